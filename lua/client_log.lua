@@ -1,0 +1,33 @@
+-- The start of the guard's scripts: one client's log, packed into one string.
+--
+--   header  blocked until (6), throttled until (6), retry expected at (6), past blocks (1), strikes (1),
+--           requests in the window (4), number of beats (1)
+--   beats   the times of its latest timed requests (6 each), for the timing detector
+--   window  its admitted requests, oldest first: time (6), how many (4)
+--
+-- Times are milliseconds on Redis's clock, big-endian.
+local HEADER, HEADER_BYTES, BEAT_BYTES, ENTRY_BYTES = '>I6I6I6BBI4B', 25, 6, 10
+-- Long enough to see a slow bot's next beat, and to know a repeat offender.
+local BEATS_KEPT_MS, BLOCKS_KEPT_MS = 120000, 3600000
+
+local clock = redis.call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+
+local function read_log(packed)
+  if not packed then
+    return { blocked = 0, throttled = 0, retry = 0, blocks = 0, strikes = 0, count = 0, beats = '', window = '' }
+  end
+  local blocked, throttled, retry, blocks, strikes, count, beats = struct.unpack(HEADER, packed)
+  local beats_end = HEADER_BYTES + beats * BEAT_BYTES
+  return {
+    blocked = blocked, throttled = throttled, retry = retry, blocks = blocks, strikes = strikes, count = count,
+    beats = string.sub(packed, HEADER_BYTES + 1, beats_end), window = string.sub(packed, beats_end + 1),
+  }
+end
+
+local function write_log(key, log, window_ms)
+  local beats = #log.beats / BEAT_BYTES
+  local kept = math.max(window_ms, beats > 1 and BEATS_KEPT_MS or 0, log.blocks > 0 and log.blocked - now + BLOCKS_KEPT_MS or 0)
+  local header = struct.pack(HEADER, log.blocked, log.throttled, log.retry, log.blocks, log.strikes, log.count, beats)
+  redis.call('SET', key, header .. log.beats .. log.window, 'PX', kept)
+end

@@ -1,0 +1,184 @@
+//! A gateway's copy of all sales, so that finding an item costs no store call and works while Postgres is down.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use arc_swap::ArcSwap;
+
+use super::lookup::Lookup;
+use super::remaining::Remaining;
+use super::{BuyLimits, Desk, Stockroom};
+use crate::domain::ids::ItemId;
+use crate::domain::sale::{Item, Sale};
+use crate::support::batcher::{Batch, Batcher};
+use crate::support::fault::{Result, within};
+use crate::support::repeat::{Job, Pass};
+
+const REFRESH_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a request for an unknown sale or item waits to hear whether it is new.
+const MISS_TIMEOUT: Duration = Duration::from_secs(1);
+
+pub struct Listing {
+    pub sale: Sale,
+    /// In the order of their ids.
+    pub items: Vec<Listed>,
+    by_sku: foldhash::HashMap<String, usize>,
+    pub(super) remaining: Remaining,
+}
+
+pub struct Listed {
+    /// As of the sale's last edit. Its stock figures are not kept current.
+    pub item: Item,
+    pub desk: Arc<Desk>,
+}
+
+impl Listing {
+    fn position_of(&self, id: ItemId) -> Option<usize> {
+        self.items.binary_search_by_key(&id, |listed| listed.item.id).ok()
+    }
+
+    pub fn item_ids(&self) -> Vec<ItemId> {
+        self.items.iter().map(|listed| listed.item.id).collect()
+    }
+}
+
+#[derive(Clone, Default)]
+struct Listings {
+    revision: i64,
+    by_id: BTreeMap<String, Arc<Listing>>,
+}
+
+pub struct Catalog {
+    pub stockroom: Stockroom,
+    pub(super) limits: BuyLimits,
+    pub(super) lookup: Batcher<Lookup>,
+    refresh: Batcher<Refresh>,
+}
+
+impl Catalog {
+    pub fn new(stockroom: Stockroom, limits: BuyLimits) -> Self {
+        let lookup = Batcher::new(Lookup(stockroom.store.clone()));
+        let refresh =
+            Refresh { stockroom: stockroom.clone(), limits, lookup: lookup.clone(), listings: ArcSwap::default() };
+        Self { stockroom, limits, lookup, refresh: Batcher::new(refresh) }
+    }
+
+    /// Returns once the copy has every change that was committed before the call.
+    pub async fn refresh(&self) -> Result<()> {
+        self.refresh.submit(()).await
+    }
+
+    /// Looks in the copy, and on a miss once more in a fresh one: another gateway may just have made the sale.
+    async fn find<T>(&self, look: impl Fn(&Listings) -> Option<T>) -> Result<Option<T>> {
+        if let Some(found) = look(&self.refresh.listings.load()) {
+            return Ok(Some(found));
+        }
+        // Boxed, so that its size is not part of every request's future.
+        Box::pin(within(MISS_TIMEOUT, "Postgres", self.refresh())).await?;
+        Ok(look(&self.refresh.listings.load()))
+    }
+
+    pub async fn sale(&self, id: &str) -> Result<Option<Arc<Listing>>> {
+        self.find(|listings| listings.by_id.get(id).cloned()).await
+    }
+
+    /// An item's sale, and its position in that sale's `items`.
+    pub async fn item(&self, sale: &str, sku: &str) -> Result<Option<(Arc<Listing>, usize)>> {
+        self.find(|listings| {
+            listings.by_id.get(sale).and_then(|listing| Some((listing.clone(), *listing.by_sku.get(sku)?)))
+        })
+        .await
+    }
+
+    pub async fn item_by_id(&self, id: ItemId) -> Result<Option<(Arc<Listing>, usize)>> {
+        self.find(|listings| {
+            listings.by_id.values().find_map(|listing| listing.position_of(id).map(|at| (listing.clone(), at)))
+        })
+        .await
+    }
+
+    /// Up to `limit` sales whose ids sort after `after`.
+    pub fn sales(&self, after: &str, limit: usize) -> Vec<Arc<Listing>> {
+        let later = (std::ops::Bound::Excluded(after), std::ops::Bound::Unbounded);
+        self.refresh
+            .listings
+            .load()
+            .by_id
+            .range::<str, _>(later)
+            .take(limit)
+            .map(|(_, listing)| listing.clone())
+            .collect()
+    }
+
+    /// Whether no hold is on its way to Postgres.
+    pub fn is_idle(&self) -> bool {
+        self.refresh
+            .listings
+            .load()
+            .by_id
+            .values()
+            .flat_map(|listing| &listing.items)
+            .all(|listed| listed.desk.is_idle())
+    }
+}
+
+impl Job for Catalog {
+    fn name(&self) -> &'static str {
+        "catalog"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        self.refresh().await.map(|()| Pass::Done)
+    }
+}
+
+struct Refresh {
+    stockroom: Stockroom,
+    limits: BuyLimits,
+    lookup: Batcher<Lookup>,
+    listings: ArcSwap<Listings>,
+}
+
+impl Batch for Refresh {
+    type Request = ();
+    type Answer = ();
+    const NAME: &'static str = "requests for unknown sales";
+    const MAX_BATCH: usize = 4_096;
+    const MAX_QUEUED: usize = 4_096;
+
+    async fn run(&self, waiting: Vec<()>) -> Result<Vec<()>> {
+        let old = self.listings.load_full();
+        let (sales, items) =
+            within(REFRESH_TIMEOUT, "Postgres", self.stockroom.store.sales_since(old.revision)).await?;
+        if sales.is_empty() {
+            return Ok(waiting);
+        }
+        let mut items_of: foldhash::HashMap<String, Vec<Item>> = Default::default();
+        items.into_iter().for_each(|item| items_of.entry(item.sale_id.clone()).or_default().push(item));
+        let mut new = Listings::clone(&old);
+        for sale in sales {
+            new.revision = sale.revision;
+            let items = items_of.remove(&sale.id).unwrap_or_default();
+            let before = old.by_id.get(&sale.id);
+            new.by_id.insert(sale.id.clone(), Arc::new(self.list(sale, items, before.map(Arc::as_ref))));
+        }
+        self.listings.store(Arc::new(new));
+        Ok(waiting)
+    }
+}
+
+impl Refresh {
+    fn list(&self, sale: Sale, items: Vec<Item>, before: Option<&Listing>) -> Listing {
+        let by_sku = items.iter().enumerate().map(|(index, item)| (item.sku.clone(), index)).collect();
+        let remaining = Remaining::new(&self.stockroom, &sale.id, &items);
+        let list = |item: Item| {
+            let desk = match before.and_then(|before| before.items.get(before.position_of(item.id)?)) {
+                Some(listed) => listed.desk.clone(),
+                None => Arc::new(Desk::new(&self.stockroom, item.id, self.limits, self.lookup.clone())),
+            };
+            Listed { item, desk }
+        };
+        Listing { sale, items: items.into_iter().map(list).collect(), by_sku, remaining }
+    }
+}

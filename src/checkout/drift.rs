@@ -1,0 +1,53 @@
+//! Finding an item on which Redis and Postgres disagree, while it is selling.
+
+use super::Stockroom;
+use crate::domain::sale::Terms;
+use crate::support::fault::Result;
+
+/// A longer journal is left for the next audit: reading it would hold up Redis and the item's row.
+const MAX_JOURNAL: u32 = 5_000;
+
+pub struct Drift {
+    pub detail: String,
+    /// The epoch that a rebuild must reach to repair it.
+    pub rebuild_to: i64,
+}
+
+impl Stockroom {
+    /// Compares an item's counters. `glance` is its row, read a moment ago without a lock.
+    pub async fn drift(&self, glance: &Terms) -> Result<Option<Drift>> {
+        let shelf = self.shelf(glance.item);
+        match shelf.inspect(0).await? {
+            Ok(redis) if (redis.epoch, redis.free, redis.placed) == (glance.epoch, glance.free, glance.placed) => {
+                return Ok(None);
+            }
+            Ok(_) => {}
+            // Not drift: Redis knows that it cannot answer. Loading it now saves the next buyer the wait.
+            Err(_) => return self.rebuild(&shelf, glance.epoch).await.map(|()| None),
+        }
+
+        // Under the row lock nothing is recorded or released, so each hold is in the journal, in Postgres or in both,
+        // and the difference can be worked out exactly. The outbox is read first: what it has finished, Redis has.
+        let mut locked = self.store.lock_item(glance.item).await?;
+        let owed = locked.owes_redis().await?;
+        let Ok(redis) = shelf.inspect(MAX_JOURNAL).await? else { return Ok(None) };
+        let Some(mut journal) = redis.journal else { return Ok(None) };
+        let stored = locked.stored(&journal.iter().map(|entry| entry.purchase.id).collect::<Vec<_>>()).await?;
+        let stored: foldhash::HashSet<_> = stored.into_iter().collect();
+        journal.retain(|entry| !stored.contains(&entry.purchase.id));
+        let terms = locked.commit().await?;
+
+        let free = terms.free - journal.iter().map(|entry| i64::from(entry.purchase.quantity)).sum::<i64>();
+        let placed = terms.placed + journal.len() as i64;
+        let free_agrees = redis.free == free || (owed && redis.free < free);
+        let terms_agree = redis.revision >= terms.revision || owed;
+        if redis.epoch == terms.epoch && redis.placed == placed && free_agrees && terms_agree {
+            return Ok(None);
+        }
+        let detail = format!(
+            "Redis has {} free units after {} orders in epoch {}; Postgres and the journal give {free} after {placed} in epoch {}",
+            redis.free, redis.placed, redis.epoch, terms.epoch
+        );
+        Ok(Some(Drift { detail, rebuild_to: terms.epoch.max(redis.epoch) + 1 }))
+    }
+}

@@ -1,0 +1,87 @@
+//! Rebuilding an item's Redis state from Postgres and the journal.
+//!
+//! The order matters:
+//! 1. Close the item, so that the journal stops growing.
+//! 2. Record the journal, so that Postgres knows every hold and no 202 is rejected later.
+//! 3. Raise the epoch and take the snapshot under the item's row lock. Every release is then either in the snapshot
+//!    and carries an older epoch, or is not and carries the new one.
+//! 4. Commit, and only then install, so that Redis never has an epoch that Postgres does not.
+
+use std::time::Duration;
+
+use futures_util::TryStreamExt;
+
+use super::Stockroom;
+use crate::domain::reservation::Wish;
+use crate::inventory::{Builder, Closing, KeyRecord, Shelf, Staged};
+use crate::store::stock::LockedItem;
+use crate::support::fault::{Result, within};
+
+const POLL_OTHER_BUILDER: Duration = Duration::from_millis(10);
+/// A builder that is stuck on Postgres gives way after this long.
+const MAX_REBUILD: Duration = Duration::from_secs(120);
+const FIELDS_PER_CALL: usize = 2_000;
+
+impl Stockroom {
+    /// Returns once Redis's state of the item is trusted and at least of `min_epoch`, whoever rebuilt it.
+    pub async fn rebuild(&self, shelf: &Shelf, min_epoch: i64) -> Result<()> {
+        let rebuild = async {
+            loop {
+                match shelf.close(min_epoch).await? {
+                    Closing::Current => return Ok(()),
+                    Closing::Busy => tokio::time::sleep(POLL_OTHER_BUILDER).await,
+                    Closing::Closed(builder) => {
+                        let (terms, staged) = tokio::select! {
+                            snapshot = self.stage_snapshot(shelf, &builder) => snapshot?,
+                            fault = builder.keep_lease() => return Err(fault),
+                        };
+                        builder.install(&terms, staged).await?;
+                        if terms.epoch > 1 {
+                            tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilt an item's Redis state");
+                        }
+                        return Ok(());
+                    }
+                }
+            }
+        };
+        within(MAX_REBUILD, "rebuild", rebuild).await
+    }
+
+    async fn stage_snapshot(&self, shelf: &Shelf, builder: &Builder) -> Result<(crate::domain::sale::Terms, i64)> {
+        self.drain_journal(shelf, None).await?;
+        let mut locked = self.store.lock_item(shelf.item()).await?;
+        locked.raise_epoch(builder.redis_epoch).await?;
+        let staged = stage_holders(&mut locked, builder).await?;
+        Ok((locked.commit().await?, staged))
+    }
+}
+
+/// Streams the item's orders into the builder's staging hash, and returns the number of fields.
+async fn stage_holders(locked: &mut LockedItem, builder: &Builder) -> Result<i64> {
+    let mut rows = std::pin::pin!(locked.snapshot());
+    let (mut fields, mut staged) = (Vec::new(), 0);
+    let mut holder: Option<Staged> = None;
+    while let Some(row) = rows.try_next().await? {
+        let (held, live) = if row.holds_stock { (row.quantity, Some(row.id)) } else { (0, None) };
+        let record = KeyRecord {
+            id: row.id,
+            wish: Wish::new(row.quantity, row.payment_method.as_deref()),
+            price: row.amount / i64::from(row.quantity.max(1)),
+            ending: (!row.holds_stock).then_some(row.status),
+        };
+        fields.push(Staged::Key(row.request_key, record));
+        match &mut holder {
+            Some(Staged::Buyer { buyer, units, live_order }) if *buyer == row.buyer => {
+                (*units, *live_order) = (*units + held, live.or(*live_order));
+            }
+            _ => fields.extend(holder.replace(Staged::Buyer { buyer: row.buyer, units: held, live_order: live })),
+        }
+        if fields.len() >= FIELDS_PER_CALL {
+            builder.stage(&fields).await?;
+            staged += std::mem::take(&mut fields).len();
+        }
+    }
+    fields.extend(holder);
+    builder.stage(&fields).await?;
+    Ok((staged + fields.len()) as i64)
+}

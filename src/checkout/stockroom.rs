@@ -1,0 +1,97 @@
+//! Both stores together: whatever must keep Redis and Postgres in step.
+
+use std::time::Duration;
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+
+use crate::domain::ids::{ItemId, OrderId};
+use crate::domain::reservation::Reservation;
+use crate::domain::sale::Terms;
+use crate::inventory::Shelf;
+use crate::inventory::redis::Redis;
+use crate::store::Store;
+use crate::store::record::{Entry, Recorded};
+use crate::support::fault::{Fault, Result};
+
+/// A change that finds the item stale this often is racing something that keeps breaking it.
+pub(super) const MAX_REBUILDS_PER_CHANGE: usize = 3;
+/// Each may hold a Postgres connection.
+const ITEMS_SYNCED_AT_ONCE: usize = 4;
+const MAX_RELEASE_BATCH: usize = 500;
+
+#[derive(Clone)]
+pub struct Stockroom {
+    pub store: Store,
+    pub redis: Redis,
+}
+
+pub(super) fn keeps_going_stale() -> Fault {
+    Fault::of("Redis", "the item is stale again after each rebuild")
+}
+
+impl Stockroom {
+    pub fn shelf(&self, item: ItemId) -> Shelf {
+        Shelf::new(&self.redis, item)
+    }
+
+    /// Records reservations read from the journal, then drops them from it.
+    pub async fn record_journaled(&self, shelf: &Shelf, reservations: Vec<Reservation>) -> Result<Recorded> {
+        let ids: Vec<_> = reservations.iter().map(|reservation| reservation.purchase.id).collect();
+        let entries: Vec<_> = reservations.into_iter().map(Entry::from).collect();
+        let recorded = self.store.record(shelf.item(), &entries).await?;
+        shelf.forget(&ids).await?;
+        Ok(recorded)
+    }
+
+    /// Records the journal's entries that are at least `age` old. Returns the epoch to rebuild to, if Postgres
+    /// found Redis to be wrong.
+    pub async fn drain_journal(&self, shelf: &Shelf, age: Option<Duration>) -> Result<Option<i64>> {
+        let (mut cursor, mut rebuild_to) = (None, None);
+        let now = chrono::Utc::now();
+        loop {
+            let (mut page, next) = shelf.journal_page(cursor).await?;
+            // A gateway with a clock far ahead must not keep its entries young.
+            let old_enough =
+                |made: chrono::DateTime<_>| age.is_none_or(|age| (now - made).abs().to_std().is_ok_and(|d| d >= age));
+            page.retain(|reservation| old_enough(reservation.purchase.id.created_at()));
+            if !page.is_empty() {
+                rebuild_to = rebuild_to.max(self.record_journaled(shelf, page).await?.rebuild_to);
+            }
+            if next.is_none() {
+                return Ok(rebuild_to);
+            }
+            cursor = next;
+        }
+    }
+
+    /// Brings Redis up to what Postgres has committed for these items, loading those that it lacks.
+    pub async fn sync(&self, items: &[ItemId]) -> Result<()> {
+        let terms = self.store.terms(items).await?;
+        stream::iter(terms).map(Ok).try_for_each_concurrent(ITEMS_SYNCED_AT_ONCE, |terms| self.sync_one(terms)).await
+    }
+
+    async fn sync_one(&self, terms: Terms) -> Result<()> {
+        let shelf = self.shelf(terms.item);
+        for _ in 0..MAX_REBUILDS_PER_CHANGE {
+            // A rebuild that was under way may have taken its snapshot before our change, so we sync after it too.
+            if shelf.sync(&terms, 0).await?.is_ok() {
+                return Ok(());
+            }
+            self.rebuild(&shelf, terms.epoch).await?;
+        }
+        Err(keeps_going_stale())
+    }
+
+    /// Puts the units of orders that ended in `epoch` back on sale.
+    pub async fn release(&self, item: ItemId, epoch: i64, orders: &[OrderId]) -> Result<()> {
+        let shelf = self.shelf(item);
+        for ids in orders.chunks(MAX_RELEASE_BATCH) {
+            let orders = self.store.orders(ids).await?;
+            if shelf.release(epoch, &orders).await?.is_err() {
+                self.rebuild(&shelf, epoch).await?;
+                shelf.release(epoch, &orders).await?.map_err(|_| keeps_going_stale())?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,136 @@
+//! Postgres's check of Redis's winners: which reservations of a batch become orders.
+//!
+//! While Redis has lost nothing, all of them do. The rules here are what keeps an item from overselling when it has.
+
+use foldhash::{HashMap, HashMapExt};
+
+use super::ids::{OrderId, RequestKey};
+use super::reservation::{Refusal, Reservation};
+
+/// An order that one of the batch's buyers already has for the item.
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct Earlier {
+    pub id: OrderId,
+    pub buyer: String,
+    pub request_key: RequestKey,
+    /// The units that it holds now: none once it has ended unpaid.
+    pub held: i32,
+    pub buyer_limit: i32,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Admission {
+    /// It becomes an order.
+    Fits,
+    /// This very reservation was stored before.
+    Stored,
+    /// Another order has its key.
+    Duplicate(OrderId),
+    Refused(Refusal),
+}
+
+#[derive(Default)]
+struct Holding {
+    units: i64,
+    /// The highest limit under which a live order was granted. Batches can be recorded out of order, so a hold from
+    /// before a limit was raised must be judged by the raised one.
+    limit: i32,
+    order: Option<OrderId>,
+}
+
+impl Holding {
+    fn add(&mut self, order: OrderId, units: i32, limit: i32) {
+        *self = Self { units: self.units + i64::from(units), limit: self.limit.max(limit), order: Some(order) };
+    }
+}
+
+/// Judges `batch` in order, given the item's `free` units and every `earlier` order of the batch's buyers.
+pub fn admit<'a>(
+    mut free: i64,
+    earlier: &'a [Earlier],
+    batch: impl ExactSizeIterator<Item = &'a Reservation>,
+) -> Vec<Admission> {
+    let mut by_key: HashMap<RequestKey, OrderId> = HashMap::with_capacity(earlier.len() + batch.len());
+    let mut holdings: HashMap<&str, Holding> = HashMap::with_capacity(batch.len());
+    let mut stored: foldhash::HashSet<OrderId> = earlier.iter().map(|order| order.id).collect();
+    for order in earlier {
+        by_key.insert(order.request_key, order.id);
+        if order.held > 0 {
+            holdings.entry(&order.buyer).or_default().add(order.id, order.held, order.buyer_limit);
+        }
+    }
+    let judge = |Reservation { purchase, stamp }: &'a Reservation| {
+        if !stored.insert(purchase.id) {
+            return Admission::Stored;
+        }
+        if let Some(&first) = by_key.get(&purchase.key) {
+            return Admission::Duplicate(first);
+        }
+        let holding = holdings.entry(&purchase.buyer).or_default();
+        let quantity = i64::from(purchase.quantity);
+        let admission = if holding.units + quantity > holding.limit.max(stamp.limit).into() {
+            Admission::Refused(Refusal::LimitReached(holding.order))
+        } else if quantity > free {
+            Admission::Refused(if free == 0 { Refusal::SoldOut } else { Refusal::InsufficientStock })
+        } else {
+            free -= quantity;
+            holding.add(purchase.id, purchase.quantity, stamp.limit);
+            Admission::Fits
+        };
+        by_key.insert(purchase.key, purchase.id);
+        admission
+    };
+    batch.map(judge).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::ids::ItemId;
+    use crate::domain::reservation::{Purchase, Stamp};
+
+    fn hold(buyer: &str, key: &str, quantity: i32, limit: i32) -> Reservation {
+        let purchase = Purchase {
+            id: OrderId::new(ItemId(1), chrono::Utc::now()),
+            buyer: buyer.into(),
+            key: RequestKey::new(buyer, key.as_bytes()),
+            quantity,
+            payment_method: None,
+            customer: None,
+            vip: false,
+            request_id: String::new(),
+        };
+        Reservation { purchase, stamp: Stamp { price: 100, limit, epoch: 1 } }
+    }
+
+    #[test]
+    fn only_what_fits_stock_limit_and_key_is_admitted() {
+        let first = hold("a", "1", 1, 1);
+        let id = first.purchase.id;
+        let batch = [
+            first.clone(),
+            first,
+            hold("a", "1", 1, 1),
+            hold("a", "2", 1, 1),
+            hold("b", "1", 2, 2),
+            hold("c", "1", 1, 1),
+            hold("d", "1", 1, 1),
+        ];
+        let expected = [
+            Admission::Fits,
+            Admission::Stored,
+            Admission::Duplicate(id),
+            Admission::Refused(Refusal::LimitReached(Some(id))),
+            Admission::Refused(Refusal::InsufficientStock),
+            Admission::Fits,
+            Admission::Refused(Refusal::SoldOut),
+        ];
+        assert_eq!(admit(2, &[], batch.iter()), expected);
+    }
+
+    #[test]
+    fn a_hold_from_before_a_raised_limit_fits_when_it_is_recorded_last() {
+        let batch = [hold("a", "after", 1, 2), hold("a", "before", 1, 1)];
+        assert_eq!(admit(5, &[], batch.iter()), [Admission::Fits; 2]);
+    }
+}

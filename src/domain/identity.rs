@@ -1,0 +1,27 @@
+//! Who a verified token says that its bearer is.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+/// Starts the subject of every account made here. Outside identity providers may not use it.
+pub const LOCAL_PREFIX: &str = "local:";
+
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, sqlx::Type, schemars::JsonSchema, clap::ValueEnum,
+)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum Role {
+    User,
+    Admin,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Identity {
+    pub buyer: Arc<str>,
+    pub role: Role,
+    pub vip: bool,
+    /// The provider's id for the buyer's saved cards.
+    pub customer: Option<String>,
+}

@@ -1,0 +1,43 @@
+//! Sales, orders, money and ids. Nothing here does I/O.
+
+pub mod address;
+pub mod admission;
+pub mod identity;
+pub mod ids;
+pub mod money;
+pub mod order;
+pub mod reservation;
+pub mod sale;
+pub mod status;
+pub mod text;
+
+/// A point in time.
+pub type Time = chrono::DateTime<chrono::Utc>;
+
+/// A value that a caller sent and that cannot be used.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{field}: {reason}")]
+pub struct Invalid {
+    pub field: String,
+    pub reason: String,
+}
+
+impl Invalid {
+    pub fn new(field: impl Into<String>, reason: impl Into<String>) -> Self {
+        Self { field: field.into(), reason: reason.into() }
+    }
+
+    /// The same complaint about a field of a nested value, such as `items[2]`.
+    pub fn within(self, parent: &str) -> Self {
+        Self { field: format!("{parent}.{}", self.field), ..self }
+    }
+}
+
+/// Checks a number against its stated limits.
+pub fn in_range<T: PartialOrd + std::fmt::Display>(field: &str, value: T, min: T, max: T) -> Result<T, Invalid> {
+    if value >= min && value <= max {
+        Ok(value)
+    } else {
+        Err(Invalid::new(field, format!("must be from {min} to {max}, not {value}")))
+    }
+}

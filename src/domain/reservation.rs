@@ -1,0 +1,72 @@
+//! A request to buy, and the hold that Redis grants it.
+
+use super::ids::{OrderId, RequestKey, digest};
+
+/// One buyer's request for an item.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Purchase {
+    /// The id that the order gets if the request wins.
+    pub id: OrderId,
+    pub buyer: String,
+    pub key: RequestKey,
+    pub quantity: i32,
+    pub payment_method: Option<String>,
+    pub customer: Option<String>,
+    pub vip: bool,
+    pub request_id: String,
+}
+
+impl Purchase {
+    pub fn wish(&self) -> Wish {
+        Wish::new(self.quantity, self.payment_method.as_deref())
+    }
+}
+
+/// The values that a retry must repeat.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Wish {
+    pub quantity: i32,
+    pub method_digest: [u8; 8],
+}
+
+impl Wish {
+    pub fn new(quantity: i32, payment_method: Option<&str>) -> Self {
+        Self { quantity, method_digest: payment_method.map_or([0; 8], |method| digest(&[method.as_bytes()])) }
+    }
+}
+
+/// The terms under which Redis granted a hold. They are fixed then, so that later edits never reject it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Stamp {
+    pub price: i64,
+    pub limit: i32,
+    pub epoch: i64,
+}
+
+/// A purchase that won: one entry of the journal.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Reservation {
+    pub purchase: Purchase,
+    pub stamp: Stamp,
+}
+
+impl Reservation {
+    pub fn amount(&self) -> i64 {
+        self.stamp.price.saturating_mul(self.purchase.quantity.into())
+    }
+}
+
+/// Why a purchase did not win.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Refusal {
+    NotStarted,
+    Ended,
+    Paused,
+    /// With one of the buyer's live orders, unless the quantity alone is over the limit.
+    LimitReached(Option<OrderId>),
+    SoldOut,
+    InsufficientStock,
+    /// Too many holds are waiting for Postgres.
+    BacklogFull,
+    IdempotencyMismatch,
+}

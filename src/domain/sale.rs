@@ -1,0 +1,243 @@
+//! Sales and their items: what an admin may write, and what is stored.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer, Serialize};
+
+use super::ids::ItemId;
+use super::money::Currency;
+use super::{Invalid, Time, in_range, text};
+
+/// A sale is shown, and paused, as a whole.
+pub const MAX_ITEMS_PER_SALE: usize = 5_000;
+pub const MAX_STOCK: i64 = 1_000_000_000;
+pub const MAX_QUANTITY: i32 = 1_000_000;
+const MAX_HOLD_SECONDS: i32 = 86_400;
+const DEFAULT_HOLD_SECONDS: i32 = 600;
+
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct Sale {
+    pub id: String,
+    pub name: String,
+    #[sqlx(try_from = "String")]
+    pub currency: Currency,
+    pub starts_at: Time,
+    pub ends_at: Option<Time>,
+    pub hold_seconds: i32,
+    pub paused: bool,
+    /// Rises with every change to the sale or its items.
+    pub revision: i64,
+}
+
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct Item {
+    pub id: ItemId,
+    pub sale_id: String,
+    pub sku: String,
+    pub name: String,
+    pub price: i64,
+    pub limit_per_buyer: i32,
+    pub stock: i64,
+    pub taken: i64,
+}
+
+/// What Redis needs to know of an item, apart from its orders.
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct Terms {
+    pub item: ItemId,
+    pub epoch: i64,
+    pub revision: i64,
+    pub price: i64,
+    pub limit_per_buyer: i32,
+    pub paused: bool,
+    pub starts_at: Time,
+    pub ends_at: Option<Time>,
+    pub hold_seconds: i32,
+    pub stock: i64,
+    /// Stock minus the units that recorded orders hold.
+    pub free: i64,
+    /// All units ever added by restocking.
+    pub added: i64,
+    /// All orders ever admitted.
+    pub placed: i64,
+}
+
+/// A sale to create.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewSale {
+    /// Up to 64 letters, digits, `.`, `_` and `-`.
+    pub id: String,
+    pub name: String,
+    /// An ISO 4217 code.
+    pub currency: String,
+    /// RFC 3339 with an offset. Defaults to now.
+    pub starts_at: Option<String>,
+    /// Defaults to never.
+    pub ends_at: Option<String>,
+    /// How long an unpaid order keeps its units. Defaults to 600.
+    pub hold_seconds: Option<i32>,
+    #[serde(default)]
+    pub items: Vec<NewItem>,
+}
+
+/// An item to add to a sale.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewItem {
+    /// Up to 64 letters, digits, `.`, `_` and `-`.
+    pub sku: String,
+    pub name: String,
+    /// A decimal string, such as `"129.00"`.
+    pub price: String,
+    pub stock: i64,
+    /// Defaults to 1.
+    pub limit_per_buyer: Option<i32>,
+}
+
+/// A [`NewItem`] that has passed its checks.
+#[derive(Debug)]
+pub struct CheckedItem {
+    pub sku: String,
+    pub name: String,
+    pub price: i64,
+    pub stock: i64,
+    pub limit_per_buyer: i32,
+}
+
+/// Changes to a sale. Absent fields stay as they are, and stock is changed by restocking only.
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SaleEdit {
+    pub name: Option<String>,
+    pub starts_at: Option<String>,
+    /// Null makes the sale open-ended.
+    #[serde(default, deserialize_with = "present")]
+    pub ends_at: Option<Option<String>>,
+    pub hold_seconds: Option<i32>,
+    #[serde(default)]
+    pub items: Vec<ItemEdit>,
+    #[serde(skip)]
+    pub paused: Option<bool>,
+}
+
+/// Changes to one item, found by its SKU.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ItemEdit {
+    pub sku: String,
+    pub name: Option<String>,
+    pub price: Option<String>,
+    pub limit_per_buyer: Option<i32>,
+}
+
+/// Tells a null field from an absent one.
+fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(field: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(field).map(Some)
+}
+
+impl NewSale {
+    pub fn check(self, now: Time) -> Result<(Sale, Vec<CheckedItem>), Invalid> {
+        text::slug("id", &self.id)?;
+        let mut sale = Sale {
+            id: self.id,
+            name: String::new(),
+            currency: Currency::parse(&self.currency)?,
+            starts_at: now,
+            ends_at: None,
+            hold_seconds: DEFAULT_HOLD_SECONDS,
+            paused: false,
+            revision: 0,
+        };
+        let details = SaleEdit {
+            name: Some(self.name),
+            starts_at: self.starts_at,
+            ends_at: Some(self.ends_at),
+            hold_seconds: self.hold_seconds,
+            ..SaleEdit::default()
+        };
+        details.apply(&mut sale, &mut [])?;
+        let items = check_items(self.items, sale.currency)?;
+        Ok((sale, items))
+    }
+}
+
+impl NewItem {
+    pub fn check(self, currency: Currency) -> Result<CheckedItem, Invalid> {
+        text::slug("sku", &self.sku)?;
+        text::name("name", &self.name)?;
+        Ok(CheckedItem {
+            price: currency.price(&self.price)?,
+            stock: in_range("stock", self.stock, 0, MAX_STOCK)?,
+            limit_per_buyer: check_limit(self.limit_per_buyer.unwrap_or(1))?,
+            sku: self.sku,
+            name: self.name,
+        })
+    }
+}
+
+fn check_limit(limit: i32) -> Result<i32, Invalid> {
+    in_range("limit_per_buyer", limit, 1, MAX_QUANTITY)
+}
+
+pub fn check_item_count(count: usize) -> Result<(), Invalid> {
+    if count > MAX_ITEMS_PER_SALE {
+        return Err(Invalid::new("items", format!("a sale has at most {MAX_ITEMS_PER_SALE} items")));
+    }
+    Ok(())
+}
+
+pub fn check_items(items: Vec<NewItem>, currency: Currency) -> Result<Vec<CheckedItem>, Invalid> {
+    check_item_count(items.len())?;
+    let mut skus = std::collections::HashSet::new();
+    let check = |(index, item): (usize, NewItem)| {
+        let checked = item.check(currency).and_then(|item| match skus.insert(item.sku.clone()) {
+            true => Ok(item),
+            false => Err(Invalid::new("sku", format!("{} is listed twice", item.sku))),
+        });
+        checked.map_err(|invalid| invalid.within(&format!("items[{index}]")))
+    };
+    items.into_iter().enumerate().map(check).collect()
+}
+
+impl SaleEdit {
+    /// Changes `sale` and `items` in place. After an error they are half changed and must be thrown away.
+    pub fn apply(self, sale: &mut Sale, items: &mut [Item]) -> Result<(), Invalid> {
+        if let Some(name) = self.name {
+            text::name("name", &name)?;
+            sale.name = name;
+        }
+        if let Some(starts_at) = self.starts_at {
+            sale.starts_at = text::time("starts_at", &starts_at)?;
+        }
+        if let Some(ends_at) = self.ends_at {
+            sale.ends_at = ends_at.map(|ends_at| text::time("ends_at", &ends_at)).transpose()?;
+        }
+        if sale.ends_at.is_some_and(|ends_at| ends_at <= sale.starts_at) {
+            return Err(Invalid::new("ends_at", "must be after starts_at"));
+        }
+        sale.hold_seconds =
+            in_range("hold_seconds", self.hold_seconds.unwrap_or(sale.hold_seconds), 1, MAX_HOLD_SECONDS)?;
+        sale.paused = self.paused.unwrap_or(sale.paused);
+        check_item_count(self.items.len())?;
+        for (index, edit) in self.items.into_iter().enumerate() {
+            edit.apply(items, sale.currency).map_err(|invalid| invalid.within(&format!("items[{index}]")))?;
+        }
+        Ok(())
+    }
+}
+
+impl ItemEdit {
+    fn apply(self, items: &mut [Item], currency: Currency) -> Result<(), Invalid> {
+        let item = items.iter_mut().find(|item| item.sku == self.sku);
+        let item = item.ok_or_else(|| Invalid::new("sku", "the sale has no such item"))?;
+        if let Some(name) = self.name {
+            text::name("name", &name)?;
+            item.name = name;
+        }
+        if let Some(price) = self.price {
+            item.price = currency.price(&price)?;
+        }
+        item.limit_per_buyer = check_limit(self.limit_per_buyer.unwrap_or(item.limit_per_buyer))?;
+        Ok(())
+    }
+}

@@ -1,0 +1,97 @@
+//! The rules for text that callers choose.
+
+use super::{Invalid, Time};
+
+const MAX_SLUG_BYTES: usize = 64;
+const MAX_NAME_CHARS: usize = 200;
+/// The longest buyer, key or provider id. Its length fits the one byte that the journal gives it.
+pub const MAX_ID_BYTES: usize = 255;
+
+/// A sale id, SKU or list name: safe in a URL path without escaping.
+pub fn slug(field: &str, text: &str) -> Result<(), Invalid> {
+    let starts_well = text.starts_with(|c: char| c.is_ascii_alphanumeric());
+    if starts_well
+        && text.len() <= MAX_SLUG_BYTES
+        && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"._-".contains(&b))
+    {
+        return Ok(());
+    }
+    let rule =
+        format!("must be 1 to {MAX_SLUG_BYTES} letters, digits, '.', '_' or '-', starting with a letter or digit");
+    Err(Invalid::new(field, rule))
+}
+
+/// A name for people to read. Line breaks are allowed, since spreadsheet cells have them.
+pub fn name(field: &str, text: &str) -> Result<(), Invalid> {
+    if text.trim().is_empty() || text.chars().count() > MAX_NAME_CHARS {
+        return Err(Invalid::new(field, format!("must be 1 to {MAX_NAME_CHARS} characters")));
+    }
+    if text.chars().any(|c| c.is_control() && !matches!(c, '\n' | '\r' | '\t')) {
+        return Err(Invalid::new(field, "must not contain control characters"));
+    }
+    Ok(())
+}
+
+/// An id that the payment provider made, such as `pm_…` or `cus_…`.
+pub fn provider_id(field: &str, text: &str) -> Result<(), Invalid> {
+    if (1..=MAX_ID_BYTES).contains(&text.len()) && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-".contains(&b))
+    {
+        return Ok(());
+    }
+    Err(Invalid::new(field, format!("must be 1 to {MAX_ID_BYTES} letters, digits, '_' or '-'")))
+}
+
+/// A token's subject. Anything goes but NUL, which Postgres cannot store.
+pub fn buyer(field: &str, text: &str) -> Result<(), Invalid> {
+    if (1..=MAX_ID_BYTES).contains(&text.len()) && !text.contains('\0') {
+        return Ok(());
+    }
+    Err(Invalid::new(field, format!("must be 1 to {MAX_ID_BYTES} bytes without NUL")))
+}
+
+/// An `Idempotency-Key`. The IETF draft quotes it and most clients do not; both spell the same key.
+pub fn idempotency_key(header: &[u8]) -> Result<&[u8], Invalid> {
+    let key = header.strip_prefix(b"\"").and_then(|rest| rest.strip_suffix(b"\"")).unwrap_or(header);
+    if (1..=MAX_ID_BYTES).contains(&key.len()) && key.iter().all(|b| (b' '..=b'~').contains(b)) {
+        return Ok(key);
+    }
+    Err(Invalid::new("Idempotency-Key", format!("must be 1 to {MAX_ID_BYTES} printable ASCII characters")))
+}
+
+/// An RFC 3339 time, kept to the millisecond. One without an offset would depend on the server's zone.
+pub fn time(field: &str, text: &str) -> Result<Time, Invalid> {
+    use chrono::{Datelike, SubsecRound};
+    let time = chrono::DateTime::parse_from_rfc3339(text)
+        .map_err(|_| Invalid::new(field, "must be an RFC 3339 time with an offset, such as 2027-03-01T10:00:00+01:00"))?
+        .to_utc();
+    if !(1970..=2200).contains(&time.year()) {
+        return Err(Invalid::new(field, "must lie between the years 1970 and 2200"));
+    }
+    Ok(time.trunc_subsecs(3))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_needs_an_offset() {
+        assert_eq!(time("t", "2027-03-01T10:00:00+05:30").unwrap().to_rfc3339(), "2027-03-01T04:30:00+00:00");
+        assert_eq!(time("starts_at", "2027-03-01T10:00:00").unwrap_err().field, "starts_at");
+    }
+
+    #[test]
+    fn quoted_and_bare_keys_are_the_same() {
+        assert_eq!(idempotency_key(b"\"k 1\""), idempotency_key(b"k 1"));
+        assert!(idempotency_key(b"\"\"").is_err());
+        assert!(idempotency_key(&[b'k'; 256]).is_err());
+    }
+
+    #[test]
+    fn slugs_hold_nothing_that_paths_or_keys_would_read() {
+        assert!(slug("id", "Runner-42_b.2").is_ok());
+        for bad in ["", "..", "a/b", "{a}", "a b", "a\0", "é"] {
+            assert!(slug("id", bad).is_err(), "{bad:?}");
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! The audit's questions to Postgres, all asked of one snapshot so that work in flight cannot look like a fault.
+
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::Store;
+use crate::support::fault::Result;
+
+/// Enough examples of one kind to act on.
+const MAX_PER_CHECK: i64 = 20;
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Violation {
+    pub check: String,
+    /// The item or order that it concerns.
+    pub subject: String,
+    pub detail: String,
+}
+
+/// Each query gives a subject and a detail. `$1` is how long work may be overdue before it counts as stuck.
+const CHECKS: [(&str, &str); 6] = [
+    (
+        "stock",
+        "SELECT sale_id || '/' || sku, format('stock is %s, taken is %s, and live orders hold %s', stock, taken, coalesce(held, 0))
+         FROM items LEFT JOIN (SELECT item_id AS id, sum(quantity) AS held FROM orders WHERE holds_stock GROUP BY 1) live USING (id)
+         WHERE taken <> coalesce(held, 0) OR taken > stock",
+    ),
+    (
+        "buyer_limit",
+        "SELECT min(id::text), format('its buyer holds %s units under a limit of %s', sum(quantity), max(buyer_limit))
+         FROM orders WHERE holds_stock GROUP BY item_id, buyer HAVING sum(quantity) > max(buyer_limit)",
+    ),
+    (
+        "ledger_balance",
+        "SELECT order_id::text, format('its %s entries sum to %s', kind, sum(amount))
+         FROM ledger GROUP BY order_id, kind HAVING sum(amount) <> 0",
+    ),
+    (
+        "ledger_orders",
+        "SELECT id::text, format('the ledger has %s paid and %s kept, but the order is %s for %s with refund %s',
+                                 coalesce(paid, 0), coalesce(kept, 0), status, amount, coalesce(refund_status, 'none'))
+         FROM orders FULL JOIN (
+             SELECT order_id AS id, sum(amount) FILTER (WHERE kind = 'payment') AS paid, sum(amount) AS kept
+             FROM ledger WHERE account = 'provider' GROUP BY 1) posted USING (id)
+         WHERE coalesce(paid, 0) <> CASE WHEN received OR status IN ('confirmed', 'refunded') THEN amount ELSE 0 END
+            OR coalesce(kept, 0) <> CASE WHEN received AND refund_status IS DISTINCT FROM 'succeeded' THEN amount ELSE 0 END",
+    ),
+    (
+        "money_without_stock",
+        "SELECT id::text, format('it is %s and its money has not gone back (refund %s)', status, coalesce(refund_status, 'none'))
+         FROM orders WHERE received AND status <> 'confirmed' AND (refund_status IS NULL OR refund_status = 'failed'
+            AND EXISTS (SELECT FROM dead_letters WHERE kind = 'refund' AND reference = orders.id::text AND replayed_at IS NULL))",
+    ),
+    (
+        "stuck",
+        "SELECT id::text, format('it is %s and was due at %s', status, least(expires_at, due_at)) FROM orders
+         WHERE status = 'pending' AND (expires_at < now() - $1 OR coalesce(expires_at, due_at) IS NULL)
+            OR status = 'payment_in_progress' AND (least(expires_at, due_at) < now() - $1 OR due_at IS NULL)
+            OR refund_status = 'pending' AND (due_at < now() - $1 OR due_at IS NULL)
+         UNION ALL
+         SELECT 'outbox', format('%s %s rows have waited since %s', count(*), topic, min(created_at))
+         FROM outbox WHERE done_at IS NULL AND created_at < now() - $1 AND kind <> 'retry' GROUP BY topic
+         UNION ALL
+         SELECT 'inbox', format('%s events have waited since %s', count(*), min(received_at))
+         FROM inbox WHERE done_at IS NULL AND received_at < now() - $1 HAVING count(*) > 0",
+    ),
+];
+
+impl Store {
+    pub async fn audit(&self, stuck_after: Duration) -> Result<Vec<Violation>> {
+        // These read whole tables, unlike everything else.
+        let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL enable_seqscan = on; \
+                     SET LOCAL statement_timeout = '4min'; SET LOCAL work_mem = '64MB'";
+        let mut tx = self.pool.begin_with(begin).await?;
+        let mut violations = Vec::new();
+        for (check, query) in CHECKS {
+            let query = sqlx::query_as(sqlx::AssertSqlSafe(format!("{query} LIMIT $2"))).persistent(false);
+            let found: Vec<(String, String)> = query.bind(stuck_after).bind(MAX_PER_CHECK).fetch_all(&mut *tx).await?;
+            violations.extend(found.into_iter().map(|(subject, detail)| Violation {
+                check: check.into(),
+                subject,
+                detail,
+            }));
+        }
+        tx.commit().await?;
+        Ok(violations)
+    }
+}

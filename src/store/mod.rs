@@ -1,0 +1,115 @@
+//! Postgres: the record of what was sold and paid.
+//!
+//! Locks are always taken in one order: order rows by id, then item rows by id.
+
+pub mod accounts;
+pub mod audit;
+pub mod dead_letters;
+pub mod guard;
+pub mod inbox;
+pub mod leases;
+pub mod ledger;
+pub mod notifications;
+pub mod orders;
+pub mod outbox;
+pub mod overdue;
+pub mod payments;
+pub mod record;
+pub mod refunds;
+pub mod retention;
+pub mod sales;
+pub mod shadow;
+pub mod shopper;
+pub mod stock;
+pub mod transition;
+
+use std::str::FromStr;
+use std::time::Duration;
+
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{ConnectOptions, Connection, Executor, PgPool};
+
+use crate::support::fault::{Fault, Result};
+use crate::support::secret::Secret;
+
+pub type Tx = sqlx::Transaction<'static, sqlx::Postgres>;
+
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(3);
+/// A connection in steady use needs no ping; one that has rested may have outlived a restart.
+const PING_AFTER_IDLE: Duration = Duration::from_secs(1);
+
+/// - A frozen process must not keep an item's row lock, hence the limit on idle transactions.
+/// - Every query here is meant to use an index. A plan that was cached while `orders` was nearly empty would scan it
+///   through the first minute of a sale, so scans are off; and JIT with them, which their inflated cost would set off.
+const SESSION_SETTINGS: &str = "SET idle_in_transaction_session_timeout = '5s'; SET statement_timeout = '30s'; \
+                                SET enable_seqscan = off; SET jit = off";
+
+#[derive(Clone)]
+pub struct Store {
+    pool: PgPool,
+}
+
+impl Store {
+    pub fn check_url(url: &Secret) -> Result<(), &'static str> {
+        options(url).map(drop).map_err(|_| "must be a postgres:// URL")
+    }
+
+    /// Makes a pool that connects on demand.
+    pub fn new(url: &Secret, max_connections: u32) -> Result<Self> {
+        let pool = PgPoolOptions::new()
+            .max_connections(max_connections)
+            .acquire_timeout(ACQUIRE_TIMEOUT)
+            .test_before_acquire(false)
+            .before_acquire(|connection, meta| {
+                Box::pin(async move {
+                    if meta.idle_for > PING_AFTER_IDLE {
+                        connection.ping().await?;
+                    }
+                    Ok(true)
+                })
+            })
+            .after_connect(|connection, _| Box::pin(async { connection.execute(SESSION_SETTINGS).await.map(drop) }))
+            .connect_lazy_with(options(url)?);
+        Ok(Self { pool })
+    }
+
+    /// Applies pending migrations under Postgres's advisory lock, so that any number of processes may start at once.
+    pub async fn migrate(&self) -> Result<(), sqlx::migrate::MigrateError> {
+        let mut migrator = sqlx::migrate!();
+        // During a rolling upgrade an old binary meets a newer schema.
+        migrator.set_ignore_missing(true);
+        // A connection of its own: no statement timeout, and closing it is sure to free the lock.
+        let mut connection = self.pool.connect_options().connect().await?;
+        migrator.run_direct(None, &mut connection, false).await?;
+        Ok(connection.close().await?)
+    }
+
+    /// The id that prefixes this database's Redis keys.
+    pub async fn installation(&self) -> Result<String> {
+        Ok(sqlx::query_scalar("SELECT id FROM installation").fetch_one(&self.pool).await?)
+    }
+
+    pub async fn begin(&self) -> Result<Tx> {
+        Ok(self.pool.begin().await?)
+    }
+}
+
+fn options(url: &Secret) -> Result<PgConnectOptions> {
+    if !url.expose().starts_with("postgres") {
+        return Err(Fault::of("Postgres", "not a postgres:// URL"));
+    }
+    // PgBouncer refuses the `extra_float_digits` that sqlx would ask for at start-up.
+    let options = PgConnectOptions::from_str(url.expose())?.extra_float_digits(None);
+    Ok(options.application_name("doorbuster").disable_statement_logging())
+}
+
+/// Takes the next revision number of `topic`, and keeps other changes to it waiting until `tx` ends.
+async fn next_revision(tx: &mut Tx, topic: &str) -> Result<i64> {
+    let query = sqlx::query_scalar("UPDATE revisions SET revision = revision + 1 WHERE topic = $1 RETURNING revision");
+    Ok(query.bind(topic).fetch_one(&mut **tx).await?)
+}
+
+/// A duration as Postgres's `interval` takes it: in whole microseconds.
+fn interval(duration: Duration) -> Duration {
+    Duration::from_micros(duration.as_micros() as u64)
+}

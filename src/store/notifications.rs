@@ -1,0 +1,75 @@
+//! Notifications on their way to the shop.
+
+use std::time::Duration;
+
+use super::dead_letters::{self, DeadKind};
+use super::{Store, interval};
+use crate::domain::ids::OrderId;
+use crate::support::fault::Result;
+
+#[derive(Debug, sqlx::FromRow)]
+pub struct Notification {
+    pub id: String,
+    pub order_id: Option<OrderId>,
+    pub body: String,
+    /// How many have failed so far.
+    pub attempts: i32,
+}
+
+impl Store {
+    /// Queues notifications. One whose id is already there is left alone.
+    pub async fn queue_notifications(&self, notifications: &[Notification]) -> Result<()> {
+        let insert = sqlx::query(
+            "INSERT INTO notifications (id, order_id, body) SELECT * FROM unnest($1::text[], $2::uuid[], $3::text[])
+             ORDER BY 1 ON CONFLICT DO NOTHING",
+        );
+        let insert = insert.bind(notifications.iter().map(|n| n.id.as_str()).collect::<Vec<_>>());
+        let insert = insert.bind(notifications.iter().map(|n| n.order_id).collect::<Vec<_>>());
+        insert.bind(notifications.iter().map(|n| n.body.as_str()).collect::<Vec<_>>()).execute(&self.pool).await?;
+        Ok(())
+    }
+
+    /// Takes notifications that are due. They come back after `taken_for` unless their result has been stored.
+    pub async fn take_notifications(&self, limit: usize, taken_for: Duration) -> Result<Vec<Notification>> {
+        let take = sqlx::query_as(
+            "UPDATE notifications SET available_at = now() + $2 WHERE id = ANY(ARRAY(
+                SELECT id FROM notifications WHERE done_at IS NULL AND available_at <= now()
+                ORDER BY available_at LIMIT $1 FOR UPDATE SKIP LOCKED))
+             RETURNING id, order_id, body, jsonb_array_length(attempt_errors) AS attempts",
+        );
+        Ok(take.bind(limit as i64).bind(interval(taken_for)).fetch_all(&self.pool).await?)
+    }
+
+    pub async fn notification_delivered(&self, id: &str) -> Result<()> {
+        sqlx::query("UPDATE notifications SET done_at = now() WHERE id = $1").bind(id).execute(&self.pool).await?;
+        Ok(())
+    }
+
+    /// Notes a failed attempt. Without `retry_after` it was the last, and the notification becomes a dead letter.
+    pub async fn notification_failed(
+        &self,
+        failed: &Notification,
+        error: &str,
+        retry_after: Option<Duration>,
+    ) -> Result<()> {
+        let mut tx = self.begin().await?;
+        let note = sqlx::query_scalar(
+            "UPDATE notifications SET attempt_errors = attempt_errors || jsonb_build_object('at', now(), 'error', $2::text),
+                available_at = coalesce(now() + $3, available_at), done_at = CASE WHEN $3 IS NULL THEN now() END
+             WHERE id = $1 AND done_at IS NULL RETURNING attempt_errors",
+        );
+        let errors = note.bind(&failed.id).bind(error).bind(retry_after.map(interval)).fetch_optional(&mut *tx).await?;
+        if let (Some(errors), None) = (errors, retry_after) {
+            dead_letters::insert(
+                &mut tx,
+                DeadKind::Notification,
+                &failed.id,
+                failed.order_id,
+                Some(&failed.body),
+                &errors,
+            )
+            .await?;
+        }
+        Ok(tx.commit().await?)
+    }
+}

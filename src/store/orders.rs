@@ -1,0 +1,93 @@
+//! Reading orders.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::{Store, Tx};
+use crate::domain::Time;
+use crate::domain::ids::{ItemId, OrderId};
+use crate::domain::order::Order;
+use crate::domain::status::Status;
+use crate::support::fault::Result;
+
+macro_rules! select_orders {
+    ($rest:literal) => {
+        concat!(
+            "SELECT o.id, i.sale_id AS sale, i.sku, o.buyer, o.request_key, o.quantity, o.amount, s.currency, o.status,
+                    o.expires_at, o.refused, o.vip, o.request_id, o.payment_method, o.pay_later, o.customer, o.intent_id,
+                    o.needs_action, o.ending, o.received, o.claim, o.attempts, o.generation, o.refund_status,
+                    o.refund_id, o.refund_restock
+             FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id ",
+            $rest
+        )
+    };
+}
+
+/// One step in an order's life.
+#[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]
+pub struct HistoryEntry {
+    pub at: Time,
+    pub status: Status,
+    pub cause: String,
+}
+
+impl Store {
+    pub async fn orders(&self, ids: &[OrderId]) -> Result<Vec<Order>> {
+        Ok(sqlx::query_as(select_orders!("WHERE o.id = ANY($1)")).bind(ids).fetch_all(&self.pool).await?)
+    }
+
+    pub async fn order(&self, id: OrderId) -> Result<Option<Order>> {
+        Ok(self.orders(&[id]).await?.pop())
+    }
+
+    /// A buyer's orders, newest first, from just after the order `after`.
+    pub async fn orders_of_buyer(&self, buyer: &str, after: Option<OrderId>, limit: i64) -> Result<Vec<Order>> {
+        // Past its first three bytes, which name the item, an id sorts by time.
+        let orders = sqlx::query_as(select_orders!(
+            "WHERE o.buyer = $1 AND NOT o.refused
+               AND ($2::uuid IS NULL OR substr(uuid_send(o.id), 4) < substr(uuid_send($2), 4))
+             ORDER BY substr(uuid_send(o.id), 4) DESC LIMIT $3"
+        ));
+        Ok(orders.bind(buyer).bind(after).bind(limit).fetch_all(&self.pool).await?)
+    }
+
+    /// The orders of `items`, which must be sorted: item by item, oldest first, from just after the order `after`.
+    pub async fn orders_of_items(&self, items: &[ItemId], after: Option<OrderId>, limit: usize) -> Result<Vec<Order>> {
+        let mut orders = Vec::new();
+        for &item in items.iter().filter(|&&item| after.is_none_or(|after| item >= after.item())) {
+            let (first, last) = OrderId::bounds(item);
+            let page = sqlx::query_as(select_orders!(
+                "WHERE o.id > $1 AND o.id < $2 AND NOT o.refused ORDER BY o.id LIMIT $3"
+            ));
+            let page =
+                page.bind(after.map_or(first, |after| after.max(first))).bind(last).bind((limit - orders.len()) as i64);
+            orders.extend(page.fetch_all(&self.pool).await?);
+            if orders.len() == limit {
+                break;
+            }
+        }
+        Ok(orders)
+    }
+
+    /// What happened to an order after it was recorded.
+    pub async fn history(&self, id: OrderId) -> Result<Vec<HistoryEntry>> {
+        let history =
+            sqlx::query_as("SELECT at, status, cause FROM order_history WHERE order_id = $1 ORDER BY position");
+        Ok(history.bind(id).fetch_all(&self.pool).await?)
+    }
+}
+
+/// Locks orders and reads them.
+pub(super) async fn lock(tx: &mut Tx, ids: &[OrderId]) -> Result<Vec<Order>> {
+    let orders = sqlx::query_as(select_orders!("WHERE o.id = ANY($1) ORDER BY o.id FOR NO KEY UPDATE OF o"));
+    Ok(orders.bind(ids).fetch_all(&mut **tx).await?)
+}
+
+pub(super) async fn lock_one(tx: &mut Tx, id: OrderId) -> Result<Option<Order>> {
+    Ok(lock(tx, &[id]).await?.pop())
+}
+
+/// The ids of the orders that pass `test`.
+pub(super) fn ids_where(orders: &[Order], test: impl Fn(&Order) -> bool) -> Vec<OrderId> {
+    orders.iter().filter(|order| test(order)).map(|order| order.id).collect()
+}

@@ -1,0 +1,76 @@
+//! What the reaper looks for. Each query skips rows that another reaper has locked, so any number may run.
+
+use std::time::Duration;
+
+use super::record::REDRIVE_AFTER;
+use super::{Store, outbox, transition};
+use crate::domain::Time;
+use crate::domain::ids::OrderId;
+use crate::domain::status::Status;
+use crate::support::fault::Result;
+
+impl Store {
+    /// Expires up to `limit` orders whose hold ended unpaid.
+    pub async fn expire_unpaid(&self, limit: usize) -> Result<usize> {
+        let find = "SELECT id FROM orders WHERE status = 'pending' AND expires_at <= now() - $2
+                    ORDER BY expires_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
+        self.expire(find, limit, Duration::ZERO, Status::Pending, "the hold ended").await
+    }
+
+    /// Expires up to `limit` orders that no worker has taken within `max_wait`.
+    pub async fn expire_queued(&self, limit: usize, max_wait: Duration) -> Result<usize> {
+        let find = "SELECT id FROM orders WHERE status = 'pending' AND due_at <= now() - $2
+                    ORDER BY due_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
+        self.expire(find, limit, max_wait, Status::Pending, "it waited too long for a payment worker").await
+    }
+
+    /// Expires up to `limit` payments that are over their time and that the provider cannot charge, as they have no
+    /// intent. This works while the provider is down.
+    pub async fn expire_unstarted(&self, limit: usize, max_wait: Duration) -> Result<usize> {
+        let find = "SELECT id FROM orders o
+                    WHERE status <> 'pending' AND due_at IS NOT NULL AND status = 'payment_in_progress' AND intent_id IS NULL
+                      AND (expires_at <= now()
+                           OR (SELECT min(at) FROM order_history WHERE order_id = o.id) <= now() - $2 - hold_left)
+                    LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
+        self.expire(find, limit, max_wait, Status::PaymentInProgress, "the provider could not be reached in time").await
+    }
+
+    async fn expire(
+        &self,
+        find: &'static str,
+        limit: usize,
+        age: Duration,
+        from: Status,
+        cause: &str,
+    ) -> Result<usize> {
+        let mut tx = self.begin().await?;
+        let ids: Vec<OrderId> = sqlx::query_scalar(find).bind(limit as i64).bind(age).fetch_all(&mut *tx).await?;
+        transition::apply(&mut tx, &ids, from, Status::Expired, cause).await?;
+        tx.commit().await?;
+        Ok(ids.len())
+    }
+
+    /// Queues again up to `limit` orders that were due before `horizon` and that no worker has taken.
+    pub async fn redrive(&self, horizon: Option<Time>, limit: usize) -> Result<usize> {
+        let mut tx = self.begin().await?;
+        let lost = sqlx::query_scalar(
+            "UPDATE orders SET due_at = now() + $3 WHERE id = ANY(ARRAY(
+                SELECT id FROM orders WHERE status = 'pending' AND due_at < least($1, now())
+                ORDER BY due_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED))
+             RETURNING id",
+        );
+        let ids: Vec<OrderId> = lost.bind(horizon).bind(limit as i64).bind(REDRIVE_AFTER).fetch_all(&mut *tx).await?;
+        outbox::wake_worker(&mut tx, &ids, Duration::ZERO).await?;
+        tx.commit().await?;
+        Ok(ids.len())
+    }
+
+    /// Up to `limit` payments and refunds that a worker should have moved on by now.
+    pub async fn overdue_with_provider(&self, limit: usize) -> Result<Vec<OrderId>> {
+        let overdue = sqlx::query_scalar(
+            "SELECT id FROM orders WHERE status <> 'pending' AND due_at <= now() AND (busy_until IS NULL OR busy_until <= now())
+             ORDER BY due_at LIMIT $1",
+        );
+        Ok(overdue.bind(limit as i64).fetch_all(&self.pool).await?)
+    }
+}

@@ -1,0 +1,188 @@
+//! The steps of a payment, each its own commit, so that a worker can die after any of them.
+
+use std::time::Duration;
+
+use super::dead_letters::{self, DeadKind};
+use super::ledger::{self, Posting};
+use super::orders::{ids_where, lock, lock_one};
+use super::record::REDRIVE_AFTER;
+use super::{Store, Tx, interval, outbox, refunds, transition};
+use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
+use crate::domain::status::Status;
+use crate::support::fault::Result;
+
+/// Keeps an order that fails for days from growing without bound.
+const MAX_KEPT_ERRORS: i32 = 50;
+
+/// Why a worker puts an unfinished order down.
+#[derive(Debug, Clone)]
+pub enum Pause {
+    /// The provider could not be asked. No attempt is used.
+    Later(Duration),
+    /// An attempt failed, and there will be another.
+    Retry { after: Duration, error: String },
+    /// The last attempt failed.
+    Dead { error: String },
+    /// The next move is the shopper's or the provider's, so the hold's clock runs. Look again after `poll`.
+    Waiting { needs_action: bool, poll: Duration },
+}
+
+impl Store {
+    /// Takes those of `ids` that have a payment or refund to do and that nobody has, for `lease`.
+    /// An order whose hold has ended, or that has waited `max_wait` beyond it, comes back marked as ending.
+    pub async fn claim(&self, ids: &[OrderId], lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
+        let mut tx = self.begin().await?;
+        let mut orders = lock(&mut tx, ids).await?;
+        let claim = sqlx::query_as(
+            "UPDATE orders o SET claim = claim + 1, busy_until = now() + $2, due_at = now() + $2,
+                ending = coalesce(ending, CASE WHEN status = 'payment_in_progress' AND (expires_at <= now() OR
+                    (SELECT min(at) FROM order_history WHERE order_id = o.id) <= now() - $3 - hold_left) THEN 'expired' END)
+             WHERE id = ANY($1) AND (busy_until IS NULL OR busy_until <= now()) AND CASE status
+                WHEN 'pending' THEN payment_method IS NOT NULL
+                WHEN 'payment_in_progress' THEN NOT dead OR ending IS NOT NULL OR expires_at <= now()
+                ELSE refund_status = 'pending' AND NOT dead END
+             RETURNING id, claim, ending",
+        );
+        let claimed: Vec<(OrderId, i32, Option<Status>)> =
+            claim.bind(ids).bind(interval(lease)).bind(max_wait).fetch_all(&mut *tx).await?;
+        let claimed: foldhash::HashMap<_, _> =
+            claimed.into_iter().map(|(id, claim, ending)| (id, (claim, ending))).collect();
+        orders.retain(|order| claimed.contains_key(&order.id));
+
+        let starting = ids_where(&orders, |order| order.status == Status::Pending);
+        transition::apply(&mut tx, &starting, Status::Pending, Status::PaymentInProgress, "a worker took it").await?;
+        tx.commit().await?;
+        for order in &mut orders {
+            (order.payment.claim, order.payment.ending) = claimed.get(&order.id).copied().unwrap_or_default();
+            if order.status == Status::Pending {
+                order.status = Status::PaymentInProgress;
+            }
+        }
+        Ok(orders)
+    }
+
+    /// Extends a claim, unless the order has been put down or taken by another worker.
+    pub async fn keep_claim(&self, order: &Order, lease: Duration) -> Result<()> {
+        let extend = sqlx::query(
+            "UPDATE orders SET busy_until = now() + $3, due_at = now() + $3 WHERE id = $1 AND claim = $2 AND busy_until IS NOT NULL",
+        );
+        extend.bind(order.id).bind(order.payment.claim).bind(interval(lease)).execute(&self.pool).await?;
+        Ok(())
+    }
+
+    /// Stores each order's intent, and returns the pairs that took: orders still in progress and without
+    /// another intent. Only such an intent may be confirmed, which is why an order without one can be ended on the spot.
+    pub async fn attach_intents(&self, orders: &[OrderId], intents: &[String]) -> Result<Vec<(OrderId, String)>> {
+        let attach = sqlx::query_as(
+            "UPDATE orders o SET intent_id = new.intent FROM unnest($1::uuid[], $2::text[]) AS new (id, intent)
+             WHERE o.id = new.id AND o.id = ANY(ARRAY(SELECT id FROM orders WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE))
+               AND o.status = 'payment_in_progress' AND (o.intent_id IS NULL OR o.intent_id = new.intent)
+             RETURNING o.id, o.intent_id",
+        );
+        Ok(attach.bind(orders).bind(intents).fetch_all(&self.pool).await?)
+    }
+
+    /// The provider has these orders' money. Those in progress are confirmed; those that had already ended hold no
+    /// stock, so their money goes back.
+    pub async fn settle_paid(&self, ids: &[OrderId], cause: &str) -> Result<()> {
+        let mut tx = self.begin().await?;
+        let orders = lock(&mut tx, ids).await?;
+        let open = ids_where(&orders, |order| order.status == Status::PaymentInProgress);
+        transition::apply(&mut tx, &open, Status::PaymentInProgress, Status::Confirmed, cause).await?;
+        let late = ids_where(&orders, |order| order.status.frees_stock() && !order.payment.received);
+        if !late.is_empty() {
+            ledger::post(&mut tx, &late, Posting::Payment).await?;
+            refunds::start(&mut tx, &late, false, "money arrived after the order had ended; refunding it").await?;
+        }
+        Ok(tx.commit().await?)
+    }
+
+    /// Ends a payment that can no longer succeed: `intent` has been cancelled at the provider, or there is none.
+    /// Does nothing if the order has another intent by now.
+    pub async fn settle_unpaid(&self, id: OrderId, intent: Option<&str>, cause: &str) -> Result<()> {
+        let mut tx = self.begin().await?;
+        if let Some(order) = lock_one(&mut tx, id).await?.filter(|order| order.payment.intent_id.as_deref() == intent) {
+            let to = order.payment.ending.unwrap_or(Status::Failed);
+            let cause = match to {
+                Status::Cancelled => "the buyer cancelled",
+                Status::Expired => "the hold ended",
+                _ => cause,
+            };
+            transition::apply(&mut tx, &[id], Status::PaymentInProgress, to, cause).await?;
+        }
+        Ok(tx.commit().await?)
+    }
+
+    /// Gives up a claim. Does nothing if the order has moved on or another worker has taken it.
+    pub async fn put_down(&self, claimed: &Order, pause: Pause) -> Result<()> {
+        let mut tx = self.begin().await?;
+        let still_ours = |order: &Order| {
+            let (now, then) = (&order.payment, &claimed.payment);
+            order.status == claimed.status && now.claim == then.claim && now.refund_status == then.refund_status
+        };
+        let Some(order) = lock_one(&mut tx, claimed.id).await?.filter(still_ours) else { return Ok(()) };
+        match pause {
+            Pause::Later(after) => come_back(&mut tx, order.id, after).await?,
+            Pause::Retry { after, error } => {
+                count_attempt(&mut tx, order.id, &error).await?;
+                come_back(&mut tx, order.id, after).await?;
+            }
+            Pause::Dead { error } => bury(&mut tx, &order, &error).await?,
+            // The buyer cancelled while we were talking to the provider.
+            Pause::Waiting { .. } if order.payment.ending != claimed.payment.ending => {
+                come_back(&mut tx, order.id, Duration::ZERO).await?;
+            }
+            Pause::Waiting { needs_action, poll } => {
+                let wait = sqlx::query(
+                    "UPDATE orders SET needs_action = $2, busy_until = NULL, attempts = 0,
+                        expires_at = CASE WHEN status = 'payment_in_progress' THEN coalesce(expires_at, now() + hold_left) ELSE expires_at END,
+                        due_at = least(now() + $3, CASE WHEN status = 'payment_in_progress' AND ending IS NULL
+                                                        THEN coalesce(expires_at, now() + hold_left) END)
+                     WHERE id = $1",
+                );
+                wait.bind(order.id).bind(needs_action).bind(interval(poll)).execute(&mut *tx).await?;
+            }
+        }
+        Ok(tx.commit().await?)
+    }
+
+    /// Asks a worker to compare these orders with the provider.
+    pub async fn look_again(&self, ids: &[OrderId]) -> Result<()> {
+        let mut tx = self.begin().await?;
+        outbox::wake_worker(&mut tx, ids, Duration::ZERO).await?;
+        Ok(tx.commit().await?)
+    }
+}
+
+/// The wait is kept in Postgres, not as a delayed redelivery, which would hold one of the stream's slots.
+async fn come_back(tx: &mut Tx, id: OrderId, after: Duration) -> Result<()> {
+    let wait = sqlx::query("UPDATE orders SET busy_until = now() + $2, due_at = now() + $2 + $3 WHERE id = $1");
+    wait.bind(id).bind(interval(after)).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
+    outbox::wake_worker(tx, &[id], after).await
+}
+
+async fn count_attempt(tx: &mut Tx, id: OrderId, error: &str) -> Result<serde_json::Value> {
+    let count = sqlx::query_scalar(
+        "UPDATE orders SET attempts = attempts + 1, attempt_errors =
+            CASE WHEN jsonb_array_length(attempt_errors) >= $3 THEN attempt_errors - 0 ELSE coalesce(attempt_errors, '[]') END
+            || jsonb_build_object('at', now(), 'error', $2::text)
+         WHERE id = $1 RETURNING attempt_errors",
+    );
+    Ok(count.bind(id).bind(error).bind(MAX_KEPT_ERRORS).fetch_one(&mut **tx).await?)
+}
+
+/// Writes the dead letter. A payment's hold runs again from here, so that its stock comes back if no admin acts.
+async fn bury(tx: &mut Tx, order: &Order, error: &str) -> Result<()> {
+    let errors = count_attempt(tx, order.id, error).await?;
+    let stop = sqlx::query(
+        "UPDATE orders SET dead = true, busy_until = NULL,
+            expires_at = CASE WHEN status = 'payment_in_progress' THEN coalesce(expires_at, now() + hold_left) ELSE expires_at END,
+            due_at = CASE WHEN status <> 'payment_in_progress' THEN NULL WHEN ending IS NOT NULL THEN now()
+                          ELSE coalesce(expires_at, now() + hold_left) END
+         WHERE id = $1",
+    );
+    stop.bind(order.id).execute(&mut **tx).await?;
+    let kind = if order.status == Status::PaymentInProgress { DeadKind::Payment } else { DeadKind::Refund };
+    dead_letters::insert(tx, kind, &order.id.to_string(), Some(order.id), None, &errors).await
+}

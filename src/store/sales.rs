@@ -1,0 +1,126 @@
+//! Sales and items, as admins write them and gateways read them.
+
+use super::{Store, Tx, next_revision, outbox};
+use crate::domain::Invalid;
+use crate::domain::ids::ItemId;
+use crate::domain::sale::{CheckedItem, Item, Sale, SaleEdit, check_item_count};
+use crate::support::fault::{Fault, Result};
+
+#[derive(Debug, thiserror::Error)]
+pub enum SaleError {
+    #[error("there is no such sale")]
+    NotFound,
+    #[error("{0} exists already")]
+    Exists(String),
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error(transparent)]
+    Fault(#[from] Fault),
+}
+
+impl From<sqlx::Error> for SaleError {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Fault(error.into())
+    }
+}
+
+impl Store {
+    /// The sales that changed after `revision`, oldest change first, with their items.
+    pub async fn sales_since(&self, revision: i64) -> Result<(Vec<Sale>, Vec<Item>)> {
+        let sales = sqlx::query_as("SELECT * FROM sales WHERE revision > $1 ORDER BY revision");
+        let sales: Vec<Sale> = sales.bind(revision).fetch_all(&self.pool).await?;
+        if sales.is_empty() {
+            return Ok((sales, Vec::new()));
+        }
+        let ids: Vec<&str> = sales.iter().map(|sale| sale.id.as_str()).collect();
+        let items = sqlx::query_as("SELECT * FROM items WHERE sale_id = ANY($1) ORDER BY id");
+        let items = items.bind(ids).fetch_all(&self.pool).await?;
+        Ok((sales, items))
+    }
+
+    pub async fn items_of(&self, sale: &str) -> Result<Vec<Item>> {
+        Ok(sqlx::query_as("SELECT * FROM items WHERE sale_id = $1 ORDER BY id")
+            .bind(sale)
+            .fetch_all(&self.pool)
+            .await?)
+    }
+
+    /// Returns the new items, which Redis has yet to load.
+    pub async fn create_sale(&self, sale: &Sale, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
+        let mut tx = self.begin().await?;
+        let revision = next_revision(&mut tx, "catalog").await?;
+        let insert = sqlx::query(
+            "INSERT INTO sales (id, name, currency, starts_at, ends_at, hold_seconds, revision)
+             VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING",
+        );
+        let insert = insert.bind(&sale.id).bind(&sale.name).bind(sale.currency.code());
+        let insert = insert.bind(sale.starts_at).bind(sale.ends_at).bind(sale.hold_seconds).bind(revision);
+        if insert.execute(&mut *tx).await?.rows_affected() == 0 {
+            return Err(SaleError::Exists(format!("the sale {}", sale.id)));
+        }
+        let ids = insert_items(&mut tx, &sale.id, items).await?;
+        tx.commit().await?;
+        Ok(ids)
+    }
+
+    /// Adds all of `items` or none.
+    pub async fn add_items(&self, sale: &str, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
+        let mut tx = self.begin().await?;
+        let (_, present) = revise(&mut tx, sale).await?;
+        check_item_count(present.len() + items.len())?;
+        let skus: std::collections::HashSet<_> = present.iter().map(|item| &item.sku).collect();
+        if let Some(item) = items.iter().find(|item| skus.contains(&item.sku)) {
+            return Err(SaleError::Exists(format!("the item {}", item.sku)));
+        }
+        let ids = insert_items(&mut tx, sale, items).await?;
+        tx.commit().await?;
+        Ok(ids)
+    }
+
+    /// Applies an edit, which never writes stock. Returns the items whose terms Redis must be told.
+    pub async fn edit_sale(&self, id: &str, edit: SaleEdit) -> Result<Vec<ItemId>, SaleError> {
+        let mut tx = self.begin().await?;
+        let (mut sale, mut items) = revise(&mut tx, id).await?;
+        let edited: std::collections::HashSet<_> = edit.items.iter().map(|item| item.sku.clone()).collect();
+        edit.apply(&mut sale, &mut items)?;
+        let update = sqlx::query(
+            "UPDATE sales SET (name, starts_at, ends_at, hold_seconds, paused) = ($2, $3, $4, $5, $6) WHERE id = $1",
+        );
+        let update = update.bind(id).bind(&sale.name).bind(sale.starts_at).bind(sale.ends_at);
+        update.bind(sale.hold_seconds).bind(sale.paused).execute(&mut *tx).await?;
+        for item in items.iter().filter(|item| edited.contains(&item.sku)) {
+            let update = sqlx::query("UPDATE items SET (name, price, limit_per_buyer) = ($2, $3, $4) WHERE id = $1");
+            update.bind(item.id).bind(&item.name).bind(item.price).bind(item.limit_per_buyer).execute(&mut *tx).await?;
+        }
+        let ids: Vec<_> = items.iter().map(|item| item.id).collect();
+        outbox::sync_items(&mut tx, &ids).await?;
+        tx.commit().await?;
+        Ok(ids)
+    }
+}
+
+/// Gives a sale its next revision and reads it. Changes to the catalog run one at a time from here on.
+pub(super) async fn revise(tx: &mut Tx, id: &str) -> Result<(Sale, Vec<Item>), SaleError> {
+    let revision = next_revision(tx, "catalog").await?;
+    let sale = sqlx::query_as("UPDATE sales SET revision = $2 WHERE id = $1 RETURNING *").bind(id).bind(revision);
+    let sale = sale.fetch_optional(&mut **tx).await?.ok_or(SaleError::NotFound)?;
+    let items = sqlx::query_as("SELECT * FROM items WHERE sale_id = $1 ORDER BY id").bind(id);
+    Ok((sale, items.fetch_all(&mut **tx).await?))
+}
+
+async fn insert_items(tx: &mut Tx, sale: &str, items: &[CheckedItem]) -> Result<Vec<ItemId>> {
+    let insert = sqlx::query_scalar(
+        "INSERT INTO items (sale_id, sku, name, price, stock, limit_per_buyer)
+         SELECT $1, * FROM unnest($2::text[], $3::text[], $4::bigint[], $5::bigint[], $6::integer[]) RETURNING id",
+    );
+    let insert = insert
+        .bind(sale)
+        .bind(items.iter().map(|item| item.sku.as_str()).collect::<Vec<_>>())
+        .bind(items.iter().map(|item| item.name.as_str()).collect::<Vec<_>>())
+        .bind(items.iter().map(|item| item.price).collect::<Vec<_>>())
+        .bind(items.iter().map(|item| item.stock).collect::<Vec<_>>())
+        .bind(items.iter().map(|item| item.limit_per_buyer).collect::<Vec<_>>());
+    let ids: Vec<ItemId> = insert.fetch_all(&mut **tx).await?;
+    outbox::sync_items(tx, &ids).await?;
+    Ok(ids)
+}

@@ -1,0 +1,80 @@
+//! What a shopper can do to a recorded order: pay for it, or cancel it.
+
+use std::time::Duration;
+
+use super::orders::lock_one;
+use super::record::REDRIVE_AFTER;
+use super::{Store, outbox, transition};
+use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
+use crate::domain::status::Status;
+use crate::support::fault::{Fault, Result};
+
+#[derive(Debug, thiserror::Error)]
+pub enum OrderError {
+    #[error("there is no such order")]
+    NotFound,
+    #[error("{0}")]
+    InvalidState(String),
+    #[error(transparent)]
+    Fault(#[from] Fault),
+}
+
+impl From<sqlx::Error> for OrderError {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Fault(error.into())
+    }
+}
+
+/// How an order is to be paid, and who said so.
+pub struct PayWith<'a> {
+    pub method: &'a str,
+    pub customer: Option<&'a str>,
+    pub request_id: &'a str,
+}
+
+impl Store {
+    /// Queues the payment of an order that was bought without a method, and stops its hold's clock.
+    pub async fn pay(&self, id: OrderId, buyer: &str, with: PayWith<'_>) -> Result<Order, OrderError> {
+        let mut tx = self.begin().await?;
+        let order = lock_one(&mut tx, id).await?.filter(|order| order.buyer == buyer).ok_or(OrderError::NotFound)?;
+        match order.payment.payment_method.as_deref() {
+            Some(method) if method == with.method => return Ok(order),
+            Some(_) => return Err(OrderError::InvalidState("the order has another payment method".into())),
+            None if order.status != Status::Pending => {
+                return Err(OrderError::InvalidState(format!("the order is {}", order.status)));
+            }
+            None => {}
+        }
+        let queue = sqlx::query(
+            "UPDATE orders SET payment_method = $2, customer = coalesce($3, customer), request_id = $4,
+                               hold_left = expires_at - now(), expires_at = NULL, due_at = now() + $5
+             WHERE id = $1 AND expires_at > now()",
+        );
+        let queue = queue.bind(id).bind(with.method).bind(with.customer).bind(with.request_id).bind(REDRIVE_AFTER);
+        if queue.execute(&mut *tx).await?.rows_affected() == 0 {
+            return Err(OrderError::InvalidState("the order's hold has ended".into()));
+        }
+        outbox::wake_worker(&mut tx, &[id], Duration::ZERO).await?;
+        tx.commit().await?;
+        Ok(Order { expires_at: None, ..order })
+    }
+
+    /// Cancels an order. If the provider knows of it, the order stays in progress until a worker has cancelled it
+    /// there, since the money may be on its way.
+    pub async fn cancel(&self, id: OrderId, buyer: &str) -> Result<Order, OrderError> {
+        let mut tx = self.begin().await?;
+        let order = lock_one(&mut tx, id).await?.filter(|order| order.buyer == buyer).ok_or(OrderError::NotFound)?;
+        if order.status != Status::PaymentInProgress || order.payment.intent_id.is_none() {
+            let cancelled = transition::apply_to(&mut tx, &order, Status::Cancelled, "the buyer cancelled").await?;
+            cancelled.map_err(|conflict| OrderError::InvalidState(conflict.to_string()))?;
+        } else if order.payment.ending.is_none() {
+            let ask = sqlx::query("UPDATE orders SET ending = 'cancelled', due_at = now() WHERE id = $1");
+            ask.bind(id).execute(&mut *tx).await?;
+            outbox::wake_worker(&mut tx, &[id], Duration::ZERO).await?;
+        }
+        let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
+        tx.commit().await?;
+        Ok(order)
+    }
+}

@@ -1,0 +1,69 @@
+//! The one place where an order's status changes.
+
+use super::ledger::{self, Posting};
+use super::{Tx, stock};
+use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
+use crate::domain::status::{Conflict, Status};
+use crate::support::fault::{Fault, Result};
+
+/// Moves those of `ids` that are in `from` to `to`, and returns them. Their history rows, ledger entries, released
+/// stock and outbox events go into the same transaction.
+///
+/// When a decline, a cancel and an expiry race, `status = $from` lets exactly one through, so stock rises once.
+pub(super) async fn apply(tx: &mut Tx, ids: &[OrderId], from: Status, to: Status, cause: &str) -> Result<Vec<OrderId>> {
+    if !from.can_become(to) {
+        return Err(Fault::of("Postgres", Conflict { actual: from, wanted: to }));
+    }
+    if ids.is_empty() {
+        return Ok(Vec::new());
+    }
+    let update = sqlx::query_as(
+        "WITH moved AS (
+            UPDATE orders SET
+                status = $3, holds_stock = NOT ($6 OR $3 = 'refunded' AND refund_restock),
+                received = received OR $3 = 'confirmed', needs_action = false, ending = NULL,
+                expires_at = CASE WHEN $3 = 'expired' THEN expires_at END,
+                due_at = CASE WHEN $3 = 'payment_in_progress' THEN due_at END,
+                busy_until = CASE WHEN $3 = 'payment_in_progress' THEN busy_until END
+            WHERE id = ANY($1) AND status = $2 RETURNING id, holds_stock
+         ), noted AS (
+            INSERT INTO order_history (order_id, status, cause) SELECT id, $3, $4 FROM moved
+         ), announced AS (
+            INSERT INTO outbox (topic, kind, order_ids)
+            SELECT 'notice', $5, array_agg(id) FROM moved HAVING count(*) > 0 AND $5::text IS NOT NULL
+         )
+         SELECT id, holds_stock FROM moved",
+    );
+    let update = update.bind(ids).bind(from).bind(to).bind(cause).bind(to.event()).bind(to.frees_stock());
+    let moved: Vec<(OrderId, bool)> = update.fetch_all(&mut **tx).await?;
+
+    let freed: Vec<_> = moved.iter().filter(|(_, holds_stock)| !holds_stock).map(|(id, _)| *id).collect();
+    let moved: Vec<_> = moved.into_iter().map(|(id, _)| id).collect();
+    match to {
+        Status::Confirmed => ledger::post(tx, &moved, Posting::Payment).await?,
+        Status::Refunded => ledger::post(tx, &moved, Posting::Refund).await?,
+        _ => {}
+    }
+    stock::release(tx, &freed).await?;
+    Ok(moved)
+}
+
+/// Moves one locked order. Reaching a status twice does nothing.
+pub(super) async fn apply_to(tx: &mut Tx, order: &Order, to: Status, cause: &str) -> Result<Result<(), Conflict>> {
+    if order.status.can_become(to) {
+        apply(tx, &[order.id], order.status, to, cause).await?;
+    } else if order.status != to {
+        return Ok(Err(Conflict { actual: order.status, wanted: to }));
+    }
+    Ok(Ok(()))
+}
+
+/// Adds a history row for something that happened to orders without changing their status.
+pub(super) async fn note(tx: &mut Tx, ids: &[OrderId], cause: &str) -> Result<()> {
+    let insert = sqlx::query(
+        "INSERT INTO order_history (order_id, status, cause) SELECT id, status, $2 FROM orders WHERE id = ANY($1)",
+    );
+    insert.bind(ids).bind(cause).execute(&mut **tx).await?;
+    Ok(())
+}

@@ -1,0 +1,41 @@
+//! A dependency's failure. Callers can only retry or answer 503, so one type serves them all.
+
+use std::fmt::Display;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub type Result<T, E = Fault> = std::result::Result<T, E>;
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum Fault {
+    /// The detail is for the log, never for a client.
+    #[error("{service}: {detail}")]
+    Unavailable { service: &'static str, detail: Arc<str> },
+    /// A bounded queue is full.
+    #[error("too many {0} are waiting")]
+    Overloaded(&'static str),
+}
+
+impl Fault {
+    pub fn of(service: &'static str, detail: impl Display) -> Self {
+        Self::Unavailable { service, detail: detail.to_string().into() }
+    }
+}
+
+impl From<sqlx::Error> for Fault {
+    fn from(error: sqlx::Error) -> Self {
+        Self::of("Postgres", error)
+    }
+}
+
+/// Gives up on `work` after `limit`. A frozen server keeps its connections open, so only a clock notices it.
+pub async fn within<T, E: From<Fault>>(
+    limit: Duration,
+    service: &'static str,
+    work: impl Future<Output = Result<T, E>>,
+) -> Result<T, E> {
+    match tokio::time::timeout(limit, work).await {
+        Ok(result) => result,
+        Err(_) => Err(Fault::of(service, format_args!("no answer within {limit:?}")).into()),
+    }
+}

@@ -1,0 +1,94 @@
+//! Runs a job's single pass again and again, and spaces out retries.
+
+use std::time::Duration;
+
+use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
+
+use super::fault::{Result, within};
+
+/// A pass that takes this long is stuck on a server that will not answer.
+const MAX_PASS: Duration = Duration::from_secs(300);
+/// The same for every job: a frequent one must not spin, and a rare one must not sit out a short outage.
+const PAUSE_AFTER_FAULT: Duration = Duration::from_millis(500);
+
+/// Whether a pass stopped at its batch limit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pass {
+    Done,
+    More,
+}
+
+impl Pass {
+    pub fn after(handled: usize, limit: usize) -> Self {
+        if handled >= limit { Self::More } else { Self::Done }
+    }
+}
+
+pub trait Job: Send + Sync + 'static {
+    fn name(&self) -> &'static str;
+
+    /// Does one bounded piece of work. It may be dropped at any await, as it would be by a crash.
+    fn pass(&self) -> impl Future<Output = Result<Pass>> + Send;
+
+    /// A signal that starts the next pass early.
+    fn wake(&self) -> Option<&Notify> {
+        None
+    }
+}
+
+impl<J: Job> Job for std::sync::Arc<J> {
+    fn name(&self) -> &'static str {
+        (**self).name()
+    }
+
+    fn pass(&self) -> impl Future<Output = Result<Pass>> + Send {
+        (**self).pass()
+    }
+
+    fn wake(&self) -> Option<&Notify> {
+        (**self).wake()
+    }
+}
+
+/// Runs `job` until `stop`. An outage is logged when it begins and when it ends, not on every pass.
+pub async fn repeat(job: impl Job, every: Duration, stop: CancellationToken) {
+    let passes = async {
+        let mut failing = false;
+        loop {
+            let result = within(MAX_PASS, job.name(), job.pass()).await;
+            match (&result, std::mem::replace(&mut failing, result.is_err())) {
+                (Err(fault), false) => tracing::warn!(job = job.name(), %fault, "job is failing"),
+                (Ok(_), true) => tracing::info!(job = job.name(), "job works again"),
+                _ => {}
+            }
+            match (result, job.wake()) {
+                (Ok(Pass::More), _) => tokio::task::yield_now().await,
+                (Ok(Pass::Done), Some(wake)) => drop(tokio::time::timeout(every, wake.notified()).await),
+                (Ok(Pass::Done), None) => tokio::time::sleep(every).await,
+                (Err(_), _) => tokio::time::sleep(PAUSE_AFTER_FAULT).await,
+            }
+        }
+    };
+    stop.run_until_cancelled(passes).await;
+}
+
+/// The pause before retry number `attempt`, counted from 1: `base` doubled each time up to `cap`, then cut by up to
+/// half at random, so that what failed together does not retry together.
+pub fn backoff(attempt: i32, base: Duration, cap: Duration) -> Duration {
+    let doublings = attempt.saturating_sub(1).clamp(0, 30);
+    base.saturating_mul(1 << doublings).min(cap).mul_f64(rand::random_range(0.5..=1.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn backoff_doubles_up_to_its_cap() {
+        let seconds = Duration::from_secs;
+        for (attempt, most) in [(1, 2), (2, 4), (4, 16), (6, 60), (i32::MAX, 60)] {
+            assert!((seconds(most) / 2..=seconds(most)).contains(&backoff(attempt, seconds(2), seconds(60))));
+        }
+    }
+}
