@@ -1,0 +1,87 @@
+//! Checks the promises against the stores. It repairs Redis, which is only a cache, and merely reports the rest.
+
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::checkout::{Drift, Stockroom};
+use crate::domain::Time;
+use crate::payments::reconcile::reconcile;
+use crate::payments::stripe::Stripe;
+use crate::store::audit::Violation;
+use crate::support::fault::{Fault, Result};
+use crate::support::repeat::{Job, Pass};
+
+pub const LEASE: &str = "audit";
+
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub struct AuditReport {
+    /// True when there are no violations. Repairs do not count against it.
+    pub ok: bool,
+    /// At most 20 of each check, and 100 of `provider`.
+    pub violations: Vec<Violation>,
+    /// Items on which Redis had drifted from Postgres, and which have been rebuilt.
+    pub repaired: Vec<Violation>,
+    pub checked_provider: bool,
+    pub checked_at: Time,
+}
+
+#[derive(Clone)]
+pub struct Auditor {
+    pub stockroom: Stockroom,
+    /// How long work may be overdue before it counts as stuck.
+    pub stuck_after: Duration,
+}
+
+impl Auditor {
+    /// With a `provider`, also compares every order with it.
+    pub async fn audit(&self, provider: Option<&Stripe>) -> Result<AuditReport> {
+        let (store, checked_at) = (&self.stockroom.store, chrono::Utc::now());
+        let mut violations = store.audit(self.stuck_after).await?;
+        let mut repaired = Vec::new();
+        for terms in store.cached_items().await? {
+            if let Some(Drift { detail, rebuild_to }) = self.stockroom.drift(&terms).await? {
+                tracing::warn!(item = %terms.item, detail, "Redis has drifted; rebuilding the item");
+                self.stockroom.rebuild(&self.stockroom.shelf(terms.item), rebuild_to).await?;
+                repaired.push(Violation { check: "redis".into(), subject: format!("item {}", terms.item), detail });
+            }
+        }
+        if let Some(stripe) = provider {
+            violations.extend(reconcile(store, stripe).await?);
+        }
+        Ok(AuditReport {
+            ok: violations.is_empty(),
+            violations,
+            repaired,
+            checked_provider: provider.is_some(),
+            checked_at,
+        })
+    }
+}
+
+/// The audit reads whole tables, so one process runs it for the whole fleet, under a lease.
+pub struct AuditJob {
+    pub auditor: Auditor,
+    pub interval: Duration,
+}
+
+impl Job for AuditJob {
+    fn name(&self) -> &'static str {
+        "audit"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let store = &self.auditor.stockroom.store;
+        let Some(lease) = store.take_lease(LEASE, self.interval).await? else { return Ok(Pass::Done) };
+        let report = self.auditor.audit(None).await?;
+        for Violation { check, subject, detail } in &report.violations {
+            tracing::error!(check, subject, detail, "the audit found a violation");
+        }
+        let report = serde_json::to_value(report).map_err(|error| Fault::of("audit", error))?;
+        if !store.store_result(lease, &report).await? {
+            tracing::warn!("the audit's result was refused: its lease has passed to another process");
+        }
+        Ok(Pass::Done)
+    }
+}

@@ -1,0 +1,71 @@
+//! Background work. Every job is safe to run in any number of processes at once.
+
+pub mod audit;
+mod reaper;
+pub mod recovery;
+mod relay;
+mod retention;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+use self::audit::{AuditJob, Auditor};
+use self::reaper::{Reaper, Redrive, Stalled};
+use self::recovery::Recovery;
+use self::relay::{Destination, Relay, Watch};
+use self::retention::Retention;
+use crate::checkout::Stockroom;
+use crate::payments::inbox::ApplyEvents;
+use crate::payments::notify::Notifier;
+use crate::payments::worker::Worker;
+use crate::support::repeat::repeat;
+
+/// How often tables are polled for rows that came with no signal: retries that fall due, notices and webhooks.
+const POLL: Duration = Duration::from_millis(100);
+
+/// Everything that `doorbuster work` runs.
+pub struct Upkeep {
+    pub stockroom: Stockroom,
+    pub worker: Worker,
+    pub notify: Option<Notifier>,
+    pub auditor: Auditor,
+    pub reaper_interval: Duration,
+    pub audit_interval: Duration,
+    pub retention: Duration,
+}
+
+impl Upkeep {
+    pub async fn run(self, stop: CancellationToken) {
+        let Self { stockroom, worker, notify, auditor, reaper_interval, audit_interval, retention } = self;
+        let (store, processor, queue) = (stockroom.store.clone(), worker.processor.clone(), worker.queue.clone());
+        let mut jobs = JoinSet::new();
+
+        let destinations = [
+            Destination::Nats(Box::new(queue.clone())),
+            Destination::Redis,
+            Destination::Shop { listening: notify.is_some() },
+        ];
+        let relays = destinations.map(|destination| Arc::new(Relay::new(stockroom.clone(), destination)));
+        for relay in &relays {
+            jobs.spawn(repeat(relay.clone(), POLL, stop.clone()));
+        }
+        jobs.spawn(repeat(Watch { store: store.clone(), relays }, POLL, stop.clone()));
+        jobs.spawn(repeat(ApplyEvents(store.clone()), POLL, stop.clone()));
+        if let Some(notifier) = notify {
+            jobs.spawn(repeat(notifier, POLL, stop.clone()));
+        }
+
+        let max_wait = processor.settings.max_wait;
+        jobs.spawn(repeat(Reaper { store: store.clone(), max_wait }, reaper_interval, stop.clone()));
+        jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
+        jobs.spawn(repeat(Stalled(processor), reaper_interval, stop.clone()));
+        jobs.spawn(repeat(Recovery(stockroom.clone()), recovery::INTERVAL, stop.clone()));
+        jobs.spawn(repeat(AuditJob { auditor, interval: audit_interval }, audit_interval / 4, stop.clone()));
+        jobs.spawn(repeat(Retention { stockroom, age: retention }, retention.min(retention::INTERVAL), stop.clone()));
+        jobs.spawn(worker.run(stop));
+        while jobs.join_next().await.is_some() {}
+    }
+}

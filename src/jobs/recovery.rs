@@ -1,0 +1,47 @@
+//! Records the holds that their gateway did not: it died, or Postgres was away.
+
+use std::time::Duration;
+
+use futures_util::future::join_all;
+
+use crate::checkout::Stockroom;
+use crate::inventory::Shelf;
+use crate::support::fault::Result;
+use crate::support::repeat::{Job, Pass};
+
+pub const INTERVAL: Duration = Duration::from_secs(1);
+/// A younger entry is most likely in its own gateway's hands.
+const MIN_AGE: Duration = Duration::from_secs(1);
+const ITEMS_AT_ONCE: usize = 500;
+
+pub struct Recovery(pub Stockroom);
+
+impl Recovery {
+    async fn recover(&self, shelf: &Shelf) -> Result<()> {
+        match self.0.drain_journal(shelf, Some(MIN_AGE)).await? {
+            Some(epoch) => self.0.rebuild(shelf, epoch).await,
+            None => Ok(()),
+        }
+    }
+}
+
+impl Job for Recovery {
+    fn name(&self) -> &'static str {
+        "journal_recovery"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let mut outcome = Ok(Pass::Done);
+        for items in self.0.store.cached_items().await?.chunks(ITEMS_AT_ONCE) {
+            let shelves: Vec<_> = items.iter().map(|terms| self.0.shelf(terms.item)).collect();
+            for (shelf, length) in shelves.iter().zip(join_all(shelves.iter().map(Shelf::journal_len)).await) {
+                let recovered = match length {
+                    Ok(1..) => self.recover(shelf).await,
+                    other => other.map(drop),
+                };
+                outcome = recovered.and(outcome);
+            }
+        }
+        outcome
+    }
+}

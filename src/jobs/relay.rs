@@ -1,0 +1,140 @@
+//! Carries outbox rows to NATS, to Redis and into the shop's notifications. Every destination tolerates a repeat.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::Notify;
+
+use crate::checkout::Stockroom;
+use crate::domain::order::Order;
+use crate::payments::notify;
+use crate::payments::queue::Queue;
+use crate::store::Store;
+use crate::store::outbox::{OutboxRow, Topic};
+use crate::support::fault::{Fault, Result};
+use crate::support::repeat::{Job, Pass};
+
+/// A row holds up to 1,024 orders.
+const ROWS_PER_PASS: usize = 32;
+const ORDERS_AT_ONCE: usize = 1_024;
+/// A listener whose server vanished without a word is replaced after this long. Polling covers the gap.
+const LISTEN_FOR: Duration = Duration::from_secs(60);
+
+pub enum Destination {
+    Nats(Box<Queue>),
+    Redis,
+    Shop { listening: bool },
+}
+
+pub struct Relay {
+    stockroom: Stockroom,
+    destination: Destination,
+    wake: Notify,
+}
+
+impl Relay {
+    pub fn new(stockroom: Stockroom, destination: Destination) -> Self {
+        Self { stockroom, destination, wake: Notify::new() }
+    }
+
+    fn topic(&self) -> Topic {
+        match self.destination {
+            Destination::Nats(_) => Topic::Payment,
+            Destination::Redis => Topic::Stock,
+            Destination::Shop { .. } => Topic::Notice,
+        }
+    }
+
+    /// The orders that `rows` name, each with its row.
+    async fn orders_of<'a>(&self, rows: &'a [OutboxRow]) -> Result<Vec<(&'a OutboxRow, Order)>> {
+        let named: Vec<_> = rows.iter().flat_map(|row| row.order_ids.iter().map(move |&id| (row, id))).collect();
+        if named.is_empty() {
+            return Ok(Vec::new());
+        }
+        let orders = self.stockroom.store.orders(&named.iter().map(|(_, id)| *id).collect::<Vec<_>>()).await?;
+        let orders: foldhash::HashMap<_, _> = orders.into_iter().map(|order| (order.id, order)).collect();
+        Ok(named.into_iter().filter_map(|(row, id)| Some((row, orders.get(&id)?.clone()))).collect())
+    }
+
+    async fn to_redis(&self, row: &OutboxRow) -> Result<()> {
+        let stockroom = &self.stockroom;
+        match (row.kind.as_str(), row.item_id, row.epoch) {
+            ("release", Some(item), Some(epoch)) => stockroom.release(item, epoch, &row.order_ids).await,
+            ("rebuild", Some(item), Some(epoch)) => stockroom.rebuild(&stockroom.shelf(item), epoch + 1).await,
+            ("sync", Some(item), _) => stockroom.sync(&[item]).await,
+            // Left for a newer version, which wrote it.
+            (kind, ..) => Err(Fault::of("outbox", format_args!("row {} has the unknown kind {kind}", row.id))),
+        }
+    }
+}
+
+impl Job for Relay {
+    fn name(&self) -> &'static str {
+        match self.topic() {
+            Topic::Payment => "relay_payments",
+            Topic::Stock => "relay_stock",
+            Topic::Notice => "relay_notices",
+        }
+    }
+
+    fn wake(&self) -> Option<&Notify> {
+        Some(&self.wake)
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let store = &self.stockroom.store;
+        if let Destination::Nats(queue) = &self.destination {
+            queue.connected()?;
+        }
+        let rows = store.take_outbox(self.topic(), ROWS_PER_PASS).await?;
+        let mut done: Vec<_> = rows.iter().map(|row| row.id).collect();
+        let mut outcome = Ok(Pass::after(rows.len(), ROWS_PER_PASS));
+        match &self.destination {
+            Destination::Nats(queue) => {
+                for chunk in self.orders_of(&rows).await?.chunks(ORDERS_AT_ONCE) {
+                    queue.publish(&chunk.iter().map(|(row, order)| (row.id, order)).collect::<Vec<_>>()).await?;
+                }
+            }
+            Destination::Shop { listening: true } => {
+                for chunk in self.orders_of(&rows).await?.chunks(ORDERS_AT_ONCE) {
+                    let notices: Vec<_> =
+                        chunk.iter().map(|(row, order)| notify::of_order(&row.kind, row.created_at, order)).collect();
+                    store.queue_notifications(&notices).await?;
+                }
+            }
+            Destination::Shop { listening: false } => {}
+            Destination::Redis => {
+                // One item's trouble, such as its Cluster node being down, must not hold up the others.
+                for row in &rows {
+                    if let Err(fault) = self.to_redis(row).await {
+                        done.retain(|&id| id != row.id);
+                        outcome = Err(fault);
+                    }
+                }
+            }
+        }
+        store.finish_outbox(&done).await?;
+        outcome
+    }
+}
+
+/// Wakes a relay the moment a row for it commits.
+pub struct Watch {
+    pub store: Store,
+    pub relays: [Arc<Relay>; 3],
+}
+
+impl Job for Watch {
+    fn name(&self) -> &'static str {
+        "outbox_listener"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let wake =
+            |topic| self.relays.iter().filter(|relay| relay.topic() == topic).for_each(|relay| relay.wake.notify_one());
+        match tokio::time::timeout(LISTEN_FOR, self.store.watch_outbox(wake)).await {
+            Ok(lost) => lost.map(|()| Pass::Done),
+            Err(_) => Ok(Pass::More),
+        }
+    }
+}

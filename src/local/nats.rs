@@ -1,0 +1,27 @@
+//! A private NATS with JetStream.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::{Context, Result};
+
+use super::process::{Ending, Process, find_program, is_listening};
+use super::{Server, Site, write_private};
+
+pub(super) fn program() -> Option<PathBuf> {
+    find_program("nats-server")
+}
+
+pub async fn start_nats(site: &Site) -> Result<Server> {
+    let Site { dir, port, password, extra_config } = site;
+    let config = format!(
+        "listen: \"127.0.0.1:{port}\"\nauthorization {{ user: doorbuster, password: \"{password}\" }}\n\
+         jetstream {{ store_dir: data }}\n{extra_config}\n"
+    );
+    write_private(&dir.join("nats.conf"), &config)?;
+    let mut command = Command::new(program().context("nats-server is not installed")?);
+    command.args(["--config", "nats.conf"]).current_dir(dir);
+    let mut process = Process::spawn(command, &dir.join("log"), Ending::USUAL)?;
+    process.wait_until(async || is_listening(*port).await).await?;
+    Ok(Server { process, port: *port, url: format!("nats://doorbuster:{password}@127.0.0.1:{port}") })
+}

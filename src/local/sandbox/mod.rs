@@ -1,0 +1,218 @@
+//! A payment provider that speaks Stripe's protocol, for demos and tests. `docs/sandbox.md` describes its controls.
+//!
+//! It shares nothing with the Stripe client but the signature function, so that each checks the other.
+
+mod account;
+mod behaviour;
+mod idempotency;
+mod webhooks;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::{Method, Request, Response};
+use http_body_util::{BodyExt, Full, Limited};
+use hyper::body::Incoming;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use parking_lot::Mutex;
+use serde_json::{Value, json};
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+
+use self::account::{Account, Form};
+use self::behaviour::{Behaviour, Call, Moment, RateLimits};
+use self::idempotency::{Begun, Keys};
+use self::webhooks::Webhooks;
+use crate::support::secret::Secret;
+
+const MAX_BODY_BYTES: usize = 64 << 10;
+const MAX_CONNECTIONS: usize = 4_096;
+const HELD_POLL: Duration = Duration::from_millis(10);
+
+pub struct SandboxSettings {
+    pub secret_key: Secret,
+    /// Where events go, and the secret that signs them.
+    pub webhook: Option<(url::Url, Secret)>,
+    pub rate_limits: bool,
+    /// Keeps payments between runs.
+    pub state_file: Option<PathBuf>,
+}
+
+#[derive(Clone)]
+struct Answer {
+    status: u16,
+    body: Value,
+}
+
+impl Answer {
+    fn ok(body: Value) -> Self {
+        Self { status: 200, body }
+    }
+
+    fn error(status: u16, code: &str, message: &str) -> Self {
+        let kind = match (status, code) {
+            (402, _) => "card_error",
+            (500.., _) => "api_error",
+            (_, "idempotency_mismatch" | "idempotency_key_in_use") => "idempotency_error",
+            _ => "invalid_request_error",
+        };
+        Self { status, body: json!({ "error": { "type": kind, "code": code, "message": message } }) }
+    }
+}
+
+struct State {
+    account: Account,
+    behaviour: Behaviour,
+    keys: Keys,
+    limits: RateLimits,
+    /// How many calls of each kind have arrived, and how many were `rate_limited`, or are `held` now.
+    counts: std::collections::BTreeMap<&'static str, u64>,
+}
+
+pub struct Sandbox {
+    authorization: String,
+    webhooks: Option<Webhooks>,
+    state: Mutex<State>,
+}
+
+impl Sandbox {
+    pub fn new(settings: SandboxSettings) -> anyhow::Result<Arc<Self>> {
+        let state = State {
+            account: Account::open(settings.state_file.as_deref())?,
+            behaviour: Behaviour { rate_limits: settings.rate_limits, ..Behaviour::default() },
+            keys: Keys::default(),
+            limits: RateLimits::default(),
+            counts: Default::default(),
+        };
+        Ok(Arc::new(Self {
+            authorization: format!("Bearer {}", settings.secret_key.expose()),
+            webhooks: settings.webhook.map(|(url, secret)| Webhooks::new(url, secret)).transpose()?,
+            state: Mutex::new(state),
+        }))
+    }
+
+    /// Serves until dropped.
+    pub async fn serve(self: Arc<Self>, listener: TcpListener) {
+        let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        while let Ok(place) = places.clone().acquire_owned().await {
+            let Ok((stream, _)) = listener.accept().await else {
+                tokio::time::sleep(HELD_POLL).await;
+                continue;
+            };
+            let _ = stream.set_nodelay(true);
+            let sandbox = self.clone();
+            tokio::spawn(async move {
+                // Like the real provider, it finishes a call whose caller has hung up.
+                let service = hyper::service::service_fn(|request| tokio::spawn(sandbox.clone().respond(request)));
+                let mut http = hyper::server::conn::http1::Builder::new();
+                let _ = http.timer(TokioTimer::new()).serve_connection(TokioIo::new(stream), service).await;
+                drop(place);
+            });
+        }
+    }
+
+    async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Response<Full<Bytes>> {
+        let (head, body) = request.into_parts();
+        let header = |name: &str| head.headers.get(name).and_then(|value| value.to_str().ok());
+        let (answer, replayed) = match Limited::new(body, MAX_BODY_BYTES).collect().await.map(|body| body.to_bytes()) {
+            _ if head.uri.path() == "/health" => (Answer::ok(json!({ "status": "ok" })), false),
+            Err(_) => (Answer::error(400, "invalid_body", "The body is too large or was cut off."), false),
+            Ok(_) if header("authorization") != Some(&self.authorization) => {
+                (Answer::error(401, "invalid_api_key", "Invalid API key."), false)
+            }
+            Ok(body) => {
+                let path: Vec<_> = head.uri.path().trim_matches('/').split('/').collect();
+                let input =
+                    if head.method == Method::GET { head.uri.query().unwrap_or_default().as_bytes() } else { &body };
+                match path.split_first() {
+                    Some((&"_sandbox", rest)) => (self.control(&head.method, rest, &body), false),
+                    _ => self.api(&head.method, &path, input, header("idempotency-key")).await,
+                }
+            }
+        };
+        let response = Response::builder().status(answer.status).header("content-type", "application/json");
+        let response = if replayed { response.header("Idempotent-Replayed", "true") } else { response };
+        response.body(answer.body.to_string().into()).unwrap_or_default()
+    }
+
+    async fn api(&self, method: &Method, path: &[&str], input: &[u8], key: Option<&str>) -> (Answer, bool) {
+        let Some((call, id)) = Call::route(method, path) else {
+            return (Answer::error(404, "resource_missing", "Unrecognized request URL."), false);
+        };
+        let key = key.filter(|_| method == Method::POST);
+        let latency = {
+            let state = &mut *self.state.lock();
+            *state.counts.entry(call.into()).or_default() += 1;
+            if state.behaviour.down {
+                return (Answer::error(503, "unavailable", "The sandbox was told to be down."), false);
+            }
+            if state.behaviour.rate_limits && !state.limits.admit(call) {
+                *state.counts.entry("rate_limited").or_default() += 1;
+                return (Answer::error(429, "rate_limit", "Too many requests."), false);
+            }
+            if let Some(Begun::Answered { answer, replayed }) =
+                key.map(|key| state.keys.begin(key, &[path.join("/").as_bytes(), input]))
+            {
+                return (answer, replayed);
+            }
+            Duration::from_millis(state.behaviour.latency_ms)
+        };
+        if !latency.is_zero() {
+            tokio::time::sleep(latency).await;
+        }
+        self.hold(call, Moment::Before).await;
+        let answer = self.change(|account, behaviour| {
+            let form: Form = form_urlencoded::parse(input).into_owned().collect();
+            behaviour.distort(call, || account.call(call, id, &form, behaviour))
+        });
+        if let Some(key) = key {
+            self.state.lock().keys.finish(key, &answer);
+        }
+        self.hold(call, Moment::After).await;
+        (answer, false)
+    }
+
+    /// Runs `change` on the account, and sends the events that it gave rise to.
+    fn change(&self, change: impl FnOnce(&mut Account, &Behaviour) -> Answer) -> Answer {
+        let state = &mut *self.state.lock();
+        let answer = change(&mut state.account, &state.behaviour);
+        for event in state.account.take_events() {
+            self.webhooks.iter().for_each(|webhooks| webhooks.send(&event, &state.behaviour));
+        }
+        answer
+    }
+
+    async fn hold(&self, call: Call, moment: Moment) {
+        let held = || self.state.lock().behaviour.hold == Some((moment, call));
+        if held() {
+            *self.state.lock().counts.entry("held").or_default() += 1;
+            while held() {
+                tokio::time::sleep(HELD_POLL).await;
+            }
+            *self.state.lock().counts.entry("held").or_default() -= 1;
+        }
+    }
+
+    fn control(&self, method: &Method, path: &[&str], body: &[u8]) -> Answer {
+        match (method.as_str(), path) {
+            ("GET", ["state"]) => {
+                let state = self.state.lock();
+                let mut body = state.account.dump();
+                body["counts"] = json!(state.counts);
+                Answer::ok(body)
+            }
+            ("POST", ["behaviour"]) => {
+                let behaviour = &mut self.state.lock().behaviour;
+                match behaviour.merge(body) {
+                    Ok(()) => Answer::ok(json!(behaviour)),
+                    Err(error) => Answer::error(400, "parameter_invalid", &error.to_string()),
+                }
+            }
+            ("POST", ["payment_intents", id, outcome]) => self.change(|account, _| account.force_intent(id, outcome)),
+            ("POST", ["refunds", id, outcome]) => self.change(|account, _| account.force_refund(id, outcome)),
+            _ => Answer::error(404, "resource_missing", "Unrecognized request URL."),
+        }
+    }
+}

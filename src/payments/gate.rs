@@ -1,0 +1,201 @@
+//! The way to the provider: a circuit breaker and a pace, shared by all workers through Redis.
+//!
+//! The breaker opens when calls for several different orders fail in a row, so that one poisoned order cannot shut out
+//! the rest. After a pause it lets one probe through, and any success closes it. Without Redis each process keeps its
+//! own breaker, and a fraction of the pace.
+
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use parking_lot::Mutex;
+
+use crate::domain::ids::OrderId;
+use crate::inventory::redis::{Args, Redis, Script, script, unexpected};
+use crate::support::fault::Result;
+
+static GATE: Script = script!("allow-oom", "payment_gate.lua");
+static REPORT: Script = script!("allow-oom", "payment_report.lua");
+
+/// How far the fleet may run ahead of its pace: a tenth more in any one second.
+const BURST: Duration = Duration::from_millis(100);
+/// Permits are fetched this far ahead at high rates, and lapse after it, so that none are saved up.
+const PERMIT_LIFE: Duration = Duration::from_millis(20);
+/// Another worker's probe may close the breaker at any time.
+const MAX_WAIT: Duration = Duration::from_millis(250);
+/// Without Redis, up to this many workers together stay within the pace.
+const WORKERS_ASSUMED_WITHOUT_REDIS: u32 = 4;
+
+#[derive(Debug, Clone, Copy)]
+pub struct GateSettings {
+    pub per_second: u32,
+    pub failure_threshold: u32,
+    pub open_for: Duration,
+    /// After this long another probe may go, in case the first one's worker has died.
+    pub probe_timeout: Duration,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Permit {
+    Paced,
+    /// The one call that may try a half-open breaker.
+    Probe,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Report {
+    Ok,
+    Failed,
+    /// The permit led to no call.
+    Unused,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Breaker {
+    Closed,
+    Open,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+enum Answer {
+    Go(u32),
+    Probe,
+    Wait(Duration),
+}
+
+pub struct Gate {
+    redis: Redis,
+    keys: [Bytes; 2],
+    settings: GateSettings,
+    /// Permits in hand and when they lapse. The lock also serves waiters in turn.
+    permits: tokio::sync::Mutex<(u32, Instant)>,
+    local: Mutex<Local>,
+}
+
+impl Gate {
+    pub fn new(redis: Redis, settings: GateSettings) -> Self {
+        let keys = ["gate", "failing"].map(|name| redis.key("provider", name));
+        Self { redis, keys, settings, permits: (0, Instant::now()).into(), local: Mutex::default() }
+    }
+
+    /// Waits until one more order may be taken to the provider.
+    pub async fn permit(&self) -> Permit {
+        let mut permits = self.permits.lock().await;
+        while permits.0 == 0 || permits.1 < Instant::now() {
+            match self.ask().await.unwrap_or_else(|_| self.local.lock().ask(Instant::now(), &self.settings)) {
+                Answer::Go(count) => *permits = (count, Instant::now() + PERMIT_LIFE),
+                Answer::Probe => return Permit::Probe,
+                Answer::Wait(wait) => tokio::time::sleep(wait.min(MAX_WAIT)).await,
+            }
+        }
+        permits.0 -= 1;
+        Permit::Paced
+    }
+
+    async fn ask(&self) -> Result<Answer> {
+        let gap_us = (1_000_000 / self.settings.per_second).max(1);
+        let wanted = (PERMIT_LIFE.as_micros() as u32 / gap_us).max(1);
+        let args = Args::default().int(wanted).int(gap_us).int(BURST.as_micros() as i64);
+        let mut reply =
+            self.redis.run(&GATE, &self.keys, args.int(self.settings.probe_timeout.as_millis() as i64)).await?;
+        match reply.word() {
+            b"go" => Ok(Answer::Go(reply.int()? as u32)),
+            b"probe" => Ok(Answer::Probe),
+            b"wait" => Ok(Answer::Wait(Duration::from_millis(reply.int()?.unsigned_abs()))),
+            _ => Err(unexpected()),
+        }
+    }
+
+    /// Says how the calls for `order` went, and returns the breaker's state after that.
+    pub async fn report(&self, order: OrderId, report: Report) -> Breaker {
+        let local = self.local.lock().report(Instant::now(), order, report, &self.settings);
+        let args = Args::default().bytes(<&str>::from(report)).bytes(order.to_string());
+        let args = args.int(self.settings.failure_threshold).int(self.settings.open_for.as_millis() as i64);
+        match self.redis.run(&REPORT, &self.keys, args).await {
+            Ok(reply) if reply.word() == b"open" => Breaker::Open,
+            Ok(_) => Breaker::Closed,
+            Err(_) => local,
+        }
+    }
+
+    /// The shared breaker's state.
+    pub async fn breaker(redis: &Redis) -> Result<Breaker> {
+        let open = redis.hash_field(redis.key("provider", "gate"), "open_until".into()).await?;
+        Ok(if open.is_some() { Breaker::Open } else { Breaker::Closed })
+    }
+}
+
+/// The rules of the two scripts, for one process.
+#[derive(Default)]
+struct Local {
+    failing: foldhash::HashSet<OrderId>,
+    open_until: Option<Instant>,
+    probe_until: Option<Instant>,
+    next: Option<Instant>,
+}
+
+impl Local {
+    fn ask(&mut self, now: Instant, settings: &GateSettings) -> Answer {
+        let not_before = if self.open_until.is_some() { self.open_until.max(self.probe_until) } else { self.next };
+        if let Some(wait) = not_before.and_then(|then| then.checked_duration_since(now)).filter(|wait| !wait.is_zero())
+        {
+            return Answer::Wait(wait);
+        }
+        if self.open_until.is_some() {
+            self.probe_until = Some(now + settings.probe_timeout);
+            return Answer::Probe;
+        }
+        self.next = Some(now + Duration::from_secs(WORKERS_ASSUMED_WITHOUT_REDIS.into()) / settings.per_second);
+        Answer::Go(1)
+    }
+
+    fn report(&mut self, now: Instant, order: OrderId, report: Report, settings: &GateSettings) -> Breaker {
+        self.probe_until = None;
+        match report {
+            Report::Ok => {
+                self.failing.clear();
+                self.open_until = None;
+            }
+            Report::Failed => {
+                if self.open_until.is_none() {
+                    self.failing.insert(order);
+                }
+                if self.failing.len() >= settings.failure_threshold as usize {
+                    self.open_until = Some(now + settings.open_for);
+                }
+            }
+            Report::Unused => {}
+        }
+        if self.open_until.is_some() { Breaker::Open } else { Breaker::Closed }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fallback_opens_on_different_orders_and_lets_one_probe_through() {
+        let seconds = Duration::from_secs;
+        let settings =
+            GateSettings { per_second: 4, failure_threshold: 2, open_for: seconds(5), probe_timeout: seconds(9) };
+        let (mut local, start) = (Local::default(), Instant::now());
+        let [a, b] = [1, 2].map(|n| OrderId::from_bytes([n; 16]));
+        assert_eq!(
+            [local.ask(start, &settings), local.ask(start, &settings)],
+            [Answer::Go(1), Answer::Wait(seconds(1))]
+        );
+
+        let reports = [a, a, b].map(|order| local.report(start, order, Report::Failed, &settings));
+        assert_eq!(reports, [Breaker::Closed, Breaker::Closed, Breaker::Open]);
+        assert_eq!(local.ask(start, &settings), Answer::Wait(seconds(5)));
+
+        let later = start + seconds(5);
+        assert_eq!(
+            [local.ask(later, &settings), local.ask(later, &settings)],
+            [Answer::Probe, Answer::Wait(seconds(9))]
+        );
+        assert_eq!(local.report(later, a, Report::Ok, &settings), Breaker::Closed);
+        assert_eq!(local.ask(later, &settings), Answer::Go(1));
+    }
+}

@@ -1,0 +1,13 @@
+//! From a recorded order to money: the provider's client, the queue, the worker, and webhooks in and out.
+
+pub mod gate;
+pub mod inbox;
+pub mod next_action;
+pub mod notify;
+pub mod processor;
+pub mod queue;
+pub mod reconcile;
+pub mod signature;
+mod steps;
+pub mod stripe;
+pub mod worker;

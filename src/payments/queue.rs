@@ -1,0 +1,198 @@
+//! The payment queue on NATS JetStream. It only wakes workers: Postgres knows what is unfinished.
+
+use std::time::Duration;
+
+use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
+use async_nats::jetstream::stream::{self, DiscardPolicy, RetentionPolicy};
+use async_nats::jetstream::{self, AckKind};
+use async_nats::{ConnectOptions, HeaderMap, ServerAddr};
+use futures_util::future::try_join_all;
+use futures_util::{Stream, StreamExt};
+use percent_encoding::percent_decode_str;
+use serde::{Deserialize, Serialize};
+
+use crate::domain::Time;
+use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
+use crate::domain::status::Status;
+use crate::support::fault::{Fault, Result};
+use crate::support::secret::Secret;
+
+/// When the stream is full, publishing fails and orders wait in the outbox.
+const MAX_MESSAGES: i64 = 1_000_000;
+/// Across all workers, for each lane.
+const MAX_UNACKNOWLEDGED: i64 = 20_000;
+const TIMEOUT: Duration = Duration::from_secs(2);
+/// How long one pull waits for messages.
+const PULL_WAIT: Duration = Duration::from_secs(1);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
+#[strum(serialize_all = "snake_case")]
+pub enum Lane {
+    Vip,
+    Standard,
+}
+
+/// A message's body. Fields may be added, never changed: queued messages outlive a release.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Message {
+    pub order_id: OrderId,
+    #[serde(default)]
+    pub request_id: String,
+}
+
+#[derive(Clone)]
+pub struct Queue {
+    client: async_nats::Client,
+    context: jetstream::Context,
+    stream: stream::Config,
+    subject_prefix: String,
+}
+
+fn nats(error: impl std::fmt::Display) -> Fault {
+    Fault::of("NATS", error)
+}
+
+fn servers(url: &Secret) -> Option<Vec<ServerAddr>> {
+    url.expose().split(',').map(|server| server.trim().parse().ok().filter(|_| server.contains("://"))).collect()
+}
+
+impl Queue {
+    pub fn check_url(url: &Secret) -> Result<(), &'static str> {
+        servers(url).map(drop).ok_or("must be one or more nats:// or tls:// URLs, separated by commas")
+    }
+
+    /// Waits a moment for the first connection, and after that connects and reconnects in the background.
+    pub async fn connect(url: &Secret, installation: &str, replicas: usize) -> Result<Self> {
+        let servers = servers(url).ok_or_else(|| nats("the URL cannot be read"))?;
+        let mut options = ConnectOptions::new()
+            .name("doorbuster")
+            .retry_on_initial_connect()
+            .connection_timeout(TIMEOUT)
+            .ping_interval(TIMEOUT)
+            .reconnect_delay_callback(|attempts| Duration::from_millis(50 * attempts.min(10) as u64));
+        // The client library ignores credentials in a URL.
+        let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
+        options = match servers.first().map(|server| (server.username(), server.password())) {
+            Some((Some(user), Some(password))) => options.user_and_password(decode(user), decode(password)),
+            Some((Some(token), None)) => options.token(decode(token)),
+            _ => options,
+        };
+        let client = options.connect(servers).await.map_err(nats)?;
+        let mut context = jetstream::new(client.clone());
+        context.set_timeout(TIMEOUT);
+        let subject_prefix = format!("doorbuster.{installation}.payments");
+        let stream = stream::Config {
+            name: format!("DOORBUSTER_{installation}"),
+            subjects: vec![format!("{subject_prefix}.*")],
+            retention: RetentionPolicy::WorkQueue,
+            max_messages: MAX_MESSAGES,
+            // The default drops the oldest message without a word.
+            discard: DiscardPolicy::New,
+            num_replicas: replicas,
+            ..Default::default()
+        };
+        let queue = Self { client, context, stream, subject_prefix };
+        let asked = std::time::Instant::now();
+        while queue.connected().is_err() && asked.elapsed() < TIMEOUT {
+            tokio::time::sleep(Duration::from_millis(5)).await;
+        }
+        Ok(queue)
+    }
+
+    pub fn connected(&self) -> Result<()> {
+        let connected = self.client.connection_state() == async_nats::connection::State::Connected;
+        if connected { Ok(()) } else { Err(nats("not connected")) }
+    }
+
+    /// Finds the stream, and makes it if it is missing.
+    async fn stream(&self) -> Result<stream::Stream> {
+        self.connected()?;
+        self.context.get_or_create_stream(self.stream.clone()).await.map_err(nats)
+    }
+
+    /// How many messages wait, and when the oldest of them was published.
+    pub async fn backlog(&self) -> Result<(u64, Option<Time>)> {
+        let stream = self.stream().await?;
+        let state = &stream.cached_info().state;
+        let oldest = Time::from_timestamp(state.first_timestamp.unix_timestamp(), 0);
+        Ok((state.messages, oldest.filter(|_| state.messages > 0)))
+    }
+
+    /// Publishes a message for each order and waits for the server's acknowledgements. A repeat of the same outbox
+    /// row is dropped by the server, while a deliberate redrive has a new row and so gets through.
+    pub async fn publish(&self, orders: &[(i64, &Order)]) -> Result<()> {
+        if self.try_publish(orders).await.is_ok() {
+            return Ok(());
+        }
+        self.stream().await?;
+        self.try_publish(orders).await
+    }
+
+    async fn try_publish(&self, orders: &[(i64, &Order)]) -> Result<()> {
+        let mut acknowledgements = Vec::with_capacity(orders.len());
+        for (outbox_row, order) in orders {
+            // A cancel frees stock that others are waiting for, so it does not queue behind their payments.
+            let urgent = order.vip || order.status == Status::PaymentInProgress && order.payment.ending.is_some();
+            let subject = format!("{}.{}", self.subject_prefix, if urgent { Lane::Vip } else { Lane::Standard });
+            let mut headers = HeaderMap::new();
+            headers.insert("Nats-Msg-Id", format!("{outbox_row}:{}", order.id));
+            let body = serde_json::to_vec(&Message { order_id: order.id, request_id: order.request_id.clone() })
+                .map_err(nats)?;
+            let sent = self.context.publish_with_headers(subject, headers, body.into()).await.map_err(nats)?;
+            acknowledgements.push(sent.into_future());
+        }
+        try_join_all(acknowledgements).await.map(drop).map_err(nats)
+    }
+
+    /// Joins a lane's consumer, making it and the stream if they are missing.
+    pub async fn subscribe(&self, lane: Lane, ack_wait: Duration) -> Result<Subscription> {
+        let config = pull::Config {
+            durable_name: Some(lane.to_string()),
+            filter_subject: format!("{}.{lane}", self.subject_prefix),
+            ack_policy: AckPolicy::Explicit,
+            ack_wait,
+            max_ack_pending: MAX_UNACKNOWLEDGED,
+            ..Default::default()
+        };
+        self.stream().await?.get_or_create_consumer(&lane.to_string(), config).await.map(Subscription).map_err(nats)
+    }
+
+    /// Sends what is still buffered, acknowledgements above all.
+    pub async fn flush(&self) {
+        let _ = tokio::time::timeout(TIMEOUT, self.client.flush()).await;
+    }
+}
+
+pub struct Subscription(PullConsumer);
+
+impl Subscription {
+    /// Up to `limit` messages as they arrive. It ends after a short wait, or early on any trouble.
+    pub async fn pull(&self, limit: usize) -> Result<impl Stream<Item = Delivery> + use<>> {
+        let batch = self.0.batch().max_messages(limit).expires(PULL_WAIT).messages().await.map_err(nats)?;
+        let deliveries = batch.scan((), |(), message| std::future::ready(message.ok().map(Delivery)));
+        Ok(deliveries.take_until(tokio::time::sleep(PULL_WAIT + TIMEOUT)))
+    }
+}
+
+/// A message that comes again unless it is acknowledged. A lost acknowledgement only costs a duplicate, so none of
+/// these report failure.
+pub struct Delivery(jetstream::Message);
+
+impl Delivery {
+    pub fn payload(&self) -> &[u8] {
+        &self.0.payload
+    }
+
+    pub async fn acknowledge(&self) {
+        let _ = self.0.ack().await;
+    }
+
+    pub async fn still_working(&self) {
+        let _ = self.0.ack_with(AckKind::Progress).await;
+    }
+
+    pub async fn give_back(&self, after: Duration) {
+        let _ = self.0.ack_with(AckKind::Nak(Some(after))).await;
+    }
+}

@@ -1,0 +1,117 @@
+//! Compares every order with what the provider says of it. It only reports: money is never repaired by a job.
+
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+
+use super::stripe::{Intent, IntentStatus, Refund, Stripe, StripeError};
+use crate::domain::order::Order;
+use crate::domain::status::{RefundStatus, Status};
+use crate::store::Store;
+use crate::store::audit::Violation;
+use crate::support::fault::{Fault, Result};
+
+/// The provider's lists are held in memory. Orders beyond them are looked up one by one.
+const MAX_LISTED: usize = 1_000_000;
+const MAX_VIOLATIONS: usize = 100;
+const ORDERS_PER_PAGE: usize = 1_000;
+/// Leaves most of the provider's rate limit to payments.
+const BETWEEN_CALLS: Duration = Duration::from_millis(100);
+
+impl From<StripeError> for Fault {
+    fn from(error: StripeError) -> Self {
+        Self::of("the payment provider", error)
+    }
+}
+
+pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Vec<Violation>> {
+    let intents = list_all(stripe, "payment_intents", |intent: &Intent| &intent.id).await?;
+    let refunds = list_all(stripe, "refunds", |refund: &Refund| &refund.id).await?;
+    let refunded: foldhash::HashSet<_> =
+        refunds.iter().filter(|refund| succeeded(refund)).map(|r| r.payment_intent.as_deref()).collect();
+    let mut paid: foldhash::HashMap<_, Vec<&Intent>> = Default::default();
+    for intent in intents.iter().filter(|intent| intent.status == IntentStatus::Succeeded) {
+        paid.entry(intent.metadata.as_ref().and_then(|metadata| metadata.order())).or_default().push(intent);
+    }
+
+    let items: Vec<_> = store.sales_since(0).await?.1.iter().map(|item| item.id).collect();
+    let (mut violations, mut after) = (Vec::new(), None);
+    loop {
+        let orders = store.orders_of_items(&items, after, ORDERS_PER_PAGE).await?;
+        for order in &orders {
+            let charges = paid.get(&Some(order.id)).map_or(&[][..], Vec::as_slice);
+            let own = order.payment.intent_id.as_deref();
+            let detail = if let Some(other) = charges.iter().find(|intent| Some(&*intent.id) != own) {
+                Some(format!("{} was charged for it and is not its payment intent", other.id))
+            } else if disagreement(order, charges.first().copied(), refunded.contains(&own)).is_some() {
+                // The lists are older than the order, so look again before raising an alarm.
+                look_again(store, stripe, order).await?
+            } else {
+                None
+            };
+            violations.extend(detail.map(|detail| Violation {
+                check: "provider".into(),
+                subject: order.id.to_string(),
+                detail,
+            }));
+        }
+        after = orders.last().map(|order| order.id);
+        if orders.len() < ORDERS_PER_PAGE || violations.len() >= MAX_VIOLATIONS {
+            return Ok(violations);
+        }
+    }
+}
+
+fn succeeded(refund: &Refund) -> bool {
+    refund.report().status == RefundStatus::Succeeded
+}
+
+async fn look_again(store: &Store, stripe: &Stripe, order: &Order) -> Result<Option<String>> {
+    let Some(intent) = &order.payment.intent_id else { return Ok(disagreement(order, None, false)) };
+    tokio::time::sleep(BETWEEN_CALLS).await;
+    let (charge, refunded) = match stripe.intent(intent).await {
+        Err(StripeError::Refused(_)) => (None, false),
+        found => (Some(found?), stripe.live_refund(intent).await?.as_ref().is_some_and(succeeded)),
+    };
+    let charge = charge.filter(|intent| intent.status == IntentStatus::Succeeded);
+    // A real fault shows against the order both before and after the provider was asked.
+    let now = store.order(order.id).await?;
+    Ok(now.and_then(|now| disagreement(&now, charge.as_ref(), refunded)).and(disagreement(
+        order,
+        charge.as_ref(),
+        refunded,
+    )))
+}
+
+fn disagreement(order: &Order, charge: Option<&Intent>, refunded: bool) -> Option<String> {
+    let payment = &order.payment;
+    let amount = order.currency.provider_amount(order.amount);
+    match charge {
+        _ if order.status == Status::PaymentInProgress => None,
+        None if payment.received => Some("it is marked as paid, and the provider has no such payment".into()),
+        None => None,
+        Some(_) if !payment.received => Some(format!("it is {}, and the provider has taken its money", order.status)),
+        Some(intent) if intent.amount != amount || !intent.currency.eq_ignore_ascii_case(order.currency.code()) => {
+            Some(format!("the provider took {} {} for it", intent.amount, intent.currency))
+        }
+        Some(_) if payment.refund_status == Some(RefundStatus::Pending) => None,
+        Some(_) if refunded != (payment.refund_status == Some(RefundStatus::Succeeded)) => {
+            Some(format!("the provider {} refunded it, unlike our record", if refunded { "has" } else { "has not" }))
+        }
+        Some(_) => None,
+    }
+}
+
+async fn list_all<T: DeserializeOwned>(stripe: &Stripe, resource: &str, id: impl Fn(&T) -> &String) -> Result<Vec<T>> {
+    let mut all: Vec<T> = Vec::new();
+    loop {
+        let after = all.last().map(|last| id(last).clone());
+        let page = stripe.list(resource, after.as_deref()).await?;
+        let more = page.has_more && !page.data.is_empty();
+        all.extend(page.data);
+        if !more || all.len() >= MAX_LISTED {
+            return Ok(all);
+        }
+        tokio::time::sleep(BETWEEN_CALLS).await;
+    }
+}

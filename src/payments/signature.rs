@@ -1,0 +1,73 @@
+//! Webhook signatures: Stripe's on the way in, Standard Webhooks' on the way out.
+
+use aws_lc_rs::{constant_time, hmac};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
+use crate::support::secret::Secret;
+
+const TOLERANCE_SECONDS: u64 = 300;
+
+fn sign(key: &[u8], parts: &[&[u8]]) -> hmac::Tag {
+    let mut context = hmac::Context::with_key(&hmac::Key::new(hmac::HMAC_SHA256, key));
+    parts.iter().for_each(|part| context.update(part));
+    context.sign()
+}
+
+/// A `Stripe-Signature` header.
+pub fn stripe_header(secret: &Secret, timestamp: i64, body: &[u8]) -> String {
+    let tag = sign(secret.expose().as_bytes(), &[timestamp.to_string().as_bytes(), b".", body]);
+    format!("t={timestamp},v1={}", hex::encode(tag))
+}
+
+/// Checks a `Stripe-Signature` header against the raw body. Any one of `secrets` may have signed it, which is how
+/// they rotate.
+pub fn verify_stripe(header: &str, body: &[u8], secrets: &[Secret], now: i64) -> Result<(), &'static str> {
+    let entries = || header.split(',').filter_map(|entry| entry.trim().split_once('='));
+    let timestamp = entries().find(|(name, _)| *name == "t").ok_or("the signature has no timestamp")?.1;
+    if !timestamp.parse::<i64>().is_ok_and(|signed_at| signed_at.abs_diff(now) <= TOLERANCE_SECONDS) {
+        return Err("the signature's timestamp is more than 300 seconds from now");
+    }
+    let signed_with = |secret: &Secret| {
+        let expected = sign(secret.expose().as_bytes(), &[timestamp.as_bytes(), b".", body]);
+        let mut offered = entries().filter(|(name, _)| *name == "v1").filter_map(|(_, tag)| hex::decode(tag).ok());
+        offered.any(|tag| constant_time::verify_slices_are_equal(&tag, expected.as_ref()).is_ok())
+    };
+    if secrets.iter().any(signed_with) { Ok(()) } else { Err("no signature matches") }
+}
+
+/// A Standard Webhooks signing key.
+#[derive(Clone)]
+pub struct NotifyKey(Vec<u8>);
+
+impl NotifyKey {
+    pub fn parse(secret: &Secret) -> Result<Self, &'static str> {
+        let key = secret.expose().strip_prefix("whsec_").and_then(|key| STANDARD.decode(key).ok());
+        key.filter(|key| key.len() >= 24).map(Self).ok_or("must be whsec_ followed by at least 24 bytes in base64")
+    }
+
+    /// One entry of a `webhook-signature` header.
+    pub fn sign(&self, id: &str, timestamp: i64, body: &str) -> String {
+        let tag = sign(&self.0, &[format!("{id}.{timestamp}.").as_bytes(), body.as_bytes()]);
+        format!("v1,{}", STANDARD.encode(tag))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_current_secret_verifies_the_exact_body_within_five_minutes() {
+        let [old, new, other] =
+            ["whsec_old", "whsec_new", "whsec_other"].map(|secret| secret.parse::<Secret>().unwrap());
+        let secrets = [new, old.clone()];
+        let header = format!("{},v0=zz,v1=00", stripe_header(&old, 1_000, b"{}"));
+        assert_eq!(verify_stripe(&header, b"{}", &secrets, 1_300), Ok(()));
+        assert!(verify_stripe(&header, b"{}", &secrets, 1_301).is_err());
+        assert!(verify_stripe(&header, b"{}", &secrets, 699).is_err());
+        assert!(verify_stripe(&header, b"{} ", &secrets, 1_000).is_err());
+        assert!(verify_stripe(&header, b"{}", &[other], 1_000).is_err());
+        assert!(verify_stripe(&header.replace("v1", "v0"), b"{}", &secrets, 1_000).is_err());
+    }
+}

@@ -1,0 +1,66 @@
+//! The three writes that every successful payment makes, batched across the payments in flight.
+
+use std::time::Duration;
+
+use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
+use crate::store::Store;
+use crate::support::batcher::Batch;
+use crate::support::fault::{Result, within};
+
+const MAX_BATCH: usize = 256;
+/// Each payment in flight queues one step, so this only has to exceed the highest allowed concurrency.
+const MAX_QUEUED: usize = 8_192;
+const TIMEOUT: Duration = Duration::from_secs(10);
+
+pub struct Claim {
+    pub store: Store,
+    pub lease: Duration,
+    pub max_wait: Duration,
+}
+
+impl Batch for Claim {
+    type Request = OrderId;
+    type Answer = Option<Order>;
+    const NAME: &'static str = "payment claims";
+    const MAX_BATCH: usize = MAX_BATCH;
+    const MAX_QUEUED: usize = MAX_QUEUED;
+
+    async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<Option<Order>>> {
+        let claimed = within(TIMEOUT, "Postgres", self.store.claim(&ids, self.lease, self.max_wait)).await?;
+        let mut claimed: foldhash::HashMap<_, _> = claimed.into_iter().map(|order| (order.id, order)).collect();
+        // Of two deliveries in one batch, only the first gets the order.
+        Ok(ids.iter().map(|id| claimed.remove(id)).collect())
+    }
+}
+
+pub struct Attach(pub Store);
+
+impl Batch for Attach {
+    type Request = (OrderId, String);
+    type Answer = bool;
+    const NAME: &'static str = "payment intents";
+    const MAX_BATCH: usize = MAX_BATCH;
+    const MAX_QUEUED: usize = MAX_QUEUED;
+
+    async fn run(&self, pairs: Vec<(OrderId, String)>) -> Result<Vec<bool>> {
+        let (orders, intents): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
+        let attached = within(TIMEOUT, "Postgres", self.0.attach_intents(&orders, &intents)).await?;
+        Ok(orders.into_iter().zip(intents).map(|pair| attached.contains(&pair)).collect())
+    }
+}
+
+pub struct Paid(pub Store);
+
+impl Batch for Paid {
+    type Request = OrderId;
+    type Answer = ();
+    const NAME: &'static str = "paid orders";
+    const MAX_BATCH: usize = MAX_BATCH;
+    const MAX_QUEUED: usize = MAX_QUEUED;
+
+    async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<()>> {
+        within(TIMEOUT, "Postgres", self.0.settle_paid(&ids, "the provider took the payment")).await?;
+        Ok(vec![(); ids.len()])
+    }
+}
