@@ -1,0 +1,46 @@
+//! `doorbuster audit`.
+
+use anyhow::{Result, ensure};
+use clap::Args;
+use serde_json::json;
+
+use super::output::{Output, say};
+use super::settings::{Provider, Stores};
+use crate::jobs::audit::Auditor;
+
+#[derive(Args)]
+pub struct Audit {
+    /// Also compare every order with the payment provider
+    #[arg(long = "provider")]
+    ask_provider: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    stores: Stores,
+    #[command(flatten)]
+    provider: Provider,
+}
+
+impl Audit {
+    pub async fn run(self) -> Result<()> {
+        let stripe = self.ask_provider.then(|| self.provider.required_client()).transpose()?;
+        let auditor =
+            Auditor { stockroom: self.stores.connect().await?, stuck_after: self.stores.audit_stuck_after_seconds };
+        let report = auditor.audit(stripe.as_ref()).await?;
+        let found =
+            |result, list: &[_]| list.iter().map(|finding| with_result(json!(finding), result)).collect::<Vec<_>>();
+        let rows = [found("violation", &report.violations), found("repaired", &report.repaired)].concat();
+        if rows.is_empty() && !self.output.json {
+            say("The audit found nothing wrong.");
+        } else {
+            self.output.table(&json!(report), &rows, &["result", "check", "subject", "detail"]);
+        }
+        ensure!(report.ok, "the audit found {} violations", report.violations.len());
+        Ok(())
+    }
+}
+
+fn with_result(mut finding: serde_json::Value, result: &str) -> serde_json::Value {
+    finding["result"] = result.into();
+    finding
+}

@@ -1,0 +1,104 @@
+//! `doorbuster loadtest`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use clap::{Args, value_parser};
+
+use super::output::{Output, say};
+use super::settings::{count, millis, named, seconds, web_url};
+use crate::guard::tokens::Signer;
+use crate::loadtest::{Plan, Rehearsal, Thresholds};
+use crate::support::secret::Secret;
+
+#[derive(Args)]
+pub struct Loadtest {
+    /// The gateway
+    #[arg(long, env, default_value = "http://127.0.0.1:8080", value_parser = web_url)]
+    url: url::Url,
+    /// Signs the buyers' tokens, and an admin's for making the sale
+    #[arg(long, env, hide_env_values = true)]
+    jwt_secret: Secret,
+    /// Units on sale
+    #[arg(long, default_value = "10000")]
+    stock: u64,
+    /// Distinct buyers. Attempts go round them, with a new key each time round
+    #[arg(long, default_value = "1000000", value_parser = value_parser!(u64).range(1..))]
+    buyers: u64,
+    #[arg(long, default_value = "1")]
+    limit_per_buyer: u32,
+    /// How long to send for
+    #[arg(long, default_value = "10", value_parser = seconds(3_600))]
+    seconds: Duration,
+    /// Stop after this many attempts
+    #[arg(long, value_parser = value_parser!(u64).range(1..))]
+    attempts: Option<u64>,
+    /// Attempts a second, with latency counted from when each was due [default: flat out]
+    #[arg(long, value_parser = count(10_000_000))]
+    rate: Option<u32>,
+    #[arg(long, default_value = "256", value_parser = count(60_000))]
+    connections: u32,
+    /// The generator's threads
+    #[arg(long, default_value = "1", value_parser = value_parser!(u8).range(1..))]
+    pub threads: u8,
+    /// Pay with this method, such as the sandbox's pm_card_visa [default: leave orders unpaid]
+    #[arg(long)]
+    payment_method: Option<String>,
+    /// The share of attempts that repeat an earlier one with its key
+    #[arg(long, default_value = "0", value_parser = value_parser!(u8).range(..100))]
+    retry_percent: u8,
+    /// Bots that buy on a timer, beside the shoppers
+    #[arg(long, default_value = "0", value_parser = value_parser!(u32).range(..=10_000))]
+    bots: u32,
+    #[arg(long, default_value = "100", value_parser = millis(60_000))]
+    bot_period_ms: Duration,
+    /// Clients that guess passwords. Unless TRUSTED_PROXIES covers this machine, they lock its address out of signing in
+    #[arg(long, default_value = "0", value_parser = value_parser!(u32).range(..=10_000))]
+    stuffers: u32,
+    /// Fail below this many requests a second [default: 95% of --rate]
+    #[arg(long)]
+    min_rate: Option<u32>,
+    /// Fail above this p99
+    #[arg(long, default_value = "100")]
+    max_p99_ms: f64,
+    /// Fail if more requests than this get a 5xx or no answer
+    #[arg(long, default_value = "0")]
+    max_errors: u64,
+    /// Also write a self-contained report with charts
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    #[command(flatten)]
+    output: Output,
+}
+
+impl Loadtest {
+    pub async fn run(self) -> Result<()> {
+        let signer = named("JWT_SECRET", Signer::new(&self.jwt_secret))?;
+        let rehearsal = Rehearsal::prepare(&self.url, signer, self.stock, self.limit_per_buyer).await?;
+        let plan = Plan {
+            connections: self.connections,
+            rate: self.rate,
+            duration: self.seconds,
+            max_attempts: self.attempts,
+            buyers: self.buyers,
+            retry_percent: self.retry_percent,
+            payment_method: self.payment_method,
+            bots: self.bots,
+            bot_period: self.bot_period_ms,
+            stuffers: self.stuffers,
+        };
+        let mut report = rehearsal.crowd(plan)?.run(true).await?;
+        let min_rate = self.min_rate.or(self.rate.map(|rate| rate - rate.div_ceil(20)));
+        let thresholds = Thresholds { min_rate, max_p99_ms: self.max_p99_ms, max_errors: self.max_errors };
+        if let Err(error) = rehearsal.judge(&mut report, thresholds).await {
+            report.check(false, format!("the gateway answers afterwards: {error:#}"));
+        }
+        say(if self.output.json { serde_json::to_string_pretty(&report)? } else { report.to_string() });
+        if let Some(path) = &self.html {
+            std::fs::write(path, report.html()).with_context(|| format!("cannot write {}", path.display()))?;
+        }
+        ensure!(report.passed(), "the load test missed a threshold");
+        Ok(())
+    }
+}

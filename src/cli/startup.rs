@@ -1,0 +1,108 @@
+//! Starting and stopping: waiting for the stores, checking them, and listening for signals.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use sqlx::migrate::MigrateError;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio_util::sync::CancellationToken;
+
+use super::settings::{Stores, named};
+use crate::checkout::Stockroom;
+use crate::inventory::redis::Redis;
+use crate::store::Store;
+use crate::support::fault::{self, Fault, within};
+
+const RETRY_INTERVAL: Duration = Duration::from_millis(100);
+const LOG_EVERY_RETRIES: u32 = 50;
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Is cancelled by Ctrl-C, `kill` or a closed terminal.
+pub fn stop_signal() -> Result<CancellationToken> {
+    let stop = CancellationToken::new();
+    for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()] {
+        let (mut signal, stop) = (signal(kind)?, stop.clone());
+        tokio::spawn(async move { signal.recv().await.inspect(|()| stop.cancel()) });
+    }
+    Ok(stop)
+}
+
+/// Tries until it works. A server that is not up yet is the usual case when everything starts at once.
+pub async fn patiently<T, F: Future<Output = fault::Result<T>>>(attempt: impl Fn() -> F) -> T {
+    let mut retries = 0;
+    loop {
+        match attempt().await {
+            Ok(value) => return value,
+            Err(fault) if retries % LOG_EVERY_RETRIES == 1 => tracing::warn!(%fault, "waiting for a server"),
+            Err(_) => {}
+        }
+        retries += 1;
+        tokio::time::sleep(RETRY_INTERVAL).await;
+    }
+}
+
+/// Applies pending migrations. The outer error means that Postgres could not be reached.
+pub async fn migrate(store: &Store) -> fault::Result<Result<()>> {
+    match store.migrate().await {
+        Err(MigrateError::Execute(error)) if !is_refusal(&error) => Err(Fault::from(error)),
+        migrated => Ok(migrated.context("DATABASE_URL: cannot prepare the database")),
+    }
+}
+
+/// A wrong password, a missing database or a missing right, which waiting will not mend.
+fn is_refusal(error: &sqlx::Error) -> bool {
+    let code = error.as_database_error().and_then(|error| error.code());
+    code.is_some_and(|code| ["28", "3D", "42"].iter().any(|class| code.starts_with(class)))
+}
+
+impl Stores {
+    fn check(&self) -> Result<Store> {
+        named("REDIS_URL", Redis::check_url(&self.redis_url))?;
+        self.database.store()
+    }
+
+    async fn join(&self, store: &Store) -> fault::Result<Stockroom> {
+        let installation = within(CONNECT_TIMEOUT, "Postgres", store.installation()).await?;
+        let redis = Redis::connect(&self.redis_url, &installation, self.redis_timeout_ms).await?;
+        // It accepts connections while it is still loading its data.
+        redis.ping().await?;
+        Ok(Stockroom { store: store.clone(), redis })
+    }
+
+    /// For a command that runs once: no waiting, and no change to the schema.
+    pub async fn connect(&self) -> Result<Stockroom> {
+        Ok(self.join(&self.check()?).await?)
+    }
+
+    /// For a server: waits for both stores, migrates, and refuses a Redis that would lose orders.
+    pub async fn wait(&self) -> Result<Stockroom> {
+        let store = self.check()?;
+        patiently(|| migrate(&store)).await?;
+        let stockroom = patiently(|| self.join(&store)).await;
+        for warning in check_redis(&stockroom.redis).await? {
+            tracing::warn!("{warning}");
+        }
+        Ok(stockroom)
+    }
+}
+
+/// Returns warnings, or an error if this Redis must not be used.
+pub async fn check_redis(redis: &Redis) -> Result<Vec<&'static str>> {
+    let Some(version) = redis.info("redis_version").await else {
+        return Ok(vec![
+            "Redis does not allow INFO, so its settings cannot be checked and only the audit notices a failover",
+        ]);
+    };
+    if version.split('.').next().and_then(|major| major.parse::<u32>().ok()).is_some_and(|major| major < 7) {
+        bail!("REDIS_URL: this is Redis {version}, and 7.0 or later is needed");
+    }
+    if let Some(policy) = redis.info("maxmemory_policy").await.filter(|policy| policy != "noeviction") {
+        bail!(
+            "REDIS_URL: maxmemory-policy is {policy}, which deletes live orders when memory is full. Set it to noeviction"
+        );
+    }
+    let forgetful = redis.info("aof_enabled").await.is_some_and(|enabled| enabled == "0");
+    let warning =
+        "Redis has no append-only persistence, so a restart can lose orders that were answered 202. Set appendonly yes";
+    Ok(forgetful.then_some(warning).into_iter().collect())
+}

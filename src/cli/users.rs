@@ -1,0 +1,114 @@
+//! `doorbuster users`. It works on Postgres directly, since the first admin has no token yet.
+
+use anyhow::{Context, Result};
+use clap::{Args, Subcommand};
+use serde_json::json;
+
+use super::output::Output;
+use super::settings::Database;
+use super::startup::migrate;
+use crate::domain::identity::Role;
+use crate::guard::accounts::Accounts;
+
+const COLUMNS: [&str; 5] = ["username", "role", "email", "id", "created_at"];
+const PAGE: i64 = 1_000;
+
+#[derive(Args)]
+pub struct Users {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Create an account. Its password is generated and printed, unless --password-stdin is given
+    Add {
+        username: String,
+        #[arg(long, default_value = "user")]
+        role: Role,
+        #[arg(long)]
+        email: Option<String>,
+        #[command(flatten)]
+        password: Password,
+        #[command(flatten)]
+        database: Database,
+    },
+    /// List accounts
+    List(Database),
+    /// Change an account's role. Tokens that it already has keep theirs for up to 30 minutes
+    SetRole {
+        username: String,
+        role: Role,
+        #[command(flatten)]
+        database: Database,
+    },
+    /// Give an account a new password
+    ResetPassword {
+        username: String,
+        #[command(flatten)]
+        password: Password,
+        #[command(flatten)]
+        database: Database,
+    },
+}
+
+#[derive(Args)]
+struct Password {
+    /// Read the password from the first line of standard input
+    #[arg(long)]
+    password_stdin: bool,
+}
+
+impl Password {
+    /// The password, and a copy to print if we made it up.
+    fn get(&self) -> Result<(String, Option<String>)> {
+        if self.password_stdin {
+            return Ok((std::io::stdin().lines().next().context("no password on standard input")??, None));
+        }
+        let generated = crate::support::random_hex::<12>();
+        Ok((generated.clone(), Some(generated)))
+    }
+}
+
+impl Users {
+    pub async fn run(self) -> Result<()> {
+        let (Action::Add { database, .. }
+        | Action::List(database)
+        | Action::SetRole { database, .. }
+        | Action::ResetPassword { database, .. }) = &self.action;
+        let store = database.store()?;
+        migrate(&store).await??;
+        let accounts = Accounts::new(store.clone());
+        let (account, generated) = match self.action {
+            Action::Add { username, role, email, password, .. } => {
+                let (password, generated) = password.get()?;
+                (accounts.create(&username, email.as_deref(), password, role).await?, generated)
+            }
+            Action::ResetPassword { username, password, .. } => {
+                let (password, generated) = password.get()?;
+                (accounts.edit(&username, None, Some(password)).await?, generated)
+            }
+            Action::SetRole { username, role, .. } => (accounts.edit(&username, Some(role), None).await?, None),
+            Action::List(_) => {
+                let mut all = store.accounts("", PAGE).await?;
+                while let Some(last) = all.last()
+                    && let page = store.accounts(&last.username, PAGE).await?
+                    && !page.is_empty()
+                {
+                    all.extend(page);
+                }
+                self.output.list(all.iter().map(|account| json!(account)).collect(), &COLUMNS);
+                return Ok(());
+            }
+        };
+        let (mut row, mut columns) = (json!(account), COLUMNS.to_vec());
+        if let Some(password) = generated {
+            row["password"] = password.into();
+            columns.insert(1, "password");
+        }
+        self.output.one(&row, &columns);
+        Ok(())
+    }
+}

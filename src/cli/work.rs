@@ -1,0 +1,158 @@
+//! `doorbuster work`: the relay, payment workers and upkeep jobs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use clap::{Args, value_parser};
+
+use super::settings::{Provider, Stores, count, millis, named, seconds, web_url};
+use super::startup::{patiently, stop_signal};
+use crate::checkout::Stockroom;
+use crate::jobs::Upkeep;
+use crate::jobs::audit::Auditor;
+use crate::payments::gate::{Gate, GateSettings};
+use crate::payments::notify::{Notifier, NotifySettings};
+use crate::payments::processor::{PaymentSettings, Processor};
+use crate::payments::queue::Queue;
+use crate::payments::signature::NotifyKey;
+use crate::payments::worker::Worker;
+use crate::support::secret::Secret;
+
+/// Under Stripe's 25 calls a second for each endpoint.
+const DEFAULT_PAYMENTS_PER_SECOND: u32 = 20;
+
+#[derive(Args)]
+pub struct Work {
+    #[command(flatten)]
+    pub stores: Stores,
+    /// nats://USER:PASSWORD@HOST, or tls://; several, separated by commas, for a cluster
+    #[arg(long, env, hide_env_values = true)]
+    pub nats_url: Secret,
+    /// Copies of the payment stream, when it is created; 3 on a cluster
+    #[arg(long, env, default_value = "1", value_parser = count(5))]
+    pub nats_replicas: u32,
+    #[command(flatten)]
+    pub provider: Provider,
+    #[command(flatten)]
+    pub worker: WorkerOptions,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Payments and upkeep")]
+pub struct WorkerOptions {
+    /// Payments started per second, across all workers [default: 20; 5000 in dev]
+    #[arg(long, env, value_parser = count(1_000_000))]
+    pub payment_rate_per_second: Option<u32>,
+    /// The most payments that this process has in flight
+    #[arg(long, env, default_value = "256", value_parser = count(4_096))]
+    payment_max_concurrency: u32,
+    /// Failed attempts after which a payment or refund becomes a dead letter
+    #[arg(long, env, default_value = "8", value_parser = value_parser!(i32).range(1..=50))]
+    payment_max_attempts: i32,
+    /// The pause after a first failed attempt. It doubles up to five minutes
+    #[arg(long, env, default_value = "1000", value_parser = millis(300_000))]
+    payment_retry_base_ms: Duration,
+    /// How long a worker that has gone silent keeps an order
+    #[arg(long, env, default_value = "9", value_parser = seconds(600))]
+    payment_lease_seconds: Duration,
+    /// How often the provider is asked about a payment or refund that waits on someone else
+    #[arg(long, env, default_value = "60", value_parser = seconds(3_600))]
+    payment_poll_seconds: Duration,
+    /// How long an order may wait on us before it expires. Stripe forgets idempotency keys after a day
+    #[arg(long, env, default_value = "21600", value_parser = seconds(82_800))]
+    payment_max_wait_seconds: Duration,
+    /// Orders that must fail in a row to open the circuit breaker
+    #[arg(long, env, default_value = "5", value_parser = count(10_000))]
+    breaker_failure_threshold: u32,
+    /// How long the breaker stays open before it lets a probe through
+    #[arg(long, env, default_value = "5000", value_parser = millis(3_600_000))]
+    breaker_open_ms: Duration,
+    /// How often expired holds and overdue payments are looked for
+    #[arg(long, env, default_value = "5", value_parser = seconds(3_600))]
+    reaper_interval_seconds: Duration,
+    /// How often one of the workers runs the audit
+    #[arg(long, env, default_value = "60", value_parser = seconds(86_400))]
+    audit_interval_seconds: Duration,
+    /// How long finished queue rows and an ended sale's Redis keys are kept
+    #[arg(long, env, default_value = "345600", value_parser = seconds(366 * 86_400))]
+    retention_seconds: Duration,
+    /// Where order events are sent, as Standard Webhooks
+    #[arg(long, env, value_parser = web_url)]
+    notify_url: Option<url::Url>,
+    /// Signs them: whsec_ and base64. Give several, separated by commas, while rotating
+    #[arg(long, env, hide_env_values = true, value_delimiter = ',')]
+    notify_secret: Vec<Secret>,
+    /// Attempts after which a notification becomes a dead letter; the default lasts about three days
+    #[arg(long, env, default_value = "22", value_parser = value_parser!(i32).range(1..=100))]
+    notify_max_attempts: i32,
+    /// The pause after a first failed notification. It doubles up to ten hours
+    #[arg(long, env, default_value = "5000", value_parser = millis(3_600_000))]
+    notify_retry_base_ms: Duration,
+}
+
+impl WorkerOptions {
+    pub fn notify(&self) -> Result<Option<NotifySettings>> {
+        let Some(url) = self.notify_url.clone() else { return Ok(None) };
+        ensure!(!self.notify_secret.is_empty(), "NOTIFY_SECRET is required with NOTIFY_URL");
+        let keys = named("NOTIFY_SECRET", self.notify_secret.iter().map(NotifyKey::parse).collect())?;
+        Ok(Some(NotifySettings {
+            url,
+            keys,
+            max_attempts: self.notify_max_attempts,
+            retry_base: self.notify_retry_base_ms,
+        }))
+    }
+}
+
+impl Work {
+    pub async fn upkeep(&self, stockroom: Stockroom) -> Result<Upkeep> {
+        let (options, store) = (&self.worker, &stockroom.store);
+        let per_second = options.payment_rate_per_second.unwrap_or(DEFAULT_PAYMENTS_PER_SECOND);
+        let gate = GateSettings {
+            per_second,
+            failure_threshold: options.breaker_failure_threshold,
+            open_for: options.breaker_open_ms,
+            probe_timeout: self.provider.stripe_timeout_ms + Duration::from_secs(1),
+        };
+        let payments = PaymentSettings {
+            lease: options.payment_lease_seconds,
+            max_wait: options.payment_max_wait_seconds,
+            max_attempts: options.payment_max_attempts,
+            retry_base: options.payment_retry_base_ms,
+            poll: options.payment_poll_seconds,
+        };
+        let gate = Gate::new(stockroom.redis.clone(), gate);
+        let installation = patiently(|| store.installation()).await;
+        let worker = Worker {
+            processor: Arc::new(Processor::new(store.clone(), self.provider.required_client()?, gate, payments)),
+            queue: Queue::connect(&self.nats_url, &installation, self.nats_replicas as usize).await?,
+            max_concurrency: options.payment_max_concurrency as usize,
+            prefetch: (per_second / 4).min(options.payment_max_concurrency).max(2) as usize,
+        };
+        Ok(Upkeep {
+            worker,
+            notify: options.notify()?.map(|settings| Notifier::new(store.clone(), settings)).transpose()?,
+            auditor: Auditor { stockroom: stockroom.clone(), stuck_after: self.stores.audit_stuck_after_seconds },
+            reaper_interval: options.reaper_interval_seconds,
+            audit_interval: options.audit_interval_seconds,
+            retention: options.retention_seconds,
+            stockroom,
+        })
+    }
+
+    pub async fn run(self) -> Result<()> {
+        named("NATS_URL", Queue::check_url(&self.nats_url))?;
+        self.provider.required_client()?;
+        self.worker.notify()?;
+        let stop = stop_signal()?;
+        let Some(upkeep) = stop.run_until_cancelled(async { self.upkeep(self.stores.wait().await?).await }).await
+        else {
+            return Ok(());
+        };
+        let upkeep = upkeep?;
+        tracing::info!("working");
+        upkeep.run(stop).await;
+        Ok(())
+    }
+}

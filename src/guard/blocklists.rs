@@ -1,0 +1,202 @@
+//! The blocklists in memory.
+//!
+//! A Bloom filter answers "not listed" for nearly everyone from a table that fits the processor's cache. Each of its
+//! hits is confirmed against the exact list, so an innocent address that collides passes. Ranges sit in a prefix trie.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bloomfilter::Bloom;
+use ipnet::IpNet;
+use prefix_trie::joint::{JointPrefixMap, JointPrefixSet};
+
+use crate::domain::Time;
+use crate::domain::address::{is_single, parse_network};
+use crate::store::guard::{EntryKind, GuardEntry};
+use crate::support::fault::{Fault, Result};
+
+/// Agents are only ever blocked one by one, so their filter need not be as large as the addresses'.
+const MAX_AGENT_CAPACITY: usize = 50_000;
+
+#[derive(Debug, Clone, Copy)]
+pub struct BloomSettings {
+    pub capacity: usize,
+    pub error_rate: f64,
+}
+
+impl BloomSettings {
+    fn filter<T: ?Sized>(self, capacity: usize) -> Result<Bloom<T>> {
+        Bloom::new_for_fp_rate(capacity.max(1), self.error_rate).map_err(|error| Fault::of("Bloom filter", error))
+    }
+}
+
+/// Appends a network in the form of `blocklists.networks`.
+pub fn pack(network: IpNet, packed: &mut Vec<u8>) {
+    match network.addr() {
+        IpAddr::V4(address) => packed.extend([network.prefix_len(), 4].into_iter().chain(address.octets())),
+        IpAddr::V6(address) => packed.extend([network.prefix_len(), 16].into_iter().chain(address.octets())),
+    }
+}
+
+fn unpack(mut packed: &[u8]) -> impl Iterator<Item = IpNet> {
+    std::iter::from_fn(move || {
+        let (&[prefix, length], rest) = packed.split_first_chunk()?;
+        let (octets, rest) = rest.split_at_checked(length.into())?;
+        packed = rest;
+        let address = <[u8; 4]>::try_from(octets).map(IpAddr::from).or(<[u8; 16]>::try_from(octets).map(IpAddr::from));
+        IpNet::new(address.ok()?, prefix).ok()
+    })
+}
+
+/// All imported lists together. Building it takes a while, so it is kept across changes to single entries.
+pub struct Imported {
+    filter: Bloom<IpAddr>,
+    /// Sorted, at 17 bytes an address.
+    addresses: Vec<IpAddr>,
+    ranges: JointPrefixSet<IpNet>,
+}
+
+impl Imported {
+    pub fn new(lists: &[Vec<u8>], bloom: BloomSettings) -> Result<Self> {
+        let networks = || lists.iter().flat_map(|packed| unpack(packed));
+        let mut addresses = Vec::with_capacity(networks().filter(is_single).count());
+        addresses.extend(networks().filter(is_single).map(|network| network.addr()));
+        addresses.sort_unstable();
+        addresses.dedup();
+        let mut filter = bloom.filter(bloom.capacity)?;
+        addresses.iter().for_each(|address| filter.set(address));
+        Ok(Self { filter, addresses, ranges: networks().filter(|network| !is_single(network)).collect() })
+    }
+}
+
+pub struct Blocklists {
+    pub(super) imported: Arc<Imported>,
+    /// Holds every single address, imported or not. `None` while there are none.
+    address_filter: Option<Bloom<IpAddr>>,
+    addresses: foldhash::HashSet<IpAddr>,
+    ranges: JointPrefixSet<IpNet>,
+    agent_filter: Bloom<[u8]>,
+    agents: foldhash::HashSet<Vec<u8>>,
+    unblocked: JointPrefixSet<IpNet>,
+    allowed: JointPrefixSet<IpNet>,
+    soft_blocked: JointPrefixMap<IpNet, Time>,
+}
+
+impl Blocklists {
+    pub fn new(imported: Arc<Imported>, entries: &[GuardEntry], bloom: BloomSettings) -> Result<Self> {
+        let of = |kind| entries.iter().filter(move |entry| entry.kind == kind);
+        let networks = |kind| of(kind).filter_map(|entry| parse_network(&entry.value));
+
+        let addresses: foldhash::HashSet<_> =
+            networks(EntryKind::Blocked).filter(is_single).map(|n| n.addr()).collect();
+        let mut address_filter = imported.filter.clone();
+        addresses.iter().for_each(|address| address_filter.set(address));
+        let agents: foldhash::HashSet<_> =
+            of(EntryKind::BlockedAgent).map(|entry| entry.value.clone().into_bytes()).collect();
+        let mut agent_filter = bloom.filter::<[u8]>(bloom.capacity.min(MAX_AGENT_CAPACITY))?;
+        agents.iter().for_each(|agent| agent_filter.set(agent));
+        let soft_block = |entry: &GuardEntry| Some((parse_network(&entry.value)?, entry.expires_at?));
+
+        Ok(Self {
+            address_filter: (!addresses.is_empty() || !imported.addresses.is_empty()).then_some(address_filter),
+            imported,
+            addresses,
+            ranges: networks(EntryKind::Blocked).filter(|network| !is_single(network)).collect(),
+            agent_filter,
+            agents,
+            unblocked: networks(EntryKind::Unblocked).collect(),
+            allowed: networks(EntryKind::Allowed).collect(),
+            soft_blocked: of(EntryKind::SoftBlocked).filter_map(soft_block).collect(),
+        })
+    }
+
+    pub fn blocks(&self, address: IpAddr) -> bool {
+        self.blocks_network(address.into())
+    }
+
+    /// Whether all of `network` is blocked by one entry. An exception yields to a narrower block made by hand.
+    pub fn blocks_network(&self, network: IpNet) -> bool {
+        let address = network.addr();
+        let maybe_listed =
+            is_single(&network) && self.address_filter.as_ref().is_some_and(|filter| filter.check(&address));
+        let by_hand = if maybe_listed && self.addresses.contains(&address) {
+            Some(network)
+        } else {
+            self.ranges.get_lpm(&network)
+        };
+        let imported = maybe_listed && self.imported.addresses.binary_search(&address).is_ok()
+            || self.imported.ranges.get_spm(&network).is_some();
+        let excepted = |exception: IpNet| by_hand.is_none_or(|block| block.prefix_len() <= exception.prefix_len());
+        (imported || by_hand.is_some())
+            && !self.unblocked.get_lpm(&network).is_some_and(excepted)
+            && !self.allows(network)
+    }
+
+    pub fn allows(&self, network: IpNet) -> bool {
+        self.allowed.get_spm(&network).is_some()
+    }
+
+    /// Whether an imported list or a wider block covers any part of `network`.
+    pub(super) fn lists_part_of(&self, network: IpNet) -> bool {
+        let addresses = &self.imported.addresses;
+        let first = addresses.get(addresses.partition_point(|address| *address < network.network()));
+        first.is_some_and(|address| network.contains(address))
+            || self.imported.ranges.get_spm(&network).is_some()
+            || self.imported.ranges.children(&network).next().is_some()
+            || self.ranges.get_spm(&network).is_some_and(|range| range != network)
+    }
+
+    pub fn blocks_agent(&self, from: IpAddr, agent: &[u8]) -> bool {
+        !self.agents.is_empty()
+            && self.agent_filter.check(agent)
+            && self.agents.contains(agent)
+            && !self.allows(from.into())
+    }
+
+    /// How much longer an admin's soft block of `address` lasts.
+    pub fn soft_block(&self, address: IpAddr) -> Option<Duration> {
+        let network = address.into();
+        let until = self.soft_blocked.cover_values(&network).max().filter(|_| !self.allows(network))?;
+        (*until - chrono::Utc::now()).to_std().ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lists(imported: &[&str], entries: &[(EntryKind, &str)], bloom: BloomSettings) -> Blocklists {
+        let mut packed = Vec::new();
+        imported.iter().for_each(|text| pack(parse_network(text).unwrap(), &mut packed));
+        let entries: Vec<_> =
+            entries.iter().map(|&(kind, value)| GuardEntry { kind, value: value.into(), expires_at: None }).collect();
+        Blocklists::new(Arc::new(Imported::new(&[packed], bloom).unwrap()), &entries, bloom).unwrap()
+    }
+
+    #[test]
+    fn an_innocent_address_that_collides_in_the_filter_passes() {
+        let listed: Vec<_> = (0..200).map(|host| format!("192.0.2.{host}")).collect();
+        let listed: Vec<_> = listed.iter().map(String::as_str).collect();
+        let lists = lists(&listed, &[], BloomSettings { capacity: 1, error_rate: 0.5 });
+        let innocent = "198.51.100.1".parse().unwrap();
+        assert!(lists.address_filter.as_ref().unwrap().check(&innocent));
+        assert!(!lists.blocks(innocent));
+        assert!(lists.blocks("192.0.2.199".parse().unwrap()));
+    }
+
+    #[test]
+    fn the_narrowest_entry_wins_and_the_allowlist_beats_all() {
+        let entries = [
+            (EntryKind::Unblocked, "10.1.0.0/16"),
+            (EntryKind::Blocked, "10.1.1.1/32"),
+            (EntryKind::Blocked, "10.2.2.2/32"),
+            (EntryKind::Allowed, "10.2.0.0/16"),
+        ];
+        let lists =
+            lists(&["10.0.0.0/8", "2001:db8::/32"], &entries, BloomSettings { capacity: 100, error_rate: 0.01 });
+        let blocked = ["10.0.0.1", "10.1.0.1", "10.1.1.1", "10.2.2.2", "2001:db8::5", "11.0.0.0"]
+            .map(|ip| lists.blocks(ip.parse().unwrap()));
+        assert_eq!(blocked, [true, false, true, false, true, false]);
+    }
+}

@@ -1,0 +1,181 @@
+//! The guard chain, in order. A refusal skips the later stages.
+//!
+//! ```text
+//! request id → JWT → blocklists → sliding window → timing detector → shadow mode
+//! ```
+//!
+//! The request id comes first so that every answer has one; the router reads it. The JWT comes next because it costs
+//! no I/O and names the client that later stages count. Blocklists and the flood limiter work from memory, so that
+//! what they refuse never reaches Redis. The window and the detector share one call to it. Shadow mode has the last
+//! word on each of their refusals, and none on the JWT's.
+
+use std::time::Duration;
+
+use http::HeaderMap;
+use http::header::{AUTHORIZATION, USER_AGENT};
+
+use super::flood::Client;
+use super::policy::{Mode, Policy, Rule};
+use super::window::{Quota, Verdict};
+use super::{Caller, Denial, FailMode, Guard, timing};
+use crate::domain::identity::Role;
+use crate::support::fault::Result;
+
+/// Who may call a route.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// Probes, the provider's webhooks and static files skip the chain.
+    Open,
+    /// Anyone. A token, if there is one, must be good.
+    Public,
+    /// Anyone, and tokens are not looked at, so that an expired one cannot get in the way of signing in.
+    Anonymous,
+    Shopper,
+    /// Admins skip the stages after the JWT, so that no rule can lock them out of undoing it.
+    Admin,
+}
+
+/// How a request counts against its client.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// In the window, and its rhythm is nobody's business: pages poll on a timer.
+    Counted,
+    /// In the window and the timing detector.
+    Timed,
+    /// A buy that cannot win. It needs no exact count, so it stays in this process unless its client keeps coming.
+    Lost,
+    /// A cacheable read or a paced poll, which costs no store call.
+    Local,
+}
+
+/// What the answer to an admitted request should tell its client.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Passed {
+    pub quota: Option<Quota>,
+    /// Set if the request was throttled.
+    pub retry_after: Option<Duration>,
+    /// Whether it left a beat for the timing detector.
+    pub timed: bool,
+}
+
+impl Guard {
+    /// The stages that need no store: JWT, blocklists and the flood limiter.
+    pub async fn identify(&self, caller: &mut Caller, headers: &HeaderMap, access: Access) -> Result<(), Denial> {
+        caller.identity = match (access, headers.get(AUTHORIZATION)) {
+            (Access::Open, _) => return Ok(()),
+            (Access::Anonymous, _) | (Access::Public, None) => None,
+            (_, None) => return Err(Denial::Unauthorized("a bearer token is required")),
+            (_, Some(header)) => Some(self.tokens.verify(header.as_bytes()).await?),
+        };
+        if access == Access::Admin {
+            let is_admin = caller.identity.as_ref().is_some_and(|identity| identity.role == Role::Admin);
+            return if is_admin { Ok(()) } else { Err(Denial::NotAdmin) };
+        }
+
+        let rules = self.rules.current.load();
+        let (policy, lists) = (&rules.policy, &rules.lists);
+        if lists.blocks(caller.address) {
+            self.refuse(policy, Rule::BlockedIp, caller, Denial::Blocked)?;
+        }
+        if headers.get(USER_AGENT).is_some_and(|agent| lists.blocks_agent(caller.address, agent.as_bytes())) {
+            self.refuse(policy, Rule::BlockedAgent, caller, Denial::Blocked)?;
+        }
+        if let Some(retry_after) = lists.soft_block(caller.address) {
+            self.refuse(policy, Rule::SoftBlockedIp, caller, Denial::SoftBlocked { retry_after })?;
+        }
+        if let Err(retry_after) = rules.flood.admit(Client::of(caller)) {
+            // The window would count this one too if it went on, so only an enforcing rule acts here.
+            if policy.mode(Rule::RateLimit) == Mode::Enforce {
+                return Err(Denial::RateLimited {
+                    retry_after,
+                    quota: Some(Quota::spent(policy, caller, retry_after)),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// The stages that count: the sliding window and the timing detector.
+    pub async fn pace(&self, caller: &Caller, pace: Pace) -> Result<Passed, Denial> {
+        let policy = {
+            let rules = self.rules.current.load();
+            let local = pace == Pace::Local || pace == Pace::Lost && !self.repeats.keeps_coming(Client::of(caller));
+            if local {
+                // The flood limiter allows twice the limit, so a second cell holds this request to the limit itself.
+                if let Err(retry_after) = rules.flood.admit(Client::of(caller)) {
+                    let quota = Some(Quota::spent(&rules.policy, caller, retry_after));
+                    self.refuse(&rules.policy, Rule::RateLimit, caller, Denial::RateLimited { retry_after, quota })?;
+                }
+                return Ok(Passed::default());
+            }
+            rules.policy
+        };
+        let timed = pace != Pace::Counted && policy.mode(Rule::Timing) != Mode::Off;
+        if !timed && policy.mode(Rule::RateLimit) == Mode::Off {
+            return Ok(Passed::default());
+        }
+
+        let Some(counted) = self.unless_down(self.window.count(caller, &policy, timed).await)? else {
+            return Ok(Passed::default());
+        };
+        let mut passed = Passed { quota: Some(counted.quota), retry_after: None, timed };
+        let retry_after = counted.quota.reset;
+        match counted.verdict {
+            Verdict::Blocked => self.refuse(&policy, Rule::Timing, caller, Denial::SoftBlocked { retry_after })?,
+            Verdict::Limited => {
+                self.refuse(
+                    &policy,
+                    Rule::RateLimit,
+                    caller,
+                    Denial::RateLimited { retry_after, quota: passed.quota },
+                )?;
+            }
+            Verdict::Passed | Verdict::Throttled => {
+                let flagged = timing::is_too_regular(&counted.beats, policy.timing_tolerance_percent);
+                if (flagged || counted.verdict == Verdict::Throttled) && self.enforces(&policy, Rule::Timing, caller) {
+                    passed.retry_after = Some(self.throttle(caller, &policy, flagged).await?);
+                }
+            }
+        }
+        Ok(passed)
+    }
+
+    /// The graduated response: a flagged client is slowed down, and soft-blocked if it goes on.
+    async fn throttle(&self, caller: &Caller, policy: &Policy, flagged: bool) -> Result<Duration, Denial> {
+        if flagged && let Some(Some(retry_after)) = self.unless_down(self.window.strike(caller, policy).await)? {
+            return Err(Denial::SoftBlocked { retry_after });
+        }
+        let delay = Duration::from_millis(policy.throttle_delay_ms.into());
+        let _place =
+            self.throttled.try_acquire().map_err(|_| Denial::RateLimited { retry_after: delay, quota: None })?;
+        tokio::time::sleep(delay).await;
+        Ok(delay)
+    }
+
+    /// Notes that a timed request was told to come back after `wait`, so that doing so does not look like a bot.
+    pub fn expect_retry(&self, caller: &Caller, wait: Duration) {
+        self.window.expect_retry(caller, &self.rules.current.load().policy, wait);
+    }
+
+    /// Shadow mode: whether a rule that has tripped may act. If it is only watching, the request is noted instead.
+    pub(super) fn enforces(&self, policy: &Policy, rule: Rule, caller: &Caller) -> bool {
+        let mode = policy.mode(rule);
+        if mode == Mode::Shadow {
+            self.shadow.note(rule, caller);
+        }
+        mode == Mode::Enforce
+    }
+
+    pub(super) fn refuse(&self, policy: &Policy, rule: Rule, caller: &Caller, denial: Denial) -> Result<(), Denial> {
+        if self.enforces(policy, rule, caller) { Err(denial) } else { Ok(()) }
+    }
+
+    /// `None` if Redis failed and the guard fails open.
+    pub(super) fn unless_down<T>(&self, result: Result<T>) -> Result<Option<T>, Denial> {
+        match (result, self.fail_mode) {
+            (Ok(value), _) => Ok(Some(value)),
+            (Err(crate::support::fault::Fault::Unavailable { .. }), FailMode::Open) => Ok(None),
+            (Err(fault), _) => Err(fault.into()),
+        }
+    }
+}

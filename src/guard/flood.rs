@@ -1,0 +1,156 @@
+//! What a gateway knows of its clients without asking Redis: who floods it, and who keeps coming back.
+//!
+//! Both are tables of a fixed size, indexed by a keyed hash and without locks, so that ten million clients cost what
+//! ten do. When two clients meet in one slot, the table forgets one, which only ever errs towards letting it pass.
+
+use std::hash::BuildHasher;
+use std::num::NonZeroU32;
+use std::sync::LazyLock;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use governor::clock::{Clock, DefaultClock};
+use governor::nanos::Nanos;
+use governor::state::StateStore;
+use governor::{Quota, RateLimiter};
+
+use super::Caller;
+use super::policy::Policy;
+use crate::domain::address::bucket;
+
+/// 8 MiB for repeats, and 16 MiB for each limiter.
+const SLOTS: usize = 1 << 20;
+/// After this many lost buys at one gateway, a client's requests go to the shared log.
+const REPEATS_BEFORE_TIMING: u64 = 8;
+const FORGET_REPEATS_AFTER_SECONDS: u16 = 120;
+
+/// A signed-in client, or else an address.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Client {
+    hash: u64,
+    signed_in: bool,
+}
+
+impl Client {
+    pub fn of(caller: &Caller) -> Self {
+        static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
+        match &caller.identity {
+            Some(identity) => Self { hash: HASHER.hash_one(&identity.buyer), signed_in: true },
+            None => Self { hash: HASHER.hash_one(bucket(caller.address)), signed_in: false },
+        }
+    }
+
+    fn slot<T>(self, table: &[T]) -> &T {
+        &table[self.hash as usize % table.len()]
+    }
+}
+
+/// governor's state for each slot: whose it is, and their theoretical arrival time.
+struct Table(Box<[(AtomicU64, AtomicU64)]>);
+
+impl StateStore for Table {
+    type Key = Client;
+
+    fn measure_and_replace<T, F, E>(&self, client: &Client, measure: F) -> Result<T, E>
+    where
+        F: Fn(Option<Nanos>) -> Result<(T, Nanos), E>,
+    {
+        let (owner, arrival) = client.slot(&self.0);
+        loop {
+            let (known, before) = (owner.load(Relaxed) == client.hash, arrival.load(Relaxed));
+            let (outcome, after) = measure(known.then(|| before.into()))?;
+            if arrival.compare_exchange_weak(before, after.as_u64(), Relaxed, Relaxed).is_ok() {
+                owner.store(client.hash, Relaxed);
+                return Ok(outcome);
+            }
+        }
+    }
+}
+
+type Limiter = RateLimiter<Client, Table, DefaultClock>;
+
+/// Sheds what is far over the limit before it costs a call to Redis. It allows twice the window's limit, so that it
+/// never refuses what the exact window would admit.
+pub struct Flood {
+    signed_in: Limiter,
+    anonymous: Limiter,
+}
+
+impl Flood {
+    pub fn new(policy: &Policy) -> Self {
+        let limiter = |limit: u32, slots| {
+            let burst = NonZeroU32::new(limit.saturating_mul(2)).unwrap_or(NonZeroU32::MIN);
+            let quota = Quota::with_period(policy.window() / burst.get()).unwrap_or(Quota::per_second(NonZeroU32::MAX));
+            let table = Table(std::iter::repeat_with(Default::default).take(slots).collect());
+            RateLimiter::new(quota.allow_burst(burst), table, DefaultClock::default())
+        };
+        Self {
+            signed_in: limiter(policy.rate_limit_requests, SLOTS),
+            anonymous: limiter(policy.rate_limit_anonymous_requests, SLOTS / 4),
+        }
+    }
+
+    /// Takes one cell, or says how long until there is one.
+    pub fn admit(&self, client: Client) -> Result<(), Duration> {
+        let limiter = if client.signed_in { &self.signed_in } else { &self.anonymous };
+        limiter.check_key(&client).map_err(|denied| denied.wait_time_from(limiter.clock().now()))
+    }
+}
+
+/// Each slot is the owner's hash (40 bits), the second of their last visit (16) and their visits (8).
+pub struct Repeats {
+    slots: Box<[AtomicU64]>,
+    started: Instant,
+}
+
+impl Default for Repeats {
+    fn default() -> Self {
+        Self { slots: std::iter::repeat_with(AtomicU64::default).take(SLOTS).collect(), started: Instant::now() }
+    }
+}
+
+impl Repeats {
+    /// Counts a visit, and says whether the client has made many.
+    pub fn keeps_coming(&self, client: Client) -> bool {
+        let (slot, now) = (client.slot(&self.slots), self.started.elapsed().as_secs() as u16);
+        let before = slot.load(Relaxed);
+        let visits =
+            if now.wrapping_sub((before >> 8) as u16) > FORGET_REPEATS_AFTER_SECONDS { 0 } else { before & 0xFF };
+        let is_owner = before >> 24 == client.hash >> 24;
+        if !is_owner && visits > 1 {
+            // A passer-by only wears the owner's count down, so a crowd cannot hide a bot.
+            slot.store(before - 1, Relaxed);
+            return false;
+        }
+        let visits = if is_owner { (visits + 1).min(0xFF) } else { 1 };
+        slot.store(client.hash >> 24 << 24 | u64::from(now) << 8 | visits, Relaxed);
+        visits > REPEATS_BEFORE_TIMING
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Clients that share a slot.
+    fn client(number: u64) -> Client {
+        Client { hash: number << 32, signed_in: true }
+    }
+
+    #[test]
+    fn a_flooder_is_shed_and_whoever_shares_its_slot_is_not() {
+        let flood = Flood::new(&Policy::default());
+        assert_eq!((0..1_000).filter(|_| flood.admit(client(1)).is_ok()).count() / 10, 20);
+        assert!(flood.admit(client(2)).is_ok());
+    }
+
+    #[test]
+    fn a_repeat_caller_stands_out_from_passers_by() {
+        let repeats = Repeats::default();
+        let seen: Vec<_> = (0..9).map(|_| repeats.keeps_coming(client(1))).collect();
+        assert_eq!(seen.iter().position(|&seen| seen), Some(8));
+        assert!(!repeats.keeps_coming(client(2)));
+        assert!(repeats.keeps_coming(client(1)));
+    }
+}

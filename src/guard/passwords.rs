@@ -1,0 +1,88 @@
+//! Argon2id, kept away from buying: a hash takes 19 MiB and tens of milliseconds, so only a few run at once, on
+//! threads of their own at a low priority, and only so many wait.
+
+use std::sync::Arc;
+
+use argon2::Argon2;
+use argon2::password_hash::phc::PasswordHash;
+use argon2::password_hash::{PasswordHasher, PasswordVerifier};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+
+use crate::support::fault::{Fault, Result};
+
+/// About two seconds of work for each hashing thread.
+const WAITING_PER_THREAD: usize = 64;
+const CORES_PER_THREAD: usize = 4;
+
+pub struct Passwords {
+    places: Arc<Semaphore>,
+    threads: Arc<Semaphore>,
+}
+
+/// A place in the queue.
+pub struct Place(OwnedSemaphorePermit, Arc<Semaphore>);
+
+/// The right to run one hash now.
+pub struct Turn([OwnedSemaphorePermit; 2]);
+
+impl Default for Passwords {
+    fn default() -> Self {
+        let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(CORES_PER_THREAD));
+        Self {
+            places: Arc::new(Semaphore::new(threads * WAITING_PER_THREAD)),
+            threads: Arc::new(Semaphore::new(threads)),
+        }
+    }
+}
+
+impl Passwords {
+    pub fn queue(&self) -> Result<Place> {
+        let place = self.places.clone().try_acquire_owned().map_err(|_| Fault::Overloaded("logins"))?;
+        Ok(Place(place, self.threads.clone()))
+    }
+}
+
+impl Place {
+    pub async fn turn(self) -> Result<Turn> {
+        Ok(Turn([self.0, self.1.acquire_owned().await.map_err(failed)?]))
+    }
+}
+
+fn failed(error: impl std::fmt::Display) -> Fault {
+    Fault::of("password hashing", error)
+}
+
+impl Turn {
+    pub async fn hash(self, password: String) -> Result<String> {
+        self.run(move || Argon2::default().hash_password(password.as_bytes()).map(|hash| hash.to_string()))
+            .await?
+            .map_err(failed)
+    }
+
+    /// Without a `hash` it does the same work and says no, so that an unknown user takes as long as a wrong password.
+    pub async fn verify(self, password: String, hash: Option<String>) -> Result<bool> {
+        self.run(move || match hash.as_deref().map(PasswordHash::new) {
+            Some(Ok(hash)) => Argon2::default().verify_password(password.as_bytes(), &hash).is_ok(),
+            _ => {
+                let _ = std::hint::black_box(Argon2::default().hash_password(password.as_bytes()));
+                false
+            }
+        })
+        .await
+    }
+
+    async fn run<T: Send + 'static>(self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
+        let (reply, result) = oneshot::channel();
+        // The thread owns the turn, so a caller who hangs up frees nothing early.
+        let thread = std::thread::Builder::new().name("argon2".into()).spawn(move || {
+            // Only on Linux is this the thread's priority and not the whole process's.
+            if cfg!(target_os = "linux") {
+                let _ = rustix::process::nice(10);
+            }
+            let _ = reply.send(work());
+            drop(self.0);
+        });
+        thread.map_err(failed)?;
+        result.await.map_err(failed)
+    }
+}

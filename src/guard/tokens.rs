@@ -1,0 +1,217 @@
+//! JWTs: HS256 under `JWT_SECRET`, checked here, and the shop's own, checked in `jwks.rs`.
+//!
+//! Every request pays for the HS256 check, so it is made directly on the HMAC with a prepared key, at a fraction of
+//! the general library's cost. The key is chosen by us and never by the token's `alg`.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use aws_lc_rs::hmac;
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use serde::{Deserialize, Serialize};
+
+use super::Denial;
+use super::jwks::{Jwks, JwksSettings};
+use crate::domain::identity::{Identity, Role};
+use crate::domain::text;
+use crate::support::fault::Result;
+use crate::support::secret::Secret;
+
+pub const MIN_SECRET_BYTES: usize = 32;
+/// `{"alg":"HS256","typ":"JWT"}`, and the same with its fields swapped: nearly every signer writes one of them.
+const USUAL_HEADERS: [&str; 2] = ["eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9", "eyJ0eXAiOiJKV1QiLCJhbGciOiJIUzI1NiJ9"];
+/// For an issuer whose clock runs ahead of ours. Expiry gets no such grace.
+const NOT_BEFORE_LEEWAY_SECONDS: f64 = 30.0;
+pub(super) const INVALID: Denial = Denial::Unauthorized("the token is malformed or its signature is wrong");
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Claims<'a> {
+    #[serde(borrow)]
+    pub sub: Cow<'a, str>,
+    #[serde(serialize_with = "whole_seconds")]
+    pub exp: f64,
+    #[serde(skip_serializing)]
+    pub nbf: Option<f64>,
+    /// An identity provider may put anything here, and only one value means something to us.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub role: Option<serde_json::Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tier: Option<serde_json::Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub customer: Option<String>,
+}
+
+fn whole_seconds<S: serde::Serializer>(seconds: &f64, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_u64(*seconds as u64)
+}
+
+pub(super) fn unix_now() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
+}
+
+impl<'a> Claims<'a> {
+    pub fn new(sub: impl Into<Cow<'a, str>>, role: Role, lasts: Duration) -> Self {
+        let role = (role == Role::Admin).then(|| "admin".into());
+        Self { sub: sub.into(), exp: unix_now() + lasts.as_secs_f64(), role, ..Self::default() }
+    }
+
+    pub(super) fn identity(self) -> Result<Identity, Denial> {
+        let now = unix_now();
+        if self.exp <= now {
+            return Err(Denial::Unauthorized("the token has expired"));
+        }
+        if self.nbf.is_some_and(|not_before| not_before > now + NOT_BEFORE_LEEWAY_SECONDS) {
+            return Err(Denial::Unauthorized("the token is not valid yet"));
+        }
+        if text::buyer("sub", &self.sub).is_err()
+            || self.customer.as_ref().is_some_and(|id| text::provider_id("", id).is_err())
+        {
+            return Err(Denial::Unauthorized(
+                "the token's sub or customer is empty, too long or has forbidden characters",
+            ));
+        }
+        Ok(Identity {
+            buyer: Arc::from(&*self.sub),
+            role: if self.role.is_some_and(|role| role == "admin") { Role::Admin } else { Role::User },
+            vip: self.tier.is_some_and(|tier| tier == "vip"),
+            customer: self.customer,
+        })
+    }
+}
+
+/// Signs and checks HS256 tokens.
+#[derive(Clone)]
+pub struct Signer(hmac::Key);
+
+impl Signer {
+    pub fn new(secret: &Secret) -> Result<Self, String> {
+        if secret.expose().len() < MIN_SECRET_BYTES {
+            return Err(format!("must be at least {MIN_SECRET_BYTES} bytes; `openssl rand -hex 32` makes one"));
+        }
+        Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes())))
+    }
+
+    pub fn sign(&self, claims: &Claims) -> String {
+        let mut token = format!("{}.", USUAL_HEADERS[0]);
+        URL_SAFE_NO_PAD.encode_string(serde_json::to_vec(claims).unwrap_or_default(), &mut token);
+        let tag = hmac::sign(&self.0, token.as_bytes());
+        token.push('.');
+        URL_SAFE_NO_PAD.encode_string(tag, &mut token);
+        token
+    }
+
+    fn verify(&self, token: &str) -> Result<Identity, Denial> {
+        let (signed, signature) = token.rsplit_once('.').ok_or(INVALID)?;
+        let mut tag = [0; 33];
+        let length = URL_SAFE_NO_PAD.decode_slice(signature, &mut tag).map_err(|_| INVALID)?;
+        hmac::verify(&self.0, signed.as_bytes(), &tag[..length]).map_err(|_| INVALID)?;
+        let payload = URL_SAFE_NO_PAD.decode(signed.split_once('.').ok_or(INVALID)?.1).map_err(|_| INVALID)?;
+        let claims = serde_json::from_slice::<Claims>(&payload);
+        claims.map_err(|_| Denial::Unauthorized("the token needs a string sub and a numeric exp"))?.identity()
+    }
+}
+
+pub struct Tokens {
+    signer: Option<Signer>,
+    jwks: Option<Arc<Jwks>>,
+}
+
+impl Tokens {
+    pub fn new(signer: Option<Signer>, jwks: Option<JwksSettings>) -> Result<Self> {
+        Ok(Self { signer, jwks: jwks.map(Jwks::new).transpose()?.map(Arc::new) })
+    }
+
+    pub fn signer(&self) -> Option<&Signer> {
+        self.signer.as_ref()
+    }
+
+    pub(super) fn jwks(&self) -> Option<Arc<Jwks>> {
+        self.jwks.clone()
+    }
+
+    /// Checks the value of an `Authorization` header.
+    pub async fn verify(&self, authorization: &[u8]) -> Result<Identity, Denial> {
+        let (scheme, token) =
+            std::str::from_utf8(authorization).ok().and_then(|value| value.split_once(' ')).unwrap_or_default();
+        if !scheme.eq_ignore_ascii_case("bearer") {
+            return Err(Denial::Unauthorized("a bearer token is required"));
+        }
+        let token = token.trim_start();
+        match (&self.signer, &self.jwks) {
+            (Some(signer), _) if is_hs256(token) => signer.verify(token),
+            // Boxed, so that its size is not part of every request's future.
+            (_, Some(jwks)) => Box::pin(jwks.verify(token)).await,
+            _ => Err(INVALID),
+        }
+    }
+}
+
+fn is_hs256(token: &str) -> bool {
+    #[derive(Deserialize)]
+    struct Header {
+        alg: String,
+        crit: Option<serde::de::IgnoredAny>,
+    }
+    let header = token.split_once('.').unwrap_or_default().0;
+    let parsed = || serde_json::from_slice::<Header>(&URL_SAFE_NO_PAD.decode(header).ok()?).ok();
+    USUAL_HEADERS.contains(&header) || parsed().is_some_and(|header| header.alg == "HS256" && header.crit.is_none())
+}
+
+#[cfg(test)]
+mod tests {
+    use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+    use serde_json::{Value, json};
+
+    use super::*;
+
+    const SECRET: &str = "0123456789abcdef0123456789abcdef";
+
+    fn signer() -> Signer {
+        Signer::new(&SECRET.parse().unwrap()).unwrap()
+    }
+
+    async fn verify(token: &str) -> Result<Identity, Denial> {
+        Tokens::new(Some(signer()), None).unwrap().verify(format!("Bearer {token}").as_bytes()).await
+    }
+
+    fn by_library(algorithm: Algorithm, secret: &str, claims: &Value) -> String {
+        let header = Header { kid: Some("k".into()), ..Header::new(algorithm) };
+        jsonwebtoken::encode(&header, claims, &EncodingKey::from_secret(secret.as_bytes()).unwrap()).unwrap()
+    }
+
+    #[tokio::test]
+    async fn it_agrees_with_the_general_library_both_ways() {
+        let claims = json!({"sub": "é\"a", "exp": unix_now() + 60.0, "tier": "vip", "role": ["admin"], "iat": 1});
+        let identity = verify(&by_library(Algorithm::HS256, SECRET, &claims)).await.unwrap();
+        assert_eq!(identity, Identity { buyer: "é\"a".into(), role: Role::User, vip: true, customer: None });
+
+        let ours = signer().sign(&Claims::new("ann", Role::Admin, Duration::from_secs(60)));
+        let key = DecodingKey::from_secret(SECRET.as_bytes()).unwrap();
+        let read = jsonwebtoken::decode::<Value>(&ours, &key, &Validation::new(Algorithm::HS256)).unwrap();
+        assert_eq!((&read.claims["sub"], &read.claims["role"]), (&json!("ann"), &json!("admin")));
+    }
+
+    #[tokio::test]
+    async fn it_refuses_every_kind_of_bad_token() {
+        let exp = unix_now() + 60.0;
+        let good = json!({"sub": "ann", "exp": exp});
+        let payload = URL_SAFE_NO_PAD.encode(good.to_string());
+        let signed = |claims: Value| by_library(Algorithm::HS256, SECRET, &claims);
+        for token in [
+            format!("{}.{payload}.", URL_SAFE_NO_PAD.encode(r#"{"alg":"none"}"#)),
+            format!("{}.{payload}.", USUAL_HEADERS[0]),
+            by_library(Algorithm::HS512, SECRET, &good),
+            by_library(Algorithm::HS256, &SECRET.to_uppercase(), &good),
+            signed(json!({"sub": "ann", "exp": unix_now() - 1.0})),
+            signed(json!({"sub": "ann", "exp": exp, "nbf": exp})),
+            signed(json!({"sub": "ann"})),
+            signed(json!({"sub": "a\0", "exp": exp})),
+            signed(json!({"sub": "a".repeat(256), "exp": exp})),
+            signed(json!({"sub": "ann", "exp": exp, "customer": "../x"})),
+        ] {
+            assert!(matches!(verify(&token).await, Err(Denial::Unauthorized(_))), "{token}");
+        }
+    }
+}

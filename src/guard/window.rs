@@ -1,0 +1,169 @@
+//! The sliding window: exact across gateways, on Redis's clock, in one script call for each batch of requests.
+//! The same log feeds the timing detector, since a load balancer hides a bot's rhythm from any one gateway.
+
+use std::time::Duration;
+
+use bytes::{Buf, BufMut, Bytes};
+
+use super::Caller;
+use super::policy::{Mode, Policy, Rule};
+use super::timing::{MAX_BEATS, MIN_BEATS};
+use crate::domain::address::bucket;
+use crate::domain::ids::digest;
+use crate::inventory::redis::{Args, Redis, Reply, Script, script, unexpected};
+use crate::support::batcher::{Batch, Batcher};
+use crate::support::fault::Result;
+
+static WINDOW: Script = script!("", "client_log.lua", "window.lua");
+static MARK: Script = script!("", "client_log.lua", "client_mark.lua");
+
+/// Clients are spread over this many hash tags, so that a Cluster shares them out and a batch stays in one slot.
+const BUCKETS: u8 = 64;
+/// How long one strike keeps a client throttled: long enough to see its rhythm again at the slower pace.
+const THROTTLED_FOR: Duration = Duration::from_secs(30);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Passed,
+    Throttled,
+    Limited,
+    Blocked,
+}
+
+/// What the `RateLimit` headers say.
+#[derive(Debug, Clone, Copy)]
+pub struct Quota {
+    pub limit: u32,
+    pub window_seconds: u32,
+    pub remaining: u32,
+    pub reset: Duration,
+}
+
+impl Quota {
+    pub(super) fn spent(policy: &Policy, caller: &Caller, reset: Duration) -> Self {
+        Self { limit: policy.limit_of(caller), window_seconds: policy.rate_limit_window_seconds, remaining: 0, reset }
+    }
+}
+
+pub struct Counted {
+    pub verdict: Verdict,
+    pub quota: Quota,
+    /// The times of the client's latest timed requests, if this was one and there are enough to judge.
+    pub beats: Vec<u64>,
+}
+
+pub struct Window {
+    /// Each bucket's key prefix.
+    prefixes: Vec<Bytes>,
+    /// One for each bucket in a Cluster, and otherwise one for all.
+    lanes: Vec<(Batcher<Count>, Batcher<Mark>)>,
+}
+
+impl Window {
+    pub fn new(redis: &Redis) -> Self {
+        let lane = |_| (Batcher::new(Count(redis.clone())), Batcher::new(Mark(redis.clone())));
+        Self {
+            prefixes: (0..BUCKETS).map(|bucket| redis.key(format_args!("c{bucket}"), "")).collect(),
+            lanes: (0..if redis.is_cluster() { BUCKETS } else { 1 }).map(lane).collect(),
+        }
+    }
+
+    /// The client's key and lane. The key is a digest, so no text of a caller's can reach into another key or slot.
+    fn locate(&self, caller: &Caller) -> (Bytes, &(Batcher<Count>, Batcher<Mark>)) {
+        let client: [u8; 13] = match &caller.identity {
+            Some(identity) => digest(&[identity.buyer.as_bytes()]),
+            None => digest(&[b"address", bucket(caller.address).to_string().as_bytes()]),
+        };
+        let bucket = usize::from(client[0] % BUCKETS);
+        ([&self.prefixes[bucket], &client[1..]].concat().into(), &self.lanes[bucket % self.lanes.len()])
+    }
+
+    pub async fn count(&self, caller: &Caller, policy: &Policy, timed: bool) -> Result<Counted> {
+        let (key, (count, _)) = self.locate(caller);
+        let limit = if policy.mode(Rule::RateLimit) == Mode::Off { u32::MAX } else { policy.limit_of(caller) };
+        count.submit(Request { key, limit, window_seconds: policy.rate_limit_window_seconds, timed }).await
+    }
+
+    /// Gives the client a strike, and says for how long it is soft-blocked if that was one too many.
+    pub async fn strike(&self, caller: &Caller, policy: &Policy) -> Result<Option<Duration>> {
+        let (key, (_, mark)) = self.locate(caller);
+        Ok(Some(mark.submit((key, *policy, Duration::ZERO)).await?).filter(|blocked| !blocked.is_zero()))
+    }
+
+    pub fn expect_retry(&self, caller: &Caller, policy: &Policy, wait: Duration) {
+        let (key, (_, mark)) = self.locate(caller);
+        drop(mark.submit((key, *policy, wait.max(Duration::from_millis(1)))));
+    }
+}
+
+struct Request {
+    key: Bytes,
+    limit: u32,
+    window_seconds: u32,
+    timed: bool,
+}
+
+struct Count(Redis);
+
+impl Batch for Count {
+    type Request = Request;
+    type Answer = Counted;
+    const NAME: &'static str = "requests";
+    const MAX_BATCH: usize = 512;
+    const MAX_QUEUED: usize = 8_192;
+
+    async fn run(&self, requests: Vec<Request>) -> Result<Vec<Counted>> {
+        let window_ms = requests.last().map_or(0, |request| request.window_seconds * 1_000);
+        let mut limits = Vec::with_capacity(requests.len() * 5);
+        for request in &requests {
+            limits.put_u32(request.limit);
+            limits.put_u8(request.timed.into());
+        }
+        let keys: Vec<_> = requests.iter().map(|request| request.key.clone()).collect();
+        let args = Args::default().int(window_ms).int(MIN_BEATS as u32).int(MAX_BEATS as u32).bytes(limits);
+        let mut reply = self.0.run(&WINDOW, &keys, args).await?;
+        let mut verdicts = reply.bytes()?;
+        requests.iter().map(|request| read_verdict(request, &mut verdicts, &mut reply).ok_or_else(unexpected)).collect()
+    }
+}
+
+fn read_verdict(request: &Request, verdicts: &mut Bytes, reply: &mut Reply) -> Option<Counted> {
+    let (letter, remaining, ms) =
+        (verdicts.try_get_u8().ok()?, verdicts.try_get_u32().ok()?, verdicts.try_get_u32().ok()?);
+    let verdict = match letter.to_ascii_lowercase() {
+        b'p' => Verdict::Passed,
+        b't' => Verdict::Throttled,
+        b'l' => Verdict::Limited,
+        b'b' => Verdict::Blocked,
+        _ => return None,
+    };
+    let mut beats = if letter.is_ascii_uppercase() { reply.bytes().ok()? } else { Bytes::new() };
+    let beats = std::iter::from_fn(|| beats.try_get_uint(6).ok()).collect();
+    let reset = Duration::from_millis(ms.into());
+    Some(Counted {
+        verdict,
+        quota: Quota { limit: request.limit, window_seconds: request.window_seconds, remaining, reset },
+        beats,
+    })
+}
+
+struct Mark(Redis);
+
+impl Batch for Mark {
+    /// With how long the client was told to wait, or zero for a strike.
+    type Request = (Bytes, Policy, Duration);
+    type Answer = Duration;
+    const NAME: &'static str = "flagged requests";
+    const MAX_BATCH: usize = 512;
+    const MAX_QUEUED: usize = 8_192;
+
+    async fn run(&self, marks: Vec<Self::Request>) -> Result<Vec<Duration>> {
+        let policy = marks.last().map(|(_, policy, _)| *policy).unwrap_or_default();
+        let args = Args::default().int(policy.rate_limit_window_seconds * 1_000).int(THROTTLED_FOR.as_millis() as i64);
+        let args = args.int(policy.soft_block_strikes).int(policy.soft_block_seconds * 1_000);
+        let args = marks.iter().fold(args, |args, (.., wait)| args.int(wait.as_millis() as i64));
+        let keys: Vec<_> = marks.into_iter().map(|(key, ..)| key).collect();
+        let mut reply = self.0.run(&MARK, &keys, args).await?;
+        keys.iter().map(|_| Ok(Duration::from_millis(reply.int()?.unsigned_abs()))).collect()
+    }
+}

@@ -1,0 +1,141 @@
+//! A request as a handler sees it, and the reading of its parts.
+
+use std::borrow::Cow;
+use std::str::FromStr;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::request::Parts;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::{Body, Incoming};
+use percent_encoding::percent_decode_str;
+use serde::de::DeserializeOwned;
+
+use super::problem::{Code, Problem};
+use crate::domain::identity::Identity;
+use crate::domain::ids::OrderId;
+use crate::domain::{Invalid, in_range, text};
+use crate::guard::{Caller, Denial, Guard, Pace, Passed};
+use crate::support::decode::decode;
+
+/// For everything but files.
+pub const SMALL_BODY_BYTES: usize = 16 << 10;
+const DEFAULT_PAGE: usize = 100;
+const MAX_PAGE: usize = 1_000;
+/// A body gets the read timeout, and a second more for each this many bytes that it may have.
+const SLOWEST_UPLOAD_BYTES_PER_SECOND: usize = 1 << 20;
+
+pub struct Call<'a> {
+    pub head: &'a Parts,
+    pub params: matchit::Params<'a, 'a>,
+    /// The body, until [`Self::read_body`] has moved it to `body`.
+    pub unread: Option<Incoming>,
+    pub body: Bytes,
+    pub read_timeout: Duration,
+    pub caller: Caller,
+    /// What the guard wants the response to say.
+    pub passed: Passed,
+}
+
+impl<'a> Call<'a> {
+    /// Takes the request through the guard's counting stages.
+    pub async fn pace(&mut self, guard: &Guard, pace: Pace) -> Result<(), Problem> {
+        self.passed = guard.pace(&self.caller, pace).await.map_err(|denial| self.denied(denial))?;
+        Ok(())
+    }
+
+    pub fn denied(&mut self, denial: Denial) -> Problem {
+        if let Denial::RateLimited { quota, .. } = denial {
+            self.passed.quota = quota;
+        }
+        denial.into()
+    }
+
+    pub fn identity(&self) -> Result<&Identity, Problem> {
+        self.caller.identity.as_ref().ok_or_else(|| Denial::Unauthorized("a bearer token is required").into())
+    }
+
+    /// A part of the path, decoded.
+    pub fn param(&self, name: &str) -> Cow<'a, str> {
+        percent_decode_str(self.params.get(name).unwrap_or_default()).decode_utf8_lossy()
+    }
+
+    pub fn order_id(&self) -> Result<OrderId, Problem> {
+        self.param("id").parse().map_err(|_| Problem::not_found("order"))
+    }
+
+    pub fn header(&self, name: &str) -> Option<&'a str> {
+        self.head.headers.get(name)?.to_str().ok()
+    }
+
+    pub fn idempotency_key(&self) -> Result<Option<&'a [u8]>, Invalid> {
+        const HEADER: http::HeaderName = http::HeaderName::from_static("idempotency-key");
+        self.head.headers.get(HEADER).map(|key| text::idempotency_key(key.as_bytes())).transpose()
+    }
+
+    /// A query parameter. `expected` says what it should be, for the error.
+    pub fn query<T: FromStr>(&self, name: &str, expected: &str) -> Result<Option<T>, Invalid> {
+        let mut pairs = form_urlencoded::parse(self.head.uri.query().unwrap_or_default().as_bytes());
+        let parse = |text: Cow<str>| text.parse().ok().filter(|_| !text.contains('\0'));
+        let value = pairs.find(|(key, _)| key == name).map(|(_, value)| parse(value));
+        value.map(|value| value.ok_or_else(|| Invalid::new(name, format!("must be {expected}")))).transpose()
+    }
+
+    pub fn required_query<T: FromStr>(&self, name: &str, expected: &str) -> Result<T, Invalid> {
+        self.query(name, expected)?.ok_or_else(|| Invalid::new(name, format!("is required, as {expected}")))
+    }
+
+    /// A list's `cursor` and `limit`.
+    pub fn page<T: FromStr>(&self) -> Result<(Option<T>, usize), Invalid> {
+        let limit = self.query("limit", "a whole number")?.unwrap_or(DEFAULT_PAGE);
+        Ok((self.query("cursor", "the `next` of an earlier page")?, in_range("limit", limit, 1, MAX_PAGE)?))
+    }
+
+    pub async fn read_body(&mut self, limit: usize) -> Result<(), Problem> {
+        let Some(body) = self.unread.take().filter(|body| !body.is_end_stream()) else { return Ok(()) };
+        let too_large = || Problem::new(Code::PayloadTooLarge, format!("the body may have at most {limit} bytes"));
+        if body.size_hint().lower() > limit as u64 {
+            return Err(too_large());
+        }
+        let timeout = self.read_timeout + Duration::from_secs((limit / SLOWEST_UPLOAD_BYTES_PER_SECOND) as u64);
+        match tokio::time::timeout(timeout, Limited::new(body, limit).collect()).await {
+            Ok(Ok(body)) => {
+                self.body = body.to_bytes();
+                Ok(())
+            }
+            Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
+            Ok(Err(_)) => Err(Problem::new(Code::BadRequest, "the body was cut off or badly framed")),
+            Err(_) => Err(Problem::new(Code::RequestTimeout, "the request's body did not arrive in time")),
+        }
+    }
+
+    /// The body as a JSON object. No body at all counts as an empty one.
+    pub fn json<T: DeserializeOwned>(&self) -> Result<T, Problem> {
+        parse_json(&self.body)
+    }
+}
+
+/// Reads a JSON file that an editor may have saved with a byte-order mark or in another encoding.
+pub fn parse_json_file<T: DeserializeOwned>(file: &[u8]) -> Result<T, Problem> {
+    parse_json(decode(file).map_err(|reason| Problem::new(Code::BadRequest, reason))?.as_bytes())
+}
+
+pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
+    let body = if body.trim_ascii().is_empty() { b"{}" } else { body };
+    // serde would also read a struct from an array of its fields.
+    if !body.trim_ascii_start().starts_with(b"{") {
+        return Err(Problem::new(Code::BadRequest, "the body must be a JSON object"));
+    }
+    // Following the path costs time, so it is only done to explain an error.
+    serde_json::from_slice(body).map_err(|error| {
+        if !error.is_data() {
+            return Problem::new(Code::BadRequest, format!("the body is not valid JSON: {error}"));
+        }
+        let traced = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(body));
+        let path = traced.err().map(|error| error.path().to_string()).filter(|path| path != ".");
+        let reason: String = error.to_string().chars().take(300).collect();
+        let missing = reason.strip_prefix("missing field `").and_then(|rest| rest.split('`').next());
+        let field = path.as_deref().into_iter().chain(missing).collect::<Vec<_>>().join(".");
+        Invalid::new(if field.is_empty() { "body".into() } else { field }, reason).into()
+    })
+}

@@ -1,0 +1,107 @@
+//! The gateway's HTTP face: the server, the route table, and a file for each resource.
+
+mod accounts;
+mod admin_guard;
+mod admin_orders;
+mod admin_sales;
+mod buy;
+mod call;
+mod connection;
+mod health;
+mod orders;
+mod problem;
+pub mod proxy;
+mod reply;
+mod router;
+mod routes;
+mod sales;
+pub mod server;
+mod webhooks;
+
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+
+use self::proxy::Proxy;
+use self::router::Router;
+use crate::checkout::catalog::Catalog;
+use crate::checkout::{BuyLimits, Stockroom};
+use crate::guard::accounts::Accounts;
+use crate::guard::{Guard, GuardSettings};
+use crate::jobs::audit::Auditor;
+use crate::jobs::recovery::{self, Recovery};
+use crate::payments::inbox::Receive;
+use crate::payments::next_action::NextActions;
+use crate::payments::stripe::Stripe;
+use crate::store::Store;
+use crate::support::batcher::Batcher;
+use crate::support::fault::Result;
+use crate::support::repeat::repeat;
+use crate::support::secret::Secret;
+
+/// How soon another gateway's edit shows in `GET /sales`. Buying does not wait for it: Redis has the terms.
+const CATALOG_INTERVAL: Duration = Duration::from_millis(250);
+
+pub struct GatewaySettings {
+    pub limits: BuyLimits,
+    pub guard: GuardSettings,
+    pub registration_enabled: bool,
+    pub proxy: Option<Proxy>,
+    pub stripe: Option<Stripe>,
+    pub webhook_secrets: Vec<Secret>,
+    pub stuck_after: Duration,
+    pub database_connections: usize,
+}
+
+/// Everything that a request can reach.
+pub struct Gateway {
+    router: Router,
+    store: Store,
+    catalog: std::sync::Arc<Catalog>,
+    guard: Guard,
+    accounts: Accounts,
+    auditor: Auditor,
+    registration_enabled: bool,
+    proxy: Option<Proxy>,
+    stripe: Option<Stripe>,
+    next_actions: Option<NextActions>,
+    webhook_secrets: Vec<Secret>,
+    inbox: Batcher<Receive>,
+    /// Shoppers' own queries may use half of the pool. The rest stays free for recording orders and for admins.
+    shopper_queries: Semaphore,
+    stopping: AtomicBool,
+}
+
+impl Gateway {
+    /// Returns once the sales and the guard's rules are loaded.
+    pub async fn load(stockroom: Stockroom, settings: GatewaySettings) -> Result<Self> {
+        let store = stockroom.store.clone();
+        let catalog = Catalog::new(stockroom.clone(), settings.limits);
+        catalog.refresh().await?;
+        Ok(Self {
+            router: Router::new(routes::all())?,
+            catalog: catalog.into(),
+            guard: Guard::load(store.clone(), stockroom.redis.clone(), settings.guard).await?,
+            accounts: Accounts::new(store.clone()),
+            auditor: Auditor { stockroom, stuck_after: settings.stuck_after },
+            registration_enabled: settings.registration_enabled,
+            proxy: settings.proxy,
+            next_actions: settings.stripe.clone().map(NextActions::new),
+            stripe: settings.stripe,
+            webhook_secrets: settings.webhook_secrets,
+            inbox: Batcher::new(Receive(store.clone())),
+            shopper_queries: Semaphore::new(settings.database_connections.div_ceil(2)),
+            stopping: false.into(),
+            store,
+        })
+    }
+
+    fn spawn_upkeep(&self, stop: &CancellationToken) {
+        tokio::spawn(repeat(self.catalog.clone(), CATALOG_INTERVAL, stop.clone()));
+        // Workers do this too. Gateways that answered 202 should not depend on one being up.
+        tokio::spawn(repeat(Recovery(self.catalog.stockroom.clone()), recovery::INTERVAL, stop.clone()));
+        self.guard.spawn_upkeep(stop);
+    }
+}

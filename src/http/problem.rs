@@ -1,0 +1,270 @@
+//! Every error as an RFC 9457 problem. This is the one place where errors become HTTP.
+
+use std::borrow::Cow;
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use bytes::Bytes;
+use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
+use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use http::{HeaderValue, StatusCode};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::reply::{self, Response};
+use crate::checkout::RestockError;
+use crate::domain::Invalid;
+use crate::domain::ids::OrderId;
+use crate::domain::reservation::Refusal;
+use crate::guard::Denial;
+use crate::guard::accounts::AccountError;
+use crate::guard::request_id::RequestId;
+use crate::store::guard::GuardError;
+use crate::store::sales::SaleError;
+use crate::store::shopper::OrderError;
+use crate::support::fault::Fault;
+
+const CONTENT_TYPE: &str = "application/problem+json";
+
+/// A problem's stable name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "snake_case")]
+pub enum Code {
+    BadRequest,
+    Unauthorized,
+    Forbidden,
+    Blocked,
+    NotFound,
+    MethodNotAllowed,
+    RequestTimeout,
+    SoldOut,
+    InsufficientStock,
+    LimitReached,
+    NotStarted,
+    Ended,
+    Paused,
+    InvalidState,
+    AlreadyExists,
+    PayloadTooLarge,
+    InvalidRequest,
+    IdempotencyMismatch,
+    RateLimited,
+    SoftBlocked,
+    BadGateway,
+    Overloaded,
+    Unavailable,
+    GatewayTimeout,
+}
+
+impl Code {
+    pub fn status(self) -> StatusCode {
+        use Code::*;
+        match self {
+            BadRequest => StatusCode::BAD_REQUEST,
+            Unauthorized => StatusCode::UNAUTHORIZED,
+            Forbidden | Blocked => StatusCode::FORBIDDEN,
+            NotFound => StatusCode::NOT_FOUND,
+            MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+            RequestTimeout => StatusCode::REQUEST_TIMEOUT,
+            SoldOut | InsufficientStock | LimitReached | NotStarted | Ended | Paused | InvalidState | AlreadyExists => {
+                StatusCode::CONFLICT
+            }
+            PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            InvalidRequest | IdempotencyMismatch => StatusCode::UNPROCESSABLE_ENTITY,
+            RateLimited | SoftBlocked => StatusCode::TOO_MANY_REQUESTS,
+            BadGateway => StatusCode::BAD_GATEWAY,
+            Overloaded | Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+            GatewayTimeout => StatusCode::GATEWAY_TIMEOUT,
+        }
+    }
+
+    fn is_retryable(self) -> bool {
+        self.status().is_server_error() || matches!(self, Self::RateLimited | Self::SoftBlocked | Self::RequestTimeout)
+    }
+}
+
+#[derive(Debug)]
+pub struct Problem {
+    pub code: Code,
+    detail: Cow<'static, str>,
+    field: Option<Box<str>>,
+    order_id: Option<OrderId>,
+    retry_after: Option<Duration>,
+    /// For the log only.
+    cause: Option<Box<Fault>>,
+}
+
+/// An RFC 9457 problem.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Problem")]
+pub struct ProblemBody<'a> {
+    r#type: &'a str,
+    title: &'a str,
+    status: u16,
+    /// Stable, and meant for programs. New codes may appear.
+    code: &'a str,
+    detail: &'a str,
+    /// Whether to send the same request again, after `Retry-After`.
+    retryable: bool,
+    /// The field that is at fault.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    field: Option<&'a str>,
+    /// With `limit_reached`, an order that the buyer has.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    order_id: Option<OrderId>,
+}
+
+impl Problem {
+    pub fn new(code: Code, detail: impl Into<Cow<'static, str>>) -> Self {
+        let waits = matches!(code.status(), StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE);
+        Self {
+            code,
+            detail: detail.into(),
+            field: None,
+            order_id: None,
+            cause: None,
+            retry_after: waits.then_some(Duration::from_secs(1)),
+        }
+    }
+
+    pub fn caused_by(self, fault: Fault) -> Self {
+        Self { cause: Some(Box::new(fault)), ..self }
+    }
+
+    pub fn not_found(what: &str) -> Self {
+        Self::new(Code::NotFound, format!("there is no such {what}"))
+    }
+
+    /// Refusals are logged only at the debug level, and an outage once a second: it fails every request alike, and a
+    /// line for each would only add to it.
+    pub fn log(&self, request_id: &str, route: &str) {
+        static OUTAGES: LazyLock<DefaultDirectRateLimiter> =
+            LazyLock::new(|| RateLimiter::direct(Quota::per_second(std::num::NonZeroU32::MIN)));
+        match &self.cause {
+            Some(fault) if OUTAGES.check().is_ok() => {
+                tracing::warn!(request_id, route, %fault, "a dependency failed a request")
+            }
+            _ => tracing::debug!(request_id, route, code = <&str>::from(self.code), "refused"),
+        }
+    }
+
+    fn body(&self) -> Bytes {
+        let status = self.code.status();
+        let body = ProblemBody {
+            r#type: "about:blank",
+            title: status.canonical_reason().unwrap_or_default(),
+            status: status.as_u16(),
+            code: self.code.into(),
+            detail: &self.detail,
+            retryable: self.code.is_retryable(),
+            field: self.field.as_deref(),
+            order_id: self.order_id,
+        };
+        serde_json::to_vec(&body).unwrap_or_default().into()
+    }
+
+    pub fn into_response(self) -> Response {
+        // Nearly every answer of a sale is this one, so it is built once.
+        static SOLD_OUT: LazyLock<&[u8]> = LazyLock::new(|| Problem::from(Refusal::SoldOut).body().to_vec().leak());
+        let body = if self.code == Code::SoldOut { Bytes::from_static(&SOLD_OUT) } else { self.body() };
+        let mut response = reply::bytes(self.code.status(), CONTENT_TYPE, body);
+        if let Some(wait) = self.retry_after {
+            response.headers_mut().insert(RETRY_AFTER, reply::whole_seconds(wait).into());
+        }
+        if self.code == Code::Unauthorized {
+            response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+        }
+        response
+    }
+
+    /// A whole last response, for a connection on which hyper has no request to answer.
+    pub fn into_wire(self) -> Vec<u8> {
+        let (status, body, id) = (self.code.status(), self.body(), RequestId::generate());
+        let head = format!(
+            "HTTP/1.1 {status}\r\ncontent-type: {CONTENT_TYPE}\r\ncontent-length: {}\r\nx-request-id: {}\r\n\
+             retry-after: 1\r\nconnection: close\r\n\r\n",
+            body.len(),
+            id.as_str()
+        );
+        [head.as_bytes(), &body].concat()
+    }
+}
+
+impl From<Invalid> for Problem {
+    fn from(invalid: Invalid) -> Self {
+        Self { field: Some(invalid.field.as_str().into()), ..Self::new(Code::InvalidRequest, invalid.to_string()) }
+    }
+}
+
+impl From<Fault> for Problem {
+    fn from(fault: Fault) -> Self {
+        let problem = match &fault {
+            Fault::Unavailable { service, .. } => {
+                Self::new(Code::Unavailable, format!("{service} is not available; try again"))
+            }
+            Fault::Overloaded(_) => Self::new(Code::Overloaded, fault.to_string()),
+        };
+        problem.caused_by(fault)
+    }
+}
+
+impl From<Refusal> for Problem {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::NotStarted => Self::new(Code::NotStarted, "the sale has not started"),
+            Refusal::Ended => Self::new(Code::Ended, "the sale has ended"),
+            Refusal::Paused => Self::new(Code::Paused, "the sale is paused"),
+            Refusal::LimitReached(order_id) => {
+                Self { order_id, ..Self::new(Code::LimitReached, "that is over the limit per buyer") }
+            }
+            Refusal::SoldOut => Self::new(Code::SoldOut, "the item is sold out"),
+            Refusal::InsufficientStock => {
+                Self::new(Code::InsufficientStock, "fewer units are left than were asked for")
+            }
+            Refusal::BacklogFull => Self::new(Code::Overloaded, "too many orders are waiting to be recorded"),
+            Refusal::IdempotencyMismatch => {
+                Self::new(Code::IdempotencyMismatch, "this Idempotency-Key was used with other values")
+            }
+        }
+    }
+}
+
+impl From<Denial> for Problem {
+    fn from(denial: Denial) -> Self {
+        let wait = |retry_after, problem| Self { retry_after: Some(retry_after), ..problem };
+        match denial {
+            Denial::Unauthorized(reason) => Self::new(Code::Unauthorized, reason),
+            Denial::NotAdmin => Self::new(Code::Forbidden, "this needs an admin's token"),
+            Denial::Blocked => Self::new(Code::Blocked, "this client is blocked"),
+            Denial::RateLimited { retry_after, .. } => {
+                wait(retry_after, Self::new(Code::RateLimited, "too many requests"))
+            }
+            Denial::SoftBlocked { retry_after } => {
+                wait(retry_after, Self::new(Code::SoftBlocked, "this client is blocked for a while"))
+            }
+            Denial::Fault(fault) => fault.into(),
+        }
+    }
+}
+
+/// Maps an error's own variants to codes, with its message as the detail, and passes the wrapped ones on.
+macro_rules! problems {
+    ($($error:ident { $($variant:ident => $code:ident),* } wraps $($wrapped:ident),+;)*) => {$(
+        impl From<$error> for Problem {
+            fn from(error: $error) -> Self {
+                match error {
+                    $($error::$variant { .. } => Self::new(Code::$code, error.to_string()),)*
+                    $($error::$wrapped(inner) => inner.into(),)+
+                }
+            }
+        }
+    )*};
+}
+
+problems! {
+    SaleError { NotFound => NotFound, Exists => AlreadyExists } wraps Invalid, Fault;
+    RestockError { InsufficientStock => InsufficientStock, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
+    OrderError { NotFound => NotFound, InvalidState => InvalidState } wraps Fault;
+    AccountError { Taken => AlreadyExists, NotFound => NotFound } wraps Invalid, Fault;
+    GuardError {} wraps Invalid, Fault;
+}

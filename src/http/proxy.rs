@@ -1,0 +1,111 @@
+//! `/gateway/*`: the shop's own service behind the guard chain. Both bodies stream.
+
+use std::time::Duration;
+
+use http::header::{CONNECTION, HOST};
+use http::{HeaderMap, HeaderName, HeaderValue, Request};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::{Body as _, Incoming};
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+use tokio::sync::Semaphore;
+
+use super::Gateway;
+use super::call::Call;
+use super::problem::{Code, Problem};
+use super::reply::{Body, Reply};
+use crate::domain::identity::Role;
+use crate::guard::client_address::FORWARDED_FOR;
+use crate::guard::request_id;
+use crate::support::fault::{Fault, Result};
+use crate::support::http_client::{Pool, pool, root_cause};
+
+const MAX_BODY_BYTES: usize = 16 << 20;
+/// Requests that wait for the upstream's answer to begin. A slow upstream must not use up the gateway's descriptors.
+const MAX_WAITING: usize = 1_024;
+const HOP_BY_HOP: [&str; 9] = [
+    "connection",
+    "keep-alive",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "proxy-connection",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
+/// What the upstream will take our word for. Some frameworks read `_` as `-`, so both spellings are removed.
+const OURS: [&str; 4] = ["doorbuster-", "x-forwarded-for", "x-real-ip", "forwarded"];
+const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b',');
+
+pub struct Proxy {
+    base: String,
+    timeout: Duration,
+    client: Pool<Limited<Incoming>>,
+    waiting: Semaphore,
+}
+
+impl Proxy {
+    pub fn new(upstream: &url::Url, timeout: Duration) -> Result<Self> {
+        let base = upstream.as_str().trim_end_matches('/').to_owned();
+        Ok(Self { base, timeout, client: pool()?, waiting: Semaphore::new(MAX_WAITING) })
+    }
+}
+
+pub(super) async fn forward(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
+    let proxy = gateway.proxy.as_ref().ok_or(Problem::new(Code::NotFound, "no upstream is configured"))?;
+    let target =
+        call.head.uri.path_and_query().map_or("", |target| target.as_str().strip_prefix("/gateway").unwrap_or("/"));
+    if percent_decode_str(call.head.uri.path())
+        .decode_utf8_lossy()
+        .split(['/', '\\', ';'])
+        .any(|segment| segment == "..")
+    {
+        return Err(Problem::new(Code::BadRequest, "the path may not contain `..`"));
+    }
+    let too_large = || Problem::new(Code::PayloadTooLarge, format!("the body may have at most {MAX_BODY_BYTES} bytes"));
+    let body =
+        call.unread.take().filter(|body| body.size_hint().lower() <= MAX_BODY_BYTES as u64).ok_or_else(too_large)?;
+    let request = Request::builder().method(&call.head.method).uri(format!("{}{target}", proxy.base));
+    let request = request.body(Limited::new(body, MAX_BODY_BYTES));
+    let mut request = request.map_err(|_| Problem::new(Code::BadRequest, "the path cannot be forwarded"))?;
+    *request.headers_mut() = upstream_headers(call)?;
+
+    let _place = proxy.waiting.try_acquire().map_err(|_| Fault::Overloaded("upstream requests"))?;
+    let mut response = match tokio::time::timeout(proxy.timeout, proxy.client.request(request)).await {
+        Ok(Ok(response)) => response,
+        Ok(Err(error)) if root_cause(&error).is::<LengthLimitError>() => return Err(too_large()),
+        Ok(Err(error)) => {
+            return Err(Problem::new(Code::BadGateway, "the upstream failed")
+                .caused_by(Fault::of("upstream", root_cause(&error))));
+        }
+        Err(_) => return Err(Problem::new(Code::GatewayTimeout, "the upstream did not answer in time")),
+    };
+    remove_hop_by_hop(response.headers_mut());
+    *response.version_mut() = http::Version::HTTP_11;
+    Ok(response.map(|body| Body::Streamed(body.map_err(|error| Fault::of("upstream", error)).boxed_unsync())))
+}
+
+fn upstream_headers(call: &Call) -> Result<HeaderMap, Problem> {
+    let (mut headers, identity) = (call.head.headers.clone(), call.identity()?);
+    // First, so that `Connection: doorbuster-subject` cannot strip what we add.
+    remove_hop_by_hop(&mut headers);
+    let is_ours = |name: &&HeaderName| OURS.iter().any(|ours| name.as_str().replace('_', "-").starts_with(ours));
+    call.head.headers.keys().filter(is_ours).chain([&HOST]).for_each(|name| drop(headers.remove(name)));
+    let role = if identity.role == Role::Admin { "admin" } else { "user" };
+    let added = [
+        (HeaderName::from_static("doorbuster-subject"), &*utf8_percent_encode(&identity.buyer, ESCAPED).to_string()),
+        (HeaderName::from_static("doorbuster-role"), role),
+        (FORWARDED_FOR, &call.caller.address.to_string()),
+        (request_id::HEADER, call.caller.request_id.as_str()),
+    ]
+    .map(|(name, value)| (name, HeaderValue::from_str(value)));
+    added.into_iter().for_each(|(name, value)| drop(value.map(|value| headers.insert(name, value))));
+    Ok(headers)
+}
+
+fn remove_hop_by_hop(headers: &mut HeaderMap) {
+    let named =
+        headers.get_all(CONNECTION).iter().filter_map(|value| value.to_str().ok()).flat_map(|names| names.split(','));
+    let named: Vec<String> = named.map(|name| name.trim().to_ascii_lowercase()).collect();
+    named.iter().map(String::as_str).chain(HOP_BY_HOP).for_each(|name| drop(headers.remove(name)));
+}

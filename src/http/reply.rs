@@ -1,0 +1,115 @@
+//! Building responses.
+
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http::header::CONTENT_TYPE;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use http_body_util::Full;
+use http_body_util::combinators::UnsyncBoxBody;
+use hyper::body::{Frame, SizeHint};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::problem::Problem;
+use crate::guard::window::Quota;
+use crate::support::fault::Fault;
+
+pub enum Body {
+    Whole(Full<Bytes>),
+    /// A fault cuts the connection, so that the client cannot take what it got for all of it.
+    Streamed(UnsyncBoxBody<Bytes, Fault>),
+}
+
+impl hyper::body::Body for Body {
+    type Data = Bytes;
+    type Error = Fault;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Fault>>> {
+        match self.get_mut() {
+            Self::Whole(body) => Pin::new(body).poll_frame(cx).map_err(|never| match never {}),
+            Self::Streamed(body) => Pin::new(body).poll_frame(cx),
+        }
+    }
+
+    fn is_end_stream(&self) -> bool {
+        match self {
+            Self::Whole(body) => body.is_end_stream(),
+            Self::Streamed(body) => body.is_end_stream(),
+        }
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        match self {
+            Self::Whole(body) => body.size_hint(),
+            Self::Streamed(body) => body.size_hint(),
+        }
+    }
+}
+
+pub type Response = http::Response<Body>;
+/// What a handler returns.
+pub type Reply = Result<Response, Problem>;
+
+pub fn bytes(status: StatusCode, content_type: &'static str, body: Bytes) -> Response {
+    let mut response = Response::new(Body::Whole(Full::new(body)));
+    *response.status_mut() = status;
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
+    response
+}
+
+pub fn json(status: StatusCode, value: &impl Serialize) -> Response {
+    let mut body = Vec::with_capacity(384);
+    // Our types have string keys and cannot fail to serialise.
+    let _ = serde_json::to_writer(&mut body, value);
+    bytes(status, "application/json", body.into())
+}
+
+pub fn ok(value: &impl Serialize) -> Reply {
+    Ok(json(StatusCode::OK, value))
+}
+
+pub fn with_header(mut response: Response, name: &'static str, value: &'static str) -> Response {
+    response.headers_mut().insert(HeaderName::from_static(name), HeaderValue::from_static(value));
+    response
+}
+
+/// Part of a list.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "{T}Page")]
+pub struct Page<T> {
+    pub data: Vec<T>,
+    /// Pass it as `cursor` to get the next page. Null on the last.
+    pub next: Option<String>,
+}
+
+impl<T> Page<T> {
+    /// `rows` were read with a limit of one more than `limit`, which shows whether a next page exists.
+    pub fn of(mut rows: Vec<T>, limit: usize, cursor: impl Fn(&T) -> String) -> Self {
+        let more = rows.len() > limit;
+        rows.truncate(limit);
+        Self { next: rows.last().filter(|_| more).map(cursor), data: rows }
+    }
+
+    pub fn whole(data: Vec<T>) -> Self {
+        Self { data, next: None }
+    }
+}
+
+/// Rounds up, so that a client who waits this long has waited long enough.
+pub fn whole_seconds(wait: Duration) -> u64 {
+    (wait.as_millis().div_ceil(1_000) as u64).max(1)
+}
+
+pub fn add_quota(headers: &mut HeaderMap, Quota { limit, window_seconds, remaining, reset }: Quota) {
+    let mut add = |name, parts: [&str; 4]| {
+        let value = HeaderValue::from_maybe_shared(Bytes::from(parts.concat()));
+        headers.extend(value.ok().map(|value| (HeaderName::from_static(name), value)));
+    };
+    let (mut first, mut second) = (itoa::Buffer::new(), itoa::Buffer::new());
+    add("ratelimit-policy", ["\"default\";q=", first.format(limit), ";w=", second.format(window_seconds)]);
+    add("ratelimit", ["\"default\";r=", first.format(remaining), ";t=", second.format(whole_seconds(reset))]);
+    headers.insert(HeaderName::from_static("x-ratelimit-remaining"), remaining.into());
+}

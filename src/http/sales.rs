@@ -1,0 +1,95 @@
+//! Sales as shoppers see them.
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use http::StatusCode;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Gateway;
+use super::call::Call;
+use super::problem::Problem;
+use super::reply::{self, Page, Reply};
+use crate::checkout::catalog::Listing;
+use crate::domain::Time;
+use crate::domain::sale::Item;
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Sale")]
+pub struct SaleView<'a> {
+    id: &'a str,
+    name: &'a str,
+    currency: &'a str,
+    starts_at: Time,
+    ends_at: Option<Time>,
+    hold_seconds: i32,
+    paused: bool,
+    items: Vec<ItemView<'a>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Item")]
+pub struct ItemView<'a> {
+    sku: &'a str,
+    name: &'a str,
+    /// A decimal string.
+    price: String,
+    limit_per_buyer: i32,
+    /// Units on sale, at most a second old.
+    remaining: i64,
+    /// All units, sold or not. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stock: Option<i64>,
+    /// Units that recorded orders hold. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    taken: Option<i64>,
+}
+
+/// `current` are the items' rows as they are now, for an admin.
+pub fn view<'a>(listing: &'a Listing, remaining: &[i64], current: &[Item]) -> SaleView<'a> {
+    let sale = &listing.sale;
+    let items = listing.items.iter().zip(remaining).enumerate().map(|(index, (listed, &remaining))| ItemView {
+        sku: &listed.item.sku,
+        name: &listed.item.name,
+        price: sale.currency.format(listed.item.price),
+        limit_per_buyer: listed.item.limit_per_buyer,
+        remaining,
+        stock: current.get(index).map(|item| item.stock),
+        taken: current.get(index).map(|item| item.taken),
+    });
+    SaleView {
+        id: &sale.id,
+        name: &sale.name,
+        currency: sale.currency.code(),
+        starts_at: sale.starts_at,
+        ends_at: sale.ends_at,
+        hold_seconds: sale.hold_seconds,
+        paused: sale.paused,
+        items: items.collect(),
+    }
+}
+
+/// The sale that the path names.
+pub async fn named(gateway: &Gateway, call: &Call<'_>) -> Result<Arc<Listing>, Problem> {
+    gateway.catalog.sale(&call.param("sale")).await?.ok_or_else(|| Problem::not_found("sale"))
+}
+
+fn cacheable(value: &impl Serialize) -> Reply {
+    Ok(reply::with_header(reply::json(StatusCode::OK, value), "cache-control", "public, max-age=1"))
+}
+
+pub async fn list(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
+    let (cursor, limit) = call.page::<String>()?;
+    let page = Page::of(gateway.catalog.sales(&cursor.unwrap_or_default(), limit + 1), limit, |listing| {
+        listing.sale.id.clone()
+    });
+    let remaining = join_all(page.data.iter().map(|listing| listing.remaining())).await;
+    let data = page.data.iter().zip(&remaining).map(|(listing, remaining)| view(listing, remaining, &[])).collect();
+    cacheable(&Page { data, next: page.next })
+}
+
+pub async fn show(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
+    let listing = named(gateway, call).await?;
+    cacheable(&view(&listing, &listing.remaining().await, &[]))
+}

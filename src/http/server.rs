@@ -1,0 +1,132 @@
+//! The listener and its threads.
+//!
+//! Each thread runs a single-threaded runtime and keeps the connections that it is dealt, so a request never moves
+//! between cores. The calling thread is one of them, and also accepts and runs the background work.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::runtime::Handle;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+
+use super::{Gateway, connection};
+
+/// Deep enough for a crowd that connects in the same instant. The kernel caps it at `somaxconn`.
+const ACCEPT_BACKLOG: u32 = 16_384;
+/// Descriptors that are kept for the stores, the provider and refusals.
+const RESERVED_DESCRIPTORS: u64 = 128;
+const MAX_REFUSALS_AT_ONCE: usize = 32;
+/// How long requests in flight get to finish at a stop.
+const STOP_GRACE: Duration = Duration::from_secs(15);
+
+#[derive(Debug, Clone, Copy)]
+pub struct ServerLimits {
+    pub threads: usize,
+    pub max_connections: usize,
+    /// For a request's header, and again for its body.
+    pub read_timeout: Duration,
+}
+
+/// `setting` names the address in the error.
+pub fn listen(address: SocketAddr, setting: &str) -> Result<TcpListener> {
+    let bind = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        socket.set_reuseaddr(true)?;
+        socket.bind(address)?;
+        socket.listen(ACCEPT_BACKLOG)
+    };
+    bind().map_err(|error| match error.kind() {
+        std::io::ErrorKind::AddrInUse => anyhow!(
+            "{address} is in use. Stop the program that has it, or choose another port, as in {setting}={}",
+            SocketAddr::new(address.ip(), address.port().wrapping_add(1))
+        ),
+        _ => anyhow!("{setting}: cannot listen on {address}: {error}"),
+    })
+}
+
+/// Raises this process's limit on open files as far as it may, and returns it.
+pub fn raise_descriptor_limit() -> u64 {
+    let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else { return u64::MAX };
+    // macOS reports no hard limit, yet refuses more than 10,240.
+    let raised = [hard, 10_240]
+        .into_iter()
+        .find(|&limit| limit >= soft && setrlimit(Resource::RLIMIT_NOFILE, limit, hard).is_ok());
+    raised.unwrap_or(soft)
+}
+
+/// Serves until `stop`, then finishes the requests and the orders in flight.
+pub async fn serve(
+    gateway: Gateway,
+    listener: TcpListener,
+    limits: ServerLimits,
+    stop: CancellationToken,
+) -> Result<()> {
+    let descriptors = raise_descriptor_limit();
+    let capacity =
+        limits.max_connections.min(descriptors.saturating_sub(RESERVED_DESCRIPTORS).max(descriptors / 4) as usize);
+    if capacity < limits.max_connections / 2 {
+        tracing::warn!(
+            connections = capacity,
+            "the limit on open files allows far fewer connections than MAX_CONNECTIONS"
+        );
+    }
+    let finished = CancellationToken::new();
+    let _finish = finished.drop_guard_ref();
+    gateway.spawn_upkeep(&finished);
+    let mut threads = vec![Handle::current()];
+    for _ in 1..limits.threads {
+        threads.push(spawn_thread(finished.clone())?);
+    }
+
+    let door = Arc::new(connection::Door { gateway, places: Arc::new(Semaphore::new(capacity)), capacity, limits });
+    let refusals = Arc::new(Semaphore::new(MAX_REFUSALS_AT_ONCE));
+    let mut turn = 0;
+    let mut admit = |stream: std::net::TcpStream, peer: SocketAddr| match door.places.clone().try_acquire_owned() {
+        Ok(place) => {
+            turn = (turn + 1) % threads.len();
+            threads[turn].spawn(connection::serve(door.clone(), stream, peer.ip(), place));
+        }
+        Err(_) => drop(tokio::spawn(connection::refuse(stream, refusals.clone().try_acquire_owned().ok()))),
+    };
+    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+        match accepted.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {
+            Ok((stream, peer)) => admit(stream, peer),
+            // Out of descriptors, most likely. They come back as connections end.
+            Err(_) => tokio::time::sleep(Duration::from_millis(10)).await,
+        }
+    }
+
+    door.gateway.stopping.store(true, Ordering::Relaxed);
+    // The kernel has already accepted these for us, and closing the listener would reset them.
+    let listener = listener.into_std()?;
+    for (stream, peer) in std::iter::from_fn(|| listener.accept().ok()).take(ACCEPT_BACKLOG as usize) {
+        if stream.set_nonblocking(true).is_ok() {
+            admit(stream, peer);
+        }
+    }
+    drop(listener);
+    let drained = async {
+        let _all = door.places.acquire_many(capacity as u32).await;
+        while !door.gateway.catalog.is_idle() {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    };
+    if tokio::time::timeout(STOP_GRACE, drained).await.is_err() {
+        tracing::warn!("stopping with work in flight; holds that were not recorded stay in the journal");
+    }
+    Ok(())
+}
+
+fn spawn_thread(finished: CancellationToken) -> Result<Handle> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let handle = runtime.handle().clone();
+    let thread = std::thread::Builder::new().name("gateway".into());
+    thread.spawn(move || runtime.block_on(finished.cancelled())).context("cannot start a thread")?;
+    Ok(handle)
+}

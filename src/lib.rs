@@ -1,0 +1,25 @@
+//! Doorbuster, a flash-sale gateway and inventory reservation engine.
+//!
+//! The product is the `doorbuster` program: its commands, settings and routes are the stable interface. This library
+//! is that program, and the hidden modules are public only for its own tests and benchmarks.
+
+pub mod cli;
+
+mod checkout;
+#[doc(hidden)]
+pub mod domain;
+#[doc(hidden)]
+pub mod guard;
+mod http;
+#[doc(hidden)]
+pub mod inventory;
+mod jobs;
+#[doc(hidden)]
+pub mod loadtest;
+#[doc(hidden)]
+pub mod local;
+mod payments;
+#[doc(hidden)]
+pub mod store;
+#[doc(hidden)]
+pub mod support;

@@ -1,0 +1,102 @@
+//! A whole rehearsal: make a sale, send the crowd, and compare what buyers were told with what the gateway has.
+
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::json;
+
+use super::{Crowd, Plan, Report};
+use crate::domain::identity::Role;
+use crate::guard::tokens::{Claims, Signer};
+use crate::support::admin_client::AdminClient;
+use crate::support::random_hex;
+
+/// How long the journal gets to reach Postgres after the run.
+const SETTLE_TIMEOUT: Duration = Duration::from_secs(60);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Thresholds {
+    pub min_rate: Option<u32>,
+    pub max_p99_ms: f64,
+    pub max_errors: u64,
+}
+
+pub struct Rehearsal {
+    url: url::Url,
+    signer: Signer,
+    admin: AdminClient,
+    sale: String,
+    stock: u64,
+}
+
+impl Rehearsal {
+    /// Makes a sale with one item.
+    pub async fn prepare(url: &url::Url, signer: Signer, stock: u64, limit_per_buyer: u32) -> Result<Self> {
+        ensure!(url.scheme() == "http", "the load test speaks plain HTTP: give it the gateway's own address");
+        let token = signer.sign(&Claims::new("loadtest", Role::Admin, Duration::from_secs(2 * 86_400)));
+        let (admin, sale) = (AdminClient::new(url, token.into())?, format!("loadtest-{}", random_hex::<4>()));
+        let item = json!({ "sku": "item", "name": "Item", "price": "10.00", "stock": stock, "limit_per_buyer": limit_per_buyer });
+        // Holds outlast the run, so that no unit is sold twice in it for a good reason.
+        let body =
+            json!({ "id": sale, "name": "Load test", "currency": "USD", "hold_seconds": 7_200, "items": [item] });
+        admin.post("/admin/sales", &body).await.context("cannot create the sale")?;
+        Ok(Self { url: url.clone(), signer, admin, sale, stock })
+    }
+
+    pub fn crowd(&self, plan: Plan) -> Result<Crowd> {
+        let address = self.url.socket_addrs(|| None)?.into_iter().next().context("URL has no address")?;
+        let path = format!("/sales/{}/items/item/buy", self.sale);
+        Ok(Crowd { address, path, signer: self.signer.clone(), name: random_hex::<4>(), plan })
+    }
+
+    /// The units that recorded orders hold, once every hold has been recorded.
+    pub async fn sold(&self) -> Result<u64> {
+        let asked = Instant::now();
+        loop {
+            let sale = self.admin.get(&format!("/admin/sales/{}", self.sale)).await;
+            let counts =
+                sale.map(|sale| ["taken", "remaining"].map(|name| sale["items"][0][name].as_u64().unwrap_or(0)));
+            if counts.as_ref().is_ok_and(|[taken, remaining]| taken + remaining == self.stock)
+                || asked.elapsed() > SETTLE_TIMEOUT
+            {
+                return Ok(counts?[0]);
+            }
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+    }
+
+    /// Adds the verdicts to `report`, and ends the sale.
+    pub async fn judge(&self, report: &mut Report, thresholds: Thresholds) -> Result<()> {
+        let Thresholds { min_rate, max_p99_ms, max_errors } = thresholds;
+        let (sold, stock, told) = (self.sold().await?, self.stock, report.orders);
+        if report.count("sold_out") > 0 {
+            report.check(sold == stock, format!("orders equal stock: {sold} of {stock} sold"));
+        } else {
+            report.check(sold <= stock, format!("nothing oversold: {sold} of {stock} sold"));
+        }
+        // A request that got no answer may have won all the same.
+        let unsure: u64 = report
+            .outcomes
+            .values()
+            .flat_map(|of| ["no_answer", "server_error"].map(|name| of.get(name)))
+            .flatten()
+            .sum();
+        report.check(
+            (told..=told + unsure).contains(&sold),
+            format!("every order that a buyer was told of exists: {told}"),
+        );
+        let audit = self.admin.get("/admin/audit").await?;
+        report.check(audit["ok"] == true, format!("the audit finds no violation: {}", audit["violations"]));
+
+        report.check(report.p99_ms <= max_p99_ms, format!("p99 is at most {max_p99_ms} ms: {:.1}", report.p99_ms));
+        let failed = report.errors + report.unsent + report.count("unauthorized") + report.count("other");
+        report.check(failed <= max_errors, format!("at most {max_errors} requests failed or went unsent: {failed}"));
+        report.check(report.people_refused == 0, format!("the guard refused no person: {}", report.people_refused));
+        if let Some(min_rate) = min_rate {
+            let rate = report.requests_per_second;
+            report.check(rate >= min_rate.into(), format!("at least {min_rate} requests a second: {rate:.0}"));
+        }
+        let end = json!({ "ends_at": chrono::Utc::now() }).to_string();
+        self.admin.send(self.admin.request("PATCH", &format!("/admin/sales/{}", self.sale)), end).await.map(drop)
+    }
+}

@@ -1,0 +1,8 @@
+//! The `doorbuster` program.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    doorbuster::cli::main()
+}
