@@ -1,0 +1,328 @@
+//! One world for each test: its own servers, sandbox, gateways and workers.
+
+mod api;
+mod mock;
+mod tap;
+
+use std::collections::BTreeMap;
+use std::process::{Command, Output};
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::{Duration, Instant};
+
+use doorbuster::local::Servers;
+use doorbuster::local::process::{Ending, Process, free_port};
+use fred::prelude::{Builder, ClientLike, Config};
+use fred::types::{ClusterHash, CustomCommand, Value as RedisValue};
+pub use futures_util::future::join_all;
+pub use serde_json::{Value, json};
+use sqlx::{Connection, PgConnection};
+
+pub use self::api::{Answer, Api, count, count_codes, sign};
+pub use self::mock::{Mock, Seen};
+pub use self::tap::Tap;
+
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_doorbuster");
+pub const JWT_SECRET: &str = "test-secret-test-secret-test-secret";
+pub const STRIPE_KEY: &str = "sk_test_harness";
+pub const WEBHOOK_SECRET: &str = "whsec_harness";
+pub const PASSWORD: &str = "harness-password";
+pub const VISA: &str = "pm_card_visa";
+pub const DECLINED: &str = "pm_card_chargeDeclined";
+pub const THREE_D_SECURE: &str = "pm_card_authenticationRequired";
+/// Only a failing test waits this long.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+pub type Settings<'a> = &'a [(&'a str, &'a str)];
+
+/// Asks until the answer is `Some`.
+pub async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(answer) = ask().await {
+            return answer;
+        }
+        assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
+        tokio::time::sleep(Duration::from_millis(25)).await;
+    }
+}
+
+pub async fn until(what: &str, mut holds: impl AsyncFnMut() -> bool) {
+    eventually(what, async || holds().await.then_some(())).await;
+}
+
+/// A running gateway, which can be used as its own [`Api`].
+pub struct Gateway {
+    pub process: Process,
+    pub api: Api,
+    pub port: u16,
+}
+
+impl std::ops::Deref for Gateway {
+    type Target = Api;
+
+    fn deref(&self) -> &Api {
+        &self.api
+    }
+}
+
+pub struct World {
+    pub servers: Servers,
+    pub sandbox: Api,
+    /// What every process gets. Timeouts are long and retries quick, so that a busy machine changes no result.
+    pub env: BTreeMap<String, String>,
+    /// The first gateway's, which the sandbox sends its webhooks to.
+    webhook_port: u16,
+    gateways: AtomicU32,
+    logs: AtomicU32,
+    pub sandbox_process: Option<Process>,
+    pub dir: tempfile::TempDir,
+}
+
+impl World {
+    pub async fn new() -> Self {
+        let dir = tempfile::tempdir().unwrap();
+        let servers = Servers::start(dir.path(), PASSWORD).await.unwrap();
+        let (sandbox_port, webhook_port) = (free_port().unwrap(), free_port().unwrap());
+        let sandbox = Api::new(sandbox_port).bearer(STRIPE_KEY);
+        let env = [
+            ("DATABASE_URL", &*servers.postgres.url),
+            ("REDIS_URL", &servers.redis.url),
+            ("NATS_URL", &servers.nats.url),
+            ("JWT_SECRET", JWT_SECRET),
+            ("STRIPE_API_BASE", &sandbox.base),
+            ("STRIPE_SECRET_KEY", STRIPE_KEY),
+            ("STRIPE_WEBHOOK_SECRET", WEBHOOK_SECRET),
+            ("RECORD_BUDGET_MS", "20000"),
+            ("REDIS_TIMEOUT_MS", "20000"),
+            ("RATE_LIMIT_REQUESTS", "100000"),
+            ("REAPER_INTERVAL_SECONDS", "1"),
+            ("PAYMENT_RATE_PER_SECOND", "1000"),
+            ("PAYMENT_RETRY_BASE_MS", "50"),
+            ("PAYMENT_LEASE_SECONDS", "2"),
+            ("BREAKER_OPEN_MS", "300"),
+            ("AUDIT_INTERVAL_SECONDS", "3600"),
+        ];
+        let env = env.into_iter().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
+        let mut world = Self {
+            servers,
+            sandbox,
+            env,
+            webhook_port,
+            gateways: 0.into(),
+            logs: 0.into(),
+            sandbox_process: None,
+            dir,
+        };
+        let (listen, webhooks) =
+            (format!("127.0.0.1:{sandbox_port}"), format!("http://127.0.0.1:{webhook_port}/webhooks/stripe"));
+        let settings =
+            [("SANDBOX_LISTEN", &*listen), ("SANDBOX_WEBHOOK_URL", &webhooks), ("SANDBOX_RATE_LIMITS", "false")];
+        let mut process = world.spawn("sandbox", &settings);
+        process.wait_until(async || world.sandbox.is_up("/health").await).await.unwrap();
+        world.sandbox_process = Some(process);
+        world
+    }
+
+    /// A world with one gateway and a sale `s` whose item `x` has this stock and limit.
+    pub async fn selling(stock: u32, limit: u32) -> (Self, Gateway) {
+        let world = Self::new().await;
+        let gateway = world.gateway(&[]).await;
+        gateway.create_sale(stock, limit, json!({})).await;
+        (world, gateway)
+    }
+
+    pub fn command(&self, arguments: &[&str], settings: Settings) -> Command {
+        let mut command = Command::new(PROGRAM);
+        command.args(arguments).env_clear().envs(&self.env).envs(settings.iter().copied());
+        command
+    }
+
+    /// Runs a command to its end.
+    pub async fn run(&self, arguments: &[&str], settings: Settings<'_>) -> Ran {
+        Ran::of(self.command(arguments, settings)).await
+    }
+
+    pub fn spawn(&self, name: &str, settings: Settings) -> Process {
+        self.spawn_command(name, self.command(&[name], settings))
+    }
+
+    pub fn spawn_command(&self, name: &str, command: Command) -> Process {
+        let log = self.dir.path().join(format!("{}-{name}.log", self.logs.fetch_add(1, Ordering::Relaxed)));
+        Process::spawn(command, &log, Ending::USUAL).unwrap()
+    }
+
+    /// Starts a gateway and does not wait for it.
+    pub fn spawn_gateway(&self, settings: Settings) -> Gateway {
+        let first = self.gateways.fetch_add(1, Ordering::Relaxed) == 0;
+        let port = if first { self.webhook_port } else { free_port().unwrap() };
+        let listen = format!("127.0.0.1:{port}");
+        Gateway {
+            process: self.spawn("serve", &[settings, &[("LISTEN", &listen)]].concat()),
+            api: Api::new(port),
+            port,
+        }
+    }
+
+    pub async fn gateway(&self, settings: Settings<'_>) -> Gateway {
+        let mut gateway = self.spawn_gateway(settings);
+        gateway.process.wait_until(async || gateway.api.is_up("/ready").await).await.unwrap();
+        gateway
+    }
+
+    pub fn worker(&self, settings: Settings) -> Process {
+        self.spawn("work", settings)
+    }
+
+    pub async fn postgres(&self) -> PgConnection {
+        PgConnection::connect(&self.env["DATABASE_URL"]).await.unwrap()
+    }
+
+    pub async fn execute(&self, statements: &str) {
+        sqlx::raw_sql(sqlx::AssertSqlSafe(statements)).execute(&mut self.postgres().await).await.unwrap();
+    }
+
+    /// Counts rows, given what follows `FROM`.
+    pub async fn rows(&self, from: &str) -> i64 {
+        let count = sqlx::query_scalar(sqlx::AssertSqlSafe(format!("SELECT count(*) FROM {from}")));
+        count.fetch_one(&mut self.postgres().await).await.unwrap()
+    }
+
+    pub async fn until_rows(&self, from: &str, count: i64) {
+        until(&format!("there are {count} rows in {from}"), async || self.rows(from).await == count).await;
+    }
+
+    /// Holds the locks that `statement` takes until the connection is dropped.
+    pub async fn hold_locks(&self, statement: &str) -> PgConnection {
+        let mut connection = self.postgres().await;
+        sqlx::raw_sql(sqlx::AssertSqlSafe(format!("BEGIN; {statement}"))).execute(&mut connection).await.unwrap();
+        connection
+    }
+
+    pub async fn redis(&self, command: &[&str]) -> RedisValue {
+        redis_at(&self.servers.redis.url, command).await.unwrap()
+    }
+
+    /// The one key that ends in `suffix`.
+    pub async fn redis_key(&self, suffix: &str) -> Option<String> {
+        self.redis(&["KEYS", &format!("*{suffix}")]).await.into_array().pop()?.into_string()
+    }
+
+    /// Changes how the sandbox behaves.
+    pub async fn provider(&self, behaviour: Value) {
+        self.sandbox.post("/_sandbox/behaviour", behaviour).await.expect(200);
+    }
+
+    pub async fn provider_state(&self) -> Value {
+        self.sandbox.get("/_sandbox/state").await.expect(200)
+    }
+
+    /// The provider's intents for an order.
+    pub async fn intents(&self, order: &Value) -> Vec<Value> {
+        let all = self.provider_state().await["payment_intents"].as_array().unwrap().clone();
+        all.into_iter().filter(|intent| intent["metadata"]["order_id"] == order["id"]).collect()
+    }
+
+    pub async fn charges(&self, order: &Value) -> usize {
+        self.intents(order).await.iter().filter(|intent| intent["status"] == "succeeded").count()
+    }
+
+    /// Plays the shopper's bank: `succeed` or `fail`.
+    pub async fn bank(&self, order: &Value, outcome: &str) {
+        let intent = self.intents(order).await.remove(0);
+        self.sandbox
+            .post(&format!("/_sandbox/payment_intents/{}/{outcome}", text(&intent["id"])), json!({}))
+            .await
+            .expect(200);
+    }
+
+    pub async fn until_provider_holds(&self, calls: u64) {
+        until("the provider holds a call", async || self.provider_state().await["counts"]["held"] == calls).await;
+    }
+
+    pub async fn nats(&self) -> async_nats::jetstream::Context {
+        let options = async_nats::ConnectOptions::with_user_and_password("doorbuster".into(), PASSWORD.into());
+        async_nats::jetstream::new(options.connect(&self.servers.nats.url).await.unwrap())
+    }
+
+    pub async fn installation(&self) -> String {
+        sqlx::query_scalar("SELECT id FROM installation").fetch_one(&mut self.postgres().await).await.unwrap()
+    }
+
+    /// How many messages the payment stream holds, once it exists.
+    pub async fn queued(&self) -> Option<u64> {
+        let stream = self.nats().await.get_stream(format!("DOORBUSTER_{}", self.installation().await)).await;
+        Some(stream.ok()?.cached_info().state.messages)
+    }
+}
+
+impl Drop for World {
+    /// Shows a failed test's logs, and ends the servers before their folder goes.
+    fn drop(&mut self) {
+        let logs = std::fs::read_dir(self.dir.path()).unwrap().flatten().map(|entry| entry.path());
+        for log in logs.filter(|path| std::thread::panicking() && path.extension().is_some_and(|end| end == "log")) {
+            let text = std::fs::read_to_string(&log).unwrap_or_default();
+            let lines: Vec<_> = text.lines().collect();
+            eprintln!("--- {}\n{}", log.display(), lines[lines.len().saturating_sub(15)..].join("\n"));
+        }
+    }
+}
+
+pub async fn redis_at(url: &str, command: &[&str]) -> Result<RedisValue, fred::error::Error> {
+    let client = Builder::from_config(Config::from_url(url)?).build()?;
+    client.init().await?;
+    let reply = client
+        .custom(CustomCommand::new(command[0].to_owned(), ClusterHash::Random, false), command[1..].to_vec())
+        .await;
+    let _ = client.quit().await;
+    reply
+}
+
+/// What a command printed.
+#[derive(Debug)]
+pub struct Ran {
+    pub ok: bool,
+    pub out: String,
+    pub err: String,
+}
+
+impl Ran {
+    pub async fn of(command: Command) -> Self {
+        let output =
+            tokio::time::timeout(PATIENCE * 3, tokio::process::Command::from(command).kill_on_drop(true).output())
+                .await;
+        let Output { status, stdout, stderr } = output.expect("the command did not end").unwrap();
+        Self {
+            ok: status.success(),
+            out: String::from_utf8_lossy(&stdout).into(),
+            err: String::from_utf8_lossy(&stderr).into(),
+        }
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> Value {
+        assert!(self.ok, "{self:?}");
+        serde_json::from_str(&self.out).unwrap()
+    }
+
+    #[track_caller]
+    pub fn fails_saying(&self, words: &str) {
+        assert!(!self.ok && self.err.contains(words), "expected a failure that says {words:?}: {self:?}");
+    }
+}
+
+#[track_caller]
+pub fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_else(|| panic!("{value} is not a string"))
+}
+
+/// A time this many seconds from now.
+pub fn from_now(seconds: f64) -> chrono::DateTime<chrono::Utc> {
+    chrono::Utc::now() + chrono::TimeDelta::milliseconds((seconds * 1_000.0) as i64)
+}
+
+/// Says that a test did not run, past the test runner's capture of output.
+pub fn skip(why: &str) {
+    use std::io::Write;
+    assert!(std::env::var_os("DOORBUSTER_SKIP_NOTHING").is_none(), "cannot run: {why}");
+    let _ = writeln!(std::io::stderr(), "SKIPPED {}: {why}", std::thread::current().name().unwrap_or_default());
+}

@@ -1,0 +1,91 @@
+//! A TCP proxy in front of a dependency, which can cut connections and lose a reply after its command has run.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+
+use doorbuster::local::Server;
+use parking_lot::Mutex;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Notify;
+
+#[derive(Default)]
+struct Controls {
+    /// The next request that contains this loses its reply and its connection.
+    lose_reply_to: Mutex<Option<&'static [u8]>>,
+    lost: AtomicU32,
+    deaf: AtomicBool,
+    cut: Notify,
+}
+
+pub struct Tap {
+    pub url: String,
+    controls: Arc<Controls>,
+}
+
+impl Tap {
+    pub async fn before(server: &Server) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (port, own_port) = (server.port, listener.local_addr().unwrap().port());
+        let tap =
+            Self { url: server.url.replace(&format!(":{port}"), &format!(":{own_port}")), controls: Arc::default() };
+        let controls = tap.controls.clone();
+        tokio::spawn(async move {
+            while let Ok((client, _)) = listener.accept().await {
+                tokio::spawn(relay(client, port, controls.clone()));
+            }
+        });
+        tap
+    }
+
+    pub fn lose_reply_to(&self, request: &'static [u8]) {
+        *self.controls.lose_reply_to.lock() = Some(request);
+    }
+
+    pub fn replies_lost(&self) -> u32 {
+        self.controls.lost.load(SeqCst)
+    }
+
+    /// From now on nothing reaches the server.
+    pub fn go_deaf(&self) {
+        self.controls.deaf.store(true, SeqCst);
+    }
+
+    pub fn cut(&self) {
+        self.controls.cut.notify_waiters();
+    }
+}
+
+async fn relay(mut client: TcpStream, port: u16, controls: Arc<Controls>) -> std::io::Result<()> {
+    let mut server = TcpStream::connect(("127.0.0.1", port)).await?;
+    client.set_nodelay(true).and(server.set_nodelay(true))?;
+    let ((mut from_client, mut to_client), (mut from_server, mut to_server)) = (client.split(), server.split());
+    let doomed = AtomicBool::new(false);
+    let requests = async {
+        let mut buffer = vec![0; 1 << 16];
+        while let length @ 1.. = from_client.read(&mut buffer).await? {
+            let contains = |wanted: &mut &[u8]| buffer[..length].windows(wanted.len()).any(|part| part == *wanted);
+            doomed.fetch_or(controls.lose_reply_to.lock().take_if(contains).is_some(), SeqCst);
+            if !controls.deaf.load(SeqCst) {
+                to_server.write_all(&buffer[..length]).await?;
+            }
+        }
+        Ok(())
+    };
+    let replies = async {
+        let mut buffer = vec![0; 1 << 16];
+        while let length @ 1.. = from_server.read(&mut buffer).await? {
+            if doomed.load(SeqCst) {
+                controls.lost.fetch_add(1, SeqCst);
+                break;
+            }
+            to_client.write_all(&buffer[..length]).await?;
+        }
+        Ok(())
+    };
+    tokio::select! {
+        ended = requests => ended,
+        ended = replies => ended,
+        () = controls.cut.notified() => Ok(()),
+    }
+}

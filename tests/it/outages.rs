@@ -1,0 +1,164 @@
+//! Buying while a dependency or the gateway itself is away.
+
+use crate::harness::*;
+
+const SHORT_BUDGET: (&str, &str) = ("RECORD_BUDGET_MS", "50");
+const ITEM_LOCK: &str = "SELECT FROM items FOR UPDATE";
+
+#[tokio::test]
+async fn without_postgres_buyers_get_202_until_the_backlog_is_full() {
+    let mut world = World::new().await;
+    let gateway = world.gateway(&[SHORT_BUDGET, ("MAX_BACKLOG", "5")]).await;
+    gateway.create_sale(10, 1, json!({})).await;
+    let early = gateway.crowd("early", 1).await.remove(0).body;
+    until("the journal is empty", async || world.redis_key(":journal").await.is_none()).await;
+    world.servers.postgres.process.kill();
+
+    let held = gateway.crowd("a", 5).await;
+    assert!(held.iter().all(|answer| answer.status == 202 && answer.body["status"] == "reserved"));
+    let full = gateway.user("late").buy().await;
+    assert_eq!((full.status, full.code(), full.header("retry-after")), (503, "overloaded", Some("1")));
+    assert_eq!(full.body["retryable"], true);
+    assert_eq!(gateway.order(&held[0].body).await, held[0].body);
+    assert_eq!(gateway.user("a0").key("k").buy().await.expect(200), held[0].body);
+    assert_eq!(gateway.user("early0").key("k").buy().await.expect(200)["id"], early["id"]);
+    let admin = gateway.admin();
+    let unable = tokio::join!(
+        gateway.cancel(&held[0].body),
+        admin.post("/admin/sales/s/pause", json!({})),
+        admin.post("/admin/block-ip/192.0.2.1", json!({})),
+    );
+    assert_eq!(count_codes(&<[Answer; 3]>::from(unable), "unavailable"), 3);
+    assert!(gateway.is_up("/ready").await && gateway.is_up("/sales/s").await);
+
+    world.servers.postgres.process.start().unwrap();
+    for answer in &held {
+        assert!(gateway.until_status(&answer.body, "pending").await["expires_at"].is_string());
+    }
+    gateway.until_counts([10, 6, 4]).await;
+}
+
+#[tokio::test]
+async fn a_gateway_killed_between_the_script_and_the_commit_loses_nothing() {
+    let world = World::new().await;
+    let mut doomed = world.gateway(&[SHORT_BUDGET]).await;
+    let mut unanswering = world.gateway(&[]).await;
+    doomed.create_sale(10, 1, json!({ "hold_seconds": 1 })).await;
+    let lock = world.hold_locks(ITEM_LOCK).await;
+    let told = doomed.user("told").buy_with(json!({ "payment_method": VISA })).await.expect(202);
+    let never_told = unanswering.user("never-told");
+    let kill = async {
+        until("both are in the journal", async || doomed.counts().await == [10, 0, 8]).await;
+        unanswering.process.kill();
+    };
+    assert_eq!(tokio::join!(never_told.buy(), kill).0.status, 0);
+    doomed.process.kill();
+    drop(lock);
+
+    let _worker = world.worker(&[]);
+    world.until_rows("orders WHERE status IN ('confirmed', 'expired')", 2).await;
+    let gateway = world.gateway(&[]).await;
+    assert_eq!(gateway.order(&told).await["status"], "confirmed");
+    gateway.until_counts([10, 1, 9]).await;
+}
+
+#[tokio::test]
+async fn removing_stock_or_editing_terms_cannot_undo_a_202() {
+    let (world, gateway) = World::selling(10, 1).await;
+    assert_eq!(count(&gateway.crowd("recorded", 4).await, 201), 4);
+    // Neither this gateway nor the other's recovery can store an order, while the item's row stays free.
+    world.execute("ALTER TABLE orders ADD CONSTRAINT stuck CHECK (false) NOT VALID").await;
+    assert_eq!(count(&gateway.crowd("journaled", 6).await, 202), 6);
+    gateway.restock(-5).await.refused(409, "insufficient_stock");
+    gateway.admin().patch("/admin/sales/s", json!({ "items": [{ "sku": "x", "price": "1.00" }] })).await.expect(200);
+    gateway.admin().post("/admin/sales/s/pause", json!({})).await.expect(200);
+
+    world.execute("ALTER TABLE orders DROP CONSTRAINT stuck").await;
+    world.until_rows("orders WHERE status = 'pending' AND amount = 1999", 10).await;
+}
+
+#[tokio::test]
+async fn a_202_that_postgres_must_refuse_becomes_a_rejected_order() {
+    let (world, gateway) = World::selling(1, 1).await;
+    gateway.user("ann").buy().await.expect(201);
+    world.redis(&["HSET", &world.redis_key(":state").await.unwrap(), "free", "1"]).await;
+    world.execute("ALTER TABLE orders ADD CONSTRAINT stuck CHECK (false) NOT VALID").await;
+    let bob = gateway.user("bob").key("k");
+    let order = bob.buy_with(json!({ "payment_method": VISA })).await.expect(202);
+    world.execute("ALTER TABLE orders DROP CONSTRAINT stuck").await;
+    gateway.until_status(&order, "rejected").await;
+    assert_eq!(bob.buy_with(json!({ "payment_method": VISA })).await.expect(200)["status"], "rejected");
+    assert_eq!(world.rows("outbox WHERE topic = 'payment'").await, 0);
+}
+
+#[tokio::test]
+async fn without_redis_buying_is_503_and_the_guard_fails_as_configured() {
+    let (mut world, open) = World::selling(10, 1).await;
+    let closed = world.gateway(&[("GUARD_FAIL_MODE", "closed")]).await;
+    world.servers.redis.process.kill();
+    for gateway in [&open, &closed] {
+        until("it notices", async || gateway.get("/ready").await.status == 503).await;
+        gateway.user("ann").buy().await.refused(503, "unavailable");
+        assert!(gateway.is_up("/health").await);
+    }
+    open.user("ann").get("/orders").await.expect(200);
+    closed.user("ann").get("/orders").await.refused(503, "unavailable");
+
+    world.servers.redis.process.start().unwrap();
+    assert_eq!(count(&closed.crowd("a", 12).await, 201), 10);
+}
+
+#[tokio::test]
+async fn without_nats_orders_wait_and_holds_still_expire() {
+    let mut world = World::new().await;
+    world.servers.nats.process.kill();
+    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    gateway.create_sale(2, 1, json!({ "hold_seconds": 1 })).await;
+    let (paying, unpaid) = (gateway.pays("ann", VISA).await, gateway.user("bob").buy().await.expect(201));
+    gateway.until_status(&unpaid, "expired").await;
+    gateway.until_counts([2, 1, 1]).await;
+    assert_eq!(gateway.order(&paying).await["expires_at"], Value::Null, "our queue does not count against the hold");
+
+    world.servers.nats.process.start().unwrap();
+    gateway.until_status(&paying, "confirmed").await;
+}
+
+#[tokio::test]
+async fn a_stopping_gateway_finishes_what_is_in_flight() {
+    let (world, mut gateway) = World::selling(10, 1).await;
+    let lock = world.hold_locks(ITEM_LOCK).await;
+    let ann = gateway.user("ann");
+    let stop = async {
+        until("the order is on its way", async || world.redis_key(":journal").await.is_some()).await;
+        gateway.process.signal(nix::sys::signal::Signal::SIGTERM);
+        until("it stops listening", async || !doorbuster::local::process::is_listening(gateway.port).await).await;
+        drop(lock);
+    };
+    let (answer, ()) = tokio::join!(ann.buy(), stop);
+    assert_eq!((answer.status, answer.header("connection")), (201, Some("close")));
+    until("it has ended", async || !gateway.process.is_running()).await;
+}
+
+#[tokio::test]
+async fn processes_wait_for_their_servers_and_migrate_side_by_side() {
+    let mut world = World::new().await;
+    world.servers.postgres.process.kill();
+    world.servers.redis.process.kill();
+    let (gateways, _worker) = ([world.spawn_gateway(&[]), world.spawn_gateway(&[])], world.worker(&[]));
+    until("it says why it waits", async || gateways[0].process.log().contains("waiting for a server")).await;
+    world.servers.postgres.process.start().and(world.servers.redis.process.start()).unwrap();
+    for gateway in &gateways {
+        until("it is ready", async || gateway.is_up("/ready").await).await;
+    }
+    gateways[0].create_sale(1, 1, json!({})).await;
+    gateways[1].until_status(&gateways[1].pays("ann", VISA).await, "confirmed").await;
+}
+
+#[tokio::test]
+async fn a_start_is_refused_on_an_evicting_redis_and_warned_without_persistence() {
+    let world = World::new().await;
+    world.redis(&["CONFIG", "SET", "maxmemory-policy", "allkeys-lru"]).await;
+    world.run(&["work"], &[]).await.fails_saying("noeviction");
+    world.redis(&["CONFIG", "SET", "maxmemory-policy", "noeviction", "appendonly", "no"]).await;
+    assert!(world.gateway(&[]).await.process.log().contains("appendonly yes"));
+}
