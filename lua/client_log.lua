@@ -27,7 +27,8 @@ end
 
 local function write_log(key, log, window_ms)
   local beats = #log.beats / BEAT_BYTES
-  local kept = math.max(window_ms, beats > 1 and BEATS_KEPT_MS or 0, log.blocks > 0 and log.blocked - now + BLOCKS_KEPT_MS or 0)
+  local for_blocks = log.blocks > 0 and log.blocked - now + BLOCKS_KEPT_MS or 0
+  local kept = math.max(window_ms, beats > 1 and BEATS_KEPT_MS or 0, for_blocks)
   local header = struct.pack(HEADER, log.blocked, log.throttled, log.retry, log.blocks, log.strikes, log.count, beats)
   redis.call('SET', key, header .. log.beats .. log.window, 'PX', kept)
 end

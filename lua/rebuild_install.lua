@@ -4,7 +4,7 @@
 -- ARGV     the builder's token, epoch, free, placed, added, the number of staged fields, then the terms
 -- Returns  {'done'} or {'replaced'}.
 --
--- The token shows that the item has stayed closed since this builder emptied the journal, so the snapshot lacks no hold.
+-- The token shows that the item has stayed closed since this builder emptied the journal: the snapshot lacks no hold.
 local builder, epoch = unpack(redis.call('HMGET', STATE, 'builder', 'epoch'))
 local staged = tonumber(ARGV[6])
 if builder ~= ARGV[1] or (tonumber(epoch) or 0) >= tonumber(ARGV[2])

@@ -63,6 +63,8 @@ CREATE TABLE orders (
     id uuid PRIMARY KEY,
     -- A digest of the buyer and the Idempotency-Key, or the id where no request should match.
     request_key uuid NOT NULL,
+    -- Redis had lost this key's order and granted a second hold. That hold's id leads to the order.
+    duplicate_of uuid,
     amount bigint NOT NULL,
     -- When the shopper's hold ends. Null while the order waits on us, and then hold_left is what remains of it.
     expires_at timestamptz,
@@ -82,7 +84,7 @@ CREATE TABLE orders (
     generation integer NOT NULL DEFAULT 0,
     -- Whether its units count in items.taken.
     holds_stock boolean NOT NULL,
-    -- Rejected while its buyer still waited and could be told 409. The row only settles the journal entry.
+    -- Rejected, and no order of its own: its buyer was told 409, or it is a duplicate. It only settles its hold.
     refused boolean NOT NULL DEFAULT false,
     vip boolean NOT NULL,
     -- Bought without a payment method.

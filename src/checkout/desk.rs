@@ -121,6 +121,7 @@ impl Desk {
     async fn replay(&self, record: KeyRecord, last_known: Status, budget: Duration) -> Result<Bought> {
         let remembered = Bought::Remembered { id: record.id, price: record.price, status: last_known };
         match within(budget, "Postgres", self.lookup.submit(record.id)).await {
+            Ok(Some(order)) if order.wish() != record.wish => Ok(Bought::Refused(Refusal::IdempotencyMismatch)),
             Ok(Some(order)) if !order.refused => Ok(Bought::Stored(Box::new(order))),
             Ok(None) if last_known == Status::Reserved => Ok(remembered),
             Err(_) => Ok(remembered),

@@ -22,10 +22,15 @@ impl Batch for Lookup {
     const MAX_BATCH: usize = 1_024;
     const MAX_QUEUED: usize = 16_384;
 
+    /// The id of a duplicate hold finds the order that it duplicates: whoever was given it has won that order.
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<Option<Order>>> {
-        let orders = within(LOOKUP_TIMEOUT, "Postgres", self.0.orders(&ids)).await?;
+        let mut orders = within(LOOKUP_TIMEOUT, "Postgres", self.0.orders(&ids)).await?;
+        let originals: Vec<_> = orders.iter().filter_map(|order| order.duplicate_of).collect();
+        if !originals.is_empty() {
+            orders.extend(within(LOOKUP_TIMEOUT, "Postgres", self.0.orders(&originals)).await?);
+        }
         let orders: foldhash::HashMap<_, _> = orders.into_iter().map(|order| (order.id, order)).collect();
-        Ok(ids.iter().map(|id| orders.get(id).cloned()).collect())
+        Ok(ids.iter().map(|id| orders.get(&orders.get(id)?.duplicate_of.unwrap_or(*id)).cloned()).collect())
     }
 }
 
@@ -60,7 +65,7 @@ impl Catalog {
             Some(Found::Recorded(order)) => Ok(Some(*order)),
             Some(Found::Reserved(reservation)) => {
                 self.stockroom.record_journaled(&self.stockroom.shelf(id.item()), vec![reservation]).await?;
-                self.stockroom.store.order(id).await
+                self.lookup.submit(id).await
             }
             None => Ok(None),
         }

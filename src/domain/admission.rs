@@ -16,13 +16,15 @@ pub struct Earlier {
     /// The units that it holds now: none once it has ended unpaid.
     pub held: i32,
     pub buyer_limit: i32,
+    /// It was refused for want of stock or over the limit.
+    pub did_not_fit: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Admission {
     /// It becomes an order.
     Fits,
-    /// This very reservation was stored before.
+    /// This very reservation was stored before, as an order or as a duplicate.
     Stored,
     /// Another order has its key.
     Duplicate(OrderId),
@@ -52,7 +54,7 @@ pub fn admit<'a>(
 ) -> Vec<Admission> {
     let mut by_key: HashMap<RequestKey, OrderId> = HashMap::with_capacity(earlier.len() + batch.len());
     let mut holdings: HashMap<&str, Holding> = HashMap::with_capacity(batch.len());
-    let mut stored: foldhash::HashSet<OrderId> = earlier.iter().map(|order| order.id).collect();
+    let mut stored: HashMap<OrderId, bool> = earlier.iter().map(|order| (order.id, order.did_not_fit)).collect();
     for order in earlier {
         by_key.insert(order.request_key, order.id);
         if order.held > 0 {
@@ -60,18 +62,19 @@ pub fn admit<'a>(
         }
     }
     let judge = |Reservation { purchase, stamp }: &'a Reservation| {
-        if !stored.insert(purchase.id) {
-            return Admission::Stored;
-        }
-        if let Some(&first) = by_key.get(&purchase.key) {
+        let refused_before = match stored.insert(purchase.id, false) {
+            Some(false) => return Admission::Stored,
+            known => known.is_some(),
+        };
+        if let Some(&first) = by_key.get(&purchase.key).filter(|_| !refused_before) {
             return Admission::Duplicate(first);
         }
         let holding = holdings.entry(&purchase.buyer).or_default();
         let quantity = i64::from(purchase.quantity);
         let admission = if holding.units + quantity > holding.limit.max(stamp.limit).into() {
             Admission::Refused(Refusal::LimitReached(holding.order))
-        } else if quantity > free {
-            Admission::Refused(if free == 0 { Refusal::SoldOut } else { Refusal::InsufficientStock })
+        } else if quantity > free || refused_before {
+            Admission::Refused(if free == 0 || refused_before { Refusal::SoldOut } else { Refusal::InsufficientStock })
         } else {
             free -= quantity;
             holding.add(purchase.id, purchase.quantity, stamp.limit);

@@ -24,8 +24,10 @@ pub struct Order {
     pub currency: Currency,
     pub status: Status,
     pub expires_at: Option<Time>,
-    /// Its buyer was answered with a refusal, so it is listed nowhere.
+    /// It is a refusal or a duplicate rather than an order, and is listed nowhere.
     pub refused: bool,
+    /// The order that already had its key.
+    pub duplicate_of: Option<OrderId>,
     pub vip: bool,
     pub request_id: String,
     #[sqlx(flatten)]

@@ -54,7 +54,7 @@ impl Accounts {
                 format!("must have at least {MIN_PASSWORD_CHARS} characters and at most {MAX_PASSWORD_BYTES} bytes");
             return Err(Invalid::new("password", rule).into());
         }
-        Ok(self.passwords.queue()?.turn().await?.hash(password).await?)
+        Ok(self.passwords.turn().await?.hash(password).await?)
     }
 
     pub async fn create(
@@ -100,7 +100,9 @@ impl Accounts {
         password: String,
     ) -> Result<Claims<'static>, Denial> {
         let mut attempt = guard.try_login(caller).await?;
-        let place = self.passwords.queue()?;
+        // The rest waits for its turn to hash: a flood then holds few Postgres connections, and good logins that are
+        // merely queueing do not fill the failure counters.
+        let turn = self.passwords.turn().await?;
         // No account has an empty name, so one that cannot exist fails like any other unknown one.
         let name = username(name).unwrap_or_default();
         let account = self.store.account(&name).await?;
@@ -109,8 +111,6 @@ impl Accounts {
         if !account.as_ref().is_some_and(|account| account.known_addresses.contains(&address)) {
             attempt.also_against(&name);
         }
-        // Counting only once it is our turn keeps good logins that are merely queueing from filling the counters.
-        let turn = place.turn().await?;
         attempt.count().await?;
         let right = turn.verify(password, account.as_ref().map(|account| account.password_hash.clone())).await?;
         let account = account.filter(|_| right).ok_or(Denial::Unauthorized("the username or the password is wrong"))?;

@@ -83,14 +83,9 @@ impl Guard {
         if let Some(retry_after) = lists.soft_block(caller.address) {
             self.refuse(policy, Rule::SoftBlockedIp, caller, Denial::SoftBlocked { retry_after })?;
         }
-        if let Err(retry_after) = rules.flood.admit(Client::of(caller)) {
-            // The window would count this one too if it went on, so only an enforcing rule acts here.
-            if policy.mode(Rule::RateLimit) == Mode::Enforce {
-                return Err(Denial::RateLimited {
-                    retry_after,
-                    quota: Some(Quota::spent(policy, caller, retry_after)),
-                });
-            }
+        // A watching rule leaves this to the window, which would otherwise note the request a second time.
+        if policy.mode(Rule::RateLimit) == Mode::Enforce {
+            rules.flood.admit(Client::of(caller)).map_err(|wait| flooding(policy, caller, wait))?;
         }
         Ok(())
     }
@@ -99,12 +94,17 @@ impl Guard {
     pub async fn pace(&self, caller: &Caller, pace: Pace) -> Result<Passed, Denial> {
         let policy = {
             let rules = self.rules.current.load();
-            let local = pace == Pace::Local || pace == Pace::Lost && !self.repeats.keeps_coming(Client::of(caller));
-            if local {
+            let (policy, mode) = (&rules.policy, rules.policy.mode(Rule::RateLimit));
+            if pace == Pace::Local || pace == Pace::Lost && !self.repeats.keeps_coming(Client::of(caller)) {
                 // The flood limiter allows twice the limit, so a second cell holds this request to the limit itself.
-                if let Err(retry_after) = rules.flood.admit(Client::of(caller)) {
-                    let quota = Some(Quota::spent(&rules.policy, caller, retry_after));
-                    self.refuse(&rules.policy, Rule::RateLimit, caller, Denial::RateLimited { retry_after, quota })?;
+                // A watching rule has not taken the first.
+                let cells = match mode {
+                    Mode::Off => 0,
+                    Mode::Enforce => 1,
+                    Mode::Shadow => 2,
+                };
+                if let Err(wait) = (0..cells).try_for_each(|_| rules.flood.admit(Client::of(caller))) {
+                    self.refuse(policy, Rule::RateLimit, caller, flooding(policy, caller, wait))?;
                 }
                 return Ok(Passed::default());
             }
@@ -178,4 +178,8 @@ impl Guard {
             (Err(fault), _) => Err(fault.into()),
         }
     }
+}
+
+fn flooding(policy: &Policy, caller: &Caller, retry_after: Duration) -> Denial {
+    Denial::RateLimited { retry_after, quota: Some(Quota::spent(policy, caller, retry_after)) }
 }

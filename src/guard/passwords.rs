@@ -19,9 +19,6 @@ pub struct Passwords {
     threads: Arc<Semaphore>,
 }
 
-/// A place in the queue.
-pub struct Place(OwnedSemaphorePermit, Arc<Semaphore>);
-
 /// The right to run one hash now.
 pub struct Turn([OwnedSemaphorePermit; 2]);
 
@@ -36,15 +33,9 @@ impl Default for Passwords {
 }
 
 impl Passwords {
-    pub fn queue(&self) -> Result<Place> {
+    pub async fn turn(&self) -> Result<Turn> {
         let place = self.places.clone().try_acquire_owned().map_err(|_| Fault::Overloaded("logins"))?;
-        Ok(Place(place, self.threads.clone()))
-    }
-}
-
-impl Place {
-    pub async fn turn(self) -> Result<Turn> {
-        Ok(Turn([self.0, self.1.acquire_owned().await.map_err(failed)?]))
+        Ok(Turn([place, self.threads.clone().acquire_owned().await.map_err(failed)?]))
     }
 }
 
@@ -77,7 +68,7 @@ impl Turn {
         let thread = std::thread::Builder::new().name("argon2".into()).spawn(move || {
             // Only on Linux is this the thread's priority and not the whole process's.
             if cfg!(target_os = "linux") {
-                let _ = rustix::process::nice(10);
+                let _ = rustix::process::nice(5);
             }
             let _ = reply.send(work());
             drop(self.0);

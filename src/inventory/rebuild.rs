@@ -23,7 +23,7 @@ pub enum Closing {
     Current,
     /// Another builder is at work.
     Busy,
-    Closed(Builder),
+    Closed(Box<Builder>),
 }
 
 /// The right to rebuild a closed item.
@@ -55,7 +55,7 @@ impl Shelf {
             b"busy" => Ok(Closing::Busy),
             b"closed" => {
                 let keys = [&self.keys[..], &[staging]].concat();
-                Ok(Closing::Closed(Builder { shelf: self.clone(), token, keys, redis_epoch: reply.int()? }))
+                Ok(Closing::Closed(Box::new(Builder { shelf: self.clone(), token, keys, redis_epoch: reply.int()? })))
             }
             _ => Err(unexpected()),
         }

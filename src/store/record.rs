@@ -67,7 +67,8 @@ impl LockedItem {
     async fn earlier_orders(&mut self, entries: &[Entry]) -> Result<Vec<Earlier>> {
         let buyers: Vec<&str> = entries.iter().map(|entry| entry.reservation.purchase.buyer.as_str()).collect();
         let earlier = sqlx::query_as(
-            "SELECT id, buyer, request_key, buyer_limit, CASE WHEN holds_stock THEN quantity ELSE 0 END AS held
+            "SELECT id, buyer, request_key, buyer_limit, CASE WHEN holds_stock THEN quantity ELSE 0 END AS held,
+                    status = 'rejected' AND duplicate_of IS NULL AS did_not_fit
              FROM orders WHERE buyer = ANY($1) AND item_id = $2",
         );
         Ok(earlier.bind(buyers).bind(self.terms.item).fetch_all(&mut *self.tx).await?)
@@ -119,22 +120,26 @@ impl LockedItem {
     }
 
     /// A buyer who was told 202 keeps a `rejected` order under their key. One who is still waiting gets a plain
-    /// refusal, which is not remembered under the key.
+    /// refusal, which is not remembered under the key, even if recovery has stored it as `rejected` meanwhile.
     async fn reject(&mut self, entry: &Entry, admission: Admission) -> Result<()> {
         let Reservation { purchase, stamp } = &entry.reservation;
-        let refused = entry.waiter.strong_count() > 0;
-        let keeps_key = !refused && !matches!(admission, Admission::Duplicate(_));
+        let duplicate_of = if let Admission::Duplicate(first) = admission { Some(first) } else { None };
+        let refused = entry.waiter.strong_count() > 0 || duplicate_of.is_some();
         let insert = sqlx::query(
-            "WITH announced AS (INSERT INTO outbox (topic, kind, order_ids) SELECT 'notice', 'rejected', ARRAY[$1] WHERE NOT $11)
-             INSERT INTO orders (id, request_key, item_id, buyer, quantity, amount, buyer_limit, payment_method, vip,
-                                 request_id, refused, pay_later, status, holds_stock)
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $8 IS NULL, 'rejected', false)",
+            "WITH stored AS (
+                INSERT INTO orders (id, request_key, item_id, buyer, quantity, amount, buyer_limit, payment_method, vip,
+                                    request_id, refused, duplicate_of, pay_later, status, holds_stock)
+                VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $8 IS NULL, 'rejected', false)
+                ON CONFLICT (id) DO UPDATE SET refused = true, request_key = $2 WHERE $11
+                RETURNING id, refused
+             )
+             INSERT INTO outbox (topic, kind, order_ids) SELECT 'notice', 'rejected', ARRAY[id] FROM stored WHERE NOT refused",
         );
-        let key = if keeps_key { purchase.key } else { RequestKey::unique_to(purchase.id) };
+        let key = if refused { RequestKey::unique_to(purchase.id) } else { purchase.key };
         let insert = insert.bind(purchase.id).bind(key).bind(self.terms.item).bind(&purchase.buyer);
         let insert = insert.bind(purchase.quantity).bind(entry.reservation.amount()).bind(stamp.limit);
         let insert = insert.bind(&purchase.payment_method).bind(purchase.vip).bind(&purchase.request_id).bind(refused);
-        insert.execute(&mut *self.tx).await?;
+        insert.bind(duplicate_of).execute(&mut *self.tx).await?;
         Ok(())
     }
 }
