@@ -14,21 +14,21 @@ local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 
 local function read_log(packed)
-  if not packed then
-    return { blocked = 0, throttled = 0, retry = 0, blocks = 0, strikes = 0, count = 0, beats = '', window = '' }
-  end
+  packed = packed or string.rep('\0', HEADER_BYTES)
   local blocked, throttled, retry, blocks, strikes, count, beats = struct.unpack(HEADER, packed)
   local beats_end = HEADER_BYTES + beats * BEAT_BYTES
   return {
     blocked = blocked, throttled = throttled, retry = retry, blocks = blocks, strikes = strikes, count = count,
     beats = string.sub(packed, HEADER_BYTES + 1, beats_end), window = string.sub(packed, beats_end + 1),
+    added = 0,
   }
 end
 
-local function write_log(key, log, window_ms)
+-- Returns the packed log, and for how many ms to keep it.
+local function pack_log(log, window_ms)
   local beats = #log.beats / BEAT_BYTES
   local for_blocks = log.blocks > 0 and log.blocked - now + BLOCKS_KEPT_MS or 0
   local kept = math.max(window_ms, beats > 1 and BEATS_KEPT_MS or 0, for_blocks)
   local header = struct.pack(HEADER, log.blocked, log.throttled, log.retry, log.blocks, log.strikes, log.count, beats)
-  redis.call('SET', key, header .. log.beats .. log.window, 'PX', kept)
+  return header .. log.beats .. log.window, kept
 end

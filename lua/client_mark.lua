@@ -21,7 +21,8 @@ for i, key in ipairs(KEYS) do
       log.strikes, log.throttled, log.beats = 0, 0, ''
     end
   end
-  write_log(key, log, window_ms)
+  local packed, kept_ms = pack_log(log, window_ms)
+  redis.call('SET', key, packed, 'PX', kept_ms)
   reply[i + 1] = math.max(0, log.blocked - now)
 end
 return reply

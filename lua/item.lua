@@ -27,15 +27,20 @@ local NUMBERS = {
 
 -- The item's state, or nil when it cannot be trusted and must be rebuilt.
 local function trusted_state()
-  local values = redis.call('HMGET', STATE, 'builder', 'server', unpack(NUMBERS))
+  local values = redis.call('HMGET', STATE, 'builder', 'server', 'quiet_until', unpack(NUMBERS))
   if values[1] or values[2] ~= server_id() then return nil end
-  local item = {}
+  local item = { quiet_until = tonumber(values[3]) or 0 }
   for i, name in ipairs(NUMBERS) do
-    item[name] = tonumber(values[i + 2])
+    item[name] = tonumber(values[i + 3])
     if not item[name] then return nil end
   end
   if item.holders ~= redis.call('HLEN', HOLDERS) or item.journaled ~= redis.call('HLEN', JOURNAL) then return nil end
   return item
+end
+
+-- The units that may be sold now: none while a promise from quiet.lua runs.
+local function on_sale(item)
+  return now_ms() < item.quiet_until and 0 or item.free
 end
 
 -- Why nobody can buy the item now, or nil.

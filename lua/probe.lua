@@ -3,7 +3,7 @@
 -- ARGV     buyer fields
 -- Returns  {'sold_out', the position from 0 of each past buyer}, or {'ask'} when every caller needs reserve.lua.
 local item = trusted_state()
-if not item or item.free > 0 or why_shut(item) then return { 'ask' } end
+if not item or on_sale(item) > 0 or why_shut(item) then return { 'ask' } end
 
 local reply = { 'sold_out' }
 local holdings = redis.call('HMGET', HOLDERS, unpack(ARGV))

@@ -22,7 +22,7 @@ local shut = why_shut(item)
 local room = tonumber(ARGV[1]) - item.journaled
 local stamp = struct.pack('>Bi8i4i8', JOURNAL_FORMAT, item.price, item.limit, item.epoch)
 local record_end = struct.pack('>i8', item.price) .. LIVE
-local free, winners = item.free, 0
+local free, winners = on_sale(item), 0
 local granted, holds, entries = {}, {}, {}
 local reply = { 'decided', 0, stamp }
 

@@ -2,7 +2,7 @@
 -- Terms and additions are totals of which Redis keeps the highest, so repeats and reordering change nothing.
 --
 -- ARGV     epoch, all units ever added, units to remove, the removal's token, then the terms
--- Returns  {'done'}, {'insufficient_stock'} or {'stale'}.
+-- Returns  {'done', ms until no gateway answers from before it}, {'insufficient_stock'} or {'stale'}.
 local item = trusted_state()
 if not item or item.epoch < tonumber(ARGV[1]) then return { 'stale' } end
 
@@ -17,4 +17,4 @@ if remove > 0 and redis.call('HGET', STATE, 'removal') ~= token then
   if remove > item.free then return { 'insufficient_stock' } end
   redis.call('HSET', STATE, 'free', item.free - remove, 'removal', token)
 end
-return { 'done' }
+return { 'done', math.max(0, item.quiet_until - now_ms()) }

@@ -63,21 +63,45 @@ local function judge(log, limit, timed)
   return verdict, limit - log.count, frees_in(log)
 end
 
+local function pack_judged(log)
+  if log.added > 0 then log.window = log.window .. struct.pack('>I6I4', now, log.added) end
+  if #log.window > MAX_ENTRIES * ENTRY_BYTES then log.window = coarsen(log.window) end
+  return pack_log(log, window_ms)
+end
+
+local function judge_packed(log, request)
+  local limit, timed = struct.unpack('>I4B', request)
+  return struct.pack('>c1I4I4', judge(log, limit, timed == 1))
+end
+
+-- At a sale nearly every client is new, and all new ones that ask alike get the same verdict and the same log.
+local firsts, newcomers = {}, {}
+local function first_request(request)
+  local log = read_log(nil)
+  local verdict = judge_packed(log, request)
+  firsts[request] = { verdict = verdict, packed = pack_judged(log) }
+  return firsts[request]
+end
+
 for i, key in ipairs(KEYS) do
-  local log = logs[key]
-  if not log then
-    log = read_log(stored[i])
-    log.added, logs[key] = 0, log
-    drop_expired(log)
+  local request, log, packed = string.sub(ARGV[4], 5 * i - 4, 5 * i), logs[key], stored[i] or newcomers[key]
+  if packed then
+    if not log then
+      log = read_log(packed)
+      logs[key] = log
+      drop_expired(log)
+    end
+    verdicts[i] = judge_packed(log, request)
+  else
+    local first = firsts[request] or first_request(request)
+    verdicts[i], newcomers[key] = first.verdict, first.packed
+    redis.call('SET', key, first.packed, 'PX', ARGV[1])
   end
-  local limit, timed = struct.unpack('>I4B', ARGV[4], 5 * i - 4)
-  verdicts[i] = struct.pack('>c1I4I4', judge(log, limit, timed == 1))
 end
 
 for key, log in pairs(logs) do
-  if log.added > 0 then log.window = log.window .. struct.pack('>I6I4', now, log.added) end
-  if #log.window > MAX_ENTRIES * ENTRY_BYTES then log.window = coarsen(log.window) end
-  write_log(key, log, window_ms)
+  local packed, kept_ms = pack_judged(log)
+  redis.call('SET', key, packed, 'PX', kept_ms)
 end
 reply[2] = table.concat(verdicts)
 return reply

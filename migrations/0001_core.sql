@@ -156,3 +156,49 @@ END $$;
 -- Notices are polled instead: every transition has one, and transactions that notify commit one at a time.
 CREATE TRIGGER wake_relay AFTER INSERT ON outbox
     FOR EACH ROW WHEN (NEW.topic <> 'notice' AND NEW.available_at <= now()) EXECUTE FUNCTION wake_relay();
+
+-- Inserts a batch of one item's orders with their outbox rows, and adds them to `taken`, where never_oversold has the
+-- last word. A hold's clock starts now, unless the order goes straight into the payment queue. Returns when the holds
+-- end.
+--
+-- With `newcomers_in_epoch` it is a whole transaction in one round trip, for the usual batch: it takes the item's lock
+-- itself, and does nothing and returns null unless the epoch is that one, all units fit and no buyer has ordered before.
+CREATE FUNCTION record_orders(
+    item integer, newcomers_in_epoch bigint, redrive_after interval,
+    ids uuid[], keys uuid[], buyers text[], quantities integer[], amounts bigint[], limits integer[],
+    methods text[], customers text[], vips boolean[], request_ids text[]
+) RETURNS timestamptz LANGUAGE plpgsql AS $$
+DECLARE
+    units bigint := (SELECT sum(quantity) FROM unnest(quantities) quantity);
+    hold interval;
+    as_expected boolean;
+BEGIN
+    SELECT make_interval(secs => s.hold_seconds), i.epoch = newcomers_in_epoch AND i.taken + units <= i.stock
+    INTO STRICT hold, as_expected
+    FROM items i JOIN sales s ON s.id = i.sale_id WHERE i.id = item FOR NO KEY UPDATE OF i;
+
+    -- A statement of its own, so that it sees what the lock's last holder committed.
+    IF newcomers_in_epoch IS NOT NULL THEN
+        IF NOT as_expected OR EXISTS (SELECT FROM orders WHERE buyer = ANY(buyers COLLATE "C") AND item_id = item) THEN
+            RETURN NULL;
+        END IF;
+    END IF;
+
+    INSERT INTO orders (id, request_key, buyer, quantity, amount, buyer_limit, payment_method, customer, vip, request_id,
+                        item_id, status, holds_stock, pay_later, expires_at, hold_left, due_at)
+    SELECT won.*, item, 'pending', true, method IS NULL,
+           CASE WHEN method IS NULL THEN now() + hold END,
+           CASE WHEN method IS NOT NULL THEN hold END,
+           CASE WHEN method IS NOT NULL THEN now() + redrive_after END
+    FROM unnest(ids, keys, buyers, quantities, amounts, limits, methods, customers, vips, request_ids)
+         AS won (id, key, buyer, quantity, amount, buyer_limit, method, customer, vip, request_id);
+
+    INSERT INTO outbox (topic, kind, order_ids)
+    SELECT 'notice', 'created', ids
+    UNION ALL
+    SELECT 'payment', 'queued', array_agg(id) FROM unnest(ids, methods) AS won (id, method)
+    WHERE method IS NOT NULL HAVING count(*) > 0;
+
+    UPDATE items SET taken = taken + units, placed = placed + cardinality(ids) WHERE id = item;
+    RETURN now() + hold;
+END $$;

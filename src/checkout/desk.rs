@@ -1,10 +1,11 @@
-//! One item's buy path in one gateway: a batcher each for probing, reserving and recording.
+//! One item's buy path in one gateway: a batcher each for reserving and recording.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::lookup::Lookup;
+use super::losers::Losers;
 use super::{BuyLimits, Stockroom};
 use crate::domain::Time;
 use crate::domain::admission::Admission;
@@ -46,39 +47,37 @@ pub enum Bought {
 }
 
 pub struct Desk {
-    probe: Batcher<Probe>,
     reserve: Batcher<Reserve>,
     lookup: Batcher<Lookup>,
 }
 
-/// What the three batchers share.
+/// What the batchers share.
 struct Counter {
     stockroom: Stockroom,
     shelf: Shelf,
     limits: BuyLimits,
-    /// Whether Redis last said that nothing is left. It only chooses the cheaper question to ask next.
-    sold_out: AtomicBool,
+    losers: Losers,
+    /// Whether the last batch had buyers with earlier orders, so that the short way of recording would be tried in vain.
+    buyers_return: AtomicBool,
 }
 
 impl Desk {
     pub(super) fn new(stockroom: &Stockroom, item: ItemId, limits: BuyLimits, lookup: Batcher<Lookup>) -> Self {
         let shelf = stockroom.shelf(item);
-        let counter = Arc::new(Counter { stockroom: stockroom.clone(), shelf, limits, sold_out: false.into() });
+        let counter = Arc::new(Counter {
+            stockroom: stockroom.clone(),
+            losers: Losers::new(shelf.clone()),
+            buyers_return: false.into(),
+            shelf,
+            limits,
+        });
         let (record, rebuild) = (Batcher::new(Record(counter.clone())), Batcher::new(Rebuild(counter.clone())));
-        Self {
-            probe: Batcher::new(Probe(counter.clone())),
-            reserve: Batcher::new(Reserve { counter, record, rebuild }),
-            lookup,
-        }
+        Self { reserve: Batcher::new(Reserve { counter, record, rebuild }), lookup }
     }
 
-    pub fn seems_sold_out(&self) -> bool {
-        self.probe.0.sold_out.load(Relaxed)
-    }
-
-    /// Whether `buyer` certainly loses: nothing is left, and they have no order that a retry could be asking for.
-    pub fn cannot_win(&self, buyer: &Arc<str>) -> Ticket<bool> {
-        self.probe.submit(buyer.clone())
+    /// Whether `buyer` can be told "sold out" without trying.
+    pub fn cannot_win(&self, buyer: &Arc<str>) -> impl Future<Output = Result<bool>> {
+        self.reserve.counter.losers.includes(buyer)
     }
 
     /// Whether no hold is on its way to Postgres.
@@ -131,23 +130,6 @@ impl Desk {
     }
 }
 
-struct Probe(Arc<Counter>);
-
-impl Batch for Probe {
-    type Request = Arc<str>;
-    type Answer = bool;
-    const NAME: &'static str = "buyers";
-    const MAX_BATCH: usize = 2_048;
-    const MAX_QUEUED: usize = 16_384;
-
-    async fn run(&self, buyers: Vec<Arc<str>>) -> Result<Vec<bool>> {
-        Ok(self.0.shelf.probe(&buyers).await?.unwrap_or_else(|| {
-            self.0.sold_out.store(false, Relaxed);
-            vec![false; buyers.len()]
-        }))
-    }
-}
-
 enum Decided {
     Won {
         price: i64,
@@ -173,7 +155,7 @@ impl Batch for Reserve {
     const MAX_QUEUED: usize = 8_192;
 
     async fn run(&self, requests: Vec<Self::Request>) -> Result<Vec<Decided>> {
-        let Counter { shelf, limits, sold_out, .. } = &*self.counter;
+        let Counter { shelf, limits, losers, .. } = &*self.counter;
         let (purchases, waiters): (Vec<_>, Vec<_>) = requests.into_iter().unzip();
         let decisions = match shelf.reserve(&purchases, limits.max_backlog).await? {
             Ok(decisions) => decisions,
@@ -183,7 +165,7 @@ impl Batch for Reserve {
                 again.map_err(|_| super::stockroom::keeps_going_stale())?
             }
         };
-        sold_out.store(decisions.free == 0, Relaxed);
+        losers.note_sold_out(decisions.free == 0);
         // Winners go to the recorder from here, so a buyer who hangs up cancels nothing.
         let decide = |((purchase, waiter), verdict)| match verdict {
             Verdict::Won(stamp) => {
@@ -209,8 +191,15 @@ impl Batch for Record {
     const MAX_QUEUED: usize = 16_384;
 
     async fn run(&self, entries: Vec<Entry>) -> Result<Vec<Self::Answer>> {
-        let Counter { stockroom, shelf, .. } = &*self.0;
-        let recorded = within(RECORD_TIMEOUT, "Postgres", stockroom.store.record(shelf.item(), &entries)).await?;
+        let Counter { stockroom, shelf, buyers_return, .. } = &*self.0;
+        let record = async {
+            match buyers_return.load(Relaxed) {
+                true => stockroom.store.record(shelf.item(), &entries).await,
+                false => stockroom.store.record_newcomers(shelf.item(), &entries).await,
+            }
+        };
+        let recorded = within(RECORD_TIMEOUT, "Postgres", record).await?;
+        buyers_return.store(recorded.met_earlier_orders, Relaxed);
         let ids: Vec<_> = entries.iter().map(|entry| entry.reservation.purchase.id).collect();
         let counter = self.0.clone();
         // Neither step is needed for the answer. If one fails, recovery drops the entries and the outbox rebuilds.

@@ -4,6 +4,7 @@ pub mod catalog;
 mod desk;
 mod drift;
 mod lookup;
+mod losers;
 mod rebuild;
 mod remaining;
 mod restock;

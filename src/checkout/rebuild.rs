@@ -13,7 +13,7 @@ use futures_util::TryStreamExt;
 
 use super::Stockroom;
 use crate::domain::reservation::Wish;
-use crate::inventory::{Builder, Closing, KeyRecord, Shelf, Staged};
+use crate::inventory::{Builder, Closing, KeyRecord, QUIET_FOR, Shelf, Staged};
 use crate::store::stock::LockedItem;
 use crate::support::fault::{Result, within};
 
@@ -31,15 +31,17 @@ impl Stockroom {
                     Closing::Current => return Ok(()),
                     Closing::Busy => tokio::time::sleep(POLL_OTHER_BUILDER).await,
                     Closing::Closed(builder) => {
+                        let closed = tokio::time::Instant::now();
                         let (terms, staged) = tokio::select! {
                             snapshot = self.stage_snapshot(shelf, &builder) => snapshot?,
                             fault = builder.keep_lease() => return Err(fault),
                         };
-                        builder.install(&terms, staged).await?;
                         if terms.epoch > 1 {
-                            tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilt an item's Redis state");
+                            // The lost state may have promised a gateway to sell nothing for a moment.
+                            tokio::time::sleep_until(closed + QUIET_FOR).await;
+                            tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilding an item's Redis state");
                         }
-                        return Ok(());
+                        return builder.install(&terms, staged).await;
                     }
                 }
             }

@@ -1,11 +1,13 @@
 //! Adding and removing stock.
 
+use std::time::Duration;
+
 use super::Stockroom;
 use super::stockroom::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
 use crate::domain::ids::ItemId;
 use crate::domain::sale::MAX_STOCK;
 use crate::domain::{Invalid, in_range};
-use crate::inventory::{Removal, Stale};
+use crate::inventory::{Stale, Synced};
 use crate::support::fault::Fault;
 
 #[derive(Debug, thiserror::Error)]
@@ -41,14 +43,18 @@ impl Stockroom {
             if -delta > locked.terms.free {
                 return Err(RestockError::InsufficientStock);
             }
-            let removal = if delta < 0 { shelf.sync(&locked.terms, -delta).await? } else { Ok(Removal::Done) };
+            let removal = if delta < 0 {
+                shelf.sync(&locked.terms, -delta).await?
+            } else {
+                Ok(Synced::Done { quiet_for: Duration::ZERO })
+            };
             match removal {
-                Ok(Removal::Done) => {
+                Ok(Synced::Done { .. }) => {
                     locked.restock(delta, key).await?;
                     locked.commit().await?;
                     return Ok(());
                 }
-                Ok(Removal::InsufficientStock) => return Err(RestockError::InsufficientStock),
+                Ok(Synced::InsufficientStock) => return Err(RestockError::InsufficientStock),
                 Err(Stale) => {
                     // The rebuild needs the lock.
                     let terms = locked.commit().await?;

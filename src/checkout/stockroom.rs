@@ -7,8 +7,8 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::reservation::Reservation;
 use crate::domain::sale::Terms;
-use crate::inventory::Shelf;
 use crate::inventory::redis::Redis;
+use crate::inventory::{Shelf, Synced};
 use crate::store::Store;
 use crate::store::record::{Entry, Recorded};
 use crate::support::fault::{Fault, Result};
@@ -74,7 +74,10 @@ impl Stockroom {
         let shelf = self.shelf(terms.item);
         for _ in 0..MAX_REBUILDS_PER_CHANGE {
             // A rebuild that was under way may have taken its snapshot before our change, so we sync after it too.
-            if shelf.sync(&terms, 0).await?.is_ok() {
+            if let Ok(Synced::Done { quiet_for }) = shelf.sync(&terms, 0).await? {
+                if !quiet_for.is_zero() {
+                    tokio::time::sleep(quiet_for).await;
+                }
                 return Ok(());
             }
             self.rebuild(&shelf, terms.epoch).await?;

@@ -129,4 +129,28 @@ mod tests {
             assert_eq!(Currency::parse(code).unwrap_err().field, "currency", "{code}");
         }
     }
+
+    proptest::proptest! {
+        #![proptest_config(proptest::test_runner::Config {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            cases: 2_000,
+            ..Default::default()
+        })]
+
+        /// The model works on the digits alone.
+        #[test]
+        fn a_price_is_its_digits_or_is_refused(whole in "[0-9]{1,9}", fraction in "[0-9]{0,2}0{0,3}[0-9]?", yen: bool) {
+            let (currency, decimals) = if yen { ("JPY", 0) } else { ("USD", 2) };
+            let padded = format!("{fraction:0<decimals$}");
+            let (kept, dropped) = padded.split_at(decimals);
+            let minor: i64 = format!("{whole}{kept}").parse().unwrap();
+            let expected = (dropped.bytes().all(|digit| digit == b'0') && (1..=99_999_999).contains(&minor)).then_some(minor);
+
+            let currency = Currency::parse(currency).unwrap();
+            let text = if fraction.is_empty() { whole } else { format!("{whole}.{fraction}") };
+            assert_eq!(currency.price(&text).ok(), expected);
+            assert_eq!(expected.map(|minor| currency.price(&currency.format(minor)).unwrap()), expected);
+        }
+    }
 }

@@ -158,4 +158,21 @@ mod tests {
         assert_eq!(parsed.skipped[0].reason, "10.0.0.0/8 covers your own address");
         assert!(parse(b"<html>Not found</html>", &[]).unwrap_err().reason.contains("line 1"));
     }
+
+    #[test]
+    fn no_garbled_file_blocks_a_protected_address() {
+        use crate::guard::blocklists::{Blocklists, BloomSettings, Imported};
+        let samples: [&[u8]; 4] = [
+            b"# c\n10.1.2.0/25\n::ffff:10.1.2.4/126 ; SBL1\n",
+            b"ipAddress,score\r\n\"10.1.2.30\",100\r\n",
+            b"{\"cidr\":\"10.1.2.128/25\"}\n{\"type\":\"metadata\"}",
+            b"\xff\xfe1\x000\x00.\x001\x00.\x002\x00.\x003\x00",
+        ];
+        let (protected, bloom) = (parse_network("10.1.2.3").unwrap(), BloomSettings { capacity: 8, error_rate: 0.1 });
+        crate::support::fuzz::fuzz(&samples, |file| {
+            let Ok(parsed) = parse(file, &[(protected, "us")]) else { return };
+            let imported = Imported::new(&[parsed.packed], bloom).unwrap();
+            assert!(!Blocklists::new(imported.into(), &[], bloom).unwrap().blocks(protected.addr()));
+        });
+    }
 }

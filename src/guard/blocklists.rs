@@ -156,6 +156,9 @@ impl Blocklists {
 
     /// How much longer an admin's soft block of `address` lasts.
     pub fn soft_block(&self, address: IpAddr) -> Option<Duration> {
+        if self.soft_blocked.is_empty() {
+            return None;
+        }
         let network = address.into();
         let until = self.soft_blocked.cover_values(&network).max().filter(|_| !self.allows(network))?;
         (*until - chrono::Utc::now()).to_std().ok()

@@ -110,6 +110,11 @@ impl Guard {
             }
             rules.policy
         };
+        // Boxed, so that its size is not part of every lost buy's future.
+        Box::pin(self.pace_by_shared_log(caller, policy, pace)).await
+    }
+
+    async fn pace_by_shared_log(&self, caller: &Caller, policy: Policy, pace: Pace) -> Result<Passed, Denial> {
         let timed = pace != Pace::Counted && policy.mode(Rule::Timing) != Mode::Off;
         if !timed && policy.mode(Rule::RateLimit) == Mode::Off {
             return Ok(Passed::default());

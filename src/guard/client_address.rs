@@ -62,4 +62,17 @@ mod tests {
         assert_eq!(client("10.0.0.1", &["203.0.113.9, unknown, 10.0.0.2"]), "10.0.0.2");
         assert_eq!(client("10.0.0.1", &[]), "10.0.0.1");
     }
+
+    #[test]
+    fn nothing_that_a_client_sends_beats_what_the_proxy_appends() {
+        let proxies = TrustedProxies(vec!["10.0.0.0/8".parse().unwrap()]);
+        crate::support::fuzz::fuzz(&[b"203.0.113.9, 10.0.0.2", b"[2001:db8::1]:80,192.0.2.1:443"], |forged| {
+            let client = |appended: &[u8]| {
+                let value = http::HeaderValue::from_bytes(&[forged, appended].concat()).ok()?;
+                Some(proxies.client([10, 0, 0, 1].into(), &HeaderMap::from_iter([(FORWARDED_FOR, value)])))
+            };
+            assert!(client(b"").is_none_or(|address| address == address.to_canonical()));
+            assert!(client(b", 198.51.100.1").is_none_or(|address| address == IpAddr::from([198, 51, 100, 1])));
+        });
+    }
 }

@@ -214,4 +214,14 @@ mod tests {
             assert!(matches!(verify(&token).await, Err(Denial::Unauthorized(_))), "{token}");
         }
     }
+
+    #[test]
+    fn no_garbled_token_verifies() {
+        let (signer, claims) = (signer(), Claims { sub: "ann".into(), exp: 4e9, ..Claims::default() });
+        let good = signer.sign(&claims);
+        crate::support::fuzz::fuzz(&[good.as_bytes()], |token| {
+            let token = String::from_utf8_lossy(token);
+            assert_eq!(is_hs256(&token) && signer.verify(&token).is_ok(), token == good);
+        });
+    }
 }

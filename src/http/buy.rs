@@ -49,7 +49,6 @@ pub async fn buy(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let asked = read(gateway, call).await;
     if let Ok(asked) = &asked
         && let Listed { item, desk } = asked.listed()
-        && desk.seems_sold_out()
         // `limit_reached` wins over `sold_out`.
         && asked.quantity <= item.limit_per_buyer
         && desk.cannot_win(&call.identity()?.buyer).await?

@@ -1,8 +1,11 @@
 //! A request as a handler sees it, and the reading of its parts.
 
 use std::borrow::Cow;
+use std::future::poll_fn;
+use std::pin::pin;
 use std::str::FromStr;
-use std::time::Duration;
+use std::task::Poll;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use http::request::Parts;
@@ -57,7 +60,8 @@ impl<'a> Call<'a> {
 
     /// A part of the path, decoded.
     pub fn param(&self, name: &str) -> Cow<'a, str> {
-        percent_decode_str(self.params.get(name).unwrap_or_default()).decode_utf8_lossy()
+        let raw = self.params.get(name).unwrap_or_default();
+        if raw.contains('%') { percent_decode_str(raw).decode_utf8_lossy() } else { raw.into() }
     }
 
     pub fn order_id(&self) -> Result<OrderId, Problem> {
@@ -98,15 +102,20 @@ impl<'a> Call<'a> {
             return Err(too_large());
         }
         let timeout = self.read_timeout + Duration::from_secs((limit / SLOWEST_UPLOAD_BYTES_PER_SECOND) as u64);
-        match tokio::time::timeout(timeout, Limited::new(body, limit).collect()).await {
-            Ok(Ok(body)) => {
-                self.body = body.to_bytes();
-                Ok(())
-            }
-            Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-            Ok(Err(_)) => Err(Problem::new(Code::BadRequest, "the body was cut off or badly framed")),
-            Err(_) => Err(Problem::new(Code::RequestTimeout, "the request's body did not arrive in time")),
-        }
+        let (started, mut collect) = (Instant::now(), pin!(Limited::new(body, limit).collect()));
+        // A body nearly always comes with its header, so no timer is set for it. The connection's own tick polls us
+        // every second, which is soon enough to notice one that is late.
+        let collected = poll_fn(|cx| match collect.as_mut().poll(cx) {
+            Poll::Pending if started.elapsed() > timeout => Poll::Ready(None),
+            polled => polled.map(Some),
+        });
+        self.body = match collected.await {
+            Some(Ok(body)) => body.to_bytes(),
+            Some(Err(error)) if error.is::<LengthLimitError>() => return Err(too_large()),
+            Some(Err(_)) => return Err(Problem::new(Code::BadRequest, "the body was cut off or badly framed")),
+            None => return Err(Problem::new(Code::RequestTimeout, "the request's body did not arrive in time")),
+        };
+        Ok(())
     }
 
     /// The body as a JSON object. No body at all counts as an empty one.

@@ -27,7 +27,7 @@ pub enum Pacing {
     Router(Pace),
     /// The router: in the window with a token, and in this process without one.
     Cacheable,
-    /// The handler, because the pace depends on what it finds.
+    /// The handler, because the pace depends on what it finds. It also reads its own body and keeps its own time.
     Handler,
 }
 
@@ -119,6 +119,14 @@ impl Gateway {
         if let Err(denial) = self.guard.identify(&mut call.caller, &call.head.headers, route.access).await {
             return Err(call.denied(denial));
         }
+        match route.pacing {
+            // The buy route. What the others need is boxed, so that its size is not part of every buy's future.
+            Pacing::Handler => (route.handler)(self, call).await,
+            _ => Box::pin(self.pace_and_handle(route, call)).await,
+        }
+    }
+
+    async fn pace_and_handle(&self, route: &Route, call: &mut Call<'_>) -> Reply {
         match route.pacing {
             Pacing::Nobody | Pacing::Handler => {}
             Pacing::Router(pace) => call.pace(&self.guard, pace).await?,

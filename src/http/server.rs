@@ -9,7 +9,6 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
@@ -50,16 +49,6 @@ pub fn listen(address: SocketAddr, setting: &str) -> Result<TcpListener> {
     })
 }
 
-/// Raises this process's limit on open files as far as it may, and returns it.
-pub fn raise_descriptor_limit() -> u64 {
-    let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else { return u64::MAX };
-    // macOS reports no hard limit, yet refuses more than 10,240.
-    let raised = [hard, 10_240]
-        .into_iter()
-        .find(|&limit| limit >= soft && setrlimit(Resource::RLIMIT_NOFILE, limit, hard).is_ok());
-    raised.unwrap_or(soft)
-}
-
 /// Serves until `stop`, then finishes the requests and the orders in flight.
 pub async fn serve(
     gateway: Gateway,
@@ -67,7 +56,7 @@ pub async fn serve(
     limits: ServerLimits,
     stop: CancellationToken,
 ) -> Result<()> {
-    let descriptors = raise_descriptor_limit();
+    let descriptors = crate::support::raise_descriptor_limit();
     let capacity =
         limits.max_connections.min(descriptors.saturating_sub(RESERVED_DESCRIPTORS).max(descriptors / 4) as usize);
     if capacity < limits.max_connections / 2 {

@@ -5,14 +5,18 @@
 
 mod codec;
 mod journal;
+mod quiet;
 mod rebuild;
 pub mod redis;
 mod reserve;
+
+use std::time::Duration;
 
 use bytes::Bytes;
 
 pub use self::codec::KeyRecord;
 use self::codec::Packer;
+pub use self::quiet::{BuyersVersion, QUIET_FOR};
 pub use self::rebuild::{Builder, Closing, Staged};
 use self::redis::{Args, Redis, Reply, Script, script, unexpected};
 pub use self::reserve::{MAX_RESERVE_BATCH, Verdict};
@@ -33,8 +37,11 @@ static INSPECT: Script = script!("no-writes", "item.lua", "inspect.lua");
 pub struct Stale;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Removal {
-    Done,
+pub enum Synced {
+    /// For so much longer, a gateway may still answer "sold out" by itself.
+    Done {
+        quiet_for: Duration,
+    },
     InsufficientStock,
 }
 
@@ -87,12 +94,14 @@ impl Shelf {
     }
 
     /// Applies `terms` unless Redis has later ones, then takes `remove` free units off sale.
-    pub async fn sync(&self, terms: &Terms, remove: i64) -> Result<Result<Removal, Stale>> {
+    pub async fn sync(&self, terms: &Terms, remove: i64) -> Result<Result<Synced, Stale>> {
         let args =
             Args::default().int(terms.epoch).int(terms.added).int(remove).bytes(crate::support::random_hex::<8>());
         match self.run(&SYNC, with_terms(args, terms)).await? {
-            Ok(reply) if reply.word() == b"done" => Ok(Ok(Removal::Done)),
-            Ok(reply) if reply.word() == b"insufficient_stock" => Ok(Ok(Removal::InsufficientStock)),
+            Ok(mut reply) if reply.word() == b"done" => {
+                Ok(Ok(Synced::Done { quiet_for: Duration::from_millis(reply.int()?.unsigned_abs()) }))
+            }
+            Ok(reply) if reply.word() == b"insufficient_stock" => Ok(Ok(Synced::InsufficientStock)),
             Ok(_) => Err(unexpected()),
             Err(Stale) => Ok(Err(Stale)),
         }

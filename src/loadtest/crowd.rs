@@ -52,7 +52,7 @@ struct Run {
 
 impl Crowd {
     pub async fn run(self, show_progress: bool) -> Result<Report> {
-        crate::http::server::raise_descriptor_limit();
+        crate::support::raise_descriptor_limit();
         let mut wires: Vec<_> = (0..self.plan.connections).map(|_| Wire::new(self.address)).collect();
         for wire in &mut wires {
             wire.connect()

@@ -130,6 +130,7 @@ impl Process {
     /// Asks the program to end, and kills it if it has not within 20 seconds.
     pub async fn stop(&mut self) {
         self.signal(self.ending.orderly);
+        self.thaw();
         let asked = Instant::now();
         while self.is_running() && asked.elapsed() < STOP_TIMEOUT {
             tokio::time::sleep(POLL).await;

@@ -70,4 +70,17 @@ mod tests {
         assert!(verify_stripe(&header, b"{}", &[other], 1_000).is_err());
         assert!(verify_stripe(&header.replace("v1", "v0"), b"{}", &secrets, 1_000).is_err());
     }
+
+    #[test]
+    fn a_garbled_header_passes_only_with_the_true_time_and_tag_in_it() {
+        let secrets = ["whsec_a".parse::<Secret>().unwrap()];
+        let good = stripe_header(&secrets[0], 1_000, b"{}");
+        crate::support::fuzz::fuzz(&[good.as_bytes(), b"t=-9223372036854775808,v1=00,v0=,="], |header| {
+            let header = String::from_utf8_lossy(header);
+            assert!(verify_stripe(&header, b"{ }", &secrets, 1_000).is_err());
+            if verify_stripe(&header, b"{}", &secrets, 1_000).is_ok() {
+                assert!(good.split(',').all(|entry| header.to_lowercase().contains(entry)));
+            }
+        });
+    }
 }

@@ -41,8 +41,9 @@ const PING_AFTER_IDLE: Duration = Duration::from_secs(1);
 /// - A frozen process must not keep an item's row lock, hence the limit on idle transactions.
 /// - Every query here is meant to use an index. A plan that was cached while `orders` was nearly empty would scan it
 ///   through the first minute of a sale, so scans are off; and JIT with them, which their inflated cost would set off.
+/// - Planning a batch afresh for each array of values would cost as much as running it.
 const SESSION_SETTINGS: &str = "SET idle_in_transaction_session_timeout = '5s'; SET statement_timeout = '30s'; \
-                                SET enable_seqscan = off; SET jit = off";
+                                SET enable_seqscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan";
 
 #[derive(Clone)]
 pub struct Store {

@@ -3,8 +3,8 @@
 use std::sync::Weak;
 use std::time::Duration;
 
+use super::Store;
 use super::stock::LockedItem;
-use super::{Store, interval};
 use crate::domain::Time;
 use crate::domain::admission::{Admission, Earlier, admit};
 use crate::domain::ids::{ItemId, RequestKey};
@@ -33,6 +33,7 @@ pub struct Recorded {
     pub expires_at: Option<Time>,
     /// Set if the batch showed Redis to be wrong: the epoch that a rebuild must reach.
     pub rebuild_to: Option<i64>,
+    pub met_earlier_orders: bool,
 }
 
 impl Store {
@@ -46,7 +47,8 @@ impl Store {
             || entries.iter().zip(admissions.iter().copied()).filter(|(_, admission)| *admission != Admission::Stored);
 
         let (fitting, rejected): (Vec<_>, Vec<_>) = new().partition(|(_, admission)| *admission == Admission::Fits);
-        let expires_at = if fitting.is_empty() { None } else { Some(locked.insert(&fitting).await?) };
+        let fitting: Vec<_> = fitting.into_iter().map(|(entry, _)| &entry.reservation).collect();
+        let expires_at = if fitting.is_empty() { None } else { insert(&mut *locked.tx, item, None, &fitting).await? };
         for &(entry, admission) in &rejected {
             locked.reject(entry, admission).await?;
         }
@@ -59,8 +61,58 @@ impl Store {
             rebuild.bind(item).bind(epoch).execute(&mut *locked.tx).await?;
         }
         locked.commit().await?;
-        Ok(Recorded { admissions, expires_at, rebuild_to: suspect.then_some(epoch + 1) })
+        Ok(Recorded {
+            admissions,
+            expires_at,
+            rebuild_to: suspect.then_some(epoch + 1),
+            met_earlier_orders: !earlier.is_empty(),
+        })
     }
+
+    /// Like [`Self::record`], in one round trip if the batch is of the usual kind: it all fits, and none of its buyers
+    /// has ordered the item before. The item's row is then locked for no longer than Postgres needs.
+    pub async fn record_newcomers(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
+        let batch: Vec<_> = entries.iter().map(|entry| &entry.reservation).collect();
+        let admissions = admit(i64::MAX, &[], batch.iter().copied());
+        if let Some(epoch) = batch.first().map(|first| first.stamp.epoch)
+            && batch
+                .iter()
+                .zip(&admissions)
+                .all(|(each, admission)| each.stamp.epoch == epoch && *admission == Admission::Fits)
+            && let expires_at @ Some(_) = insert(&self.pool, item, Some(epoch), &batch).await?
+        {
+            return Ok(Recorded { admissions, expires_at, rebuild_to: None, met_earlier_orders: false });
+        }
+        self.record(item, entries).await
+    }
+}
+
+/// Calls `record_orders` of `migrations/0001_core.sql`.
+async fn insert(
+    executor: impl sqlx::PgExecutor<'_>,
+    item: ItemId,
+    newcomers_in_epoch: Option<i64>,
+    batch: &[&Reservation],
+) -> Result<Option<Time>> {
+    fn column<'a, T>(batch: &[&'a Reservation], value: impl Fn(&'a Reservation) -> T) -> Vec<T> {
+        batch.iter().copied().map(value).collect()
+    }
+    let insert = sqlx::query_scalar("SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)")
+        .bind(item)
+        .bind(newcomers_in_epoch)
+        .bind(REDRIVE_AFTER)
+        .bind(column(batch, |r| r.purchase.id))
+        .bind(column(batch, |r| r.purchase.key))
+        .bind(column(batch, |r| r.purchase.buyer.as_str()))
+        .bind(column(batch, |r| r.purchase.quantity))
+        .bind(column(batch, Reservation::amount))
+        .bind(column(batch, |r| r.stamp.limit))
+        .bind(column(batch, |r| r.purchase.payment_method.as_deref()))
+        .bind(column(batch, |r| r.purchase.customer.as_deref()))
+        .bind(column(batch, |r| r.purchase.vip))
+        .bind(column(batch, |r| r.purchase.request_id.as_str()));
+    // `fetch_all` reads on to the end of the exchange, which is after the commit.
+    Ok(insert.fetch_all(executor).await?.pop().flatten())
 }
 
 impl LockedItem {
@@ -72,51 +124,6 @@ impl LockedItem {
              FROM orders WHERE buyer = ANY($1) AND item_id = $2",
         );
         Ok(earlier.bind(buyers).bind(self.terms.item).fetch_all(&mut *self.tx).await?)
-    }
-
-    /// Inserts orders with their outbox rows, and adds them to `taken`, where `never_oversold` has the last word.
-    /// The hold's clock starts now, unless the order goes straight into the payment queue.
-    async fn insert(&mut self, fitting: &[(&Entry, Admission)]) -> Result<Time> {
-        fn column<'a, T>(rows: &[(&'a Entry, Admission)], value: impl Fn(&'a Reservation) -> T) -> Vec<T> {
-            rows.iter().map(|(entry, _)| value(&entry.reservation)).collect()
-        }
-        let to_charge = fitting.iter().map(|(entry, _)| &entry.reservation.purchase);
-        let to_charge: Vec<_> =
-            to_charge.filter(|purchase| purchase.payment_method.is_some()).map(|purchase| purchase.id).collect();
-        let insert = sqlx::query_scalar(
-            "WITH inserted AS (
-                INSERT INTO orders (id, request_key, buyer, quantity, amount, buyer_limit, payment_method, customer, vip,
-                                    request_id, item_id, status, holds_stock, pay_later, expires_at, hold_left, due_at)
-                SELECT new.*, $1, 'pending', true, method IS NULL,
-                       CASE WHEN method IS NULL THEN now() + $2 END,
-                       CASE WHEN method IS NOT NULL THEN $2 END,
-                       CASE WHEN method IS NOT NULL THEN now() + $3 END
-                FROM unnest($5::uuid[], $6::uuid[], $7::text[], $8::integer[], $9::bigint[], $10::integer[], $11::text[],
-                            $12::text[], $13::boolean[], $14::text[])
-                     AS new (id, key, buyer, quantity, amount, buyer_limit, method, customer, vip, request_id)
-             ), announced AS (
-                INSERT INTO outbox (topic, kind, order_ids)
-                SELECT 'notice', 'created', $5 UNION ALL SELECT 'payment', 'queued', $4 WHERE cardinality($4::uuid[]) > 0
-             )
-             UPDATE items SET taken = taken + (SELECT sum(units) FROM unnest($8) units), placed = placed + cardinality($5)
-             WHERE id = $1 RETURNING now() + $2",
-        );
-        let insert = insert
-            .bind(self.terms.item)
-            .bind(Duration::from_secs(self.terms.hold_seconds.unsigned_abs().into()))
-            .bind(interval(REDRIVE_AFTER))
-            .bind(to_charge)
-            .bind(column(fitting, |r| r.purchase.id))
-            .bind(column(fitting, |r| r.purchase.key))
-            .bind(column(fitting, |r| r.purchase.buyer.as_str()))
-            .bind(column(fitting, |r| r.purchase.quantity))
-            .bind(column(fitting, Reservation::amount))
-            .bind(column(fitting, |r| r.stamp.limit))
-            .bind(column(fitting, |r| r.purchase.payment_method.as_deref()))
-            .bind(column(fitting, |r| r.purchase.customer.as_deref()))
-            .bind(column(fitting, |r| r.purchase.vip))
-            .bind(column(fitting, |r| r.purchase.request_id.as_str()));
-        Ok(insert.fetch_one(&mut *self.tx).await?)
     }
 
     /// A buyer who was told 202 keeps a `rejected` order under their key. One who is still waiting gets a plain

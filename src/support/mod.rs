@@ -4,11 +4,25 @@ pub mod admin_client;
 pub mod batcher;
 pub mod decode;
 pub mod fault;
+#[cfg(test)]
+pub mod fuzz;
 pub mod http_client;
 pub mod repeat;
 pub mod secret;
 
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
 /// Random bytes as hexadecimal text, from the system's secure generator.
 pub fn random_hex<const BYTES: usize>() -> String {
     hex::encode(rand::random::<[u8; BYTES]>())
+}
+
+/// Raises this process's limit on open files as far as it may, and returns it.
+pub fn raise_descriptor_limit() -> u64 {
+    let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE) else { return u64::MAX };
+    // macOS reports no hard limit, yet refuses more than 10,240.
+    let raised = [hard, 10_240]
+        .into_iter()
+        .find(|&limit| limit >= soft && setrlimit(Resource::RLIMIT_NOFILE, limit, hard).is_ok());
+    raised.unwrap_or(soft)
 }
