@@ -1,0 +1,94 @@
+//! What every section needs: a world with the product's default settings, and ways to measure it.
+
+use std::time::Duration;
+
+use doorbuster::guard::tokens::Signer;
+use doorbuster::loadtest::{Plan, Rehearsal};
+use doorbuster::local::process::Process;
+
+use crate::harness::*;
+
+#[derive(Default)]
+pub struct Verdicts {
+    pub met: u32,
+    pub missed: u32,
+}
+
+impl Verdicts {
+    pub fn check(&mut self, met: bool, claim: impl std::fmt::Display) {
+        *if met { &mut self.met } else { &mut self.missed } += 1;
+        println!("{}  {claim}", if met { "met   " } else { "MISSED" });
+    }
+
+    pub fn at_least(&mut self, what: &str, value: f64, least: f64) {
+        self.check(value >= least, format_args!("{what}: {value:.2} (at least {least})"));
+    }
+
+    pub fn under(&mut self, what: &str, value: f64, limit: f64) {
+        self.check(value < limit, format_args!("{what}: {value:.1} (under {limit})"));
+    }
+}
+
+/// The generator and the stores need cores too, so the servers under test get half of them.
+pub fn server_threads() -> usize {
+    let set = std::env::var("GATEWAY_THREADS").ok().and_then(|threads| threads.parse().ok());
+    set.unwrap_or(std::thread::available_parallelism().unwrap().get().div_ceil(2))
+}
+
+/// A world and its gateway, without the long timeouts and loose limits that the tests use.
+pub async fn world() -> (World, Gateway) {
+    let mut world = World::new().await;
+    world.env.retain(|name, _| name.ends_with("_URL") || name.starts_with("STRIPE_") || name == "JWT_SECRET");
+    world.env.insert("GATEWAY_THREADS".into(), server_threads().to_string());
+    let gateway = world.gateway(&[]).await;
+    (world, gateway)
+}
+
+pub fn signer() -> Signer {
+    Signer::new(&JWT_SECRET.parse().unwrap()).unwrap()
+}
+
+pub async fn sale(gateway: &Api, stock: u64) -> Rehearsal {
+    Rehearsal::prepare(&gateway.base.parse().unwrap(), signer(), stock, 1).await.unwrap()
+}
+
+/// Flat out for five seconds, on 256 connections.
+pub fn flat_out(buyers: u64) -> Plan {
+    Plan { duration: Duration::from_secs(5), buyers, payment_method: Some(VISA.into()), ..Plan::default() }
+}
+
+/// Flat out until each of `buyers` has tried once.
+pub fn once_each(buyers: u64) -> Plan {
+    Plan { duration: Duration::from_secs(900), max_attempts: Some(buyers), ..flat_out(buyers) }
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<_> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// The processor time that a program and its children have used, in seconds.
+pub fn cpu_seconds(process: &Process) -> f64 {
+    const TICKS_PER_SECOND: f64 = 100.0;
+    let ticks = |pid: u32| {
+        let stat = std::fs::read_to_string(format!("/proc/{pid}/stat")).unwrap_or_default();
+        let after_name = stat.rsplit_once(") ").unwrap_or_default().1;
+        after_name.split(' ').skip(11).take(4).filter_map(|field| field.parse::<f64>().ok()).sum::<f64>()
+    };
+    process.pid().into_iter().chain(process.children()).map(ticks).sum::<f64>() / TICKS_PER_SECOND
+}
+
+pub async fn redis_bytes(world: &World) -> f64 {
+    let info = world.redis(&["INFO", "memory"]).await.into_string().unwrap();
+    info.lines().find_map(|line| line.strip_prefix("used_memory:")).unwrap().parse().unwrap()
+}
+
+/// Lets the last run's background work finish, so that the next one does not pay for it.
+pub async fn settle(world: &World) {
+    world.execute("CHECKPOINT").await;
+    let rewriting = async || {
+        world.redis(&["INFO", "persistence"]).await.into_string().unwrap().contains("aof_rewrite_in_progress:1")
+    };
+    until("Redis has rewritten its log", async || !rewriting().await).await;
+}

@@ -1,0 +1,122 @@
+//! Sold-out answers and committed orders, flat out. The contenders take turns, so that a noisy minute hits them all.
+
+use std::collections::BTreeMap;
+
+use doorbuster::loadtest::{Crowd, Plan};
+use doorbuster::local::process::Process;
+use doorbuster::local::{Site, start_redis};
+
+use crate::baselines;
+use crate::harness::*;
+use crate::rig::{self, Verdicts, cpu_seconds, flat_out, median};
+
+const ROUNDS: usize = 3;
+const LOSERS: u64 = 200_000;
+/// More than can order in one run, so that every request is a new order.
+const WINNERS: u64 = 10_000_000;
+
+/// Answers a second, p99 in milliseconds, and microseconds of processor time a request for server, Redis and Postgres.
+type Figures = [f64; 5];
+
+async fn measure(crowd: Crowd, counts: Option<&str>, processes: [Option<&Process>; 3]) -> Figures {
+    let used = || processes.map(|process| process.map_or(0.0, cpu_seconds));
+    let before = used();
+    let report = crowd.run(false).await.unwrap();
+    assert_eq!(report.errors + report.people_refused + report.count("unauthorized"), 0, "{report}");
+    let (after, counted) = (used(), counts.map_or(report.requests, |outcome| report.count(outcome)));
+    let [server, redis, postgres] = [0, 1, 2].map(|at| (after[at] - before[at]) * 1e6 / report.requests as f64);
+    [counted as f64 / report.seconds, report.p99_ms, server, redis, postgres]
+}
+
+fn crowd(port: u16, plan: Plan) -> Crowd {
+    let (address, path) = (([127, 0, 0, 1], port).into(), "/sales/loadtest-00000000/items/item/buy".into());
+    Crowd { address, path, signer: rig::signer(), name: doorbuster::support::random_hex::<4>(), plan }
+}
+
+/// The baselines take no body.
+fn bodiless(buyers: u64) -> Plan {
+    Plan { payment_method: None, ..flat_out(buyers) }
+}
+
+pub async fn run(verdicts: &mut Verdicts) {
+    let (world, gateway) = rig::world().await;
+    let mut site = Site::new(world.dir.path().join("nginx-redis"), PASSWORD).unwrap();
+    site.extra_config = "requirepass \"\"".into();
+    let (redis, redis_url) = (start_redis(&site).await.unwrap(), format!("redis://127.0.0.1:{}", site.port));
+    let ((bare, bare_port), (mut nginx, nginx_port)) =
+        (baselines::bare_hyper(&world).await, baselines::nginx(&world, redis.port).await);
+    let ours = [Some(&gateway.process), Some(&world.servers.redis.process), Some(&world.servers.postgres.process)];
+    let theirs = [Some(&nginx), Some(&redis.process), None];
+    // A blocklist in force, as at a real sale.
+    let listed: String =
+        (0..120_000_u32).map(|n| format!("{}\n", std::net::Ipv4Addr::from(0x6440_0000 + n * 31))).collect();
+    gateway.admin().send("POST", "/admin/blocklists/feed", listed).await.expect(200);
+    let set_rules = async |mode: &str| {
+        let rules: BTreeMap<_, _> =
+            ["blocked_ip", "blocked_agent", "soft_blocked_ip", "rate_limit", "timing"].map(|rule| (rule, mode)).into();
+        gateway.admin().patch("/admin/guard", json!({ "rules": rules })).await.expect(200);
+    };
+
+    let sold_out = rig::sale(&gateway, 10_000).await;
+    sold_out.crowd(rig::once_each(10_000)).unwrap().run(false).await.unwrap();
+
+    let mut results: Vec<(&str, Vec<Figures>)> = Vec::new();
+    let mut note = |name, figures| match results.iter_mut().find(|(known, _)| *known == name) {
+        Some((_, rounds)) => rounds.push(figures),
+        None => results.push((name, vec![figures])),
+    };
+    for _ in 0..ROUNDS {
+        note("bare hyper", measure(crowd(bare_port, bodiless(LOSERS)), None, [Some(&bare), None, None]).await);
+        for (name, mode) in [("Doorbuster, sold out, guard rules off", "off"), ("Doorbuster, sold out", "enforce")] {
+            set_rules(mode).await;
+            note(name, measure(sold_out.crowd(bodiless(LOSERS)).unwrap(), Some("sold_out"), ours).await);
+        }
+        note(
+            "Doorbuster, sold out, with a JSON body",
+            measure(sold_out.crowd(flat_out(LOSERS)).unwrap(), Some("sold_out"), ours).await,
+        );
+        for (name, stock, buyers, counts) in
+            [("nginx, sold out", "0", LOSERS, None), ("nginx, reserving", "100000000", WINNERS, Some("created"))]
+        {
+            redis_at(&redis_url, &["SET", "stock", stock]).await.unwrap();
+            note(name, measure(crowd(nginx_port, bodiless(buyers)), counts, theirs).await);
+            redis_at(&redis_url, &["FLUSHALL"]).await.unwrap();
+        }
+        rig::settle(&world).await;
+        let sale = rig::sale(&gateway, 100_000_000).await;
+        note(
+            "Doorbuster, committed orders",
+            measure(sale.crowd(flat_out(WINNERS)).unwrap(), Some("created"), ours).await,
+        );
+        rig::settle(&world).await;
+        for (name, script, clients) in
+            [("Postgres, row per unit", "skip-locked.sql", 32), ("Postgres, hot row", "hot-row.sql", 4)]
+        {
+            note(name, [baselines::postgres_alone(&world, script, clients).await, 0.0, 0.0, 0.0, 0.0]);
+        }
+        rig::settle(&world).await;
+    }
+    nginx.stop().await;
+
+    println!(
+        "| Medians of {ROUNDS} | Per second | p99 ms | Server µs | Redis µs | Postgres µs |\n|---|--:|--:|--:|--:|--:|"
+    );
+    let mut rates = BTreeMap::new();
+    for (name, rounds) in results {
+        let [rate, rest @ ..] = [0, 1, 2, 3, 4].map(|column| median(rounds.iter().map(|figures| figures[column])));
+        println!(
+            "| {name} | {rate:.0} | {} |",
+            rest.map(|value| if value > 0.0 { format!("{value:.1}") } else { String::new() }).join(" | ")
+        );
+        rates.insert(name, rate);
+    }
+    println!();
+    let mut ratio = |ours: &str, theirs: &str, least| {
+        verdicts.at_least(&format!("{ours} ÷ {theirs}"), rates[ours] / rates[theirs], least)
+    };
+    ratio("Doorbuster, sold out", "bare hyper", 0.7);
+    ratio("Doorbuster, sold out", "nginx, sold out", 3.3);
+    ratio("Doorbuster, sold out", "Doorbuster, sold out, guard rules off", 0.85);
+    ratio("Doorbuster, committed orders", "nginx, reserving", 1.0);
+    ratio("Doorbuster, committed orders", "Postgres, row per unit", 2.5);
+}
