@@ -129,3 +129,39 @@ async fn the_load_test_makes_its_own_sale_and_fails_on_a_missed_threshold() {
     assert_eq!(std::fs::read_to_string(html).unwrap().matches("<svg").count(), 3);
     run("--attempts 100 --min-rate 100000000").await.fails_saying("missed a threshold");
 }
+
+#[tokio::test]
+async fn a_gateway_that_answers_sold_out_by_itself_never_misleads_a_winner() {
+    let (world, busy) = World::selling(1, 1).await;
+    let other = world.gateway(&[]).await;
+    other.user("winner0").key("k").buy().await.expect(201);
+    let (state, pause_the_crowd) = (world.redis_key(":state").await.unwrap(), tokio::sync::RwLock::new(()));
+    let losers = async {
+        for round in 0.. {
+            let _sending = pause_the_crowd.read().await;
+            assert_eq!(count_codes(&busy.crowd(&format!("loser{round}-"), 100).await, "sold_out"), 100);
+        }
+    };
+    let winners = async {
+        for round in 1..=3 {
+            let promised = async || {
+                world.redis(&["HGET", &state, "quiet_until"]).await.as_i64() > Some(from_now(0.0).timestamp_millis())
+            };
+            until("the busy gateway has its filter", promised).await;
+            busy.user(&format!("winner{}", round - 1)).key("k").buy().await.expect(200);
+            let _paused = pause_the_crowd.write().await;
+            other.restock(1).await.expect(200);
+            let winner = format!("winner{round}");
+            let order = other.user(&winner).key("k").buy().await.expect(201);
+            assert_eq!(busy.user(&winner).key("k").buy().await.expect(200)["id"], order["id"]);
+        }
+    };
+    tokio::select! {
+        () = losers => {}
+        () = winners => {}
+    }
+
+    // Redis keeps its promise: a unit that comes back is not sold while one runs.
+    world.redis(&["HSET", &state, "quiet_until", &from_now(600.0).timestamp_millis().to_string(), "free", "1"]).await;
+    world.gateway(&[]).await.user("eager").buy().await.refused(409, "sold_out");
+}

@@ -12,7 +12,7 @@ use nix::unistd::Pid;
 use crate::harness::*;
 
 fn command(dir: &Path, port: u16) -> Command {
-    let mut command = Command::new(PROGRAM);
+    let mut command = program();
     command.arg("dev").current_dir(dir).env("LISTEN", format!("127.0.0.1:{port}")).env("RECORD_BUDGET_MS", "20000");
     command
 }
@@ -105,7 +105,7 @@ async fn a_bad_setting_stops_the_start_by_name_and_no_secret_is_echoed() {
         ("work", "PAYMENT_RATE_PER_SECOND", "0"),
         ("work", "NOTIFY_URL", "https://shop.example/events"),
     ] {
-        let mut start = Command::new(PROGRAM);
+        let mut start = program();
         let listen = format!("127.0.0.1:{}", free_port().unwrap());
         start.arg(command).env_clear().envs(good).env("LISTEN", listen).env(name, value);
         let ran = Ran::of(start).await;

@@ -162,3 +162,75 @@ async fn a_start_is_refused_on_an_evicting_redis_and_warned_without_persistence(
     world.redis(&["CONFIG", "SET", "maxmemory-policy", "noeviction", "appendonly", "no"]).await;
     assert!(world.gateway(&[]).await.process.log().contains("appendonly yes"));
 }
+
+#[tokio::test]
+async fn a_rolling_restart_under_load_fails_no_request_that_it_accepted() {
+    let world = World::new().await;
+    let (mut gateways, mut worker) = ([world.gateway(&[]).await, world.gateway(&[]).await], world.worker(&[]));
+    gateways[0].create_sale(100_000, 1, json!({})).await;
+    let (apis, done) = (gateways.each_ref().map(|gateway| gateway.api.clone()), std::cell::Cell::new(false));
+    // As with a load balancer, a gateway leaves the rotation first, and is stopped with its requests still in flight.
+    let in_rotation = [true, true].map(std::cell::Cell::new);
+    let shop = async |lane: usize| {
+        let mut orders = 0;
+        while !done.get() {
+            let chosen = if in_rotation[lane % 2].get() { lane % 2 } else { (lane + 1) % 2 };
+            let answer =
+                apis[chosen].user(&format!("{lane}-{orders}")).buy_with(json!({ "payment_method": VISA })).await;
+            if !answer.raw.starts_with(b"could not connect") {
+                answer.expect(201);
+                orders += 1;
+            }
+        }
+        orders
+    };
+    let restart = async {
+        for (gateway, in_rotation) in gateways.iter_mut().zip(&in_rotation) {
+            let before = world.rows("orders").await;
+            until("orders are flowing", async || world.rows("orders").await > before + 30).await;
+            in_rotation.set(false);
+            tokio::join!(gateway.process.stop(), worker.stop());
+            gateway.process.start().and(worker.start()).unwrap();
+            until("it is ready", async || gateway.is_up("/ready").await).await;
+            in_rotation.set(true);
+        }
+        done.set(true);
+    };
+    let orders: i64 = tokio::join!(join_all((0..6).map(shop)), restart).0.into_iter().sum();
+    world.until_rows("orders WHERE status = 'confirmed'", orders).await;
+    assert_eq!(world.rows("orders").await, orders);
+    gateways[0].audit_is_clean().await;
+}
+
+#[tokio::test]
+async fn overload_is_shed_early_and_admin_routes_stay_usable() {
+    const QUEUE_AND_ONE_BATCH: usize = 8_192 + 512;
+    if doorbuster::support::raise_descriptor_limit() < 2 * QUEUE_AND_ONE_BATCH as u64 {
+        return skip("the limit on open files is too low");
+    }
+    let (world, gateway) = World::selling(10, 1).await;
+    world.servers.redis.process.freeze();
+    let crowd = doorbuster::loadtest::Crowd {
+        address: ([127, 0, 0, 1], gateway.port).into(),
+        path: "/sales/s/items/x/buy".into(),
+        signer: doorbuster::guard::tokens::Signer::new(&JWT_SECRET.parse().unwrap()).unwrap(),
+        name: "crowd".into(),
+        plan: doorbuster::loadtest::Plan {
+            connections: QUEUE_AND_ONE_BATCH as u32 + 50,
+            duration: PATIENCE,
+            ..Default::default()
+        },
+    };
+    let steer = async {
+        until("requests are shed", async || gateway.process.log().contains("too many requests are waiting")).await;
+        until("the admin gets through", async || {
+            gateway.admin().post("/admin/block-agent?user_agent=x", json!({})).await.status == 200
+        })
+        .await;
+        assert!(gateway.megabytes("VmHWM") < 500.0);
+    };
+    tokio::select! {
+        _ = crowd.run(false) => panic!("nothing was shed"),
+        () = steer => {}
+    }
+}

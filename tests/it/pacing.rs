@@ -144,7 +144,7 @@ async fn the_evaluation_passes_people_and_fails_on_a_metronome() {
     let dir = tempfile::tempdir().unwrap();
     let evaluate = async |gaps: Vec<u32>| {
         std::fs::write(dir.path().join("clicks"), format!("{}\n\n", json!(gaps))).unwrap();
-        let mut command = std::process::Command::new(PROGRAM);
+        let mut command = program();
         command.args(["eval-timing", "--json"]).arg(dir.path().join("clicks"));
         Ran::of(command).await
     };

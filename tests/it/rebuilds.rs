@@ -49,12 +49,7 @@ async fn the_holders_key_is_deleted() {
 #[tokio::test]
 async fn redis_restarts_from_an_old_snapshot() {
     let restart = async |world: &mut World| {
-        world.servers.redis.process.kill();
-        // Without its append-only file, Redis would start empty; a folder that holds only the snapshot loads that.
-        let dir = world.dir.path().join("redis/appendonlydir");
-        std::fs::remove_dir_all(&dir).and_then(|()| std::fs::create_dir(&dir)).unwrap();
-        std::fs::copy(dir.join("../dump.rdb"), dir.join("old.rdb")).unwrap();
-        std::fs::write(dir.join("appendonly.aof.manifest"), "file old.rdb seq 1 type b\n").unwrap();
+        world.kill_redis_back_to_snapshot();
         world.servers.redis.process.start().unwrap();
         until("Redis is back", async || {
             redis_at(&world.servers.redis.url, &["DBSIZE"]).await.is_ok_and(|keys| keys.as_i64() > Some(0))

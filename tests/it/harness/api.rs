@@ -75,6 +75,11 @@ impl Api {
         }
     }
 
+    /// Gives up on an answer after `timeout`, as a real client would.
+    pub fn impatient(&self, timeout: Duration) -> Self {
+        Self { client: HttpClient::new(timeout).unwrap(), ..self.clone() }
+    }
+
     pub fn with(&self, name: &str, value: &str) -> Self {
         let mut api = self.clone();
         api.headers.push((name.to_owned(), value.to_owned()));

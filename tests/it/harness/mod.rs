@@ -21,7 +21,6 @@ pub use self::api::{Answer, Api, count, count_codes, sign};
 pub use self::mock::{Mock, Seen};
 pub use self::tap::Tap;
 
-pub const PROGRAM: &str = env!("CARGO_BIN_EXE_doorbuster");
 pub const JWT_SECRET: &str = "test-secret-test-secret-test-secret";
 pub const STRIPE_KEY: &str = "sk_test_harness";
 pub const WEBHOOK_SECRET: &str = "whsec_harness";
@@ -30,9 +29,14 @@ pub const VISA: &str = "pm_card_visa";
 pub const DECLINED: &str = "pm_card_chargeDeclined";
 pub const THREE_D_SECURE: &str = "pm_card_authenticationRequired";
 /// Only a failing test waits this long.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub const PATIENCE: Duration = Duration::from_secs(60);
 
 pub type Settings<'a> = &'a [(&'a str, &'a str)];
+
+/// The program under test. `make chaos` points `DOORBUSTER_PROGRAM` at an optimised build.
+pub fn program() -> Command {
+    Command::new(std::env::var("DOORBUSTER_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_doorbuster").into()))
+}
 
 /// Asks until the answer is `Some`.
 pub async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) -> T {
@@ -55,6 +59,17 @@ pub struct Gateway {
     pub process: Process,
     pub api: Api,
     pub port: u16,
+}
+
+impl Gateway {
+    /// Its memory on Linux, and 0 elsewhere: `VmRSS` for now, or `VmHWM` for the peak.
+    pub fn megabytes(&self, field: &str) -> f64 {
+        let status =
+            std::fs::read_to_string(format!("/proc/{}/status", self.process.pid().unwrap())).unwrap_or_default();
+        let kilobytes =
+            status.lines().find(|line| line.starts_with(field)).and_then(|line| line.split_whitespace().nth(1));
+        kilobytes.map_or(0.0, |kilobytes| kilobytes.parse::<f64>().unwrap() / 1_024.0)
+    }
 }
 
 impl std::ops::Deref for Gateway {
@@ -132,7 +147,7 @@ impl World {
     }
 
     pub fn command(&self, arguments: &[&str], settings: Settings) -> Command {
-        let mut command = Command::new(PROGRAM);
+        let mut command = program();
         command.args(arguments).env_clear().envs(&self.env).envs(settings.iter().copied());
         command
     }
@@ -200,6 +215,15 @@ impl World {
 
     pub async fn redis(&self, command: &[&str]) -> RedisValue {
         redis_at(&self.servers.redis.url, command).await.unwrap()
+    }
+
+    /// Kills Redis, and leaves it only what its last `SAVE` had.
+    pub fn kill_redis_back_to_snapshot(&mut self) {
+        self.servers.redis.process.kill();
+        let dir = self.dir.path().join("redis/appendonlydir");
+        std::fs::remove_dir_all(&dir).and_then(|()| std::fs::create_dir(&dir)).unwrap();
+        std::fs::copy(dir.join("../dump.rdb"), dir.join("old.rdb")).unwrap();
+        std::fs::write(dir.join("appendonly.aof.manifest"), "file old.rdb seq 1 type b\n").unwrap();
     }
 
     /// The one key that ends in `suffix`.

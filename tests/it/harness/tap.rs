@@ -1,12 +1,13 @@
 //! A TCP proxy in front of a dependency, which can cut connections and lose a reply after its command has run.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::sync::{Arc, LazyLock};
 
 use doorbuster::local::Server;
 use parking_lot::Mutex;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::runtime::Runtime;
 use tokio::sync::Notify;
 
 #[derive(Default)]
@@ -25,12 +26,16 @@ pub struct Tap {
 
 impl Tap {
     pub async fn before(server: &Server) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        // Its own thread, so that traffic flows while the test's thread waits for a process to end.
+        static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
+            tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap()
+        });
+        let listener = RUNTIME.spawn(TcpListener::bind("127.0.0.1:0")).await.unwrap().unwrap();
         let (port, own_port) = (server.port, listener.local_addr().unwrap().port());
         let tap =
             Self { url: server.url.replace(&format!(":{port}"), &format!(":{own_port}")), controls: Arc::default() };
         let controls = tap.controls.clone();
-        tokio::spawn(async move {
+        RUNTIME.spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 tokio::spawn(relay(client, port, controls.clone()));
             }

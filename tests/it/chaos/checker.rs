@@ -1,0 +1,160 @@
+//! Judges a fault run. It shares no logic with the product: it reads rows, the provider's books and the clients' notes,
+//! and never trusts `taken`, `holds_stock` or the product's own audit.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use super::clients::{Clients, LIMIT, Told};
+use super::faults::Fleet;
+use crate::harness::*;
+
+const LIVE: &str = "status IN ('pending', 'payment_in_progress', 'confirmed')";
+const SETTLE: Duration = Duration::from_secs(45);
+
+#[derive(sqlx::FromRow)]
+struct Row {
+    id: String,
+    key: String,
+    status: String,
+    amount: i64,
+    duplicate_of: Option<String>,
+}
+
+/// Has Postgres note any moment at which an item or a buyer holds too much. Both can only begin with a new order or a
+/// lower stock.
+pub async fn watch_for_oversell(world: &World) {
+    let watch = format!(
+        "CREATE TABLE oversold (what text);
+         CREATE FUNCTION note_oversell() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+             INSERT INTO oversold
+             SELECT format('%s: %s units of %s', NEW.sku, sum(quantity), NEW.stock) FROM orders WHERE item_id = NEW.id AND {LIVE}
+             HAVING sum(quantity) > NEW.stock
+             UNION ALL SELECT format('%s holds %s of %s', buyer, sum(quantity), NEW.sku) FROM orders WHERE item_id = NEW.id AND {LIVE}
+             GROUP BY buyer HAVING sum(quantity) > {LIMIT};
+             RETURN NULL;
+         END $$;
+         CREATE CONSTRAINT TRIGGER note_oversell AFTER UPDATE OF placed, stock ON items
+             DEFERRABLE INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note_oversell()"
+    );
+    world.execute(&watch).await;
+}
+
+/// Lets the system settle, and returns what is still wrong then.
+pub async fn check(fleet: &Fleet, clients: &Clients) -> Vec<String> {
+    let started = Instant::now();
+    let mut violations = loop {
+        let violations = books(fleet, clients).await;
+        if violations.is_empty() || started.elapsed() > SETTLE {
+            break violations;
+        }
+        tokio::time::sleep(Duration::from_millis(500)).await;
+    };
+    if violations.is_empty() {
+        violations.extend(free_units_sell(fleet, clients).await);
+    }
+    let oversold: Vec<String> =
+        sqlx::query_scalar("SELECT what FROM oversold").fetch_all(&mut fleet.world.postgres().await).await.unwrap();
+    violations.splice(0..0, oversold.into_iter().take(3).map(|what| format!("oversold: {what}")));
+    violations
+}
+
+async fn books(fleet: &Fleet, clients: &Clients) -> Vec<String> {
+    // The journal is read first: what has left it by then is in the rows.
+    if fleet.world.redis_key(":journal").await.is_some() {
+        return vec!["holds are still in the journal".into()];
+    }
+    let rows = sqlx::query_as("SELECT id::text, request_id AS key, status, amount, duplicate_of::text FROM orders");
+    let rows: Vec<Row> = rows.fetch_all(&mut fleet.world.postgres().await).await.unwrap();
+    let rows: BTreeMap<_, _> = rows.iter().map(|row| (row.id.as_str(), row)).collect();
+    let provider = fleet.world.provider_state().await;
+    [answers(&clients.told.borrow(), &rows, &fleet.redis_losses), money(&rows, &provider)].concat()
+}
+
+fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &[Instant]) -> Vec<String> {
+    let (mut violations, mut keys) = (Vec::new(), BTreeSet::new());
+    for row in rows.values().filter(|row| row.status != "rejected") {
+        if !keys.insert(&row.key) {
+            violations.push(format!("two orders for the key {}", row.key));
+        }
+    }
+    // A client sends one request at a time, so whatever follows its 201 in this list was sent after it.
+    let mut committed = BTreeMap::new();
+    for Told { key, sent, answer } in told.iter().filter(|told| !matches!(told.answer.status, 0 | 503)) {
+        let id = answer.body["id"].as_str();
+        let row =
+            id.and_then(|id| rows.get(id)).and_then(|row| rows.get(row.duplicate_of.as_deref().unwrap_or(&row.id)));
+        let stands = row.is_some_and(|row| row.status != "rejected");
+        if let Some(&first) = committed.get(key)
+            && row.is_none_or(|row| row.id != first)
+            // Without Postgres, a Redis that has lost the key can only hold a unit again, and may lose that too.
+            && !(answer.body["status"] == "reserved" && row.is_none() && redis_losses.iter().any(|lost| lost > sent))
+        {
+            violations.push(format!("misled a winner: {key} won {first} and was later told {}", answer.body));
+        }
+        let excused =
+            if row.is_some() { !redis_losses.is_empty() } else { redis_losses.iter().any(|lost| lost > sent) };
+        match answer.status {
+            201 if stands => drop(committed.insert(key, id.unwrap_or_default())),
+            201 => violations.push(format!("lost a 201: {}", answer.body)),
+            200 | 202 if !stands && !excused => {
+                violations.push(format!("lost a {} with Redis intact: {}", answer.status, answer.body))
+            }
+            200 | 202 | 409 => {}
+            _ => violations.push(format!("unexpected answer: {}", answer.body)),
+        }
+    }
+    violations
+}
+
+fn money(rows: &BTreeMap<&str, &Row>, provider: &Value) -> Vec<String> {
+    let succeeded =
+        |list: &str| provider[list].as_array().unwrap().iter().filter(|object| object["status"] == "succeeded");
+    let mut kept = BTreeMap::<_, Vec<_>>::new();
+    for intent in succeeded("payment_intents") {
+        let refunded = succeeded("refunds").any(|refund| refund["payment_intent"] == intent["id"]);
+        kept.entry(text(&intent["metadata"]["order_id"]))
+            .or_default()
+            .extend(intent["amount"].as_i64().filter(|_| !refunded));
+    }
+    let mut violations = Vec::new();
+    for row in rows.values() {
+        let (charges, due) = (
+            kept.remove(row.id.as_str()).unwrap_or_default(),
+            Vec::from_iter((row.status == "confirmed").then_some(row.amount)),
+        );
+        if matches!(&*row.status, "pending" | "payment_in_progress") {
+            violations.push(format!("{} is still {}", row.id, row.status));
+        } else if charges != due {
+            violations.push(format!("wrong money: {} is {} and the provider keeps {charges:?}", row.id, row.status));
+        }
+    }
+    violations.extend(kept.keys().map(|order| format!("wrong money: {order} was charged and does not exist")));
+    violations
+}
+
+/// Buys until the scarce item is sold out. Exactly its stock must be held then.
+async fn free_units_sell(fleet: &Fleet, clients: &Clients) -> Option<String> {
+    let keep_holds =
+        async |gateway: &Api| gateway.admin().patch("/admin/sales/s", json!({ "hold_seconds": 3_600 })).await;
+    clients.insist(0, keep_holds).await.expect(200);
+    let (started, stock) = (Instant::now(), clients.scarce_stock.get());
+    for buyer in 0.. {
+        let buy = async |gateway: &Api| {
+            gateway.user(&format!("last{buyer}")).key("k").post("/sales/s/items/scarce/buy", json!({})).await
+        };
+        if clients.insist(buyer, buy).await.status < 300 && started.elapsed() < SETTLE {
+            continue;
+        }
+        let held = fleet
+            .world
+            .rows(&format!(
+                "orders JOIN items i ON i.id = item_id, generate_series(1, quantity) WHERE sku = 'scarce' AND {LIVE}"
+            ))
+            .await;
+        if held >= stock || started.elapsed() > SETTLE {
+            return (held != stock).then(|| format!("wrong stock: sold out with {held} of {stock} units held"));
+        }
+        tokio::time::sleep(Duration::from_millis(200)).await;
+    }
+    None
+}

@@ -1,0 +1,175 @@
+//! What is done to the fleet, and undone.
+
+use std::time::Instant;
+
+use doorbuster::local::process::Process;
+
+use crate::harness::*;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::VariantArray)]
+pub enum Fault {
+    KillGateway,
+    FreezeGateway,
+    KillWorker,
+    FreezeWorker,
+    KillPostgres,
+    FreezePostgres,
+    RestartPostgres,
+    KillRedis,
+    FreezeRedis,
+    RestartRedis,
+    FlushRedis,
+    RestoreRedisSnapshot,
+    /// The running server gets an item's old keys back, so that nothing but Postgres can tell.
+    RollRedisBackSilently,
+    KillNats,
+    FreezeNats,
+    RestartNats,
+    DeleteStream,
+    CutConnections,
+    LoseRedisReply,
+    LosePostgresCommitReply,
+    ProviderSlow,
+    ProviderDown,
+    ProviderWrong,
+    WebhooksRepeatedAndDelayed,
+    WebhooksLost,
+}
+
+/// Swaps in, or sets aside, every item's keys in one step.
+const COPY_ITEMS: &str = "
+    for _, state in ipairs(redis.call('KEYS', '*:state' .. ARGV[1])) do
+        for _, name in ipairs({'state', 'holders', 'journal'}) do
+            local key = string.gsub(state, 'state[-a-z]*$', name)
+            redis.call('DEL', key .. ARGV[2])
+            redis.call('COPY', key .. ARGV[1], key .. ARGV[2])
+        end
+    end
+    return 1";
+
+pub struct Fleet {
+    pub gateways: [Gateway; 2],
+    workers: [Process; 2],
+    /// Before Redis, Postgres and NATS.
+    taps: [Tap; 3],
+    /// When Redis may have lost data.
+    pub redis_losses: Vec<Instant>,
+    pub world: World,
+}
+
+impl Fleet {
+    pub async fn start() -> Self {
+        let world = World::new().await;
+        let servers = &world.servers;
+        let taps =
+            [Tap::before(&servers.redis).await, Tap::before(&servers.postgres).await, Tap::before(&servers.nats).await];
+        let settings = [
+            ("REDIS_URL", &*taps[0].url),
+            ("DATABASE_URL", &taps[1].url),
+            ("NATS_URL", &taps[2].url),
+            ("GATEWAY_THREADS", "1"),
+            ("RECORD_BUDGET_MS", "50"),
+            ("REDIS_TIMEOUT_MS", "500"),
+            ("STRIPE_TIMEOUT_MS", "600"),
+            ("PAYMENT_LEASE_SECONDS", "1"),
+            ("PAYMENT_POLL_SECONDS", "1"),
+            ("PAYMENT_MAX_ATTEMPTS", "4"),
+            ("AUDIT_INTERVAL_SECONDS", "2"),
+        ];
+        let (first, second) = tokio::join!(world.gateway(&settings), world.gateway(&settings));
+        first.admin().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await.expect(200);
+        let workers = [world.worker(&settings), world.worker(&settings)];
+        Self { gateways: [first, second], workers, taps, redis_losses: Vec::new(), world }
+    }
+
+    /// Takes the snapshots that later faults go back to.
+    pub async fn remember_redis(&self) {
+        self.world.redis(&["EVAL", COPY_ITEMS, "0", "", "-old"]).await;
+        self.world.redis(&["SAVE"]).await;
+    }
+
+    /// Tries a command that another fault of the same step may make impossible.
+    async fn try_redis(&self, command: &[&str]) {
+        let _ =
+            tokio::time::timeout(std::time::Duration::from_secs(1), redis_at(&self.world.servers.redis.url, command))
+                .await;
+    }
+
+    /// `which` picks one of two gateways or workers.
+    pub async fn inflict(&mut self, fault: Fault, which: usize) {
+        use Fault::*;
+        let servers = &mut self.world.servers;
+        match fault {
+            KillGateway => self.gateways[which].process.kill(),
+            FreezeGateway => self.gateways[which].process.freeze(),
+            KillWorker => self.workers[which].kill(),
+            FreezeWorker => self.workers[which].freeze(),
+            KillPostgres => servers.postgres.process.kill(),
+            FreezePostgres => servers.postgres.process.freeze(),
+            RestartPostgres => servers.postgres.process.stop().await,
+            KillRedis => servers.redis.process.kill(),
+            FreezeRedis => servers.redis.process.freeze(),
+            RestartRedis => servers.redis.process.stop().await,
+            FlushRedis => self.try_redis(&["FLUSHALL"]).await,
+            RestoreRedisSnapshot => self.world.kill_redis_back_to_snapshot(),
+            RollRedisBackSilently => self.try_redis(&["EVAL", COPY_ITEMS, "0", "-old", ""]).await,
+            KillNats => servers.nats.process.kill(),
+            FreezeNats => servers.nats.process.freeze(),
+            RestartNats => servers.nats.process.stop().await,
+            DeleteStream => {
+                self.heal_servers().await;
+                let _ = self
+                    .world
+                    .nats()
+                    .await
+                    .delete_stream(format!("DOORBUSTER_{}", self.world.installation().await))
+                    .await;
+            }
+            CutConnections => self.taps.iter().for_each(Tap::cut),
+            // Only reserving sends a payment method to Redis.
+            LoseRedisReply => self.taps[0].lose_reply_to(b"pm_card"),
+            LosePostgresCommitReply => self.taps[1].lose_reply_to(b"COMMIT"),
+            ProviderSlow => self.world.provider(json!({ "latency_ms": 700 })).await,
+            ProviderDown => self.world.provider(json!({ "down": true })).await,
+            ProviderWrong => {
+                let lies = json!({ "fail_after_charge_percent": 60, "fail_before_charge_percent": 20, "cancel_percent": 10, "webhook_loss_percent": 50 });
+                self.world.provider(lies).await;
+            }
+            WebhooksRepeatedAndDelayed => {
+                self.world.provider(json!({ "webhook_repeats": 4, "webhook_delay_ms": 2_000 })).await
+            }
+            WebhooksLost => self.world.provider(json!({ "webhook_loss_percent": 100 })).await,
+        }
+        if matches!(fault, KillRedis | FlushRedis | RestoreRedisSnapshot | RollRedisBackSilently) {
+            self.redis_losses.push(Instant::now());
+        }
+    }
+
+    async fn heal_servers(&mut self) {
+        let servers = &mut self.world.servers;
+        for process in [&mut servers.redis.process, &mut servers.postgres.process, &mut servers.nats.process] {
+            process.thaw();
+            process.start().unwrap();
+        }
+        until("the servers are back", async || {
+            let postgres = <sqlx::PgConnection as sqlx::Connection>::connect(&servers.postgres.url).await;
+            let nats = doorbuster::local::process::is_listening(servers.nats.port).await;
+            postgres.is_ok() && nats && redis_at(&servers.redis.url, &["DBSIZE"]).await.is_ok()
+        })
+        .await;
+    }
+
+    pub async fn heal(&mut self) {
+        for process in self.gateways.iter_mut().map(|gateway| &mut gateway.process).chain(&mut self.workers) {
+            assert!(!process.log().contains("panicked"), "{}", process.log_tail());
+            process.thaw();
+            process.start().unwrap();
+        }
+        self.heal_servers().await;
+        let well = json!({
+            "latency_ms": 0, "down": false, "fail_after_charge_percent": 0, "fail_before_charge_percent": 0, "cancel_percent": 0,
+            "webhook_repeats": 0, "webhook_delay_ms": 0, "webhook_loss_percent": 0,
+        });
+        self.world.provider(well).await;
+    }
+}

@@ -1,0 +1,164 @@
+//! Redis Sentinel, Redis Cluster and a JetStream cluster, each with a node killed mid-sale.
+
+use std::process::Command;
+
+use doorbuster::local::process::{free_port, is_listening};
+use doorbuster::local::{Server, Site, start_nats, start_redis};
+
+use crate::harness::*;
+
+fn site(world: &World, name: &str, extra_config: String) -> Site {
+    Site { extra_config, ..Site::new(world.dir.path().join(name), PASSWORD).unwrap() }
+}
+
+async fn says(server: &Server, command: &[&str], words: &str) -> bool {
+    redis_at(&server.url, command).await.is_ok_and(|reply| reply.as_str().is_some_and(|reply| reply.contains(words)))
+}
+
+#[tokio::test]
+async fn a_sentinel_failover_that_loses_writes_oversells_nothing_and_misleads_no_winner() {
+    let mut world = World::new().await;
+    let primary_port = world.servers.redis.port;
+    world.redis(&["CONFIG", "SET", "repl-diskless-sync-delay", "0"]).await;
+    let replica = start_redis(&site(&world, "replica", format!("replicaof 127.0.0.1 {primary_port}"))).await.unwrap();
+    until("the replica is in step", async || says(&replica, &["INFO", "replication"], "master_link_status:up").await)
+        .await;
+    let (port, config) = (free_port().unwrap(), world.dir.path().join("sentinel.conf"));
+    let watch = format!(
+        "sentinel monitor shop 127.0.0.1 {primary_port} 1\nsentinel auth-pass shop {PASSWORD}\nsentinel down-after-milliseconds shop 3000"
+    );
+    std::fs::write(
+        &config,
+        format!("bind 127.0.0.1\nport {port}\nrequirepass {PASSWORD}\n{watch}\nsentinel failover-timeout shop 5000\n"),
+    )
+    .unwrap();
+    let mut command = Command::new(doorbuster::local::process::find_program("redis-server").unwrap());
+    command.arg(config).arg("--sentinel").current_dir(world.dir.path());
+    let sentinel = world.spawn_command("sentinel", command);
+    until("the sentinel knows the replica", async || is_listening(port).await && sentinel.log().contains("+slave"))
+        .await;
+    let url =
+        format!("redis-sentinel://:{PASSWORD}@127.0.0.1:{port}?sentinelServiceName=shop&sentinelPassword={PASSWORD}");
+    world.env.extend([("REDIS_URL".into(), url), ("REDIS_TIMEOUT_MS".into(), "2000".into())]);
+
+    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    gateway.create_sale(10, 2, json!({})).await;
+    gateway.crowd("replicated", 3).await;
+    world.redis(&["WAIT", "1", "20000"]).await;
+    redis_at(&replica.url, &["CONFIG", "SET", "masterauth", "wrong"]).await.unwrap();
+    world.redis(&["CLIENT", "KILL", "TYPE", "replica"]).await;
+    let winners = gateway.crowd("lost", 3).await;
+    world.servers.redis.process.kill();
+
+    let retries = gateway.crowd("lost", 3).await;
+    assert!(retries.iter().zip(&winners).all(|(retry, won)| retry.status == 200 && retry.body["id"] == won.body["id"]));
+    gateway.crowd("late", 10).await;
+    gateway.until_counts([10, 10, 0]).await;
+    assert_eq!(world.rows("orders").await, 10);
+    gateway.cancel(&winners[0].body).await.expect(200);
+    gateway.until_counts([10, 9, 1]).await;
+}
+
+/// Three primaries with a replica each, and `REDIS_URL` set to them.
+pub async fn redis_cluster(world: &mut World) -> Vec<Server> {
+    let node = async |number| {
+        let config = format!(
+            "cluster-enabled yes\ncluster-port {}\ncluster-node-timeout 3000\nrepl-diskless-sync-delay 0",
+            free_port().unwrap()
+        );
+        start_redis(&site(
+            world,
+            &format!("node{number}"),
+            config + "\ncluster-replica-validity-factor 0\nrepl-ping-replica-period 1",
+        ))
+        .await
+        .unwrap()
+    };
+    let nodes = join_all((0..6).map(node)).await;
+    let addresses: Vec<_> = nodes.iter().map(|node| format!("127.0.0.1:{}", node.port)).collect();
+    let mut create = Command::new("redis-cli");
+    create.env("REDISCLI_AUTH", PASSWORD).args(["--cluster", "create"]).args(&addresses).args([
+        "--cluster-replicas",
+        "1",
+        "--cluster-yes",
+    ]);
+    let created = Ran::of(create).await;
+    assert!(created.ok, "{created:?}");
+    for node in &nodes {
+        until("the cluster is up", async || says(node, &["CLUSTER", "INFO"], "cluster_state:ok").await).await;
+        let in_step = async || {
+            says(node, &["INFO"], "master_link_status:up").await || says(node, &["INFO"], "state=online").await
+        };
+        until("its replicas are in step", in_step).await;
+    }
+    let url = format!("redis-cluster://:{PASSWORD}@{}?node={}&node={}", addresses[0], addresses[1], addresses[2]);
+    world.env.extend([("REDIS_URL".into(), url), ("REDIS_TIMEOUT_MS".into(), "2000".into())]);
+    nodes
+}
+
+/// Kills the primary that has the first item.
+pub async fn kill_item_primary(nodes: &mut [Server]) {
+    for node in nodes {
+        let has_item =
+            redis_at(&node.url, &["KEYS", "*{item:1}:state"]).await.is_ok_and(|keys| keys.array_len() == Some(1));
+        if has_item && says(node, &["INFO", "replication"], "role:master").await {
+            return node.process.kill();
+        }
+    }
+    panic!("no primary has the item");
+}
+
+#[tokio::test]
+async fn a_redis_cluster_keeps_selling_after_it_loses_the_items_primary() {
+    let mut world = World::new().await;
+    let mut nodes = redis_cluster(&mut world).await;
+    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    gateway.create_sale(30, 1, json!({})).await;
+    let winners = gateway.crowd("early", 20).await;
+    for node in &nodes[..3] {
+        assert!(
+            redis_at(&node.url, &["DBSIZE"]).await.unwrap().as_i64() > Some(0),
+            "clients' windows are spread over the primaries"
+        );
+    }
+    kill_item_primary(&mut nodes).await;
+
+    gateway.crowd("late", 30).await;
+    gateway.until_counts([30, 30, 0]).await;
+    assert_eq!(gateway.crowd("early", 1).await[0].body["id"], winners[0].body["id"]);
+    gateway.act(&winners[0].body, "pay", json!({ "payment_method": VISA })).await.expect(202);
+    gateway.until_status(&winners[0].body, "confirmed").await;
+    gateway.cancel(&winners[1].body).await.expect(200);
+    gateway.until_counts([30, 29, 1]).await;
+}
+
+#[tokio::test]
+async fn a_jetstream_cluster_keeps_paying_after_it_loses_its_leader() {
+    let (world, gateway) = World::selling(40, 1).await;
+    let ports = [(); 3].map(|()| free_port().unwrap());
+    let routes = ports.map(|port| format!("\"nats://127.0.0.1:{port}\"")).join(", ");
+    let node = async |(number, port)| {
+        let config = format!(
+            "server_name: n{number}\ncluster {{ name: shop, listen: \"127.0.0.1:{port}\", routes: [{routes}] }}"
+        );
+        start_nats(&site(&world, &format!("nats{number}"), config)).await.unwrap()
+    };
+    let mut nodes = join_all(ports.into_iter().enumerate().map(node)).await;
+    let urls = nodes.iter().map(|node| node.url.as_str()).collect::<Vec<_>>().join(",");
+    let _worker = world.worker(&[("NATS_URL", &urls), ("NATS_REPLICAS", "3"), ("PAYMENT_MAX_CONCURRENCY", "2")]);
+    gateway.until_status(&gateway.pays("first", VISA).await, "confirmed").await;
+
+    world.provider(json!({ "latency_ms": 100 })).await;
+    let buyers: Vec<_> = (0..39).map(|number| format!("b{number}")).collect();
+    join_all(buyers[..20].iter().map(|buyer| gateway.pays(buyer, VISA))).await;
+    let options = async_nats::ConnectOptions::with_user_and_password("doorbuster".into(), PASSWORD.into());
+    let stream = async_nats::jetstream::new(options.connect(&nodes[0].url).await.unwrap());
+    let stream = stream.get_stream(format!("DOORBUSTER_{}", world.installation().await)).await.unwrap();
+    let cluster = stream.cached_info().cluster.clone().unwrap();
+    assert_eq!(cluster.replicas.len(), 2);
+    nodes[cluster.leader.unwrap()[1..].parse::<usize>().unwrap()].process.kill();
+    join_all(buyers[20..].iter().map(|buyer| gateway.pays(buyer, VISA))).await;
+
+    world.until_rows("orders WHERE status = 'confirmed'", 40).await;
+    gateway.audit_is_clean().await;
+}

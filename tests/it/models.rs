@@ -1,0 +1,236 @@
+//! Random operations against the real scripts and tables, and against models that are too simple to be wrong.
+//! Each failure names its seed.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use bytes::{Buf, BufMut};
+use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
+use doorbuster::domain::reservation::{Purchase, Refusal, Reservation, Stamp};
+use doorbuster::domain::status::{RefundStatus, Status};
+use doorbuster::inventory::redis::{Args, Redis, Script};
+use doorbuster::inventory::{Shelf, Synced, Verdict};
+use doorbuster::store::Store;
+use doorbuster::store::refunds::RefundReport;
+use doorbuster::store::shopper::PayWith;
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use crate::harness::*;
+
+/// The stores of a sale whose item has this stock and limit, with no gateway running.
+async fn stores(stock: u32, limit: u32) -> (World, Store, Redis) {
+    let (world, _) = World::selling(stock, limit).await;
+    let store = Store::new(&world.servers.postgres.url.clone().into(), 4).unwrap();
+    let redis =
+        Redis::connect(&world.servers.redis.url.clone().into(), &world.installation().await, PATIENCE).await.unwrap();
+    (world, store, redis)
+}
+
+fn purchase(buyer: String, key: u32, quantity: i32) -> Purchase {
+    let (id, key) = (OrderId::new(ItemId(1), chrono::Utc::now()), RequestKey::new(&buyer, &key.to_be_bytes()));
+    Purchase { id, buyer, key, quantity, payment_method: None, customer: None, vip: false, request_id: "model".into() }
+}
+
+#[tokio::test]
+async fn the_stock_scripts_agree_with_a_list_of_orders() {
+    let (_world, store, redis) = stores(5, 3).await;
+    let (shelf, mut terms) = (Shelf::new(&redis, ItemId(1)), store.terms(&[ItemId(1)]).await.unwrap().remove(0));
+    let template =
+        Reservation { purchase: purchase("template".into(), 0, 1), stamp: Stamp { price: 1, limit: 1, epoch: 1 } };
+    store.record(ItemId(1), &[template.clone().into()]).await.unwrap();
+    let template = store.order(template.purchase.id).await.unwrap().unwrap();
+
+    let (mut random, mut stock) = (StdRng::seed_from_u64(1), 5);
+    let mut orders: Vec<(Purchase, bool)> = Vec::new();
+    let held = |orders: &[(Purchase, bool)], buyer: Option<&str>| -> i64 {
+        orders
+            .iter()
+            .filter(|(order, live)| *live && buyer.is_none_or(|buyer| buyer == order.buyer))
+            .map(|(order, _)| i64::from(order.quantity))
+            .sum()
+    };
+    for step in 0..1_500 {
+        match random.random_range(0..4) {
+            0 => {
+                let new = |_| {
+                    purchase(
+                        format!("b{}", random.random_range(0..4)),
+                        random.random_range(step / 8..step / 8 + 6),
+                        random.random_range(1..=3),
+                    )
+                };
+                let batch: Vec<_> = (0..6).map(new).collect();
+                let verdicts = shelf.reserve(&batch, u32::MAX).await.unwrap().unwrap().verdicts;
+                for (asked, verdict) in batch.into_iter().zip(verdicts) {
+                    let (free, quantity) = (stock - held(&orders, None), i64::from(asked.quantity));
+                    let agrees = match orders.iter().find(|(order, _)| order.key == asked.key) {
+                        Some((first, live)) => {
+                            matches!(verdict, Verdict::Journaled(known) if known.id == first.id && known.ending.is_none() == *live)
+                        }
+                        None if held(&orders, Some(&asked.buyer)) + quantity > 3 => {
+                            matches!(verdict, Verdict::Refused(Refusal::LimitReached(_)))
+                        }
+                        None if free == 0 => verdict == Verdict::Refused(Refusal::SoldOut),
+                        None if quantity > free => verdict == Verdict::Refused(Refusal::InsufficientStock),
+                        None => matches!(verdict, Verdict::Won(_)),
+                    };
+                    assert!(agrees, "step {step}: {asked:?} got {verdict:?}");
+                    orders.extend(matches!(verdict, Verdict::Won(_)).then_some((asked, true)));
+                }
+            }
+            1 | 2 if !orders.is_empty() => {
+                // Often one that has been released already.
+                let recent = orders.len().saturating_sub(12)..orders.len();
+                let (order, live) = &mut orders[random.random_range(recent)];
+                let (id, buyer, request_key) = (order.id, order.buyer.clone(), order.key);
+                let ended = doorbuster::domain::order::Order {
+                    id,
+                    buyer,
+                    request_key,
+                    status: Status::Expired,
+                    ..template.clone()
+                };
+                shelf.release(terms.epoch, &[ended]).await.unwrap().unwrap();
+                *live = false;
+            }
+            _ => {
+                let (add, remove) = (random.random_range(0..3), random.random_range(0..3));
+                (terms.added, stock) = (terms.added + add, stock + add);
+                let fits = remove <= stock - held(&orders, None);
+                assert_eq!(
+                    shelf.sync(&terms, remove).await.unwrap().unwrap() != Synced::InsufficientStock,
+                    fits,
+                    "step {step}"
+                );
+                stock -= if fits { remove } else { 0 };
+            }
+        }
+        assert_eq!(shelf.inspect(0).await.unwrap().unwrap().free, stock - held(&orders, None), "step {step}");
+    }
+    assert!(orders.len() > 20);
+}
+
+#[tokio::test]
+async fn the_window_agrees_with_a_list_of_times() {
+    const WINDOW_MS: u64 = 600_000;
+    let (_world, _, redis) = stores(0, 1).await;
+    // The real script on a clock that we set.
+    let source = concat!(include_str!("../../lua/client_log.lua"), include_str!("../../lua/window.lua"));
+    let script = Script::new(source.replace("redis.call('TIME')", "{ 0, ARGV[5] * 1000 }").leak());
+    // Under the high limit the log is coarsened, and may then refuse a little early but never admit too much.
+    for (seed, limit, longest_step, slack) in
+        [(1, 1, 400_000, 0), (2, 7, 60_000, 0), (3, 100, 9_000, 0), (4, 3_000, 200, WINDOW_MS / 128)]
+    {
+        let (mut random, mut now) = (StdRng::seed_from_u64(seed), 1_000_000);
+        let mut admitted = BTreeMap::<_, Vec<u64>>::new();
+        for _ in 0..if slack == 0 { 300 } else { 7_000 } {
+            now += random.random_range(0..=longest_step / 100) * 100;
+            let keys: Vec<_> =
+                (0..random.random_range(1..5)).map(|_| redis.key(seed, random.random_range(0..2))).collect();
+            let mut limits = Vec::new();
+            keys.iter().for_each(|_| limits.put_slice(&[&u32::to_be_bytes(limit)[..], &[0]].concat()));
+            let args = Args::default().int(WINDOW_MS as i64).int(23).int(45).bytes(limits).int(now as i64);
+            let mut verdicts = redis.run(&script, &keys, args).await.unwrap().bytes().unwrap();
+            for key in keys {
+                let times = admitted.entry(key).or_default();
+                let within = |window| (times.len() - times.partition_point(|time| time + window <= now)) as u32;
+                let (passed, left, _) = (verdicts.get_u8() == b'p', verdicts.get_u32(), verdicts.get_u32());
+                let counted = if passed { limit - left - 1 } else { limit };
+                assert!((within(WINDOW_MS)..=within(WINDOW_MS + slack)).contains(&counted), "seed {seed} at {now}");
+                times.extend(passed.then_some(now));
+            }
+        }
+    }
+}
+
+#[derive(Debug, Default, PartialEq)]
+struct Life {
+    status: &'static str,
+    has_method: bool,
+    has_intent: bool,
+    received: bool,
+    refund: Option<RefundStatus>,
+    holds: bool,
+}
+
+#[tokio::test]
+async fn any_order_of_events_leaves_an_order_where_the_model_does() {
+    let (world, store, _) = stores(1_000, 1).await;
+    let mut held = 0;
+    for seed in 0..60 {
+        let (mut random, buyer) = (StdRng::seed_from_u64(seed), seed.to_string());
+        let reservation =
+            Reservation { purchase: purchase(buyer.clone(), 0, 1), stamp: Stamp { price: 1999, limit: 1, epoch: 1 } };
+        let id = reservation.purchase.id;
+        store.record(ItemId(1), &[reservation.into()]).await.unwrap();
+        let (mut model, mut cancelling) = (Life { status: "pending", holds: true, ..Life::default() }, false);
+        for step in 0..25 {
+            let (open, in_progress) = (model.status == "pending", model.status == "payment_in_progress");
+            match random.random_range(0..20) {
+                0..4 => {
+                    let _ = store.pay(id, &buyer, PayWith { method: VISA, customer: None, request_id: "" }).await;
+                    model.has_method |= open;
+                }
+                4..8 => {
+                    store.claim(&[id], Duration::ZERO, Duration::from_secs(3_600)).await.unwrap();
+                    model.status = if open && model.has_method { "payment_in_progress" } else { model.status };
+                }
+                8..12 => {
+                    store.attach_intents(&[id], &["pi".into()]).await.unwrap();
+                    model.has_intent |= in_progress;
+                }
+                12 => {
+                    let _ = store.cancel(id, &buyer).await;
+                    cancelling |= in_progress;
+                    model.status = if open || in_progress && !model.has_intent { "cancelled" } else { model.status };
+                }
+                13 => {
+                    store.settle_unpaid(id, Some("pi"), "model").await.unwrap();
+                    model.status = if in_progress && model.has_intent {
+                        ["failed", "cancelled"][usize::from(cancelling)]
+                    } else {
+                        model.status
+                    };
+                }
+                14..16 if model.has_intent => {
+                    store.settle_paid(&[id], "model").await.unwrap();
+                    model.refund =
+                        if in_progress || model.received { model.refund } else { Some(RefundStatus::Pending) };
+                    (model.status, model.received) = (if in_progress { "confirmed" } else { model.status }, true);
+                }
+                16..18 => {
+                    let _ = store.request_refund(id, true).await;
+                    model.refund = model.refund.or(model.received.then_some(RefundStatus::Pending));
+                }
+                _ => {
+                    let report = RefundReport { id: Some("re".into()), status: RefundStatus::Succeeded, failure: None };
+                    store.settle_refund(id, 1, &report).await.unwrap();
+                    model.refund = model.refund.map(|_| RefundStatus::Succeeded);
+                    model.status =
+                        if model.refund.is_some() && model.status == "confirmed" { "refunded" } else { model.status };
+                }
+            }
+            model.holds = matches!(model.status, "pending" | "payment_in_progress" | "confirmed");
+            let (order, free) =
+                (store.order(id).await.unwrap().unwrap(), store.terms(&[ItemId(1)]).await.unwrap()[0].free);
+            let (payment, holds) = (order.payment, 1_000 - free == held + 1);
+            let (has_method, has_intent) = (payment.payment_method.is_some(), payment.intent_id.is_some());
+            let actual = Life {
+                status: order.status.into(),
+                has_method,
+                has_intent,
+                received: payment.received,
+                refund: payment.refund_status,
+                holds,
+            };
+            assert_eq!(actual, model, "seed {seed}, step {step}");
+        }
+        held += i64::from(model.holds);
+    }
+    assert!(store.audit(PATIENCE).await.unwrap().is_empty());
+    assert!(
+        world.rows("orders WHERE status = 'refunded'").await > 0
+            && world.rows("ledger WHERE account = 'owed_to_buyers'").await > 0
+    );
+}

@@ -1,0 +1,75 @@
+//! TLS and credentials to all three servers, and to the shop.
+
+use std::process::Command;
+
+use doorbuster::local::process::{find_program, free_port};
+use doorbuster::local::{Postgres, Site, start_nats, start_redis};
+
+use crate::harness::*;
+
+const MAKE_CERTIFICATES: &str = "
+    key='-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2'
+    openssl req -x509 $key -subj /CN=authority -keyout ca.key -out ca.pem
+    openssl req -x509 $key -subj /CN=stranger -keyout stranger.key -out stranger.pem
+    openssl req -x509 $key -subj /CN=server -keyout server.key -out server.pem -CA ca.pem -CAkey ca.key \
+        -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE";
+
+#[tokio::test]
+async fn a_sale_runs_over_verified_tls_with_credentials() {
+    if find_program("openssl").is_none() {
+        return skip("openssl is not installed");
+    }
+    let world = World::new().await;
+    let mut openssl = Command::new("sh");
+    openssl.args(["-ec", MAKE_CERTIFICATES]).current_dir(world.dir.path());
+    assert!(Ran::of(openssl).await.ok);
+    let file = |name: &str| world.dir.path().join(name).display().to_string();
+    let (certificate, key, authority) = (file("server.pem"), file("server.key"), file("ca.pem"));
+    let site =
+        |name: &str, extra_config| Site { extra_config, ..Site::new(world.dir.path().join(name), PASSWORD).unwrap() };
+
+    let port = free_port().unwrap();
+    let config = format!(
+        "tls-port {port}\ntls-cert-file {certificate}\ntls-key-file {key}\ntls-auth-clients no\nuser shop on >p@ss ~* +@all"
+    );
+    let _redis = start_redis(&site("secure-redis", config)).await.unwrap();
+    let nats = start_nats(&site(
+        "secure-nats",
+        format!("tls {{ cert_file: \"{certificate}\", key_file: \"{key}\", timeout: 30 }}"),
+    ))
+    .await
+    .unwrap();
+    let postgres = Postgres::at(&world.dir.path().join("postgres")).unwrap();
+    for (name, path) in [("data/server.crt", &certificate), ("data/server.key", &key)] {
+        postgres.write(name, &std::fs::read_to_string(path).unwrap()).unwrap();
+    }
+    world.execute("ALTER SYSTEM SET ssl = on").await;
+    world.execute("SELECT pg_reload_conf()").await;
+
+    let (redis_url, nats_url) =
+        (format!("rediss://shop:p%40ss@127.0.0.1:{port}"), nats.url.replace("nats://", "tls://"));
+    let database_url = format!("{}?sslmode=verify-full", world.servers.postgres.url);
+    let secure = [
+        ("REDIS_URL", &*redis_url),
+        ("NATS_URL", &nats_url),
+        ("DATABASE_URL", &database_url),
+        ("SSL_CERT_FILE", &authority),
+    ];
+    let (gateway, _worker) = (world.gateway(&secure).await, world.worker(&secure));
+    gateway.create_sale(1, 1, json!({})).await;
+    gateway.until_status(&gateway.pays("ann", VISA).await, "confirmed").await;
+    assert_eq!(
+        world
+            .rows("pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'doorbuster' AND NOT ssl")
+            .await,
+        0
+    );
+
+    let stranger = file("stranger.pem");
+    world.run(&["audit"], &[secure[0], ("SSL_CERT_FILE", &stranger)]).await.fails_saying("Redis");
+    world.run(&["audit"], &[secure[2], ("SSL_CERT_FILE", &stranger)]).await.fails_saying("Postgres");
+    let wrong_password =
+        world.run(&["work"], &[("DATABASE_URL", &world.servers.postgres.url.replace(PASSWORD, "hunter2"))]).await;
+    wrong_password.fails_saying("password authentication failed");
+    assert!(!wrong_password.err.contains("hunter2"));
+}
