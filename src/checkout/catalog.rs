@@ -143,7 +143,7 @@ struct Refresh {
 impl Batch for Refresh {
     type Request = ();
     type Answer = ();
-    const NAME: &'static str = "requests for unknown sales";
+    const NAME: &'static str = "catalog reads";
     const MAX_BATCH: usize = 4_096;
     const MAX_QUEUED: usize = 4_096;
 

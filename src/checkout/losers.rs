@@ -93,7 +93,7 @@ impl Losers {
 impl Batch for Probe {
     type Request = Arc<str>;
     type Answer = bool;
-    const NAME: &'static str = "buyers";
+    const NAME: &'static str = "sold-out checks";
     const MAX_BATCH: usize = 2_048;
     const MAX_QUEUED: usize = 16_384;
 

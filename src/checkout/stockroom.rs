@@ -1,8 +1,10 @@
 //! Both stores together: whatever must keep Redis and Postgres in step.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
+use parking_lot::Mutex;
 
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::reservation::Reservation;
@@ -23,6 +25,7 @@ const MAX_RELEASE_BATCH: usize = 500;
 pub struct Stockroom {
     pub store: Store,
     pub redis: Redis,
+    known_items: Arc<Mutex<Vec<ItemId>>>,
 }
 
 pub(super) fn keeps_going_stale() -> Fault {
@@ -30,6 +33,22 @@ pub(super) fn keeps_going_stale() -> Fault {
 }
 
 impl Stockroom {
+    pub fn new(store: Store, redis: Redis) -> Self {
+        Self { store, redis, known_items: Arc::default() }
+    }
+
+    /// Every item that may have keys in Redis.
+    pub async fn cached_items(&self) -> Result<Vec<Terms>> {
+        let terms = self.store.cached_items().await?;
+        *self.known_items.lock() = terms.iter().map(|terms| terms.item).collect();
+        Ok(terms)
+    }
+
+    /// The items that [`Self::cached_items`] last found.
+    pub fn known_items(&self) -> Vec<ItemId> {
+        self.known_items.lock().clone()
+    }
+
     pub fn shelf(&self, item: ItemId) -> Shelf {
         Shelf::new(&self.redis, item)
     }

@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 use super::env_file::{self, Settings};
 use super::output::say;
 use super::serve::{GatewayOptions, Serve};
-use super::settings::{Database, Provider, Stores};
+use super::settings::{Database, Monitoring, Provider, Stores};
 use super::startup::stop_signal;
 use super::work::{Work, WorkerOptions};
 use crate::checkout::Stockroom;
@@ -47,6 +47,8 @@ pub struct Dev {
     gateway: GatewayOptions,
     #[command(flatten)]
     worker: WorkerOptions,
+    #[command(flatten)]
+    monitoring: Monitoring,
 }
 
 impl Dev {
@@ -113,12 +115,15 @@ impl Dev {
             nats_replicas: 1,
             provider: provider.clone(),
             worker: self.worker,
+            monitoring: Monitoring::default(),
         };
         let serve = Serve {
             gateway: self.gateway,
             stores,
             provider,
             stripe_webhook_secret: vec![secret("STRIPE_WEBHOOK_SECRET")],
+            monitoring: self.monitoring,
+            sample_shop: true,
         };
         serve.settings()?;
         work.worker.notify()?;
@@ -223,6 +228,9 @@ async fn set_up_shop(stockroom: &Stockroom, admin_password: &str) -> Result<()> 
 fn greet(url: &str, dir: &Path, admin_password: &str, shopper_token: &str) {
     say(format_args!(
         "Doorbuster is ready at {url}\n\n  \
+         Sample shop   {url}/shop\n  \
+         API           {url}/docs\n  \
+         Console       {url}/console\n  \
          Admin login   admin / {admin_password}\n  \
          Settings      {}\n\n\
          Buy from the sample sale:\n\n  \

@@ -1,15 +1,21 @@
 //! The command line: a file for each command.
 
 mod audit;
+mod block;
+mod dead_letters;
 mod dev;
+mod doctor;
 mod env_file;
 mod eval_timing;
 mod loadtest;
 mod logging;
 mod output;
+mod remote;
+mod sales;
 mod sandbox;
 mod serve;
 mod settings;
+mod shadow;
 mod startup;
 mod token;
 mod users;
@@ -50,12 +56,24 @@ enum Command {
     Token(token::Token),
     /// Check the promises against the stores, and exit with 1 on a violation
     Audit(audit::Audit),
+    /// Check the settings in the environment, the servers and the Stripe key, and say what to fix
+    Doctor(doctor::Doctor),
+    /// Create, list, pause, restock and export sales
+    Sales(sales::Sales),
+    /// Block and unblock addresses and user agents, and import blocklists
+    Block(block::Block),
+    /// Turn shadow mode on or off, and see what the guard would have refused
+    Shadow(shadow::Shadow),
+    /// List and replay work that has used up its attempts
+    DeadLetters(dead_letters::DeadLetters),
     /// Create and change accounts, the first admin among them
     Users(users::Users),
     /// Rehearse a drop against a running gateway
     Loadtest(Box<loadtest::Loadtest>),
     /// Measure the timing detector against recordings of people and simulated bots
     EvalTiming(eval_timing::EvalTiming),
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
 }
 
 /// Runs the program with the process's arguments.
@@ -87,6 +105,17 @@ fn run() -> Result<()> {
             Command::Sandbox(sandbox) => sandbox.run().await,
             Command::Token(token) => token.run(),
             Command::Audit(audit) => audit.run().await,
+            Command::Doctor(doctor) => doctor.run().await,
+            Command::Sales(sales) => sales.run().await,
+            Command::Block(block) => block.run().await,
+            Command::Shadow(shadow) => shadow.run().await,
+            Command::DeadLetters(letters) => letters.run().await,
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "doorbuster", &mut script);
+                output::say(String::from_utf8_lossy(&script));
+                Ok(())
+            }
             Command::Users(users) => users.run().await,
             Command::Loadtest(loadtest) => loadtest.run().await,
             Command::EvalTiming(evaluation) => evaluation.run(),
@@ -95,4 +124,33 @@ fn run() -> Result<()> {
     // A name lookup that hangs must not keep the process alive.
     runtime.shutdown_background();
     result
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    /// Each setting's name and default.
+    fn settings(command: &clap::Command, found: &mut BTreeMap<String, Option<String>>) {
+        for arg in command.get_arguments() {
+            let default = arg.get_default_values().first().map(|value| value.to_string_lossy().into_owned());
+            found.extend(arg.get_env().map(|name| (name.to_string_lossy().into_owned(), default)));
+        }
+        command.get_subcommands().for_each(|subcommand| settings(subcommand, found));
+    }
+
+    #[test]
+    fn the_settings_page_has_every_setting_with_its_default_and_no_other() {
+        Cli::command().debug_assert();
+        let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/settings.md")).unwrap();
+        let rows = page.lines().filter_map(|line| line.strip_prefix("| `")?.split_once("` |"));
+        let default =
+            |rest: &str| Some(rest.split('|').next()?.trim().strip_prefix('`')?.strip_suffix('`')?.to_owned());
+        let documented: BTreeMap<_, _> = rows.map(|(name, rest)| (name.to_owned(), default(rest))).collect();
+        let mut actual = BTreeMap::new();
+        settings(&Cli::command(), &mut actual);
+        assert_eq!(documented, actual);
+    }
 }

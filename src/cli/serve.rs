@@ -9,7 +9,7 @@ use ipnet::IpNet;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
-use super::settings::{Provider, Stores, count, millis, named, seconds, switch, web_url};
+use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, switch, web_url};
 use super::startup::{patiently, stop_signal};
 use crate::checkout::{BuyLimits, Stockroom};
 use crate::domain::address::parse_network;
@@ -18,6 +18,8 @@ use crate::guard::client_address::TrustedProxies;
 use crate::guard::policy::{Policy, PolicyFields};
 use crate::guard::tokens::{Signer, Tokens};
 use crate::guard::{FailMode, GuardSettings, JwksSettings};
+use crate::http::cors::Cors;
+use crate::http::monitor::Monitor;
 use crate::http::proxy::Proxy;
 use crate::http::server::{self, ServerLimits};
 use crate::http::{Gateway, GatewaySettings};
@@ -34,6 +36,10 @@ pub struct Serve {
     /// Verifies Stripe's webhooks. Give several, separated by commas, while rotating
     #[arg(long, env, hide_env_values = true, value_delimiter = ',')]
     pub stripe_webhook_secret: Vec<Secret>,
+    #[command(flatten)]
+    pub monitoring: Monitoring,
+    #[arg(skip)]
+    pub sample_shop: bool,
 }
 
 #[derive(Args, Clone)]
@@ -57,6 +63,9 @@ pub struct GatewayOptions {
     /// Holds of one item that may wait for Postgres before buyers get 503
     #[arg(long, env, default_value = "100000", value_parser = count(10_000_000))]
     max_backlog: u32,
+    /// Origins whose pages may call the API, separated by commas; * for all
+    #[arg(long, env, value_delimiter = ',', value_parser = origin)]
+    cors_origins: Vec<String>,
     /// Where /gateway/* is proxied
     #[arg(long, env, value_parser = web_url)]
     upstream_url: Option<url::Url>,
@@ -139,6 +148,14 @@ fn proxy_network(text: &str) -> Result<Option<IpNet>, &'static str> {
     if text.is_empty() { Ok(None) } else { parse_network(text).map(Some).ok_or("must be an address or a CIDR") }
 }
 
+/// As a browser writes it: no path, and no port that is the default.
+fn origin(text: &str) -> Result<String, &'static str> {
+    match text.trim() {
+        plain @ ("" | "*") => Ok(plain.to_owned()),
+        url => Ok(web_url(url)?.origin().ascii_serialization()),
+    }
+}
+
 fn error_rate(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|rate| (1e-9..1.0).contains(rate)).ok_or("must be at least 0.000000001 and below 1")
 }
@@ -207,6 +224,8 @@ impl Serve {
                 .transpose()?,
             stripe: self.provider.client()?,
             webhook_secrets: webhook_secrets.filter(|secret| !secret.expose().is_empty()).collect(),
+            cors: Cors(options.cors_origins.iter().filter(|origin| !origin.is_empty()).cloned().collect()),
+            sample_shop: self.sample_shop,
             stuck_after: self.stores.audit_stuck_after_seconds,
             database_connections: self.stores.database.database_connections as usize,
         })
@@ -229,13 +248,14 @@ impl Serve {
             max_connections: self.gateway.max_connections as usize,
             read_timeout: self.gateway.read_timeout_seconds,
         };
+        self.monitoring.start(Monitor { traffic: Some(gateway.traffic.clone()), fleet: None })?;
         server::serve(gateway, listener, limits, stop).await
     }
 
     pub async fn run(self) -> Result<()> {
         // A bad setting or a taken port should stop the start now, not after the wait for the stores.
         self.settings()?;
-        drop(server::listen(self.gateway.listen, "LISTEN")?);
+        drop((server::listen(self.gateway.listen, "LISTEN")?, self.monitoring.listen()?));
         let stop = stop_signal()?;
         let Some(gateway) = stop.run_until_cancelled(async { self.load(&self.stores.wait().await?).await }).await
         else {

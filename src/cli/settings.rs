@@ -6,6 +6,7 @@ use anyhow::{Result, anyhow};
 use clap::builder::{BoolishValueParser, TypedValueParser};
 use clap::{Args, value_parser};
 
+use crate::http::monitor::Monitor;
 use crate::payments::stripe::Stripe;
 use crate::store::Store;
 use crate::support::secret::Secret;
@@ -70,6 +71,27 @@ pub struct Stores {
     /// How long work may be overdue before the audit calls it stuck
     #[arg(long, env, default_value = "3600", value_parser = seconds(7 * 86_400))]
     pub audit_stuck_after_seconds: Duration,
+}
+
+#[derive(Args, Clone, Default)]
+#[command(next_help_heading = "Monitoring")]
+pub struct Monitoring {
+    /// The address of /metrics and /health
+    #[arg(long, env)]
+    metrics_listen: Option<std::net::SocketAddr>,
+}
+
+impl Monitoring {
+    pub fn listen(&self) -> Result<Option<tokio::net::TcpListener>> {
+        self.metrics_listen.map(|address| crate::http::server::listen(address, "METRICS_LISTEN")).transpose()
+    }
+
+    pub fn start(&self, monitor: Monitor) -> Result<()> {
+        if let Some(listener) = self.listen()? {
+            tokio::spawn(monitor.serve(listener));
+        }
+        Ok(())
+    }
 }
 
 #[derive(Args, Clone)]

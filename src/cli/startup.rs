@@ -66,7 +66,7 @@ impl Stores {
         let redis = Redis::connect(&self.redis_url, &installation, self.redis_timeout_ms).await?;
         // It accepts connections while it is still loading its data.
         redis.ping().await?;
-        Ok(Stockroom { store: store.clone(), redis })
+        Ok(Stockroom::new(store.clone(), redis))
     }
 
     /// For a command that runs once: no waiting, and no change to the schema.

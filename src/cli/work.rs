@@ -6,9 +6,10 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use clap::{Args, value_parser};
 
-use super::settings::{Provider, Stores, count, millis, named, seconds, web_url};
+use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, web_url};
 use super::startup::{patiently, stop_signal};
 use crate::checkout::Stockroom;
+use crate::http::monitor::Monitor;
 use crate::jobs::Upkeep;
 use crate::jobs::audit::Auditor;
 use crate::payments::gate::{Gate, GateSettings};
@@ -36,6 +37,8 @@ pub struct Work {
     pub provider: Provider,
     #[command(flatten)]
     pub worker: WorkerOptions,
+    #[command(flatten)]
+    pub monitoring: Monitoring,
 }
 
 #[derive(Args, Clone)]
@@ -145,12 +148,14 @@ impl Work {
         named("NATS_URL", Queue::check_url(&self.nats_url))?;
         self.provider.required_client()?;
         self.worker.notify()?;
+        drop(self.monitoring.listen()?);
         let stop = stop_signal()?;
         let Some(upkeep) = stop.run_until_cancelled(async { self.upkeep(self.stores.wait().await?).await }).await
         else {
             return Ok(());
         };
         let upkeep = upkeep?;
+        self.monitoring.start(Monitor { traffic: None, fleet: Some(upkeep.gauges()) })?;
         tracing::info!("working");
         upkeep.run(stop).await;
         Ok(())

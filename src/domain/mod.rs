@@ -4,6 +4,7 @@ pub mod address;
 pub mod admission;
 pub mod identity;
 pub mod ids;
+pub mod item_sheet;
 pub mod money;
 pub mod order;
 pub mod reservation;

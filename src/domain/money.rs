@@ -52,6 +52,14 @@ impl Currency {
         }
     }
 
+    /// Takes this currency's own code or symbol off a price, as a spreadsheet formats one.
+    pub fn strip_sign(self, price: &str) -> &str {
+        let symbol = iso_currency::Currency::from_code(self.code).map(|iso| iso.symbol().symbol).unwrap_or_default();
+        let stripped =
+            [self.code, &symbol].into_iter().find_map(|sign| price.strip_prefix(sign).or(price.strip_suffix(sign)));
+        stripped.unwrap_or(price).trim()
+    }
+
     /// Writes minor units with the currency's own number of decimals.
     pub fn format(self, minor: i64) -> String {
         Decimal::new(minor, self.decimals).to_string()

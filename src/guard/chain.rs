@@ -20,6 +20,7 @@ use super::window::{Quota, Verdict};
 use super::{Caller, Denial, FailMode, Guard, timing};
 use crate::domain::identity::Role;
 use crate::support::fault::Result;
+use crate::support::metrics::METRICS;
 
 /// Who may call a route.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -84,8 +85,10 @@ impl Guard {
             self.refuse(policy, Rule::SoftBlockedIp, caller, Denial::SoftBlocked { retry_after })?;
         }
         // A watching rule leaves this to the window, which would otherwise note the request a second time.
-        if policy.mode(Rule::RateLimit) == Mode::Enforce {
-            rules.flood.admit(Client::of(caller)).map_err(|wait| flooding(policy, caller, wait))?;
+        if policy.mode(Rule::RateLimit) == Mode::Enforce
+            && let Err(wait) = rules.flood.admit(Client::of(caller))
+        {
+            self.refuse(policy, Rule::RateLimit, caller, flooding(policy, caller, wait))?;
         }
         Ok(())
     }
@@ -165,6 +168,7 @@ impl Guard {
     /// Shadow mode: whether a rule that has tripped may act. If it is only watching, the request is noted instead.
     pub(super) fn enforces(&self, policy: &Policy, rule: Rule, caller: &Caller) -> bool {
         let mode = policy.mode(rule);
+        METRICS.guard_verdict(rule.into(), mode.into());
         if mode == Mode::Shadow {
             self.shadow.note(rule, caller);
         }

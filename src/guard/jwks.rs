@@ -117,7 +117,7 @@ impl Jwks {
         }
     }
 
-    async fn fetch(&self) -> Result<()> {
+    pub async fn fetch(&self) -> Result<()> {
         let trouble = |detail: &dyn std::fmt::Display| Fault::of("the identity provider", detail);
         let answer =
             self.client.call(http::Request::get(self.settings.url.as_str()), "").await.map_err(|e| trouble(&e))?;

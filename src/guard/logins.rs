@@ -37,7 +37,7 @@ impl Guard {
         if policy.mode(Rule::AuthFailureIp) == Mode::Enforce {
             let locked = self.failures(&policy, Rule::AuthFailureIp, &address, Action::Look, "").await;
             if let Some(Some(retry_after)) = self.unless_down(locked)? {
-                return Err(Denial::SoftBlocked { retry_after });
+                self.refuse(&policy, Rule::AuthFailureIp, caller, Denial::SoftBlocked { retry_after })?;
             }
         }
         let id = crate::support::random_hex::<8>();

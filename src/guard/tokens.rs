@@ -131,6 +131,14 @@ impl Tokens {
         self.jwks.clone()
     }
 
+    /// Fetches the identity provider's keys now, if there is one.
+    pub async fn fetch_keys(&self) -> Result<()> {
+        match &self.jwks {
+            Some(jwks) => jwks.fetch().await,
+            None => Ok(()),
+        }
+    }
+
     /// Checks the value of an `Authorization` header.
     pub async fn verify(&self, authorization: &[u8]) -> Result<Identity, Denial> {
         let (scheme, token) =

@@ -42,6 +42,11 @@ pub async fn list(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     orders::page(&gateway.store.orders_of_items(&items, cursor, limit + 1).await?, limit)
 }
 
+pub async fn of_buyer(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
+    let (buyer, (cursor, limit)) = (call.required_query::<String>("buyer", "a token's subject")?, call.page()?);
+    orders::page(&gateway.store.orders_of_buyer(&buyer, cursor, limit as i64 + 1).await?, limit)
+}
+
 pub async fn show(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let order = gateway.catalog.recorded_order(call.order_id()?).await?.ok_or_else(|| Problem::not_found("order"))?;
     reply::ok(&OrderDetails {

@@ -11,6 +11,7 @@ use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
 use super::{Gateway, sales};
 use crate::domain::ids::ItemId;
+use crate::domain::item_sheet;
 use crate::domain::sale::{NewItem, NewSale, SaleEdit, check_items};
 use crate::support::decode::decode;
 use crate::support::fault::within;
@@ -82,7 +83,14 @@ pub async fn resume(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
 pub async fn add_items(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let sale = &sales::named(gateway, call).await?.sale;
     let text = decode(&call.body).map_err(|reason| Problem::new(Code::BadRequest, reason))?;
-    let items = check_items(json_items(text.trim())?, sale.currency)?;
+    // By its first character, since browsers and curl label a CSV file in all sorts of ways.
+    let is_json = text.trim_start().starts_with(['{', '['])
+        && !call.header("content-type").is_some_and(|label| label.contains("csv"));
+    let items = if is_json {
+        check_items(json_items(text.trim())?, sale.currency)?
+    } else {
+        item_sheet::parse(&text, sale.currency)?
+    };
     let items = within(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(&sale.id, &items)).await?;
     publish(gateway, &sale.id, &items, StatusCode::CREATED).await
 }

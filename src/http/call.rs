@@ -34,6 +34,7 @@ pub struct Call<'a> {
     /// The body, until [`Self::read_body`] has moved it to `body`.
     pub unread: Option<Incoming>,
     pub body: Bytes,
+    pub started: Instant,
     pub read_timeout: Duration,
     pub caller: Caller,
     /// What the guard wants the response to say.
@@ -102,7 +103,7 @@ impl<'a> Call<'a> {
             return Err(too_large());
         }
         let timeout = self.read_timeout + Duration::from_secs((limit / SLOWEST_UPLOAD_BYTES_PER_SECOND) as u64);
-        let (started, mut collect) = (Instant::now(), pin!(Limited::new(body, limit).collect()));
+        let (started, mut collect) = (self.started, pin!(Limited::new(body, limit).collect()));
         // A body nearly always comes with its header, so no timer is set for it. The connection's own tick polls us
         // every second, which is soon enough to notice one that is late.
         let collected = poll_fn(|cx| match collect.as_mut().poll(cx) {

@@ -3,12 +3,19 @@
 mod accounts;
 mod admin_guard;
 mod admin_orders;
+mod admin_overview;
 mod admin_sales;
 mod buy;
 mod call;
 mod connection;
+pub mod cors;
+mod export;
 mod health;
+pub mod monitor;
+mod openapi;
+mod operations;
 mod orders;
+mod pages;
 mod problem;
 pub mod proxy;
 mod reply;
@@ -16,16 +23,20 @@ mod router;
 mod routes;
 mod sales;
 pub mod server;
+mod traffic;
 mod webhooks;
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
+use self::cors::Cors;
 use self::proxy::Proxy;
 use self::router::Router;
+use self::traffic::{Publish, Traffic};
 use crate::checkout::catalog::Catalog;
 use crate::checkout::{BuyLimits, Stockroom};
 use crate::guard::accounts::Accounts;
@@ -53,13 +64,15 @@ pub struct GatewaySettings {
     pub webhook_secrets: Vec<Secret>,
     pub stuck_after: Duration,
     pub database_connections: usize,
+    pub cors: Cors,
+    pub sample_shop: bool,
 }
 
 /// Everything that a request can reach.
 pub struct Gateway {
     router: Router,
     store: Store,
-    catalog: std::sync::Arc<Catalog>,
+    catalog: Arc<Catalog>,
     guard: Guard,
     accounts: Accounts,
     auditor: Auditor,
@@ -72,6 +85,9 @@ pub struct Gateway {
     /// Shoppers' own queries may use half of the pool. The rest stays free for recording orders and for admins.
     shopper_queries: Semaphore,
     stopping: AtomicBool,
+    cors: Cors,
+    sample_shop: bool,
+    pub traffic: Arc<Traffic>,
 }
 
 impl Gateway {
@@ -80,8 +96,12 @@ impl Gateway {
         let store = stockroom.store.clone();
         let catalog = Catalog::new(stockroom.clone(), settings.limits);
         catalog.refresh().await?;
+        let router = Router::new(routes::all())?;
         Ok(Self {
-            router: Router::new(routes::all())?,
+            traffic: Arc::new(Traffic::new(router.names())),
+            router,
+            cors: settings.cors,
+            sample_shop: settings.sample_shop,
             catalog: catalog.into(),
             guard: Guard::load(store.clone(), stockroom.redis.clone(), settings.guard).await?,
             accounts: Accounts::new(store.clone()),
@@ -102,6 +122,8 @@ impl Gateway {
         tokio::spawn(repeat(self.catalog.clone(), CATALOG_INTERVAL, stop.clone()));
         // Workers do this too. Gateways that answered 202 should not depend on one being up.
         tokio::spawn(repeat(Recovery(self.catalog.stockroom.clone()), recovery::INTERVAL, stop.clone()));
+        let publish = Publish::new(self.traffic.clone(), self.catalog.stockroom.redis.clone());
+        tokio::spawn(repeat(publish, traffic::PUBLISH_INTERVAL, stop.clone()));
         self.guard.spawn_upkeep(stop);
     }
 }

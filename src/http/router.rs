@@ -1,7 +1,7 @@
 //! The way of a request: find its route, pass the guard chain, run its handler, and finish the response.
 
 use std::net::IpAddr;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::future::BoxFuture;
 use http::header::{ALLOW, RETRY_AFTER};
@@ -10,6 +10,7 @@ use hyper::body::Incoming;
 use tracing::Instrument;
 
 use super::Gateway;
+use super::admin_overview::on_the_record;
 use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply, Response};
@@ -45,7 +46,7 @@ pub struct Route {
 }
 
 pub struct Router {
-    pub routes: Vec<Route>,
+    routes: Vec<Route>,
     /// Each path's positions in `routes`.
     paths: matchit::Router<Vec<usize>>,
 }
@@ -61,58 +62,71 @@ impl Router {
         Ok(Self { routes, paths })
     }
 
-    fn find<'a>(
-        &'a self,
-        method: &Method,
-        path: &'a str,
-    ) -> Result<(&'a Route, matchit::Params<'a, 'a>), Box<Response>> {
-        let found = self.paths.at(path).map_err(|_| Problem::not_found("route").into_response())?;
-        let routes = || found.value.iter().map(|&index| &self.routes[index]);
-        let wanted = if method == Method::HEAD { &Method::GET } else { method };
-        match routes().find(|route| route.method.as_ref().is_none_or(|method| method == wanted)) {
-            Some(route) => Ok((route, found.params)),
-            None => {
-                let allowed =
-                    routes().filter_map(|route| Some(route.method.as_ref()?.as_str())).collect::<Vec<_>>().join(", ");
-                let mut response =
-                    Problem::new(Code::MethodNotAllowed, format!("this route takes {allowed}")).into_response();
-                response.headers_mut().extend(allowed.parse().ok().map(|allowed| (ALLOW, allowed)));
-                Err(response.into())
-            }
-        }
+    /// Each route's method and pattern, and last a name for requests that match none.
+    pub fn names(&self) -> Vec<String> {
+        let name = |route: &Route| format!("{} {}", route.method.as_ref().map_or("ANY", Method::as_str), route.path);
+        self.routes.iter().map(name).chain(["none".to_owned()]).collect()
+    }
+
+    /// The route's position, and the path's parameters.
+    fn find<'a>(&'a self, method: &Method, path: &'a str) -> Option<(usize, matchit::Params<'a, 'a>)> {
+        let (found, wanted) = (self.paths.at(path).ok()?, if method == Method::HEAD { &Method::GET } else { method });
+        let takes_method = |index: &&usize| self.routes[**index].method.as_ref().is_none_or(|method| method == wanted);
+        Some((*found.value.iter().find(takes_method)?, found.params))
+    }
+
+    fn refuse(&self, path: &str) -> (Code, Response) {
+        let Ok(found) = self.paths.at(path) else {
+            return (Code::NotFound, Problem::not_found("route").into_response());
+        };
+        let methods = found.value.iter().filter_map(|&index| Some(self.routes[index].method.as_ref()?.as_str()));
+        let allowed = methods.collect::<Vec<_>>().join(", ");
+        let mut response = Problem::new(Code::MethodNotAllowed, format!("this route takes {allowed}")).into_response();
+        response.headers_mut().extend(allowed.parse().ok().map(|allowed| (ALLOW, allowed)));
+        (Code::MethodNotAllowed, response)
     }
 }
 
 impl Gateway {
     pub(super) async fn respond(&self, request: Request<Incoming>, peer: IpAddr, read_timeout: Duration) -> Response {
-        let (head, body) = request.into_parts();
-        let request_id = RequestId::of(&head.headers);
-        let (route, params) = match self.router.find(&head.method, head.uri.path()) {
-            Ok(found) => found,
-            Err(mut refusal) => {
-                refusal.headers_mut().insert(request_id::HEADER, request_id.into_header());
-                return *refusal;
-            }
+        let (started, (head, body)) = (Instant::now(), request.into_parts());
+        let (request_id, unrouted) = (RequestId::of(&head.headers), self.router.routes.len());
+        let finish = |route, code: Option<Code>, mut response: Response, request_id: RequestId| {
+            self.cors.finish(&head, &mut response);
+            response.headers_mut().insert(request_id::HEADER, request_id.into_header());
+            self.traffic.note(route, code.map_or(Ok(response.status()), Err), started.elapsed());
+            response
         };
-        let address = self.guard.trusted_proxies.client(peer, &head.headers);
+        if let Some(preflight) = self.cors.preflight(&head) {
+            return finish(unrouted, None, preflight, request_id);
+        }
+        let Some((index, params)) = self.router.find(&head.method, head.uri.path()) else {
+            let (code, refusal) = self.router.refuse(head.uri.path());
+            return finish(unrouted, Some(code), refusal, request_id);
+        };
+
+        let (route, address) = (&self.router.routes[index], self.guard.trusted_proxies.client(peer, &head.headers));
         let caller = Caller { request_id, address, identity: None, route: route.path };
+        let passed = Passed::default();
         let mut call = Call {
             head: &head,
             params,
             unread: Some(body),
             body: Default::default(),
+            started,
             read_timeout,
             caller,
-            passed: Passed::default(),
+            passed,
         };
-
-        let mut response = self.handle(route, &mut call).await.unwrap_or_else(|problem| {
-            problem.log(call.caller.request_id.as_str(), route.path);
-            problem.into_response()
-        });
+        let (code, mut response) = match self.handle(route, &mut call).await {
+            Ok(response) => (None, response),
+            Err(problem) => {
+                problem.log(call.caller.request_id.as_str(), route.path);
+                (Some(problem.code), problem.into_response())
+            }
+        };
         self.tell_pace(&call, &mut response);
-        response.headers_mut().insert(request_id::HEADER, call.caller.request_id.into_header());
-        response
+        finish(index, code, response, call.caller.request_id)
     }
 
     async fn handle(&self, route: &Route, call: &mut Call<'_>) -> Reply {
@@ -138,7 +152,13 @@ impl Gateway {
         }
         let Some(deadline) = route.deadline else { return (route.handler)(self, call).await };
         let span = tracing::info_span!("request", request_id = call.caller.request_id.as_str());
-        within(deadline, "a store", (route.handler)(self, call).instrument(span)).await
+        let is_admins_change = route.access == Access::Admin && route.method != Some(Method::GET);
+        let handling = if is_admins_change {
+            Box::pin(on_the_record(self, call, route.handler))
+        } else {
+            (route.handler)(self, call)
+        };
+        within(deadline, "a store", handling.instrument(span)).await
     }
 
     /// Adds what the guard has to say, and lets it know of a `Retry-After` that the client may now follow.

@@ -4,7 +4,10 @@ use std::time::Duration;
 
 use super::call::SMALL_BODY_BYTES;
 use super::router::{Handler, Pacing, Route};
-use super::{accounts, admin_guard, admin_orders, admin_sales, buy, health, orders, proxy, sales, webhooks};
+use super::{
+    accounts, admin_guard, admin_orders, admin_overview, admin_sales, buy, export, health, openapi, orders, pages,
+    proxy, sales, webhooks,
+};
 use crate::guard::{Access, Pace};
 
 const DEADLINE: Duration = Duration::from_secs(3);
@@ -26,6 +29,11 @@ pub fn all() -> Vec<Route> {
     vec![
         route!(Open "GET" "/health" => health::alive),
         route!(Open "GET" "/ready" => health::ready),
+        route!(Open "GET" "/openapi.json" => openapi::show),
+        route!(Open "GET" "/docs" => pages::docs),
+        route!(Open "GET" "/console" => pages::console),
+        route!(Open "GET" "/shop" => pages::shop),
+        route!(Open "GET" "/assets/{file}" => pages::asset),
         route!(Open "POST" "/webhooks/stripe" => webhooks::stripe).body(MAX_WEBHOOK_BYTES),
         route!(Anonymous "POST" "/auth/register" => accounts::register).deadline(LOGIN_DEADLINE),
         route!(Anonymous "POST" "/auth/login" => accounts::log_in).deadline(LOGIN_DEADLINE),
@@ -48,11 +56,15 @@ pub fn all() -> Vec<Route> {
             .deadline(LONG_DEADLINE),
         route!(Admin "POST" "/admin/sales/{sale}/items/{sku}/restock" => admin_sales::restock).deadline(SALE_DEADLINE),
         route!(Admin "GET" "/admin/sales/{sale}/orders" => admin_orders::list),
+        route!(Admin "GET" "/admin/sales/{sale}/orders.csv" => export::orders),
+        route!(Admin "GET" "/admin/orders" => admin_orders::of_buyer),
         route!(Admin "GET" "/admin/orders/{id}" => admin_orders::show),
         route!(Admin "POST" "/admin/orders/{id}/refund" => admin_orders::refund),
         route!(Admin "GET" "/admin/dead-letters" => admin_orders::dead_letters),
         route!(Admin "POST" "/admin/dead-letters/{id}/replay" => admin_orders::replay),
         route!(Admin "GET" "/admin/audit" => admin_orders::audit).deadline(LONG_DEADLINE),
+        route!(Admin "GET" "/admin/live" => admin_overview::live),
+        route!(Admin "GET" "/admin/actions" => admin_overview::actions),
         route!(Admin "GET" "/admin/guard" => admin_guard::show_policy),
         route!(Admin "PATCH" "/admin/guard" => admin_guard::change_policy),
         route!(Admin "POST" "/admin/shadow-mode" => admin_guard::shadow_mode),

@@ -5,6 +5,7 @@
 
 mod codec;
 mod journal;
+pub mod live;
 mod quiet;
 mod rebuild;
 pub mod redis;

@@ -1,6 +1,7 @@
 //! Background work. Every job is safe to run in any number of processes at once.
 
 pub mod audit;
+pub mod gauges;
 mod reaper;
 pub mod recovery;
 mod relay;
@@ -38,6 +39,10 @@ pub struct Upkeep {
 }
 
 impl Upkeep {
+    pub fn gauges(&self) -> gauges::FleetGauges {
+        gauges::FleetGauges { stockroom: self.stockroom.clone(), queue: self.worker.queue.clone() }
+    }
+
     pub async fn run(self, stop: CancellationToken) {
         let Self { stockroom, worker, notify, auditor, reaper_interval, audit_interval, retention } = self;
         let (store, processor, queue) = (stockroom.store.clone(), worker.processor.clone(), worker.queue.clone());

@@ -32,7 +32,7 @@ impl Job for Recovery {
 
     async fn pass(&self) -> Result<Pass> {
         let mut outcome = Ok(Pass::Done);
-        for items in self.0.store.cached_items().await?.chunks(ITEMS_AT_ONCE) {
+        for items in self.0.cached_items().await?.chunks(ITEMS_AT_ONCE) {
             let shelves: Vec<_> = items.iter().map(|terms| self.0.shelf(terms.item)).collect();
             for (shelf, length) in shelves.iter().zip(join_all(shelves.iter().map(Shelf::journal_len)).await) {
                 let recovered = match length {

@@ -20,6 +20,7 @@ use crate::store::payments::Pause;
 use crate::store::refunds::RefundReport;
 use crate::support::batcher::Batcher;
 use crate::support::fault::{Fault, Result};
+use crate::support::metrics::METRICS;
 use crate::support::repeat::backoff;
 
 const MAX_BACKOFF: Duration = Duration::from_secs(300);
@@ -96,11 +97,15 @@ impl Processor {
         };
         let breaker = self.gate.report(order.id, report).await;
         let pause = match progress {
-            Ok(None) => return Ok(()),
+            Ok(None) => {
+                METRICS.payment_step("settled");
+                return Ok(());
+            }
             Ok(Some(pause)) => pause,
             Err(Trouble::Store(fault)) => return Err(fault),
             Err(Trouble::Provider(error)) => self.after_failure(order, &error, breaker),
         };
+        METRICS.payment_step((&pause).into());
         self.store.put_down(order, pause).await
     }
 

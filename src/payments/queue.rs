@@ -105,6 +105,10 @@ impl Queue {
         if connected { Ok(()) } else { Err(nats("not connected")) }
     }
 
+    pub async fn check_jetstream(&self) -> Result<()> {
+        self.context.stream_names().next().await.transpose().map(drop).map_err(nats)
+    }
+
     /// Finds the stream, and makes it if it is missing.
     async fn stream(&self) -> Result<stream::Stream> {
         self.connected()?;

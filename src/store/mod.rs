@@ -13,6 +13,7 @@ pub mod notifications;
 pub mod orders;
 pub mod outbox;
 pub mod overdue;
+pub mod overview;
 pub mod payments;
 pub mod record;
 pub mod refunds;
@@ -88,6 +89,16 @@ impl Store {
     /// The id that prefixes this database's Redis keys.
     pub async fn installation(&self) -> Result<String> {
         Ok(sqlx::query_scalar("SELECT id FROM installation").fetch_one(&self.pool).await?)
+    }
+
+    /// Whether a commit survives a crash of the server.
+    pub async fn is_durable(&self) -> Result<bool> {
+        // A connection of its own says why it failed, where the pool would only time out.
+        let mut connection = self.pool.connect_options().connect().await?;
+        let durable = sqlx::query_scalar(
+            "SELECT current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off'",
+        );
+        Ok(durable.fetch_one(&mut connection).await?)
     }
 
     pub async fn begin(&self) -> Result<Tx> {

@@ -16,7 +16,8 @@ use crate::support::fault::Result;
 const MAX_KEPT_ERRORS: i32 = 50;
 
 /// Why a worker puts an unfinished order down.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
 pub enum Pause {
     /// The provider could not be asked. No attempt is used.
     Later(Duration),

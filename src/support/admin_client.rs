@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use bytes::Bytes;
+use http_body_util::{BodyExt, Empty};
 use serde_json::Value;
 
-use super::http_client::HttpClient;
+use super::http_client::{HttpClient, pool};
 use super::secret::Secret;
 
 /// The audit and large imports take a while.
@@ -31,11 +32,7 @@ impl AdminClient {
 
     /// Returns the answer's JSON, or an error with the problem's detail.
     pub async fn send(&self, request: http::request::Builder, body: impl Into<Bytes>) -> Result<Value> {
-        let response = self
-            .http
-            .call(request, body)
-            .await
-            .with_context(|| format!("no answer from the gateway at {}", self.base))?;
+        let response = self.http.call(request, body).await.with_context(|| self.unreachable())?;
         read_answer(response.status(), response.body())
     }
 
@@ -43,12 +40,41 @@ impl AdminClient {
         self.send(self.request("GET", path), "").await
     }
 
+    /// Every page of a list.
+    pub async fn list(&self, path: &str) -> Result<Vec<Value>> {
+        let (mut rows, mut cursor) = (Vec::new(), String::new());
+        loop {
+            let page = self.get(&format!("{path}?limit=1000{cursor}")).await?;
+            rows.extend_from_slice(page["data"].as_array().map_or(&[][..], Vec::as_slice));
+            let Some(next) = page["next"].as_str() else { return Ok(rows) };
+            cursor = format!("&cursor={next}");
+        }
+    }
+
+    /// Copies an answer of any size to `destination` as it arrives.
+    pub async fn download(&self, path: &str, mut destination: impl std::io::Write) -> Result<()> {
+        let request = pool()?.request(self.request("GET", path).body(Empty::<Bytes>::new())?);
+        let response = tokio::time::timeout(TIMEOUT, request).await?.with_context(|| self.unreachable())?;
+        let (status, mut body) = (response.status(), response.into_body());
+        if !status.is_success() {
+            return read_answer(status, &body.collect().await?.to_bytes()).map(drop);
+        }
+        while let Some(frame) = tokio::time::timeout(TIMEOUT, body.frame()).await? {
+            destination.write_all(&frame.context("the download was cut short")?.into_data().unwrap_or_default())?;
+        }
+        Ok(destination.flush()?)
+    }
+
+    fn unreachable(&self) -> String {
+        format!("no answer from the gateway at {}", self.base)
+    }
+
     pub async fn post(&self, path: &str, body: &Value) -> Result<Value> {
         self.send(self.request("POST", path).header("content-type", "application/json"), body.to_string()).await
     }
 }
 
-pub fn read_answer(status: http::StatusCode, body: &[u8]) -> Result<Value> {
+fn read_answer(status: http::StatusCode, body: &[u8]) -> Result<Value> {
     let answer: Value =
         serde_json::from_slice(body).with_context(|| format!("the answer ({status}) is not from a gateway"))?;
     if !status.is_success() {

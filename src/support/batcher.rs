@@ -11,12 +11,13 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use super::fault::{Fault, Result};
+use super::metrics::METRICS;
 
 /// The call that a [`Batcher`] makes.
 pub trait Batch: Send + Sync + 'static {
     type Request: Send + 'static;
     type Answer: Send + 'static;
-    /// What waits in the queue, for the error when it is full.
+    /// What waits in the queue, for the error when it is full and for the metrics.
     const NAME: &'static str;
     const MAX_BATCH: usize;
     const MAX_QUEUED: usize;
@@ -90,6 +91,7 @@ async fn drain<B: Batch>(shared: Arc<Shared<B>>) {
             }
             queue.waiting.drain(..size).unzip()
         };
+        METRICS.batch(B::NAME, requests.len());
         // A failed send means that the caller has gone, which changes nothing here.
         match shared.batch.run(requests).await {
             Ok(answers) => replies.into_iter().zip(answers).for_each(|(reply, answer)| drop(reply.send(Ok(answer)))),

@@ -7,6 +7,7 @@ pub mod fault;
 #[cfg(test)]
 pub mod fuzz;
 pub mod http_client;
+pub mod metrics;
 pub mod repeat;
 pub mod secret;
 

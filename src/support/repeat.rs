@@ -6,6 +6,7 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use super::fault::{Result, within};
+use super::metrics::METRICS;
 
 /// A pass that takes this long is stuck on a server that will not answer.
 const MAX_PASS: Duration = Duration::from_secs(300);
@@ -55,12 +56,16 @@ impl<J: Job> Job for std::sync::Arc<J> {
 pub async fn repeat(job: impl Job, every: Duration, stop: CancellationToken) {
     let passes = async {
         let mut failing = false;
+        METRICS.job_succeeded(job.name());
         loop {
             let result = within(MAX_PASS, job.name(), job.pass()).await;
             match (&result, std::mem::replace(&mut failing, result.is_err())) {
                 (Err(fault), false) => tracing::warn!(job = job.name(), %fault, "job is failing"),
                 (Ok(_), true) => tracing::info!(job = job.name(), "job works again"),
                 _ => {}
+            }
+            if !failing {
+                METRICS.job_succeeded(job.name());
             }
             match (result, job.wake()) {
                 (Ok(Pass::More), _) => tokio::task::yield_now().await,

@@ -5,12 +5,13 @@ mod mock;
 mod tap;
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::process::{Command, Output};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
-use doorbuster::local::Servers;
 use doorbuster::local::process::{Ending, Process, free_port};
+use doorbuster::local::{Postgres, Servers, Site, start_postgres};
 use fred::prelude::{Builder, ClientLike, Config};
 use fred::types::{ClusterHash, CustomCommand, Value as RedisValue};
 pub use futures_util::future::join_all;
@@ -96,6 +97,7 @@ pub struct World {
 impl World {
     pub async fn new() -> Self {
         let dir = tempfile::tempdir().unwrap();
+        copy_empty_database(&dir.path().join("postgres")).await;
         let servers = Servers::start(dir.path(), PASSWORD).await.unwrap();
         let (sandbox_port, webhook_port) = (free_port().unwrap(), free_port().unwrap());
         let sandbox = Api::new(sandbox_port).bearer(STRIPE_KEY);
@@ -277,6 +279,31 @@ impl World {
         let stream = self.nats().await.get_stream(format!("DOORBUSTER_{}", self.installation().await)).await;
         Some(stream.ok()?.cached_info().state.messages)
     }
+}
+
+/// `initdb` would take longer than most tests do, so it runs once for each version of Postgres.
+async fn copy_empty_database(to: &Path) {
+    static MAKING: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+    let site = Site::new(to.to_owned(), PASSWORD).unwrap();
+    let version = Ran::of({
+        let mut ask = Postgres::at(&site.dir).unwrap().command("postgres");
+        ask.arg("--version");
+        ask
+    });
+    let template =
+        Path::new(env!("CARGO_TARGET_TMPDIR")).join(version.await.out.replace(|c: char| !c.is_alphanumeric(), "-"));
+    let copy =
+        |from: &Path, to: &Path| assert!(Command::new("cp").arg("-Rp").args([from, to]).status().unwrap().success());
+    let making = MAKING.lock().await;
+    if template.exists() {
+        drop(making);
+        return copy(&template, &to.join("data"));
+    }
+    start_postgres(&site).await.unwrap().process.stop().await;
+    let draft = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    copy(&to.join("data"), &draft.path().join("data"));
+    // Another test process may have been quicker.
+    let _ = std::fs::rename(draft.path().join("data"), template);
 }
 
 impl Drop for World {

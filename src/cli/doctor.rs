@@ -1,0 +1,158 @@
+//! `doorbuster doctor`: checks the settings in the environment, the servers and the Stripe key. It changes nothing.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use clap::{Args, FromArgMatches};
+use serde_json::json;
+
+use super::env_file;
+use super::output::Output;
+use super::serve::Serve;
+use super::settings::{Database, Provider, named};
+use super::startup::check_redis;
+use super::work::Work;
+use crate::inventory::redis::Redis;
+use crate::payments::queue::Queue;
+use crate::support::fault::within;
+use crate::support::secret::Secret;
+
+const TIMEOUT: Duration = Duration::from_secs(5);
+
+#[derive(Args)]
+pub struct Doctor {
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(Args)]
+struct RedisUrl {
+    #[arg(long, env)]
+    redis_url: Secret,
+}
+
+#[derive(Args)]
+struct NatsUrl {
+    #[arg(long, env)]
+    nats_url: Secret,
+}
+
+/// Warnings, or what is wrong.
+type Finding = Result<Vec<&'static str>>;
+
+/// Reads some settings as their command would, so that one which is missing does not hide the state of the others.
+fn read<T: Args + FromArgMatches>() -> Result<T> {
+    let command = env_file::apply(T::augment_args(clap::Command::new("doorbuster")))?;
+    let matches = command.try_get_matches_from(["doorbuster"]).map_err(|error| {
+        let message = error
+            .to_string()
+            .split("\n\n")
+            .next()
+            .unwrap_or_default()
+            .split_whitespace()
+            .skip(1)
+            .collect::<Vec<_>>()
+            .join(" ");
+        anyhow!(message.replace("the following required arguments were not provided:", "set"))
+    })?;
+    Ok(T::from_arg_matches(&matches)?)
+}
+
+fn warn_if(condition: bool, warning: &'static str) -> Option<&'static str> {
+    condition.then_some(warning)
+}
+
+async fn gateway() -> Finding {
+    let settings = read::<Serve>()?.settings()?;
+    settings.guard.tokens.fetch_keys().await.context("check JWKS_URL")?;
+    let warnings = [
+        warn_if(
+            settings.webhook_secrets.is_empty(),
+            "set STRIPE_WEBHOOK_SECRET, or 3-D Secure payments confirm only when polled",
+        ),
+        warn_if(
+            settings.registration_enabled,
+            "REGISTRATION_ENABLED lets one person make many accounts and defeat buyer limits",
+        ),
+        warn_if(
+            settings.guard.trusted_proxies.0.is_empty(),
+            "behind a load balancer, set TRUSTED_PROXIES, or all clients share its address",
+        ),
+    ];
+    Ok(warnings.into_iter().flatten().collect())
+}
+
+fn worker() -> Finding {
+    let work = read::<Work>()?;
+    work.worker.notify()?;
+    let is_stripe = work.provider.stripe_api_base.host_str() == Some("api.stripe.com");
+    let too_fast = is_stripe && work.worker.payment_rate_per_second > Some(25);
+    Ok(warn_if(too_fast, "PAYMENT_RATE_PER_SECOND is above Stripe's usual limit of 25").into_iter().collect())
+}
+
+async fn postgres() -> Finding {
+    let store = read::<Database>()?.store()?;
+    let durable = within(TIMEOUT, "Postgres", store.is_durable())
+        .await
+        .context("check DATABASE_URL, and that the server is running")?;
+    Ok(warn_if(!durable, "turn fsync and synchronous_commit on, or a crash can lose orders that were answered 201")
+        .into_iter()
+        .collect())
+}
+
+async fn redis() -> Finding {
+    let url = read::<RedisUrl>()?.redis_url;
+    named("REDIS_URL", Redis::check_url(&url))?;
+    let connect = async {
+        let redis = Redis::connect(&url, "doctor", TIMEOUT).await?;
+        redis.ping().await.map(|()| redis)
+    };
+    check_redis(&connect.await.context("check REDIS_URL, and that the server is running")?).await
+}
+
+async fn nats() -> Finding {
+    let url = read::<NatsUrl>()?.nats_url;
+    named("NATS_URL", Queue::check_url(&url))?;
+    let queue = Queue::connect(&url, "doctor", 1).await?;
+    queue.connected().context("check NATS_URL and its credentials, and that the server is running")?;
+    queue.check_jetstream().await.context("start nats-server with --jetstream")?;
+    Ok(Vec::new())
+}
+
+async fn provider() -> Finding {
+    let stripe = read::<Provider>()?.required_client()?;
+    stripe
+        .list::<serde::de::IgnoredAny>("payment_intents", None)
+        .await
+        .context("check STRIPE_SECRET_KEY and STRIPE_API_BASE")?;
+    Ok(Vec::new())
+}
+
+impl Doctor {
+    pub async fn run(self) -> Result<()> {
+        let (gateway, postgres, redis, nats, provider) =
+            tokio::join!(gateway(), postgres(), redis(), nats(), provider());
+        let findings = [
+            ("gateway settings", gateway),
+            ("worker settings", worker()),
+            ("Postgres", postgres),
+            ("Redis", redis),
+            ("NATS", nats),
+            ("Stripe", provider),
+        ];
+        let mut rows = Vec::new();
+        for (check, finding) in &findings {
+            let mut row =
+                |result: &str, fix: Option<String>| rows.push(json!({ "check": check, "result": result, "fix": fix }));
+            match finding {
+                Ok(warnings) if warnings.is_empty() => row("ok", None),
+                Ok(warnings) => warnings.iter().for_each(|warning| row("warning", Some((*warning).to_owned()))),
+                Err(error) => row("failed", Some(format!("{error:#}"))),
+            }
+        }
+        self.output.list(rows, &["check", "result", "fix"]);
+        let failed = findings.iter().filter(|(_, finding)| finding.is_err()).count();
+        ensure!(failed == 0, "{failed} of {} checks failed", findings.len());
+        Ok(())
+    }
+}

@@ -1,0 +1,46 @@
+//! What the commands that work through a gateway share.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::output::Output;
+use super::settings::web_url;
+use crate::support::admin_client::AdminClient;
+use crate::support::secret::Secret;
+
+#[derive(Args)]
+pub struct Remote {
+    /// The gateway
+    #[arg(long, env, global = true, default_value = "http://127.0.0.1:8080", value_parser = web_url)]
+    url: url::Url,
+    /// An admin's token, from `doorbuster token --role admin` or from signing in
+    #[arg(long, env, global = true, hide_env_values = true)]
+    admin_token: Option<Secret>,
+    #[command(flatten)]
+    pub output: Output,
+}
+
+impl Remote {
+    pub fn client(&self) -> Result<AdminClient> {
+        let token = self
+            .admin_token
+            .clone()
+            .context("ADMIN_TOKEN is required. With `doorbuster dev`, add --env-file .doorbuster/env")?;
+        AdminClient::new(&self.url, token)
+    }
+}
+
+/// Text as one segment of a path, or as a value in a query.
+pub fn escaped(text: &str) -> String {
+    const RESERVED: &percent_encoding::AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+    utf8_percent_encode(text, RESERVED).to_string()
+}
+
+/// `-` is standard input.
+pub fn read_file(path: &Path) -> Result<Vec<u8>> {
+    let read = if path == "-" { std::fs::read("/dev/stdin") } else { std::fs::read(path) };
+    read.with_context(|| format!("cannot read {}", path.display()))
+}

@@ -1,0 +1,112 @@
+//! `doorbuster sales`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::{Args, Subcommand};
+use serde_json::{Value, json};
+
+use super::remote::{Remote, escaped, read_file};
+
+#[derive(Args)]
+pub struct Sales {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Create a sale from a JSON file
+    Create { file: PathBuf },
+    /// Add items from a CSV or JSON file: all of them or none
+    AddItems { sale: String, file: PathBuf },
+    /// List sales
+    List,
+    /// Show a sale's items and stock
+    Show { sale: String },
+    /// Stop selling until `resume`
+    Pause { sale: String },
+    /// Sell again
+    Resume { sale: String },
+    /// Add units, or remove them with a negative number
+    Restock {
+        sale: String,
+        sku: String,
+        #[arg(allow_negative_numbers = true)]
+        delta: i64,
+        /// Makes it safe to run again: a key counts once
+        #[arg(long)]
+        key: Option<String>,
+    },
+    /// Write a sale's orders as CSV
+    Export {
+        sale: String,
+        /// The file to write, which appears only once it is whole [default: standard output]
+        #[arg(long, short)]
+        output: Option<PathBuf>,
+    },
+}
+
+impl Sales {
+    pub async fn run(self) -> Result<()> {
+        let (client, output) = (self.remote.client()?, &self.remote.output);
+        let of = |sale: &str, rest: &str| format!("/admin/sales/{}{rest}", escaped(sale));
+        let sale = match self.action {
+            Action::Create { file } => client.send(client.request("POST", "/admin/sales"), read_file(&file)?).await?,
+            Action::AddItems { sale, file } => {
+                client.send(client.request("POST", &of(&sale, "/items")), read_file(&file)?).await?
+            }
+            Action::Show { sale } => client.get(&of(&sale, "")).await?,
+            Action::Pause { sale } => client.post(&of(&sale, "/pause"), &json!({})).await?,
+            Action::Resume { sale } => client.post(&of(&sale, "/resume"), &json!({})).await?,
+            Action::Restock { sale, sku, delta, key } => {
+                let request = client.request("POST", &of(&sale, &format!("/items/{}/restock", escaped(&sku))));
+                let request = key.into_iter().fold(request, |request, key| request.header("idempotency-key", key));
+                client.send(request, json!({ "delta": delta }).to_string()).await?
+            }
+            Action::List => {
+                let sales = client.list("/sales").await?;
+                let rows: Vec<_> = sales.iter().map(with_remaining).collect();
+                output.table(
+                    &json!({ "data": sales }),
+                    &rows,
+                    &["id", "name", "starts_at", "ends_at", "paused", "remaining"],
+                );
+                return Ok(());
+            }
+            Action::Export { sale, output: None } => {
+                return client.download(&of(&sale, "/orders.csv"), std::io::stdout()).await;
+            }
+            Action::Export { sale, output: Some(path) } => {
+                let draft = path.with_added_extension("part");
+                let file =
+                    std::fs::File::create(&draft).with_context(|| format!("cannot write {}", draft.display()))?;
+                let downloaded = client.download(&of(&sale, "/orders.csv"), file).await;
+                return downloaded
+                    .and_then(|()| Ok(std::fs::rename(&draft, &path)?))
+                    .inspect_err(|_| drop(std::fs::remove_file(&draft)));
+            }
+        };
+        if !output.json {
+            output.one(&sale, &["id", "name", "currency", "starts_at", "ends_at", "paused"]);
+            super::output::say("");
+        }
+        let items = sale["items"].as_array().map_or(&[][..], Vec::as_slice);
+        output.table(&sale, items, &["sku", "name", "price", "limit_per_buyer", "stock", "taken", "remaining"]);
+        Ok(())
+    }
+}
+
+fn with_remaining(sale: &Value) -> Value {
+    let mut row = sale.clone();
+    row["remaining"] = sale["items"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .filter_map(|item| item["remaining"].as_i64())
+        .sum::<i64>()
+        .into();
+    row
+}

@@ -1,0 +1,209 @@
+//! Item lists as spreadsheets save them. Where a cell could mean two things, it is refused rather than guessed at.
+
+use super::Invalid;
+use super::money::Currency;
+use super::sale::{CheckedItem, NewItem, check_item_count};
+
+const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+const COLUMNS: [&str; 5] = ["sku", "name", "price", "stock", "limit_per_buyer"];
+const REQUIRED_COLUMNS: usize = 4;
+/// How far down the header may stand, below a title and notes.
+const MAX_ROWS_ABOVE_HEADER: usize = 50;
+
+struct Row {
+    /// As an editor counts lines.
+    number: usize,
+    cells: Vec<String>,
+}
+
+impl Row {
+    fn names(&self) -> Vec<String> {
+        let name = |cell: &String| {
+            cell.to_lowercase().split([' ', '-', '_']).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+        };
+        self.cells.iter().map(name).collect()
+    }
+
+    fn known_names(&self) -> usize {
+        self.names().iter().filter(|name| COLUMNS.contains(&name.as_str())).count()
+    }
+
+    fn invalid(&self, column: &str, reason: impl Into<String>) -> Invalid {
+        Invalid::new(format!("row {}, column {column}", self.number), reason)
+    }
+}
+
+/// The rows that have anything in them.
+fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
+    let reader =
+        csv::ReaderBuilder::new().delimiter(separator).has_headers(false).flexible(true).from_reader(text.as_bytes());
+    let row = |record: csv::StringRecord| {
+        // A record's position is that of the blank lines before it.
+        let (line, byte) = record.position().map_or((0, 0), |at| (at.line() as usize, at.byte() as usize));
+        let blank_lines = text.as_bytes()[byte.min(text.len())..].iter().take_while(|&&b| b == b'\n').count();
+        // A space before a quote hides it from the reader.
+        let cell = |raw: &str| match raw.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+            Some(quoted) if raw.starts_with(' ') => quoted.replace("\"\"", "\""),
+            _ => raw.trim().to_owned(),
+        };
+        Row { number: line + blank_lines, cells: record.iter().map(cell).collect() }
+    };
+    reader.into_records().flatten().map(row).filter(|row| row.cells.iter().any(|cell| !cell.is_empty()))
+}
+
+/// Reads all of a sheet's items, or says what is wrong with the first that cannot be read.
+pub fn parse(text: &str, currency: Currency) -> Result<Vec<CheckedItem>, Invalid> {
+    let header_with = |separator| {
+        Some((separator, rows(text, separator).take(MAX_ROWS_ABOVE_HEADER).find(|row| row.known_names() > 1)?))
+    };
+    let found = SEPARATORS.into_iter().filter_map(header_with).min_by_key(|(_, header)| header.number);
+    let (separator, header) =
+        found.ok_or(Invalid::new("body", "no row names the columns sku, name, price and stock"))?;
+    let names = header.names();
+    for (at, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+        if !COLUMNS.contains(&name.as_str()) {
+            return Err(header.invalid(&header.cells[at], format!("is not one of {}", COLUMNS.join(", "))));
+        }
+        if names[..at].contains(name) {
+            return Err(header.invalid(name, "is named twice"));
+        }
+    }
+    if let Some(missing) = COLUMNS[..REQUIRED_COLUMNS].iter().find(|column| !names.iter().any(|name| name == *column)) {
+        return Err(header.invalid(missing, "is missing"));
+    }
+
+    let (mut items, mut skus) = (Vec::new(), std::collections::HashMap::new());
+    for row in rows(text, separator).filter(|row| row.number > header.number && row.names() != names) {
+        let item = read_item(&row, &names, separator, currency)?;
+        if let Some(first) = skus.insert(item.sku.clone(), row.number) {
+            return Err(row.invalid("sku", format!("{} is in row {first} too", item.sku)));
+        }
+        items.push(item);
+        check_item_count(items.len())?;
+    }
+    if items.is_empty() { Err(Invalid::new("body", "there are no items below the header")) } else { Ok(items) }
+}
+
+fn read_item(row: &Row, names: &[String], separator: u8, currency: Currency) -> Result<CheckedItem, Invalid> {
+    if let Some(at) =
+        (0..row.cells.len()).find(|&at| !row.cells[at].is_empty() && names.get(at).is_none_or(String::is_empty))
+    {
+        return Err(row.invalid(
+            &(at + 1).to_string(),
+            "has a value but no name in the header; is a comma or a quote out of place?",
+        ));
+    }
+    // A decimal comma without quotes shifts the cells after it, and an empty last column would hide that.
+    if separator == b',' && row.cells.len() == names.len() + 1 && names.contains(&COLUMNS[4].to_owned()) {
+        let after_price = names.iter().position(|name| name == "price").and_then(|at| row.cells.get(at + 1));
+        if after_price.is_some_and(|cell| cell.len() == 2 && cell.bytes().all(|b| b.is_ascii_digit())) {
+            return Err(row.invalid("price", "the row has a cell too many; put a price with a decimal comma in quotes"));
+        }
+    }
+    let cell = |column: &str| {
+        names.iter().position(|name| name == column).and_then(|at| row.cells.get(at)).map_or("", String::as_str)
+    };
+    let decimal = |column, text| {
+        plain_number(text, separator).map_err(|reason| row.invalid(column, format!("{:?} {reason}", cell(column))))
+    };
+    let whole = |column| {
+        let number = decimal(column, cell(column))?;
+        let digits = number
+            .split_once('.')
+            .filter(|(_, fraction)| fraction.bytes().all(|b| b == b'0'))
+            .map_or(&*number, |(digits, _)| digits);
+        digits
+            .parse::<i32>()
+            .map_err(|_| row.invalid(column, format!("{:?} is not a whole number of a usable size", cell(column))))
+    };
+    let item = NewItem {
+        sku: cell("sku").to_owned(),
+        name: cell("name").to_owned(),
+        price: decimal("price", currency.strip_sign(cell("price")))?,
+        stock: whole("stock")?.into(),
+        limit_per_buyer: (!cell(COLUMNS[4]).is_empty()).then(|| whole(COLUMNS[4])).transpose()?,
+    };
+    item.check(currency).map_err(|invalid| row.invalid(&invalid.field, invalid.reason))
+}
+
+/// Rewrites a number with a decimal point and no grouping.
+fn plain_number(text: &str, separator: u8) -> Result<String, &'static str> {
+    const GROUPERS: [char; 7] = ['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’'];
+    let digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
+    // The last point or comma is the decimal mark, unless it is one of several.
+    let mark = text.rfind(['.', ',']).filter(|&at| text.matches(&text[at..=at]).count() == 1);
+    let (whole, fraction) = mark.map_or((text, "0"), |at| (&text[..at], &text[at + 1..]));
+    let groups: Vec<_> = whole.split(GROUPERS).collect();
+    let well_grouped = groups.len() == 1 || groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
+    if !(well_grouped && digits(fraction) && groups.iter().all(|group| digits(group))) {
+        return Err("is not a number");
+    }
+    // Between commas a point is the decimal mark, unless all it would add is three zeros.
+    let surely_decimal = separator == b',' && text.contains('.') && fraction != "000";
+    if fraction.len() == 3 && groups.len() == 1 && whole.len() <= 3 && !whole.starts_with('0') && !surely_decimal {
+        return Err(
+            "is ambiguous: the mark could be for thousands or for decimals. Write thousands without one, and decimals with other than three digits",
+        );
+    }
+    Ok(format!("{}.{fraction}", groups.concat()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str) -> Result<Vec<(String, String, i64, i64, i32)>, String> {
+        let items = parse(text, Currency::parse("EUR").unwrap()).map_err(|invalid| invalid.to_string())?;
+        Ok(items.into_iter().map(|item| (item.sku, item.name, item.price, item.stock, item.limit_per_buyer)).collect())
+    }
+
+    #[test]
+    fn sheets_as_people_save_them_read_like_the_clean_one() {
+        let clean = read("sku,name,price,stock,limit_per_buyer\na,\"Café, big\",1299.50,1200,2\nb,B,5,3,\n");
+        assert_eq!(
+            clean,
+            Ok(vec![("a".into(), "Café, big".into(), 129_950, 1_200, 2), ("b".into(), "B".into(), 500, 3, 1)])
+        );
+        for sheet in [
+            "sep=;\nSpring drop;;\n\nStock;SKU;Price; Name ;Limit per buyer\n1 200;a;1.299,50 €;Café, big;2\n;;;;\n3,0;b;5,00;B\n",
+            "Name\tSku\tPRICE\tstock\tlimit-per-buyer\t\nCafé, big\ta\tEUR 1,299.50\t1200\t2\t\nB\tb\t5\t3",
+        ] {
+            assert_eq!(read(sheet), clean, "{sheet}");
+        }
+    }
+
+    #[test]
+    fn what_cannot_be_read_is_named_by_row_column_and_cause() {
+        for (rows, complaint) in [
+            ("a,A,\"1,299\",1", "row 2, column price: \"1,299\" is ambiguous"),
+            ("a,A,1,1\n\n\nb,B,1,1.000", "row 5, column stock: \"1.000\" is ambiguous"),
+            ("a,A,12,50,7", "row 2, column 5: has a value but no name"),
+            ("a,A,$5,1", "row 2, column price: \"$5\" is not a number"),
+            ("a,A,19.999,1", "row 2, column price: EUR has 2 decimal places"),
+            ("a,A,1,2.5", "row 2, column stock: \"2.5\" is not a whole number"),
+            ("a,A,1,1\na,B,1,1", "row 3, column sku: a is in row 2 too"),
+            ("", "body: there are no items"),
+        ] {
+            let said = read(&format!("sku,name,price,stock\n{rows}")).unwrap_err();
+            assert!(said.starts_with(complaint), "{said}");
+        }
+        assert_eq!(read("sku,name,price\na,A,1"), Err("row 1, column stock: is missing".into()));
+        assert!(read("sku,name,price,stock,colour\n").unwrap_err().starts_with("row 1, column colour"));
+    }
+
+    #[test]
+    fn no_garbled_sheet_gives_an_item_that_breaks_the_rules() {
+        let samples: [&[u8]; 2] = [
+            b"sku,name,price,stock\na,\"A,\n\",\"1,299.50\",1\n",
+            "T;\nSKU;Name;Price;Stock\nb;é;1.000,5 €;1 200".as_bytes(),
+        ];
+        crate::support::fuzz::fuzz(&samples, |sheet| {
+            let items = read(&String::from_utf8_lossy(sheet)).unwrap_or_default();
+            assert!(
+                items
+                    .iter()
+                    .all(|(sku, _, price, stock, limit)| !sku.is_empty() && *price > 0 && *stock >= 0 && *limit > 0)
+            );
+        });
+    }
+}

@@ -1,0 +1,49 @@
+//! What is going on now, and who changed what.
+
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Gateway;
+use super::call::Call;
+use super::reply::{self, Page, Reply};
+use super::router::Handler;
+use crate::inventory::live::{self, LiveSecond};
+use crate::store::overview::Backlog;
+use crate::support::fault::within;
+
+const KEPT_BODY_BYTES: usize = 2_048;
+const NOTE_TIMEOUT: Duration = Duration::from_secs(3);
+
+#[derive(Serialize, JsonSchema)]
+pub struct Live {
+    /// Buy requests for all sales, summed over all gateways: the last 120 seconds, oldest first.
+    seconds: Vec<LiveSecond>,
+    /// Null while Postgres does not answer.
+    backlog: Option<Backlog>,
+}
+
+pub async fn live(gateway: &Gateway, _: &mut Call<'_>) -> Reply {
+    let backlog = within(Duration::from_secs(1), "Postgres", gateway.store.backlog()).await.ok();
+    reply::ok(&Live { seconds: live::read(&gateway.catalog.stockroom.redis).await?, backlog })
+}
+
+pub async fn actions(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
+    let (cursor, limit) = call.page()?;
+    let actions = gateway.store.admin_actions(cursor.unwrap_or(i64::MAX), limit as i64 + 1).await?;
+    reply::ok(&Page::of(actions, limit, |action| action.id.to_string()))
+}
+
+/// Runs an admin's change, with a record of who asked for what and how it was answered.
+pub async fn on_the_record(gateway: &Gateway, call: &mut Call<'_>, handler: Handler) -> Reply {
+    let body = String::from_utf8_lossy(&call.body[..call.body.len().min(KEPT_BODY_BYTES)]).replace('\0', "");
+    let target = call.head.uri.path_and_query().map_or("", |target| target.as_str());
+    let fields = [&call.identity()?.buyer, call.head.method.as_str(), target, &body, call.caller.request_id.as_str()];
+    let action = within(NOTE_TIMEOUT, "Postgres", gateway.store.begin_admin_action(fields)).await?;
+    let reply = handler(gateway, call).await;
+    let status = reply.as_ref().map_or_else(|problem| problem.code.status(), |response| response.status());
+    // The change is made and on record, so a failure here must not turn its answer into an error.
+    let _ = within(NOTE_TIMEOUT / 3, "Postgres", gateway.store.end_admin_action(action, status.as_u16())).await;
+    reply
+}

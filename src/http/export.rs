@@ -1,0 +1,72 @@
+//! A sale's orders as CSV, read and sent a page at a time.
+
+use std::borrow::Cow;
+
+use bytes::Bytes;
+use futures_util::{StreamExt, TryStreamExt, stream};
+use http_body_util::{BodyExt, StreamBody};
+use hyper::body::Frame;
+
+use super::call::Call;
+use super::reply::{self, Body, Reply};
+use super::{Gateway, sales};
+use crate::domain::Time;
+use crate::domain::order::Order;
+use crate::support::fault::{Fault, Result, within};
+
+const PAGE: usize = 1_000;
+const PAGE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
+/// The byte-order mark tells Excel that this is UTF-8.
+const HEADER: &str =
+    "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,created_at,expires_at,refund_status\r\n";
+
+pub async fn orders(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
+    gateway.catalog.refresh().await?;
+    let listing = sales::named(gateway, call).await?;
+    let (store, items) = (gateway.store.clone(), std::sync::Arc::new(listing.item_ids()));
+    let pages = stream::try_unfold(None, move |after| {
+        let (store, items) = (store.clone(), items.clone());
+        async move {
+            let orders = within(PAGE_TIMEOUT, "Postgres", store.orders_of_items(&items, after, PAGE)).await?;
+            orders.last().map(|last| Ok((rows(&orders)?, Some(last.id)))).transpose()
+        }
+    });
+    let frames = stream::iter([Ok(Bytes::from_static(HEADER.as_bytes()))]).chain(pages).map_ok(Frame::data);
+    let mut response = reply::bytes(http::StatusCode::OK, "text/csv; charset=utf-8", Bytes::new());
+    let disposition = format!("attachment; filename=\"{}-orders.csv\"", listing.sale.id).parse().ok();
+    response.headers_mut().extend(disposition.map(|value| (http::header::CONTENT_DISPOSITION, value)));
+    Ok(response.map(|_| Body::Streamed(StreamBody::new(frames).boxed_unsync())))
+}
+
+fn rows(orders: &[Order]) -> Result<Bytes> {
+    let failed = |error: &dyn std::fmt::Display| Fault::of("export", error);
+    let time = |time: Time| time.to_rfc3339_opts(chrono::SecondsFormat::Millis, true);
+    // Quoting all text keeps a semicolon in it from starting a new cell where that is the separator.
+    let mut writer = csv::WriterBuilder::new();
+    let mut writer =
+        writer.terminator(csv::Terminator::CRLF).quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
+    for order in orders.iter().map(Order::view) {
+        let row: [&str; 11] = [
+            &order.id.to_string(),
+            order.sale,
+            order.sku,
+            &inert(order.buyer),
+            &order.quantity.to_string(),
+            &order.amount,
+            order.currency,
+            order.status.into(),
+            &time(order.created_at),
+            &order.expires_at.map(time).unwrap_or_default(),
+            order.refund_status.map_or("", Into::into),
+        ];
+        writer.write_record(row).map_err(|error| failed(&error))?;
+    }
+    Ok(writer.into_inner().map_err(|error| failed(&error))?.into())
+}
+
+/// A leading apostrophe makes a spreadsheet show text that it would otherwise run as a formula.
+fn inert(text: &str) -> Cow<'_, str> {
+    let is_formula = text.starts_with(['\t', '\r', '\n'])
+        || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠']);
+    if is_formula { format!("'{text}").into() } else { text.into() }
+}

@@ -1,0 +1,113 @@
+//! The fleet's gauges, read from the stores when a worker is scraped. Every worker reports the same ones.
+
+use std::time::Duration;
+
+use futures_util::future::join_all;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::registry::Registry;
+
+use super::audit::{self, AuditReport};
+use crate::checkout::Stockroom;
+use crate::payments::gate::{Breaker, Gate};
+use crate::payments::queue::Queue;
+use crate::support::fault::{Result, within};
+
+/// Only the newest items get a series of their own, which bounds the labels.
+const MAX_ITEMS: i64 = 200;
+const TIMEOUT: Duration = Duration::from_secs(3);
+
+type Series = Vec<(Vec<(&'static str, String)>, i64)>;
+type Gauges = Vec<(&'static str, &'static str, Series)>;
+
+fn one(value: impl TryInto<i64>) -> Series {
+    vec![(Vec::new(), value.try_into().unwrap_or(i64::MAX))]
+}
+
+fn age(since: Option<crate::domain::Time>) -> i64 {
+    since.map_or(0, |since| (chrono::Utc::now() - since).num_seconds().max(0))
+}
+
+#[derive(Clone)]
+pub struct FleetGauges {
+    pub stockroom: Stockroom,
+    pub queue: Queue,
+}
+
+impl FleetGauges {
+    /// A store that does not answer leaves its gauges out, and shows in `store_up`.
+    pub async fn add_to(&self, registry: &mut Registry) {
+        let (postgres, redis, nats) = tokio::join!(
+            within(TIMEOUT, "", self.postgres()),
+            within(TIMEOUT, "", self.redis()),
+            within(TIMEOUT, "", self.nats())
+        );
+        let stores = [("postgres", postgres), ("redis", redis), ("nats", nats)];
+        let up =
+            stores.iter().map(|(store, read)| (vec![("store", (*store).to_owned())], read.is_ok().into())).collect();
+        let read = stores.into_iter().flat_map(|(_, read)| read.unwrap_or_default());
+        for (name, help, series) in read.chain([("store_up", "Whether a store answered this scrape", up)]) {
+            let family = Family::<Vec<(&str, String)>, Gauge>::default();
+            series.iter().for_each(|(labels, value)| _ = family.get_or_create(labels).set(*value));
+            registry.register(name, help, family);
+        }
+    }
+
+    async fn postgres(&self) -> Result<Gauges> {
+        let store = &self.stockroom.store;
+        let (queues, backlog) = (store.queue_depths().await?, store.backlog().await?);
+        let of_queues = |value: fn(&crate::store::overview::QueueDepth) -> i64| {
+            queues.iter().map(|queue| (vec![("queue", queue.name.clone())], value(queue))).collect()
+        };
+        let items = store.newest_items(MAX_ITEMS).await?;
+        let stock =
+            items.into_iter().map(|item| (vec![("sale", item.sale_id), ("sku", item.sku)], item.stock - item.taken));
+        let mut gauges = vec![
+            ("stock_remaining", "Units that no recorded order holds", stock.collect()),
+            (
+                "outbox_depth",
+                "Rows that wait in the outbox's topics, the inbox and the notifications",
+                of_queues(|queue| queue.depth),
+            ),
+            ("outbox_age_seconds", "The age of the oldest of them", of_queues(|queue| age(queue.oldest))),
+            ("payment_backlog", "Orders that wait for a worker or for the provider", one(backlog.payments)),
+            ("dead_letters", "Dead letters that nobody has replayed", one(backlog.dead_letters)),
+        ];
+        if let Some(report) =
+            store.last_result(audit::LEASE).await?.and_then(|last| serde_json::from_value::<AuditReport>(last).ok())
+        {
+            let stuck = report.violations.iter().filter(|violation| violation.check == "stuck").count();
+            gauges.push(("audit_ok", "Whether the last audit found no violation", one(report.ok)));
+            gauges.push(("audit_stuck", "Stuck orders and queues in the last audit, up to 20", one(stuck)));
+            gauges.push(("audit_age_seconds", "How long ago the last audit began", one(age(Some(report.checked_at)))));
+        }
+        Ok(gauges)
+    }
+
+    async fn redis(&self) -> Result<Gauges> {
+        let open = Gate::breaker(&self.stockroom.redis).await? == Breaker::Open;
+        // While Postgres is down, which is when journals grow, the last list of items has to do.
+        let shelves: Vec<_> = self.stockroom.known_items().into_iter().map(|item| self.stockroom.shelf(item)).collect();
+        let (mut depth, mut oldest) = (0, None);
+        for (shelf, length) in shelves.iter().zip(join_all(shelves.iter().map(|shelf| shelf.journal_len())).await) {
+            if let length @ 1.. = length? {
+                let (page, _) = shelf.journal_page(None).await?;
+                (depth, oldest) =
+                    (depth + length, page.iter().map(|entry| entry.purchase.id.created_at()).chain(oldest).min());
+            }
+        }
+        Ok(vec![
+            ("breaker_open", "Whether the provider's circuit breaker is open", one(open)),
+            ("journal_depth", "Holds that wait for Postgres", one(depth)),
+            ("journal_age_seconds", "The age of the oldest in a sample of them", one(age(oldest))),
+        ])
+    }
+
+    async fn nats(&self) -> Result<Gauges> {
+        Ok(vec![(
+            "queue_depth",
+            "Messages in the payment stream; scale workers on it",
+            one(self.queue.backlog().await?.0),
+        )])
+    }
+}

@@ -1,0 +1,98 @@
+//! Figures for the console and the metrics, and the record of what admins did.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::Store;
+use crate::domain::Time;
+use crate::domain::sale::Item;
+use crate::support::fault::Result;
+
+#[derive(Debug, sqlx::FromRow)]
+pub struct QueueDepth {
+    pub name: String,
+    pub depth: i64,
+    pub oldest: Option<Time>,
+}
+
+#[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]
+pub struct Backlog {
+    /// Payments and refunds that wait for a worker or for the provider, counted up to 200,000.
+    pub payments: i64,
+    pub dead_letters: i64,
+}
+
+/// A change that an admin asked for.
+#[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]
+pub struct AdminAction {
+    pub id: i64,
+    pub at: Time,
+    /// The token's subject.
+    pub admin: String,
+    /// The account's name, if the subject is one made here.
+    pub username: Option<String>,
+    pub method: String,
+    pub target: String,
+    /// The start of the request's body.
+    pub body: String,
+    pub request_id: String,
+    /// The answer's status. Null if the gateway never got to note it.
+    pub status: Option<i16>,
+}
+
+impl Store {
+    pub async fn queue_depths(&self) -> Result<Vec<QueueDepth>> {
+        let depths = sqlx::query_as(
+            "SELECT name, count(id) AS depth, min(created_at) AS oldest
+             FROM unnest(ARRAY['payment', 'stock', 'notice']) name
+             LEFT JOIN outbox ON topic = name AND done_at IS NULL AND kind <> 'retry' GROUP BY name
+             UNION ALL SELECT 'inbox', count(*), min(received_at) FROM inbox WHERE done_at IS NULL
+             UNION ALL SELECT 'notifications', count(*), min(available_at) FROM notifications WHERE done_at IS NULL",
+        );
+        Ok(depths.fetch_all(&self.pool).await?)
+    }
+
+    pub async fn backlog(&self) -> Result<Backlog> {
+        let backlog = sqlx::query_as(
+            "SELECT (SELECT count(*) FROM dead_letters WHERE replayed_at IS NULL) AS dead_letters, count(*) AS payments
+             FROM (SELECT FROM orders WHERE status = 'pending' AND due_at IS NOT NULL
+                   UNION ALL SELECT FROM orders WHERE status <> 'pending' AND due_at IS NOT NULL LIMIT 200000) waiting",
+        );
+        Ok(backlog.fetch_one(&self.pool).await?)
+    }
+
+    pub async fn newest_items(&self, limit: i64) -> Result<Vec<Item>> {
+        Ok(sqlx::query_as("SELECT * FROM items WHERE cached ORDER BY id DESC LIMIT $1")
+            .bind(limit)
+            .fetch_all(&self.pool)
+            .await?)
+    }
+
+    /// Notes a change before it is made, so that none can be made without a trace. `fields` are the admin, the method,
+    /// the target, the body and the request id.
+    pub async fn begin_admin_action(&self, fields: [&str; 5]) -> Result<i64> {
+        let insert = sqlx::query_scalar(
+            "INSERT INTO admin_actions (admin, method, target, body, request_id) VALUES ($1, $2, $3, $4, $5) RETURNING id",
+        );
+        Ok(fields.into_iter().fold(insert, |insert, field| insert.bind(field)).fetch_one(&self.pool).await?)
+    }
+
+    pub async fn end_admin_action(&self, id: i64, status: u16) -> Result<()> {
+        sqlx::query("UPDATE admin_actions SET status = $2 WHERE id = $1")
+            .bind(id)
+            .bind(status as i16)
+            .execute(&self.pool)
+            .await?;
+        Ok(())
+    }
+
+    /// Newest first, from just before the action `before`.
+    pub async fn admin_actions(&self, before: i64, limit: i64) -> Result<Vec<AdminAction>> {
+        let actions = sqlx::query_as(
+            "SELECT a.*, (SELECT username FROM accounts WHERE id = CASE WHEN a.admin ~ '^local:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
+                                                                        THEN substr(a.admin, 7)::uuid END)
+             FROM admin_actions a WHERE a.id < $1 ORDER BY a.id DESC LIMIT $2",
+        );
+        Ok(actions.bind(before).bind(limit).fetch_all(&self.pool).await?)
+    }
+}

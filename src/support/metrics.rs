@@ -1,0 +1,54 @@
+//! The process's Prometheus metrics. Every label comes from a fixed set of names in the code.
+
+use std::sync::LazyLock;
+
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::Registry;
+
+type Labels<const N: usize> = [(&'static str, &'static str); N];
+
+pub struct Metrics {
+    guard_verdicts: Family<Labels<2>, Counter>,
+    batch_sizes: Family<Labels<1>, Histogram, fn() -> Histogram>,
+    payment_steps: Family<Labels<1>, Counter>,
+    job_successes: Family<Labels<1>, Gauge>,
+}
+
+pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
+    guard_verdicts: Family::default(),
+    batch_sizes: Family::new_with_constructor(|| Histogram::new(exponential_buckets(1.0, 4.0, 7))),
+    payment_steps: Family::default(),
+    job_successes: Family::default(),
+});
+
+impl Metrics {
+    pub fn guard_verdict(&self, rule: &'static str, mode: &'static str) {
+        self.guard_verdicts.get_or_create(&[("rule", rule), ("mode", mode)]).inc();
+    }
+
+    pub fn batch(&self, name: &'static str, size: usize) {
+        self.batch_sizes.get_or_create(&[("batch", name)]).observe(size as f64);
+    }
+
+    pub fn payment_step(&self, result: &'static str) {
+        self.payment_steps.get_or_create(&[("result", result)]).inc();
+    }
+
+    /// Also called when a job starts, so that one which never succeeds still grows old. The label is not `job`, which
+    /// Prometheus sets itself.
+    pub fn job_succeeded(&self, name: &'static str) {
+        self.job_successes.get_or_create(&[("task", name)]).set(chrono::Utc::now().timestamp());
+    }
+
+    pub fn registry(&self) -> Registry {
+        let mut registry = Registry::with_prefix("doorbuster");
+        registry.register("guard_verdicts", "Requests that tripped a rule", self.guard_verdicts.clone());
+        registry.register("batch_size", "Requests in one call to a store", self.batch_sizes.clone());
+        registry.register("payment_steps", "Turns of a worker at a payment or refund", self.payment_steps.clone());
+        registry.register("job_last_success_timestamp_seconds", "When a job last worked", self.job_successes.clone());
+        registry
+    }
+}

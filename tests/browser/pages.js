@@ -1,0 +1,172 @@
+// Drives the pages of a running `doorbuster dev`; tests/it/pages.rs starts both. SCREENSHOTS names a folder for pictures.
+import assert from 'node:assert/strict';
+import { chromium } from 'playwright-core';
+
+const { URL: base, ADMIN_PASSWORD, ADMIN_TOKEN, BROWSER, SCREENSHOTS } = process.env;
+const NASTY = '<script>alert(1)</script><img src=x onerror=alert(2)>';
+
+const browser = await chromium.launch({ executablePath: BROWSER, args: ['--disable-gpu', '--disable-quic'] });
+const troubles = [];
+
+async function open(path, viewport = { width: 1280, height: 900 }) {
+  const page = await browser.newPage({ viewport });
+  page.setDefaultTimeout(60_000);
+  page.on('pageerror', (error) => troubles.push(error.message));
+  page.on('dialog', (dialog) => troubles.push(`ran a script: ${dialog.message()}`));
+  page.on('console', (message) => /Content Security Policy|Trusted/.test(message.text()) && troubles.push(message.text()));
+  page.on('request', (request) => request.url().includes(base) || troubles.push(`fetched ${request.url()}`));
+  await page.goto(base + path);
+  return page;
+}
+
+const see = (page, text) => page.getByText(text).first().waitFor();
+const press = (scope, name) => scope.getByRole('button', { name, exact: true }).first().click();
+const go = (page, name) => page.getByRole('navigation').getByRole('link', { name }).click();
+const shoot = (page, name) => SCREENSHOTS && page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true });
+const file = (text) => ({ name: 'file.csv', mimeType: 'text/csv', buffer: Buffer.from(text) });
+
+async function answer(page, values) {
+  const dialog = page.getByRole('dialog');
+  for (const [name, value] of Object.entries(values)) await dialog.locator(`[name=${name}]`).fill(value);
+  await dialog.locator('.primary').click();
+  await dialog.waitFor({ state: 'detached' });
+}
+
+async function admin(method, path, body) {
+  const response = await fetch(base + path, { method, headers: { authorization: `Bearer ${ADMIN_TOKEN}` }, body: JSON.stringify(body) });
+  assert.ok(response.ok, await response.text());
+}
+
+// Signing in, by keyboard alone.
+const page = await open('/console');
+await page.getByLabel('Username').waitFor();
+await page.keyboard.type('admin');
+await page.keyboard.press('Tab');
+await page.keyboard.type('wrong password\n');
+await see(page, 'the username or the password is wrong');
+await page.keyboard.press('ControlOrMeta+A');
+await page.keyboard.type(`${ADMIN_PASSWORD}\n`);
+await see(page, 'The sample drop');
+
+// A sale whose names are hostile.
+await press(page, 'New sale');
+await answer(page, { id: 'nasty', name: NASTY });
+await see(page, 'This sale has no items yet.');
+assert.equal(await page.locator('h1').textContent(), NASTY);
+await press(page, 'Add from CSV');
+await page.getByRole('dialog').locator('[name=file]').setInputFiles(file('sku;name;price;stock\nx;X;1,299;1'));
+await press(page.getByRole('dialog'), 'Add');
+await see(page, 'row 2, column price');
+await page.getByRole('dialog').locator('[name=file]').setInputFiles(file(`sku;name;price;stock\nx;${NASTY};12,50;1`));
+await answer(page, {});
+await see(page, '12.50 USD');
+await press(page, 'Restock');
+await answer(page, { delta: '41' });
+await page.getByRole('cell', { name: '42', exact: true }).first().waitFor();
+await press(page, 'Edit sale');
+await answer(page, { hold_seconds: '300' });
+await press(page, 'Pause');
+
+// The shop: a countdown, a lost answer, a 503, and one order.
+const shop = await open('/shop?sale=nasty');
+await see(shop, 'Paused');
+await press(page, 'Resume');
+await admin('PATCH', '/admin/sales/nasty', { starts_at: new Date(Date.now() + 3_600_000).toISOString() });
+await see(shop, 'Starts in 00:59');
+await admin('PATCH', '/admin/sales/nasty', { starts_at: new Date().toISOString() });
+const tries = [];
+await shop.route('**/buy', async (route) => {
+  tries.push({ key: route.request().headers()['idempotency-key'], at: Date.now() });
+  if (tries.length === 1) return route.fetch().then(() => route.abort());
+  if (tries.length === 2) return route.fulfill({ status: 503, headers: { 'retry-after': '3' }, json: { retryable: true } });
+  return route.continue();
+});
+await press(shop, 'Buy');
+await see(shop, 'It is yours');
+await see(shop, '41 left');
+assert.deepEqual(tries.map(({ key }) => key), Array(3).fill(tries[0].key));
+assert.ok(tries[2].at - tries[1].at >= 3000, 'it waits as Retry-After says');
+await shop.goto(`${base}/shop`);
+await shop.getByLabel('Pay with').selectOption('');
+await press(shop, 'Buy');
+await see(shop, 'Held for you');
+await shoot(shop, 'shop');
+await press(shop, 'Pay now');
+await see(shop, 'It is yours');
+
+// The order, its refund, and the live view.
+await see(page, '● created');
+await press(page, 'Refresh');
+await page.locator('a[href^="#/orders/"]').click();
+await see(page, 'a worker took it');
+await press(page, 'Refund…');
+await answer(page, {});
+await see(page, 'an admin asked for a refund');
+await shoot(page, 'order');
+await page.getByLabel('Order id or buyer').fill(NASTY);
+await press(page, 'Find');
+await see(page, 'This buyer has no orders.');
+
+// The guard.
+await go(page, 'Guard');
+await press(page, 'Turn shadow mode on');
+await see(page, 'no rule refuses');
+await page.getByLabel('Action').selectOption('blocked_agent');
+await page.getByLabel('Address, CIDR or user agent').fill(NASTY);
+await press(page, 'Apply');
+await page.getByRole('cell', { name: NASTY }).waitFor();
+await fetch(`${base}/sales`, { headers: { 'user-agent': NASTY } });
+await page.reload();
+await page.getByRole('cell', { name: '/sales', exact: true }).waitFor();
+await page.getByLabel('List name').fill('feed');
+await page.getByLabel('File, as downloaded').setInputFiles(file('192.0.2.1\n<b>x</b>'));
+await press(page, 'Import');
+await see(page, 'Imported 1, skipped 1.');
+await shoot(page, 'guard');
+await press(page, 'Remove');
+await see(page, 'Nothing has been blocked one by one.');
+
+// Dead letters, through an error and back.
+await page.route('**/admin/dead-letters*', (route) => route.abort(), { times: 1 });
+await go(page, 'Dead letters');
+await see(page, 'The gateway does not answer.');
+await press(page, 'Try again');
+await see(page, 'No dead letters.');
+const sandbox = (body) =>
+  fetch(`${process.env.STRIPE_API_BASE}/_sandbox/behaviour`, { method: 'POST', headers: { authorization: `Bearer ${process.env.STRIPE_SECRET_KEY}` }, body: JSON.stringify(body) });
+await sandbox({ refunds: 'failed' });
+await go(page, 'Sales');
+await page.getByRole('link', { name: 'The sample drop' }).click();
+await page.locator('a[href^="#/orders/"]').click();
+await press(page, 'Refund…');
+await answer(page, {});
+while (!(await page.getByText('the refund failed').count())) await press(page, 'Refresh');
+await sandbox({ refunds: 'succeeded' });
+await go(page, 'Dead letters');
+await press(page, 'Replay');
+await see(page, 'No dead letters.');
+
+await go(page, 'Audit');
+await see(page, 'The promises hold');
+await go(page, 'Activity');
+await see(page, 'POST /admin/sales/nasty/pause');
+await page.getByRole('cell', { name: 'admin', exact: true }).first().waitFor();
+
+// On a phone nothing sticks out sideways.
+await page.setViewportSize({ width: 375, height: 800 });
+for (const [place, loaded] of [['sales/sample', 'Payment backlog'], ['guard', 'Latest that would'], ['activity', 'POST /admin']]) {
+  await page.goto(`${base}/console#/${place}`);
+  await see(page, loaded);
+  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 375, place);
+  await shoot(page, `phone-${place.split('/')[0]}`);
+}
+await press(page, 'Sign out');
+await see(page, 'Sign in to the console');
+
+const docs = await open('/docs');
+await docs.getByText('/sales/{sale}/items/{sku}/buy').click();
+await see(docs, 'Held while Postgres is slow');
+if (SCREENSHOTS) await docs.screenshot({ path: `${SCREENSHOTS}/docs.png` });
+
+await browser.close();
+assert.deepEqual(troubles, []);

@@ -1,0 +1,118 @@
+// One sale: watch it live, and steer it.
+import { api, pagedTable, path, request } from './api.js';
+import { chart } from './charts.js';
+import { ask, button, card, everySecond, field, fill, h, loading, table, tile, toast } from './dom.js';
+import { ORDER_COLUMNS } from './orders.js';
+import { editSale, remaining, saleState } from './sales.js';
+
+/** @typedef {Map<string, HTMLElement>} Cells Each item's live figure, by SKU. */
+
+/** @type {(item: any) => HTMLElement[]} */
+const itemFields = (item) => [
+  field('Name', 'name', { value: item.name }),
+  field('Price', 'price', { value: item.price, inputmode: 'decimal', placeholder: '129.00' }),
+  field('Limit per buyer', 'limit_per_buyer', { type: 'number', min: 1, value: item.limit_per_buyer }),
+];
+
+/** @type {(sale: any, cells: Cells, reload: () => void) => HTMLElement} */
+function items(sale, cells, reload) {
+  const url = path`/admin/sales/${sale.id}`;
+  /** @type {(item: any) => void} */
+  const restock = (item) => {
+    // One key for the dialog, so that trying again after an error cannot add the units twice.
+    const key = crypto.getRandomValues(new Uint32Array(4)).join('-');
+    ask(`Restock ${item.name}`, [field('Units to add; negative to remove', 'delta', { type: 'number' })], 'Restock', ({ delta }) =>
+      api('POST', url + path`/items/${item.sku}/restock`, { delta: Number(delta) }, { 'idempotency-key': key }).then(reload));
+  };
+  /** @type {(item: any) => void} */
+  const edit = (item) =>
+    ask(`Edit ${item.sku}`, itemFields(item), 'Save', (values) =>
+      api('PATCH', url, { items: [{ ...values, sku: item.sku, limit_per_buyer: Number(values.limit_per_buyer) }] }).then(reload));
+  const add = () =>
+    ask('Add an item', [field('SKU', 'sku'), ...itemFields({ limit_per_buyer: 1 }), field('Stock', 'stock', { type: 'number', min: 0 })], 'Add', (values) =>
+      api('POST', `${url}/items`, { ...values, stock: Number(values.stock), limit_per_buyer: Number(values.limit_per_buyer) }).then(reload));
+  const upload = () =>
+    ask('Add items from a file', [field('CSV with sku, name, price, stock and optionally limit_per_buyer', 'file', { type: 'file' })], 'Add', (_, data) =>
+      api('POST', `${url}/items`, /** @type {File} */ (data.get('file'))).then(reload));
+
+  const list = table(/** @type {any[]} */ (sale.items), {
+    SKU: (item) => h('code', {}, item.sku),
+    Name: (item) => item.name,
+    Price: (item) => `${item.price} ${sale.currency}`,
+    Limit: (item) => item.limit_per_buyer,
+    Stock: (item) => item.stock.toLocaleString(),
+    Remaining: (item) => cells.set(item.sku, h('span', {}, item.remaining.toLocaleString())).get(item.sku),
+    Change: (item) => h('div', { class: 'row' }, button('Restock', () => restock(item)), button('Edit', () => edit(item))),
+  }, 'This sale has no items yet.');
+  return card('Items', list, h('div', { class: 'row' }, button('Add an item', add), button('Add from CSV', upload)));
+}
+
+/** @type {(id: string, cells: Cells, state: HTMLElement) => HTMLElement} */
+function live(id, cells, state) {
+  const element = h('div', { class: 'stack' }, h('p', { class: 'loading' }, 'Loading…'));
+  /** @type {{stock: number[], payments: number[]}} */
+  const history = { stock: [], payments: [] };
+  return everySecond(element, async () => {
+    // The public view of a sale needs no Postgres, so this goes on through an outage.
+    const [sale, { seconds, backlog }] = await Promise.all([fetchSale(id), api('GET', '/admin/live')]);
+    history.stock = [...history.stock.slice(-120), remaining(sale)];
+    history.payments = [...history.payments.slice(-120), backlog?.payments ?? history.payments.at(-1) ?? 0];
+    for (const item of sale.items) fill(cells.get(item.sku) ?? h('span'), item.remaining.toLocaleString());
+    fill(state, saleState(sale));
+
+    /** @type {(value: (second: any) => number) => number[]} */
+    const series = (value) => seconds.map(value);
+    const outcomes = [...new Set(seconds.flatMap((/** @type {any} */ second) => Object.keys(second.outcomes)))].sort();
+    const last = seconds.at(-1);
+    fill(
+      element,
+      h('div', { class: 'tiles' },
+        tile('Units remaining', remaining(sale).toLocaleString()),
+        tile('Buy requests a second', Object.values(last.outcomes).reduce((sum, count) => sum + count, 0).toLocaleString()),
+        tile('p99 latency', last.p99_ms ? `≤ ${last.p99_ms} ms` : '–'),
+        tile('Payments waiting', backlog?.payments.toLocaleString() ?? 'unknown')),
+      h('div', { class: 'grid' },
+        chart('Stock', { remaining: history.stock }),
+        chart('Buy requests a second, all sales and gateways', Object.fromEntries(outcomes.map((name) => [name, series((second) => second.outcomes[name] ?? 0)]))),
+        chart('Buy latency in ms, at most', { p50: series((second) => second.p50_ms), p99: series((second) => second.p99_ms) }),
+        chart('Payment backlog', { waiting: history.payments })),
+    );
+  });
+}
+
+/**
+ * Without the admin's token, so that a few open tabs do not use up the admin's own rate limit.
+ * @type {(id: string) => Promise<any>}
+ */
+async function fetchSale(id) {
+  const response = await fetch(path`/sales/${id}`, { cache: 'no-store' });
+  return response.ok ? response.json() : api('GET', path`/admin/sales/${id}`);
+}
+
+/** @type {(id: string) => Promise<void>} */
+async function download(id) {
+  const href = URL.createObjectURL(await (await request('GET', path`/admin/sales/${id}/orders.csv`)).blob());
+  h('a', { href, download: `${id}-orders.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** @type {(id: string) => HTMLElement[]} */
+export function salePage(id) {
+  /** @type {Cells} */
+  const cells = new Map();
+  const [state, itemsSlot] = [h('span'), h('div', { class: 'stack' })];
+  const heading = loading(async (reload) => {
+    const sale = await api('GET', path`/admin/sales/${id}`);
+    const toggle = async () => {
+      await api('POST', path`/admin/sales/${id}/${sale.paused ? 'resume' : 'pause'}`);
+      toast(sale.paused ? 'The sale is running again.' : 'The sale is paused.');
+      await reload();
+    };
+    fill(state, saleState(sale));
+    fill(itemsSlot, items(sale, cells, reload));
+    const actions = [button('Export orders', () => download(id), 'push'), button('Edit sale', () => editSale(sale, reload))];
+    return h('div', { class: 'row' }, h('h1', {}, sale.name), state, actions, button(sale.paused ? 'Resume' : 'Pause', toggle, 'primary'));
+  });
+  const orders = loading(async (reload) => [await pagedTable(path`/admin/sales/${id}/orders`, ORDER_COLUMNS, 'No orders yet.'), button('Refresh', reload)]);
+  return [heading, live(id, cells, state), itemsSlot, card('Orders', orders)];
+}

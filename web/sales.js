@@ -1,0 +1,67 @@
+// The list of sales, and the forms that make and change one.
+import { api, pagedTable, path } from './api.js';
+import { ask, badge, button, card, field, h, loading, when } from './dom.js';
+
+/** @type {(sale: any) => number} */
+export const remaining = (sale) => sale.items.reduce((/** @type {number} */ sum, /** @type {any} */ item) => sum + item.remaining, 0);
+
+/** @type {(sale: any) => HTMLElement} */
+export function saleState(sale) {
+  if (sale.ends_at && new Date(sale.ends_at) <= new Date()) return badge('Ended');
+  if (sale.paused) return badge('Paused', 'warn');
+  if (new Date(sale.starts_at) > new Date()) return badge('Scheduled');
+  return remaining(sale) > 0 ? badge('Live', 'good') : badge('Sold out', 'bad');
+}
+
+/**
+ * A time in the admin's own zone.
+ * @type {(label: string, name: string, iso?: string | null) => HTMLElement}
+ */
+export function timeField(label, name, iso) {
+  const local = iso && new Date(Date.parse(iso) - new Date(iso).getTimezoneOffset() * 60_000).toISOString().slice(0, 19);
+  return field(label, name, { type: 'datetime-local', step: 1, required: false, value: local });
+}
+
+/** @type {(local: string) => string | null} */
+export const instant = (local) => (local ? new Date(local).toISOString() : null);
+
+/** @type {(sale: any) => HTMLElement[]} */
+const saleFields = (sale) => [
+  field('Name', 'name', { value: sale.name }),
+  h('fieldset', {}, timeField('Starts (empty: now)', 'starts_at', sale.starts_at), timeField('Ends (empty: never)', 'ends_at', sale.ends_at)),
+  field('Seconds that an unpaid order is held', 'hold_seconds', { type: 'number', min: 1, value: sale.hold_seconds }),
+];
+
+/** @type {(values: Record<string, string>) => object} */
+const saleValues = ({ name, starts_at, ends_at, hold_seconds }) => ({
+  name,
+  starts_at: instant(starts_at),
+  ends_at: instant(ends_at),
+  hold_seconds: Number(hold_seconds),
+});
+
+/** @type {(sale: any, done: () => void) => void} */
+export function editSale(sale, done) {
+  ask('Edit the sale', saleFields(sale), 'Save', (values) => api('PATCH', path`/admin/sales/${sale.id}`, saleValues(values)).then(done));
+}
+
+function newSale() {
+  const identity = h('fieldset', {}, field('Id, as in its address', 'id'), field('Currency', 'currency', { value: 'USD' }));
+  ask('New sale', [identity, ...saleFields({ hold_seconds: 600 })], 'Create', async (values) => {
+    const sale = await api('POST', '/admin/sales', { id: values.id, currency: values.currency, ...saleValues(values) });
+    location.hash = path`/sales/${sale.id}`;
+  });
+}
+
+/** @returns {HTMLElement[]} */
+export function salesPage() {
+  const list = () =>
+    pagedTable('/sales', {
+      Sale: (sale) => h('a', { href: path`#/sales/${sale.id}` }, sale.name),
+      State: saleState,
+      Starts: (sale) => when(sale.starts_at),
+      Items: (sale) => sale.items.length,
+      Remaining: (sale) => remaining(sale).toLocaleString(),
+    }, 'No sales yet. Create one, then add its items.');
+  return [h('div', { class: 'row' }, h('h1', {}, 'Sales'), button('New sale', newSale, 'primary push')), card('', loading(list))];
+}

@@ -1,0 +1,112 @@
+// The sample shop of `doorbuster dev`. Everything that matters for a real shop is in shop-client.js.
+import { badge, brand, button, card, choice, everySecond, fill, h, loading, mount, reason } from './dom.js';
+import { Shopper } from './shop-client.js';
+
+const SALE = encodeURIComponent(new URLSearchParams(location.search).get('sale') ?? 'sample');
+const CARDS = {
+  pm_card_visa: 'A card that works',
+  pm_card_chargeDeclined: 'A card that is declined',
+  pm_card_authenticationRequired: 'A card that needs 3-D Secure',
+  '': 'Pay later',
+};
+/** @type {Record<string, [string, string]>} */
+const PROGRESS = {
+  reserved: ['Reserved for you', 'warn'],
+  pending: ['Held for you', 'warn'],
+  payment_in_progress: ['Paying…', 'warn'],
+  confirmed: ['It is yours', 'good'],
+  failed: ['The payment failed', 'bad'],
+  expired: ['The hold ran out', 'bad'],
+};
+
+/** @type {(path: string, body: object) => Promise<any>} */
+const post = async (path, body) => (await fetch(path, { method: 'POST', body: JSON.stringify(body) })).json();
+
+/** @type {{value: Promise<string>, until: number} | null} */
+let session = null;
+
+/**
+ * A real shop's server signs a token for its customer. Here each browser gets a guest account instead.
+ * @returns {Promise<string>}
+ */
+function guestToken() {
+  const signIn = async () => {
+    const guest = JSON.parse(localStorage.getItem('guest') ?? 'null') ?? { username: `guest-${crypto.randomUUID()}`, password: crypto.randomUUID() };
+    localStorage.setItem('guest', JSON.stringify(guest));
+    await post('/auth/register', guest);
+    const login = await post('/auth/login', guest);
+    if (!login.access_token) session = null;
+    return login.access_token ?? Promise.reject(new Error(login.detail));
+  };
+  if (!session || session.until < Date.now()) session = { value: signIn(), until: Date.now() + 20 * 60_000 };
+  return session.value;
+}
+
+const shopper = new Shopper('', guestToken);
+const cardChoice = choice('Pay with', 'card', CARDS);
+const chosenCard = () => cardChoice.querySelector('select')?.value || null;
+
+/** @type {(iso: string) => string} */
+function countdown(iso) {
+  const seconds = Math.max(0, Math.ceil((Date.parse(iso) - Date.now()) / 1000));
+  return [seconds / 3600, (seconds / 60) % 60, seconds % 60].map((part) => String(Math.floor(part)).padStart(2, '0')).join(':');
+}
+
+/** @type {(order: any, element: HTMLElement) => Promise<void>} */
+function follow(order, element) {
+  const state = h('div', { class: 'row' });
+  const pay = button('Pay now', () => shopper.call('POST', `/orders/${order.id}/pay`, { payment_method: chosenCard() ?? 'pm_card_visa' }));
+  const cancel = button('Cancel', () => shopper.call('POST', `/orders/${order.id}/cancel`));
+  fill(element, state, h('p', { class: 'row' }, pay, cancel));
+  return shopper.follow(order, (now) => {
+    // With Stripe.js, this is where a shop calls stripe.handleNextAction({ clientSecret: now.next_action.client_secret }).
+    const [words, tone] = now.next_action ? ['Your bank wants to check', 'warn'] : (PROGRESS[now.status] ?? [now.status, '']);
+    const isOpen = tone === 'warn';
+    fill(state, badge(words, tone), isOpen && now.expires_at && `for ${countdown(now.expires_at)}`);
+    [pay.hidden, cancel.hidden] = [!(now.status === 'pending' && now.expires_at), !isOpen];
+  });
+}
+
+/** @type {(sale: any, item: any, order: any) => {element: HTMLElement, update: (item: any, open: boolean) => void}} */
+function itemView(sale, item, order) {
+  const [left, progress] = [h('p', { class: 'muted' }), h('p', { role: 'status' })];
+  /** @type {(error: unknown) => void} */
+  const failed = (error) => fill(progress, h('span', { class: 'error' }, reason(error)));
+  const buy = button('Buy', async () => {
+    fill(progress, 'Buying…');
+    await shopper.buy(sale.id, item.sku, chosenCard()).then((bought) => follow(bought, progress)).catch(failed);
+  }, 'primary');
+  if (order) follow(order, progress).catch(failed);
+  return {
+    element: card(item.name, h('span', { class: 'figure' }, `${item.price} ${sale.currency}`), left, buy, progress),
+    update({ remaining }, open) {
+      fill(left, remaining > 0 ? `${remaining.toLocaleString()} left` : 'Sold out, unless a hold runs out');
+      buy.disabled = !open || remaining === 0;
+    },
+  };
+}
+
+/** @returns {Promise<any>} */
+async function readSale() {
+  const response = await fetch(`/sales/${SALE}`);
+  const sale = await response.json();
+  return response.ok ? sale : Promise.reject(new Error(sale.detail));
+}
+
+const shop = loading(async () => {
+  const [sale, orders] = await Promise.all([readSale(), shopper.call('GET', '/orders')]);
+  /** @type {(item: any) => any} */
+  const latestOrder = (item) => orders.data.find((/** @type {any} */ order) => order.sale === sale.id && order.sku === item.sku);
+  /** @type {ReturnType<typeof itemView>[]} */
+  const views = sale.items.map((/** @type {any} */ item) => itemView(sale, item, latestOrder(item)));
+  const clock = h('span', { class: 'figure', role: 'timer' });
+  const whole = h('div', { class: 'stack' }, h('h1', {}, sale.name), clock, card('', cardChoice), h('div', { class: 'tiles' }, views.map((view) => view.element)));
+  return everySecond(whole, async () => {
+    const now = await readSale();
+    const [early, late] = [Date.parse(now.starts_at) > Date.now(), now.ends_at && Date.parse(now.ends_at) <= Date.now()];
+    const running = now.paused ? 'Paused' : now.ends_at ? `Ends in ${countdown(now.ends_at)}` : 'On sale now';
+    fill(clock, early ? `Starts in ${countdown(now.starts_at)}` : late ? 'The sale has ended' : running);
+    views.forEach((view, at) => view.update(now.items[at], !early && !late && !now.paused));
+  });
+});
+mount(h('header', {}, brand('Sample shop')), h('main', {}, shop));
