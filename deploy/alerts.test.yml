@@ -1,0 +1,94 @@
+# promtool test rules deploy/alerts.test.yml: each alert is silent for ten healthy minutes, then fires.
+rule_files: [alerts.yml]
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_job_last_success_timestamp_seconds{task="reaper"}', values: '0+60x10 600x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterJobNotRunning}
+      - eval_time: 25m
+        alertname: DoorbusterJobNotRunning
+        exp_alerts:
+          - exp_labels: {task: reaper, severity: page}
+            exp_annotations: {summary: "No process has finished the job reaper for five minutes"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_store_up{store="redis"}', values: '1x10 stale'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterNoWorker}
+      - eval_time: 25m
+        alertname: DoorbusterNoWorker
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "No worker is running, so nothing is paid and no hold expires"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_journal_age_seconds', values: '1x10 60+60x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterJournalBacklog}
+      - eval_time: 25m
+        alertname: DoorbusterJournalBacklog
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "Orders that were answered 202 are not reaching Postgres"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_outbox_age_seconds{queue="stock"}', values: '5x10 90+60x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterOutboxBacklog}
+      - eval_time: 25m
+        alertname: DoorbusterOutboxBacklog
+        exp_alerts:
+          - exp_labels: {queue: stock, severity: page}
+            exp_annotations: {summary: "The stock queue is over a minute behind"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_payment_steps_total{result="settled"}', values: '0+100x30'}
+      - {series: 'doorbuster_payment_steps_total{result="retry"}', values: '0+1x10 10+50x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterRetryRate}
+      - eval_time: 25m
+        alertname: DoorbusterRetryRate
+        exp_alerts:
+          - exp_labels: {severity: warn}
+            exp_annotations: {summary: "Over a tenth of payment steps have to be repeated"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_breaker_open', values: '0x10 1x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterBreakerOpen}
+      - eval_time: 25m
+        alertname: DoorbusterBreakerOpen
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "The payment provider is failing, and orders are waiting"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_audit_stuck', values: '0x10 2x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterStuckOrders}
+      - eval_time: 25m
+        alertname: DoorbusterStuckOrders
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "The audit found orders or queues that are long overdue"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_dead_letters', values: '0x10 1x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterDeadLetters}
+      - eval_time: 25m
+        alertname: DoorbusterDeadLetters
+        exp_alerts:
+          - exp_labels: {severity: warn}
+            exp_annotations: {summary: "Dead letters are waiting for an admin"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_audit_ok', values: '1x10 0x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterAuditFailed}
+      - eval_time: 25m
+        alertname: DoorbusterAuditFailed
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "The audit found a violation"}

@@ -1,0 +1,47 @@
+# Prometheus alert rules. docs/runbook.md says what to do about each.
+# Every worker reports the fleet's gauges, hence the max().
+groups:
+  - name: doorbuster
+    rules:
+      - alert: DoorbusterJobNotRunning
+        # Allow more than five minutes if you have set an interval longer than that.
+        expr: time() - max by (task) (doorbuster_job_last_success_timestamp_seconds{task!="jwks"}) > 300
+        labels: {severity: page}
+        annotations: {summary: "No process has finished the job {{ $labels.task }} for five minutes"}
+      - alert: DoorbusterNoWorker
+        expr: absent(doorbuster_store_up)
+        for: 2m
+        labels: {severity: page}
+        annotations: {summary: "No worker is running, so nothing is paid and no hold expires"}
+      - alert: DoorbusterJournalBacklog
+        expr: max(doorbuster_journal_age_seconds) > 10
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "Orders that were answered 202 are not reaching Postgres"}
+      - alert: DoorbusterOutboxBacklog
+        expr: max by (queue) (doorbuster_outbox_age_seconds) > 60
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "The {{ $labels.queue }} queue is over a minute behind"}
+      - alert: DoorbusterRetryRate
+        expr: sum(rate(doorbuster_payment_steps_total{result=~"retry|later"}[5m])) / sum(rate(doorbuster_payment_steps_total[5m])) > 0.1
+        for: 5m
+        labels: {severity: warn}
+        annotations: {summary: "Over a tenth of payment steps have to be repeated"}
+      - alert: DoorbusterBreakerOpen
+        expr: max(doorbuster_breaker_open) == 1
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "The payment provider is failing, and orders are waiting"}
+      - alert: DoorbusterStuckOrders
+        expr: max(doorbuster_audit_stuck) > 0
+        labels: {severity: page}
+        annotations: {summary: "The audit found orders or queues that are long overdue"}
+      - alert: DoorbusterDeadLetters
+        expr: max(doorbuster_dead_letters) > 0
+        labels: {severity: warn}
+        annotations: {summary: "Dead letters are waiting for an admin"}
+      - alert: DoorbusterAuditFailed
+        expr: min(doorbuster_audit_ok) == 0
+        labels: {severity: page}
+        annotations: {summary: "The audit found a violation"}
