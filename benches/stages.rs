@@ -93,7 +93,17 @@ async fn open_shelf(store: &Store, redis: &Redis, id: &str, stock: u32) -> Shelf
 fn new_purchase(item: ItemId) -> Purchase {
     let (id, buyer) = (OrderId::new(item, chrono::Utc::now()), new_buyer());
     let (key, payment_method) = (RequestKey::new(&buyer, b"key"), Some("pm_card_visa".into()));
-    Purchase { id, buyer, key, quantity: 1, payment_method, customer: None, vip: false, request_id: "0".repeat(32) }
+    Purchase {
+        id,
+        buyer,
+        key,
+        quantity: 1,
+        payment_method,
+        customer: None,
+        vip: false,
+        request_id: "0".repeat(32),
+        out_of_turn: false,
+    }
 }
 
 fn batches(criterion: &mut Criterion) {

@@ -1,7 +1,7 @@
 -- Decides a batch of purchases in arrival order, then writes the winners.
 --
 -- ARGV     the backlog bound, then for each purchase: buyer field, key field,
---          order id .. quantity .. method digest, and the rest of its journal entry
+--          order id .. quantity .. method digest, and the rest of its journal entry (empty if it is out of turn)
 -- Returns  {'stale'}, or {'decided', free units, stamp, one verdict for each purchase}. A verdict is a word, and for
 --          'limit_reached', 'recorded' and 'journaled' a colon and the order's id or key record.
 --
@@ -40,6 +40,8 @@ for i = 1, count do
     verdict = shut
   elseif held + quantity > item.limit then
     verdict = 'limit_reached:' .. (held > 0 and string.sub(holding, -16) or '')
+  elseif ARGV[4 * i + 1] == '' then
+    verdict = 'not_admitted'
   elseif quantity > free then
     verdict = free == 0 and 'sold_out' or 'insufficient_stock'
   elseif winners >= room then

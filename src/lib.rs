@@ -14,6 +14,7 @@ mod http;
 #[doc(hidden)]
 pub mod inventory;
 mod jobs;
+mod line;
 #[doc(hidden)]
 pub mod loadtest;
 #[doc(hidden)]

@@ -2,6 +2,7 @@
 import { api, pagedTable, path, request } from './api.js';
 import { chart } from './charts.js';
 import { ask, button, card, everySecond, field, fill, h, loading, table, tile, toast } from './dom.js';
+import { lineCard } from './line.js';
 import { ORDER_COLUMNS } from './orders.js';
 import { editSale, remaining, saleState } from './sales.js';
 
@@ -109,7 +110,7 @@ export function salePage(id) {
       await reload();
     };
     fill(state, saleState(sale));
-    fill(itemsSlot, items(sale, cells, reload));
+    fill(itemsSlot, sale.line && lineCard(sale, reload), items(sale, cells, reload));
     const actions = [button('Export orders', () => download(id), 'push'), button('Edit sale', () => editSale(sale, reload))];
     return h('div', { class: 'row' }, h('h1', {}, sale.name), state, actions, button(sale.paused ? 'Resume' : 'Pause', toggle, 'primary'));
   });

@@ -1,6 +1,6 @@
 // The list of sales, and the forms that make and change one.
 import { api, pagedTable, path } from './api.js';
-import { ask, badge, button, card, field, h, loading, when } from './dom.js';
+import { ask, badge, button, card, choice, field, h, loading, when } from './dom.js';
 
 /** @type {(sale: any) => number} */
 export const remaining = (sale) => sale.items.reduce((/** @type {number} */ sum, /** @type {any} */ item) => sum + item.remaining, 0);
@@ -17,13 +17,13 @@ export function saleState(sale) {
  * A time in the admin's own zone.
  * @type {(label: string, name: string, iso?: string | null) => HTMLElement}
  */
-export function timeField(label, name, iso) {
+function timeField(label, name, iso) {
   const local = iso && new Date(Date.parse(iso) - new Date(iso).getTimezoneOffset() * 60_000).toISOString().slice(0, 19);
   return field(label, name, { type: 'datetime-local', step: 1, required: false, value: local });
 }
 
 /** @type {(local: string) => string | null} */
-export const instant = (local) => (local ? new Date(local).toISOString() : null);
+const instant = (local) => (local ? new Date(local).toISOString() : null);
 
 /** @type {(sale: any) => HTMLElement[]} */
 const saleFields = (sale) => [
@@ -47,8 +47,11 @@ export function editSale(sale, done) {
 
 function newSale() {
   const identity = h('fieldset', {}, field('Id, as in its address', 'id'), field('Currency', 'currency', { value: 'USD' }));
-  ask('New sale', [identity, ...saleFields({ hold_seconds: 600 })], 'Create', async (values) => {
-    const sale = await api('POST', '/admin/sales', { id: values.id, currency: values.currency, ...saleValues(values) });
+  const kinds = { race: 'First come, first served', line: 'A line, shuffled at the start', raffle: 'A raffle that closes at the start' };
+  ask('New sale', [identity, ...saleFields({ hold_seconds: 600 }), choice('Who may buy', 'kind', kinds)], 'Create', async (values) => {
+    if (values.kind === 'raffle' && !values.starts_at) throw new Error('A raffle needs a start.');
+    const line = values.kind === 'race' ? null : { closes_at: values.kind === 'raffle' ? instant(values.starts_at) : null };
+    const sale = await api('POST', '/admin/sales', { id: values.id, currency: values.currency, line, ...saleValues(values) });
     location.hash = path`/sales/${sale.id}`;
   });
 }

@@ -75,6 +75,22 @@ export class Shopper {
   }
 
   /**
+   * Joins an item's line, and polls at the server's pace until it is the buyer's turn or never will be.
+   * @param {string} sale
+   * @param {string} sku
+   * @param {(status: any) => void} show
+   * @returns {Promise<boolean>} Whether to buy now.
+   */
+  async waitForTurn(sale, sku, show) {
+    const line = `/sales/${sale}/items/${sku}/line`;
+    for (let status = await this.call('POST', line); ; status = await this.call('GET', line)) {
+      show(status);
+      if (status.state !== 'waiting' && !status.holds_may_return) return status.state === 'admitted';
+      await wait(status.retry_after_seconds);
+    }
+  }
+
+  /**
    * Shows an order until it is settled. A 202 is followed like a 201.
    * @param {any} order
    * @param {(order: any) => void} show

@@ -67,6 +67,16 @@ function follow(order, element) {
   });
 }
 
+/** @type {(status: any) => string} */
+function placeInLine({ state, position, ahead, eta_seconds: eta, turn_ends_at: turnEnds, holds_may_return: mayReturn }) {
+  if (state === 'admitted') return `It is your turn, until ${new Date(turnEnds).toLocaleTimeString()}.`;
+  if (state === 'sold_out') return mayReturn ? `Sold out for now. You are number ${position} if a hold runs out.` : 'Sold out.';
+  if (state !== 'waiting') return 'You have had your turn.';
+  if (position === null) return 'You are in. Places are drawn at the start, so there is no need to hurry.';
+  const wait = eta === null ? '' : `, for about ${Math.ceil(eta / 60)} min`;
+  return `You are number ${position.toLocaleString()}, with ${ahead.toLocaleString()} ahead of you${wait}. Keep this page open.`;
+}
+
 /** @type {(sale: any, item: any, order: any) => {element: HTMLElement, update: (item: any, open: boolean) => void}} */
 function itemView(sale, item, order) {
   const [left, progress] = [h('p', { class: 'muted' }), h('p', { role: 'status' })];
@@ -76,9 +86,17 @@ function itemView(sale, item, order) {
     fill(progress, 'Buying…');
     await shopper.buy(sale.id, item.sku, chosenCard()).then((bought) => follow(bought, progress)).catch(failed);
   }, 'primary');
+  const join = button('Join the line', async () => {
+    sessionStorage.setItem(`joined:${sale.id}:${item.sku}`, 'yes');
+    const admitted = await shopper.waitForTurn(sale.id, item.sku, (status) => fill(progress, placeInLine(status))).catch(failed);
+    [join.hidden, buy.hidden] = [Boolean(admitted), !admitted];
+    if (admitted) buy.focus();
+  }, 'primary');
+  [join.hidden, buy.hidden] = [!sale.line, Boolean(sale.line)];
   if (order) follow(order, progress).catch(failed);
+  else if (sessionStorage.getItem(`joined:${sale.id}:${item.sku}`)) join.click();
   return {
-    element: card(item.name, h('span', { class: 'figure' }, `${item.price} ${sale.currency}`), left, buy, progress),
+    element: card(item.name, h('span', { class: 'figure' }, `${item.price} ${sale.currency}`), left, join, buy, progress),
     update({ remaining }, open) {
       fill(left, remaining > 0 ? `${remaining.toLocaleString()} left` : 'Sold out, unless a hold runs out');
       buy.disabled = !open || remaining === 0;

@@ -10,6 +10,7 @@ mod harness;
 mod baselines;
 mod drop;
 mod guard;
+mod line;
 mod payments;
 mod rig;
 mod scale;
@@ -46,6 +47,9 @@ fn main() -> ExitCode {
         }
         if wanted("guard") {
             guard::run(verdicts).await;
+        }
+        if wanted("line") {
+            line::run(verdicts).await;
         }
         if wanted("growth") {
             scale::growth(verdicts).await;

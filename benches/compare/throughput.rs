@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use doorbuster::loadtest::{Crowd, Plan};
+use doorbuster::loadtest::{Crowd, Errand, Plan};
 use doorbuster::local::process::Process;
 use doorbuster::local::{Site, start_redis};
 
@@ -29,8 +29,15 @@ async fn measure(crowd: Crowd, counts: Option<&str>, processes: [Option<&Process
 }
 
 fn crowd(port: u16, plan: Plan) -> Crowd {
-    let (address, path) = (([127, 0, 0, 1], port).into(), "/sales/loadtest-00000000/items/item/buy".into());
-    Crowd { address, path, signer: rig::signer(), name: doorbuster::support::random_hex::<4>(), plan }
+    let (address, path) = (([127, 0, 0, 1], port).into(), "/sales/loadtest-00000000/items/item".into());
+    Crowd {
+        errand: Errand::Buy,
+        address,
+        path,
+        signer: rig::signer(),
+        name: doorbuster::support::random_hex::<4>(),
+        plan,
+    }
 }
 
 /// The baselines take no body.

@@ -9,7 +9,7 @@ use clap::{Args, value_parser};
 use super::output::{Output, say};
 use super::settings::{count, millis, named, seconds, web_url};
 use crate::guard::tokens::Signer;
-use crate::loadtest::{Plan, Rehearsal, Thresholds};
+use crate::loadtest::{Contest, Plan, Rehearsal, Thresholds};
 use crate::support::secret::Secret;
 
 #[derive(Args)]
@@ -65,6 +65,10 @@ pub struct Loadtest {
     /// Fail if more requests than this get a 5xx or no answer
     #[arg(long, default_value = "0")]
     max_errors: u64,
+    /// Instead, compare what bots win with a line and without: 10% of --buyers are bots that send 100 times the
+    /// requests. It needs a worker. Turn shadow mode on to see bots that the guard does not stop
+    #[arg(long, conflicts_with_all = ["rate", "attempts", "bots", "stuffers", "html"])]
+    fairness: bool,
     /// Also write a self-contained report with charts
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -73,8 +77,34 @@ pub struct Loadtest {
 }
 
 impl Loadtest {
+    async fn compare_fairness(&self, signer: Signer) -> Result<()> {
+        let contest =
+            Contest { entrants: self.buyers, bot_percent: 10, bot_factor: 100, connections: self.connections };
+        ensure!(
+            self.buyers >= 10 && (1..self.buyers).contains(&self.stock),
+            "--fairness needs at least 10 buyers, and fewer units than buyers"
+        );
+        let racing = Rehearsal::prepare(&self.url, signer.clone(), self.stock, 1).await?;
+        let queueing = Rehearsal::prepare_with_line(&self.url, signer, self.stock).await?;
+        let (without, with) = (contest.run(&racing, false).await?, contest.run(&queueing, true).await?);
+        racing.end().await.and(queueing.end().await)?;
+        let (share, error) = (with.bots_percent_of_units, with.sampling_error_percent);
+        say(match self.output.json {
+            true => format!("{:#}", serde_json::json!({ "with_line": with, "without_line": without })),
+            false => format!(
+                "Bots are 10% of the crowd. Their share of the {} units:\n  without a line  {:.1}%\n  with a line     {share:.1}% (fair is 10 ± {error:.1})",
+                self.stock, without.bots_percent_of_units
+            ),
+        });
+        ensure!(share <= 10.0 + error, "bots won more than their share");
+        Ok(())
+    }
+
     pub async fn run(self) -> Result<()> {
         let signer = named("JWT_SECRET", Signer::new(&self.jwt_secret))?;
+        if self.fairness {
+            return self.compare_fairness(signer).await;
+        }
         let rehearsal = Rehearsal::prepare(&self.url, signer, self.stock, self.limit_per_buyer).await?;
         let plan = Plan {
             connections: self.connections,

@@ -19,6 +19,7 @@ mod shadow;
 mod startup;
 mod token;
 mod users;
+mod verify_draw;
 mod work;
 
 use std::process::ExitCode;
@@ -72,6 +73,8 @@ enum Command {
     Loadtest(Box<loadtest::Loadtest>),
     /// Measure the timing detector against recordings of people and simulated bots
     EvalTiming(eval_timing::EvalTiming),
+    /// Check that a line's published draw follows from its seed
+    VerifyDraw(verify_draw::VerifyDraw),
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
 }
@@ -116,6 +119,7 @@ fn run() -> Result<()> {
                 output::say(String::from_utf8_lossy(&script));
                 Ok(())
             }
+            Command::VerifyDraw(verify) => verify.run(),
             Command::Users(users) => users.run().await,
             Command::Loadtest(loadtest) => loadtest.run().await,
             Command::EvalTiming(evaluation) => evaluation.run(),

@@ -17,6 +17,7 @@ use crate::guard::blocklists::BloomSettings;
 use crate::guard::client_address::TrustedProxies;
 use crate::guard::policy::{Policy, PolicyFields};
 use crate::guard::tokens::{Signer, Tokens};
+use crate::guard::turnstile::Turnstile;
 use crate::guard::{FailMode, GuardSettings, JwksSettings};
 use crate::http::cors::Cors;
 use crate::http::monitor::Monitor;
@@ -140,6 +141,12 @@ struct GuardOptions {
     /// What the guard does without Redis. Buying always answers 503 then
     #[arg(long, env, default_value = "open")]
     guard_fail_mode: FailMode,
+    /// Cloudflare Turnstile's secret key, for lines that ask for a token
+    #[arg(long, env, hide_env_values = true)]
+    turnstile_secret: Option<Secret>,
+    /// Where its tokens are checked
+    #[arg(long, env, default_value = "https://challenges.cloudflare.com/turnstile/v0/siteverify", value_parser = web_url)]
+    turnstile_verify_url: url::Url,
 }
 
 /// An empty entry is none, so that `TRUSTED_PROXIES=` means no proxies.
@@ -203,6 +210,11 @@ impl GuardOptions {
                 error_rate: self.bloom_filter_error_rate,
             },
             fail_mode: self.guard_fail_mode,
+            turnstile: self
+                .turnstile_secret
+                .clone()
+                .map(|secret| Turnstile::new(self.turnstile_verify_url.clone(), secret))
+                .transpose()?,
         })
     }
 }

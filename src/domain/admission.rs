@@ -102,6 +102,7 @@ mod tests {
             customer: None,
             vip: false,
             request_id: String::new(),
+            out_of_turn: false,
         };
         Reservation { purchase, stamp: Stamp { price: 100, limit, epoch: 1 } }
     }

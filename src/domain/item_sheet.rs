@@ -152,7 +152,9 @@ fn plain_number(text: &str, separator: u8) -> Result<String, &'static str> {
 mod tests {
     use super::*;
 
-    fn read(text: &str) -> Result<Vec<(String, String, i64, i64, i32)>, String> {
+    type Fields = (String, String, i64, i64, i32);
+
+    fn read(text: &str) -> Result<Vec<Fields>, String> {
         let items = parse(text, Currency::parse("EUR").unwrap()).map_err(|invalid| invalid.to_string())?;
         Ok(items.into_iter().map(|item| (item.sku, item.name, item.price, item.stock, item.limit_per_buyer)).collect())
     }

@@ -5,6 +5,7 @@ pub mod admission;
 pub mod identity;
 pub mod ids;
 pub mod item_sheet;
+pub mod line;
 pub mod money;
 pub mod order;
 pub mod reservation;

@@ -14,6 +14,8 @@ pub struct Purchase {
     pub customer: Option<String>,
     pub vip: bool,
     pub request_id: String,
+    /// It may find its earlier order, but not win. This is not journaled.
+    pub out_of_turn: bool,
 }
 
 impl Purchase {
@@ -64,6 +66,8 @@ pub enum Refusal {
     Paused,
     /// With one of the buyer's live orders, unless the quantity alone is over the limit.
     LimitReached(Option<OrderId>),
+    /// The sale has a line, and it is not the buyer's turn.
+    NotAdmitted,
     SoldOut,
     InsufficientStock,
     /// Too many holds are waiting for Postgres.

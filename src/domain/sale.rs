@@ -4,7 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use super::ids::ItemId;
+use super::line::{LineFields, LineTerms};
 use super::money::Currency;
+use super::reservation::Refusal;
 use super::{Invalid, Time, in_range, text};
 
 /// A sale is shown, and paused, as a whole.
@@ -26,6 +28,22 @@ pub struct Sale {
     pub paused: bool,
     /// Rises with every change to the sale or its items.
     pub revision: i64,
+    #[sqlx(json(nullable))]
+    pub line: Option<LineTerms>,
+    /// Set only on a new sale, to be stored. It is never read back this way.
+    #[sqlx(skip)]
+    pub line_seed: Option<String>,
+}
+
+impl Sale {
+    /// Why nobody can buy at `now`. Redis has the last word on this wherever a unit is at stake.
+    pub fn why_shut(&self, now: Time) -> Option<Refusal> {
+        match self.ends_at {
+            _ if now < self.starts_at => Some(Refusal::NotStarted),
+            Some(ends_at) if ends_at <= now => Some(Refusal::Ended),
+            _ => self.paused.then_some(Refusal::Paused),
+        }
+    }
 }
 
 #[derive(Debug, Clone, sqlx::FromRow)]
@@ -78,6 +96,8 @@ pub struct NewSale {
     pub hold_seconds: Option<i32>,
     #[serde(default)]
     pub items: Vec<NewItem>,
+    /// Makes buyers take turns. It cannot be added or removed later.
+    pub line: Option<LineFields>,
 }
 
 /// An item to add to a sale.
@@ -116,6 +136,7 @@ pub struct SaleEdit {
     pub hold_seconds: Option<i32>,
     #[serde(default)]
     pub items: Vec<ItemEdit>,
+    pub line: Option<LineFields>,
     #[serde(skip)]
     pub paused: Option<bool>,
 }
@@ -131,13 +152,14 @@ pub struct ItemEdit {
 }
 
 /// Tells a null field from an absent one.
-fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(field: D) -> Result<Option<T>, D::Error> {
+pub(super) fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(field: D) -> Result<Option<T>, D::Error> {
     T::deserialize(field).map(Some)
 }
 
 impl NewSale {
     pub fn check(self, now: Time) -> Result<(Sale, Vec<CheckedItem>), Invalid> {
         text::slug("id", &self.id)?;
+        let line_seed = self.line.as_ref().map(|_| hex::encode(rand::random::<[u8; 32]>()));
         let mut sale = Sale {
             id: self.id,
             name: String::new(),
@@ -147,12 +169,15 @@ impl NewSale {
             hold_seconds: DEFAULT_HOLD_SECONDS,
             paused: false,
             revision: 0,
+            line: line_seed.as_deref().map(|seed| LineTerms::new(now, seed)),
+            line_seed,
         };
         let details = SaleEdit {
             name: Some(self.name),
             starts_at: self.starts_at,
             ends_at: Some(self.ends_at),
             hold_seconds: self.hold_seconds,
+            line: self.line,
             ..SaleEdit::default()
         };
         details.apply(&mut sale, &mut [])?;
@@ -218,6 +243,10 @@ impl SaleEdit {
         sale.hold_seconds =
             in_range("hold_seconds", self.hold_seconds.unwrap_or(sale.hold_seconds), 1, MAX_HOLD_SECONDS)?;
         sale.paused = self.paused.unwrap_or(sale.paused);
+        if let Some(fields) = self.line {
+            let line = sale.line.as_mut().ok_or(Invalid::new("line", "can only be given when the sale is created"))?;
+            line.change(fields).map_err(|invalid| invalid.within("line"))?;
+        }
         check_item_count(self.items.len())?;
         for (index, edit) in self.items.into_iter().enumerate() {
             edit.apply(items, sale.currency).map_err(|invalid| invalid.within(&format!("items[{index}]")))?;

@@ -175,7 +175,8 @@ impl Guard {
         mode == Mode::Enforce
     }
 
-    pub(super) fn refuse(&self, policy: &Policy, rule: Rule, caller: &Caller, denial: Denial) -> Result<(), Denial> {
+    /// Refuses with `denial` if the rule is enforcing.
+    pub fn refuse(&self, policy: &Policy, rule: Rule, caller: &Caller, denial: Denial) -> Result<(), Denial> {
         if self.enforces(policy, rule, caller) { Err(denial) } else { Ok(()) }
     }
 

@@ -16,6 +16,7 @@ mod shadow;
 mod sync;
 pub mod timing;
 pub mod tokens;
+pub mod turnstile;
 pub mod window;
 
 use std::net::IpAddr;
@@ -36,6 +37,7 @@ use self::request_id::RequestId;
 use self::shadow::Shadow;
 use self::sync::{Reload, Sync};
 use self::tokens::Tokens;
+use self::turnstile::Turnstile;
 use self::window::Window;
 use crate::domain::identity::Identity;
 use crate::inventory::redis::Redis;
@@ -63,6 +65,7 @@ pub struct GuardSettings {
     pub policy: Policy,
     pub bloom: BloomSettings,
     pub fail_mode: FailMode,
+    pub turnstile: Option<Turnstile>,
 }
 
 /// Who is asking, as far as the chain has found out.
@@ -80,6 +83,8 @@ pub enum Denial {
     Unauthorized(&'static str),
     NotAdmin,
     Blocked,
+    ChallengeFailed,
+    TooManyEntries,
     RateLimited { retry_after: Duration, quota: Option<window::Quota> },
     SoftBlocked { retry_after: Duration },
     Fault(Fault),
@@ -102,6 +107,7 @@ pub struct Guard {
     repeats: Repeats,
     shadow: Arc<Shadow>,
     throttled: Semaphore,
+    turnstile: Option<Turnstile>,
 }
 
 impl Guard {
@@ -113,6 +119,7 @@ impl Guard {
             tokens: settings.tokens,
             trusted_proxies: settings.trusted_proxies,
             fail_mode: settings.fail_mode,
+            turnstile: settings.turnstile,
             rules,
             window: Window::new(&redis),
             repeats: Repeats::default(),

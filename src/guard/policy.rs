@@ -35,6 +35,8 @@ pub enum Rule {
     Timing,
     AuthFailureIp,
     AuthFailureUser,
+    LineAddress,
+    LineTurnstile,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::IntoStaticStr)]

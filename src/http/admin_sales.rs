@@ -10,6 +10,7 @@ use super::call::{Call, parse_json_file};
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
 use super::{Gateway, sales};
+use crate::domain::Invalid;
 use crate::domain::ids::ItemId;
 use crate::domain::item_sheet;
 use crate::domain::sale::{NewItem, NewSale, SaleEdit, check_items};
@@ -50,6 +51,13 @@ async fn current(gateway: &Gateway, sale: &str, status: StatusCode) -> Reply {
     Ok(reply::json(status, &sales::view(&listing, &listing.remaining().await, &items)))
 }
 
+fn check_turnstile(gateway: &Gateway, wanted: Option<bool>) -> Result<(), Invalid> {
+    if wanted == Some(true) && !gateway.guard.has_turnstile() {
+        return Err(Invalid::new("line.turnstile", "needs TURNSTILE_SECRET on the gateways"));
+    }
+    Ok(())
+}
+
 pub async fn show(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     current(gateway, &call.param("sale"), StatusCode::OK).await
 }
@@ -58,12 +66,14 @@ pub async fn create(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     // A little in the past, so that a Redis whose clock is behind ours does not answer `not_started`.
     let now = chrono::SubsecRound::trunc_subsecs(chrono::Utc::now() - chrono::TimeDelta::milliseconds(500), 3);
     let (sale, items) = parse_json_file::<NewSale>(&call.body)?.check(now)?;
+    check_turnstile(gateway, sale.line.as_ref().map(|line| line.turnstile))?;
     let items = within(COMMIT_TIMEOUT, "Postgres", gateway.store.create_sale(&sale, &items)).await?;
     publish(gateway, &sale.id, &items, StatusCode::CREATED).await
 }
 
 async fn apply(gateway: &Gateway, call: &Call<'_>, edit: SaleEdit) -> Reply {
     let sale = &sales::named(gateway, call).await?.sale.id;
+    check_turnstile(gateway, edit.line.as_ref().and_then(|line| line.turnstile))?;
     let items = gateway.store.edit_sale(sale, edit).await?;
     publish(gateway, sale, &items, StatusCode::OK).await
 }
@@ -106,8 +116,7 @@ fn json_items(text: &str) -> Result<Vec<NewItem>, Problem> {
 }
 
 pub async fn restock(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
-    let found = gateway.catalog.item(&call.param("sale"), &call.param("sku")).await?;
-    let (listing, position) = found.ok_or_else(|| Problem::not_found("sale or item"))?;
+    let (listing, position) = sales::named_item(gateway, call).await?;
     let (item, Restock { delta }) = (listing.items[position].item.id, call.json()?);
     gateway.catalog.stockroom.restock(item, delta, call.idempotency_key()?).await?;
     publish(gateway, &listing.sale.id, &[item], StatusCode::OK).await

@@ -6,10 +6,10 @@ use http::StatusCode;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::Gateway;
 use super::call::{Call, SMALL_BODY_BYTES};
-use super::problem::Problem;
+use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
+use super::{Gateway, sales};
 use crate::checkout::Bought;
 use crate::checkout::catalog::{Listed, Listing};
 use crate::domain::ids::{OrderId, RequestKey};
@@ -19,6 +19,8 @@ use crate::domain::sale::MAX_QUANTITY;
 use crate::domain::status::Status;
 use crate::domain::{Invalid, in_range, text};
 use crate::guard::Pace;
+use crate::line::Standing;
+use crate::support::fault::Fault;
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -46,7 +48,10 @@ impl Asked<'_> {
 }
 
 pub async fn buy(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
-    let asked = read(gateway, call).await;
+    let asked = match read(gateway, call).await {
+        Ok(asked) if asked.listing.sale.line.is_some() => return Box::pin(buy_in_line(gateway, call, asked)).await,
+        asked => asked,
+    };
     if let Ok(asked) = &asked
         && let Listed { item, desk } = asked.listed()
         // `limit_reached` wins over `sold_out`.
@@ -58,13 +63,28 @@ pub async fn buy(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     }
     call.pace(&gateway.guard, Pace::Timed).await?;
     // Boxed, so that the losers do not pay for the size of the winners' future.
-    Box::pin(try_to_win(call, asked?)).await
+    Box::pin(try_to_win(call, asked?, Standing::InTurn)).await
+}
+
+async fn buy_in_line(gateway: &Gateway, call: &mut Call<'_>, asked: Asked<'_>) -> Reply {
+    let standing = gateway.lines.of(asked.listed().item.id).standing(&call.identity()?.buyer).await;
+    if standing == Standing::NeverHadOne {
+        // They can have no order, so there is nothing to ask Redis.
+        call.pace(&gateway.guard, Pace::Lost).await?;
+        return Err(asked.listing.sale.why_shut(chrono::Utc::now()).unwrap_or(Refusal::NotAdmitted).into());
+    }
+    call.pace(&gateway.guard, Pace::Timed).await?;
+    match try_to_win(call, asked, standing).await {
+        Err(problem) if problem.code == Code::NotAdmitted && standing == Standing::Unknown => {
+            Err(Fault::of("Postgres", "the line could not be read").into())
+        }
+        reply => reply,
+    }
 }
 
 async fn read<'a>(gateway: &Gateway, call: &mut Call<'a>) -> Result<Asked<'a>, Problem> {
     call.read_body(SMALL_BODY_BYTES).await?;
-    let found = gateway.catalog.item(&call.param("sale"), &call.param("sku")).await?;
-    let (listing, position) = found.ok_or_else(|| Problem::not_found("sale or item"))?;
+    let (listing, position) = sales::named_item(gateway, call).await?;
     let Buy { quantity, payment_method } = if call.body.is_empty() { Buy::default() } else { call.json()? };
     let quantity = in_range("quantity", quantity.unwrap_or(1), 1, MAX_QUANTITY)?;
     payment_method.as_ref().map(|method| text::provider_id("payment_method", method)).transpose()?;
@@ -75,7 +95,7 @@ async fn read<'a>(gateway: &Gateway, call: &mut Call<'a>) -> Result<Asked<'a>, P
     Ok(Asked { listing, position, quantity, payment_method, key: call.idempotency_key()? })
 }
 
-async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>) -> Reply {
+async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>, standing: Standing) -> Reply {
     let (identity, payment_method) = (call.identity()?, asked.payment_method.take());
     let (sale, Listed { item, desk }) = (&asked.listing.sale, asked.listed());
     let own_id = OrderId::new(item.id, chrono::Utc::now());
@@ -87,6 +107,7 @@ async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>) -> Reply {
         payment_method,
         customer: identity.customer.clone(),
         vip: identity.vip,
+        out_of_turn: standing != Standing::InTurn,
         request_id: call.caller.request_id.as_str().to_owned(),
     };
     let held = |id, price, status| OrderView::held(id, sale, &item.sku, &identity.buyer, asked.quantity, price, status);

@@ -11,6 +11,7 @@ mod connection;
 pub mod cors;
 mod export;
 mod health;
+mod line;
 pub mod monitor;
 mod openapi;
 mod operations;
@@ -43,6 +44,7 @@ use crate::guard::accounts::Accounts;
 use crate::guard::{Guard, GuardSettings};
 use crate::jobs::audit::Auditor;
 use crate::jobs::recovery::{self, Recovery};
+use crate::line::Lines;
 use crate::payments::inbox::Receive;
 use crate::payments::next_action::NextActions;
 use crate::payments::stripe::Stripe;
@@ -73,6 +75,7 @@ pub struct Gateway {
     router: Router,
     store: Store,
     catalog: Arc<Catalog>,
+    lines: Arc<Lines>,
     guard: Guard,
     accounts: Accounts,
     auditor: Auditor,
@@ -103,6 +106,7 @@ impl Gateway {
             cors: settings.cors,
             sample_shop: settings.sample_shop,
             catalog: catalog.into(),
+            lines: Lines::new(stockroom.clone()).into(),
             guard: Guard::load(store.clone(), stockroom.redis.clone(), settings.guard).await?,
             accounts: Accounts::new(store.clone()),
             auditor: Auditor { stockroom, stuck_after: settings.stuck_after },
@@ -124,6 +128,7 @@ impl Gateway {
         tokio::spawn(repeat(Recovery(self.catalog.stockroom.clone()), recovery::INTERVAL, stop.clone()));
         let publish = Publish::new(self.traffic.clone(), self.catalog.stockroom.redis.clone());
         tokio::spawn(repeat(publish, traffic::PUBLISH_INTERVAL, stop.clone()));
+        tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));
         self.guard.spawn_upkeep(stop);
     }
 }

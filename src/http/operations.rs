@@ -9,16 +9,19 @@ use super::admin_overview::Live;
 use super::admin_sales::{NewItems, Restock};
 use super::buy::Buy;
 use super::health::Health;
+use super::line::JoinLine;
 use super::openapi::Operation;
 use super::orders::Pay;
 use super::reply::Page;
 use super::sales::SaleView;
 use super::webhooks::Received;
+use crate::domain::line::PublishedDraw;
 use crate::domain::order::OrderView;
 use crate::domain::sale::{NewSale, SaleEdit};
 use crate::guard::policy::PolicyFields;
 use crate::guard::{BlockStatus, Import};
 use crate::jobs::audit::AuditReport;
+use crate::line::{LineStatus, LineSummary};
 use crate::store::accounts::Account;
 use crate::store::dead_letters::DeadLetter;
 use crate::store::guard::{Blocklist, GuardEntry};
@@ -51,6 +54,13 @@ pub fn of(method: &str, path: &str) -> Option<Operation> {
             .gives::<OrderView>(201, "Committed")
             .gives::<OrderView>(202, "Held while Postgres is slow")
             .gives::<OrderView>(200, "The earlier order with this key; Idempotent-Replayed is true"),
+        ("POST", "/sales/{sale}/items/{sku}/line") => {
+            op("Join an item's line, or find your place again").may_take::<JoinLine>().ok::<LineStatus>()
+        }
+        ("GET", "/sales/{sale}/items/{sku}/line") => op("Poll your place in line").ok::<LineStatus>(),
+        ("GET", "/sales/{sale}/items/{sku}/draw") => {
+            op("Show the draw's commitment, and its seed once it is made").ok::<PublishedDraw>()
+        }
         ("GET", "/orders") => op("List your orders, newest first").paged::<OrderView>(),
         ("GET", "/orders/{id}") => op("Show one of your orders").ok::<OrderView>(),
         ("POST", "/orders/{id}/pay") => {
@@ -77,6 +87,7 @@ pub fn of(method: &str, path: &str) -> Option<Operation> {
         ("POST", "/admin/sales/{sale}/items/{sku}/restock") => {
             op("Add or remove units").idempotent().takes::<Restock>().ok::<SaleView>()
         }
+        ("GET", "/admin/sales/{sale}/lines") => op("Show how each item's line stands").ok::<Page<LineSummary>>(),
         ("GET", "/admin/sales/{sale}/orders") => op("List a sale's orders, item by item").paged::<OrderView>(),
         ("GET", "/admin/sales/{sale}/orders.csv") => op("Export a sale's orders").gives_text("text/csv"),
         ("GET", "/admin/orders") => {

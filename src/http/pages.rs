@@ -27,6 +27,7 @@ const FILES: &[(&str, &[u8])] = files![
     "dom.js",
     "guard.js",
     "icon.svg",
+    "line.js",
     "operations.js",
     "orders.js",
     "sale.js",

@@ -34,6 +34,9 @@ pub enum Code {
     Unauthorized,
     Forbidden,
     Blocked,
+    NotAdmitted,
+    ChallengeFailed,
+    TooManyEntries,
     NotFound,
     MethodNotAllowed,
     RequestTimeout,
@@ -62,7 +65,7 @@ impl Code {
         match self {
             BadRequest => StatusCode::BAD_REQUEST,
             Unauthorized => StatusCode::UNAUTHORIZED,
-            Forbidden | Blocked => StatusCode::FORBIDDEN,
+            Forbidden | Blocked | NotAdmitted | ChallengeFailed | TooManyEntries => StatusCode::FORBIDDEN,
             NotFound => StatusCode::NOT_FOUND,
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,
@@ -217,6 +220,7 @@ impl From<Refusal> for Problem {
             Refusal::LimitReached(order_id) => {
                 Self { order_id, ..Self::new(Code::LimitReached, "that is over the limit per buyer") }
             }
+            Refusal::NotAdmitted => Self::new(Code::NotAdmitted, "it is not your turn in this item's line"),
             Refusal::SoldOut => Self::new(Code::SoldOut, "the item is sold out"),
             Refusal::InsufficientStock => {
                 Self::new(Code::InsufficientStock, "fewer units are left than were asked for")
@@ -242,6 +246,8 @@ impl From<Denial> for Problem {
             Denial::SoftBlocked { retry_after } => {
                 wait(retry_after, Self::new(Code::SoftBlocked, "this client is blocked for a while"))
             }
+            Denial::ChallengeFailed => Self::new(Code::ChallengeFailed, "joining needs a valid turnstile_token"),
+            Denial::TooManyEntries => Self::new(Code::TooManyEntries, "too many people have joined from this address"),
             Denial::Fault(fault) => fault.into(),
         }
     }

@@ -134,7 +134,7 @@ impl Gateway {
             return Err(call.denied(denial));
         }
         match route.pacing {
-            // The buy route. What the others need is boxed, so that its size is not part of every buy's future.
+            // Buys and polls. What the others need is boxed, so that its size is not part of these futures.
             Pacing::Handler => (route.handler)(self, call).await,
             _ => Box::pin(self.pace_and_handle(route, call)).await,
         }

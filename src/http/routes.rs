@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::call::SMALL_BODY_BYTES;
 use super::router::{Handler, Pacing, Route};
 use super::{
-    accounts, admin_guard, admin_orders, admin_overview, admin_sales, buy, export, health, openapi, orders, pages,
-    proxy, sales, webhooks,
+    accounts, admin_guard, admin_orders, admin_overview, admin_sales, buy, export, health, line, openapi, orders,
+    pages, proxy, sales, webhooks,
 };
 use crate::guard::{Access, Pace};
 
@@ -40,6 +40,9 @@ pub fn all() -> Vec<Route> {
         route!(Public "GET" "/sales" => sales::list),
         route!(Public "GET" "/sales/{sale}" => sales::show),
         route!(Shopper "POST" "/sales/{sale}/items/{sku}/buy" => buy::buy).on_its_own(Pacing::Handler),
+        route!(Shopper "POST" "/sales/{sale}/items/{sku}/line" => line::join).deadline(SALE_DEADLINE),
+        route!(Shopper "GET" "/sales/{sale}/items/{sku}/line" => line::poll).on_its_own(Pacing::Handler),
+        route!(Public "GET" "/sales/{sale}/items/{sku}/draw" => line::draw),
         route!(Shopper "GET" "/orders" => orders::list),
         route!(Shopper "GET" "/orders/{id}" => orders::show),
         route!(Shopper "POST" "/orders/{id}/pay" => orders::pay),
@@ -55,6 +58,7 @@ pub fn all() -> Vec<Route> {
             .body(MAX_SALE_BYTES)
             .deadline(LONG_DEADLINE),
         route!(Admin "POST" "/admin/sales/{sale}/items/{sku}/restock" => admin_sales::restock).deadline(SALE_DEADLINE),
+        route!(Admin "GET" "/admin/sales/{sale}/lines" => line::summaries),
         route!(Admin "GET" "/admin/sales/{sale}/orders" => admin_orders::list),
         route!(Admin "GET" "/admin/sales/{sale}/orders.csv" => export::orders),
         route!(Admin "GET" "/admin/orders" => admin_orders::of_buyer),

@@ -13,6 +13,7 @@ use super::problem::Problem;
 use super::reply::{self, Page, Reply};
 use crate::checkout::catalog::Listing;
 use crate::domain::Time;
+use crate::domain::line::LineTerms;
 use crate::domain::sale::Item;
 
 #[derive(Serialize, JsonSchema)]
@@ -26,6 +27,8 @@ pub struct SaleView<'a> {
     hold_seconds: i32,
     paused: bool,
     items: Vec<ItemView<'a>>,
+    /// Null unless buyers take turns.
+    line: Option<&'a LineTerms>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -67,12 +70,22 @@ pub fn view<'a>(listing: &'a Listing, remaining: &[i64], current: &[Item]) -> Sa
         hold_seconds: sale.hold_seconds,
         paused: sale.paused,
         items: items.collect(),
+        line: sale.line.as_ref(),
     }
 }
 
 /// The sale that the path names.
 pub async fn named(gateway: &Gateway, call: &Call<'_>) -> Result<Arc<Listing>, Problem> {
     gateway.catalog.sale(&call.param("sale")).await?.ok_or_else(|| Problem::not_found("sale"))
+}
+
+/// The item that the path names: its sale, and its position in that sale's items.
+pub async fn named_item(gateway: &Gateway, call: &Call<'_>) -> Result<(Arc<Listing>, usize), Problem> {
+    gateway
+        .catalog
+        .item(&call.param("sale"), &call.param("sku"))
+        .await?
+        .ok_or_else(|| Problem::not_found("sale or item"))
 }
 
 fn cacheable(value: &impl Serialize) -> Reply {

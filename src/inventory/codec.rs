@@ -138,6 +138,7 @@ pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
         payment_method: Some(text(bytes)?).filter(|method| !method.is_empty()),
         customer: Some(text(bytes)?).filter(|customer| !customer.is_empty()),
         request_id: text(bytes)?,
+        out_of_turn: false,
     };
     Some(Reservation { purchase, stamp })
 }

@@ -6,6 +6,7 @@
 mod codec;
 mod journal;
 pub mod live;
+mod presence;
 mod quiet;
 mod rebuild;
 pub mod redis;
@@ -17,6 +18,7 @@ use bytes::Bytes;
 
 pub use self::codec::KeyRecord;
 use self::codec::Packer;
+pub use self::presence::Presence;
 pub use self::quiet::{BuyersVersion, QUIET_FOR};
 pub use self::rebuild::{Builder, Closing, Staged};
 use self::redis::{Args, Redis, Reply, Script, script, unexpected};

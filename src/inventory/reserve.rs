@@ -38,7 +38,7 @@ impl Shelf {
             args.push(packer.buyer_field(&purchase.buyer));
             args.push(packer.key_field(purchase.key));
             args.push(packer.request(purchase.id, purchase.wish()));
-            args.push(packer.details(purchase));
+            args.push(if purchase.out_of_turn { Default::default() } else { packer.details(purchase) });
         }
         let Ok(mut reply) = self.run(&RESERVE, args).await? else { return Ok(Err(Stale)) };
         let free = reply.int()?;
@@ -76,6 +76,7 @@ fn verdict(text: &[u8], stamp: Stamp) -> Option<Verdict> {
         b"ended" => Verdict::Refused(Refusal::Ended),
         b"paused" => Verdict::Refused(Refusal::Paused),
         b"limit_reached" => Verdict::Refused(Refusal::LimitReached(codec::order_id(value))),
+        b"not_admitted" => Verdict::Refused(Refusal::NotAdmitted),
         b"sold_out" => Verdict::Refused(Refusal::SoldOut),
         b"insufficient_stock" => Verdict::Refused(Refusal::InsufficientStock),
         b"backlog_full" => Verdict::Refused(Refusal::BacklogFull),

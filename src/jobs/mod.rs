@@ -19,6 +19,7 @@ use self::recovery::Recovery;
 use self::relay::{Destination, Relay, Watch};
 use self::retention::Retention;
 use crate::checkout::Stockroom;
+use crate::line::Admitter;
 use crate::payments::inbox::ApplyEvents;
 use crate::payments::notify::Notifier;
 use crate::payments::worker::Worker;
@@ -67,6 +68,7 @@ impl Upkeep {
         jobs.spawn(repeat(Reaper { store: store.clone(), max_wait }, reaper_interval, stop.clone()));
         jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
         jobs.spawn(repeat(Stalled(processor), reaper_interval, stop.clone()));
+        jobs.spawn(repeat(Admitter::new(stockroom.clone()), Admitter::INTERVAL, stop.clone()));
         jobs.spawn(repeat(Recovery(stockroom.clone()), recovery::INTERVAL, stop.clone()));
         jobs.spawn(repeat(AuditJob { auditor, interval: audit_interval }, audit_interval / 4, stop.clone()));
         jobs.spawn(repeat(Retention { stockroom, age: retention }, retention.min(retention::INTERVAL), stop.clone()));

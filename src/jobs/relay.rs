@@ -101,6 +101,12 @@ impl Job for Relay {
                         chunk.iter().map(|(row, order)| notify::of_order(&row.kind, row.created_at, order)).collect();
                     store.queue_notifications(&notices).await?;
                 }
+                for (row, item) in rows.iter().filter_map(|row| Some((row, row.item_id?))) {
+                    let (line, turns) = (store.line_head(item).await?, store.turns_of(item, &row.tickets).await?);
+                    let notices: Vec<_> =
+                        turns.iter().map(|turn| notify::of_turn(&line, row.created_at, turn)).collect();
+                    store.queue_notifications(&notices).await?;
+                }
             }
             Destination::Shop { listening: false } => {}
             Destination::Redis => {

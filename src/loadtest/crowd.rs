@@ -31,9 +31,19 @@ const STUFFER_PAUSE: Duration = Duration::from_millis(100);
 /// A dead server refuses connections at once, and should not be asked a million times a second.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Errand {
+    Buy,
+    Join,
+    Poll,
+}
+
+#[derive(Clone)]
 pub struct Crowd {
+    /// What the shoppers do.
+    pub errand: Errand,
     pub address: SocketAddr,
-    /// The path of the item's buy route.
+    /// The item's path: `/sales/SALE/items/SKU`.
     pub path: String,
     pub signer: Signer,
     /// Begins every buyer's name, so that runs do not meet in the guard's windows.
@@ -46,11 +56,36 @@ struct Run {
     started: Instant,
     attempts: AtomicU64,
     tally: Mutex<Tally>,
-    /// The headers and body that end every buy request.
-    ending: String,
 }
 
 impl Crowd {
+    pub(super) fn write_request(&self, request: &mut Vec<u8>, errand: Errand, buyer: &str, key: u64) {
+        let lasts = self.plan.duration + Duration::from_secs(3_600);
+        let token = self.signer.sign(&Claims::new([&self.name, "-", buyer].concat(), Role::User, lasts));
+        let (method, route) = match errand {
+            Errand::Buy => ("POST", "buy"),
+            Errand::Join => ("POST", "line"),
+            Errand::Poll => ("GET", "line"),
+        };
+        request.clear();
+        let path = &self.path;
+        let _ = write!(
+            request,
+            "{method} {path}/{route} HTTP/1.1\r\nhost: doorbuster\r\nauthorization: Bearer {token}\r\n"
+        );
+        let _ = match (errand, &self.plan.payment_method) {
+            (Errand::Buy, Some(method)) => {
+                write!(
+                    request,
+                    "idempotency-key: {key}\r\n{}",
+                    json_ending(&["{\"payment_method\":\"", method, "\"}"].concat())
+                )
+            }
+            (Errand::Buy, None) => write!(request, "idempotency-key: {key}\r\ncontent-length: 0\r\n\r\n"),
+            _ => write!(request, "content-length: 0\r\n\r\n"),
+        };
+    }
+
     pub async fn run(self, show_progress: bool) -> Result<Report> {
         crate::support::raise_descriptor_limit();
         let mut wires: Vec<_> = (0..self.plan.connections).map(|_| Wire::new(self.address)).collect();
@@ -59,12 +94,8 @@ impl Crowd {
                 .await
                 .with_context(|| format!("cannot open {} connections to {}", self.plan.connections, self.address))?;
         }
-        let body =
-            self.plan.payment_method.as_ref().map(|method| serde_json::json!({ "payment_method": method }).to_string());
-        let ending = body.map_or("content-length: 0\r\n\r\n".into(), |body| json_ending(&body));
         let cpu_before = cpu_time();
-        let run =
-            Arc::new(Run { crowd: self, started: Instant::now(), attempts: 0.into(), tally: Mutex::default(), ending });
+        let run = Arc::new(Run { crowd: self, started: Instant::now(), attempts: 0.into(), tally: Mutex::default() });
 
         let (mut shoppers, mut others) = (JoinSet::new(), JoinSet::new());
         wires.into_iter().for_each(|wire| drop(shoppers.spawn(run.clone().shop(wire))));
@@ -105,19 +136,6 @@ impl Run {
         at_rate.map(|attempts| attempts.min(plan.max_attempts.unwrap_or(u64::MAX)))
     }
 
-    fn write_buy(&self, request: &mut Vec<u8>, buyer: &str, key: u64) {
-        let token = self.crowd.signer.sign(&Claims::new(
-            buyer,
-            Role::User,
-            self.crowd.plan.duration + Duration::from_secs(3_600),
-        ));
-        let (path, ending) = (&self.crowd.path, &self.ending);
-        let _ = write!(
-            request,
-            "POST {path} HTTP/1.1\r\nhost: doorbuster\r\nauthorization: Bearer {token}\r\nidempotency-key: {key}\r\n{ending}"
-        );
-    }
-
     /// Sends a request that was due at `due`, and returns its outcome and whether it was told to slow down.
     async fn send(&self, wire: &mut Wire, who: Who, request: &[u8], due: Instant) -> (&'static str, bool) {
         let answer = timeout(ANSWER_TIMEOUT, wire.exchange(request)).await.ok().and_then(Result::ok);
@@ -151,10 +169,10 @@ impl Run {
             let fresh = attempt / 100 * fresh_of_100 + attempt % 100;
             let number =
                 if is_retry { fresh.checked_sub(RETRY_DISTANCE).unwrap_or(fresh % fresh_of_100) } else { fresh };
-            request.clear();
-            self.write_buy(
+            self.crowd.write_request(
                 &mut request,
-                &format!("{}-{}", self.crowd.name, number % plan.buyers),
+                self.crowd.errand,
+                &(number % plan.buyers).to_string(),
                 number / plan.buyers,
             );
             self.send(&mut wire, Who::Shoppers, &request, due).await;
@@ -176,7 +194,7 @@ impl Run {
             sleep_until(due).await;
             let mut request = Vec::new();
             if who == Who::Bots {
-                self.write_buy(&mut request, &format!("{name}-bot-{number}"), attempt);
+                self.crowd.write_request(&mut request, Errand::Buy, &format!("bot-{number}"), attempt);
             } else {
                 let ending =
                     json_ending(&format!(r#"{{"username": "{name}-{number}-{attempt}", "password": "guess"}}"#));

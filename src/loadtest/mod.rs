@@ -1,6 +1,7 @@
 //! The load generator: a crowd of shoppers, bots and credential stuffers against one item.
 
 mod crowd;
+mod fairness;
 mod html;
 mod rehearsal;
 mod report;
@@ -9,7 +10,8 @@ mod wire;
 
 use std::time::Duration;
 
-pub use self::crowd::Crowd;
+pub use self::crowd::{Crowd, Errand};
+pub use self::fairness::Contest;
 pub use self::rehearsal::{Rehearsal, Thresholds};
 pub use self::report::Report;
 

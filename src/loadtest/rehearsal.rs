@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
-use super::{Crowd, Plan, Report};
+use super::{Crowd, Errand, Plan, Report};
 use crate::domain::identity::Role;
 use crate::guard::tokens::{Claims, Signer};
 use crate::support::admin_client::AdminClient;
@@ -26,27 +26,45 @@ pub struct Rehearsal {
     signer: Signer,
     admin: AdminClient,
     sale: String,
-    stock: u64,
+    pub(super) stock: u64,
 }
 
 impl Rehearsal {
     /// Makes a sale with one item.
     pub async fn prepare(url: &url::Url, signer: Signer, stock: u64, limit_per_buyer: u32) -> Result<Self> {
+        Self::create(url, signer, stock, limit_per_buyer, json!({})).await
+    }
+
+    /// Makes a sale with a line that is open, and whose start is far off until it is edited.
+    pub async fn prepare_with_line(url: &url::Url, signer: Signer, stock: u64) -> Result<Self> {
+        let starts_at = chrono::Utc::now() + chrono::TimeDelta::days(1);
+        Self::create(url, signer, stock, 1, json!({ "starts_at": starts_at, "line": { "admit_per_second": 1_000 } }))
+            .await
+    }
+
+    async fn create(
+        url: &url::Url,
+        signer: Signer,
+        stock: u64,
+        limit_per_buyer: u32,
+        more: serde_json::Value,
+    ) -> Result<Self> {
         ensure!(url.scheme() == "http", "the load test speaks plain HTTP: give it the gateway's own address");
         let token = signer.sign(&Claims::new("loadtest", Role::Admin, Duration::from_secs(2 * 86_400)));
         let (admin, sale) = (AdminClient::new(url, token.into())?, format!("loadtest-{}", random_hex::<4>()));
         let item = json!({ "sku": "item", "name": "Item", "price": "10.00", "stock": stock, "limit_per_buyer": limit_per_buyer });
         // Holds outlast the run, so that no unit is sold twice in it for a good reason.
-        let body =
+        let mut body =
             json!({ "id": sale, "name": "Load test", "currency": "USD", "hold_seconds": 7_200, "items": [item] });
+        more.as_object().into_iter().flatten().for_each(|(field, value)| body[field] = value.clone());
         admin.post("/admin/sales", &body).await.context("cannot create the sale")?;
         Ok(Self { url: url.clone(), signer, admin, sale, stock })
     }
 
     pub fn crowd(&self, plan: Plan) -> Result<Crowd> {
         let address = self.url.socket_addrs(|| None)?.into_iter().next().context("URL has no address")?;
-        let path = format!("/sales/{}/items/item/buy", self.sale);
-        Ok(Crowd { address, path, signer: self.signer.clone(), name: random_hex::<4>(), plan })
+        let path = format!("/sales/{}/items/item", self.sale);
+        Ok(Crowd { errand: Errand::Buy, address, path, signer: self.signer.clone(), name: random_hex::<4>(), plan })
     }
 
     /// The units that recorded orders hold, once every hold has been recorded.
@@ -96,7 +114,17 @@ impl Rehearsal {
             let rate = report.requests_per_second;
             report.check(rate >= min_rate.into(), format!("at least {min_rate} requests a second: {rate:.0}"));
         }
-        let end = json!({ "ends_at": chrono::Utc::now() }).to_string();
-        self.admin.send(self.admin.request("PATCH", &format!("/admin/sales/{}", self.sale)), end).await.map(drop)
+        self.end().await
+    }
+
+    pub async fn end(&self) -> Result<()> {
+        self.edit(&json!({ "ends_at": chrono::Utc::now() })).await
+    }
+
+    pub async fn edit(&self, changes: &serde_json::Value) -> Result<()> {
+        self.admin
+            .send(self.admin.request("PATCH", &format!("/admin/sales/{}", self.sale)), changes.to_string())
+            .await
+            .map(drop)
     }
 }

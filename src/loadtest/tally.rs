@@ -34,7 +34,8 @@ pub enum Who {
 pub fn outcome(answer: Option<&Answer>) -> &'static str {
     let Some(answer) = answer else { return "no_answer" };
     match answer.status {
-        200 => "replayed",
+        200 if answer.body.starts_with(b"{\"id\"") => "replayed",
+        200 => "ok",
         201 => "created",
         202 => "reserved",
         401 => "unauthorized",

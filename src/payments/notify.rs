@@ -1,4 +1,4 @@
-//! Order events for the shop, as Standard Webhooks. They have their own table and job, so a slow shop delays nothing else.
+//! Events for the shop, as Standard Webhooks. They have their own table and job, so a slow shop delays nothing else.
 
 use std::time::Duration;
 
@@ -9,6 +9,7 @@ use super::signature::NotifyKey;
 use crate::domain::Time;
 use crate::domain::order::Order;
 use crate::store::Store;
+use crate::store::line::{LineHead, Turn};
 use crate::store::notifications::Notification;
 use crate::support::fault::Result;
 use crate::support::http_client::HttpClient;
@@ -35,6 +36,15 @@ pub fn of_order(event: &str, at: Time, order: &Order) -> Notification {
         body: body.to_string(),
         attempts: 0,
     }
+}
+
+/// The notification that a turn in line has begun. A ticket has one turn.
+pub fn of_turn(line: &LineHead, at: Time, turn: &Turn) -> Notification {
+    let data =
+        serde_json::json!({ "sale": line.sale, "sku": line.sku, "buyer": turn.buyer, "turn_ends_at": turn.ends_at });
+    let body = serde_json::json!({ "type": "line.turn_started", "timestamp": at, "data": data });
+    let id = format!("msg_{:.16}_{}_{}_turn", line.terms.commitment, line.item, turn.ticket);
+    Notification { id, order_id: None, body: body.to_string(), attempts: 0 }
 }
 
 pub struct Notifier {

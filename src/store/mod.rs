@@ -1,6 +1,7 @@
 //! Postgres: the record of what was sold and paid.
 //!
-//! Locks are always taken in one order: order rows by id, then item rows by id.
+//! Locks are always taken in one order: order rows by id, then item rows by id. An edit takes a sale's lines by
+//! id, then the sale's row, then its items.
 
 pub mod accounts;
 pub mod audit;
@@ -9,6 +10,7 @@ pub mod guard;
 pub mod inbox;
 pub mod leases;
 pub mod ledger;
+pub mod line;
 pub mod notifications;
 pub mod orders;
 pub mod outbox;

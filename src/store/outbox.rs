@@ -22,7 +22,7 @@ pub enum Topic {
     Payment,
     /// Changes for Redis: `release`, `sync` and `rebuild`.
     Stock,
-    /// Order events for the shop.
+    /// Events of orders and turns, for the shop.
     Notice,
 }
 
@@ -33,6 +33,7 @@ pub struct OutboxRow {
     pub order_ids: Vec<OrderId>,
     pub item_id: Option<ItemId>,
     pub epoch: Option<i64>,
+    pub tickets: Vec<i32>,
     pub created_at: Time,
 }
 
@@ -43,7 +44,7 @@ impl Store {
                 UPDATE outbox SET available_at = now() + $3 WHERE id = ANY(ARRAY(
                     SELECT id FROM outbox WHERE topic = $1 AND done_at IS NULL AND available_at <= now()
                     ORDER BY available_at LIMIT $2 FOR UPDATE SKIP LOCKED))
-                RETURNING id, kind, order_ids, item_id, epoch, created_at
+                RETURNING id, kind, order_ids, item_id, epoch, tickets, created_at
              )
              SELECT * FROM taken ORDER BY id",
         );

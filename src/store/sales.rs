@@ -1,6 +1,8 @@
 //! Sales and items, as admins write them and gateways read them.
 
-use super::{Store, Tx, next_revision, outbox};
+use sqlx::types::Json;
+
+use super::{Store, Tx, line, next_revision, outbox};
 use crate::domain::Invalid;
 use crate::domain::ids::ItemId;
 use crate::domain::sale::{CheckedItem, Item, Sale, SaleEdit, check_item_count};
@@ -50,11 +52,12 @@ impl Store {
         let mut tx = self.begin().await?;
         let revision = next_revision(&mut tx, "catalog").await?;
         let insert = sqlx::query(
-            "INSERT INTO sales (id, name, currency, starts_at, ends_at, hold_seconds, revision)
-             VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING",
+            "INSERT INTO sales (id, name, currency, starts_at, ends_at, hold_seconds, revision, line, line_seed)
+             VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT DO NOTHING",
         );
         let insert = insert.bind(&sale.id).bind(&sale.name).bind(sale.currency.code());
         let insert = insert.bind(sale.starts_at).bind(sale.ends_at).bind(sale.hold_seconds).bind(revision);
+        let insert = insert.bind(sale.line.as_ref().map(Json)).bind(&sale.line_seed);
         if insert.execute(&mut *tx).await?.rows_affected() == 0 {
             return Err(SaleError::Exists(format!("the sale {}", sale.id)));
         }
@@ -82,12 +85,18 @@ impl Store {
         let mut tx = self.begin().await?;
         let (mut sale, mut items) = revise(&mut tx, id).await?;
         let edited: std::collections::HashSet<_> = edit.items.iter().map(|item| item.sku.clone()).collect();
+        let was_paused = sale.paused;
         edit.apply(&mut sale, &mut items)?;
+        if was_paused && !sale.paused {
+            line::resume_turns(&mut tx, id).await?;
+        }
         let update = sqlx::query(
-            "UPDATE sales SET (name, starts_at, ends_at, hold_seconds, paused) = ($2, $3, $4, $5, $6) WHERE id = $1",
+            "UPDATE sales SET (name, starts_at, ends_at, hold_seconds, paused, line) = ($2, $3, $4, $5, $6, $7),
+                paused_at = CASE WHEN $6 THEN coalesce(paused_at, now()) END
+             WHERE id = $1",
         );
         let update = update.bind(id).bind(&sale.name).bind(sale.starts_at).bind(sale.ends_at);
-        update.bind(sale.hold_seconds).bind(sale.paused).execute(&mut *tx).await?;
+        update.bind(sale.hold_seconds).bind(sale.paused).bind(sale.line.as_ref().map(Json)).execute(&mut *tx).await?;
         for item in items.iter().filter(|item| edited.contains(&item.sku)) {
             let update = sqlx::query("UPDATE items SET (name, price, limit_per_buyer) = ($2, $3, $4) WHERE id = $1");
             update.bind(item.id).bind(&item.name).bind(item.price).bind(item.limit_per_buyer).execute(&mut *tx).await?;
@@ -100,8 +109,9 @@ impl Store {
 }
 
 /// Gives a sale its next revision and reads it. Changes to the catalog run one at a time from here on.
-pub(super) async fn revise(tx: &mut Tx, id: &str) -> Result<(Sale, Vec<Item>), SaleError> {
+async fn revise(tx: &mut Tx, id: &str) -> Result<(Sale, Vec<Item>), SaleError> {
     let revision = next_revision(tx, "catalog").await?;
+    line::lock_lines_of(tx, id).await?;
     let sale = sqlx::query_as("UPDATE sales SET revision = $2 WHERE id = $1 RETURNING *").bind(id).bind(revision);
     let sale = sale.fetch_optional(&mut **tx).await?.ok_or(SaleError::NotFound)?;
     let items = sqlx::query_as("SELECT * FROM items WHERE sale_id = $1 ORDER BY id").bind(id);
@@ -121,6 +131,10 @@ async fn insert_items(tx: &mut Tx, sale: &str, items: &[CheckedItem]) -> Result<
         .bind(items.iter().map(|item| item.stock).collect::<Vec<_>>())
         .bind(items.iter().map(|item| item.limit_per_buyer).collect::<Vec<_>>());
     let ids: Vec<ItemId> = insert.fetch_all(&mut **tx).await?;
+    let lines = sqlx::query(
+        "INSERT INTO lines (item_id) SELECT unnest($2::integer[]) FROM sales WHERE id = $1 AND line IS NOT NULL",
+    );
+    lines.bind(sale).bind(&ids).execute(&mut **tx).await?;
     outbox::sync_items(tx, &ids).await?;
     Ok(ids)
 }

@@ -107,6 +107,23 @@ await page.getByLabel('Order id or buyer').fill(NASTY);
 await press(page, 'Find');
 await see(page, 'This buyer has no orders.');
 
+// A line: the waiting view, and the console steering it.
+const items = [{ sku: 'x', name: 'X', price: '5.00', stock: 1 }];
+await admin('POST', '/admin/sales', { id: 'queue', name: 'Queue', currency: 'USD', starts_at: '2100-01-01T00:00:00Z', line: { admit_per_second: 0 }, items });
+await shop.goto(`${base}/shop?sale=queue`);
+await press(shop, 'Join the line');
+await see(shop, 'Places are drawn at the start');
+await admin('PATCH', '/admin/sales/queue', { starts_at: new Date().toISOString() });
+await shop.reload();
+await see(shop, 'You are number 1, with 0 ahead');
+await page.goto(`${base}/console#/sales/queue`);
+await press(page, 'Steer the line');
+await answer(page, { admit_per_second: '5' });
+await see(shop, 'It is your turn');
+await shoot(page, 'line');
+await press(shop, 'Buy');
+await see(shop, 'It is yours');
+
 // The guard.
 await go(page, 'Guard');
 await press(page, 'Turn shadow mode on');

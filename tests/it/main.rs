@@ -12,6 +12,7 @@ mod chaos;
 mod clusters;
 mod dev;
 mod identity_provider;
+mod line;
 mod localstripe;
 mod models;
 mod notifications;

@@ -29,7 +29,17 @@ async fn stores(stock: u32, limit: u32) -> (World, Store, Redis) {
 
 fn purchase(buyer: String, key: u32, quantity: i32) -> Purchase {
     let (id, key) = (OrderId::new(ItemId(1), chrono::Utc::now()), RequestKey::new(&buyer, &key.to_be_bytes()));
-    Purchase { id, buyer, key, quantity, payment_method: None, customer: None, vip: false, request_id: "model".into() }
+    Purchase {
+        id,
+        buyer,
+        key,
+        quantity,
+        payment_method: None,
+        customer: None,
+        vip: false,
+        request_id: "model".into(),
+        out_of_turn: false,
+    }
 }
 
 #[tokio::test]

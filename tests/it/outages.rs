@@ -212,7 +212,8 @@ async fn overload_is_shed_early_and_admin_routes_stay_usable() {
     world.servers.redis.process.freeze();
     let crowd = doorbuster::loadtest::Crowd {
         address: ([127, 0, 0, 1], gateway.port).into(),
-        path: "/sales/s/items/x/buy".into(),
+        errand: doorbuster::loadtest::Errand::Buy,
+        path: "/sales/s/items/x".into(),
         signer: doorbuster::guard::tokens::Signer::new(&JWT_SECRET.parse().unwrap()).unwrap(),
         name: "crowd".into(),
         plan: doorbuster::loadtest::Plan {

@@ -132,6 +132,18 @@ fn money(rows: &BTreeMap<&str, &Row>, provider: &Value) -> Vec<String> {
     violations
 }
 
+/// In the sale with a line, nobody has an order who has had no turn, and some have had one.
+pub async fn turns(world: &World) -> Vec<String> {
+    let jumped = world
+        .rows("orders o JOIN lines USING (item_id) WHERE NOT EXISTS (SELECT FROM line_turns WHERE buyer = o.buyer)")
+        .await;
+    let stalled = world.rows("line_turns").await == 0;
+    [(jumped > 0).then(|| format!("{jumped} orders jumped the line")), stalled.then(|| "nobody got a turn".into())]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
 /// Buys until the scarce item is sold out. Exactly its stock must be held then.
 async fn free_units_sell(fleet: &Fleet, clients: &Clients) -> Option<String> {
     let keep_holds =

@@ -7,6 +7,7 @@
 mod checker;
 mod clients;
 mod faults;
+mod queuers;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -38,6 +39,7 @@ async fn run(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
     let buyers =
         join_all((0..BUYERS_AT_ONCE).map(|lane| clients.shop(StdRng::seed_from_u64(seed << 8 | lane), lane, &healed)));
     let admin = clients.restock(StdRng::seed_from_u64(!seed), &healed);
+    let queuing = queuers::queue(&clients, &healed);
     let breaking = async {
         for step in 0..STEPS {
             fleet.remember_redis().await;
@@ -58,9 +60,9 @@ async fn run(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
         }
         healed.set(true);
     };
-    tokio::join!(buyers, admin, breaking);
+    let (.., moved) = tokio::join!(buyers, admin, breaking, queuing);
 
-    let mut violations = checker::check(&fleet, &clients).await;
+    let mut violations = [checker::check(&fleet, &clients).await, moved, checker::turns(&fleet.world).await].concat();
     if violations.is_empty() {
         return Ok((dealt, clients.told.borrow().len()));
     }

@@ -1,0 +1,95 @@
+//! Gives turns: to the first people in line who are still there, as many as the free units can serve, at the sale's rate.
+//!
+//! Someone who has stopped polling is passed over and keeps their place. Units that come back are handed out the same
+//! way, which makes the line its own waitlist.
+
+use std::time::{Duration, Instant};
+
+use parking_lot::RwLock;
+
+use super::roster::{Roster, catch_up};
+use crate::checkout::Stockroom;
+use crate::domain::ids::ItemId;
+use crate::inventory::Presence;
+use crate::store::line::LineHead;
+use crate::support::fault::{Result, within};
+use crate::support::repeat::{Job, Pass};
+
+const TIMEOUT: Duration = Duration::from_secs(10);
+/// How long after a poll its gateway may report it, with room to spare.
+const REPORT_DELAY: Duration = Duration::from_secs(2);
+
+pub struct Admitter {
+    stockroom: Stockroom,
+    rosters: tokio::sync::Mutex<foldhash::HashMap<ItemId, RwLock<Roster>>>,
+}
+
+impl Admitter {
+    pub const INTERVAL: Duration = Duration::from_millis(200);
+
+    pub fn new(stockroom: Stockroom) -> Self {
+        Self { stockroom, rosters: Default::default() }
+    }
+
+    async fn admit(&self, item: ItemId, roster: &RwLock<Roster>) -> Result<()> {
+        let store = &self.stockroom.store;
+        // Before the lock, so that joining does not wait for a shuffle.
+        catch_up(roster, store, store.line_head(item).await?, Instant::now()).await?;
+        let mut line = store.lock_line(item).await?;
+        let servable = line.close_turns().await?;
+        let head = line.head.clone();
+        let allowed = (f64::from(head.terms.admit_per_second) * head.rested_seconds) as i64;
+        let wanted = servable.min(allowed);
+        if wanted > 0 && !head.paused && !head.ended && head.drawn.is_some() {
+            // Without Redis nobody could buy, so no turn is wasted then.
+            let presence = self.stockroom.shelf(item).presence().await?;
+            catch_up(roster, store, head.clone(), Instant::now()).await?;
+            let tickets = next_in_line(&roster.read(), &head, &presence, wanted as usize);
+            if !tickets.is_empty() {
+                line.begin_turns(&tickets).await?;
+            }
+        }
+        line.commit().await.map(drop)
+    }
+}
+
+fn next_in_line(roster: &Roster, head: &LineHead, presence: &Presence, wanted: usize) -> Vec<i32> {
+    let order = roster.drawn.as_ref().map_or(&[][..], |drawn| &drawn.order);
+    let waiting = order
+        .iter()
+        .copied()
+        .chain(order.len() as u32..head.entrants)
+        .filter(|ticket| !roster.turns.contains_key(ticket));
+    // The draw counts as a poll by everyone in it, so the first turns do not go to whoever is back the soonest.
+    let just_drawn = head
+        .drawn_at
+        .and_then(|at| (head.now - at).to_std().ok())
+        .is_none_or(|since| since < Roster::presence_window(head));
+    let is_there = |&ticket: &u32| presence.includes(ticket) || just_drawn && (ticket as usize) < order.len();
+    // After a gap in the reports, as when Redis has lost them, the fastest pollers show up first. Nobody is passed
+    // over until everyone has had time to.
+    let absence_is_known = presence.watched_for > Roster::slowest_pace(head) + REPORT_DELAY;
+    waiting
+        .take_while(|ticket| absence_is_known || is_there(ticket))
+        .filter(is_there)
+        .take(wanted)
+        .map(|ticket| ticket as i32)
+        .collect()
+}
+
+impl Job for Admitter {
+    fn name(&self) -> &'static str {
+        "line_turns"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let (running, mut rosters) = (self.stockroom.store.running_lines().await?, self.rosters.lock().await);
+        rosters.retain(|item, _| running.contains(item));
+        let mut outcome = Ok(Pass::Done);
+        for item in running {
+            let roster = rosters.entry(item).or_insert_with(|| RwLock::new(Roster::new(false)));
+            outcome = within(TIMEOUT, "Postgres", self.admit(item, roster)).await.and(outcome);
+        }
+        outcome
+    }
+}

@@ -1,0 +1,86 @@
+//! Joining: one transaction for each batch, and a place is committed before it is told of.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Copy;
+use crate::domain::line::MAX_ENTRANTS;
+use crate::store::line::LockedLine;
+use crate::support::batcher::{Batch, Batcher};
+use crate::support::fault::{Result, within};
+
+const TIMEOUT: Duration = Duration::from_secs(3);
+
+pub struct Entrant {
+    pub buyer: Arc<str>,
+    /// The address to count the entry against, if the line has a cap.
+    pub address: Option<String>,
+    /// False while the cap's rule only watches.
+    pub enforce_cap: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Joined {
+    /// Now, or before.
+    Yes,
+    /// Their address has used up its entries. They have a place only if the cap was not to be enforced.
+    OverCap,
+    NotOpen,
+    Closed,
+}
+
+pub(super) struct Join(pub Batcher<Copy>);
+
+impl Batch for Join {
+    type Request = Entrant;
+    type Answer = Joined;
+    const NAME: &'static str = "joins";
+    const MAX_BATCH: usize = 2_048;
+    const MAX_QUEUED: usize = 16_384;
+
+    async fn run(&self, entrants: Vec<Entrant>) -> Result<Vec<Joined>> {
+        let join = async {
+            let mut line = self.0.stockroom.store.lock_line(self.0.item).await?;
+            let answers = enter(&mut line, &entrants).await?;
+            line.commit().await.map(|_| answers)
+        };
+        within(TIMEOUT, "Postgres", join).await
+    }
+}
+
+async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined>> {
+    let known = line.joined(&entrants.iter().map(|entrant| &*entrant.buyer).collect::<Vec<_>>()).await?;
+    let mut known: foldhash::HashSet<&str> = known.iter().map(String::as_str).collect();
+    let addresses: Vec<_> = entrants.iter().filter_map(|entrant| entrant.address.as_deref()).collect();
+    let counts = if addresses.is_empty() { Vec::new() } else { line.entries_from(&addresses).await? };
+    let mut counts: foldhash::HashMap<&str, u32> =
+        counts.iter().map(|(address, count)| (address.as_str(), count.unsigned_abs())).collect();
+
+    let (head, mut buyers, mut addresses) = (&line.head, Vec::new(), Vec::new());
+    let closed = head.ended || head.terms.closes_at.is_some_and(|closes_at| closes_at <= head.now);
+    let mut answers = Vec::with_capacity(entrants.len());
+    for Entrant { buyer, address, enforce_cap } in entrants {
+        let count = address.as_deref().map(|address| counts.entry(address).or_default());
+        let over_cap =
+            count.as_ref().zip(head.terms.max_entries_per_address).is_some_and(|(count, cap)| **count >= cap);
+        answers.push(if known.contains(&**buyer) {
+            Joined::Yes
+        } else if head.now < head.terms.opens_at {
+            Joined::NotOpen
+        } else if closed || head.entrants + buyers.len() as u32 >= MAX_ENTRANTS {
+            Joined::Closed
+        } else {
+            if !(over_cap && *enforce_cap) {
+                known.insert(buyer);
+                buyers.push(&**buyer);
+                addresses.extend(address.as_deref());
+                count.into_iter().for_each(|count| *count += 1);
+            }
+            if over_cap { Joined::OverCap } else { Joined::Yes }
+        });
+    }
+    if !buyers.is_empty() {
+        line.enter(&buyers, &addresses).await?;
+    }
+    Ok(answers)
+}

@@ -1,0 +1,159 @@
+//! What a roster says to shoppers, to the buy path and to admins.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::roster::{KnownTurn, Roster};
+use crate::domain::Time;
+use crate::domain::line::PublishedDraw;
+use crate::store::line::{LineHead, Outcome};
+
+/// Those near the front poll every second, and a second more slowly for each this many people ahead of them.
+const AHEAD_PER_SECOND_OF_PACE: u32 = 100;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum LineState {
+    Waiting,
+    /// Buy now.
+    Admitted,
+    /// Nothing is left. The place is kept, in case units come back.
+    SoldOut,
+    /// The turn ran out unused.
+    Lapsed,
+    /// The turn was used.
+    Ordered,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct LineStatus {
+    pub state: LineState,
+    /// The place, counted from 1, which never changes. Null until the draw.
+    pub position: Option<u32>,
+    /// How many with an earlier place have not had a turn. Some of them will have left.
+    pub ahead: Option<u32>,
+    /// A guess at the wait for a turn. Null before the draw, while paused, and when nothing is left.
+    pub eta_seconds: Option<u32>,
+    /// When to poll again. Someone who stops polling is passed over until they return.
+    pub retry_after_seconds: u32,
+    /// With it and the published draw, anyone can work out the position.
+    pub ticket: u32,
+    /// With `admitted`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub turn_ends_at: Option<Time>,
+    /// With `sold_out`: whether unpaid holds may still come back.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub holds_may_return: Option<bool>,
+}
+
+/// Where a buyer stands with their turn.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    InTurn,
+    /// They may have an order that a retry is asking for.
+    HadOne,
+    NeverHadOne,
+    /// Not in turn as far as this gateway knows, and Postgres could not be asked.
+    Unknown,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct LineSummary {
+    pub sku: String,
+    pub entrants: u32,
+    /// How many were shuffled. Null until the draw.
+    pub drawn: Option<u32>,
+    pub waiting: u32,
+    pub admitted: u32,
+    pub ordered: u32,
+    pub lapsed: u32,
+}
+
+impl Roster {
+    /// Whether a turn is open now. Its clock stands still during a pause.
+    fn is_open(&self, turn: &KnownTurn, head: &LineHead) -> bool {
+        let now = || head.now + self.read_at.map(|at| at.elapsed()).unwrap_or_default();
+        turn.outcome.is_none() && (head.paused || now() < turn.ends_at)
+    }
+
+    pub fn standing(&self, buyer: &str) -> Standing {
+        match self.ticket(buyer).and_then(|ticket| self.turns.get(&ticket)).zip(self.head.as_ref()) {
+            Some((turn, head)) if self.is_open(turn, head) => Standing::InTurn,
+            Some(_) => Standing::HadOne,
+            None => Standing::NeverHadOne,
+        }
+    }
+
+    /// The buyer's status. It also notes that they are still there.
+    pub fn visit(&self, buyer: &str) -> Option<LineStatus> {
+        let (ticket, head) = (self.ticket(buyer)?, self.head.as_ref()?);
+        self.note_seen(ticket);
+        let (place, turn) = (self.place(ticket), self.turns.get(&ticket));
+        let state = match turn {
+            Some(KnownTurn { outcome: Some(Outcome::Ordered), .. }) => LineState::Ordered,
+            Some(turn) if !self.is_open(turn, head) => LineState::Lapsed,
+            // Before the start, the units may simply not have been added yet.
+            _ if head.ended || head.free == 0 && place.is_some() => LineState::SoldOut,
+            Some(_) => LineState::Admitted,
+            None => LineState::Waiting,
+        };
+        let ahead = place
+            .filter(|_| turn.is_none())
+            .map(|place| place - self.served.partition_point(|&served| served < place) as u32);
+        let slowest = Self::slowest_pace(head).as_secs() as u32;
+        let until_start = (head.starts_at - head.now).num_seconds().clamp(0, slowest.into()) as u32 + 1;
+        Some(LineStatus {
+            state,
+            position: place.map(|place| place + 1),
+            ahead,
+            eta_seconds: match state {
+                LineState::Admitted => Some(0),
+                LineState::Waiting => ahead.and_then(|ahead| self.eta_seconds(head, ahead)),
+                _ => None,
+            },
+            retry_after_seconds: match (place, ahead) {
+                // Spread over the pace by ticket, so that the whole line does not ask at the instant of the draw.
+                (None, _) => until_start + ticket % slowest,
+                (_, ahead) => 1 + ahead.unwrap_or(0) / AHEAD_PER_SECOND_OF_PACE,
+            }
+            .min(slowest),
+            ticket,
+            turn_ends_at: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.ends_at),
+            holds_may_return: (state == LineState::SoldOut).then_some(head.may_return && !head.ended),
+        })
+    }
+
+    /// At the pace at which turns have been given so far, and never faster than they may be.
+    fn eta_seconds(&self, head: &LineHead, ahead: u32) -> Option<u32> {
+        let allowed = Some(f64::from(head.terms.admit_per_second)).filter(|&rate| rate > 0.0 && !head.paused)?;
+        let running = (head.now - head.drawn_at?).as_seconds_f64().max(1.0);
+        let so_far = if self.served.is_empty() { allowed } else { self.served.len() as f64 / running };
+        Some((f64::from(ahead + 1) / so_far.min(allowed)).ceil() as u32)
+    }
+
+    pub fn published_draw(&self) -> Option<PublishedDraw> {
+        let (head, drawn) = (self.head.as_ref()?, self.drawn.as_ref());
+        Some(PublishedDraw {
+            sale: head.sale.clone(),
+            sku: head.sku.clone(),
+            commitment: head.terms.commitment.clone(),
+            seed: drawn.map(|_| head.seed.clone()),
+            entrants: drawn.map(|drawn| drawn.order.len() as u32),
+            order_digest: drawn.map(|drawn| drawn.digest.clone()),
+        })
+    }
+
+    pub fn summary(&self) -> Option<LineSummary> {
+        let head = self.head.as_ref()?;
+        let count = |outcome| self.turns.values().filter(|turn| turn.outcome == outcome).count() as u32;
+        Some(LineSummary {
+            sku: head.sku.clone(),
+            entrants: head.entrants,
+            drawn: head.drawn.map(i32::unsigned_abs),
+            waiting: head.entrants.saturating_sub(self.turns.len() as u32),
+            admitted: count(None),
+            ordered: count(Some(Outcome::Ordered)),
+            lapsed: count(Some(Outcome::Lapsed)),
+        })
+    }
+}

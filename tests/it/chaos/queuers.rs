@@ -1,0 +1,62 @@
+//! People in a line, who join, poll, push in, buy in their turn and leave.
+
+use std::cell::Cell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::{Duration, Instant};
+
+use super::clients::{Clients, Told};
+use crate::harness::*;
+
+const LINE: &str = "/sales/queue/items/x/line";
+const DRAWN: usize = 8;
+
+/// Returns what went wrong with anyone's place.
+pub async fn queue(clients: &Clients, healed: &Cell<bool>) -> Vec<String> {
+    let item = json!({ "sku": "x", "name": "X", "price": "19.99", "stock": 2 });
+    let sale = json!({ "id": "queue", "name": "Q", "currency": "USD", "starts_at": from_now(2.0), "line": { "turn_seconds": 2 }, "items": [item] });
+    clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await;
+
+    let (mut places, mut violations) = (BTreeMap::new(), Vec::new());
+    let mut round = 0;
+    // A last round after the healing shows that every place is still there.
+    let mut last_round = false;
+    while !std::mem::replace(&mut last_round, healed.get()) {
+        for number in 0..DRAWN + round.min(8) {
+            let buyer = format!("queuer{number}");
+            let method = if places.contains_key(&buyer) { "GET" } else { "POST" };
+            let status = clients
+                .insist(round + number, async |gateway| gateway.user(&buyer).send(method, LINE, "").await)
+                .await
+                .body;
+            let (ticket, position) = places.entry(buyer.clone()).or_insert((status["ticket"].as_u64(), None));
+            if ticket.is_none()
+                || *ticket != status["ticket"].as_u64()
+                || position.zip(status["position"].as_u64()).is_some_and(|(was, is)| was != is)
+            {
+                violations.push(format!("{buyer} had ticket {ticket:?} at {position:?}, and was then told {status}"));
+            }
+            *position = position.or(status["position"].as_u64());
+            // Every third lets their turn lapse, and the first keeps pushing in.
+            if status["state"] == "admitted" && number % 3 != 2 || number == 0 {
+                let (body, sent) =
+                    (json!({ "payment_method": if number < 6 { DECLINED } else { VISA } }), Instant::now());
+                let buy = async |gateway: &Api| {
+                    gateway
+                        .user(&buyer)
+                        .key("k")
+                        .with("x-request-id", &buyer)
+                        .post("/sales/queue/items/x/buy", body.clone())
+                        .await
+                };
+                let answer = Some(clients.insist(round, buy).await).filter(|answer| answer.code() != "not_admitted");
+                clients.told.borrow_mut().extend(answer.map(|answer| Told { key: buyer, sent, answer }));
+            }
+        }
+        round += 1;
+        tokio::time::sleep(Duration::from_millis(500)).await;
+    }
+    if places.values().map(|(ticket, _)| ticket).collect::<BTreeSet<_>>().len() != places.len() {
+        violations.push(format!("two people share a ticket: {places:?}"));
+    }
+    violations
+}
