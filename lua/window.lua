@@ -2,7 +2,7 @@
 --
 -- KEYS     each request's client log
 -- ARGV     the window in ms, how many beats the detector needs at least and at most, then one string with a limit (4)
---          and a flag for "timed" (1) for each request
+--          and flags (1) for each request
 -- Returns  {'counted', one string with a verdict (1), requests left (4) and ms (4) for each request, then the beats of
 --          each request whose verdict is in upper case}. The verdicts are:
 --          p  passes, and the ms are until the oldest request leaves the window
@@ -10,6 +10,8 @@
 --          l  over the limit for so many ms
 --          b  soft-blocked for so many ms
 local window_ms, min_beats, max_beats = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
+-- The flags: the request leaves a beat; a soft block refuses it; the limit refuses it, rather than only watching.
+local TIMED, BLOCKS, LIMITS = 1, 2, 4
 -- A longer log is coarsened, to bound the work of a request under a very high limit.
 local MAX_ENTRIES = 1024
 -- A request that comes this close to when it was told to come is a retry, not a beat.
@@ -50,17 +52,23 @@ end
 local stored, beat = redis.call('MGET', unpack(KEYS)), struct.pack('>I6', now)
 local logs, verdicts, reply = {}, {}, { 'counted', '' }
 
-local function judge(log, limit, timed)
-  if log.blocked > now then return refuse(log, 'b', log.blocked - now) end
-  if log.count >= limit then return refuse(log, 'l', frees_in(log)) end
-  log.count, log.added = log.count + 1, log.added + 1
+local function judge(log, limit, flags)
+  local timed = bit.band(flags, TIMED) > 0
+  if log.blocked > now and bit.band(flags, BLOCKS) > 0 then return refuse(log, 'b', log.blocked - now) end
   local verdict = timed and log.throttled > now and 't' or 'p'
+  if log.count < limit then
+    log.count, log.added = log.count + 1, log.added + 1
+  elseif bit.band(flags, LIMITS) > 0 then
+    return refuse(log, 'l', frees_in(log))
+  else
+    verdict = 'l'
+  end
   if timed and (now < log.retry - RETRY_EARLY_MS or now > log.retry + RETRY_LATE_MS) then
     log.beats = string.sub(log.beats, -(max_beats - 1) * BEAT_BYTES) .. beat
     if #log.beats >= min_beats * BEAT_BYTES then verdict, reply[#reply + 1] = string.upper(verdict), log.beats end
   end
   if timed then log.retry = 0 end
-  return verdict, limit - log.count, frees_in(log)
+  return verdict, math.max(0, limit - log.count), frees_in(log)
 end
 
 local function pack_judged(log)
@@ -70,8 +78,8 @@ local function pack_judged(log)
 end
 
 local function judge_packed(log, request)
-  local limit, timed = struct.unpack('>I4B', request)
-  return struct.pack('>c1I4I4', judge(log, limit, timed == 1))
+  local limit, flags = struct.unpack('>I4B', request)
+  return struct.pack('>c1I4I4', judge(log, limit, flags))
 end
 
 -- At a sale nearly every client is new, and all new ones that ask alike get the same verdict and the same log.

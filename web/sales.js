@@ -49,7 +49,7 @@ function newSale() {
   const identity = h('fieldset', {}, field('Id, as in its address', 'id'), field('Currency', 'currency', { value: 'USD' }));
   const kinds = { race: 'First come, first served', line: 'A line, shuffled at the start', raffle: 'A raffle that closes at the start' };
   ask('New sale', [identity, ...saleFields({ hold_seconds: 600 }), choice('Who may buy', 'kind', kinds)], 'Create', async (values) => {
-    if (values.kind === 'raffle' && !values.starts_at) throw new Error('A raffle needs a start.');
+    if (values.kind !== 'race' && !values.starts_at) throw new Error('Give it a start: only those who join before it are shuffled.');
     const line = values.kind === 'race' ? null : { closes_at: values.kind === 'raffle' ? instant(values.starts_at) : null };
     const sale = await api('POST', '/admin/sales', { id: values.id, currency: values.currency, line, ...saleValues(values) });
     location.hash = path`/sales/${sale.id}`;

@@ -85,7 +85,8 @@ export class Shopper {
     const line = `/sales/${sale}/items/${sku}/line`;
     for (let status = await this.call('POST', line); ; status = await this.call('GET', line)) {
       show(status);
-      if (status.state !== 'waiting' && !status.holds_may_return) return status.state === 'admitted';
+      // Also when sold out: a restock goes to those who are still there.
+      if (status.state !== 'waiting' && status.state !== 'sold_out') return status.state === 'admitted';
       await wait(status.retry_after_seconds);
     }
   }

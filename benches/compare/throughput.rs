@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use doorbuster::loadtest::{Crowd, Errand, Plan};
+use doorbuster::loadtest::{Crowd, Plan};
 use doorbuster::local::process::Process;
 use doorbuster::local::{Site, start_redis};
 
@@ -26,18 +26,6 @@ async fn measure(crowd: Crowd, counts: Option<&str>, processes: [Option<&Process
     let (after, counted) = (used(), counts.map_or(report.requests, |outcome| report.count(outcome)));
     let [server, redis, postgres] = [0, 1, 2].map(|at| (after[at] - before[at]) * 1e6 / report.requests as f64);
     [counted as f64 / report.seconds, report.p99_ms, server, redis, postgres]
-}
-
-fn crowd(port: u16, plan: Plan) -> Crowd {
-    let (address, path) = (([127, 0, 0, 1], port).into(), "/sales/loadtest-00000000/items/item".into());
-    Crowd {
-        errand: Errand::Buy,
-        address,
-        path,
-        signer: rig::signer(),
-        name: doorbuster::support::random_hex::<4>(),
-        plan,
-    }
 }
 
 /// The baselines take no body.
@@ -73,7 +61,7 @@ pub async fn run(verdicts: &mut Verdicts) {
         None => results.push((name, vec![figures])),
     };
     for _ in 0..ROUNDS {
-        note("bare hyper", measure(crowd(bare_port, bodiless(LOSERS)), None, [Some(&bare), None, None]).await);
+        note("bare hyper", measure(rig::crowd(bare_port, bodiless(LOSERS)), None, [Some(&bare), None, None]).await);
         for (name, mode) in [("Doorbuster, sold out, guard rules off", "off"), ("Doorbuster, sold out", "enforce")] {
             set_rules(mode).await;
             note(name, measure(sold_out.crowd(bodiless(LOSERS)).unwrap(), Some("sold_out"), ours).await);
@@ -86,7 +74,7 @@ pub async fn run(verdicts: &mut Verdicts) {
             [("nginx, sold out", "0", LOSERS, None), ("nginx, reserving", "100000000", WINNERS, Some("created"))]
         {
             redis_at(&redis_url, &["SET", "stock", stock]).await.unwrap();
-            note(name, measure(crowd(nginx_port, bodiless(buyers)), counts, theirs).await);
+            note(name, measure(rig::crowd(nginx_port, bodiless(buyers)), counts, theirs).await);
             redis_at(&redis_url, &["FLUSHALL"]).await.unwrap();
         }
         rig::settle(&world).await;

@@ -93,12 +93,11 @@ fn read_item(row: &Row, names: &[String], separator: u8, currency: Currency) -> 
             "has a value but no name in the header; is a comma or a quote out of place?",
         ));
     }
-    // A decimal comma without quotes shifts the cells after it, and an empty last column would hide that.
-    if separator == b',' && row.cells.len() == names.len() + 1 && names.contains(&COLUMNS[4].to_owned()) {
-        let after_price = names.iter().position(|name| name == "price").and_then(|at| row.cells.get(at + 1));
-        if after_price.is_some_and(|cell| cell.len() == 2 && cell.bytes().all(|b| b.is_ascii_digit())) {
-            return Err(row.invalid("price", "the row has a cell too many; put a price with a decimal comma in quotes"));
-        }
+    // A comma in a number without quotes shifts the cells after it, and an empty last column would hide that.
+    let split_number =
+        row.cells.windows(2).any(|pair| pair.iter().all(|cell| cell.starts_with(|c: char| c.is_ascii_digit())));
+    if separator == b',' && row.cells.len() > names.len() && split_number {
+        return Err(row.invalid("price", "the row has more cells than the header; put a number with a comma in quotes"));
     }
     let cell = |column: &str| {
         names.iter().position(|name| name == column).and_then(|at| row.cells.get(at)).map_or("", String::as_str)
@@ -189,6 +188,7 @@ mod tests {
             let said = read(&format!("sku,name,price,stock\n{rows}")).unwrap_err();
             assert!(said.starts_with(complaint), "{said}");
         }
+        assert!(read("sku,name,price,stock,limit_per_buyer\na,A,1,299,5,").unwrap_err().contains("more cells"));
         assert_eq!(read("sku,name,price\na,A,1"), Err("row 1, column stock: is missing".into()));
         assert!(read("sku,name,price,stock,colour\n").unwrap_err().starts_with("row 1, column colour"));
     }

@@ -30,6 +30,8 @@ pub struct Sale {
     pub revision: i64,
     #[sqlx(json(nullable))]
     pub line: Option<LineTerms>,
+    /// When the line's draw was made, and its seed published.
+    pub drawn_at: Option<Time>,
     /// Set only on a new sale, to be stored. It is never read back this way.
     #[sqlx(skip)]
     pub line_seed: Option<String>,
@@ -171,6 +173,7 @@ impl NewSale {
             revision: 0,
             line: line_seed.as_deref().map(|seed| LineTerms::new(now, seed)),
             line_seed,
+            drawn_at: None,
         };
         let details = SaleEdit {
             name: Some(self.name),
@@ -232,7 +235,14 @@ impl SaleEdit {
             sale.name = name;
         }
         if let Some(starts_at) = self.starts_at {
-            sale.starts_at = text::time("starts_at", &starts_at)?;
+            let starts_at = text::time("starts_at", &starts_at)?;
+            if sale.drawn_at.is_some_and(|drawn_at| starts_at > drawn_at.max(sale.starts_at)) {
+                return Err(Invalid::new(
+                    "starts_at",
+                    "cannot be put off once the line is drawn; pause the sale instead",
+                ));
+            }
+            sale.starts_at = starts_at;
         }
         if let Some(ends_at) = self.ends_at {
             sale.ends_at = ends_at.map(|ends_at| text::time("ends_at", &ends_at)).transpose()?;

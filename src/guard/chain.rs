@@ -138,12 +138,11 @@ impl Guard {
                     Denial::RateLimited { retry_after, quota: passed.quota },
                 )?;
             }
-            Verdict::Passed | Verdict::Throttled => {
-                let flagged = timing::is_too_regular(&counted.beats, policy.timing_tolerance_percent);
-                if (flagged || counted.verdict == Verdict::Throttled) && self.enforces(&policy, Rule::Timing, caller) {
-                    passed.retry_after = Some(self.throttle(caller, &policy, flagged).await?);
-                }
-            }
+            Verdict::Passed | Verdict::Throttled => {}
+        }
+        let flagged = timing::is_too_regular(&counted.beats, policy.timing_tolerance_percent);
+        if (flagged || counted.verdict == Verdict::Throttled) && self.enforces(&policy, Rule::Timing, caller) {
+            passed.retry_after = Some(self.throttle(caller, &policy, flagged).await?);
         }
         Ok(passed)
     }

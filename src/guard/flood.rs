@@ -91,10 +91,12 @@ impl Flood {
         }
     }
 
-    /// Takes one cell, or says how long until there is one.
+    /// Takes one cell, or says how long until there are two, which is what the dearest request needs.
     pub fn admit(&self, client: Client) -> Result<(), Duration> {
         let limiter = if client.signed_in { &self.signed_in } else { &self.anonymous };
-        limiter.check_key(&client).map_err(|denied| denied.wait_time_from(limiter.clock().now()))
+        limiter
+            .check_key(&client)
+            .map_err(|denied| denied.wait_time_from(limiter.clock().now()) + denied.quota().replenish_interval())
     }
 }
 

@@ -81,7 +81,9 @@ impl Window {
     pub async fn count(&self, caller: &Caller, policy: &Policy, timed: bool) -> Result<Counted> {
         let (key, (count, _)) = self.locate(caller);
         let limit = if policy.mode(Rule::RateLimit) == Mode::Off { u32::MAX } else { policy.limit_of(caller) };
-        count.submit(Request { key, limit, window_seconds: policy.rate_limit_window_seconds, timed }).await
+        let enforces = |rule| u8::from(policy.mode(rule) == Mode::Enforce);
+        let flags = u8::from(timed) | enforces(Rule::Timing) << 1 | enforces(Rule::RateLimit) << 2;
+        count.submit(Request { key, limit, window_seconds: policy.rate_limit_window_seconds, flags }).await
     }
 
     /// Gives the client a strike, and says for how long it is soft-blocked if that was one too many.
@@ -100,7 +102,8 @@ struct Request {
     key: Bytes,
     limit: u32,
     window_seconds: u32,
-    timed: bool,
+    /// As `window.lua` names them.
+    flags: u8,
 }
 
 struct Count(Redis);
@@ -117,7 +120,7 @@ impl Batch for Count {
         let mut limits = Vec::with_capacity(requests.len() * 5);
         for request in &requests {
             limits.put_u32(request.limit);
-            limits.put_u8(request.timed.into());
+            limits.put_u8(request.flags);
         }
         let keys: Vec<_> = requests.iter().map(|request| request.key.clone()).collect();
         let args = Args::default().int(window_ms).int(MIN_BEATS as u32).int(MAX_BEATS as u32).bytes(limits);

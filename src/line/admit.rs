@@ -35,21 +35,30 @@ impl Admitter {
         let store = &self.stockroom.store;
         // Before the lock, so that joining does not wait for a shuffle.
         catch_up(roster, store, store.line_head(item).await?, Instant::now()).await?;
+        let shelf = self.stockroom.shelf(item);
+        let redis = shelf.inspect(0).await;
+        // A hold in the journal is a used turn and a sold unit that Postgres cannot see yet.
+        let all_recorded = matches!(&redis, Ok(Ok(state)) if state.journal.is_some());
+
         let mut line = store.lock_line(item).await?;
-        let servable = line.close_turns().await?;
+        if (!matches!(redis, Ok(Ok(_))) || line.head.free == 0) && !line.head.paused {
+            line.prolong_turns().await?;
+        }
+        let servable = line.close_turns(all_recorded).await?;
         let head = line.head.clone();
         let allowed = (f64::from(head.terms.admit_per_second) * head.rested_seconds) as i64;
         let wanted = servable.min(allowed);
-        if wanted > 0 && !head.paused && !head.ended && head.drawn.is_some() {
-            // Without Redis nobody could buy, so no turn is wasted then.
-            let presence = self.stockroom.shelf(item).presence().await?;
+        if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {
+            let presence = shelf.presence().await?;
             catch_up(roster, store, head.clone(), Instant::now()).await?;
             let tickets = next_in_line(&roster.read(), &head, &presence, wanted as usize);
             if !tickets.is_empty() {
                 line.begin_turns(&tickets).await?;
             }
         }
-        line.commit().await.map(drop)
+        line.commit().await?;
+        // Nobody else might, as nobody can buy without a turn.
+        if redis?.is_err() { self.stockroom.rebuild(&shelf, 0).await } else { Ok(()) }
     }
 }
 
@@ -60,12 +69,11 @@ fn next_in_line(roster: &Roster, head: &LineHead, presence: &Presence, wanted: u
         .copied()
         .chain(order.len() as u32..head.entrants)
         .filter(|ticket| !roster.turns.contains_key(ticket));
-    // The draw counts as a poll by everyone in it, so the first turns do not go to whoever is back the soonest.
-    let just_drawn = head
-        .drawn_at
-        .and_then(|at| (head.now - at).to_std().ok())
-        .is_none_or(|since| since < Roster::presence_window(head));
-    let is_there = |&ticket: &u32| presence.includes(ticket) || just_drawn && (ticket as usize) < order.len();
+    // The first turns, as many as there is stock for, go by the draw alone: not to whoever is back the soonest.
+    let first_round =
+        (head.stock.unsigned_abs().div_ceil(head.limit_per_buyer.unsigned_abs().into()) as usize).min(order.len());
+    let in_first_round = |ticket| roster.place(ticket).is_some_and(|place| (place as usize) < first_round);
+    let is_there = |&ticket: &u32| presence.includes(ticket) || in_first_round(ticket);
     // After a gap in the reports, as when Redis has lost them, the fastest pollers show up first. Nobody is passed
     // over until everyone has had time to.
     let absence_is_known = presence.watched_for > Roster::slowest_pace(head) + REPORT_DELAY;

@@ -31,6 +31,8 @@ pub const REPORT_INTERVAL: Duration = Duration::from_millis(500);
 const REFRESH_AFTER: Duration = Duration::from_millis(100);
 /// How long a request that has a copy to fall back on waits for a newer one.
 const REFRESH_WAIT: Duration = Duration::from_millis(50);
+/// How long a request waits before it concludes that the buyer has no place, or no turn.
+const MISS_WAIT: Duration = Duration::from_secs(2);
 const REFRESH_TIMEOUT: Duration = Duration::from_secs(60);
 /// A copy that nobody has asked of for this long is dropped.
 const UNUSED_FOR: Duration = Duration::from_secs(3_600);
@@ -94,19 +96,24 @@ impl Line {
         Box::pin(within(limit, "Postgres", self.copy.submit(()))).await
     }
 
-    /// The buyer's status, from a copy that is at most 200 ms old while Postgres answers. `None` if they have not joined.
-    pub async fn poll(&self, buyer: &str) -> Result<Option<LineStatus>> {
+    /// Sees to it that the copy is at most 200 ms old, as long as Postgres answers.
+    async fn keep_fresh(&self) {
         let age = self.roster().read_at.map_or(Duration::MAX, |at| at.elapsed());
         if age > REFRESH_AFTER * 2 {
             let _ = self.refresh_within(REFRESH_WAIT).await;
         } else if age > REFRESH_AFTER && self.copy.is_idle() {
             drop(self.copy.submit(()));
         }
+    }
+
+    /// `None` if the buyer has not joined.
+    pub async fn poll(&self, buyer: &str) -> Result<Option<LineStatus>> {
+        self.keep_fresh().await;
         if let Some(status) = self.roster().visit(buyer) {
             return Ok(Some(status));
         }
         // They may just have joined through another gateway.
-        self.refresh_within(REFRESH_WAIT * 40).await?;
+        self.refresh_within(MISS_WAIT).await?;
         Ok(self.roster().visit(buyer))
     }
 
@@ -122,10 +129,10 @@ impl Line {
     /// Whether it is the buyer's turn. Before saying no, it looks for one that another gateway may have told them of.
     pub async fn standing(&self, buyer: &str) -> Standing {
         if self.roster().standing(buyer) == Standing::InTurn {
-            return Standing::InTurn;
+            self.keep_fresh().await;
+            return self.roster().standing(buyer);
         }
-        let has_copy = self.roster().read_at.is_some();
-        let refreshed = self.refresh_within(if has_copy { REFRESH_WAIT * 10 } else { REFRESH_WAIT * 40 }).await;
+        let refreshed = self.refresh_within(MISS_WAIT).await;
         match (self.roster().standing(buyer), refreshed) {
             (Standing::NeverHadOne, Err(_)) => Standing::Unknown,
             (standing, _) => standing,

@@ -80,7 +80,7 @@ impl Roster {
     }
 
     /// For how long a poll shows that someone is still there: enough to miss two.
-    pub fn presence_window(head: &LineHead) -> Duration {
+    fn presence_window(head: &LineHead) -> Duration {
         Self::slowest_pace(head) * 3 + Duration::from_secs(4)
     }
 

@@ -8,7 +8,9 @@ use crate::domain::Time;
 use crate::domain::line::PublishedDraw;
 use crate::store::line::{LineHead, Outcome};
 
-/// Those near the front poll every second, and a second more slowly for each this many people ahead of them.
+/// Lets someone wait in three lines at once within the default rate limit.
+const FASTEST_PACE_SECONDS: u32 = 2;
+/// People poll a second more slowly for each this many ahead of them.
 const AHEAD_PER_SECOND_OF_PACE: u32 = 100;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
@@ -114,7 +116,7 @@ impl Roster {
             retry_after_seconds: match (place, ahead) {
                 // Spread over the pace by ticket, so that the whole line does not ask at the instant of the draw.
                 (None, _) => until_start + ticket % slowest,
-                (_, ahead) => 1 + ahead.unwrap_or(0) / AHEAD_PER_SECOND_OF_PACE,
+                (_, ahead) => FASTEST_PACE_SECONDS + ahead.unwrap_or(0) / AHEAD_PER_SECOND_OF_PACE,
             }
             .min(slowest),
             ticket,

@@ -8,12 +8,15 @@ use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::line::LineTerms;
 use crate::support::fault::Result;
 
+/// A prolonged turn has at least half of this left when buying works again.
+const MAX_PROLONGED_SECONDS: u32 = 30;
+
 macro_rules! select_head {
     ($rest:literal) => {
         concat!(
             "SELECT l.item_id AS item, s.id AS sale, i.sku, s.line AS terms, s.line_seed AS seed, s.starts_at, s.drawn_at,
                     s.paused, coalesce(s.ends_at <= clock_timestamp(), false) AS ended, i.stock - i.taken AS free,
-                    i.limit_per_buyer, l.entrants, l.drawn, l.revision, l.may_return, clock_timestamp() AS now,
+                    i.stock, i.limit_per_buyer, l.entrants, l.drawn, l.revision, l.may_return, clock_timestamp() AS now,
                     extract(epoch FROM now() - greatest(l.admitted_at, now() - interval '1 second'))::float8 AS rested_seconds
              FROM lines l JOIN items i ON i.id = l.item_id JOIN sales s ON s.id = i.sale_id WHERE l.item_id = $1 ",
             $rest
@@ -34,6 +37,7 @@ pub struct LineHead {
     pub paused: bool,
     pub ended: bool,
     pub free: i64,
+    pub stock: i64,
     pub limit_per_buyer: i32,
     #[sqlx(try_from = "i32")]
     pub entrants: u32,
@@ -168,13 +172,13 @@ impl LockedLine {
     ///
     /// It is one statement, so an order is seen either in both its turn and `taken` or in neither. Units count only
     /// once Redis has them back, since that is where they will be bought.
-    pub async fn close_turns(&mut self) -> Result<i64> {
+    pub async fn close_turns(&mut self, may_lapse: bool) -> Result<i64> {
         let (first, last) = OrderId::bounds(self.head.item);
         let close = sqlx::query_scalar(
             "WITH open AS (
                 SELECT ticket, CASE
                     WHEN EXISTS (SELECT FROM orders WHERE buyer = t.buyer AND item_id = $1 AND status <> 'rejected') THEN 'ordered'
-                    WHEN ends_at <= now() AND NOT $2 THEN 'lapsed' END AS outcome
+                    WHEN ends_at <= now() AND $2 THEN 'lapsed' END AS outcome
                 FROM line_turns t WHERE item_id = $1 AND outcome IS NULL
              ), closed AS (
                 UPDATE line_turns t SET outcome = open.outcome, revision = $3 + 1 FROM open
@@ -193,8 +197,29 @@ impl LockedLine {
                          THEN 0 ELSE (free + limit_per_buyer - 1) / limit_per_buyer - (SELECT count(*) FROM open WHERE outcome IS NULL) END
              FROM outlook",
         );
-        let close = close.bind(self.head.item).bind(self.head.paused).bind(self.head.revision).bind(first).bind(last);
+        let close = close
+            .bind(self.head.item)
+            .bind(may_lapse && !self.head.paused)
+            .bind(self.head.revision)
+            .bind(first)
+            .bind(last);
         Ok(close.fetch_one(&mut *self.tx).await?)
+    }
+
+    /// Keeps open turns from running out, while their holders cannot buy through no fault of their own.
+    pub async fn prolong_turns(&mut self) -> Result<()> {
+        let prolong = sqlx::query(
+            "WITH prolonged AS (
+                UPDATE line_turns SET ends_at = now() + make_interval(secs => $3), revision = $2 + 1
+                WHERE item_id = $1 AND outcome IS NULL AND ends_at < now() + make_interval(secs => $3 / 2) RETURNING 1
+             )
+             UPDATE lines SET revision = $2 + 1 WHERE item_id = $1 AND EXISTS (SELECT FROM prolonged)",
+        );
+        let seconds = f64::from(self.head.terms.turn_seconds.min(MAX_PROLONGED_SECONDS));
+        let prolonged =
+            prolong.bind(self.head.item).bind(self.head.revision).bind(seconds).execute(&mut *self.tx).await?;
+        self.head.revision += prolonged.rows_affected() as i64;
+        Ok(())
     }
 
     /// Begins a turn for each of `tickets`, and tells the shop.

@@ -11,6 +11,9 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, &'static str> {
         return Err("this is a workbook or an archive; save or unpack it as text or CSV first");
     }
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
+    if encoding == WINDOWS_1252 && !is_western(bytes) {
+        return Err("the file is damaged, or in a code page other than Windows-1252; save it as UTF-8");
+    }
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
     let text = text.filter(|text| !text.contains('\0')).ok_or("this is not text in UTF-8, UTF-16 or Windows-1252")?;
     if !text.contains(['\r', '\u{feff}', '\u{1a}']) {
@@ -23,6 +26,13 @@ pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, &'static str> {
         .replace('\r', "\n")
         .replace(['\u{feff}', '\u{1a}'], "")
         .into())
+}
+
+/// Any bytes decode as Windows-1252, so other code pages and damaged UTF-8 are told by their look: Western words have
+/// few accents in a row, and those hardly ever happen to be valid UTF-8.
+fn is_western(bytes: &[u8]) -> bool {
+    !bytes.windows(4).any(|run| run.iter().all(|&byte| byte > 0xA0))
+        && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
 }
 
 fn guess(bytes: &[u8]) -> &'static Encoding {
@@ -50,6 +60,9 @@ mod tests {
             utf16(u16::to_be_bytes, "Café €\nx"),
         ] {
             assert_eq!(decode(&bytes).unwrap(), "Café €\nx");
+        }
+        for other in [&b"Caf\xC3\xA9 \xE9"[..], b"\xEA\xE0\xF4\xE5"] {
+            assert!(decode(other).unwrap_err().contains("save it as UTF-8"));
         }
         assert!(decode(b"PK\x03\x04....").unwrap_err().contains("workbook"));
     }

@@ -288,3 +288,22 @@ async fn the_load_test_shows_that_bots_gain_from_a_race() {
     assert!(share("without_line") >= 30.0 && share("with_line") <= 60.0, "{report}");
     assert_eq!(world.rows("line_turns").await, 20);
 }
+
+#[tokio::test]
+async fn a_turn_outlasts_an_outage_of_redis_and_a_drawn_start_cannot_be_put_off() {
+    let mut world = World::new().await;
+    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    line_sale(&gateway, 1, json!({})).await;
+    let line = drawn(&gateway, 2).await;
+    gateway
+        .admin()
+        .patch("/admin/sales/s", json!({ "starts_at": from_now(600.0) }))
+        .await
+        .refused(422, "invalid_request");
+    until_state(&gateway, &line[0], "admitted").await;
+    world.servers.redis.process.kill();
+    // The worker may have looked at Redis just before it went, so the turn ends a moment from now.
+    world.execute("UPDATE line_turns SET ends_at = now() + interval '5 seconds'").await;
+    world.until_rows("line_turns WHERE outcome IS NULL AND ends_at > now() + interval '10 seconds'", 1).await;
+    assert_eq!(world.rows("line_turns").await, 1);
+}

@@ -139,7 +139,7 @@ async fn the_window_agrees_with_a_list_of_times() {
             let keys: Vec<_> =
                 (0..random.random_range(1..5)).map(|_| redis.key(seed, random.random_range(0..2))).collect();
             let mut limits = Vec::new();
-            keys.iter().for_each(|_| limits.put_slice(&[&u32::to_be_bytes(limit)[..], &[0]].concat()));
+            keys.iter().for_each(|_| limits.put_slice(&[&u32::to_be_bytes(limit)[..], &[4]].concat()));
             let args = Args::default().int(WINDOW_MS as i64).int(23).int(45).bytes(limits).int(now as i64);
             let mut verdicts = redis.run(&script, &keys, args).await.unwrap().bytes().unwrap();
             for key in keys {

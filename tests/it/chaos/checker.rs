@@ -9,7 +9,11 @@ use super::faults::Fleet;
 use crate::harness::*;
 
 const LIVE: &str = "status IN ('pending', 'payment_in_progress', 'confirmed')";
-const SETTLE: Duration = Duration::from_secs(45);
+
+/// How long the system gets to settle. Only a run that is going to fail waits it out.
+fn settle() -> Duration {
+    Duration::from_secs(std::env::var("CHAOS_SETTLE_SECONDS").map_or(45, |seconds| seconds.parse().unwrap()))
+}
 
 #[derive(sqlx::FromRow)]
 struct Row {
@@ -44,7 +48,7 @@ pub async fn check(fleet: &Fleet, clients: &Clients) -> Vec<String> {
     let started = Instant::now();
     let mut violations = loop {
         let violations = books(fleet, clients).await;
-        if violations.is_empty() || started.elapsed() > SETTLE {
+        if violations.is_empty() || started.elapsed() > settle() {
             break violations;
         }
         tokio::time::sleep(Duration::from_millis(500)).await;
@@ -154,7 +158,7 @@ async fn free_units_sell(fleet: &Fleet, clients: &Clients) -> Option<String> {
         let buy = async |gateway: &Api| {
             gateway.user(&format!("last{buyer}")).key("k").post("/sales/s/items/scarce/buy", json!({})).await
         };
-        if clients.insist(buyer, buy).await.status < 300 && started.elapsed() < SETTLE {
+        if clients.insist(buyer, buy).await.status < 300 && started.elapsed() < settle() {
             continue;
         }
         let held = fleet
@@ -163,7 +167,7 @@ async fn free_units_sell(fleet: &Fleet, clients: &Clients) -> Option<String> {
                 "orders JOIN items i ON i.id = item_id, generate_series(1, quantity) WHERE sku = 'scarce' AND {LIVE}"
             ))
             .await;
-        if held >= stock || started.elapsed() > SETTLE {
+        if held >= stock || started.elapsed() > settle() {
             return (held != stock).then(|| format!("wrong stock: sold out with {held} of {stock} units held"));
         }
         tokio::time::sleep(Duration::from_millis(200)).await;
