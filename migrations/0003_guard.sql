@@ -38,6 +38,8 @@ CREATE TABLE blocklists (
     imported_at timestamptz NOT NULL DEFAULT now()
 );
 
+ALTER TABLE blocklists ALTER networks SET STORAGE EXTERNAL;
+
 CREATE TABLE shadow_counts (
     minute timestamptz,
     rule text,

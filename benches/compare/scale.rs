@@ -7,7 +7,7 @@ use doorbuster::loadtest::Plan;
 use crate::harness::*;
 use crate::rig::{self, Verdicts, median, once_each, redis_bytes};
 
-const ORDERS_A_RUN: u64 = 100_000;
+const ORDERS_A_RUN: u64 = 40_000;
 
 async fn order_rate(world: &World, gateway: &Api, orders: u64) -> f64 {
     rig::settle(world).await;

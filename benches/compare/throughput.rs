@@ -78,12 +78,16 @@ pub async fn run(verdicts: &mut Verdicts) {
             redis_at(&redis_url, &["FLUSHALL"]).await.unwrap();
         }
         rig::settle(&world).await;
-        let sale = rig::sale(&gateway, 100_000_000).await;
-        note(
-            "Doorbuster, committed orders",
-            measure(sale.crowd(flat_out(WINNERS)).unwrap(), Some("created"), ours).await,
-        );
-        rig::settle(&world).await;
+        for (name, plan) in [
+            ("Doorbuster, committed orders", bodiless(WINNERS)),
+            ("Doorbuster, committed orders, with a JSON body", flat_out(WINNERS)),
+        ] {
+            note(
+                name,
+                measure(rig::sale(&gateway, 100_000_000).await.crowd(plan).unwrap(), Some("created"), ours).await,
+            );
+            rig::settle(&world).await;
+        }
         for (name, script, clients) in
             [("Postgres, row per unit", "skip-locked.sql", 32), ("Postgres, hot row", "hot-row.sql", 4)]
         {

@@ -1,7 +1,7 @@
 //! One item's buy path in one gateway: a batcher each for reserving and recording.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::lookup::Lookup;
@@ -14,7 +14,7 @@ use crate::domain::order::Order;
 use crate::domain::reservation::{Purchase, Refusal, Reservation};
 use crate::domain::status::Status;
 use crate::inventory::{KeyRecord, MAX_RESERVE_BATCH, Shelf, Verdict};
-use crate::store::record::Entry;
+use crate::store::record::{Entry, Waiter};
 use crate::support::batcher::{Batch, Batcher, Ticket};
 use crate::support::fault::{Fault, Result, within};
 
@@ -87,9 +87,9 @@ impl Desk {
 
     pub async fn buy(&self, purchase: Purchase) -> Result<Bought> {
         let (id, wish, pays_now) = (purchase.id, purchase.wish(), purchase.payment_method.is_some());
-        let waiting = Arc::new(());
+        let waiter = Waiter::default();
         let budget = self.reserve.counter.limits.record_budget;
-        let (record, status) = match self.reserve.submit((purchase, Arc::downgrade(&waiting))).await? {
+        let (record, status) = match self.reserve.submit((purchase, waiter.clone())).await? {
             Decided::Won { price, recording } => {
                 let stored_as = match tokio::time::timeout(budget, recording).await {
                     Ok(Ok((Admission::Fits, expires_at))) => {
@@ -99,7 +99,8 @@ impl Desk {
                     Ok(Ok((Admission::Duplicate(first), _))) => first,
                     Ok(Ok((Admission::Stored, _))) => id,
                     // The journal has it, and recovery will record it.
-                    Ok(Err(_)) | Err(_) => return Ok(Bought::Reserved { price }),
+                    Ok(Err(_)) | Err(_) if waiter.claim() => return Ok(Bought::Reserved { price }),
+                    Ok(Err(_)) | Err(_) => return Err(Fault::of("Postgres", "it did not confirm a refusal in time")),
                 };
                 return match within(budget, "Postgres", self.lookup.submit(stored_as)).await {
                     Ok(Some(order)) if order.wish() != wish => Ok(Bought::Refused(Refusal::IdempotencyMismatch)),
@@ -147,7 +148,7 @@ struct Reserve {
 }
 
 impl Batch for Reserve {
-    type Request = (Purchase, Weak<()>);
+    type Request = (Purchase, Waiter);
     type Answer = Decided;
     const NAME: &'static str = "buyers";
     const MAX_BATCH: usize = MAX_RESERVE_BATCH;
@@ -169,7 +170,8 @@ impl Batch for Reserve {
         // Winners go to the recorder from here, so a buyer who hangs up cancels nothing.
         let decide = |((purchase, waiter), verdict)| match verdict {
             Verdict::Won(stamp) => {
-                let recording = self.record.submit(Entry { reservation: Reservation { purchase, stamp }, waiter });
+                let recording =
+                    self.record.submit(Entry { reservation: Reservation { purchase, stamp }, waiter: Some(waiter) });
                 Decided::Won { price: stamp.price, recording }
             }
             Verdict::Journaled(record) => Decided::Known(record, record.ending.unwrap_or(Status::Reserved)),

@@ -99,6 +99,8 @@ impl Accounts {
         name: &str,
         password: String,
     ) -> Result<Claims<'static>, Denial> {
+        // First, so that a flood is shed without a call to Redis for each try.
+        self.passwords.has_room()?;
         let mut attempt = guard.try_login(caller).await?;
         // The rest waits for its turn to hash: a flood then holds few Postgres connections, and good logins that are
         // merely queueing do not fill the failure counters.

@@ -13,7 +13,8 @@ use super::policy::{Policy, PolicyFields};
 use crate::domain::address::{parse_network, show};
 use crate::store::guard::{EntryKind, GuardChange, GuardError};
 use crate::store::shadow::ShadowStats;
-use crate::support::fault::{Fault, Result};
+use crate::support::background::in_background;
+use crate::support::fault::Result;
 use crate::support::repeat::Job;
 
 #[derive(Debug, Serialize, JsonSchema)]
@@ -110,8 +111,7 @@ impl Guard {
         let mut protected = vec![(admin.into(), "your own address")];
         protected.extend(self.trusted_proxies.0.iter().map(|&proxy| (proxy, "a trusted proxy")));
         protected.extend(["127.0.0.1", "::1"].into_iter().filter_map(parse_network).map(|host| (host, "this machine")));
-        let parsed = tokio::task::spawn_blocking(move || blocklist_file::parse(&file, &protected)).await;
-        let parsed = parsed.map_err(|error| Fault::of("blocklists", error))??;
+        let parsed = in_background("blocklists", move || blocklist_file::parse(&file, &protected)).await??;
 
         let mut change = self.store.change_guard().await?;
         change.replace_blocklist(name, &parsed.packed, parsed.entries).await?;

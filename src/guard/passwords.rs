@@ -6,13 +6,15 @@ use std::sync::Arc;
 use argon2::Argon2;
 use argon2::password_hash::phc::PasswordHash;
 use argon2::password_hash::{PasswordHasher, PasswordVerifier};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use crate::support::background::in_background;
 use crate::support::fault::{Fault, Result};
 
 /// About two seconds of work for each hashing thread.
 const WAITING_PER_THREAD: usize = 64;
 const CORES_PER_THREAD: usize = 4;
+const FULL: Fault = Fault::Overloaded("logins");
 
 pub struct Passwords {
     places: Arc<Semaphore>,
@@ -33,8 +35,13 @@ impl Default for Passwords {
 }
 
 impl Passwords {
+    /// Fails if nobody more can wait, without taking a place.
+    pub fn has_room(&self) -> Result<()> {
+        if self.places.available_permits() > 0 { Ok(()) } else { Err(FULL) }
+    }
+
     pub async fn turn(&self) -> Result<Turn> {
-        let place = self.places.clone().try_acquire_owned().map_err(|_| Fault::Overloaded("logins"))?;
+        let place = self.places.clone().try_acquire_owned().map_err(|_| FULL)?;
         Ok(Turn([place, self.threads.clone().acquire_owned().await.map_err(failed)?]))
     }
 }
@@ -63,17 +70,11 @@ impl Turn {
     }
 
     async fn run<T: Send + 'static>(self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-        let (reply, result) = oneshot::channel();
         // The thread owns the turn, so a caller who hangs up frees nothing early.
-        let thread = std::thread::Builder::new().name("argon2".into()).spawn(move || {
-            // Only on Linux is this the thread's priority and not the whole process's.
-            if cfg!(target_os = "linux") {
-                let _ = rustix::process::nice(5);
-            }
-            let _ = reply.send(work());
-            drop(self.0);
-        });
-        thread.map_err(failed)?;
-        result.await.map_err(failed)
+        let with_turn = move || {
+            let _turn = self.0;
+            work()
+        };
+        in_background("password hashing", with_turn).await
     }
 }

@@ -12,6 +12,7 @@ use super::flood::Flood;
 use super::policy::{Policy, PolicyFields};
 use crate::store::Store;
 use crate::store::guard::Blocklist;
+use crate::support::background::in_background;
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::{Fault, Result, within};
 use crate::support::repeat::{Job, Pass};
@@ -65,7 +66,7 @@ impl Reload {
         let networks = if same_lists { None } else { Some(self.store.blocklist_networks().await?) };
 
         let (old, bloom) = (self.current.load_full(), self.bloom);
-        let build = tokio::task::spawn_blocking(move || {
+        let build = in_background("blocklists", move || {
             let imported = networks.map(|networks| Imported::new(&networks, bloom).map(Arc::new)).transpose()?;
             let lists = Blocklists::new(imported.unwrap_or_else(|| old.lists.imported.clone()), &entries, bloom)?;
             let limits =
@@ -74,7 +75,7 @@ impl Reload {
                 if limits(&policy) == limits(&old.policy) { old.flood.clone() } else { Arc::new(Flood::new(&policy)) };
             Ok::<_, Fault>(Rules { policy, lists, flood })
         });
-        self.current.store(Arc::new(build.await.map_err(|error| Fault::of("blocklists", error))??));
+        self.current.store(Arc::new(build.await??));
         *self.loaded.lock() = Some(Loaded { revision, at: Instant::now(), lists });
         Ok(())
     }

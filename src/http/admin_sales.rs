@@ -119,5 +119,9 @@ pub async fn restock(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let (listing, position) = sales::named_item(gateway, call).await?;
     let (item, Restock { delta }) = (listing.items[position].item.id, call.json()?);
     gateway.catalog.stockroom.restock(item, delta, call.idempotency_key()?).await?;
-    publish(gateway, &listing.sale.id, &[item], StatusCode::OK).await
+    // It is committed, so a 503 now would invite a retry, which without a key would count twice.
+    match tokio::time::timeout(COMMIT_TIMEOUT / 2, publish(gateway, &listing.sale.id, &[item], StatusCode::OK)).await {
+        Ok(Ok(response)) => Ok(response),
+        _ => Ok(reply::json(StatusCode::ACCEPTED, &sales::view(&listing, &listing.remaining().await, &[]))),
+    }
 }

@@ -24,6 +24,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use super::Gateway;
 use super::problem::{Code, Problem};
 use super::server::ServerLimits;
+use crate::guard::request_id::{self, RequestId};
 
 const TICK: Duration = Duration::from_secs(1);
 const MAX_HEADER_BYTES: usize = 16 << 10;
@@ -39,6 +40,13 @@ pub(super) struct Door {
     pub places: Arc<Semaphore>,
     pub capacity: usize,
     pub limits: ServerLimits,
+}
+
+/// The right to keep a connection open.
+pub(super) enum Place {
+    Regular(OwnedSemaphorePermit),
+    /// Beyond the limit: it serves one request, and only an admin's or a probe's, so that a crowd cannot keep them out.
+    Spare(OwnedSemaphorePermit),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,14 +71,26 @@ impl Activity {
     }
 }
 
-pub(super) async fn serve(door: Arc<Door>, stream: std::net::TcpStream, peer: IpAddr, _place: OwnedSemaphorePermit) {
+pub(super) async fn serve(door: Arc<Door>, stream: std::net::TcpStream, peer: IpAddr, place: Place) {
+    let (is_spare, _permit) = match place {
+        Place::Regular(permit) => (false, permit),
+        Place::Spare(permit) => (true, permit),
+    };
     let Ok(stream) = stream.set_nodelay(true).and_then(|()| TcpStream::from_std(stream)) else { return };
     let (gateway, activity) = (&door.gateway, &Activity(AtomicU64::new(Phase::Idle as u64)));
-    let service = hyper::service::service_fn(|request| async {
+    let read_timeout = door.limits.read_timeout;
+    let service = hyper::service::service_fn(|request: http::Request<_>| async move {
         activity.enter(Phase::Handling);
-        let mut response = gateway.respond(request, peer, door.limits.read_timeout).await;
+        let is_urgent = || ["/admin/", "/health", "/ready"].iter().any(|path| request.uri().path().starts_with(path));
+        let mut response = if is_spare && !is_urgent() {
+            let mut refusal = too_many_connections().into_response();
+            refusal.headers_mut().insert(request_id::HEADER, RequestId::of(request.headers()).into_header());
+            refusal
+        } else {
+            gateway.respond(request, peer, read_timeout).await
+        };
         activity.enter(Phase::Idle);
-        if gateway.stopping.load(Relaxed) {
+        if is_spare || gateway.stopping.load(Relaxed) {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
         Ok::<_, Infallible>(response)
@@ -94,7 +114,7 @@ pub(super) async fn serve(door: Arc<Door>, stream: std::net::TcpStream, peer: Ip
         let seen = activity.0.load(Relaxed);
         unchanged = if std::mem::replace(&mut last_seen, seen) == seen { unchanged + TICK } else { Duration::ZERO };
         match activity.phase() {
-            Phase::ReadingHeader if unchanged >= door.limits.read_timeout => break true,
+            Phase::ReadingHeader if unchanged >= read_timeout => break true,
             Phase::Idle if unchanged >= door.idle_timeout(seen == 0) => return,
             _ => {}
         }
@@ -119,15 +139,14 @@ impl Door {
     }
 }
 
-/// Answers 503 on a connection that there is no room for. Without a `turn` there is no room to linger either.
-pub(super) async fn refuse(mut stream: std::net::TcpStream, turn: Option<OwnedSemaphorePermit>) {
-    let problem = Problem::new(Code::Overloaded, "the gateway has too many connections");
-    if turn.is_none() {
-        let _ = std::io::Read::read(&mut stream, &mut [0; 4_096]);
-        let _ = std::io::Write::write(&mut stream, &problem.into_wire());
-    } else if let Ok(stream) = TcpStream::from_std(stream) {
-        close(stream, Some(problem)).await;
-    }
+/// Answers 503 on a connection that there is not even a spare place for, without waiting for anything.
+pub(super) fn refuse(mut stream: std::net::TcpStream) {
+    let _ = std::io::Read::read(&mut stream, &mut [0; 4_096]);
+    let _ = std::io::Write::write(&mut stream, &too_many_connections().into_wire());
+}
+
+fn too_many_connections() -> Problem {
+    Problem::new(Code::Overloaded, "the gateway has too many connections")
 }
 
 async fn close(mut stream: TcpStream, last_word: Option<Problem>) {

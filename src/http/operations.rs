@@ -84,9 +84,11 @@ pub fn of(method: &str, path: &str) -> Option<Operation> {
             .takes::<NewItems>()
             .takes_text("text/csv")
             .gives::<SaleView>(201, "Added"),
-        ("POST", "/admin/sales/{sale}/items/{sku}/restock") => {
-            op("Add or remove units").idempotent().takes::<Restock>().ok::<SaleView>()
-        }
+        ("POST", "/admin/sales/{sale}/items/{sku}/restock") => op("Add or remove units")
+            .idempotent()
+            .takes::<Restock>()
+            .ok::<SaleView>()
+            .gives::<SaleView>(202, "Saved; it goes on sale when Redis answers"),
         ("GET", "/admin/sales/{sale}/lines") => op("Show how each item's line stands").ok::<Page<LineSummary>>(),
         ("GET", "/admin/sales/{sale}/orders") => op("List a sale's orders, item by item").paged::<OrderView>(),
         ("GET", "/admin/sales/{sale}/orders.csv") => op("Export a sale's orders").gives_text("text/csv"),

@@ -14,13 +14,14 @@ use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::{Gateway, connection};
+use super::Gateway;
+use super::connection::{self, Place};
 
 /// Deep enough for a crowd that connects in the same instant. The kernel caps it at `somaxconn`.
 const ACCEPT_BACKLOG: u32 = 16_384;
-/// Descriptors that are kept for the stores, the provider and refusals.
+/// Descriptors that are kept for the stores, the provider and the spare places.
 const RESERVED_DESCRIPTORS: u64 = 128;
-const MAX_REFUSALS_AT_ONCE: usize = 32;
+const SPARE_PLACES: usize = 48;
 /// How long requests in flight get to finish at a stop.
 const STOP_GRACE: Duration = Duration::from_secs(15);
 
@@ -74,14 +75,17 @@ pub async fn serve(
     }
 
     let door = Arc::new(connection::Door { gateway, places: Arc::new(Semaphore::new(capacity)), capacity, limits });
-    let refusals = Arc::new(Semaphore::new(MAX_REFUSALS_AT_ONCE));
+    let spare_places = Arc::new(Semaphore::new(SPARE_PLACES));
     let mut turn = 0;
-    let mut admit = |stream: std::net::TcpStream, peer: SocketAddr| match door.places.clone().try_acquire_owned() {
-        Ok(place) => {
-            turn = (turn + 1) % threads.len();
-            threads[turn].spawn(connection::serve(door.clone(), stream, peer.ip(), place));
+    let mut admit = |stream: std::net::TcpStream, peer: SocketAddr| {
+        let place = door.places.clone().try_acquire_owned().map(Place::Regular);
+        match place.or_else(|_| spare_places.clone().try_acquire_owned().map(Place::Spare)) {
+            Ok(place) => {
+                turn = (turn + 1) % threads.len();
+                threads[turn].spawn(connection::serve(door.clone(), stream, peer.ip(), place));
+            }
+            Err(_) => connection::refuse(stream),
         }
-        Err(_) => drop(tokio::spawn(connection::refuse(stream, refusals.clone().try_acquire_owned().ok()))),
     };
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         match accepted.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {

@@ -12,6 +12,10 @@ use crate::support::fault::Result;
 static FORGET: Script = script!("allow-oom", "item.lua", "forget.lua");
 static SCAN: Script = script!("no-writes", "item.lua", "journal_scan.lua");
 
+static TURN: Script = script!("allow-oom", "recovery_turn.lua");
+
+/// How long a process that dies while recovering keeps the others waiting.
+const TURN_MS: u32 = 3_000;
 const PAGE_ENTRIES: u32 = 1_000;
 
 impl Shelf {
@@ -34,6 +38,12 @@ impl Shelf {
         let mut reply = self.redis.run(&SCAN, &self.keys, args).await?;
         let next = Some(reply.bytes()?).filter(|cursor| cursor != "0");
         Ok((entries(reply)?, next))
+    }
+
+    /// Takes or gives up the turn to recover this journal. False if another process has it.
+    pub async fn recovery_turn(&self, take: bool) -> Result<bool> {
+        let key = self.redis.key(format_args!("item:{}", self.item), "recovering");
+        Ok(self.redis.run(&TURN, &[key], Args::default().int(if take { TURN_MS } else { 0 })).await?.word() == b"done")
     }
 
     /// Drops entries that Postgres has committed.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::checkout::{Drift, Stockroom};
 use crate::domain::Time;
+use crate::domain::sale::Terms;
 use crate::payments::reconcile::reconcile;
 use crate::payments::stripe::Stripe;
 use crate::store::audit::Violation;
@@ -14,6 +15,7 @@ use crate::support::fault::{Fault, Result};
 use crate::support::repeat::{Job, Pass};
 
 pub const LEASE: &str = "audit";
+const MAX_UNCHECKED_ITEMS: usize = 20;
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AuditReport {
@@ -35,16 +37,32 @@ pub struct Auditor {
 }
 
 impl Auditor {
+    /// Returns how Redis had drifted, if it had.
+    async fn repair(&self, terms: &Terms) -> Result<Option<String>> {
+        let Some(Drift { detail, rebuild_to }) = self.stockroom.drift(terms).await? else { return Ok(None) };
+        tracing::warn!(item = %terms.item, detail, "Redis has drifted; rebuilding the item");
+        self.stockroom.rebuild(&self.stockroom.shelf(terms.item), rebuild_to).await?;
+        Ok(Some(detail))
+    }
+
     /// With a `provider`, also compares every order with it.
     pub async fn audit(&self, provider: Option<&Stripe>) -> Result<AuditReport> {
         let (store, checked_at) = (&self.stockroom.store, chrono::Utc::now());
         let mut violations = store.audit(self.stuck_after).await?;
         let mut repaired = Vec::new();
+        let mut unchecked = 0;
         for terms in store.cached_items().await? {
-            if let Some(Drift { detail, rebuild_to }) = self.stockroom.drift(&terms).await? {
-                tracing::warn!(item = %terms.item, detail, "Redis has drifted; rebuilding the item");
-                self.stockroom.rebuild(&self.stockroom.shelf(terms.item), rebuild_to).await?;
-                repaired.push(Violation { check: "redis".into(), subject: format!("item {}", terms.item), detail });
+            let finding = |detail| Violation { check: "redis".into(), subject: format!("item {}", terms.item), detail };
+            match self.repair(&terms).await {
+                Ok(drift) => repaired.extend(drift.map(finding)),
+                // One Cluster node's trouble must not hide what else was found.
+                Err(fault) => {
+                    violations.push(finding(format!("it could not be checked: {fault}")));
+                    unchecked += 1;
+                }
+            }
+            if unchecked == MAX_UNCHECKED_ITEMS {
+                break;
             }
         }
         if let Some(stripe) = provider {

@@ -69,7 +69,7 @@ impl Job for Stalled {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let overdue = self.0.store.overdue_with_provider(STALLED_PER_PASS).await?;
+        let overdue = self.0.store.take_overdue(STALLED_PER_PASS).await?;
         let mut drives = JoinSet::new();
         for &order in &overdue {
             let (permit, processor) = (self.0.gate.permit().await, self.0.clone());

@@ -18,7 +18,13 @@ pub struct Recovery(pub Stockroom);
 
 impl Recovery {
     async fn recover(&self, shelf: &Shelf) -> Result<()> {
-        match self.0.drain_journal(shelf, Some(MIN_AGE)).await? {
+        // Otherwise every process would record the same entries, with live orders queueing behind them all.
+        if !shelf.recovery_turn(true).await? {
+            return Ok(());
+        }
+        let drained = self.0.drain_journal(shelf, Some(MIN_AGE)).await;
+        shelf.recovery_turn(false).await?;
+        match drained? {
             Some(epoch) => self.0.rebuild(shelf, epoch).await,
             None => Ok(()),
         }

@@ -11,6 +11,7 @@ use crate::payments::notify;
 use crate::payments::queue::Queue;
 use crate::store::Store;
 use crate::store::outbox::{OutboxRow, Topic};
+use crate::store::record::REDRIVE_AFTER;
 use crate::support::fault::{Fault, Result};
 use crate::support::repeat::{Job, Pass};
 
@@ -93,6 +94,11 @@ impl Job for Relay {
             Destination::Nats(queue) => {
                 for chunk in self.orders_of(&rows).await?.chunks(ORDERS_AT_ONCE) {
                     queue.publish(&chunk.iter().map(|(row, order)| (row.id, order)).collect::<Vec<_>>()).await?;
+                }
+                let is_late = |row: &&OutboxRow| row.created_at + REDRIVE_AFTER / 2 < chrono::Utc::now();
+                let late: Vec<_> = rows.iter().filter(is_late).flat_map(|row| row.order_ids.iter().copied()).collect();
+                if !late.is_empty() {
+                    store.queued_late(&late).await?;
                 }
             }
             Destination::Shop { listening: true } => {

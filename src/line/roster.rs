@@ -11,7 +11,8 @@ use crate::domain::Time;
 use crate::domain::line::{draw, order_digest};
 use crate::store::Store;
 use crate::store::line::{LineHead, Outcome};
-use crate::support::fault::{Fault, Result};
+use crate::support::background::in_background;
+use crate::support::fault::Result;
 
 /// Loading is done in steps that keep the request threads waiting for a millisecond or two.
 const ENTRIES_PER_READ: u32 = 10_000;
@@ -148,11 +149,11 @@ pub(super) async fn catch_up(roster: &RwLock<Roster>, store: &Store, head: LineH
 
 /// Off the request threads, so that other sales do not notice.
 async fn shuffle(head: LineHead, entrants: u32) -> Result<Drawn> {
-    let shuffled = tokio::task::spawn_blocking(move || {
+    in_background("the draw", move || {
         let order = draw(&head.seed, &head.sale, &head.sku, entrants);
         let mut places = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&ticket, place)| places[ticket as usize] = place);
         Drawn { digest: order_digest(&order), order, places }
-    });
-    shuffled.await.map_err(|error| Fault::of("the draw", error))
+    })
+    .await
 }

@@ -211,7 +211,9 @@ impl Processor {
                 // It may have gone through all the same, or an earlier try did.
                 Err(error) => match (self.stripe.live_refund(intent).await?, error) {
                     (Some(refund), _) => refund.report(),
-                    (None, error @ StripeError::Unknown(_)) => return Err(error.into()),
+                    (None, error @ (StripeError::Unknown(_) | StripeError::StillUnknown(_))) => {
+                        return Err(error.into());
+                    }
                     (None, error) => {
                         RefundReport { id: None, status: RefundStatus::Failed, failure: Some(error.to_string()) }
                     }

@@ -34,6 +34,9 @@ pub enum StripeError {
     /// A timeout, a 5xx, a bad key or no connection. Money may have moved.
     #[error("outcome unknown: {0}")]
     Unknown(String),
+    /// The provider is up, and repeats the 5xx that it has cached under this key. Money may have moved.
+    #[error("outcome unknown, as before: {0}")]
+    StillUnknown(String),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
@@ -230,6 +233,9 @@ fn classify(response: &Response<Bytes>) -> StripeError {
     match status {
         400..500 if should_retry == Some(true) => StripeError::RetryLater(said),
         409 | 429 if should_retry.is_none() => StripeError::RetryLater(said),
+        500.. if response.headers().get("Idempotent-Replayed").is_some_and(|value| value == "true") => {
+            StripeError::StillUnknown(said)
+        }
         402 => StripeError::Declined(said),
         // An answer without Stripe's error object came from something in between.
         400 | 404 if body["error"].is_object() && field("type") != "idempotency_error" => StripeError::Refused(said),

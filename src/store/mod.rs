@@ -72,6 +72,13 @@ impl Store {
                     Ok(true)
                 })
             })
+            // sqlx pings a returned connection with no time limit, so one whose server vanished would keep its place.
+            .after_release(|connection, _| {
+                Box::pin(async {
+                    let pinged = tokio::time::timeout(ACQUIRE_TIMEOUT, connection.ping()).await;
+                    pinged.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map(|()| true)
+                })
+            })
             .after_connect(|connection, _| Box::pin(async { connection.execute(SESSION_SETTINGS).await.map(drop) }))
             .connect_lazy_with(options(url)?);
         Ok(Self { pool })

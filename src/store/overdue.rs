@@ -65,12 +65,25 @@ impl Store {
         Ok(ids.len())
     }
 
-    /// Up to `limit` payments and refunds that a worker should have moved on by now.
-    pub async fn overdue_with_provider(&self, limit: usize) -> Result<Vec<OrderId>> {
-        let overdue = sqlx::query_scalar(
-            "SELECT id FROM orders WHERE status <> 'pending' AND due_at <= now() AND (busy_until IS NULL OR busy_until <= now())
-             ORDER BY due_at LIMIT $1",
+    /// Notes that these orders' messages go out only now, so that they are not taken for lost.
+    pub async fn queued_late(&self, ids: &[OrderId]) -> Result<()> {
+        let postpone = sqlx::query(
+            "UPDATE orders SET due_at = now() + $2 WHERE id = ANY(ARRAY(
+                SELECT id FROM orders WHERE id = ANY($1) AND status = 'pending' AND due_at IS NOT NULL FOR NO KEY UPDATE SKIP LOCKED))",
         );
-        Ok(overdue.bind(limit as i64).fetch_all(&self.pool).await?)
+        postpone.bind(ids).bind(REDRIVE_AFTER).execute(&self.pool).await?;
+        Ok(())
+    }
+
+    /// Takes up to `limit` payments and refunds that a worker should have moved on by now. Other reapers leave them
+    /// alone for a while.
+    pub async fn take_overdue(&self, limit: usize) -> Result<Vec<OrderId>> {
+        let take = sqlx::query_scalar(
+            "UPDATE orders SET due_at = now() + $2 WHERE id = ANY(ARRAY(
+                SELECT id FROM orders WHERE status <> 'pending' AND due_at <= now() AND (busy_until IS NULL OR busy_until <= now())
+                ORDER BY due_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED))
+             RETURNING id",
+        );
+        Ok(take.bind(limit as i64).bind(REDRIVE_AFTER).fetch_all(&self.pool).await?)
     }
 }

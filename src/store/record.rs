@@ -1,6 +1,7 @@
 //! Recording a batch of Redis's winners: one transaction, which touches the item's hot row once.
 
-use std::sync::Weak;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::Store;
@@ -14,16 +15,27 @@ use crate::support::fault::Result;
 /// How long after an order was queued for payment the reaper starts to wonder about its message.
 pub const REDRIVE_AFTER: Duration = Duration::from_secs(5);
 
+/// A buyer who waits for an answer. Either they are told 202, or their hold is stored as a plain refusal, and whichever
+/// side claims this first rules out the other.
+#[derive(Clone, Default)]
+pub struct Waiter(Arc<AtomicBool>);
+
+impl Waiter {
+    pub fn claim(&self) -> bool {
+        !self.0.swap(true, Ordering::Relaxed)
+    }
+}
+
 /// A reservation to record.
 pub struct Entry {
     pub reservation: Reservation,
-    /// Alive while the buyer is still waiting for an answer, and so has not been told 202.
-    pub waiter: Weak<()>,
+    /// `None` for an entry from the journal, whose buyer may have been told 202.
+    pub waiter: Option<Waiter>,
 }
 
 impl From<Reservation> for Entry {
     fn from(reservation: Reservation) -> Self {
-        Self { reservation, waiter: Weak::new() }
+        Self { reservation, waiter: None }
     }
 }
 
@@ -131,7 +143,7 @@ impl LockedItem {
     async fn reject(&mut self, entry: &Entry, admission: Admission) -> Result<()> {
         let Reservation { purchase, stamp } = &entry.reservation;
         let duplicate_of = if let Admission::Duplicate(first) = admission { Some(first) } else { None };
-        let refused = entry.waiter.strong_count() > 0 || duplicate_of.is_some();
+        let refused = entry.waiter.as_ref().is_some_and(Waiter::claim) || duplicate_of.is_some();
         let insert = sqlx::query(
             "WITH stored AS (
                 INSERT INTO orders (id, request_key, item_id, buyer, quantity, amount, buyer_limit, payment_method, vip,

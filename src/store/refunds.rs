@@ -86,7 +86,12 @@ pub(super) async fn request(tx: &mut Tx, order: &Order, restock: bool) -> Result
         return Err(OrderError::InvalidState(format!("the order is {} and has received no money", order.status)));
     }
     match order.payment.refund_status {
-        Some(RefundStatus::Pending | RefundStatus::Succeeded) => return Ok(()),
+        Some(RefundStatus::Pending | RefundStatus::Succeeded) => {
+            if restock != order.payment.refund_restock && !order.status.frees_stock() {
+                return Err(OrderError::InvalidState(format!("its refund was asked for with restock {}", !restock)));
+            }
+            return Ok(());
+        }
         Some(RefundStatus::Failed) => {
             let bounced =
                 sqlx::query_scalar("SELECT EXISTS (SELECT FROM ledger WHERE order_id = $1 AND kind = 'refund')");

@@ -1,6 +1,7 @@
 //! Small tools that every layer uses and that know nothing of sales.
 
 pub mod admin_client;
+pub mod background;
 pub mod batcher;
 pub mod decode;
 pub mod fault;

@@ -129,3 +129,20 @@ async fn more_connections_than_descriptors_get_503_and_idle_ones_make_room() {
     .await;
     assert_eq!(count(&gateway.crowd("patient", 5).await, 201), 5);
 }
+
+#[tokio::test]
+async fn admins_and_probes_get_in_when_every_place_is_taken() {
+    let (world, other) = World::selling(10, 1).await;
+    let full = world.gateway(&[("MAX_CONNECTIONS", "1")]).await;
+    let (_lock, ann) = (world.hold_locks("LOCK orders").await, full.user("ann"));
+    let steer = async {
+        until("the one place is in use", async || other.counts().await[2] == 9).await;
+        assert_eq!(raw(full.port, b"GET /sales HTTP/1.1\r\n\r\n", b"").await, "503");
+        assert_eq!(raw(full.port, b"GET /ready HTTP/1.1\r\n\r\n", b"").await, "200");
+        Api::new(full.port).admin().get("/admin/guard").await.expect(200);
+    };
+    tokio::select! {
+        () = until("the test ends", async || ann.buy().await.status == 0) => panic!("the gateway has gone"),
+        () = steer => {}
+    }
+}

@@ -104,8 +104,10 @@ async fn without_redis_buying_is_503_and_the_guard_fails_as_configured() {
     open.user("ann").get("/orders").await.expect(200);
     closed.user("ann").get("/orders").await.refused(503, "unavailable");
 
+    open.restock(1).await.expect(202);
+
     world.servers.redis.process.start().unwrap();
-    assert_eq!(count(&closed.crowd("a", 12).await, 201), 10);
+    assert_eq!(count(&closed.crowd("a", 12).await, 201), 11);
 }
 
 #[tokio::test]

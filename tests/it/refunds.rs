@@ -28,7 +28,8 @@ async fn a_refund_happens_once_and_restocks_only_if_asked() {
     for (order, restock) in [(&kept, false), (&returned, true)] {
         assert_eq!(count(&join_all((0..10).map(|_| refund(&gateway, order, restock))).await, 202), 10);
         assert_eq!(gateway.until_status(order, "refunded").await["refund_status"], "succeeded");
-        refund(&gateway, order, true).await.expect(202);
+        refund(&gateway, order, restock).await.expect(202);
+        refund(&gateway, order, !restock).await.refused(409, "invalid_state");
     }
     gateway.until_counts([3, 1, 2]).await;
     assert_eq!((refunds(&world).await.len(), world.rows("ledger WHERE kind = 'refund'").await), (2, 4));

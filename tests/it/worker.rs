@@ -217,3 +217,14 @@ async fn an_unreadable_message_stays_in_the_stream_until_postgres_can_take_it() 
     assert_eq!((text(&letter["kind"]), text(&letter["payload"])), ("message", "not\u{fffd}json"));
     until("it is acknowledged", async || world.queued().await == Some(0)).await;
 }
+
+#[tokio::test]
+async fn failures_that_the_provider_has_cached_do_not_keep_the_breaker_open() {
+    let (world, gateway) = World::selling(10, 1).await;
+    let _worker = world.worker(&[("BREAKER_FAILURE_THRESHOLD", "1"), ("PAYMENT_MAX_ATTEMPTS", "2")]);
+    world.provider(json!({ "fail_before_charge_percent": 100 })).await;
+    buy_many(&gateway, "unlucky", 3, json!({})).await;
+    gateway.until_dead_letters(3).await;
+    world.provider(json!({ "fail_before_charge_percent": 0 })).await;
+    gateway.until_status(&gateway.pays("ann", VISA).await, "confirmed").await;
+}

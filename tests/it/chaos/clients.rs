@@ -115,7 +115,7 @@ impl Clients {
                     .post("/admin/sales/s/items/scarce/restock", json!({ "delta": delta }))
                     .await
             };
-            if self.insist(round, restock).await.status == 200 {
+            if self.insist(round, restock).await.status < 300 {
                 self.scarce_stock.set(self.scarce_stock.get() + delta);
             }
         }
