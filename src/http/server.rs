@@ -119,7 +119,7 @@ pub async fn serve(
 fn spawn_thread(finished: CancellationToken) -> Result<Handle> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let handle = runtime.handle().clone();
-    let thread = std::thread::Builder::new().name("gateway".into());
+    let thread = std::thread::Builder::new().name("gateway".into()).stack_size(crate::support::STACK_BYTES);
     thread.spawn(move || runtime.block_on(finished.cancelled())).context("cannot start a thread")?;
     Ok(handle)
 }

@@ -14,6 +14,9 @@ pub mod secret;
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
+/// What the main thread gets. An unoptimised build needs more than the 2 MiB that other threads would.
+pub const STACK_BYTES: usize = 8 << 20;
+
 /// Random bytes as hexadecimal text, from the system's secure generator.
 pub fn random_hex<const BYTES: usize>() -> String {
     hex::encode(rand::random::<[u8; BYTES]>())

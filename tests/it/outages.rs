@@ -82,10 +82,10 @@ async fn a_202_that_postgres_must_refuse_becomes_a_rejected_order() {
     let (world, gateway) = World::selling(1, 1).await;
     gateway.user("ann").buy().await.expect(201);
     world.redis(&["HSET", &world.redis_key(":state").await.unwrap(), "free", "1"]).await;
-    world.execute("ALTER TABLE orders ADD CONSTRAINT stuck CHECK (false) NOT VALID").await;
+    let (hasty, lock) = (world.gateway(&[SHORT_BUDGET]).await, world.hold_locks(ITEM_LOCK).await);
     let bob = gateway.user("bob").key("k");
-    let order = bob.buy_with(json!({ "payment_method": VISA })).await.expect(202);
-    world.execute("ALTER TABLE orders DROP CONSTRAINT stuck").await;
+    let order = hasty.user("bob").key("k").buy_with(json!({ "payment_method": VISA })).await.expect(202);
+    drop(lock);
     gateway.until_status(&order, "rejected").await;
     assert_eq!(bob.buy_with(json!({ "payment_method": VISA })).await.expect(200)["status"], "rejected");
     assert_eq!(world.rows("outbox WHERE topic = 'payment'").await, 0);
