@@ -79,6 +79,6 @@ pub async fn postgres_alone(world: &World, script: &str, clients: u32) -> f64 {
     };
     run("psql", &["-q"], "schema.sql").await;
     world.execute("CHECKPOINT").await;
-    let report = run("pgbench", &["-n", "-M", "prepared", "-T", "5", "-c", &clients.to_string()], script).await;
+    let report = run("pgbench", &["-n", "-M", "prepared", "-T", "3", "-c", &clients.to_string()], script).await;
     report.split("tps = ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap()
 }

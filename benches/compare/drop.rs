@@ -4,33 +4,30 @@ use std::time::Duration;
 
 use doorbuster::loadtest::Plan;
 
-use crate::baselines;
 use crate::rig::{self, Verdicts};
 
 const UNITS: u64 = 10_000;
 const FROZEN_FOR: Duration = Duration::from_secs(10);
 
 const RATE: u32 = 66_667;
-/// What bare hyper answers on the machine that the target was set for.
-const REFERENCE_BARE_RATE: f64 = 120_000.0;
 
-/// The same share of this machine's ceiling as the drop is of the reference machine's.
-async fn scaled_rate() -> u32 {
-    let (world, _) = rig::world().await;
-    let (_bare, port) = baselines::bare_hyper(&world).await;
-    let bare = rig::crowd(port, rig::flat_out(1_000_000)).run(false).await.unwrap().requests_per_second;
-    (f64::from(RATE) * (bare / REFERENCE_BARE_RATE).min(1.0)) as u32
+/// The winners all come first, so a drop stays level only while the machine can commit orders as fast as they arrive.
+async fn rate_within_reach() -> u32 {
+    let (_world, gateway) = rig::world().await;
+    let orders =
+        rig::sale(&gateway, 100_000_000).await.crowd(rig::flat_out(10_000_000)).unwrap().run(false).await.unwrap();
+    RATE.min((orders.requests_per_second / 2.0) as u32)
 }
 
 /// The drop as it is specified always runs. A machine that cannot carry it gets a smaller one too, labelled with its
 /// rate, so that the frozen runs measure the freeze and not the machine.
 pub async fn run(verdicts: &mut Verdicts) {
-    let scaled = scaled_rate().await;
+    let scaled = rate_within_reach().await;
     let mut runs = vec![(RATE, "nothing"), (scaled, "nothing"), (scaled, "Postgres"), (scaled, "the provider")];
     runs.dedup();
     for (rate, frozen) in runs {
         let (world, gateway) = rig::world().await;
-        let _worker = world.worker(&[("PAYMENT_RATE_PER_SECOND", "200")]);
+        let _worker = world.worker(&[]);
         let sale = rig::sale(&gateway, UNITS).await;
         let plan = Plan {
             rate: Some(rate),
@@ -65,5 +62,5 @@ pub async fn run(verdicts: &mut Verdicts) {
 
 /// Without Postgres each winner keeps a connection for the 50 ms budget, so 256 of them could not offer the load.
 fn connections(frozen: &str) -> u32 {
-    if frozen == "Postgres" { 4_096 } else { 256 }
+    if frozen == "Postgres" { 1_024 } else { 256 }
 }

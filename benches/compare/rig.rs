@@ -52,9 +52,9 @@ pub async fn sale(gateway: &Api, stock: u64) -> Rehearsal {
     Rehearsal::prepare(&gateway.base.parse().unwrap(), signer(), stock, 1).await.unwrap()
 }
 
-/// Flat out for five seconds, on 256 connections.
+/// Flat out for three seconds, on 256 connections.
 pub fn flat_out(buyers: u64) -> Plan {
-    Plan { duration: Duration::from_secs(5), buyers, payment_method: Some(VISA.into()), ..Plan::default() }
+    Plan { duration: Duration::from_secs(3), buyers, payment_method: Some(VISA.into()), ..Plan::default() }
 }
 
 /// Flat out until each of `buyers` has tried once.

@@ -10,7 +10,7 @@ use crate::baselines;
 use crate::harness::*;
 use crate::rig::{self, Verdicts, cpu_seconds, flat_out, median};
 
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 5;
 const LOSERS: u64 = 200_000;
 /// More than can order in one run, so that every request is a new order.
 const WINNERS: u64 = 10_000_000;

@@ -33,7 +33,8 @@ struct Drop {
 }
 
 fn setting<T: std::str::FromStr>(name: &str, default: T) -> Result<T> {
-    std::env::var(name).map_or(Ok(default), |value| value.parse().ok().with_context(|| format!("{name} cannot be read")))
+    std::env::var(name)
+        .map_or(Ok(default), |value| value.parse().ok().with_context(|| format!("{name} cannot be read")))
 }
 
 fn since_epoch() -> Duration {
@@ -43,7 +44,9 @@ fn since_epoch() -> Duration {
 impl Drop {
     fn token(&self, sub: &str, role: &str) -> String {
         let claims = json!({ "sub": sub, "role": role, "exp": since_epoch().as_secs() + 3_600 });
-        let signed = [json!({ "alg": "HS256", "typ": "JWT" }), claims].map(|part| URL_SAFE_NO_PAD.encode(part.to_string())).join(".");
+        let signed = [json!({ "alg": "HS256", "typ": "JWT" }), claims]
+            .map(|part| URL_SAFE_NO_PAD.encode(part.to_string()))
+            .join(".");
         format!("{signed}.{}", URL_SAFE_NO_PAD.encode(hmac_sha256::HMAC::mac(&signed, &self.secret)))
     }
 
@@ -54,7 +57,9 @@ impl Drop {
         tokio::time::sleep_until(due).await;
 
         let request = user.get_request_builder(&GooseMethod::Post, &format!("/sales/{}/items/item/buy", self.sale))?;
-        let request = request.bearer_auth(self.token(&format!("{}-{attempt}", self.crowd), "user")).header("Idempotency-Key", "1");
+        let request = request
+            .bearer_auth(self.token(&format!("{}-{attempt}", self.crowd), "user"))
+            .header("Idempotency-Key", "1");
         let request = GooseRequest::builder().method(GooseMethod::Post).name("buy").set_request_builder(request);
         let mut sent = user.request(request.expect_status_code(409).build()).await?;
         let won = matches!(sent.request.status_code, 201 | 202);
@@ -71,7 +76,8 @@ impl Drop {
 #[tokio::main]
 async fn main() -> Result<()> {
     let url = setting("URL", "http://127.0.0.1:8080".to_owned())?;
-    let (seconds, stock, users) = (setting("SECONDS", 30_usize)?, setting("STOCK", 10_000_u64)?, setting("USERS", 256_usize)?);
+    let (seconds, stock, users) =
+        (setting("SECONDS", 30_usize)?, setting("STOCK", 10_000_u64)?, setting("USERS", 256_usize)?);
     let crowd = since_epoch().as_nanos();
     let drop = Arc::new(Drop {
         secret: std::env::var("JWT_SECRET").context("JWT_SECRET is required")?,
@@ -118,7 +124,8 @@ async fn main() -> Result<()> {
         so_far += **count;
         so_far * 100 >= times.counter * 99
     });
-    let (p99, orders, answered) = (p99.map_or(0, |(ms, _)| *ms), drop.orders.load(Relaxed), drop.answered.load(Relaxed));
+    let (p99, orders, answered) =
+        (p99.map_or(0, |(ms, _)| *ms), drop.orders.load(Relaxed), drop.answered.load(Relaxed));
     let rate = answered as f64 / drop.started.get().map_or(1.0, |started| started.elapsed().as_secs_f64());
     let audit: Value = client.get(format!("{url}/admin/audit")).bearer_auth(&admin).send().await?.json().await?;
     println!("{rate:.0} answers a second, p99 {p99} ms, {orders} orders for {stock} units, audit ok: {}", audit["ok"]);
