@@ -77,12 +77,10 @@ async fn run_apart(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
     let outcome = tokio::task::spawn_blocking(move || runtime.block_on(run(seed)))
         .await
         .unwrap_or_else(|panic| Err(vec![panic.to_string()]));
-    println!(
-        "seed {seed}: {}",
-        outcome
-            .as_ref()
-            .map_or_else(|violations| format!("VIOLATED\n  {}", violations.join("\n  ")), |_| "clean".into())
-    );
+    match &outcome {
+        Ok((dealt, answers)) => println!("seed {seed}: clean, with {answers} answers, after {dealt:.2?}"),
+        Err(violations) => println!("seed {seed}: VIOLATED\n  {}", violations.join("\n  ")),
+    }
     outcome
 }
 
