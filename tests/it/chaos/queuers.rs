@@ -13,7 +13,11 @@ const DRAWN: usize = 8;
 /// Returns what went wrong with anyone's place.
 pub async fn queue(clients: &Clients, healed: &Cell<bool>) -> Vec<String> {
     let item = json!({ "sku": "x", "name": "X", "price": "19.99", "stock": 2 });
-    let sale = json!({ "id": "queue", "name": "Q", "currency": "USD", "starts_at": from_now(2.0), "line": { "turn_seconds": 2 }, "items": [item] });
+    // A payment that ends as a dead letter keeps its units until its hold ends, which must be before the checker looks.
+    let sale = json!({
+        "id": "queue", "name": "Q", "currency": "USD", "starts_at": from_now(2.0), "hold_seconds": 1,
+        "line": { "turn_seconds": 2 }, "items": [item],
+    });
     clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await;
 
     let (mut places, mut violations) = (BTreeMap::new(), Vec::new());
