@@ -44,9 +44,13 @@ fn is_final(answer: &Answer) -> bool {
 impl Clients {
     pub async fn open_sale(gateways: [Api; 2]) -> Self {
         let items = ITEMS.map(|(sku, stock)| json!({ "sku": sku, "name": sku, "price": "19.99", "stock": stock, "limit_per_buyer": LIMIT }));
-        gateways[0].create_sale(0, 0, json!({ "hold_seconds": 1, "items": items })).await;
+        let sale = json!({ "id": "s", "name": "S", "currency": "USD", "hold_seconds": 1, "items": items });
         let gateways = gateways.map(|gateway| gateway.impatient(Duration::from_secs(2)));
-        Self { gateways, told: RefCell::default(), scarce_stock: ITEMS[0].1.into() }
+        let clients = Self { gateways, told: RefCell::default(), scarce_stock: ITEMS[0].1.into() };
+        // On a busy machine even this can get a 503, and the retry then finds the sale there.
+        let made = clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await;
+        assert!(matches!(made.status, 201 | 409), "{}", made.body);
+        clients
     }
 
     /// Sends a request to each gateway in turn, as a correct client does, until it is answered for good.
@@ -105,7 +109,7 @@ impl Clients {
     pub async fn restock(&self, mut random: StdRng, healed: &Cell<bool>) {
         for round in (0..).take_while(|_| !healed.get()) {
             tokio::time::sleep(Duration::from_millis(400)).await;
-            let (delta, key) = (*[3, 4, 5, -1].choose(&mut random).unwrap(), format!("restock-{round}"));
+            let (delta, key) = (*[1, 1, 1, -1].choose(&mut random).unwrap(), format!("restock-{round}"));
             // The admin waits for each answer: one that was given up on could still be running when its retry is refused.
             let restock = async |gateway: &Api| {
                 gateway
