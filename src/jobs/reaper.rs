@@ -60,6 +60,10 @@ impl Job for Redrive {
     }
 }
 
+/// A damaged stream can count messages that it never delivers, which hides them from [`Redrive`]. A worker that has had
+/// no message for this long takes overdue orders straight from Postgres.
+const QUEUE_SILENCE: std::time::Duration = std::time::Duration::from_secs(20);
+
 /// Takes up payments and refunds that are overdue: their worker died, their webhook is late, or their hold has ended.
 pub struct Stalled(pub Arc<Processor>);
 
@@ -69,7 +73,10 @@ impl Job for Stalled {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let overdue = self.0.store.take_overdue(STALLED_PER_PASS).await?;
+        let mut overdue = self.0.store.take_overdue(STALLED_PER_PASS).await?;
+        if self.0.queue_heard.borrow().elapsed() > QUEUE_SILENCE {
+            overdue.extend(self.0.store.take_undelivered(STALLED_PER_PASS.saturating_sub(overdue.len())).await?);
+        }
         let mut drives = JoinSet::new();
         for &order in &overdue {
             let (permit, processor) = (self.0.gate.permit().await, self.0.clone());

@@ -1,7 +1,7 @@
 //! Takes orders from the queue to the processor: a task for each, so concurrency follows the queue up to its cap.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use tokio::sync::{Semaphore, mpsc};
@@ -77,9 +77,11 @@ async fn handle(processor: &Processor, delivery: &Delivery, permit: Permit) {
             Err(error) => bury_unreadable(processor, delivery.payload(), &error).await,
         }
     };
+    processor.queue_heard.send_replace(Instant::now());
     let keep = async {
         loop {
             tokio::time::sleep(processor.settings.lease / 3).await;
+            processor.queue_heard.send_replace(Instant::now());
             delivery.still_working().await;
         }
     };

@@ -75,6 +75,17 @@ impl Store {
         Ok(())
     }
 
+    /// Takes up to `limit` orders that the queue should have delivered by now.
+    pub async fn take_undelivered(&self, limit: usize) -> Result<Vec<OrderId>> {
+        let take = sqlx::query_scalar(
+            "UPDATE orders SET due_at = now() + $2 WHERE id = ANY(ARRAY(
+                SELECT id FROM orders WHERE status = 'pending' AND due_at <= now()
+                ORDER BY due_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED))
+             RETURNING id",
+        );
+        Ok(take.bind(limit as i64).bind(REDRIVE_AFTER).fetch_all(&self.pool).await?)
+    }
+
     /// Takes up to `limit` payments and refunds that a worker should have moved on by now. Other reapers leave them
     /// alone for a while.
     pub async fn take_overdue(&self, limit: usize) -> Result<Vec<OrderId>> {

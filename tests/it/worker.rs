@@ -76,6 +76,19 @@ async fn orders_whose_stream_was_deleted_are_redriven_and_charged_once() {
 }
 
 #[tokio::test]
+async fn orders_are_paid_although_the_queue_delivers_nothing() {
+    let (world, gateway) = World::selling(3, 1).await;
+    let _worker = world.worker(&[]);
+    buy_many(&gateway, "first", 1, json!({})).await;
+    world.until_rows("orders WHERE status = 'confirmed'", 1).await;
+    world.servers.nats.process.freeze();
+    buy_many(&gateway, "a", 2, json!({})).await;
+    world.until_rows("orders WHERE status = 'confirmed'", 3).await;
+    assert_eq!(world.provider_state().await["payment_intents"].as_array().unwrap().len(), 3);
+    world.servers.nats.process.thaw();
+}
+
+#[tokio::test]
 async fn two_workers_together_stay_under_the_providers_limits() {
     let (world, gateway) = World::selling(80, 1).await;
     world.provider(json!({ "rate_limits": true })).await;
