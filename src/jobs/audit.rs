@@ -1,5 +1,6 @@
 //! Checks the promises against the stores. It repairs Redis, which is only a cache, and merely reports the rest.
 
+use std::convert::Infallible;
 use std::time::Duration;
 
 use schemars::JsonSchema;
@@ -11,6 +12,7 @@ use crate::domain::sale::Terms;
 use crate::payments::reconcile::reconcile;
 use crate::payments::stripe::Stripe;
 use crate::store::audit::Violation;
+use crate::store::leases::Lease;
 use crate::support::fault::{Fault, Result};
 use crate::support::repeat::{Job, Pass};
 
@@ -84,6 +86,17 @@ pub struct AuditJob {
     pub interval: Duration,
 }
 
+impl AuditJob {
+    /// Without this, audits that outlast the interval would overlap, and each would void the result of the one before.
+    async fn keep(&self, lease: Lease) -> Infallible {
+        loop {
+            tokio::time::sleep(self.interval / 3).await;
+            // If the lease lapses, the fencing token still keeps a late result out.
+            let _ = self.auditor.stockroom.store.renew_lease(lease, self.interval).await;
+        }
+    }
+}
+
 impl Job for AuditJob {
     fn name(&self) -> &'static str {
         "audit"
@@ -92,7 +105,10 @@ impl Job for AuditJob {
     async fn pass(&self) -> Result<Pass> {
         let store = &self.auditor.stockroom.store;
         let Some(lease) = store.take_lease(LEASE, self.interval).await? else { return Ok(Pass::Done) };
-        let report = self.auditor.audit(None).await?;
+        let report = tokio::select! {
+            report = self.auditor.audit(None) => report?,
+            never = self.keep(lease) => match never {},
+        };
         for Violation { check, subject, detail } in &report.violations {
             tracing::error!(check, subject, detail, "the audit found a violation");
         }

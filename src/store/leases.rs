@@ -23,6 +23,13 @@ impl Store {
         Ok(take.bind(name).bind(interval(term)).fetch_optional(&self.pool).await?.map(|token| Lease { name, token }))
     }
 
+    /// Starts a new `term`, unless the lease has passed to another holder.
+    pub async fn renew_lease(&self, lease: Lease, term: Duration) -> Result<()> {
+        let renew = sqlx::query("UPDATE leases SET held_until = now() + $3 WHERE name = $1 AND token = $2");
+        renew.bind(lease.name).bind(lease.token).bind(interval(term)).execute(&self.pool).await?;
+        Ok(())
+    }
+
     /// Stores the job's result, and says whether it was accepted.
     pub async fn store_result(&self, lease: Lease, result: &serde_json::Value) -> Result<bool> {
         let store = sqlx::query("UPDATE leases SET result = $3 WHERE name = $1 AND token = $2");

@@ -71,6 +71,16 @@ async fn the_audit_repairs_redis_and_only_reports_money() {
 }
 
 #[tokio::test]
+async fn a_slow_audit_keeps_its_lease() {
+    let (world, _gateway) = World::selling(10, 1).await;
+    let _lock = world.hold_locks("LOCK ledger").await;
+    let _worker = world.worker(&[("AUDIT_INTERVAL_SECONDS", "1")]);
+    world.until_rows("leases", 1).await;
+    world.execute("CREATE TABLE first_term AS SELECT held_until AS ends FROM leases").await;
+    world.until_rows("leases, first_term WHERE token = 1 AND held_until > ends + '1s'", 1).await;
+}
+
+#[tokio::test]
 async fn a_lease_holder_that_was_frozen_past_its_term_has_its_late_write_refused() {
     let (world, _gateway) = World::selling(10, 1).await;
     let lock = world.hold_locks("LOCK ledger").await;
