@@ -12,6 +12,7 @@ use crate::checkout::Stockroom;
 use crate::http::monitor::Monitor;
 use crate::jobs::Upkeep;
 use crate::jobs::audit::Auditor;
+use crate::payments::feed::Silence;
 use crate::payments::gate::{Gate, GateSettings};
 use crate::payments::notify::{Notifier, NotifySettings};
 use crate::payments::processor::{PaymentSettings, Processor};
@@ -74,6 +75,9 @@ pub struct WorkerOptions {
     /// How often expired holds and overdue payments are looked for
     #[arg(long, env, default_value = "5", value_parser = seconds(3_600))]
     reaper_interval_seconds: Duration,
+    /// How long a worker waits for a message before it takes overdue orders straight from Postgres
+    #[arg(long, env, default_value = "20", value_parser = seconds(86_400))]
+    queue_silence_seconds: Duration,
     /// How often one of the workers runs the audit
     #[arg(long, env, default_value = "60", value_parser = seconds(86_400))]
     audit_interval_seconds: Duration,
@@ -132,12 +136,14 @@ impl Work {
             queue: Queue::connect(&self.nats_url, &installation, self.nats_replicas as usize).await?,
             max_concurrency: options.payment_max_concurrency as usize,
             prefetch: (per_second / 4).min(options.payment_max_concurrency).max(2) as usize,
+            silence: Silence::default(),
         };
         Ok(Upkeep {
             worker,
             notify: options.notify()?.map(|settings| Notifier::new(store.clone(), settings)).transpose()?,
             auditor: Auditor { stockroom: stockroom.clone(), stuck_after: self.stores.audit_stuck_after_seconds },
             reaper_interval: options.reaper_interval_seconds,
+            queue_silence: options.queue_silence_seconds,
             audit_interval: options.audit_interval_seconds,
             retention: options.retention_seconds,
             stockroom,

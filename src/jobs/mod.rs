@@ -35,6 +35,7 @@ pub struct Upkeep {
     pub notify: Option<Notifier>,
     pub auditor: Auditor,
     pub reaper_interval: Duration,
+    pub queue_silence: Duration,
     pub audit_interval: Duration,
     pub retention: Duration,
 }
@@ -45,7 +46,8 @@ impl Upkeep {
     }
 
     pub async fn run(self, stop: CancellationToken) {
-        let Self { stockroom, worker, notify, auditor, reaper_interval, audit_interval, retention } = self;
+        let Self { stockroom, worker, notify, auditor, reaper_interval, queue_silence, audit_interval, retention } =
+            self;
         let (store, processor, queue) = (stockroom.store.clone(), worker.processor.clone(), worker.queue.clone());
         let mut jobs = JoinSet::new();
 
@@ -67,7 +69,8 @@ impl Upkeep {
         let max_wait = processor.settings.max_wait;
         jobs.spawn(repeat(Reaper { store: store.clone(), max_wait }, reaper_interval, stop.clone()));
         jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
-        jobs.spawn(repeat(Stalled(processor), reaper_interval, stop.clone()));
+        let stalled = Stalled { processor, silence: worker.silence.clone(), max_silence: queue_silence };
+        jobs.spawn(repeat(stalled, reaper_interval, stop.clone()));
         jobs.spawn(repeat(Admitter::new(stockroom.clone()), Admitter::INTERVAL, stop.clone()));
         jobs.spawn(repeat(Recovery(stockroom.clone()), recovery::INTERVAL, stop.clone()));
         jobs.spawn(repeat(AuditJob { auditor, interval: audit_interval }, audit_interval / 4, stop.clone()));

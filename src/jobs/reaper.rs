@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use tokio::task::JoinSet;
 
+use crate::payments::feed::Silence;
 use crate::payments::processor::Processor;
 use crate::payments::queue::Queue;
 use crate::store::Store;
@@ -49,6 +50,7 @@ impl Job for Redrive {
     /// A large sale queues for many minutes, so age alone proves nothing. But an order that is older than everything
     /// in the outbox and in the stream has no message in either.
     async fn pass(&self) -> Result<Pass> {
+        self.queue.mend().await?;
         let in_outbox = self.store.oldest_waiting(Topic::Payment).await?;
         let (_, in_stream) = self.queue.backlog().await?;
         let horizon = in_outbox.into_iter().chain(in_stream).min();
@@ -60,12 +62,13 @@ impl Job for Redrive {
     }
 }
 
-/// A damaged stream can count messages that it never delivers, which hides them from [`Redrive`]. A worker that has had
-/// no message for this long takes overdue orders straight from Postgres.
-const QUEUE_SILENCE: std::time::Duration = std::time::Duration::from_secs(20);
-
 /// Takes up payments and refunds that are overdue: their worker died, their webhook is late, or their hold has ended.
-pub struct Stalled(pub Arc<Processor>);
+/// When the queue has been silent for long, it also takes the orders that the queue should have brought.
+pub struct Stalled {
+    pub processor: Arc<Processor>,
+    pub silence: Silence,
+    pub max_silence: Duration,
+}
 
 impl Job for Stalled {
     fn name(&self) -> &'static str {
@@ -73,13 +76,14 @@ impl Job for Stalled {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let mut overdue = self.0.store.take_overdue(STALLED_PER_PASS).await?;
-        if self.0.queue_heard.borrow().elapsed() > QUEUE_SILENCE {
-            overdue.extend(self.0.store.take_undelivered(STALLED_PER_PASS.saturating_sub(overdue.len())).await?);
+        let store = &self.processor.store;
+        let mut overdue = store.take_overdue(STALLED_PER_PASS).await?;
+        if self.silence.has_lasted(self.max_silence) {
+            overdue.extend(store.take_undelivered(STALLED_PER_PASS - overdue.len()).await?);
         }
         let mut drives = JoinSet::new();
         for &order in &overdue {
-            let (permit, processor) = (self.0.gate.permit().await, self.0.clone());
+            let (permit, processor) = (self.processor.gate.permit().await, self.processor.clone());
             drives.spawn(async move { processor.drive(order, permit).await });
         }
         while let Some(driven) = drives.join_next().await {

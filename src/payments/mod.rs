@@ -1,5 +1,6 @@
 //! From a recorded order to money: the provider's client, the queue, the worker, and webhooks in and out.
 
+pub mod feed;
 pub mod gate;
 pub mod inbox;
 pub mod next_action;
@@ -9,5 +10,6 @@ pub mod queue;
 pub mod reconcile;
 pub mod signature;
 mod steps;
+mod stream;
 pub mod stripe;
 pub mod worker;

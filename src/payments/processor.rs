@@ -5,9 +5,8 @@
 //! - An intent is confirmed only after its id was stored on an order that was still in progress.
 //! - An order with an intent gives up its stock only after the provider has said "canceled".
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use tokio::sync::watch;
 use tracing::Instrument;
 
 use super::gate::{Breaker, Gate, Permit, Report};
@@ -42,8 +41,6 @@ pub struct Processor {
     pub store: Store,
     pub gate: Gate,
     pub settings: PaymentSettings,
-    /// When this worker last had a message from the queue in hand.
-    pub queue_heard: watch::Sender<Instant>,
     stripe: Stripe,
     claim: Batcher<Claim>,
     attach: Batcher<Attach>,
@@ -67,7 +64,6 @@ impl Processor {
             claim: Batcher::new(Claim { store: store.clone(), lease: settings.lease, max_wait: settings.max_wait }),
             attach: Batcher::new(Attach(store.clone())),
             paid: Batcher::new(Paid(store.clone())),
-            queue_heard: watch::Sender::new(Instant::now()),
             store,
             stripe,
             gate,

@@ -1,16 +1,20 @@
 //! The payment queue on NATS JetStream. It only wakes workers: Postgres knows what is unfinished.
 
+use std::error::Error;
 use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
-use async_nats::jetstream::stream::{self, DiscardPolicy, RetentionPolicy};
-use async_nats::jetstream::{self, AckKind};
+use async_nats::jetstream::context::PublishError;
+use async_nats::jetstream::stream;
+use async_nats::jetstream::{self, AckKind, ErrorCode};
 use async_nats::{ConnectOptions, HeaderMap, ServerAddr};
+use bytes::Bytes;
 use futures_util::future::try_join_all;
 use futures_util::{Stream, StreamExt};
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
+use super::stream::Keeper;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
@@ -18,8 +22,6 @@ use crate::domain::status::Status;
 use crate::support::fault::{Fault, Result};
 use crate::support::secret::Secret;
 
-/// When the stream is full, publishing fails and orders wait in the outbox.
-const MAX_MESSAGES: i64 = 1_000_000;
 /// Across all workers, for each lane.
 const MAX_UNACKNOWLEDGED: i64 = 20_000;
 const TIMEOUT: Duration = Duration::from_secs(2);
@@ -45,11 +47,11 @@ pub struct Message {
 pub struct Queue {
     client: async_nats::Client,
     context: jetstream::Context,
-    stream: stream::Config,
+    keeper: Keeper,
     subject_prefix: String,
 }
 
-fn nats(error: impl std::fmt::Display) -> Fault {
+pub(super) fn nats(error: impl std::fmt::Display) -> Fault {
     Fault::of("NATS", error)
 }
 
@@ -82,17 +84,9 @@ impl Queue {
         let mut context = jetstream::new(client.clone());
         context.set_timeout(TIMEOUT);
         let subject_prefix = format!("doorbuster.{installation}.payments");
-        let stream = stream::Config {
-            name: format!("DOORBUSTER_{installation}"),
-            subjects: vec![format!("{subject_prefix}.*")],
-            retention: RetentionPolicy::WorkQueue,
-            max_messages: MAX_MESSAGES,
-            // The default drops the oldest message without a word.
-            discard: DiscardPolicy::New,
-            num_replicas: replicas,
-            ..Default::default()
-        };
-        let queue = Self { client, context, stream, subject_prefix };
+        let (name, subjects) = (format!("DOORBUSTER_{installation}"), format!("{subject_prefix}.*"));
+        let keeper = Keeper::new(context.clone(), name, subjects, replicas);
+        let queue = Self { client, context, keeper, subject_prefix };
         let asked = std::time::Instant::now();
         while queue.connected().is_err() && asked.elapsed() < TIMEOUT {
             tokio::time::sleep(Duration::from_millis(5)).await;
@@ -109,10 +103,15 @@ impl Queue {
         self.context.stream_names().next().await.transpose().map(drop).map_err(nats)
     }
 
-    /// Finds the stream, and makes it if it is missing.
     async fn stream(&self) -> Result<stream::Stream> {
         self.connected()?;
-        self.context.get_or_create_stream(self.stream.clone()).await.map_err(nats)
+        self.keeper.stream().await
+    }
+
+    /// Gives up a stream that counts messages which it cannot deliver.
+    pub async fn mend(&self) -> Result<()> {
+        self.connected()?;
+        self.keeper.discard_if_unreadable().await
     }
 
     /// How many messages wait, and when the oldest of them was published.
@@ -126,27 +125,34 @@ impl Queue {
     /// Publishes a message for each order and waits for the server's acknowledgements. A repeat of the same outbox
     /// row is dropped by the server, while a deliberate redrive has a new row and so gets through.
     pub async fn publish(&self, orders: &[(i64, &Order)]) -> Result<()> {
-        if self.try_publish(orders).await.is_ok() {
-            return Ok(());
-        }
-        self.stream().await?;
-        self.try_publish(orders).await
-    }
-
-    async fn try_publish(&self, orders: &[(i64, &Order)]) -> Result<()> {
-        let mut acknowledgements = Vec::with_capacity(orders.len());
-        for (outbox_row, order) in orders {
+        let message = |(outbox_row, order): &(i64, &Order)| {
             // A cancel frees stock that others are waiting for, so it does not queue behind their payments.
             let urgent = order.vip || order.status == Status::PaymentInProgress && order.payment.ending.is_some();
             let subject = format!("{}.{}", self.subject_prefix, if urgent { Lane::Vip } else { Lane::Standard });
             let mut headers = HeaderMap::new();
             headers.insert("Nats-Msg-Id", format!("{outbox_row}:{}", order.id));
-            let body = serde_json::to_vec(&Message { order_id: order.id, request_id: order.request_id.clone() })
-                .map_err(nats)?;
-            let sent = self.context.publish_with_headers(subject, headers, body.into()).await.map_err(nats)?;
-            acknowledgements.push(sent.into_future());
+            let body = serde_json::to_vec(&Message { order_id: order.id, request_id: order.request_id.clone() });
+            Ok((subject, headers, body.map_err(nats)?.into()))
+        };
+        let messages = orders.iter().map(message).collect::<Result<Vec<_>>>()?;
+        if self.send(&messages).await.is_ok() {
+            return Ok(());
         }
-        try_join_all(acknowledgements).await.map(drop).map_err(nats)
+        self.stream().await?;
+        let Err(error) = self.send(&messages).await else { return Ok(()) };
+        let refusal = error.source().and_then(|source| source.downcast_ref::<jetstream::Error>());
+        if refusal.is_some_and(|refusal| refusal.error_code() == ErrorCode::STREAM_STORE_FAILED) {
+            self.keeper.discard_if_empty().await?;
+        }
+        Err(nats(error))
+    }
+
+    async fn send(&self, messages: &[(String, HeaderMap, Bytes)]) -> Result<(), PublishError> {
+        let mut acknowledgements = Vec::with_capacity(messages.len());
+        for (subject, headers, body) in messages.iter().cloned() {
+            acknowledgements.push(self.context.publish_with_headers(subject, headers, body).await?.into_future());
+        }
+        try_join_all(acknowledgements).await.map(drop)
     }
 
     /// Joins a lane's consumer, making it and the stream if they are missing.

@@ -2,12 +2,32 @@
 
 use std::time::Duration;
 
+use sqlx::Postgres;
+use sqlx::postgres::PgArguments;
+use sqlx::query::QueryScalar;
+
 use super::record::REDRIVE_AFTER;
 use super::{Store, outbox, transition};
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::status::Status;
 use crate::support::fault::Result;
+
+/// The statement that [`take`] runs on the orders that meet `$condition`, longest due first.
+macro_rules! postponing {
+    ($condition:literal) => {
+        concat!(
+            "UPDATE orders SET due_at = now() + $2 WHERE id = ANY(ARRAY(SELECT id FROM orders WHERE ",
+            $condition,
+            " ORDER BY due_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED)) RETURNING id"
+        )
+    };
+}
+
+/// Takes up to `limit` orders by making them due later, so that other reapers leave them alone for a while.
+fn take(statement: &'static str, limit: usize) -> QueryScalar<'static, Postgres, OrderId, PgArguments> {
+    sqlx::query_scalar(statement).bind(limit as i64).bind(REDRIVE_AFTER)
+}
 
 impl Store {
     /// Expires up to `limit` orders whose hold ended unpaid.
@@ -53,13 +73,8 @@ impl Store {
     /// Queues again up to `limit` orders that were due before `horizon` and that no worker has taken.
     pub async fn redrive(&self, horizon: Option<Time>, limit: usize) -> Result<usize> {
         let mut tx = self.begin().await?;
-        let lost = sqlx::query_scalar(
-            "UPDATE orders SET due_at = now() + $3 WHERE id = ANY(ARRAY(
-                SELECT id FROM orders WHERE status = 'pending' AND due_at < least($1, now())
-                ORDER BY due_at LIMIT $2 FOR NO KEY UPDATE SKIP LOCKED))
-             RETURNING id",
-        );
-        let ids: Vec<OrderId> = lost.bind(horizon).bind(limit as i64).bind(REDRIVE_AFTER).fetch_all(&mut *tx).await?;
+        let lost = take(postponing!("status = 'pending' AND due_at < least($3, now())"), limit);
+        let ids = lost.bind(horizon).fetch_all(&mut *tx).await?;
         outbox::wake_worker(&mut tx, &ids, Duration::ZERO).await?;
         tx.commit().await?;
         Ok(ids.len())
@@ -77,24 +92,13 @@ impl Store {
 
     /// Takes up to `limit` orders that the queue should have delivered by now.
     pub async fn take_undelivered(&self, limit: usize) -> Result<Vec<OrderId>> {
-        let take = sqlx::query_scalar(
-            "UPDATE orders SET due_at = now() + $2 WHERE id = ANY(ARRAY(
-                SELECT id FROM orders WHERE status = 'pending' AND due_at <= now()
-                ORDER BY due_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED))
-             RETURNING id",
-        );
-        Ok(take.bind(limit as i64).bind(REDRIVE_AFTER).fetch_all(&self.pool).await?)
+        Ok(take(postponing!("status = 'pending' AND due_at <= now()"), limit).fetch_all(&self.pool).await?)
     }
 
-    /// Takes up to `limit` payments and refunds that a worker should have moved on by now. Other reapers leave them
-    /// alone for a while.
+    /// Takes up to `limit` payments and refunds that a worker should have moved on by now.
     pub async fn take_overdue(&self, limit: usize) -> Result<Vec<OrderId>> {
-        let take = sqlx::query_scalar(
-            "UPDATE orders SET due_at = now() + $2 WHERE id = ANY(ARRAY(
-                SELECT id FROM orders WHERE status <> 'pending' AND due_at <= now() AND (busy_until IS NULL OR busy_until <= now())
-                ORDER BY due_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED))
-             RETURNING id",
-        );
-        Ok(take.bind(limit as i64).bind(REDRIVE_AFTER).fetch_all(&self.pool).await?)
+        let overdue =
+            postponing!("status <> 'pending' AND due_at <= now() AND (busy_until IS NULL OR busy_until <= now())");
+        Ok(take(overdue, limit).fetch_all(&self.pool).await?)
     }
 }

@@ -153,7 +153,7 @@ async fn a_jetstream_cluster_keeps_paying_after_it_loses_its_leader() {
     join_all(buyers[..20].iter().map(|buyer| gateway.pays(buyer, VISA))).await;
     let options = async_nats::ConnectOptions::with_user_and_password("doorbuster".into(), PASSWORD.into());
     let stream = async_nats::jetstream::new(options.connect(&nodes[0].url).await.unwrap());
-    let stream = stream.get_stream(format!("DOORBUSTER_{}", world.installation().await)).await.unwrap();
+    let stream = stream.get_stream(world.stream_name().await).await.unwrap();
     let cluster = stream.cached_info().cluster.clone().unwrap();
     assert_eq!(cluster.replicas.len(), 2);
     nodes[cluster.leader.unwrap()[1..].parse::<usize>().unwrap()].process.kill();

@@ -22,6 +22,7 @@ mod pacing;
 mod pages;
 mod payments;
 mod proxy;
+mod queue;
 mod readme;
 mod rebuilds;
 mod refunds;

@@ -1,17 +1,8 @@
-//! The payment worker under crashes, lost messages, limits and an ailing provider.
+//! The payment worker under crashes, repeated messages, limits and an ailing provider.
 
 use crate::harness::*;
 
 const ORDERS_IN_TURN: &str = "SELECT buyer FROM orders JOIN order_history h ON order_id = id WHERE h.status = 'payment_in_progress' ORDER BY position";
-
-async fn buy_many(gateway: &Api, group: &str, orders: usize, claims: Value) {
-    let buy = async |number| {
-        let mut claims = claims.clone();
-        claims["sub"] = json!(format!("{group}{number}"));
-        gateway.bearer(&sign(claims)).buy_with(json!({ "payment_method": VISA })).await.expect(201);
-    };
-    join_all((0..orders).map(buy)).await;
-}
 
 #[tokio::test]
 async fn a_worker_killed_after_any_step_leaves_one_charge_and_a_confirmed_order() {
@@ -63,36 +54,10 @@ async fn duplicate_deliveries_to_several_workers_do_nothing() {
 }
 
 #[tokio::test]
-async fn orders_whose_stream_was_deleted_are_redriven_and_charged_once() {
-    let (world, gateway) = World::selling(30, 1).await;
-    world.provider(json!({ "hold": ["before", "create"] })).await;
-    let _worker = world.worker(&[("PAYMENT_MAX_CONCURRENCY", "2")]);
-    buy_many(&gateway, "a", 30, json!({})).await;
-    world.until_rows("outbox WHERE done_at IS NULL", 0).await;
-    world.nats().await.delete_stream(format!("DOORBUSTER_{}", world.installation().await)).await.unwrap();
-    world.provider(json!({ "hold": null })).await;
-    world.until_rows("orders WHERE status = 'confirmed'", 30).await;
-    assert_eq!(world.provider_state().await["payment_intents"].as_array().unwrap().len(), 30);
-}
-
-#[tokio::test]
-async fn orders_are_paid_although_the_queue_delivers_nothing() {
-    let (world, gateway) = World::selling(3, 1).await;
-    let _worker = world.worker(&[]);
-    buy_many(&gateway, "first", 1, json!({})).await;
-    world.until_rows("orders WHERE status = 'confirmed'", 1).await;
-    world.servers.nats.process.freeze();
-    buy_many(&gateway, "a", 2, json!({})).await;
-    world.until_rows("orders WHERE status = 'confirmed'", 3).await;
-    assert_eq!(world.provider_state().await["payment_intents"].as_array().unwrap().len(), 3);
-    world.servers.nats.process.thaw();
-}
-
-#[tokio::test]
 async fn two_workers_together_stay_under_the_providers_limits() {
     let (world, gateway) = World::selling(80, 1).await;
     world.provider(json!({ "rate_limits": true })).await;
-    buy_many(&gateway, "a", 80, json!({})).await;
+    gateway.all_pay("a", 80, json!({})).await;
     let pace = [("PAYMENT_RATE_PER_SECOND", "20")];
     let (started, _workers) = (std::time::Instant::now(), [world.worker(&pace), world.worker(&pace)]);
     world.until_rows("orders WHERE status = 'pending'", 0).await;
@@ -110,7 +75,7 @@ async fn a_rate_limited_worker_uses_no_attempts() {
     let crowd_out = until("the provider has refused calls", async || {
         count(&join_all((0..30).map(|_| world.sandbox.post("/v1/payment_intents", json!({})))).await, 429) > 0
     });
-    tokio::join!(buy_many(&gateway, "a", 60, json!({})), crowd_out);
+    tokio::join!(gateway.all_pay("a", 60, json!({})), crowd_out);
     world.until_rows("orders WHERE status = 'confirmed' AND attempts = 0", 60).await;
 }
 
@@ -119,9 +84,9 @@ async fn vips_go_first_without_starving_the_others() {
     let (world, gateway) = World::selling(100, 1).await;
     world.provider(json!({ "hold": ["before", "create"], "latency_ms": 20 })).await;
     let _worker = world.worker(&[("PAYMENT_MAX_CONCURRENCY", "1"), ("PAYMENT_LEASE_SECONDS", "60")]);
-    buy_many(&gateway, "standard", 20, json!({})).await;
+    gateway.all_pay("standard", 20, json!({})).await;
     world.until_provider_holds(1).await;
-    buy_many(&gateway, "vip", 20, json!({ "tier": "vip" })).await;
+    gateway.all_pay("vip", 20, json!({ "tier": "vip" })).await;
     world.until_rows("outbox WHERE done_at IS NULL", 0).await;
     world.provider(json!({ "hold": null })).await;
     world.until_rows("orders WHERE status = 'confirmed'", 40).await;
@@ -137,10 +102,10 @@ async fn an_open_breaker_keeps_attempts_and_lets_one_probe_through_while_buying_
     world.provider(json!({ "down": true })).await;
     let settings = [("BREAKER_FAILURE_THRESHOLD", "1"), ("PAYMENT_MAX_ATTEMPTS", "1"), ("STRIPE_TIMEOUT_MS", "60000")];
     let _workers = [world.worker(&settings), world.worker(&settings)];
-    buy_many(&gateway, "a", 10, json!({})).await;
+    gateway.all_pay("a", 10, json!({})).await;
     until("several probes have failed", async || world.provider_state().await["counts"]["create"].as_u64() > Some(12))
         .await;
-    buy_many(&gateway, "b", 30, json!({})).await;
+    gateway.all_pay("b", 30, json!({})).await;
 
     world.provider(json!({ "down": false, "hold": ["before", "create"] })).await;
     world.until_provider_holds(1).await;
@@ -203,9 +168,9 @@ async fn no_order_waits_for_ever() {
         ("BREAKER_FAILURE_THRESHOLD", "1"),
         ("BREAKER_OPEN_MS", "600000"),
     ]);
-    buy_many(&gateway, "behind-the-breaker", 1, json!({})).await;
+    gateway.all_pay("behind-the-breaker", 1, json!({})).await;
     world.until_rows("orders WHERE status = 'expired'", 2).await;
-    buy_many(&gateway, "in-the-queue", 1, json!({})).await;
+    gateway.all_pay("in-the-queue", 1, json!({})).await;
     world.until_rows("orders WHERE status = 'expired'", 3).await;
     gateway.until_counts([10, 0, 10]).await;
 }
@@ -236,7 +201,7 @@ async fn failures_that_the_provider_has_cached_do_not_keep_the_breaker_open() {
     let (world, gateway) = World::selling(10, 1).await;
     let _worker = world.worker(&[("BREAKER_FAILURE_THRESHOLD", "1"), ("PAYMENT_MAX_ATTEMPTS", "2")]);
     world.provider(json!({ "fail_before_charge_percent": 100 })).await;
-    buy_many(&gateway, "unlucky", 3, json!({})).await;
+    gateway.all_pay("unlucky", 3, json!({})).await;
     gateway.until_dead_letters(3).await;
     world.provider(json!({ "fail_before_charge_percent": 0 })).await;
     gateway.until_status(&gateway.pays("ann", VISA).await, "confirmed").await;

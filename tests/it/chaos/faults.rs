@@ -26,6 +26,7 @@ pub enum Fault {
     FreezeNats,
     RestartNats,
     DeleteStream,
+    RemoveStreamFiles,
     CutConnections,
     LoseRedisReply,
     LosePostgresCommitReply,
@@ -118,12 +119,11 @@ impl Fleet {
             RestartNats => servers.nats.process.stop().await,
             DeleteStream => {
                 self.heal_servers().await;
-                let _ = self
-                    .world
-                    .nats()
-                    .await
-                    .delete_stream(format!("DOORBUSTER_{}", self.world.installation().await))
-                    .await;
+                let _ = self.world.nats().await.delete_stream(self.world.stream_name().await).await;
+            }
+            RemoveStreamFiles => {
+                self.heal_servers().await;
+                self.world.remove_stream_files().await;
             }
             CutConnections => self.taps.iter().for_each(Tap::cut),
             // Only reserving sends a payment method to Redis.

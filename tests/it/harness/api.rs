@@ -204,6 +204,16 @@ impl Api {
         eventually(&what, async || Some(self.order(order).await).filter(|now| now[field] == value)).await
     }
 
+    /// Each of `group`'s buyers, whose tokens also have `claims`, orders with a card that works.
+    pub async fn all_pay(&self, group: &str, orders: usize, claims: Value) {
+        let buy = async |number| {
+            let mut claims = claims.clone();
+            claims["sub"] = json!(format!("{group}{number}"));
+            self.bearer(&sign(claims)).buy_with(json!({ "payment_method": super::VISA })).await.expect(201);
+        };
+        join_all((0..orders).map(buy)).await;
+    }
+
     pub async fn until_status(&self, order: &Value, status: &str) -> Value {
         self.until_order(order, "status", status).await
     }

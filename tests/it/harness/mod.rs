@@ -118,6 +118,8 @@ impl World {
             ("PAYMENT_LEASE_SECONDS", "2"),
             ("BREAKER_OPEN_MS", "300"),
             ("AUDIT_INTERVAL_SECONDS", "3600"),
+            // Or a worker would go round a broken queue, and no test would notice it.
+            ("QUEUE_SILENCE_SECONDS", "3600"),
         ];
         let env = env.into_iter().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
         let mut world = Self {
@@ -274,9 +276,19 @@ impl World {
         sqlx::query_scalar("SELECT id FROM installation").fetch_one(&mut self.postgres().await).await.unwrap()
     }
 
+    pub async fn stream_name(&self) -> String {
+        format!("DOORBUSTER_{}", self.installation().await)
+    }
+
+    /// Takes the payment stream's files from under a running NATS, and says whether there were any.
+    pub async fn remove_stream_files(&self) -> bool {
+        let streams = self.dir.path().join("nats/data/jetstream/$G/streams");
+        std::fs::remove_dir_all(streams.join(self.stream_name().await).join("msgs")).is_ok()
+    }
+
     /// How many messages the payment stream holds, once it exists.
     pub async fn queued(&self) -> Option<u64> {
-        let stream = self.nats().await.get_stream(format!("DOORBUSTER_{}", self.installation().await)).await;
+        let stream = self.nats().await.get_stream(self.stream_name().await).await;
         Some(stream.ok()?.cached_info().state.messages)
     }
 }
