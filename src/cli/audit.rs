@@ -29,7 +29,12 @@ impl Audit {
         let report = auditor.audit(stripe.as_ref()).await?;
         let found =
             |result, list: &[_]| list.iter().map(|finding| with_result(json!(finding), result)).collect::<Vec<_>>();
-        let rows = [found("violation", &report.violations), found("repaired", &report.repaired)].concat();
+        let rows = [
+            found("violation", &report.violations),
+            found("repaired", &report.repaired),
+            found("unmatched", &report.unmatched),
+        ]
+        .concat();
         if rows.is_empty() && !self.output.json {
             say("The audit found nothing wrong.");
         } else {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::checkout::{Drift, Stockroom};
 use crate::domain::Time;
 use crate::domain::sale::Terms;
-use crate::payments::reconcile::reconcile;
+use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
 use crate::store::audit::Violation;
 use crate::store::leases::Lease;
@@ -27,6 +27,10 @@ pub struct AuditReport {
     pub violations: Vec<Violation>,
     /// Items on which Redis had drifted from Postgres, and which have been rebuilt.
     pub repaired: Vec<Violation>,
+    /// The newest 100 unrefunded payments for orders that this database does not have. It has lost them in a failover
+    /// or restore, unless another installation shares the provider's account; so they do not count against `ok`.
+    #[serde(default)]
+    pub unmatched: Vec<Violation>,
     pub checked_provider: bool,
     pub checked_at: Time,
 }
@@ -67,13 +71,16 @@ impl Auditor {
                 break;
             }
         }
-        if let Some(stripe) = provider {
-            violations.extend(reconcile(store, stripe).await?);
-        }
+        let reconciled = match provider {
+            Some(stripe) => reconcile(store, stripe).await?,
+            None => Reconciled::default(),
+        };
+        violations.extend(reconciled.violations);
         Ok(AuditReport {
             ok: violations.is_empty(),
             violations,
             repaired,
+            unmatched: reconciled.unmatched,
             checked_provider: provider.is_some(),
             checked_at,
         })

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 
 use super::stripe::{Intent, IntentStatus, Refund, Stripe, StripeError};
+use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::domain::status::{RefundStatus, Status};
 use crate::store::Store;
@@ -24,14 +25,21 @@ impl From<StripeError> for Fault {
     }
 }
 
-pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Vec<Violation>> {
+#[derive(Default)]
+pub struct Reconciled {
+    pub violations: Vec<Violation>,
+    /// Money that is kept for orders which Postgres does not have, newest first.
+    pub unmatched: Vec<Violation>,
+}
+
+pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
     let intents = list_all(stripe, "payment_intents", |intent: &Intent| &intent.id).await?;
     let refunds = list_all(stripe, "refunds", |refund: &Refund| &refund.id).await?;
     let refunded: foldhash::HashSet<_> =
         refunds.iter().filter(|refund| succeeded(refund)).map(|r| r.payment_intent.as_deref()).collect();
     let mut paid: foldhash::HashMap<_, Vec<&Intent>> = Default::default();
     for intent in intents.iter().filter(|intent| intent.status == IntentStatus::Succeeded) {
-        paid.entry(intent.metadata.as_ref().and_then(|metadata| metadata.order())).or_default().push(intent);
+        paid.entry(order_of(intent)).or_default().push(intent);
     }
 
     let items: Vec<_> = store.sales_since(0).await?.1.iter().map(|item| item.id).collect();
@@ -57,9 +65,33 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Vec<Violation>>
         }
         after = orders.last().map(|order| order.id);
         if orders.len() < ORDERS_PER_PAGE || violations.len() >= MAX_VIOLATIONS {
-            return Ok(violations);
+            break;
         }
     }
+    let kept = |intent: &&Intent| intent.status == IntentStatus::Succeeded && !refunded.contains(&Some(&intent.id));
+    Ok(Reconciled { violations, unmatched: without_order(store, intents.iter().filter(kept).collect()).await? })
+}
+
+fn order_of(intent: &Intent) -> Option<OrderId> {
+    intent.metadata.as_ref()?.order()
+}
+
+async fn without_order(store: &Store, charges: Vec<&Intent>) -> Result<Vec<Violation>> {
+    let mut unmatched = Vec::new();
+    for page in charges.chunks(ORDERS_PER_PAGE) {
+        let named: Vec<_> = page.iter().filter_map(|intent| order_of(intent)).collect();
+        let known: foldhash::HashSet<_> = store.orders(&named).await?.iter().map(|order| order.id).collect();
+        let finding = |intent: &&Intent| {
+            let order = order_of(intent).filter(|order| !known.contains(order))?;
+            let detail = format!("{} was charged for it, and this database has no such order", intent.id);
+            Some(Violation { check: "provider".into(), subject: order.to_string(), detail })
+        };
+        unmatched.extend(page.iter().filter_map(finding).take(MAX_VIOLATIONS - unmatched.len()));
+        if unmatched.len() == MAX_VIOLATIONS {
+            break;
+        }
+    }
+    Ok(unmatched)
 }
 
 fn succeeded(refund: &Refund) -> bool {

@@ -11,6 +11,7 @@ mod buying;
 mod chaos;
 mod clusters;
 mod dev;
+mod failover;
 mod identity_provider;
 mod line;
 mod localstripe;

@@ -240,6 +240,6 @@ impl Api {
     /// Asserts that the audit, provider included, finds nothing to report or repair.
     pub async fn audit_is_clean(&self) {
         let report = self.admin().get("/admin/audit?provider=true").await.expect(200);
-        assert_eq!((&report["violations"], &report["repaired"]), (&json!([]), &json!([])));
+        assert!(["violations", "repaired", "unmatched"].iter().all(|list| report[list] == json!([])), "{report}");
     }
 }

@@ -1,6 +1,6 @@
 //! A TCP proxy in front of a dependency, which can cut connections and lose a reply after its command has run.
 
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, LazyLock};
 
 use doorbuster::local::Server;
@@ -12,6 +12,7 @@ use tokio::sync::Notify;
 
 #[derive(Default)]
 struct Controls {
+    server_port: AtomicU16,
     /// The next request that contains this loses its reply and its connection.
     lose_reply_to: Mutex<Option<&'static [u8]>>,
     lost: AtomicU32,
@@ -34,13 +35,19 @@ impl Tap {
         let (port, own_port) = (server.port, listener.local_addr().unwrap().port());
         let tap =
             Self { url: server.url.replace(&format!(":{port}"), &format!(":{own_port}")), controls: Arc::default() };
+        tap.point_at(server);
         let controls = tap.controls.clone();
         RUNTIME.spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
-                tokio::spawn(relay(client, port, controls.clone()));
+                tokio::spawn(relay(client, controls.clone()));
             }
         });
         tap
+    }
+
+    /// Sends new connections to `server`, as an address that follows a failover would.
+    pub fn point_at(&self, server: &Server) {
+        self.controls.server_port.store(server.port, SeqCst);
     }
 
     pub fn lose_reply_to(&self, request: &'static [u8]) {
@@ -61,8 +68,8 @@ impl Tap {
     }
 }
 
-async fn relay(mut client: TcpStream, port: u16, controls: Arc<Controls>) -> std::io::Result<()> {
-    let mut server = TcpStream::connect(("127.0.0.1", port)).await?;
+async fn relay(mut client: TcpStream, controls: Arc<Controls>) -> std::io::Result<()> {
+    let mut server = TcpStream::connect(("127.0.0.1", controls.server_port.load(SeqCst))).await?;
     client.set_nodelay(true).and(server.set_nodelay(true))?;
     let ((mut from_client, mut to_client), (mut from_server, mut to_server)) = (client.split(), server.split());
     let doomed = AtomicBool::new(false);

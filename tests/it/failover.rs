@@ -1,0 +1,116 @@
+//! Postgres's primary is killed mid-sale, and a standby is promoted in its place.
+
+use std::process::Command;
+
+use doorbuster::local::{Server, Site, start_postgres};
+use sqlx::{Connection, PgConnection};
+
+use crate::harness::*;
+
+struct Pair {
+    standby: Server,
+    /// The address that gateways and workers know.
+    address: Tap,
+    /// What the standby replicates through.
+    link: Tap,
+}
+
+impl Pair {
+    async fn around(world: &mut World, primary_config: &str) -> Self {
+        let primary = &mut world.servers.postgres;
+        let (address, link) = (Tap::before(primary).await, Tap::before(primary).await);
+        let site = Site::new(world.dir.path().join("standby"), PASSWORD).unwrap();
+        primary.process.stop().await;
+        let mut copy = Command::new("cp");
+        copy.arg("-Rp").arg(world.dir.path().join("postgres/data")).arg(&site.dir);
+        assert!(Ran::of(copy).await.ok);
+        std::fs::write(site.dir.join("data/standby.signal"), "").unwrap();
+        primary.process.start().unwrap();
+        until("the primary is back", async || PgConnection::connect(&primary.url).await.is_ok()).await;
+
+        let site = Site { extra_config: format!("primary_conninfo = '{}'", link.url), ..site };
+        let standby = start_postgres(&site).await.unwrap();
+        world.execute(&format!("ALTER SYSTEM SET {primary_config}")).await;
+        world.execute("SELECT pg_reload_conf()").await;
+        world.env.insert("DATABASE_URL".into(), address.url.clone());
+        Self { standby, address, link }
+    }
+
+    /// From now on the standby gets nothing.
+    fn part(&self) {
+        self.link.go_deaf();
+        self.link.cut();
+    }
+
+    async fn fail_over(&self, world: &mut World) {
+        world.servers.postgres.process.kill();
+        self.link.point_at(&self.standby);
+        self.link.cut();
+        let mut standby = PgConnection::connect(&self.standby.url).await.unwrap();
+        assert!(sqlx::query_scalar::<_, bool>("SELECT pg_promote()").fetch_one(&mut standby).await.unwrap());
+        self.address.point_at(&self.standby);
+    }
+}
+
+#[tokio::test]
+async fn a_failover_to_a_synchronous_standby_takes_back_no_order() {
+    let mut world = World::new().await;
+    let pair = Pair::around(&mut world, "synchronous_standby_names = '*'").await;
+    world.until_rows("pg_stat_replication WHERE sync_state = 'sync'", 1).await;
+    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    let hasty = world.gateway(&[("RECORD_BUDGET_MS", "200")]).await;
+    gateway.create_sale(12, 1, json!({})).await;
+    hasty.until_counts([12, 0, 12]).await;
+    let paid = gateway.until_status(&gateway.pays("paid", VISA).await, "confirmed").await;
+    world.provider(json!({ "hold": ["after", "confirm"] })).await;
+    let charged = gateway.pays("charged", VISA).await;
+    world.until_provider_holds(1).await;
+    let committed = gateway.crowd("committed", 4).await;
+
+    // What only the primary has is not answered 201.
+    pair.part();
+    let held = hasty.crowd("held", 4).await;
+    assert_eq!((count(&committed, 201), count(&held, 202)), (4, 4));
+    pair.fail_over(&mut world).await;
+    world.provider(json!({ "hold": null })).await;
+
+    for order in committed.iter().chain(&held) {
+        gateway.until_status(&order.body, "pending").await;
+    }
+    for order in [&paid, &charged] {
+        gateway.until_status(order, "confirmed").await;
+        assert_eq!(world.charges(order).await, 1);
+    }
+    assert_eq!(count_codes(&gateway.crowd("late", 5).await, "sold_out"), 3);
+    gateway.until_counts([12, 12, 0]).await;
+    gateway.audit_is_clean().await;
+}
+
+#[tokio::test]
+async fn after_a_failover_to_a_standby_that_was_behind_the_audit_names_the_lost_payments() {
+    let mut world = World::new().await;
+    let pair = Pair::around(&mut world, "synchronous_standby_names = ''").await;
+    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    gateway.create_sale(5, 1, json!({})).await;
+    gateway.until_status(&gateway.pays("kept", VISA).await, "confirmed").await;
+    world.execute("SELECT pg_switch_wal()").await;
+    let mut standby = PgConnection::connect(&pair.standby.url).await.unwrap();
+    let has_it = "SELECT EXISTS (SELECT FROM orders WHERE status = 'confirmed')";
+    until("the standby has it", async || sqlx::query_scalar(has_it).fetch_one(&mut standby).await.unwrap_or(false))
+        .await;
+
+    pair.part();
+    let lost = gateway.until_status(&gateway.pays("lost", VISA).await, "confirmed").await;
+    until("the journal is empty", async || world.redis_key(":journal").await.is_none()).await;
+    pair.fail_over(&mut world).await;
+
+    let report = world.run(&["audit", "--provider", "--json"], &[]).await.json();
+    let unmatched: Vec<_> = report["unmatched"].as_array().unwrap().iter().map(|found| &found["subject"]).collect();
+    assert_eq!(unmatched, [&lost["id"]]);
+    assert_eq!(count_codes(&gateway.crowd("late", 6).await, "sold_out"), 2);
+    gateway.until_counts([5, 5, 0]).await;
+
+    let refund = format!("payment_intent={}", text(&world.intents(&lost).await[0]["id"]));
+    world.sandbox.send("POST", "/v1/refunds", refund).await.expect(200);
+    gateway.audit_is_clean().await;
+}
