@@ -22,6 +22,7 @@ mod outages;
 mod pacing;
 mod pages;
 mod payments;
+mod pgbouncer;
 mod proxy;
 mod queue;
 mod readme;

@@ -16,6 +16,7 @@ use fred::prelude::{Builder, ClientLike, Config};
 use fred::types::{ClusterHash, CustomCommand, Value as RedisValue};
 pub use futures_util::future::join_all;
 pub use serde_json::{Value, json};
+use sqlx::postgres::PgConnectOptions;
 use sqlx::{Connection, PgConnection};
 
 pub use self::api::{Answer, Api, count, count_codes, sign};
@@ -193,7 +194,9 @@ impl World {
     }
 
     pub async fn postgres(&self) -> PgConnection {
-        PgConnection::connect(&self.env["DATABASE_URL"]).await.unwrap()
+        // PgBouncer refuses the parameter.
+        let options = self.env["DATABASE_URL"].parse::<PgConnectOptions>().unwrap().extra_float_digits(None);
+        PgConnection::connect_with(&options).await.unwrap()
     }
 
     pub async fn execute(&self, statements: &str) {
