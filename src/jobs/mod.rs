@@ -22,6 +22,7 @@ use crate::checkout::Stockroom;
 use crate::line::Admitter;
 use crate::payments::inbox::ApplyEvents;
 use crate::payments::notify::Notifier;
+use crate::payments::stream::Mend;
 use crate::payments::worker::Worker;
 use crate::support::repeat::repeat;
 
@@ -68,6 +69,7 @@ impl Upkeep {
 
         let max_wait = processor.settings.max_wait;
         jobs.spawn(repeat(Reaper { store: store.clone(), max_wait }, reaper_interval, stop.clone()));
+        jobs.spawn(repeat(Mend::new(queue.clone()), reaper_interval, stop.clone()));
         jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
         let stalled = Stalled { processor, silence: worker.silence.clone(), max_silence: queue_silence };
         jobs.spawn(repeat(stalled, reaper_interval, stop.clone()));

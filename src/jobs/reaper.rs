@@ -11,8 +11,8 @@ use crate::payments::processor::Processor;
 use crate::payments::queue::Queue;
 use crate::store::Store;
 use crate::store::outbox::Topic;
-use crate::support::fault::Result;
-use crate::support::repeat::{Job, Pass};
+use crate::support::fault::{Result, within};
+use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
 
 const ORDERS_PER_PASS: usize = 500;
 const STALLED_PER_PASS: usize = 64;
@@ -24,6 +24,8 @@ pub struct Reaper {
 }
 
 impl Job for Reaper {
+    const MAX_PASS: Duration = MAX_QUICK_PASS;
+
     fn name(&self) -> &'static str {
         "reaper"
     }
@@ -43,6 +45,8 @@ pub struct Redrive {
 }
 
 impl Job for Redrive {
+    const MAX_PASS: Duration = MAX_QUICK_PASS;
+
     fn name(&self) -> &'static str {
         "redrive"
     }
@@ -50,7 +54,6 @@ impl Job for Redrive {
     /// A large sale queues for many minutes, so age alone proves nothing. But an order that is older than everything
     /// in the outbox and in the stream has no message in either.
     async fn pass(&self) -> Result<Pass> {
-        self.queue.mend().await?;
         let in_outbox = self.store.oldest_waiting(Topic::Payment).await?;
         let (_, in_stream) = self.queue.backlog().await?;
         let horizon = in_outbox.into_iter().chain(in_stream).min();
@@ -77,9 +80,10 @@ impl Job for Stalled {
 
     async fn pass(&self) -> Result<Pass> {
         let store = &self.processor.store;
-        let mut overdue = store.take_overdue(STALLED_PER_PASS).await?;
+        let mut overdue = within(MAX_QUICK_PASS, "Postgres", store.take_overdue(STALLED_PER_PASS)).await?;
         if self.silence.has_lasted(self.max_silence) {
-            overdue.extend(store.take_undelivered(STALLED_PER_PASS - overdue.len()).await?);
+            let undelivered = store.take_undelivered(STALLED_PER_PASS - overdue.len());
+            overdue.extend(within(MAX_QUICK_PASS, "Postgres", undelivered).await?);
         }
         let mut drives = JoinSet::new();
         for &order in &overdue {

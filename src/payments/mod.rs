@@ -10,6 +10,6 @@ pub mod queue;
 pub mod reconcile;
 pub mod signature;
 mod steps;
-mod stream;
+pub mod stream;
 pub mod stripe;
 pub mod worker;

@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
 use async_nats::jetstream::context::PublishError;
-use async_nats::jetstream::stream;
 use async_nats::jetstream::{self, AckKind, ErrorCode};
 use async_nats::{ConnectOptions, HeaderMap, ServerAddr};
 use bytes::Bytes;
@@ -103,20 +102,14 @@ impl Queue {
         self.context.stream_names().next().await.transpose().map(drop).map_err(nats)
     }
 
-    async fn stream(&self) -> Result<stream::Stream> {
-        self.connected()?;
-        self.keeper.stream().await
-    }
-
-    /// Gives up a stream that counts messages which it cannot deliver.
-    pub async fn mend(&self) -> Result<()> {
-        self.connected()?;
-        self.keeper.discard_if_unreadable().await
+    /// Fails at once without a connection, where a request would wait.
+    pub(super) fn keeper(&self) -> Result<&Keeper> {
+        self.connected().map(|()| &self.keeper)
     }
 
     /// How many messages wait, and when the oldest of them was published.
     pub async fn backlog(&self) -> Result<(u64, Option<Time>)> {
-        let stream = self.stream().await?;
+        let stream = self.keeper()?.stream().await?;
         let state = &stream.cached_info().state;
         let oldest = Time::from_timestamp(state.first_timestamp.unix_timestamp(), 0);
         Ok((state.messages, oldest.filter(|_| state.messages > 0)))
@@ -138,7 +131,7 @@ impl Queue {
         if self.send(&messages).await.is_ok() {
             return Ok(());
         }
-        self.stream().await?;
+        self.keeper()?.stream().await?;
         let Err(error) = self.send(&messages).await else { return Ok(()) };
         let refusal = error.source().and_then(|source| source.downcast_ref::<jetstream::Error>());
         if refusal.is_some_and(|refusal| refusal.error_code() == ErrorCode::STREAM_STORE_FAILED) {
@@ -165,7 +158,13 @@ impl Queue {
             max_ack_pending: MAX_UNACKNOWLEDGED,
             ..Default::default()
         };
-        self.stream().await?.get_or_create_consumer(&lane.to_string(), config).await.map(Subscription).map_err(nats)
+        self.keeper()?
+            .stream()
+            .await?
+            .get_or_create_consumer(&lane.to_string(), config)
+            .await
+            .map(Subscription)
+            .map_err(nats)
     }
 
     /// Sends what is still buffered, acknowledgements above all.

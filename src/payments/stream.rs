@@ -1,17 +1,19 @@
 //! Keeps the payment stream in being: makes it when it is missing, and replaces it when it is damaged.
 //!
-//! NATS 2.9 forgets a deleted stream's name before it removes its folder. A stream that is made in that moment loses
-//! its files: it either refuses every message, or counts them and never delivers one. Since Postgres knows what is
-//! unfinished, such a stream is simply deleted, and its orders are queued again.
+//! A stream that has lost files refuses every message, or counts messages that it never delivers. A crash can cause
+//! that, and so can making a stream while NATS 2.9 is still removing the folder of a deleted one. Since Postgres knows
+//! what is unfinished, such a stream is simply deleted, and its orders are queued again.
 
 use std::time::Duration;
 
 use async_nats::jetstream::context::GetStreamErrorKind;
-use async_nats::jetstream::stream::{Config, DiscardPolicy, RawMessageErrorKind, RetentionPolicy, Stream};
+use async_nats::jetstream::stream::{Config, DiscardPolicy, Info, RawMessageErrorKind, RetentionPolicy, Stream};
 use async_nats::jetstream::{Context, ErrorCode};
+use parking_lot::Mutex;
 
-use super::queue::nats;
+use super::queue::{Queue, nats};
 use crate::support::fault::Result;
+use crate::support::repeat::{Job, Pass};
 
 /// When the stream is full, publishing fails and orders wait in the outbox.
 const MAX_MESSAGES: i64 = 1_000_000;
@@ -51,23 +53,24 @@ impl Keeper {
         }
     }
 
-    /// Deletes the stream if it counts a first message that it cannot read.
-    pub async fn discard_if_unreadable(&self) -> Result<()> {
+    /// The stream's first message, if it will never be delivered: it cannot be read, or its lane's consumer is past it.
+    /// One that a worker has just finished with looks the same for a moment.
+    pub async fn stranded(&self) -> Result<Option<Stranded>> {
         let stream = self.stream().await?;
-        let before = stream.cached_info();
-        if before.state.messages == 0 {
-            return Ok(());
+        let Info { created, state, .. } = stream.cached_info();
+        if state.messages == 0 {
+            return Ok(None);
         }
-        match stream.get_raw_message(before.state.first_sequence).await {
-            Err(error) if error.kind() == RawMessageErrorKind::NoMessageFound => {}
-            read => return read.map(drop).map_err(nats),
-        }
-        // A worker may just have finished with it.
-        let after = stream.get_info().await.map_err(nats)?;
-        if (after.created, after.state.first_sequence) != (before.created, before.state.first_sequence) {
-            return Ok(());
-        }
-        self.discard("it cannot read its messages").await
+        let is_stranded = match stream.get_raw_message(state.first_sequence).await {
+            Ok(message) => {
+                let lane = message.subject.rsplit('.').next().unwrap_or_default();
+                stream.consumer_info(lane).await.is_ok_and(|lane| lane.ack_floor.stream_sequence >= message.sequence)
+            }
+            Err(error) if error.kind() == RawMessageErrorKind::NoMessageFound => true,
+            Err(error) => return Err(nats(error)),
+        };
+        Ok(is_stranded
+            .then_some(Stranded { stream_made: created.unix_timestamp_nanos(), sequence: state.first_sequence }))
     }
 
     /// Deletes a stream that has just failed to store a message, unless it has some to deliver first.
@@ -78,9 +81,42 @@ impl Keeper {
         }
     }
 
-    async fn discard(&self, damage: &str) -> Result<()> {
-        self.context.delete_stream(&self.config.name).await.map_err(nats)?;
+    pub async fn discard(&self, damage: &str) -> Result<()> {
         tracing::warn!(damage, "replacing the payment stream");
-        Ok(())
+        self.context.delete_stream(&self.config.name).await.map(drop).map_err(nats)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Stranded {
+    stream_made: i128,
+    sequence: u64,
+}
+
+/// Deletes the stream once two passes in a row have found the same message stranded.
+pub struct Mend {
+    queue: Queue,
+    suspect: Mutex<Option<Stranded>>,
+}
+
+impl Mend {
+    pub fn new(queue: Queue) -> Self {
+        Self { queue, suspect: Mutex::default() }
+    }
+}
+
+impl Job for Mend {
+    fn name(&self) -> &'static str {
+        "payment_stream"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let keeper = self.queue.keeper()?;
+        let stranded = keeper.stranded().await?;
+        let before = std::mem::replace(&mut *self.suspect.lock(), stranded);
+        if stranded.is_some() && stranded == before {
+            keeper.discard("it does not deliver its messages").await?;
+        }
+        Ok(Pass::Done)
     }
 }

@@ -10,6 +10,9 @@ use super::metrics::METRICS;
 
 /// A pass that takes this long is stuck on a server that will not answer.
 const MAX_PASS: Duration = Duration::from_secs(300);
+/// The same for a job that only makes quick calls. A server whose host has died never closes its connections, so this
+/// is how soon such a job turns to the one that has taken over.
+pub const MAX_QUICK_PASS: Duration = Duration::from_secs(15);
 /// The same for every job: a frequent one must not spin, and a rare one must not sit out a short outage.
 const PAUSE_AFTER_FAULT: Duration = Duration::from_millis(500);
 
@@ -27,6 +30,8 @@ impl Pass {
 }
 
 pub trait Job: Send + Sync + 'static {
+    const MAX_PASS: Duration = MAX_PASS;
+
     fn name(&self) -> &'static str;
 
     /// Does one bounded piece of work. It may be dropped at any await, as it would be by a crash.
@@ -39,6 +44,8 @@ pub trait Job: Send + Sync + 'static {
 }
 
 impl<J: Job> Job for std::sync::Arc<J> {
+    const MAX_PASS: Duration = J::MAX_PASS;
+
     fn name(&self) -> &'static str {
         (**self).name()
     }
@@ -53,12 +60,12 @@ impl<J: Job> Job for std::sync::Arc<J> {
 }
 
 /// Runs `job` until `stop`. An outage is logged when it begins and when it ends, not on every pass.
-pub async fn repeat(job: impl Job, every: Duration, stop: CancellationToken) {
+pub async fn repeat<J: Job>(job: J, every: Duration, stop: CancellationToken) {
     let passes = async {
         let mut failing = false;
         METRICS.job_succeeded(job.name());
         loop {
-            let result = within(MAX_PASS, job.name(), job.pass()).await;
+            let result = within(J::MAX_PASS, job.name(), job.pass()).await;
             match (&result, std::mem::replace(&mut failing, result.is_err())) {
                 (Err(fault), false) => tracing::warn!(job = job.name(), %fault, "job is failing"),
                 (Ok(_), true) => tracing::info!(job = job.name(), "job works again"),

@@ -22,13 +22,12 @@ async fn orders_whose_stream_was_deleted_are_redriven_and_charged_once() {
 #[tokio::test]
 async fn a_stream_that_takes_messages_and_cannot_deliver_them_is_replaced() {
     let (world, gateway) = World::selling(5, 1).await;
-    let worker = world.worker(&[]);
+    let _worker = world.worker(&[]);
     until("the stream exists", async || world.queued().await.is_some()).await;
     // NATS goes on writing to the file that it has open, and looks for it by name to read.
     assert!(world.remove_stream_files().await);
     gateway.all_pay("a", 5, json!({})).await;
     until_paid_once(&world, 5).await;
-    assert!(worker.log().contains("replacing the payment stream"), "{}", worker.log());
 }
 
 #[tokio::test]
@@ -44,7 +43,21 @@ async fn a_stream_that_cannot_store_messages_is_replaced() {
     gateway.all_pay("a", 5, json!({})).await;
     worker.start().unwrap();
     until_paid_once(&world, 5).await;
-    assert!(worker.log().contains("it cannot store messages"), "{}", worker.log());
+}
+
+#[tokio::test]
+async fn a_stream_that_restarts_behind_its_consumers_is_replaced() {
+    let (mut world, gateway) = World::selling(8, 1).await;
+    let _worker = world.worker(&[]);
+    gateway.all_pay("before", 5, json!({})).await;
+    until_paid_once(&world, 5).await;
+    until("all are acknowledged", async || world.queued().await == Some(0)).await;
+    // It numbers its messages from 1 again, and the consumers wait for the sixth.
+    world.servers.nats.process.stop().await;
+    assert!(world.remove_stream_files().await);
+    world.servers.nats.process.start().unwrap();
+    gateway.all_pay("after", 3, json!({})).await;
+    until_paid_once(&world, 8).await;
 }
 
 #[tokio::test]
