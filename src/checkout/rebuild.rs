@@ -12,13 +12,13 @@ use std::time::Duration;
 use futures_util::TryStreamExt;
 
 use super::Stockroom;
+use super::stockroom::MAX_STEP;
 use crate::domain::reservation::Wish;
 use crate::inventory::{Builder, Closing, KeyRecord, QUIET_FOR, Shelf, Staged};
 use crate::store::stock::LockedItem;
-use crate::support::fault::{Result, within};
+use crate::support::fault::{Fault, Result, within};
 
 const POLL_OTHER_BUILDER: Duration = Duration::from_millis(10);
-/// A builder that is stuck on Postgres gives way after this long.
 const MAX_REBUILD: Duration = Duration::from_secs(120);
 const FIELDS_PER_CALL: usize = 2_000;
 
@@ -31,17 +31,11 @@ impl Stockroom {
                     Closing::Current => return Ok(()),
                     Closing::Busy => tokio::time::sleep(POLL_OTHER_BUILDER).await,
                     Closing::Closed(builder) => {
-                        let closed = tokio::time::Instant::now();
-                        let (terms, staged) = tokio::select! {
-                            snapshot = self.stage_snapshot(shelf, &builder) => snapshot?,
-                            fault = builder.keep_lease() => return Err(fault),
-                        };
-                        if terms.epoch > 1 {
-                            // The lost state may have promised a gateway to sell nothing for a moment.
-                            tokio::time::sleep_until(closed + QUIET_FOR).await;
-                            tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilding an item's Redis state");
-                        }
-                        return builder.install(&terms, staged).await;
+                        // A task of its own: a large item may take longer than the caller can wait.
+                        let (stockroom, shelf) = (self.clone(), shelf.clone());
+                        let build =
+                            async move { within(MAX_REBUILD, "rebuild", stockroom.build(&shelf, *builder)).await };
+                        return tokio::spawn(build).await.map_err(|error| Fault::of("rebuild", error))?;
                     }
                 }
             }
@@ -49,12 +43,26 @@ impl Stockroom {
         within(MAX_REBUILD, "rebuild", rebuild).await
     }
 
+    async fn build(&self, shelf: &Shelf, builder: Builder) -> Result<()> {
+        let closed = tokio::time::Instant::now();
+        let (terms, staged) = tokio::select! {
+            snapshot = self.stage_snapshot(shelf, &builder) => snapshot?,
+            fault = builder.keep_lease() => return Err(fault),
+        };
+        if terms.epoch > 1 {
+            // The lost state may have promised a gateway to sell nothing for a moment.
+            tokio::time::sleep_until(closed + QUIET_FOR).await;
+            tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilding an item's Redis state");
+        }
+        builder.install(&terms, staged).await
+    }
+
     async fn stage_snapshot(&self, shelf: &Shelf, builder: &Builder) -> Result<(crate::domain::sale::Terms, i64)> {
         self.drain_journal(shelf, None).await?;
-        let mut locked = self.store.lock_item(shelf.item()).await?;
-        locked.raise_epoch(builder.redis_epoch).await?;
+        let mut locked = within(MAX_STEP, "Postgres", self.store.lock_item(shelf.item())).await?;
+        within(MAX_STEP, "Postgres", locked.raise_epoch(builder.redis_epoch)).await?;
         let staged = stage_holders(&mut locked, builder).await?;
-        Ok((locked.commit().await?, staged))
+        Ok((within(MAX_STEP, "Postgres", locked.commit()).await?, staged))
     }
 }
 
@@ -63,7 +71,7 @@ async fn stage_holders(locked: &mut LockedItem, builder: &Builder) -> Result<i64
     let mut rows = std::pin::pin!(locked.snapshot());
     let (mut fields, mut staged) = (Vec::new(), 0);
     let mut holder: Option<Staged> = None;
-    while let Some(row) = rows.try_next().await? {
+    while let Some(row) = within(MAX_STEP * 2, "Postgres", rows.try_next()).await? {
         let (held, live) = if row.holds_stock { (row.quantity, Some(row.id)) } else { (0, None) };
         let record = KeyRecord {
             id: row.id,

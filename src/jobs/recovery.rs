@@ -7,7 +7,7 @@ use futures_util::future::join_all;
 use crate::checkout::Stockroom;
 use crate::inventory::Shelf;
 use crate::support::fault::Result;
-use crate::support::repeat::{Job, Pass};
+use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
 
 pub const INTERVAL: Duration = Duration::from_secs(1);
 /// A younger entry is most likely in its own gateway's hands.
@@ -32,6 +32,8 @@ impl Recovery {
 }
 
 impl Job for Recovery {
+    const MAX_PASS: Duration = MAX_QUICK_PASS;
+
     fn name(&self) -> &'static str {
         "journal_recovery"
     }

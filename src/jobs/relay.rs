@@ -13,7 +13,7 @@ use crate::store::Store;
 use crate::store::outbox::{OutboxRow, Topic};
 use crate::store::record::REDRIVE_AFTER;
 use crate::support::fault::{Fault, Result};
-use crate::support::repeat::{Job, Pass};
+use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
 
 /// A row holds up to 1,024 orders.
 const ROWS_PER_PASS: usize = 32;
@@ -70,6 +70,8 @@ impl Relay {
 }
 
 impl Job for Relay {
+    const MAX_PASS: Duration = MAX_QUICK_PASS;
+
     fn name(&self) -> &'static str {
         match self.topic() {
             Topic::Payment => "relay_payments",

@@ -91,7 +91,8 @@ impl Job for Admitter {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let (running, mut rosters) = (self.stockroom.store.running_lines().await?, self.rosters.lock().await);
+        let running = within(TIMEOUT, "Postgres", self.stockroom.store.running_lines()).await?;
+        let mut rosters = self.rosters.lock().await;
         rosters.retain(|item, _| running.contains(item));
         let mut outcome = Ok(Pass::Done);
         for item in running {

@@ -14,7 +14,7 @@ use crate::store::dead_letters::DeadKind;
 use crate::store::refunds::RefundReport;
 use crate::support::batcher::Batch;
 use crate::support::fault::{Fault, Result, within};
-use crate::support::repeat::{Job, Pass};
+use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
 
 const EVENTS_PER_PASS: usize = 500;
 const STORE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -114,6 +114,8 @@ impl Batch for Receive {
 pub struct ApplyEvents(pub Store);
 
 impl Job for ApplyEvents {
+    const MAX_PASS: Duration = MAX_QUICK_PASS;
+
     fn name(&self) -> &'static str {
         "inbox"
     }

@@ -13,6 +13,11 @@ const MAX_BATCH: usize = 256;
 const MAX_QUEUED: usize = 8_192;
 const TIMEOUT: Duration = Duration::from_secs(10);
 
+/// Every write of a payment has a time limit: the worker keeps renewing its claim, so nobody else would step in.
+pub async fn in_time<T>(write: impl Future<Output = Result<T>>) -> Result<T> {
+    within(TIMEOUT, "Postgres", write).await
+}
+
 pub struct Claim {
     pub store: Store,
     pub lease: Duration,
@@ -27,7 +32,7 @@ impl Batch for Claim {
     const MAX_QUEUED: usize = MAX_QUEUED;
 
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<Option<Order>>> {
-        let claimed = within(TIMEOUT, "Postgres", self.store.claim(&ids, self.lease, self.max_wait)).await?;
+        let claimed = in_time(self.store.claim(&ids, self.lease, self.max_wait)).await?;
         let mut claimed: foldhash::HashMap<_, _> = claimed.into_iter().map(|order| (order.id, order)).collect();
         // Of two deliveries in one batch, only the first gets the order.
         Ok(ids.iter().map(|id| claimed.remove(id)).collect())
@@ -45,7 +50,7 @@ impl Batch for Attach {
 
     async fn run(&self, pairs: Vec<(OrderId, String)>) -> Result<Vec<bool>> {
         let (orders, intents): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
-        let attached = within(TIMEOUT, "Postgres", self.0.attach_intents(&orders, &intents)).await?;
+        let attached = in_time(self.0.attach_intents(&orders, &intents)).await?;
         Ok(orders.into_iter().zip(intents).map(|pair| attached.contains(&pair)).collect())
     }
 }
@@ -60,7 +65,7 @@ impl Batch for Paid {
     const MAX_QUEUED: usize = MAX_QUEUED;
 
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<()>> {
-        within(TIMEOUT, "Postgres", self.0.settle_paid(&ids, "the provider took the payment")).await?;
+        in_time(self.0.settle_paid(&ids, "the provider took the payment")).await?;
         Ok(vec![(); ids.len()])
     }
 }

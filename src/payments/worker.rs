@@ -11,6 +11,7 @@ use super::feed::{Lanes, Silence};
 use super::gate::Permit;
 use super::processor::Processor;
 use super::queue::{Delivery, Message, Queue};
+use super::steps::in_time;
 use crate::domain::ids::digest;
 use crate::store::dead_letters::DeadKind;
 use crate::support::fault::Result;
@@ -88,5 +89,6 @@ async fn handle(processor: &Processor, delivery: &Delivery, permit: Permit) {
 async fn bury_unreadable(processor: &Processor, payload: &[u8], error: &serde_json::Error) -> Result<()> {
     let kept = String::from_utf8_lossy(&payload[..payload.len().min(MAX_KEPT_PAYLOAD_BYTES)]).replace('\0', "\u{fffd}");
     let error = format!("the message cannot be read: {:?} error at column {}", error.classify(), error.column());
-    processor.store.bury(DeadKind::Message, &hex::encode(digest::<16>(&[payload])), None, &kept, &error).await
+    let reference = hex::encode(digest::<16>(&[payload]));
+    in_time(processor.store.bury(DeadKind::Message, &reference, None, &kept, &error)).await
 }

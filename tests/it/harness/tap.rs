@@ -18,6 +18,7 @@ struct Controls {
     lost: AtomicU32,
     deaf: AtomicBool,
     cut: Notify,
+    vanish: Notify,
 }
 
 pub struct Tap {
@@ -63,6 +64,11 @@ impl Tap {
         self.controls.deaf.store(true, SeqCst);
     }
 
+    /// The open connections carry nothing more and are never closed, as when the server's host has died.
+    pub fn vanish(&self) {
+        self.controls.vanish.notify_waiters();
+    }
+
     pub fn cut(&self) {
         self.controls.cut.notify_waiters();
     }
@@ -96,8 +102,10 @@ async fn relay(mut client: TcpStream, controls: Arc<Controls>) -> std::io::Resul
         Ok(())
     };
     tokio::select! {
-        ended = requests => ended,
-        ended = replies => ended,
-        () = controls.cut.notified() => Ok(()),
+        ended = requests => return ended,
+        ended = replies => return ended,
+        () = controls.cut.notified() => return Ok(()),
+        () = controls.vanish.notified() => {}
     }
+    tokio::io::copy(&mut client, &mut tokio::io::sink()).await.map(drop)
 }
