@@ -18,7 +18,10 @@ impl Stockroom {
     pub async fn drift(&self, glance: &Terms) -> Result<Option<Drift>> {
         let shelf = self.shelf(glance.item);
         match shelf.inspect(0).await? {
-            Ok(redis) if (redis.epoch, redis.free, redis.placed) == (glance.epoch, glance.free, glance.placed) => {
+            Ok(redis)
+                if (redis.epoch, redis.revision, redis.free, redis.placed)
+                    == (glance.epoch, glance.revision, glance.free, glance.placed) =>
+            {
                 return Ok(None);
             }
             Ok(_) => {}
@@ -40,14 +43,19 @@ impl Stockroom {
         let free = terms.free - journal.iter().map(|entry| i64::from(entry.purchase.quantity)).sum::<i64>();
         let placed = terms.placed + journal.len() as i64;
         let free_agrees = redis.free == free || (owed && redis.free < free);
-        let terms_agree = redis.revision >= terms.revision || owed;
+        // An edit takes no item's lock, so Redis may be ahead of `terms`. Ahead of Postgres now, it has an edit that was lost.
+        let latest = self.store.terms(&[glance.item]).await?.pop().map_or(terms.revision, |now| now.revision);
+        let terms_agree = (redis.revision >= terms.revision || owed) && redis.revision <= latest;
         if redis.epoch == terms.epoch && redis.placed == placed && free_agrees && terms_agree {
             return Ok(None);
         }
-        let detail = format!(
-            "Redis has {} free units after {} orders in epoch {}; Postgres and the journal give {free} after {placed} in epoch {}",
-            redis.free, redis.placed, redis.epoch, terms.epoch
-        );
+        let detail = match terms_agree {
+            true => format!(
+                "Redis has {} free units after {} orders in epoch {}; Postgres and the journal give {free} after {placed} in epoch {}",
+                redis.free, redis.placed, redis.epoch, terms.epoch
+            ),
+            false => format!("Redis has the sale's terms of revision {}, and Postgres of {latest}", redis.revision),
+        };
         Ok(Some(Drift { detail, rebuild_to: terms.epoch.max(redis.epoch) + 1 }))
     }
 }

@@ -47,8 +47,9 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
     loop {
         let orders = store.orders_of_items(&items, after, ORDERS_PER_PAGE).await?;
         for order in &orders {
-            let charges = paid.get(&Some(order.id)).map_or(&[][..], Vec::as_slice);
             let own = order.payment.intent_id.as_deref();
+            let counts = |intent: &&Intent| Some(&*intent.id) == own || !refunded.contains(&Some(&intent.id));
+            let charges: Vec<_> = paid.get(&Some(order.id)).into_iter().flatten().copied().filter(counts).collect();
             let detail = if let Some(other) = charges.iter().find(|intent| Some(&*intent.id) != own) {
                 Some(format!("{} was charged for it and is not its payment intent", other.id))
             } else if disagreement(order, charges.first().copied(), refunded.contains(&own)).is_some() {
@@ -122,6 +123,7 @@ fn disagreement(order: &Order, charge: Option<&Intent>, refunded: bool) -> Optio
         _ if order.status == Status::PaymentInProgress => None,
         None if payment.received => Some("it is marked as paid, and the provider has no such payment".into()),
         None => None,
+        Some(_) if !payment.received && refunded => None,
         Some(_) if !payment.received => Some(format!("it is {}, and the provider has taken its money", order.status)),
         Some(intent) if intent.amount != amount || !intent.currency.eq_ignore_ascii_case(order.currency.code()) => {
             Some(format!("the provider took {} {} for it", intent.amount, intent.currency))

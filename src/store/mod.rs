@@ -31,7 +31,7 @@ use std::time::Duration;
 
 use sqlx::migrate::{Migrate, MigrateError, Migration};
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, Executor, PgPool};
+use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
 
 use crate::support::fault::{Fault, Result};
 use crate::support::secret::Secret;
@@ -39,6 +39,8 @@ use crate::support::secret::Secret;
 pub type Tx = sqlx::Transaction<'static, sqlx::Postgres>;
 
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(3);
+/// Leaves a caller time to connect afresh.
+const PING_TIMEOUT: Duration = Duration::from_secs(2);
 /// A connection in steady use needs no ping; one that has rested may have outlived a restart.
 const PING_AFTER_IDLE: Duration = Duration::from_secs(1);
 
@@ -68,18 +70,13 @@ impl Store {
             .before_acquire(|connection, meta| {
                 Box::pin(async move {
                     if meta.idle_for > PING_AFTER_IDLE {
-                        connection.ping().await?;
+                        ping(connection).await?;
                     }
                     Ok(true)
                 })
             })
             // sqlx pings a returned connection with no time limit, so one whose server vanished would keep its place.
-            .after_release(|connection, _| {
-                Box::pin(async {
-                    let pinged = tokio::time::timeout(ACQUIRE_TIMEOUT, connection.ping()).await;
-                    pinged.unwrap_or(Err(sqlx::Error::PoolTimedOut)).map(|()| true)
-                })
-            })
+            .after_release(|connection, _| Box::pin(async { ping(connection).await.map(|()| true) }))
             .after_connect(|connection, _| Box::pin(async { connection.execute(SESSION_SETTINGS).await.map(drop) }))
             .connect_lazy_with(options(url)?);
         Ok(Self { pool })
@@ -122,6 +119,10 @@ impl Store {
     }
 }
 
+async fn ping(connection: &mut PgConnection) -> sqlx::Result<()> {
+    tokio::time::timeout(PING_TIMEOUT, connection.ping()).await.unwrap_or(Err(sqlx::Error::PoolTimedOut))
+}
+
 fn options(url: &Secret) -> Result<PgConnectOptions> {
     if !url.expose().starts_with("postgres") {
         return Err(Fault::of("Postgres", "not a postgres:// URL"));
@@ -131,9 +132,13 @@ fn options(url: &Secret) -> Result<PgConnectOptions> {
     Ok(options.application_name("doorbuster").disable_statement_logging())
 }
 
-/// Takes the next revision number of `topic`, and keeps other changes to it waiting until `tx` ends.
+/// Takes the next revision number of `topic`, and keeps other changes to it waiting until `tx` ends. It follows the
+/// clock, so that after a restore it is still above the lost ones that Redis and the gateways remember.
 async fn next_revision(tx: &mut Tx, topic: &str) -> Result<i64> {
-    let query = sqlx::query_scalar("UPDATE revisions SET revision = revision + 1 WHERE topic = $1 RETURNING revision");
+    let query = sqlx::query_scalar(
+        "UPDATE revisions SET revision = greatest(revision + 1, (extract(epoch FROM now()) * 1000)::bigint)
+         WHERE topic = $1 RETURNING revision",
+    );
     Ok(query.bind(topic).fetch_one(&mut **tx).await?)
 }
 

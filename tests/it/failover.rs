@@ -36,6 +36,12 @@ impl Pair {
         Self { standby, address, link }
     }
 
+    async fn until_standby_has(&self, rows: &str) {
+        let mut standby = PgConnection::connect(&self.standby.url).await.unwrap();
+        let ask = || sqlx::query_scalar(sqlx::AssertSqlSafe(format!("SELECT EXISTS (SELECT FROM {rows})")));
+        until("the standby has it", async || ask().fetch_one(&mut standby).await.unwrap_or(false)).await;
+    }
+
     /// From now on the standby gets nothing.
     fn part(&self) {
         self.link.go_deaf();
@@ -71,6 +77,7 @@ async fn a_failover_to_a_synchronous_standby_takes_back_no_order() {
     pair.part();
     let held = hasty.crowd("held", 4).await;
     assert_eq!((count(&committed, 201), count(&held, 202)), (4, 4));
+    pair.address.vanish();
     pair.fail_over(&mut world).await;
     world.provider(json!({ "hold": null })).await;
 
@@ -81,6 +88,8 @@ async fn a_failover_to_a_synchronous_standby_takes_back_no_order() {
         gateway.until_status(order, "confirmed").await;
         assert_eq!(world.charges(order).await, 1);
     }
+    gateway.until_status(&gateway.pays("after", DECLINED).await, "failed").await;
+    gateway.until_counts([12, 10, 2]).await;
     assert_eq!(count_codes(&gateway.crowd("late", 5).await, "sold_out"), 3);
     gateway.until_counts([12, 12, 0]).await;
     gateway.audit_is_clean().await;
@@ -93,24 +102,51 @@ async fn after_a_failover_to_a_standby_that_was_behind_the_audit_names_the_lost_
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
     gateway.create_sale(5, 1, json!({})).await;
     gateway.until_status(&gateway.pays("kept", VISA).await, "confirmed").await;
-    world.execute("SELECT pg_switch_wal()").await;
-    let mut standby = PgConnection::connect(&pair.standby.url).await.unwrap();
-    let has_it = "SELECT EXISTS (SELECT FROM orders WHERE status = 'confirmed')";
-    until("the standby has it", async || sqlx::query_scalar(has_it).fetch_one(&mut standby).await.unwrap_or(false))
-        .await;
+    let unpaid = gateway.user("unpaid").buy().await.expect(201);
+    pair.until_standby_has("orders WHERE buyer = 'unpaid'").await;
 
     pair.part();
     let lost = gateway.until_status(&gateway.pays("lost", VISA).await, "confirmed").await;
+    gateway.act(&unpaid, "pay", json!({ "payment_method": VISA })).await.expect(202);
+    gateway.until_status(&unpaid, "confirmed").await;
     until("the journal is empty", async || world.redis_key(":journal").await.is_none()).await;
     pair.fail_over(&mut world).await;
 
-    let report = world.run(&["audit", "--provider", "--json"], &[]).await.json();
-    let unmatched: Vec<_> = report["unmatched"].as_array().unwrap().iter().map(|found| &found["subject"]).collect();
-    assert_eq!(unmatched, [&lost["id"]]);
-    assert_eq!(count_codes(&gateway.crowd("late", 6).await, "sold_out"), 2);
+    let ran = world.run(&["audit", "--provider", "--json"], &[]).await;
+    let report: Value = serde_json::from_str(&ran.out).unwrap();
+    let subjects = |list: &str| Vec::from_iter(report[list].as_array().unwrap().iter().map(|found| &found["subject"]));
+    assert_eq!([subjects("unmatched"), subjects("violations")], [[&lost["id"]], [&unpaid["id"]]]);
+    assert_eq!(count_codes(&gateway.crowd("late", 6).await, "sold_out"), 3);
     gateway.until_counts([5, 5, 0]).await;
 
-    let refund = format!("payment_intent={}", text(&world.intents(&lost).await[0]["id"]));
-    world.sandbox.send("POST", "/v1/refunds", refund).await.expect(200);
+    for order in [&lost, &unpaid] {
+        let refund = format!("payment_intent={}", text(&world.intents(order).await[0]["id"]));
+        world.sandbox.send("POST", "/v1/refunds", refund).await.expect(200);
+    }
     gateway.audit_is_clean().await;
+}
+
+#[tokio::test]
+async fn edits_that_a_failover_has_lost_are_undone_and_hide_no_later_ones() {
+    let mut world = World::new().await;
+    let pair = Pair::around(&mut world, "synchronous_standby_names = ''").await;
+    let gateway = world.gateway(&[]).await;
+    let (admin, items) = (gateway.admin(), json!([{ "sku": "x", "name": "X", "price": "1.00", "stock": 1 }]));
+    let sale = |id| json!({ "id": id, "name": id, "currency": "USD", "items": items });
+    for id in ["s", "other"] {
+        admin.post("/admin/sales", sale(id)).await.expect(201);
+    }
+    pair.until_standby_has("items WHERE sale_id = 'other' AND epoch > 0").await;
+
+    pair.part();
+    admin.patch("/admin/sales/s", json!({ "name": "Lost" })).await.expect(200);
+    admin.post("/admin/sales/other/pause", json!({})).await.expect(200);
+    pair.fail_over(&mut world).await;
+
+    until("it is paused", async || admin.post("/admin/sales/s/pause", json!({})).await.status == 200).await;
+    gateway.crowd("ann", 1).await.remove(0).refused(409, "paused");
+    assert_eq!(world.run(&["audit", "--json"], &[]).await.json()["repaired"].as_array().unwrap().len(), 1);
+    let bob = gateway.user("bob").key("k");
+    until("the lost pause is undone", async || bob.post("/sales/other/items/x/buy", json!({})).await.status < 300)
+        .await;
 }

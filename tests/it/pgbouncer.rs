@@ -79,7 +79,7 @@ async fn a_sale_runs_behind_pgbouncer() {
         let few_in_turns = "default_pool_size = 4\nmin_pool_size = 4\nserver_round_robin = 1";
         pool(&mut world, &format!("pool_mode = transaction\nmax_prepared_statements = 200\n{few_in_turns}")).await
     } else {
-        pool(&mut world, "pool_mode = session\ndefault_pool_size = 100").await
+        pool(&mut world, "pool_mode = session\ndefault_pool_size = 68").await
     };
     sell_across_a_restart(&world, &mut pooler).await;
 }
