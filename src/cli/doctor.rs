@@ -105,9 +105,9 @@ async fn redis() -> Finding {
     named("REDIS_URL", Redis::check_url(&url))?;
     let connect = async {
         let redis = Redis::connect(&url, "doctor", TIMEOUT).await?;
-        redis.ping().await.map(|()| redis)
+        redis.infos().await
     };
-    check_redis(&connect.await.context("check REDIS_URL, and that the server is running")?).await
+    check_redis(&connect.await.context("check REDIS_URL, and that the server is running")?)
 }
 
 async fn nats() -> Finding {

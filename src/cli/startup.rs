@@ -9,7 +9,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::settings::{Stores, named};
 use crate::checkout::Stockroom;
-use crate::inventory::redis::Redis;
+use crate::inventory::redis::{Info, Redis};
 use crate::store::Store;
 use crate::support::fault::{self, Fault, within};
 
@@ -79,30 +79,36 @@ impl Stores {
         let store = self.check()?;
         patiently(|| migrate(&store)).await?;
         let stockroom = patiently(|| self.join(&store)).await;
-        for warning in check_redis(&stockroom.redis).await? {
+        for warning in check_redis(&patiently(|| stockroom.redis.infos()).await)? {
             tracing::warn!("{warning}");
         }
         Ok(stockroom)
     }
 }
 
-/// Returns warnings, or an error if this Redis must not be used.
-pub async fn check_redis(redis: &Redis) -> Result<Vec<&'static str>> {
-    let Some(version) = redis.info("redis_version").await else {
-        return Ok(vec![
-            "Redis does not allow INFO, so its settings cannot be checked and only the audit notices a failover",
-        ]);
+/// Given each primary's `INFO`, returns warnings, or an error if this Redis must not be used.
+pub fn check_redis(primaries: &[Option<Info>]) -> Result<Vec<&'static str>> {
+    let values = |name| primaries.iter().flatten().filter_map(move |info| info.get(name));
+    let is_old = |version: &&str| {
+        version.split('.').next().and_then(|major| major.parse::<u32>().ok()).is_some_and(|major| major < 7)
     };
-    if version.split('.').next().and_then(|major| major.parse::<u32>().ok()).is_some_and(|major| major < 7) {
+    if let Some(version) = values("redis_version").find(is_old) {
         bail!("REDIS_URL: this is Redis {version}, and 7.0 or later is needed");
     }
-    if let Some(policy) = redis.info("maxmemory_policy").await.filter(|policy| policy != "noeviction") {
+    if let Some(policy) = values("maxmemory_policy").find(|policy| *policy != "noeviction") {
         bail!(
             "REDIS_URL: maxmemory-policy is {policy}, which deletes live orders when memory is full. Set it to noeviction"
         );
     }
-    let forgetful = redis.info("aof_enabled").await.is_some_and(|enabled| enabled == "0");
-    let warning =
-        "Redis has no append-only persistence, so a restart can lose orders that were answered 202. Set appendonly yes";
-    Ok(forgetful.then_some(warning).into_iter().collect())
+    let warnings = [
+        (
+            primaries.iter().any(Option::is_none),
+            "Redis does not allow INFO, so its settings cannot be checked and only the audit notices a failover",
+        ),
+        (
+            values("aof_enabled").any(|enabled| enabled == "0"),
+            "Redis has no append-only persistence, so a restart can lose orders that were answered 202. Set appendonly yes",
+        ),
+    ];
+    Ok(warnings.into_iter().filter_map(|(applies, warning)| applies.then_some(warning)).collect())
 }

@@ -43,6 +43,8 @@ macro_rules! script {
 }
 pub(crate) use script;
 
+static WRITABLE: Script = script!("", "writable.lua");
+
 /// A script's arguments.
 #[derive(Clone, Default)]
 pub struct Args(Vec<Value>);
@@ -179,9 +181,30 @@ impl Redis {
         Ok(self.connected()?.ping(None).await?)
     }
 
-    /// A value of `INFO`, or `None` where the server does not let us ask.
-    pub async fn info(&self, name: &str) -> Option<String> {
-        let info: String = self.client.info(None).await.ok()?;
-        info.lines().find_map(|line| Some(line.strip_prefix(name)?.strip_prefix(':')?.to_owned()))
+    /// Fails unless Redis takes writes, which a replica or a full one does not.
+    pub async fn check_writable(&self) -> Result<()> {
+        self.run(&WRITABLE, &[self.key("ready", "")], Args::default()).await.map(drop)
+    }
+
+    /// Each primary's `INFO`, or `None` where it does not let us ask.
+    pub async fn infos(&self) -> Result<Vec<Option<Info>>> {
+        let client = self.connected()?;
+        let mut infos = Vec::new();
+        for server in client.active_connections() {
+            infos.push(match client.with_cluster_node(server).info(None).await {
+                Ok(text) => Some(Info(text)),
+                Err(error) if ["NOPERM", "ERR"].iter().any(|word| error.details().starts_with(word)) => None,
+                Err(error) => return Err(error.into()),
+            });
+        }
+        if infos.is_empty() { Err(Fault::of("Redis", "not connected")) } else { Ok(infos) }
+    }
+}
+
+pub struct Info(String);
+
+impl Info {
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':'))
     }
 }

@@ -112,6 +112,13 @@ pub async fn kill_item_primary(nodes: &mut [Server]) {
 async fn a_redis_cluster_keeps_selling_after_it_loses_the_items_primary() {
     let mut world = World::new().await;
     let mut nodes = redis_cluster(&mut world).await;
+    for node in &nodes[..3] {
+        let set_policy =
+            async |policy| redis_at(&node.url, &["CONFIG", "SET", "maxmemory-policy", policy]).await.unwrap();
+        set_policy("allkeys-lru").await;
+        world.run(&["work"], &[]).await.fails_saying("noeviction");
+        set_policy("noeviction").await;
+    }
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
     gateway.create_sale(30, 1, json!({})).await;
     let winners = gateway.crowd("early", 20).await;

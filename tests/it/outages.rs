@@ -111,6 +111,22 @@ async fn without_redis_buying_is_503_and_the_guard_fails_as_configured() {
 }
 
 #[tokio::test]
+async fn a_full_redis_sells_nothing_is_not_ready_and_still_takes_stock_back() {
+    let (world, gateway) = World::selling(10, 1).await;
+    let (worker, order) = (world.worker(&[]), gateway.user("ann").buy().await.expect(201));
+    until("the worker runs", async || worker.log().contains("working")).await;
+    world.redis(&["CONFIG", "SET", "maxmemory", "1"]).await;
+    gateway.user("bob").buy().await.refused(503, "unavailable");
+    gateway.get("/ready").await.refused(503, "unavailable");
+    gateway.cancel(&order).await.expect(200);
+    gateway.until_counts([10, 0, 10]).await;
+
+    world.redis(&["CONFIG", "SET", "maxmemory", "0"]).await;
+    gateway.get("/ready").await.expect(200);
+    gateway.user("bob").buy().await.expect(201);
+}
+
+#[tokio::test]
 async fn without_nats_orders_wait_and_holds_still_expire() {
     let mut world = World::new().await;
     world.servers.nats.process.kill();
@@ -163,6 +179,8 @@ async fn a_start_is_refused_on_an_evicting_redis_and_warned_without_persistence(
     world.run(&["work"], &[]).await.fails_saying("noeviction");
     world.redis(&["CONFIG", "SET", "maxmemory-policy", "noeviction", "appendonly", "no"]).await;
     assert!(world.gateway(&[]).await.process.log().contains("appendonly yes"));
+    world.redis(&["ACL", "SETUSER", "default", "-info"]).await;
+    assert!(world.gateway(&[]).await.process.log().contains("does not allow INFO"));
 }
 
 #[tokio::test]
