@@ -9,17 +9,19 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use http::request::Parts;
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http_body_util::BodyExt;
 use hyper::body::{Body, Incoming};
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
+use tokio::sync::Semaphore;
 
 use super::problem::{Code, Problem};
-use crate::domain::identity::Identity;
+use crate::domain::identity::{Identity, Role};
 use crate::domain::ids::OrderId;
 use crate::domain::{Invalid, in_range, text};
 use crate::guard::{Caller, Denial, Guard, Pace, Passed};
 use crate::support::decode::decode;
+use crate::support::fault::Fault;
 
 /// For everything but files.
 pub const SMALL_BODY_BYTES: usize = 16 << 10;
@@ -27,6 +29,9 @@ const DEFAULT_PAGE: usize = 100;
 const MAX_PAGE: usize = 1_000;
 /// A body gets the read timeout, and a second more for each this many bytes that it may have.
 const SLOWEST_UPLOAD_BYTES_PER_SECOND: usize = 1 << 20;
+/// Anyone may send a webhook's worth of bytes, so only this many bodies beyond the small size are read at once.
+/// Admins' do not count.
+static LARGE_BODIES: Semaphore = Semaphore::const_new(256);
 
 pub struct Call<'a> {
     pub head: &'a Parts,
@@ -98,24 +103,17 @@ impl<'a> Call<'a> {
 
     pub async fn read_body(&mut self, limit: usize) -> Result<(), Problem> {
         let Some(body) = self.unread.take().filter(|body| !body.is_end_stream()) else { return Ok(()) };
-        let too_large = || Problem::new(Code::PayloadTooLarge, format!("the body may have at most {limit} bytes"));
-        if body.size_hint().lower() > limit as u64 {
-            return Err(too_large());
-        }
+        let is_admin = self.caller.identity.as_ref().is_some_and(|identity| identity.role == Role::Admin);
         let timeout = self.read_timeout + Duration::from_secs((limit / SLOWEST_UPLOAD_BYTES_PER_SECOND) as u64);
-        let (started, mut collect) = (self.started, pin!(Limited::new(body, limit).collect()));
+        let (started, mut collect) = (self.started, pin!(collect(body, limit, is_admin)));
         // A body nearly always comes with its header, so no timer is set for it. The connection's own tick polls us
         // every second, which is soon enough to notice one that is late.
         let collected = poll_fn(|cx| match collect.as_mut().poll(cx) {
             Poll::Pending if started.elapsed() > timeout => Poll::Ready(None),
             polled => polled.map(Some),
         });
-        self.body = match collected.await {
-            Some(Ok(body)) => body.to_bytes(),
-            Some(Err(error)) if error.is::<LengthLimitError>() => return Err(too_large()),
-            Some(Err(_)) => return Err(Problem::new(Code::BadRequest, "the body was cut off or badly framed")),
-            None => return Err(Problem::new(Code::RequestTimeout, "the request's body did not arrive in time")),
-        };
+        let late = || Problem::new(Code::RequestTimeout, "the request's body did not arrive in time");
+        self.body = collected.await.ok_or_else(late)??;
         Ok(())
     }
 
@@ -123,6 +121,32 @@ impl<'a> Call<'a> {
     pub fn json<T: DeserializeOwned>(&self) -> Result<T, Problem> {
         parse_json(&self.body)
     }
+}
+
+async fn collect(mut body: Incoming, limit: usize, is_admin: bool) -> Result<Bytes, Problem> {
+    let (mut bytes, mut place) = (Vec::new(), None);
+    let mut make_room = |size: u64| {
+        if size > limit as u64 {
+            return Err(Problem::new(Code::PayloadTooLarge, format!("the body may have at most {limit} bytes")));
+        }
+        if size > SMALL_BODY_BYTES as u64 && !is_admin && place.is_none() {
+            place = Some(LARGE_BODIES.try_acquire().map_err(|_| Fault::Overloaded("large bodies"))?);
+        }
+        Ok(())
+    };
+    make_room(body.size_hint().lower())?;
+    while let Some(frame) = body.frame().await {
+        let frame = frame.map_err(|_| Problem::new(Code::BadRequest, "the body was cut off or badly framed"))?;
+        let chunk = frame.into_data().unwrap_or_default();
+        make_room((bytes.len() + chunk.len()) as u64)?;
+        if bytes.is_empty() && body.is_end_stream() {
+            return Ok(chunk);
+        }
+        // Copied, since a handle for each chunk could take many times the memory of its bytes.
+        bytes.reserve(chunk.len() + body.size_hint().lower() as usize);
+        bytes.extend_from_slice(&chunk);
+    }
+    Ok(bytes.into())
 }
 
 /// Reads a JSON file that an editor may have saved with a byte-order mark or in another encoding.

@@ -4,6 +4,7 @@
 //! slow tick ends it if that has not changed for too long.
 
 use std::convert::Infallible;
+use std::future::poll_fn;
 use std::io::Result;
 use std::net::IpAddr;
 use std::pin::{Pin, pin};
@@ -17,36 +18,32 @@ use http::HeaderValue;
 use http::header::CONNECTION;
 use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, ReadBuf};
 use tokio::net::TcpStream;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::Gateway;
+use super::places::{Notice, Place, Places, is_urgent};
 use super::problem::{Code, Problem};
 use super::server::ServerLimits;
 use crate::guard::request_id::{self, RequestId};
 
 const TICK: Duration = Duration::from_secs(1);
 const MAX_HEADER_BYTES: usize = 16 << 10;
+/// hyper would let each connection's grow to 400 KB.
+const MAX_BUFFER_BYTES: usize = 2 * MAX_HEADER_BYTES;
 /// Longer than load balancers keep an idle connection, so that it is never us who closes one under them.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(75);
 /// When nine in ten places are taken, idle connections make room after this long.
 const CROWDED_IDLE_TIMEOUT: Duration = Duration::from_secs(2);
 /// Closing with unread input resets the connection, which can destroy our last answer on its way.
 const LINGER: Duration = Duration::from_millis(500);
+const SPARE_LINGER: Duration = Duration::from_millis(20);
 
 pub(super) struct Door {
     pub gateway: Gateway,
-    pub places: Arc<Semaphore>,
-    pub capacity: usize,
+    pub places: Places,
     pub limits: ServerLimits,
-}
-
-/// The right to keep a connection open.
-pub(super) enum Place {
-    Regular(OwnedSemaphorePermit),
-    /// Beyond the limit: it serves one request, and only an admin's or a probe's, so that a crowd cannot keep them out.
-    Spare(OwnedSemaphorePermit),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -72,34 +69,50 @@ impl Activity {
 }
 
 pub(super) async fn serve(door: Arc<Door>, stream: std::net::TcpStream, peer: IpAddr, place: Place) {
-    let (is_spare, _permit) = match place {
-        Place::Regular(permit) => (false, permit),
-        Place::Spare(permit) => (true, permit),
-    };
-    let Ok(stream) = stream.set_nodelay(true).and_then(|()| TcpStream::from_std(stream)) else { return };
+    let Ok(mut stream) = stream.set_nodelay(true).and_then(|()| TcpStream::from_std(stream)) else { return };
+    let Place { _permit, notice } = place;
+    let spare = notice.map(|notice| Mutex::new(Some(notice)));
+    let told_to_leave =
+        poll_fn(|cx| match spare.as_ref().and_then(|notice| Some(Pin::new(notice.lock().as_mut()?).poll(cx))) {
+            Some(Poll::Ready(_)) => Poll::Ready(()),
+            _ => Poll::Pending,
+        });
+    tokio::select! {
+        biased;
+        () = converse(&door, &mut stream, peer, spare.as_ref()) => return,
+        () = told_to_leave => {}
+    }
+    stream.into_std().into_iter().for_each(refuse);
+}
+
+/// `spare` has the notice of a spare place, until a request has shown that it may stay.
+async fn converse(door: &Door, stream: &mut TcpStream, peer: IpAddr, spare: Option<&Mutex<Option<Notice>>>) {
     let (gateway, activity) = (&door.gateway, &Activity(AtomicU64::new(Phase::Idle as u64)));
     let read_timeout = door.limits.read_timeout;
+    // Each streamed response holds a clone, so that a pause in it is not taken for idleness.
+    let streams = &Arc::new(());
     let service = hyper::service::service_fn(|request: http::Request<_>| async move {
         activity.enter(Phase::Handling);
-        let is_urgent = || ["/admin/", "/health", "/ready"].iter().any(|path| request.uri().path().starts_with(path));
-        let mut response = if is_spare && !is_urgent() {
+        let mut response = if spare.is_some() && !is_urgent(request.uri().path().as_bytes()) {
             let mut refusal = too_many_connections().into_response();
             refusal.headers_mut().insert(request_id::HEADER, RequestId::of(request.headers()).into_header());
             refusal
         } else {
+            spare.inspect(|notice| drop(notice.lock().take()));
             gateway.respond(request, peer, read_timeout).await
         };
         activity.enter(Phase::Idle);
-        if is_spare || gateway.stopping.load(Relaxed) {
+        if spare.is_some() || gateway.stopping.load(Relaxed) {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
-        Ok::<_, Infallible>(response)
+        Ok::<_, Infallible>(response.map(|body| body.holding(streams)))
     });
     // With half-close, a client that hangs up does not cancel its handler. One buffer for a small response's header
     // and body is cheaper than a vectored write.
     let mut connection = http1::Builder::new()
         .half_close(true)
         .writev(false)
+        .max_buf_size(MAX_BUFFER_BYTES)
         .max_header_size(MAX_HEADER_BYTES)
         .serve_connection(TokioIo::new(Watched { stream, activity }), service);
 
@@ -115,13 +128,14 @@ pub(super) async fn serve(door: Arc<Door>, stream: std::net::TcpStream, peer: Ip
         unchanged = if std::mem::replace(&mut last_seen, seen) == seen { unchanged + TICK } else { Duration::ZERO };
         match activity.phase() {
             Phase::ReadingHeader if unchanged >= read_timeout => break true,
+            Phase::Idle if Arc::strong_count(streams) > 1 && unchanged < IDLE_TIMEOUT => {}
             Phase::Idle if unchanged >= door.idle_timeout(seen == 0) => return,
             _ => {}
         }
     };
     let stream = connection.into_parts().io.into_inner().stream;
     let late = timed_out.then(|| Problem::new(Code::RequestTimeout, "the request's header did not arrive in time"));
-    close(stream, late).await;
+    close(stream, late, if spare.is_some() { SPARE_LINGER } else { LINGER }).await;
 }
 
 impl Door {
@@ -129,7 +143,7 @@ impl Door {
         if self.gateway.stopping.load(Relaxed) {
             // A request that is already on its way gets a full tick to arrive and be answered.
             TICK
-        } else if self.places.available_permits() <= self.capacity / 10 {
+        } else if self.places.is_crowded() {
             CROWDED_IDLE_TIMEOUT
         } else if never_used {
             self.limits.read_timeout
@@ -149,7 +163,7 @@ fn too_many_connections() -> Problem {
     Problem::new(Code::Overloaded, "the gateway has too many connections")
 }
 
-async fn close(mut stream: TcpStream, last_word: Option<Problem>) {
+async fn close(stream: &mut TcpStream, last_word: Option<Problem>, limit: Duration) {
     let linger = async {
         if let Some(problem) = last_word {
             stream.write_all(&problem.into_wire()).await?;
@@ -159,12 +173,12 @@ async fn close(mut stream: TcpStream, last_word: Option<Problem>) {
         while stream.read(&mut discarded).await? > 0 {}
         Result::Ok(())
     };
-    let _ = tokio::time::timeout(LINGER, linger).await;
+    let _ = tokio::time::timeout(limit, linger).await;
 }
 
 /// The socket, noting when a request begins to arrive and whenever a response moves on.
 struct Watched<'a> {
-    stream: TcpStream,
+    stream: &'a mut TcpStream,
     activity: &'a Activity,
 }
 

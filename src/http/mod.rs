@@ -17,6 +17,7 @@ mod openapi;
 mod operations;
 mod orders;
 mod pages;
+mod places;
 mod problem;
 pub mod proxy;
 mod reply;

@@ -1,14 +1,15 @@
 //! Building responses.
 
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
-use http_body_util::Full;
 use http_body_util::combinators::UnsyncBoxBody;
+use http_body_util::{BodyExt, Full};
 use hyper::body::{Frame, SizeHint};
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -21,6 +22,19 @@ pub enum Body {
     Whole(Full<Bytes>),
     /// A fault cuts the connection, so that the client cannot take what it got for all of it.
     Streamed(UnsyncBoxBody<Bytes, Fault>),
+}
+
+impl Body {
+    /// Has a streamed body keep a clone of `token` until it is dropped.
+    pub(super) fn holding(self, token: &Arc<()>) -> Self {
+        let Self::Streamed(body) = self else { return self };
+        let token = token.clone();
+        let keep = move |fault| {
+            let _held = &token;
+            fault
+        };
+        Self::Streamed(body.map_err(keep).boxed_unsync())
+    }
 }
 
 impl hyper::body::Body for Body {

@@ -11,17 +11,16 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::Handle;
-use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
 use super::Gateway;
-use super::connection::{self, Place};
+use super::connection;
+use super::places::Places;
 
 /// Deep enough for a crowd that connects in the same instant. The kernel caps it at `somaxconn`.
 const ACCEPT_BACKLOG: u32 = 16_384;
 /// Descriptors that are kept for the stores, the provider and the spare places.
 const RESERVED_DESCRIPTORS: u64 = 128;
-const SPARE_PLACES: usize = 48;
 /// How long requests in flight get to finish at a stop.
 const STOP_GRACE: Duration = Duration::from_secs(15);
 
@@ -74,18 +73,14 @@ pub async fn serve(
         threads.push(spawn_thread(finished.clone())?);
     }
 
-    let door = Arc::new(connection::Door { gateway, places: Arc::new(Semaphore::new(capacity)), capacity, limits });
-    let spare_places = Arc::new(Semaphore::new(SPARE_PLACES));
+    let door = Arc::new(connection::Door { gateway, places: Places::new(capacity), limits });
     let mut turn = 0;
-    let mut admit = |stream: std::net::TcpStream, peer: SocketAddr| {
-        let place = door.places.clone().try_acquire_owned().map(Place::Regular);
-        match place.or_else(|_| spare_places.clone().try_acquire_owned().map(Place::Spare)) {
-            Ok(place) => {
-                turn = (turn + 1) % threads.len();
-                threads[turn].spawn(connection::serve(door.clone(), stream, peer.ip(), place));
-            }
-            Err(_) => connection::refuse(stream),
+    let mut admit = |stream: std::net::TcpStream, peer: SocketAddr| match door.places.take(&stream) {
+        Some(place) => {
+            turn = (turn + 1) % threads.len();
+            threads[turn].spawn(connection::serve(door.clone(), stream, peer.ip(), place));
         }
+        None => connection::refuse(stream),
     };
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         match accepted.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {
@@ -105,8 +100,7 @@ pub async fn serve(
     }
     drop(listener);
     let drained = async {
-        let _all = door.places.acquire_many(capacity as u32).await;
-        while !door.gateway.catalog.is_idle() {
+        while !(door.places.is_empty() && door.gateway.catalog.is_idle()) {
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
     };

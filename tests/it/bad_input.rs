@@ -1,5 +1,7 @@
 //! Requests that are too large, too slow, too many or malformed: each gets a clear refusal and changes nothing.
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
@@ -124,7 +126,7 @@ async fn more_connections_than_descriptors_get_503_and_idle_ones_make_room() {
     until("a connection is refused", async || {
         held.extend(join_all((0..100).map(|_| TcpStream::connect(("127.0.0.1", gateway.port)))).await);
         held.drain(..held.len().saturating_sub(400));
-        raw(gateway.port, b"GET /health HTTP/1.1\r\n\r\n", b"").await == "503"
+        raw(gateway.port, b"GET /sales HTTP/1.1\r\n\r\n", b"").await == "503"
     })
     .await;
     assert_eq!(count(&gateway.crowd("patient", 5).await, 201), 5);
@@ -139,10 +141,29 @@ async fn admins_and_probes_get_in_when_every_place_is_taken() {
         until("the one place is in use", async || other.counts().await[2] == 9).await;
         assert_eq!(raw(full.port, b"GET /sales HTTP/1.1\r\n\r\n", b"").await, "503");
         assert_eq!(raw(full.port, b"GET /ready HTTP/1.1\r\n\r\n", b"").await, "200");
-        Api::new(full.port).admin().get("/admin/guard").await.expect(200);
+        until("an admin gets past a silent crowd", async || {
+            let _silent = join_all((0..200).map(|_| TcpStream::connect(("127.0.0.1", full.port)))).await;
+            Api::new(full.port).admin().get("/admin/guard").await.status == 200
+        })
+        .await;
     };
     tokio::select! {
         () = until("the test ends", async || ann.buy().await.status == 0) => panic!("the gateway has gone"),
         () = steer => {}
     }
+}
+
+#[tokio::test]
+async fn many_large_bodies_that_never_end_take_bounded_memory() {
+    doorbuster::support::raise_descriptor_limit();
+    let world = World::new().await;
+    let gateway = world.gateway(&[("READ_TIMEOUT_SECONDS", "60")]).await;
+    let post = |header: &str| format!("POST /webhooks/stripe HTTP/1.1\r\nhost: x\r\n{header}\r\n\r\n");
+    let all_but_a_byte = post("content-length: 262144") + &" ".repeat(262_143);
+    let mut held: FuturesUnordered<_> = (0..300).map(|_| raw(gateway.port, all_but_a_byte.as_bytes(), b"")).collect();
+    assert_eq!(held.by_ref().take(300 - 256).collect::<Vec<_>>().await, ["503"; 300 - 256]);
+    let in_crumbs = post("transfer-encoding: chunked") + &"1\r\n \r\n".repeat(17_000);
+    assert_eq!(raw(gateway.port, in_crumbs.as_bytes(), b"").await, "503");
+    gateway.post("/webhooks/stripe", json!({})).await.refused(400, "bad_request");
+    assert!(gateway.megabytes("VmHWM") < 400.0);
 }

@@ -1,5 +1,7 @@
 //! `/gateway/*`.
 
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
 use crate::harness::*;
 
 #[tokio::test]
@@ -48,4 +50,23 @@ async fn the_upstream_gets_the_request_and_an_identity_that_callers_cannot_forge
     caller.get("/gateway/").await.refused(504, "gateway_timeout");
     let nowhere = format!("http://127.0.0.1:{}", doorbuster::local::process::free_port().unwrap());
     world.gateway(&[("UPSTREAM_URL", &nowhere)]).await.user("ann").get("/gateway/x").await.refused(502, "bad_gateway");
+}
+
+#[tokio::test]
+async fn a_response_that_pauses_is_finished_by_a_stopping_gateway() {
+    let (world, upstream) = (World::new().await, tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap());
+    let mut gateway = world.gateway(&[("UPSTREAM_URL", &format!("http://{}", upstream.local_addr().unwrap()))]).await;
+    let ann = gateway.user("ann");
+    let dawdle = async {
+        let (mut stream, _) = upstream.accept().await.unwrap();
+        assert!(stream.read(&mut [0; 4_096]).await.unwrap() > 0);
+        stream.write_all(b"HTTP/1.1 200 OK\r\ncontent-length: 8\r\n\r\nhalf").await.unwrap();
+        let rest = async {
+            // Longer than an idle connection is kept.
+            tokio::time::sleep(std::time::Duration::from_secs(3)).await;
+            let _ = stream.write_all(b"more").await;
+        };
+        tokio::join!(gateway.process.stop(), rest);
+    };
+    assert_eq!(tokio::join!(ann.get("/gateway/x"), dawdle).0.raw, "halfmore");
 }
