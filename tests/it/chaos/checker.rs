@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::clients::{Clients, LIMIT, Told};
-use super::faults::Fleet;
+use super::faults::{Fleet, Losses};
 use crate::harness::*;
 
 const LIVE: &str = "status IN ('pending', 'payment_in_progress', 'confirmed')";
@@ -74,7 +74,7 @@ async fn books(fleet: &Fleet, clients: &Clients) -> Vec<String> {
     [answers(&clients.told.borrow(), &rows, &fleet.redis_losses), money(&rows, &provider)].concat()
 }
 
-fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &[Instant]) -> Vec<String> {
+fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &Losses) -> Vec<String> {
     let (mut violations, mut keys) = (Vec::new(), BTreeSet::new());
     for row in rows.values().filter(|row| row.status != "rejected") {
         if !keys.insert(&row.key) {
@@ -83,20 +83,22 @@ fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &[Instant])
     }
     // A client sends one request at a time, so whatever follows its 201 in this list was sent after it.
     let mut committed = BTreeMap::new();
-    for Told { key, sent, answer } in told.iter().filter(|told| !matches!(told.answer.status, 0 | 503)) {
+    for Told { key, sent, answered, answer } in told.iter().filter(|told| !matches!(told.answer.status, 0 | 503)) {
         let id = answer.body["id"].as_str();
         let row =
             id.and_then(|id| rows.get(id)).and_then(|row| rows.get(row.duplicate_of.as_deref().unwrap_or(&row.id)));
         let stands = row.is_some_and(|row| row.status != "rejected");
+        let lost_since = redis_losses.before_recording(*answered).any(|lost| lost > *sent);
         if let Some(&first) = committed.get(key)
             && row.is_none_or(|row| row.id != first)
             // Without Postgres, a Redis that has lost the key can only hold a unit again, and may lose that too.
-            && !(answer.body["status"] == "reserved" && row.is_none() && redis_losses.iter().any(|lost| lost > sent))
+            && !(answer.body["status"] == "reserved" && row.is_none() && lost_since)
         {
             violations.push(format!("misled a winner: {key} won {first} and was later told {}", answer.body));
         }
+        // Only a Redis that is wrong from an earlier loss grants what Postgres must reject.
         let excused =
-            if row.is_some() { !redis_losses.is_empty() } else { redis_losses.iter().any(|lost| lost > sent) };
+            if row.is_some() { redis_losses.before_recording(*answered).next().is_some() } else { lost_since };
         match answer.status {
             201 if stands => drop(committed.insert(key, id.unwrap_or_default())),
             201 => violations.push(format!("lost a 201: {}", answer.body)),

@@ -19,6 +19,7 @@ pub struct Told {
     /// Both the idempotency key and the request id, so that the stored order shows which key made it.
     pub key: String,
     pub sent: Instant,
+    pub answered: Instant,
     pub answer: Answer,
 }
 
@@ -65,7 +66,12 @@ impl Clients {
     async fn buy_at(&self, gateway: &Api, wish: &Wish) -> Answer {
         let (buyer, sent) = (gateway.user(&wish.buyer).key(&wish.key).with("x-request-id", &wish.key), Instant::now());
         let answer = buyer.post(&format!("/sales/s/items/{}/buy", wish.sku), wish.body.clone()).await;
-        self.told.borrow_mut().push(Told { key: wish.key.clone(), sent, answer: answer.clone() });
+        self.told.borrow_mut().push(Told {
+            key: wish.key.clone(),
+            sent,
+            answered: Instant::now(),
+            answer: answer.clone(),
+        });
         answer
     }
 

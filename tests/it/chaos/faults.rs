@@ -8,6 +8,9 @@ use crate::harness::*;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::VariantArray)]
 pub enum Fault {
+    // Faults that are dealt together go in this order, and these two need Postgres and NATS.
+    DeleteStream,
+    RemoveStreamFiles,
     KillGateway,
     FreezeGateway,
     KillWorker,
@@ -15,6 +18,7 @@ pub enum Fault {
     KillPostgres,
     FreezePostgres,
     RestartPostgres,
+    PostgresConnectionsVanish,
     KillRedis,
     FreezeRedis,
     RestartRedis,
@@ -25,8 +29,6 @@ pub enum Fault {
     KillNats,
     FreezeNats,
     RestartNats,
-    DeleteStream,
-    RemoveStreamFiles,
     CutConnections,
     LoseRedisReply,
     LosePostgresCommitReply,
@@ -48,18 +50,33 @@ const COPY_ITEMS: &str = "
     end
     return 1";
 
+/// When Redis may have lost data, and what it cannot have lost then.
+#[derive(Default)]
+pub struct Losses {
+    at: Vec<Instant>,
+    /// Whatever was in the journal at one of these moments had left it before the next fault.
+    drained: Vec<Instant>,
+}
+
+impl Losses {
+    /// The losses that came before a hold of this time was sure to have left the journal.
+    pub fn before_recording(&self, held: Instant) -> impl Iterator<Item = Instant> {
+        let safe = self.drained.iter().find(move |&&drained| drained > held);
+        self.at.iter().copied().filter(move |lost| safe.is_none_or(|safe| lost < safe))
+    }
+}
+
 pub struct Fleet {
     pub gateways: [Gateway; 2],
     workers: [Process; 2],
     /// Before Redis, Postgres and NATS.
     taps: [Tap; 3],
-    /// When Redis may have lost data.
-    pub redis_losses: Vec<Instant>,
+    pub redis_losses: Losses,
     pub world: World,
 }
 
 impl Fleet {
-    pub async fn start() -> Self {
+    pub async fn start(seed: u64) -> Self {
         let world = World::new().await;
         let servers = &world.servers;
         let taps =
@@ -76,11 +93,26 @@ impl Fleet {
             ("PAYMENT_POLL_SECONDS", "1"),
             ("PAYMENT_MAX_ATTEMPTS", "4"),
             ("AUDIT_INTERVAL_SECONDS", "2"),
+            // Half of the seeds must recover through the queue, and half may go round it.
+            ("QUEUE_SILENCE_SECONDS", if seed.is_multiple_of(2) { "3600" } else { "2" }),
         ];
         let (first, second) = tokio::join!(world.gateway(&settings), world.gateway(&settings));
         first.admin().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await.expect(200);
         let workers = [world.worker(&settings), world.worker(&settings)];
-        Self { gateways: [first, second], workers, taps, redis_losses: Vec::new(), world }
+        Self { gateways: [first, second], workers, taps, redis_losses: Losses::default(), world }
+    }
+
+    /// Waits until the holds that are in the journal now have left it.
+    pub async fn drain_journal(&mut self) {
+        const HOLDS: &str = "local ids = {}
+            for _, journal in ipairs(redis.call('KEYS', '*:journal')) do
+                for _, id in ipairs(redis.call('HKEYS', journal)) do ids[#ids + 1] = redis.sha1hex(id) end
+            end
+            return ids";
+        let holds = async || self.world.redis(&["EVAL", HOLDS, "0"]).await.into_array();
+        let (now, before) = (Instant::now(), holds().await);
+        until("they are recorded", async || !holds().await.iter().any(|hold| before.contains(hold))).await;
+        self.redis_losses.drained.push(now);
     }
 
     /// Takes the snapshots that later faults go back to.
@@ -117,14 +149,9 @@ impl Fleet {
             KillNats => servers.nats.process.kill(),
             FreezeNats => servers.nats.process.freeze(),
             RestartNats => servers.nats.process.stop().await,
-            DeleteStream => {
-                self.heal_servers().await;
-                let _ = self.world.nats().await.delete_stream(self.world.stream_name().await).await;
-            }
-            RemoveStreamFiles => {
-                self.heal_servers().await;
-                self.world.remove_stream_files().await;
-            }
+            DeleteStream => drop(self.world.nats().await.delete_stream(self.world.stream_name().await).await),
+            RemoveStreamFiles => drop(self.world.remove_stream_files().await),
+            PostgresConnectionsVanish => self.taps[1].vanish(),
             CutConnections => self.taps.iter().for_each(Tap::cut),
             // Only reserving sends a payment method to Redis.
             LoseRedisReply => self.taps[0].lose_reply_to(b"pm_card"),
@@ -141,7 +168,7 @@ impl Fleet {
             WebhooksLost => self.world.provider(json!({ "webhook_loss_percent": 100 })).await,
         }
         if matches!(fault, KillRedis | FlushRedis | RestoreRedisSnapshot | RollRedisBackSilently) {
-            self.redis_losses.push(Instant::now());
+            self.redis_losses.at.push(Instant::now());
         }
     }
 

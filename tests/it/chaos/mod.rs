@@ -31,7 +31,7 @@ type Dealt = Vec<(Fault, Option<Duration>)>;
 
 async fn run(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
     let mut random = StdRng::seed_from_u64(seed);
-    let mut fleet = Fleet::start().await;
+    let mut fleet = Fleet::start(seed).await;
     let clients = Clients::open_sale(fleet.gateways.each_ref().map(|gateway| gateway.api.clone())).await;
     checker::watch_for_oversell(&fleet.world).await;
 
@@ -42,19 +42,24 @@ async fn run(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
     let queuing = queuers::queue(&clients, &healed);
     let breaking = async {
         for step in 0..STEPS {
+            fleet.drain_journal().await;
             fleet.remember_redis().await;
             tokio::time::sleep(Duration::from_millis(random.random_range(100..400))).await;
             let together = if random.random_bool(0.3) { 2 } else { 1 };
-            let faults: Vec<_> = Fault::VARIANTS
+            let mut faults: Vec<_> = Fault::VARIANTS
                 .sample(&mut random, together)
                 .map(|&fault| (fault, random.random_range(0..2)))
                 .collect();
+            faults.sort();
             for &(fault, which) in &faults {
                 fleet.inflict(fault, which).await;
             }
-            tokio::time::sleep(Duration::from_millis(random.random_range(300..1_500))).await;
+            // A long one outlasts the timeouts after which a frozen process's locks and work are taken from it.
+            let lasts = if random.random_bool(0.2) { 5_500..7_000 } else { 300..1_500 };
+            tokio::time::sleep(Duration::from_millis(random.random_range(lasts))).await;
             let ended = Instant::now();
             fleet.heal().await;
+            eprintln!("  seed {seed} has been dealt {faults:?}");
             clients.buy_through_both(step).await;
             dealt.extend(faults.iter().map(|&(fault, _)| (fault, (together == 1).then(|| ended.elapsed()))));
         }

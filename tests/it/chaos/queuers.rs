@@ -53,7 +53,12 @@ pub async fn queue(clients: &Clients, healed: &Cell<bool>) -> Vec<String> {
                         .await
                 };
                 let answer = Some(clients.insist(round, buy).await).filter(|answer| answer.code() != "not_admitted");
-                clients.told.borrow_mut().extend(answer.map(|answer| Told { key: buyer, sent, answer }));
+                clients.told.borrow_mut().extend(answer.map(|answer| Told {
+                    key: buyer,
+                    sent,
+                    answered: Instant::now(),
+                    answer,
+                }));
             }
         }
         round += 1;
