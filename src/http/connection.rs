@@ -114,7 +114,7 @@ async fn converse(door: &Door, stream: &mut TcpStream, peer: IpAddr, spare: Opti
         .writev(false)
         .max_buf_size(MAX_BUFFER_BYTES)
         .max_header_size(MAX_HEADER_BYTES)
-        .serve_connection(TokioIo::new(Watched { stream, activity }), service);
+        .serve_connection(TokioIo::new(Watched { stream, activity, has_waited: false }), service);
 
     let mut tick = pin!(tokio::time::sleep(TICK));
     let (mut last_seen, mut unchanged) = (0, Duration::ZERO);
@@ -180,6 +180,8 @@ async fn close(stream: &mut TcpStream, last_word: Option<Problem>, limit: Durati
 struct Watched<'a> {
     stream: &'a mut TcpStream,
     activity: &'a Activity,
+    /// Whether the next write has let the other connections go first.
+    has_waited: bool,
 }
 
 impl AsyncRead for Watched<'_> {
@@ -194,7 +196,15 @@ impl AsyncRead for Watched<'_> {
 
 impl AsyncWrite for Watched<'_> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<Result<usize>> {
+        // Going to the back of the run queue makes a busy thread handle many requests and then send many answers, which
+        // is kinder to the processor's caches than entering the kernel's TCP after each. An idle one is back at once.
+        if !std::mem::replace(&mut self.has_waited, true) {
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
         let polled = Pin::new(&mut self.stream).poll_write(cx, bytes);
+        // A full socket is waited for. Yielding again then would spin.
+        self.has_waited = polled.is_pending();
         if polled.is_ready() && self.activity.phase() != Phase::Handling {
             self.activity.enter(Phase::Idle);
         }
