@@ -49,6 +49,8 @@ pub async fn run(verdicts: &mut Verdicts) {
         let report = tokio::join!(sale.crowd(plan).unwrap().run(false), thaw).0.unwrap();
 
         println!("At {rate} a second, with {frozen} frozen for 10 s:\n{report}");
+        let each_second: Vec<_> = report.timeline.iter().map(|second| second.p99_ms.round()).collect();
+        println!("p99 in each second, in ms: {each_second:?}");
         verdicts.under("p99 in ms", report.p99_ms, 100.0);
         let (sold, failed) = (sale.sold().await.unwrap(), report.errors + report.unsent + report.people_refused);
         verdicts.check(

@@ -12,7 +12,7 @@ use crate::payments::queue::Queue;
 use crate::store::Store;
 use crate::store::outbox::{OutboxRow, Topic};
 use crate::store::record::REDRIVE_AFTER;
-use crate::support::fault::{Fault, Result};
+use crate::support::fault::{Fault, Result, within};
 use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
 
 /// A row holds up to 1,024 orders.
@@ -57,6 +57,30 @@ impl Relay {
         Ok(named.into_iter().filter_map(|(row, id)| Some((row, orders.get(&id)?.clone()))).collect())
     }
 
+    async fn to_nats(&self, queue: &Queue, rows: &[OutboxRow]) -> Result<()> {
+        for chunk in self.orders_of(rows).await?.chunks(ORDERS_AT_ONCE) {
+            queue.publish(&chunk.iter().map(|(row, order)| (row.id, order)).collect::<Vec<_>>()).await?;
+        }
+        let is_late = |row: &&OutboxRow| row.created_at + REDRIVE_AFTER / 2 < chrono::Utc::now();
+        let late: Vec<_> = rows.iter().filter(is_late).flat_map(|row| row.order_ids.iter().copied()).collect();
+        if late.is_empty() { Ok(()) } else { self.stockroom.store.queued_late(&late).await }
+    }
+
+    async fn to_shop(&self, rows: &[OutboxRow]) -> Result<()> {
+        let store = &self.stockroom.store;
+        for chunk in self.orders_of(rows).await?.chunks(ORDERS_AT_ONCE) {
+            let notices: Vec<_> =
+                chunk.iter().map(|(row, order)| notify::of_order(&row.kind, row.created_at, order)).collect();
+            store.queue_notifications(&notices).await?;
+        }
+        for (row, item) in rows.iter().filter_map(|row| Some((row, row.item_id?))) {
+            let (line, turns) = (store.line_head(item).await?, store.turns_of(item, &row.tickets).await?);
+            let notices: Vec<_> = turns.iter().map(|turn| notify::of_turn(&line, row.created_at, turn)).collect();
+            store.queue_notifications(&notices).await?;
+        }
+        Ok(())
+    }
+
     async fn to_redis(&self, row: &OutboxRow) -> Result<()> {
         let stockroom = &self.stockroom;
         match (row.kind.as_str(), row.item_id, row.epoch) {
@@ -70,8 +94,6 @@ impl Relay {
 }
 
 impl Job for Relay {
-    const MAX_PASS: Duration = MAX_QUICK_PASS;
-
     fn name(&self) -> &'static str {
         match self.topic() {
             Topic::Payment => "relay_payments",
@@ -89,47 +111,30 @@ impl Job for Relay {
         if let Destination::Nats(queue) = &self.destination {
             queue.connected()?;
         }
-        let rows = store.take_outbox(self.topic(), ROWS_PER_PASS).await?;
+        let rows = quickly(store.take_outbox(self.topic(), ROWS_PER_PASS)).await?;
         let mut done: Vec<_> = rows.iter().map(|row| row.id).collect();
         let mut outcome = Ok(Pass::after(rows.len(), ROWS_PER_PASS));
         match &self.destination {
-            Destination::Nats(queue) => {
-                for chunk in self.orders_of(&rows).await?.chunks(ORDERS_AT_ONCE) {
-                    queue.publish(&chunk.iter().map(|(row, order)| (row.id, order)).collect::<Vec<_>>()).await?;
-                }
-                let is_late = |row: &&OutboxRow| row.created_at + REDRIVE_AFTER / 2 < chrono::Utc::now();
-                let late: Vec<_> = rows.iter().filter(is_late).flat_map(|row| row.order_ids.iter().copied()).collect();
-                if !late.is_empty() {
-                    store.queued_late(&late).await?;
-                }
-            }
-            Destination::Shop { listening: true } => {
-                for chunk in self.orders_of(&rows).await?.chunks(ORDERS_AT_ONCE) {
-                    let notices: Vec<_> =
-                        chunk.iter().map(|(row, order)| notify::of_order(&row.kind, row.created_at, order)).collect();
-                    store.queue_notifications(&notices).await?;
-                }
-                for (row, item) in rows.iter().filter_map(|row| Some((row, row.item_id?))) {
-                    let (line, turns) = (store.line_head(item).await?, store.turns_of(item, &row.tickets).await?);
-                    let notices: Vec<_> =
-                        turns.iter().map(|turn| notify::of_turn(&line, row.created_at, turn)).collect();
-                    store.queue_notifications(&notices).await?;
-                }
-            }
+            Destination::Nats(queue) => quickly(self.to_nats(queue, &rows)).await?,
+            Destination::Shop { listening: true } => quickly(self.to_shop(&rows)).await?,
             Destination::Shop { listening: false } => {}
             Destination::Redis => {
                 // One item's trouble, such as its Cluster node being down, must not hold up the others.
                 for row in &rows {
-                    if let Err(fault) = self.to_redis(row).await {
+                    if let Err(fault) = quickly(self.to_redis(row)).await {
                         done.retain(|&id| id != row.id);
                         outcome = Err(fault);
                     }
                 }
             }
         }
-        store.finish_outbox(&done).await?;
+        quickly(store.finish_outbox(&done)).await?;
         outcome
     }
+}
+
+async fn quickly<T>(step: impl Future<Output = Result<T>>) -> Result<T> {
+    within(MAX_QUICK_PASS, "a store", step).await
 }
 
 /// Wakes a relay the moment a row for it commits.
