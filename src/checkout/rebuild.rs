@@ -12,11 +12,10 @@ use std::time::Duration;
 use futures_util::TryStreamExt;
 
 use super::Stockroom;
-use super::stockroom::MAX_STEP;
 use crate::domain::reservation::Wish;
 use crate::inventory::{Builder, Closing, KeyRecord, QUIET_FOR, Shelf, Staged};
 use crate::store::stock::LockedItem;
-use crate::support::fault::{Fault, Result, within};
+use crate::support::fault::{Fault, PROMPT, Result, promptly, within};
 
 const POLL_OTHER_BUILDER: Duration = Duration::from_millis(10);
 const MAX_REBUILD: Duration = Duration::from_secs(120);
@@ -57,12 +56,13 @@ impl Stockroom {
         builder.install(&terms, staged).await
     }
 
+    /// The item is closed meanwhile, so each step has a time limit of its own.
     async fn stage_snapshot(&self, shelf: &Shelf, builder: &Builder) -> Result<(crate::domain::sale::Terms, i64)> {
         self.drain_journal(shelf, None).await?;
-        let mut locked = within(MAX_STEP, "Postgres", self.store.lock_item(shelf.item())).await?;
-        within(MAX_STEP, "Postgres", locked.raise_epoch(builder.redis_epoch)).await?;
+        let mut locked = promptly(self.store.lock_item(shelf.item())).await?;
+        promptly(locked.raise_epoch(builder.redis_epoch)).await?;
         let staged = stage_holders(&mut locked, builder).await?;
-        Ok((within(MAX_STEP, "Postgres", locked.commit()).await?, staged))
+        Ok((promptly(locked.commit()).await?, staged))
     }
 }
 
@@ -71,7 +71,7 @@ async fn stage_holders(locked: &mut LockedItem, builder: &Builder) -> Result<i64
     let mut rows = std::pin::pin!(locked.snapshot());
     let (mut fields, mut staged) = (Vec::new(), 0);
     let mut holder: Option<Staged> = None;
-    while let Some(row) = within(MAX_STEP * 2, "Postgres", rows.try_next()).await? {
+    while let Some(row) = within(PROMPT * 2, "Postgres", rows.try_next()).await? {
         let (held, live) = if row.holds_stock { (row.quantity, Some(row.id)) } else { (0, None) };
         let record = KeyRecord {
             id: row.id,

@@ -13,12 +13,10 @@ use crate::inventory::redis::Redis;
 use crate::inventory::{Shelf, Synced};
 use crate::store::Store;
 use crate::store::record::{Entry, Recorded};
-use crate::support::fault::{Fault, Result, within};
+use crate::support::fault::{Fault, Result, promptly};
 
 /// A change that finds the item stale this often is racing something that keeps breaking it.
 pub(super) const MAX_REBUILDS_PER_CHANGE: usize = 3;
-/// The item is closed during a rebuild, so one that is stuck on a dead connection must soon give way.
-pub(super) const MAX_STEP: Duration = Duration::from_secs(15);
 /// Each may hold a Postgres connection.
 const ITEMS_SYNCED_AT_ONCE: usize = 4;
 const MAX_RELEASE_BATCH: usize = 500;
@@ -59,7 +57,7 @@ impl Stockroom {
     pub async fn record_journaled(&self, shelf: &Shelf, reservations: Vec<Reservation>) -> Result<Recorded> {
         let ids: Vec<_> = reservations.iter().map(|reservation| reservation.purchase.id).collect();
         let entries: Vec<_> = reservations.into_iter().map(Entry::from).collect();
-        let recorded = within(MAX_STEP, "Postgres", self.store.record(shelf.item(), &entries)).await?;
+        let recorded = promptly(self.store.record(shelf.item(), &entries)).await?;
         shelf.forget(&ids).await?;
         Ok(recorded)
     }

@@ -14,8 +14,8 @@ use crate::store::Store;
 use crate::store::guard::Blocklist;
 use crate::support::background::in_background;
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Fault, Result, within};
-use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
+use crate::support::fault::{Fault, Result, promptly, within};
+use crate::support::repeat::{Job, Pass};
 
 pub const INTERVAL: Duration = Duration::from_millis(200);
 /// Everything is read again this often, in case the tables were changed without a revision, as by a restore.
@@ -54,7 +54,7 @@ impl Reload {
 
     async fn reload(&self) -> Result<()> {
         // Read first: whatever changes while we load has a later revision, and is loaded next time.
-        let revision = within(MAX_QUICK_PASS, "Postgres", self.store.guard_revision()).await?;
+        let revision = promptly(self.store.guard_revision()).await?;
         let before = self.loaded.lock().clone();
         if before.as_ref().is_some_and(|before| before.revision == revision && before.at.elapsed() < RESYNC_INTERVAL) {
             return Ok(());

@@ -13,7 +13,7 @@ use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
 use crate::store::audit::Violation;
 use crate::store::leases::Lease;
-use crate::support::fault::{Fault, Result};
+use crate::support::fault::{Fault, Result, promptly};
 use crate::support::repeat::{Job, Pass};
 
 pub const LEASE: &str = "audit";
@@ -45,7 +45,7 @@ pub struct Auditor {
 impl Auditor {
     /// Returns how Redis had drifted, if it had.
     async fn repair(&self, terms: &Terms) -> Result<Option<String>> {
-        let Some(Drift { detail, rebuild_to }) = self.stockroom.drift(terms).await? else { return Ok(None) };
+        let Some(Drift { detail, rebuild_to }) = promptly(self.stockroom.drift(terms)).await? else { return Ok(None) };
         tracing::warn!(item = %terms.item, detail, "Redis has drifted; rebuilding the item");
         self.stockroom.rebuild(&self.stockroom.shelf(terms.item), rebuild_to).await?;
         Ok(Some(detail))
@@ -57,7 +57,7 @@ impl Auditor {
         let mut violations = store.audit(self.stuck_after).await?;
         let mut repaired = Vec::new();
         let mut unchecked = 0;
-        for terms in store.cached_items().await? {
+        for terms in promptly(store.cached_items()).await? {
             let finding = |detail| Violation { check: "redis".into(), subject: format!("item {}", terms.item), detail };
             match self.repair(&terms).await {
                 Ok(drift) => repaired.extend(drift.map(finding)),
@@ -99,7 +99,7 @@ impl AuditJob {
         loop {
             tokio::time::sleep(self.interval / 3).await;
             // If the lease lapses, the fencing token still keeps a late result out.
-            let _ = self.auditor.stockroom.store.renew_lease(lease, self.interval).await;
+            let _ = promptly(self.auditor.stockroom.store.renew_lease(lease, self.interval)).await;
         }
     }
 }
@@ -111,7 +111,7 @@ impl Job for AuditJob {
 
     async fn pass(&self) -> Result<Pass> {
         let store = &self.auditor.stockroom.store;
-        let Some(lease) = store.take_lease(LEASE, self.interval).await? else { return Ok(Pass::Done) };
+        let Some(lease) = promptly(store.take_lease(LEASE, self.interval)).await? else { return Ok(Pass::Done) };
         let report = tokio::select! {
             report = self.auditor.audit(None) => report?,
             never = self.keep(lease) => match never {},
@@ -120,7 +120,7 @@ impl Job for AuditJob {
             tracing::error!(check, subject, detail, "the audit found a violation");
         }
         let report = serde_json::to_value(report).map_err(|error| Fault::of("audit", error))?;
-        if !store.store_result(lease, &report).await? {
+        if !promptly(store.store_result(lease, &report)).await? {
             tracing::warn!("the audit's result was refused: its lease has passed to another process");
         }
         Ok(Pass::Done)

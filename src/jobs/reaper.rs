@@ -11,8 +11,8 @@ use crate::payments::processor::Processor;
 use crate::payments::queue::Queue;
 use crate::store::Store;
 use crate::store::outbox::Topic;
-use crate::support::fault::{Result, within};
-use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
+use crate::support::fault::{PROMPT, Result, promptly};
+use crate::support::repeat::{Job, Pass};
 
 const ORDERS_PER_PASS: usize = 500;
 const STALLED_PER_PASS: usize = 64;
@@ -24,7 +24,7 @@ pub struct Reaper {
 }
 
 impl Job for Reaper {
-    const MAX_PASS: Duration = MAX_QUICK_PASS;
+    const MAX_PASS: Duration = PROMPT;
 
     fn name(&self) -> &'static str {
         "reaper"
@@ -45,7 +45,7 @@ pub struct Redrive {
 }
 
 impl Job for Redrive {
-    const MAX_PASS: Duration = MAX_QUICK_PASS;
+    const MAX_PASS: Duration = PROMPT;
 
     fn name(&self) -> &'static str {
         "redrive"
@@ -80,10 +80,10 @@ impl Job for Stalled {
 
     async fn pass(&self) -> Result<Pass> {
         let store = &self.processor.store;
-        let mut overdue = within(MAX_QUICK_PASS, "Postgres", store.take_overdue(STALLED_PER_PASS)).await?;
+        let mut overdue = promptly(store.take_overdue(STALLED_PER_PASS)).await?;
         if self.silence.has_lasted(self.max_silence) {
             let undelivered = store.take_undelivered(STALLED_PER_PASS - overdue.len());
-            overdue.extend(within(MAX_QUICK_PASS, "Postgres", undelivered).await?);
+            overdue.extend(promptly(undelivered).await?);
         }
         let mut drives = JoinSet::new();
         for &order in &overdue {

@@ -6,8 +6,8 @@ use futures_util::future::join_all;
 
 use crate::checkout::Stockroom;
 use crate::inventory::Shelf;
-use crate::support::fault::Result;
-use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
+use crate::support::fault::{PROMPT, Result};
+use crate::support::repeat::{Job, Pass};
 
 pub const INTERVAL: Duration = Duration::from_secs(1);
 /// A younger entry is most likely in its own gateway's hands.
@@ -32,7 +32,7 @@ impl Recovery {
 }
 
 impl Job for Recovery {
-    const MAX_PASS: Duration = MAX_QUICK_PASS;
+    const MAX_PASS: Duration = PROMPT;
 
     fn name(&self) -> &'static str {
         "journal_recovery"

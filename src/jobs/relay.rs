@@ -12,8 +12,8 @@ use crate::payments::queue::Queue;
 use crate::store::Store;
 use crate::store::outbox::{OutboxRow, Topic};
 use crate::store::record::REDRIVE_AFTER;
-use crate::support::fault::{Fault, Result, within};
-use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
+use crate::support::fault::{Fault, Result, promptly};
+use crate::support::repeat::{Job, Pass};
 
 /// A row holds up to 1,024 orders.
 const ROWS_PER_PASS: usize = 32;
@@ -111,30 +111,26 @@ impl Job for Relay {
         if let Destination::Nats(queue) = &self.destination {
             queue.connected()?;
         }
-        let rows = quickly(store.take_outbox(self.topic(), ROWS_PER_PASS)).await?;
+        let rows = promptly(store.take_outbox(self.topic(), ROWS_PER_PASS)).await?;
         let mut done: Vec<_> = rows.iter().map(|row| row.id).collect();
         let mut outcome = Ok(Pass::after(rows.len(), ROWS_PER_PASS));
         match &self.destination {
-            Destination::Nats(queue) => quickly(self.to_nats(queue, &rows)).await?,
-            Destination::Shop { listening: true } => quickly(self.to_shop(&rows)).await?,
+            Destination::Nats(queue) => promptly(self.to_nats(queue, &rows)).await?,
+            Destination::Shop { listening: true } => promptly(self.to_shop(&rows)).await?,
             Destination::Shop { listening: false } => {}
             Destination::Redis => {
                 // One item's trouble, such as its Cluster node being down, must not hold up the others.
                 for row in &rows {
-                    if let Err(fault) = quickly(self.to_redis(row)).await {
+                    if let Err(fault) = promptly(self.to_redis(row)).await {
                         done.retain(|&id| id != row.id);
                         outcome = Err(fault);
                     }
                 }
             }
         }
-        quickly(store.finish_outbox(&done)).await?;
+        promptly(store.finish_outbox(&done)).await?;
         outcome
     }
-}
-
-async fn quickly<T>(step: impl Future<Output = Result<T>>) -> Result<T> {
-    within(MAX_QUICK_PASS, "a store", step).await
 }
 
 /// Wakes a relay the moment a row for it commits.

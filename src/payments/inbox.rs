@@ -13,8 +13,8 @@ use crate::store::Store;
 use crate::store::dead_letters::DeadKind;
 use crate::store::refunds::RefundReport;
 use crate::support::batcher::Batch;
-use crate::support::fault::{Fault, Result, within};
-use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass};
+use crate::support::fault::{Fault, PROMPT, Result, within};
+use crate::support::repeat::{Job, Pass};
 
 const EVENTS_PER_PASS: usize = 500;
 const STORE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -114,7 +114,7 @@ impl Batch for Receive {
 pub struct ApplyEvents(pub Store);
 
 impl Job for ApplyEvents {
-    const MAX_PASS: Duration = MAX_QUICK_PASS;
+    const MAX_PASS: Duration = PROMPT;
 
     fn name(&self) -> &'static str {
         "inbox"

@@ -11,9 +11,9 @@ use crate::domain::order::Order;
 use crate::store::Store;
 use crate::store::line::{LineHead, Turn};
 use crate::store::notifications::Notification;
-use crate::support::fault::Result;
+use crate::support::fault::{PROMPT, Result};
 use crate::support::http_client::HttpClient;
-use crate::support::repeat::{Job, MAX_QUICK_PASS, Pass, backoff};
+use crate::support::repeat::{Job, Pass, backoff};
 
 const SENT_AT_ONCE: usize = 64;
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -80,7 +80,7 @@ impl Notifier {
 }
 
 impl Job for Notifier {
-    const MAX_PASS: Duration = MAX_QUICK_PASS.saturating_add(TIMEOUT);
+    const MAX_PASS: Duration = PROMPT.saturating_add(TIMEOUT);
 
     fn name(&self) -> &'static str {
         "notifications"

@@ -5,11 +5,13 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Store;
-use crate::support::fault::Result;
+use super::{Store, Tx};
+use crate::domain::Time;
+use crate::support::fault::{Fault, Result, promptly};
 
 /// Enough examples of one kind to act on.
 const MAX_PER_CHECK: i64 = 20;
+const WATCH_INTERVAL: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Violation {
@@ -73,18 +75,44 @@ impl Store {
         // These read whole tables, unlike everything else.
         let begin = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL enable_seqscan = on; \
                      SET LOCAL statement_timeout = '4min'; SET LOCAL work_mem = '64MB'";
-        let mut tx = self.pool.begin_with(begin).await?;
-        let mut violations = Vec::new();
-        for (check, query) in CHECKS {
-            let query = sqlx::query_as(sqlx::AssertSqlSafe(format!("{query} LIMIT $2"))).persistent(false);
-            let found: Vec<(String, String)> = query.bind(stuck_after).bind(MAX_PER_CHECK).fetch_all(&mut *tx).await?;
-            violations.extend(found.into_iter().map(|(subject, detail)| Violation {
-                check: check.into(),
-                subject,
-                detail,
-            }));
+        let start = async {
+            let mut tx = self.pool.begin_with(begin).await?;
+            let session = sqlx::query_as("SELECT pg_backend_pid(), now()").fetch_one(&mut *tx).await?;
+            Ok((tx, session))
+        };
+        let (mut tx, session) = promptly(start).await?;
+        tokio::select! {
+            violations = run_checks(&mut tx, stuck_after) => violations,
+            () = self.until_ended(session) => Err(Fault::of("Postgres", "the audit's connection was lost")),
         }
-        tx.commit().await?;
-        Ok(violations)
     }
+
+    /// Returns once Postgres no longer has the process that had `pid` at `started`. The checks may take
+    /// minutes, so a time limit could not tell them from a connection whose other end has died.
+    async fn until_ended(&self, (pid, started): (i32, Time)) {
+        loop {
+            tokio::time::sleep(WATCH_INTERVAL).await;
+            let ask = sqlx::query_scalar(
+                "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE pid = $1 AND backend_start <= $2)",
+            );
+            let ask = ask.bind(pid).bind(started).fetch_one(&self.pool);
+            if let Ok(Ok(false)) = tokio::time::timeout(WATCH_INTERVAL, ask).await {
+                return;
+            }
+        }
+    }
+}
+
+async fn run_checks(tx: &mut Tx, stuck_after: Duration) -> Result<Vec<Violation>> {
+    let mut violations = Vec::new();
+    for (check, query) in CHECKS {
+        let query = sqlx::query_as(sqlx::AssertSqlSafe(format!("{query} LIMIT $2"))).persistent(false);
+        let found: Vec<(String, String)> = query.bind(stuck_after).bind(MAX_PER_CHECK).fetch_all(&mut **tx).await?;
+        violations.extend(found.into_iter().map(|(subject, detail)| Violation {
+            check: check.into(),
+            subject,
+            detail,
+        }));
+    }
+    Ok(violations)
 }

@@ -39,3 +39,11 @@ pub async fn within<T, E: From<Fault>>(
         Err(_) => Err(Fault::of(service, format_args!("no answer within {limit:?}")).into()),
     }
 }
+
+/// The limit on work that is quick when all is well. A server whose host has died never closes its connections, so this
+/// is how soon we turn to the one that has taken over.
+pub const PROMPT: Duration = Duration::from_secs(15);
+
+pub async fn promptly<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    within(PROMPT, "a store", work).await
+}

@@ -10,9 +10,6 @@ use super::metrics::METRICS;
 
 /// A pass that takes this long is stuck on a server that will not answer.
 const MAX_PASS: Duration = Duration::from_secs(300);
-/// The same for a job that only makes quick calls. A server whose host has died never closes its connections, so this
-/// is how soon such a job turns to the one that has taken over.
-pub const MAX_QUICK_PASS: Duration = Duration::from_secs(15);
 /// The same for every job: a frequent one must not spin, and a rare one must not sit out a short outage.
 const PAUSE_AFTER_FAULT: Duration = Duration::from_millis(500);
 

@@ -170,7 +170,9 @@ async fn free_units_sell(fleet: &Fleet, clients: &Clients) -> Option<String> {
             ))
             .await;
         if held >= stock || started.elapsed() > settle() {
-            return (held != stock).then(|| format!("wrong stock: sold out with {held} of {stock} units held"));
+            let stored = fleet.world.rows("items, generate_series(1, stock) WHERE sku = 'scarce'").await;
+            return (held != stock)
+                .then(|| format!("wrong stock: sold out with {held} of {stock} units held; the row has {stored}"));
         }
         tokio::time::sleep(Duration::from_millis(200)).await;
     }
