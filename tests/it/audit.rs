@@ -68,6 +68,10 @@ async fn the_audit_repairs_redis_and_only_reports_money() {
             "{ran:?}"
         );
     }
+
+    let refund = format!("payment_intent={}", text(&world.intents(&declined).await[0]["id"]));
+    world.sandbox.send("POST", "/v1/refunds", refund).await.expect(200);
+    world.run(&["audit", "--provider"], &[]).await.fails_saying("4 violations");
 }
 
 #[tokio::test]
