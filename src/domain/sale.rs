@@ -6,7 +6,6 @@ use serde::{Deserialize, Deserializer, Serialize};
 use super::ids::ItemId;
 use super::line::{LineFields, LineTerms};
 use super::money::Currency;
-use super::reservation::Refusal;
 use super::{Invalid, Time, in_range, text};
 
 /// A sale is shown, and paused, as a whole.
@@ -35,17 +34,6 @@ pub struct Sale {
     /// Set only on a new sale, to be stored. It is never read back this way.
     #[sqlx(skip)]
     pub line_seed: Option<String>,
-}
-
-impl Sale {
-    /// Why nobody can buy at `now`. Redis has the last word on this wherever a unit is at stake.
-    pub fn why_shut(&self, now: Time) -> Option<Refusal> {
-        match self.ends_at {
-            _ if now < self.starts_at => Some(Refusal::NotStarted),
-            Some(ends_at) if ends_at <= now => Some(Refusal::Ended),
-            _ => self.paused.then_some(Refusal::Paused),
-        }
-    }
 }
 
 #[derive(Debug, Clone, sqlx::FromRow)]

@@ -67,11 +67,12 @@ pub async fn buy(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
 }
 
 async fn buy_in_line(gateway: &Gateway, call: &mut Call<'_>, asked: Asked<'_>) -> Reply {
-    let standing = gateway.lines.of(asked.listed().item.id).standing(&call.identity()?.buyer).await;
+    let line = gateway.lines.of(asked.listed().item.id);
+    let standing = line.standing(&call.identity()?.buyer).await;
     if standing == Standing::NeverHadOne {
         // They can have no order, so there is nothing to ask Redis.
         call.pace(&gateway.guard, Pace::Lost).await?;
-        return Err(asked.listing.sale.why_shut(chrono::Utc::now()).unwrap_or(Refusal::NotAdmitted).into());
+        return Err(line.refusal().into());
     }
     call.pace(&gateway.guard, Pace::Timed).await?;
     match try_to_win(call, asked, standing).await {

@@ -53,20 +53,30 @@ pub async fn join(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     if line.known(buyer).is_some() || terms.turnstile && line.poll(buyer).await?.is_some() {
         return answer(line.poll(buyer).await?);
     }
-    if terms.turnstile {
-        guard.check_turnstile(&call.caller, turnstile_token.as_deref()).await?;
-    }
     let policy = guard.policy();
-    let cap = Some(policy.mode(Rule::LineAddress))
-        .filter(|&mode| mode != Mode::Off && terms.max_entries_per_address.is_some());
-    let address = cap.map(|_| bucket(call.caller.address).to_string());
-    match line.join(Entrant { buyer: buyer.clone(), address, enforce_cap: cap == Some(Mode::Enforce) }).await? {
-        Joined::Yes => {}
-        Joined::OverCap => guard.refuse(&policy, Rule::LineAddress, &call.caller, Denial::TooManyEntries)?,
-        Joined::NotOpen => return Err(Problem::new(Code::NotStarted, "the line has not opened")),
-        Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
+    let cap = policy.mode(Rule::LineAddress);
+    let address = (cap != Mode::Off).then(|| bucket(call.caller.address));
+    let mut challenged = terms.turnstile;
+    loop {
+        if challenged {
+            guard.check_turnstile(&call.caller, turnstile_token.as_deref()).await?;
+        }
+        match line
+            .join(Entrant { buyer: buyer.clone(), address, enforce_cap: cap == Mode::Enforce, challenged })
+            .await?
+        {
+            // The challenge has just been turned on, through another gateway.
+            Joined::Unchallenged => {
+                challenged = true;
+                continue;
+            }
+            Joined::Yes => {}
+            Joined::OverCap => guard.refuse(&policy, Rule::LineAddress, &call.caller, Denial::TooManyEntries)?,
+            Joined::NotOpen => return Err(Problem::new(Code::NotStarted, "the line has not opened")),
+            Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
+        }
+        return answer(line.poll(buyer).await?);
     }
-    answer(line.poll(buyer).await?)
 }
 
 pub async fn draw(gateway: &Gateway, call: &mut Call<'_>) -> Reply {

@@ -22,6 +22,7 @@ pub use self::status::{LineStatus, LineSummary, Standing};
 use crate::checkout::Stockroom;
 use crate::domain::ids::ItemId;
 use crate::domain::line::PublishedDraw;
+use crate::domain::reservation::Refusal;
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::{Fault, Result, within};
 use crate::support::repeat::{Job, Pass};
@@ -137,6 +138,12 @@ impl Line {
             (Standing::NeverHadOne, Err(_)) => Standing::Unknown,
             (standing, _) => standing,
         }
+    }
+
+    /// Why a buyer whose standing is [`Standing::NeverHadOne`] cannot buy. Finding that standing has just refreshed the
+    /// copy, so this knows of an edit that the gateway's catalog may not have read yet.
+    pub fn refusal(&self) -> Refusal {
+        self.roster().refusal()
     }
 
     pub async fn draw(&self) -> Result<PublishedDraw> {

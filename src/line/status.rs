@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::roster::{KnownTurn, Roster};
 use crate::domain::Time;
 use crate::domain::line::PublishedDraw;
+use crate::domain::reservation::Refusal;
 use crate::store::line::{LineHead, Outcome};
 
 /// Lets someone wait in three lines at once within the default rate limit.
@@ -83,6 +84,16 @@ impl Roster {
             Some((turn, head)) if self.is_open(turn, head) => Standing::InTurn,
             Some(_) => Standing::HadOne,
             None => Standing::NeverHadOne,
+        }
+    }
+
+    /// What to tell someone who has never had a turn. Redis says the same, in this order, where a unit is at stake.
+    pub fn refusal(&self) -> Refusal {
+        match &self.head {
+            Some(head) if head.now < head.starts_at => Refusal::NotStarted,
+            Some(head) if head.ended => Refusal::Ended,
+            Some(head) if head.paused => Refusal::Paused,
+            _ => Refusal::NotAdmitted,
         }
     }
 

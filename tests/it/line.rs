@@ -307,3 +307,30 @@ async fn a_turn_outlasts_an_outage_of_redis_and_a_drawn_start_cannot_be_put_off(
     world.until_rows("line_turns WHERE outcome IS NULL AND ends_at > now() + interval '10 seconds'", 1).await;
     assert_eq!(world.rows("line_turns").await, 1);
 }
+
+#[tokio::test]
+async fn an_edit_applies_to_the_line_on_every_gateway_before_its_reply() {
+    let (world, cloudflare) = (World::new().await, Mock::start(200, json!({ "success": true })).await);
+    let settings = [("TURNSTILE_SECRET", "turnstile-secret"), ("TURNSTILE_VERIFY_URL", &cloudflare.url)];
+    let (gateway, other) = (world.gateway(&settings).await, world.gateway(&settings).await);
+    line_sale(&gateway, 1, json!({})).await;
+    let stranger = other.user("stranger");
+    stranger.buy().await.refused(409, "not_started");
+    edit(&gateway, json!({ "starts_at": from_now(-1.0) })).await;
+    stranger.buy().await.refused(403, "not_admitted");
+    gateway.admin().post("/admin/sales/s/pause", json!({})).await.expect(200);
+    stranger.buy().await.refused(409, "paused");
+    gateway.admin().post("/admin/sales/s/resume", json!({})).await.expect(200);
+    stranger.buy().await.refused(403, "not_admitted");
+
+    edit(&gateway, json!({ "line": { "turnstile": true } })).await;
+    join(&other, "ann").await.refused(403, "challenge_failed");
+    edit(&gateway, json!({ "line": { "max_entries_per_address": 1 } })).await;
+    let solved = json!({ "turnstile_token": "solved" });
+    other.user("ann").post(LINE, solved.clone()).await.expect(200);
+    other.user("bob").post(LINE, solved).await.refused(403, "too_many_entries");
+    assert_eq!(cloudflare.seen().len(), 2, "a token works once, so it is checked once");
+
+    edit(&gateway, json!({ "ends_at": from_now(0.0) })).await;
+    stranger.buy().await.refused(409, "ended");
+}
