@@ -49,7 +49,7 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
         for order in &orders {
             let own = order.payment.intent_id.as_deref();
             let counts = |intent: &&Intent| Some(&*intent.id) == own || !refunded.contains(&Some(&intent.id));
-            let charges: Vec<_> = paid.get(&Some(order.id)).into_iter().flatten().copied().filter(counts).collect();
+            let charges: Vec<_> = paid.remove(&Some(order.id)).into_iter().flatten().filter(counts).collect();
             let detail = if let Some(other) = charges.iter().find(|intent| Some(&*intent.id) != own) {
                 Some(format!("{} was charged for it and is not its payment intent", other.id))
             } else if disagreement(order, charges.first().copied(), refunded.contains(&own)).is_some() {
@@ -69,7 +69,12 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
             break;
         }
     }
-    let kept = |intent: &&Intent| intent.status == IntentStatus::Succeeded && !refunded.contains(&Some(&intent.id));
+    // What is left in `paid` belongs to no order that the walk has met.
+    let kept = |intent: &&Intent| {
+        intent.status == IntentStatus::Succeeded
+            && paid.contains_key(&order_of(intent))
+            && !refunded.contains(&Some(&intent.id))
+    };
     Ok(Reconciled { violations, unmatched: without_order(store, intents.iter().filter(kept).collect()).await? })
 }
 
