@@ -10,7 +10,7 @@ use std::time::Duration;
 use tracing::Instrument;
 
 use super::gate::{Breaker, Gate, Permit, Report};
-use super::steps::{Attach, Claim, Paid, in_time};
+use super::steps::{Attach, Claim, Paid};
 use super::stripe::{Intent, IntentStatus, Stripe, StripeError};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
@@ -19,7 +19,7 @@ use crate::store::Store;
 use crate::store::payments::Pause;
 use crate::store::refunds::RefundReport;
 use crate::support::batcher::Batcher;
-use crate::support::fault::{Fault, Result};
+use crate::support::fault::{Fault, Result, promptly};
 use crate::support::metrics::METRICS;
 use crate::support::repeat::backoff;
 
@@ -106,14 +106,14 @@ impl Processor {
             Err(Trouble::Provider(error)) => self.after_failure(order, &error, breaker),
         };
         METRICS.payment_step((&pause).into());
-        in_time(self.store.put_down(order, pause)).await
+        promptly(self.store.put_down(order, pause)).await
     }
 
     async fn keep_claim(&self, order: &Order) -> std::convert::Infallible {
         loop {
             tokio::time::sleep(self.settings.lease / 3).await;
             // If the claim lapses, another worker repeats our calls under the same keys, which is safe.
-            let _ = in_time(self.store.keep_claim(order, self.settings.lease)).await;
+            let _ = promptly(self.store.keep_claim(order, self.settings.lease)).await;
         }
     }
 
@@ -196,7 +196,7 @@ impl Processor {
     }
 
     async fn unpaid(&self, order: &Order, intent: Option<&str>, cause: &str) -> Progress {
-        in_time(self.store.settle_unpaid(order.id, intent, cause)).await?;
+        promptly(self.store.settle_unpaid(order.id, intent, cause)).await?;
         tracing::info!(cause, "not paid");
         Ok(None)
     }
@@ -220,7 +220,7 @@ impl Processor {
                 },
             },
         };
-        in_time(self.store.settle_refund(order.id, order.payment.generation, &report)).await?;
+        promptly(self.store.settle_refund(order.id, order.payment.generation, &report)).await?;
         tracing::info!(status = ?report.status, "refund");
         Ok((report.status == RefundStatus::Pending)
             .then_some(Pause::Waiting { needs_action: false, poll: self.settings.poll }))

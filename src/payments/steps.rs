@@ -1,4 +1,6 @@
 //! The three writes that every successful payment makes, batched across the payments in flight.
+//!
+//! Every write of a payment has a time limit: the worker keeps renewing its claim, so nobody else would step in.
 
 use std::time::Duration;
 
@@ -6,17 +8,11 @@ use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::store::Store;
 use crate::support::batcher::Batch;
-use crate::support::fault::{Result, within};
+use crate::support::fault::{Result, promptly};
 
 const MAX_BATCH: usize = 256;
 /// Each payment in flight queues one step, so this only has to exceed the highest allowed concurrency.
 const MAX_QUEUED: usize = 8_192;
-const TIMEOUT: Duration = Duration::from_secs(10);
-
-/// Every write of a payment has a time limit: the worker keeps renewing its claim, so nobody else would step in.
-pub async fn in_time<T>(write: impl Future<Output = Result<T>>) -> Result<T> {
-    within(TIMEOUT, "Postgres", write).await
-}
 
 pub struct Claim {
     pub store: Store,
@@ -32,7 +28,7 @@ impl Batch for Claim {
     const MAX_QUEUED: usize = MAX_QUEUED;
 
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<Option<Order>>> {
-        let claimed = in_time(self.store.claim(&ids, self.lease, self.max_wait)).await?;
+        let claimed = promptly(self.store.claim(&ids, self.lease, self.max_wait)).await?;
         let mut claimed: foldhash::HashMap<_, _> = claimed.into_iter().map(|order| (order.id, order)).collect();
         // Of two deliveries in one batch, only the first gets the order.
         Ok(ids.iter().map(|id| claimed.remove(id)).collect())
@@ -50,7 +46,7 @@ impl Batch for Attach {
 
     async fn run(&self, pairs: Vec<(OrderId, String)>) -> Result<Vec<bool>> {
         let (orders, intents): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
-        let attached = in_time(self.0.attach_intents(&orders, &intents)).await?;
+        let attached = promptly(self.0.attach_intents(&orders, &intents)).await?;
         Ok(orders.into_iter().zip(intents).map(|pair| attached.contains(&pair)).collect())
     }
 }
@@ -65,7 +61,7 @@ impl Batch for Paid {
     const MAX_QUEUED: usize = MAX_QUEUED;
 
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<()>> {
-        in_time(self.0.settle_paid(&ids, "the provider took the payment")).await?;
+        promptly(self.0.settle_paid(&ids, "the provider took the payment")).await?;
         Ok(vec![(); ids.len()])
     }
 }

@@ -11,10 +11,9 @@ use super::feed::{Lanes, Silence};
 use super::gate::Permit;
 use super::processor::Processor;
 use super::queue::{Delivery, Message, Queue};
-use super::steps::in_time;
 use crate::domain::ids::digest;
 use crate::store::dead_letters::DeadKind;
-use crate::support::fault::Result;
+use crate::support::fault::{Result, promptly};
 
 const RETRY_DELAY: Duration = Duration::from_secs(1);
 const MAX_KEPT_PAYLOAD_BYTES: usize = 4_096;
@@ -90,5 +89,5 @@ async fn bury_unreadable(processor: &Processor, payload: &[u8], error: &serde_js
     let kept = String::from_utf8_lossy(&payload[..payload.len().min(MAX_KEPT_PAYLOAD_BYTES)]).replace('\0', "\u{fffd}");
     let error = format!("the message cannot be read: {:?} error at column {}", error.classify(), error.column());
     let reference = hex::encode(digest::<16>(&[payload]));
-    in_time(processor.store.bury(DeadKind::Message, &reference, None, &kept, &error)).await
+    promptly(processor.store.bury(DeadKind::Message, &reference, None, &kept, &error)).await
 }
