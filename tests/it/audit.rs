@@ -69,8 +69,7 @@ async fn the_audit_repairs_redis_and_only_reports_money() {
         );
     }
 
-    let refund = format!("payment_intent={}", text(&world.intents(&declined).await[0]["id"]));
-    world.sandbox.send("POST", "/v1/refunds", refund).await.expect(200);
+    world.refund_in_dashboard(&declined).await;
     world.run(&["audit", "--provider"], &[]).await.fails_saying("4 violations");
 }
 

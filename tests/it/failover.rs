@@ -119,10 +119,8 @@ async fn after_a_failover_to_a_standby_that_was_behind_the_audit_names_the_lost_
     assert_eq!(count_codes(&gateway.crowd("late", 6).await, "sold_out"), 3);
     gateway.until_counts([5, 5, 0]).await;
 
-    for order in [&lost, &unpaid] {
-        let refund = format!("payment_intent={}", text(&world.intents(order).await[0]["id"]));
-        world.sandbox.send("POST", "/v1/refunds", refund).await.expect(200);
-    }
+    world.refund_in_dashboard(&lost).await;
+    world.refund_in_dashboard(&unpaid).await;
     gateway.audit_is_clean().await;
 }
 

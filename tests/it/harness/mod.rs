@@ -266,6 +266,12 @@ impl World {
             .expect(200);
     }
 
+    /// Refunds an order's payment at the provider, as an operator would without Doorbuster.
+    pub async fn refund_in_dashboard(&self, order: &Value) {
+        let refund = format!("payment_intent={}", text(&self.intents(order).await[0]["id"]));
+        self.sandbox.send("POST", "/v1/refunds", refund).await.expect(200);
+    }
+
     pub async fn until_provider_holds(&self, calls: u64) {
         until("the provider holds a call", async || self.provider_state().await["counts"]["held"] == calls).await;
     }
