@@ -1,6 +1,6 @@
 //! Compares every order with what the provider says of it. It only reports: money is never repaired by a job.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 
@@ -33,6 +33,7 @@ pub struct Reconciled {
 }
 
 pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
+    let listed_at = Instant::now();
     let intents = list_all(stripe, "payment_intents", |intent: &Intent| &intent.id).await?;
     let refunds = list_all(stripe, "refunds", |refund: &Refund| &refund.id).await?;
     let refunded: foldhash::HashSet<_> =
@@ -53,8 +54,7 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
             let detail = if let Some(other) = charges.iter().find(|intent| Some(&*intent.id) != own) {
                 Some(format!("{} was charged for it and is not its payment intent", other.id))
             } else if disagreement(order, charges.first().copied(), refunded.contains(&own)).is_some() {
-                // The lists are older than the order, so look again before raising an alarm.
-                look_again(store, stripe, order).await?
+                look_again(store, stripe, order, listed_at).await?
             } else {
                 None
             };
@@ -104,7 +104,12 @@ fn succeeded(refund: &Refund) -> bool {
     refund.report().status == RefundStatus::Succeeded
 }
 
-async fn look_again(store: &Store, stripe: &Stripe, order: &Order) -> Result<Option<String>> {
+/// Makes sure that a disagreement is not just the age of the lists.
+async fn look_again(store: &Store, stripe: &Stripe, order: &Order, listed_at: Instant) -> Result<Option<String>> {
+    // Such an order is left to the next audit: during a sale they come faster than the provider may be asked about them.
+    if store.has_moved_within(order.id, listed_at.elapsed()).await? {
+        return Ok(None);
+    }
     let Some(intent) = &order.payment.intent_id else { return Ok(disagreement(order, None, false)) };
     tokio::time::sleep(BETWEEN_CALLS).await;
     let (charge, refunded) = match stripe.intent(intent).await {

@@ -1,5 +1,7 @@
 //! Reading orders.
 
+use std::time::Duration;
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -67,6 +69,14 @@ impl Store {
             }
         }
         Ok(orders)
+    }
+
+    /// Whether an order's history has an entry that is at most this old.
+    pub async fn has_moved_within(&self, id: OrderId, age: Duration) -> Result<bool> {
+        let moved =
+            sqlx::query_scalar("SELECT EXISTS (SELECT FROM order_history WHERE order_id = $1 AND at >= now() - $2)");
+        // Postgres refuses an interval with nanoseconds.
+        Ok(moved.bind(id).bind(Duration::from_micros(age.as_micros() as u64)).fetch_one(&self.pool).await?)
     }
 
     /// What happened to an order after it was recorded.

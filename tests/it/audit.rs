@@ -74,6 +74,22 @@ async fn the_audit_repairs_redis_and_only_reports_money() {
 }
 
 #[tokio::test]
+async fn the_audit_does_not_ask_the_provider_about_each_order_that_is_paid_meanwhile() {
+    let world = World::new().await;
+    let (gateway, _worker) = (world.gateway(&[("STRIPE_TIMEOUT_MS", "60000")]).await, world.worker(&[]));
+    gateway.create_sale(10, 1, json!({})).await;
+    world.provider(json!({ "hold": ["after", "list_refunds"] })).await;
+    let sell = async {
+        world.until_provider_holds(1).await;
+        gateway.all_pay("a", 5, json!({})).await;
+        world.until_rows("orders WHERE status = 'confirmed'", 5).await;
+        world.provider(json!({ "hold": null })).await;
+    };
+    tokio::join!(gateway.audit_is_clean(), sell);
+    assert_eq!(world.provider_state().await["counts"]["list_refunds"], 1);
+}
+
+#[tokio::test]
 async fn a_slow_audit_keeps_its_lease() {
     let (world, _gateway) = World::selling(10, 1).await;
     let _lock = world.hold_locks("LOCK ledger").await;
