@@ -2,7 +2,8 @@
 --
 -- KEYS[1]  the hash of payment_gate.lua
 -- KEYS[2]  set: the orders that have failed since the last success
--- ARGV     'ok', 'failed' or 'unused' (a probe that made no call), the order id, the threshold, the pause in ms
+-- ARGV     'ok', 'failed' or 'unused' (a probe that made no call), the order id, the threshold, the pause in ms,
+--          1 if the call was the probe
 -- Returns  {'open'} or {'closed'}.
 if ARGV[1] == 'ok' then
   redis.call('HDEL', KEYS[1], 'open_until', 'probe_until')
@@ -21,5 +22,6 @@ if ARGV[1] == 'failed' then
     redis.call('HSET', KEYS[1], 'open_until', time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[4])
   end
 end
-redis.call('HDEL', KEYS[1], 'probe_until')
+-- A call from before the breaker opened may report while the probe is still out.
+if ARGV[5] == '1' then redis.call('HDEL', KEYS[1], 'probe_until') end
 return { open and 'open' or 'closed' }

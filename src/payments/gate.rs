@@ -107,11 +107,11 @@ impl Gate {
     }
 
     /// Says how the calls for `order` went, and returns the breaker's state after that.
-    pub async fn report(&self, order: OrderId, report: Report) -> Breaker {
-        let local = self.local.lock().report(Instant::now(), order, report, &self.settings);
+    pub async fn report(&self, order: OrderId, permit: Permit, report: Report) -> Breaker {
+        let local = self.local.lock().report(Instant::now(), order, permit, report, &self.settings);
         let args = Args::default().bytes(<&str>::from(report)).bytes(order.to_string());
         let args = args.int(self.settings.failure_threshold).int(self.settings.open_for.as_millis() as i64);
-        match self.redis.run(&REPORT, &self.keys, args).await {
+        match self.redis.run(&REPORT, &self.keys, args.int(u32::from(permit == Permit::Probe))).await {
             Ok(reply) if reply.word() == b"open" => Breaker::Open,
             Ok(_) => Breaker::Closed,
             Err(_) => local,
@@ -149,8 +149,17 @@ impl Local {
         Answer::Go(1)
     }
 
-    fn report(&mut self, now: Instant, order: OrderId, report: Report, settings: &GateSettings) -> Breaker {
-        self.probe_until = None;
+    fn report(
+        &mut self,
+        now: Instant,
+        order: OrderId,
+        permit: Permit,
+        report: Report,
+        settings: &GateSettings,
+    ) -> Breaker {
+        if permit == Permit::Probe || report == Report::Ok {
+            self.probe_until = None;
+        }
         match report {
             Report::Ok => {
                 self.failing.clear();
@@ -186,7 +195,7 @@ mod tests {
             [Answer::Go(1), Answer::Wait(seconds(1))]
         );
 
-        let reports = [a, a, b].map(|order| local.report(start, order, Report::Failed, &settings));
+        let reports = [a, a, b].map(|order| local.report(start, order, Permit::Paced, Report::Failed, &settings));
         assert_eq!(reports, [Breaker::Closed, Breaker::Closed, Breaker::Open]);
         assert_eq!(local.ask(start, &settings), Answer::Wait(seconds(5)));
 
@@ -195,7 +204,9 @@ mod tests {
             [local.ask(later, &settings), local.ask(later, &settings)],
             [Answer::Probe, Answer::Wait(seconds(9))]
         );
-        assert_eq!(local.report(later, a, Report::Ok, &settings), Breaker::Closed);
+        local.report(later, b, Permit::Paced, Report::Failed, &settings);
+        assert_eq!(local.ask(later, &settings), Answer::Wait(seconds(9)), "a straggler does not end the probe");
+        assert_eq!(local.report(later, a, Permit::Probe, Report::Ok, &settings), Breaker::Closed);
         assert_eq!(local.ask(later, &settings), Answer::Go(1));
     }
 }

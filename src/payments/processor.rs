@@ -75,14 +75,14 @@ impl Processor {
     pub async fn drive(&self, id: OrderId, permit: Permit) -> Result<()> {
         let claimed = self.claim.submit(id).await;
         if permit == Permit::Probe && !matches!(claimed, Ok(Some(_))) {
-            self.gate.report(id, Report::Unused).await;
+            self.gate.report(id, permit, Report::Unused).await;
         }
         let Some(order) = claimed? else { return Ok(()) };
         let span = tracing::info_span!("payment", order = %id, request_id = order.request_id);
-        self.drive_claimed(&order).instrument(span).await
+        self.drive_claimed(&order, permit).instrument(span).await
     }
 
-    async fn drive_claimed(&self, order: &Order) -> Result<()> {
+    async fn drive_claimed(&self, order: &Order, permit: Permit) -> Result<()> {
         let work = async {
             if order.status == Status::PaymentInProgress { self.pay(order).await } else { self.refund(order).await }
         };
@@ -95,7 +95,7 @@ impl Processor {
             _ if order.payment.ending.is_some() && order.payment.intent_id.is_none() => Report::Unused,
             _ => Report::Ok,
         };
-        let breaker = self.gate.report(order.id, report).await;
+        let breaker = self.gate.report(order.id, permit, report).await;
         let pause = match progress {
             Ok(None) => {
                 METRICS.payment_step("settled");
