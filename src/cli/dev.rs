@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 use super::env_file::{self, Settings};
 use super::output::say;
 use super::serve::{GatewayOptions, Serve};
-use super::settings::{Database, Monitoring, Provider, Stores};
+use super::settings::{Database, Monitoring, Provider, Stores, millis};
 use super::startup::stop_signal;
 use super::work::{Work, WorkerOptions};
 use crate::checkout::Stockroom;
@@ -30,6 +30,8 @@ use crate::support::secret::Secret;
 
 /// The sandbox has no rate limits here, so this only has to be out of the way.
 const PAYMENTS_PER_SECOND: u32 = 5_000;
+/// Longer than in production, since Redis shares the machine with a browser and a compiler.
+const REDIS_TIMEOUT: Duration = Duration::from_secs(1);
 const TOKEN_LIFE: Duration = Duration::from_secs(30 * 86_400);
 /// After a kill, the last run's servers take a moment to end.
 const WAIT_FOR_LAST_RUN: Duration = Duration::from_secs(3);
@@ -43,6 +45,9 @@ pub struct Dev {
     /// Leave payments and upkeep to a `doorbuster work` of your own
     #[arg(long)]
     no_worker: bool,
+    /// How long a call to Redis may take
+    #[arg(long, env, value_parser = millis(60_000))]
+    redis_timeout_ms: Option<Duration>,
     #[command(flatten)]
     gateway: GatewayOptions,
     #[command(flatten)]
@@ -99,7 +104,7 @@ impl Dev {
         let stores = Stores {
             database: Database { database_url: servers.postgres.url.clone().into(), database_connections: 16 },
             redis_url: servers.redis.url.clone().into(),
-            redis_timeout_ms: Duration::from_secs(1),
+            redis_timeout_ms: self.redis_timeout_ms.unwrap_or(REDIS_TIMEOUT),
             audit_stuck_after_seconds: Duration::from_secs(3_600),
         };
         let provider = Provider {

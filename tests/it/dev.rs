@@ -13,7 +13,8 @@ use crate::harness::*;
 
 fn command(dir: &Path, port: u16) -> Command {
     let mut command = program();
-    command.arg("dev").current_dir(dir).env("LISTEN", format!("127.0.0.1:{port}")).env("RECORD_BUDGET_MS", "20000");
+    command.arg("dev").current_dir(dir).env("LISTEN", format!("127.0.0.1:{port}"));
+    command.envs([("RECORD_BUDGET_MS", "20000"), ("REDIS_TIMEOUT_MS", "20000")]);
     command
 }
 
