@@ -1,8 +1,8 @@
 //! A child process that cannot outlive us.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 use std::io::Write;
-use std::net::{Ipv4Addr, TcpListener};
+use std::net::{Ipv4Addr, TcpListener, UdpSocket};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -185,10 +185,22 @@ pub async fn is_listening(port: u16) -> bool {
 
 /// A free loopback port. It lies below the range that the system hands to outgoing connections, so it stays free
 /// until its server binds it, and again while that server restarts.
+///
+/// The UDP port of the same number is held for a while, as a sign to other processes that choose ports this way.
 pub fn free_port() -> Result<u16> {
-    static GIVEN: Mutex<BTreeSet<u16>> = Mutex::new(BTreeSet::new());
-    let usable = |port: &u16| GIVEN.lock().insert(*port) && TcpListener::bind((Ipv4Addr::LOCALHOST, *port)).is_ok();
-    (0..1_000).map(|_| rand::random_range(10_000..32_000)).find(usable).context("no free port on 127.0.0.1")
+    const MAX_SIGNS: usize = 64;
+    static GIVEN: Mutex<(BTreeSet<u16>, VecDeque<UdpSocket>)> = Mutex::new((BTreeSet::new(), VecDeque::new()));
+    let (given, signs) = &mut *GIVEN.lock();
+    let take = |port: u16| {
+        let address = (Ipv4Addr::LOCALHOST, port);
+        let sign = given.insert(port).then(|| UdpSocket::bind(address).ok())??;
+        TcpListener::bind(address).ok().map(|_| (port, sign))
+    };
+    let (port, sign) =
+        (0..1_000).map(|_| rand::random_range(10_000..32_000)).find_map(take).context("no free port on 127.0.0.1")?;
+    signs.push_front(sign);
+    signs.truncate(MAX_SIGNS);
+    Ok(port)
 }
 
 /// Looks for a program on `PATH`, then where packages put servers.
