@@ -11,7 +11,7 @@ use super::reply::{self, Page, Reply};
 use super::router::Handler;
 use crate::inventory::live::{self, LiveSecond};
 use crate::store::overview::Backlog;
-use crate::support::fault::within;
+use crate::support::fault::{promptly, within};
 
 const KEPT_BODY_BYTES: usize = 2_048;
 const NOTE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -43,7 +43,9 @@ pub async fn on_the_record(gateway: &Gateway, call: &mut Call<'_>, handler: Hand
     let action = within(NOTE_TIMEOUT, "Postgres", gateway.store.begin_admin_action(fields)).await?;
     let reply = handler(gateway, call).await;
     let status = reply.as_ref().map_or_else(|problem| problem.code.status(), |response| response.status());
-    // The change is made and on record, so a failure here must not turn its answer into an error.
-    let _ = within(NOTE_TIMEOUT / 3, "Postgres", gateway.store.end_admin_action(action, status.as_u16())).await;
+    // The change is made and on record, so a failure here must not turn its answer into an error, or hold it up.
+    let store = gateway.store.clone();
+    let noted = tokio::spawn(async move { promptly(store.end_admin_action(action, status.as_u16())).await });
+    let _ = tokio::time::timeout(NOTE_TIMEOUT / 3, noted).await;
     reply
 }

@@ -51,6 +51,7 @@ async fn the_daily_jobs_work_from_the_command_line_and_are_on_record() {
     run("dead-letters replay 7").await.fails_saying("no such dead letter");
     assert!(run("completions bash").await.out.contains("dead-letters"));
 
+    world.until_rows("admin_actions WHERE status IS NULL", 0).await;
     let actions = gateway.admin().get("/admin/actions").await.expect(200)["data"].take();
     let restock =
         actions.as_array().unwrap().iter().find(|action| text(&action["target"]).ends_with("/restock")).unwrap();
