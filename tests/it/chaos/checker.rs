@@ -89,10 +89,12 @@ fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &Losses) ->
             id.and_then(|id| rows.get(id)).and_then(|row| rows.get(row.duplicate_of.as_deref().unwrap_or(&row.id)));
         let stands = row.is_some_and(|row| row.status != "rejected");
         let lost_since = redis_losses.before_recording(*answered).any(|lost| lost > *sent);
-        if let Some(&first) = committed.get(key)
+        if let Some(&(first, won)) = committed.get(key)
             && row.is_none_or(|row| row.id != first)
             // Without Postgres, a Redis that has lost the key can only hold a unit again, and may lose that too.
             && !(answer.body["status"] == "reserved" && row.is_none() && lost_since)
+            // Refusals never reach Postgres, so only the audit can find out that Redis has forgotten this winner.
+            && !(answer.status == 409 && redis_losses.hides(won, *sent, *answered))
         {
             violations.push(format!("misled a winner: {key} won {first} and was later told {}", answer.body));
         }
@@ -100,7 +102,7 @@ fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &Losses) ->
         let excused =
             if row.is_some() { redis_losses.before_recording(*answered).next().is_some() } else { lost_since };
         match answer.status {
-            201 if stands => drop(committed.insert(key, id.unwrap_or_default())),
+            201 if stands => drop(committed.insert(key, (id.unwrap_or_default(), *sent))),
             201 => violations.push(format!("lost a 201: {}", answer.body)),
             200 | 202 if !stands && !excused => {
                 violations.push(format!("lost a {} with Redis intact: {}", answer.status, answer.body))

@@ -1,6 +1,6 @@
 //! What is done to the fleet, and undone.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use doorbuster::local::process::Process;
 
@@ -56,9 +56,17 @@ pub struct Losses {
     at: Vec<Instant>,
     /// Whatever was in the journal at one of these moments had left it before the next fault.
     drained: Vec<Instant>,
+    /// The losses that Redis itself shows no sign of.
+    silent: Vec<Instant>,
 }
 
 impl Losses {
+    /// Whether Redis silently lost an order that was asked for at `won`, and no audit need have noticed by `asked`.
+    pub fn hides(&self, won: Instant, asked: Instant, answered: Instant) -> bool {
+        const AUDITED_WITHIN: Duration = Duration::from_secs(10);
+        self.silent.iter().any(|&lost| won < lost && lost < answered && asked < lost + AUDITED_WITHIN)
+    }
+
     /// The losses that came before a hold of this time was sure to have left the journal.
     pub fn before_recording(&self, held: Instant) -> impl Iterator<Item = Instant> {
         let safe = self.drained.iter().find(move |&&drained| drained > held);
@@ -145,7 +153,11 @@ impl Fleet {
             RestartRedis => servers.redis.process.stop().await,
             FlushRedis => self.try_redis(&["FLUSHALL"]).await,
             RestoreRedisSnapshot => self.world.kill_redis_back_to_snapshot(),
-            RollRedisBackSilently => self.try_redis(&["EVAL", COPY_ITEMS, "0", "-old", ""]).await,
+            RollRedisBackSilently => {
+                let began = Instant::now();
+                self.try_redis(&["EVAL", COPY_ITEMS, "0", "-old", ""]).await;
+                self.redis_losses.silent.extend([began, Instant::now()]);
+            }
             KillNats => servers.nats.process.kill(),
             FreezeNats => servers.nats.process.freeze(),
             RestartNats => servers.nats.process.stop().await,
