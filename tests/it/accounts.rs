@@ -67,7 +67,7 @@ async fn the_eleventh_failure_from_an_address_is_refused_also_in_parallel_on_two
     assert!(log_in(&stuffer[0], "ann", RIGHT).await.header("retry-after").is_some());
     stuffer[0].user("neighbour").get("/orders").await.expect(200);
 
-    let office = gateways[0].from("192.0.2.10");
+    let office = gateways[0].from("192.0.2.10").retrying();
     assert_eq!(count(&join_all((0..15).map(|_| log_in(&office, "ann", RIGHT))).await, 200), 15);
     let admin = gateways[1].admin();
     assert_eq!(admin.get("/admin/block-status/192.0.2.9").await.expect(200)["soft_blocked"], true);

@@ -24,8 +24,9 @@ async fn a_sentinel_failover_that_loses_writes_oversells_nothing_and_misleads_no
     until("the replica is in step", async || says(&replica, &["INFO", "replication"], "master_link_status:up").await)
         .await;
     let (port, config) = (free_port().unwrap(), world.dir.path().join("sentinel.conf"));
+    // A Sentinel that stalls does nothing for 30 s, and promotes no replica that was cut off ten times `down-after` ago.
     let watch = format!(
-        "sentinel monitor shop 127.0.0.1 {primary_port} 1\nsentinel auth-pass shop {PASSWORD}\nsentinel down-after-milliseconds shop 3000"
+        "sentinel monitor shop 127.0.0.1 {primary_port} 1\nsentinel auth-pass shop {PASSWORD}\nsentinel down-after-milliseconds shop 5000"
     );
     std::fs::write(
         &config,

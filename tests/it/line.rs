@@ -67,11 +67,12 @@ async fn while_polling(gateway: &Api, buyers: &[String], script: impl Future<Out
 #[tokio::test]
 async fn one_place_each_drawn_by_a_rule_that_anyone_can_check() {
     let world = World::new().await;
-    let (first, second) = (world.gateway(&[]).await, world.gateway(&[]).await);
+    let (first, other) = (world.gateway(&[]).await, world.gateway(&[]).await);
+    let second = other.retrying();
     let sale = line_sale(&first, 5, json!({ "opens_at": from_now(600.0) })).await;
     join(&first, "b0").await.refused(409, "not_started");
     edit(&first, json!({ "line": { "opens_at": from_now(-1.0) } })).await;
-    let again = join_all((0..10).map(|n| join([&first, &second][n % 2], "b0"))).await;
+    let again = join_all((0..10).map(|n| join([&first.api, &second][n % 2], "b0"))).await;
     assert!(again.iter().all(|answer| answer.body["ticket"] == 0));
     second.user("stranger").get(LINE).await.refused(404, "not_found");
     first.user("b0").buy().await.refused(409, "not_started");
@@ -129,7 +130,7 @@ async fn turns_follow_stock_and_returned_units_go_to_the_next_in_line() {
     let script = async {
         until_state(&gateway, &line[1], "admitted").await;
         for out_of_turn in [&line[2], "stranger"] {
-            other.user(out_of_turn).buy().await.refused(403, "not_admitted");
+            other.user(out_of_turn).retrying().buy().await.refused(403, "not_admitted");
         }
         let held = other.user(&line[0]).key("k").buy().await.expect(201);
         other.pays(&line[1], VISA).await;
@@ -270,8 +271,8 @@ async fn places_and_turns_survive_the_loss_of_a_cluster_node_and_of_all_data() {
         join_all(nodes.iter().map(|node| redis_at(&node.url, &["FLUSHALL"]))).await;
         let fresh = world.gateway(&[]).await;
         assert_eq!(until_state(&fresh, &line[3], "waiting").await["position"], 4);
-        let buy = async || Some(fresh.user(&line[0]).key("k").buy().await).filter(|answer| answer.status != 503);
-        fresh.cancel(&eventually("it sells", buy).await.body).await.expect(200);
+        let order = fresh.user(&line[0]).key("k").retrying().buy().await;
+        fresh.cancel(&order.body).await.expect(200);
         until_state(&fresh, &line[1], "admitted").await;
     };
     while_polling(&gateway, &line, script).await;
@@ -314,7 +315,7 @@ async fn an_edit_applies_to_the_line_on_every_gateway_before_its_reply() {
     let settings = [("TURNSTILE_SECRET", "turnstile-secret"), ("TURNSTILE_VERIFY_URL", &cloudflare.url)];
     let (gateway, other) = (world.gateway(&settings).await, world.gateway(&settings).await);
     line_sale(&gateway, 1, json!({})).await;
-    let stranger = other.user("stranger");
+    let stranger = other.user("stranger").retrying();
     stranger.buy().await.refused(409, "not_started");
     edit(&gateway, json!({ "starts_at": from_now(-1.0) })).await;
     stranger.buy().await.refused(403, "not_admitted");

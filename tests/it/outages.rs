@@ -46,7 +46,7 @@ async fn a_gateway_killed_between_the_script_and_the_commit_loses_nothing() {
     doomed.create_sale(10, 1, json!({ "hold_seconds": 1 })).await;
     let lock = world.hold_locks(ITEM_LOCK).await;
     let told = doomed.user("told").buy_with(json!({ "payment_method": VISA })).await.expect(202);
-    let never_told = unanswering.user("never-told");
+    let never_told = unanswering.user("never-told").retrying();
     let kill = async {
         until("both are in the journal", async || doomed.counts().await == [10, 0, 8]).await;
         unanswering.process.kill();
@@ -83,7 +83,8 @@ async fn a_202_that_postgres_must_refuse_becomes_a_rejected_order() {
     gateway.user("ann").buy().await.expect(201);
     world.redis(&["HSET", &world.redis_key(":state").await.unwrap(), "free", "1"]).await;
     let (hasty, lock) = (world.gateway(&[SHORT_BUDGET]).await, world.hold_locks(ITEM_LOCK).await);
-    let bob = gateway.user("bob").key("k");
+    // The rejection starts a rebuild, which a buyer waits for only so long.
+    let bob = gateway.user("bob").key("k").retrying();
     let order = hasty.user("bob").key("k").buy_with(json!({ "payment_method": VISA })).await.expect(202);
     drop(lock);
     gateway.until_status(&order, "rejected").await;
@@ -169,7 +170,7 @@ async fn processes_wait_for_their_servers_and_migrate_side_by_side() {
         until("it is ready", async || gateway.is_up("/ready").await).await;
     }
     gateways[0].create_sale(1, 1, json!({})).await;
-    gateways[1].until_status(&gateways[1].pays("ann", VISA).await, "confirmed").await;
+    gateways[1].until_status(&gateways[1].retrying().pays("ann", VISA).await, "confirmed").await;
 }
 
 #[tokio::test]

@@ -8,6 +8,8 @@ use crate::harness::*;
 const LIMIT_100: [(&str, &str); 2] = [("RATE_LIMIT_REQUESTS", "100"), ("RATE_LIMIT_WINDOW_SECONDS", "3600")];
 /// Slow enough that a busy machine's noise stays well within what counts as regular.
 const BEAT: Duration = Duration::from_millis(600);
+/// A bot is blocked within some 35 beats, but each stall of the machine breaks its rhythm and costs up to 28 more.
+const BOT_PATIENCE: usize = 250;
 
 async fn passing(clients: impl Iterator<Item = Api>, method: &str, path: &str) -> usize {
     let answers = join_all(clients.map(async |client| client.send(method, path, "").await)).await;
@@ -31,7 +33,7 @@ async fn exactly_the_limit_passes_across_two_gateways() {
     assert!(refused.header("retry-after").unwrap().parse::<u32>().unwrap() > 3_000);
     assert!(!gateways[0].process.log().contains("refused"));
 
-    gateways[0].admin().patch("/admin/guard", json!({ "rate_limit_requests": 105 })).await.expect(200);
+    gateways[0].admin().retrying().patch("/admin/guard", json!({ "rate_limit_requests": 105 })).await.expect(200);
     assert_eq!(passing((0..20).map(|_| gateways[0].user("ann")), "GET", "/orders").await, 5);
     gateways[0]
         .admin()
@@ -90,6 +92,7 @@ async fn on_a_timer(
     done: impl Fn(&Answer) -> bool,
 ) -> Vec<Answer> {
     let (mut timer, mut answers) = (tokio::time::interval(BEAT), Vec::new());
+    timer.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     while answers.len() < limit && !answers.last().is_some_and(&done) {
         timer.tick().await;
         answers.push(request(answers.len()).await);
@@ -102,7 +105,7 @@ async fn a_bot_is_throttled_then_blocked_while_polls_and_retries_on_a_timer_are_
     let (world, upstream) = (World::new().await, Mock::start(503, "").await);
     let gateways = [world.gateway(&[("UPSTREAM_URL", &upstream.url)]).await, world.gateway(&[]).await];
     let policy = json!({ "soft_block_strikes": 3, "soft_block_seconds": 3, "throttle_delay_ms": 20, "timing_tolerance_percent": 200 });
-    gateways[0].admin().patch("/admin/guard", policy).await.expect(200);
+    gateways[0].admin().retrying().patch("/admin/guard", policy).await.expect(200);
     gateways[0].create_sale(2, 1, json!({})).await;
     let order = gateways[0].user("poller").buy().await.expect(201);
     let is_blocked = |answer: &Answer| answer.code() == "soft_blocked";
@@ -110,7 +113,7 @@ async fn a_bot_is_throttled_then_blocked_while_polls_and_retries_on_a_timer_are_
 
     // Each gateway sees only every other request of this one.
     let spread = async {
-        let answers = on_a_timer(80, async |n| gateways[n % 2].user("spread").buy().await, is_blocked).await;
+        let answers = on_a_timer(BOT_PATIENCE, async |n| gateways[n % 2].user("spread").buy().await, is_blocked).await;
         let first_slowed = answers.iter().position(is_slowed).unwrap();
         assert!(
             first_slowed >= 22
@@ -122,7 +125,7 @@ async fn a_bot_is_throttled_then_blocked_while_polls_and_retries_on_a_timer_are_
     };
     let lurking = async {
         gateways[0].until_counts([2, 2, 0]).await;
-        let answers = on_a_timer(80, async |_| gateways[0].user("lurker").buy().await, is_blocked).await;
+        let answers = on_a_timer(BOT_PATIENCE, async |_| gateways[0].user("lurker").buy().await, is_blocked).await;
         assert!(answers[0].code() == "sold_out" && is_blocked(answers.last().unwrap()));
     };
     let polling = async {

@@ -105,7 +105,7 @@ async fn a_decline_a_cancel_and_an_expiry_race_and_stock_rises_once() {
 #[tokio::test]
 async fn a_provider_that_charges_and_then_fails_or_stalls_charges_once() {
     let (world, gateway) = World::selling(10, 1).await;
-    let _worker = world.worker(&[("STRIPE_TIMEOUT_MS", "1000"), ("PAYMENT_MAX_ATTEMPTS", "50")]);
+    let _worker = world.worker(&[("STRIPE_TIMEOUT_MS", "1000"), ("PAYMENT_MAX_ATTEMPTS", "50"), LONG_LEASE]);
     for (buyer, trouble) in [
         ("ann", json!({ "fail_after_charge_percent": 100 })),
         ("bob", json!({ "fail_after_charge_percent": 0, "hold": ["after", "confirm"] })),

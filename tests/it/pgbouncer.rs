@@ -51,6 +51,7 @@ async fn sell_across_a_restart(world: &World, pooler: &mut Process) {
     let (gateways, _workers) =
         ([world.gateway(&[]).await, world.gateway(&[]).await], [world.worker(&[]), world.worker(&[])]);
     gateways[0].create_sale(40, 1, json!({})).await;
+    until("the other gateway knows the sale", async || gateways[1].is_up("/sales/s").await).await;
     tokio::join!(gateways[0].all_pay("a", 10, json!({})), gateways[1].all_pay("b", 10, json!({})));
     let declined = gateways[0].pays("declined", DECLINED).await;
     pooler.kill();

@@ -15,10 +15,7 @@ async fn survives(snapshot: impl AsyncFnOnce(&mut World), damage: impl AsyncFnOn
     assert!(
         replays.iter().zip(&winners).all(|(replay, won)| replay.status == 200 && replay.body["id"] == won.body["id"])
     );
-    let again =
-        eventually("it answers", async || Some(gateway.user("b0").buy().await).filter(|answer| answer.status != 503))
-            .await;
-    again.refused(409, "limit_reached");
+    gateway.user("b0").retrying().buy().await.refused(409, "limit_reached");
     let mut sold = 0;
     for buyer in 0..8 {
         sold += count(&gateway.crowd(&format!("c{buyer}-"), 1).await, 201);

@@ -134,9 +134,6 @@ async fn retention_deletes_only_what_is_finished_and_a_very_late_duplicate_is_st
     deliver(&gateway, &event("evt_1", "succeeded", &intent)).await;
     world.until_rows("inbox", 1).await;
     assert_eq!((world.rows("ledger").await, world.rows("outbox WHERE done_at IS NULL").await), (2, 1));
-    let replay = eventually("it answers", async || {
-        Some(gateway.user("bob").key("k").buy().await).filter(|answer| answer.status != 503)
-    })
-    .await;
+    let replay = gateway.user("bob").key("k").retrying().buy().await;
     assert_eq!(replay.expect(200)["id"], winner["id"]);
 }

@@ -129,7 +129,7 @@ async fn payments_go_on_without_redis() {
 #[tokio::test]
 async fn the_last_attempt_leaves_a_dead_letter_that_only_an_admin_replays() {
     let (world, gateway) = World::selling(10, 1).await;
-    let _worker = world.worker(&[("PAYMENT_MAX_ATTEMPTS", "3")]);
+    let _worker = world.worker(&[("PAYMENT_MAX_ATTEMPTS", "3"), LONG_LEASE]);
     world.provider(json!({ "fail_before_charge_percent": 100 })).await;
     let order = gateway.pays("ann", VISA).await;
     let letter = gateway.until_dead_letters(1).await.remove(0);

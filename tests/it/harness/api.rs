@@ -1,12 +1,12 @@
 //! An HTTP client with the few requests that nearly every test makes.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use doorbuster::support::http_client::HttpClient;
 use jsonwebtoken::{EncodingKey, Header};
 
-use super::{JWT_SECRET, Value, eventually, join_all, json, text, until};
+use super::{JWT_SECRET, PATIENCE, Value, eventually, join_all, json, text, until};
 
 /// Signs claims as a shop would, with a general library. `exp` is an hour away unless they have one.
 pub fn sign(mut claims: Value) -> String {
@@ -64,6 +64,7 @@ pub struct Api {
     pub base: String,
     client: HttpClient,
     headers: Vec<(String, String)>,
+    retries: bool,
 }
 
 impl Api {
@@ -72,12 +73,18 @@ impl Api {
             base: format!("http://127.0.0.1:{port}"),
             client: HttpClient::new(Duration::from_secs(120)).unwrap(),
             headers: Vec::new(),
+            retries: false,
         }
     }
 
     /// Gives up on an answer after `timeout`, as a real client would.
     pub fn impatient(&self, timeout: Duration) -> Self {
         Self { client: HttpClient::new(timeout).unwrap(), ..self.clone() }
+    }
+
+    /// Sends each request again while it is told 503, for where a short wait of the gateway's may run out.
+    pub fn retrying(&self) -> Self {
+        Self { retries: true, ..self.clone() }
     }
 
     pub fn with(&self, name: &str, value: &str) -> Self {
@@ -108,6 +115,17 @@ impl Api {
     }
 
     pub async fn send(&self, method: &str, path: &str, body: impl Into<Bytes>) -> Answer {
+        let (body, started) = (body.into(), Instant::now());
+        loop {
+            let answer = self.send_once(method, path, body.clone()).await;
+            if !self.retries || answer.status != 503 || started.elapsed() > PATIENCE {
+                return answer;
+            }
+            tokio::time::sleep(Duration::from_millis(25)).await;
+        }
+    }
+
+    async fn send_once(&self, method: &str, path: &str, body: Bytes) -> Answer {
         let request = http::Request::builder().method(method).uri(format!("{}{path}", self.base));
         let request = self.headers.iter().fold(request, |request, (name, value)| request.header(name, value));
         match self.client.call(request, body).await.map(http::Response::into_parts) {
