@@ -5,7 +5,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::{Store, Tx};
+use super::{Store, Tx, interval};
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::order::Order;
@@ -75,8 +75,7 @@ impl Store {
     pub async fn has_moved_within(&self, id: OrderId, age: Duration) -> Result<bool> {
         let moved =
             sqlx::query_scalar("SELECT EXISTS (SELECT FROM order_history WHERE order_id = $1 AND at >= now() - $2)");
-        // Postgres refuses an interval with nanoseconds.
-        Ok(moved.bind(id).bind(Duration::from_micros(age.as_micros() as u64)).fetch_one(&self.pool).await?)
+        Ok(moved.bind(id).bind(interval(age)).fetch_one(&self.pool).await?)
     }
 
     /// What happened to an order after it was recorded.
