@@ -28,9 +28,10 @@ async fn pool(world: &mut World, settings: &str) -> Process {
     let (port, server_port) = (free_port().unwrap(), world.servers.postgres.port);
     let (config, users) = (world.dir.path().join("pgbouncer.ini"), world.dir.path().join("users"));
     std::fs::write(&users, format!("\"doorbuster\" \"{PASSWORD}\"\n")).unwrap();
+    // Not SCRAM: unoptimised it is so slow that on a busy machine a pool's logins all time out together, again and again.
     let text = format!(
         "[databases]\npostgres = host=127.0.0.1 port={server_port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\n\
-         unix_socket_dir =\nauth_type = scram-sha-256\nauth_file = {}\n{settings}\n",
+         unix_socket_dir =\nauth_type = plain\nauth_file = {}\n{settings}\n",
         users.display()
     );
     std::fs::write(&config, text).unwrap();
