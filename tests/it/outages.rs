@@ -229,22 +229,33 @@ async fn overload_is_shed_early_and_admin_routes_stay_usable() {
     if doorbuster::support::raise_descriptor_limit() < 2 * QUEUE_AND_ONE_BATCH as u64 {
         return skip("the limit on open files is too low");
     }
-    let (world, gateway) = World::selling(10, 1).await;
+    let world = World::new().await;
+    let gateway = world.gateway(&[("REDIS_TIMEOUT_MS", "60000")]).await;
+    gateway.create_sale(10, 1, json!({})).await;
     world.servers.redis.process.freeze();
+    // These fill the queue and wait, so that a slow machine need not keep up with thousands who give up and return.
+    let waiting = (0..QUEUE_AND_ONE_BATCH + 1).map(|buyer| {
+        let token = sign(json!({ "sub": buyer.to_string() }));
+        let request = format!("POST /sales/s/items/x/buy HTTP/1.1\r\nauthorization: Bearer {token}\r\n\r\n");
+        let mut stream = std::net::TcpStream::connect(("127.0.0.1", gateway.port)).unwrap();
+        std::io::Write::write_all(&mut stream, request.as_bytes()).unwrap();
+        stream
+    });
+    let _waiting: Vec<_> = waiting.collect();
+    until("requests are shed", async || gateway.process.log().contains("too many requests are waiting")).await;
+    gateway.user("late").buy().await.refused(503, "overloaded");
+
     let crowd = doorbuster::loadtest::Crowd {
         address: ([127, 0, 0, 1], gateway.port).into(),
         errand: doorbuster::loadtest::Errand::Buy,
         path: "/sales/s/items/x".into(),
         signer: doorbuster::guard::tokens::Signer::new(&JWT_SECRET.parse().unwrap()).unwrap(),
         name: "crowd".into(),
-        plan: doorbuster::loadtest::Plan {
-            connections: QUEUE_AND_ONE_BATCH as u32 + 50,
-            duration: PATIENCE,
-            ..Default::default()
-        },
+        plan: doorbuster::loadtest::Plan { connections: 50, duration: PATIENCE, ..Default::default() },
     };
     let steer = async {
-        until("requests are shed", async || gateway.process.log().contains("too many requests are waiting")).await;
+        let shed_lines = || gateway.process.log().matches("too many requests are waiting").count();
+        until("the crowd is being shed", async || shed_lines() > 2).await;
         until("the admin gets through", async || {
             gateway.admin().post("/admin/block-agent?user_agent=x", json!({})).await.status == 200
         })
@@ -252,7 +263,7 @@ async fn overload_is_shed_early_and_admin_routes_stay_usable() {
         assert!(gateway.megabytes("VmHWM") < 500.0);
     };
     tokio::select! {
-        _ = crowd.run(false) => panic!("nothing was shed"),
+        _ = crowd.run(false) => panic!("the crowd left first"),
         () = steer => {}
     }
 }
