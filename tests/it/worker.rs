@@ -117,6 +117,22 @@ async fn an_open_breaker_keeps_attempts_and_lets_one_probe_through_while_buying_
 }
 
 #[tokio::test]
+async fn only_the_probes_own_report_lets_another_probe_through() {
+    let world = World::new().await;
+    let run = async |script, arguments: [&str; 5]| {
+        let reply = world.redis(&[&["EVAL", script, "2", "gate", "failing"], &arguments[..]].concat()).await;
+        reply.into_array().remove(0).into_string().unwrap()
+    };
+    let ask = async || run(include_str!("../../lua/payment_gate.lua"), ["1", "1", "1", "600000", ""]).await;
+    // With a threshold of one order, and no pause.
+    let fail =
+        async |was_probe| run(include_str!("../../lua/payment_report.lua"), ["failed", "a", "1", "0", was_probe]).await;
+    assert_eq!([fail("0").await, ask().await], ["open", "probe"]);
+    assert_eq!([fail("0").await, ask().await], ["open", "wait"]);
+    assert_eq!([fail("1").await, ask().await], ["open", "probe"]);
+}
+
+#[tokio::test]
 async fn payments_go_on_without_redis() {
     let (mut world, gateway) = World::selling(10, 1).await;
     let (worker, order) = (world.worker(&[]), gateway.user("ann").buy().await.expect(201));
