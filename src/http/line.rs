@@ -61,10 +61,8 @@ pub async fn join(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
         if challenged {
             guard.check_turnstile(&call.caller, turnstile_token.as_deref()).await?;
         }
-        match line
-            .join(Entrant { buyer: buyer.clone(), address, enforce_cap: cap == Mode::Enforce, challenged })
-            .await?
-        {
+        let entrant = Entrant { buyer: buyer.clone(), address, enforce_cap: cap == Mode::Enforce, challenged };
+        match line.join(entrant).await? {
             // The challenge has just been turned on, through another gateway.
             Joined::Unchallenged => {
                 challenged = true;
