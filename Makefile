@@ -1,4 +1,4 @@
-.PHONY: run test bench chaos servers
+.PHONY: run test bench chaos upgrade record-release servers
 
 # A whole sale on this machine. Flags go in ARGS, as in: make run ARGS='--listen 127.0.0.1:9000'
 run: servers
@@ -12,11 +12,26 @@ bench: servers
 	@scripts/apt-install nginx-light libnginx-mod-http-lua lua-nginx-redis lua-cjson
 	cargo bench --locked --bench compare -- $(ARGS)
 
-SEEDS ?= 1-200
+chaos: SEEDS ?= 1-200
 chaos: servers
 	cargo build --release --locked
 	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster CHAOS_SEEDS=$(SEEDS) CHAOS_AT_ONCE=$${CHAOS_AT_ONCE:-5} \
-		cargo test --locked --test it chaos -- --nocapture
+		cargo test --locked --test it the_promises_hold_under_faults -- --nocapture
+
+# The commit of the last release.
+RELEASE ?= ade0313
+
+# Rolls a fleet from that release to this checkout in the middle of a sale.
+upgrade: SEEDS ?= 1-12
+upgrade: servers
+	released=$$(scripts/build-release $(RELEASE)) && UPGRADE_FROM=$$released CHAOS_SEEDS=$(SEEDS) \
+		cargo test --locked --test it the_promises_hold_while_the_fleet_is_upgraded -- --nocapture
+
+# Records what that release stores and offers, for `make test` to hold later code against.
+record-release: servers
+	released=$$(scripts/build-release $(RELEASE)) && \
+		DOORBUSTER_PROGRAM=$$released RECORD_INTO=$(CURDIR)/tests/released/$(RELEASE) \
+		cargo test --locked --test it everything_that_a_release_offered
 
 servers:
 	@scripts/install-servers

@@ -28,6 +28,7 @@ mod queue;
 mod readme;
 mod rebuilds;
 mod refunds;
+mod released;
 mod sales;
 mod tls;
 mod webhooks;

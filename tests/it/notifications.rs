@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::harness::*;
 
-const SECRET: &str = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw";
+pub const SECRET: &str = "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw";
 const OLD_SECRET: &str = "whsec_C2FVsBQIhrscChlQIMV+b5sSYspob7oD";
 
 fn worker(world: &World, shop: &Mock, attempts: &str) -> doorbuster::local::process::Process {

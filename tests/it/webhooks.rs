@@ -14,11 +14,11 @@ async fn deliver_signed(gateway: &Api, event: &Value, secret: &str, age_seconds:
         .await
 }
 
-async fn deliver(gateway: &Api, event: &Value) -> Value {
+pub async fn deliver(gateway: &Api, event: &Value) -> Value {
     deliver_signed(gateway, event, WEBHOOK_SECRET, 0).await.expect(200)
 }
 
-fn event(id: &str, kind: &str, intent: &Value) -> Value {
+pub fn event(id: &str, kind: &str, intent: &Value) -> Value {
     json!({ "id": id, "type": format!("payment_intent.{kind}"), "new_field": 1, "data": { "object": intent } })
 }
 

@@ -217,6 +217,15 @@ impl Api {
         self.act(order, "cancel", json!({})).await
     }
 
+    /// Buys one unit with a card that works, and waits until it is paid.
+    pub async fn confirmed(&self, buyer: &str) -> Value {
+        self.until_status(&self.pays(buyer, super::VISA).await, "confirmed").await
+    }
+
+    pub async fn refund(&self, order: &Value, restock: bool) -> Answer {
+        self.admin().post(&format!("/admin/orders/{}/refund", text(&order["id"])), json!({ "restock": restock })).await
+    }
+
     pub async fn until_order(&self, order: &Value, field: &str, value: &str) -> Value {
         let what = format!("{} has {field} {value}", order["id"]);
         eventually(&what, async || Some(self.order(order).await).filter(|now| now[field] == value)).await

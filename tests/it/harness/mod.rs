@@ -5,7 +5,7 @@ mod mock;
 mod tap;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
@@ -39,8 +39,12 @@ pub const LONG_LEASE: (&str, &str) = ("PAYMENT_LEASE_SECONDS", "9");
 pub type Settings<'a> = &'a [(&'a str, &'a str)];
 
 /// The program under test. `make chaos` points `DOORBUSTER_PROGRAM` at an optimised build.
+pub fn program_path() -> PathBuf {
+    std::env::var_os("DOORBUSTER_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_doorbuster").into()).into()
+}
+
 pub fn program() -> Command {
-    Command::new(std::env::var("DOORBUSTER_PROGRAM").unwrap_or(env!("CARGO_BIN_EXE_doorbuster").into()))
+    Command::new(program_path())
 }
 
 /// Asks until the answer is `Some`.
@@ -88,10 +92,13 @@ impl std::ops::Deref for Gateway {
 pub struct World {
     pub servers: Servers,
     pub sandbox: Api,
+    /// The build that processes are started from.
+    pub program: PathBuf,
     /// What every process gets. Timeouts are long and retries quick, so that a busy machine changes no result.
     pub env: BTreeMap<String, String>,
     /// The first gateway's, which the sandbox sends its webhooks to.
     webhook_port: u16,
+    sandbox_port: u16,
     gateways: AtomicU32,
     logs: AtomicU32,
     pub sandbox_process: Option<Process>,
@@ -129,21 +136,29 @@ impl World {
         let mut world = Self {
             servers,
             sandbox,
+            program: program_path(),
             env,
             webhook_port,
+            sandbox_port,
             gateways: 0.into(),
             logs: 0.into(),
             sandbox_process: None,
             dir,
         };
-        let (listen, webhooks) =
-            (format!("127.0.0.1:{sandbox_port}"), format!("http://127.0.0.1:{webhook_port}/webhooks/stripe"));
-        let settings =
-            [("SANDBOX_LISTEN", &*listen), ("SANDBOX_WEBHOOK_URL", &webhooks), ("SANDBOX_RATE_LIMITS", "false")];
-        let mut process = world.spawn("sandbox", &settings);
-        process.wait_until(async || world.sandbox.is_up("/health").await).await.unwrap();
-        world.sandbox_process = Some(process);
+        world.restart_sandbox(&[]).await;
         world
+    }
+
+    /// Starts a new sandbox on the same port, with these settings added.
+    pub async fn restart_sandbox(&mut self, settings: Settings<'_>) {
+        self.sandbox_process = None;
+        let listen = format!("127.0.0.1:{}", self.sandbox_port);
+        let webhooks = format!("http://127.0.0.1:{}/webhooks/stripe", self.webhook_port);
+        let usual =
+            [("SANDBOX_LISTEN", &*listen), ("SANDBOX_WEBHOOK_URL", &webhooks), ("SANDBOX_RATE_LIMITS", "false")];
+        let mut process = self.spawn("sandbox", &[&usual, settings].concat());
+        process.wait_until(async || self.sandbox.is_up("/health").await).await.unwrap();
+        self.sandbox_process = Some(process);
     }
 
     /// A world with one gateway and a sale `s` whose item `x` has this stock and limit.
@@ -155,7 +170,7 @@ impl World {
     }
 
     pub fn command(&self, arguments: &[&str], settings: Settings) -> Command {
-        let mut command = program();
+        let mut command = Command::new(&self.program);
         command.args(arguments).env_clear().envs(&self.env).envs(settings.iter().copied());
         command
     }
@@ -178,6 +193,10 @@ impl World {
     pub fn spawn_gateway(&self, settings: Settings) -> Gateway {
         let first = self.gateways.fetch_add(1, Ordering::Relaxed) == 0;
         let port = if first { self.webhook_port } else { free_port().unwrap() };
+        self.spawn_gateway_on(port, settings)
+    }
+
+    pub fn spawn_gateway_on(&self, port: u16, settings: Settings) -> Gateway {
         let listen = format!("127.0.0.1:{port}");
         Gateway {
             process: self.spawn("serve", &[settings, &[("LISTEN", &listen)]].concat()),
@@ -267,6 +286,18 @@ impl World {
             .post(&format!("/_sandbox/payment_intents/{}/{outcome}", text(&intent["id"])), json!({}))
             .await
             .expect(200);
+    }
+
+    /// The provider's refunds, oldest first.
+    pub async fn refunds(&self) -> Vec<Value> {
+        self.provider_state().await["refunds"].as_array().unwrap().clone()
+    }
+
+    /// Makes an order's latest refund `succeed` or `fail` at the provider.
+    pub async fn settle_refund(&self, order: &Value, outcome: &str) {
+        let intent = self.intents(order).await.remove(0);
+        let refund = self.refunds().await.into_iter().rfind(|refund| refund["payment_intent"] == intent["id"]).unwrap();
+        self.sandbox.post(&format!("/_sandbox/refunds/{}/{outcome}", text(&refund["id"])), json!({})).await.expect(200);
     }
 
     /// Refunds an order's payment at the provider, as an operator would without Doorbuster.
