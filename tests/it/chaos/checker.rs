@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
+use super::availability::{Excuses, RedisWatch};
 use super::clients::{Clients, LIMIT, Told};
 use super::faults::{Fleet, Losses};
 use crate::harness::*;
@@ -83,7 +84,7 @@ fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &Losses) ->
     }
     // A client sends one request at a time, so whatever follows its 201 in this list was sent after it.
     let mut committed = BTreeMap::new();
-    for Told { key, sent, answered, answer } in told.iter().filter(|told| !matches!(told.answer.status, 0 | 503)) {
+    for Told { key, sent, answered, answer, .. } in told.iter().filter(|told| !told.was_not_served()) {
         let id = answer.body["id"].as_str();
         let row =
             id.and_then(|id| rows.get(id)).and_then(|row| rows.get(row.duplicate_of.as_deref().unwrap_or(&row.id)));
@@ -138,6 +139,20 @@ fn money(rows: &BTreeMap<&str, &Row>, provider: &Value) -> Vec<String> {
     }
     violations.extend(kept.keys().map(|order| format!("wrong money: {order} was charged and does not exist")));
     violations
+}
+
+/// Every buy that was not served has an excuse.
+pub async fn availability(fleet: &Fleet, clients: &Clients, redis: &RedisWatch) -> Vec<String> {
+    let rejected = sqlx::query_scalar("SELECT request_id FROM orders WHERE status = 'rejected'");
+    let rejected: Vec<String> = rejected.fetch_all(&mut fleet.world.postgres().await).await.unwrap();
+    let doubts = [fleet.redis_in_doubt_since, clients.first_interrupted_change.get().copied()];
+    let excuses = Excuses {
+        outages: &fleet.outages,
+        redis,
+        redis_in_doubt_since: doubts.into_iter().flatten().min(),
+        rejected_keys: rejected.into_iter().collect(),
+    };
+    excuses.violations(&clients.told.borrow())
 }
 
 /// In the sale with a line, nobody has an order who has had no turn, and some have had one.

@@ -1,6 +1,6 @@
 //! Buyers who retry, pay, decline, cancel and walk away, and an admin who restocks. They note what they were told.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::time::{Duration, Instant};
 
 use rand::RngExt;
@@ -18,13 +18,20 @@ const BUYERS: u32 = 150;
 pub struct Told {
     /// Both the idempotency key and the request id, so that the stored order shows which key made it.
     pub key: String,
+    pub gateway: usize,
     pub sent: Instant,
     pub answered: Instant,
     pub answer: Answer,
 }
 
+impl Told {
+    pub fn was_not_served(&self) -> bool {
+        !is_final(&self.answer)
+    }
+}
+
 #[derive(Clone)]
-struct Wish {
+struct Purchase {
     key: String,
     buyer: String,
     sku: &'static str,
@@ -36,6 +43,8 @@ pub struct Clients {
     pub told: RefCell<Vec<Told>>,
     /// The stock of `scarce`, going by the admin's answers.
     pub scarce_stock: Cell<i64>,
+    /// When a change first failed in a way that may have reached only one of the two stores.
+    pub first_interrupted_change: OnceCell<Instant>,
 }
 
 fn is_final(answer: &Answer) -> bool {
@@ -47,58 +56,69 @@ impl Clients {
         let items = ITEMS.map(|(sku, stock)| json!({ "sku": sku, "name": sku, "price": "19.99", "stock": stock, "limit_per_buyer": LIMIT }));
         let sale = json!({ "id": "s", "name": "S", "currency": "USD", "hold_seconds": 1, "items": items });
         let gateways = gateways.map(|gateway| gateway.impatient(Duration::from_secs(2)));
-        let clients = Self { gateways, told: RefCell::default(), scarce_stock: ITEMS[0].1.into() };
+        let clients = Self {
+            gateways,
+            told: RefCell::default(),
+            scarce_stock: ITEMS[0].1.into(),
+            first_interrupted_change: OnceCell::new(),
+        };
         // On a busy machine even this can get a 503, and the retry then finds the sale there.
         let made = clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await;
         assert!(matches!(made.status, 201 | 409), "{}", made.body);
+        if made.status == 409 {
+            clients.first_interrupted_change.get_or_init(Instant::now);
+        }
         clients
     }
 
     /// Sends a request to each gateway in turn, as a correct client does, until it is answered for good.
-    pub async fn insist(&self, mut turn: usize, request: impl AsyncFn(&Api) -> Answer) -> Answer {
+    pub async fn insist(&self, mut gateway: usize, request: impl AsyncFn(&Api) -> Answer) -> Answer {
         let ask = async || {
-            turn += 1;
-            Some(request(&self.gateways[turn % 2]).await).filter(is_final)
+            gateway += 1;
+            Some(request(&self.gateways[gateway % 2]).await).filter(is_final)
         };
         eventually("a gateway answers", ask).await
     }
 
-    async fn buy_at(&self, gateway: &Api, wish: &Wish) -> Answer {
-        let (buyer, sent) = (gateway.user(&wish.buyer).key(&wish.key).with("x-request-id", &wish.key), Instant::now());
-        let answer = buyer.post(&format!("/sales/s/items/{}/buy", wish.sku), wish.body.clone()).await;
-        self.told.borrow_mut().push(Told {
-            key: wish.key.clone(),
-            sent,
-            answered: Instant::now(),
-            answer: answer.clone(),
-        });
+    /// Notes the answer that a buy has just got.
+    pub fn note(&self, key: &str, gateway: &Api, sent: Instant, answer: &Answer) {
+        let gateway = self.gateways.iter().position(|known| known.base == gateway.base).unwrap();
+        let told = Told { key: key.to_owned(), gateway, sent, answered: Instant::now(), answer: answer.clone() };
+        self.told.borrow_mut().push(told);
+    }
+
+    async fn buy_at(&self, gateway: &Api, purchase: &Purchase) -> Answer {
+        let (buyer, sent) =
+            (gateway.user(&purchase.buyer).key(&purchase.key).with("x-request-id", &purchase.key), Instant::now());
+        let answer = buyer.post(&format!("/sales/s/items/{}/buy", purchase.sku), purchase.body.clone()).await;
+        self.note(&purchase.key, gateway, sent, &answer);
         answer
     }
 
     pub async fn shop(&self, mut random: StdRng, lane: u64, healed: &Cell<bool>) {
-        let mut won: Vec<Wish> = Vec::new();
+        let mut won: Vec<Purchase> = Vec::new();
         for round in (0..).take_while(|_| !healed.get()) {
             tokio::time::sleep(Duration::from_millis(random.random_range(20..150))).await;
-            let turn = random.random_range(0..2);
+            let first = random.random_range(0..2);
             if let Some(old) = won.choose(&mut random).filter(|_| round % 4 == 0) {
-                self.insist(turn, async |gateway| self.buy_at(gateway, old).await).await;
+                self.insist(first, async |gateway| self.buy_at(gateway, old).await).await;
             }
             let method = *[Some(VISA), Some(VISA), Some(DECLINED), Some(THREE_D_SECURE), None, None]
                 .choose(&mut random)
                 .unwrap();
-            let wish = Wish {
+            let purchase = Purchase {
                 key: format!("{lane}-{round}"),
                 buyer: format!("buyer{}", random.random_range(0..BUYERS)),
                 sku: ITEMS[usize::from(random.random_bool(0.3))].0,
                 body: json!({ "quantity": random.random_range(1..=2), "payment_method": method }),
             };
             let (next, pause) = (random.random_range(0..3), Duration::from_millis(random.random_range(0..40)));
-            let answer = self.insist(turn, async |gateway| self.buy_at(gateway, &wish).await).await;
+            let answer = self.insist(first, async |gateway| self.buy_at(gateway, &purchase).await).await;
             if answer.status < 300 {
                 tokio::time::sleep(pause).await;
                 let act = async |action, body: Value| {
-                    self.insist(turn, async |gateway| {
-                        gateway.with("x-request-id", &wish.key).act(&answer.body, action, body.clone()).await
+                    self.insist(first, async |gateway| {
+                        gateway.with("x-request-id", &purchase.key).act(&answer.body, action, body.clone()).await
                     })
                     .await
                 };
@@ -107,7 +127,7 @@ impl Clients {
                     1 if method.is_none() => drop(act("pay", json!({ "payment_method": VISA })).await),
                     _ => {}
                 }
-                won.push(wish);
+                won.push(purchase);
             }
         }
     }
@@ -118,12 +138,13 @@ impl Clients {
             let (delta, key) = (*[1, 1, 1, -1].choose(&mut random).unwrap(), format!("restock-{round}"));
             // The admin waits for each answer: one that was given up on could still be running when its retry is refused.
             let restock = async |gateway: &Api| {
-                gateway
-                    .impatient(PATIENCE)
-                    .admin()
-                    .key(&key)
-                    .post("/admin/sales/s/items/scarce/restock", json!({ "delta": delta }))
-                    .await
+                let (admin, sent) = (gateway.impatient(PATIENCE).admin().key(&key), Instant::now());
+                let answer = admin.post("/admin/sales/s/items/scarce/restock", json!({ "delta": delta })).await;
+                // Removed units leave Redis before Postgres commits.
+                if delta < 0 && !is_final(&answer) {
+                    self.first_interrupted_change.get_or_init(|| sent);
+                }
+                answer
             };
             if self.insist(round, restock).await.status < 300 {
                 self.scarce_stock.set(self.scarce_stock.get() + delta);
@@ -132,14 +153,16 @@ impl Clients {
     }
 
     /// Returns once a new order has been confirmed through each gateway.
-    pub async fn buy_through_both(&self, step: usize) {
+    pub async fn buy_through_both(&self, name: &str) {
         let through = async |(number, gateway): (usize, &Api)| {
             for attempt in 0.. {
-                let key = format!("canary-{step}-{number}-{attempt}");
-                let wish = Wish { buyer: key.clone(), key, sku: "plenty", body: json!({ "payment_method": VISA }) };
-                let order = eventually("it sells", async || Some(self.buy_at(gateway, &wish).await).filter(is_final))
-                    .await
-                    .body;
+                let key = format!("canary-{name}-{number}-{attempt}");
+                let purchase =
+                    Purchase { buyer: key.clone(), key, sku: "plenty", body: json!({ "payment_method": VISA }) };
+                let order =
+                    eventually("it sells", async || Some(self.buy_at(gateway, &purchase).await).filter(is_final))
+                        .await
+                        .body;
                 let is_open = |now: &Value| {
                     now["retryable"] == true
                         || now.is_null()

@@ -1,9 +1,12 @@
 //! What is done to the fleet, and undone.
 
+use std::ops::Range;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use doorbuster::local::process::Process;
 
+use super::availability::Essential;
 use crate::harness::*;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::VariantArray)]
@@ -37,6 +40,32 @@ pub enum Fault {
     ProviderWrong,
     WebhooksRepeatedAndDelayed,
     WebhooksLost,
+}
+
+impl Fault {
+    /// What it takes from buyers, if anything. Promise 6 says that they do not notice the other faults.
+    fn takes_away(self, which: usize) -> Option<Essential> {
+        use Fault::*;
+        match self {
+            KillGateway | FreezeGateway => Some(Essential::Gateway(which)),
+            KillRedis
+            | FreezeRedis
+            | RestartRedis
+            | FlushRedis
+            | RestoreRedisSnapshot
+            | RollRedisBackSilently
+            | CutConnections
+            | LoseRedisReply => Some(Essential::Redis),
+            _ => None,
+        }
+    }
+}
+
+/// One of the fleet's four processes.
+#[derive(Debug, Clone, Copy)]
+pub enum Member {
+    Gateway(usize),
+    Worker(usize),
 }
 
 /// Swaps in, or sets aside, every item's keys in one step.
@@ -79,13 +108,22 @@ pub struct Fleet {
     workers: [Process; 2],
     /// Before Redis, Postgres and NATS.
     taps: [Tap; 3],
+    /// What each process gets, besides the world's settings.
+    settings: Vec<(&'static str, String)>,
     pub redis_losses: Losses,
+    /// When Redis first lost data or was restarted.
+    pub redis_in_doubt_since: Option<Instant>,
+    /// What is missing now, and since when.
+    missing: Vec<(Essential, Instant)>,
+    pub outages: Vec<(Essential, Range<Instant>)>,
     pub world: World,
 }
 
 impl Fleet {
-    pub async fn start(seed: u64) -> Self {
-        let world = World::new().await;
+    /// Starts the gateways and the workers from `program`.
+    pub async fn start(seed: u64, program: PathBuf) -> Self {
+        let mut world = World::new().await;
+        world.program = program;
         let servers = &world.servers;
         let taps =
             [Tap::before(&servers.redis).await, Tap::before(&servers.postgres).await, Tap::before(&servers.nats).await];
@@ -107,7 +145,46 @@ impl Fleet {
         let (first, second) = tokio::join!(world.gateway(&settings), world.gateway(&settings));
         first.admin().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await.expect(200);
         let workers = [world.worker(&settings), world.worker(&settings)];
-        Self { gateways: [first, second], workers, taps, redis_losses: Losses::default(), world }
+        Self {
+            gateways: [first, second],
+            workers,
+            settings: settings.map(|(name, value)| (name, value.to_owned())).into(),
+            taps,
+            redis_losses: Losses::default(),
+            redis_in_doubt_since: None,
+            missing: Vec::new(),
+            outages: Vec::new(),
+            world,
+        }
+    }
+
+    /// Redis, by the way that the fleet reaches it.
+    pub fn redis_url(&self) -> String {
+        self.taps[0].url.clone()
+    }
+
+    /// Stops a process as an operator would, and starts today's program in its place.
+    pub async fn upgrade(&mut self, member: Member) {
+        self.world.program = program_path();
+        let settings: Vec<_> = self.settings.iter().map(|(name, value)| (*name, value.as_str())).collect();
+        match member {
+            Member::Worker(which) => {
+                self.workers[which].stop().await;
+                self.workers[which] = self.world.worker(&settings);
+            }
+            Member::Gateway(which) => {
+                let (gateway, stopped) = (&mut self.gateways[which], Instant::now());
+                gateway.process.stop().await;
+                *gateway = self.world.spawn_gateway_on(gateway.port, &settings);
+                gateway.process.wait_until(async || gateway.api.is_up("/ready").await).await.unwrap();
+                self.outages.push((Essential::Gateway(which), stopped..Instant::now()));
+            }
+        }
+    }
+
+    /// Notes that buying works again, so that the faults so far excuse nothing more.
+    pub fn recovered(&mut self) {
+        self.outages.extend(self.missing.drain(..).map(|(what, since)| (what, since..Instant::now())));
     }
 
     /// Waits until the holds that are in the journal now have left it.
@@ -139,6 +216,11 @@ impl Fleet {
     /// `which` picks one of two gateways or workers.
     pub async fn inflict(&mut self, fault: Fault, which: usize) {
         use Fault::*;
+        self.missing.extend(fault.takes_away(which).map(|what| (what, Instant::now())));
+        let loses_data = matches!(fault, KillRedis | FlushRedis | RestoreRedisSnapshot | RollRedisBackSilently);
+        if loses_data || fault == RestartRedis {
+            self.redis_in_doubt_since.get_or_insert(Instant::now());
+        }
         let servers = &mut self.world.servers;
         match fault {
             KillGateway => self.gateways[which].process.kill(),
@@ -179,7 +261,7 @@ impl Fleet {
             }
             WebhooksLost => self.world.provider(json!({ "webhook_loss_percent": 100 })).await,
         }
-        if matches!(fault, KillRedis | FlushRedis | RestoreRedisSnapshot | RollRedisBackSilently) {
+        if loses_data {
             self.redis_losses.at.push(Instant::now());
         }
     }

@@ -3,7 +3,10 @@
 //!
 //! `CHAOS_SEEDS=1-200` picks the seeds and `CHAOS_AT_ONCE` how many run side by side. A seed fixes the faults and each
 //! buyer's choices; how they interleave is up to the machine.
+//!
+//! The upgrade run is the same, but its fleet starts from an older program, and each round begins by replacing one process.
 
+mod availability;
 mod checker;
 mod clients;
 mod faults;
@@ -11,16 +14,17 @@ mod queuers;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use rand::rngs::StdRng;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use strum::VariantArray;
 
 use self::clients::Clients;
-use self::faults::{Fault, Fleet};
+use self::faults::{Fault, Fleet, Member};
 use crate::harness::*;
 
 const STEPS: usize = 4;
@@ -29,19 +33,40 @@ const BUYERS_AT_ONCE: u64 = 6;
 /// Each fault that was dealt, and if it was alone, how long after its end a new order was confirmed on both gateways.
 type Dealt = Vec<(Fault, Option<Duration>)>;
 
-async fn run(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
+/// A run in which nothing was violated.
+struct Clean {
+    dealt: Dealt,
+    answers: usize,
+    /// How many of the answers were 503 or none at all, each with an excuse.
+    excused: usize,
+}
+
+async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<String>> {
     let mut random = StdRng::seed_from_u64(seed);
-    let mut fleet = Fleet::start(seed).await;
+    let mut to_upgrade = Vec::new();
+    if upgrade_from.is_some() {
+        to_upgrade = vec![Member::Gateway(0), Member::Gateway(1), Member::Worker(0), Member::Worker(1)];
+        to_upgrade.shuffle(&mut random);
+    }
+    let mut fleet = Fleet::start(seed, upgrade_from.unwrap_or_else(program_path)).await;
     let clients = Clients::open_sale(fleet.gateways.each_ref().map(|gateway| gateway.api.clone())).await;
     checker::watch_for_oversell(&fleet.world).await;
 
     let (healed, mut dealt) = (Cell::new(false), Dealt::new());
+    // Set a little later, so that the watch outlasts the buyers' last requests.
+    let (buyers_gone, redis_url) = (Cell::new(false), fleet.redis_url());
     let buyers =
         join_all((0..BUYERS_AT_ONCE).map(|lane| clients.shop(StdRng::seed_from_u64(seed << 8 | lane), lane, &healed)));
     let admin = clients.restock(StdRng::seed_from_u64(!seed), &healed);
     let queuing = queuers::queue(&clients, &healed);
     let breaking = async {
         for step in 0..STEPS {
+            if let Some(&member) = to_upgrade.get(step) {
+                // So that the old program has sold something, and a mixed fleet is seen to work before it is broken.
+                clients.buy_through_both(&format!("before-{step}")).await;
+                fleet.upgrade(member).await;
+                eprintln!("  seed {seed} has upgraded {member:?}");
+            }
             fleet.drain_journal().await;
             fleet.remember_redis().await;
             tokio::time::sleep(Duration::from_millis(random.random_range(100..400))).await;
@@ -60,16 +85,30 @@ async fn run(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
             let ended = Instant::now();
             fleet.heal().await;
             eprintln!("  seed {seed} has been dealt {faults:?}");
-            clients.buy_through_both(step).await;
+            clients.buy_through_both(&format!("after-{step}")).await;
+            fleet.recovered();
             dealt.extend(faults.iter().map(|&(fault, _)| (fault, (together == 1).then(|| ended.elapsed()))));
         }
         healed.set(true);
     };
-    let (.., moved) = tokio::join!(buyers, admin, breaking, queuing);
+    let selling = async {
+        let (.., moved) = tokio::join!(buyers, admin, breaking, queuing);
+        buyers_gone.set(true);
+        moved
+    };
+    let (moved, redis_watch) = tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));
 
-    let mut violations = [checker::check(&fleet, &clients).await, moved, checker::turns(&fleet.world).await].concat();
+    let mut violations = [
+        checker::availability(&fleet, &clients, &redis_watch).await,
+        checker::check(&fleet, &clients).await,
+        moved,
+        checker::turns(&fleet.world).await,
+    ]
+    .concat();
     if violations.is_empty() {
-        return Ok((dealt, clients.told.borrow().len()));
+        let told = clients.told.borrow();
+        let excused = told.iter().filter(|told| told.was_not_served()).count();
+        return Ok(Clean { dealt, answers: told.len(), excused });
     }
     violations.truncate(10);
     violations.push(format!("after {dealt:?}"));
@@ -77,13 +116,13 @@ async fn run(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
 }
 
 /// Each seed gets a thread, so that one's failure or slowness is no other's.
-async fn run_apart(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
+async fn run_apart(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<String>> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-    let outcome = tokio::task::spawn_blocking(move || runtime.block_on(run(seed)))
+    let outcome = tokio::task::spawn_blocking(move || runtime.block_on(run(seed, upgrade_from)))
         .await
         .unwrap_or_else(|panic| Err(vec![panic.to_string()]));
     match &outcome {
-        Ok((dealt, answers)) => println!("seed {seed}: clean, with {answers} answers, after {dealt:.2?}"),
+        Ok(Clean { dealt, answers, .. }) => println!("seed {seed}: clean, with {answers} answers, after {dealt:.2?}"),
         Err(violations) => println!("seed {seed}: VIOLATED\n  {}", violations.join("\n  ")),
     }
     outcome
@@ -91,17 +130,28 @@ async fn run_apart(seed: u64) -> Result<(Dealt, usize), Vec<String>> {
 
 #[tokio::test]
 async fn the_promises_hold_under_faults() {
-    let seeds = std::env::var("CHAOS_SEEDS").unwrap_or("1-2".into());
+    run_seeds("1-2", None).await;
+}
+
+/// `make upgrade` names a released program in `UPGRADE_FROM`. Without it, this is a rolling restart.
+#[tokio::test]
+async fn the_promises_hold_while_the_fleet_is_upgraded() {
+    run_seeds("1", Some(std::env::var_os("UPGRADE_FROM").map_or_else(program_path, PathBuf::from))).await;
+}
+
+async fn run_seeds(usual_seeds: &str, upgrade_from: Option<PathBuf>) {
+    let seeds = std::env::var("CHAOS_SEEDS").unwrap_or(usual_seeds.into());
     let (first, last) = seeds.split_once('-').unwrap_or((&seeds, &seeds));
     let at_once = std::env::var("CHAOS_AT_ONCE").map_or(2, |count| count.parse().unwrap());
-    let runs = futures_util::stream::iter(first.parse::<u64>().unwrap()..=last.parse().unwrap()).map(run_apart);
+    let runs = futures_util::stream::iter(first.parse::<u64>().unwrap()..=last.parse().unwrap());
+    let runs = runs.map(|seed| run_apart(seed, upgrade_from.clone()));
     let outcomes: Vec<_> = runs.buffer_unordered(at_once).collect().await;
 
     let mut by_fault = BTreeMap::<_, Vec<_>>::new();
     outcomes
         .iter()
         .flatten()
-        .flat_map(|(dealt, _)| dealt)
+        .flat_map(|clean| &clean.dealt)
         .for_each(|(fault, recovery)| by_fault.entry(*fault).or_default().push(*recovery));
     println!("\n| Fault | Dealt | Median recovery, s | Slowest, s |\n|---|--:|--:|--:|");
     for (fault, recoveries) in &by_fault {
@@ -111,11 +161,10 @@ async fn the_promises_hold_under_faults() {
             .map(|time| time.map_or("-".into(), |time| format!("{time:.1}")));
         println!("| {fault:?} | {} | {median} | {slowest} |", recoveries.len());
     }
-    let (faults, answers) = (
-        by_fault.values().map(Vec::len).sum::<usize>(),
-        outcomes.iter().flatten().map(|(_, told)| told).sum::<usize>(),
-    );
-    let clean = outcomes.iter().flatten().count();
-    println!("\n{clean} of {} seeds clean, with {faults} faults and {answers} answers to buyers", outcomes.len());
+    let sum = |count: fn(&Clean) -> usize| outcomes.iter().flatten().map(count).sum::<usize>();
+    let (clean, faults) = (outcomes.iter().flatten().count(), sum(|clean| clean.dealt.len()));
+    let (answers, excused) = (sum(|clean| clean.answers), sum(|clean| clean.excused));
+    println!("\n{clean} of {} seeds clean, with {faults} faults and {answers} buys", outcomes.len());
+    println!("{excused} of the buys got 503 or no answer, and had an excuse");
     assert_eq!(clean, outcomes.len());
 }

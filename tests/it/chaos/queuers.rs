@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use super::clients::{Clients, Told};
+use super::clients::Clients;
 use crate::harness::*;
 
 const LINE: &str = "/sales/queue/items/x/line";
@@ -42,23 +42,17 @@ pub async fn queue(clients: &Clients, healed: &Cell<bool>) -> Vec<String> {
             *position = position.or(status["position"].as_u64());
             // Every third lets their turn lapse, and the first keeps pushing in.
             if status["state"] == "admitted" && number % 3 != 2 || number == 0 {
-                let (body, sent) =
-                    (json!({ "payment_method": if number < 6 { DECLINED } else { VISA } }), Instant::now());
+                let body = json!({ "payment_method": if number < 6 { DECLINED } else { VISA } });
                 let buy = async |gateway: &Api| {
-                    gateway
-                        .user(&buyer)
-                        .key("k")
-                        .with("x-request-id", &buyer)
-                        .post("/sales/queue/items/x/buy", body.clone())
-                        .await
+                    let (api, sent) = (gateway.user(&buyer).key("k").with("x-request-id", &buyer), Instant::now());
+                    let answer = api.post("/sales/queue/items/x/buy", body.clone()).await;
+                    // Whose turn it is, only Postgres knows. So a 503 here is not held against promise 6.
+                    if !matches!(answer.status, 0 | 503) && answer.code() != "not_admitted" {
+                        clients.note(&buyer, gateway, sent, &answer);
+                    }
+                    answer
                 };
-                let answer = Some(clients.insist(round, buy).await).filter(|answer| answer.code() != "not_admitted");
-                clients.told.borrow_mut().extend(answer.map(|answer| Told {
-                    key: buyer,
-                    sent,
-                    answered: Instant::now(),
-                    answer,
-                }));
+                clients.insist(round, buy).await;
             }
         }
         round += 1;
