@@ -23,15 +23,14 @@ async fn version() -> Option<Vec<u32>> {
     Some(out.split_whitespace().nth(1)?.split('.').filter_map(|part| part.parse().ok()).collect())
 }
 
-/// Starts PgBouncer, and points `DATABASE_URL` at it.
+/// Starts PgBouncer, which asks for SCRAM, and points `DATABASE_URL` at it.
 async fn pool(world: &mut World, settings: &str) -> Process {
     let (port, server_port) = (free_port().unwrap(), world.servers.postgres.port);
     let (config, users) = (world.dir.path().join("pgbouncer.ini"), world.dir.path().join("users"));
     std::fs::write(&users, format!("\"doorbuster\" \"{PASSWORD}\"\n")).unwrap();
-    // Not SCRAM: unoptimised it is so slow that on a busy machine a pool's logins all time out together, again and again.
     let text = format!(
         "[databases]\npostgres = host=127.0.0.1 port={server_port}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\n\
-         unix_socket_dir =\nauth_type = plain\nauth_file = {}\n{settings}\n",
+         unix_socket_dir =\nauth_type = scram-sha-256\nauth_file = {}\n{settings}\n",
         users.display()
     );
     std::fs::write(&config, text).unwrap();

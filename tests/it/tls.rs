@@ -73,3 +73,21 @@ async fn a_sale_runs_over_verified_tls_with_credentials() {
     wrong_password.fails_saying("password authentication failed");
     assert!(!wrong_password.err.contains("hunter2"));
 }
+
+#[tokio::test]
+async fn a_sale_runs_on_a_postgres_that_asks_for_scram() {
+    let mut world = World::new().await;
+    let postgres = Postgres::at(&world.dir.path().join("postgres")).unwrap();
+    postgres.write("data/pg_hba.conf", "host all all 127.0.0.1/32 scram-sha-256\n").unwrap();
+    world.execute("ALTER SYSTEM SET log_connections = on").await;
+    world.servers.postgres.process.stop().await;
+    world.servers.postgres.process.start().unwrap();
+
+    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    gateway.create_sale(1, 1, json!({})).await;
+    gateway.confirmed("ann").await;
+    let log = world.servers.postgres.process.log();
+    assert!(log.contains("method=scram-sha-256") && !log.contains("method=password"), "{log}");
+    let wrong = world.servers.postgres.url.replace(PASSWORD, "hunter2");
+    world.run(&["work"], &[("DATABASE_URL", &wrong)]).await.fails_saying("password authentication failed");
+}

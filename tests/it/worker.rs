@@ -100,7 +100,13 @@ async fn vips_go_first_without_starving_the_others() {
 async fn an_open_breaker_keeps_attempts_and_lets_one_probe_through_while_buying_goes_on() {
     let (world, gateway) = World::selling(40, 1).await;
     world.provider(json!({ "down": true })).await;
-    let settings = [("BREAKER_FAILURE_THRESHOLD", "1"), ("PAYMENT_MAX_ATTEMPTS", "1"), ("STRIPE_TIMEOUT_MS", "60000")];
+    let redis = Tap::before(&world.servers.redis).await;
+    let settings = [
+        ("BREAKER_FAILURE_THRESHOLD", "1"),
+        ("PAYMENT_MAX_ATTEMPTS", "1"),
+        ("STRIPE_TIMEOUT_MS", "60000"),
+        ("REDIS_URL", &redis.url),
+    ];
     let _workers = [world.worker(&settings), world.worker(&settings)];
     gateway.all_pay("a", 10, json!({})).await;
     until("several probes have failed", async || world.provider_state().await["counts"]["create"].as_u64() > Some(12))
@@ -109,8 +115,14 @@ async fn an_open_breaker_keeps_attempts_and_lets_one_probe_through_while_buying_
 
     world.provider(json!({ "down": false, "hold": ["before", "create"] })).await;
     world.until_provider_holds(1).await;
-    // Long enough for three more probes, if they were allowed.
-    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    // Once the breaker's pause is over, only the probe that is out keeps the workers from sending another.
+    let breaker = world.redis_key(":gate").await.unwrap();
+    let pause_is_over = "return tonumber(redis.call('HGET', KEYS[1], 'open_until')) < redis.call('TIME')[1] * 1000";
+    until("the pause is over", async || world.redis(&["EVAL", pause_is_over, "1", &breaker]).await.as_i64() == Some(1))
+        .await;
+    let (waits, probes) = (redis.count_replies(b"$4\r\nwait"), redis.count_replies(b"$5\r\nprobe"));
+    until("the workers have asked several times", async || waits() + probes() >= 6).await;
+    assert_eq!(probes(), 0);
     assert_eq!(world.provider_state().await["counts"]["held"], 1);
     world.provider(json!({ "hold": null })).await;
     world.until_rows("orders WHERE status = 'confirmed' AND attempts = 0", 40).await;

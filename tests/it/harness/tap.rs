@@ -16,6 +16,8 @@ struct Controls {
     /// The next request that contains this loses its reply and its connection.
     lose_reply_to: Mutex<Option<&'static [u8]>>,
     lost: AtomicU32,
+    /// Each text that is looked for in replies, and how many have had it.
+    counted: Mutex<Vec<(&'static [u8], Arc<AtomicU32>)>>,
     deaf: AtomicBool,
     cut: Notify,
     vanish: Notify,
@@ -59,6 +61,13 @@ impl Tap {
         self.controls.lost.load(SeqCst)
     }
 
+    /// Counts the replies that contain `text` from now on, and returns a way to read the count.
+    pub fn count_replies(&self, text: &'static [u8]) -> impl Fn() -> u32 {
+        let count = Arc::new(AtomicU32::new(0));
+        self.controls.counted.lock().push((text, count.clone()));
+        move || count.load(SeqCst)
+    }
+
     /// From now on nothing reaches the server.
     pub fn go_deaf(&self) {
         self.controls.deaf.store(true, SeqCst);
@@ -74,6 +83,10 @@ impl Tap {
     }
 }
 
+fn contains(bytes: &[u8], text: &[u8]) -> bool {
+    bytes.windows(text.len()).any(|part| part == text)
+}
+
 async fn relay(mut client: TcpStream, controls: Arc<Controls>) -> std::io::Result<()> {
     let mut server = TcpStream::connect(("127.0.0.1", controls.server_port.load(SeqCst))).await?;
     client.set_nodelay(true).and(server.set_nodelay(true))?;
@@ -82,8 +95,8 @@ async fn relay(mut client: TcpStream, controls: Arc<Controls>) -> std::io::Resul
     let requests = async {
         let mut buffer = vec![0; 1 << 16];
         while let length @ 1.. = from_client.read(&mut buffer).await? {
-            let contains = |wanted: &mut &[u8]| buffer[..length].windows(wanted.len()).any(|part| part == *wanted);
-            doomed.fetch_or(controls.lose_reply_to.lock().take_if(contains).is_some(), SeqCst);
+            let is_doomed = controls.lose_reply_to.lock().take_if(|text| contains(&buffer[..length], text)).is_some();
+            doomed.fetch_or(is_doomed, SeqCst);
             if !controls.deaf.load(SeqCst) {
                 to_server.write_all(&buffer[..length]).await?;
             }
@@ -96,6 +109,9 @@ async fn relay(mut client: TcpStream, controls: Arc<Controls>) -> std::io::Resul
             if doomed.load(SeqCst) {
                 controls.lost.fetch_add(1, SeqCst);
                 break;
+            }
+            for (text, count) in controls.counted.lock().iter() {
+                count.fetch_add(contains(&buffer[..length], text).into(), SeqCst);
             }
             to_client.write_all(&buffer[..length]).await?;
         }
