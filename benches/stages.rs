@@ -9,7 +9,7 @@ use std::time::Duration;
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use doorbuster::domain::identity::{Identity, Role};
 use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
-use doorbuster::domain::reservation::{Purchase, Reservation, Stamp};
+use doorbuster::domain::reservation::{HoldTerms, Purchase, Reservation};
 use doorbuster::domain::sale::NewSale;
 use doorbuster::guard::blocklists::{Blocklists, BloomSettings, Imported, pack};
 use doorbuster::guard::client_address::{FORWARDED_FOR, TrustedProxies};
@@ -20,7 +20,7 @@ use doorbuster::guard::tokens::{Claims, Signer, Tokens};
 use doorbuster::guard::window::Window;
 use doorbuster::guard::{Caller, timing};
 use doorbuster::inventory::redis::Redis;
-use doorbuster::inventory::{Closing, Shelf};
+use doorbuster::inventory::{Closing, ItemCache};
 use doorbuster::local::Servers;
 use doorbuster::store::Store;
 use futures_util::FutureExt;
@@ -71,23 +71,23 @@ fn in_memory(criterion: &mut Criterion) {
     let clients: Vec<_> = (0..200_000).map(|_| Client::of(&new_caller())).collect();
     let (flood, repeats, mut clients) =
         (Flood::new(&Policy::default()), Repeats::default(), clients.iter().copied().cycle());
-    stage.bench_function("flood limiter", |b| b.iter(|| flood.admit(clients.next().unwrap())));
+    stage.bench_function("flood limiter", |b| b.iter(|| flood.try_pass(clients.next().unwrap())));
     stage.bench_function("repeat callers", |b| b.iter(|| repeats.keeps_coming(clients.next().unwrap())));
 
-    let beats: Vec<u64> = (0..timing::MAX_BEATS as u64).map(|beat| beat * beat * 40).collect();
-    stage.bench_function("timing detector", |b| b.iter(|| timing::is_too_regular(black_box(&beats), 100)));
+    let arrivals: Vec<u64> = (0..timing::MAX_ARRIVALS as u64).map(|beat| beat * beat * 40).collect();
+    stage.bench_function("timing detector", |b| b.iter(|| timing::is_too_regular(black_box(&arrivals), 100)));
 }
 
-async fn open_shelf(store: &Store, redis: &Redis, id: &str, stock: u32) -> Shelf {
+async fn open_item(store: &Store, redis: &Redis, id: &str, stock: u32) -> ItemCache {
     let sale = serde_json::json!({"id": id, "name": id, "currency": "USD", "items": [{"sku": "x", "name": "X", "price": "1", "stock": stock}]});
     let (sale, items) = serde_json::from_value::<NewSale>(sale).unwrap().check(chrono::DateTime::UNIX_EPOCH).unwrap();
-    let shelf = Shelf::new(redis, store.create_sale(&sale, &items).await.unwrap()[0]);
-    let mut locked = store.lock_item(shelf.item()).await.unwrap();
+    let cache = ItemCache::new(redis, store.create_sale(&sale, &items).await.unwrap()[0]);
+    let mut locked = store.lock_item(cache.item()).await.unwrap();
     locked.raise_epoch(0).await.unwrap();
-    if let Closing::Closed(builder) = shelf.close(0).await.unwrap() {
+    if let Closing::Closed(builder) = cache.close(0).await.unwrap() {
         builder.install(&locked.commit().await.unwrap(), 0).await.unwrap();
     }
-    shelf
+    cache
 }
 
 fn new_purchase(item: ItemId) -> Purchase {
@@ -116,7 +116,7 @@ fn batches(criterion: &mut Criterion) {
     let redis =
         runtime.block_on(Redis::connect(&servers.redis.url.clone().into(), "bench", Duration::from_secs(10))).unwrap();
     let [stocked, sold_out] = [("stocked", 1_000_000_000), ("gone", 0)]
-        .map(|(id, stock)| runtime.block_on(open_shelf(&store, &redis, id, stock)));
+        .map(|(id, stock)| runtime.block_on(open_item(&store, &redis, id, stock)));
     let (window, policy, item) = (Window::new(&redis), Policy::default(), stocked.item());
 
     let mut batch = criterion.benchmark_group("batch");
@@ -144,7 +144,7 @@ fn batches(criterion: &mut Criterion) {
         });
         batch.bench_function(BenchmarkId::new("record", size), |b| {
             let entry = |_| {
-                Reservation { purchase: new_purchase(item), stamp: Stamp { price: 100, limit: 1, epoch: 1 } }.into()
+                Reservation { purchase: new_purchase(item), terms: HoldTerms { price: 100, limit: 1, epoch: 1 } }.into()
             };
             b.iter(|| {
                 runtime.block_on(store.record_newcomers(item, &(0..size).map(entry).collect::<Vec<_>>())).unwrap()

@@ -1,4 +1,4 @@
--- The fleet's way to the provider: the circuit breaker, then the pace (a generic cell rate algorithm).
+-- The fleet's way to the provider: the circuit breaker, then the rate (a generic cell rate algorithm).
 --
 -- KEYS[1]  hash: `open_until` and `probe_until` in ms, `next` in microseconds
 -- ARGV     permits wanted, microseconds between payments, the burst in microseconds, a probe's time limit in ms

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use doorbuster::loadtest::{Contest, Crowd, Errand, Plan, Rehearsal};
+use doorbuster::loadtest::{Contest, Crowd, Plan, Rehearsal, Scenario};
 
 use crate::harness::*;
 use crate::rig::{self, Verdicts, median, redis_bytes};
@@ -18,7 +18,7 @@ pub async fn run(verdicts: &mut Verdicts) {
     let (_worker, sale, other) =
         (world.worker(&[]), sale_with_line(&gateway, 10_000).await, rig::sale(&gateway, 0).await);
     let crowd = sale.crowd(Plan { payment_method: None, ..rig::once_each(ENTRANTS) }).unwrap();
-    let joined = Crowd { errand: Errand::Join, ..crowd.clone() }.run(false).await.unwrap();
+    let joined = Crowd { scenario: Scenario::Join, ..crowd.clone() }.run(false).await.unwrap();
     verdicts.check(
         joined.count("ok") == ENTRANTS,
         format_args!("{} joined, {:.0} a second", joined.count("ok"), joined.requests_per_second),
@@ -44,7 +44,8 @@ pub async fn run(verdicts: &mut Verdicts) {
     let bodiless = Plan { payment_method: None, ..rig::flat_out(ENTRANTS) };
     let mut rates = [Vec::new(), Vec::new()];
     for _ in 0..3 {
-        let polls = Crowd { errand: Errand::Poll, plan: bodiless.clone(), ..crowd.clone() }.run(false).await.unwrap();
+        let polls =
+            Crowd { scenario: Scenario::Poll, plan: bodiless.clone(), ..crowd.clone() }.run(false).await.unwrap();
         rates[0].push(polls.count("ok") as f64 / polls.seconds);
         rates[1].push(other.crowd(bodiless.clone()).unwrap().run(false).await.unwrap().requests_per_second);
     }

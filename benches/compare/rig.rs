@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use doorbuster::guard::tokens::Signer;
-use doorbuster::loadtest::{Crowd, Errand, Plan, Rehearsal};
+use doorbuster::loadtest::{Crowd, Plan, Rehearsal, Scenario};
 use doorbuster::local::process::Process;
 
 use crate::harness::*;
@@ -96,5 +96,12 @@ pub async fn settle(world: &World) {
 /// A crowd for a server that is not Doorbuster, with requests of the same size.
 pub fn crowd(port: u16, plan: Plan) -> Crowd {
     let (address, path) = (([127, 0, 0, 1], port).into(), "/sales/loadtest-00000000/items/item".into());
-    Crowd { errand: Errand::Buy, address, path, signer: signer(), name: doorbuster::support::random_hex::<4>(), plan }
+    Crowd {
+        scenario: Scenario::Buy,
+        address,
+        path,
+        signer: signer(),
+        name: doorbuster::support::random_hex::<4>(),
+        plan,
+    }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use doorbuster::loadtest::{Crowd, Plan};
 use doorbuster::local::process::Process;
-use doorbuster::local::{Site, start_redis};
+use doorbuster::local::{ServerSetup, start_redis};
 
 use crate::baselines;
 use crate::harness::*;
@@ -35,9 +35,9 @@ fn bodiless(buyers: u64) -> Plan {
 
 pub async fn run(verdicts: &mut Verdicts) {
     let (world, gateway) = rig::world().await;
-    let mut site = Site::new(world.dir.path().join("nginx-redis"), PASSWORD).unwrap();
-    site.extra_config = "requirepass \"\"".into();
-    let (redis, redis_url) = (start_redis(&site).await.unwrap(), format!("redis://127.0.0.1:{}", site.port));
+    let mut setup = ServerSetup::new(world.dir.path().join("nginx-redis"), PASSWORD).unwrap();
+    setup.extra_config = "requirepass \"\"".into();
+    let (redis, redis_url) = (start_redis(&setup).await.unwrap(), format!("redis://127.0.0.1:{}", setup.port));
     let ((bare, bare_port), (mut nginx, nginx_port)) =
         (baselines::bare_hyper(&world).await, baselines::nginx(&world, redis.port).await);
     let ours = [Some(&gateway.process), Some(&world.servers.redis.process), Some(&world.servers.postgres.process)];

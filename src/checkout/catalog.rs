@@ -8,32 +8,32 @@ use arc_swap::ArcSwap;
 
 use super::lookup::Lookup;
 use super::remaining::Remaining;
-use super::{BuyLimits, Desk, Stockroom};
+use super::{BuyLimits, Inventory, ItemCheckout};
 use crate::domain::ids::ItemId;
 use crate::domain::sale::{Item, Sale};
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Result, within};
+use crate::support::fault::{Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
 const REFRESH_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a request for an unknown sale or item waits to hear whether it is new.
 const MISS_TIMEOUT: Duration = Duration::from_secs(1);
 
-pub struct Listing {
+pub struct CatalogSale {
     pub sale: Sale,
     /// In the order of their ids.
-    pub items: Vec<Listed>,
+    pub items: Vec<CatalogItem>,
     by_sku: foldhash::HashMap<String, usize>,
     pub(super) remaining: Remaining,
 }
 
-pub struct Listed {
+pub struct CatalogItem {
     /// As of the sale's last edit. Its stock figures are not kept current.
     pub item: Item,
-    pub desk: Arc<Desk>,
+    pub desk: Arc<ItemCheckout>,
 }
 
-impl Listing {
+impl CatalogSale {
     fn position_of(&self, id: ItemId) -> Option<usize> {
         self.items.binary_search_by_key(&id, |listed| listed.item.id).ok()
     }
@@ -44,24 +44,24 @@ impl Listing {
 }
 
 #[derive(Clone, Default)]
-struct Listings {
+struct CatalogSales {
     revision: i64,
-    by_id: BTreeMap<String, Arc<Listing>>,
+    by_id: BTreeMap<String, Arc<CatalogSale>>,
 }
 
 pub struct Catalog {
-    pub stockroom: Stockroom,
+    pub inventory: Inventory,
     pub(super) limits: BuyLimits,
     pub(super) lookup: Batcher<Lookup>,
     refresh: Batcher<Refresh>,
 }
 
 impl Catalog {
-    pub fn new(stockroom: Stockroom, limits: BuyLimits) -> Self {
-        let lookup = Batcher::new(Lookup(stockroom.store.clone()));
+    pub fn new(inventory: Inventory, limits: BuyLimits) -> Self {
+        let lookup = Batcher::new(Lookup(inventory.store.clone()));
         let refresh =
-            Refresh { stockroom: stockroom.clone(), limits, lookup: lookup.clone(), listings: ArcSwap::default() };
-        Self { stockroom, limits, lookup, refresh: Batcher::new(refresh) }
+            Refresh { inventory: inventory.clone(), limits, lookup: lookup.clone(), listings: ArcSwap::default() };
+        Self { inventory, limits, lookup, refresh: Batcher::new(refresh) }
     }
 
     /// Returns once the copy has every change that was committed before the call.
@@ -70,28 +70,28 @@ impl Catalog {
     }
 
     /// Looks in the copy, and on a miss once more in a fresh one: another gateway may just have made the sale.
-    async fn find<T>(&self, look: impl Fn(&Listings) -> Option<T>) -> Result<Option<T>> {
+    async fn find<T>(&self, look: impl Fn(&CatalogSales) -> Option<T>) -> Result<Option<T>> {
         if let Some(found) = look(&self.refresh.listings.load()) {
             return Ok(Some(found));
         }
         // Boxed, so that its size is not part of every request's future.
-        Box::pin(within(MISS_TIMEOUT, "Postgres", self.refresh())).await?;
+        Box::pin(with_timeout(MISS_TIMEOUT, "Postgres", self.refresh())).await?;
         Ok(look(&self.refresh.listings.load()))
     }
 
-    pub async fn sale(&self, id: &str) -> Result<Option<Arc<Listing>>> {
+    pub async fn sale(&self, id: &str) -> Result<Option<Arc<CatalogSale>>> {
         self.find(|listings| listings.by_id.get(id).cloned()).await
     }
 
     /// An item's sale, and its position in that sale's `items`.
-    pub async fn item(&self, sale: &str, sku: &str) -> Result<Option<(Arc<Listing>, usize)>> {
+    pub async fn item(&self, sale: &str, sku: &str) -> Result<Option<(Arc<CatalogSale>, usize)>> {
         self.find(|listings| {
             listings.by_id.get(sale).and_then(|listing| Some((listing.clone(), *listing.by_sku.get(sku)?)))
         })
         .await
     }
 
-    pub async fn item_by_id(&self, id: ItemId) -> Result<Option<(Arc<Listing>, usize)>> {
+    pub async fn item_by_id(&self, id: ItemId) -> Result<Option<(Arc<CatalogSale>, usize)>> {
         self.find(|listings| {
             listings.by_id.values().find_map(|listing| listing.position_of(id).map(|at| (listing.clone(), at)))
         })
@@ -99,7 +99,7 @@ impl Catalog {
     }
 
     /// Up to `limit` sales whose ids sort after `after`.
-    pub fn sales(&self, after: &str, limit: usize) -> Vec<Arc<Listing>> {
+    pub fn sales(&self, after: &str, limit: usize) -> Vec<Arc<CatalogSale>> {
         let later = (std::ops::Bound::Excluded(after), std::ops::Bound::Unbounded);
         self.refresh
             .listings
@@ -134,10 +134,10 @@ impl Job for Catalog {
 }
 
 struct Refresh {
-    stockroom: Stockroom,
+    inventory: Inventory,
     limits: BuyLimits,
     lookup: Batcher<Lookup>,
-    listings: ArcSwap<Listings>,
+    listings: ArcSwap<CatalogSales>,
 }
 
 impl Batch for Refresh {
@@ -150,13 +150,13 @@ impl Batch for Refresh {
     async fn run(&self, waiting: Vec<()>) -> Result<Vec<()>> {
         let old = self.listings.load_full();
         let (sales, items) =
-            within(REFRESH_TIMEOUT, "Postgres", self.stockroom.store.sales_since(old.revision)).await?;
+            with_timeout(REFRESH_TIMEOUT, "Postgres", self.inventory.store.sales_since(old.revision)).await?;
         if sales.is_empty() {
             return Ok(waiting);
         }
         let mut items_of: foldhash::HashMap<String, Vec<Item>> = Default::default();
         items.into_iter().for_each(|item| items_of.entry(item.sale_id.clone()).or_default().push(item));
-        let mut new = Listings::clone(&old);
+        let mut new = CatalogSales::clone(&old);
         for sale in sales {
             new.revision = sale.revision;
             let items = items_of.remove(&sale.id).unwrap_or_default();
@@ -169,16 +169,16 @@ impl Batch for Refresh {
 }
 
 impl Refresh {
-    fn list(&self, sale: Sale, items: Vec<Item>, before: Option<&Listing>) -> Listing {
+    fn list(&self, sale: Sale, items: Vec<Item>, before: Option<&CatalogSale>) -> CatalogSale {
         let by_sku = items.iter().enumerate().map(|(index, item)| (item.sku.clone(), index)).collect();
-        let remaining = Remaining::new(&self.stockroom, &sale.id, &items);
+        let remaining = Remaining::new(&self.inventory, &sale.id, &items);
         let list = |item: Item| {
             let desk = match before.and_then(|before| before.items.get(before.position_of(item.id)?)) {
                 Some(listed) => listed.desk.clone(),
-                None => Arc::new(Desk::new(&self.stockroom, item.id, self.limits, self.lookup.clone())),
+                None => Arc::new(ItemCheckout::new(&self.inventory, item.id, self.limits, self.lookup.clone())),
             };
-            Listed { item, desk }
+            CatalogItem { item, desk }
         };
-        Listing { sale, items: items.into_iter().map(list).collect(), by_sku, remaining }
+        CatalogSale { sale, items: items.into_iter().map(list).collect(), by_sku, remaining }
     }
 }

@@ -5,18 +5,18 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::lookup::Lookup;
-use super::losers::Losers;
-use super::{BuyLimits, Stockroom};
+use super::losers::SoldOutFilter;
+use super::{BuyLimits, Inventory};
 use crate::domain::Time;
-use crate::domain::admission::Admission;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::order::Order;
+use crate::domain::record_outcome::RecordOutcome;
 use crate::domain::reservation::{Purchase, Refusal, Reservation};
 use crate::domain::status::Status;
-use crate::inventory::{KeyRecord, MAX_RESERVE_BATCH, Shelf, Verdict};
-use crate::store::record::{Entry, Waiter};
-use crate::support::batcher::{Batch, Batcher, Ticket};
-use crate::support::fault::{Fault, Result, within};
+use crate::inventory::{ItemCache, KeyRecord, MAX_RESERVE_BATCH, Verdict};
+use crate::store::record::{Entry, ReplyLatch};
+use crate::support::batcher::{Batch, Batcher, PendingReply};
+use crate::support::fault::{Fault, Result, with_timeout};
 
 /// How long buyers wait for a rebuild before they get 503.
 const REBUILD_WAIT: Duration = Duration::from_millis(500);
@@ -25,7 +25,7 @@ const RECORD_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The answer to a purchase.
 #[derive(Debug)]
-pub enum Bought {
+pub enum BuyOutcome {
     /// Committed in Postgres.
     Created {
         price: i64,
@@ -46,29 +46,29 @@ pub enum Bought {
     Refused(Refusal),
 }
 
-pub struct Desk {
+pub struct ItemCheckout {
     reserve: Batcher<Reserve>,
     lookup: Batcher<Lookup>,
 }
 
 /// What the batchers share.
 struct Counter {
-    stockroom: Stockroom,
-    shelf: Shelf,
+    inventory: Inventory,
+    cache: ItemCache,
     limits: BuyLimits,
-    losers: Losers,
+    losers: SoldOutFilter,
     /// Whether the last batch had buyers with earlier orders, so that the short way of recording would be tried in vain.
     buyers_return: AtomicBool,
 }
 
-impl Desk {
-    pub(super) fn new(stockroom: &Stockroom, item: ItemId, limits: BuyLimits, lookup: Batcher<Lookup>) -> Self {
-        let shelf = stockroom.shelf(item);
+impl ItemCheckout {
+    pub(super) fn new(inventory: &Inventory, item: ItemId, limits: BuyLimits, lookup: Batcher<Lookup>) -> Self {
+        let cache = inventory.cache(item);
         let counter = Arc::new(Counter {
-            stockroom: stockroom.clone(),
-            losers: Losers::new(shelf.clone()),
+            inventory: inventory.clone(),
+            losers: SoldOutFilter::new(cache.clone()),
             buyers_return: false.into(),
-            shelf,
+            cache,
             limits,
         });
         let (record, rebuild) = (Batcher::new(Record(counter.clone())), Batcher::new(Rebuild(counter.clone())));
@@ -85,44 +85,48 @@ impl Desk {
         self.reserve.is_idle() && self.reserve.record.is_idle()
     }
 
-    pub async fn buy(&self, purchase: Purchase) -> Result<Bought> {
-        let (id, wish, pays_now) = (purchase.id, purchase.wish(), purchase.payment_method.is_some());
-        let waiter = Waiter::default();
+    pub async fn buy(&self, purchase: Purchase) -> Result<BuyOutcome> {
+        let (id, fingerprint, pays_now) = (purchase.id, purchase.fingerprint(), purchase.payment_method.is_some());
+        let latch = ReplyLatch::default();
         let budget = self.reserve.counter.limits.record_budget;
-        let (record, status) = match self.reserve.submit((purchase, waiter.clone())).await? {
+        let (record, status) = match self.reserve.submit((purchase, latch.clone())).await? {
             Decided::Won { price, recording } => {
                 let stored_as = match tokio::time::timeout(budget, recording).await {
-                    Ok(Ok((Admission::Fits, expires_at))) => {
-                        return Ok(Bought::Created { price, expires_at: expires_at.filter(|_| !pays_now) });
+                    Ok(Ok((RecordOutcome::Fits, expires_at))) => {
+                        return Ok(BuyOutcome::Created { price, expires_at: expires_at.filter(|_| !pays_now) });
                     }
-                    Ok(Ok((Admission::Refused(refusal), _))) => return Ok(Bought::Refused(refusal)),
-                    Ok(Ok((Admission::Duplicate(first), _))) => first,
-                    Ok(Ok((Admission::Stored, _))) => id,
+                    Ok(Ok((RecordOutcome::Refused(refusal), _))) => return Ok(BuyOutcome::Refused(refusal)),
+                    Ok(Ok((RecordOutcome::Duplicate(first), _))) => first,
+                    Ok(Ok((RecordOutcome::Stored, _))) => id,
                     // The journal has it, and recovery will record it.
-                    Ok(Err(_)) | Err(_) if waiter.claim() => return Ok(Bought::Reserved { price }),
+                    Ok(Err(_)) | Err(_) if latch.claim() => return Ok(BuyOutcome::Reserved { price }),
                     Ok(Err(_)) | Err(_) => return Err(Fault::of("Postgres", "it did not confirm a refusal in time")),
                 };
-                return match within(budget, "Postgres", self.lookup.submit(stored_as)).await {
-                    Ok(Some(order)) if order.wish() != wish => Ok(Bought::Refused(Refusal::IdempotencyMismatch)),
-                    Ok(Some(order)) if !order.refused => Ok(Bought::Stored(Box::new(order))),
-                    _ if stored_as == id => Ok(Bought::Reserved { price }),
+                return match with_timeout(budget, "Postgres", self.lookup.submit(stored_as)).await {
+                    Ok(Some(order)) if order.fingerprint() != fingerprint => {
+                        Ok(BuyOutcome::Refused(Refusal::IdempotencyMismatch))
+                    }
+                    Ok(Some(order)) if !order.refused => Ok(BuyOutcome::Stored(Box::new(order))),
+                    _ if stored_as == id => Ok(BuyOutcome::Reserved { price }),
                     _ => Err(Fault::of("Postgres", "the earlier order could not be read")),
                 };
             }
-            Decided::Refused(refusal) => return Ok(Bought::Refused(refusal)),
-            Decided::Known(record, _) if record.wish != wish => {
-                return Ok(Bought::Refused(Refusal::IdempotencyMismatch));
+            Decided::Refused(refusal) => return Ok(BuyOutcome::Refused(refusal)),
+            Decided::Known(record, _) if record.fingerprint != fingerprint => {
+                return Ok(BuyOutcome::Refused(Refusal::IdempotencyMismatch));
             }
             Decided::Known(record, status) => (record, status),
         };
         self.replay(record, status, budget).await
     }
 
-    async fn replay(&self, record: KeyRecord, last_known: Status, budget: Duration) -> Result<Bought> {
-        let remembered = Bought::Remembered { id: record.id, price: record.price, status: last_known };
-        match within(budget, "Postgres", self.lookup.submit(record.id)).await {
-            Ok(Some(order)) if order.wish() != record.wish => Ok(Bought::Refused(Refusal::IdempotencyMismatch)),
-            Ok(Some(order)) if !order.refused => Ok(Bought::Stored(Box::new(order))),
+    async fn replay(&self, record: KeyRecord, last_known: Status, budget: Duration) -> Result<BuyOutcome> {
+        let remembered = BuyOutcome::Remembered { id: record.id, price: record.price, status: last_known };
+        match with_timeout(budget, "Postgres", self.lookup.submit(record.id)).await {
+            Ok(Some(order)) if order.fingerprint() != record.fingerprint => {
+                Ok(BuyOutcome::Refused(Refusal::IdempotencyMismatch))
+            }
+            Ok(Some(order)) if !order.refused => Ok(BuyOutcome::Stored(Box::new(order))),
             Ok(None) if last_known == Status::Reserved => Ok(remembered),
             Err(_) => Ok(remembered),
             // Postgres refused this hold or has lost it. A rebuild or the audit will take it out of Redis.
@@ -134,7 +138,7 @@ impl Desk {
 enum Decided {
     Won {
         price: i64,
-        recording: Ticket<(Admission, Option<Time>)>,
+        recording: PendingReply<(RecordOutcome, Option<Time>)>,
     },
     /// An order has its key, and this is the last status that Redis knows of.
     Known(KeyRecord, Status),
@@ -148,7 +152,7 @@ struct Reserve {
 }
 
 impl Batch for Reserve {
-    type Request = (Purchase, Waiter);
+    type Request = (Purchase, ReplyLatch);
     type Answer = Decided;
     const NAME: &'static str = "buyers";
     const MAX_BATCH: usize = MAX_RESERVE_BATCH;
@@ -156,29 +160,29 @@ impl Batch for Reserve {
     const MAX_QUEUED: usize = 8_192;
 
     async fn run(&self, requests: Vec<Self::Request>) -> Result<Vec<Decided>> {
-        let Counter { shelf, limits, losers, .. } = &*self.counter;
-        let (purchases, waiters): (Vec<_>, Vec<_>) = requests.into_iter().unzip();
-        let decisions = match shelf.reserve(&purchases, limits.max_backlog).await? {
+        let Counter { cache, limits, losers, .. } = &*self.counter;
+        let (purchases, latches): (Vec<_>, Vec<_>) = requests.into_iter().unzip();
+        let decisions = match cache.reserve(&purchases, limits.max_backlog).await? {
             Ok(decisions) => decisions,
             Err(_) => {
-                within(REBUILD_WAIT, "rebuild", self.rebuild.submit(())).await?;
-                let again = shelf.reserve(&purchases, limits.max_backlog).await?;
-                again.map_err(|_| super::stockroom::keeps_going_stale())?
+                with_timeout(REBUILD_WAIT, "rebuild", self.rebuild.submit(())).await?;
+                let again = cache.reserve(&purchases, limits.max_backlog).await?;
+                again.map_err(|_| super::inventory::keeps_going_stale())?
             }
         };
         losers.note_sold_out(decisions.free == 0);
         // Winners go to the recorder from here, so a buyer who hangs up cancels nothing.
-        let decide = |((purchase, waiter), verdict)| match verdict {
-            Verdict::Won(stamp) => {
+        let decide = |((purchase, latch), verdict)| match verdict {
+            Verdict::Won(terms) => {
                 let recording =
-                    self.record.submit(Entry { reservation: Reservation { purchase, stamp }, waiter: Some(waiter) });
-                Decided::Won { price: stamp.price, recording }
+                    self.record.submit(Entry { reservation: Reservation { purchase, terms }, latch: Some(latch) });
+                Decided::Won { price: terms.price, recording }
             }
-            Verdict::Journaled(record) => Decided::Known(record, record.ending.unwrap_or(Status::Reserved)),
-            Verdict::Recorded(record) => Decided::Known(record, record.ending.unwrap_or(Status::Pending)),
+            Verdict::Journaled(record) => Decided::Known(record, record.final_status.unwrap_or(Status::Reserved)),
+            Verdict::Recorded(record) => Decided::Known(record, record.final_status.unwrap_or(Status::Pending)),
             Verdict::Refused(refusal) => Decided::Refused(refusal),
         };
-        Ok(purchases.into_iter().zip(waiters).zip(decisions.verdicts).map(decide).collect())
+        Ok(purchases.into_iter().zip(latches).zip(decisions.verdicts).map(decide).collect())
     }
 }
 
@@ -186,29 +190,29 @@ struct Record(Arc<Counter>);
 
 impl Batch for Record {
     type Request = Entry;
-    type Answer = (Admission, Option<Time>);
+    type Answer = (RecordOutcome, Option<Time>);
     const NAME: &'static str = "orders";
     const MAX_BATCH: usize = 1_024;
     /// What does not fit is answered 202 and recorded from the journal.
     const MAX_QUEUED: usize = 16_384;
 
     async fn run(&self, entries: Vec<Entry>) -> Result<Vec<Self::Answer>> {
-        let Counter { stockroom, shelf, buyers_return, .. } = &*self.0;
+        let Counter { inventory, cache, buyers_return, .. } = &*self.0;
         let record = async {
             match buyers_return.load(Relaxed) {
-                true => stockroom.store.record(shelf.item(), &entries).await,
-                false => stockroom.store.record_newcomers(shelf.item(), &entries).await,
+                true => inventory.store.record(cache.item(), &entries).await,
+                false => inventory.store.record_newcomers(cache.item(), &entries).await,
             }
         };
-        let recorded = within(RECORD_TIMEOUT, "Postgres", record).await?;
+        let recorded = with_timeout(RECORD_TIMEOUT, "Postgres", record).await?;
         buyers_return.store(recorded.met_earlier_orders, Relaxed);
         let ids: Vec<_> = entries.iter().map(|entry| entry.reservation.purchase.id).collect();
         let counter = self.0.clone();
         // Neither step is needed for the answer. If one fails, recovery drops the entries and the outbox rebuilds.
         let tidy = tokio::spawn(async move {
-            counter.shelf.forget(&ids).await?;
+            counter.cache.forget(&ids).await?;
             match recorded.rebuild_to {
-                Some(epoch) => counter.stockroom.rebuild(&counter.shelf, epoch).await,
+                Some(epoch) => counter.inventory.rebuild(&counter.cache, epoch).await,
                 None => Ok(()),
             }
         });
@@ -216,7 +220,7 @@ impl Batch for Record {
             // So that a retry of these answers already meets the corrected state.
             let _ = tokio::time::timeout(self.0.limits.record_budget / 2, tidy).await;
         }
-        Ok(recorded.admissions.into_iter().map(|admission| (admission, recorded.expires_at)).collect())
+        Ok(recorded.outcomes.into_iter().map(|outcome| (outcome, recorded.expires_at)).collect())
     }
 }
 
@@ -231,6 +235,6 @@ impl Batch for Rebuild {
     const MAX_QUEUED: usize = 1_024;
 
     async fn run(&self, waiting: Vec<()>) -> Result<Vec<()>> {
-        self.0.stockroom.rebuild(&self.0.shelf, 0).await.map(|()| waiting)
+        self.0.inventory.rebuild(&self.0.cache, 0).await.map(|()| waiting)
     }
 }

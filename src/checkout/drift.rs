@@ -1,7 +1,7 @@
 //! Finding an item on which Redis and Postgres disagree, while it is selling.
 
-use super::Stockroom;
-use crate::domain::sale::Terms;
+use super::Inventory;
+use crate::domain::sale::ItemTerms;
 use crate::support::fault::Result;
 
 /// A longer journal is left for the next audit: reading it would hold up Redis and the item's row.
@@ -13,11 +13,11 @@ pub struct Drift {
     pub rebuild_to: i64,
 }
 
-impl Stockroom {
+impl Inventory {
     /// Compares an item's counters. `glance` is its row, read a moment ago without a lock.
-    pub async fn drift(&self, glance: &Terms) -> Result<Option<Drift>> {
-        let shelf = self.shelf(glance.item);
-        match shelf.inspect(0).await? {
+    pub async fn drift(&self, glance: &ItemTerms) -> Result<Option<Drift>> {
+        let cache = self.cache(glance.item);
+        match cache.inspect(0).await? {
             Ok(redis)
                 if (redis.epoch, redis.revision, redis.free, redis.placed)
                     == (glance.epoch, glance.revision, glance.free, glance.placed) =>
@@ -26,14 +26,14 @@ impl Stockroom {
             }
             Ok(_) => {}
             // Not drift: Redis knows that it cannot answer. Loading it now saves the next buyer the wait.
-            Err(_) => return self.rebuild(&shelf, glance.epoch).await.map(|()| None),
+            Err(_) => return self.rebuild(&cache, glance.epoch).await.map(|()| None),
         }
 
         // Under the row lock nothing is recorded or released, so each hold is in the journal, in Postgres or in both,
         // and the difference can be worked out exactly. The outbox is read first: what it has finished, Redis has.
         let mut locked = self.store.lock_item(glance.item).await?;
         let owed = locked.owes_redis().await?;
-        let Ok(redis) = shelf.inspect(MAX_JOURNAL).await? else { return Ok(None) };
+        let Ok(redis) = cache.inspect(MAX_JOURNAL).await? else { return Ok(None) };
         let Some(mut journal) = redis.journal else { return Ok(None) };
         let stored = locked.stored(&journal.iter().map(|entry| entry.purchase.id).collect::<Vec<_>>()).await?;
         let stored: foldhash::HashSet<_> = stored.into_iter().collect();

@@ -8,7 +8,7 @@ use crate::domain::order::Order;
 use crate::domain::reservation::Reservation;
 use crate::store::Store;
 use crate::support::batcher::Batch;
-use crate::support::fault::{Result, within};
+use crate::support::fault::{Result, with_timeout};
 
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
 
@@ -24,10 +24,10 @@ impl Batch for Lookup {
 
     /// The id of a duplicate hold finds the order that it duplicates: whoever was given it has won that order.
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<Option<Order>>> {
-        let mut orders = within(LOOKUP_TIMEOUT, "Postgres", self.0.orders(&ids)).await?;
+        let mut orders = with_timeout(LOOKUP_TIMEOUT, "Postgres", self.0.orders(&ids)).await?;
         let originals: Vec<_> = orders.iter().filter_map(|order| order.duplicate_of).collect();
         if !originals.is_empty() {
-            orders.extend(within(LOOKUP_TIMEOUT, "Postgres", self.0.orders(&originals)).await?);
+            orders.extend(with_timeout(LOOKUP_TIMEOUT, "Postgres", self.0.orders(&originals)).await?);
         }
         let orders: foldhash::HashMap<_, _> = orders.into_iter().map(|order| (order.id, order)).collect();
         Ok(ids.iter().map(|id| orders.get(&orders.get(id)?.duplicate_of.unwrap_or(*id)).cloned()).collect())
@@ -48,7 +48,7 @@ impl Catalog {
         if let Ok(Ok(Some(order))) = early {
             return Ok(Some(recorded(order)));
         }
-        let journaled = self.stockroom.shelf(id.item()).journal_entry(id).await;
+        let journaled = self.inventory.cache(id.item()).journal_entry(id).await;
         if let Ok(Some(reservation)) = journaled {
             return Ok(Some(Found::Reserved(reservation)));
         }
@@ -64,7 +64,7 @@ impl Catalog {
         match self.find_order(id).await? {
             Some(Found::Recorded(order)) => Ok(Some(*order)),
             Some(Found::Reserved(reservation)) => {
-                self.stockroom.record_journaled(&self.stockroom.shelf(id.item()), vec![reservation]).await?;
+                self.inventory.record_journaled(&self.inventory.cache(id.item()), vec![reservation]).await?;
                 self.lookup.submit(id).await
             }
             None => Ok(None),

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 
-use crate::inventory::{BuyersVersion, QUIET_FOR, Shelf};
+use crate::inventory::{BuyersVersion, ItemCache, QUIET_FOR};
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
 
@@ -27,12 +27,12 @@ const TRUSTED_FOR: Duration = QUIET_FOR.saturating_sub(Duration::from_millis(10)
 const RENEW_AFTER: Duration = Duration::from_millis(20);
 const IDLE_RENEWALS: u32 = 10;
 
-pub(super) struct Losers(Batcher<Probe>);
+pub(super) struct SoldOutFilter(Batcher<Probe>);
 
 struct Probe(Arc<Shared>);
 
 struct Shared {
-    shelf: Shelf,
+    cache: ItemCache,
     /// Whether Redis last said that nothing is left. It only chooses the cheaper question to ask next.
     sold_out: AtomicBool,
     filter: ArcSwapOption<Filter>,
@@ -63,10 +63,10 @@ impl Filter {
     }
 }
 
-impl Losers {
-    pub fn new(shelf: Shelf) -> Self {
+impl SoldOutFilter {
+    pub fn new(cache: ItemCache) -> Self {
         let shared =
-            Shared { shelf, sold_out: false.into(), filter: ArcSwapOption::empty(), keeping_filter: false.into() };
+            Shared { cache, sold_out: false.into(), filter: ArcSwapOption::empty(), keeping_filter: false.into() };
         Self(Batcher::new(Probe(Arc::new(shared))))
     }
 
@@ -98,7 +98,7 @@ impl Batch for Probe {
     const MAX_QUEUED: usize = 16_384;
 
     async fn run(&self, buyers: Vec<Arc<str>>) -> Result<Vec<bool>> {
-        let Some(lost) = self.0.shelf.probe(&buyers).await? else {
+        let Some(lost) = self.0.cache.probe(&buyers).await? else {
             self.0.sold_out.store(false, Relaxed);
             return Ok(vec![false; buyers.len()]);
         };
@@ -118,7 +118,7 @@ impl Batch for Probe {
 impl Shared {
     async fn version(&self) -> Result<Option<BuyersVersion>> {
         let state =
-            self.shelf.inspect(0).await?.ok().filter(|state| state.free == 0 && state.placed <= MAX_FILTERED_ORDERS);
+            self.cache.inspect(0).await?.ok().filter(|state| state.free == 0 && state.placed <= MAX_FILTERED_ORDERS);
         Ok(state.map(|state| BuyersVersion { epoch: state.epoch, placed: state.placed }))
     }
 
@@ -131,7 +131,7 @@ impl Shared {
         }
         let mut filter =
             Filter { buyers: Default::default(), made: Instant::now(), trusted_until: 0.into(), used: true.into() };
-        self.shelf.past_buyers(|buyer| _ = filter.buyers.insert(filter.hash(buyer))).await?;
+        self.cache.past_buyers(|buyer| _ = filter.buyers.insert(filter.hash(buyer))).await?;
         let filter = Arc::new(filter);
         self.filter.store(Some(filter.clone()));
 
@@ -139,7 +139,7 @@ impl Shared {
         while idle < IDLE_RENEWALS {
             // Counted from before we ask, so our trust ends before Redis's promise does.
             let trusted_until = filter.made.elapsed() + TRUSTED_FOR;
-            if self.shelf.keep_quiet().await? != version {
+            if self.cache.keep_quiet().await? != version {
                 break;
             }
             filter.trusted_until.store(trusted_until.as_micros() as u64, Relaxed);

@@ -3,20 +3,20 @@
 pub mod catalog;
 mod desk;
 mod drift;
+mod inventory;
 mod lookup;
 mod losers;
 mod rebuild;
 mod remaining;
 mod restock;
-mod stockroom;
 
 use std::time::Duration;
 
-pub use self::desk::{Bought, Desk};
+pub use self::desk::{BuyOutcome, ItemCheckout};
 pub use self::drift::Drift;
+pub use self::inventory::Inventory;
 pub use self::lookup::Found;
 pub use self::restock::RestockError;
-pub use self::stockroom::Stockroom;
 
 #[derive(Debug, Clone, Copy)]
 pub struct BuyLimits {

@@ -11,41 +11,42 @@ use std::time::Duration;
 
 use futures_util::TryStreamExt;
 
-use super::Stockroom;
-use crate::domain::reservation::Wish;
-use crate::inventory::{Builder, Closing, KeyRecord, QUIET_FOR, Shelf, Staged};
+use super::Inventory;
+use crate::domain::reservation::RequestFingerprint;
+use crate::inventory::{Builder, Closing, ItemCache, KeyRecord, QUIET_FOR, Staged};
 use crate::store::stock::LockedItem;
-use crate::support::fault::{Fault, PROMPT, Result, promptly, within};
+use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_store_timeout, with_timeout};
 
 const POLL_OTHER_BUILDER: Duration = Duration::from_millis(10);
 const MAX_REBUILD: Duration = Duration::from_secs(120);
 const FIELDS_PER_CALL: usize = 2_000;
 
-impl Stockroom {
+impl Inventory {
     /// Returns once Redis's state of the item is trusted and at least of `min_epoch`, whoever rebuilt it.
-    pub async fn rebuild(&self, shelf: &Shelf, min_epoch: i64) -> Result<()> {
+    pub async fn rebuild(&self, cache: &ItemCache, min_epoch: i64) -> Result<()> {
         let rebuild = async {
             loop {
-                match shelf.close(min_epoch).await? {
+                match cache.close(min_epoch).await? {
                     Closing::Current => return Ok(()),
                     Closing::Busy => tokio::time::sleep(POLL_OTHER_BUILDER).await,
                     Closing::Closed(builder) => {
                         // A task of its own: a large item may take longer than the caller can wait.
-                        let (stockroom, shelf) = (self.clone(), shelf.clone());
-                        let build =
-                            async move { within(MAX_REBUILD, "rebuild", stockroom.build(&shelf, *builder)).await };
+                        let (inventory, cache) = (self.clone(), cache.clone());
+                        let build = async move {
+                            with_timeout(MAX_REBUILD, "rebuild", inventory.build(&cache, *builder)).await
+                        };
                         return tokio::spawn(build).await.map_err(|error| Fault::of("rebuild", error))?;
                     }
                 }
             }
         };
-        within(MAX_REBUILD, "rebuild", rebuild).await
+        with_timeout(MAX_REBUILD, "rebuild", rebuild).await
     }
 
-    async fn build(&self, shelf: &Shelf, builder: Builder) -> Result<()> {
+    async fn build(&self, cache: &ItemCache, builder: Builder) -> Result<()> {
         let closed = tokio::time::Instant::now();
         let (terms, staged) = tokio::select! {
-            snapshot = self.stage_snapshot(shelf, &builder) => snapshot?,
+            snapshot = self.stage_snapshot(cache, &builder) => snapshot?,
             fault = builder.keep_lease() => return Err(fault),
         };
         if terms.epoch > 1 {
@@ -57,12 +58,16 @@ impl Stockroom {
     }
 
     /// The item is closed meanwhile, so each step has a time limit of its own.
-    async fn stage_snapshot(&self, shelf: &Shelf, builder: &Builder) -> Result<(crate::domain::sale::Terms, i64)> {
-        self.drain_journal(shelf, None).await?;
-        let mut locked = promptly(self.store.lock_item(shelf.item())).await?;
-        promptly(locked.raise_epoch(builder.redis_epoch)).await?;
+    async fn stage_snapshot(
+        &self,
+        cache: &ItemCache,
+        builder: &Builder,
+    ) -> Result<(crate::domain::sale::ItemTerms, i64)> {
+        self.drain_journal(cache, None).await?;
+        let mut locked = with_store_timeout(self.store.lock_item(cache.item())).await?;
+        with_store_timeout(locked.raise_epoch(builder.redis_epoch)).await?;
         let staged = stage_holders(&mut locked, builder).await?;
-        Ok((promptly(locked.commit()).await?, staged))
+        Ok((with_store_timeout(locked.commit()).await?, staged))
     }
 }
 
@@ -71,13 +76,13 @@ async fn stage_holders(locked: &mut LockedItem, builder: &Builder) -> Result<i64
     let mut rows = std::pin::pin!(locked.snapshot());
     let (mut fields, mut staged) = (Vec::new(), 0);
     let mut holder: Option<Staged> = None;
-    while let Some(row) = within(PROMPT * 2, "Postgres", rows.try_next()).await? {
+    while let Some(row) = with_timeout(STORE_TIMEOUT * 2, "Postgres", rows.try_next()).await? {
         let (held, live) = if row.holds_stock { (row.quantity, Some(row.id)) } else { (0, None) };
         let record = KeyRecord {
             id: row.id,
-            wish: Wish::new(row.quantity, row.payment_method.as_deref()),
+            fingerprint: RequestFingerprint::new(row.quantity, row.payment_method.as_deref()),
             price: row.amount / i64::from(row.quantity.max(1)),
-            ending: (!row.holds_stock).then_some(row.status),
+            final_status: (!row.holds_stock).then_some(row.status),
         };
         fields.push(Staged::Key(row.request_key, record));
         match &mut holder {

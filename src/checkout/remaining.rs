@@ -6,12 +6,12 @@ use std::time::{Duration, Instant};
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 
-use super::Stockroom;
-use super::catalog::Listing;
+use super::Inventory;
+use super::catalog::CatalogSale;
 use crate::domain::ids::ItemId;
 use crate::domain::sale::Item;
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Result, within};
+use crate::support::fault::{Result, with_timeout};
 
 const FRESH_FOR: Duration = Duration::from_millis(500);
 const POSTGRES_TIMEOUT: Duration = Duration::from_millis(250);
@@ -19,16 +19,16 @@ const POSTGRES_TIMEOUT: Duration = Duration::from_millis(250);
 pub(super) struct Remaining(Batcher<Count>);
 
 struct Count {
-    stockroom: Stockroom,
+    inventory: Inventory,
     sale: String,
     items: Vec<ItemId>,
     last: Mutex<(Option<Instant>, Arc<[i64]>)>,
 }
 
 impl Remaining {
-    pub fn new(stockroom: &Stockroom, sale: &str, items: &[Item]) -> Self {
+    pub fn new(inventory: &Inventory, sale: &str, items: &[Item]) -> Self {
         Self(Batcher::new(Count {
-            stockroom: stockroom.clone(),
+            inventory: inventory.clone(),
             sale: sale.to_owned(),
             items: items.iter().map(|item| item.id).collect(),
             last: Mutex::new((None, items.iter().map(|item| item.stock - item.taken).collect())),
@@ -36,7 +36,7 @@ impl Remaining {
     }
 }
 
-impl Listing {
+impl CatalogSale {
     /// The free units of each item. If neither store answers, the last figures stand.
     pub async fn remaining(&self) -> Arc<[i64]> {
         let count = &self.remaining.0;
@@ -70,11 +70,11 @@ impl Batch for Count {
             return Ok(waiting);
         }
         let read_at = Instant::now();
-        let free = async |item| Some(self.stockroom.shelf(item).inspect(0).await.ok()?.ok()?.free);
+        let free = async |item| Some(self.inventory.cache(item).inspect(0).await.ok()?.ok()?.free);
         let in_redis = join_all(self.items.iter().copied().map(free)).await;
         let mut in_postgres = Vec::new();
         if in_redis.contains(&None) {
-            in_postgres = within(POSTGRES_TIMEOUT, "Postgres", self.stockroom.store.items_of(&self.sale))
+            in_postgres = with_timeout(POSTGRES_TIMEOUT, "Postgres", self.inventory.store.items_of(&self.sale))
                 .await
                 .unwrap_or_default();
         }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::Stockroom;
-use super::stockroom::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
+use super::Inventory;
+use super::inventory::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
 use crate::domain::ids::ItemId;
 use crate::domain::sale::MAX_STOCK;
 use crate::domain::{Invalid, in_range};
@@ -22,14 +22,14 @@ pub enum RestockError {
     Fault(#[from] Fault),
 }
 
-impl Stockroom {
+impl Inventory {
     /// Changes an item's stock by `delta`, once per `key`. Added units are on sale after the next [`Self::sync`].
     ///
     /// Removed units are first taken from Redis's free ones, which exclude holds that Postgres has not seen, so a
     /// removal cannot undo a 202. If the commit then fails, Redis sells too few until the audit repairs it.
     pub async fn restock(&self, item: ItemId, delta: i64, key: Option<&[u8]>) -> Result<(), RestockError> {
         in_range("delta", delta, -MAX_STOCK, MAX_STOCK)?;
-        let shelf = self.shelf(item);
+        let cache = self.cache(item);
         for _ in 0..MAX_REBUILDS_PER_CHANGE {
             let mut locked = self.store.lock_item(item).await?;
             if let Some(key) = key
@@ -44,7 +44,7 @@ impl Stockroom {
                 return Err(RestockError::InsufficientStock);
             }
             let removal = if delta < 0 {
-                shelf.sync(&locked.terms, -delta).await?
+                cache.sync(&locked.terms, -delta).await?
             } else {
                 Ok(Synced::Done { quiet_for: Duration::ZERO })
             };
@@ -58,7 +58,7 @@ impl Stockroom {
                 Err(Stale) => {
                     // The rebuild needs the lock.
                     let terms = locked.commit().await?;
-                    self.rebuild(&shelf, terms.epoch).await?;
+                    self.rebuild(&cache, terms.epoch).await?;
                 }
             }
         }

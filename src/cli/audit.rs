@@ -25,7 +25,7 @@ impl Audit {
     pub async fn run(self) -> Result<()> {
         let stripe = self.ask_provider.then(|| self.provider.required_client()).transpose()?;
         let auditor =
-            Auditor { stockroom: self.stores.connect().await?, stuck_after: self.stores.audit_stuck_after_seconds };
+            Auditor { inventory: self.stores.connect().await?, stuck_after: self.stores.audit_stuck_after_seconds };
         let report = auditor.audit(stripe.as_ref()).await?;
         let found =
             |result, list: &[_]| list.iter().map(|finding| with_result(json!(finding), result)).collect::<Vec<_>>();

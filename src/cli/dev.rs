@@ -16,7 +16,7 @@ use super::serve::{GatewayOptions, Serve};
 use super::settings::{Database, Monitoring, Provider, Stores, millis};
 use super::startup::stop_signal;
 use super::work::{Work, WorkerOptions};
-use crate::checkout::Stockroom;
+use crate::checkout::Inventory;
 use crate::domain::identity::Role;
 use crate::domain::sale::NewSale;
 use crate::guard::accounts::{AccountError, Accounts};
@@ -134,9 +134,9 @@ impl Dev {
         work.worker.notify()?;
 
         let start = async {
-            let stockroom = serve.stores.wait().await?;
-            set_up_shop(&stockroom, &env["ADMIN_PASSWORD"]).await?;
-            serve.load(&stockroom).await
+            let inventory = serve.stores.wait().await?;
+            set_up_shop(&inventory, &env["ADMIN_PASSWORD"]).await?;
+            serve.load(&inventory).await
         };
         let Some(gateway) = stop.run_until_cancelled(start).await.transpose()? else { return Ok(()) };
         let signer = Signer::new(&secret("JWT_SECRET")).map_err(anyhow::Error::msg)?;
@@ -175,9 +175,9 @@ fn spawn_payments(
         let _stop_all_on_failure = stop.drop_guard_ref();
         tokio::spawn(sandbox.serve(TcpListener::from_std(listener)?));
         if let Some(work) = work
-            && let Some(upkeep) = stop.run_until_cancelled(async { work.upkeep(work.stores.wait().await?).await }).await
+            && let Some(jobs) = stop.run_until_cancelled(async { work.jobs(work.stores.wait().await?).await }).await
         {
-            upkeep?.run(stop.clone()).await;
+            jobs?.run(stop.clone()).await;
         }
         stop.cancelled().await;
         Ok(())
@@ -216,15 +216,15 @@ fn secrets(path: &Path) -> Result<Settings> {
 }
 
 /// Makes the admin and the sample sale, unless an earlier run has.
-async fn set_up_shop(stockroom: &Stockroom, admin_password: &str) -> Result<()> {
-    match Accounts::new(stockroom.store.clone()).create("admin", None, admin_password.to_owned(), Role::Admin).await {
+async fn set_up_shop(inventory: &Inventory, admin_password: &str) -> Result<()> {
+    match Accounts::new(inventory.store.clone()).create("admin", None, admin_password.to_owned(), Role::Admin).await {
         Ok(_) | Err(AccountError::Taken) => {}
         Err(error) => return Err(error.into()),
     }
     let now = chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 0);
     let (sale, items) = serde_json::from_str::<NewSale>(SAMPLE_SALE)?.check(now)?;
-    match stockroom.store.create_sale(&sale, &items).await {
-        Ok(items) => Ok(stockroom.sync(&items).await?),
+    match inventory.store.create_sale(&sale, &items).await {
+        Ok(items) => Ok(inventory.sync(&items).await?),
         Err(SaleError::Exists(_)) => Ok(()),
         Err(error) => Err(error.into()),
     }

@@ -14,7 +14,7 @@ use super::startup::check_redis;
 use super::work::Work;
 use crate::inventory::redis::Redis;
 use crate::payments::queue::Queue;
-use crate::support::fault::within;
+use crate::support::fault::with_timeout;
 use crate::support::secret::Secret;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -92,7 +92,7 @@ fn worker() -> Finding {
 
 async fn postgres() -> Finding {
     let store = read::<Database>()?.store()?;
-    let durable = within(TIMEOUT, "Postgres", store.is_durable())
+    let durable = with_timeout(TIMEOUT, "Postgres", store.is_durable())
         .await
         .context("check DATABASE_URL, and that the server is running")?;
     Ok(warn_if(!durable, "turn fsync and synchronous_commit on, or a crash can lose orders that were answered 201")

@@ -37,8 +37,8 @@ pub struct EvalTiming {
 
 impl EvalTiming {
     /// The requests, counted from 1, at which a client with these arrival times is flagged.
-    fn flags<'a>(&'a self, beats: &'a [u64]) -> impl Iterator<Item = usize> + 'a {
-        (1..=beats.len()).filter(|&count| is_too_regular(&beats[..count], self.tolerance_percent))
+    fn flags<'a>(&'a self, arrivals: &'a [u64]) -> impl Iterator<Item = usize> + 'a {
+        (1..=arrivals.len()).filter(|&count| is_too_regular(&arrivals[..count], self.tolerance_percent))
     }
 
     fn people(&self) -> Result<Vec<Vec<u64>>> {
@@ -55,7 +55,7 @@ impl EvalTiming {
         let people = self.people()?;
         ensure!(!people.is_empty(), "{} has no recordings", self.file.display());
         // Strikes lapse between bursts; adding up all of a person's can only overstate who would be blocked.
-        let strikes: Vec<_> = people.iter().map(|beats| self.flags(beats).count()).collect();
+        let strikes: Vec<_> = people.iter().map(|arrivals| self.flags(arrivals).count()).collect();
         let flagged = strikes.iter().filter(|&&count| count > 0).count();
         let blocked = strikes.iter().filter(|&&count| count >= Policy::default().soft_block_strikes as usize).count();
 

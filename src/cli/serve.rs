@@ -10,8 +10,8 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, switch, web_url};
-use super::startup::{patiently, stop_signal};
-use crate::checkout::{BuyLimits, Stockroom};
+use super::startup::{retry_until_ok, stop_signal};
+use crate::checkout::{BuyLimits, Inventory};
 use crate::domain::address::parse_network;
 use crate::guard::blocklists::BloomSettings;
 use crate::guard::client_address::TrustedProxies;
@@ -243,10 +243,10 @@ impl Serve {
         })
     }
 
-    pub async fn load(&self, stockroom: &Stockroom) -> Result<Gateway> {
-        patiently(|| async {
+    pub async fn load(&self, inventory: &Inventory) -> Result<Gateway> {
+        retry_until_ok(|| async {
             match self.settings() {
-                Ok(settings) => Gateway::load(stockroom.clone(), settings).await.map(Ok),
+                Ok(settings) => Gateway::load(inventory.clone(), settings).await.map(Ok),
                 Err(error) => Ok(Err(error)),
             }
         })

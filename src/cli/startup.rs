@@ -8,10 +8,10 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use super::settings::{Stores, named};
-use crate::checkout::Stockroom;
+use crate::checkout::Inventory;
 use crate::inventory::redis::{Info, Redis};
 use crate::store::Store;
-use crate::support::fault::{self, Fault, within};
+use crate::support::fault::{self, Fault, with_timeout};
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(100);
 const LOG_EVERY_RETRIES: u32 = 50;
@@ -28,7 +28,7 @@ pub fn stop_signal() -> Result<CancellationToken> {
 }
 
 /// Tries until it works. A server that is not up yet is the usual case when everything starts at once.
-pub async fn patiently<T, F: Future<Output = fault::Result<T>>>(attempt: impl Fn() -> F) -> T {
+pub async fn retry_until_ok<T, F: Future<Output = fault::Result<T>>>(attempt: impl Fn() -> F) -> T {
     let mut retries = 0;
     loop {
         match attempt().await {
@@ -61,28 +61,28 @@ impl Stores {
         self.database.store()
     }
 
-    async fn join(&self, store: &Store) -> fault::Result<Stockroom> {
-        let installation = within(CONNECT_TIMEOUT, "Postgres", store.installation()).await?;
+    async fn join(&self, store: &Store) -> fault::Result<Inventory> {
+        let installation = with_timeout(CONNECT_TIMEOUT, "Postgres", store.installation()).await?;
         let redis = Redis::connect(&self.redis_url, &installation, self.redis_timeout_ms).await?;
         // It accepts connections while it is still loading its data.
         redis.ping().await?;
-        Ok(Stockroom::new(store.clone(), redis))
+        Ok(Inventory::new(store.clone(), redis))
     }
 
     /// For a command that runs once: no waiting, and no change to the schema.
-    pub async fn connect(&self) -> Result<Stockroom> {
+    pub async fn connect(&self) -> Result<Inventory> {
         Ok(self.join(&self.check()?).await?)
     }
 
     /// For a server: waits for both stores, migrates, and refuses a Redis that would lose orders.
-    pub async fn wait(&self) -> Result<Stockroom> {
+    pub async fn wait(&self) -> Result<Inventory> {
         let store = self.check()?;
-        patiently(|| migrate(&store)).await?;
-        let stockroom = patiently(|| self.join(&store)).await;
-        for warning in check_redis(&patiently(|| stockroom.redis.infos()).await)? {
+        retry_until_ok(|| migrate(&store)).await?;
+        let inventory = retry_until_ok(|| self.join(&store)).await;
+        for warning in check_redis(&retry_until_ok(|| inventory.redis.infos()).await)? {
             tracing::warn!("{warning}");
         }
-        Ok(stockroom)
+        Ok(inventory)
     }
 }
 

@@ -7,17 +7,17 @@ use anyhow::{Result, ensure};
 use clap::{Args, value_parser};
 
 use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, web_url};
-use super::startup::{patiently, stop_signal};
-use crate::checkout::Stockroom;
+use super::startup::{retry_until_ok, stop_signal};
+use crate::checkout::Inventory;
 use crate::http::monitor::Monitor;
-use crate::jobs::Upkeep;
+use crate::jobs::WorkerJobs;
 use crate::jobs::audit::Auditor;
-use crate::payments::feed::Silence;
-use crate::payments::gate::{Gate, GateSettings};
+use crate::payments::consumer::Silence;
 use crate::payments::notify::{Notifier, NotifySettings};
 use crate::payments::processor::{PaymentSettings, Processor};
 use crate::payments::queue::Queue;
 use crate::payments::signature::NotifyKey;
+use crate::payments::throttle::{ProviderThrottle, ThrottleSettings};
 use crate::payments::worker::Worker;
 use crate::support::secret::Secret;
 
@@ -113,10 +113,10 @@ impl WorkerOptions {
 }
 
 impl Work {
-    pub async fn upkeep(&self, stockroom: Stockroom) -> Result<Upkeep> {
-        let (options, store) = (&self.worker, &stockroom.store);
+    pub async fn jobs(&self, inventory: Inventory) -> Result<WorkerJobs> {
+        let (options, store) = (&self.worker, &inventory.store);
         let per_second = options.payment_rate_per_second.unwrap_or(DEFAULT_PAYMENTS_PER_SECOND);
-        let gate = GateSettings {
+        let throttle = ThrottleSettings {
             per_second,
             failure_threshold: options.breaker_failure_threshold,
             open_for: options.breaker_open_ms,
@@ -129,24 +129,24 @@ impl Work {
             retry_base: options.payment_retry_base_ms,
             poll: options.payment_poll_seconds,
         };
-        let gate = Gate::new(stockroom.redis.clone(), gate);
-        let installation = patiently(|| store.installation()).await;
+        let throttle = ProviderThrottle::new(inventory.redis.clone(), throttle);
+        let installation = retry_until_ok(|| store.installation()).await;
         let worker = Worker {
-            processor: Arc::new(Processor::new(store.clone(), self.provider.required_client()?, gate, payments)),
+            processor: Arc::new(Processor::new(store.clone(), self.provider.required_client()?, throttle, payments)),
             queue: Queue::connect(&self.nats_url, &installation, self.nats_replicas as usize).await?,
             max_concurrency: options.payment_max_concurrency as usize,
             prefetch: (per_second / 4).min(options.payment_max_concurrency).max(2) as usize,
             silence: Silence::default(),
         };
-        Ok(Upkeep {
+        Ok(WorkerJobs {
             worker,
             notify: options.notify()?.map(|settings| Notifier::new(store.clone(), settings)).transpose()?,
-            auditor: Auditor { stockroom: stockroom.clone(), stuck_after: self.stores.audit_stuck_after_seconds },
+            auditor: Auditor { inventory: inventory.clone(), stuck_after: self.stores.audit_stuck_after_seconds },
             reaper_interval: options.reaper_interval_seconds,
             queue_silence: options.queue_silence_seconds,
             audit_interval: options.audit_interval_seconds,
             retention: options.retention_seconds,
-            stockroom,
+            inventory,
         })
     }
 
@@ -156,14 +156,13 @@ impl Work {
         self.worker.notify()?;
         drop(self.monitoring.listen()?);
         let stop = stop_signal()?;
-        let Some(upkeep) = stop.run_until_cancelled(async { self.upkeep(self.stores.wait().await?).await }).await
-        else {
+        let Some(jobs) = stop.run_until_cancelled(async { self.jobs(self.stores.wait().await?).await }).await else {
             return Ok(());
         };
-        let upkeep = upkeep?;
-        self.monitoring.start(Monitor { traffic: None, fleet: Some(upkeep.gauges()) })?;
+        let jobs = jobs?;
+        self.monitoring.start(Monitor { traffic: None, fleet: Some(jobs.gauges()) })?;
         tracing::info!("working");
-        upkeep.run(stop).await;
+        jobs.run(stop).await;
         Ok(())
     }
 }

@@ -104,7 +104,7 @@ pub fn draw(seed: &str, sale: &str, sku: &str, entrants: u32) -> Vec<u32> {
         [0, 1, 2, 3].map(|at| u64::from_be_bytes(words[at]))
     };
     let mut order: Vec<u32> = (0..entrants).collect();
-    // Taking 64 bits modulo at most ten million favours some places by under one part in a million million.
+    // Taking 64 bits modulo at most ten million favours some ranks by under one part in a million million.
     for (last, random) in (1..order.len()).rev().zip((0..).flat_map(block)) {
         order.swap(last, (random % (last as u64 + 1)) as usize);
     }
@@ -131,13 +131,13 @@ mod tests {
     }
 
     #[test]
-    fn every_ticket_is_as_likely_to_get_every_place() {
+    fn every_ticket_is_as_likely_to_get_every_rank() {
         let mut counts = [[0; 5]; 5];
         for seed in 0..5_000 {
             draw(&seed.to_string(), "s", "x", 5)
                 .into_iter()
                 .enumerate()
-                .for_each(|(place, ticket)| counts[ticket as usize][place] += 1);
+                .for_each(|(rank, ticket)| counts[ticket as usize][rank] += 1);
         }
         // 1,000 each, with a standard deviation of 28.
         assert!(counts.as_flattened().iter().all(|count| (900..1_100).contains(count)), "{counts:?}");

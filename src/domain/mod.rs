@@ -1,13 +1,13 @@
 //! Sales, orders, money and ids. Nothing here does I/O.
 
 pub mod address;
-pub mod admission;
 pub mod identity;
 pub mod ids;
 pub mod item_sheet;
 pub mod line;
 pub mod money;
 pub mod order;
+pub mod record_outcome;
 pub mod reservation;
 pub mod sale;
 pub mod status;

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::Time;
 use super::ids::{OrderId, RequestKey};
 use super::money::Currency;
-use super::reservation::Wish;
+use super::reservation::RequestFingerprint;
 use super::sale::Sale;
 use super::status::{RefundStatus, Status};
 
@@ -44,7 +44,7 @@ pub struct Payment {
     pub needs_action: bool,
     pub ending: Option<Status>,
     pub received: bool,
-    pub claim: i32,
+    pub lease_token: i32,
     pub attempts: i32,
     pub generation: i32,
     pub refund_status: Option<RefundStatus>,
@@ -54,8 +54,11 @@ pub struct Payment {
 
 impl Order {
     /// What the request that made this order asked for.
-    pub fn wish(&self) -> Wish {
-        Wish::new(self.quantity, self.payment.payment_method.as_deref().filter(|_| !self.payment.pay_later))
+    pub fn fingerprint(&self) -> RequestFingerprint {
+        RequestFingerprint::new(
+            self.quantity,
+            self.payment.payment_method.as_deref().filter(|_| !self.payment.pay_later),
+        )
     }
 
     pub fn view(&self) -> OrderView<'_> {

@@ -19,19 +19,19 @@ pub struct Purchase {
 }
 
 impl Purchase {
-    pub fn wish(&self) -> Wish {
-        Wish::new(self.quantity, self.payment_method.as_deref())
+    pub fn fingerprint(&self) -> RequestFingerprint {
+        RequestFingerprint::new(self.quantity, self.payment_method.as_deref())
     }
 }
 
 /// The values that a retry must repeat.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Wish {
+pub struct RequestFingerprint {
     pub quantity: i32,
     pub method_digest: [u8; 8],
 }
 
-impl Wish {
+impl RequestFingerprint {
     pub fn new(quantity: i32, payment_method: Option<&str>) -> Self {
         Self { quantity, method_digest: payment_method.map_or([0; 8], |method| digest(&[method.as_bytes()])) }
     }
@@ -39,7 +39,7 @@ impl Wish {
 
 /// The terms under which Redis granted a hold. They are fixed then, so that later edits never reject it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Stamp {
+pub struct HoldTerms {
     pub price: i64,
     pub limit: i32,
     pub epoch: i64,
@@ -49,12 +49,12 @@ pub struct Stamp {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Reservation {
     pub purchase: Purchase,
-    pub stamp: Stamp,
+    pub terms: HoldTerms,
 }
 
 impl Reservation {
     pub fn amount(&self) -> i64 {
-        self.stamp.price.saturating_mul(self.purchase.quantity.into())
+        self.terms.price.saturating_mul(self.purchase.quantity.into())
     }
 }
 

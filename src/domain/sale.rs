@@ -50,7 +50,7 @@ pub struct Item {
 
 /// What Redis needs to know of an item, apart from its orders.
 #[derive(Debug, Clone, sqlx::FromRow)]
-pub struct Terms {
+pub struct ItemTerms {
     pub item: ItemId,
     pub epoch: i64,
     pub revision: i64,
@@ -65,7 +65,7 @@ pub struct Terms {
     pub free: i64,
     /// All units ever added by restocking.
     pub added: i64,
-    /// All orders ever admitted.
+    /// All orders ever placed.
     pub placed: i64,
 }
 

@@ -54,7 +54,7 @@ impl Accounts {
                 format!("must have at least {MIN_PASSWORD_CHARS} characters and at most {MAX_PASSWORD_BYTES} bytes");
             return Err(Invalid::new("password", rule).into());
         }
-        Ok(self.passwords.turn().await?.hash(password).await?)
+        Ok(self.passwords.permit().await?.hash(password).await?)
     }
 
     pub async fn create(
@@ -102,9 +102,9 @@ impl Accounts {
         // First, so that a flood is shed without a call to Redis for each try.
         self.passwords.has_room()?;
         let mut attempt = guard.try_login(caller).await?;
-        // The rest waits for its turn to hash: a flood then holds few Postgres connections, and good logins that are
+        // The rest waits for a hashing thread: a flood then holds few Postgres connections, and good logins that are
         // merely queueing do not fill the failure counters.
-        let turn = self.passwords.turn().await?;
+        let permit = self.passwords.permit().await?;
         // No account has an empty name, so one that cannot exist fails like any other unknown one.
         let name = username(name).unwrap_or_default();
         let account = self.store.account(&name).await?;
@@ -114,7 +114,7 @@ impl Accounts {
             attempt.also_against(&name);
         }
         attempt.count().await?;
-        let right = turn.verify(password, account.as_ref().map(|account| account.password_hash.clone())).await?;
+        let right = permit.verify(password, account.as_ref().map(|account| account.password_hash.clone())).await?;
         let account = account.filter(|_| right).ok_or(Denial::Unauthorized("the username or the password is wrong"))?;
         attempt.forgive().await;
         if account.known_addresses.first() != Some(&address) {

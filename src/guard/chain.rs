@@ -38,24 +38,24 @@ pub enum Access {
 
 /// How a request counts against its client.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Pace {
+pub enum Counting {
     /// In the window, and its rhythm is nobody's business: pages poll on a timer.
-    Counted,
+    Window,
     /// In the window and the timing detector.
-    Timed,
+    WindowAndTiming,
     /// A buy that cannot win. It needs no exact count, so it stays in this process unless its client keeps coming.
-    Lost,
-    /// A cacheable read or a paced poll, which costs no store call.
+    LostBuy,
+    /// A cacheable read or a poll of a line, which costs no store call.
     Local,
 }
 
-/// What the answer to an admitted request should tell its client.
+/// What the answer to a request that has passed should tell its client.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Passed {
     pub quota: Option<Quota>,
     /// Set if the request was throttled.
     pub retry_after: Option<Duration>,
-    /// Whether it left a beat for the timing detector.
+    /// Whether it left its arrival time for the timing detector.
     pub timed: bool,
 }
 
@@ -86,7 +86,7 @@ impl Guard {
         }
         // A watching rule leaves this to the window, which would otherwise note the request a second time.
         if policy.mode(Rule::RateLimit) == Mode::Enforce
-            && let Err(wait) = rules.flood.admit(Client::of(caller))
+            && let Err(wait) = rules.flood.try_pass(Client::of(caller))
         {
             self.refuse(policy, Rule::RateLimit, caller, flooding(policy, caller, wait))?;
         }
@@ -94,11 +94,13 @@ impl Guard {
     }
 
     /// The stages that count: the sliding window and the timing detector.
-    pub async fn pace(&self, caller: &Caller, pace: Pace) -> Result<Passed, Denial> {
+    pub async fn count(&self, caller: &Caller, counting: Counting) -> Result<Passed, Denial> {
         let policy = {
             let rules = self.rules.current.load();
             let (policy, mode) = (&rules.policy, rules.policy.mode(Rule::RateLimit));
-            if pace == Pace::Local || pace == Pace::Lost && !self.repeats.keeps_coming(Client::of(caller)) {
+            if counting == Counting::Local
+                || counting == Counting::LostBuy && !self.repeats.keeps_coming(Client::of(caller))
+            {
                 // The flood limiter allows twice the limit, so a second cell holds this request to the limit itself.
                 // A watching rule has not taken the first.
                 let cells = match mode {
@@ -106,7 +108,7 @@ impl Guard {
                     Mode::Enforce => 1,
                     Mode::Shadow => 2,
                 };
-                if let Err(wait) = (0..cells).try_for_each(|_| rules.flood.admit(Client::of(caller))) {
+                if let Err(wait) = (0..cells).try_for_each(|_| rules.flood.try_pass(Client::of(caller))) {
                     self.refuse(policy, Rule::RateLimit, caller, flooding(policy, caller, wait))?;
                 }
                 return Ok(Passed::default());
@@ -114,11 +116,11 @@ impl Guard {
             rules.policy
         };
         // Boxed, so that its size is not part of every lost buy's future.
-        Box::pin(self.pace_by_shared_log(caller, policy, pace)).await
+        Box::pin(self.count_in_shared_log(caller, policy, counting)).await
     }
 
-    async fn pace_by_shared_log(&self, caller: &Caller, policy: Policy, pace: Pace) -> Result<Passed, Denial> {
-        let timed = pace != Pace::Counted && policy.mode(Rule::Timing) != Mode::Off;
+    async fn count_in_shared_log(&self, caller: &Caller, policy: Policy, counting: Counting) -> Result<Passed, Denial> {
+        let timed = counting != Counting::Window && policy.mode(Rule::Timing) != Mode::Off;
         if !timed && policy.mode(Rule::RateLimit) == Mode::Off {
             return Ok(Passed::default());
         }
@@ -140,7 +142,7 @@ impl Guard {
             }
             Verdict::Passed | Verdict::Throttled => {}
         }
-        let flagged = timing::is_too_regular(&counted.beats, policy.timing_tolerance_percent);
+        let flagged = timing::is_too_regular(&counted.arrivals, policy.timing_tolerance_percent);
         if (flagged || counted.verdict == Verdict::Throttled) && self.enforces(&policy, Rule::Timing, caller) {
             passed.retry_after = Some(self.throttle(caller, &policy, flagged).await?);
         }
@@ -153,7 +155,7 @@ impl Guard {
             return Err(Denial::SoftBlocked { retry_after });
         }
         let delay = Duration::from_millis(policy.throttle_delay_ms.into());
-        let _place =
+        let _permit =
             self.throttled.try_acquire().map_err(|_| Denial::RateLimited { retry_after: delay, quota: None })?;
         tokio::time::sleep(delay).await;
         Ok(delay)

@@ -71,7 +71,7 @@ impl StateStore for Table {
 type Limiter = RateLimiter<Client, Table, DefaultClock>;
 
 /// Sheds what is far over the limit before it costs a call to Redis. It allows twice the window's limit, so that it
-/// never refuses what the exact window would admit.
+/// never refuses what the exact window would let pass.
 pub struct Flood {
     signed_in: Limiter,
     anonymous: Limiter,
@@ -92,7 +92,7 @@ impl Flood {
     }
 
     /// Takes one cell, or says how long until there are two, which is what the dearest request needs.
-    pub fn admit(&self, client: Client) -> Result<(), Duration> {
+    pub fn try_pass(&self, client: Client) -> Result<(), Duration> {
         let limiter = if client.signed_in { &self.signed_in } else { &self.anonymous };
         limiter
             .check_key(&client)
@@ -143,8 +143,8 @@ mod tests {
     #[test]
     fn a_flooder_is_shed_and_whoever_shares_its_slot_is_not() {
         let flood = Flood::new(&Policy::default());
-        assert_eq!((0..1_000).filter(|_| flood.admit(client(1)).is_ok()).count() / 10, 20);
-        assert!(flood.admit(client(2)).is_ok());
+        assert_eq!((0..1_000).filter(|_| flood.try_pass(client(1)).is_ok()).count() / 10, 20);
+        assert!(flood.try_pass(client(2)).is_ok());
     }
 
     #[test]

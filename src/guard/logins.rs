@@ -77,7 +77,7 @@ impl Guard {
         let args = Args::default().bytes(<&str>::from(action)).bytes(id.to_owned());
         let args = args.int(threshold).int(policy.auth_failure_window_seconds * 1_000);
         let mut reply = self.redis.run(&FAILURES, &[self.redis.key(counter, "failures")], args).await?;
-        Ok(if reply.word() == b"locked" { Some(Duration::from_millis(reply.int()?.unsigned_abs())) } else { None })
+        Ok(if reply.outcome() == b"locked" { Some(Duration::from_millis(reply.int()?.unsigned_abs())) } else { None })
     }
 }
 

@@ -28,7 +28,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::admin::{BlockStatus, Import};
 use self::blocklists::BloomSettings;
-pub use self::chain::{Access, Pace, Passed};
+pub use self::chain::{Access, Counting, Passed};
 use self::client_address::TrustedProxies;
 use self::flood::Repeats;
 pub use self::jwks::JwksSettings;
@@ -131,7 +131,7 @@ impl Guard {
     }
 
     /// Keeps the lists, the settings and the identity provider's keys current until `stop`.
-    pub fn spawn_upkeep(&self, stop: &CancellationToken) {
+    pub fn spawn_jobs(&self, stop: &CancellationToken) {
         tokio::spawn(repeat(Sync(self.rules.clone()), sync::INTERVAL, stop.clone()));
         tokio::spawn(repeat(self.shadow.clone(), shadow::FLUSH_INTERVAL, stop.clone()));
         if let Some(jwks) = self.tokens.jwks() {

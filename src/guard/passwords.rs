@@ -17,32 +17,32 @@ const CORES_PER_THREAD: usize = 4;
 const FULL: Fault = Fault::Overloaded("logins");
 
 pub struct Passwords {
-    places: Arc<Semaphore>,
+    permits: Arc<Semaphore>,
     threads: Arc<Semaphore>,
 }
 
 /// The right to run one hash now.
-pub struct Turn([OwnedSemaphorePermit; 2]);
+pub struct HashPermit([OwnedSemaphorePermit; 2]);
 
 impl Default for Passwords {
     fn default() -> Self {
         let threads = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(CORES_PER_THREAD));
         Self {
-            places: Arc::new(Semaphore::new(threads * WAITING_PER_THREAD)),
+            permits: Arc::new(Semaphore::new(threads * WAITING_PER_THREAD)),
             threads: Arc::new(Semaphore::new(threads)),
         }
     }
 }
 
 impl Passwords {
-    /// Fails if nobody more can wait, without taking a place.
+    /// Fails if nobody more can wait, without joining them.
     pub fn has_room(&self) -> Result<()> {
-        if self.places.available_permits() > 0 { Ok(()) } else { Err(FULL) }
+        if self.permits.available_permits() > 0 { Ok(()) } else { Err(FULL) }
     }
 
-    pub async fn turn(&self) -> Result<Turn> {
-        let place = self.places.clone().try_acquire_owned().map_err(|_| FULL)?;
-        Ok(Turn([place, self.threads.clone().acquire_owned().await.map_err(failed)?]))
+    pub async fn permit(&self) -> Result<HashPermit> {
+        let permit = self.permits.clone().try_acquire_owned().map_err(|_| FULL)?;
+        Ok(HashPermit([permit, self.threads.clone().acquire_owned().await.map_err(failed)?]))
     }
 }
 
@@ -50,7 +50,7 @@ fn failed(error: impl std::fmt::Display) -> Fault {
     Fault::of("password hashing", error)
 }
 
-impl Turn {
+impl HashPermit {
     pub async fn hash(self, password: String) -> Result<String> {
         self.run(move || Argon2::default().hash_password(password.as_bytes()).map(|hash| hash.to_string()))
             .await?
@@ -70,11 +70,11 @@ impl Turn {
     }
 
     async fn run<T: Send + 'static>(self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-        // The thread owns the turn, so a caller who hangs up frees nothing early.
-        let with_turn = move || {
-            let _turn = self.0;
+        // The thread owns the permit, so a caller who hangs up frees nothing early.
+        let with_permit = move || {
+            let _permit = self.0;
             work()
         };
-        in_background("password hashing", with_turn).await
+        in_background("password hashing", with_permit).await
     }
 }

@@ -14,7 +14,7 @@ use crate::store::Store;
 use crate::store::guard::Blocklist;
 use crate::support::background::in_background;
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Fault, Result, promptly, within};
+use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
 pub const INTERVAL: Duration = Duration::from_millis(200);
@@ -54,7 +54,7 @@ impl Reload {
 
     async fn reload(&self) -> Result<()> {
         // Read first: whatever changes while we load has a later revision, and is loaded next time.
-        let revision = promptly(self.store.guard_revision()).await?;
+        let revision = with_store_timeout(self.store.guard_revision()).await?;
         let before = self.loaded.lock().clone();
         if before.as_ref().is_some_and(|before| before.revision == revision && before.at.elapsed() < RESYNC_INTERVAL) {
             return Ok(());
@@ -89,7 +89,7 @@ impl Batch for Reload {
     const MAX_QUEUED: usize = 1_024;
 
     async fn run(&self, waiting: Vec<()>) -> Result<Vec<()>> {
-        within(TIMEOUT, "Postgres", self.reload()).await.map(|()| waiting)
+        with_timeout(TIMEOUT, "Postgres", self.reload()).await.map(|()| waiting)
     }
 }
 

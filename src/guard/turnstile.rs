@@ -19,16 +19,16 @@ pub struct Turnstile {
     url: url::Url,
     secret: Secret,
     client: HttpClient,
-    places: Semaphore,
+    permits: Semaphore,
 }
 
 impl Turnstile {
     pub fn new(url: url::Url, secret: Secret) -> Result<Self> {
-        Ok(Self { url, secret, client: HttpClient::new(TIMEOUT)?, places: Semaphore::new(MAX_AT_ONCE) })
+        Ok(Self { url, secret, client: HttpClient::new(TIMEOUT)?, permits: Semaphore::new(MAX_AT_ONCE) })
     }
 
     async fn verify(&self, token: &str, caller: &Caller) -> Result<bool> {
-        let _place = self.places.try_acquire().map_err(|_| Fault::Overloaded("Turnstile checks"))?;
+        let _permit = self.permits.try_acquire().map_err(|_| Fault::Overloaded("Turnstile checks"))?;
         let body = serde_json::json!({ "secret": self.secret.expose(), "response": token, "remoteip": caller.address });
         let request = http::Request::post(self.url.as_str()).header("content-type", "application/json");
         let answer =

@@ -7,7 +7,7 @@ use bytes::{Buf, BufMut, Bytes};
 
 use super::Caller;
 use super::policy::{Mode, Policy, Rule};
-use super::timing::{MAX_BEATS, MIN_BEATS};
+use super::timing::{MAX_ARRIVALS, MIN_ARRIVALS};
 use crate::domain::address::bucket;
 use crate::domain::ids::digest;
 use crate::inventory::redis::{Args, Redis, Reply, Script, script, unexpected};
@@ -19,7 +19,7 @@ static MARK: Script = script!("", "client_log.lua", "client_mark.lua");
 
 /// Clients are spread over this many hash tags, so that a Cluster shares them out and a batch stays in one slot.
 const BUCKETS: u8 = 64;
-/// How long one strike keeps a client throttled: long enough to see its rhythm again at the slower pace.
+/// How long one strike keeps a client throttled: long enough to see its rhythm again at the lower speed.
 const THROTTLED_FOR: Duration = Duration::from_secs(30);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,7 +49,7 @@ pub struct Counted {
     pub verdict: Verdict,
     pub quota: Quota,
     /// The times of the client's latest timed requests, if this was one and there are enough to judge.
-    pub beats: Vec<u64>,
+    pub arrivals: Vec<u64>,
 }
 
 pub struct Window {
@@ -123,7 +123,7 @@ impl Batch for Count {
             limits.put_u8(request.flags);
         }
         let keys: Vec<_> = requests.iter().map(|request| request.key.clone()).collect();
-        let args = Args::default().int(window_ms).int(MIN_BEATS as u32).int(MAX_BEATS as u32).bytes(limits);
+        let args = Args::default().int(window_ms).int(MIN_ARRIVALS as u32).int(MAX_ARRIVALS as u32).bytes(limits);
         let mut reply = self.0.run(&WINDOW, &keys, args).await?;
         let mut verdicts = reply.bytes()?;
         requests.iter().map(|request| read_verdict(request, &mut verdicts, &mut reply).ok_or_else(unexpected)).collect()
@@ -140,13 +140,13 @@ fn read_verdict(request: &Request, verdicts: &mut Bytes, reply: &mut Reply) -> O
         b'b' => Verdict::Blocked,
         _ => return None,
     };
-    let mut beats = if letter.is_ascii_uppercase() { reply.bytes().ok()? } else { Bytes::new() };
-    let beats = std::iter::from_fn(|| beats.try_get_uint(6).ok()).collect();
+    let mut arrivals = if letter.is_ascii_uppercase() { reply.bytes().ok()? } else { Bytes::new() };
+    let arrivals = std::iter::from_fn(|| arrivals.try_get_uint(6).ok()).collect();
     let reset = Duration::from_millis(ms.into());
     Some(Counted {
         verdict,
         quota: Quota { limit: request.limit, window_seconds: request.window_seconds, remaining, reset },
-        beats,
+        arrivals,
     })
 }
 

@@ -11,7 +11,7 @@ use super::reply::{self, Page, Reply};
 use super::router::Handler;
 use crate::inventory::live::{self, LiveSecond};
 use crate::store::overview::Backlog;
-use crate::support::fault::{promptly, within};
+use crate::support::fault::{with_store_timeout, with_timeout};
 
 const KEPT_BODY_BYTES: usize = 2_048;
 const NOTE_TIMEOUT: Duration = Duration::from_secs(3);
@@ -25,8 +25,8 @@ pub struct Live {
 }
 
 pub async fn live(gateway: &Gateway, _: &mut Call<'_>) -> Reply {
-    let backlog = within(Duration::from_secs(1), "Postgres", gateway.store.backlog()).await.ok();
-    reply::ok(&Live { seconds: live::read(&gateway.catalog.stockroom.redis).await?, backlog })
+    let backlog = with_timeout(Duration::from_secs(1), "Postgres", gateway.store.backlog()).await.ok();
+    reply::ok(&Live { seconds: live::read(&gateway.catalog.inventory.redis).await?, backlog })
 }
 
 pub async fn actions(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
@@ -40,12 +40,12 @@ pub async fn on_the_record(gateway: &Gateway, call: &mut Call<'_>, handler: Hand
     let body = String::from_utf8_lossy(&call.body[..call.body.len().min(KEPT_BODY_BYTES)]).replace('\0', "");
     let target = call.head.uri.path_and_query().map_or("", |target| target.as_str());
     let fields = [&call.identity()?.buyer, call.head.method.as_str(), target, &body, call.caller.request_id.as_str()];
-    let action = within(NOTE_TIMEOUT, "Postgres", gateway.store.begin_admin_action(fields)).await?;
+    let action = with_timeout(NOTE_TIMEOUT, "Postgres", gateway.store.begin_admin_action(fields)).await?;
     let reply = handler(gateway, call).await;
     let status = reply.as_ref().map_or_else(|problem| problem.code.status(), |response| response.status());
     // The change is made and on record, so a failure here must not turn its answer into an error, or hold it up.
     let store = gateway.store.clone();
-    let noted = tokio::spawn(async move { promptly(store.end_admin_action(action, status.as_u16())).await });
+    let noted = tokio::spawn(async move { with_store_timeout(store.end_admin_action(action, status.as_u16())).await });
     let _ = tokio::time::timeout(NOTE_TIMEOUT / 3, noted).await;
     reply
 }

@@ -15,7 +15,7 @@ use crate::domain::ids::ItemId;
 use crate::domain::item_sheet;
 use crate::domain::sale::{NewItem, NewSale, SaleEdit, check_items};
 use crate::support::decode::decode;
-use crate::support::fault::within;
+use crate::support::fault::with_timeout;
 
 /// Creating may take long for its many items, but not for a Postgres that does not answer.
 const COMMIT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -36,7 +36,7 @@ pub struct Restock {
 
 /// Brings Redis up to a committed change, and answers with the sale as it is now.
 async fn publish(gateway: &Gateway, sale: &str, changed: &[ItemId], status: StatusCode) -> Reply {
-    gateway.catalog.stockroom.sync(changed).await.map_err(|fault| {
+    gateway.catalog.inventory.sync(changed).await.map_err(|fault| {
         Problem::new(Code::Unavailable, "the change is saved, and takes effect as soon as Redis answers")
             .caused_by(fault)
     })?;
@@ -67,7 +67,7 @@ pub async fn create(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let now = chrono::SubsecRound::trunc_subsecs(chrono::Utc::now() - chrono::TimeDelta::milliseconds(500), 3);
     let (sale, items) = parse_json_file::<NewSale>(&call.body)?.check(now)?;
     check_turnstile(gateway, sale.line.as_ref().map(|line| line.turnstile))?;
-    let items = within(COMMIT_TIMEOUT, "Postgres", gateway.store.create_sale(&sale, &items)).await?;
+    let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.create_sale(&sale, &items)).await?;
     publish(gateway, &sale.id, &items, StatusCode::CREATED).await
 }
 
@@ -101,7 +101,7 @@ pub async fn add_items(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     } else {
         item_sheet::parse(&text, sale.currency)?
     };
-    let items = within(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(&sale.id, &items)).await?;
+    let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(&sale.id, &items)).await?;
     publish(gateway, &sale.id, &items, StatusCode::CREATED).await
 }
 
@@ -118,7 +118,7 @@ fn json_items(text: &str) -> Result<Vec<NewItem>, Problem> {
 pub async fn restock(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let (listing, position) = sales::named_item(gateway, call).await?;
     let (item, Restock { delta }) = (listing.items[position].item.id, call.json()?);
-    gateway.catalog.stockroom.restock(item, delta, call.idempotency_key()?).await?;
+    gateway.catalog.inventory.restock(item, delta, call.idempotency_key()?).await?;
     // It is committed, so a 503 now would invite a retry, which without a key would count twice.
     match tokio::time::timeout(COMMIT_TIMEOUT / 2, publish(gateway, &listing.sale.id, &[item], StatusCode::OK)).await {
         Ok(Ok(response)) => Ok(response),

@@ -10,16 +10,16 @@ use super::call::{Call, SMALL_BODY_BYTES};
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
 use super::{Gateway, sales};
-use crate::checkout::Bought;
-use crate::checkout::catalog::{Listed, Listing};
+use crate::checkout::BuyOutcome;
+use crate::checkout::catalog::{CatalogItem, CatalogSale};
 use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::order::OrderView;
 use crate::domain::reservation::{Purchase, Refusal};
 use crate::domain::sale::MAX_QUANTITY;
 use crate::domain::status::Status;
 use crate::domain::{Invalid, in_range, text};
-use crate::guard::Pace;
-use crate::line::Standing;
+use crate::guard::Counting;
+use crate::line::TurnStatus;
 use crate::support::fault::Fault;
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -34,7 +34,7 @@ pub struct Buy {
 
 /// A request that names an item and is well-formed.
 struct Asked<'a> {
-    listing: Arc<Listing>,
+    listing: Arc<CatalogSale>,
     position: usize,
     quantity: i32,
     payment_method: Option<String>,
@@ -42,7 +42,7 @@ struct Asked<'a> {
 }
 
 impl Asked<'_> {
-    fn listed(&self) -> &Listed {
+    fn listed(&self) -> &CatalogItem {
         &self.listing.items[self.position]
     }
 }
@@ -53,30 +53,30 @@ pub async fn buy(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
         asked => asked,
     };
     if let Ok(asked) = &asked
-        && let Listed { item, desk } = asked.listed()
+        && let CatalogItem { item, desk } = asked.listed()
         // `limit_reached` wins over `sold_out`.
         && asked.quantity <= item.limit_per_buyer
         && desk.cannot_win(&call.identity()?.buyer).await?
     {
-        call.pace(&gateway.guard, Pace::Lost).await?;
+        call.count(&gateway.guard, Counting::LostBuy).await?;
         return Err(Refusal::SoldOut.into());
     }
-    call.pace(&gateway.guard, Pace::Timed).await?;
+    call.count(&gateway.guard, Counting::WindowAndTiming).await?;
     // Boxed, so that the losers do not pay for the size of the winners' future.
-    Box::pin(try_to_win(call, asked?, Standing::InTurn)).await
+    Box::pin(try_to_win(call, asked?, TurnStatus::InTurn)).await
 }
 
 async fn buy_in_line(gateway: &Gateway, call: &mut Call<'_>, asked: Asked<'_>) -> Reply {
     let line = gateway.lines.of(asked.listed().item.id);
-    let standing = line.standing(&call.identity()?.buyer).await;
-    if standing == Standing::NeverHadOne {
+    let turn_status = line.turn_status(&call.identity()?.buyer).await;
+    if turn_status == TurnStatus::NeverHadOne {
         // They can have no order, so there is nothing to ask Redis.
-        call.pace(&gateway.guard, Pace::Lost).await?;
+        call.count(&gateway.guard, Counting::LostBuy).await?;
         return Err(line.refusal().into());
     }
-    call.pace(&gateway.guard, Pace::Timed).await?;
-    match try_to_win(call, asked, standing).await {
-        Err(problem) if problem.code == Code::NotAdmitted && standing == Standing::Unknown => {
+    call.count(&gateway.guard, Counting::WindowAndTiming).await?;
+    match try_to_win(call, asked, turn_status).await {
+        Err(problem) if problem.code == Code::NotAdmitted && turn_status == TurnStatus::Unknown => {
             Err(Fault::of("Postgres", "the line could not be read").into())
         }
         reply => reply,
@@ -96,9 +96,9 @@ async fn read<'a>(gateway: &Gateway, call: &mut Call<'a>) -> Result<Asked<'a>, P
     Ok(Asked { listing, position, quantity, payment_method, key: call.idempotency_key()? })
 }
 
-async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>, standing: Standing) -> Reply {
+async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>, turn_status: TurnStatus) -> Reply {
     let (identity, payment_method) = (call.identity()?, asked.payment_method.take());
-    let (sale, Listed { item, desk }) = (&asked.listing.sale, asked.listed());
+    let (sale, CatalogItem { item, desk }) = (&asked.listing.sale, asked.listed());
     let own_id = OrderId::new(item.id, chrono::Utc::now());
     let purchase = Purchase {
         id: own_id,
@@ -108,7 +108,7 @@ async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>, standing: Standing) -
         payment_method,
         customer: identity.customer.clone(),
         vip: identity.vip,
-        out_of_turn: standing != Standing::InTurn,
+        out_of_turn: turn_status != TurnStatus::InTurn,
         request_id: call.caller.request_id.as_str().to_owned(),
     };
     let held = |id, price, status| OrderView::held(id, sale, &item.sku, &identity.buyer, asked.quantity, price, status);
@@ -123,12 +123,12 @@ async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>, standing: Standing) -
         })
     };
     match desk.buy(purchase).await? {
-        Bought::Created { price, expires_at } => {
+        BuyOutcome::Created { price, expires_at } => {
             answer(OrderView { expires_at, ..held(own_id, price, Status::Pending) })
         }
-        Bought::Reserved { price } => answer(held(own_id, price, Status::Reserved)),
-        Bought::Stored(order) => answer(order.view()),
-        Bought::Remembered { id, price, status } => answer(held(id, price, status)),
-        Bought::Refused(refusal) => Err(refusal.into()),
+        BuyOutcome::Reserved { price } => answer(held(own_id, price, Status::Reserved)),
+        BuyOutcome::Stored(order) => answer(order.view()),
+        BuyOutcome::Remembered { id, price, status } => answer(held(id, price, status)),
+        BuyOutcome::Refused(refusal) => Err(refusal.into()),
     }
 }

@@ -19,7 +19,7 @@ use super::problem::{Code, Problem};
 use crate::domain::identity::{Identity, Role};
 use crate::domain::ids::OrderId;
 use crate::domain::{Invalid, in_range, text};
-use crate::guard::{Caller, Denial, Guard, Pace, Passed};
+use crate::guard::{Caller, Counting, Denial, Guard, Passed};
 use crate::support::decode::decode;
 use crate::support::fault::Fault;
 
@@ -48,8 +48,8 @@ pub struct Call<'a> {
 
 impl<'a> Call<'a> {
     /// Takes the request through the guard's counting stages.
-    pub async fn pace(&mut self, guard: &Guard, pace: Pace) -> Result<(), Problem> {
-        self.passed = guard.pace(&self.caller, pace).await.map_err(|denial| self.denied(denial))?;
+    pub async fn count(&mut self, guard: &Guard, counting: Counting) -> Result<(), Problem> {
+        self.passed = guard.count(&self.caller, counting).await.map_err(|denial| self.denied(denial))?;
         Ok(())
     }
 
@@ -124,13 +124,13 @@ impl<'a> Call<'a> {
 }
 
 async fn collect(mut body: Incoming, limit: usize, is_admin: bool) -> Result<Bytes, Problem> {
-    let (mut bytes, mut place) = (Vec::new(), None);
+    let (mut bytes, mut permit) = (Vec::new(), None);
     let mut make_room = |size: u64| {
         if size > limit as u64 {
             return Err(Problem::new(Code::PayloadTooLarge, format!("the body may have at most {limit} bytes")));
         }
-        if size > SMALL_BODY_BYTES as u64 && !is_admin && place.is_none() {
-            place = Some(LARGE_BODIES.try_acquire().map_err(|_| Fault::Overloaded("large bodies"))?);
+        if size > SMALL_BODY_BYTES as u64 && !is_admin && permit.is_none() {
+            permit = Some(LARGE_BODIES.try_acquire().map_err(|_| Fault::Overloaded("large bodies"))?);
         }
         Ok(())
     };

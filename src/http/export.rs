@@ -12,7 +12,7 @@ use super::reply::{self, Body, Reply};
 use super::{Gateway, sales};
 use crate::domain::Time;
 use crate::domain::order::Order;
-use crate::support::fault::{Fault, Result, within};
+use crate::support::fault::{Fault, Result, with_timeout};
 
 const PAGE: usize = 1_000;
 const PAGE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
@@ -27,7 +27,7 @@ pub async fn orders(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let pages = stream::try_unfold(None, move |after| {
         let (store, items) = (store.clone(), items.clone());
         async move {
-            let orders = within(PAGE_TIMEOUT, "Postgres", store.orders_of_items(&items, after, PAGE)).await?;
+            let orders = with_timeout(PAGE_TIMEOUT, "Postgres", store.orders_of_items(&items, after, PAGE)).await?;
             orders.last().map(|last| Ok((rows(&orders)?, Some(last.id)))).transpose()
         }
     });

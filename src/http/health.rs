@@ -24,6 +24,6 @@ pub async fn ready(gateway: &Gateway, _: &mut Call<'_>) -> Reply {
     if gateway.stopping.load(Ordering::Relaxed) {
         return Err(Problem::new(Code::Unavailable, "the gateway is stopping"));
     }
-    gateway.catalog.stockroom.redis.check_writable().await?;
+    gateway.catalog.inventory.redis.check_writable().await?;
     reply::ok(&Health { status: "ready" })
 }

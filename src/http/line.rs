@@ -10,11 +10,11 @@ use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Page, Reply};
 use super::{Gateway, sales};
-use crate::checkout::catalog::Listing;
+use crate::checkout::catalog::CatalogSale;
 use crate::domain::address::bucket;
 use crate::domain::line::LineTerms;
 use crate::guard::policy::{Mode, Rule};
-use crate::guard::{Denial, Pace};
+use crate::guard::{Counting, Denial};
 use crate::line::{Entrant, Joined, Line, LineStatus};
 
 #[derive(Deserialize, JsonSchema)]
@@ -24,11 +24,11 @@ pub struct JoinLine {
     turnstile_token: Option<String>,
 }
 
-fn terms(listing: &Listing) -> Result<&LineTerms, Problem> {
+fn terms(listing: &CatalogSale) -> Result<&LineTerms, Problem> {
     listing.sale.line.as_ref().ok_or(Problem::new(Code::NotFound, "this sale has no line"))
 }
 
-async fn named(gateway: &Gateway, call: &Call<'_>) -> Result<(Arc<Listing>, Arc<Line>), Problem> {
+async fn named(gateway: &Gateway, call: &Call<'_>) -> Result<(Arc<CatalogSale>, Arc<Line>), Problem> {
     let (listing, position) = sales::named_item(gateway, call).await?;
     terms(&listing)?;
     let line = gateway.lines.of(listing.items[position].item.id);
@@ -41,7 +41,7 @@ fn answer(status: Option<LineStatus>) -> Reply {
 }
 
 pub async fn poll(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
-    call.pace(&gateway.guard, Pace::Local).await?;
+    call.count(&gateway.guard, Counting::Local).await?;
     answer(named(gateway, call).await?.1.poll(&call.identity()?.buyer).await?)
 }
 

@@ -40,7 +40,7 @@ use self::proxy::Proxy;
 use self::router::Router;
 use self::traffic::{Publish, Traffic};
 use crate::checkout::catalog::Catalog;
-use crate::checkout::{BuyLimits, Stockroom};
+use crate::checkout::{BuyLimits, Inventory};
 use crate::guard::accounts::Accounts;
 use crate::guard::{Guard, GuardSettings};
 use crate::jobs::audit::Auditor;
@@ -96,9 +96,9 @@ pub struct Gateway {
 
 impl Gateway {
     /// Returns once the sales and the guard's rules are loaded.
-    pub async fn load(stockroom: Stockroom, settings: GatewaySettings) -> Result<Self> {
-        let store = stockroom.store.clone();
-        let catalog = Catalog::new(stockroom.clone(), settings.limits);
+    pub async fn load(inventory: Inventory, settings: GatewaySettings) -> Result<Self> {
+        let store = inventory.store.clone();
+        let catalog = Catalog::new(inventory.clone(), settings.limits);
         catalog.refresh().await?;
         let router = Router::new(routes::all())?;
         Ok(Self {
@@ -107,10 +107,10 @@ impl Gateway {
             cors: settings.cors,
             sample_shop: settings.sample_shop,
             catalog: catalog.into(),
-            lines: Lines::new(stockroom.clone()).into(),
-            guard: Guard::load(store.clone(), stockroom.redis.clone(), settings.guard).await?,
+            lines: Lines::new(inventory.clone()).into(),
+            guard: Guard::load(store.clone(), inventory.redis.clone(), settings.guard).await?,
             accounts: Accounts::new(store.clone()),
-            auditor: Auditor { stockroom, stuck_after: settings.stuck_after },
+            auditor: Auditor { inventory, stuck_after: settings.stuck_after },
             registration_enabled: settings.registration_enabled,
             proxy: settings.proxy,
             next_actions: settings.stripe.clone().map(NextActions::new),
@@ -123,13 +123,13 @@ impl Gateway {
         })
     }
 
-    fn spawn_upkeep(&self, stop: &CancellationToken) {
+    fn spawn_jobs(&self, stop: &CancellationToken) {
         tokio::spawn(repeat(self.catalog.clone(), CATALOG_INTERVAL, stop.clone()));
         // Workers do this too. Gateways that answered 202 should not depend on one being up.
-        tokio::spawn(repeat(Recovery(self.catalog.stockroom.clone()), recovery::INTERVAL, stop.clone()));
-        let publish = Publish::new(self.traffic.clone(), self.catalog.stockroom.redis.clone());
+        tokio::spawn(repeat(Recovery(self.catalog.inventory.clone()), recovery::INTERVAL, stop.clone()));
+        let publish = Publish::new(self.traffic.clone(), self.catalog.inventory.redis.clone());
         tokio::spawn(repeat(publish, traffic::PUBLISH_INTERVAL, stop.clone()));
         tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));
-        self.guard.spawn_upkeep(stop);
+        self.guard.spawn_jobs(stop);
     }
 }

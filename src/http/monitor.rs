@@ -28,8 +28,8 @@ pub struct Monitor {
 
 impl Monitor {
     pub async fn serve(self, listener: TcpListener) {
-        let (monitor, places) = (Arc::new(self), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
-        while let Ok(place) = places.clone().acquire_owned().await {
+        let (monitor, permits) = (Arc::new(self), Arc::new(Semaphore::new(MAX_CONNECTIONS)));
+        while let Ok(permit) = permits.clone().acquire_owned().await {
             let Ok((stream, _)) = listener.accept().await else {
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
@@ -44,7 +44,7 @@ impl Monitor {
                     .keep_alive(false)
                     .serve_connection(TokioIo::new(stream), service);
                 let _ = tokio::time::timeout(TIMEOUT, connection).await;
-                drop(place);
+                drop(permit);
             });
         }
     }

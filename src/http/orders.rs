@@ -28,7 +28,7 @@ pub fn page(orders: &[Order], limit: usize) -> Reply {
 
 pub async fn list(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let (cursor, limit) = call.page()?;
-    let _turn = gateway.shopper_queries.acquire().await;
+    let _permit = gateway.shopper_queries.acquire().await;
     page(&gateway.store.orders_of_buyer(&call.identity()?.buyer, cursor, limit as i64 + 1).await?, limit)
 }
 
@@ -42,13 +42,13 @@ pub async fn show(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
             };
             reply::json(StatusCode::OK, &OrderView { next_action, ..order.view() })
         }
-        Some(Found::Reserved(Reservation { purchase, stamp })) if purchase.buyer == buyer => {
+        Some(Found::Reserved(Reservation { purchase, terms })) if purchase.buyer == buyer => {
             let (listing, position) =
                 gateway.catalog.item_by_id(id.item()).await?.ok_or_else(|| Problem::not_found("order"))?;
             let sku = &listing.items[position].item.sku;
             reply::json(
                 StatusCode::OK,
-                &OrderView::held(id, &listing.sale, sku, buyer, purchase.quantity, stamp.price, Status::Reserved),
+                &OrderView::held(id, &listing.sale, sku, buyer, purchase.quantity, terms.price, Status::Reserved),
             )
         }
         _ => return Err(Problem::not_found("order")),
@@ -70,13 +70,13 @@ pub async fn pay(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
         customer: identity.customer.as_deref(),
         request_id: call.caller.request_id.as_str(),
     };
-    let _turn = gateway.shopper_queries.acquire().await;
+    let _permit = gateway.shopper_queries.acquire().await;
     let order = gateway.store.pay(recorded(gateway, call).await?, &identity.buyer, with).await?;
     Ok(reply::json(StatusCode::ACCEPTED, &order.view()))
 }
 
 pub async fn cancel(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
-    let _turn = gateway.shopper_queries.acquire().await;
+    let _permit = gateway.shopper_queries.acquire().await;
     let order = gateway.store.cancel(recorded(gateway, call).await?, &call.identity()?.buyer).await?;
     Ok(reply::json(
         if order.status == Status::Cancelled { StatusCode::OK } else { StatusCode::ACCEPTED },

@@ -70,7 +70,7 @@ pub(super) async fn forward(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let mut request = request.map_err(|_| Problem::new(Code::BadRequest, "the path cannot be forwarded"))?;
     *request.headers_mut() = upstream_headers(call)?;
 
-    let _place = proxy.waiting.try_acquire().map_err(|_| Fault::Overloaded("upstream requests"))?;
+    let _permit = proxy.waiting.try_acquire().map_err(|_| Fault::Overloaded("upstream requests"))?;
     let mut response = match tokio::time::timeout(proxy.timeout, proxy.client.request(request)).await {
         Ok(Ok(response)) => response,
         Ok(Err(error)) if root_cause(&error).is::<LengthLimitError>() => return Err(too_large()),

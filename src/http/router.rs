@@ -15,20 +15,20 @@ use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply, Response};
 use crate::guard::request_id::{self, RequestId};
-use crate::guard::{Access, Caller, Pace, Passed};
-use crate::support::fault::{Fault, Result, within};
+use crate::guard::{Access, Caller, Counting, Passed};
+use crate::support::fault::{Fault, Result, with_timeout};
 
 pub type Handler = for<'a, 'b> fn(&'a Gateway, &'a mut Call<'b>) -> BoxFuture<'a, Reply>;
 
-/// Who calls [`Call::pace`] for a route.
+/// Who calls [`Call::count`] for a route.
 #[derive(Clone, Copy)]
-pub enum Pacing {
+pub enum CountedBy {
     Nobody,
     /// The router, before the handler.
-    Router(Pace),
+    Router(Counting),
     /// The router: in the window with a token, and in this process without one.
     Cacheable,
-    /// The handler, because the pace depends on what it finds. It also reads its own body and keeps its own time.
+    /// The handler, because the counting depends on what it finds. It also reads its own body and keeps its own time.
     Handler,
 }
 
@@ -37,7 +37,7 @@ pub struct Route {
     pub method: Option<Method>,
     pub path: &'static str,
     pub access: Access,
-    pub pacing: Pacing,
+    pub counted_by: CountedBy,
     /// The router reads up to this much before the handler starts. `None` leaves the body to the handler.
     pub max_body_bytes: Option<usize>,
     /// After this the answer is 503. `None` where every step has its own limit.
@@ -125,7 +125,7 @@ impl Gateway {
                 (Some(problem.code), problem.into_response())
             }
         };
-        self.tell_pace(&call, &mut response);
+        self.add_guard_headers(&call, &mut response);
         finish(index, code, response, call.caller.request_id)
     }
 
@@ -133,19 +133,19 @@ impl Gateway {
         if let Err(denial) = self.guard.identify(&mut call.caller, &call.head.headers, route.access).await {
             return Err(call.denied(denial));
         }
-        match route.pacing {
+        match route.counted_by {
             // Buys and polls. What the others need is boxed, so that its size is not part of these futures.
-            Pacing::Handler => (route.handler)(self, call).await,
-            _ => Box::pin(self.pace_and_handle(route, call)).await,
+            CountedBy::Handler => (route.handler)(self, call).await,
+            _ => Box::pin(self.count_and_handle(route, call)).await,
         }
     }
 
-    async fn pace_and_handle(&self, route: &Route, call: &mut Call<'_>) -> Reply {
-        match route.pacing {
-            Pacing::Nobody | Pacing::Handler => {}
-            Pacing::Router(pace) => call.pace(&self.guard, pace).await?,
-            Pacing::Cacheable if call.caller.identity.is_some() => call.pace(&self.guard, Pace::Counted).await?,
-            Pacing::Cacheable => call.pace(&self.guard, Pace::Local).await?,
+    async fn count_and_handle(&self, route: &Route, call: &mut Call<'_>) -> Reply {
+        match route.counted_by {
+            CountedBy::Nobody | CountedBy::Handler => {}
+            CountedBy::Router(counting) => call.count(&self.guard, counting).await?,
+            CountedBy::Cacheable if call.caller.identity.is_some() => call.count(&self.guard, Counting::Window).await?,
+            CountedBy::Cacheable => call.count(&self.guard, Counting::Local).await?,
         }
         if let Some(limit) = route.max_body_bytes {
             call.read_body(limit).await?;
@@ -158,11 +158,11 @@ impl Gateway {
         } else {
             (route.handler)(self, call)
         };
-        within(deadline, "a store", handling.instrument(span)).await
+        with_timeout(deadline, "a store", handling.instrument(span)).await
     }
 
     /// Adds what the guard has to say, and lets it know of a `Retry-After` that the client may now follow.
-    fn tell_pace(&self, call: &Call, response: &mut Response) {
+    fn add_guard_headers(&self, call: &Call, response: &mut Response) {
         let Passed { quota, retry_after, timed } = call.passed;
         if timed && matches!(response.status(), StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
             let told =

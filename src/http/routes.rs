@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use super::call::SMALL_BODY_BYTES;
-use super::router::{Handler, Pacing, Route};
+use super::router::{CountedBy, Handler, Route};
 use super::{
     accounts, admin_guard, admin_orders, admin_overview, admin_sales, buy, export, health, line, openapi, orders,
     pages, proxy, sales, webhooks,
 };
-use crate::guard::{Access, Pace};
+use crate::guard::{Access, Counting};
 
 const DEADLINE: Duration = Duration::from_secs(3);
 /// For work that grows with a file, a sale or the tables.
@@ -39,16 +39,17 @@ pub fn all() -> Vec<Route> {
         route!(Anonymous "POST" "/auth/login" => accounts::log_in).deadline(LOGIN_DEADLINE),
         route!(Public "GET" "/sales" => sales::list),
         route!(Public "GET" "/sales/{sale}" => sales::show),
-        route!(Shopper "POST" "/sales/{sale}/items/{sku}/buy" => buy::buy).on_its_own(Pacing::Handler),
+        route!(Shopper "POST" "/sales/{sale}/items/{sku}/buy" => buy::buy).on_its_own(CountedBy::Handler),
         route!(Shopper "POST" "/sales/{sale}/items/{sku}/line" => line::join).deadline(SALE_DEADLINE),
-        route!(Shopper "GET" "/sales/{sale}/items/{sku}/line" => line::poll).on_its_own(Pacing::Handler),
+        route!(Shopper "GET" "/sales/{sale}/items/{sku}/line" => line::poll).on_its_own(CountedBy::Handler),
         route!(Public "GET" "/sales/{sale}/items/{sku}/draw" => line::draw),
         route!(Shopper "GET" "/orders" => orders::list),
         route!(Shopper "GET" "/orders/{id}" => orders::show),
         route!(Shopper "POST" "/orders/{id}/pay" => orders::pay),
         route!(Shopper "POST" "/orders/{id}/cancel" => orders::cancel),
-        route!(Shopper "ANY" "/gateway/" => proxy::forward).on_its_own(Pacing::Router(Pace::Timed)),
-        route!(Shopper "ANY" "/gateway/{*path}" => proxy::forward).on_its_own(Pacing::Router(Pace::Timed)),
+        route!(Shopper "ANY" "/gateway/" => proxy::forward).on_its_own(CountedBy::Router(Counting::WindowAndTiming)),
+        route!(Shopper "ANY" "/gateway/{*path}" => proxy::forward)
+            .on_its_own(CountedBy::Router(Counting::WindowAndTiming)),
         route!(Admin "POST" "/admin/sales" => admin_sales::create).body(MAX_SALE_BYTES).deadline(LONG_DEADLINE),
         route!(Admin "GET" "/admin/sales/{sale}" => admin_sales::show),
         route!(Admin "PATCH" "/admin/sales/{sale}" => admin_sales::edit).body(MAX_SALE_BYTES).deadline(SALE_DEADLINE),
@@ -93,13 +94,21 @@ pub fn all() -> Vec<Route> {
 
 impl Route {
     fn new(access: Access, method: &str, path: &'static str, handler: Handler) -> Self {
-        let pacing = match access {
-            Access::Open | Access::Admin => Pacing::Nobody,
-            Access::Public => Pacing::Cacheable,
-            Access::Anonymous | Access::Shopper => Pacing::Router(Pace::Counted),
+        let counted_by = match access {
+            Access::Open | Access::Admin => CountedBy::Nobody,
+            Access::Public => CountedBy::Cacheable,
+            Access::Anonymous | Access::Shopper => CountedBy::Router(Counting::Window),
         };
         let method = method.parse().ok().filter(|_| method != "ANY");
-        Self { method, path, access, pacing, max_body_bytes: Some(SMALL_BODY_BYTES), deadline: Some(DEADLINE), handler }
+        Self {
+            method,
+            path,
+            access,
+            counted_by,
+            max_body_bytes: Some(SMALL_BODY_BYTES),
+            deadline: Some(DEADLINE),
+            handler,
+        }
     }
 
     fn body(self, max_bytes: usize) -> Self {
@@ -111,7 +120,7 @@ impl Route {
     }
 
     /// For a handler that reads its own body and keeps its own time.
-    fn on_its_own(self, pacing: Pacing) -> Self {
-        Self { pacing, max_body_bytes: None, deadline: None, ..self }
+    fn on_its_own(self, counted_by: CountedBy) -> Self {
+        Self { counted_by, max_body_bytes: None, deadline: None, ..self }
     }
 }

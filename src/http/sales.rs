@@ -11,7 +11,7 @@ use super::Gateway;
 use super::call::Call;
 use super::problem::Problem;
 use super::reply::{self, Page, Reply};
-use crate::checkout::catalog::Listing;
+use crate::checkout::catalog::CatalogSale;
 use crate::domain::Time;
 use crate::domain::line::LineTerms;
 use crate::domain::sale::Item;
@@ -50,7 +50,7 @@ pub struct ItemView<'a> {
 }
 
 /// `current` are the items' rows as they are now, for an admin.
-pub fn view<'a>(listing: &'a Listing, remaining: &[i64], current: &[Item]) -> SaleView<'a> {
+pub fn view<'a>(listing: &'a CatalogSale, remaining: &[i64], current: &[Item]) -> SaleView<'a> {
     let sale = &listing.sale;
     let items = listing.items.iter().zip(remaining).enumerate().map(|(index, (listed, &remaining))| ItemView {
         sku: &listed.item.sku,
@@ -75,12 +75,12 @@ pub fn view<'a>(listing: &'a Listing, remaining: &[i64], current: &[Item]) -> Sa
 }
 
 /// The sale that the path names.
-pub async fn named(gateway: &Gateway, call: &Call<'_>) -> Result<Arc<Listing>, Problem> {
+pub async fn named(gateway: &Gateway, call: &Call<'_>) -> Result<Arc<CatalogSale>, Problem> {
     gateway.catalog.sale(&call.param("sale")).await?.ok_or_else(|| Problem::not_found("sale"))
 }
 
 /// The item that the path names: its sale, and its position in that sale's items.
-pub async fn named_item(gateway: &Gateway, call: &Call<'_>) -> Result<(Arc<Listing>, usize), Problem> {
+pub async fn named_item(gateway: &Gateway, call: &Call<'_>) -> Result<(Arc<CatalogSale>, usize), Problem> {
     gateway
         .catalog
         .item(&call.param("sale"), &call.param("sku"))

@@ -67,7 +67,7 @@ pub async fn serve(
     }
     let finished = CancellationToken::new();
     let _finish = finished.drop_guard_ref();
-    gateway.spawn_upkeep(&finished);
+    gateway.spawn_jobs(&finished);
     let mut threads = vec![Handle::current()];
     for _ in 1..limits.threads {
         threads.push(spawn_thread(finished.clone())?);

@@ -7,12 +7,12 @@
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 use crate::domain::ids::{OrderId, RequestKey};
-use crate::domain::reservation::{Purchase, Reservation, Stamp, Wish};
+use crate::domain::reservation::{HoldTerms, Purchase, RequestFingerprint, Reservation};
 use crate::domain::status::Status;
 
 const JOURNAL_FORMAT: u8 = 1;
 const LIVE: u8 = b'-';
-const ENDINGS: [(u8, Status); 5] = [
+const FINAL_STATUSES: [(u8, Status); 5] = [
     (b'j', Status::Rejected),
     (b'f', Status::Failed),
     (b'e', Status::Expired),
@@ -24,16 +24,16 @@ const ENDINGS: [(u8, Status); 5] = [
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct KeyRecord {
     pub id: OrderId,
-    pub wish: Wish,
+    pub fingerprint: RequestFingerprint,
     pub price: i64,
     /// How it ended, once its units have been released.
-    pub ending: Option<Status>,
+    pub final_status: Option<Status>,
 }
 
 /// Writes values into one allocation and hands each out as its own slice.
-pub struct Packer(BytesMut);
+pub struct Encoder(BytesMut);
 
-impl Packer {
+impl Encoder {
     pub fn with_capacity(bytes: usize) -> Self {
         Self(BytesMut::with_capacity(bytes))
     }
@@ -55,25 +55,31 @@ impl Packer {
         self.pack(&[id.as_bytes()])
     }
 
-    pub fn ending(&mut self, status: Status) -> Bytes {
-        self.pack(&[&[ending_byte(Some(status))]])
+    pub fn final_status(&mut self, status: Status) -> Bytes {
+        self.pack(&[&[status_byte(Some(status))]])
     }
 
     /// The start of a key record; the script adds the price.
-    pub fn request(&mut self, id: OrderId, wish: Wish) -> Bytes {
-        self.pack(&[id.as_bytes(), &wish.quantity.to_be_bytes(), &wish.method_digest])
+    pub fn request(&mut self, id: OrderId, fingerprint: RequestFingerprint) -> Bytes {
+        self.pack(&[id.as_bytes(), &fingerprint.quantity.to_be_bytes(), &fingerprint.method_digest])
     }
 
-    pub fn key_record(&mut self, KeyRecord { id, wish, price, ending }: KeyRecord) -> Bytes {
-        let quantity = wish.quantity.to_be_bytes();
-        self.pack(&[id.as_bytes(), &quantity, &wish.method_digest, &price.to_be_bytes(), &[ending_byte(ending)]])
+    pub fn key_record(&mut self, KeyRecord { id, fingerprint, price, final_status }: KeyRecord) -> Bytes {
+        let quantity = fingerprint.quantity.to_be_bytes();
+        self.pack(&[
+            id.as_bytes(),
+            &quantity,
+            &fingerprint.method_digest,
+            &price.to_be_bytes(),
+            &[status_byte(final_status)],
+        ])
     }
 
     pub fn holding(&mut self, units: i32, live_order: Option<OrderId>) -> Bytes {
         self.pack(&[&units.to_be_bytes(), live_order.as_ref().map_or(&[], |id| id.as_bytes())])
     }
 
-    /// A journal entry without its stamp.
+    /// A journal entry without its terms.
     pub fn details(&mut self, purchase: &Purchase) -> Bytes {
         self.0.put_slice(purchase.key.0.as_bytes());
         self.0.put_i32(purchase.quantity);
@@ -88,8 +94,8 @@ impl Packer {
     }
 }
 
-fn ending_byte(ending: Option<Status>) -> u8 {
-    ENDINGS.iter().find(|(_, status)| Some(*status) == ending).map_or(LIVE, |(byte, _)| *byte)
+fn status_byte(final_status: Option<Status>) -> u8 {
+    FINAL_STATUSES.iter().find(|(_, status)| Some(*status) == final_status).map_or(LIVE, |(byte, _)| *byte)
 }
 
 fn array<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
@@ -109,26 +115,30 @@ pub fn order_id(mut bytes: &[u8]) -> Option<OrderId> {
 
 pub fn key_record(mut bytes: &[u8]) -> Option<KeyRecord> {
     let id = OrderId::from_bytes(array(&mut bytes)?);
-    let wish = Wish { quantity: bytes.try_get_i32().ok()?, method_digest: array(&mut bytes)? };
-    let (price, ending) = (bytes.try_get_i64().ok()?, bytes.try_get_u8().ok()?);
+    let fingerprint = RequestFingerprint { quantity: bytes.try_get_i32().ok()?, method_digest: array(&mut bytes)? };
+    let (price, final_status) = (bytes.try_get_i64().ok()?, bytes.try_get_u8().ok()?);
     Some(KeyRecord {
         id,
-        wish,
+        fingerprint,
         price,
-        ending: ENDINGS.iter().find(|(byte, _)| *byte == ending).map(|(_, status)| *status),
+        final_status: FINAL_STATUSES.iter().find(|(byte, _)| *byte == final_status).map(|(_, status)| *status),
     })
 }
 
-pub fn stamp(bytes: &mut &[u8]) -> Option<Stamp> {
+pub fn terms(bytes: &mut &[u8]) -> Option<HoldTerms> {
     if bytes.try_get_u8().ok()? != JOURNAL_FORMAT {
         return None;
     }
-    Some(Stamp { price: bytes.try_get_i64().ok()?, limit: bytes.try_get_i32().ok()?, epoch: bytes.try_get_i64().ok()? })
+    Some(HoldTerms {
+        price: bytes.try_get_i64().ok()?,
+        limit: bytes.try_get_i32().ok()?,
+        epoch: bytes.try_get_i64().ok()?,
+    })
 }
 
 pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
     let bytes = &mut entry;
-    let stamp = stamp(bytes)?;
+    let terms = terms(bytes)?;
     let purchase = Purchase {
         id,
         key: RequestKey(uuid::Uuid::from_bytes(array(bytes)?)),
@@ -140,7 +150,7 @@ pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
         request_id: text(bytes)?,
         out_of_turn: false,
     };
-    Some(Reservation { purchase, stamp })
+    Some(Reservation { purchase, terms })
 }
 
 #[cfg(test)]
@@ -150,15 +160,15 @@ mod tests {
     /// Journals written in format 1 must stay readable, so these bytes never change.
     #[test]
     fn a_format_1_entry_reads_back_whole() {
-        let stamp = b"\x01\0\0\0\0\0\0\x07\xcf\0\0\0\x02\0\0\0\0\0\0\0\x03";
+        let terms = b"\x01\0\0\0\0\0\0\x07\xcf\0\0\0\x02\0\0\0\0\0\0\0\x03";
         let details = b"kkkkkkkkkkkkkkkk\0\0\0\x02\x01\x03ann\x04pm_1\0\x02r1";
-        let entry = [&stamp[..], details].concat();
+        let entry = [&terms[..], details].concat();
         let id = OrderId::from_bytes([7; 16]);
-        let Reservation { purchase, stamp } = reservation(id, &entry).unwrap();
-        assert_eq!(stamp, Stamp { price: 1999, limit: 2, epoch: 3 });
+        let Reservation { purchase, terms } = reservation(id, &entry).unwrap();
+        assert_eq!(terms, HoldTerms { price: 1999, limit: 2, epoch: 3 });
         assert_eq!((&*purchase.buyer, purchase.quantity, purchase.vip, &*purchase.request_id), ("ann", 2, true, "r1"));
         assert_eq!((purchase.payment_method.as_deref(), purchase.customer.as_deref()), (Some("pm_1"), None));
-        assert_eq!(Packer::with_capacity(0).details(&purchase), &details[..]);
+        assert_eq!(Encoder::with_capacity(0).details(&purchase), &details[..]);
         assert!((0..entry.len()).all(|cut| reservation(id, &entry[..cut]).is_none()));
     }
 }

@@ -2,8 +2,8 @@
 
 use bytes::Bytes;
 
-use super::Shelf;
-use super::codec::{self, Packer};
+use super::ItemCache;
+use super::codec::{self, Encoder};
 use super::redis::{Args, Reply, Script, script, unexpected};
 use crate::domain::ids::OrderId;
 use crate::domain::reservation::Reservation;
@@ -18,7 +18,7 @@ static TURN: Script = script!("allow-oom", "recovery_turn.lua");
 const TURN_MS: u32 = 3_000;
 const PAGE_ENTRIES: u32 = 1_000;
 
-impl Shelf {
+impl ItemCache {
     fn journal_key(&self) -> Bytes {
         self.keys[2].clone()
     }
@@ -43,14 +43,15 @@ impl Shelf {
     /// Takes or gives up the turn to recover this journal. False if another process has it.
     pub async fn recovery_turn(&self, take: bool) -> Result<bool> {
         let key = self.redis.key(format_args!("item:{}", self.item), "recovering");
-        Ok(self.redis.run(&TURN, &[key], Args::default().int(if take { TURN_MS } else { 0 })).await?.word() == b"done")
+        Ok(self.redis.run(&TURN, &[key], Args::default().int(if take { TURN_MS } else { 0 })).await?.outcome()
+            == b"done")
     }
 
     /// Drops entries that Postgres has committed.
     pub async fn forget(&self, ids: &[OrderId]) -> Result<()> {
-        let mut packer = Packer::with_capacity(ids.len() * 16);
+        let mut encoder = Encoder::with_capacity(ids.len() * 16);
         let mut args = Args::with_capacity(ids.len());
-        ids.iter().for_each(|&id| args.push(packer.id(id)));
+        ids.iter().for_each(|&id| args.push(encoder.id(id)));
         self.redis.run(&FORGET, &self.keys, args).await.map(drop)
     }
 }

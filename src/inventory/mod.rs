@@ -16,8 +16,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
+use self::codec::Encoder;
 pub use self::codec::KeyRecord;
-use self::codec::Packer;
 pub use self::presence::Presence;
 pub use self::quiet::{BuyersVersion, QUIET_FOR};
 pub use self::rebuild::{Builder, Closing, Staged};
@@ -26,7 +26,7 @@ pub use self::reserve::{MAX_RESERVE_BATCH, Verdict};
 use crate::domain::ids::ItemId;
 use crate::domain::order::Order;
 use crate::domain::reservation::Reservation;
-use crate::domain::sale::Terms;
+use crate::domain::sale::ItemTerms;
 use crate::support::fault::Result;
 
 // Whatever gives stock back or shrinks the journal must run even when Redis's memory is full.
@@ -61,14 +61,14 @@ pub struct Inspection {
 
 /// One item's keys in Redis.
 #[derive(Clone)]
-pub struct Shelf {
+pub struct ItemCache {
     redis: Redis,
     item: ItemId,
     /// State, holders and journal.
     keys: [Bytes; 3],
 }
 
-impl Shelf {
+impl ItemCache {
     pub fn new(redis: &Redis, item: ItemId) -> Self {
         let keys = ["state", "holders", "journal"].map(|name| redis.key(format_args!("item:{item}"), name));
         Self { redis: redis.clone(), item, keys }
@@ -80,31 +80,31 @@ impl Shelf {
 
     async fn run(&self, script: &Script, args: Args) -> Result<Result<Reply, Stale>> {
         let reply = self.redis.run(script, &self.keys, args).await?;
-        Ok(if reply.word() == b"stale" { Err(Stale) } else { Ok(reply) })
+        Ok(if reply.outcome() == b"stale" { Err(Stale) } else { Ok(reply) })
     }
 
     /// Puts back the units of `orders`, which ended in `epoch`.
     pub async fn release(&self, epoch: i64, orders: &[Order]) -> Result<Result<(), Stale>> {
-        let mut packer = Packer::with_capacity(orders.len() * 96);
+        let mut encoder = Encoder::with_capacity(orders.len() * 96);
         let mut args = Args::with_capacity(1 + orders.len() * 4).int(epoch);
         for order in orders {
-            args.push(packer.buyer_field(&order.buyer));
-            args.push(packer.key_field(order.request_key));
-            args.push(packer.id(order.id));
-            args.push(packer.ending(order.status));
+            args.push(encoder.buyer_field(&order.buyer));
+            args.push(encoder.key_field(order.request_key));
+            args.push(encoder.id(order.id));
+            args.push(encoder.final_status(order.status));
         }
         Ok(self.run(&RELEASE, args).await?.map(drop))
     }
 
     /// Applies `terms` unless Redis has later ones, then takes `remove` free units off sale.
-    pub async fn sync(&self, terms: &Terms, remove: i64) -> Result<Result<Synced, Stale>> {
+    pub async fn sync(&self, terms: &ItemTerms, remove: i64) -> Result<Result<Synced, Stale>> {
         let args =
             Args::default().int(terms.epoch).int(terms.added).int(remove).bytes(crate::support::random_hex::<8>());
         match self.run(&SYNC, with_terms(args, terms)).await? {
-            Ok(mut reply) if reply.word() == b"done" => {
+            Ok(mut reply) if reply.outcome() == b"done" => {
                 Ok(Ok(Synced::Done { quiet_for: Duration::from_millis(reply.int()?.unsigned_abs()) }))
             }
-            Ok(reply) if reply.word() == b"insufficient_stock" => Ok(Ok(Synced::InsufficientStock)),
+            Ok(reply) if reply.outcome() == b"insufficient_stock" => Ok(Ok(Synced::InsufficientStock)),
             Ok(_) => Err(unexpected()),
             Err(Stale) => Ok(Err(Stale)),
         }
@@ -119,12 +119,12 @@ impl Shelf {
 
     /// Deletes the item's keys and says whether it could: a journal that is not empty is never deleted.
     pub async fn evict(&self) -> Result<bool> {
-        Ok(self.redis.run(&EVICT, &self.keys, Args::default()).await?.word() == b"done")
+        Ok(self.redis.run(&EVICT, &self.keys, Args::default()).await?.outcome() == b"done")
     }
 }
 
 /// Appends what `set_terms` in `item.lua` reads.
-fn with_terms(args: Args, terms: &Terms) -> Args {
+fn with_terms(args: Args, terms: &ItemTerms) -> Args {
     args.int(terms.revision)
         .int(terms.price)
         .int(terms.limit_per_buyer)

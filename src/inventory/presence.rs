@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::Shelf;
+use super::ItemCache;
 use super::redis::{Args, Reply, Script, script};
 use crate::support::fault::Result;
 
@@ -24,7 +24,7 @@ impl Presence {
     }
 }
 
-impl Shelf {
+impl ItemCache {
     async fn presence_script(&self, args: Args) -> Result<Reply> {
         let names = ["seen-since".to_owned(), "seen-scratch".to_owned()]
             .into_iter()

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::Shelf;
+use super::ItemCache;
 use super::redis::{Args, Script, script};
 use crate::support::fault::Result;
 
@@ -22,11 +22,11 @@ pub struct BuyersVersion {
     pub placed: i64,
 }
 
-impl Shelf {
+impl ItemCache {
     /// Has Redis sell nothing for [`QUIET_FOR`]. `None` if the item is not simply sold out.
     pub async fn keep_quiet(&self) -> Result<Option<BuyersVersion>> {
         let mut reply = self.redis.run(&QUIET, &self.keys, Args::default().int(QUIET_FOR.as_millis() as i64)).await?;
-        Ok(if reply.word() == b"quiet" {
+        Ok(if reply.outcome() == b"quiet" {
             Some(BuyersVersion { epoch: reply.int()?, placed: reply.int()? })
         } else {
             None

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::codec::{KeyRecord, Packer};
+use super::codec::{Encoder, KeyRecord};
 use super::redis::{Args, Script, script, unexpected};
-use super::{Shelf, with_terms};
+use super::{ItemCache, with_terms};
 use crate::domain::ids::{OrderId, RequestKey};
-use crate::domain::sale::Terms;
+use crate::domain::sale::ItemTerms;
 use crate::support::fault::{Fault, Result};
 
 static CLOSE: Script = script!("allow-oom", "item.lua", "rebuild_close.lua");
@@ -28,9 +28,9 @@ pub enum Closing {
 
 /// The right to rebuild a closed item.
 pub struct Builder {
-    shelf: Shelf,
+    cache: ItemCache,
     token: Bytes,
-    /// The shelf's keys and this builder's staging hash.
+    /// The cache's keys and this builder's staging hash.
     keys: Vec<Bytes>,
     /// The epoch that the snapshot must exceed.
     pub redis_epoch: i64,
@@ -42,7 +42,7 @@ pub enum Staged {
     Buyer { buyer: String, units: i32, live_order: Option<OrderId> },
 }
 
-impl Shelf {
+impl ItemCache {
     /// Closes the item for a rebuild, unless its state is trusted and at least of `min_epoch`.
     pub async fn close(&self, min_epoch: i64) -> Result<Closing> {
         let token = crate::support::random_hex::<12>();
@@ -50,12 +50,12 @@ impl Shelf {
         let token = Bytes::from(token);
         let args = Args::default().int(min_epoch).bytes(token.clone()).int(LEASE_MS);
         let mut reply = self.redis.run(&CLOSE, &self.keys, args).await?;
-        match reply.word() {
+        match reply.outcome() {
             b"current" => Ok(Closing::Current),
             b"busy" => Ok(Closing::Busy),
             b"closed" => {
                 let keys = [&self.keys[..], &[staging]].concat();
-                Ok(Closing::Closed(Box::new(Builder { shelf: self.clone(), token, keys, redis_epoch: reply.int()? })))
+                Ok(Closing::Closed(Box::new(Builder { cache: self.clone(), token, keys, redis_epoch: reply.int()? })))
             }
             _ => Err(unexpected()),
         }
@@ -64,20 +64,20 @@ impl Shelf {
 
 impl Builder {
     async fn run(&self, script: &Script, args: Args) -> Result<()> {
-        match self.shelf.redis.run(script, &self.keys, args).await?.word() {
+        match self.cache.redis.run(script, &self.keys, args).await?.outcome() {
             b"done" => Ok(()),
             _ => Err(Fault::of("Redis", "another rebuild took over")),
         }
     }
 
     pub async fn stage(&self, fields: &[Staged]) -> Result<()> {
-        let mut packer = Packer::with_capacity(fields.len() * 64);
+        let mut encoder = Encoder::with_capacity(fields.len() * 64);
         let mut args = Args::with_capacity(2 + fields.len() * 2).bytes(self.token.clone()).int(LEASE_MS);
         for field in fields {
             let (name, value) = match field {
-                Staged::Key(key, record) => (packer.key_field(*key), packer.key_record(*record)),
+                Staged::Key(key, record) => (encoder.key_field(*key), encoder.key_record(*record)),
                 Staged::Buyer { buyer, units, live_order } => {
-                    (packer.buyer_field(buyer), packer.holding(*units, *live_order))
+                    (encoder.buyer_field(buyer), encoder.holding(*units, *live_order))
                 }
             };
             args = args.bytes(name).bytes(value);
@@ -96,7 +96,7 @@ impl Builder {
     }
 
     /// Opens the item with `terms` and the `staged` number of fields.
-    pub async fn install(&self, terms: &Terms, staged: i64) -> Result<()> {
+    pub async fn install(&self, terms: &ItemTerms, staged: i64) -> Result<()> {
         let counters = [terms.epoch, terms.free, terms.placed, terms.added, staged];
         let args = counters.into_iter().fold(Args::default().bytes(self.token.clone()), Args::int);
         self.run(&INSTALL, with_terms(args, terms)).await

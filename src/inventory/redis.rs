@@ -7,7 +7,7 @@ use bytes::Bytes;
 use fred::prelude::*;
 use fred::types::config::UnresponsiveConfig;
 
-use crate::support::fault::{Fault, Result, within};
+use crate::support::fault::{Fault, Result, with_timeout};
 use crate::support::secret::Secret;
 
 /// Batching keeps few commands in flight, so this many mean that Redis has stopped answering.
@@ -69,15 +69,15 @@ impl Args {
     }
 }
 
-/// A script's reply: a word that names the result, then that result's values.
+/// A script's reply: a word that names the outcome, then that outcome's values.
 pub struct Reply {
-    word: Bytes,
+    outcome: Bytes,
     values: std::vec::IntoIter<Value>,
 }
 
 impl Reply {
-    pub fn word(&self) -> &[u8] {
-        &self.word
+    pub fn outcome(&self) -> &[u8] {
+        &self.outcome
     }
 
     pub fn remaining(&self) -> usize {
@@ -130,7 +130,7 @@ impl Redis {
                 };
             })
             .build()?;
-        within(CONNECT_TIMEOUT * 3, "Redis", async { Ok::<_, Fault>(client.init().await?) }).await?;
+        with_timeout(CONNECT_TIMEOUT * 3, "Redis", async { Ok::<_, Fault>(client.init().await?) }).await?;
         Ok(Self { client, prefix: format!("doorbuster:{installation}").into(), timeout })
     }
 
@@ -161,8 +161,8 @@ impl Redis {
         };
         let Value::Array(values) = reply else { return Err(unexpected()) };
         let mut values = values.into_iter();
-        let word = values.next().and_then(Value::into_bytes).ok_or_else(unexpected)?;
-        Ok(Reply { word, values })
+        let outcome = values.next().and_then(Value::into_bytes).ok_or_else(unexpected)?;
+        Ok(Reply { outcome, values })
     }
 
     pub fn is_cluster(&self) -> bool {

@@ -6,14 +6,14 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::checkout::{Drift, Stockroom};
+use crate::checkout::{Drift, Inventory};
 use crate::domain::Time;
-use crate::domain::sale::Terms;
+use crate::domain::sale::ItemTerms;
 use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
 use crate::store::audit::Violation;
 use crate::store::leases::Lease;
-use crate::support::fault::{Fault, Result, promptly};
+use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 
 pub const LEASE: &str = "audit";
@@ -37,27 +37,29 @@ pub struct AuditReport {
 
 #[derive(Clone)]
 pub struct Auditor {
-    pub stockroom: Stockroom,
+    pub inventory: Inventory,
     /// How long work may be overdue before it counts as stuck.
     pub stuck_after: Duration,
 }
 
 impl Auditor {
     /// Returns how Redis had drifted, if it had.
-    async fn repair(&self, terms: &Terms) -> Result<Option<String>> {
-        let Some(Drift { detail, rebuild_to }) = promptly(self.stockroom.drift(terms)).await? else { return Ok(None) };
+    async fn repair(&self, terms: &ItemTerms) -> Result<Option<String>> {
+        let Some(Drift { detail, rebuild_to }) = with_store_timeout(self.inventory.drift(terms)).await? else {
+            return Ok(None);
+        };
         tracing::warn!(item = %terms.item, detail, "Redis has drifted; rebuilding the item");
-        self.stockroom.rebuild(&self.stockroom.shelf(terms.item), rebuild_to).await?;
+        self.inventory.rebuild(&self.inventory.cache(terms.item), rebuild_to).await?;
         Ok(Some(detail))
     }
 
     /// With a `provider`, also compares every order with it.
     pub async fn audit(&self, provider: Option<&Stripe>) -> Result<AuditReport> {
-        let (store, checked_at) = (&self.stockroom.store, chrono::Utc::now());
+        let (store, checked_at) = (&self.inventory.store, chrono::Utc::now());
         let mut violations = store.audit(self.stuck_after).await?;
         let mut repaired = Vec::new();
         let mut unchecked = 0;
-        for terms in promptly(store.cached_items()).await? {
+        for terms in with_store_timeout(store.cached_items()).await? {
             let finding = |detail| Violation { check: "redis".into(), subject: format!("item {}", terms.item), detail };
             match self.repair(&terms).await {
                 Ok(drift) => repaired.extend(drift.map(finding)),
@@ -99,7 +101,7 @@ impl AuditJob {
         loop {
             tokio::time::sleep(self.interval / 3).await;
             // If the lease lapses, the fencing token still keeps a late result out.
-            let _ = promptly(self.auditor.stockroom.store.renew_lease(lease, self.interval)).await;
+            let _ = with_store_timeout(self.auditor.inventory.store.renew_lease(lease, self.interval)).await;
         }
     }
 }
@@ -110,8 +112,10 @@ impl Job for AuditJob {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let store = &self.auditor.stockroom.store;
-        let Some(lease) = promptly(store.take_lease(LEASE, self.interval)).await? else { return Ok(Pass::Done) };
+        let store = &self.auditor.inventory.store;
+        let Some(lease) = with_store_timeout(store.take_lease(LEASE, self.interval)).await? else {
+            return Ok(Pass::Done);
+        };
         let report = tokio::select! {
             report = self.auditor.audit(None) => report?,
             never = self.keep(lease) => match never {},
@@ -120,7 +124,7 @@ impl Job for AuditJob {
             tracing::error!(check, subject, detail, "the audit found a violation");
         }
         let report = serde_json::to_value(report).map_err(|error| Fault::of("audit", error))?;
-        if !promptly(store.store_result(lease, &report)).await? {
+        if !with_store_timeout(store.store_result(lease, &report)).await? {
             tracing::warn!("the audit's result was refused: its lease has passed to another process");
         }
         Ok(Pass::Done)

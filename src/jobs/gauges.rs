@@ -8,10 +8,10 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
 use super::audit::{self, AuditReport};
-use crate::checkout::Stockroom;
-use crate::payments::gate::{Breaker, Gate};
+use crate::checkout::Inventory;
 use crate::payments::queue::Queue;
-use crate::support::fault::{Result, within};
+use crate::payments::throttle::{Breaker, ProviderThrottle};
+use crate::support::fault::{Result, with_timeout};
 
 /// Only the newest items get a series of their own, which bounds the labels.
 const MAX_ITEMS: i64 = 200;
@@ -30,7 +30,7 @@ fn age(since: Option<crate::domain::Time>) -> i64 {
 
 #[derive(Clone)]
 pub struct FleetGauges {
-    pub stockroom: Stockroom,
+    pub inventory: Inventory,
     pub queue: Queue,
 }
 
@@ -38,9 +38,9 @@ impl FleetGauges {
     /// A store that does not answer leaves its gauges out, and shows in `store_up`.
     pub async fn add_to(&self, registry: &mut Registry) {
         let (postgres, redis, nats) = tokio::join!(
-            within(TIMEOUT, "", self.postgres()),
-            within(TIMEOUT, "", self.redis()),
-            within(TIMEOUT, "", self.nats())
+            with_timeout(TIMEOUT, "", self.postgres()),
+            with_timeout(TIMEOUT, "", self.redis()),
+            with_timeout(TIMEOUT, "", self.nats())
         );
         let stores = [("postgres", postgres), ("redis", redis), ("nats", nats)];
         let up =
@@ -54,7 +54,7 @@ impl FleetGauges {
     }
 
     async fn postgres(&self) -> Result<Gauges> {
-        let store = &self.stockroom.store;
+        let store = &self.inventory.store;
         let (queues, backlog) = (store.queue_depths().await?, store.backlog().await?);
         let of_queues = |value: fn(&crate::store::overview::QueueDepth) -> i64| {
             queues.iter().map(|queue| (vec![("queue", queue.name.clone())], value(queue))).collect()
@@ -85,13 +85,13 @@ impl FleetGauges {
     }
 
     async fn redis(&self) -> Result<Gauges> {
-        let open = Gate::breaker(&self.stockroom.redis).await? == Breaker::Open;
+        let open = ProviderThrottle::breaker(&self.inventory.redis).await? == Breaker::Open;
         // While Postgres is down, which is when journals grow, the last list of items has to do.
-        let shelves: Vec<_> = self.stockroom.known_items().into_iter().map(|item| self.stockroom.shelf(item)).collect();
+        let caches: Vec<_> = self.inventory.known_items().into_iter().map(|item| self.inventory.cache(item)).collect();
         let (mut depth, mut oldest) = (0, None);
-        for (shelf, length) in shelves.iter().zip(join_all(shelves.iter().map(|shelf| shelf.journal_len())).await) {
+        for (cache, length) in caches.iter().zip(join_all(caches.iter().map(|cache| cache.journal_len())).await) {
             if let length @ 1.. = length? {
-                let (page, _) = shelf.journal_page(None).await?;
+                let (page, _) = cache.journal_page(None).await?;
                 (depth, oldest) =
                     (depth + length, page.iter().map(|entry| entry.purchase.id.created_at()).chain(oldest).min());
             }

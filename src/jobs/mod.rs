@@ -18,11 +18,11 @@ use self::reaper::{Reaper, Redrive, Stalled};
 use self::recovery::Recovery;
 use self::relay::{Destination, Relay, Watch};
 use self::retention::Retention;
-use crate::checkout::Stockroom;
+use crate::checkout::Inventory;
 use crate::line::Admitter;
 use crate::payments::inbox::ApplyEvents;
 use crate::payments::notify::Notifier;
-use crate::payments::stream::Mend;
+use crate::payments::stream::StreamRepair;
 use crate::payments::worker::Worker;
 use crate::support::repeat::repeat;
 
@@ -30,8 +30,8 @@ use crate::support::repeat::repeat;
 const POLL: Duration = Duration::from_millis(100);
 
 /// Everything that `doorbuster work` runs.
-pub struct Upkeep {
-    pub stockroom: Stockroom,
+pub struct WorkerJobs {
+    pub inventory: Inventory,
     pub worker: Worker,
     pub notify: Option<Notifier>,
     pub auditor: Auditor,
@@ -41,15 +41,15 @@ pub struct Upkeep {
     pub retention: Duration,
 }
 
-impl Upkeep {
+impl WorkerJobs {
     pub fn gauges(&self) -> gauges::FleetGauges {
-        gauges::FleetGauges { stockroom: self.stockroom.clone(), queue: self.worker.queue.clone() }
+        gauges::FleetGauges { inventory: self.inventory.clone(), queue: self.worker.queue.clone() }
     }
 
     pub async fn run(self, stop: CancellationToken) {
-        let Self { stockroom, worker, notify, auditor, reaper_interval, queue_silence, audit_interval, retention } =
+        let Self { inventory, worker, notify, auditor, reaper_interval, queue_silence, audit_interval, retention } =
             self;
-        let (store, processor, queue) = (stockroom.store.clone(), worker.processor.clone(), worker.queue.clone());
+        let (store, processor, queue) = (inventory.store.clone(), worker.processor.clone(), worker.queue.clone());
         let mut jobs = JoinSet::new();
 
         let destinations = [
@@ -57,7 +57,7 @@ impl Upkeep {
             Destination::Redis,
             Destination::Shop { listening: notify.is_some() },
         ];
-        let relays = destinations.map(|destination| Arc::new(Relay::new(stockroom.clone(), destination)));
+        let relays = destinations.map(|destination| Arc::new(Relay::new(inventory.clone(), destination)));
         for relay in &relays {
             jobs.spawn(repeat(relay.clone(), POLL, stop.clone()));
         }
@@ -69,14 +69,14 @@ impl Upkeep {
 
         let max_wait = processor.settings.max_wait;
         jobs.spawn(repeat(Reaper { store: store.clone(), max_wait }, reaper_interval, stop.clone()));
-        jobs.spawn(repeat(Mend::new(queue.clone()), reaper_interval, stop.clone()));
+        jobs.spawn(repeat(StreamRepair::new(queue.clone()), reaper_interval, stop.clone()));
         jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
         let stalled = Stalled { processor, silence: worker.silence.clone(), max_silence: queue_silence };
         jobs.spawn(repeat(stalled, reaper_interval, stop.clone()));
-        jobs.spawn(repeat(Admitter::new(stockroom.clone()), Admitter::INTERVAL, stop.clone()));
-        jobs.spawn(repeat(Recovery(stockroom.clone()), recovery::INTERVAL, stop.clone()));
+        jobs.spawn(repeat(Admitter::new(inventory.clone()), Admitter::INTERVAL, stop.clone()));
+        jobs.spawn(repeat(Recovery(inventory.clone()), recovery::INTERVAL, stop.clone()));
         jobs.spawn(repeat(AuditJob { auditor, interval: audit_interval }, audit_interval / 4, stop.clone()));
-        jobs.spawn(repeat(Retention { stockroom, age: retention }, retention.min(retention::INTERVAL), stop.clone()));
+        jobs.spawn(repeat(Retention { inventory, age: retention }, retention.min(retention::INTERVAL), stop.clone()));
         jobs.spawn(worker.run(stop));
         while jobs.join_next().await.is_some() {}
     }

@@ -6,12 +6,12 @@ use std::time::Duration;
 
 use tokio::task::JoinSet;
 
-use crate::payments::feed::Silence;
+use crate::payments::consumer::Silence;
 use crate::payments::processor::Processor;
 use crate::payments::queue::Queue;
 use crate::store::Store;
 use crate::store::outbox::Topic;
-use crate::support::fault::{PROMPT, Result, promptly};
+use crate::support::fault::{Result, STORE_TIMEOUT, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 
 const ORDERS_PER_PASS: usize = 500;
@@ -24,7 +24,7 @@ pub struct Reaper {
 }
 
 impl Job for Reaper {
-    const MAX_PASS: Duration = PROMPT;
+    const MAX_PASS: Duration = STORE_TIMEOUT;
 
     fn name(&self) -> &'static str {
         "reaper"
@@ -45,7 +45,7 @@ pub struct Redrive {
 }
 
 impl Job for Redrive {
-    const MAX_PASS: Duration = PROMPT;
+    const MAX_PASS: Duration = STORE_TIMEOUT;
 
     fn name(&self) -> &'static str {
         "redrive"
@@ -80,14 +80,14 @@ impl Job for Stalled {
 
     async fn pass(&self) -> Result<Pass> {
         let store = &self.processor.store;
-        let mut overdue = promptly(store.take_overdue(STALLED_PER_PASS)).await?;
+        let mut overdue = with_store_timeout(store.take_overdue(STALLED_PER_PASS)).await?;
         if self.silence.has_lasted(self.max_silence) {
             let undelivered = store.take_undelivered(STALLED_PER_PASS - overdue.len());
-            overdue.extend(promptly(undelivered).await?);
+            overdue.extend(with_store_timeout(undelivered).await?);
         }
         let mut drives = JoinSet::new();
         for &order in &overdue {
-            let (permit, processor) = (self.processor.gate.permit().await, self.processor.clone());
+            let (permit, processor) = (self.processor.throttle.permit().await, self.processor.clone());
             drives.spawn(async move { processor.drive(order, permit).await });
         }
         while let Some(driven) = drives.join_next().await {

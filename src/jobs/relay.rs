@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use tokio::sync::Notify;
 
-use crate::checkout::Stockroom;
+use crate::checkout::Inventory;
 use crate::domain::order::Order;
 use crate::payments::notify;
 use crate::payments::queue::Queue;
 use crate::store::Store;
 use crate::store::outbox::{OutboxRow, Topic};
 use crate::store::record::REDRIVE_AFTER;
-use crate::support::fault::{Fault, Result, promptly};
+use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 
 /// A row holds up to 1,024 orders.
@@ -28,14 +28,14 @@ pub enum Destination {
 }
 
 pub struct Relay {
-    stockroom: Stockroom,
+    inventory: Inventory,
     destination: Destination,
     wake: Notify,
 }
 
 impl Relay {
-    pub fn new(stockroom: Stockroom, destination: Destination) -> Self {
-        Self { stockroom, destination, wake: Notify::new() }
+    pub fn new(inventory: Inventory, destination: Destination) -> Self {
+        Self { inventory, destination, wake: Notify::new() }
     }
 
     fn topic(&self) -> Topic {
@@ -52,7 +52,7 @@ impl Relay {
         if named.is_empty() {
             return Ok(Vec::new());
         }
-        let orders = self.stockroom.store.orders(&named.iter().map(|(_, id)| *id).collect::<Vec<_>>()).await?;
+        let orders = self.inventory.store.orders(&named.iter().map(|(_, id)| *id).collect::<Vec<_>>()).await?;
         let orders: foldhash::HashMap<_, _> = orders.into_iter().map(|order| (order.id, order)).collect();
         Ok(named.into_iter().filter_map(|(row, id)| Some((row, orders.get(&id)?.clone()))).collect())
     }
@@ -63,11 +63,11 @@ impl Relay {
         }
         let is_late = |row: &&OutboxRow| row.created_at + REDRIVE_AFTER / 2 < chrono::Utc::now();
         let late: Vec<_> = rows.iter().filter(is_late).flat_map(|row| row.order_ids.iter().copied()).collect();
-        if late.is_empty() { Ok(()) } else { self.stockroom.store.queued_late(&late).await }
+        if late.is_empty() { Ok(()) } else { self.inventory.store.queued_late(&late).await }
     }
 
     async fn to_shop(&self, rows: &[OutboxRow]) -> Result<()> {
-        let store = &self.stockroom.store;
+        let store = &self.inventory.store;
         for chunk in self.orders_of(rows).await?.chunks(ORDERS_AT_ONCE) {
             let notices: Vec<_> =
                 chunk.iter().map(|(row, order)| notify::of_order(&row.kind, row.created_at, order)).collect();
@@ -82,11 +82,11 @@ impl Relay {
     }
 
     async fn to_redis(&self, row: &OutboxRow) -> Result<()> {
-        let stockroom = &self.stockroom;
+        let inventory = &self.inventory;
         match (row.kind.as_str(), row.item_id, row.epoch) {
-            ("release", Some(item), Some(epoch)) => stockroom.release(item, epoch, &row.order_ids).await,
-            ("rebuild", Some(item), Some(epoch)) => stockroom.rebuild(&stockroom.shelf(item), epoch + 1).await,
-            ("sync", Some(item), _) => stockroom.sync(&[item]).await,
+            ("release", Some(item), Some(epoch)) => inventory.release(item, epoch, &row.order_ids).await,
+            ("rebuild", Some(item), Some(epoch)) => inventory.rebuild(&inventory.cache(item), epoch + 1).await,
+            ("sync", Some(item), _) => inventory.sync(&[item]).await,
             // Left for a newer version, which wrote it.
             (kind, ..) => Err(Fault::of("outbox", format_args!("row {} has the unknown kind {kind}", row.id))),
         }
@@ -107,28 +107,28 @@ impl Job for Relay {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let store = &self.stockroom.store;
+        let store = &self.inventory.store;
         if let Destination::Nats(queue) = &self.destination {
             queue.connected()?;
         }
-        let rows = promptly(store.take_outbox(self.topic(), ROWS_PER_PASS)).await?;
+        let rows = with_store_timeout(store.take_outbox(self.topic(), ROWS_PER_PASS)).await?;
         let mut done: Vec<_> = rows.iter().map(|row| row.id).collect();
         let mut outcome = Ok(Pass::after(rows.len(), ROWS_PER_PASS));
         match &self.destination {
-            Destination::Nats(queue) => promptly(self.to_nats(queue, &rows)).await?,
-            Destination::Shop { listening: true } => promptly(self.to_shop(&rows)).await?,
+            Destination::Nats(queue) => with_store_timeout(self.to_nats(queue, &rows)).await?,
+            Destination::Shop { listening: true } => with_store_timeout(self.to_shop(&rows)).await?,
             Destination::Shop { listening: false } => {}
             Destination::Redis => {
                 // One item's trouble, such as its Cluster node being down, must not hold up the others.
                 for row in &rows {
-                    if let Err(fault) = promptly(self.to_redis(row)).await {
+                    if let Err(fault) = with_store_timeout(self.to_redis(row)).await {
                         done.retain(|&id| id != row.id);
                         outcome = Err(fault);
                     }
                 }
             }
         }
-        promptly(store.finish_outbox(&done)).await?;
+        with_store_timeout(store.finish_outbox(&done)).await?;
         outcome
     }
 }

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use crate::checkout::Stockroom;
+use crate::checkout::Inventory;
 use crate::support::fault::Result;
 use crate::support::repeat::{Job, Pass};
 
@@ -14,7 +14,7 @@ const ROWS_PER_PASS: usize = 1_000;
 const ITEMS_PER_PASS: usize = 100;
 
 pub struct Retention {
-    pub stockroom: Stockroom,
+    pub inventory: Inventory,
     pub age: Duration,
 }
 
@@ -24,11 +24,11 @@ impl Job for Retention {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let store = &self.stockroom.store;
+        let store = &self.inventory.store;
         let rows = store.delete_finished(self.age, ROWS_PER_PASS).await?;
         let mut evicted = 0;
         for (item, epoch) in store.ended_items(self.age, ITEMS_PER_PASS).await? {
-            if self.stockroom.shelf(item).evict().await? {
+            if self.inventory.cache(item).evict().await? {
                 store.mark_evicted(item, epoch).await?;
                 evicted += 1;
             }

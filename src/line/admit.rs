@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 
 use parking_lot::RwLock;
 
-use super::roster::{Roster, catch_up};
-use crate::checkout::Stockroom;
+use super::replica::{LineReplica, catch_up};
+use crate::checkout::Inventory;
 use crate::domain::ids::ItemId;
 use crate::inventory::Presence;
 use crate::store::line::LineHead;
-use crate::support::fault::{Result, within};
+use crate::support::fault::{Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -20,23 +20,23 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 const REPORT_DELAY: Duration = Duration::from_secs(2);
 
 pub struct Admitter {
-    stockroom: Stockroom,
-    rosters: tokio::sync::Mutex<foldhash::HashMap<ItemId, RwLock<Roster>>>,
+    inventory: Inventory,
+    replicas: tokio::sync::Mutex<foldhash::HashMap<ItemId, RwLock<LineReplica>>>,
 }
 
 impl Admitter {
     pub const INTERVAL: Duration = Duration::from_millis(200);
 
-    pub fn new(stockroom: Stockroom) -> Self {
-        Self { stockroom, rosters: Default::default() }
+    pub fn new(inventory: Inventory) -> Self {
+        Self { inventory, replicas: Default::default() }
     }
 
-    async fn admit(&self, item: ItemId, roster: &RwLock<Roster>) -> Result<()> {
-        let store = &self.stockroom.store;
+    async fn admit(&self, item: ItemId, replica: &RwLock<LineReplica>) -> Result<()> {
+        let store = &self.inventory.store;
         // Before the lock, so that joining does not wait for a shuffle.
-        catch_up(roster, store, store.line_head(item).await?, Instant::now()).await?;
-        let shelf = self.stockroom.shelf(item);
-        let redis = shelf.inspect(0).await;
+        catch_up(replica, store, store.line_head(item).await?, Instant::now()).await?;
+        let cache = self.inventory.cache(item);
+        let redis = cache.inspect(0).await;
         // A hold in the journal is a used turn and a sold unit that Postgres cannot see yet.
         let all_recorded = matches!(&redis, Ok(Ok(state)) if state.journal.is_some());
 
@@ -49,34 +49,34 @@ impl Admitter {
         let allowed = (f64::from(head.terms.admit_per_second) * head.rested_seconds) as i64;
         let wanted = servable.min(allowed);
         if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {
-            let presence = shelf.presence().await?;
-            catch_up(roster, store, head.clone(), Instant::now()).await?;
-            let tickets = next_in_line(&roster.read(), &head, &presence, wanted as usize);
+            let presence = cache.presence().await?;
+            catch_up(replica, store, head.clone(), Instant::now()).await?;
+            let tickets = next_in_line(&replica.read(), &head, &presence, wanted as usize);
             if !tickets.is_empty() {
                 line.begin_turns(&tickets).await?;
             }
         }
         line.commit().await?;
         // Nobody else might, as nobody can buy without a turn.
-        if redis?.is_err() { self.stockroom.rebuild(&shelf, 0).await } else { Ok(()) }
+        if redis?.is_err() { self.inventory.rebuild(&cache, 0).await } else { Ok(()) }
     }
 }
 
-fn next_in_line(roster: &Roster, head: &LineHead, presence: &Presence, wanted: usize) -> Vec<i32> {
-    let order = roster.drawn.as_ref().map_or(&[][..], |drawn| &drawn.order);
+fn next_in_line(replica: &LineReplica, head: &LineHead, presence: &Presence, wanted: usize) -> Vec<i32> {
+    let order = replica.drawn.as_ref().map_or(&[][..], |drawn| &drawn.order);
     let waiting = order
         .iter()
         .copied()
         .chain(order.len() as u32..head.entrants)
-        .filter(|ticket| !roster.turns.contains_key(ticket));
+        .filter(|ticket| !replica.turns.contains_key(ticket));
     // The first turns, as many as there is stock for, go by the draw alone: not to whoever is back the soonest.
     let first_round =
         (head.stock.unsigned_abs().div_ceil(head.limit_per_buyer.unsigned_abs().into()) as usize).min(order.len());
-    let in_first_round = |ticket| roster.place(ticket).is_some_and(|place| (place as usize) < first_round);
+    let in_first_round = |ticket| replica.rank(ticket).is_some_and(|rank| (rank as usize) < first_round);
     let is_there = |&ticket: &u32| presence.includes(ticket) || in_first_round(ticket);
     // After a gap in the reports, as when Redis has lost them, the fastest pollers show up first. Nobody is passed
     // over until everyone has had time to.
-    let absence_is_known = presence.watched_for > Roster::slowest_pace(head) + REPORT_DELAY;
+    let absence_is_known = presence.watched_for > LineReplica::longest_poll_interval(head) + REPORT_DELAY;
     waiting
         .take_while(|ticket| absence_is_known || is_there(ticket))
         .filter(is_there)
@@ -91,13 +91,13 @@ impl Job for Admitter {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let running = within(TIMEOUT, "Postgres", self.stockroom.store.running_lines()).await?;
-        let mut rosters = self.rosters.lock().await;
-        rosters.retain(|item, _| running.contains(item));
+        let running = with_timeout(TIMEOUT, "Postgres", self.inventory.store.running_lines()).await?;
+        let mut replicas = self.replicas.lock().await;
+        replicas.retain(|item, _| running.contains(item));
         let mut outcome = Ok(Pass::Done);
         for item in running {
-            let roster = rosters.entry(item).or_insert_with(|| RwLock::new(Roster::new(false)));
-            outcome = within(TIMEOUT, "Postgres", self.admit(item, roster)).await.and(outcome);
+            let replica = replicas.entry(item).or_insert_with(|| RwLock::new(LineReplica::new(false)));
+            outcome = with_timeout(TIMEOUT, "Postgres", self.admit(item, replica)).await.and(outcome);
         }
         outcome
     }

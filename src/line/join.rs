@@ -9,7 +9,7 @@ use super::Copy;
 use crate::domain::line::MAX_ENTRANTS;
 use crate::store::line::LockedLine;
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Result, within};
+use crate::support::fault::{Result, with_timeout};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
 
@@ -46,11 +46,11 @@ impl Batch for Join {
 
     async fn run(&self, entrants: Vec<Entrant>) -> Result<Vec<Joined>> {
         let join = async {
-            let mut line = self.0.stockroom.store.lock_line(self.0.item).await?;
+            let mut line = self.0.inventory.store.lock_line(self.0.item).await?;
             let answers = enter(&mut line, &entrants).await?;
             line.commit().await.map(|_| answers)
         };
-        within(TIMEOUT, "Postgres", join).await
+        with_timeout(TIMEOUT, "Postgres", join).await
     }
 }
 

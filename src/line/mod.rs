@@ -1,12 +1,12 @@
 //! The waiting line: join, shuffle, admit.
 //!
-//! Postgres holds the tickets, the draw and the turns. Each gateway keeps a copy, a [`Roster`], from which it answers
+//! Postgres holds the tickets, the draw and the turns. Each gateway keeps a copy, a [`LineReplica`], from which it answers
 //! polls; it notes who polled in a bitmap that goes to Redis twice a second. Workers give turns to the first people
 //! in line who are still there, as far as the free units go.
 
 mod admit;
 mod join;
-mod roster;
+mod replica;
 mod status;
 
 use std::sync::Arc;
@@ -17,14 +17,14 @@ use parking_lot::{RwLock, RwLockReadGuard};
 pub use self::admit::Admitter;
 use self::join::Join;
 pub use self::join::{Entrant, Joined};
-use self::roster::Roster;
-pub use self::status::{LineStatus, LineSummary, Standing};
-use crate::checkout::Stockroom;
+use self::replica::LineReplica;
+pub use self::status::{LineStatus, LineSummary, TurnStatus};
+use crate::checkout::Inventory;
 use crate::domain::ids::ItemId;
 use crate::domain::line::PublishedDraw;
 use crate::domain::reservation::Refusal;
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Fault, Result, within};
+use crate::support::fault::{Fault, Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
 pub const REPORT_INTERVAL: Duration = Duration::from_millis(500);
@@ -40,13 +40,13 @@ const UNUSED_FOR: Duration = Duration::from_secs(3_600);
 
 /// The lines that this gateway has been asked about.
 pub struct Lines {
-    stockroom: Stockroom,
+    inventory: Inventory,
     lines: RwLock<foldhash::HashMap<ItemId, Arc<Line>>>,
 }
 
 impl Lines {
-    pub fn new(stockroom: Stockroom) -> Self {
-        Self { stockroom, lines: RwLock::default() }
+    pub fn new(inventory: Inventory) -> Self {
+        Self { inventory, lines: RwLock::default() }
     }
 
     /// The line of an item whose sale has one.
@@ -55,8 +55,11 @@ impl Lines {
             return line.clone();
         }
         let new = || {
-            let copy =
-                Batcher::new(Copy { stockroom: self.stockroom.clone(), item, roster: RwLock::new(Roster::new(true)) });
+            let copy = Batcher::new(Copy {
+                inventory: self.inventory.clone(),
+                item,
+                replica: RwLock::new(LineReplica::new(true)),
+            });
             Arc::new(Line { join: Batcher::new(Join(copy.clone())), copy })
         };
         self.lines.write().entry(item).or_insert_with(new).clone()
@@ -70,12 +73,12 @@ impl Job for Lines {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        self.lines.write().retain(|_, line| line.roster().read_at.is_none_or(|at| at.elapsed() < UNUSED_FOR));
+        self.lines.write().retain(|_, line| line.replica().read_at.is_none_or(|at| at.elapsed() < UNUSED_FOR));
         let (lines, mut outcome): (Vec<_>, _) = (self.lines.read().values().cloned().collect(), Ok(Pass::Done));
         for line in lines {
-            let seen = line.roster().take_seen();
+            let seen = line.replica().take_seen();
             if let Some((bitmap, window)) = seen {
-                outcome = self.stockroom.shelf(line.copy.item).add_presence(bitmap, window).await.and(outcome);
+                outcome = self.inventory.cache(line.copy.item).add_presence(bitmap, window).await.and(outcome);
             }
         }
         outcome
@@ -88,18 +91,18 @@ pub struct Line {
 }
 
 impl Line {
-    fn roster(&self) -> RwLockReadGuard<'_, Roster> {
-        self.copy.roster.read()
+    fn replica(&self) -> RwLockReadGuard<'_, LineReplica> {
+        self.copy.replica.read()
     }
 
     async fn refresh_within(&self, limit: Duration) -> Result<()> {
         // Boxed, so that its size is not part of every poll's future.
-        Box::pin(within(limit, "Postgres", self.copy.submit(()))).await
+        Box::pin(with_timeout(limit, "Postgres", self.copy.submit(()))).await
     }
 
     /// Sees to it that the copy is at most 200 ms old, as long as Postgres answers.
     async fn keep_fresh(&self) {
-        let age = self.roster().read_at.map_or(Duration::MAX, |at| at.elapsed());
+        let age = self.replica().read_at.map_or(Duration::MAX, |at| at.elapsed());
         if age > REFRESH_AFTER * 2 {
             let _ = self.refresh_within(REFRESH_WAIT).await;
         } else if age > REFRESH_AFTER && self.copy.is_idle() {
@@ -110,17 +113,17 @@ impl Line {
     /// `None` if the buyer has not joined.
     pub async fn poll(&self, buyer: &str) -> Result<Option<LineStatus>> {
         self.keep_fresh().await;
-        if let Some(status) = self.roster().visit(buyer) {
+        if let Some(status) = self.replica().visit(buyer) {
             return Ok(Some(status));
         }
         // They may just have joined through another gateway.
         self.refresh_within(MISS_WAIT).await?;
-        Ok(self.roster().visit(buyer))
+        Ok(self.replica().visit(buyer))
     }
 
     /// The status of a buyer whom the copy knows, without asking further.
     pub fn known(&self, buyer: &str) -> Option<LineStatus> {
-        self.roster().visit(buyer)
+        self.replica().visit(buyer)
     }
 
     pub async fn join(&self, entrant: Entrant) -> Result<Joined> {
@@ -128,43 +131,43 @@ impl Line {
     }
 
     /// Whether it is the buyer's turn. Before saying no, it looks for one that another gateway may have told them of.
-    pub async fn standing(&self, buyer: &str) -> Standing {
-        if self.roster().standing(buyer) == Standing::InTurn {
+    pub async fn turn_status(&self, buyer: &str) -> TurnStatus {
+        if self.replica().turn_status(buyer) == TurnStatus::InTurn {
             self.keep_fresh().await;
-            return self.roster().standing(buyer);
+            return self.replica().turn_status(buyer);
         }
         let refreshed = self.refresh_within(MISS_WAIT).await;
-        match (self.roster().standing(buyer), refreshed) {
-            (Standing::NeverHadOne, Err(_)) => Standing::Unknown,
-            (standing, _) => standing,
+        match (self.replica().turn_status(buyer), refreshed) {
+            (TurnStatus::NeverHadOne, Err(_)) => TurnStatus::Unknown,
+            (turn_status, _) => turn_status,
         }
     }
 
-    /// Why a buyer whose standing is [`Standing::NeverHadOne`] cannot buy. Finding that standing has just refreshed the
+    /// Why a buyer whose turn status is [`TurnStatus::NeverHadOne`] cannot buy. Finding that out has just refreshed the
     /// copy, so this knows of an edit that the gateway's catalog may not have read yet.
     pub fn refusal(&self) -> Refusal {
-        self.roster().refusal()
+        self.replica().refusal()
     }
 
     pub async fn draw(&self) -> Result<PublishedDraw> {
-        self.refreshed(Roster::published_draw).await
+        self.refreshed(LineReplica::published_draw).await
     }
 
     pub async fn summary(&self) -> Result<LineSummary> {
-        self.refreshed(Roster::summary).await
+        self.refreshed(LineReplica::summary).await
     }
 
-    async fn refreshed<T>(&self, read: impl Fn(&Roster) -> Option<T>) -> Result<T> {
+    async fn refreshed<T>(&self, read: impl Fn(&LineReplica) -> Option<T>) -> Result<T> {
         self.copy.submit(()).await?;
-        read(&self.roster()).ok_or_else(|| Fault::of("Postgres", "the line has not been read"))
+        read(&self.replica()).ok_or_else(|| Fault::of("Postgres", "the line has not been read"))
     }
 }
 
-/// Keeps one line's roster up to date. One refresh serves all who ask while the last is under way.
+/// Keeps one line's replica up to date. One refresh serves all who ask while the last is under way.
 struct Copy {
-    stockroom: Stockroom,
+    inventory: Inventory,
     item: ItemId,
-    roster: RwLock<Roster>,
+    replica: RwLock<LineReplica>,
 }
 
 impl Batch for Copy {
@@ -175,14 +178,14 @@ impl Batch for Copy {
     const MAX_QUEUED: usize = 16_384;
 
     async fn run(&self, waiting: Vec<()>) -> Result<Vec<()>> {
-        let (store, asked) = (&self.stockroom.store, Instant::now());
+        let (store, asked) = (&self.inventory.store, Instant::now());
         let refresh = async {
             let mut head = store.line_head(self.item).await?;
             if head.is_draw_due() {
                 head = store.lock_line(self.item).await?.commit().await?;
             }
-            roster::catch_up(&self.roster, store, head, asked).await
+            replica::catch_up(&self.replica, store, head, asked).await
         };
-        within(REFRESH_TIMEOUT, "Postgres", refresh).await.map(|()| waiting)
+        with_timeout(REFRESH_TIMEOUT, "Postgres", refresh).await.map(|()| waiting)
     }
 }

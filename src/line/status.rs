@@ -1,18 +1,18 @@
-//! What a roster says to shoppers, to the buy path and to admins.
+//! What a replica says to shoppers, to the buy path and to admins.
 
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::roster::{KnownTurn, Roster};
+use super::replica::{KnownTurn, LineReplica};
 use crate::domain::Time;
 use crate::domain::line::PublishedDraw;
 use crate::domain::reservation::Refusal;
 use crate::store::line::{LineHead, Outcome};
 
 /// Lets someone wait in three lines at once within the default rate limit.
-const FASTEST_PACE_SECONDS: u32 = 2;
+const MIN_POLL_SECONDS: u32 = 2;
 /// People poll a second more slowly for each this many ahead of them.
-const AHEAD_PER_SECOND_OF_PACE: u32 = 100;
+const AHEAD_PER_EXTRA_SECOND: u32 = 100;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -51,7 +51,7 @@ pub struct LineStatus {
 
 /// Where a buyer stands with their turn.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Standing {
+pub enum TurnStatus {
     InTurn,
     /// They may have an order that a retry is asking for.
     HadOne,
@@ -72,18 +72,18 @@ pub struct LineSummary {
     pub lapsed: u32,
 }
 
-impl Roster {
+impl LineReplica {
     /// Whether a turn is open now. Its clock stands still during a pause.
     fn is_open(&self, turn: &KnownTurn, head: &LineHead) -> bool {
         let now = || head.now + self.read_at.map(|at| at.elapsed()).unwrap_or_default();
         turn.outcome.is_none() && (head.paused || now() < turn.ends_at)
     }
 
-    pub fn standing(&self, buyer: &str) -> Standing {
+    pub fn turn_status(&self, buyer: &str) -> TurnStatus {
         match self.ticket(buyer).and_then(|ticket| self.turns.get(&ticket)).zip(self.head.as_ref()) {
-            Some((turn, head)) if self.is_open(turn, head) => Standing::InTurn,
-            Some(_) => Standing::HadOne,
-            None => Standing::NeverHadOne,
+            Some((turn, head)) if self.is_open(turn, head) => TurnStatus::InTurn,
+            Some(_) => TurnStatus::HadOne,
+            None => TurnStatus::NeverHadOne,
         }
     }
 
@@ -101,42 +101,42 @@ impl Roster {
     pub fn visit(&self, buyer: &str) -> Option<LineStatus> {
         let (ticket, head) = (self.ticket(buyer)?, self.head.as_ref()?);
         self.note_seen(ticket);
-        let (place, turn) = (self.place(ticket), self.turns.get(&ticket));
+        let (rank, turn) = (self.rank(ticket), self.turns.get(&ticket));
         let state = match turn {
             Some(KnownTurn { outcome: Some(Outcome::Ordered), .. }) => LineState::Ordered,
             Some(turn) if !self.is_open(turn, head) => LineState::Lapsed,
             // Before the start, the units may simply not have been added yet.
-            _ if head.ended || head.free == 0 && place.is_some() => LineState::SoldOut,
+            _ if head.ended || head.free == 0 && rank.is_some() => LineState::SoldOut,
             Some(_) => LineState::Admitted,
             None => LineState::Waiting,
         };
-        let ahead = place
+        let ahead = rank
             .filter(|_| turn.is_none())
-            .map(|place| place - self.served.partition_point(|&served| served < place) as u32);
-        let slowest = Self::slowest_pace(head).as_secs() as u32;
-        let until_start = (head.starts_at - head.now).num_seconds().clamp(0, slowest.into()) as u32 + 1;
+            .map(|rank| rank - self.served.partition_point(|&served| served < rank) as u32);
+        let longest = Self::longest_poll_interval(head).as_secs() as u32;
+        let until_start = (head.starts_at - head.now).num_seconds().clamp(0, longest.into()) as u32 + 1;
         Some(LineStatus {
             state,
-            position: place.map(|place| place + 1),
+            position: rank.map(|rank| rank + 1),
             ahead,
             eta_seconds: match state {
                 LineState::Admitted => Some(0),
                 LineState::Waiting => ahead.and_then(|ahead| self.eta_seconds(head, ahead)),
                 _ => None,
             },
-            retry_after_seconds: match (place, ahead) {
-                // Spread over the pace by ticket, so that the whole line does not ask at the instant of the draw.
-                (None, _) => until_start + ticket % slowest,
-                (_, ahead) => FASTEST_PACE_SECONDS + ahead.unwrap_or(0) / AHEAD_PER_SECOND_OF_PACE,
+            retry_after_seconds: match (rank, ahead) {
+                // Spread over the interval by ticket, so that the whole line does not ask at the instant of the draw.
+                (None, _) => until_start + ticket % longest,
+                (_, ahead) => MIN_POLL_SECONDS + ahead.unwrap_or(0) / AHEAD_PER_EXTRA_SECOND,
             }
-            .min(slowest),
+            .min(longest),
             ticket,
             turn_ends_at: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.ends_at),
             holds_may_return: (state == LineState::SoldOut).then_some(head.may_return && !head.ended),
         })
     }
 
-    /// At the pace at which turns have been given so far, and never faster than they may be.
+    /// At the rate at which turns have been given so far, and never faster than they may be.
     fn eta_seconds(&self, head: &LineHead, ahead: u32) -> Option<u32> {
         let allowed = Some(f64::from(head.terms.admit_per_second)).filter(|&rate| rate > 0.0 && !head.paused)?;
         let running = (head.now - head.drawn_at?).as_seconds_f64().max(1.0);

@@ -32,7 +32,7 @@ const STUFFER_PAUSE: Duration = Duration::from_millis(100);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(20);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Errand {
+pub enum Scenario {
     Buy,
     Join,
     Poll,
@@ -41,7 +41,7 @@ pub enum Errand {
 #[derive(Clone)]
 pub struct Crowd {
     /// What the shoppers do.
-    pub errand: Errand,
+    pub scenario: Scenario,
     pub address: SocketAddr,
     /// The item's path: `/sales/SALE/items/SKU`.
     pub path: String,
@@ -59,13 +59,13 @@ struct Run {
 }
 
 impl Crowd {
-    pub(super) fn write_request(&self, request: &mut Vec<u8>, errand: Errand, buyer: &str, key: u64) {
+    pub(super) fn write_request(&self, request: &mut Vec<u8>, scenario: Scenario, buyer: &str, key: u64) {
         let lasts = self.plan.duration + Duration::from_secs(3_600);
         let token = self.signer.sign(&Claims::new([&self.name, "-", buyer].concat(), Role::User, lasts));
-        let (method, route) = match errand {
-            Errand::Buy => ("POST", "buy"),
-            Errand::Join => ("POST", "line"),
-            Errand::Poll => ("GET", "line"),
+        let (method, route) = match scenario {
+            Scenario::Buy => ("POST", "buy"),
+            Scenario::Join => ("POST", "line"),
+            Scenario::Poll => ("GET", "line"),
         };
         request.clear();
         let path = &self.path;
@@ -73,15 +73,15 @@ impl Crowd {
             request,
             "{method} {path}/{route} HTTP/1.1\r\nhost: doorbuster\r\nauthorization: Bearer {token}\r\n"
         );
-        let _ = match (errand, &self.plan.payment_method) {
-            (Errand::Buy, Some(method)) => {
+        let _ = match (scenario, &self.plan.payment_method) {
+            (Scenario::Buy, Some(method)) => {
                 write!(
                     request,
                     "idempotency-key: {key}\r\n{}",
-                    json_ending(&["{\"payment_method\":\"", method, "\"}"].concat())
+                    with_json_body(&["{\"payment_method\":\"", method, "\"}"].concat())
                 )
             }
-            (Errand::Buy, None) => write!(request, "idempotency-key: {key}\r\ncontent-length: 0\r\n\r\n"),
+            (Scenario::Buy, None) => write!(request, "idempotency-key: {key}\r\ncontent-length: 0\r\n\r\n"),
             _ => write!(request, "content-length: 0\r\n\r\n"),
         };
     }
@@ -116,7 +116,7 @@ impl Crowd {
     }
 }
 
-fn json_ending(body: &str) -> String {
+fn with_json_body(body: &str) -> String {
     format!("content-type: application/json\r\ncontent-length: {}\r\n\r\n{body}", body.len())
 }
 
@@ -171,7 +171,7 @@ impl Run {
                 if is_retry { fresh.checked_sub(RETRY_DISTANCE).unwrap_or(fresh % fresh_of_100) } else { fresh };
             self.crowd.write_request(
                 &mut request,
-                self.crowd.errand,
+                self.crowd.scenario,
                 &(number % plan.buyers).to_string(),
                 number / plan.buyers,
             );
@@ -194,10 +194,10 @@ impl Run {
             sleep_until(due).await;
             let mut request = Vec::new();
             if who == Who::Bots {
-                self.crowd.write_request(&mut request, Errand::Buy, &format!("bot-{number}"), attempt);
+                self.crowd.write_request(&mut request, Scenario::Buy, &format!("bot-{number}"), attempt);
             } else {
                 let ending =
-                    json_ending(&format!(r#"{{"username": "{name}-{number}-{attempt}", "password": "guess"}}"#));
+                    with_json_body(&format!(r#"{{"username": "{name}-{number}-{attempt}", "password": "guess"}}"#));
                 let from = format!("2001:db8:{:x}:{:x}::1", number >> 16, number & 0xFFFF);
                 let _ = write!(
                     request,

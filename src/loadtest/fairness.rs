@@ -11,7 +11,7 @@ use serde_json::json;
 use tokio::time::Instant;
 
 use super::wire::Wire;
-use super::{Crowd, Errand, Plan, Rehearsal};
+use super::{Crowd, Plan, Rehearsal, Scenario};
 
 const TIMEOUT: Duration = Duration::from_secs(600);
 
@@ -57,7 +57,7 @@ impl Contest {
         };
         let crowd = sale.crowd(plan)?;
         if has_line {
-            let joined = Crowd { errand: Errand::Join, ..crowd.clone() }.run(false).await?;
+            let joined = Crowd { scenario: Scenario::Join, ..crowd.clone() }.run(false).await?;
             ensure!(joined.count("ok") == self.entrants, "not everyone could join:\n{joined}");
             sale.edit(&json!({ "starts_at": chrono::Utc::now() })).await?;
         }
@@ -68,15 +68,15 @@ impl Contest {
             while (winners.lock().len() as u64) < sale.stock {
                 ensure!(started.elapsed() < TIMEOUT, "the units did not sell; is a worker running?");
                 let sender = self.next_sender();
-                let mut ask = async |errand| {
+                let mut ask = async |scenario| {
                     requests.fetch_add(1, Relaxed);
-                    crowd.write_request(&mut request, errand, &sender.to_string(), 0);
+                    crowd.write_request(&mut request, scenario, &sender.to_string(), 0);
                     let answer = tokio::time::timeout(TIMEOUT, wire.exchange(&request))
                         .await?
                         .context("the gateway did not answer")?;
                     anyhow::Ok((answer.status, answer.field("\"state\":\"") == Some("admitted")))
                 };
-                if (!has_line || ask(Errand::Poll).await?.1) && ask(Errand::Buy).await?.0 < 300 {
+                if (!has_line || ask(Scenario::Poll).await?.1) && ask(Scenario::Buy).await?.0 < 300 {
                     winners.lock().insert(sender);
                 }
             }

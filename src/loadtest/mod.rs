@@ -10,7 +10,7 @@ mod wire;
 
 use std::time::Duration;
 
-pub use self::crowd::{Crowd, Errand};
+pub use self::crowd::{Crowd, Scenario};
 pub use self::fairness::Contest;
 pub use self::rehearsal::{Rehearsal, Thresholds};
 pub use self::report::Report;

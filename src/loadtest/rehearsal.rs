@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
-use super::{Crowd, Errand, Plan, Report};
+use super::{Crowd, Plan, Report, Scenario};
 use crate::domain::identity::Role;
 use crate::guard::tokens::{Claims, Signer};
 use crate::support::admin_client::AdminClient;
@@ -64,7 +64,7 @@ impl Rehearsal {
     pub fn crowd(&self, plan: Plan) -> Result<Crowd> {
         let address = self.url.socket_addrs(|| None)?.into_iter().next().context("URL has no address")?;
         let path = format!("/sales/{}/items/item", self.sale);
-        Ok(Crowd { errand: Errand::Buy, address, path, signer: self.signer.clone(), name: random_hex::<4>(), plan })
+        Ok(Crowd { scenario: Scenario::Buy, address, path, signer: self.signer.clone(), name: random_hex::<4>(), plan })
     }
 
     /// The units that recorded orders hold, once every hold has been recorded.

@@ -26,7 +26,7 @@ pub struct Server {
 
 /// Where and how to start a server.
 #[derive(Clone)]
-pub struct Site {
+pub struct ServerSetup {
     pub dir: PathBuf,
     pub port: u16,
     /// Other users of the machine can reach a loopback port too.
@@ -35,7 +35,7 @@ pub struct Site {
     pub extra_config: String,
 }
 
-impl Site {
+impl ServerSetup {
     pub fn new(dir: PathBuf, password: &str) -> Result<Self> {
         private_dir(&dir)?;
         Ok(Self {
@@ -74,8 +74,8 @@ impl Servers {
 
     pub async fn start(dir: &Path, password: &str) -> Result<Self> {
         Self::check_installed()?;
-        let site = |name| Site::new(dir.join(name), password);
-        let (redis, postgres, nats) = (site("redis")?, site("postgres")?, site("nats")?);
+        let setup = |name| ServerSetup::new(dir.join(name), password);
+        let (redis, postgres, nats) = (setup("redis")?, setup("postgres")?, setup("nats")?);
         let (postgres, redis, nats) =
             tokio::try_join!(start_postgres(&postgres), start_redis(&redis), start_nats(&nats))?;
         Ok(Self { redis, postgres, nats })

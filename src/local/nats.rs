@@ -5,15 +5,15 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
-use super::process::{Ending, Process, find_program, is_listening};
-use super::{Server, Site, write_private};
+use super::process::{Process, StopSignals, find_program, is_listening};
+use super::{Server, ServerSetup, write_private};
 
 pub(super) fn program() -> Option<PathBuf> {
     find_program("nats-server")
 }
 
-pub async fn start_nats(site: &Site) -> Result<Server> {
-    let Site { dir, port, password, extra_config } = site;
+pub async fn start_nats(setup: &ServerSetup) -> Result<Server> {
+    let ServerSetup { dir, port, password, extra_config } = setup;
     let config = format!(
         "listen: \"127.0.0.1:{port}\"\nauthorization {{ user: doorbuster, password: \"{password}\" }}\n\
          jetstream {{ store_dir: data }}\n{extra_config}\n"
@@ -21,7 +21,7 @@ pub async fn start_nats(site: &Site) -> Result<Server> {
     write_private(&dir.join("nats.conf"), &config)?;
     let mut command = Command::new(program().context("nats-server is not installed")?);
     command.args(["--config", "nats.conf"]).current_dir(dir);
-    let mut process = Process::spawn(command, &dir.join("log"), Ending::USUAL)?;
+    let mut process = Process::spawn(command, &dir.join("log"), StopSignals::USUAL)?;
     process.wait_until(async || is_listening(*port).await).await?;
     Ok(Server { process, port: *port, url: format!("nats://doorbuster:{password}@127.0.0.1:{port}") })
 }

@@ -12,11 +12,11 @@ use nix::sys::stat::Mode;
 use nix::unistd::{User, geteuid};
 use sqlx::Connection;
 
-use super::process::{Ending, Process, find_program};
-use super::{Server, Site, write_private};
+use super::process::{Process, StopSignals, find_program};
+use super::{Server, ServerSetup, write_private};
 
 /// Postgres's "fast" and "immediate" shutdowns. SIGKILL would leave its connections' processes behind.
-const ENDING: Ending = Ending { orderly: Signal::SIGINT, abrupt: Signal::SIGQUIT };
+const STOP_SIGNALS: StopSignals = StopSignals { orderly: Signal::SIGINT, abrupt: Signal::SIGQUIT };
 
 /// The folder with the newest installed Postgres's programs. Debian keeps it off `PATH`.
 pub(super) fn programs() -> Option<PathBuf> {
@@ -32,7 +32,7 @@ pub(super) fn programs() -> Option<PathBuf> {
 pub struct Postgres {
     programs: PathBuf,
     user: Option<User>,
-    /// The site's folder, by a path that this user can follow.
+    /// The setup's folder, by a path that this user can follow.
     dir: PathBuf,
     /// Keeps `dir` valid.
     handle: Option<OwnedFd>,
@@ -70,7 +70,7 @@ impl Postgres {
         command
     }
 
-    /// Writes a file in the site's folder that only Postgres can read, and returns the path by which it can.
+    /// Writes a file in the setup's folder that only Postgres can read, and returns the path by which it can.
     pub fn write(&self, name: &str, text: &str) -> Result<PathBuf> {
         let path = self.dir.join(name);
         write_private(&path, text)?;
@@ -94,8 +94,8 @@ impl Postgres {
     }
 }
 
-pub async fn start_postgres(site: &Site) -> Result<Server> {
-    let Site { dir, port, password, extra_config } = site;
+pub async fn start_postgres(setup: &ServerSetup) -> Result<Server> {
+    let ServerSetup { dir, port, password, extra_config } = setup;
     let mut postgres = Postgres::at(dir)?;
     if !dir.join("data").exists() {
         postgres.initialise(password).await?;
@@ -108,7 +108,7 @@ pub async fn start_postgres(site: &Site) -> Result<Server> {
     postgres.write("data/postgresql.auto.conf", &config)?;
     let mut command = postgres.command("postgres");
     command.arg("-D").arg(postgres.dir.join("data"));
-    let mut process = Process::spawn(command, &dir.join("log"), ENDING)?;
+    let mut process = Process::spawn(command, &dir.join("log"), STOP_SIGNALS)?;
     process.keep_open(postgres.handle.take());
 
     let url = format!("postgres://doorbuster:{password}@127.0.0.1:{port}/postgres");

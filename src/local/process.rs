@@ -23,19 +23,19 @@ const WATCHDOG: &str = r#"read -r _ || { kill -s "$1" "$2"; kill -s CONT "$2" $(
 
 /// The signals that end a program: in good order, and at once.
 #[derive(Clone, Copy)]
-pub struct Ending {
+pub struct StopSignals {
     pub orderly: Signal,
     pub abrupt: Signal,
 }
 
-impl Ending {
+impl StopSignals {
     pub const USUAL: Self = Self { orderly: Signal::SIGTERM, abrupt: Signal::SIGKILL };
 }
 
 pub struct Process {
     command: Command,
     log: PathBuf,
-    ending: Ending,
+    signals: StopSignals,
     /// The child and its watchdog.
     running: Option<(Child, Child)>,
     inherited: Option<std::os::fd::OwnedFd>,
@@ -43,12 +43,12 @@ pub struct Process {
 
 impl Process {
     /// Starts `command` with its output appended to `log`.
-    pub fn spawn(mut command: Command, log: &Path, ending: Ending) -> Result<Self> {
+    pub fn spawn(mut command: Command, log: &Path, signals: StopSignals) -> Result<Self> {
         let file = std::fs::File::options().create(true).append(true).open(log);
         let file = file.with_context(|| format!("cannot write {}", log.display()))?;
         // In a group of its own, Ctrl-C does not reach it before we have finished with it.
         command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file).process_group(0);
-        let mut process = Self { command, log: log.to_owned(), ending, running: None, inherited: None };
+        let mut process = Self { command, log: log.to_owned(), signals, running: None, inherited: None };
         process.start()?;
         Ok(process)
     }
@@ -59,7 +59,7 @@ impl Process {
             return Ok(());
         }
         let mut child = self.command.spawn().with_context(|| format!("cannot start {}", self.name()))?;
-        let signal = self.ending.orderly.as_str().trim_start_matches("SIG");
+        let signal = self.signals.orderly.as_str().trim_start_matches("SIG");
         let mut watchdog = Command::new("/bin/sh");
         watchdog.args(["-c", WATCHDOG, "watchdog", signal, &child.id().to_string()]).process_group(0);
         match watchdog.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn() {
@@ -120,8 +120,8 @@ impl Process {
 
     /// Ends the program without letting it tidy up, as a crash would.
     pub fn kill(&mut self) {
-        self.signal(self.ending.abrupt);
-        if self.ending.abrupt != Signal::SIGKILL {
+        self.signal(self.signals.abrupt);
+        if self.signals.abrupt != Signal::SIGKILL {
             self.thaw();
         }
         self.reap();
@@ -129,7 +129,7 @@ impl Process {
 
     /// Asks the program to end, and kills it if it has not within 20 seconds.
     pub async fn stop(&mut self) {
-        self.signal(self.ending.orderly);
+        self.signal(self.signals.orderly);
         self.thaw();
         let asked = Instant::now();
         while self.is_running() && asked.elapsed() < STOP_TIMEOUT {

@@ -10,14 +10,14 @@ use crate::domain::order::Order;
 use crate::domain::status::Status;
 use crate::domain::text;
 use crate::store::Store;
-use crate::store::dead_letters::DeadKind;
+use crate::store::dead_letters::DeadLetterKind;
 use crate::store::refunds::RefundReport;
 use crate::support::batcher::Batch;
-use crate::support::fault::{Fault, PROMPT, Result, within};
+use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
 const EVENTS_PER_PASS: usize = 500;
-const STORE_TIMEOUT: Duration = Duration::from_secs(3);
+const RECEIVE_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// What we keep of an event. Fields may be added, never changed: stored events outlive a release.
 #[derive(Debug, Serialize, Deserialize)]
@@ -105,7 +105,7 @@ impl Batch for Receive {
         let bodies = events.iter().map(serde_json::to_string).collect::<Result<Vec<_>, _>>();
         let bodies = bodies.map_err(|error| Fault::of("inbox", error))?;
         let ids: Vec<_> = events.into_iter().map(|event| event.id).collect();
-        within(STORE_TIMEOUT, "Postgres", self.0.receive_events(&ids, &bodies)).await?;
+        with_timeout(RECEIVE_TIMEOUT, "Postgres", self.0.receive_events(&ids, &bodies)).await?;
         Ok(vec![(); ids.len()])
     }
 }
@@ -114,7 +114,7 @@ impl Batch for Receive {
 pub struct ApplyEvents(pub Store);
 
 impl Job for ApplyEvents {
-    const MAX_PASS: Duration = PROMPT;
+    const MAX_PASS: Duration = STORE_TIMEOUT;
 
     fn name(&self) -> &'static str {
         "inbox"
@@ -130,7 +130,9 @@ impl Job for ApplyEvents {
         for (id, body) in &taken {
             match serde_json::from_str::<Event>(body) {
                 Ok(event) => events.push((event, body)),
-                Err(error) => store.bury(DeadKind::Webhook, id, None, body, &error.to_string()).await?,
+                Err(error) => {
+                    store.add_dead_letter(DeadLetterKind::Webhook, id, None, body, &error.to_string()).await?
+                }
             }
         }
         let orders = store.orders(&events.iter().map(|(event, _)| event.order).collect::<Vec<_>>()).await?;
@@ -143,7 +145,7 @@ impl Job for ApplyEvents {
             let in_progress = order.status == Status::PaymentInProgress;
             match (&event.news, event.mismatch(order)) {
                 (News::Succeeded { .. }, Some(why)) => {
-                    store.bury(DeadKind::Webhook, &event.id, Some(order.id), body, &why).await?
+                    store.add_dead_letter(DeadLetterKind::Webhook, &event.id, Some(order.id), body, &why).await?
                 }
                 (News::Succeeded { .. }, None) if !order.payment.received => paid.push(order.id),
                 (News::Canceled, None) if in_progress => {

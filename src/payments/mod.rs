@@ -1,7 +1,6 @@
 //! From a recorded order to money: the provider's client, the queue, the worker, and webhooks in and out.
 
-pub mod feed;
-pub mod gate;
+pub mod consumer;
 pub mod inbox;
 pub mod next_action;
 pub mod notify;
@@ -12,4 +11,5 @@ pub mod signature;
 mod steps;
 pub mod stream;
 pub mod stripe;
+pub mod throttle;
 pub mod worker;

@@ -15,7 +15,7 @@ const LOOKUPS_PER_SECOND: std::num::NonZeroU32 = std::num::NonZeroU32::MIN.satur
 pub struct NextActions {
     stripe: Stripe,
     cache: Cache<String, NextAction>,
-    pace: DefaultDirectRateLimiter,
+    rate: DefaultDirectRateLimiter,
 }
 
 impl NextActions {
@@ -23,7 +23,7 @@ impl NextActions {
         Self {
             stripe,
             cache: Cache::new(CACHED_SECRETS),
-            pace: RateLimiter::direct(Quota::per_second(LOOKUPS_PER_SECOND)),
+            rate: RateLimiter::direct(Quota::per_second(LOOKUPS_PER_SECOND)),
         }
     }
 
@@ -34,7 +34,7 @@ impl NextActions {
         if let Some(action) = self.cache.get(intent) {
             return Some(action);
         }
-        self.pace.check().ok()?;
+        self.rate.check().ok()?;
         let action = NextAction { client_secret: self.stripe.intent(intent).await.ok()?.client_secret? };
         self.cache.insert(intent.clone(), action.clone());
         Some(action)

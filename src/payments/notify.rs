@@ -11,7 +11,7 @@ use crate::domain::order::Order;
 use crate::store::Store;
 use crate::store::line::{LineHead, Turn};
 use crate::store::notifications::Notification;
-use crate::support::fault::{PROMPT, Result};
+use crate::support::fault::{Result, STORE_TIMEOUT};
 use crate::support::http_client::HttpClient;
 use crate::support::repeat::{Job, Pass, backoff};
 
@@ -80,7 +80,7 @@ impl Notifier {
 }
 
 impl Job for Notifier {
-    const MAX_PASS: Duration = PROMPT.saturating_add(TIMEOUT);
+    const MAX_PASS: Duration = STORE_TIMEOUT.saturating_add(TIMEOUT);
 
     fn name(&self) -> &'static str {
         "notifications"

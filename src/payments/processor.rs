@@ -9,17 +9,17 @@ use std::time::Duration;
 
 use tracing::Instrument;
 
-use super::gate::{Breaker, Gate, Permit, Report};
-use super::steps::{Attach, Claim, Paid};
+use super::steps::{Attach, Paid, TakeLease};
 use super::stripe::{Intent, IntentStatus, Stripe, StripeError};
+use super::throttle::{Breaker, Permit, ProviderThrottle, Report};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::domain::status::{RefundStatus, Status};
 use crate::store::Store;
-use crate::store::payments::Pause;
+use crate::store::payments::Reschedule;
 use crate::store::refunds::RefundReport;
 use crate::support::batcher::Batcher;
-use crate::support::fault::{Fault, Result, promptly};
+use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::metrics::METRICS;
 use crate::support::repeat::backoff;
 
@@ -39,16 +39,16 @@ pub struct PaymentSettings {
 
 pub struct Processor {
     pub store: Store,
-    pub gate: Gate,
+    pub throttle: ProviderThrottle,
     pub settings: PaymentSettings,
     stripe: Stripe,
-    claim: Batcher<Claim>,
+    take_lease: Batcher<TakeLease>,
     attach: Batcher<Attach>,
     paid: Batcher<Paid>,
 }
 
 #[derive(Debug, thiserror::Error)]
-enum Trouble {
+enum StepError {
     #[error(transparent)]
     Provider(#[from] StripeError),
     #[error(transparent)]
@@ -56,80 +56,84 @@ enum Trouble {
 }
 
 /// `None` once nothing is left to do.
-type Progress = Result<Option<Pause>, Trouble>;
+type Progress = Result<Option<Reschedule>, StepError>;
 
 impl Processor {
-    pub fn new(store: Store, stripe: Stripe, gate: Gate, settings: PaymentSettings) -> Self {
+    pub fn new(store: Store, stripe: Stripe, throttle: ProviderThrottle, settings: PaymentSettings) -> Self {
         Self {
-            claim: Batcher::new(Claim { store: store.clone(), lease: settings.lease, max_wait: settings.max_wait }),
+            take_lease: Batcher::new(TakeLease {
+                store: store.clone(),
+                lease: settings.lease,
+                max_wait: settings.max_wait,
+            }),
             attach: Batcher::new(Attach(store.clone())),
             paid: Batcher::new(Paid(store.clone())),
             store,
             stripe,
-            gate,
+            throttle,
             settings,
         }
     }
 
     /// Returns `Ok` once Postgres has committed the result, or if there was nothing to do.
     pub async fn drive(&self, id: OrderId, permit: Permit) -> Result<()> {
-        let claimed = self.claim.submit(id).await;
-        if permit == Permit::Probe && !matches!(claimed, Ok(Some(_))) {
-            self.gate.report(id, permit, Report::Unused).await;
+        let leased = self.take_lease.submit(id).await;
+        if permit == Permit::Probe && !matches!(leased, Ok(Some(_))) {
+            self.throttle.report(id, permit, Report::Unused).await;
         }
-        let Some(order) = claimed? else { return Ok(()) };
+        let Some(order) = leased? else { return Ok(()) };
         let span = tracing::info_span!("payment", order = %id, request_id = order.request_id);
-        self.drive_claimed(&order, permit).instrument(span).await
+        self.drive_leased(&order, permit).instrument(span).await
     }
 
-    async fn drive_claimed(&self, order: &Order, permit: Permit) -> Result<()> {
+    async fn drive_leased(&self, order: &Order, permit: Permit) -> Result<()> {
         let work = async {
             if order.status == Status::PaymentInProgress { self.pay(order).await } else { self.refund(order).await }
         };
         let progress = tokio::select! {
             progress = work => progress,
-            never = self.keep_claim(order) => match never {},
+            never = self.renew_payment_lease(order) => match never {},
         };
         let report = match progress {
-            Err(Trouble::Provider(StripeError::Unknown(_))) => Report::Failed,
+            Err(StepError::Provider(StripeError::Unknown(_))) => Report::Failed,
             _ if order.payment.ending.is_some() && order.payment.intent_id.is_none() => Report::Unused,
             _ => Report::Ok,
         };
-        let breaker = self.gate.report(order.id, permit, report).await;
-        let pause = match progress {
+        let breaker = self.throttle.report(order.id, permit, report).await;
+        let reschedule = match progress {
             Ok(None) => {
                 METRICS.payment_step("settled");
                 return Ok(());
             }
-            Ok(Some(pause)) => pause,
-            Err(Trouble::Store(fault)) => return Err(fault),
-            Err(Trouble::Provider(error)) => self.after_failure(order, &error, breaker),
+            Ok(Some(reschedule)) => reschedule,
+            Err(StepError::Store(fault)) => return Err(fault),
+            Err(StepError::Provider(error)) => self.after_failure(order, &error, breaker),
         };
-        METRICS.payment_step((&pause).into());
-        promptly(self.store.put_down(order, pause)).await
+        METRICS.payment_step((&reschedule).into());
+        with_store_timeout(self.store.release_payment_lease(order, reschedule)).await
     }
 
-    async fn keep_claim(&self, order: &Order) -> std::convert::Infallible {
+    async fn renew_payment_lease(&self, order: &Order) -> std::convert::Infallible {
         loop {
             tokio::time::sleep(self.settings.lease / 3).await;
-            // If the claim lapses, another worker repeats our calls under the same keys, which is safe.
-            let _ = promptly(self.store.keep_claim(order, self.settings.lease)).await;
+            // If the lease lapses, another worker repeats our calls under the same keys, which is safe.
+            let _ = with_store_timeout(self.store.renew_payment_lease(order, self.settings.lease)).await;
         }
     }
 
-    fn after_failure(&self, order: &Order, error: &StripeError, breaker: Breaker) -> Pause {
+    fn after_failure(&self, order: &Order, error: &StripeError, breaker: Breaker) -> Reschedule {
         let attempt = order.payment.attempts + 1;
         let after = backoff(attempt, self.settings.retry_base, MAX_BACKOFF);
         if breaker == Breaker::Open || matches!(error, StripeError::RetryLater(_)) {
-            return Pause::Later(after);
+            return Reschedule::Later(after);
         }
         tracing::warn!(attempt, %error, "a call to the provider failed");
         let error = error.to_string();
         // An order that is being ended keeps trying, since only the provider's word can free its stock.
         if attempt >= self.settings.max_attempts && order.payment.ending.is_none() {
-            Pause::Dead { error }
+            Reschedule::Dead { error }
         } else {
-            Pause::Retry { after, error }
+            Reschedule::Retry { after, error }
         }
     }
 
@@ -174,7 +178,7 @@ impl Processor {
                 let fallback = if give_up { "the payment was declined" } else { "the provider cancelled the payment" };
                 self.unpaid(order, Some(&intent.id), refusal.as_deref().unwrap_or(fallback)).await
             }
-            status => Ok(Some(Pause::Waiting {
+            status => Ok(Some(Reschedule::Waiting {
                 needs_action: status == IntentStatus::RequiresAction,
                 poll: self.settings.poll,
             })),
@@ -196,7 +200,7 @@ impl Processor {
     }
 
     async fn unpaid(&self, order: &Order, intent: Option<&str>, cause: &str) -> Progress {
-        promptly(self.store.settle_unpaid(order.id, intent, cause)).await?;
+        with_store_timeout(self.store.settle_unpaid(order.id, intent, cause)).await?;
         tracing::info!(cause, "not paid");
         Ok(None)
     }
@@ -220,9 +224,9 @@ impl Processor {
                 },
             },
         };
-        promptly(self.store.settle_refund(order.id, order.payment.generation, &report)).await?;
+        with_store_timeout(self.store.settle_refund(order.id, order.payment.generation, &report)).await?;
         tracing::info!(status = ?report.status, "refund");
         Ok((report.status == RefundStatus::Pending)
-            .then_some(Pause::Waiting { needs_action: false, poll: self.settings.poll }))
+            .then_some(Reschedule::Waiting { needs_action: false, poll: self.settings.poll }))
     }
 }

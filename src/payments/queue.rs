@@ -13,7 +13,7 @@ use futures_util::{Stream, StreamExt};
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
-use super::stream::Keeper;
+use super::stream::StreamManager;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
@@ -46,7 +46,7 @@ pub struct Message {
 pub struct Queue {
     client: async_nats::Client,
     context: jetstream::Context,
-    keeper: Keeper,
+    manager: StreamManager,
     subject_prefix: String,
 }
 
@@ -84,8 +84,8 @@ impl Queue {
         context.set_timeout(TIMEOUT);
         let subject_prefix = format!("doorbuster.{installation}.payments");
         let (name, subjects) = (format!("DOORBUSTER_{installation}"), format!("{subject_prefix}.*"));
-        let keeper = Keeper::new(context.clone(), name, subjects, replicas);
-        let queue = Self { client, context, keeper, subject_prefix };
+        let manager = StreamManager::new(context.clone(), name, subjects, replicas);
+        let queue = Self { client, context, manager, subject_prefix };
         let asked = std::time::Instant::now();
         while queue.connected().is_err() && asked.elapsed() < TIMEOUT {
             tokio::time::sleep(Duration::from_millis(5)).await;
@@ -103,13 +103,13 @@ impl Queue {
     }
 
     /// Fails at once without a connection, where a request would wait.
-    pub(super) fn keeper(&self) -> Result<&Keeper> {
-        self.connected().map(|()| &self.keeper)
+    pub(super) fn manager(&self) -> Result<&StreamManager> {
+        self.connected().map(|()| &self.manager)
     }
 
     /// How many messages wait, and when the oldest of them was published.
     pub async fn backlog(&self) -> Result<(u64, Option<Time>)> {
-        let stream = self.keeper()?.stream().await?;
+        let stream = self.manager()?.stream().await?;
         let state = &stream.cached_info().state;
         let oldest = Time::from_timestamp(state.first_timestamp.unix_timestamp(), 0);
         Ok((state.messages, oldest.filter(|_| state.messages > 0)))
@@ -131,11 +131,11 @@ impl Queue {
         if self.send(&messages).await.is_ok() {
             return Ok(());
         }
-        self.keeper()?.stream().await?;
+        self.manager()?.stream().await?;
         let Err(error) = self.send(&messages).await else { return Ok(()) };
         let refusal = error.source().and_then(|source| source.downcast_ref::<jetstream::Error>());
         if refusal.is_some_and(|refusal| refusal.error_code() == ErrorCode::STREAM_STORE_FAILED) {
-            self.keeper.discard_if_empty().await?;
+            self.manager.discard_if_empty().await?;
         }
         Err(nats(error))
     }
@@ -158,7 +158,7 @@ impl Queue {
             max_ack_pending: MAX_UNACKNOWLEDGED,
             ..Default::default()
         };
-        self.keeper()?
+        self.manager()?
             .stream()
             .await?
             .get_or_create_consumer(&lane.to_string(), config)

@@ -1,6 +1,6 @@
 //! The three writes that every successful payment makes, batched across the payments in flight.
 //!
-//! Every write of a payment has a time limit: the worker keeps renewing its claim, so nobody else would step in.
+//! Every write of a payment has a time limit: the worker keeps renewing its lease, so nobody else would step in.
 
 use std::time::Duration;
 
@@ -8,19 +8,19 @@ use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::store::Store;
 use crate::support::batcher::Batch;
-use crate::support::fault::{Result, promptly};
+use crate::support::fault::{Result, with_store_timeout};
 
 const MAX_BATCH: usize = 256;
 /// Each payment in flight queues one step, so this only has to exceed the highest allowed concurrency.
 const MAX_QUEUED: usize = 8_192;
 
-pub struct Claim {
+pub struct TakeLease {
     pub store: Store,
     pub lease: Duration,
     pub max_wait: Duration,
 }
 
-impl Batch for Claim {
+impl Batch for TakeLease {
     type Request = OrderId;
     type Answer = Option<Order>;
     const NAME: &'static str = "payment claims";
@@ -28,10 +28,10 @@ impl Batch for Claim {
     const MAX_QUEUED: usize = MAX_QUEUED;
 
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<Option<Order>>> {
-        let claimed = promptly(self.store.claim(&ids, self.lease, self.max_wait)).await?;
-        let mut claimed: foldhash::HashMap<_, _> = claimed.into_iter().map(|order| (order.id, order)).collect();
+        let leased = with_store_timeout(self.store.lease_payments(&ids, self.lease, self.max_wait)).await?;
+        let mut leased: foldhash::HashMap<_, _> = leased.into_iter().map(|order| (order.id, order)).collect();
         // Of two deliveries in one batch, only the first gets the order.
-        Ok(ids.iter().map(|id| claimed.remove(id)).collect())
+        Ok(ids.iter().map(|id| leased.remove(id)).collect())
     }
 }
 
@@ -46,7 +46,7 @@ impl Batch for Attach {
 
     async fn run(&self, pairs: Vec<(OrderId, String)>) -> Result<Vec<bool>> {
         let (orders, intents): (Vec<_>, Vec<_>) = pairs.into_iter().unzip();
-        let attached = promptly(self.0.attach_intents(&orders, &intents)).await?;
+        let attached = with_store_timeout(self.0.attach_intents(&orders, &intents)).await?;
         Ok(orders.into_iter().zip(intents).map(|pair| attached.contains(&pair)).collect())
     }
 }
@@ -61,7 +61,7 @@ impl Batch for Paid {
     const MAX_QUEUED: usize = MAX_QUEUED;
 
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<()>> {
-        promptly(self.0.settle_paid(&ids, "the provider took the payment")).await?;
+        with_store_timeout(self.0.settle_paid(&ids, "the provider took the payment")).await?;
         Ok(vec![(); ids.len()])
     }
 }

@@ -21,12 +21,12 @@ const MAX_MESSAGES: i64 = 1_000_000;
 const PAUSE_BEFORE_MAKING: Duration = Duration::from_millis(250);
 
 #[derive(Clone)]
-pub(super) struct Keeper {
+pub(super) struct StreamManager {
     context: Context,
     config: Config,
 }
 
-impl Keeper {
+impl StreamManager {
     pub fn new(context: Context, name: String, subjects: String, replicas: usize) -> Self {
         let config = Config {
             name,
@@ -94,28 +94,28 @@ pub(super) struct Stranded {
 }
 
 /// Deletes the stream once two passes in a row have found the same message stranded.
-pub struct Mend {
+pub struct StreamRepair {
     queue: Queue,
     suspect: Mutex<Option<Stranded>>,
 }
 
-impl Mend {
+impl StreamRepair {
     pub fn new(queue: Queue) -> Self {
         Self { queue, suspect: Mutex::default() }
     }
 }
 
-impl Job for Mend {
+impl Job for StreamRepair {
     fn name(&self) -> &'static str {
         "payment_stream"
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let keeper = self.queue.keeper()?;
-        let stranded = keeper.stranded().await?;
+        let manager = self.queue.manager()?;
+        let stranded = manager.stranded().await?;
         let before = std::mem::replace(&mut *self.suspect.lock(), stranded);
         if stranded.is_some() && stranded == before {
-            keeper.discard("it does not deliver its messages").await?;
+            manager.discard("it does not deliver its messages").await?;
         }
         Ok(Pass::Done)
     }

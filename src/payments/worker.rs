@@ -7,13 +7,13 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::feed::{Lanes, Silence};
-use super::gate::Permit;
+use super::consumer::{Lanes, Silence};
 use super::processor::Processor;
 use super::queue::{Delivery, Message, Queue};
+use super::throttle::Permit;
 use crate::domain::ids::digest;
-use crate::store::dead_letters::DeadKind;
-use crate::support::fault::{Result, promptly};
+use crate::store::dead_letters::DeadLetterKind;
+use crate::support::fault::{Result, with_store_timeout};
 
 const RETRY_DELAY: Duration = Duration::from_secs(1);
 const MAX_KEPT_PAYLOAD_BYTES: usize = 4_096;
@@ -52,7 +52,7 @@ impl Worker {
             lanes.wait(&self.silence).await?;
             let slot = slots.clone().acquire_owned().await.ok()?;
             // The lane is chosen last, so that a VIP who arrived during the wait goes first.
-            let permit = self.processor.gate.permit().await;
+            let permit = self.processor.throttle.permit().await;
             let (delivery, processor) = (lanes.take()?, self.processor.clone());
             tasks.spawn(async move {
                 handle(&processor, &delivery, permit).await;
@@ -66,7 +66,7 @@ async fn handle(processor: &Processor, delivery: &Delivery, permit: Permit) {
     let work = async {
         match serde_json::from_slice::<Message>(delivery.payload()) {
             Ok(message) => processor.drive(message.order_id, permit).await,
-            Err(error) => bury_unreadable(processor, delivery.payload(), &error).await,
+            Err(error) => set_aside_unreadable(processor, delivery.payload(), &error).await,
         }
     };
     let keep = async {
@@ -85,9 +85,9 @@ async fn handle(processor: &Processor, delivery: &Delivery, permit: Permit) {
     }
 }
 
-async fn bury_unreadable(processor: &Processor, payload: &[u8], error: &serde_json::Error) -> Result<()> {
+async fn set_aside_unreadable(processor: &Processor, payload: &[u8], error: &serde_json::Error) -> Result<()> {
     let kept = String::from_utf8_lossy(&payload[..payload.len().min(MAX_KEPT_PAYLOAD_BYTES)]).replace('\0', "\u{fffd}");
     let error = format!("the message cannot be read: {:?} error at column {}", error.classify(), error.column());
     let reference = hex::encode(digest::<16>(&[payload]));
-    promptly(processor.store.bury(DeadKind::Message, &reference, None, &kept, &error)).await
+    with_store_timeout(processor.store.add_dead_letter(DeadLetterKind::Message, &reference, None, &kept, &error)).await
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Store, Tx};
 use crate::domain::Time;
-use crate::support::fault::{Fault, Result, promptly};
+use crate::support::fault::{Fault, Result, with_store_timeout};
 
 /// Enough examples of one kind to act on.
 const MAX_PER_CHECK: i64 = 20;
@@ -80,7 +80,7 @@ impl Store {
             let session = sqlx::query_as("SELECT pg_backend_pid(), now()").fetch_one(&mut *tx).await?;
             Ok((tx, session))
         };
-        let (mut tx, session) = promptly(start).await?;
+        let (mut tx, session) = with_store_timeout(start).await?;
         tokio::select! {
             violations = run_checks(&mut tx, stuck_after) => violations,
             () = self.until_ended(session) => Err(Fault::of("Postgres", "the audit's connection was lost")),

@@ -17,7 +17,7 @@ use crate::support::fault::Result;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema, sqlx::Type)]
 #[serde(rename_all = "snake_case")]
 #[sqlx(type_name = "text", rename_all = "snake_case")]
-pub enum DeadKind {
+pub enum DeadLetterKind {
     Payment,
     Refund,
     /// A queue message that could not be read.
@@ -30,7 +30,7 @@ pub enum DeadKind {
 #[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]
 pub struct DeadLetter {
     pub id: i64,
-    pub kind: DeadKind,
+    pub kind: DeadLetterKind,
     #[serde(skip)]
     pub reference: String,
     pub order_id: Option<OrderId>,
@@ -58,9 +58,9 @@ impl Store {
     }
 
     /// Keeps something that no retry can help.
-    pub async fn bury(
+    pub async fn add_dead_letter(
         &self,
-        kind: DeadKind,
+        kind: DeadLetterKind,
         reference: &str,
         order: Option<OrderId>,
         payload: &str,
@@ -83,7 +83,7 @@ impl Store {
             return Ok(());
         }
         match (letter.kind, order) {
-            (DeadKind::Refund, Some(order)) if order.payment.refund_status == Some(RefundStatus::Failed) => {
+            (DeadLetterKind::Refund, Some(order)) if order.payment.refund_status == Some(RefundStatus::Failed) => {
                 // A refund that bounced cannot be sent again, so replaying it only marks it as dealt with.
                 if let Err(OrderError::Fault(fault)) =
                     refunds::request(&mut tx, &order, order.payment.refund_restock).await
@@ -91,21 +91,21 @@ impl Store {
                     return Err(fault.into());
                 }
             }
-            (DeadKind::Payment, Some(order)) if order.status == Status::PaymentInProgress => {
+            (DeadLetterKind::Payment, Some(order)) if order.status == Status::PaymentInProgress => {
                 revive(&mut tx, order.id).await?
             }
-            (DeadKind::Refund, Some(order)) if order.payment.refund_status == Some(RefundStatus::Pending) => {
+            (DeadLetterKind::Refund, Some(order)) if order.payment.refund_status == Some(RefundStatus::Pending) => {
                 revive(&mut tx, order.id).await?;
             }
-            (DeadKind::Message, Some(order)) => outbox::wake_worker(&mut tx, &[order.id], Duration::ZERO).await?,
-            (DeadKind::Webhook, _) => {
+            (DeadLetterKind::Message, Some(order)) => outbox::wake_worker(&mut tx, &[order.id], Duration::ZERO).await?,
+            (DeadLetterKind::Webhook, _) => {
                 let again = sqlx::query(
                     "INSERT INTO inbox (event_id, event) VALUES ($1, $2::jsonb)
                      ON CONFLICT (event_id) DO UPDATE SET done_at = NULL, available_at = now()",
                 );
                 again.bind(&letter.reference).bind(&letter.payload).execute(&mut *tx).await?;
             }
-            (DeadKind::Notification, _) => {
+            (DeadLetterKind::Notification, _) => {
                 let again = sqlx::query(
                     "INSERT INTO notifications (id, order_id, body) VALUES ($1, $2, $3)
                      ON CONFLICT (id) DO UPDATE SET done_at = NULL, available_at = now(), attempt_errors = '[]'",
@@ -133,7 +133,7 @@ async fn revive(tx: &mut Tx, id: OrderId) -> Result<()> {
 
 pub(super) async fn insert(
     tx: &mut Tx,
-    kind: DeadKind,
+    kind: DeadLetterKind,
     reference: &str,
     order: Option<OrderId>,
     payload: Option<&str>,
@@ -146,7 +146,7 @@ pub(super) async fn insert(
     Ok(())
 }
 
-pub(super) async fn close(tx: &mut Tx, kind: DeadKind, reference: &str) -> Result<()> {
+pub(super) async fn close(tx: &mut Tx, kind: DeadLetterKind, reference: &str) -> Result<()> {
     let close = sqlx::query(
         "UPDATE dead_letters SET replayed_at = now() WHERE kind = $1 AND reference = $2 AND replayed_at IS NULL",
     );

@@ -75,7 +75,7 @@ impl Store {
                     Ok(true)
                 })
             })
-            // sqlx pings a returned connection with no time limit, so one whose server vanished would keep its place.
+            // sqlx pings a returned connection with no time limit, so one whose server vanished would stay in the pool.
             .after_release(|connection, _| Box::pin(async { ping(connection).await.map(|()| true) }))
             .after_connect(|connection, _| Box::pin(async { connection.execute(SESSION_SETTINGS).await.map(drop) }))
             .connect_lazy_with(options(url)?);

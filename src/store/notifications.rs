@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::dead_letters::{self, DeadKind};
+use super::dead_letters::{self, DeadLetterKind};
 use super::{Store, interval};
 use crate::domain::ids::OrderId;
 use crate::support::fault::Result;
@@ -62,7 +62,7 @@ impl Store {
         if let (Some(errors), None) = (errors, retry_after) {
             dead_letters::insert(
                 &mut tx,
-                DeadKind::Notification,
+                DeadLetterKind::Notification,
                 &failed.id,
                 failed.order_id,
                 Some(&failed.body),

@@ -17,7 +17,7 @@ macro_rules! select_orders {
         concat!(
             "SELECT o.id, i.sale_id AS sale, i.sku, o.buyer, o.request_key, o.quantity, o.amount, s.currency, o.status,
                     o.expires_at, o.refused, o.duplicate_of, o.vip, o.request_id, o.payment_method, o.pay_later, o.customer, o.intent_id,
-                    o.needs_action, o.ending, o.received, o.claim, o.attempts, o.generation, o.refund_status,
+                    o.needs_action, o.ending, o.received, o.claim AS lease_token, o.attempts, o.generation, o.refund_status,
                     o.refund_id, o.refund_restock
              FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id ",
             $rest

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::dead_letters::{self, DeadKind};
+use super::dead_letters::{self, DeadLetterKind};
 use super::ledger::{self, Posting};
 use super::orders::{ids_where, lock, lock_one};
 use super::record::REDRIVE_AFTER;
@@ -15,10 +15,10 @@ use crate::support::fault::Result;
 /// Keeps an order that fails for days from growing without bound.
 const MAX_KEPT_ERRORS: i32 = 50;
 
-/// Why a worker puts an unfinished order down.
+/// Why a worker lets go of an unfinished order, and when one comes back to it.
 #[derive(Debug, Clone, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-pub enum Pause {
+pub enum Reschedule {
     /// The provider could not be asked. No attempt is used.
     Later(Duration),
     /// An attempt failed, and there will be another.
@@ -32,10 +32,10 @@ pub enum Pause {
 impl Store {
     /// Takes those of `ids` that have a payment or refund to do and that nobody has, for `lease`.
     /// An order whose hold has ended, or that has waited `max_wait` beyond it, comes back marked as ending.
-    pub async fn claim(&self, ids: &[OrderId], lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
+    pub async fn lease_payments(&self, ids: &[OrderId], lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
         let mut tx = self.begin().await?;
         let mut orders = lock(&mut tx, ids).await?;
-        let claim = sqlx::query_as(
+        let take = sqlx::query_as(
             "UPDATE orders o SET claim = claim + 1, busy_until = now() + $2, due_at = now() + $2,
                 ending = coalesce(ending, CASE WHEN status = 'payment_in_progress' AND (expires_at <= now() OR
                     (SELECT min(at) FROM order_history WHERE order_id = o.id) <= now() - $3 - hold_left) THEN 'expired' END)
@@ -45,17 +45,17 @@ impl Store {
                 ELSE refund_status = 'pending' AND NOT dead END
              RETURNING id, claim, ending",
         );
-        let claimed: Vec<(OrderId, i32, Option<Status>)> =
-            claim.bind(ids).bind(interval(lease)).bind(max_wait).fetch_all(&mut *tx).await?;
-        let claimed: foldhash::HashMap<_, _> =
-            claimed.into_iter().map(|(id, claim, ending)| (id, (claim, ending))).collect();
-        orders.retain(|order| claimed.contains_key(&order.id));
+        let leased: Vec<(OrderId, i32, Option<Status>)> =
+            take.bind(ids).bind(interval(lease)).bind(max_wait).fetch_all(&mut *tx).await?;
+        let leased: foldhash::HashMap<_, _> =
+            leased.into_iter().map(|(id, token, ending)| (id, (token, ending))).collect();
+        orders.retain(|order| leased.contains_key(&order.id));
 
         let starting = ids_where(&orders, |order| order.status == Status::Pending);
         transition::apply(&mut tx, &starting, Status::Pending, Status::PaymentInProgress, "a worker took it").await?;
         tx.commit().await?;
         for order in &mut orders {
-            (order.payment.claim, order.payment.ending) = claimed.get(&order.id).copied().unwrap_or_default();
+            (order.payment.lease_token, order.payment.ending) = leased.get(&order.id).copied().unwrap_or_default();
             if order.status == Status::Pending {
                 order.status = Status::PaymentInProgress;
             }
@@ -63,12 +63,12 @@ impl Store {
         Ok(orders)
     }
 
-    /// Extends a claim, unless the order has been put down or taken by another worker.
-    pub async fn keep_claim(&self, order: &Order, lease: Duration) -> Result<()> {
+    /// Extends a lease, unless the order has been released, or taken by another worker.
+    pub async fn renew_payment_lease(&self, order: &Order, lease: Duration) -> Result<()> {
         let extend = sqlx::query(
             "UPDATE orders SET busy_until = now() + $3, due_at = now() + $3 WHERE id = $1 AND claim = $2 AND busy_until IS NOT NULL",
         );
-        extend.bind(order.id).bind(order.payment.claim).bind(interval(lease)).execute(&self.pool).await?;
+        extend.bind(order.id).bind(order.payment.lease_token).bind(interval(lease)).execute(&self.pool).await?;
         Ok(())
     }
 
@@ -115,26 +115,28 @@ impl Store {
         Ok(tx.commit().await?)
     }
 
-    /// Gives up a claim. Does nothing if the order has moved on or another worker has taken it.
-    pub async fn put_down(&self, claimed: &Order, pause: Pause) -> Result<()> {
+    /// Gives up a lease. Does nothing if the order has moved on or another worker has taken it.
+    pub async fn release_payment_lease(&self, leased: &Order, reschedule: Reschedule) -> Result<()> {
         let mut tx = self.begin().await?;
         let still_ours = |order: &Order| {
-            let (now, then) = (&order.payment, &claimed.payment);
-            order.status == claimed.status && now.claim == then.claim && now.refund_status == then.refund_status
+            let (now, then) = (&order.payment, &leased.payment);
+            order.status == leased.status
+                && now.lease_token == then.lease_token
+                && now.refund_status == then.refund_status
         };
-        let Some(order) = lock_one(&mut tx, claimed.id).await?.filter(still_ours) else { return Ok(()) };
-        match pause {
-            Pause::Later(after) => come_back(&mut tx, order.id, after).await?,
-            Pause::Retry { after, error } => {
+        let Some(order) = lock_one(&mut tx, leased.id).await?.filter(still_ours) else { return Ok(()) };
+        match reschedule {
+            Reschedule::Later(after) => come_back(&mut tx, order.id, after).await?,
+            Reschedule::Retry { after, error } => {
                 count_attempt(&mut tx, order.id, &error).await?;
                 come_back(&mut tx, order.id, after).await?;
             }
-            Pause::Dead { error } => bury(&mut tx, &order, &error).await?,
+            Reschedule::Dead { error } => give_up(&mut tx, &order, &error).await?,
             // The buyer cancelled while we were talking to the provider.
-            Pause::Waiting { .. } if order.payment.ending != claimed.payment.ending => {
+            Reschedule::Waiting { .. } if order.payment.ending != leased.payment.ending => {
                 come_back(&mut tx, order.id, Duration::ZERO).await?;
             }
-            Pause::Waiting { needs_action, poll } => {
+            Reschedule::Waiting { needs_action, poll } => {
                 let wait = sqlx::query(
                     "UPDATE orders SET needs_action = $2, busy_until = NULL, attempts = 0,
                         expires_at = CASE WHEN status = 'payment_in_progress' THEN coalesce(expires_at, now() + hold_left) ELSE expires_at END,
@@ -174,7 +176,7 @@ async fn count_attempt(tx: &mut Tx, id: OrderId, error: &str) -> Result<serde_js
 }
 
 /// Writes the dead letter. A payment's hold runs again from here, so that its stock comes back if no admin acts.
-async fn bury(tx: &mut Tx, order: &Order, error: &str) -> Result<()> {
+async fn give_up(tx: &mut Tx, order: &Order, error: &str) -> Result<()> {
     let errors = count_attempt(tx, order.id, error).await?;
     let stop = sqlx::query(
         "UPDATE orders SET dead = true, busy_until = NULL,
@@ -184,6 +186,6 @@ async fn bury(tx: &mut Tx, order: &Order, error: &str) -> Result<()> {
          WHERE id = $1",
     );
     stop.bind(order.id).execute(&mut **tx).await?;
-    let kind = if order.status == Status::PaymentInProgress { DeadKind::Payment } else { DeadKind::Refund };
+    let kind = if order.status == Status::PaymentInProgress { DeadLetterKind::Payment } else { DeadLetterKind::Refund };
     dead_letters::insert(tx, kind, &order.id.to_string(), Some(order.id), None, &errors).await
 }

@@ -7,8 +7,8 @@ use std::time::Duration;
 use super::Store;
 use super::stock::LockedItem;
 use crate::domain::Time;
-use crate::domain::admission::{Admission, Earlier, admit};
 use crate::domain::ids::{ItemId, RequestKey};
+use crate::domain::record_outcome::{Earlier, RecordOutcome, decide_outcomes};
 use crate::domain::reservation::Reservation;
 use crate::support::fault::Result;
 
@@ -18,9 +18,9 @@ pub const REDRIVE_AFTER: Duration = Duration::from_secs(5);
 /// A buyer who waits for an answer. Either they are told 202, or their hold is stored as a plain refusal, and whichever
 /// side claims this first rules out the other.
 #[derive(Clone, Default)]
-pub struct Waiter(Arc<AtomicBool>);
+pub struct ReplyLatch(Arc<AtomicBool>);
 
-impl Waiter {
+impl ReplyLatch {
     pub fn claim(&self) -> bool {
         !self.0.swap(true, Ordering::Relaxed)
     }
@@ -30,17 +30,17 @@ impl Waiter {
 pub struct Entry {
     pub reservation: Reservation,
     /// `None` for an entry from the journal, whose buyer may have been told 202.
-    pub waiter: Option<Waiter>,
+    pub latch: Option<ReplyLatch>,
 }
 
 impl From<Reservation> for Entry {
     fn from(reservation: Reservation) -> Self {
-        Self { reservation, waiter: None }
+        Self { reservation, latch: None }
     }
 }
 
 pub struct Recorded {
-    pub admissions: Vec<Admission>,
+    pub outcomes: Vec<RecordOutcome>,
     /// When the holds of the new orders without a payment method end.
     pub expires_at: Option<Time>,
     /// Set if the batch showed Redis to be wrong: the epoch that a rebuild must reach.
@@ -54,19 +54,19 @@ impl Store {
     pub async fn record(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
         let mut locked = self.lock_item(item).await?;
         let earlier = locked.earlier_orders(entries).await?;
-        let admissions = admit(locked.terms.free, &earlier, entries.iter().map(|entry| &entry.reservation));
+        let outcomes = decide_outcomes(locked.terms.free, &earlier, entries.iter().map(|entry| &entry.reservation));
         let new =
-            || entries.iter().zip(admissions.iter().copied()).filter(|(_, admission)| *admission != Admission::Stored);
+            || entries.iter().zip(outcomes.iter().copied()).filter(|(_, outcome)| *outcome != RecordOutcome::Stored);
 
-        let (fitting, rejected): (Vec<_>, Vec<_>) = new().partition(|(_, admission)| *admission == Admission::Fits);
+        let (fitting, rejected): (Vec<_>, Vec<_>) = new().partition(|(_, outcome)| *outcome == RecordOutcome::Fits);
         let fitting: Vec<_> = fitting.into_iter().map(|(entry, _)| &entry.reservation).collect();
         let expires_at = if fitting.is_empty() { None } else { insert(&mut *locked.tx, item, None, &fitting).await? };
-        for &(entry, admission) in &rejected {
-            locked.reject(entry, admission).await?;
+        for &(entry, outcome) in &rejected {
+            locked.reject(entry, outcome).await?;
         }
         // A hold from another epoch was in a journal that Redis lost, and the snapshot since then lacks it.
         let epoch = locked.terms.epoch;
-        let suspect = !rejected.is_empty() || new().any(|(entry, _)| entry.reservation.stamp.epoch != epoch);
+        let suspect = !rejected.is_empty() || new().any(|(entry, _)| entry.reservation.terms.epoch != epoch);
         if suspect {
             let rebuild =
                 sqlx::query("INSERT INTO outbox (topic, kind, item_id, epoch) VALUES ('stock', 'rebuild', $1, $2)");
@@ -74,7 +74,7 @@ impl Store {
         }
         locked.commit().await?;
         Ok(Recorded {
-            admissions,
+            outcomes,
             expires_at,
             rebuild_to: suspect.then_some(epoch + 1),
             met_earlier_orders: !earlier.is_empty(),
@@ -85,15 +85,15 @@ impl Store {
     /// has ordered the item before. The item's row is then locked for no longer than Postgres needs.
     pub async fn record_newcomers(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
         let batch: Vec<_> = entries.iter().map(|entry| &entry.reservation).collect();
-        let admissions = admit(i64::MAX, &[], batch.iter().copied());
-        if let Some(epoch) = batch.first().map(|first| first.stamp.epoch)
+        let outcomes = decide_outcomes(i64::MAX, &[], batch.iter().copied());
+        if let Some(epoch) = batch.first().map(|first| first.terms.epoch)
             && batch
                 .iter()
-                .zip(&admissions)
-                .all(|(each, admission)| each.stamp.epoch == epoch && *admission == Admission::Fits)
+                .zip(&outcomes)
+                .all(|(each, outcome)| each.terms.epoch == epoch && *outcome == RecordOutcome::Fits)
             && let expires_at @ Some(_) = insert(&self.pool, item, Some(epoch), &batch).await?
         {
-            return Ok(Recorded { admissions, expires_at, rebuild_to: None, met_earlier_orders: false });
+            return Ok(Recorded { outcomes, expires_at, rebuild_to: None, met_earlier_orders: false });
         }
         self.record(item, entries).await
     }
@@ -118,7 +118,7 @@ async fn insert(
         .bind(column(batch, |r| r.purchase.buyer.as_str()))
         .bind(column(batch, |r| r.purchase.quantity))
         .bind(column(batch, Reservation::amount))
-        .bind(column(batch, |r| r.stamp.limit))
+        .bind(column(batch, |r| r.terms.limit))
         .bind(column(batch, |r| r.purchase.payment_method.as_deref()))
         .bind(column(batch, |r| r.purchase.customer.as_deref()))
         .bind(column(batch, |r| r.purchase.vip))
@@ -140,10 +140,10 @@ impl LockedItem {
 
     /// A buyer who was told 202 keeps a `rejected` order under their key. One who is still waiting gets a plain
     /// refusal, which is not remembered under the key, even if recovery has stored it as `rejected` meanwhile.
-    async fn reject(&mut self, entry: &Entry, admission: Admission) -> Result<()> {
-        let Reservation { purchase, stamp } = &entry.reservation;
-        let duplicate_of = if let Admission::Duplicate(first) = admission { Some(first) } else { None };
-        let refused = entry.waiter.as_ref().is_some_and(Waiter::claim) || duplicate_of.is_some();
+    async fn reject(&mut self, entry: &Entry, outcome: RecordOutcome) -> Result<()> {
+        let Reservation { purchase, terms } = &entry.reservation;
+        let duplicate_of = if let RecordOutcome::Duplicate(first) = outcome { Some(first) } else { None };
+        let refused = entry.latch.as_ref().is_some_and(ReplyLatch::claim) || duplicate_of.is_some();
         let insert = sqlx::query(
             "WITH stored AS (
                 INSERT INTO orders (id, request_key, item_id, buyer, quantity, amount, buyer_limit, payment_method, vip,
@@ -156,7 +156,7 @@ impl LockedItem {
         );
         let key = if refused { RequestKey::unique_to(purchase.id) } else { purchase.key };
         let insert = insert.bind(purchase.id).bind(key).bind(self.terms.item).bind(&purchase.buyer);
-        let insert = insert.bind(purchase.quantity).bind(entry.reservation.amount()).bind(stamp.limit);
+        let insert = insert.bind(purchase.quantity).bind(entry.reservation.amount()).bind(terms.limit);
         let insert = insert.bind(&purchase.payment_method).bind(purchase.vip).bind(&purchase.request_id).bind(refused);
         insert.bind(duplicate_of).execute(&mut *self.tx).await?;
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::dead_letters::{self, DeadKind, one_error};
+use super::dead_letters::{self, DeadLetterKind, one_error};
 use super::ledger::{self, Posting};
 use super::orders::lock_one;
 use super::record::REDRIVE_AFTER;
@@ -73,8 +73,15 @@ impl Store {
                 }
                 let error = format!("the refund failed: {}", report.failure.as_deref().unwrap_or("no reason given"));
                 transition::note(&mut tx, &[id], &error).await?;
-                dead_letters::insert(&mut tx, DeadKind::Refund, &id.to_string(), Some(id), None, &one_error(&error))
-                    .await?;
+                dead_letters::insert(
+                    &mut tx,
+                    DeadLetterKind::Refund,
+                    &id.to_string(),
+                    Some(id),
+                    None,
+                    &one_error(&error),
+                )
+                .await?;
             }
         }
         Ok(tx.commit().await?)
@@ -100,7 +107,7 @@ pub(super) async fn request(tx: &mut Tx, order: &Order, restock: bool) -> Result
                     "the buyer's bank returned the refund; pay them another way".into(),
                 ));
             }
-            dead_letters::close(tx, DeadKind::Refund, &order.id.to_string()).await?;
+            dead_letters::close(tx, DeadLetterKind::Refund, &order.id.to_string()).await?;
         }
         None => {}
     }

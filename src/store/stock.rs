@@ -5,7 +5,7 @@ use futures_util::{Stream, TryStreamExt};
 
 use super::{Store, Tx, outbox};
 use crate::domain::ids::{ItemId, OrderId, RequestKey};
-use crate::domain::sale::Terms;
+use crate::domain::sale::ItemTerms;
 use crate::domain::status::Status;
 use crate::support::fault::{Fault, Result};
 
@@ -23,7 +23,7 @@ macro_rules! select_terms {
 /// A transaction that holds one item's row lock.
 pub struct LockedItem {
     pub(super) tx: Tx,
-    pub terms: Terms,
+    pub terms: ItemTerms,
 }
 
 /// An order, as far as a rebuild needs it.
@@ -41,12 +41,12 @@ pub struct SnapshotRow {
 }
 
 impl Store {
-    pub async fn terms(&self, items: &[ItemId]) -> Result<Vec<Terms>> {
+    pub async fn terms(&self, items: &[ItemId]) -> Result<Vec<ItemTerms>> {
         Ok(sqlx::query_as(select_terms!("WHERE i.id = ANY($1)")).bind(items).fetch_all(&self.pool).await?)
     }
 
     /// Every item that may have keys in Redis.
-    pub async fn cached_items(&self) -> Result<Vec<Terms>> {
+    pub async fn cached_items(&self) -> Result<Vec<ItemTerms>> {
         Ok(sqlx::query_as(select_terms!("WHERE i.cached ORDER BY i.id")).fetch_all(&self.pool).await?)
     }
 
@@ -59,7 +59,7 @@ impl Store {
 }
 
 impl LockedItem {
-    pub async fn commit(self) -> Result<Terms> {
+    pub async fn commit(self) -> Result<ItemTerms> {
         self.tx.commit().await?;
         Ok(self.terms)
     }

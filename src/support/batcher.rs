@@ -45,8 +45,8 @@ impl<B: Batch> Batcher<B> {
         Self(Arc::new(Shared { batch, queue: Mutex::new(Queue { waiting: VecDeque::new(), draining: false }) }))
     }
 
-    /// Queues a request now. It is carried out whether or not the ticket is awaited.
-    pub fn submit(&self, request: B::Request) -> Ticket<B::Answer> {
+    /// Queues a request now. It is carried out whether or not the reply is awaited.
+    pub fn submit(&self, request: B::Request) -> PendingReply<B::Answer> {
         let (reply, answer) = oneshot::channel();
         let mut queue = self.0.queue.lock();
         if queue.waiting.len() >= B::MAX_QUEUED {
@@ -58,7 +58,7 @@ impl<B: Batch> Batcher<B> {
                 tokio::spawn(drain(self.0.clone()));
             }
         }
-        Ticket(answer)
+        PendingReply(answer)
     }
 
     pub fn is_idle(&self) -> bool {
@@ -101,9 +101,9 @@ async fn drain<B: Batch>(shared: Arc<Shared<B>>) {
 }
 
 /// The answer to one submitted request.
-pub struct Ticket<T>(oneshot::Receiver<Result<T>>);
+pub struct PendingReply<T>(oneshot::Receiver<Result<T>>);
 
-impl<T> Future for Ticket<T> {
+impl<T> Future for PendingReply<T> {
     type Output = Result<T>;
 
     fn poll(mut self: std::pin::Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Result<T>> {
@@ -135,10 +135,10 @@ mod tests {
     #[tokio::test]
     async fn it_batches_in_order_up_to_its_bounds_and_runs_abandoned_requests() {
         let batcher = Batcher::new(Doubler::default());
-        let mut tickets: Vec<_> = (0..6).map(|n| batcher.submit(n)).collect();
-        assert!(matches!(tickets.pop().unwrap().await, Err(Fault::Overloaded("numbers"))));
-        drop(tickets.remove(0));
-        assert_eq!(futures_util::future::try_join_all(tickets).await.unwrap(), [2, 4, 6, 8]);
+        let mut replies: Vec<_> = (0..6).map(|n| batcher.submit(n)).collect();
+        assert!(matches!(replies.pop().unwrap().await, Err(Fault::Overloaded("numbers"))));
+        drop(replies.remove(0));
+        assert_eq!(futures_util::future::try_join_all(replies).await.unwrap(), [2, 4, 6, 8]);
         assert_eq!(*batcher.0.batch.0.lock(), [3, 2]);
     }
 }

@@ -29,7 +29,7 @@ impl From<sqlx::Error> for Fault {
 }
 
 /// Gives up on `work` after `limit`. A frozen server keeps its connections open, so only a clock notices it.
-pub async fn within<T, E: From<Fault>>(
+pub async fn with_timeout<T, E: From<Fault>>(
     limit: Duration,
     service: &'static str,
     work: impl Future<Output = Result<T, E>>,
@@ -42,8 +42,8 @@ pub async fn within<T, E: From<Fault>>(
 
 /// The limit on work that is quick when all is well. A server whose host has died never closes its connections, so this
 /// is how soon we turn to the one that has taken over.
-pub const PROMPT: Duration = Duration::from_secs(15);
+pub const STORE_TIMEOUT: Duration = Duration::from_secs(15);
 
-pub async fn promptly<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    within(PROMPT, "a store", work).await
+pub async fn with_store_timeout<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    with_timeout(STORE_TIMEOUT, "a store", work).await
 }

@@ -47,7 +47,11 @@ impl Metrics {
         let mut registry = Registry::with_prefix("doorbuster");
         registry.register("guard_verdicts", "Requests that tripped a rule", self.guard_verdicts.clone());
         registry.register("batch_size", "Requests in one call to a store", self.batch_sizes.clone());
-        registry.register("payment_steps", "Turns of a worker at a payment or refund", self.payment_steps.clone());
+        registry.register(
+            "payment_steps",
+            "Steps that workers took in payments and refunds",
+            self.payment_steps.clone(),
+        );
         registry.register("job_last_success_timestamp_seconds", "When a job last worked", self.job_successes.clone());
         registry
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use super::fault::{Result, within};
+use super::fault::{Result, with_timeout};
 use super::metrics::METRICS;
 
 /// A pass that takes this long is stuck on a server that will not answer.
@@ -62,7 +62,7 @@ pub async fn repeat<J: Job>(job: J, every: Duration, stop: CancellationToken) {
         let mut failing = false;
         METRICS.job_succeeded(job.name());
         loop {
-            let result = within(J::MAX_PASS, job.name(), job.pass()).await;
+            let result = with_timeout(J::MAX_PASS, job.name(), job.pass()).await;
             match (&result, std::mem::replace(&mut failing, result.is_err())) {
                 (Err(fault), false) => tracing::warn!(job = job.name(), %fault, "job is failing"),
                 (Ok(_), true) => tracing::info!(job = job.name(), "job works again"),

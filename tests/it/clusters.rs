@@ -3,12 +3,12 @@
 use std::process::Command;
 
 use doorbuster::local::process::{free_port, is_listening};
-use doorbuster::local::{Server, Site, start_nats, start_redis};
+use doorbuster::local::{Server, ServerSetup, start_nats, start_redis};
 
 use crate::harness::*;
 
-fn site(world: &World, name: &str, extra_config: String) -> Site {
-    Site { extra_config, ..Site::new(world.dir.path().join(name), PASSWORD).unwrap() }
+fn setup(world: &World, name: &str, extra_config: String) -> ServerSetup {
+    ServerSetup { extra_config, ..ServerSetup::new(world.dir.path().join(name), PASSWORD).unwrap() }
 }
 
 async fn says(server: &Server, command: &[&str], words: &str) -> bool {
@@ -20,7 +20,7 @@ async fn a_sentinel_failover_that_loses_writes_oversells_nothing_and_misleads_no
     let mut world = World::new().await;
     let primary_port = world.servers.redis.port;
     world.redis(&["CONFIG", "SET", "repl-diskless-sync-delay", "0"]).await;
-    let replica = start_redis(&site(&world, "replica", format!("replicaof 127.0.0.1 {primary_port}"))).await.unwrap();
+    let replica = start_redis(&setup(&world, "replica", format!("replicaof 127.0.0.1 {primary_port}"))).await.unwrap();
     until("the replica is in step", async || says(&replica, &["INFO", "replication"], "master_link_status:up").await)
         .await;
     let (port, config) = (free_port().unwrap(), world.dir.path().join("sentinel.conf"));
@@ -67,7 +67,7 @@ pub async fn redis_cluster(world: &mut World) -> Vec<Server> {
             "cluster-enabled yes\ncluster-port {}\ncluster-node-timeout 3000\nrepl-diskless-sync-delay 0",
             free_port().unwrap()
         );
-        start_redis(&site(
+        start_redis(&setup(
             world,
             &format!("node{number}"),
             config + "\ncluster-replica-validity-factor 0\nrepl-ping-replica-period 1",
@@ -149,7 +149,7 @@ async fn a_jetstream_cluster_keeps_paying_after_it_loses_its_leader() {
         let config = format!(
             "server_name: n{number}\ncluster {{ name: shop, listen: \"127.0.0.1:{port}\", routes: [{routes}] }}"
         );
-        start_nats(&site(&world, &format!("nats{number}"), config)).await.unwrap()
+        start_nats(&setup(&world, &format!("nats{number}"), config)).await.unwrap()
     };
     let mut nodes = join_all(ports.into_iter().enumerate().map(node)).await;
     let urls = nodes.iter().map(|node| node.url.as_str()).collect::<Vec<_>>().join(",");

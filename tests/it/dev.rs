@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 
-use doorbuster::local::process::{Ending, Process, free_port};
+use doorbuster::local::process::{Process, StopSignals, free_port};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
@@ -22,7 +22,7 @@ fn command(dir: &Path, port: u16) -> Command {
 pub async fn start(dir: &Path, port: u16) -> (Process, BTreeMap<String, String>) {
     let log = dir.join("output");
     let _ = std::fs::remove_file(&log);
-    let mut dev = Process::spawn(command(dir, port), &log, Ending::USUAL).unwrap();
+    let mut dev = Process::spawn(command(dir, port), &log, StopSignals::USUAL).unwrap();
     dev.wait_until(async || std::fs::read_to_string(&log).is_ok_and(|output| output.contains("Ctrl-C"))).await.unwrap();
     let env = std::fs::read_to_string(dir.join(".doorbuster/env")).unwrap();
     (

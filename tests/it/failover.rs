@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use doorbuster::local::{Server, Site, start_postgres};
+use doorbuster::local::{Server, ServerSetup, start_postgres};
 use sqlx::{Connection, PgConnection};
 
 use crate::harness::*;
@@ -19,17 +19,17 @@ impl Pair {
     async fn around(world: &mut World, primary_config: &str) -> Self {
         let primary = &mut world.servers.postgres;
         let (address, link) = (Tap::before(primary).await, Tap::before(primary).await);
-        let site = Site::new(world.dir.path().join("standby"), PASSWORD).unwrap();
+        let setup = ServerSetup::new(world.dir.path().join("standby"), PASSWORD).unwrap();
         primary.process.stop().await;
         let mut copy = Command::new("cp");
-        copy.arg("-Rp").arg(world.dir.path().join("postgres/data")).arg(&site.dir);
+        copy.arg("-Rp").arg(world.dir.path().join("postgres/data")).arg(&setup.dir);
         assert!(Ran::of(copy).await.ok);
-        std::fs::write(site.dir.join("data/standby.signal"), "").unwrap();
+        std::fs::write(setup.dir.join("data/standby.signal"), "").unwrap();
         primary.process.start().unwrap();
         until("the primary is back", async || PgConnection::connect(&primary.url).await.is_ok()).await;
 
-        let site = Site { extra_config: format!("primary_conninfo = '{}'", link.url), ..site };
-        let standby = start_postgres(&site).await.unwrap();
+        let setup = ServerSetup { extra_config: format!("primary_conninfo = '{}'", link.url), ..setup };
+        let standby = start_postgres(&setup).await.unwrap();
         world.execute(&format!("ALTER SYSTEM SET {primary_config}")).await;
         world.execute("SELECT pg_reload_conf()").await;
         world.env.insert("DATABASE_URL".into(), address.url.clone());

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut};
 use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
-use doorbuster::domain::reservation::{Purchase, Refusal, Reservation, Stamp};
+use doorbuster::domain::reservation::{HoldTerms, Purchase, Refusal, Reservation};
 use doorbuster::domain::status::{RefundStatus, Status};
 use doorbuster::inventory::redis::{Args, Redis, Script};
-use doorbuster::inventory::{Shelf, Synced, Verdict};
+use doorbuster::inventory::{ItemCache, Synced, Verdict};
 use doorbuster::store::Store;
 use doorbuster::store::refunds::RefundReport;
 use doorbuster::store::shopper::PayWith;
@@ -45,9 +45,9 @@ fn purchase(buyer: String, key: u32, quantity: i32) -> Purchase {
 #[tokio::test]
 async fn the_stock_scripts_agree_with_a_list_of_orders() {
     let (_world, store, redis) = stores(5, 3).await;
-    let (shelf, mut terms) = (Shelf::new(&redis, ItemId(1)), store.terms(&[ItemId(1)]).await.unwrap().remove(0));
+    let (cache, mut terms) = (ItemCache::new(&redis, ItemId(1)), store.terms(&[ItemId(1)]).await.unwrap().remove(0));
     let template =
-        Reservation { purchase: purchase("template".into(), 0, 1), stamp: Stamp { price: 1, limit: 1, epoch: 1 } };
+        Reservation { purchase: purchase("template".into(), 0, 1), terms: HoldTerms { price: 1, limit: 1, epoch: 1 } };
     store.record(ItemId(1), &[template.clone().into()]).await.unwrap();
     let template = store.order(template.purchase.id).await.unwrap().unwrap();
 
@@ -71,12 +71,12 @@ async fn the_stock_scripts_agree_with_a_list_of_orders() {
                     )
                 };
                 let batch: Vec<_> = (0..6).map(new).collect();
-                let verdicts = shelf.reserve(&batch, u32::MAX).await.unwrap().unwrap().verdicts;
+                let verdicts = cache.reserve(&batch, u32::MAX).await.unwrap().unwrap().verdicts;
                 for (asked, verdict) in batch.into_iter().zip(verdicts) {
                     let (free, quantity) = (stock - held(&orders, None), i64::from(asked.quantity));
                     let agrees = match orders.iter().find(|(order, _)| order.key == asked.key) {
                         Some((first, live)) => {
-                            matches!(verdict, Verdict::Journaled(known) if known.id == first.id && known.ending.is_none() == *live)
+                            matches!(verdict, Verdict::Journaled(known) if known.id == first.id && known.final_status.is_none() == *live)
                         }
                         None if held(&orders, Some(&asked.buyer)) + quantity > 3 => {
                             matches!(verdict, Verdict::Refused(Refusal::LimitReached(_)))
@@ -101,7 +101,7 @@ async fn the_stock_scripts_agree_with_a_list_of_orders() {
                     status: Status::Expired,
                     ..template.clone()
                 };
-                shelf.release(terms.epoch, &[ended]).await.unwrap().unwrap();
+                cache.release(terms.epoch, &[ended]).await.unwrap().unwrap();
                 *live = false;
             }
             _ => {
@@ -109,14 +109,14 @@ async fn the_stock_scripts_agree_with_a_list_of_orders() {
                 (terms.added, stock) = (terms.added + add, stock + add);
                 let fits = remove <= stock - held(&orders, None);
                 assert_eq!(
-                    shelf.sync(&terms, remove).await.unwrap().unwrap() != Synced::InsufficientStock,
+                    cache.sync(&terms, remove).await.unwrap().unwrap() != Synced::InsufficientStock,
                     fits,
                     "step {step}"
                 );
                 stock -= if fits { remove } else { 0 };
             }
         }
-        assert_eq!(shelf.inspect(0).await.unwrap().unwrap().free, stock - held(&orders, None), "step {step}");
+        assert_eq!(cache.inspect(0).await.unwrap().unwrap().free, stock - held(&orders, None), "step {step}");
     }
     assert!(orders.len() > 20);
 }
@@ -170,8 +170,10 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
     let mut held = 0;
     for seed in 0..60 {
         let (mut random, buyer) = (StdRng::seed_from_u64(seed), seed.to_string());
-        let reservation =
-            Reservation { purchase: purchase(buyer.clone(), 0, 1), stamp: Stamp { price: 1999, limit: 1, epoch: 1 } };
+        let reservation = Reservation {
+            purchase: purchase(buyer.clone(), 0, 1),
+            terms: HoldTerms { price: 1999, limit: 1, epoch: 1 },
+        };
         let id = reservation.purchase.id;
         store.record(ItemId(1), &[reservation.into()]).await.unwrap();
         let (mut model, mut cancelling) = (Life { status: "pending", holds: true, ..Life::default() }, false);
@@ -183,7 +185,7 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
                     model.has_method |= open;
                 }
                 4..8 => {
-                    store.claim(&[id], Duration::ZERO, Duration::from_secs(3_600)).await.unwrap();
+                    store.lease_payments(&[id], Duration::ZERO, Duration::from_secs(3_600)).await.unwrap();
                     model.status = if open && model.has_method { "payment_in_progress" } else { model.status };
                 }
                 8..12 => {

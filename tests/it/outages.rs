@@ -247,7 +247,7 @@ async fn overload_is_shed_early_and_admin_routes_stay_usable() {
 
     let crowd = doorbuster::loadtest::Crowd {
         address: ([127, 0, 0, 1], gateway.port).into(),
-        errand: doorbuster::loadtest::Errand::Buy,
+        scenario: doorbuster::loadtest::Scenario::Buy,
         path: "/sales/s/items/x".into(),
         signer: doorbuster::guard::tokens::Signer::new(&JWT_SECRET.parse().unwrap()).unwrap(),
         name: "crowd".into(),

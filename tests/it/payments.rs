@@ -1,4 +1,4 @@
-//! An order's way from the Buy button to money, or back to the shelf.
+//! An order's way from the Buy button to money, or back on sale.
 
 use crate::harness::*;
 

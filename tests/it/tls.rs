@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use doorbuster::local::process::{find_program, free_port};
-use doorbuster::local::{Postgres, Site, start_nats, start_redis};
+use doorbuster::local::{Postgres, ServerSetup, start_nats, start_redis};
 
 use crate::harness::*;
 
@@ -25,15 +25,17 @@ async fn a_sale_runs_over_verified_tls_with_credentials() {
     assert!(Ran::of(openssl).await.ok);
     let file = |name: &str| world.dir.path().join(name).display().to_string();
     let (certificate, key, authority) = (file("server.pem"), file("server.key"), file("ca.pem"));
-    let site =
-        |name: &str, extra_config| Site { extra_config, ..Site::new(world.dir.path().join(name), PASSWORD).unwrap() };
+    let setup = |name: &str, extra_config| ServerSetup {
+        extra_config,
+        ..ServerSetup::new(world.dir.path().join(name), PASSWORD).unwrap()
+    };
 
     let port = free_port().unwrap();
     let config = format!(
         "tls-port {port}\ntls-cert-file {certificate}\ntls-key-file {key}\ntls-auth-clients no\nuser shop on >p@ss ~* +@all"
     );
-    let _redis = start_redis(&site("secure-redis", config)).await.unwrap();
-    let nats = start_nats(&site(
+    let _redis = start_redis(&setup("secure-redis", config)).await.unwrap();
+    let nats = start_nats(&setup(
         "secure-nats",
         format!("tls {{ cert_file: \"{certificate}\", key_file: \"{key}\", timeout: 30 }}"),
     ))

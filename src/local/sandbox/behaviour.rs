@@ -112,17 +112,17 @@ impl Behaviour {
 pub struct RateLimits(HashMap<Option<Call>, VecDeque<Instant>>);
 
 impl RateLimits {
-    pub fn admit(&mut self, call: Call) -> bool {
+    pub fn allow(&mut self, call: Call) -> bool {
         let now = Instant::now();
         let scopes = [(None, CALLS_PER_SECOND), (Some(call), CALLS_PER_SECOND_PER_ENDPOINT)];
-        let admitted = scopes.iter().all(|(scope, limit)| {
+        let allowed = scopes.iter().all(|(scope, limit)| {
             let calls = self.0.entry(*scope).or_default();
             calls.retain(|&at| now - at < Duration::from_secs(1));
             calls.len() < *limit
         });
-        if admitted {
+        if allowed {
             scopes.iter().for_each(|(scope, _)| self.0.entry(*scope).or_default().push_back(now));
         }
-        admitted
+        allowed
     }
 }

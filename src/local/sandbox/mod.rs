@@ -95,8 +95,8 @@ impl Sandbox {
 
     /// Serves until dropped.
     pub async fn serve(self: Arc<Self>, listener: TcpListener) {
-        let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-        while let Ok(place) = places.clone().acquire_owned().await {
+        let permits = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        while let Ok(permit) = permits.clone().acquire_owned().await {
             let Ok((stream, _)) = listener.accept().await else {
                 tokio::time::sleep(HELD_POLL).await;
                 continue;
@@ -108,7 +108,7 @@ impl Sandbox {
                 let service = hyper::service::service_fn(|request| tokio::spawn(sandbox.clone().respond(request)));
                 let mut http = hyper::server::conn::http1::Builder::new();
                 let _ = http.timer(TokioTimer::new()).serve_connection(TokioIo::new(stream), service).await;
-                drop(place);
+                drop(permit);
             });
         }
     }
@@ -148,7 +148,7 @@ impl Sandbox {
             if state.behaviour.down {
                 return (Answer::error(503, "unavailable", "The sandbox was told to be down."), false);
             }
-            if state.behaviour.rate_limits && !state.limits.admit(call) {
+            if state.behaviour.rate_limits && !state.limits.allow(call) {
                 *state.counts.entry("rate_limited").or_default() += 1;
                 return (Answer::error(429, "rate_limit", "Too many requests."), false);
             }

@@ -47,13 +47,13 @@ impl Webhooks {
         }
         let body = Bytes::from(event.to_string());
         for _ in 0..=behaviour.webhook_repeats {
-            let Ok(place) = self.undelivered.clone().try_acquire_owned() else { return };
+            let Ok(permit) = self.undelivered.clone().try_acquire_owned() else { return };
             let delay = Duration::from_millis(rand::random_range(0..=behaviour.webhook_delay_ms).into());
             let (endpoint, body) = (self.endpoint.clone(), body.clone());
             tokio::spawn(async move {
                 tokio::time::sleep(delay).await;
                 endpoint.deliver(body).await;
-                drop(place);
+                drop(permit);
             });
         }
     }
@@ -62,11 +62,11 @@ impl Webhooks {
 impl Endpoint {
     async fn deliver(&self, body: Bytes) {
         for attempt in 1..=MAX_ATTEMPTS {
-            let turn = self.sending.acquire().await;
+            let sending = self.sending.acquire().await;
             let signature = stripe_header(&self.secret, chrono::Utc::now().timestamp(), &body);
             let request = http::Request::post(self.url.as_str()).header("content-type", "application/json");
             let answer = self.client.call(request.header("Stripe-Signature", signature), body.clone()).await;
-            drop(turn);
+            drop(sending);
             if answer.is_ok_and(|answer| answer.status().is_success()) {
                 return;
             }

@@ -10,8 +10,8 @@ use std::process::{Command, Output};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
-use doorbuster::local::process::{Ending, Process, free_port};
-use doorbuster::local::{Postgres, Servers, Site, start_postgres};
+use doorbuster::local::process::{Process, StopSignals, free_port};
+use doorbuster::local::{Postgres, ServerSetup, Servers, start_postgres};
 use fred::prelude::{Builder, ClientLike, Config};
 use fred::types::{ClusterHash, CustomCommand, Value as RedisValue};
 pub use futures_util::future::join_all;
@@ -186,7 +186,7 @@ impl World {
 
     pub fn spawn_command(&self, name: &str, command: Command) -> Process {
         let log = self.dir.path().join(format!("{}-{name}.log", self.logs.fetch_add(1, Ordering::Relaxed)));
-        Process::spawn(command, &log, Ending::USUAL).unwrap()
+        Process::spawn(command, &log, StopSignals::USUAL).unwrap()
     }
 
     /// Starts a gateway and does not wait for it.
@@ -339,9 +339,9 @@ impl World {
 /// `initdb` would take longer than most tests do, so it runs once for each version of Postgres.
 async fn copy_empty_database(to: &Path) {
     static MAKING: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
-    let site = Site::new(to.to_owned(), PASSWORD).unwrap();
+    let setup = ServerSetup::new(to.to_owned(), PASSWORD).unwrap();
     let version = Ran::of({
-        let mut ask = Postgres::at(&site.dir).unwrap().command("postgres");
+        let mut ask = Postgres::at(&setup.dir).unwrap().command("postgres");
         ask.arg("--version");
         ask
     });
@@ -354,7 +354,7 @@ async fn copy_empty_database(to: &Path) {
         drop(making);
         return copy(&template, &to.join("data"));
     }
-    start_postgres(&site).await.unwrap().process.stop().await;
+    start_postgres(&setup).await.unwrap().process.stop().await;
     let draft = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     copy(&to.join("data"), &draft.path().join("data"));
     // Another test process may have been quicker.

@@ -16,15 +16,15 @@ use crate::support::fault::Result;
 
 /// Loading is done in steps that keep the request threads waiting for a millisecond or two.
 const ENTRIES_PER_READ: u32 = 10_000;
-/// The slowest pace grows with the line, so that all of it polls about this often a second.
+/// The longest interval grows with the line, so that all of it polls about this often a second.
 const POLLS_PER_SECOND: u32 = 20_000;
 /// The tickets are spread over this many maps, since one that grows stops everything while it does.
 const TICKET_MAPS: usize = 256;
 
 pub(super) struct Drawn {
-    /// The ticket in each place, and the place of each ticket.
+    /// The ticket at each rank, and the rank of each ticket.
     pub order: Vec<u32>,
-    places: Vec<u32>,
+    ranks: Vec<u32>,
     pub digest: String,
 }
 
@@ -34,7 +34,7 @@ pub(super) struct KnownTurn {
     pub outcome: Option<Outcome>,
 }
 
-pub(super) struct Roster {
+pub(super) struct LineReplica {
     pub head: Option<LineHead>,
     /// When the read that gave `head` began.
     pub read_at: Option<Instant>,
@@ -44,13 +44,13 @@ pub(super) struct Roster {
     loaded: u32,
     pub drawn: Option<Drawn>,
     pub turns: foldhash::HashMap<u32, KnownTurn>,
-    /// The places that have had a turn, sorted.
+    /// The ranks that have had a turn, sorted.
     pub served: Vec<u32>,
     /// A bit for each ticket that has polled here since the last report.
     seen: Vec<AtomicU8>,
 }
 
-impl Roster {
+impl LineReplica {
     pub fn new(with_buyers: bool) -> Self {
         Self {
             head: None,
@@ -71,18 +71,18 @@ impl Roster {
     }
 
     /// Counted from 0, once the draw has been made. Those who joined after it follow in order.
-    pub fn place(&self, ticket: u32) -> Option<u32> {
-        Some(self.drawn.as_ref()?.places.get(ticket as usize).copied().unwrap_or(ticket))
+    pub fn rank(&self, ticket: u32) -> Option<u32> {
+        Some(self.drawn.as_ref()?.ranks.get(ticket as usize).copied().unwrap_or(ticket))
     }
 
     /// The longest that anyone is told to wait between polls.
-    pub fn slowest_pace(head: &LineHead) -> Duration {
+    pub fn longest_poll_interval(head: &LineHead) -> Duration {
         Duration::from_secs((head.entrants / POLLS_PER_SECOND).clamp(2, 30).into())
     }
 
     /// For how long a poll shows that someone is still there: enough to miss two.
     fn presence_window(head: &LineHead) -> Duration {
-        Self::slowest_pace(head) * 3 + Duration::from_secs(4)
+        Self::longest_poll_interval(head) * 3 + Duration::from_secs(4)
     }
 
     pub fn note_seen(&self, ticket: u32) {
@@ -108,21 +108,26 @@ impl Roster {
     }
 }
 
-/// Brings `roster` up to `head`, which was read at `read_at`. Only one call may run at a time.
-pub(super) async fn catch_up(roster: &RwLock<Roster>, store: &Store, head: LineHead, read_at: Instant) -> Result<()> {
+/// Brings `replica` up to `head`, which was read at `read_at`. Only one call may run at a time.
+pub(super) async fn catch_up(
+    replica: &RwLock<LineReplica>,
+    store: &Store,
+    head: LineHead,
+    read_at: Instant,
+) -> Result<()> {
     let missing = || {
-        Some(roster.read())
-            .filter(|roster| roster.tickets.is_some() && roster.loaded < head.entrants)
-            .map(|roster| roster.loaded)
+        Some(replica.read())
+            .filter(|replica| replica.tickets.is_some() && replica.loaded < head.entrants)
+            .map(|replica| replica.loaded)
     };
     while let Some(first) = missing() {
         let buyers = store.line_buyers(head.item, first, head.entrants.min(first + ENTRIES_PER_READ)).await?;
-        roster.write().add_buyers(&buyers);
+        replica.write().add_buyers(&buyers);
     }
 
     let (undrawn, revision) = {
-        let roster = roster.read();
-        (roster.drawn.is_none(), roster.head.as_ref().map_or(0, |head| head.revision))
+        let replica = replica.read();
+        (replica.drawn.is_none(), replica.head.as_ref().map_or(0, |head| head.revision))
     };
     let drawn = match head.drawn.filter(|_| undrawn) {
         Some(entrants) => Some(shuffle(head.clone(), entrants.unsigned_abs()).await?),
@@ -131,19 +136,19 @@ pub(super) async fn catch_up(roster: &RwLock<Roster>, store: &Store, head: LineH
     // These may be newer than `head`, and are then simply read again next time.
     let turns = if head.revision > revision { store.turns_since(head.item, revision).await? } else { Vec::new() };
 
-    let roster = &mut *roster.write();
-    roster.drawn = drawn.or(roster.drawn.take());
-    let served_before = roster.served.len();
+    let replica = &mut *replica.write();
+    replica.drawn = drawn.or(replica.drawn.take());
+    let served_before = replica.served.len();
     for turn in turns {
-        if roster.turns.insert(turn.ticket, KnownTurn { ends_at: turn.ends_at, outcome: turn.outcome }).is_none() {
-            roster.served.extend(roster.place(turn.ticket));
+        if replica.turns.insert(turn.ticket, KnownTurn { ends_at: turn.ends_at, outcome: turn.outcome }).is_none() {
+            replica.served.extend(replica.rank(turn.ticket));
         }
     }
-    if roster.served.len() > served_before {
+    if replica.served.len() > served_before {
         // The stable sort makes use of the part that is sorted already.
-        roster.served.sort();
+        replica.served.sort();
     }
-    (roster.head, roster.read_at) = (Some(head), Some(read_at));
+    (replica.head, replica.read_at) = (Some(head), Some(read_at));
     Ok(())
 }
 
@@ -151,9 +156,9 @@ pub(super) async fn catch_up(roster: &RwLock<Roster>, store: &Store, head: LineH
 async fn shuffle(head: LineHead, entrants: u32) -> Result<Drawn> {
     in_background("the draw", move || {
         let order = draw(&head.seed, &head.sale, &head.sku, entrants);
-        let mut places = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&ticket, place)| places[ticket as usize] = place);
-        Drawn { digest: order_digest(&order), order, places }
+        let mut ranks = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&ticket, rank)| ranks[ticket as usize] = rank);
+        Drawn { digest: order_digest(&order), order, ranks }
     })
     .await
 }

@@ -1,8 +1,8 @@
-//! The way to the provider: a circuit breaker and a pace, shared by all workers through Redis.
+//! The way to the provider: a circuit breaker and a rate, shared by all workers through Redis.
 //!
 //! The breaker opens when calls for several different orders fail in a row, so that one poisoned order cannot shut out
 //! the rest. After a pause it lets one probe through, and any success closes it. Without Redis each process keeps its
-//! own breaker, and a fraction of the pace.
+//! own breaker, and a fraction of the rate.
 
 use std::time::{Duration, Instant};
 
@@ -16,17 +16,17 @@ use crate::support::fault::Result;
 static GATE: Script = script!("allow-oom", "payment_gate.lua");
 static REPORT: Script = script!("allow-oom", "payment_report.lua");
 
-/// How far the fleet may run ahead of its pace: a tenth more in any one second.
+/// How far the fleet may run ahead of its rate: a tenth more in any one second.
 const BURST: Duration = Duration::from_millis(100);
 /// Permits are fetched this far ahead at high rates, and lapse after it, so that none are saved up.
 const PERMIT_LIFE: Duration = Duration::from_millis(20);
 /// Another worker's probe may close the breaker at any time.
 const MAX_WAIT: Duration = Duration::from_millis(250);
-/// Without Redis, up to this many workers together stay within the pace.
+/// Without Redis, up to this many workers together stay within the rate.
 const WORKERS_ASSUMED_WITHOUT_REDIS: u32 = 4;
 
 #[derive(Debug, Clone, Copy)]
-pub struct GateSettings {
+pub struct ThrottleSettings {
     pub per_second: u32,
     pub failure_threshold: u32,
     pub open_for: Duration,
@@ -36,7 +36,7 @@ pub struct GateSettings {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Permit {
-    Paced,
+    Regular,
     /// The one call that may try a half-open breaker.
     Probe,
 }
@@ -63,17 +63,17 @@ enum Answer {
     Wait(Duration),
 }
 
-pub struct Gate {
+pub struct ProviderThrottle {
     redis: Redis,
     keys: [Bytes; 2],
-    settings: GateSettings,
+    settings: ThrottleSettings,
     /// Permits in hand and when they lapse. The lock also serves waiters in turn.
     permits: tokio::sync::Mutex<(u32, Instant)>,
     local: Mutex<Local>,
 }
 
-impl Gate {
-    pub fn new(redis: Redis, settings: GateSettings) -> Self {
+impl ProviderThrottle {
+    pub fn new(redis: Redis, settings: ThrottleSettings) -> Self {
         let keys = ["gate", "failing"].map(|name| redis.key("provider", name));
         Self { redis, keys, settings, permits: (0, Instant::now()).into(), local: Mutex::default() }
     }
@@ -89,7 +89,7 @@ impl Gate {
             }
         }
         permits.0 -= 1;
-        Permit::Paced
+        Permit::Regular
     }
 
     async fn ask(&self) -> Result<Answer> {
@@ -98,7 +98,7 @@ impl Gate {
         let args = Args::default().int(wanted).int(gap_us).int(BURST.as_micros() as i64);
         let mut reply =
             self.redis.run(&GATE, &self.keys, args.int(self.settings.probe_timeout.as_millis() as i64)).await?;
-        match reply.word() {
+        match reply.outcome() {
             b"go" => Ok(Answer::Go(reply.int()? as u32)),
             b"probe" => Ok(Answer::Probe),
             b"wait" => Ok(Answer::Wait(Duration::from_millis(reply.int()?.unsigned_abs()))),
@@ -112,7 +112,7 @@ impl Gate {
         let args = Args::default().bytes(<&str>::from(report)).bytes(order.to_string());
         let args = args.int(self.settings.failure_threshold).int(self.settings.open_for.as_millis() as i64);
         match self.redis.run(&REPORT, &self.keys, args.int(u32::from(permit == Permit::Probe))).await {
-            Ok(reply) if reply.word() == b"open" => Breaker::Open,
+            Ok(reply) if reply.outcome() == b"open" => Breaker::Open,
             Ok(_) => Breaker::Closed,
             Err(_) => local,
         }
@@ -135,7 +135,7 @@ struct Local {
 }
 
 impl Local {
-    fn ask(&mut self, now: Instant, settings: &GateSettings) -> Answer {
+    fn ask(&mut self, now: Instant, settings: &ThrottleSettings) -> Answer {
         let not_before = if self.open_until.is_some() { self.open_until.max(self.probe_until) } else { self.next };
         if let Some(wait) = not_before.and_then(|then| then.checked_duration_since(now)).filter(|wait| !wait.is_zero())
         {
@@ -155,7 +155,7 @@ impl Local {
         order: OrderId,
         permit: Permit,
         report: Report,
-        settings: &GateSettings,
+        settings: &ThrottleSettings,
     ) -> Breaker {
         if permit == Permit::Probe || report == Report::Ok {
             self.probe_until = None;
@@ -187,7 +187,7 @@ mod tests {
     fn the_fallback_opens_on_different_orders_and_lets_one_probe_through() {
         let seconds = Duration::from_secs;
         let settings =
-            GateSettings { per_second: 4, failure_threshold: 2, open_for: seconds(5), probe_timeout: seconds(9) };
+            ThrottleSettings { per_second: 4, failure_threshold: 2, open_for: seconds(5), probe_timeout: seconds(9) };
         let (mut local, start) = (Local::default(), Instant::now());
         let [a, b] = [1, 2].map(|n| OrderId::from_bytes([n; 16]));
         assert_eq!(
@@ -195,7 +195,7 @@ mod tests {
             [Answer::Go(1), Answer::Wait(seconds(1))]
         );
 
-        let reports = [a, a, b].map(|order| local.report(start, order, Permit::Paced, Report::Failed, &settings));
+        let reports = [a, a, b].map(|order| local.report(start, order, Permit::Regular, Report::Failed, &settings));
         assert_eq!(reports, [Breaker::Closed, Breaker::Closed, Breaker::Open]);
         assert_eq!(local.ask(start, &settings), Answer::Wait(seconds(5)));
 
@@ -204,7 +204,7 @@ mod tests {
             [local.ask(later, &settings), local.ask(later, &settings)],
             [Answer::Probe, Answer::Wait(seconds(9))]
         );
-        local.report(later, b, Permit::Paced, Report::Failed, &settings);
+        local.report(later, b, Permit::Regular, Report::Failed, &settings);
         assert_eq!(local.ask(later, &settings), Answer::Wait(seconds(9)), "a straggler does not end the probe");
         assert_eq!(local.report(later, a, Permit::Probe, Report::Ok, &settings), Breaker::Closed);
         assert_eq!(local.ask(later, &settings), Answer::Go(1));

@@ -47,14 +47,14 @@ impl Lanes {
     pub fn open(queue: &Queue, prefetch: usize, ack_wait: Duration, stop: &CancellationToken) -> Self {
         let [vip, standard] = [Lane::Vip, Lane::Standard].map(|lane| {
             let (sender, receiver) = mpsc::channel(prefetch);
-            let feed = Feed { queue: queue.clone(), lane, ack_wait, sender };
-            tokio::spawn(repeat(feed, Duration::from_millis(10), stop.clone()));
+            let consumer = QueueConsumer { queue: queue.clone(), lane, ack_wait, sender };
+            tokio::spawn(repeat(consumer, Duration::from_millis(10), stop.clone()));
             LaneHead { receiver, next: None }
         });
         Self { vip, standard, vip_run: 0 }
     }
 
-    /// Returns once [`Self::take`] has something, or with `None` when the feeds have stopped.
+    /// Returns once [`Self::take`] has something, or with `None` when the consumers have stopped.
     pub async fn wait(&mut self, silence: &Silence) -> Option<()> {
         if self.vip.next.is_none() && self.standard.next.is_none() {
             *silence.0.lock() = Some(Instant::now());
@@ -79,14 +79,14 @@ impl Lanes {
 }
 
 /// Pulls one lane's messages into a bounded channel.
-struct Feed {
+struct QueueConsumer {
     queue: Queue,
     lane: Lane,
     ack_wait: Duration,
     sender: mpsc::Sender<Delivery>,
 }
 
-impl Job for Feed {
+impl Job for QueueConsumer {
     fn name(&self) -> &'static str {
         "payment_queue"
     }
@@ -104,7 +104,7 @@ impl Job for Feed {
             let mut deliveries = std::pin::pin!(subscription.pull(wanted).await?);
             while room.len() > 0 {
                 match (deliveries.next().await, room.next()) {
-                    (Some(delivery), Some(place)) => place.send(delivery),
+                    (Some(delivery), Some(permit)) => permit.send(delivery),
                     _ => return Ok(Pass::Done),
                 }
             }

@@ -8,7 +8,7 @@ use crate::harness::*;
 const LIMIT_100: [(&str, &str); 2] = [("RATE_LIMIT_REQUESTS", "100"), ("RATE_LIMIT_WINDOW_SECONDS", "3600")];
 /// Slow enough that a busy machine's noise stays well within what counts as regular.
 const BEAT: Duration = Duration::from_millis(600);
-/// A bot is blocked within some 35 beats, but each stall of the machine breaks its rhythm and costs up to 28 more.
+/// A bot is blocked within some 35 arrivals, but each stall of the machine breaks its rhythm and costs up to 28 more.
 const BOT_PATIENCE: usize = 250;
 
 async fn passing(clients: impl Iterator<Item = Api>, method: &str, path: &str) -> usize {

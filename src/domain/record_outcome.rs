@@ -21,7 +21,7 @@ pub struct Earlier {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Admission {
+pub enum RecordOutcome {
     /// It becomes an order.
     Fits,
     /// This very reservation was stored before, as an order or as a duplicate.
@@ -47,11 +47,11 @@ impl Holding {
 }
 
 /// Judges `batch` in order, given the item's `free` units and every `earlier` order of the batch's buyers.
-pub fn admit<'a>(
+pub fn decide_outcomes<'a>(
     mut free: i64,
     earlier: &'a [Earlier],
     batch: impl ExactSizeIterator<Item = &'a Reservation>,
-) -> Vec<Admission> {
+) -> Vec<RecordOutcome> {
     let mut by_key: HashMap<RequestKey, OrderId> = HashMap::with_capacity(earlier.len() + batch.len());
     let mut holdings: HashMap<&str, Holding> = HashMap::with_capacity(batch.len());
     let mut stored: HashMap<OrderId, bool> = earlier.iter().map(|order| (order.id, order.did_not_fit)).collect();
@@ -61,27 +61,31 @@ pub fn admit<'a>(
             holdings.entry(&order.buyer).or_default().add(order.id, order.held, order.buyer_limit);
         }
     }
-    let judge = |Reservation { purchase, stamp }: &'a Reservation| {
+    let judge = |Reservation { purchase, terms }: &'a Reservation| {
         let refused_before = match stored.insert(purchase.id, false) {
-            Some(false) => return Admission::Stored,
+            Some(false) => return RecordOutcome::Stored,
             known => known.is_some(),
         };
         if let Some(&first) = by_key.get(&purchase.key).filter(|_| !refused_before) {
-            return Admission::Duplicate(first);
+            return RecordOutcome::Duplicate(first);
         }
         let holding = holdings.entry(&purchase.buyer).or_default();
         let quantity = i64::from(purchase.quantity);
-        let admission = if holding.units + quantity > holding.limit.max(stamp.limit).into() {
-            Admission::Refused(Refusal::LimitReached(holding.order))
+        let outcome = if holding.units + quantity > holding.limit.max(terms.limit).into() {
+            RecordOutcome::Refused(Refusal::LimitReached(holding.order))
         } else if quantity > free || refused_before {
-            Admission::Refused(if free == 0 || refused_before { Refusal::SoldOut } else { Refusal::InsufficientStock })
+            RecordOutcome::Refused(if free == 0 || refused_before {
+                Refusal::SoldOut
+            } else {
+                Refusal::InsufficientStock
+            })
         } else {
             free -= quantity;
-            holding.add(purchase.id, purchase.quantity, stamp.limit);
-            Admission::Fits
+            holding.add(purchase.id, purchase.quantity, terms.limit);
+            RecordOutcome::Fits
         };
         by_key.insert(purchase.key, purchase.id);
-        admission
+        outcome
     };
     batch.map(judge).collect()
 }
@@ -90,7 +94,7 @@ pub fn admit<'a>(
 mod tests {
     use super::*;
     use crate::domain::ids::ItemId;
-    use crate::domain::reservation::{Purchase, Stamp};
+    use crate::domain::reservation::{HoldTerms, Purchase};
 
     fn hold(buyer: &str, key: &str, quantity: i32, limit: i32) -> Reservation {
         let purchase = Purchase {
@@ -104,11 +108,11 @@ mod tests {
             request_id: String::new(),
             out_of_turn: false,
         };
-        Reservation { purchase, stamp: Stamp { price: 100, limit, epoch: 1 } }
+        Reservation { purchase, terms: HoldTerms { price: 100, limit, epoch: 1 } }
     }
 
     #[test]
-    fn only_what_fits_stock_limit_and_key_is_admitted() {
+    fn only_what_fits_stock_limit_and_key_becomes_an_order() {
         let first = hold("a", "1", 1, 1);
         let id = first.purchase.id;
         let batch = [
@@ -121,20 +125,20 @@ mod tests {
             hold("d", "1", 1, 1),
         ];
         let expected = [
-            Admission::Fits,
-            Admission::Stored,
-            Admission::Duplicate(id),
-            Admission::Refused(Refusal::LimitReached(Some(id))),
-            Admission::Refused(Refusal::InsufficientStock),
-            Admission::Fits,
-            Admission::Refused(Refusal::SoldOut),
+            RecordOutcome::Fits,
+            RecordOutcome::Stored,
+            RecordOutcome::Duplicate(id),
+            RecordOutcome::Refused(Refusal::LimitReached(Some(id))),
+            RecordOutcome::Refused(Refusal::InsufficientStock),
+            RecordOutcome::Fits,
+            RecordOutcome::Refused(Refusal::SoldOut),
         ];
-        assert_eq!(admit(2, &[], batch.iter()), expected);
+        assert_eq!(decide_outcomes(2, &[], batch.iter()), expected);
     }
 
     #[test]
     fn a_hold_from_before_a_raised_limit_fits_when_it_is_recorded_last() {
         let batch = [hold("a", "after", 1, 2), hold("a", "before", 1, 1)];
-        assert_eq!(admit(5, &[], batch.iter()), [Admission::Fits; 2]);
+        assert_eq!(decide_outcomes(5, &[], batch.iter()), [RecordOutcome::Fits; 2]);
     }
 }
