@@ -19,9 +19,9 @@ use doorbuster::guard::request_id::RequestId;
 use doorbuster::guard::tokens::{Claims, Signer, Tokens};
 use doorbuster::guard::window::Window;
 use doorbuster::guard::{Caller, timing};
-use doorbuster::inventory::redis::Redis;
-use doorbuster::inventory::{Closing, ItemCache};
+use doorbuster::inventory::cache::{ItemCache, RebuildStart};
 use doorbuster::local::Servers;
+use doorbuster::redis::Redis;
 use doorbuster::store::Store;
 use futures_util::FutureExt;
 use futures_util::future::join_all;
@@ -84,8 +84,8 @@ async fn open_item(store: &Store, redis: &Redis, id: &str, stock: u32) -> ItemCa
     let cache = ItemCache::new(redis, store.create_sale(&sale, &items).await.unwrap()[0]);
     let mut locked = store.lock_item(cache.item()).await.unwrap();
     locked.raise_epoch(0).await.unwrap();
-    if let Closing::Closed(builder) = cache.close(0).await.unwrap() {
-        builder.install(&locked.commit().await.unwrap(), 0).await.unwrap();
+    if let RebuildStart::Closed(lease) = cache.close(0).await.unwrap() {
+        lease.install(&locked.commit().await.unwrap(), 0).await.unwrap();
     }
     cache
 }
@@ -129,9 +129,12 @@ fn batches(criterion: &mut Criterion) {
                 ))
             });
         });
-        batch.bench_function(BenchmarkId::new("probe script", size), |b| {
+        batch.bench_function(BenchmarkId::new("sold-out check", size), |b| {
             b.iter(|| {
-                runtime.block_on(sold_out.probe(&(0..size).map(|_| new_buyer()).collect::<Vec<_>>())).unwrap().unwrap()
+                runtime
+                    .block_on(sold_out.check_sold_out(&(0..size).map(|_| new_buyer()).collect::<Vec<_>>()))
+                    .unwrap()
+                    .unwrap()
             });
         });
         batch.bench_function(BenchmarkId::new("reserve script", size), |b| {
@@ -139,6 +142,7 @@ fn batches(criterion: &mut Criterion) {
                 runtime
                     .block_on(stocked.reserve(&(0..size).map(|_| new_purchase(item)).collect::<Vec<_>>(), u32::MAX))
                     .unwrap()
+                    .trusted()
                     .unwrap()
             });
         });

@@ -21,6 +21,8 @@ pub mod loadtest;
 pub mod local;
 mod payments;
 #[doc(hidden)]
+pub mod redis;
+#[doc(hidden)]
 pub mod store;
 #[doc(hidden)]
 pub mod support;

@@ -6,14 +6,17 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 
+use super::item::ItemCheckout;
 use super::lookup::Lookup;
 use super::remaining::Remaining;
-use super::{BuyLimits, Inventory, ItemCheckout};
+use super::state::BuyLimits;
 use crate::domain::ids::ItemId;
 use crate::domain::sale::{Item, Sale};
-use crate::support::batcher::{Batch, Batcher};
+use crate::inventory::Inventory;
+use crate::support::batcher::Batcher;
 use crate::support::fault::{Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
+use crate::support::single_flight::{SingleFlight, Work};
 
 const REFRESH_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a request for an unknown sale or item waits to hear whether it is new.
@@ -24,13 +27,13 @@ pub struct CatalogSale {
     /// In the order of their ids.
     pub items: Vec<CatalogItem>,
     by_sku: foldhash::HashMap<String, usize>,
-    pub(super) remaining: Remaining,
+    pub remaining: Remaining,
 }
 
 pub struct CatalogItem {
     /// As of the sale's last edit. Its stock figures are not kept current.
     pub item: Item,
-    pub desk: Arc<ItemCheckout>,
+    pub checkout: Arc<ItemCheckout>,
 }
 
 impl CatalogSale {
@@ -53,7 +56,7 @@ pub struct Catalog {
     pub inventory: Inventory,
     pub(super) limits: BuyLimits,
     pub(super) lookup: Batcher<Lookup>,
-    refresh: Batcher<Refresh>,
+    refresh: SingleFlight<Refresh>,
 }
 
 impl Catalog {
@@ -61,12 +64,12 @@ impl Catalog {
         let lookup = Batcher::new(Lookup(inventory.store.clone()));
         let refresh =
             Refresh { inventory: inventory.clone(), limits, lookup: lookup.clone(), listings: ArcSwap::default() };
-        Self { inventory, limits, lookup, refresh: Batcher::new(refresh) }
+        Self { inventory, limits, lookup, refresh: SingleFlight::new(refresh) }
     }
 
     /// Returns once the copy has every change that was committed before the call.
     pub async fn refresh(&self) -> Result<()> {
-        self.refresh.submit(()).await
+        self.refresh.request().await
     }
 
     /// Looks in the copy, and on a miss once more in a fresh one: another gateway may just have made the sale.
@@ -119,7 +122,7 @@ impl Catalog {
             .by_id
             .values()
             .flat_map(|listing| &listing.items)
-            .all(|listed| listed.desk.is_idle())
+            .all(|listed| listed.checkout.is_idle())
     }
 }
 
@@ -140,19 +143,16 @@ struct Refresh {
     listings: ArcSwap<CatalogSales>,
 }
 
-impl Batch for Refresh {
-    type Request = ();
-    type Answer = ();
+impl Work for Refresh {
     const NAME: &'static str = "catalog reads";
-    const MAX_BATCH: usize = 4_096;
-    const MAX_QUEUED: usize = 4_096;
+    const MAX_WAITING: usize = 4_096;
 
-    async fn run(&self, waiting: Vec<()>) -> Result<Vec<()>> {
+    async fn run(&self) -> Result<()> {
         let old = self.listings.load_full();
         let (sales, items) =
             with_timeout(REFRESH_TIMEOUT, "Postgres", self.inventory.store.sales_since(old.revision)).await?;
         if sales.is_empty() {
-            return Ok(waiting);
+            return Ok(());
         }
         let mut items_of: foldhash::HashMap<String, Vec<Item>> = Default::default();
         items.into_iter().for_each(|item| items_of.entry(item.sale_id.clone()).or_default().push(item));
@@ -164,7 +164,7 @@ impl Batch for Refresh {
             new.by_id.insert(sale.id.clone(), Arc::new(self.list(sale, items, before.map(Arc::as_ref))));
         }
         self.listings.store(Arc::new(new));
-        Ok(waiting)
+        Ok(())
     }
 }
 
@@ -173,11 +173,11 @@ impl Refresh {
         let by_sku = items.iter().enumerate().map(|(index, item)| (item.sku.clone(), index)).collect();
         let remaining = Remaining::new(&self.inventory, &sale.id, &items);
         let list = |item: Item| {
-            let desk = match before.and_then(|before| before.items.get(before.position_of(item.id)?)) {
-                Some(listed) => listed.desk.clone(),
+            let checkout = match before.and_then(|before| before.items.get(before.position_of(item.id)?)) {
+                Some(listed) => listed.checkout.clone(),
                 None => Arc::new(ItemCheckout::new(&self.inventory, item.id, self.limits, self.lookup.clone())),
             };
-            CatalogItem { item, desk }
+            CatalogItem { item, checkout }
         };
         CatalogSale { sale, items: items.into_iter().map(list).collect(), by_sku, remaining }
     }

@@ -1,27 +1,17 @@
 //! The buy path: Redis decides who wins, fast, and Postgres checks that decision once per batch.
+//!
+//! `item.rs` takes one purchase through `reserve.rs` and `record.rs`. `sold_out.rs` spares most losers both.
 
 pub mod catalog;
-mod desk;
-mod drift;
-mod inventory;
+mod find_order;
+mod item;
 mod lookup;
-mod losers;
-mod rebuild;
+mod record;
 mod remaining;
-mod restock;
+mod reserve;
+mod sold_out;
+mod state;
 
-use std::time::Duration;
-
-pub use self::desk::{BuyOutcome, ItemCheckout};
-pub use self::drift::Drift;
-pub use self::inventory::Inventory;
-pub use self::lookup::Found;
-pub use self::restock::RestockError;
-
-#[derive(Debug, Clone, Copy)]
-pub struct BuyLimits {
-    /// How long a buyer waits for Postgres before being answered from Redis alone.
-    pub record_budget: Duration,
-    /// How many holds of one item may wait for Postgres.
-    pub max_backlog: u32,
-}
+pub use self::find_order::Found;
+pub use self::item::BuyOutcome;
+pub use self::state::BuyLimits;

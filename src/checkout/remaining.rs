@@ -6,85 +6,88 @@ use std::time::{Duration, Instant};
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 
-use super::Inventory;
-use super::catalog::CatalogSale;
 use crate::domain::ids::ItemId;
 use crate::domain::sale::Item;
-use crate::support::batcher::{Batch, Batcher};
+use crate::inventory::Inventory;
 use crate::support::fault::{Result, with_timeout};
+use crate::support::single_flight::{SingleFlight, Work};
 
 const FRESH_FOR: Duration = Duration::from_millis(500);
 const POSTGRES_TIMEOUT: Duration = Duration::from_millis(250);
 
-pub(super) struct Remaining(Batcher<Count>);
+pub struct Remaining {
+    reader: SingleFlight<StockReader>,
+}
 
-struct Count {
+struct StockReader {
     inventory: Inventory,
     sale: String,
     items: Vec<ItemId>,
-    last: Mutex<(Option<Instant>, Arc<[i64]>)>,
+    last: Mutex<Reading>,
+}
+
+struct Reading {
+    /// `None` if the figures are not to be relied on.
+    taken_at: Option<Instant>,
+    free: Arc<[i64]>,
 }
 
 impl Remaining {
-    pub fn new(inventory: &Inventory, sale: &str, items: &[Item]) -> Self {
-        Self(Batcher::new(Count {
+    pub(super) fn new(inventory: &Inventory, sale: &str, items: &[Item]) -> Self {
+        let reader = StockReader {
             inventory: inventory.clone(),
             sale: sale.to_owned(),
             items: items.iter().map(|item| item.id).collect(),
-            last: Mutex::new((None, items.iter().map(|item| item.stock - item.taken).collect())),
-        }))
+            last: Mutex::new(Reading {
+                taken_at: None,
+                free: items.iter().map(|item| item.stock - item.taken).collect(),
+            }),
+        };
+        Self { reader: SingleFlight::new(reader) }
     }
-}
 
-impl CatalogSale {
     /// The free units of each item. If neither store answers, the last figures stand.
-    pub async fn remaining(&self) -> Arc<[i64]> {
-        let count = &self.remaining.0;
-        if !count.is_fresh() {
-            let _ = count.submit(()).await;
+    pub async fn get(&self) -> Arc<[i64]> {
+        if !self.reader.is_fresh() {
+            let _ = self.reader.request().await;
         }
-        count.last.lock().1.clone()
+        self.reader.last.lock().free.clone()
     }
 
-    /// Makes the next [`Self::remaining`] read the stores, so that an admin sees their own change.
-    pub fn forget_remaining(&self) {
-        self.remaining.0.last.lock().0 = None;
+    /// Makes the next [`Self::get`] read the stores, so that an admin sees their own change.
+    pub fn invalidate(&self) {
+        self.reader.last.lock().taken_at = None;
     }
 }
 
-impl Count {
+impl StockReader {
     fn is_fresh(&self) -> bool {
-        self.last.lock().0.is_some_and(|read_at| read_at.elapsed() < FRESH_FOR)
+        self.last.lock().taken_at.is_some_and(|taken_at| taken_at.elapsed() < FRESH_FOR)
     }
 }
 
-impl Batch for Count {
-    type Request = ();
-    type Answer = ();
+impl Work for StockReader {
     const NAME: &'static str = "stock reads";
-    const MAX_BATCH: usize = 16_384;
-    const MAX_QUEUED: usize = 16_384;
+    const MAX_WAITING: usize = 16_384;
 
-    async fn run(&self, waiting: Vec<()>) -> Result<Vec<()>> {
+    async fn run(&self) -> Result<()> {
         if self.is_fresh() {
-            return Ok(waiting);
+            return Ok(());
         }
-        let read_at = Instant::now();
-        let free = async |item| Some(self.inventory.cache(item).inspect(0).await.ok()?.ok()?.free);
+        let started = Instant::now();
+        let free = async |item| Some(self.inventory.cache(item).counters().await.ok()?.trusted()?.free);
         let in_redis = join_all(self.items.iter().copied().map(free)).await;
         let mut in_postgres = Vec::new();
         if in_redis.contains(&None) {
-            in_postgres = with_timeout(POSTGRES_TIMEOUT, "Postgres", self.inventory.store.items_of(&self.sale))
-                .await
-                .unwrap_or_default();
+            let rows = self.inventory.store.items_of(&self.sale);
+            in_postgres = with_timeout(POSTGRES_TIMEOUT, "Postgres", rows).await.unwrap_or_default();
         }
         let mut last = self.last.lock();
         // Items are only ever added, so a position names the same item in all three lists.
         let best = |(index, free): (usize, Option<i64>)| {
-            free.or_else(|| in_postgres.get(index).map(|item| item.stock - item.taken)).unwrap_or(last.1[index])
+            free.or_else(|| in_postgres.get(index).map(|item| item.stock - item.taken)).unwrap_or(last.free[index])
         };
-        let counts = in_redis.into_iter().enumerate().map(best).collect();
-        *last = (Some(read_at), counts);
-        Ok(waiting)
+        *last = Reading { taken_at: Some(started), free: in_redis.into_iter().enumerate().map(best).collect() };
+        Ok(())
     }
 }

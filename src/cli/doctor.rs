@@ -12,8 +12,8 @@ use super::serve::Serve;
 use super::settings::{Database, Provider, named};
 use super::startup::check_redis;
 use super::work::Work;
-use crate::inventory::redis::Redis;
 use crate::payments::queue::Queue;
+use crate::redis::Redis;
 use crate::support::fault::with_timeout;
 use crate::support::secret::Secret;
 

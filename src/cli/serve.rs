@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, switch, web_url};
 use super::startup::{retry_until_ok, stop_signal};
-use crate::checkout::{BuyLimits, Inventory};
+use crate::checkout::BuyLimits;
 use crate::domain::address::parse_network;
 use crate::guard::blocklists::BloomSettings;
 use crate::guard::client_address::TrustedProxies;
@@ -24,6 +24,7 @@ use crate::http::monitor::Monitor;
 use crate::http::proxy::Proxy;
 use crate::http::server::{self, ServerLimits};
 use crate::http::{Gateway, GatewaySettings};
+use crate::inventory::Inventory;
 use crate::support::secret::Secret;
 
 #[derive(Args)]

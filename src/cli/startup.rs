@@ -8,8 +8,8 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
 
 use super::settings::{Stores, named};
-use crate::checkout::Inventory;
-use crate::inventory::redis::{Info, Redis};
+use crate::inventory::Inventory;
+use crate::redis::{Info, Redis};
 use crate::store::Store;
 use crate::support::fault::{self, Fault, with_timeout};
 

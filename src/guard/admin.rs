@@ -42,7 +42,7 @@ impl Guard {
 
     async fn apply(&self, change: GuardChange) -> Result<(), GuardError> {
         change.commit().await?;
-        Ok(self.rules.submit(()).await?)
+        Ok(self.rules.request().await?)
     }
 
     pub async fn change_policy(&self, fields: &PolicyFields) -> Result<(), GuardError> {
@@ -71,7 +71,7 @@ impl Guard {
 
     /// Removes the entries within `network`. Unblocking what a list or a wider range covers leaves an exception.
     pub async fn remove_network(&self, kind: EntryKind, network: IpNet) -> Result<(), GuardError> {
-        self.rules.submit(()).await?;
+        self.rules.request().await?;
         let mut change = self.store.change_guard().await?;
         change.remove_within(kind, network).await?;
         if kind == EntryKind::Blocked && self.rules.current.load().lists.lists_part_of(network) {

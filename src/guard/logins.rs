@@ -7,10 +7,10 @@ use super::policy::{Mode, Policy, Rule};
 use super::{Caller, Denial, Guard};
 use crate::domain::address::bucket;
 use crate::domain::ids::digest;
-use crate::inventory::redis::{Args, Script, script};
+use crate::redis::{Args, Script, script};
 use crate::support::fault::Result;
 
-static FAILURES: Script = script!("allow-oom", "login_failures.lua");
+static FAILURES: Script = script!("guard/login_failures.lua"; flags = "allow-oom");
 
 #[derive(Debug, Clone, Copy, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
@@ -77,7 +77,7 @@ impl Guard {
         let args = Args::default().bytes(<&str>::from(action)).bytes(id.to_owned());
         let args = args.int(threshold).int(policy.auth_failure_window_seconds * 1_000);
         let mut reply = self.redis.run(&FAILURES, &[self.redis.key(counter, "failures")], args).await?;
-        Ok(if reply.outcome() == b"locked" { Some(Duration::from_millis(reply.int()?.unsigned_abs())) } else { None })
+        Ok(if reply.outcome() == b"locked" { Some(reply.millis()?) } else { None })
     }
 }
 

@@ -40,11 +40,11 @@ use self::tokens::Tokens;
 use self::turnstile::Turnstile;
 use self::window::Window;
 use crate::domain::identity::Identity;
-use crate::inventory::redis::Redis;
+use crate::redis::Redis;
 use crate::store::Store;
-use crate::support::batcher::Batcher;
 use crate::support::fault::{Fault, Result};
 use crate::support::repeat::repeat;
+use crate::support::single_flight::SingleFlight;
 
 /// Each throttled request holds a connection and a timer. Beyond this many, they are refused instead.
 const MAX_THROTTLED: usize = 1_024;
@@ -102,7 +102,7 @@ pub struct Guard {
     store: Store,
     redis: Redis,
     fail_mode: FailMode,
-    rules: Batcher<Reload>,
+    rules: SingleFlight<Reload>,
     window: Window,
     repeats: Repeats,
     shadow: Arc<Shadow>,
@@ -113,8 +113,8 @@ pub struct Guard {
 impl Guard {
     /// Returns once the stored lists and settings are in force.
     pub async fn load(store: Store, redis: Redis, settings: GuardSettings) -> Result<Self> {
-        let rules = Batcher::new(Reload::new(store.clone(), settings.policy, settings.bloom)?);
-        rules.submit(()).await?;
+        let rules = SingleFlight::new(Reload::new(store.clone(), settings.policy, settings.bloom)?);
+        rules.request().await?;
         Ok(Self {
             tokens: settings.tokens,
             trusted_proxies: settings.trusted_proxies,

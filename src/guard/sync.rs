@@ -13,9 +13,9 @@ use super::policy::{Policy, PolicyFields};
 use crate::store::Store;
 use crate::store::guard::Blocklist;
 use crate::support::background::in_background;
-use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
 use crate::support::repeat::{Job, Pass};
+use crate::support::single_flight::{SingleFlight, Work};
 
 pub const INTERVAL: Duration = Duration::from_millis(200);
 /// Everything is read again this often, in case the tables were changed without a revision, as by a restore.
@@ -81,19 +81,16 @@ impl Reload {
     }
 }
 
-impl Batch for Reload {
-    type Request = ();
-    type Answer = ();
+impl Work for Reload {
     const NAME: &'static str = "guard changes";
-    const MAX_BATCH: usize = 1_024;
-    const MAX_QUEUED: usize = 1_024;
+    const MAX_WAITING: usize = 1_024;
 
-    async fn run(&self, waiting: Vec<()>) -> Result<Vec<()>> {
-        with_timeout(TIMEOUT, "Postgres", self.reload()).await.map(|()| waiting)
+    async fn run(&self) -> Result<()> {
+        with_timeout(TIMEOUT, "Postgres", self.reload()).await
     }
 }
 
-pub struct Sync(pub Batcher<Reload>);
+pub struct Sync(pub SingleFlight<Reload>);
 
 impl Job for Sync {
     fn name(&self) -> &'static str {
@@ -101,6 +98,6 @@ impl Job for Sync {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        self.0.submit(()).await.map(|()| Pass::Done)
+        self.0.request().await.map(|()| Pass::Done)
     }
 }

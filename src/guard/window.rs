@@ -10,12 +10,12 @@ use super::policy::{Mode, Policy, Rule};
 use super::timing::{MAX_ARRIVALS, MIN_ARRIVALS};
 use crate::domain::address::bucket;
 use crate::domain::ids::digest;
-use crate::inventory::redis::{Args, Redis, Reply, Script, script, unexpected};
+use crate::redis::{Args, Redis, Reply, Script, script, unexpected};
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
 
-static WINDOW: Script = script!("", "client_log.lua", "window.lua");
-static MARK: Script = script!("", "client_log.lua", "client_mark.lua");
+static WINDOW: Script = script!("guard/client_log.lua", "guard/window.lua");
+static MARK: Script = script!("guard/client_log.lua", "guard/client_mark.lua");
 
 /// Clients are spread over this many hash tags, so that a Cluster shares them out and a batch stays in one slot.
 const BUCKETS: u8 = 64;
@@ -162,11 +162,11 @@ impl Batch for Mark {
 
     async fn run(&self, marks: Vec<Self::Request>) -> Result<Vec<Duration>> {
         let policy = marks.last().map(|(_, policy, _)| *policy).unwrap_or_default();
-        let args = Args::default().int(policy.rate_limit_window_seconds * 1_000).int(THROTTLED_FOR.as_millis() as i64);
+        let args = Args::default().int(policy.rate_limit_window_seconds * 1_000).millis(THROTTLED_FOR);
         let args = args.int(policy.soft_block_strikes).int(policy.soft_block_seconds * 1_000);
-        let args = marks.iter().fold(args, |args, (.., wait)| args.int(wait.as_millis() as i64));
+        let args = marks.iter().fold(args, |args, (.., wait)| args.millis(*wait));
         let keys: Vec<_> = marks.into_iter().map(|(key, ..)| key).collect();
         let mut reply = self.0.run(&MARK, &keys, args).await?;
-        keys.iter().map(|_| Ok(Duration::from_millis(reply.int()?.unsigned_abs()))).collect()
+        keys.iter().map(|_| reply.millis()).collect()
     }
 }

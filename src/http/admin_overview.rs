@@ -7,9 +7,9 @@ use serde::Serialize;
 
 use super::Gateway;
 use super::call::Call;
+use super::live::{self, LiveSecond};
 use super::reply::{self, Page, Reply};
 use super::router::Handler;
-use crate::inventory::live::{self, LiveSecond};
 use crate::store::overview::Backlog;
 use crate::support::fault::{with_store_timeout, with_timeout};
 

@@ -46,9 +46,9 @@ async fn publish(gateway: &Gateway, sale: &str, changed: &[ItemId], status: Stat
 async fn current(gateway: &Gateway, sale: &str, status: StatusCode) -> Reply {
     gateway.catalog.refresh().await?;
     let listing = gateway.catalog.sale(sale).await?.ok_or_else(|| Problem::not_found("sale"))?;
-    listing.forget_remaining();
+    listing.remaining.invalidate();
     let items = gateway.store.items_of(sale).await?;
-    Ok(reply::json(status, &sales::view(&listing, &listing.remaining().await, &items)))
+    Ok(reply::json(status, &sales::view(&listing, &listing.remaining.get().await, &items)))
 }
 
 fn check_turnstile(gateway: &Gateway, wanted: Option<bool>) -> Result<(), Invalid> {
@@ -122,6 +122,6 @@ pub async fn restock(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     // It is committed, so a 503 now would invite a retry, which without a key would count twice.
     match tokio::time::timeout(COMMIT_TIMEOUT / 2, publish(gateway, &listing.sale.id, &[item], StatusCode::OK)).await {
         Ok(Ok(response)) => Ok(response),
-        _ => Ok(reply::json(StatusCode::ACCEPTED, &sales::view(&listing, &listing.remaining().await, &[]))),
+        _ => Ok(reply::json(StatusCode::ACCEPTED, &sales::view(&listing, &listing.remaining.get().await, &[]))),
     }
 }

@@ -53,10 +53,10 @@ pub async fn buy(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
         asked => asked,
     };
     if let Ok(asked) = &asked
-        && let CatalogItem { item, desk } = asked.listed()
+        && let CatalogItem { item, checkout } = asked.listed()
         // `limit_reached` wins over `sold_out`.
         && asked.quantity <= item.limit_per_buyer
-        && desk.cannot_win(&call.identity()?.buyer).await?
+        && checkout.cannot_win(&call.identity()?.buyer).await?
     {
         call.count(&gateway.guard, Counting::LostBuy).await?;
         return Err(Refusal::SoldOut.into());
@@ -98,7 +98,7 @@ async fn read<'a>(gateway: &Gateway, call: &mut Call<'a>) -> Result<Asked<'a>, P
 
 async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>, turn_status: TurnStatus) -> Reply {
     let (identity, payment_method) = (call.identity()?, asked.payment_method.take());
-    let (sale, CatalogItem { item, desk }) = (&asked.listing.sale, asked.listed());
+    let (sale, CatalogItem { item, checkout }) = (&asked.listing.sale, asked.listed());
     let own_id = OrderId::new(item.id, chrono::Utc::now());
     let purchase = Purchase {
         id: own_id,
@@ -122,7 +122,7 @@ async fn try_to_win(call: &Call<'_>, mut asked: Asked<'_>, turn_status: TurnStat
             _ => reply::json(StatusCode::CREATED, &order),
         })
     };
-    match desk.buy(purchase).await? {
+    match checkout.buy(purchase).await? {
         BuyOutcome::Created { price, expires_at } => {
             answer(OrderView { expires_at, ..held(own_id, price, Status::Pending) })
         }

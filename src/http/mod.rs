@@ -12,6 +12,7 @@ pub mod cors;
 mod export;
 mod health;
 mod line;
+mod live;
 pub mod monitor;
 mod openapi;
 mod operations;
@@ -39,10 +40,11 @@ use self::cors::Cors;
 use self::proxy::Proxy;
 use self::router::Router;
 use self::traffic::{Publish, Traffic};
+use crate::checkout::BuyLimits;
 use crate::checkout::catalog::Catalog;
-use crate::checkout::{BuyLimits, Inventory};
 use crate::guard::accounts::Accounts;
 use crate::guard::{Guard, GuardSettings};
+use crate::inventory::Inventory;
 use crate::jobs::audit::Auditor;
 use crate::jobs::recovery::{self, Recovery};
 use crate::line::Lines;
@@ -126,7 +128,7 @@ impl Gateway {
     fn spawn_jobs(&self, stop: &CancellationToken) {
         tokio::spawn(repeat(self.catalog.clone(), CATALOG_INTERVAL, stop.clone()));
         // Workers do this too. Gateways that answered 202 should not depend on one being up.
-        tokio::spawn(repeat(Recovery(self.catalog.inventory.clone()), recovery::INTERVAL, stop.clone()));
+        tokio::spawn(repeat(Recovery { inventory: self.catalog.inventory.clone() }, recovery::INTERVAL, stop.clone()));
         let publish = Publish::new(self.traffic.clone(), self.catalog.inventory.redis.clone());
         tokio::spawn(repeat(publish, traffic::PUBLISH_INTERVAL, stop.clone()));
         tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));

@@ -12,13 +12,13 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::reply::{self, Response};
-use crate::checkout::RestockError;
 use crate::domain::Invalid;
 use crate::domain::ids::OrderId;
 use crate::domain::reservation::Refusal;
 use crate::guard::Denial;
 use crate::guard::accounts::AccountError;
 use crate::guard::request_id::RequestId;
+use crate::inventory::RestockError;
 use crate::store::guard::GuardError;
 use crate::store::sales::SaleError;
 use crate::store::shopper::OrderError;

@@ -97,12 +97,12 @@ pub async fn list(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let page = Page::of(gateway.catalog.sales(&cursor.unwrap_or_default(), limit + 1), limit, |listing| {
         listing.sale.id.clone()
     });
-    let remaining = join_all(page.data.iter().map(|listing| listing.remaining())).await;
+    let remaining = join_all(page.data.iter().map(|listing| listing.remaining.get())).await;
     let data = page.data.iter().zip(&remaining).map(|(listing, remaining)| view(listing, remaining, &[])).collect();
     cacheable(&Page { data, next: page.next })
 }
 
 pub async fn show(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     let listing = named(gateway, call).await?;
-    cacheable(&view(&listing, &listing.remaining().await, &[]))
+    cacheable(&view(&listing, &listing.remaining.get().await, &[]))
 }

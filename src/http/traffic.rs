@@ -14,9 +14,9 @@ use prometheus_client::encoding::{DescriptorEncoder, NoLabelSet};
 use prometheus_client::metrics::MetricType;
 use strum::VariantArray;
 
+use super::live::{self, LATENCY_BOUNDS_MS};
 use super::problem::Code;
-use crate::inventory::live::{self, LATENCY_BOUNDS_MS};
-use crate::inventory::redis::Redis;
+use crate::redis::Redis;
 use crate::support::fault::Result;
 use crate::support::repeat::{Job, Pass};
 

@@ -1,104 +1,110 @@
-//! Redis's side of a rebuild: close, stage, install. `checkout::rebuild` explains their order.
+//! Rebuilding an item's Redis state from Postgres and the journal.
+//!
+//! The order matters:
+//! 1. Close the item, so that the journal stops growing.
+//! 2. Record the journal, so that Postgres knows every hold and no 202 is rejected later.
+//! 3. Raise the epoch and take the snapshot under the item's row lock. Every release is then either in the snapshot
+//!    and carries an older epoch, or is not and carries the new one.
+//! 4. Commit, and only then install, so that Redis never has an epoch that Postgres does not.
 
 use std::time::Duration;
 
-use bytes::Bytes;
+use futures_util::TryStreamExt;
 
-use super::codec::{Encoder, KeyRecord};
-use super::redis::{Args, Script, script, unexpected};
-use super::{ItemCache, with_terms};
-use crate::domain::ids::{OrderId, RequestKey};
+use super::cache::{HolderField, ItemCache, KeyRecord, RebuildLease, RebuildStart, SOLD_OUT_LEASE};
+use super::stores::Inventory;
+use crate::domain::reservation::RequestFingerprint;
 use crate::domain::sale::ItemTerms;
-use crate::support::fault::{Fault, Result};
+use crate::store::stock::LockedItem;
+use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_store_timeout, with_timeout};
 
-static CLOSE: Script = script!("allow-oom", "item.lua", "rebuild_close.lua");
-static STAGE: Script = script!("allow-oom", "item.lua", "rebuild_stage.lua");
-static INSTALL: Script = script!("allow-oom", "item.lua", "rebuild_install.lua");
+const POLL_OTHER_REBUILD: Duration = Duration::from_millis(10);
+const MAX_REBUILD: Duration = Duration::from_secs(120);
+const FIELDS_PER_CALL: usize = 2_000;
+/// A change that finds the item stale this often is racing something that keeps breaking it.
+pub(super) const MAX_REBUILDS_PER_CHANGE: usize = 3;
 
-/// How long a dead builder keeps an item closed before another takes over.
-const LEASE_MS: u32 = 1_000;
-
-pub enum Closing {
-    /// The state is trusted and new enough.
-    Current,
-    /// Another builder is at work.
-    Busy,
-    Closed(Box<Builder>),
+pub fn keeps_going_stale() -> Fault {
+    Fault::of("Redis", "the item is stale again after each rebuild")
 }
 
-/// The right to rebuild a closed item.
-pub struct Builder {
-    cache: ItemCache,
-    token: Bytes,
-    /// The cache's keys and this builder's staging hash.
-    keys: Vec<Bytes>,
-    /// The epoch that the snapshot must exceed.
-    pub redis_epoch: i64,
-}
-
-/// One field of an item's holders.
-pub enum Staged {
-    Key(RequestKey, KeyRecord),
-    Buyer { buyer: String, units: i32, live_order: Option<OrderId> },
-}
-
-impl ItemCache {
-    /// Closes the item for a rebuild, unless its state is trusted and at least of `min_epoch`.
-    pub async fn close(&self, min_epoch: i64) -> Result<Closing> {
-        let token = crate::support::random_hex::<12>();
-        let staging = self.redis.key(format_args!("item:{}", self.item), format_args!("staging:{token}"));
-        let token = Bytes::from(token);
-        let args = Args::default().int(min_epoch).bytes(token.clone()).int(LEASE_MS);
-        let mut reply = self.redis.run(&CLOSE, &self.keys, args).await?;
-        match reply.outcome() {
-            b"current" => Ok(Closing::Current),
-            b"busy" => Ok(Closing::Busy),
-            b"closed" => {
-                let keys = [&self.keys[..], &[staging]].concat();
-                Ok(Closing::Closed(Box::new(Builder { cache: self.clone(), token, keys, redis_epoch: reply.int()? })))
-            }
-            _ => Err(unexpected()),
-        }
-    }
-}
-
-impl Builder {
-    async fn run(&self, script: &Script, args: Args) -> Result<()> {
-        match self.cache.redis.run(script, &self.keys, args).await?.outcome() {
-            b"done" => Ok(()),
-            _ => Err(Fault::of("Redis", "another rebuild took over")),
-        }
+impl Inventory {
+    /// Returns once Redis's state of the item is trusted, whatever its epoch.
+    pub async fn rebuild_if_stale(&self, cache: &ItemCache) -> Result<()> {
+        const ANY_EPOCH: i64 = 0;
+        self.rebuild(cache, ANY_EPOCH).await
     }
 
-    pub async fn stage(&self, fields: &[Staged]) -> Result<()> {
-        let mut encoder = Encoder::with_capacity(fields.len() * 64);
-        let mut args = Args::with_capacity(2 + fields.len() * 2).bytes(self.token.clone()).int(LEASE_MS);
-        for field in fields {
-            let (name, value) = match field {
-                Staged::Key(key, record) => (encoder.key_field(*key), encoder.key_record(*record)),
-                Staged::Buyer { buyer, units, live_order } => {
-                    (encoder.buyer_field(buyer), encoder.holding(*units, *live_order))
+    /// Returns once Redis's state of the item is trusted and at least of `min_epoch`, whoever rebuilt it.
+    pub async fn rebuild(&self, cache: &ItemCache, min_epoch: i64) -> Result<()> {
+        let rebuild = async {
+            loop {
+                match cache.close(min_epoch).await? {
+                    RebuildStart::Current => return Ok(()),
+                    RebuildStart::Busy => tokio::time::sleep(POLL_OTHER_REBUILD).await,
+                    RebuildStart::Closed(lease) => {
+                        // A task of its own: a large item may take longer than the caller can wait.
+                        let (inventory, cache) = (self.clone(), cache.clone());
+                        let build =
+                            async move { with_timeout(MAX_REBUILD, "rebuild", inventory.build(&cache, *lease)).await };
+                        return tokio::spawn(build).await.map_err(|error| Fault::of("rebuild", error))?;
+                    }
                 }
-            };
-            args = args.bytes(name).bytes(value);
-        }
-        self.run(&STAGE, args).await
-    }
-
-    /// Renews the lease for as long as it is polled. Returns only when that fails.
-    pub async fn keep_lease(&self) -> Fault {
-        loop {
-            tokio::time::sleep(Duration::from_millis((LEASE_MS / 4).into())).await;
-            if let Err(fault) = self.stage(&[]).await {
-                return fault;
             }
-        }
+        };
+        with_timeout(MAX_REBUILD, "rebuild", rebuild).await
     }
 
-    /// Opens the item with `terms` and the `staged` number of fields.
-    pub async fn install(&self, terms: &ItemTerms, staged: i64) -> Result<()> {
-        let counters = [terms.epoch, terms.free, terms.placed, terms.added, staged];
-        let args = counters.into_iter().fold(Args::default().bytes(self.token.clone()), Args::int);
-        self.run(&INSTALL, with_terms(args, terms)).await
+    async fn build(&self, cache: &ItemCache, lease: RebuildLease) -> Result<()> {
+        let closed = tokio::time::Instant::now();
+        let (terms, staged) = tokio::select! {
+            snapshot = self.stage_snapshot(cache, &lease) => snapshot?,
+            fault = lease.keep() => return Err(fault),
+        };
+        if terms.epoch > 1 {
+            // The lost state may have given a gateway a sold-out lease.
+            tokio::time::sleep_until(closed + SOLD_OUT_LEASE).await;
+            tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilding an item's Redis state");
+        }
+        lease.install(&terms, staged).await
     }
+
+    /// The item is closed meanwhile, so each step has a time limit of its own.
+    async fn stage_snapshot(&self, cache: &ItemCache, lease: &RebuildLease) -> Result<(ItemTerms, i64)> {
+        self.record_whole_journal(cache).await?;
+        let mut locked = with_store_timeout(self.store.lock_item(cache.item())).await?;
+        with_store_timeout(locked.raise_epoch(lease.redis_epoch)).await?;
+        let staged = stage_holders(&mut locked, lease).await?;
+        Ok((with_store_timeout(locked.commit()).await?, staged))
+    }
+}
+
+/// Streams the item's orders into the rebuild's staging hash, and returns the number of fields.
+async fn stage_holders(locked: &mut LockedItem, lease: &RebuildLease) -> Result<i64> {
+    let mut rows = std::pin::pin!(locked.snapshot());
+    let (mut fields, mut staged) = (Vec::new(), 0);
+    let mut holder: Option<HolderField> = None;
+    while let Some(row) = with_timeout(STORE_TIMEOUT * 2, "Postgres", rows.try_next()).await? {
+        let (held, live) = if row.holds_stock { (row.quantity, Some(row.id)) } else { (0, None) };
+        let record = KeyRecord {
+            id: row.id,
+            fingerprint: RequestFingerprint::new(row.quantity, row.payment_method.as_deref()),
+            price: row.amount / i64::from(row.quantity.max(1)),
+            final_status: (!row.holds_stock).then_some(row.status),
+        };
+        fields.push(HolderField::Key(row.request_key, record));
+        match &mut holder {
+            Some(HolderField::Buyer { buyer, units, live_order }) if *buyer == row.buyer => {
+                (*units, *live_order) = (*units + held, live.or(*live_order));
+            }
+            _ => fields.extend(holder.replace(HolderField::Buyer { buyer: row.buyer, units: held, live_order: live })),
+        }
+        if fields.len() >= FIELDS_PER_CALL {
+            lease.stage(&fields).await?;
+            staged += std::mem::take(&mut fields).len();
+        }
+    }
+    fields.extend(holder);
+    lease.stage(&fields).await?;
+    Ok((staged + fields.len()) as i64)
 }

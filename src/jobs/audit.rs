@@ -6,9 +6,9 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::checkout::{Drift, Inventory};
 use crate::domain::Time;
 use crate::domain::sale::ItemTerms;
+use crate::inventory::{Drift, Inventory};
 use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
 use crate::store::audit::Violation;

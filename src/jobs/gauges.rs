@@ -8,7 +8,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
 use super::audit::{self, AuditReport};
-use crate::checkout::Inventory;
+use crate::inventory::Inventory;
 use crate::payments::queue::Queue;
 use crate::payments::throttle::{Breaker, ProviderThrottle};
 use crate::support::fault::{Result, with_timeout};

@@ -18,7 +18,7 @@ use self::reaper::{Reaper, Redrive, Stalled};
 use self::recovery::Recovery;
 use self::relay::{Destination, Relay, Watch};
 use self::retention::Retention;
-use crate::checkout::Inventory;
+use crate::inventory::Inventory;
 use crate::line::Admitter;
 use crate::payments::inbox::ApplyEvents;
 use crate::payments::notify::Notifier;
@@ -74,7 +74,7 @@ impl WorkerJobs {
         let stalled = Stalled { processor, silence: worker.silence.clone(), max_silence: queue_silence };
         jobs.spawn(repeat(stalled, reaper_interval, stop.clone()));
         jobs.spawn(repeat(Admitter::new(inventory.clone()), Admitter::INTERVAL, stop.clone()));
-        jobs.spawn(repeat(Recovery(inventory.clone()), recovery::INTERVAL, stop.clone()));
+        jobs.spawn(repeat(Recovery { inventory: inventory.clone() }, recovery::INTERVAL, stop.clone()));
         jobs.spawn(repeat(AuditJob { auditor, interval: audit_interval }, audit_interval / 4, stop.clone()));
         jobs.spawn(repeat(Retention { inventory, age: retention }, retention.min(retention::INTERVAL), stop.clone()));
         jobs.spawn(worker.run(stop));

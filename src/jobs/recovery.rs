@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 
-use crate::checkout::Inventory;
-use crate::inventory::ItemCache;
+use crate::inventory::Inventory;
+use crate::inventory::cache::ItemCache;
 use crate::support::fault::{Result, STORE_TIMEOUT};
 use crate::support::repeat::{Job, Pass};
 
@@ -14,18 +14,20 @@ pub const INTERVAL: Duration = Duration::from_secs(1);
 const MIN_AGE: Duration = Duration::from_secs(1);
 const ITEMS_AT_ONCE: usize = 500;
 
-pub struct Recovery(pub Inventory);
+pub struct Recovery {
+    pub inventory: Inventory,
+}
 
 impl Recovery {
     async fn recover(&self, cache: &ItemCache) -> Result<()> {
         // Otherwise every process would record the same entries, with live orders queueing behind them all.
-        if !cache.recovery_turn(true).await? {
+        if !cache.take_recovery_lease().await? {
             return Ok(());
         }
-        let drained = self.0.drain_journal(cache, Some(MIN_AGE)).await;
-        cache.recovery_turn(false).await?;
-        match drained? {
-            Some(epoch) => self.0.rebuild(cache, epoch).await,
+        let rebuild_to = self.inventory.record_journal_older_than(cache, MIN_AGE).await;
+        cache.release_recovery_lease().await?;
+        match rebuild_to? {
+            Some(epoch) => self.inventory.rebuild(cache, epoch).await,
             None => Ok(()),
         }
     }
@@ -40,8 +42,8 @@ impl Job for Recovery {
 
     async fn pass(&self) -> Result<Pass> {
         let mut outcome = Ok(Pass::Done);
-        for items in self.0.cached_items().await?.chunks(ITEMS_AT_ONCE) {
-            let caches: Vec<_> = items.iter().map(|terms| self.0.cache(terms.item)).collect();
+        for items in self.inventory.cached_items().await?.chunks(ITEMS_AT_ONCE) {
+            let caches: Vec<_> = items.iter().map(|terms| self.inventory.cache(terms.item)).collect();
             for (cache, length) in caches.iter().zip(join_all(caches.iter().map(ItemCache::journal_len)).await) {
                 let recovered = match length {
                     Ok(1..) => self.recover(cache).await,

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use tokio::sync::Notify;
 
-use crate::checkout::Inventory;
 use crate::domain::order::Order;
+use crate::inventory::Inventory;
 use crate::payments::notify;
 use crate::payments::queue::Queue;
 use crate::store::Store;

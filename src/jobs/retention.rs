@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use crate::checkout::Inventory;
+use crate::inventory::Inventory;
 use crate::support::fault::Result;
 use crate::support::repeat::{Job, Pass};
 

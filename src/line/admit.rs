@@ -7,11 +7,12 @@ use std::time::{Duration, Instant};
 
 use parking_lot::RwLock;
 
+use super::presence::{self, Presence};
 use super::replica::{LineReplica, catch_up};
-use crate::checkout::Inventory;
 use crate::domain::ids::ItemId;
-use crate::inventory::Presence;
-use crate::store::line::LineHead;
+use crate::inventory::Inventory;
+use crate::inventory::cache::Cached;
+use crate::store::line::{LineHead, OverdueTurns};
 use crate::support::fault::{Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
@@ -36,20 +37,23 @@ impl Admitter {
         // Before the lock, so that joining does not wait for a shuffle.
         catch_up(replica, store, store.line_head(item).await?, Instant::now()).await?;
         let cache = self.inventory.cache(item);
-        let redis = cache.inspect(0).await;
+        let in_redis = cache.counters().await;
+        let counters = in_redis.as_ref().ok().and_then(|cached| cached.trusted());
         // A hold in the journal is a used turn and a sold unit that Postgres cannot see yet.
-        let all_recorded = matches!(&redis, Ok(Ok(state)) if state.journal.is_some());
+        let all_recorded = counters.is_some_and(|counters| counters.journaled == 0);
 
         let mut line = store.lock_line(item).await?;
-        if (!matches!(redis, Ok(Ok(_))) || line.head.free == 0) && !line.head.paused {
+        let nobody_can_buy = counters.is_none() || line.head.free == 0;
+        if nobody_can_buy && !line.head.paused {
             line.prolong_turns().await?;
         }
-        let servable = line.close_turns(all_recorded).await?;
+        let overdue = if all_recorded && !line.head.paused { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
+        let servable = line.close_turns(overdue).await?;
         let head = line.head.clone();
         let allowed = (f64::from(head.terms.admit_per_second) * head.rested_seconds) as i64;
         let wanted = servable.min(allowed);
         if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {
-            let presence = cache.presence().await?;
+            let presence = presence::read(&self.inventory.redis, item).await?;
             catch_up(replica, store, head.clone(), Instant::now()).await?;
             let tickets = next_in_line(&replica.read(), &head, &presence, wanted as usize);
             if !tickets.is_empty() {
@@ -57,8 +61,11 @@ impl Admitter {
             }
         }
         line.commit().await?;
-        // Nobody else might, as nobody can buy without a turn.
-        if redis?.is_err() { self.inventory.rebuild(&cache, 0).await } else { Ok(()) }
+        match in_redis? {
+            Cached::Trusted(_) => Ok(()),
+            // No buyer will set off the rebuild, since nobody can buy without a turn.
+            Cached::Stale => self.inventory.rebuild_if_stale(&cache).await,
+        }
     }
 }
 
@@ -96,7 +103,7 @@ impl Job for Admitter {
         replicas.retain(|item, _| running.contains(item));
         let mut outcome = Ok(Pass::Done);
         for item in running {
-            let replica = replicas.entry(item).or_insert_with(|| RwLock::new(LineReplica::new(false)));
+            let replica = replicas.entry(item).or_default();
             outcome = with_timeout(TIMEOUT, "Postgres", self.admit(item, replica)).await.and(outcome);
         }
         outcome

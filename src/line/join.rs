@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 
-use super::Copy;
+use crate::domain::ids::ItemId;
 use crate::domain::line::MAX_ENTRANTS;
+use crate::store::Store;
 use crate::store::line::LockedLine;
-use crate::support::batcher::{Batch, Batcher};
+use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_timeout};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
@@ -35,7 +36,10 @@ pub enum Joined {
     Closed,
 }
 
-pub(super) struct Join(pub Batcher<Copy>);
+pub(super) struct Join {
+    pub store: Store,
+    pub item: ItemId,
+}
 
 impl Batch for Join {
     type Request = Entrant;
@@ -46,7 +50,7 @@ impl Batch for Join {
 
     async fn run(&self, entrants: Vec<Entrant>) -> Result<Vec<Joined>> {
         let join = async {
-            let mut line = self.0.inventory.store.lock_line(self.0.item).await?;
+            let mut line = self.store.lock_line(self.item).await?;
             let answers = enter(&mut line, &entrants).await?;
             line.commit().await.map(|_| answers)
         };

@@ -1,4 +1,4 @@
-//! A process's copy of one line. Entries are only added and turns carry a revision, so it catches up by reading what is new.
+//! A process's replica of one line. Entries are only added and turns carry a revision, so it catches up by reading what is new.
 
 use std::hash::BuildHasher;
 use std::sync::atomic::AtomicU8;
@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::RwLock;
 
+use super::presence;
 use crate::domain::Time;
 use crate::domain::line::{draw, order_digest};
 use crate::store::Store;
-use crate::store::line::{LineHead, Outcome};
+use crate::store::line::{LineHead, TurnOutcome};
 use crate::support::background::in_background;
 use crate::support::fault::Result;
 
@@ -31,9 +32,10 @@ pub(super) struct Drawn {
 #[derive(Clone, Copy)]
 pub(super) struct KnownTurn {
     pub ends_at: Time,
-    pub outcome: Option<Outcome>,
+    pub outcome: Option<TurnOutcome>,
 }
 
+#[derive(Default)]
 pub(super) struct LineReplica {
     pub head: Option<LineHead>,
     /// When the read that gave `head` began.
@@ -51,18 +53,9 @@ pub(super) struct LineReplica {
 }
 
 impl LineReplica {
-    pub fn new(with_buyers: bool) -> Self {
-        Self {
-            head: None,
-            read_at: None,
-            tickets: with_buyers.then(|| vec![Default::default(); TICKET_MAPS]),
-            hasher: Default::default(),
-            loaded: 0,
-            drawn: None,
-            turns: Default::default(),
-            served: Vec::new(),
-            seen: Vec::new(),
-        }
+    /// A gateway's replica, which finds a buyer's ticket. A worker's, the default, knows only tickets and turns.
+    pub fn with_buyers() -> Self {
+        Self { tickets: Some(vec![Default::default(); TICKET_MAPS]), ..Self::default() }
     }
 
     pub fn ticket(&self, buyer: &str) -> Option<u32> {
@@ -86,8 +79,9 @@ impl LineReplica {
     }
 
     pub fn note_seen(&self, ticket: u32) {
-        if let Some(byte) = self.seen.get(ticket as usize / 8) {
-            byte.fetch_or(1 << (ticket % 8), Relaxed);
+        let (index, mask) = presence::bit_of(ticket);
+        if let Some(byte) = self.seen.get(index) {
+            byte.fetch_or(mask, Relaxed);
         }
     }
 

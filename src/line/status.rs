@@ -7,7 +7,7 @@ use super::replica::{KnownTurn, LineReplica};
 use crate::domain::Time;
 use crate::domain::line::PublishedDraw;
 use crate::domain::reservation::Refusal;
-use crate::store::line::{LineHead, Outcome};
+use crate::store::line::{LineHead, TurnOutcome};
 
 /// Lets someone wait in three lines at once within the default rate limit.
 const MIN_POLL_SECONDS: u32 = 2;
@@ -103,7 +103,7 @@ impl LineReplica {
         self.note_seen(ticket);
         let (rank, turn) = (self.rank(ticket), self.turns.get(&ticket));
         let state = match turn {
-            Some(KnownTurn { outcome: Some(Outcome::Ordered), .. }) => LineState::Ordered,
+            Some(KnownTurn { outcome: Some(TurnOutcome::Ordered), .. }) => LineState::Ordered,
             Some(turn) if !self.is_open(turn, head) => LineState::Lapsed,
             // Before the start, the units may simply not have been added yet.
             _ if head.ended || head.free == 0 && rank.is_some() => LineState::SoldOut,
@@ -165,8 +165,8 @@ impl LineReplica {
             drawn: head.drawn.map(i32::unsigned_abs),
             waiting: head.entrants.saturating_sub(self.turns.len() as u32),
             admitted: count(None),
-            ordered: count(Some(Outcome::Ordered)),
-            lapsed: count(Some(Outcome::Lapsed)),
+            ordered: count(Some(TurnOutcome::Ordered)),
+            lapsed: count(Some(TurnOutcome::Lapsed)),
         })
     }
 }

@@ -10,11 +10,11 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 
 use crate::domain::ids::OrderId;
-use crate::inventory::redis::{Args, Redis, Script, script, unexpected};
+use crate::redis::{Args, Redis, Script, script, unexpected};
 use crate::support::fault::Result;
 
-static GATE: Script = script!("allow-oom", "payment_gate.lua");
-static REPORT: Script = script!("allow-oom", "payment_report.lua");
+static GATE: Script = script!("payments/throttle.lua"; flags = "allow-oom");
+static REPORT: Script = script!("payments/breaker_report.lua"; flags = "allow-oom");
 
 /// How far the fleet may run ahead of its rate: a tenth more in any one second.
 const BURST: Duration = Duration::from_millis(100);
@@ -96,12 +96,11 @@ impl ProviderThrottle {
         let gap_us = (1_000_000 / self.settings.per_second).max(1);
         let wanted = (PERMIT_LIFE.as_micros() as u32 / gap_us).max(1);
         let args = Args::default().int(wanted).int(gap_us).int(BURST.as_micros() as i64);
-        let mut reply =
-            self.redis.run(&GATE, &self.keys, args.int(self.settings.probe_timeout.as_millis() as i64)).await?;
+        let mut reply = self.redis.run(&GATE, &self.keys, args.millis(self.settings.probe_timeout)).await?;
         match reply.outcome() {
             b"go" => Ok(Answer::Go(reply.int()? as u32)),
             b"probe" => Ok(Answer::Probe),
-            b"wait" => Ok(Answer::Wait(Duration::from_millis(reply.int()?.unsigned_abs()))),
+            b"wait" => Ok(Answer::Wait(reply.millis()?)),
             _ => Err(unexpected()),
         }
     }
@@ -110,7 +109,7 @@ impl ProviderThrottle {
     pub async fn report(&self, order: OrderId, permit: Permit, report: Report) -> Breaker {
         let local = self.local.lock().report(Instant::now(), order, permit, report, &self.settings);
         let args = Args::default().bytes(<&str>::from(report)).bytes(order.to_string());
-        let args = args.int(self.settings.failure_threshold).int(self.settings.open_for.as_millis() as i64);
+        let args = args.int(self.settings.failure_threshold).millis(self.settings.open_for);
         match self.redis.run(&REPORT, &self.keys, args.int(u32::from(permit == Permit::Probe))).await {
             Ok(reply) if reply.outcome() == b"open" => Breaker::Open,
             Ok(_) => Breaker::Closed,

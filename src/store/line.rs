@@ -58,7 +58,7 @@ impl LineHead {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
 #[sqlx(type_name = "text", rename_all = "snake_case")]
-pub enum Outcome {
+pub enum TurnOutcome {
     Ordered,
     Lapsed,
 }
@@ -69,7 +69,14 @@ pub struct Turn {
     pub ticket: u32,
     pub buyer: String,
     pub ends_at: Time,
-    pub outcome: Option<Outcome>,
+    pub outcome: Option<TurnOutcome>,
+}
+
+/// What becomes of the open turns whose time has run out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OverdueTurns {
+    Lapse,
+    StayOpen,
 }
 
 /// A transaction that holds a line's lock.
@@ -172,7 +179,7 @@ impl LockedLine {
     ///
     /// It is one statement, so an order is seen either in both its turn and `taken` or in neither. Units count only
     /// once Redis has them back, since that is where they will be bought.
-    pub async fn close_turns(&mut self, may_lapse: bool) -> Result<i64> {
+    pub async fn close_turns(&mut self, overdue: OverdueTurns) -> Result<i64> {
         let (first, last) = OrderId::bounds(self.head.item);
         let close = sqlx::query_scalar(
             "WITH open AS (
@@ -199,7 +206,7 @@ impl LockedLine {
         );
         let close = close
             .bind(self.head.item)
-            .bind(may_lapse && !self.head.paused)
+            .bind(overdue == OverdueTurns::Lapse)
             .bind(self.head.revision)
             .bind(first)
             .bind(last);

@@ -15,14 +15,16 @@ use crate::support::fault::Result;
 /// How long after an order was queued for payment the reaper starts to wonder about its message.
 pub const REDRIVE_AFTER: Duration = Duration::from_secs(5);
 
-/// A buyer who waits for an answer. Either they are told 202, or their hold is stored as a plain refusal, and whichever
-/// side claims this first rules out the other.
+/// Settles a race over a buyer who waits for an answer. Their request may stop waiting and tell them 202, or the
+/// transaction may store their hold as a plain refusal. Whichever side closes the latch first rules out the other.
 #[derive(Clone, Default)]
 pub struct ReplyLatch(Arc<AtomicBool>);
 
 impl ReplyLatch {
-    pub fn claim(&self) -> bool {
-        !self.0.swap(true, Ordering::Relaxed)
+    /// True for the first caller only.
+    pub fn close(&self) -> bool {
+        let was_closed = self.0.swap(true, Ordering::Relaxed);
+        !was_closed
     }
 }
 
@@ -143,7 +145,7 @@ impl LockedItem {
     async fn reject(&mut self, entry: &Entry, outcome: RecordOutcome) -> Result<()> {
         let Reservation { purchase, terms } = &entry.reservation;
         let duplicate_of = if let RecordOutcome::Duplicate(first) = outcome { Some(first) } else { None };
-        let refused = entry.latch.as_ref().is_some_and(ReplyLatch::claim) || duplicate_of.is_some();
+        let refused = entry.latch.as_ref().is_some_and(ReplyLatch::close) || duplicate_of.is_some();
         let insert = sqlx::query(
             "WITH stored AS (
                 INSERT INTO orders (id, request_key, item_id, buyer, quantity, amount, buyer_limit, payment_method, vip,

@@ -53,7 +53,8 @@ impl<B: Batch> Batcher<B> {
             let _ = reply.send(Err(Fault::Overloaded(B::NAME)));
         } else {
             queue.waiting.push_back((request, reply));
-            if !std::mem::replace(&mut queue.draining, true) {
+            if !queue.draining {
+                queue.draining = true;
                 drop(queue);
                 tokio::spawn(drain(self.0.clone()));
             }

@@ -11,6 +11,7 @@ pub mod http_client;
 pub mod metrics;
 pub mod repeat;
 pub mod secret;
+pub mod single_flight;
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 

@@ -8,8 +8,8 @@ use bytes::{Buf, BufMut};
 use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
 use doorbuster::domain::reservation::{HoldTerms, Purchase, Refusal, Reservation};
 use doorbuster::domain::status::{RefundStatus, Status};
-use doorbuster::inventory::redis::{Args, Redis, Script};
-use doorbuster::inventory::{ItemCache, Synced, Verdict};
+use doorbuster::inventory::cache::{Cached, Decision, ItemCache, Removal};
+use doorbuster::redis::{Args, Redis, Script};
 use doorbuster::store::Store;
 use doorbuster::store::refunds::RefundReport;
 use doorbuster::store::shopper::PayWith;
@@ -71,22 +71,22 @@ async fn the_stock_scripts_agree_with_a_list_of_orders() {
                     )
                 };
                 let batch: Vec<_> = (0..6).map(new).collect();
-                let verdicts = cache.reserve(&batch, u32::MAX).await.unwrap().unwrap().verdicts;
+                let verdicts = cache.reserve(&batch, u32::MAX).await.unwrap().trusted().unwrap().each;
                 for (asked, verdict) in batch.into_iter().zip(verdicts) {
                     let (free, quantity) = (stock - held(&orders, None), i64::from(asked.quantity));
                     let agrees = match orders.iter().find(|(order, _)| order.key == asked.key) {
                         Some((first, live)) => {
-                            matches!(verdict, Verdict::Journaled(known) if known.id == first.id && known.final_status.is_none() == *live)
+                            matches!(verdict, Decision::Journaled(known) if known.id == first.id && known.final_status.is_none() == *live)
                         }
                         None if held(&orders, Some(&asked.buyer)) + quantity > 3 => {
-                            matches!(verdict, Verdict::Refused(Refusal::LimitReached(_)))
+                            matches!(verdict, Decision::Refused(Refusal::LimitReached(_)))
                         }
-                        None if free == 0 => verdict == Verdict::Refused(Refusal::SoldOut),
-                        None if quantity > free => verdict == Verdict::Refused(Refusal::InsufficientStock),
-                        None => matches!(verdict, Verdict::Won(_)),
+                        None if free == 0 => verdict == Decision::Refused(Refusal::SoldOut),
+                        None if quantity > free => verdict == Decision::Refused(Refusal::InsufficientStock),
+                        None => matches!(verdict, Decision::Won(_)),
                     };
                     assert!(agrees, "step {step}: {asked:?} got {verdict:?}");
-                    orders.extend(matches!(verdict, Verdict::Won(_)).then_some((asked, true)));
+                    orders.extend(matches!(verdict, Decision::Won(_)).then_some((asked, true)));
                 }
             }
             1 | 2 if !orders.is_empty() => {
@@ -101,7 +101,7 @@ async fn the_stock_scripts_agree_with_a_list_of_orders() {
                     status: Status::Expired,
                     ..template.clone()
                 };
-                cache.release(terms.epoch, &[ended]).await.unwrap().unwrap();
+                assert_eq!(cache.release(terms.epoch, &[ended]).await.unwrap(), Cached::Trusted(()));
                 *live = false;
             }
             _ => {
@@ -109,14 +109,14 @@ async fn the_stock_scripts_agree_with_a_list_of_orders() {
                 (terms.added, stock) = (terms.added + add, stock + add);
                 let fits = remove <= stock - held(&orders, None);
                 assert_eq!(
-                    cache.sync(&terms, remove).await.unwrap().unwrap() != Synced::InsufficientStock,
+                    cache.remove_stock(&terms, remove).await.unwrap() == Cached::Trusted(Removal::Done),
                     fits,
                     "step {step}"
                 );
                 stock -= if fits { remove } else { 0 };
             }
         }
-        assert_eq!(cache.inspect(0).await.unwrap().unwrap().free, stock - held(&orders, None), "step {step}");
+        assert_eq!(cache.counters().await.unwrap().trusted().unwrap().free, stock - held(&orders, None), "step {step}");
     }
     assert!(orders.len() > 20);
 }
@@ -126,7 +126,7 @@ async fn the_window_agrees_with_a_list_of_times() {
     const WINDOW_MS: u64 = 600_000;
     let (_world, _, redis) = stores(0, 1).await;
     // The real script on a clock that we set.
-    let source = concat!(include_str!("../../lua/client_log.lua"), include_str!("../../lua/window.lua"));
+    let source = concat!(include_str!("../../lua/guard/client_log.lua"), include_str!("../../lua/guard/window.lua"));
     let script = Script::new(source.replace("redis.call('TIME')", "{ 0, ARGV[5] * 1000 }").leak());
     // Under the high limit the log is coarsened, and may then refuse a little early but never admit too much.
     for (seed, limit, longest_step, slack) in

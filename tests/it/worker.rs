@@ -135,10 +135,11 @@ async fn only_the_probes_own_report_lets_another_probe_through() {
         let reply = world.redis(&[&["EVAL", script, "2", "gate", "failing"], &arguments[..]].concat()).await;
         reply.into_array().remove(0).into_string().unwrap()
     };
-    let ask = async || run(include_str!("../../lua/payment_gate.lua"), ["1", "1", "1", "600000", ""]).await;
+    let ask = async || run(include_str!("../../lua/payments/throttle.lua"), ["1", "1", "1", "600000", ""]).await;
     // With a threshold of one order, and no pause.
-    let fail =
-        async |was_probe| run(include_str!("../../lua/payment_report.lua"), ["failed", "a", "1", "0", was_probe]).await;
+    let fail = async |was_probe| {
+        run(include_str!("../../lua/payments/breaker_report.lua"), ["failed", "a", "1", "0", was_probe]).await
+    };
     assert_eq!([fail("0").await, ask().await], ["open", "probe"]);
     assert_eq!([fail("0").await, ask().await], ["open", "wait"]);
     assert_eq!([fail("1").await, ask().await], ["open", "probe"]);

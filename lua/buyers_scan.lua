@@ -1,8 +1,0 @@
--- Reads a page of everyone who has ever ordered the item.
---
--- ARGV     cursor, page size
--- Returns  {'page', next cursor, then buyers}.
-local cursor, fields = unpack(redis.call('HSCAN', HOLDERS, ARGV[1], 'MATCH', 'b*', 'COUNT', ARGV[2]))
-local reply = { 'page', cursor }
-for i = 1, #fields, 2 do reply[#reply + 1] = string.sub(fields[i], 2) end
-return reply

@@ -1,0 +1,77 @@
+-- The start of every item script. All of an item's keys share one hash tag.
+--
+-- KEYS[1]  state    hash: the item's terms and counters; `quiet_until`, the end of the latest sold-out lease; and
+--                   during a rebuild `builder` and `builder_until`, the token and the end of its lease
+-- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, and 'k' .. request key -> a key record
+-- KEYS[3]  journal  hash: order id -> a reservation that Postgres may not have yet
+local STATE, HOLDERS, JOURNAL = KEYS[1], KEYS[2], KEYS[3]
+local BUYER_PREFIX = 'b'
+
+-- Numbers in packed values are big-endian.
+local INT32, INT32_BYTES, INT64, ID_BYTES = '>i4', 4, '>i8', 16
+
+-- A holding is the units that a buyer holds (int32), then the ids of their latest live orders.
+local function pack_holding(units, ids) return struct.pack(INT32, units) .. ids end
+local function units_in(holding) return (struct.unpack(INT32, holding)) end
+local function ids_in(holding) return string.sub(holding, INT32_BYTES + 1) end
+
+-- A key record is an order's id, its quantity (int32), a digest of its payment method (8 bytes), its price (int64), and
+-- one last byte: LIVE, or once its units have been released, the status that it ended in.
+local LIVE = '-'
+local function order_id_in(record) return string.sub(record, 1, ID_BYTES) end
+local function quantity_in(record) return (struct.unpack(INT32, record, ID_BYTES + 1)) end
+local function is_live(record) return string.sub(record, -1) == LIVE end
+local function with_final_status(record, status) return string.sub(record, 1, -2) .. status end
+
+local function now_ms()
+  local time = redis.call('TIME')
+  return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+
+-- Changes when Redis restarts or fails over, either of which can lose writes.
+local function server_id()
+  local info = redis.pcall('INFO', 'server')
+  local label, RUN_ID_BYTES = 'run_id:', 40
+  local _, label_end = string.find(type(info) == 'string' and info or '', label, 1, true)
+  return label_end and string.sub(info, label_end + 1, label_end + RUN_ID_BYTES) or 'unknown'
+end
+
+local NUMBERS = {
+  'epoch', 'free', 'placed', 'added', 'revision', 'price', 'limit', 'paused', 'starts', 'ends', 'holders', 'journaled',
+}
+
+-- The item's state, or nil when it cannot be trusted and must be rebuilt.
+local function trusted_state()
+  local values = redis.call('HMGET', STATE, 'builder', 'server', 'quiet_until', unpack(NUMBERS))
+  local is_being_rebuilt, built_on, lease_end = unpack(values)
+  if is_being_rebuilt or built_on ~= server_id() then return nil end
+  local item, numbers = { sold_out_until = tonumber(lease_end) or 0 }, { select(4, unpack(values)) }
+  for i, name in ipairs(NUMBERS) do
+    item[name] = tonumber(numbers[i])
+    if not item[name] then return nil end
+  end
+  -- A key that has been lost or changed no longer has the length that was noted.
+  if item.holders ~= redis.call('HLEN', HOLDERS) or item.journaled ~= redis.call('HLEN', JOURNAL) then return nil end
+  return item
+end
+
+-- The units that may be sold now: none while a sold-out lease runs.
+local function units_on_sale(item)
+  return now_ms() < item.sold_out_until and 0 or item.free
+end
+
+-- Why nobody can buy the item now, or nil.
+local function why_not_selling(item)
+  local now = now_ms()
+  if now < item.starts then return 'not_started' end
+  if item.ends >= 0 and now >= item.ends then return 'ended' end
+  if item.paused == 1 then return 'paused' end
+  return nil
+end
+
+-- Stores the terms that begin at ARGV[first]: revision, price, limit, paused, starts, and ends or -1 for never.
+local function set_terms(first)
+  local revision, price, limit, paused, starts, ends = unpack(ARGV, first, first + 5)
+  redis.call('HSET', STATE,
+    'revision', revision, 'price', price, 'limit', limit, 'paused', paused, 'starts', starts, 'ends', ends)
+end

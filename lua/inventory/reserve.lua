@@ -1,0 +1,75 @@
+-- Decides a batch of purchases in arrival order, then writes the winners.
+--
+-- ARGV     the most entries that the journal may have, then for each purchase: its buyer's field, its key's field, the
+--          start of its key record, its journal entry without the terms, and 'in_turn' or 'out_of_turn'
+-- Returns  {'stale'}, or {'decided', free units, the terms of the holds, one decision for each purchase}. A decision is
+--          a word, and for 'limit_reached', 'recorded' and 'journaled' a colon and an order's id or key record.
+--
+-- A purchase that is sent twice finds its own key record, so it is granted once.
+local item = trusted_state()
+if not item then return { 'stale' } end
+
+local JOURNAL_FORMAT = 1
+local FIRST_PURCHASE, ARGS_PER_PURCHASE = 2, 5
+-- How many of a buyer's live orders their holding names, so that a refusal can point to one.
+local MAX_NAMED_ORDERS = 4
+
+-- The holdings and key records that the batch is about, by field. Each is false if there is none.
+local fields, known = {}, {}
+for at = FIRST_PURCHASE, #ARGV, ARGS_PER_PURCHASE do
+  local count = #fields
+  fields[count + 1], fields[count + 2] = ARGV[at], ARGV[at + 1]
+end
+for i, value in ipairs(redis.call('HMGET', HOLDERS, unpack(fields))) do known[fields[i]] = value end
+
+local not_selling = why_not_selling(item)
+local journal_room = tonumber(ARGV[1]) - item.journaled
+local terms = struct.pack('>Bi8i4i8', JOURNAL_FORMAT, item.price, item.limit, item.epoch)
+local record_end = struct.pack(INT64, item.price) .. LIVE
+local free, winners = units_on_sale(item), 0
+-- What the winners add to the two hashes, as fields and values by turns, and the keys that they have taken.
+local new_holders, new_entries, granted = {}, {}, {}
+
+local function append(list, field, value)
+  local length = #list
+  list[length + 1], list[length + 2] = field, value
+end
+
+local function decide(buyer, key, record_start, details, turn)
+  local record = known[key]
+  if record then
+    local journaled = granted[key] or redis.call('HEXISTS', JOURNAL, order_id_in(record)) == 1
+    return (journaled and 'journaled:' or 'recorded:') .. record
+  end
+  if not_selling then return not_selling end
+
+  local holding, quantity = known[buyer], quantity_in(record_start)
+  local held = holding and units_in(holding) or 0
+  local live_ids = held > 0 and ids_in(holding) or ''
+  if held + quantity > item.limit then return 'limit_reached:' .. string.sub(live_ids, -ID_BYTES) end
+  if turn == 'out_of_turn' then return 'not_admitted' end
+  if quantity > free then return free == 0 and 'sold_out' or 'insufficient_stock' end
+  if winners >= journal_room then return 'backlog_full' end
+
+  local id = order_id_in(record_start)
+  if held > 0 then live_ids = string.sub(live_ids, -ID_BYTES * (MAX_NAMED_ORDERS - 1)) end
+  holding, record = pack_holding(held + quantity, live_ids .. id), record_start .. record_end
+  known[buyer], known[key], granted[key] = holding, record, true
+  append(new_holders, buyer, holding)
+  append(new_holders, key, record)
+  append(new_entries, id, terms .. details)
+  free, winners = free - quantity, winners + 1
+  return 'won'
+end
+
+local decisions = {}
+for at = FIRST_PURCHASE, #ARGV, ARGS_PER_PURCHASE do
+  decisions[#decisions + 1] = decide(unpack(ARGV, at, at + ARGS_PER_PURCHASE - 1))
+end
+
+if winners > 0 then
+  local holders = item.holders + redis.call('HSET', HOLDERS, unpack(new_holders))
+  local journaled = item.journaled + redis.call('HSET', JOURNAL, unpack(new_entries))
+  redis.call('HSET', STATE, 'free', free, 'placed', item.placed + winners, 'holders', holders, 'journaled', journaled)
+end
+return { 'decided', free, terms, unpack(decisions) }

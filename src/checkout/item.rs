@@ -1,0 +1,150 @@
+//! One item's buy path in one gateway: reserve, wait a moment for the record, and say what came of it.
+
+use std::sync::Arc;
+
+use super::lookup::Lookup;
+use super::record::RecordResult;
+use super::reserve::{Reserve, ReserveResult};
+use super::sold_out::SoldOutFilter;
+use super::state::{BuyLimits, CheckoutState};
+use crate::domain::Time;
+use crate::domain::ids::{ItemId, OrderId};
+use crate::domain::order::Order;
+use crate::domain::record_outcome::RecordOutcome;
+use crate::domain::reservation::{Purchase, Refusal, RequestFingerprint};
+use crate::domain::status::Status;
+use crate::inventory::Inventory;
+use crate::inventory::cache::KeyRecord;
+use crate::store::record::ReplyLatch;
+use crate::support::batcher::{Batcher, PendingReply};
+use crate::support::fault::{Fault, Result, with_timeout};
+
+/// The answer to a purchase.
+#[derive(Debug)]
+pub enum BuyOutcome {
+    /// Committed in Postgres.
+    Created {
+        price: i64,
+        expires_at: Option<Time>,
+    },
+    /// Held in Redis, and Postgres has not answered yet.
+    Reserved {
+        price: i64,
+    },
+    /// The purchase's own order, found already recorded, or an earlier order with its key.
+    Stored(Box<Order>),
+    /// An order with its key, as Redis last knew it, because Postgres did not answer in time.
+    Remembered {
+        id: OrderId,
+        price: i64,
+        status: Status,
+    },
+    Refused(Refusal),
+}
+
+pub struct ItemCheckout {
+    state: Arc<CheckoutState>,
+    reserve: Batcher<Reserve>,
+    lookup: Batcher<Lookup>,
+}
+
+/// A purchase that Redis has granted.
+struct Hold {
+    id: OrderId,
+    fingerprint: RequestFingerprint,
+    price: i64,
+    pays_now: bool,
+    latch: ReplyLatch,
+}
+
+impl ItemCheckout {
+    pub(super) fn new(inventory: &Inventory, item: ItemId, limits: BuyLimits, lookup: Batcher<Lookup>) -> Self {
+        let cache = inventory.cache(item);
+        let sold_out = SoldOutFilter::new(cache.clone());
+        let state = Arc::new(CheckoutState { inventory: inventory.clone(), cache, limits, sold_out });
+        Self { reserve: Batcher::new(Reserve::new(state.clone())), state, lookup }
+    }
+
+    /// Whether `buyer` can be told "sold out" without trying.
+    pub fn cannot_win(&self, buyer: &Arc<str>) -> impl Future<Output = Result<bool>> {
+        self.state.sold_out.refuses(buyer)
+    }
+
+    /// Whether no hold is on its way to Postgres.
+    pub fn is_idle(&self) -> bool {
+        self.reserve.is_idle() && self.reserve.record.is_idle()
+    }
+
+    pub async fn buy(&self, purchase: Purchase) -> Result<BuyOutcome> {
+        let (id, fingerprint, pays_now) = (purchase.id, purchase.fingerprint(), purchase.payment_method.is_some());
+        let latch = ReplyLatch::default();
+        match self.reserve.submit((purchase, latch.clone())).await? {
+            ReserveResult::Won { price, recording } => {
+                self.wait_for_record(Hold { id, fingerprint, price, pays_now, latch }, recording).await
+            }
+            ReserveResult::KeyInUse { record, .. } if record.fingerprint != fingerprint => {
+                Ok(BuyOutcome::Refused(Refusal::IdempotencyMismatch))
+            }
+            ReserveResult::KeyInUse { record, last_known } => self.replay(record, last_known).await,
+            ReserveResult::Refused(refusal) => Ok(BuyOutcome::Refused(refusal)),
+        }
+    }
+
+    async fn wait_for_record(&self, hold: Hold, recording: PendingReply<RecordResult>) -> Result<BuyOutcome> {
+        let Ok(recorded) = self.within_budget(recording).await else {
+            // The journal has the hold, and recovery will record it. But if Postgres is just now storing it as a
+            // refusal, the buyer must not hear that it is theirs.
+            return match hold.latch.close() {
+                true => Ok(BuyOutcome::Reserved { price: hold.price }),
+                false => Err(Fault::of("Postgres", "it did not confirm a refusal in time")),
+            };
+        };
+        match recorded.outcome {
+            RecordOutcome::Fits => Ok(BuyOutcome::Created {
+                price: hold.price,
+                expires_at: recorded.expires_at.filter(|_| !hold.pays_now),
+            }),
+            RecordOutcome::Refused(refusal) => Ok(BuyOutcome::Refused(refusal)),
+            // Recovery was quicker than this gateway.
+            RecordOutcome::Stored => {
+                let order = self.read_order(hold.id).await.unwrap_or(None);
+                Ok(answer_with(order, hold.fingerprint).unwrap_or(BuyOutcome::Reserved { price: hold.price }))
+            }
+            // Redis had forgotten the order that this key already has.
+            RecordOutcome::Duplicate(first) => {
+                let order = self.read_order(first).await.unwrap_or(None);
+                answer_with(order, hold.fingerprint)
+                    .ok_or_else(|| Fault::of("Postgres", "the earlier order could not be read"))
+            }
+        }
+    }
+
+    /// Answers a retry with its order as Postgres has it, or failing that, as Redis last knew it.
+    async fn replay(&self, record: KeyRecord, last_known: Status) -> Result<BuyOutcome> {
+        let remembered = BuyOutcome::Remembered { id: record.id, price: record.price, status: last_known };
+        let Ok(order) = self.read_order(record.id).await else { return Ok(remembered) };
+        if order.is_none() && last_known == Status::Reserved {
+            return Ok(remembered);
+        }
+        // Postgres may have refused this hold or lost it. A rebuild or the audit will then take it out of Redis.
+        answer_with(order, record.fingerprint)
+            .ok_or_else(|| Fault::of("Redis", "it remembers an order that Postgres does not have"))
+    }
+
+    async fn read_order(&self, id: OrderId) -> Result<Option<Order>> {
+        self.within_budget(self.lookup.submit(id)).await
+    }
+
+    async fn within_budget<T>(&self, reply: PendingReply<T>) -> Result<T> {
+        with_timeout(self.state.limits.record_budget, "Postgres", reply).await
+    }
+}
+
+/// What a request with this `fingerprint` is told of the order under its key. `None` if there is no order to show.
+fn answer_with(order: Option<Order>, fingerprint: RequestFingerprint) -> Option<BuyOutcome> {
+    match order? {
+        order if order.fingerprint() != fingerprint => Some(BuyOutcome::Refused(Refusal::IdempotencyMismatch)),
+        order if order.refused => None,
+        order => Some(BuyOutcome::Stored(Box::new(order))),
+    }
+}

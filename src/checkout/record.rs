@@ -1,0 +1,75 @@
+//! The second step of a purchase: one transaction commits a batch of winners, which then leave the journal.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
+
+use super::state::CheckoutState;
+use crate::domain::Time;
+use crate::domain::ids::OrderId;
+use crate::domain::record_outcome::RecordOutcome;
+use crate::store::record::{Entry, Recorded};
+use crate::support::batcher::Batch;
+use crate::support::fault::{Result, with_timeout};
+
+/// After this a batch is left to journal recovery, and the next one tries another connection.
+const RECORD_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub(super) struct RecordResult {
+    pub outcome: RecordOutcome,
+    /// When the hold ends, if it became an order without a payment method.
+    pub expires_at: Option<Time>,
+}
+
+pub(super) struct Record {
+    state: Arc<CheckoutState>,
+    /// Whether the last batch had buyers with earlier orders. The next one probably has too, and then the short way
+    /// of recording would be tried in vain.
+    expects_past_buyers: AtomicBool,
+}
+
+impl Record {
+    pub fn new(state: Arc<CheckoutState>) -> Self {
+        Self { state, expects_past_buyers: AtomicBool::default() }
+    }
+
+    async fn commit(&self, entries: &[Entry]) -> Result<Recorded> {
+        let (store, item) = (&self.state.inventory.store, self.state.cache.item());
+        let recorded = match self.expects_past_buyers.load(Relaxed) {
+            true => store.record(item, entries).await?,
+            false => store.record_newcomers(item, entries).await?,
+        };
+        self.expects_past_buyers.store(recorded.met_earlier_orders, Relaxed);
+        Ok(recorded)
+    }
+}
+
+impl Batch for Record {
+    type Request = Entry;
+    type Answer = RecordResult;
+    const NAME: &'static str = "orders";
+    const MAX_BATCH: usize = 1_024;
+    /// What does not fit is answered 202 and recorded from the journal.
+    const MAX_QUEUED: usize = 16_384;
+
+    async fn run(&self, entries: Vec<Entry>) -> Result<Vec<RecordResult>> {
+        let Recorded { outcomes, expires_at, rebuild_to, .. } =
+            with_timeout(RECORD_TIMEOUT, "Postgres", self.commit(&entries)).await?;
+        let ids = entries.iter().map(|entry| entry.reservation.purchase.id).collect();
+        let updating = tokio::spawn(update_redis(self.state.clone(), ids, rebuild_to));
+        if rebuild_to.is_some() {
+            // So that a retry of these answers already meets the corrected state.
+            let _ = tokio::time::timeout(self.state.limits.record_budget / 2, updating).await;
+        }
+        Ok(outcomes.into_iter().map(|outcome| RecordResult { outcome, expires_at }).collect())
+    }
+}
+
+/// No answer depends on this. If it fails, recovery drops the entries and the outbox has the item rebuilt.
+async fn update_redis(state: Arc<CheckoutState>, recorded: Vec<OrderId>, rebuild_to: Option<i64>) -> Result<()> {
+    state.cache.remove_from_journal(&recorded).await?;
+    match rebuild_to {
+        Some(epoch) => state.inventory.rebuild(&state.cache, epoch).await,
+        None => Ok(()),
+    }
+}

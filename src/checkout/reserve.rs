@@ -1,0 +1,103 @@
+//! The first step of a purchase: one call to Redis decides a batch, and its winners go on to be recorded.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::record::{Record, RecordResult};
+use super::state::CheckoutState;
+use crate::domain::reservation::{Purchase, Refusal, Reservation};
+use crate::domain::status::Status;
+use crate::inventory::cache::{Cached, Decision, Decisions, KeyRecord, MAX_RESERVE_BATCH};
+use crate::inventory::keeps_going_stale;
+use crate::store::record::{Entry, ReplyLatch};
+use crate::support::batcher::{Batch, Batcher, PendingReply};
+use crate::support::fault::{Result, with_timeout};
+use crate::support::single_flight::{SingleFlight, Work};
+
+/// How long buyers wait for a rebuild before they get 503.
+const REBUILD_WAIT: Duration = Duration::from_millis(500);
+
+pub(super) enum ReserveResult {
+    Won {
+        price: i64,
+        recording: PendingReply<RecordResult>,
+    },
+    /// An order has the purchase's key, and `last_known` is its last status that Redis knows of.
+    KeyInUse {
+        record: KeyRecord,
+        last_known: Status,
+    },
+    Refused(Refusal),
+}
+
+pub(super) struct Reserve {
+    state: Arc<CheckoutState>,
+    pub record: Batcher<Record>,
+    rebuild: SingleFlight<Rebuild>,
+}
+
+impl Reserve {
+    pub fn new(state: Arc<CheckoutState>) -> Self {
+        Self {
+            record: Batcher::new(Record::new(state.clone())),
+            rebuild: SingleFlight::new(Rebuild(state.clone())),
+            state,
+        }
+    }
+
+    async fn decide(&self, purchases: &[Purchase]) -> Result<Decisions> {
+        let CheckoutState { cache, limits, .. } = &*self.state;
+        if let Cached::Trusted(decisions) = cache.reserve(purchases, limits.max_backlog).await? {
+            return Ok(decisions);
+        }
+        with_timeout(REBUILD_WAIT, "rebuild", self.rebuild.request()).await?;
+        cache.reserve(purchases, limits.max_backlog).await?.trusted().ok_or_else(keeps_going_stale)
+    }
+
+    /// A winner is queued for recording here, and not by its request, so that a buyer who hangs up cancels nothing.
+    fn act_on(&self, decision: Decision, purchase: Purchase, latch: ReplyLatch) -> ReserveResult {
+        let key_in_use = |record: KeyRecord, if_live| ReserveResult::KeyInUse {
+            record,
+            last_known: record.final_status.unwrap_or(if_live),
+        };
+        match decision {
+            Decision::Won(terms) => {
+                let entry = Entry { reservation: Reservation { purchase, terms }, latch: Some(latch) };
+                ReserveResult::Won { price: terms.price, recording: self.record.submit(entry) }
+            }
+            Decision::Journaled(record) => key_in_use(record, Status::Reserved),
+            Decision::Recorded(record) => key_in_use(record, Status::Pending),
+            Decision::Refused(refusal) => ReserveResult::Refused(refusal),
+        }
+    }
+}
+
+impl Batch for Reserve {
+    type Request = (Purchase, ReplyLatch);
+    type Answer = ReserveResult;
+    const NAME: &'static str = "buyers";
+    const MAX_BATCH: usize = MAX_RESERVE_BATCH;
+    /// About 50 ms of work. Beyond it, an early 503 serves a buyer better than a late answer.
+    const MAX_QUEUED: usize = 8_192;
+
+    async fn run(&self, requests: Vec<Self::Request>) -> Result<Vec<ReserveResult>> {
+        let (purchases, latches): (Vec<_>, Vec<_>) = requests.into_iter().unzip();
+        let decisions = self.decide(&purchases).await?;
+        self.state.sold_out.note_free_units(decisions.free);
+        let decided = decisions.each.into_iter().zip(purchases).zip(latches);
+        Ok(decided.map(|((decision, purchase), latch)| self.act_on(decision, purchase, latch)).collect())
+    }
+}
+
+/// One rebuild serves everyone who found the item stale, and goes on after they have stopped waiting.
+struct Rebuild(Arc<CheckoutState>);
+
+impl Work for Rebuild {
+    const NAME: &'static str = "rebuilds";
+    const MAX_WAITING: usize = 1_024;
+
+    async fn run(&self) -> Result<()> {
+        let CheckoutState { inventory, cache, .. } = &*self.0;
+        inventory.rebuild_if_stale(cache).await
+    }
+}

@@ -1,0 +1,22 @@
+//! What the steps of one item's buy path share.
+
+use std::time::Duration;
+
+use super::sold_out::SoldOutFilter;
+use crate::inventory::Inventory;
+use crate::inventory::cache::ItemCache;
+
+#[derive(Debug, Clone, Copy)]
+pub struct BuyLimits {
+    /// How long a buyer waits for Postgres before being answered from Redis alone.
+    pub record_budget: Duration,
+    /// How many holds of one item may wait for Postgres.
+    pub max_backlog: u32,
+}
+
+pub(super) struct CheckoutState {
+    pub inventory: Inventory,
+    pub cache: ItemCache,
+    pub limits: BuyLimits,
+    pub sold_out: SoldOutFilter,
+}

@@ -1,0 +1,186 @@
+//! The bytes that Redis keeps for an item. `lua/inventory/item.lua` lays out the keys.
+//!
+//! A journal entry outlives the process that wrote it, so it starts with a format number. Format 1, big-endian:
+//! price (8), limit (4) and epoch (8), added by the script; then key (16), quantity (4), VIP (1), and buyer, payment
+//! method, customer and request id, each after a one-byte length.
+
+use bytes::{Buf, BufMut, Bytes, BytesMut};
+
+use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::reservation::{HoldTerms, Purchase, RequestFingerprint, Reservation};
+use crate::domain::status::Status;
+use crate::redis::{Reply, unexpected};
+use crate::support::fault::Result;
+
+const JOURNAL_FORMAT: u8 = 1;
+const LIVE: u8 = b'-';
+const FINAL_STATUSES: [(u8, Status); 5] = [
+    (b'j', Status::Rejected),
+    (b'f', Status::Failed),
+    (b'e', Status::Expired),
+    (b'c', Status::Cancelled),
+    (b'r', Status::Refunded),
+];
+
+/// What Redis remembers of the order behind an idempotency key: enough to answer a retry without Postgres.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct KeyRecord {
+    pub id: OrderId,
+    pub fingerprint: RequestFingerprint,
+    pub price: i64,
+    /// How it ended, once its units have been released.
+    pub final_status: Option<Status>,
+}
+
+/// Writes values into one allocation and hands each out as its own slice.
+pub struct Encoder(BytesMut);
+
+impl Encoder {
+    pub fn with_capacity(bytes: usize) -> Self {
+        Self(BytesMut::with_capacity(bytes))
+    }
+
+    fn pack(&mut self, parts: &[&[u8]]) -> Bytes {
+        parts.iter().for_each(|part| self.0.put_slice(part));
+        self.0.split().freeze()
+    }
+
+    pub fn buyer_field(&mut self, buyer: &str) -> Bytes {
+        self.pack(&[b"b", buyer.as_bytes()])
+    }
+
+    pub fn key_field(&mut self, key: RequestKey) -> Bytes {
+        self.pack(&[b"k", key.0.as_bytes()])
+    }
+
+    pub fn id(&mut self, id: OrderId) -> Bytes {
+        self.pack(&[id.as_bytes()])
+    }
+
+    pub fn final_status(&mut self, status: Status) -> Bytes {
+        self.pack(&[&[status_byte(Some(status))]])
+    }
+
+    /// The start of a key record. The script adds the price and the status.
+    pub fn key_record_start(&mut self, id: OrderId, fingerprint: RequestFingerprint) -> Bytes {
+        self.pack(&[id.as_bytes(), &fingerprint.quantity.to_be_bytes(), &fingerprint.method_digest])
+    }
+
+    pub fn key_record(&mut self, KeyRecord { id, fingerprint, price, final_status }: KeyRecord) -> Bytes {
+        let quantity = fingerprint.quantity.to_be_bytes();
+        self.pack(&[
+            id.as_bytes(),
+            &quantity,
+            &fingerprint.method_digest,
+            &price.to_be_bytes(),
+            &[status_byte(final_status)],
+        ])
+    }
+
+    pub fn holding(&mut self, units: i32, live_order: Option<OrderId>) -> Bytes {
+        self.pack(&[&units.to_be_bytes(), live_order.as_ref().map_or(&[], |id| id.as_bytes())])
+    }
+
+    /// A journal entry without the terms of its hold, which the script puts in front.
+    pub fn details(&mut self, purchase: &Purchase) -> Bytes {
+        self.0.put_slice(purchase.key.0.as_bytes());
+        self.0.put_i32(purchase.quantity);
+        self.0.put_u8(purchase.vip.into());
+        let (method, customer) = (purchase.payment_method.as_deref(), purchase.customer.as_deref());
+        for text in [&purchase.buyer, method.unwrap_or(""), customer.unwrap_or(""), &purchase.request_id] {
+            // Each was checked against `text::MAX_ID_BYTES` on its way in.
+            self.0.put_u8(text.len() as u8);
+            self.0.put_slice(text.as_bytes());
+        }
+        self.0.split().freeze()
+    }
+}
+
+fn status_byte(final_status: Option<Status>) -> u8 {
+    FINAL_STATUSES.iter().find(|(_, status)| Some(*status) == final_status).map_or(LIVE, |(byte, _)| *byte)
+}
+
+fn array<const N: usize>(bytes: &mut &[u8]) -> Option<[u8; N]> {
+    let (head, rest) = bytes.split_first_chunk()?;
+    *bytes = rest;
+    Some(*head)
+}
+
+fn text(bytes: &mut &[u8]) -> Option<String> {
+    let length = bytes.try_get_u8().ok()?;
+    String::from_utf8(bytes.split_off(..usize::from(length))?.to_vec()).ok()
+}
+
+pub fn order_id(mut bytes: &[u8]) -> Option<OrderId> {
+    array(&mut bytes).map(OrderId::from_bytes)
+}
+
+pub fn key_record(mut bytes: &[u8]) -> Option<KeyRecord> {
+    let id = OrderId::from_bytes(array(&mut bytes)?);
+    let fingerprint = RequestFingerprint { quantity: bytes.try_get_i32().ok()?, method_digest: array(&mut bytes)? };
+    let (price, final_status) = (bytes.try_get_i64().ok()?, bytes.try_get_u8().ok()?);
+    Some(KeyRecord {
+        id,
+        fingerprint,
+        price,
+        final_status: FINAL_STATUSES.iter().find(|(byte, _)| *byte == final_status).map(|(_, status)| *status),
+    })
+}
+
+pub fn hold_terms(bytes: &mut &[u8]) -> Option<HoldTerms> {
+    if bytes.try_get_u8().ok()? != JOURNAL_FORMAT {
+        return None;
+    }
+    Some(HoldTerms {
+        price: bytes.try_get_i64().ok()?,
+        limit: bytes.try_get_i32().ok()?,
+        epoch: bytes.try_get_i64().ok()?,
+    })
+}
+
+pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
+    let bytes = &mut entry;
+    let terms = hold_terms(bytes)?;
+    let purchase = Purchase {
+        id,
+        key: RequestKey(uuid::Uuid::from_bytes(array(bytes)?)),
+        quantity: bytes.try_get_i32().ok()?,
+        vip: bytes.try_get_u8().ok()? == 1,
+        buyer: text(bytes)?,
+        payment_method: Some(text(bytes)?).filter(|method| !method.is_empty()),
+        customer: Some(text(bytes)?).filter(|customer| !customer.is_empty()),
+        request_id: text(bytes)?,
+        out_of_turn: false,
+    };
+    Some(Reservation { purchase, terms })
+}
+
+/// Reads the rest of a script's reply as pairs of id and entry.
+pub fn journal_entries(mut reply: Reply) -> Result<Vec<Reservation>> {
+    let pairs = reply.remaining() / 2;
+    let mut read = || {
+        let (id, entry) = (reply.bytes()?, reply.bytes()?);
+        order_id(&id).and_then(|id| reservation(id, &entry)).ok_or_else(unexpected)
+    };
+    (0..pairs).map(|_| read()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Journals written in format 1 must stay readable, so these bytes never change.
+    #[test]
+    fn a_format_1_entry_reads_back_whole() {
+        let terms = b"\x01\0\0\0\0\0\0\x07\xcf\0\0\0\x02\0\0\0\0\0\0\0\x03";
+        let details = b"kkkkkkkkkkkkkkkk\0\0\0\x02\x01\x03ann\x04pm_1\0\x02r1";
+        let entry = [&terms[..], details].concat();
+        let id = OrderId::from_bytes([7; 16]);
+        let Reservation { purchase, terms } = reservation(id, &entry).unwrap();
+        assert_eq!(terms, HoldTerms { price: 1999, limit: 2, epoch: 3 });
+        assert_eq!((&*purchase.buyer, purchase.quantity, purchase.vip, &*purchase.request_id), ("ann", 2, true, "r1"));
+        assert_eq!((purchase.payment_method.as_deref(), purchase.customer.as_deref()), (Some("pm_1"), None));
+        assert_eq!(Encoder::with_capacity(0).details(&purchase), &details[..]);
+        assert!((0..entry.len()).all(|cut| reservation(id, &entry[..cut]).is_none()));
+    }
+}

@@ -1,0 +1,162 @@
+//! One item's keys, and the scripts that bring them up to what Postgres has committed.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::codec::{self, Encoder};
+use crate::domain::ids::ItemId;
+use crate::domain::order::Order;
+use crate::domain::reservation::Reservation;
+use crate::domain::sale::ItemTerms;
+use crate::redis::{Args, Redis, Reply, Script, script, unexpected};
+use crate::support::fault::Result;
+
+// Whatever gives stock back or shrinks the journal must run even when Redis's memory is full.
+static RELEASE: Script = script!("inventory/item.lua", "inventory/release.lua"; flags = "allow-oom");
+static SYNC: Script = script!("inventory/item.lua", "inventory/sync.lua"; flags = "allow-oom");
+static EVICT: Script = script!("inventory/item.lua", "inventory/evict.lua"; flags = "allow-oom");
+static INSPECT: Script = script!("inventory/item.lua", "inventory/inspect.lua"; flags = "no-writes");
+
+/// Redis's answer about an item.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[must_use]
+pub enum Cached<T> {
+    Trusted(T),
+    /// The script did nothing. The item must be rebuilt before Redis can answer for it.
+    Stale,
+}
+
+impl<T> Cached<T> {
+    pub fn trusted(self) -> Option<T> {
+        match self {
+            Self::Trusted(value) => Some(value),
+            Self::Stale => None,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Removal {
+    Done,
+    InsufficientStock,
+}
+
+/// An item's counters at one instant.
+#[derive(Debug, Clone, Copy)]
+pub struct Counters {
+    pub epoch: i64,
+    pub revision: i64,
+    pub free: i64,
+    /// All orders ever placed.
+    pub placed: i64,
+    /// The journal's length.
+    pub journaled: i64,
+}
+
+impl Counters {
+    fn read(reply: &mut Reply) -> Result<Self> {
+        Ok(Self {
+            epoch: reply.int()?,
+            revision: reply.int()?,
+            free: reply.int()?,
+            placed: reply.int()?,
+            journaled: reply.int()?,
+        })
+    }
+}
+
+/// One item's keys in Redis.
+#[derive(Clone)]
+pub struct ItemCache {
+    pub(super) redis: Redis,
+    item: ItemId,
+    /// State, holders and journal.
+    pub(super) keys: [Bytes; 3],
+}
+
+impl ItemCache {
+    pub fn new(redis: &Redis, item: ItemId) -> Self {
+        let keys = ["state", "holders", "journal"].map(|name| redis.item_key(item, name));
+        Self { redis: redis.clone(), item, keys }
+    }
+
+    pub fn item(&self) -> ItemId {
+        self.item
+    }
+
+    /// Runs a script that may find the item stale, and otherwise has `read` make sense of its reply.
+    pub(super) async fn run<T>(
+        &self,
+        script: &Script,
+        args: Args,
+        read: impl FnOnce(Reply) -> Result<T>,
+    ) -> Result<Cached<T>> {
+        let reply = self.redis.run(script, &self.keys, args).await?;
+        if reply.outcome() == b"stale" { Ok(Cached::Stale) } else { read(reply).map(Cached::Trusted) }
+    }
+
+    /// Puts back the units of `orders`, which ended in `epoch`.
+    pub async fn release(&self, epoch: i64, orders: &[Order]) -> Result<Cached<()>> {
+        let mut encoder = Encoder::with_capacity(orders.len() * 96);
+        let mut args = Args::with_capacity(1 + orders.len() * 4).int(epoch);
+        for order in orders {
+            args.push(encoder.buyer_field(&order.buyer));
+            args.push(encoder.key_field(order.request_key));
+            args.push(encoder.id(order.id));
+            args.push(encoder.final_status(order.status));
+        }
+        self.run(&RELEASE, args, |_| Ok(())).await
+    }
+
+    /// Applies `terms` unless Redis has later ones. Returns what is left of a sold-out lease, during which a gateway
+    /// may still answer as if nothing had changed.
+    pub async fn sync(&self, terms: &ItemTerms) -> Result<Cached<Duration>> {
+        self.run(&SYNC, sync_args(terms), |mut reply| reply.millis()).await
+    }
+
+    /// Does what [`Self::sync`] does, then takes this many free units off sale.
+    pub async fn remove_stock(&self, terms: &ItemTerms, units: i64) -> Result<Cached<Removal>> {
+        let args = sync_args(terms).int(units).bytes(crate::support::random_hex::<8>());
+        let read = |reply: Reply| match reply.outcome() {
+            b"done" => Ok(Removal::Done),
+            b"insufficient_stock" => Ok(Removal::InsufficientStock),
+            _ => Err(unexpected()),
+        };
+        self.run(&SYNC, args, read).await
+    }
+
+    pub async fn counters(&self) -> Result<Cached<Counters>> {
+        self.run(&INSPECT, Args::default(), |mut reply| Counters::read(&mut reply)).await
+    }
+
+    /// The counters and the journal at one instant. The journal is `None` if it has more than `max_entries`.
+    pub async fn counters_and_journal(&self, max_entries: u32) -> Result<Cached<(Counters, Option<Vec<Reservation>>)>> {
+        let read = |mut reply| {
+            let counters = Counters::read(&mut reply)?;
+            let is_whole = counters.journaled <= max_entries.into();
+            Ok((counters, if is_whole { Some(codec::journal_entries(reply)?) } else { None }))
+        };
+        self.run(&INSPECT, Args::default().int(max_entries), read).await
+    }
+
+    /// Deletes the item's keys and says whether it could: a journal that is not empty is never deleted.
+    pub async fn evict(&self) -> Result<bool> {
+        Ok(self.redis.run(&EVICT, &self.keys, Args::default()).await?.outcome() == b"done")
+    }
+}
+
+fn sync_args(terms: &ItemTerms) -> Args {
+    with_terms(Args::default().int(terms.epoch).int(terms.added), terms)
+}
+
+/// Appends what `set_terms` in `item.lua` reads.
+pub(super) fn with_terms(args: Args, terms: &ItemTerms) -> Args {
+    const NEVER_ENDS: i64 = -1;
+    args.int(terms.revision)
+        .int(terms.price)
+        .int(terms.limit_per_buyer)
+        .int(terms.paused)
+        .int(terms.starts_at.timestamp_millis())
+        .int(terms.ends_at.map_or(NEVER_ENDS, |ends_at| ends_at.timestamp_millis()))
+}

@@ -1,0 +1,17 @@
+//! Items in Redis: who wins, decided fast. Each method is one script in `lua/inventory`.
+//!
+//! This state is a cache of Postgres plus a journal of holds that Postgres may not have yet. Whenever a script cannot
+//! trust it, the answer is [`Cached::Stale`], never "in stock" or "sold out".
+
+mod codec;
+mod item;
+mod journal;
+mod rebuild;
+mod reserve;
+mod sold_out;
+
+pub use self::codec::KeyRecord;
+pub use self::item::{Cached, Counters, ItemCache, Removal};
+pub use self::rebuild::{HolderField, RebuildLease, RebuildStart};
+pub use self::reserve::{Decision, Decisions, MAX_RESERVE_BATCH};
+pub use self::sold_out::{BuyersVersion, SOLD_OUT_LEASE};

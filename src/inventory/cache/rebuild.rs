@@ -1,0 +1,109 @@
+//! Redis's side of a rebuild: close, stage, install. `inventory::rebuild` explains their order.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::codec::{Encoder, KeyRecord};
+use super::item::{ItemCache, with_terms};
+use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::sale::ItemTerms;
+use crate::redis::{Args, Script, script, unexpected};
+use crate::support::fault::{Fault, Result};
+
+static CLOSE: Script = script!("inventory/item.lua", "inventory/rebuild_close.lua"; flags = "allow-oom");
+static STAGE: Script = script!("inventory/item.lua", "inventory/rebuild_stage.lua"; flags = "allow-oom");
+static INSTALL: Script = script!("inventory/item.lua", "inventory/rebuild_install.lua"; flags = "allow-oom");
+
+/// How long a process that has died keeps an item closed before another takes over.
+const LEASE_MS: u32 = 1_000;
+
+pub enum RebuildStart {
+    /// The state is trusted and new enough.
+    Current,
+    /// Another process is rebuilding it.
+    Busy,
+    Closed(Box<RebuildLease>),
+}
+
+/// The right to rebuild a closed item.
+pub struct RebuildLease {
+    cache: ItemCache,
+    token: Bytes,
+    /// The item's keys, and this rebuild's staging hash.
+    keys: Vec<Bytes>,
+    /// The epoch that the snapshot must exceed.
+    pub redis_epoch: i64,
+}
+
+/// One field of an item's holders.
+pub enum HolderField {
+    Key(RequestKey, KeyRecord),
+    Buyer { buyer: String, units: i32, live_order: Option<OrderId> },
+}
+
+impl ItemCache {
+    /// Closes the item for a rebuild, unless its state is trusted and at least of `min_epoch`.
+    pub async fn close(&self, min_epoch: i64) -> Result<RebuildStart> {
+        let token = crate::support::random_hex::<12>();
+        let staging = self.redis.item_key(self.item(), format_args!("staging:{token}"));
+        let token = Bytes::from(token);
+        let args = Args::default().int(min_epoch).bytes(token.clone()).int(LEASE_MS);
+        let mut reply = self.redis.run(&CLOSE, &self.keys, args).await?;
+        match reply.outcome() {
+            b"current" => Ok(RebuildStart::Current),
+            b"busy" => Ok(RebuildStart::Busy),
+            b"closed" => {
+                let keys = [&self.keys[..], &[staging]].concat();
+                Ok(RebuildStart::Closed(Box::new(RebuildLease {
+                    cache: self.clone(),
+                    token,
+                    keys,
+                    redis_epoch: reply.int()?,
+                })))
+            }
+            _ => Err(unexpected()),
+        }
+    }
+}
+
+impl RebuildLease {
+    async fn run(&self, script: &Script, args: Args) -> Result<()> {
+        match self.cache.redis.run(script, &self.keys, args).await?.outcome() {
+            b"done" => Ok(()),
+            _ => Err(Fault::of("Redis", "another rebuild took over")),
+        }
+    }
+
+    pub async fn stage(&self, fields: &[HolderField]) -> Result<()> {
+        let mut encoder = Encoder::with_capacity(fields.len() * 64);
+        let mut args = Args::with_capacity(2 + fields.len() * 2).bytes(self.token.clone()).int(LEASE_MS);
+        for field in fields {
+            let (name, value) = match field {
+                HolderField::Key(key, record) => (encoder.key_field(*key), encoder.key_record(*record)),
+                HolderField::Buyer { buyer, units, live_order } => {
+                    (encoder.buyer_field(buyer), encoder.holding(*units, *live_order))
+                }
+            };
+            args = args.bytes(name).bytes(value);
+        }
+        self.run(&STAGE, args).await
+    }
+
+    /// Renews the lease for as long as it is polled. Returns only when that fails.
+    pub async fn keep(&self) -> Fault {
+        loop {
+            tokio::time::sleep(Duration::from_millis((LEASE_MS / 4).into())).await;
+            if let Err(fault) = self.stage(&[]).await {
+                return fault;
+            }
+        }
+    }
+
+    /// Opens the item with `terms` and the `staged` number of fields.
+    pub async fn install(&self, terms: &ItemTerms, staged: i64) -> Result<()> {
+        let args = Args::default().bytes(self.token.clone());
+        let args = args.int(terms.epoch).int(terms.free).int(terms.placed).int(terms.added).int(staged);
+        self.run(&INSTALL, with_terms(args, terms)).await
+    }
+}

@@ -1,0 +1,62 @@
+//! Finding an item on which Redis and Postgres disagree, while it is selling.
+
+use super::cache::Cached;
+use super::stores::Inventory;
+use crate::domain::sale::ItemTerms;
+use crate::support::fault::Result;
+
+/// A longer journal is left for the next audit: reading it would hold up Redis and the item's row.
+const MAX_JOURNAL: u32 = 5_000;
+
+pub struct Drift {
+    pub detail: String,
+    /// The epoch that a rebuild must reach to repair it.
+    pub rebuild_to: i64,
+}
+
+impl Inventory {
+    /// Compares an item's counters. `unlocked` is its row, read a moment ago without a lock.
+    pub async fn drift(&self, unlocked: &ItemTerms) -> Result<Option<Drift>> {
+        let cache = self.cache(unlocked.item);
+        let Cached::Trusted(redis) = cache.counters().await? else {
+            // Not drift: Redis knows that it cannot answer. Loading it now saves the next buyer the wait.
+            self.rebuild(&cache, unlocked.epoch).await?;
+            return Ok(None);
+        };
+        if (redis.epoch, redis.revision, redis.free, redis.placed)
+            == (unlocked.epoch, unlocked.revision, unlocked.free, unlocked.placed)
+        {
+            return Ok(None);
+        }
+
+        // Under the row lock nothing is recorded or released, so each hold is in the journal, in Postgres or in both,
+        // and the difference can be worked out exactly. The outbox is read first: what it has finished, Redis has.
+        let mut locked = self.store.lock_item(unlocked.item).await?;
+        let owed = locked.owes_redis().await?;
+        let Cached::Trusted((redis, Some(mut journal))) = cache.counters_and_journal(MAX_JOURNAL).await? else {
+            return Ok(None);
+        };
+        let stored = locked.stored(&journal.iter().map(|entry| entry.purchase.id).collect::<Vec<_>>()).await?;
+        let stored: foldhash::HashSet<_> = stored.into_iter().collect();
+        journal.retain(|entry| !stored.contains(&entry.purchase.id));
+        let terms = locked.commit().await?;
+
+        let free = terms.free - journal.iter().map(|entry| i64::from(entry.purchase.quantity)).sum::<i64>();
+        let placed = terms.placed + journal.len() as i64;
+        let free_agrees = redis.free == free || (owed && redis.free < free);
+        // An edit takes no item's lock, so Redis may be ahead of `terms`. Ahead of Postgres now, it has an edit that was lost.
+        let latest = self.store.terms(&[unlocked.item]).await?.pop().map_or(terms.revision, |now| now.revision);
+        let terms_agree = (redis.revision >= terms.revision || owed) && redis.revision <= latest;
+        if redis.epoch == terms.epoch && redis.placed == placed && free_agrees && terms_agree {
+            return Ok(None);
+        }
+        let detail = match terms_agree {
+            true => format!(
+                "Redis has {} free units after {} orders in epoch {}; Postgres and the journal give {free} after {placed} in epoch {}",
+                redis.free, redis.placed, redis.epoch, terms.epoch
+            ),
+            false => format!("Redis has the sale's terms of revision {}, and Postgres of {latest}", redis.revision),
+        };
+        Ok(Some(Drift { detail, rebuild_to: terms.epoch.max(redis.epoch) + 1 }))
+    }
+}

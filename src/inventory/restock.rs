@@ -1,0 +1,62 @@
+//! Adding and removing stock.
+
+use super::cache::{Cached, Removal};
+use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
+use super::stores::Inventory;
+use crate::domain::ids::ItemId;
+use crate::domain::sale::MAX_STOCK;
+use crate::domain::{Invalid, in_range};
+use crate::support::fault::Fault;
+
+#[derive(Debug, thiserror::Error)]
+pub enum RestockError {
+    #[error("fewer units are free than would be removed")]
+    InsufficientStock,
+    #[error("this Idempotency-Key was used with another delta")]
+    IdempotencyMismatch,
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
+    #[error(transparent)]
+    Fault(#[from] Fault),
+}
+
+impl Inventory {
+    /// Changes an item's stock by `delta`, once per `key`. Added units are on sale after the next [`Self::sync`].
+    ///
+    /// Removed units are first taken from Redis's free ones, which exclude holds that Postgres has not seen, so a
+    /// removal cannot undo a 202. If the commit then fails, Redis sells too few until the audit repairs it.
+    pub async fn restock(&self, item: ItemId, delta: i64, key: Option<&[u8]>) -> Result<(), RestockError> {
+        in_range("delta", delta, -MAX_STOCK, MAX_STOCK)?;
+        let cache = self.cache(item);
+        for _ in 0..MAX_REBUILDS_PER_CHANGE {
+            let mut locked = self.store.lock_item(item).await?;
+            if let Some(key) = key
+                && let Some(earlier) = locked.earlier_restock(key).await?
+            {
+                return if earlier == delta { Ok(()) } else { Err(RestockError::IdempotencyMismatch) };
+            }
+            if locked.terms.stock + delta > MAX_STOCK {
+                return Err(Invalid::new("delta", format!("would raise the stock above {MAX_STOCK}")).into());
+            }
+            if -delta > locked.terms.free {
+                return Err(RestockError::InsufficientStock);
+            }
+            if delta < 0 {
+                match cache.remove_stock(&locked.terms, -delta).await? {
+                    Cached::Trusted(Removal::Done) => {}
+                    Cached::Trusted(Removal::InsufficientStock) => return Err(RestockError::InsufficientStock),
+                    Cached::Stale => {
+                        // The rebuild needs the lock.
+                        let terms = locked.commit().await?;
+                        self.rebuild(&cache, terms.epoch).await?;
+                        continue;
+                    }
+                }
+            }
+            locked.restock(delta, key).await?;
+            locked.commit().await?;
+            return Ok(());
+        }
+        Err(keeps_going_stale().into())
+    }
+}

@@ -1,0 +1,152 @@
+//! A gateway's side of the lines: joining, polls and whose turn it is, all answered from its replicas.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use parking_lot::{RwLock, RwLockReadGuard};
+
+use super::join::{Entrant, Join, Joined};
+use super::presence;
+use super::refresher::LineRefresher;
+use super::replica::LineReplica;
+use super::status::{LineStatus, LineSummary, TurnStatus};
+use crate::domain::ids::ItemId;
+use crate::domain::line::PublishedDraw;
+use crate::domain::reservation::Refusal;
+use crate::inventory::Inventory;
+use crate::support::batcher::Batcher;
+use crate::support::fault::{Fault, Result, with_timeout};
+use crate::support::repeat::{Job, Pass};
+use crate::support::single_flight::SingleFlight;
+
+pub const REPORT_INTERVAL: Duration = Duration::from_millis(500);
+/// A poll that finds the replica this old starts a refresh, and one that finds it twice as old waits for it.
+const REFRESH_AFTER: Duration = Duration::from_millis(100);
+/// How long a request that has a replica to fall back on waits for a newer one.
+const REFRESH_WAIT: Duration = Duration::from_millis(50);
+/// How long a request waits before it concludes that the buyer has no place, or no turn.
+const MISS_WAIT: Duration = Duration::from_secs(2);
+/// A replica that nobody has asked of for this long is dropped.
+const UNUSED_FOR: Duration = Duration::from_secs(3_600);
+
+/// The lines that this gateway has been asked about.
+pub struct Lines {
+    inventory: Inventory,
+    lines: RwLock<foldhash::HashMap<ItemId, Arc<Line>>>,
+}
+
+impl Lines {
+    pub fn new(inventory: Inventory) -> Self {
+        Self { inventory, lines: RwLock::default() }
+    }
+
+    /// The line of an item whose sale has one.
+    pub fn of(&self, item: ItemId) -> Arc<Line> {
+        if let Some(line) = self.lines.read().get(&item) {
+            return line.clone();
+        }
+        let store = &self.inventory.store;
+        let new = || {
+            let join = Batcher::new(Join { store: store.clone(), item });
+            Arc::new(Line { join, refresher: SingleFlight::new(LineRefresher::new(store.clone(), item)) })
+        };
+        self.lines.write().entry(item).or_insert_with(new).clone()
+    }
+}
+
+/// Tells Redis who has polled.
+impl Job for Lines {
+    fn name(&self) -> &'static str {
+        "line_presence"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        self.lines.write().retain(|_, line| line.replica().read_at.is_none_or(|at| at.elapsed() < UNUSED_FOR));
+        let (lines, mut outcome): (Vec<_>, _) = (self.lines.read().values().cloned().collect(), Ok(Pass::Done));
+        for line in lines {
+            let seen = line.replica().take_seen();
+            if let Some((bitmap, window)) = seen {
+                outcome = presence::add(&self.inventory.redis, line.refresher.item, bitmap, window).await.and(outcome);
+            }
+        }
+        outcome
+    }
+}
+
+pub struct Line {
+    refresher: SingleFlight<LineRefresher>,
+    join: Batcher<Join>,
+}
+
+impl Line {
+    fn replica(&self) -> RwLockReadGuard<'_, LineReplica> {
+        self.refresher.replica.read()
+    }
+
+    async fn refresh_within(&self, limit: Duration) -> Result<()> {
+        // Boxed, so that its size is not part of every poll's future.
+        Box::pin(with_timeout(limit, "Postgres", self.refresher.request())).await
+    }
+
+    /// Sees to it that the replica is at most 200 ms old, as long as Postgres answers.
+    async fn keep_fresh(&self) {
+        let age = self.replica().read_at.map_or(Duration::MAX, |at| at.elapsed());
+        if age > REFRESH_AFTER * 2 {
+            let _ = self.refresh_within(REFRESH_WAIT).await;
+        } else if age > REFRESH_AFTER && self.refresher.is_idle() {
+            drop(self.refresher.request());
+        }
+    }
+
+    /// `None` if the buyer has not joined.
+    pub async fn poll(&self, buyer: &str) -> Result<Option<LineStatus>> {
+        self.keep_fresh().await;
+        if let Some(status) = self.replica().visit(buyer) {
+            return Ok(Some(status));
+        }
+        // They may just have joined through another gateway.
+        self.refresh_within(MISS_WAIT).await?;
+        Ok(self.replica().visit(buyer))
+    }
+
+    /// The status of a buyer whom the replica knows, without asking further.
+    pub fn known(&self, buyer: &str) -> Option<LineStatus> {
+        self.replica().visit(buyer)
+    }
+
+    pub async fn join(&self, entrant: Entrant) -> Result<Joined> {
+        self.join.submit(entrant).await
+    }
+
+    /// Whether it is the buyer's turn. Before saying no, it looks for one that another gateway may have told them of.
+    pub async fn turn_status(&self, buyer: &str) -> TurnStatus {
+        if self.replica().turn_status(buyer) == TurnStatus::InTurn {
+            self.keep_fresh().await;
+            return self.replica().turn_status(buyer);
+        }
+        let refreshed = self.refresh_within(MISS_WAIT).await;
+        match (self.replica().turn_status(buyer), refreshed) {
+            (TurnStatus::NeverHadOne, Err(_)) => TurnStatus::Unknown,
+            (turn_status, _) => turn_status,
+        }
+    }
+
+    /// Why a buyer whose turn status is [`TurnStatus::NeverHadOne`] cannot buy. Finding that out has just refreshed the
+    /// replica, so this knows of an edit that the gateway's catalog may not have read yet.
+    pub fn refusal(&self) -> Refusal {
+        self.replica().refusal()
+    }
+
+    pub async fn draw(&self) -> Result<PublishedDraw> {
+        self.refreshed(LineReplica::published_draw).await
+    }
+
+    pub async fn summary(&self) -> Result<LineSummary> {
+        self.refreshed(LineReplica::summary).await
+    }
+
+    async fn refreshed<T>(&self, read: impl Fn(&LineReplica) -> Option<T>) -> Result<T> {
+        self.refresher.request().await?;
+        read(&self.replica()).ok_or_else(|| Fault::of("Postgres", "the line has not been read"))
+    }
+}

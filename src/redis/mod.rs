@@ -1,0 +1,8 @@
+//! Redis: the connection, key names and script loading. The client library's types stay in this folder.
+
+mod connection;
+mod script;
+
+pub use self::connection::{Info, Redis};
+pub(crate) use self::script::script;
+pub use self::script::{Args, Reply, SCAN_START, Script, unexpected};
