@@ -21,6 +21,7 @@ use doorbuster::guard::window::Window;
 use doorbuster::guard::{Caller, timing};
 use doorbuster::inventory::cache::{ItemCache, RebuildStart};
 use doorbuster::local::Servers;
+use doorbuster::payments::stripe::price_rules;
 use doorbuster::redis::Redis;
 use doorbuster::store::Store;
 use futures_util::FutureExt;
@@ -80,7 +81,8 @@ fn in_memory(criterion: &mut Criterion) {
 
 async fn open_item(store: &Store, redis: &Redis, id: &str, stock: u32) -> ItemCache {
     let sale = serde_json::json!({"id": id, "name": id, "currency": "USD", "items": [{"sku": "x", "name": "X", "price": "1", "stock": stock}]});
-    let (sale, items) = serde_json::from_value::<NewSale>(sale).unwrap().check(chrono::DateTime::UNIX_EPOCH).unwrap();
+    let (sale, items) =
+        serde_json::from_value::<NewSale>(sale).unwrap().check(chrono::DateTime::UNIX_EPOCH, price_rules).unwrap();
     let cache = ItemCache::new(redis, store.create_sale(&sale, &items).await.unwrap()[0]);
     let mut locked = store.lock_item(cache.item()).await.unwrap();
     locked.raise_epoch(0).await.unwrap();

@@ -19,7 +19,9 @@ mod line;
 pub mod loadtest;
 #[doc(hidden)]
 pub mod local;
-mod payments;
+mod notifications;
+#[doc(hidden)]
+pub mod payments;
 #[doc(hidden)]
 pub mod redis;
 #[doc(hidden)]

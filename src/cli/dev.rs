@@ -24,6 +24,7 @@ use crate::http::server::listen;
 use crate::inventory::Inventory;
 use crate::local::sandbox::{Sandbox, SandboxSettings};
 use crate::local::{Servers, private_dir, write_private};
+use crate::payments::stripe::price_rules;
 use crate::store::sales::SaleError;
 use crate::support::random_hex;
 use crate::support::secret::Secret;
@@ -222,7 +223,7 @@ async fn set_up_shop(inventory: &Inventory, admin_password: &str) -> Result<()> 
         Err(error) => return Err(error.into()),
     }
     let now = chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 0);
-    let (sale, items) = serde_json::from_str::<NewSale>(SAMPLE_SALE)?.check(now)?;
+    let (sale, items) = serde_json::from_str::<NewSale>(SAMPLE_SALE)?.check(now, price_rules)?;
     match inventory.store.create_sale(&sale, &items).await {
         Ok(items) => Ok(inventory.sync(&items).await?),
         Err(SaleError::Exists(_)) => Ok(()),

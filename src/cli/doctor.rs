@@ -13,6 +13,7 @@ use super::settings::{Database, Provider, named};
 use super::startup::check_redis;
 use super::work::Work;
 use crate::payments::queue::Queue;
+use crate::payments::stripe::Intent;
 use crate::redis::Redis;
 use crate::support::fault::with_timeout;
 use crate::support::secret::Secret;
@@ -121,10 +122,7 @@ async fn nats() -> Finding {
 
 async fn provider() -> Finding {
     let stripe = read::<Provider>()?.required_client()?;
-    stripe
-        .list::<serde::de::IgnoredAny>("payment_intents", None)
-        .await
-        .context("check STRIPE_SECRET_KEY and STRIPE_API_BASE")?;
+    stripe.list::<Intent>(None).await.context("check STRIPE_SECRET_KEY and STRIPE_API_BASE")?;
     Ok(Vec::new())
 }
 

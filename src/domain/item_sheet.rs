@@ -1,7 +1,7 @@
 //! Item lists as spreadsheets save them. Where a cell could mean two things, it is refused rather than guessed at.
 
 use super::Invalid;
-use super::money::Currency;
+use super::money::PriceRules;
 use super::sale::{CheckedItem, NewItem, check_item_count};
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -52,7 +52,7 @@ fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
 }
 
 /// Reads all of a sheet's items, or says what is wrong with the first that cannot be read.
-pub fn parse(text: &str, currency: Currency) -> Result<Vec<CheckedItem>, Invalid> {
+pub fn parse(text: &str, rules: PriceRules) -> Result<Vec<CheckedItem>, Invalid> {
     let header_with = |separator| {
         Some((separator, rows(text, separator).take(MAX_ROWS_ABOVE_HEADER).find(|row| row.known_names() > 1)?))
     };
@@ -74,7 +74,7 @@ pub fn parse(text: &str, currency: Currency) -> Result<Vec<CheckedItem>, Invalid
 
     let (mut items, mut skus) = (Vec::new(), std::collections::HashMap::new());
     for row in rows(text, separator).filter(|row| row.number > header.number && row.names() != names) {
-        let item = read_item(&row, &names, separator, currency)?;
+        let item = read_item(&row, &names, separator, rules)?;
         if let Some(first) = skus.insert(item.sku.clone(), row.number) {
             return Err(row.invalid("sku", format!("{} is in row {first} too", item.sku)));
         }
@@ -84,7 +84,7 @@ pub fn parse(text: &str, currency: Currency) -> Result<Vec<CheckedItem>, Invalid
     if items.is_empty() { Err(Invalid::new("body", "there are no items below the header")) } else { Ok(items) }
 }
 
-fn read_item(row: &Row, names: &[String], separator: u8, currency: Currency) -> Result<CheckedItem, Invalid> {
+fn read_item(row: &Row, names: &[String], separator: u8, rules: PriceRules) -> Result<CheckedItem, Invalid> {
     if let Some(at) =
         (0..row.cells.len()).find(|&at| !row.cells[at].is_empty() && names.get(at).is_none_or(String::is_empty))
     {
@@ -118,11 +118,11 @@ fn read_item(row: &Row, names: &[String], separator: u8, currency: Currency) -> 
     let item = NewItem {
         sku: cell("sku").to_owned(),
         name: cell("name").to_owned(),
-        price: decimal("price", currency.strip_sign(cell("price")))?,
+        price: decimal("price", rules.currency.strip_sign(cell("price")))?,
         stock: whole("stock")?.into(),
         limit_per_buyer: (!cell(COLUMNS[4]).is_empty()).then(|| whole(COLUMNS[4])).transpose()?,
     };
-    item.check(currency).map_err(|invalid| row.invalid(&invalid.field, invalid.reason))
+    item.check(rules).map_err(|invalid| row.invalid(&invalid.field, invalid.reason))
 }
 
 /// Rewrites a number with a decimal point and no grouping.
@@ -154,7 +154,7 @@ mod tests {
     type Fields = (String, String, i64, i64, i32);
 
     fn read(text: &str) -> Result<Vec<Fields>, String> {
-        let items = parse(text, Currency::parse("EUR").unwrap()).map_err(|invalid| invalid.to_string())?;
+        let items = parse(text, PriceRules::plain("EUR")).map_err(|invalid| invalid.to_string())?;
         Ok(items.into_iter().map(|item| (item.sku, item.name, item.price, item.stock, item.limit_per_buyer)).collect())
     }
 

@@ -32,13 +32,13 @@ pub struct LineFields {
     /// When joining opens. Defaults to now.
     pub opens_at: Option<String>,
     /// When joining closes. At the sale's start, it makes the line a raffle. Defaults to never.
-    #[serde(default, deserialize_with = "super::sale::present")]
+    #[serde(default, deserialize_with = "super::present")]
     pub closes_at: Option<Option<String>>,
     /// Defaults to 120.
     pub turn_seconds: Option<u32>,
     /// The most turns that begin in a second, for each item. Defaults to 100, and 0 gives none.
     pub admit_per_second: Option<u32>,
-    #[serde(default, deserialize_with = "super::sale::present")]
+    #[serde(default, deserialize_with = "super::present")]
     pub max_entries_per_address: Option<Option<u32>>,
     pub turnstile: Option<bool>,
 }

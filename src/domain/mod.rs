@@ -7,6 +7,7 @@ pub mod item_sheet;
 pub mod line;
 pub mod money;
 pub mod order;
+pub mod payment;
 pub mod record_outcome;
 pub mod reservation;
 pub mod sale;
@@ -42,4 +43,9 @@ pub fn in_range<T: PartialOrd + std::fmt::Display>(field: &str, value: T, min: T
     } else {
         Err(Invalid::new(field, format!("must be from {min} to {max}, not {value}")))
     }
+}
+
+/// Tells a null field from an absent one.
+fn present<'de, D: serde::Deserializer<'de>, T: serde::Deserialize<'de>>(field: D) -> Result<Option<T>, D::Error> {
+    T::deserialize(field).map(Some)
 }

@@ -4,10 +4,7 @@ use rust_decimal::Decimal;
 
 use super::Invalid;
 
-/// The most that Stripe charges at once, in its own units.
-const MAX_PROVIDER_AMOUNT: i64 = 99_999_999;
-
-/// An ISO 4217 currency that the provider can charge.
+/// An ISO 4217 currency.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Currency {
     code: &'static str,
@@ -18,10 +15,10 @@ impl Currency {
     pub fn parse(code: &str) -> Result<Self, Invalid> {
         let iso = iso_currency::Currency::from_code(&code.to_ascii_uppercase())
             .ok_or_else(|| Invalid::new("currency", "must be an ISO 4217 code, such as USD"))?;
-        // Stripe's documents disagree on the units of UGX, and a wrong guess is a charge 100 times too large.
-        let chargeable = !iso.is_fund() && !iso.is_special() && !matches!(iso.code(), "UGX" | "IQD" | "LYD");
         match iso.exponent() {
-            Some(decimals @ (0 | 2 | 3)) if chargeable => Ok(Self { code: iso.code(), decimals: decimals.into() }),
+            Some(decimals @ (0 | 2 | 3)) if !iso.is_fund() && !iso.is_special() => {
+                Ok(Self { code: iso.code(), decimals: decimals.into() })
+            }
             _ => Err(Invalid::new("currency", format!("the payment provider cannot charge {}", iso.code()))),
         }
     }
@@ -30,26 +27,8 @@ impl Currency {
         self.code
     }
 
-    /// Reads a price into minor units. Only ASCII digits with an optional point pass, and nothing is rounded.
-    pub fn price(self, text: &str) -> Result<i64, Invalid> {
-        let refuse = |reason: String| Err(Invalid::new("price", reason));
-        let digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
-        let plain = text.split_once('.').map_or(digits(text), |(whole, fraction)| digits(whole) && digits(fraction));
-        let Some(price) = Decimal::from_str_exact(text).ok().filter(|_| plain).map(|price| price.normalize()) else {
-            return refuse("must be a decimal string such as \"19.99\"".into());
-        };
-        if price.scale() > self.decimals {
-            return refuse(format!("{} has {} decimal places", self.code, self.decimals));
-        }
-        let minor = price.mantissa().checked_mul(10_i128.pow(self.decimals - price.scale()));
-        match minor.and_then(|minor| i64::try_from(minor).ok()).filter(|&minor| self.can_charge(minor)) {
-            None => refuse("is more than the payment provider can charge".into()),
-            Some(0) => refuse("must be more than zero".into()),
-            Some(minor) if minor % self.step() != 0 => {
-                refuse(format!("the payment provider charges {} in steps of {}", self.code, self.format(self.step())))
-            }
-            Some(minor) => Ok(minor),
-        }
+    pub fn decimals(self) -> u32 {
+        self.decimals
     }
 
     /// Takes this currency's own code or symbol off a price, as a spreadsheet formats one.
@@ -64,27 +43,47 @@ impl Currency {
     pub fn format(self, minor: i64) -> String {
         Decimal::new(minor, self.decimals).to_string()
     }
+}
 
-    /// Converts ISO minor units to Stripe's, which differ for two currencies.
-    pub fn provider_amount(self, minor: i64) -> i64 {
-        match self.code {
-            "ISK" => minor.saturating_mul(100),
-            "MGA" => minor / 100,
-            _ => minor,
+/// What a payment provider can charge in one currency. Amounts are in minor units.
+#[derive(Debug, Clone, Copy)]
+pub struct PriceRules {
+    pub currency: Currency,
+    /// The most in one payment.
+    pub max_amount: i64,
+    /// The smallest amount that the provider can tell from zero.
+    pub step: i64,
+}
+
+/// A provider's rules for a currency, or why it cannot charge that currency.
+pub type PriceRulesOf = fn(Currency) -> Result<PriceRules, Invalid>;
+
+impl PriceRules {
+    /// Reads a price into minor units. Only ASCII digits with an optional point pass, and nothing is rounded.
+    pub fn price(self, text: &str) -> Result<i64, Invalid> {
+        let Currency { code, decimals } = self.currency;
+        let refuse = |reason: String| Err(Invalid::new("price", reason));
+        let digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
+        let plain = text.split_once('.').map_or(digits(text), |(whole, fraction)| digits(whole) && digits(fraction));
+        let Some(price) = Decimal::from_str_exact(text).ok().filter(|_| plain).map(|price| price.normalize()) else {
+            return refuse("must be a decimal string such as \"19.99\"".into());
+        };
+        if price.scale() > decimals {
+            return refuse(format!("{code} has {decimals} decimal places"));
+        }
+        let minor = price.mantissa().checked_mul(10_i128.pow(decimals - price.scale()));
+        match minor.and_then(|minor| i64::try_from(minor).ok()).filter(|&minor| self.can_charge(minor)) {
+            None => refuse("is more than the payment provider can charge".into()),
+            Some(0) => refuse("must be more than zero".into()),
+            Some(minor) if minor % self.step != 0 => {
+                refuse(format!("the payment provider charges {code} in steps of {}", self.currency.format(self.step)))
+            }
+            Some(minor) => Ok(minor),
         }
     }
 
-    pub fn can_charge(self, minor: i64) -> bool {
-        self.provider_amount(minor) <= MAX_PROVIDER_AMOUNT
-    }
-
-    /// The smallest amount that the provider can tell from zero, in minor units.
-    fn step(self) -> i64 {
-        match (self.code, self.decimals) {
-            ("MGA", _) => 100,
-            (_, 3) => 10,
-            _ => 1,
-        }
+    pub fn can_charge(self, amount: i64) -> bool {
+        amount <= self.max_amount
     }
 }
 
@@ -97,43 +96,20 @@ impl TryFrom<String> for Currency {
 }
 
 #[cfg(test)]
+impl PriceRules {
+    /// Up to eight digits, in single minor units.
+    pub fn plain(code: &str) -> Self {
+        Self { currency: Currency::parse(code).unwrap(), max_amount: 99_999_999, step: 1 }
+    }
+}
+
+#[cfg(test)]
 mod tests {
     use super::*;
 
-    fn charged(price: &str, code: &str) -> Result<i64, Invalid> {
-        let currency = Currency::parse(code)?;
-        Ok(currency.provider_amount(currency.price(price)?))
-    }
-
     #[test]
-    fn the_provider_gets_its_own_units() {
-        for (price, code, amount) in [
-            ("80", "JPY", 80),
-            ("19.99", "USD", 1999),
-            ("19.990", "usd", 1999),
-            ("500", "ISK", 50_000),
-            ("2500.00", "MGA", 2500),
-            ("1.25", "KWD", 1250),
-            ("999999.99", "EUR", 99_999_999),
-        ] {
-            assert_eq!(charged(price, code), Ok(amount), "{price} {code}");
-        }
-    }
-
-    #[test]
-    fn inexact_or_odd_prices_are_refused_by_field() {
-        let huge = "9".repeat(28);
-        for price in ["19.999", "1e2", "+5", "-5", "1_000", "١٢٣", "", ".5", "5.", " 5", "0", "1000000", &huge] {
-            assert_eq!(charged(price, "USD").unwrap_err().field, "price", "{price:?}");
-        }
-        for (price, code) in [("80.5", "JPY"), ("1.255", "KWD"), ("10.50", "MGA")] {
-            assert_eq!(charged(price, code).unwrap_err().field, "price", "{price} {code}");
-        }
-    }
-
-    #[test]
-    fn currencies_that_cannot_be_charged_are_refused() {
-        for code in ["UGX", "XAU", "XXX", "CLF", "ABC", ""] {
+    fn what_is_not_money_is_refused() {
+        for code in ["XAU", "XXX", "CLF", "ABC", ""] {
             assert_eq!(Currency::parse(code).unwrap_err().field, "currency", "{code}");
         }
     }
@@ -155,10 +131,10 @@ mod tests {
             let minor: i64 = format!("{whole}{kept}").parse().unwrap();
             let expected = (dropped.bytes().all(|digit| digit == b'0') && (1..=99_999_999).contains(&minor)).then_some(minor);
 
-            let currency = Currency::parse(currency).unwrap();
+            let rules = PriceRules::plain(currency);
             let text = if fraction.is_empty() { whole } else { format!("{whole}.{fraction}") };
-            assert_eq!(currency.price(&text).ok(), expected);
-            assert_eq!(expected.map(|minor| currency.price(&currency.format(minor)).unwrap()), expected);
+            assert_eq!(rules.price(&text).ok(), expected);
+            assert_eq!(expected.map(|minor| rules.price(&rules.currency.format(minor)).unwrap()), expected);
         }
     }
 }

@@ -6,9 +6,10 @@ use serde::{Deserialize, Serialize};
 use super::Time;
 use super::ids::{OrderId, RequestKey};
 use super::money::Currency;
+use super::payment::{Payment, RefundStatus};
 use super::reservation::RequestFingerprint;
 use super::sale::Sale;
-use super::status::{RefundStatus, Status};
+use super::status::Status;
 
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct Order {
@@ -32,24 +33,6 @@ pub struct Order {
     pub request_id: String,
     #[sqlx(flatten)]
     pub payment: Payment,
-}
-
-/// How far an order's payment and refund have come. `migrations/0001_core.sql` explains each field.
-#[derive(Debug, Clone, sqlx::FromRow)]
-pub struct Payment {
-    pub payment_method: Option<String>,
-    pub pay_later: bool,
-    pub customer: Option<String>,
-    pub intent_id: Option<String>,
-    pub needs_action: bool,
-    pub ending: Option<Status>,
-    pub received: bool,
-    pub lease_token: i32,
-    pub attempts: i32,
-    pub generation: i32,
-    pub refund_status: Option<RefundStatus>,
-    pub refund_id: Option<String>,
-    pub refund_restock: bool,
 }
 
 impl Order {

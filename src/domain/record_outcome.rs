@@ -2,7 +2,7 @@
 //!
 //! While Redis has lost nothing, all of them do. The rules here are what keeps an item from overselling when it has.
 
-use foldhash::{HashMap, HashMapExt};
+use foldhash::{HashMap, HashMapExt, HashSet};
 
 use super::ids::{OrderId, RequestKey};
 use super::reservation::{Refusal, Reservation};
@@ -54,7 +54,11 @@ pub fn decide_outcomes<'a>(
 ) -> Vec<RecordOutcome> {
     let mut by_key: HashMap<RequestKey, OrderId> = HashMap::with_capacity(earlier.len() + batch.len());
     let mut holdings: HashMap<&str, Holding> = HashMap::with_capacity(batch.len());
-    let mut stored: HashMap<OrderId, bool> = earlier.iter().map(|order| (order.id, order.did_not_fit)).collect();
+    let mut stored: HashSet<OrderId> =
+        earlier.iter().filter(|order| !order.did_not_fit).map(|order| order.id).collect();
+    // Such a hold is judged once more, only so that a buyer who still waits for it gets the refusal.
+    let did_not_fit: HashSet<OrderId> =
+        earlier.iter().filter(|order| order.did_not_fit).map(|order| order.id).collect();
     for order in earlier {
         by_key.insert(order.request_key, order.id);
         if order.held > 0 {
@@ -62,10 +66,10 @@ pub fn decide_outcomes<'a>(
         }
     }
     let judge = |Reservation { purchase, terms }: &'a Reservation| {
-        let refused_before = match stored.insert(purchase.id, false) {
-            Some(false) => return RecordOutcome::Stored,
-            known => known.is_some(),
-        };
+        if !stored.insert(purchase.id) {
+            return RecordOutcome::Stored;
+        }
+        let refused_before = did_not_fit.contains(&purchase.id);
         if let Some(&first) = by_key.get(&purchase.key).filter(|_| !refused_before) {
             return RecordOutcome::Duplicate(first);
         }

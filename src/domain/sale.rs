@@ -1,11 +1,11 @@
 //! Sales and their items: what an admin may write, and what is stored.
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Serialize};
 
 use super::ids::ItemId;
 use super::line::{LineFields, LineTerms};
-use super::money::Currency;
+use super::money::{Currency, PriceRules, PriceRulesOf};
 use super::{Invalid, Time, in_range, text};
 
 /// A sale is shown, and paused, as a whole.
@@ -121,7 +121,7 @@ pub struct SaleEdit {
     pub name: Option<String>,
     pub starts_at: Option<String>,
     /// Null makes the sale open-ended.
-    #[serde(default, deserialize_with = "present")]
+    #[serde(default, deserialize_with = "super::present")]
     pub ends_at: Option<Option<String>>,
     pub hold_seconds: Option<i32>,
     #[serde(default)]
@@ -141,19 +141,15 @@ pub struct ItemEdit {
     pub limit_per_buyer: Option<i32>,
 }
 
-/// Tells a null field from an absent one.
-pub(super) fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(field: D) -> Result<Option<T>, D::Error> {
-    T::deserialize(field).map(Some)
-}
-
 impl NewSale {
-    pub fn check(self, now: Time) -> Result<(Sale, Vec<CheckedItem>), Invalid> {
+    pub fn check(self, now: Time, rules_of: PriceRulesOf) -> Result<(Sale, Vec<CheckedItem>), Invalid> {
         text::slug("id", &self.id)?;
+        let rules = rules_of(Currency::parse(&self.currency)?)?;
         let line_seed = self.line.as_ref().map(|_| hex::encode(rand::random::<[u8; 32]>()));
         let mut sale = Sale {
             id: self.id,
             name: String::new(),
-            currency: Currency::parse(&self.currency)?,
+            currency: rules.currency,
             starts_at: now,
             ends_at: None,
             hold_seconds: DEFAULT_HOLD_SECONDS,
@@ -171,18 +167,18 @@ impl NewSale {
             line: self.line,
             ..SaleEdit::default()
         };
-        details.apply(&mut sale, &mut [])?;
-        let items = check_items(self.items, sale.currency)?;
+        details.apply(&mut sale, &mut [], rules_of)?;
+        let items = check_items(self.items, rules)?;
         Ok((sale, items))
     }
 }
 
 impl NewItem {
-    pub fn check(self, currency: Currency) -> Result<CheckedItem, Invalid> {
+    pub fn check(self, rules: PriceRules) -> Result<CheckedItem, Invalid> {
         text::slug("sku", &self.sku)?;
         text::name("name", &self.name)?;
         Ok(CheckedItem {
-            price: currency.price(&self.price)?,
+            price: rules.price(&self.price)?,
             stock: in_range("stock", self.stock, 0, MAX_STOCK)?,
             limit_per_buyer: check_limit(self.limit_per_buyer.unwrap_or(1))?,
             sku: self.sku,
@@ -202,11 +198,11 @@ pub fn check_item_count(count: usize) -> Result<(), Invalid> {
     Ok(())
 }
 
-pub fn check_items(items: Vec<NewItem>, currency: Currency) -> Result<Vec<CheckedItem>, Invalid> {
+pub fn check_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<CheckedItem>, Invalid> {
     check_item_count(items.len())?;
     let mut skus = std::collections::HashSet::new();
     let check = |(index, item): (usize, NewItem)| {
-        let checked = item.check(currency).and_then(|item| match skus.insert(item.sku.clone()) {
+        let checked = item.check(rules).and_then(|item| match skus.insert(item.sku.clone()) {
             true => Ok(item),
             false => Err(Invalid::new("sku", format!("{} is listed twice", item.sku))),
         });
@@ -217,7 +213,7 @@ pub fn check_items(items: Vec<NewItem>, currency: Currency) -> Result<Vec<Checke
 
 impl SaleEdit {
     /// Changes `sale` and `items` in place. After an error they are half changed and must be thrown away.
-    pub fn apply(self, sale: &mut Sale, items: &mut [Item]) -> Result<(), Invalid> {
+    pub fn apply(self, sale: &mut Sale, items: &mut [Item], rules_of: PriceRulesOf) -> Result<(), Invalid> {
         if let Some(name) = self.name {
             text::name("name", &name)?;
             sale.name = name;
@@ -246,15 +242,16 @@ impl SaleEdit {
             line.change(fields).map_err(|invalid| invalid.within("line"))?;
         }
         check_item_count(self.items.len())?;
+        let rules = rules_of(sale.currency)?;
         for (index, edit) in self.items.into_iter().enumerate() {
-            edit.apply(items, sale.currency).map_err(|invalid| invalid.within(&format!("items[{index}]")))?;
+            edit.apply(items, rules).map_err(|invalid| invalid.within(&format!("items[{index}]")))?;
         }
         Ok(())
     }
 }
 
 impl ItemEdit {
-    fn apply(self, items: &mut [Item], currency: Currency) -> Result<(), Invalid> {
+    fn apply(self, items: &mut [Item], rules: PriceRules) -> Result<(), Invalid> {
         let item = items.iter_mut().find(|item| item.sku == self.sku);
         let item = item.ok_or_else(|| Invalid::new("sku", "the sale has no such item"))?;
         if let Some(name) = self.name {
@@ -262,7 +259,7 @@ impl ItemEdit {
             item.name = name;
         }
         if let Some(price) = self.price {
-            item.price = currency.price(&price)?;
+            item.price = rules.price(&price)?;
         }
         item.limit_per_buyer = check_limit(self.limit_per_buyer.unwrap_or(item.limit_per_buyer))?;
         Ok(())

@@ -10,7 +10,7 @@ use super::call::Call;
 use super::live::{self, LiveSecond};
 use super::reply::{self, Page, Reply};
 use super::router::Handler;
-use crate::store::overview::Backlog;
+use crate::store::overview::{Backlog, NewAdminAction};
 use crate::support::fault::{with_store_timeout, with_timeout};
 
 const KEPT_BODY_BYTES: usize = 2_048;
@@ -39,7 +39,13 @@ pub async fn actions(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
 pub async fn on_the_record(gateway: &Gateway, call: &mut Call<'_>, handler: Handler) -> Reply {
     let body = String::from_utf8_lossy(&call.body[..call.body.len().min(KEPT_BODY_BYTES)]).replace('\0', "");
     let target = call.head.uri.path_and_query().map_or("", |target| target.as_str());
-    let fields = [&call.identity()?.buyer, call.head.method.as_str(), target, &body, call.caller.request_id.as_str()];
+    let fields = NewAdminAction {
+        admin: &call.identity()?.buyer,
+        method: call.head.method.as_str(),
+        target,
+        body: &body,
+        request_id: call.caller.request_id.as_str(),
+    };
     let action = with_timeout(NOTE_TIMEOUT, "Postgres", gateway.store.begin_admin_action(fields)).await?;
     let reply = handler(gateway, call).await;
     let status = reply.as_ref().map_or_else(|problem| problem.code.status(), |response| response.status());

@@ -14,6 +14,7 @@ use crate::domain::Invalid;
 use crate::domain::ids::ItemId;
 use crate::domain::item_sheet;
 use crate::domain::sale::{NewItem, NewSale, SaleEdit, check_items};
+use crate::payments::stripe::price_rules;
 use crate::support::decode::decode;
 use crate::support::fault::with_timeout;
 
@@ -65,7 +66,7 @@ pub async fn show(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
 pub async fn create(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     // A little in the past, so that a Redis whose clock is behind ours does not answer `not_started`.
     let now = chrono::SubsecRound::trunc_subsecs(chrono::Utc::now() - chrono::TimeDelta::milliseconds(500), 3);
-    let (sale, items) = parse_json_file::<NewSale>(&call.body)?.check(now)?;
+    let (sale, items) = parse_json_file::<NewSale>(&call.body)?.check(now, price_rules)?;
     check_turnstile(gateway, sale.line.as_ref().map(|line| line.turnstile))?;
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.create_sale(&sale, &items)).await?;
     publish(gateway, &sale.id, &items, StatusCode::CREATED).await
@@ -74,7 +75,7 @@ pub async fn create(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
 async fn apply(gateway: &Gateway, call: &Call<'_>, edit: SaleEdit) -> Reply {
     let sale = &sales::named(gateway, call).await?.sale.id;
     check_turnstile(gateway, edit.line.as_ref().and_then(|line| line.turnstile))?;
-    let items = gateway.store.edit_sale(sale, edit).await?;
+    let items = gateway.store.edit_sale(sale, edit, price_rules).await?;
     publish(gateway, sale, &items, StatusCode::OK).await
 }
 
@@ -96,11 +97,8 @@ pub async fn add_items(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     // By its first character, since browsers and curl label a CSV file in all sorts of ways.
     let is_json = text.trim_start().starts_with(['{', '['])
         && !call.header("content-type").is_some_and(|label| label.contains("csv"));
-    let items = if is_json {
-        check_items(json_items(text.trim())?, sale.currency)?
-    } else {
-        item_sheet::parse(&text, sale.currency)?
-    };
+    let rules = price_rules(sale.currency)?;
+    let items = if is_json { check_items(json_items(text.trim())?, rules)? } else { item_sheet::parse(&text, rules)? };
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(&sale.id, &items)).await?;
     publish(gateway, &sale.id, &items, StatusCode::CREATED).await
 }

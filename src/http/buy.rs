@@ -20,6 +20,7 @@ use crate::domain::status::Status;
 use crate::domain::{Invalid, in_range, text};
 use crate::guard::Counting;
 use crate::line::TurnStatus;
+use crate::payments::stripe::price_rules;
 use crate::support::fault::Fault;
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -90,7 +91,9 @@ async fn read<'a>(gateway: &Gateway, call: &mut Call<'a>) -> Result<Asked<'a>, P
     let quantity = in_range("quantity", quantity.unwrap_or(1), 1, MAX_QUANTITY)?;
     payment_method.as_ref().map(|method| text::provider_id("payment_method", method)).transpose()?;
     let item = &listing.items[position].item;
-    if quantity <= item.limit_per_buyer && !listing.sale.currency.can_charge(item.price * i64::from(quantity)) {
+    if quantity <= item.limit_per_buyer
+        && !price_rules(listing.sale.currency)?.can_charge(item.price * i64::from(quantity))
+    {
         return Err(Invalid::new("quantity", "the total is more than the payment provider can charge").into());
     }
     Ok(Asked { listing, position, quantity, payment_method, key: call.idempotency_key()? })

@@ -49,7 +49,7 @@ use crate::jobs::audit::Auditor;
 use crate::jobs::recovery::{self, Recovery};
 use crate::line::Lines;
 use crate::payments::inbox::Receive;
-use crate::payments::next_action::NextActions;
+use crate::payments::stripe::NextActions;
 use crate::payments::stripe::Stripe;
 use crate::store::Store;
 use crate::support::batcher::Batcher;

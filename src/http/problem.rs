@@ -20,8 +20,8 @@ use crate::guard::accounts::AccountError;
 use crate::guard::request_id::RequestId;
 use crate::inventory::RestockError;
 use crate::store::guard::GuardError;
+use crate::store::orders::OrderError;
 use crate::store::sales::SaleError;
-use crate::store::shopper::OrderError;
 use crate::support::fault::Fault;
 
 const CONTENT_TYPE: &str = "application/problem+json";

@@ -7,8 +7,8 @@ use super::Gateway;
 use super::call::Call;
 use super::problem::{Code, Problem};
 use super::reply::{self, Reply};
-use crate::payments::inbox::Event;
-use crate::payments::signature::verify_stripe;
+use crate::payments::stripe::Event;
+use crate::payments::stripe::verify_signature;
 
 #[derive(Serialize, JsonSchema)]
 pub struct Received {
@@ -23,7 +23,7 @@ pub async fn stripe(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     if gateway.webhook_secrets.is_empty() {
         return Err(bad("STRIPE_WEBHOOK_SECRET is not set on this gateway"));
     }
-    verify_stripe(signature, &call.body, &gateway.webhook_secrets, chrono::Utc::now().timestamp()).map_err(bad)?;
+    verify_signature(signature, &call.body, &gateway.webhook_secrets, chrono::Utc::now().timestamp()).map_err(bad)?;
     let Some(event) = Event::parse(&call.body).map_err(bad)? else { return reply::ok(&Received { stored: false }) };
     gateway.inbox.submit(event).await?;
     reply::ok(&Received { stored: true })

@@ -20,9 +20,9 @@ use self::relay::{Destination, Relay, Watch};
 use self::retention::Retention;
 use crate::inventory::Inventory;
 use crate::line::Admitter;
+use crate::notifications::Notifier;
 use crate::payments::inbox::ApplyEvents;
-use crate::payments::notify::Notifier;
-use crate::payments::stream::StreamRepair;
+use crate::payments::stream_repair::StreamRepair;
 use crate::payments::worker::Worker;
 use crate::support::repeat::repeat;
 

@@ -7,11 +7,11 @@ use tokio::sync::Notify;
 
 use crate::domain::order::Order;
 use crate::inventory::Inventory;
-use crate::payments::notify;
+use crate::notifications;
 use crate::payments::queue::Queue;
 use crate::store::Store;
+use crate::store::outbox::REDRIVE_AFTER;
 use crate::store::outbox::{OutboxRow, Topic};
-use crate::store::record::REDRIVE_AFTER;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 
@@ -70,12 +70,13 @@ impl Relay {
         let store = &self.inventory.store;
         for chunk in self.orders_of(rows).await?.chunks(ORDERS_AT_ONCE) {
             let notices: Vec<_> =
-                chunk.iter().map(|(row, order)| notify::of_order(&row.kind, row.created_at, order)).collect();
+                chunk.iter().map(|(row, order)| notifications::of_order(&row.kind, row.created_at, order)).collect();
             store.queue_notifications(&notices).await?;
         }
         for (row, item) in rows.iter().filter_map(|row| Some((row, row.item_id?))) {
             let (line, turns) = (store.line_head(item).await?, store.turns_of(item, &row.tickets).await?);
-            let notices: Vec<_> = turns.iter().map(|turn| notify::of_turn(&line, row.created_at, turn)).collect();
+            let notices: Vec<_> =
+                turns.iter().map(|turn| notifications::of_turn(&line, row.created_at, turn)).collect();
             store.queue_notifications(&notices).await?;
         }
         Ok(())

@@ -1,15 +1,13 @@
-//! From a recorded order to money: the provider's client, the queue, the worker, and webhooks in and out.
+//! From a recorded order to money: the queue, the worker, the breaker, and the provider's webhooks.
 
 pub mod consumer;
 pub mod inbox;
-pub mod next_action;
-pub mod notify;
 pub mod processor;
 pub mod queue;
 pub mod reconcile;
-pub mod signature;
 mod steps;
-pub mod stream;
+mod stream;
+pub mod stream_repair;
 pub mod stripe;
 pub mod throttle;
 pub mod worker;

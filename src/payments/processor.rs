@@ -9,15 +9,15 @@ use std::time::Duration;
 
 use tracing::Instrument;
 
-use super::steps::{Attach, Paid, TakeLease};
+use super::steps::{AttachIntent, SettlePaid, TakeLease};
 use super::stripe::{Intent, IntentStatus, Stripe, StripeError};
 use super::throttle::{Breaker, Permit, ProviderThrottle, Report};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::status::{RefundStatus, Status};
+use crate::domain::payment::{RefundReport, RefundStatus};
+use crate::domain::status::Status;
 use crate::store::Store;
 use crate::store::payments::Reschedule;
-use crate::store::refunds::RefundReport;
 use crate::support::batcher::Batcher;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::metrics::METRICS;
@@ -43,8 +43,8 @@ pub struct Processor {
     pub settings: PaymentSettings,
     stripe: Stripe,
     take_lease: Batcher<TakeLease>,
-    attach: Batcher<Attach>,
-    paid: Batcher<Paid>,
+    attach_intent: Batcher<AttachIntent>,
+    settle_paid: Batcher<SettlePaid>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -66,8 +66,8 @@ impl Processor {
                 lease: settings.lease,
                 max_wait: settings.max_wait,
             }),
-            attach: Batcher::new(Attach(store.clone())),
-            paid: Batcher::new(Paid(store.clone())),
+            attach_intent: Batcher::new(AttachIntent(store.clone())),
+            settle_paid: Batcher::new(SettlePaid(store.clone())),
             store,
             stripe,
             throttle,
@@ -96,7 +96,7 @@ impl Processor {
         };
         let report = match progress {
             Err(StepError::Provider(StripeError::Unknown(_))) => Report::Failed,
-            _ if order.payment.ending.is_some() && order.payment.intent_id.is_none() => Report::Unused,
+            _ if order.payment.state.is_being_ended() && order.payment.intent_id.is_none() => Report::Unused,
             _ => Report::Ok,
         };
         let breaker = self.throttle.report(order.id, permit, report).await;
@@ -130,7 +130,7 @@ impl Processor {
         tracing::warn!(attempt, %error, "a call to the provider failed");
         let error = error.to_string();
         // An order that is being ended keeps trying, since only the provider's word can free its stock.
-        if attempt >= self.settings.max_attempts && order.payment.ending.is_none() {
+        if attempt >= self.settings.max_attempts && !order.payment.state.is_being_ended() {
             Reschedule::Dead { error }
         } else {
             Reschedule::Retry { after, error }
@@ -138,12 +138,12 @@ impl Processor {
     }
 
     async fn pay(&self, order: &Order) -> Progress {
-        let ending = order.payment.ending.is_some();
+        let being_ended = order.payment.state.is_being_ended();
         let mut intent = match &order.payment.intent_id {
             Some(intent) => self.stripe.intent(intent).await?,
-            None if ending => return self.unpaid(order, None, "it was ended").await,
+            None if being_ended => return self.unpaid(order, None, "it was ended").await,
             None => match self.stripe.create_intent(order).await {
-                Ok(intent) if self.attach.submit((order.id, intent.id.clone())).await? => intent,
+                Ok(intent) if self.attach_intent.submit((order.id, intent.id.clone())).await? => intent,
                 // The order ended meanwhile. Nobody will confirm this intent, so it can be left as it is.
                 Ok(_) => return Ok(None),
                 Err(error @ (StripeError::Declined(_) | StripeError::Refused(_))) => {
@@ -154,7 +154,7 @@ impl Processor {
         };
 
         let mut refusal = None;
-        if intent.status == IntentStatus::RequiresConfirmation && !ending {
+        if intent.status == IntentStatus::RequiresConfirmation && !being_ended {
             (intent, refusal) =
                 self.or_current(self.stripe.confirm_intent(order, &intent.id).await, &intent.id).await?;
         }
@@ -162,7 +162,7 @@ impl Processor {
         let give_up = match intent.status {
             IntentStatus::Succeeded | IntentStatus::Canceled => false,
             IntentStatus::RequiresPaymentMethod | IntentStatus::RequiresConfirmation => true,
-            IntentStatus::RequiresAction | IntentStatus::Processing => ending,
+            IntentStatus::RequiresAction | IntentStatus::Processing => being_ended,
         };
         if give_up {
             (intent, _) = self.or_current(self.stripe.cancel_intent(&intent.id).await, &intent.id).await?;
@@ -170,7 +170,7 @@ impl Processor {
 
         match intent.status {
             IntentStatus::Succeeded => {
-                self.paid.submit(order.id).await?;
+                self.settle_paid.submit(order.id).await?;
                 tracing::info!("paid");
                 Ok(None)
             }

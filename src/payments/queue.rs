@@ -13,12 +13,11 @@ use futures_util::{Stream, StreamExt};
 use percent_encoding::percent_decode_str;
 use serde::{Deserialize, Serialize};
 
-use super::stream::StreamManager;
+use super::stream::{StreamManager, nats};
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::status::Status;
-use crate::support::fault::{Fault, Result};
+use crate::support::fault::Result;
 use crate::support::secret::Secret;
 
 /// Across all workers, for each lane.
@@ -48,10 +47,6 @@ pub struct Queue {
     context: jetstream::Context,
     manager: StreamManager,
     subject_prefix: String,
-}
-
-pub(super) fn nats(error: impl std::fmt::Display) -> Fault {
-    Fault::of("NATS", error)
 }
 
 fn servers(url: &Secret) -> Option<Vec<ServerAddr>> {
@@ -120,7 +115,7 @@ impl Queue {
     pub async fn publish(&self, orders: &[(i64, &Order)]) -> Result<()> {
         let message = |(outbox_row, order): &(i64, &Order)| {
             // A cancel frees stock that others are waiting for, so it does not queue behind their payments.
-            let urgent = order.vip || order.status == Status::PaymentInProgress && order.payment.ending.is_some();
+            let urgent = order.vip || order.payment.state.is_being_ended();
             let subject = format!("{}.{}", self.subject_prefix, if urgent { Lane::Vip } else { Lane::Standard });
             let mut headers = HeaderMap::new();
             headers.insert("Nats-Msg-Id", format!("{outbox_row}:{}", order.id));

@@ -2,15 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use serde::de::DeserializeOwned;
-
-use super::stripe::{Intent, IntentStatus, Refund, Stripe, StripeError};
+use super::stripe::{Intent, IntentStatus, Listable, Refund, Stripe, StripeError, units};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::status::{RefundStatus, Status};
+use crate::domain::payment::{PaymentState, RefundStatus};
+use crate::domain::status::Status;
 use crate::store::Store;
 use crate::store::audit::Violation;
-use crate::support::fault::{Fault, Result};
+use crate::support::fault::Result;
 
 /// The provider's lists are held in memory. Orders beyond them are looked up one by one.
 const MAX_LISTED: usize = 1_000_000;
@@ -18,12 +17,6 @@ const MAX_VIOLATIONS: usize = 100;
 const ORDERS_PER_PAGE: usize = 1_000;
 /// Leaves most of the provider's rate limit to payments.
 const BETWEEN_CALLS: Duration = Duration::from_millis(100);
-
-impl From<StripeError> for Fault {
-    fn from(error: StripeError) -> Self {
-        Self::of("the payment provider", error)
-    }
-}
 
 #[derive(Default)]
 pub struct Reconciled {
@@ -34,8 +27,8 @@ pub struct Reconciled {
 
 pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
     let listed_at = Instant::now();
-    let intents = list_all(stripe, "payment_intents", |intent: &Intent| &intent.id).await?;
-    let refunds = list_all(stripe, "refunds", |refund: &Refund| &refund.id).await?;
+    let intents = list_all::<Intent>(stripe).await?;
+    let refunds = list_all::<Refund>(stripe).await?;
     let refunded: foldhash::HashSet<_> =
         refunds.iter().filter(|refund| succeeded(refund)).map(|r| r.payment_intent.as_deref()).collect();
     let mut paid: foldhash::HashMap<_, Vec<&Intent>> = Default::default();
@@ -43,7 +36,7 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
         paid.entry(order_of(intent)).or_default().push(intent);
     }
 
-    let items: Vec<_> = store.sales_since(0).await?.1.iter().map(|item| item.id).collect();
+    let items = store.all_item_ids().await?;
     let (mut violations, mut after) = (Vec::new(), None);
     loop {
         let orders = store.orders_of_items(&items, after, ORDERS_PER_PAGE).await?;
@@ -128,13 +121,17 @@ async fn look_again(store: &Store, stripe: &Stripe, order: &Order, listed_at: In
 
 fn disagreement(order: &Order, charge: Option<&Intent>, refunded: bool) -> Option<String> {
     let payment = &order.payment;
-    let amount = order.currency.provider_amount(order.amount);
+    let amount = units::amount(order.currency, order.amount);
     match charge {
         _ if order.status == Status::PaymentInProgress => None,
-        None if payment.received => Some("it is marked as paid, and the provider has no such payment".into()),
+        None if payment.state == PaymentState::Paid => {
+            Some("it is marked as paid, and the provider has no such payment".into())
+        }
         None => None,
-        Some(_) if !payment.received && refunded => None,
-        Some(_) if !payment.received => Some(format!("it is {}, and the provider has taken its money", order.status)),
+        Some(_) if payment.state != PaymentState::Paid && refunded => None,
+        Some(_) if payment.state != PaymentState::Paid => {
+            Some(format!("it is {}, and the provider has taken its money", order.status))
+        }
         Some(intent) if intent.amount != amount || !intent.currency.eq_ignore_ascii_case(order.currency.code()) => {
             Some(format!("the provider took {} {} for it", intent.amount, intent.currency))
         }
@@ -146,11 +143,10 @@ fn disagreement(order: &Order, charge: Option<&Intent>, refunded: bool) -> Optio
     }
 }
 
-async fn list_all<T: DeserializeOwned>(stripe: &Stripe, resource: &str, id: impl Fn(&T) -> &String) -> Result<Vec<T>> {
+async fn list_all<T: Listable>(stripe: &Stripe) -> Result<Vec<T>> {
     let mut all: Vec<T> = Vec::new();
     loop {
-        let after = all.last().map(|last| id(last).clone());
-        let page = stripe.list(resource, after.as_deref()).await?;
+        let page = stripe.list(all.last().map(T::id)).await?;
         let more = page.has_more && !page.data.is_empty();
         all.extend(page.data);
         if !more || all.len() >= MAX_LISTED {

@@ -35,9 +35,9 @@ impl Batch for TakeLease {
     }
 }
 
-pub struct Attach(pub Store);
+pub struct AttachIntent(pub Store);
 
-impl Batch for Attach {
+impl Batch for AttachIntent {
     type Request = (OrderId, String);
     type Answer = bool;
     const NAME: &'static str = "payment intents";
@@ -51,9 +51,9 @@ impl Batch for Attach {
     }
 }
 
-pub struct Paid(pub Store);
+pub struct SettlePaid(pub Store);
 
-impl Batch for Paid {
+impl Batch for SettlePaid {
     type Request = OrderId;
     type Answer = ();
     const NAME: &'static str = "paid orders";

@@ -9,16 +9,17 @@ use std::time::Duration;
 use async_nats::jetstream::context::GetStreamErrorKind;
 use async_nats::jetstream::stream::{Config, DiscardPolicy, Info, RawMessageErrorKind, RetentionPolicy, Stream};
 use async_nats::jetstream::{Context, ErrorCode};
-use parking_lot::Mutex;
 
-use super::queue::{Queue, nats};
-use crate::support::fault::Result;
-use crate::support::repeat::{Job, Pass};
+use crate::support::fault::{Fault, Result};
 
 /// When the stream is full, publishing fails and orders wait in the outbox.
 const MAX_MESSAGES: i64 = 1_000_000;
 /// Lets a deletion finish before the stream is made again.
 const PAUSE_BEFORE_MAKING: Duration = Duration::from_millis(250);
+
+pub(super) fn nats(error: impl std::fmt::Display) -> Fault {
+    Fault::of("NATS", error)
+}
 
 #[derive(Clone)]
 pub(super) struct StreamManager {
@@ -91,32 +92,4 @@ impl StreamManager {
 pub(super) struct Stranded {
     stream_made: i128,
     sequence: u64,
-}
-
-/// Deletes the stream once two passes in a row have found the same message stranded.
-pub struct StreamRepair {
-    queue: Queue,
-    suspect: Mutex<Option<Stranded>>,
-}
-
-impl StreamRepair {
-    pub fn new(queue: Queue) -> Self {
-        Self { queue, suspect: Mutex::default() }
-    }
-}
-
-impl Job for StreamRepair {
-    fn name(&self) -> &'static str {
-        "payment_stream"
-    }
-
-    async fn pass(&self) -> Result<Pass> {
-        let manager = self.queue.manager()?;
-        let stranded = manager.stranded().await?;
-        let before = std::mem::replace(&mut *self.suspect.lock(), stranded);
-        if stranded.is_some() && stranded == before {
-            manager.discard("it does not deliver its messages").await?;
-        }
-        Ok(Pass::Done)
-    }
 }

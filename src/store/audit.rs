@@ -46,13 +46,13 @@ const CHECKS: [(&str, &str); 6] = [
          FROM orders FULL JOIN (
              SELECT order_id AS id, sum(amount) FILTER (WHERE kind = 'payment') AS paid, sum(amount) AS kept
              FROM ledger WHERE account = 'provider' GROUP BY 1) posted USING (id)
-         WHERE coalesce(paid, 0) <> CASE WHEN received OR status IN ('confirmed', 'refunded') THEN amount ELSE 0 END
-            OR coalesce(kept, 0) <> CASE WHEN received AND refund_status IS DISTINCT FROM 'succeeded' THEN amount ELSE 0 END",
+         WHERE coalesce(paid, 0) <> CASE WHEN payment_state(orders) = 'paid' OR status IN ('confirmed', 'refunded') THEN amount ELSE 0 END
+            OR coalesce(kept, 0) <> CASE WHEN payment_state(orders) = 'paid' AND refund_status IS DISTINCT FROM 'succeeded' THEN amount ELSE 0 END",
     ),
     (
         "money_without_stock",
         "SELECT id::text, format('it is %s and its money has not gone back (refund %s)', status, coalesce(refund_status, 'none'))
-         FROM orders WHERE received AND status <> 'confirmed' AND (refund_status IS NULL OR refund_status = 'failed'
+         FROM orders WHERE payment_state(orders) = 'paid' AND status <> 'confirmed' AND (refund_status IS NULL OR refund_status = 'failed'
             AND EXISTS (SELECT FROM dead_letters WHERE kind = 'refund' AND reference = orders.id::text AND replayed_at IS NULL))",
     ),
     (

@@ -19,6 +19,7 @@ pub mod overview;
 pub mod payments;
 pub mod record;
 pub mod refunds;
+pub mod replay;
 pub mod retention;
 pub mod sales;
 pub mod shadow;

@@ -10,19 +10,36 @@ use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::order::Order;
 use crate::domain::status::Status;
-use crate::support::fault::Result;
+use crate::support::fault::{Fault, Result};
 
 macro_rules! select_orders {
     ($rest:literal) => {
         concat!(
             "SELECT o.id, i.sale_id AS sale, i.sku, o.buyer, o.request_key, o.quantity, o.amount, s.currency, o.status,
                     o.expires_at, o.refused, o.duplicate_of, o.vip, o.request_id, o.payment_method, o.pay_later, o.customer, o.intent_id,
-                    o.needs_action, o.ending, o.received, o.claim AS lease_token, o.attempts, o.generation, o.refund_status,
+                    payment_state(o) AS state, o.claim AS lease_token, o.attempts, o.generation, o.refund_status,
                     o.refund_id, o.refund_restock
              FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id ",
             $rest
         )
     };
+}
+
+/// Why something could not be done to an order.
+#[derive(Debug, thiserror::Error)]
+pub enum OrderError {
+    #[error("there is no such order")]
+    NotFound,
+    #[error("{0}")]
+    InvalidState(String),
+    #[error(transparent)]
+    Fault(#[from] Fault),
+}
+
+impl From<sqlx::Error> for OrderError {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Fault(error.into())
+    }
 }
 
 /// One step in an order's life.

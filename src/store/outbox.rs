@@ -12,6 +12,8 @@ use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::support::fault::Result;
 
+/// How long after an order was queued for payment the reaper starts to wonder about its message.
+pub const REDRIVE_AFTER: Duration = Duration::from_secs(5);
 /// How long a relay has to deliver what it took.
 const TAKEN_FOR: Duration = Duration::from_secs(3);
 
@@ -84,8 +86,12 @@ pub(super) async fn sync_items(tx: &mut Tx, items: &[ItemId]) -> Result<()> {
     Ok(())
 }
 
-/// Asks a payment worker to look at `orders`, after `delay`.
-pub(super) async fn wake_worker(tx: &mut Tx, orders: &[OrderId], delay: Duration) -> Result<()> {
+/// Asks a payment worker to look at `orders`.
+pub(super) async fn wake_worker(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
+    wake_worker_after(tx, orders, Duration::ZERO).await
+}
+
+pub(super) async fn wake_worker_after(tx: &mut Tx, orders: &[OrderId], delay: Duration) -> Result<()> {
     if !orders.is_empty() {
         let insert = sqlx::query(
             "INSERT INTO outbox (topic, kind, order_ids, available_at) VALUES ('payment', $1, $2, now() + $3)",

@@ -6,7 +6,7 @@ use sqlx::Postgres;
 use sqlx::postgres::PgArguments;
 use sqlx::query::QueryScalar;
 
-use super::record::REDRIVE_AFTER;
+use super::outbox::REDRIVE_AFTER;
 use super::{Store, outbox, transition};
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
@@ -75,7 +75,7 @@ impl Store {
         let mut tx = self.begin().await?;
         let lost = take(postponing!("status = 'pending' AND due_at < least($3, now())"), limit);
         let ids = lost.bind(horizon).fetch_all(&mut *tx).await?;
-        outbox::wake_worker(&mut tx, &ids, Duration::ZERO).await?;
+        outbox::wake_worker(&mut tx, &ids).await?;
         tx.commit().await?;
         Ok(ids.len())
     }

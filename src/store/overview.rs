@@ -40,6 +40,14 @@ pub struct AdminAction {
     pub status: Option<i16>,
 }
 
+pub struct NewAdminAction<'a> {
+    pub admin: &'a str,
+    pub method: &'a str,
+    pub target: &'a str,
+    pub body: &'a str,
+    pub request_id: &'a str,
+}
+
 impl Store {
     pub async fn queue_depths(&self) -> Result<Vec<QueueDepth>> {
         let depths = sqlx::query_as(
@@ -68,13 +76,13 @@ impl Store {
             .await?)
     }
 
-    /// Notes a change before it is made, so that none can be made without a trace. `fields` are the admin, the method,
-    /// the target, the body and the request id.
-    pub async fn begin_admin_action(&self, fields: [&str; 5]) -> Result<i64> {
+    /// Notes a change before it is made, so that none can be made without a trace.
+    pub async fn begin_admin_action(&self, action: NewAdminAction<'_>) -> Result<i64> {
         let insert = sqlx::query_scalar(
             "INSERT INTO admin_actions (admin, method, target, body, request_id) VALUES ($1, $2, $3, $4, $5) RETURNING id",
         );
-        Ok(fields.into_iter().fold(insert, |insert, field| insert.bind(field)).fetch_one(&self.pool).await?)
+        let NewAdminAction { admin, method, target, body, request_id } = action;
+        Ok(insert.bind(admin).bind(method).bind(target).bind(body).bind(request_id).fetch_one(&self.pool).await?)
     }
 
     pub async fn end_admin_action(&self, id: i64, status: u16) -> Result<()> {

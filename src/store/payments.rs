@@ -5,10 +5,13 @@ use std::time::Duration;
 use super::dead_letters::{self, DeadLetterKind};
 use super::ledger::{self, Posting};
 use super::orders::{ids_where, lock, lock_one};
-use super::record::REDRIVE_AFTER;
+use super::outbox::REDRIVE_AFTER;
+use super::refunds::RefundReason;
 use super::{Store, Tx, interval, outbox, refunds, transition};
+use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
+use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
 use crate::support::fault::Result;
 
@@ -31,34 +34,37 @@ pub enum Reschedule {
 
 impl Store {
     /// Takes those of `ids` that have a payment or refund to do and that nobody has, for `lease`.
-    /// An order whose hold has ended, or that has waited `max_wait` beyond it, comes back marked as ending.
+    /// An order whose hold has ended, or that has waited `max_wait` beyond it, comes back as `Expiring`.
     pub async fn lease_payments(&self, ids: &[OrderId], lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
         let mut tx = self.begin().await?;
         let mut orders = lock(&mut tx, ids).await?;
         let take = sqlx::query_as(
             "UPDATE orders o SET claim = claim + 1, busy_until = now() + $2, due_at = now() + $2,
-                ending = coalesce(ending, CASE WHEN status = 'payment_in_progress' AND (expires_at <= now() OR
-                    (SELECT min(at) FROM order_history WHERE order_id = o.id) <= now() - $3 - hold_left) THEN 'expired' END)
-             WHERE id = ANY($1) AND (busy_until IS NULL OR busy_until <= now()) AND CASE status
-                WHEN 'pending' THEN payment_method IS NOT NULL
-                WHEN 'payment_in_progress' THEN NOT dead OR ending IS NOT NULL OR expires_at <= now()
-                ELSE refund_status = 'pending' AND NOT dead END
-             RETURNING id, claim, ending",
+                ending = CASE
+                    WHEN payment_state(o) = 'hold_ended' THEN 'expired'
+                    WHEN payment_state(o) IN ('charging', 'authenticating')
+                     AND (SELECT min(at) FROM order_history WHERE order_id = o.id) <= now() - $3 - hold_left THEN 'expired'
+                    ELSE ending END
+             WHERE id = ANY($1) AND (busy_until IS NULL OR busy_until <= now()) AND CASE payment_state(o)
+                WHEN 'paid' THEN refund_status = 'pending' AND NOT dead
+                ELSE payment_state(o) NOT IN ('awaiting_method', 'dead_lettered', 'unpaid') END
+             RETURNING id, claim, payment_state(o)",
         );
-        let leased: Vec<(OrderId, i32, Option<Status>)> =
+        let leased: Vec<(OrderId, i32, PaymentState)> =
             take.bind(ids).bind(interval(lease)).bind(max_wait).fetch_all(&mut *tx).await?;
         let leased: foldhash::HashMap<_, _> =
-            leased.into_iter().map(|(id, token, ending)| (id, (token, ending))).collect();
-        orders.retain(|order| leased.contains_key(&order.id));
+            leased.into_iter().map(|(id, token, state)| (id, (token, state))).collect();
+        orders.retain_mut(|order| {
+            let Some(&(token, state)) = leased.get(&order.id) else { return false };
+            (order.payment.lease_token, order.payment.state) = (token, state);
+            true
+        });
 
-        let starting = ids_where(&orders, |order| order.status == Status::Pending);
+        let starting = ids_where(&orders, |order| order.payment.state == PaymentState::Queued);
         transition::apply(&mut tx, &starting, Status::Pending, Status::PaymentInProgress, "a worker took it").await?;
         tx.commit().await?;
-        for order in &mut orders {
-            (order.payment.lease_token, order.payment.ending) = leased.get(&order.id).copied().unwrap_or_default();
-            if order.status == Status::Pending {
-                order.status = Status::PaymentInProgress;
-            }
+        for order in orders.iter_mut().filter(|order| order.payment.state == PaymentState::Queued) {
+            (order.status, order.payment.state) = (Status::PaymentInProgress, PaymentState::Charging);
         }
         Ok(orders)
     }
@@ -91,10 +97,10 @@ impl Store {
         let orders = lock(&mut tx, ids).await?;
         let open = ids_where(&orders, |order| order.status == Status::PaymentInProgress);
         transition::apply(&mut tx, &open, Status::PaymentInProgress, Status::Confirmed, cause).await?;
-        let late = ids_where(&orders, |order| order.status.frees_stock() && !order.payment.received);
+        let late = ids_where(&orders, |order| order.status.frees_stock() && order.payment.state != PaymentState::Paid);
         if !late.is_empty() {
             ledger::post(&mut tx, &late, Posting::Payment).await?;
-            refunds::start(&mut tx, &late, false, "money arrived after the order had ended; refunding it").await?;
+            refunds::start(&mut tx, &late, RefundReason::PaidTooLate).await?;
         }
         Ok(tx.commit().await?)
     }
@@ -104,11 +110,10 @@ impl Store {
     pub async fn settle_unpaid(&self, id: OrderId, intent: Option<&str>, cause: &str) -> Result<()> {
         let mut tx = self.begin().await?;
         if let Some(order) = lock_one(&mut tx, id).await?.filter(|order| order.payment.intent_id.as_deref() == intent) {
-            let to = order.payment.ending.unwrap_or(Status::Failed);
-            let cause = match to {
-                Status::Cancelled => "the buyer cancelled",
-                Status::Expired => "the hold ended",
-                _ => cause,
+            let (to, cause) = match order.payment.state {
+                PaymentState::Cancelling => (Status::Cancelled, "the buyer cancelled"),
+                PaymentState::Expiring => (Status::Expired, "the hold ended"),
+                _ => (Status::Failed, cause),
             };
             transition::apply(&mut tx, &[id], Status::PaymentInProgress, to, cause).await?;
         }
@@ -125,6 +130,7 @@ impl Store {
                 && now.refund_status == then.refund_status
         };
         let Some(order) = lock_one(&mut tx, leased.id).await?.filter(still_ours) else { return Ok(()) };
+        let being_ended = order.payment.state.is_being_ended();
         match reschedule {
             Reschedule::Later(after) => come_back(&mut tx, order.id, after).await?,
             Reschedule::Retry { after, error } => {
@@ -133,18 +139,16 @@ impl Store {
             }
             Reschedule::Dead { error } => give_up(&mut tx, &order, &error).await?,
             // The buyer cancelled while we were talking to the provider.
-            Reschedule::Waiting { .. } if order.payment.ending != leased.payment.ending => {
+            Reschedule::Waiting { .. } if being_ended && !leased.payment.state.is_being_ended() => {
                 come_back(&mut tx, order.id, Duration::ZERO).await?;
             }
             Reschedule::Waiting { needs_action, poll } => {
+                let hold_ends = start_hold_clock(&mut tx, order.id).await?.filter(|_| !being_ended);
                 let wait = sqlx::query(
-                    "UPDATE orders SET needs_action = $2, busy_until = NULL, attempts = 0,
-                        expires_at = CASE WHEN status = 'payment_in_progress' THEN coalesce(expires_at, now() + hold_left) ELSE expires_at END,
-                        due_at = least(now() + $3, CASE WHEN status = 'payment_in_progress' AND ending IS NULL
-                                                        THEN coalesce(expires_at, now() + hold_left) END)
+                    "UPDATE orders SET needs_action = $2, busy_until = NULL, attempts = 0, due_at = least(now() + $3, $4)
                      WHERE id = $1",
                 );
-                wait.bind(order.id).bind(needs_action).bind(interval(poll)).execute(&mut *tx).await?;
+                wait.bind(order.id).bind(needs_action).bind(interval(poll)).bind(hold_ends).execute(&mut *tx).await?;
             }
         }
         Ok(tx.commit().await?)
@@ -153,7 +157,7 @@ impl Store {
     /// Asks a worker to compare these orders with the provider.
     pub async fn look_again(&self, ids: &[OrderId]) -> Result<()> {
         let mut tx = self.begin().await?;
-        outbox::wake_worker(&mut tx, ids, Duration::ZERO).await?;
+        outbox::wake_worker(&mut tx, ids).await?;
         Ok(tx.commit().await?)
     }
 }
@@ -162,7 +166,16 @@ impl Store {
 async fn come_back(tx: &mut Tx, id: OrderId, after: Duration) -> Result<()> {
     let wait = sqlx::query("UPDATE orders SET busy_until = now() + $2, due_at = now() + $2 + $3 WHERE id = $1");
     wait.bind(id).bind(interval(after)).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
-    outbox::wake_worker(tx, &[id], after).await
+    outbox::wake_worker_after(tx, &[id], after).await
+}
+
+/// Lets what is left of a payment's hold run from now, unless it is running, and returns its end. A refund has none.
+async fn start_hold_clock(tx: &mut Tx, id: OrderId) -> Result<Option<Time>> {
+    let start = sqlx::query_scalar(
+        "UPDATE orders SET expires_at = coalesce(expires_at, now() + hold_left)
+         WHERE id = $1 AND status = 'payment_in_progress' RETURNING expires_at",
+    );
+    Ok(start.bind(id).fetch_optional(&mut **tx).await?.flatten())
 }
 
 async fn count_attempt(tx: &mut Tx, id: OrderId, error: &str) -> Result<serde_json::Value> {
@@ -178,14 +191,11 @@ async fn count_attempt(tx: &mut Tx, id: OrderId, error: &str) -> Result<serde_js
 /// Writes the dead letter. A payment's hold runs again from here, so that its stock comes back if no admin acts.
 async fn give_up(tx: &mut Tx, order: &Order, error: &str) -> Result<()> {
     let errors = count_attempt(tx, order.id, error).await?;
+    let hold_ends = start_hold_clock(tx, order.id).await?;
     let stop = sqlx::query(
-        "UPDATE orders SET dead = true, busy_until = NULL,
-            expires_at = CASE WHEN status = 'payment_in_progress' THEN coalesce(expires_at, now() + hold_left) ELSE expires_at END,
-            due_at = CASE WHEN status <> 'payment_in_progress' THEN NULL WHEN ending IS NOT NULL THEN now()
-                          ELSE coalesce(expires_at, now() + hold_left) END
-         WHERE id = $1",
+        "UPDATE orders SET dead = true, busy_until = NULL, due_at = CASE WHEN $2 THEN now() ELSE $3 END WHERE id = $1",
     );
-    stop.bind(order.id).execute(&mut **tx).await?;
+    stop.bind(order.id).bind(order.payment.state.is_being_ended()).bind(hold_ends).execute(&mut **tx).await?;
     let kind = if order.status == Status::PaymentInProgress { DeadLetterKind::Payment } else { DeadLetterKind::Refund };
     dead_letters::insert(tx, kind, &order.id.to_string(), Some(order.id), None, &errors).await
 }

@@ -2,18 +2,15 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use super::Store;
+use super::outbox::REDRIVE_AFTER;
 use super::stock::LockedItem;
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, RequestKey};
 use crate::domain::record_outcome::{Earlier, RecordOutcome, decide_outcomes};
 use crate::domain::reservation::Reservation;
 use crate::support::fault::Result;
-
-/// How long after an order was queued for payment the reaper starts to wonder about its message.
-pub const REDRIVE_AFTER: Duration = Duration::from_secs(5);
 
 /// Settles a race over a buyer who waits for an answer. Their request may stop waiting and tell them 202, or the
 /// transaction may store their hold as a plain refusal. Whichever side closes the latch first rules out the other.
@@ -62,7 +59,8 @@ impl Store {
 
         let (fitting, rejected): (Vec<_>, Vec<_>) = new().partition(|(_, outcome)| *outcome == RecordOutcome::Fits);
         let fitting: Vec<_> = fitting.into_iter().map(|(entry, _)| &entry.reservation).collect();
-        let expires_at = if fitting.is_empty() { None } else { insert(&mut *locked.tx, item, None, &fitting).await? };
+        let expires_at =
+            if fitting.is_empty() { None } else { insert(&mut *locked.tx, item, Checked::ByCaller, &fitting).await? };
         for &(entry, outcome) in &rejected {
             locked.reject(entry, outcome).await?;
         }
@@ -93,7 +91,7 @@ impl Store {
                 .iter()
                 .zip(&outcomes)
                 .all(|(each, outcome)| each.terms.epoch == epoch && *outcome == RecordOutcome::Fits)
-            && let expires_at @ Some(_) = insert(&self.pool, item, Some(epoch), &batch).await?
+            && let expires_at @ Some(_) = insert(&self.pool, item, Checked::AsNewcomers { epoch }, &batch).await?
         {
             return Ok(Recorded { outcomes, expires_at, rebuild_to: None, met_earlier_orders: false });
         }
@@ -101,16 +99,29 @@ impl Store {
     }
 }
 
+/// Who makes sure that a batch fits.
+#[derive(Clone, Copy)]
+enum Checked {
+    /// The caller has, and holds the item's lock.
+    ByCaller,
+    /// The statement does, and inserts nothing unless all buyers are new, all units fit and this is the item's epoch.
+    AsNewcomers { epoch: i64 },
+}
+
 /// Calls `record_orders` of `migrations/0001_core.sql`.
 async fn insert(
     executor: impl sqlx::PgExecutor<'_>,
     item: ItemId,
-    newcomers_in_epoch: Option<i64>,
+    checked: Checked,
     batch: &[&Reservation],
 ) -> Result<Option<Time>> {
     fn column<'a, T>(batch: &[&'a Reservation], value: impl Fn(&'a Reservation) -> T) -> Vec<T> {
         batch.iter().copied().map(value).collect()
     }
+    let newcomers_in_epoch = match checked {
+        Checked::ByCaller => None,
+        Checked::AsNewcomers { epoch } => Some(epoch),
+    };
     let insert = sqlx::query_scalar("SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)")
         .bind(item)
         .bind(newcomers_in_epoch)

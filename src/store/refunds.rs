@@ -1,25 +1,24 @@
 //! Refunds. An order becomes `refunded`, and its units return, only once the provider reports success.
 
-use std::time::Duration;
-
 use super::dead_letters::{self, DeadLetterKind, one_error};
 use super::ledger::{self, Posting};
+use super::orders::OrderError;
 use super::orders::lock_one;
-use super::record::REDRIVE_AFTER;
-use super::shopper::OrderError;
+use super::outbox::REDRIVE_AFTER;
 use super::{Store, Tx, outbox, transition};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::status::{RefundStatus, Status};
+use crate::domain::payment::{PaymentState, RefundReport, RefundStatus};
+use crate::domain::status::Status;
 use crate::support::fault::Result;
 
-/// What the provider says of a refund.
-#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub struct RefundReport {
-    /// `None` if the provider refused to create one.
-    pub id: Option<String>,
-    pub status: RefundStatus,
-    pub failure: Option<String>,
+#[derive(Clone, Copy)]
+pub(super) enum RefundReason {
+    AdminAsked {
+        restock: bool,
+    },
+    /// The order holds no stock.
+    PaidTooLate,
 }
 
 impl Store {
@@ -89,7 +88,7 @@ impl Store {
 }
 
 pub(super) async fn request(tx: &mut Tx, order: &Order, restock: bool) -> Result<(), OrderError> {
-    if !order.payment.received {
+    if order.payment.state != PaymentState::Paid {
         return Err(OrderError::InvalidState(format!("the order is {} and has received no money", order.status)));
     }
     match order.payment.refund_status {
@@ -111,11 +110,16 @@ pub(super) async fn request(tx: &mut Tx, order: &Order, restock: bool) -> Result
         }
         None => {}
     }
-    let cause = if restock { "an admin asked for a refund with restock" } else { "an admin asked for a refund" };
-    Ok(start(tx, &[order.id], restock, cause).await?)
+    Ok(start(tx, &[order.id], RefundReason::AdminAsked { restock }).await?)
 }
 
-pub(super) async fn start(tx: &mut Tx, ids: &[OrderId], restock: bool, cause: &str) -> Result<()> {
+pub(super) async fn start(tx: &mut Tx, ids: &[OrderId], reason: RefundReason) -> Result<()> {
+    let restock = matches!(reason, RefundReason::AdminAsked { restock: true });
+    let cause = match reason {
+        RefundReason::AdminAsked { restock: true } => "an admin asked for a refund with restock",
+        RefundReason::AdminAsked { restock: false } => "an admin asked for a refund",
+        RefundReason::PaidTooLate => "money arrived after the order had ended; refunding it",
+    };
     let start = sqlx::query(
         "UPDATE orders SET received = true, refund_status = 'pending', refund_restock = $2, refund_id = NULL,
             generation = generation + 1, attempts = 0, attempt_errors = NULL, dead = false, busy_until = NULL, due_at = now() + $3
@@ -123,5 +127,5 @@ pub(super) async fn start(tx: &mut Tx, ids: &[OrderId], restock: bool, cause: &s
     );
     start.bind(ids).bind(restock).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
     transition::note(tx, ids, cause).await?;
-    outbox::wake_worker(tx, ids, Duration::ZERO).await
+    outbox::wake_worker(tx, ids).await
 }

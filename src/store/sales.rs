@@ -5,6 +5,7 @@ use sqlx::types::Json;
 use super::{Store, Tx, line, next_revision, outbox};
 use crate::domain::Invalid;
 use crate::domain::ids::ItemId;
+use crate::domain::money::PriceRulesOf;
 use crate::domain::sale::{CheckedItem, Item, Sale, SaleEdit, check_item_count};
 use crate::support::fault::{Fault, Result};
 
@@ -38,6 +39,11 @@ impl Store {
         let items = sqlx::query_as("SELECT * FROM items WHERE sale_id = ANY($1) ORDER BY id");
         let items = items.bind(ids).fetch_all(&self.pool).await?;
         Ok((sales, items))
+    }
+
+    /// In order.
+    pub async fn all_item_ids(&self) -> Result<Vec<ItemId>> {
+        Ok(sqlx::query_scalar("SELECT id FROM items ORDER BY id").fetch_all(&self.pool).await?)
     }
 
     pub async fn items_of(&self, sale: &str) -> Result<Vec<Item>> {
@@ -81,12 +87,12 @@ impl Store {
     }
 
     /// Applies an edit, which never writes stock. Returns the items whose terms Redis must be told.
-    pub async fn edit_sale(&self, id: &str, edit: SaleEdit) -> Result<Vec<ItemId>, SaleError> {
+    pub async fn edit_sale(&self, id: &str, edit: SaleEdit, rules_of: PriceRulesOf) -> Result<Vec<ItemId>, SaleError> {
         let mut tx = self.begin().await?;
         let (mut sale, mut items) = revise(&mut tx, id).await?;
         let edited: std::collections::HashSet<_> = edit.items.iter().map(|item| item.sku.clone()).collect();
         let was_paused = sale.paused;
-        edit.apply(&mut sale, &mut items)?;
+        edit.apply(&mut sale, &mut items, rules_of)?;
         if was_paused && !sale.paused {
             line::resume_turns(&mut tx, id).await?;
         }

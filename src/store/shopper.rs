@@ -1,30 +1,13 @@
 //! What a shopper can do to a recorded order: pay for it, or cancel it.
 
-use std::time::Duration;
-
-use super::orders::lock_one;
-use super::record::REDRIVE_AFTER;
+use super::orders::{OrderError, lock_one};
+use super::outbox::REDRIVE_AFTER;
 use super::{Store, outbox, transition};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
+use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
-use crate::support::fault::{Fault, Result};
-
-#[derive(Debug, thiserror::Error)]
-pub enum OrderError {
-    #[error("there is no such order")]
-    NotFound,
-    #[error("{0}")]
-    InvalidState(String),
-    #[error(transparent)]
-    Fault(#[from] Fault),
-}
-
-impl From<sqlx::Error> for OrderError {
-    fn from(error: sqlx::Error) -> Self {
-        Self::Fault(error.into())
-    }
-}
+use crate::support::fault::Result;
 
 /// How an order is to be paid, and who said so.
 pub struct PayWith<'a> {
@@ -41,7 +24,7 @@ impl Store {
         match order.payment.payment_method.as_deref() {
             Some(method) if method == with.method => return Ok(order),
             Some(_) => return Err(OrderError::InvalidState("the order has another payment method".into())),
-            None if order.status != Status::Pending => {
+            None if order.payment.state != PaymentState::AwaitingMethod => {
                 return Err(OrderError::InvalidState(format!("the order is {}", order.status)));
             }
             None => {}
@@ -55,7 +38,7 @@ impl Store {
         if queue.execute(&mut *tx).await?.rows_affected() == 0 {
             return Err(OrderError::InvalidState("the order's hold has ended".into()));
         }
-        outbox::wake_worker(&mut tx, &[id], Duration::ZERO).await?;
+        outbox::wake_worker(&mut tx, &[id]).await?;
         tx.commit().await?;
         Ok(Order { expires_at: None, ..order })
     }
@@ -68,10 +51,10 @@ impl Store {
         if order.status != Status::PaymentInProgress || order.payment.intent_id.is_none() {
             let cancelled = transition::apply_to(&mut tx, &order, Status::Cancelled, "the buyer cancelled").await?;
             cancelled.map_err(|conflict| OrderError::InvalidState(conflict.to_string()))?;
-        } else if order.payment.ending.is_none() {
+        } else if !order.payment.state.is_being_ended() {
             let ask = sqlx::query("UPDATE orders SET ending = 'cancelled', due_at = now() WHERE id = $1");
             ask.bind(id).execute(&mut *tx).await?;
-            outbox::wake_worker(&mut tx, &[id], Duration::ZERO).await?;
+            outbox::wake_worker(&mut tx, &[id]).await?;
         }
         let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
         tx.commit().await?;

@@ -13,6 +13,7 @@ pub mod repeat;
 pub mod secret;
 pub mod single_flight;
 
+use aws_lc_rs::hmac;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 /// What the main thread gets. An unoptimised build needs more than the 2 MiB that other threads would.
@@ -21,6 +22,13 @@ pub const STACK_BYTES: usize = 8 << 20;
 /// Random bytes as hexadecimal text, from the system's secure generator.
 pub fn random_hex<const BYTES: usize>() -> String {
     hex::encode(rand::random::<[u8; BYTES]>())
+}
+
+/// The HMAC of the parts, one after another.
+pub fn hmac_sha256(key: &[u8], parts: &[&[u8]]) -> hmac::Tag {
+    let mut context = hmac::Context::with_key(&hmac::Key::new(hmac::HMAC_SHA256, key));
+    parts.iter().for_each(|part| context.update(part));
+    context.sign()
 }
 
 /// Raises this process's limit on open files as far as it may, and returns it.

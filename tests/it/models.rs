@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut};
 use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
+use doorbuster::domain::payment::RefundReport;
+use doorbuster::domain::payment::{PaymentState, RefundStatus};
 use doorbuster::domain::reservation::{HoldTerms, Purchase, Refusal, Reservation};
-use doorbuster::domain::status::{RefundStatus, Status};
+use doorbuster::domain::status::Status;
 use doorbuster::inventory::cache::{Cached, Decision, ItemCache, Removal};
 use doorbuster::redis::{Args, Redis, Script};
 use doorbuster::store::Store;
-use doorbuster::store::refunds::RefundReport;
 use doorbuster::store::shopper::PayWith;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -232,7 +233,7 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
                 status: order.status.into(),
                 has_method,
                 has_intent,
-                received: payment.received,
+                received: payment.state == PaymentState::Paid,
                 refund: payment.refund_status,
                 holds,
             };

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use tokio::sync::Semaphore;
 
 use super::behaviour::{Behaviour, chance};
-use crate::payments::signature::stripe_header;
+use crate::payments::stripe::signature_header;
 use crate::support::fault::Result;
 use crate::support::http_client::HttpClient;
 use crate::support::repeat::backoff;
@@ -63,7 +63,7 @@ impl Endpoint {
     async fn deliver(&self, body: Bytes) {
         for attempt in 1..=MAX_ATTEMPTS {
             let sending = self.sending.acquire().await;
-            let signature = stripe_header(&self.secret, chrono::Utc::now().timestamp(), &body);
+            let signature = signature_header(&self.secret, chrono::Utc::now().timestamp(), &body);
             let request = http::Request::post(self.url.as_str()).header("content-type", "application/json");
             let answer = self.client.call(request.header("Stripe-Signature", signature), body.clone()).await;
             drop(sending);

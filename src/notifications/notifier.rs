@@ -1,4 +1,4 @@
-//! Events for the shop, as Standard Webhooks. They have their own table and job, so a slow shop delays nothing else.
+//! Sends the notifications that are due, and tries again until the shop accepts them.
 
 use std::time::Duration;
 
@@ -6,10 +6,7 @@ use futures_util::future::join_all;
 use http::{Request, StatusCode, header};
 
 use super::signature::NotifyKey;
-use crate::domain::Time;
-use crate::domain::order::Order;
 use crate::store::Store;
-use crate::store::line::{LineHead, Turn};
 use crate::store::notifications::Notification;
 use crate::support::fault::{Result, STORE_TIMEOUT};
 use crate::support::http_client::HttpClient;
@@ -25,26 +22,6 @@ pub struct NotifySettings {
     pub keys: Vec<NotifyKey>,
     pub max_attempts: i32,
     pub retry_base: Duration,
-}
-
-/// The notification of `event`. An order has each event once, so the two make a stable id.
-pub fn of_order(event: &str, at: Time, order: &Order) -> Notification {
-    let body = serde_json::json!({ "type": format!("order.{event}"), "timestamp": at, "data": order.view() });
-    Notification {
-        id: format!("msg_{}_{event}", order.id.0.simple()),
-        order_id: Some(order.id),
-        body: body.to_string(),
-        attempts: 0,
-    }
-}
-
-/// The notification that a turn in line has begun. A ticket has one turn.
-pub fn of_turn(line: &LineHead, at: Time, turn: &Turn) -> Notification {
-    let data =
-        serde_json::json!({ "sale": line.sale, "sku": line.sku, "buyer": turn.buyer, "turn_ends_at": turn.ends_at });
-    let body = serde_json::json!({ "type": "line.turn_started", "timestamp": at, "data": data });
-    let id = format!("msg_{:.16}_{}_{}_turn", line.terms.commitment, line.item, turn.ticket);
-    Notification { id, order_id: None, body: body.to_string(), attempts: 0 }
 }
 
 pub struct Notifier {
@@ -66,12 +43,13 @@ impl Notifier {
             .header("webhook-id", id)
             .header("webhook-timestamp", now)
             .header("webhook-signature", signatures.join(" "));
-        let (error, gone) =
-            match self.client.call(request, notification.body.clone()).await.map(|answer| answer.status()) {
-                Ok(status) if status.is_success() => return self.store.notification_delivered(id).await,
-                Ok(status) => (format!("the shop answered {status}"), status == StatusCode::GONE),
-                Err(error) => (error.to_string(), false),
-            };
+        let answered = self.client.call(request, notification.body.clone()).await.map(|answer| answer.status());
+        let error = match &answered {
+            Ok(status) if status.is_success() => return self.store.notification_delivered(id).await,
+            Ok(status) => format!("the shop answered {status}"),
+            Err(error) => error.to_string(),
+        };
+        let gone = matches!(answered, Ok(StatusCode::GONE));
         let attempt = notification.attempts + 1;
         let retry = !gone && attempt < self.settings.max_attempts;
         let retry_after = retry.then(|| backoff(attempt, self.settings.retry_base, MAX_BACKOFF));

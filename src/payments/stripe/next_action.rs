@@ -5,8 +5,9 @@
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use quick_cache::sync::Cache;
 
-use super::stripe::Stripe;
+use super::client::Stripe;
 use crate::domain::order::{NextAction, Order};
+use crate::domain::payment::PaymentState;
 
 const CACHED_SECRETS: usize = 10_000;
 /// Shoppers' polling must not use up the provider's rate limit, which payments need.
@@ -29,8 +30,8 @@ impl NextActions {
 
     /// `None` if there is nothing to do, or if the provider cannot be asked just now: the next poll tries again.
     pub async fn of(&self, order: &Order) -> Option<NextAction> {
-        let open = order.payment.ending.is_none() && order.expires_at.is_some_and(|end| end > chrono::Utc::now());
-        let intent = order.payment.intent_id.as_ref().filter(|_| order.payment.needs_action && open)?;
+        let intent =
+            order.payment.intent_id.as_ref().filter(|_| order.payment.state == PaymentState::Authenticating)?;
         if let Some(action) = self.cache.get(intent) {
             return Some(action);
         }

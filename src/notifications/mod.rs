@@ -1,0 +1,9 @@
+//! Events for the shop, as Standard Webhooks. They have their own table and job, so a slow shop delays nothing else.
+
+mod events;
+mod notifier;
+mod signature;
+
+pub use self::events::{of_order, of_turn};
+pub use self::notifier::{Notifier, NotifySettings};
+pub use self::signature::NotifyKey;

@@ -1,0 +1,78 @@
+//! The currencies that Stripe can charge, and its units, which are not always ISO's.
+
+use crate::domain::Invalid;
+use crate::domain::money::{Currency, PriceRules};
+
+/// The most that Stripe charges at once, in its own units.
+const MAX_AMOUNT: i64 = 99_999_999;
+/// Stripe does not charge the last two. Its documents disagree on the units of the first, and a wrong guess would be a
+/// charge 100 times too large.
+const REFUSED: [&str; 3] = ["UGX", "IQD", "LYD"];
+
+/// Converts ISO minor units to Stripe's, which differ for two currencies.
+pub fn amount(currency: Currency, minor: i64) -> i64 {
+    match currency.code() {
+        "ISK" => minor.saturating_mul(100),
+        "MGA" => minor / 100,
+        _ => minor,
+    }
+}
+
+pub fn price_rules(currency: Currency) -> Result<PriceRules, Invalid> {
+    let (max_amount, step) = match (currency.code(), currency.decimals()) {
+        (code, _) if REFUSED.contains(&code) => {
+            return Err(Invalid::new("currency", format!("the payment provider cannot charge {code}")));
+        }
+        ("ISK", _) => (MAX_AMOUNT / 100, 1),
+        ("MGA", _) => (MAX_AMOUNT * 100, 100),
+        // Stripe wants the last of three decimals to be zero.
+        (_, 3) => (MAX_AMOUNT, 10),
+        _ => (MAX_AMOUNT, 1),
+    };
+    Ok(PriceRules { currency, max_amount, step })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn charged(price: &str, code: &str) -> Result<i64, Invalid> {
+        let currency = Currency::parse(code)?;
+        Ok(amount(currency, price_rules(currency)?.price(price)?))
+    }
+
+    #[test]
+    fn the_provider_gets_its_own_units() {
+        for (price, code, expected) in [
+            ("80", "JPY", 80),
+            ("19.99", "USD", 1999),
+            ("19.990", "usd", 1999),
+            ("500", "ISK", 50_000),
+            ("2500.00", "MGA", 2500),
+            ("1.25", "KWD", 1250),
+            ("999999.99", "EUR", 99_999_999),
+        ] {
+            assert_eq!(charged(price, code), Ok(expected), "{price} {code}");
+        }
+    }
+
+    #[test]
+    fn inexact_or_odd_prices_are_refused_by_field() {
+        let huge = "9".repeat(28);
+        for price in ["19.999", "1e2", "+5", "-5", "1_000", "١٢٣", "", ".5", "5.", " 5", "0", "1000000", &huge] {
+            assert_eq!(charged(price, "USD").unwrap_err().field, "price", "{price:?}");
+        }
+        for (price, code) in
+            [("80.5", "JPY"), ("1.255", "KWD"), ("10.50", "MGA"), ("1000000", "ISK"), ("100000000", "MGA")]
+        {
+            assert_eq!(charged(price, code).unwrap_err().field, "price", "{price} {code}");
+        }
+    }
+
+    #[test]
+    fn currencies_that_cannot_be_charged_are_refused() {
+        for code in ["UGX", "IQD", "LYD", "XAU"] {
+            assert_eq!(charged("1", code).unwrap_err().field, "currency", "{code}");
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! An admin's replay of a dead letter.
+
+use super::dead_letters::{DeadLetter, DeadLetterKind};
+use super::orders::{OrderError, lock_one};
+use super::outbox::{self, REDRIVE_AFTER};
+use super::{Store, Tx, refunds, transition};
+use crate::domain::ids::OrderId;
+use crate::domain::payment::RefundStatus;
+use crate::domain::status::Status;
+use crate::support::fault::Result;
+
+impl Store {
+    /// Gives a dead letter a fresh set of attempts, once. `order` is the order that its payload names, if any.
+    pub async fn replay(&self, letter: &DeadLetter, order: Option<OrderId>) -> Result<(), OrderError> {
+        let mut tx = self.begin().await?;
+        let order = match order {
+            Some(id) => lock_one(&mut tx, id).await?,
+            None => None,
+        };
+        let mark = sqlx::query("UPDATE dead_letters SET replayed_at = now() WHERE id = $1 AND replayed_at IS NULL");
+        if mark.bind(letter.id).execute(&mut *tx).await?.rows_affected() == 0 {
+            return Ok(());
+        }
+        match (letter.kind, order) {
+            (DeadLetterKind::Refund, Some(order)) if order.payment.refund_status == Some(RefundStatus::Failed) => {
+                // A refund that bounced cannot be sent again, so replaying it only marks it as dealt with.
+                if let Err(OrderError::Fault(fault)) =
+                    refunds::request(&mut tx, &order, order.payment.refund_restock).await
+                {
+                    return Err(fault.into());
+                }
+            }
+            (DeadLetterKind::Payment, Some(order)) if order.status == Status::PaymentInProgress => {
+                revive(&mut tx, order.id).await?
+            }
+            (DeadLetterKind::Refund, Some(order)) if order.payment.refund_status == Some(RefundStatus::Pending) => {
+                revive(&mut tx, order.id).await?;
+            }
+            (DeadLetterKind::Message, Some(order)) => outbox::wake_worker(&mut tx, &[order.id]).await?,
+            (DeadLetterKind::Webhook, _) => {
+                let again = sqlx::query(
+                    "INSERT INTO inbox (event_id, event) VALUES ($1, $2::jsonb)
+                     ON CONFLICT (event_id) DO UPDATE SET done_at = NULL, available_at = now()",
+                );
+                again.bind(&letter.reference).bind(&letter.payload).execute(&mut *tx).await?;
+            }
+            (DeadLetterKind::Notification, _) => {
+                let again = sqlx::query(
+                    "INSERT INTO notifications (id, order_id, body) VALUES ($1, $2, $3)
+                     ON CONFLICT (id) DO UPDATE SET done_at = NULL, available_at = now(), attempt_errors = '[]'",
+                );
+                again.bind(&letter.reference).bind(letter.order_id).bind(&letter.payload).execute(&mut *tx).await?;
+            }
+            // The order has been settled since, or the message names none.
+            _ => {}
+        }
+        Ok(tx.commit().await?)
+    }
+}
+
+/// The provider caches a 500 under its idempotency key, so a replay needs a new generation of keys. That cannot charge
+/// twice: the order keeps its intent, and an intent succeeds once and is refunded once.
+async fn revive(tx: &mut Tx, id: OrderId) -> Result<()> {
+    let revive = sqlx::query(
+        "UPDATE orders SET dead = false, attempts = 0, attempt_errors = NULL, generation = generation + 1, due_at = now() + $2
+         WHERE id = $1",
+    );
+    revive.bind(id).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
+    transition::note(tx, &[id], "an admin replayed its dead letter").await?;
+    outbox::wake_worker(tx, &[id]).await
+}
