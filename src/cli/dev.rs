@@ -20,7 +20,7 @@ use crate::domain::identity::Role;
 use crate::domain::sale::NewSale;
 use crate::guard::accounts::{AccountError, Accounts};
 use crate::guard::tokens::{Claims, Signer};
-use crate::http::server::listen;
+use crate::http::server::listener::listen;
 use crate::inventory::Inventory;
 use crate::local::sandbox::{Sandbox, SandboxSettings};
 use crate::local::{Servers, private_dir, write_private};
@@ -139,7 +139,7 @@ impl Dev {
             set_up_shop(&inventory, &env["ADMIN_PASSWORD"]).await?;
             serve.load(&inventory).await
         };
-        let Some(gateway) = stop.run_until_cancelled(start).await.transpose()? else { return Ok(()) };
+        let Some(router) = stop.run_until_cancelled(start).await.transpose()? else { return Ok(()) };
         let signer = Signer::new(&secret("JWT_SECRET")).map_err(anyhow::Error::msg)?;
         let token = |sub, role| signer.sign(&Claims::new(sub, role, TOKEN_LIFE));
         env.remove("SERVER_PASSWORD");
@@ -158,7 +158,7 @@ impl Dev {
         let payments =
             spawn_payments(sandbox, sandbox_listener.into_std()?, (!self.no_worker).then_some(work), stop.clone())?;
         greet(&url, &self.dir, &env["ADMIN_PASSWORD"], &token(format!("shopper-{}", random_hex::<3>()), Role::User));
-        let served = serve.serve(gateway, listener, stop.clone()).await;
+        let served = serve.serve(router, listener, stop.clone()).await;
         stop.cancel();
         served.and(payments.await?)
     }

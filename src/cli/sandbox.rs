@@ -8,7 +8,7 @@ use clap::Args;
 
 use super::settings::{switch, web_url};
 use super::startup::stop_signal;
-use crate::http::server::listen;
+use crate::http::server::listener::listen;
 use crate::local::sandbox::{self, SandboxSettings};
 use crate::support::secret::Secret;
 

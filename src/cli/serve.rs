@@ -19,11 +19,13 @@ use crate::guard::policy::{Policy, PolicyFields};
 use crate::guard::tokens::{Signer, Tokens};
 use crate::guard::turnstile::Turnstile;
 use crate::guard::{FailMode, GuardSettings, JwksSettings};
-use crate::http::cors::Cors;
-use crate::http::monitor::Monitor;
-use crate::http::proxy::Proxy;
-use crate::http::server::{self, ServerLimits};
-use crate::http::{Gateway, GatewaySettings};
+use crate::http::gateway::GatewaySettings;
+use crate::http::routes;
+use crate::http::server::cors::Cors;
+use crate::http::server::listener::{self, ServerLimits};
+use crate::http::server::monitor::Monitor;
+use crate::http::server::router::Router;
+use crate::http::upstream::Upstream;
 use crate::inventory::Inventory;
 use crate::support::secret::Secret;
 
@@ -230,52 +232,52 @@ impl Serve {
             limits: BuyLimits { record_budget: options.record_budget_ms, max_backlog: options.max_backlog },
             guard: options.guard.settings(options.tokens.tokens()?)?,
             registration_enabled: options.tokens.registration_enabled.unwrap_or(false),
-            proxy: options
+            upstream: options
                 .upstream_url
                 .as_ref()
-                .map(|url| Proxy::new(url, options.upstream_timeout_seconds))
+                .map(|url| Upstream::new(url, options.upstream_timeout_seconds))
                 .transpose()?,
             stripe: self.provider.client()?,
             webhook_secrets: webhook_secrets.filter(|secret| !secret.expose().is_empty()).collect(),
-            cors: Cors(options.cors_origins.iter().filter(|origin| !origin.is_empty()).cloned().collect()),
             sample_shop: self.sample_shop,
             stuck_after: self.stores.audit_stuck_after_seconds,
             database_connections: self.stores.database.database_connections as usize,
         })
     }
 
-    pub async fn load(&self, inventory: &Inventory) -> Result<Gateway> {
+    pub async fn load(&self, inventory: &Inventory) -> Result<Router> {
+        let origins = || self.gateway.cors_origins.iter().filter(|origin| !origin.is_empty()).cloned().collect();
+        // A store that does not answer is tried again. A bad setting is not.
         retry_until_ok(|| async {
             match self.settings() {
-                Ok(settings) => Gateway::load(inventory.clone(), settings).await.map(Ok),
+                Ok(settings) => routes::load(inventory.clone(), settings, Cors(origins())).await.map(Ok),
                 Err(error) => Ok(Err(error)),
             }
         })
         .await
     }
 
-    pub async fn serve(&self, gateway: Gateway, listener: TcpListener, stop: CancellationToken) -> Result<()> {
+    pub async fn serve(&self, router: Router, listener: TcpListener, stop: CancellationToken) -> Result<()> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let limits = ServerLimits {
             threads: self.gateway.gateway_threads.map_or(cores, |threads| threads as usize),
             max_connections: self.gateway.max_connections as usize,
             read_timeout: self.gateway.read_timeout_seconds,
         };
-        self.monitoring.start(Monitor { traffic: Some(gateway.traffic.clone()), fleet: None })?;
-        server::serve(gateway, listener, limits, stop).await
+        self.monitoring.start(Monitor { traffic: Some(router.traffic.clone()), fleet: None })?;
+        listener::serve(router, listener, limits, stop).await
     }
 
     pub async fn run(self) -> Result<()> {
         // A bad setting or a taken port should stop the start now, not after the wait for the stores.
         self.settings()?;
-        drop((server::listen(self.gateway.listen, "LISTEN")?, self.monitoring.listen()?));
+        drop((listener::listen(self.gateway.listen, "LISTEN")?, self.monitoring.listen()?));
         let stop = stop_signal()?;
-        let Some(gateway) = stop.run_until_cancelled(async { self.load(&self.stores.wait().await?).await }).await
-        else {
+        let Some(router) = stop.run_until_cancelled(async { self.load(&self.stores.wait().await?).await }).await else {
             return Ok(());
         };
-        let (gateway, listener) = (gateway?, server::listen(self.gateway.listen, "LISTEN")?);
+        let (router, listener) = (router?, listener::listen(self.gateway.listen, "LISTEN")?);
         tracing::info!(address = %listener.local_addr()?, "serving");
-        self.serve(gateway, listener, stop).await
+        self.serve(router, listener, stop).await
     }
 }

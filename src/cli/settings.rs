@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow};
 use clap::builder::{BoolishValueParser, TypedValueParser};
 use clap::{Args, value_parser};
 
-use crate::http::monitor::Monitor;
+use crate::http::server::monitor::Monitor;
 use crate::payments::stripe::Stripe;
 use crate::store::Store;
 use crate::support::secret::Secret;
@@ -83,7 +83,7 @@ pub struct Monitoring {
 
 impl Monitoring {
     pub fn listen(&self) -> Result<Option<tokio::net::TcpListener>> {
-        self.metrics_listen.map(|address| crate::http::server::listen(address, "METRICS_LISTEN")).transpose()
+        self.metrics_listen.map(|address| crate::http::server::listener::listen(address, "METRICS_LISTEN")).transpose()
     }
 
     pub fn start(&self, monitor: Monitor) -> Result<()> {

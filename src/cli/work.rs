@@ -8,7 +8,7 @@ use clap::{Args, value_parser};
 
 use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, web_url};
 use super::startup::{retry_until_ok, stop_signal};
-use crate::http::monitor::Monitor;
+use crate::http::server::monitor::Monitor;
 use crate::inventory::Inventory;
 use crate::jobs::WorkerJobs;
 use crate::jobs::audit::Auditor;

@@ -84,12 +84,15 @@ impl Guard {
         Ok(())
     }
 
-    pub async fn set_agent_blocked(&self, agent: &str, blocked: bool) -> Result<(), GuardError> {
+    pub async fn block_agent(&self, agent: &str) -> Result<(), GuardError> {
         let mut change = self.store.change_guard().await?;
-        match blocked {
-            true => change.add(EntryKind::BlockedAgent, agent, None).await?,
-            false => change.remove(EntryKind::BlockedAgent, agent).await?,
-        }
+        change.add(EntryKind::BlockedAgent, agent, None).await?;
+        self.apply(change).await
+    }
+
+    pub async fn unblock_agent(&self, agent: &str) -> Result<(), GuardError> {
+        let mut change = self.store.change_guard().await?;
+        change.remove(EntryKind::BlockedAgent, agent).await?;
         self.apply(change).await
     }
 

@@ -1,4 +1,4 @@
-//! Building responses.
+//! A response and its body, as they go to hyper.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -11,10 +11,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
 use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full};
 use hyper::body::{Frame, SizeHint};
-use schemars::JsonSchema;
-use serde::Serialize;
 
-use super::problem::Problem;
 use crate::guard::window::Quota;
 use crate::support::fault::Fault;
 
@@ -64,52 +61,12 @@ impl hyper::body::Body for Body {
 }
 
 pub type Response = http::Response<Body>;
-/// What a handler returns.
-pub type Reply = Result<Response, Problem>;
 
 pub fn bytes(status: StatusCode, content_type: &'static str, body: Bytes) -> Response {
     let mut response = Response::new(Body::Whole(Full::new(body)));
     *response.status_mut() = status;
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     response
-}
-
-pub fn json(status: StatusCode, value: &impl Serialize) -> Response {
-    let mut body = Vec::with_capacity(384);
-    // Our types have string keys and cannot fail to serialise.
-    let _ = serde_json::to_writer(&mut body, value);
-    bytes(status, "application/json", body.into())
-}
-
-pub fn ok(value: &impl Serialize) -> Reply {
-    Ok(json(StatusCode::OK, value))
-}
-
-pub fn with_header(mut response: Response, name: &'static str, value: &'static str) -> Response {
-    response.headers_mut().insert(HeaderName::from_static(name), HeaderValue::from_static(value));
-    response
-}
-
-/// Part of a list.
-#[derive(Serialize, JsonSchema)]
-#[schemars(rename = "{T}Page")]
-pub struct Page<T> {
-    pub data: Vec<T>,
-    /// Pass it as `cursor` to get the next page. Null on the last.
-    pub next: Option<String>,
-}
-
-impl<T> Page<T> {
-    /// `rows` were read with a limit of one more than `limit`, which shows whether a next page exists.
-    pub fn of(mut rows: Vec<T>, limit: usize, cursor: impl Fn(&T) -> String) -> Self {
-        let more = rows.len() > limit;
-        rows.truncate(limit);
-        Self { next: rows.last().filter(|_| more).map(cursor), data: rows }
-    }
-
-    pub fn whole(data: Vec<T>) -> Self {
-        Self { data, next: None }
-    }
 }
 
 /// Rounds up, so that a client who waits this long has waited long enough.

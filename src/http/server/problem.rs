@@ -11,7 +11,7 @@ use http::{HeaderValue, StatusCode};
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::reply::{self, Response};
+use super::response::{self, Response};
 use crate::domain::Invalid;
 use crate::domain::ids::OrderId;
 use crate::domain::reservation::Refusal;
@@ -170,9 +170,9 @@ impl Problem {
         // Nearly every answer of a sale is this one, so it is built once.
         static SOLD_OUT: LazyLock<&[u8]> = LazyLock::new(|| Problem::from(Refusal::SoldOut).body().to_vec().leak());
         let body = if self.code == Code::SoldOut { Bytes::from_static(&SOLD_OUT) } else { self.body() };
-        let mut response = reply::bytes(self.code.status(), CONTENT_TYPE, body);
+        let mut response = response::bytes(self.code.status(), CONTENT_TYPE, body);
         if let Some(wait) = self.retry_after {
-            response.headers_mut().insert(RETRY_AFTER, reply::whole_seconds(wait).into());
+            response.headers_mut().insert(RETRY_AFTER, response::whole_seconds(wait).into());
         }
         if self.code == Code::Unauthorized {
             response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));

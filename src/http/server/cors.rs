@@ -4,7 +4,7 @@ use http::header::*;
 use http::request::Parts;
 use http::{Method, StatusCode};
 
-use super::reply::{self, Response};
+use super::response::{self, Response};
 
 const EXPOSED: &str =
     "retry-after, idempotent-replayed, x-request-id, ratelimit, ratelimit-policy, x-ratelimit-remaining";
@@ -22,7 +22,7 @@ impl Cors {
         let method =
             (request.method == Method::OPTIONS).then(|| request.headers.get(ACCESS_CONTROL_REQUEST_METHOD))??;
         self.allowed(request)?;
-        let mut response = reply::bytes(StatusCode::NO_CONTENT, "text/plain", Default::default());
+        let mut response = response::bytes(StatusCode::NO_CONTENT, "text/plain", Default::default());
         let headers = response.headers_mut();
         headers.insert(ACCESS_CONTROL_ALLOW_METHODS, method.clone());
         headers.extend(

@@ -1,71 +1,57 @@
 //! The way of a request: find its route, pass the guard chain, run its handler, and finish the response.
 
+use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures_util::future::BoxFuture;
 use http::header::{ALLOW, RETRY_AFTER};
 use http::{Method, Request, StatusCode};
 use hyper::body::Incoming;
+use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-use super::Gateway;
-use super::admin_overview::on_the_record;
-use super::call::Call;
+use super::admin_log::handle_and_log;
+use super::cors::Cors;
 use super::problem::{Code, Problem};
-use super::reply::{self, Reply, Response};
+use super::reply::Reply;
+use super::request::ApiRequest;
+use super::response::{self, Response};
+use super::route::{CountedBy, Route};
+use super::traffic::{self, Publish, Traffic};
 use crate::guard::request_id::{self, RequestId};
 use crate::guard::{Access, Caller, Counting, Passed};
+use crate::http::gateway::Gateway;
 use crate::support::fault::{Fault, Result, with_timeout};
-
-pub type Handler = for<'a, 'b> fn(&'a Gateway, &'a mut Call<'b>) -> BoxFuture<'a, Reply>;
-
-/// Who calls [`Call::count`] for a route.
-#[derive(Clone, Copy)]
-pub enum CountedBy {
-    Nobody,
-    /// The router, before the handler.
-    Router(Counting),
-    /// The router: in the window with a token, and in this process without one.
-    Cacheable,
-    /// The handler, because the counting depends on what it finds. It also reads its own body and keeps its own time.
-    Handler,
-}
-
-pub struct Route {
-    /// `None` takes any method.
-    pub method: Option<Method>,
-    pub path: &'static str,
-    pub access: Access,
-    pub counted_by: CountedBy,
-    /// The router reads up to this much before the handler starts. `None` leaves the body to the handler.
-    pub max_body_bytes: Option<usize>,
-    /// After this the answer is 503. `None` where every step has its own limit.
-    pub deadline: Option<Duration>,
-    pub handler: Handler,
-}
+use crate::support::repeat::repeat;
 
 pub struct Router {
     routes: Vec<Route>,
     /// Each path's positions in `routes`.
     paths: matchit::Router<Vec<usize>>,
+    cors: Cors,
+    pub(super) gateway: Gateway,
+    pub traffic: Arc<Traffic>,
 }
 
 impl Router {
-    pub fn new(routes: Vec<Route>) -> Result<Self> {
-        let mut by_path = std::collections::BTreeMap::<_, Vec<_>>::new();
+    pub fn new(routes: Vec<Route>, gateway: Gateway, cors: Cors) -> Result<Self> {
+        let mut by_path = BTreeMap::<_, Vec<_>>::new();
         routes.iter().enumerate().for_each(|(index, route)| by_path.entry(route.path).or_default().push(index));
         let mut paths = matchit::Router::new();
         for (path, indexes) in by_path {
             paths.insert(path, indexes).map_err(|error| Fault::of("router", error))?;
         }
-        Ok(Self { routes, paths })
+        // Requests are counted by their route's position. Those that match none come after the last.
+        let name = |route: &Route| format!("{} {}", route.method.as_ref().map_or("ANY", Method::as_str), route.path);
+        let traffic = Arc::new(Traffic::new(routes.iter().map(name).chain(["none".to_owned()]).collect()));
+        Ok(Self { routes, paths, cors, gateway, traffic })
     }
 
-    /// Each route's method and pattern, and last a name for requests that match none.
-    pub fn names(&self) -> Vec<String> {
-        let name = |route: &Route| format!("{} {}", route.method.as_ref().map_or("ANY", Method::as_str), route.path);
-        self.routes.iter().map(name).chain(["none".to_owned()]).collect()
+    pub(super) fn spawn_jobs(&self, stop: &CancellationToken) {
+        let publish = Publish::new(self.traffic.clone(), self.gateway.catalog.inventory.redis.clone());
+        tokio::spawn(repeat(publish, traffic::PUBLISH_INTERVAL, stop.clone()));
+        self.gateway.spawn_jobs(stop);
     }
 
     /// The route's position, and the path's parameters.
@@ -85,12 +71,10 @@ impl Router {
         response.headers_mut().extend(allowed.parse().ok().map(|allowed| (ALLOW, allowed)));
         (Code::MethodNotAllowed, response)
     }
-}
 
-impl Gateway {
-    pub(super) async fn respond(&self, request: Request<Incoming>, peer: IpAddr, read_timeout: Duration) -> Response {
-        let (started, (head, body)) = (Instant::now(), request.into_parts());
-        let (request_id, unrouted) = (RequestId::of(&head.headers), self.router.routes.len());
+    pub(super) async fn respond(&self, incoming: Request<Incoming>, peer: IpAddr, read_timeout: Duration) -> Response {
+        let (started, (head, body)) = (Instant::now(), incoming.into_parts());
+        let (request_id, unrouted) = (RequestId::of(&head.headers), self.routes.len());
         let finish = |route, code: Option<Code>, mut response: Response, request_id: RequestId| {
             self.cors.finish(&head, &mut response);
             response.headers_mut().insert(request_id::HEADER, request_id.into_header());
@@ -100,15 +84,15 @@ impl Gateway {
         if let Some(preflight) = self.cors.preflight(&head) {
             return finish(unrouted, None, preflight, request_id);
         }
-        let Some((index, params)) = self.router.find(&head.method, head.uri.path()) else {
-            let (code, refusal) = self.router.refuse(head.uri.path());
+        let Some((index, params)) = self.find(&head.method, head.uri.path()) else {
+            let (code, refusal) = self.refuse(head.uri.path());
             return finish(unrouted, Some(code), refusal, request_id);
         };
 
-        let (route, address) = (&self.router.routes[index], self.guard.trusted_proxies.client(peer, &head.headers));
+        let (route, address) = (&self.routes[index], self.gateway.guard.trusted_proxies.client(peer, &head.headers));
         let caller = Caller { request_id, address, identity: None, route: route.path };
         let passed = Passed::default();
-        let mut call = Call {
+        let mut request = ApiRequest {
             head: &head,
             params,
             unread: Some(body),
@@ -118,63 +102,67 @@ impl Gateway {
             caller,
             passed,
         };
-        let (code, mut response) = match self.handle(route, &mut call).await {
+        let (code, mut response) = match self.handle(route, &mut request).await {
             Ok(response) => (None, response),
             Err(problem) => {
-                problem.log(call.caller.request_id.as_str(), route.path);
+                problem.log(request.caller.request_id.as_str(), route.path);
                 (Some(problem.code), problem.into_response())
             }
         };
-        self.add_guard_headers(&call, &mut response);
-        finish(index, code, response, call.caller.request_id)
+        self.add_guard_headers(&request, &mut response);
+        finish(index, code, response, request.caller.request_id)
     }
 
-    async fn handle(&self, route: &Route, call: &mut Call<'_>) -> Reply {
-        if let Err(denial) = self.guard.identify(&mut call.caller, &call.head.headers, route.access).await {
-            return Err(call.denied(denial));
+    async fn handle(&self, route: &Route, request: &mut ApiRequest<'_>) -> Reply {
+        if let Err(denial) = self.gateway.guard.identify(&mut request.caller, &request.head.headers, route.access).await
+        {
+            return Err(request.denied(denial));
         }
         match route.counted_by {
             // Buys and polls. What the others need is boxed, so that its size is not part of these futures.
-            CountedBy::Handler => (route.handler)(self, call).await,
-            _ => Box::pin(self.count_and_handle(route, call)).await,
+            CountedBy::Handler => (route.handler)(&self.gateway, request).await,
+            _ => Box::pin(self.count_and_handle(route, request)).await,
         }
     }
 
-    async fn count_and_handle(&self, route: &Route, call: &mut Call<'_>) -> Reply {
+    async fn count_and_handle(&self, route: &Route, request: &mut ApiRequest<'_>) -> Reply {
         match route.counted_by {
             CountedBy::Nobody | CountedBy::Handler => {}
-            CountedBy::Router(counting) => call.count(&self.guard, counting).await?,
-            CountedBy::Cacheable if call.caller.identity.is_some() => call.count(&self.guard, Counting::Window).await?,
-            CountedBy::Cacheable => call.count(&self.guard, Counting::Local).await?,
+            CountedBy::Router(counting) => request.count(&self.gateway.guard, counting).await?,
+            CountedBy::RouterIfSignedIn if request.caller.identity.is_some() => {
+                request.count(&self.gateway.guard, Counting::Window).await?
+            }
+            CountedBy::RouterIfSignedIn => request.count(&self.gateway.guard, Counting::Local).await?,
         }
         if let Some(limit) = route.max_body_bytes {
-            call.read_body(limit).await?;
+            request.read_body(limit).await?;
         }
-        let Some(deadline) = route.deadline else { return (route.handler)(self, call).await };
-        let span = tracing::info_span!("request", request_id = call.caller.request_id.as_str());
+        let Some(deadline) = route.deadline else { return (route.handler)(&self.gateway, request).await };
+        let span = tracing::info_span!("request", request_id = request.caller.request_id.as_str());
         let is_admins_change = route.access == Access::Admin && route.method != Some(Method::GET);
         let handling = if is_admins_change {
-            Box::pin(on_the_record(self, call, route.handler))
+            Box::pin(handle_and_log(&self.gateway, request, route.handler))
         } else {
-            (route.handler)(self, call)
+            (route.handler)(&self.gateway, request)
         };
         with_timeout(deadline, "a store", handling.instrument(span)).await
     }
 
     /// Adds what the guard has to say, and lets it know of a `Retry-After` that the client may now follow.
-    fn add_guard_headers(&self, call: &Call, response: &mut Response) {
-        let Passed { quota, retry_after, timed } = call.passed;
+    fn add_guard_headers(&self, request: &ApiRequest, response: &mut Response) {
+        let Passed { quota, retry_after, timed } = request.passed;
         if timed && matches!(response.status(), StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {
             let told =
                 response.headers().get(RETRY_AFTER).and_then(|seconds| seconds.to_str().ok()?.parse::<u16>().ok());
-            told.into_iter()
-                .for_each(|seconds| self.guard.expect_retry(&call.caller, Duration::from_secs(seconds.into())));
+            if let Some(seconds) = told {
+                self.gateway.guard.expect_retry(&request.caller, Duration::from_secs(seconds.into()));
+            }
         }
         if let Some(wait) = retry_after {
-            response.headers_mut().entry(RETRY_AFTER).or_insert(reply::whole_seconds(wait).into());
+            response.headers_mut().entry(RETRY_AFTER).or_insert(response::whole_seconds(wait).into());
         }
         if let Some(quota) = quota {
-            reply::add_quota(response.headers_mut(), quota);
+            response::add_quota(response.headers_mut(), quota);
         }
     }
 }

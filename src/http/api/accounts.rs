@@ -1,16 +1,24 @@
 //! Registering and signing in.
 
+use std::time::Duration;
+
 use http::StatusCode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Gateway;
-use super::call::Call;
-use super::problem::{Code, Problem};
-use super::reply::{self, Reply};
 use crate::domain::identity::Role;
+use crate::guard::Access;
 use crate::guard::accounts::TOKEN_LIFE;
 use crate::guard::tokens::Signer;
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::{Code, Problem};
+use crate::http::server::reply::{self, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{Route, handler};
+use crate::store::accounts::Account;
+
+/// A login may wait for a thread to hash its password.
+const DEADLINE: Duration = Duration::from_secs(20);
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -36,25 +44,40 @@ pub struct Token {
     expires_in: u64,
 }
 
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post(Access::Anonymous, "/auth/register", handler!(register))
+            .describe("register", "Make an account, if registration is on")
+            .takes::<Registration>()
+            .gives::<Account>(201, "Made")
+            .deadline(DEADLINE),
+        Route::post(Access::Anonymous, "/auth/login", handler!(log_in))
+            .describe("logIn", "Get a token for 30 minutes")
+            .takes::<Login>()
+            .ok::<Token>()
+            .deadline(DEADLINE),
+    ]
+}
+
 fn signer(gateway: &Gateway) -> Result<&Signer, Problem> {
     gateway.guard.tokens.signer().ok_or(Problem::new(Code::Forbidden, "accounts need JWT_SECRET, which is not set"))
 }
 
-pub async fn register(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
+async fn register(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     if !gateway.registration_enabled {
         return Err(Problem::new(Code::Forbidden, "registration is turned off"));
     }
     signer(gateway)?;
-    let Registration { username, password, email } = call.json()?;
+    let Registration { username, password, email } = request.json()?;
     Ok(reply::json(
         StatusCode::CREATED,
         &gateway.accounts.create(&username, email.as_deref(), password, Role::User).await?,
     ))
 }
 
-pub async fn log_in(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
-    let (signer, Login { username, password }) = (signer(gateway)?, call.json()?);
-    let claims = gateway.accounts.log_in(&gateway.guard, &call.caller, &username, password).await?;
+async fn log_in(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (signer, Login { username, password }) = (signer(gateway)?, request.json()?);
+    let claims = gateway.accounts.log_in(&gateway.guard, &request.caller, &username, password).await?;
     let token = Token { access_token: signer.sign(&claims), token_type: "Bearer", expires_in: TOKEN_LIFE.as_secs() };
     Ok(reply::with_header(reply::json(StatusCode::OK, &token), "cache-control", "no-store"))
 }

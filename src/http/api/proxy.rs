@@ -1,27 +1,24 @@
 //! `/gateway/*`: the shop's own service behind the guard chain. Both bodies stream.
 
-use std::time::Duration;
-
 use http::header::{CONNECTION, HOST};
 use http::{HeaderMap, HeaderName, HeaderValue, Request};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use hyper::body::{Body as _, Incoming};
+use hyper::body::Body as _;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
-use tokio::sync::Semaphore;
 
-use super::Gateway;
-use super::call::Call;
-use super::problem::{Code, Problem};
-use super::reply::{Body, Reply};
 use crate::domain::identity::Role;
 use crate::guard::client_address::FORWARDED_FOR;
 use crate::guard::request_id;
+use crate::guard::{Access, Counting};
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::{Code, Problem};
+use crate::http::server::reply::{Body, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{CountedBy, Route, handler};
 use crate::support::fault::{Fault, Result};
-use crate::support::http_client::{Pool, pool, root_cause};
+use crate::support::http_client::root_cause;
 
 const MAX_BODY_BYTES: usize = 16 << 20;
-/// Requests that wait for the upstream's answer to begin. A slow upstream must not use up the gateway's descriptors.
-const MAX_WAITING: usize = 1_024;
 const HOP_BY_HOP: [&str; 9] = [
     "connection",
     "keep-alive",
@@ -37,25 +34,21 @@ const HOP_BY_HOP: [&str; 9] = [
 const OURS: [&str; 4] = ["doorbuster-", "x-forwarded-for", "x-real-ip", "forwarded"];
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b',');
 
-pub struct Proxy {
-    base: String,
-    timeout: Duration,
-    client: Pool<Limited<Incoming>>,
-    waiting: Semaphore,
+pub fn routes() -> Vec<Route> {
+    let route = |path, id| {
+        Route::any(Access::Shopper, path, handler!(forward))
+            .describe(id, "Pass the guard, then reach UPSTREAM_URL; its answer comes back as it is")
+            .gives_text("*/*")
+            .self_managed(CountedBy::Router(Counting::WindowAndTiming))
+    };
+    vec![route("/gateway/", "proxyRoot"), route("/gateway/{*path}", "proxy")]
 }
 
-impl Proxy {
-    pub fn new(upstream: &url::Url, timeout: Duration) -> Result<Self> {
-        let base = upstream.as_str().trim_end_matches('/').to_owned();
-        Ok(Self { base, timeout, client: pool()?, waiting: Semaphore::new(MAX_WAITING) })
-    }
-}
-
-pub(super) async fn forward(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
-    let proxy = gateway.proxy.as_ref().ok_or(Problem::new(Code::NotFound, "no upstream is configured"))?;
+async fn forward(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let upstream = gateway.upstream.as_ref().ok_or(Problem::new(Code::NotFound, "no upstream is configured"))?;
     let target =
-        call.head.uri.path_and_query().map_or("", |target| target.as_str().strip_prefix("/gateway").unwrap_or("/"));
-    if percent_decode_str(call.head.uri.path())
+        request.head.uri.path_and_query().map_or("", |target| target.as_str().strip_prefix("/gateway").unwrap_or("/"));
+    if percent_decode_str(request.head.uri.path())
         .decode_utf8_lossy()
         .split(['/', '\\', ';'])
         .any(|segment| segment == "..")
@@ -64,14 +57,14 @@ pub(super) async fn forward(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     }
     let too_large = || Problem::new(Code::PayloadTooLarge, format!("the body may have at most {MAX_BODY_BYTES} bytes"));
     let body =
-        call.unread.take().filter(|body| body.size_hint().lower() <= MAX_BODY_BYTES as u64).ok_or_else(too_large)?;
-    let request = Request::builder().method(&call.head.method).uri(format!("{}{target}", proxy.base));
-    let request = request.body(Limited::new(body, MAX_BODY_BYTES));
-    let mut request = request.map_err(|_| Problem::new(Code::BadRequest, "the path cannot be forwarded"))?;
-    *request.headers_mut() = upstream_headers(call)?;
+        request.unread.take().filter(|body| body.size_hint().lower() <= MAX_BODY_BYTES as u64).ok_or_else(too_large)?;
+    let forwarded = Request::builder().method(&request.head.method).uri(format!("{}{target}", upstream.base));
+    let forwarded = forwarded.body(Limited::new(body, MAX_BODY_BYTES));
+    let mut forwarded = forwarded.map_err(|_| Problem::new(Code::BadRequest, "the path cannot be forwarded"))?;
+    *forwarded.headers_mut() = upstream_headers(request)?;
 
-    let _permit = proxy.waiting.try_acquire().map_err(|_| Fault::Overloaded("upstream requests"))?;
-    let mut response = match tokio::time::timeout(proxy.timeout, proxy.client.request(request)).await {
+    let _permit = upstream.waiting.try_acquire().map_err(|_| Fault::Overloaded("upstream requests"))?;
+    let mut response = match tokio::time::timeout(upstream.timeout, upstream.client.request(forwarded)).await {
         Ok(Ok(response)) => response,
         Ok(Err(error)) if root_cause(&error).is::<LengthLimitError>() => return Err(too_large()),
         Ok(Err(error)) => {
@@ -85,18 +78,18 @@ pub(super) async fn forward(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     Ok(response.map(|body| Body::Streamed(body.map_err(|error| Fault::of("upstream", error)).boxed_unsync())))
 }
 
-fn upstream_headers(call: &Call) -> Result<HeaderMap, Problem> {
-    let (mut headers, identity) = (call.head.headers.clone(), call.identity()?);
+fn upstream_headers(request: &ApiRequest) -> Result<HeaderMap, Problem> {
+    let (mut headers, identity) = (request.head.headers.clone(), request.identity()?);
     // First, so that `Connection: doorbuster-subject` cannot strip what we add.
     remove_hop_by_hop(&mut headers);
     let is_ours = |name: &&HeaderName| OURS.iter().any(|ours| name.as_str().replace('_', "-").starts_with(ours));
-    call.head.headers.keys().filter(is_ours).chain([&HOST]).for_each(|name| drop(headers.remove(name)));
+    request.head.headers.keys().filter(is_ours).chain([&HOST]).for_each(|name| drop(headers.remove(name)));
     let role = if identity.role == Role::Admin { "admin" } else { "user" };
     let added = [
         (HeaderName::from_static("doorbuster-subject"), &*utf8_percent_encode(&identity.buyer, ESCAPED).to_string()),
         (HeaderName::from_static("doorbuster-role"), role),
-        (FORWARDED_FOR, &call.caller.address.to_string()),
-        (request_id::HEADER, call.caller.request_id.as_str()),
+        (FORWARDED_FOR, &request.caller.address.to_string()),
+        (request_id::HEADER, request.caller.request_id.as_str()),
     ]
     .map(|(name, value)| (name, HeaderValue::from_str(value)));
     added.into_iter().for_each(|(name, value)| drop(value.map(|value| headers.insert(name, value))));

@@ -7,14 +7,16 @@ use http::StatusCode;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::Gateway;
-use super::call::Call;
-use super::problem::Problem;
-use super::reply::{self, Page, Reply};
 use crate::checkout::catalog::CatalogSale;
 use crate::domain::Time;
 use crate::domain::line::LineTerms;
 use crate::domain::sale::Item;
+use crate::guard::Access;
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::Problem;
+use crate::http::server::reply::{self, Page, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{Route, handler};
 
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Sale")]
@@ -49,6 +51,15 @@ pub struct ItemView<'a> {
     taken: Option<i64>,
 }
 
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get(Access::Public, "/sales", handler!(list)).describe("listSales", "List sales").paged::<SaleView>(),
+        Route::get(Access::Public, "/sales/{sale}", handler!(show))
+            .describe("getSale", "Show a sale and what remains of it")
+            .ok::<SaleView>(),
+    ]
+}
+
 /// `current` are the items' rows as they are now, for an admin.
 pub fn view<'a>(listing: &'a CatalogSale, remaining: &[i64], current: &[Item]) -> SaleView<'a> {
     let sale = &listing.sale;
@@ -75,15 +86,15 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[i64], current: &[Item]) -
 }
 
 /// The sale that the path names.
-pub async fn named(gateway: &Gateway, call: &Call<'_>) -> Result<Arc<CatalogSale>, Problem> {
-    gateway.catalog.sale(&call.param("sale")).await?.ok_or_else(|| Problem::not_found("sale"))
+pub async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Arc<CatalogSale>, Problem> {
+    gateway.catalog.sale(&request.param("sale")).await?.ok_or_else(|| Problem::not_found("sale"))
 }
 
 /// The item that the path names: its sale, and its position in that sale's items.
-pub async fn named_item(gateway: &Gateway, call: &Call<'_>) -> Result<(Arc<CatalogSale>, usize), Problem> {
+pub async fn named_item(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(Arc<CatalogSale>, usize), Problem> {
     gateway
         .catalog
-        .item(&call.param("sale"), &call.param("sku"))
+        .item(&request.param("sale"), &request.param("sku"))
         .await?
         .ok_or_else(|| Problem::not_found("sale or item"))
 }
@@ -92,8 +103,8 @@ fn cacheable(value: &impl Serialize) -> Reply {
     Ok(reply::with_header(reply::json(StatusCode::OK, value), "cache-control", "public, max-age=1"))
 }
 
-pub async fn list(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
-    let (cursor, limit) = call.page::<String>()?;
+async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (cursor, limit) = request.page::<String>()?;
     let page = Page::of(gateway.catalog.sales(&cursor.unwrap_or_default(), limit + 1), limit, |listing| {
         listing.sale.id.clone()
     });
@@ -102,7 +113,7 @@ pub async fn list(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
     cacheable(&Page { data, next: page.next })
 }
 
-pub async fn show(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
-    let listing = named(gateway, call).await?;
+async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let listing = named(gateway, request).await?;
     cacheable(&view(&listing, &listing.remaining.get().await, &[]))
 }

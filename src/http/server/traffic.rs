@@ -25,8 +25,10 @@ const STRIPES: usize = 16;
 const SUCCESSES: [&str; 4] = ["ok", "created", "accepted", "other"];
 const OUTCOMES: usize = SUCCESSES.len() + Code::VARIANTS.len();
 const BUCKETS: usize = LATENCY_BOUNDS_MS.len() + 1;
-/// One route's counts: its outcomes, its latency buckets, and its total latency in microseconds.
-const WIDTH: usize = OUTCOMES + BUCKETS + 1;
+/// One route's counts are its outcomes, then its latency buckets, then its total latency in microseconds.
+const FIRST_BUCKET: usize = OUTCOMES;
+const TOTAL_MICROS: usize = FIRST_BUCKET + BUCKETS;
+const WIDTH: usize = TOTAL_MICROS + 1;
 
 #[derive(Debug)]
 pub struct Traffic {
@@ -56,9 +58,9 @@ impl Traffic {
         let micros = took.as_micros() as u64;
         let counts = &self.stripes[STRIPE.with(|stripe| *stripe)][route];
         counts[outcome].fetch_add(1, Relaxed);
-        counts[OUTCOMES + LATENCY_BOUNDS_MS.iter().take_while(|&&bound| micros > bound * 1_000).count()]
+        counts[FIRST_BUCKET + LATENCY_BOUNDS_MS.iter().take_while(|&&bound| micros > bound * 1_000).count()]
             .fetch_add(1, Relaxed);
-        counts[WIDTH - 1].fetch_add(micros, Relaxed);
+        counts[TOTAL_MICROS].fetch_add(micros, Relaxed);
     }
 
     fn totals(&self, route: usize) -> [u64; WIDTH] {
@@ -84,8 +86,8 @@ impl Collector for Traffic {
         let mut latency = encoder.encode_descriptor("request_duration_seconds", help, None, MetricType::Histogram)?;
         for (route, totals) in &used {
             let bounds = LATENCY_BOUNDS_MS.iter().map(|&ms| ms as f64 / 1e3).chain([f64::MAX]);
-            let buckets: Vec<_> = bounds.zip(totals[OUTCOMES..].iter().copied()).collect();
-            let (sum, count) = (totals[WIDTH - 1] as f64 / 1e6, buckets.iter().map(|(_, count)| count).sum());
+            let buckets: Vec<_> = bounds.zip(totals[FIRST_BUCKET..].iter().copied()).collect();
+            let (sum, count) = (totals[TOTAL_MICROS] as f64 / 1e6, buckets.iter().map(|(_, count)| count).sum());
             latency.encode_family(&[("route", *route)])?.encode_histogram::<NoLabelSet>(sum, count, &buckets, None)?;
         }
         Ok(())
@@ -118,7 +120,7 @@ impl Job for Publish {
         let before = std::mem::replace(&mut *self.published.lock(), totals);
         if totals != before {
             let new: Vec<_> = totals.iter().zip(before).map(|(now, before)| now - before).collect();
-            live::add(&self.redis, outcome_names().zip(new.iter().copied()), &new[OUTCOMES..WIDTH - 1]).await?;
+            live::add(&self.redis, outcome_names().zip(new.iter().copied()), &new[FIRST_BUCKET..TOTAL_MICROS]).await?;
         }
         Ok(Pass::Done)
     }

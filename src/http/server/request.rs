@@ -25,15 +25,15 @@ use crate::support::fault::Fault;
 
 /// For everything but files.
 pub const SMALL_BODY_BYTES: usize = 16 << 10;
-const DEFAULT_PAGE: usize = 100;
-const MAX_PAGE: usize = 1_000;
+pub(super) const DEFAULT_PAGE: usize = 100;
+pub(super) const MAX_PAGE: usize = 1_000;
 /// A body gets the read timeout, and a second more for each this many bytes that it may have.
 const SLOWEST_UPLOAD_BYTES_PER_SECOND: usize = 1 << 20;
 /// Anyone may send a webhook's worth of bytes, so only this many bodies beyond the small size are read at once.
 /// Admins' do not count.
 static LARGE_BODIES: Semaphore = Semaphore::const_new(256);
 
-pub struct Call<'a> {
+pub struct ApiRequest<'a> {
     pub head: &'a Parts,
     pub params: matchit::Params<'a, 'a>,
     /// The body, until [`Self::read_body`] has moved it to `body`.
@@ -46,7 +46,7 @@ pub struct Call<'a> {
     pub passed: Passed,
 }
 
-impl<'a> Call<'a> {
+impl<'a> ApiRequest<'a> {
     /// Takes the request through the guard's counting stages.
     pub async fn count(&mut self, guard: &Guard, counting: Counting) -> Result<(), Problem> {
         self.passed = guard.count(&self.caller, counting).await.map_err(|denial| self.denied(denial))?;

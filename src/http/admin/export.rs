@@ -7,11 +7,14 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
 
-use super::call::Call;
-use super::reply::{self, Body, Reply};
-use super::{Gateway, sales};
 use crate::domain::Time;
 use crate::domain::order::Order;
+use crate::guard::Access;
+use crate::http::api::sales;
+use crate::http::gateway::Gateway;
+use crate::http::server::reply::{self, Body, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{Route, handler};
 use crate::support::fault::{Fault, Result, with_timeout};
 
 const PAGE: usize = 1_000;
@@ -20,9 +23,17 @@ const PAGE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
 const HEADER: &str =
     "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,created_at,expires_at,refund_status\r\n";
 
-pub async fn orders(gateway: &Gateway, call: &mut Call<'_>) -> Reply {
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get(Access::Admin, "/admin/sales/{sale}/orders.csv", handler!(orders))
+            .describe("adminExportOrders", "Export a sale's orders")
+            .gives_text("text/csv"),
+    ]
+}
+
+async fn orders(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     gateway.catalog.refresh().await?;
-    let listing = sales::named(gateway, call).await?;
+    let listing = sales::named(gateway, request).await?;
     let (store, items) = (gateway.store.clone(), std::sync::Arc::new(listing.item_ids()));
     let pages = stream::try_unfold(None, move |after| {
         let (store, items) = (store.clone(), items.clone());

@@ -13,13 +13,13 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::Gateway;
-use super::connection;
-use super::places::Places;
+use super::connection::{self, ServerState};
+use super::permits::ConnectionPermits;
+use super::router::Router;
 
 /// Deep enough for a crowd that connects in the same instant. The kernel caps it at `somaxconn`.
 const ACCEPT_BACKLOG: u32 = 16_384;
-/// Descriptors that are kept for the stores, the provider and the spare places.
+/// Descriptors that are kept for the stores, the provider and the spare permits.
 const RESERVED_DESCRIPTORS: u64 = 128;
 /// How long requests in flight get to finish at a stop.
 const STOP_GRACE: Duration = Duration::from_secs(15);
@@ -50,12 +50,7 @@ pub fn listen(address: SocketAddr, setting: &str) -> Result<TcpListener> {
 }
 
 /// Serves until `stop`, then finishes the requests and the orders in flight.
-pub async fn serve(
-    gateway: Gateway,
-    listener: TcpListener,
-    limits: ServerLimits,
-    stop: CancellationToken,
-) -> Result<()> {
+pub async fn serve(router: Router, listener: TcpListener, limits: ServerLimits, stop: CancellationToken) -> Result<()> {
     let descriptors = crate::support::raise_descriptor_limit();
     let capacity =
         limits.max_connections.min(descriptors.saturating_sub(RESERVED_DESCRIPTORS).max(descriptors / 4) as usize);
@@ -67,40 +62,41 @@ pub async fn serve(
     }
     let finished = CancellationToken::new();
     let _finish = finished.drop_guard_ref();
-    gateway.spawn_jobs(&finished);
+    router.spawn_jobs(&finished);
     let mut threads = vec![Handle::current()];
     for _ in 1..limits.threads {
         threads.push(spawn_thread(finished.clone())?);
     }
 
-    let door = Arc::new(connection::Door { gateway, places: Places::new(capacity), limits });
-    let mut turn = 0;
-    let mut admit = |stream: std::net::TcpStream, peer: SocketAddr| match door.places.take(&stream) {
-        Some(place) => {
-            turn = (turn + 1) % threads.len();
-            threads[turn].spawn(connection::serve(door.clone(), stream, peer.ip(), place));
+    let server =
+        Arc::new(ServerState { router, permits: ConnectionPermits::new(capacity), read_timeout: limits.read_timeout });
+    let mut thread = 0;
+    let mut dispatch = |stream: std::net::TcpStream, peer: SocketAddr| match server.permits.take(&stream) {
+        Some(permit) => {
+            thread = (thread + 1) % threads.len();
+            threads[thread].spawn(connection::serve(server.clone(), stream, peer.ip(), permit));
         }
         None => connection::refuse(stream),
     };
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         match accepted.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {
-            Ok((stream, peer)) => admit(stream, peer),
+            Ok((stream, peer)) => dispatch(stream, peer),
             // Out of descriptors, most likely. They come back as connections end.
             Err(_) => tokio::time::sleep(Duration::from_millis(10)).await,
         }
     }
 
-    door.gateway.stopping.store(true, Ordering::Relaxed);
+    server.router.gateway.stopping.store(true, Ordering::Relaxed);
     // The kernel has already accepted these for us, and closing the listener would reset them.
     let listener = listener.into_std()?;
     for (stream, peer) in std::iter::from_fn(|| listener.accept().ok()).take(ACCEPT_BACKLOG as usize) {
         if stream.set_nonblocking(true).is_ok() {
-            admit(stream, peer);
+            dispatch(stream, peer);
         }
     }
     drop(listener);
     let drained = async {
-        while !(door.places.is_empty() && door.gateway.catalog.is_idle()) {
+        while !(server.permits.are_all_back() && server.router.gateway.catalog.is_idle()) {
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
     };

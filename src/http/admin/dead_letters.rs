@@ -1,0 +1,39 @@
+//! Listing and replaying dead letters.
+
+use http::StatusCode;
+
+use crate::guard::Access;
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::Problem;
+use crate::http::server::reply::{self, Page, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{Route, handler};
+use crate::payments::queue::Message;
+use crate::store::dead_letters::DeadLetter;
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get(Access::Admin, "/admin/dead-letters", handler!(list))
+            .describe("adminListDeadLetters", "List dead letters that nobody has replayed")
+            .paged::<DeadLetter>(),
+        Route::post(Access::Admin, "/admin/dead-letters/{id}/replay", handler!(replay))
+            .describe("adminReplayDeadLetter", "Replay a dead letter")
+            .gives::<DeadLetter>(202, "Under way"),
+    ]
+}
+
+async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (cursor, limit) = request.page()?;
+    let letters = gateway.store.dead_letters(cursor.unwrap_or(0), limit as i64 + 1).await?;
+    reply::ok(&Page::of(letters, limit, |letter| letter.id.to_string()))
+}
+
+async fn replay(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let missing = || Problem::not_found("dead letter");
+    let id = request.param("id").parse().map_err(|_| missing())?;
+    let letter = gateway.store.dead_letter(id).await?.ok_or_else(missing)?;
+    // A message that an older version could not read may make sense to this one.
+    let named = || Some(serde_json::from_str::<Message>(letter.payload.as_deref()?).ok()?.order_id);
+    gateway.store.replay(&letter, letter.order_id.or_else(named)).await?;
+    Ok(reply::json(StatusCode::ACCEPTED, &gateway.store.dead_letter(id).await?.ok_or_else(missing)?))
+}

@@ -1,0 +1,62 @@
+//! What is going on now, who changed what, and the audit.
+
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use crate::domain::Invalid;
+use crate::guard::Access;
+use crate::http::gateway::Gateway;
+use crate::http::server::live::{self, LiveSecond};
+use crate::http::server::reply::{self, Page, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{LONG_DEADLINE, Route, boolean, handler};
+use crate::jobs::audit::AuditReport;
+use crate::store::overview::{AdminAction, Backlog};
+use crate::support::fault::with_timeout;
+
+#[derive(Serialize, JsonSchema)]
+pub struct Live {
+    /// Buy requests for all sales, summed over all gateways: the last 120 seconds, oldest first.
+    seconds: Vec<LiveSecond>,
+    /// Null while Postgres does not answer.
+    backlog: Option<Backlog>,
+}
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get(Access::Admin, "/admin/live", handler!(live))
+            .describe("adminGetLive", "Show the last two minutes of buying, and the payment backlog")
+            .ok::<Live>(),
+        Route::get(Access::Admin, "/admin/actions", handler!(actions))
+            .describe("adminListActions", "List admins' changes, newest first")
+            .paged::<AdminAction>(),
+        Route::get(Access::Admin, "/admin/audit", handler!(audit))
+            .describe("adminAudit", "Run the audit")
+            .optional_query("provider", boolean())
+            .ok::<AuditReport>()
+            .deadline(LONG_DEADLINE),
+    ]
+}
+
+async fn live(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
+    let backlog = with_timeout(Duration::from_secs(1), "Postgres", gateway.store.backlog()).await.ok();
+    reply::ok(&Live { seconds: live::read(&gateway.catalog.inventory.redis).await?, backlog })
+}
+
+async fn actions(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (cursor, limit) = request.page()?;
+    let actions = gateway.store.admin_actions(cursor.unwrap_or(i64::MAX), limit as i64 + 1).await?;
+    reply::ok(&Page::of(actions, limit, |action| action.id.to_string()))
+}
+
+async fn audit(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let provider = match request.query("provider", "true or false")? {
+        Some(true) => {
+            Some(gateway.stripe.as_ref().ok_or(Invalid::new("provider", "needs STRIPE_SECRET_KEY on this gateway"))?)
+        }
+        _ => None,
+    };
+    reply::ok(&gateway.auditor.audit(provider).await?)
+}

@@ -1,0 +1,172 @@
+//! Setting up and steering sales. A change is committed, and has reached Redis, before it is answered.
+
+use std::time::Duration;
+
+use http::StatusCode;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::domain::Invalid;
+use crate::domain::ids::ItemId;
+use crate::domain::item_sheet;
+use crate::domain::sale::{NewItem, NewSale, SaleEdit, check_items};
+use crate::guard::Access;
+use crate::http::api::sales::{self, SaleView};
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::{Code, Problem};
+use crate::http::server::reply::{self, Reply};
+use crate::http::server::request::{ApiRequest, parse_json, parse_json_file};
+use crate::http::server::route::{LONG_DEADLINE, Route, handler};
+use crate::payments::stripe::price_rules;
+use crate::support::decode::decode;
+use crate::support::fault::with_timeout;
+
+const MAX_FILE_BYTES: usize = 4 << 20;
+const CHANGE_DEADLINE: Duration = Duration::from_secs(5);
+/// Creating may take long for its many items, but not for a Postgres that does not answer.
+const COMMIT_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// Items to add. A bare array of items, or one item, is accepted too.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NewItems {
+    items: Vec<NewItem>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Restock {
+    /// Units to add, or to remove if negative.
+    delta: i64,
+}
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post(Access::Admin, "/admin/sales", handler!(create))
+            .describe("adminCreateSale", "Create a sale")
+            .takes::<NewSale>()
+            .gives::<SaleView>(201, "Created")
+            .max_body_bytes(MAX_FILE_BYTES)
+            .deadline(LONG_DEADLINE),
+        Route::get(Access::Admin, "/admin/sales/{sale}", handler!(show))
+            .describe("adminGetSale", "Show a sale with its stock as it is now")
+            .ok::<SaleView>(),
+        Route::patch(Access::Admin, "/admin/sales/{sale}", handler!(edit))
+            .describe("adminEditSale", "Edit a sale and its items, but never their stock")
+            .takes::<SaleEdit>()
+            .ok::<SaleView>()
+            .max_body_bytes(MAX_FILE_BYTES)
+            .deadline(CHANGE_DEADLINE),
+        Route::post(Access::Admin, "/admin/sales/{sale}/pause", handler!(pause))
+            .describe("adminPauseSale", "Pause a sale")
+            .ok::<SaleView>()
+            .deadline(CHANGE_DEADLINE),
+        Route::post(Access::Admin, "/admin/sales/{sale}/resume", handler!(resume))
+            .describe("adminResumeSale", "Resume a sale")
+            .ok::<SaleView>()
+            .deadline(CHANGE_DEADLINE),
+        Route::post(Access::Admin, "/admin/sales/{sale}/items", handler!(add_items))
+            .describe("adminAddItems", "Add items: all of them or none")
+            .takes::<NewItems>()
+            .takes_text("text/csv")
+            .gives::<SaleView>(201, "Added")
+            .max_body_bytes(MAX_FILE_BYTES)
+            .deadline(LONG_DEADLINE),
+        Route::post(Access::Admin, "/admin/sales/{sale}/items/{sku}/restock", handler!(restock))
+            .describe("adminRestock", "Add or remove units")
+            .idempotent()
+            .takes::<Restock>()
+            .ok::<SaleView>()
+            .gives::<SaleView>(202, "Saved; it goes on sale when Redis answers")
+            .deadline(CHANGE_DEADLINE),
+    ]
+}
+
+/// Brings Redis up to a committed change, and answers with the sale as it is now.
+async fn publish(gateway: &Gateway, sale: &str, changed: &[ItemId], status: StatusCode) -> Reply {
+    gateway.catalog.inventory.sync(changed).await.map_err(|fault| {
+        Problem::new(Code::Unavailable, "the change is saved, and takes effect as soon as Redis answers")
+            .caused_by(fault)
+    })?;
+    current(gateway, sale, status).await
+}
+
+async fn current(gateway: &Gateway, sale: &str, status: StatusCode) -> Reply {
+    gateway.catalog.refresh().await?;
+    let listing = gateway.catalog.sale(sale).await?.ok_or_else(|| Problem::not_found("sale"))?;
+    listing.remaining.invalidate();
+    let items = gateway.store.items_of(sale).await?;
+    Ok(reply::json(status, &sales::view(&listing, &listing.remaining.get().await, &items)))
+}
+
+fn check_turnstile(gateway: &Gateway, wanted: Option<bool>) -> Result<(), Invalid> {
+    if wanted == Some(true) && !gateway.guard.has_turnstile() {
+        return Err(Invalid::new("line.turnstile", "needs TURNSTILE_SECRET on the gateways"));
+    }
+    Ok(())
+}
+
+async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    current(gateway, &request.param("sale"), StatusCode::OK).await
+}
+
+async fn create(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    // A little in the past, so that a Redis whose clock is behind ours does not answer `not_started`.
+    let now = chrono::SubsecRound::trunc_subsecs(chrono::Utc::now() - chrono::TimeDelta::milliseconds(500), 3);
+    let (sale, items) = parse_json_file::<NewSale>(&request.body)?.check(now, price_rules)?;
+    check_turnstile(gateway, sale.line.as_ref().map(|line| line.turnstile))?;
+    let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.create_sale(&sale, &items)).await?;
+    publish(gateway, &sale.id, &items, StatusCode::CREATED).await
+}
+
+async fn apply(gateway: &Gateway, request: &ApiRequest<'_>, edit: SaleEdit) -> Reply {
+    let sale = &sales::named(gateway, request).await?.sale.id;
+    check_turnstile(gateway, edit.line.as_ref().and_then(|line| line.turnstile))?;
+    let items = gateway.store.edit_sale(sale, edit, price_rules).await?;
+    publish(gateway, sale, &items, StatusCode::OK).await
+}
+
+async fn edit(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    apply(gateway, request, parse_json_file(&request.body)?).await
+}
+
+async fn pause(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    apply(gateway, request, SaleEdit { paused: Some(true), ..SaleEdit::default() }).await
+}
+
+async fn resume(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    apply(gateway, request, SaleEdit { paused: Some(false), ..SaleEdit::default() }).await
+}
+
+async fn add_items(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let sale = &sales::named(gateway, request).await?.sale;
+    let text = decode(&request.body).map_err(|reason| Problem::new(Code::BadRequest, reason))?;
+    // By its first character, since browsers and curl label a CSV file in all sorts of ways.
+    let is_json = text.trim_start().starts_with(['{', '['])
+        && !request.header("content-type").is_some_and(|label| label.contains("csv"));
+    let rules = price_rules(sale.currency)?;
+    let items = if is_json { check_items(json_items(text.trim())?, rules)? } else { item_sheet::parse(&text, rules)? };
+    let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(&sale.id, &items)).await?;
+    publish(gateway, &sale.id, &items, StatusCode::CREATED).await
+}
+
+fn json_items(text: &str) -> Result<Vec<NewItem>, Problem> {
+    let is_one_item = serde_json::from_str::<serde_json::Value>(text).is_ok_and(|value| value.get("sku").is_some());
+    let wrapped = match text {
+        _ if is_one_item => format!("{{\"items\": [{text}]}}"),
+        _ if text.starts_with('[') => format!("{{\"items\": {text}}}"),
+        _ => text.to_owned(),
+    };
+    Ok(parse_json::<NewItems>(wrapped.as_bytes())?.items)
+}
+
+async fn restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (listing, position) = sales::named_item(gateway, request).await?;
+    let (item, Restock { delta }) = (listing.items[position].item.id, request.json()?);
+    gateway.catalog.inventory.restock(item, delta, request.idempotency_key()?).await?;
+    // It is committed, so a 503 now would invite a retry, which without a key would count twice.
+    match tokio::time::timeout(COMMIT_TIMEOUT / 2, publish(gateway, &listing.sale.id, &[item], StatusCode::OK)).await {
+        Ok(Ok(response)) => Ok(response),
+        _ => Ok(reply::json(StatusCode::ACCEPTED, &sales::view(&listing, &listing.remaining.get().await, &[]))),
+    }
+}

@@ -1,0 +1,156 @@
+//! The Buy button.
+
+use std::sync::Arc;
+
+use http::StatusCode;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::sales;
+use crate::checkout::BuyOutcome;
+use crate::checkout::catalog::{CatalogItem, CatalogSale};
+use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::order::OrderView;
+use crate::domain::reservation::{Purchase, Refusal};
+use crate::domain::sale::MAX_QUANTITY;
+use crate::domain::status::Status;
+use crate::domain::{Invalid, in_range, text};
+use crate::guard::Access;
+use crate::guard::Counting;
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::{Code, Problem};
+use crate::http::server::reply::{self, Reply};
+use crate::http::server::request::{ApiRequest, SMALL_BODY_BYTES};
+use crate::http::server::route::{CountedBy, Route, handler};
+use crate::line::TurnStatus;
+use crate::payments::stripe::price_rules;
+use crate::support::fault::Fault;
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Buy {
+    /// Defaults to 1.
+    #[schemars(range(min = 1, max = MAX_QUANTITY))]
+    quantity: Option<i32>,
+    /// The provider's `pm_…` id. Without it, the order waits for `POST /orders/{id}/pay`.
+    payment_method: Option<String>,
+}
+
+/// A request that names an item and is well-formed.
+struct ValidBuy<'a> {
+    listing: Arc<CatalogSale>,
+    position: usize,
+    quantity: i32,
+    payment_method: Option<String>,
+    key: Option<&'a [u8]>,
+}
+
+impl ValidBuy<'_> {
+    fn catalog_item(&self) -> &CatalogItem {
+        &self.listing.items[self.position]
+    }
+}
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/buy", handler!(buy))
+            .describe("buy", "Buy. Use one key for a purchase and all its retries")
+            .idempotent()
+            .may_take::<Buy>()
+            .gives::<OrderView>(201, "Committed")
+            .gives::<OrderView>(202, "Held while Postgres is slow")
+            .gives::<OrderView>(200, "The earlier order with this key; Idempotent-Replayed is true")
+            .self_managed(CountedBy::Handler),
+    ]
+}
+
+async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let valid = match read(gateway, request).await {
+        Ok(valid) => valid,
+        Err(problem) => {
+            request.count(&gateway.guard, Counting::WindowAndTiming).await?;
+            return Err(problem);
+        }
+    };
+    // The two longer ways are boxed, so that the many who lose do not pay for the size of their futures.
+    if valid.listing.sale.line.is_some() {
+        return Box::pin(buy_in_line(gateway, request, valid)).await;
+    }
+    let CatalogItem { item, checkout } = valid.catalog_item();
+    // A quantity over the limit goes on to be told `limit_reached`, even when the item is sold out.
+    if valid.quantity <= item.limit_per_buyer && checkout.cannot_win(&request.identity()?.buyer).await? {
+        request.count(&gateway.guard, Counting::LostBuy).await?;
+        return Err(Refusal::SoldOut.into());
+    }
+    request.count(&gateway.guard, Counting::WindowAndTiming).await?;
+    Box::pin(try_to_win(request, valid, TurnStatus::InTurn)).await
+}
+
+async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
+    let line = gateway.lines.of(valid.catalog_item().item.id);
+    let turn_status = line.turn_status(&request.identity()?.buyer).await;
+    if turn_status == TurnStatus::NeverHadOne {
+        // They can have no order, so there is nothing to ask Redis.
+        request.count(&gateway.guard, Counting::LostBuy).await?;
+        return Err(line.refusal().into());
+    }
+    request.count(&gateway.guard, Counting::WindowAndTiming).await?;
+    match try_to_win(request, valid, turn_status).await {
+        Err(problem) if problem.code == Code::NotAdmitted && turn_status == TurnStatus::Unknown => {
+            Err(Fault::of("Postgres", "the line could not be read").into())
+        }
+        reply => reply,
+    }
+}
+
+async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<ValidBuy<'a>, Problem> {
+    request.read_body(SMALL_BODY_BYTES).await?;
+    let (listing, position) = sales::named_item(gateway, request).await?;
+    let Buy { quantity, payment_method } = if request.body.is_empty() { Buy::default() } else { request.json()? };
+    let quantity = in_range("quantity", quantity.unwrap_or(1), 1, MAX_QUANTITY)?;
+    payment_method.as_ref().map(|method| text::provider_id("payment_method", method)).transpose()?;
+    let item = &listing.items[position].item;
+    if quantity <= item.limit_per_buyer
+        && !price_rules(listing.sale.currency)?.can_charge(item.price * i64::from(quantity))
+    {
+        return Err(Invalid::new("quantity", "the total is more than the payment provider can charge").into());
+    }
+    Ok(ValidBuy { listing, position, quantity, payment_method, key: request.idempotency_key()? })
+}
+
+async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_status: TurnStatus) -> Reply {
+    let (identity, payment_method) = (request.identity()?, valid.payment_method.take());
+    let (sale, CatalogItem { item, checkout }) = (&valid.listing.sale, valid.catalog_item());
+    let own_id = OrderId::new(item.id, chrono::Utc::now());
+    let purchase = Purchase {
+        id: own_id,
+        buyer: identity.buyer.to_string(),
+        key: valid.key.map_or(RequestKey::unique_to(own_id), |key| RequestKey::new(&identity.buyer, key)),
+        quantity: valid.quantity,
+        payment_method,
+        customer: identity.customer.clone(),
+        vip: identity.vip,
+        out_of_turn: turn_status != TurnStatus::InTurn,
+        request_id: request.caller.request_id.as_str().to_owned(),
+    };
+    let held = |id, price, status| OrderView::held(id, sale, &item.sku, &identity.buyer, valid.quantity, price, status);
+    let answer = |order: OrderView| {
+        Ok(match order.status {
+            _ if order.id != own_id => {
+                reply::with_header(reply::json(StatusCode::OK, &order), "idempotent-replayed", "true")
+            }
+            // Rejected: recovery got to it first and Postgres refused it, which is how a 202 can end too.
+            Status::Reserved | Status::Rejected => reply::json(StatusCode::ACCEPTED, &order),
+            _ => reply::json(StatusCode::CREATED, &order),
+        })
+    };
+    match checkout.buy(purchase).await? {
+        BuyOutcome::Created { price, expires_at } => {
+            answer(OrderView { expires_at, ..held(own_id, price, Status::Pending) })
+        }
+        BuyOutcome::Reserved { price } => answer(held(own_id, price, Status::Reserved)),
+        BuyOutcome::Stored(order) => answer(order.view()),
+        BuyOutcome::Remembered { id, price, status } => answer(held(id, price, status)),
+        BuyOutcome::Refused(refusal) => Err(refusal.into()),
+    }
+}

@@ -1,0 +1,110 @@
+//! Joining a line, polling it, and its draw.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::sales;
+use crate::checkout::catalog::CatalogSale;
+use crate::domain::address::bucket;
+use crate::domain::line::{LineTerms, PublishedDraw};
+use crate::guard::Access;
+use crate::guard::policy::{Mode, Rule};
+use crate::guard::{Counting, Denial};
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::{Code, Problem};
+use crate::http::server::reply::{self, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{CountedBy, Route, handler};
+use crate::line::{Entrant, Joined, Line, LineStatus};
+
+/// Joining may also wait for Turnstile.
+const JOIN_DEADLINE: Duration = Duration::from_secs(5);
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct JoinLine {
+    /// The Turnstile widget's response, where the line asks for one.
+    turnstile_token: Option<String>,
+}
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(join))
+            .describe("joinLine", "Join an item's line, or find your place again")
+            .may_take::<JoinLine>()
+            .ok::<LineStatus>()
+            .deadline(JOIN_DEADLINE),
+        Route::get(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(poll))
+            .describe("pollLine", "Poll your place in line")
+            .ok::<LineStatus>()
+            .self_managed(CountedBy::Handler),
+        Route::get(Access::Public, "/sales/{sale}/items/{sku}/draw", handler!(draw))
+            .describe("getDraw", "Show the draw's commitment, and its seed once it is made")
+            .ok::<PublishedDraw>(),
+    ]
+}
+
+pub fn terms(listing: &CatalogSale) -> Result<&LineTerms, Problem> {
+    listing.sale.line.as_ref().ok_or(Problem::new(Code::NotFound, "this sale has no line"))
+}
+
+async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(Arc<CatalogSale>, Arc<Line>), Problem> {
+    let (listing, position) = sales::named_item(gateway, request).await?;
+    terms(&listing)?;
+    let line = gateway.lines.of(listing.items[position].item.id);
+    Ok((listing, line))
+}
+
+fn answer(status: Option<LineStatus>) -> Reply {
+    let status = status.ok_or(Problem::new(Code::NotFound, "you have not joined this line"))?;
+    Ok(reply::with_header(reply::ok(&status)?, "cache-control", "no-store"))
+}
+
+async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    request.count(&gateway.guard, Counting::Local).await?;
+    answer(named(gateway, request).await?.1.poll(&request.identity()?.buyer).await?)
+}
+
+/// Joining again is a poll, so a reload or another device finds the same place.
+async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let ((listing, line), JoinLine { turnstile_token }) = (named(gateway, request).await?, request.json()?);
+    let (guard, terms, buyer) = (&gateway.guard, terms(&listing)?, &request.identity()?.buyer);
+    // A Turnstile token works once, so one who has joined elsewhere must be found before it is asked for.
+    if line.known(buyer).is_some() || terms.turnstile && line.poll(buyer).await?.is_some() {
+        return answer(line.poll(buyer).await?);
+    }
+    let policy = guard.policy();
+    let cap = policy.mode(Rule::LineAddress);
+    let address = (cap != Mode::Off).then(|| bucket(request.caller.address));
+    let mut challenged = terms.turnstile;
+    loop {
+        if challenged {
+            guard.check_turnstile(&request.caller, turnstile_token.as_deref()).await?;
+        }
+        let entrant = Entrant { buyer: buyer.clone(), address, enforce_cap: cap == Mode::Enforce, challenged };
+        match line.join(entrant).await? {
+            // The challenge has just been turned on, through another gateway.
+            Joined::Unchallenged => {
+                challenged = true;
+                continue;
+            }
+            Joined::Yes => {}
+            Joined::OverCap => guard.refuse(&policy, Rule::LineAddress, &request.caller, Denial::TooManyEntries)?,
+            Joined::NotOpen => return Err(Problem::new(Code::NotStarted, "the line has not opened")),
+            Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
+        }
+        return answer(line.poll(buyer).await?);
+    }
+}
+
+async fn draw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let draw = named(gateway, request).await?.1.draw().await?;
+    Ok(reply::with_header(
+        reply::ok(&draw)?,
+        "cache-control",
+        if draw.seed.is_some() { "public, max-age=3600" } else { "no-store" },
+    ))
+}

@@ -1,0 +1,101 @@
+//! The console, the API's reference and the sample shop, all compiled in.
+
+use http::StatusCode;
+
+use crate::guard::Access;
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::Problem;
+use crate::http::server::reply::{self, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{Route, handler};
+
+/// Nothing is fetched from elsewhere, nothing inline runs, and no script can turn text into markup.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; \
+                      base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
+
+macro_rules! files {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_bytes!(concat!(env!("CARGO_MANIFEST_DIR"), "/web/", $name)))),*]
+    };
+}
+
+/// Each is served under its file name alone, whichever folder it is in.
+const FILES: &[(&str, &[u8])] = files![
+    "console/api.js",
+    "console/charts.js",
+    "console/console.html",
+    "console/console.js",
+    "docs.html",
+    "docs.js",
+    "dom.js",
+    "console/guard.js",
+    "icon.svg",
+    "console/line.js",
+    "console/operations.js",
+    "console/orders.js",
+    "console/sale.js",
+    "console/sales.js",
+    "shop.html",
+    "shop.js",
+    "shop-client.js",
+    "style.css",
+];
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get(Access::Open, "/openapi.json", handler!(openapi))
+            .describe("getOpenApi", "This document")
+            .ok::<serde_json::Value>(),
+        Route::get(Access::Open, "/docs", handler!(docs))
+            .describe("getDocsPage", "This document as a page")
+            .gives_text("text/html"),
+        Route::get(Access::Open, "/console", handler!(console))
+            .describe("getConsolePage", "The admins' console")
+            .gives_text("text/html"),
+        Route::get(Access::Open, "/shop", handler!(shop))
+            .describe("getShopPage", "A sample shop page, in dev only")
+            .gives_text("text/html"),
+        Route::get(Access::Open, "/assets/{file}", handler!(asset))
+            .describe("getAsset", "The pages' scripts and styles")
+            .gives_text("*/*"),
+    ]
+}
+
+fn serve(name: &str) -> Reply {
+    let (_, content) = FILES
+        .iter()
+        .find(|(path, _)| path.rsplit('/').next() == Some(name))
+        .ok_or_else(|| Problem::not_found("file"))?;
+    let content_type = match name.rsplit('.').next() {
+        Some("html") => "text/html; charset=utf-8",
+        Some("css") => "text/css; charset=utf-8",
+        Some("svg") => "image/svg+xml",
+        _ => "text/javascript; charset=utf-8",
+    };
+    let headers =
+        [("content-security-policy", POLICY), ("x-content-type-options", "nosniff"), ("cache-control", "no-cache")];
+    let response = reply::bytes(StatusCode::OK, content_type, bytes::Bytes::from_static(content));
+    Ok(headers.into_iter().fold(response, |response, (name, value)| reply::with_header(response, name, value)))
+}
+
+async fn openapi(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
+    Ok(reply::bytes(StatusCode::OK, "application/json", gateway.openapi.clone()))
+}
+
+async fn console(_: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
+    serve("console.html")
+}
+
+async fn docs(_: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
+    serve("docs.html")
+}
+
+async fn shop(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
+    if gateway.sample_shop { serve("shop.html") } else { Err(Problem::not_found("route")) }
+}
+
+async fn asset(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let name = request.param("file");
+    // Pages have routes of their own, where the sample shop can be turned off.
+    if name.ends_with(".html") { Err(Problem::not_found("file")) } else { serve(&name) }
+}

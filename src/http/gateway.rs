@@ -1,0 +1,99 @@
+//! What handlers work with.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+
+use super::upstream::Upstream;
+use crate::checkout::BuyLimits;
+use crate::checkout::catalog::Catalog;
+use crate::guard::accounts::Accounts;
+use crate::guard::{Guard, GuardSettings};
+use crate::inventory::Inventory;
+use crate::jobs::audit::Auditor;
+use crate::jobs::recovery::{self, Recovery};
+use crate::line::Lines;
+use crate::payments::inbox::Receive;
+use crate::payments::stripe::NextActions;
+use crate::payments::stripe::Stripe;
+use crate::store::Store;
+use crate::support::batcher::Batcher;
+use crate::support::fault::Result;
+use crate::support::repeat::repeat;
+use crate::support::secret::Secret;
+
+/// How soon another gateway's edit shows in `GET /sales`. Buying does not wait for it: Redis has the terms.
+const CATALOG_INTERVAL: Duration = Duration::from_millis(250);
+
+pub struct GatewaySettings {
+    pub limits: BuyLimits,
+    pub guard: GuardSettings,
+    pub registration_enabled: bool,
+    pub upstream: Option<Upstream>,
+    pub stripe: Option<Stripe>,
+    pub webhook_secrets: Vec<Secret>,
+    pub stuck_after: Duration,
+    pub database_connections: usize,
+    pub sample_shop: bool,
+}
+
+/// Everything that a request can reach.
+pub struct Gateway {
+    pub(super) store: Store,
+    pub(super) catalog: Arc<Catalog>,
+    pub(super) lines: Arc<Lines>,
+    pub(super) guard: Guard,
+    pub(super) accounts: Accounts,
+    pub(super) auditor: Auditor,
+    pub(super) registration_enabled: bool,
+    pub(super) upstream: Option<Upstream>,
+    pub(super) stripe: Option<Stripe>,
+    pub(super) next_actions: Option<NextActions>,
+    pub(super) webhook_secrets: Vec<Secret>,
+    pub(super) inbox: Batcher<Receive>,
+    /// Shoppers' own queries may use half of the pool. The rest stays free for recording orders and for admins.
+    pub(super) shopper_queries: Semaphore,
+    pub(super) stopping: AtomicBool,
+    /// The OpenAPI document.
+    pub(super) openapi: Bytes,
+    pub(super) sample_shop: bool,
+}
+
+impl Gateway {
+    /// Returns once the sales and the guard's rules are loaded.
+    pub(super) async fn load(inventory: Inventory, settings: GatewaySettings, openapi: Bytes) -> Result<Self> {
+        let store = inventory.store.clone();
+        let catalog = Catalog::new(inventory.clone(), settings.limits);
+        catalog.refresh().await?;
+        Ok(Self {
+            sample_shop: settings.sample_shop,
+            catalog: catalog.into(),
+            lines: Lines::new(inventory.clone()).into(),
+            guard: Guard::load(store.clone(), inventory.redis.clone(), settings.guard).await?,
+            accounts: Accounts::new(store.clone()),
+            auditor: Auditor { inventory, stuck_after: settings.stuck_after },
+            registration_enabled: settings.registration_enabled,
+            upstream: settings.upstream,
+            next_actions: settings.stripe.clone().map(NextActions::new),
+            stripe: settings.stripe,
+            webhook_secrets: settings.webhook_secrets,
+            inbox: Batcher::new(Receive(store.clone())),
+            shopper_queries: Semaphore::new(settings.database_connections.div_ceil(2)),
+            stopping: false.into(),
+            store,
+            openapi,
+        })
+    }
+
+    pub(super) fn spawn_jobs(&self, stop: &CancellationToken) {
+        tokio::spawn(repeat(self.catalog.clone(), CATALOG_INTERVAL, stop.clone()));
+        // Workers do this too. Gateways that answered 202 should not depend on one being up.
+        tokio::spawn(repeat(Recovery { inventory: self.catalog.inventory.clone() }, recovery::INTERVAL, stop.clone()));
+        tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));
+        self.guard.spawn_jobs(stop);
+    }
+}

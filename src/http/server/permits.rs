@@ -1,0 +1,99 @@
+//! The limit on open connections, and the few spare permits beyond it that let admins and health checks in.
+
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::net::TcpStream;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::Poll;
+
+use parking_lot::Mutex;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+
+const SPARE_PERMITS: usize = 48;
+/// How many of them may go to connections that have not yet said what they want.
+const MAX_UNDECLARED: usize = 32;
+const URGENT_PATHS: [&str; 3] = ["/admin/", "/health", "/ready"];
+
+pub(super) fn is_urgent(path: &[u8]) -> bool {
+    URGENT_PATHS.iter().any(|urgent| path.starts_with(urgent.as_bytes()))
+}
+
+/// The right to keep a connection open.
+pub(super) struct ConnectionPermit {
+    _permit: OwnedSemaphorePermit,
+    pub spare: Option<Spare>,
+}
+
+/// A spare permit serves one urgent request. Until that request has come, a newer connection can evict its holder, so
+/// that a crowd cannot keep admins out by sitting on the spares.
+pub(super) struct Spare {
+    eviction: Mutex<Option<oneshot::Receiver<()>>>,
+}
+
+impl Spare {
+    /// Returns if the connection must make room.
+    pub async fn evicted(&self) {
+        poll_fn(|cx| match self.eviction.lock().as_mut() {
+            Some(eviction) => Pin::new(eviction).poll(cx).map(drop),
+            None => Poll::Pending,
+        })
+        .await;
+    }
+
+    /// From now on the connection cannot be evicted.
+    pub fn keep(&self) {
+        *self.eviction.lock() = None;
+    }
+}
+
+pub(super) struct ConnectionPermits {
+    capacity: usize,
+    regular: Arc<Semaphore>,
+    spare: Arc<Semaphore>,
+    /// The means to evict each holder of a spare who can still be evicted, oldest first.
+    evictable: Mutex<VecDeque<oneshot::Sender<()>>>,
+}
+
+impl ConnectionPermits {
+    pub fn new(capacity: usize) -> Self {
+        let [regular, spare] = [capacity, SPARE_PERMITS].map(|permits| Arc::new(Semaphore::new(permits)));
+        Self { capacity, regular, spare, evictable: Mutex::default() }
+    }
+
+    /// `stream` must not block.
+    pub fn take(&self, stream: &TcpStream) -> Option<ConnectionPermit> {
+        if let Ok(permit) = self.regular.clone().try_acquire_owned() {
+            return Some(ConnectionPermit { _permit: permit, spare: None });
+        }
+        // By the time that a busy gateway accepts a connection, its request has nearly always arrived.
+        let mut start = [0; 16];
+        let declared = stream.peek(&mut start).is_ok_and(|length| length == start.len());
+        let after_method = start.splitn(2, |&byte| byte == b' ').nth(1);
+        if declared && !after_method.is_some_and(is_urgent) {
+            return None;
+        }
+        let mut evictable = self.evictable.lock();
+        evictable.retain(|evict| !evict.is_closed());
+        if evictable.len() >= MAX_UNDECLARED {
+            let _ = evictable.pop_front().map(|oldest| oldest.send(()));
+        }
+        // Those that were evicted may not have gone yet. The last few permits are for requests known to be urgent.
+        if !declared && self.spare.available_permits() <= (SPARE_PERMITS - MAX_UNDECLARED) / 2 {
+            return None;
+        }
+        let permit = self.spare.clone().try_acquire_owned().ok()?;
+        let (evict, eviction) = oneshot::channel();
+        evictable.push_back(evict);
+        Some(ConnectionPermit { _permit: permit, spare: Some(Spare { eviction: Mutex::new(Some(eviction)) }) })
+    }
+
+    /// Whether nine in ten permits are taken.
+    pub fn is_crowded(&self) -> bool {
+        self.regular.available_permits() <= self.capacity / 10
+    }
+
+    pub fn are_all_back(&self) -> bool {
+        self.regular.available_permits() == self.capacity && self.spare.available_permits() == SPARE_PERMITS
+    }
+}
