@@ -2,7 +2,7 @@
 
 # A whole sale on this machine. Flags go in ARGS, as in: make run ARGS='--listen 127.0.0.1:9000'
 run: servers
-	cargo run --release --locked -- dev $(ARGS)
+	cargo run --profile quick --locked -- dev $(ARGS)
 
 test: servers
 	cargo test --locked

@@ -11,13 +11,14 @@ use doorbuster::domain::identity::{Identity, Role};
 use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
 use doorbuster::domain::reservation::{HoldTerms, Purchase, Reservation};
 use doorbuster::domain::sale::NewSale;
+use doorbuster::guard::Claims;
 use doorbuster::guard::blocklists::{Blocklists, BloomSettings, Imported, pack};
 use doorbuster::guard::client_address::{FORWARDED_FOR, TrustedProxies};
 use doorbuster::guard::flood::{Client, Flood, Repeats};
 use doorbuster::guard::policy::Policy;
 use doorbuster::guard::request_id::RequestId;
-use doorbuster::guard::tokens::{Claims, Signer, Tokens};
-use doorbuster::guard::window::Window;
+use doorbuster::guard::tokens::{Signer, Tokens};
+use doorbuster::guard::window::{Tracked, Window};
 use doorbuster::guard::{Caller, timing};
 use doorbuster::inventory::cache::{ItemCache, RebuildStart};
 use doorbuster::local::Servers;
@@ -75,7 +76,7 @@ fn in_memory(criterion: &mut Criterion) {
     stage.bench_function("flood limiter", |b| b.iter(|| flood.try_pass(clients.next().unwrap())));
     stage.bench_function("repeat callers", |b| b.iter(|| repeats.keeps_coming(clients.next().unwrap())));
 
-    let arrivals: Vec<u64> = (0..timing::MAX_ARRIVALS as u64).map(|beat| beat * beat * 40).collect();
+    let arrivals: Vec<u64> = (0..timing::MAX_ARRIVALS as u64).map(|n| n * n * 40).collect();
     stage.bench_function("timing detector", |b| b.iter(|| timing::is_too_regular(black_box(&arrivals), 100)));
 }
 
@@ -127,7 +128,7 @@ fn batches(criterion: &mut Criterion) {
         batch.bench_function(BenchmarkId::new("window script", size), |b| {
             b.iter(|| {
                 runtime.block_on(join_all(
-                    (0..size).map(async |_| window.count(&new_caller(), &policy, true).await.unwrap()),
+                    (0..size).map(async |_| window.count(&new_caller(), &policy, Tracked::CountAndTime).await.unwrap()),
                 ))
             });
         });

@@ -14,8 +14,7 @@ const RATE: u32 = 66_667;
 /// The winners all come first, so a drop stays level only while the machine can commit orders as fast as they arrive.
 async fn rate_within_reach() -> u32 {
     let (_world, gateway) = rig::world().await;
-    let orders =
-        rig::sale(&gateway, 100_000_000).await.crowd(rig::flat_out(10_000_000)).unwrap().run(false).await.unwrap();
+    let orders = rig::sale(&gateway, 100_000_000).await.crowd(rig::flat_out(10_000_000)).unwrap().run().await.unwrap();
     RATE.min((orders.requests_per_second / 2.0) as u32)
 }
 
@@ -46,7 +45,7 @@ pub async fn run(verdicts: &mut Verdicts) {
             tokio::time::sleep(FROZEN_FOR).await;
             victim.iter().for_each(|victim| victim.thaw());
         };
-        let report = tokio::join!(sale.crowd(plan).unwrap().run(false), thaw).0.unwrap();
+        let report = tokio::join!(sale.crowd(plan).unwrap().run(), thaw).0.unwrap();
 
         println!("At {rate} a second, with {frozen} frozen for 10 s:\n{report}");
         let each_second: Vec<_> = report.timeline.iter().map(|second| second.p99_ms.round()).collect();

@@ -11,7 +11,7 @@ pub async fn run(verdicts: &mut Verdicts) {
     let (world, importing) = rig::world().await;
     let (other, sale) = (world.gateway(&[("TRUSTED_PROXIES", "127.0.0.1")]).await, rig::sale(&importing, 0).await);
     let steady = Plan { rate: Some(10_000), duration: Duration::from_secs(5), ..rig::flat_out(1_000_000) };
-    sale.crowd(steady.clone()).unwrap().run(false).await.unwrap();
+    sale.crowd(steady.clone()).unwrap().run().await.unwrap();
 
     let file: String =
         (0..1_000_000_u32).map(|n| format!("{}\t1\n", std::net::Ipv4Addr::from(0x0B00_0000 + n * 1_009))).collect();
@@ -20,7 +20,7 @@ pub async fn run(verdicts: &mut Verdicts) {
         tokio::time::sleep(Duration::from_secs(1)).await;
         importing.admin().send("POST", "/admin/blocklists/million", file).await.expect(200);
     };
-    let report = tokio::join!(sale.crowd(steady.clone()).unwrap().run(false), import).0.unwrap();
+    let report = tokio::join!(sale.crowd(steady.clone()).unwrap().run(), import).0.unwrap();
     verdicts.under("buyers' p99 in ms while a million addresses load", report.p99_ms, 100.0);
     verdicts.under("peak MB that they add to the importing gateway", importing.megabytes("VmHWM") - before[0], 100.0);
     verdicts.under("peak MB that they add to another gateway", other.megabytes("VmHWM") - before[1], 100.0);
@@ -48,6 +48,6 @@ pub async fn run(verdicts: &mut Verdicts) {
     let [wrong, unknown] = times.map(rig::median);
     verdicts.at_least("an unknown user's login time ÷ a wrong password's", unknown / wrong, 0.8);
 
-    let flooded = rig::sale(&other, 0).await.crowd(Plan { stuffers: 200, ..steady }).unwrap().run(false).await.unwrap();
+    let flooded = rig::sale(&other, 0).await.crowd(Plan { stuffers: 200, ..steady }).unwrap().run().await.unwrap();
     verdicts.under("buyers' p99 in ms during a flood of logins from 200 addresses", flooded.p99_ms, 100.0);
 }

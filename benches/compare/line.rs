@@ -18,7 +18,7 @@ pub async fn run(verdicts: &mut Verdicts) {
     let (_worker, sale, other) =
         (world.worker(&[]), sale_with_line(&gateway, 10_000).await, rig::sale(&gateway, 0).await);
     let crowd = sale.crowd(Plan { payment_method: None, ..rig::once_each(ENTRANTS) }).unwrap();
-    let joined = Crowd { scenario: Scenario::Join, ..crowd.clone() }.run(false).await.unwrap();
+    let joined = Crowd { scenario: Scenario::Join, ..crowd.clone() }.run().await.unwrap();
     verdicts.check(
         joined.count("ok") == ENTRANTS,
         format_args!("{} joined, {:.0} a second", joined.count("ok"), joined.requests_per_second),
@@ -37,17 +37,16 @@ pub async fn run(verdicts: &mut Verdicts) {
         started.elapsed()
     };
     let steady = other.crowd(Plan { rate: Some(10_000), ..rig::flat_out(ENTRANTS) }).unwrap();
-    let (beside, took) = tokio::join!(steady.run(false), draw);
+    let (beside, took) = tokio::join!(steady.run(), draw);
     verdicts.under("seconds from the start until a poll shows a position", took.as_secs_f64(), 5.0);
     verdicts.under("another sale's p99 in ms meanwhile", beside.unwrap().p99_ms, 100.0);
 
     let bodiless = Plan { payment_method: None, ..rig::flat_out(ENTRANTS) };
     let mut rates = [Vec::new(), Vec::new()];
     for _ in 0..3 {
-        let polls =
-            Crowd { scenario: Scenario::Poll, plan: bodiless.clone(), ..crowd.clone() }.run(false).await.unwrap();
+        let polls = Crowd { scenario: Scenario::Poll, plan: bodiless.clone(), ..crowd.clone() }.run().await.unwrap();
         rates[0].push(polls.count("ok") as f64 / polls.seconds);
-        rates[1].push(other.crowd(bodiless.clone()).unwrap().run(false).await.unwrap().requests_per_second);
+        rates[1].push(other.crowd(bodiless.clone()).unwrap().run().await.unwrap().requests_per_second);
     }
     let [polls, sold_out] = rates.map(median);
     verdicts.at_least(
@@ -76,8 +75,8 @@ pub async fn run(verdicts: &mut Verdicts) {
     // The worst case: bots that the guard does not stop.
     gateway.admin().post("/admin/shadow-mode?enabled=true", json!({})).await.expect(200);
     let contest = Contest { entrants: 10_000, bot_percent: 10, bot_factor: 100, connections: 256 };
-    let racing = contest.run(&rig::sale(&gateway, 1_000).await, false).await.unwrap();
-    let queueing = contest.run(&sale_with_line(&gateway, 1_000).await, true).await.unwrap();
+    let racing = contest.run(&rig::sale(&gateway, 1_000).await).await.unwrap();
+    let queueing = contest.run(&sale_with_line(&gateway, 1_000).await).await.unwrap();
     let (share, error) = (queueing.bots_percent_of_units, queueing.sampling_error_percent);
     let claim = format_args!(
         "bots' share of the units: {share:.1}% (10 ± {error:.1}); without a line {:.1}%",

@@ -10,7 +10,7 @@ const LONE_ORDERS: usize = 50;
 
 pub async fn run(verdicts: &mut Verdicts) {
     let (world, gateway) = rig::world().await;
-    rig::sale(&gateway, QUEUED).await.crowd(rig::once_each(QUEUED)).unwrap().run(false).await.unwrap();
+    rig::sale(&gateway, QUEUED).await.crowd(rig::once_each(QUEUED)).unwrap().run().await.unwrap();
     let (started, _worker) = (Instant::now(), world.worker(&[("PAYMENT_RATE_PER_SECOND", "1000000")]));
     while world.rows("orders WHERE status = 'confirmed'").await < QUEUED as i64 {
         tokio::time::sleep(Duration::from_millis(250)).await;

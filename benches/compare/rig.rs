@@ -15,9 +15,9 @@ pub struct Verdicts {
 }
 
 impl Verdicts {
-    pub fn check(&mut self, met: bool, claim: impl std::fmt::Display) {
+    pub fn check(&mut self, met: bool, target: impl std::fmt::Display) {
         *if met { &mut self.met } else { &mut self.missed } += 1;
-        println!("{}  {claim}", if met { "met   " } else { "MISSED" });
+        println!("{}  {target}", if met { "met   " } else { "MISSED" });
     }
 
     pub fn at_least(&mut self, what: &str, value: f64, least: f64) {

@@ -12,7 +12,7 @@ const ORDERS_A_RUN: u64 = 40_000;
 async fn order_rate(world: &World, gateway: &Api, orders: u64) -> f64 {
     rig::settle(world).await;
     let sale = rig::sale(gateway, orders).await;
-    let report = sale.crowd(once_each(orders)).unwrap().run(false).await.unwrap();
+    let report = sale.crowd(once_each(orders)).unwrap().run().await.unwrap();
     assert_eq!(sale.sold().await.unwrap(), orders);
     report.count("created") as f64 / report.seconds
 }
@@ -58,7 +58,7 @@ pub async fn crowd(verdicts: &mut Verdicts) {
         }
     };
     let report = tokio::select! {
-        report = crowd.run(false) => report.unwrap(),
+        report = crowd.run() => report.unwrap(),
         () = sample => unreachable!(),
     };
     println!("10,000 connections and ten million buyers:\n{report}");

@@ -21,7 +21,7 @@ type Figures = [f64; 5];
 async fn measure(crowd: Crowd, counts: Option<&str>, processes: [Option<&Process>; 3]) -> Figures {
     let used = || processes.map(|process| process.map_or(0.0, cpu_seconds));
     let before = used();
-    let report = crowd.run(false).await.unwrap();
+    let report = crowd.run().await.unwrap();
     assert_eq!(report.errors + report.people_refused + report.count("unauthorized"), 0, "{report}");
     let (after, counted) = (used(), counts.map_or(report.requests, |outcome| report.count(outcome)));
     let [server, redis, postgres] = [0, 1, 2].map(|at| (after[at] - before[at]) * 1e6 / report.requests as f64);
@@ -53,7 +53,7 @@ pub async fn run(verdicts: &mut Verdicts) {
     };
 
     let sold_out = rig::sale(&gateway, 10_000).await;
-    sold_out.crowd(rig::once_each(10_000)).unwrap().run(false).await.unwrap();
+    sold_out.crowd(rig::once_each(10_000)).unwrap().run().await.unwrap();
 
     let mut results: Vec<(&str, Vec<Figures>)> = Vec::new();
     let mut note = |name, figures| match results.iter_mut().find(|(known, _)| *known == name) {

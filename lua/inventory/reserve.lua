@@ -27,7 +27,7 @@ local journal_room = tonumber(ARGV[1]) - item.journaled
 local terms = struct.pack('>Bi8i4i8', JOURNAL_FORMAT, item.price, item.limit, item.epoch)
 local record_end = struct.pack(INT64, item.price) .. LIVE
 local free, winners = units_on_sale(item), 0
--- What the winners add to the two hashes, as fields and values by turns, and the keys that they have taken.
+-- What the winners add to the two hashes, as HSET takes it, and the keys that they have taken.
 local new_holders, new_entries, granted = {}, {}, {}
 
 local function append(list, field, value)

@@ -3,25 +3,27 @@
 -- KEYS[1]  the hash of throttle.lua
 -- KEYS[2]  set: the orders that have failed since the last success
 -- ARGV     'ok', 'failed' or 'unused' (a probe that made no call), the order id, the threshold, the pause in ms,
---          1 if the call was the probe
+--          and the call's permit: 'regular' or 'probe'
 -- Returns  {'open'} or {'closed'}.
-if ARGV[1] == 'ok' then
-  redis.call('HDEL', KEYS[1], 'open_until', 'probe_until')
-  redis.call('DEL', KEYS[2])
+local STATE, FAILING = KEYS[1], KEYS[2]
+local report, order, threshold, pause_ms, permit = unpack(ARGV)
+if report == 'ok' then
+  redis.call('HDEL', STATE, 'open_until', 'probe_until')
+  redis.call('DEL', FAILING)
   return { 'closed' }
 end
 
-local open = redis.call('HEXISTS', KEYS[1], 'open_until') == 1
-if ARGV[1] == 'failed' then
+local open = redis.call('HEXISTS', STATE, 'open_until') == 1
+if report == 'failed' then
   if not open then
-    redis.call('SADD', KEYS[2], ARGV[2])
-    open = redis.call('SCARD', KEYS[2]) >= tonumber(ARGV[3])
+    redis.call('SADD', FAILING, order)
+    open = redis.call('SCARD', FAILING) >= tonumber(threshold)
   end
   if open then
     local time = redis.call('TIME')
-    redis.call('HSET', KEYS[1], 'open_until', time[1] * 1000 + math.floor(time[2] / 1000) + ARGV[4])
+    redis.call('HSET', STATE, 'open_until', time[1] * 1000 + math.floor(time[2] / 1000) + pause_ms)
   end
 end
 -- A call from before the breaker opened may report while the probe is still out.
-if ARGV[5] == '1' then redis.call('HDEL', KEYS[1], 'probe_until') end
+if permit == 'probe' then redis.call('HDEL', STATE, 'probe_until') end
 return { open and 'open' or 'closed' }

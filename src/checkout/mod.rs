@@ -1,6 +1,6 @@
 //! The buy path: Redis decides who wins, fast, and Postgres checks that decision once per batch.
 //!
-//! `item.rs` takes one purchase through `reserve.rs` and `record.rs`. `sold_out.rs` spares most losers both.
+//! `item.rs` takes one purchase through `reserve.rs` and `record.rs`. `sold_out.rs` spares both to most who cannot win.
 
 pub mod catalog;
 mod find_order;

@@ -18,8 +18,9 @@ use super::startup::stop_signal;
 use super::work::{Work, WorkerOptions};
 use crate::domain::identity::Role;
 use crate::domain::sale::NewSale;
+use crate::guard::Claims;
 use crate::guard::accounts::{AccountError, Accounts};
-use crate::guard::tokens::{Claims, Signer};
+use crate::guard::tokens::Signer;
 use crate::http::server::listener::listen;
 use crate::inventory::Inventory;
 use crate::local::sandbox::{Sandbox, SandboxSettings};
@@ -43,7 +44,7 @@ pub struct Dev {
     /// Where data and generated secrets are kept between runs
     #[arg(long, default_value = ".doorbuster")]
     dir: PathBuf,
-    /// Leave payments and upkeep to a `doorbuster work` of your own
+    /// Leave payments and background jobs to a `doorbuster work` of your own
     #[arg(long)]
     no_worker: bool,
     /// How long a call to Redis may take

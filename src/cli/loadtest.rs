@@ -9,7 +9,7 @@ use clap::{Args, value_parser};
 use super::output::{Output, say};
 use super::settings::{count, millis, named, seconds, web_url};
 use crate::guard::tokens::Signer;
-use crate::loadtest::{Contest, Plan, Rehearsal, Thresholds};
+use crate::loadtest::{Contest, Plan, Progress, Rehearsal, Thresholds};
 use crate::support::secret::Secret;
 
 #[derive(Args)]
@@ -86,7 +86,7 @@ impl Loadtest {
         );
         let racing = Rehearsal::prepare(&self.url, signer.clone(), self.stock, 1).await?;
         let queueing = Rehearsal::prepare_with_line(&self.url, signer, self.stock).await?;
-        let (without, with) = (contest.run(&racing, false).await?, contest.run(&queueing, true).await?);
+        let (without, with) = (contest.run(&racing).await?, contest.run(&queueing).await?);
         racing.end().await.and(queueing.end().await)?;
         let (share, error) = (with.bots_percent_of_units, with.sampling_error_percent);
         say(match self.output.json {
@@ -118,7 +118,7 @@ impl Loadtest {
             bot_period: self.bot_period_ms,
             stuffers: self.stuffers,
         };
-        let mut report = rehearsal.crowd(plan)?.run(true).await?;
+        let mut report = rehearsal.crowd(plan)?.run_with(Progress::Shown).await?;
         let min_rate = self.min_rate.or(self.rate.map(|rate| rate - rate.div_ceil(20)));
         let thresholds = Thresholds { min_rate, max_p99_ms: self.max_p99_ms, max_errors: self.max_errors };
         if let Err(error) = rehearsal.judge(&mut report, thresholds).await {

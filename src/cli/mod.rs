@@ -49,7 +49,7 @@ enum Command {
     Dev(Box<dev::Dev>),
     /// Run a gateway
     Serve(Box<serve::Serve>),
-    /// Run the relay, payment workers and upkeep jobs
+    /// Run the relay, payment workers and background jobs
     Work(Box<work::Work>),
     /// Run a local payment provider that speaks Stripe's protocol
     Sandbox(sandbox::Sandbox),

@@ -9,7 +9,8 @@ use super::output::say;
 use super::settings::{named, seconds};
 use crate::domain::identity::Role;
 use crate::domain::text;
-use crate::guard::tokens::{Claims, Signer};
+use crate::guard::Claims;
+use crate::guard::tokens::Signer;
 use crate::support::secret::Secret;
 
 #[derive(Args)]

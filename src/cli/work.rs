@@ -1,4 +1,4 @@
-//! `doorbuster work`: the relay, payment workers and upkeep jobs.
+//! `doorbuster work`: the relay, payment workers and background jobs.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -43,7 +43,7 @@ pub struct Work {
 }
 
 #[derive(Args, Clone)]
-#[command(next_help_heading = "Payments and upkeep")]
+#[command(next_help_heading = "Payments and background jobs")]
 pub struct WorkerOptions {
     /// Payments started per second, across all workers [default: 20; 5000 in dev]
     #[arg(long, env, value_parser = count(1_000_000))]

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use super::caller::{Caller, Denial};
+use super::claims::Claims;
 use super::passwords::Passwords;
-use super::tokens::Claims;
-use super::{Caller, Denial, Guard};
+use super::state::Guard;
 use crate::domain::Invalid;
 use crate::domain::address::bucket;
 use crate::domain::identity::{LOCAL_PREFIX, Role};

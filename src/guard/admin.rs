@@ -7,9 +7,9 @@ use ipnet::IpNet;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::Guard;
 use super::blocklist_file::{self, Skipped};
 use super::policy::{Policy, PolicyFields};
+use super::state::Guard;
 use crate::domain::address::{parse_network, show};
 use crate::store::guard::{EntryKind, GuardChange, GuardError};
 use crate::store::shadow::ShadowStats;

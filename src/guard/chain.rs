@@ -14,10 +14,12 @@ use std::time::Duration;
 use http::HeaderMap;
 use http::header::{AUTHORIZATION, USER_AGENT};
 
+use super::caller::{Caller, Denial, Quota};
 use super::flood::Client;
 use super::policy::{Mode, Policy, Rule};
-use super::window::{Quota, Verdict};
-use super::{Caller, Denial, FailMode, Guard, timing};
+use super::state::{FailMode, Guard};
+use super::timing;
+use super::window::{Tracked, Verdict};
 use crate::domain::identity::Role;
 use crate::support::fault::Result;
 use crate::support::metrics::METRICS;
@@ -25,7 +27,7 @@ use crate::support::metrics::METRICS;
 /// Who may call a route.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Access {
-    /// Probes, the provider's webhooks and static files skip the chain.
+    /// Health checks, the provider's webhooks and static files skip the chain.
     Open,
     /// Anyone. A token, if there is one, must be good.
     Public,
@@ -125,7 +127,8 @@ impl Guard {
             return Ok(Passed::default());
         }
 
-        let Some(counted) = self.unless_down(self.window.count(caller, &policy, timed).await)? else {
+        let tracked = if timed { Tracked::CountAndTime } else { Tracked::Count };
+        let Some(counted) = self.unless_down(self.window.count(caller, &policy, tracked).await)? else {
             return Ok(Passed::default());
         };
         let mut passed = Passed { quota: Some(counted.quota), retry_after: None, timed };

@@ -15,14 +15,14 @@ use governor::nanos::Nanos;
 use governor::state::StateStore;
 use governor::{Quota, RateLimiter};
 
-use super::Caller;
+use super::caller::Caller;
 use super::policy::Policy;
 use crate::domain::address::bucket;
 
 /// 8 MiB for repeats, and 16 MiB for each limiter.
 const SLOTS: usize = 1 << 20;
 /// After this many lost buys at one gateway, a client's requests go to the shared log.
-const REPEATS_BEFORE_TIMING: u64 = 8;
+const REPEATS_BEFORE_TIMING: u8 = 8;
 const FORGET_REPEATS_AFTER_SECONDS: u16 = 120;
 
 /// A signed-in client, or else an address.
@@ -100,7 +100,27 @@ impl Flood {
     }
 }
 
-/// Each slot is the owner's hash (40 bits), the second of their last visit (16) and their visits (8).
+/// One slot of [`Repeats`], packed into a word so that it needs no lock.
+struct Visitor {
+    /// Enough of the client's hash to tell them from others in the slot.
+    id: [u8; 5],
+    /// Counted from the table's start, and wrapping round.
+    last_second: u16,
+    visits: u8,
+}
+
+impl Visitor {
+    fn unpack(word: u64) -> Self {
+        let [id @ .., second_high, second_low, visits] = word.to_be_bytes();
+        Self { id, last_second: u16::from_be_bytes([second_high, second_low]), visits }
+    }
+
+    fn pack(self) -> u64 {
+        let ([a, b, c, d, e], [second_high, second_low]) = (self.id, self.last_second.to_be_bytes());
+        u64::from_be_bytes([a, b, c, d, e, second_high, second_low, self.visits])
+    }
+}
+
 pub struct Repeats {
     slots: Box<[AtomicU64]>,
     started: Instant,
@@ -116,17 +136,15 @@ impl Repeats {
     /// Counts a visit, and says whether the client has made many.
     pub fn keeps_coming(&self, client: Client) -> bool {
         let (slot, now) = (client.slot(&self.slots), self.started.elapsed().as_secs() as u16);
-        let before = slot.load(Relaxed);
-        let visits =
-            if now.wrapping_sub((before >> 8) as u16) > FORGET_REPEATS_AFTER_SECONDS { 0 } else { before & 0xFF };
-        let is_owner = before >> 24 == client.hash >> 24;
-        if !is_owner && visits > 1 {
+        let ([id @ .., _, _, _], owner) = (client.hash.to_be_bytes(), Visitor::unpack(slot.load(Relaxed)));
+        let is_recent = now.wrapping_sub(owner.last_second) <= FORGET_REPEATS_AFTER_SECONDS;
+        if owner.id != id && is_recent && owner.visits > 1 {
             // A passer-by only wears the owner's count down, so a crowd cannot hide a bot.
-            slot.store(before - 1, Relaxed);
+            slot.store(Visitor { visits: owner.visits - 1, ..owner }.pack(), Relaxed);
             return false;
         }
-        let visits = if is_owner { (visits + 1).min(0xFF) } else { 1 };
-        slot.store(client.hash >> 24 << 24 | u64::from(now) << 8 | visits, Relaxed);
+        let visits = if owner.id == id && is_recent { owner.visits.saturating_add(1) } else { 1 };
+        slot.store(Visitor { id, last_second: now, visits }.pack(), Relaxed);
         visits > REPEATS_BEFORE_TIMING
     }
 }

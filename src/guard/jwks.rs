@@ -9,8 +9,8 @@ use jsonwebtoken::{Algorithm, DecodingKey, Validation};
 use quick_cache::sync::Cache;
 use serde::Deserialize;
 
-use super::Denial;
-use super::tokens::{Claims, INVALID, unix_now};
+use super::caller::Denial;
+use super::claims::{Claims, INVALID, unix_now};
 use crate::domain::identity::{Identity, LOCAL_PREFIX, Role};
 use crate::domain::ids::digest;
 use crate::support::fault::{Fault, Result};

@@ -3,8 +3,9 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
+use super::caller::{Caller, Denial};
 use super::policy::{Mode, Policy, Rule};
-use super::{Caller, Denial, Guard};
+use super::state::Guard;
 use crate::domain::address::bucket;
 use crate::domain::ids::digest;
 use crate::redis::{Args, Script, script};

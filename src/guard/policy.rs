@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use strum::{EnumCount, VariantArray};
 
-use super::Caller;
+use super::caller::Caller;
 use crate::domain::{Invalid, in_range};
 
 #[derive(

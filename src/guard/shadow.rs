@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::Caller;
+use super::caller::Caller;
 use super::policy::Rule;
 use crate::store::Store;
 use crate::store::shadow::ShadowSample;

@@ -90,9 +90,9 @@ impl Work for Reload {
     }
 }
 
-pub struct Sync(pub SingleFlight<Reload>);
+pub struct KeepInSync(pub SingleFlight<Reload>);
 
-impl Job for Sync {
+impl Job for KeepInSync {
     fn name(&self) -> &'static str {
         "guard_sync"
     }

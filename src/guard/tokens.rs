@@ -3,83 +3,23 @@
 //! Every request pays for the HS256 check, so it is made directly on the HMAC with a prepared key, at a fraction of
 //! the general library's cost. The key is chosen by us and never by the token's `alg`.
 
-use std::borrow::Cow;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
 
 use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::Denial;
+use super::caller::Denial;
+use super::claims::{Claims, INVALID};
 use super::jwks::{Jwks, JwksSettings};
-use crate::domain::identity::{Identity, Role};
-use crate::domain::text;
+use crate::domain::identity::Identity;
 use crate::support::fault::Result;
 use crate::support::secret::Secret;
 
 pub const MIN_SECRET_BYTES: usize = 32;
 /// `{"alg":"HS256","typ":"JWT"}`, and the same with its fields swapped: nearly every signer writes one of them.
 const USUAL_HEADERS: [&str; 2] = ["eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9", "eyJ0eXAiOiJKV1QiLCJhbGciOiJIUzI1NiJ9"];
-/// For an issuer whose clock runs ahead of ours. Expiry gets no such grace.
-const NOT_BEFORE_LEEWAY_SECONDS: f64 = 30.0;
-pub(super) const INVALID: Denial = Denial::Unauthorized("the token is malformed or its signature is wrong");
-
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Claims<'a> {
-    #[serde(borrow)]
-    pub sub: Cow<'a, str>,
-    #[serde(serialize_with = "whole_seconds")]
-    pub exp: f64,
-    #[serde(skip_serializing)]
-    pub nbf: Option<f64>,
-    /// An identity provider may put anything here, and only one value means something to us.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub role: Option<serde_json::Value>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub tier: Option<serde_json::Value>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub customer: Option<String>,
-}
-
-fn whole_seconds<S: serde::Serializer>(seconds: &f64, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.serialize_u64(*seconds as u64)
-}
-
-pub(super) fn unix_now() -> f64 {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
-}
-
-impl<'a> Claims<'a> {
-    pub fn new(sub: impl Into<Cow<'a, str>>, role: Role, lasts: Duration) -> Self {
-        let role = (role == Role::Admin).then(|| "admin".into());
-        Self { sub: sub.into(), exp: unix_now() + lasts.as_secs_f64(), role, ..Self::default() }
-    }
-
-    pub(super) fn identity(self) -> Result<Identity, Denial> {
-        let now = unix_now();
-        if self.exp <= now {
-            return Err(Denial::Unauthorized("the token has expired"));
-        }
-        if self.nbf.is_some_and(|not_before| not_before > now + NOT_BEFORE_LEEWAY_SECONDS) {
-            return Err(Denial::Unauthorized("the token is not valid yet"));
-        }
-        if text::buyer("sub", &self.sub).is_err()
-            || self.customer.as_ref().is_some_and(|id| text::provider_id("", id).is_err())
-        {
-            return Err(Denial::Unauthorized(
-                "the token's sub or customer is empty, too long or has forbidden characters",
-            ));
-        }
-        Ok(Identity {
-            buyer: Arc::from(&*self.sub),
-            role: if self.role.is_some_and(|role| role == "admin") { Role::Admin } else { Role::User },
-            vip: self.tier.is_some_and(|tier| tier == "vip"),
-            customer: self.customer,
-        })
-    }
-}
 
 /// Signs and checks HS256 tokens.
 #[derive(Clone)]
@@ -169,10 +109,14 @@ fn is_hs256(token: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use std::time::Duration;
+
     use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
     use serde_json::{Value, json};
 
     use super::*;
+    use crate::domain::identity::Role;
+    use crate::guard::claims::unix_now;
 
     const SECRET: &str = "0123456789abcdef0123456789abcdef";
 

@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-use super::policy::{Mode, Rule};
-use super::{Caller, Denial, Guard};
+use super::caller::Caller;
 use crate::support::fault::{Fault, Result};
 use crate::support::http_client::HttpClient;
 use crate::support::secret::Secret;
@@ -13,7 +12,7 @@ use crate::support::secret::Secret;
 const TIMEOUT: Duration = Duration::from_secs(2);
 const MAX_AT_ONCE: usize = 1_024;
 /// Cloudflare's own limit.
-const MAX_TOKEN_BYTES: usize = 2_048;
+pub(super) const MAX_TOKEN_BYTES: usize = 2_048;
 
 pub struct Turnstile {
     url: url::Url,
@@ -27,7 +26,7 @@ impl Turnstile {
         Ok(Self { url, secret, client: HttpClient::new(TIMEOUT)?, permits: Semaphore::new(MAX_AT_ONCE) })
     }
 
-    async fn verify(&self, token: &str, caller: &Caller) -> Result<bool> {
+    pub(super) async fn verify(&self, token: &str, caller: &Caller) -> Result<bool> {
         let _permit = self.permits.try_acquire().map_err(|_| Fault::Overloaded("Turnstile checks"))?;
         let body = serde_json::json!({ "secret": self.secret.expose(), "response": token, "remoteip": caller.address });
         let request = http::Request::post(self.url.as_str()).header("content-type", "application/json");
@@ -43,28 +42,6 @@ impl Turnstile {
                 "Turnstile",
                 format_args!("it answered {} {}", answer.status(), code.unwrap_or_default()),
             )),
-        }
-    }
-}
-
-impl Guard {
-    pub fn has_turnstile(&self) -> bool {
-        self.turnstile.is_some()
-    }
-
-    /// When the check cannot be made, an enforcing rule answers 503: a place lasts, so it is not given on trust.
-    pub async fn check_turnstile(&self, caller: &Caller, token: Option<&str>) -> Result<(), Denial> {
-        let policy = self.policy();
-        let passed = match (&self.turnstile, token.filter(|token| token.len() <= MAX_TOKEN_BYTES)) {
-            _ if policy.mode(Rule::LineTurnstile) == Mode::Off => Ok(true),
-            (None, _) => Err(Fault::of("Turnstile", "TURNSTILE_SECRET is not set on this gateway")),
-            (Some(_), None) => Ok(false),
-            (Some(turnstile), Some(token)) => turnstile.verify(token, caller).await,
-        };
-        match passed {
-            Ok(true) => Ok(()),
-            Ok(false) => self.refuse(&policy, Rule::LineTurnstile, caller, Denial::ChallengeFailed),
-            Err(fault) => self.refuse(&policy, Rule::LineTurnstile, caller, fault.into()),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut, Bytes};
 
-use super::Caller;
+use super::caller::{Caller, Quota};
 use super::policy::{Mode, Policy, Rule};
 use super::timing::{MAX_ARRIVALS, MIN_ARRIVALS};
 use crate::domain::address::bucket;
@@ -22,21 +22,26 @@ const BUCKETS: u8 = 64;
 /// How long one strike keeps a client throttled: long enough to see its rhythm again at the lower speed.
 const THROTTLED_FOR: Duration = Duration::from_secs(30);
 
+/// The flags of a request, as `window.lua` reads them.
+const TIMED: u8 = 1;
+const BLOCK_REFUSES: u8 = 2;
+const LIMIT_REFUSES: u8 = 4;
+const ARRIVAL_BYTES: usize = 6;
+
+/// What the shared log keeps of a request.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Tracked {
+    Count,
+    /// Its arrival time too, for the timing detector.
+    CountAndTime,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
     Passed,
     Throttled,
     Limited,
     Blocked,
-}
-
-/// What the `RateLimit` headers say.
-#[derive(Debug, Clone, Copy)]
-pub struct Quota {
-    pub limit: u32,
-    pub window_seconds: u32,
-    pub remaining: u32,
-    pub reset: Duration,
 }
 
 impl Quota {
@@ -78,23 +83,25 @@ impl Window {
         ([&self.prefixes[bucket], &client[1..]].concat().into(), &self.lanes[bucket % self.lanes.len()])
     }
 
-    pub async fn count(&self, caller: &Caller, policy: &Policy, timed: bool) -> Result<Counted> {
+    pub async fn count(&self, caller: &Caller, policy: &Policy, tracked: Tracked) -> Result<Counted> {
         let (key, (count, _)) = self.locate(caller);
         let limit = if policy.mode(Rule::RateLimit) == Mode::Off { u32::MAX } else { policy.limit_of(caller) };
-        let enforces = |rule| u8::from(policy.mode(rule) == Mode::Enforce);
-        let flags = u8::from(timed) | enforces(Rule::Timing) << 1 | enforces(Rule::RateLimit) << 2;
+        let flag = |applies, flag| if applies { flag } else { 0 };
+        let flags = flag(tracked == Tracked::CountAndTime, TIMED)
+            | flag(policy.mode(Rule::Timing) == Mode::Enforce, BLOCK_REFUSES)
+            | flag(policy.mode(Rule::RateLimit) == Mode::Enforce, LIMIT_REFUSES);
         count.submit(Request { key, limit, window_seconds: policy.rate_limit_window_seconds, flags }).await
     }
 
     /// Gives the client a strike, and says for how long it is soft-blocked if that was one too many.
     pub async fn strike(&self, caller: &Caller, policy: &Policy) -> Result<Option<Duration>> {
         let (key, (_, mark)) = self.locate(caller);
-        Ok(Some(mark.submit((key, *policy, Duration::ZERO)).await?).filter(|blocked| !blocked.is_zero()))
+        Ok(Some(mark.submit((key, *policy, Note::Strike)).await?).filter(|blocked| !blocked.is_zero()))
     }
 
     pub fn expect_retry(&self, caller: &Caller, policy: &Policy, wait: Duration) {
         let (key, (_, mark)) = self.locate(caller);
-        drop(mark.submit((key, *policy, wait.max(Duration::from_millis(1)))));
+        drop(mark.submit((key, *policy, Note::ToldToWait(wait))));
     }
 }
 
@@ -102,7 +109,6 @@ struct Request {
     key: Bytes,
     limit: u32,
     window_seconds: u32,
-    /// As `window.lua` names them.
     flags: u8,
 }
 
@@ -141,7 +147,7 @@ fn read_verdict(request: &Request, verdicts: &mut Bytes, reply: &mut Reply) -> O
         _ => return None,
     };
     let mut arrivals = if letter.is_ascii_uppercase() { reply.bytes().ok()? } else { Bytes::new() };
-    let arrivals = std::iter::from_fn(|| arrivals.try_get_uint(6).ok()).collect();
+    let arrivals = std::iter::from_fn(|| arrivals.try_get_uint(ARRIVAL_BYTES).ok()).collect();
     let reset = Duration::from_millis(ms.into());
     Some(Counted {
         verdict,
@@ -150,11 +156,16 @@ fn read_verdict(request: &Request, verdicts: &mut Bytes, reply: &mut Reply) -> O
     })
 }
 
+enum Note {
+    Strike,
+    ToldToWait(Duration),
+}
+
 struct Mark(Redis);
 
 impl Batch for Mark {
-    /// With how long the client was told to wait, or zero for a strike.
-    type Request = (Bytes, Policy, Duration);
+    type Request = (Bytes, Policy, Note);
+    /// For how long the client is now soft-blocked.
     type Answer = Duration;
     const NAME: &'static str = "flagged requests";
     const MAX_BATCH: usize = 512;
@@ -164,7 +175,10 @@ impl Batch for Mark {
         let policy = marks.last().map(|(_, policy, _)| *policy).unwrap_or_default();
         let args = Args::default().int(policy.rate_limit_window_seconds * 1_000).millis(THROTTLED_FOR);
         let args = args.int(policy.soft_block_strikes).int(policy.soft_block_seconds * 1_000);
-        let args = marks.iter().fold(args, |args, (.., wait)| args.millis(*wait));
+        let args = marks.iter().fold(args, |args, (.., note)| match note {
+            Note::Strike => args.bytes("strike"),
+            Note::ToldToWait(wait) => args.millis(*wait),
+        });
         let keys: Vec<_> = marks.into_iter().map(|(key, ..)| key).collect();
         let mut reply = self.0.run(&MARK, &keys, args).await?;
         keys.iter().map(|_| reply.millis()).collect()

@@ -15,12 +15,13 @@ use parking_lot::Mutex;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::Plan;
+use super::plan::Plan;
 use super::report::Report;
 use super::tally::{Tally, Who, is_guard_refusal};
 use super::wire::Wire;
 use crate::domain::identity::Role;
-use crate::guard::tokens::{Claims, Signer};
+use crate::guard::Claims;
+use crate::guard::tokens::Signer;
 
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long attempts that are behind schedule are still sent after the planned end.
@@ -49,6 +50,12 @@ pub struct Crowd {
     /// Begins every buyer's name, so that runs do not meet in the guard's windows.
     pub name: String,
     pub plan: Plan,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Progress {
+    Shown,
+    Hidden,
 }
 
 struct Run {
@@ -86,7 +93,11 @@ impl Crowd {
         };
     }
 
-    pub async fn run(self, show_progress: bool) -> Result<Report> {
+    pub async fn run(self) -> Result<Report> {
+        self.run_with(Progress::Hidden).await
+    }
+
+    pub async fn run_with(self, progress: Progress) -> Result<Report> {
         crate::support::raise_descriptor_limit();
         let mut wires: Vec<_> = (0..self.plan.connections).map(|_| Wire::new(self.address)).collect();
         for wire in &mut wires {
@@ -101,7 +112,7 @@ impl Crowd {
         wires.into_iter().for_each(|wire| drop(shoppers.spawn(run.clone().shop(wire))));
         (0..run.crowd.plan.bots).for_each(|bot| drop(others.spawn(run.clone().abuse(Who::Bots, bot))));
         (0..run.crowd.plan.stuffers).for_each(|stuffer| drop(others.spawn(run.clone().abuse(Who::Stuffers, stuffer))));
-        let progress = show_progress.then(|| tokio::spawn(run.clone().show_progress()));
+        let progress = (progress == Progress::Shown).then(|| tokio::spawn(run.clone().show_progress()));
         shoppers.join_all().await;
         let elapsed = run.started.elapsed();
         others.join_all().await;
@@ -196,12 +207,12 @@ impl Run {
             if who == Who::Bots {
                 self.crowd.write_request(&mut request, Scenario::Buy, &format!("bot-{number}"), attempt);
             } else {
-                let ending =
+                let rest =
                     with_json_body(&format!(r#"{{"username": "{name}-{number}-{attempt}", "password": "guess"}}"#));
                 let from = format!("2001:db8:{:x}:{:x}::1", number >> 16, number & 0xFFFF);
                 let _ = write!(
                     request,
-                    "POST /auth/login HTTP/1.1\r\nhost: doorbuster\r\nx-forwarded-for: {from}\r\n{ending}"
+                    "POST /auth/login HTTP/1.1\r\nhost: doorbuster\r\nx-forwarded-for: {from}\r\n{rest}"
                 );
             }
             let (outcome, slowed) = self.send(&mut wire, who, &request, due).await;

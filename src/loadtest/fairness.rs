@@ -10,8 +10,10 @@ use serde::Serialize;
 use serde_json::json;
 use tokio::time::Instant;
 
+use super::crowd::{Crowd, Scenario};
+use super::plan::Plan;
+use super::rehearsal::Rehearsal;
 use super::wire::Wire;
-use super::{Crowd, Plan, Rehearsal, Scenario};
 
 const TIMEOUT: Duration = Duration::from_secs(600);
 
@@ -47,7 +49,7 @@ impl Contest {
 
     /// Sends the crowd until the sale's units are gone. With a line, everyone joins before the start, then polls, and
     /// buys once admitted.
-    pub async fn run(self, sale: &Rehearsal, has_line: bool) -> Result<Shares> {
+    pub async fn run(self, sale: &Rehearsal) -> Result<Shares> {
         let plan = Plan {
             connections: self.connections,
             duration: TIMEOUT,
@@ -56,8 +58,8 @@ impl Contest {
             ..Plan::default()
         };
         let crowd = sale.crowd(plan)?;
-        if has_line {
-            let joined = Crowd { scenario: Scenario::Join, ..crowd.clone() }.run(false).await?;
+        if sale.has_line {
+            let joined = Crowd { scenario: Scenario::Join, ..crowd.clone() }.run().await?;
             ensure!(joined.count("ok") == self.entrants, "not everyone could join:\n{joined}");
             sale.edit(&json!({ "starts_at": chrono::Utc::now() })).await?;
         }
@@ -76,7 +78,7 @@ impl Contest {
                         .context("the gateway did not answer")?;
                     anyhow::Ok((answer.status, answer.field("\"state\":\"") == Some("admitted")))
                 };
-                if (!has_line || ask(Scenario::Poll).await?.1) && ask(Scenario::Buy).await?.0 < 300 {
+                if (!sale.has_line || ask(Scenario::Poll).await?.1) && ask(Scenario::Buy).await?.0 < 300 {
                     winners.lock().insert(sender);
                 }
             }

@@ -5,9 +5,12 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
-use super::{Crowd, Plan, Report, Scenario};
+use super::crowd::{Crowd, Scenario};
+use super::plan::Plan;
+use super::report::Report;
 use crate::domain::identity::Role;
-use crate::guard::tokens::{Claims, Signer};
+use crate::guard::Claims;
+use crate::guard::tokens::Signer;
 use crate::support::admin_client::AdminClient;
 use crate::support::random_hex;
 
@@ -27,6 +30,7 @@ pub struct Rehearsal {
     admin: AdminClient,
     sale: String,
     pub(super) stock: u64,
+    pub(super) has_line: bool,
 }
 
 impl Rehearsal {
@@ -58,7 +62,7 @@ impl Rehearsal {
             json!({ "id": sale, "name": "Load test", "currency": "USD", "hold_seconds": 7_200, "items": [item] });
         more.as_object().into_iter().flatten().for_each(|(field, value)| body[field] = value.clone());
         admin.post("/admin/sales", &body).await.context("cannot create the sale")?;
-        Ok(Self { url: url.clone(), signer, admin, sale, stock })
+        Ok(Self { url: url.clone(), signer, admin, sale, stock, has_line: body["line"].is_object() })
     }
 
     pub fn crowd(&self, plan: Plan) -> Result<Crowd> {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::Plan;
+use super::plan::Plan;
 use super::tally::{Outcomes, Tally, Who, is_guard_refusal};
 
 /// Above this share of its threads' time, the generator could not have gone much faster.

@@ -12,8 +12,9 @@ use nix::sys::stat::Mode;
 use nix::unistd::{User, geteuid};
 use sqlx::Connection;
 
+use super::files::write_private;
 use super::process::{Process, StopSignals, find_program};
-use super::{Server, ServerSetup, write_private};
+use super::server::{Server, ServerSetup};
 
 /// Postgres's "fast" and "immediate" shutdowns. SIGKILL would leave its connections' processes behind.
 const STOP_SIGNALS: StopSignals = StopSignals { orderly: Signal::SIGINT, abrupt: Signal::SIGQUIT };
@@ -32,7 +33,7 @@ pub(super) fn programs() -> Option<PathBuf> {
 pub struct Postgres {
     programs: PathBuf,
     user: Option<User>,
-    /// The setup's folder, by a path that this user can follow.
+    /// The server's folder, by a path that this user can follow.
     dir: PathBuf,
     /// Keeps `dir` valid.
     handle: Option<OwnedFd>,
@@ -70,7 +71,7 @@ impl Postgres {
         command
     }
 
-    /// Writes a file in the setup's folder that only Postgres can read, and returns the path by which it can.
+    /// Writes a file in the server's folder that only Postgres can read, and returns the path by which it can.
     pub fn write(&self, name: &str, text: &str) -> Result<PathBuf> {
         let path = self.dir.join(name);
         write_private(&path, text)?;

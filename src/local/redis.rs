@@ -5,8 +5,9 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
+use super::files::write_private;
 use super::process::{Process, StopSignals, find_program, is_listening};
-use super::{Server, ServerSetup, write_private};
+use super::server::{Server, ServerSetup};
 
 pub(super) fn program() -> Option<PathBuf> {
     find_program("redis-server").or_else(|| find_program("valkey-server"))

@@ -13,7 +13,7 @@ use crate::domain::ids::OrderId;
 use crate::redis::{Args, Redis, Script, script, unexpected};
 use crate::support::fault::Result;
 
-static GATE: Script = script!("payments/throttle.lua"; flags = "allow-oom");
+static THROTTLE: Script = script!("payments/throttle.lua"; flags = "allow-oom");
 static REPORT: Script = script!("payments/breaker_report.lua"; flags = "allow-oom");
 
 /// How far the fleet may run ahead of its rate: a tenth more in any one second.
@@ -34,7 +34,8 @@ pub struct ThrottleSettings {
     pub probe_timeout: Duration,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
 pub enum Permit {
     Regular,
     /// The one call that may try a half-open breaker.
@@ -63,32 +64,43 @@ enum Answer {
     Wait(Duration),
 }
 
+struct PermitsInHand {
+    count: u32,
+    lapse_at: Instant,
+}
+
 pub struct ProviderThrottle {
     redis: Redis,
     keys: [Bytes; 2],
     settings: ThrottleSettings,
-    /// Permits in hand and when they lapse. The lock also serves waiters in turn.
-    permits: tokio::sync::Mutex<(u32, Instant)>,
-    local: Mutex<Local>,
+    /// The lock also serves those who wait in the order of their coming.
+    permits: tokio::sync::Mutex<PermitsInHand>,
+    local: Mutex<LocalThrottle>,
 }
 
 impl ProviderThrottle {
     pub fn new(redis: Redis, settings: ThrottleSettings) -> Self {
         let keys = ["gate", "failing"].map(|name| redis.key("provider", name));
-        Self { redis, keys, settings, permits: (0, Instant::now()).into(), local: Mutex::default() }
+        Self {
+            redis,
+            keys,
+            settings,
+            permits: PermitsInHand { count: 0, lapse_at: Instant::now() }.into(),
+            local: Mutex::default(),
+        }
     }
 
     /// Waits until one more order may be taken to the provider.
     pub async fn permit(&self) -> Permit {
         let mut permits = self.permits.lock().await;
-        while permits.0 == 0 || permits.1 < Instant::now() {
+        while permits.count == 0 || permits.lapse_at < Instant::now() {
             match self.ask().await.unwrap_or_else(|_| self.local.lock().ask(Instant::now(), &self.settings)) {
-                Answer::Go(count) => *permits = (count, Instant::now() + PERMIT_LIFE),
+                Answer::Go(count) => *permits = PermitsInHand { count, lapse_at: Instant::now() + PERMIT_LIFE },
                 Answer::Probe => return Permit::Probe,
                 Answer::Wait(wait) => tokio::time::sleep(wait.min(MAX_WAIT)).await,
             }
         }
-        permits.0 -= 1;
+        permits.count -= 1;
         Permit::Regular
     }
 
@@ -96,7 +108,7 @@ impl ProviderThrottle {
         let gap_us = (1_000_000 / self.settings.per_second).max(1);
         let wanted = (PERMIT_LIFE.as_micros() as u32 / gap_us).max(1);
         let args = Args::default().int(wanted).int(gap_us).int(BURST.as_micros() as i64);
-        let mut reply = self.redis.run(&GATE, &self.keys, args.millis(self.settings.probe_timeout)).await?;
+        let mut reply = self.redis.run(&THROTTLE, &self.keys, args.millis(self.settings.probe_timeout)).await?;
         match reply.outcome() {
             b"go" => Ok(Answer::Go(reply.int()? as u32)),
             b"probe" => Ok(Answer::Probe),
@@ -110,7 +122,7 @@ impl ProviderThrottle {
         let local = self.local.lock().report(Instant::now(), order, permit, report, &self.settings);
         let args = Args::default().bytes(<&str>::from(report)).bytes(order.to_string());
         let args = args.int(self.settings.failure_threshold).millis(self.settings.open_for);
-        match self.redis.run(&REPORT, &self.keys, args.int(u32::from(permit == Permit::Probe))).await {
+        match self.redis.run(&REPORT, &self.keys, args.bytes(<&str>::from(permit))).await {
             Ok(reply) if reply.outcome() == b"open" => Breaker::Open,
             Ok(_) => Breaker::Closed,
             Err(_) => local,
@@ -126,14 +138,14 @@ impl ProviderThrottle {
 
 /// The rules of the two scripts, for one process.
 #[derive(Default)]
-struct Local {
+struct LocalThrottle {
     failing: foldhash::HashSet<OrderId>,
     open_until: Option<Instant>,
     probe_until: Option<Instant>,
     next: Option<Instant>,
 }
 
-impl Local {
+impl LocalThrottle {
     fn ask(&mut self, now: Instant, settings: &ThrottleSettings) -> Answer {
         let not_before = if self.open_until.is_some() { self.open_until.max(self.probe_until) } else { self.next };
         if let Some(wait) = not_before.and_then(|then| then.checked_duration_since(now)).filter(|wait| !wait.is_zero())
@@ -187,7 +199,7 @@ mod tests {
         let seconds = Duration::from_secs;
         let settings =
             ThrottleSettings { per_second: 4, failure_threshold: 2, open_for: seconds(5), probe_timeout: seconds(9) };
-        let (mut local, start) = (Local::default(), Instant::now());
+        let (mut local, start) = (LocalThrottle::default(), Instant::now());
         let [a, b] = [1, 2].map(|n| OrderId::from_bytes([n; 16]));
         assert_eq!(
             [local.ask(start, &settings), local.ask(start, &settings)],

@@ -97,8 +97,8 @@ async fn a_login_flood_is_shed_while_buying_goes_on() {
     let world = World::new().await;
     let gateway = world.gateway(&OPEN).await;
     gateway.create_sale(10, 1, json!({})).await;
-    // The queue has 64 places for every four cores, and nobody leaves it while the accounts cannot be read.
-    let places = std::thread::available_parallelism().unwrap().get().div_ceil(4) * 64;
+    // The queue has room for 64 for every four cores, and nobody leaves it while the accounts cannot be read.
+    let room = std::thread::available_parallelism().unwrap().get().div_ceil(4) * 64;
     let lock = world.hold_locks("LOCK accounts").await;
     let shed = std::cell::Cell::new(0);
     let attempt = async |n: usize| {
@@ -111,7 +111,7 @@ async fn a_login_flood_is_shed_while_buying_goes_on() {
         drop(lock);
     };
     tokio::select! {
-        _ = join_all((0..places + 20).map(attempt)) => panic!("the logins ended first"),
+        _ = join_all((0..room + 20).map(attempt)) => panic!("the logins ended first"),
         () = buy => {}
     }
 }

@@ -133,12 +133,12 @@ async fn more_connections_than_descriptors_get_503_and_idle_ones_make_room() {
 }
 
 #[tokio::test]
-async fn admins_and_probes_get_in_when_every_place_is_taken() {
+async fn admins_and_health_checks_get_in_when_every_connection_is_taken() {
     let (world, other) = World::selling(10, 1).await;
     let full = world.gateway(&[("MAX_CONNECTIONS", "1")]).await;
     let (_lock, ann) = (world.hold_locks("LOCK orders").await, full.user("ann"));
     let steer = async {
-        until("the one place is in use", async || other.counts().await[2] == 9).await;
+        until("the one connection is in use", async || other.counts().await[2] == 9).await;
         assert_eq!(raw(full.port, b"GET /sales HTTP/1.1\r\n\r\n", b"").await, "503");
         assert_eq!(raw(full.port, b"GET /ready HTTP/1.1\r\n\r\n", b"").await, "200");
         until("an admin gets past a silent crowd", async || {

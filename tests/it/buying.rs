@@ -144,10 +144,10 @@ async fn a_gateway_that_answers_sold_out_by_itself_never_misleads_a_winner() {
     };
     let winners = async {
         for round in 1..=3 {
-            let promised = async || {
+            let leased = async || {
                 world.redis(&["HGET", &state, "quiet_until"]).await.as_i64() > Some(from_now(0.0).timestamp_millis())
             };
-            until("the busy gateway has its filter", promised).await;
+            until("the busy gateway has its lease", leased).await;
             busy.user(&format!("winner{}", round - 1)).key("k").buy().await.expect(200);
             let _paused = pause_the_crowd.write().await;
             other.restock(1).await.expect(200);
@@ -161,7 +161,7 @@ async fn a_gateway_that_answers_sold_out_by_itself_never_misleads_a_winner() {
         () = winners => {}
     }
 
-    // Redis keeps its promise: a unit that comes back is not sold while one runs.
+    // A unit that comes back is not sold while a sold-out lease runs.
     world.redis(&["HSET", &state, "quiet_until", &from_now(600.0).timestamp_millis().to_string(), "free", "1"]).await;
     world.gateway(&[]).await.user("eager").buy().await.refused(409, "sold_out");
 }

@@ -21,7 +21,7 @@ async fn join(gateway: &Api, buyer: &str) -> Answer {
     gateway.user(buyer).send("POST", LINE, "").await
 }
 
-/// Polls at a pace that the rate limit allows for as long as it takes.
+/// Polls at a rate that the guard allows for as long as it takes.
 async fn until_status(gateway: &Api, buyer: &str, holds: impl Fn(&Value) -> bool) -> Value {
     eventually(&format!("{buyer}'s status changes"), async || {
         Some(gateway.user(buyer).get(LINE).await.body).filter(&holds)

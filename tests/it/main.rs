@@ -13,6 +13,7 @@ mod clusters;
 mod dev;
 mod failover;
 mod identity_provider;
+mod layout;
 mod line;
 mod localstripe;
 mod models;

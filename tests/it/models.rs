@@ -129,12 +129,12 @@ async fn the_window_agrees_with_a_list_of_times() {
     // The real script on a clock that we set.
     let source = concat!(include_str!("../../lua/guard/client_log.lua"), include_str!("../../lua/guard/window.lua"));
     let script = Script::new(source.replace("redis.call('TIME')", "{ 0, ARGV[5] * 1000 }").leak());
-    // Under the high limit the log is coarsened, and may then refuse a little early but never admit too much.
+    // Under the high limit the log is coarsened, and may then refuse a little early but never let too much pass.
     for (seed, limit, longest_step, slack) in
         [(1, 1, 400_000, 0), (2, 7, 60_000, 0), (3, 100, 9_000, 0), (4, 3_000, 200, WINDOW_MS / 128)]
     {
         let (mut random, mut now) = (StdRng::seed_from_u64(seed), 1_000_000);
-        let mut admitted = BTreeMap::<_, Vec<u64>>::new();
+        let mut passed_at = BTreeMap::<_, Vec<u64>>::new();
         for _ in 0..if slack == 0 { 300 } else { 7_000 } {
             now += random.random_range(0..=longest_step / 100) * 100;
             let keys: Vec<_> =
@@ -144,7 +144,7 @@ async fn the_window_agrees_with_a_list_of_times() {
             let args = Args::default().int(WINDOW_MS as i64).int(23).int(45).bytes(limits).int(now as i64);
             let mut verdicts = redis.run(&script, &keys, args).await.unwrap().bytes().unwrap();
             for key in keys {
-                let times = admitted.entry(key).or_default();
+                let times = passed_at.entry(key).or_default();
                 let within = |window| (times.len() - times.partition_point(|time| time + window <= now)) as u32;
                 let (passed, left, _) = (verdicts.get_u8() == b'p', verdicts.get_u32(), verdicts.get_u32());
                 let counted = if passed { limit - left - 1 } else { limit };

@@ -263,7 +263,7 @@ async fn overload_is_shed_early_and_admin_routes_stay_usable() {
         assert!(gateway.megabytes("VmHWM") < 500.0);
     };
     tokio::select! {
-        _ = crowd.run(false) => panic!("the crowd left first"),
+        _ = crowd.run() => panic!("the crowd left first"),
         () = steer => {}
     }
 }

@@ -4,11 +4,11 @@ use std::time::Duration;
 
 use crate::harness::*;
 
-/// The window is long, so that a slow machine frees no place in it.
+/// The window is long, so that a slow machine frees no room in it.
 const LIMIT_100: [(&str, &str); 2] = [("RATE_LIMIT_REQUESTS", "100"), ("RATE_LIMIT_WINDOW_SECONDS", "3600")];
 /// Slow enough that a busy machine's noise stays well within what counts as regular.
-const BEAT: Duration = Duration::from_millis(600);
-/// A bot is blocked within some 35 arrivals, but each stall of the machine breaks its rhythm and costs up to 28 more.
+const PERIOD: Duration = Duration::from_millis(600);
+/// A bot is blocked within some 35 requests, but each stall of the machine breaks its rhythm and costs up to 28 more.
 const BOT_PATIENCE: usize = 250;
 
 async fn passing(clients: impl Iterator<Item = Api>, method: &str, path: &str) -> usize {
@@ -91,7 +91,7 @@ async fn on_a_timer(
     request: impl AsyncFn(usize) -> Answer,
     done: impl Fn(&Answer) -> bool,
 ) -> Vec<Answer> {
-    let (mut timer, mut answers) = (tokio::time::interval(BEAT), Vec::new());
+    let (mut timer, mut answers) = (tokio::time::interval(PERIOD), Vec::new());
     timer.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     while answers.len() < limit && !answers.last().is_some_and(&done) {
         timer.tick().await;

@@ -9,8 +9,8 @@ async fn the_documented_commands_work() {
     let (dir, port) = (tempfile::tempdir().unwrap(), free_port().unwrap());
     // What `make run` starts, on a port that is free.
     let (mut dev, _) = crate::dev::start(dir.path(), port).await;
-    std::fs::create_dir_all(dir.path().join("target/release")).unwrap();
-    std::os::unix::fs::symlink(program().get_program(), dir.path().join("target/release/doorbuster")).unwrap();
+    std::fs::create_dir_all(dir.path().join("target/quick")).unwrap();
+    std::os::unix::fs::symlink(program().get_program(), dir.path().join("target/quick/doorbuster")).unwrap();
     let makefile = include_str!("../../Makefile");
 
     let mut script = String::new();

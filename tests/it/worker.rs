@@ -2,7 +2,7 @@
 
 use crate::harness::*;
 
-const ORDERS_IN_TURN: &str = "SELECT buyer FROM orders JOIN order_history h ON order_id = id WHERE h.status = 'payment_in_progress' ORDER BY position";
+const ORDERS_AS_TAKEN: &str = "SELECT buyer FROM orders JOIN order_history h ON order_id = id WHERE h.status = 'payment_in_progress' ORDER BY position";
 
 #[tokio::test]
 async fn a_worker_killed_after_any_step_leaves_one_charge_and_a_confirmed_order() {
@@ -58,10 +58,10 @@ async fn two_workers_together_stay_under_the_providers_limits() {
     let (world, gateway) = World::selling(80, 1).await;
     world.provider(json!({ "rate_limits": true })).await;
     gateway.all_pay("a", 80, json!({})).await;
-    let pace = [("PAYMENT_RATE_PER_SECOND", "20")];
-    let (started, _workers) = (std::time::Instant::now(), [world.worker(&pace), world.worker(&pace)]);
+    let rate = [("PAYMENT_RATE_PER_SECOND", "20")];
+    let (started, _workers) = (std::time::Instant::now(), [world.worker(&rate), world.worker(&rate)]);
     world.until_rows("orders WHERE status = 'pending'", 0).await;
-    // A slow machine can only lengthen this. At a pace for each worker it would be two seconds.
+    // A slow machine can only lengthen this. At that rate for each worker it would be two seconds.
     assert!(started.elapsed().as_secs_f64() > 3.8);
     world.until_rows("orders WHERE status = 'confirmed' AND attempts = 0", 80).await;
 }
@@ -91,9 +91,9 @@ async fn vips_go_first_without_starving_the_others() {
     world.provider(json!({ "hold": null })).await;
     world.until_rows("orders WHERE status = 'confirmed'", 40).await;
 
-    let turns: Vec<String> = sqlx::query_scalar(ORDERS_IN_TURN).fetch_all(&mut world.postgres().await).await.unwrap();
-    let vips = turns[1..21].iter().filter(|buyer| buyer.starts_with("vip")).count();
-    assert!((11..=15).contains(&vips), "{turns:?}");
+    let taken: Vec<String> = sqlx::query_scalar(ORDERS_AS_TAKEN).fetch_all(&mut world.postgres().await).await.unwrap();
+    let vips = taken[1..21].iter().filter(|buyer| buyer.starts_with("vip")).count();
+    assert!((11..=15).contains(&vips), "{taken:?}");
 }
 
 #[tokio::test]
@@ -137,12 +137,12 @@ async fn only_the_probes_own_report_lets_another_probe_through() {
     };
     let ask = async || run(include_str!("../../lua/payments/throttle.lua"), ["1", "1", "1", "600000", ""]).await;
     // With a threshold of one order, and no pause.
-    let fail = async |was_probe| {
-        run(include_str!("../../lua/payments/breaker_report.lua"), ["failed", "a", "1", "0", was_probe]).await
+    let fail = async |permit| {
+        run(include_str!("../../lua/payments/breaker_report.lua"), ["failed", "a", "1", "0", permit]).await
     };
-    assert_eq!([fail("0").await, ask().await], ["open", "probe"]);
-    assert_eq!([fail("0").await, ask().await], ["open", "wait"]);
-    assert_eq!([fail("1").await, ask().await], ["open", "probe"]);
+    assert_eq!([fail("regular").await, ask().await], ["open", "probe"]);
+    assert_eq!([fail("regular").await, ask().await], ["open", "wait"]);
+    assert_eq!([fail("probe").await, ask().await], ["open", "probe"]);
 }
 
 #[tokio::test]

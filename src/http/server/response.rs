@@ -12,7 +12,7 @@ use http_body_util::combinators::UnsyncBoxBody;
 use http_body_util::{BodyExt, Full};
 use hyper::body::{Frame, SizeHint};
 
-use crate::guard::window::Quota;
+use crate::guard::Quota;
 use crate::support::fault::Fault;
 
 pub enum Body {

@@ -10,7 +10,7 @@ use anyhow::Context;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::Answer;
+use super::answer::Answer;
 use super::behaviour::{Behaviour, Call, Refunds, chance};
 use crate::support::random_hex;
 

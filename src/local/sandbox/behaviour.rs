@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use http::Method;
 use serde::{Deserialize, Serialize};
 
-use super::Answer;
+use super::answer::Answer;
 
 const CALLS_PER_SECOND: usize = 100;
 const CALLS_PER_SECOND_PER_ENDPOINT: usize = 25;

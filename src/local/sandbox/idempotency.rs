@@ -3,7 +3,7 @@
 use std::collections::{HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
-use super::Answer;
+use super::answer::Answer;
 use crate::domain::ids::digest;
 
 const REMEMBERED_FOR: Duration = Duration::from_secs(24 * 3_600);
@@ -13,10 +13,7 @@ const MAX_KEY_BYTES: usize = 255;
 pub(super) enum Begun {
     /// The call should run.
     Fresh,
-    Answered {
-        answer: Answer,
-        replayed: bool,
-    },
+    Answered(Answer),
 }
 
 struct Use {
@@ -37,8 +34,7 @@ impl Keys {
         if let Some((_, old)) = self.oldest_first.pop_front_if(|(at, _)| full || at.elapsed() > REMEMBERED_FOR) {
             self.uses.remove(&old);
         }
-        let refuse =
-            |status, code, message| Begun::Answered { answer: Answer::error(status, code, message), replayed: false };
+        let refuse = |status, code, message| Begun::Answered(Answer::error(status, code, message));
         let request = digest(request);
         match self.uses.get(key) {
             None if key.len() > MAX_KEY_BYTES => refuse(400, "parameter_invalid", "The idempotency key is too long."),
@@ -49,8 +45,9 @@ impl Keys {
                 refuse(409, "idempotency_key_in_use", "A request with this key is running.")
             }
             Some(Use { result: Some((status, body)), .. }) => {
-                let answer = Answer { status: *status, body: serde_json::from_str(body).unwrap_or_default() };
-                Begun::Answered { answer, replayed: true }
+                let answer =
+                    Answer { status: *status, body: serde_json::from_str(body).unwrap_or_default(), replayed: true };
+                Begun::Answered(answer)
             }
             None => {
                 self.uses.insert(key.to_owned(), Use { request, result: None });

@@ -1,8 +1,9 @@
-//! A payment provider that speaks Stripe's protocol, for demos and tests. `docs/sandbox.md` describes its controls.
+//! A payment provider that speaks Stripe's protocol, for demos and tests. `docs/payments.md` describes its controls.
 //!
 //! It shares nothing with the Stripe client but the signature function, so that each checks the other.
 
 mod account;
+mod answer;
 mod behaviour;
 mod idempotency;
 mod webhooks;
@@ -17,11 +18,12 @@ use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Incoming;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use parking_lot::Mutex;
-use serde_json::{Value, json};
+use serde_json::json;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
 use self::account::{Account, Form};
+use self::answer::Answer;
 use self::behaviour::{Behaviour, Call, Moment, RateLimits};
 use self::idempotency::{Begun, Keys};
 use self::webhooks::Webhooks;
@@ -38,28 +40,6 @@ pub struct SandboxSettings {
     pub rate_limits: bool,
     /// Keeps payments between runs.
     pub state_file: Option<PathBuf>,
-}
-
-#[derive(Clone)]
-struct Answer {
-    status: u16,
-    body: Value,
-}
-
-impl Answer {
-    fn ok(body: Value) -> Self {
-        Self { status: 200, body }
-    }
-
-    fn error(status: u16, code: &str, message: &str) -> Self {
-        let kind = match (status, code) {
-            (402, _) => "card_error",
-            (500.., _) => "api_error",
-            (_, "idempotency_mismatch" | "idempotency_key_in_use") => "idempotency_error",
-            _ => "invalid_request_error",
-        };
-        Self { status, body: json!({ "error": { "type": kind, "code": code, "message": message } }) }
-    }
 }
 
 struct State {
@@ -116,46 +96,46 @@ impl Sandbox {
     async fn respond(self: Arc<Self>, request: Request<Incoming>) -> Response<Full<Bytes>> {
         let (head, body) = request.into_parts();
         let header = |name: &str| head.headers.get(name).and_then(|value| value.to_str().ok());
-        let (answer, replayed) = match Limited::new(body, MAX_BODY_BYTES).collect().await.map(|body| body.to_bytes()) {
-            _ if head.uri.path() == "/health" => (Answer::ok(json!({ "status": "ok" })), false),
-            Err(_) => (Answer::error(400, "invalid_body", "The body is too large or was cut off."), false),
+        let answer = match Limited::new(body, MAX_BODY_BYTES).collect().await.map(|body| body.to_bytes()) {
+            _ if head.uri.path() == "/health" => Answer::ok(json!({ "status": "ok" })),
+            Err(_) => Answer::error(400, "invalid_body", "The body is too large or was cut off."),
             Ok(_) if header("authorization") != Some(&self.authorization) => {
-                (Answer::error(401, "invalid_api_key", "Invalid API key."), false)
+                Answer::error(401, "invalid_api_key", "Invalid API key.")
             }
             Ok(body) => {
                 let path: Vec<_> = head.uri.path().trim_matches('/').split('/').collect();
                 let input =
                     if head.method == Method::GET { head.uri.query().unwrap_or_default().as_bytes() } else { &body };
                 match path.split_first() {
-                    Some((&"_sandbox", rest)) => (self.control(&head.method, rest, &body), false),
+                    Some((&"_sandbox", rest)) => self.control(&head.method, rest, &body),
                     _ => self.api(&head.method, &path, input, header("idempotency-key")).await,
                 }
             }
         };
         let response = Response::builder().status(answer.status).header("content-type", "application/json");
-        let response = if replayed { response.header("Idempotent-Replayed", "true") } else { response };
+        let response = if answer.replayed { response.header("Idempotent-Replayed", "true") } else { response };
         response.body(answer.body.to_string().into()).unwrap_or_default()
     }
 
-    async fn api(&self, method: &Method, path: &[&str], input: &[u8], key: Option<&str>) -> (Answer, bool) {
+    async fn api(&self, method: &Method, path: &[&str], input: &[u8], key: Option<&str>) -> Answer {
         let Some((call, id)) = Call::route(method, path) else {
-            return (Answer::error(404, "resource_missing", "Unrecognized request URL."), false);
+            return Answer::error(404, "resource_missing", "Unrecognized request URL.");
         };
         let key = key.filter(|_| method == Method::POST);
         let latency = {
             let state = &mut *self.state.lock();
             *state.counts.entry(call.into()).or_default() += 1;
             if state.behaviour.down {
-                return (Answer::error(503, "unavailable", "The sandbox was told to be down."), false);
+                return Answer::error(503, "unavailable", "The sandbox was told to be down.");
             }
             if state.behaviour.rate_limits && !state.limits.allow(call) {
                 *state.counts.entry("rate_limited").or_default() += 1;
-                return (Answer::error(429, "rate_limit", "Too many requests."), false);
+                return Answer::error(429, "rate_limit", "Too many requests.");
             }
-            if let Some(Begun::Answered { answer, replayed }) =
+            if let Some(Begun::Answered(answer)) =
                 key.map(|key| state.keys.begin(key, &[path.join("/").as_bytes(), input]))
             {
-                return (answer, replayed);
+                return answer;
             }
             Duration::from_millis(state.behaviour.latency_ms)
         };
@@ -171,7 +151,7 @@ impl Sandbox {
             self.state.lock().keys.finish(key, &answer);
         }
         self.hold(call, Moment::After).await;
-        (answer, false)
+        answer
     }
 
     /// Runs `change` on the account, and sends the events that it gave rise to.

@@ -33,7 +33,7 @@ pub const THREE_D_SECURE: &str = "pm_card_authenticationRequired";
 /// Only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);
 
-/// For a test that counts claims or attempts, which a lease that lapses in a stall of the machine would change.
+/// For a test that counts leases or attempts, which a lease that lapses in a stall of the machine would change.
 pub const LONG_LEASE: (&str, &str) = ("PAYMENT_LEASE_SECONDS", "9");
 
 pub type Settings<'a> = &'a [(&'a str, &'a str)];

@@ -1,0 +1,29 @@
+//! The `line_turnstile` rule: a challenge that joining a line may ask for.
+
+use super::caller::{Caller, Denial};
+use super::policy::{Mode, Rule};
+use super::state::Guard;
+use super::turnstile::MAX_TOKEN_BYTES;
+use crate::support::fault::Fault;
+
+impl Guard {
+    pub fn has_turnstile(&self) -> bool {
+        self.turnstile.is_some()
+    }
+
+    /// When the check cannot be made, an enforcing rule answers 503: a place lasts, so it is not given on trust.
+    pub async fn check_turnstile(&self, caller: &Caller, token: Option<&str>) -> Result<(), Denial> {
+        let policy = self.policy();
+        let passed = match (&self.turnstile, token.filter(|token| token.len() <= MAX_TOKEN_BYTES)) {
+            _ if policy.mode(Rule::LineTurnstile) == Mode::Off => Ok(true),
+            (None, _) => Err(Fault::of("Turnstile", "TURNSTILE_SECRET is not set on this gateway")),
+            (Some(_), None) => Ok(false),
+            (Some(turnstile), Some(token)) => turnstile.verify(token, caller).await,
+        };
+        match passed {
+            Ok(true) => Ok(()),
+            Ok(false) => self.refuse(&policy, Rule::LineTurnstile, caller, Denial::ChallengeFailed),
+            Err(fault) => self.refuse(&policy, Rule::LineTurnstile, caller, fault.into()),
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! The guard's parts, and how they are put together and kept current.
+
+use std::sync::Arc;
+
+use tokio::sync::Semaphore;
+use tokio_util::sync::CancellationToken;
+
+use super::blocklists::BloomSettings;
+use super::client_address::TrustedProxies;
+use super::flood::Repeats;
+use super::jwks;
+use super::policy::Policy;
+use super::shadow::{self, Shadow};
+use super::sync::{self, KeepInSync, Reload};
+use super::tokens::Tokens;
+use super::turnstile::Turnstile;
+use super::window::Window;
+use crate::redis::Redis;
+use crate::store::Store;
+use crate::support::fault::Result;
+use crate::support::repeat::repeat;
+use crate::support::single_flight::SingleFlight;
+
+/// Each throttled request holds a connection and a timer. Beyond this many, they are refused instead.
+const MAX_THROTTLED: usize = 1_024;
+
+/// What the stages that need Redis do without it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum FailMode {
+    /// Let requests pass under the in-process limiter alone.
+    Open,
+    /// Answer 503.
+    Closed,
+}
+
+pub struct GuardSettings {
+    pub tokens: Tokens,
+    pub trusted_proxies: TrustedProxies,
+    /// What applies until an admin changes it.
+    pub policy: Policy,
+    pub bloom: BloomSettings,
+    pub fail_mode: FailMode,
+    pub turnstile: Option<Turnstile>,
+}
+
+pub struct Guard {
+    pub tokens: Tokens,
+    pub trusted_proxies: TrustedProxies,
+    pub(super) store: Store,
+    pub(super) redis: Redis,
+    pub(super) fail_mode: FailMode,
+    pub(super) rules: SingleFlight<Reload>,
+    pub(super) window: Window,
+    pub(super) repeats: Repeats,
+    pub(super) shadow: Arc<Shadow>,
+    pub(super) throttled: Semaphore,
+    pub(super) turnstile: Option<Turnstile>,
+}
+
+impl Guard {
+    /// Returns once the stored lists and settings are in force.
+    pub async fn load(store: Store, redis: Redis, settings: GuardSettings) -> Result<Self> {
+        let rules = SingleFlight::new(Reload::new(store.clone(), settings.policy, settings.bloom)?);
+        rules.request().await?;
+        Ok(Self {
+            tokens: settings.tokens,
+            trusted_proxies: settings.trusted_proxies,
+            fail_mode: settings.fail_mode,
+            turnstile: settings.turnstile,
+            rules,
+            window: Window::new(&redis),
+            repeats: Repeats::default(),
+            shadow: Arc::new(Shadow::new(store.clone())),
+            throttled: Semaphore::new(MAX_THROTTLED),
+            store,
+            redis,
+        })
+    }
+
+    /// Keeps the lists, the settings and the identity provider's keys current until `stop`.
+    pub fn spawn_jobs(&self, stop: &CancellationToken) {
+        tokio::spawn(repeat(KeepInSync(self.rules.clone()), sync::INTERVAL, stop.clone()));
+        tokio::spawn(repeat(self.shadow.clone(), shadow::FLUSH_INTERVAL, stop.clone()));
+        if let Some(jwks) = self.tokens.jwks() {
+            tokio::spawn(repeat(jwks, jwks::REFRESH_INTERVAL, stop.clone()));
+        }
+    }
+}

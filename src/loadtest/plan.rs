@@ -1,0 +1,39 @@
+//! The shape of a run.
+
+use std::time::Duration;
+
+/// What the crowd does.
+#[derive(Debug, Clone)]
+pub struct Plan {
+    pub connections: u32,
+    /// Shoppers' attempts a second. Flat out without it.
+    pub rate: Option<u32>,
+    pub duration: Duration,
+    /// Ends the run early.
+    pub max_attempts: Option<u64>,
+    /// Attempts go round this many buyers, with a new key each time round.
+    pub buyers: u64,
+    /// The share of attempts that repeat an earlier one with its key.
+    pub retry_percent: u8,
+    pub payment_method: Option<String>,
+    pub bots: u32,
+    pub bot_period: Duration,
+    pub stuffers: u32,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self {
+            connections: 256,
+            rate: None,
+            duration: Duration::from_secs(10),
+            max_attempts: None,
+            buyers: 1_000_000,
+            retry_percent: 0,
+            payment_method: None,
+            bots: 0,
+            bot_period: Duration::from_millis(100),
+            stuffers: 0,
+        }
+    }
+}
