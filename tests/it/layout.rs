@@ -1,4 +1,4 @@
-//! Imports run one way: between files, and between folders at every depth.
+//! The source is laid out as the architecture page says: imports run one way, and what the page names exists.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -119,4 +119,29 @@ fn no_files_or_folders_import_each_other_in_a_circle() {
     let of_domain = &folded(&imports, 1)[&vec!["domain".to_owned()]];
     assert!(of_domain.is_empty(), "the domain imports {of_domain:?}");
     assert!(imports[&vec!["checkout".to_owned(), "item".to_owned()]].len() > 5, "the imports were not found");
+}
+
+#[test]
+fn the_files_functions_and_tests_that_the_architecture_page_names_exist() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let mut tests = BTreeMap::new();
+    read_sources(&root.join("tests/it"), &[], &mut tests);
+    // Split at the backticks, the page alternates between prose and code.
+    let page: Vec<_> = include_str!("../../docs/architecture.md").split('`').collect();
+    for at in (1..page.len()).step_by(2) {
+        let name = page[at];
+        if ["src/", "lua/", "migrations/", "web/", "tests/"].iter().any(|folder| name.starts_with(folder)) {
+            assert!(root.join(name).exists(), "{name}");
+            if page[at - 1] == " in " {
+                let source = std::fs::read_to_string(root.join(name)).unwrap();
+                assert!(source.contains(&format!(" {}", page[at - 2])), "{} is not in {name}", page[at - 2]);
+            }
+        }
+    }
+    let promises = include_str!("../../docs/architecture.md").split("| Promise | Code | Tests |").nth(1).unwrap();
+    for row in promises.lines().skip(2).take(6) {
+        for test in row.split('|').nth(3).unwrap().split('`').skip(1).step_by(2) {
+            assert!(tests.values().any(|source| source.contains(&format!("fn {test}("))), "{test}");
+        }
+    }
 }

@@ -9,36 +9,64 @@ use doorbuster::local::process::Process;
 use super::availability::Essential;
 use crate::harness::*;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::VariantArray)]
+/// Each is shown as the table of recovery times names it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::VariantArray)]
 pub enum Fault {
     // Faults that are dealt together go in this order, and these two need Postgres and NATS.
+    #[strum(to_string = "The payment stream is deleted")]
     DeleteStream,
+    #[strum(to_string = "The stream's files vanish under NATS")]
     RemoveStreamFiles,
+    #[strum(to_string = "A gateway crashes")]
     KillGateway,
+    #[strum(to_string = "A gateway hangs")]
     FreezeGateway,
+    #[strum(to_string = "A worker crashes")]
     KillWorker,
+    #[strum(to_string = "A worker hangs")]
     FreezeWorker,
+    #[strum(to_string = "Postgres crashes")]
     KillPostgres,
+    #[strum(to_string = "Postgres hangs")]
     FreezePostgres,
+    #[strum(to_string = "Postgres is restarted")]
     RestartPostgres,
+    #[strum(to_string = "Connections to Postgres go dead without closing")]
     PostgresConnectionsVanish,
+    #[strum(to_string = "Redis crashes")]
     KillRedis,
+    #[strum(to_string = "Redis hangs")]
     FreezeRedis,
+    #[strum(to_string = "Redis is restarted")]
     RestartRedis,
+    #[strum(to_string = "Redis is flushed")]
     FlushRedis,
+    #[strum(to_string = "Redis restarts from an old snapshot")]
     RestoreRedisSnapshot,
     /// The running server gets an item's old keys back, so that nothing but Postgres can tell.
+    #[strum(to_string = "Old keys are put back on a running Redis")]
     RollRedisBackSilently,
+    #[strum(to_string = "NATS crashes")]
     KillNats,
+    #[strum(to_string = "NATS hangs")]
     FreezeNats,
+    #[strum(to_string = "NATS is restarted")]
     RestartNats,
+    #[strum(to_string = "All connections to the three servers are cut")]
     CutConnections,
+    #[strum(to_string = "Redis's reply to a reservation is lost")]
     LoseRedisReply,
+    #[strum(to_string = "Postgres's reply to a commit is lost")]
     LosePostgresCommitReply,
+    #[strum(to_string = "Stripe answers too slowly")]
     ProviderSlow,
+    #[strum(to_string = "Stripe is down")]
     ProviderDown,
+    #[strum(to_string = "Stripe answers 500, before or after charging")]
     ProviderWrong,
+    #[strum(to_string = "Webhooks come late and repeated")]
     WebhooksRepeatedAndDelayed,
+    #[strum(to_string = "Webhooks are lost")]
     WebhooksLost,
 }
 

@@ -153,13 +153,13 @@ async fn run_seeds(usual_seeds: &str, upgrade_from: Option<PathBuf>) {
         .flatten()
         .flat_map(|clean| &clean.dealt)
         .for_each(|(fault, recovery)| by_fault.entry(*fault).or_default().push(*recovery));
-    println!("\n| Fault | Dealt | Median recovery, s | Slowest, s |\n|---|--:|--:|--:|");
+    println!("\n| What happens | Times dealt | Usually selling again after, s | At worst, s |\n|---|--:|--:|--:|");
     for (fault, recoveries) in &by_fault {
         let mut seconds: Vec<_> = recoveries.iter().flatten().map(Duration::as_secs_f64).collect();
         seconds.sort_by(f64::total_cmp);
         let [median, slowest] = [seconds.get(seconds.len() / 2), seconds.last()]
             .map(|time| time.map_or("-".into(), |time| format!("{time:.1}")));
-        println!("| {fault:?} | {} | {median} | {slowest} |", recoveries.len());
+        println!("| {fault} | {} | {median} | {slowest} |", recoveries.len());
     }
     let sum = |count: fn(&Clean) -> usize| outcomes.iter().flatten().map(count).sum::<usize>();
     let (clean, faults) = (outcomes.iter().flatten().count(), sum(|clean| clean.dealt.len()));
