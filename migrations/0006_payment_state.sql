@@ -1,5 +1,5 @@
--- A payment's state, which `PaymentState` in src/domain/payment.rs describes. Code reads this, and not the columns
--- behind it. It is a function and not a column of its own, because processes of the first release write only those
+-- A payment's state, which `PaymentState` in src/domain/payment.rs describes. Code asks this, and does not work it out
+-- from the columns. It is a function and not a column of its own, because processes of the first release write only those
 -- columns, and they keep running during an upgrade. Postgres inlines it.
 CREATE FUNCTION payment_state(o orders) RETURNS text LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT CASE

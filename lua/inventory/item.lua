@@ -45,9 +45,9 @@ local function trusted_state()
   local values = redis.call('HMGET', STATE, 'builder', 'server', 'quiet_until', unpack(NUMBERS))
   local is_being_rebuilt, built_on, lease_end = unpack(values)
   if is_being_rebuilt or built_on ~= server_id() then return nil end
-  local item, numbers = { sold_out_until = tonumber(lease_end) or 0 }, { select(4, unpack(values)) }
+  local item, before_numbers = { sold_out_until = tonumber(lease_end) or 0 }, #values - #NUMBERS
   for i, name in ipairs(NUMBERS) do
-    item[name] = tonumber(numbers[i])
+    item[name] = tonumber(values[before_numbers + i])
     if not item[name] then return nil end
   end
   -- A key that has been lost or changed no longer has the length that was noted.
@@ -70,8 +70,9 @@ local function why_not_selling(item)
 end
 
 -- Stores the terms that begin at ARGV[first]: revision, price, limit, paused, starts, and ends or -1 for never.
+local TERM_COUNT = 6
 local function set_terms(first)
-  local revision, price, limit, paused, starts, ends = unpack(ARGV, first, first + 5)
+  local revision, price, limit, paused, starts, ends = unpack(ARGV, first, first + TERM_COUNT - 1)
   redis.call('HSET', STATE,
     'revision', revision, 'price', price, 'limit', limit, 'paused', paused, 'starts', starts, 'ends', ends)
 end

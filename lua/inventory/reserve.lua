@@ -24,7 +24,7 @@ for i, value in ipairs(redis.call('HMGET', HOLDERS, unpack(fields))) do known[fi
 
 local not_selling = why_not_selling(item)
 local journal_room = tonumber(ARGV[1]) - item.journaled
-local terms = struct.pack('>Bi8i4i8', JOURNAL_FORMAT, item.price, item.limit, item.epoch)
+local hold_terms = struct.pack('>Bi8i4i8', JOURNAL_FORMAT, item.price, item.limit, item.epoch)
 local record_end = struct.pack(INT64, item.price) .. LIVE
 local free, winners = units_on_sale(item), 0
 -- What the winners add to the two hashes, as HSET takes it, and the keys that they have taken.
@@ -57,7 +57,7 @@ local function decide(buyer, key, record_start, details, turn)
   known[buyer], known[key], granted[key] = holding, record, true
   append(new_holders, buyer, holding)
   append(new_holders, key, record)
-  append(new_entries, id, terms .. details)
+  append(new_entries, id, hold_terms .. details)
   free, winners = free - quantity, winners + 1
   return 'won'
 end
@@ -72,4 +72,4 @@ if winners > 0 then
   local journaled = item.journaled + redis.call('HSET', JOURNAL, unpack(new_entries))
   redis.call('HSET', STATE, 'free', free, 'placed', item.placed + winners, 'holders', holders, 'journaled', journaled)
 end
-return { 'decided', free, terms, unpack(decisions) }
+return { 'decided', free, hold_terms, unpack(decisions) }

@@ -4,8 +4,9 @@
 -- ARGV     epoch, all units ever added, the six terms, and for a removal its units and its token
 -- Returns  {'done', ms that are left of a sold-out lease}, {'insufficient_stock'} or {'stale'}.
 local FIRST_TERM = 3
+local REMOVAL = FIRST_TERM + TERM_COUNT
 local epoch, added, revision = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[FIRST_TERM])
-local remove, token = tonumber(ARGV[9]), ARGV[10]
+local remove, token = tonumber(ARGV[REMOVAL]), ARGV[REMOVAL + 1]
 
 local item = trusted_state()
 if not item or item.epoch < epoch then return { 'stale' } end

@@ -72,7 +72,7 @@ impl ItemCheckout {
 
     /// Whether no hold is on its way to Postgres.
     pub fn is_idle(&self) -> bool {
-        self.reserve.is_idle() && self.reserve.record.is_idle()
+        self.reserve.is_idle() && self.reserve.recorder.is_idle()
     }
 
     pub async fn buy(&self, purchase: Purchase) -> Result<BuyOutcome> {

@@ -21,14 +21,14 @@ pub(super) struct RecordResult {
     pub expires_at: Option<Time>,
 }
 
-pub(super) struct Record {
+pub(super) struct Recorder {
     state: Arc<CheckoutState>,
     /// Whether the last batch had buyers with earlier orders. The next one probably has too, and then the short way
     /// of recording would be tried in vain.
     expects_past_buyers: AtomicBool,
 }
 
-impl Record {
+impl Recorder {
     pub fn new(state: Arc<CheckoutState>) -> Self {
         Self { state, expects_past_buyers: AtomicBool::default() }
     }
@@ -44,7 +44,7 @@ impl Record {
     }
 }
 
-impl Batch for Record {
+impl Batch for Recorder {
     type Request = Entry;
     type Answer = RecordResult;
     const NAME: &'static str = "orders";

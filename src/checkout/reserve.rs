@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::record::{Record, RecordResult};
+use super::record::{RecordResult, Recorder};
 use super::state::CheckoutState;
 use crate::domain::reservation::{Purchase, Refusal, Reservation};
 use crate::domain::status::Status;
@@ -32,14 +32,14 @@ pub(super) enum ReserveResult {
 
 pub(super) struct Reserve {
     state: Arc<CheckoutState>,
-    pub record: Batcher<Record>,
+    pub recorder: Batcher<Recorder>,
     rebuild: SingleFlight<Rebuild>,
 }
 
 impl Reserve {
     pub fn new(state: Arc<CheckoutState>) -> Self {
         Self {
-            record: Batcher::new(Record::new(state.clone())),
+            recorder: Batcher::new(Recorder::new(state.clone())),
             rebuild: SingleFlight::new(Rebuild(state.clone())),
             state,
         }
@@ -63,7 +63,7 @@ impl Reserve {
         match decision {
             Decision::Won(terms) => {
                 let entry = Entry { reservation: Reservation { purchase, terms }, latch: Some(latch) };
-                ReserveResult::Won { price: terms.price, recording: self.record.submit(entry) }
+                ReserveResult::Won { price: terms.price, recording: self.recorder.submit(entry) }
             }
             Decision::Journaled(record) => key_in_use(record, Status::Reserved),
             Decision::Recorded(record) => key_in_use(record, Status::Pending),

@@ -10,7 +10,7 @@ use super::policy::{Mode, Policy, Rule};
 use super::timing::{MAX_ARRIVALS, MIN_ARRIVALS};
 use crate::domain::address::bucket;
 use crate::domain::ids::digest;
-use crate::redis::{Args, Redis, Reply, Script, script, unexpected};
+use crate::redis::{Args, Redis, Script, ScriptReply, script, unexpected};
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
 
@@ -136,7 +136,7 @@ impl Batch for Count {
     }
 }
 
-fn read_verdict(request: &Request, verdicts: &mut Bytes, reply: &mut Reply) -> Option<Counted> {
+fn read_verdict(request: &Request, verdicts: &mut Bytes, reply: &mut ScriptReply) -> Option<Counted> {
     let (letter, remaining, ms) =
         (verdicts.try_get_u8().ok()?, verdicts.try_get_u32().ok()?, verdicts.try_get_u32().ok()?);
     let verdict = match letter.to_ascii_lowercase() {

@@ -50,7 +50,7 @@ impl Admitter {
         let overdue = if all_recorded && !line.head.paused { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
         let servable = line.close_turns(overdue).await?;
         let head = line.head.clone();
-        let allowed = (f64::from(head.terms.admit_per_second) * head.rested_seconds) as i64;
+        let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as i64;
         let wanted = servable.min(allowed);
         if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {
             let presence = presence::read(&self.inventory.redis, item).await?;

@@ -31,9 +31,9 @@ pub enum LineState {
 #[derive(Debug, Serialize, JsonSchema)]
 pub struct LineStatus {
     pub state: LineState,
-    /// The place, counted from 1, which never changes. Null until the draw.
+    /// The rank, counted from 1, which never changes. Null until the draw.
     pub position: Option<u32>,
-    /// How many with an earlier place have not had a turn. Some of them will have left.
+    /// How many with an earlier rank have not had a turn. Some of them will have left.
     pub ahead: Option<u32>,
     /// A guess at the wait for a turn. Null before the draw, while paused, and when nothing is left.
     pub eta_seconds: Option<u32>,

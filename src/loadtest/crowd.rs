@@ -139,6 +139,12 @@ fn cpu_time() -> Duration {
     Duration::from_micros(micros.unsigned_abs())
 }
 
+/// What came of one request.
+struct Sent {
+    outcome: &'static str,
+    told_to_wait: bool,
+}
+
 impl Run {
     /// How many attempts the shoppers should make, if that is known beforehand.
     fn planned(&self) -> Option<u64> {
@@ -147,16 +153,16 @@ impl Run {
         at_rate.map(|attempts| attempts.min(plan.max_attempts.unwrap_or(u64::MAX)))
     }
 
-    /// Sends a request that was due at `due`, and returns its outcome and whether it was told to slow down.
-    async fn send(&self, wire: &mut Wire, who: Who, request: &[u8], due: Instant) -> (&'static str, bool) {
+    /// Sends a request that was due at `due`.
+    async fn send(&self, wire: &mut Wire, who: Who, request: &[u8], due: Instant) -> Sent {
         let answer = timeout(ANSWER_TIMEOUT, wire.exchange(request)).await.ok().and_then(Result::ok);
         let now = Instant::now();
         let outcome = self.tally.lock().record(who, answer.as_ref(), now - self.started, now - due);
         let Some(answer) = answer else {
             tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
-            return (outcome, false);
+            return Sent { outcome, told_to_wait: false };
         };
-        (outcome, answer.retry_after && answer.status < 500)
+        Sent { outcome, told_to_wait: answer.retry_after && answer.status < 500 }
     }
 
     async fn shop(self: Arc<Self>, mut wire: Wire) {
@@ -215,8 +221,8 @@ impl Run {
                     "POST /auth/login HTTP/1.1\r\nhost: doorbuster\r\nx-forwarded-for: {from}\r\n{rest}"
                 );
             }
-            let (outcome, slowed) = self.send(&mut wire, who, &request, due).await;
-            if (slowed || is_guard_refusal(outcome)) && !std::mem::replace(&mut caught, true) {
+            let Sent { outcome, told_to_wait } = self.send(&mut wire, who, &request, due).await;
+            if (told_to_wait || is_guard_refusal(outcome)) && !std::mem::replace(&mut caught, true) {
                 *self.tally.lock().caught.entry(who).or_default() += 1;
             }
             due = (due + period).max(Instant::now());

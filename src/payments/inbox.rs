@@ -87,7 +87,7 @@ impl Job for ApplyEvents {
             store.settle_paid(&paid, "the provider's webhook reported the payment").await?;
         }
         if !unsure.is_empty() {
-            store.look_again(&unsure).await?;
+            store.wake_workers(&unsure).await?;
         }
         store.finish_events(&taken.iter().map(|(id, _)| id.as_str()).collect::<Vec<_>>()).await?;
         Ok(Pass::after(taken.len(), EVENTS_PER_PASS))

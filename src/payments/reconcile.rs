@@ -47,7 +47,7 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
             let detail = if let Some(other) = charges.iter().find(|intent| Some(&*intent.id) != own) {
                 Some(format!("{} was charged for it and is not its payment intent", other.id))
             } else if disagreement(order, charges.first().copied(), refunded.contains(&own)).is_some() {
-                look_again(store, stripe, order, listed_at).await?
+                recheck(store, stripe, order, listed_at).await?
             } else {
                 None
             };
@@ -98,15 +98,16 @@ fn succeeded(refund: &Refund) -> bool {
 }
 
 /// Makes sure that a disagreement is not just the age of the lists.
-async fn look_again(store: &Store, stripe: &Stripe, order: &Order, listed_at: Instant) -> Result<Option<String>> {
+async fn recheck(store: &Store, stripe: &Stripe, order: &Order, listed_at: Instant) -> Result<Option<String>> {
     // Such an order is left to the next audit: during a sale they come faster than the provider may be asked about them.
     if store.has_moved_within(order.id, listed_at.elapsed()).await? {
         return Ok(None);
     }
-    let Some(intent) = &order.payment.intent_id else { return Ok(disagreement(order, None, false)) };
+    let (no_charge, not_refunded) = (None, false);
+    let Some(intent) = &order.payment.intent_id else { return Ok(disagreement(order, no_charge, not_refunded)) };
     tokio::time::sleep(BETWEEN_CALLS).await;
     let (charge, refunded) = match stripe.intent(intent).await {
-        Err(StripeError::Refused(_)) => (None, false),
+        Err(StripeError::Refused(_)) => (None, not_refunded),
         found => (Some(found?), stripe.live_refund(intent).await?.as_ref().is_some_and(succeeded)),
     };
     let charge = charge.filter(|intent| intent.status == IntentStatus::Succeeded);

@@ -23,6 +23,7 @@ pub struct TakeLease {
 impl Batch for TakeLease {
     type Request = OrderId;
     type Answer = Option<Order>;
+    /// A released metric label.
     const NAME: &'static str = "payment claims";
     const MAX_BATCH: usize = MAX_BATCH;
     const MAX_QUEUED: usize = MAX_QUEUED;

@@ -15,6 +15,7 @@ use crate::domain::ids::digest;
 use crate::store::dead_letters::DeadLetterKind;
 use crate::support::fault::{Result, with_store_timeout};
 
+const AT_ONCE: Duration = Duration::ZERO;
 const RETRY_DELAY: Duration = Duration::from_secs(1);
 const MAX_KEPT_PAYLOAD_BYTES: usize = 4_096;
 /// How long payments in flight get to finish at a stop. One that needs longer is resumed by another worker.
@@ -38,7 +39,7 @@ impl Worker {
         tasks.close();
         let finish = async {
             while let Some(delivery) = lanes.take() {
-                delivery.give_back(Duration::ZERO).await;
+                delivery.give_back(AT_ONCE).await;
             }
             tasks.wait().await;
         };

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use fred::prelude::*;
 use fred::types::config::UnresponsiveConfig;
 
-use super::script::{Args, Reply, Script, script};
+use super::script::{Args, Script, ScriptReply, script};
 use crate::support::fault::{Fault, Result, with_timeout};
 use crate::support::secret::Secret;
 
@@ -77,7 +77,7 @@ impl Redis {
     }
 
     /// Runs a script. It may run twice, because a command whose reply was lost is sent again.
-    pub async fn run(&self, script: &Script, keys: &[Bytes], args: Args) -> Result<Reply> {
+    pub async fn run(&self, script: &Script, keys: &[Bytes], args: Args) -> Result<ScriptReply> {
         let client = self.connected()?;
         let keys = || keys.iter().cloned().map(Key::from).collect::<Vec<_>>();
         let reply: Value = match client.evalsha(script.sha(), keys(), args.0.clone()).await {
@@ -90,7 +90,7 @@ impl Redis {
             }
             reply => reply?,
         };
-        Reply::new(reply)
+        ScriptReply::new(reply)
     }
 
     pub fn is_cluster(&self) -> bool {

@@ -5,4 +5,4 @@ mod script;
 
 pub use self::connection::{Info, Redis};
 pub(crate) use self::script::script;
-pub use self::script::{Args, Reply, SCAN_START, Script, unexpected};
+pub use self::script::{Args, SCAN_START, Script, ScriptReply, unexpected};

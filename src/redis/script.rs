@@ -66,12 +66,12 @@ impl Args {
 }
 
 /// A script's reply: a word that names the outcome, then that outcome's values.
-pub struct Reply {
+pub struct ScriptReply {
     outcome: Bytes,
     values: std::vec::IntoIter<Value>,
 }
 
-impl Reply {
+impl ScriptReply {
     pub(super) fn new(reply: Value) -> Result<Self> {
         let Value::Array(values) = reply else { return Err(unexpected()) };
         let mut values = values.into_iter();

@@ -17,7 +17,7 @@ macro_rules! select_head {
             "SELECT l.item_id AS item, s.id AS sale, i.sku, s.line AS terms, s.line_seed AS seed, s.starts_at, s.drawn_at,
                     s.paused, coalesce(s.ends_at <= clock_timestamp(), false) AS ended, i.stock - i.taken AS free,
                     i.stock, i.limit_per_buyer, l.entrants, l.drawn, l.revision, l.may_return, clock_timestamp() AS now,
-                    extract(epoch FROM now() - greatest(l.admitted_at, now() - interval '1 second'))::float8 AS rested_seconds
+                    extract(epoch FROM now() - greatest(l.admitted_at, now() - interval '1 second'))::float8 AS seconds_since_last_turn
              FROM lines l JOIN items i ON i.id = l.item_id JOIN sales s ON s.id = i.sale_id WHERE l.item_id = $1 ",
             $rest
         )
@@ -45,8 +45,8 @@ pub struct LineHead {
     pub revision: i64,
     pub may_return: bool,
     pub now: Time,
-    /// Since the last turn began, up to a second.
-    pub rested_seconds: f64,
+    /// Up to one.
+    pub seconds_since_last_turn: f64,
 }
 
 impl LineHead {

@@ -32,9 +32,10 @@ fn take(statement: &'static str, limit: usize) -> QueryScalar<'static, Postgres,
 impl Store {
     /// Expires up to `limit` orders whose hold ended unpaid.
     pub async fn expire_unpaid(&self, limit: usize) -> Result<usize> {
+        let no_grace = Duration::ZERO;
         let find = "SELECT id FROM orders WHERE status = 'pending' AND expires_at <= now() - $2
                     ORDER BY expires_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
-        self.expire(find, limit, Duration::ZERO, Status::Pending, "the hold ended").await
+        self.expire(find, limit, no_grace, Status::Pending, "the hold ended").await
     }
 
     /// Expires up to `limit` orders that no worker has taken within `max_wait`.
@@ -49,7 +50,7 @@ impl Store {
     pub async fn expire_unstarted(&self, limit: usize, max_wait: Duration) -> Result<usize> {
         let find = "SELECT id FROM orders o
                     WHERE status <> 'pending' AND due_at IS NOT NULL AND status = 'payment_in_progress' AND intent_id IS NULL
-                      AND (expires_at <= now()
+                      AND (payment_state(o) IN ('hold_ended', 'expiring')
                            OR (SELECT min(at) FROM order_history WHERE order_id = o.id) <= now() - $2 - hold_left)
                     LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
         self.expire(find, limit, max_wait, Status::PaymentInProgress, "the provider could not be reached in time").await

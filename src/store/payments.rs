@@ -35,6 +35,7 @@ pub enum Reschedule {
 impl Store {
     /// Takes those of `ids` that have a payment or refund to do and that nobody has, for `lease`.
     /// An order whose hold has ended, or that has waited `max_wait` beyond it, comes back as `Expiring`.
+    /// A refund, or the watch on a buyer's 3-D Secure, that has used up its attempts is `dead` and waits for a replay.
     pub async fn lease_payments(&self, ids: &[OrderId], lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
         let mut tx = self.begin().await?;
         let mut orders = lock(&mut tx, ids).await?;
@@ -47,6 +48,7 @@ impl Store {
                     ELSE ending END
              WHERE id = ANY($1) AND (busy_until IS NULL OR busy_until <= now()) AND CASE payment_state(o)
                 WHEN 'paid' THEN refund_status = 'pending' AND NOT dead
+                WHEN 'authenticating' THEN NOT dead
                 ELSE payment_state(o) NOT IN ('awaiting_method', 'dead_lettered', 'unpaid') END
              RETURNING id, claim, payment_state(o)",
         );
@@ -155,7 +157,7 @@ impl Store {
     }
 
     /// Asks a worker to compare these orders with the provider.
-    pub async fn look_again(&self, ids: &[OrderId]) -> Result<()> {
+    pub async fn wake_workers(&self, ids: &[OrderId]) -> Result<()> {
         let mut tx = self.begin().await?;
         outbox::wake_worker(&mut tx, ids).await?;
         Ok(tx.commit().await?)

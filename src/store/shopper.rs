@@ -39,8 +39,9 @@ impl Store {
             return Err(OrderError::InvalidState("the order's hold has ended".into()));
         }
         outbox::wake_worker(&mut tx, &[id]).await?;
+        let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
         tx.commit().await?;
-        Ok(Order { expires_at: None, ..order })
+        Ok(order)
     }
 
     /// Cancels an order. If the provider knows of it, the order stays in progress until a worker has cancelled it
@@ -49,8 +50,7 @@ impl Store {
         let mut tx = self.begin().await?;
         let order = lock_one(&mut tx, id).await?.filter(|order| order.buyer == buyer).ok_or(OrderError::NotFound)?;
         if order.status != Status::PaymentInProgress || order.payment.intent_id.is_none() {
-            let cancelled = transition::apply_to(&mut tx, &order, Status::Cancelled, "the buyer cancelled").await?;
-            cancelled.map_err(|conflict| OrderError::InvalidState(conflict.to_string()))?;
+            transition::apply_to(&mut tx, &order, Status::Cancelled, "the buyer cancelled").await?;
         } else if !order.payment.state.is_being_ended() {
             let ask = sqlx::query("UPDATE orders SET ending = 'cancelled', due_at = now() WHERE id = $1");
             ask.bind(id).execute(&mut *tx).await?;

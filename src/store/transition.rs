@@ -1,6 +1,7 @@
 //! The one place where an order's status changes.
 
 use super::ledger::{self, Posting};
+use super::orders::OrderError;
 use super::{Tx, stock};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
@@ -50,13 +51,13 @@ pub(super) async fn apply(tx: &mut Tx, ids: &[OrderId], from: Status, to: Status
 }
 
 /// Moves one locked order. Reaching a status twice does nothing.
-pub(super) async fn apply_to(tx: &mut Tx, order: &Order, to: Status, cause: &str) -> Result<Result<(), Conflict>> {
+pub(super) async fn apply_to(tx: &mut Tx, order: &Order, to: Status, cause: &str) -> Result<(), OrderError> {
     if order.status.can_become(to) {
         apply(tx, &[order.id], order.status, to, cause).await?;
     } else if order.status != to {
-        return Ok(Err(Conflict { actual: order.status, wanted: to }));
+        return Err(OrderError::InvalidState(Conflict { actual: order.status, wanted: to }.to_string()));
     }
-    Ok(Ok(()))
+    Ok(())
 }
 
 /// Adds a history row for something that happened to orders without changing their status.

@@ -33,10 +33,10 @@ struct Shared<B: Batch> {
     queue: Mutex<Queue<B>>,
 }
 
-type Reply<B> = oneshot::Sender<Result<<B as Batch>::Answer>>;
+type ReplySender<B> = oneshot::Sender<Result<<B as Batch>::Answer>>;
 
 struct Queue<B: Batch> {
-    waiting: VecDeque<(B::Request, Reply<B>)>,
+    waiting: VecDeque<(B::Request, ReplySender<B>)>,
     draining: bool,
 }
 

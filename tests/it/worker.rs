@@ -8,7 +8,7 @@ const ORDERS_AS_TAKEN: &str = "SELECT buyer FROM orders JOIN order_history h ON 
 async fn a_worker_killed_after_any_step_leaves_one_charge_and_a_confirmed_order() {
     let (world, gateway) = World::selling(10, 1).await;
     world.provider(json!({ "webhook_loss_percent": 100 })).await;
-    // After the claim, after the intent was made, after its id was stored, and after the charge.
+    // After the lease was taken, after the intent was made, after its id was stored, and after the charge.
     for hold in [["before", "create"], ["after", "create"], ["before", "confirm"], ["after", "confirm"]] {
         world.provider(json!({ "hold": hold })).await;
         let (mut doomed, order) = (world.worker(&[]), gateway.pays(&hold.concat(), VISA).await);
@@ -169,16 +169,29 @@ async fn the_last_attempt_leaves_a_dead_letter_that_only_an_admin_replays() {
     );
 
     world.provider(json!({ "fail_before_charge_percent": 0 })).await;
-    world
-        .execute("INSERT INTO outbox (topic, kind, order_ids) SELECT 'payment', 'queued', ARRAY[id] FROM orders")
-        .await;
-    world.until_rows("outbox WHERE done_at IS NULL", 0).await;
-    until("the stray message is handled", async || world.queued().await == Some(0)).await;
+    world.send_stray_messages().await;
     assert_eq!(world.rows("orders WHERE dead AND claim = 3").await, 1);
     gateway.replay(&letter).await;
     gateway.until_status(&order, "confirmed").await;
     gateway.replay(&letter).await;
     assert_eq!((world.charges(&order).await, gateway.until_dead_letters(0).await.len()), (1, 0));
+}
+
+#[tokio::test]
+async fn a_dead_letter_in_the_middle_of_three_d_secure_waits_for_its_replay_too() {
+    let (world, gateway) = World::selling(10, 1).await;
+    let _worker = world.worker(&[("PAYMENT_MAX_ATTEMPTS", "1"), ("PAYMENT_POLL_SECONDS", "1"), LONG_LEASE]);
+    let order = gateway.pays("ann", THREE_D_SECURE).await;
+    world.until_rows("orders o WHERE payment_state(o) = 'authenticating'", 1).await;
+    world.provider(json!({ "down": true })).await;
+    let letter = gateway.until_dead_letters(1).await.remove(0);
+
+    world.provider(json!({ "down": false, "webhook_loss_percent": 100 })).await;
+    world.bank(&order, "succeed").await;
+    world.send_stray_messages().await;
+    assert_eq!(gateway.order(&order).await["status"], "payment_in_progress");
+    gateway.replay(&letter).await;
+    gateway.until_status(&order, "confirmed").await;
 }
 
 #[tokio::test]

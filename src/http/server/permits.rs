@@ -13,6 +13,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 const SPARE_PERMITS: usize = 48;
 /// How many of them may go to connections that have not yet said what they want.
 const MAX_UNDECLARED: usize = 32;
+/// The last spare permits are only for requests that are known to be urgent.
+const RESERVED_FOR_URGENT: usize = (SPARE_PERMITS - MAX_UNDECLARED) / 2;
 const URGENT_PATHS: [&str; 3] = ["/admin/", "/health", "/ready"];
 
 pub(super) fn is_urgent(path: &[u8]) -> bool {
@@ -78,8 +80,8 @@ impl ConnectionPermits {
         if evictable.len() >= MAX_UNDECLARED {
             let _ = evictable.pop_front().map(|oldest| oldest.send(()));
         }
-        // Those that were evicted may not have gone yet. The last few permits are for requests known to be urgent.
-        if !declared && self.spare.available_permits() <= (SPARE_PERMITS - MAX_UNDECLARED) / 2 {
+        // Those that were evicted may not have gone yet.
+        if !declared && self.spare.available_permits() <= RESERVED_FOR_URGENT {
             return None;
         }
         let permit = self.spare.clone().try_acquire_owned().ok()?;

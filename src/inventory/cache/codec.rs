@@ -9,7 +9,7 @@ use bytes::{Buf, BufMut, Bytes, BytesMut};
 use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::reservation::{HoldTerms, Purchase, RequestFingerprint, Reservation};
 use crate::domain::status::Status;
-use crate::redis::{Reply, unexpected};
+use crate::redis::{ScriptReply, unexpected};
 use crate::support::fault::Result;
 
 const JOURNAL_FORMAT: u8 = 1;
@@ -156,7 +156,7 @@ pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
 }
 
 /// Reads the rest of a script's reply as pairs of id and entry.
-pub fn journal_entries(mut reply: Reply) -> Result<Vec<Reservation>> {
+pub fn journal_entries(mut reply: ScriptReply) -> Result<Vec<Reservation>> {
     let pairs = reply.remaining() / 2;
     let mut read = || {
         let (id, entry) = (reply.bytes()?, reply.bytes()?);

@@ -9,7 +9,7 @@ use crate::domain::ids::ItemId;
 use crate::domain::order::Order;
 use crate::domain::reservation::Reservation;
 use crate::domain::sale::ItemTerms;
-use crate::redis::{Args, Redis, Reply, Script, script, unexpected};
+use crate::redis::{Args, Redis, Script, ScriptReply, script, unexpected};
 use crate::support::fault::Result;
 
 // Whatever gives stock back or shrinks the journal must run even when Redis's memory is full.
@@ -55,7 +55,7 @@ pub struct Counters {
 }
 
 impl Counters {
-    fn read(reply: &mut Reply) -> Result<Self> {
+    fn read(reply: &mut ScriptReply) -> Result<Self> {
         Ok(Self {
             epoch: reply.int()?,
             revision: reply.int()?,
@@ -90,7 +90,7 @@ impl ItemCache {
         &self,
         script: &Script,
         args: Args,
-        read: impl FnOnce(Reply) -> Result<T>,
+        read: impl FnOnce(ScriptReply) -> Result<T>,
     ) -> Result<Cached<T>> {
         let reply = self.redis.run(script, &self.keys, args).await?;
         if reply.outcome() == b"stale" { Ok(Cached::Stale) } else { read(reply).map(Cached::Trusted) }
@@ -118,7 +118,7 @@ impl ItemCache {
     /// Does what [`Self::sync`] does, then takes this many free units off sale.
     pub async fn remove_stock(&self, terms: &ItemTerms, units: i64) -> Result<Cached<Removal>> {
         let args = sync_args(terms).int(units).bytes(crate::support::random_hex::<8>());
-        let read = |reply: Reply| match reply.outcome() {
+        let read = |reply: ScriptReply| match reply.outcome() {
             b"done" => Ok(Removal::Done),
             b"insufficient_stock" => Ok(Removal::InsufficientStock),
             _ => Err(unexpected()),

@@ -3,7 +3,7 @@
 use super::codec::{self, Encoder, KeyRecord};
 use super::item::{Cached, ItemCache};
 use crate::domain::reservation::{HoldTerms, Purchase, Refusal};
-use crate::redis::{Args, Reply, Script, script, unexpected};
+use crate::redis::{Args, Script, ScriptReply, script, unexpected};
 use crate::support::fault::Result;
 
 static RESERVE: Script = script!("inventory/item.lua", "inventory/reserve.lua");
@@ -42,7 +42,7 @@ impl ItemCache {
             args.push(encoder.details(purchase));
             args.push(if purchase.out_of_turn { "out_of_turn" } else { "in_turn" });
         }
-        let read = |mut reply: Reply| {
+        let read = |mut reply: ScriptReply| {
             let free = reply.int()?;
             let terms = codec::hold_terms(&mut &reply.bytes()?[..]).ok_or_else(unexpected)?;
             let each = purchases.iter().map(|_| decision(&reply.bytes()?, terms).ok_or_else(unexpected));

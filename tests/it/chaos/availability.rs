@@ -1,6 +1,6 @@
 //! Judges promise 6, that buying stays up: every buy that got 503, or no answer, needs an excuse.
 //!
-//! StepError with Postgres, NATS, a worker or the provider is never one. These are:
+//! Trouble with Postgres, NATS, a worker or the provider is never one. These are:
 //! - the buy's own gateway was down or had not yet recovered;
 //! - Redis was, whether by a fault that was dealt or by a stall of the machine that the checker met too;
 //! - an item was being rebuilt, and something earlier in the run had given Redis a reason;

@@ -329,6 +329,14 @@ impl World {
         std::fs::remove_dir_all(streams.join(self.stream_name().await).join("msgs")).is_ok()
     }
 
+    /// Wakes a worker for every order, and waits until the messages have been handled.
+    pub async fn send_stray_messages(&self) {
+        self.execute("INSERT INTO outbox (topic, kind, order_ids) SELECT 'payment', 'queued', ARRAY[id] FROM orders")
+            .await;
+        self.until_rows("outbox WHERE done_at IS NULL", 0).await;
+        until("the stray messages are handled", async || self.queued().await == Some(0)).await;
+    }
+
     /// How many messages the payment stream holds, once it exists.
     pub async fn queued(&self) -> Option<u64> {
         let stream = self.nats().await.get_stream(self.stream_name().await).await;
