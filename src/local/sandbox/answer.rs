@@ -15,6 +15,10 @@ impl Answer {
         Self { status: 200, body, replayed: false }
     }
 
+    pub fn missing(id: &str) -> Self {
+        Self::error(404, "resource_missing", &format!("No such object: '{id}'"))
+    }
+
     pub fn error(status: u16, code: &str, message: &str) -> Self {
         let kind = match (status, code) {
             (402, _) => "card_error",

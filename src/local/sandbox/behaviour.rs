@@ -23,6 +23,8 @@ pub enum Call {
     Refund,
     RetrieveRefund,
     ListRefunds,
+    ListDisputes,
+    RetrieveAccount,
 }
 
 impl Call {
@@ -37,6 +39,8 @@ impl Call {
             ("POST", ["v1", "refunds"]) => (Self::Refund, ""),
             ("GET", ["v1", "refunds", id]) => (Self::RetrieveRefund, id),
             ("GET", ["v1", "refunds"]) => (Self::ListRefunds, ""),
+            ("GET", ["v1", "disputes"]) => (Self::ListDisputes, ""),
+            ("GET", ["v1", "account"]) => (Self::RetrieveAccount, ""),
             _ => return None,
         })
     }
@@ -58,12 +62,57 @@ pub enum Refunds {
     Failed,
 }
 
+/// Which events announce a refund. That depends on the API version of the shop's account.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RefundEvents {
+    #[default]
+    Both,
+    /// `charge.refunded` and `charge.refund.updated`.
+    Charge,
+    /// `refund.created`, `refund.updated` and `refund.failed`.
+    Refund,
+}
+
+/// What the shop's account and key may do.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, strum::IntoStaticStr)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Standing {
+    #[default]
+    Good,
+    TestmodeChargesOnly,
+    AccountInvalid,
+    LivemodeMismatch,
+    ReadOnlyKey,
+}
+
+impl Standing {
+    pub(super) fn refusal_of(self, call: Call) -> Option<Answer> {
+        match (self, call) {
+            (Self::Good, _) => None,
+            (Self::ReadOnlyKey, Call::Create | Call::Confirm | Call::Cancel | Call::Refund) => {
+                Some(Answer::error(403, "", "The provided key does not have the required permissions."))
+            }
+            (_, Call::Create | Call::Confirm) => {
+                Some(Answer::error(400, self.into(), "Your account cannot currently make live charges."))
+            }
+            _ => None,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Behaviour {
     pub latency_ms: u64,
     pub down: bool,
     pub rate_limits: bool,
+    /// This many of the next calls answer 429.
+    pub rate_limited_calls: u32,
+    pub account: Standing,
+    /// New intents are dated this long ago, to stage an account's history.
+    pub backdate_seconds: u32,
     /// The share of confirms and refunds that answer 500 without running.
     pub fail_before_charge_percent: u8,
     /// The share of confirms and refunds that run and then answer 500.
@@ -74,6 +123,7 @@ pub struct Behaviour {
     pub hold: Option<(Moment, Call)>,
     /// The status that a new refund gets.
     pub refunds: Refunds,
+    pub refund_events: RefundEvents,
     pub webhook_loss_percent: u8,
     pub webhook_repeats: u8,
     /// Each copy of an event waits a random time up to this, so events also overtake each other.

@@ -5,7 +5,12 @@
 mod account;
 mod answer;
 mod behaviour;
+mod calls;
+mod disputes;
 mod idempotency;
+mod intents;
+mod objects;
+mod refunds;
 mod webhooks;
 
 use std::path::PathBuf;
@@ -22,10 +27,11 @@ use serde_json::json;
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 
-use self::account::{Account, Form};
+use self::account::Account;
 use self::answer::Answer;
 use self::behaviour::{Behaviour, Call, Moment, RateLimits};
 use self::idempotency::{Begun, Keys};
+use self::objects::Form;
 use self::webhooks::Webhooks;
 use crate::support::secret::Secret;
 
@@ -128,7 +134,8 @@ impl Sandbox {
             if state.behaviour.down {
                 return Answer::error(503, "unavailable", "The sandbox was told to be down.");
             }
-            if state.behaviour.rate_limits && !state.limits.allow(call) {
+            if state.behaviour.rate_limited_calls > 0 || state.behaviour.rate_limits && !state.limits.allow(call) {
+                state.behaviour.rate_limited_calls = state.behaviour.rate_limited_calls.saturating_sub(1);
                 *state.counts.entry("rate_limited").or_default() += 1;
                 return Answer::error(429, "rate_limit", "Too many requests.");
             }
@@ -145,7 +152,7 @@ impl Sandbox {
         self.hold(call, Moment::Before).await;
         let answer = self.change(|account, behaviour| {
             let form: Form = form_urlencoded::parse(input).into_owned().collect();
-            behaviour.distort(call, || account.call(call, id, &form, behaviour))
+            behaviour.distort(call, || calls::run(account, call, id, &form, behaviour))
         });
         if let Some(key) = key {
             self.state.lock().keys.finish(key, &answer);
@@ -190,8 +197,16 @@ impl Sandbox {
                     Err(error) => Answer::error(400, "parameter_invalid", &error.to_string()),
                 }
             }
-            ("POST", ["payment_intents", id, outcome]) => self.change(|account, _| account.force_intent(id, outcome)),
-            ("POST", ["refunds", id, outcome]) => self.change(|account, _| account.force_refund(id, outcome)),
+            ("POST", ["payment_intents", id, action @ ("dispute" | "inquire")]) => {
+                self.change(|account, _| disputes::open(account, id, action))
+            }
+            ("POST", ["payment_intents", id, outcome]) => {
+                self.change(|account, _| intents::force(account, id, outcome))
+            }
+            ("POST", ["refunds", id, outcome]) => {
+                self.change(|account, behaviour| refunds::force(account, id, outcome, behaviour))
+            }
+            ("POST", ["disputes", id, outcome]) => self.change(|account, _| disputes::force(account, id, outcome)),
             _ => Answer::error(404, "resource_missing", "Unrecognized request URL."),
         }
     }
