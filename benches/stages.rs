@@ -105,6 +105,8 @@ fn new_purchase(item: ItemId) -> Purchase {
         customer: None,
         vip: false,
         request_id: "0".repeat(32),
+        details: None,
+        expected_price: None,
         out_of_turn: false,
     }
 }

@@ -92,3 +92,24 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations: {summary: "The audit found a violation"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_account_refusals_total{code="testmode_charges_only"}', values: '0x10 12+12x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterAccountRefused}
+      - eval_time: 12m
+        alertname: DoorbusterAccountRefused
+        exp_alerts:
+          - exp_labels: {code: testmode_charges_only, severity: page}
+            exp_annotations: {summary: "The payment provider refuses the shop's account with testmode_charges_only, and orders are waiting"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_payment_tries_total{outcome="paid"}', values: '0+90x10 950+50x20'}
+      - {series: 'doorbuster_payment_tries_total{outcome="failed"}', values: '0+10x10 150+50x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterFailedPayments}
+      - eval_time: 25m
+        alertname: DoorbusterFailedPayments
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "Over three in ten tries to pay fail"}

@@ -33,6 +33,17 @@ groups:
         for: 1m
         labels: {severity: page}
         annotations: {summary: "The payment provider is failing, and orders are waiting"}
+      - alert: DoorbusterAccountRefused
+        expr: sum by (code) (increase(doorbuster_account_refusals_total[5m])) > 0
+        labels: {severity: page}
+        annotations: {summary: "The payment provider refuses the shop's account with {{ $labels.code }}, and orders are waiting"}
+      - alert: DoorbusterFailedPayments
+        # Some cards always fail. Set the share a little above what is usual for your shop.
+        expr: >-
+          sum(increase(doorbuster_payment_tries_total{outcome="failed"}[5m])) >= 10 and
+          sum(increase(doorbuster_payment_tries_total{outcome="failed"}[5m])) / sum(increase(doorbuster_payment_tries_total[5m])) > 0.3
+        labels: {severity: page}
+        annotations: {summary: "Over three in ten tries to pay fail"}
       - alert: DoorbusterStuckOrders
         expr: max(doorbuster_audit_stuck) > 0
         labels: {severity: page}

@@ -4,7 +4,7 @@
 CREATE FUNCTION payment_state(o orders) RETURNS text LANGUAGE sql STABLE PARALLEL SAFE AS $$
     SELECT CASE
         WHEN o.received THEN 'paid'
-        WHEN o.status = 'pending' AND o.payment_method IS NULL THEN 'awaiting_method'
+        WHEN o.status = 'pending' AND o.expires_at IS NOT NULL THEN 'awaiting_method'
         WHEN o.status = 'pending' THEN 'queued'
         WHEN o.status <> 'payment_in_progress' THEN 'unpaid'
         WHEN o.ending = 'cancelled' THEN 'cancelling'

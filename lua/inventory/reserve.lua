@@ -1,7 +1,8 @@
 -- Decides a batch of purchases in arrival order, then writes the winners.
 --
 -- ARGV     the most entries that the journal may have, then for each purchase: its buyer's field, its key's field, the
---          start of its key record, its journal entry without the terms, and 'in_turn' or 'out_of_turn'
+--          start of its key record, its journal entry without the terms, and when it may win: never, as it is
+--          'out_of_turn'; at 'any_price'; or only at the price that it names
 -- Returns  {'stale'}, or {'decided', free units, the terms of the holds, one decision for each purchase}. A decision is
 --          a word, and for 'limit_reached', 'recorded' and 'journaled' a colon and an order's id or key record.
 --
@@ -35,7 +36,7 @@ local function append(list, field, value)
   list[length + 1], list[length + 2] = field, value
 end
 
-local function decide(buyer, key, record_start, details, turn)
+local function decide(buyer, key, record_start, entry, condition)
   local record = known[key]
   if record then
     local journaled = granted[key] or redis.call('HEXISTS', JOURNAL, order_id_in(record)) == 1
@@ -47,8 +48,9 @@ local function decide(buyer, key, record_start, details, turn)
   local held = holding and units_in(holding) or 0
   local live_ids = held > 0 and ids_in(holding) or ''
   if held + quantity > item.limit then return 'limit_reached:' .. string.sub(live_ids, -ID_BYTES) end
-  if turn == 'out_of_turn' then return 'not_admitted' end
+  if condition == 'out_of_turn' then return 'not_admitted' end
   if quantity > free then return free == 0 and 'sold_out' or 'insufficient_stock' end
+  if condition ~= 'any_price' and tonumber(condition) ~= item.price then return 'price_changed' end
   if winners >= journal_room then return 'backlog_full' end
 
   local id = order_id_in(record_start)
@@ -57,7 +59,7 @@ local function decide(buyer, key, record_start, details, turn)
   known[buyer], known[key], granted[key] = holding, record, true
   append(new_holders, buyer, holding)
   append(new_holders, key, record)
-  append(new_entries, id, hold_terms .. details)
+  append(new_entries, id, hold_terms .. entry)
   free, winners = free - quantity, winners + 1
   return 'won'
 end

@@ -13,7 +13,7 @@ use super::settings::{Database, Provider, named};
 use super::startup::check_redis;
 use super::work::Work;
 use crate::payments::queue::Queue;
-use crate::payments::stripe::Intent;
+use crate::payments::stripe::{Dispute, Filter, Intent};
 use crate::redis::Redis;
 use crate::support::fault::with_timeout;
 use crate::support::secret::Secret;
@@ -122,8 +122,20 @@ async fn nats() -> Finding {
 
 async fn provider() -> Finding {
     let stripe = read::<Provider>()?.required_client()?;
-    stripe.list::<Intent>(None).await.context("check STRIPE_SECRET_KEY and STRIPE_API_BASE")?;
-    Ok(Vec::new())
+    let from_now = Filter::Since(chrono::Utc::now());
+    stripe.list::<Intent>(from_now, None).await.context("check STRIPE_SECRET_KEY and STRIPE_API_BASE")?;
+    stripe.check_permissions().await.context(
+        "this key cannot charge and refund: it must be able to write PaymentIntents and Refunds, on an activated account",
+    )?;
+    // A restricted key need not be able to read the account.
+    let cannot_charge = stripe.account().await.is_ok_and(|account| !account.charges_enabled);
+    ensure!(!cannot_charge || stripe.is_test_mode(), "the account cannot charge: activate it in Stripe's dashboard");
+    let reads_disputes = stripe.list::<Dispute>(from_now, None).await.is_ok();
+    let warnings = [
+        warn_if(cannot_charge, "activate the account in Stripe's dashboard, or it cannot charge with a live key"),
+        warn_if(!reads_disputes, "let the key read Disputes, or `audit --provider` fails"),
+    ];
+    Ok(warnings.into_iter().flatten().collect())
 }
 
 impl Doctor {

@@ -9,6 +9,7 @@ mod env_file;
 mod eval_timing;
 mod loadtest;
 mod logging;
+mod orders;
 mod output;
 mod remote;
 mod sales;
@@ -61,6 +62,8 @@ enum Command {
     Doctor(doctor::Doctor),
     /// Create, list, pause, restock and export sales
     Sales(sales::Sales),
+    /// Show, refund and sync orders, and erase a buyer's personal data
+    Orders(orders::Orders),
     /// Block and unblock addresses and user agents, and import blocklists
     Block(block::Block),
     /// Turn shadow mode on or off, and see what the guard would have refused
@@ -113,6 +116,7 @@ fn run() -> Result<()> {
             Command::Audit(audit) => audit.run().await,
             Command::Doctor(doctor) => doctor.run().await,
             Command::Sales(sales) => sales.run().await,
+            Command::Orders(orders) => orders.run().await,
             Command::Block(block) => block.run().await,
             Command::Shadow(shadow) => shadow.run().await,
             Command::DeadLetters(letters) => letters.run().await,

@@ -90,11 +90,14 @@ impl Sales {
             }
         };
         if !output.json {
-            output.one(&sale, &["id", "name", "currency", "starts_at", "ends_at", "paused"]);
+            output.one(&sale, &["id", "name", "currency", "starts_at", "ends_at", "paused", "payment_tries"]);
             super::output::say("");
         }
         let items = sale["items"].as_array().map_or(&[][..], Vec::as_slice);
         output.table(&sale, items, &["sku", "name", "price", "limit_per_buyer", "stock", "taken", "remaining"]);
+        for warning in sale["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str) {
+            eprintln!("warning: {warning}");
+        }
         Ok(())
     }
 }

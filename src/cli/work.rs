@@ -66,6 +66,12 @@ pub struct WorkerOptions {
     /// How long an order may wait on us before it expires. Stripe forgets idempotency keys after a day
     #[arg(long, env, default_value = "21600", value_parser = seconds(82_800))]
     payment_max_wait_seconds: Duration,
+    /// The least time that 3-D Secure gets, once for an order, however little of the hold is left
+    #[arg(long, env, default_value = "300", value_parser = seconds(3_600))]
+    payment_authentication_seconds: Duration,
+    /// The types of payment method that Stripe accepts, such as card,link. They must need no redirect
+    #[arg(long, env, default_value = "card", value_delimiter = ',', value_parser = method_type)]
+    stripe_payment_method_types: Vec<String>,
     /// Orders that must fail in a row to open the circuit breaker
     #[arg(long, env, default_value = "5", value_parser = count(10_000))]
     breaker_failure_threshold: u32,
@@ -98,6 +104,12 @@ pub struct WorkerOptions {
     notify_retry_base_ms: Duration,
 }
 
+fn method_type(text: &str) -> Result<String, &'static str> {
+    let name = text.trim();
+    let is_name = !name.is_empty() && name.bytes().all(|b| b.is_ascii_lowercase() || b.is_ascii_digit() || b == b'_');
+    is_name.then(|| name.to_owned()).ok_or("must be Stripe's names, separated by commas, such as card,link")
+}
+
 impl WorkerOptions {
     pub fn notify(&self) -> Result<Option<NotifySettings>> {
         let Some(url) = self.notify_url.clone() else { return Ok(None) };
@@ -128,11 +140,13 @@ impl Work {
             max_attempts: options.payment_max_attempts,
             retry_base: options.payment_retry_base_ms,
             poll: options.payment_poll_seconds,
+            bank_time: options.payment_authentication_seconds,
         };
         let throttle = ProviderThrottle::new(inventory.redis.clone(), throttle);
         let installation = retry_until_ok(|| store.installation()).await;
+        let stripe = self.provider.required_client()?.allowing(options.stripe_payment_method_types.clone());
         let worker = Worker {
-            processor: Arc::new(Processor::new(store.clone(), self.provider.required_client()?, throttle, payments)),
+            processor: Arc::new(Processor::new(store.clone(), stripe, throttle, payments)),
             queue: Queue::connect(&self.nats_url, &installation, self.nats_replicas as usize).await?,
             max_concurrency: options.payment_max_concurrency as usize,
             prefetch: (per_second / 4).min(options.payment_max_concurrency).max(2) as usize,

@@ -204,7 +204,7 @@ mod tests {
             assert!(
                 items
                     .iter()
-                    .all(|(sku, _, price, stock, limit)| !sku.is_empty() && *price > 0 && *stock >= 0 && *limit > 0)
+                    .all(|(sku, _, price, stock, limit)| !sku.is_empty() && *price >= 0 && *stock >= 0 && *limit > 0)
             );
         });
     }

@@ -1,6 +1,9 @@
 //! Sales, orders, money and ids. Nothing here does I/O.
 
 pub mod address;
+pub mod buyer_details;
+pub mod decline;
+pub mod dispute;
 pub mod identity;
 pub mod ids;
 pub mod item_sheet;
@@ -9,6 +12,7 @@ pub mod money;
 pub mod order;
 pub mod payment;
 pub mod record_outcome;
+pub mod refund;
 pub mod reservation;
 pub mod sale;
 pub mod status;

@@ -39,6 +39,21 @@ impl Currency {
         stripped.unwrap_or(price).trim()
     }
 
+    /// Reads a decimal string. Only ASCII digits with an optional point pass, and nothing is rounded.
+    pub fn minor_units(self, field: &str, text: &str) -> Result<i64, Invalid> {
+        let digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
+        let plain = text.split_once('.').map_or(digits(text), |(whole, fraction)| digits(whole) && digits(fraction));
+        let Some(amount) = Decimal::from_str_exact(text).ok().filter(|_| plain).map(|amount| amount.normalize()) else {
+            return Err(Invalid::new(field, "must be a decimal string such as \"19.99\""));
+        };
+        if amount.scale() > self.decimals {
+            return Err(Invalid::new(field, format!("{} has {} decimal places", self.code, self.decimals)));
+        }
+        let minor = amount.mantissa().checked_mul(10_i128.pow(self.decimals - amount.scale()));
+        let minor = minor.and_then(|minor| i64::try_from(minor).ok());
+        minor.ok_or_else(|| Invalid::new(field, "is more than the payment provider can charge"))
+    }
+
     /// Writes minor units with the currency's own number of decimals.
     pub fn format(self, minor: i64) -> String {
         Decimal::new(minor, self.decimals).to_string()
@@ -51,6 +66,8 @@ pub struct PriceRules {
     pub currency: Currency,
     /// The most in one payment.
     pub max_amount: i64,
+    /// The least in one payment, for most accounts.
+    pub usual_minimum: i64,
     /// The smallest amount that the provider can tell from zero.
     pub step: i64,
 }
@@ -59,27 +76,28 @@ pub struct PriceRules {
 pub type PriceRulesOf = fn(Currency) -> Result<PriceRules, Invalid>;
 
 impl PriceRules {
-    /// Reads a price into minor units. Only ASCII digits with an optional point pass, and nothing is rounded.
+    /// Reads a price into minor units. Zero is a free item.
     pub fn price(self, text: &str) -> Result<i64, Invalid> {
-        let Currency { code, decimals } = self.currency;
-        let refuse = |reason: String| Err(Invalid::new("price", reason));
-        let digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
-        let plain = text.split_once('.').map_or(digits(text), |(whole, fraction)| digits(whole) && digits(fraction));
-        let Some(price) = Decimal::from_str_exact(text).ok().filter(|_| plain).map(|price| price.normalize()) else {
-            return refuse("must be a decimal string such as \"19.99\"".into());
-        };
-        if price.scale() > decimals {
-            return refuse(format!("{code} has {decimals} decimal places"));
+        self.amount("price", text)
+    }
+
+    /// Reads an amount that the provider can move.
+    pub fn amount(self, field: &str, text: &str) -> Result<i64, Invalid> {
+        let (currency, minor) = (self.currency, self.currency.minor_units(field, text)?);
+        if !self.can_charge(minor) {
+            return Err(Invalid::new(field, "is more than the payment provider can charge"));
         }
-        let minor = price.mantissa().checked_mul(10_i128.pow(decimals - price.scale()));
-        match minor.and_then(|minor| i64::try_from(minor).ok()).filter(|&minor| self.can_charge(minor)) {
-            None => refuse("is more than the payment provider can charge".into()),
-            Some(0) => refuse("must be more than zero".into()),
-            Some(minor) if minor % self.step != 0 => {
-                refuse(format!("the payment provider charges {code} in steps of {}", self.currency.format(self.step)))
-            }
-            Some(minor) => Ok(minor),
+        if minor % self.step != 0 {
+            let steps =
+                format!("the payment provider charges {} in steps of {}", currency.code, currency.format(self.step));
+            return Err(Invalid::new(field, steps));
         }
+        Ok(minor)
+    }
+
+    /// Whether the provider is likely to refuse one unit at this price.
+    pub fn is_below_minimum(self, price: i64) -> bool {
+        (1..self.usual_minimum).contains(&price)
     }
 
     pub fn can_charge(self, amount: i64) -> bool {
@@ -99,7 +117,7 @@ impl TryFrom<String> for Currency {
 impl PriceRules {
     /// Up to eight digits, in single minor units.
     pub fn plain(code: &str) -> Self {
-        Self { currency: Currency::parse(code).unwrap(), max_amount: 99_999_999, step: 1 }
+        Self { currency: Currency::parse(code).unwrap(), max_amount: 99_999_999, usual_minimum: 50, step: 1 }
     }
 }
 
@@ -129,7 +147,7 @@ mod tests {
             let padded = format!("{fraction:0<decimals$}");
             let (kept, dropped) = padded.split_at(decimals);
             let minor: i64 = format!("{whole}{kept}").parse().unwrap();
-            let expected = (dropped.bytes().all(|digit| digit == b'0') && (1..=99_999_999).contains(&minor)).then_some(minor);
+            let expected = (dropped.bytes().all(|digit| digit == b'0') && (0..=99_999_999).contains(&minor)).then_some(minor);
 
             let rules = PriceRules::plain(currency);
             let text = if fraction.is_empty() { whole } else { format!("{whole}.{fraction}") };

@@ -4,9 +4,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Time;
+use super::buyer_details::BuyerDetails;
+use super::decline::PaymentError;
+use super::dispute::DisputeStatus;
 use super::ids::{OrderId, RequestKey};
 use super::money::Currency;
-use super::payment::{Payment, RefundStatus};
+use super::payment::Payment;
+use super::refund::RefundStatus;
 use super::reservation::RequestFingerprint;
 use super::sale::Sale;
 use super::status::Status;
@@ -15,7 +19,9 @@ use super::status::Status;
 pub struct Order {
     pub id: OrderId,
     pub sale: String,
+    pub sale_name: String,
     pub sku: String,
+    pub item_name: String,
     pub buyer: String,
     pub request_key: RequestKey,
     pub quantity: i32,
@@ -31,6 +37,8 @@ pub struct Order {
     pub duplicate_of: Option<OrderId>,
     pub vip: bool,
     pub request_id: String,
+    #[sqlx(json(nullable))]
+    pub buyer_details: Option<BuyerDetails>,
     #[sqlx(flatten)]
     pub payment: Payment,
 }
@@ -38,10 +46,16 @@ pub struct Order {
 impl Order {
     /// What the request that made this order asked for.
     pub fn fingerprint(&self) -> RequestFingerprint {
-        RequestFingerprint::new(
-            self.quantity,
-            self.payment.payment_method.as_deref().filter(|_| !self.payment.pay_later),
-        )
+        RequestFingerprint::new(self.quantity, self.payment.first_method.as_deref().filter(|_| !self.payment.pay_later))
+    }
+
+    pub fn details(&self) -> &BuyerDetails {
+        self.buyer_details.as_ref().unwrap_or(BuyerDetails::none())
+    }
+
+    /// What a receipt and the provider's dashboard call it.
+    pub fn description(&self) -> String {
+        format!("{} × {} ({})", self.quantity, self.item_name, self.sale_name).replace(char::is_control, " ")
     }
 
     pub fn view(&self) -> OrderView<'_> {
@@ -56,7 +70,16 @@ impl Order {
             status: self.status,
             created_at: self.id.created_at(),
             expires_at: self.expires_at,
+            payment_tries_left: self.payment.tries_left,
+            last_payment_error: self
+                .payment
+                .decline_reason
+                .filter(|_| !self.status.was_confirmed())
+                .map(PaymentError::from),
             refund_status: self.payment.refund_status,
+            amount_refunded: self.currency.format(self.payment.amount_refunded),
+            dispute_status: self.payment.dispute_status,
+            details: self.details(),
             next_action: None,
         }
     }
@@ -78,7 +101,17 @@ pub struct OrderView<'a> {
     pub created_at: Time,
     /// When the hold ends. Null while the order waits in the payment queue, and once it is settled.
     pub expires_at: Option<Time>,
+    /// How many more payment methods may fail before the order does. A try that is running counts.
+    pub payment_tries_left: i32,
+    /// Null until a try fails, and again once another begins.
+    pub last_payment_error: Option<PaymentError>,
+    /// `pending` while any refund is, and otherwise the status of the one that changed last.
     pub refund_status: Option<RefundStatus>,
+    /// The sum of the refunds that have succeeded, as a decimal string.
+    pub amount_refunded: String,
+    pub dispute_status: Option<DisputeStatus>,
+    #[serde(flatten)]
+    pub details: &'a BuyerDetails,
     /// Present for the order's owner while the payment waits for 3-D Secure.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_action: Option<NextAction>,
@@ -106,7 +139,12 @@ impl<'a> OrderView<'a> {
             status,
             created_at: id.created_at(),
             expires_at: None,
+            payment_tries_left: if status == Status::Failed { 0 } else { sale.payment_tries },
+            last_payment_error: None,
             refund_status: None,
+            amount_refunded: sale.currency.format(0),
+            dispute_status: None,
+            details: BuyerDetails::none(),
             next_action: None,
         }
     }

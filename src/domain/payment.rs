@@ -1,6 +1,9 @@
-//! An order's payment and its refund.
+//! An order's payment.
 
-use serde::{Deserialize, Serialize};
+use super::decline::DeclineReason;
+use super::dispute::DisputeStatus;
+use super::ids::RequestKey;
+use super::refund::RefundStatus;
 
 /// Where a payment stands. Postgres works it out, in `payment_state` of `migrations/0006_payment_state.sql`.
 ///
@@ -8,7 +11,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
 #[sqlx(type_name = "text", rename_all = "snake_case")]
 pub enum PaymentState {
-    /// The buyer has yet to name a payment method.
+    /// The buyer has yet to name a payment method, or another one after a decline.
     AwaitingMethod,
     /// It waits for a worker.
     Queued,
@@ -40,7 +43,15 @@ impl PaymentState {
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct Payment {
     pub state: PaymentState,
-    pub payment_method: Option<String>,
+    pub first_method: Option<String>,
+    /// The methods of the tries after the first.
+    pub later_methods: Vec<String>,
+    /// The keys that `pay` was called with.
+    pub pay_keys: Vec<RequestKey>,
+    /// The tries that have not failed, a running one among them.
+    pub tries_left: i32,
+    /// Why the latest try failed.
+    pub decline_reason: Option<DeclineReason>,
     /// The order was bought without a payment method.
     pub pay_later: bool,
     pub customer: Option<String>,
@@ -50,31 +61,24 @@ pub struct Payment {
     pub lease_token: i32,
     /// How many have failed.
     pub attempts: i32,
-    /// Part of the provider's idempotency keys. Only an admin's replay or a new refund raises it.
+    /// Part of the provider's idempotency keys. It rises when an answer that the provider remembers no longer counts:
+    /// with another try, a refusal of the account, an admin's replay or a new refund.
     pub generation: i32,
+    /// Of a refund that is pending, or else of the one that changed last.
     pub refund_status: Option<RefundStatus>,
-    pub refund_id: Option<String>,
-    /// Whether the units go back on sale when the refund succeeds.
+    /// Whether the units go back on sale when the whole amount has been refunded.
     pub refund_restock: bool,
+    /// A worker is to read its refunds and disputes from the provider.
+    pub needs_sync: bool,
+    pub dispute_status: Option<DisputeStatus>,
+    /// These two are the ledger's sums, in minor units.
+    pub amount_refunded: i64,
+    pub amount_charged_back: i64,
 }
 
-#[derive(
-    Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, sqlx::Type, schemars::JsonSchema, strum::IntoStaticStr,
-)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
-#[sqlx(type_name = "text", rename_all = "snake_case")]
-pub enum RefundStatus {
-    Pending,
-    Succeeded,
-    Failed,
-}
-
-/// What the provider says of a refund.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct RefundReport {
-    /// `None` if the provider refused to create one.
-    pub id: Option<String>,
-    pub status: RefundStatus,
-    pub failure: Option<String>,
+impl Payment {
+    /// The method of each try so far.
+    pub fn methods(&self) -> impl Iterator<Item = &str> {
+        self.first_method.iter().chain(&self.later_methods).map(String::as_str)
+    }
 }

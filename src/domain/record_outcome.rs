@@ -110,6 +110,8 @@ mod tests {
             customer: None,
             vip: false,
             request_id: String::new(),
+            details: None,
+            expected_price: None,
             out_of_turn: false,
         };
         Reservation { purchase, terms: HoldTerms { price: 100, limit, epoch: 1 } }

@@ -1,5 +1,8 @@
 //! A request to buy, and the hold that Redis grants it.
 
+use std::sync::Arc;
+
+use super::buyer_details::BuyerDetails;
 use super::ids::{OrderId, RequestKey, digest};
 
 /// One buyer's request for an item.
@@ -14,6 +17,9 @@ pub struct Purchase {
     pub customer: Option<String>,
     pub vip: bool,
     pub request_id: String,
+    pub details: Option<Arc<BuyerDetails>>,
+    /// The unit price that the buyer saw, at which alone it may win. This is not journaled.
+    pub expected_price: Option<i64>,
     /// It may find its earlier order, but not win. This is not journaled.
     pub out_of_turn: bool,
 }
@@ -70,6 +76,8 @@ pub enum Refusal {
     NotAdmitted,
     SoldOut,
     InsufficientStock,
+    /// With the price as it is now.
+    PriceChanged(i64),
     /// Too many holds are waiting for Postgres.
     BacklogFull,
     IdempotencyMismatch,

@@ -13,6 +13,7 @@ pub const MAX_ITEMS_PER_SALE: usize = 5_000;
 pub const MAX_STOCK: i64 = 1_000_000_000;
 pub const MAX_QUANTITY: i32 = 1_000_000;
 const MAX_HOLD_SECONDS: i32 = 86_400;
+const MAX_PAYMENT_TRIES: i32 = 5;
 const DEFAULT_HOLD_SECONDS: i32 = 600;
 
 #[derive(Debug, Clone, sqlx::FromRow)]
@@ -24,6 +25,7 @@ pub struct Sale {
     pub starts_at: Time,
     pub ends_at: Option<Time>,
     pub hold_seconds: i32,
+    pub payment_tries: i32,
     pub paused: bool,
     /// Rises with every change to the sale or its items.
     pub revision: i64,
@@ -84,6 +86,8 @@ pub struct NewSale {
     pub ends_at: Option<String>,
     /// How long an unpaid order keeps its units. Defaults to 600.
     pub hold_seconds: Option<i32>,
+    /// How many payment methods a buyer may try for one order: 1, the default, to 5.
+    pub payment_tries: Option<i32>,
     #[serde(default)]
     pub items: Vec<NewItem>,
     /// Makes buyers take turns. It cannot be added or removed later.
@@ -97,7 +101,7 @@ pub struct NewItem {
     /// Up to 64 letters, digits, `.`, `_` and `-`.
     pub sku: String,
     pub name: String,
-    /// A decimal string, such as `"129.00"`.
+    /// A decimal string, such as `"129.00"`. Zero makes the item free.
     pub price: String,
     pub stock: i64,
     /// Defaults to 1.
@@ -124,6 +128,8 @@ pub struct SaleEdit {
     #[serde(default, deserialize_with = "super::present")]
     pub ends_at: Option<Option<String>>,
     pub hold_seconds: Option<i32>,
+    /// How many payment methods a buyer may try for one order: 1, the default, to 5.
+    pub payment_tries: Option<i32>,
     #[serde(default)]
     pub items: Vec<ItemEdit>,
     pub line: Option<LineFields>,
@@ -153,6 +159,7 @@ impl NewSale {
             starts_at: now,
             ends_at: None,
             hold_seconds: DEFAULT_HOLD_SECONDS,
+            payment_tries: 1,
             paused: false,
             revision: 0,
             line: line_seed.as_deref().map(|seed| LineTerms::new(now, seed)),
@@ -164,6 +171,7 @@ impl NewSale {
             starts_at: self.starts_at,
             ends_at: Some(self.ends_at),
             hold_seconds: self.hold_seconds,
+            payment_tries: self.payment_tries,
             line: self.line,
             ..SaleEdit::default()
         };
@@ -236,6 +244,8 @@ impl SaleEdit {
         }
         sale.hold_seconds =
             in_range("hold_seconds", self.hold_seconds.unwrap_or(sale.hold_seconds), 1, MAX_HOLD_SECONDS)?;
+        sale.payment_tries =
+            in_range("payment_tries", self.payment_tries.unwrap_or(sale.payment_tries), 1, MAX_PAYMENT_TRIES)?;
         sale.paused = self.paused.unwrap_or(sale.paused);
         if let Some(fields) = self.line {
             let line = sale.line.as_mut().ok_or(Invalid::new("line", "can only be given when the sale is created"))?;

@@ -37,11 +37,12 @@ pub enum Status {
 
 use Status::*;
 
-/// Every legal transition.
+/// Every legal transition. A free order goes straight from `Pending` to `Confirmed`, and a declined one with tries
+/// left goes back to `Pending`.
 const TRANSITIONS: [(Status, &[Status]); 4] = [
     (Reserved, &[Pending, Rejected]),
-    (Pending, &[PaymentInProgress, Expired, Cancelled]),
-    (PaymentInProgress, &[Confirmed, Failed, Expired, Cancelled]),
+    (Pending, &[PaymentInProgress, Confirmed, Expired, Cancelled]),
+    (PaymentInProgress, &[Pending, Confirmed, Failed, Expired, Cancelled]),
     (Confirmed, &[Refunded]),
 ];
 
@@ -55,10 +56,19 @@ impl Status {
         matches!(self, Failed | Expired | Cancelled)
     }
 
-    /// The event that the shop hears of when an order reaches this status.
+    /// Whether it is recorded and waits to be paid.
+    pub fn is_open(self) -> bool {
+        matches!(self, Pending | PaymentInProgress)
+    }
+
+    pub fn was_confirmed(self) -> bool {
+        matches!(self, Confirmed | Refunded)
+    }
+
+    /// The event that the shop hears of when a recorded order moves to this status.
     pub fn event(self) -> Option<&'static str> {
         match self {
-            Pending => Some("created"),
+            Pending => Some("payment_declined"),
             Reserved | PaymentInProgress => None,
             Rejected | Confirmed | Failed | Expired | Cancelled | Refunded => Some(self.into()),
         }
@@ -79,11 +89,14 @@ mod tests {
 
     use super::*;
 
-    /// Every walk from `Reserved` to a status with no way out.
+    /// Every walk from `Reserved` to a status with no way out. Another try repeats earlier steps, so it is left out.
     fn lives(so_far: Vec<Status>) -> Vec<Vec<Status>> {
         assert!(so_far.len() <= Status::VARIANTS.len(), "the machine has a cycle: {so_far:?}");
         let last = *so_far.last().unwrap();
-        let next: Vec<_> = Status::VARIANTS.iter().filter(|&&next| last.can_become(next)).collect();
+        let next: Vec<_> = Status::VARIANTS
+            .iter()
+            .filter(|&&next| last.can_become(next) && (last, next) != (PaymentInProgress, Pending))
+            .collect();
         if next.is_empty() {
             return vec![so_far];
         }
@@ -93,7 +106,7 @@ mod tests {
     #[test]
     fn every_life_is_paid_or_frees_its_stock_exactly_once() {
         let lives = lives(vec![Reserved]);
-        assert_eq!(lives.len(), 7);
+        assert_eq!(lives.len(), 8);
         for life in lives.iter().filter(|life| !life.contains(&Rejected)) {
             let frees = life.iter().filter(|status| status.frees_stock()).count();
             assert_eq!(frees + usize::from(life.contains(&Confirmed)), 1, "{life:?}");

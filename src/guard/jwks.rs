@@ -117,6 +117,16 @@ impl Jwks {
         }
     }
 
+    pub fn require_a_key(&self) -> Result<()> {
+        if self.set.load().as_ref().is_some_and(|set| !set.keys.is_empty()) {
+            return Ok(());
+        }
+        Err(Fault::of(
+            "the identity provider",
+            "its key set is empty or has no signing key; turn on its asymmetric keys",
+        ))
+    }
+
     pub async fn fetch(&self) -> Result<()> {
         let trouble = |detail: &dyn std::fmt::Display| Fault::of("the identity provider", detail);
         let answer =

@@ -71,10 +71,10 @@ impl Tokens {
         self.jwks.clone()
     }
 
-    /// Fetches the identity provider's keys now, if there is one.
+    /// Fetches the identity provider's keys now, if there is one, and fails unless one of them can be used.
     pub async fn fetch_keys(&self) -> Result<()> {
         match &self.jwks {
-            Some(jwks) => jwks.fetch().await,
+            Some(jwks) => jwks.fetch().await.and_then(|()| jwks.require_a_key()),
             None => Ok(()),
         }
     }

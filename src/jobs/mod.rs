@@ -23,7 +23,9 @@ use crate::line::Admitter;
 use crate::notifications::Notifier;
 use crate::payments::inbox::ApplyEvents;
 use crate::payments::stream_repair::StreamRepair;
+use crate::payments::stripe::ACCOUNT_CODES;
 use crate::payments::worker::Worker;
+use crate::support::metrics::{METRICS, TryOutcome};
 use crate::support::repeat::repeat;
 
 /// How often tables are polled for rows that came with no signal: retries that fall due, notices and webhooks.
@@ -51,6 +53,13 @@ impl WorkerJobs {
             self;
         let (store, processor, queue) = (inventory.store.clone(), worker.processor.clone(), worker.queue.clone());
         let mut jobs = JoinSet::new();
+        // Prometheus sees an increase only in a counter that it has seen before.
+        for outcome in [TryOutcome::Paid, TryOutcome::Failed] {
+            METRICS.payment_tries(outcome, 0);
+        }
+        for code in ACCOUNT_CODES {
+            METRICS.account_refusals(code, 0);
+        }
 
         let destinations = [
             Destination::Nats(Box::new(queue.clone())),

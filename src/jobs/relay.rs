@@ -69,8 +69,7 @@ impl Relay {
     async fn to_shop(&self, rows: &[OutboxRow]) -> Result<()> {
         let store = &self.inventory.store;
         for chunk in self.orders_of(rows).await?.chunks(ORDERS_AT_ONCE) {
-            let notices: Vec<_> =
-                chunk.iter().map(|(row, order)| notifications::of_order(&row.kind, row.created_at, order)).collect();
+            let notices: Vec<_> = chunk.iter().map(|(row, order)| notifications::of_order(row, order)).collect();
             store.queue_notifications(&notices).await?;
         }
         for (row, item) in rows.iter().filter_map(|row| Some((row, row.item_id?))) {

@@ -1,19 +1,39 @@
 //! What the shop is told of each event.
 
+use serde_json::Value;
+
 use crate::domain::Time;
-use crate::domain::order::Order;
+use crate::domain::buyer_details::BuyerDetails;
+use crate::domain::order::{Order, OrderView};
 use crate::store::line::{LineHead, Turn};
 use crate::store::notifications::Notification;
+use crate::store::outbox::OutboxRow;
 
-/// The notification of `event`. An order has each event once, so the two make a stable id.
-pub fn of_order(event: &str, at: Time, order: &Order) -> Notification {
-    let body = serde_json::json!({ "type": format!("order.{event}"), "timestamp": at, "data": order.view() });
+/// The events that one order can have several times.
+const REPEATING: [&str; 4] = ["payment_declined", "partially_refunded", "disputed", "dispute_closed"];
+
+/// The notification of an outbox row's event. Its id is the same however often the row is relayed.
+pub fn of_order(row: &OutboxRow, order: &Order) -> Notification {
+    let (event, data) = (&row.kind, OrderView { details: BuyerDetails::none(), ..order.view() });
+    let body = serde_json::json!({ "type": format!("order.{event}"), "timestamp": row.created_at, "data": data });
+    let occasion = if REPEATING.contains(&event.as_str()) { format!("_{}", row.id) } else { String::new() };
     Notification {
-        id: format!("msg_{}_{event}", order.id.0.simple()),
+        id: format!("msg_{}_{event}{occasion}", order.id.0.simple()),
         order_id: Some(order.id),
         body: body.to_string(),
+        buyer_details: None,
         attempts: 0,
     }
+}
+
+/// What is sent: the stored body, with the buyer's details put into its order.
+pub fn full_body(notification: &Notification) -> String {
+    let with_details = |details: &BuyerDetails| {
+        let mut body: Value = serde_json::from_str(&notification.body).ok()?;
+        body.get_mut("data")?.as_object_mut()?.append(serde_json::to_value(details).ok()?.as_object_mut()?);
+        Some(body.to_string())
+    };
+    notification.buyer_details.as_ref().and_then(with_details).unwrap_or_else(|| notification.body.clone())
 }
 
 /// The notification that a turn in line has begun. A ticket has one turn.
@@ -22,5 +42,5 @@ pub fn of_turn(line: &LineHead, at: Time, turn: &Turn) -> Notification {
         serde_json::json!({ "sale": line.sale, "sku": line.sku, "buyer": turn.buyer, "turn_ends_at": turn.ends_at });
     let body = serde_json::json!({ "type": "line.turn_started", "timestamp": at, "data": data });
     let id = format!("msg_{:.16}_{}_{}_turn", line.terms.commitment, line.item, turn.ticket);
-    Notification { id, order_id: None, body: body.to_string(), attempts: 0 }
+    Notification { id, order_id: None, body: body.to_string(), buyer_details: None, attempts: 0 }
 }

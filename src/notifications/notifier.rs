@@ -5,6 +5,7 @@ use std::time::Duration;
 use futures_util::future::join_all;
 use http::{Request, StatusCode, header};
 
+use super::events::full_body;
 use super::signature::NotifyKey;
 use crate::store::Store;
 use crate::store::notifications::Notification;
@@ -37,24 +38,34 @@ impl Notifier {
 
     async fn send(&self, notification: &Notification) -> Result<()> {
         let (id, now) = (&notification.id, chrono::Utc::now().timestamp());
-        let signatures: Vec<_> = self.settings.keys.iter().map(|key| key.sign(id, now, &notification.body)).collect();
+        let body = full_body(notification);
+        let signatures: Vec<_> = self.settings.keys.iter().map(|key| key.sign(id, now, &body)).collect();
         let request = Request::post(self.settings.url.as_str())
             .header(header::CONTENT_TYPE, "application/json")
             .header("webhook-id", id)
             .header("webhook-timestamp", now)
             .header("webhook-signature", signatures.join(" "));
-        let answered = self.client.call(request, notification.body.clone()).await.map(|answer| answer.status());
+        let answered = self.client.call(request, body).await;
         let error = match &answered {
-            Ok(status) if status.is_success() => return self.store.notification_delivered(id).await,
-            Ok(status) => format!("the shop answered {status}"),
+            Ok(answer) if answer.status().is_success() => return self.store.notification_delivered(id).await,
+            Ok(answer) => format!("the shop answered {}", answer.status()),
             Err(error) => error.to_string(),
         };
-        let gone = matches!(answered, Ok(StatusCode::GONE));
+        let gone = answered.as_ref().is_ok_and(|answer| answer.status() == StatusCode::GONE);
+        let asked_wait =
+            answered.ok().and_then(|answer| asked_wait(answer.headers())).unwrap_or_default().min(MAX_BACKOFF);
         let attempt = notification.attempts + 1;
         let retry = !gone && attempt < self.settings.max_attempts;
-        let retry_after = retry.then(|| backoff(attempt, self.settings.retry_base, MAX_BACKOFF));
+        let retry_after = retry.then(|| backoff(attempt, self.settings.retry_base, MAX_BACKOFF).max(asked_wait));
         self.store.notification_failed(notification, &error, retry_after).await
     }
+}
+
+/// `Retry-After`, which is a number of seconds or a date.
+fn asked_wait(headers: &http::HeaderMap) -> Option<Duration> {
+    let text = headers.get(header::RETRY_AFTER)?.to_str().ok()?.trim();
+    let until_date = || (chrono::DateTime::parse_from_rfc2822(text).ok()?.to_utc() - chrono::Utc::now()).to_std().ok();
+    text.parse().ok().map(Duration::from_secs).or_else(until_date)
 }
 
 impl Job for Notifier {

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::stripe::{Event, EventKind};
+use crate::domain::order::Order;
 use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
 use crate::store::Store;
@@ -11,7 +12,8 @@ use crate::support::batcher::Batch;
 use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
-const EVENTS_PER_PASS: usize = 500;
+/// An event of a refund or a dispute takes a transaction of its own, and a pass has a time limit.
+const EVENTS_PER_PASS: usize = 100;
 const RECEIVE_TIMEOUT: Duration = Duration::from_secs(3);
 
 /// Stores events in batches.
@@ -36,6 +38,62 @@ impl Batch for Receive {
 /// Applies stored events. Each is safe to apply twice and in any order.
 pub struct ApplyEvents(pub Store);
 
+impl ApplyEvents {
+    /// Each event comes with its stored text.
+    async fn apply(&self, events: &[(Event, &str)]) -> Result<()> {
+        let store = &self.0;
+        let ids: Vec<_> = events.iter().filter_map(|(event, _)| event.order).collect();
+        let unnamed = events.iter().filter(|(event, _)| event.order.is_none());
+        let mut orders = store.orders(&ids).await?;
+        orders.extend(store.orders_by_intent(&unnamed.map(|(event, _)| &*event.intent).collect::<Vec<_>>()).await?);
+
+        let mut fitting: Vec<(&Event, &Order)> = Vec::new();
+        for (event, body) in events {
+            let is_meant = |order: &&Order| match event.order {
+                Some(id) => order.id == id,
+                None => order.payment.intent_id.as_ref() == Some(&event.intent),
+            };
+            // An unknown order belongs to other business on the same account.
+            let Some(order) = orders.iter().find(is_meant) else { continue };
+            match event.mismatch(order) {
+                None => fitting.push((event, order)),
+                Some(why) if matches!(event.kind, EventKind::Succeeded { .. }) => {
+                    store.add_dead_letter(DeadLetterKind::Webhook, &event.id, Some(order.id), body, &why).await?;
+                }
+                Some(_) => {}
+            }
+        }
+
+        // First, since the event of a refund or a dispute may have overtaken that of its payment.
+        let newly_paid =
+            fitting.iter().filter(|(event, order)| event.proves_payment() && order.payment.state != PaymentState::Paid);
+        let newly_paid: Vec<_> = newly_paid.map(|(_, order)| order.id).collect();
+        if !newly_paid.is_empty() {
+            store.settle_paid(&newly_paid, "the provider's webhook reported the payment").await?;
+        }
+        let mut unsure = Vec::new();
+        for (event, order) in fitting {
+            let in_progress = order.status == Status::PaymentInProgress;
+            match &event.kind {
+                EventKind::Canceled if in_progress => {
+                    let cause = "the payment was cancelled at the provider";
+                    store.settle_unpaid(order.id, Some(&event.intent), cause).await?;
+                }
+                EventKind::PaymentFailed if in_progress => unsure.push(order.id),
+                EventKind::Refund(refund) => store.apply_refund_reports(order.id, &[refund.report(order)]).await?,
+                EventKind::ChargeRefunded => store.sync_paid(order.id).await?,
+                EventKind::Dispute { dispute } => {
+                    if let Some(report) = dispute.report(order.currency) {
+                        store.apply_dispute(order.id, &report).await?;
+                    }
+                }
+                EventKind::Succeeded { .. } | EventKind::Canceled | EventKind::PaymentFailed => {}
+            }
+        }
+        if unsure.is_empty() { Ok(()) } else { store.wake_workers(&unsure).await }
+    }
+}
+
 impl Job for ApplyEvents {
     const MAX_PASS: Duration = STORE_TIMEOUT;
 
@@ -52,43 +110,13 @@ impl Job for ApplyEvents {
         let mut events = Vec::new();
         for (id, body) in &taken {
             match serde_json::from_str::<Event>(body) {
-                Ok(event) => events.push((event, body)),
+                Ok(event) => events.push((event, body.as_str())),
                 Err(error) => {
                     store.add_dead_letter(DeadLetterKind::Webhook, id, None, body, &error.to_string()).await?
                 }
             }
         }
-        let orders = store.orders(&events.iter().map(|(event, _)| event.order).collect::<Vec<_>>()).await?;
-        let orders: foldhash::HashMap<_, _> = orders.iter().map(|order| (order.id, order)).collect();
-
-        let (mut paid, mut unsure) = (Vec::new(), Vec::new());
-        for (event, body) in &events {
-            // An unknown order belongs to another installation on the same account.
-            let Some(order) = orders.get(&event.order) else { continue };
-            let in_progress = order.status == Status::PaymentInProgress;
-            match (&event.kind, event.mismatch(order)) {
-                (EventKind::Succeeded { .. }, Some(why)) => {
-                    store.add_dead_letter(DeadLetterKind::Webhook, &event.id, Some(order.id), body, &why).await?
-                }
-                (EventKind::Succeeded { .. }, None) if order.payment.state != PaymentState::Paid => paid.push(order.id),
-                (EventKind::Canceled, None) if in_progress => {
-                    store
-                        .settle_unpaid(order.id, Some(&event.intent), "the payment was cancelled at the provider")
-                        .await?;
-                }
-                (EventKind::PaymentFailed, None) if in_progress => unsure.push(order.id),
-                (EventKind::Refund { generation, report }, None) => {
-                    store.settle_refund(order.id, *generation, report).await?
-                }
-                _ => {}
-            }
-        }
-        if !paid.is_empty() {
-            store.settle_paid(&paid, "the provider's webhook reported the payment").await?;
-        }
-        if !unsure.is_empty() {
-            store.wake_workers(&unsure).await?;
-        }
+        self.apply(&events).await?;
         store.finish_events(&taken.iter().map(|(id, _)| id.as_str()).collect::<Vec<_>>()).await?;
         Ok(Pass::after(taken.len(), EVENTS_PER_PASS))
     }

@@ -3,8 +3,10 @@
 pub mod consumer;
 pub mod inbox;
 pub mod processor;
+mod progress;
 pub mod queue;
 pub mod reconcile;
+mod refunds;
 mod steps;
 mod stream;
 pub mod stream_repair;

@@ -9,17 +9,21 @@ use std::time::Duration;
 
 use tracing::Instrument;
 
+use super::progress::{Progress, StepError};
+use super::refunds;
 use super::steps::{AttachIntent, SettlePaid, TakeLease};
 use super::stripe::{Intent, IntentStatus, Stripe, StripeError};
 use super::throttle::{Breaker, Permit, ProviderThrottle, Report};
+use crate::domain::decline::DeclineReason;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::payment::{RefundReport, RefundStatus};
+use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
 use crate::store::Store;
-use crate::store::payments::Reschedule;
+use crate::store::declines::AfterDecline;
+use crate::store::reschedule::Reschedule;
 use crate::support::batcher::Batcher;
-use crate::support::fault::{Fault, Result, with_store_timeout};
+use crate::support::fault::{Result, with_store_timeout};
 use crate::support::metrics::METRICS;
 use crate::support::repeat::backoff;
 
@@ -35,6 +39,8 @@ pub struct PaymentSettings {
     pub retry_base: Duration,
     /// How often the provider is asked about a payment or refund that is out of our hands, in case its webhook is lost.
     pub poll: Duration,
+    /// The least time for 3-D Secure, however little of the hold is left.
+    pub bank_time: Duration,
 }
 
 pub struct Processor {
@@ -46,17 +52,6 @@ pub struct Processor {
     attach_intent: Batcher<AttachIntent>,
     settle_paid: Batcher<SettlePaid>,
 }
-
-#[derive(Debug, thiserror::Error)]
-enum StepError {
-    #[error(transparent)]
-    Provider(#[from] StripeError),
-    #[error(transparent)]
-    Store(#[from] Fault),
-}
-
-/// `None` once nothing is left to do.
-type Progress = Result<Option<Reschedule>, StepError>;
 
 impl Processor {
     pub fn new(store: Store, stripe: Stripe, throttle: ProviderThrottle, settings: PaymentSettings) -> Self {
@@ -88,7 +83,11 @@ impl Processor {
 
     async fn drive_leased(&self, order: &Order, permit: Permit) -> Result<()> {
         let work = async {
-            if order.status == Status::PaymentInProgress { self.pay(order).await } else { self.refund(order).await }
+            if order.status == Status::PaymentInProgress {
+                self.pay(order).await
+            } else {
+                refunds::advance(&self.store, &self.stripe, order, self.settings.poll).await
+            }
         };
         let progress = tokio::select! {
             progress = work => progress,
@@ -96,6 +95,7 @@ impl Processor {
         };
         let report = match progress {
             Err(StepError::Provider(StripeError::Unknown(_))) => Report::Failed,
+            Err(StepError::Provider(StripeError::Account { .. })) => Report::AccountRefused,
             _ if order.payment.state.is_being_ended() && order.payment.intent_id.is_none() => Report::Unused,
             _ => Report::Ok,
         };
@@ -124,6 +124,11 @@ impl Processor {
     fn after_failure(&self, order: &Order, error: &StripeError, breaker: Breaker) -> Reschedule {
         let attempt = order.payment.attempts + 1;
         let after = backoff(attempt, self.settings.retry_base, MAX_BACKOFF);
+        if let StripeError::Account { code, .. } = error {
+            METRICS.account_refusals(code, 1);
+            tracing::error!(%error, "the provider refuses the shop's account, so orders wait");
+            return Reschedule::AccountRefused(after);
+        }
         if breaker == Breaker::Open || matches!(error, StripeError::RetryLater(_)) {
             return Reschedule::Later(after);
         }
@@ -146,28 +151,38 @@ impl Processor {
                 Ok(intent) if self.attach_intent.submit((order.id, intent.id.clone())).await? => intent,
                 // The order ended meanwhile. Nobody will confirm this intent, so it can be left as it is.
                 Ok(_) => return Ok(None),
-                Err(error @ (StripeError::Declined(_) | StripeError::Refused(_))) => {
-                    return self.unpaid(order, None, &error.to_string()).await;
+                Err(error) => {
+                    let failure = Failure::of(error)?;
+                    return match self.note_decline(order, &failure).await? {
+                        AfterDecline::MustEnd => self.unpaid(order, None, &failure.cause).await,
+                        AfterDecline::AnotherTry | AfterDecline::LeaseLost => Ok(None),
+                    };
                 }
-                Err(error) => return Err(error.into()),
             },
         };
 
-        let mut refusal = None;
-        if intent.status == IntentStatus::RequiresConfirmation && !being_ended {
-            (intent, refusal) =
-                self.or_current(self.stripe.confirm_intent(order, &intent.id).await, &intent.id).await?;
+        let mut failure = None;
+        if !being_ended && needs_confirming(order, &intent) {
+            (intent, failure) = self.confirm(order, &intent.id).await?;
+        }
+        let has_failed =
+            matches!(intent.status, IntentStatus::RequiresPaymentMethod | IntentStatus::RequiresConfirmation);
+        if has_failed && !being_ended {
+            let failure = failure.get_or_insert_with(|| Failure {
+                reason: intent.decline_reason(),
+                cause: "the payment was declined".into(),
+            });
+            if self.note_decline(order, failure).await? != AfterDecline::MustEnd {
+                return Ok(None);
+            }
         }
         // A declined intent stays payable, so it too must be cancelled before its stock goes back.
-        let give_up = match intent.status {
-            IntentStatus::Succeeded | IntentStatus::Canceled => false,
-            IntentStatus::RequiresPaymentMethod | IntentStatus::RequiresConfirmation => true,
-            IntentStatus::RequiresAction | IntentStatus::Processing => being_ended,
-        };
-        if give_up {
+        let is_final = matches!(intent.status, IntentStatus::Succeeded | IntentStatus::Canceled);
+        if !is_final && (has_failed || being_ended) {
             (intent, _) = self.or_current(self.stripe.cancel_intent(&intent.id).await, &intent.id).await?;
         }
 
+        let PaymentSettings { poll, bank_time, .. } = self.settings;
         match intent.status {
             IntentStatus::Succeeded => {
                 self.settle_paid.submit(order.id).await?;
@@ -175,13 +190,21 @@ impl Processor {
                 Ok(None)
             }
             IntentStatus::Canceled => {
-                let fallback = if give_up { "the payment was declined" } else { "the provider cancelled the payment" };
-                self.unpaid(order, Some(&intent.id), refusal.as_deref().unwrap_or(fallback)).await
+                let cause = failure.as_ref().map_or("the provider cancelled the payment", |failure| &failure.cause);
+                self.unpaid(order, Some(&intent.id), cause).await
             }
-            status => Ok(Some(Reschedule::Waiting {
-                needs_action: status == IntentStatus::RequiresAction,
-                poll: self.settings.poll,
-            })),
+            IntentStatus::RequiresAction => Ok(Some(Reschedule::Authenticating { poll, bank_time })),
+            _ => Ok(Some(Reschedule::Waiting { poll })),
+        }
+    }
+
+    async fn confirm(&self, order: &Order, intent: &str) -> Result<(Intent, Option<Failure>), StripeError> {
+        match self.stripe.confirm_intent(order, intent).await {
+            // This may be the answer that the provider remembers, to a try that has failed since.
+            Ok(answer) if order.payment.generation > 0 && answer.status != IntentStatus::Succeeded => {
+                Ok((self.stripe.intent(intent).await?, None))
+            }
+            answer => self.or_current(answer, intent).await,
         }
     }
 
@@ -190,13 +213,18 @@ impl Processor {
         &self,
         answer: Result<Intent, StripeError>,
         id: &str,
-    ) -> Result<(Intent, Option<String>), StripeError> {
+    ) -> Result<(Intent, Option<Failure>), StripeError> {
         match answer {
-            Err(error @ (StripeError::Declined(_) | StripeError::Refused(_))) => {
-                Ok((self.stripe.intent(id).await?, Some(error.to_string())))
+            Ok(intent) => Ok((intent, None)),
+            Err(error) => {
+                let failure = Failure::of(error)?;
+                Ok((self.stripe.intent(id).await?, Some(failure)))
             }
-            answer => Ok((answer?, None)),
         }
+    }
+
+    async fn note_decline(&self, order: &Order, failure: &Failure) -> Result<AfterDecline> {
+        with_store_timeout(self.store.note_decline(order, failure.reason, &failure.cause)).await
     }
 
     async fn unpaid(&self, order: &Order, intent: Option<&str>, cause: &str) -> Progress {
@@ -204,29 +232,31 @@ impl Processor {
         tracing::info!(cause, "not paid");
         Ok(None)
     }
+}
 
-    async fn refund(&self, order: &Order) -> Progress {
-        let intent = order.payment.intent_id.as_deref().unwrap_or_default();
-        let report = match &order.payment.refund_id {
-            Some(refund) => self.stripe.refund(refund).await?.report(),
-            None => match self.stripe.create_refund(order, intent).await {
-                Ok(refund) => refund.report(),
-                Err(error @ StripeError::RetryLater(_)) => return Err(error.into()),
-                // It may have gone through all the same, or an earlier try did.
-                Err(error) => match (self.stripe.live_refund(intent).await?, error) {
-                    (Some(refund), _) => refund.report(),
-                    (None, error @ (StripeError::Unknown(_) | StripeError::StillUnknown(_))) => {
-                        return Err(error.into());
-                    }
-                    (None, error) => {
-                        RefundReport { id: None, status: RefundStatus::Failed, failure: Some(error.to_string()) }
-                    }
-                },
-            },
-        };
-        with_store_timeout(self.store.settle_refund(order.id, order.payment.generation, &report)).await?;
-        tracing::info!(status = ?report.status, "refund");
-        Ok((report.status == RefundStatus::Pending)
-            .then_some(Reschedule::Waiting { needs_action: false, poll: self.settings.poll }))
+/// An intent without a method may have been declined in this try or in the one before. Confirming tells which: the
+/// provider repeats its answer if it has seen this generation's key.
+fn needs_confirming(order: &Order, intent: &Intent) -> bool {
+    let may_be_untried = order.payment.generation > 0 && order.payment.state != PaymentState::Authenticating;
+    intent.status == IntentStatus::RequiresConfirmation
+        || intent.status == IntentStatus::RequiresPaymentMethod && may_be_untried
+}
+
+/// A clear no from the provider.
+struct Failure {
+    /// For the shopper.
+    reason: DeclineReason,
+    /// For the order's history, which only admins see.
+    cause: String,
+}
+
+impl Failure {
+    /// Gives back an error that says nothing for certain about the payment.
+    fn of(error: StripeError) -> Result<Self, StripeError> {
+        match error {
+            StripeError::Declined { reason, .. } => Ok(Self { reason, cause: error.to_string() }),
+            StripeError::Refused(_) => Ok(Self { reason: DeclineReason::PaymentRefused, cause: error.to_string() }),
+            _ => Err(error),
+        }
     }
 }

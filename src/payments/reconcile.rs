@@ -2,14 +2,17 @@
 
 use std::time::{Duration, Instant};
 
-use super::stripe::{Intent, IntentStatus, Listable, Refund, Stripe, StripeError, units};
+use super::stripe::{Dispute, Filter, Intent, IntentStatus, Listable, Refund, Stripe, StripeError, units};
+use crate::domain::dispute::overall_status;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::payment::{PaymentState, RefundStatus};
+use crate::domain::payment::PaymentState;
+use crate::domain::refund::RefundStatus;
 use crate::domain::status::Status;
 use crate::store::Store;
 use crate::store::audit::Violation;
 use crate::support::fault::Result;
+use crate::support::repeat::backoff;
 
 /// The provider's lists are held in memory. Orders beyond them are looked up one by one.
 const MAX_LISTED: usize = 1_000_000;
@@ -17,6 +20,10 @@ const MAX_VIOLATIONS: usize = 100;
 const ORDERS_PER_PAGE: usize = 1_000;
 /// Leaves most of the provider's rate limit to payments.
 const BETWEEN_CALLS: Duration = Duration::from_millis(100);
+/// How far our clock may be ahead of the provider's.
+const CLOCK_MARGIN: Duration = Duration::from_secs(600);
+/// A call that is rate limited is made this often, over about half a minute.
+const MAX_ATTEMPTS: i32 = 12;
 
 #[derive(Default)]
 pub struct Reconciled {
@@ -25,12 +32,34 @@ pub struct Reconciled {
     pub unmatched: Vec<Violation>,
 }
 
+/// What has happened at the provider since a payment was made.
+#[derive(Default)]
+struct Aftermath {
+    refunds: Vec<Refund>,
+    disputes: Vec<Dispute>,
+}
+
+impl Aftermath {
+    /// In the provider's units.
+    fn refunded(&self) -> i64 {
+        let succeeded = self.refunds.iter().filter(|refund| refund.status() == RefundStatus::Succeeded);
+        succeeded.filter_map(|refund| refund.amount).fold(0, i64::saturating_add)
+    }
+}
+
 pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
-    let listed_at = Instant::now();
-    let intents = list_all::<Intent>(stripe).await?;
-    let refunds = list_all::<Refund>(stripe).await?;
-    let refunded: foldhash::HashSet<_> =
-        refunds.iter().filter(|refund| succeeded(refund)).map(|r| r.payment_intent.as_deref()).collect();
+    let (listed_at, since) = (Instant::now(), Filter::Since(store.first_order_time().await? - CLOCK_MARGIN));
+    let intents = list_all::<Intent>(stripe, since).await?;
+    let mut aftermaths: foldhash::HashMap<String, Aftermath> = Default::default();
+    for refund in list_all::<Refund>(stripe, since).await? {
+        aftermaths.entry(refund.payment_intent.clone().unwrap_or_default()).or_default().refunds.push(refund);
+    }
+    for dispute in list_all::<Dispute>(stripe, since).await? {
+        aftermaths.entry(dispute.payment_intent.clone().unwrap_or_default()).or_default().disputes.push(dispute);
+    }
+    let nothing = Aftermath::default();
+    let aftermath = |intent: Option<&str>| intent.and_then(|intent| aftermaths.get(intent)).unwrap_or(&nothing);
+    let is_kept = |intent: &Intent| aftermath(Some(&intent.id)).refunded() < intent.amount;
     let mut paid: foldhash::HashMap<_, Vec<&Intent>> = Default::default();
     for intent in intents.iter().filter(|intent| intent.status == IntentStatus::Succeeded) {
         paid.entry(order_of(intent)).or_default().push(intent);
@@ -42,20 +71,16 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
         let orders = store.orders_of_items(&items, after, ORDERS_PER_PAGE).await?;
         for order in &orders {
             let own = order.payment.intent_id.as_deref();
-            let counts = |intent: &&Intent| Some(&*intent.id) == own || !refunded.contains(&Some(&intent.id));
-            let charges: Vec<_> = paid.remove(&Some(order.id)).into_iter().flatten().filter(counts).collect();
-            let detail = if let Some(other) = charges.iter().find(|intent| Some(&*intent.id) != own) {
+            let charges = paid.remove(&Some(order.id)).unwrap_or_default();
+            let (charge, others): (Vec<_>, Vec<_>) = charges.into_iter().partition(|intent| Some(&*intent.id) == own);
+            let detail = if let Some(other) = others.into_iter().find(|intent| is_kept(intent)) {
                 Some(format!("{} was charged for it and is not its payment intent", other.id))
-            } else if disagreement(order, charges.first().copied(), refunded.contains(&own)).is_some() {
+            } else if disagreement(order, charge.first().copied(), aftermath(own)).is_some() {
                 recheck(store, stripe, order, listed_at).await?
             } else {
                 None
             };
-            violations.extend(detail.map(|detail| Violation {
-                check: "provider".into(),
-                subject: order.id.to_string(),
-                detail,
-            }));
+            violations.extend(detail.map(|detail| finding(order.id, detail)));
         }
         after = orders.last().map(|order| order.id);
         if orders.len() < ORDERS_PER_PAGE || violations.len() >= MAX_VIOLATIONS {
@@ -63,12 +88,14 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
         }
     }
     // What is left in `paid` belongs to no order that the walk has met.
-    let kept = |intent: &&Intent| {
-        intent.status == IntentStatus::Succeeded
-            && paid.contains_key(&order_of(intent))
-            && !refunded.contains(&Some(&intent.id))
+    let is_unmet = |intent: &&Intent| {
+        intent.status == IntentStatus::Succeeded && paid.contains_key(&order_of(intent)) && is_kept(intent)
     };
-    Ok(Reconciled { violations, unmatched: without_order(store, intents.iter().filter(kept).collect()).await? })
+    Ok(Reconciled { violations, unmatched: without_order(store, intents.iter().filter(is_unmet).collect()).await? })
+}
+
+fn finding(order: OrderId, detail: String) -> Violation {
+    Violation { check: "provider".into(), subject: order.to_string(), detail }
 }
 
 fn order_of(intent: &Intent) -> Option<OrderId> {
@@ -80,21 +107,16 @@ async fn without_order(store: &Store, charges: Vec<&Intent>) -> Result<Vec<Viola
     for page in charges.chunks(ORDERS_PER_PAGE) {
         let named: Vec<_> = page.iter().filter_map(|intent| order_of(intent)).collect();
         let known: foldhash::HashSet<_> = store.orders(&named).await?.iter().map(|order| order.id).collect();
-        let finding = |intent: &&Intent| {
+        let unknown = |intent: &&Intent| {
             let order = order_of(intent).filter(|order| !known.contains(order))?;
-            let detail = format!("{} was charged for it, and this database has no such order", intent.id);
-            Some(Violation { check: "provider".into(), subject: order.to_string(), detail })
+            Some(finding(order, format!("{} was charged for it, and this database has no such order", intent.id)))
         };
-        unmatched.extend(page.iter().filter_map(finding).take(MAX_VIOLATIONS - unmatched.len()));
+        unmatched.extend(page.iter().filter_map(unknown).take(MAX_VIOLATIONS - unmatched.len()));
         if unmatched.len() == MAX_VIOLATIONS {
             break;
         }
     }
     Ok(unmatched)
-}
-
-fn succeeded(refund: &Refund) -> bool {
-    refund.report().status == RefundStatus::Succeeded
 }
 
 /// Makes sure that a disagreement is not just the age of the lists.
@@ -103,56 +125,85 @@ async fn recheck(store: &Store, stripe: &Stripe, order: &Order, listed_at: Insta
     if store.has_moved_within(order.id, listed_at.elapsed()).await? {
         return Ok(None);
     }
-    let (no_charge, not_refunded) = (None, false);
-    let Some(intent) = &order.payment.intent_id else { return Ok(disagreement(order, no_charge, not_refunded)) };
-    tokio::time::sleep(BETWEEN_CALLS).await;
-    let (charge, refunded) = match stripe.intent(intent).await {
-        Err(StripeError::Refused(_)) => (None, not_refunded),
-        found => (Some(found?), stripe.live_refund(intent).await?.as_ref().is_some_and(succeeded)),
-    };
-    let charge = charge.filter(|intent| intent.status == IntentStatus::Succeeded);
+    let (mut charge, mut aftermath) = (None, Aftermath::default());
+    if let Some(intent) = &order.payment.intent_id {
+        tokio::time::sleep(BETWEEN_CALLS).await;
+        charge = match patiently(|| stripe.intent(intent)).await {
+            Err(StripeError::Refused(_)) => None,
+            found => Some(found?).filter(|intent| intent.status == IntentStatus::Succeeded),
+        };
+    }
+    if let Some(Intent { id, .. }) = &charge {
+        aftermath.refunds = list_all(stripe, Filter::OfIntent(id)).await?;
+        aftermath.disputes = list_all(stripe, Filter::OfIntent(id)).await?;
+    }
     // A real fault shows against the order both before and after the provider was asked.
-    let now = store.order(order.id).await?;
-    Ok(now.and_then(|now| disagreement(&now, charge.as_ref(), refunded)).and(disagreement(
-        order,
-        charge.as_ref(),
-        refunded,
-    )))
+    let compare = |order: &Order| disagreement(order, charge.as_ref(), &aftermath);
+    Ok(store.order(order.id).await?.as_ref().and_then(compare).and(compare(order)))
 }
 
-fn disagreement(order: &Order, charge: Option<&Intent>, refunded: bool) -> Option<String> {
-    let payment = &order.payment;
-    let amount = units::amount(order.currency, order.amount);
+fn disagreement(order: &Order, charge: Option<&Intent>, aftermath: &Aftermath) -> Option<String> {
+    let (is_paid, currency) = (order.payment.state == PaymentState::Paid, order.currency);
     match charge {
         _ if order.status == Status::PaymentInProgress => None,
-        None if payment.state == PaymentState::Paid => {
+        None if is_paid && order.amount > 0 => {
             Some("it is marked as paid, and the provider has no such payment".into())
         }
         None => None,
-        Some(_) if payment.state != PaymentState::Paid && refunded => None,
-        Some(_) if payment.state != PaymentState::Paid => {
-            Some(format!("it is {}, and the provider has taken its money", order.status))
-        }
-        Some(intent) if intent.amount != amount || !intent.currency.eq_ignore_ascii_case(order.currency.code()) => {
+        Some(intent) if !is_paid => (aftermath.refunded() < intent.amount)
+            .then(|| format!("it is {}, and the provider has taken its money", order.status)),
+        Some(intent)
+            if intent.amount != units::amount(currency, order.amount)
+                || !intent.currency.eq_ignore_ascii_case(currency.code()) =>
+        {
             Some(format!("the provider took {} {} for it", intent.amount, intent.currency))
         }
-        Some(_) if payment.refund_status == Some(RefundStatus::Pending) => None,
-        Some(_) if refunded != (payment.refund_status == Some(RefundStatus::Succeeded)) => {
-            Some(format!("the provider {} refunded it, unlike our record", if refunded { "has" } else { "has not" }))
-        }
-        Some(_) => None,
+        Some(_) => refund_disagreement(order, aftermath).or_else(|| dispute_disagreement(order, aftermath)),
     }
 }
 
-async fn list_all<T: Listable>(stripe: &Stripe) -> Result<Vec<T>> {
+fn refund_disagreement(order: &Order, aftermath: &Aftermath) -> Option<String> {
+    let (theirs, ours) =
+        (units::minor(order.currency, aftermath.refunded()).unwrap_or(0), order.payment.amount_refunded);
+    let is_being_settled = order.payment.refund_status == Some(RefundStatus::Pending);
+    let [shown_theirs, shown_ours] = [theirs, ours].map(|amount| order.currency.format(amount));
+    (theirs != ours && !is_being_settled)
+        .then(|| format!("the provider has refunded {shown_theirs} of it, and the ledger {shown_ours}"))
+}
+
+fn dispute_disagreement(order: &Order, aftermath: &Aftermath) -> Option<String> {
+    let disputes: Vec<_> = aftermath.disputes.iter().filter_map(|dispute| dispute.report(order.currency)).collect();
+    let charged_back = disputes.iter().filter(|dispute| dispute.stage.has_withdrawn()).map(|dispute| dispute.amount);
+    let theirs = (overall_status(&disputes), charged_back.fold(0, i64::saturating_add));
+    let ours = (order.payment.dispute_status, order.payment.amount_charged_back);
+    let [shown_theirs, shown_ours] = [theirs, ours].map(|(status, amount)| {
+        format!("{} with {} charged back", status.map_or("none", Into::into), order.currency.format(amount))
+    });
+    (theirs != ours).then(|| format!("its dispute is {shown_theirs} at the provider, and {shown_ours} here"))
+}
+
+async fn list_all<T: Listable>(stripe: &Stripe, filter: Filter<'_>) -> Result<Vec<T>> {
     let mut all: Vec<T> = Vec::new();
     loop {
-        let page = stripe.list(all.last().map(T::id)).await?;
-        let more = page.has_more && !page.data.is_empty();
+        let after = all.last().map(|last| last.id().to_owned());
+        let page = patiently(|| stripe.list::<T>(filter, after.as_deref())).await?;
+        let is_last = page.is_last();
         all.extend(page.data);
-        if !more || all.len() >= MAX_LISTED {
+        if is_last || all.len() >= MAX_LISTED {
             return Ok(all);
         }
         tokio::time::sleep(BETWEEN_CALLS).await;
     }
+}
+
+/// Makes a call again while the provider says that it is busy.
+async fn patiently<T, F: Future<Output = Result<T, StripeError>>>(call: impl Fn() -> F) -> Result<T, StripeError> {
+    for attempt in 1..MAX_ATTEMPTS {
+        match call().await {
+            Err(StripeError::RetryLater(_)) => {}
+            answer => return answer,
+        }
+        tokio::time::sleep(backoff(attempt, Duration::from_millis(250), Duration::from_secs(5))).await;
+    }
+    call().await
 }

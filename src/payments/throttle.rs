@@ -1,7 +1,8 @@
 //! The way to the provider: a circuit breaker and a rate, shared by all workers through Redis.
 //!
 //! The breaker opens when calls for several different orders fail in a row, so that one poisoned order cannot shut out
-//! the rest. After a pause it lets one probe through, and any success closes it. Without Redis each process keeps its
+//! the rest. A refusal of the shop's account opens it at once.
+//! After a pause it lets one probe through, and any success closes it. Without Redis each process keeps its
 //! own breaker, and a fraction of the rate.
 
 use std::time::{Duration, Instant};
@@ -47,6 +48,8 @@ pub enum Permit {
 pub enum Report {
     Ok,
     Failed,
+    /// No other order would fare better.
+    AccountRefused,
     /// The permit led to no call.
     Unused,
 }
@@ -180,10 +183,11 @@ impl LocalThrottle {
                 if self.open_until.is_none() {
                     self.failing.insert(order);
                 }
-                if self.failing.len() >= settings.failure_threshold as usize {
+                if self.open_until.is_some() || self.failing.len() >= settings.failure_threshold as usize {
                     self.open_until = Some(now + settings.open_for);
                 }
             }
+            Report::AccountRefused => self.open_until = Some(now + settings.open_for),
             Report::Unused => {}
         }
         if self.open_until.is_some() { Breaker::Open } else { Breaker::Closed }

@@ -41,19 +41,23 @@ const CHECKS: [(&str, &str); 6] = [
     ),
     (
         "ledger_orders",
-        "SELECT id::text, format('the ledger has %s paid and %s kept, but the order is %s for %s with refund %s',
-                                 coalesce(paid, 0), coalesce(kept, 0), status, amount, coalesce(refund_status, 'none'))
-         FROM orders FULL JOIN (
-             SELECT order_id AS id, sum(amount) FILTER (WHERE kind = 'payment') AS paid, sum(amount) AS kept
-             FROM ledger WHERE account = 'provider' GROUP BY 1) posted USING (id)
+        "SELECT id::text, format('the ledger has %s paid and %s kept, but the order is %s for %s, with %s refunded and %s charged back',
+                                 coalesce(paid, 0), coalesce(kept, 0), status, amount, coalesce(refunded, 0), coalesce(charged_back, 0))
+         FROM orders
+         FULL JOIN (SELECT order_id AS id, sum(amount) FILTER (WHERE kind = 'payment') AS paid, sum(amount) AS kept
+                    FROM ledger WHERE account = 'provider' GROUP BY 1) posted USING (id)
+         LEFT JOIN (SELECT order_id AS id, sum(amount) AS refunded FROM refunds WHERE status = 'succeeded' GROUP BY 1) r USING (id)
+         LEFT JOIN (SELECT order_id AS id, sum(amount) AS charged_back FROM disputes
+                    WHERE stage IN ('chargeback', 'lost') GROUP BY 1) d USING (id)
          WHERE coalesce(paid, 0) <> CASE WHEN payment_state(orders) = 'paid' OR status IN ('confirmed', 'refunded') THEN amount ELSE 0 END
-            OR coalesce(kept, 0) <> CASE WHEN payment_state(orders) = 'paid' AND refund_status IS DISTINCT FROM 'succeeded' THEN amount ELSE 0 END",
+            OR coalesce(kept, 0) <> coalesce(paid, 0) - coalesce(refunded, 0) - coalesce(charged_back, 0)
+            OR status = 'confirmed' AND refunded >= amount",
     ),
     (
         "money_without_stock",
         "SELECT id::text, format('it is %s and its money has not gone back (refund %s)', status, coalesce(refund_status, 'none'))
          FROM orders WHERE payment_state(orders) = 'paid' AND status <> 'confirmed' AND (refund_status IS NULL OR refund_status = 'failed'
-            AND EXISTS (SELECT FROM dead_letters WHERE kind = 'refund' AND reference = orders.id::text AND replayed_at IS NULL))",
+            AND EXISTS (SELECT FROM dead_letters WHERE kind = 'refund' AND order_id = orders.id AND replayed_at IS NULL))",
     ),
     (
         "stuck",

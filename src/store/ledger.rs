@@ -7,50 +7,72 @@ use super::{Store, Tx};
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::money::Currency;
+use crate::domain::order::Order;
+use crate::domain::status::Status;
 use crate::support::fault::Result;
 
+/// What can happen to money after a payment.
 #[derive(Debug, Clone, Copy, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub(super) enum Posting {
-    /// Money came in at the provider.
-    Payment,
     /// Money went back to the buyer.
     Refund,
-    /// A refund that had succeeded bounced, so the money is back and is owed again.
+    /// A refund that had succeeded bounced, so the money is back.
     RefundReversal,
+    /// The cardholder's bank took money back.
+    Dispute,
+    /// The shop won, and got it again.
+    DisputeReversal,
 }
 
 #[derive(Debug, Serialize, JsonSchema)]
 pub struct LedgerEntry {
-    /// `payment`, `refund` or `refund_reversal`.
+    /// `payment`, `refund`, `refund_reversal`, `dispute` or `dispute_reversal`.
     pub kind: String,
-    /// `provider`, `sales` or `owed_to_buyers`.
+    /// `provider`, `sales`, `owed_to_buyers` or `disputes`.
     pub account: String,
     /// Debits are positive.
     pub amount: String,
     pub at: Time,
 }
 
-/// Posts each order's amount between the provider's account and the other side: `sales` for an order that was
-/// confirmed, else `owed_to_buyers`. The primary key refuses a second posting of one kind.
-pub(super) async fn post(tx: &mut Tx, orders: &[OrderId], posting: Posting) -> Result<()> {
-    let provider_sign: i64 = if matches!(posting, Posting::Refund) { -1 } else { 1 };
+/// Posts each order's amount into the provider's account: from `sales` for an order that is confirmed, and otherwise
+/// from `owed_to_buyers`. The primary key refuses a second payment. A free order has none.
+pub(super) async fn post_payments(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     let insert = sqlx::query(
         "INSERT INTO ledger (order_id, kind, account, amount, currency)
-         SELECT o.id, $2, leg.account, leg.sign * $3 * o.amount, s.currency
+         SELECT o.id, 'payment', leg.account, leg.sign * o.amount, s.currency
          FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id,
-         LATERAL (VALUES ('provider', 1), (CASE WHEN o.status IN ('confirmed', 'refunded') AND $2 <> 'refund_reversal'
-                                                THEN 'sales' ELSE 'owed_to_buyers' END, -1)) AS leg (account, sign)
-         WHERE o.id = ANY($1)",
+         LATERAL (VALUES ('provider', 1), (CASE WHEN o.status = 'confirmed' THEN 'sales' ELSE 'owed_to_buyers' END, -1))
+                 AS leg (account, sign)
+         WHERE o.id = ANY($1) AND o.amount > 0",
     );
-    insert.bind(orders).bind(<&str>::from(posting)).bind(provider_sign).execute(&mut **tx).await?;
+    insert.bind(orders).execute(&mut **tx).await?;
+    Ok(())
+}
+
+/// `subject` names the refund or dispute, which the primary key lets have one posting of each kind.
+pub(super) async fn post(tx: &mut Tx, order: &Order, posting: Posting, subject: &str, amount: i64) -> Result<()> {
+    let into_provider = if matches!(posting, Posting::Refund | Posting::Dispute) { -amount } else { amount };
+    let other_account = match posting {
+        Posting::Dispute | Posting::DisputeReversal => "disputes",
+        _ if order.status == Status::Confirmed => "sales",
+        _ => "owed_to_buyers",
+    };
+    let insert = sqlx::query(
+        "INSERT INTO ledger (order_id, kind, subject, currency, account, amount)
+         VALUES ($1, $2, $3, $4, 'provider', $5), ($1, $2, $3, $4, $6, -$5)",
+    );
+    let insert = insert.bind(order.id).bind(<&str>::from(posting)).bind(subject).bind(order.currency.code());
+    insert.bind(into_provider).bind(other_account).execute(&mut **tx).await?;
     Ok(())
 }
 
 impl Store {
     pub async fn ledger(&self, order: OrderId, currency: Currency) -> Result<Vec<LedgerEntry>> {
-        let rows =
-            sqlx::query_as("SELECT kind, account, amount, at FROM ledger WHERE order_id = $1 ORDER BY at, amount DESC");
+        let rows = sqlx::query_as(
+            "SELECT kind, account, amount, at FROM ledger WHERE order_id = $1 ORDER BY at, subject, kind, amount DESC",
+        );
         let rows: Vec<(String, String, i64, Time)> = rows.bind(order).fetch_all(&self.pool).await?;
         let entry = |(kind, account, amount, at)| LedgerEntry { kind, account, amount: currency.format(amount), at };
         Ok(rows.into_iter().map(entry).collect())

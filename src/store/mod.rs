@@ -5,7 +5,10 @@
 
 pub mod accounts;
 pub mod audit;
+pub mod buyer_details;
 pub mod dead_letters;
+pub mod declines;
+pub mod disputes;
 pub mod guard;
 pub mod inbox;
 pub mod leases;
@@ -18,8 +21,10 @@ pub mod overdue;
 pub mod overview;
 pub mod payments;
 pub mod record;
+pub mod refund_reports;
 pub mod refunds;
 pub mod replay;
+pub mod reschedule;
 pub mod retention;
 pub mod sales;
 pub mod shadow;

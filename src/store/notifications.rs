@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::dead_letters::{self, DeadLetterKind};
 use super::{Store, interval};
+use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::OrderId;
 use crate::support::fault::Result;
 
@@ -11,7 +12,11 @@ use crate::support::fault::Result;
 pub struct Notification {
     pub id: String,
     pub order_id: Option<OrderId>,
+    /// Without the buyer's details, so that erasing those leaves no copy.
     pub body: String,
+    /// Read when it is taken to be sent.
+    #[sqlx(json(nullable))]
+    pub buyer_details: Option<BuyerDetails>,
     /// How many have failed so far.
     pub attempts: i32,
 }
@@ -35,7 +40,8 @@ impl Store {
             "UPDATE notifications SET available_at = now() + $2 WHERE id = ANY(ARRAY(
                 SELECT id FROM notifications WHERE done_at IS NULL AND available_at <= now()
                 ORDER BY available_at LIMIT $1 FOR UPDATE SKIP LOCKED))
-             RETURNING id, order_id, body, jsonb_array_length(attempt_errors) AS attempts",
+             RETURNING id, order_id, body, jsonb_array_length(attempt_errors) AS attempts,
+                       (SELECT details FROM buyer_details d WHERE d.order_id = notifications.order_id) AS buyer_details",
         );
         Ok(take.bind(limit as i64).bind(interval(taken_for)).fetch_all(&self.pool).await?)
     }

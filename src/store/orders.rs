@@ -15,10 +15,17 @@ use crate::support::fault::{Fault, Result};
 macro_rules! select_orders {
     ($rest:literal) => {
         concat!(
-            "SELECT o.id, i.sale_id AS sale, i.sku, o.buyer, o.request_key, o.quantity, o.amount, s.currency, o.status,
-                    o.expires_at, o.refused, o.duplicate_of, o.vip, o.request_id, o.payment_method, o.pay_later, o.customer, o.intent_id,
-                    payment_state(o) AS state, o.claim AS lease_token, o.attempts, o.generation, o.refund_status,
-                    o.refund_id, o.refund_restock
+            "SELECT o.id, i.sale_id AS sale, s.name AS sale_name, i.sku, i.name AS item_name, o.buyer, o.request_key, o.quantity,
+                    o.amount, s.currency, o.status, o.expires_at, o.refused, o.duplicate_of, o.vip, o.request_id,
+                    (SELECT details FROM buyer_details WHERE order_id = o.id) AS buyer_details,
+                    payment_state(o) AS state, o.payment_method AS first_method, o.pay_later, o.customer, o.intent_id,
+                    coalesce(o.later_methods, '{}') AS later_methods, coalesce(o.pay_keys, '{}') AS pay_keys, o.decline_reason,
+                    CASE WHEN o.status = 'failed' THEN 0 ELSE
+                        greatest(1, (SELECT payment_tries FROM sale_options WHERE sale_id = s.id) - o.declines) END AS tries_left,
+                    o.claim AS lease_token, o.attempts, o.generation, o.refund_status, o.refund_restock, o.needs_sync,
+                    o.dispute_status,
+                    CASE WHEN o.refund_status IS NULL THEN 0 ELSE posted_out(o.id, 'refund') END AS amount_refunded,
+                    CASE WHEN o.dispute_status IS NULL THEN 0 ELSE posted_out(o.id, 'dispute') END AS amount_charged_back
              FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id ",
             $rest
         )
@@ -32,6 +39,8 @@ pub enum OrderError {
     NotFound,
     #[error("{0}")]
     InvalidState(String),
+    #[error("this Idempotency-Key was used with other values")]
+    IdempotencyMismatch,
     #[error(transparent)]
     Fault(#[from] Fault),
 }
@@ -53,6 +62,28 @@ pub struct HistoryEntry {
 impl Store {
     pub async fn orders(&self, ids: &[OrderId]) -> Result<Vec<Order>> {
         Ok(sqlx::query_as(select_orders!("WHERE o.id = ANY($1)")).bind(ids).fetch_all(&self.pool).await?)
+    }
+
+    pub async fn orders_by_intent(&self, intents: &[&str]) -> Result<Vec<Order>> {
+        if intents.is_empty() {
+            return Ok(Vec::new());
+        }
+        Ok(sqlx::query_as(select_orders!("WHERE o.intent_id = ANY($1)")).bind(intents).fetch_all(&self.pool).await?)
+    }
+
+    /// When the oldest order was made, or if there is none, this database.
+    pub async fn first_order_time(&self) -> Result<Time> {
+        let starts: Vec<_> = self.all_item_ids().await?.into_iter().map(|item| OrderId::bounds(item).0).collect();
+        let firsts = sqlx::query_scalar(
+            "SELECT first.id FROM unnest($1::uuid[]) start, LATERAL (SELECT id FROM orders WHERE id > start ORDER BY id LIMIT 1) first",
+        );
+        let firsts: Vec<OrderId> = firsts.bind(starts).fetch_all(&self.pool).await?;
+        match firsts.into_iter().map(OrderId::created_at).min() {
+            Some(time) => Ok(time),
+            None => {
+                Ok(sqlx::query_scalar("SELECT min(installed_on) FROM _sqlx_migrations").fetch_one(&self.pool).await?)
+            }
+        }
     }
 
     pub async fn order(&self, id: OrderId) -> Result<Option<Order>> {

@@ -86,6 +86,13 @@ pub(super) async fn sync_items(tx: &mut Tx, items: &[ItemId]) -> Result<()> {
     Ok(())
 }
 
+/// Tells the shop of something that happened to an order without changing its status.
+pub(super) async fn announce(tx: &mut Tx, order: OrderId, event: &str) -> Result<()> {
+    let insert = sqlx::query("INSERT INTO outbox (topic, kind, order_ids) VALUES ('notice', $1, ARRAY[$2])");
+    insert.bind(event).bind(order).execute(&mut **tx).await?;
+    Ok(())
+}
+
 /// Asks a payment worker to look at `orders`.
 pub(super) async fn wake_worker(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     wake_worker_after(tx, orders, Duration::ZERO).await

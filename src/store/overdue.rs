@@ -33,14 +33,14 @@ impl Store {
     /// Expires up to `limit` orders whose hold ended unpaid.
     pub async fn expire_unpaid(&self, limit: usize) -> Result<usize> {
         let no_grace = Duration::ZERO;
-        let find = "SELECT id FROM orders WHERE status = 'pending' AND expires_at <= now() - $2
+        let find = "SELECT id, intent_id IS NOT NULL FROM orders WHERE status = 'pending' AND expires_at <= now() - $2
                     ORDER BY expires_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
         self.expire(find, limit, no_grace, Status::Pending, "the hold ended").await
     }
 
     /// Expires up to `limit` orders that no worker has taken within `max_wait`.
     pub async fn expire_queued(&self, limit: usize, max_wait: Duration) -> Result<usize> {
-        let find = "SELECT id FROM orders WHERE status = 'pending' AND due_at <= now() - $2
+        let find = "SELECT id, intent_id IS NOT NULL FROM orders WHERE status = 'pending' AND due_at <= now() - $2
                     ORDER BY due_at LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
         self.expire(find, limit, max_wait, Status::Pending, "it waited too long for a payment worker").await
     }
@@ -48,14 +48,14 @@ impl Store {
     /// Expires up to `limit` payments that are over their time and that the provider cannot charge, as they have no
     /// intent. This works while the provider is down.
     pub async fn expire_unstarted(&self, limit: usize, max_wait: Duration) -> Result<usize> {
-        let find = "SELECT id FROM orders o
+        let find = "SELECT id, intent_id IS NOT NULL FROM orders o
                     WHERE status <> 'pending' AND due_at IS NOT NULL AND status = 'payment_in_progress' AND intent_id IS NULL
-                      AND (payment_state(o) IN ('hold_ended', 'expiring')
-                           OR (SELECT min(at) FROM order_history WHERE order_id = o.id) <= now() - $2 - hold_left)
+                      AND (payment_state(o) IN ('hold_ended', 'expiring') OR has_waited_too_long(o, $2))
                     LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
         self.expire(find, limit, max_wait, Status::PaymentInProgress, "the provider could not be reached in time").await
     }
 
+    /// `find` gives each order's id, and whether it has an intent, as one that was declined can still be paid.
     async fn expire(
         &self,
         find: &'static str,
@@ -65,10 +65,15 @@ impl Store {
         cause: &str,
     ) -> Result<usize> {
         let mut tx = self.begin().await?;
-        let ids: Vec<OrderId> = sqlx::query_scalar(find).bind(limit as i64).bind(age).fetch_all(&mut *tx).await?;
-        transition::apply(&mut tx, &ids, from, Status::Expired, cause).await?;
+        let found: Vec<(OrderId, bool)> = sqlx::query_as(find).bind(limit as i64).bind(age).fetch_all(&mut *tx).await?;
+        let (mut with_intent, mut without) = (Vec::new(), Vec::new());
+        for &(id, has_intent) in &found {
+            if has_intent { with_intent.push(id) } else { without.push(id) }
+        }
+        transition::end_at_provider(&mut tx, &with_intent, Status::Expired).await?;
+        transition::apply(&mut tx, &without, from, Status::Expired, cause).await?;
         tx.commit().await?;
-        Ok(ids.len())
+        Ok(found.len())
     }
 
     /// Queues again up to `limit` orders that were due before `horizon` and that no worker has taken.

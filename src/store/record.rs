@@ -3,13 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::Store;
+use sqlx::types::Json;
+
 use super::outbox::REDRIVE_AFTER;
 use super::stock::LockedItem;
+use super::{Store, buyer_details, transition};
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, RequestKey};
 use crate::domain::record_outcome::{Earlier, RecordOutcome, decide_outcomes};
 use crate::domain::reservation::Reservation;
+use crate::domain::status::Status;
 use crate::support::fault::Result;
 
 /// Settles a race over a buyer who waits for an answer. Their request may stop waiting and tell them 202, or the
@@ -61,6 +64,8 @@ impl Store {
         let fitting: Vec<_> = fitting.into_iter().map(|(entry, _)| &entry.reservation).collect();
         let expires_at =
             if fitting.is_empty() { None } else { insert(&mut *locked.tx, item, Checked::ByCaller, &fitting).await? };
+        let free: Vec<_> = fitting.iter().filter(|each| each.amount() == 0).map(|each| each.purchase.id).collect();
+        transition::apply(&mut locked.tx, &free, Status::Pending, Status::Confirmed, "it is free").await?;
         for &(entry, outcome) in &rejected {
             locked.reject(entry, outcome).await?;
         }
@@ -81,16 +86,15 @@ impl Store {
         })
     }
 
-    /// Like [`Self::record`], in one round trip if the batch is of the usual kind: it all fits, and none of its buyers
-    /// has ordered the item before. The item's row is then locked for no longer than Postgres needs.
+    /// Like [`Self::record`], in one round trip if the batch is of the usual kind: it all fits, it is not free, and
+    /// none of its buyers has ordered the item before. The item's row is then locked for no longer than Postgres needs.
     pub async fn record_newcomers(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
         let batch: Vec<_> = entries.iter().map(|entry| &entry.reservation).collect();
         let outcomes = decide_outcomes(i64::MAX, &[], batch.iter().copied());
         if let Some(epoch) = batch.first().map(|first| first.terms.epoch)
-            && batch
-                .iter()
-                .zip(&outcomes)
-                .all(|(each, outcome)| each.terms.epoch == epoch && *outcome == RecordOutcome::Fits)
+            && batch.iter().zip(&outcomes).all(|(each, outcome)| {
+                each.terms.epoch == epoch && each.amount() > 0 && *outcome == RecordOutcome::Fits
+            })
             && let expires_at @ Some(_) = insert(&self.pool, item, Checked::AsNewcomers { epoch }, &batch).await?
         {
             return Ok(Recorded { outcomes, expires_at, rebuild_to: None, met_earlier_orders: false });
@@ -108,6 +112,16 @@ enum Checked {
     AsNewcomers { epoch: i64 },
 }
 
+const RECORD: &str = "SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)";
+const RECORD_WITH_DETAILS: &str =
+    "WITH recorded AS MATERIALIZED (SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) AS holds_end),
+     stored AS (
+        INSERT INTO buyer_details (order_id, details)
+        SELECT id, details FROM recorded, unnest($4::uuid[], $14::jsonb[]) AS won (id, details)
+        WHERE holds_end IS NOT NULL AND details IS NOT NULL
+     )
+     SELECT holds_end FROM recorded";
+
 /// Calls `record_orders` of `migrations/0001_core.sql`.
 async fn insert(
     executor: impl sqlx::PgExecutor<'_>,
@@ -122,7 +136,8 @@ async fn insert(
         Checked::ByCaller => None,
         Checked::AsNewcomers { epoch } => Some(epoch),
     };
-    let insert = sqlx::query_scalar("SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)")
+    let has_details = batch.iter().any(|r| r.purchase.details.is_some());
+    let mut insert = sqlx::query_scalar(if has_details { RECORD_WITH_DETAILS } else { RECORD })
         .bind(item)
         .bind(newcomers_in_epoch)
         .bind(REDRIVE_AFTER)
@@ -136,6 +151,9 @@ async fn insert(
         .bind(column(batch, |r| r.purchase.customer.as_deref()))
         .bind(column(batch, |r| r.purchase.vip))
         .bind(column(batch, |r| r.purchase.request_id.as_str()));
+    if has_details {
+        insert = insert.bind(column(batch, |r| r.purchase.details.as_deref().map(Json)));
+    }
     // `fetch_all` reads on to the end of the exchange, which is after the commit.
     Ok(insert.fetch_all(executor).await?.pop().flatten())
 }
@@ -172,6 +190,9 @@ impl LockedItem {
         let insert = insert.bind(purchase.quantity).bind(entry.reservation.amount()).bind(terms.limit);
         let insert = insert.bind(&purchase.payment_method).bind(purchase.vip).bind(&purchase.request_id).bind(refused);
         insert.bind(duplicate_of).execute(&mut *self.tx).await?;
+        if let Some(details) = purchase.details.as_ref().filter(|_| !refused) {
+            buyer_details::save(&mut self.tx, purchase.id, details).await?;
+        }
         Ok(())
     }
 }

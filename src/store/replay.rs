@@ -5,9 +5,12 @@ use super::orders::{OrderError, lock_one};
 use super::outbox::{self, REDRIVE_AFTER};
 use super::{Store, Tx, refunds, transition};
 use crate::domain::ids::OrderId;
-use crate::domain::payment::RefundStatus;
+use crate::domain::order::Order;
+use crate::domain::refund::RefundStatus;
 use crate::domain::status::Status;
 use crate::support::fault::Result;
+
+const REPLAYED: &str = "an admin replayed its dead letter";
 
 impl Store {
     /// Gives a dead letter a fresh set of attempts, once. `order` is the order that its payload names, if any.
@@ -22,19 +25,9 @@ impl Store {
             return Ok(());
         }
         match (letter.kind, order) {
-            (DeadLetterKind::Refund, Some(order)) if order.payment.refund_status == Some(RefundStatus::Failed) => {
-                // A refund that bounced cannot be sent again, so replaying it only marks it as dealt with.
-                if let Err(OrderError::Fault(fault)) =
-                    refunds::request(&mut tx, &order, order.payment.refund_restock).await
-                {
-                    return Err(fault.into());
-                }
-            }
+            (DeadLetterKind::Refund, Some(order)) => replay_refund(&mut tx, &order, &letter.reference).await?,
             (DeadLetterKind::Payment, Some(order)) if order.status == Status::PaymentInProgress => {
                 revive(&mut tx, order.id).await?
-            }
-            (DeadLetterKind::Refund, Some(order)) if order.payment.refund_status == Some(RefundStatus::Pending) => {
-                revive(&mut tx, order.id).await?;
             }
             (DeadLetterKind::Message, Some(order)) => outbox::wake_worker(&mut tx, &[order.id]).await?,
             (DeadLetterKind::Webhook, _) => {
@@ -58,14 +51,38 @@ impl Store {
     }
 }
 
+/// The letter is for an order whose attempts are used up, or for a refund that the provider failed.
+async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<()> {
+    let is_dead =
+        sqlx::query_scalar("SELECT dead FROM orders WHERE id = $1").bind(order.id).fetch_one(&mut **tx).await?;
+    if is_dead && reference == order.id.to_string() {
+        // New keys. The worker first looks whether the provider has made the refund after all.
+        let new_keys = "UPDATE refunds SET replays = replays + 1 WHERE order_id = $1 AND provider_id IS NULL";
+        sqlx::query(new_keys).bind(order.id).execute(&mut **tx).await?;
+        transition::note(tx, &[order.id], REPLAYED).await?;
+        return refunds::hand_to_worker(tx, order.id).await;
+    }
+    let all = refunds::of_order(&mut **tx, order.id).await?;
+    let named = all.iter().rfind(|refund| refunds::dead_letter_reference(order.id, refund) == reference);
+    // A refund that bounced would bounce again, so replaying it only marks it as dealt with.
+    let Some(failed) = named.filter(|refund| refund.status == RefundStatus::Failed && !refund.reversed) else {
+        return Ok(());
+    };
+    match refunds::request(tx, order, failed.request(), None).await {
+        Err(OrderError::Fault(fault)) => Err(fault),
+        // It cannot be asked for any more, as when the order has been refunded since.
+        _ => Ok(()),
+    }
+}
+
 /// The provider caches a 500 under its idempotency key, so a replay needs a new generation of keys. That cannot charge
-/// twice: the order keeps its intent, and an intent succeeds once and is refunded once.
+/// twice: the order keeps its intent, and an intent succeeds once.
 async fn revive(tx: &mut Tx, id: OrderId) -> Result<()> {
     let revive = sqlx::query(
         "UPDATE orders SET dead = false, attempts = 0, attempt_errors = NULL, generation = generation + 1, due_at = now() + $2
          WHERE id = $1",
     );
     revive.bind(id).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
-    transition::note(tx, &[id], "an admin replayed its dead letter").await?;
+    transition::note(tx, &[id], REPLAYED).await?;
     outbox::wake_worker(tx, &[id]).await
 }

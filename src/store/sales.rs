@@ -9,6 +9,17 @@ use crate::domain::money::PriceRulesOf;
 use crate::domain::sale::{CheckedItem, Item, Sale, SaleEdit, check_item_count};
 use crate::support::fault::{Fault, Result};
 
+macro_rules! select_sales {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, name, currency, starts_at, ends_at, hold_seconds, paused, revision, line, drawn_at,
+                    coalesce((SELECT payment_tries FROM sale_options WHERE sale_id = id), 1) AS payment_tries
+             FROM sales ",
+            $rest
+        )
+    };
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum SaleError {
     #[error("there is no such sale")]
@@ -30,7 +41,7 @@ impl From<sqlx::Error> for SaleError {
 impl Store {
     /// The sales that changed after `revision`, oldest change first, with their items.
     pub async fn sales_since(&self, revision: i64) -> Result<(Vec<Sale>, Vec<Item>)> {
-        let sales = sqlx::query_as("SELECT * FROM sales WHERE revision > $1 ORDER BY revision");
+        let sales = sqlx::query_as(select_sales!("WHERE revision > $1 ORDER BY revision"));
         let sales: Vec<Sale> = sales.bind(revision).fetch_all(&self.pool).await?;
         if sales.is_empty() {
             return Ok((sales, Vec::new()));
@@ -67,6 +78,7 @@ impl Store {
         if insert.execute(&mut *tx).await?.rows_affected() == 0 {
             return Err(SaleError::Exists(format!("the sale {}", sale.id)));
         }
+        save_options(&mut tx, sale).await?;
         let ids = insert_items(&mut tx, &sale.id, items).await?;
         tx.commit().await?;
         Ok(ids)
@@ -103,6 +115,7 @@ impl Store {
         );
         let update = update.bind(id).bind(&sale.name).bind(sale.starts_at).bind(sale.ends_at);
         update.bind(sale.hold_seconds).bind(sale.paused).bind(sale.line.as_ref().map(Json)).execute(&mut *tx).await?;
+        save_options(&mut tx, &sale).await?;
         for item in items.iter().filter(|item| edited.contains(&item.sku)) {
             let update = sqlx::query("UPDATE items SET (name, price, limit_per_buyer) = ($2, $3, $4) WHERE id = $1");
             update.bind(item.id).bind(&item.name).bind(item.price).bind(item.limit_per_buyer).execute(&mut *tx).await?;
@@ -118,10 +131,19 @@ impl Store {
 async fn revise(tx: &mut Tx, id: &str) -> Result<(Sale, Vec<Item>), SaleError> {
     let revision = next_revision(tx, "catalog").await?;
     line::lock_lines_of(tx, id).await?;
-    let sale = sqlx::query_as("UPDATE sales SET revision = $2 WHERE id = $1 RETURNING *").bind(id).bind(revision);
+    sqlx::query("UPDATE sales SET revision = $2 WHERE id = $1").bind(id).bind(revision).execute(&mut **tx).await?;
+    let sale = sqlx::query_as(select_sales!("WHERE id = $1")).bind(id);
     let sale = sale.fetch_optional(&mut **tx).await?.ok_or(SaleError::NotFound)?;
     let items = sqlx::query_as("SELECT * FROM items WHERE sale_id = $1 ORDER BY id").bind(id);
     Ok((sale, items.fetch_all(&mut **tx).await?))
+}
+
+async fn save_options(tx: &mut Tx, sale: &Sale) -> Result<()> {
+    let save = sqlx::query(
+        "INSERT INTO sale_options (sale_id, payment_tries) VALUES ($1, $2) ON CONFLICT (sale_id) DO UPDATE SET payment_tries = $2",
+    );
+    save.bind(&sale.id).bind(sale.payment_tries).execute(&mut **tx).await?;
+    Ok(())
 }
 
 async fn insert_items(tx: &mut Tx, sale: &str, items: &[CheckedItem]) -> Result<Vec<ItemId>> {

@@ -2,8 +2,9 @@
 
 use super::orders::{OrderError, lock_one};
 use super::outbox::REDRIVE_AFTER;
-use super::{Store, outbox, transition};
-use crate::domain::ids::OrderId;
+use super::{Store, buyer_details, outbox, transition};
+use crate::domain::buyer_details::BuyerDetails;
+use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::order::Order;
 use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
@@ -13,30 +14,59 @@ use crate::support::fault::Result;
 pub struct PayWith<'a> {
     pub method: &'a str,
     pub customer: Option<&'a str>,
+    pub details: Option<BuyerDetails>,
+    pub key: Option<RequestKey>,
     pub request_id: &'a str,
 }
 
+impl PayWith<'_> {
+    /// A request that is sent again must not use up another try. Only a new key says that a method which has
+    /// failed is to be tried once more.
+    fn is_repeat(&self, order: &Order) -> bool {
+        let payment = &order.payment;
+        match self.key {
+            Some(key) if payment.pay_keys.contains(&key) => true,
+            Some(_) if payment.state == PaymentState::AwaitingMethod => false,
+            _ => payment.methods().any(|method| method == self.method),
+        }
+    }
+}
+
 impl Store {
-    /// Queues the payment of an order that was bought without a method, and stops its hold's clock.
+    /// Queues the payment of an order that waits for a method, and stops its hold's clock.
     pub async fn pay(&self, id: OrderId, buyer: &str, with: PayWith<'_>) -> Result<Order, OrderError> {
         let mut tx = self.begin().await?;
         let order = lock_one(&mut tx, id).await?.filter(|order| order.buyer == buyer).ok_or(OrderError::NotFound)?;
-        match order.payment.payment_method.as_deref() {
-            Some(method) if method == with.method => return Ok(order),
-            Some(_) => return Err(OrderError::InvalidState("the order has another payment method".into())),
-            None if order.payment.state != PaymentState::AwaitingMethod => {
+        if with.is_repeat(&order) {
+            return Ok(order);
+        }
+        match order.payment.state {
+            PaymentState::AwaitingMethod => {}
+            PaymentState::Paid | PaymentState::Unpaid => {
                 return Err(OrderError::InvalidState(format!("the order is {}", order.status)));
             }
-            None => {}
+            _ => return Err(OrderError::InvalidState("the order has another payment method".into())),
         }
         let queue = sqlx::query(
-            "UPDATE orders SET payment_method = $2, customer = coalesce($3, customer), request_id = $4,
-                               hold_left = expires_at - now(), expires_at = NULL, due_at = now() + $5
+            "UPDATE orders SET payment_method = coalesce(payment_method, $2), customer = coalesce($3, customer), request_id = $4,
+                               hold_left = expires_at - now(), expires_at = NULL, due_at = now() + $5, pay_keys = pay_keys || $6
              WHERE id = $1 AND expires_at > now()",
         );
         let queue = queue.bind(id).bind(with.method).bind(with.customer).bind(with.request_id).bind(REDRIVE_AFTER);
-        if queue.execute(&mut *tx).await?.rows_affected() == 0 {
+        if queue.bind(with.key.as_slice()).execute(&mut *tx).await?.rows_affected() == 0 {
             return Err(OrderError::InvalidState("the order's hold has ended".into()));
+        }
+        if order.payment.first_method.is_some() {
+            // The provider remembers the decline under the old generation's keys.
+            let retry = sqlx::query(
+                "UPDATE orders SET later_methods = array_append(later_methods, $2), retried_at = now(), decline_reason = NULL,
+                                   generation = generation + 1
+                 WHERE id = $1",
+            );
+            retry.bind(id).bind(with.method).execute(&mut *tx).await?;
+        }
+        if let Some(details) = with.details {
+            buyer_details::save(&mut tx, id, &details.or(order.details())).await?;
         }
         outbox::wake_worker(&mut tx, &[id]).await?;
         let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
@@ -44,17 +74,15 @@ impl Store {
         Ok(order)
     }
 
-    /// Cancels an order. If the provider knows of it, the order stays in progress until a worker has cancelled it
+    /// Cancels an order. If the provider knows of it, the order is in progress until a worker has cancelled it
     /// there, since the money may be on its way.
     pub async fn cancel(&self, id: OrderId, buyer: &str) -> Result<Order, OrderError> {
         let mut tx = self.begin().await?;
         let order = lock_one(&mut tx, id).await?.filter(|order| order.buyer == buyer).ok_or(OrderError::NotFound)?;
-        if order.status != Status::PaymentInProgress || order.payment.intent_id.is_none() {
+        if !order.status.is_open() || order.payment.intent_id.is_none() {
             transition::apply_to(&mut tx, &order, Status::Cancelled, "the buyer cancelled").await?;
         } else if !order.payment.state.is_being_ended() {
-            let ask = sqlx::query("UPDATE orders SET ending = 'cancelled', due_at = now() WHERE id = $1");
-            ask.bind(id).execute(&mut *tx).await?;
-            outbox::wake_worker(&mut tx, &[id]).await?;
+            transition::end_at_provider(&mut tx, &[id], Status::Cancelled).await?;
         }
         let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
         tx.commit().await?;

@@ -1,14 +1,13 @@
 //! The one place where an order's status changes.
 
-use super::ledger::{self, Posting};
 use super::orders::OrderError;
-use super::{Tx, stock};
+use super::{Tx, ledger, outbox, stock};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::domain::status::{Conflict, Status};
 use crate::support::fault::{Fault, Result};
 
-/// Moves those of `ids` that are in `from` to `to`, and returns them. Their history rows, ledger entries, released
+/// Moves those of `ids` that are in `from` to `to`, and returns them. Their history rows, ledger entries of payments, released
 /// stock and outbox events go into the same transaction.
 ///
 /// When a decline, a cancel and an expiry race, `status = $from` lets exactly one through, so stock rises once.
@@ -41,10 +40,8 @@ pub(super) async fn apply(tx: &mut Tx, ids: &[OrderId], from: Status, to: Status
 
     let freed: Vec<_> = moved.iter().filter(|(_, holds_stock)| !holds_stock).map(|(id, _)| *id).collect();
     let moved: Vec<_> = moved.into_iter().map(|(id, _)| id).collect();
-    match to {
-        Status::Confirmed => ledger::post(tx, &moved, Posting::Payment).await?,
-        Status::Refunded => ledger::post(tx, &moved, Posting::Refund).await?,
-        _ => {}
+    if to == Status::Confirmed {
+        ledger::post_payments(tx, &moved).await?;
     }
     stock::release(tx, &freed).await?;
     Ok(moved)
@@ -58,6 +55,21 @@ pub(super) async fn apply_to(tx: &mut Tx, order: &Order, to: Status, cause: &str
         return Err(OrderError::InvalidState(Conflict { actual: order.status, wanted: to }.to_string()));
     }
     Ok(())
+}
+
+/// Has a worker cancel these open orders' intents, after which they become `ending`: `Cancelled` or `Expired`.
+pub(super) async fn end_at_provider(tx: &mut Tx, ids: &[OrderId], ending: Status) -> Result<()> {
+    if ids.is_empty() {
+        return Ok(());
+    }
+    apply(tx, ids, Status::Pending, Status::PaymentInProgress, "its payment is being cancelled at the provider")
+        .await?;
+    let ask = sqlx::query(
+        "UPDATE orders SET ending = $2, due_at = now(), expires_at = CASE WHEN $2 = 'expired' THEN now() ELSE expires_at END
+         WHERE id = ANY($1)",
+    );
+    ask.bind(ids).bind(ending).execute(&mut **tx).await?;
+    outbox::wake_worker(tx, ids).await
 }
 
 /// Adds a history row for something that happened to orders without changing their status.

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use http_body_util::{BodyExt, Empty};
 use serde_json::Value;
 
-use super::http_client::{HttpClient, pool};
+use super::http_client::{HttpClient, USER_AGENT, pool};
 use super::secret::Secret;
 
 /// The audit and large imports take a while.
@@ -27,7 +27,7 @@ impl AdminClient {
 
     pub fn request(&self, method: &str, path: &str) -> http::request::Builder {
         let request = http::Request::builder().method(method).uri(format!("{}{path}", self.base));
-        request.header("authorization", format!("Bearer {}", self.token.expose()))
+        request.header("user-agent", USER_AGENT).header("authorization", format!("Bearer {}", self.token.expose()))
     }
 
     /// Returns the answer's JSON, or an error with the problem's detail.

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http::{Request, Response};
+use http::{HeaderValue, Request, Response, header};
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Body;
 use hyper_rustls::{ConfigBuilderExt, HttpsConnector, HttpsConnectorBuilder};
@@ -20,6 +20,9 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
 const MAX_IDLE_PER_HOST: usize = 512;
 const MAX_ANSWER_BYTES: usize = 8 << 20;
+
+/// Common firewalls refuse a request without one.
+pub const USER_AGENT: HeaderValue = HeaderValue::from_static(concat!("Doorbuster/", env!("CARGO_PKG_VERSION")));
 
 pub type Pool<B> = Client<HttpsConnector<HttpConnector>, B>;
 
@@ -73,8 +76,9 @@ impl HttpClient {
         request: http::request::Builder,
         body: impl Into<Bytes>,
     ) -> Result<Response<Bytes>, CallError> {
-        let request: Request<_> =
+        let mut request: Request<_> =
             request.body(Full::new(body.into())).map_err(|e| CallError::NotSent(e.to_string()))?;
+        request.headers_mut().entry(header::USER_AGENT).or_insert(USER_AGENT);
         let exchange = async {
             let response = self.pool.request(request).await.map_err(|error| match error.is_connect() {
                 true => CallError::NotSent(root_cause(&error).to_string()),

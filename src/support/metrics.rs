@@ -10,7 +10,17 @@ use prometheus_client::registry::Registry;
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
 
+/// How a try to pay ended.
+#[derive(Clone, Copy, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum TryOutcome {
+    Paid,
+    Failed,
+}
+
 pub struct Metrics {
+    payment_tries: Family<Labels<1>, Counter>,
+    account_refusals: Family<Labels<1>, Counter>,
     guard_verdicts: Family<Labels<2>, Counter>,
     batch_sizes: Family<Labels<1>, Histogram, fn() -> Histogram>,
     payment_steps: Family<Labels<1>, Counter>,
@@ -18,6 +28,8 @@ pub struct Metrics {
 }
 
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
+    payment_tries: Family::default(),
+    account_refusals: Family::default(),
     guard_verdicts: Family::default(),
     batch_sizes: Family::new_with_constructor(|| Histogram::new(exponential_buckets(1.0, 4.0, 7))),
     payment_steps: Family::default(),
@@ -37,6 +49,14 @@ impl Metrics {
         self.payment_steps.get_or_create(&[("result", result)]).inc();
     }
 
+    pub fn payment_tries(&self, outcome: TryOutcome, count: usize) {
+        self.payment_tries.get_or_create(&[("outcome", outcome.into())]).inc_by(count as u64);
+    }
+
+    pub fn account_refusals(&self, code: &'static str, count: u64) {
+        self.account_refusals.get_or_create(&[("code", code)]).inc_by(count);
+    }
+
     /// Also called when a job starts, so that one which never succeeds still grows old. The label is not `job`, which
     /// Prometheus sets itself.
     pub fn job_succeeded(&self, name: &'static str) {
@@ -51,6 +71,12 @@ impl Metrics {
             "payment_steps",
             "Steps that workers took in payments and refunds",
             self.payment_steps.clone(),
+        );
+        registry.register("payment_tries", "Tries to pay that were paid or failed", self.payment_tries.clone());
+        registry.register(
+            "account_refusals",
+            "Calls that the provider refused for the shop's account or key",
+            self.account_refusals.clone(),
         );
         registry.register("job_last_success_timestamp_seconds", "When a job last worked", self.job_successes.clone());
         registry

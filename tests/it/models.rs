@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut};
 use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
-use doorbuster::domain::payment::RefundReport;
-use doorbuster::domain::payment::{PaymentState, RefundStatus};
+use doorbuster::domain::payment::PaymentState;
+use doorbuster::domain::refund::{RefundReport, RefundRequest, RefundStatus};
 use doorbuster::domain::reservation::{HoldTerms, Purchase, Refusal, Reservation};
 use doorbuster::domain::status::Status;
 use doorbuster::inventory::cache::{Cached, Decision, ItemCache, Removal};
@@ -39,6 +39,8 @@ fn purchase(buyer: String, key: u32, quantity: i32) -> Purchase {
         customer: None,
         vip: false,
         request_id: "model".into(),
+        details: None,
+        expected_price: None,
         out_of_turn: false,
     }
 }
@@ -178,11 +180,18 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
         let id = reservation.purchase.id;
         store.record(ItemId(1), &[reservation.into()]).await.unwrap();
         let (mut model, mut cancelling) = (Life { status: "pending", holds: true, ..Life::default() }, false);
+        let mut stays_off_sale = false;
         for step in 0..25 {
             let (open, in_progress) = (model.status == "pending", model.status == "payment_in_progress");
             match random.random_range(0..20) {
                 0..4 => {
-                    let _ = store.pay(id, &buyer, PayWith { method: VISA, customer: None, request_id: "" }).await;
+                    let _ = store
+                        .pay(
+                            id,
+                            &buyer,
+                            PayWith { method: VISA, customer: None, details: None, key: None, request_id: "" },
+                        )
+                        .await;
                     model.has_method |= open;
                 }
                 4..8 => {
@@ -213,22 +222,26 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
                     (model.status, model.received) = (if in_progress { "confirmed" } else { model.status }, true);
                 }
                 16..18 => {
-                    let _ = store.request_refund(id, true).await;
+                    let _ = store.request_refund(id, RefundRequest { amount: None, restock: true }, None).await;
                     model.refund = model.refund.or(model.received.then_some(RefundStatus::Pending));
                 }
                 _ => {
-                    let report = RefundReport { id: Some("re".into()), status: RefundStatus::Succeeded, failure: None };
-                    store.settle_refund(id, 1, &report).await.unwrap();
-                    model.refund = model.refund.map(|_| RefundStatus::Succeeded);
+                    let (status, generation) = (RefundStatus::Succeeded, Some(1));
+                    let report =
+                        RefundReport { id: Some("re".into()), generation, amount: Some(1999), status, failure: None };
+                    store.apply_refund_reports(id, &[report]).await.unwrap();
+                    // If nobody asked for it, it was made at the provider, and that does not restock.
+                    stays_off_sale |= model.received && model.refund.is_none();
+                    model.refund = model.received.then_some(RefundStatus::Succeeded);
                     model.status =
                         if model.refund.is_some() && model.status == "confirmed" { "refunded" } else { model.status };
                 }
             }
-            model.holds = matches!(model.status, "pending" | "payment_in_progress" | "confirmed");
+            model.holds = stays_off_sale || matches!(model.status, "pending" | "payment_in_progress" | "confirmed");
             let (order, free) =
                 (store.order(id).await.unwrap().unwrap(), store.terms(&[ItemId(1)]).await.unwrap()[0].free);
             let (payment, holds) = (order.payment, 1_000 - free == held + 1);
-            let (has_method, has_intent) = (payment.payment_method.is_some(), payment.intent_id.is_some());
+            let (has_method, has_intent) = (payment.first_method.is_some(), payment.intent_id.is_some());
             let actual = Life {
                 status: order.status.into(),
                 has_method,

@@ -6,20 +6,11 @@ use doorbuster::local::process::free_port;
 
 use crate::harness::*;
 
-/// Runs a command line against `gateway`, in the world's folder.
-async fn cli(world: &World, gateway: &Api, line: &str) -> Ran {
-    let token = sign(json!({ "sub": "boss", "role": "admin" }));
-    let mut command =
-        world.command(&line.split(' ').collect::<Vec<_>>(), &[("URL", &gateway.base), ("ADMIN_TOKEN", &token)]);
-    command.current_dir(world.dir.path());
-    Ran::of(command).await
-}
-
 #[tokio::test]
 async fn the_daily_jobs_work_from_the_command_line_and_are_on_record() {
     let world = World::new().await;
     let gateway = world.gateway(&[]).await;
-    let run = async |line| cli(&world, &gateway, line).await;
+    let run = async |line| world.cli(&gateway, line).await;
     let write = |name: &str, bytes: &[u8]| std::fs::write(world.dir.path().join(name), bytes).unwrap();
     let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
     write("sale.json", &utf16("\u{feff}{\"id\": \"s\", \"name\": \"Été\\u001b\", \"currency\": \"EUR\"}"));
@@ -71,7 +62,7 @@ async fn the_export_has_every_row_and_no_live_formula() {
     for some in buyers.chunks(100) {
         assert_eq!(count(&join_all(some.iter().map(async |buyer| gateway.user(buyer).buy().await)).await, 201), 100);
     }
-    assert!(cli(&world, &gateway, "sales export s -o orders.csv").await.ok);
+    assert!(world.cli(&gateway, "sales export s -o orders.csv").await.ok);
     let file = std::fs::read(world.dir.path().join("orders.csv")).unwrap();
     assert!(file.starts_with("\u{feff}id,sale,".as_bytes()));
     let exported: BTreeSet<_> =

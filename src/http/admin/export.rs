@@ -20,8 +20,9 @@ use crate::support::fault::{Fault, Result, with_timeout};
 const PAGE: usize = 1_000;
 const PAGE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
 /// The byte-order mark tells Excel that this is UTF-8.
-const HEADER: &str =
-    "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,created_at,expires_at,refund_status\r\n";
+const HEADER: &str = "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,created_at,expires_at,refund_status,\
+    amount_refunded,dispute_status,receipt_email,metadata,shipping_name,shipping_line1,shipping_line2,shipping_city,\
+    shipping_state,shipping_postal_code,shipping_country,shipping_phone,shipping_carrier,shipping_tracking_number\r\n";
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -57,7 +58,16 @@ fn rows(orders: &[Order]) -> Result<Bytes> {
     let mut writer =
         writer.terminator(csv::Terminator::CRLF).quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
     for order in orders.iter().map(Order::view) {
-        let row: [&str; 11] = [
+        let details = order.details;
+        let metadata =
+            if details.metadata.is_empty() { String::new() } else { serde_json::json!(details.metadata).to_string() };
+        let shipping = details
+            .shipping
+            .as_ref()
+            .map(|shipping| shipping.fields())
+            .unwrap_or_default()
+            .map(|(_, text)| inert(text));
+        let row: [&str; 15] = [
             &order.id.to_string(),
             order.sale,
             order.sku,
@@ -69,8 +79,14 @@ fn rows(orders: &[Order]) -> Result<Bytes> {
             &time(order.created_at),
             &order.expires_at.map(time).unwrap_or_default(),
             order.refund_status.map_or("", Into::into),
+            &order.amount_refunded,
+            order.dispute_status.map_or("", Into::into),
+            &inert(details.receipt_email.as_deref().unwrap_or_default()),
+            &metadata,
         ];
-        writer.write_record(row).map_err(|error| failed(&error))?;
+        writer
+            .write_record(row.into_iter().chain(shipping.iter().map(|text| &**text)))
+            .map_err(|error| failed(&error))?;
     }
     Ok(writer.into_inner().map_err(|error| failed(&error))?.into())
 }

@@ -1,6 +1,7 @@
 //! Admins' routes. Each file declares its own, beside their handlers.
 
 mod blocks;
+mod buyers;
 mod dead_letters;
 mod export;
 mod guard;
@@ -16,6 +17,7 @@ pub fn routes() -> Vec<Route> {
         sales::routes,
         lines::routes,
         orders::routes,
+        buyers::routes,
         export::routes,
         dead_letters::routes,
         overview::routes,

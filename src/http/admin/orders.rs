@@ -4,14 +4,20 @@ use http::StatusCode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::domain::order::OrderView;
+use crate::domain::dispute::DisputeStatus;
+use crate::domain::ids::RequestKey;
+use crate::domain::order::{Order, OrderView};
+use crate::domain::payment::PaymentState;
+use crate::domain::refund::{RefundRequest, RefundStatus};
+use crate::domain::{Invalid, Time};
 use crate::guard::Access;
 use crate::http::api::{orders, sales};
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Problem;
+use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler, non_empty_text};
+use crate::payments::stripe::price_rules;
 use crate::store::ledger::LedgerEntry;
 use crate::store::orders::HistoryEntry;
 
@@ -25,13 +31,38 @@ pub struct OrderDetails<'a> {
     payment_intent: Option<&'a str>,
     /// What happened after it was recorded.
     history: Vec<HistoryEntry>,
+    refunds: Vec<RefundEntry>,
+    disputes: Vec<DisputeEntry>,
     ledger: Vec<LedgerEntry>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct RefundEntry {
+    /// The provider's id. Null until it has made the refund.
+    id: Option<String>,
+    amount: String,
+    status: RefundStatus,
+    /// True if it was not asked for here, but for example in Stripe's dashboard.
+    made_at_provider: bool,
+    created_at: Time,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct DisputeEntry {
+    /// The provider's id.
+    id: String,
+    amount: String,
+    status: DisputeStatus,
+    /// The provider's word for it, such as `fraudulent`.
+    reason: String,
 }
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Refund {
-    /// Whether its units go back on sale once the refund has succeeded. Defaults to false.
+    /// A decimal string. Defaults to whatever is left.
+    amount: Option<String>,
+    /// Whether its units go back on sale, if this refund completes the order's amount and succeeds. Defaults to false.
     #[serde(default)]
     restock: bool,
 }
@@ -46,12 +77,19 @@ pub fn routes() -> Vec<Route> {
             .required_query("buyer", non_empty_text())
             .paged::<OrderView>(),
         Route::get(Access::Admin, "/admin/orders/{id}", handler!(show))
-            .describe("adminGetOrder", "Show an order with its history and ledger")
+            .describe("adminGetOrder", "Show an order with its history, refunds, disputes and ledger")
             .ok::<OrderDetails>(),
         Route::post(Access::Admin, "/admin/orders/{id}/refund", handler!(refund))
-            .describe("adminRefundOrder", "Refund an order, once")
+            .describe("adminRefundOrder", "Refund an order, or a part of it. Send an Idempotency-Key with an amount")
+            .idempotent()
             .may_take::<Refund>()
             .gives::<OrderView>(202, "Under way, or done before"),
+        Route::post(Access::Admin, "/admin/orders/{id}/sync", handler!(sync))
+            .describe(
+                "adminSyncOrder",
+                "Read an order's refunds and disputes from the provider, in case their webhooks were lost",
+            )
+            .gives::<OrderView>(202, "Under way"),
     ]
 }
 
@@ -67,19 +105,55 @@ async fn of_buyer(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     orders::page(&gateway.store.orders_of_buyer(&buyer, cursor, limit as i64 + 1).await?, limit)
 }
 
+/// The order that the path names.
+async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Order, Problem> {
+    gateway.catalog.recorded_order(request.order_id()?).await?.ok_or_else(|| Problem::not_found("order"))
+}
+
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let order =
-        gateway.catalog.recorded_order(request.order_id()?).await?.ok_or_else(|| Problem::not_found("order"))?;
+    let (store, order) = (&gateway.store, named(gateway, request).await?);
+    let (refunds, disputes) = (store.refunds(order.id).await?, store.disputes(order.id).await?);
+    let refunds = refunds.into_iter().map(|refund| RefundEntry {
+        id: refund.provider_id,
+        amount: order.currency.format(refund.amount),
+        status: refund.status,
+        made_at_provider: refund.generation.is_none(),
+        created_at: refund.created_at,
+    });
+    let disputes = disputes.into_iter().map(|dispute| DisputeEntry {
+        id: dispute.provider_id,
+        amount: order.currency.format(dispute.amount),
+        status: dispute.stage.status(),
+        reason: dispute.reason,
+    });
     reply::ok(&OrderDetails {
         order: order.view(),
         request_id: &order.request_id,
         payment_intent: order.payment.intent_id.as_deref(),
-        history: gateway.store.history(order.id).await?,
-        ledger: gateway.store.ledger(order.id, order.currency).await?,
+        refunds: refunds.collect(),
+        disputes: disputes.collect(),
+        history: store.history(order.id).await?,
+        ledger: store.ledger(order.id, order.currency).await?,
     })
 }
 
 async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let (id, Refund { restock }) = (request.order_id()?, request.json()?);
-    Ok(reply::json(StatusCode::ACCEPTED, &gateway.store.request_refund(id, restock).await?.view()))
+    let Refund { amount, restock } = request.json()?;
+    let order = gateway.store.order(request.order_id()?).await?.ok_or_else(|| Problem::not_found("order"))?;
+    let amount = amount.map(|amount| price_rules(order.currency)?.amount("amount", &amount)).transpose()?;
+    if amount == Some(0) {
+        return Err(Invalid::new("amount", "must be more than zero").into());
+    }
+    let key = request.idempotency_key()?.map(|key| RequestKey::new(&order.buyer, key));
+    let order = gateway.store.request_refund(order.id, RefundRequest { amount, restock }, key).await?;
+    Ok(reply::json(StatusCode::ACCEPTED, &order.view()))
+}
+
+async fn sync(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let order = named(gateway, request).await?;
+    if order.payment.state != PaymentState::Paid || order.payment.intent_id.is_none() {
+        return Err(Problem::new(Code::InvalidState, "the order has received no money"));
+    }
+    gateway.store.sync_paid(order.id).await?;
+    Ok(reply::json(StatusCode::ACCEPTED, &order.view()))
 }

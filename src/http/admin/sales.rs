@@ -9,7 +9,8 @@ use serde::Deserialize;
 use crate::domain::Invalid;
 use crate::domain::ids::ItemId;
 use crate::domain::item_sheet;
-use crate::domain::sale::{NewItem, NewSale, SaleEdit, check_items};
+use crate::domain::money::PriceRules;
+use crate::domain::sale::{Item, NewItem, NewSale, SaleEdit, check_items};
 use crate::guard::Access;
 use crate::http::api::sales::{self, SaleView};
 use crate::http::gateway::Gateway;
@@ -22,6 +23,7 @@ use crate::support::decode::decode;
 use crate::support::fault::with_timeout;
 
 const MAX_FILE_BYTES: usize = 4 << 20;
+const MAX_WARNINGS: usize = 20;
 const CHANGE_DEADLINE: Duration = Duration::from_secs(5);
 /// Creating may take long for its many items, but not for a Postgres that does not answer.
 const COMMIT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -96,7 +98,21 @@ async fn current(gateway: &Gateway, sale: &str, status: StatusCode) -> Reply {
     let listing = gateway.catalog.sale(sale).await?.ok_or_else(|| Problem::not_found("sale"))?;
     listing.remaining.invalidate();
     let items = gateway.store.items_of(sale).await?;
-    Ok(reply::json(status, &sales::view(&listing, &listing.remaining.get().await, &items)))
+    let mut view = sales::view(&listing, &listing.remaining.get().await, &items);
+    view.warnings = Some(warnings(price_rules(listing.sale.currency)?, &items));
+    Ok(reply::json(status, &view))
+}
+
+fn warnings(rules: PriceRules, items: &[Item]) -> Vec<String> {
+    let money = |amount| format!("{} {}", rules.currency.format(amount), rules.currency.code());
+    let warn = |item: &Item| {
+        let (price, minimum) = (money(item.price), money(rules.usual_minimum));
+        format!(
+            "{} costs {price}, under the payment provider's usual minimum of {minimum}: a smaller order will fail",
+            item.sku
+        )
+    };
+    items.iter().filter(|item| rules.is_below_minimum(item.price)).take(MAX_WARNINGS).map(warn).collect()
 }
 
 fn check_turnstile(gateway: &Gateway, wanted: Option<bool>) -> Result<(), Invalid> {

@@ -9,6 +9,7 @@ use serde::Deserialize;
 use super::sales;
 use crate::checkout::BuyOutcome;
 use crate::checkout::catalog::{CatalogItem, CatalogSale};
+use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
 use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::order::OrderView;
 use crate::domain::reservation::{Purchase, Refusal};
@@ -34,6 +35,13 @@ pub struct Buy {
     quantity: Option<i32>,
     /// The provider's `pm_…` id. Without it, the order waits for `POST /orders/{id}/pay`.
     payment_method: Option<String>,
+    /// The unit price that the shopper saw. At any other price the answer is 409 `price_changed`.
+    expected_price: Option<String>,
+    /// The shop's own pairs of strings: up to 20, and 2 KiB in all.
+    metadata: Option<Metadata>,
+    shipping: Option<Box<Shipping>>,
+    /// Where Stripe sends its receipt.
+    receipt_email: Option<String>,
 }
 
 /// A request that names an item and is well-formed.
@@ -42,6 +50,8 @@ struct ValidBuy<'a> {
     position: usize,
     quantity: i32,
     payment_method: Option<String>,
+    expected_price: Option<i64>,
+    details: Option<Arc<BuyerDetails>>,
     key: Option<&'a [u8]>,
 }
 
@@ -106,16 +116,28 @@ async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: Val
 async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<ValidBuy<'a>, Problem> {
     request.read_body(SMALL_BODY_BYTES).await?;
     let (listing, position) = sales::named_item(gateway, request).await?;
-    let Buy { quantity, payment_method } = if request.body.is_empty() { Buy::default() } else { request.json()? };
+    let Buy { quantity, payment_method, expected_price, metadata, shipping, receipt_email } =
+        if request.body.is_empty() { Buy::default() } else { request.json()? };
     let quantity = in_range("quantity", quantity.unwrap_or(1), 1, MAX_QUANTITY)?;
     payment_method.as_ref().map(|method| text::provider_id("payment_method", method)).transpose()?;
+    let expected_price =
+        expected_price.map(|price| listing.sale.currency.minor_units("expected_price", &price)).transpose()?;
+    let details = BuyerDetails::checked(metadata, shipping, receipt_email)?.map(Arc::new);
     let item = &listing.items[position].item;
     if quantity <= item.limit_per_buyer
         && !price_rules(listing.sale.currency)?.can_charge(item.price * i64::from(quantity))
     {
         return Err(Invalid::new("quantity", "the total is more than the payment provider can charge").into());
     }
-    Ok(ValidBuy { listing, position, quantity, payment_method, key: request.idempotency_key()? })
+    Ok(ValidBuy {
+        listing,
+        position,
+        quantity,
+        payment_method,
+        expected_price,
+        details,
+        key: request.idempotency_key()?,
+    })
 }
 
 async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_status: TurnStatus) -> Reply {
@@ -130,10 +152,16 @@ async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_stat
         payment_method,
         customer: identity.customer.clone(),
         vip: identity.vip,
+        details: valid.details.clone(),
+        expected_price: valid.expected_price,
         out_of_turn: turn_status != TurnStatus::InTurn,
         request_id: request.caller.request_id.as_str().to_owned(),
     };
     let held = |id, price, status| OrderView::held(id, sale, &item.sku, &identity.buyer, valid.quantity, price, status);
+    let won = |price, status| OrderView {
+        details: valid.details.as_deref().unwrap_or(BuyerDetails::none()),
+        ..held(own_id, price, status)
+    };
     let answer = |order: OrderView| {
         Ok(match order.status {
             _ if order.id != own_id => {
@@ -145,12 +173,14 @@ async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_stat
         })
     };
     match checkout.buy(purchase).await? {
-        BuyOutcome::Created { price, expires_at } => {
-            answer(OrderView { expires_at, ..held(own_id, price, Status::Pending) })
-        }
-        BuyOutcome::Reserved { price } => answer(held(own_id, price, Status::Reserved)),
+        BuyOutcome::Created { price: 0, .. } => answer(won(0, Status::Confirmed)),
+        BuyOutcome::Created { price, expires_at } => answer(OrderView { expires_at, ..won(price, Status::Pending) }),
+        BuyOutcome::Reserved { price } => answer(won(price, Status::Reserved)),
         BuyOutcome::Stored(order) => answer(order.view()),
         BuyOutcome::Remembered { id, price, status } => answer(held(id, price, status)),
+        BuyOutcome::Refused(refusal @ Refusal::PriceChanged(price)) => {
+            Err(Problem::from(refusal).with_price(sale.currency.format(price)))
+        }
         BuyOutcome::Refused(refusal) => Err(refusal.into()),
     }
 }

@@ -5,7 +5,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::checkout::Found;
-use crate::domain::ids::OrderId;
+use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
+use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::order::{Order, OrderView};
 use crate::domain::reservation::Reservation;
 use crate::domain::status::Status;
@@ -18,10 +19,16 @@ use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
 use crate::store::shopper::PayWith;
 
+/// Each of `metadata`, `shipping` and `receipt_email` that is given replaces the order's.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Pay {
     payment_method: String,
+    /// The shop's own pairs of strings: up to 20, and 2 KiB in all.
+    metadata: Option<Metadata>,
+    shipping: Option<Box<Shipping>>,
+    /// Where Stripe sends its receipt.
+    receipt_email: Option<String>,
 }
 
 pub fn routes() -> Vec<Route> {
@@ -33,7 +40,8 @@ pub fn routes() -> Vec<Route> {
             .describe("getOrder", "Show one of your orders")
             .ok::<OrderView>(),
         Route::post(Access::Shopper, "/orders/{id}/pay", handler!(pay))
-            .describe("payOrder", "Pay for an order that was bought without a method")
+            .describe("payOrder", "Pay for an order that has no method yet, or whose method was declined")
+            .idempotent()
             .takes::<Pay>()
             .gives::<OrderView>(202, "Queued"),
         Route::post(Access::Shopper, "/orders/{id}/cancel", handler!(cancel))
@@ -67,10 +75,9 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             let (listing, position) =
                 gateway.catalog.item_by_id(id.item()).await?.ok_or_else(|| Problem::not_found("order"))?;
             let sku = &listing.items[position].item.sku;
-            reply::json(
-                StatusCode::OK,
-                &OrderView::held(id, &listing.sale, sku, buyer, purchase.quantity, terms.price, Status::Reserved),
-            )
+            let held = OrderView::held(id, &listing.sale, sku, buyer, purchase.quantity, terms.price, Status::Reserved);
+            let details = purchase.details.as_deref().unwrap_or(BuyerDetails::none());
+            reply::json(StatusCode::OK, &OrderView { details, ..held })
         }
         _ => return Err(Problem::not_found("order")),
     };
@@ -84,11 +91,13 @@ async fn recorded(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<OrderId
 }
 
 async fn pay(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let (identity, Pay { payment_method }) = (request.identity()?, request.json()?);
+    let (identity, Pay { payment_method, metadata, shipping, receipt_email }) = (request.identity()?, request.json()?);
     text::provider_id("payment_method", &payment_method)?;
     let with = PayWith {
         method: &payment_method,
         customer: identity.customer.as_deref(),
+        details: BuyerDetails::checked(metadata, shipping, receipt_email)?,
+        key: request.idempotency_key()?.map(|key| RequestKey::new(&identity.buyer, key)),
         request_id: request.caller.request_id.as_str(),
     };
     let _permit = gateway.shopper_queries.acquire().await;

@@ -27,10 +27,15 @@ pub struct SaleView<'a> {
     starts_at: Time,
     ends_at: Option<Time>,
     hold_seconds: i32,
+    /// How many payment methods a buyer may try for one order.
+    payment_tries: i32,
     paused: bool,
     items: Vec<ItemView<'a>>,
     /// Null unless buyers take turns.
     line: Option<&'a LineTerms>,
+    /// What is allowed but probably a mistake, for up to 20 items. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warnings: Option<Vec<String>>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -79,9 +84,11 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[i64], current: &[Item]) -
         starts_at: sale.starts_at,
         ends_at: sale.ends_at,
         hold_seconds: sale.hold_seconds,
+        payment_tries: sale.payment_tries,
         paused: sale.paused,
         items: items.collect(),
         line: sale.line.as_ref(),
+        warnings: None,
     }
 }
 

@@ -16,7 +16,7 @@ const MAX_BODY_BYTES: usize = 256 << 10;
 
 #[derive(Serialize, JsonSchema)]
 pub struct Received {
-    /// False for an event that is about none of our orders.
+    /// False for an event that cannot be about one of our orders.
     stored: bool,
 }
 

@@ -43,6 +43,7 @@ pub enum Code {
     SoldOut,
     InsufficientStock,
     LimitReached,
+    PriceChanged,
     NotStarted,
     Ended,
     Paused,
@@ -69,9 +70,8 @@ impl Code {
             NotFound => StatusCode::NOT_FOUND,
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,
-            SoldOut | InsufficientStock | LimitReached | NotStarted | Ended | Paused | InvalidState | AlreadyExists => {
-                StatusCode::CONFLICT
-            }
+            SoldOut | InsufficientStock | LimitReached | PriceChanged | NotStarted | Ended | Paused | InvalidState
+            | AlreadyExists => StatusCode::CONFLICT,
             PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             InvalidRequest | IdempotencyMismatch => StatusCode::UNPROCESSABLE_ENTITY,
             RateLimited | SoftBlocked => StatusCode::TOO_MANY_REQUESTS,
@@ -92,6 +92,7 @@ pub struct Problem {
     detail: Cow<'static, str>,
     field: Option<Box<str>>,
     order_id: Option<OrderId>,
+    price: Option<Box<str>>,
     retry_after: Option<Duration>,
     /// For the log only.
     cause: Option<Box<Fault>>,
@@ -115,6 +116,9 @@ pub struct ProblemBody<'a> {
     /// With `limit_reached`, an order that the buyer has.
     #[serde(skip_serializing_if = "Option::is_none")]
     order_id: Option<OrderId>,
+    /// With `price_changed`, the unit price as it is now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    price: Option<&'a str>,
 }
 
 impl Problem {
@@ -125,6 +129,7 @@ impl Problem {
             detail: detail.into(),
             field: None,
             order_id: None,
+            price: None,
             cause: None,
             retry_after: waits.then_some(Duration::from_secs(1)),
         }
@@ -132,6 +137,10 @@ impl Problem {
 
     pub fn caused_by(self, fault: Fault) -> Self {
         Self { cause: Some(Box::new(fault)), ..self }
+    }
+
+    pub fn with_price(self, price: String) -> Self {
+        Self { price: Some(price.into()), ..self }
     }
 
     pub fn not_found(what: &str) -> Self {
@@ -162,6 +171,7 @@ impl Problem {
             retryable: self.code.is_retryable(),
             field: self.field.as_deref(),
             order_id: self.order_id,
+            price: self.price.as_deref(),
         };
         serde_json::to_vec(&body).unwrap_or_default().into()
     }
@@ -225,6 +235,7 @@ impl From<Refusal> for Problem {
             Refusal::InsufficientStock => {
                 Self::new(Code::InsufficientStock, "fewer units are left than were asked for")
             }
+            Refusal::PriceChanged(_) => Self::new(Code::PriceChanged, "the price is not the one that was expected"),
             Refusal::BacklogFull => Self::new(Code::Overloaded, "too many orders are waiting to be recorded"),
             Refusal::IdempotencyMismatch => {
                 Self::new(Code::IdempotencyMismatch, "this Idempotency-Key was used with other values")
@@ -270,7 +281,7 @@ macro_rules! problems {
 problems! {
     SaleError { NotFound => NotFound, Exists => AlreadyExists } wraps Invalid, Fault;
     RestockError { InsufficientStock => InsufficientStock, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
-    OrderError { NotFound => NotFound, InvalidState => InvalidState } wraps Fault;
+    OrderError { NotFound => NotFound, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Fault;
     AccountError { Taken => AlreadyExists, NotFound => NotFound } wraps Invalid, Fault;
     GuardError {} wraps Invalid, Fault;
 }

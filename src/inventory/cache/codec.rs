@@ -2,7 +2,8 @@
 //!
 //! A journal entry outlives the process that wrote it, so it starts with a format number. Format 1, big-endian:
 //! price (8), limit (4) and epoch (8), added by the script; then key (16), quantity (4), VIP (1), and buyer, payment
-//! method, customer and request id, each after a one-byte length.
+//! method, customer and request id, each after a one-byte length. If the purchase has buyer's details, they follow
+//! as JSON, to the entry's end.
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
@@ -81,8 +82,15 @@ impl Encoder {
         self.pack(&[&units.to_be_bytes(), live_order.as_ref().map_or(&[], |id| id.as_bytes())])
     }
 
+    /// What a purchase asks of the price: `any_price`, or a number.
+    pub fn expected_price(&mut self, price: Option<i64>) -> Bytes {
+        price.map_or(Bytes::from_static(b"any_price"), |price| {
+            self.pack(&[itoa::Buffer::new().format(price).as_bytes()])
+        })
+    }
+
     /// A journal entry without the terms of its hold, which the script puts in front.
-    pub fn details(&mut self, purchase: &Purchase) -> Bytes {
+    pub fn entry(&mut self, purchase: &Purchase) -> Bytes {
         self.0.put_slice(purchase.key.0.as_bytes());
         self.0.put_i32(purchase.quantity);
         self.0.put_u8(purchase.vip.into());
@@ -91,6 +99,10 @@ impl Encoder {
             // Each was checked against `text::MAX_ID_BYTES` on its way in.
             self.0.put_u8(text.len() as u8);
             self.0.put_slice(text.as_bytes());
+        }
+        if let Some(details) = &purchase.details {
+            // Strings and maps of strings can always be written.
+            let _ = serde_json::to_writer((&mut self.0).writer(), details);
         }
         self.0.split().freeze()
     }
@@ -150,6 +162,8 @@ pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
         payment_method: Some(text(bytes)?).filter(|method| !method.is_empty()),
         customer: Some(text(bytes)?).filter(|customer| !customer.is_empty()),
         request_id: text(bytes)?,
+        details: if bytes.is_empty() { None } else { Some(serde_json::from_slice(bytes).ok()?) },
+        expected_price: None,
         out_of_turn: false,
     };
     Some(Reservation { purchase, terms })
@@ -180,7 +194,7 @@ mod tests {
         assert_eq!(terms, HoldTerms { price: 1999, limit: 2, epoch: 3 });
         assert_eq!((&*purchase.buyer, purchase.quantity, purchase.vip, &*purchase.request_id), ("ann", 2, true, "r1"));
         assert_eq!((purchase.payment_method.as_deref(), purchase.customer.as_deref()), (Some("pm_1"), None));
-        assert_eq!(Encoder::with_capacity(0).details(&purchase), &details[..]);
+        assert_eq!(Encoder::with_capacity(0).entry(&purchase), &details[..]);
         assert!((0..entry.len()).all(|cut| reservation(id, &entry[..cut]).is_none()));
     }
 }

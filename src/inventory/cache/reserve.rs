@@ -39,8 +39,12 @@ impl ItemCache {
             args.push(encoder.buyer_field(&purchase.buyer));
             args.push(encoder.key_field(purchase.key));
             args.push(encoder.key_record_start(purchase.id, purchase.fingerprint()));
-            args.push(encoder.details(purchase));
-            args.push(if purchase.out_of_turn { "out_of_turn" } else { "in_turn" });
+            args.push(encoder.entry(purchase));
+            args.push(if purchase.out_of_turn {
+                "out_of_turn".into()
+            } else {
+                encoder.expected_price(purchase.expected_price)
+            });
         }
         let read = |mut reply: ScriptReply| {
             let free = reply.int()?;
@@ -66,6 +70,7 @@ fn decision(text: &[u8], terms: HoldTerms) -> Option<Decision> {
         b"not_admitted" => Decision::Refused(Refusal::NotAdmitted),
         b"sold_out" => Decision::Refused(Refusal::SoldOut),
         b"insufficient_stock" => Decision::Refused(Refusal::InsufficientStock),
+        b"price_changed" => Decision::Refused(Refusal::PriceChanged(terms.price)),
         b"backlog_full" => Decision::Refused(Refusal::BacklogFull),
         _ => return None,
     })

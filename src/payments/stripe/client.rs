@@ -6,98 +6,174 @@ use http::{Method, Request, header};
 use serde::de::DeserializeOwned;
 
 use super::error::{StripeError, classify};
-use super::objects::{Intent, List, Listable, Refund};
+use super::objects::{Account, Intent, List, Listable, Refund};
 use super::units;
+use crate::domain::Time;
+use crate::domain::ids::digest;
 use crate::domain::order::Order;
-use crate::domain::payment::RefundStatus;
+use crate::domain::refund;
 use crate::support::fault::Fault;
 use crate::support::http_client::{CallError, HttpClient};
 use crate::support::secret::Secret;
 
 /// A version that still takes `payment_method_types`, which is what keeps a confirm from needing a `return_url`.
 const API_VERSION: &str = "2024-06-20";
+/// One payment's refunds or disputes.
+const MAX_LISTED_OF_INTENT: usize = 1_000;
+
+type Form = Vec<(String, String)>;
+
+fn field(name: &str, value: impl ToString) -> (String, String) {
+    (name.to_owned(), value.to_string())
+}
+
+/// Which objects to list.
+#[derive(Clone, Copy)]
+pub enum Filter<'a> {
+    OfIntent(&'a str),
+    Since(Time),
+}
 
 #[derive(Clone)]
 pub struct Stripe {
     client: HttpClient,
     base: String,
     key: Secret,
+    method_types: Vec<String>,
 }
 
 impl Stripe {
     pub fn new(base: &url::Url, key: Secret, timeout: Duration) -> Result<Self, Fault> {
-        Ok(Self { client: HttpClient::new(timeout)?, base: base.as_str().trim_end_matches('/').to_owned(), key })
+        let base = base.as_str().trim_end_matches('/').to_owned();
+        Ok(Self { client: HttpClient::new(timeout)?, base, key, method_types: vec!["card".into()] })
+    }
+
+    /// The types of payment method that new intents allow.
+    pub fn allowing(self, method_types: Vec<String>) -> Self {
+        Self { method_types, ..self }
+    }
+
+    fn method_types(&self) -> impl Iterator<Item = (String, String)> {
+        self.method_types.iter().map(|kind| field("payment_method_types[]", kind))
     }
 
     /// Creates the order's intent, unconfirmed: this alone moves no money.
     pub async fn create_intent(&self, order: &Order) -> Result<Intent, StripeError> {
         let mut form = vec![
-            ("amount", units::amount(order.currency, order.amount).to_string()),
-            ("currency", order.currency.code().to_ascii_lowercase()),
-            ("payment_method_types[]", "card".to_owned()),
-            ("metadata[order_id]", order.id.to_string()),
+            field("amount", units::amount(order.currency, order.amount)),
+            field("currency", order.currency.code().to_ascii_lowercase()),
+            field("metadata[order_id]", order.id),
         ];
-        form.extend(order.payment.payment_method.clone().map(|method| ("payment_method", method)));
-        form.extend(order.payment.customer.clone().map(|customer| ("customer", customer)));
-        self.post("payment_intents", Some(idempotency_key(order, "create")), &form).await
+        form.extend(self.method_types().chain(method_and_recipient(order)));
+        form.extend(order.payment.customer.as_ref().map(|customer| field("customer", customer)));
+        let described = [&form[..], &[field("description", order.description())]].concat();
+        match self.post_intent(order, &described).await {
+            // A stand-in such as localstripe knows no description, which is not worth a failed order.
+            Err(StripeError::Refused(said)) if said.contains("description") => self.post_intent(order, &form).await,
+            answer => answer,
+        }
     }
 
+    /// The key covers the form, since a name or a setting may change between two attempts. A second intent is
+    /// harmless: only the one that the order stores is ever confirmed.
+    async fn post_intent(&self, order: &Order, form: &Form) -> Result<Intent, StripeError> {
+        let step = format!("create-{}", hex::encode(digest::<4>(&[encode(form).as_bytes()])));
+        self.post("payment_intents", Some(idempotency_key(order, &step)), form).await
+    }
+
+    /// The first generation confirms the intent as it was created. A later one names the order's current method.
     pub async fn confirm_intent(&self, order: &Order, intent: &str) -> Result<Intent, StripeError> {
-        self.post(&format!("payment_intents/{intent}/confirm"), Some(idempotency_key(order, "confirm")), &[]).await
+        let form = if order.payment.generation == 0 { Form::new() } else { method_and_recipient(order) };
+        let step = if form.is_empty() { "confirm" } else { "reconfirm" };
+        self.post(&format!("payment_intents/{intent}/confirm"), Some(idempotency_key(order, step)), &form).await
     }
 
     /// Has no idempotency key: cancelling twice is harmless, and a key would make one 500 the answer for a day.
     pub async fn cancel_intent(&self, intent: &str) -> Result<Intent, StripeError> {
-        self.post(&format!("payment_intents/{intent}/cancel"), None, &[]).await
+        self.post(&format!("payment_intents/{intent}/cancel"), None, &Form::new()).await
     }
 
     pub async fn intent(&self, intent: &str) -> Result<Intent, StripeError> {
         self.get(&format!("payment_intents/{intent}")).await
     }
 
-    /// Refunds the whole payment, which Stripe does once at most.
-    pub async fn create_refund(&self, order: &Order, intent: &str) -> Result<Refund, StripeError> {
-        let form = [
-            ("payment_intent", intent.to_owned()),
-            ("metadata[order_id]", order.id.to_string()),
-            ("metadata[generation]", order.payment.generation.to_string()),
+    /// A refund of whatever is left cannot be made twice, so each attempt has a new key, which gets past a 500 that
+    /// Stripe remembers. One with an amount could be, so it keeps its key until an admin replays it.
+    pub async fn create_refund(
+        &self,
+        order: &Order,
+        intent: &str,
+        refund: &refund::Refund,
+    ) -> Result<Refund, StripeError> {
+        let generation = refund.generation.unwrap_or_default();
+        let mut form = vec![
+            field("payment_intent", intent),
+            field("metadata[order_id]", order.id),
+            field("metadata[generation]", generation),
         ];
-        self.post("refunds", Some(idempotency_key(order, "refund")), &form).await
+        form.extend(refund.request().amount.map(|amount| field("amount", units::amount(order.currency, amount))));
+        let attempt = if refund.takes_rest { order.payment.attempts } else { 0 };
+        let key = format!("{}-refund-{generation}-{}-{attempt}", order.id, refund.replays);
+        self.post("refunds", Some(key), &form).await
     }
 
-    pub async fn refund(&self, refund: &str) -> Result<Refund, StripeError> {
-        self.get(&format!("refunds/{refund}")).await
+    /// A page of objects, newest first.
+    pub async fn list<T: Listable>(&self, filter: Filter<'_>, after: Option<&str>) -> Result<List<T>, StripeError> {
+        let mut query = vec![field("limit", 100)];
+        query.push(match filter {
+            Filter::OfIntent(intent) => field("payment_intent", intent),
+            Filter::Since(time) => field("created[gte]", time.timestamp()),
+        });
+        query.extend(after.map(|id| field("starting_after", id)));
+        self.get(&format!("{}?{}", T::PATH, encode(&query))).await
     }
 
-    /// The refund of `intent` that has not failed, if there is one.
-    pub async fn live_refund(&self, intent: &str) -> Result<Option<Refund>, StripeError> {
-        let refunds: List<Refund> = self.get(&format!("refunds?payment_intent={intent}&limit=100")).await?;
-        Ok(refunds.data.into_iter().find(|refund| refund.report().status != RefundStatus::Failed))
+    /// Every page of a short list, newest first.
+    pub async fn list_all<T: Listable>(&self, filter: Filter<'_>) -> Result<Vec<T>, StripeError> {
+        let mut all: Vec<T> = Vec::new();
+        loop {
+            let page = self.list(filter, all.last().map(T::id)).await?;
+            let is_last = page.is_last();
+            all.extend(page.data);
+            if is_last || all.len() >= MAX_LISTED_OF_INTENT {
+                return Ok(all);
+            }
+        }
     }
 
-    /// A page of all intents or refunds, newest first.
-    pub async fn list<T: Listable>(&self, after: Option<&str>) -> Result<List<T>, StripeError> {
-        let after = after.map(|id| format!("&starting_after={id}")).unwrap_or_default();
-        self.get(&format!("{}?limit=100{after}", T::PATH)).await
+    /// Asks for a payment and a refund that name things which do not exist. Nothing is created, and a key or an
+    /// account that may not do so is refused for that first.
+    pub async fn check_permissions(&self) -> Result<(), StripeError> {
+        let mut payment = vec![field("amount", 1_000), field("currency", "usd"), field("payment_method", "pm_doctor")];
+        payment.extend(self.method_types());
+        for (path, form) in [("payment_intents", payment), ("refunds", vec![field("payment_intent", "pi_doctor")])] {
+            match self.post::<serde::de::IgnoredAny>(path, None, &form).await {
+                Ok(_) | Err(StripeError::Refused(_) | StripeError::Declined { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    pub async fn account(&self) -> Result<Account, StripeError> {
+        self.get("account").await
+    }
+
+    pub fn is_test_mode(&self) -> bool {
+        self.key.expose().contains("_test_")
     }
 
     async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, StripeError> {
-        self.call(self.request(Method::GET, path), String::new()).await
+        self.call(self.request(Method::GET, path), &Form::new()).await
     }
 
-    async fn post<T: DeserializeOwned>(
-        &self,
-        path: &str,
-        key: Option<String>,
-        form: &[(&str, String)],
-    ) -> Result<T, StripeError> {
+    async fn post<T: DeserializeOwned>(&self, path: &str, key: Option<String>, form: &Form) -> Result<T, StripeError> {
         let mut request =
             self.request(Method::POST, path).header(header::CONTENT_TYPE, "application/x-www-form-urlencoded");
         if let Some(key) = key {
             request = request.header("Idempotency-Key", key);
         }
-        let body = form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish();
-        self.call(request, body).await
+        self.call(request, form).await
     }
 
     fn request(&self, method: Method, path: &str) -> http::request::Builder {
@@ -108,18 +184,31 @@ impl Stripe {
             .header("Stripe-Version", API_VERSION)
     }
 
-    async fn call<T: DeserializeOwned>(&self, request: http::request::Builder, body: String) -> Result<T, StripeError> {
-        let response = self
-            .client
-            .call(request, body)
-            .await
-            .map_err(|error: CallError| StripeError::Unknown(error.to_string()))?;
+    async fn call<T: DeserializeOwned>(&self, request: http::request::Builder, form: &Form) -> Result<T, StripeError> {
+        let response = self.client.call(request, encode(form)).await;
+        let response = response.map_err(|error: CallError| StripeError::Unknown(error.to_string()))?;
         if !response.status().is_success() {
-            return Err(classify(&response));
+            let is_personal = |name: &str| name.starts_with("shipping") || name == "receipt_email";
+            let personal = form.iter().filter(|(name, _)| is_personal(name)).map(|(_, value)| value.as_str());
+            return Err(classify(&response, &personal.collect::<Vec<_>>()));
         }
         // The parser's message could quote the body, which holds the client secret.
         serde_json::from_slice(response.body()).map_err(|_| StripeError::Unknown("the answer could not be read".into()))
     }
+}
+
+fn encode(form: &Form) -> String {
+    form_urlencoded::Serializer::new(String::new()).extend_pairs(form).finish()
+}
+
+/// The fields that may differ from one try to the next.
+fn method_and_recipient(order: &Order) -> Form {
+    let details = order.details();
+    let mut form = Form::from_iter(order.payment.methods().last().map(|method| field("payment_method", method)));
+    form.extend(details.receipt_email.as_ref().map(|email| field("receipt_email", email)));
+    let shipping = details.shipping.iter().flat_map(|shipping| shipping.fields()).filter(|(_, text)| !text.is_empty());
+    form.extend(shipping.map(|(path, text)| field(&format!("shipping[{}]", path.replace('.', "][")), text)));
+    form
 }
 
 /// The same on every retry, so that the provider runs each step once.

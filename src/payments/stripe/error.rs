@@ -3,23 +3,42 @@
 use bytes::Bytes;
 use http::Response;
 
+use crate::domain::decline::DeclineReason;
 use crate::support::fault::Fault;
 
 const MAX_MESSAGE_CHARS: usize = 300;
+/// Our names for a 401 and a 403, which have no code.
+const KEY_INVALID: &str = "key_invalid";
+const KEY_NOT_PERMITTED: &str = "key_not_permitted";
+/// The codes that are about the shop's account or key, and say nothing about the request.
+pub const ACCOUNT_CODES: [&str; 9] = [
+    KEY_INVALID,
+    KEY_NOT_PERMITTED,
+    "testmode_charges_only",
+    "account_invalid",
+    "livemode_mismatch",
+    "api_key_expired",
+    "platform_api_key_expired",
+    "secret_key_required",
+    "tls_version_unsupported",
+];
 
-/// How a call can go wrong. Only the first two say for certain that it did nothing.
+/// How a call can go wrong. Only the first three say for certain that it did nothing.
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum StripeError {
     /// The card was declined. The intent can still be paid until it is cancelled.
-    #[error("declined: {0}")]
-    Declined(String),
+    #[error("declined: {said}")]
+    Declined { reason: DeclineReason, said: String },
     /// The request was refused, and would be again.
     #[error("refused: {0}")]
     Refused(String),
+    /// Every such request would be refused, until the shop mends its account or its key.
+    #[error("the account cannot be used: {said}")]
+    Account { code: &'static str, said: String },
     /// A rate limit, or the same call is still running.
     #[error("busy: {0}")]
     RetryLater(String),
-    /// A timeout, a 5xx, a bad key or no connection. Money may have moved.
+    /// A timeout, a 5xx or no connection. Money may have moved.
     #[error("outcome unknown: {0}")]
     Unknown(String),
     /// The provider is up, and repeats the 5xx that it has cached under this key. Money may have moved.
@@ -38,21 +57,43 @@ pub(super) fn printable(text: &str) -> String {
     text.chars().filter(|c| !c.is_control()).take(MAX_MESSAGE_CHARS).collect()
 }
 
-pub(super) fn classify(response: &Response<Bytes>) -> StripeError {
+/// The reason in an error object, as far as the cardholder may know it.
+pub(super) fn decline_reason(error: &serde_json::Value) -> DeclineReason {
+    // The bank's own code is the more exact one.
+    match error["decline_code"].as_str().or(error["code"].as_str()).unwrap_or_default() {
+        "invalid_cvc" => DeclineReason::IncorrectCvc,
+        "invalid_number" | "invalid_expiry_month" | "invalid_expiry_year" => DeclineReason::IncorrectNumber,
+        "currency_not_supported" => DeclineReason::CardNotSupported,
+        "payment_intent_authentication_failure" | "authentication_required" => DeclineReason::AuthenticationFailed,
+        code => code.parse().unwrap_or(DeclineReason::CardDeclined),
+    }
+}
+
+/// `personal` are the texts of the request that no log may have.
+pub(super) fn classify(response: &Response<Bytes>, personal: &[&str]) -> StripeError {
     let body: serde_json::Value = serde_json::from_slice(response.body()).unwrap_or_default();
     let field = |name: &str| body["error"][name].as_str().unwrap_or_default();
     let status = response.status().as_u16();
     // Stripe's message about a bad key quotes part of it.
-    let message = if matches!(status, 401 | 403) { "check STRIPE_SECRET_KEY" } else { field("message") };
+    let message = match field("message") {
+        _ if matches!(status, 401 | 403) => "check STRIPE_SECRET_KEY",
+        message if personal.iter().any(|text| message.contains(text)) => field("param"),
+        message => message,
+    };
     let said = printable(&[&*status.to_string(), field("code"), message].join(" ").replace("  ", " "));
     let should_retry = response.headers().get("Stripe-Should-Retry").map(|value| value == "true");
+    if let Some(code) = ACCOUNT_CODES.into_iter().find(|code| *code == field("code")) {
+        return StripeError::Account { code, said };
+    }
     match status {
+        401 => StripeError::Account { code: KEY_INVALID, said },
+        403 if body["error"].is_object() => StripeError::Account { code: KEY_NOT_PERMITTED, said },
         400..500 if should_retry == Some(true) => StripeError::RetryLater(said),
         409 | 429 if should_retry.is_none() => StripeError::RetryLater(said),
         500.. if response.headers().get("Idempotent-Replayed").is_some_and(|value| value == "true") => {
             StripeError::StillUnknown(said)
         }
-        402 => StripeError::Declined(said),
+        402 => StripeError::Declined { reason: decline_reason(&body["error"]), said },
         // An answer without Stripe's error object came from something in between.
         400 | 404 if body["error"].is_object() && field("type") != "idempotency_error" => StripeError::Refused(said),
         _ => StripeError::Unknown(said),
@@ -68,7 +109,7 @@ mod tests {
         if let Some(value) = should_retry {
             response = response.header("Stripe-Should-Retry", value);
         }
-        classify(&response.body(body.into()).unwrap()).to_string()
+        classify(&response.body(body.into()).unwrap(), &["ann@example.com"]).to_string()
     }
 
     #[test]
@@ -82,6 +123,9 @@ mod tests {
         assert!(outcome(500, Some("false"), error).starts_with("outcome unknown"));
         assert!(outcome(404, None, "<html>").starts_with("outcome unknown"));
         assert!(outcome(400, None, r#"{"error": {"type": "idempotency_error"}}"#).starts_with("outcome unknown"));
-        assert_eq!(outcome(401, None, error), "outcome unknown: 401 check STRIPE_SECRET_KEY");
+        assert_eq!(outcome(401, None, error), "the account cannot be used: 401 check STRIPE_SECRET_KEY");
+        assert!(outcome(400, None, r#"{"error": {"code": "account_invalid"}}"#).starts_with("the account"));
+        let quoting = r#"{"error": {"message": "ann@example.com is wrong", "param": "receipt_email"}}"#;
+        assert_eq!(outcome(400, None, quoting), "refused: 400 receipt_email");
     }
 }

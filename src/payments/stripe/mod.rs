@@ -8,10 +8,10 @@ mod objects;
 mod signature;
 pub mod units;
 
-pub use self::client::Stripe;
-pub use self::error::StripeError;
+pub use self::client::{Filter, Stripe};
+pub use self::error::{ACCOUNT_CODES, StripeError};
 pub use self::events::{Event, EventKind};
 pub use self::next_action::NextActions;
-pub use self::objects::{Intent, IntentStatus, List, Listable, Refund};
+pub use self::objects::{Dispute, Intent, IntentStatus, List, Listable, Refund};
 pub use self::signature::{signature_header, verify_signature};
 pub use self::units::price_rules;

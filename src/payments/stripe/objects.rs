@@ -1,11 +1,17 @@
 //! Stripe's objects, as far as we read them.
 
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
-use super::error::printable;
+use super::error::{decline_reason, printable};
+use super::units;
+use crate::domain::decline::DeclineReason;
+use crate::domain::dispute::{self, DisputeStage};
 use crate::domain::ids::OrderId;
-use crate::domain::payment::{RefundReport, RefundStatus};
+use crate::domain::money::Currency;
+use crate::domain::order::Order;
+use crate::domain::refund::{RefundReport, RefundStatus};
+use crate::domain::text;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -45,26 +51,89 @@ pub struct Intent {
     #[serde(default)]
     pub metadata: Option<Metadata>,
     pub client_secret: Option<String>,
+    #[serde(default)]
+    last_payment_error: serde_json::Value,
+}
+
+impl Intent {
+    pub fn decline_reason(&self) -> DeclineReason {
+        decline_reason(&self.last_payment_error)
+    }
+}
+
+#[derive(Deserialize)]
+pub struct Account {
+    pub charges_enabled: bool,
 }
 
 #[derive(Debug, Clone, Deserialize)]
 pub struct Refund {
     pub id: String,
-    pub status: String,
+    status: String,
+    pub amount: Option<i64>,
     pub payment_intent: Option<String>,
-    pub failure_reason: Option<String>,
+    failure_reason: Option<String>,
     #[serde(default)]
     pub metadata: Option<Metadata>,
 }
 
 impl Refund {
-    pub fn report(&self) -> RefundReport {
-        let status = match self.status.as_str() {
+    pub fn status(&self) -> RefundStatus {
+        match self.status.as_str() {
             "succeeded" => RefundStatus::Succeeded,
             "failed" | "canceled" => RefundStatus::Failed,
             _ => RefundStatus::Pending,
+        }
+    }
+
+    pub fn failure(&self) -> Option<String> {
+        self.failure_reason.as_deref().map(printable)
+    }
+
+    pub fn report(&self, order: &Order) -> RefundReport {
+        RefundReport {
+            id: Some(self.id.clone()),
+            generation: self.metadata.as_ref().and_then(Metadata::generation),
+            amount: self.amount.and_then(|amount| units::minor(order.currency, amount)),
+            status: self.status(),
+            failure: self.failure(),
+        }
+    }
+}
+
+/// Stored with its event, so fields may be added, never changed.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Dispute {
+    id: String,
+    status: String,
+    amount: i64,
+    reason: Option<String>,
+    pub payment_intent: Option<String>,
+}
+
+impl Dispute {
+    /// With nothing in it that Postgres would refuse.
+    pub(super) fn storable(self) -> Option<Self> {
+        text::provider_id("id", &self.id).ok()?;
+        let (status, reason) = (printable(&self.status), self.reason.as_deref().map(printable));
+        Some(Self { status, reason, payment_intent: None, ..self })
+    }
+
+    pub fn report(&self, currency: Currency) -> Option<dispute::Dispute> {
+        let stage = match self.status.as_str() {
+            "needs_response" | "under_review" => DisputeStage::Chargeback,
+            "lost" => DisputeStage::Lost,
+            "won" => DisputeStage::Won,
+            "warning_closed" | "prevented" | "charge_refunded" => DisputeStage::InquiryClosed,
+            // The other warnings, and whatever Stripe adds: the shop is told, and no money is booked.
+            _ => DisputeStage::Inquiry,
         };
-        RefundReport { id: Some(self.id.clone()), status, failure: self.failure_reason.as_deref().map(printable) }
+        Some(dispute::Dispute {
+            provider_id: self.id.clone(),
+            amount: units::minor(currency, self.amount)?,
+            stage,
+            reason: printable(self.reason.as_deref().unwrap_or("general")),
+        })
     }
 }
 
@@ -72,7 +141,13 @@ impl Refund {
 pub struct List<T> {
     pub data: Vec<T>,
     #[serde(default)]
-    pub has_more: bool,
+    has_more: bool,
+}
+
+impl<T> List<T> {
+    pub fn is_last(&self) -> bool {
+        !self.has_more || self.data.is_empty()
+    }
 }
 
 /// An object that Stripe lists, page by page.
@@ -92,6 +167,14 @@ impl Listable for Intent {
 
 impl Listable for Refund {
     const PATH: &str = "refunds";
+
+    fn id(&self) -> &str {
+        &self.id
+    }
+}
+
+impl Listable for Dispute {
+    const PATH: &str = "disputes";
 
     fn id(&self) -> &str {
         &self.id

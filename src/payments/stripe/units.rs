@@ -3,8 +3,11 @@
 use crate::domain::Invalid;
 use crate::domain::money::{Currency, PriceRules};
 
-/// The most that Stripe charges at once, in its own units.
+/// The most that Stripe charges at once with any payment method, in its own units. Three currencies have more.
 const MAX_AMOUNT: i64 = 99_999_999;
+const MAX_AMOUNT_IDR: i64 = 999_999_999_999;
+const MAX_AMOUNT_COP: i64 = 9_999_999_999;
+const MAX_AMOUNT_INR: i64 = 999_999_999;
 /// Stripe does not charge the last two. Its documents disagree on the units of the first, and a wrong guess would be a
 /// charge 100 times too large.
 const REFUSED: [&str; 3] = ["UGX", "IQD", "LYD"];
@@ -18,18 +21,48 @@ pub fn amount(currency: Currency, minor: i64) -> i64 {
     }
 }
 
+/// Converts Stripe's units back. `None` unless it is a positive amount that Stripe could have moved.
+pub fn minor(currency: Currency, amount: i64) -> Option<i64> {
+    let minor = match currency.code() {
+        _ if amount > MAX_AMOUNT_IDR => return None,
+        "ISK" => amount / 100,
+        "MGA" => amount.saturating_mul(100),
+        _ => amount,
+    };
+    (minor > 0).then_some(minor)
+}
+
+/// The least that Stripe charges, in minor units, for an account that is paid out in this currency. For any other
+/// account it is the equivalent of its own currency's minimum, which we cannot know.
+fn usual_minimum(currency: Currency) -> i64 {
+    match currency.code() {
+        "GBP" => 30,
+        "AED" | "MYR" | "PLN" | "RON" => 200,
+        "DKK" => 250,
+        "NOK" | "SEK" => 300,
+        "HKD" => 400,
+        "MXN" | "THB" => 1_000,
+        "CZK" => 1_500,
+        "HUF" => 17_500,
+        _ => 50,
+    }
+}
+
 pub fn price_rules(currency: Currency) -> Result<PriceRules, Invalid> {
     let (max_amount, step) = match (currency.code(), currency.decimals()) {
         (code, _) if REFUSED.contains(&code) => {
             return Err(Invalid::new("currency", format!("the payment provider cannot charge {code}")));
         }
+        ("IDR", _) => (MAX_AMOUNT_IDR, 1),
+        ("COP", _) => (MAX_AMOUNT_COP, 1),
+        ("INR", _) => (MAX_AMOUNT_INR, 1),
         ("ISK", _) => (MAX_AMOUNT / 100, 1),
         ("MGA", _) => (MAX_AMOUNT * 100, 100),
         // Stripe wants the last of three decimals to be zero.
         (_, 3) => (MAX_AMOUNT, 10),
         _ => (MAX_AMOUNT, 1),
     };
-    Ok(PriceRules { currency, max_amount, step })
+    Ok(PriceRules { currency, max_amount, usual_minimum: usual_minimum(currency), step })
 }
 
 #[cfg(test)]
@@ -44,6 +77,9 @@ mod tests {
     #[test]
     fn the_provider_gets_its_own_units() {
         for (price, code, expected) in [
+            ("0.00", "USD", 0),
+            ("1500000", "IDR", 150_000_000),
+            ("4500000", "COP", 450_000_000),
             ("80", "JPY", 80),
             ("19.99", "USD", 1999),
             ("19.990", "usd", 1999),
@@ -59,7 +95,7 @@ mod tests {
     #[test]
     fn inexact_or_odd_prices_are_refused_by_field() {
         let huge = "9".repeat(28);
-        for price in ["19.999", "1e2", "+5", "-5", "1_000", "١٢٣", "", ".5", "5.", " 5", "0", "1000000", &huge] {
+        for price in ["19.999", "1e2", "+5", "-5", "1_000", "١٢٣", "", ".5", "5.", " 5", "1000000", &huge] {
             assert_eq!(charged(price, "USD").unwrap_err().field, "price", "{price:?}");
         }
         for (price, code) in

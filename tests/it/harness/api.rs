@@ -226,6 +226,10 @@ impl Api {
         self.admin().post(&format!("/admin/orders/{}/refund", text(&order["id"])), json!({ "restock": restock })).await
     }
 
+    pub async fn until_order_is(&self, order: &Value, test: impl Fn(&Value) -> bool) -> Value {
+        eventually(&format!("{} has moved on", order["id"]), async || Some(self.order(order).await).filter(&test)).await
+    }
+
     pub async fn until_order(&self, order: &Value, field: &str, value: &str) -> Value {
         let what = format!("{} has {field} {value}", order["id"]);
         eventually(&what, async || Some(self.order(order).await).filter(|now| now[field] == value)).await

@@ -1,5 +1,6 @@
 //! A small HTTP server that stands in for the shop: its upstream, its notification endpoint or its identity provider.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -7,6 +8,8 @@ use http_body_util::{BodyExt, Full};
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::net::TcpListener;
+
+use super::{Value, eventually};
 
 pub type Seen = http::Request<Bytes>;
 
@@ -33,7 +36,11 @@ impl Mock {
                 let Some((status, body)) = answer else { return std::future::pending().await };
                 let response =
                     http::Response::builder().status(status).header("connection", "x-hop").header("x-hop", "1");
-                let response = if status == 503 { response.header("retry-after", "1") } else { response };
+                let response = match status {
+                    429 => response.header("retry-after", "60"),
+                    503 => response.header("retry-after", "1"),
+                    _ => response,
+                };
                 Ok::<_, hyper::Error>(response.header("x-mock", "1").body(Full::new(Bytes::from(body))).unwrap())
             }
         });
@@ -53,6 +60,22 @@ impl Mock {
 
     pub fn hang(&self) {
         *self.answer.lock() = None;
+    }
+
+    /// Waits until exactly `count` different notifications of one type have come, and returns the `data` of each.
+    pub async fn until_events(&self, kind: &str, count: usize) -> Vec<Value> {
+        let of_kind = || {
+            let read = |seen: Seen| {
+                (seen.headers()["webhook-id"].clone(), serde_json::from_slice::<Value>(seen.body()).unwrap())
+            };
+            let events: BTreeMap<_, _> =
+                self.seen().into_iter().map(read).filter(|(_, event)| event["type"] == kind).collect();
+            events.into_values().map(|mut event| event["data"].take()).collect::<Vec<_>>()
+        };
+        eventually(&format!("the shop has heard {kind} {count} times"), async || {
+            Some(of_kind()).filter(|all| all.len() == count)
+        })
+        .await
     }
 
     pub fn seen(&self) -> Vec<Seen> {

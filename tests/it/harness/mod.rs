@@ -127,6 +127,7 @@ impl World {
             ("PAYMENT_RATE_PER_SECOND", "1000"),
             ("PAYMENT_RETRY_BASE_MS", "50"),
             ("PAYMENT_LEASE_SECONDS", "2"),
+            ("PAYMENT_AUTHENTICATION_SECONDS", "1"),
             ("BREAKER_OPEN_MS", "300"),
             ("AUDIT_INTERVAL_SECONDS", "3600"),
             // Or a worker would go round a broken queue, and no test would notice it.
@@ -215,6 +216,20 @@ impl World {
         self.spawn("work", settings)
     }
 
+    /// A worker that sends its notifications to `shop`.
+    pub fn notifying_worker(&self, shop: &Mock) -> Process {
+        self.worker(&[("NOTIFY_URL", &shop.url), ("NOTIFY_SECRET", "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw")])
+    }
+
+    /// Runs a command line against `gateway`, in the world's folder.
+    pub async fn cli(&self, gateway: &Api, line: &str) -> Ran {
+        let token = sign(json!({ "sub": "boss", "role": "admin" }));
+        let mut command =
+            self.command(&line.split(' ').collect::<Vec<_>>(), &[("URL", &gateway.base), ("ADMIN_TOKEN", &token)]);
+        command.current_dir(self.dir.path());
+        Ran::of(command).await
+    }
+
     pub async fn postgres(&self) -> PgConnection {
         // PgBouncer refuses the parameter.
         let options = self.env["DATABASE_URL"].parse::<PgConnectOptions>().unwrap().extra_float_digits(None);
@@ -279,7 +294,7 @@ impl World {
         self.intents(order).await.iter().filter(|intent| intent["status"] == "succeeded").count()
     }
 
-    /// Plays the shopper's bank: `succeed` or `fail`.
+    /// Plays the shopper's bank: `succeed` or `fail` for 3-D Secure, and later `dispute` or `inquire`.
     pub async fn bank(&self, order: &Value, outcome: &str) {
         let intent = self.intents(order).await.remove(0);
         self.sandbox

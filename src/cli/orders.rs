@@ -1,0 +1,76 @@
+//! `doorbuster orders`.
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use serde_json::json;
+
+use super::output::say;
+use super::remote::{Remote, escaped};
+
+#[derive(Args)]
+pub struct Orders {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Show an order with its history, refunds, disputes and ledger. --json adds where to ship it
+    Show { id: String },
+    /// Refund an order, or a part of it
+    Refund {
+        id: String,
+        /// Such as 5.00 [default: whatever is left]
+        #[arg(long)]
+        amount: Option<String>,
+        /// Put its units back on sale, if this refund completes its amount
+        #[arg(long)]
+        restock: bool,
+        /// Makes a refund with an amount safe to run again: a key counts once
+        #[arg(long)]
+        key: Option<String>,
+    },
+    /// Read an order's refunds and disputes from the provider, in case their webhooks were lost
+    Sync { id: String },
+    /// Erase the metadata, shipping and receipt email of a buyer's orders
+    Erase { buyer: String },
+}
+
+/// The lists of an order's details, each with its columns.
+const LISTS: [(&str, &[&str]); 4] = [
+    ("history", &["at", "status", "cause"]),
+    ("refunds", &["created_at", "amount", "status", "made_at_provider"]),
+    ("disputes", &["id", "amount", "status", "reason"]),
+    ("ledger", &["at", "kind", "account", "amount"]),
+];
+
+impl Orders {
+    pub async fn run(self) -> Result<()> {
+        let (client, output) = (self.remote.client()?, &self.remote.output);
+        let of = |id: &str, rest: &str| format!("/admin/orders/{}{rest}", escaped(id));
+        let order = match self.action {
+            Action::Show { id } => client.get(&of(&id, "")).await?,
+            Action::Refund { id, amount, restock, key } => {
+                let request = client.request("POST", &of(&id, "/refund"));
+                let request = key.into_iter().fold(request, |request, key| request.header("idempotency-key", key));
+                client.send(request, json!({ "amount": amount, "restock": restock }).to_string()).await?
+            }
+            Action::Sync { id } => client.post(&of(&id, "/sync"), &json!({})).await?,
+            Action::Erase { buyer } => {
+                let erasure = client.post("/admin/buyers/erase", &json!({ "buyer": buyer })).await?;
+                output.one(&erasure, &["erased", "still_open"]);
+                return Ok(());
+            }
+        };
+        output.one(&order, &["id", "buyer", "status", "amount", "amount_refunded", "refund_status", "dispute_status"]);
+        for (name, columns) in LISTS.into_iter().filter(|_| !output.json) {
+            if let Some(rows) = order[name].as_array().filter(|rows| !rows.is_empty()) {
+                say(format_args!("\n{name}:"));
+                output.table(&order, rows, columns);
+            }
+        }
+        Ok(())
+    }
+}

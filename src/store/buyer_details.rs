@@ -1,0 +1,42 @@
+//! Storing and erasing buyers' personal data.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+use sqlx::types::Json;
+
+use super::{Store, Tx};
+use crate::domain::buyer_details::BuyerDetails;
+use crate::domain::ids::OrderId;
+use crate::support::fault::Result;
+
+#[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]
+pub struct Erasure {
+    /// How many orders have lost their `metadata`, `shipping` and `receipt_email`.
+    pub erased: i64,
+    /// How many keep theirs because they are not settled yet. Erase again once they are.
+    pub still_open: i64,
+}
+
+impl Store {
+    /// Erases the details of a buyer's settled orders. The orders, their history and the ledger stay.
+    pub async fn erase_details(&self, buyer: &str) -> Result<Erasure> {
+        let erase = sqlx::query_as(
+            "WITH theirs AS (
+                SELECT id, status IN ('pending', 'payment_in_progress') AS is_open
+                FROM orders JOIN buyer_details ON order_id = id WHERE buyer = $1
+             ), erased AS (
+                DELETE FROM buyer_details WHERE order_id = ANY(ARRAY(SELECT id FROM theirs WHERE NOT is_open)) RETURNING order_id
+             )
+             SELECT (SELECT count(*) FROM erased) AS erased, count(*) AS still_open FROM theirs WHERE is_open",
+        );
+        Ok(erase.bind(buyer).fetch_one(&self.pool).await?)
+    }
+}
+
+pub(super) async fn save(tx: &mut Tx, order: OrderId, details: &BuyerDetails) -> Result<()> {
+    let save = sqlx::query(
+        "INSERT INTO buyer_details (order_id, details) VALUES ($1, $2) ON CONFLICT (order_id) DO UPDATE SET details = $2",
+    );
+    save.bind(order).bind(Json(details)).execute(&mut **tx).await?;
+    Ok(())
+}
