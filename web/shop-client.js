@@ -1,7 +1,9 @@
-// A correct client, to copy into a shop's own pages. It keeps three rules:
+// A correct client, to copy into a shop's own pages. It keeps five rules:
 // 1. A purchase has one Idempotency-Key, made before the first try and kept through retries and reloads.
 // 2. It tries again only if the answer is `retryable` or never came.
 // 3. It waits for as long as Retry-After says, and a little more at random, so that a crowd does not return as one.
+// 4. It says which price the shopper saw, so that they are never charged another.
+// 5. Nothing that one buyer began is ever sent for the next who signs in on the same browser.
 
 /** @type {(seconds: number) => Promise<void>} */
 const wait = (seconds) => new Promise((resolve) => setTimeout(resolve, (seconds + Math.random() / 2) * 1000));
@@ -9,10 +11,46 @@ const wait = (seconds) => new Promise((resolve) => setTimeout(resolve, (seconds 
 const OPEN = ['reserved', 'pending', 'payment_in_progress'];
 const TIMEOUT_MS = 10_000;
 const MAX_TRIES = 20;
+const STORED = 'unanswered-purchases';
+
+/** @type {() => string} */
+const newKey = () => crypto.getRandomValues(new Uint32Array(4)).join('-');
+
+/**
+ * A token's subject. The gateway checks the token; here it only tells one buyer from the next.
+ * @type {(token: string) => string}
+ */
+function buyerOf(token) {
+  try {
+    return String(JSON.parse(atob(token.split('.')[1].replaceAll('-', '+').replaceAll('_', '/'))).sub);
+  } catch {
+    return token;
+  }
+}
+
+/** @typedef {{key: string, paymentMethod: string | null}} Purchase What a retry must repeat. It has no personal data. */
+
+/**
+ * The buyer's purchases whose outcome is unknown, by item. The browser keeps those of one buyer at a time.
+ * @type {(buyer: string) => Record<string, Purchase | undefined>}
+ */
+function unanswered(buyer) {
+  const stored = JSON.parse(localStorage.getItem(STORED) ?? 'null');
+  if (stored?.buyer === buyer) return stored.purchases;
+  localStorage.removeItem(STORED);
+  return {};
+}
+
+/** @type {(buyer: string, item: string, purchase: Purchase | undefined) => void} */
+function remember(buyer, item, purchase) {
+  const purchases = { ...unanswered(buyer), [item]: purchase };
+  if (Object.values(purchases).some(Boolean)) localStorage.setItem(STORED, JSON.stringify({ buyer, purchases }));
+  else localStorage.removeItem(STORED);
+}
 
 /** A refusal that trying again at once would not change. */
 export class Refused extends Error {
-  /** @param {{code: string, detail: string, order_id?: string}} problem */
+  /** @param {{code: string, detail: string, order_id?: string, price?: string}} problem */
   constructor(problem) {
     super(problem.detail);
     this.problem = problem;
@@ -34,13 +72,17 @@ export class Shopper {
    * @param {string} path
    * @param {object} [body]
    * @param {Record<string, string>} [headers]
+   * @param {string} [buyer] Whose request it is. By default, whoever is signed in at the first try.
    * @returns {Promise<any>}
    */
-  async call(method, path, body, headers = {}) {
+  async call(method, path, body, headers = {}, buyer = undefined) {
     for (let tries = 1; tries <= MAX_TRIES; tries += 1) {
+      const token = await this.token();
+      buyer ??= buyerOf(token);
+      if (buyer !== buyerOf(token)) throw new Error('Someone else has signed in.');
       const response = await fetch(this.gateway + path, {
         method,
-        headers: { authorization: `Bearer ${await this.token()}`, 'content-type': 'application/json', ...headers },
+        headers: { authorization: `Bearer ${token}`, 'content-type': 'application/json', ...headers },
         body: body && JSON.stringify(body),
         signal: AbortSignal.timeout(TIMEOUT_MS),
       }).catch(() => null);
@@ -57,21 +99,37 @@ export class Shopper {
    * @param {string} sale
    * @param {string} sku
    * @param {string | null} paymentMethod
+   * @param {string} [shownPrice] The unit price on the page. Without it, the price as it is now is asked for and used.
+   * @param {object} [details] `metadata`, `shipping` and `receipt_email`.
    * @returns {Promise<any>}
    */
-  async buy(sale, sku, paymentMethod) {
-    const slot = `purchase:${sale}:${sku}`;
-    const fresh = { key: crypto.getRandomValues(new Uint32Array(4)).join('-'), body: { payment_method: paymentMethod } };
-    const purchase = JSON.parse(localStorage.getItem(slot) ?? 'null') ?? fresh;
-    localStorage.setItem(slot, JSON.stringify(purchase));
+  async buy(sale, sku, paymentMethod, shownPrice, details = {}) {
+    const [buyer, item] = [buyerOf(await this.token()), `${sale}/${sku}`];
+    // Earlier versions of this file kept a purchase here, without saying whose.
+    localStorage.removeItem(`purchase:${sale}:${sku}`);
+    const price = shownPrice ?? (await this.call('GET', `/sales/${sale}`)).items?.find((/** @type {any} */ each) => each.sku === sku)?.price;
+    const purchase = unanswered(buyer)[item] ?? { key: newKey(), paymentMethod };
+    remember(buyer, item, purchase);
+    const body = { ...details, payment_method: purchase.paymentMethod, expected_price: price };
     try {
-      const order = await this.call('POST', `/sales/${sale}/items/${sku}/buy`, purchase.body, { 'idempotency-key': purchase.key });
-      localStorage.removeItem(slot);
+      const order = await this.call('POST', `/sales/${sale}/items/${sku}/buy`, body, { 'idempotency-key': purchase.key }, buyer);
+      remember(buyer, item, undefined);
       return order;
     } catch (error) {
-      if (error instanceof Refused) localStorage.removeItem(slot);
+      if (error instanceof Refused) remember(buyer, item, undefined);
       throw error;
     }
+  }
+
+  /**
+   * Pays for an order that is `pending` with an `expires_at`: it has no method yet, or its last one was declined.
+   * @param {{id: string}} order
+   * @param {string} paymentMethod
+   * @param {object} [details] As for `buy`.
+   * @returns {Promise<any>}
+   */
+  pay(order, paymentMethod, details = {}) {
+    return this.call('POST', `/orders/${order.id}/pay`, { ...details, payment_method: paymentMethod }, { 'idempotency-key': newKey() });
   }
 
   /**

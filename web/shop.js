@@ -1,11 +1,12 @@
 // The sample shop of `doorbuster dev`. Everything that matters for a real shop is in shop-client.js.
 import { badge, brand, button, card, choice, everySecond, fill, h, loading, mount, reason } from './dom.js';
-import { Shopper } from './shop-client.js';
+import { Refused, Shopper } from './shop-client.js';
 
 const SALE = encodeURIComponent(new URLSearchParams(location.search).get('sale') ?? 'sample');
 const CARDS = {
   pm_card_visa: 'A card that works',
   pm_card_chargeDeclined: 'A card that is declined',
+  pm_card_chargeDeclinedIncorrectCvc: 'A card with a wrong security code',
   pm_card_authenticationRequired: 'A card that needs 3-D Secure',
   '': 'Pay later',
 };
@@ -55,14 +56,16 @@ function countdown(iso) {
 /** @type {(order: any, element: HTMLElement) => Promise<void>} */
 function follow(order, element) {
   const state = h('div', { class: 'row' });
-  const pay = button('Pay now', () => shopper.call('POST', `/orders/${order.id}/pay`, { payment_method: chosenCard() ?? 'pm_card_visa' }));
+  const pay = button('Pay now', () => shopper.pay(order, chosenCard() ?? 'pm_card_visa'));
   const cancel = button('Cancel', () => shopper.call('POST', `/orders/${order.id}/cancel`));
   fill(element, state, h('p', { class: 'row' }, pay, cancel));
   return shopper.follow(order, (now) => {
     // With Stripe.js, this is where a shop calls stripe.handleNextAction({ clientSecret: now.next_action.client_secret }).
     const [words, tone] = now.next_action ? ['Your bank wants to check', 'warn'] : (PROGRESS[now.status] ?? [now.status, '']);
     const isOpen = tone === 'warn';
-    fill(state, badge(words, tone), isOpen && now.expires_at && `for ${countdown(now.expires_at)}`);
+    const advice = now.status === 'pending' ? ` Try another card. Tries left: ${now.payment_tries_left}.` : '';
+    const declined = now.last_payment_error && h('span', { class: 'error' }, now.last_payment_error.message, advice);
+    fill(state, badge(words, tone), isOpen && now.expires_at && `for ${countdown(now.expires_at)}`, declined);
     [pay.hidden, cancel.hidden] = [!(now.status === 'pending' && now.expires_at), !isOpen];
   });
 }
@@ -80,11 +83,21 @@ function placeInLine({ state, position, ahead, eta_seconds: eta, turn_ends_at: t
 /** @type {(sale: any, item: any, order: any) => {element: HTMLElement, update: (item: any, open: boolean) => void}} */
 function itemView(sale, item, order) {
   const [left, progress] = [h('p', { class: 'muted' }), h('p', { role: 'status' })];
+  const figure = h('span', { class: 'figure' });
+  let shownPrice = '';
+  // Only a refusal changes it, so that no price slips under a finger that is about to press.
+  /** @type {(price: string) => void} */
+  const showPrice = (price) => fill(figure, `${(shownPrice = price)} ${sale.currency}`);
+  showPrice(item.price);
   /** @type {(error: unknown) => void} */
-  const failed = (error) => fill(progress, h('span', { class: 'error' }, reason(error)));
+  const failed = (error) => {
+    const newPrice = error instanceof Refused && error.problem.price;
+    if (newPrice) showPrice(newPrice);
+    fill(progress, h('span', { class: 'error' }, newPrice ? 'The price has changed. Press Buy again if you agree.' : reason(error)));
+  };
   const buy = button('Buy', async () => {
     fill(progress, 'Buying…');
-    await shopper.buy(sale.id, item.sku, chosenCard()).then((bought) => follow(bought, progress)).catch(failed);
+    await shopper.buy(sale.id, item.sku, chosenCard(), shownPrice).then((bought) => follow(bought, progress)).catch(failed);
   }, 'primary');
   const join = button('Join the line', async () => {
     sessionStorage.setItem(`joined:${sale.id}:${item.sku}`, 'yes');
@@ -96,7 +109,7 @@ function itemView(sale, item, order) {
   if (order) follow(order, progress).catch(failed);
   else if (sessionStorage.getItem(`joined:${sale.id}:${item.sku}`)) join.click();
   return {
-    element: card(item.name, h('span', { class: 'figure' }, `${item.price} ${sale.currency}`), left, join, buy, progress),
+    element: card(item.name, figure, left, join, buy, progress),
     update({ remaining }, open) {
       fill(left, remaining > 0 ? `${remaining.toLocaleString()} left` : 'Sold out, unless a hold runs out');
       buy.disabled = !open || remaining === 0;

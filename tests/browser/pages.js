@@ -37,6 +37,13 @@ async function admin(method, path, body) {
   assert.ok(response.ok, await response.text());
 }
 
+const atProvider = (path, body) =>
+  fetch(`${process.env.STRIPE_API_BASE}/_sandbox/${path}`, { method: 'POST', headers: { authorization: `Bearer ${process.env.STRIPE_SECRET_KEY}` }, body: JSON.stringify(body) });
+
+async function refreshUntil(page, text) {
+  while (!(await page.getByText(text).count())) await press(page, 'Refresh');
+}
+
 // Signing in, by keyboard alone.
 const page = await open('/console');
 await page.getByLabel('Username').waitFor();
@@ -74,6 +81,10 @@ await press(page, 'Resume');
 await admin('PATCH', '/admin/sales/nasty', { starts_at: new Date(Date.now() + 3_600_000).toISOString() });
 await see(shop, 'Starts in 00:59');
 await admin('PATCH', '/admin/sales/nasty', { starts_at: new Date().toISOString() });
+await admin('PATCH', '/admin/sales/nasty', { items: [{ sku: 'x', price: '125.00' }] });
+await press(shop, 'Buy');
+await see(shop, 'The price has changed.');
+await see(shop, '125.00 USD');
 const tries = [];
 await shop.route('**/buy', async (route) => {
   tries.push({ key: route.request().headers()['idempotency-key'], at: Date.now() });
@@ -91,6 +102,10 @@ await shop.getByLabel('Pay with').selectOption('');
 await press(shop, 'Buy');
 await see(shop, 'Held for you');
 await shoot(shop, 'shop');
+await shop.getByLabel('Pay with').selectOption('pm_card_chargeDeclinedIncorrectCvc');
+await press(shop, 'Pay now');
+await see(shop, 'security code is incorrect. Try another card. Tries left: 2.');
+await shop.getByLabel('Pay with').selectOption('pm_card_visa');
 await press(shop, 'Pay now');
 await see(shop, 'It is yours');
 
@@ -100,12 +115,45 @@ await press(page, 'Refresh');
 await page.locator('a[href^="#/orders/"]').click();
 await see(page, 'a worker took it');
 await press(page, 'Refund…');
-await answer(page, {});
-await see(page, 'an admin asked for a refund');
+await answer(page, { amount: '2.50' });
+await refreshUntil(page, 'a refund of 2.50 succeeded');
+await atProvider(`payment_intents/${await page.getByText(/^pi_/).textContent()}/dispute`);
+await refreshUntil(page, 'Dispute: fraudulent');
 await shoot(page, 'order');
 await page.getByLabel('Order id or buyer').fill(NASTY);
 await press(page, 'Find');
 await see(page, 'This buyer has no orders.');
+
+// Ann's buy gets no answer, and Bob signs in on the same browser.
+await admin('POST', '/admin/sales', { id: 'shared', name: 'Shared', currency: 'EUR', items: [{ sku: 'x', name: 'X', price: '0.25', stock: 2 }] });
+const shared = await open('/docs');
+const sent = [];
+await shared.route('**/buy', (route) => {
+  sent.push({ ...route.request().postDataJSON(), key: route.request().headers()['idempotency-key'] });
+  return sent.length === 1 ? route.abort() : route.continue();
+});
+const bobs = await shared.evaluate(async (name) => {
+  const { Shopper } = await import('/assets/shop-client.js');
+  const post = async (path, username) => (await fetch(path, { method: 'POST', body: JSON.stringify({ username, password: 'a long password' }) })).json();
+  const signUp = (username) => post('/auth/register', username).then(() => post('/auth/login', username)).then((login) => login.access_token);
+  const [ann, bob] = [await signUp('ann'), await signUp('bob')];
+  // She is signed in until her first try has gone out.
+  const tokens = [ann, ann];
+  const shopper = new Shopper('', async () => tokens.shift() ?? bob);
+  await shopper.buy('shared', 'x', 'pm_of_ann', '0.25', { receipt_email: 'ann@example.com' }).catch(() => null);
+  const order = await shopper.buy('shared', 'x', 'pm_of_bob', undefined, { shipping: { name, address: { city: 'Köln' } } });
+  return { order, kept: localStorage.length };
+}, NASTY);
+assert.deepEqual(sent.map((buy) => [buy.payment_method, buy.expected_price]), [['pm_of_ann', '0.25'], ['pm_of_bob', '0.25']]);
+assert.deepEqual([sent[0].key === sent[1].key, bobs.order.receipt_email, bobs.kept], [false, null, 0]);
+await page.goto(`${base}/console#/sales/shared`);
+await see(page, "under the payment provider's usual minimum");
+await page.locator('a[href^="#/orders/"]').click();
+await see(page, `${NASTY}, Köln`);
+await refreshUntil(page, 'refused: 400');
+await press(page, 'Erase personal data…');
+await answer(page, {});
+await see(page, 'Orders erased: 1.');
 
 // A line: the waiting view, and the console steering it.
 const items = [{ sku: 'x', name: 'X', price: '5.00', stock: 1 }];
@@ -149,16 +197,14 @@ await go(page, 'Dead letters');
 await see(page, 'The gateway does not answer.');
 await press(page, 'Try again');
 await see(page, 'No dead letters.');
-const sandbox = (body) =>
-  fetch(`${process.env.STRIPE_API_BASE}/_sandbox/behaviour`, { method: 'POST', headers: { authorization: `Bearer ${process.env.STRIPE_SECRET_KEY}` }, body: JSON.stringify(body) });
-await sandbox({ refunds: 'failed' });
+await atProvider('behaviour', { refunds: 'failed' });
 await go(page, 'Sales');
 await page.getByRole('link', { name: 'The sample drop' }).click();
 await page.locator('a[href^="#/orders/"]').click();
 await press(page, 'Refund…');
 await answer(page, {});
-while (!(await page.getByText('the refund failed').count())) await press(page, 'Refresh');
-await sandbox({ refunds: 'succeeded' });
+await refreshUntil(page, 'the refund failed');
+await atProvider('behaviour', { refunds: 'succeeded' });
 await go(page, 'Dead letters');
 await press(page, 'Replay');
 await see(page, 'No dead letters.');

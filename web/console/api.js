@@ -19,6 +19,12 @@ export function setToken(token) {
  */
 export const path = (parts, ...values) => String.raw(parts, ...values.map(encodeURIComponent));
 
+/**
+ * One key serves one dialog, so that trying again after an error cannot do a thing twice.
+ * @type {() => Record<string, string>}
+ */
+export const newKeyHeader = () => ({ 'idempotency-key': crypto.getRandomValues(new Uint32Array(4)).join('-') });
+
 /** @type {(method: string, url: string, body?: object, headers?: Record<string, string>) => Promise<Response>} */
 export async function request(method, url, body, headers = {}) {
   const token = sessionStorage.getItem(TOKEN);

@@ -1,9 +1,9 @@
-// Finding an order, its history and ledger, and refunding it.
-import { api, pagedTable, path } from './api.js';
-import { ask, badge, button, card, choice, facts, field, form, h, loading, table, when } from './dom.js';
+// Finding an order, all that has happened to it, refunding it, and erasing its buyer's data.
+import { api, newKeyHeader, pagedTable, path } from './api.js';
+import { ask, badge, button, card, choice, facts, field, form, h, loading, table, toast, when } from './dom.js';
 
 /** @type {Record<string, string>} */
-const TONES = { confirmed: 'good', succeeded: 'good', pending: 'warn', payment_in_progress: 'warn', failed: 'bad', rejected: 'bad' };
+const TONES = { confirmed: 'good', succeeded: 'good', pending: 'warn', payment_in_progress: 'warn', failed: 'bad', rejected: 'bad', open: 'warn', won: 'good', lost: 'bad' };
 const ORDER_ID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 /** @type {(status: string) => HTMLElement} */
@@ -18,23 +18,62 @@ export const ORDER_COLUMNS = {
   Item: (order) => order.sku,
   Buyer: (order) => order.buyer,
   Amount: (order) => `${order.amount} ${order.currency}`,
-  Status: (order) => statusBadge(order.status),
+  Status: (order) => [statusBadge(order.status), order.dispute_status && badge(`dispute ${order.dispute_status}`, TONES[order.dispute_status])],
   Created: (order) => when(order.created_at),
 };
 
+/** @type {(order: any, reload: () => void) => void} */
+function askToRefund(order, reload) {
+  const key = newKeyHeader();
+  const amount = field('Amount (empty: all that is left)', 'amount', { required: false, inputmode: 'decimal' });
+  const units = choice('Its units, once all is refunded', 'restock', { no: 'Stay off sale', yes: 'Go back on sale' });
+  ask(`Refund an order of ${order.amount} ${order.currency}`, [amount, units], 'Refund', ({ amount, restock }) =>
+    api('POST', path`/admin/orders/${order.id}/refund`, { amount: amount.trim() || null, restock: restock === 'yes' }, key).then(reload));
+}
+
+/** @type {(buyer: string, reload: () => void) => void} */
+function askToErase(buyer, reload) {
+  const warning = h('p', {}, `This erases the address, email and metadata of all settled orders of ${buyer}. It cannot be undone.`);
+  ask('Erase personal data', [warning], 'Erase', async () => {
+    const { erased, still_open: open } = await api('POST', '/admin/buyers/erase', { buyer });
+    toast(`Orders erased: ${erased}. Not settled yet, and left as they are: ${open}.`);
+    reload();
+  });
+}
+
+/** @type {(order: any, reload: () => void) => HTMLElement} */
+function recipient({ buyer, shipping, receipt_email: email, metadata }, reload) {
+  const { line1, line2, postal_code: postalCode, city, state, country } = shipping?.address ?? {};
+  const address = shipping && [shipping.name, line1, line2, postalCode, city, state, country].filter(Boolean).join(', ');
+  const pairs = Object.entries(metadata).map(([name, value]) => `${name}: ${value}`).join('; ');
+  const known = facts({ 'Ship to': address, Phone: shipping?.phone, Email: email, Metadata: pairs || null });
+  return card('Recipient', known, h('p', { class: 'row' }, button('Erase personal data…', () => askToErase(buyer, reload))));
+}
+
+/** @type {(order: any) => HTMLElement} */
+function moneyBack(order) {
+  const refunds = order.refunds.map((/** @type {any} */ refund) => ({ ...refund, what: refund.made_at_provider ? 'Refund made at Stripe' : 'Refund' }));
+  const disputes = order.disputes.map((/** @type {any} */ dispute) => ({ ...dispute, what: `Dispute: ${dispute.reason}` }));
+  return card('Refunds and disputes', table([...refunds, ...disputes], {
+    What: (row) => row.what,
+    Amount: (row) => row.amount,
+    Status: (row) => statusBadge(row.status),
+  }, 'None.'));
+}
+
 /** @type {(order: any, reload: () => void) => HTMLElement[]} */
 function details(order, reload) {
-  const units = choice('Its units', 'restock', { no: 'Stay off sale', yes: 'Go back on sale' });
-  const refund = () =>
-    ask(`Refund ${order.amount} ${order.currency}`, [units], 'Refund', ({ restock }) =>
-      api('POST', path`/admin/orders/${order.id}/refund`, { restock: restock === 'yes' }).then(reload));
-  const canRefund = order.refund_status === 'failed' || (order.status === 'confirmed' && !order.refund_status);
+  const canRefund = order.refund_status === 'failed' || order.status === 'confirmed';
+  const sync = () => api('POST', path`/admin/orders/${order.id}/sync`).then(() => toast('Stripe is being asked. Refresh in a moment.'));
   const summary = facts({
     Status: statusBadge(order.status),
     Refund: order.refund_status && statusBadge(order.refund_status),
+    Dispute: order.dispute_status && statusBadge(order.dispute_status),
+    'Last decline': order.last_payment_error?.message,
     Buyer: order.buyer,
     Item: h('a', { href: path`#/sales/${order.sale}` }, `${order.quantity} × ${order.sku} in ${order.sale}`),
     Amount: `${order.amount} ${order.currency}`,
+    Refunded: `${order.amount_refunded} ${order.currency}`,
     'Hold ends': when(order.expires_at),
     Payment: order.payment_intent,
     'Request id': order.request_id,
@@ -47,8 +86,10 @@ function details(order, reload) {
     Account: (entry) => entry.account,
     Amount: (entry) => entry.amount,
   }, 'No money has moved.');
-  const actions = h('p', { class: 'row' }, canRefund && button('Refund…', refund, 'primary'), button('Refresh', reload));
-  return [card(`Order ${order.id}`, summary, actions), h('div', { class: 'grid' }, card('History', history), card('Ledger', ledger))];
+  const actions = h('p', { class: 'row' }, canRefund && button('Refund…', () => askToRefund(order, reload), 'primary'),
+    order.ledger.length > 0 && button('Sync with Stripe', sync), button('Refresh', reload));
+  const cards = [recipient(order, reload), moneyBack(order), card('History', history), card('Ledger', ledger)];
+  return [card(`Order ${order.id}`, summary, actions), h('div', { class: 'grid' }, cards)];
 }
 
 /** @type {(wanted: string) => HTMLElement[]} */

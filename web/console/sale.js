@@ -1,5 +1,5 @@
 // One sale: watch it live, and steer it.
-import { api, pagedTable, path, request } from './api.js';
+import { api, newKeyHeader, pagedTable, path, request } from './api.js';
 import { chart } from './charts.js';
 import { ask, button, card, everySecond, field, fill, h, loading, table, tile, toast } from './dom.js';
 import { lineCard } from './line.js';
@@ -20,10 +20,9 @@ function items(sale, cells, reload) {
   const url = path`/admin/sales/${sale.id}`;
   /** @type {(item: any) => void} */
   const restock = (item) => {
-    // One key for the dialog, so that trying again after an error cannot add the units twice.
-    const key = crypto.getRandomValues(new Uint32Array(4)).join('-');
+    const key = newKeyHeader();
     ask(`Restock ${item.name}`, [field('Units to add; negative to remove', 'delta', { type: 'number' })], 'Restock', ({ delta }) =>
-      api('POST', url + path`/items/${item.sku}/restock`, { delta: Number(delta) }, { 'idempotency-key': key }).then(reload));
+      api('POST', url + path`/items/${item.sku}/restock`, { delta: Number(delta) }, key).then(reload));
   };
   /** @type {(item: any) => void} */
   const edit = (item) =>
@@ -45,7 +44,8 @@ function items(sale, cells, reload) {
     Remaining: (item) => cells.set(item.sku, h('span', {}, item.remaining.toLocaleString())).get(item.sku),
     Change: (item) => h('div', { class: 'row' }, button('Restock', () => restock(item)), button('Edit', () => edit(item))),
   }, 'This sale has no items yet.');
-  return card('Items', list, h('div', { class: 'row' }, button('Add an item', add), button('Add from CSV', upload)));
+  const warnings = sale.warnings.map((/** @type {string} */ warning) => h('p', { class: 'error' }, warning));
+  return card('Items', warnings, list, h('div', { class: 'row' }, button('Add an item', add), button('Add from CSV', upload)));
 }
 
 /** @type {(id: string, cells: Cells, state: HTMLElement) => HTMLElement} */

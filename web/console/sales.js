@@ -30,14 +30,16 @@ const saleFields = (sale) => [
   field('Name', 'name', { value: sale.name }),
   h('fieldset', {}, timeField('Starts (empty: now)', 'starts_at', sale.starts_at), timeField('Ends (empty: never)', 'ends_at', sale.ends_at)),
   field('Seconds that an unpaid order is held', 'hold_seconds', { type: 'number', min: 1, value: sale.hold_seconds }),
+  field('Cards that a buyer may try for one order', 'payment_tries', { type: 'number', min: 1, max: 5, value: sale.payment_tries }),
 ];
 
 /** @type {(values: Record<string, string>) => object} */
-const saleValues = ({ name, starts_at, ends_at, hold_seconds }) => ({
+const saleValues = ({ name, starts_at, ends_at, hold_seconds, payment_tries }) => ({
   name,
   starts_at: instant(starts_at),
   ends_at: instant(ends_at),
   hold_seconds: Number(hold_seconds),
+  payment_tries: Number(payment_tries),
 });
 
 /** @type {(sale: any, done: () => void) => void} */
@@ -48,7 +50,7 @@ export function editSale(sale, done) {
 function newSale() {
   const identity = h('fieldset', {}, field('Id, as in its address', 'id'), field('Currency', 'currency', { value: 'USD' }));
   const kinds = { race: 'First come, first served', line: 'A line, shuffled at the start', raffle: 'A raffle that closes at the start' };
-  ask('New sale', [identity, ...saleFields({ hold_seconds: 600 }), choice('Who may buy', 'kind', kinds)], 'Create', async (values) => {
+  ask('New sale', [identity, ...saleFields({ hold_seconds: 600, payment_tries: 3 }), choice('Who may buy', 'kind', kinds)], 'Create', async (values) => {
     if (values.kind !== 'race' && !values.starts_at) throw new Error('Give it a start: only those who join before it are shuffled.');
     const line = values.kind === 'race' ? null : { closes_at: values.kind === 'raffle' ? instant(values.starts_at) : null };
     const sale = await api('POST', '/admin/sales', { id: values.id, currency: values.currency, line, ...saleValues(values) });
