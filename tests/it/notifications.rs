@@ -82,3 +82,13 @@ async fn a_shop_that_never_answers_delays_no_payment() {
     gateway.until_status(&gateway.pays("ann", VISA).await, "confirmed").await;
     assert_eq!(world.rows("notifications WHERE done_at IS NOT NULL").await, 0);
 }
+
+#[tokio::test]
+async fn a_shop_that_asks_for_a_minute_gets_it_and_is_told_who_calls() {
+    let ((world, gateway), shop) = (World::selling(1, 1).await, Mock::start(429, "").await);
+    let _worker = worker(&world, &shop, "5");
+    gateway.user("ann").buy().await.expect(201);
+    world.until_rows("notifications WHERE available_at >= (attempt_errors->0->>'at')::timestamptz + '60s'", 1).await;
+    assert_eq!(shop.seen().len(), 1);
+    assert_eq!(shop.seen()[0].headers()["user-agent"], concat!("Doorbuster/", env!("CARGO_PKG_VERSION")));
+}

@@ -5,8 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::availability::{Excuses, RedisWatch};
+use super::back_office::BackOffice;
 use super::clients::{Clients, LIMIT, Told};
 use super::faults::{Fleet, Losses};
+use super::money;
 use crate::harness::*;
 
 const LIVE: &str = "status IN ('pending', 'payment_in_progress', 'confirmed')";
@@ -21,7 +23,6 @@ struct Row {
     id: String,
     key: String,
     status: String,
-    amount: i64,
     duplicate_of: Option<String>,
 }
 
@@ -45,10 +46,10 @@ pub async fn watch_for_oversell(world: &World) {
 }
 
 /// Lets the system settle, and returns what is still wrong then.
-pub async fn check(fleet: &Fleet, clients: &Clients) -> Vec<String> {
+pub async fn check(fleet: &Fleet, clients: &Clients, back_office: &BackOffice) -> Vec<String> {
     let started = Instant::now();
     let mut violations = loop {
-        let violations = books(fleet, clients).await;
+        let violations = books(fleet, clients, back_office).await;
         if violations.is_empty() || started.elapsed() > settle() {
             break violations;
         }
@@ -63,16 +64,17 @@ pub async fn check(fleet: &Fleet, clients: &Clients) -> Vec<String> {
     violations
 }
 
-async fn books(fleet: &Fleet, clients: &Clients) -> Vec<String> {
+async fn books(fleet: &Fleet, clients: &Clients, back_office: &BackOffice) -> Vec<String> {
     // The journal is read first: what has left it by then is in the rows.
     if fleet.world.redis_key(":journal").await.is_some() {
         return vec!["holds are still in the journal".into()];
     }
-    let rows = sqlx::query_as("SELECT id::text, request_id AS key, status, amount, duplicate_of::text FROM orders");
+    let rows = sqlx::query_as("SELECT id::text, request_id AS key, status, duplicate_of::text FROM orders");
     let rows: Vec<Row> = rows.fetch_all(&mut fleet.world.postgres().await).await.unwrap();
     let rows: BTreeMap<_, _> = rows.iter().map(|row| (row.id.as_str(), row)).collect();
-    let provider = fleet.world.provider_state().await;
-    [answers(&clients.told.borrow(), &rows, &fleet.redis_losses), money(&rows, &provider)].concat()
+    let asked = back_office.asked.borrow().clone();
+    let money = money::violations(&fleet.world, &asked).await;
+    [answers(&clients.told.borrow(), &rows, &fleet.redis_losses), money].concat()
 }
 
 fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &Losses) -> Vec<String> {
@@ -112,32 +114,6 @@ fn answers(told: &[Told], rows: &BTreeMap<&str, &Row>, redis_losses: &Losses) ->
             _ => violations.push(format!("unexpected answer: {}", answer.body)),
         }
     }
-    violations
-}
-
-fn money(rows: &BTreeMap<&str, &Row>, provider: &Value) -> Vec<String> {
-    let succeeded =
-        |list: &str| provider[list].as_array().unwrap().iter().filter(|object| object["status"] == "succeeded");
-    let mut kept = BTreeMap::<_, Vec<_>>::new();
-    for intent in succeeded("payment_intents") {
-        let refunded = succeeded("refunds").any(|refund| refund["payment_intent"] == intent["id"]);
-        kept.entry(text(&intent["metadata"]["order_id"]))
-            .or_default()
-            .extend(intent["amount"].as_i64().filter(|_| !refunded));
-    }
-    let mut violations = Vec::new();
-    for row in rows.values() {
-        let (charges, due) = (
-            kept.remove(row.id.as_str()).unwrap_or_default(),
-            Vec::from_iter((row.status == "confirmed").then_some(row.amount)),
-        );
-        if matches!(&*row.status, "pending" | "payment_in_progress") {
-            violations.push(format!("{} is still {}", row.id, row.status));
-        } else if charges != due {
-            violations.push(format!("wrong money: {} is {} and the provider keeps {charges:?}", row.id, row.status));
-        }
-    }
-    violations.extend(kept.keys().map(|order| format!("wrong money: {order} was charged and does not exist")));
     violations
 }
 

@@ -1,4 +1,4 @@
-//! Buyers who retry, pay, decline, cancel and walk away, and an admin who restocks. They note what they were told.
+//! Buyers who retry, pay, try a second card, cancel and walk away, and an admin who restocks. They note what they were told.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::time::{Duration, Instant};
@@ -45,6 +45,8 @@ pub struct Clients {
     pub scarce_stock: Cell<i64>,
     /// When a change first failed in a way that may have reached only one of the two stores.
     pub first_interrupted_change: OnceCell<Instant>,
+    /// False while a process of an older release is running.
+    pub may_use_new_fields: Cell<bool>,
 }
 
 fn is_final(answer: &Answer) -> bool {
@@ -61,6 +63,7 @@ impl Clients {
             told: RefCell::default(),
             scarce_stock: ITEMS[0].1.into(),
             first_interrupted_change: OnceCell::new(),
+            may_use_new_fields: Cell::new(false),
         };
         // On a busy machine even this can get a 503, and the retry then finds the sale there.
         let made = clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await;
@@ -106,12 +109,16 @@ impl Clients {
             let method = *[Some(VISA), Some(VISA), Some(DECLINED), Some(THREE_D_SECURE), None, None]
                 .choose(&mut random)
                 .unwrap();
-            let purchase = Purchase {
+            let mut purchase = Purchase {
                 key: format!("{lane}-{round}"),
                 buyer: format!("buyer{}", random.random_range(0..BUYERS)),
                 sku: ITEMS[usize::from(random.random_bool(0.3))].0,
                 body: json!({ "quantity": random.random_range(1..=2), "payment_method": method }),
             };
+            if self.may_use_new_fields.get() && round % 2 == 0 {
+                purchase.body["expected_price"] = json!("19.99");
+                purchase.body["shipping"] = json!({ "name": purchase.buyer, "address": { "line1": purchase.key } });
+            }
             let (next, pause) = (random.random_range(0..3), Duration::from_millis(random.random_range(0..40)));
             let answer = self.insist(first, async |gateway| self.buy_at(gateway, &purchase).await).await;
             if answer.status < 300 {
@@ -125,11 +132,24 @@ impl Clients {
                 match next {
                     0 => drop(act("cancel", json!({})).await),
                     1 if method.is_none() => drop(act("pay", json!({ "payment_method": VISA })).await),
+                    _ if method == Some(DECLINED) && self.is_soon_given_another_try(first, &answer.body).await => {
+                        drop(act("pay", json!({ "payment_method": VISA })).await);
+                    }
                     _ => {}
                 }
                 won.push(purchase);
             }
         }
+    }
+
+    async fn is_soon_given_another_try(&self, gateway: usize, order: &Value) -> bool {
+        for _ in (0..8).take_while(|_| self.may_use_new_fields.get()) {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            if self.gateways[gateway].order(order).await["last_payment_error"].is_object() {
+                return true;
+            }
+        }
+        false
     }
 
     pub async fn restock(&self, mut random: StdRng, healed: &Cell<bool>) {

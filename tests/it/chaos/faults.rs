@@ -64,6 +64,8 @@ pub enum Fault {
     ProviderDown,
     #[strum(to_string = "Stripe answers 500, before or after charging")]
     ProviderWrong,
+    #[strum(to_string = "Stripe refuses the shop's account")]
+    AccountRefused,
     #[strum(to_string = "Webhooks come late and repeated")]
     WebhooksRepeatedAndDelayed,
     #[strum(to_string = "Webhooks are lost")]
@@ -71,6 +73,10 @@ pub enum Fault {
 }
 
 impl Fault {
+    pub fn loses_webhooks(self) -> bool {
+        matches!(self, Self::WebhooksLost | Self::ProviderWrong)
+    }
+
     /// What it takes from buyers, if anything. Promise 6 says that they do not notice the other faults.
     fn takes_away(self, which: usize) -> Option<Essential> {
         use Fault::*;
@@ -170,6 +176,7 @@ impl Fleet {
             // Half of the seeds must recover through the queue, and half may go round it.
             ("QUEUE_SILENCE_SECONDS", if seed.is_multiple_of(2) { "3600" } else { "2" }),
         ];
+        world.provider(json!({ "refund_events": (["both", "charge", "refund"][seed as usize % 3]) })).await;
         let (first, second) = tokio::join!(world.gateway(&settings), world.gateway(&settings));
         first.admin().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await.expect(200);
         let workers = [world.worker(&settings), world.worker(&settings)];
@@ -284,6 +291,7 @@ impl Fleet {
                 let lies = json!({ "fail_after_charge_percent": 60, "fail_before_charge_percent": 20, "cancel_percent": 10, "webhook_loss_percent": 50 });
                 self.world.provider(lies).await;
             }
+            AccountRefused => self.world.provider(json!({ "account": "testmode_charges_only" })).await,
             WebhooksRepeatedAndDelayed => {
                 self.world.provider(json!({ "webhook_repeats": 4, "webhook_delay_ms": 2_000 })).await
             }
@@ -317,7 +325,7 @@ impl Fleet {
         self.heal_servers().await;
         let well = json!({
             "latency_ms": 0, "down": false, "fail_after_charge_percent": 0, "fail_before_charge_percent": 0, "cancel_percent": 0,
-            "webhook_repeats": 0, "webhook_delay_ms": 0, "webhook_loss_percent": 0,
+            "webhook_repeats": 0, "webhook_delay_ms": 0, "webhook_loss_percent": 0, "account": "good",
         });
         self.world.provider(well).await;
     }

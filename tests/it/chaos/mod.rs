@@ -7,9 +7,11 @@
 //! The upgrade run is the same, but its fleet starts from an older program, and each round begins by replacing one process.
 
 mod availability;
+mod back_office;
 mod checker;
 mod clients;
 mod faults;
+mod money;
 mod queuers;
 
 use std::cell::Cell;
@@ -23,6 +25,7 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use strum::VariantArray;
 
+use self::back_office::BackOffice;
 use self::clients::Clients;
 use self::faults::{Fault, Fleet, Member};
 use crate::harness::*;
@@ -39,6 +42,8 @@ struct Clean {
     answers: usize,
     /// How many of the answers were 503 or none at all, each with an excuse.
     excused: usize,
+    /// Second cards that paid, admins' refunds, refunds in the provider's dashboard, and disputes.
+    money_events: [i64; 4],
 }
 
 async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<String>> {
@@ -58,6 +63,9 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let buyers =
         join_all((0..BUYERS_AT_ONCE).map(|lane| clients.shop(StdRng::seed_from_u64(seed << 8 | lane), lane, &healed)));
     let admin = clients.restock(StdRng::seed_from_u64(!seed), &healed);
+    clients.may_use_new_fields.set(to_upgrade.is_empty());
+    let back_office = BackOffice::default();
+    let refunding = back_office.work(&clients, fleet.world.sandbox.clone(), StdRng::seed_from_u64(seed << 16), &healed);
     let queuing = queuers::queue(&clients, &healed);
     let breaking = async {
         for step in 0..STEPS {
@@ -65,6 +73,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
                 // So that the old program has sold something, and a mixed fleet is seen to work before it is broken.
                 clients.buy_through_both(&format!("before-{step}")).await;
                 fleet.upgrade(member).await;
+                clients.may_use_new_fields.set(step + 1 == to_upgrade.len());
                 eprintln!("  seed {seed} has upgraded {member:?}");
             }
             fleet.drain_journal().await;
@@ -92,23 +101,27 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., moved) = tokio::join!(buyers, admin, breaking, queuing);
+        let (.., moved) = tokio::join!(buyers, admin, refunding, breaking, queuing);
         buyers_gone.set(true);
         moved
     };
     let (moved, redis_watch) = tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));
+    if dealt.iter().any(|(fault, _)| fault.loses_webhooks()) {
+        back_office.sync(&clients).await;
+    }
 
     let mut violations = [
         checker::availability(&fleet, &clients, &redis_watch).await,
-        checker::check(&fleet, &clients).await,
+        checker::check(&fleet, &clients, &back_office).await,
         moved,
         checker::turns(&fleet.world).await,
     ]
     .concat();
     if violations.is_empty() {
+        let money_events = money::dealt(&fleet.world).await;
         let told = clients.told.borrow();
         let excused = told.iter().filter(|told| told.was_not_served()).count();
-        return Ok(Clean { dealt, answers: told.len(), excused });
+        return Ok(Clean { dealt, answers: told.len(), excused, money_events });
     }
     violations.truncate(10);
     violations.push(format!("after {dealt:?}"));
@@ -166,5 +179,10 @@ async fn run_seeds(usual_seeds: &str, upgrade_from: Option<PathBuf>) {
     let (answers, excused) = (sum(|clean| clean.answers), sum(|clean| clean.excused));
     println!("\n{clean} of {} seeds clean, with {faults} faults and {answers} buys", outcomes.len());
     println!("{excused} of the buys got 503 or no answer, and had an excuse");
+    let [cards, refunds, in_dashboard, disputes] =
+        [0, 1, 2, 3].map(|kind| outcomes.iter().flatten().map(|clean| clean.money_events[kind]).sum::<i64>());
+    println!(
+        "{cards} second cards, {refunds} refunds by admins, {in_dashboard} refunds in the dashboard and {disputes} disputes"
+    );
     assert_eq!(clean, outcomes.len());
 }
