@@ -14,6 +14,7 @@ x-settings: &settings
   REDIS_URL: redis://:${SERVER_PASSWORD:?}@redis:6379
   STRIPE_API_BASE: ${STRIPE_API_BASE:-http://sandbox:12111}
   STRIPE_SECRET_KEY: ${STRIPE_SECRET_KEY:?}
+  STRIPE_PAYMENT_METHOD_TYPES: ${STRIPE_PAYMENT_METHOD_TYPES:-card}
 
 x-often: &often
   interval: 5s
