@@ -17,7 +17,7 @@ pub enum RefundStatus {
     Failed,
 }
 
-/// A row of `refunds`, whose columns `migrations/0007_tries_refunds_disputes.sql` explains.
+/// A row of `refunds`, whose columns `migrations/0008_refunds_and_disputes.sql` explains.
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct Refund {
     pub number: i32,

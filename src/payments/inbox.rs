@@ -80,7 +80,7 @@ impl ApplyEvents {
                     store.settle_unpaid(order.id, Some(&event.intent), cause).await?;
                 }
                 EventKind::PaymentFailed if in_progress => unsure.push(order.id),
-                EventKind::Refund(refund) => store.apply_refund_reports(order.id, &[refund.report(order)]).await?,
+                EventKind::Refund(refund) => store.apply_refund_event(order.id, &refund.report(order)).await?,
                 EventKind::ChargeRefunded => store.sync_paid(order.id).await?,
                 EventKind::Dispute { dispute } => {
                     if let Some(report) = dispute.report(order.currency) {

@@ -95,6 +95,10 @@ impl Processor {
         };
         let report = match progress {
             Err(StepError::Provider(StripeError::Unknown(_))) => Report::Failed,
+            // A key that may charge but not refund must not stop payments.
+            Err(StepError::Provider(StripeError::Account { .. })) if order.payment.state == PaymentState::Paid => {
+                Report::Unused
+            }
             Err(StepError::Provider(StripeError::Account { .. })) => Report::AccountRefused,
             _ if order.payment.state.is_being_ended() && order.payment.intent_id.is_none() => Report::Unused,
             _ => Report::Ok,
@@ -126,8 +130,10 @@ impl Processor {
         let after = backoff(attempt, self.settings.retry_base, MAX_BACKOFF);
         if let StripeError::Account { code, .. } = error {
             METRICS.account_refusals(code, 1);
-            tracing::error!(%error, "the provider refuses the shop's account, so orders wait");
-            return Reschedule::AccountRefused(after);
+            tracing::error!(%error, "the provider refuses the shop's account");
+            if order.payment.state != PaymentState::Paid {
+                return Reschedule::AccountRefused(after);
+            }
         }
         if breaker == Breaker::Open || matches!(error, StripeError::RetryLater(_)) {
             return Reschedule::Later(after);

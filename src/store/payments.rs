@@ -19,7 +19,7 @@ impl Store {
         let mut tx = self.begin().await?;
         let mut orders = lock(&mut tx, ids).await?;
         let take = sqlx::query_as(
-            "UPDATE orders o SET claim = claim + 1, busy_until = now() + $2, due_at = now() + $2,
+            "UPDATE orders o SET claim = claim + 1, revision = revision + 1, busy_until = now() + $2, due_at = now() + $2,
                 ending = CASE
                     WHEN payment_state(o) = 'hold_ended' THEN 'expired'
                     WHEN payment_state(o) IN ('charging', 'authenticating') AND has_waited_too_long(o, $3) THEN 'expired'

@@ -19,9 +19,29 @@ impl Store {
             return Ok(());
         }
         let mut tx = self.begin().await?;
-        for report in reports {
+        // Failures first, so that a refund which has bounced never counts towards completing the amount.
+        let (failed, others): (Vec<_>, Vec<_>) =
+            reports.iter().partition(|report| report.status == RefundStatus::Failed);
+        for report in failed.into_iter().chain(others) {
             let order = lock_one(&mut tx, id).await?.filter(|order| order.payment.state == PaymentState::Paid);
             let Some(order) = order else { return Ok(()) };
+            apply(&mut tx, &order, report).await?;
+        }
+        Ok(tx.commit().await?)
+    }
+
+    /// Applies one event's report. If that would refund more than was paid, the news of another refund's failure is
+    /// still on its way, and a worker reads them all from the provider instead.
+    pub async fn apply_refund_event(&self, id: OrderId, report: &RefundReport) -> Result<()> {
+        let mut tx = self.begin().await?;
+        let order = lock_one(&mut tx, id).await?.filter(|order| order.payment.state == PaymentState::Paid);
+        let Some(order) = order else { return Ok(()) };
+        let is_other = |refund: &Refund| refund.status == RefundStatus::Succeeded && refund.provider_id != report.id;
+        let others = total_where(&refunds::of_order(&mut *tx, id).await?, is_other);
+        if report.status == RefundStatus::Succeeded && others.saturating_add(report.amount.unwrap_or(0)) > order.amount
+        {
+            refunds::sync(&mut tx, id).await?;
+        } else {
             apply(&mut tx, &order, report).await?;
         }
         Ok(tx.commit().await?)
@@ -94,7 +114,7 @@ async fn fail(tx: &mut Tx, order: &Order, refund: &Refund, reason: Option<&str>)
     if refund.status == RefundStatus::Succeeded {
         ledger::post(tx, order, Posting::RefundReversal, &refund.number.to_string(), refund.amount).await?;
     }
-    if refund.restock && order.status == Status::Confirmed {
+    if order.status == Status::Confirmed {
         sqlx::query("UPDATE orders SET refund_restock = false WHERE id = $1").bind(order.id).execute(&mut **tx).await?;
     }
     let error = format!("the refund failed: {}", reason.unwrap_or("no reason given"));

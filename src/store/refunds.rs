@@ -97,7 +97,7 @@ pub(super) async fn request(
 /// A free order has no money to wait for.
 async fn take_back_free(tx: &mut Tx, order: &Order, wanted: RefundRequest) -> Result<()> {
     let mark = sqlx::query(
-        "UPDATE orders SET refund_status = 'succeeded', refund_restock = $2, refunds_revision = refunds_revision + 1
+        "UPDATE orders SET refund_status = 'succeeded', refund_restock = $2, revision = revision + 1
          WHERE id = $1",
     );
     mark.bind(order.id).bind(wanted.restock).execute(&mut **tx).await?;
@@ -115,7 +115,7 @@ async fn start(tx: &mut Tx, id: OrderId, wanted: RefundRequest, left: i64, key: 
     let (amount, takes_rest) = (wanted.amount.unwrap_or(left), wanted.amount.is_none());
     let start = sqlx::query(
         "WITH raised AS (
-            UPDATE orders SET received = true, generation = generation + 1, refunds_revision = refunds_revision + 1,
+            UPDATE orders SET received = true, generation = generation + 1, revision = revision + 1,
                               refund_restock = refund_restock OR $6
             WHERE id = $1 RETURNING generation
          )
@@ -141,8 +141,8 @@ pub(super) async fn sync(tx: &mut Tx, id: OrderId) -> Result<()> {
 /// Gives the order fresh attempts. A worker that has it now loses its lease, since it has not seen the new work.
 pub(super) async fn hand_to_worker(tx: &mut Tx, id: OrderId) -> Result<()> {
     let reset = sqlx::query(
-        "UPDATE orders SET claim = claim + 1, attempts = 0, attempt_errors = NULL, dead = false, busy_until = NULL,
-                           due_at = now() + $2
+        "UPDATE orders SET claim = claim + 1, revision = revision + 1, attempts = 0, attempt_errors = NULL, dead = false,
+                           busy_until = NULL, due_at = now() + $2
          WHERE id = $1",
     );
     reset.bind(id).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
@@ -153,7 +153,7 @@ pub(super) async fn hand_to_worker(tx: &mut Tx, id: OrderId) -> Result<()> {
 /// pending the order stays due, so that a worker asks about it if its event is lost.
 pub(super) async fn summarise(tx: &mut Tx, id: OrderId, changed: Option<i32>) -> Result<()> {
     let summarise = sqlx::query(
-        "UPDATE orders SET refund_status = shown.status, refund_id = shown.provider_id, refunds_revision = refunds_revision + 1,
+        "UPDATE orders SET refund_status = shown.status, refund_id = shown.provider_id, revision = revision + 1,
             dead = dead AND shown.status = $3,
             due_at = CASE WHEN (shown.status = $3 OR needs_sync) AND NOT dead THEN coalesce(due_at, now() + $4) END
          FROM (SELECT status, provider_id FROM refunds WHERE order_id = $1

@@ -6,7 +6,7 @@ use super::outbox::{self, REDRIVE_AFTER};
 use super::{Store, Tx, refunds, transition};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::refund::RefundStatus;
+use crate::domain::refund::{Refund, RefundStatus};
 use crate::domain::status::Status;
 use crate::support::fault::Result;
 
@@ -68,6 +68,12 @@ async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<()
     let Some(failed) = named.filter(|refund| refund.status == RefundStatus::Failed && !refund.reversed) else {
         return Ok(());
     };
+    let is_made_up = |later: &Refund| {
+        later.number > failed.number && later.amount == failed.amount && later.status != RefundStatus::Failed
+    };
+    if all.iter().any(is_made_up) {
+        return Ok(());
+    }
     match refunds::request(tx, order, failed.request(), None).await {
         Err(OrderError::Fault(fault)) => Err(fault),
         // It cannot be asked for any more, as when the order has been refunded since.

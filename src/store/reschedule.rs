@@ -55,7 +55,7 @@ impl Store {
         match reschedule {
             Reschedule::Later(after) => come_back(&mut tx, order.id, after).await?,
             Reschedule::AccountRefused(after) => {
-                let new_keys = "UPDATE orders SET generation = generation + 1 WHERE id = $1 AND NOT received";
+                let new_keys = "UPDATE orders SET generation = generation + 1 WHERE id = $1";
                 sqlx::query(new_keys).bind(order.id).execute(&mut *tx).await?;
                 come_back(&mut tx, order.id, after).await?;
             }

@@ -204,3 +204,46 @@ async fn the_audit_finds_unheard_of_refunds_and_disputes_skips_old_history_and_r
     gateway.until_order(&disputed, "dispute_status", "open").await;
     gateway.audit_is_clean().await;
 }
+
+#[tokio::test]
+async fn a_refund_whose_event_overtakes_anothers_failure_completes_nothing() {
+    let (world, gateway) = selling_at_100().await;
+    let _worker = world.worker(&[]);
+    let order = gateway.confirmed("ann").await;
+    world.provider(json!({ "refund_events": "refund" })).await;
+    refund_in_dashboard(&world, &order, 6_000).await;
+    gateway.until_order(&order, "amount_refunded", "60.00").await;
+    world.provider(json!({ "webhook_loss_percent": 100 })).await;
+    world.settle_refund(&order, "fail").await;
+    world.provider(json!({ "webhook_loss_percent": 0 })).await;
+    refund_in_dashboard(&world, &order, 7_000).await;
+    assert_eq!(gateway.until_order(&order, "amount_refunded", "70.00").await["status"], "confirmed");
+}
+
+#[tokio::test]
+async fn a_part_that_failed_and_was_made_again_is_not_made_a_third_time_by_its_dead_letter() {
+    let (world, gateway) = selling_at_100().await;
+    let _worker = world.worker(&[]);
+    let order = gateway.confirmed("ann").await;
+    world.provider(json!({ "refunds": "failed" })).await;
+    refund(&gateway, &order, json!({ "amount": "5.00" })).await.expect(202);
+    let letter = gateway.until_dead_letters(1).await.remove(0);
+    world.provider(json!({ "refunds": "succeeded" })).await;
+    refund(&gateway, &order, json!({ "amount": "5.00" })).await.expect(202);
+    gateway.replay(&letter).await;
+    assert_eq!(world.rows("refunds").await, 2);
+}
+
+#[tokio::test]
+async fn a_process_of_the_first_release_can_neither_take_nor_settle_a_partial_refund() {
+    let (world, gateway) = selling_at_100().await;
+    let mut worker = world.worker(&[]);
+    let order = gateway.confirmed("ann").await;
+    worker.stop().await;
+    refund(&gateway, &order, json!({ "amount": "5.00" })).await.expect(202);
+    let postgres = &mut world.postgres().await;
+    let taken = sqlx::raw_sql("UPDATE orders SET claim = claim + 1").execute(&mut *postgres).await;
+    assert_eq!(taken.unwrap().rows_affected(), 0);
+    let settled = sqlx::raw_sql("UPDATE orders SET refund_status = 'succeeded'").execute(postgres).await;
+    assert!(settled.unwrap_err().to_string().contains("this version cannot handle"));
+}

@@ -21,8 +21,7 @@ async fn a_refusal_of_the_account_keeps_orders_waiting_and_is_named_by_a_metric_
         };
         until("it has been refused several times", async || refusals(&metrics().await) >= Some(3)).await;
         assert!(
-            metrics().await.contains("doorbuster_breaker_open 1")
-                || metrics().await.contains("doorbuster_breaker_open{} 1")
+            metrics().await.lines().any(|line| line.starts_with("doorbuster_breaker_open") && line.ends_with(" 1"))
         );
         let now = gateway.order(&order).await;
         assert_eq!((text(&now["status"]), &now["payment_tries_left"]), ("payment_in_progress", &json!(1)));
@@ -59,4 +58,17 @@ async fn link_pays_once_the_setting_lists_it() {
         gateway.until_status(&gateway.pays("ann", "pm_link").await, status).await;
         worker.stop().await;
     }
+}
+
+#[tokio::test]
+async fn a_refund_that_the_key_may_not_make_becomes_a_dead_letter_and_opens_no_breaker() {
+    let (world, gateway) = World::selling(9, 1).await;
+    let _worker = world.worker(&[("PAYMENT_MAX_ATTEMPTS", "2"), ("BREAKER_OPEN_MS", "600000")]);
+    let order = gateway.confirmed("ann").await;
+    world.provider(json!({ "account": "read_only_key" })).await;
+    gateway.refund(&order, false).await.expect(202);
+    let letter = gateway.until_dead_letters(1).await.remove(0);
+    world.provider(json!({ "account": "good" })).await;
+    gateway.replay(&letter).await;
+    gateway.until_status(&order, "refunded").await;
 }

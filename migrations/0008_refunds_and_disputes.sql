@@ -1,15 +1,6 @@
--- Second cards, refunds with amounts, disputes, what a shop needs to ship, and free items.
+-- An order's tries, its refunds and disputes, and what a shop needs to ship it.
 --
--- `sales`, `items` and `dead_letters` get no new column. The first release reads them with a prepared SELECT *, which
--- Postgres refuses to run once the columns have changed, and its processes keep running during an upgrade.
-
--- A sale without a row has the defaults.
-CREATE TABLE sale_options (
-    sale_id text COLLATE "C" PRIMARY KEY REFERENCES sales ON DELETE CASCADE,
-    payment_tries integer NOT NULL CONSTRAINT positive_tries CHECK (payment_tries > 0)
-);
-
-ALTER TABLE items DROP CONSTRAINT positive_price, ADD CONSTRAINT price_not_negative CHECK (price >= 0);
+-- It locks the orders and then the ledger, as running transactions do.
 
 ALTER TABLE orders
     -- Declines after which the buyer was given another try, and why the latest try failed.
@@ -26,8 +17,9 @@ ALTER TABLE orders
     ADD own_hold_ends_at timestamptz,
     -- A worker is to read its refunds and disputes from the provider.
     ADD needs_sync boolean NOT NULL DEFAULT false,
-    -- Raised by whoever writes the refund columns and keeps `refunds` in step too. See keep_refund_rows.
-    ADD refunds_revision integer NOT NULL DEFAULT 0,
+    -- Raised with every change to `claim` or the refund columns, except by the first release. That is how the triggers
+    -- below know its processes.
+    ADD revision integer NOT NULL DEFAULT 0,
     ADD dispute_status text;
 
 -- Events about disputes, and about refunds made at the provider, name only the intent.
@@ -74,9 +66,12 @@ SELECT id, 1, amount, refund_status, refund_id, generation, true, refund_restock
 FROM orders o WHERE refund_status IS NOT NULL;
 
 -- The first release knows only the refund columns of `orders`, and one whole refund at a time. This copies what its
--- processes write during an upgrade.
+-- processes write during an upgrade. It would take a part for the whole, so there it fails, and a newer process steps in.
 CREATE FUNCTION keep_refund_rows() RETURNS trigger LANGUAGE plpgsql AS $$
 BEGIN
+    IF EXISTS (SELECT FROM refunds WHERE order_id = NEW.id AND NOT takes_rest) THEN
+        RAISE EXCEPTION 'order % has refunds that this version cannot handle', NEW.id;
+    END IF;
     UPDATE refunds SET status = NEW.refund_status, provider_id = NEW.refund_id, generation = NEW.generation,
                        reversed = reversed OR status = 'succeeded' AND NEW.refund_status = 'failed'
     WHERE order_id = NEW.id AND (provider_id = NEW.refund_id OR provider_id IS NULL AND status = 'pending');
@@ -90,8 +85,21 @@ BEGIN
 END $$;
 
 CREATE TRIGGER keep_refund_rows AFTER UPDATE OF refund_status, generation ON orders FOR EACH ROW
-    WHEN (NEW.refund_status IS NOT NULL AND NEW.refunds_revision = OLD.refunds_revision)
+    WHEN (NEW.refund_status IS NOT NULL AND NEW.revision = OLD.revision)
     EXECUTE FUNCTION keep_refund_rows();
+
+-- Likewise its workers do not get the lease of an order whose second card they would cancel, or whose partial refund
+-- they would make whole.
+CREATE FUNCTION leave_to_newer_workers() RETURNS trigger LANGUAGE plpgsql AS $$
+BEGIN
+    IF OLD.declines > 0 OR EXISTS (SELECT FROM refunds WHERE order_id = OLD.id AND NOT takes_rest) THEN
+        RETURN NULL;
+    END IF;
+    RETURN NEW;
+END $$;
+
+CREATE TRIGGER leave_to_newer_workers BEFORE UPDATE OF claim ON orders FOR EACH ROW
+    WHEN (NEW.revision = OLD.revision) EXECUTE FUNCTION leave_to_newer_workers();
 
 CREATE TABLE disputes (
     order_id uuid,
