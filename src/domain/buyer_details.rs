@@ -73,10 +73,10 @@ impl BuyerDetails {
         shipping: Option<Box<Shipping>>,
         receipt_email: Option<String>,
     ) -> Result<Option<Self>, Invalid> {
-        let metadata = metadata.unwrap_or_default();
-        if metadata.is_empty() && shipping.is_none() && receipt_email.is_none() {
+        if metadata.as_ref().is_none_or(Metadata::is_empty) && shipping.is_none() && receipt_email.is_none() {
             return Ok(None);
         }
+        let metadata = metadata.unwrap_or_default();
         check_metadata(&metadata)?;
         shipping.as_deref().map(Shipping::check).transpose()?;
         receipt_email.as_deref().map(check_email).transpose()?;

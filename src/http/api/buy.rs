@@ -124,7 +124,8 @@ async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<Val
         expected_price.map(|price| listing.sale.currency.minor_units("expected_price", &price)).transpose()?;
     let details = BuyerDetails::checked(metadata, shipping, receipt_email)?.map(Arc::new);
     let item = &listing.items[position].item;
-    if quantity <= item.limit_per_buyer
+    // One unit's price was checked when it was set.
+    if (2..=item.limit_per_buyer).contains(&quantity)
         && !price_rules(listing.sale.currency)?.can_charge(item.price * i64::from(quantity))
     {
         return Err(Invalid::new("quantity", "the total is more than the payment provider can charge").into());
