@@ -53,9 +53,7 @@ impl Orders {
         let order = match self.action {
             Action::Show { id } => client.get(&of(&id, "")).await?,
             Action::Refund { id, amount, restock, key } => {
-                let request = client.request("POST", &of(&id, "/refund"));
-                let request = key.into_iter().fold(request, |request, key| request.header("idempotency-key", key));
-                client.send(request, json!({ "amount": amount, "restock": restock }).to_string()).await?
+                client.post_with_key(&of(&id, "/refund"), key, &json!({ "amount": amount, "restock": restock })).await?
             }
             Action::Sync { id } => client.post(&of(&id, "/sync"), &json!({})).await?,
             Action::Erase { buyer } => {

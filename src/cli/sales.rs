@@ -62,9 +62,8 @@ impl Sales {
             Action::Pause { sale } => client.post(&of(&sale, "/pause"), &json!({})).await?,
             Action::Resume { sale } => client.post(&of(&sale, "/resume"), &json!({})).await?,
             Action::Restock { sale, sku, delta, key } => {
-                let request = client.request("POST", &of(&sale, &format!("/items/{}/restock", escaped(&sku))));
-                let request = key.into_iter().fold(request, |request, key| request.header("idempotency-key", key));
-                client.send(request, json!({ "delta": delta }).to_string()).await?
+                let path = of(&sale, &format!("/items/{}/restock", escaped(&sku)));
+                client.post_with_key(&path, key, &json!({ "delta": delta })).await?
             }
             Action::List => {
                 let sales = client.list("/sales").await?;

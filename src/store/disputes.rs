@@ -1,19 +1,17 @@
 //! Disputes. They move money and are announced, but change neither an order's status nor its stock.
 
 use super::ledger::{self, Posting};
-use super::orders::lock_one;
+use super::orders::lock_paid;
 use super::{Store, outbox, transition};
 use crate::domain::dispute::{Dispute, DisputeStage, DisputeStatus, overall_status};
 use crate::domain::ids::OrderId;
-use crate::domain::payment::PaymentState;
 use crate::support::fault::Result;
 
 impl Store {
     /// Applies the provider's word on a dispute, unless we know of a later stage. Steps that it skips are made up.
     pub async fn apply_dispute(&self, id: OrderId, report: &Dispute) -> Result<()> {
         let mut tx = self.begin().await?;
-        let order = lock_one(&mut tx, id).await?.filter(|order| order.payment.state == PaymentState::Paid);
-        let Some(order) = order else { return Ok(()) };
+        let Some(order) = lock_paid(&mut tx, id).await? else { return Ok(()) };
         let known = of_order(&mut *tx, id).await?.into_iter().find(|known| known.provider_id == report.provider_id);
         let (was, stage) = (known.as_ref().map(|known| known.stage), report.stage);
         if was >= Some(stage) {

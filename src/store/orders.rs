@@ -9,6 +9,7 @@ use super::{Store, Tx, interval};
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::order::Order;
+use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
 use crate::support::fault::{Fault, Result};
 
@@ -142,6 +143,11 @@ pub(super) async fn lock(tx: &mut Tx, ids: &[OrderId]) -> Result<Vec<Order>> {
 
 pub(super) async fn lock_one(tx: &mut Tx, id: OrderId) -> Result<Option<Order>> {
     Ok(lock(tx, &[id]).await?.pop())
+}
+
+/// `None` unless the provider has taken the order's money.
+pub(super) async fn lock_paid(tx: &mut Tx, id: OrderId) -> Result<Option<Order>> {
+    Ok(lock_one(tx, id).await?.filter(|order| order.payment.state == PaymentState::Paid))
 }
 
 /// The ids of the orders that pass `test`.

@@ -3,11 +3,10 @@
 
 use super::dead_letters::{self, DeadLetterKind, one_error};
 use super::ledger::{self, Posting};
-use super::orders::lock_one;
+use super::orders::lock_paid;
 use super::{Store, Tx, outbox, refunds, transition};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::payment::PaymentState;
 use crate::domain::refund::{Refund, RefundReport, RefundStatus, total_where};
 use crate::domain::status::Status;
 use crate::support::fault::Result;
@@ -23,8 +22,7 @@ impl Store {
         let (failed, others): (Vec<_>, Vec<_>) =
             reports.iter().partition(|report| report.status == RefundStatus::Failed);
         for report in failed.into_iter().chain(others) {
-            let order = lock_one(&mut tx, id).await?.filter(|order| order.payment.state == PaymentState::Paid);
-            let Some(order) = order else { return Ok(()) };
+            let Some(order) = lock_paid(&mut tx, id).await? else { return Ok(()) };
             apply(&mut tx, &order, report).await?;
         }
         Ok(tx.commit().await?)
@@ -34,8 +32,7 @@ impl Store {
     /// still on its way, and a worker reads them all from the provider instead.
     pub async fn apply_refund_event(&self, id: OrderId, report: &RefundReport) -> Result<()> {
         let mut tx = self.begin().await?;
-        let order = lock_one(&mut tx, id).await?.filter(|order| order.payment.state == PaymentState::Paid);
-        let Some(order) = order else { return Ok(()) };
+        let Some(order) = lock_paid(&mut tx, id).await? else { return Ok(()) };
         let is_other = |refund: &Refund| refund.status == RefundStatus::Succeeded && refund.provider_id != report.id;
         let others = total_where(&refunds::of_order(&mut *tx, id).await?, is_other);
         if report.status == RefundStatus::Succeeded && others.saturating_add(report.amount.unwrap_or(0)) > order.amount

@@ -69,6 +69,13 @@ impl AdminClient {
         format!("no answer from the gateway at {}", self.base)
     }
 
+    /// With a `key`, a repeat counts once.
+    pub async fn post_with_key(&self, path: &str, key: Option<String>, body: &Value) -> Result<Value> {
+        let request =
+            key.into_iter().fold(self.request("POST", path), |request, key| request.header("idempotency-key", key));
+        self.send(request, body.to_string()).await
+    }
+
     pub async fn post(&self, path: &str, body: &Value) -> Result<Value> {
         self.send(self.request("POST", path).header("content-type", "application/json"), body.to_string()).await
     }
