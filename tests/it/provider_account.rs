@@ -55,7 +55,7 @@ async fn link_pays_once_the_setting_lists_it() {
     let (world, gateway) = World::selling(9, 1).await;
     for (types, status) in [("card", "failed"), ("card, link", "confirmed")] {
         let mut worker = world.worker(&[("STRIPE_PAYMENT_METHOD_TYPES", types)]);
-        gateway.until_status(&gateway.pays("ann", "pm_link").await, status).await;
+        gateway.until_status(&gateway.pays(status, "pm_link").await, status).await;
         worker.stop().await;
     }
 }
