@@ -100,6 +100,7 @@ fn new_purchase(item: ItemId) -> Purchase {
         id,
         buyer,
         key,
+        variant: None,
         quantity: 1,
         payment_method,
         customer: None,
@@ -136,10 +137,8 @@ fn batches(criterion: &mut Criterion) {
         });
         batch.bench_function(BenchmarkId::new("sold-out check", size), |b| {
             b.iter(|| {
-                runtime
-                    .block_on(sold_out.check_sold_out(&(0..size).map(|_| new_buyer()).collect::<Vec<_>>()))
-                    .unwrap()
-                    .unwrap()
+                let buyers: Vec<_> = (0..size).map(|_| new_buyer()).collect();
+                runtime.block_on(sold_out.check_stock(buyers.iter().map(String::as_str))).unwrap().unwrap()
             });
         });
         batch.bench_function(BenchmarkId::new("reserve script", size), |b| {

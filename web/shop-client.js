@@ -28,7 +28,7 @@ function buyerOf(token) {
   }
 }
 
-/** @typedef {{key: string, paymentMethod: string | null}} Purchase What a retry must repeat. It has no personal data. */
+/** @typedef {{key: string, paymentMethod: string | null, variant?: string}} Purchase What a retry must repeat. It has no personal data. */
 
 /**
  * The buyer's purchases whose outcome is unknown, by item. The browser keeps those of one buyer at a time.
@@ -100,17 +100,20 @@ export class Shopper {
    * @param {string} sku
    * @param {string | null} paymentMethod
    * @param {string} [shownPrice] The unit price on the page. Without it, the price as it is now is asked for and used.
-   * @param {object} [details] `metadata`, `shipping` and `receipt_email`.
+   * @param {Record<string, any>} [details] `variant`, `metadata`, `shipping` and `receipt_email`.
    * @returns {Promise<any>}
    */
   async buy(sale, sku, paymentMethod, shownPrice, details = {}) {
     const [buyer, item] = [buyerOf(await this.token()), `${sale}/${sku}`];
     // Earlier versions of this file kept a purchase here, without saying whose.
     localStorage.removeItem(`purchase:${sale}:${sku}`);
-    const price = shownPrice ?? (await this.call('GET', `/sales/${sale}`)).items?.find((/** @type {any} */ each) => each.sku === sku)?.price;
-    const purchase = unanswered(buyer)[item] ?? { key: newKey(), paymentMethod };
+    /** @type {(list: any[] | undefined, wanted: string) => any} */
+    const find = (list, wanted) => list?.find((each) => each.sku === wanted);
+    const listed = shownPrice == null && find((await this.call('GET', `/sales/${sale}`)).items, sku);
+    const price = shownPrice ?? (find(listed?.variants, details.variant) ?? listed)?.price;
+    const purchase = unanswered(buyer)[item] ?? { key: newKey(), paymentMethod, variant: details.variant };
     remember(buyer, item, purchase);
-    const body = { ...details, payment_method: purchase.paymentMethod, expected_price: price };
+    const body = { ...details, variant: purchase.variant, payment_method: purchase.paymentMethod, expected_price: price };
     try {
       const order = await this.call('POST', `/sales/${sale}/items/${sku}/buy`, body, { 'idempotency-key': purchase.key }, buyer);
       remember(buyer, item, undefined);
@@ -137,11 +140,12 @@ export class Shopper {
    * @param {string} sale
    * @param {string} sku
    * @param {(status: any) => void} show
+   * @param {string} [variant]
    * @returns {Promise<boolean>} Whether to buy now.
    */
-  async waitForTurn(sale, sku, show) {
+  async waitForTurn(sale, sku, show, variant) {
     const line = `/sales/${sale}/items/${sku}/line`;
-    for (let status = await this.call('POST', line); ; status = await this.call('GET', line)) {
+    for (let status = await this.call('POST', line, variant ? { variant } : undefined); ; status = await this.call('GET', line)) {
       show(status);
       // Also when sold out: a restock goes to those who are still there.
       if (status.state !== 'waiting' && status.state !== 'sold_out') return status.state === 'admitted';

@@ -88,7 +88,12 @@ function itemView(sale, item, order) {
   // Only a refusal changes it, so that no price slips under a finger that is about to press.
   /** @type {(price: string) => void} */
   const showPrice = (price) => fill(figure, `${(shownPrice = price)} ${sale.currency}`);
-  showPrice(item.price);
+  const sizes = item.variants && choice('Size', 'size', {});
+  const picker = /** @type {HTMLSelectElement | undefined} */ (sizes?.querySelector('select'));
+  item.variants?.forEach((/** @type {any} */ variant) => picker?.append(h('option', { value: variant.sku }, variant.name)));
+  const showChosenPrice = () => showPrice((item.variants?.[picker?.selectedIndex ?? 0] ?? item).price);
+  picker?.addEventListener('change', showChosenPrice);
+  showChosenPrice();
   /** @type {(error: unknown) => void} */
   const failed = (error) => {
     const newPrice = error instanceof Refused && error.problem.price;
@@ -97,11 +102,11 @@ function itemView(sale, item, order) {
   };
   const buy = button('Buy', async () => {
     fill(progress, 'Buying…');
-    await shopper.buy(sale.id, item.sku, chosenCard(), shownPrice).then((bought) => follow(bought, progress)).catch(failed);
+    await shopper.buy(sale.id, item.sku, chosenCard(), shownPrice, { variant: picker?.value }).then((bought) => follow(bought, progress)).catch(failed);
   }, 'primary');
   const join = button('Join the line', async () => {
     sessionStorage.setItem(`joined:${sale.id}:${item.sku}`, 'yes');
-    const admitted = await shopper.waitForTurn(sale.id, item.sku, (status) => fill(progress, placeInLine(status))).catch(failed);
+    const admitted = await shopper.waitForTurn(sale.id, item.sku, (status) => fill(progress, placeInLine(status)), picker?.value).catch(failed);
     [join.hidden, buy.hidden] = [Boolean(admitted), !admitted];
     if (admitted) buy.focus();
   }, 'primary');
@@ -109,8 +114,9 @@ function itemView(sale, item, order) {
   if (order) follow(order, progress).catch(failed);
   else if (sessionStorage.getItem(`joined:${sale.id}:${item.sku}`)) join.click();
   return {
-    element: card(item.name, figure, left, join, buy, progress),
-    update({ remaining }, open) {
+    element: card(item.name, figure, left, sizes, join, buy, progress),
+    update({ remaining, variants }, open) {
+      variants?.forEach((/** @type {any} */ variant, /** @type {number} */ at) => fill(picker?.options[at] ?? h('span'), `${variant.name} (${variant.remaining || 'none'} left)`));
       fill(left, remaining > 0 ? `${remaining.toLocaleString()} left` : 'Sold out, unless a hold runs out');
       buy.disabled = !open || remaining === 0;
     },

@@ -15,6 +15,7 @@ mod payments;
 mod rig;
 mod scale;
 mod throughput;
+mod variants;
 
 use std::process::ExitCode;
 
@@ -38,6 +39,9 @@ fn main() -> ExitCode {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         if wanted("throughput") {
             throughput::run(verdicts).await;
+        }
+        if wanted("variants") {
+            variants::run(verdicts).await;
         }
         if wanted("drop") {
             drop::run(verdicts).await;

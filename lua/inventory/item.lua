@@ -1,7 +1,8 @@
 -- The start of every item script. All of an item's keys share one hash tag.
 --
--- KEYS[1]  state    hash: the item's terms and counters; `quiet_until`, the end of the latest sold-out lease; and
---                   during a rebuild `builder` and `builder_until`, the token and the end of its lease
+-- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; `quiet_until`, the end of the
+--                   latest sold-out lease; and during a rebuild `builder` and `builder_until`, the token and the
+--                   end of its lease
 -- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, and 'k' .. request key -> a key record
 -- KEYS[3]  journal  hash: order id -> a reservation that Postgres may not have yet
 local STATE, HOLDERS, JOURNAL = KEYS[1], KEYS[2], KEYS[3]
@@ -15,13 +16,36 @@ local function pack_holding(units, ids) return struct.pack(INT32, units) .. ids 
 local function units_in(holding) return (struct.unpack(INT32, holding)) end
 local function ids_in(holding) return string.sub(holding, INT32_BYTES + 1) end
 
--- A key record is an order's id, its quantity (int32), a digest of its payment method (8 bytes), its price (int64), and
--- one last byte: LIVE, or once its units have been released, the status that it ended in.
+-- A key record is an order's id, its quantity (int32), a digest of its variant and payment method (8 bytes), its
+-- price (int64), and one last byte: LIVE, or once its units have been released, the status that it ended in.
 local LIVE = '-'
 local function order_id_in(record) return string.sub(record, 1, ID_BYTES) end
 local function quantity_in(record) return (struct.unpack(INT32, record, ID_BYTES + 1)) end
 local function is_live(record) return string.sub(record, -1) == LIVE end
 local function with_final_status(record, status) return string.sub(record, 1, -2) .. status end
+
+-- An item's variants are packed in the order of their numbers, each as its free units, its price and all the units that
+-- it has ever been given. The item's own `free` is then what is left of the cap that they share.
+local VARIANT, VARIANT_BYTES = '>i8i8i8', 24
+
+local function unpack_variants(packed)
+  local variants = {}
+  for number = 1, #packed / VARIANT_BYTES do
+    local free, price, added = struct.unpack(VARIANT, packed, (number - 1) * VARIANT_BYTES + 1)
+    variants[number] = { free = free, price = price, added = added }
+  end
+  return variants
+end
+
+-- Returns them packed.
+local function save_variants(variants)
+  if #variants == 0 then return '' end
+  local parts = {}
+  for i, variant in ipairs(variants) do parts[i] = struct.pack(VARIANT, variant.free, variant.price, variant.added) end
+  local packed = table.concat(parts)
+  redis.call('HSET', STATE, 'variants', packed)
+  return packed
+end
 
 local function now_ms()
   local time = redis.call('TIME')
@@ -42,10 +66,11 @@ local NUMBERS = {
 
 -- The item's state, or nil when it cannot be trusted and must be rebuilt.
 local function trusted_state()
-  local values = redis.call('HMGET', STATE, 'builder', 'server', 'quiet_until', unpack(NUMBERS))
-  local is_being_rebuilt, built_on, lease_end = unpack(values)
+  local values = redis.call('HMGET', STATE, 'builder', 'server', 'quiet_until', 'variants', unpack(NUMBERS))
+  local is_being_rebuilt, built_on, lease_end, variants = unpack(values)
   if is_being_rebuilt or built_on ~= server_id() then return nil end
-  local item, before_numbers = { sold_out_until = tonumber(lease_end) or 0 }, #values - #NUMBERS
+  local item = { sold_out_until = tonumber(lease_end) or 0, variants = variants or '' }
+  local before_numbers = #values - #NUMBERS
   for i, name in ipairs(NUMBERS) do
     item[name] = tonumber(values[before_numbers + i])
     if not item[name] then return nil end
@@ -55,7 +80,7 @@ local function trusted_state()
   return item
 end
 
--- The units that may be sold now: none while a sold-out lease runs.
+-- The item's own units that may be sold now: none while a sold-out lease runs.
 local function units_on_sale(item)
   return now_ms() < item.sold_out_until and 0 or item.free
 end

@@ -1,13 +1,13 @@
 -- Ends a rebuild: installs a snapshot of Postgres and opens the item.
 --
 -- KEYS[4]  the builder's staging hash
--- ARGV     the builder's token, epoch, free, placed, added, the number of staged fields, then the terms
+-- ARGV     the builder's token, epoch, free, placed, added, variants, the number of staged fields, then the terms
 -- Returns  {'done'} or {'replaced'}.
 --
 -- The token shows that the item has stayed closed since this builder emptied the journal: the snapshot lacks no hold.
-local STAGING, FIRST_TERM = KEYS[4], 7
-local token, epoch, free, placed, added = unpack(ARGV)
-local staged = tonumber(ARGV[6])
+local STAGING, FIRST_TERM = KEYS[4], 8
+local token, epoch, free, placed, added, variants = unpack(ARGV)
+local staged = tonumber(ARGV[7])
 
 local builder, old_epoch = unpack(redis.call('HMGET', STATE, 'builder', 'epoch'))
 if builder ~= token or (tonumber(old_epoch) or 0) >= tonumber(epoch)
@@ -23,5 +23,6 @@ if staged > 0 then
 end
 redis.call('HSET', STATE, 'server', server_id(), 'epoch', epoch, 'free', free, 'placed', placed, 'added', added,
   'holders', staged, 'journaled', 0)
+save_variants(unpack_variants(variants))
 set_terms(FIRST_TERM)
 return { 'done' }

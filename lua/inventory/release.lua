@@ -1,6 +1,7 @@
 -- Puts the units of ended orders back on sale. A hold is released once, however often it is sent.
 --
--- ARGV     the epoch in which the orders ended, then for each: buyer field, key field, order id, final status
+-- ARGV     the epoch in which the orders ended, then for each: buyer field, key field, order id, final status,
+--          and its variant's number or 0
 -- Returns  {'done'}, or {'stale'} when the item must first be rebuilt up to that epoch.
 local item = trusted_state()
 local epoch = tonumber(ARGV[1])
@@ -19,9 +20,10 @@ local function without(ids, id)
   return ids
 end
 
-local FIRST_ORDER, ARGS_PER_ORDER = 2, 4
+local FIRST_ORDER, ARGS_PER_ORDER = 2, 5
+local variants = unpack_variants(item.variants)
 for at = FIRST_ORDER, #ARGV, ARGS_PER_ORDER do
-  local buyer, key, id, final_status = unpack(ARGV, at, at + ARGS_PER_ORDER - 1)
+  local buyer, key, id, final_status, number = unpack(ARGV, at, at + ARGS_PER_ORDER - 1)
   local holding, record = unpack(redis.call('HMGET', HOLDERS, buyer, key))
   if holding and record and order_id_in(record) == id and is_live(record) then
     local quantity = quantity_in(record)
@@ -29,6 +31,9 @@ for at = FIRST_ORDER, #ARGV, ARGS_PER_ORDER do
     local live_ids = held > 0 and without(ids_in(holding), id) or ''
     redis.call('HSET', HOLDERS, buyer, pack_holding(held, live_ids), key, with_final_status(record, final_status))
     redis.call('HINCRBY', STATE, 'free', quantity)
+    local variant = variants[tonumber(number)]
+    if variant then variant.free = variant.free + quantity end
   end
 end
+save_variants(variants)
 return { 'done' }

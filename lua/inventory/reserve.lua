@@ -1,17 +1,23 @@
 -- Decides a batch of purchases in arrival order, then writes the winners.
 --
--- ARGV     the most entries that the journal may have, then for each purchase: its buyer's field, its key's field, the
---          start of its key record, its journal entry without the terms, and when it may win: never, as it is
---          'out_of_turn'; at 'any_price'; or only at the price that it names
--- Returns  {'stale'}, or {'decided', free units, the terms of the holds, one decision for each purchase}. A decision is
---          a word, and for 'limit_reached', 'recorded' and 'journaled' a colon and an order's id or key record.
+-- ARGV     the most entries that the journal may have, and the format of the entries; then for each purchase: its
+--          buyer's field, its key's field, the start of its key record, its journal entry without the terms, and when
+--          it may win: never, as it is 'out_of_turn'; at 'any_price'; or only at the price that it names
+-- Returns  {'stale'}, or {'decided', free units, variants, the item's terms of a hold, one decision for each purchase}.
+--          A decision is a word, and for 'limit_reached', 'recorded' and 'journaled' a colon and an order's id or key
+--          record.
 --
 -- A purchase that is sent twice finds its own key record, so it is granted once.
 local item = trusted_state()
 if not item then return { 'stale' } end
 
-local JOURNAL_FORMAT = 1
-local FIRST_PURCHASE, ARGS_PER_PURCHASE = 2, 5
+-- An entry of this format begins with the number of its variant (int16).
+local FORMAT_WITH_VARIANT, INT16 = 2, '>i2'
+local journal_format, variants = tonumber(ARGV[2]), unpack_variants(item.variants)
+local has_variants = #variants > 0
+if has_variants ~= (journal_format == FORMAT_WITH_VARIANT) then return { 'stale' } end
+
+local FIRST_PURCHASE, ARGS_PER_PURCHASE = 3, 5
 -- How many of a buyer's live orders their holding names, so that a refusal can point to one.
 local MAX_NAMED_ORDERS = 4
 
@@ -25,8 +31,16 @@ for i, value in ipairs(redis.call('HMGET', HOLDERS, unpack(fields))) do known[fi
 
 local not_selling = why_not_selling(item)
 local journal_room = tonumber(ARGV[1]) - item.journaled
-local hold_terms = struct.pack('>Bi8i4i8', JOURNAL_FORMAT, item.price, item.limit, item.epoch)
-local record_end = struct.pack(INT64, item.price) .. LIVE
+
+-- What is sold at `price` gets these bytes before its journal entry and after its key record.
+local function terms_at(price)
+  return {
+    hold = struct.pack('>Bi8i4i8', journal_format, price, item.limit, item.epoch),
+    record_end = struct.pack(INT64, price) .. LIVE,
+  }
+end
+
+local terms_by_price = { [item.price] = terms_at(item.price) }
 local free, winners = units_on_sale(item), 0
 -- What the winners add to the two hashes, as HSET takes it, and the keys that they have taken.
 local new_holders, new_entries, granted = {}, {}, {}
@@ -49,18 +63,28 @@ local function decide(buyer, key, record_start, entry, condition)
   local live_ids = held > 0 and ids_in(holding) or ''
   if held + quantity > item.limit then return 'limit_reached:' .. string.sub(live_ids, -ID_BYTES) end
   if condition == 'out_of_turn' then return 'not_admitted' end
-  if quantity > free then return free == 0 and 'sold_out' or 'insufficient_stock' end
-  if condition ~= 'any_price' and tonumber(condition) ~= item.price then return 'price_changed' end
+
+  local available, price, variant = free, item.price, nil
+  if has_variants then
+    variant = variants[struct.unpack(INT16, entry)]
+    -- It has been added to Postgres, and its units have yet to reach Redis.
+    if not variant then return 'sold_out' end
+    available, price = math.min(free, variant.free), variant.price
+  end
+  if quantity > available then return available == 0 and 'sold_out' or 'insufficient_stock' end
+  if condition ~= 'any_price' and tonumber(condition) ~= price then return 'price_changed' end
   if winners >= journal_room then return 'backlog_full' end
 
-  local id = order_id_in(record_start)
+  local id, terms = order_id_in(record_start), terms_by_price[price] or terms_at(price)
+  terms_by_price[price] = terms
   if held > 0 then live_ids = string.sub(live_ids, -ID_BYTES * (MAX_NAMED_ORDERS - 1)) end
-  holding, record = pack_holding(held + quantity, live_ids .. id), record_start .. record_end
+  holding, record = pack_holding(held + quantity, live_ids .. id), record_start .. terms.record_end
   known[buyer], known[key], granted[key] = holding, record, true
   append(new_holders, buyer, holding)
   append(new_holders, key, record)
-  append(new_entries, id, hold_terms .. entry)
+  append(new_entries, id, terms.hold .. entry)
   free, winners = free - quantity, winners + 1
+  if variant then variant.free = variant.free - quantity end
   return 'won'
 end
 
@@ -73,5 +97,6 @@ if winners > 0 then
   local holders = item.holders + redis.call('HSET', HOLDERS, unpack(new_holders))
   local journaled = item.journaled + redis.call('HSET', JOURNAL, unpack(new_entries))
   redis.call('HSET', STATE, 'free', free, 'placed', item.placed + winners, 'holders', holders, 'journaled', journaled)
+  item.variants = save_variants(variants)
 end
-return { 'decided', free, hold_terms, unpack(decisions) }
+return { 'decided', free, item.variants, terms_by_price[item.price].hold, unpack(decisions) }

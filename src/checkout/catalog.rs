@@ -4,14 +4,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use arc_swap::ArcSwap;
+use arc_swap::{ArcSwap, ArcSwapOption};
+use bytes::Bytes;
 
 use super::item::ItemCheckout;
 use super::lookup::Lookup;
 use super::remaining::Remaining;
 use super::state::BuyLimits;
-use crate::domain::ids::ItemId;
-use crate::domain::sale::{Item, Sale};
+use crate::domain::free_units::VariantSet;
+use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::item::Item;
+use crate::domain::sale::Sale;
 use crate::inventory::Inventory;
 use crate::support::batcher::Batcher;
 use crate::support::fault::{Result, with_timeout};
@@ -34,6 +37,8 @@ pub struct CatalogItem {
     /// As of the sale's last edit. Its stock figures are not kept current.
     pub item: Item,
     pub checkout: Arc<ItemCheckout>,
+    /// The last answer to a buyer of a sold-out variant, and the variants that it offers instead.
+    pub sold_out_answer: ArcSwapOption<(VariantSet, Bytes)>,
 }
 
 impl CatalogSale {
@@ -94,9 +99,25 @@ impl Catalog {
         .await
     }
 
-    pub async fn item_by_id(&self, id: ItemId) -> Result<Option<(Arc<CatalogSale>, usize)>> {
+    /// The same, from a copy that also knows `variant`.
+    pub async fn item_by_id(
+        &self,
+        id: ItemId,
+        variant: Option<VariantId>,
+    ) -> Result<Option<(Arc<CatalogSale>, usize)>> {
         self.find(|listings| {
-            listings.by_id.values().find_map(|listing| listing.position_of(id).map(|at| (listing.clone(), at)))
+            let (listing, at) =
+                listings.by_id.values().find_map(|listing| Some((listing, listing.position_of(id)?)))?;
+            (variant.is_none() || listing.items[at].item.variant(variant).is_some()).then(|| (listing.clone(), at))
+        })
+        .await
+    }
+
+    /// The sale, if its item at `position` has a variant with this SKU.
+    pub async fn sale_with_variant(&self, sale: &str, position: usize, sku: &str) -> Result<Option<Arc<CatalogSale>>> {
+        let has_it = |listed: &CatalogItem| listed.item.find_variant(sku).is_ok();
+        self.find(|listings| {
+            listings.by_id.get(sale).filter(|sale| sale.items.get(position).is_some_and(has_it)).cloned()
         })
         .await
     }
@@ -177,7 +198,7 @@ impl Refresh {
                 Some(listed) => listed.checkout.clone(),
                 None => Arc::new(ItemCheckout::new(&self.inventory, item.id, self.limits, self.lookup.clone())),
             };
-            CatalogItem { item, checkout }
+            CatalogItem { item, checkout, sold_out_answer: ArcSwapOption::empty() }
         };
         CatalogSale { sale, items: items.into_iter().map(list).collect(), by_sku, remaining }
     }

@@ -8,7 +8,8 @@ use super::reserve::{Reserve, ReserveResult};
 use super::sold_out::SoldOutFilter;
 use super::state::{BuyLimits, CheckoutState};
 use crate::domain::Time;
-use crate::domain::ids::{ItemId, OrderId};
+use crate::domain::free_units::VariantSet;
+use crate::domain::ids::{ItemId, OrderId, VariantId};
 use crate::domain::order::Order;
 use crate::domain::record_outcome::RecordOutcome;
 use crate::domain::reservation::{Purchase, Refusal, RequestFingerprint};
@@ -66,8 +67,13 @@ impl ItemCheckout {
     }
 
     /// Whether `buyer` can be told "sold out" without trying.
-    pub fn cannot_win(&self, buyer: &Arc<str>) -> impl Future<Output = Result<bool>> {
-        self.state.sold_out.refuses(buyer)
+    pub fn cannot_win(&self, buyer: &Arc<str>, variant: Option<VariantId>) -> impl Future<Output = Result<bool>> {
+        self.state.sold_out.refuses(buyer, variant)
+    }
+
+    /// The variants that had units when Redis last answered.
+    pub fn variants_in_stock(&self) -> VariantSet {
+        self.state.sold_out.variants_in_stock()
     }
 
     /// Whether no hold is on its way to Postgres.

@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 use futures_util::future::join_all;
 use parking_lot::Mutex;
 
+use crate::domain::free_units::FreeUnits;
 use crate::domain::ids::ItemId;
-use crate::domain::sale::Item;
+use crate::domain::item::Item;
 use crate::inventory::Inventory;
 use crate::support::fault::{Result, with_timeout};
 use crate::support::single_flight::{SingleFlight, Work};
@@ -29,7 +30,7 @@ struct StockReader {
 struct Reading {
     /// `None` if the figures are not to be relied on.
     taken_at: Option<Instant>,
-    free: Arc<[i64]>,
+    free: Arc<[FreeUnits]>,
 }
 
 impl Remaining {
@@ -38,16 +39,13 @@ impl Remaining {
             inventory: inventory.clone(),
             sale: sale.to_owned(),
             items: items.iter().map(|item| item.id).collect(),
-            last: Mutex::new(Reading {
-                taken_at: None,
-                free: items.iter().map(|item| item.stock - item.taken).collect(),
-            }),
+            last: Mutex::new(Reading { taken_at: None, free: items.iter().map(Item::free_units).collect() }),
         };
         Self { reader: SingleFlight::new(reader) }
     }
 
     /// The free units of each item. If neither store answers, the last figures stand.
-    pub async fn get(&self) -> Arc<[i64]> {
+    pub async fn get(&self) -> Arc<[FreeUnits]> {
         if !self.reader.is_fresh() {
             let _ = self.reader.request().await;
         }
@@ -84,8 +82,8 @@ impl Work for StockReader {
         }
         let mut last = self.last.lock();
         // Items are only ever added, so a position names the same item in all three lists.
-        let best = |(index, free): (usize, Option<i64>)| {
-            free.or_else(|| in_postgres.get(index).map(|item| item.stock - item.taken)).unwrap_or(last.free[index])
+        let best = |(index, free): (usize, Option<FreeUnits>)| {
+            free.or_else(|| in_postgres.get(index).map(Item::free_units)).unwrap_or_else(|| last.free[index].clone())
         };
         *last = Reading { taken_at: Some(started), free: in_redis.into_iter().enumerate().map(best).collect() };
         Ok(())

@@ -83,7 +83,7 @@ impl Batch for Reserve {
     async fn run(&self, requests: Vec<Self::Request>) -> Result<Vec<ReserveResult>> {
         let (purchases, latches): (Vec<_>, Vec<_>) = requests.into_iter().unzip();
         let decisions = self.decide(&purchases).await?;
-        self.state.sold_out.note_free_units(decisions.free);
+        self.state.sold_out.note_free_units(&decisions.free);
         let decided = decisions.each.into_iter().zip(purchases).zip(latches);
         Ok(decided.map(|((decision, purchase), latch)| self.act_on(decision, purchase, latch)).collect())
     }

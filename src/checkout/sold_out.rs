@@ -3,6 +3,8 @@
 //! One read-only call for each batch answers that. While an item is both busy and settled, the gateway also keeps the
 //! set of its past buyers, and refuses everyone else with no call at all. The set is used only while it is proven
 //! complete: it was read between two equal versions, and the gateway holds a lease during which Redis sells nothing.
+//!
+//! While other variants sell, no such set stays complete, so the callers for a sold-out variant are always asked about.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -12,7 +14,9 @@ use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
 
-use crate::inventory::cache::{BuyersVersion, ItemCache, SOLD_OUT_LEASE};
+use crate::domain::free_units::{FreeUnits, VariantSet};
+use crate::domain::ids::VariantId;
+use crate::inventory::cache::{BuyersVersion, ItemCache, SOLD_OUT_LEASE, StockCheck};
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
 
@@ -38,10 +42,16 @@ struct Check {
 
 struct Shared {
     cache: ItemCache,
-    /// Whether Redis last said that nothing is left. It only chooses the cheaper question to ask next.
-    sold_out: AtomicBool,
+    /// What Redis last said. It only chooses the cheaper question to ask next, and what a refusal offers instead.
+    in_stock: ArcSwapOption<InStock>,
     past_buyers: ArcSwapOption<PastBuyers>,
     keeping_past_buyers: AtomicBool,
+}
+
+#[derive(PartialEq, Eq)]
+struct InStock {
+    anything: bool,
+    variants: VariantSet,
 }
 
 struct PastBuyers {
@@ -72,7 +82,7 @@ impl SoldOutFilter {
     pub fn new(cache: ItemCache) -> Self {
         let shared = Shared {
             cache,
-            sold_out: false.into(),
+            in_stock: ArcSwapOption::empty(),
             past_buyers: ArcSwapOption::empty(),
             keeping_past_buyers: false.into(),
         };
@@ -80,35 +90,43 @@ impl SoldOutFilter {
         Self { check: Batcher::new(Check { shared: shared.clone() }), shared }
     }
 
-    pub fn note_free_units(&self, free: i64) {
-        self.shared.sold_out.store(free == 0, Relaxed);
+    pub fn note_free_units(&self, free: &FreeUnits) {
+        self.shared.note_free_units(free);
     }
 
-    /// Whether `buyer` certainly loses: nothing is left, and they have no order that a retry could be asking for.
-    pub async fn refuses(&self, buyer: &Arc<str>) -> Result<bool> {
-        if !self.shared.sold_out.load(Relaxed) {
+    pub fn variants_in_stock(&self) -> VariantSet {
+        self.shared.in_stock.load().as_ref().map(|in_stock| in_stock.variants).unwrap_or_default()
+    }
+
+    /// Whether `buyer` certainly loses: nothing is left of what they ask for, and they have no order that a retry could
+    /// be asking for.
+    pub async fn refuses(&self, buyer: &Arc<str>, variant: Option<VariantId>) -> Result<bool> {
+        let has_units = |left: &Arc<InStock>| variant.map_or(left.anything, |variant| left.variants.contains(variant));
+        if self.shared.in_stock.load().as_ref().is_none_or(has_units) {
             return Ok(false);
         }
         if self.shared.past_buyers.load().as_ref().is_some_and(|past_buyers| past_buyers.certainly_lacks(buyer)) {
             return Ok(true);
         }
-        self.check.submit(buyer.clone()).await
+        self.check.submit((buyer.clone(), variant)).await
     }
 }
 
 impl Batch for Check {
-    type Request = Arc<str>;
+    type Request = (Arc<str>, Option<VariantId>);
     type Answer = bool;
     const NAME: &'static str = "sold-out checks";
     const MAX_BATCH: usize = 2_048;
     const MAX_QUEUED: usize = 16_384;
 
-    async fn run(&self, buyers: Vec<Arc<str>>) -> Result<Vec<bool>> {
-        let Some(cannot_win) = self.shared.cache.check_sold_out(&buyers).await? else {
-            self.shared.sold_out.store(false, Relaxed);
-            return Ok(vec![false; buyers.len()]);
+    async fn run(&self, callers: Vec<Self::Request>) -> Result<Vec<bool>> {
+        let checked = self.shared.cache.check_stock(callers.iter().map(|(buyer, _)| &**buyer)).await?;
+        let Some(StockCheck { free, has_ordered }) = checked else {
+            self.shared.in_stock.store(None);
+            return Ok(vec![false; callers.len()]);
         };
-        if buyers.len() >= BUSY_BATCH && !self.shared.keeping_past_buyers.swap(true, Relaxed) {
+        self.shared.note_free_units(&free);
+        if free.total() == 0 && callers.len() >= BUSY_BATCH && !self.shared.keeping_past_buyers.swap(true, Relaxed) {
             let shared = self.shared.clone();
             tokio::spawn(async move {
                 // Whatever ends it, callers are simply asked about again.
@@ -117,14 +135,29 @@ impl Batch for Check {
                 shared.keeping_past_buyers.store(false, Relaxed);
             });
         }
-        Ok(cannot_win)
+        Ok(callers
+            .iter()
+            .zip(has_ordered)
+            .map(|(&(_, variant), has_ordered)| !has_ordered && free.of(variant) == 0)
+            .collect())
     }
 }
 
 impl Shared {
+    fn note_free_units(&self, free: &FreeUnits) {
+        let in_stock = InStock { anything: free.total() > 0, variants: free.variants_in_stock() };
+        if self.in_stock.load().as_deref() != Some(&in_stock) {
+            self.in_stock.store(Some(Arc::new(in_stock)));
+        }
+    }
+
     async fn version(&self) -> Result<Option<BuyersVersion>> {
-        let state =
-            self.cache.counters().await?.trusted().filter(|state| state.free == 0 && state.placed <= MAX_KEPT_ORDERS);
+        let state = self
+            .cache
+            .counters()
+            .await?
+            .trusted()
+            .filter(|state| state.free.total() == 0 && state.placed <= MAX_KEPT_ORDERS);
         Ok(state.map(|state| BuyersVersion { epoch: state.epoch, placed: state.placed }))
     }
 

@@ -8,6 +8,7 @@ use clap::{Args, value_parser};
 
 use super::output::{Output, say};
 use super::settings::{count, millis, named, seconds, web_url};
+use crate::domain::variant::MAX_VARIANTS_PER_ITEM;
 use crate::guard::tokens::Signer;
 use crate::loadtest::{Contest, Plan, Progress, Rehearsal, Thresholds};
 use crate::support::secret::Secret;
@@ -23,6 +24,9 @@ pub struct Loadtest {
     /// Units on sale
     #[arg(long, default_value = "10000")]
     stock: u64,
+    /// Split the units and the buyers evenly over this many variants, such as sizes
+    #[arg(long, value_parser = value_parser!(u64).range(1..=MAX_VARIANTS_PER_ITEM as u64))]
+    variants: Option<u64>,
     /// Distinct buyers. Attempts go round them, with a new key each time round
     #[arg(long, default_value = "1000000", value_parser = value_parser!(u64).range(1..))]
     buyers: u64,
@@ -67,7 +71,7 @@ pub struct Loadtest {
     max_errors: u64,
     /// Instead, compare what bots win with a line and without: 10% of --buyers are bots that send 100 times the
     /// requests. It needs a worker. Turn shadow mode on to see bots that the guard does not stop
-    #[arg(long, conflicts_with_all = ["rate", "attempts", "bots", "stuffers", "html"])]
+    #[arg(long, conflicts_with_all = ["rate", "attempts", "bots", "stuffers", "html", "variants"])]
     fairness: bool,
     /// Also write a self-contained report with charts
     #[arg(long, value_name = "FILE")]
@@ -105,7 +109,14 @@ impl Loadtest {
         if self.fairness {
             return self.compare_fairness(signer).await;
         }
-        let rehearsal = Rehearsal::prepare(&self.url, signer, self.stock, self.limit_per_buyer).await?;
+        let rehearsal = match self.variants {
+            None => Rehearsal::prepare(&self.url, signer, self.stock, self.limit_per_buyer).await?,
+            Some(count) => {
+                let stocks: Vec<_> =
+                    (0..count).map(|at| self.stock / count + u64::from(at < self.stock % count)).collect();
+                Rehearsal::prepare_with_variants(&self.url, signer, &stocks, self.limit_per_buyer).await?
+            }
+        };
         let plan = Plan {
             connections: self.connections,
             rate: self.rate,
@@ -114,6 +125,7 @@ impl Loadtest {
             buyers: self.buyers,
             retry_percent: self.retry_percent,
             payment_method: self.payment_method,
+            variants: 0..self.variants.unwrap_or(0),
             bots: self.bots,
             bot_period: self.bot_period_ms,
             stuffers: self.stuffers,

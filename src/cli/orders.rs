@@ -62,7 +62,20 @@ impl Orders {
                 return Ok(());
             }
         };
-        output.one(&order, &["id", "buyer", "status", "amount", "amount_refunded", "refund_status", "dispute_status"]);
+        output.one(
+            &order,
+            &[
+                "id",
+                "buyer",
+                "sku",
+                "variant",
+                "status",
+                "amount",
+                "amount_refunded",
+                "refund_status",
+                "dispute_status",
+            ],
+        );
         for (name, columns) in LISTS.into_iter().filter(|_| !output.json) {
             if let Some(rows) = order[name].as_array().filter(|rows| !rows.is_empty()) {
                 say(format_args!("\n{name}:"));

@@ -22,6 +22,8 @@ enum Action {
     Create { file: PathBuf },
     /// Add items from a CSV or JSON file: all of them or none
     AddItems { sale: String, file: PathBuf },
+    /// Add variants to an item from a JSON file: {"variants": […]}
+    AddVariants { sale: String, sku: String, file: PathBuf },
     /// List sales
     List,
     /// Show a sale's items and stock
@@ -36,6 +38,9 @@ enum Action {
         sku: String,
         #[arg(allow_negative_numbers = true)]
         delta: i64,
+        /// The variant whose stock changes [default: the item's own, which with variants is their shared cap]
+        #[arg(long)]
+        variant: Option<String>,
         /// Makes it safe to run again: a key counts once
         #[arg(long)]
         key: Option<String>,
@@ -58,12 +63,18 @@ impl Sales {
             Action::AddItems { sale, file } => {
                 client.send(client.request("POST", &of(&sale, "/items")), read_file(&file)?).await?
             }
+            Action::AddVariants { sale, sku, file } => {
+                let path = of(&sale, &format!("/items/{}/variants", escaped(&sku)));
+                client.send(client.request("POST", &path), read_file(&file)?).await?
+            }
             Action::Show { sale } => client.get(&of(&sale, "")).await?,
             Action::Pause { sale } => client.post(&of(&sale, "/pause"), &json!({})).await?,
             Action::Resume { sale } => client.post(&of(&sale, "/resume"), &json!({})).await?,
-            Action::Restock { sale, sku, delta, key } => {
+            Action::Restock { sale, sku, delta, variant, key } => {
                 let path = of(&sale, &format!("/items/{}/restock", escaped(&sku)));
-                client.post_with_key(&path, key, &json!({ "delta": delta })).await?
+                let mut body = json!({ "delta": delta });
+                variant.into_iter().for_each(|variant| body["variant"] = variant.into());
+                client.post_with_key(&path, key, &body).await?
             }
             Action::List => {
                 let sales = client.list("/sales").await?;
@@ -94,6 +105,12 @@ impl Sales {
         }
         let items = sale["items"].as_array().map_or(&[][..], Vec::as_slice);
         output.table(&sale, items, &["sku", "name", "price", "limit_per_buyer", "stock", "taken", "remaining"]);
+        for item in items.iter().filter(|_| !output.json) {
+            if let Some(variants) = item["variants"].as_array() {
+                super::output::say(format_args!("\nVariants of {}:", item["sku"].as_str().unwrap_or_default()));
+                output.table(&sale, variants, &["sku", "name", "price", "stock", "taken", "remaining"]);
+            }
+        }
         for warning in sale["warnings"].as_array().into_iter().flatten().filter_map(Value::as_str) {
             eprintln!("warning: {warning}");
         }

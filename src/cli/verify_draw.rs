@@ -18,7 +18,7 @@ pub struct VerifyDraw {
     /// The commitment that you noted before the draw. Without it, the shop could have changed the seed
     #[arg(long)]
     commitment: Option<String>,
-    /// Also work out this ticket's position
+    /// Also work out this ticket's rank
     #[arg(long)]
     ticket: Option<u32>,
     #[command(flatten)]
@@ -42,10 +42,11 @@ impl VerifyDraw {
         );
 
         // A ticket from after the draw stands where it joined.
-        let position =
+        let rank =
             self.ticket.map(|ticket| order.iter().position(|&drawn| drawn == ticket).unwrap_or(ticket as usize) + 1);
-        let result = json!({ "sale": published.sale, "sku": published.sku, "verified": true, "entrants": entrants, "ticket": self.ticket, "position": position });
-        self.output.one(&result, &["sale", "sku", "verified", "entrants", "ticket", "position"]);
+        // With variants, a poll's `position` counts only those who want the same one, and its `rank` is this.
+        let result = json!({ "sale": published.sale, "sku": published.sku, "verified": true, "entrants": entrants, "ticket": self.ticket, "rank": rank, "position": rank });
+        self.output.one(&result, &["sale", "sku", "verified", "entrants", "ticket", "rank", "position"]);
         Ok(())
     }
 }

@@ -21,6 +21,22 @@ impl fmt::Display for ItemId {
     }
 }
 
+/// A variant's number within its item, counted from 1 without gaps.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Deserialize, sqlx::Type)]
+#[sqlx(transparent)]
+pub struct VariantId(pub i16);
+
+impl VariantId {
+    /// The variant at `index` in its item's list.
+    pub fn at(index: usize) -> Self {
+        Self(index as i16 + 1)
+    }
+
+    pub fn index(self) -> usize {
+        (self.0 as usize).wrapping_sub(1)
+    }
+}
+
 /// An order's id: a version 8 UUID whose 122 free bits are the item (24), Unix milliseconds (44) and a counter (54).
 ///
 /// The item comes first, so an id alone finds its order in Redis's journal, and one item's orders are one

@@ -1,11 +1,16 @@
 //! Item lists as spreadsheets save them. Where a cell could mean two things, it is refused rather than guessed at.
+//!
+//! Rows with one SKU and different variants make one item. It has the name, price and limit of the row without a
+//! variant, whose stock is the shared cap; or if there is no such row, those of the first.
 
 use super::Invalid;
+use super::item::{CheckedItem, NewItem};
 use super::money::PriceRules;
-use super::sale::{CheckedItem, NewItem, check_item_count};
+use super::sale::check_sale_size;
+use super::variant::{NewVariant, check_variant_count};
 
 const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
-const COLUMNS: [&str; 5] = ["sku", "name", "price", "stock", "limit_per_buyer"];
+const COLUMNS: [&str; 6] = ["sku", "name", "price", "stock", "limit_per_buyer", "variant"];
 const REQUIRED_COLUMNS: usize = 4;
 /// How far down the header may stand, below a title and notes.
 const MAX_ROWS_ABOVE_HEADER: usize = 50;
@@ -29,8 +34,12 @@ impl Row {
     }
 
     fn invalid(&self, column: &str, reason: impl Into<String>) -> Invalid {
-        Invalid::new(format!("row {}, column {column}", self.number), reason)
+        invalid_cell(self.number, column, reason)
     }
+}
+
+fn invalid_cell(row: usize, column: &str, reason: impl Into<String>) -> Invalid {
+    Invalid::new(format!("row {row}, column {column}"), reason)
 }
 
 /// The rows that have anything in them.
@@ -72,19 +81,83 @@ pub fn parse(text: &str, rules: PriceRules) -> Result<Vec<CheckedItem>, Invalid>
         return Err(header.invalid(missing, "is missing"));
     }
 
-    let (mut items, mut skus) = (Vec::new(), std::collections::HashMap::new());
+    let (mut groups, mut group_of_sku) = (Vec::<Vec<Entry>>::new(), std::collections::HashMap::new());
+    let mut variants = 0;
     for row in rows(text, separator).filter(|row| row.number > header.number && row.names() != names) {
-        let item = read_item(&row, &names, separator, rules)?;
-        if let Some(first) = skus.insert(item.sku.clone(), row.number) {
-            return Err(row.invalid("sku", format!("{} is in row {first} too", item.sku)));
+        let entry = read_entry(&row, &names, separator, rules)?;
+        let at = *group_of_sku.entry(entry.sku.clone()).or_insert(groups.len());
+        groups.resize_with(groups.len().max(at + 1), Vec::new);
+        if let Some(first) = groups[at].iter().find(|earlier| earlier.variant == entry.variant) {
+            let (column, value) = entry.variant.as_ref().map_or(("sku", &entry.sku), |variant| ("variant", variant));
+            return Err(row.invalid(column, format!("{value} is in row {} too", first.row)));
         }
-        items.push(item);
-        check_item_count(items.len())?;
+        variants += usize::from(entry.variant.is_some());
+        groups[at].push(entry);
+        check_variant_count(groups[at].iter().filter(|entry| entry.variant.is_some()).count())
+            .map_err(|invalid| row.invalid("variant", invalid.reason))?;
+        check_sale_size(groups.len(), variants)?;
     }
-    if items.is_empty() { Err(Invalid::new("body", "there are no items below the header")) } else { Ok(items) }
+    if groups.is_empty() {
+        return Err(Invalid::new("body", "there are no items below the header"));
+    }
+    groups.iter().map(|entries| item_of(entries, rules)).collect()
 }
 
-fn read_item(row: &Row, names: &[String], separator: u8, rules: PriceRules) -> Result<CheckedItem, Invalid> {
+/// One row's values. An empty cell is `None`, and prices are plain decimals.
+struct Entry {
+    row: usize,
+    sku: String,
+    variant: Option<String>,
+    name: Option<String>,
+    price: Option<String>,
+    stock: Option<i64>,
+    limit_per_buyer: Option<i32>,
+}
+
+impl Entry {
+    fn locate(&self, invalid: Invalid) -> Invalid {
+        invalid_cell(self.row, &invalid.field, invalid.reason)
+    }
+}
+
+/// Makes an item of all the entries that have its SKU.
+fn item_of(entries: &[Entry], rules: PriceRules) -> Result<CheckedItem, Invalid> {
+    let own = entries.iter().find(|entry| entry.variant.is_none());
+    let main = own.unwrap_or(&entries[0]);
+    let price = main.price.clone().ok_or_else(|| invalid_cell(main.row, "price", "is empty"))?;
+    let item_price = rules.price(&price).map_err(|invalid| main.locate(invalid))?;
+    let mut variants = Vec::new();
+    for (entry, sku) in entries.iter().filter_map(|entry| Some((entry, entry.variant.clone()?))) {
+        let differs =
+            |column, advice| invalid_cell(entry.row, column, format!("is not that of row {}; {advice}", main.row));
+        let name = entry.name.clone().filter(|name| Some(name) != main.name.as_ref());
+        if name.is_some() && own.is_none() {
+            return Err(differs("name", "to name variants, give the item a row of its own, without a variant"));
+        }
+        if entry.limit_per_buyer.is_some_and(|limit| limit != main.limit_per_buyer.unwrap_or(1)) {
+            return Err(differs("limit_per_buyer", "an item's variants share one limit"));
+        }
+        let stock = entry.stock.ok_or_else(|| invalid_cell(entry.row, "stock", "is empty"))?;
+        let price = entry.price.clone().filter(|price| rules.price(price) != Ok(item_price));
+        let variant = NewVariant { sku, name, price, stock };
+        variant.clone().check(rules).map_err(|invalid| match invalid.field.as_str() {
+            "sku" => invalid_cell(entry.row, "variant", invalid.reason),
+            _ => entry.locate(invalid),
+        })?;
+        variants.push(variant);
+    }
+    let item = NewItem {
+        sku: main.sku.clone(),
+        name: main.name.clone().unwrap_or_default(),
+        price,
+        stock: own.and_then(|own| own.stock),
+        limit_per_buyer: main.limit_per_buyer,
+        variants,
+    };
+    item.check(rules).map_err(|invalid| main.locate(invalid))
+}
+
+fn read_entry(row: &Row, names: &[String], separator: u8, rules: PriceRules) -> Result<Entry, Invalid> {
     if let Some(at) =
         (0..row.cells.len()).find(|&at| !row.cells[at].is_empty() && names.get(at).is_none_or(String::is_empty))
     {
@@ -115,14 +188,16 @@ fn read_item(row: &Row, names: &[String], separator: u8, rules: PriceRules) -> R
             .parse::<i32>()
             .map_err(|_| row.invalid(column, format!("{:?} is not a whole number of a usable size", cell(column))))
     };
-    let item = NewItem {
+    let filled = |column| Some(cell(column)).filter(|text| !text.is_empty());
+    Ok(Entry {
+        row: row.number,
         sku: cell("sku").to_owned(),
-        name: cell("name").to_owned(),
-        price: decimal("price", rules.currency.strip_sign(cell("price")))?,
-        stock: whole("stock")?.into(),
-        limit_per_buyer: (!cell(COLUMNS[4]).is_empty()).then(|| whole(COLUMNS[4])).transpose()?,
-    };
-    item.check(rules).map_err(|invalid| row.invalid(&invalid.field, invalid.reason))
+        variant: filled("variant").map(str::to_owned),
+        name: filled("name").map(str::to_owned),
+        price: filled("price").map(|price| decimal("price", rules.currency.strip_sign(price))).transpose()?,
+        stock: filled("stock").map(|_| whole("stock")).transpose()?.map(i64::from),
+        limit_per_buyer: filled("limit_per_buyer").map(|_| whole("limit_per_buyer")).transpose()?,
+    })
 }
 
 /// Rewrites a number with a decimal point and no grouping.
@@ -194,8 +269,39 @@ mod tests {
     }
 
     #[test]
+    fn rows_with_one_sku_make_an_item_with_variants() {
+        let read = |rows: &str| {
+            let sheet = format!("sku,variant,name,price,stock,limit_per_buyer\n{rows}");
+            let item = parse(&sheet, PriceRules::plain("EUR")).map_err(|invalid| invalid.to_string())?.remove(0);
+            let variants: Vec<_> =
+                item.variants.iter().map(|v| format!("{} {:?} {}", v.name, v.price, v.stock)).collect();
+            Ok::<_, String>((item.name, item.price, item.stock, item.limit_per_buyer, variants.join("; ")))
+        };
+        assert_eq!(
+            read("r,42,Runner,5,50,2\ncap,,Cap,1,1\nr,43,Runner,6,40\nr,44,,5.00,0,2"),
+            Ok(("Runner".into(), 500, crate::domain::item::NO_CAP, 2, "42 None 50; 43 Some(600) 40; 44 None 0".into()))
+        );
+        assert_eq!(
+            read("r,42,EU 42,,50\nr,,Runner,5,70\nr,43,EU 43,6,40"),
+            Ok(("Runner".into(), 500, 70, 1, "EU 42 None 50; EU 43 Some(600) 40".into()))
+        );
+        for (rows, complaint) in [
+            ("r,42,R,5,1\nr,42,R,5,1", "row 3, column variant: 42 is in row 2 too"),
+            ("r,42,EU 42,5,1\nr,43,EU 43,5,1", "row 3, column name: is not that of row 2"),
+            ("r,42,R,5,1,1\nr,43,R,5,1,2", "row 3, column limit_per_buyer: is not that of row 2"),
+            ("r,42,R,5,1\nr,43,R,5,", "row 3, column stock: is empty"),
+            ("r,42,R,5,1\nr,4/3,R,5,1", "row 3, column variant: must be"),
+            ("r,,R,5,", "row 2, column stock: is required"),
+        ] {
+            let said = read(rows).unwrap_err();
+            assert!(said.starts_with(complaint), "{said}");
+        }
+    }
+
+    #[test]
     fn no_garbled_sheet_gives_an_item_that_breaks_the_rules() {
-        let samples: [&[u8]; 2] = [
+        let samples: [&[u8]; 3] = [
+            b"sku,variant,name,price,stock\nr,,R,5,\nr,42,,,1\nr,43,B,6,2",
             b"sku,name,price,stock\na,\"A,\n\",\"1,299.50\",1\n",
             "T;\nSKU;Name;Price;Stock\nb;é;1.000,5 €;1 200".as_bytes(),
         ];

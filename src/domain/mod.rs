@@ -4,8 +4,10 @@ pub mod address;
 pub mod buyer_details;
 pub mod decline;
 pub mod dispute;
+pub mod free_units;
 pub mod identity;
 pub mod ids;
+pub mod item;
 pub mod item_sheet;
 pub mod line;
 pub mod money;
@@ -17,6 +19,7 @@ pub mod reservation;
 pub mod sale;
 pub mod status;
 pub mod text;
+pub mod variant;
 
 /// A point in time.
 pub type Time = chrono::DateTime<chrono::Utc>;

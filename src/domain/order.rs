@@ -7,7 +7,8 @@ use super::Time;
 use super::buyer_details::BuyerDetails;
 use super::decline::PaymentError;
 use super::dispute::DisputeStatus;
-use super::ids::{OrderId, RequestKey};
+use super::ids::{OrderId, RequestKey, VariantId};
+use super::item::Item;
 use super::money::Currency;
 use super::payment::Payment;
 use super::refund::RefundStatus;
@@ -22,6 +23,9 @@ pub struct Order {
     pub sale_name: String,
     pub sku: String,
     pub item_name: String,
+    pub variant_id: Option<VariantId>,
+    pub variant_sku: Option<String>,
+    pub variant_name: Option<String>,
     pub buyer: String,
     pub request_key: RequestKey,
     pub quantity: i32,
@@ -46,7 +50,8 @@ pub struct Order {
 impl Order {
     /// What the request that made this order asked for.
     pub fn fingerprint(&self) -> RequestFingerprint {
-        RequestFingerprint::new(self.quantity, self.payment.first_method.as_deref().filter(|_| !self.payment.pay_later))
+        let method = self.payment.first_method.as_deref().filter(|_| !self.payment.pay_later);
+        RequestFingerprint::new(self.variant_id, self.quantity, method)
     }
 
     pub fn details(&self) -> &BuyerDetails {
@@ -55,7 +60,8 @@ impl Order {
 
     /// What a receipt and the provider's dashboard call it.
     pub fn description(&self) -> String {
-        format!("{} × {} ({})", self.quantity, self.item_name, self.sale_name).replace(char::is_control, " ")
+        let variant = self.variant_name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
+        format!("{} × {}{variant} ({})", self.quantity, self.item_name, self.sale_name).replace(char::is_control, " ")
     }
 
     pub fn view(&self) -> OrderView<'_> {
@@ -63,6 +69,7 @@ impl Order {
             id: self.id,
             sale: &self.sale,
             sku: &self.sku,
+            variant: self.variant_sku.as_deref(),
             buyer: &self.buyer,
             quantity: self.quantity,
             amount: self.currency.format(self.amount),
@@ -92,6 +99,8 @@ pub struct OrderView<'a> {
     pub id: OrderId,
     pub sale: &'a str,
     pub sku: &'a str,
+    /// The variant's SKU. Null if the item has no variants.
+    pub variant: Option<&'a str>,
     pub buyer: &'a str,
     pub quantity: i32,
     /// The total, as a decimal string.
@@ -122,7 +131,7 @@ impl<'a> OrderView<'a> {
     pub fn held(
         id: OrderId,
         sale: &'a Sale,
-        sku: &'a str,
+        (item, variant): (&'a Item, Option<VariantId>),
         buyer: &'a str,
         quantity: i32,
         price: i64,
@@ -131,7 +140,8 @@ impl<'a> OrderView<'a> {
         Self {
             id,
             sale: &sale.id,
-            sku,
+            sku: &item.sku,
+            variant: item.variant_sku(variant),
             buyer,
             quantity,
             amount: sale.currency.format(price.saturating_mul(quantity.into())),

@@ -4,6 +4,7 @@
 
 use foldhash::{HashMap, HashMapExt, HashSet};
 
+use super::free_units::FreeUnits;
 use super::ids::{OrderId, RequestKey};
 use super::reservation::{Refusal, Reservation};
 
@@ -46,9 +47,10 @@ impl Holding {
     }
 }
 
-/// Judges `batch` in order, given the item's `free` units and every `earlier` order of the batch's buyers.
+/// Judges `batch` in order, given the item's `free` units and every `earlier` order of the batch's buyers. Without
+/// `free`, stock is left for someone else to check.
 pub fn decide_outcomes<'a>(
-    mut free: i64,
+    mut free: Option<FreeUnits>,
     earlier: &'a [Earlier],
     batch: impl ExactSizeIterator<Item = &'a Reservation>,
 ) -> Vec<RecordOutcome> {
@@ -75,16 +77,17 @@ pub fn decide_outcomes<'a>(
         }
         let holding = holdings.entry(&purchase.buyer).or_default();
         let quantity = i64::from(purchase.quantity);
+        let available = free.as_ref().map_or(i64::MAX, |free| free.of(purchase.variant));
         let outcome = if holding.units + quantity > holding.limit.max(terms.limit).into() {
             RecordOutcome::Refused(Refusal::LimitReached(holding.order))
-        } else if quantity > free || refused_before {
-            RecordOutcome::Refused(if free == 0 || refused_before {
+        } else if quantity > available || refused_before {
+            RecordOutcome::Refused(if available == 0 || refused_before {
                 Refusal::SoldOut
             } else {
                 Refusal::InsufficientStock
             })
         } else {
-            free -= quantity;
+            free.iter_mut().for_each(|free| free.take(purchase.variant, quantity));
             holding.add(purchase.id, purchase.quantity, terms.limit);
             RecordOutcome::Fits
         };
@@ -97,7 +100,7 @@ pub fn decide_outcomes<'a>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::domain::ids::ItemId;
+    use crate::domain::ids::{ItemId, VariantId};
     use crate::domain::reservation::{HoldTerms, Purchase};
 
     fn hold(buyer: &str, key: &str, quantity: i32, limit: i32) -> Reservation {
@@ -105,6 +108,7 @@ mod tests {
             id: OrderId::new(ItemId(1), chrono::Utc::now()),
             buyer: buyer.into(),
             key: RequestKey::new(buyer, key.as_bytes()),
+            variant: None,
             quantity,
             payment_method: None,
             customer: None,
@@ -115,6 +119,24 @@ mod tests {
             out_of_turn: false,
         };
         Reservation { purchase, terms: HoldTerms { price: 100, limit, epoch: 1 } }
+    }
+
+    fn free(item: i64, variants: &[i64]) -> Option<FreeUnits> {
+        Some(FreeUnits { item, variants: variants.to_vec() })
+    }
+
+    #[test]
+    fn a_hold_must_fit_its_variant_the_shared_cap_and_the_shared_limit() {
+        let batch = [("a", Some(1)), ("a", Some(2)), ("b", Some(1)), ("c", None), ("d", Some(2)), ("e", Some(2))];
+        let batch = batch.map(|(buyer, variant)| {
+            let mut hold = hold(buyer, &format!("{variant:?}"), 1, 1);
+            hold.purchase.variant = variant.map(VariantId);
+            hold
+        });
+        let (fits, sold_out) = (RecordOutcome::Fits, RecordOutcome::Refused(Refusal::SoldOut));
+        let over_limit = RecordOutcome::Refused(Refusal::LimitReached(Some(batch[0].purchase.id)));
+        let expected = [fits, over_limit, sold_out, sold_out, fits, sold_out];
+        assert_eq!(decide_outcomes(free(2, &[1, 5]), &[], batch.iter()), expected);
     }
 
     #[test]
@@ -139,12 +161,12 @@ mod tests {
             RecordOutcome::Fits,
             RecordOutcome::Refused(Refusal::SoldOut),
         ];
-        assert_eq!(decide_outcomes(2, &[], batch.iter()), expected);
+        assert_eq!(decide_outcomes(free(2, &[]), &[], batch.iter()), expected);
     }
 
     #[test]
     fn a_hold_from_before_a_raised_limit_fits_when_it_is_recorded_last() {
         let batch = [hold("a", "after", 1, 2), hold("a", "before", 1, 1)];
-        assert_eq!(decide_outcomes(5, &[], batch.iter()), [RecordOutcome::Fits; 2]);
+        assert_eq!(decide_outcomes(free(5, &[]), &[], batch.iter()), [RecordOutcome::Fits; 2]);
     }
 }

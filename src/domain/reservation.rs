@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::buyer_details::BuyerDetails;
-use super::ids::{OrderId, RequestKey, digest};
+use super::ids::{OrderId, RequestKey, VariantId, digest};
 
 /// One buyer's request for an item.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -12,6 +12,7 @@ pub struct Purchase {
     pub id: OrderId,
     pub buyer: String,
     pub key: RequestKey,
+    pub variant: Option<VariantId>,
     pub quantity: i32,
     pub payment_method: Option<String>,
     pub customer: Option<String>,
@@ -26,7 +27,7 @@ pub struct Purchase {
 
 impl Purchase {
     pub fn fingerprint(&self) -> RequestFingerprint {
-        RequestFingerprint::new(self.quantity, self.payment_method.as_deref())
+        RequestFingerprint::new(self.variant, self.quantity, self.payment_method.as_deref())
     }
 }
 
@@ -34,12 +35,18 @@ impl Purchase {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct RequestFingerprint {
     pub quantity: i32,
-    pub method_digest: [u8; 8],
+    /// Of the variant and the payment method.
+    pub digest: [u8; 8],
 }
 
 impl RequestFingerprint {
-    pub fn new(quantity: i32, payment_method: Option<&str>) -> Self {
-        Self { quantity, method_digest: payment_method.map_or([0; 8], |method| digest(&[method.as_bytes()])) }
+    pub fn new(variant: Option<VariantId>, quantity: i32, payment_method: Option<&str>) -> Self {
+        let digest = match (variant, payment_method.map(str::as_bytes)) {
+            (None, None) => [0; 8],
+            (None, Some(method)) => digest(&[method]),
+            (Some(variant), method) => digest(&[method.unwrap_or_default(), &variant.0.to_be_bytes()]),
+        };
+        Self { quantity, digest }
     }
 }
 

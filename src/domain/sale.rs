@@ -1,17 +1,18 @@
-//! Sales and their items: what an admin may write, and what is stored.
+//! Sales: what an admin may write, and what is stored.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::ids::ItemId;
+use super::item::{CheckedItem, Item, ItemEdit, NewItem};
 use super::line::{LineFields, LineTerms};
 use super::money::{Currency, PriceRules, PriceRulesOf};
+use super::variant::check_each;
 use super::{Invalid, Time, in_range, text};
 
 /// A sale is shown, and paused, as a whole.
 pub const MAX_ITEMS_PER_SALE: usize = 5_000;
-pub const MAX_STOCK: i64 = 1_000_000_000;
-pub const MAX_QUANTITY: i32 = 1_000_000;
+/// Enough for that many items in twelve sizes.
+pub const MAX_VARIANTS_PER_SALE: usize = 60_000;
 const MAX_HOLD_SECONDS: i32 = 86_400;
 const MAX_PAYMENT_TRIES: i32 = 5;
 const DEFAULT_HOLD_SECONDS: i32 = 600;
@@ -38,39 +39,6 @@ pub struct Sale {
     pub line_seed: Option<String>,
 }
 
-#[derive(Debug, Clone, sqlx::FromRow)]
-pub struct Item {
-    pub id: ItemId,
-    pub sale_id: String,
-    pub sku: String,
-    pub name: String,
-    pub price: i64,
-    pub limit_per_buyer: i32,
-    pub stock: i64,
-    pub taken: i64,
-}
-
-/// What Redis needs to know of an item, apart from its orders.
-#[derive(Debug, Clone, sqlx::FromRow)]
-pub struct ItemTerms {
-    pub item: ItemId,
-    pub epoch: i64,
-    pub revision: i64,
-    pub price: i64,
-    pub limit_per_buyer: i32,
-    pub paused: bool,
-    pub starts_at: Time,
-    pub ends_at: Option<Time>,
-    pub hold_seconds: i32,
-    pub stock: i64,
-    /// Stock minus the units that recorded orders hold.
-    pub free: i64,
-    /// All units ever added by restocking.
-    pub added: i64,
-    /// All orders ever placed.
-    pub placed: i64,
-}
-
 /// A sale to create.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -94,30 +62,6 @@ pub struct NewSale {
     pub line: Option<LineFields>,
 }
 
-/// An item to add to a sale.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct NewItem {
-    /// Up to 64 letters, digits, `.`, `_` and `-`.
-    pub sku: String,
-    pub name: String,
-    /// A decimal string, such as `"129.00"`. Zero makes the item free.
-    pub price: String,
-    pub stock: i64,
-    /// Defaults to 1.
-    pub limit_per_buyer: Option<i32>,
-}
-
-/// A [`NewItem`] that has passed its checks.
-#[derive(Debug)]
-pub struct CheckedItem {
-    pub sku: String,
-    pub name: String,
-    pub price: i64,
-    pub stock: i64,
-    pub limit_per_buyer: i32,
-}
-
 /// Changes to a sale. Absent fields stay as they are, and stock is changed by restocking only.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -135,16 +79,6 @@ pub struct SaleEdit {
     pub line: Option<LineFields>,
     #[serde(skip)]
     pub paused: Option<bool>,
-}
-
-/// Changes to one item, found by its SKU.
-#[derive(Debug, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct ItemEdit {
-    pub sku: String,
-    pub name: Option<String>,
-    pub price: Option<String>,
-    pub limit_per_buyer: Option<i32>,
 }
 
 impl NewSale {
@@ -181,42 +115,20 @@ impl NewSale {
     }
 }
 
-impl NewItem {
-    pub fn check(self, rules: PriceRules) -> Result<CheckedItem, Invalid> {
-        text::slug("sku", &self.sku)?;
-        text::name("name", &self.name)?;
-        Ok(CheckedItem {
-            price: rules.price(&self.price)?,
-            stock: in_range("stock", self.stock, 0, MAX_STOCK)?,
-            limit_per_buyer: check_limit(self.limit_per_buyer.unwrap_or(1))?,
-            sku: self.sku,
-            name: self.name,
-        })
-    }
-}
-
-fn check_limit(limit: i32) -> Result<i32, Invalid> {
-    in_range("limit_per_buyer", limit, 1, MAX_QUANTITY)
-}
-
-pub fn check_item_count(count: usize) -> Result<(), Invalid> {
-    if count > MAX_ITEMS_PER_SALE {
+/// Checks how many items a sale would have, and how many variants they would have in all.
+pub fn check_sale_size(items: usize, variants: usize) -> Result<(), Invalid> {
+    if items > MAX_ITEMS_PER_SALE {
         return Err(Invalid::new("items", format!("a sale has at most {MAX_ITEMS_PER_SALE} items")));
+    }
+    if variants > MAX_VARIANTS_PER_SALE {
+        return Err(Invalid::new("variants", format!("a sale has at most {MAX_VARIANTS_PER_SALE} variants")));
     }
     Ok(())
 }
 
 pub fn check_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<CheckedItem>, Invalid> {
-    check_item_count(items.len())?;
-    let mut skus = std::collections::HashSet::new();
-    let check = |(index, item): (usize, NewItem)| {
-        let checked = item.check(rules).and_then(|item| match skus.insert(item.sku.clone()) {
-            true => Ok(item),
-            false => Err(Invalid::new("sku", format!("{} is listed twice", item.sku))),
-        });
-        checked.map_err(|invalid| invalid.within(&format!("items[{index}]")))
-    };
-    items.into_iter().enumerate().map(check).collect()
+    check_sale_size(items.len(), items.iter().map(|item| item.variants.len()).sum())?;
+    check_each("items", items, |item| item.check(rules), |item| &item.sku)
 }
 
 impl SaleEdit {
@@ -251,27 +163,12 @@ impl SaleEdit {
             let line = sale.line.as_mut().ok_or(Invalid::new("line", "can only be given when the sale is created"))?;
             line.change(fields).map_err(|invalid| invalid.within("line"))?;
         }
-        check_item_count(self.items.len())?;
+        let of_variants = self.items.iter().filter(|edit| edit.variant.is_some()).count();
+        check_sale_size(self.items.len() - of_variants, of_variants)?;
         let rules = rules_of(sale.currency)?;
         for (index, edit) in self.items.into_iter().enumerate() {
             edit.apply(items, rules).map_err(|invalid| invalid.within(&format!("items[{index}]")))?;
         }
-        Ok(())
-    }
-}
-
-impl ItemEdit {
-    fn apply(self, items: &mut [Item], rules: PriceRules) -> Result<(), Invalid> {
-        let item = items.iter_mut().find(|item| item.sku == self.sku);
-        let item = item.ok_or_else(|| Invalid::new("sku", "the sale has no such item"))?;
-        if let Some(name) = self.name {
-            text::name("name", &name)?;
-            item.name = name;
-        }
-        if let Some(price) = self.price {
-            item.price = rules.price(&price)?;
-        }
-        item.limit_per_buyer = check_limit(self.limit_per_buyer.unwrap_or(item.limit_per_buyer))?;
         Ok(())
     }
 }

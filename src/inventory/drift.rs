@@ -2,7 +2,7 @@
 
 use super::cache::Cached;
 use super::stores::Inventory;
-use crate::domain::sale::ItemTerms;
+use crate::domain::item::ItemTerms;
 use crate::support::fault::Result;
 
 /// A longer journal is left for the next audit: reading it would hold up Redis and the item's row.
@@ -24,7 +24,7 @@ impl Inventory {
             return Ok(None);
         };
         if (redis.epoch, redis.revision, redis.free, redis.placed)
-            == (unlocked.epoch, unlocked.revision, unlocked.free, unlocked.placed)
+            == (unlocked.epoch, unlocked.revision, unlocked.free_units(), unlocked.placed)
         {
             return Ok(None);
         }
@@ -41,9 +41,10 @@ impl Inventory {
         journal.retain(|entry| !stored.contains(&entry.purchase.id));
         let terms = locked.commit().await?;
 
-        let free = terms.free - journal.iter().map(|entry| i64::from(entry.purchase.quantity)).sum::<i64>();
+        let mut free = terms.free_units();
+        journal.iter().for_each(|entry| free.take(entry.purchase.variant, entry.purchase.quantity.into()));
         let placed = terms.placed + journal.len() as i64;
-        let free_agrees = redis.free == free || (owed && redis.free < free);
+        let free_agrees = redis.free == free || (owed && !redis.free.exceeds(&free));
         // An edit takes no item's lock, so Redis may be ahead of `terms`. Ahead of Postgres now, it has an edit that was lost.
         let latest = self.store.terms(&[unlocked.item]).await?.pop().map_or(terms.revision, |now| now.revision);
         let terms_agree = (redis.revision >= terms.revision || owed) && redis.revision <= latest;
@@ -52,7 +53,7 @@ impl Inventory {
         }
         let detail = match terms_agree {
             true => format!(
-                "Redis has {} free units after {} orders in epoch {}; Postgres and the journal give {free} after {placed} in epoch {}",
+                "Redis has {} after {} orders in epoch {}; Postgres and the journal give {free} after {placed} in epoch {}",
                 redis.free, redis.placed, redis.epoch, terms.epoch
             ),
             false => format!("Redis has the sale's terms of revision {}, and Postgres of {latest}", redis.revision),

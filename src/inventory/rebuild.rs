@@ -13,8 +13,8 @@ use futures_util::TryStreamExt;
 
 use super::cache::{HolderField, ItemCache, KeyRecord, RebuildLease, RebuildStart, SOLD_OUT_LEASE};
 use super::stores::Inventory;
+use crate::domain::item::ItemTerms;
 use crate::domain::reservation::RequestFingerprint;
-use crate::domain::sale::ItemTerms;
 use crate::store::stock::LockedItem;
 use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_store_timeout, with_timeout};
 
@@ -88,7 +88,7 @@ async fn stage_holders(locked: &mut LockedItem, lease: &RebuildLease) -> Result<
         let (held, live) = if row.holds_stock { (row.quantity, Some(row.id)) } else { (0, None) };
         let record = KeyRecord {
             id: row.id,
-            fingerprint: RequestFingerprint::new(row.quantity, row.payment_method.as_deref()),
+            fingerprint: RequestFingerprint::new(row.variant, row.quantity, row.payment_method.as_deref()),
             price: row.amount / i64::from(row.quantity.max(1)),
             final_status: (!row.holds_stock).then_some(row.status),
         };

@@ -3,8 +3,8 @@
 use super::cache::{Cached, Removal};
 use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
 use super::stores::Inventory;
-use crate::domain::ids::ItemId;
-use crate::domain::sale::MAX_STOCK;
+use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::variant::MAX_STOCK;
 use crate::domain::{Invalid, in_range};
 use crate::support::fault::Fault;
 
@@ -12,7 +12,7 @@ use crate::support::fault::Fault;
 pub enum RestockError {
     #[error("fewer units are free than would be removed")]
     InsufficientStock,
-    #[error("this Idempotency-Key was used with another delta")]
+    #[error("this Idempotency-Key was used with another delta or variant")]
     IdempotencyMismatch,
     #[error(transparent)]
     Invalid(#[from] Invalid),
@@ -21,11 +21,18 @@ pub enum RestockError {
 }
 
 impl Inventory {
-    /// Changes an item's stock by `delta`, once per `key`. Added units are on sale after the next [`Self::sync`].
+    /// Changes the stock of `variant`, or the item's own, by `delta`, once per `key`. Added units are on sale after the
+    /// next [`Self::sync`].
     ///
     /// Removed units are first taken from Redis's free ones, which exclude holds that Postgres has not seen, so a
     /// removal cannot undo a 202. If the commit then fails, Redis sells too few until the audit repairs it.
-    pub async fn restock(&self, item: ItemId, delta: i64, key: Option<&[u8]>) -> Result<(), RestockError> {
+    pub async fn restock(
+        &self,
+        item: ItemId,
+        variant: Option<VariantId>,
+        delta: i64,
+        key: Option<&[u8]>,
+    ) -> Result<(), RestockError> {
         in_range("delta", delta, -MAX_STOCK, MAX_STOCK)?;
         let cache = self.cache(item);
         for _ in 0..MAX_REBUILDS_PER_CHANGE {
@@ -33,16 +40,21 @@ impl Inventory {
             if let Some(key) = key
                 && let Some(earlier) = locked.earlier_restock(key).await?
             {
-                return if earlier == delta { Ok(()) } else { Err(RestockError::IdempotencyMismatch) };
+                return if earlier == (variant, delta) { Ok(()) } else { Err(RestockError::IdempotencyMismatch) };
             }
-            if locked.terms.stock + delta > MAX_STOCK {
+            let (stock, free) = match variant.map(|variant| locked.terms.variants.get(variant.index())) {
+                Some(Some(variant)) => (variant.stock, variant.stock - variant.taken),
+                Some(None) => return Err(Invalid::new("variant", "the item has no such variant").into()),
+                None => (locked.terms.stock, locked.terms.free),
+            };
+            if stock + delta > MAX_STOCK {
                 return Err(Invalid::new("delta", format!("would raise the stock above {MAX_STOCK}")).into());
             }
-            if -delta > locked.terms.free {
+            if -delta > free {
                 return Err(RestockError::InsufficientStock);
             }
             if delta < 0 {
-                match cache.remove_stock(&locked.terms, -delta).await? {
+                match cache.remove_stock(&locked.terms, variant, -delta).await? {
                     Cached::Trusted(Removal::Done) => {}
                     Cached::Trusted(Removal::InsufficientStock) => return Err(RestockError::InsufficientStock),
                     Cached::Stale => {
@@ -53,7 +65,7 @@ impl Inventory {
                     }
                 }
             }
-            locked.restock(delta, key).await?;
+            locked.restock(variant, delta, key).await?;
             locked.commit().await?;
             return Ok(());
         }

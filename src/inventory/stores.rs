@@ -6,7 +6,6 @@ use parking_lot::Mutex;
 
 use super::cache::ItemCache;
 use crate::domain::ids::ItemId;
-use crate::domain::sale::ItemTerms;
 use crate::redis::Redis;
 use crate::store::Store;
 use crate::support::fault::Result;
@@ -24,10 +23,10 @@ impl Inventory {
     }
 
     /// Every item that may have keys in Redis.
-    pub async fn cached_items(&self) -> Result<Vec<ItemTerms>> {
-        let terms = self.store.cached_items().await?;
-        *self.known_items.lock() = terms.iter().map(|terms| terms.item).collect();
-        Ok(terms)
+    pub async fn cached_items(&self) -> Result<Vec<ItemId>> {
+        let items = self.store.cached_item_ids().await?;
+        self.known_items.lock().clone_from(&items);
+        Ok(items)
     }
 
     /// The items that [`Self::cached_items`] last found.

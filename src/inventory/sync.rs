@@ -6,7 +6,7 @@ use super::cache::Cached;
 use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
 use super::stores::Inventory;
 use crate::domain::ids::{ItemId, OrderId};
-use crate::domain::sale::ItemTerms;
+use crate::domain::item::ItemTerms;
 use crate::support::fault::Result;
 
 /// Each may hold a Postgres connection.

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::Time;
-use crate::domain::sale::ItemTerms;
+use crate::domain::item::ItemTerms;
 use crate::inventory::{Drift, Inventory};
 use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;

@@ -13,8 +13,9 @@ use crate::payments::queue::Queue;
 use crate::payments::throttle::{Breaker, ProviderThrottle};
 use crate::support::fault::{Result, with_timeout};
 
-/// Only the newest items get a series of their own, which bounds the labels.
+/// Only the newest items and their variants get a series of their own, which bounds the labels.
 const MAX_ITEMS: i64 = 200;
+const MAX_VARIANTS: usize = 2_500;
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 type Series = Vec<(Vec<(&'static str, String)>, i64)>;
@@ -60,10 +61,18 @@ impl FleetGauges {
             queues.iter().map(|queue| (vec![("queue", queue.name.clone())], value(queue))).collect()
         };
         let items = store.newest_items(MAX_ITEMS).await?;
-        let stock =
-            items.into_iter().map(|item| (vec![("sale", item.sale_id), ("sku", item.sku)], item.stock - item.taken));
+        let (mut stock, mut variant_stock) = (Series::new(), Series::new());
+        for item in &items {
+            let (labels, free) = (vec![("sale", item.sale_id.clone()), ("sku", item.sku.clone())], item.free_units());
+            variant_stock.extend(item.variants.iter().map(|variant| {
+                ([&labels[..], &[("variant", variant.sku.clone())]].concat(), free.of(Some(variant.id)))
+            }));
+            stock.push((labels, free.total()));
+        }
+        variant_stock.truncate(MAX_VARIANTS);
         let mut gauges = vec![
-            ("stock_remaining", "Units that no recorded order holds", stock.collect()),
+            ("stock_remaining", "Units that no recorded order holds", stock),
+            ("variant_stock_remaining", "The same for each variant", variant_stock),
             (
                 "outbox_depth",
                 "Rows that wait in the outbox's topics, the inbox and the notifications",

@@ -43,7 +43,7 @@ impl Job for Recovery {
     async fn pass(&self) -> Result<Pass> {
         let mut outcome = Ok(Pass::Done);
         for items in self.inventory.cached_items().await?.chunks(ITEMS_AT_ONCE) {
-            let caches: Vec<_> = items.iter().map(|terms| self.inventory.cache(terms.item)).collect();
+            let caches: Vec<_> = items.iter().map(|&item| self.inventory.cache(item)).collect();
             for (cache, length) in caches.iter().zip(join_all(caches.iter().map(ItemCache::journal_len)).await) {
                 let recovered = match length {
                     Ok(1..) => self.recover(cache).await,

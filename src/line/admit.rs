@@ -7,12 +7,14 @@ use std::time::{Duration, Instant};
 
 use parking_lot::RwLock;
 
-use super::presence::{self, Presence};
+use super::next_turns::{Attendance, next_in_line, room};
+use super::presence;
 use super::replica::{LineReplica, catch_up};
 use crate::domain::ids::ItemId;
 use crate::inventory::Inventory;
 use crate::inventory::cache::Cached;
-use crate::store::line::{LineHead, OverdueTurns};
+use crate::store::line::LockedLine;
+use crate::store::line_turns::{OverdueTurns, Prolonged};
 use crate::support::fault::{Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
@@ -38,24 +40,27 @@ impl Admitter {
         catch_up(replica, store, store.line_head(item).await?, Instant::now()).await?;
         let cache = self.inventory.cache(item);
         let in_redis = cache.counters().await;
-        let counters = in_redis.as_ref().ok().and_then(|cached| cached.trusted());
+        let counters = in_redis.as_ref().ok().and_then(|cached| cached.clone().trusted());
         // A hold in the journal is a used turn and a sold unit that Postgres cannot see yet.
-        let all_recorded = counters.is_some_and(|counters| counters.journaled == 0);
+        let all_recorded = counters.as_ref().is_some_and(|counters| counters.journaled == 0);
 
         let mut line = store.lock_line(item).await?;
-        let nobody_can_buy = counters.is_none() || line.head.free == 0;
-        if nobody_can_buy && !line.head.paused {
-            line.prolong_turns().await?;
+        if !line.head.paused {
+            prolong_blocked_turns(&mut line, counters.is_some()).await?;
         }
         let overdue = if all_recorded && !line.head.paused { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
-        let servable = line.close_turns(overdue).await?;
+        let supplies = line.close_turns(overdue).await?;
         let head = line.head.clone();
-        let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as i64;
-        let wanted = servable.min(allowed);
+        let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
+        let wanted = room(&supplies, &head).min(allowed);
         if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {
             let presence = presence::read(&self.inventory.redis, item).await?;
             catch_up(replica, store, head.clone(), Instant::now()).await?;
-            let tickets = next_in_line(&replica.read(), &head, &presence, wanted as usize);
+            let attendance = Attendance {
+                has_polled: |ticket| presence.includes(ticket),
+                absence_is_known: presence.watched_for > LineReplica::longest_poll_interval(&head) + REPORT_DELAY,
+            };
+            let tickets = next_in_line(&replica.read(), &head, &supplies, &attendance, wanted);
             if !tickets.is_empty() {
                 line.begin_turns(&tickets).await?;
             }
@@ -69,27 +74,14 @@ impl Admitter {
     }
 }
 
-fn next_in_line(replica: &LineReplica, head: &LineHead, presence: &Presence, wanted: usize) -> Vec<i32> {
-    let order = replica.drawn.as_ref().map_or(&[][..], |drawn| &drawn.order);
-    let waiting = order
-        .iter()
-        .copied()
-        .chain(order.len() as u32..head.entrants)
-        .filter(|ticket| !replica.turns.contains_key(ticket));
-    // The first turns, as many as there is stock for, go by the draw alone: not to whoever is back the soonest.
-    let first_round =
-        (head.stock.unsigned_abs().div_ceil(head.limit_per_buyer.unsigned_abs().into()) as usize).min(order.len());
-    let in_first_round = |ticket| replica.rank(ticket).is_some_and(|rank| (rank as usize) < first_round);
-    let is_there = |&ticket: &u32| presence.includes(ticket) || in_first_round(ticket);
-    // After a gap in the reports, as when Redis has lost them, the fastest pollers show up first. Nobody is passed
-    // over until everyone has had time to.
-    let absence_is_known = presence.watched_for > LineReplica::longest_poll_interval(head) + REPORT_DELAY;
-    waiting
-        .take_while(|ticket| absence_is_known || is_there(ticket))
-        .filter(is_there)
-        .take(wanted)
-        .map(|ticket| ticket as i32)
-        .collect()
+/// Prolongs the turns whose holders cannot buy, because Redis does not answer or nothing is left for them.
+async fn prolong_blocked_turns(line: &mut LockedLine, redis_answers: bool) -> Result<()> {
+    if !redis_answers || line.head.free == 0 {
+        return line.prolong_turns(Prolonged::All).await;
+    }
+    let variants = line.head.variants.iter().map(|variant| variant.id);
+    let sold_out: Vec<_> = variants.filter(|&variant| line.head.is_sold_out(Some(variant))).collect();
+    if sold_out.is_empty() { Ok(()) } else { line.prolong_turns(Prolonged::ForVariants(&sold_out)).await }
 }
 
 impl Job for Admitter {

@@ -10,7 +10,7 @@ use super::presence;
 use super::refresher::LineRefresher;
 use super::replica::LineReplica;
 use super::status::{LineStatus, LineSummary, TurnStatus};
-use crate::domain::ids::ItemId;
+use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::line::PublishedDraw;
 use crate::domain::reservation::Refusal;
 use crate::inventory::Inventory;
@@ -105,8 +105,7 @@ impl Line {
             return Ok(Some(status));
         }
         // They may just have joined through another gateway.
-        self.refresh_within(MISS_WAIT).await?;
-        Ok(self.replica().visit(buyer))
+        self.poll_afresh(buyer).await
     }
 
     /// The status of a buyer whom the replica knows, without asking further.
@@ -118,15 +117,21 @@ impl Line {
         self.join.submit(entrant).await
     }
 
+    /// Like [`Self::poll`], but it shows every change that was committed before the call.
+    pub async fn poll_afresh(&self, buyer: &str) -> Result<Option<LineStatus>> {
+        self.refresh_within(MISS_WAIT).await?;
+        Ok(self.replica().visit(buyer))
+    }
+
     /// Whether it is the buyer's turn. Before saying no, it looks for one that another gateway may have told them of.
-    pub async fn turn_status(&self, buyer: &str) -> TurnStatus {
-        if self.replica().turn_status(buyer) == TurnStatus::InTurn {
+    pub async fn turn_status(&self, buyer: &str, variant: Option<VariantId>) -> TurnStatus {
+        if self.replica().turn_status(buyer, variant) == TurnStatus::InTurn {
             self.keep_fresh().await;
-            return self.replica().turn_status(buyer);
+            return self.replica().turn_status(buyer, variant);
         }
         let refreshed = self.refresh_within(MISS_WAIT).await;
-        match (self.replica().turn_status(buyer), refreshed) {
-            (TurnStatus::NeverHadOne, Err(_)) => TurnStatus::Unknown,
+        match (self.replica().turn_status(buyer, variant), refreshed) {
+            (TurnStatus::NeverHadOne | TurnStatus::ForAnotherVariant, Err(_)) => TurnStatus::Unknown,
             (turn_status, _) => turn_status,
         }
     }

@@ -5,17 +5,21 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 
-use crate::domain::ids::ItemId;
+use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::line::MAX_ENTRANTS;
 use crate::store::Store;
 use crate::store::line::LockedLine;
+use crate::store::line_entries::{KnownEntry, NewEntry};
 use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_timeout};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
+/// Otherwise someone could keep a unit from the others for ever, by changing to and fro.
+pub const MAX_TURNS_GIVEN_UP: i16 = 3;
 
 pub struct Entrant {
     pub buyer: Arc<str>,
+    pub variant: Option<VariantId>,
     /// The address to count the entry against, should the line have a cap. `None` while the cap's rule is off.
     pub address: Option<IpNet>,
     /// False while the cap's rule only watches.
@@ -32,6 +36,8 @@ pub enum Joined {
     OverCap,
     /// The line asks for a challenge, and they have not been through one.
     Unchallenged,
+    /// They asked for another variant during a turn, and have given up too many that way. They keep this one.
+    TooManyTurnsGivenUp,
     NotOpen,
     Closed,
 }
@@ -59,8 +65,8 @@ impl Batch for Join {
 }
 
 async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined>> {
-    let known = line.joined(&entrants.iter().map(|entrant| &*entrant.buyer).collect::<Vec<_>>()).await?;
-    let mut known: foldhash::HashSet<&str> = known.iter().map(String::as_str).collect();
+    let known = line.entries_of(&entrants.iter().map(|entrant| &*entrant.buyer).collect::<Vec<_>>()).await?;
+    let known: foldhash::HashMap<&str, _> = known.iter().map(|entry| (entry.buyer.as_str(), entry)).collect();
     let cap = line.head.terms.max_entries_per_address;
     let counted_as: Vec<_> =
         entrants.iter().map(|entrant| cap.and(entrant.address).map(|net| net.to_string())).collect();
@@ -69,32 +75,54 @@ async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined
     let mut counts: foldhash::HashMap<&str, u32> =
         counts.iter().map(|(address, count)| (address.as_str(), count.unsigned_abs())).collect();
 
-    let (head, mut buyers, mut addresses) = (&line.head, Vec::new(), Vec::new());
+    let (head, mut entries, mut addresses) = (&line.head, Vec::new(), Vec::new());
+    let (mut entered, mut changes) = (foldhash::HashSet::default(), foldhash::HashMap::default());
     let closed = head.ended || head.terms.closes_at.is_some_and(|closes_at| closes_at <= head.now);
     let mut answers = Vec::with_capacity(entrants.len());
-    for (Entrant { buyer, enforce_cap, challenged, .. }, address) in entrants.iter().zip(&counted_as) {
+    for (Entrant { buyer, variant, enforce_cap, challenged, .. }, address) in entrants.iter().zip(&counted_as) {
         let count = address.as_deref().map(|address| counts.entry(address).or_default());
         let over_cap = count.as_ref().zip(cap).is_some_and(|(count, cap)| **count >= cap);
-        answers.push(if known.contains(&**buyer) {
+        answers.push(if let Some(entry) = known.get(&**buyer) {
+            join_again(entry, variant.filter(|_| !head.ended), &mut changes)
+        } else if entered.contains(&**buyer) {
             Joined::Yes
         } else if head.now < head.terms.opens_at {
             Joined::NotOpen
-        } else if closed || head.entrants + buyers.len() as u32 >= MAX_ENTRANTS {
+        } else if closed || head.entrants + entries.len() as u32 >= MAX_ENTRANTS {
             Joined::Closed
         } else if head.terms.turnstile && !challenged {
             Joined::Unchallenged
         } else {
             if !(over_cap && *enforce_cap) {
-                known.insert(buyer);
-                buyers.push(&**buyer);
+                entered.insert(&**buyer);
+                entries.push(NewEntry { buyer, variant: *variant });
                 addresses.extend(address.as_deref());
                 count.into_iter().for_each(|count| *count += 1);
             }
             if over_cap { Joined::OverCap } else { Joined::Yes }
         });
     }
-    if !buyers.is_empty() {
-        line.enter(&buyers, &addresses).await?;
+    if !entries.is_empty() {
+        line.enter(&entries, &addresses).await?;
+    }
+    if !changes.is_empty() {
+        line.change_variants(changes.into_iter()).await?;
     }
     Ok(answers)
+}
+
+/// Notes a change of variant in `changes`, by ticket. Once a turn is over, the variant stays as it was.
+fn join_again(
+    entry: &KnownEntry,
+    wanted: Option<VariantId>,
+    changes: &mut foldhash::HashMap<i32, VariantId>,
+) -> Joined {
+    match wanted.filter(|_| wanted != entry.variant && !entry.is_done) {
+        None => drop(changes.remove(&entry.ticket)),
+        Some(_) if entry.is_in_turn && entry.turns_given_up >= MAX_TURNS_GIVEN_UP => {
+            return Joined::TooManyTurnsGivenUp;
+        }
+        Some(variant) => drop(changes.insert(entry.ticket, variant)),
+    }
+    Joined::Yes
 }

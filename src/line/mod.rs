@@ -2,17 +2,19 @@
 //!
 //! Postgres holds the tickets, the draw and the turns. Each gateway keeps a replica of a line, from which it answers
 //! polls; it notes who polled in a bitmap that goes to Redis twice a second. Workers give turns to the first people
-//! in line who are still there, as far as the free units go.
+//! in line who are still there, as far as the free units of their variant go.
 
 mod admit;
 mod gateway;
 mod join;
+mod next_turns;
 mod presence;
+mod queues;
 mod refresher;
 mod replica;
 mod status;
 
 pub use self::admit::Admitter;
 pub use self::gateway::{Line, Lines, REPORT_INTERVAL};
-pub use self::join::{Entrant, Joined};
+pub use self::join::{Entrant, Joined, MAX_TURNS_GIVEN_UP};
 pub use self::status::{LineStatus, LineSummary, TurnStatus};

@@ -3,11 +3,14 @@
 use schemars::JsonSchema;
 use serde::Serialize;
 
+use super::queues::Queue;
 use super::replica::{KnownTurn, LineReplica};
 use crate::domain::Time;
+use crate::domain::ids::VariantId;
 use crate::domain::line::PublishedDraw;
 use crate::domain::reservation::Refusal;
-use crate::store::line::{LineHead, TurnOutcome};
+use crate::store::line::LineHead;
+use crate::store::line_turns::TurnOutcome;
 
 /// Lets someone wait in three lines at once within the default rate limit.
 const MIN_POLL_SECONDS: u32 = 2;
@@ -20,7 +23,7 @@ pub enum LineState {
     Waiting,
     /// Buy now.
     Admitted,
-    /// Nothing is left. The place is kept, in case units come back.
+    /// Nothing is left of the variant. The place is kept, in case units come back or another variant is chosen.
     SoldOut,
     /// The turn ran out unused.
     Lapsed,
@@ -31,15 +34,19 @@ pub enum LineState {
 #[derive(Debug, Serialize, JsonSchema)]
 pub struct LineStatus {
     pub state: LineState,
-    /// The rank, counted from 1, which never changes. Null until the draw.
+    /// The SKU of the variant that the entry is for. Null if the item has no variants.
+    pub variant: Option<String>,
+    /// The place in the whole line, counted from 1, which never changes. Null until the draw.
+    pub rank: Option<u32>,
+    /// The place among those who want the same variant, counted from 1. Without variants it is the rank.
     pub position: Option<u32>,
-    /// How many with an earlier rank have not had a turn. Some of them will have left.
+    /// How many with an earlier position have not had a turn. Some of them will have left.
     pub ahead: Option<u32>,
     /// A guess at the wait for a turn. Null before the draw, while paused, and when nothing is left.
     pub eta_seconds: Option<u32>,
     /// When to poll again. Someone who stops polling is passed over until they return.
     pub retry_after_seconds: u32,
-    /// With it and the published draw, anyone can work out the position.
+    /// With it and the published draw, anyone can work out the rank.
     pub ticket: u32,
     /// With `admitted`.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -53,6 +60,8 @@ pub struct LineStatus {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum TurnStatus {
     InTurn,
+    /// It is their turn, but not for this variant.
+    ForAnotherVariant,
     /// They may have an order that a retry is asking for.
     HadOne,
     NeverHadOne,
@@ -63,13 +72,44 @@ pub enum TurnStatus {
 #[derive(Debug, Serialize, JsonSchema)]
 pub struct LineSummary {
     pub sku: String,
-    pub entrants: u32,
     /// How many were shuffled. Null until the draw.
     pub drawn: Option<u32>,
+    #[serde(flatten)]
+    pub counts: LineCounts,
+    /// The same for each variant.
+    pub variants: Vec<VariantSummary>,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct VariantSummary {
+    pub sku: String,
+    #[serde(flatten)]
+    pub counts: LineCounts,
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, JsonSchema)]
+pub struct LineCounts {
+    pub entrants: u32,
     pub waiting: u32,
     pub admitted: u32,
     pub ordered: u32,
     pub lapsed: u32,
+}
+
+impl LineCounts {
+    fn add_queue(&mut self, queue: &Queue) {
+        self.entrants += queue.ranks.len() as u32;
+        self.waiting += queue.waiting.len() as u32;
+    }
+
+    fn add_turn(&mut self, turn: &KnownTurn) {
+        match turn.outcome {
+            None => self.admitted += 1,
+            Some(TurnOutcome::Ordered) => self.ordered += 1,
+            Some(TurnOutcome::Lapsed) => self.lapsed += 1,
+            Some(TurnOutcome::GivenUp) => {}
+        }
+    }
 }
 
 impl LineReplica {
@@ -79,10 +119,12 @@ impl LineReplica {
         turn.outcome.is_none() && (head.paused || now() < turn.ends_at)
     }
 
-    pub fn turn_status(&self, buyer: &str) -> TurnStatus {
-        match self.ticket(buyer).and_then(|ticket| self.turns.get(&ticket)).zip(self.head.as_ref()) {
-            Some((turn, head)) if self.is_open(turn, head) => TurnStatus::InTurn,
-            Some(_) => TurnStatus::HadOne,
+    pub fn turn_status(&self, buyer: &str, variant: Option<VariantId>) -> TurnStatus {
+        let turn = self.ticket(buyer).and_then(|ticket| Some((self.turns.get(&ticket)?, self.variant(ticket))));
+        match turn.zip(self.head.as_ref()) {
+            Some(((turn, _), head)) if !self.is_open(turn, head) => TurnStatus::HadOne,
+            Some(((_, named), _)) if named == variant => TurnStatus::InTurn,
+            Some(_) => TurnStatus::ForAnotherVariant,
             None => TurnStatus::NeverHadOne,
         }
     }
@@ -101,27 +143,28 @@ impl LineReplica {
     pub fn visit(&self, buyer: &str) -> Option<LineStatus> {
         let (ticket, head) = (self.ticket(buyer)?, self.head.as_ref()?);
         self.note_seen(ticket);
-        let (rank, turn) = (self.rank(ticket), self.turns.get(&ticket));
+        let (rank, turn, variant) = (self.rank(ticket), self.turn(ticket), self.variant(ticket));
+        let queue = self.queues.get(variant)?;
         let state = match turn {
             Some(KnownTurn { outcome: Some(TurnOutcome::Ordered), .. }) => LineState::Ordered,
             Some(turn) if !self.is_open(turn, head) => LineState::Lapsed,
             // Before the start, the units may simply not have been added yet.
-            _ if head.ended || head.free == 0 && rank.is_some() => LineState::SoldOut,
+            _ if head.ended || head.is_sold_out(variant) && rank.is_some() => LineState::SoldOut,
             Some(_) => LineState::Admitted,
             None => LineState::Waiting,
         };
-        let ahead = rank
-            .filter(|_| turn.is_none())
-            .map(|rank| rank - self.served.partition_point(|&served| served < rank) as u32);
+        let ahead = rank.filter(|_| turn.is_none()).map(|rank| queue.ahead_of(rank));
         let longest = Self::longest_poll_interval(head).as_secs() as u32;
         let until_start = (head.starts_at - head.now).num_seconds().clamp(0, longest.into()) as u32 + 1;
         Some(LineStatus {
             state,
-            position: rank.map(|rank| rank + 1),
+            variant: head.variant(variant).map(|variant| variant.sku.clone()),
+            rank: rank.map(|rank| rank + 1),
+            position: rank.map(|rank| if variant.is_some() { queue.ranks.rank(rank) as u32 } else { rank + 1 }),
             ahead,
             eta_seconds: match state {
                 LineState::Admitted => Some(0),
-                LineState::Waiting => ahead.and_then(|ahead| self.eta_seconds(head, ahead)),
+                LineState::Waiting => ahead.and_then(|ahead| eta_seconds(head, queue, ahead)),
                 _ => None,
             },
             retry_after_seconds: match (rank, ahead) {
@@ -132,16 +175,8 @@ impl LineReplica {
             .min(longest),
             ticket,
             turn_ends_at: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.ends_at),
-            holds_may_return: (state == LineState::SoldOut).then_some(head.may_return && !head.ended),
+            holds_may_return: (state == LineState::SoldOut).then_some(head.holds_may_return(variant)),
         })
-    }
-
-    /// At the rate at which turns have been given so far, and never faster than they may be.
-    fn eta_seconds(&self, head: &LineHead, ahead: u32) -> Option<u32> {
-        let allowed = Some(f64::from(head.terms.admit_per_second)).filter(|&rate| rate > 0.0 && !head.paused)?;
-        let running = (head.now - head.drawn_at?).as_seconds_f64().max(1.0);
-        let so_far = if self.served.is_empty() { allowed } else { self.served.len() as f64 / running };
-        Some((f64::from(ahead + 1) / so_far.min(allowed)).ceil() as u32)
     }
 
     pub fn published_draw(&self) -> Option<PublishedDraw> {
@@ -158,15 +193,25 @@ impl LineReplica {
 
     pub fn summary(&self) -> Option<LineSummary> {
         let head = self.head.as_ref()?;
-        let count = |outcome| self.turns.values().filter(|turn| turn.outcome == outcome).count() as u32;
-        Some(LineSummary {
-            sku: head.sku.clone(),
-            entrants: head.entrants,
-            drawn: head.drawn.map(i32::unsigned_abs),
-            waiting: head.entrants.saturating_sub(self.turns.len() as u32),
-            admitted: count(None),
-            ordered: count(Some(TurnOutcome::Ordered)),
-            lapsed: count(Some(TurnOutcome::Lapsed)),
-        })
+        let (mut counts, mut variants) = (LineCounts::default(), vec![LineCounts::default(); head.variants.len()]);
+        self.queues.iter().for_each(|queue| counts.add_queue(queue));
+        variants.iter_mut().zip(self.queues.iter()).for_each(|(counts, queue)| counts.add_queue(queue));
+        for (&ticket, turn) in &self.turns {
+            counts.add_turn(turn);
+            if let Some(counts) = self.variant(ticket).and_then(|variant| variants.get_mut(variant.index())) {
+                counts.add_turn(turn);
+            }
+        }
+        let variants = head.variants.iter().zip(variants);
+        let variants = variants.map(|(variant, counts)| VariantSummary { sku: variant.sku.clone(), counts }).collect();
+        Some(LineSummary { sku: head.sku.clone(), drawn: head.drawn.map(i32::unsigned_abs), counts, variants })
     }
+}
+
+/// At the rate at which turns have been given in the queue so far, and never faster than they may be.
+fn eta_seconds(head: &LineHead, queue: &Queue, ahead: u32) -> Option<u32> {
+    let allowed = Some(f64::from(head.terms.admit_per_second)).filter(|&rate| rate > 0.0 && !head.paused)?;
+    let running = (head.now - head.drawn_at?).as_seconds_f64().max(1.0);
+    let so_far = if queue.served() == 0 { allowed } else { f64::from(queue.served()) / running };
+    Some((f64::from(ahead + 1) / so_far.min(allowed)).ceil() as u32)
 }

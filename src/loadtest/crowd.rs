@@ -80,17 +80,24 @@ impl Crowd {
             request,
             "{method} {path}/{route} HTTP/1.1\r\nhost: doorbuster\r\nauthorization: Bearer {token}\r\n"
         );
-        let _ = match (scenario, &self.plan.payment_method) {
-            (Scenario::Buy, Some(method)) => {
-                write!(
-                    request,
-                    "idempotency-key: {key}\r\n{}",
-                    with_json_body(&["{\"payment_method\":\"", method, "\"}"].concat())
-                )
-            }
-            (Scenario::Buy, None) => write!(request, "idempotency-key: {key}\r\ncontent-length: 0\r\n\r\n"),
-            _ => write!(request, "content-length: 0\r\n\r\n"),
+        if scenario == Scenario::Buy {
+            let _ = write!(request, "idempotency-key: {key}\r\n");
+        }
+        let method = self.plan.payment_method.as_ref().filter(|_| scenario == Scenario::Buy);
+        let body = match (self.variant_of(buyer).filter(|_| scenario != Scenario::Poll), method) {
+            (None, None) => return request.extend(b"content-length: 0\r\n\r\n"),
+            (None, Some(method)) => format!(r#"{{"payment_method":"{method}"}}"#),
+            (Some(variant), None) => format!(r#"{{"variant":"{variant}"}}"#),
+            (Some(variant), Some(method)) => format!(r#"{{"variant":"{variant}","payment_method":"{method}"}}"#),
         };
+        request.extend(with_json_body(&body).as_bytes());
+    }
+
+    /// It follows from the number at the end of the buyer's name, so that a retry names the same one.
+    fn variant_of(&self, buyer: &str) -> Option<u64> {
+        let variants = &self.plan.variants;
+        let number: u64 = buyer.rsplit('-').next().filter(|_| !variants.is_empty())?.parse().unwrap_or(0);
+        Some(variants.start + number % (variants.end - variants.start))
     }
 
     pub async fn run(self) -> Result<Report> {

@@ -16,6 +16,8 @@ pub struct Plan {
     /// The share of attempts that repeat an earlier one with its key.
     pub retry_percent: u8,
     pub payment_method: Option<String>,
+    /// Buyers are spread evenly over the variants with these numbers as their SKUs. Empty for an item without any.
+    pub variants: std::ops::Range<u64>,
     pub bots: u32,
     pub bot_period: Duration,
     pub stuffers: u32,
@@ -31,6 +33,7 @@ impl Default for Plan {
             buyers: 1_000_000,
             retry_percent: 0,
             payment_method: None,
+            variants: 0..0,
             bots: 0,
             bot_period: Duration::from_millis(100),
             stuffers: 0,

@@ -31,12 +31,26 @@ pub struct Rehearsal {
     sale: String,
     pub(super) stock: u64,
     pub(super) has_line: bool,
+    has_variants: bool,
 }
 
 impl Rehearsal {
     /// Makes a sale with one item.
     pub async fn prepare(url: &url::Url, signer: Signer, stock: u64, limit_per_buyer: u32) -> Result<Self> {
         Self::create(url, signer, stock, limit_per_buyer, json!({})).await
+    }
+
+    /// Makes a sale with one item, whose variants have these stocks, and their positions from 0 as SKUs.
+    pub async fn prepare_with_variants(
+        url: &url::Url,
+        signer: Signer,
+        stocks: &[u64],
+        limit_per_buyer: u32,
+    ) -> Result<Self> {
+        let variants: Vec<_> =
+            stocks.iter().zip(0..).map(|(stock, sku)| json!({ "sku": format!("{sku}"), "stock": stock })).collect();
+        let item = json!({ "sku": "item", "name": "Item", "price": "10.00", "limit_per_buyer": limit_per_buyer, "variants": variants });
+        Self::create(url, signer, stocks.iter().sum(), limit_per_buyer, json!({ "items": [item] })).await
     }
 
     /// Makes a sale with a line that is open, and whose start is far off until it is edited.
@@ -62,7 +76,8 @@ impl Rehearsal {
             json!({ "id": sale, "name": "Load test", "currency": "USD", "hold_seconds": 7_200, "items": [item] });
         more.as_object().into_iter().flatten().for_each(|(field, value)| body[field] = value.clone());
         admin.post("/admin/sales", &body).await.context("cannot create the sale")?;
-        Ok(Self { url: url.clone(), signer, admin, sale, stock, has_line: body["line"].is_object() })
+        let (has_line, has_variants) = (body["line"].is_object(), body["items"][0]["variants"].is_array());
+        Ok(Self { url: url.clone(), signer, admin, sale, stock, has_line, has_variants })
     }
 
     pub fn crowd(&self, plan: Plan) -> Result<Crowd> {
@@ -91,7 +106,15 @@ impl Rehearsal {
     pub async fn judge(&self, report: &mut Report, thresholds: Thresholds) -> Result<()> {
         let Thresholds { min_rate, max_p99_ms, max_errors } = thresholds;
         let (sold, stock, told) = (self.sold().await?, self.stock, report.orders);
-        if report.count("sold_out") > 0 {
+        if report.count("sold_out") > 0 && self.has_variants {
+            let sale = self.admin.get(&format!("/admin/sales/{}", self.sale)).await?;
+            let variants = sale["items"][0]["variants"].as_array().map_or(&[][..], Vec::as_slice);
+            let gone = variants.iter().filter(|variant| variant["taken"] == variant["stock"]).count();
+            let fit = variants.iter().all(|variant| variant["taken"].as_u64() <= variant["stock"].as_u64());
+            let summary =
+                format!("{gone} of {} variants sold out, and none oversold: {sold} of {stock} sold", variants.len());
+            report.check(gone > 0 && fit, summary);
+        } else if report.count("sold_out") > 0 {
             report.check(sold == stock, format!("orders equal stock: {sold} of {stock} sold"));
         } else {
             report.check(sold <= stock, format!("nothing oversold: {sold} of {stock} sold"));

@@ -5,7 +5,8 @@ use serde_json::Value;
 use crate::domain::Time;
 use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::order::{Order, OrderView};
-use crate::store::line::{LineHead, Turn};
+use crate::store::line::LineHead;
+use crate::store::line_turns::Turn;
 use crate::store::notifications::Notification;
 use crate::store::outbox::OutboxRow;
 
@@ -36,11 +37,14 @@ pub fn full_body(notification: &Notification) -> String {
     notification.buyer_details.as_ref().and_then(with_details).unwrap_or_else(|| notification.body.clone())
 }
 
-/// The notification that a turn in line has begun. A ticket has one turn.
+/// The notification that a turn in line has begun. A ticket has one turn, and another for each that it gives up.
 pub fn of_turn(line: &LineHead, at: Time, turn: &Turn) -> Notification {
-    let data =
-        serde_json::json!({ "sale": line.sale, "sku": line.sku, "buyer": turn.buyer, "turn_ends_at": turn.ends_at });
+    let variant = line.variant(turn.variant).map(|variant| &variant.sku);
+    let data = serde_json::json!({
+        "sale": line.sale, "sku": line.sku, "variant": variant, "buyer": turn.buyer, "turn_ends_at": turn.ends_at,
+    });
     let body = serde_json::json!({ "type": "line.turn_started", "timestamp": at, "data": data });
-    let id = format!("msg_{:.16}_{}_{}_turn", line.terms.commitment, line.item, turn.ticket);
+    let occasion = if turn.turns_given_up > 0 { format!("_{}", turn.turns_given_up) } else { String::new() };
+    let id = format!("msg_{:.16}_{}_{}_turn{occasion}", line.terms.commitment, line.item, turn.ticket);
     Notification { id, order_id: None, body: body.to_string(), buyer_details: None, attempts: 0 }
 }

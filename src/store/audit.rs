@@ -27,7 +27,15 @@ const CHECKS: [(&str, &str); 6] = [
         "stock",
         "SELECT sale_id || '/' || sku, format('stock is %s, taken is %s, and live orders hold %s', stock, taken, coalesce(held, 0))
          FROM items LEFT JOIN (SELECT item_id AS id, sum(quantity) AS held FROM orders WHERE holds_stock GROUP BY 1) live USING (id)
-         WHERE taken <> coalesce(held, 0) OR taken > stock",
+         WHERE taken <> coalesce(held, 0) OR taken > stock
+         UNION ALL
+         SELECT i.sale_id || '/' || i.sku || '/' || coalesce(v.sku, 'no variant'),
+                format('stock is %s, taken is %s, and live orders hold %s', coalesce(v.stock, 0), coalesce(v.taken, 0), coalesce(held, 0))
+         FROM variants v
+         FULL JOIN (SELECT item_id, coalesce(variant, 0) AS id, sum(quantity) AS held FROM orders
+                    WHERE holds_stock AND item_id IN (SELECT item_id FROM variants) GROUP BY 1, 2) live USING (item_id, id)
+         JOIN items i ON i.id = item_id
+         WHERE coalesce(v.taken, 0) <> coalesce(held, 0) OR v.taken > v.stock",
     ),
     (
         "buyer_limit",

@@ -1,7 +1,7 @@
 //! Postgres: the record of what was sold and paid.
 //!
 //! Locks are always taken in one order: order rows by id, then item rows by id. An edit takes a sale's lines by
-//! id, then the sale's row, then its items.
+//! id, then the sale's row, then its items. An item's row lock also covers its variants.
 
 pub mod accounts;
 pub mod audit;
@@ -11,9 +11,12 @@ pub mod declines;
 pub mod disputes;
 pub mod guard;
 pub mod inbox;
+pub mod items;
 pub mod leases;
 pub mod ledger;
 pub mod line;
+pub mod line_entries;
+pub mod line_turns;
 pub mod notifications;
 pub mod orders;
 pub mod outbox;
@@ -41,6 +44,14 @@ use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
 
 use crate::support::fault::{Fault, Result};
 use crate::support::secret::Secret;
+
+/// The column `variants` of the item `i`.
+macro_rules! variants_column {
+    () => {
+        "(SELECT coalesce(jsonb_agg(v ORDER BY v.id), '[]') FROM variants v WHERE v.item_id = i.id) AS variants"
+    };
+}
+use variants_column;
 
 pub type Tx = sqlx::Transaction<'static, sqlx::Postgres>;
 

@@ -17,6 +17,7 @@ macro_rules! select_orders {
     ($rest:literal) => {
         concat!(
             "SELECT o.id, i.sale_id AS sale, s.name AS sale_name, i.sku, i.name AS item_name, o.buyer, o.request_key, o.quantity,
+                    o.variant AS variant_id, v.sku AS variant_sku, v.name AS variant_name,
                     o.amount, s.currency, o.status, o.expires_at, o.refused, o.duplicate_of, o.vip, o.request_id,
                     (SELECT details FROM buyer_details WHERE order_id = o.id) AS buyer_details,
                     payment_state(o) AS state, o.payment_method AS first_method, o.pay_later, o.customer, o.intent_id,
@@ -27,7 +28,8 @@ macro_rules! select_orders {
                     o.dispute_status,
                     CASE WHEN o.refund_status IS NULL THEN 0 ELSE posted_out(o.id, 'refund') END AS amount_refunded,
                     CASE WHEN o.dispute_status IS NULL THEN 0 ELSE posted_out(o.id, 'dispute') END AS amount_charged_back
-             FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id ",
+             FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id
+             LEFT JOIN variants v ON v.item_id = o.item_id AND v.id = o.variant ",
             $rest
         )
     };

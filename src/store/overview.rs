@@ -5,7 +5,6 @@ use serde::Serialize;
 
 use super::Store;
 use crate::domain::Time;
-use crate::domain::sale::Item;
 use crate::support::fault::Result;
 
 #[derive(Debug, sqlx::FromRow)]
@@ -67,13 +66,6 @@ impl Store {
                    UNION ALL SELECT FROM orders WHERE status <> 'pending' AND due_at IS NOT NULL LIMIT 200000) waiting",
         );
         Ok(backlog.fetch_one(&self.pool).await?)
-    }
-
-    pub async fn newest_items(&self, limit: i64) -> Result<Vec<Item>> {
-        Ok(sqlx::query_as("SELECT * FROM items WHERE cached ORDER BY id DESC LIMIT $1")
-            .bind(limit)
-            .fetch_all(&self.pool)
-            .await?)
     }
 
     /// Notes a change before it is made, so that none can be made without a trace.

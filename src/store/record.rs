@@ -56,7 +56,8 @@ impl Store {
     pub async fn record(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
         let mut locked = self.lock_item(item).await?;
         let earlier = locked.earlier_orders(entries).await?;
-        let outcomes = decide_outcomes(locked.terms.free, &earlier, entries.iter().map(|entry| &entry.reservation));
+        let outcomes =
+            decide_outcomes(Some(locked.terms.free_units()), &earlier, entries.iter().map(|entry| &entry.reservation));
         let new =
             || entries.iter().zip(outcomes.iter().copied()).filter(|(_, outcome)| *outcome != RecordOutcome::Stored);
 
@@ -90,7 +91,7 @@ impl Store {
     /// none of its buyers has ordered the item before. The item's row is then locked for no longer than Postgres needs.
     pub async fn record_newcomers(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
         let batch: Vec<_> = entries.iter().map(|entry| &entry.reservation).collect();
-        let outcomes = decide_outcomes(i64::MAX, &[], batch.iter().copied());
+        let outcomes = decide_outcomes(None, &[], batch.iter().copied());
         if let Some(epoch) = batch.first().map(|first| first.terms.epoch)
             && batch.iter().zip(&outcomes).all(|(each, outcome)| {
                 each.terms.epoch == epoch && each.amount() > 0 && *outcome == RecordOutcome::Fits
@@ -112,17 +113,17 @@ enum Checked {
     AsNewcomers { epoch: i64 },
 }
 
-const RECORD: &str = "SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13)";
+const RECORD: &str = "SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)";
 const RECORD_WITH_DETAILS: &str =
-    "WITH recorded AS MATERIALIZED (SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13) AS holds_end),
+    "WITH recorded AS MATERIALIZED (SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14) AS holds_end),
      stored AS (
         INSERT INTO buyer_details (order_id, details)
-        SELECT id, details FROM recorded, unnest($4::uuid[], $14::jsonb[]) AS won (id, details)
+        SELECT id, details FROM recorded, unnest($4::uuid[], $15::jsonb[]) AS won (id, details)
         WHERE holds_end IS NOT NULL AND details IS NOT NULL
      )
      SELECT holds_end FROM recorded";
 
-/// Calls `record_orders` of `migrations/0001_core.sql`.
+/// Calls `record_orders` of `migrations/0009_variants.sql`.
 async fn insert(
     executor: impl sqlx::PgExecutor<'_>,
     item: ItemId,
@@ -150,7 +151,8 @@ async fn insert(
         .bind(column(batch, |r| r.purchase.payment_method.as_deref()))
         .bind(column(batch, |r| r.purchase.customer.as_deref()))
         .bind(column(batch, |r| r.purchase.vip))
-        .bind(column(batch, |r| r.purchase.request_id.as_str()));
+        .bind(column(batch, |r| r.purchase.request_id.as_str()))
+        .bind(batch.iter().map(|r| r.purchase.variant).collect::<Option<Vec<_>>>());
     if has_details {
         insert = insert.bind(column(batch, |r| r.purchase.details.as_deref().map(Json)));
     }
@@ -178,8 +180,8 @@ impl LockedItem {
         let insert = sqlx::query(
             "WITH stored AS (
                 INSERT INTO orders (id, request_key, item_id, buyer, quantity, amount, buyer_limit, payment_method, vip,
-                                    request_id, refused, duplicate_of, pay_later, status, holds_stock)
-                VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $8 IS NULL, 'rejected', false)
+                                    request_id, refused, duplicate_of, variant, pay_later, status, holds_stock)
+                VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $8 IS NULL, 'rejected', false)
                 ON CONFLICT (id) DO UPDATE SET refused = true, request_key = $2 WHERE $11
                 RETURNING id, refused
              )
@@ -189,7 +191,7 @@ impl LockedItem {
         let insert = insert.bind(purchase.id).bind(key).bind(self.terms.item).bind(&purchase.buyer);
         let insert = insert.bind(purchase.quantity).bind(entry.reservation.amount()).bind(terms.limit);
         let insert = insert.bind(&purchase.payment_method).bind(purchase.vip).bind(&purchase.request_id).bind(refused);
-        insert.bind(duplicate_of).execute(&mut *self.tx).await?;
+        insert.bind(duplicate_of).bind(purchase.variant).execute(&mut *self.tx).await?;
         if let Some(details) = purchase.details.as_ref().filter(|_| !refused) {
             buyer_details::save(&mut self.tx, purchase.id, details).await?;
         }

@@ -1,12 +1,14 @@
-//! Sales and items, as admins write them and gateways read them.
+//! Sales, as admins write them and gateways read them.
 
 use sqlx::types::Json;
 
-use super::{Store, Tx, line, next_revision, outbox};
+use super::{Store, Tx, items, line, line_turns, next_revision, outbox};
 use crate::domain::Invalid;
 use crate::domain::ids::ItemId;
+use crate::domain::item::{CheckedItem, Item};
 use crate::domain::money::PriceRulesOf;
-use crate::domain::sale::{CheckedItem, Item, Sale, SaleEdit, check_item_count};
+use crate::domain::sale::{Sale, SaleEdit, check_sale_size};
+use crate::domain::variant::{CheckedVariant, check_variant_count};
 use crate::support::fault::{Fault, Result};
 
 macro_rules! select_sales {
@@ -26,6 +28,8 @@ pub enum SaleError {
     NotFound,
     #[error("{0} exists already")]
     Exists(String),
+    #[error("the item was made without variants, so its stock and orders belong to none; add another item")]
+    HasNoVariants,
     #[error(transparent)]
     Invalid(#[from] Invalid),
     #[error(transparent)]
@@ -47,21 +51,8 @@ impl Store {
             return Ok((sales, Vec::new()));
         }
         let ids: Vec<&str> = sales.iter().map(|sale| sale.id.as_str()).collect();
-        let items = sqlx::query_as("SELECT * FROM items WHERE sale_id = ANY($1) ORDER BY id");
-        let items = items.bind(ids).fetch_all(&self.pool).await?;
+        let items = items::of_sales(&self.pool, &ids).await?;
         Ok((sales, items))
-    }
-
-    /// In order.
-    pub async fn all_item_ids(&self) -> Result<Vec<ItemId>> {
-        Ok(sqlx::query_scalar("SELECT id FROM items ORDER BY id").fetch_all(&self.pool).await?)
-    }
-
-    pub async fn items_of(&self, sale: &str) -> Result<Vec<Item>> {
-        Ok(sqlx::query_as("SELECT * FROM items WHERE sale_id = $1 ORDER BY id")
-            .bind(sale)
-            .fetch_all(&self.pool)
-            .await?)
     }
 
     /// Returns the new items, which Redis has yet to load.
@@ -79,7 +70,7 @@ impl Store {
             return Err(SaleError::Exists(format!("the sale {}", sale.id)));
         }
         save_options(&mut tx, sale).await?;
-        let ids = insert_items(&mut tx, &sale.id, items).await?;
+        let ids = items::insert(&mut tx, &sale.id, items).await?;
         tx.commit().await?;
         Ok(ids)
     }
@@ -88,14 +79,30 @@ impl Store {
     pub async fn add_items(&self, sale: &str, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
         let mut tx = self.begin().await?;
         let (_, present) = revise(&mut tx, sale).await?;
-        check_item_count(present.len() + items.len())?;
+        let variants = count_variants(&present) + items.iter().map(|item| item.variants.len()).sum::<usize>();
+        check_sale_size(present.len() + items.len(), variants)?;
         let skus: std::collections::HashSet<_> = present.iter().map(|item| &item.sku).collect();
         if let Some(item) = items.iter().find(|item| skus.contains(&item.sku)) {
             return Err(SaleError::Exists(format!("the item {}", item.sku)));
         }
-        let ids = insert_items(&mut tx, sale, items).await?;
+        let ids = items::insert(&mut tx, sale, items).await?;
         tx.commit().await?;
         Ok(ids)
+    }
+
+    /// Adds all of `variants` or none.
+    pub async fn add_variants(&self, sale: &str, item: ItemId, variants: &[CheckedVariant]) -> Result<(), SaleError> {
+        let mut tx = self.begin().await?;
+        let (_, present) = revise(&mut tx, sale).await?;
+        let item = present.iter().find(|each| each.id == item && !each.variants.is_empty());
+        let item = item.ok_or(SaleError::HasNoVariants)?;
+        if let Some(variant) = variants.iter().find(|variant| item.find_variant(&variant.sku).is_ok()) {
+            return Err(SaleError::Exists(format!("the variant {}", variant.sku)));
+        }
+        check_variant_count(item.variants.len() + variants.len())?;
+        check_sale_size(present.len(), count_variants(&present) + variants.len())?;
+        items::add_variants(&mut tx, item, variants).await?;
+        Ok(tx.commit().await?)
     }
 
     /// Applies an edit, which never writes stock. Returns the items whose terms Redis must be told.
@@ -106,7 +113,7 @@ impl Store {
         let was_paused = sale.paused;
         edit.apply(&mut sale, &mut items, rules_of)?;
         if was_paused && !sale.paused {
-            line::resume_turns(&mut tx, id).await?;
+            line_turns::resume_turns(&mut tx, id).await?;
         }
         let update = sqlx::query(
             "UPDATE sales SET (name, starts_at, ends_at, hold_seconds, paused, line) = ($2, $3, $4, $5, $6, $7),
@@ -117,8 +124,7 @@ impl Store {
         update.bind(sale.hold_seconds).bind(sale.paused).bind(sale.line.as_ref().map(Json)).execute(&mut *tx).await?;
         save_options(&mut tx, &sale).await?;
         for item in items.iter().filter(|item| edited.contains(&item.sku)) {
-            let update = sqlx::query("UPDATE items SET (name, price, limit_per_buyer) = ($2, $3, $4) WHERE id = $1");
-            update.bind(item.id).bind(&item.name).bind(item.price).bind(item.limit_per_buyer).execute(&mut *tx).await?;
+            items::save_edited(&mut tx, item).await?;
         }
         let ids: Vec<_> = items.iter().map(|item| item.id).collect();
         outbox::sync_items(&mut tx, &ids).await?;
@@ -134,8 +140,11 @@ async fn revise(tx: &mut Tx, id: &str) -> Result<(Sale, Vec<Item>), SaleError> {
     sqlx::query("UPDATE sales SET revision = $2 WHERE id = $1").bind(id).bind(revision).execute(&mut **tx).await?;
     let sale = sqlx::query_as(select_sales!("WHERE id = $1")).bind(id);
     let sale = sale.fetch_optional(&mut **tx).await?.ok_or(SaleError::NotFound)?;
-    let items = sqlx::query_as("SELECT * FROM items WHERE sale_id = $1 ORDER BY id").bind(id);
-    Ok((sale, items.fetch_all(&mut **tx).await?))
+    Ok((sale, items::of_sales(&mut **tx, &[id]).await?))
+}
+
+fn count_variants(items: &[Item]) -> usize {
+    items.iter().map(|item| item.variants.len()).sum()
 }
 
 async fn save_options(tx: &mut Tx, sale: &Sale) -> Result<()> {
@@ -144,25 +153,4 @@ async fn save_options(tx: &mut Tx, sale: &Sale) -> Result<()> {
     );
     save.bind(&sale.id).bind(sale.payment_tries).execute(&mut **tx).await?;
     Ok(())
-}
-
-async fn insert_items(tx: &mut Tx, sale: &str, items: &[CheckedItem]) -> Result<Vec<ItemId>> {
-    let insert = sqlx::query_scalar(
-        "INSERT INTO items (sale_id, sku, name, price, stock, limit_per_buyer)
-         SELECT $1, * FROM unnest($2::text[], $3::text[], $4::bigint[], $5::bigint[], $6::integer[]) RETURNING id",
-    );
-    let insert = insert
-        .bind(sale)
-        .bind(items.iter().map(|item| item.sku.as_str()).collect::<Vec<_>>())
-        .bind(items.iter().map(|item| item.name.as_str()).collect::<Vec<_>>())
-        .bind(items.iter().map(|item| item.price).collect::<Vec<_>>())
-        .bind(items.iter().map(|item| item.stock).collect::<Vec<_>>())
-        .bind(items.iter().map(|item| item.limit_per_buyer).collect::<Vec<_>>());
-    let ids: Vec<ItemId> = insert.fetch_all(&mut **tx).await?;
-    let lines = sqlx::query(
-        "INSERT INTO lines (item_id) SELECT unnest($2::integer[]) FROM sales WHERE id = $1 AND line IS NOT NULL",
-    );
-    lines.bind(sale).bind(&ids).execute(&mut **tx).await?;
-    outbox::sync_items(tx, &ids).await?;
-    Ok(ids)
 }

@@ -3,9 +3,9 @@
 
 use futures_util::{Stream, TryStreamExt};
 
-use super::{Store, Tx, outbox};
-use crate::domain::ids::{ItemId, OrderId, RequestKey};
-use crate::domain::sale::ItemTerms;
+use super::{Store, Tx, outbox, variants_column};
+use crate::domain::ids::{ItemId, OrderId, RequestKey, VariantId};
+use crate::domain::item::ItemTerms;
 use crate::domain::status::Status;
 use crate::support::fault::{Fault, Result};
 
@@ -13,8 +13,9 @@ macro_rules! select_terms {
     ($rest:literal) => {
         concat!(
             "SELECT i.id AS item, i.epoch, s.revision, i.price, i.limit_per_buyer, s.paused, s.starts_at, s.ends_at,
-                    s.hold_seconds, i.stock, i.stock - i.taken AS free, i.added, i.placed
-             FROM items i JOIN sales s ON s.id = i.sale_id ",
+                    s.hold_seconds, i.stock, i.stock - i.taken AS free, i.added, i.placed, ",
+            variants_column!(),
+            " FROM items i JOIN sales s ON s.id = i.sale_id ",
             $rest
         )
     };
@@ -32,6 +33,7 @@ pub struct SnapshotRow {
     pub id: OrderId,
     pub buyer: String,
     pub request_key: RequestKey,
+    pub variant: Option<VariantId>,
     pub quantity: i32,
     pub amount: i64,
     /// The method named when buying.
@@ -50,11 +52,19 @@ impl Store {
         Ok(sqlx::query_as(select_terms!("WHERE i.cached ORDER BY i.id")).fetch_all(&self.pool).await?)
     }
 
+    pub async fn cached_item_ids(&self) -> Result<Vec<ItemId>> {
+        Ok(sqlx::query_scalar("SELECT id FROM items WHERE cached ORDER BY id").fetch_all(&self.pool).await?)
+    }
+
     pub async fn lock_item(&self, item: ItemId) -> Result<LockedItem> {
         let mut tx = self.begin().await?;
         let terms = sqlx::query_as(select_terms!("WHERE i.id = $1 FOR NO KEY UPDATE OF i"));
         let terms = terms.bind(item).fetch_one(&mut *tx).await?;
-        Ok(LockedItem { tx, terms })
+        let mut locked = LockedItem { tx, terms };
+        if !locked.terms.variants.is_empty() {
+            locked.read_terms_again().await?;
+        }
+        Ok(locked)
     }
 }
 
@@ -68,7 +78,11 @@ impl LockedItem {
     pub async fn raise_epoch(&mut self, redis_epoch: i64) -> Result<()> {
         let raise = sqlx::query("UPDATE items SET epoch = greatest(epoch, $2) + 1, cached = true WHERE id = $1");
         raise.bind(self.terms.item).bind(redis_epoch).execute(&mut *self.tx).await?;
-        // Read afresh: a statement that waited for the lock sees the new item row beside the old sale row.
+        self.read_terms_again().await
+    }
+
+    /// A statement that waited for the lock sees the item's new row beside the old rows of its sale and its variants.
+    async fn read_terms_again(&mut self) -> Result<()> {
         let terms = sqlx::query_as(select_terms!("WHERE i.id = $1")).bind(self.terms.item);
         self.terms = terms.fetch_one(&mut *self.tx).await?;
         Ok(())
@@ -79,26 +93,30 @@ impl LockedItem {
         let (first, last) = OrderId::bounds(self.terms.item);
         // Sorting by an expression keeps the planner from walking every item's buyers for their order.
         let rows = sqlx::query_as(
-            "SELECT id, buyer, request_key, quantity, amount, status, holds_stock,
+            "SELECT id, buyer, request_key, variant, quantity, amount, status, holds_stock,
                     CASE WHEN NOT pay_later THEN payment_method END AS payment_method
              FROM orders WHERE id BETWEEN $1 AND $2 AND NOT refused ORDER BY buyer || ''",
         );
         rows.bind(first).bind(last).fetch(&mut *self.tx).map_err(Fault::from)
     }
 
-    /// The delta of an earlier restock under `key`.
-    pub async fn earlier_restock(&mut self, key: &[u8]) -> Result<Option<i64>> {
-        let delta = sqlx::query_scalar("SELECT delta FROM restocks WHERE item_id = $1 AND key = $2");
-        Ok(delta.bind(self.terms.item).bind(key).fetch_optional(&mut *self.tx).await?)
+    /// The variant and delta of an earlier restock under `key`.
+    pub async fn earlier_restock(&mut self, key: &[u8]) -> Result<Option<(Option<VariantId>, i64)>> {
+        let earlier = sqlx::query_as("SELECT variant, delta FROM restocks WHERE item_id = $1 AND key = $2");
+        Ok(earlier.bind(self.terms.item).bind(key).fetch_optional(&mut *self.tx).await?)
     }
 
     /// Changes the stock. Added units reach Redis through the outbox; removed ones must have left Redis already.
-    pub async fn restock(&mut self, delta: i64, key: Option<&[u8]>) -> Result<()> {
+    pub async fn restock(&mut self, variant: Option<VariantId>, delta: i64, key: Option<&[u8]>) -> Result<()> {
         let restock = sqlx::query(
-            "WITH remembered AS (INSERT INTO restocks (item_id, key, delta) SELECT $1, $3, $2 WHERE $3 IS NOT NULL)
-             UPDATE items SET stock = stock + $2, added = added + greatest($2, 0) WHERE id = $1",
+            "WITH remembered AS (
+                INSERT INTO restocks (item_id, key, delta, variant) SELECT $1, $3, $2, $4 WHERE $3 IS NOT NULL
+             ), of_variant AS (
+                UPDATE variants SET stock = stock + $2, added = added + greatest($2, 0) WHERE item_id = $1 AND id = $4
+             )
+             UPDATE items SET stock = stock + $2, added = added + greatest($2, 0) WHERE id = $1 AND $4 IS NULL",
         );
-        restock.bind(self.terms.item).bind(delta).bind(key).execute(&mut *self.tx).await?;
+        restock.bind(self.terms.item).bind(delta).bind(key).bind(variant).execute(&mut *self.tx).await?;
         outbox::sync_items(&mut self.tx, &[self.terms.item]).await
     }
 
@@ -125,7 +143,12 @@ pub(super) async fn release(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
         let release = sqlx::query(
             "WITH lowered AS (
                 UPDATE items SET taken = taken - (SELECT sum(quantity) FROM orders WHERE id = ANY($2))
-                WHERE id = $1 RETURNING epoch
+                WHERE id = $1 RETURNING id, epoch
+             ), of_variants AS (
+                -- It reads `lowered`, so that the item is locked first.
+                UPDATE variants v SET taken = taken - freed.units
+                FROM lowered, (SELECT variant, sum(quantity) AS units FROM orders WHERE id = ANY($2) GROUP BY variant) freed
+                WHERE v.item_id = lowered.id AND v.id = freed.variant
              )
              INSERT INTO outbox (topic, kind, item_id, epoch, order_ids) SELECT 'stock', 'release', $1, epoch, $2 FROM lowered",
         );

@@ -172,6 +172,30 @@ await shoot(page, 'line');
 await press(shop, 'Buy');
 await see(shop, 'It is yours');
 
+// Eight sizes are entered in one table, and one is bought.
+await admin('POST', '/admin/sales', { id: 'shoe', name: 'Shoe', currency: 'EUR' });
+await page.goto(`${base}/console#/sales/shoe`);
+await see(page, 'This sale has no items yet.');
+await press(page, 'Add an item');
+await page.getByLabel('SKU of variant 1').focus();
+for (const size of [39, 40, 41, 42, 43, 44, 45, 46]) {
+  for (const cell of [`${size}`, `EU ${size}`, '5', size === 46 ? '139.00' : '']) await page.keyboard.insertText(cell).then(() => page.keyboard.press('Tab'));
+}
+await shoot(page, 'sizes-form');
+await answer(page, { sku: 'runner', name: 'Runner', price: '129.00' });
+const largest = page.getByRole('row', { name: /EU 46 139.00 EUR/ });
+await press(largest, 'Restock');
+await answer(page, { delta: '2' });
+await page.getByRole('row', { name: /runner Runner 129.00 EUR 1 42 42/ }).waitFor();
+await shop.goto(`${base}/shop?sale=shoe`);
+await shop.getByLabel('Size').selectOption('46');
+await see(shop, '139.00 EUR');
+await press(shop, 'Buy');
+await see(shop, 'It is yours');
+await largest.getByRole('cell', { name: '6', exact: true }).waitFor();
+await refreshUntil(page, 'runner, 46');
+await shoot(page, 'sizes');
+
 // The guard.
 await go(page, 'Guard');
 await press(page, 'Turn shadow mode on');

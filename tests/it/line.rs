@@ -6,14 +6,14 @@ use std::time::Duration;
 use crate::clusters::{kill_item_primary, redis_cluster};
 use crate::harness::*;
 
-const LINE: &str = "/sales/s/items/x/line";
+pub const LINE: &str = "/sales/s/items/x/line";
 
 /// A sale with a line, whose start is an hour away.
 async fn line_sale(gateway: &Api, stock: u32, line: Value) -> Value {
     gateway.create_sale(stock, 1, json!({ "starts_at": from_now(3_600.0), "line": line })).await
 }
 
-async fn edit(gateway: &Api, changes: Value) {
+pub async fn edit(gateway: &Api, changes: Value) {
     gateway.admin().patch("/admin/sales/s", changes).await.expect(200);
 }
 
@@ -22,14 +22,14 @@ async fn join(gateway: &Api, buyer: &str) -> Answer {
 }
 
 /// Polls at a rate that the guard allows for as long as it takes.
-async fn until_status(gateway: &Api, buyer: &str, holds: impl Fn(&Value) -> bool) -> Value {
+pub async fn until_status(gateway: &Api, buyer: &str, holds: impl Fn(&Value) -> bool) -> Value {
     eventually(&format!("{buyer}'s status changes"), async || {
         Some(gateway.user(buyer).get(LINE).await.body).filter(&holds)
     })
     .await
 }
 
-async fn until_state(gateway: &Api, buyer: &str, state: &str) -> Value {
+pub async fn until_state(gateway: &Api, buyer: &str, state: &str) -> Value {
     until_status(gateway, buyer, |status| status["state"] == state).await
 }
 
@@ -51,7 +51,7 @@ async fn drawn(gateway: &Api, count: usize) -> Vec<String> {
 }
 
 /// Runs `script` while `buyers` keep polling.
-async fn while_polling(gateway: &Api, buyers: &[String], script: impl Future<Output = ()>) {
+pub async fn while_polling(gateway: &Api, buyers: &[String], script: impl Future<Output = ()>) {
     let polls = async {
         loop {
             join_all(buyers.iter().map(async |buyer| gateway.user(buyer).get(LINE).await)).await;

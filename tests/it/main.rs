@@ -37,5 +37,7 @@ mod released;
 mod sales;
 mod second_card;
 mod tls;
+mod variants;
+mod variants_in_line;
 mod webhooks;
 mod worker;

@@ -5,16 +5,23 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use bytes::{Buf, BufMut};
-use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
+use doorbuster::domain::free_units::FreeUnits;
+use doorbuster::domain::ids::{ItemId, OrderId, RequestKey, VariantId};
+use doorbuster::domain::item::{ItemTerms, NewItem};
+use doorbuster::domain::money::Currency;
+use doorbuster::domain::order::Order;
 use doorbuster::domain::payment::PaymentState;
 use doorbuster::domain::refund::{RefundReport, RefundRequest, RefundStatus};
 use doorbuster::domain::reservation::{HoldTerms, Purchase, Refusal, Reservation};
 use doorbuster::domain::status::Status;
+use doorbuster::inventory::Inventory;
 use doorbuster::inventory::cache::{Cached, Decision, ItemCache, Removal};
+use doorbuster::payments::stripe::price_rules;
 use doorbuster::redis::{Args, Redis, Script};
 use doorbuster::store::Store;
 use doorbuster::store::shopper::PayWith;
 use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::harness::*;
@@ -34,6 +41,7 @@ fn purchase(buyer: String, key: u32, quantity: i32) -> Purchase {
         id,
         buyer,
         key,
+        variant: None,
         quantity,
         payment_method: None,
         customer: None,
@@ -45,83 +53,121 @@ fn purchase(buyer: String, key: u32, quantity: i32) -> Purchase {
     }
 }
 
+/// The stock of an item and of its variants, and every order with whether it is live.
+struct Shelf {
+    own_stock: i64,
+    variant_stocks: Vec<i64>,
+    orders: Vec<(Purchase, bool)>,
+}
+
+impl Shelf {
+    fn held(&self, counts: impl Fn(&Purchase) -> bool) -> i64 {
+        let live = self.orders.iter().filter(|(order, live)| *live && counts(order));
+        live.map(|(order, _)| i64::from(order.quantity)).sum()
+    }
+
+    /// Of the variant's stock, or of the item's own.
+    fn free(&self, variant: Option<VariantId>) -> i64 {
+        match variant {
+            Some(id) => self.variant_stocks[id.index()] - self.held(|order| order.variant == variant),
+            None => self.own_stock - self.held(|_| true),
+        }
+    }
+
+    /// Whether Redis decided as it should have.
+    fn agrees(&self, asked: &Purchase, verdict: Decision) -> bool {
+        let (free, quantity) = (self.free(None).min(self.free(asked.variant)), i64::from(asked.quantity));
+        let price = if asked.variant == Some(VariantId(2)) { 2_500 } else { 1_999 };
+        match self.orders.iter().find(|(order, _)| order.key == asked.key) {
+            Some((first, live)) => matches!(verdict, Decision::Journaled(known)
+                if known.id == first.id && known.final_status.is_none() == *live
+                    && (known.fingerprint == asked.fingerprint()) == ((first.variant, first.quantity) == (asked.variant, asked.quantity))),
+            None if self.held(|order| order.buyer == asked.buyer) + quantity > 3 => {
+                matches!(verdict, Decision::Refused(Refusal::LimitReached(_)))
+            }
+            None if free == 0 => verdict == Decision::Refused(Refusal::SoldOut),
+            None if quantity > free => verdict == Decision::Refused(Refusal::InsufficientStock),
+            None => matches!(verdict, Decision::Won(terms) if terms.price == price),
+        }
+    }
+}
+
 #[tokio::test]
 async fn the_stock_scripts_agree_with_a_list_of_orders() {
     let (_world, store, redis) = stores(5, 3).await;
-    let (cache, mut terms) = (ItemCache::new(&redis, ItemId(1)), store.terms(&[ItemId(1)]).await.unwrap().remove(0));
+    let variants =
+        json!([{ "sku": "a", "stock": 2 }, { "sku": "b", "stock": 3, "price": "25.00" }, { "sku": "c", "stock": 4 }]);
+    let sized =
+        json!({ "sku": "y", "name": "Y", "price": "19.99", "stock": 5, "limit_per_buyer": 3, "variants": variants });
+    let sized =
+        serde_json::from_value::<NewItem>(sized).unwrap().check(price_rules(Currency::parse("USD").unwrap()).unwrap());
+    let sized = store.add_items("s", &[sized.unwrap()]).await.unwrap();
+    Inventory::new(store.clone(), redis.clone()).sync(&sized).await.unwrap();
     let template =
         Reservation { purchase: purchase("template".into(), 0, 1), terms: HoldTerms { price: 1, limit: 1, epoch: 1 } };
     store.record(ItemId(1), &[template.clone().into()]).await.unwrap();
     let template = store.order(template.purchase.id).await.unwrap().unwrap();
+    for terms in store.terms(&[ItemId(1), sized[0]]).await.unwrap() {
+        play_at_random(&ItemCache::new(&redis, terms.item), terms, &template).await;
+    }
+}
 
-    let (mut random, mut stock) = (StdRng::seed_from_u64(1), 5);
-    let mut orders: Vec<(Purchase, bool)> = Vec::new();
-    let held = |orders: &[(Purchase, bool)], buyer: Option<&str>| -> i64 {
-        orders
-            .iter()
-            .filter(|(order, live)| *live && buyer.is_none_or(|buyer| buyer == order.buyer))
-            .map(|(order, _)| i64::from(order.quantity))
-            .sum()
-    };
+async fn play_at_random(cache: &ItemCache, mut terms: ItemTerms, template: &Order) {
+    let mut random = StdRng::seed_from_u64(1);
+    let variant_stocks: Vec<_> = terms.variants.iter().map(|variant| variant.stock).collect();
+    let variants: Vec<_> = terms.variants.iter().map(|variant| variant.id).collect();
+    let mut shelf = Shelf { own_stock: terms.stock, variant_stocks, orders: Vec::new() };
     for step in 0..1_500 {
         match random.random_range(0..4) {
             0 => {
                 let new = |_| {
-                    purchase(
-                        format!("b{}", random.random_range(0..4)),
-                        random.random_range(step / 8..step / 8 + 6),
-                        random.random_range(1..=3),
-                    )
+                    let (buyer, key) =
+                        (format!("b{}", random.random_range(0..4)), random.random_range(step / 8..step / 8 + 6));
+                    Purchase {
+                        variant: variants.choose(&mut random).copied(),
+                        ..purchase(buyer, key, random.random_range(1..=3))
+                    }
                 };
                 let batch: Vec<_> = (0..6).map(new).collect();
                 let verdicts = cache.reserve(&batch, u32::MAX).await.unwrap().trusted().unwrap().each;
                 for (asked, verdict) in batch.into_iter().zip(verdicts) {
-                    let (free, quantity) = (stock - held(&orders, None), i64::from(asked.quantity));
-                    let agrees = match orders.iter().find(|(order, _)| order.key == asked.key) {
-                        Some((first, live)) => {
-                            matches!(verdict, Decision::Journaled(known) if known.id == first.id && known.final_status.is_none() == *live)
-                        }
-                        None if held(&orders, Some(&asked.buyer)) + quantity > 3 => {
-                            matches!(verdict, Decision::Refused(Refusal::LimitReached(_)))
-                        }
-                        None if free == 0 => verdict == Decision::Refused(Refusal::SoldOut),
-                        None if quantity > free => verdict == Decision::Refused(Refusal::InsufficientStock),
-                        None => matches!(verdict, Decision::Won(_)),
-                    };
-                    assert!(agrees, "step {step}: {asked:?} got {verdict:?}");
-                    orders.extend(matches!(verdict, Decision::Won(_)).then_some((asked, true)));
+                    assert!(shelf.agrees(&asked, verdict), "step {step}: {asked:?} got {verdict:?}");
+                    shelf.orders.extend(matches!(verdict, Decision::Won(_)).then_some((asked, true)));
                 }
             }
-            1 | 2 if !orders.is_empty() => {
+            1 | 2 if !shelf.orders.is_empty() => {
                 // Often one that has been released already.
-                let recent = orders.len().saturating_sub(12)..orders.len();
-                let (order, live) = &mut orders[random.random_range(recent)];
-                let (id, buyer, request_key) = (order.id, order.buyer.clone(), order.key);
-                let ended = doorbuster::domain::order::Order {
-                    id,
-                    buyer,
-                    request_key,
-                    status: Status::Expired,
-                    ..template.clone()
-                };
+                let recent = shelf.orders.len().saturating_sub(12)..shelf.orders.len();
+                let (order, live) = &mut shelf.orders[random.random_range(recent)];
+                let (id, buyer, request_key, variant_id) = (order.id, order.buyer.clone(), order.key, order.variant);
+                let ended = Order { id, buyer, request_key, variant_id, status: Status::Expired, ..template.clone() };
                 assert_eq!(cache.release(terms.epoch, &[ended]).await.unwrap(), Cached::Trusted(()));
                 *live = false;
             }
             _ => {
                 let (add, remove) = (random.random_range(0..3), random.random_range(0..3));
-                (terms.added, stock) = (terms.added + add, stock + add);
-                let fits = remove <= stock - held(&orders, None);
-                assert_eq!(
-                    cache.remove_stock(&terms, remove).await.unwrap() == Cached::Trusted(Removal::Done),
-                    fits,
-                    "step {step}"
-                );
-                stock -= if fits { remove } else { 0 };
+                let variant = variants.choose(&mut random).copied().filter(|_| random.random_bool(0.7));
+                let fits = remove <= shelf.free(variant) + add;
+                let (added, stock) = match variant {
+                    Some(id) => (&mut terms.variants[id.index()].added, &mut shelf.variant_stocks[id.index()]),
+                    None => (&mut terms.added, &mut shelf.own_stock),
+                };
+                (*added, *stock) = (*added + add, *stock + add - if fits { remove } else { 0 });
+                let removal = cache.remove_stock(&terms, variant, remove).await.unwrap();
+                assert_eq!(removal == Cached::Trusted(Removal::Done), fits, "step {step}");
             }
         }
-        assert_eq!(cache.counters().await.unwrap().trusted().unwrap().free, stock - held(&orders, None), "step {step}");
+        let free =
+            FreeUnits { item: shelf.free(None), variants: variants.iter().map(|&id| shelf.free(Some(id))).collect() };
+        assert_eq!(cache.counters().await.unwrap().trusted().unwrap().free, free, "step {step}");
     }
-    assert!(orders.len() > 20);
+    assert!(shelf.orders.len() > 20);
+    let (mut journal, mut cursor) = cache.journal_page(None).await.unwrap();
+    while cursor.is_some() {
+        let page = cache.journal_page(cursor).await.unwrap();
+        (journal, cursor) = ([journal, page.0].concat(), page.1);
+    }
+    assert!(shelf.orders.iter().all(|(order, _)| journal.iter().any(|entry| entry.purchase == *order)));
 }
 
 #[tokio::test]

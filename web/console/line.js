@@ -15,10 +15,11 @@ export function lineCard({ id, line }, reload) {
   });
   const counts = h('div', {}, h('p', { class: 'loading' }, 'Loading…'));
   /** @type {(name: string) => (item: any) => string} */
-  const count = (name) => (item) => item[name]?.toLocaleString() ?? 'not yet';
+  const count = (name) => (item) => (item[name] === null ? 'not yet' : item[name]?.toLocaleString());
   const live = everySecond(counts, async () => {
     const columns = { Entrants: count('entrants'), Drawn: count('drawn'), Waiting: count('waiting'), 'In turn': count('admitted'), Ordered: count('ordered'), Lapsed: count('lapsed') };
-    fill(counts, table((await api('GET', path`/admin/sales/${id}/lines`)).data, { SKU: (/** @type {any} */ item) => item.sku, ...columns }, 'The sale has no items yet.'));
+    const lines = (await api('GET', path`/admin/sales/${id}/lines`)).data.flatMap((/** @type {any} */ item) => [item, ...item.variants]);
+    fill(counts, table(lines, { SKU: (/** @type {any} */ row) => h('code', { class: !row.variants && 'nested' }, row.sku), ...columns }, 'The sale has no items yet.'));
   });
   const terms = facts({
     Joining: `${when(line.opens_at)} to ${line.closes_at ? when(line.closes_at) : 'the end'}`,

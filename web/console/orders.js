@@ -12,10 +12,13 @@ const statusBadge = (status) => badge(status, TONES[status]);
 /** @type {(id: string) => HTMLElement} */
 export const orderLink = (id) => h('a', { href: path`#/orders/${id}` }, h('code', {}, id));
 
+/** @type {(order: any) => string} */
+const whatWasBought = ({ sku, variant }) => (variant ? `${sku}, ${variant}` : sku);
+
 /** @type {Parameters<typeof table<any>>[1]} */
 export const ORDER_COLUMNS = {
   Order: (order) => orderLink(order.id),
-  Item: (order) => order.sku,
+  Item: whatWasBought,
   Buyer: (order) => order.buyer,
   Amount: (order) => `${order.amount} ${order.currency}`,
   Status: (order) => [statusBadge(order.status), order.dispute_status && badge(`dispute ${order.dispute_status}`, TONES[order.dispute_status])],
@@ -71,7 +74,7 @@ function details(order, reload) {
     Dispute: order.dispute_status && statusBadge(order.dispute_status),
     'Last decline': order.last_payment_error?.message,
     Buyer: order.buyer,
-    Item: h('a', { href: path`#/sales/${order.sale}` }, `${order.quantity} × ${order.sku} in ${order.sale}`),
+    Item: h('a', { href: path`#/sales/${order.sale}` }, `${order.quantity} × ${whatWasBought(order)} in ${order.sale}`),
     Amount: `${order.amount} ${order.currency}`,
     Refunded: `${order.amount_refunded} ${order.currency}`,
     'Hold ends': when(order.expires_at),

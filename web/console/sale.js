@@ -1,52 +1,13 @@
 // One sale: watch it live, and steer it.
-import { api, newKeyHeader, pagedTable, path, request } from './api.js';
+import { api, pagedTable, path, request } from './api.js';
 import { chart } from './charts.js';
-import { ask, button, card, everySecond, field, fill, h, loading, table, tile, toast } from './dom.js';
+import { button, card, everySecond, fill, h, loading, tile, toast } from './dom.js';
+import { itemsCard, showRemaining } from './items.js';
 import { lineCard } from './line.js';
 import { ORDER_COLUMNS } from './orders.js';
 import { editSale, remaining, saleState } from './sales.js';
 
-/** @typedef {Map<string, HTMLElement>} Cells Each item's live figure, by SKU. */
-
-/** @type {(item: any) => HTMLElement[]} */
-const itemFields = (item) => [
-  field('Name', 'name', { value: item.name }),
-  field('Price', 'price', { value: item.price, inputmode: 'decimal', placeholder: '129.00' }),
-  field('Limit per buyer', 'limit_per_buyer', { type: 'number', min: 1, value: item.limit_per_buyer }),
-];
-
-/** @type {(sale: any, cells: Cells, reload: () => void) => HTMLElement} */
-function items(sale, cells, reload) {
-  const url = path`/admin/sales/${sale.id}`;
-  /** @type {(item: any) => void} */
-  const restock = (item) => {
-    const key = newKeyHeader();
-    ask(`Restock ${item.name}`, [field('Units to add; negative to remove', 'delta', { type: 'number' })], 'Restock', ({ delta }) =>
-      api('POST', url + path`/items/${item.sku}/restock`, { delta: Number(delta) }, key).then(reload));
-  };
-  /** @type {(item: any) => void} */
-  const edit = (item) =>
-    ask(`Edit ${item.sku}`, itemFields(item), 'Save', (values) =>
-      api('PATCH', url, { items: [{ ...values, sku: item.sku, limit_per_buyer: Number(values.limit_per_buyer) }] }).then(reload));
-  const add = () =>
-    ask('Add an item', [field('SKU', 'sku'), ...itemFields({ limit_per_buyer: 1 }), field('Stock', 'stock', { type: 'number', min: 0 })], 'Add', (values) =>
-      api('POST', `${url}/items`, { ...values, stock: Number(values.stock), limit_per_buyer: Number(values.limit_per_buyer) }).then(reload));
-  const upload = () =>
-    ask('Add items from a file', [field('CSV with sku, name, price, stock and optionally limit_per_buyer', 'file', { type: 'file' })], 'Add', (_, data) =>
-      api('POST', `${url}/items`, /** @type {File} */ (data.get('file'))).then(reload));
-
-  const list = table(/** @type {any[]} */ (sale.items), {
-    SKU: (item) => h('code', {}, item.sku),
-    Name: (item) => item.name,
-    Price: (item) => `${item.price} ${sale.currency}`,
-    Limit: (item) => item.limit_per_buyer,
-    Stock: (item) => item.stock.toLocaleString(),
-    Remaining: (item) => cells.set(item.sku, h('span', {}, item.remaining.toLocaleString())).get(item.sku),
-    Change: (item) => h('div', { class: 'row' }, button('Restock', () => restock(item)), button('Edit', () => edit(item))),
-  }, 'This sale has no items yet.');
-  const warnings = sale.warnings.map((/** @type {string} */ warning) => h('p', { class: 'error' }, warning));
-  return card('Items', warnings, list, h('div', { class: 'row' }, button('Add an item', add), button('Add from CSV', upload)));
-}
+/** @typedef {import('./items.js').Cells} Cells */
 
 /** @type {(id: string, cells: Cells, state: HTMLElement) => HTMLElement} */
 function live(id, cells, state) {
@@ -58,7 +19,7 @@ function live(id, cells, state) {
     const [sale, { seconds, backlog }] = await Promise.all([fetchSale(id), api('GET', '/admin/live')]);
     history.stock = [...history.stock.slice(-120), remaining(sale)];
     history.payments = [...history.payments.slice(-120), backlog?.payments ?? history.payments.at(-1) ?? 0];
-    for (const item of sale.items) fill(cells.get(item.sku) ?? h('span'), item.remaining.toLocaleString());
+    showRemaining(sale, cells);
     fill(state, saleState(sale));
 
     /** @type {(value: (second: any) => number) => number[]} */
@@ -110,7 +71,7 @@ export function salePage(id) {
       await reload();
     };
     fill(state, saleState(sale));
-    fill(itemsSlot, sale.line && lineCard(sale, reload), items(sale, cells, reload));
+    fill(itemsSlot, sale.line && lineCard(sale, reload), itemsCard(sale, cells, reload));
     const actions = [button('Export orders', () => download(id), 'push'), button('Edit sale', () => editSale(sale, reload))];
     return h('div', { class: 'row' }, h('h1', {}, sale.name), state, actions, button(sale.paused ? 'Resume' : 'Pause', toggle, 'primary'));
   });

@@ -22,7 +22,8 @@ const PAGE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
 /// The byte-order mark tells Excel that this is UTF-8.
 const HEADER: &str = "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,created_at,expires_at,refund_status,\
     amount_refunded,dispute_status,receipt_email,metadata,shipping_name,shipping_line1,shipping_line2,shipping_city,\
-    shipping_state,shipping_postal_code,shipping_country,shipping_phone,shipping_carrier,shipping_tracking_number\r\n";
+    shipping_state,shipping_postal_code,shipping_country,shipping_phone,shipping_carrier,shipping_tracking_number,\
+    variant\r\n";
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -85,7 +86,9 @@ fn rows(orders: &[Order]) -> Result<Bytes> {
             &metadata,
         ];
         writer
-            .write_record(row.into_iter().chain(shipping.iter().map(|text| &**text)))
+            .write_record(
+                row.into_iter().chain(shipping.iter().map(|text| &**text)).chain([order.variant.unwrap_or("")]),
+            )
             .map_err(|error| failed(&error))?;
     }
     Ok(writer.into_inner().map_err(|error| failed(&error))?.into())

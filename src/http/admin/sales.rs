@@ -8,9 +8,11 @@ use serde::Deserialize;
 
 use crate::domain::Invalid;
 use crate::domain::ids::ItemId;
+use crate::domain::item::{Item, NewItem};
 use crate::domain::item_sheet;
 use crate::domain::money::PriceRules;
-use crate::domain::sale::{Item, NewItem, NewSale, SaleEdit, check_items};
+use crate::domain::sale::{NewSale, SaleEdit, check_items};
+use crate::domain::variant::{NewVariant, check_variants};
 use crate::guard::Access;
 use crate::http::api::sales::{self, SaleView};
 use crate::http::gateway::Gateway;
@@ -37,7 +39,15 @@ pub struct NewItems {
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+pub struct NewVariants {
+    variants: Vec<NewVariant>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 pub struct Restock {
+    /// The SKU of the variant. Without it, the item's own stock changes, which with variants is their shared cap.
+    variant: Option<String>,
     /// Units to add, or to remove if negative.
     delta: i64,
 }
@@ -74,6 +84,12 @@ pub fn routes() -> Vec<Route> {
             .gives::<SaleView>(201, "Added")
             .max_body_bytes(MAX_FILE_BYTES)
             .deadline(LONG_DEADLINE),
+        Route::post(Access::Admin, "/admin/sales/{sale}/items/{sku}/variants", handler!(add_variants))
+            .describe("adminAddVariants", "Add variants to an item that has some: all of them or none")
+            .takes::<NewVariants>()
+            .gives::<SaleView>(201, "Added")
+            .max_body_bytes(MAX_FILE_BYTES)
+            .deadline(CHANGE_DEADLINE),
         Route::post(Access::Admin, "/admin/sales/{sale}/items/{sku}/restock", handler!(restock))
             .describe("adminRestock", "Add or remove units")
             .idempotent()
@@ -105,14 +121,18 @@ async fn current(gateway: &Gateway, sale: &str, status: StatusCode) -> Reply {
 
 fn warnings(rules: PriceRules, items: &[Item]) -> Vec<String> {
     let money = |amount| format!("{} {}", rules.currency.format(amount), rules.currency.code());
-    let warn = |item: &Item| {
-        let (price, minimum) = (money(item.price), money(rules.usual_minimum));
+    let warn = |(sku, price): (String, i64)| {
+        let (price, minimum) = (money(price), money(rules.usual_minimum));
         format!(
-            "{} costs {price}, under the payment provider's usual minimum of {minimum}: a smaller order will fail",
-            item.sku
+            "{sku} costs {price}, under the payment provider's usual minimum of {minimum}: a smaller order will fail"
         )
     };
-    items.iter().filter(|item| rules.is_below_minimum(item.price)).take(MAX_WARNINGS).map(warn).collect()
+    let prices = items.iter().flat_map(|item| {
+        let own_prices =
+            item.variants.iter().filter_map(|variant| Some((format!("{} {}", item.sku, variant.sku), variant.price?)));
+        std::iter::once((item.sku.clone(), item.price)).chain(own_prices)
+    });
+    prices.filter(|&(_, price)| rules.is_below_minimum(price)).take(MAX_WARNINGS).map(warn).collect()
 }
 
 fn check_turnstile(gateway: &Gateway, wanted: Option<bool>) -> Result<(), Invalid> {
@@ -176,10 +196,22 @@ fn json_items(text: &str) -> Result<Vec<NewItem>, Problem> {
     Ok(parse_json::<NewItems>(wrapped.as_bytes())?.items)
 }
 
-async fn restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+async fn add_variants(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (listing, position) = sales::named_item(gateway, request).await?;
-    let (item, Restock { delta }) = (listing.items[position].item.id, request.json()?);
-    gateway.catalog.inventory.restock(item, delta, request.idempotency_key()?).await?;
+    let (sale, item) = (&listing.sale, listing.items[position].item.id);
+    let NewVariants { variants } = parse_json_file(&request.body)?;
+    gateway.store.add_variants(&sale.id, item, &check_variants(variants, price_rules(sale.currency)?)?).await?;
+    publish(gateway, &sale.id, &[item], StatusCode::CREATED).await
+}
+
+async fn restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (mut listing, position) = sales::named_item(gateway, request).await?;
+    let (item, Restock { variant, delta }) = (listing.items[position].item.id, request.json()?);
+    let variant = match variant {
+        None if listing.items[position].item.own_stock().is_some() => None,
+        sku => sales::chosen_variant(gateway, &mut listing, position, sku.as_deref()).await?,
+    };
+    gateway.catalog.inventory.restock(item, variant, delta, request.idempotency_key()?).await?;
     // It is committed, so a 503 now would invite a retry, which without a key would count twice.
     match tokio::time::timeout(COMMIT_TIMEOUT / 2, publish(gateway, &listing.sale.id, &[item], StatusCode::OK)).await {
         Ok(Ok(response)) => Ok(response),

@@ -10,10 +10,10 @@ use super::sales;
 use crate::checkout::BuyOutcome;
 use crate::checkout::catalog::{CatalogItem, CatalogSale};
 use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
-use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::ids::{OrderId, RequestKey, VariantId};
+use crate::domain::item::MAX_QUANTITY;
 use crate::domain::order::OrderView;
 use crate::domain::reservation::{Purchase, Refusal};
-use crate::domain::sale::MAX_QUANTITY;
 use crate::domain::status::Status;
 use crate::domain::{Invalid, in_range, text};
 use crate::guard::Access;
@@ -30,6 +30,8 @@ use crate::support::fault::Fault;
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Buy {
+    /// The SKU of one of the item's variants. Required if it has any.
+    variant: Option<String>,
     /// Defaults to 1.
     #[schemars(range(min = 1, max = MAX_QUANTITY))]
     quantity: Option<i32>,
@@ -48,6 +50,7 @@ pub struct Buy {
 struct ValidBuy<'a> {
     listing: Arc<CatalogSale>,
     position: usize,
+    variant: Option<VariantId>,
     quantity: i32,
     payment_method: Option<String>,
     expected_price: Option<i64>,
@@ -58,6 +61,20 @@ struct ValidBuy<'a> {
 impl ValidBuy<'_> {
     fn catalog_item(&self) -> &CatalogItem {
         &self.listing.items[self.position]
+    }
+
+    /// For a variant, the refusal names those that are left. It is built again only when they change.
+    fn sold_out(&self) -> Problem {
+        let Some(variant) = self.variant else { return Refusal::SoldOut.into() };
+        let CatalogItem { item, checkout, sold_out_answer } = self.catalog_item();
+        let left = checkout.variants_in_stock().without(variant);
+        if let Some((_, body)) = sold_out_answer.load().as_deref().filter(|(offered, _)| *offered == left) {
+            return Problem::sold_out_with(body.clone());
+        }
+        let available = item.variants.iter().filter(|variant| left.contains(variant.id));
+        let body = Problem::variant_sold_out_body(&available.map(|variant| variant.sku.as_str()).collect::<Vec<_>>());
+        sold_out_answer.store(Some(Arc::new((left, body.clone()))));
+        Problem::sold_out_with(body)
     }
 }
 
@@ -86,11 +103,11 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     if valid.listing.sale.line.is_some() {
         return Box::pin(buy_in_line(gateway, request, valid)).await;
     }
-    let CatalogItem { item, checkout } = valid.catalog_item();
+    let CatalogItem { item, checkout, .. } = valid.catalog_item();
     // A quantity over the limit goes on to be told `limit_reached`, even when the item is sold out.
-    if valid.quantity <= item.limit_per_buyer && checkout.cannot_win(&request.identity()?.buyer).await? {
+    if valid.quantity <= item.limit_per_buyer && checkout.cannot_win(&request.identity()?.buyer, valid.variant).await? {
         request.count(&gateway.guard, Counting::LostBuy).await?;
-        return Err(Refusal::SoldOut.into());
+        return Err(valid.sold_out());
     }
     request.count(&gateway.guard, Counting::WindowAndTiming).await?;
     Box::pin(try_to_win(request, valid, TurnStatus::InTurn)).await
@@ -98,7 +115,7 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
     let line = gateway.lines.of(valid.catalog_item().item.id);
-    let turn_status = line.turn_status(&request.identity()?.buyer).await;
+    let turn_status = line.turn_status(&request.identity()?.buyer, valid.variant).await;
     if turn_status == TurnStatus::NeverHadOne {
         // They can have no order, so there is nothing to ask Redis.
         request.count(&gateway.guard, Counting::LostBuy).await?;
@@ -109,15 +126,19 @@ async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: Val
         Err(problem) if problem.code == Code::NotAdmitted && turn_status == TurnStatus::Unknown => {
             Err(Fault::of("Postgres", "the line could not be read").into())
         }
+        Err(problem) if problem.code == Code::NotAdmitted && turn_status == TurnStatus::ForAnotherVariant => {
+            Err(Problem::new(Code::NotAdmitted, "your turn is for another variant; join the line again to change it"))
+        }
         reply => reply,
     }
 }
 
 async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<ValidBuy<'a>, Problem> {
     request.read_body(SMALL_BODY_BYTES).await?;
-    let (listing, position) = sales::named_item(gateway, request).await?;
-    let Buy { quantity, payment_method, expected_price, metadata, shipping, receipt_email } =
+    let (mut listing, position) = sales::named_item(gateway, request).await?;
+    let Buy { variant, quantity, payment_method, expected_price, metadata, shipping, receipt_email } =
         if request.body.is_empty() { Buy::default() } else { request.json()? };
+    let variant = sales::chosen_variant(gateway, &mut listing, position, variant.as_deref()).await?;
     let quantity = in_range("quantity", quantity.unwrap_or(1), 1, MAX_QUANTITY)?;
     payment_method.as_ref().map(|method| text::provider_id("payment_method", method)).transpose()?;
     let expected_price =
@@ -126,13 +147,14 @@ async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<Val
     let item = &listing.items[position].item;
     // One unit's price was checked when it was set.
     if (2..=item.limit_per_buyer).contains(&quantity)
-        && !price_rules(listing.sale.currency)?.can_charge(item.price * i64::from(quantity))
+        && !price_rules(listing.sale.currency)?.can_charge(item.price_of(variant) * i64::from(quantity))
     {
         return Err(Invalid::new("quantity", "the total is more than the payment provider can charge").into());
     }
     Ok(ValidBuy {
         listing,
         position,
+        variant,
         quantity,
         payment_method,
         expected_price,
@@ -143,12 +165,13 @@ async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<Val
 
 async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_status: TurnStatus) -> Reply {
     let (identity, payment_method) = (request.identity()?, valid.payment_method.take());
-    let (sale, CatalogItem { item, checkout }) = (&valid.listing.sale, valid.catalog_item());
+    let (sale, CatalogItem { item, checkout, .. }) = (&valid.listing.sale, valid.catalog_item());
     let own_id = OrderId::new(item.id, chrono::Utc::now());
     let purchase = Purchase {
         id: own_id,
         buyer: identity.buyer.to_string(),
         key: valid.key.map_or(RequestKey::unique_to(own_id), |key| RequestKey::new(&identity.buyer, key)),
+        variant: valid.variant,
         quantity: valid.quantity,
         payment_method,
         customer: identity.customer.clone(),
@@ -158,7 +181,9 @@ async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_stat
         out_of_turn: turn_status != TurnStatus::InTurn,
         request_id: request.caller.request_id.as_str().to_owned(),
     };
-    let held = |id, price, status| OrderView::held(id, sale, &item.sku, &identity.buyer, valid.quantity, price, status);
+    let held = |id, price, status| {
+        OrderView::held(id, sale, (item, valid.variant), &identity.buyer, valid.quantity, price, status)
+    };
     let won = |price, status| OrderView {
         details: valid.details.as_deref().unwrap_or(BuyerDetails::none()),
         ..held(own_id, price, status)
@@ -182,6 +207,7 @@ async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_stat
         BuyOutcome::Refused(refusal @ Refusal::PriceChanged(price)) => {
             Err(Problem::from(refusal).with_price(sale.currency.format(price)))
         }
+        BuyOutcome::Refused(Refusal::SoldOut) => Err(valid.sold_out()),
         BuyOutcome::Refused(refusal) => Err(refusal.into()),
     }
 }

@@ -18,7 +18,7 @@ use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{CountedBy, Route, handler};
-use crate::line::{Entrant, Joined, Line, LineStatus};
+use crate::line::{Entrant, Joined, Line, LineStatus, MAX_TURNS_GIVEN_UP};
 
 /// Joining may also wait for Turnstile.
 const JOIN_DEADLINE: Duration = Duration::from_secs(5);
@@ -26,6 +26,9 @@ const JOIN_DEADLINE: Duration = Duration::from_secs(5);
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct JoinLine {
+    /// The SKU of one of the item's variants. Required if it has any. Joining again with another changes it, and
+    /// keeps the rank.
+    variant: Option<String>,
     /// The Turnstile widget's response, where the line asks for one.
     turnstile_token: Option<String>,
 }
@@ -33,7 +36,7 @@ pub struct JoinLine {
 pub fn routes() -> Vec<Route> {
     vec![
         Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(join))
-            .describe("joinLine", "Join an item's line, or find your place again")
+            .describe("joinLine", "Join an item's line, change your variant, or find your place again")
             .may_take::<JoinLine>()
             .ok::<LineStatus>()
             .deadline(JOIN_DEADLINE),
@@ -51,11 +54,10 @@ pub fn terms(listing: &CatalogSale) -> Result<&LineTerms, Problem> {
     listing.sale.line.as_ref().ok_or(Problem::new(Code::NotFound, "this sale has no line"))
 }
 
-async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(Arc<CatalogSale>, Arc<Line>), Problem> {
+async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Arc<Line>, Problem> {
     let (listing, position) = sales::named_item(gateway, request).await?;
     terms(&listing)?;
-    let line = gateway.lines.of(listing.items[position].item.id);
-    Ok((listing, line))
+    Ok(gateway.lines.of(listing.items[position].item.id))
 }
 
 fn answer(status: Option<LineStatus>) -> Reply {
@@ -65,26 +67,31 @@ fn answer(status: Option<LineStatus>) -> Reply {
 
 async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     request.count(&gateway.guard, Counting::Local).await?;
-    answer(named(gateway, request).await?.1.poll(&request.identity()?.buyer).await?)
+    answer(named(gateway, request).await?.poll(&request.identity()?.buyer).await?)
 }
 
 /// Joining again is a poll, so a reload or another device finds the same place.
 async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let ((listing, line), JoinLine { turnstile_token }) = (named(gateway, request).await?, request.json()?);
-    let (guard, terms, buyer) = (&gateway.guard, terms(&listing)?, &request.identity()?.buyer);
+    let (mut listing, position) = sales::named_item(gateway, request).await?;
+    let (needs_challenge, JoinLine { variant, turnstile_token }) = (terms(&listing)?.turnstile, request.json()?);
+    let variant = sales::chosen_variant(gateway, &mut listing, position, variant.as_deref()).await?;
+    let (guard, buyer) = (&gateway.guard, &request.identity()?.buyer);
+    let line = gateway.lines.of(listing.items[position].item.id);
     // A Turnstile token works once, so one who has joined elsewhere must be found before it is asked for.
-    if line.known(buyer).is_some() || terms.turnstile && line.poll(buyer).await?.is_some() {
+    let has_joined = line.known(buyer).is_some() || needs_challenge && line.poll(buyer).await?.is_some();
+    // Whether a variant is a change, only Postgres can say: the replica may have missed one a moment ago.
+    if has_joined && variant.is_none() {
         return answer(line.poll(buyer).await?);
     }
     let policy = guard.policy();
     let cap = policy.mode(Rule::LineAddress);
     let address = (cap != Mode::Off).then(|| bucket(request.caller.address));
-    let mut challenged = terms.turnstile;
+    let mut challenged = needs_challenge && !has_joined;
     loop {
         if challenged {
             guard.check_turnstile(&request.caller, turnstile_token.as_deref()).await?;
         }
-        let entrant = Entrant { buyer: buyer.clone(), address, enforce_cap: cap == Mode::Enforce, challenged };
+        let entrant = Entrant { buyer: buyer.clone(), variant, address, enforce_cap: cap == Mode::Enforce, challenged };
         match line.join(entrant).await? {
             // The challenge has just been turned on, through another gateway.
             Joined::Unchallenged => {
@@ -93,15 +100,20 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             }
             Joined::Yes => {}
             Joined::OverCap => guard.refuse(&policy, Rule::LineAddress, &request.caller, Denial::TooManyEntries)?,
+            Joined::TooManyTurnsGivenUp => {
+                let detail =
+                    format!("you have given up {MAX_TURNS_GIVEN_UP} turns for another variant, so this one stands");
+                return Err(Problem::new(Code::InvalidState, detail));
+            }
             Joined::NotOpen => return Err(Problem::new(Code::NotStarted, "the line has not opened")),
             Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
         }
-        return answer(line.poll(buyer).await?);
+        return answer(line.poll_afresh(buyer).await?);
     }
 }
 
 async fn draw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let draw = named(gateway, request).await?.1.draw().await?;
+    let draw = named(gateway, request).await?.draw().await?;
     Ok(reply::with_header(
         reply::ok(&draw)?,
         "cache-control",

@@ -72,10 +72,14 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             reply::json(StatusCode::OK, &OrderView { next_action, ..order.view() })
         }
         Some(Found::Reserved(Reservation { purchase, terms })) if purchase.buyer == buyer => {
-            let (listing, position) =
-                gateway.catalog.item_by_id(id.item()).await?.ok_or_else(|| Problem::not_found("order"))?;
-            let sku = &listing.items[position].item.sku;
-            let held = OrderView::held(id, &listing.sale, sku, buyer, purchase.quantity, terms.price, Status::Reserved);
+            let (listing, position) = gateway
+                .catalog
+                .item_by_id(id.item(), purchase.variant)
+                .await?
+                .ok_or_else(|| Problem::not_found("order"))?;
+            let bought = (&listing.items[position].item, purchase.variant);
+            let held =
+                OrderView::held(id, &listing.sale, bought, buyer, purchase.quantity, terms.price, Status::Reserved);
             let details = purchase.details.as_deref().unwrap_or(BuyerDetails::none());
             reply::json(StatusCode::OK, &OrderView { details, ..held })
         }

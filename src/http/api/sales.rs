@@ -9,8 +9,11 @@ use serde::Serialize;
 
 use crate::checkout::catalog::CatalogSale;
 use crate::domain::Time;
+use crate::domain::free_units::FreeUnits;
+use crate::domain::ids::VariantId;
+use crate::domain::item::Item;
 use crate::domain::line::LineTerms;
-use crate::domain::sale::Item;
+use crate::domain::money::Currency;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
 use crate::http::server::problem::Problem;
@@ -45,10 +48,37 @@ pub struct ItemView<'a> {
     name: &'a str,
     /// A decimal string.
     price: String,
+    /// It spans the variants.
     limit_per_buyer: i32,
-    /// Units on sale, at most a second old.
+    /// Units that can still be sold in all, at most a second old.
     remaining: i64,
-    /// All units, sold or not. Shown to admins.
+    /// All units that can be sold, whether or not they have been. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    stock: Option<i64>,
+    /// Units that recorded orders hold. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    taken: Option<i64>,
+    /// The most that its variants may sell together, if there is such a cap. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cap: Option<i64>,
+    /// Absent for an item without variants.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    variants: Vec<VariantView<'a>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Variant")]
+pub struct VariantView<'a> {
+    sku: &'a str,
+    name: &'a str,
+    /// Its own price, or else the item's.
+    price: String,
+    /// Units of it that can still be sold, at most a second old.
+    remaining: i64,
+    /// Whether the price is its own. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    has_own_price: Option<bool>,
+    /// All of its units, sold or not. Shown to admins.
     #[serde(skip_serializing_if = "Option::is_none")]
     stock: Option<i64>,
     /// Units that recorded orders hold. Shown to admins.
@@ -65,18 +95,37 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-/// `current` are the items' rows as they are now, for an admin.
-pub fn view<'a>(listing: &'a CatalogSale, remaining: &[i64], current: &[Item]) -> SaleView<'a> {
-    let sale = &listing.sale;
-    let items = listing.items.iter().zip(remaining).enumerate().map(|(index, (listed, &remaining))| ItemView {
-        sku: &listed.item.sku,
-        name: &listed.item.name,
-        price: sale.currency.format(listed.item.price),
-        limit_per_buyer: listed.item.limit_per_buyer,
-        remaining,
-        stock: current.get(index).map(|item| item.stock),
-        taken: current.get(index).map(|item| item.taken),
+fn item_view<'a>(item: &'a Item, currency: Currency, free: &FreeUnits, current: Option<&Item>) -> ItemView<'a> {
+    let variants = item.variants.iter().map(|variant| {
+        let current = current.and_then(|item| item.variant(Some(variant.id)));
+        VariantView {
+            sku: &variant.sku,
+            name: &variant.name,
+            price: currency.format(variant.price.unwrap_or(item.price)),
+            remaining: free.of(Some(variant.id)),
+            has_own_price: current.map(|_| variant.price.is_some()),
+            stock: current.map(|variant| variant.stock),
+            taken: current.map(|variant| variant.taken),
+        }
     });
+    ItemView {
+        sku: &item.sku,
+        name: &item.name,
+        price: currency.format(item.price),
+        limit_per_buyer: item.limit_per_buyer,
+        remaining: free.total(),
+        stock: current.map(Item::total_stock),
+        taken: current.map(|item| item.taken),
+        cap: current.filter(|item| !item.variants.is_empty()).and_then(Item::own_stock),
+        variants: variants.collect(),
+    }
+}
+
+/// `current` are the items' rows as they are now, for an admin.
+pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[Item]) -> SaleView<'a> {
+    let sale = &listing.sale;
+    let items = listing.items.iter().zip(remaining).enumerate();
+    let items = items.map(|(index, (listed, free))| item_view(&listed.item, sale.currency, free, current.get(index)));
     SaleView {
         id: &sale.id,
         name: &sale.name,
@@ -104,6 +153,25 @@ pub async fn named_item(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(
         .item(&request.param("sale"), &request.param("sku"))
         .await?
         .ok_or_else(|| Problem::not_found("sale or item"))
+}
+
+/// The variant that a request names. If another gateway has just added it, `listing` is replaced by a newer copy.
+pub async fn chosen_variant(
+    gateway: &Gateway,
+    listing: &mut Arc<CatalogSale>,
+    position: usize,
+    sku: Option<&str>,
+) -> Result<Option<VariantId>, Problem> {
+    let item = &listing.items[position].item;
+    let chosen = item.chosen_variant(sku);
+    if let Some(sku) = sku.filter(|_| chosen.is_err() && !item.variants.is_empty())
+        // Boxed, so that its size is not part of every buy's future.
+        && let Some(newer) = Box::pin(gateway.catalog.sale_with_variant(&listing.sale.id, position, sku)).await?
+    {
+        *listing = newer;
+        return Ok(listing.items[position].item.chosen_variant(Some(sku))?);
+    }
+    Ok(chosen?)
 }
 
 fn cacheable(value: &impl Serialize) -> Reply {

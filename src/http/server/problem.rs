@@ -91,11 +91,19 @@ pub struct Problem {
     pub code: Code,
     detail: Cow<'static, str>,
     field: Option<Box<str>>,
-    order_id: Option<OrderId>,
-    price: Option<Box<str>>,
+    extra: Option<Extra>,
     retry_after: Option<Duration>,
     /// For the log only.
     cause: Option<Box<Fault>>,
+}
+
+/// What some problems say beyond their detail.
+#[derive(Debug)]
+enum Extra {
+    Order(OrderId),
+    Price(String),
+    /// The whole body, built beforehand.
+    Body(Bytes),
 }
 
 /// An RFC 9457 problem.
@@ -119,6 +127,9 @@ pub struct ProblemBody<'a> {
     /// With `price_changed`, the unit price as it is now.
     #[serde(skip_serializing_if = "Option::is_none")]
     price: Option<&'a str>,
+    /// With `sold_out` for a variant, the SKUs of the item's variants that still have units.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    available_variants: Option<&'a [&'a str]>,
 }
 
 impl Problem {
@@ -128,8 +139,7 @@ impl Problem {
             code,
             detail: detail.into(),
             field: None,
-            order_id: None,
-            price: None,
+            extra: None,
             cause: None,
             retry_after: waits.then_some(Duration::from_secs(1)),
         }
@@ -140,7 +150,17 @@ impl Problem {
     }
 
     pub fn with_price(self, price: String) -> Self {
-        Self { price: Some(price.into()), ..self }
+        Self { extra: Some(Extra::Price(price)), ..self }
+    }
+
+    /// A body for [`Self::sold_out_with`], which offers the variants that are left.
+    pub fn variant_sold_out_body(available: &[&str]) -> Bytes {
+        let detail = if available.is_empty() { "the item is sold out" } else { "this variant is sold out" };
+        Self::new(Code::SoldOut, detail).body_offering(Some(available))
+    }
+
+    pub fn sold_out_with(body: Bytes) -> Self {
+        Self { extra: Some(Extra::Body(body)), ..Refusal::SoldOut.into() }
     }
 
     pub fn not_found(what: &str) -> Self {
@@ -161,6 +181,10 @@ impl Problem {
     }
 
     fn body(&self) -> Bytes {
+        self.body_offering(None)
+    }
+
+    fn body_offering(&self, available_variants: Option<&[&str]>) -> Bytes {
         let status = self.code.status();
         let body = ProblemBody {
             r#type: "about:blank",
@@ -170,8 +194,9 @@ impl Problem {
             detail: &self.detail,
             retryable: self.code.is_retryable(),
             field: self.field.as_deref(),
-            order_id: self.order_id,
-            price: self.price.as_deref(),
+            order_id: if let Some(Extra::Order(id)) = self.extra { Some(id) } else { None },
+            price: if let Some(Extra::Price(price)) = &self.extra { Some(price) } else { None },
+            available_variants,
         };
         serde_json::to_vec(&body).unwrap_or_default().into()
     }
@@ -179,7 +204,11 @@ impl Problem {
     pub fn into_response(self) -> Response {
         // Nearly every answer of a sale is this one, so it is built once.
         static SOLD_OUT: LazyLock<&[u8]> = LazyLock::new(|| Problem::from(Refusal::SoldOut).body().to_vec().leak());
-        let body = if self.code == Code::SoldOut { Bytes::from_static(&SOLD_OUT) } else { self.body() };
+        let body = match self.extra {
+            Some(Extra::Body(body)) => body,
+            _ if self.code == Code::SoldOut => Bytes::from_static(&SOLD_OUT),
+            _ => self.body(),
+        };
         let mut response = response::bytes(self.code.status(), CONTENT_TYPE, body);
         if let Some(wait) = self.retry_after {
             response.headers_mut().insert(RETRY_AFTER, response::whole_seconds(wait).into());
@@ -227,9 +256,10 @@ impl From<Refusal> for Problem {
             Refusal::NotStarted => Self::new(Code::NotStarted, "the sale has not started"),
             Refusal::Ended => Self::new(Code::Ended, "the sale has ended"),
             Refusal::Paused => Self::new(Code::Paused, "the sale is paused"),
-            Refusal::LimitReached(order_id) => {
-                Self { order_id, ..Self::new(Code::LimitReached, "that is over the limit per buyer") }
-            }
+            Refusal::LimitReached(order_id) => Self {
+                extra: order_id.map(Extra::Order),
+                ..Self::new(Code::LimitReached, "that is over the limit per buyer")
+            },
             Refusal::NotAdmitted => Self::new(Code::NotAdmitted, "it is not your turn in this item's line"),
             Refusal::SoldOut => Self::new(Code::SoldOut, "the item is sold out"),
             Refusal::InsufficientStock => {
@@ -279,7 +309,7 @@ macro_rules! problems {
 }
 
 problems! {
-    SaleError { NotFound => NotFound, Exists => AlreadyExists } wraps Invalid, Fault;
+    SaleError { NotFound => NotFound, Exists => AlreadyExists, HasNoVariants => InvalidState } wraps Invalid, Fault;
     RestockError { InsufficientStock => InsufficientStock, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     OrderError { NotFound => NotFound, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Fault;
     AccountError { Taken => AlreadyExists, NotFound => NotFound } wraps Invalid, Fault;

@@ -3,17 +3,20 @@
 //! A journal entry outlives the process that wrote it, so it starts with a format number. Format 1, big-endian:
 //! price (8), limit (4) and epoch (8), added by the script; then key (16), quantity (4), VIP (1), and buyer, payment
 //! method, customer and request id, each after a one-byte length. If the purchase has buyer's details, they follow
-//! as JSON, to the entry's end.
+//! as JSON, to the entry's end. Format 2 is for items with variants, and has the variant's number (2) before the key.
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
-use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::free_units::FreeUnits;
+use crate::domain::ids::{OrderId, RequestKey, VariantId};
+use crate::domain::item::ItemTerms;
 use crate::domain::reservation::{HoldTerms, Purchase, RequestFingerprint, Reservation};
 use crate::domain::status::Status;
 use crate::redis::{ScriptReply, unexpected};
 use crate::support::fault::Result;
 
-const JOURNAL_FORMAT: u8 = 1;
+const FORMAT_WITHOUT_VARIANT: u8 = 1;
+const FORMAT_WITH_VARIANT: u8 = 2;
 const LIVE: u8 = b'-';
 const FINAL_STATUSES: [(u8, Status); 5] = [
     (b'j', Status::Rejected),
@@ -64,18 +67,12 @@ impl Encoder {
 
     /// The start of a key record. The script adds the price and the status.
     pub fn key_record_start(&mut self, id: OrderId, fingerprint: RequestFingerprint) -> Bytes {
-        self.pack(&[id.as_bytes(), &fingerprint.quantity.to_be_bytes(), &fingerprint.method_digest])
+        self.pack(&[id.as_bytes(), &fingerprint.quantity.to_be_bytes(), &fingerprint.digest])
     }
 
     pub fn key_record(&mut self, KeyRecord { id, fingerprint, price, final_status }: KeyRecord) -> Bytes {
         let quantity = fingerprint.quantity.to_be_bytes();
-        self.pack(&[
-            id.as_bytes(),
-            &quantity,
-            &fingerprint.method_digest,
-            &price.to_be_bytes(),
-            &[status_byte(final_status)],
-        ])
+        self.pack(&[id.as_bytes(), &quantity, &fingerprint.digest, &price.to_be_bytes(), &[status_byte(final_status)]])
     }
 
     pub fn holding(&mut self, units: i32, live_order: Option<OrderId>) -> Bytes {
@@ -91,6 +88,7 @@ impl Encoder {
 
     /// A journal entry without the terms of its hold, which the script puts in front.
     pub fn entry(&mut self, purchase: &Purchase) -> Bytes {
+        purchase.variant.into_iter().for_each(|variant| self.0.put_i16(variant.0));
         self.0.put_slice(purchase.key.0.as_bytes());
         self.0.put_i32(purchase.quantity);
         self.0.put_u8(purchase.vip.into());
@@ -106,6 +104,34 @@ impl Encoder {
         }
         self.0.split().freeze()
     }
+}
+
+/// The format of a purchase's journal entry.
+pub fn journal_format(purchase: &Purchase) -> u8 {
+    if purchase.variant.is_some() { FORMAT_WITH_VARIANT } else { FORMAT_WITHOUT_VARIANT }
+}
+
+/// A variant's number as scripts take it, with 0 for none.
+pub fn variant_number(variant: Option<VariantId>) -> i16 {
+    variant.map_or(0, |variant| variant.0)
+}
+
+/// An item's variants, as `unpack_variants` in `item.lua` reads them.
+pub fn pack_variants(terms: &ItemTerms) -> Vec<u8> {
+    let numbers = terms
+        .variants
+        .iter()
+        .flat_map(|variant| [variant.stock - variant.taken, variant.price.unwrap_or(terms.price), variant.added]);
+    numbers.flat_map(i64::to_be_bytes).collect()
+}
+
+/// Reads an item's free units and packed variants from a reply. Also returns each variant's price.
+pub fn free_units_and_prices(reply: &mut ScriptReply) -> Result<(FreeUnits, Vec<i64>)> {
+    let (item, packed) = (reply.int()?, reply.bytes()?);
+    let variants = packed.as_chunks::<8>().0.as_chunks::<3>().0.iter();
+    let (variants, prices) =
+        variants.map(|&[free, price, _added]| (i64::from_be_bytes(free), i64::from_be_bytes(price))).unzip();
+    Ok((FreeUnits { item, variants }, prices))
 }
 
 fn status_byte(final_status: Option<Status>) -> u8 {
@@ -129,7 +155,7 @@ pub fn order_id(mut bytes: &[u8]) -> Option<OrderId> {
 
 pub fn key_record(mut bytes: &[u8]) -> Option<KeyRecord> {
     let id = OrderId::from_bytes(array(&mut bytes)?);
-    let fingerprint = RequestFingerprint { quantity: bytes.try_get_i32().ok()?, method_digest: array(&mut bytes)? };
+    let fingerprint = RequestFingerprint { quantity: bytes.try_get_i32().ok()?, digest: array(&mut bytes)? };
     let (price, final_status) = (bytes.try_get_i64().ok()?, bytes.try_get_u8().ok()?);
     Some(KeyRecord {
         id,
@@ -140,7 +166,7 @@ pub fn key_record(mut bytes: &[u8]) -> Option<KeyRecord> {
 }
 
 pub fn hold_terms(bytes: &mut &[u8]) -> Option<HoldTerms> {
-    if bytes.try_get_u8().ok()? != JOURNAL_FORMAT {
+    if !matches!(bytes.try_get_u8().ok()?, FORMAT_WITHOUT_VARIANT | FORMAT_WITH_VARIANT) {
         return None;
     }
     Some(HoldTerms {
@@ -151,10 +177,12 @@ pub fn hold_terms(bytes: &mut &[u8]) -> Option<HoldTerms> {
 }
 
 pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
+    let has_variant = entry.first() == Some(&FORMAT_WITH_VARIANT);
     let bytes = &mut entry;
     let terms = hold_terms(bytes)?;
     let purchase = Purchase {
         id,
+        variant: if has_variant { Some(VariantId(bytes.try_get_i16().ok()?)) } else { None },
         key: RequestKey(uuid::Uuid::from_bytes(array(bytes)?)),
         quantity: bytes.try_get_i32().ok()?,
         vip: bytes.try_get_u8().ok()? == 1,
@@ -196,5 +224,17 @@ mod tests {
         assert_eq!((purchase.payment_method.as_deref(), purchase.customer.as_deref()), (Some("pm_1"), None));
         assert_eq!(Encoder::with_capacity(0).entry(&purchase), &details[..]);
         assert!((0..entry.len()).all(|cut| reservation(id, &entry[..cut]).is_none()));
+    }
+
+    #[test]
+    fn a_format_2_entry_is_one_of_format_1_with_its_variant() {
+        let terms = b"\0\0\0\0\0\0\x07\xcf\0\0\0\x02\0\0\0\0\0\0\0\x03";
+        let details = b"\0\xfakkkkkkkkkkkkkkkk\0\0\0\x02\x01\x03ann\x04pm_1\0\x02r1";
+        let id = OrderId::from_bytes([7; 16]);
+        let mut expected = reservation(id, &[b"\x01", &terms[..], &details[2..]].concat()).unwrap();
+        expected.purchase.variant = Some(VariantId(250));
+        assert_eq!(Encoder::with_capacity(0).entry(&expected.purchase), &details[..]);
+        assert_eq!(reservation(id, &[b"\x02", &terms[..], details].concat()), Some(expected));
+        assert_eq!(reservation(id, &[b"\x03", &terms[..], details].concat()), None);
     }
 }

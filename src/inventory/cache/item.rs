@@ -5,10 +5,11 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::codec::{self, Encoder};
-use crate::domain::ids::ItemId;
+use crate::domain::free_units::FreeUnits;
+use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::item::ItemTerms;
 use crate::domain::order::Order;
 use crate::domain::reservation::Reservation;
-use crate::domain::sale::ItemTerms;
 use crate::redis::{Args, Redis, Script, ScriptReply, script, unexpected};
 use crate::support::fault::Result;
 
@@ -43,11 +44,11 @@ pub enum Removal {
 }
 
 /// An item's counters at one instant.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub struct Counters {
     pub epoch: i64,
     pub revision: i64,
-    pub free: i64,
+    pub free: FreeUnits,
     /// All orders ever placed.
     pub placed: i64,
     /// The journal's length.
@@ -59,7 +60,7 @@ impl Counters {
         Ok(Self {
             epoch: reply.int()?,
             revision: reply.int()?,
-            free: reply.int()?,
+            free: codec::free_units_and_prices(reply)?.0,
             placed: reply.int()?,
             journaled: reply.int()?,
         })
@@ -99,12 +100,13 @@ impl ItemCache {
     /// Puts back the units of `orders`, which ended in `epoch`.
     pub async fn release(&self, epoch: i64, orders: &[Order]) -> Result<Cached<()>> {
         let mut encoder = Encoder::with_capacity(orders.len() * 96);
-        let mut args = Args::with_capacity(1 + orders.len() * 4).int(epoch);
+        let mut args = Args::with_capacity(1 + orders.len() * 5).int(epoch);
         for order in orders {
             args.push(encoder.buyer_field(&order.buyer));
             args.push(encoder.key_field(order.request_key));
             args.push(encoder.id(order.id));
             args.push(encoder.final_status(order.status));
+            args = args.int(codec::variant_number(order.variant_id));
         }
         self.run(&RELEASE, args, |_| Ok(())).await
     }
@@ -115,9 +117,15 @@ impl ItemCache {
         self.run(&SYNC, sync_args(terms), |mut reply| reply.millis()).await
     }
 
-    /// Does what [`Self::sync`] does, then takes this many free units off sale.
-    pub async fn remove_stock(&self, terms: &ItemTerms, units: i64) -> Result<Cached<Removal>> {
-        let args = sync_args(terms).int(units).bytes(crate::support::random_hex::<8>());
+    /// Does what [`Self::sync`] does, then takes this many free units of `variant`, or of the item's own, off sale.
+    pub async fn remove_stock(
+        &self,
+        terms: &ItemTerms,
+        variant: Option<VariantId>,
+        units: i64,
+    ) -> Result<Cached<Removal>> {
+        let args =
+            sync_args(terms).int(units).bytes(crate::support::random_hex::<8>()).int(codec::variant_number(variant));
         let read = |reply: ScriptReply| match reply.outcome() {
             b"done" => Ok(Removal::Done),
             b"insufficient_stock" => Ok(Removal::InsufficientStock),
@@ -147,7 +155,7 @@ impl ItemCache {
 }
 
 fn sync_args(terms: &ItemTerms) -> Args {
-    with_terms(Args::default().int(terms.epoch).int(terms.added), terms)
+    with_terms(Args::default().int(terms.epoch).int(terms.added).bytes(codec::pack_variants(terms)), terms)
 }
 
 /// Appends what `set_terms` in `item.lua` reads.

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::codec::{Encoder, KeyRecord};
+use super::codec::{Encoder, KeyRecord, pack_variants};
 use super::item::{ItemCache, with_terms};
 use crate::domain::ids::{OrderId, RequestKey};
-use crate::domain::sale::ItemTerms;
+use crate::domain::item::ItemTerms;
 use crate::redis::{Args, Script, script, unexpected};
 use crate::support::fault::{Fault, Result};
 
@@ -103,7 +103,8 @@ impl RebuildLease {
     /// Opens the item with `terms` and the `staged` number of fields.
     pub async fn install(&self, terms: &ItemTerms, staged: i64) -> Result<()> {
         let args = Args::default().bytes(self.token.clone());
-        let args = args.int(terms.epoch).int(terms.free).int(terms.placed).int(terms.added).int(staged);
+        let args = args.int(terms.epoch).int(terms.free).int(terms.placed).int(terms.added);
+        let args = args.bytes(pack_variants(terms)).int(staged);
         self.run(&INSTALL, with_terms(args, terms)).await
     }
 }

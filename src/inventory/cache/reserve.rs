@@ -2,6 +2,7 @@
 
 use super::codec::{self, Encoder, KeyRecord};
 use super::item::{Cached, ItemCache};
+use crate::domain::free_units::FreeUnits;
 use crate::domain::reservation::{HoldTerms, Purchase, Refusal};
 use crate::redis::{Args, Script, ScriptReply, script, unexpected};
 use crate::support::fault::Result;
@@ -25,16 +26,18 @@ pub enum Decision {
 
 pub struct Decisions {
     /// The units left after the batch.
-    pub free: i64,
+    pub free: FreeUnits,
     /// One for each purchase.
     pub each: Vec<Decision>,
 }
 
 impl ItemCache {
-    /// Decides `purchases` in order. No hold is granted while the journal has `max_backlog` entries.
+    /// Decides `purchases` in order. No hold is granted while the journal has `max_backlog` entries. All of them
+    /// name a variant if the item has any, and otherwise none does.
     pub async fn reserve(&self, purchases: &[Purchase], max_backlog: u32) -> Result<Cached<Decisions>> {
         let mut encoder = Encoder::with_capacity(purchases.len() * 192);
-        let mut args = Args::with_capacity(1 + purchases.len() * ARGS_PER_PURCHASE).int(max_backlog);
+        let format = purchases.first().map_or(0, codec::journal_format);
+        let mut args = Args::with_capacity(2 + purchases.len() * ARGS_PER_PURCHASE).int(max_backlog).int(format);
         for purchase in purchases {
             args.push(encoder.buyer_field(&purchase.buyer));
             args.push(encoder.key_field(purchase.key));
@@ -47,9 +50,12 @@ impl ItemCache {
             });
         }
         let read = |mut reply: ScriptReply| {
-            let free = reply.int()?;
+            let (free, prices) = codec::free_units_and_prices(&mut reply)?;
             let terms = codec::hold_terms(&mut &reply.bytes()?[..]).ok_or_else(unexpected)?;
-            let each = purchases.iter().map(|_| decision(&reply.bytes()?, terms).ok_or_else(unexpected));
+            let each = purchases.iter().map(|purchase| {
+                let price = purchase.variant.and_then(|variant| prices.get(variant.index())).unwrap_or(&terms.price);
+                decision(&reply.bytes()?, HoldTerms { price: *price, ..terms }).ok_or_else(unexpected)
+            });
             Ok(Decisions { free, each: each.collect::<Result<_>>()? })
         };
         self.run(&RESERVE, args, read).await

@@ -3,8 +3,9 @@
 
 use std::time::Duration;
 
-use super::codec::Encoder;
+use super::codec::{self, Encoder};
 use super::item::ItemCache;
+use crate::domain::free_units::FreeUnits;
 use crate::redis::{Args, SCAN_START, Script, script, unexpected};
 use crate::support::fault::Result;
 
@@ -23,23 +24,30 @@ pub struct BuyersVersion {
     pub placed: i64,
 }
 
+/// What is left of an item, and who has ordered it, at one instant.
+pub struct StockCheck {
+    pub free: FreeUnits,
+    /// For each buyer who was asked about, whether they have ever ordered the item, in any variant.
+    pub has_ordered: Vec<bool>,
+}
+
 impl ItemCache {
-    /// For each buyer, whether "sold out" is the whole truth: nothing is left, and they never ordered the item.
-    /// `None` if the item is not simply sold out.
-    pub async fn check_sold_out(&self, buyers: &[impl AsRef<str>]) -> Result<Option<Vec<bool>>> {
+    /// `None` if the item is stale, or nobody can buy it now whatever is left.
+    pub async fn check_stock(&self, buyers: impl ExactSizeIterator<Item = &str>) -> Result<Option<StockCheck>> {
+        let mut has_ordered = vec![false; buyers.len()];
         let mut encoder = Encoder::with_capacity(buyers.len() * 48);
         let mut args = Args::with_capacity(buyers.len());
-        buyers.iter().for_each(|buyer| args.push(encoder.buyer_field(buyer.as_ref())));
+        buyers.for_each(|buyer| args.push(encoder.buyer_field(buyer)));
         let mut reply = self.redis.run(&CHECK, &self.keys, args).await?;
-        if reply.outcome() != b"sold_out" {
+        if reply.outcome() != b"checked" {
             return Ok(None);
         }
-        let mut cannot_win = vec![true; buyers.len()];
+        let (free, _) = codec::free_units_and_prices(&mut reply)?;
         while reply.remaining() > 0 {
             let past_buyer = reply.int()? as usize;
-            *cannot_win.get_mut(past_buyer).ok_or_else(unexpected)? = false;
+            *has_ordered.get_mut(past_buyer).ok_or_else(unexpected)? = true;
         }
-        Ok(Some(cannot_win))
+        Ok(Some(StockCheck { free, has_ordered }))
     }
 
     /// Has Redis sell nothing for [`SOLD_OUT_LEASE`]. `None` if the item is not simply sold out.

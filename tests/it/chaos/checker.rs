@@ -9,12 +9,13 @@ use super::back_office::BackOffice;
 use super::clients::{Clients, LIMIT, Told};
 use super::faults::{Fleet, Losses};
 use super::money;
+use super::sizes::Sizes;
 use crate::harness::*;
 
-const LIVE: &str = "status IN ('pending', 'payment_in_progress', 'confirmed')";
+pub const LIVE: &str = "status IN ('pending', 'payment_in_progress', 'confirmed')";
 
 /// How long the system gets to settle. Only a run that is going to fail waits it out.
-fn settle() -> Duration {
+pub fn settle() -> Duration {
     Duration::from_secs(std::env::var("CHAOS_SETTLE_SECONDS").map_or(45, |seconds| seconds.parse().unwrap()))
 }
 
@@ -46,7 +47,7 @@ pub async fn watch_for_oversell(world: &World) {
 }
 
 /// Lets the system settle, and returns what is still wrong then.
-pub async fn check(fleet: &Fleet, clients: &Clients, back_office: &BackOffice) -> Vec<String> {
+pub async fn check(fleet: &Fleet, clients: &Clients, back_office: &BackOffice, sizes: &Sizes) -> Vec<String> {
     let started = Instant::now();
     let mut violations = loop {
         let violations = books(fleet, clients, back_office).await;
@@ -57,6 +58,7 @@ pub async fn check(fleet: &Fleet, clients: &Clients, back_office: &BackOffice) -
     };
     if violations.is_empty() {
         violations.extend(free_units_sell(fleet, clients).await);
+        violations.extend(sizes.free_units_sell(&fleet.world, clients).await);
     }
     let oversold: Vec<String> =
         sqlx::query_scalar("SELECT what FROM oversold").fetch_all(&mut fleet.world.postgres().await).await.unwrap();
@@ -136,11 +138,20 @@ pub async fn turns(world: &World) -> Vec<String> {
     let jumped = world
         .rows("orders o JOIN lines USING (item_id) WHERE NOT EXISTS (SELECT FROM line_turns WHERE buyer = o.buyer)")
         .await;
+    let wrong_size = world
+        .rows(
+            "orders o JOIN line_entries e USING (item_id, buyer) WHERE o.variant <> e.variant AND status <> 'rejected'",
+        )
+        .await;
     let stalled = world.rows("line_turns").await == 0;
-    [(jumped > 0).then(|| format!("{jumped} orders jumped the line")), stalled.then(|| "nobody got a turn".into())]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        (jumped > 0).then(|| format!("{jumped} orders jumped the line")),
+        (wrong_size > 0).then(|| format!("{wrong_size} orders are not for their turn's size")),
+        stalled.then(|| "nobody got a turn".into()),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 /// Buys until the scarce item is sold out. Exactly its stock must be held then.

@@ -31,11 +31,11 @@ impl Told {
 }
 
 #[derive(Clone)]
-struct Purchase {
-    key: String,
-    buyer: String,
-    sku: &'static str,
-    body: Value,
+pub struct Purchase {
+    pub key: String,
+    pub buyer: String,
+    pub sku: &'static str,
+    pub body: Value,
 }
 
 pub struct Clients {
@@ -90,7 +90,7 @@ impl Clients {
         self.told.borrow_mut().push(told);
     }
 
-    async fn buy_at(&self, gateway: &Api, purchase: &Purchase) -> Answer {
+    pub async fn buy_at(&self, gateway: &Api, purchase: &Purchase) -> Answer {
         let (buyer, sent) =
             (gateway.user(&purchase.buyer).key(&purchase.key).with("x-request-id", &purchase.key), Instant::now());
         let answer = buyer.post(&format!("/sales/s/items/{}/buy", purchase.sku), purchase.body.clone()).await;
@@ -156,20 +156,25 @@ impl Clients {
         for round in (0..).take_while(|_| !healed.get()) {
             tokio::time::sleep(Duration::from_millis(400)).await;
             let (delta, key) = (*[1, 1, 1, -1].choose(&mut random).unwrap(), format!("restock-{round}"));
-            // The admin waits for each answer: one that was given up on could still be running when its retry is refused.
-            let restock = async |gateway: &Api| {
-                let (admin, sent) = (gateway.impatient(PATIENCE).admin().key(&key), Instant::now());
-                let answer = admin.post("/admin/sales/s/items/scarce/restock", json!({ "delta": delta })).await;
-                // Removed units leave Redis before Postgres commits.
-                if delta < 0 && !is_final(&answer) {
-                    self.first_interrupted_change.get_or_init(|| sent);
-                }
-                answer
-            };
-            if self.insist(round, restock).await.status < 300 {
+            if self.restock_once("scarce", json!({ "delta": delta }), &key, round).await {
                 self.scarce_stock.set(self.scarce_stock.get() + delta);
             }
         }
+    }
+
+    /// Says whether the stock has changed.
+    pub async fn restock_once(&self, sku: &str, body: Value, key: &str, first_gateway: usize) -> bool {
+        // The admin waits for each answer: one that was given up on could still be running when its retry is refused.
+        let restock = async |gateway: &Api| {
+            let (admin, sent) = (gateway.impatient(PATIENCE).admin().key(key), Instant::now());
+            let answer = admin.post(&format!("/admin/sales/s/items/{sku}/restock"), body.clone()).await;
+            // Removed units leave Redis before Postgres commits.
+            if body["delta"].as_i64() < Some(0) && !is_final(&answer) {
+                self.first_interrupted_change.get_or_init(|| sent);
+            }
+            answer
+        };
+        self.insist(first_gateway, restock).await.status < 300
     }
 
     /// Returns once a new order has been confirmed through each gateway.

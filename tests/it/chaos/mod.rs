@@ -13,6 +13,7 @@ mod clients;
 mod faults;
 mod money;
 mod queuers;
+mod sizes;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -28,6 +29,7 @@ use strum::VariantArray;
 use self::back_office::BackOffice;
 use self::clients::Clients;
 use self::faults::{Fault, Fleet, Member};
+use self::sizes::Sizes;
 use crate::harness::*;
 
 const STEPS: usize = 4;
@@ -66,7 +68,9 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     clients.may_use_new_fields.set(to_upgrade.is_empty());
     let back_office = BackOffice::default();
     let refunding = back_office.work(&clients, fleet.world.sandbox.clone(), StdRng::seed_from_u64(seed << 16), &healed);
-    let queuing = queuers::queue(&clients, &healed);
+    let (sizes, database) = (Sizes::default(), fleet.world.env["DATABASE_URL"].clone());
+    let selling_sizes = sizes.sell(&clients, &database, seed << 24, &healed);
+    let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
     let breaking = async {
         for step in 0..STEPS {
             if let Some(&member) = to_upgrade.get(step) {
@@ -101,7 +105,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., moved) = tokio::join!(buyers, admin, refunding, breaking, queuing);
+        let (.., moved) = tokio::join!(buyers, admin, refunding, selling_sizes, breaking, queuing);
         buyers_gone.set(true);
         moved
     };
@@ -112,7 +116,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
 
     let mut violations = [
         checker::availability(&fleet, &clients, &redis_watch).await,
-        checker::check(&fleet, &clients, &back_office).await,
+        checker::check(&fleet, &clients, &back_office, &sizes).await,
         moved,
         checker::turns(&fleet.world).await,
     ]

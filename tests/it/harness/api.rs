@@ -169,6 +169,25 @@ impl Api {
         self.admin().post("/admin/sales", sale).await.expect(201)
     }
 
+    /// Creates the sale `s` with the item `x` at 19.99 USD, in sizes with these stocks. `item` and `sale` replace fields.
+    pub async fn create_sizes(&self, stocks: &[(&str, u32)], item: Value, mut sale: Value) -> Value {
+        let variants: Vec<_> = stocks
+            .iter()
+            .map(|(sku, stock)| json!({ "sku": sku, "name": format!("EU {sku}"), "stock": stock }))
+            .collect();
+        sale["items"] = json!([{ "sku": "x", "name": "X", "price": "19.99", "variants": variants }]);
+        sale["items"][0].as_object_mut().unwrap().extend(item.as_object().unwrap().clone());
+        self.create_sale(0, 1, sale).await
+    }
+
+    pub async fn restock_size(&self, size: &str, delta: i64) -> Answer {
+        self.admin().post("/admin/sales/s/items/x/restock", json!({ "variant": size, "delta": delta })).await
+    }
+
+    pub async fn buy_size(&self, size: &str) -> Answer {
+        self.buy_with(json!({ "variant": size })).await
+    }
+
     pub async fn restock(&self, delta: i64) -> Answer {
         self.admin().post("/admin/sales/s/items/x/restock", json!({ "delta": delta })).await
     }

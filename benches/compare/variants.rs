@@ -1,0 +1,55 @@
+//! A shoe in twelve sizes beside an item without variants, flat out and taking turns.
+
+use doorbuster::loadtest::{Crowd, Plan, Rehearsal};
+
+use crate::rig::{self, Verdicts, flat_out, median};
+
+const ROUNDS: usize = 7;
+const SIZES: u64 = 12;
+const PLENTY: u64 = 10_000_000;
+const SCARCE: u64 = 1_000;
+const LOSERS: u64 = 200_000;
+/// Orders a second for the other eleven sizes, while either kind of refusal is measured.
+const ORDERS_BESIDE: u32 = 100;
+
+async fn rate(crowd: Crowd, outcome: &str) -> f64 {
+    let report = crowd.run().await.unwrap();
+    assert!(report.errors + report.people_refused == 0 && report.count(outcome) > 0, "{report}");
+    report.count(outcome) as f64 / report.seconds
+}
+
+pub async fn run(verdicts: &mut Verdicts) {
+    let (world, gateway) = rig::world().await;
+    let url = gateway.base.parse().unwrap();
+    let shoe = async |stocks: &[u64]| Rehearsal::prepare_with_variants(&url, rig::signer(), stocks, 1).await.unwrap();
+    let mut stocks = [PLENTY; SIZES as usize];
+    stocks[0] = SCARCE;
+    let (gone, first_size_gone) = (rig::sale(&gateway, SCARCE).await, shoe(&stocks).await);
+    rate(gone.crowd(rig::once_each(SCARCE)).unwrap(), "created").await;
+    rate(first_size_gone.crowd(Plan { variants: 0..1, ..rig::once_each(SCARCE) }).unwrap(), "created").await;
+
+    let refusals = async |sale: &Rehearsal, variants| {
+        let beside = Plan { variants: 1..SIZES, rate: Some(ORDERS_BESIDE), connections: 8, ..flat_out(PLENTY) };
+        let losers = rate(sale.crowd(Plan { variants, ..flat_out(LOSERS) }).unwrap(), "sold_out");
+        tokio::join!(losers, rate(first_size_gone.crowd(beside).unwrap(), "created")).0
+    };
+    let orders = async |sale: Rehearsal, variants| {
+        rig::settle(&world).await;
+        rate(sale.crowd(Plan { variants, ..flat_out(PLENTY) }).unwrap(), "created").await
+    };
+    let mut rounds = Vec::new();
+    for _ in 0..ROUNDS {
+        let one_item = orders(rig::sale(&gateway, PLENTY).await, 0..0).await;
+        let sizes = orders(shoe(&[PLENTY; SIZES as usize]).await, 0..SIZES).await;
+        rig::settle(&world).await;
+        rounds.push([one_item, sizes, refusals(&gone, 0..0).await, refusals(&first_size_gone, 0..1).await]);
+    }
+
+    let names = ["Orders of one item", "Orders over twelve variants", "A sold-out item", "A sold-out variant"];
+    let rates = [0, 1, 2, 3].map(|column| median(rounds.iter().map(|round| round[column])));
+    println!("| Medians of {ROUNDS} | Per second |\n|---|--:|");
+    names.iter().zip(rates).for_each(|(name, rate)| println!("| {name} | {rate:.0} |"));
+    println!();
+    verdicts.at_least("orders over twelve variants ÷ one item", rates[1] / rates[0], 0.9);
+    verdicts.at_least("a sold-out variant ÷ a sold-out item", rates[3] / rates[2], 0.9);
+}

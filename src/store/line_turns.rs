@@ -1,0 +1,184 @@
+//! Beginning, prolonging and ending a line's turns.
+
+use super::line::LockedLine;
+use super::{Store, Tx};
+use crate::domain::Time;
+use crate::domain::ids::{ItemId, OrderId, VariantId};
+use crate::support::fault::Result;
+
+/// A prolonged turn has at least half of this left when buying works again.
+const MAX_PROLONGED_SECONDS: u32 = 30;
+
+macro_rules! select_turns {
+    ($rest:literal) => {
+        concat!(
+            "SELECT ticket, t.buyer, ends_at, outcome, variant, turns_given_up
+             FROM line_turns t, LATERAL (
+                SELECT variant, turns_given_up FROM line_entries WHERE item_id = t.item_id AND ticket = t.ticket LIMIT 1
+             ) e WHERE item_id = $1 AND ",
+            $rest
+        )
+    };
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum TurnOutcome {
+    Ordered,
+    Lapsed,
+    /// Its holder chose another variant, and waits for a turn at that.
+    GivenUp,
+}
+
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct Turn {
+    #[sqlx(try_from = "i32")]
+    pub ticket: u32,
+    pub buyer: String,
+    pub ends_at: Time,
+    pub outcome: Option<TurnOutcome>,
+    pub variant: Option<VariantId>,
+    pub turns_given_up: i16,
+}
+
+/// What becomes of the open turns whose time has run out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum OverdueTurns {
+    Lapse,
+    StayOpen,
+}
+
+/// Whose open turns are kept from running out.
+#[derive(Debug, Clone, Copy)]
+pub enum Prolonged<'a> {
+    All,
+    ForVariants(&'a [VariantId]),
+}
+
+/// The free units of one variant, or of an item without any, beside the turns that count on them.
+#[derive(Debug, sqlx::FromRow)]
+pub struct Supply {
+    pub variant: Option<VariantId>,
+    pub free: i64,
+    /// What is free of the item's own stock, which all variants share.
+    pub shared_free: i64,
+    pub open_turns: i64,
+}
+
+impl Store {
+    pub async fn turns_since(&self, item: ItemId, revision: i64) -> Result<Vec<Turn>> {
+        Ok(sqlx::query_as(select_turns!("revision > $2")).bind(item).bind(revision).fetch_all(&self.pool).await?)
+    }
+
+    /// The turns of `tickets`, except those that have been given up.
+    pub async fn turns_of(&self, item: ItemId, tickets: &[i32]) -> Result<Vec<Turn>> {
+        let turns = sqlx::query_as(select_turns!("ticket = ANY($2) AND outcome IS DISTINCT FROM 'given_up'"));
+        Ok(turns.bind(item).bind(tickets).fetch_all(&self.pool).await?)
+    }
+}
+
+impl LockedLine {
+    /// Ends the turns that were used or have run out, and returns what there is for more.
+    ///
+    /// It is one statement, so an order is seen either in both its turn and `taken` or in neither. Units count only
+    /// once Redis has them back, since that is where they will be bought; until then nothing is returned.
+    pub async fn close_turns(&mut self, overdue: OverdueTurns) -> Result<Vec<Supply>> {
+        let (first, last) = OrderId::bounds(self.head.item);
+        let close = sqlx::query_as(
+            "WITH open AS (
+                SELECT ticket, (SELECT variant FROM line_entries WHERE $6 AND item_id = $1 AND ticket = t.ticket), CASE
+                    WHEN EXISTS (SELECT FROM orders WHERE buyer = t.buyer AND item_id = $1 AND status <> 'rejected') THEN 'ordered'
+                    WHEN ends_at <= now() AND $2 THEN 'lapsed' END AS outcome
+                FROM line_turns t WHERE item_id = $1 AND outcome IS NULL
+             ), closed AS (
+                UPDATE line_turns t SET outcome = open.outcome, revision = $3 + 1 FROM open
+                WHERE t.item_id = $1 AND t.ticket = open.ticket AND open.outcome IS NOT NULL RETURNING 1
+             ), unpaid AS NOT MATERIALIZED (
+                SELECT variant FROM orders WHERE id BETWEEN $4 AND $5 AND status = 'pending' AND expires_at IS NOT NULL UNION ALL
+                SELECT variant FROM orders WHERE id BETWEEN $4 AND $5 AND status = 'pending' AND due_at IS NOT NULL UNION ALL
+                SELECT variant FROM orders WHERE id BETWEEN $4 AND $5 AND status <> 'pending' AND due_at IS NOT NULL AND holds_stock
+             ), outlook AS (
+                SELECT stock - taken AS free, EXISTS (SELECT FROM closed) AS closed_any,
+                       stock > taken OR EXISTS (SELECT FROM unpaid) AS may_return,
+                       ARRAY(SELECT id FROM variants v WHERE item_id = $1 AND (v.stock > v.taken OR id IN (SELECT variant FROM unpaid))
+                             ORDER BY id) AS returning_variants
+                FROM items WHERE id = $1
+             ), noted AS (
+                UPDATE lines l SET revision = $3 + closed_any::integer, may_return = o.may_return, returning_variants = o.returning_variants
+                FROM outlook o WHERE item_id = $1
+                    AND (closed_any OR (l.may_return, l.returning_variants) IS DISTINCT FROM (o.may_return, o.returning_variants))
+             )
+             SELECT v.id AS variant, coalesce(v.stock - v.taken, free) AS free, free AS shared_free, coalesce(turns, 0) AS open_turns
+             FROM outlook LEFT JOIN variants v ON v.item_id = $1
+             LEFT JOIN (SELECT variant, count(*) AS turns FROM open WHERE outcome IS NULL GROUP BY variant) held
+                ON held.variant IS NOT DISTINCT FROM v.id
+             WHERE NOT EXISTS (SELECT FROM outbox WHERE topic = 'stock' AND done_at IS NULL AND item_id = $1 AND kind = 'release')",
+        );
+        let close = close.bind(self.head.item).bind(overdue == OverdueTurns::Lapse).bind(self.head.revision);
+        Ok(close.bind(first).bind(last).bind(!self.head.variants.is_empty()).fetch_all(&mut *self.tx).await?)
+    }
+
+    /// Keeps open turns from running out, while their holders cannot buy through no fault of their own.
+    pub async fn prolong_turns(&mut self, whose: Prolonged<'_>) -> Result<()> {
+        let prolong = sqlx::query(
+            "WITH prolonged AS (
+                UPDATE line_turns t SET ends_at = now() + make_interval(secs => $3), revision = $2 + 1
+                WHERE item_id = $1 AND outcome IS NULL AND ends_at < now() + make_interval(secs => $3 / 2)
+                  AND ($4::smallint[] IS NULL OR (SELECT variant FROM line_entries WHERE item_id = $1 AND ticket = t.ticket) = ANY($4))
+                RETURNING 1
+             )
+             UPDATE lines SET revision = $2 + 1 WHERE item_id = $1 AND EXISTS (SELECT FROM prolonged)",
+        );
+        let seconds = f64::from(self.head.terms.turn_seconds.min(MAX_PROLONGED_SECONDS));
+        let variants = match whose {
+            Prolonged::All => None,
+            Prolonged::ForVariants(variants) => Some(variants),
+        };
+        let prolonged = prolong
+            .bind(self.head.item)
+            .bind(self.head.revision)
+            .bind(seconds)
+            .bind(variants)
+            .execute(&mut *self.tx)
+            .await?;
+        self.head.revision += prolonged.rows_affected() as i64;
+        Ok(())
+    }
+
+    /// Begins a turn for each of `tickets`, and tells the shop.
+    pub async fn begin_turns(&mut self, tickets: &[i32]) -> Result<()> {
+        let begin = sqlx::query(
+            "WITH revised AS (
+                UPDATE lines SET revision = revision + 1, admitted_at = now() WHERE item_id = $1 RETURNING revision
+             ), announced AS (
+                INSERT INTO outbox (topic, kind, item_id, tickets) VALUES ('notice', 'turn_started', $1, $2)
+             )
+             INSERT INTO line_turns (item_id, ticket, buyer, ends_at, revision)
+             SELECT $1, ticket, buyer, now() + make_interval(secs => $3), revision FROM line_entries, revised
+             WHERE item_id = $1 AND ticket = ANY($2)
+             ON CONFLICT ON CONSTRAINT one_turn_per_ticket DO UPDATE
+                SET (ends_at, outcome, revision) = (excluded.ends_at, NULL, excluded.revision) WHERE line_turns.outcome = 'given_up'",
+        );
+        begin
+            .bind(self.head.item)
+            .bind(tickets)
+            .bind(f64::from(self.head.terms.turn_seconds))
+            .execute(&mut *self.tx)
+            .await?;
+        Ok(())
+    }
+}
+
+/// Gives open turns back the time for which the sale has been paused.
+pub(super) async fn resume_turns(tx: &mut Tx, sale: &str) -> Result<()> {
+    let resume = sqlx::query(
+        "WITH revised AS (
+            UPDATE lines SET revision = revision + 1 WHERE item_id = ANY(ARRAY(SELECT id FROM items WHERE sale_id = $1))
+            RETURNING item_id, revision
+         )
+         UPDATE line_turns t SET ends_at = t.ends_at + (now() - s.paused_at), revision = revised.revision FROM revised, sales s
+         WHERE t.item_id = revised.item_id AND t.outcome IS NULL AND s.id = $1 AND s.paused_at IS NOT NULL",
+    );
+    resume.bind(sale).execute(&mut **tx).await?;
+    Ok(())
+}
