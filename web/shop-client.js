@@ -28,7 +28,7 @@ function buyerOf(token) {
   }
 }
 
-/** @typedef {{key: string, paymentMethod: string | null, variant?: string}} Purchase What a retry must repeat. It has no personal data. */
+/** @typedef {{key: string, paymentMethod: string | null, variant?: string, price?: string}} Purchase What a retry must repeat. It has no personal data. */
 
 /**
  * The buyer's purchases whose outcome is unknown, by item. The browser keeps those of one buyer at a time.
@@ -111,9 +111,10 @@ export class Shopper {
     const find = (list, wanted) => list?.find((each) => each.sku === wanted);
     const listed = shownPrice == null && find((await this.call('GET', `/sales/${sale}`)).items, sku);
     const price = shownPrice ?? (find(listed?.variants, details.variant) ?? listed)?.price;
-    const purchase = unanswered(buyer)[item] ?? { key: newKey(), paymentMethod, variant: details.variant };
+    const purchase = unanswered(buyer)[item] ?? { key: newKey(), paymentMethod, variant: details.variant, price };
     remember(buyer, item, purchase);
-    const body = { ...details, variant: purchase.variant, payment_method: purchase.paymentMethod, expected_price: price };
+    const expected = purchase.variant === details.variant ? price : purchase.price;
+    const body = { ...details, variant: purchase.variant, payment_method: purchase.paymentMethod, expected_price: expected };
     try {
       const order = await this.call('POST', `/sales/${sale}/items/${sku}/buy`, body, { 'idempotency-key': purchase.key }, buyer);
       remember(buyer, item, undefined);

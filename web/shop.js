@@ -92,7 +92,15 @@ function itemView(sale, item, order) {
   const picker = /** @type {HTMLSelectElement | undefined} */ (sizes?.querySelector('select'));
   item.variants?.forEach((/** @type {any} */ variant) => picker?.append(h('option', { value: variant.sku }, variant.name)));
   const showChosenPrice = () => showPrice((item.variants?.[picker?.selectedIndex ?? 0] ?? item).price);
-  picker?.addEventListener('change', showChosenPrice);
+  const joinedAs = `joined:${sale.id}:${item.sku}`;
+  if (picker) picker.value = sessionStorage.getItem(joinedAs) ?? picker.value;
+  picker?.addEventListener('change', () => {
+    showChosenPrice();
+    if (!sessionStorage.getItem(joinedAs)) return;
+    // The page joins again as it loads, which changes the size.
+    sessionStorage.setItem(joinedAs, picker.value);
+    location.reload();
+  });
   showChosenPrice();
   /** @type {(error: unknown) => void} */
   const failed = (error) => {
@@ -105,14 +113,14 @@ function itemView(sale, item, order) {
     await shopper.buy(sale.id, item.sku, chosenCard(), shownPrice, { variant: picker?.value }).then((bought) => follow(bought, progress)).catch(failed);
   }, 'primary');
   const join = button('Join the line', async () => {
-    sessionStorage.setItem(`joined:${sale.id}:${item.sku}`, 'yes');
+    sessionStorage.setItem(joinedAs, picker?.value ?? 'yes');
     const admitted = await shopper.waitForTurn(sale.id, item.sku, (status) => fill(progress, placeInLine(status)), picker?.value).catch(failed);
     [join.hidden, buy.hidden] = [Boolean(admitted), !admitted];
     if (admitted) buy.focus();
   }, 'primary');
   [join.hidden, buy.hidden] = [!sale.line, Boolean(sale.line)];
   if (order) follow(order, progress).catch(failed);
-  else if (sessionStorage.getItem(`joined:${sale.id}:${item.sku}`)) join.click();
+  else if (sessionStorage.getItem(joinedAs)) join.click();
   return {
     element: card(item.name, figure, left, sizes, join, buy, progress),
     update({ remaining, variants }, open) {

@@ -16,9 +16,9 @@ const LOSERS: u64 = 200_000;
 const WINNERS: u64 = 10_000_000;
 
 /// Answers a second, p99 in milliseconds, and microseconds of processor time a request for server, Redis and Postgres.
-type Figures = [f64; 5];
+pub type Figures = [f64; 5];
 
-async fn measure(crowd: Crowd, counts: Option<&str>, processes: [Option<&Process>; 3]) -> Figures {
+pub async fn measure(crowd: Crowd, counts: Option<&str>, processes: [Option<&Process>; 3]) -> Figures {
     let used = || processes.map(|process| process.map_or(0.0, cpu_seconds));
     let before = used();
     let report = crowd.run().await.unwrap();
@@ -26,6 +26,25 @@ async fn measure(crowd: Crowd, counts: Option<&str>, processes: [Option<&Process
     let (after, counted) = (used(), counts.map_or(report.requests, |outcome| report.count(outcome)));
     let [server, redis, postgres] = [0, 1, 2].map(|at| (after[at] - before[at]) * 1e6 / report.requests as f64);
     [counted as f64 / report.seconds, report.p99_ms, server, redis, postgres]
+}
+
+/// Prints a table of each contender's rounds, and returns the median rates.
+pub fn print_medians(results: Vec<(&str, Vec<Figures>)>) -> BTreeMap<&str, f64> {
+    let rounds = results.first().map_or(0, |(_, rounds)| rounds.len());
+    println!(
+        "| Medians of {rounds} | Per second | p99 ms | Server µs | Redis µs | Postgres µs |\n|---|--:|--:|--:|--:|--:|"
+    );
+    let mut rates = BTreeMap::new();
+    for (name, rounds) in results {
+        let [rate, rest @ ..] = [0, 1, 2, 3, 4].map(|column| median(rounds.iter().map(|figures| figures[column])));
+        println!(
+            "| {name} | {rate:.0} | {} |",
+            rest.map(|value| if value > 0.0 { format!("{value:.1}") } else { String::new() }).join(" | ")
+        );
+        rates.insert(name, rate);
+    }
+    println!();
+    rates
 }
 
 /// The baselines take no body.
@@ -97,19 +116,7 @@ pub async fn run(verdicts: &mut Verdicts) {
     }
     nginx.stop().await;
 
-    println!(
-        "| Medians of {ROUNDS} | Per second | p99 ms | Server µs | Redis µs | Postgres µs |\n|---|--:|--:|--:|--:|--:|"
-    );
-    let mut rates = BTreeMap::new();
-    for (name, rounds) in results {
-        let [rate, rest @ ..] = [0, 1, 2, 3, 4].map(|column| median(rounds.iter().map(|figures| figures[column])));
-        println!(
-            "| {name} | {rate:.0} | {} |",
-            rest.map(|value| if value > 0.0 { format!("{value:.1}") } else { String::new() }).join(" | ")
-        );
-        rates.insert(name, rate);
-    }
-    println!();
+    let rates = print_medians(results);
     let mut ratio = |ours: &str, theirs: &str, least| {
         verdicts.at_least(&format!("{ours} ÷ {theirs}"), rates[ours] / rates[theirs], least)
     };

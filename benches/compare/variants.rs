@@ -1,8 +1,9 @@
 //! A shoe in twelve sizes beside an item without variants, flat out and taking turns.
 
-use doorbuster::loadtest::{Crowd, Plan, Rehearsal};
+use doorbuster::loadtest::{Plan, Rehearsal};
 
-use crate::rig::{self, Verdicts, flat_out, median};
+use crate::rig::{self, Verdicts, flat_out};
+use crate::throughput::{measure, print_medians};
 
 const ROUNDS: usize = 7;
 const SIZES: u64 = 12;
@@ -12,14 +13,10 @@ const LOSERS: u64 = 200_000;
 /// Orders a second for the other eleven sizes, while either kind of refusal is measured.
 const ORDERS_BESIDE: u32 = 100;
 
-async fn rate(crowd: Crowd, outcome: &str) -> f64 {
-    let report = crowd.run().await.unwrap();
-    assert!(report.errors + report.people_refused == 0 && report.count(outcome) > 0, "{report}");
-    report.count(outcome) as f64 / report.seconds
-}
-
 pub async fn run(verdicts: &mut Verdicts) {
     let (world, gateway) = rig::world().await;
+    let ours = [Some(&gateway.process), Some(&world.servers.redis.process), Some(&world.servers.postgres.process)];
+    let rate = async |crowd, outcome| measure(crowd, Some(outcome), ours).await;
     let url = gateway.base.parse().unwrap();
     let shoe = async |stocks: &[u64]| Rehearsal::prepare_with_variants(&url, rig::signer(), stocks, 1).await.unwrap();
     let mut stocks = [PLENTY; SIZES as usize];
@@ -46,10 +43,9 @@ pub async fn run(verdicts: &mut Verdicts) {
     }
 
     let names = ["Orders of one item", "Orders over twelve variants", "A sold-out item", "A sold-out variant"];
-    let rates = [0, 1, 2, 3].map(|column| median(rounds.iter().map(|round| round[column])));
-    println!("| Medians of {ROUNDS} | Per second |\n|---|--:|");
-    names.iter().zip(rates).for_each(|(name, rate)| println!("| {name} | {rate:.0} |"));
-    println!();
-    verdicts.at_least("orders over twelve variants ÷ one item", rates[1] / rates[0], 0.9);
-    verdicts.at_least("a sold-out variant ÷ a sold-out item", rates[3] / rates[2], 0.9);
+    let by_name = names.iter().enumerate().map(|(at, &name)| (name, rounds.iter().map(|round| round[at]).collect()));
+    let rates = print_medians(by_name.collect());
+    for (ours, theirs) in [(names[1], names[0]), (names[3], names[2])] {
+        verdicts.at_least(&format!("{ours} ÷ {theirs}"), rates[ours] / rates[theirs], 0.9);
+    }
 }

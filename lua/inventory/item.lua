@@ -1,8 +1,9 @@
 -- The start of every item script. All of an item's keys share one hash tag.
 --
--- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; `quiet_until`, the end of the
---                   latest sold-out lease; and during a rebuild `builder` and `builder_until`, the token and the
---                   end of its lease
+-- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; `quiet_until` and
+--                   `watched_until`, the ends of the latest sold-out lease and watch; `recent_end`, the number of the
+--                   last order in the list of recent buyers; and during a rebuild `builder` and `builder_until`, the
+--                   token and the end of its lease
 -- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, and 'k' .. request key -> a key record
 -- KEYS[3]  journal  hash: order id -> a reservation that Postgres may not have yet
 local STATE, HOLDERS, JOURNAL = KEYS[1], KEYS[2], KEYS[3]
@@ -66,10 +67,13 @@ local NUMBERS = {
 
 -- The item's state, or nil when it cannot be trusted and must be rebuilt.
 local function trusted_state()
-  local values = redis.call('HMGET', STATE, 'builder', 'server', 'quiet_until', 'variants', unpack(NUMBERS))
-  local is_being_rebuilt, built_on, lease_end, variants = unpack(values)
+  local values = redis.call('HMGET', STATE, 'builder', 'server', 'quiet_until', 'watched_until', 'variants',
+    unpack(NUMBERS))
+  local is_being_rebuilt, built_on, lease_end, watch_end, variants = unpack(values)
   if is_being_rebuilt or built_on ~= server_id() then return nil end
-  local item = { sold_out_until = tonumber(lease_end) or 0, variants = variants or '' }
+  local item = {
+    sold_out_until = tonumber(lease_end) or 0, watched_until = tonumber(watch_end) or 0, variants = variants or '',
+  }
   local before_numbers = #values - #NUMBERS
   for i, name in ipairs(NUMBERS) do
     item[name] = tonumber(values[before_numbers + i])

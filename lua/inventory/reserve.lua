@@ -1,11 +1,12 @@
 -- Decides a batch of purchases in arrival order, then writes the winners.
 --
+-- KEYS[4]  the buyers of the latest orders, which variant_watch.lua reads
 -- ARGV     the most entries that the journal may have, and the format of the entries; then for each purchase: its
 --          buyer's field, its key's field, the start of its key record, its journal entry without the terms, and when
 --          it may win: never, as it is 'out_of_turn'; at 'any_price'; or only at the price that it names
--- Returns  {'stale'}, or {'decided', free units, variants, the item's terms of a hold, one decision for each purchase}.
---          A decision is a word, and for 'limit_reached', 'recorded' and 'journaled' a colon and an order's id or key
---          record.
+-- Returns  {'stale'}, or {'decided', free units, variants, ms that are left of a watch, the item's terms of a hold, one
+--          decision for each purchase}. A decision is a word, and for 'limit_reached', 'recorded' and 'journaled' a
+--          colon and an order's id or key record.
 --
 -- A purchase that is sent twice finds its own key record, so it is granted once.
 local item = trusted_state()
@@ -93,10 +94,25 @@ for at = FIRST_PURCHASE, #ARGV, ARGS_PER_PURCHASE do
   decisions[#decisions + 1] = decide(unpack(ARGV, at, at + ARGS_PER_PURCHASE - 1))
 end
 
+-- The list goes on for a while after a watch has ended, so that a gateway has time to read the earlier buyers.
+local RECENT, MAX_RECENT, RECENT_MS = KEYS[4], 20000, 5000
+local watch_left = item.watched_until - now_ms()
+
+local function note_recent_buyers()
+  if tonumber(redis.call('HGET', STATE, 'recent_end')) ~= item.placed then redis.call('UNLINK', RECENT) end
+  local buyers = {}
+  for winner = 1, winners do buyers[winner] = new_holders[winner * 4 - 3] end
+  redis.call('RPUSH', RECENT, unpack(buyers))
+  redis.call('LTRIM', RECENT, -MAX_RECENT, -1)
+  redis.call('PEXPIRE', RECENT, RECENT_MS)
+  redis.call('HSET', STATE, 'recent_end', item.placed + winners)
+end
+
 if winners > 0 then
+  if watch_left > -RECENT_MS then note_recent_buyers() end
   local holders = item.holders + redis.call('HSET', HOLDERS, unpack(new_holders))
   local journaled = item.journaled + redis.call('HSET', JOURNAL, unpack(new_entries))
   redis.call('HSET', STATE, 'free', free, 'placed', item.placed + winners, 'holders', holders, 'journaled', journaled)
   item.variants = save_variants(variants)
 end
-return { 'decided', free, item.variants, terms_by_price[item.price].hold, unpack(decisions) }
+return { 'decided', free, item.variants, watch_left, terms_by_price[item.price].hold, unpack(decisions) }

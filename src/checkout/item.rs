@@ -84,7 +84,8 @@ impl ItemCheckout {
     pub async fn buy(&self, purchase: Purchase) -> Result<BuyOutcome> {
         let (id, fingerprint, pays_now) = (purchase.id, purchase.fingerprint(), purchase.payment_method.is_some());
         let latch = ReplyLatch::default();
-        match self.reserve.submit((purchase, latch.clone())).await? {
+        let (reserved, watch_end) = self.reserve.submit((purchase, latch.clone())).await?;
+        let outcome = match reserved {
             ReserveResult::Won { price, recording } => {
                 self.wait_for_record(Hold { id, fingerprint, price, pays_now, latch }, recording).await
             }
@@ -92,8 +93,13 @@ impl ItemCheckout {
                 Ok(BuyOutcome::Refused(Refusal::IdempotencyMismatch))
             }
             ReserveResult::KeyInUse { record, last_known } => self.replay(record, last_known).await,
-            ReserveResult::Refused(refusal) => Ok(BuyOutcome::Refused(refusal)),
+            ReserveResult::Refused(refusal) => return Ok(BuyOutcome::Refused(refusal)),
+        };
+        // Until then a gateway may not know of this order, and would answer a retry of it with "sold out".
+        if let Some(watch_end) = watch_end {
+            Box::pin(tokio::time::sleep_until(watch_end)).await;
         }
+        outcome
     }
 
     async fn wait_for_record(&self, hold: Hold, recording: PendingReply<RecordResult>) -> Result<BuyOutcome> {

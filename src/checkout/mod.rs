@@ -6,6 +6,7 @@ pub mod catalog;
 mod find_order;
 mod item;
 mod lookup;
+mod past_buyers;
 mod record;
 mod remaining;
 mod reserve;

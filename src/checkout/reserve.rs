@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::time::Instant;
+
 use super::record::{RecordResult, Recorder};
 use super::state::CheckoutState;
 use crate::domain::reservation::{Purchase, Refusal, Reservation};
@@ -74,18 +76,20 @@ impl Reserve {
 
 impl Batch for Reserve {
     type Request = (Purchase, ReplyLatch);
-    type Answer = ReserveResult;
+    /// With the time before which the buyer must not hear of an order, if a gateway is watching the item.
+    type Answer = (ReserveResult, Option<Instant>);
     const NAME: &'static str = "buyers";
     const MAX_BATCH: usize = MAX_RESERVE_BATCH;
     /// About 50 ms of work. Beyond it, an early 503 serves a buyer better than a late answer.
     const MAX_QUEUED: usize = 8_192;
 
-    async fn run(&self, requests: Vec<Self::Request>) -> Result<Vec<ReserveResult>> {
+    async fn run(&self, requests: Vec<Self::Request>) -> Result<Vec<Self::Answer>> {
         let (purchases, latches): (Vec<_>, Vec<_>) = requests.into_iter().unzip();
         let decisions = self.decide(&purchases).await?;
         self.state.sold_out.note_free_units(&decisions.free);
+        let watch_end = (!decisions.watch_left.is_zero()).then(|| Instant::now() + decisions.watch_left);
         let decided = decisions.each.into_iter().zip(purchases).zip(latches);
-        Ok(decided.map(|((decision, purchase), latch)| self.act_on(decision, purchase, latch)).collect())
+        Ok(decided.map(|((decision, purchase), latch)| (self.act_on(decision, purchase, latch), watch_end)).collect())
     }
 }
 

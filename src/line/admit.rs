@@ -45,12 +45,13 @@ impl Admitter {
         let all_recorded = counters.as_ref().is_some_and(|counters| counters.journaled == 0);
 
         let mut line = store.lock_line(item).await?;
-        if !line.head.paused {
+        // Taken before anything is changed: the replica must not count on a revision that may be rolled back.
+        let head = line.head.clone();
+        if !head.paused {
             prolong_blocked_turns(&mut line, counters.is_some()).await?;
         }
-        let overdue = if all_recorded && !line.head.paused { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
+        let overdue = if all_recorded && !head.paused { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
         let supplies = line.close_turns(overdue).await?;
-        let head = line.head.clone();
         let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
         let wanted = room(&supplies, &head).min(allowed);
         if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {

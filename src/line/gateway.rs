@@ -113,6 +113,12 @@ impl Line {
         self.replica().visit(buyer)
     }
 
+    /// Whether the replica has the buyer down for `variant`.
+    pub fn knows_as(&self, buyer: &str, variant: Option<VariantId>) -> bool {
+        let replica = self.replica();
+        replica.ticket(buyer).is_some_and(|ticket| replica.variant(ticket) == variant)
+    }
+
     pub async fn join(&self, entrant: Entrant) -> Result<Joined> {
         self.join.submit(entrant).await
     }

@@ -8,7 +8,7 @@ use ipnet::IpNet;
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::line::MAX_ENTRANTS;
 use crate::store::Store;
-use crate::store::line::LockedLine;
+use crate::store::line::{LineHead, LockedLine};
 use crate::store::line_entries::{KnownEntry, NewEntry};
 use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_timeout};
@@ -83,7 +83,7 @@ async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined
         let count = address.as_deref().map(|address| counts.entry(address).or_default());
         let over_cap = count.as_ref().zip(cap).is_some_and(|(count, cap)| **count >= cap);
         answers.push(if let Some(entry) = known.get(&**buyer) {
-            join_again(entry, variant.filter(|_| !head.ended), &mut changes)
+            join_again(entry, *variant, head, &mut changes)
         } else if entered.contains(&**buyer) {
             Joined::Yes
         } else if head.now < head.terms.opens_at {
@@ -115,11 +115,13 @@ async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined
 fn join_again(
     entry: &KnownEntry,
     wanted: Option<VariantId>,
+    head: &LineHead,
     changes: &mut foldhash::HashMap<i32, VariantId>,
 ) -> Joined {
-    match wanted.filter(|_| wanted != entry.variant && !entry.is_done) {
+    let keeps_a_unit = entry.is_in_turn && !head.is_sold_out(entry.variant);
+    match wanted.filter(|_| wanted != entry.variant && !entry.is_done && !head.ended) {
         None => drop(changes.remove(&entry.ticket)),
-        Some(_) if entry.is_in_turn && entry.turns_given_up >= MAX_TURNS_GIVEN_UP => {
+        Some(_) if keeps_a_unit && entry.turns_given_up >= MAX_TURNS_GIVEN_UP => {
             return Joined::TooManyTurnsGivenUp;
         }
         Some(variant) => drop(changes.insert(entry.ticket, variant)),

@@ -90,9 +90,14 @@ impl LockedLine {
                     WHEN EXISTS (SELECT FROM orders WHERE buyer = t.buyer AND item_id = $1 AND status <> 'rejected') THEN 'ordered'
                     WHEN ends_at <= now() AND $2 THEN 'lapsed' END AS outcome
                 FROM line_turns t WHERE item_id = $1 AND outcome IS NULL
+             ), finished AS (
+                SELECT ticket, outcome FROM open WHERE outcome IS NOT NULL UNION ALL
+                -- Its order was still in the journal when it was given up, or came through a gateway that did not know yet.
+                SELECT ticket, 'ordered' FROM line_turns t WHERE item_id = $1 AND outcome = 'given_up'
+                    AND EXISTS (SELECT FROM orders WHERE buyer = t.buyer AND item_id = $1 AND status <> 'rejected')
              ), closed AS (
-                UPDATE line_turns t SET outcome = open.outcome, revision = $3 + 1 FROM open
-                WHERE t.item_id = $1 AND t.ticket = open.ticket AND open.outcome IS NOT NULL RETURNING 1
+                UPDATE line_turns t SET outcome = finished.outcome, revision = $3 + 1 FROM finished
+                WHERE t.item_id = $1 AND t.ticket = finished.ticket RETURNING 1
              ), unpaid AS NOT MATERIALIZED (
                 SELECT variant FROM orders WHERE id BETWEEN $4 AND $5 AND status = 'pending' AND expires_at IS NOT NULL UNION ALL
                 SELECT variant FROM orders WHERE id BETWEEN $4 AND $5 AND status = 'pending' AND due_at IS NOT NULL UNION ALL

@@ -123,7 +123,7 @@ const RECORD_WITH_DETAILS: &str =
      )
      SELECT holds_end FROM recorded";
 
-/// Calls `record_orders` of `migrations/0009_variants.sql`.
+/// Calls `record_orders` of `migrations/0010_variants.sql`.
 async fn insert(
     executor: impl sqlx::PgExecutor<'_>,
     item: ItemId,
@@ -157,7 +157,10 @@ async fn insert(
         insert = insert.bind(column(batch, |r| r.purchase.details.as_deref().map(Json)));
     }
     // `fetch_all` reads on to the end of the exchange, which is after the commit.
-    Ok(insert.fetch_all(executor).await?.pop().flatten())
+    match (insert.fetch_all(executor).await, checked) {
+        (Err(sqlx::Error::Database(error)), Checked::AsNewcomers { .. }) if error.is_check_violation() => Ok(None),
+        (inserted, _) => Ok(inserted?.pop().flatten()),
+    }
 }
 
 impl LockedItem {

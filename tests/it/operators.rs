@@ -158,6 +158,8 @@ async fn metrics_have_what_the_alerts_and_the_dashboard_use_and_the_live_view_su
     second.crowd("a", 5).await;
     first.admin().post("/admin/block-agent?user_agent=bad", json!({})).await.expect(200);
     first.with("user-agent", "bad").get("/sales").await.expect(403);
+    let sized = json!({ "sku": "y", "name": "Y", "price": "1.00", "variants": [{ "sku": "42", "stock": 1 }] });
+    first.admin().post("/admin/sales/s/items", sized).await.expect(201);
     first.get("/made/up").await.expect(404);
 
     let deployed = [include_str!("../../deploy/alerts.yml"), include_str!("../../deploy/grafana.json")].concat();

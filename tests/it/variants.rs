@@ -90,23 +90,38 @@ async fn a_retry_gets_its_order_and_with_another_size_is_a_mismatch_even_if_that
             world.redis(&["FLUSHALL"]).await;
         }
     }
+}
 
-    // Amid a crowd for the sold-out size, someone who has only just won another is not taken for one of them.
-    let crowd = async {
-        loop {
-            join_all(
-                (0..64).map(async |n| other.user(&format!("loser{n}")).buy_size("b").await.refused(409, "sold_out")),
-            )
-            .await;
-        }
+#[tokio::test]
+async fn a_gateway_that_refuses_a_size_by_itself_misleads_nobody_who_has_just_won_another_or_comes_after_a_restock() {
+    let (world, gateway) = selling(&[("gone", 0), ("left", 500)], json!({})).await;
+    let busy = world.gateway(&[]).await;
+    gateway.user("early").key("k").buy_size("left").await.expect(201);
+    let state = world.redis_key(":state").await.unwrap();
+    // They come only when the watch has ended, so that nothing keeps a winner's retry from following at once.
+    let losers: Vec<_> = (0..64).map(|n| busy.user(&format!("loser{n}"))).collect();
+    let is_watched = async || {
+        let end = world.redis(&["HGET", &state, "watched_until"]).await.as_i64();
+        end > Some(chrono::Utc::now().timestamp_millis())
     };
-    let winners = async {
-        for buyer in (0..25).map(|n| format!("winner{n}")) {
-            gateway.user(&buyer).key("k").buy_size("c").await.expect(201);
-            other.user(&buyer).key("k").buy_size("b").await.refused(422, "idempotency_mismatch");
-        }
+    let until_watched = async || {
+        let draws_a_watch = async || {
+            let answers = join_all(losers.iter().map(|loser| loser.buy_size("gone"))).await;
+            assert_eq!(count_codes(&answers, "sold_out"), losers.len());
+            is_watched().await
+        };
+        until("the gateway watches the item", async || is_watched().await || draws_a_watch().await).await;
     };
-    tokio::select! { () = winners => {}, () = crowd => {} }
+    for buyer in (0..40).map(|n| format!("winner{n}")) {
+        until_watched().await;
+        let (here, there) = (gateway.user(&buyer).key("k"), busy.user(&buyer).key("k"));
+        here.buy_size("left").await.expect(201);
+        there.buy_size("gone").await.refused(422, "idempotency_mismatch");
+    }
+    until_watched().await;
+    busy.user("early").key("k").buy_size("gone").await.refused(422, "idempotency_mismatch");
+    gateway.restock_size("gone", 1).await.expect(200);
+    busy.user("lucky").buy_size("gone").await.expect(201);
 }
 
 #[tokio::test]

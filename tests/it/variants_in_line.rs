@@ -178,7 +178,26 @@ async fn changing_size_in_a_turn_gives_it_up_and_keeps_the_rank_but_not_for_ever
             until_state(&gateway, &buyers[0], "admitted").await;
         }
         join(&gateway, &buyers[0], "c").await.refused(409, "invalid_state");
-        gateway.user(&buyers[0]).buy_size("a").await.expect(201);
+        gateway.restock_size("a", -2).await.expect(200);
+        assert_eq!(join(&gateway, &buyers[0], "c").await.expect(200)["variant"], "c");
     })
     .await;
+}
+
+#[tokio::test]
+async fn without_postgres_a_turn_is_found_again_and_its_202_counts_even_if_the_size_is_changed_meanwhile() {
+    let world = World::new().await;
+    let (gateway, _worker) = (world.gateway(&[("RECORD_BUDGET_MS", "50")]).await, world.worker(&[]));
+    let ann = &drawn(&gateway, &[("a", 1), ("b", 0)], json!({}), &["a"]).await[0];
+    give_turns(&gateway).await;
+    until_state(&gateway, ann, "admitted").await;
+    let line_is_stalled = world.hold_locks("SELECT FROM lines FOR UPDATE").await;
+    assert_eq!(join(&gateway, ann, "a").await.expect(200)["state"], "admitted");
+    drop(line_is_stalled);
+
+    let item_is_stalled = world.hold_locks("SELECT FROM items FOR NO KEY UPDATE").await;
+    gateway.user(ann).buy_size("a").await.expect(202);
+    assert_eq!(join(&gateway.retrying(), ann, "b").await.expect(200)["state"], "sold_out");
+    drop(item_is_stalled);
+    until_state(&gateway, ann, "ordered").await;
 }

@@ -30,7 +30,8 @@ function askToAdd(url, reload) {
   const stock = field('Stock (with variants: an optional cap on all of them)', 'stock', { type: 'number', min: 0, required: false });
   ask('Add an item', [field('SKU', 'sku'), ...itemFields({ limit_per_buyer: 1 }), stock, variants.element], 'Add', (values) => {
     const item = { ...values, stock: values.stock ? Number(values.stock) : null, limit_per_buyer: Number(values.limit_per_buyer) };
-    return api('POST', `${url}/items`, { ...item, variants: variants.read() }).then(reload);
+    const entered = variants.read();
+    return api('POST', `${url}/items`, entered.length > 0 ? { ...item, variants: entered } : item).then(reload);
   });
 }
 

@@ -18,8 +18,8 @@ export function lineCard({ id, line }, reload) {
   const count = (name) => (item) => (item[name] === null ? 'not yet' : item[name]?.toLocaleString());
   const live = everySecond(counts, async () => {
     const columns = { Entrants: count('entrants'), Drawn: count('drawn'), Waiting: count('waiting'), 'In turn': count('admitted'), Ordered: count('ordered'), Lapsed: count('lapsed') };
-    const lines = (await api('GET', path`/admin/sales/${id}/lines`)).data.flatMap((/** @type {any} */ item) => [item, ...item.variants]);
-    fill(counts, table(lines, { SKU: (/** @type {any} */ row) => h('code', { class: !row.variants && 'nested' }, row.sku), ...columns }, 'The sale has no items yet.'));
+    const lines = (await api('GET', path`/admin/sales/${id}/lines`)).data.flatMap((/** @type {any} */ item) => [item, ...(item.variants ?? [])]);
+    fill(counts, table(lines, { SKU: (/** @type {any} */ row) => h('code', { class: !('drawn' in row) && 'nested' }, row.sku), ...columns }, 'The sale has no items yet.'));
   });
   const terms = facts({
     Joining: `${when(line.opens_at)} to ${line.closes_at ? when(line.closes_at) : 'the end'}`,

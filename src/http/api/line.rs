@@ -70,7 +70,7 @@ async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     answer(named(gateway, request).await?.poll(&request.identity()?.buyer).await?)
 }
 
-/// Joining again is a poll, so a reload or another device finds the same place.
+/// Joining again finds the same place, after a reload or on another device.
 async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (mut listing, position) = sales::named_item(gateway, request).await?;
     let (needs_challenge, JoinLine { variant, turnstile_token }) = (terms(&listing)?.turnstile, request.json()?);
@@ -92,7 +92,12 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             guard.check_turnstile(&request.caller, turnstile_token.as_deref()).await?;
         }
         let entrant = Entrant { buyer: buyer.clone(), variant, address, enforce_cap: cap == Mode::Enforce, challenged };
-        match line.join(entrant).await? {
+        let joined = match line.join(entrant).await {
+            // Without Postgres nothing can have changed, and someone in their turn must still hear of it.
+            Err(_) if line.knows_as(buyer, variant) => return answer(line.known(buyer)),
+            joined => joined?,
+        };
+        match joined {
             // The challenge has just been turned on, through another gateway.
             Joined::Unchallenged => {
                 challenged = true;

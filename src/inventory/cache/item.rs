@@ -74,16 +74,23 @@ pub struct ItemCache {
     item: ItemId,
     /// State, holders and journal.
     pub(super) keys: [Bytes; 3],
+    recent_buyers: Bytes,
 }
 
 impl ItemCache {
     pub fn new(redis: &Redis, item: ItemId) -> Self {
         let keys = ["state", "holders", "journal"].map(|name| redis.item_key(item, name));
-        Self { redis: redis.clone(), item, keys }
+        Self { redis: redis.clone(), item, keys, recent_buyers: redis.item_key(item, "recent") }
     }
 
     pub fn item(&self) -> ItemId {
         self.item
+    }
+
+    /// The item's keys, and the list of its recent buyers.
+    pub(super) fn keys_with_recent_buyers(&self) -> [Bytes; 4] {
+        let [state, holders, journal] = self.keys.clone();
+        [state, holders, journal, self.recent_buyers.clone()]
     }
 
     /// Runs a script that may find the item stale, and otherwise has `read` make sense of its reply.
@@ -111,8 +118,8 @@ impl ItemCache {
         self.run(&RELEASE, args, |_| Ok(())).await
     }
 
-    /// Applies `terms` unless Redis has later ones. Returns what is left of a sold-out lease, during which a gateway
-    /// may still answer as if nothing had changed.
+    /// Applies `terms` unless Redis has later ones. Returns what is left of a sold-out lease or a watch, during
+    /// which a gateway may still answer as if nothing had changed.
     pub async fn sync(&self, terms: &ItemTerms) -> Result<Cached<Duration>> {
         self.run(&SYNC, sync_args(terms), |mut reply| reply.millis()).await
     }

@@ -14,4 +14,4 @@ pub use self::codec::KeyRecord;
 pub use self::item::{Cached, Counters, ItemCache, Removal};
 pub use self::rebuild::{HolderField, RebuildLease, RebuildStart};
 pub use self::reserve::{Decision, Decisions, MAX_RESERVE_BATCH};
-pub use self::sold_out::{BuyersVersion, SOLD_OUT_LEASE, StockCheck};
+pub use self::sold_out::{BuyersVersion, SOLD_OUT_LEASE, StockCheck, VARIANT_WATCH, WatchNews};

@@ -1,10 +1,12 @@
 //! The call that decides who wins.
 
+use std::time::Duration;
+
 use super::codec::{self, Encoder, KeyRecord};
 use super::item::{Cached, ItemCache};
 use crate::domain::free_units::FreeUnits;
 use crate::domain::reservation::{HoldTerms, Purchase, Refusal};
-use crate::redis::{Args, Script, ScriptReply, script, unexpected};
+use crate::redis::{Args, Script, script, unexpected};
 use crate::support::fault::Result;
 
 static RESERVE: Script = script!("inventory/item.lua", "inventory/reserve.lua");
@@ -27,6 +29,8 @@ pub enum Decision {
 pub struct Decisions {
     /// The units left after the batch.
     pub free: FreeUnits,
+    /// For this long a gateway may not know of these winners, and would refuse their retries.
+    pub watch_left: Duration,
     /// One for each purchase.
     pub each: Vec<Decision>,
 }
@@ -49,16 +53,17 @@ impl ItemCache {
                 encoder.expected_price(purchase.expected_price)
             });
         }
-        let read = |mut reply: ScriptReply| {
-            let (free, prices) = codec::free_units_and_prices(&mut reply)?;
-            let terms = codec::hold_terms(&mut &reply.bytes()?[..]).ok_or_else(unexpected)?;
-            let each = purchases.iter().map(|purchase| {
-                let price = purchase.variant.and_then(|variant| prices.get(variant.index())).unwrap_or(&terms.price);
-                decision(&reply.bytes()?, HoldTerms { price: *price, ..terms }).ok_or_else(unexpected)
-            });
-            Ok(Decisions { free, each: each.collect::<Result<_>>()? })
-        };
-        self.run(&RESERVE, args, read).await
+        let mut reply = self.redis.run(&RESERVE, &self.keys_with_recent_buyers(), args).await?;
+        if reply.outcome() == b"stale" {
+            return Ok(Cached::Stale);
+        }
+        let ((free, prices), watch_left) = (codec::free_units_and_prices(&mut reply)?, reply.millis()?);
+        let terms = codec::hold_terms(&mut &reply.bytes()?[..]).ok_or_else(unexpected)?;
+        let each = purchases.iter().map(|purchase| {
+            let price = purchase.variant.and_then(|variant| prices.get(variant.index())).unwrap_or(&terms.price);
+            decision(&reply.bytes()?, HoldTerms { price: *price, ..terms }).ok_or_else(unexpected)
+        });
+        Ok(Cached::Trusted(Decisions { free, watch_left, each: each.collect::<Result<_>>()? }))
     }
 }
 

@@ -1,7 +1,9 @@
-//! What a gateway needs to answer "sold out" cheaply: a read-only check, the item's past buyers, and a lease during
-//! which they stay the same.
+//! What a gateway needs to answer "sold out" cheaply: a read-only check, the item's past buyers, and a lease or a
+//! watch during which it may rely on them.
 
 use std::time::Duration;
+
+use bytes::Bytes;
 
 use super::codec::{self, Encoder};
 use super::item::ItemCache;
@@ -11,10 +13,13 @@ use crate::support::fault::Result;
 
 static CHECK: Script = script!("inventory/item.lua", "inventory/sold_out_check.lua"; flags = "no-writes");
 static LEASE: Script = script!("inventory/item.lua", "inventory/sold_out_lease.lua"; flags = "allow-oom");
+static WATCH: Script = script!("inventory/item.lua", "inventory/variant_watch.lua"; flags = "allow-oom");
 static BUYERS: Script = script!("inventory/item.lua", "inventory/buyers_scan.lua"; flags = "no-writes");
 
 /// How long one lease lasts, and so the longest that returned units wait for it.
 pub const SOLD_OUT_LEASE: Duration = Duration::from_millis(100);
+/// How long one watch lasts, and so the longest that a winner's answer waits for it. A rebuild waits it out with the lease.
+pub const VARIANT_WATCH: Duration = Duration::from_millis(40);
 const PAGE_FIELDS: u32 = 2_000;
 
 /// Names one set of past buyers: within an epoch, only an order adds to it and nothing takes from it.
@@ -29,6 +34,14 @@ pub struct StockCheck {
     pub free: FreeUnits,
     /// For each buyer who was asked about, whether they have ever ordered the item, in any variant.
     pub has_ordered: Vec<bool>,
+}
+
+/// What has become of a watched item.
+pub struct WatchNews {
+    pub version: BuyersVersion,
+    pub free: FreeUnits,
+    /// Those who have ordered since the version that was asked about.
+    pub new_buyers: Vec<Bytes>,
 }
 
 impl ItemCache {
@@ -59,7 +72,21 @@ impl ItemCache {
         Ok(Some(BuyersVersion { epoch: reply.int()?, placed: reply.int()? }))
     }
 
-    /// Calls `each` for every past buyer. The list is whole only if the version was the same before and after.
+    /// Begins a watch of [`VARIANT_WATCH`], or renews one that has reached `known`. `None` if that cannot be done.
+    pub async fn watch_variants(&self, known: Option<BuyersVersion>) -> Result<Option<WatchNews>> {
+        let args = Args::default().millis(VARIANT_WATCH);
+        let args = known.into_iter().fold(args, |args, known| args.int(known.epoch).int(known.placed));
+        let mut reply = self.redis.run(&WATCH, &self.keys_with_recent_buyers(), args).await?;
+        if reply.outcome() != b"watched" {
+            return Ok(None);
+        }
+        let version = BuyersVersion { epoch: reply.int()?, placed: reply.int()? };
+        let (free, _) = codec::free_units_and_prices(&mut reply)?;
+        let new_buyers = (0..reply.remaining()).map(|_| reply.bytes()).collect::<Result<_>>()?;
+        Ok(Some(WatchNews { version, free, new_buyers }))
+    }
+
+    /// Calls `each` for every past buyer. It may miss those who order meanwhile.
     pub async fn past_buyers(&self, mut each: impl FnMut(&[u8])) -> Result<()> {
         let mut cursor = SCAN_START;
         loop {

@@ -1,7 +1,6 @@
 -- Variants. One lives under its item, and changes only while the item's row is locked. The item's own `stock` is then a
 -- cap that they share, or `NO_CAP` of src/domain/item.rs.
 
-ALTER TABLE orders ADD variant smallint;
 ALTER TABLE restocks ADD variant smallint;
 
 CREATE TABLE variants (
@@ -39,7 +38,8 @@ CREATE CONSTRAINT TRIGGER variants_add_up AFTER UPDATE OF taken ON items
 -- A hold's clock starts now, unless the order goes straight into the payment queue. Returns when the holds end.
 --
 -- With `newcomers_in_epoch` it is a whole transaction in one round trip, for the usual batch: it takes the item's lock
--- itself, and does nothing and returns null unless the epoch is that one, all units fit and no buyer has ordered before.
+-- itself, and does nothing and returns null unless the epoch is that one, all units fit the item and no buyer has ordered
+-- before. A variant that they do not fit is rare enough to be left to its constraint.
 CREATE FUNCTION record_orders(
     item integer, newcomers_in_epoch bigint, redrive_after interval,
     ids uuid[], keys uuid[], buyers text[], quantities integer[], amounts bigint[], limits integer[],
@@ -58,13 +58,6 @@ BEGIN
     IF newcomers_in_epoch IS NOT NULL THEN
         IF NOT as_expected OR EXISTS (SELECT FROM orders WHERE buyer = ANY(buyers COLLATE "C") AND item_id = item) THEN
             RETURN NULL;
-        END IF;
-        IF variant_ids IS NOT NULL THEN
-            IF EXISTS (SELECT FROM unnest(variant_ids, quantities) AS won (id, quantity) GROUP BY won.id
-                       HAVING sum(quantity) > coalesce((SELECT stock - taken FROM variants WHERE item_id = item AND id = won.id), 0))
-            THEN
-                RETURN NULL;
-            END IF;
         END IF;
     END IF;
 
@@ -100,18 +93,3 @@ CREATE OR REPLACE FUNCTION record_orders(
 ) RETURNS timestamptz LANGUAGE sql AS $$
     SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, NULL)
 $$;
-
--- The variants that have free units or unpaid holds. Null until a worker has looked.
-ALTER TABLE lines ADD returning_variants smallint[];
-
-ALTER TABLE line_entries
-    ADD variant smallint,
-    -- The line's revision when the variant was last changed. Null if it never was.
-    ADD changed_in bigint,
-    ADD turns_given_up smallint NOT NULL DEFAULT 0;
-CREATE INDEX line_entries_changed ON line_entries (item_id, changed_in) WHERE changed_in IS NOT NULL;
-
--- A turn is for its entry's variant. It is `given_up` when that changes, and its row then serves the next turn.
-ALTER TABLE line_turns
-    DROP CONSTRAINT known_outcome,
-    ADD CONSTRAINT known_outcome CHECK (outcome IN ('ordered', 'lapsed', 'given_up')) NOT VALID;
