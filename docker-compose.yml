@@ -1,4 +1,5 @@
-# A whole installation with the payment sandbox. It needs four secrets in the environment or in .env; see docs/deploying.md.
+# A whole installation with the payment sandbox. It needs two secrets in the environment or in .env, and two more for
+# sales that are paid through Stripe; see docs/deploying.md.
 x-doorbuster: &doorbuster
   build: .
   restart: unless-stopped
@@ -13,7 +14,7 @@ x-settings: &settings
   DATABASE_URL: postgres://doorbuster:${SERVER_PASSWORD:?}@postgres:5432/doorbuster
   REDIS_URL: redis://:${SERVER_PASSWORD:?}@redis:6379
   STRIPE_API_BASE: ${STRIPE_API_BASE:-http://sandbox:12111}
-  STRIPE_SECRET_KEY: ${STRIPE_SECRET_KEY:?}
+  STRIPE_SECRET_KEY: ${STRIPE_SECRET_KEY:-}
   STRIPE_PAYMENT_METHOD_TYPES: ${STRIPE_PAYMENT_METHOD_TYPES:-card}
 
 x-often: &often
@@ -30,7 +31,9 @@ services:
       LISTEN: 0.0.0.0:8080
       METRICS_LISTEN: 0.0.0.0:9090
       JWT_SECRET: ${JWT_SECRET:?}
-      STRIPE_WEBHOOK_SECRET: ${STRIPE_WEBHOOK_SECRET:?}
+      CORS_ORIGINS: ${CORS_ORIGINS:-}
+      STRIPE_WEBHOOK_SECRET: ${STRIPE_WEBHOOK_SECRET:-}
+      STRIPE_PUBLISHABLE_KEY: ${STRIPE_PUBLISHABLE_KEY:-}
     ports: ["127.0.0.1:8080:8080"]
     ulimits: {nofile: 65536}
     depends_on: *stores-are-up
@@ -53,8 +56,9 @@ services:
       SANDBOX_LISTEN: 0.0.0.0:12111
       SANDBOX_WEBHOOK_URL: http://gateway:8080/webhooks/stripe
       SANDBOX_STATE_FILE: /data/sandbox.jsonl
-      STRIPE_SECRET_KEY: ${STRIPE_SECRET_KEY:?}
-      STRIPE_WEBHOOK_SECRET: ${STRIPE_WEBHOOK_SECRET:?}
+      # Without Stripe nothing calls it.
+      STRIPE_SECRET_KEY: ${STRIPE_SECRET_KEY:-unused}
+      STRIPE_WEBHOOK_SECRET: ${STRIPE_WEBHOOK_SECRET:-unused}
     volumes: ["sandbox:/data"]
     healthcheck: {<<: *often, test: [CMD, curl, -fs, "http://127.0.0.1:12111/health"]}
 

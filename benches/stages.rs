@@ -22,7 +22,7 @@ use doorbuster::guard::window::{Tracked, Window};
 use doorbuster::guard::{Caller, timing};
 use doorbuster::inventory::cache::{ItemCache, RebuildStart};
 use doorbuster::local::Servers;
-use doorbuster::payments::stripe::price_rules;
+use doorbuster::payments::price_rules;
 use doorbuster::redis::Redis;
 use doorbuster::store::Store;
 use futures_util::FutureExt;

@@ -14,6 +14,7 @@ mod line;
 mod payments;
 mod rig;
 mod scale;
+mod shop;
 mod throughput;
 mod variants;
 
@@ -48,6 +49,9 @@ fn main() -> ExitCode {
         }
         if wanted("payments") {
             payments::run(verdicts).await;
+        }
+        if wanted("shop") {
+            shop::run(verdicts).await;
         }
         if wanted("guard") {
             guard::run(verdicts).await;

@@ -4,6 +4,7 @@
 
 pub mod catalog;
 mod find_order;
+mod holds;
 mod item;
 mod lookup;
 mod past_buyers;
@@ -14,5 +15,6 @@ mod sold_out;
 mod state;
 
 pub use self::find_order::Found;
+pub use self::holds::Holds;
 pub use self::item::BuyOutcome;
 pub use self::state::BuyLimits;

@@ -21,11 +21,12 @@ use crate::domain::sale::NewSale;
 use crate::guard::Claims;
 use crate::guard::accounts::{AccountError, Accounts};
 use crate::guard::tokens::Signer;
+use crate::http::sandbox_bank::SandboxBank;
 use crate::http::server::listener::listen;
 use crate::inventory::Inventory;
 use crate::local::sandbox::{Sandbox, SandboxSettings};
 use crate::local::{Servers, private_dir, write_private};
-use crate::payments::stripe::price_rules;
+use crate::payments::price_rules;
 use crate::store::sales::SaleError;
 use crate::support::random_hex;
 use crate::support::secret::Secret;
@@ -115,7 +116,7 @@ impl Dev {
             stripe_timeout_ms: Duration::from_secs(10),
         };
         let payment_rate = self.worker.payment_rate_per_second.unwrap_or(PAYMENTS_PER_SECOND);
-        let nats_url = servers.nats.url.clone().into();
+        let nats_url = Some(servers.nats.url.clone().into());
         let work = Work {
             stores: stores.clone(),
             nats_url,
@@ -130,7 +131,8 @@ impl Dev {
             provider,
             stripe_webhook_secret: vec![secret("STRIPE_WEBHOOK_SECRET")],
             monitoring: self.monitoring,
-            sample_shop: true,
+            stripe_publishable_key: None,
+            sandbox: Some(SandboxBank::new(sandbox_url.clone(), secret("STRIPE_SECRET_KEY"))?),
         };
         serve.settings()?;
         work.worker.notify()?;

@@ -1,8 +1,8 @@
-//! `doorbuster doctor`: checks the settings in the environment, the servers and the Stripe key. It changes nothing.
+//! `doorbuster doctor`: checks the settings in the environment, the servers and any Stripe key. It changes nothing.
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, FromArgMatches};
 use serde_json::json;
 
@@ -68,7 +68,7 @@ async fn gateway() -> Finding {
     settings.guard.tokens.fetch_keys().await.context("check JWKS_URL")?;
     let warnings = [
         warn_if(
-            settings.webhook_secrets.is_empty(),
+            settings.stripe.is_some() && settings.webhook_secrets.is_empty(),
             "set STRIPE_WEBHOOK_SECRET, or 3-D Secure payments confirm only when polled",
         ),
         warn_if(
@@ -138,18 +138,41 @@ async fn provider() -> Finding {
     Ok(warnings.into_iter().flatten().collect())
 }
 
+/// Without a key, all is well unless something counts on Stripe.
+async fn without_stripe() -> Finding {
+    let webhook_secrets = read::<Serve>().map(|serve| serve.stripe_webhook_secret).unwrap_or_default();
+    ensure!(
+        webhook_secrets.iter().all(|secret| secret.expose().is_empty()),
+        "set STRIPE_SECRET_KEY, or unset STRIPE_WEBHOOK_SECRET if the shop takes the money itself"
+    );
+    // Postgres has a check of its own, and has no sales before the first start.
+    if let Ok(Ok(store)) = read::<Database>().map(|database| database.store())
+        && let Ok(Some(sale)) = with_timeout(TIMEOUT, "Postgres", store.open_stripe_sale()).await
+    {
+        bail!("set STRIPE_SECRET_KEY: the sale {sale} is paid through Stripe");
+    }
+    Ok(Vec::new())
+}
+
 impl Doctor {
     pub async fn run(self) -> Result<()> {
-        let (gateway, postgres, redis, nats, provider) =
-            tokio::join!(gateway(), postgres(), redis(), nats(), provider());
-        let findings = [
+        let has_key = !matches!(read::<Provider>().and_then(|provider| provider.client()), Ok(None));
+        let payments = async {
+            if has_key {
+                let (nats, provider) = tokio::join!(nats(), provider());
+                vec![("NATS", nats), ("Stripe", provider)]
+            } else {
+                vec![("without Stripe", without_stripe().await)]
+            }
+        };
+        let (gateway, postgres, redis, payments) = tokio::join!(gateway(), postgres(), redis(), payments);
+        let mut findings = vec![
             ("gateway settings", gateway),
             ("worker settings", worker()),
             ("Postgres", postgres),
             ("Redis", redis),
-            ("NATS", nats),
-            ("Stripe", provider),
         ];
+        findings.extend(payments);
         let mut rows = Vec::new();
         for (check, finding) in &findings {
             let mut row =

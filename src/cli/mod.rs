@@ -58,11 +58,11 @@ enum Command {
     Token(token::Token),
     /// Check the promises against the stores, and exit with 1 on a violation
     Audit(audit::Audit),
-    /// Check the settings in the environment, the servers and the Stripe key, and say what to fix
+    /// Check the settings in the environment, the servers and any Stripe key, and say what to fix
     Doctor(doctor::Doctor),
     /// Create, list, pause, restock and export sales
     Sales(sales::Sales),
-    /// Show, refund and sync orders, and erase a buyer's personal data
+    /// Show, refund and sync orders, settle the holds of a shop's checkout, and erase a buyer's personal data
     Orders(orders::Orders),
     /// Block and unblock addresses and user agents, and import blocklists
     Block(block::Block),
@@ -78,6 +78,8 @@ enum Command {
     EvalTiming(eval_timing::EvalTiming),
     /// Check that a line's published draw follows from its seed
     VerifyDraw(verify_draw::VerifyDraw),
+    /// Print the OpenAPI document
+    Openapi,
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
 }
@@ -124,6 +126,10 @@ fn run() -> Result<()> {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Cli::command(), "doorbuster", &mut script);
                 output::say(String::from_utf8_lossy(&script));
+                Ok(())
+            }
+            Command::Openapi => {
+                output::say(format_args!("{:#}", crate::http::routes::document()));
                 Ok(())
             }
             Command::VerifyDraw(verify) => verify.run(),

@@ -32,6 +32,12 @@ enum Action {
         #[arg(long)]
         key: Option<String>,
     },
+    /// In a sale with the shop's own checkout: make a hold last at least this many seconds from now
+    Extend { id: String, seconds: u32 },
+    /// Likewise: say that the shop has been paid, under its own order number
+    Confirm { id: String, reference: String },
+    /// Likewise: put a hold's units back on sale
+    Release { id: String },
     /// Read an order's refunds and disputes from the provider, in case their webhooks were lost
     Sync { id: String },
     /// Erase the metadata, shipping and receipt email of a buyer's orders
@@ -55,6 +61,11 @@ impl Orders {
             Action::Refund { id, amount, restock, key } => {
                 client.post_with_key(&of(&id, "/refund"), key, &json!({ "amount": amount, "restock": restock })).await?
             }
+            Action::Extend { id, seconds } => client.post(&of(&id, "/extend"), &json!({ "seconds": seconds })).await?,
+            Action::Confirm { id, reference } => {
+                client.post(&of(&id, "/confirm"), &json!({ "reference": reference })).await?
+            }
+            Action::Release { id } => client.post(&of(&id, "/release"), &json!({})).await?,
             Action::Sync { id } => client.post(&of(&id, "/sync"), &json!({})).await?,
             Action::Erase { buyer } => {
                 let erasure = client.post("/admin/buyers/erase", &json!({ "buyer": buyer })).await?;
@@ -70,6 +81,8 @@ impl Orders {
                 "sku",
                 "variant",
                 "status",
+                "expires_at",
+                "reference",
                 "amount",
                 "amount_refunded",
                 "refund_status",

@@ -100,7 +100,11 @@ impl Sales {
             }
         };
         if !output.json {
-            output.one(&sale, &["id", "name", "currency", "starts_at", "ends_at", "paused", "payment_tries"]);
+            output
+                .one(&sale, &["id", "name", "currency", "starts_at", "ends_at", "paused", "checkout", "payment_tries"]);
+            if sale["totals"].is_object() {
+                output.one(&sale["totals"], &["paid_units", "held_units", "revenue", "refunded"]);
+            }
             super::output::say("");
         }
         let items = sale["items"].as_array().map_or(&[][..], Vec::as_slice);

@@ -21,6 +21,7 @@ use crate::guard::turnstile::Turnstile;
 use crate::guard::{FailMode, GuardSettings, JwksSettings};
 use crate::http::gateway::GatewaySettings;
 use crate::http::routes;
+use crate::http::sandbox_bank::SandboxBank;
 use crate::http::server::cors::Cors;
 use crate::http::server::listener::{self, ServerLimits};
 use crate::http::server::monitor::Monitor;
@@ -40,10 +41,13 @@ pub struct Serve {
     /// Verifies Stripe's webhooks. Give several, separated by commas, while rotating
     #[arg(long, env, hide_env_values = true, value_delimiter = ',')]
     pub stripe_webhook_secret: Vec<Secret>,
+    /// Stripe's pk_… key, with which the drop element takes cards
+    #[arg(long, env, hide_env_values = true)]
+    pub stripe_publishable_key: Option<Secret>,
     #[command(flatten)]
     pub monitoring: Monitoring,
     #[arg(skip)]
-    pub sample_shop: bool,
+    pub sandbox: Option<SandboxBank>,
 }
 
 #[derive(Args, Clone)]
@@ -100,7 +104,7 @@ pub struct TokenOptions {
     /// Its subjects that are admins, separated by commas
     #[arg(long, env, value_delimiter = ',')]
     jwks_admin_subjects: Vec<String>,
-    /// Whether "role": "admin" in its tokens makes an admin
+    /// Whether "role": "admin" or "shop" in its tokens counts
     #[arg(long, env, default_value = "false", num_args = 0..=1, default_missing_value = "true", action = clap::ArgAction::Set, value_parser = switch())]
     jwks_trust_role: bool,
     /// Whether anyone may register. Free accounts defeat buyer limits [default: false; true in dev]
@@ -228,6 +232,10 @@ impl Serve {
         // Anyone could sign with an empty secret.
         let webhook_secrets =
             self.stripe_webhook_secret.iter().map(|secret| Secret::from(secret.expose().trim().to_owned()));
+        // It is shown to everyone, so a secret key in its place must stop the start.
+        let publishable_key =
+            self.stripe_publishable_key.as_ref().map(|key| key.expose()).filter(|key| !key.is_empty());
+        ensure!(publishable_key.is_none_or(|key| key.starts_with("pk_")), "STRIPE_PUBLISHABLE_KEY must begin with pk_");
         Ok(GatewaySettings {
             limits: BuyLimits { record_budget: options.record_budget_ms, max_backlog: options.max_backlog },
             guard: options.guard.settings(options.tokens.tokens()?)?,
@@ -239,7 +247,8 @@ impl Serve {
                 .transpose()?,
             stripe: self.provider.client()?,
             webhook_secrets: webhook_secrets.filter(|secret| !secret.expose().is_empty()).collect(),
-            sample_shop: self.sample_shop,
+            stripe_publishable_key: publishable_key.map(str::to_owned),
+            sandbox: self.sandbox.clone(),
             stuck_after: self.stores.audit_stuck_after_seconds,
             database_connections: self.stores.database.database_connections as usize,
         })

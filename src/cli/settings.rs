@@ -100,7 +100,7 @@ pub struct Provider {
     /// Stripe's API, or the sandbox
     #[arg(long, env, default_value = "https://api.stripe.com", value_parser = web_url)]
     pub stripe_api_base: url::Url,
-    /// Needed by workers, and by gateways for 3-D Secure
+    /// For sales that are paid through Stripe: needed by workers, and by gateways for 3-D Secure
     #[arg(long, env, hide_env_values = true)]
     pub stripe_secret_key: Option<Secret>,
     /// How long a call to the provider may take
@@ -110,9 +110,9 @@ pub struct Provider {
 
 impl Provider {
     pub fn client(&self) -> Result<Option<Stripe>> {
-        let Some(key) = self.stripe_secret_key.clone() else { return Ok(None) };
-        let usable = !key.expose().is_empty() && key.expose().bytes().all(|b| b.is_ascii_graphic());
-        anyhow::ensure!(usable, "STRIPE_SECRET_KEY is empty or has spaces in it");
+        let Some(key) = self.stripe_secret_key.clone().filter(|key| !key.expose().is_empty()) else { return Ok(None) };
+        let usable = key.expose().bytes().all(|b| b.is_ascii_graphic());
+        anyhow::ensure!(usable, "STRIPE_SECRET_KEY has spaces in it");
         Ok(Some(Stripe::new(&self.stripe_api_base, key, self.stripe_timeout_ms)?))
     }
 

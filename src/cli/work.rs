@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, value_parser};
 
 use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, web_url};
@@ -17,6 +17,7 @@ use crate::notifications::{Notifier, NotifySettings};
 use crate::payments::consumer::Silence;
 use crate::payments::processor::{PaymentSettings, Processor};
 use crate::payments::queue::Queue;
+use crate::payments::stripe::Stripe;
 use crate::payments::throttle::{ProviderThrottle, ThrottleSettings};
 use crate::payments::worker::Worker;
 use crate::support::secret::Secret;
@@ -28,9 +29,9 @@ const DEFAULT_PAYMENTS_PER_SECOND: u32 = 20;
 pub struct Work {
     #[command(flatten)]
     pub stores: Stores,
-    /// nats://USER:PASSWORD@HOST, or tls://; several, separated by commas, for a cluster
+    /// nats://USER:PASSWORD@HOST, or tls://; several, separated by commas, for a cluster. Needed with Stripe only
     #[arg(long, env, hide_env_values = true)]
-    pub nats_url: Secret,
+    pub nats_url: Option<Secret>,
     /// Copies of the payment stream, when it is created; 3 on a cluster
     #[arg(long, env, default_value = "1", value_parser = count(5))]
     pub nats_replicas: u32,
@@ -125,8 +126,22 @@ impl WorkerOptions {
 }
 
 impl Work {
-    pub async fn jobs(&self, inventory: Inventory) -> Result<WorkerJobs> {
+    /// `None` without a Stripe key: then there are no payments, and nothing for NATS to carry.
+    pub fn stripe_and_nats(&self) -> Result<Option<(Stripe, &Secret)>> {
+        let Some(stripe) = self.provider.client()? else { return Ok(None) };
+        let nats_url = self.nats_url.as_ref().context("NATS_URL is required with STRIPE_SECRET_KEY")?;
+        named("NATS_URL", Queue::check_url(nats_url))?;
+        Ok(Some((stripe.allowing(self.worker.stripe_payment_method_types.clone()), nats_url)))
+    }
+
+    async fn payment_worker(&self, inventory: &Inventory) -> Result<Option<Worker>> {
         let (options, store) = (&self.worker, &inventory.store);
+        let Some((stripe, nats_url)) = self.stripe_and_nats()? else {
+            if let Some(sale) = retry_until_ok(|| store.open_stripe_sale()).await {
+                tracing::warn!(sale, "this sale is paid through Stripe, and this worker has no STRIPE_SECRET_KEY");
+            }
+            return Ok(None);
+        };
         let per_second = options.payment_rate_per_second.unwrap_or(DEFAULT_PAYMENTS_PER_SECOND);
         let throttle = ThrottleSettings {
             per_second,
@@ -144,16 +159,21 @@ impl Work {
         };
         let throttle = ProviderThrottle::new(inventory.redis.clone(), throttle);
         let installation = retry_until_ok(|| store.installation()).await;
-        let stripe = self.provider.required_client()?.allowing(options.stripe_payment_method_types.clone());
-        let worker = Worker {
+        Ok(Some(Worker {
             processor: Arc::new(Processor::new(store.clone(), stripe, throttle, payments)),
-            queue: Queue::connect(&self.nats_url, &installation, self.nats_replicas as usize).await?,
+            queue: Queue::connect(nats_url, &installation, self.nats_replicas as usize).await?,
             max_concurrency: options.payment_max_concurrency as usize,
             prefetch: (per_second / 4).min(options.payment_max_concurrency).max(2) as usize,
             silence: Silence::default(),
-        };
+        }))
+    }
+
+    pub async fn jobs(&self, inventory: Inventory) -> Result<WorkerJobs> {
+        let (options, store, worker) = (&self.worker, &inventory.store, self.payment_worker(&inventory).await?);
+        retry_until_ok(|| store.set_has_stripe(worker.is_some())).await;
         Ok(WorkerJobs {
             worker,
+            max_payment_wait: options.payment_max_wait_seconds,
             notify: options.notify()?.map(|settings| Notifier::new(store.clone(), settings)).transpose()?,
             auditor: Auditor { inventory: inventory.clone(), stuck_after: self.stores.audit_stuck_after_seconds },
             reaper_interval: options.reaper_interval_seconds,
@@ -165,8 +185,7 @@ impl Work {
     }
 
     pub async fn run(self) -> Result<()> {
-        named("NATS_URL", Queue::check_url(&self.nats_url))?;
-        self.provider.required_client()?;
+        self.stripe_and_nats()?;
         self.worker.notify()?;
         drop(self.monitoring.listen()?);
         let stop = stop_signal()?;

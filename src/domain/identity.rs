@@ -15,6 +15,8 @@ pub const LOCAL_PREFIX: &str = "local:";
 pub enum Role {
     User,
     Admin,
+    /// The shop's server, which settles the holds of sales with its own checkout.
+    Shop,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

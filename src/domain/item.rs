@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::free_units::FreeUnits;
 use super::ids::{ItemId, VariantId};
-use super::money::PriceRules;
+use super::money::{Checkout, PriceRules};
 use super::variant::{CheckedVariant, MAX_STOCK, MAX_VARIANTS_PER_ITEM, NewVariant, Variant, check_variants};
 use super::{Invalid, Time, in_range, text};
 
@@ -41,6 +41,7 @@ pub struct ItemTerms {
     pub starts_at: Time,
     pub ends_at: Option<Time>,
     pub hold_seconds: i32,
+    pub checkout: Checkout,
     pub stock: i64,
     /// Stock minus the units that recorded orders hold.
     pub free: i64,

@@ -5,6 +5,7 @@ pub mod buyer_details;
 pub mod decline;
 pub mod dispute;
 pub mod free_units;
+pub mod hold;
 pub mod identity;
 pub mod ids;
 pub mod item;

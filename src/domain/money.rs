@@ -1,8 +1,35 @@
 //! Exact money: decimal strings outside, whole minor units inside.
 
 use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
 
 use super::Invalid;
+
+/// A million units at this price still fit a 64-bit amount.
+const MAX_SHOP_PRICE: i64 = 999_999_999_999;
+
+/// Who takes a sale's money.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, sqlx::Type, schemars::JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum Checkout {
+    /// Doorbuster does, through Stripe.
+    #[default]
+    Stripe,
+    /// The shop does, and its server then confirms the order.
+    Shop,
+}
+
+impl Checkout {
+    pub fn check_takes_payment_method(self) -> Result<(), Invalid> {
+        match self {
+            Self::Stripe => Ok(()),
+            Self::Shop => {
+                Err(Invalid::new("payment_method", "is not taken: this sale is paid in the shop's own checkout"))
+            }
+        }
+    }
+}
 
 /// An ISO 4217 currency.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -72,10 +99,15 @@ pub struct PriceRules {
     pub step: i64,
 }
 
-/// A provider's rules for a currency, or why it cannot charge that currency.
-pub type PriceRulesOf = fn(Currency) -> Result<PriceRules, Invalid>;
+/// The rules of whoever takes the money, or why they cannot charge that currency.
+pub type PriceRulesOf = fn(Checkout, Currency) -> Result<PriceRules, Invalid>;
 
 impl PriceRules {
+    /// What a shop can charge is its own affair.
+    pub fn of_shop(currency: Currency) -> Self {
+        Self { currency, max_amount: MAX_SHOP_PRICE, usual_minimum: 0, step: 1 }
+    }
+
     /// Reads a price into minor units. Zero is a free item.
     pub fn price(self, text: &str) -> Result<i64, Invalid> {
         self.amount("price", text)

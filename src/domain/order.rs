@@ -9,7 +9,7 @@ use super::decline::PaymentError;
 use super::dispute::DisputeStatus;
 use super::ids::{OrderId, RequestKey, VariantId};
 use super::item::Item;
-use super::money::Currency;
+use super::money::{Checkout, Currency};
 use super::payment::Payment;
 use super::refund::RefundStatus;
 use super::reservation::RequestFingerprint;
@@ -39,6 +39,11 @@ pub struct Order {
     pub refused: bool,
     /// The order that already had its key.
     pub duplicate_of: Option<OrderId>,
+    pub checkout: Checkout,
+    /// The shop has extended its hold.
+    pub extended: bool,
+    /// The shop's own number for it, once the shop has confirmed it.
+    pub reference: Option<String>,
     pub vip: bool,
     pub request_id: String,
     #[sqlx(json(nullable))]
@@ -86,6 +91,8 @@ impl Order {
             refund_status: self.payment.refund_status,
             amount_refunded: self.currency.format(self.payment.amount_refunded),
             dispute_status: self.payment.dispute_status,
+            checkout: self.checkout,
+            reference: self.reference.as_deref(),
             details: self.details(),
             next_action: None,
         }
@@ -119,6 +126,10 @@ pub struct OrderView<'a> {
     /// The sum of the refunds that have succeeded, as a decimal string.
     pub amount_refunded: String,
     pub dispute_status: Option<DisputeStatus>,
+    /// Who takes its money.
+    pub checkout: Checkout,
+    /// The shop's own number for it. Null until the shop confirms it.
+    pub reference: Option<&'a str>,
     #[serde(flatten)]
     pub details: &'a BuyerDetails,
     /// Present for the order's owner while the payment waits for 3-D Secure.
@@ -154,6 +165,8 @@ impl<'a> OrderView<'a> {
             refund_status: None,
             amount_refunded: sale.currency.format(0),
             dispute_status: None,
+            checkout: sale.checkout,
+            reference: None,
             details: BuyerDetails::none(),
             next_action: None,
         }

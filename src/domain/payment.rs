@@ -27,7 +27,7 @@ pub enum PaymentState {
     Cancelling,
     /// Its time is up, and the provider has yet to confirm that it will not charge.
     Expiring,
-    /// The provider has taken the money, whatever has become of the order or a refund since.
+    /// The provider or the shop has taken the money, whatever has become of the order or a refund since.
     Paid,
     /// The order ended without money.
     Unpaid,
@@ -71,7 +71,7 @@ pub struct Payment {
     /// A worker is to read its refunds and disputes from the provider.
     pub needs_sync: bool,
     pub dispute_status: Option<DisputeStatus>,
-    /// These two are the ledger's sums, in minor units.
+    /// These two are the ledger's sums, in minor units. For a shop's order, the first is what the shop has recorded.
     pub amount_refunded: i64,
     pub amount_charged_back: i64,
 }

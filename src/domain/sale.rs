@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::item::{CheckedItem, Item, ItemEdit, NewItem};
 use super::line::{LineFields, LineTerms};
-use super::money::{Currency, PriceRules, PriceRulesOf};
+use super::money::{Checkout, Currency, PriceRules, PriceRulesOf};
 use super::variant::check_each;
 use super::{Invalid, Time, in_range, text};
 
@@ -16,6 +16,9 @@ pub const MAX_VARIANTS_PER_SALE: usize = 60_000;
 const MAX_HOLD_SECONDS: i32 = 86_400;
 const MAX_PAYMENT_TRIES: i32 = 5;
 const DEFAULT_HOLD_SECONDS: i32 = 600;
+const DEFAULT_MAX_HOLD_SECONDS: i32 = 3_600;
+/// The furthest that a hold can be extended.
+pub const MAX_EXTENDED_HOLD_SECONDS: i32 = 7 * 86_400;
 
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct Sale {
@@ -27,6 +30,10 @@ pub struct Sale {
     pub ends_at: Option<Time>,
     pub hold_seconds: i32,
     pub payment_tries: i32,
+    pub checkout: Checkout,
+    pub checkout_url: Option<String>,
+    /// `None` for the default.
+    pub max_hold_seconds: Option<i32>,
     pub paused: bool,
     /// Rises with every change to the sale or its items.
     pub revision: i64,
@@ -37,6 +44,17 @@ pub struct Sale {
     /// Set only on a new sale, to be stored. It is never read back this way.
     #[sqlx(skip)]
     pub line_seed: Option<String>,
+}
+
+impl Sale {
+    pub fn max_hold_seconds(&self) -> i32 {
+        max_hold_seconds(self.max_hold_seconds, self.hold_seconds)
+    }
+}
+
+/// How far a hold can be extended from its order's creation, given what the sale sets.
+pub fn max_hold_seconds(set: Option<i32>, hold_seconds: i32) -> i32 {
+    set.unwrap_or(hold_seconds.max(DEFAULT_MAX_HOLD_SECONDS))
 }
 
 /// A sale to create.
@@ -56,6 +74,13 @@ pub struct NewSale {
     pub hold_seconds: Option<i32>,
     /// How many payment methods a buyer may try for one order: 1, the default, to 5.
     pub payment_tries: Option<i32>,
+    /// Who takes the money. Defaults to `stripe`, and cannot be changed later.
+    pub checkout: Option<Checkout>,
+    /// Where the drop element sends a winner, with `order` added to the query.
+    pub checkout_url: Option<String>,
+    /// How far the shop can extend a hold from its order's creation, up to a week. Defaults to 3600, or to
+    /// `hold_seconds` if that is longer.
+    pub max_hold_seconds: Option<i32>,
     #[serde(default)]
     pub items: Vec<NewItem>,
     /// Makes buyers take turns. It cannot be added or removed later.
@@ -74,6 +99,12 @@ pub struct SaleEdit {
     pub hold_seconds: Option<i32>,
     /// How many payment methods a buyer may try for one order: 1, the default, to 5.
     pub payment_tries: Option<i32>,
+    /// Null removes it.
+    #[serde(default, deserialize_with = "super::present")]
+    pub checkout_url: Option<Option<String>>,
+    /// Null brings back the default.
+    #[serde(default, deserialize_with = "super::present")]
+    pub max_hold_seconds: Option<Option<i32>>,
     #[serde(default)]
     pub items: Vec<ItemEdit>,
     pub line: Option<LineFields>,
@@ -84,7 +115,8 @@ pub struct SaleEdit {
 impl NewSale {
     pub fn check(self, now: Time, rules_of: PriceRulesOf) -> Result<(Sale, Vec<CheckedItem>), Invalid> {
         text::slug("id", &self.id)?;
-        let rules = rules_of(Currency::parse(&self.currency)?)?;
+        let checkout = self.checkout.unwrap_or_default();
+        let rules = rules_of(checkout, Currency::parse(&self.currency)?)?;
         let line_seed = self.line.as_ref().map(|_| hex::encode(rand::random::<[u8; 32]>()));
         let mut sale = Sale {
             id: self.id,
@@ -94,6 +126,9 @@ impl NewSale {
             ends_at: None,
             hold_seconds: DEFAULT_HOLD_SECONDS,
             payment_tries: 1,
+            checkout,
+            checkout_url: None,
+            max_hold_seconds: None,
             paused: false,
             revision: 0,
             line: line_seed.as_deref().map(|seed| LineTerms::new(now, seed)),
@@ -106,6 +141,8 @@ impl NewSale {
             ends_at: Some(self.ends_at),
             hold_seconds: self.hold_seconds,
             payment_tries: self.payment_tries,
+            checkout_url: Some(self.checkout_url),
+            max_hold_seconds: Some(self.max_hold_seconds),
             line: self.line,
             ..SaleEdit::default()
         };
@@ -158,6 +195,14 @@ impl SaleEdit {
             in_range("hold_seconds", self.hold_seconds.unwrap_or(sale.hold_seconds), 1, MAX_HOLD_SECONDS)?;
         sale.payment_tries =
             in_range("payment_tries", self.payment_tries.unwrap_or(sale.payment_tries), 1, MAX_PAYMENT_TRIES)?;
+        if let Some(url) = self.checkout_url {
+            url.as_deref().map(|url| text::web_address("checkout_url", url)).transpose()?;
+            sale.checkout_url = url;
+        }
+        if let Some(seconds) = self.max_hold_seconds {
+            let check = |seconds| in_range("max_hold_seconds", seconds, 1, MAX_EXTENDED_HOLD_SECONDS);
+            sale.max_hold_seconds = seconds.map(check).transpose()?;
+        }
         sale.paused = self.paused.unwrap_or(sale.paused);
         if let Some(fields) = self.line {
             let line = sale.line.as_mut().ok_or(Invalid::new("line", "can only be given when the sale is created"))?;
@@ -165,7 +210,7 @@ impl SaleEdit {
         }
         let of_variants = self.items.iter().filter(|edit| edit.variant.is_some()).count();
         check_sale_size(self.items.len() - of_variants, of_variants)?;
-        let rules = rules_of(sale.currency)?;
+        let rules = rules_of(sale.checkout, sale.currency)?;
         for (index, edit) in self.items.into_iter().enumerate() {
             edit.apply(items, rules).map_err(|invalid| invalid.within(&format!("items[{index}]")))?;
         }

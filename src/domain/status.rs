@@ -37,8 +37,8 @@ pub enum Status {
 
 use Status::*;
 
-/// Every legal transition. A free order goes straight from `Pending` to `Confirmed`, and a declined one with tries
-/// left goes back to `Pending`.
+/// Every legal transition. A free order, or one that the shop confirms, goes straight from `Pending` to `Confirmed`.
+/// A declined one with tries left goes back to `Pending`.
 const TRANSITIONS: [(Status, &[Status]); 4] = [
     (Reserved, &[Pending, Rejected]),
     (Pending, &[PaymentInProgress, Confirmed, Expired, Cancelled]),

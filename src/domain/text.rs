@@ -4,6 +4,7 @@ use super::{Invalid, Time};
 
 const MAX_SLUG_BYTES: usize = 64;
 const MAX_NAME_CHARS: usize = 200;
+const MAX_URL_BYTES: usize = 2_000;
 /// The longest buyer, key or provider id. Its length fits the one byte that the journal gives it.
 pub const MAX_ID_BYTES: usize = 255;
 
@@ -39,6 +40,23 @@ pub fn provider_id(field: &str, text: &str) -> Result<(), Invalid> {
         return Ok(());
     }
     Err(Invalid::new(field, format!("must be 1 to {MAX_ID_BYTES} letters, digits, '_' or '-'")))
+}
+
+/// The shop's own number for an order.
+pub fn reference(field: &str, text: &str) -> Result<(), Invalid> {
+    if !text.trim().is_empty() && text.len() <= MAX_ID_BYTES && !text.chars().any(char::is_control) {
+        return Ok(());
+    }
+    Err(Invalid::new(field, format!("must be 1 to {MAX_ID_BYTES} bytes without control characters")))
+}
+
+/// A page that browsers are sent to. Any other scheme could run a script in the shop's page.
+pub fn web_address(field: &str, text: &str) -> Result<(), Invalid> {
+    let is_web = url::Url::parse(text).is_ok_and(|url| matches!(url.scheme(), "http" | "https"));
+    if is_web && text.len() <= MAX_URL_BYTES && !text.chars().any(char::is_control) {
+        return Ok(());
+    }
+    Err(Invalid::new(field, format!("must be an http:// or https:// URL of up to {MAX_URL_BYTES} bytes")))
 }
 
 /// A token's subject. Anything goes but NUL, which Postgres cannot store.

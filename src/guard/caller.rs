@@ -30,6 +30,7 @@ pub struct Caller {
 pub enum Denial {
     Unauthorized(&'static str),
     NotAdmin,
+    NotShop,
     Blocked,
     ChallengeFailed,
     TooManyEntries,

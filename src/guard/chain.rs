@@ -36,6 +36,8 @@ pub enum Access {
     Shopper,
     /// Admins skip the stages after the JWT, so that no rule can lock them out of undoing it.
     Admin,
+    /// The shop's server, or an admin. Both skip those stages.
+    Shop,
 }
 
 /// How a request counts against its client.
@@ -70,9 +72,11 @@ impl Guard {
             (_, None) => return Err(Denial::Unauthorized("a bearer token is required")),
             (_, Some(header)) => Some(self.tokens.verify(header.as_bytes()).await?),
         };
-        if access == Access::Admin {
-            let is_admin = caller.identity.as_ref().is_some_and(|identity| identity.role == Role::Admin);
-            return if is_admin { Ok(()) } else { Err(Denial::NotAdmin) };
+        match (access, caller.identity.as_ref().map(|identity| identity.role)) {
+            (Access::Admin | Access::Shop, Some(Role::Admin)) | (Access::Shop, Some(Role::Shop)) => return Ok(()),
+            (Access::Admin, _) => return Err(Denial::NotAdmin),
+            (Access::Shop, _) => return Err(Denial::NotShop),
+            _ => {}
         }
 
         let rules = self.rules.current.load();

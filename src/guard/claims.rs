@@ -22,7 +22,7 @@ pub struct Claims<'a> {
     pub exp: f64,
     #[serde(skip_serializing)]
     pub nbf: Option<f64>,
-    /// An identity provider may put anything here, and only one value means something to us.
+    /// An identity provider may put anything here, and only two values mean something to us.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub role: Option<serde_json::Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -41,7 +41,11 @@ pub(super) fn unix_now() -> f64 {
 
 impl<'a> Claims<'a> {
     pub fn new(sub: impl Into<Cow<'a, str>>, role: Role, lasts: Duration) -> Self {
-        let role = (role == Role::Admin).then(|| "admin".into());
+        let role = match role {
+            Role::User => None,
+            Role::Admin => Some("admin".into()),
+            Role::Shop => Some("shop".into()),
+        };
         Self { sub: sub.into(), exp: unix_now() + lasts.as_secs_f64(), role, ..Self::default() }
     }
 
@@ -62,7 +66,11 @@ impl<'a> Claims<'a> {
         }
         Ok(Identity {
             buyer: Arc::from(&*self.sub),
-            role: if self.role.is_some_and(|role| role == "admin") { Role::Admin } else { Role::User },
+            role: match self.role.as_ref().and_then(serde_json::Value::as_str) {
+                Some("admin") => Role::Admin,
+                Some("shop") => Role::Shop,
+                _ => Role::User,
+            },
             vip: self.tier.is_some_and(|tier| tier == "vip"),
             customer: self.customer,
         })

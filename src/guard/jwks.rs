@@ -103,9 +103,12 @@ impl Jwks {
         if identity.buyer.starts_with(LOCAL_PREFIX) {
             return Err(Denial::Unauthorized("the prefix local: belongs to accounts made here"));
         }
-        let by_role = self.settings.trust_role && identity.role == Role::Admin;
-        let admin = by_role || self.settings.admins.iter().any(|subject| **subject == *identity.buyer);
-        Ok(Identity { role: if admin { Role::Admin } else { Role::User }, ..identity })
+        let role = match self.settings.admins.iter().any(|subject| **subject == *identity.buyer) {
+            true => Role::Admin,
+            false if self.settings.trust_role => identity.role,
+            false => Role::User,
+        };
+        Ok(Identity { role, ..identity })
     }
 
     async fn refetch(&self) {

@@ -8,9 +8,10 @@ use bytes::Bytes;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
+use super::sandbox_bank::SandboxBank;
 use super::upstream::Upstream;
-use crate::checkout::BuyLimits;
 use crate::checkout::catalog::Catalog;
+use crate::checkout::{BuyLimits, Holds};
 use crate::guard::accounts::Accounts;
 use crate::guard::{Guard, GuardSettings};
 use crate::inventory::Inventory;
@@ -38,7 +39,9 @@ pub struct GatewaySettings {
     pub webhook_secrets: Vec<Secret>,
     pub stuck_after: Duration,
     pub database_connections: usize,
-    pub sample_shop: bool,
+    pub stripe_publishable_key: Option<String>,
+    /// Set in `dev` only, which also serves the sample shop.
+    pub sandbox: Option<SandboxBank>,
 }
 
 /// Everything that a request can reach.
@@ -46,6 +49,7 @@ pub struct Gateway {
     pub(super) store: Store,
     pub(super) catalog: Arc<Catalog>,
     pub(super) lines: Arc<Lines>,
+    pub(super) holds: Holds,
     pub(super) guard: Guard,
     pub(super) accounts: Accounts,
     pub(super) auditor: Auditor,
@@ -60,7 +64,8 @@ pub struct Gateway {
     pub(super) stopping: AtomicBool,
     /// The OpenAPI document.
     pub(super) openapi: Bytes,
-    pub(super) sample_shop: bool,
+    pub(super) stripe_publishable_key: Option<String>,
+    pub(super) sandbox: Option<SandboxBank>,
 }
 
 impl Gateway {
@@ -70,7 +75,9 @@ impl Gateway {
         let catalog = Catalog::new(inventory.clone(), settings.limits);
         catalog.refresh().await?;
         Ok(Self {
-            sample_shop: settings.sample_shop,
+            stripe_publishable_key: settings.stripe_publishable_key,
+            sandbox: settings.sandbox,
+            holds: Holds::new(&store),
             catalog: catalog.into(),
             lines: Lines::new(inventory.clone()).into(),
             guard: Guard::load(store.clone(), inventory.redis.clone(), settings.guard).await?,

@@ -4,5 +4,6 @@ mod admin;
 mod api;
 pub mod gateway;
 pub mod routes;
+pub mod sandbox_bank;
 pub mod server;
 pub mod upstream;

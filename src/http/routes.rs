@@ -14,10 +14,13 @@ fn all() -> Vec<Route> {
 }
 
 /// Returns once the sales and the guard's rules are loaded.
+/// The OpenAPI document.
+pub fn document() -> serde_json::Value {
+    openapi::document(&all())
+}
+
 pub async fn load(inventory: Inventory, settings: GatewaySettings, cors: Cors) -> Result<Router> {
-    let routes = all();
-    let document = openapi::document(&routes).to_string();
-    Router::new(routes, Gateway::load(inventory, settings, document.into()).await?, cors)
+    Router::new(all(), Gateway::load(inventory, settings, document().to_string().into()).await?, cors)
 }
 
 #[cfg(test)]
@@ -26,7 +29,7 @@ mod tests {
 
     #[test]
     fn every_route_is_described_under_an_id_of_its_own_and_every_reference_leads_somewhere() {
-        let (document, mut ids) = (openapi::document(&all()), std::collections::BTreeSet::new());
+        let (document, mut ids) = (document(), std::collections::BTreeSet::new());
         for (path, operations) in document["paths"].as_object().unwrap() {
             for (method, operation) in operations.as_object().unwrap() {
                 let id = operation["operationId"].as_str().unwrap();

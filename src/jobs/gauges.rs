@@ -32,7 +32,8 @@ fn age(since: Option<crate::domain::Time>) -> i64 {
 #[derive(Clone)]
 pub struct FleetGauges {
     pub inventory: Inventory,
-    pub queue: Queue,
+    /// `None` on an installation without Stripe.
+    pub queue: Option<Queue>,
 }
 
 impl FleetGauges {
@@ -43,7 +44,8 @@ impl FleetGauges {
             with_timeout(TIMEOUT, "", self.redis()),
             with_timeout(TIMEOUT, "", self.nats())
         );
-        let stores = [("postgres", postgres), ("redis", redis), ("nats", nats)];
+        let mut stores = vec![("postgres", postgres), ("redis", redis)];
+        stores.extend(self.queue.is_some().then_some(("nats", nats)));
         let up =
             stores.iter().map(|(store, read)| (vec![("store", (*store).to_owned())], read.is_ok().into())).collect();
         let read = stores.into_iter().flat_map(|(_, read)| read.unwrap_or_default());
@@ -113,10 +115,7 @@ impl FleetGauges {
     }
 
     async fn nats(&self) -> Result<Gauges> {
-        Ok(vec![(
-            "queue_depth",
-            "Messages in the payment stream; scale workers on it",
-            one(self.queue.backlog().await?.0),
-        )])
+        let Some(queue) = &self.queue else { return Ok(Gauges::new()) };
+        Ok(vec![("queue_depth", "Messages in the payment stream; scale workers on it", one(queue.backlog().await?.0))])
     }
 }

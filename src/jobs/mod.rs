@@ -34,7 +34,9 @@ const POLL: Duration = Duration::from_millis(100);
 /// Everything that `doorbuster work` runs.
 pub struct WorkerJobs {
     pub inventory: Inventory,
-    pub worker: Worker,
+    /// `None` on an installation without Stripe.
+    pub worker: Option<Worker>,
+    pub max_payment_wait: Duration,
     pub notify: Option<Notifier>,
     pub auditor: Auditor,
     pub reaper_interval: Duration,
@@ -45,14 +47,25 @@ pub struct WorkerJobs {
 
 impl WorkerJobs {
     pub fn gauges(&self) -> gauges::FleetGauges {
-        gauges::FleetGauges { inventory: self.inventory.clone(), queue: self.worker.queue.clone() }
+        gauges::FleetGauges {
+            inventory: self.inventory.clone(),
+            queue: self.worker.as_ref().map(|worker| worker.queue.clone()),
+        }
     }
 
     pub async fn run(self, stop: CancellationToken) {
-        let Self { inventory, worker, notify, auditor, reaper_interval, queue_silence, audit_interval, retention } =
-            self;
-        let (store, processor, queue) = (inventory.store.clone(), worker.processor.clone(), worker.queue.clone());
-        let mut jobs = JoinSet::new();
+        let Self {
+            inventory,
+            worker,
+            max_payment_wait,
+            notify,
+            auditor,
+            reaper_interval,
+            queue_silence,
+            audit_interval,
+            retention,
+        } = self;
+        let (store, mut jobs) = (inventory.store.clone(), JoinSet::new());
         // Prometheus sees an increase only in a counter that it has seen before.
         for outcome in [TryOutcome::Paid, TryOutcome::Failed] {
             METRICS.payment_tries(outcome, 0);
@@ -61,12 +74,11 @@ impl WorkerJobs {
             METRICS.account_refusals(code, 0);
         }
 
-        let destinations = [
-            Destination::Nats(Box::new(queue.clone())),
-            Destination::Redis,
-            Destination::Shop { listening: notify.is_some() },
-        ];
-        let relays = destinations.map(|destination| Arc::new(Relay::new(inventory.clone(), destination)));
+        let to_nats = worker.as_ref().map(|worker| Destination::Nats(Box::new(worker.queue.clone())));
+        let destinations =
+            to_nats.into_iter().chain([Destination::Redis, Destination::Shop { listening: notify.is_some() }]);
+        let relays: Vec<_> =
+            destinations.map(|destination| Arc::new(Relay::new(inventory.clone(), destination))).collect();
         for relay in &relays {
             jobs.spawn(repeat(relay.clone(), POLL, stop.clone()));
         }
@@ -76,17 +88,19 @@ impl WorkerJobs {
             jobs.spawn(repeat(notifier, POLL, stop.clone()));
         }
 
-        let max_wait = processor.settings.max_wait;
-        jobs.spawn(repeat(Reaper { store: store.clone(), max_wait }, reaper_interval, stop.clone()));
-        jobs.spawn(repeat(StreamRepair::new(queue.clone()), reaper_interval, stop.clone()));
-        jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
-        let stalled = Stalled { processor, silence: worker.silence.clone(), max_silence: queue_silence };
-        jobs.spawn(repeat(stalled, reaper_interval, stop.clone()));
+        jobs.spawn(repeat(Reaper { store: store.clone(), max_wait: max_payment_wait }, reaper_interval, stop.clone()));
         jobs.spawn(repeat(Admitter::new(inventory.clone()), Admitter::INTERVAL, stop.clone()));
         jobs.spawn(repeat(Recovery { inventory: inventory.clone() }, recovery::INTERVAL, stop.clone()));
         jobs.spawn(repeat(AuditJob { auditor, interval: audit_interval }, audit_interval / 4, stop.clone()));
         jobs.spawn(repeat(Retention { inventory, age: retention }, retention.min(retention::INTERVAL), stop.clone()));
-        jobs.spawn(worker.run(stop));
+        if let Some(worker) = worker {
+            let (processor, queue) = (worker.processor.clone(), worker.queue.clone());
+            jobs.spawn(repeat(StreamRepair::new(queue.clone()), reaper_interval, stop.clone()));
+            jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
+            let stalled = Stalled { processor, silence: worker.silence.clone(), max_silence: queue_silence };
+            jobs.spawn(repeat(stalled, reaper_interval, stop.clone()));
+            jobs.spawn(worker.run(stop));
+        }
         while jobs.join_next().await.is_some() {}
     }
 }

@@ -136,7 +136,7 @@ impl Job for Relay {
 /// Wakes a relay the moment a row for it commits.
 pub struct Watch {
     pub store: Store,
-    pub relays: [Arc<Relay>; 3],
+    pub relays: Vec<Arc<Relay>>,
 }
 
 impl Job for Watch {

@@ -75,7 +75,13 @@ impl Rehearsal {
         let mut body =
             json!({ "id": sale, "name": "Load test", "currency": "USD", "hold_seconds": 7_200, "items": [item] });
         more.as_object().into_iter().flatten().for_each(|(field, value)| body[field] = value.clone());
-        admin.post("/admin/sales", &body).await.context("cannot create the sale")?;
+        let mut created = admin.post("/admin/sales", &body).await;
+        if created.as_ref().is_err_and(|refusal| refusal.to_string().contains("STRIPE_SECRET_KEY")) {
+            // The installation has no Stripe.
+            body["checkout"] = "shop".into();
+            created = admin.post("/admin/sales", &body).await;
+        }
+        created.context("cannot create the sale")?;
         let (has_line, has_variants) = (body["line"].is_object(), body["items"][0]["variants"].is_array());
         Ok(Self { url: url.clone(), signer, admin, sale, stock, has_line, has_variants })
     }

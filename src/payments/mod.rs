@@ -2,6 +2,7 @@
 
 pub mod consumer;
 pub mod inbox;
+mod prices;
 pub mod processor;
 mod progress;
 pub mod queue;
@@ -13,3 +14,5 @@ pub mod stream_repair;
 pub mod stripe;
 pub mod throttle;
 pub mod worker;
+
+pub use self::prices::price_rules;

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use super::stripe::{Dispute, Filter, Intent, IntentStatus, Listable, Refund, Stripe, StripeError, units};
 use crate::domain::dispute::overall_status;
 use crate::domain::ids::OrderId;
+use crate::domain::money::Checkout;
 use crate::domain::order::Order;
 use crate::domain::payment::PaymentState;
 use crate::domain::refund::RefundStatus;
@@ -146,7 +147,7 @@ fn disagreement(order: &Order, charge: Option<&Intent>, aftermath: &Aftermath) -
     let (is_paid, currency) = (order.payment.state == PaymentState::Paid, order.currency);
     match charge {
         _ if order.status == Status::PaymentInProgress => None,
-        None if is_paid && order.amount > 0 => {
+        None if is_paid && order.amount > 0 && order.checkout == Checkout::Stripe => {
             Some("it is marked as paid, and the provider has no such payment".into())
         }
         None => None,

@@ -22,7 +22,7 @@ pub struct Violation {
 }
 
 /// Each query gives a subject and a detail. `$1` is how long work may be overdue before it counts as stuck.
-const CHECKS: [(&str, &str); 6] = [
+const CHECKS: [(&str, &str); 7] = [
     (
         "stock",
         "SELECT sale_id || '/' || sku, format('stock is %s, taken is %s, and live orders hold %s', stock, taken, coalesce(held, 0))
@@ -57,9 +57,21 @@ const CHECKS: [(&str, &str); 6] = [
          LEFT JOIN (SELECT order_id AS id, sum(amount) AS refunded FROM refunds WHERE status = 'succeeded' GROUP BY 1) r USING (id)
          LEFT JOIN (SELECT order_id AS id, sum(amount) AS charged_back FROM disputes
                     WHERE stage IN ('chargeback', 'lost') GROUP BY 1) d USING (id)
-         WHERE coalesce(paid, 0) <> CASE WHEN payment_state(orders) = 'paid' OR status IN ('confirmed', 'refunded') THEN amount ELSE 0 END
+         WHERE reference IS NULL AND (coalesce(paid, 0) <> CASE WHEN payment_state(orders) = 'paid' OR status IN ('confirmed', 'refunded') THEN amount ELSE 0 END
             OR coalesce(kept, 0) <> coalesce(paid, 0) - coalesce(refunded, 0) - coalesce(charged_back, 0)
-            OR status = 'confirmed' AND refunded >= amount",
+            OR status = 'confirmed' AND refunded >= amount)",
+    ),
+    (
+        "shop_checkout",
+        "SELECT o.id::text, format('it is %s in a sale with the %s checkout, under the reference %L, with %s of %s refunded',
+                                   status, coalesce(checkout, 'stripe'), reference, coalesce(refunded, 0), amount)
+         FROM orders o JOIN items i ON i.id = o.item_id LEFT JOIN sale_options USING (sale_id)
+         LEFT JOIN (SELECT order_id, sum(amount) AS refunded FROM refunds GROUP BY 1) r ON r.order_id = o.id
+         WHERE CASE WHEN checkout = 'shop' THEN
+                    (reference IS NOT NULL) <> (status IN ('confirmed', 'refunded')) OR payment_method IS NOT NULL
+                    OR refunded > amount OR amount > 0 AND (status = 'refunded') <> (coalesce(refunded, 0) = amount)
+                    OR EXISTS (SELECT FROM ledger WHERE order_id = o.id)
+               ELSE reference IS NOT NULL END",
     ),
     (
         "money_without_stock",

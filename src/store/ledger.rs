@@ -37,7 +37,8 @@ pub struct LedgerEntry {
 }
 
 /// Posts each order's amount into the provider's account: from `sales` for an order that is confirmed, and otherwise
-/// from `owed_to_buyers`. The primary key refuses a second payment. A free order has none.
+/// from `owed_to_buyers`. The primary key refuses a second payment. A free order has none, nor has one that the shop has
+/// confirmed under a reference of its own.
 pub(super) async fn post_payments(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     let insert = sqlx::query(
         "INSERT INTO ledger (order_id, kind, account, amount, currency)
@@ -45,7 +46,7 @@ pub(super) async fn post_payments(tx: &mut Tx, orders: &[OrderId]) -> Result<()>
          FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id,
          LATERAL (VALUES ('provider', 1), (CASE WHEN o.status = 'confirmed' THEN 'sales' ELSE 'owed_to_buyers' END, -1))
                  AS leg (account, sign)
-         WHERE o.id = ANY($1) AND o.amount > 0",
+         WHERE o.id = ANY($1) AND o.amount > 0 AND o.reference IS NULL",
     );
     insert.bind(orders).execute(&mut **tx).await?;
     Ok(())

@@ -10,6 +10,7 @@ pub mod dead_letters;
 pub mod declines;
 pub mod disputes;
 pub mod guard;
+pub mod holds;
 pub mod inbox;
 pub mod items;
 pub mod leases;
@@ -33,6 +34,7 @@ pub mod sales;
 pub mod shadow;
 pub mod shopper;
 pub mod stock;
+pub mod totals;
 pub mod transition;
 
 use std::str::FromStr;
@@ -119,6 +121,16 @@ impl Store {
     /// The id that prefixes this database's Redis keys.
     pub async fn installation(&self) -> Result<String> {
         Ok(sqlx::query_scalar("SELECT id FROM installation").fetch_one(&self.pool).await?)
+    }
+
+    /// Whether the worker that started last had a Stripe key.
+    pub async fn has_stripe(&self) -> Result<bool> {
+        Ok(sqlx::query_scalar("SELECT has_stripe FROM installation").fetch_one(&self.pool).await?)
+    }
+
+    pub async fn set_has_stripe(&self, has_stripe: bool) -> Result<()> {
+        sqlx::query("UPDATE installation SET has_stripe = $1").bind(has_stripe).execute(&self.pool).await?;
+        Ok(())
     }
 
     /// Whether a commit survives a crash of the server.

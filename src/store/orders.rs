@@ -6,11 +6,11 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::{Store, Tx, interval};
-use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::order::Order;
 use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
+use crate::domain::{Invalid, Time};
 use crate::support::fault::{Fault, Result};
 
 macro_rules! select_orders {
@@ -23,13 +23,14 @@ macro_rules! select_orders {
                     payment_state(o) AS state, o.payment_method AS first_method, o.pay_later, o.customer, o.intent_id,
                     coalesce(o.later_methods, '{}') AS later_methods, coalesce(o.pay_keys, '{}') AS pay_keys, o.decline_reason,
                     CASE WHEN o.status = 'failed' THEN 0 ELSE
-                        greatest(1, (SELECT payment_tries FROM sale_options WHERE sale_id = s.id) - o.declines) END AS tries_left,
+                        greatest(1, so.payment_tries - o.declines) END AS tries_left,
                     o.claim AS lease_token, o.attempts, o.generation, o.refund_status, o.refund_restock, o.needs_sync,
-                    o.dispute_status,
-                    CASE WHEN o.refund_status IS NULL THEN 0 ELSE posted_out(o.id, 'refund') END AS amount_refunded,
+                    o.dispute_status, coalesce(so.checkout, 'stripe') AS checkout, o.extended, o.reference,
+                    CASE WHEN o.refund_status IS NULL THEN 0 WHEN so.checkout IS DISTINCT FROM 'shop' THEN posted_out(o.id, 'refund')
+                         ELSE (SELECT coalesce(sum(amount), 0)::bigint FROM refunds WHERE order_id = o.id) END AS amount_refunded,
                     CASE WHEN o.dispute_status IS NULL THEN 0 ELSE posted_out(o.id, 'dispute') END AS amount_charged_back
              FROM orders o JOIN items i ON i.id = o.item_id JOIN sales s ON s.id = i.sale_id
-             LEFT JOIN variants v ON v.item_id = o.item_id AND v.id = o.variant ",
+             LEFT JOIN sale_options so ON so.sale_id = s.id LEFT JOIN variants v ON v.item_id = o.item_id AND v.id = o.variant ",
             $rest
         )
     };
@@ -44,6 +45,8 @@ pub enum OrderError {
     InvalidState(String),
     #[error("this Idempotency-Key was used with other values")]
     IdempotencyMismatch,
+    #[error(transparent)]
+    Invalid(#[from] Invalid),
     #[error(transparent)]
     Fault(#[from] Fault),
 }

@@ -10,6 +10,7 @@ use super::stock::LockedItem;
 use super::{Store, buyer_details, transition};
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, RequestKey};
+use crate::domain::money::Checkout;
 use crate::domain::record_outcome::{Earlier, RecordOutcome, decide_outcomes};
 use crate::domain::reservation::Reservation;
 use crate::domain::status::Status;
@@ -65,7 +66,9 @@ impl Store {
         let fitting: Vec<_> = fitting.into_iter().map(|(entry, _)| &entry.reservation).collect();
         let expires_at =
             if fitting.is_empty() { None } else { insert(&mut *locked.tx, item, Checked::ByCaller, &fitting).await? };
-        let free: Vec<_> = fitting.iter().filter(|each| each.amount() == 0).map(|each| each.purchase.id).collect();
+        // A shop confirms its own orders, the free ones too.
+        let needs_nothing = |each: &&&Reservation| each.amount() == 0 && locked.terms.checkout == Checkout::Stripe;
+        let free: Vec<_> = fitting.iter().filter(needs_nothing).map(|each| each.purchase.id).collect();
         transition::apply(&mut locked.tx, &free, Status::Pending, Status::Confirmed, "it is free").await?;
         for &(entry, outcome) in &rejected {
             locked.reject(entry, outcome).await?;

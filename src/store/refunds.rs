@@ -5,6 +5,7 @@ use super::orders::{OrderError, lock_one};
 use super::outbox::REDRIVE_AFTER;
 use super::{Store, Tx, outbox, transition};
 use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::money::Checkout;
 use crate::domain::order::Order;
 use crate::domain::payment::PaymentState;
 use crate::domain::refund::{Refund, RefundRequest, RefundStatus, total_where};
@@ -84,6 +85,7 @@ pub(super) async fn request(
         _ if order.payment.amount_charged_back > 0 => {
             refuse("the payment has been charged back, so the provider would refuse a refund".into())
         }
+        _ if order.checkout == Checkout::Shop => Ok(record_shops_refund(tx, order, wanted, left, key).await?),
         _ => {
             let amount =
                 wanted.amount.map(|amount| format!(" of {}", order.currency.format(amount))).unwrap_or_default();
@@ -102,6 +104,32 @@ async fn take_back_free(tx: &mut Tx, order: &Order, wanted: RefundRequest) -> Re
     );
     mark.bind(order.id).bind(wanted.restock).execute(&mut **tx).await?;
     transition::apply(tx, &[order.id], Status::Confirmed, Status::Refunded, "an admin took it back").await.map(drop)
+}
+
+/// The shop has returned the money itself, so there is nothing to wait for and nothing to post.
+async fn record_shops_refund(
+    tx: &mut Tx,
+    order: &Order,
+    wanted: RefundRequest,
+    left: i64,
+    key: Option<RequestKey>,
+) -> Result<()> {
+    let (amount, takes_rest) = (wanted.amount.unwrap_or(left), wanted.amount.is_none());
+    let record = sqlx::query(
+        "WITH marked AS (
+            UPDATE orders SET refund_status = 'succeeded', refund_restock = $6, revision = revision + 1 WHERE id = $1
+         )
+         INSERT INTO refunds (order_id, number, amount, status, generation, takes_rest, restock, request_key)
+         SELECT $1, coalesce(max(number), 0) + 1, $2, 'succeeded', 0, $3, $4, $5 FROM refunds WHERE order_id = $1",
+    );
+    let record = record.bind(order.id).bind(amount).bind(takes_rest).bind(wanted.restock).bind(key);
+    record.bind(wanted.restock && amount == left).execute(&mut **tx).await?;
+    let cause = format!("the shop refunded {}", order.currency.format(amount));
+    if amount == left {
+        return transition::apply(tx, &[order.id], Status::Confirmed, Status::Refunded, &cause).await.map(drop);
+    }
+    transition::note(tx, &[order.id], &cause).await?;
+    outbox::announce(tx, order.id, "partially_refunded").await
 }
 
 /// The order had ended, and holds no stock.

@@ -15,8 +15,8 @@ macro_rules! select_sales {
     ($rest:literal) => {
         concat!(
             "SELECT id, name, currency, starts_at, ends_at, hold_seconds, paused, revision, line, drawn_at,
-                    coalesce((SELECT payment_tries FROM sale_options WHERE sale_id = id), 1) AS payment_tries
-             FROM sales ",
+                    coalesce(payment_tries, 1) AS payment_tries, coalesce(checkout, 'stripe') AS checkout, checkout_url, max_hold_seconds
+             FROM sales LEFT JOIN sale_options ON sale_id = id ",
             $rest
         )
     };
@@ -53,6 +53,15 @@ impl Store {
         let ids: Vec<&str> = sales.iter().map(|sale| sale.id.as_str()).collect();
         let items = items::of_sales(&self.pool, &ids).await?;
         Ok((sales, items))
+    }
+
+    /// One of the sales that are paid through Stripe and have not ended, if there is any.
+    pub async fn open_stripe_sale(&self) -> Result<Option<String>> {
+        let sale = sqlx::query_scalar(
+            "SELECT id FROM sales LEFT JOIN sale_options ON sale_id = id
+             WHERE checkout IS DISTINCT FROM 'shop' AND (ends_at IS NULL OR ends_at > now()) LIMIT 1",
+        );
+        Ok(sale.fetch_optional(&self.pool).await?)
     }
 
     /// Returns the new items, which Redis has yet to load.
@@ -149,8 +158,10 @@ fn count_variants(items: &[Item]) -> usize {
 
 async fn save_options(tx: &mut Tx, sale: &Sale) -> Result<()> {
     let save = sqlx::query(
-        "INSERT INTO sale_options (sale_id, payment_tries) VALUES ($1, $2) ON CONFLICT (sale_id) DO UPDATE SET payment_tries = $2",
+        "INSERT INTO sale_options (sale_id, payment_tries, checkout, checkout_url, max_hold_seconds) VALUES ($1, $2, $3, $4, $5)
+         ON CONFLICT (sale_id) DO UPDATE SET (payment_tries, checkout_url, max_hold_seconds) = ($2, $4, $5)",
     );
-    save.bind(&sale.id).bind(sale.payment_tries).execute(&mut **tx).await?;
+    let save = save.bind(&sale.id).bind(sale.payment_tries).bind(sale.checkout).bind(&sale.checkout_url);
+    save.bind(sale.max_hold_seconds).execute(&mut **tx).await?;
     Ok(())
 }

@@ -37,6 +37,7 @@ impl Store {
     pub async fn pay(&self, id: OrderId, buyer: &str, with: PayWith<'_>) -> Result<Order, OrderError> {
         let mut tx = self.begin().await?;
         let order = lock_one(&mut tx, id).await?.filter(|order| order.buyer == buyer).ok_or(OrderError::NotFound)?;
+        order.checkout.check_takes_payment_method()?;
         if with.is_repeat(&order) {
             return Ok(order);
         }
@@ -79,6 +80,11 @@ impl Store {
     pub async fn cancel(&self, id: OrderId, buyer: &str) -> Result<Order, OrderError> {
         let mut tx = self.begin().await?;
         let order = lock_one(&mut tx, id).await?.filter(|order| order.buyer == buyer).ok_or(OrderError::NotFound)?;
+        if order.extended && order.status.is_open() {
+            return Err(OrderError::InvalidState(
+                "the shop may be taking the payment, so only it can release the order".into(),
+            ));
+        }
         if !order.status.is_open() || order.payment.intent_id.is_none() {
             transition::apply_to(&mut tx, &order, Status::Cancelled, "the buyer cancelled").await?;
         } else if !order.payment.state.is_being_ended() {

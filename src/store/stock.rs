@@ -13,7 +13,8 @@ macro_rules! select_terms {
     ($rest:literal) => {
         concat!(
             "SELECT i.id AS item, i.epoch, s.revision, i.price, i.limit_per_buyer, s.paused, s.starts_at, s.ends_at,
-                    s.hold_seconds, i.stock, i.stock - i.taken AS free, i.added, i.placed, ",
+                    s.hold_seconds, i.stock, i.stock - i.taken AS free, i.added, i.placed,
+                    coalesce((SELECT checkout FROM sale_options WHERE sale_id = s.id), 'stripe') AS checkout, ",
             variants_column!(),
             " FROM items i JOIN sales s ON s.id = i.sale_id ",
             $rest

@@ -80,3 +80,17 @@ pub(super) async fn note(tx: &mut Tx, ids: &[OrderId], cause: &str) -> Result<()
     insert.bind(ids).bind(cause).execute(&mut **tx).await?;
     Ok(())
 }
+
+/// Like [`note`], with a cause for each order.
+pub(super) async fn note_each(tx: &mut Tx, notes: &[(OrderId, String)]) -> Result<()> {
+    if notes.is_empty() {
+        return Ok(());
+    }
+    let insert = sqlx::query(
+        "INSERT INTO order_history (order_id, status, cause)
+         SELECT noted.id, (SELECT status FROM orders WHERE id = noted.id), cause FROM unnest($1::uuid[], $2::text[]) AS noted (id, cause)",
+    );
+    let (ids, causes): (Vec<_>, Vec<_>) = notes.iter().map(|(id, cause)| (*id, cause.as_str())).unzip();
+    insert.bind(ids).bind(causes).execute(&mut **tx).await?;
+    Ok(())
+}

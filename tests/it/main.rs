@@ -36,6 +36,7 @@ mod refunds;
 mod released;
 mod sales;
 mod second_card;
+mod shop_checkout;
 mod tls;
 mod variants;
 mod variants_in_line;

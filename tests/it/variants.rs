@@ -301,7 +301,10 @@ async fn a_size_shows_in_the_payment_the_notification_the_export_the_metrics_and
     assert_eq!(shop.until_events("order.confirmed", 1).await[0]["variant"], "42");
     assert_eq!(world.intents(&order).await[0]["description"], "1 × X, EU 42 (S)");
     let export = world.cli(&gateway, "sales export s").await.out;
-    assert!(export.lines().zip([",variant", ",42"]).filter(|(line, end)| line.ends_with(end)).count() == 2, "{export}");
+    assert!(
+        export.lines().zip([",variant,", ",42,"]).filter(|(line, cell)| line.contains(cell)).count() == 2,
+        "{export}"
+    );
     let metrics = String::from_utf8(Api::new(port).get("/metrics").await.raw.to_vec()).unwrap();
     assert!(metrics.contains(r#"doorbuster_variant_stock_remaining{sale="s",sku="x",variant="42"} 1"#), "{metrics}");
     assert!(metrics.contains(r#"doorbuster_stock_remaining{sale="s",sku="x"} 1"#));

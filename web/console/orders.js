@@ -30,8 +30,24 @@ function askToRefund(order, reload) {
   const key = newKeyHeader();
   const amount = field('Amount (empty: all that is left)', 'amount', { required: false, inputmode: 'decimal' });
   const units = choice('Its units, once all is refunded', 'restock', { no: 'Stay off sale', yes: 'Go back on sale' });
-  ask(`Refund an order of ${order.amount} ${order.currency}`, [amount, units], 'Refund', ({ amount, restock }) =>
+  const isShops = order.checkout === 'shop';
+  const warning = isShops && h('p', {}, 'This only records the refund. Return the money in the shop.');
+  ask(`Refund an order of ${order.amount} ${order.currency}`, [warning, amount, units], isShops ? 'Record' : 'Refund', ({ amount, restock }) =>
     api('POST', path`/admin/orders/${order.id}/refund`, { amount: amount.trim() || null, restock: restock === 'yes' }, key).then(reload));
+}
+
+/**
+ * What the shop's server does to a hold, for when an admin must step in.
+ * @type {(order: any, reload: () => void) => HTMLElement[]}
+ */
+function holdButtons(order, reload) {
+  /** @type {(call: string, body?: object) => Promise<void>} */
+  const send = (call, body) => api('POST', path`/admin/orders/${order.id}/${call}`, body).then(reload);
+  return [
+    button('Confirm…', () => ask('Confirm that the shop has been paid', [field("The shop's order number", 'reference')], 'Confirm', (values) => send('confirm', values))),
+    button('Extend…', () => ask('Extend the hold', [field('Seconds from now', 'seconds', { type: 'number', min: 1 })], 'Extend', ({ seconds }) => send('extend', { seconds: Number(seconds) }))),
+    button('Release…', () => ask('Release the hold', [h('p', {}, 'Its units go back on sale, even if the shop is just taking the payment.')], 'Release', () => send('release'))),
+  ];
 }
 
 /** @type {(buyer: string, reload: () => void) => void} */
@@ -78,7 +94,7 @@ function details(order, reload) {
     Amount: `${order.amount} ${order.currency}`,
     Refunded: `${order.amount_refunded} ${order.currency}`,
     'Hold ends': when(order.expires_at),
-    Payment: order.payment_intent,
+    ...(order.checkout === 'shop' ? { "The shop's order": order.reference } : { Payment: order.payment_intent }),
     'Request id': order.request_id,
   });
   const steps = [{ at: order.created_at, status: 'reserved', cause: 'the buyer bought it' }, ...order.history];
@@ -88,9 +104,9 @@ function details(order, reload) {
     Kind: (entry) => entry.kind,
     Account: (entry) => entry.account,
     Amount: (entry) => entry.amount,
-  }, 'No money has moved.');
+  }, order.checkout === 'shop' ? 'The shop takes the money, and keeps its own books.' : 'No money has moved.');
   const actions = h('p', { class: 'row' }, canRefund && button('Refund…', () => askToRefund(order, reload), 'primary'),
-    order.ledger.length > 0 && button('Sync with Stripe', sync), button('Refresh', reload));
+    order.checkout === 'shop' && order.status === 'pending' && holdButtons(order, reload), order.ledger.length > 0 && button('Sync with Stripe', sync), button('Refresh', reload));
   const cards = [recipient(order, reload), moneyBack(order), card('History', history), card('Ledger', ledger)];
   return [card(`Order ${order.id}`, summary, actions), h('div', { class: 'grid' }, cards)];
 }

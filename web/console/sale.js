@@ -58,6 +58,14 @@ async function download(id) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+/** @type {(sale: any) => HTMLElement} */
+const totals = ({ totals, currency, checkout }) =>
+  h('div', { class: 'tiles' },
+    tile('Units paid', totals.paid_units.toLocaleString()),
+    tile('Units held', totals.held_units.toLocaleString()),
+    tile(checkout === 'shop' ? 'Revenue, taken by the shop' : 'Revenue', `${totals.revenue} ${currency}`),
+    tile('Refunded', `${totals.refunded} ${currency}`));
+
 /** @type {(id: string) => HTMLElement[]} */
 export function salePage(id) {
   /** @type {Cells} */
@@ -71,7 +79,7 @@ export function salePage(id) {
       await reload();
     };
     fill(state, saleState(sale));
-    fill(itemsSlot, sale.line && lineCard(sale, reload), itemsCard(sale, cells, reload));
+    fill(itemsSlot, sale.totals && totals(sale), sale.line && lineCard(sale, reload), itemsCard(sale, cells, reload));
     const actions = [button('Export orders', () => download(id), 'push'), button('Edit sale', () => editSale(sale, reload))];
     return h('div', { class: 'row' }, h('h1', {}, sale.name), state, actions, button(sale.paused ? 'Resume' : 'Pause', toggle, 'primary'));
   });

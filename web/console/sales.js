@@ -1,6 +1,6 @@
 // The list of sales, and the forms that make and change one.
 import { api, pagedTable, path } from './api.js';
-import { ask, badge, button, card, choice, field, h, loading, when } from './dom.js';
+import { ask, badge, button, card, choice, field, fill, h, loading, when } from './dom.js';
 
 /** @type {(sale: any) => number} */
 export const remaining = (sale) => sale.items.reduce((/** @type {number} */ sum, /** @type {any} */ item) => sum + item.remaining, 0);
@@ -30,30 +30,46 @@ const saleFields = (sale) => [
   field('Name', 'name', { value: sale.name }),
   h('fieldset', {}, timeField('Starts (empty: now)', 'starts_at', sale.starts_at), timeField('Ends (empty: never)', 'ends_at', sale.ends_at)),
   field('Seconds that an unpaid order is held', 'hold_seconds', { type: 'number', min: 1, value: sale.hold_seconds }),
-  field('Cards that a buyer may try for one order', 'payment_tries', { type: 'number', min: 1, max: 5, value: sale.payment_tries }),
 ];
 
+/**
+ * What depends on who takes the money.
+ * @type {(sale: any) => HTMLElement[]}
+ */
+const checkoutFields = (sale) =>
+  sale.checkout === 'shop'
+    ? [
+        field("The shop's checkout page, where winners are sent", 'checkout_url', { type: 'url', value: sale.checkout_url, required: false }),
+        field('Seconds to which the shop may extend a hold (empty: an hour, or the hold)', 'max_hold_seconds', { type: 'number', min: 1, value: sale.max_hold_seconds, required: false }),
+      ]
+    : [field('Cards that a buyer may try for one order', 'payment_tries', { type: 'number', min: 1, max: 5, value: sale.payment_tries })];
+
 /** @type {(values: Record<string, string>) => object} */
-const saleValues = ({ name, starts_at, ends_at, hold_seconds, payment_tries }) => ({
+const saleValues = ({ name, starts_at, ends_at, hold_seconds, payment_tries, checkout_url, max_hold_seconds }) => ({
   name,
   starts_at: instant(starts_at),
   ends_at: instant(ends_at),
   hold_seconds: Number(hold_seconds),
-  payment_tries: Number(payment_tries),
+  ...(payment_tries ? { payment_tries: Number(payment_tries) } : { checkout_url: checkout_url || null, max_hold_seconds: Number(max_hold_seconds) || null }),
 });
 
 /** @type {(sale: any, done: () => void) => void} */
 export function editSale(sale, done) {
-  ask('Edit the sale', saleFields(sale), 'Save', (values) => api('PATCH', path`/admin/sales/${sale.id}`, saleValues(values)).then(done));
+  ask('Edit the sale', [...saleFields(sale), ...checkoutFields(sale)], 'Save', (values) => api('PATCH', path`/admin/sales/${sale.id}`, saleValues(values)).then(done));
 }
 
 function newSale() {
   const identity = h('fieldset', {}, field('Id, as in its address', 'id'), field('Currency', 'currency', { value: 'USD' }));
   const kinds = { race: 'First come, first served', line: 'A line, shuffled at the start', raffle: 'A raffle that closes at the start' };
-  ask('New sale', [identity, ...saleFields({ hold_seconds: 600, payment_tries: 3 }), choice('Who may buy', 'kind', kinds)], 'Create', async (values) => {
+  const [money, ofCheckout] = [choice('Who takes the money', 'checkout', { stripe: 'Doorbuster, through Stripe', shop: "The shop's own checkout" }), h('div', { class: 'stack' })];
+  const showCheckout = () => fill(ofCheckout, checkoutFields({ checkout: money.querySelector('select')?.value, payment_tries: 3 }));
+  money.addEventListener('change', showCheckout);
+  showCheckout();
+  ask('New sale', [identity, ...saleFields({ hold_seconds: 600 }), choice('Who may buy', 'kind', kinds), money, ofCheckout], 'Create', async (values) => {
     if (values.kind !== 'race' && !values.starts_at) throw new Error('Give it a start: only those who join before it are shuffled.');
     const line = values.kind === 'race' ? null : { closes_at: values.kind === 'raffle' ? instant(values.starts_at) : null };
-    const sale = await api('POST', '/admin/sales', { id: values.id, currency: values.currency, line, ...saleValues(values) });
+    const checkout = values.checkout === 'shop' ? 'shop' : undefined;
+    const sale = await api('POST', '/admin/sales', { id: values.id, currency: values.currency, line, checkout, ...saleValues(values) });
     location.hash = path`/sales/${sale.id}`;
   });
 }

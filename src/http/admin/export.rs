@@ -23,7 +23,7 @@ const PAGE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
 const HEADER: &str = "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,created_at,expires_at,refund_status,\
     amount_refunded,dispute_status,receipt_email,metadata,shipping_name,shipping_line1,shipping_line2,shipping_city,\
     shipping_state,shipping_postal_code,shipping_country,shipping_phone,shipping_carrier,shipping_tracking_number,\
-    variant\r\n";
+    variant,reference\r\n";
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -85,10 +85,9 @@ fn rows(orders: &[Order]) -> Result<Bytes> {
             &inert(details.receipt_email.as_deref().unwrap_or_default()),
             &metadata,
         ];
+        let last: [&str; 2] = [order.variant.unwrap_or_default(), &inert(order.reference.unwrap_or_default())];
         writer
-            .write_record(
-                row.into_iter().chain(shipping.iter().map(|text| &**text)).chain([order.variant.unwrap_or("")]),
-            )
+            .write_record(row.into_iter().chain(shipping.iter().map(|text| &**text)).chain(last))
             .map_err(|error| failed(&error))?;
     }
     Ok(writer.into_inner().map_err(|error| failed(&error))?.into())

@@ -1,10 +1,11 @@
-//! Admins' routes. Each file declares its own, beside their handlers.
+//! The routes of admins and of the shop's server. Each file declares its own, beside their handlers.
 
 mod blocks;
 mod buyers;
 mod dead_letters;
 mod export;
 mod guard;
+mod holds;
 mod lines;
 mod orders;
 mod overview;
@@ -17,6 +18,7 @@ pub fn routes() -> Vec<Route> {
         sales::routes,
         lines::routes,
         orders::routes,
+        holds::routes,
         buyers::routes,
         export::routes,
         dead_letters::routes,

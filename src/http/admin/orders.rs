@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::domain::dispute::DisputeStatus;
 use crate::domain::ids::RequestKey;
+use crate::domain::money::Checkout;
 use crate::domain::order::{Order, OrderView};
 use crate::domain::payment::PaymentState;
 use crate::domain::refund::{RefundRequest, RefundStatus};
@@ -17,7 +18,7 @@ use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler, non_empty_text};
-use crate::payments::stripe::price_rules;
+use crate::payments::price_rules;
 use crate::store::ledger::LedgerEntry;
 use crate::store::orders::HistoryEntry;
 
@@ -76,14 +77,15 @@ pub fn routes() -> Vec<Route> {
             .describe("adminListOrders", "List a buyer's orders, newest first")
             .required_query("buyer", non_empty_text())
             .paged::<OrderView>(),
-        Route::get(Access::Admin, "/admin/orders/{id}", handler!(show))
+        Route::get(Access::Shop, "/admin/orders/{id}", handler!(show))
             .describe("adminGetOrder", "Show an order with its history, refunds, disputes and ledger")
             .ok::<OrderDetails>(),
-        Route::post(Access::Admin, "/admin/orders/{id}/refund", handler!(refund))
+        Route::post(Access::Shop, "/admin/orders/{id}/refund", handler!(refund))
             .describe("adminRefundOrder", "Refund an order, or a part of it. Send an Idempotency-Key with an amount")
             .idempotent()
             .may_take::<Refund>()
-            .gives::<OrderView>(202, "Under way, or done before"),
+            .gives::<OrderView>(202, "Under way, or done before")
+            .gives::<OrderView>(200, "Recorded, for an order whose money the shop took and has returned itself"),
         Route::post(Access::Admin, "/admin/orders/{id}/sync", handler!(sync))
             .describe(
                 "adminSyncOrder",
@@ -105,8 +107,8 @@ async fn of_buyer(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     orders::page(&gateway.store.orders_of_buyer(&buyer, cursor, limit as i64 + 1).await?, limit)
 }
 
-/// The order that the path names.
-async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Order, Problem> {
+/// The order that the path names, which is first recorded if it is only in the journal.
+pub(super) async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Order, Problem> {
     gateway.catalog.recorded_order(request.order_id()?).await?.ok_or_else(|| Problem::not_found("order"))
 }
 
@@ -139,20 +141,25 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let Refund { amount, restock } = request.json()?;
-    let order = gateway.store.order(request.order_id()?).await?.ok_or_else(|| Problem::not_found("order"))?;
-    let amount = amount.map(|amount| price_rules(order.currency)?.amount("amount", &amount)).transpose()?;
+    let order = named(gateway, request).await?;
+    let is_shops = order.checkout == Checkout::Shop;
+    if !is_shops && !request.is_admins() {
+        return Err(Problem::new(Code::Forbidden, "only an admin may refund an order that was paid through Stripe"));
+    }
+    let amount =
+        amount.map(|amount| price_rules(order.checkout, order.currency)?.amount("amount", &amount)).transpose()?;
     if amount == Some(0) {
         return Err(Invalid::new("amount", "must be more than zero").into());
     }
     let key = request.idempotency_key()?.map(|key| RequestKey::new(&order.buyer, key));
     let order = gateway.store.request_refund(order.id, RefundRequest { amount, restock }, key).await?;
-    Ok(reply::json(StatusCode::ACCEPTED, &order.view()))
+    Ok(reply::json(if is_shops { StatusCode::OK } else { StatusCode::ACCEPTED }, &order.view()))
 }
 
 async fn sync(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let order = named(gateway, request).await?;
     if order.payment.state != PaymentState::Paid || order.payment.intent_id.is_none() {
-        return Err(Problem::new(Code::InvalidState, "the order has received no money"));
+        return Err(Problem::new(Code::InvalidState, "the order has received no money through Stripe"));
     }
     gateway.store.sync_paid(order.id).await?;
     Ok(reply::json(StatusCode::ACCEPTED, &order.view()))

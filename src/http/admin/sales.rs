@@ -10,17 +10,18 @@ use crate::domain::Invalid;
 use crate::domain::ids::ItemId;
 use crate::domain::item::{Item, NewItem};
 use crate::domain::item_sheet;
-use crate::domain::money::PriceRules;
+use crate::domain::money::{Checkout, PriceRules};
 use crate::domain::sale::{NewSale, SaleEdit, check_items};
 use crate::domain::variant::{NewVariant, check_variants};
 use crate::guard::Access;
-use crate::http::api::sales::{self, SaleView};
+use crate::http::api::sales::{self, SaleTotals, SaleView};
 use crate::http::gateway::Gateway;
 use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::{ApiRequest, parse_json, parse_json_file};
 use crate::http::server::route::{LONG_DEADLINE, Route, handler};
-use crate::payments::stripe::price_rules;
+use crate::payments::price_rules;
+use crate::store::totals::Totals;
 use crate::support::decode::decode;
 use crate::support::fault::with_timeout;
 
@@ -61,7 +62,7 @@ pub fn routes() -> Vec<Route> {
             .max_body_bytes(MAX_FILE_BYTES)
             .deadline(LONG_DEADLINE),
         Route::get(Access::Admin, "/admin/sales/{sale}", handler!(show))
-            .describe("adminGetSale", "Show a sale with its stock as it is now")
+            .describe("adminGetSale", "Show a sale with its stock and totals as they are now")
             .ok::<SaleView>(),
         Route::patch(Access::Admin, "/admin/sales/{sale}", handler!(edit))
             .describe("adminEditSale", "Edit a sale and its items, but never their stock")
@@ -106,16 +107,17 @@ async fn publish(gateway: &Gateway, sale: &str, changed: &[ItemId], status: Stat
         Problem::new(Code::Unavailable, "the change is saved, and takes effect as soon as Redis answers")
             .caused_by(fault)
     })?;
-    current(gateway, sale, status).await
+    current(gateway, sale, status, None).await
 }
 
-async fn current(gateway: &Gateway, sale: &str, status: StatusCode) -> Reply {
+async fn current(gateway: &Gateway, sale: &str, status: StatusCode, totals: Option<SaleTotals>) -> Reply {
     gateway.catalog.refresh().await?;
     let listing = gateway.catalog.sale(sale).await?.ok_or_else(|| Problem::not_found("sale"))?;
     listing.remaining.invalidate();
     let items = gateway.store.items_of(sale).await?;
     let mut view = sales::view(&listing, &listing.remaining.get().await, &items);
-    view.warnings = Some(warnings(price_rules(listing.sale.currency)?, &items));
+    view.warnings = Some(warnings(price_rules(listing.sale.checkout, listing.sale.currency)?, &items));
+    view.totals = totals;
     Ok(reply::json(status, &view))
 }
 
@@ -142,8 +144,19 @@ fn check_turnstile(gateway: &Gateway, wanted: Option<bool>) -> Result<(), Invali
     Ok(())
 }
 
+/// Only workers must have Stripe's key, so a gateway without any of Stripe's settings asks what they have said.
+async fn has_stripe(gateway: &Gateway) -> Result<bool, Problem> {
+    let has_settings = gateway.stripe.is_some() || !gateway.webhook_secrets.is_empty();
+    Ok(has_settings || with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.has_stripe()).await?)
+}
+
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    current(gateway, &request.param("sale"), StatusCode::OK).await
+    gateway.catalog.refresh().await?;
+    let listing = sales::named(gateway, request).await?;
+    let Totals { paid_units, held_units, revenue, refunded } = gateway.store.totals(&listing.item_ids()).await?;
+    let [revenue, refunded] = [revenue, refunded].map(|amount| listing.sale.currency.format(amount));
+    let totals = SaleTotals { paid_units, held_units, revenue, refunded };
+    current(gateway, &listing.sale.id, StatusCode::OK, Some(totals)).await
 }
 
 async fn create(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
@@ -151,6 +164,10 @@ async fn create(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let now = chrono::SubsecRound::trunc_subsecs(chrono::Utc::now() - chrono::TimeDelta::milliseconds(500), 3);
     let (sale, items) = parse_json_file::<NewSale>(&request.body)?.check(now, price_rules)?;
     check_turnstile(gateway, sale.line.as_ref().map(|line| line.turnstile))?;
+    if sale.checkout == Checkout::Stripe && !has_stripe(gateway).await? {
+        let reason = "is stripe, but no STRIPE_SECRET_KEY is set; start the workers with one, or make it shop";
+        return Err(Invalid::new("checkout", reason).into());
+    }
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.create_sale(&sale, &items)).await?;
     publish(gateway, &sale.id, &items, StatusCode::CREATED).await
 }
@@ -180,7 +197,7 @@ async fn add_items(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     // By its first character, since browsers and curl label a CSV file in all sorts of ways.
     let is_json = text.trim_start().starts_with(['{', '['])
         && !request.header("content-type").is_some_and(|label| label.contains("csv"));
-    let rules = price_rules(sale.currency)?;
+    let rules = price_rules(sale.checkout, sale.currency)?;
     let items = if is_json { check_items(json_items(text.trim())?, rules)? } else { item_sheet::parse(&text, rules)? };
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(&sale.id, &items)).await?;
     publish(gateway, &sale.id, &items, StatusCode::CREATED).await
@@ -200,7 +217,10 @@ async fn add_variants(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply 
     let (listing, position) = sales::named_item(gateway, request).await?;
     let (sale, item) = (&listing.sale, listing.items[position].item.id);
     let NewVariants { variants } = parse_json_file(&request.body)?;
-    gateway.store.add_variants(&sale.id, item, &check_variants(variants, price_rules(sale.currency)?)?).await?;
+    gateway
+        .store
+        .add_variants(&sale.id, item, &check_variants(variants, price_rules(sale.checkout, sale.currency)?)?)
+        .await?;
     publish(gateway, &sale.id, &[item], StatusCode::CREATED).await
 }
 

@@ -12,6 +12,7 @@ use crate::checkout::catalog::{CatalogItem, CatalogSale};
 use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
 use crate::domain::ids::{OrderId, RequestKey, VariantId};
 use crate::domain::item::MAX_QUANTITY;
+use crate::domain::money::Checkout;
 use crate::domain::order::OrderView;
 use crate::domain::reservation::{Purchase, Refusal};
 use crate::domain::status::Status;
@@ -24,7 +25,7 @@ use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::{ApiRequest, SMALL_BODY_BYTES};
 use crate::http::server::route::{CountedBy, Route, handler};
 use crate::line::TurnStatus;
-use crate::payments::stripe::price_rules;
+use crate::payments::price_rules;
 use crate::support::fault::Fault;
 
 #[derive(Default, Deserialize, JsonSchema)]
@@ -35,7 +36,8 @@ pub struct Buy {
     /// Defaults to 1.
     #[schemars(range(min = 1, max = MAX_QUANTITY))]
     quantity: Option<i32>,
-    /// The provider's `pm_…` id. Without it, the order waits for `POST /orders/{id}/pay`.
+    /// The provider's `pm_…` id. Without it, the order waits for `POST /orders/{id}/pay`. It is refused in a sale
+    /// with the shop's own checkout.
     payment_method: Option<String>,
     /// The unit price that the shopper saw. At any other price the answer is 409 `price_changed`.
     expected_price: Option<String>,
@@ -140,14 +142,18 @@ async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<Val
         if request.body.is_empty() { Buy::default() } else { request.json()? };
     let variant = sales::chosen_variant(gateway, &mut listing, position, variant.as_deref()).await?;
     let quantity = in_range("quantity", quantity.unwrap_or(1), 1, MAX_QUANTITY)?;
-    payment_method.as_ref().map(|method| text::provider_id("payment_method", method)).transpose()?;
+    if let Some(method) = &payment_method {
+        listing.sale.checkout.check_takes_payment_method()?;
+        text::provider_id("payment_method", method)?;
+    }
     let expected_price =
         expected_price.map(|price| listing.sale.currency.minor_units("expected_price", &price)).transpose()?;
     let details = BuyerDetails::checked(metadata, shipping, receipt_email)?.map(Arc::new);
     let item = &listing.items[position].item;
     // One unit's price was checked when it was set.
     if (2..=item.limit_per_buyer).contains(&quantity)
-        && !price_rules(listing.sale.currency)?.can_charge(item.price_of(variant) * i64::from(quantity))
+        && !price_rules(listing.sale.checkout, listing.sale.currency)?
+            .can_charge(item.price_of(variant) * i64::from(quantity))
     {
         return Err(Invalid::new("quantity", "the total is more than the payment provider can charge").into());
     }
@@ -199,7 +205,7 @@ async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_stat
         })
     };
     match checkout.buy(purchase).await? {
-        BuyOutcome::Created { price: 0, .. } => answer(won(0, Status::Confirmed)),
+        BuyOutcome::Created { price: 0, .. } if sale.checkout == Checkout::Stripe => answer(won(0, Status::Confirmed)),
         BuyOutcome::Created { price, expires_at } => answer(OrderView { expires_at, ..won(price, Status::Pending) }),
         BuyOutcome::Reserved { price } => answer(won(price, Status::Reserved)),
         BuyOutcome::Stored(order) => answer(order.view()),

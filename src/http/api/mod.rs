@@ -2,6 +2,7 @@
 
 mod accounts;
 mod buy;
+mod config;
 mod health;
 pub mod line;
 pub mod orders;
@@ -18,6 +19,7 @@ pub fn routes() -> Vec<Route> {
         pages::routes,
         webhooks::routes,
         accounts::routes,
+        config::routes,
         sales::routes,
         buy::routes,
         line::routes,

@@ -1,4 +1,4 @@
-//! The console, the API's reference and the sample shop, all compiled in.
+//! The console, the API's reference, the drop element and the sample shop, all compiled in.
 
 use http::StatusCode;
 
@@ -28,6 +28,7 @@ const FILES: &[(&str, &[u8])] = files![
     "docs.html",
     "docs.js",
     "dom.js",
+    "drop.js",
     "console/guard.js",
     "icon.svg",
     "console/items.js",
@@ -74,8 +75,10 @@ fn serve(name: &str) -> Reply {
         Some("svg") => "image/svg+xml",
         _ => "text/javascript; charset=utf-8",
     };
+    // Every shopper loads the drop element, so a CDN or their browser should keep it.
+    let caching = if name == "drop.js" { "public, max-age=300" } else { "no-cache" };
     let headers =
-        [("content-security-policy", POLICY), ("x-content-type-options", "nosniff"), ("cache-control", "no-cache")];
+        [("content-security-policy", POLICY), ("x-content-type-options", "nosniff"), ("cache-control", caching)];
     let response = reply::bytes(StatusCode::OK, content_type, bytes::Bytes::from_static(content));
     Ok(headers.into_iter().fold(response, |response, (name, value)| reply::with_header(response, name, value)))
 }
@@ -93,7 +96,7 @@ async fn docs(_: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
 }
 
 async fn shop(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
-    if gateway.sample_shop { serve("shop.html") } else { Err(Problem::not_found("route")) }
+    if gateway.sandbox.is_some() { serve("shop.html") } else { Err(Problem::not_found("route")) }
 }
 
 async fn asset(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

@@ -13,7 +13,7 @@ use crate::domain::free_units::FreeUnits;
 use crate::domain::ids::VariantId;
 use crate::domain::item::Item;
 use crate::domain::line::LineTerms;
-use crate::domain::money::Currency;
+use crate::domain::money::{Checkout, Currency};
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
 use crate::http::server::problem::Problem;
@@ -32,6 +32,12 @@ pub struct SaleView<'a> {
     hold_seconds: i32,
     /// How many payment methods a buyer may try for one order.
     payment_tries: i32,
+    /// Who takes the money.
+    checkout: Checkout,
+    /// Where a winner goes to pay, with `order` added to the query.
+    checkout_url: Option<&'a str>,
+    /// How far the shop can extend a hold from its order's creation.
+    max_hold_seconds: i32,
     paused: bool,
     items: Vec<ItemView<'a>>,
     /// Null unless buyers take turns.
@@ -39,6 +45,22 @@ pub struct SaleView<'a> {
     /// What is allowed but probably a mistake, for up to 20 items. Shown to admins.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warnings: Option<Vec<String>>,
+    /// Only in the answer to `GET /admin/sales/{sale}`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub totals: Option<SaleTotals>,
+}
+
+/// What has been sold, whoever took the money.
+#[derive(Serialize, JsonSchema)]
+pub struct SaleTotals {
+    /// The units of orders that are `confirmed`.
+    pub paid_units: i64,
+    /// The units of recorded orders that wait to be paid.
+    pub held_units: i64,
+    /// The amounts of all orders that were paid, before refunds.
+    pub revenue: String,
+    /// What has gone back of that.
+    pub refunded: String,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -134,10 +156,14 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[It
         ends_at: sale.ends_at,
         hold_seconds: sale.hold_seconds,
         payment_tries: sale.payment_tries,
+        checkout: sale.checkout,
+        checkout_url: sale.checkout_url.as_deref(),
+        max_hold_seconds: sale.max_hold_seconds(),
         paused: sale.paused,
         items: items.collect(),
         line: sale.line.as_ref(),
         warnings: None,
+        totals: None,
     }
 }
 

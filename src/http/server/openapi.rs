@@ -36,6 +36,7 @@ fn render_operation(route: &Route, path: &str, id: &str, schemas: &mut Schemas) 
         Access::Anonymous => ("Shoppers", json!([])),
         Access::Public => ("Shoppers", json!([{}, { "bearer": [] }])),
         Access::Shopper => ("Shoppers", json!([{ "bearer": [] }])),
+        Access::Shop => ("The shop's server", json!([{ "bearer": [] }])),
         Access::Admin => ("Admins", json!([{ "bearer": [] }])),
     };
     let problem = json!({ "$ref": "#/components/responses/Problem" });

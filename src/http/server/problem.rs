@@ -12,9 +12,11 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::response::{self, Response};
-use crate::domain::Invalid;
+use crate::domain::hold::HoldRefusal;
 use crate::domain::ids::OrderId;
 use crate::domain::reservation::Refusal;
+use crate::domain::status::Status;
+use crate::domain::{Invalid, Time};
 use crate::guard::Denial;
 use crate::guard::accounts::AccountError;
 use crate::guard::request_id::RequestId;
@@ -48,6 +50,8 @@ pub enum Code {
     Ended,
     Paused,
     InvalidState,
+    HoldEnded,
+    HoldLimit,
     AlreadyExists,
     PayloadTooLarge,
     InvalidRequest,
@@ -71,7 +75,7 @@ impl Code {
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,
             SoldOut | InsufficientStock | LimitReached | PriceChanged | NotStarted | Ended | Paused | InvalidState
-            | AlreadyExists => StatusCode::CONFLICT,
+            | HoldEnded | HoldLimit | AlreadyExists => StatusCode::CONFLICT,
             PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             InvalidRequest | IdempotencyMismatch => StatusCode::UNPROCESSABLE_ENTITY,
             RateLimited | SoftBlocked => StatusCode::TOO_MANY_REQUESTS,
@@ -102,6 +106,8 @@ pub struct Problem {
 enum Extra {
     Order(OrderId),
     Price(String),
+    OrderStatus(Status),
+    HoldLimit(Time),
     /// The whole body, built beforehand.
     Body(Bytes),
 }
@@ -127,6 +133,12 @@ pub struct ProblemBody<'a> {
     /// With `price_changed`, the unit price as it is now.
     #[serde(skip_serializing_if = "Option::is_none")]
     price: Option<&'a str>,
+    /// When a call on a hold comes too late, what has become of the order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    order_status: Option<Status>,
+    /// With `hold_limit`, the latest that the hold can end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    max_expires_at: Option<Time>,
     /// With `sold_out` for a variant, the SKUs of the item's variants that still have units.
     #[serde(skip_serializing_if = "Option::is_none")]
     available_variants: Option<&'a [&'a str]>,
@@ -196,6 +208,8 @@ impl Problem {
             field: self.field.as_deref(),
             order_id: if let Some(Extra::Order(id)) = self.extra { Some(id) } else { None },
             price: if let Some(Extra::Price(price)) = &self.extra { Some(price) } else { None },
+            order_status: if let Some(Extra::OrderStatus(status)) = self.extra { Some(status) } else { None },
+            max_expires_at: if let Some(Extra::HoldLimit(time)) = self.extra { Some(time) } else { None },
             available_variants,
         };
         serde_json::to_vec(&body).unwrap_or_default().into()
@@ -274,12 +288,25 @@ impl From<Refusal> for Problem {
     }
 }
 
+impl From<HoldRefusal> for Problem {
+    fn from(refusal: HoldRefusal) -> Self {
+        let (code, extra) = match refusal {
+            HoldRefusal::Ended(status) => (Code::HoldEnded, Some(Extra::OrderStatus(status))),
+            HoldRefusal::BeyondLimit(latest) => (Code::HoldLimit, Some(Extra::HoldLimit(latest))),
+            HoldRefusal::AlreadyConfirmed(status, _) => (Code::InvalidState, Some(Extra::OrderStatus(status))),
+            HoldRefusal::PaidThroughStripe => (Code::InvalidState, None),
+        };
+        Self { extra, ..Self::new(code, refusal.to_string()) }
+    }
+}
+
 impl From<Denial> for Problem {
     fn from(denial: Denial) -> Self {
         let wait = |retry_after, problem| Self { retry_after: Some(retry_after), ..problem };
         match denial {
             Denial::Unauthorized(reason) => Self::new(Code::Unauthorized, reason),
             Denial::NotAdmin => Self::new(Code::Forbidden, "this needs an admin's token"),
+            Denial::NotShop => Self::new(Code::Forbidden, "this needs a token with the role shop or admin"),
             Denial::Blocked => Self::new(Code::Blocked, "this client is blocked"),
             Denial::RateLimited { retry_after, .. } => {
                 wait(retry_after, Self::new(Code::RateLimited, "too many requests"))
@@ -311,7 +338,7 @@ macro_rules! problems {
 problems! {
     SaleError { NotFound => NotFound, Exists => AlreadyExists, HasNoVariants => InvalidState } wraps Invalid, Fault;
     RestockError { InsufficientStock => InsufficientStock, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
-    OrderError { NotFound => NotFound, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Fault;
+    OrderError { NotFound => NotFound, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     AccountError { Taken => AlreadyExists, NotFound => NotFound } wraps Invalid, Fault;
     GuardError {} wraps Invalid, Fault;
 }

@@ -101,11 +101,15 @@ impl<'a> ApiRequest<'a> {
         Ok((self.query("cursor", "the `next` of an earlier page")?, in_range("limit", limit, 1, MAX_PAGE)?))
     }
 
+    /// Whether it has an admin's token.
+    pub fn is_admins(&self) -> bool {
+        self.caller.identity.as_ref().is_some_and(|identity| identity.role == Role::Admin)
+    }
+
     pub async fn read_body(&mut self, limit: usize) -> Result<(), Problem> {
         let Some(body) = self.unread.take().filter(|body| !body.is_end_stream()) else { return Ok(()) };
-        let is_admin = self.caller.identity.as_ref().is_some_and(|identity| identity.role == Role::Admin);
         let timeout = self.read_timeout + Duration::from_secs((limit / SLOWEST_UPLOAD_BYTES_PER_SECOND) as u64);
-        let (started, mut collect) = (self.started, pin!(collect(body, limit, is_admin)));
+        let (started, mut collect) = (self.started, pin!(collect(body, limit, self.is_admins())));
         // A body nearly always comes with its header, so no timer is set for it. The connection's own tick polls us
         // every second, which is soon enough to notice one that is late.
         let collected = poll_fn(|cx| match collect.as_mut().poll(cx) {

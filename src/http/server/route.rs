@@ -87,7 +87,7 @@ pub fn boolean() -> Value {
 impl Route {
     pub fn any(access: Access, path: &'static str, handler: Handler) -> Self {
         let counted_by = match access {
-            Access::Open | Access::Admin => CountedBy::Nobody,
+            Access::Open | Access::Admin | Access::Shop => CountedBy::Nobody,
             Access::Public => CountedBy::RouterIfSignedIn,
             Access::Anonymous | Access::Shopper => CountedBy::Router(Counting::Window),
         };

@@ -139,7 +139,10 @@ impl Router {
         }
         let Some(deadline) = route.deadline else { return (route.handler)(&self.gateway, request).await };
         let span = tracing::info_span!("request", request_id = request.caller.request_id.as_str());
-        let is_admins_change = route.access == Access::Admin && route.method != Some(Method::GET);
+        // The shop's calls are many, and each is in its order's history.
+        let is_admins_change = matches!(route.access, Access::Admin | Access::Shop)
+            && request.is_admins()
+            && route.method != Some(Method::GET);
         let handling = if is_admins_change {
             Box::pin(handle_and_log(&self.gateway, request, route.handler))
         } else {

@@ -13,6 +13,7 @@ mod clients;
 mod faults;
 mod money;
 mod queuers;
+mod shop;
 mod sizes;
 
 use std::cell::Cell;
@@ -29,6 +30,7 @@ use strum::VariantArray;
 use self::back_office::BackOffice;
 use self::clients::Clients;
 use self::faults::{Fault, Fleet, Member};
+use self::shop::Shop;
 use self::sizes::Sizes;
 use crate::harness::*;
 
@@ -46,6 +48,8 @@ struct Clean {
     excused: usize,
     /// Second cards that paid, admins' refunds, refunds in the provider's dashboard, and disputes.
     money_events: [i64; 4],
+    /// The holds that the shop extended, those that it confirmed, and those that it was too late for.
+    shop_events: [usize; 3],
 }
 
 async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<String>> {
@@ -70,6 +74,8 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let refunding = back_office.work(&clients, fleet.world.sandbox.clone(), StdRng::seed_from_u64(seed << 16), &healed);
     let (sizes, database) = (Sizes::default(), fleet.world.env["DATABASE_URL"].clone());
     let selling_sizes = sizes.sell(&clients, &database, seed << 24, &healed);
+    let shop = Shop::default();
+    let checking_out = shop.sell(&clients, seed << 32, &healed);
     let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
     let breaking = async {
         for step in 0..STEPS {
@@ -105,7 +111,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., moved) = tokio::join!(buyers, admin, refunding, selling_sizes, breaking, queuing);
+        let (.., moved) = tokio::join!(buyers, admin, refunding, selling_sizes, checking_out, breaking, queuing);
         buyers_gone.set(true);
         moved
     };
@@ -117,6 +123,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let mut violations = [
         checker::availability(&fleet, &clients, &redis_watch).await,
         checker::check(&fleet, &clients, &back_office, &sizes).await,
+        shop.violations(&fleet.world).await,
         moved,
         checker::turns(&fleet.world).await,
     ]
@@ -125,7 +132,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         let money_events = money::dealt(&fleet.world).await;
         let told = clients.told.borrow();
         let excused = told.iter().filter(|told| told.was_not_served()).count();
-        return Ok(Clean { dealt, answers: told.len(), excused, money_events });
+        return Ok(Clean { dealt, answers: told.len(), excused, money_events, shop_events: shop.counts() });
     }
     violations.truncate(10);
     violations.push(format!("after {dealt:?}"));
@@ -188,5 +195,8 @@ async fn run_seeds(usual_seeds: &str, upgrade_from: Option<PathBuf>) {
     println!(
         "{cards} second cards, {refunds} refunds by admins, {in_dashboard} refunds in the dashboard and {disputes} disputes"
     );
+    let [extended, confirmed, late] =
+        [0, 1, 2].map(|kind| outcomes.iter().flatten().map(|clean| clean.shop_events[kind]).sum::<usize>());
+    println!("The shop extended {extended} holds, confirmed {confirmed}, and came too late for {late}");
     assert_eq!(clean, outcomes.len());
 }

@@ -9,6 +9,7 @@ struct Booked {
     id: String,
     status: String,
     amount: i64,
+    paid_to_shop: bool,
     /// What the ledger says that the provider holds for it.
     held: i64,
 }
@@ -46,18 +47,19 @@ fn moved_by_order(provider: &Value) -> BTreeMap<&str, Moved> {
 /// `asked` is how many refunds admins asked for, by order.
 pub async fn violations(world: &World, asked: &BTreeMap<String, usize>) -> Vec<String> {
     let booked = sqlx::query_as(
-        "SELECT id::text, status, amount,
+        "SELECT id::text, status, amount, reference IS NOT NULL AS paid_to_shop,
                 (SELECT coalesce(sum(amount), 0)::bigint FROM ledger WHERE order_id = id AND account = 'provider') AS held
          FROM orders",
     );
     let booked: Vec<Booked> = booked.fetch_all(&mut world.postgres().await).await.unwrap();
     let provider = world.provider_state().await;
     let (mut by_order, mut violations) = (moved_by_order(&provider), Vec::new());
-    for Booked { id, status, amount, held } in booked {
+    for Booked { id, status, amount, paid_to_shop, held } in booked {
         let Moved { charges, refunded, bounced, charged_back, refunds_by_us } =
             by_order.remove(&*id).unwrap_or_default();
         let kept = charges.iter().sum::<i64>() - refunded;
         let (fits_status, may_refund) = match &*status {
+            _ if paid_to_shop => (charges.is_empty(), 0),
             "confirmed" => (charges == [amount] && kept > 0, asked.get(&id).copied().unwrap_or(0)),
             "refunded" => (charges == [amount] && kept <= bounced, asked.get(&id).copied().unwrap_or(0)),
             _ => (charges.len() <= 1 && kept == 0, 1),

@@ -105,6 +105,16 @@ impl Api {
         self.bearer(&sign(json!({ "sub": "boss", "role": "admin" })))
     }
 
+    /// As the shop's server.
+    pub fn shop(&self) -> Self {
+        self.bearer(&sign(json!({ "sub": "shop", "role": "shop" })))
+    }
+
+    /// `extend`, `confirm`, `release` or `refund`, as the shop's server.
+    pub async fn settle(&self, order: &Value, call: &str, body: Value) -> Answer {
+        self.shop().post(&format!("/admin/orders/{}/{call}", text(&order["id"])), body).await
+    }
+
     pub fn key(&self, key: &str) -> Self {
         self.with("idempotency-key", key)
     }
