@@ -1,4 +1,4 @@
-.PHONY: run test bench chaos upgrade record-release servers
+.PHONY: run test test-vendure packages bench chaos upgrade record-release servers
 
 # A whole sale on this machine. Flags go in ARGS, as in: make run ARGS='--listen 127.0.0.1:9000'
 run: servers
@@ -6,6 +6,18 @@ run: servers
 
 test: servers
 	cargo test --locked
+
+# The Vendure plugin, between real Vendure and this checkout. It needs Node.
+test-vendure: servers packages
+	cargo build --locked
+	npm test --prefix integrations/vendure
+
+# The client and the Vendure plugin, as files for `npm install`.
+packages:
+	mkdir -p target/packages
+	npm ci --silent
+	npm pack --silent --workspace client --pack-destination target/packages
+	cd integrations/vendure && npm ci --silent && npm pack --silent --pack-destination ../../target/packages
 
 # Sections go in ARGS, as in: make bench ARGS='throughput drop'
 bench: servers

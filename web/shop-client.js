@@ -1,4 +1,5 @@
-// A correct client, to copy into a shop's own pages. It keeps five rules:
+// A small client in one file, for pages that load it from the gateway. The package in client/ does more, and new pages
+// should use that. It keeps five rules:
 // 1. A purchase has one Idempotency-Key, made before the first try and kept through retries and reloads.
 // 2. It tries again only if the answer is `retryable` or never came.
 // 3. It waits for as long as Retry-After says, and a little more at random, so that a crowd does not return as one.

@@ -2,9 +2,11 @@
 
 use super::orders::{OrderError, lock_one};
 use super::outbox::REDRIVE_AFTER;
-use super::{Store, buyer_details, outbox, transition};
+use super::{Store, Tx, buyer_details, outbox, transition};
+use crate::domain::Time;
 use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::money::Checkout;
 use crate::domain::order::Order;
 use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
@@ -80,10 +82,8 @@ impl Store {
     pub async fn cancel(&self, id: OrderId, buyer: &str) -> Result<Order, OrderError> {
         let mut tx = self.begin().await?;
         let order = lock_one(&mut tx, id).await?.filter(|order| order.buyer == buyer).ok_or(OrderError::NotFound)?;
-        if order.extended && order.status.is_open() {
-            return Err(OrderError::InvalidState(
-                "the shop may be taking the payment, so only it can release the order".into(),
-            ));
+        if order.checkout == Checkout::Shop && order.status.is_open() {
+            check_buyer_may_end_hold(&mut tx, &order).await?;
         }
         if !order.status.is_open() || order.payment.intent_id.is_none() {
             transition::apply_to(&mut tx, &order, Status::Cancelled, "the buyer cancelled").await?;
@@ -94,4 +94,15 @@ impl Store {
         tx.commit().await?;
         Ok(order)
     }
+}
+
+async fn check_buyer_may_end_hold(tx: &mut Tx, order: &Order) -> Result<(), OrderError> {
+    let now: Time = sqlx::query_scalar("SELECT clock_timestamp()").fetch_one(&mut **tx).await?;
+    let reason = match order.expires_at {
+        // The shop may have been told that it has expired, so it must end that way.
+        Some(end) if end <= now => "the order's hold has ended",
+        _ if order.extended => "the shop may be taking the payment, so only it can release the order",
+        _ => return Ok(()),
+    };
+    Err(OrderError::InvalidState(reason.into()))
 }

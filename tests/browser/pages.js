@@ -1,28 +1,17 @@
-// Drives the pages of a running `doorbuster dev`; tests/it/pages.rs starts both. SCREENSHOTS names a folder for pictures.
+// The console, the sample shop, the API page and /assets/shop-client.js.
 import assert from 'node:assert/strict';
-import { chromium } from 'playwright-core';
 
-const { URL: base, ADMIN_PASSWORD, ADMIN_TOKEN, BROWSER, SCREENSHOTS } = process.env;
-const NASTY = '<script>alert(1)</script><img src=x onerror=alert(2)>';
+import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot } from './browser.js';
 
-const browser = await chromium.launch({ executablePath: BROWSER, args: ['--disable-gpu', '--disable-quic'] });
-const troubles = [];
+const { URL: base, ADMIN_PASSWORD } = process.env;
 
-async function open(path, viewport = { width: 1280, height: 900 }) {
-  const page = await browser.newPage({ viewport });
-  page.setDefaultTimeout(60_000);
-  page.on('pageerror', (error) => troubles.push(error.message));
-  page.on('dialog', (dialog) => troubles.push(`ran a script: ${dialog.message()}`));
-  page.on('console', (message) => /Content Security Policy|Trusted/.test(message.text()) && troubles.push(message.text()));
-  page.on('request', (request) => request.url().includes(base) || troubles.push(`fetched ${request.url()}`));
+async function open(path) {
+  const page = await (await newBrowser({ viewport: { width: 1280, height: 900 } })).newPage();
   await page.goto(base + path);
   return page;
 }
 
-const see = (page, text) => page.getByText(text).first().waitFor();
-const press = (scope, name) => scope.getByRole('button', { name, exact: true }).first().click();
 const go = (page, name) => page.getByRole('navigation').getByRole('link', { name }).click();
-const shoot = (page, name) => SCREENSHOTS && page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true });
 const file = (text) => ({ name: 'file.csv', mimeType: 'text/csv', buffer: Buffer.from(text) });
 
 async function answer(page, values) {
@@ -31,14 +20,6 @@ async function answer(page, values) {
   await dialog.locator('.primary').click();
   await dialog.waitFor({ state: 'detached' });
 }
-
-async function admin(method, path, body) {
-  const response = await fetch(base + path, { method, headers: { authorization: `Bearer ${ADMIN_TOKEN}` }, body: JSON.stringify(body) });
-  assert.ok(response.ok, await response.text());
-}
-
-const atProvider = (path, body) =>
-  fetch(`${process.env.STRIPE_API_BASE}/_sandbox/${path}`, { method: 'POST', headers: { authorization: `Bearer ${process.env.STRIPE_SECRET_KEY}` }, body: JSON.stringify(body) });
 
 async function refreshUntil(page, text) {
   while (!(await page.getByText(text).count())) await press(page, 'Refresh');
@@ -74,39 +55,19 @@ await press(page, 'Edit sale');
 await answer(page, { hold_seconds: '300' });
 await press(page, 'Pause');
 
-// The shop: a countdown, a lost answer, a 503, and one order.
+// The sample shop.
 const shop = await open('/shop?sale=nasty');
-await see(shop, 'Paused');
+await see(shop, 'Paused for a moment');
 await press(page, 'Resume');
-await admin('PATCH', '/admin/sales/nasty', { starts_at: new Date(Date.now() + 3_600_000).toISOString() });
-await see(shop, 'Starts in 00:59');
-await admin('PATCH', '/admin/sales/nasty', { starts_at: new Date().toISOString() });
 await admin('PATCH', '/admin/sales/nasty', { items: [{ sku: 'x', price: '125.00' }] });
-await press(shop, 'Buy');
-await see(shop, 'The price has changed.');
-await see(shop, '125.00 USD');
-const tries = [];
-await shop.route('**/buy', async (route) => {
-  tries.push({ key: route.request().headers()['idempotency-key'], at: Date.now() });
-  if (tries.length === 1) return route.fetch().then(() => route.abort());
-  if (tries.length === 2) return route.fulfill({ status: 503, headers: { 'retry-after': '3' }, json: { retryable: true } });
-  return route.continue();
-});
-await press(shop, 'Buy');
+await shop.reload();
+for (const label of ['Buy now', 'Pay $125.00']) await press(shop, label);
 await see(shop, 'It is yours');
-await see(shop, '41 left');
-assert.deepEqual(tries.map(({ key }) => key), Array(3).fill(tries[0].key));
-assert.ok(tries[2].at - tries[1].at >= 3000, 'it waits as Retry-After says');
 await shop.goto(`${base}/shop`);
-await shop.getByLabel('Pay with').selectOption('');
-await press(shop, 'Buy');
-await see(shop, 'Held for you');
+await press(shop, 'Buy now');
+await see(shop, 'Reserved for you');
 await shoot(shop, 'shop');
-await shop.getByLabel('Pay with').selectOption('pm_card_chargeDeclinedIncorrectCvc');
-await press(shop, 'Pay now');
-await see(shop, 'security code is incorrect. Try another card. Tries left: 2.');
-await shop.getByLabel('Pay with').selectOption('pm_card_visa');
-await press(shop, 'Pay now');
+await press(shop, 'Pay $129.00');
 await see(shop, 'It is yours');
 
 // The order, its refund, and the live view.
@@ -146,6 +107,42 @@ const bobs = await shared.evaluate(async (name) => {
 }, NASTY);
 assert.deepEqual(sent.map((buy) => [buy.payment_method, buy.expected_price]), [['pm_of_ann', '0.25'], ['pm_of_bob', '0.25']]);
 assert.deepEqual([sent[0].key === sent[1].key, bobs.order.receipt_email, bobs.kept], [false, null, 0]);
+
+// A lost answer, a 503, and one order.
+const tries = [];
+await shared.route('**/buy', async (route) => {
+  tries.push({ key: route.request().headers()['idempotency-key'], at: Date.now() });
+  if (tries.length === 1) return route.fetch().then(() => route.abort());
+  if (tries.length === 2) return route.fulfill({ status: 503, headers: { 'retry-after': '3' }, json: { retryable: true } });
+  return route.continue();
+});
+await admin('POST', '/admin/sales', { id: 'own', name: 'Own', currency: 'EUR', checkout: 'shop', items: [{ sku: 'x', name: 'X', price: '7.00', variants: [{ sku: 'M', stock: 2 }] }] });
+const held = await shared.evaluate(async () => {
+  const { Shopper } = await import('/assets/shop-client.js');
+  const login = await (await fetch('/auth/login', { method: 'POST', body: JSON.stringify({ username: 'ann', password: 'a long password' }) })).json();
+  return new Shopper('', async () => login.access_token).buy('own', 'x', null, undefined, { variant: 'M' });
+});
+assert.deepEqual(tries.map(({ key }) => key), Array(3).fill(tries[0].key));
+assert.ok(tries[2].at - tries[1].at >= 3000, 'it waits as Retry-After says');
+
+// An admin steps in for the shop's own checkout.
+await page.goto(`${base}/console#/orders/${held.id}`);
+await press(page, 'Extend…');
+await answer(page, { seconds: '900' });
+await see(page, 'the shop extended the hold');
+await press(page, 'Confirm…');
+await answer(page, { reference: NASTY });
+await see(page, 'the shop confirmed it');
+await shoot(page, 'shop-order');
+await page.goto(`${base}/console#/sales/own`);
+await see(page, 'Revenue, taken by the shop7.00 EUR');
+await go(page, 'Sales');
+await press(page, 'New sale');
+await page.getByLabel('Who takes the money').selectOption('shop');
+await answer(page, { id: 'made', name: 'Made', checkout_url: 'https://shop.example/cart' });
+const made = await admin('GET', '/admin/sales/made');
+assert.deepEqual([made.checkout, made.checkout_url], ['shop', 'https://shop.example/cart']);
+
 await page.goto(`${base}/console#/sales/shared`);
 await see(page, "under the payment provider's usual minimum");
 await page.locator('a[href^="#/orders/"]').click();
@@ -159,18 +156,18 @@ await see(page, 'Orders erased: 1.');
 const items = [{ sku: 'x', name: 'X', price: '5.00', stock: 1 }];
 await admin('POST', '/admin/sales', { id: 'queue', name: 'Queue', currency: 'USD', starts_at: '2100-01-01T00:00:00Z', line: { admit_per_second: 0 }, items });
 await shop.goto(`${base}/shop?sale=queue`);
-await press(shop, 'Join the line');
+await press(shop, 'Enter the draw');
 await see(shop, 'Places are drawn at the start');
 await admin('PATCH', '/admin/sales/queue', { starts_at: new Date().toISOString() });
 await shop.reload();
-await see(shop, 'You are number 1, with 0 ahead');
+await see(shop, 'You are in line');
 await page.goto(`${base}/console#/sales/queue`);
 await press(page, 'Steer the line');
 await answer(page, { admit_per_second: '5' });
 await see(shop, 'It is your turn');
 await shoot(page, 'line');
-await press(shop, 'Buy');
-await see(shop, 'It is yours');
+await press(shop, 'Buy now');
+await see(shop, 'Reserved for you');
 
 // Eight sizes are entered in one table, and one is bought.
 await admin('POST', '/admin/sales', { id: 'shoe', name: 'Shoe', currency: 'EUR' });
@@ -188,10 +185,9 @@ await press(largest, 'Restock');
 await answer(page, { delta: '2' });
 await page.getByRole('row', { name: /runner Runner 129.00 EUR 1 42 42/ }).waitFor();
 await shop.goto(`${base}/shop?sale=shoe`);
-await shop.getByLabel('Size').selectOption('46');
-await see(shop, '139.00 EUR');
-await press(shop, 'Buy');
-await see(shop, 'It is yours');
+await shop.getByRole('radio', { name: 'EU 46' }).check();
+await press(shop, 'Buy now');
+await see(shop, 'Pay €139.00');
 await largest.getByRole('cell', { name: '6', exact: true }).waitFor();
 await refreshUntil(page, 'runner, 46');
 await shoot(page, 'sizes');
@@ -253,7 +249,6 @@ await see(page, 'Sign in to the console');
 const docs = await open('/docs');
 await docs.getByText('/sales/{sale}/items/{sku}/buy').click();
 await see(docs, 'Held while Postgres is slow');
-if (SCREENSHOTS) await docs.screenshot({ path: `${SCREENSHOTS}/docs.png` });
+await shoot(docs, 'docs');
 
-await browser.close();
-assert.deepEqual(troubles, []);
+await finish();

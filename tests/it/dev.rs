@@ -20,9 +20,15 @@ fn command(dir: &Path, port: u16) -> Command {
 
 /// Starts `dev` in `dir`, and returns it with the settings that it wrote.
 pub async fn start(dir: &Path, port: u16) -> (Process, BTreeMap<String, String>) {
+    start_with(dir, port, &[]).await
+}
+
+pub async fn start_with(dir: &Path, port: u16, settings: Settings<'_>) -> (Process, BTreeMap<String, String>) {
+    let mut command = command(dir, port);
+    command.envs(settings.iter().copied());
     let log = dir.join("output");
     let _ = std::fs::remove_file(&log);
-    let mut dev = Process::spawn(command(dir, port), &log, StopSignals::USUAL).unwrap();
+    let mut dev = Process::spawn(command, &log, StopSignals::USUAL).unwrap();
     dev.wait_until(async || std::fs::read_to_string(&log).is_ok_and(|output| output.contains("Ctrl-C"))).await.unwrap();
     let env = std::fs::read_to_string(dir.join(".doorbuster/env")).unwrap();
     (

@@ -46,7 +46,7 @@ impl Shop {
             tokio::time::sleep(Duration::from_millis(50)).await;
         }
         let item = json!({ "sku": "own", "name": "Own", "price": "19.99", "stock": STOCK });
-        let sale = json!({ "id": "own", "name": "Own", "currency": "USD", "checkout": "shop", "hold_seconds": 1, "items": [item] });
+        let sale = json!({ "id": "own", "name": "Own", "currency": "USD", "checkout": "shop", "hold_seconds": 2, "items": [item] });
         if clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await.status
             != 201
         {
@@ -81,7 +81,7 @@ impl Shop {
             let [first, second] = bodies;
             tokio::join!(self.call(clients, 0, order, call, first), self.call(clients, 1, order, call, second)).0
         };
-        let (seconds, step) = (random.random_range(2..=3), random.random_range(0..10));
+        let (seconds, step) = (random.random_range(3..=4), random.random_range(0..10));
         let buyer_cancels = async {
             if step == 0 {
                 clients.insist(0, async |gateway| gateway.cancel(order).await).await;
@@ -95,7 +95,7 @@ impl Shop {
             return;
         }
         // The charge, which often outlasts the sale's own hold and sometimes the extension.
-        tokio::time::sleep(Duration::from_millis(random.random_range(0..if step < 6 { 3_500 } else { 300 }))).await;
+        tokio::time::sleep(Duration::from_millis(random.random_range(0..if step < 6 { 4_500 } else { 300 }))).await;
         let confirm = |reference: &str| json!({ "reference": reference });
         match step {
             3 => twice("release", [json!({}), json!({})]).await,

@@ -416,9 +416,12 @@ pub struct Ran {
 
 impl Ran {
     pub async fn of(command: Command) -> Self {
+        Self::within(PATIENCE * 3, command).await
+    }
+
+    pub async fn within(limit: Duration, command: Command) -> Self {
         let output =
-            tokio::time::timeout(PATIENCE * 3, tokio::process::Command::from(command).kill_on_drop(true).output())
-                .await;
+            tokio::time::timeout(limit, tokio::process::Command::from(command).kill_on_drop(true).output()).await;
         let Output { status, stdout, stderr } = output.expect("the command did not end").unwrap();
         Self {
             ok: status.success(),

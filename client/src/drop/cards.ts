@@ -1,0 +1,85 @@
+// Taking a card: with Stripe.js, or in `doorbuster dev` from a list of the sandbox's.
+import type { Stripe, StripeCardElement } from '@stripe/stripe-js';
+
+import type { PageConfig } from '../types.js';
+import { Explained } from './controller.js';
+import { h, loadScript } from './dom.js';
+
+const STRIPE_JS = 'https://js.stripe.com/v3/';
+const SANDBOX_CARDS = {
+  pm_card_visa: 'A card that works',
+  pm_card_chargeDeclined: 'A card that is declined',
+  pm_card_chargeDeclinedIncorrectCvc: 'A card with a wrong security code',
+  pm_card_authenticationRequired: 'A card that needs 3-D Secure',
+};
+
+export interface CardForm {
+  /** What the element's shadow tree shows of it. */
+  readonly field: HTMLElement;
+  /** Gets it ready. It may be called any number of times. */
+  prepare(): Promise<void>;
+  paymentMethod(): Promise<string>;
+  authenticate(clientSecret: string): Promise<void>;
+}
+
+export function cardForm(config: PageConfig, host: HTMLElement): CardForm {
+  return config.sandbox ? new SandboxCards() : new StripeCard(config.stripe_publishable_key, host);
+}
+
+class SandboxCards implements CardForm {
+  readonly field = h('select', { 'aria-labelledby': 'card-label' }, ...Object.entries(SANDBOX_CARDS).map(([value, name]) => h('option', { value }, name)));
+
+  async prepare(): Promise<void> {}
+
+  async paymentMethod(): Promise<string> {
+    return this.field.value;
+  }
+
+  async authenticate(): Promise<void> {}
+}
+
+class StripeCard implements CardForm {
+  /** Stripe's fields cannot live in a shadow tree, so they are a child of the host that this slot shows. */
+  readonly field = h('div', { class: 'field', role: 'group', 'aria-labelledby': 'card-label' }, h('slot', { name: 'card' }));
+  private ready?: Promise<{ stripe: Stripe; card: StripeCardElement }>;
+
+  constructor(private readonly key: string | null, private readonly host: HTMLElement) {}
+
+  async prepare(): Promise<void> {
+    await this.load();
+  }
+
+  async paymentMethod(): Promise<string> {
+    const { stripe, card } = await this.load();
+    const { paymentMethod, error } = await stripe.createPaymentMethod({ type: 'card', card });
+    if (!paymentMethod) throw new Explained((words) => error.message ?? words.say('paymentUnavailable'));
+    return paymentMethod.id;
+  }
+
+  /** Its outcome reaches the order through the gateway, so only a failure to show the check matters here. */
+  async authenticate(clientSecret: string): Promise<void> {
+    const { error } = await (await this.load()).stripe.handleNextAction({ clientSecret });
+    if (error?.type === 'api_connection_error') throw new Explained((words) => words.say('unanswered'));
+  }
+
+  private load(): Promise<{ stripe: Stripe; card: StripeCardElement }> {
+    this.ready ??= this.mount().catch((error: unknown) => {
+      console.error(error);
+      this.ready = undefined;
+      throw new Explained((words) => words.say('paymentUnavailable'));
+    });
+    return this.ready;
+  }
+
+  private async mount(): Promise<{ stripe: Stripe; card: StripeCardElement }> {
+    if (!this.key) throw new Error('Set STRIPE_PUBLISHABLE_KEY on the gateways.');
+    if (!window.Stripe) await loadScript(STRIPE_JS);
+    const stripe = window.Stripe?.(this.key);
+    if (!stripe) throw new Error('Stripe.js did not load.');
+    const { color, fontFamily } = getComputedStyle(this.field);
+    const card = stripe.elements().create('card', { style: { base: { color, fontFamily, fontSize: '16px' } } });
+    this.host.querySelector(':scope > [slot=card]')?.remove();
+    card.mount(this.host.appendChild(h('div', { slot: 'card' })));
+    return { stripe, card };
+  }
+}

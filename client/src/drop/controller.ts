@@ -1,0 +1,252 @@
+// Follows one item for one shopper, and carries out what they ask. It knows nothing of the page.
+import { type CallOptions, isRefusal, Refused, Unanswered, wait } from '../http.js';
+import { isOpen, type Shopper, SignedOut } from '../shopper.js';
+import type { BuyRequest, ItemName, LineStatus, Order, PageConfig, Sale } from '../types.js';
+import { checkoutAddress, findVariant, hasPassed, type Notice, shownPrice, type State } from './state.js';
+
+/** How often what is left is read: while it matters, and otherwise. */
+const STOCK_POLL_SECONDS = { close: 3, far: 15 };
+const LOAD_TRIES = 4;
+
+export type BuyerDetails = Pick<BuyRequest, 'metadata' | 'shipping' | 'receipt_email'>;
+
+/** A failure whose notice is ready to be shown. */
+export class Explained extends Error {
+  constructor(readonly notice: Notice) {
+    super();
+  }
+}
+
+/** What the controller needs from the page. */
+export interface Page {
+  render(): void;
+  goTo(address: string): void;
+  details(): BuyerDetails;
+  /** A Turnstile token. */
+  challenge(): Promise<string>;
+  /** The `pm_…` id of the card that the shopper has entered. */
+  paymentMethod(): Promise<string>;
+  /** Runs 3-D Secure. */
+  authenticate(clientSecret: string): Promise<void>;
+}
+
+type Loop = 'sale' | 'line' | 'order';
+
+export class Controller {
+  readonly state: State = { quantity: 1, prices: new Map() };
+  private readonly loops = new Map<Loop, AbortController>();
+  private isStopped = false;
+
+  constructor(readonly shopper: Shopper, private readonly item: ItemName, private readonly page: Page) {}
+
+  /** Loads everything afresh. */
+  start(): void {
+    this.set({ hasFailed: false, notice: undefined });
+    this.run('sale', async (options) => {
+      const config = await this.shopper.config({ ...options, maxTries: LOAD_TRIES });
+      let known = await this.readSale(config, { ...options, maxTries: LOAD_TRIES });
+      this.findShopper();
+      for (;;) {
+        const isClose = !this.state.order && hasPassed(known.starts_at, this.shopper.now() + 30_000) && !document.hidden;
+        await wait(STOCK_POLL_SECONDS[isClose && !hasPassed(known.ends_at, this.shopper.now()) ? 'close' : 'far'], options.signal);
+        known = await this.readSale(config, options);
+      }
+    });
+  }
+
+  stop(): void {
+    this.isStopped = true;
+    this.loops.forEach((loop) => loop.abort());
+  }
+
+  /** Finds the shopper's place and order: after loading, signing in, or a purchase in another tab. */
+  findShopper(): void {
+    const sale = this.state.loaded?.sale;
+    if (!sale) return;
+    this.set({ isSignedOut: false });
+    if (sale.line) this.followLine();
+    this.run('order', async (options) => {
+      await this.shopper.checkSignedIn();
+      // Before the start nobody has an order, and the early crowd should not all ask for one.
+      if (!hasPassed(sale.starts_at, this.shopper.now())) return;
+      // Buying works without the list of orders, as while the database is down, and finds an earlier order too.
+      const order = await this.shopper.latestOrder(this.item, { signal: options.signal, maxTries: 2 }).catch((error: unknown) => {
+        if (error instanceof Unanswered) return null;
+        throw error;
+      });
+      if (order) this.followOrder(order);
+    });
+  }
+
+  choose(chosen: string | undefined): void {
+    this.set({ chosen, notice: undefined });
+  }
+
+  setQuantity(quantity: number): void {
+    this.set({ quantity });
+  }
+
+  buy(): Promise<void> {
+    return this.act(async () => {
+      const { chosen, quantity, loaded } = this.state;
+      this.checkChosen();
+      const request = { ...this.page.details(), variant: chosen, quantity, expected_price: shownPrice(this.state) };
+      const order = await this.shopper.buy(this.item, request, this.noteRetries()).catch((error: unknown) => this.afterRefusal(error));
+      this.followOrder(order);
+      const address = loaded && checkoutAddress(loaded.sale, order);
+      if (address && isOpen(order)) this.page.goTo(address);
+    });
+  }
+
+  /** Also changes the variant. */
+  join(): Promise<void> {
+    return this.act(async () => {
+      this.checkChosen();
+      const options = { ...this.noteRetries(), variant: this.state.chosen, challenge: (): Promise<string> => this.page.challenge() };
+      this.followLine(await this.shopper.joinLine(this.item, options));
+    });
+  }
+
+  pay({ id }: Order): Promise<void> {
+    return this.act(async () => {
+      const request = { ...this.page.details(), payment_method: await this.page.paymentMethod() };
+      this.followOrder(await this.shopper.pay(id, request, this.noteRetries()));
+    });
+  }
+
+  cancel({ id }: Order): Promise<void> {
+    return this.act(async () => this.followOrder(await this.shopper.cancel(id, this.noteRetries())));
+  }
+
+  authenticate({ next_action }: Order): Promise<void> {
+    return this.act(async () => void (next_action && (await this.page.authenticate(next_action.client_secret))));
+  }
+
+  authenticateInSandbox({ id }: Order, passed: boolean): Promise<void> {
+    return this.act(async () => this.followOrder(await this.shopper.authenticateInSandbox(id, passed)));
+  }
+
+  /** Shows why something has failed. */
+  report(error: unknown): void {
+    this.set(this.isSignedOutBy(error) ? { isSignedOut: true } : { notice: explain(error) });
+  }
+
+  /** Leaves a settled order behind, to buy again. */
+  dismissOrder(): void {
+    this.set({ order: null, notice: undefined });
+  }
+
+  private set(changes: Partial<State>): void {
+    Object.assign(this.state, changes);
+    if (!this.isStopped) this.page.render();
+  }
+
+  private noteRetries(): CallOptions {
+    return { onRetry: () => this.set({ isReconnecting: true }) };
+  }
+
+  /** Runs a loop in place of the one before. Its calls are tried for as long as it takes. */
+  private run(name: Loop, loop: (options: CallOptions) => Promise<void>): void {
+    this.loops.get(name)?.abort();
+    if (this.isStopped) return;
+    const running = new AbortController();
+    this.loops.set(name, running);
+    loop({ ...this.noteRetries(), signal: running.signal, maxTries: Infinity }).catch((error: unknown) => {
+      if (running.signal.aborted) return;
+      const isSignedOut = this.isSignedOutBy(error);
+      this.set(isSignedOut ? { isSignedOut, order: null, place: null } : { hasFailed: true, isReconnecting: false, notice: error instanceof Refused ? explain(error) : undefined });
+    });
+  }
+
+  /** Runs one action of the shopper's at a time. */
+  private async act(action: () => Promise<void>): Promise<void> {
+    if (this.state.isBusy) return;
+    this.set({ isBusy: true, notice: undefined });
+    try {
+      await action();
+    } catch (error) {
+      this.report(error);
+    }
+    this.set({ isBusy: false, isReconnecting: false });
+  }
+
+  private isSignedOutBy(error: unknown): boolean {
+    return error instanceof SignedOut || isRefusal(error, 'unauthorized');
+  }
+
+  private checkChosen(): void {
+    if (this.state.loaded?.item.variants && !this.state.chosen) throw new Explained((words) => words.say('chooseVariant'));
+  }
+
+  private async readSale(config: PageConfig, options: CallOptions): Promise<Sale> {
+    const sale = await this.shopper.sale(this.item.sale, options);
+    const item = this.item.sku ? sale.items.find(({ sku }) => sku === this.item.sku) : sale.items[0];
+    if (!item) throw new Error(`The sale ${sale.id} has no item ${this.item.sku}.`);
+    this.item.sku = item.sku;
+    // Once Buy can be pressed, only a refusal changes a price, so that none slips under a finger.
+    const mayChange = !hasPassed(sale.starts_at, this.shopper.now() + 5_000);
+    for (const { sku, price } of [{ sku: '', price: item.price }, ...(item.variants ?? [])]) {
+      if (mayChange || !this.state.prices.has(sku)) this.state.prices.set(sku, price);
+    }
+    this.set({ loaded: { config, sale, item }, isReconnecting: false });
+    return sale;
+  }
+
+  /** Takes in what a refusal says. Returns the buyer's earlier order if that is why. */
+  private async afterRefusal(error: unknown): Promise<Order> {
+    const { loaded, chosen, prices } = this.state;
+    if (!(error instanceof Refused) || !loaded) throw error;
+    const { code, price, order_id: earlier, available_variants: available } = error.problem;
+    if (code === 'limit_reached' && earlier) return this.shopper.order(earlier);
+    if (code === 'price_changed' && price) {
+      prices.set(chosen ?? '', price);
+      throw new Explained((words) => words.say('priceChanged', { price: words.money(price, loaded.sale.currency) }));
+    }
+    if (code === 'sold_out') {
+      loaded.item.variants?.filter(({ sku }) => !available?.includes(sku)).forEach((variant) => (variant.remaining = 0));
+      if (!available?.length) loaded.item.remaining = 0;
+      const variant = findVariant(loaded.item, chosen)?.name;
+      throw new Explained((words) => (variant && available?.length ? words.say('variantSoldOut', { variant }) : ''));
+    }
+    throw error;
+  }
+
+  private followLine(known?: LineStatus): void {
+    this.run('line', async (options) => {
+      const first = known ?? (await this.shopper.placeInLine(this.item, options));
+      this.set({ place: first, chosen: first?.variant ?? this.state.chosen });
+      for await (const place of this.shopper.followLine(this.item, first, options)) {
+        const before = this.state.place;
+        // The variant has been changed in another tab.
+        const chosen = before?.variant === place.variant ? this.state.chosen : (place.variant ?? undefined);
+        this.set({ place, chosen, isReconnecting: false });
+        if (place.state === 'ordered' && before?.state !== 'ordered' && !this.state.order && !this.state.isBusy) this.findShopper();
+      }
+    });
+  }
+
+  private followOrder(first: Order): void {
+    this.run('order', async (options) => {
+      try {
+        for await (const order of this.shopper.follow(first, options)) {
+          const isNewAction = order.next_action && !this.state.order?.next_action;
+          this.set({ order, isReconnecting: false });
+          // Only the tab that is being looked at opens the bank's window by itself.
+          if (isNewAction && !this.state.loaded?.config.sandbox && !document.hidden) void this.authenticate(order);
+        }
+      } catch (error) {
+        if (!isRefusal(error, 'not_found')) throw error;
+        // It was only `reserved`, and was lost before it was recorded.
+        this.set({ order: { ...first, status: 'rejected' } });
+      }
+    });
+  }
+}
+
+function explain(error: unknown): Notice {
+  if (error instanceof Explained) return error.notice;
+  if (isRefusal(error, 'challenge_failed')) return (words) => words.say('challengeFailed');
+  if (error instanceof Refused) return (words) => words.explain('refusal', error.code, error.message);
+  if (!(error instanceof Unanswered)) console.error(error);
+  return (words) => words.say('unanswered');
+}

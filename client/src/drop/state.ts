@@ -1,0 +1,50 @@
+// What the element knows, and what follows from it.
+import type { Item, LineStatus, Order, PageConfig, Sale, Variant } from '../types.js';
+import type { Words } from './words.js';
+
+/** A message that is put into words only when it is shown, so that it follows the language. */
+export type Notice = (words: Words) => string;
+
+export interface Loaded {
+  config: PageConfig;
+  sale: Sale;
+  item: Item;
+}
+
+export interface State {
+  loaded?: Loaded;
+  /** Following the sale has stopped, and only trying again starts it. */
+  hasFailed?: boolean;
+  isReconnecting?: boolean;
+  isSignedOut?: boolean;
+  place?: LineStatus | null;
+  order?: Order | null;
+  /** The SKU of the variant that is ticked. */
+  chosen?: string;
+  quantity: number;
+  /** The prices on show, by variant, with '' for the item's own. */
+  prices: Map<string, string>;
+  /** An action of the shopper's is under way. */
+  isBusy?: boolean;
+  notice?: Notice;
+}
+
+export function findVariant(item: Item, sku: string | null | undefined): Variant | undefined {
+  return item.variants?.find((variant) => variant.sku === sku);
+}
+
+export function shownPrice({ prices, chosen }: State): string {
+  return prices.get(chosen ?? '') ?? prices.get('') ?? '0';
+}
+
+export function hasPassed(time: string | null | undefined, now: number): boolean {
+  return Boolean(time) && Date.parse(time ?? '') <= now;
+}
+
+/** Where the winner of `order` goes on to pay, unless they pay in place. */
+export function checkoutAddress(sale: Sale, order: Order): string | undefined {
+  if (!sale.checkout_url) return undefined;
+  const address = new URL(sale.checkout_url);
+  address.searchParams.set('order', order.id);
+  return address.href;
+}

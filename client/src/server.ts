@@ -1,0 +1,109 @@
+// For a shop's server: tokens, the calls of its own checkout, and notifications. Never send this to a browser.
+import { SignJWT } from 'jose';
+import { Webhook } from 'standardwebhooks';
+
+import { type CallOptions, Gateway, newKey } from './http.js';
+import type { Order, OrderDetails, RefundRequest } from './types.js';
+
+export { type CallOptions, isRefusal, Refused, Unanswered } from './http.js';
+export type * from './types.js';
+
+/** A customer is usually waiting for the answer. */
+const MAX_TRIES = 4;
+const MIN_SECRET_BYTES = 32;
+const CUSTOMER_TOKEN_SECONDS = 1_800;
+const OWN_TOKEN_SECONDS = 300;
+
+export interface ShopOptions {
+  /** The gateway's address. */
+  gateway: string;
+  /** The gateway's JWT_SECRET. It signs customers' tokens, and this server's own. */
+  jwtSecret?: string;
+  /** Without the secret: a token whose role is `shop`, such as `doorbuster token --role shop` prints. */
+  token?: string;
+}
+
+export interface CustomerTokenOptions {
+  /** Defaults to half an hour. */
+  seconds?: number;
+  /** Stripe's `cus_…`, for saved cards. */
+  customer?: string;
+  /** Puts the buyer's payments first. */
+  vip?: boolean;
+}
+
+export class Shop {
+  private readonly gateway: Gateway;
+
+  constructor(private readonly options: ShopOptions) {
+    if (!options.jwtSecret && !options.token) throw new Error('Doorbuster needs a jwtSecret or a token.');
+    this.gateway = new Gateway(options.gateway, MAX_TRIES);
+  }
+
+  /** A token for a signed-in customer. `buyer` is your id for them, and limits count by it. */
+  customerToken(buyer: string, { seconds = CUSTOMER_TOKEN_SECONDS, customer, vip }: CustomerTokenOptions = {}): Promise<string> {
+    return this.sign({ sub: buyer, customer, tier: vip ? 'vip' : undefined }, seconds);
+  }
+
+  /** Before a hold goes into a cart, compare its `buyer`, `sale`, `sku`, `variant` and `quantity` with what is bought. */
+  order(id: string, options: CallOptions = {}): Promise<OrderDetails> {
+    return this.gateway.call('get', '/admin/orders/{id}', this.about(id, options));
+  }
+
+  /** Makes a hold last at least this long from now. Charge only after it has returned. */
+  extend(id: string, seconds: number, options: CallOptions = {}): Promise<Order> {
+    return this.gateway.call('post', '/admin/orders/{id}/extend', { ...this.about(id, options), body: { seconds } });
+  }
+
+  /** Says that you have been paid. After `Unanswered`, call it again with the same reference until it is answered. */
+  confirm(id: string, reference: string, options: CallOptions = {}): Promise<Order> {
+    return this.gateway.call('post', '/admin/orders/{id}/confirm', { ...this.about(id, options), body: { reference } });
+  }
+
+  /** Puts a hold's units back on sale. */
+  release(id: string, options: CallOptions = {}): Promise<Order> {
+    return this.gateway.call('post', '/admin/orders/{id}/release', this.about(id, options));
+  }
+
+  /** Records a refund that you have made. With an `amount`, give your own id for it as `key`, so that it counts once. */
+  refund(id: string, { key = newKey(), ...body }: RefundRequest & { key?: string } = {}, options: CallOptions = {}): Promise<Order> {
+    return this.gateway.call('post', '/admin/orders/{id}/refund', { ...this.about(id, options), body, idempotencyKey: key });
+  }
+
+  private about(id: string, options: CallOptions): CallOptions & { path: { id: string }; token: () => Promise<string> } {
+    const token = async (): Promise<string> => this.options.token || this.sign({ sub: 'shop', role: 'shop' }, OWN_TOKEN_SECONDS);
+    return { ...options, path: { id }, token };
+  }
+
+  private async sign(claims: Record<string, string | undefined>, seconds: number): Promise<string> {
+    const secret = new TextEncoder().encode(this.options.jwtSecret);
+    if (secret.length < MIN_SECRET_BYTES) throw new Error(`Signing a token needs a jwtSecret of at least ${MIN_SECRET_BYTES} bytes.`);
+    return new SignJWT(claims).setProtectedHeader({ alg: 'HS256', typ: 'JWT' }).setExpirationTime(`${seconds}s`).sign(secret);
+  }
+}
+
+export interface TurnStarted {
+  sale: string;
+  sku: string;
+  variant: string | null;
+  buyer: string;
+  turn_ends_at: string;
+}
+
+/** More types may be added, so ignore those that you do not know. */
+export type Notification = {
+  /** The same for each repeat of one event. */
+  id: string;
+  timestamp: string;
+} & ({ type: `order.${string}`; data: Order } | { type: 'line.turn_started'; data: TurnStarted });
+
+/**
+ * Reads a notification, and throws unless NOTIFY_SECRET has signed it within the last five minutes.
+ * `body` must be the request's text as it came, and not JSON that was parsed and written again.
+ */
+export function verifyNotification(secret: string, headers: Headers | Record<string, string | string[] | undefined>, body: string): Notification {
+  const all = headers instanceof Headers ? [...headers] : Object.entries(headers);
+  const named: Record<string, string> = Object.fromEntries(all.map(([name, value]) => [name.toLowerCase(), String(value)]));
+  const event = new Webhook(secret).verify(body, named) as Notification;
+  return { ...event, id: named['webhook-id'] ?? '' };
+}

@@ -1,0 +1,196 @@
+// A shopper's side of a sale: buy, wait in line, pay and follow an order.
+import { type CallOptions, Gateway, isRefusal, newKey, wait } from './http.js';
+import { Purchases } from './purchases.js';
+import type { BuyRequest, ItemName, LineStatus, Order, PageConfig, PayRequest, Sale } from './types.js';
+
+const MAX_TRIES = 20;
+const MAX_CHALLENGES = 2;
+const MAX_FOLLOW_SECONDS = 2;
+
+export interface ShopperOptions {
+  /** The gateway's address. */
+  gateway: string;
+  /** Gives a current token for the signed-in buyer, or nothing if there is none. It is called often, so let it cache. */
+  getToken: () => string | null | undefined | Promise<string | null | undefined>;
+}
+
+export interface JoinOptions extends CallOptions {
+  variant?: string;
+  /** Gives a fresh Turnstile token. It is called only if the line asks for one. */
+  challenge?: () => Promise<string>;
+}
+
+/** Nobody is signed in, or someone other than the buyer who began the request. */
+export class SignedOut extends Error {
+  override readonly name = 'SignedOut';
+
+  constructor() {
+    super('The buyer is not signed in.');
+  }
+}
+
+/** Whether an order may still be paid for. */
+export function isOpen(order: Order): boolean {
+  return order.status === 'reserved' || order.status === 'pending' || order.status === 'payment_in_progress';
+}
+
+/** A token's subject. The gateway checks the token; here it only tells one buyer from the next. */
+function subjectOf(token: string): string {
+  try {
+    return String(JSON.parse(atob(token.split('.')[1]?.replaceAll('-', '+').replaceAll('_', '/') ?? '')).sub);
+  } catch {
+    return '';
+  }
+}
+
+export class Shopper {
+  private readonly gateway: Gateway;
+  private readonly purchases = new Purchases();
+  private clockOffsetMs = 0;
+
+  constructor(private readonly options: ShopperOptions) {
+    this.gateway = new Gateway(options.gateway, MAX_TRIES);
+  }
+
+  /** Also sets {@link now} by the server's clock. */
+  async config(options: CallOptions = {}): Promise<PageConfig> {
+    const asked = performance.now();
+    const config = await this.gateway.call('get', '/config', options);
+    // After a retry the time since asking says nothing of how old the answer is.
+    const age = Math.min((performance.now() - asked) / 2, 250);
+    this.clockOffsetMs = Date.parse(config.now) + age - Date.now();
+    return config;
+  }
+
+  /** The time in milliseconds since 1970, on the server's clock once {@link config} has answered. */
+  now(): number {
+    return Date.now() + this.clockOffsetMs;
+  }
+
+  sale(sale: string, options: CallOptions = {}): Promise<Sale> {
+    return this.gateway.call('get', '/sales/{sale}', { ...options, path: { sale } });
+  }
+
+  /**
+   * Buys, with one key for the purchase through retries, reloads and other tabs. If an earlier try got no answer and has
+   * won after all, its order is returned, even if it was for another variant.
+   */
+  async buy(item: ItemName, request: BuyRequest = {}, options: CallOptions = {}): Promise<Order> {
+    const { buyer, token } = await this.session();
+    const { variant = null, quantity = 1, payment_method = null } = request;
+    const { key, choices } = await this.purchases.begin(buyer, item, { variant, quantity, payment_method });
+    let mismatch: unknown;
+    for (const choice of choices) {
+      // Once the key is known to have an order, a request under it can only find that order, and never makes another.
+      const call = { ...options, path: item, body: { ...request, ...choice }, idempotencyKey: key, token };
+      try {
+        const order = await this.gateway.call('post', '/sales/{sale}/items/{sku}/buy', call);
+        this.purchases.finish(buyer, item, order.id);
+        return order;
+      } catch (error) {
+        if (!isRefusal(error, 'idempotency_mismatch')) throw error;
+        mismatch = error;
+      }
+    }
+    this.purchases.finish(buyer, item);
+    throw mismatch;
+  }
+
+  async order(id: string, options: CallOptions = {}): Promise<Order> {
+    return this.gateway.call('get', '/orders/{id}', { ...options, path: { id }, token: (await this.session()).token });
+  }
+
+  /** The buyer's latest order for an item, for a page that has just loaded. */
+  async latestOrder(item: ItemName, options: CallOptions = {}): Promise<Order | null> {
+    const { buyer, token } = await this.session();
+    const id = this.purchases.of(buyer, item).orderId;
+    // This also finds an order that is only `reserved`, which the list lacks.
+    const remembered = id ? await this.order(id, options).catch(nullIfNotFound) : null;
+    if (remembered && isOpen(remembered)) return remembered;
+    const { data } = await this.gateway.call('get', '/orders', { ...options, token });
+    return data.find(({ sale, sku }) => sale === item.sale && sku === item.sku) ?? remembered;
+  }
+
+  /** Pays for an order that is `pending` with an `expires_at`: it has no method yet, or its last one was declined. */
+  async pay(id: string, request: PayRequest, options: CallOptions = {}): Promise<Order> {
+    const { token } = await this.session();
+    return this.gateway.call('post', '/orders/{id}/pay', { ...options, path: { id }, body: request, idempotencyKey: newKey(), token });
+  }
+
+  async cancel(id: string, options: CallOptions = {}): Promise<Order> {
+    return this.gateway.call('post', '/orders/{id}/cancel', { ...options, path: { id }, token: (await this.session()).token });
+  }
+
+  /** Passes or fails 3-D Secure, against `doorbuster dev` only. */
+  async authenticateInSandbox(id: string, passed: boolean, options: CallOptions = {}): Promise<Order> {
+    const { token } = await this.session();
+    return this.gateway.call('post', '/orders/{id}/sandbox-authentication', { ...options, path: { id }, body: { passed }, token });
+  }
+
+  /** Yields an order, and again after each poll until it is settled. Give a `next_action` to Stripe.js. */
+  async *follow(order: Order, options: CallOptions = {}): AsyncGenerator<Order> {
+    yield order;
+    for (let pause = 0.25; isOpen(order); pause = Math.min(pause * 2, MAX_FOLLOW_SECONDS)) {
+      await wait(pause, options.signal);
+      order = await this.order(order.id, options);
+      yield order;
+    }
+  }
+
+  /** Joins an item's line, or changes the variant and keeps the rank. */
+  async joinLine(item: ItemName, { variant, challenge, ...options }: JoinOptions = {}): Promise<LineStatus> {
+    const { token } = await this.session();
+    let turnstileToken: string | undefined;
+    for (let challenges = 0; ; challenges += 1) {
+      const body = { variant, turnstile_token: turnstileToken };
+      try {
+        return await this.gateway.call('post', '/sales/{sale}/items/{sku}/line', { ...options, path: item, body, token });
+      } catch (error) {
+        if (!challenge || challenges === MAX_CHALLENGES || !isRefusal(error, 'challenge_failed')) throw error;
+        turnstileToken = await challenge();
+      }
+    }
+  }
+
+  /** Null if the buyer has not joined. It never changes their variant, so it is how a reloaded page finds its place. */
+  async placeInLine(item: ItemName, options: CallOptions = {}): Promise<LineStatus | null> {
+    const { token } = await this.session();
+    return this.gateway.call('get', '/sales/{sale}/items/{sku}/line', { ...options, path: item, token }).catch(nullIfNotFound);
+  }
+
+  /**
+   * Yields a place in line, and again after each poll at the server's pace, until the turn has been used or has run out.
+   * It goes on while sold out, since units that come back go to those who are still there.
+   */
+  async *followLine(item: ItemName, place: LineStatus | null, options: CallOptions = {}): AsyncGenerator<LineStatus> {
+    while (place) {
+      yield place;
+      if (place.state === 'ordered' || place.state === 'lapsed') return;
+      await wait(place.retry_after_seconds, options.signal);
+      place = await this.placeInLine(item, options);
+    }
+  }
+
+  /** Throws `SignedOut` unless there is a token. */
+  async checkSignedIn(): Promise<void> {
+    await this.session();
+  }
+
+  /** Who is signed in now, and a source of their tokens that fails once someone else is. */
+  private async session(): Promise<{ buyer: string; token: () => Promise<string> }> {
+    const first = await this.options.getToken();
+    if (!first) throw new SignedOut();
+    const [buyer, unused] = [subjectOf(first), [first]];
+    const token = async (): Promise<string> => {
+      const current = unused.pop() ?? (await this.options.getToken());
+      if (!current || subjectOf(current) !== buyer) throw new SignedOut();
+      return current;
+    };
+    return { buyer, token };
+  }
+}
+
+function nullIfNotFound(error: unknown): null {
+  if (isRefusal(error, 'not_found')) return null;
+  throw error;
+}

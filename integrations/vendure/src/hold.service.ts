@@ -1,0 +1,85 @@
+// Checks, extends and releases the holds of a cart. Each check returns what to tell the customer, or nothing if all is well.
+import { Inject, Injectable } from '@nestjs/common';
+import { idsAreEqual, Logger, type Order, OrderLine, type ProductVariant, type RequestContext, TransactionalConnection } from '@vendure/core';
+import { isRefusal, type Order as Hold, Refused, Shop } from 'doorbuster-client/server';
+
+import { isInDrop } from './custom-fields';
+import type { LineRemovalEvent } from './events';
+import { DoorbusterHoldClaim } from './hold-claim.entity';
+import { type DoorbusterOptions, LOG_CONTEXT, OPTIONS } from './options';
+
+const DEFAULT_PAYMENT_SECONDS = 600;
+
+export const REFUSALS = {
+  noHold: 'This product is part of a drop, and needs your own reservation of it.',
+  wrongChoice: 'Your reservation is for another size or quantity.',
+  inUse: 'Your reservation is in a cart already.',
+  ended: 'Your reservation has run out.',
+  unreachable: 'Your reservation cannot be checked just now. Please try again.',
+};
+
+@Injectable()
+export class HoldService {
+  readonly shop: Shop;
+
+  constructor(@Inject(OPTIONS) private readonly options: DoorbusterOptions, private readonly connection: TransactionalConnection) {
+    this.shop = new Shop(options);
+  }
+
+  /** Whether `holdId` is a running hold of the order's customer, for exactly this variant and quantity. */
+  async check(order: Order, variant: ProductVariant, quantity: number, holdId: string | null | undefined): Promise<string | undefined> {
+    if (!holdId || !order.customerId) return REFUSALS.noHold;
+    try {
+      return mismatch(await this.shop.order(holdId), order, variant, quantity);
+    } catch (error) {
+      return explain(error);
+    }
+  }
+
+  /** Makes sure of every hold in the order, for this order alone, for as long as a payment may take. */
+  async secure(ctx: RequestContext, order: Order): Promise<string | undefined> {
+    const all = await this.connection.getRepository(ctx, OrderLine).find({ where: { order: { id: order.id } }, relations: { productVariant: true } });
+    const lines = all.filter((line) => isInDrop(line.productVariant) && line.quantity > 0);
+    const holdIds = lines.map((line) => line.customFields.doorbusterHold ?? '');
+    if (new Set(holdIds).size < lines.length) return REFUSALS.inUse;
+    for (const [at, holdId] of holdIds.entries()) {
+      // A cart can change without an interceptor, as when two are merged, so everything is checked again.
+      const refusal = (await this.check(order, lines[at].productVariant, lines[at].quantity, holdId)) ?? (await this.claim(ctx, order, holdId)) ?? (await this.extend(holdId));
+      if (refusal) return refusal;
+    }
+    return undefined;
+  }
+
+  /** If this fails, the hold runs out by itself. */
+  async releaseIfRemoved({ ctx, orderId, lineId, holdId, buyer }: LineRemovalEvent): Promise<void> {
+    const isStillThere = await this.connection.getRepository(ctx, OrderLine).existsBy({ id: lineId });
+    const claim = await this.connection.getRepository(ctx, DoorbusterHoldClaim).findOneBy({ holdId });
+    if (isStillThere || (claim && !idsAreEqual(claim.orderId, orderId))) return;
+    if ((await this.shop.order(holdId)).buyer === buyer) await this.shop.release(holdId);
+  }
+
+  /** Doorbuster would confirm only one of two carts with the same hold, but by then both would have been charged. */
+  private async claim(ctx: RequestContext, order: Order, holdId: string): Promise<string | undefined> {
+    const claims = this.connection.getRepository(ctx, DoorbusterHoldClaim);
+    await claims.createQueryBuilder().insert().values({ holdId, orderId: order.id, reference: order.code, state: 'paying' }).orIgnore().updateEntity(false).execute();
+    return (await claims.existsBy({ holdId, orderId: order.id })) ? undefined : REFUSALS.inUse;
+  }
+
+  private extend(holdId: string): Promise<string | undefined> {
+    return this.shop.extend(holdId, this.options.paymentSeconds ?? DEFAULT_PAYMENT_SECONDS).then(() => undefined, explain);
+  }
+}
+
+function mismatch(hold: Hold, order: Order, { customFields: drop }: ProductVariant, quantity: number): string | undefined {
+  const isOwn = hold.buyer === String(order.customerId) && hold.checkout === 'shop';
+  if (!isOwn || hold.sale !== drop.doorbusterSale || hold.sku !== drop.doorbusterSku) return REFUSALS.noHold;
+  if (hold.variant !== (drop.doorbusterVariant || null) || hold.quantity !== quantity) return REFUSALS.wrongChoice;
+  return hold.status === 'pending' && Date.parse(hold.expires_at ?? '') > Date.now() ? undefined : REFUSALS.ended;
+}
+
+function explain(error: unknown): string {
+  if (isRefusal(error, 'not_found')) return REFUSALS.noHold;
+  if (error instanceof Refused && error.problem.status === 409) return REFUSALS.ended;
+  Logger.error(`Doorbuster could not be asked: ${String(error)}`, LOG_CONTEXT);
+  return REFUSALS.unreachable;
+}

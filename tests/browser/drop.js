@@ -1,0 +1,328 @@
+// The drop element in each of its states, on a phone, in a shop of another origin; and the client under it.
+import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
+import axe from 'axe-core';
+import { Shopper } from 'doorbuster-client';
+import { verifyNotification } from 'doorbuster-client/server';
+
+import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot } from './browser.js';
+import { heard, origin, shop } from './test-shop.js';
+
+const { URL: gateway, NOTIFY_SECRET } = process.env;
+const PHONE = { width: 360, height: 640 };
+const SIZES = { 39: 6, 40: 10, 41: 20, 42: 28, 43: 1, 44: 22, 45: 8, 46: 0 };
+const checked = new Set();
+
+const inSeconds = (seconds) => new Date(Date.now() + seconds * 1000).toISOString();
+const edit = (sale, changes) => admin('PATCH', `/admin/sales/${sale}`, changes);
+const ordersOf = async (sale) => (await admin('GET', `/admin/sales/${sale}/orders`)).data;
+const shopperAs = (buyer) => new Shopper({ gateway, getToken: () => shop.customerToken(buyer) });
+const pick = (page, size) => page.getByRole('radio', { name: `EU ${size}` }).check();
+const reach = (page, state) => page.locator(`doorbuster-drop[state=${state}]`).waitFor();
+const allowingOrigin = (answer) => ({ ...answer, headers: { ...answer.headers, 'access-control-allow-origin': origin, 'access-control-expose-headers': 'retry-after' } });
+
+function createSale(id, sale = {}, item = {}) {
+  const variants = Object.entries(SIZES).map(([sku, stock]) => ({ sku, name: `EU ${sku}`, stock }));
+  return admin('POST', '/admin/sales', { id, name: id, currency: 'EUR', payment_tries: 3, items: [{ sku: 'x', name: 'Court Low', price: '1290.00', variants, ...item }], ...sale });
+}
+
+/** Opens the product page. `prepare` can set routes before it loads. */
+async function visit(query, prepare) {
+  const browser = await newBrowser({ viewport: PHONE }, new RegExp(`^(${origin}|https://js.stripe.com|https://challenges.cloudflare.com)/`));
+  const page = await browser.newPage();
+  await prepare?.(page);
+  await page.goto(`${origin}/?${query}`);
+  return page;
+}
+
+/** Waits for a state, and requires that it is accessible, fits the phone and has a next step. */
+async function check(page, state, picture = state) {
+  await reach(page, state);
+  await shoot(page, `drop-${picture}`);
+  await page.evaluate(axe.source);
+  const { violations } = await page.evaluate(() => window.axe.run());
+  assert.deepEqual(violations.map(({ id, nodes }) => `${picture}: ${id}: ${nodes.map((node) => node.failureSummary)}`), []);
+  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.width, picture);
+  const ways = page.locator('doorbuster-drop').locator('a, button[aria-disabled=false], [role=timer], [data-tone=working]').filter({ visible: true });
+  await ways.first().waitFor();
+  checked.add(state);
+}
+
+async function raceAndPayInPlace() {
+  await createSale('race', { starts_at: inSeconds(7_200) });
+  // This phone's clock is a day ahead.
+  const skewed = (page) => page.addInitScript(() => (Date.now = ((now) => () => now() + 86_400_000)(Date.now)));
+  const page = await visit('sale=race&as=ann', skewed);
+  await check(page, 'upcoming');
+  await see(page, /^1:5\d:\d\d$/);
+  await see(page, '€1,290.00');
+  await edit('race', { starts_at: inSeconds(5) });
+  await page.reload();
+  await check(page, 'open');
+  await press(page, 'Buy now');
+  await see(page, 'Choose a size first.');
+
+  // The last 43 goes while the page still shows it, and the price changes too.
+  const stale = await (await fetch(`${gateway}/sales/race`)).json();
+  await page.route('**/sales/race', (route) => route.fulfill(allowingOrigin({ json: stale })));
+  await shopperAs('quick').buy({ sale: 'race', sku: 'x' }, { variant: '43' });
+  await pick(page, 43);
+  await press(page, 'Buy now');
+  await see(page, 'EU 43 is sold out. Choose another.');
+  await page.unroute('**/sales/race');
+  await check(page, 'open', 'size-sold-out');
+  await edit('race', { items: [{ sku: 'x', variant: '42', price: '139.00' }] });
+
+  // From here on by keyboard.
+  await page.getByRole('radio', { name: 'EU 43' }).focus();
+  for (const key of ['ArrowLeft', 'Tab', 'Enter']) await page.keyboard.press(key);
+  await see(page, 'The price is now €139.00.');
+  await page.keyboard.press('Enter');
+  await check(page, 'pay');
+  assert.equal(await page.locator('doorbuster-drop').evaluate((drop) => drop.shadowRoot.activeElement.textContent), 'Reserved for you');
+
+  const payWith = (card) => page.getByLabel('Test card').selectOption(card).then(() => press(page, 'Pay €139.00'));
+  await atProvider('behaviour', { hold: ['before', 'confirm'] });
+  await payWith('pm_card_chargeDeclinedIncorrectCvc');
+  await check(page, 'paying');
+  await atProvider('behaviour', { hold: null });
+  await check(page, 'declined');
+  await see(page, /security code is incorrect.* Tries left: 2/);
+  await payWith('pm_card_authenticationRequired');
+  await check(page, 'authenticating');
+  await press(page, 'Fail the check (test)');
+  await see(page, 'Tries left: 1');
+  await page.reload();
+  await payWith('pm_card_authenticationRequired');
+  await press(page, 'Pass the check (test)');
+  await check(page, 'confirmed');
+
+  const { id } = (await ordersOf('race')).find(({ buyer }) => buyer === 'ann');
+  await admin('POST', `/admin/orders/${id}/refund`);
+  while ((await shop.order(id)).status !== 'refunded') await sleep(100);
+  await page.reload();
+  await check(page, 'refunded');
+  await page.close();
+}
+
+async function endsWithoutAnOrder() {
+  await createSale('small', { payment_tries: 1 }, { name: NASTY, variants: [], stock: 1, price: '9.00' });
+  const page = await visit('sale=small&as=bob');
+  const againWith = async (action) => {
+    await press(page, 'Try again');
+    // The last order's unit takes a moment to come back.
+    while ((await admin('GET', '/admin/sales/small')).items[0].remaining === 0) await sleep(100);
+    await action?.();
+    await press(page, 'Buy now');
+  };
+  await see(page, NASTY);
+  await press(page, 'Buy now');
+  const other = await visit('sale=small&as=late');
+  await check(other, 'sold-out');
+  await other.close();
+  await press(page, 'Cancel the reservation');
+  await check(page, 'cancelled');
+  await againWith();
+  await page.getByLabel('Test card').selectOption('pm_card_chargeDeclined');
+  await press(page, 'Pay €9.00');
+  await check(page, 'failed');
+  await againWith(() => edit('small', { hold_seconds: 1 }));
+  await check(page, 'expired');
+
+  const lost = { ...(await ordersOf('small'))[0], id: '00000000-0000-8000-8000-000000000000', status: 'reserved' };
+  await againWith(() => page.route('**/buy', (route) => route.fulfill(allowingOrigin({ status: 202, json: lost }))));
+  await check(page, 'rejected');
+  await press(page, 'Try again');
+  await admin('POST', '/admin/sales/small/pause');
+  await check(page, 'paused');
+  await edit('small', { ends_at: inSeconds(0) });
+  await check(page, 'ended');
+  await page.close();
+}
+
+async function lineAndTheShopsCheckout() {
+  const line = { opens_at: inSeconds(600), admit_per_second: 0 };
+  await createSale('draw', { starts_at: inSeconds(200_000), line, checkout: 'shop', checkout_url: `${origin}/checkout?from=drop` });
+  const page = await visit('sale=draw&as=cy');
+  await check(page, 'line-upcoming');
+  await edit('draw', { line: { opens_at: inSeconds(0) } });
+  await page.reload();
+  await check(page, 'line-open');
+
+  // The first answer asks for a challenge, as a line with Turnstile does.
+  const joins = [];
+  const fakeTurnstile = 'window.turnstile = { render: (_, { sitekey, callback }) => String(setTimeout(callback, 0, `token-of-${sitekey}`)), remove() {} }';
+  await page.route('https://challenges.cloudflare.com/**', (route) => route.fulfill({ contentType: 'text/javascript', body: fakeTurnstile }));
+  await page.route('**/line', (route) => {
+    const isFirst = route.request().method() === 'POST' && joins.push(route.request().postDataJSON()) === 1;
+    return isFirst ? route.fulfill(allowingOrigin({ status: 403, json: { code: 'challenge_failed', retryable: false } })) : route.continue();
+  });
+  await pick(page, 46);
+  await press(page, 'Enter the draw');
+  await check(page, 'entered');
+  assert.deepEqual(joins, [{ variant: '46' }, { variant: '46', turnstile_token: 'token-of-site-key' }]);
+  await edit('draw', { starts_at: inSeconds(0) });
+  await page.reload();
+  await check(page, 'line-sold-out');
+  await pick(page, 43);
+  await check(page, 'line-sold-out', 'change-size');
+  await press(page, 'Change to EU 43');
+  await reach(page, 'waiting');
+
+  const crowded = { state: 'waiting', variant: '43', rank: 20_417, position: 1_742, ahead: 615, eta_seconds: 250, retry_after_seconds: 1, ticket: 0 };
+  await page.route('**/line', (route) => route.fulfill(allowingOrigin({ json: crowded })));
+  await see(page, '1,742');
+  await see(page, '4 min');
+  await check(page, 'waiting');
+  await page.unroute('**/line');
+
+  // A reload keeps the size and the place, and the turn is signalled.
+  await page.reload();
+  await reach(page, 'waiting');
+  await edit('draw', { line: { admit_per_second: 5 } });
+  await check(page, 'turn');
+  assert.equal(await page.title(), 'It is your turn! · The shop');
+  await page.keyboard.press('Enter');
+  await page.waitForURL(`${origin}/checkout?from=drop&order=*`);
+  const id = new URL(page.url()).searchParams.get('order');
+  await page.goBack();
+  await check(page, 'held');
+  assert.equal((await shop.order(id)).variant, '43');
+  await shop.extend(id, 900);
+  await press(page, 'Cancel the reservation');
+  await see(page, 'The shop may be taking the payment');
+  await shop.confirm(id, 'A-17');
+  await see(page, 'Your order number is A-17.');
+  await assert.rejects(shop.release(id), { code: 'invalid_state' });
+  assert.equal((await shop.refund(id, { amount: '5.00', key: 'r1' })).amount_refunded, '5.00');
+  await page.close();
+
+  const elsewhere = await visit('sale=draw&as=cy', (page) => page.route('**/orders', (route) => route.fulfill(allowingOrigin({ json: { data: [], next: null } }))));
+  await check(elsewhere, 'turn-used');
+  await edit('draw', { line: { turn_seconds: 1 } });
+  await elsewhere.goto(`${origin}/?sale=draw&as=sleeper`);
+  await pick(elsewhere, 40);
+  await press(elsewhere, 'Join the line');
+  await check(elsewhere, 'lapsed');
+  await edit('draw', { line: { closes_at: inSeconds(0) } });
+  await elsewhere.goto(`${origin}/?sale=draw&as=latecomer`);
+  await check(elsewhere, 'line-closed');
+  await elsewhere.close();
+
+  const isConfirm = ({ type, data }) => type === 'order.confirmed' && data.reference === 'A-17';
+  while (!heard.some(isConfirm)) await sleep(100);
+  const { headers, body } = heard.find(isConfirm);
+  assert.throws(() => verifyNotification(NOTIFY_SECRET, new Headers(headers), body.replace('A-17', 'A-18')));
+}
+
+async function oneKeyThroughRetriesReloadsAndTabs() {
+  await createSale('keys', {}, { limit_per_buyer: 5 });
+  const page = await visit('sale=keys&as=di');
+  const [browser, tries] = [page.context(), []];
+  let fates = [];
+  await browser.route('**/buy', async (route) => {
+    tries.push({ key: route.request().headers()['idempotency-key'], at: Date.now() });
+    const fate = fates.shift();
+    if (fate === 'lost') return route.fetch().then(() => route.abort());
+    if (fate === 'busy') return route.fulfill(allowingOrigin({ status: 503, headers: { 'retry-after': '2' }, json: { retryable: true } }));
+    return fate === 'silent' ? route.fetch() : route.continue();
+  });
+  const finishWith = async (count) => {
+    assert.deepEqual([(await ordersOf('keys')).length, new Set(tries.splice(0).map(({ key }) => key)).size], [count, 1]);
+    await press(page, 'Cancel the reservation');
+    await press(page, 'Try again');
+  };
+
+  fates = ['lost', 'busy'];
+  await pick(page, 42);
+  await press(page, 'Buy now');
+  await see(page, 'Reconnecting…');
+  await reach(page, 'pay');
+  assert.ok(tries[2].at - tries[1].at >= 2000, 'it waits as Retry-After says');
+  await finishWith(1);
+
+  // The answer never comes, the list of orders is down, and after a reload another size is asked for.
+  fates = ['silent'];
+  await press(page, 'Buy now');
+  while ((await ordersOf('keys')).length < 2) await sleep(100);
+  await browser.route('**/orders', (route) => route.abort());
+  await page.reload();
+  await pick(page, 44);
+  await press(page, 'Buy now');
+  await reach(page, 'pay');
+  await see(page, 'EU 42');
+  await finishWith(2);
+
+  const tab = await browser.newPage();
+  await tab.goto(page.url());
+  await reach(tab, 'open');
+  await browser.unroute('**/orders');
+  fates = ['silent'];
+  await pick(tab, 44);
+  await press(tab, 'Buy now');
+  while (tries.length === 0) await sleep(100);
+  await press(page, 'Buy now');
+  await reach(page, 'pay');
+  await finishWith(3);
+  await browser.close();
+}
+
+/** Stripe.js cannot be fetched here. This stand-in shows only that the element calls it as its types say. */
+async function withAStandInForStripeJs() {
+  await createSale('stripe', {}, { variants: [], stock: 5 });
+  const fakeStripe = `window.Stripe = (key) => ({
+    elements: () => ({ create: () => ({ mount(into) { this.input = into.appendChild(Object.assign(document.createElement('input'), { ariaLabel: 'Card of ' + key })); } }) }),
+    createPaymentMethod: async ({ card }) => card.input.value ? { paymentMethod: { id: card.input.value } } : { error: { message: 'Your card number is incomplete.' } },
+    handleNextAction: ({ clientSecret }) => window.bank(clientSecret.split('_secret_')[0]).then(() => ({})),
+  })`;
+  const page = await visit('sale=stripe&as=ed', async (page) => {
+    await page.exposeFunction('bank', async (intent) => void (await atProvider(`payment_intents/${intent}/succeed`)));
+    await page.route('https://js.stripe.com/**', (route) => route.fulfill({ contentType: 'text/javascript', body: fakeStripe }));
+    await page.route('**/config', (route) => route.fulfill(allowingOrigin({ json: { now: new Date(), sandbox: false, stripe_publishable_key: 'pk_test_1' } })));
+  });
+  await page.locator('doorbuster-drop').evaluate((drop) => (drop.details = { receipt_email: 'ed@example.com' }));
+  await press(page, 'Buy now');
+  await press(page, 'Pay €1,290.00');
+  await see(page, 'Your card number is incomplete.');
+  for (const [card, state] of [['pm_card_chargeDeclined', 'declined'], ['pm_card_authenticationRequired', 'confirmed']]) {
+    await page.getByLabel('Card of pk_test_1').fill(card);
+    await press(page, 'Pay €1,290.00');
+    await reach(page, state);
+  }
+  assert.equal((await ordersOf('stripe'))[0].receipt_email, 'ed@example.com');
+  await page.close();
+}
+
+async function beforeAnythingIsKnownAndInAnotherLook() {
+  const page = await visit('sale=later', (page) => page.route('**/config', () => {}));
+  await check(page, 'loading');
+  await page.unrouteAll({ behavior: 'ignoreErrors' });
+  await page.reload();
+  await check(page, 'error');
+  await createSale('later', { starts_at: inSeconds(200_000) }, { limit_per_buyer: 2 });
+  await press(page, 'Try again');
+  await check(page, 'signed-out');
+
+  await page.goto(`${origin}/?sale=later&as=flo&lang=de`);
+  await page.locator('doorbuster-drop').evaluate((drop) => {
+    drop.texts = { upcomingTitle: 'Bald erhältlich', upcomingBody: 'Es geht am {time} los.', left: 'noch {count}' };
+    const theme = { accent: '#ffd60a', 'on-accent': '#000', background: '#15171c', text: '#f4f4f5', muted: '#b0b5c0', border: '#3a3f4b', radius: '2px' };
+    Object.entries(theme).forEach(([name, value]) => drop.style.setProperty(`--doorbuster-${name}`, value));
+  });
+  for (const text of ['Bald erhältlich', /^1\.290,00\s€$/, 'noch 28', /^2 Tg\. 7:/]) await see(page, text);
+  await check(page, 'upcoming', 'themed');
+  await page.close();
+}
+
+await Promise.all([
+  raceAndPayInPlace().then(endsWithoutAnOrder).then(withAStandInForStripeJs),
+  lineAndTheShopsCheckout().then(oneKeyThroughRetriesReloadsAndTabs).then(beforeAnythingIsKnownAndInAnotherLook),
+]);
+await finish();
+
+const screens = readFileSync(new URL('../../client/src/drop/screen.ts', import.meta.url), 'utf8');
+const states = screens.match(/ScreenName =([^;]+)/)[1].match(/[a-z-]+/g);
+assert.deepEqual([...checked].sort(), states.sort());
+assert.ok(gzipSync(await (await fetch(`${gateway}/assets/drop.js`)).arrayBuffer()).length < 25_000);

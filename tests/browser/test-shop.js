@@ -1,0 +1,35 @@
+// A shop on an origin of its own, made with the client package: a product page, tokens, and notifications.
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { Shop, verifyNotification } from 'doorbuster-client/server';
+
+const { URL: gateway, JWT_SECRET: jwtSecret, NOTIFY_URL, NOTIFY_SECRET } = process.env;
+
+export const origin = new URL(NOTIFY_URL).origin;
+export const shop = new Shop({ gateway, jwtSecret });
+/** Each verified notification, with the request that brought it. */
+export const heard = [];
+
+const page = (query) => `<!doctype html>
+<html lang="${query.get('lang') ?? 'en-GB'}">
+  <meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>The shop</title><link rel="icon" href="data:,">
+  <main>
+    <h1 style="font: 600 1rem system-ui">The shop</h1>
+    <doorbuster-drop sale="${query.get('sale')}" sku="x" sign-in-url="/sign-in" turnstile-sitekey="site-key"></doorbuster-drop>
+  </main>
+  <script>document.querySelector('doorbuster-drop').getToken = async () => (await fetch('/token?as=${query.get('as') ?? ''}')).text();</script>
+  <script src="${gateway}/assets/drop.js"></script>
+</html>`;
+
+const server = createServer(async (request, response) => {
+  const { pathname, searchParams: query } = new URL(request.url, origin);
+  if (pathname === '/token') return response.end(query.get('as') && (await shop.customerToken(query.get('as'))));
+  if (pathname === '/notifications') {
+    const body = Buffer.concat(await request.toArray()).toString();
+    heard.push({ ...verifyNotification(NOTIFY_SECRET, request.headers, body), headers: request.headers, body });
+    return response.end();
+  }
+  response.setHeader('content-type', 'text/html');
+  return response.end(pathname === '/' ? page(query) : `<!doctype html><link rel="icon" href="data:,"><h1>${pathname}</h1>`);
+});
+await once(server.listen(new URL(origin).port, '127.0.0.1').unref(), 'listening');
