@@ -1,8 +1,10 @@
 // What the browser tests share. tests/it/pages.rs starts `doorbuster dev` and passes its settings on.
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { chromium } from 'playwright-core';
 
 const { URL: base, ADMIN_TOKEN, BROWSER, SCREENSHOTS, STRIPE_API_BASE, STRIPE_SECRET_KEY } = process.env;
+const PATIENCE_MS = 60_000;
 export const NASTY = '<script>alert(1)</script><img src=x onerror=alert(2)>';
 
 const browser = await chromium.launch({ executablePath: BROWSER, args: ['--disable-gpu', '--disable-quic'] });
@@ -11,7 +13,7 @@ const troubles = [];
 /** A browser of its own, in which no script may fail or come from text. `expected` matches what else it may fetch. */
 export async function newBrowser(options, expected = /^$/) {
   const context = await browser.newContext(options);
-  context.setDefaultTimeout(60_000);
+  context.setDefaultTimeout(PATIENCE_MS);
   context.on('weberror', (error) => troubles.push(error.error().message));
   context.on('dialog', (dialog) => troubles.push(`ran a script: ${dialog.message()}`));
   context.on('console', (message) => /Content Security Policy|Trusted/.test(message.text()) && troubles.push(message.text()));
@@ -22,6 +24,10 @@ export async function newBrowser(options, expected = /^$/) {
 export async function finish() {
   await browser.close();
   assert.deepEqual(troubles, []);
+}
+
+export async function until(holds) {
+  for (const end = Date.now() + PATIENCE_MS; !(await holds()); await sleep(100)) assert.ok(Date.now() < end, `gave up waiting for ${holds}`);
 }
 
 export const see = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor();

@@ -1,18 +1,19 @@
 // The drop element in each of its states, on a phone, in a shop of another origin; and the client under it.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import axe from 'axe-core';
 import { Shopper } from 'doorbuster-client';
 import { verifyNotification } from 'doorbuster-client/server';
 
-import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot } from './browser.js';
+import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot, until } from './browser.js';
 import { heard, origin, shop } from './test-shop.js';
 
 const { URL: gateway, NOTIFY_SECRET } = process.env;
 const PHONE = { width: 360, height: 640 };
 const SIZES = { 39: 6, 40: 10, 41: 20, 42: 28, 43: 1, 44: 22, 45: 8, 46: 0 };
+/** Something to press, or a sign that the page will go on by itself. */
+const NEXT_STEPS = 'a, button[aria-disabled=false], [role=timer], [data-tone=working]';
 const checked = new Set();
 
 const inSeconds = (seconds) => new Date(Date.now() + seconds * 1000).toISOString();
@@ -38,15 +39,14 @@ async function visit(query, prepare) {
 }
 
 /** Waits for a state, and requires that it is accessible, fits the phone and has a next step. */
-async function check(page, state, picture = state) {
+async function check(page, state, picture = state, nextStep = NEXT_STEPS) {
   await reach(page, state);
   await shoot(page, `drop-${picture}`);
   await page.evaluate(axe.source);
   const { violations } = await page.evaluate(() => window.axe.run());
   assert.deepEqual(violations.map(({ id, nodes }) => `${picture}: ${id}: ${nodes.map((node) => node.failureSummary)}`), []);
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.width, picture);
-  const ways = page.locator('doorbuster-drop').locator('a, button[aria-disabled=false], [role=timer], [data-tone=working]').filter({ visible: true });
-  await ways.first().waitFor();
+  await page.locator('doorbuster-drop').locator(nextStep).filter({ visible: true }).first().waitFor();
   checked.add(state);
 }
 
@@ -72,7 +72,7 @@ async function raceAndPayInPlace() {
   await press(page, 'Buy now');
   await see(page, 'EU 43 is sold out. Choose another.');
   await page.unroute('**/sales/race');
-  await check(page, 'open', 'size-sold-out');
+  await check(page, 'open', 'size-sold-out', 'label:not(.gone) [type=radio]');
   await edit('race', { items: [{ sku: 'x', variant: '42', price: '139.00' }] });
 
   // From here on by keyboard.
@@ -101,7 +101,7 @@ async function raceAndPayInPlace() {
 
   const { id } = (await ordersOf('race')).find(({ buyer }) => buyer === 'ann');
   await admin('POST', `/admin/orders/${id}/refund`);
-  while ((await shop.order(id)).status !== 'refunded') await sleep(100);
+  await until(async () => (await shop.order(id)).status === 'refunded');
   await page.reload();
   await check(page, 'refunded');
   await page.close();
@@ -113,7 +113,7 @@ async function endsWithoutAnOrder() {
   const againWith = async (action) => {
     await press(page, 'Try again');
     // The last order's unit takes a moment to come back.
-    while ((await admin('GET', '/admin/sales/small')).items[0].remaining === 0) await sleep(100);
+    await until(async () => (await admin('GET', '/admin/sales/small')).items[0].remaining > 0);
     await action?.();
     await press(page, 'Buy now');
   };
@@ -212,7 +212,7 @@ async function lineAndTheShopsCheckout() {
   await elsewhere.close();
 
   const isConfirm = ({ type, data }) => type === 'order.confirmed' && data.reference === 'A-17';
-  while (!heard.some(isConfirm)) await sleep(100);
+  await until(() => heard.some(isConfirm));
   const { headers, body } = heard.find(isConfirm);
   assert.throws(() => verifyNotification(NOTIFY_SECRET, new Headers(headers), body.replace('A-17', 'A-18')));
 }
@@ -246,7 +246,7 @@ async function oneKeyThroughRetriesReloadsAndTabs() {
   // The answer never comes, the list of orders is down, and after a reload another size is asked for.
   fates = ['silent'];
   await press(page, 'Buy now');
-  while ((await ordersOf('keys')).length < 2) await sleep(100);
+  await until(async () => (await ordersOf('keys')).length === 2);
   await browser.route('**/orders', (route) => route.abort());
   await page.reload();
   await pick(page, 44);
@@ -262,7 +262,7 @@ async function oneKeyThroughRetriesReloadsAndTabs() {
   fates = ['silent'];
   await pick(tab, 44);
   await press(tab, 'Buy now');
-  while (tries.length === 0) await sleep(100);
+  await until(() => tries.length > 0);
   await press(page, 'Buy now');
   await reach(page, 'pay');
   await finishWith(3);
@@ -311,7 +311,7 @@ async function beforeAnythingIsKnownAndInAnotherLook() {
     const theme = { accent: '#ffd60a', 'on-accent': '#000', background: '#15171c', text: '#f4f4f5', muted: '#b0b5c0', border: '#3a3f4b', radius: '2px' };
     Object.entries(theme).forEach(([name, value]) => drop.style.setProperty(`--doorbuster-${name}`, value));
   });
-  for (const text of ['Bald erhältlich', /^1\.290,00\s€$/, 'noch 28', /^2 Tg\. 7:/]) await see(page, text);
+  for (const text of ['Bald erhältlich', /^1\.290,00\s€$/, 'noch 28', /^2\s?T\S* 7:/]) await see(page, text);
   await check(page, 'upcoming', 'themed');
   await page.close();
 }

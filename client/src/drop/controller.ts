@@ -74,7 +74,8 @@ export class Controller {
         if (error instanceof Unanswered) return null;
         throw error;
       });
-      if (order) this.followOrder(order);
+      // One that ended unpaid must not take the place of a Buy button that is about to be pressed.
+      if (order && (sale.line || isOpen(order) || order.status === 'confirmed' || order.status === 'refunded')) this.followOrder(order);
     });
   }
 
@@ -197,7 +198,10 @@ export class Controller {
     const { loaded, chosen, prices } = this.state;
     if (!(error instanceof Refused) || !loaded) throw error;
     const { code, price, order_id: earlier, available_variants: available } = error.problem;
-    if (code === 'limit_reached' && earlier) return this.shopper.order(earlier);
+    if (code === 'limit_reached' && earlier) {
+      this.report(error);
+      return this.shopper.order(earlier);
+    }
     if (code === 'price_changed' && price) {
       prices.set(chosen ?? '', price);
       throw new Explained((words) => words.say('priceChanged', { price: words.money(price, loaded.sale.currency) }));

@@ -28,9 +28,9 @@ h2 { font-size: 1.4rem; line-height: 1.2; letter-spacing: -0.015em; }
 .price { font-size: 1.15rem; font-weight: 600; }
 .about { flex-basis: 100%; }
 .about, .hint, dt, small, .status p { color: var(--muted); }
-.about, .hint, dt, legend, .labelled > span { font-size: 0.9rem; }
+.about, .hint, legend, .labelled > span { font-size: 0.9rem; }
 
-.status { --tone: var(--muted); display: grid; gap: 0.9rem; padding: 1rem; border-radius: var(--radius); background: color-mix(in srgb, var(--tone) 7%, var(--background)); }
+.status { --tone: var(--muted); display: grid; align-content: center; gap: 0.9rem; padding: 1rem; border-radius: var(--radius); background: color-mix(in srgb, var(--tone) 7%, var(--background)); }
 .status[data-tone=good] { --tone: var(--good); }
 .status[data-tone=bad] { --tone: var(--bad); }
 .status[data-tone=working] { --tone: var(--accent); }
@@ -44,8 +44,9 @@ h3::before { content: ''; flex: none; width: 0.6rem; height: 0.6rem; border-radi
 .timer b { color: var(--text); font-size: 2.4rem; line-height: 1.1; letter-spacing: -0.02em; font-variant-numeric: tabular-nums; }
 :host(:is([state=held], [state=pay], [state=declined])) .urgent b { color: var(--bad); }
 [data-tone=turn] .timer b { color: inherit; }
-dl { display: flex; flex-wrap: wrap; gap: 0.5rem 1rem; justify-content: space-between; }
-dd { font-size: 1.5rem; font-weight: 700; font-variant-numeric: tabular-nums; }
+dl { display: flex; flex-wrap: wrap; gap: 0.5rem 0.75rem; justify-content: space-between; }
+dt { font-size: 0.8rem; }
+dd { font-size: 1.3rem; font-weight: 700; font-variant-numeric: tabular-nums; }
 progress { appearance: none; width: 100%; height: 0.6rem; overflow: hidden; border: 0; border-radius: 1rem; background: var(--border); }
 progress::-webkit-progress-bar { background: none; }
 progress::-webkit-progress-value { border-radius: 1rem; background: var(--accent); transition: width 0.8s; }
@@ -60,8 +61,7 @@ legend, .labelled > span { margin-bottom: 0.4rem; padding: 0; font-weight: 600; 
 .variants small { font-size: 0.78rem; }
 .variants input { position: absolute; inset: -1px; width: auto; height: auto; appearance: none; border: 0; border-radius: inherit; cursor: pointer; }
 .variants input:checked { border: 2px solid var(--accent); }
-.variants input:hover { border: 1px solid var(--accent); }
-.variants input:checked:hover { border-width: 2px; }
+@media (hover: hover) { .variants input:hover:not(:checked) { border: 1px solid var(--muted); } }
 .gone { background: color-mix(in srgb, var(--muted) 7%, var(--background)); }
 .gone b { color: var(--muted); text-decoration: line-through; }
 select, .field { min-height: 3rem; padding: 0.8rem; border: 1px solid var(--muted); border-radius: calc(var(--radius) * 0.7); background: var(--background); color: inherit; font: inherit; }

@@ -66,6 +66,9 @@ export class View {
 
   show(screen: Screen, state: State, words: Words, now: number): void {
     const hadFocus = this.root.activeElement;
+    const isNew = this.shown !== screen.name;
+    // As the countdown goes, the button must stay under the finger that is waiting on it.
+    if (isNew) this.status.style.minHeight = this.shown === 'upcoming' && screen.name === 'open' ? `${this.status.offsetHeight}px` : '';
     this.showProduct(state, words);
     this.showStatus(screen, words, now);
     this.showChoices(screen, state, words);
@@ -74,7 +77,6 @@ export class View {
     this.primary.show(screen.primary, Boolean(state.isBusy));
     this.secondary.show(screen.secondary, Boolean(state.isBusy));
 
-    const isNew = this.shown !== screen.name;
     this.shown = screen.name;
     if (isNew && screen.name === 'turn' && (hadFocus || document.activeElement === document.body)) this.primary.button.focus();
     // What had the focus is gone, or now does something else. The start of a sale leaves it on the button that buys.

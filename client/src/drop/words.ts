@@ -40,17 +40,17 @@ export class Words {
     return seconds < 5_400 ? this.inUnit(Math.round(seconds / 60), 'minute') : this.inUnit(Math.round(seconds / 3_600), 'hour');
   }
 
-  /** Such as 04:59, 1:04:59 or 2 days 1:04:59. */
+  /** Such as 04:59, 1:04:59 or 2d 1:04:59. */
   countdown(milliseconds: number): string {
     const seconds = Math.max(0, Math.ceil(milliseconds / 1000));
     const [days, hours] = [Math.floor(seconds / 86_400), Math.floor(seconds / 3_600) % 24];
     const twoDigits = (part: number): string => (Math.floor(part) % 60).toLocaleString(this.locale, { minimumIntegerDigits: 2 });
     const clock = `${twoDigits(seconds / 60)}:${twoDigits(seconds)}`;
     if (seconds < 3_600) return clock;
-    return `${days > 0 ? `${this.inUnit(days, 'day')} ` : ''}${this.number(hours)}:${clock}`;
+    return `${days > 0 ? `${this.inUnit(days, 'day', 'narrow')} ` : ''}${this.number(hours)}:${clock}`;
   }
 
-  private inUnit(value: number, unit: string): string {
-    return value.toLocaleString(this.locale, { style: 'unit', unit });
+  private inUnit(value: number, unit: string, unitDisplay: 'short' | 'narrow' = 'short'): string {
+    return value.toLocaleString(this.locale, { style: 'unit', unit, unitDisplay });
   }
 }

@@ -110,7 +110,7 @@ test("a drop's product enters a cart only with the customer's own hold, in that 
   const hold = await holdCap(ann);
   for (const [result, refusal] of [
     [await bob.add('S', hold.id), 'noHold'],
-    [await new Customer(vendure.shopApi).add('S', hold.id), 'noHold'],
+    [await new Customer(vendure.shopApi, doorbuster.env.URL).add('S', hold.id), 'noHold'],
     [await ann.add('S', '../../audit'), 'noHold'],
     [await ann.add('42', hold.id), 'noHold'],
     [await ann.add('M', hold.id), 'wrongChoice'],
