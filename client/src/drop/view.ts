@@ -90,6 +90,8 @@ export class View {
   private showProduct(state: State, words: Words): void {
     const { loaded, order } = state;
     setText(this.name, loaded?.item.name);
+    // Until there is a product to name, the title is the first heading.
+    this.title.setAttribute('aria-level', loaded ? '3' : '2');
     setText(this.price, loaded && words.money(order?.amount ?? shownPrice(state), loaded.sale.currency));
     if (!loaded) return setText(this.about, undefined);
     const { item } = loaded;
