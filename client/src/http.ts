@@ -30,8 +30,10 @@ export class Refused extends Error {
 export class Unanswered extends Error {
   override readonly name = 'Unanswered';
 
-  constructor() {
-    super('The gateway did not answer.');
+  /** `cause` is what came of the last try: an error, or a response. */
+  constructor(url: string, cause: unknown) {
+    const hint = typeof document === 'undefined' ? '' : " Is this page's origin in CORS_ORIGINS?";
+    super(cause instanceof Response ? `${url} answered ${cause.status}.` : `${url} did not answer.${hint}`, { cause });
   }
 }
 
@@ -86,7 +88,10 @@ export class Gateway {
   /** Sends a request again while its answer is `retryable` or never comes, as soon as `Retry-After` allows. */
   async call<P extends keyof paths, M extends Method>(method: M, route: P, call: Call<Operation<P, M>>): Promise<Answer<Operation<P, M>>> {
     const names = call.path as Record<string, string> | undefined;
-    const url = this.url + route.replace(/\{(\w+)\}/g, (_, name: string) => encodeURIComponent(names?.[name] ?? ''));
+    const url = this.url + route.replace(/\{(\w+)\}/g, (_, name: string) => {
+      if (!names?.[name]) throw new TypeError(`The ${name} for ${route} is missing.`);
+      return encodeURIComponent(names[name]);
+    });
     for (let tries = 1; ; tries += 1) {
       // A public read has no header of ours, so that a browser sends no preflight and a CDN can answer it.
       const headers = new Headers();
@@ -94,12 +99,13 @@ export class Gateway {
       if (call.body) headers.set('content-type', 'application/json');
       if (call.idempotencyKey) headers.set('idempotency-key', call.idempotencyKey);
       const body = call.body ? JSON.stringify(call.body) : null;
-      const response = await fetch(url, { method: method.toUpperCase(), headers, body, signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(() => null);
+      const outcome = await fetch(url, { method: method.toUpperCase(), headers, body, signal: AbortSignal.timeout(TIMEOUT_MS) }).catch((error: unknown) => error);
+      const response = outcome instanceof Response ? outcome : null;
       const answer = await response?.json().catch(() => null);
       call.signal?.throwIfAborted();
       if (response?.ok && answer) return answer;
       if (answer?.retryable === false) throw new Refused(answer);
-      if (tries >= (call.maxTries ?? this.maxTries)) throw new Unanswered();
+      if (tries >= (call.maxTries ?? this.maxTries)) throw new Unanswered(url, outcome);
       call.onRetry?.();
       await wait(Number(response?.headers.get('retry-after')) || Math.min(2 ** (tries - 1), MAX_BACKOFF_SECONDS), call.signal);
     }

@@ -37,11 +37,13 @@ export class Shop {
 
   constructor(private readonly options: ShopOptions) {
     if (!options.jwtSecret && !options.token) throw new Error('Doorbuster needs a jwtSecret or a token.');
+    if (!/^https?:\/\//.test(options.gateway)) throw new Error("Doorbuster needs the gateway's address, such as http://127.0.0.1:8080.");
     this.gateway = new Gateway(options.gateway, MAX_TRIES);
   }
 
   /** A token for a signed-in customer. `buyer` is your id for them, and limits count by it. */
-  customerToken(buyer: string, { seconds = CUSTOMER_TOKEN_SECONDS, customer, vip }: CustomerTokenOptions = {}): Promise<string> {
+  async customerToken(buyer: string, { seconds = CUSTOMER_TOKEN_SECONDS, customer, vip }: CustomerTokenOptions = {}): Promise<string> {
+    if (typeof buyer !== 'string' || !buyer) throw new TypeError("A customer's id must be a string, as an order's buyer is.");
     return this.sign({ sub: buyer, customer, tier: vip ? 'vip' : undefined }, seconds);
   }
 

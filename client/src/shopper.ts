@@ -1,6 +1,7 @@
 // A shopper's side of a sale: buy, wait in line, pay and follow an order.
 import { type CallOptions, Gateway, isRefusal, newKey, wait } from './http.js';
 import { Purchases } from './purchases.js';
+import { claimsOf } from './token.js';
 import type { BuyRequest, ItemName, LineStatus, Order, PageConfig, PayRequest, Sale } from './types.js';
 
 const MAX_TRIES = 20;
@@ -32,15 +33,6 @@ export class SignedOut extends Error {
 /** Whether an order may still be paid for. */
 export function isOpen(order: Order): boolean {
   return order.status === 'reserved' || order.status === 'pending' || order.status === 'payment_in_progress';
-}
-
-/** A token's subject. The gateway checks the token; here it only tells one buyer from the next. */
-function subjectOf(token: string): string {
-  try {
-    return String(JSON.parse(atob(token.split('.')[1]?.replaceAll('-', '+').replaceAll('_', '/') ?? '')).sub);
-  } catch {
-    return '';
-  }
 }
 
 export class Shopper {
@@ -171,19 +163,19 @@ export class Shopper {
     }
   }
 
-  /** Throws `SignedOut` unless there is a token. */
-  async checkSignedIn(): Promise<void> {
-    await this.session();
+  /** Who is signed in. Throws `SignedOut` unless there is a token. */
+  async buyer(): Promise<string> {
+    return (await this.session()).buyer;
   }
 
   /** Who is signed in now, and a source of their tokens that fails once someone else is. */
   private async session(): Promise<{ buyer: string; token: () => Promise<string> }> {
     const first = await this.options.getToken();
     if (!first) throw new SignedOut();
-    const [buyer, unused] = [subjectOf(first), [first]];
+    const [buyer, unused] = [claimsOf(first).sub ?? '', [first]];
     const token = async (): Promise<string> => {
       const current = unused.pop() ?? (await this.options.getToken());
-      if (!current || subjectOf(current) !== buyer) throw new SignedOut();
+      if (!current || (claimsOf(current).sub ?? '') !== buyer) throw new SignedOut();
       return current;
     };
     return { buyer, token };

@@ -13,7 +13,8 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 
 pub struct Holds {
     keeping: Batcher<Calls>,
-    /// A release waits for its item's row, which a rebuild can hold for long. That must not make a confirm late.
+    /// A release waits for its item's row, which a rebuild can hold for long. So releases go apart, and keep
+    /// others waiting only if the shop also confirms or extends one of the same holds just then.
     releasing: Batcher<Calls>,
 }
 

@@ -93,6 +93,8 @@ impl ItemCheckout {
                 Ok(BuyOutcome::Refused(Refusal::IdempotencyMismatch))
             }
             ReserveResult::KeyInUse { record, last_known } => self.replay(record, last_known).await,
+            // It names an order of the buyer's, which may be news to them.
+            ReserveResult::Refused(refusal @ Refusal::LimitReached { .. }) => Ok(BuyOutcome::Refused(refusal)),
             ReserveResult::Refused(refusal) => return Ok(BuyOutcome::Refused(refusal)),
         };
         // Until then a gateway may not know of this order, and would answer a retry of it with "sold out".

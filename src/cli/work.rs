@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, value_parser};
 
 use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, web_url};
@@ -138,7 +138,7 @@ impl Work {
         let (options, store) = (&self.worker, &inventory.store);
         let Some((stripe, nats_url)) = self.stripe_and_nats()? else {
             if let Some(sale) = retry_until_ok(|| store.open_stripe_sale()).await {
-                tracing::warn!(sale, "this sale is paid through Stripe, and this worker has no STRIPE_SECRET_KEY");
+                bail!("STRIPE_SECRET_KEY is required: the sale {sale} is paid through Stripe, and has not ended");
             }
             return Ok(None);
         };

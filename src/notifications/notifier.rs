@@ -57,6 +57,9 @@ impl Notifier {
         let attempt = notification.attempts + 1;
         let retry = !gone && attempt < self.settings.max_attempts;
         let retry_after = retry.then(|| backoff(attempt, self.settings.retry_base, MAX_BACKOFF).max(asked_wait));
+        if attempt == 1 {
+            tracing::warn!(id, error, "a notification was not delivered; check NOTIFY_URL and NOTIFY_SECRET");
+        }
         self.store.notification_failed(notification, &error, retry_after).await
     }
 }

@@ -1,6 +1,6 @@
 //! The shop's calls on holds: one transaction for each batch.
 
-use super::{Store, Tx, orders, transition};
+use super::{Store, Tx, orders, stock, transition};
 use crate::domain::Time;
 use crate::domain::hold::{HoldCall, HoldChange, HoldRefusal};
 use crate::domain::ids::OrderId;
@@ -45,6 +45,9 @@ impl Store {
         let changed: foldhash::HashSet<_> = changes.iter().map(|(id, _)| id).collect();
         save(&mut tx, &orders.values().filter(|order| changed.contains(&order.id)).collect::<Vec<_>>()).await?;
         transition::note_each(&mut tx, &notes).await?;
+        // Each kind of ending locks its items in order, but two kinds together would not.
+        let ended = changes.iter().filter(|(_, change)| matches!(change, HoldChange::Became(to) if to.frees_stock()));
+        stock::lock_items(&mut tx, &ended.map(|(id, _)| id.item()).collect::<Vec<_>>()).await?;
         for (status, cause) in RESOLUTIONS {
             let resolved = changes.iter().filter(|(_, change)| *change == HoldChange::Became(status));
             transition::apply(

@@ -135,6 +135,15 @@ impl LockedItem {
     }
 }
 
+/// Locks items in the order that [`release`] does.
+pub(super) async fn lock_items(tx: &mut Tx, items: &[ItemId]) -> Result<()> {
+    if items.iter().any(|item| Some(item) != items.first()) {
+        let lock = sqlx::query("SELECT FROM items WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE");
+        lock.bind(items).execute(&mut **tx).await?;
+    }
+    Ok(())
+}
+
 /// Lowers `taken` by the units of `orders`, and tells Redis through the outbox.
 pub(super) async fn release(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     let mut orders = orders.to_vec();

@@ -104,6 +104,15 @@ async function raceAndPayInPlace() {
   await until(async () => (await shop.order(id)).status === 'refunded');
   await page.reload();
   await check(page, 'refunded');
+
+  // Someone else signs in on the same page, and the shop is asked for their token once.
+  const countingCalls = (drop, token) => (drop.getToken = () => ((drop.calls = (drop.calls ?? 0) + 1), token));
+  await page.locator('doorbuster-drop').evaluate(countingCalls, await shop.customerToken('next'));
+  await reach(page, 'open');
+  await pick(page, 44);
+  await press(page, 'Buy now');
+  await reach(page, 'pay');
+  assert.equal(await page.locator('doorbuster-drop').evaluate((drop) => drop.calls), 1);
   await page.close();
 }
 

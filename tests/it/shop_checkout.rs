@@ -289,5 +289,6 @@ async fn without_stripe_everything_starts_and_a_stripe_sale_is_refused_by_name()
     until("a Stripe sale can be made", async || gateway.admin().post("/admin/sales", sale.clone()).await.status == 201)
         .await;
     assert!(world.run(&["doctor"], &[]).await.out.contains("STRIPE_SECRET_KEY"));
+    world.run(&["work"], &[]).await.fails_saying("STRIPE_SECRET_KEY is required: the sale s");
     world.run(&["serve"], &[("STRIPE_PUBLISHABLE_KEY", "sk_live_hunter2")]).await.fails_saying("must begin with pk_");
 }

@@ -22,6 +22,7 @@ export interface Page {
   render(): void;
   goTo(address: string): void;
   details(): BuyerDetails;
+  forgetToken(): void;
   /** A Turnstile token. */
   challenge(): Promise<string>;
   /** The `pm_…` id of the card that the shopper has entered. */
@@ -66,16 +67,21 @@ export class Controller {
     this.set({ isSignedOut: false });
     if (sale.line) this.followLine();
     this.run('order', async (options) => {
-      await this.shopper.checkSignedIn();
+      const buyer = await this.shopper.buyer();
+      if (this.state.order && this.state.order.buyer !== buyer) this.dismissOrder();
       // Before the start nobody has an order, and the early crowd should not all ask for one.
       if (!hasPassed(sale.starts_at, this.shopper.now())) return;
       // Buying works without the list of orders, as while the database is down, and finds an earlier order too.
-      const order = await this.shopper.latestOrder(this.item, { signal: options.signal, maxTries: 2 }).catch((error: unknown) => {
+      // A turn that has been used leads nowhere without it.
+      const maxTries = this.state.place?.state === 'ordered' && !this.state.order ? Infinity : 2;
+      const latest = await this.shopper.latestOrder(this.item, { signal: options.signal, maxTries }).catch((error: unknown) => {
         if (error instanceof Unanswered) return null;
         throw error;
       });
       // One that ended unpaid must not take the place of a Buy button that is about to be pressed.
-      if (order && (sale.line || isOpen(order) || order.status === 'confirmed' || order.status === 'refunded')) this.followOrder(order);
+      const isWorthShowing = latest && (sale.line || isOpen(latest) || latest.status === 'confirmed' || latest.status === 'refunded');
+      const order = isWorthShowing ? latest : this.state.order;
+      if (order) this.followOrder(order);
     });
   }
 
@@ -155,6 +161,7 @@ export class Controller {
     loop({ ...this.noteRetries(), signal: running.signal, maxTries: Infinity }).catch((error: unknown) => {
       if (running.signal.aborted) return;
       const isSignedOut = this.isSignedOutBy(error);
+      if (!isSignedOut) console.error('doorbuster-drop:', error);
       this.set(isSignedOut ? { isSignedOut, order: null, place: null } : { hasFailed: true, isReconnecting: false, notice: error instanceof Refused ? explain(error) : undefined });
     });
   }
@@ -172,7 +179,10 @@ export class Controller {
   }
 
   private isSignedOutBy(error: unknown): boolean {
-    return error instanceof SignedOut || isRefusal(error, 'unauthorized');
+    if (!isRefusal(error, 'unauthorized')) return error instanceof SignedOut;
+    console.error(`doorbuster-drop: the gateway refused what getToken gave: ${error.message}`);
+    this.page.forgetToken();
+    return true;
   }
 
   private checkChosen(): void {
@@ -182,7 +192,7 @@ export class Controller {
   private async readSale(config: PageConfig, options: CallOptions): Promise<Sale> {
     const sale = await this.shopper.sale(this.item.sale, options);
     const item = this.item.sku ? sale.items.find(({ sku }) => sku === this.item.sku) : sale.items[0];
-    if (!item) throw new Error(`The sale ${sale.id} has no item ${this.item.sku}.`);
+    if (!item) throw new Error(`The sale ${sale.id} has no item ${this.item.sku}. It has: ${sale.items.slice(0, 10).map(({ sku }) => sku).join(', ')}`);
     this.item.sku = item.sku;
     // Once Buy can be pressed, only a refusal changes a price, so that none slips under a finger.
     const mayChange = !hasPassed(sale.starts_at, this.shopper.now() + 5_000);

@@ -4,6 +4,7 @@ import { Shopper, type ShopperOptions } from '../shopper.js';
 import type { LineStatus, Order } from '../types.js';
 import { type CardForm, cardForm } from './cards.js';
 import { type BuyerDetails, Controller, Explained, type Page } from './controller.js';
+import { KeptToken } from './kept-token.js';
 import { orderScreen } from './order-screens.js';
 import { saleScreen } from './sale-screens.js';
 import type { Screen, ScreenName } from './screen.js';
@@ -24,6 +25,12 @@ export interface DropChange {
   place: LineStatus | null;
 }
 
+declare global {
+  interface GlobalEventHandlersEventMap {
+    'doorbuster-change': CustomEvent<DropChange>;
+  }
+}
+
 /** So that importing this on a server, to render a page there, does not fail. */
 const BaseElement = globalThis.HTMLElement ?? (Object as unknown as typeof HTMLElement);
 
@@ -41,6 +48,7 @@ export class DropElement extends BaseElement {
   #ticker?: ReturnType<typeof setInterval>;
   #pageTitle?: string;
   readonly #view: View;
+  readonly #token = new KeptToken(() => this.#getToken?.(), () => this.#controller?.shopper.now() ?? Date.now());
 
   constructor() {
     super();
@@ -63,12 +71,13 @@ export class DropElement extends BaseElement {
   /** Gives the signed-in customer's token, or nothing. Set it again when they sign in or out. */
   set getToken(getToken: ShopperOptions['getToken'] | undefined) {
     this.#getToken = getToken;
+    this.#token.forget();
     this.#controller?.findShopper();
   }
 
   connectedCallback(): void {
-    const gateway = this.getAttribute('gateway') ?? SCRIPT_ORIGIN ?? '';
-    const getToken: ShopperOptions['getToken'] = () => this.#getToken?.();
+    const gateway = this.getAttribute('gateway') ?? SCRIPT_ORIGIN ?? location.origin;
+    const getToken: ShopperOptions['getToken'] = () => this.#token.get();
     const shopper = new Shopper({ gateway, getToken });
     const item = { sale: this.getAttribute('sale') ?? '', sku: this.getAttribute('sku') ?? '' };
     this.#controller = new Controller(shopper, item, this.#page());
@@ -105,6 +114,7 @@ export class DropElement extends BaseElement {
       render: () => this.#render(),
       goTo: (address) => location.assign(address),
       details: () => this.details ?? {},
+      forgetToken: () => this.#token.forget(),
       challenge: () => turnstileToken(this, this.getAttribute('turnstile-sitekey')),
       paymentMethod: () => card().paymentMethod(),
       authenticate: (clientSecret) => card().authenticate(clientSecret),

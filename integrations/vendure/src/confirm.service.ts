@@ -26,8 +26,7 @@ export class ConfirmService implements OnApplicationBootstrap, OnModuleDestroy {
   onApplicationBootstrap(): void {
     // A blocking handler runs in the payment's own transaction, so an order is never placed without this note.
     const notePaid = async ({ ctx, order }: OrderPlacedEvent): Promise<void> => {
-      const holdIds = order.lines.map((line) => line.customFields.doorbusterHold);
-      for (const holdId of holdIds.filter((holdId) => holdId != null)) {
+      for (const holdId of await this.holds.holdsOf(ctx, order)) {
         await this.connection.getRepository(ctx, DoorbusterHoldClaim).update({ holdId, orderId: order.id, state: 'paying' }, { state: 'paid' });
       }
     };

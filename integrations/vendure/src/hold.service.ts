@@ -1,6 +1,6 @@
 // Checks, extends and releases the holds of a cart. Each check returns what to tell the customer, or nothing if all is well.
 import { Inject, Injectable } from '@nestjs/common';
-import { idsAreEqual, Logger, type Order, OrderLine, type ProductVariant, type RequestContext, TransactionalConnection } from '@vendure/core';
+import { type ID, idsAreEqual, Logger, type Order, OrderLine, type ProductVariant, type RequestContext, TransactionalConnection } from '@vendure/core';
 import { isRefusal, type Order as Hold, Refused, Shop } from 'doorbuster-client/server';
 
 import { isInDrop } from './custom-fields';
@@ -30,7 +30,9 @@ export class HoldService {
   async check(order: Order, variant: ProductVariant, quantity: number, holdId: string | null | undefined): Promise<string | undefined> {
     if (!holdId || !order.customerId) return REFUSALS.noHold;
     try {
-      return mismatch(await this.shop.order(holdId), order, variant, quantity);
+      const hold = await this.shop.order(holdId);
+      // An id can be spelled in several ways, and each would count as a hold of its own here.
+      return hold.id === holdId ? mismatch(hold, order, variant, quantity) : REFUSALS.noHold;
     } catch (error) {
       return explain(error);
     }
@@ -38,9 +40,10 @@ export class HoldService {
 
   /** Makes sure of every hold in the order, for this order alone, for as long as a payment may take. */
   async secure(ctx: RequestContext, order: Order): Promise<string | undefined> {
-    const all = await this.connection.getRepository(ctx, OrderLine).find({ where: { order: { id: order.id } }, relations: { productVariant: true } });
-    const lines = all.filter((line) => isInDrop(line.productVariant) && line.quantity > 0);
-    const holdIds = lines.map((line) => line.customFields.doorbusterHold ?? '');
+    // A further payment for an order that an admin has changed.
+    if (order.orderPlacedAt) return undefined;
+    const lines = await this.dropLines(ctx, order);
+    const holdIds = lines.map(holdOf);
     if (new Set(holdIds).size < lines.length) return REFUSALS.inUse;
     for (const [at, holdId] of holdIds.entries()) {
       // A cart can change without an interceptor, as when two are merged, so everything is checked again.
@@ -50,12 +53,34 @@ export class HoldService {
     return undefined;
   }
 
-  /** If this fails, the hold runs out by itself. */
+  /** The holds that the order's drop lines name. */
+  async holdsOf(ctx: RequestContext, order: Order): Promise<string[]> {
+    return (await this.dropLines(ctx, order)).map(holdOf);
+  }
+
   async releaseIfRemoved({ ctx, orderId, lineId, holdId, buyer }: LineRemovalEvent): Promise<void> {
     const isStillThere = await this.connection.getRepository(ctx, OrderLine).existsBy({ id: lineId });
-    const claim = await this.connection.getRepository(ctx, DoorbusterHoldClaim).findOneBy({ holdId });
-    if (isStillThere || (claim && !idsAreEqual(claim.orderId, orderId))) return;
-    if ((await this.shop.order(holdId)).buyer === buyer) await this.shop.release(holdId);
+    if (!isStillThere) await this.release(ctx, orderId, holdId, buyer);
+  }
+
+  /** For a cart that has been cancelled before it was paid. */
+  async releaseAll(ctx: RequestContext, order: Order): Promise<void> {
+    for (const holdId of await this.holdsOf(ctx, order)) await this.release(ctx, order.id, holdId, String(order.customerId));
+  }
+
+  private async dropLines(ctx: RequestContext, order: Order): Promise<OrderLine[]> {
+    const all = await this.connection.getRepository(ctx, OrderLine).find({ where: { order: { id: order.id } }, relations: { productVariant: true } });
+    return all.filter((line) => isInDrop(line.productVariant) && line.quantity > 0);
+  }
+
+  /** If this fails, the hold runs out by itself. */
+  private async release(ctx: RequestContext, orderId: ID, holdId: string, buyer: string): Promise<void> {
+    const claims = this.connection.getRepository(ctx, DoorbusterHoldClaim);
+    const claim = await claims.findOneBy({ holdId });
+    if (claim && !(idsAreEqual(claim.orderId, orderId) && claim.state === 'paying')) return;
+    if ((await this.shop.order(holdId)).buyer !== buyer) return;
+    await this.shop.release(holdId);
+    await claims.delete({ holdId, orderId, state: 'paying' });
   }
 
   /** Doorbuster would confirm only one of two carts with the same hold, but by then both would have been charged. */
@@ -70,6 +95,10 @@ export class HoldService {
   }
 }
 
+function holdOf(line: OrderLine): string {
+  return line.customFields.doorbusterHold ?? '';
+}
+
 function mismatch(hold: Hold, order: Order, { customFields: drop }: ProductVariant, quantity: number): string | undefined {
   const isOwn = hold.buyer === String(order.customerId) && hold.checkout === 'shop';
   if (!isOwn || hold.sale !== drop.doorbusterSale || hold.sku !== drop.doorbusterSku) return REFUSALS.noHold;
@@ -79,6 +108,7 @@ function mismatch(hold: Hold, order: Order, { customFields: drop }: ProductVaria
 
 function explain(error: unknown): string {
   if (isRefusal(error, 'not_found')) return REFUSALS.noHold;
+  if (isRefusal(error, 'hold_limit')) Logger.warn("A sale's max_hold_seconds leave no room for paymentSeconds.", LOG_CONTEXT);
   if (error instanceof Refused && error.problem.status === 409) return REFUSALS.ended;
   Logger.error(`Doorbuster could not be asked: ${String(error)}`, LOG_CONTEXT);
   return REFUSALS.unreachable;

@@ -3,7 +3,7 @@ import type { Injector, OrderProcess, OrderState, OrderTransitionData, PaymentMe
 
 import { HoldService } from './hold.service';
 
-/** For payments that the storefront starts at the provider once the order is in `ArrangingPayment`. */
+/** For what calls no handler first: a payment that the storefront starts at the provider, and an order that costs nothing. */
 export class ArrangingPaymentProcess implements OrderProcess<OrderState> {
   private holds!: HoldService;
 
@@ -11,8 +11,9 @@ export class ArrangingPaymentProcess implements OrderProcess<OrderState> {
     this.holds = injector.get(HoldService);
   }
 
-  async onTransitionStart(_: OrderState, to: OrderState, { ctx, order }: OrderTransitionData): Promise<string | void> {
-    if (to === 'ArrangingPayment') return this.holds.secure(ctx, order);
+  async onTransitionStart(from: OrderState, to: OrderState, { ctx, order }: OrderTransitionData): Promise<string | void> {
+    const isPlacedForNothing = from === 'ArrangingPayment' && ['PaymentAuthorized', 'PaymentSettled'].includes(to) && order.totalWithTax === 0;
+    if (to === 'ArrangingPayment' || isPlacedForNothing) return this.holds.secure(ctx, order);
   }
 }
 

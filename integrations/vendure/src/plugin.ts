@@ -1,5 +1,5 @@
 import type { OnApplicationBootstrap, OnModuleDestroy } from '@nestjs/common';
-import { ConfigService, EventBus, Logger, PluginCommonModule, type Type, VendurePlugin } from '@vendure/core';
+import { ConfigService, EventBus, Logger, OrderStateTransitionEvent, PluginCommonModule, type Type, VendurePlugin } from '@vendure/core';
 
 import { CartInterceptor } from './cart-interceptor';
 import { ConfirmService } from './confirm.service';
@@ -46,8 +46,10 @@ export class DoorbusterPlugin implements OnApplicationBootstrap, OnModuleDestroy
 
   onApplicationBootstrap(): void {
     this.undoGuards = this.config.paymentOptions.paymentMethodHandlers.map((handler) => guardHandler(handler, this.holds));
-    this.eventBus.ofType(LineRemovalEvent).subscribe((removal) => {
-      this.holds.releaseIfRemoved(removal).catch((error: unknown) => Logger.warn(`Hold ${removal.holdId} was not released: ${String(error)}`, LOG_CONTEXT));
+    const warn = (error: unknown): void => Logger.warn(`A hold was not released, and will run out: ${String(error)}`, LOG_CONTEXT);
+    this.eventBus.ofType(LineRemovalEvent).subscribe((removal) => void this.holds.releaseIfRemoved(removal).catch(warn));
+    this.eventBus.ofType(OrderStateTransitionEvent).subscribe(({ ctx, order, toState }) => {
+      if (toState === 'Cancelled' && !order.orderPlacedAt) this.holds.releaseAll(ctx, order).catch(warn);
     });
   }
 

@@ -112,6 +112,8 @@ test("a drop's product enters a cart only with the customer's own hold, in that 
     [await bob.add('S', hold.id), 'noHold'],
     [await new Customer(vendure.shopApi, doorbuster.env.URL).add('S', hold.id), 'noHold'],
     [await ann.add('S', '../../audit'), 'noHold'],
+    [await ann.add('S', hold.id.toUpperCase()), 'noHold'],
+    [await ann.add('S', hold.id.replaceAll('-', '')), 'noHold'],
     [await ann.add('42', hold.id), 'noHold'],
     [await ann.add('M', hold.id), 'wrongChoice'],
     [await ann.add('S', hold.id, 2), 'wrongChoice'],
@@ -130,9 +132,9 @@ test("a drop's product enters a cart only with the customer's own hold, in that 
   assert.equal((await ann.add('S', hold.id)).interceptorError, REFUSALS.ended);
 });
 
-test('each way of removing a line releases its hold', PATIENCE, async () => {
+test('each way of giving up releases its hold', PATIENCE, async () => {
   const cy = customers[2];
-  for (const remove of [(line) => cy.remove(line), (line) => cy.adjust(line, 0), () => cy.remove()]) {
+  for (const remove of [(line) => cy.remove(line), (line) => cy.adjust(line, 0), () => cy.remove(), () => cy.checkOut().then(() => cy.goTo('Cancelled'))]) {
     const hold = await holdCap(cy);
     await remove((await cy.add('S', hold.id)).lines[0]);
     await untilStatus(hold, 'cancelled');
@@ -157,10 +159,32 @@ test('nobody is charged whose hold has ended, is in another order, or cannot be 
   assert.equal((await di.pay()).paymentErrorMessage, REFUSALS.ended);
 });
 
+test('an order that costs nothing is not placed once its hold has ended', PATIENCE, async () => {
+  const flo = customers[5];
+  const hold = await holdCap(flo);
+  await flo.add('S', hold.id);
+  const { code } = await flo.checkOut();
+  await sql(`UPDATE "order" SET "subTotalWithTax" = 0, "shippingWithTax" = 0 WHERE code = '${code}'`);
+  await admin('POST', `/admin/orders/${hold.id}/release`);
+  assert.equal((await flo.goTo('PaymentSettled')).transitionError, REFUSALS.ended);
+});
+
 test('the shop hears of an order that was paid and could not be confirmed in time', PATIENCE, async () => {
   const ed = customers[4];
   const [hold, lost] = [await holdCap(ed), []];
   vendure.server.app.get(EventBus).ofType(HoldLostEvent).subscribe(({ holdId }) => lost.push(holdId));
+  // A hold that was given up, and is then named on another product, is no loss.
+  const other = customers[1];
+  const givenUp = await holdCap(other);
+  const [line] = (await other.add('S', givenUp.id)).lines;
+  await other.checkOut();
+  await other.goTo('AddingItems');
+  await other.remove(line);
+  await untilStatus(givenUp, 'cancelled');
+  await other.add('socks', givenUp.id);
+  await other.checkOut();
+  assert.equal((await other.pay()).state, 'PaymentSettled');
+
   await ed.add('S', hold.id);
   await ed.checkOut();
   network.fate = (path) => (path.endsWith('/confirm') ? 'refuse' : 'pass');

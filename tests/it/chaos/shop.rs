@@ -31,6 +31,8 @@ struct Row {
     id: String,
     status: String,
     reference: Option<String>,
+    expires_at: Option<DateTime<Utc>>,
+    /// When the transaction that ended it began.
     ended_at: Option<DateTime<Utc>>,
 }
 
@@ -143,7 +145,7 @@ impl Shop {
     /// Call it once every hold has ended.
     pub async fn violations(&self, world: &World) -> Vec<String> {
         let rows = sqlx::query_as(
-            "SELECT id::text, status, reference,
+            "SELECT id::text, status, reference, expires_at,
                     (SELECT min(at) FROM order_history h WHERE order_id = o.id AND h.status <> 'pending') AS ended_at
              FROM orders o WHERE item_id = (SELECT id FROM items WHERE sale_id = 'own')",
         );
@@ -154,7 +156,7 @@ impl Shop {
             violations
                 .push(format!("oversold: the shop was told that it has sold {sold} of {STOCK}, and the rows differ"));
         }
-        for Row { id, status, reference, ended_at } in rows {
+        for Row { id, status, reference, expires_at, ended_at } in rows {
             let notes = holds.entry(id.clone()).or_default();
             if notes.sold_as.iter().any(|sold_as| Some(sold_as) != reference.as_ref())
                 || notes.told.iter().any(|told| *told != status)
@@ -164,8 +166,9 @@ impl Shop {
                     notes.sold_as, notes.told
                 ));
             }
-            let ended_by_itself = status == "expired" || status == "cancelled" && !notes.asked_to_release;
-            if ended_by_itself && ended_at < notes.promised {
+            let ran_out_early = status == "expired" && expires_at < notes.promised;
+            let ended_by_itself = (status == "expired" || status == "cancelled") && !notes.asked_to_release;
+            if ran_out_early || ended_by_itself && ended_at < notes.promised {
                 violations
                     .push(format!("broke its promise: {id} was {status} at {ended_at:?}, before {:?}", notes.promised));
             }
