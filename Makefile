@@ -1,4 +1,4 @@
-.PHONY: run test test-vendure packages bench chaos upgrade record-release servers
+.PHONY: run test test-newest test-vendure packages bench chaos upgrade record-release servers
 
 # A whole sale on this machine. Flags go in ARGS, as in: make run ARGS='--listen 127.0.0.1:9000'
 run: servers
@@ -6,6 +6,10 @@ run: servers
 
 test: servers
 	cargo test --locked
+
+# The same tests on the newest Valkey, NATS and Postgres.
+test-newest: servers
+	newest=$$(scripts/newest-servers) && PATH=$$newest:$$PATH cargo test --locked
 
 # The Vendure plugin, between real Vendure and this checkout. It needs Node.
 test-vendure: servers packages

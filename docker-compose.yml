@@ -32,6 +32,13 @@ services:
       METRICS_LISTEN: 0.0.0.0:9090
       JWT_SECRET: ${JWT_SECRET:?}
       CORS_ORIGINS: ${CORS_ORIGINS:-}
+      TRUSTED_PROXIES: ${TRUSTED_PROXIES:-}
+      IDLE_TIMEOUT_SECONDS: ${IDLE_TIMEOUT_SECONDS:-75}
+      # A setting without a value here is passed on only if it is set. Add any other that you need.
+      TURNSTILE_SECRET:
+      JWKS_URL:
+      JWT_ISSUER:
+      JWT_AUDIENCE:
       STRIPE_WEBHOOK_SECRET: ${STRIPE_WEBHOOK_SECRET:-}
       STRIPE_PUBLISHABLE_KEY: ${STRIPE_PUBLISHABLE_KEY:-}
     ports: ["127.0.0.1:8080:8080"]
@@ -46,6 +53,8 @@ services:
       <<: *settings
       NATS_URL: nats://doorbuster:${SERVER_PASSWORD:?}@nats:4222
       METRICS_LISTEN: 0.0.0.0:9091
+      NOTIFY_URL:
+      NOTIFY_SECRET:
     depends_on: {<<: *stores-are-up, nats: {condition: service_healthy}}
     healthcheck: {<<: *often, test: [CMD, curl, -fs, "http://127.0.0.1:9091/health"]}
 

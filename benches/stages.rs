@@ -144,7 +144,11 @@ fn batches(criterion: &mut Criterion) {
         batch.bench_function(BenchmarkId::new("reserve script", size), |b| {
             b.iter(|| {
                 runtime
-                    .block_on(stocked.reserve(&(0..size).map(|_| new_purchase(item)).collect::<Vec<_>>(), u32::MAX))
+                    .block_on(stocked.reserve(
+                        &(0..size).map(|_| new_purchase(item)).collect::<Vec<_>>(),
+                        u32::MAX,
+                        None,
+                    ))
                     .unwrap()
                     .trusted()
                     .unwrap()

@@ -113,3 +113,23 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations: {summary: "Over three in ten tries to pay fail"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_guard_failed_open_total', values: '0x10 50+50x20'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterGuardFailingOpen}
+      - eval_time: 14m
+        alertname: DoorbusterGuardFailingOpen
+        exp_alerts:
+          - exp_labels: {severity: warn}
+            exp_annotations: {summary: "The guard cannot ask Redis, and lets requests pass uncounted"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_full_audit_age_seconds', values: '258500+60x30'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterFullAuditOverdue}
+      - eval_time: 15m
+        alertname: DoorbusterFullAuditOverdue
+        exp_alerts:
+          - exp_labels: {severity: warn}
+            exp_annotations: {summary: "No full audit has finished for three days"}

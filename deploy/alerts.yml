@@ -48,6 +48,11 @@ groups:
         expr: max(doorbuster_audit_stuck) > 0
         labels: {severity: page}
         annotations: {summary: "The audit found orders or queues that are long overdue"}
+      - alert: DoorbusterGuardFailingOpen
+        expr: sum(rate(doorbuster_guard_failed_open_total[5m])) > 0
+        for: 1m
+        labels: {severity: warn}
+        annotations: {summary: "The guard cannot ask Redis, and lets requests pass uncounted"}
       - alert: DoorbusterDeadLetters
         expr: max(doorbuster_dead_letters) > 0
         labels: {severity: warn}
@@ -56,3 +61,8 @@ groups:
         expr: min(doorbuster_audit_ok) == 0
         labels: {severity: page}
         annotations: {summary: "The audit found a violation"}
+      - alert: DoorbusterFullAuditOverdue
+        # It may wait a second day for a quiet moment.
+        expr: min(doorbuster_full_audit_age_seconds) > 3 * 86400
+        labels: {severity: warn}
+        annotations: {summary: "No full audit has finished for three days"}

@@ -21,7 +21,7 @@ function operationView(method, url, { summary, parameters, requestBody, response
     ...parameters.map((/** @type {any} */ each) => [`${each.in}: ${each.name}`, typeOf(each.schema), each.required ? 'Required' : 'Optional']),
     ...(requestBody ? [['body', bodies(requestBody.content), requestBody.required ? 'Required' : 'Optional']] : []),
     ...Object.entries(responses).map(([status, answer]) =>
-      answer.$ref ? [status, typeOf(answer), 'Refused or failed'] : [status, bodies(answer.content), answer.description]),
+      answer.$ref ? [status, typeOf(answer), 'Refused or failed'] : [status, bodies(answer.content ?? {}), answer.description]),
   ];
   const title = h('summary', {}, badge(method.toUpperCase()), ' ', h('code', {}, url), h('span', { class: 'muted' }, ` ${summary}`));
   const token = security.length === 1 && h('p', { class: 'muted' }, 'Needs a bearer token.');

@@ -10,6 +10,7 @@ mod harness;
 mod baselines;
 mod drop;
 mod guard;
+mod history;
 mod line;
 mod payments;
 mod rig;
@@ -58,6 +59,9 @@ fn main() -> ExitCode {
         }
         if wanted("line") {
             line::run(verdicts).await;
+        }
+        if wanted("history") {
+            history::run(verdicts).await;
         }
         if wanted("growth") {
             scale::growth(verdicts).await;

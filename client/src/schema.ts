@@ -46,7 +46,7 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** Run the audit */
+        /** Run the audit: of everything, or with `recent` of what has changed since the workers' last one */
         get: operations["adminAudit"];
         put?: never;
         post?: never;
@@ -1037,6 +1037,12 @@ export interface components {
             /** Format: date-time */
             checked_at: string;
             checked_provider: boolean;
+            /**
+             * Format: date-time
+             * @description When everything was last audited. It is `checked_at` for a full audit.
+             * @default null
+             */
+            full_audit_at: string | null;
             /** @description True when there are no violations. Repairs do not count against it. */
             ok: boolean;
             /** @description Items on which Redis had drifted from Postgres, and which have been rebuilt. */
@@ -1124,7 +1130,7 @@ export interface components {
             /** Format: date-time */
             replayed_at: string | null;
         };
-        DeadLetterKind: ("payment" | "refund" | "notification") | "message" | "webhook";
+        DeadLetterKind: ("payment" | "refund" | "notification") | "message" | "webhook" | "reservation";
         /** @description Part of a list. */
         DeadLetterPage: {
             data: components["schemas"]["DeadLetter"][];
@@ -1795,7 +1801,7 @@ export interface components {
             payment_tries: number;
             /** Format: date-time */
             starts_at: string;
-            /** @description Only in the answer to `GET /admin/sales/{sale}`. */
+            /** @description Only in the answer to `GET /admin/sales/{sale}`, and only if its orders could be added up within two seconds. */
             totals?: components["schemas"]["SaleTotals"] | null;
             /** @description What is allowed but probably a mistake, for up to 20 items. Shown to admins. */
             warnings?: string[] | null;
@@ -2045,6 +2051,7 @@ export interface operations {
     adminAudit: {
         parameters: {
             query?: {
+                recent?: boolean;
                 provider?: boolean;
             };
             header?: never;
@@ -3617,6 +3624,13 @@ export interface operations {
                     "application/json": components["schemas"]["SalePage"];
                 };
             };
+            /** @description `If-None-Match` has its `ETag` */
+            304: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3640,6 +3654,13 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["Sale"];
                 };
+            };
+            /** @description `If-None-Match` has its `ETag` */
+            304: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
@@ -3714,6 +3735,13 @@ export interface operations {
                 content: {
                     "application/json": components["schemas"]["PublishedDraw"];
                 };
+            };
+            /** @description `If-None-Match` has its `ETag` */
+            304: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
             };
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];

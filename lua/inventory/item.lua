@@ -1,4 +1,4 @@
--- The start of every item script. All of an item's keys share one hash tag.
+-- What every item script shares. All of an item's keys share one hash tag.
 --
 -- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; `quiet_until` and
 --                   `watched_until`, the ends of the latest sold-out lease and watch; `recent_end`, the number of the
@@ -48,26 +48,13 @@ local function save_variants(variants)
   return packed
 end
 
-local function now_ms()
-  local time = redis.call('TIME')
-  return time[1] * 1000 + math.floor(time[2] / 1000)
-end
-
--- Changes when Redis restarts or fails over, either of which can lose writes.
-local function server_id()
-  local info = redis.pcall('INFO', 'server')
-  local label, RUN_ID_BYTES = 'run_id:', 40
-  local _, label_end = string.find(type(info) == 'string' and info or '', label, 1, true)
-  return label_end and string.sub(info, label_end + 1, label_end + RUN_ID_BYTES) or 'unknown'
-end
-
 local NUMBERS = {
   'epoch', 'free', 'placed', 'added', 'revision', 'price', 'limit', 'paused', 'starts', 'ends', 'holders', 'journaled',
 }
 
--- The item's state, or nil when it cannot be trusted and must be rebuilt.
-local function trusted_state()
-  local values = redis.call('HMGET', STATE, 'builder', 'server', 'quiet_until', 'watched_until', 'variants',
+-- The state in these three keys, or nil when it cannot be trusted and must be rebuilt.
+local function trusted_state_in(state, holders, journal)
+  local values = redis.call('HMGET', state, 'builder', 'server', 'quiet_until', 'watched_until', 'variants',
     unpack(NUMBERS))
   local is_being_rebuilt, built_on, lease_end, watch_end, variants = unpack(values)
   if is_being_rebuilt or built_on ~= server_id() then return nil end
@@ -80,8 +67,18 @@ local function trusted_state()
     if not item[name] then return nil end
   end
   -- A key that has been lost or changed no longer has the length that was noted.
-  if item.holders ~= redis.call('HLEN', HOLDERS) or item.journaled ~= redis.call('HLEN', JOURNAL) then return nil end
+  if item.holders ~= redis.call('HLEN', holders) or item.journaled ~= redis.call('HLEN', journal) then return nil end
   return item
+end
+
+local function trusted_state() return trusted_state_in(STATE, HOLDERS, JOURNAL) end
+
+-- For an item that is not trusted: whether a change that Postgres has committed can be left to its next rebuild. It can
+-- unless one has begun, whose snapshot may be older. The state is marked, so that it stays untrusted until then.
+local function leave_to_next_rebuild()
+  if redis.call('HEXISTS', STATE, 'builder') == 1 then return false end
+  redis.call('HDEL', STATE, 'server')
+  return true
 end
 
 -- The item's own units that may be sold now: none while a sold-out lease runs.

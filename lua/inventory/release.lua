@@ -5,6 +5,7 @@
 -- Returns  {'done'}, or {'stale'} when the item must first be rebuilt up to that epoch.
 local item = trusted_state()
 local epoch = tonumber(ARGV[1])
+if not item and leave_to_next_rebuild() then return { 'done' } end
 if not item or item.epoch < epoch then return { 'stale' } end
 -- A later snapshot already knows that they have ended.
 if item.epoch > epoch then return { 'done' } end

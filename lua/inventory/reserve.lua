@@ -1,9 +1,10 @@
 -- Decides a batch of purchases in arrival order, then writes the winners.
 --
 -- KEYS[4]  the buyers of the latest orders, which variant_watch.lua reads
--- ARGV     the most entries that the journal may have, and the format of the entries; then for each purchase: its
---          buyer's field, its key's field, the start of its key record, its journal entry without the terms, and when
---          it may win: never, as it is 'out_of_turn'; at 'any_price'; or only at the price that it names
+-- ARGV     the most entries that the journal may have, the format of the entries, and the revision in which the gateway
+--          knows the sale to be paused, or 0; then for each purchase: its buyer's field, its key's field, the start of
+--          its key record, its journal entry without the terms, and when it may win: never, as it is 'out_of_turn'; at
+--          'any_price'; or only at the price that it names
 -- Returns  {'stale'}, or {'decided', free units, variants, ms that are left of a watch, the item's terms of a hold, one
 --          decision for each purchase}. A decision is a word, and for 'limit_reached', 'recorded' and 'journaled' a
 --          colon and an order's id or key record.
@@ -18,7 +19,7 @@ local journal_format, variants = tonumber(ARGV[2]), unpack_variants(item.variant
 local has_variants = #variants > 0
 if has_variants ~= (journal_format == FORMAT_WITH_VARIANT) then return { 'stale' } end
 
-local FIRST_PURCHASE, ARGS_PER_PURCHASE = 3, 5
+local FIRST_PURCHASE, ARGS_PER_PURCHASE = 4, 5
 -- How many of a buyer's live orders their holding names, so that a refusal can point to one.
 local MAX_NAMED_ORDERS = 4
 
@@ -30,6 +31,8 @@ for at = FIRST_PURCHASE, #ARGV, ARGS_PER_PURCHASE do
 end
 for i, value in ipairs(redis.call('HMGET', HOLDERS, unpack(fields))) do known[fields[i]] = value end
 
+-- A pause holds from the moment that a gateway knows of it, whether or not it has reached this item.
+if tonumber(ARGV[3]) > item.revision then item.paused = 1 end
 local not_selling = why_not_selling(item)
 local journal_room = tonumber(ARGV[1]) - item.journaled
 

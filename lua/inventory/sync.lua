@@ -10,6 +10,7 @@ local epoch, added, revision = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(AR
 local remove, token, remove_from = tonumber(ARGV[REMOVAL]), ARGV[REMOVAL + 1], tonumber(ARGV[REMOVAL + 2])
 
 local item = trusted_state()
+if not item and not remove and leave_to_next_rebuild() then return { 'done', 0 } end
 if not item or item.epoch < epoch then return { 'stale' } end
 
 if revision > item.revision then set_terms(FIRST_TERM) end

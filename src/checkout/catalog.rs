@@ -1,60 +1,37 @@
-//! A gateway's copy of all sales, so that finding an item costs no store call and works while Postgres is down.
+//! A gateway's copy of the sales: all current ones, and those past ones that are being asked for.
 
-use std::collections::BTreeMap;
+use std::ops::Bound;
 use std::sync::Arc;
 use std::time::Duration;
 
-use arc_swap::{ArcSwap, ArcSwapOption};
-use bytes::Bytes;
+use arc_swap::ArcSwap;
+use futures_util::future::try_join_all;
+use quick_cache::sync::Cache;
 
-use super::item::ItemCheckout;
+use super::current_sales::Refresh;
+use super::listing::{CatalogSale, Lister};
 use super::lookup::Lookup;
-use super::remaining::Remaining;
+use super::past_sales::PastSales;
 use super::state::BuyLimits;
-use crate::domain::free_units::VariantSet;
 use crate::domain::ids::{ItemId, VariantId};
-use crate::domain::item::Item;
-use crate::domain::sale::Sale;
 use crate::inventory::Inventory;
+use crate::store::catalog::CatalogVersion;
 use crate::support::batcher::Batcher;
-use crate::support::fault::{Result, with_timeout};
+use crate::support::fault::{Fault, Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
-use crate::support::single_flight::{SingleFlight, Work};
+use crate::support::single_flight::SingleFlight;
 
-const REFRESH_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a request for an unknown sale or item waits to hear whether it is new.
 const MISS_TIMEOUT: Duration = Duration::from_secs(1);
+/// A page of the list ends early rather than have more.
+const MAX_ITEMS_PER_PAGE: i64 = 50_000;
+const KEPT_PAGES: usize = 256;
 
-pub struct CatalogSale {
-    pub sale: Sale,
-    /// In the order of their ids.
-    pub items: Vec<CatalogItem>,
-    by_sku: foldhash::HashMap<String, usize>,
-    pub remaining: Remaining,
-}
-
-pub struct CatalogItem {
-    /// As of the sale's last edit. Its stock figures are not kept current.
-    pub item: Item,
-    pub checkout: Arc<ItemCheckout>,
-    /// The last answer to a buyer of a sold-out variant, and the variants that it offers instead.
-    pub sold_out_answer: ArcSwapOption<(VariantSet, Bytes)>,
-}
-
-impl CatalogSale {
-    fn position_of(&self, id: ItemId) -> Option<usize> {
-        self.items.binary_search_by_key(&id, |listed| listed.item.id).ok()
-    }
-
-    pub fn item_ids(&self) -> Vec<ItemId> {
-        self.items.iter().map(|listed| listed.item.id).collect()
-    }
-}
-
-#[derive(Clone, Default)]
-struct CatalogSales {
-    revision: i64,
-    by_id: BTreeMap<String, Arc<CatalogSale>>,
+/// The ids of a page of the list of sales.
+#[derive(Clone)]
+struct PageOfIds {
+    ids: Arc<[String]>,
+    is_last: bool,
 }
 
 pub struct Catalog {
@@ -62,14 +39,16 @@ pub struct Catalog {
     pub(super) limits: BuyLimits,
     pub(super) lookup: Batcher<Lookup>,
     refresh: SingleFlight<Refresh>,
+    /// By the catalog's version, the cursor and the limit.
+    pages: Cache<(Option<CatalogVersion>, String, usize), PageOfIds>,
 }
 
 impl Catalog {
     pub fn new(inventory: Inventory, limits: BuyLimits) -> Self {
         let lookup = Batcher::new(Lookup(inventory.store.clone()));
-        let refresh =
-            Refresh { inventory: inventory.clone(), limits, lookup: lookup.clone(), listings: ArcSwap::default() };
-        Self { inventory, limits, lookup, refresh: SingleFlight::new(refresh) }
+        let lister = Arc::new(Lister { inventory: inventory.clone(), limits, lookup: lookup.clone() });
+        let refresh = Refresh { past: PastSales::new(lister.clone()).into(), lister, current: ArcSwap::default() };
+        Self { inventory, limits, lookup, refresh: SingleFlight::new(refresh), pages: Cache::new(KEPT_PAGES) }
     }
 
     /// Returns once the copy has every change that was committed before the call.
@@ -77,26 +56,37 @@ impl Catalog {
         self.refresh.request().await
     }
 
-    /// Looks in the copy, and on a miss once more in a fresh one: another gateway may just have made the sale.
-    async fn find<T>(&self, look: impl Fn(&CatalogSales) -> Option<T>) -> Result<Option<T>> {
-        if let Some(found) = look(&self.refresh.listings.load()) {
+    fn known(&self, id: &str) -> Option<Arc<CatalogSale>> {
+        self.refresh.current.load().by_id.get(id).cloned().or_else(|| self.refresh.past.kept(id))
+    }
+
+    async fn known_or_past(&self, id: &str) -> Result<Option<Arc<CatalogSale>>> {
+        match self.known(id) {
+            None => self.refresh.past.get(id).await,
+            known => Ok(known),
+        }
+    }
+
+    /// Looks in the copy, and on a miss once more in a fresh one: another gateway may just have changed the sale.
+    async fn find<T>(&self, sale: &str, look: impl Fn(Arc<CatalogSale>) -> Option<T>) -> Result<Option<T>> {
+        if let Some(found) = self.known(sale).and_then(&look) {
             return Ok(Some(found));
         }
         // Boxed, so that its size is not part of every request's future.
-        Box::pin(with_timeout(MISS_TIMEOUT, "Postgres", self.refresh())).await?;
-        Ok(look(&self.refresh.listings.load()))
+        let afresh = Box::pin(async {
+            with_timeout(MISS_TIMEOUT, "Postgres", self.refresh()).await?;
+            self.known_or_past(sale).await
+        });
+        Ok(afresh.await?.and_then(look))
     }
 
     pub async fn sale(&self, id: &str) -> Result<Option<Arc<CatalogSale>>> {
-        self.find(|listings| listings.by_id.get(id).cloned()).await
+        self.find(id, Some).await
     }
 
     /// An item's sale, and its position in that sale's `items`.
     pub async fn item(&self, sale: &str, sku: &str) -> Result<Option<(Arc<CatalogSale>, usize)>> {
-        self.find(|listings| {
-            listings.by_id.get(sale).and_then(|listing| Some((listing.clone(), *listing.by_sku.get(sku)?)))
-        })
-        .await
+        self.find(sale, |listing| listing.position_of_sku(sku).map(|position| (listing, position))).await
     }
 
     /// The same, from a copy that also knows `variant`.
@@ -105,45 +95,69 @@ impl Catalog {
         id: ItemId,
         variant: Option<VariantId>,
     ) -> Result<Option<(Arc<CatalogSale>, usize)>> {
-        self.find(|listings| {
-            let (listing, at) =
-                listings.by_id.values().find_map(|listing| Some((listing, listing.position_of(id)?)))?;
-            (variant.is_none() || listing.items[at].item.variant(variant).is_some()).then(|| (listing.clone(), at))
+        let current = self.refresh.current.load().by_item.get(&id).map(|listing| listing.sale.id.clone());
+        let sale = match current {
+            None => self.inventory.public_reads.ask_postgres(self.inventory.store.sale_of_item(id)).await?,
+            current => current,
+        };
+        let Some(sale) = sale else { return Ok(None) };
+        self.find(&sale, |listing| {
+            let position = listing.position_of(id)?;
+            (variant.is_none() || listing.items[position].item.variant(variant).is_some())
+                .then_some((listing, position))
         })
         .await
     }
 
     /// The sale, if its item at `position` has a variant with this SKU.
     pub async fn sale_with_variant(&self, sale: &str, position: usize, sku: &str) -> Result<Option<Arc<CatalogSale>>> {
-        let has_it = |listed: &CatalogItem| listed.item.find_variant(sku).is_ok();
-        self.find(|listings| {
-            listings.by_id.get(sale).filter(|sale| sale.items.get(position).is_some_and(has_it)).cloned()
-        })
-        .await
+        self.find(sale, |listing| listing.items.get(position)?.item.find_variant(sku).is_ok().then_some(listing)).await
     }
 
-    /// Up to `limit` sales whose ids sort after `after`.
-    pub fn sales(&self, after: &str, limit: usize) -> Vec<Arc<CatalogSale>> {
-        let later = (std::ops::Bound::Excluded(after), std::ops::Bound::Unbounded);
-        self.refresh
-            .listings
-            .load()
-            .by_id
-            .range::<str, _>(later)
-            .take(limit)
-            .map(|(_, listing)| listing.clone())
-            .collect()
+    /// Up to `limit` sales whose ids sort after `after`, and whether they are the last. While Postgres does not answer,
+    /// past sales may be left out.
+    pub async fn sales(&self, after: &str, limit: usize) -> (Vec<Arc<CatalogSale>>, bool) {
+        if let Ok(page) = self.all_sales(after, limit).await {
+            return page;
+        }
+        let current = self.refresh.current.load();
+        let later = current.by_id.range::<str, _>((Bound::Excluded(after), Bound::Unbounded)).take(limit + 1);
+        let sizes = later.map(|(id, listing)| (id.clone(), listing.items.len() as i64)).collect();
+        let PageOfIds { ids, is_last } = PageOfIds::first_of(sizes, limit);
+        (ids.iter().filter_map(|id| current.by_id.get(id).cloned()).collect(), is_last)
+    }
+
+    async fn all_sales(&self, after: &str, limit: usize) -> Result<(Vec<Arc<CatalogSale>>, bool)> {
+        let Inventory { store, public_reads, .. } = &self.inventory;
+        let key = (self.refresh.current.load().version, after.to_owned(), limit);
+        let read = async {
+            Ok::<_, Fault>(PageOfIds::first_of(
+                public_reads.ask_postgres(store.sale_sizes(after, limit + 1)).await?,
+                limit,
+            ))
+        };
+        let page = with_timeout(MISS_TIMEOUT, "Postgres", self.pages.get_or_insert_async(&key, read));
+        let PageOfIds { ids, is_last } = page.await?;
+        let listings = try_join_all(ids.iter().map(|id| self.known_or_past(id))).await?;
+        Ok((listings.into_iter().flatten().collect(), is_last))
     }
 
     /// Whether no hold is on its way to Postgres.
     pub fn is_idle(&self) -> bool {
-        self.refresh
-            .listings
-            .load()
-            .by_id
-            .values()
-            .flat_map(|listing| &listing.items)
-            .all(|listed| listed.checkout.is_idle())
+        self.refresh.current.load().by_id.values().all(|listing| listing.is_idle())
+    }
+}
+
+impl PageOfIds {
+    /// `sizes` has each sale's number of items, and one sale more than `limit` if there is one.
+    fn first_of(sizes: Vec<(String, i64)>, limit: usize) -> Self {
+        let (all, mut items) = (sizes.len(), 0);
+        let fits = |(_, size): &(String, i64)| {
+            items += size;
+            items <= MAX_ITEMS_PER_PAGE
+        };
+        let ids: Arc<[_]> = sizes.into_iter().take(limit).take_while(fits).map(|(id, _)| id).collect();
+        Self { is_last: ids.len() == all, ids }
     }
 }
 
@@ -154,52 +168,5 @@ impl Job for Catalog {
 
     async fn pass(&self) -> Result<Pass> {
         self.refresh().await.map(|()| Pass::Done)
-    }
-}
-
-struct Refresh {
-    inventory: Inventory,
-    limits: BuyLimits,
-    lookup: Batcher<Lookup>,
-    listings: ArcSwap<CatalogSales>,
-}
-
-impl Work for Refresh {
-    const NAME: &'static str = "catalog reads";
-    const MAX_WAITING: usize = 4_096;
-
-    async fn run(&self) -> Result<()> {
-        let old = self.listings.load_full();
-        let (sales, items) =
-            with_timeout(REFRESH_TIMEOUT, "Postgres", self.inventory.store.sales_since(old.revision)).await?;
-        if sales.is_empty() {
-            return Ok(());
-        }
-        let mut items_of: foldhash::HashMap<String, Vec<Item>> = Default::default();
-        items.into_iter().for_each(|item| items_of.entry(item.sale_id.clone()).or_default().push(item));
-        let mut new = CatalogSales::clone(&old);
-        for sale in sales {
-            new.revision = sale.revision;
-            let items = items_of.remove(&sale.id).unwrap_or_default();
-            let before = old.by_id.get(&sale.id);
-            new.by_id.insert(sale.id.clone(), Arc::new(self.list(sale, items, before.map(Arc::as_ref))));
-        }
-        self.listings.store(Arc::new(new));
-        Ok(())
-    }
-}
-
-impl Refresh {
-    fn list(&self, sale: Sale, items: Vec<Item>, before: Option<&CatalogSale>) -> CatalogSale {
-        let by_sku = items.iter().enumerate().map(|(index, item)| (item.sku.clone(), index)).collect();
-        let remaining = Remaining::new(&self.inventory, &sale.id, &items);
-        let list = |item: Item| {
-            let checkout = match before.and_then(|before| before.items.get(before.position_of(item.id)?)) {
-                Some(listed) => listed.checkout.clone(),
-                None => Arc::new(ItemCheckout::new(&self.inventory, item.id, self.limits, self.lookup.clone())),
-            };
-            CatalogItem { item, checkout, sold_out_answer: ArcSwapOption::empty() }
-        };
-        CatalogSale { sale, items: items.into_iter().map(list).collect(), by_sku, remaining }
     }
 }

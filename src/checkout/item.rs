@@ -6,7 +6,7 @@ use super::lookup::Lookup;
 use super::record::RecordResult;
 use super::reserve::{Reserve, ReserveResult};
 use super::sold_out::SoldOutFilter;
-use super::state::{BuyLimits, CheckoutState};
+use super::state::{BuyLimits, CheckoutState, SalePause};
 use crate::domain::Time;
 use crate::domain::free_units::VariantSet;
 use crate::domain::ids::{ItemId, OrderId, VariantId};
@@ -59,10 +59,16 @@ struct Hold {
 }
 
 impl ItemCheckout {
-    pub(super) fn new(inventory: &Inventory, item: ItemId, limits: BuyLimits, lookup: Batcher<Lookup>) -> Self {
+    pub(super) fn new(
+        inventory: &Inventory,
+        item: ItemId,
+        limits: BuyLimits,
+        pause: SalePause,
+        lookup: Batcher<Lookup>,
+    ) -> Self {
         let cache = inventory.cache(item);
         let sold_out = SoldOutFilter::new(cache.clone());
-        let state = Arc::new(CheckoutState { inventory: inventory.clone(), cache, limits, sold_out });
+        let state = Arc::new(CheckoutState { inventory: inventory.clone(), cache, limits, pause, sold_out });
         Self { reserve: Batcher::new(Reserve::new(state.clone())), state, lookup }
     }
 

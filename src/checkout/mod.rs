@@ -3,11 +3,14 @@
 //! `item.rs` takes one purchase through `reserve.rs` and `record.rs`. `sold_out.rs` spares both to most who cannot win.
 
 pub mod catalog;
+mod current_sales;
 mod find_order;
 mod holds;
 mod item;
+pub mod listing;
 mod lookup;
 mod past_buyers;
+mod past_sales;
 mod record;
 mod remaining;
 mod reserve;

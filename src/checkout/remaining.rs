@@ -1,19 +1,24 @@
-//! A sale's remaining stock for display: read at most twice a second, however many people are watching.
+//! A sale's remaining stock for its public page. However many are watching, it is read at most twice a second, and then
+//! only for the items that have been active.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures_util::future::join_all;
 use parking_lot::Mutex;
 
 use crate::domain::free_units::FreeUnits;
 use crate::domain::ids::ItemId;
 use crate::domain::item::Item;
 use crate::inventory::Inventory;
+use crate::inventory::cache::counters_of;
 use crate::support::fault::{Result, with_timeout};
 use crate::support::single_flight::{SingleFlight, Work};
 
 const FRESH_FOR: Duration = Duration::from_millis(500);
+/// All items are read this often, in case one has changed unmarked, as a process of the first release leaves it.
+const READ_ALL_AFTER: Duration = Duration::from_secs(30);
+/// After this a reader gets the last figures.
+const MAX_WAIT: Duration = Duration::from_secs(1);
 const POSTGRES_TIMEOUT: Duration = Duration::from_millis(250);
 
 pub struct Remaining {
@@ -22,45 +27,85 @@ pub struct Remaining {
 
 struct StockReader {
     inventory: Inventory,
-    sale: String,
     items: Vec<ItemId>,
+    listed_at: Instant,
     last: Mutex<Reading>,
 }
 
 struct Reading {
-    /// `None` if the figures are not to be relied on.
-    taken_at: Option<Instant>,
+    /// The same allocation for as long as the figures are the same.
     free: Arc<[FreeUnits]>,
+    fresh_until: Instant,
+    /// When the last reading began, and the last one of all items. `None` if a store did not answer.
+    taken_at: Option<(Instant, Instant)>,
 }
 
 impl Remaining {
-    pub(super) fn new(inventory: &Inventory, sale: &str, items: &[Item]) -> Self {
+    pub(super) fn new(inventory: &Inventory, items: &[Item]) -> Self {
+        let (now, free) = (Instant::now(), items.iter().map(Item::free_units).collect());
         let reader = StockReader {
             inventory: inventory.clone(),
-            sale: sale.to_owned(),
             items: items.iter().map(|item| item.id).collect(),
-            last: Mutex::new(Reading { taken_at: None, free: items.iter().map(Item::free_units).collect() }),
+            listed_at: now,
+            last: Mutex::new(Reading { free, fresh_until: now, taken_at: None }),
         };
         Self { reader: SingleFlight::new(reader) }
     }
 
     /// The free units of each item. If neither store answers, the last figures stand.
     pub async fn get(&self) -> Arc<[FreeUnits]> {
-        if !self.reader.is_fresh() {
-            let _ = self.reader.request().await;
+        if self.reader.due().is_some() {
+            let _ = tokio::time::timeout(MAX_WAIT, self.reader.request()).await;
         }
         self.reader.last.lock().free.clone()
     }
 
-    /// Makes the next [`Self::get`] read the stores, so that an admin sees their own change.
+    /// Makes the next [`Self::get`] look for changes, so that an admin sees their own.
     pub fn invalidate(&self) {
-        self.reader.last.lock().taken_at = None;
+        self.reader.last.lock().fresh_until = Instant::now();
     }
 }
 
 impl StockReader {
-    fn is_fresh(&self) -> bool {
-        self.last.lock().taken_at.is_some_and(|taken_at| taken_at.elapsed() < FRESH_FOR)
+    /// The positions of the items that must be read now, if any.
+    fn due(&self) -> Option<Vec<usize>> {
+        let (now, last) = (Instant::now(), &mut *self.last.lock());
+        if now < last.fresh_until {
+            return None;
+        }
+        let recent = last.taken_at.filter(|(_, of_all)| now - *of_all < READ_ALL_AFTER);
+        match recent.and_then(|(latest, _)| self.inventory.active.among(&self.items, latest)) {
+            Some(active) if active.is_empty() => {
+                last.fresh_until = now + FRESH_FOR;
+                None
+            }
+            Some(active) => Some(active),
+            None => Some((0..self.items.len()).collect()),
+        }
+    }
+
+    /// From Redis, or for an item that Redis cannot speak for, from Postgres. Also says whether every store answered.
+    async fn read(&self, items: &[ItemId]) -> (Vec<Option<FreeUnits>>, bool) {
+        let Inventory { store, redis, public_reads, .. } = &self.inventory;
+        // What the items were listed with is from Postgres too.
+        let has_fresh_rows = self.listed_at.elapsed() < FRESH_FOR && self.last.lock().taken_at.is_none();
+        let in_redis = public_reads.ask_redis(counters_of(redis, items)).await;
+        let mut all_answered = in_redis.iter().all(Result::is_ok);
+        let mut free: Vec<_> = in_redis.into_iter().map(|counters| Some(counters.ok()?.trusted()?.free)).collect();
+
+        let missing: Vec<_> =
+            items.iter().zip(&free).filter(|(_, free)| free.is_none()).map(|(&item, _)| item).collect();
+        if !missing.is_empty() && !has_fresh_rows {
+            let read =
+                public_reads.ask_postgres(with_timeout(POSTGRES_TIMEOUT, "Postgres", store.free_units(&missing)));
+            let in_postgres = read.await.inspect_err(|_| all_answered = false).unwrap_or_default();
+            for (item, units) in in_postgres {
+                if let Ok(position) = items.binary_search(&item) {
+                    free[position] = Some(units);
+                }
+            }
+        }
+        (free, all_answered)
     }
 }
 
@@ -69,23 +114,20 @@ impl Work for StockReader {
     const MAX_WAITING: usize = 16_384;
 
     async fn run(&self) -> Result<()> {
-        if self.is_fresh() {
-            return Ok(());
+        let began = Instant::now();
+        let Some(positions) = self.due() else { return Ok(()) };
+        let (read, all_answered) = self.read(&positions.iter().map(|&at| self.items[at]).collect::<Vec<_>>()).await;
+
+        let last = &mut *self.last.lock();
+        let of_all =
+            if positions.len() == self.items.len() { Some(began) } else { last.taken_at.map(|(_, of_all)| of_all) };
+        (last.fresh_until, last.taken_at) =
+            (began + FRESH_FOR, of_all.filter(|_| all_answered).map(|of_all| (began, of_all)));
+        for (position, free) in positions.into_iter().zip(read) {
+            if let Some(free) = free.filter(|free| *free != last.free[position]) {
+                Arc::make_mut(&mut last.free)[position] = free;
+            }
         }
-        let started = Instant::now();
-        let free = async |item| Some(self.inventory.cache(item).counters().await.ok()?.trusted()?.free);
-        let in_redis = join_all(self.items.iter().copied().map(free)).await;
-        let mut in_postgres = Vec::new();
-        if in_redis.contains(&None) {
-            let rows = self.inventory.store.items_of(&self.sale);
-            in_postgres = with_timeout(POSTGRES_TIMEOUT, "Postgres", rows).await.unwrap_or_default();
-        }
-        let mut last = self.last.lock();
-        // Items are only ever added, so a position names the same item in all three lists.
-        let best = |(index, free): (usize, Option<FreeUnits>)| {
-            free.or_else(|| in_postgres.get(index).map(Item::free_units)).unwrap_or_else(|| last.free[index].clone())
-        };
-        *last = Reading { taken_at: Some(started), free: in_redis.into_iter().enumerate().map(best).collect() };
         Ok(())
     }
 }

@@ -48,12 +48,20 @@ impl Reserve {
     }
 
     async fn decide(&self, purchases: &[Purchase]) -> Result<Decisions> {
-        let CheckoutState { cache, limits, .. } = &*self.state;
-        if let Cached::Trusted(decisions) = cache.reserve(purchases, limits.max_backlog).await? {
+        if let Cached::Trusted(decisions) = self.ask_redis(purchases).await? {
             return Ok(decisions);
         }
         with_timeout(REBUILD_WAIT, "rebuild", self.rebuild.request()).await?;
-        cache.reserve(purchases, limits.max_backlog).await?.trusted().ok_or_else(keeps_going_stale)
+        self.ask_redis(purchases).await?.trusted().ok_or_else(keeps_going_stale)
+    }
+
+    async fn ask_redis(&self, purchases: &[Purchase]) -> Result<Cached<Decisions>> {
+        let CheckoutState { inventory, cache, limits, pause, .. } = &*self.state;
+        // Before, in case this process dies during the call, and after, for whoever has looked in between.
+        inventory.active.note(cache.item());
+        let decisions = cache.reserve(purchases, limits.max_backlog, pause.revision()).await;
+        inventory.active.note(cache.item());
+        decisions
     }
 
     /// A winner is queued for recording here, and not by its request, so that a buyer who hangs up cancels nothing.

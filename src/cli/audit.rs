@@ -13,6 +13,9 @@ pub struct Audit {
     /// Also compare every order with the payment provider
     #[arg(long = "provider")]
     ask_provider: bool,
+    /// Audit only what has changed since the workers' last audit
+    #[arg(long, conflicts_with = "ask_provider")]
+    recent: bool,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -26,7 +29,8 @@ impl Audit {
         let stripe = self.ask_provider.then(|| self.provider.required_client()).transpose()?;
         let auditor =
             Auditor { inventory: self.stores.connect().await?, stuck_after: self.stores.audit_stuck_after_seconds };
-        let report = auditor.audit(stripe.as_ref()).await?;
+        let report =
+            if self.recent { auditor.audit_recent().await? } else { auditor.audit_all(stripe.as_ref()).await? };
         let found =
             |result, list: &[_]| list.iter().map(|finding| with_result(json!(finding), result)).collect::<Vec<_>>();
         let rows = [

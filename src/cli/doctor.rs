@@ -10,12 +10,13 @@ use super::env_file;
 use super::output::Output;
 use super::serve::Serve;
 use super::settings::{Database, Provider, named};
-use super::startup::check_redis;
+use super::startup::{check_encoding, check_redis};
 use super::work::Work;
 use crate::payments::queue::Queue;
 use crate::payments::stripe::{Dispute, Filter, Intent};
 use crate::redis::Redis;
-use crate::support::fault::with_timeout;
+use crate::store::READ_ONLY;
+use crate::support::fault::{Fault, with_timeout};
 use crate::support::secret::Secret;
 
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -93,22 +94,20 @@ fn worker() -> Finding {
 
 async fn postgres() -> Finding {
     let store = read::<Database>()?.store()?;
-    let durable = with_timeout(TIMEOUT, "Postgres", store.is_durable())
+    let facts = with_timeout(TIMEOUT, "Postgres", async { Ok::<_, Fault>(store.server_facts().await?) })
         .await
         .context("check DATABASE_URL, and that the server is running")?;
-    Ok(warn_if(!durable, "turn fsync and synchronous_commit on, or a crash can lose orders that were answered 201")
-        .into_iter()
-        .collect())
+    check_encoding(&facts)?;
+    ensure!(!facts.is_read_only, "{READ_ONLY}: name an address that follows the primary");
+    let warning = "turn fsync and synchronous_commit on, or a crash can lose orders that were answered 201";
+    Ok(warn_if(!facts.is_durable, warning).into_iter().collect())
 }
 
 async fn redis() -> Finding {
     let url = read::<RedisUrl>()?.redis_url;
     named("REDIS_URL", Redis::check_url(&url))?;
-    let connect = async {
-        let redis = Redis::connect(&url, "doctor", TIMEOUT).await?;
-        redis.infos().await
-    };
-    check_redis(&connect.await.context("check REDIS_URL, and that the server is running")?)
+    let check = async { check_redis(&Redis::connect(&url, "doctor", TIMEOUT).await?).await };
+    check.await.context("check REDIS_URL, and that the server is running")?
 }
 
 async fn nats() -> Finding {

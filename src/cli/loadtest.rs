@@ -118,6 +118,7 @@ impl Loadtest {
             }
         };
         let plan = Plan {
+            buyer_step: 1,
             connections: self.connections,
             rate: self.rate,
             duration: self.seconds,

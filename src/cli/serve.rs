@@ -65,6 +65,9 @@ pub struct GatewayOptions {
     /// How long a client may take over a request's header, and again over its body
     #[arg(long, env, default_value = "5", value_parser = seconds(300))]
     read_timeout_seconds: Duration,
+    /// How long an idle connection is kept. Make it longer than the load balancer keeps one
+    #[arg(long, env, default_value = "75", value_parser = seconds(86_400))]
+    idle_timeout_seconds: Duration,
     /// How long a buyer waits for Postgres before being answered 202
     #[arg(long, env, default_value = "50", value_parser = millis(60_000))]
     record_budget_ms: Duration,
@@ -272,6 +275,7 @@ impl Serve {
             threads: self.gateway.gateway_threads.map_or(cores, |threads| threads as usize),
             max_connections: self.gateway.max_connections as usize,
             read_timeout: self.gateway.read_timeout_seconds,
+            idle_timeout: self.gateway.idle_timeout_seconds,
         };
         self.monitoring.start(Monitor { traffic: Some(router.traffic.clone()), fleet: None })?;
         listener::serve(router, listener, limits, stop).await

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use sqlx::migrate::MigrateError;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio_util::sync::CancellationToken;
@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use super::settings::{Stores, named};
 use crate::inventory::Inventory;
 use crate::redis::{Info, Redis};
-use crate::store::Store;
+use crate::store::{READ_ONLY, ServerFacts, Store};
 use crate::support::fault::{self, Fault, with_timeout};
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(100);
@@ -41,12 +41,33 @@ pub async fn retry_until_ok<T, F: Future<Output = fault::Result<T>>>(attempt: im
     }
 }
 
-/// Applies pending migrations. The outer error means that Postgres could not be reached.
+/// Checks the database and applies pending migrations. The outer error means that Postgres could not be reached.
 pub async fn migrate(store: &Store) -> fault::Result<Result<()>> {
+    const CANNOT_PREPARE: &str = "DATABASE_URL: cannot prepare the database";
+    let facts = match store.server_facts().await {
+        Ok(facts) => facts,
+        Err(error) if is_refusal(&error) => return Ok(Err(error).context(CANNOT_PREPARE)),
+        Err(error) => return Err(error.into()),
+    };
+    if facts.is_read_only {
+        return Err(Fault::of("Postgres", READ_ONLY));
+    }
+    if let Err(unfit) = check_encoding(&facts) {
+        return Ok(Err(unfit));
+    }
     match store.migrate().await {
         Err(MigrateError::Execute(error)) if !is_refusal(&error) => Err(Fault::from(error)),
-        migrated => Ok(migrated.context("DATABASE_URL: cannot prepare the database")),
+        migrated => Ok(migrated.context(CANNOT_PREPARE)),
     }
+}
+
+pub fn check_encoding(ServerFacts { encoding, .. }: &ServerFacts) -> Result<()> {
+    ensure!(
+        encoding == "UTF8",
+        "DATABASE_URL: the database's encoding is {encoding}, and it must be UTF8 to hold every buyer's name. \
+         Create one with ENCODING 'UTF8' TEMPLATE template0, and move any data with pg_dump"
+    );
+    Ok(())
 }
 
 /// A wrong password, a missing database or a missing right, which waiting will not mend.
@@ -64,7 +85,6 @@ impl Stores {
     async fn join(&self, store: &Store) -> fault::Result<Inventory> {
         let installation = with_timeout(CONNECT_TIMEOUT, "Postgres", store.installation()).await?;
         let redis = Redis::connect(&self.redis_url, &installation, self.redis_timeout_ms).await?;
-        // It accepts connections while it is still loading its data.
         redis.ping().await?;
         Ok(Inventory::new(store.clone(), redis))
     }
@@ -79,15 +99,24 @@ impl Stores {
         let store = self.check()?;
         retry_until_ok(|| migrate(&store)).await?;
         let inventory = retry_until_ok(|| self.join(&store)).await;
-        for warning in check_redis(&retry_until_ok(|| inventory.redis.infos()).await)? {
+        for warning in retry_until_ok(|| check_redis(&inventory.redis)).await? {
             tracing::warn!("{warning}");
         }
         Ok(inventory)
     }
 }
 
-/// Given each primary's `INFO`, returns warnings, or an error if this Redis must not be used.
-pub fn check_redis(primaries: &[Option<Info>]) -> Result<Vec<&'static str>> {
+/// Returns warnings, or an error if this Redis must not be used. The outer error means that it could not be reached.
+pub async fn check_redis(redis: &Redis) -> fault::Result<Result<Vec<&'static str>>> {
+    if redis.is_cluster_in_disguise().await? {
+        return Ok(Err(anyhow!(
+            "REDIS_URL: this Redis is in Cluster mode, so begin the URL with redis-cluster:// or rediss-cluster://"
+        )));
+    }
+    Ok(check_primaries(&redis.infos().await?))
+}
+
+fn check_primaries(primaries: &[Option<Info>]) -> Result<Vec<&'static str>> {
     let values = |name| primaries.iter().flatten().filter_map(move |info| info.get(name));
     let is_old = |version: &&str| {
         version.split('.').next().and_then(|major| major.parse::<u32>().ok()).is_some_and(|major| major < 7)

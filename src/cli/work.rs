@@ -85,9 +85,12 @@ pub struct WorkerOptions {
     /// How long a worker waits for a message before it takes overdue orders straight from Postgres
     #[arg(long, env, default_value = "20", value_parser = seconds(86_400))]
     queue_silence_seconds: Duration,
-    /// How often one of the workers runs the audit
+    /// How often one of the workers audits what has changed
     #[arg(long, env, default_value = "60", value_parser = seconds(86_400))]
     audit_interval_seconds: Duration,
+    /// How often that audit covers everything
+    #[arg(long, env, default_value = "86400", value_parser = seconds(366 * 86_400))]
+    full_audit_interval_seconds: Duration,
     /// How long finished queue rows and an ended sale's Redis keys are kept
     #[arg(long, env, default_value = "345600", value_parser = seconds(366 * 86_400))]
     retention_seconds: Duration,
@@ -179,6 +182,7 @@ impl Work {
             reaper_interval: options.reaper_interval_seconds,
             queue_silence: options.queue_silence_seconds,
             audit_interval: options.audit_interval_seconds,
+            full_audit_interval: options.full_audit_interval_seconds,
             retention: options.retention_seconds,
             inventory,
         })

@@ -21,7 +21,7 @@ use super::state::{FailMode, Guard};
 use super::timing;
 use super::window::{Tracked, Verdict};
 use crate::domain::identity::Role;
-use crate::support::fault::Result;
+use crate::support::fault::{Fault, Result};
 use crate::support::metrics::METRICS;
 
 /// Who may call a route.
@@ -192,7 +192,13 @@ impl Guard {
     pub(super) fn unless_down<T>(&self, result: Result<T>) -> Result<Option<T>, Denial> {
         match (result, self.fail_mode) {
             (Ok(value), _) => Ok(Some(value)),
-            (Err(crate::support::fault::Fault::Unavailable { .. }), FailMode::Open) => Ok(None),
+            (Err(fault @ Fault::Unavailable { .. }), FailMode::Open) => {
+                METRICS.guard_failed_open();
+                if self.fail_open_log.check().is_ok() {
+                    tracing::warn!(%fault, "the guard cannot ask Redis, and lets requests pass uncounted");
+                }
+                Ok(None)
+            }
             (Err(fault), _) => Err(fault.into()),
         }
     }

@@ -1,7 +1,9 @@
 //! The guard's parts, and how they are put together and kept current.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
+use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
@@ -49,6 +51,8 @@ pub struct Guard {
     pub(super) store: Store,
     pub(super) redis: Redis,
     pub(super) fail_mode: FailMode,
+    /// Spaces out the log's lines about failing open.
+    pub(super) fail_open_log: DefaultDirectRateLimiter,
     pub(super) rules: SingleFlight<Reload>,
     pub(super) window: Window,
     pub(super) repeats: Repeats,
@@ -66,6 +70,7 @@ impl Guard {
             tokens: settings.tokens,
             trusted_proxies: settings.trusted_proxies,
             fail_mode: settings.fail_mode,
+            fail_open_log: RateLimiter::direct(Quota::per_second(NonZeroU32::MIN)),
             turnstile: settings.turnstile,
             rules,
             window: Window::new(&redis),

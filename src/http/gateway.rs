@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use bytes::Bytes;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
+use super::sale_lists::SaleLists;
 use super::sandbox_bank::SandboxBank;
 use super::upstream::Upstream;
 use crate::checkout::catalog::Catalog;
@@ -16,18 +16,19 @@ use crate::guard::accounts::Accounts;
 use crate::guard::{Guard, GuardSettings};
 use crate::inventory::Inventory;
 use crate::jobs::audit::Auditor;
-use crate::jobs::recovery::{self, Recovery};
-use crate::line::Lines;
+use crate::jobs::recovery;
+use crate::line::{Draws, Lines};
 use crate::payments::inbox::Receive;
 use crate::payments::stripe::NextActions;
 use crate::payments::stripe::Stripe;
 use crate::store::Store;
 use crate::support::batcher::Batcher;
 use crate::support::fault::Result;
+use crate::support::prebuilt::Prebuilt;
 use crate::support::repeat::repeat;
 use crate::support::secret::Secret;
 
-/// How soon another gateway's edit shows in `GET /sales`. Buying does not wait for it: Redis has the terms.
+/// How soon another gateway's edit shows in `GET /sales`, and a pause holds here even if it has not reached Redis.
 const CATALOG_INTERVAL: Duration = Duration::from_millis(250);
 
 pub struct GatewaySettings {
@@ -49,6 +50,8 @@ pub struct Gateway {
     pub(super) store: Store,
     pub(super) catalog: Arc<Catalog>,
     pub(super) lines: Arc<Lines>,
+    pub(super) sale_lists: SaleLists,
+    pub(super) draws: Draws,
     pub(super) holds: Holds,
     pub(super) guard: Guard,
     pub(super) accounts: Accounts,
@@ -63,14 +66,14 @@ pub struct Gateway {
     pub(super) shopper_queries: Semaphore,
     pub(super) stopping: AtomicBool,
     /// The OpenAPI document.
-    pub(super) openapi: Bytes,
+    pub(super) openapi: Prebuilt,
     pub(super) stripe_publishable_key: Option<String>,
     pub(super) sandbox: Option<SandboxBank>,
 }
 
 impl Gateway {
     /// Returns once the sales and the guard's rules are loaded.
-    pub(super) async fn load(inventory: Inventory, settings: GatewaySettings, openapi: Bytes) -> Result<Self> {
+    pub(super) async fn load(inventory: Inventory, settings: GatewaySettings, openapi: Prebuilt) -> Result<Self> {
         let store = inventory.store.clone();
         let catalog = Catalog::new(inventory.clone(), settings.limits);
         catalog.refresh().await?;
@@ -79,6 +82,8 @@ impl Gateway {
             sandbox: settings.sandbox,
             holds: Holds::new(&store),
             catalog: catalog.into(),
+            sale_lists: SaleLists::default(),
+            draws: Draws::new(inventory.clone()),
             lines: Lines::new(inventory.clone()).into(),
             guard: Guard::load(store.clone(), inventory.redis.clone(), settings.guard).await?,
             accounts: Accounts::new(store.clone()),
@@ -99,7 +104,7 @@ impl Gateway {
     pub(super) fn spawn_jobs(&self, stop: &CancellationToken) {
         tokio::spawn(repeat(self.catalog.clone(), CATALOG_INTERVAL, stop.clone()));
         // Workers do this too. Gateways that answered 202 should not depend on one being up.
-        tokio::spawn(repeat(Recovery { inventory: self.catalog.inventory.clone() }, recovery::INTERVAL, stop.clone()));
+        tokio::spawn(recovery::run(self.catalog.inventory.clone(), stop.clone()));
         tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));
         self.guard.spawn_jobs(stop);
     }

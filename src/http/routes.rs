@@ -8,19 +8,20 @@ use super::server::router::Router;
 use super::{admin, api};
 use crate::inventory::Inventory;
 use crate::support::fault::Result;
+use crate::support::prebuilt::Prebuilt;
 
 fn all() -> Vec<Route> {
     api::routes().into_iter().chain(admin::routes()).collect()
 }
 
-/// Returns once the sales and the guard's rules are loaded.
 /// The OpenAPI document.
 pub fn document() -> serde_json::Value {
     openapi::document(&all())
 }
 
+/// Returns once the sales and the guard's rules are loaded.
 pub async fn load(inventory: Inventory, settings: GatewaySettings, cors: Cors) -> Result<Router> {
-    Router::new(all(), Gateway::load(inventory, settings, document().to_string().into()).await?, cors)
+    Router::new(all(), Gateway::load(inventory, settings, Prebuilt::json(&document())).await?, cors)
 }
 
 #[cfg(test)]

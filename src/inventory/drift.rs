@@ -1,6 +1,6 @@
 //! Finding an item on which Redis and Postgres disagree, while it is selling.
 
-use super::cache::Cached;
+use super::cache::{Cached, Counters};
 use super::stores::Inventory;
 use crate::domain::item::ItemTerms;
 use crate::support::fault::Result;
@@ -15,14 +15,9 @@ pub struct Drift {
 }
 
 impl Inventory {
-    /// Compares an item's counters. `unlocked` is its row, read a moment ago without a lock.
-    pub async fn drift(&self, unlocked: &ItemTerms) -> Result<Option<Drift>> {
+    /// Compares an item's row with its counters in `redis`. Both were read a moment ago, without a lock.
+    pub async fn drift(&self, unlocked: &ItemTerms, redis: Counters) -> Result<Option<Drift>> {
         let cache = self.cache(unlocked.item);
-        let Cached::Trusted(redis) = cache.counters().await? else {
-            // Not drift: Redis knows that it cannot answer. Loading it now saves the next buyer the wait.
-            self.rebuild(&cache, unlocked.epoch).await?;
-            return Ok(None);
-        };
         if (redis.epoch, redis.revision, redis.free, redis.placed)
             == (unlocked.epoch, unlocked.revision, unlocked.free_units(), unlocked.placed)
         {

@@ -1,7 +1,9 @@
 //! An item's stock: its state in Redis, and whatever keeps that in step with Postgres.
 
+pub mod active;
 pub mod cache;
 mod drift;
+mod public_reads;
 mod rebuild;
 mod recovery;
 mod restock;

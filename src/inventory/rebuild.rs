@@ -66,11 +66,14 @@ impl Inventory {
             tokio::time::sleep_until(closed + SOLD_OUT_LEASE).await;
             tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilding an item's Redis state");
         }
-        lease.install(&terms, staged).await
+        lease.install(&terms, staged).await?;
+        self.active.note(terms.item);
+        Ok(())
     }
 
     /// The item is closed meanwhile, so each step has a time limit of its own.
     async fn stage_snapshot(&self, cache: &ItemCache, lease: &RebuildLease) -> Result<(ItemTerms, i64)> {
+        let _permit = self.snapshots.acquire().await;
         self.record_whole_journal(cache).await?;
         let mut locked = with_store_timeout(self.store.lock_item(cache.item())).await?;
         with_store_timeout(locked.raise_epoch(lease.redis_epoch)).await?;

@@ -54,6 +54,7 @@ impl Inventory {
                 return Err(RestockError::InsufficientStock);
             }
             if delta < 0 {
+                self.active.note(item);
                 match cache.remove_stock(&locked.terms, variant, -delta).await? {
                     Cached::Trusted(Removal::Done) => {}
                     Cached::Trusted(Removal::InsufficientStock) => return Err(RestockError::InsufficientStock),

@@ -2,36 +2,34 @@
 
 use std::sync::Arc;
 
-use parking_lot::Mutex;
+use tokio::sync::Semaphore;
 
+use super::active::ActiveItems;
 use super::cache::ItemCache;
+use super::public_reads::PublicReads;
 use crate::domain::ids::ItemId;
 use crate::redis::Redis;
 use crate::store::Store;
-use crate::support::fault::Result;
 
 #[derive(Clone)]
 pub struct Inventory {
     pub store: Store,
     pub redis: Redis,
-    known_items: Arc<Mutex<Vec<ItemId>>>,
+    pub active: ActiveItems,
+    pub public_reads: Arc<PublicReads>,
+    /// Rebuilds may use a quarter of the pool, however many items have gone stale together.
+    pub(super) snapshots: Arc<Semaphore>,
 }
 
 impl Inventory {
     pub fn new(store: Store, redis: Redis) -> Self {
-        Self { store, redis, known_items: Arc::default() }
-    }
-
-    /// Every item that may have keys in Redis.
-    pub async fn cached_items(&self) -> Result<Vec<ItemId>> {
-        let items = self.store.cached_item_ids().await?;
-        self.known_items.lock().clone_from(&items);
-        Ok(items)
-    }
-
-    /// The items that [`Self::cached_items`] last found.
-    pub fn known_items(&self) -> Vec<ItemId> {
-        self.known_items.lock().clone()
+        Self {
+            active: ActiveItems::new(redis.clone()),
+            public_reads: PublicReads::new(store.pool_size()).into(),
+            snapshots: Semaphore::new(store.pool_size().div_ceil(4).max(2) as usize).into(),
+            store,
+            redis,
+        }
     }
 
     pub fn cache(&self, item: ItemId) -> ItemCache {

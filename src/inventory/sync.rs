@@ -1,6 +1,10 @@
-//! Bringing Redis up to what Postgres has committed: edits, added stock and released units.
+//! Bringing Redis up to what Postgres has committed: new items, edits, added stock and released units.
+//!
+//! A stale item is not rebuilt for a change. It sells nothing until someone needs it, and that rebuild finds the change.
 
-use futures_util::{StreamExt, TryStreamExt, stream};
+use std::time::Duration;
+
+use futures_util::{StreamExt, stream};
 
 use super::cache::Cached;
 use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
@@ -9,26 +13,50 @@ use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::item::ItemTerms;
 use crate::support::fault::Result;
 
-/// Each may hold a Postgres connection.
-const ITEMS_SYNCED_AT_ONCE: usize = 4;
+const ITEMS_AT_ONCE: usize = 32;
+/// Fewer, so that a buyer's rebuild does not queue behind many of them.
+const LOADS_AT_ONCE: usize = 4;
 const MAX_RELEASE_BATCH: usize = 500;
 
 impl Inventory {
-    /// Brings Redis up to these items' terms and stock, loading those that it lacks.
+    /// Brings Redis up to these items' terms and stock. One that fails does not stop the others.
     pub async fn sync(&self, items: &[ItemId]) -> Result<()> {
-        let terms = self.store.terms(items).await?;
-        stream::iter(terms).map(Ok).try_for_each_concurrent(ITEMS_SYNCED_AT_ONCE, |terms| self.sync_one(terms)).await
+        self.sync_each(&self.store.terms(items).await?).await.into_iter().collect()
     }
 
-    async fn sync_one(&self, terms: ItemTerms) -> Result<()> {
+    /// The same, and loads those that are new, so that they can be bought while Postgres is down.
+    pub async fn load(&self, items: &[ItemId]) -> Result<()> {
+        self.load_each(items).await?.into_iter().try_for_each(|(_, loaded)| loaded)
+    }
+
+    /// Like [`Self::load`], with each item's outcome.
+    pub async fn load_each(&self, items: &[ItemId]) -> Result<Vec<(ItemId, Result<()>)>> {
+        let terms = self.store.terms(items).await?;
+        let load = async |(terms, synced): (&ItemTerms, Result<()>)| match synced {
+            Ok(()) if terms.epoch == 0 => (terms.item, self.rebuild_if_stale(&self.cache(terms.item)).await),
+            synced => (terms.item, synced),
+        };
+        let loads: Vec<_> = terms.iter().zip(self.sync_each(&terms).await).map(load).collect();
+        Ok(stream::iter(loads).buffered(LOADS_AT_ONCE).collect().await)
+    }
+
+    async fn sync_each(&self, terms: &[ItemTerms]) -> Vec<Result<()>> {
+        let syncs: Vec<_> = terms.iter().map(|terms| self.sync_one(terms)).collect();
+        let synced: Vec<_> = stream::iter(syncs).buffered(ITEMS_AT_ONCE).collect().await;
+        if let Some(&lease_left) = synced.iter().flatten().max().filter(|left| !left.is_zero()) {
+            tokio::time::sleep(lease_left).await;
+        }
+        synced.into_iter().map(|synced| synced.map(drop)).collect()
+    }
+
+    /// Returns for how long a gateway may still answer as if nothing had changed.
+    async fn sync_one(&self, terms: &ItemTerms) -> Result<Duration> {
         let cache = self.cache(terms.item);
         for _ in 0..MAX_REBUILDS_PER_CHANGE {
             // A rebuild that was under way may have taken its snapshot before our change, so we sync after it too.
-            if let Cached::Trusted(sold_out_lease_left) = cache.sync(&terms).await? {
-                if !sold_out_lease_left.is_zero() {
-                    tokio::time::sleep(sold_out_lease_left).await;
-                }
-                return Ok(());
+            if let Cached::Trusted(lease_left) = cache.sync(terms).await? {
+                self.active.note(terms.item);
+                return Ok(lease_left);
             }
             self.rebuild(&cache, terms.epoch).await?;
         }
@@ -44,6 +72,7 @@ impl Inventory {
                 self.rebuild(&cache, epoch).await?;
                 cache.release(epoch, &orders).await?.trusted().ok_or_else(keeps_going_stale)?;
             }
+            self.active.note(item);
         }
         Ok(())
     }

@@ -1,23 +1,31 @@
 //! Checks the promises against the stores. It repairs Redis, which is only a cache, and merely reports the rest.
 
-use std::convert::Infallible;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
+use futures_util::{StreamExt, stream};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::Time;
+use crate::domain::ids::ItemId;
 use crate::domain::item::ItemTerms;
+use crate::inventory::active::LISTED_FOR;
+use crate::inventory::cache::{Cached, Counters, counters_of};
 use crate::inventory::{Drift, Inventory};
 use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
-use crate::store::audit::Violation;
-use crate::store::leases::Lease;
-use crate::support::fault::{Fault, Result, with_store_timeout};
-use crate::support::repeat::{Job, Pass};
+use crate::store::Store;
+use crate::store::audit::{Findings, Violation};
+use crate::store::audit_scope::Bookmark;
+use crate::support::fault::{Result, with_store_timeout};
 
-pub const LEASE: &str = "audit";
+pub(super) const LEASE: &str = "audit";
 const MAX_UNCHECKED_ITEMS: usize = 20;
+const ITEMS_PER_READ: usize = 500;
+const ITEMS_AT_ONCE: usize = 4;
+/// A stale item is loaded this long before its sale starts, so that the first buyers need not wait for that.
+const LOAD_AHEAD: Duration = Duration::from_secs(600);
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AuditReport {
@@ -33,6 +41,24 @@ pub struct AuditReport {
     pub unmatched: Vec<Violation>,
     pub checked_provider: bool,
     pub checked_at: Time,
+    /// When everything was last audited. It is `checked_at` for a full audit.
+    #[serde(default)]
+    pub full_audit_at: Option<Time>,
+}
+
+/// The workers' last audit, as it is kept with their lease.
+#[derive(Serialize, Deserialize)]
+pub struct StoredAudit {
+    #[serde(flatten)]
+    pub report: AuditReport,
+    /// The first release stores none.
+    bookmark: Option<Bookmark>,
+}
+
+impl StoredAudit {
+    pub async fn last(store: &Store) -> Result<Option<Self>> {
+        Ok(with_store_timeout(store.last_result(LEASE)).await?.and_then(|last| serde_json::from_value(last).ok()))
+    }
 }
 
 #[derive(Clone)]
@@ -43,90 +69,104 @@ pub struct Auditor {
 }
 
 impl Auditor {
+    /// Audits everything. With a `provider`, also compares every order with it.
+    pub async fn audit_all(&self, provider: Option<&Stripe>) -> Result<AuditReport> {
+        let mut report = self.audit_since(None).await?.report;
+        if let Some(stripe) = provider {
+            let Reconciled { violations, unmatched } = reconcile(&self.inventory.store, stripe).await?;
+            report.violations.extend(violations);
+            (report.ok, report.unmatched, report.checked_provider) = (report.violations.is_empty(), unmatched, true);
+        }
+        Ok(report)
+    }
+
+    /// Audits what has changed since the workers' last audit, or everything if they have made none.
+    pub async fn audit_recent(&self) -> Result<AuditReport> {
+        Ok(self.audit_since(StoredAudit::last(&self.inventory.store).await?).await?.report)
+    }
+
+    pub(super) async fn audit_since(&self, last: Option<StoredAudit>) -> Result<StoredAudit> {
+        let (Inventory { store, active, .. }, checked_at) = (&self.inventory, chrono::Utc::now());
+        let since = last.as_ref().and_then(|last| last.bookmark.as_ref());
+        let full_audit_at = since.and(last.as_ref()).map_or(Some(checked_at), |last| last.report.full_audit_at);
+        let Findings { mut violations, scope, bookmark } = store.audit(since, self.stuck_after).await?;
+
+        let upcoming: BTreeSet<_> =
+            with_store_timeout(store.items_starting_within(LOAD_AHEAD)).await?.into_iter().collect();
+        let mut items = upcoming.clone();
+        match scope {
+            None => items.extend(with_store_timeout(store.cached_item_ids()).await?),
+            Some(scope) => {
+                items.extend(scope.items);
+                match active.within(LISTED_FOR).await {
+                    Ok(active) => items.extend(active),
+                    Err(fault) => violations.push(of_redis("active items", format!("they could not be read: {fault}"))),
+                }
+            }
+        }
+        let repaired = self.repair_all(&Vec::from_iter(items), &upcoming, &mut violations).await?;
+        let (ok, unmatched) = (violations.is_empty(), Vec::new());
+        let report =
+            AuditReport { ok, violations, repaired, unmatched, checked_provider: false, checked_at, full_audit_at };
+        Ok(StoredAudit { report, bookmark: Some(bookmark) })
+    }
+
+    /// Returns the repairs. An item that cannot be checked is a violation, and hides nothing else that was found.
+    async fn repair_all(
+        &self,
+        items: &[ItemId],
+        upcoming: &BTreeSet<ItemId>,
+        violations: &mut Vec<Violation>,
+    ) -> Result<Vec<Violation>> {
+        let (mut repaired, mut unchecked) = (Vec::new(), Vec::new());
+        for items in items.chunks(ITEMS_PER_READ) {
+            let terms = with_store_timeout(self.inventory.store.terms(items)).await?;
+            let items: Vec<_> = terms.iter().map(|terms| terms.item).collect();
+            let counters = counters_of(&self.inventory.redis, &items).await;
+            let repair = |(terms, counters)| self.repair(terms, counters, upcoming);
+            let repairs: Vec<_> = terms.iter().zip(counters).map(repair).collect();
+            let outcomes: Vec<_> = stream::iter(repairs).buffered(ITEMS_AT_ONCE).collect().await;
+            for (item, outcome) in items.iter().zip(outcomes) {
+                let finding = |detail| of_redis(&format!("item {item}"), detail);
+                match outcome {
+                    Ok(drift) => repaired.extend(drift.map(finding)),
+                    Err(fault) => unchecked.push(finding(format!("it could not be checked: {fault}"))),
+                }
+            }
+            unchecked.truncate(MAX_UNCHECKED_ITEMS);
+        }
+        violations.extend(unchecked);
+        Ok(repaired)
+    }
+
     /// Returns how Redis had drifted, if it had.
-    async fn repair(&self, terms: &ItemTerms) -> Result<Option<String>> {
-        let Some(Drift { detail, rebuild_to }) = with_store_timeout(self.inventory.drift(terms)).await? else {
+    async fn repair(
+        &self,
+        terms: &ItemTerms,
+        counters: Result<Cached<Counters>>,
+        upcoming: &BTreeSet<ItemId>,
+    ) -> Result<Option<String>> {
+        let (inventory, cache) = (&self.inventory, self.inventory.cache(terms.item));
+        let counters = match counters? {
+            Cached::Trusted(counters) => counters,
+            Cached::Stale if upcoming.contains(&terms.item) => {
+                return inventory.rebuild_if_stale(&cache).await.map(|()| None);
+            }
+            // Not drift: Redis knows that it cannot answer.
+            Cached::Stale => return Ok(None),
+        };
+        if counters.journaled > 0 {
+            inventory.active.note(terms.item);
+        }
+        let Some(Drift { detail, rebuild_to }) = with_store_timeout(inventory.drift(terms, counters)).await? else {
             return Ok(None);
         };
         tracing::warn!(item = %terms.item, detail, "Redis has drifted; rebuilding the item");
-        self.inventory.rebuild(&self.inventory.cache(terms.item), rebuild_to).await?;
+        inventory.rebuild(&cache, rebuild_to).await?;
         Ok(Some(detail))
     }
-
-    /// With a `provider`, also compares every order with it.
-    pub async fn audit(&self, provider: Option<&Stripe>) -> Result<AuditReport> {
-        let (store, checked_at) = (&self.inventory.store, chrono::Utc::now());
-        let mut violations = store.audit(self.stuck_after).await?;
-        let mut repaired = Vec::new();
-        let mut unchecked = 0;
-        for terms in with_store_timeout(store.cached_items()).await? {
-            let finding = |detail| Violation { check: "redis".into(), subject: format!("item {}", terms.item), detail };
-            match self.repair(&terms).await {
-                Ok(drift) => repaired.extend(drift.map(finding)),
-                // One Cluster node's trouble must not hide what else was found.
-                Err(fault) => {
-                    violations.push(finding(format!("it could not be checked: {fault}")));
-                    unchecked += 1;
-                }
-            }
-            if unchecked == MAX_UNCHECKED_ITEMS {
-                break;
-            }
-        }
-        let reconciled = match provider {
-            Some(stripe) => reconcile(store, stripe).await?,
-            None => Reconciled::default(),
-        };
-        violations.extend(reconciled.violations);
-        Ok(AuditReport {
-            ok: violations.is_empty(),
-            violations,
-            repaired,
-            unmatched: reconciled.unmatched,
-            checked_provider: provider.is_some(),
-            checked_at,
-        })
-    }
 }
 
-/// The audit reads whole tables, so one process runs it for the whole fleet, under a lease.
-pub struct AuditJob {
-    pub auditor: Auditor,
-    pub interval: Duration,
-}
-
-impl AuditJob {
-    /// Without this, audits that outlast the interval would overlap, and each would void the result of the one before.
-    async fn keep(&self, lease: Lease) -> Infallible {
-        loop {
-            tokio::time::sleep(self.interval / 3).await;
-            // If the lease lapses, the fencing token still keeps a late result out.
-            let _ = with_store_timeout(self.auditor.inventory.store.renew_lease(lease, self.interval)).await;
-        }
-    }
-}
-
-impl Job for AuditJob {
-    fn name(&self) -> &'static str {
-        "audit"
-    }
-
-    async fn pass(&self) -> Result<Pass> {
-        let store = &self.auditor.inventory.store;
-        let Some(lease) = with_store_timeout(store.take_lease(LEASE, self.interval)).await? else {
-            return Ok(Pass::Done);
-        };
-        let report = tokio::select! {
-            report = self.auditor.audit(None) => report?,
-            never = self.keep(lease) => match never {},
-        };
-        for Violation { check, subject, detail } in &report.violations {
-            tracing::error!(check, subject, detail, "the audit found a violation");
-        }
-        let report = serde_json::to_value(report).map_err(|error| Fault::of("audit", error))?;
-        if !with_store_timeout(store.store_result(lease, &report)).await? {
-            tracing::warn!("the audit's result was refused: its lease has passed to another process");
-        }
-        Ok(Pass::Done)
-    }
+fn of_redis(subject: &str, detail: String) -> Violation {
+    Violation { check: "redis".into(), subject: subject.into(), detail }
 }

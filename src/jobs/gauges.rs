@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use futures_util::future::join_all;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
-use super::audit::{self, AuditReport};
+use super::audit::StoredAudit;
 use crate::inventory::Inventory;
+use crate::inventory::cache::journal_lengths;
 use crate::payments::queue::Queue;
 use crate::payments::throttle::{Breaker, ProviderThrottle};
 use crate::support::fault::{Result, with_timeout};
@@ -16,6 +16,7 @@ use crate::support::fault::{Result, with_timeout};
 /// Only the newest items and their variants get a series of their own, which bounds the labels.
 const MAX_ITEMS: i64 = 200;
 const MAX_VARIANTS: usize = 2_500;
+const MAX_SAMPLED_JOURNALS: usize = 20;
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 type Series = Vec<(Vec<(&'static str, String)>, i64)>;
@@ -84,27 +85,27 @@ impl FleetGauges {
             ("payment_backlog", "Orders that wait for a worker or for the provider", one(backlog.payments)),
             ("dead_letters", "Dead letters that nobody has replayed", one(backlog.dead_letters)),
         ];
-        if let Some(report) =
-            store.last_result(audit::LEASE).await?.and_then(|last| serde_json::from_value::<AuditReport>(last).ok())
-        {
+        if let Some(StoredAudit { report, .. }) = StoredAudit::last(store).await? {
             let stuck = report.violations.iter().filter(|violation| violation.check == "stuck").count();
             gauges.push(("audit_ok", "Whether the last audit found no violation", one(report.ok)));
             gauges.push(("audit_stuck", "Stuck orders and queues in the last audit, up to 20", one(stuck)));
             gauges.push(("audit_age_seconds", "How long ago the last audit began", one(age(Some(report.checked_at)))));
+            gauges.push(("full_audit_age_seconds", "The same for the last full one", one(age(report.full_audit_at))));
         }
         Ok(gauges)
     }
 
     async fn redis(&self) -> Result<Gauges> {
         let open = ProviderThrottle::breaker(&self.inventory.redis).await? == Breaker::Open;
-        // While Postgres is down, which is when journals grow, the last list of items has to do.
-        let caches: Vec<_> = self.inventory.known_items().into_iter().map(|item| self.inventory.cache(item)).collect();
-        let (mut depth, mut oldest) = (0, None);
-        for (cache, length) in caches.iter().zip(join_all(caches.iter().map(|cache| cache.journal_len())).await) {
-            if let length @ 1.. = length? {
-                let (page, _) = cache.journal_page(None).await?;
-                (depth, oldest) =
-                    (depth + length, page.iter().map(|entry| entry.purchase.id.created_at()).chain(oldest).min());
+        let items = self.inventory.active.since(None);
+        let (mut depth, mut oldest, mut sampled) = (0, None, 0);
+        for (&item, length) in items.iter().zip(journal_lengths(&self.inventory.redis, &items).await) {
+            let length = length?;
+            depth += length;
+            if length > 0 && sampled < MAX_SAMPLED_JOURNALS {
+                let page = self.inventory.cache(item).journal_page(None).await?.reservations;
+                oldest = page.iter().map(|entry| entry.purchase.id.created_at()).chain(oldest).min();
+                sampled += 1;
             }
         }
         Ok(vec![

@@ -1,6 +1,7 @@
 //! Background work. Every job is safe to run in any number of processes at once.
 
 pub mod audit;
+mod audit_job;
 pub mod gauges;
 mod reaper;
 pub mod recovery;
@@ -13,10 +14,10 @@ use std::time::Duration;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
-use self::audit::{AuditJob, Auditor};
+use self::audit::Auditor;
+use self::audit_job::AuditJob;
 use self::reaper::{Reaper, Redrive, Stalled};
-use self::recovery::Recovery;
-use self::relay::{Destination, Relay, Watch};
+use self::relay::{Destination, POLL, Relay, Watch};
 use self::retention::Retention;
 use crate::inventory::Inventory;
 use crate::line::Admitter;
@@ -27,9 +28,6 @@ use crate::payments::stripe::ACCOUNT_CODES;
 use crate::payments::worker::Worker;
 use crate::support::metrics::{METRICS, TryOutcome};
 use crate::support::repeat::repeat;
-
-/// How often tables are polled for rows that came with no signal: retries that fall due, notices and webhooks.
-const POLL: Duration = Duration::from_millis(100);
 
 /// Everything that `doorbuster work` runs.
 pub struct WorkerJobs {
@@ -42,6 +40,7 @@ pub struct WorkerJobs {
     pub reaper_interval: Duration,
     pub queue_silence: Duration,
     pub audit_interval: Duration,
+    pub full_audit_interval: Duration,
     pub retention: Duration,
 }
 
@@ -63,6 +62,7 @@ impl WorkerJobs {
             reaper_interval,
             queue_silence,
             audit_interval,
+            full_audit_interval,
             retention,
         } = self;
         let (store, mut jobs) = (inventory.store.clone(), JoinSet::new());
@@ -75,12 +75,15 @@ impl WorkerJobs {
         }
 
         let to_nats = worker.as_ref().map(|worker| Destination::Nats(Box::new(worker.queue.clone())));
-        let destinations =
-            to_nats.into_iter().chain([Destination::Redis, Destination::Shop { listening: notify.is_some() }]);
+        let destinations = to_nats.into_iter().chain([
+            Destination::Releases,
+            Destination::Terms,
+            Destination::Shop { listening: notify.is_some() },
+        ]);
         let relays: Vec<_> =
             destinations.map(|destination| Arc::new(Relay::new(inventory.clone(), destination))).collect();
         for relay in &relays {
-            jobs.spawn(repeat(relay.clone(), POLL, stop.clone()));
+            jobs.spawn(repeat(relay.clone(), relay.poll_interval(), stop.clone()));
         }
         jobs.spawn(repeat(Watch { store: store.clone(), relays }, POLL, stop.clone()));
         jobs.spawn(repeat(ApplyEvents(store.clone()), POLL, stop.clone()));
@@ -90,9 +93,10 @@ impl WorkerJobs {
 
         jobs.spawn(repeat(Reaper { store: store.clone(), max_wait: max_payment_wait }, reaper_interval, stop.clone()));
         jobs.spawn(repeat(Admitter::new(inventory.clone()), Admitter::INTERVAL, stop.clone()));
-        jobs.spawn(repeat(Recovery { inventory: inventory.clone() }, recovery::INTERVAL, stop.clone()));
-        jobs.spawn(repeat(AuditJob { auditor, interval: audit_interval }, audit_interval / 4, stop.clone()));
-        jobs.spawn(repeat(Retention { inventory, age: retention }, retention.min(retention::INTERVAL), stop.clone()));
+        jobs.spawn(recovery::run(inventory.clone(), stop.clone()));
+        let audit = AuditJob { auditor, interval: audit_interval, full_interval: full_audit_interval };
+        jobs.spawn(repeat(audit, audit_interval / 4, stop.clone()));
+        jobs.spawn(repeat(Retention::new(inventory, retention), retention.min(retention::INTERVAL), stop.clone()));
         if let Some(worker) = worker {
             let (processor, queue) = (worker.processor.clone(), worker.queue.clone());
             jobs.spawn(repeat(StreamRepair::new(queue.clone()), reaper_interval, stop.clone()));

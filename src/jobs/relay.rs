@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::{StreamExt, stream};
 use tokio::sync::Notify;
 
 use crate::domain::order::Order;
@@ -11,20 +12,31 @@ use crate::notifications;
 use crate::payments::queue::Queue;
 use crate::store::Store;
 use crate::store::outbox::REDRIVE_AFTER;
-use crate::store::outbox::{OutboxRow, Topic};
-use crate::support::fault::{Fault, Result, with_store_timeout};
+use crate::store::outbox::{Kinds, OutboxRow, Topic};
+use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
+/// How often tables are polled for rows that came with no signal: retries that fall due, notices and webhooks.
+pub const POLL: Duration = Duration::from_millis(100);
 /// A row holds up to 1,024 orders.
 const ROWS_PER_PASS: usize = 32;
+const TERMS_PER_PASS: usize = 256;
+const RELEASES_AT_ONCE: usize = 4;
+/// A release that must wait longer for its item's rebuild is sent again later, so that other items' go first.
+const RELEASE_TIMEOUT: Duration = Duration::from_secs(2);
 const ORDERS_AT_ONCE: usize = 1_024;
 /// A listener whose server vanished without a word is replaced after this long. Polling covers the gap.
 const LISTEN_FOR: Duration = Duration::from_secs(60);
 
 pub enum Destination {
     Nats(Box<Queue>),
-    Redis,
-    Shop { listening: bool },
+    /// Redis, for units that have come back.
+    Releases,
+    /// Redis, for edits, restocks and rebuilds. One edit can make thousands, which releases must not wait for.
+    Terms,
+    Shop {
+        listening: bool,
+    },
 }
 
 pub struct Relay {
@@ -38,10 +50,15 @@ impl Relay {
         Self { inventory, destination, wake: Notify::new() }
     }
 
+    /// The gateway that changes terms tells Redis itself, so that relay is only a fallback.
+    pub fn poll_interval(&self) -> Duration {
+        if matches!(self.destination, Destination::Terms) { POLL * 5 } else { POLL }
+    }
+
     fn topic(&self) -> Topic {
         match self.destination {
             Destination::Nats(_) => Topic::Payment,
-            Destination::Redis => Topic::Stock,
+            Destination::Releases | Destination::Terms => Topic::Stock,
             Destination::Shop { .. } => Topic::Notice,
         }
     }
@@ -81,24 +98,46 @@ impl Relay {
         Ok(())
     }
 
-    async fn to_redis(&self, row: &OutboxRow) -> Result<()> {
-        let inventory = &self.inventory;
-        match (row.kind.as_str(), row.item_id, row.epoch) {
-            ("release", Some(item), Some(epoch)) => inventory.release(item, epoch, &row.order_ids).await,
-            ("rebuild", Some(item), Some(epoch)) => inventory.rebuild(&inventory.cache(item), epoch + 1).await,
-            ("sync", Some(item), _) => inventory.sync(&[item]).await,
-            // Left for a newer version, which wrote it.
-            (kind, ..) => Err(Fault::of("outbox", format_args!("row {} has the unknown kind {kind}", row.id))),
-        }
+    /// Each row has an outcome of its own: one item's trouble, such as its Cluster node being down, holds up no other.
+    async fn release(&self, rows: &[OutboxRow]) -> Vec<Result<()>> {
+        let release = async |row: &OutboxRow| {
+            let (item, epoch) = row.item_id.zip(row.epoch).ok_or_else(|| unknown_kind(row))?;
+            with_timeout(RELEASE_TIMEOUT, "a store", self.inventory.release(item, epoch, &row.order_ids)).await
+        };
+        stream::iter(rows.iter().map(release).collect::<Vec<_>>()).buffered(RELEASES_AT_ONCE).collect().await
     }
+
+    async fn send_terms(&self, rows: &[OutboxRow]) -> Result<Vec<Result<()>>> {
+        let inventory = &self.inventory;
+        let to_sync: Vec<_> = rows.iter().filter(|row| row.kind == "sync").filter_map(|row| row.item_id).collect();
+        let synced: foldhash::HashMap<_, _> =
+            with_store_timeout(inventory.load_each(&to_sync)).await?.into_iter().collect();
+        let mut outcomes = Vec::new();
+        for row in rows {
+            outcomes.push(match (row.kind.as_str(), row.item_id, row.epoch) {
+                ("sync", Some(item), _) => synced.get(&item).cloned().unwrap_or(Ok(())),
+                ("rebuild", Some(item), Some(epoch)) => {
+                    with_store_timeout(inventory.rebuild(&inventory.cache(item), epoch + 1)).await
+                }
+                _ => Err(unknown_kind(row)),
+            });
+        }
+        Ok(outcomes)
+    }
+}
+
+/// It is left for a newer version, which wrote it.
+fn unknown_kind(row: &OutboxRow) -> Fault {
+    Fault::of("outbox", format_args!("row {} has the unknown kind {}", row.id, row.kind))
 }
 
 impl Job for Relay {
     fn name(&self) -> &'static str {
-        match self.topic() {
-            Topic::Payment => "relay_payments",
-            Topic::Stock => "relay_stock",
-            Topic::Notice => "relay_notices",
+        match self.destination {
+            Destination::Nats(_) => "relay_payments",
+            Destination::Releases => "relay_stock",
+            Destination::Terms => "relay_terms",
+            Destination::Shop { .. } => "relay_notices",
         }
     }
 
@@ -111,25 +150,27 @@ impl Job for Relay {
         if let Destination::Nats(queue) = &self.destination {
             queue.connected()?;
         }
-        let rows = with_store_timeout(store.take_outbox(self.topic(), ROWS_PER_PASS)).await?;
-        let mut done: Vec<_> = rows.iter().map(|row| row.id).collect();
-        let mut outcome = Ok(Pass::after(rows.len(), ROWS_PER_PASS));
-        match &self.destination {
-            Destination::Nats(queue) => with_store_timeout(self.to_nats(queue, &rows)).await?,
-            Destination::Shop { listening: true } => with_store_timeout(self.to_shop(&rows)).await?,
-            Destination::Shop { listening: false } => {}
-            Destination::Redis => {
-                // One item's trouble, such as its Cluster node being down, must not hold up the others.
-                for row in &rows {
-                    if let Err(fault) = with_store_timeout(self.to_redis(row)).await {
-                        done.retain(|&id| id != row.id);
-                        outcome = Err(fault);
-                    }
-                }
-            }
+        let (kinds, limit) = match self.destination {
+            Destination::Releases => (Kinds::Releases, ROWS_PER_PASS),
+            Destination::Terms => (Kinds::Others, TERMS_PER_PASS),
+            Destination::Nats(_) | Destination::Shop { .. } => (Kinds::Others, ROWS_PER_PASS),
+        };
+        let rows = with_store_timeout(store.take_outbox(self.topic(), kinds, limit)).await?;
+        if rows.is_empty() {
+            return Ok(Pass::Done);
         }
+        let all_done = |()| vec![Ok(()); rows.len()];
+        let outcomes = match &self.destination {
+            Destination::Nats(queue) => all_done(with_store_timeout(self.to_nats(queue, &rows)).await?),
+            Destination::Shop { listening: true } => all_done(with_store_timeout(self.to_shop(&rows)).await?),
+            Destination::Shop { listening: false } => all_done(()),
+            Destination::Releases => self.release(&rows).await,
+            Destination::Terms => self.send_terms(&rows).await?,
+        };
+        let done: Vec<_> =
+            rows.iter().zip(&outcomes).filter(|(_, outcome)| outcome.is_ok()).map(|(row, _)| row.id).collect();
         with_store_timeout(store.finish_outbox(&done)).await?;
-        outcome
+        outcomes.into_iter().collect::<Result<()>>().map(|()| Pass::after(rows.len(), limit))
     }
 }
 

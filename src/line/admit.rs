@@ -2,9 +2,12 @@
 //!
 //! Someone who has stopped polling is passed over and keeps their place. Units that come back are handed out the same
 //! way, which makes the line its own waitlist.
+//!
+//! Only lines that have been woken are visited.
 
 use std::time::{Duration, Instant};
 
+use futures_util::{StreamExt, stream};
 use parking_lot::RwLock;
 
 use super::next_turns::{Attendance, next_in_line, room};
@@ -12,7 +15,6 @@ use super::presence;
 use super::replica::{LineReplica, catch_up};
 use crate::domain::ids::ItemId;
 use crate::inventory::Inventory;
-use crate::inventory::cache::Cached;
 use crate::store::line::LockedLine;
 use crate::store::line_turns::{OverdueTurns, Prolonged};
 use crate::support::fault::{Result, with_timeout};
@@ -21,23 +23,46 @@ use crate::support::repeat::{Job, Pass};
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long after a poll its gateway may report it, with room to spare.
 const REPORT_DELAY: Duration = Duration::from_secs(2);
+/// Lines that were not busy at their last visit, for each pass. So a crowd of them does not hold up those that were.
+const NEWLY_WOKEN_PER_PASS: usize = 32;
+const LINES_AT_ONCE: usize = 4;
+/// A long line's replica takes a while to load, so it is kept for the next unit that comes back.
+const REPLICA_KEPT_FOR: Duration = Duration::from_secs(900);
 
 pub struct Admitter {
     inventory: Inventory,
-    replicas: tokio::sync::Mutex<foldhash::HashMap<ItemId, RwLock<LineReplica>>>,
+    visited: tokio::sync::Mutex<foldhash::HashMap<ItemId, Visited>>,
+}
+
+struct Visited {
+    replica: RwLock<LineReplica>,
+    at: Instant,
+    outlook: Outlook,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Outlook {
+    /// The line may change by the mere passing of time, so it is visited again.
+    Busy,
+    /// Nothing happens in it until something wakes it.
+    Asleep,
 }
 
 impl Admitter {
     pub const INTERVAL: Duration = Duration::from_millis(200);
 
     pub fn new(inventory: Inventory) -> Self {
-        Self { inventory, replicas: Default::default() }
+        Self { inventory, visited: Default::default() }
     }
 
-    async fn admit(&self, item: ItemId, replica: &RwLock<LineReplica>) -> Result<()> {
+    async fn admit(&self, item: ItemId, replica: &RwLock<LineReplica>) -> Result<Outlook> {
         let store = &self.inventory.store;
+        let unlocked = store.line_head(item).await?;
+        if unlocked.ended || unlocked.now < unlocked.starts_at {
+            return Ok(Outlook::Asleep);
+        }
         // Before the lock, so that joining does not wait for a shuffle.
-        catch_up(replica, store, store.line_head(item).await?, Instant::now()).await?;
+        catch_up(replica, store, unlocked, Instant::now()).await?;
         let cache = self.inventory.cache(item);
         let in_redis = cache.counters().await;
         let counters = in_redis.as_ref().ok().and_then(|cached| cached.clone().trusted());
@@ -53,7 +78,11 @@ impl Admitter {
         let overdue = if all_recorded && !head.paused { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
         let supplies = line.close_turns(overdue).await?;
         let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
-        let wanted = room(&supplies, &head).min(allowed);
+        let room = room(&supplies, &head);
+        let wanted = room.min(allowed);
+        let has_open_turns = supplies.is_empty() || supplies.iter().any(|supply| supply.open_turns > 0);
+        let waits_for_the_rate = room > 0 && allowed == 0 && head.terms.admit_per_second > 0;
+        let mut is_busy = !head.paused && (has_open_turns || waits_for_the_rate || !all_recorded);
         if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {
             let presence = presence::read(&self.inventory.redis, item).await?;
             catch_up(replica, store, head.clone(), Instant::now()).await?;
@@ -64,14 +93,15 @@ impl Admitter {
             let tickets = next_in_line(&replica.read(), &head, &supplies, &attendance, wanted);
             if !tickets.is_empty() {
                 line.begin_turns(&tickets).await?;
+                is_busy = true;
             }
         }
         line.commit().await?;
-        match in_redis? {
-            Cached::Trusted(_) => Ok(()),
+        if in_redis?.trusted().is_none() {
             // No buyer will set off the rebuild, since nobody can buy without a turn.
-            Cached::Stale => self.inventory.rebuild_if_stale(&cache).await,
+            self.inventory.rebuild_if_stale(&cache).await?;
         }
+        Ok(if is_busy { Outlook::Busy } else { Outlook::Asleep })
     }
 }
 
@@ -91,14 +121,34 @@ impl Job for Admitter {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let running = with_timeout(TIMEOUT, "Postgres", self.inventory.store.running_lines()).await?;
-        let mut replicas = self.replicas.lock().await;
-        replicas.retain(|item, _| running.contains(item));
-        let mut outcome = Ok(Pass::Done);
-        for item in running {
-            let replica = replicas.entry(item).or_default();
-            outcome = with_timeout(TIMEOUT, "Postgres", self.admit(item, replica)).await.and(outcome);
+        let (store, now, mut visited) = (&self.inventory.store, Instant::now(), self.visited.lock().await);
+        visited.retain(|_, line| now - line.at < REPLICA_KEPT_FOR);
+        let busy: Vec<_> =
+            visited.iter().filter(|(_, line)| line.outlook == Outlook::Busy).map(|(&item, _)| item).collect();
+        let limit = busy.len() + NEWLY_WOKEN_PER_PASS;
+        let woken = with_timeout(TIMEOUT, "Postgres", store.woken_lines(&busy, limit)).await?;
+        if woken.is_empty() {
+            return Ok(Pass::Done);
         }
+
+        let visit = async |item: ItemId, known: Option<Visited>| {
+            let replica = known.map(|known| known.replica).unwrap_or_default();
+            let outlook = with_timeout(TIMEOUT, "Postgres", self.admit(item, &replica)).await;
+            (item, replica, outlook)
+        };
+        let visits: Vec<_> = woken.iter().map(|line| visit(line.item, visited.remove(&line.item))).collect();
+        let visits: Vec<_> = stream::iter(visits).buffer_unordered(LINES_AT_ONCE).collect().await;
+        let (mut again, mut outcome) = (Vec::new(), Ok(Pass::after(woken.len(), limit)));
+        for (item, replica, outlook) in visits {
+            let outlook = outlook.unwrap_or_else(|fault| {
+                outcome = Err(fault);
+                Outlook::Busy
+            });
+            again.extend((outlook == Outlook::Busy).then_some(item));
+            visited.insert(item, Visited { replica, at: now, outlook });
+        }
+        let answered: Vec<_> = woken.into_iter().flat_map(|line| line.wakes).collect();
+        with_timeout(TIMEOUT, "Postgres", store.wake_lines(&again, &answered)).await?;
         outcome
     }
 }

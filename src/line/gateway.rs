@@ -9,13 +9,13 @@ use super::join::{Entrant, Join, Joined};
 use super::presence;
 use super::refresher::LineRefresher;
 use super::replica::LineReplica;
-use super::status::{LineStatus, LineSummary, TurnStatus};
+use super::status::{LineStatus, TurnStatus};
 use crate::domain::ids::{ItemId, VariantId};
-use crate::domain::line::PublishedDraw;
 use crate::domain::reservation::Refusal;
 use crate::inventory::Inventory;
-use crate::support::batcher::Batcher;
-use crate::support::fault::{Fault, Result, with_timeout};
+use crate::store::Store;
+use crate::support::batcher::{Batch, Batcher};
+use crate::support::fault::{Result, with_store_timeout, with_timeout};
 use crate::support::repeat::{Job, Pass};
 use crate::support::single_flight::SingleFlight;
 
@@ -31,13 +31,14 @@ const UNUSED_FOR: Duration = Duration::from_secs(3_600);
 
 /// The lines that this gateway has been asked about.
 pub struct Lines {
-    inventory: Inventory,
+    pub(super) inventory: Inventory,
+    wakes: Batcher<Wake>,
     lines: RwLock<foldhash::HashMap<ItemId, Arc<Line>>>,
 }
 
 impl Lines {
     pub fn new(inventory: Inventory) -> Self {
-        Self { inventory, lines: RwLock::default() }
+        Self { wakes: Batcher::new(Wake(inventory.store.clone())), inventory, lines: RwLock::default() }
     }
 
     /// The line of an item whose sale has one.
@@ -54,7 +55,7 @@ impl Lines {
     }
 }
 
-/// Tells Redis who has polled.
+/// Tells Redis who has polled, and wakes their lines: it may be their turn, now that they are there.
 impl Job for Lines {
     fn name(&self) -> &'static str {
         "line_presence"
@@ -67,6 +68,9 @@ impl Job for Lines {
             let seen = line.replica().take_seen();
             if let Some((bitmap, window)) = seen {
                 outcome = presence::add(&self.inventory.redis, line.refresher.item, bitmap, window).await.and(outcome);
+                if line.replica().head.as_ref().is_some_and(|head| head.drawn.is_some() && !head.ended) {
+                    drop(self.wakes.submit(line.refresher.item));
+                }
             }
         }
         outcome
@@ -148,16 +152,24 @@ impl Line {
         self.replica().refusal()
     }
 
-    pub async fn draw(&self) -> Result<PublishedDraw> {
-        self.refreshed(LineReplica::published_draw).await
-    }
-
-    pub async fn summary(&self) -> Result<LineSummary> {
-        self.refreshed(LineReplica::summary).await
-    }
-
-    async fn refreshed<T>(&self, read: impl Fn(&LineReplica) -> Option<T>) -> Result<T> {
+    pub(super) async fn read_afresh<T>(&self, read: impl FnOnce(&LineReplica) -> T) -> Result<T> {
         self.refresher.request().await?;
-        read(&self.replica()).ok_or_else(|| Fault::of("Postgres", "the line has not been read"))
+        Ok(read(&self.replica()))
+    }
+}
+
+/// Has workers visit lines in which someone has polled.
+struct Wake(Store);
+
+impl Batch for Wake {
+    type Request = ItemId;
+    type Answer = ();
+    const NAME: &'static str = "wakes of lines";
+    const MAX_BATCH: usize = 8_192;
+    /// One that is dropped is repeated with the next poll.
+    const MAX_QUEUED: usize = 8_192;
+
+    async fn run(&self, items: Vec<ItemId>) -> Result<Vec<()>> {
+        with_store_timeout(self.0.wake_lines(&items, &[])).await.map(|()| vec![(); items.len()])
     }
 }

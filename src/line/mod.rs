@@ -5,6 +5,7 @@
 //! in line who are still there, as far as the free units of their variant go.
 
 mod admit;
+mod draws;
 mod gateway;
 mod join;
 mod next_turns;
@@ -13,8 +14,11 @@ mod queues;
 mod refresher;
 mod replica;
 mod status;
+mod summary;
 
 pub use self::admit::Admitter;
+pub use self::draws::{DrawPage, Draws};
 pub use self::gateway::{Line, Lines, REPORT_INTERVAL};
 pub use self::join::{Entrant, Joined, MAX_TURNS_GIVEN_UP};
-pub use self::status::{LineStatus, LineSummary, TurnStatus};
+pub use self::status::{LineStatus, TurnStatus};
+pub use self::summary::LineSummary;

@@ -25,11 +25,7 @@ impl LineRefresher {
 
     async fn refresh(&self) -> Result<()> {
         let asked = Instant::now();
-        let mut head = self.store.line_head(self.item).await?;
-        if head.is_draw_due() {
-            // Taking the lock makes the draw.
-            head = self.store.lock_line(self.item).await?.commit().await?;
-        }
+        let head = self.store.line_head_once_drawn(self.item).await?;
         catch_up(&self.replica, &self.store, head, asked).await
     }
 }

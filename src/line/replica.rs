@@ -12,7 +12,7 @@ use super::presence;
 use super::queues::Queues;
 use crate::domain::Time;
 use crate::domain::ids::VariantId;
-use crate::domain::line::{draw, order_digest};
+use crate::domain::line::draw;
 use crate::store::Store;
 use crate::store::line::LineHead;
 use crate::store::line_turns::TurnOutcome;
@@ -30,7 +30,6 @@ pub(super) struct Drawn {
     /// The ticket at each rank, and the rank of each ticket.
     pub order: Vec<u32>,
     ranks: Vec<u32>,
-    pub digest: String,
 }
 
 #[derive(Clone, Copy)]
@@ -208,7 +207,7 @@ async fn shuffle(head: LineHead, entrants: u32, variants: Vec<VariantId>) -> Res
         order.iter().zip(0..).for_each(|(&ticket, rank)| ranks[ticket as usize] = rank);
         let by_rank = order.iter().copied().chain(entrants..head.entrants);
         let queues = Queues::of_ranks(by_rank.map(|ticket| variants.get(ticket as usize).copied()));
-        (Drawn { digest: order_digest(&order), order, ranks }, queues)
+        (Drawn { order, ranks }, queues)
     })
     .await
 }

@@ -1,4 +1,4 @@
-//! What a replica says to shoppers, to the buy path and to admins.
+//! What a replica says to shoppers and to the buy path.
 
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -7,7 +7,6 @@ use super::queues::Queue;
 use super::replica::{KnownTurn, LineReplica};
 use crate::domain::Time;
 use crate::domain::ids::VariantId;
-use crate::domain::line::PublishedDraw;
 use crate::domain::reservation::Refusal;
 use crate::store::line::LineHead;
 use crate::store::line_turns::TurnOutcome;
@@ -67,49 +66,6 @@ pub enum TurnStatus {
     NeverHadOne,
     /// Not in turn as far as this gateway knows, and Postgres could not be asked.
     Unknown,
-}
-
-#[derive(Debug, Serialize, JsonSchema)]
-pub struct LineSummary {
-    pub sku: String,
-    /// How many were shuffled. Null until the draw.
-    pub drawn: Option<u32>,
-    #[serde(flatten)]
-    pub counts: LineCounts,
-    /// The same for each variant.
-    pub variants: Vec<VariantSummary>,
-}
-
-#[derive(Debug, Serialize, JsonSchema)]
-pub struct VariantSummary {
-    pub sku: String,
-    #[serde(flatten)]
-    pub counts: LineCounts,
-}
-
-#[derive(Debug, Clone, Copy, Default, Serialize, JsonSchema)]
-pub struct LineCounts {
-    pub entrants: u32,
-    pub waiting: u32,
-    pub admitted: u32,
-    pub ordered: u32,
-    pub lapsed: u32,
-}
-
-impl LineCounts {
-    fn add_queue(&mut self, queue: &Queue) {
-        self.entrants += queue.ranks.len() as u32;
-        self.waiting += queue.waiting.len() as u32;
-    }
-
-    fn add_turn(&mut self, turn: &KnownTurn) {
-        match turn.outcome {
-            None => self.admitted += 1,
-            Some(TurnOutcome::Ordered) => self.ordered += 1,
-            Some(TurnOutcome::Lapsed) => self.lapsed += 1,
-            Some(TurnOutcome::GivenUp) => {}
-        }
-    }
 }
 
 impl LineReplica {
@@ -177,34 +133,6 @@ impl LineReplica {
             turn_ends_at: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.ends_at),
             holds_may_return: (state == LineState::SoldOut).then_some(head.holds_may_return(variant)),
         })
-    }
-
-    pub fn published_draw(&self) -> Option<PublishedDraw> {
-        let (head, drawn) = (self.head.as_ref()?, self.drawn.as_ref());
-        Some(PublishedDraw {
-            sale: head.sale.clone(),
-            sku: head.sku.clone(),
-            commitment: head.terms.commitment.clone(),
-            seed: drawn.map(|_| head.seed.clone()),
-            entrants: drawn.map(|drawn| drawn.order.len() as u32),
-            order_digest: drawn.map(|drawn| drawn.digest.clone()),
-        })
-    }
-
-    pub fn summary(&self) -> Option<LineSummary> {
-        let head = self.head.as_ref()?;
-        let (mut counts, mut variants) = (LineCounts::default(), vec![LineCounts::default(); head.variants.len()]);
-        self.queues.iter().for_each(|queue| counts.add_queue(queue));
-        variants.iter_mut().zip(self.queues.iter()).for_each(|(counts, queue)| counts.add_queue(queue));
-        for (&ticket, turn) in &self.turns {
-            counts.add_turn(turn);
-            if let Some(counts) = self.variant(ticket).and_then(|variant| variants.get_mut(variant.index())) {
-                counts.add_turn(turn);
-            }
-        }
-        let variants = head.variants.iter().zip(variants);
-        let variants = variants.map(|(variant, counts)| VariantSummary { sku: variant.sku.clone(), counts }).collect();
-        Some(LineSummary { sku: head.sku.clone(), drawn: head.drawn.map(i32::unsigned_abs), counts, variants })
     }
 }
 

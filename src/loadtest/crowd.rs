@@ -196,7 +196,7 @@ impl Run {
             self.crowd.write_request(
                 &mut request,
                 self.crowd.scenario,
-                &(number % plan.buyers).to_string(),
+                &(number.wrapping_mul(plan.buyer_step) % plan.buyers).to_string(),
                 number / plan.buyers,
             );
             self.send(&mut wire, Who::Shoppers, &request, due).await;

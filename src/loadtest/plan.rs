@@ -13,6 +13,8 @@ pub struct Plan {
     pub max_attempts: Option<u64>,
     /// Attempts go round this many buyers, with a new key each time round.
     pub buyers: u64,
+    /// How far apart the numbers of one buyer and the next are. It must share no factor with `buyers`.
+    pub buyer_step: u64,
     /// The share of attempts that repeat an earlier one with its key.
     pub retry_percent: u8,
     pub payment_method: Option<String>,
@@ -31,6 +33,7 @@ impl Default for Plan {
             duration: Duration::from_secs(10),
             max_attempts: None,
             buyers: 1_000_000,
+            buyer_step: 1,
             retry_percent: 0,
             payment_method: None,
             variants: 0..0,

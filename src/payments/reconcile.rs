@@ -66,10 +66,9 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
         paid.entry(order_of(intent)).or_default().push(intent);
     }
 
-    let items = store.all_item_ids().await?;
     let (mut violations, mut after) = (Vec::new(), None);
     loop {
-        let orders = store.orders_of_items(&items, after, ORDERS_PER_PAGE).await?;
+        let orders = store.orders_after(after, ORDERS_PER_PAGE).await?;
         for order in &orders {
             let own = order.payment.intent_id.as_deref();
             let charges = paid.remove(&Some(order.id)).unwrap_or_default();

@@ -5,28 +5,25 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use fred::prelude::*;
-use fred::types::config::UnresponsiveConfig;
+use futures_util::future::{join_all, select_ok};
 
+use super::client::{self, not_connected};
+use super::cluster::Cluster;
 use super::script::{Args, Script, ScriptReply, script};
-use crate::support::fault::{Fault, Result, with_timeout};
+use crate::support::fault::Result;
 use crate::support::secret::Secret;
-
-/// Batching keeps few commands in flight, so this many mean that Redis has stopped answering.
-const MAX_BUFFERED_COMMANDS: usize = 20_000;
-const RECONNECT_DELAY_MS: u32 = 100;
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
-
-impl From<Error> for Fault {
-    fn from(error: Error) -> Self {
-        Self::of("Redis", error)
-    }
-}
 
 static WRITABLE: Script = script!("redis/writable.lua");
 
 #[derive(Clone)]
+enum Servers {
+    One(Client),
+    Cluster(Cluster),
+}
+
+#[derive(Clone)]
 pub struct Redis {
-    client: Client,
+    servers: Servers,
     prefix: Arc<str>,
     timeout: Duration,
 }
@@ -42,23 +39,12 @@ impl Redis {
 
     /// Connects once, and from then on reconnects by itself. Every key will begin with `installation`.
     pub async fn connect(url: &Secret, installation: &str, timeout: Duration) -> Result<Self> {
-        let client = Builder::from_config(Config::from_url(url.expose())?)
-            .set_policy(ReconnectPolicy::new_constant(0, RECONNECT_DELAY_MS))
-            .with_performance_config(|performance| performance.default_command_timeout = timeout)
-            .with_connection_config(|connection| {
-                connection.tcp.nodelay = Some(true);
-                connection.max_command_buffer_len = MAX_BUFFERED_COMMANDS;
-                connection.connection_timeout = CONNECT_TIMEOUT;
-                connection.internal_command_timeout = CONNECT_TIMEOUT;
-                // A frozen primary keeps its socket open. Dropping it makes the client look for the new one.
-                connection.unresponsive = UnresponsiveConfig {
-                    max_timeout: Some(timeout.max(CONNECT_TIMEOUT)),
-                    interval: CONNECT_TIMEOUT / 4,
-                };
-            })
-            .build()?;
-        with_timeout(CONNECT_TIMEOUT * 3, "Redis", async { Ok::<_, Fault>(client.init().await?) }).await?;
-        Ok(Self { client, prefix: format!("doorbuster:{installation}").into(), timeout })
+        let config = Config::from_url(url.expose())?;
+        let servers = match config.server.is_clustered() {
+            true => Servers::Cluster(Cluster::connect(config, timeout).await?),
+            false => Servers::One(client::connect(config, timeout).await?),
+        };
+        Ok(Self { servers, prefix: format!("doorbuster:{installation}").into(), timeout })
     }
 
     /// A key that shares its Cluster slot with every other key of the same `tag`.
@@ -71,65 +57,95 @@ impl Redis {
         self.key(format_args!("item:{item}"), name)
     }
 
-    /// Fails at once without a connection, where fred would queue the command.
-    fn connected(&self) -> Result<&Client> {
-        if self.client.is_connected() { Ok(&self.client) } else { Err(Fault::of("Redis", "not connected")) }
+    /// `key` chooses a Cluster's node, and must be among `args` too.
+    async fn send(&self, key: &[u8], command: &'static str, args: Vec<Value>) -> Result<Value, Error> {
+        let client = match &self.servers {
+            Servers::One(client) => client,
+            // Boxed, so that its size is not part of every call's future.
+            Servers::Cluster(cluster) => return Box::pin(cluster.send(key, command, args)).await,
+        };
+        let reply = client::send(client, command, args).await;
+        if reply.as_ref().is_err_and(|error| error.details().starts_with("READONLY")) {
+            // The primary was demoted under us.
+            let _ = tokio::time::timeout(self.timeout, client.force_reconnection()).await;
+        }
+        reply
     }
 
     /// Runs a script. It may run twice, because a command whose reply was lost is sent again.
-    pub async fn run(&self, script: &Script, keys: &[Bytes], args: Args) -> Result<ScriptReply> {
-        let client = self.connected()?;
-        let keys = || keys.iter().cloned().map(Key::from).collect::<Vec<_>>();
-        let reply: Value = match client.evalsha(script.sha(), keys(), args.0.clone()).await {
+    pub async fn run(&self, script: &'static Script, keys: &[Bytes], args: Args) -> Result<ScriptReply> {
+        let all_args = |script: &'static str| {
+            let start = [Value::from_static_str(script), Value::Integer(keys.len() as i64)];
+            start.into_iter().chain(keys.iter().cloned().map(Value::Bytes)).chain(args.0.iter().cloned()).collect()
+        };
+        let key = keys.first().map_or(&[][..], |key| key);
+        ScriptReply::new(match self.send(key, "EVALSHA", all_args(script.sha())).await {
             // A restart, a failover or SCRIPT FLUSH. EVAL loads the script on the very node that lacks it.
-            Err(error) if error.details().starts_with("NOSCRIPT") => client.eval(script.source, keys(), args.0).await?,
-            Err(error) if error.details().starts_with("READONLY") => {
-                // The primary was demoted under us.
-                let _ = tokio::time::timeout(self.timeout, client.force_reconnection()).await;
-                return Err(error.into());
+            Err(error) if error.details().starts_with("NOSCRIPT") => {
+                self.send(key, "EVAL", all_args(script.source)).await?
             }
             reply => reply?,
-        };
-        ScriptReply::new(reply)
+        })
     }
 
     pub fn is_cluster(&self) -> bool {
-        self.client.is_clustered()
+        matches!(self.servers, Servers::Cluster(_))
+    }
+
+    /// Whether the URL names one server, and that is in Cluster mode. Proxies and servers that hide `INFO` show it too.
+    pub async fn is_cluster_in_disguise(&self) -> Result<bool> {
+        let Servers::One(client) = &self.servers else { return Ok(false) };
+        let in_two_slots = ["a", "b"].map(|tag| Value::Bytes(self.key(tag, "")));
+        match client::send(client, "MGET", in_two_slots.into()).await {
+            Ok(_) => Ok(false),
+            Err(error) if *error.kind() == ErrorKind::Cluster || error.details().starts_with("CROSSSLOT") => Ok(true),
+            Err(error) => Err(error.into()),
+        }
     }
 
     pub async fn hash_field(&self, key: Bytes, field: Bytes) -> Result<Option<Bytes>> {
-        Ok(self.connected()?.hget::<Value, _, _>(key, field).await?.into_bytes())
-    }
-
-    pub async fn hash_len(&self, key: Bytes) -> Result<u64> {
-        Ok(self.connected()?.hlen(key).await?)
+        Ok(self.send(&key, "HGET", vec![Value::Bytes(key.clone()), Value::Bytes(field)]).await?.into_bytes())
     }
 
     pub async fn delete(&self, key: Bytes) -> Result<()> {
-        Ok(self.connected()?.del(key).await?)
+        self.send(&key, "DEL", vec![Value::Bytes(key.clone())]).await?;
+        Ok(())
     }
 
-    pub async fn ping(&self) -> Result<()> {
-        Ok(self.connected()?.ping(None).await?)
-    }
-
-    /// Fails unless Redis takes writes, which a replica or a full one does not.
+    /// Fails unless Redis, or some primary of a Cluster, takes writes, which a replica or a full one does not.
     pub async fn check_writable(&self) -> Result<()> {
-        self.run(&WRITABLE, &[self.key("ready", "")], Args::default()).await.map(drop)
+        /// Their slots are spread, so that they do not all lie on one primary.
+        const TAGS_ON_A_CLUSTER: u8 = 8;
+        let check = async |tag| self.run(&WRITABLE, &[self.key(format!("ready{tag}"), "")], Args::default()).await;
+        let tags = 0..if self.is_cluster() { TAGS_ON_A_CLUSTER } else { 1 };
+        select_ok(tags.map(|tag| Box::pin(check(tag)))).await.map(drop)
     }
 
-    /// Each primary's `INFO`, or `None` where it does not let us ask.
+    /// The `INFO` of each primary that can be reached, or `None` where it does not let us ask.
     pub async fn infos(&self) -> Result<Vec<Option<Info>>> {
-        let client = self.connected()?;
-        let mut infos = Vec::new();
-        for server in client.active_connections() {
-            infos.push(match client.with_cluster_node(server).info(None).await {
-                Ok(text) => Some(Info(text)),
-                Err(error) if ["NOPERM", "ERR"].iter().any(|word| error.details().starts_with(word)) => None,
-                Err(error) => return Err(error.into()),
-            });
+        let primaries = match &self.servers {
+            Servers::One(client) => vec![client.clone()],
+            Servers::Cluster(cluster) => cluster.primaries(),
+        };
+        let (mut infos, mut failure) = (Vec::new(), not_connected());
+        for reply in join_all(primaries.iter().map(|client| client::send(client, "INFO", Vec::new()))).await {
+            match reply {
+                Ok(text) => infos.push(text.into_string().map(Info)),
+                Err(error) if ["NOPERM", "ERR"].iter().any(|word| error.details().starts_with(word)) => {
+                    infos.push(None)
+                }
+                Err(error) => failure = error,
+            }
         }
-        if infos.is_empty() { Err(Fault::of("Redis", "not connected")) } else { Ok(infos) }
+        if infos.is_empty() { Err(failure.into()) } else { Ok(infos) }
+    }
+
+    /// Fails while a single server is still loading its data, during which it accepts connections.
+    pub async fn ping(&self) -> Result<()> {
+        if let Servers::One(client) = &self.servers {
+            client::send(client, "PING", Vec::new()).await?;
+        }
+        Ok(())
     }
 }
 

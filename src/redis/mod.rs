@@ -1,5 +1,7 @@
 //! Redis: the connection, key names and script loading. The client library's types stay in this folder.
 
+mod client;
+mod cluster;
 mod connection;
 mod script;
 

@@ -19,6 +19,8 @@ pub enum DeadLetterKind {
     /// A provider event that contradicts its order.
     Webhook,
     Notification,
+    /// A hold in a journal that can never be recorded.
+    Reservation,
 }
 
 #[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]

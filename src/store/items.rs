@@ -1,6 +1,9 @@
 //! The rows of items and their variants. `stock.rs` has what changes their units.
 
+use std::time::Duration;
+
 use super::{Store, Tx, outbox, variants_column};
+use crate::domain::free_units::FreeUnits;
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::item::{CheckedItem, Item};
 use crate::domain::variant::CheckedVariant;
@@ -25,6 +28,24 @@ impl Store {
 
     pub async fn items_of(&self, sale: &str) -> Result<Vec<Item>> {
         of_sales(&self.pool, &[sale]).await
+    }
+
+    /// The items of sales that have not started, and will within `span`.
+    pub async fn items_starting_within(&self, span: Duration) -> Result<Vec<ItemId>> {
+        let items = sqlx::query_scalar(
+            "SELECT id FROM items WHERE sale_id = ANY(ARRAY(SELECT id FROM sales WHERE starts_at > now() AND starts_at <= now() + $1))",
+        );
+        Ok(items.bind(span).fetch_all(&self.pool).await?)
+    }
+
+    /// What no recorded order holds of each of `items`.
+    pub async fn free_units(&self, items: &[ItemId]) -> Result<Vec<(ItemId, FreeUnits)>> {
+        let rows = sqlx::query_as(
+            "SELECT id, stock - taken, ARRAY(SELECT v.stock - v.taken FROM variants v WHERE item_id = i.id ORDER BY v.id)
+             FROM items i WHERE id = ANY($1)",
+        );
+        let rows: Vec<(ItemId, i64, Vec<i64>)> = rows.bind(items).fetch_all(&self.pool).await?;
+        Ok(rows.into_iter().map(|(id, item, variants)| (id, FreeUnits { item, variants })).collect())
     }
 
     pub async fn newest_items(&self, limit: i64) -> Result<Vec<Item>> {

@@ -84,13 +84,10 @@ impl Store {
         Ok(sqlx::query_as(select_head!("")).bind(item).fetch_one(&self.pool).await?)
     }
 
-    /// The lines of sales that have started and have not ended.
-    pub async fn running_lines(&self) -> Result<Vec<ItemId>> {
-        let running = sqlx::query_scalar(
-            "SELECT l.item_id FROM lines l JOIN items i ON i.id = l.item_id JOIN sales s ON s.id = i.sale_id
-             WHERE l.entrants > 0 AND s.starts_at <= now() AND (s.ends_at IS NULL OR s.ends_at > now())",
-        );
-        Ok(running.fetch_all(&self.pool).await?)
+    /// Like [`Self::line_head`], but first makes the draw if that is due.
+    pub async fn line_head_once_drawn(&self, item: ItemId) -> Result<LineHead> {
+        let head = self.line_head(item).await?;
+        if head.is_draw_due() { self.lock_line(item).await?.commit().await } else { Ok(head) }
     }
 
     /// Locks a line, and makes its draw if that is due, so that nobody who joins from now on is in it.

@@ -5,7 +5,10 @@
 
 pub mod accounts;
 pub mod audit;
+mod audit_checks;
+pub mod audit_scope;
 pub mod buyer_details;
+pub mod catalog;
 pub mod dead_letters;
 pub mod declines;
 pub mod disputes;
@@ -16,14 +19,17 @@ pub mod items;
 pub mod leases;
 pub mod ledger;
 pub mod line;
+pub mod line_counts;
 pub mod line_entries;
 pub mod line_turns;
+pub mod line_wakes;
 pub mod notifications;
 pub mod orders;
 pub mod outbox;
 pub mod overdue;
 pub mod overview;
 pub mod payments;
+mod pool;
 pub mod record;
 pub mod refund_reports;
 pub mod refunds;
@@ -41,9 +47,10 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use sqlx::migrate::{Migrate, MigrateError, Migration};
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
+use sqlx::postgres::PgConnectOptions;
+use sqlx::{ConnectOptions, Connection, PgPool};
 
+pub use self::pool::READ_ONLY;
 use crate::support::fault::{Fault, Result};
 use crate::support::secret::Secret;
 
@@ -57,18 +64,14 @@ use variants_column;
 
 pub type Tx = sqlx::Transaction<'static, sqlx::Postgres>;
 
-const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(3);
-/// Leaves a caller time to connect afresh.
-const PING_TIMEOUT: Duration = Duration::from_secs(2);
-/// A connection in steady use needs no ping; one that has rested may have outlived a restart.
-const PING_AFTER_IDLE: Duration = Duration::from_secs(1);
-
-/// - A frozen process must not keep an item's row lock, hence the limit on idle transactions.
-/// - Every query here is meant to use an index. A plan that was cached while `orders` was nearly empty would scan it
-///   through the first minute of a sale, so scans are off; and JIT with them, which their inflated cost would set off.
-/// - Planning a batch afresh for each array of values would cost as much as running it.
-const SESSION_SETTINGS: &str = "SET idle_in_transaction_session_timeout = '5s'; SET statement_timeout = '30s'; \
-                                SET enable_seqscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan";
+/// What decides whether a database is fit for use.
+#[derive(sqlx::FromRow)]
+pub struct ServerFacts {
+    /// Whether a commit survives a crash of the server.
+    pub is_durable: bool,
+    pub is_read_only: bool,
+    pub encoding: String,
+}
 
 #[derive(Clone)]
 pub struct Store {
@@ -82,23 +85,7 @@ impl Store {
 
     /// Makes a pool that connects on demand.
     pub fn new(url: &Secret, max_connections: u32) -> Result<Self> {
-        let pool = PgPoolOptions::new()
-            .max_connections(max_connections)
-            .acquire_timeout(ACQUIRE_TIMEOUT)
-            .test_before_acquire(false)
-            .before_acquire(|connection, meta| {
-                Box::pin(async move {
-                    if meta.idle_for > PING_AFTER_IDLE {
-                        ping(connection).await?;
-                    }
-                    Ok(true)
-                })
-            })
-            // sqlx pings a returned connection with no time limit, so one whose server vanished would stay in the pool.
-            .after_release(|connection, _| Box::pin(async { ping(connection).await.map(|()| true) }))
-            .after_connect(|connection, _| Box::pin(async { connection.execute(SESSION_SETTINGS).await.map(drop) }))
-            .connect_lazy_with(options(url)?);
-        Ok(Self { pool })
+        Ok(Self { pool: pool::new(options(url)?, max_connections) })
     }
 
     /// Applies pending migrations under Postgres's advisory lock, so that any number of processes may start at once.
@@ -133,23 +120,26 @@ impl Store {
         Ok(())
     }
 
-    /// Whether a commit survives a crash of the server.
-    pub async fn is_durable(&self) -> Result<bool> {
+    pub async fn server_facts(&self) -> sqlx::Result<ServerFacts> {
         // A connection of its own says why it failed, where the pool would only time out.
         let mut connection = self.pool.connect_options().connect().await?;
-        let durable = sqlx::query_scalar(
-            "SELECT current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off'",
+        let facts = sqlx::query_as(
+            "SELECT current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off' AS is_durable,
+                    current_setting('transaction_read_only') = 'on' AS is_read_only,
+                    current_setting('server_encoding') AS encoding",
         );
-        Ok(durable.fetch_one(&mut connection).await?)
+        let facts = facts.persistent(false).fetch_one(&mut connection).await?;
+        connection.close().await?;
+        Ok(facts)
+    }
+
+    pub fn pool_size(&self) -> u32 {
+        self.pool.options().get_max_connections()
     }
 
     pub async fn begin(&self) -> Result<Tx> {
         Ok(self.pool.begin().await?)
     }
-}
-
-async fn ping(connection: &mut PgConnection) -> sqlx::Result<()> {
-    tokio::time::timeout(PING_TIMEOUT, connection.ping()).await.unwrap_or(Err(sqlx::Error::PoolTimedOut))
 }
 
 fn options(url: &Secret) -> Result<PgConnectOptions> {

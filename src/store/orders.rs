@@ -109,20 +109,22 @@ impl Store {
 
     /// The orders of `items`, which must be sorted: item by item, oldest first, from just after the order `after`.
     pub async fn orders_of_items(&self, items: &[ItemId], after: Option<OrderId>, limit: usize) -> Result<Vec<Order>> {
-        let mut orders = Vec::new();
-        for &item in items.iter().filter(|&&item| after.is_none_or(|after| item >= after.item())) {
-            let (first, last) = OrderId::bounds(item);
-            let page = sqlx::query_as(select_orders!(
-                "WHERE o.id > $1 AND o.id < $2 AND NOT o.refused ORDER BY o.id LIMIT $3"
-            ));
-            let page =
-                page.bind(after.map_or(first, |after| after.max(first))).bind(last).bind((limit - orders.len()) as i64);
-            orders.extend(page.fetch_all(&self.pool).await?);
-            if orders.len() == limit {
-                break;
-            }
-        }
-        Ok(orders)
+        let page = sqlx::query_as(select_orders!(
+            "WHERE o.id = ANY(ARRAY(
+                SELECT id FROM unnest($1::uuid[], $2::uuid[]) WITH ORDINALITY AS item (first, last, position), LATERAL (
+                    SELECT id FROM orders WHERE id > first AND id < last AND NOT refused ORDER BY id LIMIT $3
+                ) of_item ORDER BY position, id LIMIT $3
+             )) ORDER BY o.id"
+        ));
+        let ranges = items.iter().map(|&item| OrderId::bounds(item)).filter(|&(_, last)| after < Some(last));
+        let (firsts, lasts): (Vec<_>, Vec<_>) = ranges.map(|(first, last)| (after.max(Some(first)), last)).unzip();
+        Ok(page.bind(firsts).bind(lasts).bind(limit as i64).fetch_all(&self.pool).await?)
+    }
+
+    /// All orders in the order of their ids, from just after the order `after`.
+    pub async fn orders_after(&self, after: Option<OrderId>, limit: usize) -> Result<Vec<Order>> {
+        let page = sqlx::query_as(select_orders!("WHERE o.id > $1 AND NOT o.refused ORDER BY o.id LIMIT $2"));
+        Ok(page.bind(after.map_or(uuid::Uuid::nil(), |after| after.0)).bind(limit as i64).fetch_all(&self.pool).await?)
     }
 
     /// Whether an order's history has an entry that is at most this old.

@@ -28,6 +28,13 @@ pub enum Topic {
     Notice,
 }
 
+/// Which of a topic's rows a relay takes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kinds {
+    Releases,
+    Others,
+}
+
 #[derive(Debug, sqlx::FromRow)]
 pub struct OutboxRow {
     pub id: i64,
@@ -40,17 +47,18 @@ pub struct OutboxRow {
 }
 
 impl Store {
-    pub async fn take_outbox(&self, topic: Topic, limit: usize) -> Result<Vec<OutboxRow>> {
+    pub async fn take_outbox(&self, topic: Topic, kinds: Kinds, limit: usize) -> Result<Vec<OutboxRow>> {
         let rows = sqlx::query_as(
             "WITH taken AS (
                 UPDATE outbox SET available_at = now() + $3 WHERE id = ANY(ARRAY(
-                    SELECT id FROM outbox WHERE topic = $1 AND done_at IS NULL AND available_at <= now()
+                    SELECT id FROM outbox WHERE topic = $1 AND done_at IS NULL AND available_at <= now() AND (kind = 'release') = $4
                     ORDER BY available_at LIMIT $2 FOR UPDATE SKIP LOCKED))
                 RETURNING id, kind, order_ids, item_id, epoch, tickets, created_at
              )
              SELECT * FROM taken ORDER BY id",
         );
-        Ok(rows.bind(<&str>::from(topic)).bind(limit as i64).bind(TAKEN_FOR).fetch_all(&self.pool).await?)
+        let rows = rows.bind(<&str>::from(topic)).bind(limit as i64).bind(TAKEN_FOR).bind(kinds == Kinds::Releases);
+        Ok(rows.fetch_all(&self.pool).await?)
     }
 
     pub async fn finish_outbox(&self, ids: &[i64]) -> Result<()> {

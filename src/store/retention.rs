@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::Store;
+use crate::domain::Time;
 use crate::domain::ids::ItemId;
 use crate::support::fault::Result;
 
@@ -29,12 +30,22 @@ impl Store {
         Ok(most)
     }
 
-    /// Up to `limit` items with keys in Redis whose sale ended over `age` ago, with their epochs.
-    pub async fn ended_items(&self, age: Duration, limit: usize) -> Result<Vec<(ItemId, i64)>> {
+    /// Up to `limit` items with keys in Redis, with their epochs: those whose sale ended between `from` and `until`, and
+    /// those of `also` whose sale ended earlier.
+    pub async fn cached_items_that_ended(
+        &self,
+        (from, until): (Option<Time>, Time),
+        also: &[ItemId],
+        limit: usize,
+    ) -> Result<Vec<(ItemId, i64)>> {
         let ended = sqlx::query_as(
-            "SELECT i.id, i.epoch FROM items i JOIN sales s ON s.id = i.sale_id WHERE i.cached AND s.ends_at < now() - $1 LIMIT $2",
+            "SELECT i.id, i.epoch FROM sales s, LATERAL (SELECT id, epoch FROM items WHERE sale_id = s.id AND cached OFFSET 0) i
+             WHERE s.ends_at >= coalesce($1, '-infinity') AND s.ends_at < $2
+             UNION ALL
+             SELECT id, epoch FROM items i WHERE id = ANY($3) AND cached AND (SELECT ends_at FROM sales WHERE id = i.sale_id) < $1
+             LIMIT $4",
         );
-        Ok(ended.bind(age).bind(limit as i64).fetch_all(&self.pool).await?)
+        Ok(ended.bind(from).bind(until).bind(also).bind(limit as i64).fetch_all(&self.pool).await?)
     }
 
     /// Notes that an item's keys are gone, unless it has been rebuilt since `epoch`.

@@ -1,4 +1,4 @@
-//! Sales, as admins write them and gateways read them.
+//! Sales, as admins write them.
 
 use sqlx::types::Json;
 
@@ -21,6 +21,7 @@ macro_rules! select_sales {
         )
     };
 }
+pub(super) use select_sales;
 
 #[derive(Debug, thiserror::Error)]
 pub enum SaleError {
@@ -43,18 +44,6 @@ impl From<sqlx::Error> for SaleError {
 }
 
 impl Store {
-    /// The sales that changed after `revision`, oldest change first, with their items.
-    pub async fn sales_since(&self, revision: i64) -> Result<(Vec<Sale>, Vec<Item>)> {
-        let sales = sqlx::query_as(select_sales!("WHERE revision > $1 ORDER BY revision"));
-        let sales: Vec<Sale> = sales.bind(revision).fetch_all(&self.pool).await?;
-        if sales.is_empty() {
-            return Ok((sales, Vec::new()));
-        }
-        let ids: Vec<&str> = sales.iter().map(|sale| sale.id.as_str()).collect();
-        let items = items::of_sales(&self.pool, &ids).await?;
-        Ok((sales, items))
-    }
-
     /// One of the sales that are paid through Stripe and have not ended, if there is any.
     pub async fn open_stripe_sale(&self) -> Result<Option<String>> {
         let sale = sqlx::query_scalar(
@@ -87,7 +76,8 @@ impl Store {
     /// Adds all of `items` or none.
     pub async fn add_items(&self, sale: &str, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
         let mut tx = self.begin().await?;
-        let (_, present) = revise(&mut tx, sale).await?;
+        revise(&mut tx, sale).await?;
+        let present = items::of_sales(&mut *tx, &[sale]).await?;
         let variants = count_variants(&present) + items.iter().map(|item| item.variants.len()).sum::<usize>();
         check_sale_size(present.len() + items.len(), variants)?;
         let skus: std::collections::HashSet<_> = present.iter().map(|item| &item.sku).collect();
@@ -102,7 +92,8 @@ impl Store {
     /// Adds all of `variants` or none.
     pub async fn add_variants(&self, sale: &str, item: ItemId, variants: &[CheckedVariant]) -> Result<(), SaleError> {
         let mut tx = self.begin().await?;
-        let (_, present) = revise(&mut tx, sale).await?;
+        revise(&mut tx, sale).await?;
+        let present = items::of_sales(&mut *tx, &[sale]).await?;
         let item = present.iter().find(|each| each.id == item && !each.variants.is_empty());
         let item = item.ok_or(SaleError::HasNoVariants)?;
         if let Some(variant) = variants.iter().find(|variant| item.find_variant(&variant.sku).is_ok()) {
@@ -117,7 +108,9 @@ impl Store {
     /// Applies an edit, which never writes stock. Returns the items whose terms Redis must be told.
     pub async fn edit_sale(&self, id: &str, edit: SaleEdit, rules_of: PriceRulesOf) -> Result<Vec<ItemId>, SaleError> {
         let mut tx = self.begin().await?;
-        let (mut sale, mut items) = revise(&mut tx, id).await?;
+        let mut sale = revise(&mut tx, id).await?;
+        // A pause must not wait for thousands of items to be read.
+        let mut items = if edit.items.is_empty() { Vec::new() } else { items::of_sales(&mut *tx, &[id]).await? };
         let edited: std::collections::HashSet<_> = edit.items.iter().map(|item| item.sku.clone()).collect();
         let was_paused = sale.paused;
         edit.apply(&mut sale, &mut items, rules_of)?;
@@ -135,7 +128,7 @@ impl Store {
         for item in items.iter().filter(|item| edited.contains(&item.sku)) {
             items::save_edited(&mut tx, item).await?;
         }
-        let ids: Vec<_> = items.iter().map(|item| item.id).collect();
+        let ids = sqlx::query_scalar("SELECT id FROM items WHERE sale_id = $1").bind(id).fetch_all(&mut *tx).await?;
         outbox::sync_items(&mut tx, &ids).await?;
         tx.commit().await?;
         Ok(ids)
@@ -143,13 +136,12 @@ impl Store {
 }
 
 /// Gives a sale its next revision and reads it. Changes to the catalog run one at a time from here on.
-async fn revise(tx: &mut Tx, id: &str) -> Result<(Sale, Vec<Item>), SaleError> {
+async fn revise(tx: &mut Tx, id: &str) -> Result<Sale, SaleError> {
     let revision = next_revision(tx, "catalog").await?;
     line::lock_lines_of(tx, id).await?;
     sqlx::query("UPDATE sales SET revision = $2 WHERE id = $1").bind(id).bind(revision).execute(&mut **tx).await?;
     let sale = sqlx::query_as(select_sales!("WHERE id = $1")).bind(id);
-    let sale = sale.fetch_optional(&mut **tx).await?.ok_or(SaleError::NotFound)?;
-    Ok((sale, items::of_sales(&mut **tx, &[id]).await?))
+    sale.fetch_optional(&mut **tx).await?.ok_or(SaleError::NotFound)
 }
 
 fn count_variants(items: &[Item]) -> usize {

@@ -49,10 +49,6 @@ impl Store {
     }
 
     /// Every item that may have keys in Redis.
-    pub async fn cached_items(&self) -> Result<Vec<ItemTerms>> {
-        Ok(sqlx::query_as(select_terms!("WHERE i.cached ORDER BY i.id")).fetch_all(&self.pool).await?)
-    }
-
     pub async fn cached_item_ids(&self) -> Result<Vec<ItemId>> {
         Ok(sqlx::query_scalar("SELECT id FROM items WHERE cached ORDER BY id").fetch_all(&self.pool).await?)
     }
@@ -60,7 +56,9 @@ impl Store {
     pub async fn lock_item(&self, item: ItemId) -> Result<LockedItem> {
         let mut tx = self.begin().await?;
         let terms = sqlx::query_as(select_terms!("WHERE i.id = $1 FOR NO KEY UPDATE OF i"));
-        let terms = terms.bind(item).fetch_one(&mut *tx).await?;
+        let terms = terms.bind(item).fetch_optional(&mut *tx).await?;
+        // A restore has taken it away.
+        let terms = terms.ok_or_else(|| Fault::Unstorable(format!("there is no item {item}").into()))?;
         let mut locked = LockedItem { tx, terms };
         if !locked.terms.variants.is_empty() {
             locked.read_terms_again().await?;

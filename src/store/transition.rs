@@ -73,9 +73,15 @@ pub(super) async fn end_at_provider(tx: &mut Tx, ids: &[OrderId], ending: Status
 }
 
 /// Adds a history row for something that happened to orders without changing their status.
+///
+/// The audit finds what has changed by when its outbox row was finished, so this leaves one that needs no relay. Its time
+/// lies ahead, so that an audit which begins before the commit does not take it for old.
 pub(super) async fn note(tx: &mut Tx, ids: &[OrderId], cause: &str) -> Result<()> {
     let insert = sqlx::query(
-        "INSERT INTO order_history (order_id, status, cause) SELECT id, status, $2 FROM orders WHERE id = ANY($1)",
+        "WITH for_the_audit AS (
+            INSERT INTO outbox (topic, kind, order_ids, done_at) VALUES ('notice', 'noted', $1, now() + interval '1 minute')
+         )
+         INSERT INTO order_history (order_id, status, cause) SELECT id, status, $2 FROM orders WHERE id = ANY($1)",
     );
     insert.bind(ids).bind(cause).execute(&mut **tx).await?;
     Ok(())

@@ -11,6 +11,9 @@ pub enum Fault {
     /// The detail is for the log, never for a client.
     #[error("{service}: {detail}")]
     Unavailable { service: &'static str, detail: Arc<str> },
+    /// Postgres cannot store these values, however often it is asked.
+    #[error("Postgres: {0}")]
+    Unstorable(Arc<str>),
     /// A bounded queue is full.
     #[error("too many {0} are waiting")]
     Overloaded(&'static str),
@@ -24,7 +27,13 @@ impl Fault {
 
 impl From<sqlx::Error> for Fault {
     fn from(error: sqlx::Error) -> Self {
-        Self::of("Postgres", error)
+        /// The classes of SQLSTATE for bad data, a broken constraint and a value that is too large.
+        const ABOUT_THE_VALUES: [&str; 3] = ["22", "23", "54"];
+        let code = error.as_database_error().and_then(|error| error.code());
+        match code.is_some_and(|code| ABOUT_THE_VALUES.iter().any(|class| code.starts_with(class))) {
+            true => Self::Unstorable(error.to_string().into()),
+            false => Self::of("Postgres", error),
+        }
     }
 }
 

@@ -22,6 +22,7 @@ pub struct Metrics {
     payment_tries: Family<Labels<1>, Counter>,
     account_refusals: Family<Labels<1>, Counter>,
     guard_verdicts: Family<Labels<2>, Counter>,
+    guard_failed_open: Counter,
     batch_sizes: Family<Labels<1>, Histogram, fn() -> Histogram>,
     payment_steps: Family<Labels<1>, Counter>,
     job_successes: Family<Labels<1>, Gauge>,
@@ -31,6 +32,7 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
     payment_tries: Family::default(),
     account_refusals: Family::default(),
     guard_verdicts: Family::default(),
+    guard_failed_open: Counter::default(),
     batch_sizes: Family::new_with_constructor(|| Histogram::new(exponential_buckets(1.0, 4.0, 7))),
     payment_steps: Family::default(),
     job_successes: Family::default(),
@@ -39,6 +41,10 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
 impl Metrics {
     pub fn guard_verdict(&self, rule: &'static str, mode: &'static str) {
         self.guard_verdicts.get_or_create(&[("rule", rule), ("mode", mode)]).inc();
+    }
+
+    pub fn guard_failed_open(&self) {
+        self.guard_failed_open.inc();
     }
 
     pub fn batch(&self, name: &'static str, size: usize) {
@@ -66,6 +72,11 @@ impl Metrics {
     pub fn registry(&self) -> Registry {
         let mut registry = Registry::with_prefix("doorbuster");
         registry.register("guard_verdicts", "Requests that tripped a rule", self.guard_verdicts.clone());
+        registry.register(
+            "guard_failed_open",
+            "Checks that were skipped without Redis",
+            self.guard_failed_open.clone(),
+        );
         registry.register("batch_size", "Requests in one call to a store", self.batch_sizes.clone());
         registry.register(
             "payment_steps",

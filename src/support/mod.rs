@@ -3,12 +3,14 @@
 pub mod admin_client;
 pub mod background;
 pub mod batcher;
+pub mod cache;
 pub mod decode;
 pub mod fault;
 #[cfg(test)]
 pub mod fuzz;
 pub mod http_client;
 pub mod metrics;
+pub mod prebuilt;
 pub mod repeat;
 pub mod secret;
 pub mod single_flight;

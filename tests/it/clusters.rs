@@ -141,6 +141,50 @@ async fn a_redis_cluster_keeps_selling_after_it_loses_the_items_primary() {
 }
 
 #[tokio::test]
+async fn a_dead_primary_stops_only_its_own_items_and_the_guard_says_that_it_fails_open() {
+    const ITEMS: usize = 24;
+    let mut world = World::new().await;
+    let mut nodes = redis_cluster(&mut world).await;
+    for node in &nodes {
+        let stay_as_it_is =
+            ["CONFIG", "SET", "cluster-require-full-coverage", "no", "cluster-replica-no-failover", "yes"];
+        redis_at(&node.url, &stay_as_it_is).await.unwrap();
+    }
+    let listen = format!("127.0.0.1:{}", free_port().unwrap());
+    let as_one_server = [("REDIS_URL", &*nodes[0].url), ("LISTEN", &listen)];
+    world.run(&["serve"], &as_one_server).await.fails_saying("redis-cluster://");
+    let doctor = world.run(&["doctor"], &as_one_server).await;
+    assert!(!doctor.ok && doctor.out.contains("redis-cluster://"), "{doctor:?}");
+
+    let metrics = free_port().unwrap();
+    let gateway = world.gateway(&[("METRICS_LISTEN", &format!("127.0.0.1:{metrics}"))]).await;
+    let item = |number| json!({ "sku": format!("i{number}"), "name": "Item", "price": "1.00", "stock": 9 });
+    gateway.create_sale(0, 1, json!({ "items": Vec::from_iter((0..ITEMS).map(item)) })).await;
+    let buy_all = async |gateway: &Api, round: &str| {
+        let buy = async |item| {
+            gateway.user(&format!("{round}{item}")).post(&format!("/sales/s/items/i{item}/buy"), json!({})).await
+        };
+        join_all((0..ITEMS).map(buy)).await
+    };
+    // Each primary in turn, so also the one with the list of active items, and the first that the URL names.
+    for (round, node) in nodes[..3].iter_mut().enumerate() {
+        let its_items = redis_at(&node.url, &["KEYS", "*:state"]).await.unwrap().array_len().unwrap();
+        node.process.kill();
+        let started_meanwhile = world.gateway(&[]).await;
+        for (name, gateway) in [("old", &gateway), ("new", &started_meanwhile)] {
+            let answers = buy_all(gateway, &format!("{name}{round}-")).await;
+            assert_eq!([count(&answers, 201), count(&answers, 503)], [ITEMS - its_items, its_items], "{name} {round}");
+            assert!(its_items > 0 && gateway.is_up("/ready").await);
+        }
+        node.process.start().unwrap();
+        assert_eq!(count(&buy_all(&gateway.retrying(), &format!("back{round}-")).await, 503), 0);
+    }
+    let metrics = String::from_utf8(Api::new(metrics).get("/metrics").await.raw.into()).unwrap();
+    assert!(metrics.contains("guard_failed_open_total ") && !metrics.contains("guard_failed_open_total 0"));
+    assert!(gateway.process.log().contains("lets requests pass uncounted"));
+}
+
+#[tokio::test]
 async fn a_jetstream_cluster_keeps_paying_after_it_loses_its_leader() {
     let (world, gateway) = World::selling(40, 1).await;
     let ports = [(); 3].map(|()| free_port().unwrap());

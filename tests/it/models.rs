@@ -15,7 +15,7 @@ use doorbuster::domain::refund::{RefundReport, RefundRequest, RefundStatus};
 use doorbuster::domain::reservation::{HoldTerms, Purchase, Refusal, Reservation};
 use doorbuster::domain::status::Status;
 use doorbuster::inventory::Inventory;
-use doorbuster::inventory::cache::{Cached, Decision, ItemCache, Removal};
+use doorbuster::inventory::cache::{Cached, Decision, ItemCache, JournalPage, Removal};
 use doorbuster::payments::stripe::price_rules;
 use doorbuster::redis::{Args, Redis, Script};
 use doorbuster::store::Store;
@@ -102,7 +102,7 @@ async fn the_stock_scripts_agree_with_a_list_of_orders() {
     let sized =
         serde_json::from_value::<NewItem>(sized).unwrap().check(price_rules(Currency::parse("USD").unwrap()).unwrap());
     let sized = store.add_items("s", &[sized.unwrap()]).await.unwrap();
-    Inventory::new(store.clone(), redis.clone()).sync(&sized).await.unwrap();
+    Inventory::new(store.clone(), redis.clone()).load(&sized).await.unwrap();
     let template =
         Reservation { purchase: purchase("template".into(), 0, 1), terms: HoldTerms { price: 1, limit: 1, epoch: 1 } };
     store.record(ItemId(1), &[template.clone().into()]).await.unwrap();
@@ -129,7 +129,7 @@ async fn play_at_random(cache: &ItemCache, mut terms: ItemTerms, template: &Orde
                     }
                 };
                 let batch: Vec<_> = (0..6).map(new).collect();
-                let verdicts = cache.reserve(&batch, u32::MAX).await.unwrap().trusted().unwrap().each;
+                let verdicts = cache.reserve(&batch, u32::MAX, None).await.unwrap().trusted().unwrap().each;
                 for (asked, verdict) in batch.into_iter().zip(verdicts) {
                     assert!(shelf.agrees(&asked, verdict), "step {step}: {asked:?} got {verdict:?}");
                     shelf.orders.extend(matches!(verdict, Decision::Won(_)).then_some((asked, true)));
@@ -162,10 +162,10 @@ async fn play_at_random(cache: &ItemCache, mut terms: ItemTerms, template: &Orde
         assert_eq!(cache.counters().await.unwrap().trusted().unwrap().free, free, "step {step}");
     }
     assert!(shelf.orders.len() > 20);
-    let (mut journal, mut cursor) = cache.journal_page(None).await.unwrap();
-    while cursor.is_some() {
-        let page = cache.journal_page(cursor).await.unwrap();
-        (journal, cursor) = ([journal, page.0].concat(), page.1);
+    let JournalPage { reservations: mut journal, mut next, .. } = cache.journal_page(None).await.unwrap();
+    while next.is_some() {
+        let page = cache.journal_page(next).await.unwrap();
+        (journal, next) = ([journal, page.reservations].concat(), page.next);
     }
     assert!(shelf.orders.iter().all(|(order, _)| journal.iter().any(|entry| entry.purchase == *order)));
 }
@@ -176,7 +176,7 @@ async fn the_window_agrees_with_a_list_of_times() {
     let (_world, _, redis) = stores(0, 1).await;
     // The real script on a clock that we set.
     let source = concat!(include_str!("../../lua/guard/client_log.lua"), include_str!("../../lua/guard/window.lua"));
-    let script = Script::new(source.replace("redis.call('TIME')", "{ 0, ARGV[5] * 1000 }").leak());
+    let script = Box::leak(Box::new(Script::new(source.replace("redis.call('TIME')", "{ 0, ARGV[5] * 1000 }").leak())));
     // Under the high limit the log is coarsened, and may then refuse a little early but never let too much pass.
     for (seed, limit, longest_step, slack) in
         [(1, 1, 400_000, 0), (2, 7, 60_000, 0), (3, 100, 9_000, 0), (4, 3_000, 200, WINDOW_MS / 128)]
@@ -190,7 +190,7 @@ async fn the_window_agrees_with_a_list_of_times() {
             let mut limits = Vec::new();
             keys.iter().for_each(|_| limits.put_slice(&[&u32::to_be_bytes(limit)[..], &[4]].concat()));
             let args = Args::default().int(WINDOW_MS as i64).int(23).int(45).bytes(limits).int(now as i64);
-            let mut verdicts = redis.run(&script, &keys, args).await.unwrap().bytes().unwrap();
+            let mut verdicts = redis.run(script, &keys, args).await.unwrap().bytes().unwrap();
             for key in keys {
                 let times = passed_at.entry(key).or_default();
                 let within = |window| (times.len() - times.partition_point(|time| time + window <= now)) as u32;
@@ -300,7 +300,7 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
         }
         held += i64::from(model.holds);
     }
-    assert!(store.audit(PATIENCE).await.unwrap().is_empty());
+    assert!(store.audit(None, PATIENCE).await.unwrap().violations.is_empty());
     assert!(
         world.rows("orders WHERE status = 'refunded'").await > 0
             && world.rows("ledger WHERE account = 'owed_to_buyers'").await > 0

@@ -109,9 +109,10 @@ async fn showing_stock_costs_no_store_call_per_request() {
     for _ in 0..300 {
         assert_eq!(gateway.get("/sales/s").await.header("cache-control"), Some("public, max-age=1"));
     }
-    let stats = world.redis(&["INFO", "commandstats"]).await.into_string().unwrap();
-    let scripts =
-        stats.split("cmdstat_evalsha:calls=").nth(1).map_or(0, |rest| rest.split(',').next().unwrap().parse().unwrap());
-    assert!(scripts <= 4 + started.elapsed().as_millis() / 500, "{scripts} script calls");
+    let (item_reads, scripts) = (world.redis_calls("hmget").await, world.redis_calls("evalsha").await);
+    let half_seconds = started.elapsed().as_millis() as u64 / 500;
+    assert!(item_reads <= 4 + half_seconds, "{item_reads} reads of the item");
+    // Whether or not anyone reads, the gateway follows the active items and looks at their journals.
+    assert!(scripts - item_reads <= 6 + 3 * half_seconds, "{scripts} script calls");
     gateway.get("/sales/nothing").await.refused(404, "not_found");
 }

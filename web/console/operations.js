@@ -27,17 +27,19 @@ export function deadLettersPage() {
 
 /** @returns {HTMLElement[]} */
 export function auditPage() {
-  let provider = false;
+  let scope = 'recent=true';
   /** @type {Parameters<typeof table<any>>[1]} */
   const columns = { Check: (found) => found.check, Subject: (found) => found.subject, Detail: (found) => found.detail };
   const report = loading(async (reload) => {
-    const audit = await api('GET', path`/admin/audit?provider=${provider}`);
-    /** @type {(withProvider: boolean) => () => Promise<void>} */
-    const again = (withProvider) => () => ((provider = withProvider), reload());
+    const audit = await api('GET', `/admin/audit?${scope}`);
+    /** @type {(query: string) => () => Promise<void>} */
+    const again = (query) => () => ((scope = query), reload());
     const verdict = audit.ok ? badge('The promises hold', 'good') : badge(`${audit.violations.length} violations`, 'bad');
-    const scope = h('span', { class: 'muted' }, `${when(audit.checked_at)}, ${audit.checked_provider ? 'with' : 'without'} the provider`);
+    const whole = `everything, ${audit.checked_provider ? 'with' : 'without'} the provider`;
+    const covered = audit.full_audit_at === audit.checked_at ? whole : `recent changes. Everything was last audited ${when(audit.full_audit_at)}`;
+    const about = h('span', { class: 'muted' }, `${when(audit.checked_at)}: ${covered}`);
     return [
-      h('div', { class: 'card row' }, verdict, scope, button('Run again', again(false), 'push'), button('Compare with the provider', again(true))),
+      h('div', { class: 'card row' }, verdict, about, button('Audit everything', again('recent=false'), 'push'), button('Compare with the provider', again('provider=true'))),
       card('Violations', table(audit.violations, columns, 'None.')),
       card('Repaired in Redis', table(audit.repaired, columns, 'Nothing needed repair.')),
     ];

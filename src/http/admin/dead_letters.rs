@@ -9,7 +9,7 @@ use crate::http::server::reply::{self, Page, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
 use crate::payments::queue::Message;
-use crate::store::dead_letters::DeadLetter;
+use crate::store::dead_letters::{DeadLetter, DeadLetterKind};
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -35,5 +35,9 @@ async fn replay(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     // A message that an older version could not read may make sense to this one.
     let named = || Some(serde_json::from_str::<Message>(letter.payload.as_deref()?).ok()?.order_id);
     gateway.store.replay(&letter, letter.order_id.or_else(named)).await?;
+    if letter.kind == DeadLetterKind::Reservation {
+        // After the letter is closed, so that another failure makes a new one. If this fails, it can be replayed again.
+        gateway.catalog.inventory.put_back(&letter.reference).await?;
+    }
     Ok(reply::json(StatusCode::ACCEPTED, &gateway.store.dead_letter(id).await?.ok_or_else(missing)?))
 }

@@ -1,7 +1,5 @@
 //! How a sale's lines stand.
 
-use futures_util::future::try_join_all;
-
 use crate::guard::Access;
 use crate::http::api::{line, sales};
 use crate::http::gateway::Gateway;
@@ -19,13 +17,9 @@ pub fn routes() -> Vec<Route> {
 }
 
 async fn summaries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    // Each line takes a connection, and the rest of the pool is for orders.
-    const AT_ONCE: usize = 4;
-    let (listing, mut summaries) = (sales::named(gateway, request).await?, Vec::new());
+    gateway.catalog.refresh().await?;
+    let listing = sales::named(gateway, request).await?;
     line::terms(&listing)?;
-    for items in listing.item_ids().chunks(AT_ONCE) {
-        let lines: Vec<_> = items.iter().map(|&item| gateway.lines.of(item)).collect();
-        summaries.extend(try_join_all(lines.iter().map(|line| line.summary())).await?);
-    }
-    reply::ok(&Page::whole(summaries))
+    let items: Vec<_> = listing.items.iter().map(|listed| &listed.item).collect();
+    reply::ok(&Page::whole(gateway.lines.summaries(&listing.sale.id, &items).await?))
 }

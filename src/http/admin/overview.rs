@@ -33,7 +33,11 @@ pub fn routes() -> Vec<Route> {
             .describe("adminListActions", "List admins' changes, newest first")
             .paged::<AdminAction>(),
         Route::get(Access::Admin, "/admin/audit", handler!(audit))
-            .describe("adminAudit", "Run the audit")
+            .describe(
+                "adminAudit",
+                "Run the audit: of everything, or with `recent` of what has changed since the workers' last one",
+            )
+            .optional_query("recent", boolean())
             .optional_query("provider", boolean())
             .ok::<AuditReport>()
             .deadline(LONG_DEADLINE),
@@ -58,5 +62,9 @@ async fn audit(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         }
         _ => None,
     };
-    reply::ok(&gateway.auditor.audit(provider).await?)
+    reply::ok(&match (request.query("recent", "true or false")?, provider) {
+        (Some(true), Some(_)) => return Err(Invalid::new("recent", "cannot be combined with provider").into()),
+        (Some(true), None) => gateway.auditor.audit_recent().await?,
+        _ => gateway.auditor.audit_all(provider).await?,
+    })
 }

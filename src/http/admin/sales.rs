@@ -6,8 +6,8 @@ use http::StatusCode;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::checkout::listing::CatalogSale;
 use crate::domain::Invalid;
-use crate::domain::ids::ItemId;
 use crate::domain::item::{Item, NewItem};
 use crate::domain::item_sheet;
 use crate::domain::money::{Checkout, PriceRules};
@@ -20,13 +20,15 @@ use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::{ApiRequest, parse_json, parse_json_file};
 use crate::http::server::route::{LONG_DEADLINE, Route, handler};
+use crate::inventory::cache::{Cached, Counters, counters_of};
 use crate::payments::price_rules;
 use crate::store::totals::Totals;
 use crate::support::decode::decode;
-use crate::support::fault::with_timeout;
+use crate::support::fault::{Fault, with_timeout};
 
 const MAX_FILE_BYTES: usize = 4 << 20;
 const MAX_WARNINGS: usize = 20;
+const TOTALS_TIMEOUT: Duration = Duration::from_secs(2);
 const CHANGE_DEADLINE: Duration = Duration::from_secs(5);
 /// Creating may take long for its many items, but not for a Postgres that does not answer.
 const COMMIT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -101,21 +103,34 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-/// Brings Redis up to a committed change, and answers with the sale as it is now.
-async fn publish(gateway: &Gateway, sale: &str, changed: &[ItemId], status: StatusCode) -> Reply {
-    gateway.catalog.inventory.sync(changed).await.map_err(|fault| {
+/// Answers with the sale as it is now, once `sending` has brought Redis up to a committed change.
+async fn publish(
+    gateway: &Gateway,
+    sale: &str,
+    sending: impl Future<Output = Result<(), Fault>>,
+    status: StatusCode,
+) -> Reply {
+    let (sent, refreshed) = tokio::join!(sending, gateway.catalog.refresh());
+    let unsent = |fault| {
         Problem::new(Code::Unavailable, "the change is saved, and takes effect as soon as Redis answers")
             .caused_by(fault)
-    })?;
-    current(gateway, sale, status, None).await
-}
-
-async fn current(gateway: &Gateway, sale: &str, status: StatusCode, totals: Option<SaleTotals>) -> Reply {
-    gateway.catalog.refresh().await?;
+    };
+    sent.map_err(unsent)?;
+    refreshed?;
     let listing = gateway.catalog.sale(sale).await?.ok_or_else(|| Problem::not_found("sale"))?;
     listing.remaining.invalidate();
-    let items = gateway.store.items_of(sale).await?;
-    let mut view = sales::view(&listing, &listing.remaining.get().await, &items);
+    current(gateway, &listing, status, None).await
+}
+
+/// Reads both stores afresh, and not behind the public's reads.
+async fn current(gateway: &Gateway, listing: &CatalogSale, status: StatusCode, totals: Option<SaleTotals>) -> Reply {
+    let (ids, redis) = (listing.item_ids(), &gateway.catalog.inventory.redis);
+    let (items, in_redis) = tokio::join!(gateway.store.items_of(&listing.sale.id), counters_of(redis, &ids));
+    let items = items?;
+    let free = |(item, counters): (&Item, Result<Cached<Counters>, _>)| {
+        counters.ok().and_then(Cached::trusted).map_or_else(|| item.free_units(), |counters| counters.free)
+    };
+    let mut view = sales::view(listing, &items.iter().zip(in_redis).map(free).collect::<Vec<_>>(), &items);
     view.warnings = Some(warnings(price_rules(listing.sale.checkout, listing.sale.currency)?, &items));
     view.totals = totals;
     Ok(reply::json(status, &view))
@@ -153,10 +168,13 @@ async fn has_stripe(gateway: &Gateway) -> Result<bool, Problem> {
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     gateway.catalog.refresh().await?;
     let listing = sales::named(gateway, request).await?;
-    let Totals { paid_units, held_units, revenue, refunded } = gateway.store.totals(&listing.item_ids()).await?;
-    let [revenue, refunded] = [revenue, refunded].map(|amount| listing.sale.currency.format(amount));
-    let totals = SaleTotals { paid_units, held_units, revenue, refunded };
-    current(gateway, &listing.sale.id, StatusCode::OK, Some(totals)).await
+    let in_currency = |Totals { paid_units, held_units, revenue, refunded }| {
+        let [revenue, refunded] = [revenue, refunded].map(|amount| listing.sale.currency.format(amount));
+        SaleTotals { paid_units, held_units, revenue, refunded }
+    };
+    // The sale must be shown, and so can be steered, also while its orders cannot be read.
+    let totals = with_timeout(TOTALS_TIMEOUT, "Postgres", gateway.store.totals(&listing.item_ids())).await;
+    current(gateway, &listing, StatusCode::OK, totals.ok().map(in_currency)).await
 }
 
 async fn create(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
@@ -169,14 +187,14 @@ async fn create(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         return Err(Invalid::new("checkout", reason).into());
     }
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.create_sale(&sale, &items)).await?;
-    publish(gateway, &sale.id, &items, StatusCode::CREATED).await
+    publish(gateway, &sale.id, gateway.catalog.inventory.load(&items), StatusCode::CREATED).await
 }
 
 async fn apply(gateway: &Gateway, request: &ApiRequest<'_>, edit: SaleEdit) -> Reply {
     let sale = &sales::named(gateway, request).await?.sale.id;
     check_turnstile(gateway, edit.line.as_ref().and_then(|line| line.turnstile))?;
     let items = gateway.store.edit_sale(sale, edit, price_rules).await?;
-    publish(gateway, sale, &items, StatusCode::OK).await
+    publish(gateway, sale, gateway.catalog.inventory.sync(&items), StatusCode::OK).await
 }
 
 async fn edit(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
@@ -200,7 +218,7 @@ async fn add_items(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let rules = price_rules(sale.checkout, sale.currency)?;
     let items = if is_json { check_items(json_items(text.trim())?, rules)? } else { item_sheet::parse(&text, rules)? };
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(&sale.id, &items)).await?;
-    publish(gateway, &sale.id, &items, StatusCode::CREATED).await
+    publish(gateway, &sale.id, gateway.catalog.inventory.load(&items), StatusCode::CREATED).await
 }
 
 fn json_items(text: &str) -> Result<Vec<NewItem>, Problem> {
@@ -221,7 +239,7 @@ async fn add_variants(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply 
         .store
         .add_variants(&sale.id, item, &check_variants(variants, price_rules(sale.checkout, sale.currency)?)?)
         .await?;
-    publish(gateway, &sale.id, &[item], StatusCode::CREATED).await
+    publish(gateway, &sale.id, gateway.catalog.inventory.sync(&[item]), StatusCode::CREATED).await
 }
 
 async fn restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
@@ -233,7 +251,9 @@ async fn restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     };
     gateway.catalog.inventory.restock(item, variant, delta, request.idempotency_key()?).await?;
     // It is committed, so a 503 now would invite a retry, which without a key would count twice.
-    match tokio::time::timeout(COMMIT_TIMEOUT / 2, publish(gateway, &listing.sale.id, &[item], StatusCode::OK)).await {
+    let restocked = [item];
+    let publishing = publish(gateway, &listing.sale.id, gateway.catalog.inventory.sync(&restocked), StatusCode::OK);
+    match tokio::time::timeout(COMMIT_TIMEOUT / 2, publishing).await {
         Ok(Ok(response)) => Ok(response),
         _ => Ok(reply::json(StatusCode::ACCEPTED, &sales::view(&listing, &listing.remaining.get().await, &[]))),
     }

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::sales;
 use crate::checkout::BuyOutcome;
-use crate::checkout::catalog::{CatalogItem, CatalogSale};
+use crate::checkout::listing::{CatalogItem, CatalogSale};
 use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
 use crate::domain::ids::{OrderId, RequestKey, VariantId};
 use crate::domain::item::MAX_QUANTITY;

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::sales;
-use crate::checkout::catalog::CatalogSale;
+use crate::checkout::listing::CatalogSale;
 use crate::domain::address::bucket;
 use crate::domain::line::{LineTerms, PublishedDraw};
 use crate::guard::Access;
@@ -18,7 +18,7 @@ use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{CountedBy, Route, handler};
-use crate::line::{Entrant, Joined, Line, LineStatus, MAX_TURNS_GIVEN_UP};
+use crate::line::{DrawPage, Entrant, Joined, Line, LineStatus, MAX_TURNS_GIVEN_UP};
 
 /// Joining may also wait for Turnstile.
 const JOIN_DEADLINE: Duration = Duration::from_secs(5);
@@ -46,7 +46,8 @@ pub fn routes() -> Vec<Route> {
             .self_managed(CountedBy::Handler),
         Route::get(Access::Public, "/sales/{sale}/items/{sku}/draw", handler!(draw))
             .describe("getDraw", "Show the draw's commitment, and its seed once it is made")
-            .ok::<PublishedDraw>(),
+            .ok::<PublishedDraw>()
+            .has_etag(),
     ]
 }
 
@@ -118,10 +119,11 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 }
 
 async fn draw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let draw = named(gateway, request).await?.draw().await?;
-    Ok(reply::with_header(
-        reply::ok(&draw)?,
-        "cache-control",
-        if draw.seed.is_some() { "public, max-age=3600" } else { "no-store" },
-    ))
+    let (listing, position) = sales::named_item(gateway, request).await?;
+    let item = &listing.items[position].item;
+    let (caching, page) = match gateway.draws.page(&listing.sale, terms(&listing)?, item.id, &item.sku).await? {
+        DrawPage::Before(page) => ("no-store", page),
+        DrawPage::Made(page) => ("public, max-age=3600", page),
+    };
+    Ok(reply::prebuilt(request.head, "application/json", caching, &page))
 }

@@ -1,6 +1,7 @@
 //! The console, the API's reference, the drop element and the sample shop, all compiled in.
 
-use http::StatusCode;
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
 
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
@@ -8,6 +9,7 @@ use crate::http::server::problem::Problem;
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
+use crate::support::prebuilt::Prebuilt;
 
 /// Nothing is fetched from elsewhere, nothing inline runs, and no script can turn text into markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; \
@@ -64,11 +66,12 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-fn serve(name: &str) -> Reply {
-    let (_, content) = FILES
-        .iter()
-        .find(|(path, _)| path.rsplit('/').next() == Some(name))
-        .ok_or_else(|| Problem::not_found("file"))?;
+fn serve(request: &ApiRequest, name: &str) -> Reply {
+    static BY_NAME: LazyLock<BTreeMap<&str, Prebuilt>> = LazyLock::new(|| {
+        let name = |path: &'static str| path.rsplit('/').next().unwrap_or(path);
+        FILES.iter().map(|(path, content)| (name(path), Prebuilt::new(bytes::Bytes::from_static(content)))).collect()
+    });
+    let file = BY_NAME.get(name).ok_or_else(|| Problem::not_found("file"))?;
     let content_type = match name.rsplit('.').next() {
         Some("html") => "text/html; charset=utf-8",
         Some("css") => "text/css; charset=utf-8",
@@ -77,30 +80,29 @@ fn serve(name: &str) -> Reply {
     };
     // Every shopper loads the drop element, so a CDN or their browser should keep it.
     let caching = if name == "drop.js" { "public, max-age=300" } else { "no-cache" };
-    let headers =
-        [("content-security-policy", POLICY), ("x-content-type-options", "nosniff"), ("cache-control", caching)];
-    let response = reply::bytes(StatusCode::OK, content_type, bytes::Bytes::from_static(content));
+    let headers = [("content-security-policy", POLICY), ("x-content-type-options", "nosniff")];
+    let response = reply::prebuilt(request.head, content_type, caching, file);
     Ok(headers.into_iter().fold(response, |response, (name, value)| reply::with_header(response, name, value)))
 }
 
-async fn openapi(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
-    Ok(reply::bytes(StatusCode::OK, "application/json", gateway.openapi.clone()))
+async fn openapi(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    Ok(reply::prebuilt(request.head, "application/json", "no-cache", &gateway.openapi))
 }
 
-async fn console(_: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
-    serve("console.html")
+async fn console(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    serve(request, "console.html")
 }
 
-async fn docs(_: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
-    serve("docs.html")
+async fn docs(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    serve(request, "docs.html")
 }
 
-async fn shop(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
-    if gateway.sandbox.is_some() { serve("shop.html") } else { Err(Problem::not_found("route")) }
+async fn shop(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    if gateway.sandbox.is_some() { serve(request, "shop.html") } else { Err(Problem::not_found("route")) }
 }
 
 async fn asset(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let name = request.param("file");
     // Pages have routes of their own, where the sample shop can be turned off.
-    if name.ends_with(".html") { Err(Problem::not_found("file")) } else { serve(&name) }
+    if name.ends_with(".html") { Err(Problem::not_found("file")) } else { serve(request, &name) }
 }

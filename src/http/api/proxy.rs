@@ -1,8 +1,10 @@
 //! `/gateway/*`: the shop's own service behind the guard chain. Both bodies stream.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use http::header::{CONNECTION, HOST};
 use http::{HeaderMap, HeaderName, HeaderValue, Request};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
+use http_body_util::{BodyExt, LengthLimitError};
 use hyper::body::Body as _;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 
@@ -15,6 +17,7 @@ use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{Body, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{CountedBy, Route, handler};
+use crate::http::upstream::ForwardedBody;
 use crate::support::fault::{Fault, Result};
 use crate::support::http_client::root_cause;
 
@@ -57,9 +60,11 @@ async fn forward(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     }
     let too_large = || Problem::new(Code::PayloadTooLarge, format!("the body may have at most {MAX_BODY_BYTES} bytes"));
     let body =
-        request.unread.take().filter(|body| body.size_hint().lower() <= MAX_BODY_BYTES as u64).ok_or_else(too_large)?;
+        request.unread.take_if(|body| body.size_hint().lower() <= MAX_BODY_BYTES as u64).ok_or_else(too_large)?;
+    request.is_body_cut_short = !body.is_end_stream();
+    let (body, is_read) = ForwardedBody::new(body, MAX_BODY_BYTES);
     let forwarded = Request::builder().method(&request.head.method).uri(format!("{}{target}", upstream.base));
-    let forwarded = forwarded.body(Limited::new(body, MAX_BODY_BYTES));
+    let forwarded = forwarded.body(body);
     let mut forwarded = forwarded.map_err(|_| Problem::new(Code::BadRequest, "the path cannot be forwarded"))?;
     *forwarded.headers_mut() = upstream_headers(request)?;
 
@@ -73,6 +78,7 @@ async fn forward(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         }
         Err(_) => return Err(Problem::new(Code::GatewayTimeout, "the upstream did not answer in time")),
     };
+    request.is_body_cut_short = !is_read.load(Relaxed);
     remove_hop_by_hop(response.headers_mut());
     *response.version_mut() = http::Version::HTTP_11;
     Ok(response.map(|body| Body::Streamed(body.map_err(|error| Fault::of("upstream", error)).boxed_unsync())))

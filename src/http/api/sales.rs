@@ -2,12 +2,11 @@
 
 use std::sync::Arc;
 
-use futures_util::future::join_all;
-use http::StatusCode;
+use futures_util::future::try_join_all;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::checkout::catalog::CatalogSale;
+use crate::checkout::listing::CatalogSale;
 use crate::domain::Time;
 use crate::domain::free_units::FreeUnits;
 use crate::domain::ids::VariantId;
@@ -17,9 +16,16 @@ use crate::domain::money::{Checkout, Currency};
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
 use crate::http::server::problem::Problem;
-use crate::http::server::reply::{self, Page, Reply};
+use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
+use crate::support::background::in_background;
+use crate::support::fault::Fault;
+use crate::support::prebuilt::Prebuilt;
+
+const CACHING: &str = "public, max-age=1";
+/// The page of a sale with more items and variants would keep a request thread for over a tenth of a millisecond.
+const MAX_SIZE_BUILT_IN_PLACE: usize = 300;
 
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Sale")]
@@ -45,7 +51,7 @@ pub struct SaleView<'a> {
     /// What is allowed but probably a mistake, for up to 20 items. Shown to admins.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warnings: Option<Vec<String>>,
-    /// Only in the answer to `GET /admin/sales/{sale}`.
+    /// Only in the answer to `GET /admin/sales/{sale}`, and only if its orders could be added up within two seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub totals: Option<SaleTotals>,
 }
@@ -110,10 +116,14 @@ pub struct VariantView<'a> {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Public, "/sales", handler!(list)).describe("listSales", "List sales").paged::<SaleView>(),
+        Route::get(Access::Public, "/sales", handler!(list))
+            .describe("listSales", "List sales")
+            .paged::<SaleView>()
+            .has_etag(),
         Route::get(Access::Public, "/sales/{sale}", handler!(show))
             .describe("getSale", "Show a sale and what remains of it")
-            .ok::<SaleView>(),
+            .ok::<SaleView>()
+            .has_etag(),
     ]
 }
 
@@ -200,21 +210,30 @@ pub async fn chosen_variant(
     Ok(chosen?)
 }
 
-fn cacheable(value: &impl Serialize) -> Reply {
-    Ok(reply::with_header(reply::json(StatusCode::OK, value), "cache-control", "public, max-age=1"))
-}
-
 async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (cursor, limit) = request.page::<String>()?;
-    let page = Page::of(gateway.catalog.sales(&cursor.unwrap_or_default(), limit + 1), limit, |listing| {
-        listing.sale.id.clone()
-    });
-    let remaining = join_all(page.data.iter().map(|listing| listing.remaining.get())).await;
-    let data = page.data.iter().zip(&remaining).map(|(listing, remaining)| view(listing, remaining, &[])).collect();
-    cacheable(&Page { data, next: page.next })
+    let (listings, is_last) = gateway.catalog.sales(&cursor.unwrap_or_default(), limit).await;
+    let next = listings.last().filter(|_| !is_last).map(|last| last.sale.id.clone());
+    let list = gateway.sale_lists.of(&try_join_all(listings.iter().map(page)).await?, next);
+    Ok(reply::prebuilt(request.head, "application/json", CACHING, &list))
 }
 
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let listing = named(gateway, request).await?;
-    cacheable(&view(&listing, &listing.remaining.get().await, &[]))
+    let page = page(&named(gateway, request).await?).await?;
+    Ok(reply::prebuilt(request.head, "application/json", CACHING, &page))
+}
+
+/// A sale's public page, which is built again only when its figures have changed.
+async fn page(listing: &Arc<CatalogSale>) -> Result<Prebuilt, Fault> {
+    let free = listing.remaining.get().await;
+    let mut built = listing.page.lock().await;
+    if let Some((_, page)) = built.as_ref().filter(|(shown, _)| Arc::ptr_eq(shown, &free)) {
+        return Ok(page.clone());
+    }
+    let (shown, figures) = (listing.clone(), free.clone());
+    let build = move || Prebuilt::json(&view(&shown, &figures, &[]));
+    let page =
+        if listing.size() <= MAX_SIZE_BUILT_IN_PLACE { build() } else { in_background("a sale's page", build).await? };
+    *built = Some((free, page.clone()));
+    Ok(page)
 }

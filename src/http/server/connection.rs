@@ -8,11 +8,12 @@ use std::io::Result;
 use std::net::IpAddr;
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use http::HeaderValue;
 use http::header::CONNECTION;
+use http::{HeaderName, HeaderValue};
 use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -28,10 +29,12 @@ const TICK: Duration = Duration::from_secs(1);
 const MAX_HEADER_BYTES: usize = 16 << 10;
 /// hyper would let each connection's grow to 400 KB.
 const MAX_BUFFER_BYTES: usize = 2 * MAX_HEADER_BYTES;
-/// Longer than load balancers keep an idle connection, so that it is never us who closes one under them.
-const IDLE_TIMEOUT: Duration = Duration::from_secs(75);
 /// When nine in ten permits are taken, idle connections make room after this long.
 const CROWDED_IDLE_TIMEOUT: Duration = Duration::from_secs(2);
+/// At a stop, a load balancer gets this long to send on an idle connection, and so be told that it closes, or to close it.
+const PROXY_STOP_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long a streamed response may pause.
+const STREAM_TIMEOUT: Duration = Duration::from_secs(75);
 /// Closing with unread input resets the connection, which can destroy our last answer on its way.
 const LINGER: Duration = Duration::from_millis(500);
 const SPARE_LINGER: Duration = Duration::from_millis(20);
@@ -42,6 +45,7 @@ pub(super) struct ServerState {
     pub permits: ConnectionPermits,
     /// For a request's header, and again for its body.
     pub read_timeout: Duration,
+    pub idle_timeout: Duration,
 }
 
 impl ServerState {
@@ -49,17 +53,16 @@ impl ServerState {
         self.router.gateway.stopping.load(Relaxed)
     }
 
-    fn idle_timeout(&self, activity: &Activity) -> Duration {
-        if self.is_stopping() {
-            // A request that is already on its way gets a full tick to arrive and be answered.
-            TICK
-        } else if self.permits.is_crowded() {
-            CROWDED_IDLE_TIMEOUT
-        } else if activity.steps() == 0 {
+    /// Closing an idle connection cannot be announced, and loses a request that is just then on its way. A load
+    /// balancer would answer 502 for it, so its connections are never closed sooner than it has been told.
+    fn idle_timeout(&self, activity: &Activity, is_proxy: bool) -> Duration {
+        match (self.is_stopping(), is_proxy) {
+            (true, true) => PROXY_STOP_TIMEOUT.min(self.idle_timeout),
+            (true, false) => TICK,
+            (false, false) if self.permits.is_crowded() => CROWDED_IDLE_TIMEOUT.min(self.idle_timeout),
             // It has yet to send its first byte.
-            self.read_timeout
-        } else {
-            IDLE_TIMEOUT
+            (false, false) if activity.steps() == 0 => self.read_timeout,
+            (false, _) => self.idle_timeout,
         }
     }
 }
@@ -92,6 +95,8 @@ async fn serve_requests(server: &ServerState, stream: &mut TcpStream, peer: IpAd
     // Each streamed response holds a clone, so that a pause in it is not taken for idleness.
     let streams = &Arc::new(());
     let is_streaming = || Arc::strong_count(streams) > 1;
+    let is_proxy = spare.is_none() && server.router.gateway.guard.trusted_proxies.trusts(peer);
+    let has_told_timeout = &AtomicBool::new(false);
     let service = hyper::service::service_fn(|request: http::Request<_>| async move {
         activity.enter(Phase::Handling);
         let mut response = if spare.is_some() && !is_urgent(request.uri().path().as_bytes()) {
@@ -107,6 +112,9 @@ async fn serve_requests(server: &ServerState, stream: &mut TcpStream, peer: IpAd
         activity.enter(Phase::Idle);
         if spare.is_some() || server.is_stopping() {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        } else if !has_told_timeout.swap(true, Relaxed) && !response.headers().contains_key(CONNECTION) {
+            let timeout = HeaderValue::try_from(format!("timeout={}", server.idle_timeout.as_secs())).ok();
+            response.headers_mut().extend(timeout.map(|timeout| (HeaderName::from_static("keep-alive"), timeout)));
         }
         Ok::<_, Infallible>(response.map(|body| body.holding(streams)))
     });
@@ -133,8 +141,8 @@ async fn serve_requests(server: &ServerState, stream: &mut TcpStream, peer: IpAd
             Phase::ReadingHeader if stuck_for >= server.read_timeout => {
                 break Some(Problem::new(Code::RequestTimeout, "the request's header did not arrive in time"));
             }
-            Phase::Idle if is_streaming() && stuck_for < IDLE_TIMEOUT => {}
-            Phase::Idle if stuck_for >= server.idle_timeout(activity) => return,
+            Phase::Idle if is_streaming() && stuck_for < STREAM_TIMEOUT => {}
+            Phase::Idle if stuck_for >= server.idle_timeout(activity, is_proxy) => return,
             _ => {}
         }
     };

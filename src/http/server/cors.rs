@@ -7,7 +7,7 @@ use http::{Method, StatusCode};
 use super::response::{self, Response};
 
 const EXPOSED: &str =
-    "retry-after, idempotent-replayed, x-request-id, ratelimit, ratelimit-policy, x-ratelimit-remaining";
+    "etag, retry-after, idempotent-replayed, x-request-id, ratelimit, ratelimit-policy, x-ratelimit-remaining";
 
 /// The allowed origins. `*` allows all.
 pub struct Cors(pub Vec<String>);

@@ -30,6 +30,7 @@ pub struct ServerLimits {
     pub max_connections: usize,
     /// For a request's header, and again for its body.
     pub read_timeout: Duration,
+    pub idle_timeout: Duration,
 }
 
 /// `setting` names the address in the error.
@@ -68,8 +69,9 @@ pub async fn serve(router: Router, listener: TcpListener, limits: ServerLimits, 
         threads.push(spawn_thread(finished.clone())?);
     }
 
+    let ServerLimits { read_timeout, idle_timeout, .. } = limits;
     let server =
-        Arc::new(ServerState { router, permits: ConnectionPermits::new(capacity), read_timeout: limits.read_timeout });
+        Arc::new(ServerState { router, permits: ConnectionPermits::new(capacity), read_timeout, idle_timeout });
     let mut thread = 0;
     let mut dispatch = |stream: std::net::TcpStream, peer: SocketAddr| match server.permits.take(&stream) {
         Some(permit) => {
@@ -86,7 +88,6 @@ pub async fn serve(router: Router, listener: TcpListener, limits: ServerLimits, 
         }
     }
 
-    server.router.gateway.stopping.store(true, Ordering::Relaxed);
     // The kernel has already accepted these for us, and closing the listener would reset them.
     let listener = listener.into_std()?;
     for (stream, peer) in std::iter::from_fn(|| listener.accept().ok()).take(ACCEPT_BACKLOG as usize) {
@@ -95,6 +96,8 @@ pub async fn serve(router: Router, listener: TcpListener, limits: ServerLimits, 
         }
     }
     drop(listener);
+    // Only now, since from here on each answer closes its connection, and its client connects anew.
+    server.router.gateway.stopping.store(true, Ordering::Relaxed);
     let drained = async {
         while !(server.permits.are_all_back() && server.router.gateway.catalog.is_idle()) {
             tokio::time::sleep(Duration::from_millis(10)).await;

@@ -16,3 +16,4 @@ mod response;
 pub mod route;
 pub mod router;
 mod traffic;
+mod unread_body;

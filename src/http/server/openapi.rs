@@ -58,6 +58,9 @@ fn render_operation(route: &Route, path: &str, id: &str, schemas: &mut Schemas) 
         operation["responses"][success.status.to_string()] =
             json!({ "description": success.meaning, "content": { media_type: content } });
     }
+    if description.has_etag {
+        operation["responses"]["304"] = json!({ "description": "`If-None-Match` has its `ETag`" });
+    }
     operation
 }
 

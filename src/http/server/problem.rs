@@ -258,6 +258,7 @@ impl From<Fault> for Problem {
             Fault::Unavailable { service, .. } => {
                 Self::new(Code::Unavailable, format!("{service} is not available; try again"))
             }
+            Fault::Unstorable(_) => Self::new(Code::Unavailable, "Postgres is not available; try again"),
             Fault::Overloaded(_) => Self::new(Code::Overloaded, fault.to_string()),
         };
         problem.caused_by(fault)

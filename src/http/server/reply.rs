@@ -1,11 +1,14 @@
 //! What handlers build their answers from.
 
+use http::header::{ETAG, IF_NONE_MATCH};
+use http::request::Parts;
 use http::{HeaderName, HeaderValue, StatusCode};
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::problem::Problem;
 pub use super::response::{Body, Response, bytes};
+use crate::support::prebuilt::Prebuilt;
 
 /// What a handler returns.
 pub type Reply = Result<Response, Problem>;
@@ -24,6 +27,20 @@ pub fn ok(value: &impl Serialize) -> Reply {
 pub fn with_header(mut response: Response, name: &'static str, value: &'static str) -> Response {
     response.headers_mut().insert(HeaderName::from_static(name), HeaderValue::from_static(value));
     response
+}
+
+/// Answers with `page`, or with 304 if the client has it.
+pub fn prebuilt(request: &Parts, content_type: &'static str, caching: &'static str, page: &Prebuilt) -> Response {
+    // A proxy that compresses a body makes its tag a weak one.
+    let is_ours = |tag: &[u8]| tag == b"*" || tag.strip_prefix(b"W/").unwrap_or(tag) == page.etag.as_bytes();
+    let tags =
+        request.headers.get_all(IF_NONE_MATCH).into_iter().flat_map(|tags| tags.as_bytes().split(|&byte| byte == b','));
+    let mut response = match tags.map(<[u8]>::trim_ascii).any(is_ours) {
+        true => bytes(StatusCode::NOT_MODIFIED, content_type, Default::default()),
+        false => bytes(StatusCode::OK, content_type, page.body.clone()),
+    };
+    response.headers_mut().insert(ETAG, page.etag.clone());
+    with_header(response, "cache-control", caching)
 }
 
 /// Part of a list.

@@ -39,6 +39,8 @@ pub struct ApiRequest<'a> {
     /// The body, until [`Self::read_body`] has moved it to `body`.
     pub unread: Option<Incoming>,
     pub body: Bytes,
+    /// Reading the body was begun and not finished, so the connection cannot serve another request.
+    pub is_body_cut_short: bool,
     pub started: Instant,
     pub read_timeout: Duration,
     pub caller: Caller,
@@ -117,7 +119,9 @@ impl<'a> ApiRequest<'a> {
             polled => polled.map(Some),
         });
         let late = || Problem::new(Code::RequestTimeout, "the request's body did not arrive in time");
+        self.is_body_cut_short = true;
         self.body = collected.await.ok_or_else(late)??;
+        self.is_body_cut_short = false;
         Ok(())
     }
 

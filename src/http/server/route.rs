@@ -62,6 +62,7 @@ pub(super) struct Description {
     pub takes: Vec<Content>,
     pub body_is_optional: bool,
     pub gives: Vec<Success>,
+    pub has_etag: bool,
 }
 
 pub(super) enum Content {
@@ -164,6 +165,11 @@ impl Route {
 
     pub fn ok<T: JsonSchema>(self) -> Self {
         self.gives::<T>(200, "Done")
+    }
+
+    pub fn has_etag(mut self) -> Self {
+        self.description.has_etag = true;
+        self
     }
 
     pub fn gives_text(mut self, media_type: &'static str) -> Self {

@@ -19,6 +19,7 @@ use super::request::ApiRequest;
 use super::response::{self, Response};
 use super::route::{CountedBy, Route};
 use super::traffic::{self, Publish, Traffic};
+use super::unread_body::{announce_close, pass_over};
 use crate::guard::request_id::{self, RequestId};
 use crate::guard::{Access, Caller, Counting, Passed};
 use crate::http::gateway::Gateway;
@@ -81,11 +82,13 @@ impl Router {
             self.traffic.note(route, code.map_or(Ok(response.status()), Err), started.elapsed());
             response
         };
-        if let Some(preflight) = self.cors.preflight(&head) {
+        if let Some(mut preflight) = self.cors.preflight(&head) {
+            pass_over(&head, Some(body), &mut preflight).await;
             return finish(unrouted, None, preflight, request_id);
         }
         let Some((index, params)) = self.find(&head.method, head.uri.path()) else {
-            let (code, refusal) = self.refuse(head.uri.path());
+            let (code, mut refusal) = self.refuse(head.uri.path());
+            pass_over(&head, Some(body), &mut refusal).await;
             return finish(unrouted, Some(code), refusal, request_id);
         };
 
@@ -97,6 +100,7 @@ impl Router {
             params,
             unread: Some(body),
             body: Default::default(),
+            is_body_cut_short: Default::default(),
             started,
             read_timeout,
             caller,
@@ -110,6 +114,10 @@ impl Router {
             }
         };
         self.add_guard_headers(&request, &mut response);
+        pass_over(&head, request.unread.take(), &mut response).await;
+        if request.is_body_cut_short {
+            announce_close(&mut response);
+        }
         finish(index, code, response, request.caller.request_id)
     }
 

@@ -12,7 +12,7 @@ use crate::domain::ids::{OrderId, RequestKey, VariantId};
 use crate::domain::item::ItemTerms;
 use crate::domain::reservation::{HoldTerms, Purchase, RequestFingerprint, Reservation};
 use crate::domain::status::Status;
-use crate::redis::{ScriptReply, unexpected};
+use crate::redis::ScriptReply;
 use crate::support::fault::Result;
 
 const FORMAT_WITHOUT_VARIANT: u8 = 1;
@@ -197,14 +197,17 @@ pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
     Some(Reservation { purchase, terms })
 }
 
-/// Reads the rest of a script's reply as pairs of id and entry.
-pub fn journal_entries(mut reply: ScriptReply) -> Result<Vec<Reservation>> {
-    let pairs = reply.remaining() / 2;
-    let mut read = || {
+/// Reads the rest of a script's reply as pairs of id and entry. Also returns the ids of those that make no sense.
+pub fn journal_entries(mut reply: ScriptReply) -> Result<(Vec<Reservation>, Vec<Bytes>)> {
+    let (mut reservations, mut unreadable) = (Vec::new(), Vec::new());
+    while reply.remaining() > 0 {
         let (id, entry) = (reply.bytes()?, reply.bytes()?);
-        order_id(&id).and_then(|id| reservation(id, &entry)).ok_or_else(unexpected)
-    };
-    (0..pairs).map(|_| read()).collect()
+        match order_id(&id).and_then(|id| reservation(id, &entry)) {
+            Some(reservation) => reservations.push(reservation),
+            None => unreadable.push(id),
+        }
+    }
+    Ok((reservations, unreadable))
 }
 
 #[cfg(test)]

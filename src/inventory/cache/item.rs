@@ -14,10 +14,13 @@ use crate::redis::{Args, Redis, Script, ScriptReply, script, unexpected};
 use crate::support::fault::Result;
 
 // Whatever gives stock back or shrinks the journal must run even when Redis's memory is full.
-static RELEASE: Script = script!("inventory/item.lua", "inventory/release.lua"; flags = "allow-oom");
-static SYNC: Script = script!("inventory/item.lua", "inventory/sync.lua"; flags = "allow-oom");
-static EVICT: Script = script!("inventory/item.lua", "inventory/evict.lua"; flags = "allow-oom");
-static INSPECT: Script = script!("inventory/item.lua", "inventory/inspect.lua"; flags = "no-writes");
+static RELEASE: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/release.lua"; flags = "allow-oom");
+static SYNC: Script = script!("inventory/server.lua", "inventory/item.lua", "inventory/sync.lua"; flags = "allow-oom");
+static EVICT: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/evict.lua"; flags = "allow-oom");
+static INSPECT: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/inspect.lua"; flags = "no-writes");
 
 /// Redis's answer about an item.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,7 +59,7 @@ pub struct Counters {
 }
 
 impl Counters {
-    fn read(reply: &mut ScriptReply) -> Result<Self> {
+    pub(super) fn read(reply: &mut ScriptReply) -> Result<Self> {
         Ok(Self {
             epoch: reply.int()?,
             revision: reply.int()?,
@@ -96,7 +99,7 @@ impl ItemCache {
     /// Runs a script that may find the item stale, and otherwise has `read` make sense of its reply.
     pub(super) async fn run<T>(
         &self,
-        script: &Script,
+        script: &'static Script,
         args: Args,
         read: impl FnOnce(ScriptReply) -> Result<T>,
     ) -> Result<Cached<T>> {
@@ -104,7 +107,8 @@ impl ItemCache {
         if reply.outcome() == b"stale" { Ok(Cached::Stale) } else { read(reply).map(Cached::Trusted) }
     }
 
-    /// Puts back the units of `orders`, which ended in `epoch`.
+    /// Puts back the units of `orders`, which ended in `epoch`. Like [`Self::sync`], it is done at once for a stale item
+    /// that nobody is rebuilding, since the next rebuild will find the change in Postgres.
     pub async fn release(&self, epoch: i64, orders: &[Order]) -> Result<Cached<()>> {
         let mut encoder = Encoder::with_capacity(orders.len() * 96);
         let mut args = Args::with_capacity(1 + orders.len() * 5).int(epoch);
@@ -150,7 +154,7 @@ impl ItemCache {
         let read = |mut reply| {
             let counters = Counters::read(&mut reply)?;
             let is_whole = counters.journaled <= max_entries.into();
-            Ok((counters, if is_whole { Some(codec::journal_entries(reply)?) } else { None }))
+            Ok((counters, if is_whole { Some(codec::journal_entries(reply)?.0) } else { None }))
         };
         self.run(&INSPECT, Args::default().int(max_entries), read).await
     }

@@ -1,5 +1,7 @@
 //! Reading and trimming the journal. These work in any state of the item, since a rebuild depends on them.
 
+use std::time::Duration;
+
 use bytes::Bytes;
 
 use super::codec::{self, Encoder};
@@ -9,22 +11,34 @@ use crate::domain::reservation::Reservation;
 use crate::redis::{Args, SCAN_START, Script, script, unexpected};
 use crate::support::fault::Result;
 
-static REMOVE: Script = script!("inventory/item.lua", "inventory/journal_remove.lua"; flags = "allow-oom");
-static SCAN: Script = script!("inventory/item.lua", "inventory/journal_scan.lua"; flags = "no-writes");
+static REMOVE: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/journal_remove.lua"; flags = "allow-oom");
+static SCAN: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/journal_scan.lua"; flags = "no-writes");
+static SET_ASIDE: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/journal_set_aside.lua"; flags = "allow-oom");
+static PUT_BACK: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/journal_put_back.lua"; flags = "allow-oom");
 static RECOVERY_LEASE: Script = script!("inventory/recovery_lease.lua"; flags = "allow-oom");
 
 /// How long a process that dies while recovering keeps the others waiting.
 const RECOVERY_LEASE_MS: u32 = 3_000;
 const PAGE_ENTRIES: u32 = 1_000;
+/// An entry may hold personal data, so it is not kept for ever.
+const SET_ASIDE_FOR: Duration = Duration::from_secs(30 * 86_400);
+
+pub struct JournalPage {
+    pub reservations: Vec<Reservation>,
+    /// The ids of the entries that make no sense.
+    pub unreadable: Vec<Bytes>,
+    /// The cursor of the next page, if there is one.
+    pub next: Option<Bytes>,
+}
 
 impl ItemCache {
-    fn journal_key(&self) -> Bytes {
+    pub(super) fn journal_key(&self) -> Bytes {
         let [_state, _holders, journal] = &self.keys;
         journal.clone()
-    }
-
-    pub async fn journal_len(&self) -> Result<u64> {
-        self.redis.hash_len(self.journal_key()).await
     }
 
     pub async fn journal_entry(&self, id: OrderId) -> Result<Option<Reservation>> {
@@ -32,12 +46,28 @@ impl ItemCache {
         entry.map(|entry| codec::reservation(id, &entry).ok_or_else(unexpected)).transpose()
     }
 
-    /// The page at `cursor`, which is `None` at the start, and the cursor of the next page if there is one.
-    pub async fn journal_page(&self, cursor: Option<Bytes>) -> Result<(Vec<Reservation>, Option<Bytes>)> {
+    /// The page at `cursor`, which is `None` at the start.
+    pub async fn journal_page(&self, cursor: Option<Bytes>) -> Result<JournalPage> {
         let args = Args::default().bytes(cursor.unwrap_or(SCAN_START)).int(PAGE_ENTRIES);
         let mut reply = self.redis.run(&SCAN, &self.keys, args).await?;
         let next = Some(reply.bytes()?).filter(|cursor| *cursor != SCAN_START);
-        Ok((codec::journal_entries(reply)?, next))
+        let (reservations, unreadable) = codec::journal_entries(reply)?;
+        Ok(JournalPage { reservations, unreadable, next })
+    }
+
+    fn keys_with_set_aside(&self, id: &[u8]) -> Vec<Bytes> {
+        [&self.keys[..], &[self.redis.item_key(self.item(), format_args!("set-aside:{}", hex::encode(id)))]].concat()
+    }
+
+    /// Takes an entry out of the journal, and keeps it for a while. `id` is as the journal has it.
+    pub async fn set_aside(&self, id: Bytes) -> Result<()> {
+        let keys = self.keys_with_set_aside(&id);
+        self.redis.run(&SET_ASIDE, &keys, Args::default().bytes(id).millis(SET_ASIDE_FOR)).await.map(drop)
+    }
+
+    /// Undoes [`Self::set_aside`], if the entry is still kept.
+    pub async fn put_back(&self, id: Bytes) -> Result<()> {
+        self.redis.run(&PUT_BACK, &self.keys_with_set_aside(&id), Args::default().bytes(id)).await.map(drop)
     }
 
     fn recovery_lease_key(&self) -> Bytes {

@@ -6,12 +6,15 @@
 mod codec;
 mod item;
 mod journal;
+mod many;
 mod rebuild;
 mod reserve;
 mod sold_out;
 
-pub use self::codec::KeyRecord;
+pub use self::codec::{KeyRecord, order_id};
 pub use self::item::{Cached, Counters, ItemCache, Removal};
+pub use self::journal::JournalPage;
+pub use self::many::{counters_of, journal_lengths};
 pub use self::rebuild::{HolderField, RebuildLease, RebuildStart};
 pub use self::reserve::{Decision, Decisions, MAX_RESERVE_BATCH};
 pub use self::sold_out::{BuyersVersion, SOLD_OUT_LEASE, StockCheck, VARIANT_WATCH, WatchNews};

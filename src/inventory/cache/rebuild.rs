@@ -11,9 +11,12 @@ use crate::domain::item::ItemTerms;
 use crate::redis::{Args, Script, script, unexpected};
 use crate::support::fault::{Fault, Result};
 
-static CLOSE: Script = script!("inventory/item.lua", "inventory/rebuild_close.lua"; flags = "allow-oom");
-static STAGE: Script = script!("inventory/item.lua", "inventory/rebuild_stage.lua"; flags = "allow-oom");
-static INSTALL: Script = script!("inventory/item.lua", "inventory/rebuild_install.lua"; flags = "allow-oom");
+static CLOSE: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/rebuild_close.lua"; flags = "allow-oom");
+static STAGE: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/rebuild_stage.lua"; flags = "allow-oom");
+static INSTALL: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/rebuild_install.lua"; flags = "allow-oom");
 
 /// How long a process that has died keeps an item closed before another takes over.
 const LEASE_MS: u32 = 1_000;
@@ -68,7 +71,7 @@ impl ItemCache {
 }
 
 impl RebuildLease {
-    async fn run(&self, script: &Script, args: Args) -> Result<()> {
+    async fn run(&self, script: &'static Script, args: Args) -> Result<()> {
         match self.cache.redis.run(script, &self.keys, args).await?.outcome() {
             b"done" => Ok(()),
             _ => Err(Fault::of("Redis", "another rebuild took over")),

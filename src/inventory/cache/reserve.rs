@@ -9,7 +9,7 @@ use crate::domain::reservation::{HoldTerms, Purchase, Refusal};
 use crate::redis::{Args, Script, script, unexpected};
 use crate::support::fault::Result;
 
-static RESERVE: Script = script!("inventory/item.lua", "inventory/reserve.lua");
+static RESERVE: Script = script!("inventory/server.lua", "inventory/item.lua", "inventory/reserve.lua");
 
 /// Keeps one call to a few milliseconds of Redis's time, and under the 8,000 values that Lua can unpack.
 pub const MAX_RESERVE_BATCH: usize = 512;
@@ -37,11 +37,18 @@ pub struct Decisions {
 
 impl ItemCache {
     /// Decides `purchases` in order. No hold is granted while the journal has `max_backlog` entries. All of them
-    /// name a variant if the item has any, and otherwise none does.
-    pub async fn reserve(&self, purchases: &[Purchase], max_backlog: u32) -> Result<Cached<Decisions>> {
+    /// name a variant if the item has any, and otherwise none does. `paused_in` is the revision of the sale in which the
+    /// caller knows it to be paused.
+    pub async fn reserve(
+        &self,
+        purchases: &[Purchase],
+        max_backlog: u32,
+        paused_in: Option<i64>,
+    ) -> Result<Cached<Decisions>> {
         let mut encoder = Encoder::with_capacity(purchases.len() * 192);
         let format = purchases.first().map_or(0, codec::journal_format);
-        let mut args = Args::with_capacity(2 + purchases.len() * ARGS_PER_PURCHASE).int(max_backlog).int(format);
+        let args = Args::with_capacity(3 + purchases.len() * ARGS_PER_PURCHASE);
+        let mut args = args.int(max_backlog).int(format).int(paused_in.unwrap_or(0));
         for purchase in purchases {
             args.push(encoder.buyer_field(&purchase.buyer));
             args.push(encoder.key_field(purchase.key));

@@ -11,10 +11,14 @@ use crate::domain::free_units::FreeUnits;
 use crate::redis::{Args, SCAN_START, Script, script, unexpected};
 use crate::support::fault::Result;
 
-static CHECK: Script = script!("inventory/item.lua", "inventory/sold_out_check.lua"; flags = "no-writes");
-static LEASE: Script = script!("inventory/item.lua", "inventory/sold_out_lease.lua"; flags = "allow-oom");
-static WATCH: Script = script!("inventory/item.lua", "inventory/variant_watch.lua"; flags = "allow-oom");
-static BUYERS: Script = script!("inventory/item.lua", "inventory/buyers_scan.lua"; flags = "no-writes");
+static CHECK: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/sold_out_check.lua"; flags = "no-writes");
+static LEASE: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/sold_out_lease.lua"; flags = "allow-oom");
+static WATCH: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/variant_watch.lua"; flags = "allow-oom");
+static BUYERS: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/buyers_scan.lua"; flags = "no-writes");
 
 /// How long one lease lasts, and so the longest that returned units wait for it.
 pub const SOLD_OUT_LEASE: Duration = Duration::from_millis(100);

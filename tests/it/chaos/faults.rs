@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use doorbuster::local::Server;
 use doorbuster::local::process::Process;
 
 use super::availability::Essential;
@@ -70,9 +71,16 @@ pub enum Fault {
     WebhooksRepeatedAndDelayed,
     #[strum(to_string = "Webhooks are lost")]
     WebhooksLost,
+    #[strum(to_string = "A failover leaves Postgres's address on a standby")]
+    AddressOnStandby,
+    #[strum(to_string = "Postgres's synchronous standby is missing")]
+    SynchronousStandbyMissing,
 }
 
 impl Fault {
+    /// In half of the seeds, one of these has a fifth round to itself. It is the last, since a program of the first release would not recover from it.
+    pub const OF_STANDBYS: [Self; 2] = [Self::AddressOnStandby, Self::SynchronousStandbyMissing];
+
     pub fn loses_webhooks(self) -> bool {
         matches!(self, Self::WebhooksLost | Self::ProviderWrong)
     }
@@ -144,6 +152,8 @@ pub struct Fleet {
     taps: [Tap; 3],
     /// What each process gets, besides the world's settings.
     settings: Vec<(&'static str, String)>,
+    standby: Option<Server>,
+    lacks_synchronous_standby: bool,
     pub redis_losses: Losses,
     /// When Redis first lost data or was restarted.
     pub redis_in_doubt_since: Option<Instant>,
@@ -185,6 +195,8 @@ impl Fleet {
             workers,
             settings: settings.map(|(name, value)| (name, value.to_owned())).into(),
             taps,
+            standby: None,
+            lacks_synchronous_standby: false,
             redis_losses: Losses::default(),
             redis_in_doubt_since: None,
             missing: Vec::new(),
@@ -281,6 +293,14 @@ impl Fleet {
             DeleteStream => drop(self.world.nats().await.delete_stream(self.world.stream_name().await).await),
             RemoveStreamFiles => drop(self.world.remove_stream_files().await),
             PostgresConnectionsVanish => self.taps[1].vanish(),
+            AddressOnStandby => {
+                self.taps[1].point_at(self.standby.insert(self.world.start_standby().await));
+                self.taps[1].cut();
+            }
+            SynchronousStandbyMissing => {
+                self.lacks_synchronous_standby = true;
+                self.world.set_synchronous_standbys("*").await;
+            }
             CutConnections => self.taps.iter().for_each(Tap::cut),
             // Only reserving sends a payment method to Redis.
             LoseRedisReply => self.taps[0].lose_reply_to(b"pm_card"),
@@ -323,6 +343,11 @@ impl Fleet {
             process.start().unwrap();
         }
         self.heal_servers().await;
+        // The standby stays up, and so would any session with it.
+        self.taps[1].point_at(&self.world.servers.postgres);
+        if std::mem::take(&mut self.lacks_synchronous_standby) {
+            self.world.set_synchronous_standbys("").await;
+        }
         let well = json!({
             "latency_ms": 0, "down": false, "fail_after_charge_percent": 0, "fail_before_charge_percent": 0, "cancel_percent": 0,
             "webhook_repeats": 0, "webhook_delay_ms": 0, "webhook_loss_percent": 0, "account": "good",

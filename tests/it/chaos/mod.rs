@@ -78,7 +78,9 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let checking_out = shop.sell(&clients, seed << 32, &healed);
     let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
     let breaking = async {
-        for step in 0..STEPS {
+        let usual_faults: Vec<_> = Fault::VARIANTS.iter().filter(|fault| !Fault::OF_STANDBYS.contains(fault)).collect();
+        let last_fault = Fault::OF_STANDBYS.get((seed as usize + 3) % 4);
+        for step in 0..STEPS + last_fault.iter().len() {
             if let Some(&member) = to_upgrade.get(step) {
                 // So that the old program has sold something, and a mixed fleet is seen to work before it is broken.
                 clients.buy_through_both(&format!("before-{step}")).await;
@@ -90,11 +92,12 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             fleet.remember_redis().await;
             tokio::time::sleep(Duration::from_millis(random.random_range(100..400))).await;
             let together = if random.random_bool(0.3) { 2 } else { 1 };
-            let mut faults: Vec<_> = Fault::VARIANTS
-                .sample(&mut random, together)
-                .map(|&fault| (fault, random.random_range(0..2)))
-                .collect();
+            let mut faults: Vec<_> =
+                usual_faults.sample(&mut random, together).map(|&&fault| (fault, random.random_range(0..2))).collect();
             faults.sort();
+            if let Some(&fault) = last_fault.filter(|_| step == STEPS) {
+                faults = vec![(fault, 0)];
+            }
             for &(fault, which) in &faults {
                 fleet.inflict(fault, which).await;
             }
@@ -106,7 +109,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             eprintln!("  seed {seed} has been dealt {faults:?}");
             clients.buy_through_both(&format!("after-{step}")).await;
             fleet.recovered();
-            dealt.extend(faults.iter().map(|&(fault, _)| (fault, (together == 1).then(|| ended.elapsed()))));
+            dealt.extend(faults.iter().map(|&(fault, _)| (fault, (faults.len() == 1).then(|| ended.elapsed()))));
         }
         healed.set(true);
     };

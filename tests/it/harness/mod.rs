@@ -1,6 +1,7 @@
 //! One world for each test: its own servers, sandbox, gateways and workers.
 
 mod api;
+mod history;
 mod mock;
 mod tap;
 
@@ -11,7 +12,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use doorbuster::local::process::{Process, StopSignals, free_port};
-use doorbuster::local::{Postgres, ServerSetup, Servers, start_postgres};
+use doorbuster::local::{Postgres, Server, ServerSetup, Servers, start_postgres};
 use fred::prelude::{Builder, ClientLike, Config};
 use fred::types::{ClusterHash, CustomCommand, Value as RedisValue};
 pub use futures_util::future::join_all;
@@ -20,6 +21,7 @@ use sqlx::postgres::PgConnectOptions;
 use sqlx::{Connection, PgConnection};
 
 pub use self::api::{Answer, Api, count, count_codes, sign};
+pub use self::history::History;
 pub use self::mock::{Mock, Seen};
 pub use self::tap::Tap;
 
@@ -255,6 +257,32 @@ impl World {
         let mut connection = self.postgres().await;
         sqlx::raw_sql(sqlx::AssertSqlSafe(format!("BEGIN; {statement}"))).execute(&mut connection).await.unwrap();
         connection
+    }
+
+    /// A read-only copy of Postgres as it is now, as a standby is.
+    pub async fn start_standby(&self) -> Server {
+        let setup = ServerSetup::new(self.dir.path().join("standby-copy"), PASSWORD).unwrap();
+        let postgres = Postgres::at(&setup.dir).unwrap();
+        let data = postgres.write("copying", "").unwrap().with_file_name("data");
+        let mut copy = postgres.command("pg_basebackup");
+        copy.args(["--checkpoint=fast", "--no-sync", "--dbname", &self.servers.postgres.url, "--pgdata"]).arg(data);
+        let copied = Ran::of(copy).await;
+        assert!(copied.ok, "{copied:?}");
+        postgres.write("data/standby.signal", "").unwrap();
+        start_postgres(&setup).await.unwrap()
+    }
+
+    /// With `'*'`, every commit waits for a standby, of which there is none.
+    pub async fn set_synchronous_standbys(&self, names: &str) {
+        self.execute(&format!("ALTER SYSTEM SET synchronous_standby_names = '{names}'")).await;
+        self.execute("SELECT pg_reload_conf()").await;
+    }
+
+    /// How often Redis has run `command`, also from scripts.
+    pub async fn redis_calls(&self, command: &str) -> u64 {
+        let stats = self.redis(&["INFO", "commandstats"]).await.into_string().unwrap();
+        let calls = stats.lines().find_map(|line| line.strip_prefix(&format!("cmdstat_{command}:calls=")));
+        calls.map_or(0, |calls| calls.split(',').next().unwrap().parse().unwrap())
     }
 
     pub async fn redis(&self, command: &[&str]) -> RedisValue {

@@ -200,7 +200,7 @@ impl Interface {
 
     /// The scripts that the pages load, and what the one that shops use exports.
     pub async fn add_scripts(&mut self, gateway: &Api) {
-        let mut unread = ["console.js", "docs.js", "shop.js"].map(String::from).to_vec();
+        let mut unread = ["console.js", "docs.js", "shop.js", "shop-client.js"].map(String::from).to_vec();
         while let Some(name) = unread.pop() {
             let answer = gateway.get(&format!("/assets/{name}")).await;
             if answer.status != 200 || !self.0.insert(format!("script {name}")) {

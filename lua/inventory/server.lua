@@ -1,0 +1,17 @@
+-- What scripts ask of the server itself.
+
+local function now_ms()
+  local time = redis.call('TIME')
+  return time[1] * 1000 + math.floor(time[2] / 1000)
+end
+
+-- Changes when Redis restarts or fails over, either of which can lose writes.
+local known_id
+local function server_id()
+  if known_id then return known_id end
+  local info = redis.pcall('INFO', 'server')
+  local label, RUN_ID_BYTES = 'run_id:', 40
+  local _, label_end = string.find(type(info) == 'string' and info or '', label, 1, true)
+  known_id = label_end and string.sub(info, label_end + 1, label_end + RUN_ID_BYTES) or 'unknown'
+  return known_id
+end

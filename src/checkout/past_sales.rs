@@ -1,0 +1,85 @@
+//! Sales that ended long ago. They are read when someone asks, and only so many are kept.
+
+use std::sync::Arc;
+
+use quick_cache::Weighter;
+use quick_cache::sync::Cache;
+
+use super::listing::{CatalogSale, Lister};
+use crate::support::batcher::{Batch, Batcher};
+use crate::support::cache::weighted_cache;
+use crate::support::fault::Result;
+
+/// In items and variants. The largest sale fits.
+const MAX_KEPT: u64 = 100_000;
+const USUAL_SIZE: u64 = 20;
+
+/// A sale that changes is listed among the current ones, which hide its copy here.
+pub(super) struct PastSales(Batcher<Load>);
+
+struct Load {
+    lister: Arc<Lister>,
+    kept: Cache<String, Arc<CatalogSale>, BySize>,
+}
+
+#[derive(Clone)]
+struct BySize;
+
+impl Weighter<String, Arc<CatalogSale>> for BySize {
+    fn weight(&self, _: &String, listing: &Arc<CatalogSale>) -> u64 {
+        /// A sale's own fields take about as much memory as this many items.
+        const OF_THE_SALE: u64 = 5;
+        OF_THE_SALE + listing.size() as u64
+    }
+}
+
+impl PastSales {
+    pub fn new(lister: Arc<Lister>) -> Self {
+        Self(Batcher::new(Load { lister, kept: weighted_cache((MAX_KEPT / USUAL_SIZE) as usize, MAX_KEPT, BySize) }))
+    }
+
+    pub fn kept(&self, id: &str) -> Option<Arc<CatalogSale>> {
+        self.0.kept.get(id)
+    }
+
+    /// `None` if there is no such sale.
+    pub async fn get(&self, id: &str) -> Result<Option<Arc<CatalogSale>>> {
+        match self.kept(id) {
+            // Postgres would refuse the whole batch for it.
+            None if !id.contains('\0') => self.0.submit(id.to_owned()).await,
+            kept => Ok(kept),
+        }
+    }
+
+    pub fn forget(&self) {
+        self.0.kept.clear();
+    }
+}
+
+impl Batch for Load {
+    type Request = String;
+    type Answer = Option<Arc<CatalogSale>>;
+    const NAME: &'static str = "reads of past sales";
+    const MAX_BATCH: usize = 100;
+    const MAX_QUEUED: usize = 16_384;
+
+    async fn run(&self, ids: Vec<String>) -> Result<Vec<Self::Answer>> {
+        let inventory = &self.lister.inventory;
+        let kept: Vec<_> = ids.iter().map(|id| self.kept.get(id)).collect();
+        let missing: Vec<_> =
+            ids.iter().zip(&kept).filter(|(_, kept)| kept.is_none()).map(|(id, _)| id.as_str()).collect();
+        let read = async {
+            let sales = if missing.is_empty() { Vec::new() } else { inventory.store.sales(&missing).await? };
+            let items =
+                inventory.store.items_of_sales(&sales.iter().map(|sale| sale.id.as_str()).collect::<Vec<_>>()).await?;
+            Ok((sales, items))
+        };
+        let (sales, items) = inventory.public_reads.ask_postgres(read).await?;
+        let loaded = self.lister.list_all(sales, items, |_| None);
+        loaded.iter().for_each(|listing| self.kept.insert(listing.sale.id.clone(), listing.clone()));
+        let answer = |(id, kept): (&String, Self::Answer)| {
+            kept.or_else(|| loaded.iter().find(|new| new.sale.id == *id).cloned())
+        };
+        Ok(ids.iter().zip(kept).map(answer).collect())
+    }
+}

@@ -1,0 +1,62 @@
+//! The periodic audit. One worker runs it for the whole fleet, under a lease.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use super::audit::{Auditor, LEASE, StoredAudit};
+use crate::store::audit::Violation;
+use crate::store::leases::Lease;
+use crate::support::fault::{Fault, Result, with_store_timeout};
+use crate::support::repeat::{Job, Pass};
+
+pub struct AuditJob {
+    pub auditor: Auditor,
+    pub interval: Duration,
+    pub full_interval: Duration,
+}
+
+impl AuditJob {
+    /// A full audit takes a core of Postgres for a while, so it waits for a quiet moment, up to one more interval.
+    fn is_full_audit_due(&self, last: &StoredAudit) -> bool {
+        let is_quiet = self.auditor.inventory.active.since(None).is_empty();
+        let wait = if is_quiet { self.full_interval } else { self.full_interval * 2 };
+        last.report.full_audit_at.is_none_or(|at| at + wait <= chrono::Utc::now())
+    }
+
+    /// Without this, audits that outlast the interval would overlap, and each would void the result of the one before.
+    async fn keep(&self, lease: Lease) -> Infallible {
+        loop {
+            tokio::time::sleep(self.interval / 3).await;
+            // If the lease lapses, the fencing token still keeps a late result out.
+            let _ = with_store_timeout(self.auditor.inventory.store.renew_lease(lease, self.interval)).await;
+        }
+    }
+}
+
+impl Job for AuditJob {
+    const MAX_PASS: Duration = Duration::from_secs(3_600);
+
+    fn name(&self) -> &'static str {
+        "audit"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let store = &self.auditor.inventory.store;
+        let Some(lease) = with_store_timeout(store.take_lease(LEASE, self.interval)).await? else {
+            return Ok(Pass::Done);
+        };
+        let last = StoredAudit::last(store).await?.filter(|last| !self.is_full_audit_due(last));
+        let audit = tokio::select! {
+            audit = self.auditor.audit_since(last) => audit?,
+            never = self.keep(lease) => match never {},
+        };
+        for Violation { check, subject, detail } in &audit.report.violations {
+            tracing::error!(check, subject, detail, "the audit found a violation");
+        }
+        let audit = serde_json::to_value(audit).map_err(|error| Fault::of("audit", error))?;
+        if !with_store_timeout(store.store_result(lease, &audit)).await? {
+            tracing::warn!("the audit's result was refused: its lease has passed to another process");
+        }
+        Ok(Pass::Done)
+    }
+}

@@ -1,0 +1,104 @@
+//! How a sale's lines stand, for admins. Short lines are counted together in Postgres, and long ones from their replicas.
+
+use schemars::JsonSchema;
+use serde::Serialize;
+
+use super::gateway::Lines;
+use super::replica::LineReplica;
+use crate::domain::ids::VariantId;
+use crate::domain::item::Item;
+use crate::store::line_counts::{EntrantCounts, LineSize};
+use crate::store::line_turns::TurnOutcome;
+use crate::support::fault::Result;
+
+const MAX_COUNTED_IN_POSTGRES: u32 = 10_000;
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct LineSummary {
+    pub sku: String,
+    /// How many were shuffled. Null until the draw.
+    pub drawn: Option<u32>,
+    #[serde(flatten)]
+    pub counts: LineCounts,
+    /// The same for each variant.
+    pub variants: Vec<VariantSummary>,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+pub struct VariantSummary {
+    pub sku: String,
+    #[serde(flatten)]
+    pub counts: LineCounts,
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, JsonSchema)]
+pub struct LineCounts {
+    pub entrants: u32,
+    pub waiting: u32,
+    pub admitted: u32,
+    pub ordered: u32,
+    pub lapsed: u32,
+}
+
+impl LineSummary {
+    fn add(&mut self, variant: Option<VariantId>, counts: LineCounts) {
+        let of_variant = variant.and_then(|variant| self.variants.get_mut(variant.index()));
+        for total in of_variant.map(|summary| &mut summary.counts).into_iter().chain([&mut self.counts]) {
+            total.entrants += counts.entrants;
+            total.waiting += counts.waiting;
+            total.admitted += counts.admitted;
+            total.ordered += counts.ordered;
+            total.lapsed += counts.lapsed;
+        }
+    }
+
+    fn add_replica(&mut self, replica: &LineReplica) {
+        for (index, queue) in replica.queues.iter().enumerate() {
+            let (entrants, waiting) = (queue.ranks.len() as u32, queue.waiting.len() as u32);
+            self.add(Some(VariantId::at(index)), LineCounts { entrants, waiting, ..LineCounts::default() });
+        }
+        for (&ticket, turn) in &replica.turns {
+            let [admitted, ordered, lapsed] = [None, Some(TurnOutcome::Ordered), Some(TurnOutcome::Lapsed)]
+                .map(|outcome| u32::from(turn.outcome == outcome));
+            self.add(replica.variant(ticket), LineCounts { admitted, ordered, lapsed, ..LineCounts::default() });
+        }
+    }
+}
+
+impl Lines {
+    /// One for each of a sale's `items`, which must be in the order of their ids.
+    pub async fn summaries(&self, sale: &str, items: &[&Item]) -> Result<Vec<LineSummary>> {
+        let empty = |item: &&Item| {
+            let variants = item
+                .variants
+                .iter()
+                .map(|variant| VariantSummary { sku: variant.sku.clone(), counts: LineCounts::default() });
+            LineSummary {
+                sku: item.sku.clone(),
+                drawn: None,
+                counts: LineCounts::default(),
+                variants: variants.collect(),
+            }
+        };
+        let (store, mut summaries) = (&self.inventory.store, items.iter().map(empty).collect::<Vec<_>>());
+        let position_of = |id| items.binary_search_by_key(&id, |item| item.id).ok();
+
+        let mut short = Vec::new();
+        for LineSize { item, entrants, drawn } in store.line_sizes(sale).await? {
+            let Some(summary) = position_of(item).map(|position| &mut summaries[position]) else { continue };
+            summary.drawn = drawn.map(i32::unsigned_abs);
+            match entrants {
+                0 => {}
+                1..=MAX_COUNTED_IN_POSTGRES => short.push(item),
+                _ => self.of(item).read_afresh(|replica| summary.add_replica(replica)).await?,
+            }
+        }
+        for EntrantCounts { item, variant, waiting, admitted, ordered, lapsed } in store.count_entrants(&short).await? {
+            let [waiting, admitted, ordered, lapsed] = [waiting, admitted, ordered, lapsed].map(|count| count as u32);
+            let counts =
+                LineCounts { entrants: waiting + admitted + ordered + lapsed, waiting, admitted, ordered, lapsed };
+            position_of(item).into_iter().for_each(|position| summaries[position].add(variant, counts));
+        }
+        Ok(summaries)
+    }
+}
