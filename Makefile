@@ -4,6 +4,9 @@
 run: servers
 	cargo run --profile quick --locked -- dev $(ARGS)
 
+# The tests mostly wait for servers, so more of them run at once than there are cores.
+test test-newest: export RUST_TEST_THREADS ?= $(shell echo $$(($$(getconf _NPROCESSORS_ONLN) + 2)))
+
 test: servers
 	cargo test --locked
 

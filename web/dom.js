@@ -66,6 +66,32 @@ export function table(rows, columns, empty) {
   return h('div', { class: 'scroll' }, h('table', {}, h('thead', {}, head), h('tbody', {}, body)));
 }
 
+const MAX_ROWS_SHOWN = 300;
+
+/**
+ * Like `table`, for rows that can be thousands. It shows the first of those that match a search, which it then offers.
+ * @template Row
+ * @param {Record<string, (row: Row) => Child | Child[]>} columns
+ * @param {(row: Row) => string} textOf What is searched.
+ * @param {string} empty
+ * @returns {{element: HTMLElement, show: (rows: Row[]) => void}}
+ */
+export function longTable(columns, textOf, empty) {
+  /** @type {Row[]} */
+  let all = [];
+  const [search, count, slot] = [h('input', { type: 'search' }), h('span'), h('div')];
+  const searchBar = h('label', {}, count, search);
+  const draw = () => {
+    const wanted = /** @type {HTMLInputElement} */ (search).value.trim().toLowerCase();
+    const found = all.filter((row) => textOf(row).toLowerCase().includes(wanted));
+    searchBar.hidden = all.length <= MAX_ROWS_SHOWN;
+    fill(count, `Showing ${Math.min(found.length, MAX_ROWS_SHOWN)} of ${all.length.toLocaleString()} rows. Search them`);
+    fill(slot, table(found.slice(0, MAX_ROWS_SHOWN), columns, wanted ? 'Nothing matches.' : empty));
+  };
+  search.addEventListener('input', draw);
+  return { element: h('div', { class: 'stack' }, searchBar, slot), show: (rows) => ((all = rows), draw()) };
+}
+
 let toastTimer = 0;
 
 /** @type {(text: string) => void} */

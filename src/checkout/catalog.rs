@@ -23,8 +23,8 @@ use crate::support::single_flight::SingleFlight;
 
 /// How long a request for an unknown sale or item waits to hear whether it is new.
 const MISS_TIMEOUT: Duration = Duration::from_secs(1);
-/// A page of the list ends early rather than have more.
-const MAX_ITEMS_PER_PAGE: i64 = 50_000;
+/// A page of the list ends early rather than have more items and variants. The largest sale fits.
+const MAX_SIZE_OF_PAGE: i64 = 70_000;
 const KEPT_PAGES: usize = 256;
 
 /// The ids of a page of the list of sales.
@@ -116,15 +116,17 @@ impl Catalog {
 
     /// Up to `limit` sales whose ids sort after `after`, and whether they are the last. While Postgres does not answer,
     /// past sales may be left out.
-    pub async fn sales(&self, after: &str, limit: usize) -> (Vec<Arc<CatalogSale>>, bool) {
-        if let Ok(page) = self.all_sales(after, limit).await {
-            return page;
+    pub async fn sales(&self, after: &str, limit: usize) -> Result<(Vec<Arc<CatalogSale>>, bool)> {
+        let all = self.all_sales(after, limit).await;
+        // If Postgres is there, it was only the readers' queue that was too long.
+        if all.is_ok() || with_timeout(MISS_TIMEOUT / 2, "Postgres", self.refresh()).await.is_ok() {
+            return all;
         }
         let current = self.refresh.current.load();
         let later = current.by_id.range::<str, _>((Bound::Excluded(after), Bound::Unbounded)).take(limit + 1);
-        let sizes = later.map(|(id, listing)| (id.clone(), listing.items.len() as i64)).collect();
+        let sizes = later.map(|(id, listing)| (id.clone(), listing.size() as i64)).collect();
         let PageOfIds { ids, is_last } = PageOfIds::first_of(sizes, limit);
-        (ids.iter().filter_map(|id| current.by_id.get(id).cloned()).collect(), is_last)
+        Ok((ids.iter().filter_map(|id| current.by_id.get(id).cloned()).collect(), is_last))
     }
 
     async fn all_sales(&self, after: &str, limit: usize) -> Result<(Vec<Arc<CatalogSale>>, bool)> {
@@ -149,12 +151,12 @@ impl Catalog {
 }
 
 impl PageOfIds {
-    /// `sizes` has each sale's number of items, and one sale more than `limit` if there is one.
+    /// `sizes` has each sale's number of items and variants, and one sale more than `limit` if there is one.
     fn first_of(sizes: Vec<(String, i64)>, limit: usize) -> Self {
         let (all, mut items) = (sizes.len(), 0);
         let fits = |(_, size): &(String, i64)| {
             items += size;
-            items <= MAX_ITEMS_PER_PAGE
+            items <= MAX_SIZE_OF_PAGE
         };
         let ids: Arc<[_]> = sizes.into_iter().take(limit).take_while(fits).map(|(id, _)| id).collect();
         Self { is_last: ids.len() == all, ids }

@@ -2,15 +2,14 @@
 
 use std::sync::Arc;
 
-use quick_cache::Weighter;
 use quick_cache::sync::Cache;
+use quick_cache::{OptionsBuilder, Weighter};
 
 use super::listing::{CatalogSale, Lister};
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::cache::weighted_cache;
 use crate::support::fault::Result;
 
-/// In items and variants. The largest sale fits.
+/// In items and variants. The largest sale fits, and so does a page of the list.
 const MAX_KEPT: u64 = 100_000;
 const USUAL_SIZE: u64 = 20;
 
@@ -35,7 +34,18 @@ impl Weighter<String, Arc<CatalogSale>> for BySize {
 
 impl PastSales {
     pub fn new(lister: Arc<Lister>) -> Self {
-        Self(Batcher::new(Load { lister, kept: weighted_cache((MAX_KEPT / USUAL_SIZE) as usize, MAX_KEPT, BySize) }))
+        let usual_count = (MAX_KEPT / USUAL_SIZE) as usize;
+        // One shard, since a sale that is heavier than its shard's share would never be kept.
+        let kept = match OptionsBuilder::new()
+            .shards(1)
+            .estimated_items_capacity(usual_count)
+            .weight_capacity(MAX_KEPT)
+            .build()
+        {
+            Ok(options) => Cache::with_options(options, BySize, Default::default(), Default::default()),
+            Err(_) => Cache::with_weighter(usual_count, MAX_KEPT, BySize),
+        };
+        Self(Batcher::new(Load { lister, kept }))
     }
 
     pub fn kept(&self, id: &str) -> Option<Arc<CatalogSale>> {
@@ -60,7 +70,7 @@ impl Batch for Load {
     type Request = String;
     type Answer = Option<Arc<CatalogSale>>;
     const NAME: &'static str = "reads of past sales";
-    const MAX_BATCH: usize = 100;
+    const MAX_BATCH: usize = 20;
     const MAX_QUEUED: usize = 16_384;
 
     async fn run(&self, ids: Vec<String>) -> Result<Vec<Self::Answer>> {
@@ -70,8 +80,10 @@ impl Batch for Load {
             ids.iter().zip(&kept).filter(|(_, kept)| kept.is_none()).map(|(id, _)| id.as_str()).collect();
         let read = async {
             let sales = if missing.is_empty() { Vec::new() } else { inventory.store.sales(&missing).await? };
-            let items =
-                inventory.store.items_of_sales(&sales.iter().map(|sale| sale.id.as_str()).collect::<Vec<_>>()).await?;
+            let items = inventory
+                .store
+                .items_of_sales_in_background(&sales.iter().map(|sale| sale.id.as_str()).collect::<Vec<_>>())
+                .await?;
             Ok((sales, items))
         };
         let (sales, items) = inventory.public_reads.ask_postgres(read).await?;

@@ -31,6 +31,7 @@ impl Audit {
             Auditor { inventory: self.stores.connect().await?, stuck_after: self.stores.audit_stuck_after_seconds };
         let report =
             if self.recent { auditor.audit_recent().await? } else { auditor.audit_all(stripe.as_ref()).await? };
+        auditor.inventory.active.flush().await;
         let found =
             |result, list: &[_]| list.iter().map(|finding| with_result(json!(finding), result)).collect::<Vec<_>>();
         let rows = [

@@ -7,7 +7,6 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::sale_lists::SaleLists;
 use super::sandbox_bank::SandboxBank;
 use super::upstream::Upstream;
 use crate::checkout::catalog::Catalog;
@@ -50,7 +49,6 @@ pub struct Gateway {
     pub(super) store: Store,
     pub(super) catalog: Arc<Catalog>,
     pub(super) lines: Arc<Lines>,
-    pub(super) sale_lists: SaleLists,
     pub(super) draws: Draws,
     pub(super) holds: Holds,
     pub(super) guard: Guard,
@@ -82,7 +80,6 @@ impl Gateway {
             sandbox: settings.sandbox,
             holds: Holds::new(&store),
             catalog: catalog.into(),
-            sale_lists: SaleLists::default(),
             draws: Draws::new(inventory.clone()),
             lines: Lines::new(inventory.clone()).into(),
             guard: Guard::load(store.clone(), inventory.redis.clone(), settings.guard).await?,

@@ -4,7 +4,6 @@ mod admin;
 mod api;
 pub mod gateway;
 pub mod routes;
-mod sale_lists;
 pub mod sandbox_bank;
 pub mod server;
 pub mod upstream;

@@ -29,6 +29,7 @@ pub const LISTED_FOR: Duration = Duration::from_secs(3_600);
 pub const REMEMBERED_FOR: Duration = Duration::from_secs(60);
 /// A process that has not read the list for this long does not know what is active.
 const MAX_LAG: Duration = Duration::from_secs(1);
+const BETWEEN_GAPS_IN_AN_OUTAGE: Duration = Duration::from_secs(20);
 
 #[derive(Clone)]
 pub struct ActiveItems {
@@ -66,6 +67,13 @@ impl ActiveItems {
         if activity.marked_here.is_none_or(|marked| now - marked >= MARK_INTERVAL) {
             activity.marked_here = Some(now);
             drop(self.marks.submit(item));
+        }
+    }
+
+    /// Returns once the marks so far have been sent, for a process that is about to end.
+    pub async fn flush(&self) {
+        while !self.marks.is_idle() {
+            tokio::time::sleep(Duration::from_millis(10)).await;
         }
     }
 
@@ -114,7 +122,13 @@ impl Job for ActiveItems {
     async fn pass(&self) -> Result<Pass> {
         let (began, last_read) = (Instant::now(), self.known.lock().last_read.clone());
         let unseen = last_read.as_ref().map_or(REMEMBERED_FOR, |(read, _)| began - *read);
-        let (identity, items) = self.read(unseen + MARK_INTERVAL * 2).await?;
+        let (identity, items) = self.read(unseen + MARK_INTERVAL * 2).await.inspect_err(|_| {
+            // On a Cluster, other nodes' items go on selling meanwhile.
+            let mut known = self.known.lock();
+            if unseen.min(began - known.last_gap) > BETWEEN_GAPS_IN_AN_OUTAGE {
+                known.last_gap = began;
+            }
+        })?;
 
         let (now, mut known) = (Instant::now(), self.known.lock());
         known.items.retain(|_, activity| now - activity.latest < REMEMBERED_FOR);

@@ -6,11 +6,19 @@ use bytes::Bytes;
 
 use super::cache::{ItemCache, JournalPage, order_id};
 use super::stores::Inventory;
-use crate::domain::ids::ItemId;
+use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::reservation::Reservation;
 use crate::store::dead_letters::DeadLetterKind;
 use crate::store::record::Entry;
 use crate::support::fault::{Fault, Result, with_store_timeout};
+
+/// An entry that this version cannot read may be in a newer one's format, which records it within seconds.
+const LEFT_TO_NEWER_VERSION: Duration = Duration::from_secs(10);
+
+/// By the distance either way, so that a gateway whose clock is far ahead does not keep its entries young.
+fn is_older(id: OrderId, age: Duration) -> bool {
+    (chrono::Utc::now() - id.created_at()).abs().to_std().is_ok_and(|distance| distance >= age)
+}
 
 impl Inventory {
     /// Records reservations read from the journal, then drops them from it. One that can never be recorded is set aside.
@@ -61,12 +69,7 @@ impl Inventory {
 
     /// Returns the epoch to rebuild to, if Postgres found Redis to be wrong.
     pub async fn record_journal_older_than(&self, cache: &ItemCache, age: Duration) -> Result<Option<i64>> {
-        let now = chrono::Utc::now();
-        // The distance either way, so that a gateway whose clock is far ahead does not keep its entries young.
-        let is_old = |reservation: &Reservation| {
-            (now - reservation.purchase.id.created_at()).abs().to_std().is_ok_and(|distance| distance >= age)
-        };
-        self.record_journal_where(cache, is_old).await
+        self.record_journal_where(cache, |reservation| is_older(reservation.purchase.id, age)).await
     }
 
     async fn record_journal_where(
@@ -77,7 +80,9 @@ impl Inventory {
         let (mut cursor, mut rebuild_to) = (None, None);
         loop {
             let JournalPage { mut reservations, unreadable, next } = cache.journal_page(cursor).await?;
-            for id in unreadable {
+            for id in
+                unreadable.into_iter().filter(|id| order_id(id).is_none_or(|id| is_older(id, LEFT_TO_NEWER_VERSION)))
+            {
                 self.set_aside(cache, id, "the journal's entry cannot be read").await?;
             }
             reservations.retain(&wanted);

@@ -11,7 +11,7 @@ use crate::domain::Time;
 use crate::domain::ids::ItemId;
 use crate::domain::item::ItemTerms;
 use crate::inventory::active::LISTED_FOR;
-use crate::inventory::cache::{Cached, Counters, counters_of};
+use crate::inventory::cache::{Cached, Counters, counters_of, journal_lengths};
 use crate::inventory::{Drift, Inventory};
 use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
@@ -122,6 +122,11 @@ impl Auditor {
         for items in items.chunks(ITEMS_PER_READ) {
             let terms = with_store_timeout(self.inventory.store.terms(items)).await?;
             let items: Vec<_> = terms.iter().map(|terms| terms.item).collect();
+            // In case a hold's mark was lost and nobody has noticed.
+            let journals = items.iter().zip(journal_lengths(&self.inventory.redis, &items).await);
+            journals
+                .filter(|(_, length)| matches!(length, Ok(1..)))
+                .for_each(|(&item, _)| self.inventory.active.note(item));
             let counters = counters_of(&self.inventory.redis, &items).await;
             let repair = |(terms, counters)| self.repair(terms, counters, upcoming);
             let repairs: Vec<_> = terms.iter().zip(counters).map(repair).collect();
@@ -155,9 +160,6 @@ impl Auditor {
             // Not drift: Redis knows that it cannot answer.
             Cached::Stale => return Ok(None),
         };
-        if counters.journaled > 0 {
-            inventory.active.note(terms.item);
-        }
         let Some(Drift { detail, rebuild_to }) = with_store_timeout(inventory.drift(terms, counters)).await? else {
             return Ok(None);
         };

@@ -16,6 +16,17 @@ pub struct AuditJob {
 }
 
 impl AuditJob {
+    async fn audit(&self) -> Result<StoredAudit> {
+        let last = StoredAudit::last(&self.auditor.inventory.store).await?;
+        if last.as_ref().is_some_and(|last| self.is_full_audit_due(last)) {
+            match self.auditor.audit_since(None).await {
+                Ok(audit) => return Ok(audit),
+                Err(fault) => tracing::warn!(%fault, "the full audit has failed; auditing what has changed"),
+            }
+        }
+        self.auditor.audit_since(last).await
+    }
+
     /// A full audit takes a core of Postgres for a while, so it waits for a quiet moment, up to one more interval.
     fn is_full_audit_due(&self, last: &StoredAudit) -> bool {
         let is_quiet = self.auditor.inventory.active.since(None).is_empty();
@@ -45,9 +56,8 @@ impl Job for AuditJob {
         let Some(lease) = with_store_timeout(store.take_lease(LEASE, self.interval)).await? else {
             return Ok(Pass::Done);
         };
-        let last = StoredAudit::last(store).await?.filter(|last| !self.is_full_audit_due(last));
         let audit = tokio::select! {
-            audit = self.auditor.audit_since(last) => audit?,
+            audit = self.audit() => audit?,
             never = self.keep(lease) => match never {},
         };
         for Violation { check, subject, detail } in &audit.report.violations {

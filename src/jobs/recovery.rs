@@ -18,6 +18,9 @@ const INTERVAL: Duration = Duration::from_secs(1);
 /// A younger entry is most likely in its own gateway's hands.
 const MIN_AGE: Duration = Duration::from_secs(1);
 const JOURNALS_AT_ONCE: usize = 2;
+/// After a sweep, the job rests for this many times as long as that took.
+const REST_PER_SWEEP: u32 = 20;
+const MAX_REST: Duration = Duration::from_secs(10);
 
 /// Runs recovery, and what tells it where to look, until `stop`.
 pub async fn run(inventory: Inventory, stop: CancellationToken) {
@@ -102,7 +105,7 @@ impl Job for Sweep {
             let unread = with_store_timeout(store.cached_item_ids()).await?;
             *progress = SweepProgress { after_gap: Some(gap), unread };
         }
-        let (mut unread, mut outcome) = (Vec::new(), Ok(Pass::Done));
+        let (began, mut unread, mut outcome) = (Instant::now(), Vec::new(), Ok(Pass::Done));
         for (&item, length) in progress.unread.iter().zip(journal_lengths(redis, &progress.unread).await) {
             match length {
                 Ok(0) => {}
@@ -114,6 +117,8 @@ impl Job for Sweep {
             }
         }
         progress.unread = unread;
+        // An overloaded Redis loses marks again and again, and must not be swept without a break for that.
+        tokio::time::sleep((began.elapsed() * REST_PER_SWEEP).min(MAX_REST)).await;
         outcome
     }
 }

@@ -16,7 +16,7 @@ use super::replica::{LineReplica, catch_up};
 use crate::domain::ids::ItemId;
 use crate::inventory::Inventory;
 use crate::store::line::LockedLine;
-use crate::store::line_turns::{OverdueTurns, Prolonged};
+use crate::store::line_turns::{OverdueTurns, Prolonged, Supply};
 use crate::support::fault::{Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
@@ -44,6 +44,8 @@ struct Visited {
 enum Outlook {
     /// The line may change by the mere passing of time, so it is visited again.
     Busy,
+    /// Nothing is left for its open turns, which only need prolonging now and then.
+    Blocked { prolong_within: Duration },
     /// Nothing happens in it until something wakes it.
     Asleep,
 }
@@ -80,9 +82,18 @@ impl Admitter {
         let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
         let room = room(&supplies, &head);
         let wanted = room.min(allowed);
-        let has_open_turns = supplies.is_empty() || supplies.iter().any(|supply| supply.open_turns > 0);
+        let can_be_used = |supply: &Supply| supply.open_turns > 0 && supply.free.min(supply.shared_free) > 0;
         let waits_for_the_rate = room > 0 && allowed == 0 && head.terms.admit_per_second > 0;
-        let mut is_busy = !head.paused && (has_open_turns || waits_for_the_rate || !all_recorded);
+        let mut outlook = match () {
+            _ if head.paused => Outlook::Asleep,
+            _ if !all_recorded || supplies.is_empty() || supplies.iter().any(can_be_used) || waits_for_the_rate => {
+                Outlook::Busy
+            }
+            _ if supplies.iter().any(|supply| supply.open_turns > 0) => {
+                Outlook::Blocked { prolong_within: line.prolonged_for() / 4 }
+            }
+            _ => Outlook::Asleep,
+        };
         if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {
             let presence = presence::read(&self.inventory.redis, item).await?;
             catch_up(replica, store, head.clone(), Instant::now()).await?;
@@ -93,7 +104,10 @@ impl Admitter {
             let tickets = next_in_line(&replica.read(), &head, &supplies, &attendance, wanted);
             if !tickets.is_empty() {
                 line.begin_turns(&tickets).await?;
-                is_busy = true;
+            }
+            // The first release's gateways report polls too, but wake nothing.
+            if !tickets.is_empty() || !presence.watched_for.is_zero() {
+                outlook = Outlook::Busy;
             }
         }
         line.commit().await?;
@@ -101,7 +115,7 @@ impl Admitter {
             // No buyer will set off the rebuild, since nobody can buy without a turn.
             self.inventory.rebuild_if_stale(&cache).await?;
         }
-        Ok(if is_busy { Outlook::Busy } else { Outlook::Asleep })
+        Ok(outlook)
     }
 }
 
@@ -144,7 +158,11 @@ impl Job for Admitter {
                 outcome = Err(fault);
                 Outlook::Busy
             });
-            again.extend((outlook == Outlook::Busy).then_some(item));
+            match outlook {
+                Outlook::Busy => again.push((item, Duration::ZERO)),
+                Outlook::Blocked { prolong_within } => again.push((item, prolong_within)),
+                Outlook::Asleep => {}
+            }
             visited.insert(item, Visited { replica, at: now, outlook });
         }
         let answered: Vec<_> = woken.into_iter().flat_map(|line| line.wakes).collect();

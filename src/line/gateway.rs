@@ -170,6 +170,7 @@ impl Batch for Wake {
     const MAX_QUEUED: usize = 8_192;
 
     async fn run(&self, items: Vec<ItemId>) -> Result<Vec<()>> {
-        with_store_timeout(self.0.wake_lines(&items, &[])).await.map(|()| vec![(); items.len()])
+        let at_once: Vec<_> = items.iter().map(|&item| (item, Duration::ZERO)).collect();
+        with_store_timeout(self.0.wake_lines(&at_once, &[])).await.map(|()| vec![(); items.len()])
     }
 }

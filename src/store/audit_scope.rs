@@ -27,7 +27,8 @@ pub struct Bookmark {
 pub struct Scope {
     /// Every item that any of `orders` belongs to, and those that have changed themselves.
     pub items: Vec<ItemId>,
-    /// The first and last ids of ranges that do not overlap. An item's recent orders are one range.
+    /// The first and last ids of ranges that do not overlap. Each lies within one item and a quarter of an hour, which is what the first
+    /// 13 characters of an id say.
     pub(super) orders: Vec<(OrderId, OrderId)>,
 }
 
@@ -48,7 +49,7 @@ impl Scope {
         let changed_items: Vec<ItemId> = changed_items.bind(last.at).fetch_all(&mut **tx).await?;
         let changed_orders = sqlx::query_as(of_recent_rows!(
             "SELECT min(id)::uuid, max(id)::uuid FROM (SELECT unnest(order_ids)::text COLLATE \"C\" AS id FROM recent) named
-             GROUP BY left(id, 6)"
+             GROUP BY left(id, 13)"
         ));
         let mut orders: Vec<(OrderId, OrderId)> = changed_orders.bind(last.at).fetch_all(&mut **tx).await?;
         let overdue = sqlx::query_scalar(

@@ -6,6 +6,7 @@ use crate::domain::Time;
 use crate::domain::ids::ItemId;
 use crate::domain::item::Item;
 use crate::domain::sale::Sale;
+use crate::support::background::in_background;
 use crate::support::fault::Result;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, sqlx::FromRow)]
@@ -37,10 +38,12 @@ impl Store {
         Ok(sqlx::query_as(select_sales!("WHERE id = ANY($1)")).bind(ids).fetch_all(&self.pool).await?)
     }
 
-    /// The first `limit` sales whose ids sort after `after`, each with how many items it has.
+    /// The first `limit` sales whose ids sort after `after`, each with how many items and variants it has.
     pub async fn sale_sizes(&self, after: &str, limit: usize) -> Result<Vec<(String, i64)>> {
         let sizes = sqlx::query_as(
-            "SELECT id, (SELECT count(*) FROM items WHERE sale_id = s.id) FROM sales s WHERE id > $1 ORDER BY id LIMIT $2",
+            "SELECT id, (SELECT count(*) + coalesce(sum((SELECT max(id) FROM variants WHERE item_id = i.id)), 0)
+                         FROM items i WHERE sale_id = s.id)
+             FROM sales s WHERE id > $1 ORDER BY id LIMIT $2",
         );
         Ok(sizes.bind(after).bind(limit as i64).fetch_all(&self.pool).await?)
     }
@@ -48,6 +51,16 @@ impl Store {
     /// In the order of their ids.
     pub async fn items_of_sales(&self, sales: &[&str]) -> Result<Vec<Item>> {
         if sales.is_empty() { Ok(Vec::new()) } else { items::of_sales(&self.pool, sales).await }
+    }
+
+    /// The same, and if they are many they are decoded with the processor time that requests leave.
+    pub async fn items_of_sales_in_background(&self, sales: &[&str]) -> Result<Vec<Item>> {
+        const MAX_DECODED_IN_PLACE: usize = 50;
+        let rows = items::rows_of_sales(&self.pool, sales).await?;
+        if rows.len() <= MAX_DECODED_IN_PLACE {
+            return items::decode(&rows);
+        }
+        in_background("past sales", move || items::decode(&rows)).await?
     }
 
     pub async fn sale_of_item(&self, item: ItemId) -> Result<Option<String>> {

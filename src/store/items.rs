@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use sqlx::FromRow;
+use sqlx::postgres::PgRow;
+
 use super::{Store, Tx, outbox, variants_column};
 use crate::domain::free_units::FreeUnits;
 use crate::domain::ids::{ItemId, VariantId};
@@ -55,7 +58,15 @@ impl Store {
 }
 
 pub(super) async fn of_sales(executor: impl sqlx::PgExecutor<'_>, sales: &[&str]) -> Result<Vec<Item>> {
-    Ok(sqlx::query_as(select_items!("WHERE sale_id = ANY($1) ORDER BY id")).bind(sales).fetch_all(executor).await?)
+    decode(&rows_of_sales(executor, sales).await?)
+}
+
+pub(super) async fn rows_of_sales(executor: impl sqlx::PgExecutor<'_>, sales: &[&str]) -> Result<Vec<PgRow>> {
+    Ok(sqlx::query(select_items!("WHERE sale_id = ANY($1) ORDER BY id")).bind(sales).fetch_all(executor).await?)
+}
+
+pub(super) fn decode(rows: &[PgRow]) -> Result<Vec<Item>> {
+    Ok(rows.iter().map(Item::from_row).collect::<sqlx::Result<_>>()?)
 }
 
 pub(super) async fn insert(tx: &mut Tx, sale: &str, items: &[CheckedItem]) -> Result<Vec<ItemId>> {

@@ -1,5 +1,7 @@
 //! Beginning, prolonging and ending a line's turns.
 
+use std::time::Duration;
+
 use super::line::LockedLine;
 use super::{Store, Tx};
 use crate::domain::Time;
@@ -123,6 +125,11 @@ impl LockedLine {
         Ok(close.bind(first).bind(last).bind(!self.head.variants.is_empty()).fetch_all(&mut *self.tx).await?)
     }
 
+    /// How long a turn has left just after it was prolonged. That is done again once half of it has passed.
+    pub fn prolonged_for(&self) -> Duration {
+        Duration::from_secs(self.head.terms.turn_seconds.min(MAX_PROLONGED_SECONDS).into())
+    }
+
     /// Keeps open turns from running out, while their holders cannot buy through no fault of their own.
     pub async fn prolong_turns(&mut self, whose: Prolonged<'_>) -> Result<()> {
         let prolong = sqlx::query(
@@ -134,7 +141,7 @@ impl LockedLine {
              )
              UPDATE lines SET revision = $2 + 1 WHERE item_id = $1 AND EXISTS (SELECT FROM prolonged)",
         );
-        let seconds = f64::from(self.head.terms.turn_seconds.min(MAX_PROLONGED_SECONDS));
+        let seconds = self.prolonged_for().as_secs_f64();
         let variants = match whose {
             Prolonged::All => None,
             Prolonged::ForVariants(variants) => Some(variants),

@@ -27,10 +27,14 @@ impl Fault {
 
 impl From<sqlx::Error> for Fault {
     fn from(error: sqlx::Error) -> Self {
-        /// The classes of SQLSTATE for bad data, a broken constraint and a value that is too large.
-        const ABOUT_THE_VALUES: [&str; 3] = ["22", "23", "54"];
-        let code = error.as_database_error().and_then(|error| error.code());
-        match code.is_some_and(|code| ABOUT_THE_VALUES.iter().any(|class| code.starts_with(class))) {
+        // By the class of its SQLSTATE: bad data, too large a value, or a constraint that an order's own row breaks.
+        let is_about_the_values =
+            |error: &dyn sqlx::error::DatabaseError| match error.code().as_deref().and_then(|code| code.get(..2)) {
+                Some("22" | "54") => true,
+                Some("23") => matches!(error.table(), Some("orders" | "buyer_details")),
+                _ => false,
+            };
+        match error.as_database_error().is_some_and(is_about_the_values) {
             true => Self::Unstorable(error.to_string().into()),
             false => Self::of("Postgres", error),
         }

@@ -235,6 +235,13 @@ await go(page, 'Activity');
 await see(page, 'POST /admin/sales/nasty/pause');
 await page.getByRole('cell', { name: 'admin', exact: true }).first().waitFor();
 
+// A long list shows its first rows, and the others are found by search.
+const many = Array.from({ length: 301 }, (_, number) => ({ sku: `row-${number}`, name: 'Row', price: '1.00', stock: 1 }));
+await admin('POST', '/admin/sales', { id: 'long', name: 'Long', currency: 'EUR', items: many });
+await page.goto(`${base}/console#/sales/long`);
+await page.getByLabel('Showing 300 of 301 rows').fill('row-300');
+await page.getByText('row-300', { exact: true }).waitFor();
+
 // On a phone nothing sticks out sideways.
 await page.setViewportSize({ width: 375, height: 800 });
 for (const [place, loaded] of [['sales/sample', 'Payment backlog'], ['guard', 'Latest that would'], ['activity', 'POST /admin']]) {

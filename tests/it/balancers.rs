@@ -12,7 +12,7 @@ const SHOPPERS: usize = 12;
 
 async fn restart_both_gateways_behind(program: &str, configuration: &str, arguments: &[&str]) {
     let Some(path) = find_program(program) else { return skip(&format!("{program} is not installed")) };
-    let world = World::new().await;
+    let mut world = World::new().await;
     let (metrics, port) = ([(); 2].map(|()| free_port().unwrap()), free_port().unwrap());
     let start = async |metrics: u16| {
         world.gateway(&[("TRUSTED_PROXIES", "127.0.0.1"), ("METRICS_LISTEN", &format!("127.0.0.1:{metrics}"))]).await
@@ -54,6 +54,11 @@ async fn restart_both_gateways_behind(program: &str, configuration: &str, argume
         done.set(true);
     };
     tokio::join!(join_all((0..SHOPPERS).map(shop)), roll);
+    world.servers.redis.process.kill();
+    if program == "haproxy" {
+        until("no gateway is ready", async || balancer.log().contains("'ready' has no server available")).await;
+    }
+    front.admin().get("/admin/dead-letters").await.expect(200);
     balancer.stop().await;
 
     let statuses = statuses.into_inner();

@@ -167,13 +167,27 @@ async fn a_dead_primary_stops_only_its_own_items_and_the_guard_says_that_it_fail
         join_all((0..ITEMS).map(buy)).await
     };
     // Each primary in turn, so also the one with the list of active items, and the first that the URL names.
+    let urls: Vec<_> = nodes.iter().map(|node| node.url.clone()).collect();
     for (round, node) in nodes[..3].iter_mut().enumerate() {
+        // A node that takes two of the three primaries for dead stops serving.
+        for url in &urls {
+            let suspects_none = async || {
+                let info = redis_at(url, &["CLUSTER", "INFO"]).await.unwrap().into_string().unwrap();
+                info.contains("cluster_state:ok") && info.contains("cluster_slots_ok:16384")
+            };
+            until("every node trusts the others", suspects_none).await;
+        }
         let its_items = redis_at(&node.url, &["KEYS", "*:state"]).await.unwrap().array_len().unwrap();
         node.process.kill();
         let started_meanwhile = world.gateway(&[]).await;
         for (name, gateway) in [("old", &gateway), ("new", &started_meanwhile)] {
             let answers = buy_all(gateway, &format!("{name}{round}-")).await;
-            assert_eq!([count(&answers, 201), count(&answers, 503)], [ITEMS - its_items, its_items], "{name} {round}");
+            let details: Vec<_> = answers.iter().map(|answer| &answer.body["detail"]).collect();
+            assert_eq!(
+                [count(&answers, 201), count(&answers, 503)],
+                [ITEMS - its_items, its_items],
+                "{name} {round}: {details:?}"
+            );
             assert!(its_items > 0 && gateway.is_up("/ready").await);
         }
         node.process.start().unwrap();

@@ -1,6 +1,6 @@
 // A sale's items and their variants in the console: what is left of each, and the forms that change them.
 import { api, newKeyHeader, path } from './api.js';
-import { ask, button, card, field, fill, h, table } from './dom.js';
+import { ask, button, card, field, fill, h, longTable } from './dom.js';
 import { addVariantsButton, editVariant, variantsTable } from './variants.js';
 
 /** @typedef {Map<string, HTMLElement>} Cells The live figure of each row, by its key. */
@@ -14,7 +14,8 @@ const rowsOf = (sale) =>
   ]);
 
 /** @type {(sale: any, cells: Cells) => void} */
-export const showRemaining = (sale, cells) => rowsOf(sale).forEach(({ key, shown }) => fill(cells.get(key) ?? h('span'), shown.remaining.toLocaleString()));
+export const showRemaining = (sale, cells) =>
+  rowsOf(sale).filter(({ key }) => cells.has(key)).forEach(({ key, shown }) => fill(cells.get(key) ?? h('span'), shown.remaining.toLocaleString()));
 
 /** @type {(item: any) => HTMLElement[]} */
 const itemFields = (item) => [
@@ -59,7 +60,7 @@ export function itemsCard(sale, cells, reload) {
   const upload = () =>
     ask('Add items from a file', [field('CSV with sku, name, price, stock and optionally variant and limit_per_buyer', 'file', { type: 'file' })], 'Add', (_, data) =>
       api('POST', `${url}/items`, /** @type {File} */ (data.get('file'))).then(reload));
-  const list = table(rowsOf(sale), {
+  const list = longTable({
     SKU: ({ shown, variant }) => h('code', { class: variant && 'nested' }, shown.sku),
     Name: ({ shown }) => shown.name,
     Price: ({ shown }) => `${shown.price} ${sale.currency}`,
@@ -67,7 +68,8 @@ export function itemsCard(sale, cells, reload) {
     Stock: ({ shown }) => shown.stock.toLocaleString() + ('cap' in shown ? ` (cap ${shown.cap.toLocaleString()})` : ''),
     Remaining: ({ key, shown }) => cells.set(key, h('span', {}, shown.remaining.toLocaleString())).get(key),
     Change: (row) => actions(url, row, reload),
-  }, 'This sale has no items yet.');
+  }, (/** @type {Row} */ { item, shown }) => `${item.sku} ${item.name} ${shown.sku}`, 'This sale has no items yet.');
+  list.show(rowsOf(sale));
   const warnings = sale.warnings.map((/** @type {string} */ warning) => h('p', { class: 'error' }, warning));
-  return card('Items', warnings, list, h('div', { class: 'row' }, button('Add an item', () => askToAdd(url, reload)), button('Add from CSV', upload)));
+  return card('Items', warnings, list.element, h('div', { class: 'row' }, button('Add an item', () => askToAdd(url, reload)), button('Add from CSV', upload)));
 }

@@ -1,6 +1,6 @@
 // A sale's line in the console: how it stands, and its terms.
 import { api, path } from './api.js';
-import { ask, button, card, everySecond, facts, field, fill, h, table, when } from './dom.js';
+import { ask, button, card, everySecond, facts, field, fill, h, longTable, when } from './dom.js';
 
 /** @type {(sale: any, reload: () => void) => HTMLElement} */
 export function lineCard({ id, line }, reload) {
@@ -16,10 +16,13 @@ export function lineCard({ id, line }, reload) {
   const counts = h('div', {}, h('p', { class: 'loading' }, 'Loading…'));
   /** @type {(name: string) => (item: any) => string} */
   const count = (name) => (item) => (item[name] === null ? 'not yet' : item[name]?.toLocaleString());
+  const columns = { Entrants: count('entrants'), Drawn: count('drawn'), Waiting: count('waiting'), 'In turn': count('admitted'), Ordered: count('ordered'), Lapsed: count('lapsed') };
+  const sku = (/** @type {any} */ row) => h('code', { class: !('drawn' in row) && 'nested' }, row.sku);
+  const list = longTable({ SKU: sku, ...columns }, (row) => `${row.item ?? ''} ${row.sku}`, 'The sale has no items yet.');
+  const withVariants = (/** @type {any} */ item) => [item, ...(item.variants ?? []).map((/** @type {any} */ variant) => ({ ...variant, item: item.sku }))];
   const live = everySecond(counts, async () => {
-    const columns = { Entrants: count('entrants'), Drawn: count('drawn'), Waiting: count('waiting'), 'In turn': count('admitted'), Ordered: count('ordered'), Lapsed: count('lapsed') };
-    const lines = (await api('GET', path`/admin/sales/${id}/lines`)).data.flatMap((/** @type {any} */ item) => [item, ...(item.variants ?? [])]);
-    fill(counts, table(lines, { SKU: (/** @type {any} */ row) => h('code', { class: !('drawn' in row) && 'nested' }, row.sku), ...columns }, 'The sale has no items yet.'));
+    list.show((await api('GET', path`/admin/sales/${id}/lines`)).data.flatMap(withVariants));
+    if (!counts.contains(list.element)) fill(counts, list.element);
   });
   const terms = facts({
     Joining: `${when(line.opens_at)} to ${line.closes_at ? when(line.closes_at) : 'the end'}`,

@@ -212,10 +212,9 @@ pub async fn chosen_variant(
 
 async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (cursor, limit) = request.page::<String>()?;
-    let (listings, is_last) = gateway.catalog.sales(&cursor.unwrap_or_default(), limit).await;
-    let next = listings.last().filter(|_| !is_last).map(|last| last.sale.id.clone());
-    let list = gateway.sale_lists.of(&try_join_all(listings.iter().map(page)).await?, next);
-    Ok(reply::prebuilt(request.head, "application/json", CACHING, &list))
+    let (listings, is_last) = gateway.catalog.sales(&cursor.unwrap_or_default(), limit).await?;
+    let next = listings.last().filter(|_| !is_last).map(|last| last.sale.id.as_str());
+    Ok(reply::prebuilt_list(request.head, CACHING, &try_join_all(listings.iter().map(page)).await?, next))
 }
 
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

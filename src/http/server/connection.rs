@@ -129,6 +129,7 @@ async fn serve_requests(server: &ServerState, stream: &mut TcpStream, peer: IpAd
 
     let mut tick = pin!(tokio::time::sleep(TICK));
     let (mut steps_at_last_tick, mut stuck_for) = (activity.steps(), Duration::ZERO);
+    let mut knows_of_stop = false;
     let last_answer = loop {
         tokio::select! {
             biased;
@@ -137,6 +138,10 @@ async fn serve_requests(server: &ServerState, stream: &mut TcpStream, peer: IpAd
         }
         stuck_for = if activity.steps() == steps_at_last_tick { stuck_for + TICK } else { Duration::ZERO };
         steps_at_last_tick = activity.steps();
+        // However long it has been idle, the time that it gets at a stop counts from the stop.
+        if server.is_stopping() && !std::mem::replace(&mut knows_of_stop, true) && is_proxy {
+            stuck_for = Duration::ZERO;
+        }
         match activity.phase() {
             Phase::ReadingHeader if stuck_for >= server.read_timeout => {
                 break Some(Problem::new(Code::RequestTimeout, "the request's header did not arrive in time"));

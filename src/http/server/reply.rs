@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::problem::Problem;
 pub use super::response::{Body, Response, bytes};
-use crate::support::prebuilt::Prebuilt;
+use crate::support::prebuilt::{Prebuilt, etag_of};
 
 /// What a handler returns.
 pub type Reply = Result<Response, Problem>;
@@ -31,16 +31,38 @@ pub fn with_header(mut response: Response, name: &'static str, value: &'static s
 
 /// Answers with `page`, or with 304 if the client has it.
 pub fn prebuilt(request: &Parts, content_type: &'static str, caching: &'static str, page: &Prebuilt) -> Response {
+    let body = || Body::shared([page.body.clone()].into());
+    with_header(unless_known(request, page.etag.clone(), content_type, body), "cache-control", caching)
+}
+
+/// The same for a [`Page`] of prebuilt JSON.
+pub fn prebuilt_list(request: &Parts, caching: &'static str, data: &[Prebuilt], next: Option<&str>) -> Response {
+    let end = format!("],\"next\":{}}}", serde_json::json!(next));
+    let etag =
+        etag_of(&data.iter().map(|page| page.etag.as_bytes()).chain([end.as_bytes()]).collect::<Vec<_>>().concat());
+    let body = || {
+        let data = data.iter().flat_map(|page| [",".into(), page.body.clone()]).skip(1);
+        Body::shared(["{\"data\":[".into()].into_iter().chain(data).chain([end.into()]).collect())
+    };
+    with_header(unless_known(request, etag, "application/json", body), "cache-control", caching)
+}
+
+fn unless_known(
+    request: &Parts,
+    etag: HeaderValue,
+    content_type: &'static str,
+    body: impl FnOnce() -> Body,
+) -> Response {
     // A proxy that compresses a body makes its tag a weak one.
-    let is_ours = |tag: &[u8]| tag == b"*" || tag.strip_prefix(b"W/").unwrap_or(tag) == page.etag.as_bytes();
+    let is_ours = |tag: &[u8]| tag == b"*" || tag.strip_prefix(b"W/").unwrap_or(tag) == etag.as_bytes();
     let tags =
         request.headers.get_all(IF_NONE_MATCH).into_iter().flat_map(|tags| tags.as_bytes().split(|&byte| byte == b','));
     let mut response = match tags.map(<[u8]>::trim_ascii).any(is_ours) {
         true => bytes(StatusCode::NOT_MODIFIED, content_type, Default::default()),
-        false => bytes(StatusCode::OK, content_type, page.body.clone()),
+        false => bytes(StatusCode::OK, content_type, Default::default()).map(|_| body()),
     };
-    response.headers_mut().insert(ETAG, page.etag.clone());
-    with_header(response, "cache-control", caching)
+    response.headers_mut().insert(ETAG, etag);
+    response
 }
 
 /// Part of a list.

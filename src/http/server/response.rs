@@ -1,5 +1,6 @@
 //! A response and its body, as they go to hyper.
 
+use std::collections::VecDeque;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -15,13 +16,24 @@ use hyper::body::{Frame, SizeHint};
 use crate::guard::Quota;
 use crate::support::fault::Fault;
 
+const MAX_SLICE_BYTES: usize = 64 << 10;
+
 pub enum Body {
     Whole(Full<Bytes>),
+    /// Bytes that many responses share. hyper copies what it is given, so it gets a slice at a time.
+    Shared {
+        parts: VecDeque<Bytes>,
+        length: usize,
+    },
     /// A fault cuts the connection, so that the client cannot take what it got for all of it.
     Streamed(UnsyncBoxBody<Bytes, Fault>),
 }
 
 impl Body {
+    pub fn shared(parts: VecDeque<Bytes>) -> Self {
+        Self::Shared { length: parts.iter().map(Bytes::len).sum(), parts }
+    }
+
     /// Has a streamed body keep a clone of `token` until it is dropped.
     pub(super) fn holding(self, token: &Arc<()>) -> Self {
         let Self::Streamed(body) = self else { return self };
@@ -41,6 +53,13 @@ impl hyper::body::Body for Body {
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Fault>>> {
         match self.get_mut() {
             Self::Whole(body) => Pin::new(body).poll_frame(cx).map_err(|never| match never {}),
+            Self::Shared { parts, length } => Poll::Ready(parts.pop_front().map(|mut slice| {
+                if slice.len() > MAX_SLICE_BYTES {
+                    parts.push_front(slice.split_off(MAX_SLICE_BYTES));
+                }
+                *length -= slice.len();
+                Ok(Frame::data(slice))
+            })),
             Self::Streamed(body) => Pin::new(body).poll_frame(cx),
         }
     }
@@ -48,6 +67,7 @@ impl hyper::body::Body for Body {
     fn is_end_stream(&self) -> bool {
         match self {
             Self::Whole(body) => body.is_end_stream(),
+            Self::Shared { length, .. } => *length == 0,
             Self::Streamed(body) => body.is_end_stream(),
         }
     }
@@ -55,6 +75,7 @@ impl hyper::body::Body for Body {
     fn size_hint(&self) -> SizeHint {
         match self {
             Self::Whole(body) => body.size_hint(),
+            Self::Shared { length, .. } => SizeHint::with_exact(*length as u64),
             Self::Streamed(body) => body.size_hint(),
         }
     }
