@@ -4,15 +4,17 @@
 run: servers
 	cargo run --profile quick --locked -- dev $(ARGS)
 
-# The tests mostly wait for servers, so more of them run at once than there are cores.
+# Most tests wait for servers, so more of them run at once than there are cores. The fault runs judge how soon buyers are
+# answered, so they have the machine to themselves.
+RUN_TESTS = cargo test --locked -- --skip chaos:: && cargo test --locked --test it chaos::
 test test-newest: export RUST_TEST_THREADS ?= $(shell echo $$(($$(getconf _NPROCESSORS_ONLN) + 2)))
 
 test: servers
-	cargo test --locked
+	$(RUN_TESTS)
 
 # The same tests on the newest Valkey, NATS and Postgres.
 test-newest: servers
-	newest=$$(scripts/newest-servers) && PATH=$$newest:$$PATH cargo test --locked
+	newest=$$(scripts/newest-servers) && export PATH=$$newest:$$PATH && $(RUN_TESTS)
 
 # The Vendure plugin, between real Vendure and this checkout. It needs Node.
 test-vendure: servers packages

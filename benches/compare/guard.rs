@@ -9,7 +9,7 @@ use crate::rig::{self, Verdicts};
 
 pub async fn run(verdicts: &mut Verdicts) {
     let (world, importing) = rig::world().await;
-    let (other, sale) = (world.gateway(&[("TRUSTED_PROXIES", "127.0.0.1")]).await, rig::sale(&importing, 0).await);
+    let (other, sale) = (world.gateway(&[]).await, rig::sale(&importing, 0).await);
     let steady = Plan { rate: Some(10_000), duration: Duration::from_secs(5), ..rig::flat_out(1_000_000) };
     sale.crowd(steady.clone()).unwrap().run().await.unwrap();
 

@@ -12,6 +12,7 @@ mod drop;
 mod guard;
 mod history;
 mod line;
+mod paths;
 mod payments;
 mod rig;
 mod scale;
@@ -41,6 +42,9 @@ fn main() -> ExitCode {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         if wanted("throughput") {
             throughput::run(verdicts).await;
+        }
+        if wanted("paths") {
+            paths::run(verdicts).await;
         }
         if wanted("variants") {
             variants::run(verdicts).await;

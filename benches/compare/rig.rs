@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use doorbuster::guard::tokens::Signer;
-use doorbuster::loadtest::{Crowd, Plan, Rehearsal, Scenario};
+use doorbuster::loadtest::{Crowd, ORIGIN, Plan, Protocol, Rehearsal, Scenario};
 use doorbuster::local::process::Process;
 
 use crate::harness::*;
+
+pub const SIZES: u64 = 12;
 
 #[derive(Default)]
 pub struct Verdicts {
@@ -35,13 +37,39 @@ pub fn server_threads() -> usize {
     set.unwrap_or(std::thread::available_parallelism().unwrap().get().div_ceil(2))
 }
 
-/// A world and its gateway, without the long timeouts and loose limits that the tests use.
-pub async fn world() -> (World, Gateway) {
+/// A world without the long timeouts and loose limits that the tests use.
+pub async fn world_without_gateway() -> World {
     let mut world = World::new().await;
     world.env.retain(|name, _| name.ends_with("_URL") || name.starts_with("STRIPE_") || name == "JWT_SECRET");
     world.env.insert("GATEWAY_THREADS".into(), server_threads().to_string());
+    // The generator stands for a load balancer, and for a shop's page on another origin.
+    world.env.extend(
+        [("TRUSTED_PROXIES", "127.0.0.1"), ("CORS_ORIGINS", ORIGIN)].map(|(name, value)| (name.into(), value.into())),
+    );
+    world
+}
+
+pub async fn world() -> (World, Gateway) {
+    let world = world_without_gateway().await;
     let gateway = world.gateway(&[]).await;
     (world, gateway)
+}
+
+/// HTTP/2 leaves the generator little to do, so this gateway has a thread for every core.
+pub async fn gateway_on_all_cores(world: &World) -> Gateway {
+    world.gateway(&[("GATEWAY_THREADS", &std::thread::available_parallelism().unwrap().to_string())]).await
+}
+
+/// The same over HTTP/2, on two connections for each core.
+pub fn over_http2(plan: Plan, streams: u32) -> Plan {
+    let connections = 2 * std::thread::available_parallelism().unwrap().get() as u32;
+    Plan { protocol: Protocol::Http2 { streams }, connections, ..plan }
+}
+
+/// A shoe whose twelve sizes share out `stock`.
+pub async fn shoe(gateway: &Api, stock: u64) -> Rehearsal {
+    let stocks: Vec<_> = (0..SIZES).map(|size| stock / SIZES + u64::from(size < stock % SIZES)).collect();
+    Rehearsal::prepare_with_variants(&gateway.base.parse().unwrap(), signer(), &stocks, 1).await.unwrap()
 }
 
 pub fn signer() -> Signer {

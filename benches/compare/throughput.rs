@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use doorbuster::loadtest::{Crowd, Plan};
+use doorbuster::loadtest::{Crowd, Plan, Protocol, Rehearsal};
 use doorbuster::local::process::Process;
 use doorbuster::local::{ServerSetup, start_redis};
 
@@ -11,6 +11,8 @@ use crate::harness::*;
 use crate::rig::{self, Verdicts, cpu_seconds, flat_out, median};
 
 const ROUNDS: usize = 5;
+/// On each HTTP/2 connection.
+const STREAMS: u32 = 64;
 const LOSERS: u64 = 200_000;
 /// More than can order in one run, so that every request is a new order.
 const WINNERS: u64 = 10_000_000;
@@ -47,9 +49,12 @@ pub fn print_medians(results: Vec<(&str, Vec<Figures>)>) -> BTreeMap<&str, f64> 
     rates
 }
 
-/// The baselines take no body.
-fn bodiless(buyers: u64) -> Plan {
-    Plan { payment_method: None, ..flat_out(buyers) }
+/// Adds one round's figures to those of the contender `name`.
+pub fn note<'a>(results: &mut Vec<(&'a str, Vec<Figures>)>, name: &'a str, figures: Figures) {
+    match results.iter_mut().find(|(known, _)| *known == name) {
+        Some((_, rounds)) => rounds.push(figures),
+        None => results.push((name, vec![figures])),
+    }
 }
 
 pub async fn run(verdicts: &mut Verdicts) {
@@ -74,39 +79,41 @@ pub async fn run(verdicts: &mut Verdicts) {
     let sold_out = rig::sale(&gateway, 10_000).await;
     sold_out.crowd(rig::once_each(10_000)).unwrap().run().await.unwrap();
 
-    let mut results: Vec<(&str, Vec<Figures>)> = Vec::new();
-    let mut note = |name, figures| match results.iter_mut().find(|(known, _)| *known == name) {
-        Some((_, rounds)) => rounds.push(figures),
-        None => results.push((name, vec![figures])),
+    let on_all_cores = rig::gateway_on_all_cores(&world).await;
+    let over_http2 = async |sale: &Rehearsal, buyers, outcome| {
+        let crowd = sale.crowd(rig::over_http2(flat_out(buyers), STREAMS)).unwrap();
+        let crowd = Crowd { address: ([127, 0, 0, 1], on_all_cores.port).into(), ..crowd };
+        measure(crowd, Some(outcome), [Some(&on_all_cores.process), ours[1], ours[2]]).await
     };
+
+    let mut results = Vec::new();
+    let mut note = |name, figures| note(&mut results, name, figures);
     for _ in 0..ROUNDS {
-        note("bare hyper", measure(rig::crowd(bare_port, bodiless(LOSERS)), None, [Some(&bare), None, None]).await);
+        for (name, protocol) in [("bare hyper, bare requests", Protocol::BareHttp1), ("bare hyper", Protocol::Http1)] {
+            let crowd = rig::crowd(bare_port, Plan { protocol, ..flat_out(LOSERS) });
+            note(name, measure(crowd, None, [Some(&bare), None, None]).await);
+        }
+        note("Doorbuster, sold out, HTTP/2", over_http2(&sold_out, LOSERS, "sold_out").await);
         for (name, mode) in [("Doorbuster, sold out, guard rules off", "off"), ("Doorbuster, sold out", "enforce")] {
             set_rules(mode).await;
-            note(name, measure(sold_out.crowd(bodiless(LOSERS)).unwrap(), Some("sold_out"), ours).await);
+            note(name, measure(sold_out.crowd(flat_out(LOSERS)).unwrap(), Some("sold_out"), ours).await);
         }
-        note(
-            "Doorbuster, sold out, with a JSON body",
-            measure(sold_out.crowd(flat_out(LOSERS)).unwrap(), Some("sold_out"), ours).await,
-        );
         for (name, stock, buyers, counts) in
             [("nginx, sold out", "0", LOSERS, None), ("nginx, reserving", "100000000", WINNERS, Some("created"))]
         {
             redis_at(&redis_url, &["SET", "stock", stock]).await.unwrap();
-            note(name, measure(rig::crowd(nginx_port, bodiless(buyers)), counts, theirs).await);
+            note(name, measure(rig::crowd(nginx_port, flat_out(buyers)), counts, theirs).await);
             redis_at(&redis_url, &["FLUSHALL"]).await.unwrap();
         }
         rig::settle(&world).await;
-        for (name, plan) in [
-            ("Doorbuster, committed orders", bodiless(WINNERS)),
-            ("Doorbuster, committed orders, with a JSON body", flat_out(WINNERS)),
-        ] {
-            note(
-                name,
-                measure(rig::sale(&gateway, 100_000_000).await.crowd(plan).unwrap(), Some("created"), ours).await,
-            );
-            rig::settle(&world).await;
-        }
+        let orders = rig::sale(&gateway, 100_000_000).await.crowd(flat_out(WINNERS)).unwrap();
+        note("Doorbuster, committed orders", measure(orders, Some("created"), ours).await);
+        rig::settle(&world).await;
+        note(
+            "Doorbuster, committed orders, HTTP/2",
+            over_http2(&rig::sale(&gateway, 100_000_000).await, WINNERS, "created").await,
+        );
+        rig::settle(&world).await;
         for (name, script, clients) in
             [("Postgres, row per unit", "skip-locked.sql", 32), ("Postgres, hot row", "hot-row.sql", 4)]
         {
@@ -120,9 +127,11 @@ pub async fn run(verdicts: &mut Verdicts) {
     let mut ratio = |ours: &str, theirs: &str, least| {
         verdicts.at_least(&format!("{ours} ÷ {theirs}"), rates[ours] / rates[theirs], least)
     };
+    ratio("Doorbuster, sold out, HTTP/2", "bare hyper", 1.5);
+    ratio("Doorbuster, sold out, HTTP/2", "bare hyper, bare requests", 1.5);
     ratio("Doorbuster, sold out", "bare hyper", 0.7);
-    ratio("Doorbuster, sold out", "nginx, sold out", 3.3);
+    ratio("Doorbuster, sold out", "nginx, sold out", 3.6);
     ratio("Doorbuster, sold out", "Doorbuster, sold out, guard rules off", 0.85);
-    ratio("Doorbuster, committed orders", "nginx, reserving", 1.0);
+    ratio("Doorbuster, committed orders", "nginx, reserving", 1.3);
     ratio("Doorbuster, committed orders", "Postgres, row per unit", 2.5);
 }

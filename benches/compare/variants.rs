@@ -2,11 +2,10 @@
 
 use doorbuster::loadtest::{Plan, Rehearsal};
 
-use crate::rig::{self, Verdicts, flat_out};
+use crate::rig::{self, SIZES, Verdicts, flat_out};
 use crate::throughput::{measure, print_medians};
 
 const ROUNDS: usize = 7;
-const SIZES: u64 = 12;
 const PLENTY: u64 = 10_000_000;
 const SCARCE: u64 = 1_000;
 const LOSERS: u64 = 200_000;

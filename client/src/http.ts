@@ -81,7 +81,8 @@ export function wait(seconds: number, signal?: AbortSignal): Promise<void> {
 export class Gateway {
   private readonly url: string;
 
-  constructor(url: string, private readonly maxTries: number) {
+  /** `hasAnotherToken` is told of a token that was refused, and says whether to try again with the next. */
+  constructor(url: string, private readonly maxTries: number, private readonly hasAnotherToken?: (refused: string) => boolean) {
     this.url = url.replace(/\/+$/, '');
   }
 
@@ -95,7 +96,8 @@ export class Gateway {
     for (let tries = 1; ; tries += 1) {
       // A public read has no header of ours, so that a browser sends no preflight and a CDN can answer it.
       const headers = new Headers();
-      if (call.token) headers.set('authorization', `Bearer ${await call.token()}`);
+      const token = await call.token?.();
+      if (token) headers.set('authorization', `Bearer ${token}`);
       if (call.body) headers.set('content-type', 'application/json');
       if (call.idempotencyKey) headers.set('idempotency-key', call.idempotencyKey);
       const body = call.body ? JSON.stringify(call.body) : null;
@@ -104,6 +106,7 @@ export class Gateway {
       const answer = await response?.json().catch(() => null);
       call.signal?.throwIfAborted();
       if (response?.ok && answer) return answer;
+      if (answer?.code === 'unauthorized' && token && this.hasAnotherToken?.(token)) continue;
       if (answer?.retryable === false) throw new Refused(answer);
       if (tries >= (call.maxTries ?? this.maxTries)) throw new Unanswered(url, outcome);
       call.onRetry?.();

@@ -1,4 +1,5 @@
 // A shopper's side of a sale: buy, wait in line, pay and follow an order.
+import { Exchange } from './exchange.js';
 import { type CallOptions, Gateway, isRefusal, newKey, wait } from './http.js';
 import { Purchases } from './purchases.js';
 import { claimsOf } from './token.js';
@@ -38,10 +39,11 @@ export function isOpen(order: Order): boolean {
 export class Shopper {
   private readonly gateway: Gateway;
   private readonly purchases = new Purchases();
+  private readonly exchange = new Exchange();
   private clockOffsetMs = 0;
 
   constructor(private readonly options: ShopperOptions) {
-    this.gateway = new Gateway(options.gateway, MAX_TRIES);
+    this.gateway = new Gateway(options.gateway, MAX_TRIES, (refused) => this.exchange.forget(refused));
   }
 
   /** Also sets {@link now} by the server's clock. */
@@ -57,6 +59,15 @@ export class Shopper {
   /** The time in milliseconds since 1970, on the server's clock once {@link config} has answered. */
   now(): number {
     return Date.now() + this.clockOffsetMs;
+  }
+
+  /**
+   * Call it now and then while the buyer waits for a start. It exchanges an identity provider's token for one that the
+   * gateway checks far faster, and does nothing if there is no need. It never throws.
+   */
+  async prepare(): Promise<void> {
+    const token = await Promise.resolve().then(() => this.options.getToken()).catch(() => null);
+    if (token) await this.exchange.prepare(this.gateway, token);
   }
 
   sale(sale: string, options: CallOptions = {}): Promise<Sale> {
@@ -158,6 +169,7 @@ export class Shopper {
     while (place) {
       yield place;
       if (place.state === 'ordered' || place.state === 'lapsed') return;
+      void this.prepare();
       await wait(place.retry_after_seconds, options.signal);
       place = await this.placeInLine(item, options);
     }
@@ -176,7 +188,7 @@ export class Shopper {
     const token = async (): Promise<string> => {
       const current = unused.pop() ?? (await this.options.getToken());
       if (!current || (claimsOf(current).sub ?? '') !== buyer) throw new SignedOut();
-      return current;
+      return this.exchange.cheapest(current);
     };
     return { buyer, token };
   }

@@ -1,9 +1,9 @@
 -- What every item script shares. All of an item's keys share one hash tag.
 --
 -- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; `quiet_until` and
---                   `watched_until`, the ends of the latest sold-out lease and watch; `recent_end`, the number of the
---                   last order in the list of recent buyers; and during a rebuild `builder` and `builder_until`, the
---                   token and the end of its lease
+--                   `watched_until`, the ends of the latest lease and watch; `shut_until` and `shut_for`, the end and
+--                   the reason of the latest shut lease; `recent_end`, the number of the last order in the list of
+--                   recent buyers; and during a rebuild `builder` and `builder_until`, the token and end of its lease
 -- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, and 'k' .. request key -> a key record
 -- KEYS[3]  journal  hash: order id -> a reservation that Postgres may not have yet
 local STATE, HOLDERS, JOURNAL = KEYS[1], KEYS[2], KEYS[3]
@@ -55,11 +55,12 @@ local NUMBERS = {
 -- The state in these three keys, or nil when it cannot be trusted and must be rebuilt.
 local function trusted_state_in(state, holders, journal)
   local values = redis.call('HMGET', state, 'builder', 'server', 'quiet_until', 'watched_until', 'variants',
-    unpack(NUMBERS))
-  local is_being_rebuilt, built_on, lease_end, watch_end, variants = unpack(values)
+    'shut_until', 'shut_for', unpack(NUMBERS))
+  local is_being_rebuilt, built_on, lease_end, watch_end, variants, shut_until, shut_for = unpack(values)
   if is_being_rebuilt or built_on ~= server_id() then return nil end
   local item = {
     sold_out_until = tonumber(lease_end) or 0, watched_until = tonumber(watch_end) or 0, variants = variants or '',
+    shut_until = tonumber(shut_until) or 0, shut_for = shut_for,
   }
   local before_numbers = #values - #NUMBERS
   for i, name in ipairs(NUMBERS) do
@@ -86,13 +87,19 @@ local function units_on_sale(item)
   return now_ms() < item.sold_out_until and 0 or item.free
 end
 
--- Why nobody can buy the item now, or nil.
-local function why_not_selling(item)
-  local now = now_ms()
+-- Why the item's terms let nobody buy it at `now`, or nil. `paused_in` is the revision in which a gateway knows the sale
+-- to be paused, if it does. A pause holds from then on, whether or not it has reached this item.
+local function why_shut(item, now, paused_in)
   if now < item.starts then return 'not_started' end
   if item.ends >= 0 and now >= item.ends then return 'ended' end
-  if item.paused == 1 then return 'paused' end
+  if item.paused == 1 or (tonumber(paused_in) or 0) > item.revision then return 'paused' end
   return nil
+end
+
+-- Why nobody can buy the item now, or nil. An edit opens it only when the shut lease has run out.
+local function why_not_selling(item, paused_in)
+  local now = now_ms()
+  return why_shut(item, now, paused_in) or now < item.shut_until and item.shut_for or nil
 end
 
 -- Stores the terms that begin at ARGV[first]: revision, price, limit, paused, starts, and ends or -1 for never.

@@ -31,9 +31,7 @@ for at = FIRST_PURCHASE, #ARGV, ARGS_PER_PURCHASE do
 end
 for i, value in ipairs(redis.call('HMGET', HOLDERS, unpack(fields))) do known[fields[i]] = value end
 
--- A pause holds from the moment that a gateway knows of it, whether or not it has reached this item.
-if tonumber(ARGV[3]) > item.revision then item.paused = 1 end
-local not_selling = why_not_selling(item)
+local not_selling = why_not_selling(item, ARGV[3])
 local journal_room = tonumber(ARGV[1]) - item.journaled
 
 -- What is sold at `price` gets these bytes before its journal entry and after its key record.

@@ -1,8 +1,11 @@
 -- What scripts ask of the server itself.
 
+local known_now
 local function now_ms()
+  if known_now then return known_now end
   local time = redis.call('TIME')
-  return time[1] * 1000 + math.floor(time[2] / 1000)
+  known_now = time[1] * 1000 + math.floor(time[2] / 1000)
+  return known_now
 end
 
 -- Changes when Redis restarts or fails over, either of which can lose writes.

@@ -9,6 +9,7 @@ use futures_util::future::try_join_all;
 use quick_cache::sync::Cache;
 
 use super::current_sales::Refresh;
+use super::joint_commit::JointCommits;
 use super::listing::{CatalogSale, Lister};
 use super::lookup::Lookup;
 use super::past_sales::PastSales;
@@ -46,7 +47,8 @@ pub struct Catalog {
 impl Catalog {
     pub fn new(inventory: Inventory, limits: BuyLimits) -> Self {
         let lookup = Batcher::new(Lookup(inventory.store.clone()));
-        let lister = Arc::new(Lister { inventory: inventory.clone(), limits, lookup: lookup.clone() });
+        let joint_commits = JointCommits::new(inventory.store.clone());
+        let lister = Arc::new(Lister { inventory: inventory.clone(), limits, lookup: lookup.clone(), joint_commits });
         let refresh = Refresh { past: PastSales::new(lister.clone()).into(), lister, current: ArcSwap::default() };
         Self { inventory, limits, lookup, refresh: SingleFlight::new(refresh), pages: Cache::new(KEPT_PAGES) }
     }

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::joint_commit::JointCommits;
 use super::lookup::Lookup;
+use super::pause::SalePause;
 use super::record::RecordResult;
 use super::reserve::{Reserve, ReserveResult};
 use super::sold_out::SoldOutFilter;
-use super::state::{BuyLimits, CheckoutState, SalePause};
+use super::state::{BuyLimits, CheckoutState};
 use crate::domain::Time;
 use crate::domain::free_units::VariantSet;
 use crate::domain::ids::{ItemId, OrderId, VariantId};
@@ -65,11 +67,18 @@ impl ItemCheckout {
         limits: BuyLimits,
         pause: SalePause,
         lookup: Batcher<Lookup>,
+        joint_commits: JointCommits,
     ) -> Self {
         let cache = inventory.cache(item);
         let sold_out = SoldOutFilter::new(cache.clone());
-        let state = Arc::new(CheckoutState { inventory: inventory.clone(), cache, limits, pause, sold_out });
+        let state =
+            Arc::new(CheckoutState { inventory: inventory.clone(), cache, limits, pause, sold_out, joint_commits });
         Self { reserve: Batcher::new(Reserve::new(state.clone())), state, lookup }
+    }
+
+    /// Why the sale is shut, if `buyer` can be told so without trying.
+    pub fn shuts_out(&self, buyer: &str) -> Option<Refusal> {
+        self.state.sold_out.past_buyers().shuts_out(buyer)
     }
 
     /// Whether `buyer` can be told "sold out" without trying.

@@ -6,9 +6,11 @@ use arc_swap::ArcSwapOption;
 use bytes::Bytes;
 
 use super::item::ItemCheckout;
+use super::joint_commit::JointCommits;
 use super::lookup::Lookup;
+use super::pause::SalePause;
 use super::remaining::Remaining;
-use super::state::{BuyLimits, SalePause};
+use super::state::BuyLimits;
 use crate::domain::free_units::{FreeUnits, VariantSet};
 use crate::domain::ids::ItemId;
 use crate::domain::item::Item;
@@ -73,8 +75,10 @@ impl std::ops::Deref for LazyCheckout {
     type Target = ItemCheckout;
 
     fn deref(&self) -> &ItemCheckout {
-        let Lister { inventory, limits, lookup } = &*self.lister;
-        self.built.get_or_init(|| ItemCheckout::new(inventory, self.item, *limits, self.pause.clone(), lookup.clone()))
+        let Lister { inventory, limits, lookup, joint_commits } = &*self.lister;
+        self.built.get_or_init(|| {
+            ItemCheckout::new(inventory, self.item, *limits, self.pause.clone(), lookup.clone(), joint_commits.clone())
+        })
     }
 }
 
@@ -83,6 +87,7 @@ pub(super) struct Lister {
     pub inventory: Inventory,
     pub limits: BuyLimits,
     pub lookup: Batcher<Lookup>,
+    pub joint_commits: JointCommits,
 }
 
 impl Lister {

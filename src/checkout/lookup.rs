@@ -1,5 +1,6 @@
 //! Reading orders in batches, so that a crowd that polls or retries holds one connection between them.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::domain::ids::OrderId;
@@ -28,5 +29,21 @@ impl Batch for Lookup {
         }
         let orders: foldhash::HashMap<_, _> = orders.into_iter().map(|order| (order.id, order)).collect();
         Ok(ids.iter().map(|id| orders.get(&orders.get(id)?.duplicate_of.unwrap_or(*id)).cloned()).collect())
+    }
+}
+
+/// Whether a buyer has any order. In a crowd nearly nobody has, and they can be told so without a query each.
+pub struct HasOrders(pub Store);
+
+impl Batch for HasOrders {
+    type Request = Arc<str>;
+    type Answer = bool;
+    const NAME: &'static str = "lists of orders";
+    const MAX_BATCH: usize = 1_024;
+    const MAX_QUEUED: usize = 16_384;
+
+    async fn run(&self, buyers: Vec<Arc<str>>) -> Result<Vec<bool>> {
+        let buyers: Vec<&str> = buyers.iter().map(AsRef::as_ref).collect();
+        with_timeout(LOOKUP_TIMEOUT, "Postgres", self.0.have_orders(&buyers)).await
     }
 }

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Duration;
 
+use tokio::sync::Notify;
+
+use super::joint_commit::RECORD_TIMEOUT;
 use super::state::CheckoutState;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
@@ -11,9 +13,6 @@ use crate::domain::record_outcome::RecordOutcome;
 use crate::store::record::{Entry, Recorded};
 use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_timeout};
-
-/// After this a batch is left to journal recovery, and the next one tries another connection.
-const RECORD_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(super) struct RecordResult {
     pub outcome: RecordOutcome,
@@ -26,18 +25,23 @@ pub(super) struct Recorder {
     /// Whether the last batch had buyers with earlier orders. The next one probably has too, and then the short way
     /// of recording would be tried in vain.
     expects_past_buyers: AtomicBool,
+    /// Told when a batch's transaction has ended.
+    pub batch_ended: Notify,
 }
 
 impl Recorder {
     pub fn new(state: Arc<CheckoutState>) -> Self {
-        Self { state, expects_past_buyers: AtomicBool::default() }
+        Self { state, expects_past_buyers: AtomicBool::default(), batch_ended: Notify::new() }
     }
 
-    async fn commit(&self, entries: &[Entry]) -> Result<Recorded> {
+    async fn commit(&self, entries: &Arc<[Entry]>) -> Result<Recorded> {
         let (store, item) = (&self.state.inventory.store, self.state.cache.item());
         let recorded = match self.expects_past_buyers.load(Relaxed) {
             true => store.record(item, entries).await?,
-            false => store.record_newcomers(item, entries).await?,
+            false => match self.state.joint_commits.record(item, entries).await? {
+                Some(recorded) => recorded,
+                None => store.record_newcomers(item, entries).await?,
+            },
         };
         self.expects_past_buyers.store(recorded.met_earlier_orders, Relaxed);
         Ok(recorded)
@@ -53,8 +57,10 @@ impl Batch for Recorder {
     const MAX_QUEUED: usize = 16_384;
 
     async fn run(&self, entries: Vec<Entry>) -> Result<Vec<RecordResult>> {
-        let Recorded { outcomes, expires_at, rebuild_to, .. } =
-            with_timeout(RECORD_TIMEOUT, "Postgres", self.commit(&entries)).await?;
+        let entries: Arc<[Entry]> = entries.into();
+        let recorded = with_timeout(RECORD_TIMEOUT, "Postgres", self.commit(&entries)).await;
+        self.batch_ended.notify_waiters();
+        let Recorded { outcomes, expires_at, rebuild_to, .. } = recorded?;
         let ids = entries.iter().map(|entry| entry.reservation.purchase.id).collect();
         let updating = tokio::spawn(update_redis(self.state.clone(), ids, rebuild_to));
         if rebuild_to.is_some() {

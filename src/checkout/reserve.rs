@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::record::{RecordResult, Recorder};
+use super::sold_out::BUSY_BATCH;
 use super::state::CheckoutState;
 use crate::domain::reservation::{Purchase, Refusal, Reservation};
 use crate::domain::status::Status;
@@ -18,6 +19,8 @@ use crate::support::single_flight::{SingleFlight, Work};
 
 /// How long buyers wait for a rebuild before they get 503.
 const REBUILD_WAIT: Duration = Duration::from_millis(500);
+/// A slow Postgres holds up the next call to Redis for no longer than this.
+const MAX_WAIT_FOR_COMMIT: Duration = Duration::from_millis(25);
 
 pub(super) enum ReserveResult {
     Won {
@@ -91,10 +94,26 @@ impl Batch for Reserve {
     /// About 50 ms of work. Beyond it, an early 503 serves a buyer better than a late answer.
     const MAX_QUEUED: usize = 8_192;
 
+    /// A crowd that is spread over several items makes small batches. Their winners would wait for the item's last commit
+    /// anyway, so they wait here, and one call to Redis takes them all.
+    async fn between_calls(&self) {
+        let batch_ended = self.recorder.batch_ended.notified();
+        if self.state.joint_commits.has_company() && !self.recorder.is_idle() {
+            let _ = tokio::time::timeout(MAX_WAIT_FOR_COMMIT, batch_ended).await;
+        }
+    }
+
     async fn run(&self, requests: Vec<Self::Request>) -> Result<Vec<Self::Answer>> {
         let (purchases, latches): (Vec<_>, Vec<_>) = requests.into_iter().unzip();
         let decisions = self.decide(&purchases).await?;
-        self.state.sold_out.note_free_units(&decisions.free);
+        let is_shut = |decision: &Decision| {
+            matches!(decision, Decision::Refused(Refusal::NotStarted | Refusal::Paused | Refusal::Ended))
+        };
+        if !decisions.each.iter().any(is_shut) {
+            self.state.sold_out.note_free_units(&decisions.free);
+        } else if purchases.len() >= BUSY_BATCH {
+            self.state.sold_out.past_buyers().keep_while_shut(self.state.pause.clone());
+        }
         let watch_end = (!decisions.watch_left.is_zero()).then(|| Instant::now() + decisions.watch_left);
         let decided = decisions.each.into_iter().zip(purchases).zip(latches);
         Ok(decided.map(|((decision, purchase), latch)| (self.act_on(decision, purchase, latch), watch_end)).collect())

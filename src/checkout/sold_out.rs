@@ -14,7 +14,7 @@ use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
 
 /// A batch this large means thousands of callers a second. Fewer are served well enough by asking.
-const BUSY_BATCH: usize = 16;
+pub(super) const BUSY_BATCH: usize = 16;
 
 pub(super) struct SoldOutFilter(Batcher<Check>);
 
@@ -54,6 +54,10 @@ impl SoldOutFilter {
     pub fn new(cache: ItemCache) -> Self {
         let past_buyers = Arc::new(PastBuyers::new(cache.clone()));
         Self(Batcher::new(Check { cache, last_heard: Arc::default(), past_buyers }))
+    }
+
+    pub fn past_buyers(&self) -> &Arc<PastBuyers> {
+        &self.0.past_buyers
     }
 
     pub fn note_free_units(&self, free: &FreeUnits) {

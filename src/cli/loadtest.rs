@@ -10,7 +10,7 @@ use super::output::{Output, say};
 use super::settings::{count, millis, named, seconds, web_url};
 use crate::domain::variant::MAX_VARIANTS_PER_ITEM;
 use crate::guard::tokens::Signer;
-use crate::loadtest::{Contest, Plan, Progress, Rehearsal, Thresholds};
+use crate::loadtest::{Contest, Plan, Progress, Protocol, Rehearsal, Thresholds};
 use crate::support::secret::Secret;
 
 #[derive(Args)]
@@ -41,8 +41,18 @@ pub struct Loadtest {
     /// Attempts a second, with latency counted from when each was due [default: flat out]
     #[arg(long, value_parser = count(10_000_000))]
     rate: Option<u32>,
-    #[arg(long, default_value = "256", value_parser = count(60_000))]
+    /// Begin this long before the sale starts, as phones do. It is part of --seconds
+    #[arg(long, value_parser = seconds(3_600))]
+    early_seconds: Option<Duration>,
+    /// Speak HTTP/2 by prior knowledge, as a load balancer does
+    #[arg(long)]
+    http2: bool,
+    /// With --http2 the default is 4
+    #[arg(long, default_value = "256", default_value_if("http2", "true", "4"), value_parser = count(60_000))]
     connections: u32,
+    /// Requests at once on each HTTP/2 connection
+    #[arg(long, default_value = "64", requires = "http2", value_parser = count(256))]
+    streams: u32,
     /// The generator's threads
     #[arg(long, default_value = "1", value_parser = value_parser!(u8).range(1..))]
     pub threads: u8,
@@ -71,7 +81,7 @@ pub struct Loadtest {
     max_errors: u64,
     /// Instead, compare what bots win with a line and without: 10% of --buyers are bots that send 100 times the
     /// requests. It needs a worker. Turn shadow mode on to see bots that the guard does not stop
-    #[arg(long, conflicts_with_all = ["rate", "attempts", "bots", "stuffers", "html", "variants"])]
+    #[arg(long, conflicts_with_all = ["rate", "attempts", "bots", "stuffers", "html", "variants", "http2", "early_seconds"])]
     fairness: bool,
     /// Also write a self-contained report with charts
     #[arg(long, value_name = "FILE")]
@@ -109,6 +119,7 @@ impl Loadtest {
         if self.fairness {
             return self.compare_fairness(signer).await;
         }
+        ensure!(self.early_seconds < Some(self.seconds), "--early-seconds must be less than --seconds");
         let rehearsal = match self.variants {
             None => Rehearsal::prepare(&self.url, signer, self.stock, self.limit_per_buyer).await?,
             Some(count) => {
@@ -118,7 +129,7 @@ impl Loadtest {
             }
         };
         let plan = Plan {
-            buyer_step: 1,
+            protocol: if self.http2 { Protocol::Http2 { streams: self.streams } } else { Protocol::Http1 },
             connections: self.connections,
             rate: self.rate,
             duration: self.seconds,
@@ -130,7 +141,11 @@ impl Loadtest {
             bots: self.bots,
             bot_period: self.bot_period_ms,
             stuffers: self.stuffers,
+            ..Plan::default()
         };
+        if let Some(early) = self.early_seconds {
+            rehearsal.edit(&serde_json::json!({ "starts_at": chrono::Utc::now() + early })).await?;
+        }
         let mut report = rehearsal.crowd(plan)?.run_with(Progress::Shown).await?;
         let min_rate = self.min_rate.or(self.rate.map(|rate| rate - rate.div_ceil(20)));
         let thresholds = Thresholds { min_rate, max_p99_ms: self.max_p99_ms, max_errors: self.max_errors };

@@ -62,6 +62,9 @@ pub struct GatewayOptions {
     /// Connections beyond this, or beyond the limit on open files, are answered 503
     #[arg(long, env, default_value = "20000", value_parser = count(1_000_000))]
     max_connections: u32,
+    /// HTTP/2 requests beyond this many in progress are answered 503
+    #[arg(long, env, default_value = "20000", value_parser = count(1_000_000))]
+    max_streams: u32,
     /// How long a client may take over a request's header, and again over its body
     #[arg(long, env, default_value = "5", value_parser = seconds(300))]
     read_timeout_seconds: Duration,
@@ -274,6 +277,7 @@ impl Serve {
         let limits = ServerLimits {
             threads: self.gateway.gateway_threads.map_or(cores, |threads| threads as usize),
             max_connections: self.gateway.max_connections as usize,
+            max_streams: self.gateway.max_streams as usize,
             read_timeout: self.gateway.read_timeout_seconds,
             idle_timeout: self.gateway.idle_timeout_seconds,
         };

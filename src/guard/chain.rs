@@ -49,6 +49,8 @@ pub enum Counting {
     WindowAndTiming,
     /// A buy that cannot win. It needs no exact count, so it stays in this process unless its client keeps coming.
     LostBuy,
+    /// A cacheable read with a token: in the window, unless such reads are a crowd.
+    WindowUnlessCrowded,
     /// A cacheable read or a poll of a line, which costs no store call.
     Local,
 }
@@ -104,9 +106,13 @@ impl Guard {
         let policy = {
             let rules = self.rules.current.load();
             let (policy, mode) = (&rules.policy, rules.policy.mode(Rule::RateLimit));
-            if counting == Counting::Local
-                || counting == Counting::LostBuy && !self.repeats.keeps_coming(Client::of(caller))
-            {
+            let stays_here = match counting {
+                Counting::Window | Counting::WindowAndTiming => false,
+                Counting::WindowUnlessCrowded => self.reads_in_window.check().is_err(),
+                Counting::LostBuy => !self.repeats.keeps_coming(Client::of(caller)),
+                Counting::Local => true,
+            };
+            if stays_here {
                 // The flood limiter allows twice the limit, so a second cell holds this request to the limit itself.
                 // A watching rule has not taken the first.
                 let cells = match mode {
@@ -126,7 +132,8 @@ impl Guard {
     }
 
     async fn count_in_shared_log(&self, caller: &Caller, policy: Policy, counting: Counting) -> Result<Passed, Denial> {
-        let timed = counting != Counting::Window && policy.mode(Rule::Timing) != Mode::Off;
+        let timed =
+            matches!(counting, Counting::WindowAndTiming | Counting::LostBuy) && policy.mode(Rule::Timing) != Mode::Off;
         if !timed && policy.mode(Rule::RateLimit) == Mode::Off {
             return Ok(Passed::default());
         }

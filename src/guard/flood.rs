@@ -82,7 +82,7 @@ impl Flood {
         let limiter = |limit: u32, slots| {
             let burst = NonZeroU32::new(limit.saturating_mul(2)).unwrap_or(NonZeroU32::MIN);
             let quota = Quota::with_period(policy.window() / burst.get()).unwrap_or(Quota::per_second(NonZeroU32::MAX));
-            let table = Table(std::iter::repeat_with(Default::default).take(slots).collect());
+            let table = Table(bytemuck::zeroed_slice_box(slots));
             RateLimiter::new(quota.allow_burst(burst), table, DefaultClock::default())
         };
         Self {
@@ -128,7 +128,7 @@ pub struct Repeats {
 
 impl Default for Repeats {
     fn default() -> Self {
-        Self { slots: std::iter::repeat_with(AtomicU64::default).take(SLOTS).collect(), started: Instant::now() }
+        Self { slots: bytemuck::zeroed_slice_box(SLOTS), started: Instant::now() }
     }
 }
 

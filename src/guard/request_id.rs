@@ -32,7 +32,9 @@ impl RequestId {
         self.0.to_str().unwrap_or_default()
     }
 
-    pub fn into_header(self) -> HeaderValue {
+    pub fn into_header(mut self) -> HeaderValue {
+        // It never repeats, so HTTP/2 should not remember it in the place of headers that do.
+        self.0.set_sensitive(true);
         self.0
     }
 }

@@ -25,6 +25,9 @@ use crate::support::single_flight::SingleFlight;
 
 /// Each throttled request holds a connection and a timer. Beyond this many, they are refused instead.
 const MAX_THROTTLED: usize = 1_024;
+/// How many cacheable reads a gateway counts in the shared window. The rest it counts by itself.
+const READS_IN_WINDOW: Quota =
+    Quota::per_second(NonZeroU32::new(250).unwrap()).allow_burst(NonZeroU32::new(2_000).unwrap());
 
 /// What the stages that need Redis do without it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -56,6 +59,7 @@ pub struct Guard {
     pub(super) rules: SingleFlight<Reload>,
     pub(super) window: Window,
     pub(super) repeats: Repeats,
+    pub(super) reads_in_window: DefaultDirectRateLimiter,
     pub(super) shadow: Arc<Shadow>,
     pub(super) throttled: Semaphore,
     pub(super) turnstile: Option<Turnstile>,
@@ -75,6 +79,7 @@ impl Guard {
             rules,
             window: Window::new(&redis),
             repeats: Repeats::default(),
+            reads_in_window: RateLimiter::direct(READS_IN_WINDOW),
             shadow: Arc::new(Shadow::new(store.clone())),
             throttled: Semaphore::new(MAX_THROTTLED),
             store,

@@ -4,6 +4,7 @@
 //! the general library's cost. The key is chosen by us and never by the token's `alg`.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use aws_lc_rs::hmac;
 use base64::Engine;
@@ -11,7 +12,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::Deserialize;
 
 use super::caller::Denial;
-use super::claims::{Claims, INVALID};
+use super::claims::{Claims, INVALID, unix_now};
 use super::jwks::{Jwks, JwksSettings};
 use crate::domain::identity::Identity;
 use crate::support::fault::Result;
@@ -40,6 +41,23 @@ impl Signer {
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(tag, &mut token);
         token
+    }
+
+    /// A token for the same buyer with no role, and how long it lasts: `at_most`, and never beyond the end of the first.
+    /// `identity` is what [`Tokens::verify`] has made of `authorization`.
+    pub fn exchange(
+        &self,
+        identity: &Identity,
+        authorization: &str,
+        at_most: Duration,
+    ) -> Result<(String, Duration), Denial> {
+        let payload = URL_SAFE_NO_PAD.decode(authorization.split('.').nth(1).ok_or(INVALID)?).map_err(|_| INVALID)?;
+        let first: serde_json::Value = serde_json::from_slice(&payload).map_err(|_| INVALID)?;
+        let now = unix_now();
+        let exp = first["exp"].as_f64().ok_or(INVALID)?.min(now + at_most.as_secs_f64()).floor();
+        let (tier, customer) = (identity.vip.then(|| "vip".into()), identity.customer.clone());
+        let token = self.sign(&Claims { sub: (*identity.buyer).into(), exp, tier, customer, ..Claims::default() });
+        Ok((token, Duration::try_from_secs_f64(exp - now).unwrap_or_default()))
     }
 
     fn verify(&self, token: &str) -> Result<Identity, Denial> {
@@ -109,14 +127,11 @@ fn is_hs256(token: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
     use serde_json::{Value, json};
 
     use super::*;
     use crate::domain::identity::Role;
-    use crate::guard::claims::unix_now;
 
     const SECRET: &str = "0123456789abcdef0123456789abcdef";
 

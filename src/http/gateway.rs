@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 use super::sandbox_bank::SandboxBank;
 use super::upstream::Upstream;
 use crate::checkout::catalog::Catalog;
-use crate::checkout::{BuyLimits, Holds};
+use crate::checkout::{BuyLimits, HasOrders, Holds};
 use crate::guard::accounts::Accounts;
 use crate::guard::{Guard, GuardSettings};
 use crate::inventory::Inventory;
@@ -51,6 +51,7 @@ pub struct Gateway {
     pub(super) lines: Arc<Lines>,
     pub(super) draws: Draws,
     pub(super) holds: Holds,
+    pub(super) has_orders: Batcher<HasOrders>,
     pub(super) guard: Guard,
     pub(super) accounts: Accounts,
     pub(super) auditor: Auditor,
@@ -79,6 +80,7 @@ impl Gateway {
             stripe_publishable_key: settings.stripe_publishable_key,
             sandbox: settings.sandbox,
             holds: Holds::new(&store),
+            has_orders: Batcher::new(HasOrders(store.clone())),
             catalog: catalog.into(),
             draws: Draws::new(inventory.clone()),
             lines: Lines::new(inventory.clone()).into(),

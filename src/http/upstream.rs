@@ -9,9 +9,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use http_body_util::Limited;
-use hyper::body::{Body, Frame, Incoming, SizeHint};
+use hyper::body::{Body, Frame, SizeHint};
 use tokio::sync::Semaphore;
 
+use super::request_body::RequestBody;
 use crate::support::fault::Result;
 use crate::support::http_client::{Pool, pool};
 
@@ -34,13 +35,13 @@ impl Upstream {
 
 /// A request's body on its way to the upstream, which may answer before it has read all of it.
 pub(super) struct ForwardedBody {
-    body: Limited<Incoming>,
+    body: Limited<RequestBody>,
     is_read: Arc<AtomicBool>,
 }
 
 impl ForwardedBody {
     /// Also returns a flag that is set once the body has been read to its end.
-    pub fn new(body: Incoming, max_bytes: usize) -> (Self, Arc<AtomicBool>) {
+    pub fn new(body: RequestBody, max_bytes: usize) -> (Self, Arc<AtomicBool>) {
         let is_read = Arc::new(AtomicBool::new(body.is_end_stream()));
         (Self { body: Limited::new(body, max_bytes), is_read: is_read.clone() }, is_read)
     }
@@ -48,7 +49,7 @@ impl ForwardedBody {
 
 impl Body for ForwardedBody {
     type Data = Bytes;
-    type Error = <Limited<Incoming> as Body>::Error;
+    type Error = <Limited<RequestBody> as Body>::Error;
 
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
         let polled = Pin::new(&mut self.body).poll_frame(cx);

@@ -11,9 +11,10 @@ use serde_json::json;
 use tokio::time::Instant;
 
 use super::crowd::{Crowd, Scenario};
+use super::http1::Http1;
+use super::message::Request;
 use super::plan::Plan;
 use super::rehearsal::Rehearsal;
-use super::wire::Wire;
 
 const TIMEOUT: Duration = Duration::from_secs(600);
 
@@ -66,17 +67,17 @@ impl Contest {
         let (winners, requests, started) =
             (Mutex::new(foldhash::HashSet::default()), AtomicU64::new(0), Instant::now());
         let send = async |_| {
-            let (mut wire, mut request) = (Wire::new(crowd.address), Vec::new());
+            let (mut connection, mut request) = (Http1::new(crowd.address), Request::default());
             while (winners.lock().len() as u64) < sale.stock {
                 ensure!(started.elapsed() < TIMEOUT, "the units did not sell; is a worker running?");
                 let sender = self.next_sender();
                 let mut ask = async |scenario| {
                     requests.fetch_add(1, Relaxed);
-                    crowd.write_request(&mut request, scenario, &sender.to_string(), 0);
-                    let answer = tokio::time::timeout(TIMEOUT, wire.exchange(&request))
+                    crowd.write_request(&mut request, scenario, "", sender, 0);
+                    let answer = tokio::time::timeout(TIMEOUT, connection.exchange(&request))
                         .await?
                         .context("the gateway did not answer")?;
-                    anyhow::Ok((answer.status, answer.field("\"state\":\"") == Some("admitted")))
+                    anyhow::Ok((answer.status, answer.field("\"state\":\"") == Some(b"admitted")))
                 };
                 if (!sale.has_line || ask(Scenario::Poll).await?.1) && ask(Scenario::Buy).await?.0 < 300 {
                     winners.lock().insert(sender);

@@ -2,15 +2,21 @@
 
 mod crowd;
 mod fairness;
+mod hpack;
 mod html;
+mod http1;
+mod http2;
+mod message;
 mod plan;
 mod rehearsal;
 mod report;
+mod run;
 mod tally;
-mod wire;
 
-pub use self::crowd::{Crowd, Progress, Scenario};
+pub use self::crowd::{Crowd, Scenario};
 pub use self::fairness::Contest;
-pub use self::plan::Plan;
+pub use self::message::ORIGIN;
+pub use self::plan::{Plan, Protocol};
 pub use self::rehearsal::{Rehearsal, Thresholds};
 pub use self::report::Report;
+pub use self::run::Progress;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use serde_json::json;
 
-use super::crowd::{Crowd, Scenario};
+use super::crowd::{Crowd, PRICE, Scenario};
 use super::plan::Plan;
 use super::report::Report;
 use crate::domain::identity::Role;
@@ -49,7 +49,7 @@ impl Rehearsal {
     ) -> Result<Self> {
         let variants: Vec<_> =
             stocks.iter().zip(0..).map(|(stock, sku)| json!({ "sku": format!("{sku}"), "stock": stock })).collect();
-        let item = json!({ "sku": "item", "name": "Item", "price": "10.00", "limit_per_buyer": limit_per_buyer, "variants": variants });
+        let item = json!({ "sku": "item", "name": "Item", "price": PRICE, "limit_per_buyer": limit_per_buyer, "variants": variants });
         Self::create(url, signer, stocks.iter().sum(), limit_per_buyer, json!({ "items": [item] })).await
     }
 
@@ -70,7 +70,7 @@ impl Rehearsal {
         ensure!(url.scheme() == "http", "the load test speaks plain HTTP: give it the gateway's own address");
         let token = signer.sign(&Claims::new("loadtest", Role::Admin, Duration::from_secs(2 * 86_400)));
         let (admin, sale) = (AdminClient::new(url, token.into())?, format!("loadtest-{}", random_hex::<4>()));
-        let item = json!({ "sku": "item", "name": "Item", "price": "10.00", "stock": stock, "limit_per_buyer": limit_per_buyer });
+        let item = json!({ "sku": "item", "name": "Item", "price": PRICE, "stock": stock, "limit_per_buyer": limit_per_buyer });
         // Holds outlast the run, so that no unit is sold twice in it for a good reason.
         let mut body =
             json!({ "id": sale, "name": "Load test", "currency": "USD", "hold_seconds": 7_200, "items": [item] });

@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::plan::Plan;
-use super::tally::{Outcomes, Tally, Who, is_guard_refusal};
+use super::plan::{Plan, Protocol};
+use super::tally::{Latencies, Outcomes, SLICES_A_SECOND, Tally, Who, is_guard_refusal};
 
 /// Above this share of its threads' time, the generator could not have gone much faster.
 const BUSY: f64 = 0.9;
@@ -15,6 +15,8 @@ const LATE_MS: f64 = 20.0;
 
 #[derive(Debug, Serialize)]
 pub struct Report {
+    /// What the shoppers spoke.
+    pub protocol: &'static str,
     pub seconds: f64,
     /// The shoppers' figures. Bots and stuffers are counted apart, in `outcomes`.
     pub requests: u64,
@@ -40,6 +42,11 @@ pub struct Report {
     pub generator_limit: Option<String>,
     pub checks: Vec<Check>,
     pub timeline: Vec<Moment>,
+    /// Seconds into the run of the sale's start, if shoppers came before it, and of the last order, if it sold out.
+    pub started_at: Option<f64>,
+    pub sold_out_at: Option<f64>,
+    #[serde(skip)]
+    pub(super) slices: Vec<Outcomes>,
 }
 
 #[derive(Debug, Serialize)]
@@ -72,12 +79,13 @@ impl Report {
             (late_ms > LATE_MS)
                 .then(|| format!("it sent 1 request in 100 over {late_ms:.0} ms late, which counts as latency"))
         };
-        let moment = |second: &super::tally::Second| Moment {
-            outcomes: second.outcomes.clone(),
-            p50_ms: second.latencies.millis_at(0.5),
-            p99_ms: second.latencies.millis_at(0.99),
+        let moment = |(latencies, slices): (&Latencies, &[Outcomes])| {
+            let mut outcomes = Outcomes::new();
+            slices.iter().flatten().for_each(|(name, count)| *outcomes.entry(name).or_default() += count);
+            Moment { outcomes, p50_ms: latencies.millis_at(0.5), p99_ms: latencies.millis_at(0.99) }
         };
         Self {
+            protocol: if matches!(plan.protocol, Protocol::Http2 { .. }) { "HTTP/2" } else { "HTTP/1.1" },
             seconds: elapsed.as_secs_f64(),
             requests,
             requests_per_second: count(|name| name != "no_answer") as f64 / elapsed.as_secs_f64(),
@@ -96,7 +104,10 @@ impl Report {
             generator_cpu_share: cpu_share,
             generator_limit,
             checks: Vec::new(),
-            timeline: tally.seconds.iter().map(moment).collect(),
+            timeline: tally.seconds.iter().zip(tally.slices.chunks(SLICES_A_SECOND)).map(moment).collect(),
+            started_at: tally.last_early_at.map(|at| at.as_secs_f64()),
+            sold_out_at: tally.last_order_at.filter(|_| shoppers.contains_key("sold_out")).map(|at| at.as_secs_f64()),
+            slices: tally.slices.clone(),
         }
     }
 
@@ -123,6 +134,13 @@ impl fmt::Display for Report {
         };
         writeln!(f, "Requests   {} in {:.1} s: {:.0} a second", self.requests, self.seconds, self.requests_per_second)?;
         writeln!(f, "Latency    p50 {:.1} ms, p99 {:.1} ms, max {:.1} ms", self.p50_ms, self.p99_ms, self.max_ms)?;
+        writeln!(f, "Protocol   {}", self.protocol)?;
+        if let Some(start) = self.started_at {
+            writeln!(f, "Start      at {start:.1} s, after {} early attempts", self.count("not_started"))?;
+        }
+        if let Some(end) = self.sold_out_at {
+            writeln!(f, "Sell-out   {:.2} s after the start", (end - self.started_at.unwrap_or(0.0)).max(0.0))?;
+        }
         writeln!(f, "Orders     {}: {}", self.orders, list(Who::Shoppers, is_order))?;
         writeln!(f, "Refusals   {}", list(Who::Shoppers, |name| !is_order(name)))?;
         write!(f, "Guard      {} requests of people wrongly refused", self.people_refused)?;

@@ -6,8 +6,11 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
-use super::wire::Answer;
+use super::message::Answer;
 
+/// A sell-out can take less than a second, so outcomes are counted more finely.
+pub const SLICES_A_SECOND: usize = 10;
+const SLICE: Duration = Duration::from_millis(1_000 / SLICES_A_SECOND as u64);
 /// An hour, in microseconds.
 const MAX_LATENCY: u64 = 3_600_000_000;
 const REFUSALS: [&str; 9] = [
@@ -34,15 +37,16 @@ pub enum Who {
 pub fn outcome(answer: Option<&Answer>) -> &'static str {
     let Some(answer) = answer else { return "no_answer" };
     match answer.status {
-        200 if answer.body.starts_with(b"{\"id\"") => "replayed",
+        200 if answer.order_id().is_some() => "replayed",
         200 => "ok",
         201 => "created",
         202 => "reserved",
+        304 => "not_modified",
         401 => "unauthorized",
         500.. => "server_error",
         _ => answer
             .field("\"code\":\"")
-            .and_then(|code| REFUSALS.into_iter().find(|known| *known == code))
+            .and_then(|code| REFUSALS.into_iter().find(|known| known.as_bytes() == code))
             .unwrap_or("other"),
     }
 }
@@ -69,14 +73,13 @@ impl Latencies {
     }
 }
 
-pub struct Second {
-    pub outcomes: Outcomes,
-    pub latencies: Latencies,
-}
-
 pub struct Tally {
-    /// Shoppers' answers, by the second in which they came.
-    pub seconds: Vec<Second>,
+    /// Shoppers' latencies by the second in which the answers came, and their outcomes by the [`SLICE`].
+    pub seconds: Vec<Latencies>,
+    pub slices: Vec<Outcomes>,
+    /// When the last answer that the sale had not started came, and the last new order.
+    pub last_early_at: Option<Duration>,
+    pub last_order_at: Option<Duration>,
     pub latencies: Latencies,
     /// How late requests were sent although a connection was free: the generator's own doing.
     pub lateness: Latencies,
@@ -92,6 +95,9 @@ impl Default for Tally {
     fn default() -> Self {
         Self {
             seconds: Vec::new(),
+            slices: Vec::new(),
+            last_early_at: None,
+            last_order_at: None,
             latencies: Latencies::new(3),
             lateness: Latencies::new(2),
             outcomes: BTreeMap::new(),
@@ -108,17 +114,21 @@ impl Tally {
         let outcome = outcome(answer);
         *self.outcomes.entry(who).or_default().entry(outcome).or_default() += 1;
         self.answered += u64::from(answer.is_some());
-        let order = answer
-            .filter(|answer| answer.status < 300)
-            .and_then(|answer| answer.field("\"id\":\"")?.parse::<uuid::Uuid>().ok());
-        self.orders.extend(order);
+        let is_new_order = answer.and_then(Answer::order_id).is_some_and(|id| self.orders.insert(id));
+        if is_new_order {
+            self.last_order_at = Some(at);
+        }
         if who == Who::Shoppers {
             let second = at.as_secs() as usize;
-            let fresh = || Second { outcomes: Outcomes::new(), latencies: Latencies::new(2) };
-            self.seconds.resize_with(self.seconds.len().max(second + 1), fresh);
-            *self.seconds[second].outcomes.entry(outcome).or_default() += 1;
-            self.seconds[second].latencies.record(latency);
+            self.seconds.resize_with(self.seconds.len().max(second + 1), || Latencies::new(2));
+            self.seconds[second].record(latency);
             self.latencies.record(latency);
+            let slice = at.div_duration_f64(SLICE) as usize;
+            self.slices.resize_with(self.slices.len().max(slice + 1), Outcomes::new);
+            *self.slices[slice].entry(outcome).or_default() += 1;
+            if outcome == "not_started" {
+                self.last_early_at = Some(at);
+            }
         }
         outcome
     }

@@ -107,6 +107,15 @@ impl Store {
         Ok(orders.bind(buyer).bind(after).bind(limit).fetch_all(&self.pool).await?)
     }
 
+    /// Whether each of `buyers` has ever ordered.
+    pub async fn have_orders(&self, buyers: &[&str]) -> Result<Vec<bool>> {
+        let have = sqlx::query_scalar(
+            r#"SELECT (SELECT true FROM orders WHERE buyer = asked.buyer COLLATE "C" LIMIT 1) IS NOT NULL
+               FROM unnest($1::text[]) WITH ORDINALITY AS asked (buyer, position) ORDER BY position"#,
+        );
+        Ok(have.bind(buyers).fetch_all(&self.pool).await?)
+    }
+
     /// The orders of `items`, which must be sorted: item by item, oldest first, from just after the order `after`.
     pub async fn orders_of_items(&self, items: &[ItemId], after: Option<OrderId>, limit: usize) -> Result<Vec<Order>> {
         let page = sqlx::query_as(select_orders!(

@@ -3,6 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use sqlx::Arguments;
+use sqlx::error::BoxDynError;
+use sqlx::postgres::PgArguments;
 use sqlx::types::Json;
 
 use super::outbox::REDRIVE_AFTER;
@@ -51,6 +54,13 @@ pub struct Recorded {
     pub met_earlier_orders: bool,
 }
 
+impl Recorded {
+    pub fn all_fit(count: usize, expires_at: Time) -> Self {
+        let outcomes = vec![RecordOutcome::Fits; count];
+        Self { outcomes, expires_at: Some(expires_at), rebuild_to: None, met_earlier_orders: false }
+    }
+}
+
 impl Store {
     /// Stores every entry that is not stored yet: as an order if it fits, else as `rejected`. Either way its id is
     /// settled for good, so recording an entry again, from any process, changes nothing.
@@ -94,17 +104,41 @@ impl Store {
     /// none of its buyers has ordered the item before. The item's row is then locked for no longer than Postgres needs.
     pub async fn record_newcomers(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
         let batch: Vec<_> = entries.iter().map(|entry| &entry.reservation).collect();
-        let outcomes = decide_outcomes(None, &[], batch.iter().copied());
-        if let Some(epoch) = batch.first().map(|first| first.terms.epoch)
-            && batch.iter().zip(&outcomes).all(|(each, outcome)| {
-                each.terms.epoch == epoch && each.amount() > 0 && *outcome == RecordOutcome::Fits
-            })
-            && let expires_at @ Some(_) = insert(&self.pool, item, Checked::AsNewcomers { epoch }, &batch).await?
+        if let Some(epoch) = epoch_if_usual(entries)
+            && let Some(expires_at) = insert(&self.pool, item, Checked::AsNewcomers { epoch }, &batch).await?
         {
-            return Ok(Recorded { outcomes, expires_at, rebuild_to: None, met_earlier_orders: false });
+            return Ok(Recorded::all_fit(entries.len(), expires_at));
         }
         self.record(item, entries).await
     }
+
+    /// Records the batches of different items in one transaction, which waits for no lock. Each comes with its
+    /// [`epoch_if_usual`]. Returns the items whose batches were recorded, and when their holds end.
+    pub async fn record_newcomers_of_items(&self, batches: &[(ItemId, i64, &[Entry])]) -> Result<Vec<(ItemId, Time)>> {
+        let (items, epochs): (Vec<_>, Vec<_>) = batches.iter().map(|&(item, epoch, _)| (item, epoch)).unzip();
+        let all: Vec<_> = batches.iter().flat_map(|(.., entries)| *entries).map(|entry| &entry.reservation).collect();
+        let mut arguments = PgArguments::default();
+        arguments.add(items).and(arguments.add(epochs)).map_err(sqlx::Error::Encode)?;
+        add_orders(&mut arguments, &all).map_err(sqlx::Error::Encode)?;
+        let has_details = all.iter().any(|r| r.purchase.details.is_some());
+        let details = has_details.then(|| column(&all, |r| r.purchase.details.as_deref().map(Json)));
+        arguments
+            .add(column(&all, |r| r.purchase.id.item()))
+            .and(arguments.add(details))
+            .map_err(sqlx::Error::Encode)?;
+        match sqlx::query_as_with(RECORD_OF_ITEMS, arguments).fetch_all(&self.pool).await {
+            Err(sqlx::Error::Database(error)) if error.is_check_violation() => Ok(Vec::new()),
+            recorded => Ok(recorded?),
+        }
+    }
+}
+
+/// The epoch of a batch that may be of the usual kind: it is all of one epoch, not free, and agrees with itself.
+pub fn epoch_if_usual(entries: &[Entry]) -> Option<i64> {
+    let (batch, epoch) = (entries.iter().map(|entry| &entry.reservation), entries.first()?.reservation.terms.epoch);
+    let is_usual = batch.clone().all(|each| each.terms.epoch == epoch && each.amount() > 0)
+        && decide_outcomes(None, &[], batch).iter().all(|outcome| *outcome == RecordOutcome::Fits);
+    is_usual.then_some(epoch)
 }
 
 /// Who makes sure that a batch fits.
@@ -126,6 +160,29 @@ const RECORD_WITH_DETAILS: &str =
      )
      SELECT holds_end FROM recorded";
 
+const RECORD_OF_ITEMS: &str =
+    "SELECT * FROM record_newcomers_of_items($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)";
+
+fn column<'a, T>(batch: &[&'a Reservation], value: impl Fn(&'a Reservation) -> T) -> Vec<T> {
+    batch.iter().copied().map(value).collect()
+}
+
+/// Adds the arguments from the third to the fourteenth, which both SQL functions share.
+fn add_orders(arguments: &mut PgArguments, batch: &[&Reservation]) -> Result<(), BoxDynError> {
+    arguments.add(REDRIVE_AFTER)?;
+    arguments.add(column(batch, |r| r.purchase.id))?;
+    arguments.add(column(batch, |r| r.purchase.key))?;
+    arguments.add(column(batch, |r| r.purchase.buyer.as_str()))?;
+    arguments.add(column(batch, |r| r.purchase.quantity))?;
+    arguments.add(column(batch, Reservation::amount))?;
+    arguments.add(column(batch, |r| r.terms.limit))?;
+    arguments.add(column(batch, |r| r.purchase.payment_method.as_deref()))?;
+    arguments.add(column(batch, |r| r.purchase.customer.as_deref()))?;
+    arguments.add(column(batch, |r| r.purchase.vip))?;
+    arguments.add(column(batch, |r| r.purchase.request_id.as_str()))?;
+    arguments.add(batch.iter().any(|r| r.purchase.variant.is_some()).then(|| column(batch, |r| r.purchase.variant)))
+}
+
 /// Calls `record_orders` of `migrations/0010_variants.sql`.
 async fn insert(
     executor: impl sqlx::PgExecutor<'_>,
@@ -133,32 +190,18 @@ async fn insert(
     checked: Checked,
     batch: &[&Reservation],
 ) -> Result<Option<Time>> {
-    fn column<'a, T>(batch: &[&'a Reservation], value: impl Fn(&'a Reservation) -> T) -> Vec<T> {
-        batch.iter().copied().map(value).collect()
-    }
     let newcomers_in_epoch = match checked {
         Checked::ByCaller => None,
         Checked::AsNewcomers { epoch } => Some(epoch),
     };
     let has_details = batch.iter().any(|r| r.purchase.details.is_some());
-    let mut insert = sqlx::query_scalar(if has_details { RECORD_WITH_DETAILS } else { RECORD })
-        .bind(item)
-        .bind(newcomers_in_epoch)
-        .bind(REDRIVE_AFTER)
-        .bind(column(batch, |r| r.purchase.id))
-        .bind(column(batch, |r| r.purchase.key))
-        .bind(column(batch, |r| r.purchase.buyer.as_str()))
-        .bind(column(batch, |r| r.purchase.quantity))
-        .bind(column(batch, Reservation::amount))
-        .bind(column(batch, |r| r.terms.limit))
-        .bind(column(batch, |r| r.purchase.payment_method.as_deref()))
-        .bind(column(batch, |r| r.purchase.customer.as_deref()))
-        .bind(column(batch, |r| r.purchase.vip))
-        .bind(column(batch, |r| r.purchase.request_id.as_str()))
-        .bind(batch.iter().map(|r| r.purchase.variant).collect::<Option<Vec<_>>>());
+    let mut arguments = PgArguments::default();
+    arguments.add(item).and(arguments.add(newcomers_in_epoch)).map_err(sqlx::Error::Encode)?;
+    add_orders(&mut arguments, batch).map_err(sqlx::Error::Encode)?;
     if has_details {
-        insert = insert.bind(column(batch, |r| r.purchase.details.as_deref().map(Json)));
+        arguments.add(column(batch, |r| r.purchase.details.as_deref().map(Json))).map_err(sqlx::Error::Encode)?;
     }
+    let insert = sqlx::query_scalar_with(if has_details { RECORD_WITH_DETAILS } else { RECORD }, arguments);
     // `fetch_all` reads on to the end of the exchange, which is after the commit.
     match (insert.fetch_all(executor).await, checked) {
         (Err(sqlx::Error::Database(error)), Checked::AsNewcomers { .. }) if error.is_check_violation() => Ok(None),

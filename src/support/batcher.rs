@@ -1,6 +1,6 @@
 //! Turns many concurrent requests into few calls.
 //!
-//! There is no timer. A request that finds the batcher idle goes out at once, and a batch is whatever queued while
+//! It has no timer of its own. A request that finds the batcher idle goes out at once, and a batch is whatever queued while
 //! the last call was in flight. The call runs in a task of its own, so a caller that goes away cancels nothing.
 
 use std::collections::VecDeque;
@@ -21,6 +21,11 @@ pub trait Batch: Send + Sync + 'static {
     const NAME: &'static str;
     const MAX_BATCH: usize;
     const MAX_QUEUED: usize;
+
+    /// Awaited between one call and the next, while the next batch grows.
+    fn between_calls(&self) -> impl Future<Output = ()> + Send {
+        async {}
+    }
 
     /// Answers each request, in order.
     fn run(&self, requests: Vec<Self::Request>) -> impl Future<Output = Result<Vec<Self::Answer>>> + Send;
@@ -98,6 +103,7 @@ async fn drain<B: Batch>(shared: Arc<Shared<B>>) {
             Ok(answers) => replies.into_iter().zip(answers).for_each(|(reply, answer)| drop(reply.send(Ok(answer)))),
             Err(fault) => replies.into_iter().for_each(|reply| drop(reply.send(Err(fault.clone())))),
         }
+        shared.batch.between_calls().await;
     }
 }
 

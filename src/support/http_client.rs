@@ -34,19 +34,22 @@ static TLS: LazyLock<Option<ClientConfig>> = LazyLock::new(|| {
     Some(builder.with_native_roots().unwrap_or(no_roots).with_no_client_auth())
 });
 
-/// A connection pool that sends bodies of type `B`.
-pub fn pool<B: Body<Data: Send> + Send>() -> Result<Pool<B>> {
+pub fn connector() -> Result<HttpsConnector<HttpConnector>> {
     let tls = TLS.clone().ok_or_else(|| Fault::of("TLS", "no protocol version is available"))?;
     let mut tcp = HttpConnector::new();
     tcp.enforce_http(false);
     tcp.set_nodelay(true);
     tcp.set_connect_timeout(Some(CONNECT_TIMEOUT));
-    let https = HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http().enable_http1().wrap_connector(tcp);
+    Ok(HttpsConnectorBuilder::new().with_tls_config(tls).https_or_http().enable_http1().wrap_connector(tcp))
+}
+
+/// A connection pool that sends bodies of type `B`.
+pub fn pool<B: Body<Data: Send> + Send>() -> Result<Pool<B>> {
     Ok(Client::builder(TokioExecutor::new())
         .pool_timer(TokioTimer::new())
         .pool_idle_timeout(IDLE_TIMEOUT)
         .pool_max_idle_per_host(MAX_IDLE_PER_HOST)
-        .build(https))
+        .build(connector()?))
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -68,7 +71,11 @@ pub struct HttpClient {
 impl HttpClient {
     /// `timeout` covers a whole call, from connecting to the answer's last byte.
     pub fn new(timeout: Duration) -> Result<Self> {
-        Ok(Self { pool: pool()?, timeout })
+        Ok(Self::with_pool(pool()?, timeout))
+    }
+
+    pub fn with_pool(pool: Pool<Full<Bytes>>, timeout: Duration) -> Self {
+        Self { pool, timeout }
     }
 
     pub async fn call(

@@ -1,4 +1,4 @@
-//! The process's Prometheus metrics. Every label comes from a fixed set of names in the code.
+//! The process's Prometheus metrics. Every label comes from a fixed set of names in the code, or is a thread's number.
 
 use std::sync::LazyLock;
 
@@ -23,6 +23,7 @@ pub struct Metrics {
     account_refusals: Family<Labels<1>, Counter>,
     guard_verdicts: Family<Labels<2>, Counter>,
     guard_failed_open: Counter,
+    http2_connections: Family<[(&'static str, usize); 1], Gauge>,
     batch_sizes: Family<Labels<1>, Histogram, fn() -> Histogram>,
     payment_steps: Family<Labels<1>, Counter>,
     job_successes: Family<Labels<1>, Gauge>,
@@ -33,6 +34,7 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
     account_refusals: Family::default(),
     guard_verdicts: Family::default(),
     guard_failed_open: Counter::default(),
+    http2_connections: Family::default(),
     batch_sizes: Family::new_with_constructor(|| Histogram::new(exponential_buckets(1.0, 4.0, 7))),
     payment_steps: Family::default(),
     job_successes: Family::default(),
@@ -45,6 +47,10 @@ impl Metrics {
 
     pub fn guard_failed_open(&self) {
         self.guard_failed_open.inc();
+    }
+
+    pub fn http2_connections(&self, thread: usize, count: usize) {
+        self.http2_connections.get_or_create(&[("thread", thread)]).set(count as i64);
     }
 
     pub fn batch(&self, name: &'static str, size: usize) {
@@ -77,6 +83,7 @@ impl Metrics {
             "Checks that were skipped without Redis",
             self.guard_failed_open.clone(),
         );
+        registry.register("http2_connections", "Open HTTP/2 connections", self.http2_connections.clone());
         registry.register("batch_size", "Requests in one call to a store", self.batch_sizes.clone());
         registry.register(
             "payment_steps",

@@ -1,25 +1,37 @@
 //! The body of a public answer, built once for many requests.
 
+use std::io::Write;
+
 use aws_lc_rs::digest::{SHA256, digest};
 use bytes::Bytes;
+use flate2::Compression;
+use flate2::write::GzEncoder;
 use http::HeaderValue;
 use serde::Serialize;
 
 #[derive(Clone)]
 pub struct Prebuilt {
     pub body: Bytes,
+    /// The same in gzip, if that was worth making, with a tag of its own.
+    pub gzipped: Option<(Bytes, HeaderValue)>,
     /// It follows from the body, so every gateway gives the same one.
     pub etag: HeaderValue,
 }
 
 impl Prebuilt {
     pub fn new(body: Bytes) -> Self {
-        Self { etag: etag_of(&body), body }
+        Self { etag: etag_of(&body), gzipped: None, body }
     }
 
     pub fn json(value: &impl Serialize) -> Self {
         // Our types have string keys and cannot fail to serialise.
         Self::new(serde_json::to_vec(value).unwrap_or_default().into_boxed_slice().into())
+    }
+
+    pub fn with_gzip(self) -> Self {
+        let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
+        let gzipped = encoder.write_all(&self.body).and_then(|()| encoder.finish());
+        Self { gzipped: gzipped.ok().map(|gzipped| (Bytes::copy_from_slice(&gzipped), etag_of(&gzipped))), ..self }
     }
 }
 

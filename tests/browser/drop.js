@@ -325,7 +325,31 @@ async function beforeAnythingIsKnownAndInAnotherLook() {
   await page.close();
 }
 
+/** The gateway here has no identity provider, so the exchange's answer is a stand-in and the rest is real. */
+async function exchangesATokenWhileItWaits() {
+  const encode = (part) => Buffer.from(JSON.stringify(part)).toString('base64url');
+  const theirs = `${encode({ alg: 'RS256' })}.${encode({ sub: 'gus', exp: Date.now() / 1000 + 600 })}.signature`;
+  const [sent, exchanged] = [[], await shop.customerToken('gus')];
+  await createSale('exchange', { starts_at: inSeconds(600) });
+  const page = await visit('sale=exchange', async (page) => {
+    await page.route('**/token*', (route) => route.fulfill({ body: theirs }));
+    await page.route('**/auth/exchange', (route) => {
+      sent.push(route.request().headers().authorization);
+      return route.fulfill(allowingOrigin({ json: { access_token: exchanged, token_type: 'Bearer', expires_in: 600 } }));
+    });
+  });
+  await until(() => sent.length > 0);
+  await edit('exchange', { starts_at: inSeconds(0) });
+  await reach(page, 'open');
+  await pick(page, 42);
+  await press(page, 'Buy now');
+  await until(async () => (await ordersOf('exchange')).length === 1);
+  assert.deepEqual(sent, [`Bearer ${theirs}`]);
+  await page.close();
+}
+
 await Promise.all([
+  exchangesATokenWhileItWaits(),
   raceAndPayInPlace().then(endsWithoutAnOrder).then(withAStandInForStripeJs),
   lineAndTheShopsCheckout().then(oneKeyThroughRetriesReloadsAndTabs).then(beforeAnythingIsKnownAndInAnotherLook),
 ]);

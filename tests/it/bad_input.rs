@@ -37,33 +37,7 @@ async fn raw(port: u16, request: &[u8], trickle: &[u8]) -> String {
     }
 }
 
-#[tokio::test]
-async fn bad_requests_are_refused_and_change_nothing() {
-    let world = World::new().await;
-    let gateway = confined(&world).await;
-    let buy = format!(
-        "POST /sales/s/items/x/buy HTTP/1.1\r\nhost: x\r\nauthorization: Bearer {}\r\n",
-        sign(json!({ "sub": "ann" }))
-    );
-    let (big, many) = ("a".repeat(1 << 20), "a: b\r\n".repeat(500));
-    let on_the_wire = [
-        (format!("{buy}x: {big}\r\n\r\n"), "", "431"),
-        (format!("{buy}{many}\r\n"), "", "431"),
-        (format!("{buy}x: "), "a", "408"),
-        (format!("{buy}content-length: 999\r\n\r\n{{"), " ", "408"),
-        (format!("{buy}content-length: 999\r\n\r\n"), "", "408"),
-        (format!("{buy}content-length: 99999999999\r\n\r\n"), "", "413"),
-        (format!("{buy}transfer-encoding: chunked\r\n\r\n100000\r\n{big}"), "", "413"),
-        (format!("{buy}transfer-encoding: chunked\r\n\r\nzz\r\n"), "", "400"),
-        (format!("{buy}idempotency-key: a\0b\r\n\r\n"), "", "400"),
-        ("\x16\x03\x01 not http\r\n\r\n".to_owned(), "", "400"),
-    ];
-    let statuses = join_all(
-        on_the_wire.iter().map(|(request, trickle, _)| raw(gateway.port, request.as_bytes(), trickle.as_bytes())),
-    )
-    .await;
-    assert_eq!(statuses, on_the_wire.each_ref().map(|(.., status)| *status));
-
+async fn refuses_bad_values(gateway: &Api) {
     let (ann, deep) = (gateway.user("ann"), "[".repeat(8_000));
     for (body, status) in [
         (format!(r#"{{"quantity": {deep}"#), 422),
@@ -112,6 +86,37 @@ async fn bad_requests_are_refused_and_change_nothing() {
         .await
         .refused(422, "invalid_request");
     gateway.restock(i64::MIN).await.refused(422, "invalid_request");
+}
+
+#[tokio::test]
+async fn bad_requests_are_refused_and_change_nothing() {
+    let world = World::new().await;
+    let gateway = confined(&world).await;
+    let buy = format!(
+        "POST /sales/s/items/x/buy HTTP/1.1\r\nhost: x\r\nauthorization: Bearer {}\r\n",
+        sign(json!({ "sub": "ann" }))
+    );
+    let (big, many) = ("a".repeat(1 << 20), "a: b\r\n".repeat(500));
+    let on_the_wire = [
+        (format!("{buy}x: {big}\r\n\r\n"), "", "431"),
+        (format!("{buy}{many}\r\n"), "", "431"),
+        (format!("{buy}x: "), "a", "408"),
+        (format!("{buy}content-length: 999\r\n\r\n{{"), " ", "408"),
+        (format!("{buy}content-length: 999\r\n\r\n"), "", "408"),
+        (format!("{buy}content-length: 99999999999\r\n\r\n"), "", "413"),
+        (format!("{buy}transfer-encoding: chunked\r\n\r\n100000\r\n{big}"), "", "413"),
+        (format!("{buy}transfer-encoding: chunked\r\n\r\nzz\r\n"), "", "400"),
+        (format!("{buy}idempotency-key: a\0b\r\n\r\n"), "", "400"),
+        ("\x16\x03\x01 not http\r\n\r\n".to_owned(), "", "400"),
+    ];
+    let statuses = join_all(
+        on_the_wire.iter().map(|(request, trickle, _)| raw(gateway.port, request.as_bytes(), trickle.as_bytes())),
+    )
+    .await;
+    assert_eq!(statuses, on_the_wire.each_ref().map(|(.., status)| *status));
+
+    refuses_bad_values(&gateway).await;
+    refuses_bad_values(&gateway.over_http2()).await;
 
     assert_eq!((gateway.counts().await, world.rows("orders").await), ([10, 0, 10], 0));
     assert!(gateway.megabytes("VmHWM") < 200.0 && !gateway.process.log().contains("panicked"));

@@ -46,6 +46,7 @@ async fn restart_both_gateways_behind(program: &str, configuration: &str, argume
     };
     let roll = async {
         join_all(metrics.map(sells)).await;
+        assert_eq!(Api::new(metrics[0]).metric("http2_connections").await > 0.0, program == "haproxy");
         for (gateway, metrics) in gateways.iter_mut().zip(metrics) {
             gateway.process.stop().await;
             gateway.process.start().unwrap();

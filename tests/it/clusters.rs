@@ -145,11 +145,6 @@ async fn a_dead_primary_stops_only_its_own_items_and_the_guard_says_that_it_fail
     const ITEMS: usize = 24;
     let mut world = World::new().await;
     let mut nodes = redis_cluster(&mut world).await;
-    for node in &nodes {
-        let stay_as_it_is =
-            ["CONFIG", "SET", "cluster-require-full-coverage", "no", "cluster-replica-no-failover", "yes"];
-        redis_at(&node.url, &stay_as_it_is).await.unwrap();
-    }
     let listen = format!("127.0.0.1:{}", free_port().unwrap());
     let as_one_server = [("REDIS_URL", &*nodes[0].url), ("LISTEN", &listen)];
     world.run(&["serve"], &as_one_server).await.fails_saying("redis-cluster://");
@@ -169,8 +164,12 @@ async fn a_dead_primary_stops_only_its_own_items_and_the_guard_says_that_it_fail
     // Each primary in turn, so also the one with the list of active items, and the first that the URL names.
     let urls: Vec<_> = nodes.iter().map(|node| node.url.clone()).collect();
     for (round, node) in nodes[..3].iter_mut().enumerate() {
-        // A node that takes two of the three primaries for dead stops serving.
         for url in &urls {
+            // In each round, since a node forgets this when it restarts.
+            let stay_as_it_is =
+                ["CONFIG", "SET", "cluster-require-full-coverage", "no", "cluster-replica-no-failover", "yes"];
+            redis_at(url, &stay_as_it_is).await.unwrap();
+            // A node that takes two of the three primaries for dead stops serving.
             let suspects_none = async || {
                 let info = redis_at(url, &["CLUSTER", "INFO"]).await.unwrap().into_string().unwrap();
                 info.contains("cluster_state:ok") && info.contains("cluster_slots_ok:16384")

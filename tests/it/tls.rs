@@ -80,6 +80,9 @@ async fn a_sale_runs_over_verified_tls_with_credentials() {
 async fn a_sale_runs_on_a_postgres_that_asks_for_scram() {
     let mut world = World::new().await;
     let postgres = Postgres::at(&world.dir.path().join("postgres")).unwrap();
+    world
+        .execute(&format!("SET password_encryption = 'scram-sha-256'; ALTER ROLE doorbuster PASSWORD '{PASSWORD}'"))
+        .await;
     postgres.write("data/pg_hba.conf", "host all all 127.0.0.1/32 scram-sha-256\n").unwrap();
     world.execute("ALTER SYSTEM SET log_connections = on").await;
     world.servers.postgres.process.stop().await;

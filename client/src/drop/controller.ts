@@ -48,6 +48,7 @@ export class Controller {
       let known = await this.readSale(config, { ...options, maxTries: LOAD_TRIES });
       this.findShopper();
       for (;;) {
+        if (!hasPassed(known.starts_at, this.shopper.now()) && !this.state.isSignedOut) void this.shopper.prepare();
         const isClose = !this.state.order && hasPassed(known.starts_at, this.shopper.now() + 30_000) && !document.hidden;
         await wait(STOCK_POLL_SECONDS[isClose && !hasPassed(known.ends_at, this.shopper.now()) ? 'close' : 'far'], options.signal);
         known = await this.readSale(config, options);

@@ -1,4 +1,4 @@
-//! Registering and signing in.
+//! Registering, signing in, and exchanging an identity provider's token for ours.
 
 use std::time::Duration;
 
@@ -56,11 +56,18 @@ pub fn routes() -> Vec<Route> {
             .takes::<Login>()
             .ok::<Token>()
             .deadline(DEADLINE),
+        Route::post(Access::Shopper, "/auth/exchange", handler!(exchange))
+            .describe("exchangeToken", "Exchange an identity provider's token for one that is far cheaper to check")
+            .ok::<Token>(),
     ]
 }
 
 fn signer(gateway: &Gateway) -> Result<&Signer, Problem> {
-    gateway.guard.tokens.signer().ok_or(Problem::new(Code::Forbidden, "accounts need JWT_SECRET, which is not set"))
+    gateway
+        .guard
+        .tokens
+        .signer()
+        .ok_or(Problem::new(Code::Forbidden, "accounts and exchanged tokens need JWT_SECRET, which is not set"))
 }
 
 async fn register(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
@@ -78,6 +85,16 @@ async fn register(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 async fn log_in(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (signer, Login { username, password }) = (signer(gateway)?, request.json()?);
     let claims = gateway.accounts.log_in(&gateway.guard, &request.caller, &username, password).await?;
-    let token = Token { access_token: signer.sign(&claims), token_type: "Bearer", expires_in: TOKEN_LIFE.as_secs() };
+    token(signer.sign(&claims), TOKEN_LIFE)
+}
+
+async fn exchange(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let authorization = request.header("authorization").unwrap_or_default();
+    let (exchanged, lasts) = signer(gateway)?.exchange(request.identity()?, authorization, TOKEN_LIFE)?;
+    token(exchanged, lasts)
+}
+
+fn token(access_token: String, lasts: Duration) -> Reply {
+    let token = Token { access_token, token_type: "Bearer", expires_in: lasts.as_secs() };
     Ok(reply::with_header(reply::json(StatusCode::OK, &token), "cache-control", "no-store"))
 }

@@ -106,6 +106,10 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         return Box::pin(buy_in_line(gateway, request, valid)).await;
     }
     let CatalogItem { item, checkout, .. } = valid.catalog_item();
+    if let Some(refusal) = checkout.shuts_out(&request.identity()?.buyer) {
+        request.count(&gateway.guard, Counting::LostBuy).await?;
+        return Err(refusal.into());
+    }
     // A quantity over the limit goes on to be told `limit_reached`, even when the item is sold out.
     if valid.quantity <= item.limit_per_buyer && checkout.cannot_win(&request.identity()?.buyer, valid.variant).await? {
         request.count(&gateway.guard, Counting::LostBuy).await?;

@@ -56,9 +56,12 @@ pub fn page(orders: &[Order], limit: usize) -> Reply {
 }
 
 async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let (cursor, limit) = request.page()?;
+    let ((cursor, limit), buyer) = (request.page()?, &request.identity()?.buyer);
+    if !gateway.has_orders.submit(buyer.clone()).await? {
+        return page(&[], limit);
+    }
     let _permit = gateway.shopper_queries.acquire().await;
-    page(&gateway.store.orders_of_buyer(&request.identity()?.buyer, cursor, limit as i64 + 1).await?, limit)
+    page(&gateway.store.orders_of_buyer(buyer, cursor, limit as i64 + 1).await?, limit)
 }
 
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

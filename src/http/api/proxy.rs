@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use http::header::{CONNECTION, HOST};
+use http::header::{CONNECTION, COOKIE, HOST};
 use http::{HeaderMap, HeaderName, HeaderValue, Request};
 use http_body_util::{BodyExt, LengthLimitError};
 use hyper::body::Body as _;
@@ -90,6 +90,11 @@ fn upstream_headers(request: &ApiRequest) -> Result<HeaderMap, Problem> {
     remove_hop_by_hop(&mut headers);
     let is_ours = |name: &&HeaderName| OURS.iter().any(|ours| name.as_str().replace('_', "-").starts_with(ours));
     request.head.headers.keys().filter(is_ours).chain([&HOST]).for_each(|name| drop(headers.remove(name)));
+    // HTTP/2 may send each cookie as a field of its own, which HTTP/1.1 does not allow.
+    let cookies: Vec<_> = headers.get_all(COOKIE).iter().map(HeaderValue::as_bytes).collect();
+    if let Some(joined) = HeaderValue::from_bytes(&cookies.join(&b"; "[..])).ok().filter(|_| cookies.len() > 1) {
+        headers.insert(COOKIE, joined);
+    }
     let role = if identity.role == Role::Admin { "admin" } else { "user" };
     let added = [
         (HeaderName::from_static("doorbuster-subject"), &*utf8_percent_encode(&identity.buyer, ESCAPED).to_string()),

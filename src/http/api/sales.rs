@@ -24,8 +24,8 @@ use crate::support::fault::Fault;
 use crate::support::prebuilt::Prebuilt;
 
 const CACHING: &str = "public, max-age=1";
-/// The page of a sale with more items and variants would keep a request thread for over a tenth of a millisecond.
-const MAX_SIZE_BUILT_IN_PLACE: usize = 300;
+/// The page of a sale with more items and variants is worth compressing, which would keep a request thread too long.
+const MAX_SIZE_BUILT_IN_PLACE: usize = 100;
 
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Sale")]
@@ -231,8 +231,11 @@ async fn page(listing: &Arc<CatalogSale>) -> Result<Prebuilt, Fault> {
     }
     let (shown, figures) = (listing.clone(), free.clone());
     let build = move || Prebuilt::json(&view(&shown, &figures, &[]));
-    let page =
-        if listing.size() <= MAX_SIZE_BUILT_IN_PLACE { build() } else { in_background("a sale's page", build).await? };
+    let page = if listing.size() <= MAX_SIZE_BUILT_IN_PLACE {
+        build()
+    } else {
+        in_background("a sale's page", move || build().with_gzip()).await?
+    };
     *built = Some((free, page.clone()));
     Ok(page)
 }

@@ -46,18 +46,30 @@ impl Activity {
 pub(super) struct Watched<'a> {
     pub stream: &'a mut TcpStream,
     activity: &'a Activity,
+    /// What has been read from the socket, and is to be read again.
+    unread: Vec<u8>,
     /// Whether the next write has let the other connections go first.
     has_yielded: bool,
 }
 
 impl<'a> Watched<'a> {
     pub fn new(stream: &'a mut TcpStream, activity: &'a Activity) -> Self {
-        Self { stream, activity, has_yielded: false }
+        Self { stream, activity, unread: Vec::new(), has_yielded: false }
+    }
+
+    /// Puts back what has been read so far.
+    pub fn unread(self, unread: Vec<u8>) -> Self {
+        Self { unread, ..self }
     }
 }
 
 impl AsyncRead for Watched<'_> {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<Result<()>> {
+        if !self.unread.is_empty() {
+            let length = self.unread.len().min(buffer.remaining());
+            buffer.put_slice(self.unread.drain(..length).as_slice());
+            return Poll::Ready(Ok(()));
+        }
         let polled = Pin::new(&mut self.stream).poll_read(cx, buffer);
         if polled.is_ready() && self.activity.phase() == Phase::Idle {
             self.activity.enter(Phase::ReadingHeader);

@@ -1,21 +1,20 @@
-//! The listener and its threads.
-//!
-//! Each thread runs a single-threaded runtime and keeps the connections that it is dealt, so a request never moves
-//! between cores. The calling thread is one of them, and also accepts and runs the background work.
+//! The listener: it accepts connections, deals them to the threads, and ends them in good order.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use tokio::net::{TcpListener, TcpSocket};
-use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use super::connection::{self, ServerState};
+use super::connection;
 use super::permits::ConnectionPermits;
 use super::router::Router;
+pub use super::state::ServerLimits;
+use super::state::ServerState;
+use super::threads::Threads;
 
 /// Deep enough for a crowd that connects in the same instant. The kernel caps it at `somaxconn`.
 const ACCEPT_BACKLOG: u32 = 16_384;
@@ -23,15 +22,6 @@ const ACCEPT_BACKLOG: u32 = 16_384;
 const RESERVED_DESCRIPTORS: u64 = 128;
 /// How long requests in flight get to finish at a stop.
 const STOP_GRACE: Duration = Duration::from_secs(15);
-
-#[derive(Debug, Clone, Copy)]
-pub struct ServerLimits {
-    pub threads: usize,
-    pub max_connections: usize,
-    /// For a request's header, and again for its body.
-    pub read_timeout: Duration,
-    pub idle_timeout: Duration,
-}
 
 /// `setting` names the address in the error.
 pub fn listen(address: SocketAddr, setting: &str) -> Result<TcpListener> {
@@ -64,19 +54,14 @@ pub async fn serve(router: Router, listener: TcpListener, limits: ServerLimits, 
     let finished = CancellationToken::new();
     let _finish = finished.drop_guard_ref();
     router.spawn_jobs(&finished);
-    let mut threads = vec![Handle::current()];
-    for _ in 1..limits.threads {
-        threads.push(spawn_thread(finished.clone())?);
-    }
+    let (threads, permits) = (Threads::start(limits.threads, &finished)?.into(), ConnectionPermits::new(capacity));
 
-    let ServerLimits { read_timeout, idle_timeout, .. } = limits;
-    let server =
-        Arc::new(ServerState { router, permits: ConnectionPermits::new(capacity), read_timeout, idle_timeout });
-    let mut thread = 0;
+    let server = Arc::new(ServerState { router, limits, permits, threads, waiting_streams: Arc::default() });
+    let mut accepted: usize = 0;
     let mut dispatch = |stream: std::net::TcpStream, peer: SocketAddr| match server.permits.take(&stream) {
         Some(permit) => {
-            thread = (thread + 1) % threads.len();
-            threads[thread].spawn(connection::serve(server.clone(), stream, peer.ip(), permit));
+            accepted = accepted.wrapping_add(1);
+            server.threads.in_turn(accepted).spawn(connection::serve(server.clone(), stream, peer.ip(), permit));
         }
         None => connection::refuse(stream),
     };
@@ -107,12 +92,4 @@ pub async fn serve(router: Router, listener: TcpListener, limits: ServerLimits, 
         tracing::warn!("stopping with work in flight; holds that were not recorded stay in the journal");
     }
     Ok(())
-}
-
-fn spawn_thread(finished: CancellationToken) -> Result<Handle> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let handle = runtime.handle().clone();
-    let thread = std::thread::Builder::new().name("gateway".into()).stack_size(crate::support::STACK_BYTES);
-    thread.spawn(move || runtime.block_on(finished.cancelled())).context("cannot start a thread")?;
-    Ok(handle)
 }

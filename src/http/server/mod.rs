@@ -1,9 +1,13 @@
-//! All that is the same for every route. A request goes from `listener.rs` through `connection.rs` to `router.rs`.
+//! All that is the same for every route. A request goes from `listener.rs` through `connection.rs`, and then `http1.rs` or
+//! `http2`, to `router.rs`.
 
 mod activity;
 mod admin_log;
+mod closing;
 mod connection;
 pub mod cors;
+mod http1;
+mod http2;
 pub mod listener;
 pub mod live;
 pub mod monitor;
@@ -15,5 +19,8 @@ pub mod request;
 mod response;
 pub mod route;
 pub mod router;
+mod state;
+mod threads;
+mod timeouts;
 mod traffic;
 mod unread_body;

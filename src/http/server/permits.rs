@@ -10,7 +10,7 @@ use std::task::Poll;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-const SPARE_PERMITS: usize = 48;
+pub(super) const SPARE_PERMITS: usize = 48;
 /// How many of them may go to connections that have not yet said what they want.
 const MAX_UNDECLARED: usize = 32;
 /// The last spare permits are only for requests that are known to be urgent.

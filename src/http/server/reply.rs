@@ -1,6 +1,6 @@
 //! What handlers build their answers from.
 
-use http::header::{ETAG, IF_NONE_MATCH};
+use http::header::{ACCEPT_ENCODING, ETAG, IF_NONE_MATCH};
 use http::request::Parts;
 use http::{HeaderName, HeaderValue, StatusCode};
 use schemars::JsonSchema;
@@ -31,8 +31,25 @@ pub fn with_header(mut response: Response, name: &'static str, value: &'static s
 
 /// Answers with `page`, or with 304 if the client has it.
 pub fn prebuilt(request: &Parts, content_type: &'static str, caching: &'static str, page: &Prebuilt) -> Response {
-    let body = || Body::shared([page.body.clone()].into());
-    with_header(unless_known(request, page.etag.clone(), content_type, body), "cache-control", caching)
+    let gzipped = page.gzipped.as_ref().filter(|_| accepts_gzip(request));
+    let (body, etag) = gzipped.map_or((&page.body, &page.etag), |(body, etag)| (body, etag));
+    let mut response = unless_known(request, etag.clone(), content_type, || Body::prebuilt(body.clone()));
+    if page.gzipped.is_some() {
+        response = with_header(response, "vary", "accept-encoding");
+    }
+    if gzipped.is_some() && response.status() == StatusCode::OK {
+        response = with_header(response, "content-encoding", "gzip");
+    }
+    with_header(response, "cache-control", caching)
+}
+
+fn accepts_gzip(request: &Parts) -> bool {
+    let codings = request.headers.get_all(ACCEPT_ENCODING).into_iter().filter_map(|list| list.to_str().ok());
+    codings.flat_map(|list| list.split(',')).any(|coding| {
+        let (name, parameter) = coding.split_once(';').unwrap_or((coding, ""));
+        name.trim().eq_ignore_ascii_case("gzip")
+            && parameter.split_once('=').is_none_or(|(_, weight)| weight.trim().parse() != Ok(0.0))
+    })
 }
 
 /// The same for a [`Page`] of prebuilt JSON.

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use http::request::Parts;
 use http_body_util::BodyExt;
-use hyper::body::{Body, Incoming};
+use hyper::body::Body;
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
@@ -20,9 +20,11 @@ use crate::domain::identity::{Identity, Role};
 use crate::domain::ids::OrderId;
 use crate::domain::{Invalid, in_range, text};
 use crate::guard::{Caller, Counting, Denial, Guard, Passed};
+use crate::http::request_body::RequestBody;
 use crate::support::decode::decode;
 use crate::support::fault::Fault;
 
+pub(super) const MAX_HEADER_BYTES: usize = 16 << 10;
 /// For everything but files.
 pub const SMALL_BODY_BYTES: usize = 16 << 10;
 pub(super) const DEFAULT_PAGE: usize = 100;
@@ -37,7 +39,7 @@ pub struct ApiRequest<'a> {
     pub head: &'a Parts,
     pub params: matchit::Params<'a, 'a>,
     /// The body, until [`Self::read_body`] has moved it to `body`.
-    pub unread: Option<Incoming>,
+    pub unread: Option<RequestBody>,
     pub body: Bytes,
     /// Reading the body was begun and not finished, so the connection cannot serve another request.
     pub is_body_cut_short: bool,
@@ -112,7 +114,7 @@ impl<'a> ApiRequest<'a> {
         let Some(body) = self.unread.take().filter(|body| !body.is_end_stream()) else { return Ok(()) };
         let timeout = self.read_timeout + Duration::from_secs((limit / SLOWEST_UPLOAD_BYTES_PER_SECOND) as u64);
         let (started, mut collect) = (self.started, pin!(collect(body, limit, self.is_admins())));
-        // A body nearly always comes with its header, so no timer is set for it. The connection's own tick polls us
+        // A body nearly always comes with its header, so no timer is set for it. A request that waits is polled
         // every second, which is soon enough to notice one that is late.
         let collected = poll_fn(|cx| match collect.as_mut().poll(cx) {
             Poll::Pending if started.elapsed() > timeout => Poll::Ready(None),
@@ -131,7 +133,7 @@ impl<'a> ApiRequest<'a> {
     }
 }
 
-async fn collect(mut body: Incoming, limit: usize, is_admin: bool) -> Result<Bytes, Problem> {
+async fn collect(mut body: RequestBody, limit: usize, is_admin: bool) -> Result<Bytes, Problem> {
     let (mut bytes, mut permit) = (Vec::new(), None);
     let mut make_room = |size: u64| {
         if size > limit as u64 {
@@ -144,7 +146,7 @@ async fn collect(mut body: Incoming, limit: usize, is_admin: bool) -> Result<Byt
     };
     make_room(body.size_hint().lower())?;
     while let Some(frame) = body.frame().await {
-        let frame = frame.map_err(|_| Problem::new(Code::BadRequest, "the body was cut off or badly framed"))?;
+        let frame = frame.map_err(|broken| Problem::new(Code::BadRequest, broken.to_string()))?;
         let chunk = frame.into_data().unwrap_or_default();
         make_room((bytes.len() + chunk.len()) as u64)?;
         if bytes.is_empty() && body.is_end_stream() {

@@ -1,4 +1,4 @@
-//! A response and its body, as they go to hyper.
+//! A response and its body, as they go to either protocol.
 
 use std::collections::VecDeque;
 use std::pin::Pin;
@@ -9,17 +9,19 @@ use std::time::Duration;
 use bytes::Bytes;
 use http::header::CONTENT_TYPE;
 use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use http_body_util::BodyExt;
 use http_body_util::combinators::UnsyncBoxBody;
-use http_body_util::{BodyExt, Full};
 use hyper::body::{Frame, SizeHint};
 
 use crate::guard::Quota;
 use crate::support::fault::Fault;
 
+/// hyper reuses a response's map for the next request, so this is room for a phone's headers too.
+const USUAL_HEADERS: usize = 24;
 const MAX_SLICE_BYTES: usize = 64 << 10;
 
 pub enum Body {
-    Whole(Full<Bytes>),
+    Whole(Bytes),
     /// Bytes that many responses share. hyper copies what it is given, so it gets a slice at a time.
     Shared {
         parts: VecDeque<Bytes>,
@@ -32,6 +34,19 @@ pub enum Body {
 impl Body {
     pub fn shared(parts: VecDeque<Bytes>) -> Self {
         Self::Shared { length: parts.iter().map(Bytes::len).sum(), parts }
+    }
+
+    /// One that many responses share.
+    pub fn prebuilt(bytes: Bytes) -> Self {
+        if bytes.len() <= MAX_SLICE_BYTES { Self::Whole(bytes) } else { Self::shared([bytes].into()) }
+    }
+
+    /// All of it, if it is in one piece of at most `limit` bytes.
+    pub(super) fn take_if_at_most(&mut self, limit: usize) -> Option<Bytes> {
+        match self {
+            Self::Whole(bytes) if bytes.len() <= limit => Some(std::mem::take(bytes)),
+            _ => None,
+        }
     }
 
     /// Has a streamed body keep a clone of `token` until it is dropped.
@@ -52,7 +67,7 @@ impl hyper::body::Body for Body {
 
     fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Fault>>> {
         match self.get_mut() {
-            Self::Whole(body) => Pin::new(body).poll_frame(cx).map_err(|never| match never {}),
+            Self::Whole(body) => Poll::Ready((!body.is_empty()).then(|| Ok(Frame::data(std::mem::take(body))))),
             Self::Shared { parts, length } => Poll::Ready(parts.pop_front().map(|mut slice| {
                 if slice.len() > MAX_SLICE_BYTES {
                     parts.push_front(slice.split_off(MAX_SLICE_BYTES));
@@ -66,7 +81,7 @@ impl hyper::body::Body for Body {
 
     fn is_end_stream(&self) -> bool {
         match self {
-            Self::Whole(body) => body.is_end_stream(),
+            Self::Whole(body) => body.is_empty(),
             Self::Shared { length, .. } => *length == 0,
             Self::Streamed(body) => body.is_end_stream(),
         }
@@ -74,7 +89,7 @@ impl hyper::body::Body for Body {
 
     fn size_hint(&self) -> SizeHint {
         match self {
-            Self::Whole(body) => body.size_hint(),
+            Self::Whole(body) => SizeHint::with_exact(body.len() as u64),
             Self::Shared { length, .. } => SizeHint::with_exact(*length as u64),
             Self::Streamed(body) => body.size_hint(),
         }
@@ -84,7 +99,8 @@ impl hyper::body::Body for Body {
 pub type Response = http::Response<Body>;
 
 pub fn bytes(status: StatusCode, content_type: &'static str, body: Bytes) -> Response {
-    let mut response = Response::new(Body::Whole(Full::new(body)));
+    let mut response = Response::new(Body::Whole(body));
+    response.headers_mut().reserve(USUAL_HEADERS);
     *response.status_mut() = status;
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     response

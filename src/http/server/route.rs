@@ -32,7 +32,7 @@ pub enum CountedBy {
     Nobody,
     /// The router, before the handler.
     Router(Counting),
-    /// The router: in the shared window if there is a token, and otherwise in this process alone.
+    /// The router: in the shared window if there is a token and no crowd, and otherwise in this process alone.
     RouterIfSignedIn,
     /// The handler, because the way to count depends on what it finds.
     Handler,

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use http::header::{ALLOW, RETRY_AFTER};
-use http::{Method, Request, StatusCode};
-use hyper::body::Incoming;
+use http::request::Parts;
+use http::{Method, StatusCode};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
@@ -23,6 +23,7 @@ use super::unread_body::{announce_close, pass_over};
 use crate::guard::request_id::{self, RequestId};
 use crate::guard::{Access, Caller, Counting, Passed};
 use crate::http::gateway::Gateway;
+use crate::http::request_body::RequestBody;
 use crate::support::fault::{Fault, Result, with_timeout};
 use crate::support::repeat::repeat;
 
@@ -73,22 +74,38 @@ impl Router {
         (Code::MethodNotAllowed, response)
     }
 
-    pub(super) async fn respond(&self, incoming: Request<Incoming>, peer: IpAddr, read_timeout: Duration) -> Response {
-        let (started, (head, body)) = (Instant::now(), incoming.into_parts());
-        let (request_id, unrouted) = (RequestId::of(&head.headers), self.routes.len());
-        let finish = |route, code: Option<Code>, mut response: Response, request_id: RequestId| {
-            self.cors.finish(&head, &mut response);
-            response.headers_mut().insert(request_id::HEADER, request_id.into_header());
+    /// Answers with `problem` at once, for a request that there is no room for.
+    pub(super) fn shed(&self, head: &Parts, problem: Problem) -> Response {
+        let route = self.find(&head.method, head.uri.path()).map_or(self.routes.len(), |(index, _)| index);
+        self.traffic.note(route, Err(problem.code), Duration::ZERO);
+        self.with_common_headers(head, problem.into_response(), RequestId::of(&head.headers))
+    }
+
+    fn with_common_headers(&self, head: &Parts, mut response: Response, request_id: RequestId) -> Response {
+        self.cors.finish(head, &mut response);
+        response.headers_mut().insert(request_id::HEADER, request_id.into_header());
+        response
+    }
+
+    pub(super) async fn respond(
+        &self,
+        head: &Parts,
+        body: RequestBody,
+        peer: IpAddr,
+        read_timeout: Duration,
+    ) -> Response {
+        let (started, request_id, unrouted) = (Instant::now(), RequestId::of(&head.headers), self.routes.len());
+        let finish = |route, code: Option<Code>, response: Response, request_id: RequestId| {
             self.traffic.note(route, code.map_or(Ok(response.status()), Err), started.elapsed());
-            response
+            self.with_common_headers(head, response, request_id)
         };
-        if let Some(mut preflight) = self.cors.preflight(&head) {
-            pass_over(&head, Some(body), &mut preflight).await;
+        if let Some(mut preflight) = self.cors.preflight(head) {
+            pass_over(head, Some(body), &mut preflight).await;
             return finish(unrouted, None, preflight, request_id);
         }
         let Some((index, params)) = self.find(&head.method, head.uri.path()) else {
             let (code, mut refusal) = self.refuse(head.uri.path());
-            pass_over(&head, Some(body), &mut refusal).await;
+            pass_over(head, Some(body), &mut refusal).await;
             return finish(unrouted, Some(code), refusal, request_id);
         };
 
@@ -96,7 +113,7 @@ impl Router {
         let caller = Caller { request_id, address, identity: None, route: route.path };
         let passed = Passed::default();
         let mut request = ApiRequest {
-            head: &head,
+            head,
             params,
             unread: Some(body),
             body: Default::default(),
@@ -114,7 +131,7 @@ impl Router {
             }
         };
         self.add_guard_headers(&request, &mut response);
-        pass_over(&head, request.unread.take(), &mut response).await;
+        pass_over(head, request.unread.take(), &mut response).await;
         if request.is_body_cut_short {
             announce_close(&mut response);
         }
@@ -138,7 +155,7 @@ impl Router {
             CountedBy::Nobody | CountedBy::Handler => {}
             CountedBy::Router(counting) => request.count(&self.gateway.guard, counting).await?,
             CountedBy::RouterIfSignedIn if request.caller.identity.is_some() => {
-                request.count(&self.gateway.guard, Counting::Window).await?
+                request.count(&self.gateway.guard, Counting::WindowUnlessCrowded).await?
             }
             CountedBy::RouterIfSignedIn => request.count(&self.gateway.guard, Counting::Local).await?,
         }

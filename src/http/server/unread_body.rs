@@ -1,7 +1,7 @@
 //! A request that is answered before its body has been read, as by a 401.
 //!
 //! The next request cannot be found until that body has passed. So a small one is read and dropped, and otherwise the
-//! answer says that the connection closes.
+//! answer says that the connection closes. In HTTP/2 only the stream does.
 
 use std::time::Duration;
 
@@ -9,22 +9,23 @@ use http::HeaderValue;
 use http::header::{CONNECTION, EXPECT};
 use http::request::Parts;
 use http_body_util::{BodyExt, Limited};
-use hyper::body::{Body, Incoming};
+use hyper::body::Body;
 
 use super::request::SMALL_BODY_BYTES;
 use super::response::Response;
+use crate::http::request_body::RequestBody;
 
 /// Enough for a body that was sent in a packet of its own.
 const DRAIN_TIMEOUT: Duration = Duration::from_millis(100);
 
-pub(super) async fn pass_over(head: &Parts, unread: Option<Incoming>, response: &mut Response) {
+pub(super) async fn pass_over(head: &Parts, unread: Option<RequestBody>, response: &mut Response) {
     if let Some(body) = unread.filter(|body| !body.is_end_stream()) {
         // Boxed, so that its size is not part of every request's future.
         Box::pin(drain_or_close(head, body, response)).await;
     }
 }
 
-async fn drain_or_close(head: &Parts, body: Incoming, response: &mut Response) {
+async fn drain_or_close(head: &Parts, body: RequestBody, response: &mut Response) {
     // Reading would invite a body that the client has only offered.
     let is_worth_reading = body.size_hint().lower() <= SMALL_BODY_BYTES as u64 && !head.headers.contains_key(EXPECT);
     let drain = tokio::time::timeout(DRAIN_TIMEOUT, Limited::new(body, SMALL_BODY_BYTES).collect());

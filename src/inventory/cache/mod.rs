@@ -17,4 +17,4 @@ pub use self::journal::JournalPage;
 pub use self::many::{counters_of, journal_lengths};
 pub use self::rebuild::{HolderField, RebuildLease, RebuildStart};
 pub use self::reserve::{Decision, Decisions, MAX_RESERVE_BATCH};
-pub use self::sold_out::{BuyersVersion, SOLD_OUT_LEASE, StockCheck, VARIANT_WATCH, WatchNews};
+pub use self::sold_out::{BuyersVersion, SOLD_OUT_LEASE, ShutLease, StockCheck, VARIANT_WATCH, WatchNews};

@@ -1,4 +1,4 @@
-//! What a gateway needs to answer "sold out" cheaply: a read-only check, the item's past buyers, and a lease or a
+//! What a gateway needs to refuse cheaply: a read-only check, the item's past buyers, and a lease or a
 //! watch during which it may rely on them.
 
 use std::time::Duration;
@@ -8,6 +8,7 @@ use bytes::Bytes;
 use super::codec::{self, Encoder};
 use super::item::ItemCache;
 use crate::domain::free_units::FreeUnits;
+use crate::domain::reservation::Refusal;
 use crate::redis::{Args, SCAN_START, Script, script, unexpected};
 use crate::support::fault::Result;
 
@@ -15,6 +16,8 @@ static CHECK: Script =
     script!("inventory/server.lua", "inventory/item.lua", "inventory/sold_out_check.lua"; flags = "no-writes");
 static LEASE: Script =
     script!("inventory/server.lua", "inventory/item.lua", "inventory/sold_out_lease.lua"; flags = "allow-oom");
+static SHUT_LEASE: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "inventory/shut_lease.lua"; flags = "allow-oom");
 static WATCH: Script =
     script!("inventory/server.lua", "inventory/item.lua", "inventory/variant_watch.lua"; flags = "allow-oom");
 static BUYERS: Script =
@@ -38,6 +41,14 @@ pub struct StockCheck {
     pub free: FreeUnits,
     /// For each buyer who was asked about, whether they have ever ordered the item, in any variant.
     pub has_ordered: Vec<bool>,
+}
+
+/// Redis's promise to sell nothing of an item whose sale has not started, is paused or has ended.
+pub struct ShutLease {
+    pub refusal: Refusal,
+    pub version: BuyersVersion,
+    /// At most [`SOLD_OUT_LEASE`], and less just before the start.
+    pub length: Duration,
 }
 
 /// What has become of a watched item.
@@ -74,6 +85,20 @@ impl ItemCache {
             return Ok(None);
         }
         Ok(Some(BuyersVersion { epoch: reply.int()?, placed: reply.int()? }))
+    }
+
+    /// `None` if the item is stale or on sale. `paused_in` is as for [`Self::reserve`].
+    pub async fn take_shut_lease(&self, paused_in: Option<i64>) -> Result<Option<ShutLease>> {
+        let args = Args::default().millis(SOLD_OUT_LEASE).int(paused_in.unwrap_or(0));
+        let mut reply = self.redis.run(&SHUT_LEASE, &self.keys, args).await?;
+        let refusal = match reply.outcome() {
+            b"not_started" => Refusal::NotStarted,
+            b"paused" => Refusal::Paused,
+            b"ended" => Refusal::Ended,
+            _ => return Ok(None),
+        };
+        let version = BuyersVersion { epoch: reply.int()?, placed: reply.int()? };
+        Ok(Some(ShutLease { refusal, version, length: reply.millis()? }))
     }
 
     /// Begins a watch of [`VARIANT_WATCH`], or renews one that has reached `known`. `None` if that cannot be done.

@@ -29,9 +29,7 @@ impl BackOffice {
             tokio::time::sleep(Duration::from_millis(200)).await;
             let is_upgraded = clients.may_use_new_fields.get();
             if is_upgraded && !std::mem::replace(&mut allows_second_cards, true) {
-                let allow =
-                    async |gateway: &Api| gateway.admin().patch("/admin/sales/s", json!({ "payment_tries": 3 })).await;
-                clients.insist(round, allow).await.expect(200);
+                clients.change_catalog("PATCH", "/admin/sales/s", json!({ "payment_tries": 3 })).await.expect(200);
             }
             let Some(id) = pick_order(clients, &mut random) else { continue };
             let path = format!("/admin/orders/{id}");

@@ -156,9 +156,7 @@ pub async fn turns(world: &World) -> Vec<String> {
 
 /// Buys until the scarce item is sold out. Exactly its stock must be held then.
 async fn free_units_sell(fleet: &Fleet, clients: &Clients) -> Option<String> {
-    let keep_holds =
-        async |gateway: &Api| gateway.admin().patch("/admin/sales/s", json!({ "hold_seconds": 3_600 })).await;
-    clients.insist(0, keep_holds).await.expect(200);
+    clients.change_catalog("PATCH", "/admin/sales/s", json!({ "hold_seconds": 3_600 })).await.expect(200);
     let (started, stock) = (Instant::now(), clients.scarce_stock.get());
     for buyer in 0.. {
         let buy = async |gateway: &Api| {

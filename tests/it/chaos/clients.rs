@@ -66,7 +66,7 @@ impl Clients {
             may_use_new_fields: Cell::new(false),
         };
         // On a busy machine even this can get a 503, and the retry then finds the sale there.
-        let made = clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await;
+        let made = clients.change_catalog("POST", "/admin/sales", sale.clone()).await;
         assert!(matches!(made.status, 201 | 409), "{}", made.body);
         if made.status == 409 {
             clients.first_interrupted_change.get_or_init(Instant::now);
@@ -81,6 +81,13 @@ impl Clients {
             Some(request(&self.gateways[gateway % 2]).await).filter(is_final)
         };
         eventually("a gateway answers", ask).await
+    }
+
+    /// Makes or edits a sale. Such changes run one at a time, so an admin who gave up on one and sent it again would
+    /// only lengthen the queue.
+    pub async fn change_catalog(&self, method: &str, path: &str, body: Value) -> Answer {
+        self.insist(0, async |gateway| gateway.impatient(PATIENCE).admin().send(method, path, body.to_string()).await)
+            .await
     }
 
     /// Notes the answer that a buy has just got.

@@ -12,6 +12,7 @@ mod checker;
 mod clients;
 mod faults;
 mod money;
+mod pauses;
 mod queuers;
 mod shop;
 mod sizes;
@@ -22,6 +23,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
+use futures_util::future::OptionFuture;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
@@ -60,7 +62,9 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         to_upgrade.shuffle(&mut random);
     }
     let mut fleet = Fleet::start(seed, upgrade_from.unwrap_or_else(program_path)).await;
-    let clients = Clients::open_sale(fleet.gateways.each_ref().map(|gateway| gateway.api.clone())).await;
+    let is_over_http2 = seed % 3 == 2 && to_upgrade.is_empty();
+    let reach = |gateway: &Gateway| if is_over_http2 { gateway.over_http2() } else { gateway.api.clone() };
+    let clients = Clients::open_sale(fleet.gateways.each_ref().map(reach)).await;
     checker::watch_for_oversell(&fleet.world).await;
 
     let (healed, mut dealt) = (Cell::new(false), Dealt::new());
@@ -77,6 +81,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let shop = Shop::default();
     let checking_out = shop.sell(&clients, seed << 32, &healed);
     let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
+    let pausing = OptionFuture::from(is_over_http2.then(|| pauses::sell(&clients, &healed)));
     let breaking = async {
         let usual_faults: Vec<_> = Fault::VARIANTS.iter().filter(|fault| !Fault::OF_STANDBYS.contains(fault)).collect();
         let last_fault = Fault::OF_STANDBYS.get((seed as usize + 3) % 4);
@@ -114,7 +119,8 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., moved) = tokio::join!(buyers, admin, refunding, selling_sizes, checking_out, breaking, queuing);
+        let (.., moved) =
+            tokio::join!(buyers, admin, refunding, selling_sizes, checking_out, pausing, breaking, queuing);
         buyers_gone.set(true);
         moved
     };
@@ -201,5 +207,6 @@ async fn run_seeds(usual_seeds: &str, upgrade_from: Option<PathBuf>) {
     let [extended, confirmed, late] =
         [0, 1, 2].map(|kind| outcomes.iter().flatten().map(|clean| clean.shop_events[kind]).sum::<usize>());
     println!("The shop extended {extended} holds, confirmed {confirmed}, and came too late for {late}");
-    assert_eq!(clean, outcomes.len());
+    let violations: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err()).collect();
+    assert!(violations.is_empty(), "{violations:#?}");
 }

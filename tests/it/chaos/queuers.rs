@@ -22,7 +22,7 @@ pub async fn queue(clients: &Clients, has_sizes: bool, healed: &Cell<bool>) -> V
         "id": "queue", "name": "Q", "currency": "USD", "starts_at": from_now(2.0), "hold_seconds": 1,
         "line": { "turn_seconds": 2 }, "items": [item],
     });
-    clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await;
+    clients.change_catalog("POST", "/admin/sales", sale.clone()).await;
 
     let (mut places, mut violations) = (BTreeMap::new(), Vec::new());
     let mut round = 0;

@@ -49,9 +49,7 @@ impl Shop {
         }
         let item = json!({ "sku": "own", "name": "Own", "price": "19.99", "stock": STOCK });
         let sale = json!({ "id": "own", "name": "Own", "currency": "USD", "checkout": "shop", "hold_seconds": 2, "items": [item] });
-        if clients.insist(0, async |gateway| gateway.admin().post("/admin/sales", sale.clone()).await).await.status
-            != 201
-        {
+        if clients.change_catalog("POST", "/admin/sales", sale.clone()).await.status != 201 {
             clients.first_interrupted_change.get_or_init(Instant::now);
         }
         for gateway in &clients.gateways {

@@ -32,8 +32,7 @@ impl Sizes {
         watch_for_oversell(database).await;
         let variants = SIZES.map(|sku| json!({ "sku": sku, "stock": FIRST_STOCK }));
         let shoe = json!({ "sku": "shoe", "name": "Shoe", "price": "19.99", "stock": FIRST_CAP, "limit_per_buyer": LIMIT, "variants": variants });
-        let added =
-            clients.insist(0, async |gateway| gateway.admin().post("/admin/sales/s/items", shoe.clone()).await).await;
+        let added = clients.change_catalog("POST", "/admin/sales/s/items", shoe.clone()).await;
         if added.status != 201 {
             added.refused(409, "already_exists");
             clients.first_interrupted_change.get_or_init(Instant::now);

@@ -3,10 +3,14 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use doorbuster::support::http_client::HttpClient;
+use doorbuster::support::http_client::{HttpClient, connector};
+use hyper_util::client::legacy::Client;
+use hyper_util::rt::TokioExecutor;
 use jsonwebtoken::{EncodingKey, Header};
 
 use super::{JWT_SECRET, PATIENCE, Value, eventually, join_all, json, text, until};
+
+const USUAL_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// Signs claims as a shop would, with a general library. `exp` is an hour away unless they have one.
 pub fn sign(mut claims: Value) -> String {
@@ -65,21 +69,35 @@ pub struct Api {
     client: HttpClient,
     headers: Vec<(String, String)>,
     retries: bool,
+    speaks_http2: bool,
 }
 
 impl Api {
     pub fn new(port: u16) -> Self {
         Self {
             base: format!("http://127.0.0.1:{port}"),
-            client: HttpClient::new(Duration::from_secs(120)).unwrap(),
+            client: HttpClient::new(USUAL_TIMEOUT).unwrap(),
             headers: Vec::new(),
             retries: false,
+            speaks_http2: false,
         }
     }
 
     /// Gives up on an answer after `timeout`, as a real client would.
     pub fn impatient(&self, timeout: Duration) -> Self {
-        Self { client: HttpClient::new(timeout).unwrap(), ..self.clone() }
+        let client = match self.speaks_http2 {
+            true => HttpClient::with_pool(
+                Client::builder(TokioExecutor::new()).http2_only(true).build(connector().unwrap()),
+                timeout,
+            ),
+            false => HttpClient::new(timeout).unwrap(),
+        };
+        Self { client, ..self.clone() }
+    }
+
+    /// On one new connection, which its clones share.
+    pub fn over_http2(&self) -> Self {
+        Self { speaks_http2: true, ..self.clone() }.impatient(USUAL_TIMEOUT)
     }
 
     /// Sends each request again while it is told 503, for where a short wait of the gateway's may run out.
@@ -165,6 +183,13 @@ impl Api {
 
     pub async fn delete(&self, path: &str) -> Answer {
         self.send("DELETE", path, "").await
+    }
+
+    /// The sum of the samples that begin with `start`, on a metrics port.
+    pub async fn metric(&self, start: &str) -> f64 {
+        let page = String::from_utf8(self.get("/metrics").await.raw.into()).unwrap();
+        let samples = page.lines().filter(|line| line.starts_with(&format!("doorbuster_{start}")));
+        samples.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
     }
 
     pub async fn is_up(&self, path: &str) -> bool {

@@ -3,6 +3,7 @@
 mod api;
 mod history;
 mod mock;
+mod provider_key;
 mod tap;
 
 use std::collections::BTreeMap;
@@ -20,9 +21,10 @@ pub use serde_json::{Value, json};
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{Connection, PgConnection};
 
-pub use self::api::{Answer, Api, count, count_codes, sign};
+pub use self::api::{Answer, Api, count, count_codes, sign, token};
 pub use self::history::History;
 pub use self::mock::{Mock, Seen};
+pub use self::provider_key::ProviderKey;
 pub use self::tap::Tap;
 
 pub const JWT_SECRET: &str = "test-secret-test-secret-test-secret";
@@ -57,7 +59,8 @@ pub async fn eventually<T>(what: &str, mut ask: impl AsyncFnMut() -> Option<T>) 
             return answer;
         }
         assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
-        tokio::time::sleep(Duration::from_millis(25)).await;
+        // Asking is dear, so a long wait asks less often.
+        tokio::time::sleep((started.elapsed() / 10).clamp(Duration::from_millis(25), Duration::from_millis(150))).await;
     }
 }
 
@@ -212,6 +215,12 @@ impl World {
         let mut gateway = self.spawn_gateway(settings);
         gateway.process.wait_until(async || gateway.api.is_up("/ready").await).await.unwrap();
         gateway
+    }
+
+    /// A gateway, and its metrics.
+    pub async fn monitored_gateway(&self, settings: Settings<'_>) -> (Gateway, Api) {
+        let port = free_port().unwrap();
+        (self.gateway(&[settings, &[("METRICS_LISTEN", &format!("127.0.0.1:{port}"))]].concat()).await, Api::new(port))
     }
 
     pub fn worker(&self, settings: Settings) -> Process {
@@ -405,7 +414,12 @@ async fn copy_empty_database(to: &Path) {
         drop(making);
         return copy(&template, &to.join("data"));
     }
-    start_postgres(&setup).await.unwrap().process.stop().await;
+    let mut server = start_postgres(&setup).await.unwrap();
+    // Checking a password against SCRAM's hash would be a large part of every connection's cost.
+    let cheaper = format!("SET password_encryption = md5; ALTER ROLE doorbuster PASSWORD '{PASSWORD}'");
+    let mut connection = PgConnection::connect(&server.url).await.unwrap();
+    sqlx::raw_sql(sqlx::AssertSqlSafe(cheaper)).execute(&mut connection).await.unwrap();
+    server.process.stop().await;
     let draft = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     copy(&to.join("data"), &draft.path().join("data"));
     // Another test process may have been quicker.

@@ -1,7 +1,7 @@
 //! A TCP proxy in front of a dependency, which can cut connections and lose a reply after its command has run.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU16, AtomicU32, Ordering::SeqCst};
-use std::sync::{Arc, LazyLock};
 
 use doorbuster::local::Server;
 use parking_lot::Mutex;
@@ -26,25 +26,26 @@ struct Controls {
 pub struct Tap {
     pub url: String,
     controls: Arc<Controls>,
+    runtime: Option<Runtime>,
+}
+
+impl Drop for Tap {
+    fn drop(&mut self) {
+        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+    }
 }
 
 impl Tap {
     pub async fn before(server: &Server) -> Self {
-        // Its own thread, so that traffic flows while the test's thread waits for a process to end.
-        static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
-            tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap()
-        });
-        let listener = RUNTIME.spawn(TcpListener::bind("127.0.0.1:0")).await.unwrap().unwrap();
+        // Threads of its own, so that traffic waits neither for the test's thread nor, on a busy machine, for other taps.
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build().unwrap();
+        let listener = runtime.spawn(TcpListener::bind("127.0.0.1:0")).await.unwrap().unwrap();
         let (port, own_port) = (server.port, listener.local_addr().unwrap().port());
-        let tap =
-            Self { url: server.url.replace(&format!(":{port}"), &format!(":{own_port}")), controls: Arc::default() };
+        let url = server.url.replace(&format!(":{port}"), &format!(":{own_port}"));
+        let controls = Arc::<Controls>::default();
+        runtime.spawn(relay_all(listener, controls.clone()));
+        let tap = Self { url, controls, runtime: Some(runtime) };
         tap.point_at(server);
-        let controls = tap.controls.clone();
-        RUNTIME.spawn(async move {
-            while let Ok((client, _)) = listener.accept().await {
-                tokio::spawn(relay(client, controls.clone()));
-            }
-        });
         tap
     }
 
@@ -85,6 +86,12 @@ impl Tap {
 
 fn contains(bytes: &[u8], text: &[u8]) -> bool {
     bytes.windows(text.len()).any(|part| part == text)
+}
+
+async fn relay_all(listener: TcpListener, controls: Arc<Controls>) {
+    while let Ok((client, _)) = listener.accept().await {
+        tokio::spawn(relay(client, controls.clone()));
+    }
 }
 
 async fn relay(mut client: TcpStream, controls: Arc<Controls>) -> std::io::Result<()> {

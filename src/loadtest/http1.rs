@@ -6,32 +6,24 @@ use std::net::SocketAddr;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
+use super::message::{Answer, HOST, PHONE_HEADERS, Request};
+
 const MAX_RESPONSE_BYTES: usize = 64 << 10;
 
-pub struct Answer<'a> {
-    pub status: u16,
-    pub retry_after: bool,
-    pub body: &'a [u8],
-}
-
-impl Answer<'_> {
-    /// The text of the first JSON string field that `opening`, such as `"code":"`, starts.
-    pub fn field(&self, opening: &str) -> Option<&str> {
-        let rest = std::str::from_utf8(self.body).ok()?.split_once(opening)?.1;
-        Some(rest.split_once('"')?.0)
-    }
-}
-
 /// A connection that is opened when needed, and again after a failure.
-pub struct Wire {
+pub(super) struct Http1 {
     address: SocketAddr,
     stream: Option<TcpStream>,
     buffer: Vec<u8>,
+    /// Whether to leave out all of a request but its token.
+    pub is_bare: bool,
+    /// Whether the last answer had `Retry-After`.
+    pub was_told_to_wait: bool,
 }
 
-impl Wire {
+impl Http1 {
     pub fn new(address: SocketAddr) -> Self {
-        Self { address, stream: None, buffer: Vec::with_capacity(2_048) }
+        Self { address, stream: None, buffer: Vec::with_capacity(2_048), is_bare: false, was_told_to_wait: false }
     }
 
     pub async fn connect(&mut self) -> Result<()> {
@@ -43,11 +35,31 @@ impl Wire {
         Ok(())
     }
 
-    pub async fn exchange(&mut self, request: &[u8]) -> Result<Answer<'_>> {
+    fn write(&mut self, request: &Request) {
+        self.buffer.clear();
+        let mut put = |parts: &[&str]| parts.iter().for_each(|part| self.buffer.extend_from_slice(part.as_bytes()));
+        put(&[if request.is_post { "POST " } else { "GET " }, &request.path, " HTTP/1.1\r\nhost: ", HOST, "\r\n"]);
+        if self.is_bare {
+            return put(&["authorization: ", &request.authorization, "\r\ncontent-length: 0\r\n\r\n"]);
+        }
+        let own = Request::OWN_HEADERS.into_iter().zip(request.own_headers()).filter(|(_, value)| !value.is_empty());
+        PHONE_HEADERS.into_iter().chain(own).for_each(|(name, value)| put(&[name, ": ", value, "\r\n"]));
+        if request.is_post {
+            put(&[
+                "content-type: application/json\r\ncontent-length: ",
+                itoa::Buffer::new().format(request.body.len()),
+                "\r\n",
+            ]);
+        }
+        put(&["\r\n", &request.body]);
+    }
+
+    pub async fn exchange(&mut self, request: &Request) -> Result<Answer<'_>> {
         self.connect().await?;
         // Taken, so that an error or a timeout leaves no half-used connection behind.
         let mut stream = self.stream.take().ok_or(ErrorKind::NotConnected)?;
-        stream.write_all(request).await?;
+        self.write(request);
+        stream.write_all(&self.buffer).await?;
         self.buffer.clear();
         loop {
             if stream.read_buf(&mut self.buffer).await? == 0 || self.buffer.len() > MAX_RESPONSE_BYTES {
@@ -60,12 +72,13 @@ impl Wire {
             };
             let header = |name: &str| response.headers.iter().find(|header| header.name.eq_ignore_ascii_case(name));
             let length = header("content-length")
-                .and_then(|header| std::str::from_utf8(header.value).ok()?.parse::<usize>().ok());
+                .and_then(|header| std::str::from_utf8(header.value).ok()?.parse::<usize>().ok())
+                .or((response.code == Some(304)).then_some(0));
             if self.buffer.len() - body_at >= length.ok_or(ErrorKind::InvalidData)? {
                 let closes = header("connection").is_some_and(|header| header.value.eq_ignore_ascii_case(b"close"));
                 self.stream = (!closes).then_some(stream);
-                let (status, retry_after) = (response.code.unwrap_or_default(), header("retry-after").is_some());
-                return Ok(Answer { status, retry_after, body: &self.buffer[body_at..] });
+                self.was_told_to_wait = header("retry-after").is_some();
+                return Ok(Answer { status: response.code.unwrap_or_default(), body: &self.buffer[body_at..] });
             }
         }
     }

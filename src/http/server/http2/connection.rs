@@ -1,0 +1,108 @@
+//! One HTTP/2 connection: it takes all the requests that have come, answers them, and sends the answers together.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use bytes::Bytes;
+use h2::server::{Builder, Connection};
+use tokio::net::TcpStream;
+use tokio::time::{Instant, MissedTickBehavior};
+
+use super::client::{Client, MAX_OPEN_STREAMS};
+use super::socket::Socket;
+use super::stream::{self, MAX_BUFFERED_BYTES, Stream};
+use crate::http::server::closing::{LINGER, close};
+use crate::http::server::request::MAX_HEADER_BYTES;
+use crate::http::server::timeouts::{TICK, Timeouts};
+
+/// For a connection that there is no room for: empty SETTINGS, then GOAWAY with REFUSED_STREAM and no stream processed.
+pub(in crate::http::server) const REFUSAL: &[u8] = b"\0\0\0\x04\0\0\0\0\0\
+    \0\0\x08\x07\0\0\0\0\0\0\0\0\0\0\0\0\x07";
+/// How much of a body may come before its handler reads it.
+const STREAM_WINDOW_BYTES: u32 = 32 << 10;
+/// Over a connection's whole life.
+const MAX_MALFORMED_REQUESTS: usize = 1_024;
+/// After GOAWAY, a client with no request in progress gets this long to acknowledge it and to take its last answers.
+const GOAWAY_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// Moves a connection whose preface has been read to the thread of its seat.
+pub(in crate::http::server) fn take_over(stream: TcpStream, client: Client) {
+    let Ok(stream) = stream.into_std() else { return };
+    client.seat.runtime().spawn(async move {
+        let (Ok(mut stream), client) = (TcpStream::from_std(stream), Arc::new(client)) else { return };
+        let handshake = settings(client.is_proxy).handshake(Socket::after_preface(&mut stream));
+        if let Ok(Ok(connection)) = tokio::time::timeout(client.server.limits.read_timeout, handshake).await {
+            serve(connection, &client).await;
+        }
+        close(&mut stream, &[], LINGER).await;
+    });
+}
+
+fn settings(is_proxy: bool) -> Builder {
+    let mut builder = Builder::new();
+    builder
+        .max_concurrent_streams(MAX_OPEN_STREAMS)
+        .max_header_list_size(MAX_HEADER_BYTES as u32)
+        .initial_window_size(STREAM_WINDOW_BYTES)
+        // Room for every stream's window, so that bodies which nobody reads cannot hold up the others.
+        .initial_connection_window_size(STREAM_WINDOW_BYTES * MAX_OPEN_STREAMS)
+        .max_send_buffer_size(MAX_BUFFERED_BYTES)
+        // A balancer resets all its streams if all their shoppers hang up. More than that at once ends the connection.
+        .max_pending_accept_reset_streams(MAX_OPEN_STREAMS as usize)
+        // What a balancer passes on is not its fault, and must not cost the other shoppers on its connection their answers.
+        .max_local_error_reset_streams((!is_proxy).then_some(MAX_MALFORMED_REQUESTS));
+    builder
+}
+
+async fn serve(mut connection: Connection<Socket<'_>, Bytes>, client: &Arc<Client>) {
+    let timeouts = Timeouts { server: &client.server, is_proxy: client.is_proxy };
+    let (mut arrived, mut tick) = (Vec::new(), tokio::time::interval(TICK));
+    tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let (mut last_busy, mut has_been_used, mut is_going_away) = (Instant::now(), false, false);
+    loop {
+        tokio::select! {
+            biased;
+            now = tick.tick() => {
+                if client.requests_in_progress() > 0 {
+                    last_busy = now;
+                }
+                if is_going_away && now - last_busy >= GOAWAY_TIMEOUT {
+                    return;
+                }
+                if !is_going_away && (client.server.is_stopping() || now - last_busy >= timeouts.idle(has_been_used)) {
+                    // Requests that are already on their way are still answered.
+                    connection.graceful_shutdown();
+                    (last_busy, is_going_away) = (now, true);
+                }
+            }
+            is_open = poll_fn(|cx| accept_all(&mut connection, &mut arrived, cx)) => {
+                // A connection that always has more must not keep the thread from the others.
+                tokio::task::yield_now().await;
+                arrived.drain(..).for_each(|stream| stream::start(client, stream));
+                if !is_open {
+                    return;
+                }
+                (last_busy, has_been_used) = (Instant::now(), true);
+            }
+        }
+    }
+}
+
+/// Sends what has been answered, and adds the new requests to `arrived`. Says whether the connection is still open.
+fn accept_all(
+    connection: &mut Connection<Socket<'_>, Bytes>,
+    arrived: &mut Vec<Stream>,
+    cx: &mut Context<'_>,
+) -> Poll<bool> {
+    while arrived.len() < MAX_OPEN_STREAMS as usize {
+        match connection.poll_accept(cx) {
+            Poll::Ready(Some(Ok(stream))) => arrived.push(stream),
+            Poll::Ready(_) => return Poll::Ready(false),
+            Poll::Pending if arrived.is_empty() => return Poll::Pending,
+            Poll::Pending => break,
+        }
+    }
+    Poll::Ready(true)
+}

@@ -1,0 +1,73 @@
+//! The threads that serve connections.
+//!
+//! Each runs a single-threaded runtime and keeps the connections that it is dealt, so a request never moves between cores.
+//! HTTP/1.1 connections are many, and are dealt in turn. HTTP/2 connections are few, and each goes where there are fewest.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use parking_lot::Mutex;
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use crate::support::metrics::METRICS;
+
+pub(super) struct Threads {
+    runtimes: Vec<Handle>,
+    /// How many HTTP/2 connections each thread has.
+    http2_connections: Mutex<Vec<usize>>,
+}
+
+/// One HTTP/2 connection's place on a thread.
+pub(super) struct Seat {
+    threads: Arc<Threads>,
+    thread: usize,
+}
+
+impl Threads {
+    /// The calling thread is the first of them. The others end at `finished`.
+    pub fn start(count: usize, finished: &CancellationToken) -> Result<Self> {
+        let others = (1..count).map(|_| spawn_thread(finished.clone()));
+        let runtimes = std::iter::once(Ok(Handle::current())).chain(others).collect::<Result<Vec<_>>>()?;
+        Ok(Self { http2_connections: Mutex::new(vec![0; runtimes.len()]), runtimes })
+    }
+
+    /// The thread for the connection that was accepted as this `number`.
+    pub fn in_turn(&self, number: usize) -> &Handle {
+        &self.runtimes[number % self.runtimes.len()]
+    }
+
+    /// `None` if `limit` seats are taken.
+    pub fn seat(self: &Arc<Self>, limit: usize) -> Option<Seat> {
+        let mut counts = self.http2_connections.lock();
+        // The first thread also accepts and does the background work, so it comes last.
+        let thread = (0..counts.len()).rev().min_by_key(|&thread| counts[thread])?;
+        (counts.iter().sum::<usize>() < limit).then(|| {
+            counts[thread] += 1;
+            METRICS.http2_connections(thread, counts[thread]);
+            Seat { threads: self.clone(), thread }
+        })
+    }
+}
+
+impl Seat {
+    pub fn runtime(&self) -> Handle {
+        self.threads.runtimes[self.thread].clone()
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        let count = &mut self.threads.http2_connections.lock()[self.thread];
+        *count -= 1;
+        METRICS.http2_connections(self.thread, *count);
+    }
+}
+
+fn spawn_thread(finished: CancellationToken) -> Result<Handle> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let handle = runtime.handle().clone();
+    let thread = std::thread::Builder::new().name("gateway".into()).stack_size(crate::support::STACK_BYTES);
+    thread.spawn(move || runtime.block_on(finished.cancelled())).context("cannot start a thread")?;
+    Ok(handle)
+}
