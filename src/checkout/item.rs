@@ -91,9 +91,9 @@ impl ItemCheckout {
         self.state.sold_out.variants_in_stock()
     }
 
-    /// Whether no hold is on its way to Postgres.
+    /// Whether no hold is on its way to Postgres, or out of the journal.
     pub fn is_idle(&self) -> bool {
-        self.reserve.is_idle() && self.reserve.recorder.is_idle()
+        self.reserve.is_idle() && self.reserve.recorder.is_idle() && self.reserve.recorder.removal.is_idle()
     }
 
     pub async fn buy(&self, purchase: Purchase) -> Result<BuyOutcome> {

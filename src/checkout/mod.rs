@@ -8,6 +8,7 @@ mod find_order;
 mod holds;
 mod item;
 mod joint_commit;
+mod journal_removal;
 pub mod listing;
 mod lookup;
 mod past_buyers;

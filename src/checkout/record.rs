@@ -6,12 +6,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use tokio::sync::Notify;
 
 use super::joint_commit::RECORD_TIMEOUT;
+use super::journal_removal::JournalRemoval;
 use super::state::CheckoutState;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::record_outcome::RecordOutcome;
 use crate::store::record::{Entry, Recorded};
-use crate::support::batcher::Batch;
+use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::{Result, with_timeout};
 
 pub(super) struct RecordResult {
@@ -27,11 +28,17 @@ pub(super) struct Recorder {
     expects_past_buyers: AtomicBool,
     /// Told when a batch's transaction has ended.
     pub batch_ended: Notify,
+    pub removal: Batcher<JournalRemoval>,
 }
 
 impl Recorder {
     pub fn new(state: Arc<CheckoutState>) -> Self {
-        Self { state, expects_past_buyers: AtomicBool::default(), batch_ended: Notify::new() }
+        Self {
+            removal: Batcher::new(JournalRemoval(state.clone())),
+            state,
+            expects_past_buyers: AtomicBool::default(),
+            batch_ended: Notify::new(),
+        }
     }
 
     async fn commit(&self, entries: &Arc<[Entry]>) -> Result<Recorded> {
@@ -62,20 +69,20 @@ impl Batch for Recorder {
         self.batch_ended.notify_waiters();
         let Recorded { outcomes, expires_at, rebuild_to, .. } = recorded?;
         let ids = entries.iter().map(|entry| entry.reservation.purchase.id).collect();
-        let updating = tokio::spawn(update_redis(self.state.clone(), ids, rebuild_to));
-        if rebuild_to.is_some() {
-            // So that a retry of these answers already meets the corrected state.
-            let _ = tokio::time::timeout(self.state.limits.record_budget / 2, updating).await;
+        match rebuild_to {
+            None => drop(self.removal.submit(ids)),
+            Some(epoch) => {
+                let rebuilding = tokio::spawn(remove_and_rebuild(self.state.clone(), ids, epoch));
+                // So that a retry of these answers already meets the corrected state.
+                let _ = tokio::time::timeout(self.state.limits.record_budget / 2, rebuilding).await;
+            }
         }
         Ok(outcomes.into_iter().map(|outcome| RecordResult { outcome, expires_at }).collect())
     }
 }
 
 /// No answer depends on this. If it fails, recovery drops the entries and the outbox has the item rebuilt.
-async fn update_redis(state: Arc<CheckoutState>, recorded: Vec<OrderId>, rebuild_to: Option<i64>) -> Result<()> {
+async fn remove_and_rebuild(state: Arc<CheckoutState>, recorded: Vec<OrderId>, epoch: i64) -> Result<()> {
     state.cache.remove_from_journal(&recorded).await?;
-    match rebuild_to {
-        Some(epoch) => state.inventory.rebuild(&state.cache, epoch).await,
-        None => Ok(()),
-    }
+    state.inventory.rebuild(&state.cache, epoch).await
 }

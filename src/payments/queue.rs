@@ -4,7 +4,7 @@ use std::error::Error;
 use std::time::Duration;
 
 use async_nats::jetstream::consumer::{AckPolicy, PullConsumer, pull};
-use async_nats::jetstream::context::PublishError;
+use async_nats::jetstream::context::{PublishError, PublishErrorKind};
 use async_nats::jetstream::{self, AckKind, ErrorCode};
 use async_nats::{ConnectOptions, HeaderMap, ServerAddr};
 use bytes::Bytes;
@@ -129,7 +129,10 @@ impl Queue {
         self.manager()?.stream().await?;
         let Err(error) = self.send(&messages).await else { return Ok(()) };
         let refusal = error.source().and_then(|source| source.downcast_ref::<jetstream::Error>());
-        if refusal.is_some_and(|refusal| refusal.error_code() == ErrorCode::STREAM_STORE_FAILED) {
+        // NATS 2.9 says that it cannot store them, and 2.15 says nothing.
+        if refusal.is_some_and(|refusal| refusal.error_code() == ErrorCode::STREAM_STORE_FAILED)
+            || error.kind() == PublishErrorKind::TimedOut
+        {
             self.manager.discard_if_empty().await?;
         }
         Err(nats(error))

@@ -34,7 +34,12 @@ async fn a_sale_runs_over_verified_tls_with_credentials() {
     let config = format!(
         "tls-port {port}\ntls-cert-file {certificate}\ntls-key-file {key}\ntls-auth-clients no\nuser shop on >p@ss ~* +@all"
     );
-    let _redis = start_redis(&setup("secure-redis", config)).await.unwrap();
+    let _redis = match start_redis(&setup("secure-redis", config)).await {
+        Err(error) if error.to_string().contains("Failed finding TLS support") => {
+            return skip("this Redis was built without TLS");
+        }
+        started => started.unwrap(),
+    };
     let nats = start_nats(&setup(
         "secure-nats",
         format!("tls {{ cert_file: \"{certificate}\", key_file: \"{key}\", timeout: 30 }}"),
