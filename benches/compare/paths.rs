@@ -90,6 +90,8 @@ pub async fn run(verdicts: &mut Verdicts) {
         let unseen = Plan { tokens: Some((0..LOSERS / 10).map(unseen).collect()), ..rig::once_each(LOSERS / 10) };
         rows.push(("Sold out, with new ES256 tokens", gone.crowd(unseen).unwrap(), "sold_out", None));
         targets = rows.iter().filter_map(|(name, .., least)| Some((*name, SOLD_OUT, (*least)?))).collect();
+        // Whatever comes first after the orders is slow, and must not be what the others are held against.
+        gone.crowd(losers.clone()).unwrap().run().await.unwrap();
         for (name, crowd, outcome, _) in rows {
             note(&mut results, name, measure(crowd, Some(outcome), ours).await);
         }
