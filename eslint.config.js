@@ -3,7 +3,7 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 export default typescript.config(
-  { ignores: ['target', '.doorbuster', '**/dist', 'loadtest/goose', 'web/drop.js', 'client/src/schema.ts'] },
+  { ignores: ['target', '.doorbuster', '**/dist', 'loadtest/goose', 'web/drop.js', 'web/verify.js', 'client/src/schema.ts'] },
   js.configs.recommended,
   { languageOptions: { globals: { ...globals.browser, process: false, Buffer: false, __ENV: false } } },
   {

@@ -36,7 +36,8 @@ fn new_buyer() -> String {
 }
 
 fn new_caller() -> Caller {
-    let identity = Identity { buyer: new_buyer().into(), role: Role::User, vip: false, customer: None };
+    let identity =
+        Identity { buyer: new_buyer().into(), role: Role::User, vip: false, customer: None, access: Vec::new() };
     Caller {
         request_id: RequestId::generate(),
         address: Ipv4Addr::LOCALHOST.into(),
@@ -53,7 +54,7 @@ fn in_memory(criterion: &mut Criterion) {
     let secret = "0123456789abcdef0123456789abcdef";
     let signer = Signer::new(&secret.parse().unwrap()).unwrap();
     let token = signer.sign(&Claims::new(new_buyer(), Role::User, Duration::from_secs(3_600)));
-    let (tokens, header) = (Tokens::new(Some(signer), None).unwrap(), format!("Bearer {token}"));
+    let (tokens, header) = (Tokens::new(Some(signer), None, Default::default()).unwrap(), format!("Bearer {token}"));
     stage.bench_function("jwt", |b| b.iter(|| tokens.verify(header.as_bytes()).now_or_never().unwrap().unwrap()));
     let key = jsonwebtoken::DecodingKey::from_secret(secret.as_bytes()).unwrap();
     let validation = jsonwebtoken::Validation::default();

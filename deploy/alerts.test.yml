@@ -133,3 +133,13 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warn}
             exp_annotations: {summary: "No full audit has finished for three days"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_beacon_wait_seconds', values: '0 0 3 63 123'}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: DoorbusterDrawWaitsForBeacon}
+      - eval_time: 3m
+        alertname: DoorbusterDrawWaitsForBeacon
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "A draw is waiting for drand, and nobody in its line can buy"}

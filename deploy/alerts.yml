@@ -53,6 +53,10 @@ groups:
         for: 1m
         labels: {severity: warn}
         annotations: {summary: "The guard cannot ask Redis, and lets requests pass uncounted"}
+      - alert: DoorbusterDrawWaitsForBeacon
+        expr: max(doorbuster_beacon_wait_seconds) > 30
+        labels: {severity: page}
+        annotations: {summary: "A draw is waiting for drand, and nobody in its line can buy"}
       - alert: DoorbusterDeadLetters
         expr: max(doorbuster_dead_letters) > 0
         labels: {severity: warn}

@@ -126,6 +126,9 @@ export function button(label, action, style = '') {
 /** @type {(label: string, name: string, attributes?: Parameters<typeof h>[1]) => HTMLElement} */
 export const field = (label, name, attributes = {}) => h('label', {}, label, h('input', { name, required: true, ...attributes }));
 
+/** @type {(label: string, name: string, checked?: boolean) => HTMLElement} */
+export const checkbox = (label, name, checked) => h('label', {}, h('input', { type: 'checkbox', name, checked }), label);
+
 /** @type {(label: string, name: string, options: Record<string, string>) => HTMLElement} */
 export const choice = (label, name, options) =>
   h('label', {}, label, h('select', { name }, Object.entries(options).map(([value, text]) => h('option', { value }, text))));

@@ -14,6 +14,7 @@ mod history;
 mod line;
 mod paths;
 mod payments;
+mod raffles;
 mod rig;
 mod scale;
 mod shop;
@@ -63,6 +64,9 @@ fn main() -> ExitCode {
         }
         if wanted("line") {
             line::run(verdicts).await;
+        }
+        if wanted("raffles") {
+            raffles::run(verdicts).await;
         }
         if wanted("history") {
             history::run(verdicts).await;

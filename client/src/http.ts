@@ -5,7 +5,7 @@ import type { Problem } from './types.js';
 const TIMEOUT_MS = 10_000;
 const MAX_BACKOFF_SECONDS = 8;
 
-type Method = 'get' | 'post';
+type Method = 'get' | 'post' | 'delete';
 type Operation<P extends keyof paths, M extends Method> = NonNullable<paths[P][M]>;
 type Json<T> = T extends { content: { 'application/json': infer Body } } ? Body : never;
 type RequestBody<O> = O extends { requestBody?: infer Body } ? Json<NonNullable<Body>> : never;
@@ -39,6 +39,11 @@ export class Unanswered extends Error {
 
 export function isRefusal(error: unknown, code: string): error is Refused {
   return error instanceof Refused && error.code === code;
+}
+
+export function nullIfNotFound(error: unknown): null {
+  if (isRefusal(error, 'not_found')) return null;
+  throw error;
 }
 
 export interface CallOptions {

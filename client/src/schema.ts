@@ -401,6 +401,23 @@ export interface paths {
         patch: operations["adminEditSale"];
         trace?: never;
     };
+    "/admin/sales/{sale}/draw-without-beacon": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Stop waiting for drand. The published draw says so for ever */
+        post: operations["adminDrawWithoutBeacon"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/sales/{sale}/items": {
         parameters: {
             query?: never;
@@ -954,6 +971,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/sales/{sale}/items/{sku}/draw/result": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show the draw with the turns that were given, and who was passed over */
+        get: operations["getDrawResult"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/sales/{sale}/items/{sku}/line": {
         parameters: {
             query?: never;
@@ -966,7 +1000,8 @@ export interface paths {
         put?: never;
         /** Join an item's line, change your variant, or find your place again */
         post: operations["joinLine"];
-        delete?: never;
+        /** Give up your place in line */
+        delete: operations["leaveLine"];
         options?: never;
         head?: never;
         patch?: never;
@@ -981,6 +1016,23 @@ export interface paths {
         };
         /** A sample shop page, in dev only */
         get: operations["getShopPage"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/verify": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** A page on which a shopper checks a draw */
+        get: operations["getVerifyPage"];
         put?: never;
         post?: never;
         delete?: never;
@@ -1154,7 +1206,7 @@ export interface components {
             /** @description Pass it as `cursor` to get the next page. Null on the last. */
             next: string | null;
         };
-        DeclineReason: ("incorrect_cvc" | "incorrect_number" | "incorrect_zip" | "expired_card" | "insufficient_funds" | "card_not_supported" | "authentication_failed" | "processing_error") | "card_declined" | "payment_refused";
+        DeclineReason: ("incorrect_cvc" | "incorrect_number" | "incorrect_zip" | "expired_card" | "insufficient_funds" | "card_not_supported" | "authentication_failed" | "processing_error") | "card_declined" | "payment_refused" | "card_already_used";
         DisputeEntry: {
             amount: string;
             /** @description The provider's id. */
@@ -1168,6 +1220,35 @@ export interface components {
          * @enum {string}
          */
         DisputeStatus: "open" | "lost" | "won";
+        /** @description A published draw with its turns so far. It names nobody. */
+        DrawResult: {
+            /**
+             * @description If so, nobody has to poll, and nobody is passed over for being absent.
+             * @default false
+             */
+            auto_order: boolean;
+            /** @description Absent unless the line has one. */
+            beacon?: components["schemas"]["PublishedBeacon"] | null;
+            commitment: string;
+            /**
+             * Format: uint32
+             * @description How many tickets are shuffled. Null until the start.
+             */
+            entrants: number | null;
+            /** @description The SHA-256 of the tickets in their drawn order, four big-endian bytes each. Null until the draw. */
+            order_digest: string | null;
+            /**
+             * @description Each ticket that was still waiting when one of a later rank got a turn.
+             * @default []
+             */
+            passed_over: components["schemas"]["PassedOver"][];
+            sale: string;
+            /** @description Null until the draw. */
+            seed: string | null;
+            sku: string;
+            /** @description In the order in which they were given. Null if some were given by a version that kept no such record. */
+            turns: components["schemas"]["PublishedTurn"][] | null;
+        };
         EntryKind: ("blocked" | "soft_blocked" | "blocked_agent") | "unblocked" | "allowed";
         Erase: {
             /** @description The subject of the buyer's token. */
@@ -1176,7 +1257,8 @@ export interface components {
         Erasure: {
             /**
              * Format: int64
-             * @description How many orders have lost their `metadata`, `shipping` and `receipt_email`.
+             * @description How many orders have lost their `metadata`, `shipping` and `receipt_email`. One that a lost draw left standing
+             *     is deleted whole.
              */
             erased: number;
             /**
@@ -1232,6 +1314,7 @@ export interface components {
                 blocked_ip?: components["schemas"]["Mode"];
                 line_address?: components["schemas"]["Mode"];
                 line_turnstile?: components["schemas"]["Mode"];
+                one_per_card?: components["schemas"]["Mode"];
                 rate_limit?: components["schemas"]["Mode"];
                 soft_blocked_ip?: components["schemas"]["Mode"];
                 timing?: components["schemas"]["Mode"];
@@ -1325,7 +1408,24 @@ export interface components {
             /** @description The SKU of the variant whose name or price changes, instead of the item's. */
             variant?: string | null;
         };
+        /**
+         * @description The fields after `rejoin` are for a line with `auto_order`, and are those of a buy. Joining again changes those that
+         *     are given.
+         */
         JoinLine: {
+            /** @description The unit price that the shopper saw. At any other price the answer is 409 `price_changed`. */
+            expected_price?: string | null;
+            metadata?: {
+                [key: string]: string;
+            } | null;
+            /** @description Required where Stripe takes the money. */
+            payment_method?: string | null;
+            /** Format: int32 */
+            quantity?: number | null;
+            receipt_email?: string | null;
+            /** @description Takes a new place at the back, if the turn has lapsed or its order has ended unpaid. */
+            rejoin?: boolean | null;
+            shipping?: components["schemas"]["Shipping"] | null;
             /** @description The Turnstile widget's response, where the line asks for one. */
             turnstile_token?: string | null;
             /**
@@ -1334,6 +1434,8 @@ export interface components {
              */
             variant?: string | null;
         };
+        /** @description Why a turn has ended without an order, other than by running out. */
+        LapseReason: "withdrew" | "price_rose" | "too_few_left" | "over_limit";
         LedgerEntry: {
             /** @description `provider`, `sales`, `owed_to_buyers` or `disputes`. */
             account: string;
@@ -1351,6 +1453,10 @@ export interface components {
              * @description The most turns that begin in a second, for each item. Defaults to 100, and 0 gives none.
              */
             admit_per_second?: number | null;
+            /** @description Entrants give their order as they join, and their turn places it. It cannot be changed later. */
+            auto_order?: boolean | null;
+            /** @description The draw mixes in the first drand round after the start. It cannot be changed later. */
+            beacon?: boolean | null;
             /**
              * @description When joining closes. At the sale's start, it makes the line a raffle. Defaults to never.
              * @default null
@@ -1384,6 +1490,10 @@ export interface components {
             eta_seconds: number | null;
             /** @description With `sold_out`: whether unpaid holds may still come back. */
             holds_may_return?: boolean | null;
+            /** @description With `lapsed`, if `auto_order` could not place the order. */
+            lapse_reason?: components["schemas"]["LapseReason"] | null;
+            /** @description With `ordered`. */
+            order_id?: components["schemas"]["OrderId"] | null;
             /**
              * Format: uint32
              * @description The place among those who want the same variant, counted from 1. Without variants it is the rank.
@@ -1416,12 +1526,17 @@ export interface components {
         LineSummary: {
             /** Format: uint32 */
             admitted: number;
+            /** @description Whether their order waits for drand's round. */
+            awaits_beacon: boolean;
             /**
              * Format: uint32
              * @description How many were shuffled. Null until the draw.
              */
             drawn: number | null;
-            /** Format: uint32 */
+            /**
+             * Format: uint32
+             * @description Without those who have withdrawn. Someone who has rejoined counts once for each ticket.
+             */
             entrants: number;
             /** Format: uint32 */
             lapsed: number;
@@ -1432,6 +1547,8 @@ export interface components {
             variants: components["schemas"]["VariantSummary"][];
             /** Format: uint32 */
             waiting: number;
+            /** Format: uint32 */
+            withdrawn: number;
         };
         /** @description Part of a list. */
         LineSummaryPage: {
@@ -1443,6 +1560,22 @@ export interface components {
         LineTerms: {
             /** Format: uint32 */
             admit_per_second: number;
+            /**
+             * @description Whether a turn places the entrant's order.
+             * @default false
+             */
+            auto_order: boolean;
+            /**
+             * @description Whether the draw mixes in a round of drand's quicknet.
+             * @default false
+             */
+            beacon: boolean;
+            /**
+             * Format: uint64
+             * @description That round: the first after the sale's start.
+             * @default null
+             */
+            beacon_round: number | null;
             /** Format: date-time */
             closes_at: string | null;
             /** @description The SHA-256 of the draw's seed, in hexadecimal. */
@@ -1510,6 +1643,8 @@ export interface components {
         };
         /** @description A sale to create. */
         NewSale: {
+            /** @description Makes it a sale by invitation: only tokens whose `access` claim is, or lists, this word can see, join or buy. */
+            access?: string | null;
             /** @description Who takes the money. Defaults to `stripe`, and cannot be changed later. */
             checkout?: components["schemas"]["Checkout"] | null;
             /** @description Where the drop element sends a winner, with `order` added to the query. */
@@ -1536,6 +1671,8 @@ export interface components {
              */
             max_hold_seconds?: number | null;
             name: string;
+            /** @description Whether one card pays for only one buyer's orders of an item. Defaults to false, and needs Stripe. */
+            one_per_card?: boolean | null;
             /**
              * Format: int32
              * @description How many payment methods a buyer may try for one order: 1, the default, to 5.
@@ -1689,6 +1826,13 @@ export interface components {
             /** @description For Stripe.js. */
             stripe_publishable_key: string | null;
         };
+        PassReason: "withdrew" | "variant_taken" | "absent" | "changed_variant" | "unexplained";
+        PassedOver: {
+            reason: components["schemas"]["PassReason"];
+            tickets: number[];
+            /** @description The one that they want. */
+            variant: string | null;
+        };
         /** @description Each of `metadata`, `shipping` and `receipt_email` that is given replaces the order's. */
         Pay: {
             /** @description The shop's own pairs of strings: up to 20, and 2 KiB in all. */
@@ -1734,20 +1878,46 @@ export interface components {
             title: string;
             type: string;
         };
+        /** @description The round of drand's quicknet that a draw mixes in. */
+        PublishedBeacon: {
+            /** Format: uint64 */
+            round: number;
+            /** @description Null until the draw, and if it was made without the round. */
+            signature: string | null;
+            /** @description Whether an admin had the draw made without the round. It is then no fairer than one with no beacon. */
+            skipped: boolean;
+            /**
+             * Format: date-time
+             * @description The sale's start, from which the round follows.
+             */
+            starts_at: string;
+        };
         /** @description Everything that anyone needs to repeat a draw. It names nobody: entrants are tickets, counted from 0. */
         PublishedDraw: {
+            /** @description Absent unless the line has one. */
+            beacon?: components["schemas"]["PublishedBeacon"] | null;
             commitment: string;
             /**
              * Format: uint32
-             * @description How many tickets were shuffled.
+             * @description How many tickets are shuffled. Null until the start.
              */
             entrants: number | null;
-            /** @description The SHA-256 of the tickets in their drawn order, four big-endian bytes each. */
+            /** @description The SHA-256 of the tickets in their drawn order, four big-endian bytes each. Null until the draw. */
             order_digest: string | null;
             sale: string;
-            /** @description Null until the draw, like the fields after it. */
+            /** @description Null until the draw. */
             seed: string | null;
             sku: string;
+        };
+        PublishedTurn: {
+            /** Format: date-time */
+            at: string;
+            lapse_reason?: components["schemas"]["LapseReason"] | null;
+            /** @description Null while it is open. */
+            outcome: components["schemas"]["TurnOutcome"] | null;
+            /** Format: uint32 */
+            ticket: number;
+            variant: string | null;
         };
         Received: {
             /** @description False for an event that cannot be about one of our orders. */
@@ -1791,6 +1961,8 @@ export interface components {
         };
         Role: ("user" | "admin") | "shop";
         Sale: {
+            /** @description The word that a token's `access` claim needs. Null unless the sale is by invitation. */
+            access: string | null;
             /** @description Who takes the money. */
             checkout: components["schemas"]["Checkout"];
             /** @description Where a winner goes to pay, with `order` added to the query. */
@@ -1810,6 +1982,8 @@ export interface components {
              */
             max_hold_seconds: number;
             name: string;
+            /** @description Whether one card pays for only one buyer's orders of an item. */
+            one_per_card: boolean;
             paused: boolean;
             /**
              * Format: int32
@@ -1825,6 +1999,11 @@ export interface components {
         };
         /** @description Changes to a sale. Absent fields stay as they are, and stock is changed by restocking only. */
         SaleEdit: {
+            /**
+             * @description Null opens the sale to everyone.
+             * @default null
+             */
+            access?: string | null;
             /**
              * @description Null removes it.
              * @default null
@@ -1846,6 +2025,8 @@ export interface components {
              */
             max_hold_seconds?: number | null;
             name?: string | null;
+            /** @description Cards that paid while it was off are not known. */
+            one_per_card?: boolean | null;
             /**
              * Format: int32
              * @description How many payment methods a buyer may try for one order: 1, the default, to 5.
@@ -1931,6 +2112,7 @@ export interface components {
             expires_in: number;
             token_type: string;
         };
+        TurnOutcome: ("ordered" | "lapsed") | "given_up";
         Variant: {
             /** @description Whether the price is its own. Shown to admins. */
             has_own_price?: boolean | null;
@@ -1957,7 +2139,10 @@ export interface components {
         VariantSummary: {
             /** Format: uint32 */
             admitted: number;
-            /** Format: uint32 */
+            /**
+             * Format: uint32
+             * @description Without those who have withdrawn. Someone who has rejoined counts once for each ticket.
+             */
             entrants: number;
             /** Format: uint32 */
             lapsed: number;
@@ -1966,12 +2151,21 @@ export interface components {
             sku: string;
             /** Format: uint32 */
             waiting: number;
+            /** Format: uint32 */
+            withdrawn: number;
         };
         Violation: {
             check: string;
             detail: string;
             /** @description The item or order that it concerns. */
             subject: string;
+        };
+        Withdrawn: {
+            /**
+             * Format: uint32
+             * @description The ticket that has been given up.
+             */
+            ticket: number;
         };
     };
     responses: {
@@ -2719,6 +2913,30 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Sale"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminDrawWithoutBeacon: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["LineSummaryPage"];
                 };
             };
             "4XX": components["responses"]["Problem"];
@@ -3756,7 +3974,9 @@ export interface operations {
     };
     getDraw: {
         parameters: {
-            query?: never;
+            query?: {
+                commitment?: string;
+            };
             header?: never;
             path: {
                 sale: string;
@@ -3773,6 +3993,40 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["PublishedDraw"];
+                };
+            };
+            /** @description `If-None-Match` has its `ETag` */
+            304: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    getDrawResult: {
+        parameters: {
+            query?: {
+                commitment?: string;
+            };
+            header?: never;
+            path: {
+                sale: string;
+                sku: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["DrawResult"];
                 };
             };
             /** @description `If-None-Match` has its `ETag` */
@@ -3840,7 +4094,54 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    leaveLine: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                sku: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Withdrawn"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     getShopPage: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/html": string;
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    getVerifyPage: {
         parameters: {
             query?: never;
             header?: never;

@@ -30,6 +30,8 @@ export interface CustomerTokenOptions {
   customer?: string;
   /** Puts the buyer's payments first. */
   vip?: boolean;
+  /** The `access` words of the sales that they are invited to. */
+  access?: string[];
 }
 
 export class Shop {
@@ -42,9 +44,9 @@ export class Shop {
   }
 
   /** A token for a signed-in customer. `buyer` is your id for them, and limits count by it. */
-  async customerToken(buyer: string, { seconds = CUSTOMER_TOKEN_SECONDS, customer, vip }: CustomerTokenOptions = {}): Promise<string> {
+  async customerToken(buyer: string, { seconds = CUSTOMER_TOKEN_SECONDS, customer, vip, access }: CustomerTokenOptions = {}): Promise<string> {
     if (typeof buyer !== 'string' || !buyer) throw new TypeError("A customer's id must be a string, as an order's buyer is.");
-    return this.sign({ sub: buyer, customer, tier: vip ? 'vip' : undefined }, seconds);
+    return this.sign({ sub: buyer, customer, access, tier: vip ? 'vip' : undefined }, seconds);
   }
 
   /** Before a hold goes into a cart, compare its `buyer`, `sale`, `sku`, `variant` and `quantity` with what is bought. */
@@ -77,7 +79,7 @@ export class Shop {
     return { ...options, path: { id }, token };
   }
 
-  private async sign(claims: Record<string, string | undefined>, seconds: number): Promise<string> {
+  private async sign(claims: Record<string, string | string[] | undefined>, seconds: number): Promise<string> {
     const secret = new TextEncoder().encode(this.options.jwtSecret);
     if (secret.length < MIN_SECRET_BYTES) throw new Error(`Signing a token needs a jwtSecret of at least ${MIN_SECRET_BYTES} bytes.`);
     return new SignJWT(claims).setProtectedHeader({ alg: 'HS256', typ: 'JWT' }).setExpirationTime(`${seconds}s`).sign(secret);
@@ -92,12 +94,21 @@ export interface TurnStarted {
   turn_ends_at: string;
 }
 
+export interface LineLost {
+  sale: string;
+  sku: string;
+  variant: string | null;
+  buyer: string;
+  ticket: number;
+  reason: 'sold_out' | 'ended' | 'price_rose' | 'too_few_left' | 'over_limit';
+}
+
 /** More types may be added, so ignore those that you do not know. */
 export type Notification = {
   /** The same for each repeat of one event. */
   id: string;
   timestamp: string;
-} & ({ type: `order.${string}`; data: Order } | { type: 'line.turn_started'; data: TurnStarted });
+} & ({ type: `order.${string}`; data: Order } | { type: 'line.turn_started'; data: TurnStarted } | { type: 'line.lost'; data: LineLost });
 
 /**
  * Reads a notification, and throws unless NOTIFY_SECRET has signed it within the last five minutes.

@@ -1,9 +1,9 @@
 // A shopper's side of a sale: buy, wait in line, pay and follow an order.
 import { Exchange } from './exchange.js';
-import { type CallOptions, Gateway, isRefusal, newKey, wait } from './http.js';
+import { type CallOptions, Gateway, isRefusal, newKey, nullIfNotFound, wait } from './http.js';
 import { Purchases } from './purchases.js';
 import { claimsOf } from './token.js';
-import type { BuyRequest, ItemName, LineStatus, Order, PageConfig, PayRequest, Sale } from './types.js';
+import type { BuyRequest, ItemName, LineStatus, Order, PageConfig, PayRequest, Sale, StandingOrder } from './types.js';
 
 const MAX_TRIES = 20;
 const MAX_CHALLENGES = 2;
@@ -18,6 +18,10 @@ export interface ShopperOptions {
 
 export interface JoinOptions extends CallOptions {
   variant?: string;
+  /** In a line with `auto_order`, what the turn is to order. When joining again, whatever is absent stays as it was. */
+  order?: StandingOrder;
+  /** Takes a new place at the back, after a turn has lapsed or its order has ended unpaid. */
+  rejoin?: boolean;
   /** Gives a fresh Turnstile token. It is called only if the line asks for one. */
   challenge?: () => Promise<string>;
 }
@@ -40,6 +44,8 @@ export class Shopper {
   private readonly gateway: Gateway;
   private readonly purchases = new Purchases();
   private readonly exchange = new Exchange();
+  /** The sales that have been found to be by invitation. */
+  private readonly needToken = new Set<string>();
   private clockOffsetMs = 0;
 
   constructor(private readonly options: ShopperOptions) {
@@ -70,8 +76,23 @@ export class Shopper {
     if (token) await this.exchange.prepare(this.gateway, token);
   }
 
-  sale(sale: string, options: CallOptions = {}): Promise<Sale> {
-    return this.gateway.call('get', '/sales/{sale}', { ...options, path: { sale } });
+  /** It asks without a token, so that a CDN can answer, unless the sale turns out to be by invitation. */
+  async sale(sale: string, options: CallOptions = {}): Promise<Sale> {
+    const call = { ...options, path: { sale } };
+    try {
+      if (!this.needToken.has(sale)) return await this.gateway.call('get', '/sales/{sale}', call);
+    } catch (error) {
+      if (!isRefusal(error, 'not_found') || !(await this.options.getToken())) throw error;
+    }
+    const found = await this.gateway.call('get', '/sales/{sale}', { ...call, token: (await this.session()).token });
+    this.needToken[found.access ? 'add' : 'delete'](sale);
+    return found;
+  }
+
+  /** The page on which anyone can check an item's draw. The address keeps what was promised, so it is worth saving. */
+  addressOfDrawCheck({ id, line }: Sale, sku: string, { ticket }: LineStatus): string {
+    const noted = { sale: id, sku, ticket: String(ticket), commitment: line?.commitment ?? '', round: String(line?.beacon_round ?? '') };
+    return `${this.options.gateway.replace(/\/+$/, '')}/verify#${new URLSearchParams(noted)}`;
   }
 
   /**
@@ -141,11 +162,11 @@ export class Shopper {
   }
 
   /** Joins an item's line, or changes the variant and keeps the rank. */
-  async joinLine(item: ItemName, { variant, challenge, ...options }: JoinOptions = {}): Promise<LineStatus> {
+  async joinLine(item: ItemName, { variant, order, rejoin, challenge, ...options }: JoinOptions = {}): Promise<LineStatus> {
     const { token } = await this.session();
     let turnstileToken: string | undefined;
     for (let challenges = 0; ; challenges += 1) {
-      const body = { variant, turnstile_token: turnstileToken };
+      const body = { ...order, variant, rejoin, turnstile_token: turnstileToken };
       try {
         return await this.gateway.call('post', '/sales/{sale}/items/{sku}/line', { ...options, path: item, body, token });
       } catch (error) {
@@ -153,6 +174,12 @@ export class Shopper {
         turnstileToken = await challenge();
       }
     }
+  }
+
+  /** Gives up the buyer's place, if they have one. */
+  async leaveLine(item: ItemName, options: CallOptions = {}): Promise<void> {
+    const { token } = await this.session();
+    await this.gateway.call('delete', '/sales/{sale}/items/{sku}/line', { ...options, path: item, token }).catch(nullIfNotFound);
   }
 
   /** Null if the buyer has not joined. It never changes their variant, so it is how a reloaded page finds its place. */
@@ -192,9 +219,4 @@ export class Shopper {
     };
     return { buyer, token };
   }
-}
-
-function nullIfNotFound(error: unknown): null {
-  if (isRefusal(error, 'not_found')) return null;
-  throw error;
 }

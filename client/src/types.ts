@@ -12,6 +12,8 @@ export type LineStatus = Schemas['LineStatus'];
 export type PageConfig = Schemas['PageConfig'];
 export type Problem = Schemas['Problem'];
 export type BuyRequest = Schemas['Buy'];
+/** What a line with `auto_order` takes beside the variant. */
+export type StandingOrder = Omit<BuyRequest, 'variant'>;
 export type PayRequest = Schemas['Pay'];
 export type RefundRequest = Schemas['Refund'];
 

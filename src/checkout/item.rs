@@ -76,6 +76,12 @@ impl ItemCheckout {
         Self { reserve: Batcher::new(Reserve::new(state.clone())), state, lookup }
     }
 
+    /// For a process with no catalog. Its caller must know that the sale is not paused.
+    pub fn without_catalog(inventory: &Inventory, item: ItemId, limits: BuyLimits) -> Self {
+        let (lookup, joint_commits) = (Lookup(inventory.store.clone()), JointCommits::new(inventory.store.clone()));
+        Self::new(inventory, item, limits, SalePause::default(), Batcher::new(lookup), joint_commits)
+    }
+
     /// Why the sale is shut, if `buyer` can be told so without trying.
     pub fn shuts_out(&self, buyer: &str) -> Option<Refusal> {
         self.state.sold_out.past_buyers().shuts_out(buyer)

@@ -22,6 +22,6 @@ mod state;
 
 pub use self::find_order::Found;
 pub use self::holds::Holds;
-pub use self::item::BuyOutcome;
+pub use self::item::{BuyOutcome, ItemCheckout};
 pub use self::lookup::HasOrders;
 pub use self::state::BuyLimits;

@@ -121,6 +121,7 @@ impl Dev {
             stores: stores.clone(),
             nats_url,
             nats_replicas: 1,
+            shadow_mode_enabled: self.gateway.shadow_mode_enabled(),
             provider: provider.clone(),
             worker: self.worker,
             monitoring: Monitoring::default(),

@@ -10,7 +10,7 @@ use super::output::{Output, say};
 use super::settings::{count, millis, named, seconds, web_url};
 use crate::domain::variant::MAX_VARIANTS_PER_ITEM;
 use crate::guard::tokens::Signer;
-use crate::loadtest::{Contest, Plan, Progress, Protocol, Rehearsal, Thresholds};
+use crate::loadtest::{Contest, Plan, Progress, Protocol, Raffles, Rehearsal, Thresholds};
 use crate::support::secret::Secret;
 
 #[derive(Args)]
@@ -80,7 +80,8 @@ pub struct Loadtest {
     #[arg(long, default_value = "0")]
     max_errors: u64,
     /// Instead, compare what bots win with a line and without: 10% of --buyers are bots that send 100 times the
-    /// requests. It needs a worker. Turn shadow mode on to see bots that the guard does not stop
+    /// requests. Turn shadow mode on to see bots that the guard does not stop. Then, if payments go to the sandbox,
+    /// compare what scalpers with many accounts win under each defence. It needs a worker
     #[arg(long, conflicts_with_all = ["rate", "attempts", "bots", "stuffers", "html", "variants", "http2", "early_seconds"])]
     fairness: bool,
     /// Also write a self-contained report with charts
@@ -99,19 +100,32 @@ impl Loadtest {
             "--fairness needs at least 10 buyers, and fewer units than buyers"
         );
         let racing = Rehearsal::prepare(&self.url, signer.clone(), self.stock, 1).await?;
-        let queueing = Rehearsal::prepare_with_line(&self.url, signer, self.stock).await?;
+        let queueing = Rehearsal::prepare_with_line(&self.url, signer.clone(), self.stock).await?;
         let (without, with) = (contest.run(&racing).await?, contest.run(&queueing).await?);
         racing.end().await.and(queueing.end().await)?;
-        let (share, error) = (with.bots_percent_of_units, with.sampling_error_percent);
+        let raffles = Raffles {
+            url: self.url.clone(),
+            signer,
+            people: self.buyers,
+            units: self.stock,
+            connections: self.connections,
+        };
+        let (raffles, share, error) = (raffles.run().await?, with.bots_percent_of_units, with.sampling_error_percent);
         say(match self.output.json {
-            true => format!("{:#}", serde_json::json!({ "with_line": with, "without_line": without })),
+            true => {
+                format!("{:#}", serde_json::json!({ "with_line": with, "without_line": without, "scalpers": raffles }))
+            }
             false => format!(
-                "Bots are 10% of the crowd. Their share of the {} units:\n  without a line  {:.1}%\n  with a line     {share:.1}% (fair is 10 ± {error:.1})",
-                self.stock, without.bots_percent_of_units
+                "Bots are 10% of the crowd. Their share of the {} units:\n  without a line  {:.1}%\n  with a line     {share:.1}% (fair is 10 ± {error:.1})\n\n{}",
+                self.stock,
+                without.bots_percent_of_units,
+                raffles
+                    .as_ref()
+                    .map_or("Scalpers were not tried: that needs the payment sandbox.".into(), ToString::to_string),
             ),
         });
         ensure!(share <= 10.0 + error, "bots won more than their share");
-        Ok(())
+        raffles.map_or(Ok(()), |raffles| raffles.judge())
     }
 
     pub async fn run(self) -> Result<()> {

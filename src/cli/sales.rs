@@ -28,6 +28,10 @@ enum Action {
     List,
     /// Show a sale's items and stock
     Show { sale: String },
+    /// Show how each item's line stands
+    Lines { sale: String },
+    /// Stop waiting for drand, and draw with the seed alone. The published draw says so for ever
+    DrawWithoutBeacon { sale: String },
     /// Stop selling until `resume`
     Pause { sale: String },
     /// Sell again
@@ -58,6 +62,11 @@ impl Sales {
     pub async fn run(self) -> Result<()> {
         let (client, output) = (self.remote.client()?, &self.remote.output);
         let of = |sale: &str, rest: &str| format!("/admin/sales/{}{rest}", escaped(sale));
+        let show_lines = |lines: Value| {
+            let columns =
+                ["sku", "entrants", "drawn", "awaits_beacon", "waiting", "admitted", "ordered", "lapsed", "withdrawn"];
+            output.table(&lines, lines["data"].as_array().map_or(&[][..], Vec::as_slice), &columns);
+        };
         let sale = match self.action {
             Action::Create { file } => client.send(client.request("POST", "/admin/sales"), read_file(&file)?).await?,
             Action::AddItems { sale, file } => {
@@ -75,6 +84,10 @@ impl Sales {
                 let mut body = json!({ "delta": delta });
                 variant.into_iter().for_each(|variant| body["variant"] = variant.into());
                 client.post_with_key(&path, key, &body).await?
+            }
+            Action::Lines { sale } => return client.get(&of(&sale, "/lines")).await.map(show_lines),
+            Action::DrawWithoutBeacon { sale } => {
+                return client.post(&of(&sale, "/draw-without-beacon"), &json!({})).await.map(show_lines);
             }
             Action::List => {
                 let sales = client.list("/sales").await?;
@@ -102,6 +115,10 @@ impl Sales {
         if !output.json {
             output
                 .one(&sale, &["id", "name", "currency", "starts_at", "ends_at", "paused", "checkout", "payment_tries"]);
+            output.one(&sale, &["access", "one_per_card"]);
+            if sale["line"].is_object() {
+                output.one(&sale["line"], &["opens_at", "closes_at", "auto_order", "beacon_round", "commitment"]);
+            }
             if sale["totals"].is_object() {
                 output.one(&sale["totals"], &["paid_units", "held_units", "revenue", "refunded"]);
             }

@@ -18,7 +18,7 @@ use crate::guard::client_address::TrustedProxies;
 use crate::guard::policy::{Policy, PolicyFields};
 use crate::guard::tokens::{Signer, Tokens};
 use crate::guard::turnstile::Turnstile;
-use crate::guard::{FailMode, GuardSettings, JwksSettings};
+use crate::guard::{ClaimRules, FailMode, GuardSettings, JwksSettings, RequiredClaim};
 use crate::http::gateway::GatewaySettings;
 use crate::http::routes;
 use crate::http::sandbox_bank::SandboxBank;
@@ -107,6 +107,15 @@ pub struct TokenOptions {
     /// The aud that its tokens must have
     #[arg(long, env)]
     jwt_audience: Option<String>,
+    /// The claim that must have that value, such as client_id or azp
+    #[arg(long, env, default_value = "aud")]
+    jwt_audience_claim: String,
+    /// The claim that limits and lines count, such as phone_number
+    #[arg(long, env, default_value = "sub")]
+    jwt_buyer_claim: String,
+    /// Claims that shoppers' tokens must have, such as phone_number_verified=true,is_anonymous=false
+    #[arg(long, env, value_delimiter = ',', value_parser = required_claim)]
+    jwt_required_claims: Vec<Option<RequiredClaim>>,
     /// Its subjects that are admins, separated by commas
     #[arg(long, env, value_delimiter = ',')]
     jwks_admin_subjects: Vec<String>,
@@ -160,6 +169,18 @@ struct GuardOptions {
     /// Where its tokens are checked
     #[arg(long, env, default_value = "https://challenges.cloudflare.com/turnstile/v0/siteverify", value_parser = web_url)]
     turnstile_verify_url: url::Url,
+    /// The hosts whose pages a token must come from, separated by commas [default: any]
+    #[arg(long, env, value_delimiter = ',')]
+    turnstile_hostnames: Vec<String>,
+}
+
+fn required_claim(text: &str) -> Result<Option<RequiredClaim>, &'static str> {
+    if text.trim().is_empty() { Ok(None) } else { text.parse().map(Some) }
+}
+
+/// `None` if the setting is empty.
+fn claim_name(setting: &str) -> Option<String> {
+    Some(setting.trim().to_owned()).filter(|name| !name.is_empty())
 }
 
 /// An empty entry is none, so that `TRUSTED_PROXIES=` means no proxies.
@@ -180,6 +201,12 @@ fn error_rate(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|rate| (1e-9..1.0).contains(rate)).ok_or("must be at least 0.000000001 and below 1")
 }
 
+impl GatewayOptions {
+    pub fn shadow_mode_enabled(&self) -> bool {
+        self.guard.shadow_mode_enabled
+    }
+}
+
 impl TokenOptions {
     pub fn tokens(&self) -> Result<Tokens> {
         let signer = named("JWT_SECRET", self.jwt_secret.as_ref().map(Signer::new).transpose())?;
@@ -190,13 +217,18 @@ impl TokenOptions {
                 url,
                 issuer: required("JWT_ISSUER", &self.jwt_issuer)?,
                 audience: required("JWT_AUDIENCE", &self.jwt_audience)?,
+                audience_claim: claim_name(&self.jwt_audience_claim).unwrap_or_else(|| "aud".into()),
                 admins: self.jwks_admin_subjects.clone(),
                 trust_role: self.jwks_trust_role,
             }),
             None => None,
         };
         ensure!(signer.is_some() || jwks.is_some(), "JWT_SECRET or JWKS_URL is required");
-        Ok(Tokens::new(signer, jwks)?)
+        let rules = ClaimRules {
+            buyer: claim_name(&self.jwt_buyer_claim).filter(|name| name != "sub"),
+            required: self.jwt_required_claims.iter().flatten().cloned().collect(),
+        };
+        Ok(Tokens::new(signer, jwks, rules)?)
     }
 }
 
@@ -226,7 +258,7 @@ impl GuardOptions {
             turnstile: self
                 .turnstile_secret
                 .clone()
-                .map(|secret| Turnstile::new(self.turnstile_verify_url.clone(), secret))
+                .map(|secret| Turnstile::new(self.turnstile_verify_url.clone(), secret, &self.turnstile_hostnames))
                 .transpose()?,
         })
     }

@@ -26,6 +26,9 @@ pub struct Token {
     /// The provider's id for the buyer's saved cards
     #[arg(long)]
     customer: Option<String>,
+    /// The words of the sales by invitation that it opens, separated by commas
+    #[arg(long, value_delimiter = ',')]
+    access: Vec<String>,
     /// How long it lasts
     #[arg(long, default_value = "1800", value_parser = seconds(366 * 86_400))]
     seconds: Duration,
@@ -41,6 +44,7 @@ impl Token {
         let claims = Claims {
             tier: self.tier.map(Into::into),
             customer: self.customer,
+            access: (!self.access.is_empty()).then(|| self.access.into()),
             ..Claims::new(self.sub, self.role, self.seconds)
         };
         say(named("JWT_SECRET", Signer::new(&self.jwt_secret))?.sign(&claims));

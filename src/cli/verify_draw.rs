@@ -2,22 +2,35 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use clap::Args;
 use serde_json::json;
 
 use super::output::Output;
 use super::remote::read_file;
-use crate::domain::line::{MAX_ENTRANTS, PublishedDraw, commitment, draw, order_digest};
+use crate::domain::draw::Noted;
+use crate::domain::draw_result::DrawResult;
 use crate::support::decode::decode;
 
 #[derive(Args)]
 pub struct VerifyDraw {
-    /// What GET /sales/SALE/items/SKU/draw answered; - for standard input
+    /// What GET /sales/SALE/items/SKU/draw/result answered, or …/draw to leave out the turns; - for standard input
     file: PathBuf,
+    /// The sale that you entered. Without it, check the one that is printed
+    #[arg(long)]
+    sale: Option<String>,
+    /// Likewise the item
+    #[arg(long)]
+    sku: Option<String>,
     /// The commitment that you noted before the draw. Without it, the shop could have changed the seed
     #[arg(long)]
     commitment: Option<String>,
+    /// The drand round that you noted before the start
+    #[arg(long)]
+    round: Option<u64>,
+    /// The number of entrants that you noted between the start and that round
+    #[arg(long)]
+    entrants: Option<u32>,
     /// Also work out this ticket's rank
     #[arg(long)]
     ticket: Option<u32>,
@@ -28,25 +41,41 @@ pub struct VerifyDraw {
 impl VerifyDraw {
     pub fn run(self) -> Result<()> {
         let file = read_file(&self.file)?;
-        let published: PublishedDraw = serde_json::from_str(&decode(&file).map_err(anyhow::Error::msg)?)
+        let result: DrawResult = serde_json::from_str(&decode(&file).map_err(anyhow::Error::msg)?)
             .context("this is not a published draw")?;
-        let (seed, entrants) =
-            published.seed.as_deref().zip(published.entrants).context("the draw has not been made yet")?;
-        ensure!(entrants <= MAX_ENTRANTS, "a line has at most {MAX_ENTRANTS} entrants");
-        let promised = self.commitment.as_ref().unwrap_or(&published.commitment);
-        ensure!(commitment(seed).eq_ignore_ascii_case(promised), "the seed is not the one that was committed to");
-        let order = draw(seed, &published.sale, &published.sku, entrants);
-        ensure!(
-            Some(order_digest(&order)) == published.order_digest,
-            "the published order does not follow from the seed"
-        );
+        let DrawResult { draw, turns, passed_over, .. } = &result;
+        let drawn = draw.verify(&Noted {
+            sale: self.sale.as_deref(),
+            sku: self.sku.as_deref(),
+            commitment: self.commitment.as_deref(),
+            round: self.round,
+            entrants: self.entrants,
+        })?;
+        result.verify_turns(&drawn)?;
 
-        // A ticket from after the draw stands where it joined.
-        let rank =
-            self.ticket.map(|ticket| order.iter().position(|&drawn| drawn == ticket).unwrap_or(ticket as usize) + 1);
+        let rank = self.ticket.map(|ticket| u64::from(drawn.rank(ticket)) + 1);
+        let turn = turns.iter().flatten().position(|turn| Some(turn.ticket) == self.ticket).map(|index| index + 1);
+        let reason = passed_over.iter().find(|group| self.ticket.is_some_and(|ticket| group.tickets.contains(&ticket)));
+        let beacon = draw.beacon.as_ref();
         // With variants, a poll's `position` counts only those who want the same one, and its `rank` is this.
-        let result = json!({ "sale": published.sale, "sku": published.sku, "verified": true, "entrants": entrants, "ticket": self.ticket, "rank": rank, "position": rank });
-        self.output.one(&result, &["sale", "sku", "verified", "entrants", "ticket", "rank", "position"]);
+        let verdict = json!({
+            "sale": draw.sale, "sku": draw.sku, "verified": true, "entrants": draw.entrants,
+            "beacon_round": beacon.map(|beacon| beacon.round), "starts_at": beacon.map(|beacon| beacon.starts_at),
+            "beacon_skipped": beacon.map(|beacon| beacon.skipped), "turns_checked": turns.as_ref().map(Vec::len),
+            "ticket": self.ticket, "rank": rank, "position": rank, "turn": turn, "passed_over": reason.map(|group| group.reason),
+        });
+        let usual = ["sale", "sku", "verified", "entrants", "ticket", "rank", "position"];
+        let others = ["beacon_round", "starts_at", "beacon_skipped", "turns_checked", "turn", "passed_over"];
+        let others = others.into_iter().filter(|name| !verdict[name].is_null());
+        self.output.one(&verdict, &usual.into_iter().chain(others).collect::<Vec<_>>());
+        if beacon.is_some_and(|beacon| beacon.skipped) {
+            eprintln!(
+                "warning: an admin had this draw made without its beacon, so the shop could have known the order"
+            );
+        }
+        if turns.is_none() {
+            eprintln!("warning: the file has no turns, so only the ranks were checked");
+        }
         Ok(())
     }
 }

@@ -6,15 +6,17 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, value_parser};
 
-use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, web_url};
+use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, switch, web_url};
 use super::startup::{retry_until_ok, stop_signal};
 use crate::http::server::monitor::Monitor;
 use crate::inventory::Inventory;
 use crate::jobs::WorkerJobs;
 use crate::jobs::audit::Auditor;
+use crate::line::Drand;
 use crate::notifications::NotifyKey;
 use crate::notifications::{Notifier, NotifySettings};
 use crate::payments::consumer::Silence;
+use crate::payments::one_per_card::OnePerCard;
 use crate::payments::processor::{PaymentSettings, Processor};
 use crate::payments::queue::Queue;
 use crate::payments::stripe::Stripe;
@@ -35,6 +37,9 @@ pub struct Work {
     /// Copies of the payment stream, when it is created; 3 on a cluster
     #[arg(long, env, default_value = "1", value_parser = count(5))]
     pub nats_replicas: u32,
+    /// As on the gateways. Workers apply the guard's rule one_per_card
+    #[arg(long, env, default_value = "false", num_args = 0..=1, default_missing_value = "true", action = clap::ArgAction::Set, value_parser = switch())]
+    pub shadow_mode_enabled: bool,
     #[command(flatten)]
     pub provider: Provider,
     #[command(flatten)]
@@ -106,6 +111,9 @@ pub struct WorkerOptions {
     /// The pause after a first failed notification. It doubles up to ten hours
     #[arg(long, env, default_value = "5000", value_parser = millis(3_600_000))]
     notify_retry_base_ms: Duration,
+    /// A relay of drand's. It is asked only for a line with a beacon, and need not be trusted
+    #[arg(long, env, default_value = "https://api.drand.sh", value_parser = web_url)]
+    drand_url: url::Url,
 }
 
 fn method_type(text: &str) -> Result<String, &'static str> {
@@ -161,9 +169,10 @@ impl Work {
             bank_time: options.payment_authentication_seconds,
         };
         let throttle = ProviderThrottle::new(inventory.redis.clone(), throttle);
+        let one_per_card = OnePerCard::new(store.clone(), self.shadow_mode_enabled);
         let installation = retry_until_ok(|| store.installation()).await;
         Ok(Some(Worker {
-            processor: Arc::new(Processor::new(store.clone(), stripe, throttle, payments)),
+            processor: Arc::new(Processor::new(store.clone(), stripe, throttle, one_per_card, payments)),
             queue: Queue::connect(nats_url, &installation, self.nats_replicas as usize).await?,
             max_concurrency: options.payment_max_concurrency as usize,
             prefetch: (per_second / 4).min(options.payment_max_concurrency).max(2) as usize,
@@ -178,6 +187,7 @@ impl Work {
             worker,
             max_payment_wait: options.payment_max_wait_seconds,
             notify: options.notify()?.map(|settings| Notifier::new(store.clone(), settings)).transpose()?,
+            drand: Drand::new(store.clone(), &options.drand_url)?,
             auditor: Auditor { inventory: inventory.clone(), stuck_after: self.stores.audit_stuck_after_seconds },
             reaper_interval: options.reaper_interval_seconds,
             queue_silence: options.queue_silence_seconds,

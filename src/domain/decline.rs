@@ -20,6 +20,8 @@ pub enum DeclineReason {
     ProcessingError,
     /// The provider refused the request itself: the method is unknown or not allowed, or the amount is too small.
     PaymentRefused,
+    /// The sale has `one_per_card`, and the card pays for another buyer's order of the item.
+    CardAlreadyUsed,
 }
 
 /// Why the latest try to pay failed.
@@ -44,6 +46,7 @@ impl From<DeclineReason> for PaymentError {
             DeclineReason::AuthenticationFailed => "Your bank could not confirm that it is you.",
             DeclineReason::ProcessingError => "Your card could not be processed.",
             DeclineReason::PaymentRefused => "This payment could not be made with that payment method.",
+            DeclineReason::CardAlreadyUsed => "This card has already been used for this item by another account.",
         };
         Self { code, message }
     }

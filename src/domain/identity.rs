@@ -26,4 +26,6 @@ pub struct Identity {
     pub vip: bool,
     /// The provider's id for the buyer's saved cards.
     pub customer: Option<String>,
+    /// The words of the token's `access` claim, which open sales by invitation.
+    pub access: Vec<String>,
 }

@@ -1,13 +1,11 @@
-//! A line's terms, and the rule of its draw.
+//! A line's terms, and what can become of a turn.
 
-use aws_lc_rs::digest::{Context, SHA256, digest};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Invalid, Time, in_range, text};
+use super::draw::{MAX_ENTRANTS, commitment};
+use super::{Invalid, Time, beacon, in_range, text};
 
-/// Every gateway keeps about 25 bytes for each.
-pub const MAX_ENTRANTS: u32 = 10_000_000;
 const MAX_TURN_SECONDS: u32 = 7 * 86_400;
 const MAX_ADMIT_PER_SECOND: u32 = 10_000;
 
@@ -23,6 +21,15 @@ pub struct LineTerms {
     pub turnstile: bool,
     /// The SHA-256 of the draw's seed, in hexadecimal.
     pub commitment: String,
+    /// Whether a turn places the entrant's order.
+    #[serde(default)]
+    pub auto_order: bool,
+    /// Whether the draw mixes in a round of drand's quicknet.
+    #[serde(default)]
+    pub beacon: bool,
+    /// That round: the first after the sale's start.
+    #[serde(default)]
+    pub beacon_round: Option<u64>,
 }
 
 /// A sale's line. In an edit, absent fields stay as they are.
@@ -41,11 +48,15 @@ pub struct LineFields {
     #[serde(default, deserialize_with = "super::present")]
     pub max_entries_per_address: Option<Option<u32>>,
     pub turnstile: Option<bool>,
+    /// Entrants give their order as they join, and their turn places it. It cannot be changed later.
+    pub auto_order: Option<bool>,
+    /// The draw mixes in the first drand round after the start. It cannot be changed later.
+    pub beacon: Option<bool>,
 }
 
 impl LineTerms {
-    pub fn new(now: Time, seed: &str) -> Self {
-        let commitment = commitment(seed);
+    pub fn new(now: Time, starts_at: Time, seed: &str, fields: &LineFields) -> Self {
+        let beacon = fields.beacon.unwrap_or(false);
         Self {
             opens_at: now,
             closes_at: None,
@@ -53,11 +64,30 @@ impl LineTerms {
             admit_per_second: 100,
             max_entries_per_address: None,
             turnstile: false,
-            commitment,
+            commitment: commitment(seed),
+            auto_order: fields.auto_order.unwrap_or(false),
+            beacon,
+            beacon_round: beacon.then(|| beacon::round_after(starts_at)),
+        }
+    }
+
+    /// Moves the beacon's round with the sale's start, and a raffle's close too.
+    pub(super) fn follow_start(&mut self, old: Time, new: Time) {
+        self.beacon_round = self.beacon.then(|| beacon::round_after(new));
+        if let Some(closes_at) = self.closes_at.filter(|&closes_at| closes_at <= old) {
+            let choices = [closes_at + (new - old), closes_at.min(new), closes_at];
+            self.closes_at = choices.into_iter().find(|&closes_at| closes_at > self.opens_at);
         }
     }
 
     pub fn change(&mut self, fields: LineFields) -> Result<(), Invalid> {
+        for (name, wanted, is) in
+            [("auto_order", fields.auto_order, self.auto_order), ("beacon", fields.beacon, self.beacon)]
+        {
+            if wanted.is_some_and(|wanted| wanted != is) {
+                return Err(Invalid::new(name, "can only be given when the sale is created"));
+            }
+        }
         self.opens_at = fields.opens_at.map_or(Ok(self.opens_at), |time| text::time("opens_at", &time))?;
         if let Some(closes_at) = fields.closes_at {
             self.closes_at = closes_at.map(|time| text::time("closes_at", &time)).transpose()?;
@@ -77,69 +107,26 @@ impl LineTerms {
     }
 }
 
-pub fn commitment(seed: &str) -> String {
-    hex::encode(digest(&SHA256, seed.as_bytes()))
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema, sqlx::Type)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum TurnOutcome {
+    Ordered,
+    Lapsed,
+    /// Its holder chose another variant, and waits for a turn at that.
+    GivenUp,
 }
 
-/// Everything that anyone needs to repeat a draw. It names nobody: entrants are tickets, counted from 0.
-#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
-pub struct PublishedDraw {
-    pub sale: String,
-    pub sku: String,
-    pub commitment: String,
-    /// Null until the draw, like the fields after it.
-    pub seed: Option<String>,
-    /// How many tickets were shuffled.
-    pub entrants: Option<u32>,
-    /// The SHA-256 of the tickets in their drawn order, four big-endian bytes each.
-    pub order_digest: Option<String>,
-}
-
-/// The tickets `0..entrants` in their drawn order: a Fisher-Yates shuffle, as `docs/line.md` spells it out.
-pub fn draw(seed: &str, sale: &str, sku: &str, entrants: u32) -> Vec<u32> {
-    let key = digest(&SHA256, format!("{seed}:{sale}:{sku}:{entrants}").as_bytes());
-    let block = |counter: u32| {
-        let block = digest(&SHA256, &[key.as_ref(), &counter.to_be_bytes()].concat());
-        let words = block.as_ref().as_chunks::<8>().0;
-        [0, 1, 2, 3].map(|at| u64::from_be_bytes(words[at]))
-    };
-    let mut order: Vec<u32> = (0..entrants).collect();
-    // Taking 64 bits modulo at most ten million favours some ranks by under one part in a million million.
-    for (last, random) in (1..order.len()).rev().zip((0..).flat_map(block)) {
-        order.swap(last, (random % (last as u64 + 1)) as usize);
-    }
-    order
-}
-
-pub fn order_digest(order: &[u32]) -> String {
-    let mut hash = Context::new(&SHA256);
-    order
-        .chunks(1_024)
-        .for_each(|tickets| hash.update(&tickets.iter().flat_map(|ticket| ticket.to_be_bytes()).collect::<Vec<_>>()));
-    hex::encode(hash.finish())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// Published draws must stay checkable, so this never changes. It is what the program in `docs/line.md` prints.
-    #[test]
-    fn the_draw_follows_the_documented_rule() {
-        assert_eq!(draw("seed", "sale", "sku", 10), [4, 5, 9, 8, 1, 2, 0, 7, 6, 3]);
-        assert_eq!((draw("seed", "sale", "sku", 1), draw("seed", "sale", "sku", 0)), (vec![0], vec![]));
-    }
-
-    #[test]
-    fn every_ticket_is_as_likely_to_get_every_rank() {
-        let mut counts = [[0; 5]; 5];
-        for seed in 0..5_000 {
-            draw(&seed.to_string(), "s", "x", 5)
-                .into_iter()
-                .enumerate()
-                .for_each(|(rank, ticket)| counts[ticket as usize][rank] += 1);
-        }
-        // 1,000 each, with a standard deviation of 28.
-        assert!(counts.as_flattened().iter().all(|count| (900..1_100).contains(count)), "{counts:?}");
-    }
+/// Why a turn has ended without an order, other than by running out.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema, sqlx::Type)]
+#[serde(rename_all = "snake_case")]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum LapseReason {
+    Withdrew,
+    /// The price is above the one that they entered at.
+    PriceRose,
+    /// Fewer units were left than they asked for.
+    TooFewLeft,
+    /// The limit for each buyer has been lowered below their quantity.
+    OverLimit,
 }

@@ -1,9 +1,12 @@
 //! Sales, orders, money and ids. Nothing here does I/O.
 
 pub mod address;
+pub mod beacon;
 pub mod buyer_details;
 pub mod decline;
 pub mod dispute;
+pub mod draw;
+pub mod draw_result;
 pub mod free_units;
 pub mod hold;
 pub mod identity;

@@ -40,6 +40,7 @@ pub struct Order {
     /// The order that already had its key.
     pub duplicate_of: Option<OrderId>,
     pub checkout: Checkout,
+    pub one_per_card: bool,
     /// The shop has extended its hold.
     pub extended: bool,
     /// The shop's own number for it, once the shop has confirmed it.

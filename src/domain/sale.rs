@@ -3,11 +3,12 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::identity::{Identity, Role};
 use super::item::{CheckedItem, Item, ItemEdit, NewItem};
 use super::line::{LineFields, LineTerms};
 use super::money::{Checkout, Currency, PriceRules, PriceRulesOf};
 use super::variant::check_each;
-use super::{Invalid, Time, in_range, text};
+use super::{Invalid, Time, draw, in_range, text};
 
 /// A sale is shown, and paused, as a whole.
 pub const MAX_ITEMS_PER_SALE: usize = 5_000;
@@ -34,6 +35,9 @@ pub struct Sale {
     pub checkout_url: Option<String>,
     /// `None` for the default.
     pub max_hold_seconds: Option<i32>,
+    /// The word that a token's `access` claim needs, if the sale is by invitation.
+    pub access: Option<String>,
+    pub one_per_card: bool,
     pub paused: bool,
     /// Rises with every change to the sale or its items.
     pub revision: i64,
@@ -49,6 +53,45 @@ pub struct Sale {
 impl Sale {
     pub fn max_hold_seconds(&self) -> i32 {
         max_hold_seconds(self.max_hold_seconds, self.hold_seconds)
+    }
+
+    /// Whether the sale exists for this caller.
+    pub fn is_visible_to(&self, caller: Option<&Identity>) -> bool {
+        let Some(word) = &self.access else { return true };
+        caller.is_some_and(|caller| caller.role != Role::User || caller.access.contains(word))
+    }
+
+    fn move_end(&mut self, wanted: Option<Time>, now: Time) -> Result<(), Invalid> {
+        let has_ended = |ends_at: Option<Time>| ends_at.is_some_and(|ends_at| ends_at <= now);
+        if self.line.as_ref().is_some_and(|line| line.auto_order) && has_ended(self.ends_at) && !has_ended(wanted) {
+            return Err(Invalid::new(
+                "ends_at",
+                "has passed, which with auto_order is final: the entrants' orders are deleted",
+            ));
+        }
+        self.ends_at = wanted;
+        Ok(())
+    }
+
+    /// The line's close and its beacon's round follow the start.
+    fn move_start(&mut self, wanted: Time, now: Time) -> Result<(), Invalid> {
+        let refuse = |reason| Err(Invalid::new("starts_at", reason));
+        let has_beacon = self.line.as_ref().is_some_and(|line| line.beacon);
+        if has_beacon && (self.drawn_at.is_some() || self.starts_at <= now) {
+            // A form that shows whole seconds sends back a start that it has not changed.
+            let is_unchanged = wanted.timestamp() == self.starts_at.timestamp();
+            return if is_unchanged { Ok(()) } else { refuse("cannot change once a line with a beacon has started") };
+        }
+        if self.drawn_at.is_some_and(|drawn_at| wanted > drawn_at.max(self.starts_at)) {
+            return refuse("cannot be put off once the line is drawn; pause the sale instead");
+        }
+        // With a start in the past, the shop could pick among rounds that it already knows.
+        let starts_at = if has_beacon { wanted.max(now) } else { wanted };
+        if let Some(line) = self.line.as_mut().filter(|_| self.drawn_at.is_none()) {
+            line.follow_start(self.starts_at, starts_at);
+        }
+        self.starts_at = starts_at;
+        Ok(())
     }
 }
 
@@ -81,6 +124,10 @@ pub struct NewSale {
     /// How far the shop can extend a hold from its order's creation, up to a week. Defaults to 3600, or to
     /// `hold_seconds` if that is longer.
     pub max_hold_seconds: Option<i32>,
+    /// Makes it a sale by invitation: only tokens whose `access` claim is, or lists, this word can see, join or buy.
+    pub access: Option<String>,
+    /// Whether one card pays for only one buyer's orders of an item. Defaults to false, and needs Stripe.
+    pub one_per_card: Option<bool>,
     #[serde(default)]
     pub items: Vec<NewItem>,
     /// Makes buyers take turns. It cannot be added or removed later.
@@ -105,6 +152,11 @@ pub struct SaleEdit {
     /// Null brings back the default.
     #[serde(default, deserialize_with = "super::present")]
     pub max_hold_seconds: Option<Option<i32>>,
+    /// Null opens the sale to everyone.
+    #[serde(default, deserialize_with = "super::present")]
+    pub access: Option<Option<String>>,
+    /// Cards that paid while it was off are not known.
+    pub one_per_card: Option<bool>,
     #[serde(default)]
     pub items: Vec<ItemEdit>,
     pub line: Option<LineFields>,
@@ -117,36 +169,44 @@ impl NewSale {
         text::slug("id", &self.id)?;
         let checkout = self.checkout.unwrap_or_default();
         let rules = rules_of(checkout, Currency::parse(&self.currency)?)?;
-        let line_seed = self.line.as_ref().map(|_| hex::encode(rand::random::<[u8; 32]>()));
+        let line_seed = self.line.as_ref().map(|line| draw::new_seed(line.beacon == Some(true)));
         let mut sale = Sale {
             id: self.id,
             name: String::new(),
             currency: rules.currency,
-            starts_at: now,
+            starts_at: self.starts_at.map_or(Ok(now), |time| text::time("starts_at", &time))?,
             ends_at: None,
             hold_seconds: DEFAULT_HOLD_SECONDS,
             payment_tries: 1,
             checkout,
             checkout_url: None,
             max_hold_seconds: None,
+            access: None,
+            one_per_card: false,
             paused: false,
             revision: 0,
-            line: line_seed.as_deref().map(|seed| LineTerms::new(now, seed)),
+            line: None,
             line_seed,
             drawn_at: None,
         };
+        sale.line = sale
+            .line_seed
+            .as_ref()
+            .zip(self.line.as_ref())
+            .map(|(seed, fields)| LineTerms::new(now, sale.starts_at, seed, fields));
         let details = SaleEdit {
             name: Some(self.name),
-            starts_at: self.starts_at,
             ends_at: Some(self.ends_at),
             hold_seconds: self.hold_seconds,
             payment_tries: self.payment_tries,
             checkout_url: Some(self.checkout_url),
             max_hold_seconds: Some(self.max_hold_seconds),
+            access: Some(self.access),
+            one_per_card: self.one_per_card,
             line: self.line,
             ..SaleEdit::default()
         };
-        details.apply(&mut sale, &mut [], rules_of)?;
+        details.apply(&mut sale, &mut [], now, rules_of)?;
         let items = check_items(self.items, rules)?;
         Ok((sale, items))
     }
@@ -170,23 +230,16 @@ pub fn check_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<Checked
 
 impl SaleEdit {
     /// Changes `sale` and `items` in place. After an error they are half changed and must be thrown away.
-    pub fn apply(self, sale: &mut Sale, items: &mut [Item], rules_of: PriceRulesOf) -> Result<(), Invalid> {
+    pub fn apply(self, sale: &mut Sale, items: &mut [Item], now: Time, rules_of: PriceRulesOf) -> Result<(), Invalid> {
         if let Some(name) = self.name {
             text::name("name", &name)?;
             sale.name = name;
         }
         if let Some(starts_at) = self.starts_at {
-            let starts_at = text::time("starts_at", &starts_at)?;
-            if sale.drawn_at.is_some_and(|drawn_at| starts_at > drawn_at.max(sale.starts_at)) {
-                return Err(Invalid::new(
-                    "starts_at",
-                    "cannot be put off once the line is drawn; pause the sale instead",
-                ));
-            }
-            sale.starts_at = starts_at;
+            sale.move_start(text::time("starts_at", &starts_at)?, now)?;
         }
         if let Some(ends_at) = self.ends_at {
-            sale.ends_at = ends_at.map(|ends_at| text::time("ends_at", &ends_at)).transpose()?;
+            sale.move_end(ends_at.map(|ends_at| text::time("ends_at", &ends_at)).transpose()?, now)?;
         }
         if sale.ends_at.is_some_and(|ends_at| ends_at <= sale.starts_at) {
             return Err(Invalid::new("ends_at", "must be after starts_at"));
@@ -202,6 +255,17 @@ impl SaleEdit {
         if let Some(seconds) = self.max_hold_seconds {
             let check = |seconds| in_range("max_hold_seconds", seconds, 1, MAX_EXTENDED_HOLD_SECONDS);
             sale.max_hold_seconds = seconds.map(check).transpose()?;
+        }
+        if let Some(word) = self.access {
+            word.as_deref().map(|word| text::slug("access", word)).transpose()?;
+            sale.access = word;
+        }
+        sale.one_per_card = self.one_per_card.unwrap_or(sale.one_per_card);
+        if sale.one_per_card && sale.checkout == Checkout::Shop {
+            return Err(Invalid::new(
+                "one_per_card",
+                "needs checkout stripe: only the shop sees its own checkout's cards",
+            ));
         }
         sale.paused = self.paused.unwrap_or(sale.paused);
         if let Some(fields) = self.line {

@@ -29,13 +29,20 @@ pub struct Caller {
 #[derive(Debug, Clone)]
 pub enum Denial {
     Unauthorized(&'static str),
+    /// The same, where the reason names a claim.
+    WrongClaim(String),
     NotAdmin,
     NotShop,
     Blocked,
     ChallengeFailed,
     TooManyEntries,
-    RateLimited { retry_after: Duration, quota: Option<Quota> },
-    SoftBlocked { retry_after: Duration },
+    RateLimited {
+        retry_after: Duration,
+        quota: Option<Quota>,
+    },
+    SoftBlocked {
+        retry_after: Duration,
+    },
     Fault(Fault),
 }
 

@@ -4,6 +4,7 @@ use super::caller::{Caller, Denial};
 use super::policy::{Mode, Rule};
 use super::state::Guard;
 use super::turnstile::MAX_TOKEN_BYTES;
+use crate::domain::ids::ItemId;
 use crate::support::fault::Fault;
 
 impl Guard {
@@ -12,13 +13,13 @@ impl Guard {
     }
 
     /// When the check cannot be made, an enforcing rule answers 503: a place lasts, so it is not given on trust.
-    pub async fn check_turnstile(&self, caller: &Caller, token: Option<&str>) -> Result<(), Denial> {
+    pub async fn check_turnstile(&self, caller: &Caller, token: Option<&str>, line: ItemId) -> Result<(), Denial> {
         let policy = self.policy();
         let passed = match (&self.turnstile, token.filter(|token| token.len() <= MAX_TOKEN_BYTES)) {
             _ if policy.mode(Rule::LineTurnstile) == Mode::Off => Ok(true),
             (None, _) => Err(Fault::of("Turnstile", "TURNSTILE_SECRET is not set on this gateway")),
             (Some(_), None) => Ok(false),
-            (Some(turnstile), Some(token)) => turnstile.verify(token, caller).await,
+            (Some(turnstile), Some(token)) => turnstile.verify(token, caller, line).await,
         };
         match passed {
             Ok(true) => Ok(()),

@@ -4,13 +4,16 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwapOption;
-use jsonwebtoken::jwk::{AlgorithmParameters, Jwk, PublicKeyUse};
-use jsonwebtoken::{Algorithm, DecodingKey, Validation};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use jsonwebtoken::jwk::{AlgorithmParameters, EllipticCurve, Jwk, PublicKeyUse};
+use jsonwebtoken::{Algorithm, DecodingKey};
 use quick_cache::sync::Cache;
 use serde::Deserialize;
 
 use super::caller::Denial;
-use super::claims::{Claims, INVALID, unix_now};
+use super::claim_rules::{ClaimRules, Payload, find, is_or_lists};
+use super::claims::{Claims, MALFORMED, WRONG_SIGNATURE, payload_of, unix_now};
 use crate::domain::identity::{Identity, LOCAL_PREFIX, Role};
 use crate::domain::ids::digest;
 use crate::support::fault::{Fault, Result};
@@ -25,11 +28,15 @@ const FETCH_TIMEOUT: Duration = Duration::from_secs(3);
 const MAX_KEYS: usize = 32;
 /// About 40 MB. A signature check costs tens of microseconds, and a shopper sends the same token again and again.
 const CACHED_TOKENS: usize = 200_000;
+const OF_RSA_KEYS: [Algorithm; 6] =
+    [Algorithm::RS256, Algorithm::RS384, Algorithm::RS512, Algorithm::PS256, Algorithm::PS384, Algorithm::PS512];
 
 pub struct JwksSettings {
     pub url: url::Url,
     pub issuer: String,
     pub audience: String,
+    /// The claim that must be, or list, `audience`.
+    pub audience_claim: String,
     /// Subjects that are admins.
     pub admins: Vec<String>,
     /// Whether `"role": "admin"` in a token makes an admin.
@@ -38,7 +45,7 @@ pub struct JwksSettings {
 
 struct Key {
     id: Option<String>,
-    algorithm: Algorithm,
+    algorithms: &'static [Algorithm],
     key: DecodingKey,
 }
 
@@ -51,6 +58,7 @@ struct KeySet {
 
 pub struct Jwks {
     settings: JwksSettings,
+    rules: ClaimRules,
     client: HttpClient,
     set: ArcSwapOption<KeySet>,
     /// When an unknown key last caused a fetch. Requests wait on the lock for the one in flight.
@@ -58,9 +66,10 @@ pub struct Jwks {
 }
 
 impl Jwks {
-    pub fn new(settings: JwksSettings) -> Result<Self> {
+    pub fn new(settings: JwksSettings, rules: ClaimRules) -> Result<Self> {
         Ok(Self {
             settings,
+            rules,
             client: HttpClient::new(FETCH_TIMEOUT)?,
             set: ArcSwapOption::empty(),
             refetched: None.into(),
@@ -73,42 +82,59 @@ impl Jwks {
         if let Some((identity, _)) = cached.filter(|(_, expires)| *expires > unix_now()) {
             return Ok(identity);
         }
-        let header = jsonwebtoken::decode_header(token).map_err(|_| INVALID)?;
-        if !matches!(header.alg, Algorithm::RS256 | Algorithm::ES256 | Algorithm::EdDSA) {
-            return Err(Denial::Unauthorized("the token's algorithm is not accepted"));
-        }
-        let fits = |key: &&Key| key.algorithm == header.alg && (header.kid.is_none() || key.id == header.kid);
-        if !self.set.load().as_ref().is_some_and(|set| set.keys.iter().any(|key| fits(&key))) {
-            self.refetch().await;
-        }
-        let set =
-            self.set.load_full().ok_or_else(|| Fault::of("the identity provider", "its keys could not be fetched"))?;
-
-        let mut validation = Validation::new(header.alg);
-        validation.set_issuer(&[&self.settings.issuer]);
-        validation.set_audience(&[&self.settings.audience]);
-        validation.set_required_spec_claims(&["iss", "aud"]);
-        validation.validate_exp = false;
-        let decode = |key: &Key| jsonwebtoken::decode::<serde_json::Value>(token, &key.key, &validation).ok();
-        let payload = set.keys.iter().filter(fits).find_map(decode);
-        let payload = payload.ok_or(Denial::Unauthorized("the token's signature, issuer or audience is wrong"))?.claims;
-        let claims = Claims::deserialize(&payload).map_err(|_| INVALID)?;
+        let set = self.check_signature(token).await?;
+        let payload = payload_of(token)?;
+        let claims = Claims::read(&payload)?;
         let expires = claims.exp;
-        let identity = self.as_configured(claims.identity()?)?;
+        let identity = self.as_configured(claims, &serde_json::from_slice(&payload).map_err(|_| MALFORMED)?)?;
         set.verified.insert(fingerprint, (identity.clone(), expires));
         Ok(identity)
     }
 
-    fn as_configured(&self, identity: Identity) -> Result<Identity, Denial> {
+    /// Returns the set that has the token's key.
+    async fn check_signature(&self, token: &str) -> Result<Arc<KeySet>, Denial> {
+        let (algorithm, key_id) = read_header(token)?;
+        let fits = |key: &Key| key.algorithms.contains(&algorithm) && (key_id.is_none() || key.id == key_id);
+        if !self.set.load().as_ref().is_some_and(|set| set.keys.iter().any(fits)) {
+            self.refetch().await;
+        }
+        let set =
+            self.set.load_full().ok_or_else(|| Fault::of("the identity provider", "its keys could not be fetched"))?;
+        if !set.keys.iter().any(fits) {
+            return Err(Denial::Unauthorized("the identity provider publishes no key for the token's kid and alg"));
+        }
+        let (signed, signature) = token.rsplit_once('.').ok_or(MALFORMED)?;
+        let has_signed = |key: &Key| {
+            jsonwebtoken::crypto::verify(signature, signed.as_bytes(), &key.key, algorithm).unwrap_or(false)
+        };
+        if set.keys.iter().any(|key| fits(key) && has_signed(key)) { Ok(set) } else { Err(WRONG_SIGNATURE) }
+    }
+
+    fn as_configured(&self, claims: Claims, payload: &Payload) -> Result<Identity, Denial> {
+        let JwksSettings { issuer, audience, audience_claim, admins, trust_role, .. } = &self.settings;
+        for (name, wanted, setting) in [("iss", issuer, "JWT_ISSUER"), (audience_claim, audience, "JWT_AUDIENCE")] {
+            match find(payload, name) {
+                Some(claim) if is_or_lists(claim, wanted) => {}
+                Some(_) => return Err(Denial::WrongClaim(format!("the token's {name} is not {setting}"))),
+                None if name == "aud" => {
+                    return Err(Denial::Unauthorized(
+                        "the token has no aud; JWT_AUDIENCE_CLAIM can name another claim",
+                    ));
+                }
+                None => return Err(Denial::WrongClaim(format!("the token has no {name}"))),
+            }
+        }
+        let identity = claims.identity()?;
+        let role = match admins.iter().any(|subject| **subject == *identity.buyer) {
+            true => Role::Admin,
+            false if *trust_role => identity.role,
+            false => Role::User,
+        };
+        let identity = self.rules.apply(Identity { role, ..identity }, payload)?;
         if identity.buyer.starts_with(LOCAL_PREFIX) {
             return Err(Denial::Unauthorized("the prefix local: belongs to accounts made here"));
         }
-        let role = match self.settings.admins.iter().any(|subject| **subject == *identity.buyer) {
-            true => Role::Admin,
-            false if self.settings.trust_role => identity.role,
-            false => Role::User,
-        };
-        Ok(Identity { role, ..identity })
+        Ok(identity)
     }
 
     async fn refetch(&self) {
@@ -148,15 +174,32 @@ impl Jwks {
     }
 }
 
+/// A token's algorithm and the id of its key.
+fn read_header(token: &str) -> Result<(Algorithm, Option<String>), Denial> {
+    #[derive(Deserialize)]
+    struct Header {
+        alg: String,
+        kid: Option<String>,
+    }
+    let header = token.split_once('.').filter(|(_, rest)| rest.matches('.').count() == 1).ok_or(MALFORMED)?.0;
+    let header = URL_SAFE_NO_PAD.decode(header).map_err(|_| MALFORMED)?;
+    let Header { alg, kid } = serde_json::from_slice(&header).map_err(|_| MALFORMED)?;
+    // RFC 9864's name for the only curve that EdDSA is accepted with.
+    let algorithm = if alg == "Ed25519" { Some(Algorithm::EdDSA) } else { alg.parse().ok() };
+    let algorithm = algorithm.filter(|_| !alg.starts_with("HS"));
+    Ok((algorithm.ok_or(Denial::Unauthorized("the token's algorithm is not accepted"))?, kid))
+}
+
 fn usable(jwk: &Jwk) -> Option<Key> {
-    let algorithm = match jwk.algorithm {
+    let algorithms: &[_] = match &jwk.algorithm {
         _ if jwk.common.public_key_use == Some(PublicKeyUse::Encryption) => return None,
-        AlgorithmParameters::RSA(_) => Algorithm::RS256,
-        AlgorithmParameters::EllipticCurve(_) => Algorithm::ES256,
-        AlgorithmParameters::OctetKeyPair(_) => Algorithm::EdDSA,
+        AlgorithmParameters::RSA(_) => &OF_RSA_KEYS,
+        AlgorithmParameters::EllipticCurve(key) if key.curve == EllipticCurve::P256 => &[Algorithm::ES256],
+        AlgorithmParameters::EllipticCurve(key) if key.curve == EllipticCurve::P384 => &[Algorithm::ES384],
+        AlgorithmParameters::OctetKeyPair(_) => &[Algorithm::EdDSA],
         _ => return None,
     };
-    Some(Key { id: jwk.common.key_id.clone(), algorithm, key: DecodingKey::from_jwk(jwk).ok()? })
+    Some(Key { id: jwk.common.key_id.clone(), algorithms, key: DecodingKey::from_jwk(jwk).ok()? })
 }
 
 impl Job for Jwks {

@@ -37,6 +37,7 @@ pub enum Rule {
     AuthFailureUser,
     LineAddress,
     LineTurnstile,
+    OnePerCard,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::IntoStaticStr)]

@@ -9,10 +9,11 @@ use std::time::Duration;
 use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::caller::Denial;
-use super::claims::{Claims, INVALID, unix_now};
+use super::claim_rules::{ClaimRules, Payload};
+use super::claims::{Claims, MALFORMED, WRONG_SIGNATURE, payload_of, unix_now};
 use super::jwks::{Jwks, JwksSettings};
 use crate::domain::identity::Identity;
 use crate::support::fault::Result;
@@ -34,7 +35,7 @@ impl Signer {
         Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes())))
     }
 
-    pub fn sign(&self, claims: &Claims) -> String {
+    pub fn sign(&self, claims: &impl Serialize) -> String {
         let mut token = format!("{}.", USUAL_HEADERS[0]);
         URL_SAFE_NO_PAD.encode_string(serde_json::to_vec(claims).unwrap_or_default(), &mut token);
         let tag = hmac::sign(&self.0, token.as_bytes());
@@ -43,42 +44,27 @@ impl Signer {
         token
     }
 
-    /// A token for the same buyer with no role, and how long it lasts: `at_most`, and never beyond the end of the first.
-    /// `identity` is what [`Tokens::verify`] has made of `authorization`.
-    pub fn exchange(
-        &self,
-        identity: &Identity,
-        authorization: &str,
-        at_most: Duration,
-    ) -> Result<(String, Duration), Denial> {
-        let payload = URL_SAFE_NO_PAD.decode(authorization.split('.').nth(1).ok_or(INVALID)?).map_err(|_| INVALID)?;
-        let first: serde_json::Value = serde_json::from_slice(&payload).map_err(|_| INVALID)?;
-        let now = unix_now();
-        let exp = first["exp"].as_f64().ok_or(INVALID)?.min(now + at_most.as_secs_f64()).floor();
-        let (tier, customer) = (identity.vip.then(|| "vip".into()), identity.customer.clone());
-        let token = self.sign(&Claims { sub: (*identity.buyer).into(), exp, tier, customer, ..Claims::default() });
-        Ok((token, Duration::try_from_secs_f64(exp - now).unwrap_or_default()))
-    }
-
-    fn verify(&self, token: &str) -> Result<Identity, Denial> {
-        let (signed, signature) = token.rsplit_once('.').ok_or(INVALID)?;
+    /// Returns the payload of a token that this key has signed.
+    fn open(&self, token: &str) -> Result<Vec<u8>, Denial> {
+        let (signed, signature) = token.rsplit_once('.').ok_or(MALFORMED)?;
         let mut tag = [0; 33];
-        let length = URL_SAFE_NO_PAD.decode_slice(signature, &mut tag).map_err(|_| INVALID)?;
-        hmac::verify(&self.0, signed.as_bytes(), &tag[..length]).map_err(|_| INVALID)?;
-        let payload = URL_SAFE_NO_PAD.decode(signed.split_once('.').ok_or(INVALID)?.1).map_err(|_| INVALID)?;
-        let claims = serde_json::from_slice::<Claims>(&payload);
-        claims.map_err(|_| Denial::Unauthorized("the token needs a string sub and a numeric exp"))?.identity()
+        let length = URL_SAFE_NO_PAD.decode_slice(signature, &mut tag).map_err(|_| WRONG_SIGNATURE)?;
+        hmac::verify(&self.0, signed.as_bytes(), &tag[..length]).map_err(|_| WRONG_SIGNATURE)?;
+        URL_SAFE_NO_PAD.decode(signed.split_once('.').ok_or(MALFORMED)?.1).map_err(|_| MALFORMED)
     }
 }
 
 pub struct Tokens {
     signer: Option<Signer>,
     jwks: Option<Arc<Jwks>>,
+    /// They apply to the identity provider's tokens, or where there is none, to those under `JWT_SECRET`.
+    rules: ClaimRules,
 }
 
 impl Tokens {
-    pub fn new(signer: Option<Signer>, jwks: Option<JwksSettings>) -> Result<Self> {
-        Ok(Self { signer, jwks: jwks.map(Jwks::new).transpose()?.map(Arc::new) })
+    pub fn new(signer: Option<Signer>, jwks: Option<JwksSettings>, rules: ClaimRules) -> Result<Self> {
+        let jwks = jwks.map(|settings| Jwks::new(settings, rules.clone())).transpose()?.map(Arc::new);
+        Ok(Self { signer, jwks, rules })
     }
 
     pub fn signer(&self) -> Option<&Signer> {
@@ -105,12 +91,42 @@ impl Tokens {
             return Err(Denial::Unauthorized("a bearer token is required"));
         }
         let token = token.trim_start();
-        match (&self.signer, &self.jwks) {
-            (Some(signer), _) if is_hs256(token) => signer.verify(token),
+        match (is_hs256(token), &self.signer, &self.jwks) {
+            (true, Some(signer), _) => self.verify_hs256(signer, token),
+            (true, None, _) => Err(Denial::Unauthorized("the token is signed with HS256, and JWT_SECRET is not set")),
             // Boxed, so that its size is not part of every request's future.
-            (_, Some(jwks)) => Box::pin(jwks.verify(token)).await,
-            _ => Err(INVALID),
+            (false, _, Some(jwks)) => Box::pin(jwks.verify(token)).await,
+            (false, _, None) if jsonwebtoken::decode_header(token).is_err() => Err(MALFORMED),
+            (false, _, None) => {
+                Err(Denial::Unauthorized("the token is not signed with HS256, and JWKS_URL is not set"))
+            }
         }
+    }
+
+    fn verify_hs256(&self, signer: &Signer, token: &str) -> Result<Identity, Denial> {
+        let payload = signer.open(token)?;
+        let identity = Claims::read(&payload)?.identity()?;
+        if self.jwks.is_some() || self.rules.is_empty() {
+            return Ok(identity);
+        }
+        self.rules.apply(identity, &serde_json::from_slice(&payload).map_err(|_| MALFORMED)?)
+    }
+
+    /// The claims of a token for the same buyer with no role, and how long it lasts: `at_most`, and never beyond the end
+    /// of the first. `identity` is what [`Self::verify`] has made of `authorization`.
+    pub fn exchange(
+        &self,
+        identity: &Identity,
+        authorization: &str,
+        at_most: Duration,
+    ) -> Result<(Payload, Duration), Denial> {
+        let mut claims: Payload = serde_json::from_slice(&payload_of(authorization)?).map_err(|_| MALFORMED)?;
+        let (now, first_end) = (unix_now(), claims.get("exp").and_then(serde_json::Value::as_f64).ok_or(MALFORMED)?);
+        let exp = first_end.min(now + at_most.as_secs_f64()).floor();
+        let is_ours = |name: &str| ["tier", "customer", "access"].contains(&name);
+        claims.retain(|name, _| name != "role" && (is_ours(name) || self.rules.reads(name)));
+        claims.extend([("sub".into(), (*identity.buyer).into()), ("exp".into(), (exp as u64).into())]);
+        Ok((claims, Duration::try_from_secs_f64(exp - now).unwrap_or_default()))
     }
 }
 
@@ -140,7 +156,10 @@ mod tests {
     }
 
     async fn verify(token: &str) -> Result<Identity, Denial> {
-        Tokens::new(Some(signer()), None).unwrap().verify(format!("Bearer {token}").as_bytes()).await
+        Tokens::new(Some(signer()), None, ClaimRules::default())
+            .unwrap()
+            .verify(format!("Bearer {token}").as_bytes())
+            .await
     }
 
     fn by_library(algorithm: Algorithm, secret: &str, claims: &Value) -> String {
@@ -152,7 +171,10 @@ mod tests {
     async fn it_agrees_with_the_general_library_both_ways() {
         let claims = json!({"sub": "é\"a", "exp": unix_now() + 60.0, "tier": "vip", "role": ["admin"], "iat": 1});
         let identity = verify(&by_library(Algorithm::HS256, SECRET, &claims)).await.unwrap();
-        assert_eq!(identity, Identity { buyer: "é\"a".into(), role: Role::User, vip: true, customer: None });
+        assert_eq!(
+            identity,
+            Identity { buyer: "é\"a".into(), role: Role::User, vip: true, customer: None, access: Vec::new() }
+        );
 
         let ours = signer().sign(&Claims::new("ann", Role::Admin, Duration::from_secs(60)));
         let key = DecodingKey::from_secret(SECRET.as_bytes()).unwrap();
@@ -178,7 +200,7 @@ mod tests {
             signed(json!({"sub": "a".repeat(256), "exp": exp})),
             signed(json!({"sub": "ann", "exp": exp, "customer": "../x"})),
         ] {
-            assert!(matches!(verify(&token).await, Err(Denial::Unauthorized(_))), "{token}");
+            assert!(matches!(verify(&token).await, Err(Denial::Unauthorized(_) | Denial::WrongClaim(_))), "{token}");
         }
     }
 
@@ -188,7 +210,7 @@ mod tests {
         let good = signer.sign(&claims);
         crate::support::fuzz::fuzz(&[good.as_bytes()], |token| {
             let token = String::from_utf8_lossy(token);
-            assert_eq!(is_hs256(&token) && signer.verify(&token).is_ok(), token == good);
+            assert_eq!(is_hs256(&token) && signer.open(&token).is_ok(), token == good);
         });
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 
 use super::caller::Caller;
+use crate::domain::ids::{ItemId, digest};
 use crate::support::fault::{Fault, Result};
 use crate::support::http_client::HttpClient;
 use crate::support::secret::Secret;
@@ -17,18 +18,38 @@ pub(super) const MAX_TOKEN_BYTES: usize = 2_048;
 pub struct Turnstile {
     url: url::Url,
     secret: Secret,
+    /// In lower case. Empty for any.
+    hostnames: Vec<String>,
     client: HttpClient,
     permits: Semaphore,
 }
 
 impl Turnstile {
-    pub fn new(url: url::Url, secret: Secret) -> Result<Self> {
-        Ok(Self { url, secret, client: HttpClient::new(TIMEOUT)?, permits: Semaphore::new(MAX_AT_ONCE) })
+    pub fn new(url: url::Url, secret: Secret, hostnames: &[String]) -> Result<Self> {
+        let hostnames = hostnames.iter().map(|name| name.trim().to_lowercase()).filter(|name| !name.is_empty());
+        let (client, permits) = (HttpClient::new(TIMEOUT)?, Semaphore::new(MAX_AT_ONCE));
+        Ok(Self { url, secret, hostnames: hostnames.collect(), client, permits })
     }
 
-    pub(super) async fn verify(&self, token: &str, caller: &Caller) -> Result<bool> {
+    /// A token is spent by its first check, unless the repeat has the same key. That follows from the token, the buyer
+    /// and the line, so a retry passes on any gateway and nobody else can use the token.
+    fn idempotency_key(&self, token: &str, caller: &Caller, line: ItemId) -> uuid::Uuid {
+        let buyer = caller.identity.as_ref().map_or("", |identity| &identity.buyer);
+        let key =
+            digest(&[self.secret.expose().as_bytes(), token.as_bytes(), buyer.as_bytes(), line.to_string().as_bytes()]);
+        uuid::Builder::from_random_bytes(key).into_uuid()
+    }
+
+    fn is_our_page(&self, hostname: Option<&str>) -> bool {
+        self.hostnames.is_empty() || hostname.is_some_and(|name| self.hostnames.contains(&name.to_lowercase()))
+    }
+
+    pub(super) async fn verify(&self, token: &str, caller: &Caller, line: ItemId) -> Result<bool> {
         let _permit = self.permits.try_acquire().map_err(|_| Fault::Overloaded("Turnstile checks"))?;
-        let body = serde_json::json!({ "secret": self.secret.expose(), "response": token, "remoteip": caller.address });
+        let body = serde_json::json!({
+            "secret": self.secret.expose(), "response": token, "remoteip": caller.address,
+            "idempotency_key": self.idempotency_key(token, caller, line),
+        });
         let request = http::Request::post(self.url.as_str()).header("content-type", "application/json");
         let answer =
             self.client.call(request, body.to_string()).await.map_err(|error| Fault::of("Turnstile", error))?;
@@ -37,7 +58,7 @@ impl Turnstile {
         let mut codes = verdict["error-codes"].as_array().into_iter().flatten().filter_map(|code| code.as_str());
         let not_their_fault = codes.find(|code| code.contains("secret") || *code == "internal-error");
         match (verdict["success"].as_bool(), not_their_fault) {
-            (Some(success), None) => Ok(success),
+            (Some(success), None) => Ok(success && self.is_our_page(verdict["hostname"].as_str())),
             (_, code) => Err(Fault::of(
                 "Turnstile",
                 format_args!("it answered {} {}", answer.status(), code.unwrap_or_default()),

@@ -16,7 +16,7 @@ use crate::guard::{Guard, GuardSettings};
 use crate::inventory::Inventory;
 use crate::jobs::audit::Auditor;
 use crate::jobs::recovery;
-use crate::line::{Draws, Lines};
+use crate::line::{Draws, Lines, Results};
 use crate::payments::inbox::Receive;
 use crate::payments::stripe::NextActions;
 use crate::payments::stripe::Stripe;
@@ -50,6 +50,7 @@ pub struct Gateway {
     pub(super) catalog: Arc<Catalog>,
     pub(super) lines: Arc<Lines>,
     pub(super) draws: Draws,
+    pub(super) results: Results,
     pub(super) holds: Holds,
     pub(super) has_orders: Batcher<HasOrders>,
     pub(super) guard: Guard,
@@ -83,6 +84,7 @@ impl Gateway {
             has_orders: Batcher::new(HasOrders(store.clone())),
             catalog: catalog.into(),
             draws: Draws::new(inventory.clone()),
+            results: Results::new(inventory.clone()),
             lines: Lines::new(inventory.clone()).into(),
             guard: Guard::load(store.clone(), inventory.redis.clone(), settings.guard).await?,
             accounts: Accounts::new(store.clone()),

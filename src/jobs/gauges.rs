@@ -84,6 +84,11 @@ impl FleetGauges {
             ("outbox_age_seconds", "The age of the oldest of them", of_queues(|queue| age(queue.oldest))),
             ("payment_backlog", "Orders that wait for a worker or for the provider", one(backlog.payments)),
             ("dead_letters", "Dead letters that nobody has replayed", one(backlog.dead_letters)),
+            (
+                "beacon_wait_seconds",
+                "How long a draw has waited for drand",
+                one(age(store.oldest_wait_for_beacon().await?)),
+            ),
         ];
         if let Some(StoredAudit { report, .. }) = StoredAudit::last(store).await? {
             let stuck = report.violations.iter().filter(|violation| violation.check == "stuck").count();

@@ -20,7 +20,7 @@ use self::reaper::{Reaper, Redrive, Stalled};
 use self::relay::{Destination, POLL, Relay, Watch};
 use self::retention::Retention;
 use crate::inventory::Inventory;
-use crate::line::Admitter;
+use crate::line::{Admitter, Drand, Losers};
 use crate::notifications::Notifier;
 use crate::payments::inbox::ApplyEvents;
 use crate::payments::stream_repair::StreamRepair;
@@ -36,6 +36,7 @@ pub struct WorkerJobs {
     pub worker: Option<Worker>,
     pub max_payment_wait: Duration,
     pub notify: Option<Notifier>,
+    pub drand: Drand,
     pub auditor: Auditor,
     pub reaper_interval: Duration,
     pub queue_silence: Duration,
@@ -58,6 +59,7 @@ impl WorkerJobs {
             worker,
             max_payment_wait,
             notify,
+            drand,
             auditor,
             reaper_interval,
             queue_silence,
@@ -87,12 +89,18 @@ impl WorkerJobs {
         }
         jobs.spawn(repeat(Watch { store: store.clone(), relays }, POLL, stop.clone()));
         jobs.spawn(repeat(ApplyEvents(store.clone()), POLL, stop.clone()));
+        jobs.spawn(repeat(
+            Losers { store: store.clone(), shop_listens: notify.is_some() },
+            Losers::INTERVAL,
+            stop.clone(),
+        ));
         if let Some(notifier) = notify {
+            jobs.spawn(repeat(notifier.for_bulk(), Losers::INTERVAL, stop.clone()));
             jobs.spawn(repeat(notifier, POLL, stop.clone()));
         }
 
         jobs.spawn(repeat(Reaper { store: store.clone(), max_wait: max_payment_wait }, reaper_interval, stop.clone()));
-        jobs.spawn(repeat(Admitter::new(inventory.clone()), Admitter::INTERVAL, stop.clone()));
+        jobs.spawn(repeat(Admitter::new(inventory.clone(), drand), Admitter::INTERVAL, stop.clone()));
         jobs.spawn(recovery::run(inventory.clone(), stop.clone()));
         let audit = AuditJob { auditor, interval: audit_interval, full_interval: full_audit_interval };
         jobs.spawn(repeat(audit, audit_interval / 4, stop.clone()));

@@ -11,6 +11,7 @@ use crate::inventory::Inventory;
 use crate::notifications;
 use crate::payments::queue::Queue;
 use crate::store::Store;
+use crate::store::notifications::Lane;
 use crate::store::outbox::REDRIVE_AFTER;
 use crate::store::outbox::{Kinds, OutboxRow, Topic};
 use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
@@ -87,13 +88,13 @@ impl Relay {
         let store = &self.inventory.store;
         for chunk in self.orders_of(rows).await?.chunks(ORDERS_AT_ONCE) {
             let notices: Vec<_> = chunk.iter().map(|(row, order)| notifications::of_order(row, order)).collect();
-            store.queue_notifications(&notices).await?;
+            store.queue_notifications(&notices, Lane::Prompt).await?;
         }
         for (row, item) in rows.iter().filter_map(|row| Some((row, row.item_id?))) {
             let (line, turns) = (store.line_head(item).await?, store.turns_of(item, &row.tickets).await?);
-            let notices: Vec<_> =
-                turns.iter().map(|turn| notifications::of_turn(&line, row.created_at, turn)).collect();
-            store.queue_notifications(&notices).await?;
+            let notice = if row.kind == "lost" { notifications::of_lapse } else { notifications::of_turn };
+            let notices: Vec<_> = turns.iter().map(|turn| notice(&line, row.created_at, turn)).collect();
+            store.queue_notifications(&notices, if row.kind == "lost" { Lane::Bulk } else { Lane::Prompt }).await?;
         }
         Ok(())
     }

@@ -9,13 +9,15 @@ use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, stream};
 use parking_lot::RwLock;
+use roaring::RoaringBitmap;
 
-use super::next_turns::{Attendance, next_in_line, room};
-use super::presence;
+use super::drand::Drand;
+use super::next_turns::{Attendance, NextTurns, next_in_line, room};
 use super::replica::{LineReplica, catch_up};
+use super::{auto_order, losers, presence};
 use crate::domain::ids::ItemId;
 use crate::inventory::Inventory;
-use crate::store::line::LockedLine;
+use crate::store::line::{LineHead, LockedLine};
 use crate::store::line_turns::{OverdueTurns, Prolonged, Supply};
 use crate::support::fault::{Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
@@ -26,16 +28,26 @@ const REPORT_DELAY: Duration = Duration::from_secs(2);
 /// Lines that were not busy at their last visit, for each pass. So a crowd of them does not hold up those that were.
 const NEWLY_WOKEN_PER_PASS: usize = 32;
 const LINES_AT_ONCE: usize = 4;
+/// How often a line is looked at while it waits for its beacon, or for the last holds of an `auto_order` to be settled.
+const WHILE_WAITING: Duration = Duration::from_millis(500);
 /// A long line's replica takes a while to load, so it is kept for the next unit that comes back.
 const REPLICA_KEPT_FOR: Duration = Duration::from_secs(900);
 
 pub struct Admitter {
     inventory: Inventory,
+    drand: Drand,
     visited: tokio::sync::Mutex<foldhash::HashMap<ItemId, Visited>>,
 }
 
-struct Visited {
+#[derive(Default)]
+struct Remembered {
     replica: RwLock<LineReplica>,
+    /// The ranks that this worker has logged as absent.
+    logged_absent: RoaringBitmap,
+}
+
+struct Visited {
+    remembered: Remembered,
     at: Instant,
     outlook: Outlook,
 }
@@ -44,8 +56,8 @@ struct Visited {
 enum Outlook {
     /// The line may change by the mere passing of time, so it is visited again.
     Busy,
-    /// Nothing is left for its open turns, which only need prolonging now and then.
-    Blocked { prolong_within: Duration },
+    /// It only needs a look now and then, as when nothing is left for its open turns and they must be prolonged.
+    Blocked { look_within: Duration },
     /// Nothing happens in it until something wakes it.
     Asleep,
 }
@@ -53,16 +65,25 @@ enum Outlook {
 impl Admitter {
     pub const INTERVAL: Duration = Duration::from_millis(200);
 
-    pub fn new(inventory: Inventory) -> Self {
-        Self { inventory, visited: Default::default() }
+    pub fn new(inventory: Inventory, drand: Drand) -> Self {
+        Self { inventory, drand, visited: Default::default() }
     }
 
-    async fn admit(&self, item: ItemId, replica: &RwLock<LineReplica>) -> Result<Outlook> {
+    async fn admit(&self, item: ItemId, Remembered { replica, logged_absent }: &mut Remembered) -> Result<Outlook> {
         let store = &self.inventory.store;
         let unlocked = store.line_head(item).await?;
-        if unlocked.ended || unlocked.now < unlocked.starts_at {
+        if let Some(due_at) = losers::due_at(&unlocked).filter(|_| unlocked.terms.auto_order) {
+            store.expect_losers(item, due_at).await?;
+        }
+        if unlocked.now < unlocked.starts_at {
             return Ok(Outlook::Asleep);
         }
+        if unlocked.ended {
+            return self.close_last_turns(item).await;
+        }
+        // By this head, since losers were looked for by it.
+        let may_get_losers = unlocked.terms.auto_order
+            && unlocked.choices().any(|variant| unlocked.is_sold_out(variant) && unlocked.holds_may_return(variant));
         // Before the lock, so that joining does not wait for a shuffle.
         catch_up(replica, store, unlocked, Instant::now()).await?;
         let cache = self.inventory.cache(item);
@@ -74,10 +95,15 @@ impl Admitter {
         let mut line = store.lock_line(item).await?;
         // Taken before anything is changed: the replica must not count on a revision that may be rolled back.
         let head = line.head.clone();
-        if !head.paused {
+        if head.awaits_beacon() {
+            self.drand.ask_for_round_of(&line.commit().await?);
+            return Ok(Outlook::Blocked { look_within: WHILE_WAITING });
+        }
+        if head.turns_can_run_out() {
             prolong_blocked_turns(&mut line, counters.is_some()).await?;
         }
-        let overdue = if all_recorded && !head.paused { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
+        let overdue =
+            if all_recorded && head.turns_can_run_out() { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
         let supplies = line.close_turns(overdue).await?;
         let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
         let room = room(&supplies, &head);
@@ -89,33 +115,64 @@ impl Admitter {
             _ if !all_recorded || supplies.is_empty() || supplies.iter().any(can_be_used) || waits_for_the_rate => {
                 Outlook::Busy
             }
+            _ if may_get_losers => Outlook::Blocked { look_within: WHILE_WAITING },
             _ if supplies.iter().any(|supply| supply.open_turns > 0) => {
-                Outlook::Blocked { prolong_within: line.prolonged_for() / 4 }
+                Outlook::Blocked { look_within: line.prolonged_for() / 4 }
             }
             _ => Outlook::Asleep,
         };
-        if wanted > 0 && all_recorded && !head.paused && !head.ended && head.drawn.is_some() {
-            let presence = presence::read(&self.inventory.redis, item).await?;
+        let (mut has_open_turns, mut newly_absent) = (supplies.iter().any(can_be_used), RoaringBitmap::new());
+        if wanted > 0 && all_recorded && !head.paused && !head.ended && head.shuffled().is_some() {
             catch_up(replica, store, head.clone(), Instant::now()).await?;
-            let attendance = Attendance {
-                has_polled: |ticket| presence.includes(ticket),
-                absence_is_known: presence.watched_for > LineReplica::longest_poll_interval(&head) + REPORT_DELAY,
-            };
-            let tickets = next_in_line(&replica.read(), &head, &supplies, &attendance, wanted);
+            let (NextTurns { tickets, absent }, is_polled) = self.next_turns(replica, &head, &supplies, wanted).await?;
             if !tickets.is_empty() {
-                line.begin_turns(&tickets).await?;
+                (has_open_turns, newly_absent) = (true, absent - &*logged_absent);
+                line.begin_turns(&tickets, &newly_absent).await?;
             }
             // The first release's gateways report polls too, but wake nothing.
-            if !tickets.is_empty() || !presence.watched_for.is_zero() {
+            if !tickets.is_empty() || is_polled {
                 outlook = Outlook::Busy;
             }
         }
         line.commit().await?;
+        *logged_absent |= newly_absent;
+        if head.terms.auto_order && has_open_turns && all_recorded {
+            auto_order::place_orders(&self.inventory, item, replica).await?;
+        }
         if in_redis?.trusted().is_none() {
             // No buyer will set off the rebuild, since nobody can buy without a turn.
             self.inventory.rebuild_if_stale(&cache).await?;
         }
         Ok(outlook)
+    }
+
+    /// So that those who ordered just before the end are shown their order.
+    async fn close_last_turns(&self, item: ItemId) -> Result<Outlook> {
+        let mut line = self.inventory.store.lock_line(item).await?;
+        let has_open_turns = line.close_turns(OverdueTurns::StayOpen).await?.iter().any(|supply| supply.open_turns > 0);
+        let head = line.commit().await?;
+        let may_get_orders = has_open_turns && losers::over_at(&head).is_some_and(|over_at| head.now < over_at);
+        Ok(if may_get_orders { Outlook::Blocked { look_within: WHILE_WAITING } } else { Outlook::Asleep })
+    }
+
+    /// Also says whether anyone has polled lately, where that matters.
+    async fn next_turns(
+        &self,
+        replica: &RwLock<LineReplica>,
+        head: &LineHead,
+        supplies: &[Supply],
+        wanted: u64,
+    ) -> Result<(NextTurns, bool)> {
+        if head.terms.auto_order {
+            let everyone = Attendance { has_polled: |_| true, absence_is_known: true };
+            return Ok((next_in_line(&replica.read(), head, supplies, &everyone, wanted), false));
+        }
+        let presence = presence::read(&self.inventory.redis, head.item).await?;
+        let attendance = Attendance {
+            has_polled: |ticket| presence.includes(ticket),
+            absence_is_known: presence.watched_for > LineReplica::longest_poll_interval(head) + REPORT_DELAY,
+        };
+        Ok((next_in_line(&replica.read(), head, supplies, &attendance, wanted), !presence.watched_for.is_zero()))
     }
 }
 
@@ -146,24 +203,24 @@ impl Job for Admitter {
         }
 
         let visit = async |item: ItemId, known: Option<Visited>| {
-            let replica = known.map(|known| known.replica).unwrap_or_default();
-            let outlook = with_timeout(TIMEOUT, "Postgres", self.admit(item, &replica)).await;
-            (item, replica, outlook)
+            let mut remembered = known.map(|known| known.remembered).unwrap_or_default();
+            let outlook = with_timeout(TIMEOUT, "Postgres", self.admit(item, &mut remembered)).await;
+            (item, remembered, outlook)
         };
         let visits: Vec<_> = woken.iter().map(|line| visit(line.item, visited.remove(&line.item))).collect();
         let visits: Vec<_> = stream::iter(visits).buffer_unordered(LINES_AT_ONCE).collect().await;
         let (mut again, mut outcome) = (Vec::new(), Ok(Pass::after(woken.len(), limit)));
-        for (item, replica, outlook) in visits {
+        for (item, remembered, outlook) in visits {
             let outlook = outlook.unwrap_or_else(|fault| {
                 outcome = Err(fault);
                 Outlook::Busy
             });
             match outlook {
                 Outlook::Busy => again.push((item, Duration::ZERO)),
-                Outlook::Blocked { prolong_within } => again.push((item, prolong_within)),
+                Outlook::Blocked { look_within } => again.push((item, look_within)),
                 Outlook::Asleep => {}
             }
-            visited.insert(item, Visited { replica, at: now, outlook });
+            visited.insert(item, Visited { remembered, at: now, outlook });
         }
         let answered: Vec<_> = woken.into_iter().flat_map(|line| line.wakes).collect();
         with_timeout(TIMEOUT, "Postgres", store.wake_lines(&again, &answered)).await?;

@@ -5,8 +5,10 @@ use std::sync::Arc;
 use quick_cache::sync::Cache;
 use tokio::sync::Semaphore;
 
+use crate::domain::Time;
+use crate::domain::draw::{PublishedBeacon, PublishedDraw, order_digest};
 use crate::domain::ids::ItemId;
-use crate::domain::line::{LineTerms, PublishedDraw, draw, order_digest};
+use crate::domain::line::LineTerms;
 use crate::domain::sale::Sale;
 use crate::inventory::Inventory;
 use crate::store::line::LineHead;
@@ -19,7 +21,7 @@ const KEPT_DRAWS: usize = 10_000;
 const MAX_SHUFFLED_IN_PLACE: u32 = 2_000;
 
 pub enum DrawPage {
-    /// It has only the commitment.
+    /// It has only the commitment, and while it waits for its beacon, the number of entrants.
     Before(Prebuilt),
     /// It never changes again.
     Made(Prebuilt),
@@ -38,16 +40,8 @@ impl Draws {
     }
 
     pub async fn page(&self, sale: &Sale, terms: &LineTerms, item: ItemId, sku: &str) -> Result<DrawPage> {
-        let before = PublishedDraw {
-            sale: sale.id.clone(),
-            sku: sku.to_owned(),
-            commitment: terms.commitment.clone(),
-            seed: None,
-            entrants: None,
-            order_digest: None,
-        };
         if sale.drawn_at.is_none() && chrono::Utc::now() < sale.starts_at {
-            return Ok(DrawPage::Before(Prebuilt::json(&before)));
+            return Ok(DrawPage::Before(Prebuilt::json(&promised(&sale.id, sku, terms, sale.starts_at))));
         }
         // Others who ask meanwhile wait for this one.
         let first_to_ask = match self.made.get_value_or_guard_async(&item).await {
@@ -55,22 +49,43 @@ impl Draws {
             Err(guard) => guard,
         };
         let head = self.inventory.public_reads.ask_postgres(self.inventory.store.line_head_once_drawn(item)).await?;
-        let Some(entrants) = head.drawn.map(i32::unsigned_abs) else {
-            return Ok(DrawPage::Before(Prebuilt::json(&before)));
+        let Some(entrants) = head.shuffled() else {
+            return Ok(DrawPage::Before(Prebuilt::json(&published(&head, &[]))));
         };
-        let (seed, order_digest) = (Some(head.seed.clone()), Some(self.digest(head, entrants).await?));
-        let made = Prebuilt::json(&PublishedDraw { seed, entrants: Some(entrants), order_digest, ..before });
+        let publish = move || Prebuilt::json(&published(&head, &head.shuffle()));
+        let made = if entrants <= MAX_SHUFFLED_IN_PLACE {
+            publish()
+        } else {
+            let permit = self.shuffling.clone().acquire_owned().await;
+            // The permit goes with the work, which outlasts a caller that gives up.
+            in_background("a published draw", move || (publish(), permit).0).await?
+        };
         let _ = first_to_ask.insert(made.clone());
         Ok(DrawPage::Made(made))
     }
+}
 
-    async fn digest(&self, head: LineHead, entrants: u32) -> Result<String> {
-        let digest = move || order_digest(&draw(&head.seed, &head.sale, &head.sku, entrants));
-        if entrants <= MAX_SHUFFLED_IN_PLACE {
-            return Ok(digest());
-        }
-        let permit = self.shuffling.clone().acquire_owned().await;
-        // The permit goes with the work, which outlasts a caller that gives up.
-        in_background("a published draw", move || (digest(), permit).0).await
+fn promised(sale: &str, sku: &str, terms: &LineTerms, starts_at: Time) -> PublishedDraw {
+    PublishedDraw {
+        sale: sale.to_owned(),
+        sku: sku.to_owned(),
+        commitment: terms.commitment.clone(),
+        seed: None,
+        entrants: None,
+        order_digest: None,
+        beacon: terms.beacon_round.map(|round| PublishedBeacon { round, starts_at, signature: None, skipped: false }),
     }
+}
+
+/// `order` is the line's drawn order, if it has one yet.
+pub(super) fn published(head: &LineHead, order: &[u32]) -> PublishedDraw {
+    let mut draw = promised(&head.sale, &head.sku, &head.terms, head.starts_at);
+    draw.entrants = head.drawn.map(i32::unsigned_abs);
+    if head.shuffled().is_some() {
+        (draw.seed, draw.order_digest) = (Some(head.seed.clone()), Some(order_digest(order)));
+    }
+    if let Some(beacon) = draw.beacon.as_mut().filter(|_| head.is_beacon_settled) {
+        (beacon.signature, beacon.skipped) = (head.beacon_signature.clone(), head.beacon_signature.is_none());
+    }
+    draw
 }

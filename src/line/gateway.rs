@@ -8,8 +8,9 @@ use parking_lot::{RwLock, RwLockReadGuard};
 use super::join::{Entrant, Join, Joined};
 use super::presence;
 use super::refresher::LineRefresher;
-use super::replica::LineReplica;
+use super::replica::{KnownTurn, LineReplica};
 use super::status::{LineStatus, TurnStatus};
+use super::withdraw::{Withdraw, Withdrawal};
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::reservation::Refusal;
 use crate::inventory::Inventory;
@@ -49,7 +50,8 @@ impl Lines {
         let store = &self.inventory.store;
         let new = || {
             let join = Batcher::new(Join { store: store.clone(), item });
-            Arc::new(Line { join, refresher: SingleFlight::new(LineRefresher::new(store.clone(), item)) })
+            let withdraw = Batcher::new(Withdraw { store: store.clone(), item });
+            Arc::new(Line { join, withdraw, refresher: SingleFlight::new(LineRefresher::new(store.clone(), item)) })
         };
         self.lines.write().entry(item).or_insert_with(new).clone()
     }
@@ -68,7 +70,12 @@ impl Job for Lines {
             let seen = line.replica().take_seen();
             if let Some((bitmap, window)) = seen {
                 outcome = presence::add(&self.inventory.redis, line.refresher.item, bitmap, window).await.and(outcome);
-                if line.replica().head.as_ref().is_some_and(|head| head.drawn.is_some() && !head.ended) {
+                if line
+                    .replica()
+                    .head
+                    .as_ref()
+                    .is_some_and(|head| head.drawn.is_some() && !head.ended && !head.terms.auto_order)
+                {
                     drop(self.wakes.submit(line.refresher.item));
                 }
             }
@@ -80,6 +87,7 @@ impl Job for Lines {
 pub struct Line {
     refresher: SingleFlight<LineRefresher>,
     join: Batcher<Join>,
+    withdraw: Batcher<Withdraw>,
 }
 
 impl Line {
@@ -117,14 +125,27 @@ impl Line {
         self.replica().visit(buyer)
     }
 
+    pub fn has_withdrawn(&self, buyer: &str) -> bool {
+        let replica = self.replica();
+        replica.ticket(buyer).and_then(|ticket| replica.turn(ticket)).is_some_and(KnownTurn::is_withdrawal)
+    }
+
     /// Whether the replica has the buyer down for `variant`.
     pub fn knows_as(&self, buyer: &str, variant: Option<VariantId>) -> bool {
         let replica = self.replica();
-        replica.ticket(buyer).is_some_and(|ticket| replica.variant(ticket) == variant)
+        replica.ticket(buyer).is_some_and(|ticket| replica.variant(ticket) == variant) && replica.visit(buyer).is_some()
     }
 
     pub async fn join(&self, entrant: Entrant) -> Result<Joined> {
         self.join.submit(entrant).await
+    }
+
+    /// A poll on this gateway shows it from then on.
+    pub async fn withdraw(&self, buyer: Arc<str>) -> Result<Withdrawal> {
+        let withdrawal = self.withdraw.submit(buyer).await?;
+        // It is committed, whether or not this works.
+        let _ = self.refresh_within(MISS_WAIT).await;
+        Ok(withdrawal)
     }
 
     /// Like [`Self::poll`], but it shows every change that was committed before the call.

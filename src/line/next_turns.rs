@@ -1,5 +1,7 @@
 //! Whose turn is next: the first in line who are still there, as far as their variant's units and the shared ones go.
 
+use roaring::RoaringBitmap;
+
 use super::queues::Queues;
 use super::replica::LineReplica;
 use crate::domain::ids::VariantId;
@@ -42,7 +44,7 @@ struct FirstRound<'a> {
 impl<'a> FirstRound<'a> {
     fn new(queues: &'a Queues, head: &'a LineHead, supplies: &[Supply]) -> Self {
         let mut round = Self { queues, head, end: 0 };
-        let mut beyond = head.drawn.map_or(0, i32::unsigned_abs);
+        let mut beyond = head.shuffled().unwrap_or(0);
         while round.end < beyond {
             let middle = round.end.midpoint(beyond);
             let served: u64 = supplies.iter().map(|supply| round.served_up_to(middle, supply.variant)).sum();
@@ -67,25 +69,42 @@ impl<'a> FirstRound<'a> {
     }
 }
 
-/// Up to `wanted` tickets, in the order of their ranks.
+pub(super) struct NextTurns {
+    /// In the order of their ranks.
+    pub tickets: Vec<i32>,
+    /// The ranks that would be among them, had they polled.
+    pub absent: RoaringBitmap,
+}
+
+/// Up to `wanted` turns.
 pub(super) fn next_in_line(
     replica: &LineReplica,
     head: &LineHead,
     supplies: &[Supply],
     attendance: &Attendance<impl Fn(u32) -> bool>,
     wanted: u64,
-) -> Vec<i32> {
+) -> NextTurns {
     let first_round = FirstRound::new(&replica.queues, head, supplies);
-    let mut candidates = Vec::new();
+    let (mut candidates, mut absent) = (Vec::new(), RoaringBitmap::new());
     for supply in supplies {
         let Some(queue) = replica.queues.get(supply.variant) else { continue };
         let first_round_end = first_round.end_for(supply.variant);
         let is_there = |rank| rank < first_round_end || (attendance.has_polled)(replica.ticket_at(rank));
         let waiting = queue.waiting.iter().map(|rank| (rank, is_there(rank)));
         let not_passed_over = waiting.filter(|&(_, is_there)| is_there || !attendance.absence_is_known);
-        candidates.extend(not_passed_over.take(room_in_variant(supply, head).min(wanted) as usize));
+        let room = room_in_variant(supply, head).min(wanted) as usize;
+        let of_variant: Vec<_> = not_passed_over.take(room).collect();
+        // Whoever is further back was not even looked at.
+        let looked_up_to =
+            if of_variant.len() < room { u32::MAX } else { of_variant.last().map_or(0, |&(rank, _)| rank) };
+        let mut looked_at = queue.waiting.clone();
+        looked_at.remove_range(looked_up_to..);
+        absent |= looked_at;
+        candidates.extend(of_variant);
     }
     candidates.sort_unstable();
     let there = candidates.into_iter().take_while(|&(_, is_there)| is_there);
-    there.take(wanted as usize).map(|(rank, _)| replica.ticket_at(rank) as i32).collect()
+    let ranks: RoaringBitmap = there.take(wanted as usize).map(|(rank, _)| rank).collect();
+    absent.remove_range(ranks.max().unwrap_or(0)..);
+    NextTurns { tickets: ranks.iter().map(|rank| replica.ticket_at(rank) as i32).collect(), absent: absent - &ranks }
 }

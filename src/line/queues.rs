@@ -6,7 +6,7 @@ use crate::domain::ids::VariantId;
 
 #[derive(Default)]
 pub(super) struct Queue {
-    /// Everyone who names its variant.
+    /// Everyone who names its variant and has not withdrawn.
     pub ranks: RoaringBitmap,
     /// Those of them who have not had a turn.
     pub waiting: RoaringBitmap,

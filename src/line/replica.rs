@@ -11,11 +11,12 @@ use parking_lot::RwLock;
 use super::presence;
 use super::queues::Queues;
 use crate::domain::Time;
-use crate::domain::ids::VariantId;
-use crate::domain::line::draw;
+use crate::domain::draw::Drawn;
+use crate::domain::ids::{OrderId, VariantId};
+use crate::domain::line::{LapseReason, TurnOutcome};
 use crate::store::Store;
 use crate::store::line::LineHead;
-use crate::store::line_turns::TurnOutcome;
+use crate::store::line_turns::Turn;
 use crate::support::background::in_background;
 use crate::support::fault::Result;
 
@@ -26,16 +27,18 @@ const POLLS_PER_SECOND: u32 = 20_000;
 /// The tickets are spread over this many maps, since one that grows stops everything while it does.
 const TICKET_MAPS: usize = 256;
 
-pub(super) struct Drawn {
-    /// The ticket at each rank, and the rank of each ticket.
-    pub order: Vec<u32>,
-    ranks: Vec<u32>,
-}
-
 #[derive(Clone, Copy)]
 pub(super) struct KnownTurn {
     pub ends_at: Time,
     pub outcome: Option<TurnOutcome>,
+    pub lapse_reason: Option<LapseReason>,
+    pub order_id: Option<OrderId>,
+}
+
+impl KnownTurn {
+    pub fn is_withdrawal(&self) -> bool {
+        self.lapse_reason == Some(LapseReason::Withdrew)
+    }
 }
 
 #[derive(Default)]
@@ -49,6 +52,8 @@ pub(super) struct LineReplica {
     loaded: u32,
     pub drawn: Option<Drawn>,
     pub turns: foldhash::HashMap<u32, KnownTurn>,
+    /// The hashes of the buyers that have had a turn under any of their tickets.
+    have_had_turns: foldhash::HashSet<u64>,
     /// Each ticket's variant. Empty if the item has none.
     variants: Vec<VariantId>,
     /// Until the draw, tickets stand in for ranks here.
@@ -68,13 +73,17 @@ impl LineReplica {
         self.tickets.as_ref()?[hash as usize % TICKET_MAPS].get(&hash).copied()
     }
 
-    /// Counted from 0, once the draw has been made. Those who joined after it follow in order.
+    pub fn has_had_a_turn(&self, buyer: &str) -> bool {
+        self.have_had_turns.contains(&self.hasher.hash_one(buyer))
+    }
+
+    /// Counted from 0, once the draw has been made.
     pub fn rank(&self, ticket: u32) -> Option<u32> {
-        Some(self.drawn.as_ref()?.ranks.get(ticket as usize).copied().unwrap_or(ticket))
+        Some(self.drawn.as_ref()?.rank(ticket))
     }
 
     pub fn ticket_at(&self, rank: u32) -> u32 {
-        self.drawn.as_ref().and_then(|drawn| drawn.order.get(rank as usize).copied()).unwrap_or(rank)
+        self.drawn.as_ref().map_or(rank, |drawn| drawn.ticket_at(rank))
     }
 
     pub fn variant(&self, ticket: u32) -> Option<VariantId> {
@@ -135,12 +144,22 @@ impl LineReplica {
             left.ranks.remove(rank);
             left.waiting.remove(rank);
         }
+        let has_withdrawn = self.turn(ticket).is_some_and(KnownTurn::is_withdrawal);
         let queue = self.queues.get_or_add(self.variant(ticket));
-        queue.ranks.insert(rank);
+        match has_withdrawn {
+            true => queue.ranks.remove(rank),
+            false => queue.ranks.insert(rank),
+        };
         match has_had_turn {
             true => queue.waiting.remove(rank),
             false => queue.waiting.insert(rank),
         };
+    }
+
+    fn add_turn(&mut self, Turn { ticket, buyer, ends_at, outcome, variant, lapse_reason, order_id, .. }: Turn) {
+        self.turns.insert(ticket, KnownTurn { ends_at, outcome, lapse_reason, order_id });
+        self.have_had_turns.insert(self.hasher.hash_one(buyer.as_str()));
+        self.requeue(ticket, variant);
     }
 
     fn install_draw(&mut self, drawn: Drawn, queues: Queues) {
@@ -170,13 +189,11 @@ pub(super) async fn catch_up(
         tokio::task::coop::consume_budget().await;
     }
 
-    let drawn = match head.drawn.filter(|_| undrawn) {
-        Some(entrants) => {
-            let variants = replica.read().variants.clone();
-            Some(shuffle(head.clone(), entrants.unsigned_abs(), variants).await?)
-        }
-        None => None,
-    };
+    let mut drawn = None;
+    if undrawn && head.shuffled().is_some() {
+        let variants = replica.read().variants.clone();
+        drawn = Some(shuffle(head.clone(), variants).await?);
+    }
     // These may be newer than `head`, and are then simply read again next time.
     let (mut changes, mut turns) = (Vec::new(), Vec::new());
     if head.revision > revision {
@@ -191,23 +208,18 @@ pub(super) async fn catch_up(
         replica.install_draw(drawn, queues);
     }
     changes.into_iter().for_each(|(ticket, variant)| replica.requeue(ticket.unsigned_abs(), Some(variant)));
-    for turn in turns {
-        replica.turns.insert(turn.ticket, KnownTurn { ends_at: turn.ends_at, outcome: turn.outcome });
-        replica.requeue(turn.ticket, turn.variant);
-    }
+    turns.into_iter().for_each(|turn| replica.add_turn(turn));
     (replica.head, replica.read_at) = (Some(head), Some(read_at));
     Ok(())
 }
 
-/// Draws the first `entrants` tickets, and queues all of them. Off the request threads, so that other sales do not notice.
-async fn shuffle(head: LineHead, entrants: u32, variants: Vec<VariantId>) -> Result<(Drawn, Queues)> {
+/// Makes the draw, and queues all tickets. Off the request threads, so that other sales do not notice.
+async fn shuffle(head: LineHead, variants: Vec<VariantId>) -> Result<(Drawn, Queues)> {
     in_background("the draw", move || {
-        let order = draw(&head.seed, &head.sale, &head.sku, entrants);
-        let mut ranks = vec![0; order.len()];
-        order.iter().zip(0..).for_each(|(&ticket, rank)| ranks[ticket as usize] = rank);
-        let by_rank = order.iter().copied().chain(entrants..head.entrants);
-        let queues = Queues::of_ranks(by_rank.map(|ticket| variants.get(ticket as usize).copied()));
-        (Drawn { order, ranks }, queues)
+        let drawn = Drawn::new(head.shuffle());
+        let by_rank = (0..head.entrants).map(|rank| variants.get(drawn.ticket_at(rank) as usize).copied());
+        let queues = Queues::of_ranks(by_rank);
+        (drawn, queues)
     })
     .await
 }

@@ -6,10 +6,10 @@ use serde::Serialize;
 use super::queues::Queue;
 use super::replica::{KnownTurn, LineReplica};
 use crate::domain::Time;
-use crate::domain::ids::VariantId;
+use crate::domain::ids::{OrderId, VariantId};
+use crate::domain::line::{LapseReason, TurnOutcome};
 use crate::domain::reservation::Refusal;
 use crate::store::line::LineHead;
-use crate::store::line_turns::TurnOutcome;
 
 /// Lets someone wait in three lines at once within the default rate limit.
 const MIN_POLL_SECONDS: u32 = 2;
@@ -20,11 +20,11 @@ const AHEAD_PER_EXTRA_SECOND: u32 = 100;
 #[serde(rename_all = "snake_case")]
 pub enum LineState {
     Waiting,
-    /// Buy now.
+    /// Buy now. With `auto_order`, the order is being placed.
     Admitted,
     /// Nothing is left of the variant. The place is kept, in case units come back or another variant is chosen.
     SoldOut,
-    /// The turn ran out unused.
+    /// The turn ended unused.
     Lapsed,
     /// The turn was used.
     Ordered,
@@ -53,6 +53,12 @@ pub struct LineStatus {
     /// With `sold_out`: whether unpaid holds may still come back.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub holds_may_return: Option<bool>,
+    /// With `ordered`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub order_id: Option<OrderId>,
+    /// With `lapsed`, if `auto_order` could not place the order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lapse_reason: Option<LapseReason>,
 }
 
 /// Where a buyer stands with their turn.
@@ -69,18 +75,19 @@ pub enum TurnStatus {
 }
 
 impl LineReplica {
-    /// Whether a turn is open now. Its clock stands still during a pause.
+    /// Whether a turn is open now.
     fn is_open(&self, turn: &KnownTurn, head: &LineHead) -> bool {
         let now = || head.now + self.read_at.map(|at| at.elapsed()).unwrap_or_default();
-        turn.outcome.is_none() && (head.paused || now() < turn.ends_at)
+        turn.outcome.is_none() && (!head.turns_can_run_out() || now() < turn.ends_at)
     }
 
     pub fn turn_status(&self, buyer: &str, variant: Option<VariantId>) -> TurnStatus {
         let turn = self.ticket(buyer).and_then(|ticket| Some((self.turns.get(&ticket)?, self.variant(ticket))));
         match turn.zip(self.head.as_ref()) {
-            Some(((turn, _), head)) if !self.is_open(turn, head) => TurnStatus::HadOne,
+            Some(((turn, _), head)) if !self.is_open(turn, head) || head.terms.auto_order => TurnStatus::HadOne,
             Some(((_, named), _)) if named == variant => TurnStatus::InTurn,
             Some(_) => TurnStatus::ForAnotherVariant,
+            None if self.has_had_a_turn(buyer) => TurnStatus::HadOne,
             None => TurnStatus::NeverHadOne,
         }
     }
@@ -95,12 +102,12 @@ impl LineReplica {
         }
     }
 
-    /// The buyer's status. It also notes that they are still there.
+    /// The buyer's status, unless they have withdrawn. It also notes that they are still there.
     pub fn visit(&self, buyer: &str) -> Option<LineStatus> {
         let (ticket, head) = (self.ticket(buyer)?, self.head.as_ref()?);
         self.note_seen(ticket);
         let (rank, turn, variant) = (self.rank(ticket), self.turn(ticket), self.variant(ticket));
-        let queue = self.queues.get(variant)?;
+        let queue = self.queues.get(variant).filter(|_| !turn.is_some_and(KnownTurn::is_withdrawal))?;
         let state = match turn {
             Some(KnownTurn { outcome: Some(TurnOutcome::Ordered), .. }) => LineState::Ordered,
             Some(turn) if !self.is_open(turn, head) => LineState::Lapsed,
@@ -132,6 +139,8 @@ impl LineReplica {
             ticket,
             turn_ends_at: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.ends_at),
             holds_may_return: (state == LineState::SoldOut).then_some(head.holds_may_return(variant)),
+            order_id: turn.and_then(|turn| turn.order_id),
+            lapse_reason: turn.and_then(|turn| turn.lapse_reason),
         })
     }
 }

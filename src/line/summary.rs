@@ -7,8 +7,8 @@ use super::gateway::Lines;
 use super::replica::LineReplica;
 use crate::domain::ids::VariantId;
 use crate::domain::item::Item;
+use crate::domain::line::TurnOutcome;
 use crate::store::line_counts::{EntrantCounts, LineSize};
-use crate::store::line_turns::TurnOutcome;
 use crate::support::fault::Result;
 
 const MAX_COUNTED_IN_POSTGRES: u32 = 10_000;
@@ -18,6 +18,8 @@ pub struct LineSummary {
     pub sku: String,
     /// How many were shuffled. Null until the draw.
     pub drawn: Option<u32>,
+    /// Whether their order waits for drand's round.
+    pub awaits_beacon: bool,
     #[serde(flatten)]
     pub counts: LineCounts,
     /// The same for each variant.
@@ -33,11 +35,13 @@ pub struct VariantSummary {
 
 #[derive(Debug, Clone, Copy, Default, Serialize, JsonSchema)]
 pub struct LineCounts {
+    /// Without those who have withdrawn. Someone who has rejoined counts once for each ticket.
     pub entrants: u32,
     pub waiting: u32,
     pub admitted: u32,
     pub ordered: u32,
     pub lapsed: u32,
+    pub withdrawn: u32,
 }
 
 impl LineSummary {
@@ -49,6 +53,7 @@ impl LineSummary {
             total.admitted += counts.admitted;
             total.ordered += counts.ordered;
             total.lapsed += counts.lapsed;
+            total.withdrawn += counts.withdrawn;
         }
     }
 
@@ -59,8 +64,12 @@ impl LineSummary {
         }
         for (&ticket, turn) in &replica.turns {
             let [admitted, ordered, lapsed] = [None, Some(TurnOutcome::Ordered), Some(TurnOutcome::Lapsed)]
-                .map(|outcome| u32::from(turn.outcome == outcome));
-            self.add(replica.variant(ticket), LineCounts { admitted, ordered, lapsed, ..LineCounts::default() });
+                .map(|outcome| u32::from(turn.outcome == outcome && !turn.is_withdrawal()));
+            let withdrawn = turn.is_withdrawal().into();
+            self.add(
+                replica.variant(ticket),
+                LineCounts { admitted, ordered, lapsed, withdrawn, ..LineCounts::default() },
+            );
         }
     }
 }
@@ -76,6 +85,7 @@ impl Lines {
             LineSummary {
                 sku: item.sku.clone(),
                 drawn: None,
+                awaits_beacon: false,
                 counts: LineCounts::default(),
                 variants: variants.collect(),
             }
@@ -84,19 +94,29 @@ impl Lines {
         let position_of = |id| items.binary_search_by_key(&id, |item| item.id).ok();
 
         let mut short = Vec::new();
-        for LineSize { item, entrants, drawn } in store.line_sizes(sale).await? {
+        for LineSize { item, entrants, drawn, lacks_beacon } in store.line_sizes(sale).await? {
             let Some(summary) = position_of(item).map(|position| &mut summaries[position]) else { continue };
             summary.drawn = drawn.map(i32::unsigned_abs);
+            summary.awaits_beacon = lacks_beacon && drawn > Some(0);
             match entrants {
                 0 => {}
                 1..=MAX_COUNTED_IN_POSTGRES => short.push(item),
                 _ => self.of(item).read_afresh(|replica| summary.add_replica(replica)).await?,
             }
         }
-        for EntrantCounts { item, variant, waiting, admitted, ordered, lapsed } in store.count_entrants(&short).await? {
-            let [waiting, admitted, ordered, lapsed] = [waiting, admitted, ordered, lapsed].map(|count| count as u32);
-            let counts =
-                LineCounts { entrants: waiting + admitted + ordered + lapsed, waiting, admitted, ordered, lapsed };
+        for EntrantCounts { item, variant, waiting, admitted, ordered, lapsed, withdrawn } in
+            store.count_entrants(&short).await?
+        {
+            let [waiting, admitted, ordered, lapsed, withdrawn] =
+                [waiting, admitted, ordered, lapsed, withdrawn].map(|count| count as u32);
+            let counts = LineCounts {
+                entrants: waiting + admitted + ordered + lapsed,
+                waiting,
+                admitted,
+                ordered,
+                lapsed,
+                withdrawn,
+            };
             position_of(item).into_iter().for_each(|position| summaries[position].add(variant, counts));
         }
         Ok(summaries)

@@ -11,6 +11,7 @@ mod plan;
 mod rehearsal;
 mod report;
 mod run;
+mod scalpers;
 mod tally;
 
 pub use self::crowd::{Crowd, Scenario};
@@ -20,3 +21,4 @@ pub use self::plan::{Plan, Protocol};
 pub use self::rehearsal::{Rehearsal, Thresholds};
 pub use self::report::Report;
 pub use self::run::Progress;
+pub use self::scalpers::{RaffleResults, Raffles};

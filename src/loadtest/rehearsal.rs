@@ -27,8 +27,8 @@ pub struct Thresholds {
 pub struct Rehearsal {
     url: url::Url,
     signer: Signer,
-    admin: AdminClient,
-    sale: String,
+    pub(super) admin: AdminClient,
+    pub(super) sale: String,
     pub(super) stock: u64,
     pub(super) has_line: bool,
     has_variants: bool,
@@ -60,7 +60,8 @@ impl Rehearsal {
             .await
     }
 
-    async fn create(
+    /// `more` replaces fields of the sale.
+    pub(super) async fn create(
         url: &url::Url,
         signer: Signer,
         stock: u64,

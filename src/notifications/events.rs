@@ -4,8 +4,10 @@ use serde_json::Value;
 
 use crate::domain::Time;
 use crate::domain::buyer_details::BuyerDetails;
+use crate::domain::ids::VariantId;
 use crate::domain::order::{Order, OrderView};
 use crate::store::line::LineHead;
+use crate::store::line_losers::Loser;
 use crate::store::line_turns::Turn;
 use crate::store::notifications::Notification;
 use crate::store::outbox::OutboxRow;
@@ -46,5 +48,33 @@ pub fn of_turn(line: &LineHead, at: Time, turn: &Turn) -> Notification {
     let body = serde_json::json!({ "type": "line.turn_started", "timestamp": at, "data": data });
     let occasion = if turn.turns_given_up > 0 { format!("_{}", turn.turns_given_up) } else { String::new() };
     let id = format!("msg_{:.16}_{}_{}_turn{occasion}", line.terms.commitment, line.item, turn.ticket);
+    Notification { id, order_id: None, body: body.to_string(), buyer_details: None, attempts: 0 }
+}
+
+/// The notification that an entrant's turn could not place their order.
+pub fn of_lapse(line: &LineHead, at: Time, turn: &Turn) -> Notification {
+    of_loss(line, at, (turn.ticket, &turn.buyer, turn.variant), serde_json::json!(turn.lapse_reason), "lapsed")
+}
+
+/// The notification that nothing is left for an entrant, or that the sale is over.
+pub fn of_loser(line: &LineHead, loser: &Loser) -> Notification {
+    let reason = if line.ended && !line.is_sold_out(loser.variant) { "ended" } else { "sold_out" };
+    let occasion = format!("lost_{}", loser.variant.map_or(0, |variant| variant.0));
+    of_loss(line, line.now, (loser.ticket, &loser.buyer, loser.variant), reason.into(), &occasion)
+}
+
+fn of_loss(
+    line: &LineHead,
+    at: Time,
+    (ticket, buyer, variant): (u32, &str, Option<VariantId>),
+    reason: Value,
+    occasion: &str,
+) -> Notification {
+    let variant = line.variant(variant).map(|variant| &variant.sku);
+    let data = serde_json::json!({
+        "sale": line.sale, "sku": line.sku, "variant": variant, "buyer": buyer, "ticket": ticket, "reason": reason,
+    });
+    let body = serde_json::json!({ "type": "line.lost", "timestamp": at, "data": data });
+    let id = format!("msg_{:.16}_{}_{ticket}_{occasion}", line.terms.commitment, line.item);
     Notification { id, order_id: None, body: body.to_string(), buyer_details: None, attempts: 0 }
 }

@@ -8,15 +8,18 @@ use http::{Request, StatusCode, header};
 use super::events::full_body;
 use super::signature::NotifyKey;
 use crate::store::Store;
-use crate::store::notifications::Notification;
+use crate::store::notifications::{Lane, Notification};
 use crate::support::fault::{Result, STORE_TIMEOUT};
 use crate::support::http_client::HttpClient;
 use crate::support::repeat::{Job, Pass, backoff};
 
 const SENT_AT_ONCE: usize = 64;
+/// Fewer, so that the shop has room for the others.
+const BULK_SENT_AT_ONCE: usize = 32;
 const TIMEOUT: Duration = Duration::from_secs(10);
 const MAX_BACKOFF: Duration = Duration::from_secs(10 * 3_600);
 
+#[derive(Clone)]
 pub struct NotifySettings {
     pub url: url::Url,
     /// Each signs every notification, which is how they rotate.
@@ -25,7 +28,9 @@ pub struct NotifySettings {
     pub retry_base: Duration,
 }
 
+#[derive(Clone)]
 pub struct Notifier {
+    lane: Lane,
     store: Store,
     client: HttpClient,
     settings: NotifySettings,
@@ -33,7 +38,11 @@ pub struct Notifier {
 
 impl Notifier {
     pub fn new(store: Store, settings: NotifySettings) -> Result<Self> {
-        Ok(Self { store, client: HttpClient::new(TIMEOUT)?, settings })
+        Ok(Self { lane: Lane::Prompt, store, client: HttpClient::new(TIMEOUT)?, settings })
+    }
+
+    pub fn for_bulk(&self) -> Self {
+        Self { lane: Lane::Bulk, ..self.clone() }
     }
 
     async fn send(&self, notification: &Notification) -> Result<()> {
@@ -75,12 +84,16 @@ impl Job for Notifier {
     const MAX_PASS: Duration = STORE_TIMEOUT.saturating_add(TIMEOUT);
 
     fn name(&self) -> &'static str {
-        "notifications"
+        match self.lane {
+            Lane::Prompt => "notifications",
+            Lane::Bulk => "bulk_notifications",
+        }
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let due = self.store.take_notifications(SENT_AT_ONCE, TIMEOUT * 2).await?;
+        let at_once = if self.lane == Lane::Bulk { BULK_SENT_AT_ONCE } else { SENT_AT_ONCE };
+        let due = self.store.take_notifications(self.lane, at_once, TIMEOUT * 2).await?;
         join_all(due.iter().map(|notification| self.send(notification))).await.into_iter().collect::<Result<()>>()?;
-        Ok(Pass::after(due.len(), SENT_AT_ONCE))
+        Ok(Pass::after(due.len(), at_once))
     }
 }

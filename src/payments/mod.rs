@@ -2,6 +2,7 @@
 
 pub mod consumer;
 pub mod inbox;
+pub mod one_per_card;
 mod prices;
 pub mod processor;
 mod progress;

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use tracing::Instrument;
 
+use super::one_per_card::OnePerCard;
 use super::progress::{Progress, StepError};
 use super::refunds;
 use super::steps::{AttachIntent, SettlePaid, TakeLease};
@@ -20,6 +21,7 @@ use crate::domain::order::Order;
 use crate::domain::payment::PaymentState;
 use crate::domain::status::Status;
 use crate::store::Store;
+use crate::store::cards::CardClaim;
 use crate::store::declines::AfterDecline;
 use crate::store::reschedule::Reschedule;
 use crate::support::batcher::Batcher;
@@ -48,14 +50,22 @@ pub struct Processor {
     pub throttle: ProviderThrottle,
     pub settings: PaymentSettings,
     stripe: Stripe,
+    one_per_card: OnePerCard,
     take_lease: Batcher<TakeLease>,
     attach_intent: Batcher<AttachIntent>,
     settle_paid: Batcher<SettlePaid>,
 }
 
 impl Processor {
-    pub fn new(store: Store, stripe: Stripe, throttle: ProviderThrottle, settings: PaymentSettings) -> Self {
+    pub fn new(
+        store: Store,
+        stripe: Stripe,
+        throttle: ProviderThrottle,
+        one_per_card: OnePerCard,
+        settings: PaymentSettings,
+    ) -> Self {
         Self {
+            one_per_card,
             take_lease: Batcher::new(TakeLease {
                 store: store.clone(),
                 lease: settings.lease,
@@ -150,26 +160,34 @@ impl Processor {
 
     async fn pay(&self, order: &Order) -> Progress {
         let being_ended = order.payment.state.is_being_ended();
-        let mut intent = match &order.payment.intent_id {
-            Some(intent) => self.stripe.intent(intent).await?,
-            None if being_ended => return self.unpaid(order, None, "it was ended").await,
-            None => match self.stripe.create_intent(order).await {
+        let mut refusal = None;
+        if order.one_per_card && order.payment.state == PaymentState::Charging {
+            refusal = match self.one_per_card.claim(&self.stripe, order).await {
+                Ok(CardClaim::Free) => None,
+                Ok(CardClaim::Taken) => Some(Failure::of_card_in_use()),
+                Ok(CardClaim::LeaseLost) => return Ok(None),
+                Err(StepError::Provider(error)) => Some(Failure::of(error)?),
+                Err(error) => return Err(error),
+            };
+        }
+        let mut intent = match (&order.payment.intent_id, &refusal) {
+            (Some(intent), _) => self.stripe.intent(intent).await?,
+            (None, _) if being_ended => return self.unpaid(order, None, "it was ended").await,
+            (None, Some(refusal)) => return self.fail_without_intent(order, refusal).await,
+            (None, None) => match self.stripe.create_intent(order).await {
                 Ok(intent) if self.attach_intent.submit((order.id, intent.id.clone())).await? => intent,
                 // The order ended meanwhile. Nobody will confirm this intent, so it can be left as it is.
                 Ok(_) => return Ok(None),
-                Err(error) => {
-                    let failure = Failure::of(error)?;
-                    return match self.note_decline(order, &failure).await? {
-                        AfterDecline::MustEnd => self.unpaid(order, None, &failure.cause).await,
-                        AfterDecline::AnotherTry | AfterDecline::LeaseLost => Ok(None),
-                    };
-                }
+                Err(error) => return self.fail_without_intent(order, &Failure::of(error)?).await,
             },
         };
 
         let mut failure = None;
         if !being_ended && needs_confirming(order, &intent) {
-            (intent, failure) = self.confirm(order, &intent.id).await?;
+            (intent, failure) = match refusal {
+                Some(refusal) => (intent, Some(refusal)),
+                None => self.confirm(order, &intent.id).await?,
+            };
         }
         let has_failed =
             matches!(intent.status, IntentStatus::RequiresPaymentMethod | IntentStatus::RequiresConfirmation);
@@ -201,6 +219,13 @@ impl Processor {
             }
             IntentStatus::RequiresAction => Ok(Some(Reschedule::Authenticating { poll, bank_time })),
             _ => Ok(Some(Reschedule::Waiting { poll })),
+        }
+    }
+
+    async fn fail_without_intent(&self, order: &Order, failure: &Failure) -> Progress {
+        match self.note_decline(order, failure).await? {
+            AfterDecline::MustEnd => self.unpaid(order, None, &failure.cause).await,
+            AfterDecline::AnotherTry | AfterDecline::LeaseLost => Ok(None),
         }
     }
 
@@ -248,7 +273,7 @@ fn needs_confirming(order: &Order, intent: &Intent) -> bool {
         || intent.status == IntentStatus::RequiresPaymentMethod && may_be_untried
 }
 
-/// A clear no from the provider.
+/// A clear no from the provider, or from `one_per_card`.
 struct Failure {
     /// For the shopper.
     reason: DeclineReason,
@@ -257,6 +282,11 @@ struct Failure {
 }
 
 impl Failure {
+    fn of_card_in_use() -> Self {
+        let cause = "one_per_card: the card pays for another buyer's order of this item".into();
+        Self { reason: DeclineReason::CardAlreadyUsed, cause }
+    }
+
     /// Gives back an error that says nothing for certain about the payment.
     fn of(error: StripeError) -> Result<Self, StripeError> {
         match error {

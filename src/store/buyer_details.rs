@@ -11,7 +11,8 @@ use crate::support::fault::Result;
 
 #[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]
 pub struct Erasure {
-    /// How many orders have lost their `metadata`, `shipping` and `receipt_email`.
+    /// How many orders have lost their `metadata`, `shipping` and `receipt_email`. One that a lost draw left standing
+    /// is deleted whole.
     pub erased: i64,
     /// How many keep theirs because they are not settled yet. Erase again once they are.
     pub still_open: i64,
@@ -26,8 +27,16 @@ impl Store {
                 FROM orders JOIN buyer_details ON order_id = id WHERE buyer = $1
              ), erased AS (
                 DELETE FROM buyer_details WHERE order_id = ANY(ARRAY(SELECT id FROM theirs WHERE NOT is_open)) RETURNING order_id
+             ), standing AS (
+                SELECT s.* FROM line_entries e, LATERAL (
+                    SELECT item_id, ticket, told_lost FROM standing_orders WHERE item_id = e.item_id AND ticket = e.ticket OFFSET 0
+                ) s WHERE buyer = $1
+             ), dropped AS (
+                DELETE FROM standing_orders WHERE told_lost AND (item_id, ticket) IN (SELECT item_id, ticket FROM standing) RETURNING 1
              )
-             SELECT (SELECT count(*) FROM erased) AS erased, count(*) AS still_open FROM theirs WHERE is_open",
+             SELECT (SELECT count(*) FROM erased) + (SELECT count(*) FROM dropped) AS erased,
+                    count(*) + (SELECT count(*) FROM standing WHERE NOT told_lost) AS still_open
+             FROM theirs WHERE is_open",
         );
         Ok(erase.bind(buyer).fetch_one(&self.pool).await?)
     }

@@ -35,7 +35,9 @@ impl Store {
              RETURNING coalesce(own_hold_ends_at, expires_at, now() + hold_left), now()",
         );
         let (hold_ends, now): (Time, Time) = note.bind(order.id).bind(reason).fetch_one(&mut *tx).await?;
-        if order.payment.tries_left <= 1 || order.payment.state.is_being_ended() || hold_ends <= now {
+        // Otherwise someone with many accounts could keep a unit while they go through their cards.
+        let is_last_try = order.payment.tries_left <= 1 || reason == DeclineReason::CardAlreadyUsed;
+        if is_last_try || order.payment.state.is_being_ended() || hold_ends <= now {
             tx.commit().await?;
             return Ok(AfterDecline::MustEnd);
         }

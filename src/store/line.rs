@@ -4,6 +4,7 @@ use sqlx::types::Json;
 
 use super::{Store, Tx, variants_column};
 use crate::domain::Time;
+use crate::domain::draw::{draw, mix};
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::line::LineTerms;
 use crate::domain::variant::Variant;
@@ -16,9 +17,11 @@ macro_rules! select_head {
                     s.paused, coalesce(s.ends_at <= clock_timestamp(), false) AS ended, i.stock - i.taken AS free,
                     i.stock, i.limit_per_buyer, l.entrants, l.drawn, l.revision, l.may_return, clock_timestamp() AS now,
                     extract(epoch FROM now() - greatest(l.admitted_at, now() - interval '1 second'))::float8 AS seconds_since_last_turn,
+                    s.ends_at, i.price, b.signature AS beacon_signature, b.sale_id IS NOT NULL AS is_beacon_settled,
                     l.returning_variants, ",
             variants_column!(),
-            " FROM lines l JOIN items i ON i.id = l.item_id JOIN sales s ON s.id = i.sale_id WHERE l.item_id = $1 ",
+            " FROM lines l JOIN items i ON i.id = l.item_id JOIN sales s ON s.id = i.sale_id
+              LEFT JOIN beacons b ON b.sale_id = s.id WHERE l.item_id = $1 ",
             $rest
         )
     };
@@ -33,7 +36,12 @@ pub struct LineHead {
     pub terms: Json<LineTerms>,
     pub seed: String,
     pub starts_at: Time,
+    pub ends_at: Option<Time>,
     pub drawn_at: Option<Time>,
+    pub beacon_signature: Option<String>,
+    /// The round's signature is stored, or an admin has done without it.
+    pub is_beacon_settled: bool,
+    pub price: i64,
     pub paused: bool,
     pub ended: bool,
     pub free: i64,
@@ -41,6 +49,7 @@ pub struct LineHead {
     pub limit_per_buyer: i32,
     #[sqlx(try_from = "i32")]
     pub entrants: u32,
+    /// How many are in the draw, once that is fixed.
     pub drawn: Option<i32>,
     pub revision: i64,
     pub may_return: bool,
@@ -56,6 +65,35 @@ impl LineHead {
     /// One item's draw reveals the seed, so from then on all of the sale's are due, whatever becomes of its start.
     pub fn is_draw_due(&self) -> bool {
         self.drawn.is_none() && (self.drawn_at.is_some() || self.starts_at <= self.now)
+    }
+
+    /// Nobody has a rank meanwhile.
+    pub fn awaits_beacon(&self) -> bool {
+        self.terms.beacon && !self.is_beacon_settled && self.drawn.is_some_and(|entrants| entrants > 0)
+    }
+
+    /// How many are shuffled, once their order is known.
+    pub fn shuffled(&self) -> Option<u32> {
+        self.drawn.filter(|_| !self.awaits_beacon()).map(i32::unsigned_abs)
+    }
+
+    /// The tickets in their drawn order. It takes a while for a long line.
+    pub fn shuffle(&self) -> Vec<u32> {
+        draw(&mix(&self.seed, self.beacon_signature.as_deref()), &self.sale, &self.sku, self.shuffled().unwrap_or(0))
+    }
+
+    pub fn price_of(&self, variant: Option<VariantId>) -> i64 {
+        self.variant(variant).and_then(|variant| variant.price).unwrap_or(self.price)
+    }
+
+    /// Each variant, or `None` alone for an item without any.
+    pub fn choices(&self) -> impl Iterator<Item = Option<VariantId>> {
+        self.variants.iter().map(|variant| Some(variant.id)).chain(self.variants.is_empty().then_some(None))
+    }
+
+    /// A turn that places its own order waits only for us, and a pause stops every turn's clock.
+    pub fn turns_can_run_out(&self) -> bool {
+        !self.paused && !self.terms.auto_order
     }
 
     pub fn variant(&self, id: Option<VariantId>) -> Option<&Variant> {
@@ -96,13 +134,13 @@ impl Store {
         sqlx::query("SELECT FROM lines WHERE item_id = $1 FOR NO KEY UPDATE").bind(item).execute(&mut *tx).await?;
         let mut head: LineHead = sqlx::query_as(select_head!("")).bind(item).fetch_one(&mut *tx).await?;
         if head.is_draw_due() {
-            let draw = sqlx::query(
+            let fix_entrants = sqlx::query(
                 "WITH revealed AS (
                     UPDATE sales SET drawn_at = now() WHERE id = $2 AND drawn_at IS NULL
                  )
                  UPDATE lines SET drawn = entrants WHERE item_id = $1",
             );
-            draw.bind(item).bind(&head.sale).execute(&mut *tx).await?;
+            fix_entrants.bind(item).bind(&head.sale).execute(&mut *tx).await?;
             (head.drawn, head.drawn_at) = (Some(head.entrants as i32), head.drawn_at.or(Some(head.now)));
         }
         Ok(LockedLine { tx, head })
@@ -110,6 +148,12 @@ impl Store {
 }
 
 impl LockedLine {
+    /// The revision for the statement that follows, which must also store it in `lines`.
+    pub(super) fn next_revision(&mut self) -> i64 {
+        self.head.revision += 1;
+        self.head.revision
+    }
+
     pub async fn commit(self) -> Result<LineHead> {
         self.tx.commit().await?;
         Ok(self.head)

@@ -1,7 +1,9 @@
 //! Who is in a line, and which variant each of them wants.
 
-use super::Store;
-use super::line::LockedLine;
+use sqlx::PgExecutor;
+
+use super::line::{LineHead, LockedLine};
+use super::{Store, order_of_ticket};
 use crate::domain::ids::{ItemId, VariantId};
 use crate::support::fault::Result;
 
@@ -12,14 +14,39 @@ pub struct KnownEntry {
     pub ticket: i32,
     pub variant: Option<VariantId>,
     pub turns_given_up: i16,
-    pub is_in_turn: bool,
-    /// They have ordered, or let their turn run out.
-    pub is_done: bool,
+    pub rejoins: i16,
+    pub stage: Stage,
+    /// Whether any order of theirs for the item holds stock.
+    pub holds_stock: bool,
+}
+
+impl KnownEntry {
+    /// Whether a unit is set aside for their turn.
+    pub fn keeps_a_unit(&self, head: &LineHead) -> bool {
+        self.stage == Stage::InTurn && !head.is_sold_out(self.variant)
+    }
+
+    /// Then Redis may already hold their order, so nothing of it can change.
+    pub fn is_being_ordered_for(&self, head: &LineHead) -> bool {
+        head.terms.auto_order && self.keeps_a_unit(head)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum Stage {
+    Waiting,
+    InTurn,
+    /// They have ordered, or their turn has lapsed.
+    TurnOver,
+    Withdrawn,
 }
 
 pub struct NewEntry<'a> {
     pub buyer: &'a str,
     pub variant: Option<VariantId>,
+    /// How many entries they have had before.
+    pub rejoins: i16,
 }
 
 impl Store {
@@ -33,11 +60,7 @@ impl Store {
 
     /// Likewise their variants, in the line of an item that has some.
     pub async fn line_variants(&self, item: ItemId, first: u32, end: u32) -> Result<Vec<VariantId>> {
-        let variants = sqlx::query_scalar(
-            "SELECT array_agg(coalesce(variant, 1::smallint) ORDER BY ticket) FROM line_entries
-             WHERE item_id = $1 AND ticket >= $2 AND ticket < $3",
-        );
-        Ok(variants.bind(item).bind(first as i32).bind(end as i32).fetch_one(&self.pool).await?)
+        variants_of(&self.pool, item, first, end).await
     }
 
     /// The tickets whose variant has changed after the line's `revision`, each with the one that it has now.
@@ -47,18 +70,34 @@ impl Store {
     }
 }
 
+pub(super) async fn variants_of(
+    postgres: impl PgExecutor<'_>,
+    item: ItemId,
+    first: u32,
+    end: u32,
+) -> Result<Vec<VariantId>> {
+    let variants = sqlx::query_scalar(
+        "SELECT array_agg(coalesce(variant, 1::smallint) ORDER BY ticket) FROM line_entries
+         WHERE item_id = $1 AND ticket >= $2 AND ticket < $3",
+    );
+    Ok(variants.bind(item).bind(first as i32).bind(end as i32).fetch_one(postgres).await?)
+}
+
 impl LockedLine {
     /// The entries of those of `buyers` who have one.
     pub async fn entries_of(&mut self, buyers: &[&str]) -> Result<Vec<KnownEntry>> {
-        let entries = sqlx::query_as(
-            "SELECT e.buyer, ticket, e.variant, turns_given_up, t.buyer IS NOT NULL AND outcome IS NULL AS is_in_turn,
-                    CASE WHEN t.buyer IS NULL THEN false WHEN outcome IS NOT NULL THEN outcome <> 'given_up'
-                         ELSE ends_at <= now() AND NOT $3
-                              OR EXISTS (SELECT FROM orders WHERE buyer = e.buyer AND item_id = $2 AND status <> 'rejected')
-                    END AS is_done
+        let entries = sqlx::query_as(concat!(
+            "SELECT e.buyer, ticket, e.variant, turns_given_up, rejoins,
+                    CASE WHEN lapse_reason = 'withdrew' THEN 'withdrawn'
+                         WHEN t.buyer IS NULL OR outcome = 'given_up' THEN 'waiting'
+                         WHEN outcome IS NOT NULL OR ends_at <= now() AND $3 OR EXISTS (SELECT",
+            order_of_ticket!(),
+            ") THEN 'turn_over' ELSE 'in_turn' END AS stage,
+                    t.buyer IS NOT NULL AND EXISTS (SELECT FROM orders WHERE buyer = e.buyer AND item_id = $2 AND holds_stock OFFSET 0) AS holds_stock
              FROM line_entries e LEFT JOIN line_turns t USING (item_id, ticket) WHERE e.buyer = ANY($1) AND item_id = $2",
-        );
-        Ok(entries.bind(buyers).bind(self.head.item).bind(self.head.paused).fetch_all(&mut *self.tx).await?)
+        ));
+        let entries = entries.bind(buyers).bind(self.head.item).bind(self.head.turns_can_run_out());
+        Ok(entries.fetch_all(&mut *self.tx).await?)
     }
 
     pub async fn entries_from(&mut self, addresses: &[&str]) -> Result<Vec<(String, i32)>> {
@@ -71,9 +110,10 @@ impl LockedLine {
     pub async fn enter(&mut self, entries: &[NewEntry<'_>], addresses: &[&str]) -> Result<()> {
         let enter = sqlx::query(
             "WITH entered AS (
-                INSERT INTO line_entries (item_id, ticket, buyer, variant)
-                SELECT $1, $2 + number - 1, buyer, variant
-                FROM unnest($3::text[], $4::smallint[]) WITH ORDINALITY AS new (buyer, variant, number)
+                INSERT INTO line_entries (item_id, ticket, buyer, variant, rejoins, earlier_orders)
+                SELECT $1, $2 + number - 1, buyer, variant, rejoins,
+                       CASE WHEN rejoins > 0 THEN ARRAY(SELECT id FROM orders WHERE buyer = new.buyer COLLATE \"C\" AND item_id = $1) END
+                FROM unnest($3::text[], $4::smallint[], $6::smallint[]) WITH ORDINALITY AS new (buyer, variant, rejoins, number)
              ), counted AS (
                 INSERT INTO line_addresses SELECT $1, address, count(*) FROM unnest($5::text[]) address GROUP BY address
                 ON CONFLICT (item_id, address) DO UPDATE SET entries = line_addresses.entries + excluded.entries
@@ -82,7 +122,27 @@ impl LockedLine {
         );
         let (buyers, variants): (Vec<_>, Vec<_>) = entries.iter().map(|entry| (entry.buyer, entry.variant)).unzip();
         let enter = enter.bind(self.head.item).bind(self.head.entrants as i32).bind(buyers).bind(variants);
-        enter.bind(addresses).execute(&mut *self.tx).await?;
+        let rejoins: Vec<_> = entries.iter().map(|entry| entry.rejoins).collect();
+        enter.bind(addresses).bind(rejoins).execute(&mut *self.tx).await?;
+        Ok(())
+    }
+
+    /// Frees the buyers of these tickets, whose turns are over, to enter again.
+    pub async fn retire_entries(&mut self, tickets: &[i32]) -> Result<()> {
+        let retire = sqlx::query(concat!(
+            "WITH closed AS (
+                UPDATE line_turns t SET revision = $2, outcome = CASE WHEN EXISTS (SELECT",
+            order_of_ticket!(),
+            ") THEN 'ordered' ELSE 'lapsed' END
+                WHERE item_id = $1 AND ticket = ANY($3) AND outcome IS NULL
+             ), forgotten AS (
+                DELETE FROM standing_orders WHERE item_id = $1 AND ticket = ANY($3)
+             ), retired AS (
+                UPDATE line_entries SET buyer = rpad('rejoined after ' || ticket, 256) WHERE item_id = $1 AND ticket = ANY($3)
+             )
+             UPDATE lines SET revision = $2 WHERE item_id = $1",
+        ));
+        retire.bind(self.head.item).bind(self.next_revision()).bind(tickets).execute(&mut *self.tx).await?;
         Ok(())
     }
 
@@ -101,14 +161,8 @@ impl LockedLine {
              UPDATE lines SET revision = $2 WHERE item_id = $1",
         );
         let (tickets, variants): (Vec<_>, Vec<_>) = changes.unzip();
-        self.head.revision += 1;
-        change
-            .bind(self.head.item)
-            .bind(self.head.revision)
-            .bind(tickets)
-            .bind(variants)
-            .execute(&mut *self.tx)
-            .await?;
+        let change = change.bind(self.head.item).bind(self.next_revision()).bind(tickets).bind(variants);
+        change.execute(&mut *self.tx).await?;
         Ok(())
     }
 }

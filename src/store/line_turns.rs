@@ -2,34 +2,44 @@
 
 use std::time::Duration;
 
+use roaring::RoaringBitmap;
+
 use super::line::LockedLine;
-use super::{Store, Tx};
+use super::{Store, Tx, order_of_ticket};
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId, VariantId};
-use crate::support::fault::Result;
+use crate::domain::line::{LapseReason, TurnOutcome};
+use crate::support::fault::{Fault, Result};
 
 /// A prolonged turn has at least half of this left when buying works again.
 const MAX_PROLONGED_SECONDS: u32 = 30;
 
-macro_rules! select_turns {
-    ($rest:literal) => {
+/// The variant of each hold that may yet come back, among the orders with ids from `first` to `last`.
+#[rustfmt::skip]
+macro_rules! select_unpaid {
+    ($first:literal, $last:literal) => {
         concat!(
-            "SELECT ticket, t.buyer, ends_at, outcome, variant, turns_given_up
-             FROM line_turns t, LATERAL (
-                SELECT variant, turns_given_up FROM line_entries WHERE item_id = t.item_id AND ticket = t.ticket LIMIT 1
-             ) e WHERE item_id = $1 AND ",
-            $rest
+            "SELECT variant FROM orders WHERE status = 'pending' AND expires_at IS NOT NULL AND id BETWEEN ", $first, " AND ", $last,
+            " UNION ALL SELECT variant FROM orders WHERE status = 'pending' AND due_at IS NOT NULL AND id BETWEEN ", $first, " AND ", $last,
+            " UNION ALL SELECT variant FROM orders WHERE status <> 'pending' AND due_at IS NOT NULL AND holds_stock AND id BETWEEN ",
+            $first, " AND ", $last
         )
     };
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
-#[sqlx(type_name = "text", rename_all = "snake_case")]
-pub enum TurnOutcome {
-    Ordered,
-    Lapsed,
-    /// Its holder chose another variant, and waits for a turn at that.
-    GivenUp,
+macro_rules! select_turns {
+    ($rest:literal) => {
+        concat!(
+            "SELECT ticket, t.buyer, ends_at, outcome, variant, turns_given_up, lapse_reason,
+                    CASE WHEN outcome = 'ordered' THEN (SELECT (array_agg(id ORDER BY id))[1]",
+            order_of_ticket!(),
+            ") END AS order_id
+             FROM line_turns t, LATERAL (
+                SELECT variant, turns_given_up, lapse_reason FROM line_entries WHERE item_id = t.item_id AND ticket = t.ticket LIMIT 1
+             ) e WHERE item_id = $1 AND ",
+            $rest
+        )
+    };
 }
 
 #[derive(Debug, Clone, sqlx::FromRow)]
@@ -41,6 +51,8 @@ pub struct Turn {
     pub outcome: Option<TurnOutcome>,
     pub variant: Option<VariantId>,
     pub turns_given_up: i16,
+    pub lapse_reason: Option<LapseReason>,
+    pub order_id: Option<OrderId>,
 }
 
 /// What becomes of the open turns whose time has run out.
@@ -86,25 +98,29 @@ impl LockedLine {
     /// once Redis has them back, since that is where they will be bought; until then nothing is returned.
     pub async fn close_turns(&mut self, overdue: OverdueTurns) -> Result<Vec<Supply>> {
         let (first, last) = OrderId::bounds(self.head.item);
-        let close = sqlx::query_as(
+        let close = sqlx::query_as(concat!(
             "WITH open AS (
                 SELECT ticket, (SELECT variant FROM line_entries WHERE $6 AND item_id = $1 AND ticket = t.ticket), CASE
-                    WHEN EXISTS (SELECT FROM orders WHERE buyer = t.buyer AND item_id = $1 AND status <> 'rejected') THEN 'ordered'
+                    WHEN EXISTS (SELECT",
+            order_of_ticket!(),
+            ") THEN 'ordered'
                     WHEN ends_at <= now() AND $2 THEN 'lapsed' END AS outcome
                 FROM line_turns t WHERE item_id = $1 AND outcome IS NULL
              ), finished AS (
                 SELECT ticket, outcome FROM open WHERE outcome IS NOT NULL UNION ALL
                 -- Its order was still in the journal when it was given up, or came through a gateway that did not know yet.
                 SELECT ticket, 'ordered' FROM line_turns t WHERE item_id = $1 AND outcome = 'given_up'
-                    AND EXISTS (SELECT FROM orders WHERE buyer = t.buyer AND item_id = $1 AND status <> 'rejected')
+                    AND EXISTS (SELECT",
+            order_of_ticket!(),
+            ")
              ), closed AS (
                 UPDATE line_turns t SET outcome = finished.outcome, revision = $3 + 1 FROM finished
                 WHERE t.item_id = $1 AND t.ticket = finished.ticket RETURNING 1
-             ), unpaid AS NOT MATERIALIZED (
-                SELECT variant FROM orders WHERE id BETWEEN $4 AND $5 AND status = 'pending' AND expires_at IS NOT NULL UNION ALL
-                SELECT variant FROM orders WHERE id BETWEEN $4 AND $5 AND status = 'pending' AND due_at IS NOT NULL UNION ALL
-                SELECT variant FROM orders WHERE id BETWEEN $4 AND $5 AND status <> 'pending' AND due_at IS NOT NULL AND holds_stock
-             ), outlook AS (
+             ), forgotten AS (
+                DELETE FROM standing_orders WHERE item_id = $1 AND ticket = ANY(ARRAY(SELECT ticket FROM finished))
+             ), unpaid AS NOT MATERIALIZED (",
+            select_unpaid!("$4", "$5"),
+            "), outlook AS (
                 SELECT stock - taken AS free, EXISTS (SELECT FROM closed) AS closed_any,
                        stock > taken OR EXISTS (SELECT FROM unpaid) AS may_return,
                        ARRAY(SELECT id FROM variants v WHERE item_id = $1 AND (v.stock > v.taken OR id IN (SELECT variant FROM unpaid))
@@ -120,9 +136,54 @@ impl LockedLine {
              LEFT JOIN (SELECT variant, count(*) AS turns FROM open WHERE outcome IS NULL GROUP BY variant) held
                 ON held.variant IS NOT DISTINCT FROM v.id
              WHERE NOT EXISTS (SELECT FROM outbox WHERE topic = 'stock' AND done_at IS NULL AND item_id = $1 AND kind = 'release')",
-        );
+        ));
         let close = close.bind(self.head.item).bind(overdue == OverdueTurns::Lapse).bind(self.head.revision);
         Ok(close.bind(first).bind(last).bind(!self.head.variants.is_empty()).fetch_all(&mut *self.tx).await?)
+    }
+
+    /// Those of `tickets` whose standing order is for more units than are left, with no hold to come back that would help.
+    pub async fn short_for_good(&mut self, tickets: &[i32]) -> Result<Vec<i32>> {
+        let (first, last) = OrderId::bounds(self.head.item);
+        let short = sqlx::query_scalar(concat!(
+            "WITH unpaid AS (",
+            select_unpaid!("$3", "$4"),
+            ") SELECT ticket FROM standing_orders s JOIN items i ON i.id = s.item_id
+             LEFT JOIN variants v ON v.item_id = i.id AND v.id = s.variant
+             WHERE s.item_id = $1 AND ticket = ANY($2)
+               AND (i.stock - i.taken < quantity AND NOT EXISTS (SELECT FROM unpaid)
+                    OR v.stock - v.taken < quantity AND NOT EXISTS (SELECT FROM unpaid WHERE variant = v.id))",
+        ));
+        Ok(short.bind(self.head.item).bind(tickets).bind(first).bind(last).fetch_all(&mut *self.tx).await?)
+    }
+
+    /// Ends these tickets' turns without an order, whether or not they have begun. The shop hears of each that did not
+    /// withdraw.
+    pub async fn lapse_turns(&mut self, lapses: &[(i32, LapseReason)]) -> Result<()> {
+        let lapse = sqlx::query(
+            "WITH explained AS (
+                UPDATE line_entries e SET lapse_reason = new.reason FROM unnest($3::integer[], $4::text[]) AS new (ticket, reason)
+                WHERE item_id = $1 AND e.ticket = ANY($3) AND e.ticket = new.ticket RETURNING e.ticket, buyer, lapse_reason
+             ), lapsed AS (
+                INSERT INTO line_turns (item_id, ticket, buyer, ends_at, outcome, revision)
+                SELECT $1, ticket, buyer, now(), 'lapsed', $2 FROM explained
+                ON CONFLICT ON CONSTRAINT one_turn_per_ticket DO UPDATE SET (outcome, revision) = ('lapsed', $2)
+             ), forgotten AS (
+                DELETE FROM standing_orders WHERE item_id = $1 AND ticket = ANY($3)
+             ), announced AS (
+                INSERT INTO outbox (topic, kind, item_id, tickets)
+                SELECT 'notice', 'lost', $1, array_agg(ticket) FROM explained WHERE lapse_reason <> 'withdrew' HAVING count(*) > 0
+             )
+             UPDATE lines SET revision = $2 WHERE item_id = $1",
+        );
+        let (tickets, reasons): (Vec<_>, Vec<_>) = lapses.iter().copied().unzip();
+        lapse
+            .bind(self.head.item)
+            .bind(self.next_revision())
+            .bind(tickets)
+            .bind(reasons)
+            .execute(&mut *self.tx)
+            .await?;
+        Ok(())
     }
 
     /// How long a turn has left just after it was prolonged. That is done again once half of it has passed.
@@ -157,13 +218,23 @@ impl LockedLine {
         Ok(())
     }
 
-    /// Begins a turn for each of `tickets`, and tells the shop.
-    pub async fn begin_turns(&mut self, tickets: &[i32]) -> Result<()> {
+    /// Begins a turn for each of `tickets`, tells the shop, and logs them with the ranks that were `absent`.
+    pub async fn begin_turns(&mut self, tickets: &[i32], absent: &RoaringBitmap) -> Result<()> {
         let begin = sqlx::query(
             "WITH revised AS (
                 UPDATE lines SET revision = revision + 1, admitted_at = now() WHERE item_id = $1 RETURNING revision
+             ), logged AS (
+                INSERT INTO turn_log (item_id, revision, tickets, absent, variants)
+                SELECT $1, revision, $2, $4, ARRAY(
+                    SELECT (SELECT variant FROM line_entries WHERE item_id = $1 AND ticket = given.ticket)
+                    FROM unnest($2::integer[]) WITH ORDINALITY AS given (ticket, position) ORDER BY position)
+                FROM revised
              ), announced AS (
-                INSERT INTO outbox (topic, kind, item_id, tickets) VALUES ('notice', 'turn_started', $1, $2)
+                -- Someone who entered below today's price has not won.
+                INSERT INTO outbox (topic, kind, item_id, tickets)
+                SELECT 'notice', 'turn_started', $1, array_agg(given) FROM unnest($2::integer[]) given
+                WHERE NOT EXISTS (SELECT FROM standing_orders WHERE item_id = $1 AND ticket = given AND price < ($5::bigint[])[greatest(variant, 1)] OFFSET 0)
+                HAVING count(*) > 0
              )
              INSERT INTO line_turns (item_id, ticket, buyer, ends_at, revision)
              SELECT $1, ticket, buyer, now() + make_interval(secs => $3), revision FROM line_entries, revised
@@ -171,12 +242,11 @@ impl LockedLine {
              ON CONFLICT ON CONSTRAINT one_turn_per_ticket DO UPDATE
                 SET (ends_at, outcome, revision) = (excluded.ends_at, NULL, excluded.revision) WHERE line_turns.outcome = 'given_up'",
         );
-        begin
-            .bind(self.head.item)
-            .bind(tickets)
-            .bind(f64::from(self.head.terms.turn_seconds))
-            .execute(&mut *self.tx)
-            .await?;
+        let mut bitmap = Vec::new();
+        absent.serialize_into(&mut bitmap).map_err(|error| Fault::of("the log of turns", error))?;
+        let begin = begin.bind(self.head.item).bind(tickets).bind(f64::from(self.head.terms.turn_seconds));
+        let prices: Vec<_> = self.head.choices().map(|variant| self.head.price_of(variant)).collect();
+        begin.bind(bitmap).bind(prices).execute(&mut *self.tx).await?;
         Ok(())
     }
 }

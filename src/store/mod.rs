@@ -7,7 +7,9 @@ pub mod accounts;
 pub mod audit;
 mod audit_checks;
 pub mod audit_scope;
+pub mod beacons;
 pub mod buyer_details;
+pub mod cards;
 pub mod catalog;
 pub mod dead_letters;
 pub mod declines;
@@ -21,6 +23,7 @@ pub mod ledger;
 pub mod line;
 pub mod line_counts;
 pub mod line_entries;
+pub mod line_losers;
 pub mod line_turns;
 pub mod line_wakes;
 pub mod notifications;
@@ -39,9 +42,11 @@ pub mod retention;
 pub mod sales;
 pub mod shadow;
 pub mod shopper;
+pub mod standing_orders;
 pub mod stock;
 pub mod totals;
 pub mod transition;
+pub mod turn_log;
 
 use std::str::FromStr;
 use std::time::Duration;
@@ -61,6 +66,15 @@ macro_rules! variants_column {
     };
 }
 use variants_column;
+
+/// What follows `SELECT` to find the order of `t`, which is a line's entry or its turn.
+macro_rules! order_of_ticket {
+    () => {
+        " FROM orders WHERE buyer = t.buyer AND item_id = t.item_id AND status <> 'rejected' AND id <> ALL(coalesce(
+            (SELECT earlier_orders FROM line_entries WHERE item_id = t.item_id AND ticket = t.ticket), '{}')) "
+    };
+}
+use order_of_ticket;
 
 pub type Tx = sqlx::Transaction<'static, sqlx::Postgres>;
 

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use sqlx::PgExecutor;
+
 use super::dead_letters::{self, DeadLetterKind};
 use super::{Store, interval};
 use crate::domain::buyer_details::BuyerDetails;
@@ -21,29 +23,48 @@ pub struct Notification {
     pub attempts: i32,
 }
 
+/// Each has a sender of its own, so that neither waits for the other.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Lane {
+    Prompt,
+    /// For the losers of a draw, who can be millions.
+    Bulk,
+}
+
+/// One whose id is already there is left alone.
+pub(super) async fn queue(postgres: impl PgExecutor<'_>, notifications: &[Notification], lane: Lane) -> Result<()> {
+    let insert = sqlx::query(
+        "INSERT INTO notifications (id, order_id, body, is_bulk) SELECT *, $4 FROM unnest($1::text[], $2::uuid[], $3::text[])
+         ORDER BY 1 ON CONFLICT DO NOTHING",
+    );
+    let insert = insert.bind(notifications.iter().map(|n| n.id.as_str()).collect::<Vec<_>>());
+    let insert = insert.bind(notifications.iter().map(|n| n.order_id).collect::<Vec<_>>());
+    let insert = insert.bind(notifications.iter().map(|n| n.body.as_str()).collect::<Vec<_>>());
+    insert.bind(lane == Lane::Bulk).execute(postgres).await?;
+    Ok(())
+}
+
 impl Store {
-    /// Queues notifications. One whose id is already there is left alone.
-    pub async fn queue_notifications(&self, notifications: &[Notification]) -> Result<()> {
-        let insert = sqlx::query(
-            "INSERT INTO notifications (id, order_id, body) SELECT * FROM unnest($1::text[], $2::uuid[], $3::text[])
-             ORDER BY 1 ON CONFLICT DO NOTHING",
-        );
-        let insert = insert.bind(notifications.iter().map(|n| n.id.as_str()).collect::<Vec<_>>());
-        let insert = insert.bind(notifications.iter().map(|n| n.order_id).collect::<Vec<_>>());
-        insert.bind(notifications.iter().map(|n| n.body.as_str()).collect::<Vec<_>>()).execute(&self.pool).await?;
-        Ok(())
+    pub async fn queue_notifications(&self, notifications: &[Notification], lane: Lane) -> Result<()> {
+        queue(&self.pool, notifications, lane).await
+    }
+
+    pub async fn count_bulk_notifications(&self) -> Result<i64> {
+        Ok(sqlx::query_scalar("SELECT count(*) FROM notifications WHERE is_bulk AND done_at IS NULL")
+            .fetch_one(&self.pool)
+            .await?)
     }
 
     /// Takes notifications that are due. They come back after `taken_for` unless their result has been stored.
-    pub async fn take_notifications(&self, limit: usize, taken_for: Duration) -> Result<Vec<Notification>> {
+    pub async fn take_notifications(&self, lane: Lane, limit: usize, taken_for: Duration) -> Result<Vec<Notification>> {
         let take = sqlx::query_as(
             "UPDATE notifications SET available_at = now() + $2 WHERE id = ANY(ARRAY(
-                SELECT id FROM notifications WHERE done_at IS NULL AND available_at <= now()
+                SELECT id FROM notifications WHERE done_at IS NULL AND available_at <= now() AND is_bulk = $3
                 ORDER BY available_at LIMIT $1 FOR UPDATE SKIP LOCKED))
              RETURNING id, order_id, body, jsonb_array_length(attempt_errors) AS attempts,
                        (SELECT details FROM buyer_details d WHERE d.order_id = notifications.order_id) AS buyer_details",
         );
-        Ok(take.bind(limit as i64).bind(interval(taken_for)).fetch_all(&self.pool).await?)
+        Ok(take.bind(limit as i64).bind(interval(taken_for)).bind(lane == Lane::Bulk).fetch_all(&self.pool).await?)
     }
 
     pub async fn notification_delivered(&self, id: &str) -> Result<()> {

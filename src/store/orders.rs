@@ -22,8 +22,9 @@ macro_rules! select_orders {
                     (SELECT details FROM buyer_details WHERE order_id = o.id) AS buyer_details,
                     payment_state(o) AS state, o.payment_method AS first_method, o.pay_later, o.customer, o.intent_id,
                     coalesce(o.later_methods, '{}') AS later_methods, coalesce(o.pay_keys, '{}') AS pay_keys, o.decline_reason,
-                    CASE WHEN o.status = 'failed' THEN 0 ELSE
-                        greatest(1, so.payment_tries - o.declines) END AS tries_left,
+                    CASE WHEN o.status = 'failed' THEN 0 WHEN so.payment_tries > 1 AND s.line @> '{\"auto_order\": true}' THEN 1
+                         ELSE greatest(1, so.payment_tries - o.declines) END AS tries_left,
+                    coalesce(so.one_per_card, false) AS one_per_card,
                     o.claim AS lease_token, o.attempts, o.generation, o.refund_status, o.refund_restock, o.needs_sync,
                     o.dispute_status, coalesce(so.checkout, 'stripe') AS checkout, o.extended, o.reference,
                     CASE WHEN o.refund_status IS NULL THEN 0 WHEN so.checkout IS DISTINCT FROM 'shop' THEN posted_out(o.id, 'refund')

@@ -15,7 +15,8 @@ macro_rules! select_sales {
     ($rest:literal) => {
         concat!(
             "SELECT id, name, currency, starts_at, ends_at, hold_seconds, paused, revision, line, drawn_at,
-                    coalesce(payment_tries, 1) AS payment_tries, coalesce(checkout, 'stripe') AS checkout, checkout_url, max_hold_seconds
+                    coalesce(payment_tries, 1) AS payment_tries, coalesce(checkout, 'stripe') AS checkout, checkout_url, max_hold_seconds,
+                    access, coalesce(one_per_card, false) AS one_per_card
              FROM sales LEFT JOIN sale_options ON sale_id = id ",
             $rest
         )
@@ -113,7 +114,9 @@ impl Store {
         let mut items = if edit.items.is_empty() { Vec::new() } else { items::of_sales(&mut *tx, &[id]).await? };
         let edited: std::collections::HashSet<_> = edit.items.iter().map(|item| item.sku.clone()).collect();
         let was_paused = sale.paused;
-        edit.apply(&mut sale, &mut items, rules_of)?;
+        // On the clock that draws go by.
+        let now = sqlx::query_scalar("SELECT clock_timestamp()").fetch_one(&mut *tx).await?;
+        edit.apply(&mut sale, &mut items, now, rules_of)?;
         if was_paused && !sale.paused {
             line_turns::resume_turns(&mut tx, id).await?;
         }
@@ -150,10 +153,11 @@ fn count_variants(items: &[Item]) -> usize {
 
 async fn save_options(tx: &mut Tx, sale: &Sale) -> Result<()> {
     let save = sqlx::query(
-        "INSERT INTO sale_options (sale_id, payment_tries, checkout, checkout_url, max_hold_seconds) VALUES ($1, $2, $3, $4, $5)
-         ON CONFLICT (sale_id) DO UPDATE SET (payment_tries, checkout_url, max_hold_seconds) = ($2, $4, $5)",
+        "INSERT INTO sale_options (sale_id, payment_tries, checkout, checkout_url, max_hold_seconds, access, one_per_card)
+         VALUES ($1, $2, $3, $4, $5, $6, $7)
+         ON CONFLICT (sale_id) DO UPDATE SET (payment_tries, checkout_url, max_hold_seconds, access, one_per_card) = ($2, $4, $5, $6, $7)",
     );
     let save = save.bind(&sale.id).bind(sale.payment_tries).bind(sale.checkout).bind(&sale.checkout_url);
-    save.bind(sale.max_hold_seconds).execute(&mut **tx).await?;
+    save.bind(sale.max_hold_seconds).bind(&sale.access).bind(sale.one_per_card).execute(&mut **tx).await?;
     Ok(())
 }

@@ -1,5 +1,6 @@
 // The drop element in each of its states, on a phone, in a shop of another origin; and the client under it.
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import axe from 'axe-core';
@@ -9,11 +10,11 @@ import { verifyNotification } from 'doorbuster-client/server';
 import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot, until } from './browser.js';
 import { heard, origin, shop } from './test-shop.js';
 
-const { URL: gateway, NOTIFY_SECRET } = process.env;
+const { URL: gateway, DATABASE_URL, NOTIFY_SECRET } = process.env;
 const PHONE = { width: 360, height: 640 };
 const SIZES = { 39: 6, 40: 10, 41: 20, 42: 28, 43: 1, 44: 22, 45: 8, 46: 0 };
 /** Something to press, or a sign that the page will go on by itself. */
-const NEXT_STEPS = 'a, button[aria-disabled=false], [role=timer], [data-tone=working]';
+const NEXT_STEPS = 'a:not(.aside), button[aria-disabled=false], [role=timer], [data-tone=working]';
 const checked = new Set();
 
 const inSeconds = (seconds) => new Date(Date.now() + seconds * 1000).toISOString();
@@ -208,13 +209,20 @@ async function lineAndTheShopsCheckout() {
   assert.equal((await shop.refund(id, { amount: '5.00', key: 'r1' })).amount_refunded, '5.00');
   await page.close();
 
-  const elsewhere = await visit('sale=draw&as=cy', (page) => page.route('**/orders', (route) => route.fulfill(allowingOrigin({ json: { data: [], next: null } }))));
+  const elsewhere = await visit('sale=draw&as=cy', (page) => Promise.all([
+    page.route('**/orders', (route) => route.fulfill(allowingOrigin({ json: { data: [], next: null } }))),
+    page.route('**/orders/*', (route) => route.fulfill(allowingOrigin({ status: 404, json: { code: 'not_found', retryable: false } }))),
+  ]));
   await check(elsewhere, 'turn-used');
   await edit('draw', { line: { turn_seconds: 1 } });
   await elsewhere.goto(`${origin}/?sale=draw&as=sleeper`);
   await pick(elsewhere, 40);
   await press(elsewhere, 'Join the line');
   await check(elsewhere, 'lapsed');
+  await edit('draw', { line: { turn_seconds: 600 } });
+  await press(elsewhere, 'Join again, at the back');
+  await press(elsewhere, 'Join the line');
+  await reach(elsewhere, 'turn');
   await edit('draw', { line: { closes_at: inSeconds(0) } });
   await elsewhere.goto(`${origin}/?sale=draw&as=latecomer`);
   await check(elsewhere, 'line-closed');
@@ -309,8 +317,11 @@ async function beforeAnythingIsKnownAndInAnotherLook() {
   await check(page, 'loading');
   await page.unrouteAll({ behavior: 'ignoreErrors' });
   await page.reload();
-  await check(page, 'error');
+  await check(page, 'not-invited');
   await createSale('later', { starts_at: inSeconds(200_000) }, { limit_per_buyer: 2 });
+  await page.route('**/config', (route) => route.fulfill(allowingOrigin({ status: 403, json: { code: 'blocked', detail: 'blocked', retryable: false } })), { times: 1 });
+  await page.reload();
+  await check(page, 'error');
   await press(page, 'Try again');
   await check(page, 'signed-out');
 
@@ -348,8 +359,83 @@ async function exchangesATokenWhileItWaits() {
   await page.close();
 }
 
+async function aMembersRaffleThatOrdersByItself() {
+  const line = { auto_order: true, beacon: true, admit_per_second: 0 };
+  await createSale('raffle', { starts_at: inSeconds(7_200), line, access: 'members' });
+  const page = await visit('sale=raffle&as=hal');
+  await reach(page, 'not-invited');
+  const enter = async (as, size, card = 'pm_card_visa', button = 'Enter the draw') => {
+    if (as) await page.goto(`${origin}/?sale=raffle&as=${as}-members`);
+    await pick(page, size);
+    await page.getByLabel('Test card').selectOption(card);
+    await check(page, 'line-open', 'enter-with-card');
+    await press(page, button);
+  };
+  await enter('ida', 46);
+  await check(page, 'entered', 'entered-with-card');
+  await press(page, 'Leave the line');
+  await check(page, 'leaving');
+  await press(page, 'Give up my place');
+  await enter(null, 46);
+  await reach(page, 'entered');
+  await enter('jo', 42, 'pm_card_chargeDeclined');
+  await reach(page, 'entered');
+  const link = await page.getByRole('link', { name: 'Check the draw for ticket 2' }).getAttribute('href');
+  const verify = await page.context().newPage();
+  await verify.goto(link);
+  await see(verify, 'The draw has not been made yet');
+
+  await edit('raffle', { starts_at: inSeconds(0) });
+  await page.reload();
+  await check(page, 'drawing');
+  const backdate = `UPDATE sales SET starts_at = to_timestamp(1692803367 + 998 * 3), line = line || '{"beacon_round": 1000}' WHERE id = 'raffle'`;
+  execFileSync('psql', [DATABASE_URL, '--command', backdate]);
+  await check(page, 'waiting', 'waiting-with-card');
+  const inTurn = { state: 'admitted', variant: '42', rank: 1, position: 1, ahead: null, eta_seconds: 0, retry_after_seconds: 1, ticket: 2 };
+  await page.route('**/line', (route) => route.fulfill(allowingOrigin({ json: inTurn })));
+  await check(page, 'ordering');
+  await page.unroute('**/line');
+  await edit('raffle', { line: { admit_per_second: 5 } });
+  await check(page, 'failed', 'failed-in-line');
+  await edit('raffle', { line: { admit_per_second: 0 } });
+  await press(page, 'Join again, at the back');
+  await enter(null, 42, 'pm_card_visa', 'Join the line');
+  await reach(page, 'waiting');
+  await page.reload();
+  await reach(page, 'waiting');
+  await edit('raffle', { line: { admit_per_second: 5 } });
+  await reach(page, 'confirmed');
+  await page.goto(`${origin}/?sale=raffle&as=ida-members`);
+  await check(page, 'lost');
+  await until(() => heard.some(({ type, data }) => type === 'line.lost' && data.buyer === 'ida-members'));
+
+  // The link has the round from before the start was moved.
+  await press(verify, 'Check');
+  await see(verify, 'The shop may have moved the start.');
+  await verify.getByLabel('The round that you noted').fill('1000');
+  await verify.getByLabel('Your ticket').fill('1');
+  await press(verify, 'Check');
+  for (const text of ['The draw checks out', "drand's round 1000", '2, all in order', 'No unit of your size was free.']) await see(verify, text);
+  await shoot(verify, 'verify');
+  await verify.evaluate(axe.source);
+  assert.deepEqual((await verify.evaluate(() => window.axe.run())).violations.map(({ id }) => id), []);
+  const result = await admin('GET', '/sales/raffle/items/x/draw/result');
+  const signature = 'b33bf3667cbd5a82de3a24b4e0e9fe5513cc1a0e840368c6e31f5fcfa79bea03f73896b25883abf2853d10337fb8fa41';
+  for (const [forged, complaint] of [
+    [{ beacon: { ...result.beacon, signature } }, "The signature is not drand's for that round."],
+    [{ sku: 'x ' }, 'The draw is for another sale or item.'],
+    [{ entrants: 4 }, 'The published order does not follow from the seed.'],
+    [{ passed_over: result.passed_over.map((group) => ({ ...group, reason: 'absent' })) }, 'was passed over for no reason that holds.'],
+  ]) {
+    await verify.getByLabel('A saved result').setInputFiles({ name: 'result.json', mimeType: 'application/json', buffer: Buffer.from(JSON.stringify({ ...result, ...forged })) });
+    await press(verify, 'Check');
+    await see(verify, complaint);
+  }
+  await page.context().close();
+}
+
 await Promise.all([
-  exchangesATokenWhileItWaits(),
+  exchangesATokenWhileItWaits().then(aMembersRaffleThatOrdersByItself),
   raceAndPayInPlace().then(endsWithoutAnOrder).then(withAStandInForStripeJs),
   lineAndTheShopsCheckout().then(oneKeyThroughRetriesReloadsAndTabs).then(beforeAnythingIsKnownAndInAnotherLook),
 ]);

@@ -1,7 +1,7 @@
 // The console, the sample shop, the API page and /assets/shop-client.js.
 import assert from 'node:assert/strict';
 
-import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot } from './browser.js';
+import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot, until } from './browser.js';
 
 const { URL: base, ADMIN_PASSWORD } = process.env;
 
@@ -169,6 +169,29 @@ await shoot(page, 'line');
 await press(shop, 'Buy now');
 await see(shop, 'Reserved for you');
 
+// A members' raffle with every defence, whose beacon cannot be reached.
+await go(page, 'Sales');
+await press(page, 'New sale');
+await page.getByLabel('Who may buy').selectOption('raffle');
+for (const label of ['Entrants order as they join', "Draw with drand's", 'A card pays for only one']) await page.getByLabel(label).check();
+await shoot(page, 'new-raffle');
+await answer(page, { id: 'fair', name: 'Fair', starts_at: '2100-01-01T10:00', access: 'members' });
+const fair = await admin('POST', '/admin/sales/fair/items', { items });
+assert.deepEqual([fair.access, fair.one_per_card, fair.line.auto_order, fair.line.beacon], ['members', true, true, true]);
+await admin('POST', '/sales/fair/items/x/line', { payment_method: 'pm_card_visa' });
+await admin('PATCH', '/admin/sales/fair', { starts_at: new Date().toISOString() });
+await page.reload();
+await see(page, 'By invitation: members');
+await see(page, "The draw is waiting for drand's round");
+await shoot(page, 'line-waits-for-beacon');
+await press(page, 'Draw without drand');
+const { round } = (await admin('GET', '/sales/fair/items/x/draw')).beacon;
+await until(() => Date.now() / 1000 > 1_692_803_367 + (round - 1) * 3);
+await answer(page, {});
+await until(async () => (await admin('GET', '/admin/sales/fair')).totals.paid_units === 1);
+await page.getByRole('link', { name: 'Check the draw as a shopper would' }).click();
+await see(page, 'and then drew without it');
+
 // Eight sizes are entered in one table, and one is bought.
 await admin('POST', '/admin/sales', { id: 'shoe', name: 'Shoe', currency: 'EUR' });
 await page.goto(`${base}/console#/sales/shoe`);
@@ -232,6 +255,7 @@ await see(page, 'No dead letters.');
 await go(page, 'Audit');
 await see(page, 'The promises hold');
 await go(page, 'Activity');
+await press(page, 'Show more');
 await see(page, 'POST /admin/sales/nasty/pause');
 await page.getByRole('cell', { name: 'admin', exact: true }).first().waitFor();
 

@@ -1,9 +1,13 @@
 // A shop on an origin of its own, made with the client package: a product page, tokens, and notifications.
+// A customer named `ann-members` is invited to sales for `members`. The same server stands in for a drand relay.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Shop, verifyNotification } from 'doorbuster-client/server';
 
 const { URL: gateway, JWT_SECRET: jwtSecret, NOTIFY_URL, NOTIFY_SECRET } = process.env;
+
+/** As quicknet published it. */
+const ROUND_1000 = 'b44679b9a59af2ec876b1a6b1ad52ea9b1615fc3982b19576350f93447cb1125e342b73a8dd2bacbe47e4b6b63ed5e39';
 
 export const origin = new URL(NOTIFY_URL).origin;
 export const shop = new Shop({ gateway, jwtSecret });
@@ -23,7 +27,8 @@ const page = (query) => `<!doctype html>
 
 const server = createServer(async (request, response) => {
   const { pathname, searchParams: query } = new URL(request.url, origin);
-  if (pathname === '/token') return response.end(query.get('as') && (await shop.customerToken(query.get('as'))));
+  if (pathname === '/token') return response.end(query.get('as') && (await shop.customerToken(query.get('as'), { access: query.get('as').split('-').slice(1) })));
+  if (pathname.endsWith('/public/1000')) return response.end(JSON.stringify({ round: 1000, signature: ROUND_1000 }));
   if (pathname === '/notifications') {
     const body = Buffer.concat(await request.toArray()).toString();
     heard.push({ ...verifyNotification(NOTIFY_SECRET, request.headers, body), headers: request.headers, body });

@@ -13,13 +13,19 @@ async fn items_share_commits_and_none_waits_for_another_or_is_oversold() {
         _ => json!({ "sku": format!("i{number}"), "name": "I", "price": "5.00", "stock": 40 }),
     };
     gateway.create_sale(0, 1, json!({ "items": Vec::from_iter((0..ITEMS).map(item)) })).await;
+    let round = std::cell::Cell::new(0);
     let buy = async |buyer: usize, item: usize| {
         let body = json!({
             "variant": (item == 0).then_some("M"),
             "payment_method": buyer.is_multiple_of(2).then_some(VISA),
             "receipt_email": (item < 2).then(|| format!("{buyer}@example.com")),
         });
-        gateway.retrying().user(&format!("b{buyer}")).key("k").post(&format!("/sales/s/items/i{item}/buy"), body).await
+        gateway
+            .retrying()
+            .user(&format!("b{buyer}"))
+            .key(&format!("k{}", round.get()))
+            .post(&format!("/sales/s/items/i{item}/buy"), body)
+            .await
     };
     let all_buy = async |buyers: std::ops::Range<usize>, items: std::ops::Range<usize>| {
         join_all(
@@ -41,11 +47,17 @@ async fn items_share_commits_and_none_waits_for_another_or_is_oversold() {
 
     // Redis forgets who has bought, and has too many units.
     let keys = async |suffix: &str| world.redis(&["KEYS", &format!("*:{suffix}")]).await.into_array();
-    for state in keys("state").await.iter().map(|key| key.as_string().unwrap()) {
-        let holders = state.replace(":state", ":holders");
-        world.redis(&["DEL", &holders]).await;
-        world.redis(&["HSET", &state, "holders", "0", "free", "100"]).await;
-    }
+    let mislead_redis = async || {
+        for state in keys("state").await.iter().map(|key| key.as_string().unwrap()) {
+            world.redis(&["DEL", &state.replace(":state", ":holders")]).await;
+            world.redis(&["HSET", &state, "holders", "0", "free", "100"]).await;
+        }
+    };
+    // Under new keys and with units left, only the check for earlier orders stops these.
+    mislead_redis().await;
+    round.set(1);
+    assert_eq!(count(&all_buy(0..5, 0..ITEMS).await, 201), 0);
+    mislead_redis().await;
     all_buy(25..60, 0..ITEMS).await;
     all_buy(60..80, 0..ITEMS).await;
     assert_eq!(world.rows("orders WHERE holds_stock").await, 40 * ITEMS as i64);

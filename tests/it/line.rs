@@ -9,7 +9,7 @@ use crate::harness::*;
 pub const LINE: &str = "/sales/s/items/x/line";
 
 /// A sale with a line, whose start is an hour away.
-async fn line_sale(gateway: &Api, stock: u32, line: Value) -> Value {
+pub async fn line_sale(gateway: &Api, stock: u32, line: Value) -> Value {
     gateway.create_sale(stock, 1, json!({ "starts_at": from_now(3_600.0), "line": line })).await
 }
 
@@ -17,7 +17,7 @@ pub async fn edit(gateway: &Api, changes: Value) {
     gateway.admin().patch("/admin/sales/s", changes).await.expect(200);
 }
 
-async fn join(gateway: &Api, buyer: &str) -> Answer {
+pub async fn join(gateway: &Api, buyer: &str) -> Answer {
     gateway.user(buyer).send("POST", LINE, "").await
 }
 
@@ -34,19 +34,24 @@ pub async fn until_state(gateway: &Api, buyer: &str, state: &str) -> Value {
 }
 
 /// Lets `count` people join, starts the sale, and returns them in their drawn order.
-async fn drawn(gateway: &Api, count: usize) -> Vec<String> {
+pub async fn drawn(gateway: &Api, count: usize) -> Vec<String> {
+    drawn_with(gateway, count, |_| json!({})).await
+}
+
+/// The same, where each joins with a body that follows from their ticket.
+pub async fn drawn_with(gateway: &Api, count: usize, body: impl Fn(usize) -> Value) -> Vec<String> {
     let mut buyers = Vec::new();
-    for buyer in (0..count).map(|number| format!("b{number}")) {
-        assert_eq!(join(gateway, &buyer).await.expect(200)["position"], Value::Null);
+    for (ticket, buyer) in (0..count).map(|number| (number, format!("b{number}"))) {
+        assert_eq!(gateway.user(&buyer).post(LINE, body(ticket)).await.expect(200)["position"], Value::Null);
         buyers.push((0, buyer));
     }
     edit(gateway, json!({ "starts_at": from_now(0.0) })).await;
-    for (position, buyer) in &mut buyers {
-        *position =
-            until_status(gateway, buyer, |status| status["position"].is_number()).await["position"].as_u64().unwrap();
+    for (rank, buyer) in &mut buyers {
+        let status = until_status(gateway, buyer, |status| status["position"].is_number()).await;
+        *rank = status[if status["variant"].is_null() { "position" } else { "rank" }].as_u64().unwrap();
     }
     buyers.sort();
-    assert!(buyers.iter().map(|(position, _)| *position).eq(1..=count as u64));
+    assert!(buyers.iter().map(|(rank, _)| *rank).eq(1..=count as u64));
     buyers.into_iter().map(|(_, buyer)| buyer).collect()
 }
 
@@ -93,24 +98,9 @@ async fn one_place_each_drawn_by_a_rule_that_anyone_can_check() {
     edit(&first, json!({ "line": { "closes_at": from_now(0.0) } })).await;
     join(&second, "too-late").await.refused(409, "ended");
 
-    let (mut published, file) =
-        (second.get("/sales/s/items/x/draw").await.expect(200), world.dir.path().join("draw.json"));
+    let mut published = second.get("/sales/s/items/x/draw").await.expect(200);
     let verify = async |draw: &Value, commitment: &str| {
-        std::fs::write(&file, draw.to_string()).unwrap();
-        world
-            .run(
-                &[
-                    "verify-draw",
-                    file.to_str().unwrap(),
-                    "--json",
-                    "--ticket",
-                    &order[3][1..],
-                    "--commitment",
-                    commitment,
-                ],
-                &[],
-            )
-            .await
+        world.verify_draw(draw, &["--ticket", &order[3][1..], "--commitment", commitment]).await
     };
     let commitment = text(&sale["line"]["commitment"]);
     assert_eq!(verify(&published, commitment).await.json()["position"], 4);
@@ -241,7 +231,8 @@ async fn farming_meets_a_cap_and_a_challenge_unless_they_only_watch() {
     assert_eq!((count(&farm, 200), count_codes(&farm, "too_many_entries")), (2, 2));
     with_token("e", "2001:db8::2").await.refused(403, "too_many_entries");
     with_token("ann", "192.0.2.1").await.expect(200);
-    let asked = serde_json::from_slice::<Value>(cloudflare.seen().last().unwrap().body()).unwrap();
+    let mut asked = serde_json::from_slice::<Value>(cloudflare.seen().last().unwrap().body()).unwrap();
+    text(&asked.as_object_mut().unwrap().remove("idempotency_key").unwrap()).parse::<uuid::Uuid>().unwrap();
     assert_eq!(asked, json!({ "secret": "turnstile-secret", "response": "solved", "remoteip": "192.0.2.1" }));
     join(&gateway, "ann").await.expect(200);
     join(&gateway, "bob").await.refused(403, "challenge_failed");
@@ -279,15 +270,20 @@ async fn places_and_turns_survive_the_loss_of_a_cluster_node_and_of_all_data() {
 }
 
 #[tokio::test]
-async fn the_load_test_shows_that_bots_gain_from_a_race() {
+async fn the_load_test_shows_that_bots_gain_from_a_race_and_scalpers_from_accounts() {
     let world = World::new().await;
-    let (gateway, _worker) = (world.gateway(&[("SHADOW_MODE_ENABLED", "true")]).await, world.worker(&[]));
+    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    gateway.admin().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await.expect(200);
     let arguments = ["loadtest", "--fairness", "--json", "--buyers", "200", "--stock", "20", "--connections", "8"];
     // Its exit code is a statistical verdict, which a fair draw fails once in a few hundred runs.
     let report: Value = serde_json::from_str(&world.run(&arguments, &[("URL", &gateway.base)]).await.out).unwrap();
     let share = |name: &str| report[name]["bots_percent_of_units"].as_f64().unwrap();
     assert!(share("without_line") >= 30.0 && share("with_line") <= 60.0, "{report}");
-    assert_eq!(world.rows("line_turns").await, 20);
+    assert_eq!(world.rows("line_turns WHERE item_id = (SELECT min(item_id) FROM lines)").await, 20);
+    let entries = ["with_neither", "with_one_per_card", "with_phones_counted"]
+        .map(|name| &report["scalpers"][name]["scalpers_entries"]);
+    assert_eq!(entries, [100, 100, 10], "{report}");
+    assert_eq!(world.rows("orders JOIN order_cards ON order_id = id WHERE status = 'confirmed'").await, 20);
 }
 
 #[tokio::test]
@@ -334,4 +330,44 @@ async fn an_edit_applies_to_the_line_on_every_gateway_before_its_reply() {
 
     edit(&gateway, json!({ "ends_at": from_now(0.0) })).await;
     stranger.buy().await.refused(409, "ended");
+}
+
+#[tokio::test]
+async fn a_join_that_met_a_slow_turnstile_can_be_retried_by_the_same_buyer_on_any_gateway() {
+    let (world, cloudflare) = (World::new().await, Mock::start(200, "").await);
+    let settings = [
+        ("TURNSTILE_SECRET", "secret"),
+        ("TURNSTILE_VERIFY_URL", &cloudflare.url),
+        ("TURNSTILE_HOSTNAMES", "a.example, Shop.example"),
+    ];
+    let (gateway, other) = (world.gateway(&settings).await, world.gateway(&settings).await);
+    line_sale(&gateway, 1, json!({ "turnstile": true })).await;
+    let solved = json!({ "turnstile_token": "solved" });
+    cloudflare.hang();
+    gateway.user("ann").post(LINE, solved.clone()).await.refused(503, "unavailable");
+    cloudflare.answer(200, json!({ "success": true, "hostname": "shop.example" }));
+    other.user("ann").post(LINE, solved.clone()).await.expect(200);
+    cloudflare.answer(200, json!({ "success": true, "hostname": "bots.example" }));
+    other.user("bob").post(LINE, solved).await.refused(403, "challenge_failed");
+
+    let key = |seen: &Seen| serde_json::from_slice::<Value>(seen.body()).unwrap()["idempotency_key"].take();
+    let keys: Vec<_> = cloudflare.seen().iter().map(key).collect();
+    assert!(keys[0].is_string() && keys[0] == keys[1] && keys[1] != keys[2], "{keys:?}");
+}
+
+#[tokio::test]
+async fn a_raffles_close_moves_with_its_start() {
+    let world = World::new().await;
+    let gateway = world.gateway(&[]).await;
+    let day = |day: u32, hour: u32| json!(format!("2100-01-{day:02}T{hour:02}:00:00Z"));
+    gateway.create_sale(1, 1, json!({ "starts_at": day(3, 10), "line": { "closes_at": day(3, 10) } })).await;
+    for (changes, closes_at) in [
+        (json!({ "starts_at": day(5, 10) }), day(5, 10)),
+        (json!({ "starts_at": day(4, 10), "line": { "closes_at": day(4, 9) } }), day(4, 9)),
+        (json!({ "starts_at": day(2, 10) }), day(2, 9)),
+        (json!({ "line": { "closes_at": day(9, 9) } }), day(9, 9)),
+        (json!({ "starts_at": day(6, 10) }), day(9, 9)),
+    ] {
+        assert_eq!(gateway.admin().patch("/admin/sales/s", changes).await.expect(200)["line"]["closes_at"], closes_at);
+    }
 }

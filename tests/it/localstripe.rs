@@ -57,5 +57,16 @@ async fn payments_work_against_localstripe() {
         .expect(202);
     gateway.until_status(&paid, "refunded").await;
     gateway.until_counts([5, 0, 5]).await;
+
+    gateway.admin().patch("/admin/sales/s", json!({ "one_per_card": true })).await.expect(200);
+    for (buyer, number, status) in [
+        ("cy", "4242424242424242", "confirmed"),
+        ("dee", "4242424242424242", "failed"),
+        ("ed", "5555555555554444", "confirmed"),
+    ] {
+        let card = format!("type=card&card[number]={number}&card[exp_month]=1&card[exp_year]=2090&card[cvc]=123");
+        let method = stripe.send("POST", "/v1/payment_methods", card).await.expect(200);
+        gateway.until_status(&gateway.pays(buyer, text(&method["id"])).await, status).await;
+    }
     gateway.until_dead_letters(0).await;
 }

@@ -26,7 +26,9 @@ async fn drive_browser(script: &str, settings: Settings<'_>, preparations: &[&[&
 
 #[tokio::test]
 async fn the_pages_work_in_a_browser() {
-    drive_browser("tests/browser/pages.js", &[], &[]).await;
+    // No test may reach the real network.
+    let nowhere = format!("http://127.0.0.1:{}", free_port().unwrap());
+    drive_browser("tests/browser/pages.js", &[("DRAND_URL", &nowhere)], &[]).await;
 }
 
 #[tokio::test]
@@ -36,6 +38,7 @@ async fn a_shop_with_the_client_and_the_drop_element_works_in_a_browser() {
         ("CORS_ORIGINS", &*shop),
         ("NOTIFY_URL", &format!("{shop}/notifications")),
         ("NOTIFY_SECRET", "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"),
+        ("DRAND_URL", &shop),
         ("REAPER_INTERVAL_SECONDS", "1"),
     ];
     drive_browser("tests/browser/drop.js", &settings, &[&["node_modules/typescript/bin/tsc", "-p", "client"]]).await;

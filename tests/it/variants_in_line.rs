@@ -110,7 +110,7 @@ async fn turns_follow_each_sizes_stock_and_a_turn_is_for_its_size() {
         assert_eq!((&line["entrants"], &line["admitted"]), (&json!(6), &json!(4)));
         assert_eq!(
             line["variants"][0],
-            json!({ "sku": "a", "entrants": 3, "waiting": 1, "admitted": 1, "ordered": 1, "lapsed": 0 })
+            json!({ "sku": "a", "entrants": 3, "waiting": 1, "admitted": 1, "ordered": 1, "lapsed": 0, "withdrawn": 0 })
         );
     })
     .await;

@@ -1,7 +1,7 @@
 // One sale: watch it live, and steer it.
 import { api, pagedTable, path, request } from './api.js';
 import { chart } from './charts.js';
-import { button, card, everySecond, fill, h, loading, tile, toast } from './dom.js';
+import { badge, button, card, everySecond, fill, h, loading, tile, toast } from './dom.js';
 import { itemsCard, showRemaining } from './items.js';
 import { lineCard } from './line.js';
 import { ORDER_COLUMNS } from './orders.js';
@@ -42,13 +42,17 @@ function live(id, cells, state) {
   });
 }
 
+/** The sales that only answer to a token. @type {Set<string>} */
+const byInvitation = new Set();
+
 /**
- * Without the admin's token, so that a few open tabs do not use up the admin's own rate limit.
+ * Without the admin's token if it can, so that a few open tabs do not use up the admin's own rate limit.
  * @type {(id: string) => Promise<any>}
  */
 async function fetchSale(id) {
-  const response = await fetch(path`/sales/${id}`, { cache: 'no-store' });
-  return response.ok ? response.json() : api('GET', path`/admin/sales/${id}`);
+  const response = byInvitation.has(id) ? null : await fetch(path`/sales/${id}`, { cache: 'no-store' });
+  if (response?.status === 404) byInvitation.add(id);
+  return response?.ok ? response.json() : api('GET', path`/admin/sales/${id}`);
 }
 
 /** @type {(id: string) => Promise<void>} */
@@ -81,7 +85,7 @@ export function salePage(id) {
     fill(state, saleState(sale));
     fill(itemsSlot, sale.totals && totals(sale), sale.line && lineCard(sale, reload), itemsCard(sale, cells, reload));
     const actions = [button('Export orders', () => download(id), 'push'), button('Edit sale', () => editSale(sale, reload))];
-    return h('div', { class: 'row' }, h('h1', {}, sale.name), state, actions, button(sale.paused ? 'Resume' : 'Pause', toggle, 'primary'));
+    return h('div', { class: 'row' }, h('h1', {}, sale.name), state, sale.access && badge(`By invitation: ${sale.access}`), sale.one_per_card && badge('One buyer for each card'), actions, button(sale.paused ? 'Resume' : 'Pause', toggle, 'primary'));
   });
   const orders = loading(async (reload) => [await pagedTable(path`/admin/sales/${id}/orders`, ORDER_COLUMNS, 'No orders yet.'), button('Refresh', reload)]);
   return [heading, live(id, cells, state), itemsSlot, card('Orders', orders)];

@@ -1,8 +1,8 @@
 // Follows one item for one shopper, and carries out what they ask. It knows nothing of the page.
-import { type CallOptions, isRefusal, Refused, Unanswered, wait } from '../http.js';
+import { type CallOptions, isRefusal, nullIfNotFound, Refused, Unanswered, wait } from '../http.js';
 import { isOpen, type Shopper, SignedOut } from '../shopper.js';
 import type { BuyRequest, ItemName, LineStatus, Order, PageConfig, Sale } from '../types.js';
-import { checkoutAddress, findVariant, hasPassed, type Notice, shownPrice, type State } from './state.js';
+import { checkoutAddress, findVariant, hasPassed, needsCardToJoin, type Notice, shownPrice, type State } from './state.js';
 
 /** How often what is left is read: while it matters, and otherwise. */
 const STOCK_POLL_SECONDS = { close: 3, far: 15 };
@@ -42,7 +42,7 @@ export class Controller {
 
   /** Loads everything afresh. */
   start(): void {
-    this.set({ hasFailed: false, notice: undefined });
+    this.set({ hasFailed: false, isNotInvited: false, notice: undefined });
     this.run('sale', async (options) => {
       const config = await this.shopper.config({ ...options, maxTries: LOAD_TRIES });
       let known = await this.readSale(config, { ...options, maxTries: LOAD_TRIES });
@@ -64,6 +64,7 @@ export class Controller {
   /** Finds the shopper's place and order: after loading, signing in, or a purchase in another tab. */
   findShopper(): void {
     const sale = this.state.loaded?.sale;
+    if (this.state.isNotInvited) return this.start();
     if (!sale) return;
     this.set({ isSignedOut: false });
     if (sale.line) this.followLine();
@@ -73,14 +74,13 @@ export class Controller {
       // Before the start nobody has an order, and the early crowd should not all ask for one.
       if (!hasPassed(sale.starts_at, this.shopper.now())) return;
       // Buying works without the list of orders, as while the database is down, and finds an earlier order too.
-      // A turn that has been used leads nowhere without it.
-      const maxTries = this.state.place?.state === 'ordered' && !this.state.order ? Infinity : 2;
-      const latest = await this.shopper.latestOrder(this.item, { signal: options.signal, maxTries }).catch((error: unknown) => {
+      const latest = await this.shopper.latestOrder(this.item, { signal: options.signal, maxTries: 2 }).catch((error: unknown) => {
         if (error instanceof Unanswered) return null;
         throw error;
       });
-      // One that ended unpaid must not take the place of a Buy button that is about to be pressed.
-      const isWorthShowing = latest && (sale.line || isOpen(latest) || latest.status === 'confirmed' || latest.status === 'refunded');
+      // One that ended unpaid must not take the place of a Buy button that is about to be pressed, or of a new place in line.
+      // A used turn names its own.
+      const isWorthShowing = latest && (isOpen(latest) || latest.status === 'confirmed' || latest.status === 'refunded');
       const order = isWorthShowing ? latest : this.state.order;
       if (order) this.followOrder(order);
     });
@@ -110,8 +110,32 @@ export class Controller {
   join(): Promise<void> {
     return this.act(async () => {
       this.checkChosen();
-      const options = { ...this.noteRetries(), variant: this.state.chosen, challenge: (): Promise<string> => this.page.challenge() };
-      this.followLine(await this.shopper.joinLine(this.item, options));
+      const { chosen: variant, quantity, loaded, place, isRejoining: rejoin } = this.state;
+      const isNew = !place || rejoin;
+      const card = needsCardToJoin(this.state) ? { payment_method: await this.page.paymentMethod() } : {};
+      const order = loaded?.sale.line?.auto_order ? { ...this.page.details(), ...card, ...(isNew && { quantity }), expected_price: shownPrice(this.state) } : undefined;
+      const options = { ...this.noteRetries(), variant, order, rejoin, challenge: (): Promise<string> => this.page.challenge() };
+      const joined = await this.shopper.joinLine(this.item, options).catch((error: unknown) => this.afterNewPrice(error));
+      this.set({ place: joined, isRejoining: undefined });
+      this.followLine(joined);
+    });
+  }
+
+  /** Shows the way into the line again. Nothing is sent until they join. */
+  offerToRejoin(): void {
+    this.loops.get('order')?.abort();
+    this.set({ isRejoining: true, order: null, notice: undefined });
+  }
+
+  askToLeave(isLeaving: boolean): void {
+    this.set({ isLeaving, notice: undefined });
+  }
+
+  leave(): Promise<void> {
+    return this.act(async () => {
+      await this.shopper.leaveLine(this.item, this.noteRetries()).finally(() => this.set({ isLeaving: false }));
+      this.loops.get('line')?.abort();
+      this.set({ place: null });
     });
   }
 
@@ -162,6 +186,10 @@ export class Controller {
     loop({ ...this.noteRetries(), signal: running.signal, maxTries: Infinity }).catch((error: unknown) => {
       if (running.signal.aborted) return;
       const isSignedOut = this.isSignedOutBy(error);
+      if (name === 'sale' && (isSignedOut || isRefusal(error, 'not_found'))) {
+        console.error(`doorbuster-drop: there is no sale ${this.item.sale}, or it is by invitation and this visitor has none`);
+        return this.set({ isNotInvited: true, isReconnecting: false, loaded: undefined, order: null, place: undefined });
+      }
       if (!isSignedOut) console.error('doorbuster-drop:', error);
       this.set(isSignedOut ? { isSignedOut, order: null, place: null } : { hasFailed: true, isReconnecting: false, notice: error instanceof Refused ? explain(error) : undefined });
     });
@@ -206,16 +234,12 @@ export class Controller {
 
   /** Takes in what a refusal says. Returns the buyer's earlier order if that is why. */
   private async afterRefusal(error: unknown): Promise<Order> {
-    const { loaded, chosen, prices } = this.state;
+    const { loaded, chosen } = this.state;
     if (!(error instanceof Refused) || !loaded) throw error;
-    const { code, price, order_id: earlier, available_variants: available } = error.problem;
+    const { code, order_id: earlier, available_variants: available } = error.problem;
     if (code === 'limit_reached' && earlier) {
       this.report(error);
       return this.shopper.order(earlier);
-    }
-    if (code === 'price_changed' && price) {
-      prices.set(chosen ?? '', price);
-      throw new Explained((words) => words.say('priceChanged', { price: words.money(price, loaded.sale.currency) }));
     }
     if (code === 'sold_out') {
       loaded.item.variants?.filter(({ sku }) => !available?.includes(sku)).forEach((variant) => (variant.remaining = 0));
@@ -223,7 +247,16 @@ export class Controller {
       const variant = findVariant(loaded.item, chosen)?.name;
       throw new Explained((words) => (variant && available?.length ? words.say('variantSoldOut', { variant }) : ''));
     }
-    throw error;
+    return this.afterNewPrice(error);
+  }
+
+  /** Shows the new price, if that is why a request was refused. */
+  private afterNewPrice(error: unknown): never {
+    const { loaded, chosen, prices } = this.state;
+    const price = isRefusal(error, 'price_changed') && error.problem.price;
+    if (!price || !loaded) throw error;
+    prices.set(chosen ?? '', price);
+    throw new Explained((words) => words.say('priceChanged', { price: words.money(price, loaded.sale.currency) }));
   }
 
   private followLine(known?: LineStatus): void {
@@ -235,8 +268,17 @@ export class Controller {
         // The variant has been changed in another tab.
         const chosen = before?.variant === place.variant ? this.state.chosen : (place.variant ?? undefined);
         this.set({ place, chosen, isReconnecting: false });
-        if (place.state === 'ordered' && before?.state !== 'ordered' && !this.state.order && !this.state.isBusy) this.findShopper();
+        if (place.order_id && !this.state.order && !this.state.isRejoining) this.followOrderById(place.order_id);
       }
+      // They have withdrawn in another tab.
+      if (!['ordered', 'lapsed'].includes(this.state.place?.state ?? '')) this.set({ place: null });
+    });
+  }
+
+  private followOrderById(id: string): void {
+    this.run('order', async (options) => {
+      const order = await this.shopper.order(id, options).catch(nullIfNotFound);
+      if (order) this.followOrder(order);
     });
   }
 

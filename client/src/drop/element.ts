@@ -45,6 +45,7 @@ export class DropElement extends BaseElement {
   #getToken?: ShopperOptions['getToken'];
   #controller?: Controller;
   #card?: CardForm;
+  #showsCard?: boolean;
   #ticker?: ReturnType<typeof setInterval>;
   #pageTitle?: string;
   readonly #view: View;
@@ -88,7 +89,7 @@ export class DropElement extends BaseElement {
 
   disconnectedCallback(): void {
     this.#controller?.stop();
-    this.#controller = this.#card = undefined;
+    this.#controller = this.#card = this.#showsCard = undefined;
     clearInterval(this.#ticker);
     removeEventListener('storage', this.#onStorage);
     this.#signalTurn(undefined);
@@ -128,8 +129,13 @@ export class DropElement extends BaseElement {
       const primary = { label: words.say('tryAgain'), run: (): void => controller.start() };
       return { name: 'error', tone: 'bad', title: words.say('errorTitle'), body: words.say('errorBody'), primary, secondary: back };
     }
+    const signInAddress = this.getAttribute('sign-in-url') ?? undefined;
+    if (state.isNotInvited) {
+      const primary = signInAddress ? { label: words.say('signIn'), address: signInAddress } : { label: words.say('tryAgain'), run: (): void => controller.start() };
+      return { name: 'not-invited', title: words.say('notInvitedTitle'), body: words.say('notInvitedBody'), primary, secondary: back };
+    }
     if (!state.loaded) return { name: 'loading', tone: 'working', title: words.say('loading') };
-    const scene = { ...state.loaded, state, words, controller, now, back, signInAddress: this.getAttribute('sign-in-url') ?? undefined };
+    const scene = { ...state.loaded, state, words, controller, now, back, signInAddress };
     return state.order && !state.isSignedOut ? orderScreen(scene, state.order) : saleScreen(scene);
   }
 
@@ -144,11 +150,13 @@ export class DropElement extends BaseElement {
       this.#view.showCardField(this.#card.field);
     }
     this.#view.show(screen, state, words, now);
+    const isCardNew = screen.showsCard && !this.#showsCard;
+    this.#showsCard = screen.showsCard;
+    if (isCardNew) this.#card?.prepare().catch((error: unknown) => controller.report(error));
     if (this.getAttribute('state') === screen.name) return;
 
     this.setAttribute('state', screen.name);
     this.#signalTurn(screen.name === 'turn' ? screen.title : undefined);
-    if (screen.showsCard) this.#card?.prepare().catch((error: unknown) => controller.report(error));
     const detail: DropChange = { state: screen.name, order: state.order ?? null, place: state.place ?? null };
     this.dispatchEvent(new CustomEvent('doorbuster-change', { detail, bubbles: true, composed: true }));
   }

@@ -1,5 +1,6 @@
 // The screens of a shopper who has an order.
 import type { Order } from '../types.js';
+import { afterTurn } from './sale-screens.js';
 import type { Scene, Screen } from './screen.js';
 import { checkoutAddress, hasPassed } from './state.js';
 
@@ -21,7 +22,7 @@ export function orderScreen(scene: Scene, order: Order): Screen {
     case 'refunded':
       return { name: 'refunded', title: words.say('refundedTitle'), body: words.say('refundedBody'), primary: back, secondary: mayBuyAgain ? again('buyAnother') : undefined };
     default: {
-      const actions = mayBuyAgain ? { primary: again('tryAgain'), secondary: back } : { primary: back };
+      const actions = mayBuyAgain ? { primary: again('tryAgain'), secondary: back } : afterTurn(scene);
       const body = [order.status === 'failed' && declineReason(scene, order), words.say('unpaidBody')].filter(Boolean).join(' ');
       return { name: order.status, tone: 'bad', title: words.say(`${order.status}Title`), body, ...actions };
     }

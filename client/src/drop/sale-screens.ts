@@ -1,14 +1,24 @@
 // The screens of a shopper who has no order: before, during and after a sale, with a line or without.
 import type { LineStatus } from '../types.js';
 import type { Action, Scene, Screen } from './screen.js';
-import { findVariant, hasPassed } from './state.js';
+import { findVariant, hasPassed, needsCardToJoin, shownPrice } from './state.js';
+
+const LAPSE_TEXTS = { withdrew: undefined, price_rose: 'priceRoseBody', too_few_left: 'tooFewLeftBody', over_limit: 'overLimitBody' } as const;
 
 export function saleScreen(scene: Scene): Screen {
   const { sale, state, words, now, back } = scene;
   if (hasPassed(sale.ends_at, now)) return { name: 'ended', title: words.say('endedTitle'), body: words.say('endedBody'), primary: back };
   if (state.isSignedOut) return signedOut(scene);
   if (!sale.line) return race(scene);
-  return state.place ? inLine(scene, state.place) : outsideLine(scene, sale.line);
+  if (!state.place || state.isRejoining) return outsideLine(scene, sale.line);
+  const address = scene.controller.shopper.addressOfDrawCheck(sale, scene.item.sku, state.place);
+  return { ...inLine(scene, state.place), aside: { label: words.say('checkDraw', { ticket: String(state.place.ticket) }), address } };
+}
+
+/** For someone whose turn has come to nothing: a new place if the line is still open, and the way back. */
+export function afterTurn({ sale, words, controller, now, back }: Scene): Pick<Screen, 'primary' | 'secondary'> {
+  if (hasPassed(sale.line?.closes_at, now) || hasPassed(sale.ends_at, now)) return { primary: back };
+  return { primary: { label: words.say('rejoin'), run: () => controller.offerToRejoin() }, secondary: back };
 }
 
 function untilStart({ sale, words, now }: Scene, label: 'startsIn' | 'drawIn'): Screen['timer'] {
@@ -60,7 +70,7 @@ function race(scene: Scene): Screen {
 }
 
 function outsideLine(scene: Scene, line: NonNullable<Scene['sale']['line']>): Screen {
-  const { state, words, controller, now, back } = scene;
+  const { sale, state, words, controller, now, back } = scene;
   if (hasPassed(line.closes_at, now)) return { name: 'line-closed', title: words.say('lineClosedTitle'), body: words.say('lineClosedBody'), primary: back };
   const timer = untilStart(scene, 'drawIn');
   const kind = timer ? 'enter' : 'join';
@@ -70,19 +80,33 @@ function outsideLine(scene: Scene, line: NonNullable<Scene['sale']['line']>): Sc
   }
   if (state.place === undefined) return { name: 'loading', tone: 'working', title: words.say('loading') };
   const primary = { label: words.say(state.isBusy ? 'joining' : kind), run: (): Promise<void> => controller.join() };
-  return { name: 'line-open', title: words.say(`${kind}Title`), body: words.say(`${kind}Body`), timer, showsVariants: true, primary };
+  const open = { name: 'line-open', title: words.say(`${kind}Title`), body: words.say(`${kind}Body`), timer, showsVariants: true, primary } as const;
+  if (!line.auto_order) return open;
+  const showsCard = needsCardToJoin(state);
+  const hint = showsCard ? words.say('chargedIfYouWin', { price: words.money(shownPrice(state), sale.currency) }) : undefined;
+  return { ...open, body: timer ? open.body : words.say('autoOrderJoinBody'), showsQuantity: true, showsCard, hint };
 }
 
 function inLine(scene: Scene, place: LineStatus): Screen {
   const { item, state, words, controller, back } = scene;
-  if (place.state === 'lapsed') return { name: 'lapsed', tone: 'bad', title: words.say('lapsedTitle'), body: words.say('lapsedBody'), primary: back };
+  if (place.state === 'lapsed') {
+    const reason = place.lapse_reason && LAPSE_TEXTS[place.lapse_reason];
+    return { name: 'lapsed', tone: 'bad', title: words.say(reason ? 'notOrderedTitle' : 'lapsedTitle'), body: words.say(reason ?? 'lapsedBody'), ...afterTurn(scene) };
+  }
   if (place.state === 'ordered') return { name: 'turn-used', title: words.say('turnUsedTitle'), body: words.say('turnUsedBody'), primary: back };
-  const screen = { ...placeScreen(scene, place), showsVariants: true };
+  if (place.state === 'admitted' && scene.sale.line?.auto_order) return { name: 'ordering', tone: 'working', title: words.say('orderingTitle'), body: words.say('orderingBody') };
+  if (state.isLeaving && place.state !== 'admitted') {
+    const [primary, secondary] = [{ label: words.say('stay'), run: (): void => controller.askToLeave(false) }, { label: words.say('confirmLeave'), run: (): Promise<void> => controller.leave() }];
+    return { name: 'leaving', title: words.say('leavingTitle'), body: words.say('leavingBody'), primary, secondary };
+  }
+  const leave = place.state === 'admitted' ? undefined : { label: words.say('leave'), run: (): void => controller.askToLeave(true) };
+  const screen = { secondary: leave, ...placeScreen(scene, place), showsVariants: true };
   const [entered, ticked] = [findVariant(item, place.variant), findVariant(item, state.chosen)];
   if (!entered || !ticked || entered === ticked) return screen;
   // Ticking a size changes nothing by itself, since arrow keys tick each one on their way.
   return {
     ...screen,
+    showsCard: needsCardToJoin(state),
     hint: words.say(place.state === 'admitted' ? 'changeEndsTurn' : 'changeKeepsPlace'),
     primary: { label: words.say('changeVariant', { variant: ticked.name }), run: () => controller.join() },
     secondary: { label: words.say('keepVariant', { variant: entered.name }), run: () => controller.choose(entered.sku) },
@@ -92,7 +116,9 @@ function inLine(scene: Scene, place: LineStatus): Screen {
 function placeScreen(scene: Scene, place: LineStatus): Screen {
   const { sale, item, words, back } = scene;
   const { position, ahead, eta_seconds: eta, turn_ends_at: turnEnd } = place;
-  if (position === null) return { name: 'entered', tone: 'good', title: words.say('enteredTitle'), body: words.say('enteredBody'), timer: untilStart(scene, 'drawIn') };
+  const [autoOrder, untilDraw] = [sale.line?.auto_order, untilStart(scene, 'drawIn')];
+  if (position === null && !untilDraw) return { name: 'drawing', tone: 'working', title: words.say('drawingTitle'), body: words.say(sale.line?.beacon ? 'drawingWithBeaconBody' : 'drawingBody') };
+  if (position === null) return { name: 'entered', tone: 'good', title: words.say('enteredTitle'), body: words.say(autoOrder ? 'autoOrderBody' : 'enteredBody'), timer: untilDraw };
   const figures: Screen['figures'] = [[words.say('position'), words.number(position)]];
   if (ahead !== null) figures.push([words.say('ahead'), words.number(ahead)]);
   if (sale.paused) return { ...paused(scene), figures };
@@ -102,11 +128,13 @@ function placeScreen(scene: Scene, place: LineStatus): Screen {
   }
   if (place.state === 'sold_out') {
     const othersLeft = item.variants?.some(({ sku, remaining }) => sku !== place.variant && remaining > 0);
-    const [title, body] = place.holds_may_return ? (['lineSoldOutTitle', 'lineSoldOutBody'] as const) : (['soldOutTitle', 'lineGoneBody'] as const);
     const hint = othersLeft ? words.say('otherVariantsLeft') : undefined;
+    if (autoOrder && place.holds_may_return) return { name: 'line-sold-out', tone: 'working', title: words.say('lineSoldOutTitle'), body: words.say('autoOrderSoldOutBody'), figures, hint };
+    if (autoOrder) return { name: 'lost', tone: 'bad', title: words.say('lostTitle'), body: words.say('lostBody'), figures, hint, primary: back };
+    const [title, body] = place.holds_may_return ? (['lineSoldOutTitle', 'lineSoldOutBody'] as const) : (['soldOutTitle', 'lineGoneBody'] as const);
     return { name: 'line-sold-out', tone: place.holds_may_return ? 'working' : 'bad', title: words.say(title), body: words.say(body), figures, hint, secondary: back };
   }
   if (eta !== null) figures.push([words.say('estimate'), words.estimate(eta)]);
   const progress = (position - (ahead ?? 0)) / (position + 1);
-  return { name: 'waiting', tone: 'working', title: words.say('waitingTitle'), body: words.say('waitingBody'), progress, figures };
+  return { name: 'waiting', tone: 'working', title: words.say('waitingTitle'), body: words.say(autoOrder ? 'autoOrderBody' : 'waitingBody'), progress, figures };
 }

@@ -5,8 +5,9 @@ import type { Words } from './words.js';
 
 /** It is also the element's `state` attribute. */
 export type ScreenName =
-  | 'loading' | 'error' | 'signed-out' | 'upcoming' | 'open' | 'paused' | 'sold-out' | 'ended'
-  | 'line-upcoming' | 'line-open' | 'line-closed' | 'entered' | 'waiting' | 'line-sold-out' | 'turn' | 'lapsed' | 'turn-used'
+  | 'loading' | 'error' | 'not-invited' | 'signed-out' | 'upcoming' | 'open' | 'paused' | 'sold-out' | 'ended'
+  | 'line-upcoming' | 'line-open' | 'line-closed' | 'entered' | 'drawing' | 'waiting' | 'leaving' | 'line-sold-out'
+  | 'turn' | 'ordering' | 'lost' | 'lapsed' | 'turn-used'
   | 'held' | 'pay' | 'declined' | 'paying' | 'authenticating' | 'confirmed' | 'failed' | 'expired' | 'cancelled' | 'rejected' | 'refunded';
 
 /** A button, a link, or with neither `run` nor `address`, a button that cannot be pressed yet. */
@@ -33,6 +34,8 @@ export interface Screen {
   showsCard?: boolean;
   primary?: Action;
   secondary?: Action;
+  /** A link that opens beside the page. */
+  aside?: Required<Omit<Action, 'run'>>;
 }
 
 /** Everything that a screen is made from. */

@@ -15,9 +15,15 @@ export interface State {
   loaded?: Loaded;
   /** Following the sale has stopped, and only trying again starts it. */
   hasFailed?: boolean;
+  /** There is no such sale for this visitor. */
+  isNotInvited?: boolean;
   isReconnecting?: boolean;
   isSignedOut?: boolean;
   place?: LineStatus | null;
+  /** They have asked to give up their place, and have yet to confirm it. */
+  isLeaving?: boolean;
+  /** Their turn is over, and they have asked for a new place. */
+  isRejoining?: boolean;
   order?: Order | null;
   /** The SKU of the variant that is ticked. */
   chosen?: string;
@@ -35,6 +41,13 @@ export function findVariant(item: Item, sku: string | null | undefined): Variant
 
 export function shownPrice({ prices, chosen }: State): string {
   return prices.get(chosen ?? '') ?? prices.get('') ?? '0';
+}
+
+/** Whether joining, or changing to the ticked variant, takes a card that the entry does not have. */
+export function needsCardToJoin(state: State): boolean {
+  const { loaded, place, prices, isRejoining } = state;
+  const hasGivenCard = place && !isRejoining && Number(prices.get(place.variant ?? '')) > 0;
+  return Boolean(loaded?.sale.line?.auto_order) && loaded?.sale.checkout === 'stripe' && Number(shownPrice(state)) > 0 && !hasGivenCard;
 }
 
 export function hasPassed(time: string | null | undefined, now: number): boolean {

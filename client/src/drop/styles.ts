@@ -68,6 +68,7 @@ select, .field { min-height: 3rem; padding: 0.8rem; border: 1px solid var(--mute
 
 .actions { display: grid; gap: 0.5rem; }
 .actions:not(:has(> :not([hidden], [role=alert], slot), .notice:not([hidden]))), [role=alert]:has([hidden]) { display: contents; }
+.aside { justify-self: center; padding: 0.4rem; color: var(--muted); font-size: 0.9rem; }
 .notice { color: var(--bad); font-weight: 600; }
 .primary, .secondary { display: grid; place-content: center; min-height: 3.25rem; padding: 0.5rem 1rem; border: 1px solid transparent; border-radius: var(--doorbuster-button-radius, 2rem); font: inherit; font-weight: 650; text-align: center; text-decoration: none; cursor: pointer; }
 .primary { background: var(--accent); color: var(--on-accent); }

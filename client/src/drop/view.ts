@@ -53,6 +53,7 @@ export class View {
   private readonly hint = h('p', { class: 'hint' });
   private readonly primary = new ActionView('primary');
   private readonly secondary = new ActionView('secondary');
+  private readonly aside = h('a', { class: 'aside', target: '_blank' });
   private shown?: Screen['name'];
 
   constructor(private readonly root: ShadowRoot, choose: (sku: string) => void, setQuantity: (quantity: number) => void) {
@@ -60,7 +61,7 @@ export class View {
     this.quantityChoice.addEventListener('change', () => setQuantity(Number(this.quantityChoice.value)));
     const [alerts, actions] = [h('div', { role: 'alert' }, this.notice), [this.primary, this.secondary].flatMap(({ button, link }) => [button, link])];
     const product = h('div', { class: 'product' }, this.name, this.price, this.about);
-    const footer = h('div', { class: 'actions' }, alerts, this.hint, h('slot', { name: 'challenge' }), ...actions);
+    const footer = h('div', { class: 'actions' }, alerts, this.hint, h('slot', { name: 'challenge' }), ...actions, this.aside);
     root.append(h('div', { class: 'card', part: 'card' }, h('slot'), product, this.status, this.picker.element, this.quantity, this.card, footer));
   }
 
@@ -76,6 +77,8 @@ export class View {
     setText(this.hint, screen.hint);
     this.primary.show(screen.primary, Boolean(state.isBusy));
     this.secondary.show(screen.secondary, Boolean(state.isBusy));
+    setText(this.aside, screen.aside?.label);
+    if (screen.aside) this.aside.href = screen.aside.address;
 
     this.shown = screen.name;
     if (isNew && screen.name === 'turn' && (hadFocus || document.activeElement === document.body)) this.primary.button.focus();

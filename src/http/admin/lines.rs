@@ -1,8 +1,10 @@
-//! How a sale's lines stand.
+//! How a sale's lines stand, and drawing them without their beacon.
 
+use crate::domain::beacon;
 use crate::guard::Access;
 use crate::http::api::{line, sales};
 use crate::http::gateway::Gateway;
+use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Page, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
@@ -13,6 +15,9 @@ pub fn routes() -> Vec<Route> {
         Route::get(Access::Admin, "/admin/sales/{sale}/lines", handler!(summaries))
             .describe("adminListLines", "Show how each item's line stands")
             .ok::<Page<LineSummary>>(),
+        Route::post(Access::Admin, "/admin/sales/{sale}/draw-without-beacon", handler!(draw_without_beacon))
+            .describe("adminDrawWithoutBeacon", "Stop waiting for drand. The published draw says so for ever")
+            .ok::<Page<LineSummary>>(),
     ]
 }
 
@@ -22,4 +27,18 @@ async fn summaries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     line::terms(&listing)?;
     let items: Vec<_> = listing.items.iter().map(|listed| &listed.item).collect();
     reply::ok(&Page::whole(gateway.lines.summaries(&listing.sale.id, &items).await?))
+}
+
+async fn draw_without_beacon(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let refuse = |detail| Err(Problem::new(Code::InvalidState, detail));
+    gateway.catalog.refresh().await?;
+    let listing = sales::named(gateway, request).await?;
+    let Some(round) = line::terms(&listing)?.beacon_round else { return refuse("this sale's line has no beacon") };
+    if chrono::Utc::now() < beacon::time_of(round) {
+        return refuse("the beacon's round is not due yet");
+    }
+    if !gateway.store.settle_beacon(&listing.sale.id, round, None).await? {
+        return refuse("the draw has been made with its beacon");
+    }
+    summaries(gateway, request).await
 }

@@ -90,8 +90,8 @@ async fn log_in(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn exchange(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let authorization = request.header("authorization").unwrap_or_default();
-    let (exchanged, lasts) = signer(gateway)?.exchange(request.identity()?, authorization, TOKEN_LIFE)?;
-    token(exchanged, lasts)
+    let (claims, lasts) = gateway.guard.tokens.exchange(request.identity()?, authorization, TOKEN_LIFE)?;
+    token(signer(gateway)?.sign(&claims), lasts)
 }
 
 fn token(access_token: String, lasts: Duration) -> Reply {

@@ -3,20 +3,17 @@
 use std::sync::Arc;
 
 use http::StatusCode;
-use schemars::JsonSchema;
-use serde::Deserialize;
 
+use super::order_fields::{Buy, CheckedBuy};
 use super::sales;
 use crate::checkout::BuyOutcome;
 use crate::checkout::listing::{CatalogItem, CatalogSale};
-use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
-use crate::domain::ids::{OrderId, RequestKey, VariantId};
-use crate::domain::item::MAX_QUANTITY;
+use crate::domain::buyer_details::BuyerDetails;
+use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::money::Checkout;
 use crate::domain::order::OrderView;
 use crate::domain::reservation::{Purchase, Refusal};
 use crate::domain::status::Status;
-use crate::domain::{Invalid, in_range, text};
 use crate::guard::Access;
 use crate::guard::Counting;
 use crate::http::gateway::Gateway;
@@ -25,38 +22,13 @@ use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::{ApiRequest, SMALL_BODY_BYTES};
 use crate::http::server::route::{CountedBy, Route, handler};
 use crate::line::TurnStatus;
-use crate::payments::price_rules;
 use crate::support::fault::Fault;
-
-#[derive(Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Buy {
-    /// The SKU of one of the item's variants. Required if it has any.
-    variant: Option<String>,
-    /// Defaults to 1.
-    #[schemars(range(min = 1, max = MAX_QUANTITY))]
-    quantity: Option<i32>,
-    /// The provider's `pm_…` id. Without it, the order waits for `POST /orders/{id}/pay`. It is refused in a sale
-    /// with the shop's own checkout.
-    payment_method: Option<String>,
-    /// The unit price that the shopper saw. At any other price the answer is 409 `price_changed`.
-    expected_price: Option<String>,
-    /// The shop's own pairs of strings: up to 20, and 2 KiB in all.
-    metadata: Option<Metadata>,
-    shipping: Option<Box<Shipping>>,
-    /// Where Stripe sends its receipt.
-    receipt_email: Option<String>,
-}
 
 /// A request that names an item and is well-formed.
 struct ValidBuy<'a> {
     listing: Arc<CatalogSale>,
     position: usize,
-    variant: Option<VariantId>,
-    quantity: i32,
-    payment_method: Option<String>,
-    expected_price: Option<i64>,
-    details: Option<Arc<BuyerDetails>>,
+    asked: CheckedBuy,
     key: Option<&'a [u8]>,
 }
 
@@ -67,7 +39,7 @@ impl ValidBuy<'_> {
 
     /// For a variant, the refusal names those that are left. It is built again only when they change.
     fn sold_out(&self) -> Problem {
-        let Some(variant) = self.variant else { return Refusal::SoldOut.into() };
+        let Some(variant) = self.asked.variant else { return Refusal::SoldOut.into() };
         let CatalogItem { item, checkout, sold_out_answer } = self.catalog_item();
         let left = checkout.variants_in_stock().without(variant);
         if let Some((_, body)) = sold_out_answer.load().as_deref().filter(|(offered, _)| *offered == left) {
@@ -101,7 +73,10 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             return Err(problem);
         }
     };
-    // The two longer ways are boxed, so that the many who lose do not pay for the size of their futures.
+    // The longer ways are boxed, so that the many who lose do not pay for the size of their futures.
+    if !sales::is_visible(&valid.listing, request) {
+        return Box::pin(replay_only(gateway, request, valid)).await;
+    }
     if valid.listing.sale.line.is_some() {
         return Box::pin(buy_in_line(gateway, request, valid)).await;
     }
@@ -111,7 +86,9 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         return Err(refusal.into());
     }
     // A quantity over the limit goes on to be told `limit_reached`, even when the item is sold out.
-    if valid.quantity <= item.limit_per_buyer && checkout.cannot_win(&request.identity()?.buyer, valid.variant).await? {
+    if valid.asked.quantity <= item.limit_per_buyer
+        && checkout.cannot_win(&request.identity()?.buyer, valid.asked.variant).await?
+    {
         request.count(&gateway.guard, Counting::LostBuy).await?;
         return Err(valid.sold_out());
     }
@@ -121,7 +98,7 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
     let line = gateway.lines.of(valid.catalog_item().item.id);
-    let turn_status = line.turn_status(&request.identity()?.buyer, valid.variant).await;
+    let turn_status = line.turn_status(&request.identity()?.buyer, valid.asked.variant).await;
     if turn_status == TurnStatus::NeverHadOne {
         // They can have no order, so there is nothing to ask Redis.
         request.count(&gateway.guard, Counting::LostBuy).await?;
@@ -139,63 +116,51 @@ async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: Val
     }
 }
 
+/// Someone who is not invited cannot win, but may be retrying a purchase from before the sale was closed to them.
+async fn replay_only(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
+    request.count(&gateway.guard, Counting::WindowAndTiming).await?;
+    try_to_win(request, valid, TurnStatus::HadOne).await.map_err(as_if_no_such_item)
+}
+
+fn as_if_no_such_item(problem: Problem) -> Problem {
+    if problem.code.status().is_server_error() { problem } else { sales::no_such_item() }
+}
+
 async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<ValidBuy<'a>, Problem> {
     request.read_body(SMALL_BODY_BYTES).await?;
-    let (mut listing, position) = sales::named_item(gateway, request).await?;
-    let Buy { variant, quantity, payment_method, expected_price, metadata, shipping, receipt_email } =
-        if request.body.is_empty() { Buy::default() } else { request.json()? };
-    let variant = sales::chosen_variant(gateway, &mut listing, position, variant.as_deref()).await?;
-    let quantity = in_range("quantity", quantity.unwrap_or(1), 1, MAX_QUANTITY)?;
-    if let Some(method) = &payment_method {
-        listing.sale.checkout.check_takes_payment_method()?;
-        text::provider_id("payment_method", method)?;
-    }
-    let expected_price =
-        expected_price.map(|price| listing.sale.currency.minor_units("expected_price", &price)).transpose()?;
-    let details = BuyerDetails::checked(metadata, shipping, receipt_email)?.map(Arc::new);
-    let item = &listing.items[position].item;
-    // One unit's price was checked when it was set.
-    if (2..=item.limit_per_buyer).contains(&quantity)
-        && !price_rules(listing.sale.checkout, listing.sale.currency)?
-            .can_charge(item.price_of(variant) * i64::from(quantity))
-    {
-        return Err(Invalid::new("quantity", "the total is more than the payment provider can charge").into());
-    }
-    Ok(ValidBuy {
-        listing,
-        position,
-        variant,
-        quantity,
-        payment_method,
-        expected_price,
-        details,
-        key: request.idempotency_key()?,
-    })
+    let (mut listing, position) = sales::named_item_even_if_hidden(gateway, request).await?;
+    let is_visible = sales::is_visible(&listing, request);
+    let valid = async {
+        let fields = if request.body.is_empty() { Buy::default() } else { request.json()? };
+        let asked = fields.check(gateway, &mut listing, position).await?;
+        Ok(ValidBuy { listing, position, asked, key: request.idempotency_key()? })
+    };
+    valid.await.map_err(|problem| if is_visible { problem } else { as_if_no_such_item(problem) })
 }
 
 async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_status: TurnStatus) -> Reply {
-    let (identity, payment_method) = (request.identity()?, valid.payment_method.take());
+    let (identity, payment_method) = (request.identity()?, valid.asked.payment_method.take());
     let (sale, CatalogItem { item, checkout, .. }) = (&valid.listing.sale, valid.catalog_item());
     let own_id = OrderId::new(item.id, chrono::Utc::now());
     let purchase = Purchase {
         id: own_id,
         buyer: identity.buyer.to_string(),
         key: valid.key.map_or(RequestKey::unique_to(own_id), |key| RequestKey::new(&identity.buyer, key)),
-        variant: valid.variant,
-        quantity: valid.quantity,
+        variant: valid.asked.variant,
+        quantity: valid.asked.quantity,
         payment_method,
         customer: identity.customer.clone(),
         vip: identity.vip,
-        details: valid.details.clone(),
-        expected_price: valid.expected_price,
+        details: valid.asked.details.clone(),
+        expected_price: valid.asked.expected_price,
         out_of_turn: turn_status != TurnStatus::InTurn,
         request_id: request.caller.request_id.as_str().to_owned(),
     };
     let held = |id, price, status| {
-        OrderView::held(id, sale, (item, valid.variant), &identity.buyer, valid.quantity, price, status)
+        OrderView::held(id, sale, (item, valid.asked.variant), &identity.buyer, valid.asked.quantity, price, status)
     };
     let won = |price, status| OrderView {
-        details: valid.details.as_deref().unwrap_or(BuyerDetails::none()),
+        details: valid.asked.details.as_deref().unwrap_or(BuyerDetails::none()),
         ..held(own_id, price, status)
     };
     let answer = |order: OrderView| {

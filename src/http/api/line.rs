@@ -1,15 +1,20 @@
-//! Joining a line, polling it, and its draw.
+//! Joining a line, polling it and leaving it.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
+use super::order_fields::{Buy, CheckedBuy};
 use super::sales;
 use crate::checkout::listing::CatalogSale;
+use crate::domain::Invalid;
 use crate::domain::address::bucket;
-use crate::domain::line::{LineTerms, PublishedDraw};
+use crate::domain::buyer_details::{Metadata, Shipping};
+use crate::domain::line::LineTerms;
+use crate::domain::money::{Checkout, Currency};
+use crate::domain::reservation::Refusal;
 use crate::guard::Access;
 use crate::guard::policy::{Mode, Rule};
 use crate::guard::{Counting, Denial};
@@ -18,11 +23,15 @@ use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{CountedBy, Route, handler};
-use crate::line::{DrawPage, Entrant, Joined, Line, LineStatus, MAX_TURNS_GIVEN_UP};
+use crate::line::{
+    Entrant, Joined, Line, LineStatus, MAX_REJOINS, MAX_TURNS_GIVEN_UP, OrderRefusal, OrderRequest, Withdrawal,
+};
 
 /// Joining may also wait for Turnstile.
 const JOIN_DEADLINE: Duration = Duration::from_secs(5);
 
+/// The fields after `rejoin` are for a line with `auto_order`, and are those of a buy. Joining again changes those that
+/// are given.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct JoinLine {
@@ -31,6 +40,22 @@ pub struct JoinLine {
     variant: Option<String>,
     /// The Turnstile widget's response, where the line asks for one.
     turnstile_token: Option<String>,
+    /// Takes a new place at the back, if the turn has lapsed or its order has ended unpaid.
+    rejoin: Option<bool>,
+    quantity: Option<i32>,
+    /// Required where Stripe takes the money.
+    payment_method: Option<String>,
+    /// The unit price that the shopper saw. At any other price the answer is 409 `price_changed`.
+    expected_price: Option<String>,
+    metadata: Option<Metadata>,
+    shipping: Option<Box<Shipping>>,
+    receipt_email: Option<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Withdrawn {
+    /// The ticket that has been given up.
+    ticket: u32,
 }
 
 pub fn routes() -> Vec<Route> {
@@ -44,10 +69,10 @@ pub fn routes() -> Vec<Route> {
             .describe("pollLine", "Poll your place in line")
             .ok::<LineStatus>()
             .self_managed(CountedBy::Handler),
-        Route::get(Access::Public, "/sales/{sale}/items/{sku}/draw", handler!(draw))
-            .describe("getDraw", "Show the draw's commitment, and its seed once it is made")
-            .ok::<PublishedDraw>()
-            .has_etag(),
+        Route::delete(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(withdraw))
+            .describe("leaveLine", "Give up your place in line")
+            .ok::<Withdrawn>()
+            .deadline(JOIN_DEADLINE),
     ]
 }
 
@@ -61,8 +86,12 @@ async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Arc<Line>,
     Ok(gateway.lines.of(listing.items[position].item.id))
 }
 
+fn not_in_line() -> Problem {
+    Problem::new(Code::NotFound, "you have not joined this line")
+}
+
 fn answer(status: Option<LineStatus>) -> Reply {
-    let status = status.ok_or(Problem::new(Code::NotFound, "you have not joined this line"))?;
+    let status = status.ok_or_else(not_in_line)?;
     Ok(reply::with_header(reply::ok(&status)?, "cache-control", "no-store"))
 }
 
@@ -73,57 +102,125 @@ async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 /// Joining again finds the same place, after a reload or on another device.
 async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let (mut listing, position) = sales::named_item(gateway, request).await?;
-    let (needs_challenge, JoinLine { variant, turnstile_token }) = (terms(&listing)?.turnstile, request.json()?);
-    let variant = sales::chosen_variant(gateway, &mut listing, position, variant.as_deref()).await?;
-    let (guard, buyer) = (&gateway.guard, &request.identity()?.buyer);
-    let line = gateway.lines.of(listing.items[position].item.id);
-    // A Turnstile token works once, so one who has joined elsewhere must be found before it is asked for.
-    let has_joined = line.known(buyer).is_some() || needs_challenge && line.poll(buyer).await?.is_some();
-    // Whether a variant is a change, only Postgres can say: the replica may have missed one a moment ago.
-    if has_joined && variant.is_none() {
-        return answer(line.poll(buyer).await?);
-    }
+    let (listing, position) = sales::named_item(gateway, request).await?;
+    let (item, needs_challenge) = (listing.items[position].item.id, terms(&listing)?.turnstile);
+    let (mut entrant, turnstile_token) = read_entrant(gateway, request, listing.clone(), position).await?;
+    let (guard, buyer, line) = (&gateway.guard, &request.identity()?.buyer, gateway.lines.of(item));
+    // Whether a request changes anything, only Postgres can say: the replica may have missed a change a moment ago.
+    let only_asks_for_place = !entrant.rejoin && entrant.order.is_none();
     let policy = guard.policy();
     let cap = policy.mode(Rule::LineAddress);
-    let address = (cap != Mode::Off).then(|| bucket(request.caller.address));
-    let mut challenged = needs_challenge && !has_joined;
-    loop {
-        if challenged {
-            guard.check_turnstile(&request.caller, turnstile_token.as_deref()).await?;
+    entrant.address = (cap != Mode::Off).then(|| bucket(request.caller.address));
+    entrant.enforce_cap = cap == Mode::Enforce;
+    if only_asks_for_place && entrant.variant.is_none() && line.known(buyer).is_some() {
+        // They may have withdrawn through another gateway.
+        match line.poll_afresh(buyer).await.unwrap_or_else(|_| line.known(buyer)) {
+            None => {}
+            status => return answer(status),
         }
-        let entrant = Entrant { buyer: buyer.clone(), variant, address, enforce_cap: cap == Mode::Enforce, challenged };
-        let joined = match line.join(entrant).await {
+    }
+    // A Turnstile token works once, so one who has joined elsewhere must be found before it is asked for.
+    let mut must_challenge = needs_challenge && line.poll(buyer).await?.is_none() && !line.has_withdrawn(buyer);
+    loop {
+        if std::mem::take(&mut must_challenge) {
+            guard.check_turnstile(&request.caller, turnstile_token.as_deref(), item).await?;
+            entrant.challenged = true;
+        }
+        let joined = match line.join(entrant.clone()).await {
             // Without Postgres nothing can have changed, and someone in their turn must still hear of it.
-            Err(_) if line.knows_as(buyer, variant) => return answer(line.known(buyer)),
+            Err(_) if only_asks_for_place && line.knows_as(buyer, entrant.variant) => return answer(line.known(buyer)),
             joined => joined?,
         };
         match joined {
-            // The challenge has just been turned on, through another gateway.
-            Joined::Unchallenged => {
-                challenged = true;
-                continue;
+            Joined::Unchallenged => must_challenge = true,
+            Joined::Repeat => {}
+            Joined::OverCap => {
+                guard.refuse(&policy, Rule::LineAddress, &request.caller, Denial::TooManyEntries)?;
+                break;
             }
-            Joined::Yes => {}
-            Joined::OverCap => guard.refuse(&policy, Rule::LineAddress, &request.caller, Denial::TooManyEntries)?,
+            Joined::Yes => break,
+            Joined::Refused(refusal) => return Err(problem_of(refusal, listing.sale.currency)),
             Joined::TooManyTurnsGivenUp => {
-                let detail =
-                    format!("you have given up {MAX_TURNS_GIVEN_UP} turns for another variant, so this one stands");
-                return Err(Problem::new(Code::InvalidState, detail));
+                return too_late(format!(
+                    "you have given up {MAX_TURNS_GIVEN_UP} turns for another variant, so this one stands"
+                ));
             }
+            Joined::TooManyRejoins => return too_late(format!("you have rejoined this line {MAX_REJOINS} times")),
+            Joined::HasOrder => return too_late("you have an order of this item, so you cannot rejoin".into()),
+            Joined::BeingOrderedFor => return too_late("your turn is placing your order, so it cannot change".into()),
             Joined::NotOpen => return Err(Problem::new(Code::NotStarted, "the line has not opened")),
             Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
         }
-        return answer(line.poll_afresh(buyer).await?);
+    }
+    answer(line.poll_afresh(buyer).await?)
+}
+
+/// Also returns their Turnstile token.
+async fn read_entrant(
+    gateway: &Gateway,
+    request: &ApiRequest<'_>,
+    mut listing: Arc<CatalogSale>,
+    position: usize,
+) -> Result<(Entrant, Option<String>), Problem> {
+    let JoinLine {
+        variant,
+        turnstile_token,
+        rejoin,
+        quantity,
+        payment_method,
+        expected_price,
+        metadata,
+        shipping,
+        receipt_email,
+    } = request.json()?;
+    let fields = Buy { variant, quantity, payment_method, expected_price, metadata, shipping, receipt_email };
+    let (auto_order, identity) = (terms(&listing)?.auto_order, request.identity()?);
+    if let Some(field) = fields.first_given_beside_variant().filter(|_| !auto_order) {
+        return Err(Invalid::new(field, "is for a line with auto_order; in this one, give it when you buy").into());
+    }
+    let CheckedBuy { variant, payment_method, expected_price, details, .. } =
+        fields.check(gateway, &mut listing, position).await?;
+    let order = auto_order.then(|| OrderRequest {
+        quantity,
+        payment_method,
+        expected_price,
+        details,
+        customer: identity.customer.clone(),
+        vip: identity.vip,
+        request_id: request.caller.request_id.as_str().to_owned(),
+        is_paid_through_stripe: listing.sale.checkout == Checkout::Stripe,
+    });
+    let (buyer, rejoin) = (identity.buyer.clone(), rejoin == Some(true));
+    Ok((
+        Entrant { buyer, variant, rejoin, order, address: None, enforce_cap: false, challenged: false },
+        turnstile_token,
+    ))
+}
+
+fn problem_of(refusal: OrderRefusal, currency: Currency) -> Problem {
+    match refusal {
+        OrderRefusal::NeedsPaymentMethod => {
+            Invalid::new("payment_method", "is required, since your turn places the order").into()
+        }
+        OrderRefusal::OverLimit => Refusal::LimitReached(None).into(),
+        OrderRefusal::PriceChanged(price) => {
+            Problem::from(Refusal::PriceChanged(price)).with_price(currency.format(price))
+        }
     }
 }
 
-async fn draw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let (listing, position) = sales::named_item(gateway, request).await?;
-    let item = &listing.items[position].item;
-    let (caching, page) = match gateway.draws.page(&listing.sale, terms(&listing)?, item.id, &item.sku).await? {
-        DrawPage::Before(page) => ("no-store", page),
-        DrawPage::Made(page) => ("public, max-age=3600", page),
-    };
-    Ok(reply::prebuilt(request.head, "application/json", caching, &page))
+fn too_late(detail: String) -> Reply {
+    Err(Problem::new(Code::InvalidState, detail))
+}
+
+async fn withdraw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    // Someone who is no longer invited may still have an order standing.
+    let (listing, position) = sales::named_item_even_if_hidden(gateway, request).await?;
+    let not_found = |problem| if sales::is_visible(&listing, request) { problem } else { sales::no_such_item() };
+    terms(&listing).map_err(not_found)?;
+    match gateway.lines.of(listing.items[position].item.id).withdraw(request.identity()?.buyer.clone()).await? {
+        Withdrawal::Done(ticket) => reply::ok(&Withdrawn { ticket }),
+        Withdrawal::NotInLine => Err(not_found(not_in_line())),
+        Withdrawal::TooLate => too_late("your turn has come; if it has made an order, cancel that instead".into()),
+    }
 }

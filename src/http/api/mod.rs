@@ -3,8 +3,10 @@
 mod accounts;
 mod buy;
 mod config;
+mod draws;
 mod health;
 pub mod line;
+mod order_fields;
 pub mod orders;
 mod pages;
 mod proxy;
@@ -23,6 +25,7 @@ pub fn routes() -> Vec<Route> {
         sales::routes,
         buy::routes,
         line::routes,
+        draws::routes,
         orders::routes,
         proxy::routes,
     ];

@@ -1,4 +1,4 @@
-//! The console, the API's reference, the drop element and the sample shop, all compiled in.
+//! The console, the API's reference, the drop element, the sample shop and the check of a draw, all compiled in.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -44,6 +44,8 @@ const FILES: &[(&str, &[u8])] = files![
     "shop.js",
     "shop-client.js",
     "style.css",
+    "verify.html",
+    "verify.js",
 ];
 
 pub fn routes() -> Vec<Route> {
@@ -56,6 +58,9 @@ pub fn routes() -> Vec<Route> {
             .gives_text("text/html"),
         Route::get(Access::Open, "/console", handler!(console))
             .describe("getConsolePage", "The admins' console")
+            .gives_text("text/html"),
+        Route::get(Access::Open, "/verify", handler!(verify))
+            .describe("getVerifyPage", "A page on which a shopper checks a draw")
             .gives_text("text/html"),
         Route::get(Access::Open, "/shop", handler!(shop))
             .describe("getShopPage", "A sample shop page, in dev only")
@@ -95,6 +100,10 @@ async fn console(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn docs(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     serve(request, "docs.html")
+}
+
+async fn verify(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    serve(request, "verify.html")
 }
 
 async fn shop(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

@@ -24,6 +24,10 @@ use crate::support::fault::Fault;
 use crate::support::prebuilt::Prebuilt;
 
 const CACHING: &str = "public, max-age=1";
+/// What depends on an invitation must not be kept for whoever asks next.
+const CACHING_BY_INVITATION: &str = "private, no-cache";
+/// How many sales are read at a time while all of them are hidden from the caller.
+const HIDDEN_SALES_AT_ONCE: usize = 1_000;
 /// The page of a sale with more items and variants is worth compressing, which would keep a request thread too long.
 const MAX_SIZE_BUILT_IN_PLACE: usize = 100;
 
@@ -44,6 +48,10 @@ pub struct SaleView<'a> {
     checkout_url: Option<&'a str>,
     /// How far the shop can extend a hold from its order's creation.
     max_hold_seconds: i32,
+    /// The word that a token's `access` claim needs. Null unless the sale is by invitation.
+    access: Option<&'a str>,
+    /// Whether one card pays for only one buyer's orders of an item.
+    one_per_card: bool,
     paused: bool,
     items: Vec<ItemView<'a>>,
     /// Null unless buyers take turns.
@@ -169,6 +177,8 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[It
         checkout: sale.checkout,
         checkout_url: sale.checkout_url.as_deref(),
         max_hold_seconds: sale.max_hold_seconds(),
+        access: sale.access.as_deref(),
+        one_per_card: sale.one_per_card,
         paused: sale.paused,
         items: items.collect(),
         line: sale.line.as_ref(),
@@ -179,16 +189,34 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[It
 
 /// The sale that the path names.
 pub async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Arc<CatalogSale>, Problem> {
-    gateway.catalog.sale(&request.param("sale")).await?.ok_or_else(|| Problem::not_found("sale"))
+    let listing = gateway.catalog.sale(&request.param("sale")).await?;
+    listing.filter(|listing| is_visible(listing, request)).ok_or_else(|| Problem::not_found("sale"))
 }
 
 /// The item that the path names: its sale, and its position in that sale's items.
 pub async fn named_item(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(Arc<CatalogSale>, usize), Problem> {
-    gateway
-        .catalog
-        .item(&request.param("sale"), &request.param("sku"))
-        .await?
-        .ok_or_else(|| Problem::not_found("sale or item"))
+    let item = named_item_even_if_hidden(gateway, request).await?;
+    if is_visible(&item.0, request) { Ok(item) } else { Err(no_such_item()) }
+}
+
+pub async fn named_item_even_if_hidden(
+    gateway: &Gateway,
+    request: &ApiRequest<'_>,
+) -> Result<(Arc<CatalogSale>, usize), Problem> {
+    gateway.catalog.item(&request.param("sale"), &request.param("sku")).await?.ok_or_else(no_such_item)
+}
+
+pub fn no_such_item() -> Problem {
+    Problem::not_found("sale or item")
+}
+
+pub fn is_visible(listing: &CatalogSale, request: &ApiRequest<'_>) -> bool {
+    listing.sale.is_visible_to(request.caller.identity.as_ref())
+}
+
+/// `usual`, unless the sale is by invitation.
+pub fn caching(listing: &CatalogSale, usual: &'static str) -> &'static str {
+    if listing.sale.access.is_some() { CACHING_BY_INVITATION } else { usual }
 }
 
 /// The variant that a request names. If another gateway has just added it, `listing` is replaced by a newer copy.
@@ -212,14 +240,28 @@ pub async fn chosen_variant(
 
 async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (cursor, limit) = request.page::<String>()?;
-    let (listings, is_last) = gateway.catalog.sales(&cursor.unwrap_or_default(), limit).await?;
+    let (mut after, mut at_once, mut caching) = (cursor.unwrap_or_default(), limit, CACHING);
+    // The cursor is a sale's id, so a page must end with one that the caller may see.
+    let (listings, is_last) = loop {
+        let (mut listings, is_last) = gateway.catalog.sales(&after, at_once).await?;
+        if listings.iter().any(|listing| listing.sale.access.is_some()) {
+            caching = CACHING_BY_INVITATION;
+        }
+        let last = listings.last().map(|last| last.sale.id.clone()).filter(|_| !is_last);
+        listings.retain(|listing| is_visible(listing, request));
+        match last.filter(|_| listings.is_empty()) {
+            Some(last) => (after, at_once) = (last, HIDDEN_SALES_AT_ONCE),
+            None => break (listings, is_last),
+        }
+    };
+    let (is_last, listings) = (is_last && listings.len() <= limit, &listings[..limit.min(listings.len())]);
     let next = listings.last().filter(|_| !is_last).map(|last| last.sale.id.as_str());
-    Ok(reply::prebuilt_list(request.head, CACHING, &try_join_all(listings.iter().map(page)).await?, next))
+    Ok(reply::prebuilt_list(request.head, caching, &try_join_all(listings.iter().map(page)).await?, next))
 }
 
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let page = page(&named(gateway, request).await?).await?;
-    Ok(reply::prebuilt(request.head, "application/json", CACHING, &page))
+    let listing = named(gateway, request).await?;
+    Ok(reply::prebuilt(request.head, "application/json", caching(&listing, CACHING), &page(&listing).await?))
 }
 
 /// A sale's public page, which is built again only when its figures have changed.

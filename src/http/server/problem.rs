@@ -309,6 +309,7 @@ impl From<Denial> for Problem {
         let wait = |retry_after, problem| Self { retry_after: Some(retry_after), ..problem };
         match denial {
             Denial::Unauthorized(reason) => Self::new(Code::Unauthorized, reason),
+            Denial::WrongClaim(reason) => Self::new(Code::Unauthorized, reason),
             Denial::NotAdmin => Self::new(Code::Forbidden, "this needs an admin's token"),
             Denial::NotShop => Self::new(Code::Forbidden, "this needs a token with the role shop or admin"),
             Denial::Blocked => Self::new(Code::Blocked, "this client is blocked"),

@@ -25,6 +25,7 @@ pub enum Call {
     ListRefunds,
     ListDisputes,
     RetrieveAccount,
+    RetrieveMethod,
 }
 
 impl Call {
@@ -41,6 +42,7 @@ impl Call {
             ("GET", ["v1", "refunds"]) => (Self::ListRefunds, ""),
             ("GET", ["v1", "disputes"]) => (Self::ListDisputes, ""),
             ("GET", ["v1", "account"]) => (Self::RetrieveAccount, ""),
+            ("GET", ["v1", "payment_methods", id]) => (Self::RetrieveMethod, id),
             _ => return None,
         })
     }

@@ -26,6 +26,7 @@ pub(super) fn run(account: &mut Account, call: Call, id: &str, form: &Form, beha
             let charges_enabled = matches!(behaviour.account, Standing::Good | Standing::ReadOnlyKey);
             Answer::ok(json!({ "id": "acct_sandbox", "object": "account", "charges_enabled": charges_enabled }))
         }
+        (Call::RetrieveMethod, _) => intents::show_method(id),
         (_, None) => Answer::missing(id),
         (Call::Retrieve, Some(intent)) => Answer::ok(json!(Object::from(intent))),
         (Call::Cancel, Some(intent)) => intents::cancel(account, intent),

@@ -6,9 +6,12 @@ use super::account::Account;
 use super::answer::Answer;
 use super::behaviour::{Behaviour, chance};
 use super::objects::{Form, Intent, fields_under, new_id, now};
+use crate::domain::ids::digest;
 use crate::support::random_hex;
 
 const THREE_D_SECURE: &str = "pm_card_authenticationRequired";
+/// `pm_card_visa_NAME` is a card of its own that works, and `pm_card_visa_NAME_…` is the same card entered again.
+const NAMED_CARD: &str = "pm_card_visa_";
 /// Each card that is declined, with the error's `code`, `decline_code` and `message`.
 const DECLINED: [(&str, &str, &str, &str); 4] = [
     ("pm_card_chargeDeclined", "card_declined", "generic_decline", "Your card was declined."),
@@ -84,15 +87,32 @@ fn update(intent: &mut Intent, form: &Form) -> Option<Answer> {
     None
 }
 
+/// The type of a method that the sandbox knows.
+fn kind_of(method: &str) -> Option<&'static str> {
+    match method {
+        "pm_link" => Some("link"),
+        "pm_card_visa" | "pm_card_mastercard" | "pm_card_saved" | THREE_D_SECURE => Some("card"),
+        _ if method.starts_with(NAMED_CARD) || DECLINED.iter().any(|(card, ..)| *card == method) => Some("card"),
+        _ => None,
+    }
+}
+
+pub(super) fn show_method(method: &str) -> Answer {
+    let Some(kind) = kind_of(method) else { return Answer::missing(method) };
+    let card = method.strip_prefix(NAMED_CARD).and_then(|rest| rest.split('_').next()).unwrap_or(method);
+    let details = match kind {
+        "card" => json!({ "fingerprint": hex::encode(digest::<8>(&[card.as_bytes()])) }),
+        _ => json!({}),
+    };
+    Answer::ok(json!({ "id": method, "object": "payment_method", "type": kind, kind: details }))
+}
+
 fn refusal_of_method(intent: &Intent, method: &str) -> Option<Answer> {
-    let kind = match method {
-        "pm_link" => "link",
-        "pm_card_saved" if intent.customer.is_none() => {
-            return Some(Answer::error(400, "parameter_missing", "A saved payment method needs its customer."));
-        }
-        "pm_card_visa" | "pm_card_saved" | THREE_D_SECURE => "card",
-        _ if DECLINED.iter().any(|(card, ..)| *card == method) => "card",
-        _ => return Some(Answer::error(400, "resource_missing", &format!("No such PaymentMethod: '{method}'"))),
+    if method == "pm_card_saved" && intent.customer.is_none() {
+        return Some(Answer::error(400, "parameter_missing", "A saved payment method needs its customer."));
+    }
+    let Some(kind) = kind_of(method) else {
+        return Some(Answer::error(400, "resource_missing", &format!("No such PaymentMethod: '{method}'")));
     };
     let types = &intent.payment_method_types;
     let is_allowed = types.iter().any(|allowed| allowed == kind) || types.is_empty() && kind == "card";

@@ -97,6 +97,12 @@ impl Stripe {
         self.get(&format!("payment_intents/{intent}")).await
     }
 
+    /// The same for one card number on one account. `None` for a method that is no card.
+    pub async fn card_fingerprint(&self, method: &str) -> Result<Option<String>, StripeError> {
+        let method: serde_json::Value = self.get(&format!("payment_methods/{method}")).await?;
+        Ok(method["card"]["fingerprint"].as_str().map(str::to_owned))
+    }
+
     /// A refund of whatever is left cannot be made twice, so each attempt has a new key, which gets past a 500 that
     /// Stripe remembers. One with an amount could be, so it keeps its key until an admin replays it.
     pub async fn create_refund(

@@ -143,7 +143,7 @@ pub async fn turns(world: &World) -> Vec<String> {
             "orders o JOIN line_entries e USING (item_id, buyer) WHERE o.variant <> e.variant AND status <> 'rejected'",
         )
         .await;
-    let stalled = world.rows("line_turns").await == 0;
+    let stalled = world.rows("line_turns WHERE buyer LIKE 'queuer%'").await == 0;
     [
         (jumped > 0).then(|| format!("{jumped} orders jumped the line")),
         (wrong_size > 0).then(|| format!("{wrong_size} orders are not for their turn's size")),

@@ -168,6 +168,7 @@ impl Fleet {
     pub async fn start(seed: u64, program: PathBuf) -> Self {
         let mut world = World::new().await;
         world.program = program;
+        world.env.insert("DRAND_URL".into(), Mock::start(200, round_answer(RECORDED_ROUNDS[0])).await.url);
         let servers = &world.servers;
         let taps =
             [Tap::before(&servers.redis).await, Tap::before(&servers.postgres).await, Tap::before(&servers.nats).await];

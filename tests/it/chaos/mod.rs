@@ -16,6 +16,7 @@ mod pauses;
 mod queuers;
 mod shop;
 mod sizes;
+mod sleepers;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -81,6 +82,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let shop = Shop::default();
     let checking_out = shop.sell(&clients, seed << 32, &healed);
     let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
+    let entering = sleepers::enter(&clients, &database);
     let pausing = OptionFuture::from(is_over_http2.then(|| pauses::sell(&clients, &healed)));
     let breaking = async {
         let usual_faults: Vec<_> = Fault::VARIANTS.iter().filter(|fault| !Fault::OF_STANDBYS.contains(fault)).collect();
@@ -120,7 +122,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     };
     let selling = async {
         let (.., moved) =
-            tokio::join!(buyers, admin, refunding, selling_sizes, checking_out, pausing, breaking, queuing);
+            tokio::join!(buyers, admin, refunding, selling_sizes, checking_out, entering, pausing, breaking, queuing);
         buyers_gone.set(true);
         moved
     };
@@ -131,6 +133,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
 
     let mut violations = [
         checker::availability(&fleet, &clients, &redis_watch).await,
+        sleepers::violations(&fleet.world, &clients).await,
         checker::check(&fleet, &clients, &back_office, &sizes).await,
         shop.violations(&fleet.world).await,
         moved,

@@ -1,6 +1,7 @@
 //! One world for each test: its own servers, sandbox, gateways and workers.
 
 mod api;
+mod drand;
 mod history;
 mod mock;
 mod provider_key;
@@ -22,6 +23,7 @@ use sqlx::postgres::PgConnectOptions;
 use sqlx::{Connection, PgConnection};
 
 pub use self::api::{Answer, Api, count, count_codes, sign, token};
+pub use self::drand::{RECORDED_ROUNDS, backdate_to_round, round_answer};
 pub use self::history::History;
 pub use self::mock::{Mock, Seen};
 pub use self::provider_key::ProviderKey;
@@ -125,6 +127,8 @@ impl World {
             ("STRIPE_API_BASE", &sandbox.base),
             ("STRIPE_SECRET_KEY", STRIPE_KEY),
             ("STRIPE_WEBHOOK_SECRET", WEBHOOK_SECRET),
+            // No test may reach the real network.
+            ("DRAND_URL", &sandbox.base),
             ("RECORD_BUDGET_MS", "20000"),
             ("REDIS_TIMEOUT_MS", "20000"),
             ("RATE_LIMIT_REQUESTS", "100000"),
@@ -238,6 +242,15 @@ impl World {
         let mut command =
             self.command(&line.split(' ').collect::<Vec<_>>(), &[("URL", &gateway.base), ("ADMIN_TOKEN", &token)]);
         command.current_dir(self.dir.path());
+        Ran::of(command).await
+    }
+
+    /// Runs `verify-draw --json` on a published draw, with no settings at all.
+    pub async fn verify_draw(&self, published: &Value, flags: &[&str]) -> Ran {
+        let file = self.dir.path().join("draw.json");
+        std::fs::write(&file, published.to_string()).unwrap();
+        let mut command = program();
+        command.env_clear().args(["verify-draw", "--json"]).arg(file).args(flags);
         Ran::of(command).await
     }
 

@@ -23,21 +23,30 @@ impl ProviderKey {
     pub fn generate(algorithm: &'static str, id: &str) -> Self {
         let random = aws_lc_rs::rand::SystemRandom::new();
         let (mut jwk, sign): (Value, Sign) = match algorithm {
-            "RS256" => {
+            "RS256" | "RS512" | "PS256" => {
                 let pair = RsaKeyPair::generate(KeySize::Rsa2048).unwrap();
                 let (n, e) = (pair.public_key().modulus(), pair.public_key().exponent());
                 let jwk = json!({ "kty": "RSA", "n": base64(n.big_endian_without_leading_zero()), "e": base64(e.big_endian_without_leading_zero()) });
+                let padding = match algorithm {
+                    "RS256" => &signature::RSA_PKCS1_SHA256,
+                    "RS512" => &signature::RSA_PKCS1_SHA512,
+                    _ => &signature::RSA_PSS_SHA256,
+                };
                 let sign = move |message: &[u8]| {
                     let mut signed = vec![0; pair.public_modulus_len()];
-                    pair.sign(&signature::RSA_PKCS1_SHA256, &random, message, &mut signed).unwrap();
+                    pair.sign(padding, &random, message, &mut signed).unwrap();
                     signed
                 };
                 (jwk, Box::new(sign))
             }
-            "ES256" => {
-                let pair = EcdsaKeyPair::generate(&signature::ECDSA_P256_SHA256_FIXED_SIGNING).unwrap();
-                let (x, y) = pair.public_key().as_ref()[1..].split_at(32);
-                let jwk = json!({ "kty": "EC", "crv": "P-256", "x": base64(x), "y": base64(y) });
+            "ES256" | "ES384" => {
+                let (curve, bytes, scheme) = match algorithm {
+                    "ES256" => ("P-256", 32, &signature::ECDSA_P256_SHA256_FIXED_SIGNING),
+                    _ => ("P-384", 48, &signature::ECDSA_P384_SHA384_FIXED_SIGNING),
+                };
+                let pair = EcdsaKeyPair::generate(scheme).unwrap();
+                let (x, y) = pair.public_key().as_ref()[1..].split_at(bytes);
+                let jwk = json!({ "kty": "EC", "crv": curve, "x": base64(x), "y": base64(y) });
                 (jwk, Box::new(move |message| pair.sign(&random, message).unwrap().as_ref().to_vec()))
             }
             _ => {

@@ -1,0 +1,66 @@
+//! What is published of a line: its draw, and the turns that followed.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::{line, sales};
+use crate::checkout::listing::CatalogSale;
+use crate::domain::draw::PublishedDraw;
+use crate::domain::draw_result::DrawResult;
+use crate::guard::Access;
+use crate::http::gateway::Gateway;
+use crate::http::server::problem::Problem;
+use crate::http::server::reply::{self, Reply};
+use crate::http::server::request::ApiRequest;
+use crate::http::server::route::{Route, handler, non_empty_text};
+use crate::line::DrawPage;
+
+/// A long line's result takes seconds to build.
+const RESULT_DEADLINE: Duration = Duration::from_secs(30);
+
+pub fn routes() -> Vec<Route> {
+    vec![
+        Route::get(Access::Public, "/sales/{sale}/items/{sku}/draw", handler!(draw))
+            .describe("getDraw", "Show the draw's commitment, and its seed once it is made")
+            .optional_query("commitment", non_empty_text())
+            .ok::<PublishedDraw>()
+            .has_etag(),
+        Route::get(Access::Public, "/sales/{sale}/items/{sku}/draw/result", handler!(result))
+            .describe("getDrawResult", "Show the draw with the turns that were given, and who was passed over")
+            .optional_query("commitment", non_empty_text())
+            .ok::<DrawResult>()
+            .has_etag()
+            .deadline(RESULT_DEADLINE),
+    ]
+}
+
+/// Only those who are invited to a sale see its commitment. So that stands in for a token, and they can pass on a link.
+async fn named_item(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(Arc<CatalogSale>, usize), Problem> {
+    let (listing, position) = sales::named_item_even_if_hidden(gateway, request).await?;
+    let shown = request.query::<String>("commitment", "the line's commitment").unwrap_or(None);
+    let has_commitment = shown.zip(listing.sale.line.as_ref()).is_some_and(|(shown, line)| {
+        aws_lc_rs::constant_time::verify_slices_are_equal(shown.as_bytes(), line.commitment.as_bytes()).is_ok()
+    });
+    if has_commitment || sales::is_visible(&listing, request) {
+        Ok((listing, position))
+    } else {
+        Err(sales::no_such_item())
+    }
+}
+
+async fn draw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (listing, position) = named_item(gateway, request).await?;
+    let item = &listing.items[position].item;
+    let (caching, page) = match gateway.draws.page(&listing.sale, line::terms(&listing)?, item.id, &item.sku).await? {
+        DrawPage::Before(page) => ("no-store", page),
+        DrawPage::Made(page) => (sales::caching(&listing, "public, max-age=3600"), page),
+    };
+    Ok(reply::prebuilt(request.head, "application/json", caching, &page))
+}
+
+async fn result(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (listing, position) = named_item(gateway, request).await?;
+    line::terms(&listing)?;
+    let page = gateway.results.page(listing.items[position].item.id).await?;
+    Ok(reply::prebuilt(request.head, "application/json", sales::caching(&listing, "public, max-age=5"), &page))
+}

@@ -1,0 +1,70 @@
+//! Tells the shop who has lost in an `auto_order` line: those whose variant is gone with no hold left to come back, and
+//! everyone who is still waiting when the sale ends.
+
+use std::time::Duration;
+
+use crate::domain::Time;
+use crate::domain::ids::VariantId;
+use crate::notifications;
+use crate::store::Store;
+use crate::store::line::LineHead;
+use crate::support::fault::{Result, STORE_TIMEOUT};
+use crate::support::repeat::{Job, Pass};
+
+const LOSERS_PER_PASS: usize = 1_000;
+/// Losers are found only as fast as the shop takes their notifications, so that the table of those stays small.
+const MAX_QUEUED: i64 = 5_000;
+/// For the last orders to be recorded.
+const AFTER_THE_END: Duration = Duration::from_secs(5);
+
+pub struct Losers {
+    pub store: Store,
+    pub shop_listens: bool,
+}
+
+impl Losers {
+    pub const INTERVAL: Duration = Duration::from_secs(1);
+}
+
+fn gone(line: &LineHead) -> Vec<Option<VariantId>> {
+    let is_running = line.shuffled().is_some() && !line.ended;
+    line.choices()
+        .filter(|&variant| is_running && line.is_sold_out(variant) && !line.holds_may_return(variant))
+        .collect()
+}
+
+pub(super) fn over_at(line: &LineHead) -> Option<Time> {
+    line.ends_at.map(|ends_at| ends_at + AFTER_THE_END)
+}
+
+/// When a line may next have losers, as it stands now.
+pub(super) fn due_at(line: &LineHead) -> Option<Time> {
+    if gone(line).is_empty() { over_at(line) } else { Some(line.now) }
+}
+
+impl Job for Losers {
+    const MAX_PASS: Duration = STORE_TIMEOUT;
+
+    fn name(&self) -> &'static str {
+        "line_losers"
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let Some(item) = self.store.line_with_losers().await? else { return Ok(Pass::Done) };
+        if self.shop_listens && self.store.count_bulk_notifications().await? >= MAX_QUEUED {
+            return Ok(Pass::Done);
+        }
+        let mut line = self.store.lock_line(item).await?;
+        let head = line.head.clone();
+        let not_over_until = over_at(&head).filter(|&over_at| head.now < over_at);
+        let losers = match head.ended && not_over_until.is_none() {
+            true => line.take_remaining_entrants(LOSERS_PER_PASS).await?,
+            false => line.take_losers_of(&gone(&head), LOSERS_PER_PASS).await?,
+        };
+        let to_tell = losers.iter().filter(|loser| loser.is_news && self.shop_listens);
+        let news: Vec<_> = to_tell.map(|loser| notifications::of_loser(&head, loser)).collect();
+        let again_at = if losers.len() == LOSERS_PER_PASS { Some(head.now) } else { not_over_until };
+        line.tell_losers(&news, again_at).await?;
+        line.commit().await.map(|_| Pass::More)
+    }
+}
