@@ -57,8 +57,12 @@ async fn commits_that_wait_for_a_missing_standby_stay_within_the_pool() {
     // Long enough for a commit to be given up, and for its connection to be checked twice.
     let (began, mut sold, mut most_backends) = (std::time::Instant::now(), 0, 0);
     while began.elapsed().as_secs() < 17 {
-        let bought =
-            gateway.user(&format!("b{sold}")).post(&format!("/sales/s/items/i{}/buy", sold % 40), json!({})).await;
+        // An admin's action is noted under no lock, so unlike another try at an item, each gets as far as its commit.
+        let (admin, buyer) = (gateway.admin(), gateway.user(&format!("b{sold}")));
+        if sold % 8 == 0 {
+            tokio::spawn(async move { admin.post("/admin/shadow-mode?enabled=false", json!({})).await });
+        }
+        let bought = buyer.post(&format!("/sales/s/items/i{}/buy", sold % 40), json!({})).await;
         assert!(matches!(bought.status, 201 | 202), "{bought:?}");
         (sold, most_backends) = (sold + 1, most_backends.max(world.rows(OUR_BACKENDS).await));
     }
