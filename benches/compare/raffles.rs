@@ -30,7 +30,9 @@ async fn scalpers(verdicts: &mut Verdicts) {
 }
 
 async fn a_million_sleepers(verdicts: &mut Verdicts) {
-    let ((world, gateway), shop) = (rig::world().await, Mock::start(200, "").await);
+    let ((mut world, gateway), shop) = (rig::world().await, Mock::start(200, "").await);
+    // At the default rate, paying would take a minute and hide everything else.
+    world.env.insert("PAYMENT_RATE_PER_SECOND".into(), "1000".into());
     let _worker = world.notifying_worker(&shop);
     let sizes: Vec<_> = (0..SIZES).map(|size| size.to_string()).collect();
     let stocks: Vec<_> = sizes.iter().map(|size| (size.as_str(), UNITS_OF_SIZE)).collect();
