@@ -44,7 +44,7 @@ export const tile = (label, value) => h('div', { class: 'card' }, h('span', { cl
 export const facts = (pairs) => h('dl', {}, Object.entries(pairs).flatMap(([name, value]) => [h('dt', {}, name), h('dd', {}, value ?? '–')]));
 
 /** @type {(iso: string | null) => string} */
-export const when = (iso) => (iso ? new Date(iso).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'medium' }) : '–');
+export const when = (iso) => (iso ? new Date(iso).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'long' }) : '–');
 
 /** @type {(error: unknown) => string} */
 export const reason = (error) => (error instanceof Error ? error.message : String(error));
@@ -62,7 +62,7 @@ export const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, s
 export function table(rows, columns, empty) {
   if (rows.length === 0) return h('p', { class: 'empty' }, empty);
   const head = h('tr', {}, Object.keys(columns).map((name) => h('th', { scope: 'col' }, name)));
-  const body = rows.map((row) => h('tr', {}, Object.values(columns).map((cell) => h('td', {}, cell(row)))));
+  const body = rows.map((row) => h('tr', {}, Object.entries(columns).map(([name, cell]) => h('td', { 'data-column': name }, cell(row)))));
   return h('div', { class: 'scroll' }, h('table', {}, h('thead', {}, head), h('tbody', {}, body)));
 }
 
@@ -129,9 +129,17 @@ export const field = (label, name, attributes = {}) => h('label', {}, label, h('
 /** @type {(label: string, name: string, checked?: boolean) => HTMLElement} */
 export const checkbox = (label, name, checked) => h('label', {}, h('input', { type: 'checkbox', name, checked }), label);
 
-/** @type {(label: string, name: string, options: Record<string, string>) => HTMLElement} */
-export const choice = (label, name, options) =>
-  h('label', {}, label, h('select', { name }, Object.entries(options).map(([value, text]) => h('option', { value }, text))));
+/** @type {(label: string, name: string, texts: Record<string, string>, chosen?: string | null) => HTMLElement} */
+export const choice = (label, name, texts, chosen) =>
+  h('label', {}, label, h('select', { name }, Object.entries(texts).map(([value, text]) => h('option', { value, selected: value === chosen }, text))));
+
+/**
+ * Radio buttons, each with a title and what it means.
+ * @type {(label: string, name: string, texts: Record<string, [string, string]>, chosen: string) => HTMLElement}
+ */
+export const options = (label, name, texts, chosen) =>
+  h('div', { class: 'options', role: 'radiogroup', 'aria-label': label }, Object.entries(texts).map(([value, [title, meaning]]) =>
+    h('label', {}, h('input', { type: 'radio', name, value, checked: value === chosen }), h('span', {}, h('strong', {}, title), meaning))));
 
 /** @typedef {(values: Record<string, string>, data: FormData) => unknown} Submit */
 
@@ -185,17 +193,22 @@ export function loading(render) {
   return element;
 }
 
+const MAX_REST_SECONDS = 60;
+
 /**
- * Calls `update` now and every second while `element` is on the page, and says so in it when that fails.
- * @type {(element: HTMLElement, update: () => Promise<void>) => HTMLElement}
+ * Calls `update` now and every second while `element` is on the page, and says so in it when that fails. One that is costly rests
+ * ten times as long as it took, so that it cannot keep the database busy.
+ * @type {(element: HTMLElement, update: () => Promise<void>, options?: {isCostly: boolean}) => HTMLElement}
  */
-export function everySecond(element, update) {
+export function keepCurrent(element, update, { isCostly } = { isCostly: false }) {
   const error = h('p', { class: 'error', role: 'alert' });
   const whole = h('div', { class: 'stack' }, error, element);
   (async () => {
     do {
+      const started = Date.now();
       await update().then(() => fill(error), (why) => fill(error, `Not up to date: ${reason(why)}`));
-      await sleep(1);
+      const seconds = (Date.now() - started) / 1000;
+      await sleep(isCostly ? Math.min(Math.max(1, 10 * seconds), MAX_REST_SECONDS) : 1);
     } while (whole.isConnected);
   })();
   return whole;

@@ -117,7 +117,7 @@ export class Shopper {
     const expected = purchase.variant === details.variant ? price : purchase.price;
     const body = { ...details, variant: purchase.variant, payment_method: purchase.paymentMethod, expected_price: expected };
     try {
-      const order = await this.call('POST', `/sales/${sale}/items/${sku}/buy`, body, { 'idempotency-key': purchase.key }, buyer);
+      const order = await this.call('POST', `/sales/${sale}/items/${encodeURIComponent(sku)}/buy`, body, { 'idempotency-key': purchase.key }, buyer);
       remember(buyer, item, undefined);
       return order;
     } catch (error) {
@@ -146,7 +146,7 @@ export class Shopper {
    * @returns {Promise<boolean>} Whether to buy now.
    */
   async waitForTurn(sale, sku, show, variant) {
-    const line = `/sales/${sale}/items/${sku}/line`;
+    const line = `/sales/${sale}/items/${encodeURIComponent(sku)}/line`;
     for (let status = await this.call('POST', line, variant ? { variant } : undefined); ; status = await this.call('GET', line)) {
       show(status);
       // Also when sold out: a restock goes to those who are still there.

@@ -15,6 +15,7 @@ use super::lookup::Lookup;
 use super::past_sales::PastSales;
 use super::state::BuyLimits;
 use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::item::Item;
 use crate::inventory::Inventory;
 use crate::store::catalog::CatalogVersion;
 use crate::support::batcher::Batcher;
@@ -60,6 +61,11 @@ impl Catalog {
 
     fn known(&self, id: &str) -> Option<Arc<CatalogSale>> {
         self.refresh.current.load().by_id.get(id).cloned().or_else(|| self.refresh.past.kept(id))
+    }
+
+    /// Whether the copy has this sale. It asks no store.
+    pub fn knows(&self, id: &str) -> bool {
+        self.known(id).is_some()
     }
 
     async fn known_or_past(&self, id: &str) -> Result<Option<Arc<CatalogSale>>> {
@@ -111,9 +117,10 @@ impl Catalog {
         .await
     }
 
-    /// The sale, if its item at `position` has a variant with this SKU.
-    pub async fn sale_with_variant(&self, sale: &str, position: usize, sku: &str) -> Result<Option<Arc<CatalogSale>>> {
-        self.find(sale, |listing| listing.items.get(position)?.item.find_variant(sku).is_ok().then_some(listing)).await
+    /// The sale, if it still has `item` at `position`, and that has a variant with this SKU.
+    pub async fn sale_with_variant(&self, item: &Item, position: usize, sku: &str) -> Result<Option<Arc<CatalogSale>>> {
+        let has_it = |newer: &Item| newer.id == item.id && newer.find_variant(sku).is_ok();
+        self.find(&item.sale_id, |listing| has_it(&listing.items.get(position)?.item).then_some(listing)).await
     }
 
     /// Up to `limit` sales whose ids sort after `after`, and whether they are the last. While Postgres does not answer,

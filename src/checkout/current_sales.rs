@@ -47,6 +47,7 @@ impl Refresh {
         let (version, long_ago) = (store.catalog_version().await?, chrono::Utc::now() - AFTER_THE_END);
         let follows_on = |known: &CatalogVersion| {
             known.server_started_at == version.server_started_at
+                && known.deletions == version.deletions
                 && known.revision <= version.revision
                 && long_ago < old.pruned_at + AFTER_THE_END
         };

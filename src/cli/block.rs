@@ -31,7 +31,7 @@ enum Action {
     },
     /// Never block an address or a CIDR
     Allow { ip: String },
-    /// Block an exact User-Agent
+    /// Block an exact User-Agent, or every version of a program with 'NAME/*'
     Agent { user_agent: String },
     /// Replace a blocklist with a downloaded file
     Import {
@@ -69,7 +69,9 @@ impl Block {
             }
             Action::Agent { user_agent } => {
                 let request = change(format!("block-agent?user_agent={}", escaped(user_agent)));
-                output.one(&client.send(request, "").await?, &["user_agent", "blocked"]);
+                let answer = client.send(request, "").await?;
+                output.one(&answer, &["user_agent", "blocked"]);
+                output.remark("hint", &answer["hint"]);
             }
             Action::Import { name, file } => {
                 let file = file.as_deref().filter(|_| !self.remove).map(read_file).transpose()?;

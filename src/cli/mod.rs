@@ -1,4 +1,4 @@
-//! The command line: a file for each command.
+//! The command line: a file or a folder for each command.
 
 mod audit;
 mod block;
@@ -7,10 +7,12 @@ mod dev;
 mod doctor;
 mod env_file;
 mod eval_timing;
+mod guard;
 mod loadtest;
 mod logging;
 mod orders;
 mod output;
+mod overview;
 mod remote;
 mod sales;
 mod sandbox;
@@ -60,16 +62,22 @@ enum Command {
     Audit(audit::Audit),
     /// Check the settings in the environment, the servers and any Stripe key, and say what to fix
     Doctor(doctor::Doctor),
-    /// Create, list, pause, restock and export sales
+    /// Set up, check, edit, pause, restock, sum up and export sales
     Sales(sales::Sales),
-    /// Show, refund and sync orders, settle the holds of a shop's checkout, and erase a buyer's personal data
+    /// Find, show, refund and sync orders, settle the holds of a shop's checkout, and erase a buyer's personal data
     Orders(orders::Orders),
     /// Block and unblock addresses and user agents, and import blocklists
     Block(block::Block),
+    /// Show or change the guard's rules and thresholds
+    Guard(guard::Guard),
     /// Turn shadow mode on or off, and see what the guard would have refused
     Shadow(shadow::Shadow),
     /// List and replay work that has used up its attempts
     DeadLetters(dead_letters::DeadLetters),
+    /// Show the last seconds of buying, and the backlog
+    Live(overview::Live),
+    /// List admins' changes, newest first
+    Activity(overview::Activity),
     /// Create and change accounts, the first admin among them
     Users(users::Users),
     /// Rehearse a drop against a running gateway
@@ -120,6 +128,9 @@ fn run() -> Result<()> {
             Command::Sales(sales) => sales.run().await,
             Command::Orders(orders) => orders.run().await,
             Command::Block(block) => block.run().await,
+            Command::Guard(guard) => guard.run().await,
+            Command::Live(live) => live.run().await,
+            Command::Activity(activity) => activity.run().await,
             Command::Shadow(shadow) => shadow.run().await,
             Command::DeadLetters(letters) => letters.run().await,
             Command::Completions { shell } => {

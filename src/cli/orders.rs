@@ -4,8 +4,8 @@ use anyhow::Result;
 use clap::{Args, Subcommand};
 use serde_json::json;
 
-use super::output::say;
-use super::remote::{Remote, escaped};
+use super::output::rows;
+use super::remote::{Remote, escaped, query};
 
 #[derive(Args)]
 pub struct Orders {
@@ -17,6 +17,23 @@ pub struct Orders {
 
 #[derive(Subcommand)]
 enum Action {
+    /// List or find orders, newest first
+    #[command(visible_alias = "find")]
+    List {
+        /// A buyer, an email, an order's id or its start or end, a payment's id, or the shop's order number
+        text: Option<String>,
+        #[arg(long)]
+        sale: Option<String>,
+        /// One or more, such as confirmed,refunded
+        #[arg(long)]
+        status: Option<String>,
+        /// How many to show, up to 1000
+        #[arg(long, default_value_t = 25)]
+        limit: u32,
+        /// Go on from where an earlier list has ended
+        #[arg(long)]
+        cursor: Option<String>,
+    },
     /// Show an order with its history, refunds, disputes and ledger. --json adds where to ship it
     Show { id: String },
     /// Refund an order, or a part of it
@@ -57,6 +74,14 @@ impl Orders {
         let (client, output) = (self.remote.client()?, &self.remote.output);
         let of = |id: &str, rest: &str| format!("/admin/orders/{}{rest}", escaped(id));
         let order = match self.action {
+            Action::List { text, sale, status, limit, cursor } => {
+                let limit = Some(limit.to_string());
+                let query =
+                    query(&[("q", text), ("sale", sale), ("status", status), ("limit", limit), ("cursor", cursor)]);
+                let columns = ["id", "created_at", "sale", "sku", "variant", "buyer", "amount", "status"];
+                output.page(&client.get(&format!("/admin/orders{query}")).await?, &columns);
+                return Ok(());
+            }
             Action::Show { id } => client.get(&of(&id, "")).await?,
             Action::Refund { id, amount, restock, key } => {
                 client.post_with_key(&of(&id, "/refund"), key, &json!({ "amount": amount, "restock": restock })).await?
@@ -89,11 +114,8 @@ impl Orders {
                 "dispute_status",
             ],
         );
-        for (name, columns) in LISTS.into_iter().filter(|_| !output.json) {
-            if let Some(rows) = order[name].as_array().filter(|rows| !rows.is_empty()) {
-                say(format_args!("\n{name}:"));
-                output.table(&order, rows, columns);
-            }
+        for (name, columns) in LISTS {
+            output.section(name, rows(&order[name]), columns);
         }
         Ok(())
     }

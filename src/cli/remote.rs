@@ -39,6 +39,12 @@ pub fn escaped(text: &str) -> String {
     utf8_percent_encode(text, RESERVED).to_string()
 }
 
+/// The query for those parameters that have a value. It is empty if none has.
+pub fn query(parameters: &[(&str, Option<String>)]) -> String {
+    let given = parameters.iter().filter_map(|(name, value)| Some((name, escaped(value.as_ref()?))));
+    given.enumerate().map(|(at, (name, value))| format!("{}{name}={value}", if at == 0 { '?' } else { '&' })).collect()
+}
+
 /// `-` is standard input.
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {
     let read = if path == "-" { std::fs::read("/dev/stdin") } else { std::fs::read(path) };

@@ -123,6 +123,10 @@ fn method_type(text: &str) -> Result<String, &'static str> {
 }
 
 impl WorkerOptions {
+    fn payments_per_second(&self) -> u32 {
+        self.payment_rate_per_second.unwrap_or(DEFAULT_PAYMENTS_PER_SECOND)
+    }
+
     pub fn notify(&self) -> Result<Option<NotifySettings>> {
         let Some(url) = self.notify_url.clone() else { return Ok(None) };
         ensure!(!self.notify_secret.is_empty(), "NOTIFY_SECRET is required with NOTIFY_URL");
@@ -153,7 +157,7 @@ impl Work {
             }
             return Ok(None);
         };
-        let per_second = options.payment_rate_per_second.unwrap_or(DEFAULT_PAYMENTS_PER_SECOND);
+        let per_second = options.payments_per_second();
         let throttle = ThrottleSettings {
             per_second,
             failure_threshold: options.breaker_failure_threshold,
@@ -185,6 +189,7 @@ impl Work {
         retry_until_ok(|| store.set_has_stripe(worker.is_some())).await;
         Ok(WorkerJobs {
             worker,
+            payments_per_second: options.payments_per_second(),
             max_payment_wait: options.payment_max_wait_seconds,
             notify: options.notify()?.map(|settings| Notifier::new(store.clone(), settings)).transpose()?,
             drand: Drand::new(store.clone(), &options.drand_url)?,

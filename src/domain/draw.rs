@@ -83,8 +83,11 @@ impl PublishedDraw {
             noted.entrants.is_none_or(|noted| noted == entrants),
             "the number of entrants is not the one that was noted",
         )?;
-        for (field, noted, published) in [("sale", noted.sale, &self.sale), ("sku", noted.sku, &self.sku)] {
-            let is_as_noted = noted.map_or(text::slug(field, published).is_ok(), |noted| noted == published);
+        for (field, noted, published, is_valid) in [
+            ("sale", noted.sale, &self.sale, text::slug("sale", &self.sale).is_ok()),
+            ("sku", noted.sku, &self.sku, text::sku("sku", &self.sku).is_ok()),
+        ] {
+            let is_as_noted = noted.map_or(is_valid, |noted| noted == published);
             require(is_as_noted, format_args!("the draw is for another {field}: {published:?}"))?;
         }
         let promised = noted.commitment.unwrap_or(&self.commitment);

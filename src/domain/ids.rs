@@ -82,6 +82,19 @@ impl OrderId {
         (Self(Uuid::from_u128(first)), Self(Uuid::from_u128(first | low(u128::MAX, 104))))
     }
 
+    /// All but the item, which sorts the orders of all items by time.
+    pub fn time_part(self) -> [u8; 13] {
+        let [_, _, _, time_part @ ..] = *self.as_bytes();
+        time_part
+    }
+
+    /// The id that an order of the same item would have at that time.
+    pub fn with_time_part(self, time_part: [u8; 13]) -> Self {
+        let mut bytes = *self.as_bytes();
+        bytes[3..].copy_from_slice(&time_part);
+        Self::from_bytes(bytes)
+    }
+
     pub fn from_bytes(bytes: [u8; 16]) -> Self {
         Self(Uuid::from_bytes(bytes))
     }

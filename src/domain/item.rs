@@ -58,7 +58,7 @@ pub struct ItemTerms {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewItem {
-    /// Up to 64 letters, digits, `.`, `_` and `-`.
+    /// Up to 64 printable characters.
     pub sku: String,
     pub name: String,
     /// A decimal string, such as `"129.00"`. Zero makes the item free.
@@ -112,6 +112,11 @@ impl Item {
         FreeUnits::new(self.stock - self.taken, &self.variants)
     }
 
+    /// Those that have not been deleted.
+    pub fn listed_variants(&self) -> impl Iterator<Item = &Variant> {
+        self.variants.iter().filter(|variant| !variant.is_deleted)
+    }
+
     pub fn variant(&self, id: Option<VariantId>) -> Option<&Variant> {
         self.variants.get(id?.index())
     }
@@ -125,7 +130,7 @@ impl Item {
     }
 
     pub fn find_variant(&self, sku: &str) -> Result<VariantId, Invalid> {
-        let found = self.variants.iter().find(|variant| variant.sku == sku);
+        let found = self.listed_variants().find(|variant| variant.sku == sku);
         let reason = if self.variants.is_empty() { "the item has no variants" } else { "the item has no such variant" };
         found.map(|variant| variant.id).ok_or_else(|| Invalid::new("variant", reason))
     }
@@ -140,6 +145,15 @@ impl Item {
     }
 }
 
+impl From<Item> for CheckedItem {
+    /// With its whole stock, sold or not.
+    fn from(Item { sku, name, price, stock, limit_per_buyer, variants, .. }: Item) -> Self {
+        let listed = variants.into_iter().filter(|variant| !variant.is_deleted);
+        let variants = listed.map(|Variant { sku, name, price, stock, .. }| CheckedVariant { sku, name, price, stock });
+        Self { sku, name, price, stock, limit_per_buyer, variants: variants.collect() }
+    }
+}
+
 impl ItemTerms {
     pub fn free_units(&self) -> FreeUnits {
         FreeUnits::new(self.free, &self.variants)
@@ -148,7 +162,7 @@ impl ItemTerms {
 
 impl NewItem {
     pub fn check(self, rules: PriceRules) -> Result<CheckedItem, Invalid> {
-        text::slug("sku", &self.sku)?;
+        text::sku("sku", &self.sku)?;
         text::name("name", &self.name)?;
         Ok(CheckedItem {
             price: rules.price(&self.price)?,

@@ -48,9 +48,9 @@ pub struct LineFields {
     #[serde(default, deserialize_with = "super::present")]
     pub max_entries_per_address: Option<Option<u32>>,
     pub turnstile: Option<bool>,
-    /// Entrants give their order as they join, and their turn places it. It cannot be changed later.
+    /// Entrants give their order as they join, and their turn places it. It can change until someone joins.
     pub auto_order: Option<bool>,
-    /// The draw mixes in the first drand round after the start. It cannot be changed later.
+    /// The draw mixes in the first drand round after the start. It can change until someone joins.
     pub beacon: Option<bool>,
 }
 
@@ -80,14 +80,8 @@ impl LineTerms {
         }
     }
 
+    /// `auto_order` and `beacon` are not changed so, but by making the sale anew.
     pub fn change(&mut self, fields: LineFields) -> Result<(), Invalid> {
-        for (name, wanted, is) in
-            [("auto_order", fields.auto_order, self.auto_order), ("beacon", fields.beacon, self.beacon)]
-        {
-            if wanted.is_some_and(|wanted| wanted != is) {
-                return Err(Invalid::new(name, "can only be given when the sale is created"));
-            }
-        }
         self.opens_at = fields.opens_at.map_or(Ok(self.opens_at), |time| text::time("opens_at", &time))?;
         if let Some(closes_at) = fields.closes_at {
             self.closes_at = closes_at.map(|time| text::time("closes_at", &time)).transpose()?;

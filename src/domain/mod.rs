@@ -21,6 +21,7 @@ pub mod record_outcome;
 pub mod refund;
 pub mod reservation;
 pub mod sale;
+pub mod sale_remake;
 pub mod status;
 pub mod text;
 pub mod variant;
@@ -28,8 +29,12 @@ pub mod variant;
 /// A point in time.
 pub type Time = chrono::DateTime<chrono::Utc>;
 
+/// How many of a file's errors are reported at once.
+pub const MAX_LISTED_ERRORS: usize = 1_000;
+
 /// A value that a caller sent and that cannot be used.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, serde::Serialize, schemars::JsonSchema)]
+#[schemars(rename = "FieldError")]
 #[error("{field}: {reason}")]
 pub struct Invalid {
     pub field: String,

@@ -8,7 +8,7 @@ use super::item::{CheckedItem, Item, ItemEdit, NewItem};
 use super::line::{LineFields, LineTerms};
 use super::money::{Checkout, Currency, PriceRules, PriceRulesOf};
 use super::variant::check_each;
-use super::{Invalid, Time, draw, in_range, text};
+use super::{Invalid, MAX_LISTED_ERRORS, Time, draw, in_range, text};
 
 /// A sale is shown, and paused, as a whole.
 pub const MAX_ITEMS_PER_SALE: usize = 5_000;
@@ -38,6 +38,8 @@ pub struct Sale {
     /// The word that a token's `access` claim needs, if the sale is by invitation.
     pub access: Option<String>,
     pub one_per_card: bool,
+    /// Only admins see it, and nobody can buy or join.
+    pub draft: bool,
     pub paused: bool,
     /// Rises with every change to the sale or its items.
     pub revision: i64,
@@ -57,6 +59,9 @@ impl Sale {
 
     /// Whether the sale exists for this caller.
     pub fn is_visible_to(&self, caller: Option<&Identity>) -> bool {
+        if self.draft {
+            return caller.is_some_and(|caller| caller.role == Role::Admin);
+        }
         let Some(word) = &self.access else { return true };
         caller.is_some_and(|caller| caller.role != Role::User || caller.access.contains(word))
     }
@@ -117,7 +122,7 @@ pub struct NewSale {
     pub hold_seconds: Option<i32>,
     /// How many payment methods a buyer may try for one order: 1, the default, to 5.
     pub payment_tries: Option<i32>,
-    /// Who takes the money. Defaults to `stripe`, and cannot be changed later.
+    /// Who takes the money. Defaults to `stripe`.
     pub checkout: Option<Checkout>,
     /// Where the drop element sends a winner, with `order` added to the query.
     pub checkout_url: Option<String>,
@@ -130,8 +135,10 @@ pub struct NewSale {
     pub one_per_card: Option<bool>,
     #[serde(default)]
     pub items: Vec<NewItem>,
-    /// Makes buyers take turns. It cannot be added or removed later.
+    /// Makes buyers take turns.
     pub line: Option<LineFields>,
+    /// To all but admins, a draft does not exist. Defaults to false.
+    pub draft: Option<bool>,
 }
 
 /// Changes to a sale. Absent fields stay as they are, and stock is changed by restocking only.
@@ -139,6 +146,12 @@ pub struct NewSale {
 #[serde(deny_unknown_fields)]
 pub struct SaleEdit {
     pub name: Option<String>,
+    /// False publishes a draft. True needs a sale without orders and entrants.
+    pub draft: Option<bool>,
+    /// Needs a sale without orders and entrants. Prices keep their figures.
+    pub currency: Option<String>,
+    /// Needs a sale without orders and entrants.
+    pub checkout: Option<Checkout>,
     pub starts_at: Option<String>,
     /// Null makes the sale open-ended.
     #[serde(default, deserialize_with = "super::present")]
@@ -159,7 +172,9 @@ pub struct SaleEdit {
     pub one_per_card: Option<bool>,
     #[serde(default)]
     pub items: Vec<ItemEdit>,
-    pub line: Option<LineFields>,
+    /// Adding one needs a sale without orders and entrants. Null removes a draft's, and leaves any other as it is.
+    #[serde(default, deserialize_with = "super::present")]
+    pub line: Option<Option<LineFields>>,
     #[serde(skip)]
     pub paused: Option<bool>,
 }
@@ -183,6 +198,7 @@ impl NewSale {
             max_hold_seconds: None,
             access: None,
             one_per_card: false,
+            draft: self.draft.unwrap_or(false),
             paused: false,
             revision: 0,
             line: None,
@@ -203,7 +219,7 @@ impl NewSale {
             max_hold_seconds: Some(self.max_hold_seconds),
             access: Some(self.access),
             one_per_card: self.one_per_card,
-            line: self.line,
+            line: Some(self.line),
             ..SaleEdit::default()
         };
         details.apply(&mut sale, &mut [], now, rules_of)?;
@@ -223,13 +239,24 @@ pub fn check_sale_size(items: usize, variants: usize) -> Result<(), Invalid> {
     Ok(())
 }
 
-pub fn check_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<CheckedItem>, Invalid> {
-    check_sale_size(items.len(), items.iter().map(|item| item.variants.len()).sum())?;
-    check_each("items", items, |item| item.check(rules), |item| &item.sku)
+fn check_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<CheckedItem>, Invalid> {
+    check_all_items(items, rules).map_err(|mut errors| errors.swap_remove(0))
+}
+
+/// Gives the first error of each item that has one.
+pub fn check_all_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<CheckedItem>, Vec<Invalid>> {
+    check_sale_size(items.len(), items.iter().map(|item| item.variants.len()).sum())
+        .map_err(|invalid| vec![invalid])?;
+    let (mut checked, mut errors) = (Vec::new(), Vec::new());
+    for item in check_each("items", items, |item| item.check(rules), |item| &item.sku) {
+        item.map_or_else(|invalid| errors.push(invalid), |item| checked.push(item));
+    }
+    errors.truncate(MAX_LISTED_ERRORS);
+    if errors.is_empty() { Ok(checked) } else { Err(errors) }
 }
 
 impl SaleEdit {
-    /// Changes `sale` and `items` in place. After an error they are half changed and must be thrown away.
+    /// Changes `sale` and `items` in place, but for what [`Self::remakes`] them. After an error they are half changed and must be thrown away.
     pub fn apply(self, sale: &mut Sale, items: &mut [Item], now: Time, rules_of: PriceRulesOf) -> Result<(), Invalid> {
         if let Some(name) = self.name {
             text::name("name", &name)?;
@@ -268,8 +295,8 @@ impl SaleEdit {
             ));
         }
         sale.paused = self.paused.unwrap_or(sale.paused);
-        if let Some(fields) = self.line {
-            let line = sale.line.as_mut().ok_or(Invalid::new("line", "can only be given when the sale is created"))?;
+        sale.draft = self.draft.unwrap_or(sale.draft);
+        if let Some((fields, line)) = self.line.flatten().zip(sale.line.as_mut()) {
             line.change(fields).map_err(|invalid| invalid.within("line"))?;
         }
         let of_variants = self.items.iter().filter(|edit| edit.variant.is_some()).count();

@@ -3,12 +3,13 @@
 use super::{Invalid, Time};
 
 const MAX_SLUG_BYTES: usize = 64;
+const MAX_SKU_CHARS: usize = 64;
 const MAX_NAME_CHARS: usize = 200;
 const MAX_URL_BYTES: usize = 2_000;
 /// The longest buyer, key or provider id. Its length fits the one byte that the journal gives it.
 pub const MAX_ID_BYTES: usize = 255;
 
-/// A sale id, SKU or list name: safe in a URL path without escaping.
+/// A sale id or a list name: safe in a URL path without escaping.
 pub fn slug(field: &str, text: &str) -> Result<(), Invalid> {
     let starts_well = text.starts_with(|c: char| c.is_ascii_alphanumeric());
     if starts_well
@@ -20,6 +21,25 @@ pub fn slug(field: &str, text: &str) -> Result<(), Invalid> {
     let rule =
         format!("must be 1 to {MAX_SLUG_BYTES} letters, digits, '.', '_' or '-', starting with a letter or digit");
     Err(Invalid::new(field, rule))
+}
+
+/// An item's or a variant's SKU, as shops have them. In a path it is percent-encoded.
+pub fn sku(field: &str, text: &str) -> Result<(), Invalid> {
+    let is_invisible = |c: char| {
+        c.is_control()
+            || matches!(c, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
+    };
+    if !(1..=MAX_SKU_CHARS).contains(&text.chars().count()) || text.trim() != text || text.contains(is_invisible) {
+        return Err(Invalid::new(
+            field,
+            format!("must be 1 to {MAX_SKU_CHARS} printable characters, with no space at either end"),
+        ));
+    }
+    // Browsers take these out of a path, even when they are encoded.
+    if matches!(text, "." | "..") {
+        return Err(Invalid::new(field, "must not be only one or two dots"));
+    }
+    Ok(())
 }
 
 /// A name for people to read. Line breaks are allowed, since spreadsheet cells have them.
@@ -103,6 +123,16 @@ mod tests {
         assert_eq!(idempotency_key(b"\"k 1\""), idempotency_key(b"k 1"));
         assert!(idempotency_key(b"\"\"").is_err());
         assert!(idempotency_key(&[b'k'; 256]).is_err());
+    }
+
+    #[test]
+    fn a_sku_is_any_text_that_can_be_seen() {
+        for good in ["AJ1/10.5", "9 1/2", "Größe #3?", &"é".repeat(64)] {
+            assert_eq!(sku("sku", good), Ok(()));
+        }
+        for bad in ["", "..", " a", "a\n", "a\u{200b}", &"a".repeat(65)] {
+            assert!(sku("sku", bad).is_err(), "{bad:?}");
+        }
     }
 
     #[test]

@@ -22,13 +22,15 @@ pub struct Variant {
     pub taken: i64,
     /// All units that it has ever been given, its first stock included.
     pub added: i64,
+    /// It only keeps its number, and has no units.
+    pub is_deleted: bool,
 }
 
 /// A variant to add to an item.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NewVariant {
-    /// Up to 64 letters, digits, `.`, `_` and `-`. It need be unique only within its item.
+    /// Up to 64 printable characters. It need be unique only within its item.
     pub sku: String,
     /// Defaults to the SKU.
     pub name: Option<String>,
@@ -48,7 +50,7 @@ pub struct CheckedVariant {
 
 impl NewVariant {
     pub fn check(self, rules: PriceRules) -> Result<CheckedVariant, Invalid> {
-        text::slug("sku", &self.sku)?;
+        text::sku("sku", &self.sku)?;
         let name = self.name.unwrap_or_else(|| self.sku.clone());
         text::name("name", &name)?;
         Ok(CheckedVariant {
@@ -69,7 +71,7 @@ pub fn check_variant_count(count: usize) -> Result<(), Invalid> {
 
 pub fn check_variants(variants: Vec<NewVariant>, rules: PriceRules) -> Result<Vec<CheckedVariant>, Invalid> {
     check_variant_count(variants.len())?;
-    check_each("variants", variants, |variant| variant.check(rules), |variant| &variant.sku)
+    check_each("variants", variants, |variant| variant.check(rules), |variant| &variant.sku).collect()
 }
 
 /// Checks each entry of the list in `field`, and that no two have one SKU.
@@ -78,14 +80,14 @@ pub(super) fn check_each<New, Checked>(
     list: Vec<New>,
     check: impl Fn(New) -> Result<Checked, Invalid>,
     sku: impl Fn(&Checked) -> &String,
-) -> Result<Vec<Checked>, Invalid> {
+) -> impl Iterator<Item = Result<Checked, Invalid>> {
     let mut skus = std::collections::HashSet::new();
-    let check_one = |(index, entry)| {
+    let check_one = move |(index, entry)| {
         let checked = check(entry).and_then(|entry| match skus.insert(sku(&entry).clone()) {
             true => Ok(entry),
             false => Err(Invalid::new("sku", format!("{} is listed twice", sku(&entry)))),
         });
         checked.map_err(|invalid| invalid.within(&format!("{field}[{index}]")))
     };
-    list.into_iter().enumerate().map(check_one).collect()
+    list.into_iter().enumerate().map(check_one)
 }

@@ -1,19 +1,28 @@
-//! Reads blocklist files as they are downloaded: FireHOL, Spamhaus DROP (text and JSON lines), IPsum and AbuseIPDB
-//! (text, CSV and JSON).
+//! Reads blocklist files as they are downloaded: lines of text, a table with a header, JSON, or a line of JSON each.
 
 use ipnet::IpNet;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
+use serde::de::IgnoredAny;
 
 use super::blocklists::pack;
+use super::{blocklist_json, blocklist_line};
 use crate::domain::Invalid;
 use crate::domain::address::{parse_network, show};
 use crate::support::decode::decode;
 
 const MAX_ENTRIES: usize = 2_000_000;
+const MAX_COLUMNS: usize = 100;
 const MAX_REPORTED: usize = 100;
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
-const ADDRESS_COLUMNS: [&str; 5] = ["ipaddress", "ip", "cidr", "address", "network"];
+/// What a header may call its columns, in lower case and with letters and digits only.
+const ADDRESS_COLUMNS: &[&str] =
+    &["ipaddress", "ip", "cidr", "address", "network", "subnet", "prefix", "iprange", "range"];
+const START_COLUMNS: &[&str] =
+    &["start", "startip", "ipstart", "startaddress", "rangestart", "from", "ipfrom", "fromip", "first", "firstip"];
+const END_COLUMNS: &[&str] =
+    &["end", "endip", "ipend", "endaddress", "rangeend", "to", "ipto", "toip", "last", "lastip"];
+const MASK_COLUMNS: &[&str] = &["netmask", "mask", "subnetmask", "prefixlength", "prefixlen", "prefix", "cidr", "bits"];
 
 #[derive(Debug, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Skipped {
@@ -35,28 +44,18 @@ pub struct Parsed {
 /// Reads a file, leaving out entries that overlap a `protected` network, which comes with what it is.
 pub fn parse(file: &[u8], protected: &[(IpNet, &str)]) -> Result<Parsed, Invalid> {
     let text = decode(file).map_err(|reason| Invalid::new("body", reason))?;
-    let (mut parsed, mut readable) = (Parsed::default(), 0);
-    let mut take = |line: usize, entry: &str| {
-        let network = parse_network(entry);
-        readable += usize::from(network.is_some());
-        let overlap =
-            |network: IpNet| protected.iter().find(|(kept, _)| kept.contains(&network) || network.contains(kept));
-        let reason = match network.map(|network| (network, overlap(network))) {
-            Some((network, None)) => {
-                pack(network, &mut parsed.packed);
-                parsed.entries += 1;
-                return;
-            }
-            Some((network, Some((_, what)))) => format!("{} covers {what}", show(&network)),
-            None => format!("{:?} is not an address or a CIDR", entry.chars().take(60).collect::<String>()),
-        };
-        parsed.skipped_count += 1;
-        parsed.skipped.extend((parsed.skipped.len() < MAX_REPORTED).then_some(Skipped { line, reason }));
-    };
-    match serde_json::from_str::<AbuseIpDb>(&text) {
-        Ok(document) => document.data.iter().zip(1..).for_each(|(report, position)| take(position, report.address)),
-        Err(_) => read_lines(&text, take),
+    let mut reader = Reader { parsed: Parsed::default(), readable: 0, protected };
+    let first_line = text.trim_start().lines().next().unwrap_or_default();
+    let is_json = |text| serde_json::from_str::<IgnoredAny>(text).map(drop);
+    match is_json(&text) {
+        Ok(()) if first_line.starts_with(['{', '[']) => reader.read_json(&text, None),
+        // Reading a download that was cut short line by line would give half a list.
+        Err(error) if first_line.starts_with('{') && is_json(first_line).is_err() || first_line.trim_end() == "[" => {
+            return Err(Invalid::new("body", format!("the file is not valid JSON: {error}")));
+        }
+        _ => reader.read_lines(&text),
     }
+    let Reader { parsed, readable, .. } = reader;
     // Replacing a list with nothing, because a download gave an error page, would unblock everyone.
     if readable == 0 {
         let first = parsed.skipped.first().map(|first| format!("; line {}: {}", first.line, first.reason));
@@ -68,45 +67,114 @@ pub fn parse(file: &[u8], protected: &[(IpNet, &str)]) -> Result<Parsed, Invalid
     Ok(parsed)
 }
 
-#[derive(Deserialize)]
-struct AbuseIpDb<'a> {
-    #[serde(borrow)]
-    data: Vec<Report<'a>>,
+struct Reader<'a> {
+    parsed: Parsed,
+    /// The networks that were understood, the protected ones among them.
+    readable: usize,
+    protected: &'a [(IpNet, &'a str)],
 }
 
-#[derive(Deserialize)]
-struct Report<'a> {
-    #[serde(rename = "ipAddress")]
-    address: &'a str,
+/// Where a table's header says that the addresses are.
+struct Columns {
+    separator: char,
+    first: usize,
+    /// That of a range's end or of a mask, and the sign that joins it to the first.
+    second: Option<(char, usize)>,
+    /// Then a separator in a row only parts addresses.
+    is_only_column: bool,
 }
 
-fn read_lines(text: &str, mut take: impl FnMut(usize, &str)) {
-    // The separator and the address's position, once a header has named them.
-    let mut column: Option<(char, usize)> = None;
-    let mut before_data = true;
-    for (line, number) in text.lines().zip(1..) {
-        let content = line.trim_matches(|c: char| c.is_whitespace() || c == '"');
-        let is_comment =
-            content.starts_with(['#']) || content.starts_with(';') && column.is_none() || content.starts_with("sep=");
-        if is_comment || content.chars().all(|c| SEPARATORS.contains(&c) || c.is_whitespace() || c == '"') {
-            continue;
-        }
-        if before_data && let Some(found) = address_column(line) {
-            column = Some(found);
-        } else if let Some((separator, index)) = column {
-            take(number, cells(line, separator).nth(index).unwrap_or_default());
-        } else if let Some(object) =
-            content.starts_with('{').then(|| serde_json::from_str::<serde_json::Value>(content).ok()).flatten()
-        {
-            if object["type"] != "metadata" {
-                take(number, object["cidr"].as_str().or(object["ipAddress"].as_str()).unwrap_or(content));
+impl Reader<'_> {
+    fn skip(&mut self, line: usize, reason: String) {
+        self.parsed.skipped_count += 1;
+        self.parsed.skipped.extend((self.parsed.skipped.len() < MAX_REPORTED).then_some(Skipped { line, reason }));
+    }
+
+    fn read_entry(&mut self, line: usize, entry: &str) {
+        let read = blocklist_line::read(entry, |network| {
+            self.readable += 1;
+            match self.protected.iter().find(|(kept, _)| kept.contains(&network) || network.contains(kept)) {
+                Some((_, what)) => self.skip(line, format!("{} covers {what}", show(&network))),
+                None if self.parsed.entries > MAX_ENTRIES => {}
+                None => {
+                    pack(network, &mut self.parsed.packed);
+                    self.parsed.entries += 1;
+                }
             }
-        } else {
-            let ends_entry = |c: char| SEPARATORS.contains(&c) || c.is_whitespace() || matches!(c, '#' | '"');
-            let (entry, rest) = content.split_once(ends_entry).unwrap_or((content, ""));
-            // "A - B" is a range, and blocking only its first address would be a silent misreading.
-            take(number, if rest.trim_start().starts_with('-') { content } else { entry });
-            before_data &= parse_network(entry).is_none();
+        });
+        read.unwrap_or_else(|reason| self.skip(line, reason));
+    }
+
+    /// `line` is `None` for a whole document.
+    fn read_json(&mut self, json: &str, line: Option<usize>) {
+        let mut position = 0;
+        let walked = blocklist_json::walk(json, &mut |entry| {
+            position += 1;
+            match entry {
+                Ok(entry) => self.read_entry(line.unwrap_or(position), entry),
+                Err(reason) => self.skip(line.unwrap_or(position), reason),
+            }
+        });
+        walked
+            .unwrap_or_else(|error| self.skip(line.unwrap_or(position + 1), format!("it is not valid JSON: {error}")));
+    }
+
+    fn read_lines(&mut self, text: &str) {
+        let mut columns: Option<Columns> = None;
+        for (line, number) in text.lines().zip(1..) {
+            let content = line.trim_matches(|c: char| c.is_whitespace() || c == '"');
+            let is_comment = ["#", "//", "sep="].iter().any(|start| content.starts_with(start))
+                || content.starts_with(';') && columns.is_none();
+            if is_comment || content.chars().all(|c| SEPARATORS.contains(&c) || c.is_whitespace() || c == '"') {
+                continue;
+            }
+            if content.starts_with('{') {
+                self.read_json(content, Some(number));
+            } else if self.readable == 0
+                && let Some(found) = Columns::of_header(line)
+            {
+                columns = Some(found);
+            } else if let Some(columns) = &columns {
+                self.read_entry(number, &columns.entry_in(line));
+            } else {
+                self.read_entry(number, content);
+            }
+        }
+    }
+}
+
+impl Columns {
+    fn of_header(line: &str) -> Option<Self> {
+        let separator = SEPARATORS.into_iter().max_by_key(|&separator| line.matches(separator).count())?;
+        let titles = || cells(line, separator).take(MAX_COLUMNS);
+        let name = |title: &str| title.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+        let names: Vec<_> = titles().map(name).collect();
+        let find = |wanted: &[&str]| wanted.iter().find_map(|wanted| names.iter().position(|name| name == wanted));
+        let (first, second) = match find(START_COLUMNS).zip(find(END_COLUMNS)) {
+            // A list of single addresses may also say from when to when.
+            Some((start, end)) if find(ADDRESS_COLUMNS).is_none() => (start, Some(('-', end))),
+            _ => {
+                let first = find(ADDRESS_COLUMNS)?;
+                (first, find(MASK_COLUMNS).filter(|&mask| mask != first).map(|mask| ('/', mask)))
+            }
+        };
+        titles().all(|title| parse_network(title).is_none()).then_some(Self {
+            separator,
+            first,
+            second,
+            is_only_column: names.len() == 1,
+        })
+    }
+
+    /// A row's addresses, written as a line of text would.
+    fn entry_in(&self, line: &str) -> String {
+        let cell = |index| cells(line, self.separator).nth(index).unwrap_or_default();
+        let first = cell(self.first);
+        match self.second.map(|(sign, index)| (sign, cell(index).trim_start_matches('/'))) {
+            Some((_, whole)) if whole.contains('/') => whole.to_owned(),
+            Some((sign, second)) if !second.is_empty() && !first.contains('/') => format!("{first}{sign}{second}"),
+            _ if self.is_only_column => line.to_owned(),
+            _ => first.to_owned(),
         }
     }
 }
@@ -119,13 +187,6 @@ fn cells(line: &str, separator: char) -> impl Iterator<Item = &str> {
         c == separator && !quoted
     };
     line.split(splits).map(|cell| cell.trim_matches(|c: char| c.is_whitespace() || c == '"'))
-}
-
-fn address_column(line: &str) -> Option<(char, usize)> {
-    let separator = SEPARATORS.into_iter().max_by_key(|&separator| line.matches(separator).count())?;
-    let names: Vec<_> = cells(line, separator).map(|name| name.to_lowercase().replace([' ', '_', '-'], "")).collect();
-    let index = ADDRESS_COLUMNS.iter().find_map(|wanted| names.iter().position(|name| name == wanted))?;
-    names.iter().all(|name| parse_network(name).is_none()).then_some((separator, index))
 }
 
 #[cfg(test)]
@@ -143,6 +204,15 @@ mod tests {
             "\u{feff}# IP\tnumber of (black)lists\n192.0.2.1\t10\n2001:db8::/32\t9\n",
             "countryCode;IP Address;score\n\"a;b\";192.0.2.1;100\n;;\n;\"2001:db8::/32\";90\n",
             r#"{"meta": {}, "data": [{"ipAddress": "192.0.2.1"}, {"ipAddress": "2001:db8::/32"}]}"#,
+            "{\n\"prefixes\": [{\"ip_prefix\": \"192.0.2.1/32\", \"n\": 1}],\n\"ipv6_prefixes\": [{\"ipv6_prefix\": \"2001:db8::/32\"}]}",
+            r#"{"prefixes": [{"ipv4Prefix": "192.0.2.1/32"}, {"ipv6Prefix": "2001:db8::/32", "scope": null}]}"#,
+            r#"{"values": [{"properties": {"addressPrefixes": ["192.0.2.1/32", "2001:db8::/32"]}}]}"#,
+            r#"["192.0.2.1", "2001:db8::/32"]"#,
+            "Start IP,End IP,Country\n192.0.2.1,192.0.2.1,NL\n2001:db8::,2001:db8:ffff:ffff:ffff:ffff:ffff:ffff,NL",
+            "network;netmask\n192.0.2.1;255.255.255.255\n2001:db8::;/32",
+            "ip\n192.0.2.1, 2001:db8::/32",
+            "ExitNode 0011\nExitAddress 192.0.2.1 2026-11-10 09:30:05\nExitAddress 2001:db8::/32",
+            "<RequireAll>\nRequire all granted\nRequire not ip 192.0.2.1 2001:db8::/32\n</RequireAll>",
         ] {
             let parsed = parse(file.as_bytes(), &[]).unwrap();
             assert_eq!((&parsed.packed, parsed.skipped_count), (&expected, 0), "{file}");
@@ -152,17 +222,22 @@ mod tests {
     #[test]
     fn skipped_lines_are_reported_by_number() {
         let protected = [("10.1.2.3/32".parse().unwrap(), "your own address")];
-        let parsed = parse(b"# c\n10.0.0.0/8\n192.0.2.300\n192.0.2.1\n192.0.2.4 - 192.0.2.9", &protected).unwrap();
+        let parsed = parse(b"# c\n10.0.0.0/8\n192.0.2.300\n192.0.2.1\n192.0.2.4 - 192.0.2", &protected).unwrap();
         assert_eq!(parsed.entries, 1);
         assert_eq!(parsed.skipped.iter().map(|skipped| skipped.line).collect::<Vec<_>>(), [2, 3, 5]);
         assert_eq!(parsed.skipped[0].reason, "10.0.0.0/8 covers your own address");
         assert!(parse(b"<html>Not found</html>", &[]).unwrap_err().reason.contains("line 1"));
+        assert!(parse(b"{\n\"prefixes\": [\n\"192.0.2.1\",\n", &[]).unwrap_err().reason.contains("not valid JSON"));
+        let mixed = parse(br#"{"ips": ["192.0.2.1"], "allow": ["192.0.2.2"]}"#, &[]).unwrap();
+        assert_eq!((mixed.entries, mixed.skipped_count), (1, 1));
     }
 
     #[test]
     fn no_garbled_file_blocks_a_protected_address() {
         use crate::guard::blocklists::{Blocklists, BloomSettings, Imported};
-        let samples: [&[u8]; 4] = [
+        let samples: [&[u8]; 6] = [
+            b"10.1.2.0-10.1.2.2, 10.1.2.4 255.255.255.252\ndeny 10.1.3.*;",
+            b"start,end\n10.1.2.4,10.1.2.9",
             b"# c\n10.1.2.0/25\n::ffff:10.1.2.4/126 ; SBL1\n",
             b"ipAddress,score\r\n\"10.1.2.30\",100\r\n",
             b"{\"cidr\":\"10.1.2.128/25\"}\n{\"type\":\"metadata\"}",

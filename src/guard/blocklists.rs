@@ -19,6 +19,9 @@ use crate::support::fault::{Fault, Result};
 /// Agents are only ever blocked one by one, so their filter need not be as large as the addresses'.
 const MAX_AGENT_CAPACITY: usize = 50_000;
 
+/// After a name, as in `curl/*`, it blocks every `User-Agent` that has that name among its products.
+pub const ANY_VERSION: &str = "/*";
+
 #[derive(Debug, Clone, Copy)]
 pub struct BloomSettings {
     pub capacity: usize,
@@ -78,6 +81,8 @@ pub struct Blocklists {
     ranges: JointPrefixSet<IpNet>,
     agent_filter: Bloom<[u8]>,
     agents: foldhash::HashSet<Vec<u8>>,
+    /// Those that are blocked in any version, in lower case.
+    agent_names: foldhash::HashSet<Vec<u8>>,
     unblocked: JointPrefixSet<IpNet>,
     allowed: JointPrefixSet<IpNet>,
     soft_blocked: JointPrefixMap<IpNet, Time>,
@@ -104,6 +109,11 @@ impl Blocklists {
             addresses,
             ranges: networks(EntryKind::Blocked).filter(|network| !is_single(network)).collect(),
             agent_filter,
+            agent_names: agents
+                .iter()
+                .filter_map(|agent| agent.strip_suffix(ANY_VERSION.as_bytes()))
+                .map(<[u8]>::to_ascii_lowercase)
+                .collect(),
             agents,
             unblocked: networks(EntryKind::Unblocked).collect(),
             allowed: networks(EntryKind::Allowed).collect(),
@@ -148,10 +158,22 @@ impl Blocklists {
     }
 
     pub fn blocks_agent(&self, from: IpAddr, agent: &[u8]) -> bool {
-        !self.agents.is_empty()
-            && self.agent_filter.check(agent)
-            && self.agents.contains(agent)
-            && !self.allows(from.into())
+        if self.agents.is_empty() {
+            return false;
+        }
+        let is_listed = self.agent_filter.check(agent) && self.agents.contains(agent);
+        (is_listed || self.blocks_name_in(agent)) && !self.allows(from.into())
+    }
+
+    fn blocks_name_in(&self, agent: &[u8]) -> bool {
+        if self.agent_names.is_empty() {
+            return false;
+        }
+        let agent = agent.to_ascii_lowercase();
+        let mut names = agent
+            .split(|byte| b" ;,()".contains(byte))
+            .filter_map(|product| product.split(|&byte| byte == b'/').next());
+        names.any(|name| !name.is_empty() && self.agent_names.contains(name))
     }
 
     /// How much longer an admin's soft block of `address` lasts.
@@ -186,6 +208,16 @@ mod tests {
         assert!(lists.address_filter.as_ref().unwrap().check(&innocent));
         assert!(!lists.blocks(innocent));
         assert!(lists.blocks("192.0.2.199".parse().unwrap()));
+    }
+
+    #[test]
+    fn a_name_blocks_every_version_and_nothing_that_only_resembles_it() {
+        let entries = [(EntryKind::BlockedAgent, "Scraper/*"), (EntryKind::BlockedAgent, "curl")];
+        let lists = lists(&[], &entries, BloomSettings { capacity: 100, error_rate: 0.01 });
+        let agents =
+            ["scraper/2.31.0", "Scraper", "Mozilla/5.0 (compatible; Scraper/7)", "NoScraper/1", "x/scraper", "curl/8"];
+        let blocked = agents.map(|agent| lists.blocks_agent([192, 0, 2, 1].into(), agent.as_bytes()));
+        assert_eq!(blocked, [true, true, true, false, false, false]);
     }
 
     #[test]

@@ -3,6 +3,8 @@
 pub mod accounts;
 mod admin;
 pub mod blocklist_file;
+mod blocklist_json;
+mod blocklist_line;
 pub mod blocklists;
 mod caller;
 mod chain;
@@ -26,6 +28,7 @@ pub mod turnstile;
 pub mod window;
 
 pub use self::admin::{BlockStatus, Import};
+pub use self::blocklists::ANY_VERSION;
 pub use self::caller::{Caller, Denial, Quota};
 pub use self::chain::{Access, Counting, Passed};
 pub use self::claim_rules::{ClaimRules, RequiredClaim};

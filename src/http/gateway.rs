@@ -7,6 +7,7 @@ use std::time::Duration;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
+use super::refusals::{self, Refusals};
 use super::sandbox_bank::SandboxBank;
 use super::upstream::Upstream;
 use crate::checkout::catalog::Catalog;
@@ -54,6 +55,7 @@ pub struct Gateway {
     pub(super) holds: Holds,
     pub(super) has_orders: Batcher<HasOrders>,
     pub(super) guard: Guard,
+    pub(super) refusals: Arc<Refusals>,
     pub(super) accounts: Accounts,
     pub(super) auditor: Auditor,
     pub(super) registration_enabled: bool,
@@ -87,6 +89,7 @@ impl Gateway {
             results: Results::new(inventory.clone()),
             lines: Lines::new(inventory.clone()).into(),
             guard: Guard::load(store.clone(), inventory.redis.clone(), settings.guard).await?,
+            refusals: Refusals::new(store.clone()).into(),
             accounts: Accounts::new(store.clone()),
             auditor: Auditor { inventory, stuck_after: settings.stuck_after },
             registration_enabled: settings.registration_enabled,
@@ -107,6 +110,7 @@ impl Gateway {
         // Workers do this too. Gateways that answered 202 should not depend on one being up.
         tokio::spawn(recovery::run(self.catalog.inventory.clone(), stop.clone()));
         tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));
+        tokio::spawn(repeat(self.refusals.clone(), refusals::FLUSH_INTERVAL, stop.clone()));
         self.guard.spawn_jobs(stop);
     }
 }

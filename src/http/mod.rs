@@ -3,6 +3,7 @@
 mod admin;
 mod api;
 pub mod gateway;
+mod refusals;
 mod request_body;
 pub mod routes;
 pub mod sandbox_bank;

@@ -2,6 +2,7 @@
 
 pub mod active;
 pub mod cache;
+mod deletion;
 mod drift;
 mod public_reads;
 mod rebuild;

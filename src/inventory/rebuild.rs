@@ -75,7 +75,11 @@ impl Inventory {
     async fn stage_snapshot(&self, cache: &ItemCache, lease: &RebuildLease) -> Result<(ItemTerms, i64)> {
         let _permit = self.snapshots.acquire().await;
         self.record_whole_journal(cache).await?;
-        let mut locked = with_store_timeout(self.store.lock_item(cache.item())).await?;
+        let mut locked = match with_store_timeout(self.store.lock_item(cache.item())).await {
+            // The item is gone, so nothing else would ever delete the key that closed it.
+            Err(gone @ Fault::Unstorable(_)) => return cache.evict().await.and(Err(gone)),
+            locked => locked?,
+        };
         with_store_timeout(locked.raise_epoch(lease.redis_epoch)).await?;
         let staged = stage_holders(&mut locked, lease).await?;
         Ok((with_store_timeout(locked.commit()).await?, staged))

@@ -43,8 +43,8 @@ impl Inventory {
                 return if earlier == (variant, delta) { Ok(()) } else { Err(RestockError::IdempotencyMismatch) };
             }
             let (stock, free) = match variant.map(|variant| locked.terms.variants.get(variant.index())) {
-                Some(Some(variant)) => (variant.stock, variant.stock - variant.taken),
-                Some(None) => return Err(Invalid::new("variant", "the item has no such variant").into()),
+                Some(Some(variant)) if !variant.is_deleted => (variant.stock, variant.stock - variant.taken),
+                Some(_) => return Err(Invalid::new("variant", "the item has no such variant").into()),
                 None => (locked.terms.stock, locked.terms.free),
             };
             if stock + delta > MAX_STOCK {

@@ -67,7 +67,7 @@ impl FleetGauges {
         let (mut stock, mut variant_stock) = (Series::new(), Series::new());
         for item in &items {
             let (labels, free) = (vec![("sale", item.sale_id.clone()), ("sku", item.sku.clone())], item.free_units());
-            variant_stock.extend(item.variants.iter().map(|variant| {
+            variant_stock.extend(item.listed_variants().map(|variant| {
                 ([&labels[..], &[("variant", variant.sku.clone())]].concat(), free.of(Some(variant.id)))
             }));
             stock.push((labels, free.total()));

@@ -3,6 +3,7 @@
 pub mod audit;
 mod audit_job;
 pub mod gauges;
+mod heartbeat;
 mod reaper;
 pub mod recovery;
 mod relay;
@@ -26,6 +27,7 @@ use crate::payments::inbox::ApplyEvents;
 use crate::payments::stream_repair::StreamRepair;
 use crate::payments::stripe::ACCOUNT_CODES;
 use crate::payments::worker::Worker;
+use crate::store::workers::WorkerSetup;
 use crate::support::metrics::{METRICS, TryOutcome};
 use crate::support::repeat::repeat;
 
@@ -34,6 +36,7 @@ pub struct WorkerJobs {
     pub inventory: Inventory,
     /// `None` on an installation without Stripe.
     pub worker: Option<Worker>,
+    pub payments_per_second: u32,
     pub max_payment_wait: Duration,
     pub notify: Option<Notifier>,
     pub drand: Drand,
@@ -57,6 +60,7 @@ impl WorkerJobs {
         let Self {
             inventory,
             worker,
+            payments_per_second,
             max_payment_wait,
             notify,
             drand,
@@ -75,6 +79,13 @@ impl WorkerJobs {
         for code in ACCOUNT_CODES {
             METRICS.account_refusals(code, 0);
         }
+
+        let payments_per_second = worker.as_ref().map(|_| payments_per_second as i32);
+        jobs.spawn(heartbeat::run(
+            store.clone(),
+            WorkerSetup { payments_per_second, notifies: notify.is_some() },
+            stop.clone(),
+        ));
 
         let to_nats = worker.as_ref().map(|worker| Destination::Nats(Box::new(worker.queue.clone())));
         let destinations = to_nats.into_iter().chain([

@@ -119,6 +119,10 @@ impl Lines {
             };
             position_of(item).into_iter().for_each(|position| summaries[position].add(variant, counts));
         }
+        for (summary, item) in summaries.iter_mut().zip(items) {
+            let mut variants = item.variants.iter();
+            summary.variants.retain(|_| variants.next().is_some_and(|variant| !variant.is_deleted));
+        }
         Ok(summaries)
     }
 }

@@ -1,5 +1,7 @@
 //! What the shop is told of each event.
 
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::Serialize;
 use serde_json::Value;
 
 use crate::domain::Time;
@@ -14,6 +16,47 @@ use crate::store::outbox::OutboxRow;
 
 /// The events that one order can have several times.
 const REPEATING: [&str; 4] = ["payment_declined", "partially_refunded", "disputed", "dispute_closed"];
+
+type SchemaOfData = fn(&mut SchemaGenerator) -> Schema;
+const ORDER: SchemaOfData = SchemaGenerator::subschema_for::<OrderView>;
+
+/// Each `type` of notification, what it means, and what its `data` is.
+pub const KINDS: [(&str, &str, SchemaOfData); 13] = [
+    ("order.created", "An order is recorded", ORDER),
+    ("order.confirmed", "It is paid: ship it", ORDER),
+    ("order.payment_declined", "A card failed, and the buyer may try another", ORDER),
+    ("order.failed", "Its last card failed", ORDER),
+    ("order.expired", "Its hold ended unpaid", ORDER),
+    ("order.cancelled", "The buyer cancelled it, or the shop released it", ORDER),
+    ("order.rejected", "It was held after Redis had lost data, and did not fit", ORDER),
+    ("order.partially_refunded", "Some of the money has gone back", ORDER),
+    ("order.refunded", "All of the money has gone back", ORDER),
+    ("order.disputed", "The cardholder disputes the payment", ORDER),
+    ("order.dispute_closed", "The bank has decided", ORDER),
+    ("line.turn_started", "A buyer's turn has begun", SchemaGenerator::subschema_for::<TurnStarted>),
+    ("line.lost", "In a line with auto_order, a buyer will get nothing", SchemaGenerator::subschema_for::<LineLost>),
+];
+
+#[derive(Serialize, JsonSchema)]
+struct TurnStarted<'a> {
+    sale: &'a str,
+    sku: &'a str,
+    variant: Option<&'a str>,
+    buyer: &'a str,
+    turn_ends_at: Time,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct LineLost<'a> {
+    sale: &'a str,
+    sku: &'a str,
+    variant: Option<&'a str>,
+    buyer: &'a str,
+    ticket: u32,
+    /// `sold_out`, `ended`, `price_rose`, `too_few_left` or `over_limit`.
+    #[schemars(with = "String")]
+    reason: Value,
+}
 
 /// The notification of an outbox row's event. Its id is the same however often the row is relayed.
 pub fn of_order(row: &OutboxRow, order: &Order) -> Notification {
@@ -41,10 +84,9 @@ pub fn full_body(notification: &Notification) -> String {
 
 /// The notification that a turn in line has begun. A ticket has one turn, and another for each that it gives up.
 pub fn of_turn(line: &LineHead, at: Time, turn: &Turn) -> Notification {
-    let variant = line.variant(turn.variant).map(|variant| &variant.sku);
-    let data = serde_json::json!({
-        "sale": line.sale, "sku": line.sku, "variant": variant, "buyer": turn.buyer, "turn_ends_at": turn.ends_at,
-    });
+    let variant = line.variant(turn.variant).map(|variant| variant.sku.as_str());
+    let data =
+        TurnStarted { sale: &line.sale, sku: &line.sku, variant, buyer: &turn.buyer, turn_ends_at: turn.ends_at };
     let body = serde_json::json!({ "type": "line.turn_started", "timestamp": at, "data": data });
     let occasion = if turn.turns_given_up > 0 { format!("_{}", turn.turns_given_up) } else { String::new() };
     let id = format!("msg_{:.16}_{}_{}_turn{occasion}", line.terms.commitment, line.item, turn.ticket);
@@ -70,10 +112,8 @@ fn of_loss(
     reason: Value,
     occasion: &str,
 ) -> Notification {
-    let variant = line.variant(variant).map(|variant| &variant.sku);
-    let data = serde_json::json!({
-        "sale": line.sale, "sku": line.sku, "variant": variant, "buyer": buyer, "ticket": ticket, "reason": reason,
-    });
+    let variant = line.variant(variant).map(|variant| variant.sku.as_str());
+    let data = LineLost { sale: &line.sale, sku: &line.sku, variant, buyer, ticket, reason };
     let body = serde_json::json!({ "type": "line.lost", "timestamp": at, "data": data });
     let id = format!("msg_{:.16}_{}_{ticket}_{occasion}", line.terms.commitment, line.item);
     Notification { id, order_id: None, body: body.to_string(), buyer_details: None, attempts: 0 }

@@ -13,6 +13,8 @@ use crate::support::fault::Result;
 pub struct CatalogVersion {
     /// That of the sale which changed last.
     pub revision: i64,
+    /// Changes whenever a sale or an item is deleted.
+    pub deletions: i64,
     /// Changes with a restart or a failover, after which earlier changes may be gone.
     pub server_started_at: Time,
 }
@@ -20,7 +22,9 @@ pub struct CatalogVersion {
 impl Store {
     pub async fn catalog_version(&self) -> Result<CatalogVersion> {
         let version = sqlx::query_as(
-            "SELECT coalesce(max(revision), 0) AS revision, pg_postmaster_start_time() AS server_started_at FROM sales",
+            "SELECT coalesce(max(revision), 0) AS revision, pg_postmaster_start_time() AS server_started_at,
+                    (SELECT revision FROM revisions WHERE topic = 'deletions') AS deletions
+             FROM sales",
         );
         Ok(version.fetch_one(&self.pool).await?)
     }

@@ -118,17 +118,34 @@ impl Store {
     }
 
     /// The orders of `items`, which must be sorted: item by item, oldest first, from just after the order `after`.
-    pub async fn orders_of_items(&self, items: &[ItemId], after: Option<OrderId>, limit: usize) -> Result<Vec<Order>> {
+    /// If any `statuses` are given, only those that have one of them.
+    pub async fn orders_of_items(
+        &self,
+        items: &[ItemId],
+        statuses: &[Status],
+        after: Option<OrderId>,
+        limit: usize,
+    ) -> Result<Vec<Order>> {
         let page = sqlx::query_as(select_orders!(
             "WHERE o.id = ANY(ARRAY(
                 SELECT id FROM unnest($1::uuid[], $2::uuid[]) WITH ORDINALITY AS item (first, last, position), LATERAL (
-                    SELECT id FROM orders WHERE id > first AND id < last AND NOT refused ORDER BY id LIMIT $3
+                    SELECT id FROM orders WHERE id > first AND id < last AND NOT refused
+                        AND (cardinality($4::text[]) = 0 OR status = ANY($4)) ORDER BY id LIMIT $3
                 ) of_item ORDER BY position, id LIMIT $3
              )) ORDER BY o.id"
         ));
         let ranges = items.iter().map(|&item| OrderId::bounds(item)).filter(|&(_, last)| after < Some(last));
         let (firsts, lasts): (Vec<_>, Vec<_>) = ranges.map(|(first, last)| (after.max(Some(first)), last)).unzip();
-        Ok(page.bind(firsts).bind(lasts).bind(limit as i64).fetch_all(&self.pool).await?)
+        let statuses: Vec<&str> = statuses.iter().map(Into::into).collect();
+        Ok(page.bind(firsts).bind(lasts).bind(limit as i64).bind(statuses).fetch_all(&self.pool).await?)
+    }
+
+    /// When each of these orders that has been confirmed was.
+    pub async fn confirmation_times(&self, ids: &[OrderId]) -> Result<foldhash::HashMap<OrderId, Time>> {
+        let times = sqlx::query_as(
+            "SELECT order_id, min(at) FROM order_history WHERE order_id = ANY($1) AND status = 'confirmed' GROUP BY order_id",
+        );
+        Ok(times.bind(ids).fetch_all(&self.pool).await?.into_iter().collect())
     }
 
     /// All orders in the order of their ids, from just after the order `after`.

@@ -54,17 +54,20 @@ impl Store {
     }
 
     pub async fn lock_item(&self, item: ItemId) -> Result<LockedItem> {
-        let mut tx = self.begin().await?;
-        let terms = sqlx::query_as(select_terms!("WHERE i.id = $1 FOR NO KEY UPDATE OF i"));
-        let terms = terms.bind(item).fetch_optional(&mut *tx).await?;
-        // A restore has taken it away.
-        let terms = terms.ok_or_else(|| Fault::Unstorable(format!("there is no item {item}").into()))?;
-        let mut locked = LockedItem { tx, terms };
-        if !locked.terms.variants.is_empty() {
-            locked.read_terms_again().await?;
-        }
-        Ok(locked)
+        lock_item_in(self.begin().await?, item).await
     }
+}
+
+pub(super) async fn lock_item_in(mut tx: Tx, item: ItemId) -> Result<LockedItem> {
+    let terms = sqlx::query_as(select_terms!("WHERE i.id = $1 FOR NO KEY UPDATE OF i"));
+    let terms = terms.bind(item).fetch_optional(&mut *tx).await?;
+    // It has been deleted, or a restore has taken it away.
+    let terms = terms.ok_or_else(|| Fault::Unstorable(format!("there is no item {item}").into()))?;
+    let mut locked = LockedItem { tx, terms };
+    if !locked.terms.variants.is_empty() {
+        locked.read_terms_again().await?;
+    }
+    Ok(locked)
 }
 
 impl LockedItem {

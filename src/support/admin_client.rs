@@ -85,11 +85,13 @@ fn read_answer(status: http::StatusCode, body: &[u8]) -> Result<Value> {
     let answer: Value =
         serde_json::from_slice(body).with_context(|| format!("the answer ({status}) is not from a gateway"))?;
     if !status.is_success() {
-        bail!(
-            "{} ({})",
-            answer["detail"].as_str().unwrap_or(status.as_str()),
-            answer["code"].as_str().unwrap_or("no code")
-        );
+        let code = answer["code"].as_str().unwrap_or("no code");
+        if let Some(errors) = answer["errors"].as_array().filter(|errors| errors.len() > 1) {
+            let text = |error: &Value, field| error[field].as_str().unwrap_or_default().replace(char::is_control, " ");
+            let line = |error| format!("\n  {}: {}", text(error, "field"), text(error, "reason"));
+            bail!("{} errors ({code}):{}", errors.len(), errors.iter().map(line).collect::<String>());
+        }
+        bail!("{} ({code})", answer["detail"].as_str().unwrap_or(status.as_str()));
     }
     Ok(answer)
 }

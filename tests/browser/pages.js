@@ -1,12 +1,13 @@
 // The console, the sample shop, the API page and /assets/shop-client.js.
 import assert from 'node:assert/strict';
+import { readFile } from 'node:fs/promises';
 
 import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot, until } from './browser.js';
 
 const { URL: base, ADMIN_PASSWORD } = process.env;
 
 async function open(path) {
-  const page = await (await newBrowser({ viewport: { width: 1280, height: 900 } })).newPage();
+  const page = await (await newBrowser({ viewport: { width: 1280, height: 900 }, timezoneId: 'Europe/Berlin' })).newPage();
   await page.goto(base + path);
   return page;
 }
@@ -19,6 +20,22 @@ async function answer(page, values) {
   for (const [name, value] of Object.entries(values)) await dialog.locator(`[name=${name}]`).fill(value);
   await dialog.locator('.primary').click();
   await dialog.waitFor({ state: 'detached' });
+}
+
+/** Fills in the guided page, with `more` for what is not typed, and saves the draft. */
+async function setUp(values, more) {
+  await go(page, 'Set up');
+  await more?.();
+  for (const [name, value] of Object.entries(values)) await page.locator(`[name=${name}]`).fill(value);
+  await shoot(page, `setup-${values.id ?? 'new'}`);
+  await press(page, 'Save as a draft');
+  await see(page, 'Readiness');
+}
+
+async function publish() {
+  await press(page, 'Publish');
+  await answer(page, {});
+  await page.getByRole('button', { name: 'Pause' }).waitFor();
 }
 
 async function refreshUntil(page, text) {
@@ -37,15 +54,15 @@ await page.keyboard.type(`${ADMIN_PASSWORD}\n`);
 await see(page, 'The sample drop');
 
 // A sale whose names are hostile.
-await press(page, 'New sale');
-await answer(page, { id: 'nasty', name: NASTY });
+await setUp({ id: 'nasty', name: NASTY });
+await publish();
 await see(page, 'This sale has no items yet.');
 assert.equal(await page.locator('h1').textContent(), NASTY);
-await press(page, 'Add from CSV');
-await page.getByRole('dialog').locator('[name=file]').setInputFiles(file('sku;name;price;stock\nx;X;1,299;1'));
-await press(page.getByRole('dialog'), 'Add');
-await see(page, 'row 2, column price');
+await press(page, 'Add from a file');
+await page.getByRole('dialog').locator('[name=file]').setInputFiles(file('sku;name;price;stock\nx;X;cheap;1\ny;Y;1;many'));
+await see(page, /row 2, column price[^]*row 3, column stock/);
 await page.getByRole('dialog').locator('[name=file]').setInputFiles(file(`sku;name;price;stock\nx;${NASTY};12,50;1`));
+await page.getByRole('dialog').getByRole('cell', { name: '12.50' }).waitFor();
 await answer(page, {});
 await see(page, '12.50 USD');
 await press(page, 'Restock');
@@ -81,9 +98,17 @@ await refreshUntil(page, 'a refund of 2.50 succeeded');
 await atProvider(`payment_intents/${await page.getByText(/^pi_/).textContent()}/dispute`);
 await refreshUntil(page, 'Dispute: fraudulent');
 await shoot(page, 'order');
-await page.getByLabel('Order id or buyer').fill(NASTY);
+const payment = await page.getByText(/^pi_/).textContent();
+await page.getByLabel('Buyer, email, order').fill(NASTY);
 await press(page, 'Find');
-await see(page, 'This buyer has no orders.');
+await see(page, 'No order matches.');
+await page.getByLabel('Buyer, email, order').fill(payment);
+await page.getByLabel('Status').selectOption('confirmed');
+await press(page, 'Find');
+await see(page, 'x in nasty');
+await go(page, 'Orders');
+await see(page, /in sample/);
+await shoot(page, 'orders');
 
 // Ann's buy gets no answer, and Bob signs in on the same browser.
 await admin('POST', '/admin/sales', { id: 'shared', name: 'Shared', currency: 'EUR', items: [{ sku: 'x', name: 'X', price: '0.25', stock: 2 }] });
@@ -136,10 +161,7 @@ await see(page, 'the shop confirmed it');
 await shoot(page, 'shop-order');
 await page.goto(`${base}/console#/sales/own`);
 await see(page, 'Revenue, taken by the shop7.00 EUR');
-await go(page, 'Sales');
-await press(page, 'New sale');
-await page.getByLabel('Who takes the money').selectOption('shop');
-await answer(page, { id: 'made', name: 'Made', checkout_url: 'https://shop.example/cart' });
+await setUp({ id: 'made', name: 'Made', checkout_url: 'https://shop.example/cart' }, () => page.getByLabel("The shop's own checkout").check());
 const made = await admin('GET', '/admin/sales/made');
 assert.deepEqual([made.checkout, made.checkout_url], ['shop', 'https://shop.example/cart']);
 
@@ -170,12 +192,10 @@ await press(shop, 'Buy now');
 await see(shop, 'Reserved for you');
 
 // A members' raffle with every defence, whose beacon cannot be reached.
-await go(page, 'Sales');
-await press(page, 'New sale');
-await page.getByLabel('Who may buy').selectOption('raffle');
-for (const label of ['Entrants order as they join', "Draw with drand's", 'A card pays for only one']) await page.getByLabel(label).check();
-await shoot(page, 'new-raffle');
-await answer(page, { id: 'fair', name: 'Fair', starts_at: '2100-01-01T10:00', access: 'members' });
+await setUp({ id: 'fair', name: 'Fair', starts_at: '2100-01-01T10:00', access: 'members' }, async () => {
+  for (const label of ['A raffle', 'Entrants order as they join', "Draw with drand's", 'A card pays for only one']) await page.getByLabel(label).check();
+});
+await publish();
 const fair = await admin('POST', '/admin/sales/fair/items', { items });
 assert.deepEqual([fair.access, fair.one_per_card, fair.line.auto_order, fair.line.beacon], ['members', true, true, true]);
 await admin('POST', '/sales/fair/items/x/line', { payment_method: 'pm_card_visa' });
@@ -214,6 +234,43 @@ await see(shop, 'Pay €139.00');
 await largest.getByRole('cell', { name: '6', exact: true }).waitFor();
 await refreshUntil(page, 'runner, 46');
 await shoot(page, 'sizes');
+
+// A drop is set up from a table and a file, previewed, changed, copied, published and sold out, in the admin's own zone.
+await setUp({ name: 'Spring Café', currency: 'GBP', starts_at: '2100-03-01T10:00' }, async () => {
+  for (const [label, value] of [['Product name', 'Trail'], ['Product SKU', 'TR/1'], ['Product price', '99.00'], ['SKU of variant 1', '9.5'], ['Stock of variant 1', '1']]) {
+    await page.getByLabel(label).fill(value);
+  }
+  await page.getByLabel('A line').check();
+  await page.getByLabel('Or from a file').setInputFiles(file('SKU,Title,Price,Quantity,Shelf\nsock,Sock,5.00,3,B4'));
+  await see(page, 'Columns that are not used: Shelf');
+});
+for (const text of ['Mar 1, 2100, 10:00:00 AM GMT+1', '9:00:00 AM UTC', '<doorbuster-drop sale="spring-cafe" sku="TR/1">', 'One worker is running', '£99.00']) await see(page, text);
+await shoot(page, 'draft');
+assert.equal((await fetch(`${base}/sales/spring-cafe`)).status, 404);
+await page.getByRole('link', { name: 'Change' }).click();
+await see(page, 'Places are drawn on Mar 1, 2100');
+await page.getByLabel('A race').check();
+for (const [name, value] of [['id', 'trail'], ['currency', 'EUR'], ['starts_at', '']]) await page.locator(`[name=${name}]`).fill(value);
+await press(page, 'Save as a draft');
+await press(page.getByRole('row', { name: /sock Sock 5.00 EUR/ }), 'Delete');
+await answer(page, {});
+await press(page, 'Copy');
+await answer(page, { id: 'spare', name: 'Spare' });
+await page.getByRole('heading', { name: 'Spare' }).waitFor();
+await press(page, 'Delete');
+await answer(page, {});
+await page.getByRole('link', { name: 'Spring Café' }).click();
+await publish();
+await shop.goto(`${base}/shop?sale=trail`);
+await shop.getByRole('radio', { name: '9.5' }).check();
+for (const label of ['Buy now', 'Pay €99.00']) await press(shop, label);
+await page.getByRole('row', { name: 'Trail, 9.5 1 0 0 99.00' }).waitFor();
+await page.reload();
+for (const text of ['● paid 1', 'When each size sold out', 'Orders: 1 confirmed.']) await see(page, text);
+await shoot(page, 'finished');
+await press(page, 'Export orders');
+const [download] = await Promise.all([page.waitForEvent('download'), answer(page, {})]);
+assert.match(await readFile(await download.path(), 'utf8'), /"confirmed".*"Trail"/);
 
 // The guard.
 await go(page, 'Guard');
@@ -268,16 +325,20 @@ await page.getByText('row-300', { exact: true }).waitFor();
 
 // On a phone nothing sticks out sideways.
 await page.setViewportSize({ width: 375, height: 800 });
-for (const [place, loaded] of [['sales/sample', 'Payment backlog'], ['guard', 'Latest that would'], ['activity', 'POST /admin']]) {
+const places = { 'sales/shoe': 'Latest orders', 'sales/made': 'One worker', setup: 'Product SKU', orders: 'in sample', [`orders/${held.id}`]: 'Ledger', guard: 'Latest that would', activity: 'POST /admin' };
+for (const [place, loaded] of Object.entries(places)) {
   await page.goto(`${base}/console#/${place}`);
   await see(page, loaded);
-  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 375, place);
-  await shoot(page, `phone-${place.split('/')[0]}`);
+  await page.locator('.loading').first().waitFor({ state: 'detached' });
+  const scrolling = await page.locator('html, nav, .scroll').evaluateAll((all) => all.filter((element) => element.scrollWidth > element.clientWidth).map((element) => element.textContent));
+  assert.deepEqual(scrolling, [], place);
+  await shoot(page, `phone-${place.replace('/', '-').slice(0, 10)}`);
 }
 await press(page, 'Sign out');
 await see(page, 'Sign in to the console');
 
 const docs = await open('/docs');
+for (const text of ['/sales/spring/items/runner/buy', 'order.confirmed', 'Error codes']) await see(docs, text);
 await docs.getByText('/sales/{sale}/items/{sku}/buy').click();
 await see(docs, 'Held while Postgres is slow');
 await shoot(docs, 'docs');

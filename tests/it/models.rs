@@ -101,7 +101,7 @@ async fn the_stock_scripts_agree_with_a_list_of_orders() {
         json!({ "sku": "y", "name": "Y", "price": "19.99", "stock": 5, "limit_per_buyer": 3, "variants": variants });
     let sized =
         serde_json::from_value::<NewItem>(sized).unwrap().check(price_rules(Currency::parse("USD").unwrap()).unwrap());
-    let sized = store.add_items("s", &[sized.unwrap()]).await.unwrap();
+    let sized = store.add_items(&store.sales(&["s"]).await.unwrap()[0], &[sized.unwrap()]).await.unwrap();
     Inventory::new(store.clone(), redis.clone()).load(&sized).await.unwrap();
     let template =
         Reservation { purchase: purchase("template".into(), 0, 1), terms: HoldTerms { price: 1, limit: 1, epoch: 1 } };

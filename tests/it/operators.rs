@@ -18,8 +18,8 @@ async fn the_daily_jobs_work_from_the_command_line_and_are_on_record() {
     write("sale.json", &utf16("\u{feff}{\"id\": \"s\", \"name\": \"Été\", \"currency\": \"EUR\"}\r\n"));
     assert_eq!(run("sales create sale.json --json").await.json()["name"], "Été");
 
-    write("items.csv", b"Items\r\n\r\nName;SKU;Stock;Price\r\nCaf\xE9;x;5;19,90 \x80\r\nOther;y;1;1,299\r\n");
-    run("sales add-items s items.csv").await.fails_saying("row 5, column price: \"1,299\" is ambiguous");
+    write("items.csv", b"Items\r\n\r\nName;SKU;Stock;Price\r\nCaf\xE9;x;5;19,90 \x80\r\nOther;y;1;1,2999\r\n");
+    run("sales add-items s items.csv").await.fails_saying("row 5, column price");
     assert_eq!(world.rows("items").await, 0);
     write("items.csv", b"Items\r\n\r\nName;SKU;Stock;Price\r\nCaf\xE9;x;5;19,90 \x80\r\n");
     let item = run("sales add-items s items.csv --json").await.json()["items"][0].take();
@@ -51,6 +51,23 @@ async fn the_daily_jobs_work_from_the_command_line_and_are_on_record() {
         ("boss", r#"{"delta":-2}"#, &json!(200))
     );
     assert_eq!((actions.as_array().unwrap().len(), &actions[0]["status"]), (13, &json!(404)));
+}
+
+#[tokio::test]
+async fn the_guard_and_what_is_going_on_can_be_seen_from_the_command_line() {
+    let (world, gateway) = World::selling(1, 1).await;
+    let run = async |line| world.cli(&gateway, line).await;
+    let policy = run("guard timing=off rate_limit_requests=5000 --json").await.json();
+    assert_eq!((&policy["rules"]["timing"], &policy["rate_limit_requests"]), (&json!("off"), &json!(5_000)));
+    run("guard timming=off").await.fails_saying("timming");
+    assert!(run("activity").await.out.contains("/admin/guard"));
+
+    assert!(run("block agent python-requests").await.err.contains("block python-requests/*"));
+    let script = gateway.user("ann").with("user-agent", "python-requests/2.31.0");
+    script.buy().await.expect(201);
+    assert!(run("block agent python-requests/*").await.ok);
+    script.buy().await.refused(403, "blocked");
+    until("the buy is shown", async || run("live").await.out.contains(r#""created":1"#)).await;
 }
 
 #[tokio::test]

@@ -3,8 +3,8 @@ import { button, fill, h, table } from './dom.js';
 
 const TOKEN = 'doorbuster-admin-token';
 
-/** @type {() => boolean} */
-export const isSignedIn = () => sessionStorage.getItem(TOKEN) !== null;
+/** @type {() => string | null} */
+export const adminToken = () => sessionStorage.getItem(TOKEN);
 
 /** @type {(token: string | null) => void} */
 export function setToken(token) {
@@ -27,7 +27,7 @@ export const newKeyHeader = () => ({ 'idempotency-key': crypto.getRandomValues(n
 
 /** @type {(method: string, url: string, body?: object, headers?: Record<string, string>) => Promise<Response>} */
 export async function request(method, url, body, headers = {}) {
-  const token = sessionStorage.getItem(TOKEN);
+  const token = adminToken();
   const response = await fetch(url, {
     method,
     cache: 'no-store',
@@ -37,7 +37,8 @@ export async function request(method, url, body, headers = {}) {
   if (response.ok) return response;
   if (response.status === 401 && token) setToken(null);
   const problem = await response.json().catch(() => ({}));
-  throw new Error(problem.detail ?? `The gateway answered ${response.status}.`);
+  const errors = problem.errors?.map((/** @type {any} */ error) => `${error.field}: ${error.reason}`).join('\n');
+  throw new Error(errors ?? problem.detail ?? `The gateway answered ${response.status}.`);
 }
 
 /** @type {(...call: Parameters<typeof request>) => Promise<any>} */

@@ -1,7 +1,7 @@
-// Line charts of the last two minutes.
+// Line charts.
 import { h } from './dom.js';
 
-const [WIDTH, HEIGHT, SECONDS] = [480, 130, 120];
+const [WIDTH, HEIGHT] = [480, 130];
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumFractionDigits: 1 });
 
 /** @type {(tag: string, attributes: Record<string, string | number>, ...children: (Node | string)[]) => SVGElement} */
@@ -14,11 +14,12 @@ function svg(tag, attributes, ...children) {
 
 /**
  * @param {string} title
- * @param {Record<string, number[]>} series A value for each second, the latest last.
+ * @param {Record<string, number[]>} series Two or more values at equal steps, the latest last.
+ * @param {string[]} ends What to write under the first step and under the last.
  * @returns {HTMLElement}
  */
-export function chart(title, series) {
-  const lines = Object.entries(series).map(([name, values]) => ({ name: name.replaceAll('_', ' '), values: values.slice(-SECONDS) }));
+export function chart(title, series, [first, last]) {
+  const lines = Object.entries(series).map(([name, values]) => ({ name: name.replaceAll('_', ' '), values }));
   const highest = Math.max(2, ...lines.flatMap(({ values }) => values));
   const step = 2 * 10 ** Math.floor(Math.log10(highest / 2));
   const top = Math.ceil(highest / step) * step;
@@ -30,10 +31,10 @@ export function chart(title, series) {
     svg('text', { x: -6, y: y(value) + 4, 'text-anchor': 'end' }, compact.format(value)),
   ]);
   const curves = lines.map(({ values }, index) => {
-    const points = values.map((value, at) => `${WIDTH - ((values.length - 1 - at) * WIDTH) / (SECONDS - 1)},${y(value)}`);
+    const points = values.map((value, at) => `${(at * WIDTH) / (values.length - 1)},${y(value)}`);
     return svg('polyline', { class: `series-${index % 6}`, points: points.join(' ') });
   });
-  const axis = [svg('text', { y: HEIGHT + 16 }, '2 minutes ago'), svg('text', { x: WIDTH, y: HEIGHT + 16, 'text-anchor': 'end' }, 'now')];
+  const axis = [svg('text', { y: HEIGHT + 16 }, first), svg('text', { x: WIDTH, y: HEIGHT + 16, 'text-anchor': 'end' }, last)];
   const legend = lines.map(({ name, values }, index) => h('span', { class: `series-${index % 6}` }, `● ${name} ${(values.at(-1) ?? 0).toLocaleString()}`));
   const picture = { class: 'chart', viewBox: `-40 -8 ${WIDTH + 44} ${HEIGHT + 28}`, role: 'img', 'aria-label': title };
   return h('section', { class: 'card' }, h('h2', {}, title), svg('svg', picture, ...rules, ...curves, ...axis), h('div', { class: 'legend' }, legend));

@@ -1,15 +1,17 @@
 // The console's frame: signing in, and choosing a page by the address's fragment.
-import { api, isSignedIn, setToken } from './api.js';
+import { adminToken, api, setToken } from './api.js';
 import { brand, button, card, field, form, h, mount } from './dom.js';
 import { guardPage } from './guard.js';
 import { activityPage, auditPage, deadLettersPage } from './operations.js';
 import { ordersPage } from './orders.js';
 import { salePage } from './sale.js';
 import { salesPage } from './sales.js';
+import { setupPage } from './setup.js';
 
-/** @type {Record<string, [string, (id: string) => HTMLElement[]]>} */
+/** @type {Record<string, [string, (id: string, query: URLSearchParams) => HTMLElement[]]>} */
 const PAGES = {
   sales: ['Sales', (id) => (id ? salePage(id) : salesPage())],
+  setup: ['Set up', setupPage],
   orders: ['Orders', ordersPage],
   'dead-letters': ['Dead letters', deadLettersPage],
   guard: ['Guard', guardPage],
@@ -37,11 +39,12 @@ function showSignIn() {
 
 function show() {
   document.querySelector('dialog')?.close();
-  if (!isSignedIn()) return showSignIn();
-  const [, wanted, id = ''] = location.hash.split('/');
+  if (adminToken() === null) return showSignIn();
+  const [place, query] = location.hash.split('?');
+  const [, wanted, id = ''] = place.split('/');
   const current = Object.hasOwn(PAGES, wanted) ? wanted : 'sales';
   const links = Object.entries(PAGES).map(([name, [title]]) => h('a', { href: `#/${name}`, 'aria-current': name === current && 'page' }, title));
-  const main = h('main', { tabindex: -1 }, PAGES[current][1](new URLSearchParams(`id=${id}`).get('id') ?? ''));
+  const main = h('main', { tabindex: -1 }, PAGES[current][1](new URLSearchParams(`id=${id}`).get('id') ?? '', new URLSearchParams(query)));
   document.title = `${PAGES[current][0]} · Doorbuster`;
   mount(h('header', {}, brand('Doorbuster'), h('nav', {}, links), button('Sign out', () => setToken(null))), main);
   main.focus();

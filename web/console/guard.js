@@ -48,7 +48,7 @@ const ROUTES = {
 async function blocks(reload) {
   const actions = { blocked: 'Block address', soft_blocked: 'Block for 15 minutes', unblocked: 'Unblock address', allowed: 'Always allow address', blocked_agent: 'Block user agent' };
   /** @type {(kind: string, value: string, add: boolean) => Promise<void>} */
-  const set = (kind, value, add) => (kind === 'unblocked' ? set('blocked', value, !add) : api(add ? 'POST' : 'DELETE', ROUTES[kind](value)).then(reload));
+  const set = (kind, value, add) => (kind === 'unblocked' ? set('blocked', value, !add) : api(add ? 'POST' : 'DELETE', ROUTES[kind](value)).then(({ hint }) => hint && toast(hint)).then(reload));
   const fields = [choice('Action', 'kind', actions), field('Address, CIDR or user agent', 'value')];
   const list = await pagedTable('/admin/blocks', {
     Entry: (entry) => h('code', {}, entry.value),

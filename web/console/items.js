@@ -1,17 +1,11 @@
 // A sale's items and their variants in the console: what is left of each, and the forms that change them.
 import { api, newKeyHeader, path } from './api.js';
 import { ask, button, card, field, fill, h, longTable } from './dom.js';
+import { askForItemList, rowsOf, skuCell, textOfRow } from './item-list.js';
 import { addVariantsButton, editVariant, variantsTable } from './variants.js';
 
 /** @typedef {Map<string, HTMLElement>} Cells The live figure of each row, by its key. */
-/** @typedef {{key: string, item: any, variant?: any, shown: any}} Row An item, or one of its variants. */
-
-/** @type {(sale: any) => Row[]} */
-const rowsOf = (sale) =>
-  sale.items.flatMap((/** @type {any} */ item) => [
-    { key: item.sku, item, shown: item },
-    ...(item.variants ?? []).map((/** @type {any} */ variant) => ({ key: `${item.sku}\n${variant.sku}`, item, variant, shown: variant })),
-  ]);
+/** @typedef {import('./item-list.js').Row} Row */
 
 /** @type {(sale: any, cells: Cells) => void} */
 export const showRemaining = (sale, cells) =>
@@ -37,10 +31,10 @@ function askToAdd(url, reload) {
 }
 
 /** @type {(url: string, row: Row, reload: () => void) => HTMLElement} */
-function actions(url, { item, variant }, reload) {
-  const isWhole = item.variants && !variant;
+function actions(url, { item, variant, shown }, reload) {
+  const [isWhole, what] = [item.variants && !variant, variant ? `${item.name}, ${variant.name}` : item.name];
   const restock = () => {
-    const [key, what] = [newKeyHeader(), variant ? `${item.name}, ${variant.name}` : item.name];
+    const key = newKeyHeader();
     const [title, label] = isWhole ? [`Change the cap of ${what}`, 'Change'] : [`Restock ${what}`, 'Restock'];
     ask(title, [field('Units to add; negative to remove', 'delta', { type: 'number' })], label, ({ delta }) =>
       api('POST', url + path`/items/${item.sku}/restock`, { variant: variant?.sku, delta: Number(delta) }, key).then(reload));
@@ -48,28 +42,29 @@ function actions(url, { item, variant }, reload) {
   const editItem = () =>
     ask(`Edit ${item.sku}`, itemFields(item), 'Save', (values) =>
       api('PATCH', url, { items: [{ ...values, sku: item.sku, limit_per_buyer: Number(values.limit_per_buyer) }] }).then(reload));
+  const remove = () =>
+    ask(`Delete ${what}?`, [h('p', {}, 'This cannot be undone. What has orders or entrants cannot be deleted.')], 'Delete', () =>
+      api('DELETE', url + path`/items/${item.sku}` + (variant ? path`/variants/${variant.sku}` : '')).then(reload));
   return h('div', { class: 'row' },
     isWhole ? 'cap' in item && button('Change cap', restock) : button('Restock', restock),
     button('Edit', variant ? () => editVariant(url, item, variant, reload) : editItem),
-    isWhole && addVariantsButton(url, item, reload));
+    isWhole && addVariantsButton(url, item, reload),
+    shown.taken === 0 && button('Delete', remove));
 }
 
 /** @type {(sale: any, cells: Cells, reload: () => void) => HTMLElement} */
 export function itemsCard(sale, cells, reload) {
   const url = path`/admin/sales/${sale.id}`;
-  const upload = () =>
-    ask('Add items from a file', [field('CSV with sku, name, price, stock and optionally variant and limit_per_buyer', 'file', { type: 'file' })], 'Add', (_, data) =>
-      api('POST', `${url}/items`, /** @type {File} */ (data.get('file'))).then(reload));
   const list = longTable({
-    SKU: ({ shown, variant }) => h('code', { class: variant && 'nested' }, shown.sku),
+    SKU: skuCell,
     Name: ({ shown }) => shown.name,
     Price: ({ shown }) => `${shown.price} ${sale.currency}`,
     Limit: ({ shown }) => shown.limit_per_buyer,
     Stock: ({ shown }) => shown.stock.toLocaleString() + ('cap' in shown ? ` (cap ${shown.cap.toLocaleString()})` : ''),
     Remaining: ({ key, shown }) => cells.set(key, h('span', {}, shown.remaining.toLocaleString())).get(key),
     Change: (row) => actions(url, row, reload),
-  }, (/** @type {Row} */ { item, shown }) => `${item.sku} ${item.name} ${shown.sku}`, 'This sale has no items yet.');
+  }, textOfRow, 'This sale has no items yet.');
   list.show(rowsOf(sale));
   const warnings = sale.warnings.map((/** @type {string} */ warning) => h('p', { class: 'error' }, warning));
-  return card('Items', warnings, list.element, h('div', { class: 'row' }, button('Add an item', () => askToAdd(url, reload)), button('Add from CSV', upload)));
+  return card('Stock and prices', warnings, list.element, h('div', { class: 'row' }, button('Add an item', () => askToAdd(url, reload)), button('Add from a file', () => askForItemList(url, reload))));
 }

@@ -1,18 +1,11 @@
 // A sale's line in the console: how it stands, and its terms.
 import { api, path } from './api.js';
-import { ask, button, card, everySecond, facts, field, fill, h, longTable, when } from './dom.js';
+import { ask, button, card, facts, fill, h, keepCurrent, longTable, when } from './dom.js';
+import { paceFields, paceValues } from './sale-fields.js';
 
 /** @type {(sale: any, reload: () => void) => HTMLElement} */
 export function lineCard({ id, line, items }, reload) {
-  const fields = [
-    field('Turns a second; 0 holds the line', 'admit_per_second', { type: 'number', min: 0, value: line.admit_per_second }),
-    field('Seconds that a turn lasts', 'turn_seconds', { type: 'number', min: 1, value: line.turn_seconds }),
-    field('Entries per address (empty: any)', 'max_entries_per_address', { type: 'number', min: 1, value: line.max_entries_per_address, required: false }),
-  ];
-  const steer = () => ask('Steer the line', fields, 'Save', (values) => {
-    const changes = Object.fromEntries(Object.entries(values).map(([name, value]) => [name, value ? Number(value) : null]));
-    return api('PATCH', path`/admin/sales/${id}`, { line: changes }).then(reload);
-  });
+  const steer = () => ask('Steer the line', paceFields(line), 'Save', (values) => api('PATCH', path`/admin/sales/${id}`, { line: paceValues(values) }).then(reload));
   const counts = h('div', {}, h('p', { class: 'loading' }, 'Loading…'));
   /** @type {(name: string) => (item: any) => string} */
   const count = (name) => (item) => (item[name] === null ? 'not yet' : item[name]?.toLocaleString());
@@ -23,7 +16,7 @@ export function lineCard({ id, line, items }, reload) {
   const consequence = h('p', {}, 'The published draw will say so for ever, and shoppers can no longer tell that the shop did not rig it.');
   const drawWithout = () => ask('Draw without drand?', [consequence], 'Draw without it', () => api('POST', path`/admin/sales/${id}/draw-without-beacon`));
   const waiting = h('div', { class: 'row', hidden: true }, h('p', { class: 'warn' }, `The draw is waiting for drand's round ${line.beacon_round}.`), button('Draw without drand', drawWithout));
-  const live = everySecond(counts, async () => {
+  const live = keepCurrent(counts, async () => {
     const { data } = await api('GET', path`/admin/sales/${id}/lines`);
     waiting.hidden = !data.some((/** @type {any} */ item) => item.awaits_beacon);
     list.show(data.flatMap(withVariants));

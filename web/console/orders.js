@@ -18,7 +18,7 @@ const whatWasBought = ({ sku, variant }) => (variant ? `${sku}, ${variant}` : sk
 /** @type {Parameters<typeof table<any>>[1]} */
 export const ORDER_COLUMNS = {
   Order: (order) => orderLink(order.id),
-  Item: whatWasBought,
+  Item: (order) => `${whatWasBought(order)} in ${order.sale}`,
   Buyer: (order) => order.buyer,
   Amount: (order) => `${order.amount} ${order.currency}`,
   Status: (order) => [statusBadge(order.status), order.dispute_status && badge(`dispute ${order.dispute_status}`, TONES[order.dispute_status])],
@@ -111,17 +111,26 @@ function details(order, reload) {
   return [card(`Order ${order.id}`, summary, actions), h('div', { class: 'grid' }, cards)];
 }
 
-/** @type {(wanted: string) => HTMLElement[]} */
-export function ordersPage(wanted) {
-  const search = form([field('Order id or buyer', 'wanted', { value: wanted })], 'Find', (values) => {
-    location.hash = path`/orders/${values.wanted.trim()}`;
+const STATUSES = ['confirmed', 'pending', 'payment_in_progress', 'refunded', 'failed', 'expired', 'cancelled'];
+
+/** @type {(wanted: string, filters: URLSearchParams) => HTMLElement[]} */
+export function ordersPage(wanted, filters) {
+  const statuses = { '': 'Any', ...Object.fromEntries(STATUSES.map((status) => [status, status.replaceAll('_', ' ')])) };
+  const fields = [
+    field('Buyer, email, order, payment or reference', 'wanted', { type: 'search', value: wanted, required: false }),
+    field("Sale's id", 'sale', { value: filters.get('sale'), required: false }),
+    choice('Status', 'status', statuses, filters.get('status')),
+  ];
+  const search = form(fields, 'Find', ({ wanted: text, ...chosen }) => {
+    const query = new URLSearchParams(Object.entries(chosen).map(([name, value]) => [name, value.trim()]).filter(([, value]) => value));
+    location.hash = `${path`/orders/${text.trim()}`}?${query}`;
   }, 'inline');
   const found = loading(async (reload) => {
-    if (!wanted) return h('p', { class: 'empty' }, "Enter an order's id, or the subject of a buyer's token.");
     // A buyer's subject can look like an order's id.
-    const ofBuyer = await api('GET', path`/admin/orders?buyer=${wanted}&limit=1`);
-    if (ORDER_ID.test(wanted) && ofBuyer.data.length === 0) return details(await api('GET', path`/admin/orders/${wanted}`), reload);
-    return card('', await pagedTable(path`/admin/orders?buyer=${wanted}`, ORDER_COLUMNS, 'This buyer has no orders.'));
+    const isOrder = ORDER_ID.test(wanted) && (await api('GET', path`/admin/orders?buyer=${wanted}&limit=1`)).data.length === 0;
+    if (isOrder) return details(await api('GET', path`/admin/orders/${wanted}`), reload);
+    const query = new URLSearchParams([...filters, ['q', wanted]]);
+    return card(wanted ? 'Found' : 'Latest', await pagedTable(`/admin/orders?${query}`, ORDER_COLUMNS, wanted || filters.size > 0 ? 'No order matches.' : 'No orders yet.'));
   });
   return [h('h1', {}, 'Orders'), card('', search), found];
 }

@@ -4,9 +4,10 @@ import { ask, button, field, h } from './dom.js';
 
 /**
  * A table that grows by a row whenever its last one is typed in. Cells pasted from a spreadsheet spread over it.
+ * @param {any[]} entered The variants that it starts with.
  * @returns {{element: HTMLElement, read: () => object[]}}
  */
-export function variantsTable() {
+export function variantsTable(entered = []) {
   const columns = { SKU: '42', Name: 'EU 42', Stock: '50', Price: 'As the item' };
   const body = h('tbody');
   /** @type {(row: Element) => HTMLInputElement[]} */
@@ -30,6 +31,7 @@ export function variantsTable() {
     });
     keepOneEmpty();
   });
+  for (const { sku, name, stock, price } of entered) inputsOf(addRow()).forEach((input, at) => (input.value = [sku, name, stock, price][at] ?? ''));
   addRow();
 
   const read = () =>

@@ -10,7 +10,7 @@ use serde_json::json;
 use crate::domain::address::parse_network;
 use crate::domain::{Invalid, in_range, text};
 use crate::guard::Access;
-use crate::guard::{BlockStatus, Import};
+use crate::guard::{ANY_VERSION, BlockStatus, Import};
 use crate::http::gateway::Gateway;
 use crate::http::server::problem::Problem;
 use crate::http::server::reply::{self, Page, Reply};
@@ -27,6 +27,9 @@ const MAX_BLOCKLIST_BYTES: usize = 64 << 20;
 pub struct AgentStatus {
     user_agent: String,
     blocked: bool,
+    /// After an exact block of what looks like a program's name, how to block all of its versions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hint: Option<String>,
 }
 
 pub fn routes() -> Vec<Route> {
@@ -60,7 +63,7 @@ pub fn routes() -> Vec<Route> {
             .describe("adminGetBlockStatus", "Show whether an address is blocked")
             .ok::<BlockStatus>(),
         Route::post(Access::Admin, "/admin/block-agent", handler!(block_agent))
-            .describe("adminBlockAgent", "Block a user agent")
+            .describe("adminBlockAgent", "Block an exact User-Agent, or with NAME/* every version of a program")
             .required_query("user_agent", non_empty_text())
             .ok::<AgentStatus>(),
         Route::delete(Access::Admin, "/admin/block-agent", handler!(unblock_agent))
@@ -134,14 +137,24 @@ fn user_agent(request: &ApiRequest) -> Result<String, Invalid> {
 
 async fn block_agent(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let user_agent = user_agent(request)?;
+    if user_agent
+        .strip_suffix(ANY_VERSION)
+        .is_some_and(|name| name.is_empty() || name.contains([' ', '/', ';', ',', '(', ')']))
+    {
+        return Err(Invalid::new("user_agent", format!("must be one word before {ANY_VERSION}, such as curl")).into());
+    }
     gateway.guard.block_agent(&user_agent).await?;
-    reply::ok(&AgentStatus { user_agent, blocked: true })
+    let name = user_agent.split('/').next().filter(|_| !user_agent.contains(' ') && !user_agent.ends_with(ANY_VERSION));
+    let hint = name.map(|name| {
+        format!("only this exact text is blocked; to block it by name, in any version, block {name}{ANY_VERSION}")
+    });
+    reply::ok(&AgentStatus { user_agent, blocked: true, hint })
 }
 
 async fn unblock_agent(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let user_agent = user_agent(request)?;
     gateway.guard.unblock_agent(&user_agent).await?;
-    reply::ok(&AgentStatus { user_agent, blocked: false })
+    reply::ok(&AgentStatus { user_agent, blocked: false, hint: None })
 }
 
 async fn entries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::json;
 
 use crate::domain::text;
 use crate::guard::Access;
@@ -22,6 +23,7 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::post(Access::Admin, "/admin/buyers/erase", handler!(erase))
             .describe("adminEraseBuyer", "Erase the metadata, shipping and receipt email of a buyer's orders")
+            .example(json!({ "buyer": "customer-17" }))
             .takes::<Erase>()
             .ok::<Erasure>(),
     ]

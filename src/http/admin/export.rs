@@ -7,10 +7,13 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
 
+use super::orders::{statuses, statuses_schema};
+use super::sale_change::named_afresh;
 use crate::domain::Time;
+use crate::domain::ids::OrderId;
+use crate::domain::money::Checkout;
 use crate::domain::order::Order;
 use crate::guard::Access;
-use crate::http::api::sales;
 use crate::http::gateway::Gateway;
 use crate::http::server::reply::{self, Body, Reply};
 use crate::http::server::request::ApiRequest;
@@ -23,26 +26,28 @@ const PAGE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
 const HEADER: &str = "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,created_at,expires_at,refund_status,\
     amount_refunded,dispute_status,receipt_email,metadata,shipping_name,shipping_line1,shipping_line2,shipping_city,\
     shipping_state,shipping_postal_code,shipping_country,shipping_phone,shipping_carrier,shipping_tracking_number,\
-    variant,reference\r\n";
+    variant,reference,item_name,variant_name,unit_price,checkout,payment_intent,paid_at,amount_charged_back\r\n";
 
 pub fn routes() -> Vec<Route> {
     vec![
         Route::get(Access::Admin, "/admin/sales/{sale}/orders.csv", handler!(orders))
             .describe("adminExportOrders", "Export a sale's orders")
+            .optional_query("status", statuses_schema())
             .gives_text("text/csv"),
     ]
 }
 
 async fn orders(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    gateway.catalog.refresh().await?;
-    let listing = sales::named(gateway, request).await?;
-    let (store, items) = (gateway.store.clone(), std::sync::Arc::new(listing.item_ids()));
+    let listing = named_afresh(gateway, request).await?;
+    let (store, wanted) = (gateway.store.clone(), std::sync::Arc::new((listing.item_ids(), statuses(request)?)));
     let pages = stream::try_unfold(None, move |after| {
-        let (store, items) = (store.clone(), items.clone());
-        async move {
-            let orders = with_timeout(PAGE_TIMEOUT, "Postgres", store.orders_of_items(&items, after, PAGE)).await?;
-            orders.last().map(|last| Ok((rows(&orders)?, Some(last.id)))).transpose()
-        }
+        let (store, wanted) = (store.clone(), wanted.clone());
+        with_timeout(PAGE_TIMEOUT, "Postgres", async move {
+            let (items, statuses) = &*wanted;
+            let orders = store.orders_of_items(items, statuses, after, PAGE).await?;
+            let paid_at = store.confirmation_times(&orders.iter().map(|order| order.id).collect::<Vec<_>>()).await?;
+            orders.last().map(|last| Ok((rows(&orders, &paid_at)?, Some(last.id)))).transpose()
+        })
     });
     let frames = stream::iter([Ok(Bytes::from_static(HEADER.as_bytes()))]).chain(pages).map_ok(Frame::data);
     let mut response = reply::bytes(http::StatusCode::OK, "text/csv; charset=utf-8", Bytes::new());
@@ -51,14 +56,15 @@ async fn orders(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     Ok(response.map(|_| Body::Streamed(StreamBody::new(frames).boxed_unsync())))
 }
 
-fn rows(orders: &[Order]) -> Result<Bytes> {
+fn rows(orders: &[Order], paid_at: &foldhash::HashMap<OrderId, Time>) -> Result<Bytes> {
     let failed = |error: &dyn std::fmt::Display| Fault::of("export", error);
     let time = |time: Time| time.to_rfc3339_opts(chrono::SecondsFormat::Millis, true);
     // Quoting all text keeps a semicolon in it from starting a new cell where that is the separator.
     let mut writer = csv::WriterBuilder::new();
     let mut writer =
         writer.terminator(csv::Terminator::CRLF).quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
-    for order in orders.iter().map(Order::view) {
+    for stored in orders {
+        let order = stored.view();
         let details = order.details;
         let metadata =
             if details.metadata.is_empty() { String::new() } else { serde_json::json!(details.metadata).to_string() };
@@ -71,7 +77,7 @@ fn rows(orders: &[Order]) -> Result<Bytes> {
         let row: [&str; 15] = [
             &order.id.to_string(),
             order.sale,
-            order.sku,
+            &inert(order.sku),
             &inert(order.buyer),
             &order.quantity.to_string(),
             &order.amount,
@@ -85,7 +91,17 @@ fn rows(orders: &[Order]) -> Result<Bytes> {
             &inert(details.receipt_email.as_deref().unwrap_or_default()),
             &metadata,
         ];
-        let last: [&str; 2] = [order.variant.unwrap_or_default(), &inert(order.reference.unwrap_or_default())];
+        let last: [&str; 9] = [
+            &inert(order.variant.unwrap_or_default()),
+            &inert(order.reference.unwrap_or_default()),
+            &inert(&stored.item_name),
+            &inert(stored.variant_name.as_deref().unwrap_or_default()),
+            &stored.currency.format(stored.amount / i64::from(stored.quantity.max(1))),
+            if order.checkout == Checkout::Shop { "shop" } else { "stripe" },
+            stored.payment.intent_id.as_deref().unwrap_or_default(),
+            &paid_at.get(&order.id).copied().map(time).unwrap_or_default(),
+            &stored.currency.format(stored.payment.amount_charged_back),
+        ];
         writer
             .write_record(row.into_iter().chain(shipping.iter().map(|text| &**text)).chain(last))
             .map_err(|error| failed(&error))?;

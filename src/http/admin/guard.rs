@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::Serialize;
+use serde_json::json;
 
 use crate::guard::Access;
 use crate::guard::policy::PolicyFields;
@@ -25,6 +26,7 @@ pub fn routes() -> Vec<Route> {
             .ok::<PolicyFields>(),
         Route::patch(Access::Admin, "/admin/guard", handler!(change_policy))
             .describe("adminEditGuard", "Change the guard's modes and thresholds")
+            .example(json!({ "rules": { "timing": "shadow" }, "rate_limit_requests": 50 }))
             .takes::<PolicyFields>()
             .ok::<PolicyFields>(),
         Route::post(Access::Admin, "/admin/shadow-mode", handler!(shadow_mode))

@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::json;
 
 use super::orders;
 use crate::domain::hold::HoldCall;
@@ -10,6 +11,7 @@ use crate::domain::sale::MAX_EXTENDED_HOLD_SECONDS;
 use crate::domain::{in_range, text};
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
+use crate::http::server::problem::Code;
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
@@ -37,6 +39,8 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::post(Access::Shop, "/admin/orders/{id}/extend", handler!(extend))
             .describe("extendHold", "Make sure of a hold before charging. Its buyer can then no longer cancel it")
+            .example(json!({ "seconds": 600 }))
+            .refuses(&[Code::HoldEnded, Code::HoldLimit, Code::InvalidState])
             .takes::<ExtendHold>()
             .ok::<OrderView>(),
         Route::post(Access::Shop, "/admin/orders/{id}/confirm", handler!(confirm))
@@ -44,10 +48,13 @@ pub fn routes() -> Vec<Route> {
                 "confirmOrder",
                 "Say that the shop has been paid. A repeat with the same reference changes nothing",
             )
+            .example(json!({ "reference": "A-1017" }))
+            .refuses(&[Code::HoldEnded, Code::InvalidState])
             .takes::<ConfirmOrder>()
             .ok::<OrderView>(),
         Route::post(Access::Shop, "/admin/orders/{id}/release", handler!(release))
             .describe("releaseHold", "Put a hold's units back on sale")
+            .refuses(&[Code::InvalidState])
             .gives::<OrderView>(200, "It is cancelled, or had ended before, as its status says"),
     ]
 }

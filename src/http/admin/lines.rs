@@ -1,8 +1,9 @@
 //! How a sale's lines stand, and drawing them without their beacon.
 
+use super::sale_change::named_afresh;
 use crate::domain::beacon;
 use crate::guard::Access;
-use crate::http::api::{line, sales};
+use crate::http::api::line;
 use crate::http::gateway::Gateway;
 use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Page, Reply};
@@ -17,13 +18,13 @@ pub fn routes() -> Vec<Route> {
             .ok::<Page<LineSummary>>(),
         Route::post(Access::Admin, "/admin/sales/{sale}/draw-without-beacon", handler!(draw_without_beacon))
             .describe("adminDrawWithoutBeacon", "Stop waiting for drand. The published draw says so for ever")
+            .refuses(&[Code::InvalidState])
             .ok::<Page<LineSummary>>(),
     ]
 }
 
 async fn summaries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    gateway.catalog.refresh().await?;
-    let listing = sales::named(gateway, request).await?;
+    let listing = named_afresh(gateway, request).await?;
     line::terms(&listing)?;
     let items: Vec<_> = listing.items.iter().map(|listed| &listed.item).collect();
     reply::ok(&Page::whole(gateway.lines.summaries(&listing.sale.id, &items).await?))
@@ -31,8 +32,7 @@ async fn summaries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn draw_without_beacon(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let refuse = |detail| Err(Problem::new(Code::InvalidState, detail));
-    gateway.catalog.refresh().await?;
-    let listing = sales::named(gateway, request).await?;
+    let listing = named_afresh(gateway, request).await?;
     let Some(round) = line::terms(&listing)?.beacon_round else { return refuse("this sale's line has no beacon") };
     if chrono::Utc::now() < beacon::time_of(round) {
         return refuse("the beacon's round is not due yet");

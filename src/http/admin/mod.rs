@@ -6,25 +6,28 @@ mod dead_letters;
 mod export;
 mod guard;
 mod holds;
+mod item_lists;
+mod items;
 mod lines;
 mod orders;
 mod overview;
+mod readiness;
+mod sale_change;
 mod sales;
+mod summary;
 
-use crate::http::server::route::Route;
+use crate::http::server::route::{Route, in_group};
 
 pub fn routes() -> Vec<Route> {
-    let files = [
-        sales::routes,
-        lines::routes,
-        orders::routes,
-        holds::routes,
-        buyers::routes,
-        export::routes,
-        dead_letters::routes,
-        overview::routes,
-        guard::routes,
-        blocks::routes,
-    ];
-    files.into_iter().flat_map(|routes| routes()).collect()
+    [
+        in_group("Sales and items", &[sales::routes, item_lists::routes, items::routes, lines::routes]),
+        in_group("Before and after a sale", &[readiness::routes, summary::routes]),
+        in_group("The shop's checkout", &[holds::routes]),
+        in_group("Orders and refunds", &[orders::routes, export::routes, buyers::routes]),
+        in_group("The guard", &[guard::routes, blocks::routes]),
+        in_group("Operations", &[dead_letters::routes, overview::routes]),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }

@@ -3,16 +3,20 @@
 use http::StatusCode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
+use super::sale_change::named_afresh;
 use crate::domain::dispute::DisputeStatus;
 use crate::domain::ids::RequestKey;
 use crate::domain::money::Checkout;
 use crate::domain::order::{Order, OrderView};
 use crate::domain::payment::PaymentState;
 use crate::domain::refund::{RefundRequest, RefundStatus};
+use crate::domain::status::Status;
+use crate::domain::text::MAX_ID_BYTES;
 use crate::domain::{Invalid, Time};
 use crate::guard::Access;
-use crate::http::api::{orders, sales};
+use crate::http::api::orders;
 use crate::http::gateway::Gateway;
 use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
@@ -20,6 +24,7 @@ use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler, non_empty_text};
 use crate::payments::price_rules;
 use crate::store::ledger::LedgerEntry;
+use crate::store::order_search::OrderSearch;
 use crate::store::orders::HistoryEntry;
 
 #[derive(Serialize, JsonSchema)]
@@ -72,16 +77,26 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::get(Access::Admin, "/admin/sales/{sale}/orders", handler!(list))
             .describe("adminListSaleOrders", "List a sale's orders, item by item")
+            .optional_query("status", statuses_schema())
             .paged::<OrderView>(),
-        Route::get(Access::Admin, "/admin/orders", handler!(of_buyer))
-            .describe("adminListOrders", "List a buyer's orders, newest first")
-            .required_query("buyer", non_empty_text())
+        Route::get(Access::Admin, "/admin/orders", handler!(search))
+            .describe(
+                "adminListOrders",
+                "List orders, newest first. `q` is a buyer, an email, an order's id or its start or end, a payment's id or a reference",
+            )
+            .refuses(&[Code::NotFound])
+            .optional_query("q", json!({ "type": "string", "maxLength": MAX_ID_BYTES }))
+            .optional_query("buyer", non_empty_text())
+            .optional_query("sale", non_empty_text())
+            .optional_query("status", statuses_schema())
             .paged::<OrderView>(),
         Route::get(Access::Shop, "/admin/orders/{id}", handler!(show))
             .describe("adminGetOrder", "Show an order with its history, refunds, disputes and ledger")
             .ok::<OrderDetails>(),
         Route::post(Access::Shop, "/admin/orders/{id}/refund", handler!(refund))
             .describe("adminRefundOrder", "Refund an order, or a part of it. Send an Idempotency-Key with an amount")
+            .example(json!({ "amount": "5.00" }))
+            .refuses(&[Code::InvalidState])
             .idempotent()
             .may_take::<Refund>()
             .gives::<OrderView>(202, "Under way, or done before")
@@ -91,20 +106,48 @@ pub fn routes() -> Vec<Route> {
                 "adminSyncOrder",
                 "Read an order's refunds and disputes from the provider, in case their webhooks were lost",
             )
+            .refuses(&[Code::InvalidState])
             .gives::<OrderView>(202, "Under way"),
     ]
 }
 
 async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (cursor, limit) = request.page()?;
-    gateway.catalog.refresh().await?;
-    let items = sales::named(gateway, request).await?.item_ids();
-    orders::page(&gateway.store.orders_of_items(&items, cursor, limit + 1).await?, limit)
+    let items = named_afresh(gateway, request).await?.item_ids();
+    orders::page(&gateway.store.orders_of_items(&items, &statuses(request)?, cursor, limit + 1).await?, limit)
 }
 
-async fn of_buyer(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let (buyer, (cursor, limit)) = (request.required_query::<String>("buyer", "a token's subject")?, request.page()?);
-    orders::page(&gateway.store.orders_of_buyer(&buyer, cursor, limit as i64 + 1).await?, limit)
+async fn search(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let ((cursor, limit), buyer) = (request.page()?, request.query("buyer", "a token's subject")?);
+    let text = request
+        .query::<String>("q", "text without NUL")?
+        .map(|text| text.trim().to_owned())
+        .filter(|text| !text.is_empty());
+    match &text {
+        Some(_) if buyer.is_some() => return Err(Invalid::new("q", "cannot be combined with buyer").into()),
+        Some(text) if text.len() > MAX_ID_BYTES => {
+            return Err(Invalid::new("q", format!("must have at most {MAX_ID_BYTES} bytes")).into());
+        }
+        _ => {}
+    }
+    let items = match request.query::<String>("sale", "a sale's id")?.filter(|sale| !sale.is_empty()) {
+        Some(sale) => {
+            gateway.catalog.refresh().await?;
+            Some(gateway.catalog.sale(&sale).await?.ok_or_else(|| Problem::not_found("sale"))?.item_ids())
+        }
+        None => None,
+    };
+    let search = OrderSearch { buyer, text, items, statuses: statuses(request)? };
+    orders::page(&gateway.store.search_orders(&search, cursor, limit + 1).await?, limit)
+}
+
+/// The query's `status`. It is empty if all are wanted.
+pub(super) fn statuses(request: &ApiRequest<'_>) -> Result<Vec<Status>, Invalid> {
+    request.query_list("status", "one or more of an order's statuses, such as confirmed,refunded")
+}
+
+pub(super) fn statuses_schema() -> Value {
+    json!({ "type": "array", "items": { "$ref": "#/components/schemas/Status" } })
 }
 
 /// The order that the path names, which is first recorded if it is only in the journal.

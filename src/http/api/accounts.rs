@@ -5,6 +5,7 @@ use std::time::Duration;
 use http::StatusCode;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use crate::domain::identity::Role;
 use crate::guard::Access;
@@ -48,16 +49,21 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::post(Access::Anonymous, "/auth/register", handler!(register))
             .describe("register", "Make an account, if registration is on")
+            .example(json!({ "username": "ann", "password": "a long password" }))
+            .refuses(&[Code::AlreadyExists, Code::Forbidden])
             .takes::<Registration>()
             .gives::<Account>(201, "Made")
             .deadline(DEADLINE),
         Route::post(Access::Anonymous, "/auth/login", handler!(log_in))
             .describe("logIn", "Get a token for 30 minutes")
+            .example(json!({ "username": "ann", "password": "a long password" }))
+            .refuses(&[Code::Unauthorized, Code::Forbidden])
             .takes::<Login>()
             .ok::<Token>()
             .deadline(DEADLINE),
         Route::post(Access::Shopper, "/auth/exchange", handler!(exchange))
             .describe("exchangeToken", "Exchange an identity provider's token for one that is far cheaper to check")
+            .refuses(&[Code::Forbidden])
             .ok::<Token>(),
     ]
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use http::StatusCode;
+use serde_json::json;
 
 use super::order_fields::{Buy, CheckedBuy};
 use super::sales;
@@ -56,6 +57,18 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/buy", handler!(buy))
             .describe("buy", "Buy. Use one key for a purchase and all its retries")
+            .example(json!({ "variant": "42", "expected_price": "129.00" }))
+            .refuses(&[
+                Code::SoldOut,
+                Code::InsufficientStock,
+                Code::LimitReached,
+                Code::PriceChanged,
+                Code::NotStarted,
+                Code::Ended,
+                Code::Paused,
+                Code::NotAdmitted,
+                Code::InvalidState,
+            ])
             .idempotent()
             .may_take::<Buy>()
             .gives::<OrderView>(201, "Committed")
@@ -131,6 +144,9 @@ async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<Val
     let (mut listing, position) = sales::named_item_even_if_hidden(gateway, request).await?;
     let is_visible = sales::is_visible(&listing, request);
     let valid = async {
+        if listing.sale.draft {
+            return Err(sales::still_a_draft());
+        }
         let fields = if request.body.is_empty() { Buy::default() } else { request.json()? };
         let asked = fields.check(gateway, &mut listing, position).await?;
         Ok(ValidBuy { listing, position, asked, key: request.idempotency_key()? })

@@ -2,6 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use crate::domain::Time;
 use crate::domain::order::OrderView;
@@ -36,6 +37,8 @@ pub fn routes() -> Vec<Route> {
             .ok::<PageConfig>(),
         Route::post(Access::Shopper, "/orders/{id}/sandbox-authentication", handler!(authenticate))
             .describe("authenticateInSandbox", "Pass or fail your order's 3-D Secure check, in dev only")
+            .example(json!({ "passed": true }))
+            .refuses(&[Code::InvalidState])
             .takes::<BankAnswer>()
             .gives::<OrderView>(202, "The sandbox has answered, and the order will follow"),
     ]

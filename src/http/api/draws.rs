@@ -41,7 +41,7 @@ async fn named_item(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(Arc<
     let has_commitment = shown.zip(listing.sale.line.as_ref()).is_some_and(|(shown, line)| {
         aws_lc_rs::constant_time::verify_slices_are_equal(shown.as_bytes(), line.commitment.as_bytes()).is_ok()
     });
-    if has_commitment || sales::is_visible(&listing, request) {
+    if has_commitment && !listing.sale.draft || sales::is_visible(&listing, request) {
         Ok((listing, position))
     } else {
         Err(sales::no_such_item())

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use super::order_fields::{Buy, CheckedBuy};
 use super::sales;
@@ -62,6 +63,16 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(join))
             .describe("joinLine", "Join an item's line, change your variant, or find your place again")
+            .example(json!({ "variant": "42" }))
+            .refuses(&[
+                Code::NotStarted,
+                Code::Ended,
+                Code::InvalidState,
+                Code::LimitReached,
+                Code::PriceChanged,
+                Code::ChallengeFailed,
+                Code::TooManyEntries,
+            ])
             .may_take::<JoinLine>()
             .ok::<LineStatus>()
             .deadline(JOIN_DEADLINE),
@@ -71,6 +82,7 @@ pub fn routes() -> Vec<Route> {
             .self_managed(CountedBy::Handler),
         Route::delete(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(withdraw))
             .describe("leaveLine", "Give up your place in line")
+            .refuses(&[Code::InvalidState])
             .ok::<Withdrawn>()
             .deadline(JOIN_DEADLINE),
     ]
@@ -103,6 +115,9 @@ async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 /// Joining again finds the same place, after a reload or on another device.
 async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (listing, position) = sales::named_item(gateway, request).await?;
+    if listing.sale.draft {
+        return Err(sales::still_a_draft());
+    }
     let (item, needs_challenge) = (listing.items[position].item.id, terms(&listing)?.turnstile);
     let (mut entrant, turnstile_token) = read_entrant(gateway, request, listing.clone(), position).await?;
     let (guard, buyer, line) = (&gateway.guard, &request.identity()?.buyer, gateway.lines.of(item));
@@ -217,6 +232,9 @@ async fn withdraw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     // Someone who is no longer invited may still have an order standing.
     let (listing, position) = sales::named_item_even_if_hidden(gateway, request).await?;
     let not_found = |problem| if sales::is_visible(&listing, request) { problem } else { sales::no_such_item() };
+    if listing.sale.draft {
+        return Err(not_found(not_in_line()));
+    }
     terms(&listing).map_err(not_found)?;
     match gateway.lines.of(listing.items[position].item.id).withdraw(request.identity()?.buyer.clone()).await? {
         Withdrawal::Done(ticket) => reply::ok(&Withdrawn { ticket }),

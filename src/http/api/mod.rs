@@ -13,21 +13,17 @@ mod proxy;
 pub mod sales;
 mod webhooks;
 
-use crate::http::server::route::Route;
+use crate::http::server::route::{Route, in_group};
 
 pub fn routes() -> Vec<Route> {
-    let files = [
-        health::routes,
-        pages::routes,
-        webhooks::routes,
-        accounts::routes,
-        config::routes,
-        sales::routes,
-        buy::routes,
-        line::routes,
-        draws::routes,
-        orders::routes,
-        proxy::routes,
-    ];
-    files.into_iter().flat_map(|routes| routes()).collect()
+    [
+        in_group("Buying", &[buy::routes, sales::routes, orders::routes, config::routes]),
+        in_group("Lines and draws", &[line::routes, draws::routes]),
+        in_group("Tokens", &[accounts::routes]),
+        in_group("The proxy", &[proxy::routes]),
+        in_group("Pages and machines", &[health::routes, pages::routes, webhooks::routes]),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }

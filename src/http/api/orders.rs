@@ -3,6 +3,7 @@
 use http::StatusCode;
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::json;
 
 use crate::checkout::Found;
 use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
@@ -13,7 +14,7 @@ use crate::domain::status::Status;
 use crate::domain::text;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Problem;
+use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Page, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
@@ -41,11 +42,14 @@ pub fn routes() -> Vec<Route> {
             .ok::<OrderView>(),
         Route::post(Access::Shopper, "/orders/{id}/pay", handler!(pay))
             .describe("payOrder", "Pay for an order that has no method yet, or whose method was declined")
+            .example(json!({ "payment_method": "pm_card_visa", "receipt_email": "ann@example.com" }))
+            .refuses(&[Code::InvalidState])
             .idempotent()
             .takes::<Pay>()
             .gives::<OrderView>(202, "Queued"),
         Route::post(Access::Shopper, "/orders/{id}/cancel", handler!(cancel))
             .describe("cancelOrder", "Cancel an order")
+            .refuses(&[Code::InvalidState])
             .ok::<OrderView>()
             .gives::<OrderView>(202, "The provider is being asked, and the order may still confirm"),
     ]

@@ -42,6 +42,7 @@ pub fn routes() -> Vec<Route> {
         Route::any(Access::Shopper, path, handler!(forward))
             .describe(id, "Pass the guard, then reach UPSTREAM_URL; its answer comes back as it is")
             .gives_text("*/*")
+            .refuses(&[Code::BadGateway, Code::GatewayTimeout])
             .self_managed(CountedBy::Router(Counting::WindowAndTiming))
     };
     vec![route("/gateway/", "proxyRoot"), route("/gateway/{*path}", "proxy")]

@@ -15,7 +15,7 @@ use crate::domain::line::LineTerms;
 use crate::domain::money::{Checkout, Currency};
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Problem;
+use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
@@ -24,8 +24,8 @@ use crate::support::fault::Fault;
 use crate::support::prebuilt::Prebuilt;
 
 const CACHING: &str = "public, max-age=1";
-/// What depends on an invitation must not be kept for whoever asks next.
-const CACHING_BY_INVITATION: &str = "private, no-cache";
+/// What depends on the token, as a draft and a sale by invitation do, must not be kept for whoever asks next.
+const CACHING_BY_TOKEN: &str = "private, no-cache";
 /// How many sales are read at a time while all of them are hidden from the caller.
 const HIDDEN_SALES_AT_ONCE: usize = 1_000;
 /// The page of a sale with more items and variants is worth compressing, which would keep a request thread too long.
@@ -52,6 +52,8 @@ pub struct SaleView<'a> {
     access: Option<&'a str>,
     /// Whether one card pays for only one buyer's orders of an item.
     one_per_card: bool,
+    /// To all but admins, a draft does not exist.
+    draft: bool,
     paused: bool,
     items: Vec<ItemView<'a>>,
     /// Null unless buyers take turns.
@@ -59,6 +61,12 @@ pub struct SaleView<'a> {
     /// What is allowed but probably a mistake, for up to 20 items. Shown to admins.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warnings: Option<Vec<String>>,
+    /// After items have been added from a sheet, the columns of it that were not used.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ignored_columns: Option<Vec<String>>,
+    /// Likewise what else of it was left out or changed, such as a totals row. At most 100.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub notes: Option<Vec<String>>,
     /// Only in the answer to `GET /admin/sales/{sale}`, and only if its orders could be added up within two seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub totals: Option<SaleTotals>,
@@ -136,7 +144,7 @@ pub fn routes() -> Vec<Route> {
 }
 
 fn item_view<'a>(item: &'a Item, currency: Currency, free: &FreeUnits, current: Option<&Item>) -> ItemView<'a> {
-    let variants = item.variants.iter().map(|variant| {
+    let variants = item.listed_variants().map(|variant| {
         let current = current.and_then(|item| item.variant(Some(variant.id)));
         VariantView {
             sku: &variant.sku,
@@ -164,8 +172,9 @@ fn item_view<'a>(item: &'a Item, currency: Currency, free: &FreeUnits, current: 
 /// `current` are the items' rows as they are now, for an admin.
 pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[Item]) -> SaleView<'a> {
     let sale = &listing.sale;
-    let items = listing.items.iter().zip(remaining).enumerate();
-    let items = items.map(|(index, (listed, free))| item_view(&listed.item, sale.currency, free, current.get(index)));
+    let now = |item: &Item| current.get(current.binary_search_by_key(&item.id, |now| now.id).ok()?);
+    let items = listing.items.iter().zip(remaining);
+    let items = items.map(|(listed, free)| item_view(&listed.item, sale.currency, free, now(&listed.item)));
     SaleView {
         id: &sale.id,
         name: &sale.name,
@@ -179,10 +188,13 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[It
         max_hold_seconds: sale.max_hold_seconds(),
         access: sale.access.as_deref(),
         one_per_card: sale.one_per_card,
+        draft: sale.draft,
         paused: sale.paused,
         items: items.collect(),
         line: sale.line.as_ref(),
         warnings: None,
+        ignored_columns: None,
+        notes: None,
         totals: None,
     }
 }
@@ -214,9 +226,14 @@ pub fn is_visible(listing: &CatalogSale, request: &ApiRequest<'_>) -> bool {
     listing.sale.is_visible_to(request.caller.identity.as_ref())
 }
 
-/// `usual`, unless the sale is by invitation.
+/// What an admin is told who tries to buy or join in a draft.
+pub fn still_a_draft() -> Problem {
+    Problem::new(Code::InvalidState, "the sale is a draft; publish it first")
+}
+
+/// `usual`, unless not everyone may see the sale.
 pub fn caching(listing: &CatalogSale, usual: &'static str) -> &'static str {
-    if listing.sale.access.is_some() { CACHING_BY_INVITATION } else { usual }
+    if listing.sale.is_visible_to(None) { usual } else { CACHING_BY_TOKEN }
 }
 
 /// The variant that a request names. If another gateway has just added it, `listing` is replaced by a newer copy.
@@ -230,7 +247,7 @@ pub async fn chosen_variant(
     let chosen = item.chosen_variant(sku);
     if let Some(sku) = sku.filter(|_| chosen.is_err() && !item.variants.is_empty())
         // Boxed, so that its size is not part of every buy's future.
-        && let Some(newer) = Box::pin(gateway.catalog.sale_with_variant(&listing.sale.id, position, sku)).await?
+        && let Some(newer) = Box::pin(gateway.catalog.sale_with_variant(item, position, sku)).await?
     {
         *listing = newer;
         return Ok(listing.items[position].item.chosen_variant(Some(sku))?);
@@ -244,8 +261,8 @@ async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     // The cursor is a sale's id, so a page must end with one that the caller may see.
     let (listings, is_last) = loop {
         let (mut listings, is_last) = gateway.catalog.sales(&after, at_once).await?;
-        if listings.iter().any(|listing| listing.sale.access.is_some()) {
-            caching = CACHING_BY_INVITATION;
+        if listings.iter().any(|listing| listing.sale.access.is_some() || listing.sale.draft && request.is_admins()) {
+            caching = CACHING_BY_TOKEN;
         }
         let last = listings.last().map(|last| last.sale.id.clone()).filter(|_| !is_last);
         listings.retain(|listing| is_visible(listing, request));

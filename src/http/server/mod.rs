@@ -4,6 +4,7 @@
 mod activity;
 mod admin_log;
 mod closing;
+mod code;
 mod connection;
 pub mod cors;
 mod http1;
@@ -12,6 +13,7 @@ pub mod listener;
 pub mod live;
 pub mod monitor;
 pub mod openapi;
+mod openapi_examples;
 mod permits;
 pub mod problem;
 pub mod reply;

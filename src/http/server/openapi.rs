@@ -1,13 +1,16 @@
 //! The OpenAPI document: each route's own description, with schemas from the types that handlers read and write.
 
-use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
+use schemars::transform::RecursiveTransform;
+use schemars::{Schema, SchemaGenerator};
 use serde_json::{Value, json};
-use strum::VariantArray;
+use strum::{EnumMessage, VariantArray};
 
+use super::openapi_examples as examples;
 use super::problem::{Code, ProblemBody};
 use super::route::{Content, Route, non_empty_text};
 use crate::guard::Access;
+use crate::notifications;
 
 /// What the document shows of a route that takes any method. Each is added to the operation's id.
 const USUAL_METHODS: [&str; 5] = ["Get", "Post", "Put", "Patch", "Delete"];
@@ -22,8 +25,32 @@ struct Schemas {
 fn render_content(content: &Content, generator: &mut SchemaGenerator) -> (&'static str, Value) {
     match content {
         Content::Json(schema) => ("application/json", json!({ "schema": schema(generator) })),
+        Content::Text { media_type } if media_type.starts_with("application/") => {
+            (media_type, json!({ "schema": { "type": "string", "format": "binary" } }))
+        }
         Content::Text { media_type } => (media_type, json!({ "schema": { "type": "string" } })),
     }
+}
+
+/// Every code that a route can answer with.
+fn codes_of(route: &Route) -> impl Iterator<Item = Code> {
+    use Code::*;
+    let description = &route.description;
+    let of_access: &[Code] = match route.access {
+        Access::Open => &[],
+        Access::Anonymous => &[Blocked, RateLimited, SoftBlocked],
+        Access::Public | Access::Shopper => &[Unauthorized, Blocked, RateLimited, SoftBlocked],
+        Access::Shop | Access::Admin => &[Unauthorized, Forbidden],
+    };
+    let (has_body, has_names) = (!description.takes.is_empty(), route.path.contains('{'));
+    Code::VARIANTS.iter().copied().filter(move |code| match code {
+        _ if description.refusals.contains(code) || of_access.contains(code) => true,
+        BadRequest | RequestTimeout | PayloadTooLarge => has_body,
+        InvalidRequest => has_body || !description.parameters.is_empty() || route.path.contains("{ip}"),
+        NotFound => has_names,
+        Overloaded | Unavailable => true,
+        _ => false,
+    })
 }
 
 fn render_operation(route: &Route, path: &str, id: &str, schemas: &mut Schemas) -> Value {
@@ -44,12 +71,23 @@ fn render_operation(route: &Route, path: &str, id: &str, schemas: &mut Schemas) 
         "operationId": id,
         "summary": description.summary,
         "tags": [tag],
+        "x-group": description.group,
+        "x-error-codes": codes_of(route).map(<&str>::from).collect::<Vec<_>>(),
         "security": security,
         "parameters": in_path.chain(description.parameters.iter().cloned()).collect::<Vec<_>>(),
         "responses": { "4XX": problem, "5XX": problem },
     });
+    for code in &description.refusals {
+        let status = code.status().as_str().to_owned();
+        let names: Vec<_> = codes_of(route).filter(|other| other.status() == code.status()).map(<&str>::from).collect();
+        operation["responses"][&status] = problem.clone();
+        operation["responses"][&status]["description"] = names.join(", ").into();
+    }
     for content in &description.takes {
-        let (media_type, content) = render_content(content, &mut schemas.of_requests);
+        let (media_type, mut content) = render_content(content, &mut schemas.of_requests);
+        if let Some(example) = description.example.as_ref().filter(|_| media_type == "application/json") {
+            content["example"] = example.clone();
+        }
         operation["requestBody"]["required"] = (!description.body_is_optional).into();
         operation["requestBody"]["content"][media_type] = content;
     }
@@ -64,11 +102,43 @@ fn render_operation(route: &Route, path: &str, id: &str, schemas: &mut Schemas) 
     operation
 }
 
+/// What the shop is sent, as OpenAPI's `webhooks`.
+fn render_notifications(generator: &mut SchemaGenerator) -> Value {
+    let header = |name| json!({ "in": "header", "name": name, "required": true, "schema": non_empty_text() });
+    let mut webhooks = json!({});
+    for (kind, meaning, data) in notifications::KINDS {
+        let fields = json!({
+            "type": { "type": "string", "const": kind },
+            "timestamp": { "type": "string", "format": "date-time" },
+            "data": data(generator),
+        });
+        let schema = json!({ "type": "object", "required": ["type", "timestamp", "data"], "properties": fields });
+        webhooks[kind]["post"] = json!({
+            "operationId": format!("on_{}", kind.replace('.', "_")),
+            "summary": meaning,
+            "security": [],
+            "parameters": (["webhook-id", "webhook-timestamp", "webhook-signature"].map(header)),
+            "requestBody": { "required": true, "content": { "application/json": { "schema": schema } } },
+            "responses": { "2XX": { "description": "Taken. After any other answer it is sent again" } },
+        });
+    }
+    webhooks
+}
+
+/// Generators take a field with a default for one that is always there, and would send a null that erases it.
+fn without_default(schema: &mut Schema) {
+    schema.remove("default");
+}
+
 pub fn document(routes: &[Route]) -> Value {
     let settings =
         SchemaSettings::draft2020_12().with(|settings| settings.definitions_path = "/components/schemas".into());
     let mut schemas = Schemas {
-        of_requests: settings.clone().for_deserialize().into_generator(),
+        of_requests: settings
+            .clone()
+            .for_deserialize()
+            .with_transform(RecursiveTransform(without_default))
+            .into_generator(),
         of_responses: settings.for_serialize().into_generator(),
     };
     let mut paths = json!({});
@@ -83,17 +153,28 @@ pub fn document(routes: &[Route]) -> Value {
         }
     }
     let problem = schemas.of_responses.subschema_for::<ProblemBody>();
+    let webhooks = render_notifications(&mut schemas.of_responses);
     let apply_transforms = true;
     let mut definitions = schemas.of_requests.take_definitions(apply_transforms);
     definitions.extend(schemas.of_responses.take_definitions(apply_transforms));
+    for (name, example) in examples::of_types() {
+        definitions.get_mut(name).into_iter().for_each(|schema| schema["examples"] = json!([example]));
+    }
+    let explain = |code: &Code| json!({ "code": <&str>::from(code), "status": code.status().as_u16(), "meaning": code.get_documentation() });
     let codes: Vec<_> =
         Code::VARIANTS.iter().map(|code| format!("{} {}", code.status().as_u16(), <&str>::from(code))).collect();
+    let mut groups: Vec<_> = routes.iter().map(|route| route.description.group).collect();
+    groups.dedup();
     let about = "Money is a decimal string, and times are RFC 3339 with an offset. Every response has X-Request-ID. \
                  New fields, statuses, states and codes may appear.";
     json!({
         "openapi": "3.1.0",
         "info": { "title": "Doorbuster", "version": env!("CARGO_PKG_VERSION"), "description": about },
+        "servers": [{ "url": "/", "description": "The gateway that serves this document" }],
         "paths": paths,
+        "webhooks": webhooks,
+        "x-groups": groups,
+        "x-error-codes": Code::VARIANTS.iter().map(explain).collect::<Vec<_>>(),
         "components": {
             "schemas": definitions,
             "securitySchemes": { "bearer": { "type": "http", "scheme": "bearer", "bearerFormat": "JWT" } },

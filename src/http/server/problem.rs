@@ -11,9 +11,11 @@ use http::{HeaderValue, StatusCode};
 use schemars::JsonSchema;
 use serde::Serialize;
 
+pub use super::code::Code;
 use super::response::{self, Response};
 use crate::domain::hold::HoldRefusal;
 use crate::domain::ids::OrderId;
+use crate::domain::item_sheet::SheetError;
 use crate::domain::reservation::Refusal;
 use crate::domain::status::Status;
 use crate::domain::{Invalid, Time};
@@ -27,68 +29,6 @@ use crate::store::sales::SaleError;
 use crate::support::fault::Fault;
 
 const CONTENT_TYPE: &str = "application/problem+json";
-
-/// A problem's stable name.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
-#[strum(serialize_all = "snake_case")]
-pub enum Code {
-    BadRequest,
-    Unauthorized,
-    Forbidden,
-    Blocked,
-    NotAdmitted,
-    ChallengeFailed,
-    TooManyEntries,
-    NotFound,
-    MethodNotAllowed,
-    RequestTimeout,
-    SoldOut,
-    InsufficientStock,
-    LimitReached,
-    PriceChanged,
-    NotStarted,
-    Ended,
-    Paused,
-    InvalidState,
-    HoldEnded,
-    HoldLimit,
-    AlreadyExists,
-    PayloadTooLarge,
-    InvalidRequest,
-    IdempotencyMismatch,
-    RateLimited,
-    SoftBlocked,
-    BadGateway,
-    Overloaded,
-    Unavailable,
-    GatewayTimeout,
-}
-
-impl Code {
-    pub fn status(self) -> StatusCode {
-        use Code::*;
-        match self {
-            BadRequest => StatusCode::BAD_REQUEST,
-            Unauthorized => StatusCode::UNAUTHORIZED,
-            Forbidden | Blocked | NotAdmitted | ChallengeFailed | TooManyEntries => StatusCode::FORBIDDEN,
-            NotFound => StatusCode::NOT_FOUND,
-            MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-            RequestTimeout => StatusCode::REQUEST_TIMEOUT,
-            SoldOut | InsufficientStock | LimitReached | PriceChanged | NotStarted | Ended | Paused | InvalidState
-            | HoldEnded | HoldLimit | AlreadyExists => StatusCode::CONFLICT,
-            PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            InvalidRequest | IdempotencyMismatch => StatusCode::UNPROCESSABLE_ENTITY,
-            RateLimited | SoftBlocked => StatusCode::TOO_MANY_REQUESTS,
-            BadGateway => StatusCode::BAD_GATEWAY,
-            Overloaded | Unavailable => StatusCode::SERVICE_UNAVAILABLE,
-            GatewayTimeout => StatusCode::GATEWAY_TIMEOUT,
-        }
-    }
-
-    fn is_retryable(self) -> bool {
-        self.status().is_server_error() || matches!(self, Self::RateLimited | Self::SoftBlocked | Self::RequestTimeout)
-    }
-}
 
 #[derive(Debug)]
 pub struct Problem {
@@ -108,6 +48,7 @@ enum Extra {
     Price(String),
     OrderStatus(Status),
     HoldLimit(Time),
+    Errors(Vec<Invalid>),
     /// The whole body, built beforehand.
     Body(Bytes),
 }
@@ -127,6 +68,9 @@ pub struct ProblemBody<'a> {
     /// The field that is at fault.
     #[serde(skip_serializing_if = "Option::is_none")]
     field: Option<&'a str>,
+    /// For a list of items, all that is wrong with it, up to 1,000. `field` is the first's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    errors: Option<&'a [Invalid]>,
     /// With `limit_reached`, an order that the buyer has.
     #[serde(skip_serializing_if = "Option::is_none")]
     order_id: Option<OrderId>,
@@ -175,6 +119,16 @@ impl Problem {
         Self { extra: Some(Extra::Body(body)), ..Refusal::SoldOut.into() }
     }
 
+    /// The detail has the first few, for a client that shows only that.
+    pub fn invalid_all(errors: Vec<Invalid>) -> Self {
+        const MAX_IN_DETAIL: usize = 10;
+        let more =
+            errors.len().checked_sub(MAX_IN_DETAIL).filter(|&more| more > 0).map(|more| format!("and {more} more"));
+        let lines: Vec<_> = errors.iter().take(MAX_IN_DETAIL).map(Invalid::to_string).chain(more).collect();
+        let field = errors.first().map(|first| first.field.as_str().into());
+        Self { field, extra: Some(Extra::Errors(errors)), ..Self::new(Code::InvalidRequest, lines.join("\n")) }
+    }
+
     pub fn not_found(what: &str) -> Self {
         Self::new(Code::NotFound, format!("there is no such {what}"))
     }
@@ -206,6 +160,7 @@ impl Problem {
             detail: &self.detail,
             retryable: self.code.is_retryable(),
             field: self.field.as_deref(),
+            errors: if let Some(Extra::Errors(errors)) = &self.extra { Some(errors) } else { None },
             order_id: if let Some(Extra::Order(id)) = self.extra { Some(id) } else { None },
             price: if let Some(Extra::Price(price)) = &self.extra { Some(price) } else { None },
             order_status: if let Some(Extra::OrderStatus(status)) = self.extra { Some(status) } else { None },
@@ -252,6 +207,15 @@ impl Problem {
 impl From<Invalid> for Problem {
     fn from(invalid: Invalid) -> Self {
         Self { field: Some(invalid.field.as_str().into()), ..Self::new(Code::InvalidRequest, invalid.to_string()) }
+    }
+}
+
+impl From<SheetError> for Problem {
+    fn from(error: SheetError) -> Self {
+        match error {
+            SheetError::Unreadable(reason) => Self::new(Code::BadRequest, reason),
+            SheetError::Invalid(errors) => Self::invalid_all(errors),
+        }
     }
 }
 
@@ -341,7 +305,7 @@ macro_rules! problems {
 }
 
 problems! {
-    SaleError { NotFound => NotFound, Exists => AlreadyExists, HasNoVariants => InvalidState } wraps Invalid, Fault;
+    SaleError { NotFound => NotFound, Exists => AlreadyExists, HasNoVariants => InvalidState, InUse => InvalidState, LastVariant => InvalidState } wraps Invalid, Fault;
     RestockError { InsufficientStock => InsufficientStock, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     OrderError { NotFound => NotFound, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     AccountError { Taken => AlreadyExists, NotFound => NotFound } wraps Invalid, Fault;

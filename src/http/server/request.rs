@@ -95,6 +95,14 @@ impl<'a> ApiRequest<'a> {
         value.map(|value| value.ok_or_else(|| Invalid::new(name, format!("must be {expected}")))).transpose()
     }
 
+    /// A query parameter that may be repeated, or list its values between commas.
+    pub fn query_list<T: FromStr>(&self, name: &str, expected: &str) -> Result<Vec<T>, Invalid> {
+        let pairs = form_urlencoded::parse(self.head.uri.query().unwrap_or_default().as_bytes());
+        let lists: Vec<_> = pairs.filter(|(key, _)| key == name).map(|(_, list)| list).collect();
+        let values = lists.iter().flat_map(|list| list.split(',')).filter(|value| !value.is_empty());
+        values.map(|value| value.parse().map_err(|_| Invalid::new(name, format!("must be {expected}")))).collect()
+    }
+
     pub fn required_query<T: FromStr>(&self, name: &str, expected: &str) -> Result<T, Invalid> {
         self.query(name, expected)?.ok_or_else(|| Invalid::new(name, format!("is required, as {expected}")))
     }
@@ -168,12 +176,15 @@ pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
     let body = if body.trim_ascii().is_empty() { b"{}" } else { body };
     // serde would also read a struct from an array of its fields.
     if !body.trim_ascii_start().starts_with(b"{") {
-        return Err(Problem::new(Code::BadRequest, "the body must be a JSON object"));
+        return Err(
+            comment_in(body).unwrap_or_else(|| Problem::new(Code::BadRequest, "the body must be a JSON object"))
+        );
     }
     // Following the path costs time, so it is only done to explain an error.
     serde_json::from_slice(body).map_err(|error| {
         if !error.is_data() {
-            return Problem::new(Code::BadRequest, format!("the body is not valid JSON: {error}"));
+            return comment_in(body)
+                .unwrap_or_else(|| Problem::new(Code::BadRequest, format!("the body is not valid JSON: {error}")));
         }
         let traced = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(body));
         let path = traced.err().map(|error| error.path().to_string()).filter(|path| path != ".");
@@ -182,4 +193,14 @@ pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
         let field = path.as_deref().into_iter().chain(missing).collect::<Vec<_>>().join(".");
         Invalid::new(if field.is_empty() { "body".into() } else { field }, reason).into()
     })
+}
+
+/// The complaint about JSON whose first fault is a comment.
+fn comment_in(body: &[u8]) -> Option<Problem> {
+    let error = serde_json::from_slice::<serde::de::IgnoredAny>(body).err()?;
+    let line = body.split(|&byte| byte == b'\n').nth(error.line().checked_sub(1)?)?;
+    let at_fault = line.get(error.column().checked_sub(1)?..)?;
+    let is_comment = ["//", "/*", "#"].iter().any(|start| at_fault.starts_with(start.as_bytes()));
+    let detail = || format!("line {} has a comment, which JSON does not allow; remove it", error.line());
+    is_comment.then(|| Problem::new(Code::BadRequest, detail()))
 }

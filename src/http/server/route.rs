@@ -7,6 +7,7 @@ use http::Method;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde_json::{Value, json};
 
+use super::code::Code;
 use super::reply::{Page, Reply};
 use super::request::{ApiRequest, DEFAULT_PAGE, MAX_PAGE, SMALL_BODY_BYTES};
 use crate::guard::{Access, Counting};
@@ -57,11 +58,17 @@ pub struct Route {
 pub(super) struct Description {
     pub operation_id: &'static str,
     pub summary: &'static str,
+    /// The heading that it stands under on the API's page.
+    pub group: &'static str,
     /// As OpenAPI's parameter objects. Those in the path are not listed.
     pub parameters: Vec<Value>,
     pub takes: Vec<Content>,
     pub body_is_optional: bool,
+    /// Of the JSON that it takes.
+    pub example: Option<Value>,
     pub gives: Vec<Success>,
+    /// Beyond those that follow from its access, its path and its body.
+    pub refusals: Vec<Code>,
     pub has_etag: bool,
 }
 
@@ -74,6 +81,13 @@ pub(super) struct Success {
     pub status: u16,
     pub meaning: &'static str,
     pub content: Content,
+}
+
+/// The routes of these files, under one heading.
+pub fn in_group(group: &'static str, files: &[fn() -> Vec<Route>]) -> Vec<Route> {
+    let mut routes: Vec<_> = files.iter().flat_map(|routes| routes()).collect();
+    routes.iter_mut().for_each(|route| route.description.group = group);
+    routes
 }
 
 pub fn non_empty_text() -> Value {
@@ -116,6 +130,10 @@ impl Route {
         Self { method: Some(Method::PATCH), ..Self::any(access, path, handler) }
     }
 
+    pub fn put(access: Access, path: &'static str, handler: Handler) -> Self {
+        Self { method: Some(Method::PUT), ..Self::any(access, path, handler) }
+    }
+
     pub fn delete(access: Access, path: &'static str, handler: Handler) -> Self {
         Self { method: Some(Method::DELETE), ..Self::any(access, path, handler) }
     }
@@ -150,6 +168,16 @@ impl Route {
     pub fn may_take<T: JsonSchema>(mut self) -> Self {
         self.description.body_is_optional = true;
         self.takes::<T>()
+    }
+
+    pub fn example(mut self, body: Value) -> Self {
+        self.description.example = Some(body);
+        self
+    }
+
+    pub fn refuses(mut self, codes: &[Code]) -> Self {
+        self.description.refusals.extend(codes);
+        self
     }
 
     pub fn takes_text(mut self, media_type: &'static str) -> Self {
@@ -194,7 +222,8 @@ impl Route {
         self.parameter(json!({ "in": "header", "name": name, "required": true, "schema": schema }))
     }
 
-    pub fn idempotent(self) -> Self {
+    pub fn idempotent(mut self) -> Self {
+        self = self.refuses(&[Code::IdempotencyMismatch]);
         let schema = json!({ "type": "string", "pattern": "^[ -~]{1,255}$" });
         self.parameter(json!({ "in": "header", "name": "Idempotency-Key", "required": false, "schema": schema }))
     }

@@ -127,6 +127,9 @@ impl Router {
             Ok(response) => (None, response),
             Err(problem) => {
                 problem.log(request.caller.request_id.as_str(), route.path);
+                if problem.code.is_guards() && route.access != Access::Admin {
+                    self.note_refusal(&request, problem.code);
+                }
                 (Some(problem.code), problem.into_response())
             }
         };
@@ -136,6 +139,13 @@ impl Router {
             announce_close(&mut response);
         }
         finish(index, code, response, request.caller.request_id)
+    }
+
+    fn note_refusal(&self, request: &ApiRequest<'_>, code: Code) {
+        let sale = request.param("sale");
+        if self.gateway.catalog.knows(&sale) {
+            self.gateway.refusals.note(sale.into_owned(), code.into());
+        }
     }
 
     async fn handle(&self, route: &Route, request: &mut ApiRequest<'_>) -> Reply {

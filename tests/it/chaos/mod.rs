@@ -10,6 +10,7 @@ mod availability;
 mod back_office;
 mod checker;
 mod clients;
+mod deletions;
 mod faults;
 mod money;
 mod pauses;
@@ -84,6 +85,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
     let entering = sleepers::enter(&clients, &database);
     let pausing = OptionFuture::from(is_over_http2.then(|| pauses::sell(&clients, &healed)));
+    let deleting = OptionFuture::from((seed % 3 == 1).then(|| deletions::race_buyers(&clients, &healed)));
     let breaking = async {
         let usual_faults: Vec<_> = Fault::VARIANTS.iter().filter(|fault| !Fault::OF_STANDBYS.contains(fault)).collect();
         let last_fault = Fault::OF_STANDBYS.get((seed as usize + 3) % 4);
@@ -121,8 +123,18 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., moved) =
-            tokio::join!(buyers, admin, refunding, selling_sizes, checking_out, entering, pausing, breaking, queuing);
+        let (.., moved) = tokio::join!(
+            buyers,
+            admin,
+            refunding,
+            selling_sizes,
+            checking_out,
+            entering,
+            pausing,
+            deleting,
+            breaking,
+            queuing
+        );
         buyers_gone.set(true);
         moved
     };

@@ -1,0 +1,52 @@
+//! What a reader has to say of a file.
+
+use crate::domain::{Invalid, MAX_LISTED_ERRORS};
+
+const MAX_NOTES: usize = 100;
+
+#[derive(Default)]
+pub struct Findings {
+    /// Each with its row.
+    errors: Vec<(usize, Invalid)>,
+    notes: Vec<String>,
+}
+
+impl Findings {
+    pub fn error(&mut self, row: usize, column: &str, reason: impl Into<String>) {
+        self.add(row, Invalid::new(format!("row {row}, column {column}"), reason));
+    }
+
+    /// An error of the whole file, which is listed first.
+    pub fn fail(&mut self, invalid: Invalid) {
+        self.errors.insert(0, (0, invalid));
+    }
+
+    fn add(&mut self, row: usize, invalid: Invalid) {
+        if !self.is_full() {
+            self.errors.push((row, invalid));
+        }
+    }
+
+    pub fn note(&mut self, row: usize, note: impl std::fmt::Display) {
+        if self.notes.len() < MAX_NOTES {
+            self.notes.push(format!("row {row}: {note}"));
+        }
+    }
+
+    pub fn has_errors(&self) -> bool {
+        !self.errors.is_empty()
+    }
+
+    /// Then there is no use in reading on.
+    pub fn is_full(&self) -> bool {
+        self.errors.len() >= MAX_LISTED_ERRORS
+    }
+
+    /// The notes, or if there are any, the errors.
+    pub fn into_notes(mut self) -> Result<Vec<String>, Vec<Invalid>> {
+        self.errors.sort_by_key(|(row, _)| *row);
+        self.errors.dedup();
+        let errors: Vec<_> = self.errors.into_iter().map(|(_, invalid)| invalid).take(MAX_LISTED_ERRORS).collect();
+        if errors.is_empty() { Ok(self.notes) } else { Err(errors) }
+    }
+}

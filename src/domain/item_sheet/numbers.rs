@@ -1,0 +1,90 @@
+//! Numbers as people write them. Only one form can mean two things: a single mark before three digits, as in `1,299`.
+
+use super::entry::Value;
+use super::row::Kind;
+
+const GROUPERS: [char; 7] = ['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’'];
+const AMBIGUOUS: &str = "is ambiguous: the mark could be for thousands or for decimals. Write thousands without one, and \
+                         decimals with other than three digits";
+
+/// What a file shows of how it writes decimals.
+#[derive(Clone, Copy)]
+pub struct Notation {
+    separator: Option<u8>,
+    has_decimal_points: bool,
+    has_decimal_commas: bool,
+}
+
+enum Mark {
+    Decimal,
+    Thousands,
+}
+
+impl Notation {
+    pub fn of<'a>(separator: Option<u8>, prices: impl Iterator<Item = &'a str>) -> Self {
+        let mut notation = Self { separator, has_decimal_points: false, has_decimal_commas: false };
+        for price in prices {
+            let last_mark = price.rfind(['.', ',']).filter(|at| (2..=3).contains(&(price.len() - at)));
+            notation.has_decimal_points |= last_mark.is_some_and(|at| price[at..].starts_with('.'));
+            notation.has_decimal_commas |= last_mark.is_some_and(|at| price[at..].starts_with(','));
+        }
+        notation
+    }
+
+    /// Rewrites `text` with a decimal point and no grouping, for a column whose values have up to this many `decimals`.
+    pub fn decimal(self, text: &str, kind: Kind, decimals: u32) -> Result<String, &'static str> {
+        if kind == Kind::Number {
+            return Ok(text.to_owned());
+        }
+        let digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
+        // The last point or comma is the decimal mark, unless it is one of several.
+        let mark = text.rfind(['.', ',']).filter(|&at| text.matches(&text[at..=at]).count() == 1);
+        let (whole, fraction) = mark.map_or((text, "0"), |at| (&text[..at], &text[at + 1..]));
+        let groups: Vec<_> = whole.split(GROUPERS).collect();
+        let well_grouped =
+            groups.len() == 1 || groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
+        if !(well_grouped && digits(fraction) && groups.iter().all(|group| digits(group))) {
+            return Err("is not a number");
+        }
+        let could_be_thousands = fraction.len() == 3 && whole.len() <= 3 && !whole.starts_with('0');
+        let mark = match could_be_thousands {
+            true => self.mark_before(fraction, text.contains('.'), decimals).ok_or(AMBIGUOUS)?,
+            false => Mark::Decimal,
+        };
+        Ok(match mark {
+            Mark::Decimal => format!("{}.{fraction}", groups.concat()),
+            Mark::Thousands => format!("{whole}{fraction}"),
+        })
+    }
+
+    pub fn whole(self, value: &Value) -> Result<i32, &'static str> {
+        self.whole_in(&value.text, value.kind)?.try_into().map_err(|_| "is not a whole number of a usable size")
+    }
+
+    pub fn whole_in(self, text: &str, kind: Kind) -> Result<i64, &'static str> {
+        let number = self.decimal(text, kind, 0)?;
+        let without_zeros = number.split_once('.').filter(|(_, fraction)| fraction.bytes().all(|b| b == b'0'));
+        without_zeros.map_or(&*number, |(whole, _)| whole).parse().map_err(|_| "is not a whole number of a usable size")
+    }
+
+    /// What a point or a comma before the three digits of `fraction` means, if that can be told.
+    fn mark_before(self, fraction: &str, is_point: bool, decimals: u32) -> Option<Mark> {
+        let is_known = self.has_decimal_points || self.has_decimal_commas;
+        let is_files_decimal_mark = match (is_known, is_point) {
+            (true, true) => self.has_decimal_points,
+            (true, false) => self.has_decimal_commas,
+            // Semicolons separate the columns where commas mark the decimals.
+            (false, _) => is_point != (self.separator == Some(b';')),
+        };
+        let is_point_between_commas = is_point && self.separator == Some(b',');
+        let fits_as_decimals = fraction.bytes().skip(decimals as usize).all(|b| b == b'0');
+        match decimals {
+            3.. if !is_known && !is_point_between_commas => None,
+            _ if !is_files_decimal_mark => Some(Mark::Thousands),
+            3.. => Some(Mark::Decimal),
+            1.. if is_point_between_commas && fraction != "000" => Some(Mark::Decimal),
+            _ if fits_as_decimals || decimals > 0 && is_known => None,
+            _ => Some(Mark::Thousands),
+        }
+    }
+}

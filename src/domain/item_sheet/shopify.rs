@@ -1,0 +1,53 @@
+//! Shopify's product export, with its older or its newer headers. A product's first row has its title and its first
+//! variant. Later rows have only its handle, and another variant or just another image.
+
+use super::entry::{Entry, joined};
+use super::findings::Findings;
+use super::header::Table;
+
+/// The one option of a product that has none.
+const NO_OPTIONS: &str = "Default Title";
+
+pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
+    let (handle, title) = (table.required(&["handle", "url_handle"], findings), table.required(&["title"], findings));
+    let options = ["option1_value", "option2_value", "option3_value"].map(|name| table.optional(&[name], findings));
+    let (sku, status) = (table.optional(&["variant_sku", "sku"], findings), table.optional(&["status"], findings));
+    let price = table.prices(&["variant_price", "price"], findings);
+    let stock = table.required(&["variant_inventory_qty", "inventory_quantity"], findings);
+
+    // Whether each product that has been met is archived.
+    let (mut entries, mut products) = (Vec::new(), foldhash::HashMap::<String, bool>::default());
+    table.read_rows(findings, |row, findings| {
+        let (handle, sku, price) = (handle.of(row).unescaped(), sku.of(row).unescaped(), price.of(row));
+        let (options, none) = (joined(&options, row), handle.blank());
+        if options.is_none() && sku.is_blank() && price.is_blank() {
+            return entries.len();
+        }
+        let is_first = !products.contains_key(&handle.text);
+        let is_archived = status.of(row).text.eq_ignore_ascii_case("archived");
+        if *products.entry(handle.text.clone()).or_insert(is_archived) {
+            findings.note(row.number, "left out, since its product is archived");
+            return entries.len().max(products.len());
+        }
+        let (name, stock) = (title.of(row), stock.of(row).unescaped().not_below_zero(findings));
+        let entry = |sku, variant, name, price, stock| Entry {
+            sku,
+            variant,
+            name,
+            price,
+            stock,
+            limit_per_buyer: none.clone(),
+        };
+        match options.filter(|options| options.text != NO_OPTIONS) {
+            None => entries.push(entry(sku.or(handle), none.clone(), name, price, stock)),
+            Some(options) => {
+                if is_first {
+                    entries.push(entry(handle.clone(), none.clone(), name, price.blank(), stock.blank()));
+                }
+                entries.push(entry(handle, sku.or(options.clone()), options, price, stock));
+            }
+        }
+        entries.len()
+    });
+    entries
+}

@@ -1,0 +1,248 @@
+use std::io::Write;
+
+use super::*;
+use crate::domain::item::NO_CAP;
+
+fn list(file: &[u8], currency: &str) -> Result<ItemList, String> {
+    read(file, PriceRules::plain(currency), "2027-03-01T10:00:00Z".parse().unwrap()).map_err(|error| match error {
+        SheetError::Unreadable(reason) => reason,
+        SheetError::Invalid(all) => all.iter().map(Invalid::to_string).collect::<Vec<_>>().join("\n"),
+    })
+}
+
+/// Each item as `sku|name|price|stock|limit`, and then its variants as `sku|name|price|stock`.
+fn shown(list: &ItemList) -> Vec<String> {
+    let or_dash = |number: Option<i64>| number.map_or("-".into(), |number| number.to_string());
+    let show = |item: &CheckedItem| {
+        let stock = or_dash(Some(item.stock).filter(|&stock| stock != NO_CAP));
+        let own = format!("{}|{}|{}|{stock}|{}", item.sku, item.name, item.price, item.limit_per_buyer);
+        let variants = item.variants.iter().map(|v| format!("{}|{}|{}|{}", v.sku, v.name, or_dash(v.price), v.stock));
+        [own].into_iter().chain(variants).collect::<Vec<_>>().join("; ")
+    };
+    list.items.iter().map(show).collect()
+}
+
+fn items(text: &str) -> Vec<String> {
+    shown(&list(text.as_bytes(), "EUR").unwrap_or_else(|error| panic!("{text}\n{error}")))
+}
+
+fn errors(text: &str) -> String {
+    list(text.as_bytes(), "EUR").unwrap_err()
+}
+
+#[test]
+fn sheets_as_people_save_them_read_like_the_clean_one() {
+    for sheet in [
+        "sku,name,price,stock,limit_per_buyer\na,\"Café, big\",1299.50,1200,2\nb,B,5,3,\n",
+        "sep=;\nSpring drop;;\n\nStock;SKU;Price; Name ;Limit per buyer\n1 200;a;1.299,50 €;Café, big;2\n;;;;\n3,0;b;5,00;B\n",
+        "Name\tSku\tPRICE\tstock\tlimit-per-buyer\t\nCafé, big\ta\tEUR 1,299.50\t1200\t2\t\nB\tb\t5\t3",
+        "Item No.;Product;Unit price (€);Qty (pcs);Max per customer\na;Café, big;1299,5;1.200;2\nb;B;5;3",
+        "SKU*,Title,Price USD,Price in EUR,Quantity,Limit\na,\"Café, big\",1,1299.5,\"1,200\",2\nb,B,1,5,3,",
+        "sku|name|price_cents|stock|limit\na|Café, big|129950|1200|2\nsku|name|price_cents|stock|limit\nb|B|500|3",
+    ] {
+        assert_eq!(items(sheet), ["a|Café, big|129950|1200|2", "b|B|500|3|1"], "{sheet}");
+    }
+}
+
+#[test]
+fn a_mark_before_three_digits_is_refused_only_where_both_readings_fit() {
+    for (currency, separator, price, stock, expected) in [
+        ("USD", ',', "$1,299", "1,200", "129900|1200"),
+        ("USD", ',', "1,200", "1,000", "120000|1000"),
+        ("USD", ',', "12.500", "3.0", "1250|3"),
+        ("EUR", ';', "1.200 €", "5.000", "120000|5000"),
+        ("EUR", ';', "1,299", "1,200", "129900|1200"),
+        ("JPY", ',', "1,200", "1", "1200|1"),
+        ("KWD", ',', "12.000", "1", "12000|1"),
+        ("KWD", ',', "1,299", "1", "price: \"1,299\" is ambiguous"),
+        ("EUR", ';', "12,500", "1", "price: \"12,500\" is ambiguous"),
+        ("USD", ',', "19.999", "1", "price: USD has 2 decimal places"),
+        ("USD", ',', "5", "1.000", "stock: \"1.000\" is ambiguous"),
+        ("EUR", ';', "25.00", "5.000", "stock: \"5.000\" is ambiguous"),
+    ] {
+        let sheet = "sku,name,price,stock\na,A,\"P\",\"S\"".replace(',', &separator.to_string());
+        let read = list(sheet.replace('P', price).replace('S', stock).as_bytes(), currency);
+        let said = read.map_or_else(|error| error, |list| shown(&list).concat());
+        assert!(said.contains(expected), "{price} and {stock} in {currency}: {said}");
+    }
+}
+
+#[test]
+fn what_cannot_be_read_is_named_by_row_column_and_cause() {
+    for (rows, complaint) in [
+        ("a,A,1,1\n\n\nb,B,1,1.000", "row 5, column stock: \"1.000\" is ambiguous"),
+        ("a,A,12,50,7", "row 2, column 5: has a value but no name"),
+        ("a,A,$5,1", "row 2, column price: \"$5\" is not a number"),
+        ("a,A,1,2.5", "row 2, column stock: \"2.5\" is not a whole number"),
+        ("a,A,1,1\na,B,1,1", "row 3, column sku: a is in row 2 too"),
+        ("a,\"A,1,1\nb,B,1,1", "row 2: has a quote that is never closed"),
+        ("", "body: there are no items"),
+    ] {
+        let said = errors(&format!("sku,name,price,stock\n{rows}"));
+        assert!(said.starts_with(complaint), "{said}");
+    }
+    assert!(errors("sku,name,price,stock,limit_per_buyer\na,A,1,299,5,").contains("more cells"));
+    assert_eq!(errors("sku,name\na,A"), "row 1, column price: is missing\nrow 1, column stock: is missing");
+    assert_eq!(errors("sku,name,price,stock,Stock\n"), "row 1, column stock: is named twice");
+    assert!(
+        errors("sku,name,Price ($),stock\na,A,1,1").contains("Price ($): is in another currency than the sale's EUR")
+    );
+}
+
+#[test]
+fn all_errors_are_reported_at_once() {
+    let said = errors("sku,name,price,Qty\na,,x,1\nb,B,1,1\n,C,1,-2\nb,B,1,1");
+    let places: Vec<_> = said.lines().map(|line| line.split_once(':').unwrap().0.replace(", column", "")).collect();
+    assert_eq!(places, ["row 2 name", "row 2 price", "row 4 sku", "row 4 Qty", "row 5 sku"]);
+    let many = errors(&format!("sku,name,price,stock\n{}", "a,A,1,1\n".repeat(5_000)));
+    assert_eq!(many.lines().count(), crate::domain::MAX_LISTED_ERRORS);
+}
+
+#[test]
+fn other_columns_and_totals_are_left_out_and_named() {
+    let sheet =
+        ";sku;name;price;stock;Size;notes\n0;AJ1/10.5;High;9;5;M;\n1;TOTAL-90;Total;9;7;L;;late\n;Total:;2 items;18;12";
+    let read = list(sheet.as_bytes(), "EUR").unwrap();
+    assert_eq!(shown(&read), ["AJ1/10.5|High|900|5|1", "TOTAL-90|Total|900|7|1"]);
+    assert_eq!(read.ignored_columns, ["column 1", "Size", "notes", "column 8"]);
+    assert_eq!(read.notes, ["row 4: left out, since it is a totals row"]);
+    assert_eq!(items("sku,name,price,stock\na,A,1,5\n,Subtotal,,5\nb,B,1,7\n,,2,12").len(), 2);
+    assert!(
+        errors("sku,name,price,stock\na,A,1,5\nTotal,All,1,6")
+            .starts_with("row 3, column sku: looks like a totals row")
+    );
+}
+
+#[test]
+fn rows_with_one_sku_make_an_item_with_variants() {
+    let sheet = |rows: &str| format!("sku,variant,name,price,stock,limit_per_buyer\n{rows}");
+    assert_eq!(
+        items(&sheet("r,42,Runner,5,50,2\ncap,,Cap,1,1\nr,43,Runner,6,40\nr,44,,5.00,0,2"))[0],
+        "r|Runner|500|-|2; 42|42|-|50; 43|43|600|40; 44|44|-|0"
+    );
+    assert_eq!(
+        items(&sheet("r,42,EU 42,,50\nr,,Runner,5,70\nr,43,EU 43,6,40")),
+        ["r|Runner|500|70|1; 42|EU 42|-|50; 43|EU 43|600|40"]
+    );
+    assert_eq!(items("sku,size,name,price,stock\nr,9,R,5,1\nr,9 1/2,R,5,2"), ["r|R|500|-|1; 9|9|-|1; 9 1/2|9 1/2|-|2"]);
+    let too_many: String = (0..300).map(|size| format!("r,{size},R,5,1\n")).collect();
+    for (rows, complaint) in [
+        ("r,42,R,5,1\nr,42,R,5,1", "row 3, column variant: 42 is in row 2 too"),
+        ("r,42,EU 42,5,1\nr,43,EU 43,5,1", "row 3, column name: is not that of row 2"),
+        ("r,42,R,5,1,1\nr,43,R,5,1,2", "row 3, column limit_per_buyer: is not that of row 2"),
+        ("r,42,R,5,1\nr,43,R,5,", "row 3, column stock: is empty"),
+        ("r,42,R,5,1\nr,..,R,5,1", "row 3, column variant: must"),
+        ("r,,R,5,", "row 2, column stock: is required"),
+        (&too_many, "row 252, column variant: an item has at most 250"),
+    ] {
+        let said = errors(&sheet(rows));
+        assert!(said.starts_with(complaint) && said.lines().count() == 1, "{said}");
+    }
+}
+
+#[test]
+fn both_of_shopifys_exports_give_sizes_as_variants() {
+    let rows = "trail,Trail,\"<p>Two,\nlines</p>\",9,Red,TR-9,12,129.00,1,active\ntrail,,,10,Red,,-2,139.00,,\ntrail,,,,,,,,,\n\
+                cap,Cap,,Default Title,,'0042,3,20.00,,draft\nold,Old,,S,,O-S,1,5.00,,archived\nold,,,M,,O-M,1,5.00,,";
+    for header in [
+        "Handle,Title,Body (HTML),Option1 Value,Option2 Value,Variant SKU,Variant Inventory Qty,Variant Price,Price / India,Status",
+        "URL handle,Title,Description,Option1 value,Option2 value,SKU,Inventory quantity,Price,Price / India,Status",
+    ] {
+        let read = list(format!("{header}\n{rows}").as_bytes(), "EUR").unwrap();
+        assert_eq!(
+            shown(&read),
+            ["trail|Trail|12900|-|1; TR-9|9 / Red|-|12; 10 / Red|10 / Red|13900|0", "0042|Cap|2000|3|1"]
+        );
+        assert_eq!((read.ignored_columns.len(), read.notes.len()), (2, 3), "{read:?}");
+    }
+    assert_eq!(
+        errors("Handle,Title,Option1 Value,Variant Price\na,A,9,5"),
+        "row 1, column variant_inventory_qty: is missing"
+    );
+}
+
+#[test]
+fn woocommerces_export_gives_variations_as_variants_at_todays_prices() {
+    let header = "ID,Type,SKU,Name,Stock,\"Sale price\",\"Date sale price ends\",\"Regular price\",Parent,\"Attribute 1 value(s)\"";
+    let rows = "2,variation,TOP-S,Top - S,4,,,55,TOP,S\n1,variable,TOP,Top,99,,,,,\"S, M\"\n3,variation,TOP-M,Top - M,6,45,,55,id:1,M\n\
+                4,\"simple, virtual\",,Card,7,5,2027-02-28 23:59:59,10,,\n5,grouped,SET,Set,,,,,,\n\
+                6,variable,SOCK,Sock,8,,,,,\n7,variation,,Sock - S,parent,,,9,SOCK,S\n8,variation,,Sock - M,,,,9,SOCK,M";
+    assert_eq!(
+        items(&format!("{header}\n{rows}")),
+        ["TOP|Top|5500|-|1; TOP-S|S|-|4; TOP-M|M|4500|6", "4|Card|1000|7|1", "SOCK|Sock|900|8|1; S|S|-|8; M|M|-|8"]
+    );
+    assert!(errors(&format!("{header}\n2,variation,A,A,4,,,55,GONE,S")).contains("Parent: names no variable product"));
+}
+
+/// A workbook whose second sheet has these rows. Style 1 is a date.
+fn workbook(rows: &str) -> Vec<u8> {
+    const TYPES: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
+    let sheet = |rows: &str| format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");
+    let link =
+        |id: &str, kind: &str, to: &str| format!(r#"<Relationship Id="{id}" Type="{TYPES}/{kind}" Target="{to}"/>"#);
+    let sheets = r#"<sheet name="Notes" sheetId="1" r:id="a"/><sheet name="Items" sheetId="2" r:id="b"/>"#;
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, content) in [
+        ("_rels/.rels", format!("<Relationships>{}</Relationships>", link("w", "officeDocument", "xl/workbook.xml"))),
+        ("xl/workbook.xml", format!(r#"<workbook xmlns:r="{TYPES}"><sheets>{sheets}</sheets></workbook>"#)),
+        (
+            "xl/_rels/workbook.xml.rels",
+            format!(
+                "<Relationships>{}{}</Relationships>",
+                link("a", "worksheet", "a.xml"),
+                link("b", "worksheet", "b.xml")
+            ),
+        ),
+        (
+            "xl/styles.xml",
+            r#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs></styleSheet>"#.into(),
+        ),
+        ("xl/a.xml", sheet("")),
+        ("xl/b.xml", sheet(rows)),
+    ] {
+        archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
+        archive.write_all(content.as_bytes()).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
+}
+
+fn workbook_header() -> String {
+    let cells = ["SKU", "Name", "Price", "Qty"].map(|title| format!(r#"<c t="inlineStr"><is><t>{title}</t></is></c>"#));
+    format!(r#"<row r="1">{}</row>"#, cells.concat())
+}
+
+#[test]
+fn a_workbooks_numbers_are_exact_and_its_dates_and_errors_are_no_text() {
+    let read = |cells: &str| list(&workbook(&format!(r#"{}<row r="3">{cells}</row>"#, workbook_header())), "KWD");
+    let numbers = "<c><v>1.2990000000000002</v></c><c><v>1200</v></c>";
+    let good = read(&format!(r#"<c><v>4711</v></c><c t="str"><v>Tee</v></c>{numbers}"#)).unwrap();
+    assert_eq!(
+        (shown(&good), good.notes),
+        (vec!["4711|Tee|1299|1200|1".into()], vec![r#"only the sheet "Items" was read"#.into()])
+    );
+    assert_eq!(
+        read(&format!(r#"<c s="1"><v>46000</v></c><c t="e"><v>#REF!</v></c>{numbers}"#)).unwrap_err(),
+        "row 3, column sku: is a date; format the cell as text, and type it again\nrow 3, column name: is the error #REF!"
+    );
+    assert!(read(r#"<c r="XFD3"><v>1</v></c>"#).unwrap_err().contains("more than 1000 columns"));
+    assert!(read(&"<c/>".repeat(500_000)).unwrap_err().contains("unpacks to more than"));
+    assert!(list(b"PK\x03\x04 and no more", "EUR").unwrap_err().contains("not an .xlsx workbook"));
+}
+
+#[test]
+fn no_garbled_sheet_gives_an_item_that_breaks_the_rules() {
+    let samples: [&[u8]; 5] = [
+        b"sku,variant,name,price,stock\nr,,R,5,\nr,42,,,1\nr,43,B,6,2",
+        b"sku,name,price,stock\na,\"A,\n\",\"1,299.50\",1\nTotal,,,1",
+        "T;\nSKU;Name;Price (€);Stock\nb;é;1.000,5 €;1 200".as_bytes(),
+        b"Handle,Title,Option1 Value,Variant Price,Variant Inventory Qty\na,A,9,5,1\na,,10,6,-1",
+        b"ID,Type,Name,Stock,Regular price,Parent\n1,variable,A,3,,\n2,variation,B,parent,5,id:1",
+    ];
+    let is_sound = |item: &CheckedItem| {
+        let variants_are = item.variants.iter().all(|v| !v.sku.is_empty() && v.stock >= 0 && v.price.unwrap_or(0) >= 0);
+        variants_are && !item.sku.is_empty() && item.price >= 0 && item.stock >= 0 && item.limit_per_buyer > 0
+    };
+    crate::support::fuzz::fuzz(&samples, |sheet| {
+        assert!(list(sheet, "EUR").unwrap_or_default().items.iter().all(is_sound))
+    });
+}

@@ -1,0 +1,105 @@
+//! WooCommerce's product export. A variable product has a row, and each of its variations has one that names it as `Parent`,
+//! by its SKU or as `id:11`.
+
+use chrono::NaiveDate;
+
+use super::entry::{Column, Entry, Value, joined};
+use super::findings::Findings;
+use super::header::Table;
+use super::row::Row;
+use crate::domain::Time;
+
+const MAX_ATTRIBUTES: usize = 10;
+
+struct Prices {
+    regular: Column,
+    sale: Column,
+    sale_starts: Column,
+    sale_ends: Column,
+}
+
+pub fn entries(table: &mut Table<'_>, now: Time, findings: &mut Findings) -> Vec<Entry> {
+    let [kind, name, stock] = ["type", "name", "stock"].map(|name| table.required(&[name], findings));
+    let [id, sku, parent, sale, sale_starts, sale_ends] =
+        ["id", "sku", "parent", "sale_price", "date_sale_price_starts", "date_sale_price_ends"]
+            .map(|name| table.optional(&[name], findings));
+    let prices = Prices { regular: table.prices(&["regular_price"], findings), sale, sale_starts, sale_ends };
+    let attribute = |number| table.optional(&[&format!("attribute_{number}_value")], findings);
+    let attributes: Vec<_> = (1..=MAX_ATTRIBUTES).map(attribute).collect();
+
+    // A variation may come before its product, so its `sku` is first what it calls that.
+    let (mut products, mut variations) = (Vec::<Entry>::new(), Vec::new());
+    let mut variable_products = foldhash::HashMap::<String, usize>::default();
+    table.read_rows(findings, |row, findings| {
+        let (kind, id, own_sku, name) = (kind.of(row), id.of(row), sku.of(row).unescaped(), name.of(row).unescaped());
+        let (price, stock) = (prices.on(now, row, findings), stock.of(row).unescaped().not_below_zero(findings));
+        let (variant, limit_per_buyer) = (kind.blank(), kind.blank());
+        // Such as "simple, downloadable, virtual".
+        match kind.text.split(',').next().unwrap_or_default().to_lowercase().as_str() {
+            "variation" => {
+                let name = joined(&attributes, row).unwrap_or(name);
+                let (sku, variant) = (parent.of(row).unescaped(), own_sku.or(name.clone()));
+                variations.push(Entry { sku, variant, name, price, stock, limit_per_buyer });
+            }
+            known @ ("simple" | "variable") => {
+                if known == "variable" {
+                    let references = [format!("id:{}", id.text), own_sku.text.clone()];
+                    variable_products
+                        .extend(references.into_iter().filter(|r| !r.is_empty()).map(|r| (r, products.len())));
+                }
+                products.push(Entry { sku: own_sku.or(id), variant, name, price, stock, limit_per_buyer });
+            }
+            _ => findings.note(row.number, format_args!("left out, since its type is {:?}", kind.text)),
+        }
+        products.len() + variations.len()
+    });
+
+    // Whether each product's variations draw on its stock.
+    let mut shares_stock = foldhash::HashMap::<usize, bool>::default();
+    variations.retain_mut(|variation| {
+        let Some(&index) = variable_products.get(&variation.sku.text) else {
+            variation.sku.refuse("names no variable product of this file", findings);
+            return false;
+        };
+        let product = &products[index];
+        let shares = variation.stock.text == "parent" || variation.stock.is_blank() && !product.stock.is_blank();
+        if *shares_stock.entry(index).or_insert(shares) != shares {
+            variation.stock.refuse("either all of a product's variations have their own stock, or none", findings);
+        }
+        variation.sku = product.sku.clone();
+        if shares {
+            variation.stock = product.stock.clone();
+        }
+        true
+    });
+    // A stock that they share becomes the cap. Otherwise WooCommerce does not count the product's.
+    for (index, _) in shares_stock.into_iter().filter(|(_, shares)| !shares) {
+        products[index].stock = products[index].stock.blank();
+    }
+    products.extend(variations);
+    products
+}
+
+impl Prices {
+    /// The sale price if there is one for that day, and otherwise the regular one.
+    fn on(&self, now: Time, row: &Row, findings: &mut Findings) -> Value {
+        let (regular, sale) = (self.regular.of(row), self.sale.of(row));
+        if sale.is_blank() {
+            return regular;
+        }
+        let [starts, ends] = [&self.sale_starts, &self.sale_ends].map(|column| {
+            let value = column.of(row);
+            let day = NaiveDate::parse_and_remainder(&value.text, "%Y-%m-%d").ok().map(|(day, _)| day);
+            if day.is_none() && !value.is_blank() {
+                value.refuse(format!("{:?} is not a date such as 2027-03-01", value.text), findings);
+            }
+            day
+        });
+        let today = now.date_naive();
+        if starts.is_none_or(|starts| starts <= today) && ends.is_none_or(|ends| today <= ends) {
+            return sale;
+        }
+        findings.note(row.number, "has its regular price, since its sale price is not for today");
+        regular
+    }
+}

@@ -1,0 +1,91 @@
+//! The rows of an .xlsx workbook. Cells are streamed, so one in a far corner costs nothing.
+
+use std::io::{Cursor, Read};
+
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+
+use super::row::{Cell, Kind, Row};
+use crate::domain::Invalid;
+
+/// Real workbooks unpack to 10 or 20 times their size.
+const MAX_EXPANSION: u64 = 100;
+const MAX_UNPACKED_BYTES: u64 = 128 << 20;
+
+pub struct Workbook<'a>(Xlsx<Cursor<&'a [u8]>>);
+
+fn unreadable(error: impl std::fmt::Display) -> String {
+    format!("this is not an .xlsx workbook that can be read ({error}); save it as .xlsx or CSV")
+}
+
+impl<'a> Workbook<'a> {
+    pub fn open(file: &'a [u8]) -> Result<Self, String> {
+        check_unpacked_size(file)?;
+        Xlsx::new(Cursor::new(file)).map(Self).map_err(unreadable)
+    }
+
+    pub fn visible_sheets(&self) -> Vec<String> {
+        let sheets = self.0.sheets_metadata().iter();
+        let visible =
+            sheets.filter(|sheet| sheet.typ == SheetType::WorkSheet && sheet.visible == SheetVisible::Visible);
+        visible.map(|sheet| sheet.name.clone()).collect()
+    }
+
+    pub fn rows(&mut self, sheet: &str) -> Result<impl Iterator<Item = Result<Row, Invalid>>, String> {
+        let mut cells = self.0.worksheet_cells_reader(sheet).map_err(unreadable)?;
+        let (mut unfinished, mut has_ended) = (None::<Row>, false);
+        let mut next_row = move || {
+            while !has_ended {
+                let next = cells.next_cell().inspect_err(|_| has_ended = true);
+                let Some(read) = next.map_err(|error| Invalid::new("body", unreadable(error)))? else { break };
+                let (number, column) = (read.get_position().0 as usize + 1, read.get_position().1 as usize);
+                let Some(cell) = cell(read.get_value()) else { continue };
+                let finished = unfinished.take_if(|row| row.number != number);
+                unfinished.get_or_insert(Row { number, cells: Vec::new() }).set(column, cell)?;
+                if finished.is_some() {
+                    return Ok(finished);
+                }
+            }
+            has_ended = true;
+            Ok(unfinished.take())
+        };
+        Ok(std::iter::from_fn(move || next_row().transpose()))
+    }
+}
+
+/// It unpacks everything once, since the sizes that an archive states need not be true.
+fn check_unpacked_size(file: &[u8]) -> Result<(), String> {
+    let limit = MAX_UNPACKED_BYTES.min(MAX_EXPANSION * file.len() as u64);
+    let (mut archive, mut unpacked) = (zip::ZipArchive::new(Cursor::new(file)).map_err(unreadable)?, 0);
+    for index in 0..archive.len() {
+        let mut part = archive.by_index(index).map_err(unreadable)?.take(limit + 1 - unpacked);
+        unpacked += std::io::copy(&mut part, &mut std::io::sink()).map_err(unreadable)?;
+        if unpacked > limit {
+            return Err(format!("the workbook unpacks to more than {limit} bytes; save its items as CSV"));
+        }
+    }
+    Ok(())
+}
+
+/// `None` if it is empty.
+fn cell(value: &DataRef) -> Option<Cell> {
+    let cell = match value {
+        DataRef::Empty => return None,
+        DataRef::Int(number) => Cell::new(&number.to_string(), Kind::Number),
+        // Excel shows 15 digits, which hides the noise in a result such as 19.990000000000002.
+        DataRef::Float(number) => {
+            Cell::new(&format!("{number:.14e}").parse().unwrap_or(*number).to_string(), Kind::Number)
+        }
+        DataRef::String(text) => Cell::new(text, Kind::Text),
+        DataRef::SharedString(text) => Cell::new(text, Kind::Text),
+        DataRef::Bool(flag) => Cell::new(&flag.to_string(), Kind::Text),
+        // Up to the year 9999.
+        DataRef::DateTime(time) if (0.0..2_958_466.0).contains(&time.as_f64()) => {
+            let (year, month, day, hour, minute, second, _) = time.to_ymd_hms_milli();
+            Cell::new(&format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}"), Kind::Date)
+        }
+        DataRef::DateTime(time) => Cell::new(&time.as_f64().to_string(), Kind::Date),
+        DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => Cell::new(text, Kind::Date),
+        DataRef::Error(error) => Cell::new(&error.to_string(), Kind::Error),
+    };
+    Some(cell).filter(|cell| !cell.text.is_empty())
+}

@@ -1,0 +1,100 @@
+//! Deleting what nobody has ordered, while buyers may be trying to.
+//!
+//! A hold is in Redis's journal until its order is committed, which takes the item's row lock. So under that lock, an item with no
+//! order and an empty journal has no hold. Its keys are deleted in the same script that finds the journal empty. It then sells nothing
+//! until it is rebuilt, which takes the lock too. If the transaction fails, it is rebuilt for its next buyer.
+
+use std::time::Duration;
+
+use futures_util::future::try_join_all;
+
+use super::cache::{Cached, Removal};
+use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
+use super::stores::Inventory;
+use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::item::{CheckedItem, Item};
+use crate::domain::sale::Sale;
+use crate::store::sales::{LockedSale, SaleError};
+use crate::support::fault::with_timeout;
+
+const EVICTED_AT_ONCE: usize = 250;
+/// Every other change to a sale waits meanwhile, a pause among them.
+const REDIS_TIMEOUT: Duration = Duration::from_secs(2);
+
+impl Inventory {
+    pub async fn delete_sale(&self, id: &str) -> Result<(), SaleError> {
+        let mut locked = self.store.lock_sale(id).await?;
+        let items = locked.lock_unused_items(None).await?;
+        self.delete_items(&mut locked, &items, "sale").await?;
+        locked.delete().await?;
+        Ok(locked.commit().await?)
+    }
+
+    /// Puts what `make` makes of a sale and its items in their place. Returns the new items, which Redis has yet to load.
+    ///
+    /// They have new numbers, so a gateway that still has the old terms can sell nothing under them.
+    pub async fn replace_sale(
+        &self,
+        mut locked: LockedSale,
+        make: impl FnOnce(Sale, Vec<Item>) -> Result<(Sale, Vec<CheckedItem>), SaleError>,
+    ) -> Result<Vec<ItemId>, SaleError> {
+        let old_items = locked.lock_unused_items(None).await?;
+        let (sale, items) = make(locked.sale.clone(), locked.items().await?)?;
+        self.delete_items(&mut locked, &old_items, "sale").await?;
+        locked.delete().await?;
+        locked.commit_with_new_sale(&sale, &items).await
+    }
+
+    /// Returns the items that remain, whose terms Redis must be told.
+    pub async fn delete_item(&self, sale: &str, item: ItemId) -> Result<Vec<ItemId>, SaleError> {
+        let mut locked = self.store.lock_sale(sale).await?;
+        let items = locked.lock_unused_items(Some(item)).await?;
+        self.delete_items(&mut locked, &items, "item").await?;
+        let remaining = locked.sync_items().await?;
+        locked.commit().await?;
+        Ok(remaining)
+    }
+
+    async fn delete_items(
+        &self,
+        locked: &mut LockedSale,
+        items: &[ItemId],
+        what: &'static str,
+    ) -> Result<(), SaleError> {
+        for items in items.chunks(EVICTED_AT_ONCE) {
+            let evictions = try_join_all(items.iter().map(async |&item| self.cache(item).evict().await));
+            if with_timeout(REDIS_TIMEOUT, "Redis", evictions).await?.contains(&false) {
+                return Err(SaleError::InUse(what));
+            }
+        }
+        Ok(locked.delete_items(items).await?)
+    }
+
+    /// The other variants go on selling, so this one's units are removed as a restock would remove them. That fails if any is held.
+    /// Returns the sale's items, whose terms Redis must be told.
+    pub async fn delete_variant(&self, sale: &str, item: ItemId, variant: VariantId) -> Result<Vec<ItemId>, SaleError> {
+        let cache = self.cache(item);
+        for _ in 0..MAX_REBUILDS_PER_CHANGE {
+            let mut locked = self.store.lock_sale(sale).await?;
+            let items = locked.sync_items().await?;
+            let mut locked = locked.lock_unused_variant(item, variant).await?;
+            let stock = locked.terms.variants.get(variant.index()).ok_or(SaleError::NotFound)?.stock;
+            self.active.note(item);
+            match with_timeout(REDIS_TIMEOUT, "Redis", cache.remove_stock(&locked.terms, Some(variant), stock)).await? {
+                Cached::Trusted(Removal::Done) => {
+                    locked.delete_variant(variant).await?;
+                    locked.commit().await?;
+                    return Ok(items);
+                }
+                Cached::Trusted(Removal::InsufficientStock) => {
+                    // Redis now has the new revision, so that must last.
+                    locked.commit().await?;
+                    return Err(SaleError::InUse("variant"));
+                }
+                // The rebuild needs the lock.
+                Cached::Stale => self.rebuild(&cache, locked.commit().await?.epoch).await?,
+            }
+        }
+        Err(keeps_going_stale().into())
+    }
+}

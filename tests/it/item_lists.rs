@@ -1,0 +1,49 @@
+//! Items from a shop's own files, through a gateway. How each kind of file is read is tested beside its reader.
+
+use crate::harness::*;
+
+#[tokio::test]
+async fn a_dry_run_shows_what_a_file_would_add_and_a_real_sku_can_be_bought() {
+    let (world, gateway) = World::selling(1, 1).await;
+    let run = async |line| world.cli(&gateway, line).await;
+    let sheet = "SKU,Product name,Price (USD),Qty,Shelf\nAJ1/10.5 #2,Retro,\"1,299\",\"1,200\",B4\nTotal,,,1200,\n";
+    std::fs::write(world.dir.path().join("items.csv"), sheet).unwrap();
+
+    let tried = run("sales add-items s items.csv --dry-run").await;
+    assert!(
+        tried.out.contains("1299.00") && tried.err.contains("ignored columns: Shelf"),
+        "{}{}",
+        tried.out,
+        tried.err
+    );
+    assert_eq!(world.rows("items").await, 1);
+    let added = run("sales add-items s items.csv --json").await.json();
+    assert_eq!((&added["items"][1]["stock"], &added["ignored_columns"]), (&json!(1_200), &json!(["Shelf"])));
+    run("sales add-items s items.csv --dry-run").await.fails_saying("already_exists");
+
+    let order = gateway.user("ann").post("/sales/s/items/AJ1%2F10.5%20%232/buy", json!({})).await.expect(201);
+    assert_eq!(order["sku"], "AJ1/10.5 #2");
+    gateway.audit_is_clean().await;
+}
+
+#[tokio::test]
+async fn all_of_a_files_errors_are_reported_at_once() {
+    let (world, gateway) = World::selling(1, 1).await;
+    let rows: String = (0..30).map(|number| format!("s{number},Name,cheap,many\n")).collect();
+    std::fs::write(world.dir.path().join("items.csv"), format!("sku,name,price,stock\n{rows}")).unwrap();
+    let refused = world.cli(&gateway, "sales add-items s items.csv").await;
+    for words in ["60 errors", "row 2, column price", "row 31, column stock"] {
+        refused.fails_saying(words);
+    }
+}
+
+#[tokio::test]
+async fn a_file_of_commas_takes_memory_in_proportion_to_its_size() {
+    let (_world, gateway) = World::selling(1, 1).await;
+    let before = gateway.megabytes("VmHWM");
+    for file in [",".repeat(3 << 20), format!("sku,name,price,stock\n{}", ",".repeat(3 << 20)), ",\n".repeat(3 << 19)] {
+        assert!(matches!(gateway.admin().send("POST", "/admin/sales/s/items", file).await.status, 400 | 422));
+    }
+    let growth = gateway.megabytes("VmHWM") - before;
+    assert!(growth < 80.0, "{growth} MB");
+}
