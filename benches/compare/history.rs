@@ -18,6 +18,7 @@ const SCARCE: u64 = 1_000;
 const ENTRANTS: u64 = 3_000;
 /// Just under what the guard allows one address without a token.
 const PAGES_A_SECOND: u32 = 90;
+const SEARCHES: [&str; 3] = ["q=Customer-7", "status=confirmed", "q=pi_nothing"];
 /// Long enough for one periodic audit.
 const IDLE: Duration = Duration::from_secs(65);
 
@@ -68,7 +69,7 @@ impl Installation {
         }
     }
 
-    /// Runs `work` while the reader reads.
+    /// Runs `work` while the reader reads, and an admin searches the orders.
     async fn beside_reader<T>(&self, work: impl Future<Output = T>) -> T {
         let read = async {
             let client = HttpClient::new(PATIENCE).unwrap();
@@ -82,8 +83,16 @@ impl Installation {
             }
             std::future::pending().await
         };
+        let search = async {
+            for query in SEARCHES.iter().cycle().take_while(|_| !self.pages.is_empty()) {
+                tokio::time::sleep(Duration::from_secs(1)).await;
+                self.gateway.admin().get(&format!("/admin/orders?limit=25&{query}")).await.expect(200);
+            }
+            std::future::pending().await
+        };
         tokio::select! {
             done = work => done,
+            never = search => never,
             never = read => never,
         }
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow};
 use clap::Command;
 
-use crate::support::decode::decode;
+use crate::domain::decode::decode;
 
 pub const VARIABLE: &str = "DOORBUSTER_ENV_FILE";
 

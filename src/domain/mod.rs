@@ -4,6 +4,7 @@ pub mod address;
 pub mod beacon;
 pub mod buyer_details;
 pub mod decline;
+pub mod decode;
 pub mod dispute;
 pub mod draw;
 pub mod draw_result;

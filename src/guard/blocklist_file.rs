@@ -9,7 +9,7 @@ use super::blocklists::pack;
 use super::{blocklist_json, blocklist_line};
 use crate::domain::Invalid;
 use crate::domain::address::{parse_network, show};
-use crate::support::decode::decode;
+use crate::domain::decode::decode;
 
 const MAX_ENTRIES: usize = 2_000_000;
 const MAX_COLUMNS: usize = 100;

@@ -3,7 +3,6 @@
 pub mod admin_client;
 pub mod background;
 pub mod batcher;
-pub mod decode;
 pub mod fault;
 #[cfg(test)]
 pub mod fuzz;

@@ -41,9 +41,7 @@ async fn all_of_a_files_errors_are_reported_at_once() {
 async fn a_file_of_commas_takes_memory_in_proportion_to_its_size() {
     let (_world, gateway) = World::selling(1, 1).await;
     let before = gateway.megabytes("VmHWM");
-    for file in [",".repeat(3 << 20), format!("sku,name,price,stock\n{}", ",".repeat(3 << 20)), ",\n".repeat(3 << 19)] {
-        assert!(matches!(gateway.admin().send("POST", "/admin/sales/s/items", file).await.status, 400 | 422));
-    }
+    gateway.admin().send("POST", "/admin/sales/s/items", ",".repeat(3 << 20)).await.refused(422, "invalid_request");
     let growth = gateway.megabytes("VmHWM") - before;
-    assert!(growth < 80.0, "{growth} MB");
+    assert!(growth < 40.0, "{growth} MB");
 }

@@ -11,7 +11,9 @@ function timelineChart(timeline) {
   /** @type {(field: string) => number[]} */
   const soFar = (field) => timeline.reduce((sums, step) => [...sums, sums[sums.length - 1] + step[field]], [0]);
   const series = { paid: soFar('paid_units'), held: soFar('held_units'), unpaid_or_refunded: soFar('ended_units') };
-  return chart('Units ordered so far, by what became of them', series, [timeline[0].starts_at, timeline[timeline.length - 1].starts_at].map(when));
+  const ends = [timeline[0], timeline[timeline.length - 1]].map((step) => new Date(step.starts_at));
+  const isOneDay = ends[0].toDateString() === ends[1].toDateString();
+  return chart('Units ordered so far, by what became of them', series, ends.map((end) => (isOneDay ? end.toLocaleTimeString(undefined, { timeStyle: 'long' }) : end.toLocaleDateString())));
 }
 
 /** @type {(funnel: any) => HTMLElement} */
@@ -43,7 +45,7 @@ export function results({ id, checkout, ends_at: end }) {
   }, nameOf, 'Nothing is on sale yet.');
   const soldOut = longTable({ Item: nameOf, 'Sold out': (row) => when(row.sold_out_at) }, nameOf, 'Nothing has sold out.');
   const [funnel, refused] = [h('div'), h('div')];
-  fill(rest, funnel, card('When each size sold out', h('div', { class: 'narrow-table' }, soldOut.element)), refused);
+  fill(rest, h('div', { class: 'stack' }, funnel, refused), card('When each size sold out', h('div', { class: 'narrow-table' }, soldOut.element)));
   const summary = h('div', { class: 'stack' }, h('h2', { class: 'part' }, 'Summary'), rest);
   const figures = [tiles, h('div', { class: 'grid' }, card('By size', h('div', { class: 'narrow-table' }, bySize.element)), chartSlot), summary];
 

@@ -27,7 +27,7 @@ export const accessField = (sale) => field('Only for tokens whose access claim h
  */
 export const checkoutFields = (sale) => [
   field('Seconds that an unpaid order is held', 'hold_seconds', { type: 'number', min: 1, value: sale.hold_seconds }),
-  field("The shop's page where winners are sent to pay", 'checkout_url', { type: 'url', value: sale.checkout_url, required: false }),
+  field(`The shop's page where winners are sent to pay${sale.checkout === 'shop' ? '' : ' (empty: they pay on the spot)'}`, 'checkout_url', { type: 'url', value: sale.checkout_url, required: false }),
   ...(sale.checkout === 'shop'
     ? [field('Seconds to which the shop may extend a hold (empty: an hour, or the hold)', 'max_hold_seconds', { type: 'number', min: 1, value: sale.max_hold_seconds, required: false })]
     : [

@@ -100,7 +100,7 @@ function setupForm(sale) {
     const { name, value } = /** @type {HTMLInputElement} */ (target);
     if (name === 'id') idFollowsName = false;
     if (name === 'name' && idFollowsName) input('id').value = idFrom(value);
-    if (name === 'checkout') fill(ofCheckout, checkoutFields({ ...NEW_SALE, ...values(), checkout: value }));
+    if (name === 'checkout') fill(ofCheckout, checkoutFields({ ...NEW_SALE, ...values(), checkout: value, checkout_url: '' }));
     showChoices();
   });
   input('currency').addEventListener('change', products.readFileAgain);

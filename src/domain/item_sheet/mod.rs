@@ -22,10 +22,10 @@ use self::findings::Findings;
 use self::header::{Header, Layout};
 use self::numbers::Notation;
 use self::row::Rows;
+use super::decode::decode;
 use super::item::CheckedItem;
 use super::money::PriceRules;
 use super::{Invalid, Time};
-use crate::support::decode::decode;
 
 /// What was read from a file.
 #[derive(Debug, Default)]

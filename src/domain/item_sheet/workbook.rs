@@ -32,23 +32,30 @@ impl<'a> Workbook<'a> {
 
     pub fn rows(&mut self, sheet: &str) -> Result<impl Iterator<Item = Result<Row, Invalid>>, String> {
         let mut cells = self.0.worksheet_cells_reader(sheet).map_err(unreadable)?;
-        let (mut unfinished, mut has_ended) = (None::<Row>, false);
-        let mut next_row = move || {
-            while !has_ended {
-                let next = cells.next_cell().inspect_err(|_| has_ended = true);
-                let Some(read) = next.map_err(|error| Invalid::new("body", unreadable(error)))? else { break };
-                let (number, column) = (read.get_position().0 as usize + 1, read.get_position().1 as usize);
-                let Some(cell) = cell(read.get_value()) else { continue };
-                let finished = unfinished.take_if(|row| row.number != number);
-                unfinished.get_or_insert(Row { number, cells: Vec::new() }).set(column, cell)?;
-                if finished.is_some() {
-                    return Ok(finished);
-                }
+        let next_filled = move || loop {
+            let read = match cells.next_cell() {
+                Ok(read) => read?,
+                Err(error) => return Some(Err(Invalid::new("body", unreadable(error)))),
+            };
+            if let Some(cell) = cell(read.get_value()) {
+                return Some(Ok((read.get_position().0 as usize + 1, read.get_position().1 as usize, cell)));
             }
-            has_ended = true;
-            Ok(unfinished.take())
         };
-        Ok(std::iter::from_fn(move || next_row().transpose()))
+        let mut filled = std::iter::from_fn(next_filled).fuse().peekable();
+        Ok(std::iter::from_fn(move || {
+            let first = filled.next()?;
+            let read_row = |(number, column, cell)| {
+                let mut row = Row { number, cells: Vec::new() };
+                row.set(column, cell)?;
+                while let Some(Ok((_, column, cell))) =
+                    filled.next_if(|next| next.as_ref().is_ok_and(|next| next.0 == number))
+                {
+                    row.set(column, cell)?;
+                }
+                Ok(row)
+            };
+            Some(first.and_then(read_row))
+        }))
     }
 }
 

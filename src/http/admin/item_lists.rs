@@ -8,6 +8,7 @@ use serde_json::json;
 use tokio::sync::Semaphore;
 
 use super::sale_change::{COMMIT_TIMEOUT, current, named_afresh, once_sent};
+use crate::domain::decode::decode;
 use crate::domain::item::{CheckedItem, NO_CAP, NewItem};
 use crate::domain::item_sheet::{self, ItemList};
 use crate::domain::money::{Checkout, Currency, PriceRules};
@@ -22,7 +23,6 @@ use crate::http::server::request::{ApiRequest, parse_json};
 use crate::http::server::route::{LONG_DEADLINE, Route, boolean, handler, non_empty_text};
 use crate::payments::price_rules;
 use crate::support::background::in_background;
-use crate::support::decode::decode;
 use crate::support::fault::with_timeout;
 
 /// Shopify's export of the largest sale fits.

@@ -16,12 +16,12 @@ use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 
 use super::problem::{Code, Problem};
+use crate::domain::decode::decode;
 use crate::domain::identity::{Identity, Role};
 use crate::domain::ids::OrderId;
 use crate::domain::{Invalid, in_range, text};
 use crate::guard::{Caller, Counting, Denial, Guard, Passed};
 use crate::http::request_body::RequestBody;
-use crate::support::decode::decode;
 use crate::support::fault::Fault;
 
 pub(super) const MAX_HEADER_BYTES: usize = 16 << 10;
