@@ -8,6 +8,14 @@ use super::header::Table;
 /// The one option of a product that has none.
 const NO_OPTIONS: &str = "Default Title";
 
+/// What a product's first row says of it.
+#[derive(Clone, Copy)]
+struct Product {
+    row: usize,
+    is_archived: bool,
+    has_options: bool,
+}
+
 pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
     let (handle, title) = (table.required(&["handle", "url_handle"], findings), table.required(&["title"], findings));
     let options = ["option1_value", "option2_value", "option3_value"].map(|name| table.optional(&[name], findings));
@@ -15,19 +23,27 @@ pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
     let price = table.prices(&["variant_price", "price"], findings);
     let stock = table.required(&["variant_inventory_qty", "inventory_quantity"], findings);
 
-    // Whether each product that has been met is archived.
-    let (mut entries, mut products) = (Vec::new(), foldhash::HashMap::<String, bool>::default());
+    let (mut entries, mut products) = (Vec::new(), foldhash::HashMap::<String, Product>::default());
     table.read_rows(findings, |row, findings| {
         let (handle, sku, price) = (handle.of(row).unescaped(), sku.of(row).unescaped(), price.of(row));
         let (options, none) = (joined(&options, row), handle.blank());
         if options.is_none() && sku.is_blank() && price.is_blank() {
             return entries.len();
         }
-        let is_first = !products.contains_key(&handle.text);
-        let is_archived = status.of(row).text.eq_ignore_ascii_case("archived");
-        if *products.entry(handle.text.clone()).or_insert(is_archived) {
+        let options = options.filter(|options| options.text != NO_OPTIONS);
+        let product = *products.entry(handle.text.clone()).or_insert(Product {
+            row: row.number,
+            is_archived: status.of(row).text.eq_ignore_ascii_case("archived"),
+            has_options: options.is_some(),
+        });
+        if product.is_archived {
             findings.note(row.number, "left out, since its product is archived");
             return entries.len().max(products.len());
+        }
+        if product.has_options != options.is_some() {
+            let reason = format!("is in row {} too, and only one of the two has an option such as a size", product.row);
+            handle.refuse(reason, findings);
+            return entries.len();
         }
         let (name, stock) = (title.of(row), stock.of(row).unescaped().not_below_zero(findings));
         let entry = |sku, variant, name, price, stock| Entry {
@@ -38,10 +54,10 @@ pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
             stock,
             limit_per_buyer: none.clone(),
         };
-        match options.filter(|options| options.text != NO_OPTIONS) {
+        match options {
             None => entries.push(entry(sku.or(handle), none.clone(), name, price, stock)),
             Some(options) => {
-                if is_first {
+                if product.row == row.number {
                     entries.push(entry(handle.clone(), none.clone(), name, price.blank(), stock.blank()));
                 }
                 entries.push(entry(handle, sku.or(options.clone()), options, price, stock));

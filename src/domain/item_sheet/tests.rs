@@ -141,6 +141,15 @@ fn rows_with_one_sku_make_an_item_with_variants() {
 }
 
 #[test]
+fn a_shopify_product_with_and_without_options_is_refused() {
+    let header = "Handle,Title,Option1 Value,Variant SKU,Variant Inventory Qty,Variant Price";
+    for rows in ["trail,Trail,,,3,5.00\ntrail,,10,T-10,4,5.00", "trail,Trail,9,T-9,3,5.00\ntrail,,,T-10,4,5.00"] {
+        let said = errors(&format!("{header}\n{rows}"));
+        assert!(said.starts_with("row 3, column ") && said.contains("only one of the two has an option"), "{said}");
+    }
+}
+
+#[test]
 fn both_of_shopifys_exports_give_sizes_as_variants() {
     let rows = "trail,Trail,\"<p>Two,\nlines</p>\",9,Red,TR-9,12,129.00,1,active\ntrail,,,10,Red,,-2,139.00,,\ntrail,,,,,,,,,\n\
                 cap,Cap,,Default Title,,'0042,3,20.00,,draft\nold,Old,,S,,O-S,1,5.00,,archived\nold,,,M,,O-M,1,5.00,,";
