@@ -65,7 +65,7 @@ export interface paths {
         };
         get?: never;
         put?: never;
-        /** Block a user agent */
+        /** Block an exact User-Agent, or with NAME/* every version of a program */
         post: operations["adminBlockAgent"];
         /** Unblock a user agent */
         delete: operations["adminUnblockAgent"];
@@ -230,6 +230,23 @@ export interface paths {
         patch: operations["adminEditGuard"];
         trace?: never;
     };
+    "/admin/item-lists/preview": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Show what a file holds, for a sale that is yet to be made */
+        post: operations["adminPreviewItems"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/live": {
         parameters: {
             query?: never;
@@ -254,7 +271,7 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** List a buyer's orders, newest first */
+        /** List orders, newest first. `q` is a buyer, an email, an order's id or its start or end, a payment's id or a reference */
         get: operations["adminListOrders"];
         put?: never;
         post?: never;
@@ -392,13 +409,32 @@ export interface paths {
         };
         /** Show a sale with its stock and totals as they are now */
         get: operations["adminGetSale"];
-        put?: never;
+        /** Replace a sale that has no orders and no entrants, in every field and with all its items */
+        put: operations["adminReplaceSale"];
         post?: never;
+        /** Delete a sale that has no orders and no entrants */
+        delete: operations["adminDeleteSale"];
+        options?: never;
+        head?: never;
+        /** Edit or publish a sale, and edit its items, but never their stock */
+        patch: operations["adminEditSale"];
+        trace?: never;
+    };
+    "/admin/sales/{sale}/copy": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Copy a sale with its items and their whole stock, as a draft */
+        post: operations["adminCopySale"];
         delete?: never;
         options?: never;
         head?: never;
-        /** Edit a sale and its items, but never their stock */
-        patch: operations["adminEditSale"];
+        patch?: never;
         trace?: never;
     };
     "/admin/sales/{sale}/draw-without-beacon": {
@@ -427,9 +463,26 @@ export interface paths {
         };
         get?: never;
         put?: never;
-        /** Add items: all of them or none */
+        /** Add items from JSON, a sheet, or Shopify's or WooCommerce's export: all of them or none */
         post: operations["adminAddItems"];
         delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/items/{sku}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** Delete an item that has no orders and no entrants */
+        delete: operations["adminDeleteItem"];
         options?: never;
         head?: never;
         patch?: never;
@@ -464,6 +517,23 @@ export interface paths {
         /** Add variants to an item that has some: all of them or none */
         post: operations["adminAddVariants"];
         delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/items/{sku}/variants/{variant}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** Delete a variant that has no orders and no entrants */
+        delete: operations["adminDeleteVariant"];
         options?: never;
         head?: never;
         patch?: never;
@@ -537,6 +607,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/sales/{sale}/readiness": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Check that all that a sale needs is there, and how long its last winner will wait */
+        get: operations["adminGetSaleReadiness"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/sales/{sale}/resume": {
         parameters: {
             query?: never;
@@ -548,6 +635,23 @@ export interface paths {
         put?: never;
         /** Resume a sale */
         post: operations["adminResumeSale"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/summary": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show what a sale has sold by size and over time, its funnel, and what the guard refused */
+        get: operations["adminGetSaleSummary"];
+        put?: never;
+        post?: never;
         delete?: never;
         options?: never;
         head?: never;
@@ -1059,7 +1163,229 @@ export interface paths {
         trace?: never;
     };
 }
-export type webhooks = Record<string, never>;
+export interface webhooks {
+    "line.lost": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** In a line with auto_order, a buyer will get nothing */
+        post: operations["on_line_lost"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "line.turn_started": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** A buyer's turn has begun */
+        post: operations["on_line_turn_started"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.cancelled": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** The buyer cancelled it, or the shop released it */
+        post: operations["on_order_cancelled"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.confirmed": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** It is paid: ship it */
+        post: operations["on_order_confirmed"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.created": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** An order is recorded */
+        post: operations["on_order_created"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.dispute_closed": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** The bank has decided */
+        post: operations["on_order_dispute_closed"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.disputed": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** The cardholder disputes the payment */
+        post: operations["on_order_disputed"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.expired": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Its hold ended unpaid */
+        post: operations["on_order_expired"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.failed": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Its last card failed */
+        post: operations["on_order_failed"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.partially_refunded": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Some of the money has gone back */
+        post: operations["on_order_partially_refunded"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.payment_declined": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** A card failed, and the buyer may try another */
+        post: operations["on_order_payment_declined"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.refunded": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** All of the money has gone back */
+        post: operations["on_order_refunded"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "order.rejected": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** It was held after Redis had lost data, and did not fit */
+        post: operations["on_order_rejected"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+}
 export interface components {
     schemas: {
         Account: {
@@ -1100,6 +1426,8 @@ export interface components {
         };
         AgentStatus: {
             blocked: boolean;
+            /** @description After an exact block of what looks like a program's name, how to block all of its versions. */
+            hint?: string | null;
             user_agent: string;
         };
         AuditReport: {
@@ -1180,6 +1508,8 @@ export interface components {
             /** @description The SKU of one of the item's variants. Required if it has any. */
             variant?: string | null;
         };
+        /** @enum {string} */
+        CheckResult: "ok" | "warning" | "failed";
         /** @description Who takes a sale's money. */
         Checkout: "stripe" | "shop";
         ConfirmOrder: {
@@ -1207,6 +1537,11 @@ export interface components {
             next: string | null;
         };
         DeclineReason: ("incorrect_cvc" | "incorrect_number" | "incorrect_zip" | "expired_card" | "insufficient_funds" | "card_not_supported" | "authentication_failed" | "processing_error") | "card_declined" | "payment_refused" | "card_already_used";
+        DeletedSale: {
+            deleted: boolean;
+            /** @description It is free again. */
+            id: string;
+        };
         DisputeEntry: {
             amount: string;
             /** @description The provider's id. */
@@ -1273,6 +1608,33 @@ export interface components {
              * @description The hold lasts at least this long from now. It is never shortened.
              */
             seconds: number;
+        };
+        /** @description A value that a caller sent and that cannot be used. */
+        FieldError: {
+            field: string;
+            reason: string;
+        };
+        Funnel: {
+            /**
+             * Format: uint64
+             * @description Those who joined a line and did not withdraw. Null for a sale without one.
+             */
+            entrants: number | null;
+            /** Format: int64 */
+            orders: number;
+            orders_by_status: {
+                [key: string]: number;
+            };
+            /**
+             * Format: int64
+             * @description Those that were paid, also if they have been refunded since.
+             */
+            paid_orders: number;
+            /**
+             * Format: uint64
+             * @description How many of them have had a turn.
+             */
+            turns: number | null;
         };
         GuardEntry: {
             /** Format: date-time */
@@ -1361,6 +1723,29 @@ export interface components {
             /** Format: uint */
             skipped_count: number;
         };
+        /**
+         * @example {
+         *       "limit_per_buyer": 1,
+         *       "name": "Runner",
+         *       "price": "129.00",
+         *       "remaining": 89,
+         *       "sku": "runner",
+         *       "variants": [
+         *         {
+         *           "name": "EU 42",
+         *           "price": "129.00",
+         *           "remaining": 49,
+         *           "sku": "42"
+         *         },
+         *         {
+         *           "name": "EU 43",
+         *           "price": "129.00",
+         *           "remaining": 40,
+         *           "sku": "43"
+         *         }
+         *       ]
+         *     }
+         */
         Item: {
             /**
              * Format: int64
@@ -1399,14 +1784,47 @@ export interface components {
             /** Format: int32 */
             limit_per_buyer?: number | null;
             name?: string | null;
-            /**
-             * @description For a variant, null makes it follow the item's price.
-             * @default null
-             */
+            /** @description For a variant, null makes it follow the item's price. */
             price?: string | null;
             sku: string;
             /** @description The SKU of the variant whose name or price changes, instead of the item's. */
             variant?: string | null;
+        };
+        /** @description What a file holds. Its `items` can be sent as a sale's. */
+        ItemListPreview: {
+            /** @description The columns of a sheet that were not used. */
+            ignored_columns: string[];
+            items: components["schemas"]["PreviewedItem"][];
+            /** @description What else was left out or changed, such as a totals row. At most 100. */
+            notes: string[];
+        };
+        /** @description What has been sold, whoever took the money. */
+        ItemSummary: {
+            /**
+             * Format: int64
+             * @description The units of recorded orders that wait to be paid.
+             */
+            held_units: number;
+            name: string;
+            /**
+             * Format: int64
+             * @description The units of orders that are `confirmed`.
+             */
+            paid_units: number;
+            /** @description What has gone back of that. */
+            refunded: string;
+            /** Format: int64 */
+            remaining: number;
+            /** @description The amounts of all orders that were paid, before refunds. */
+            revenue: string;
+            sku: string;
+            /**
+             * Format: date-time
+             * @description When the last of its units was ordered. Null while any remain.
+             */
+            sold_out_at: string | null;
+            variant: string | null;
+            variant_name: string | null;
         };
         /**
          * @description The fields after `rejoin` are for a line with `auto_order`, and are those of a buy. Joining again changes those that
@@ -1453,19 +1871,13 @@ export interface components {
              * @description The most turns that begin in a second, for each item. Defaults to 100, and 0 gives none.
              */
             admit_per_second?: number | null;
-            /** @description Entrants give their order as they join, and their turn places it. It cannot be changed later. */
+            /** @description Entrants give their order as they join, and their turn places it. It can change until someone joins. */
             auto_order?: boolean | null;
-            /** @description The draw mixes in the first drand round after the start. It cannot be changed later. */
+            /** @description The draw mixes in the first drand round after the start. It can change until someone joins. */
             beacon?: boolean | null;
-            /**
-             * @description When joining closes. At the sale's start, it makes the line a raffle. Defaults to never.
-             * @default null
-             */
+            /** @description When joining closes. At the sale's start, it makes the line a raffle. Defaults to never. */
             closes_at?: string | null;
-            /**
-             * Format: uint32
-             * @default null
-             */
+            /** Format: uint32 */
             max_entries_per_address?: number | null;
             /** @description When joining opens. Defaults to now. */
             opens_at?: string | null;
@@ -1475,6 +1887,16 @@ export interface components {
              */
             turn_seconds?: number | null;
             turnstile?: boolean | null;
+        };
+        LineLost: {
+            buyer: string;
+            /** @description `sold_out`, `ended`, `price_rose`, `too_few_left` or `over_limit`. */
+            reason: string;
+            sale: string;
+            sku: string;
+            /** Format: uint32 */
+            ticket: number;
+            variant: string | null;
         };
         LineState: "waiting" | "admitted" | "sold_out" | "lapsed" | "ordered";
         LineStatus: {
@@ -1624,17 +2046,14 @@ export interface components {
             name: string;
             /** @description A decimal string, such as `"129.00"`. Zero makes the item free. */
             price: string;
-            /** @description Up to 64 letters, digits, `.`, `_` and `-`. */
+            /** @description Up to 64 printable characters. */
             sku: string;
             /**
              * Format: int64
              * @description With variants it is optional, and then a cap that they share.
              */
             stock?: number | null;
-            /**
-             * @description Up to 250, such as sizes. An item that is made without any cannot be given some later.
-             * @default []
-             */
+            /** @description Up to 250, such as sizes. An item that is made without any cannot be given some later. */
             variants?: components["schemas"]["NewVariant"][];
         };
         /** @description Items to add. A bare array of items, or one item, is accepted too. */
@@ -1645,12 +2064,14 @@ export interface components {
         NewSale: {
             /** @description Makes it a sale by invitation: only tokens whose `access` claim is, or lists, this word can see, join or buy. */
             access?: string | null;
-            /** @description Who takes the money. Defaults to `stripe`, and cannot be changed later. */
+            /** @description Who takes the money. Defaults to `stripe`. */
             checkout?: components["schemas"]["Checkout"] | null;
             /** @description Where the drop element sends a winner, with `order` added to the query. */
             checkout_url?: string | null;
             /** @description An ISO 4217 code. */
             currency: string;
+            /** @description To all but admins, a draft does not exist. Defaults to false. */
+            draft?: boolean | null;
             /** @description Defaults to never. */
             ends_at?: string | null;
             /**
@@ -1660,9 +2081,8 @@ export interface components {
             hold_seconds?: number | null;
             /** @description Up to 64 letters, digits, `.`, `_` and `-`. */
             id: string;
-            /** @default [] */
             items?: components["schemas"]["NewItem"][];
-            /** @description Makes buyers take turns. It cannot be added or removed later. */
+            /** @description Makes buyers take turns. */
             line?: components["schemas"]["LineFields"] | null;
             /**
              * Format: int32
@@ -1687,7 +2107,7 @@ export interface components {
             name?: string | null;
             /** @description Defaults to the item's price, and then follows it. */
             price?: string | null;
-            /** @description Up to 64 letters, digits, `.`, `_` and `-`. It need be unique only within its item. */
+            /** @description Up to 64 printable characters. It need be unique only within its item. */
             sku: string;
             /** Format: int64 */
             stock: number;
@@ -1700,7 +2120,32 @@ export interface components {
             /** @description Pass it to Stripe.js's `handleNextAction`. Never log or store it. */
             client_secret: string;
         };
-        /** @description An order, as shoppers, admins and notifications show it. */
+        /**
+         * @description An order, as shoppers, admins and notifications show it.
+         * @example {
+         *       "amount": "129.00",
+         *       "amount_refunded": "0.00",
+         *       "buyer": "customer-17",
+         *       "checkout": "stripe",
+         *       "created_at": "2027-03-01T09:00:00.139Z",
+         *       "currency": "EUR",
+         *       "dispute_status": null,
+         *       "expires_at": "2027-03-01T09:10:00.142Z",
+         *       "id": "00000119-f3a8-8c41-a2d7-51c09be47e12",
+         *       "last_payment_error": null,
+         *       "metadata": {},
+         *       "payment_tries_left": 3,
+         *       "quantity": 1,
+         *       "receipt_email": null,
+         *       "reference": null,
+         *       "refund_status": null,
+         *       "sale": "spring",
+         *       "shipping": null,
+         *       "sku": "runner",
+         *       "status": "pending",
+         *       "variant": "42"
+         *     }
+         */
         Order: {
             /** @description The total, as a decimal string. */
             amount: string;
@@ -1851,13 +2296,49 @@ export interface components {
             /** @description An English sentence that may be shown to the shopper. */
             message: string;
         };
-        /** @description An RFC 9457 problem. */
+        PreviewedItem: {
+            /** Format: int32 */
+            limit_per_buyer: number;
+            name: string;
+            price: string;
+            sku: string;
+            /**
+             * Format: int64
+             * @description With variants, the cap that they share, or null for none.
+             */
+            stock: number | null;
+            variants: components["schemas"]["PreviewedVariant"][];
+        };
+        PreviewedVariant: {
+            name: string;
+            /** @description Null if it follows the item's. */
+            price: string | null;
+            sku: string;
+            /** Format: int64 */
+            stock: number;
+        };
+        /**
+         * @description An RFC 9457 problem.
+         * @example {
+         *       "available_variants": [
+         *         "43"
+         *       ],
+         *       "code": "sold_out",
+         *       "detail": "this variant is sold out",
+         *       "retryable": false,
+         *       "status": 409,
+         *       "title": "Conflict",
+         *       "type": "about:blank"
+         *     }
+         */
         Problem: {
             /** @description With `sold_out` for a variant, the SKUs of the item's variants that still have units. */
             available_variants?: string[] | null;
             /** @description Stable, and meant for programs. New codes may appear. */
             code: string;
             detail: string;
+            /** @description For a list of items, all that is wrong with it, up to 1,000. `field` is the first's. */
+            errors?: components["schemas"]["FieldError"][] | null;
             /** @description The field that is at fault. */
             field?: string | null;
             /**
@@ -1919,6 +2400,23 @@ export interface components {
             ticket: number;
             variant: string | null;
         };
+        Readiness: {
+            checks: components["schemas"]["ReadinessCheck"][];
+            /**
+             * Format: uint64
+             * @description How long the last winner waits for their turn or their payment, if all that remains is wanted at once. Null if that cannot
+             *     be told.
+             */
+            last_winner_waits_seconds: number | null;
+            /** @description True unless a check has failed. */
+            ready: boolean;
+        };
+        ReadinessCheck: {
+            /** @description `sale`, `workers`, `provider`, `notifications`, `shadow_mode` or `wait`. */
+            check: string;
+            detail: string;
+            result: components["schemas"]["CheckResult"];
+        };
         Received: {
             /** @description False for an event that cannot be about one of our orders. */
             stored: boolean;
@@ -1926,10 +2424,7 @@ export interface components {
         Refund: {
             /** @description A decimal string. Defaults to whatever is left. */
             amount?: string | null;
-            /**
-             * @description Whether its units go back on sale, if this refund completes the order's amount and succeeds. Defaults to false.
-             * @default false
-             */
+            /** @description Whether its units go back on sale, if this refund completes the order's amount and succeeds. Defaults to false. */
             restock?: boolean;
         };
         RefundEntry: {
@@ -1960,6 +2455,48 @@ export interface components {
             variant?: string | null;
         };
         Role: ("user" | "admin") | "shop";
+        /**
+         * @example {
+         *       "access": null,
+         *       "checkout": "stripe",
+         *       "checkout_url": null,
+         *       "currency": "EUR",
+         *       "draft": false,
+         *       "ends_at": null,
+         *       "hold_seconds": 600,
+         *       "id": "spring",
+         *       "items": [
+         *         {
+         *           "limit_per_buyer": 1,
+         *           "name": "Runner",
+         *           "price": "129.00",
+         *           "remaining": 89,
+         *           "sku": "runner",
+         *           "variants": [
+         *             {
+         *               "name": "EU 42",
+         *               "price": "129.00",
+         *               "remaining": 49,
+         *               "sku": "42"
+         *             },
+         *             {
+         *               "name": "EU 43",
+         *               "price": "129.00",
+         *               "remaining": 40,
+         *               "sku": "43"
+         *             }
+         *           ]
+         *         }
+         *       ],
+         *       "line": null,
+         *       "max_hold_seconds": 3600,
+         *       "name": "Spring drop",
+         *       "one_per_card": false,
+         *       "paused": false,
+         *       "payment_tries": 3,
+         *       "starts_at": "2027-03-01T09:00:00Z"
+         *     }
+         */
         Sale: {
             /** @description The word that a token's `access` claim needs. Null unless the sale is by invitation. */
             access: string | null;
@@ -1968,11 +2505,15 @@ export interface components {
             /** @description Where a winner goes to pay, with `order` added to the query. */
             checkout_url: string | null;
             currency: string;
+            /** @description To all but admins, a draft does not exist. */
+            draft: boolean;
             /** Format: date-time */
             ends_at: string | null;
             /** Format: int32 */
             hold_seconds: number;
             id: string;
+            /** @description After items have been added from a sheet, the columns of it that were not used. */
+            ignored_columns?: string[] | null;
             items: components["schemas"]["Item"][];
             /** @description Null unless buyers take turns. */
             line: components["schemas"]["LineTerms"] | null;
@@ -1982,6 +2523,8 @@ export interface components {
              */
             max_hold_seconds: number;
             name: string;
+            /** @description Likewise what else of it was left out or changed, such as a totals row. At most 100. */
+            notes?: string[] | null;
             /** @description Whether one card pays for only one buyer's orders of an item. */
             one_per_card: boolean;
             paused: boolean;
@@ -1997,31 +2540,36 @@ export interface components {
             /** @description What is allowed but probably a mistake, for up to 20 items. Shown to admins. */
             warnings?: string[] | null;
         };
+        /** @description A draft to make with another sale's terms, items and whole stock. */
+        SaleCopy: {
+            id: string;
+            /** @description Defaults to the original's. */
+            name?: string | null;
+            /** @description Its other times move with it. Defaults to the original's start, or to now if that has passed. */
+            starts_at?: string | null;
+        };
         /** @description Changes to a sale. Absent fields stay as they are, and stock is changed by restocking only. */
         SaleEdit: {
-            /**
-             * @description Null opens the sale to everyone.
-             * @default null
-             */
+            /** @description Null opens the sale to everyone. */
             access?: string | null;
-            /**
-             * @description Null removes it.
-             * @default null
-             */
+            /** @description Needs a sale without orders and entrants. */
+            checkout?: components["schemas"]["Checkout"] | null;
+            /** @description Null removes it. */
             checkout_url?: string | null;
-            /**
-             * @description Null makes the sale open-ended.
-             * @default null
-             */
+            /** @description Needs a sale without orders and entrants. Prices keep their figures. */
+            currency?: string | null;
+            /** @description False publishes a draft. True needs a sale without orders and entrants. */
+            draft?: boolean | null;
+            /** @description Null makes the sale open-ended. */
             ends_at?: string | null;
             /** Format: int32 */
             hold_seconds?: number | null;
             items?: components["schemas"]["ItemEdit"][];
+            /** @description Adding one needs a sale without orders and entrants. Null removes a draft's, and leaves any other as it is. */
             line?: components["schemas"]["LineFields"] | null;
             /**
              * Format: int32
              * @description Null brings back the default.
-             * @default null
              */
             max_hold_seconds?: number | null;
             name?: string | null;
@@ -2039,6 +2587,24 @@ export interface components {
             data: components["schemas"]["Sale"][];
             /** @description Pass it as `cursor` to get the next page. Null on the last. */
             next: string | null;
+        };
+        SaleSummary: {
+            currency: string;
+            funnel: components["schemas"]["Funnel"];
+            /** @description A row for each variant, and for each item without any. */
+            items: components["schemas"]["ItemSummary"][];
+            /** @description How many of the sale's requests the guard has refused, by the problem's code. Those of shadow mode passed, and are not here. */
+            refused: {
+                [key: string]: number;
+            };
+            /**
+             * Format: int64
+             * @description Units that no recorded order holds.
+             */
+            remaining: number;
+            /** @description Up to 120 equal steps, from the first order to the last. */
+            timeline: components["schemas"]["TimelineStep"][];
+            totals: components["schemas"]["SaleTotals"];
         };
         /** @description What has been sold, whoever took the money. */
         SaleTotals: {
@@ -2103,6 +2669,20 @@ export interface components {
             reason: string;
         };
         Status: ("pending" | "payment_in_progress" | "confirmed" | "failed" | "expired" | "cancelled" | "refunded") | "reserved" | "rejected";
+        /** @description The units that were ordered in one step, by what has become of them. */
+        TimelineStep: {
+            /**
+             * Format: int64
+             * @description Their orders ended unpaid, or were refunded.
+             */
+            ended_units: number;
+            /** Format: int64 */
+            held_units: number;
+            /** Format: int64 */
+            paid_units: number;
+            /** Format: date-time */
+            starts_at: string;
+        };
         Token: {
             access_token: string;
             /**
@@ -2113,6 +2693,14 @@ export interface components {
             token_type: string;
         };
         TurnOutcome: ("ordered" | "lapsed") | "given_up";
+        TurnStarted: {
+            buyer: string;
+            sale: string;
+            sku: string;
+            /** Format: date-time */
+            turn_ends_at: string;
+            variant: string | null;
+        };
         Variant: {
             /** @description Whether the price is its own. Shown to admins. */
             has_own_price?: boolean | null;
@@ -2512,6 +3100,11 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "buyer": "customer-17"
+                 *     }
+                 */
                 "application/json": components["schemas"]["Erase"];
             };
         };
@@ -2609,6 +3202,14 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "rate_limit_requests": 50,
+                 *       "rules": {
+                 *         "timing": "shadow"
+                 *       }
+                 *     }
+                 */
                 "application/json": components["schemas"]["GuardSettings"];
             };
         };
@@ -2620,6 +3221,49 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["GuardSettings"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminPreviewItems: {
+        parameters: {
+            query: {
+                currency: string;
+                starts_at?: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "items": [
+                 *         {
+                 *           "name": "Cap",
+                 *           "price": "24.50",
+                 *           "sku": "cap",
+                 *           "stock": 40
+                 *         }
+                 *       ]
+                 *     }
+                 */
+                "application/json": components["schemas"]["NewItems"];
+                "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": string;
+                "text/csv": string;
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ItemListPreview"];
                 };
             };
             "4XX": components["responses"]["Problem"];
@@ -2650,8 +3294,11 @@ export interface operations {
     };
     adminListOrders: {
         parameters: {
-            query: {
-                buyer: string;
+            query?: {
+                q?: string;
+                buyer?: string;
+                sale?: string;
+                status?: components["schemas"]["Status"][];
                 cursor?: string;
                 limit?: number;
             };
@@ -2670,6 +3317,8 @@ export interface operations {
                     "application/json": components["schemas"]["OrderPage"];
                 };
             };
+            /** @description not_found */
+            404: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2709,6 +3358,11 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "reference": "A-1017"
+                 *     }
+                 */
                 "application/json": components["schemas"]["ConfirmOrder"];
             };
         };
@@ -2722,6 +3376,8 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description invalid_state, hold_ended */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2737,6 +3393,11 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "seconds": 600
+                 *     }
+                 */
                 "application/json": components["schemas"]["ExtendHold"];
             };
         };
@@ -2750,6 +3411,8 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description invalid_state, hold_ended, hold_limit */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2767,6 +3430,11 @@ export interface operations {
         };
         requestBody?: {
             content: {
+                /**
+                 * @example {
+                 *       "amount": "5.00"
+                 *     }
+                 */
                 "application/json": components["schemas"]["Refund"];
             };
         };
@@ -2789,6 +3457,10 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            /** @description invalid_request, idempotency_mismatch */
+            422: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2813,6 +3485,8 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2837,6 +3511,8 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2850,6 +3526,34 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "currency": "EUR",
+                 *       "id": "spring",
+                 *       "items": [
+                 *         {
+                 *           "limit_per_buyer": 1,
+                 *           "name": "Runner",
+                 *           "price": "129.00",
+                 *           "sku": "runner",
+                 *           "variants": [
+                 *             {
+                 *               "name": "EU 42",
+                 *               "sku": "42",
+                 *               "stock": 50
+                 *             },
+                 *             {
+                 *               "name": "EU 43",
+                 *               "sku": "43",
+                 *               "stock": 40
+                 *             }
+                 *           ]
+                 *         }
+                 *       ],
+                 *       "name": "Spring drop",
+                 *       "payment_tries": 3
+                 *     }
+                 */
                 "application/json": components["schemas"]["NewSale"];
             };
         };
@@ -2863,6 +3567,8 @@ export interface operations {
                     "application/json": components["schemas"]["Sale"];
                 };
             };
+            /** @description already_exists */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2891,6 +3597,90 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    adminReplaceSale: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "currency": "EUR",
+                 *       "id": "spring",
+                 *       "items": [
+                 *         {
+                 *           "limit_per_buyer": 1,
+                 *           "name": "Runner",
+                 *           "price": "129.00",
+                 *           "sku": "runner",
+                 *           "variants": [
+                 *             {
+                 *               "name": "EU 42",
+                 *               "sku": "42",
+                 *               "stock": 50
+                 *             },
+                 *             {
+                 *               "name": "EU 43",
+                 *               "sku": "43",
+                 *               "stock": 40
+                 *             }
+                 *           ]
+                 *         }
+                 *       ],
+                 *       "name": "Spring drop",
+                 *       "payment_tries": 3
+                 *     }
+                 */
+                "application/json": components["schemas"]["NewSale"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Sale"];
+                };
+            };
+            /** @description invalid_state, already_exists */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminDeleteSale: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["DeletedSale"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     adminEditSale: {
         parameters: {
             query?: never;
@@ -2902,6 +3692,17 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "hold_seconds": 900,
+                 *       "items": [
+                 *         {
+                 *           "price": "119.00",
+                 *           "sku": "runner"
+                 *         }
+                 *       ]
+                 *     }
+                 */
                 "application/json": components["schemas"]["SaleEdit"];
             };
         };
@@ -2915,6 +3716,45 @@ export interface operations {
                     "application/json": components["schemas"]["Sale"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminCopySale: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "id": "summer",
+                 *       "name": "Summer drop",
+                 *       "starts_at": "2027-06-01T10:00:00+02:00"
+                 *     }
+                 */
+                "application/json": components["schemas"]["SaleCopy"];
+            };
+        };
+        responses: {
+            /** @description The copy */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Sale"];
+                };
+            };
+            /** @description already_exists */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2939,13 +3779,17 @@ export interface operations {
                     "application/json": components["schemas"]["LineSummaryPage"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
     };
     adminAddItems: {
         parameters: {
-            query?: never;
+            query?: {
+                dry_run?: boolean;
+            };
             header?: never;
             path: {
                 sale: string;
@@ -2954,11 +3798,33 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "items": [
+                 *         {
+                 *           "name": "Cap",
+                 *           "price": "24.50",
+                 *           "sku": "cap",
+                 *           "stock": 40
+                 *         }
+                 *       ]
+                 *     }
+                 */
                 "application/json": components["schemas"]["NewItems"];
+                "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": string;
                 "text/csv": string;
             };
         };
         responses: {
+            /** @description What a dry run would have added */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["ItemListPreview"];
+                };
+            };
             /** @description Added */
             201: {
                 headers: {
@@ -2968,6 +3834,35 @@ export interface operations {
                     "application/json": components["schemas"]["Sale"];
                 };
             };
+            /** @description already_exists */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminDeleteItem: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                sku: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Sale"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -2986,6 +3881,12 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "delta": 10,
+                 *       "variant": "42"
+                 *     }
+                 */
                 "application/json": components["schemas"]["Restock"];
             };
         };
@@ -3008,6 +3909,10 @@ export interface operations {
                     "application/json": components["schemas"]["Sale"];
                 };
             };
+            /** @description insufficient_stock */
+            409: components["responses"]["Problem"];
+            /** @description invalid_request, idempotency_mismatch */
+            422: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3024,6 +3929,17 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "variants": [
+                 *         {
+                 *           "name": "EU 44",
+                 *           "sku": "44",
+                 *           "stock": 30
+                 *         }
+                 *       ]
+                 *     }
+                 */
                 "application/json": components["schemas"]["NewVariants"];
             };
         };
@@ -3037,6 +3953,36 @@ export interface operations {
                     "application/json": components["schemas"]["Sale"];
                 };
             };
+            /** @description invalid_state, already_exists */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminDeleteVariant: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                sku: string;
+                variant: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Sale"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3068,6 +4014,7 @@ export interface operations {
     adminListSaleOrders: {
         parameters: {
             query?: {
+                status?: components["schemas"]["Status"][];
                 cursor?: string;
                 limit?: number;
             };
@@ -3094,7 +4041,9 @@ export interface operations {
     };
     adminExportOrders: {
         parameters: {
-            query?: never;
+            query?: {
+                status?: components["schemas"]["Status"][];
+            };
             header?: never;
             path: {
                 sale: string;
@@ -3140,6 +4089,30 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    adminGetSaleReadiness: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Readiness"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     adminResumeSale: {
         parameters: {
             query?: never;
@@ -3158,6 +4131,30 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Sale"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminGetSaleSummary: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["SaleSummary"];
                 };
             };
             "4XX": components["responses"]["Problem"];
@@ -3302,6 +4299,8 @@ export interface operations {
                     "application/json": components["schemas"]["Token"];
                 };
             };
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3315,6 +4314,12 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "password": "a long password",
+                 *       "username": "ann"
+                 *     }
+                 */
                 "application/json": components["schemas"]["Login"];
             };
         };
@@ -3328,6 +4333,10 @@ export interface operations {
                     "application/json": components["schemas"]["Token"];
                 };
             };
+            /** @description unauthorized */
+            401: components["responses"]["Problem"];
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3341,6 +4350,12 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "password": "a long password",
+                 *       "username": "ann"
+                 *     }
+                 */
                 "application/json": components["schemas"]["Registration"];
             };
         };
@@ -3354,6 +4369,10 @@ export interface operations {
                     "application/json": components["schemas"]["Account"];
                 };
             };
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            /** @description already_exists */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3442,6 +4461,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3464,6 +4487,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3486,6 +4513,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3508,6 +4539,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3530,6 +4565,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3554,6 +4593,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3578,6 +4621,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3602,6 +4649,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3626,6 +4677,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3650,6 +4705,10 @@ export interface operations {
                     "*/*": string;
                 };
             };
+            /** @description bad_gateway */
+            502: components["responses"]["Problem"];
+            /** @description gateway_timeout */
+            504: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3776,6 +4835,8 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3793,6 +4854,12 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "payment_method": "pm_card_visa",
+                 *       "receipt_email": "ann@example.com"
+                 *     }
+                 */
                 "application/json": components["schemas"]["Pay"];
             };
         };
@@ -3806,6 +4873,10 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            /** @description invalid_request, idempotency_mismatch */
+            422: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3821,6 +4892,11 @@ export interface operations {
         };
         requestBody: {
             content: {
+                /**
+                 * @example {
+                 *       "passed": true
+                 *     }
+                 */
                 "application/json": components["schemas"]["BankAnswer"];
             };
         };
@@ -3834,6 +4910,8 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3937,6 +5015,12 @@ export interface operations {
         };
         requestBody?: {
             content: {
+                /**
+                 * @example {
+                 *       "expected_price": "129.00",
+                 *       "variant": "42"
+                 *     }
+                 */
                 "application/json": components["schemas"]["Buy"];
             };
         };
@@ -3968,6 +5052,12 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
+            /** @description blocked, not_admitted */
+            403: components["responses"]["Problem"];
+            /** @description sold_out, insufficient_stock, limit_reached, price_changed, not_started, ended, paused, invalid_state */
+            409: components["responses"]["Problem"];
+            /** @description invalid_request, idempotency_mismatch */
+            422: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -4077,6 +5167,11 @@ export interface operations {
         };
         requestBody?: {
             content: {
+                /**
+                 * @example {
+                 *       "variant": "42"
+                 *     }
+                 */
                 "application/json": components["schemas"]["JoinLine"];
             };
         };
@@ -4090,6 +5185,10 @@ export interface operations {
                     "application/json": components["schemas"]["LineStatus"];
                 };
             };
+            /** @description blocked, challenge_failed, too_many_entries */
+            403: components["responses"]["Problem"];
+            /** @description limit_reached, price_changed, not_started, ended, invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -4115,6 +5214,8 @@ export interface operations {
                     "application/json": components["schemas"]["Withdrawn"];
                 };
             };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -4189,6 +5290,422 @@ export interface operations {
             };
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
+        };
+    };
+    on_line_lost: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["LineLost"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "line.lost";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_line_turn_started: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["TurnStarted"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "line.turn_started";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_cancelled: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.cancelled";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_confirmed: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.confirmed";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_created: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.created";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_dispute_closed: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.dispute_closed";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_disputed: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.disputed";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_expired: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.expired";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_failed: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.failed";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_partially_refunded: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.partially_refunded";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_payment_declined: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.payment_declined";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_refunded: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.refunded";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_rejected: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.rejected";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
         };
     };
 }

@@ -21,8 +21,9 @@ const ADDRESS_COLUMNS: &[&str] =
 const START_COLUMNS: &[&str] =
     &["start", "startip", "ipstart", "startaddress", "rangestart", "from", "ipfrom", "fromip", "first", "firstip"];
 const END_COLUMNS: &[&str] =
-    &["end", "endip", "ipend", "endaddress", "rangeend", "to", "ipto", "toip", "last", "lastip"];
-const MASK_COLUMNS: &[&str] = &["netmask", "mask", "subnetmask", "prefixlength", "prefixlen", "prefix", "cidr", "bits"];
+    &["end", "endip", "ipend", "endaddress", "rangeend", "to", "ipto", "toip", "last", "lastip", "broadcast"];
+const MASK_COLUMNS: &[&str] =
+    &["netmask", "mask", "subnetmask", "prefixlength", "prefixlen", "prefix", "cidr", "bits", "wildcard"];
 
 #[derive(Debug, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Skipped {
@@ -80,6 +81,8 @@ struct Columns {
     first: usize,
     /// That of a range's end or of a mask, and the sign that joins it to the first.
     second: Option<(char, usize)>,
+    /// Whether the first is called a range's start.
+    has_start: bool,
     /// Then a separator in a row only parts addresses.
     is_only_column: bool,
 }
@@ -135,7 +138,13 @@ impl Reader<'_> {
             {
                 columns = Some(found);
             } else if let Some(columns) = &columns {
-                self.read_entry(number, &columns.entry_in(line));
+                let entry = columns.entry_in(line);
+                match columns.address_outside(&entry, line) {
+                    Some(other) => {
+                        self.skip(number, format!("it also has {}, in a column of unknown meaning", show(&other)))
+                    }
+                    None => self.read_entry(number, &entry),
+                }
             } else {
                 self.read_entry(number, content);
             }
@@ -155,13 +164,16 @@ impl Columns {
             Some((start, end)) if find(ADDRESS_COLUMNS).is_none() => (start, Some(('-', end))),
             _ => {
                 let first = find(ADDRESS_COLUMNS)?;
-                (first, find(MASK_COLUMNS).filter(|&mask| mask != first).map(|mask| ('/', mask)))
+                let mask = find(MASK_COLUMNS).filter(|&mask| mask != first).map(|mask| ('/', mask));
+                let is_for_times = find(START_COLUMNS).is_some();
+                (first, mask.or(find(END_COLUMNS).filter(|_| !is_for_times).map(|end| ('-', end))))
             }
         };
         titles().all(|title| parse_network(title).is_none()).then_some(Self {
             separator,
             first,
             second,
+            has_start: find(ADDRESS_COLUMNS).is_none(),
             is_only_column: names.len() == 1,
         })
     }
@@ -172,10 +184,23 @@ impl Columns {
         let first = cell(self.first);
         match self.second.map(|(sign, index)| (sign, cell(index).trim_start_matches('/'))) {
             Some((_, whole)) if whole.contains('/') => whole.to_owned(),
+            // Beside a single address, a column such as `last` may hold a date.
+            Some(('-', second)) if !blocklist_line::is_like_address(second) && !self.has_start => first.to_owned(),
             Some((sign, second)) if !second.is_empty() && !first.contains('/') => format!("{first}{sign}{second}"),
             _ if self.is_only_column => line.to_owned(),
             _ => first.to_owned(),
         }
+    }
+
+    /// An address in another column of the row, which `entry` does not cover.
+    fn address_outside(&self, entry: &str, line: &str) -> Option<IpNet> {
+        let is_used =
+            |index| self.is_only_column || index == self.first || self.second.is_some_and(|(_, at)| at == index);
+        let others = cells(line, self.separator).take(MAX_COLUMNS).enumerate().filter(|&(index, _)| !is_used(index));
+        others.filter_map(|(_, cell)| parse_network(cell)).find(|other| {
+            let mut is_covered = false;
+            blocklist_line::read(entry, |network| is_covered |= network.contains(other)).is_ok() && !is_covered
+        })
     }
 }
 
@@ -216,6 +241,23 @@ mod tests {
         ] {
             let parsed = parse(file.as_bytes(), &[]).unwrap();
             assert_eq!((&parsed.packed, parsed.skipped_count), (&expected, 0), "{file}");
+        }
+    }
+
+    #[test]
+    fn no_column_of_addresses_is_dropped() {
+        let mut expected = Vec::new();
+        pack(parse_network("192.0.2.0/24").unwrap(), &mut expected);
+        for (file, skipped) in [
+            ("network,broadcast\n192.0.2.0,192.0.2.255", 0),
+            ("ip,end_ip\n192.0.2.0,192.0.2.255", 0),
+            ("address,wildcard\n192.0.2.0,0.0.0.255", 0),
+            ("cidr,first,last\n192.0.2.0/24,192.0.2.0,192.0.2.255", 0),
+            ("ip,last\n192.0.2.0/24,2026-11-10", 0),
+            ("ip,until\n198.51.100.0,198.51.100.255\n192.0.2.0/24,", 1),
+        ] {
+            let parsed = parse(file.as_bytes(), &[]).unwrap();
+            assert_eq!((&parsed.packed, parsed.skipped_count), (&expected, skipped), "{file}");
         }
     }
 

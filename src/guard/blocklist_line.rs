@@ -98,10 +98,20 @@ fn networks_in(text: &str) -> Option<Vec<IpNet>> {
             [mask, ..] if mask.starts_with("255.") || mask.starts_with("0.") && is_like_address(mask) => {
                 (vec![masked(start, mask)?], 1)
             }
+            // `192.0.2.10 - 200 requests` may be a count.
+            [dash @ ("-" | "–" | "to"), end, note, ..]
+                if end.parse::<u8>().is_ok()
+                    && !is_like_address(note)
+                    && !text.contains(&format!("{}{dash}{end}", rest[0])) =>
+            {
+                return None;
+            }
             ["-" | "–" | "to", end, ..] if is_like_address(end) || end.parse::<u8>().is_ok() => {
                 (range(start, end)?, 2)
             }
-            [end, ..] if networks.is_empty() && bound_a_network(start, end) => (range(start, end)?, 1),
+            [end, ..] if networks.is_empty() && bound_a_network(start, end) => {
+                (range(start, end).filter(|range| !may_be_chance(range))?, 1)
+            }
             _ => (vec![first], 0),
         };
         networks.extend(found);
@@ -125,7 +135,7 @@ fn single(word: &str) -> Option<IpNet> {
 }
 
 /// Also a mistyped one, but not a date or a time.
-fn is_like_address(word: &str) -> bool {
+pub fn is_like_address(word: &str) -> bool {
     let parts: Vec<_> = word.split('.').collect();
     let is_numeric = parts.iter().all(|part| part.bytes().all(|b| b.is_ascii_digit() || b == b'*'));
     let is_dotted = is_numeric && (parts.len() > 3 || parts.len() == 3 && parts.iter().all(|part| part.len() <= 3));
@@ -158,6 +168,11 @@ fn bound_a_network(start: IpAddr, end: &str) -> bool {
     let Some(networks) = end.parse::<IpAddr>().ok().and_then(|_| range(start, end)) else { return false };
     let host_bits = |network: &IpNet| network.max_prefix_len() - network.prefix_len();
     networks.iter().all(|network| host_bits(network) >= if networks.len() == 1 { MIN_HOST_BITS_OF_PAIR } else { 8 })
+}
+
+/// Two unrelated addresses can end in 0 and in 255. Blocking all between them would block much of the internet.
+fn may_be_chance(range: &[IpNet]) -> bool {
+    matches!(range, [IpNet::V4(first), .., IpNet::V4(last)] if first.addr().octets()[0] != last.addr().octets()[0])
 }
 
 #[cfg(test)]
@@ -202,6 +217,8 @@ mod tests {
             ("deny 192.0.2.1; deny 192.0.2.2;", "192.0.2.1 192.0.2.2"),
             ("Deny from 192.0.2.1 192.0.2.2", "192.0.2.1 192.0.2.2"),
             ("ExitAddress 192.0.2.1 2026-11-10 09:30:05", "192.0.2.1"),
+            ("192.0.2.4-7 scraper", "192.0.2.4/30"),
+            ("192.0.1.0,192.0.3.255,NL", "192.0.1.0/24 192.0.2.0/23"),
             ("192.0.2.1 - scraper", "192.0.2.1"),
             ("Published 2026-11-10 08:15:42", ""),
         ] {
@@ -218,6 +235,8 @@ mod tests {
             "192.0.2.9-192.0.2.4",
             "192.0.2.1-2001:db8::1",
             "192.0.2.0 -",
+            "192.0.2.10 - 200 requests",
+            "192.0.2.0, 203.0.113.255",
             "192.0.2.0/33",
             "192.0.2.0 255.0.255.0",
             "192.0.2.0 0.0.0.0",

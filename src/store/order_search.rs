@@ -1,4 +1,5 @@
 //! Finding orders among millions, newest first. Each way of asking has an index, or looks only at the pending orders.
+//! The exception is a status within one sale, which walks that sale's orders until the page is full.
 
 use strum::VariantArray;
 use uuid::Uuid;

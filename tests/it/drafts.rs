@@ -105,6 +105,8 @@ async fn the_command_line_edits_a_sale_and_its_items() {
     run("sales edit s").await.fails_saying("nothing to change");
     run("sales edit s edit.json --name Other").await.fails_saying("cannot be used with");
     run("sales edit s --starts-at tomorrow").await.fails_saying("starts_at");
+    let sale = run("sales edit s --no-line --json").await.json();
+    assert_eq!((&sale["line"], &sale["draft"]), (&Value::Null, &json!(true)));
 
     let price = async |line| run(line).await.json()["items"][0]["variants"][0]["price"].take();
     assert_eq!(price("sales edit-item s x --variant 42 --price 25.00 --json").await, "25.00");

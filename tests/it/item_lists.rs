@@ -45,3 +45,20 @@ async fn a_file_of_commas_takes_memory_in_proportion_to_its_size() {
     let growth = gateway.megabytes("VmHWM") - before;
     assert!(growth < 40.0, "{growth} MB");
 }
+
+#[tokio::test]
+async fn a_price_that_is_only_for_a_time_is_judged_by_the_sales_start() {
+    let world = World::new().await;
+    let gateway = world.gateway(&[]).await;
+    gateway.create_sizes(&[("42", 2)], json!({}), json!({ "starts_at": "2100-01-01T00:00:00Z" })).await;
+    let export = "ID,Type,Name,Stock,Sale price,Date sale price ends,Regular price\n1,simple,Cap,3,5,2099-01-01,9";
+    for (path, price) in [
+        ("/admin/sales/s/items?dry_run=true", "9.00"),
+        ("/admin/item-lists/preview?currency=USD&starts_at=2100-01-01T00:00:00Z", "9.00"),
+        ("/admin/item-lists/preview?currency=USD", "5.00"),
+    ] {
+        let shown = gateway.admin().send("POST", path, export.to_owned()).await.expect(200);
+        assert_eq!(shown["items"][0]["price"], price, "{path}");
+        assert_eq!(shown["notes"].as_array().unwrap().len(), 1, "{shown}");
+    }
+}

@@ -1,11 +1,13 @@
 // A sale's line in the console: how it stands, and its terms.
 import { api, path } from './api.js';
 import { ask, button, card, facts, fill, h, keepCurrent, longTable, when } from './dom.js';
-import { paceFields, paceValues } from './sale-fields.js';
+import { changedJoiningValues, joiningFields, paceFields, paceValues } from './sale-fields.js';
 
 /** @type {(sale: any, reload: () => void) => HTMLElement} */
 export function lineCard({ id, line, items }, reload) {
-  const steer = () => ask('Steer the line', paceFields(line), 'Save', (values) => api('PATCH', path`/admin/sales/${id}`, { line: paceValues(values) }).then(reload));
+  const steer = () =>
+    ask('Steer the line', [...paceFields(line), joiningFields(line)], 'Save', (values) =>
+      api('PATCH', path`/admin/sales/${id}`, { line: { ...paceValues(values), ...changedJoiningValues(values, line) } }).then(reload));
   const counts = h('div', {}, h('p', { class: 'loading' }, 'Loading…'));
   /** @type {(name: string) => (item: any) => string} */
   const count = (name) => (item) => (item[name] === null ? 'not yet' : item[name]?.toLocaleString());

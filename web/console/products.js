@@ -43,10 +43,10 @@ function product(item) {
 
 /**
  * @param {any[]} saved The draft's items.
- * @param {() => string} currency
+ * @param {() => {currency: string, startsAt: string | null}} terms What the prices in a file depend on.
  * @returns {{element: HTMLElement, read: () => {items: object[], file?: File}, readFileAgain: () => Promise<void>}}
  */
-export function productsEditor(saved, currency) {
+export function productsEditor(saved, terms) {
   const [entered, list, preview] = [saved.map(asEntered), h('div', { class: 'stack' }), h('div', { class: 'stack' })];
   const kept = entered.length > MAX_PRODUCTS_TYPED ? entered : [];
   /** @type {Product[]} */
@@ -63,7 +63,8 @@ export function productsEditor(saved, currency) {
   const readFileAgain = async () => {
     const file = input.files?.[0];
     if (!file) return fill(preview);
-    const shown = await api('POST', path`/admin/item-lists/preview?currency=${currency()}`, file)
+    const { currency, startsAt } = terms();
+    const shown = await api('POST', path`/admin/item-lists/preview?currency=${currency}` + (startsAt ? path`&starts_at=${startsAt}` : ''), file)
       .then(itemListPreview, (error) => h('p', { class: 'error', role: 'alert' }, reason(error)));
     if (file === input.files?.[0]) fill(preview, shown, button('Leave the file out', () => ((input.value = ''), fill(preview))));
   };

@@ -2,7 +2,7 @@
 import { api, path } from './api.js';
 import { card, checkbox, field, fill, form, h, loading, options, when } from './dom.js';
 import { productsEditor } from './products.js';
-import { accessField, checkoutFields, instant, paceFields, paceValues, saleValues, timeField, timeFields } from './sale-fields.js';
+import { accessField, checkoutFields, instant, joiningFields, paceFields, paceValues, saleValues, timeFields } from './sale-fields.js';
 
 const NEW_SALE = { currency: 'USD', hold_seconds: 600, payment_tries: 3, checkout: 'stripe', items: [], line: null };
 const NEW_LINE = { admit_per_second: 100, turn_seconds: 120 };
@@ -31,7 +31,7 @@ const idFrom = (name) => name.normalize('NFKD').toLowerCase().replace(/\p{M}/gu,
 
 /** @type {(line: any) => HTMLElement[]} */
 const lineFields = (line) => [
-  h('fieldset', {}, timeField('Joining opens (empty: now)', 'opens_at', ifAhead(line.opens_at)), timeField('Joining closes (empty: never)', 'closes_at', line.closes_at)),
+  joiningFields({ ...line, opens_at: ifAhead(line.opens_at) }),
   h('fieldset', {}, paceFields(line)),
   checkbox('Entrants order as they join, and need not be there for their turn', 'auto_order', line.auto_order),
   checkbox("Draw with drand's public randomness, which the shop cannot know in advance", 'beacon', line.beacon),
@@ -67,7 +67,7 @@ function setupForm(sale) {
   const [ofLine, ofCheckout, inWords] = [h('div', { class: 'stack' }), h('div', { class: 'stack' }), h('p', { class: 'note', role: 'status' })];
   /** @type {(name: string) => HTMLInputElement} */
   const input = (name) => /** @type {HTMLInputElement} */ (page.elements.namedItem(name));
-  const products = productsEditor(sale.items, () => input('currency').value);
+  const products = productsEditor(sale.items, () => ({ currency: input('currency').value, startsAt: instant(input('starts_at').value) }));
   const steps = [
     card('1. The drop', h('fieldset', {},
       field('Name, as shoppers see it', 'name', { value: sale.name }),
@@ -103,7 +103,7 @@ function setupForm(sale) {
     if (name === 'checkout') fill(ofCheckout, checkoutFields({ ...NEW_SALE, ...values(), checkout: value, checkout_url: '' }));
     showChoices();
   });
-  input('currency').addEventListener('change', products.readFileAgain);
+  for (const name of ['currency', 'starts_at']) input(name).addEventListener('change', products.readFileAgain);
   fill(ofLine, lineFields({ ...NEW_LINE, ...sale.line, closes_at: kindOf(sale) === 'line' ? sale.line.closes_at : null }));
   fill(ofCheckout, checkoutFields(sale));
   showChoices();

@@ -77,6 +77,9 @@ struct SaleFlags {
     /// True hides a sale without orders and entrants again
     #[arg(long)]
     draft: Option<bool>,
+    /// Removes the line of a sale without orders and entrants, which makes it a draft if it is not one
+    #[arg(long, conflicts_with_all = ["LineFlags", "draft"])]
+    no_line: bool,
 }
 
 #[derive(Args)]
@@ -118,6 +121,9 @@ impl SaleChanges {
         let line = given!(self.line; opens_at, closes_at, turn_seconds, admit_per_second, max_entries_per_address,
             turnstile, auto_order, beacon);
         changes.extend((!line.is_empty()).then(|| ("line".to_owned(), line.into())));
+        if self.sale.no_line {
+            changes.extend([("line".to_owned(), Value::Null), ("draft".to_owned(), true.into())]);
+        }
         ensure!(!changes.is_empty(), "nothing to change: give a flag such as --starts-at, or a file");
         Ok(Value::from(changes).to_string().into())
     }

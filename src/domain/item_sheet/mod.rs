@@ -54,12 +54,12 @@ pub fn is_workbook(file: &[u8]) -> bool {
     file.starts_with(b"PK\x03\x04")
 }
 
-/// Reads all of a file's items. `now` decides whether a price that is only for a time applies.
-pub fn read(file: &[u8], rules: PriceRules, now: Time) -> Result<ItemList, SheetError> {
-    if is_workbook(file) { read_workbook(file, rules, now) } else { read_text(file, rules, now) }
+/// Reads all of a file's items. When they go on sale, their `start`, decides whether a price that is only for a time applies.
+pub fn read(file: &[u8], rules: PriceRules, start: Time) -> Result<ItemList, SheetError> {
+    if is_workbook(file) { read_workbook(file, rules, start) } else { read_text(file, rules, start) }
 }
 
-fn read_text(file: &[u8], rules: PriceRules, now: Time) -> Result<ItemList, SheetError> {
+fn read_text(file: &[u8], rules: PriceRules, start: Time) -> Result<ItemList, SheetError> {
     let text = decode(file).map_err(|reason| SheetError::Unreadable(reason.into()))?;
     let try_separator = |separator| {
         let mut rows = text_rows::rows(&text, separator);
@@ -68,18 +68,18 @@ fn read_text(file: &[u8], rules: PriceRules, now: Time) -> Result<ItemList, Shee
     let found = text_rows::SEPARATORS.into_iter().filter_map(try_separator);
     let found = found.min_by_key(|(header, ..)| (!header.is_complete(), header.row));
     let (header, mut rows, separator) = found.ok_or_else(no_header)?;
-    read_table(header, &mut rows, Some(separator), rules, now)
+    read_table(header, &mut rows, Some(separator), rules, start)
 }
 
 /// Reads the first visible sheet that has a whole header.
-fn read_workbook(file: &[u8], rules: PriceRules, now: Time) -> Result<ItemList, SheetError> {
+fn read_workbook(file: &[u8], rules: PriceRules, start: Time) -> Result<ItemList, SheetError> {
     let mut workbook = workbook::Workbook::open(file).map_err(SheetError::Unreadable)?;
     let (sheets, mut first_error) = (workbook.visible_sheets(), None);
     for sheet in &sheets {
         let mut rows = workbook.rows(sheet).map_err(SheetError::Unreadable)?;
         let Some(header) = Header::find(&mut rows) else { continue };
         let is_complete = header.is_complete();
-        match read_table(header, &mut rows, None, rules, now) {
+        match read_table(header, &mut rows, None, rules, start) {
             Ok(mut list) => {
                 list.notes.extend((sheets.len() > 1).then(|| format!("only the sheet {sheet:?} was read")));
                 return Ok(list);
@@ -101,14 +101,14 @@ fn read_table(
     rows: Rows<'_>,
     separator: Option<u8>,
     rules: PriceRules,
-    now: Time,
+    start: Time,
 ) -> Result<ItemList, SheetError> {
     let mut findings = Findings::default();
     let mut table = header::Table { header: &mut header, rows, separator, currency: rules.currency };
     let mut entries = match table.header.layout {
         Layout::Plain => plain::entries(&mut table, &mut findings),
         Layout::Shopify => shopify::entries(&mut table, &mut findings),
-        Layout::WooCommerce => woocommerce::entries(&mut table, now, &mut findings),
+        Layout::WooCommerce => woocommerce::entries(&mut table, start, &mut findings),
     };
     let notation = Notation::of(separator, entries.iter().map(|entry| rules.currency.strip_sign(&entry.price.text)));
     if header.layout == Layout::Plain {

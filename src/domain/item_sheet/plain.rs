@@ -28,12 +28,59 @@ pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
         }
         entries.len()
     });
-    // Where each row has a SKU of its own, a size only describes it.
     let mut skus = foldhash::HashSet::default();
-    if &*variant.label != "variant" && entries.iter().all(|entry| entry.sku.is_blank() || skus.insert(&entry.sku.text))
+    if &*variant.label == "variant" || !entries.iter().all(|entry| entry.sku.is_blank() || skus.insert(&entry.sku.text))
     {
-        entries.iter_mut().for_each(|entry| entry.variant = entry.variant.blank());
-        table.header.ignore(&variant);
+        return entries;
+    }
+    // Each row has a SKU of its own, so only their names can say which are sizes of one product.
+    let mut names = foldhash::HashSet::default();
+    if !entries.iter().filter(|entry| has_size(entry)).all(|entry| names.insert(&entry.name.text)) {
+        return group_by_name(entries, findings);
+    }
+    entries.iter_mut().for_each(|entry| entry.variant = entry.variant.blank());
+    table.header.ignore(&variant);
+    entries
+}
+
+fn has_size(entry: &Entry) -> bool {
+    !entry.variant.is_blank() && !entry.name.is_blank()
+}
+
+/// Makes an item of each name, whose variants have the rows' SKUs and are named after their sizes.
+fn group_by_name(rows: Vec<Entry>, findings: &mut Findings) -> Vec<Entry> {
+    let mut taken_skus: foldhash::HashSet<_> = rows.iter().map(|row| row.sku.text.clone()).collect();
+    let (mut sku_of_name, mut row_of_size) = (foldhash::HashMap::default(), foldhash::HashMap::default());
+    let mut entries = Vec::new();
+    for row in rows {
+        if !has_size(&row) {
+            entries.push(row);
+            continue;
+        }
+        let Entry { sku, variant: size, name, price, stock, limit_per_buyer } = row;
+        if sku.is_blank() {
+            sku.refuse("is empty", findings);
+            continue;
+        }
+        if let Some(earlier) = row_of_size.insert((name.text.clone(), size.text.clone()), size.row) {
+            size.refuse(format!("row {earlier} has this name and size too; put what differs in the name"), findings);
+        }
+        let item_sku = sku_of_name.entry(name.text.clone()).or_insert_with(|| {
+            // `TEE-S` in size S gives `TEE`.
+            let stem = sku.text.strip_suffix(&size.text).and_then(|rest| rest.strip_suffix(['-', '_', '/', '.', ' ']));
+            let item_sku =
+                stem.filter(|&stem| taken_skus.insert(stem.to_owned())).map_or(sku.clone(), |stem| sku.with_text(stem));
+            entries.push(Entry {
+                sku: item_sku.clone(),
+                variant: size.blank(),
+                name,
+                price: price.blank(),
+                stock: stock.blank(),
+                limit_per_buyer: limit_per_buyer.clone(),
+            });
+            item_sku
+        });
+        entries.push(Entry { sku: item_sku.clone(), variant: sku, name: size, price, stock, limit_per_buyer });
     }
     entries
 }

@@ -21,7 +21,11 @@ pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
     let options = ["option1_value", "option2_value", "option3_value"].map(|name| table.optional(&[name], findings));
     let (sku, status) = (table.optional(&["variant_sku", "sku"], findings), table.optional(&["status"], findings));
     let price = table.prices(&["variant_price", "price"], findings);
-    let stock = table.required(&["variant_inventory_qty", "inventory_quantity"], findings);
+    let stock = table.optional(&["variant_inventory_qty", "inventory_quantity"], findings);
+    if stock.index.is_none() {
+        let reason = "is missing, as it is for a store with several locations; add it, with the units to sell";
+        findings.error(table.header.row, "Inventory quantity", reason);
+    }
 
     let (mut entries, mut products) = (Vec::new(), foldhash::HashMap::<String, Product>::default());
     table.read_rows(findings, |row, findings| {

@@ -141,6 +141,17 @@ fn rows_with_one_sku_make_an_item_with_variants() {
 }
 
 #[test]
+fn sizes_with_skus_of_their_own_are_grouped_by_name() {
+    let sheet = |rows: &str| format!("SKU,Name,Size,Price,Qty\n{rows}");
+    assert_eq!(
+        items(&sheet("TEE-S,Tee,S,5,1\n471,Shoe,9,8,3\nTEE-M,Tee,M,6,2\n472,Shoe,10,8,4\nCAP,Cap,,2,5\nTotal,,,,15")),
+        ["TEE|Tee|500|-|1; TEE-S|S|-|1; TEE-M|M|600|2", "471|Shoe|800|-|1; 471|9|-|3; 472|10|-|4", "CAP|Cap|200|5|1"]
+    );
+    assert_eq!(items(&sheet("TEE-S,Tee,S,5,1\nTEE-M,Tee,M,5,2\nTEE,Golf tee,,1,9")).len(), 2);
+    assert!(errors(&sheet("RED-S,Tee,S,5,1\nBLUE-S,Tee,S,5,1")).starts_with("row 3, column Size: row 2 has this name"));
+}
+
+#[test]
 fn a_shopify_product_with_and_without_options_is_refused() {
     let header = "Handle,Title,Option1 Value,Variant SKU,Variant Inventory Qty,Variant Price";
     for rows in ["trail,Trail,,,3,5.00\ntrail,,10,T-10,4,5.00", "trail,Trail,9,T-9,3,5.00\ntrail,,,T-10,4,5.00"] {
@@ -166,15 +177,16 @@ fn both_of_shopifys_exports_give_sizes_as_variants() {
     }
     assert_eq!(
         errors("Handle,Title,Option1 Value,Variant Price\na,A,9,5"),
-        "row 1, column variant_inventory_qty: is missing"
+        "row 1, column Inventory quantity: is missing, as it is for a store with several locations; add it, with the units to sell"
     );
 }
 
 #[test]
-fn woocommerces_export_gives_variations_as_variants_at_todays_prices() {
+fn woocommerces_export_gives_variations_as_variants_at_the_prices_of_the_start() {
     let header = "ID,Type,SKU,Name,Stock,\"Sale price\",\"Date sale price ends\",\"Regular price\",Parent,\"Attribute 1 value(s)\"";
     let rows = "2,variation,TOP-S,Top - S,4,,,55,TOP,S\n1,variable,TOP,Top,99,,,,,\"S, M\"\n3,variation,TOP-M,Top - M,6,45,,55,id:1,M\n\
                 4,\"simple, virtual\",,Card,7,5,2027-02-28 23:59:59,10,,\n5,grouped,SET,Set,,,,,,\n\
+                9,simple,PIN,Pin,,,,2,,\n10,variable,BAG,Bag,,,,,,\n11,variation,BAG-S,Bag - S,,,,9,BAG,S\n\
                 6,variable,SOCK,Sock,8,,,,,\n7,variation,,Sock - S,parent,,,9,SOCK,S\n8,variation,,Sock - M,,,,9,SOCK,M";
     assert_eq!(
         items(&format!("{header}\n{rows}")),

@@ -18,7 +18,7 @@ struct Prices {
     sale_ends: Column,
 }
 
-pub fn entries(table: &mut Table<'_>, now: Time, findings: &mut Findings) -> Vec<Entry> {
+pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> Vec<Entry> {
     let [kind, name, stock] = ["type", "name", "stock"].map(|name| table.required(&[name], findings));
     let [id, sku, parent, sale, sale_starts, sale_ends] =
         ["id", "sku", "parent", "sale_price", "date_sale_price_starts", "date_sale_price_ends"]
@@ -32,7 +32,7 @@ pub fn entries(table: &mut Table<'_>, now: Time, findings: &mut Findings) -> Vec
     let mut variable_products = foldhash::HashMap::<String, usize>::default();
     table.read_rows(findings, |row, findings| {
         let (kind, id, own_sku, name) = (kind.of(row), id.of(row), sku.of(row).unescaped(), name.of(row).unescaped());
-        let (price, stock) = (prices.on(now, row, findings), stock.of(row).unescaped().not_below_zero(findings));
+        let (price, stock) = (prices.on(start, row, findings), stock.of(row).unescaped().not_below_zero(findings));
         let (variant, limit_per_buyer) = (kind.blank(), kind.blank());
         // Such as "simple, downloadable, virtual".
         match kind.text.split(',').next().unwrap_or_default().to_lowercase().as_str() {
@@ -70,19 +70,29 @@ pub fn entries(table: &mut Table<'_>, now: Time, findings: &mut Findings) -> Vec
         if shares {
             variation.stock = product.stock.clone();
         }
-        true
+        has_stock(variation, findings)
     });
     // A stock that they share becomes the cap. Otherwise WooCommerce does not count the product's.
     for (index, _) in shares_stock.into_iter().filter(|(_, shares)| !shares) {
         products[index].stock = products[index].stock.blank();
     }
+    let with_variations: foldhash::HashSet<_> = variations.iter().map(|variation| &variation.sku.text).collect();
+    products.retain(|product| with_variations.contains(&product.sku.text) || has_stock(product, findings));
     products.extend(variations);
     products
 }
 
+/// Notes an entry that is left out for having none.
+fn has_stock(entry: &Entry, findings: &mut Findings) -> bool {
+    if entry.stock.is_blank() {
+        findings.note(entry.name.row, "left out, since its stock is not counted");
+    }
+    !entry.stock.is_blank()
+}
+
 impl Prices {
-    /// The sale price if there is one for that day, and otherwise the regular one.
-    fn on(&self, now: Time, row: &Row, findings: &mut Findings) -> Value {
+    /// The sale price if there is one for the day of the drop's start, and otherwise the regular one.
+    fn on(&self, start: Time, row: &Row, findings: &mut Findings) -> Value {
         let (regular, sale) = (self.regular.of(row), self.sale.of(row));
         if sale.is_blank() {
             return regular;
@@ -95,11 +105,14 @@ impl Prices {
             }
             day
         });
-        let today = now.date_naive();
-        if starts.is_none_or(|starts| starts <= today) && ends.is_none_or(|ends| today <= ends) {
+        let day = start.date_naive();
+        if starts.is_none_or(|starts| starts <= day) && ends.is_none_or(|ends| day <= ends) {
+            if let Some(ends) = ends {
+                findings.note(row.number, format_args!("has its sale price, and keeps it when that ends on {ends}"));
+            }
             return sale;
         }
-        findings.note(row.number, "has its regular price, since its sale price is not for today");
+        findings.note(row.number, format_args!("has its regular price, since its sale price is not for {day}"));
         regular
     }
 }

@@ -8,6 +8,7 @@ use serde_json::json;
 use tokio::sync::Semaphore;
 
 use super::sale_change::{COMMIT_TIMEOUT, current, named_afresh, once_sent};
+use crate::domain::Time;
 use crate::domain::decode::decode;
 use crate::domain::item::{CheckedItem, NO_CAP, NewItem};
 use crate::domain::item_sheet::{self, ItemList};
@@ -87,6 +88,7 @@ pub fn routes() -> Vec<Route> {
         takes_list(Route::post(Access::Admin, "/admin/item-lists/preview", handler!(preview)))
             .describe("adminPreviewItems", "Show what a file holds, for a sale that is yet to be made")
             .required_query("currency", non_empty_text())
+            .optional_query("starts_at", non_empty_text())
             .ok::<ItemListPreview>(),
     ]
 }
@@ -94,7 +96,7 @@ pub fn routes() -> Vec<Route> {
 async fn add(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let is_dry_run = request.query("dry_run", "true or false")? == Some(true);
     let sale = &named_afresh(gateway, request).await?.sale;
-    let list = read(request, price_rules(sale.checkout, sale.currency)?).await?;
+    let list = read(request, price_rules(sale.checkout, sale.currency)?, Some(sale.starts_at)).await?;
     if is_dry_run {
         with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.check_adding_items(&sale.id, &list.items)).await?;
         return reply::ok(&ItemListPreview::of(list, sale.currency));
@@ -109,10 +111,12 @@ async fn add(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 /// Stripe's limits on prices are checked when the sale is made.
 async fn preview(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let currency = Currency::parse(&request.required_query::<String>("currency", "an ISO 4217 code")?)?;
-    reply::ok(&ItemListPreview::of(read(request, price_rules(Checkout::Shop, currency)?).await?, currency))
+    let starts_at = request.query("starts_at", "an RFC 3339 time")?;
+    reply::ok(&ItemListPreview::of(read(request, price_rules(Checkout::Shop, currency)?, starts_at).await?, currency))
 }
 
-async fn read(request: &ApiRequest<'_>, rules: PriceRules) -> Result<ItemList, Problem> {
+async fn read(request: &ApiRequest<'_>, rules: PriceRules, starts_at: Option<Time>) -> Result<ItemList, Problem> {
+    let start = starts_at.unwrap_or_default().max(chrono::Utc::now());
     let (file, permit) = (request.body.clone(), READERS.acquire().await);
     let is_labelled_csv = request.header("content-type").is_some_and(|label| label.contains("csv"));
     let read = move || {
@@ -124,7 +128,7 @@ async fn read(request: &ApiRequest<'_>, rules: PriceRules) -> Result<ItemList, P
                 let items = check_all_items(json_items(text.trim_end())?, rules).map_err(Problem::invalid_all)?;
                 Ok(ItemList { items, ..ItemList::default() })
             }
-            None => Ok(item_sheet::read(&file, rules, chrono::Utc::now())?),
+            None => Ok(item_sheet::read(&file, rules, start)?),
         }
     };
     in_background("item lists", read).await?
