@@ -37,7 +37,7 @@ export const card = (title, ...children) => h('section', { class: 'card' }, titl
 /** @type {(text: string, tone?: string) => HTMLElement} */
 export const badge = (text, tone = '') => h('span', { class: `badge ${tone}` }, text.replaceAll('_', ' '));
 
-/** @type {(label: string, value: Child) => HTMLElement} */
+/** @type {(label: string, value: Child | Child[]) => HTMLElement} */
 export const tile = (label, value) => h('div', { class: 'card' }, h('span', { class: 'muted' }, label), h('span', { class: 'figure' }, value));
 
 /** @type {(pairs: Record<string, Child>) => HTMLElement} */

@@ -6,6 +6,15 @@ import { card, fill, h, keepCurrent, longTable, table, tile, when } from './dom.
 /** @type {(row: any) => string} */
 const nameOf = ({ name, variant_name: size }) => (size ? `${name}, ${size}` : name);
 
+/**
+ * An amount in the reader's number format, with the decimals that the API gave it. A string is formatted exactly.
+ * @type {(amount: `${number}`) => string}
+ */
+const formatAmount = (amount) => new Intl.NumberFormat(undefined, { minimumFractionDigits: amount.split('.')[1]?.length ?? 0 }).format(amount);
+
+/** @type {(label: string, amount: `${number}`, currency: string) => HTMLElement} */
+const moneyTile = (label, amount, currency) => tile(label, [formatAmount(amount), h('small', { class: 'muted' }, ` ${currency}`)]);
+
 /** @type {(timeline: any[]) => HTMLElement} */
 function timelineChart(timeline) {
   /** @type {(field: string) => number[]} */
@@ -41,7 +50,7 @@ export function results({ id, checkout, ends_at: end }) {
     Paid: (row) => row.paid_units.toLocaleString(),
     Held: (row) => row.held_units.toLocaleString(),
     Left: (row) => row.remaining.toLocaleString(),
-    Revenue: (row) => row.revenue,
+    Revenue: (row) => formatAmount(row.revenue),
   }, nameOf, 'Nothing is on sale yet.');
   const soldOut = longTable({ Item: nameOf, 'Sold out': (row) => when(row.sold_out_at) }, nameOf, 'Nothing has sold out.');
   const [funnel, refused] = [h('div'), h('div')];
@@ -55,8 +64,8 @@ export function results({ id, checkout, ends_at: end }) {
       tile('Units paid', totals.paid_units.toLocaleString()),
       tile('Units held', totals.held_units.toLocaleString()),
       tile('Units left', remaining.toLocaleString()),
-      tile(checkout === 'shop' ? 'Revenue, taken by the shop' : 'Revenue', `${totals.revenue} ${currency}`),
-      tile('Refunded', `${totals.refunded} ${currency}`));
+      moneyTile(checkout === 'shop' ? 'Revenue, taken by the shop' : 'Revenue', totals.revenue, currency),
+      moneyTile('Refunded', totals.refunded, currency));
     bySize.show(items);
     chartSlot.hidden = timeline.length === 0;
     fill(chartSlot, timeline.length > 0 && timelineChart(timeline));
