@@ -79,15 +79,16 @@ impl Gateway {
         let store = inventory.store.clone();
         let catalog = Catalog::new(inventory.clone(), settings.limits);
         catalog.refresh().await?;
+        let lines = Arc::new(Lines::new(inventory.clone()));
         Ok(Self {
             stripe_publishable_key: settings.stripe_publishable_key,
             sandbox: settings.sandbox,
             holds: Holds::new(&store),
             has_orders: Batcher::new(HasOrders(store.clone())),
             catalog: catalog.into(),
-            draws: Draws::new(inventory.clone()),
+            draws: Draws::new(lines.clone()),
             results: Results::new(inventory.clone()),
-            lines: Lines::new(inventory.clone()).into(),
+            lines,
             guard: Guard::load(store.clone(), inventory.redis.clone(), settings.guard).await?,
             refusals: Refusals::new(store.clone()).into(),
             accounts: Accounts::new(store.clone()),

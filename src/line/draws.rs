@@ -5,12 +5,12 @@ use std::sync::Arc;
 use quick_cache::sync::Cache;
 use tokio::sync::Semaphore;
 
+use super::gateway::Lines;
 use crate::domain::Time;
 use crate::domain::draw::{PublishedBeacon, PublishedDraw, order_digest};
 use crate::domain::ids::ItemId;
 use crate::domain::line::LineTerms;
 use crate::domain::sale::Sale;
-use crate::inventory::Inventory;
 use crate::store::line::LineHead;
 use crate::support::background::in_background;
 use crate::support::fault::Result;
@@ -28,19 +28,20 @@ pub enum DrawPage {
 }
 
 pub struct Draws {
-    inventory: Inventory,
+    lines: Arc<Lines>,
     made: Cache<ItemId, Prebuilt>,
     /// One long line is shuffled at a time.
     shuffling: Arc<Semaphore>,
 }
 
 impl Draws {
-    pub fn new(inventory: Inventory) -> Self {
-        Self { inventory, made: Cache::new(KEPT_DRAWS), shuffling: Semaphore::new(1).into() }
+    pub fn new(lines: Arc<Lines>) -> Self {
+        Self { lines, made: Cache::new(KEPT_DRAWS), shuffling: Semaphore::new(1).into() }
     }
 
     pub async fn page(&self, sale: &Sale, terms: &LineTerms, item: ItemId, sku: &str) -> Result<DrawPage> {
-        if sale.drawn_at.is_none() && chrono::Utc::now() < sale.starts_at {
+        // `sale` may lag behind a start that was just brought forward, while polls already show their ranks.
+        if sale.drawn_at.is_none() && chrono::Utc::now() < sale.starts_at && !self.lines.has_draw_of(item) {
             return Ok(DrawPage::Before(Prebuilt::json(&promised(&sale.id, sku, terms, sale.starts_at))));
         }
         // Others who ask meanwhile wait for this one.
@@ -48,7 +49,8 @@ impl Draws {
             Ok(made) => return Ok(DrawPage::Made(made)),
             Err(guard) => guard,
         };
-        let head = self.inventory.public_reads.ask_postgres(self.inventory.store.line_head_once_drawn(item)).await?;
+        let inventory = &self.lines.inventory;
+        let head = inventory.public_reads.ask_postgres(inventory.store.line_head_once_drawn(item)).await?;
         let Some(entrants) = head.shuffled() else {
             return Ok(DrawPage::Before(Prebuilt::json(&published(&head, &[]))));
         };

@@ -55,6 +55,12 @@ impl Lines {
         };
         self.lines.write().entry(item).or_insert_with(new).clone()
     }
+
+    /// Whether this gateway has a replica of the line, and that has its draw. It asks no store.
+    pub(super) fn has_draw_of(&self, item: ItemId) -> bool {
+        let line = self.lines.read().get(&item).cloned();
+        line.is_some_and(|line| line.replica().drawn.is_some())
+    }
 }
 
 /// Tells Redis who has polled, and wakes their lines: it may be their turn, now that they are there.

@@ -25,14 +25,10 @@ async fn the_draw_waits_for_its_own_round_and_anyone_can_check_it() {
         gateway.create_sale(3, 1, json!({ "starts_at": "2100-01-01T10:00:00Z", "line": { "beacon": true } })).await;
     assert_eq!(time_of(&sale["line"]["beacon_round"]).to_rfc3339(), "2100-01-01T10:00:03+00:00");
     assert_eq!(gateway.get(DRAW).await.expect(200)["beacon"]["round"], sale["line"]["beacon_round"]);
-    gateway
-        .admin()
-        .patch("/admin/sales/s", json!({ "line": { "beacon": false } }))
-        .await
-        .refused(422, "invalid_request");
     for number in 0..20 {
         join(&gateway, &format!("b{number}")).await.expect(200);
     }
+    gateway.admin().patch("/admin/sales/s", json!({ "line": { "beacon": false } })).await.refused(409, "invalid_state");
 
     // A start in the past would name a round that is already known.
     let asked = Utc::now();

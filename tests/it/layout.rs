@@ -51,7 +51,7 @@ fn read_sources(folder: &Path, module: &[String], sources: &mut BTreeMap<Module,
         let own = if name == "mod" { module.to_vec() } else { [module, &[name]].concat() };
         if path.is_dir() {
             read_sources(&path, &own, sources);
-        } else if path.extension().is_some_and(|extension| extension == "rs") {
+        } else if path.extension().is_some_and(|extension| extension == "rs") && !path.ends_with("tests.rs") {
             sources.insert(own, std::fs::read_to_string(path).unwrap());
         }
     }

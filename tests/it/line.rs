@@ -201,7 +201,8 @@ async fn a_pause_stops_the_turn_clock_and_the_rate_can_be_changed() {
 async fn a_poll_costs_no_store_call_of_its_own() {
     let (mut world, gateway) = World::selling(1, 1).await;
     join(&gateway, "ann").await.refused(404, "not_found");
-    gateway.admin().patch("/admin/sales/s", json!({ "line": {} })).await.refused(422, "invalid_request");
+    gateway.user("bob").buy().await.expect(201);
+    gateway.admin().patch("/admin/sales/s", json!({ "line": {} })).await.refused(409, "invalid_state");
     gateway.create_sale(1, 1, json!({ "id": "t", "line": {} })).await;
     let ann = gateway.user("ann");
     ann.post("/sales/t/items/x/line", json!({})).await.expect(200);
