@@ -87,8 +87,8 @@ local function units_on_sale(item)
   return now_ms() < item.sold_out_until and 0 or item.free
 end
 
--- Why the item's terms let nobody buy it at `now`, or nil. `paused_in` is the revision in which a gateway knows the sale
--- to be paused, if it does. A pause holds from then on, whether or not it has reached this item.
+-- Why the item's terms let nobody buy it at `now`, or nil. `paused_in` is the revision in which a gateway knows the
+-- sale to be paused, if it does. A pause holds from then on, whether or not it has reached this item.
 local function why_shut(item, now, paused_in)
   if now < item.starts then return 'not_started' end
   if item.ends >= 0 and now >= item.ends then return 'ended' end

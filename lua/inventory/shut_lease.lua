@@ -1,5 +1,5 @@
--- Gives a gateway a lease during which an item that is shut stays so. Its set of buyers then cannot change, so the gateway
--- may refuse everyone else by itself. The lease ends by the sale's start, which it therefore never delays.
+-- Gives a gateway a lease during which an item that is shut stays so. Its set of buyers then cannot change, so the
+-- gateway may refuse everyone else by itself. The lease ends by the sale's start, which it therefore never delays.
 --
 -- ARGV     the longest lease in ms, and the revision in which the gateway knows the sale to be paused, or 0
 -- Returns  {'not_started', 'paused' or 'ended', epoch, orders ever placed, the lease in ms}, or {'not_shut'}.

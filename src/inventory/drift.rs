@@ -16,6 +16,9 @@ pub struct Drift {
 
 impl Inventory {
     /// Compares an item's row with its counters in `redis`. Both were read a moment ago, without a lock.
+    ///
+    /// Terms of an earlier revision are no drift: adding an item or a variant revises the sale, and tells Redis of that item alone.
+    /// They are brought up to date here, which unlike a rebuild stops no sales.
     pub async fn drift(&self, unlocked: &ItemTerms, redis: Counters) -> Result<Option<Drift>> {
         let cache = self.cache(unlocked.item);
         if (redis.epoch, redis.revision, redis.free, redis.placed)
@@ -42,8 +45,12 @@ impl Inventory {
         let free_agrees = redis.free == free || (owed && !redis.free.exceeds(&free));
         // An edit takes no item's lock, so Redis may be ahead of `terms`. Ahead of Postgres now, it has an edit that was lost.
         let latest = self.store.terms(&[unlocked.item]).await?.pop().map_or(terms.revision, |now| now.revision);
-        let terms_agree = (redis.revision >= terms.revision || owed) && redis.revision <= latest;
+        let terms_agree = redis.revision <= latest;
         if redis.epoch == terms.epoch && redis.placed == placed && free_agrees && terms_agree {
+            if redis.revision < terms.revision {
+                // An item that has gone stale meanwhile gets its terms with its rebuild.
+                let _ = cache.sync(&terms).await?;
+            }
             return Ok(None);
         }
         let detail = match terms_agree {

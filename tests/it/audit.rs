@@ -30,6 +30,22 @@ async fn the_audit_raises_no_false_alarm_under_load() {
 }
 
 #[tokio::test]
+async fn the_audit_brings_old_terms_up_to_date_without_a_rebuild() {
+    let (world, gateway) = World::selling(10, 1).await;
+    let (state, _worker) = (world.redis_key(":state").await.unwrap(), world.worker(&[]));
+    world.until_rows("outbox WHERE done_at IS NULL", 0).await;
+    world.until_rows("leases WHERE result IS NOT NULL", 1).await;
+    let item = json!({ "sku": "y", "name": "Y", "price": "5.00", "stock": 1 });
+    gateway.admin().post("/admin/sales/s/items", item).await.expect(201);
+    gateway.audit_is_clean().await;
+
+    world.redis(&["HSET", &state, "revision", "1", "price", "1"]).await;
+    gateway.audit_is_clean().await;
+    assert_eq!(world.redis(&["HGET", &state, "price"]).await.as_i64(), Some(1999));
+    assert_eq!(world.rows("items WHERE epoch > 1").await, 0);
+}
+
+#[tokio::test]
 async fn the_audit_repairs_redis_and_only_reports_money() {
     let (world, gateway) = World::selling(10, 1).await;
     let mut worker = world.worker(&[]);
