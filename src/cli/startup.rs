@@ -44,11 +44,12 @@ pub async fn retry_until_ok<T, F: Future<Output = fault::Result<T>>>(attempt: im
 /// Checks the database and applies pending migrations. The outer error means that Postgres could not be reached.
 pub async fn migrate(store: &Store) -> fault::Result<Result<()>> {
     const CANNOT_PREPARE: &str = "DATABASE_URL: cannot prepare the database";
-    let facts = match store.server_facts().await {
-        Ok(facts) => facts,
-        Err(error) if is_refusal(&error) => return Ok(Err(error).context(CANNOT_PREPARE)),
-        Err(error) => return Err(error.into()),
-    };
+    let facts =
+        match with_timeout(CONNECT_TIMEOUT, "Postgres", async { Ok::<_, Fault>(store.server_facts().await) }).await? {
+            Ok(facts) => facts,
+            Err(error) if is_refusal(&error) => return Ok(Err(error).context(CANNOT_PREPARE)),
+            Err(error) => return Err(error.into()),
+        };
     if facts.is_read_only {
         return Err(Fault::of("Postgres", READ_ONLY));
     }
@@ -57,6 +58,7 @@ pub async fn migrate(store: &Store) -> fault::Result<Result<()>> {
     }
     match store.migrate().await {
         Err(MigrateError::Execute(error)) if !is_refusal(&error) => Err(Fault::from(error)),
+        Err(MigrateError::ExecuteMigration(error, _)) if is_lost_connection(&error) => Err(Fault::from(error)),
         migrated => Ok(migrated.context(CANNOT_PREPARE)),
     }
 }
@@ -74,6 +76,12 @@ pub fn check_encoding(ServerFacts { encoding, .. }: &ServerFacts) -> Result<()> 
 fn is_refusal(error: &sqlx::Error) -> bool {
     let code = error.as_database_error().and_then(|error| error.code());
     code.is_some_and(|code| ["28", "3D", "42"].iter().any(|class| code.starts_with(class)))
+}
+
+/// The connection broke, or Postgres ended it: on shutting down, or because this process was silent for too long.
+fn is_lost_connection(error: &sqlx::Error) -> bool {
+    let code = error.as_database_error().and_then(|error| error.code());
+    code.is_none_or(|code| ["08", "57P", "25P03"].iter().any(|class| code.starts_with(class)))
 }
 
 impl Stores {

@@ -27,6 +27,7 @@ pub mod line_entries;
 pub mod line_losers;
 pub mod line_turns;
 pub mod line_wakes;
+mod migrations;
 pub mod notifications;
 pub mod order_search;
 pub mod orders;
@@ -55,7 +56,6 @@ pub mod workers;
 use std::str::FromStr;
 use std::time::Duration;
 
-use sqlx::migrate::{Migrate, MigrateError, Migration};
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{ConnectOptions, Connection, PgPool};
 
@@ -104,23 +104,6 @@ impl Store {
     /// Makes a pool that connects on demand.
     pub fn new(url: &Secret, max_connections: u32) -> Result<Self> {
         Ok(Self { pool: pool::new(options(url)?, max_connections) })
-    }
-
-    /// Applies pending migrations under Postgres's advisory lock, so that any number of processes may start at once.
-    pub async fn migrate(&self) -> Result<(), MigrateError> {
-        let mut migrator = sqlx::migrate!();
-        // During a rolling upgrade an old binary meets a newer schema.
-        migrator.set_ignore_missing(true);
-        // A connection of its own: no statement timeout, and closing it is sure to free the lock.
-        let mut connection = self.pool.connect_options().connect().await?;
-        // The lock is a session's, which a pooler may leave held. So a start with nothing to apply does not take it.
-        let applied = connection.list_applied_migrations(&migrator.table_name).await.unwrap_or_default();
-        let is_applied =
-            |ours: &Migration| applied.iter().any(|was| (was.version, &was.checksum) == (ours.version, &ours.checksum));
-        if !migrator.iter().all(is_applied) {
-            migrator.run_direct(None, &mut connection, false).await?;
-        }
-        Ok(connection.close().await?)
     }
 
     /// The id that prefixes this database's Redis keys.

@@ -174,6 +174,22 @@ async fn processes_wait_for_their_servers_and_migrate_side_by_side() {
 }
 
 #[tokio::test]
+async fn a_migration_whose_connection_is_lost_frees_its_locks_and_is_tried_again() {
+    for lose_connections in [Tap::vanish, Tap::cut] {
+        let world = World::new().await;
+        let (tap, in_the_way) =
+            (Tap::before(&world.servers.postgres).await, world.hold_locks("CREATE TABLE orders ()").await);
+        let gateway = world.spawn_gateway(&[("DATABASE_URL", &tap.url)]);
+        world.until_rows("pg_stat_activity WHERE wait_event_type = 'Lock'", 1).await;
+        lose_connections(&tap);
+        drop(in_the_way);
+        until("it is ready", async || gateway.is_up("/ready").await).await;
+        gateway.create_sale(1, 1, json!({})).await;
+        gateway.retrying().user("ann").buy().await.expect(201);
+    }
+}
+
+#[tokio::test]
 async fn a_start_is_refused_on_an_evicting_redis_and_warned_without_persistence() {
     let world = World::new().await;
     world.redis(&["CONFIG", "SET", "maxmemory-policy", "allkeys-lru"]).await;

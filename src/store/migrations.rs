@@ -1,0 +1,71 @@
+//! Applying migrations, in such a way that a process that freezes or loses its connection midway keeps no table locked.
+
+use std::time::Duration;
+
+use sqlx::migrate::{Migrate, MigrateError, Migration};
+use sqlx::{ConnectOptions, Connection, Executor, PgConnection};
+
+use super::Store;
+use crate::domain::Time;
+
+/// For every step but the migrations themselves, which take as long as the tables are large.
+const STEP_TIMEOUT: Duration = Duration::from_secs(10);
+const LOOK_FOR_SESSION_EVERY: Duration = Duration::from_secs(2);
+
+/// Has Postgres end a session whose process has gone silent, which frees its locks. Not every server has the second setting.
+const END_WHEN_SILENT: &str = "SET idle_in_transaction_session_timeout = '5s'; \
+                               DO $$ BEGIN SET idle_session_timeout = '5s'; EXCEPTION WHEN OTHERS THEN NULL; END $$";
+
+/// The process id of a session's backend, and when it began.
+type Session = (i32, Time);
+
+impl Store {
+    /// Applies pending migrations under Postgres's advisory lock, so that any number of processes may start at once.
+    pub async fn migrate(&self) -> Result<(), MigrateError> {
+        let mut migrator = sqlx::migrate!();
+        // During a rolling upgrade an old binary meets a newer schema.
+        migrator.set_ignore_missing(true);
+        // A connection of its own: no statement timeout, and closing it is sure to free the lock.
+        let mut connection = in_time(self.pool.connect_options().connect()).await??;
+        // The lock is a session's, which a pooler may leave held. So a start with nothing to apply does not take it.
+        let applied = in_time(connection.list_applied_migrations(&migrator.table_name)).await?.unwrap_or_default();
+        let is_applied =
+            |ours: &Migration| applied.iter().any(|was| (was.version, &was.checksum) == (ours.version, &ours.checksum));
+        if !migrator.iter().all(is_applied) {
+            let session = in_time(prepare_session(&mut connection)).await??;
+            tokio::select! {
+                biased;
+                migrated = migrator.run_direct(None, &mut connection, false) => migrated?,
+                () = self.until_ended(session) => return Err(lost("the connection was lost during a migration").into()),
+            }
+        }
+        Ok(connection.close().await?)
+    }
+
+    /// A connection that went dead without closing would wait for its answer for ever, so another one looks for its session.
+    async fn until_ended(&self, (pid, began): Session) {
+        loop {
+            tokio::time::sleep(LOOK_FOR_SESSION_EVERY).await;
+            let exists = sqlx::query_scalar(
+                "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE pid = $1 AND backend_start = $2)",
+            );
+            if let Ok(Ok(false)) = in_time(exists.bind(pid).bind(began).fetch_one(&self.pool)).await {
+                return;
+            }
+        }
+    }
+}
+
+async fn prepare_session(connection: &mut PgConnection) -> sqlx::Result<Session> {
+    connection.execute(END_WHEN_SILENT).await?;
+    let own = sqlx::query_as("SELECT pid, backend_start FROM pg_stat_activity WHERE pid = pg_backend_pid()");
+    own.persistent(false).fetch_one(connection).await
+}
+
+async fn in_time<T>(step: impl Future<Output = T>) -> sqlx::Result<T> {
+    tokio::time::timeout(STEP_TIMEOUT, step).await.map_err(|_| lost("no answer in time"))
+}
+
+fn lost(why: &str) -> sqlx::Error {
+    std::io::Error::new(std::io::ErrorKind::TimedOut, why).into()
+}
