@@ -16,8 +16,8 @@ const LOOK_FOR_SESSION_EVERY: Duration = Duration::from_secs(2);
 const END_WHEN_SILENT: &str = "SET idle_in_transaction_session_timeout = '5s'; \
                                DO $$ BEGIN SET idle_session_timeout = '5s'; EXCEPTION WHEN OTHERS THEN NULL; END $$";
 
-/// The process id of a session's backend, and when it began.
-type Session = (i32, Time);
+/// The process id of a session's backend, and when it began, if this role may see that.
+type Session = (i32, Option<Time>);
 
 impl Store {
     /// Applies pending migrations under Postgres's advisory lock, so that any number of processes may start at once.
@@ -47,7 +47,7 @@ impl Store {
         loop {
             tokio::time::sleep(LOOK_FOR_SESSION_EVERY).await;
             let exists = sqlx::query_scalar(
-                "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE pid = $1 AND backend_start = $2)",
+                "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE pid = $1 AND backend_start IS NOT DISTINCT FROM $2)",
             );
             if let Ok(Ok(false)) = in_time(exists.bind(pid).bind(began).fetch_one(&self.pool)).await {
                 return;
