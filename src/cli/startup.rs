@@ -28,6 +28,7 @@ pub fn stop_signal() -> Result<CancellationToken> {
 }
 
 /// Tries until it works. A server that is not up yet is the usual case when everything starts at once.
+/// Each attempt needs a time limit of its own, since a connection may go dead without closing.
 pub async fn retry_until_ok<T, F: Future<Output = fault::Result<T>>>(attempt: impl Fn() -> F) -> T {
     let mut retries = 0;
     loop {

@@ -22,6 +22,7 @@ use crate::payments::queue::Queue;
 use crate::payments::stripe::Stripe;
 use crate::payments::throttle::{ProviderThrottle, ThrottleSettings};
 use crate::payments::worker::Worker;
+use crate::support::fault::with_store_timeout;
 use crate::support::secret::Secret;
 
 /// Under Stripe's 25 calls a second for each endpoint.
@@ -152,7 +153,7 @@ impl Work {
     async fn payment_worker(&self, inventory: &Inventory) -> Result<Option<Worker>> {
         let (options, store) = (&self.worker, &inventory.store);
         let Some((stripe, nats_url)) = self.stripe_and_nats()? else {
-            if let Some(sale) = retry_until_ok(|| store.open_stripe_sale()).await {
+            if let Some(sale) = retry_until_ok(|| with_store_timeout(store.open_stripe_sale())).await {
                 bail!("STRIPE_SECRET_KEY is required: the sale {sale} is paid through Stripe, and has not ended");
             }
             return Ok(None);
@@ -174,7 +175,7 @@ impl Work {
         };
         let throttle = ProviderThrottle::new(inventory.redis.clone(), throttle);
         let one_per_card = OnePerCard::new(store.clone(), self.shadow_mode_enabled);
-        let installation = retry_until_ok(|| store.installation()).await;
+        let installation = retry_until_ok(|| with_store_timeout(store.installation())).await;
         Ok(Some(Worker {
             processor: Arc::new(Processor::new(store.clone(), stripe, throttle, one_per_card, payments)),
             queue: Queue::connect(nats_url, &installation, self.nats_replicas as usize).await?,
@@ -186,7 +187,7 @@ impl Work {
 
     pub async fn jobs(&self, inventory: Inventory) -> Result<WorkerJobs> {
         let (options, store, worker) = (&self.worker, &inventory.store, self.payment_worker(&inventory).await?);
-        retry_until_ok(|| store.set_has_stripe(worker.is_some())).await;
+        retry_until_ok(|| with_store_timeout(store.set_has_stripe(worker.is_some()))).await;
         Ok(WorkerJobs {
             worker,
             payments_per_second: options.payments_per_second(),

@@ -11,7 +11,7 @@ use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
 use super::stores::Inventory;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::item::ItemTerms;
-use crate::support::fault::Result;
+use crate::support::fault::{Result, with_store_timeout};
 
 const ITEMS_AT_ONCE: usize = 32;
 /// Fewer, so that a buyer's rebuild does not queue behind many of them.
@@ -21,7 +21,7 @@ const MAX_RELEASE_BATCH: usize = 500;
 impl Inventory {
     /// Brings Redis up to these items' terms and stock. One that fails does not stop the others.
     pub async fn sync(&self, items: &[ItemId]) -> Result<()> {
-        self.sync_each(&self.store.terms(items).await?).await.into_iter().collect()
+        self.sync_each(&with_store_timeout(self.store.terms(items)).await?).await.into_iter().collect()
     }
 
     /// The same, and loads those that are new, so that they can be bought while Postgres is down.
@@ -31,7 +31,7 @@ impl Inventory {
 
     /// Like [`Self::load`], with each item's outcome.
     pub async fn load_each(&self, items: &[ItemId]) -> Result<Vec<(ItemId, Result<()>)>> {
-        let terms = self.store.terms(items).await?;
+        let terms = with_store_timeout(self.store.terms(items)).await?;
         let load = async |(terms, synced): (&ItemTerms, Result<()>)| match synced {
             Ok(()) if terms.epoch == 0 => (terms.item, self.rebuild_if_stale(&self.cache(terms.item)).await),
             synced => (terms.item, synced),

@@ -190,6 +190,25 @@ async fn a_migration_whose_connection_is_lost_frees_its_locks_and_is_tried_again
 }
 
 #[tokio::test]
+async fn a_connection_that_goes_dead_holds_up_neither_a_workers_start_nor_the_answer_to_a_new_sale() {
+    let world = World::new().await;
+    let (of_gateway, of_worker) =
+        (Tap::before(&world.servers.postgres).await, Tap::before(&world.servers.postgres).await);
+    let gateway = world.gateway(&[("DATABASE_URL", &of_gateway.url)]).await;
+    of_gateway.swallow(b"WHERE i.id = ANY($1)");
+    of_worker.swallow(b"SET has_stripe");
+    let worker = world.worker(&[("DATABASE_URL", &of_worker.url)]);
+
+    let item = json!({ "sku": "x", "name": "X", "price": "19.99", "stock": 1 });
+    let sale = json!({ "id": "s", "name": "S", "currency": "USD", "items": [item] });
+    let made = gateway.impatient(PATIENCE).admin().post("/admin/sales", sale).await;
+    // A background job may have met the dead connection in the request's place.
+    assert!(made.status == 201 || made.body.to_string().contains("the change is saved"), "{}", made.body);
+    until("the worker works", async || worker.log().contains("working")).await;
+    gateway.until_status(&gateway.pays("ann", VISA).await, "confirmed").await;
+}
+
+#[tokio::test]
 async fn a_start_is_refused_on_an_evicting_redis_and_warned_without_persistence() {
     let world = World::new().await;
     world.redis(&["CONFIG", "SET", "maxmemory-policy", "allkeys-lru"]).await;

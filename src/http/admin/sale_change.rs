@@ -15,7 +15,7 @@ use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::inventory::cache::{Cached, counters_of};
 use crate::payments::price_rules;
-use crate::support::fault::{Fault, with_timeout};
+use crate::support::fault::{Fault, with_store_timeout, with_timeout};
 
 pub const MAX_JSON_BYTES: usize = 4 << 20;
 pub const CHANGE_DEADLINE: Duration = Duration::from_secs(5);
@@ -46,7 +46,7 @@ pub async fn once_sent(
     sale: &str,
     sending: impl Future<Output = Result<(), Fault>>,
 ) -> Result<Arc<CatalogSale>, Problem> {
-    let (sent, refreshed) = tokio::join!(sending, gateway.catalog.refresh());
+    let (sent, refreshed) = tokio::join!(sending, with_store_timeout(gateway.catalog.refresh()));
     let unsent = |fault| {
         Problem::new(Code::Unavailable, "the change is saved, and takes effect as soon as Redis answers")
             .caused_by(fault)
@@ -66,7 +66,8 @@ pub async fn current(
     complete: impl FnOnce(&mut SaleView),
 ) -> Reply {
     let (ids, redis) = (listing.item_ids(), &gateway.catalog.inventory.redis);
-    let (items, in_redis) = tokio::join!(gateway.store.items_of(&listing.sale.id), counters_of(redis, &ids));
+    let items = with_store_timeout(gateway.store.items_of(&listing.sale.id));
+    let (items, in_redis) = tokio::join!(items, counters_of(redis, &ids));
     let items = items?;
     let in_postgres =
         |id| items.binary_search_by_key(id, |item| item.id).map(|at| items[at].free_units()).unwrap_or_default();

@@ -16,6 +16,8 @@ struct Controls {
     /// The next request that contains this loses its reply and its connection.
     lose_reply_to: Mutex<Option<&'static [u8]>>,
     lost: AtomicU32,
+    /// The next request that contains this is never answered, and its connection stays open.
+    swallow: Mutex<Option<&'static [u8]>>,
     /// Each text that is looked for in replies, and how many have had it.
     counted: Mutex<Vec<(&'static [u8], Arc<AtomicU32>)>>,
     deaf: AtomicBool,
@@ -56,6 +58,10 @@ impl Tap {
 
     pub fn lose_reply_to(&self, request: &'static [u8]) {
         *self.controls.lose_reply_to.lock() = Some(request);
+    }
+
+    pub fn swallow(&self, request: &'static [u8]) {
+        *self.controls.swallow.lock() = Some(request);
     }
 
     pub fn replies_lost(&self) -> u32 {
@@ -104,7 +110,8 @@ async fn relay(mut client: TcpStream, controls: Arc<Controls>) -> std::io::Resul
         while let length @ 1.. = from_client.read(&mut buffer).await? {
             let is_doomed = controls.lose_reply_to.lock().take_if(|text| contains(&buffer[..length], text)).is_some();
             doomed.fetch_or(is_doomed, SeqCst);
-            if !controls.deaf.load(SeqCst) {
+            let is_swallowed = controls.swallow.lock().take_if(|text| contains(&buffer[..length], text)).is_some();
+            if !is_swallowed && !controls.deaf.load(SeqCst) {
                 to_server.write_all(&buffer[..length]).await?;
             }
         }
