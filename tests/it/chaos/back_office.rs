@@ -40,7 +40,8 @@ impl BackOffice {
 
             let cents = random.random_range(1..900);
             let refund = async |body: Value| {
-                *self.asked.borrow_mut().entry(id.clone()).or_default() += 1;
+                // The id of a duplicate hold leads to the order that it duplicates, and that one gets the refund.
+                *self.asked.borrow_mut().entry(text(&order["id"]).to_owned()).or_default() += 1;
                 let (path, key) = (format!("{path}/refund"), format!("refund-{round}"));
                 clients.insist(round, async |gateway| gateway.admin().key(&key).post(&path, body.clone()).await).await;
             };
