@@ -127,15 +127,15 @@ pub struct Losses {
     at: Vec<Instant>,
     /// Whatever was in the journal at one of these moments had left it before the next fault.
     drained: Vec<Instant>,
-    /// The losses that Redis itself shows no sign of.
-    silent: Vec<Instant>,
+    /// The losses that Redis itself shows no sign of. Each happened at some moment while its command was under way.
+    silent: Vec<Range<Instant>>,
 }
 
 impl Losses {
     /// Whether Redis silently lost an order that was asked for at `won`, and no audit need have noticed by `asked`.
     pub fn hides(&self, won: Instant, asked: Instant, answered: Instant) -> bool {
         const AUDITED_WITHIN: Duration = Duration::from_secs(10);
-        self.silent.iter().any(|&lost| won < lost && lost < answered && asked < lost + AUDITED_WITHIN)
+        self.silent.iter().any(|lost| won < lost.end && lost.start < answered && asked < lost.end + AUDITED_WITHIN)
     }
 
     /// The losses that came before a hold of this time was sure to have left the journal.
@@ -286,7 +286,7 @@ impl Fleet {
             RollRedisBackSilently => {
                 let began = Instant::now();
                 self.try_redis(&["EVAL", COPY_ITEMS, "0", "-old", ""]).await;
-                self.redis_losses.silent.extend([began, Instant::now()]);
+                self.redis_losses.silent.push(began..Instant::now());
             }
             KillNats => servers.nats.process.kill(),
             FreezeNats => servers.nats.process.freeze(),
