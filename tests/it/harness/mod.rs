@@ -5,11 +5,12 @@ mod drand;
 mod history;
 mod mock;
 mod provider_key;
+mod ran;
 mod tap;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::Command;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
@@ -27,6 +28,7 @@ pub use self::drand::{RECORDED_ROUNDS, backdate_to_round, round_answer};
 pub use self::history::History;
 pub use self::mock::{Mock, Seen};
 pub use self::provider_key::ProviderKey;
+pub use self::ran::Ran;
 pub use self::tap::Tap;
 
 pub const JWT_SECRET: &str = "test-secret-test-secret-test-secret";
@@ -459,42 +461,6 @@ pub async fn redis_at(url: &str, command: &[&str]) -> Result<RedisValue, fred::e
         .await;
     let _ = client.quit().await;
     reply
-}
-
-/// What a command printed.
-#[derive(Debug)]
-pub struct Ran {
-    pub ok: bool,
-    pub out: String,
-    pub err: String,
-}
-
-impl Ran {
-    pub async fn of(command: Command) -> Self {
-        Self::within(PATIENCE * 3, command).await
-    }
-
-    pub async fn within(limit: Duration, command: Command) -> Self {
-        let output =
-            tokio::time::timeout(limit, tokio::process::Command::from(command).kill_on_drop(true).output()).await;
-        let Output { status, stdout, stderr } = output.expect("the command did not end").unwrap();
-        Self {
-            ok: status.success(),
-            out: String::from_utf8_lossy(&stdout).into(),
-            err: String::from_utf8_lossy(&stderr).into(),
-        }
-    }
-
-    #[track_caller]
-    pub fn json(&self) -> Value {
-        assert!(self.ok, "{self:?}");
-        serde_json::from_str(&self.out).unwrap()
-    }
-
-    #[track_caller]
-    pub fn fails_saying(&self, words: &str) {
-        assert!(!self.ok && self.err.contains(words), "expected a failure that says {words:?}: {self:?}");
-    }
 }
 
 #[track_caller]
