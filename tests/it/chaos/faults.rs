@@ -85,6 +85,15 @@ impl Fault {
         matches!(self, Self::WebhooksLost | Self::ProviderWrong)
     }
 
+    pub fn stops_redis(self) -> bool {
+        matches!(self, Self::KillRedis | Self::FreezeRedis | Self::RestartRedis | Self::RestoreRedisSnapshot)
+    }
+
+    /// Whether it is a command, which only a running Redis takes.
+    pub fn needs_redis(self) -> bool {
+        matches!(self, Self::FlushRedis | Self::RollRedisBackSilently)
+    }
+
     /// What it takes from buyers, if anything. Promise 6 says that they do not notice the other faults.
     fn takes_away(self, which: usize) -> Option<Essential> {
         use Fault::*;
@@ -254,13 +263,6 @@ impl Fleet {
         self.world.redis(&["SAVE"]).await;
     }
 
-    /// Tries a command that another fault of the same step may make impossible.
-    async fn try_redis(&self, command: &[&str]) {
-        let _ =
-            tokio::time::timeout(std::time::Duration::from_secs(1), redis_at(&self.world.servers.redis.url, command))
-                .await;
-    }
-
     /// `which` picks one of two gateways or workers.
     pub async fn inflict(&mut self, fault: Fault, which: usize) {
         use Fault::*;
@@ -281,11 +283,11 @@ impl Fleet {
             KillRedis => servers.redis.process.kill(),
             FreezeRedis => servers.redis.process.freeze(),
             RestartRedis => servers.redis.process.stop().await,
-            FlushRedis => self.try_redis(&["FLUSHALL"]).await,
+            FlushRedis => drop(self.world.redis(&["FLUSHALL"]).await),
             RestoreRedisSnapshot => self.world.kill_redis_back_to_snapshot(),
             RollRedisBackSilently => {
                 let began = Instant::now();
-                self.try_redis(&["EVAL", COPY_ITEMS, "0", "-old", ""]).await;
+                self.world.redis(&["EVAL", COPY_ITEMS, "0", "-old", ""]).await;
                 self.redis_losses.silent.push(began..Instant::now());
             }
             KillNats => servers.nats.process.kill(),

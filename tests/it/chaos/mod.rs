@@ -15,6 +15,7 @@ mod faults;
 mod money;
 mod pauses;
 mod queuers;
+mod rounds;
 mod shop;
 mod sizes;
 mod sleepers;
@@ -26,19 +27,18 @@ use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use futures_util::future::OptionFuture;
+use rand::SeedableRng;
 use rand::rngs::StdRng;
-use rand::seq::{IndexedRandom, SliceRandom};
-use rand::{RngExt, SeedableRng};
-use strum::VariantArray;
+use rand::seq::SliceRandom;
 
 use self::back_office::BackOffice;
 use self::clients::Clients;
 use self::faults::{Fault, Fleet, Member};
+use self::rounds::Round;
 use self::shop::Shop;
 use self::sizes::Sizes;
 use crate::harness::*;
 
-const STEPS: usize = 4;
 const BUYERS_AT_ONCE: u64 = 6;
 
 /// Each fault that was dealt, and if it was alone, how long after its end a new order was confirmed on both gateways.
@@ -87,9 +87,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let pausing = OptionFuture::from(is_over_http2.then(|| pauses::sell(&clients, &healed)));
     let deleting = OptionFuture::from((seed % 3 == 1).then(|| deletions::race_buyers(&clients, &healed)));
     let breaking = async {
-        let usual_faults: Vec<_> = Fault::VARIANTS.iter().filter(|fault| !Fault::OF_STANDBYS.contains(fault)).collect();
-        let last_fault = Fault::OF_STANDBYS.get((seed as usize + 3) % 4);
-        for step in 0..STEPS + last_fault.iter().len() {
+        for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random).into_iter().enumerate() {
             if let Some(&member) = to_upgrade.get(step) {
                 // So that the old program has sold something, and a mixed fleet is seen to work before it is broken.
                 clients.buy_through_both(&format!("before-{step}")).await;
@@ -99,20 +97,11 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             }
             fleet.drain_journal().await;
             fleet.remember_redis().await;
-            tokio::time::sleep(Duration::from_millis(random.random_range(100..400))).await;
-            let together = if random.random_bool(0.3) { 2 } else { 1 };
-            let mut faults: Vec<_> =
-                usual_faults.sample(&mut random, together).map(|&&fault| (fault, random.random_range(0..2))).collect();
-            faults.sort();
-            if let Some(&fault) = last_fault.filter(|_| step == STEPS) {
-                faults = vec![(fault, 0)];
-            }
+            tokio::time::sleep(calm).await;
             for &(fault, which) in &faults {
                 fleet.inflict(fault, which).await;
             }
-            // A long one outlasts the timeouts after which a frozen process's locks and work are taken from it.
-            let lasts = if random.random_bool(0.2) { 5_500..7_000 } else { 300..1_500 };
-            tokio::time::sleep(Duration::from_millis(random.random_range(lasts))).await;
+            tokio::time::sleep(lasts).await;
             let ended = Instant::now();
             fleet.heal().await;
             eprintln!("  seed {seed} has been dealt {faults:?}");
