@@ -48,11 +48,10 @@ pub async fn once_sent(
 ) -> Result<Arc<CatalogSale>, Problem> {
     let (sent, refreshed) = tokio::join!(sending, with_store_timeout(gateway.catalog.refresh()));
     let unsent = |fault| {
-        Problem::new(Code::Unavailable, "the change is saved, and takes effect as soon as Redis answers")
+        Problem::new(Code::Unavailable, "the change is saved, and takes effect as soon as Redis and Postgres answer")
             .caused_by(fault)
     };
-    sent.map_err(unsent)?;
-    refreshed?;
+    sent.and(refreshed).map_err(unsent)?;
     let listing = gateway.catalog.sale(sale).await?.ok_or_else(|| Problem::not_found("sale"))?;
     listing.remaining.invalidate();
     Ok(listing)
