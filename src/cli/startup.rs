@@ -42,7 +42,7 @@ pub async fn retry_until_ok<T, F: Future<Output = fault::Result<T>>>(attempt: im
     }
 }
 
-/// Checks the database and applies pending migrations. The outer error means that Postgres could not be reached.
+/// Checks the database and applies pending migrations. The outer error is one that another try may not meet.
 pub async fn migrate(store: &Store) -> fault::Result<Result<()>> {
     const CANNOT_PREPARE: &str = "DATABASE_URL: cannot prepare the database";
     let facts =
@@ -59,7 +59,9 @@ pub async fn migrate(store: &Store) -> fault::Result<Result<()>> {
     }
     match store.migrate().await {
         Err(MigrateError::Execute(error)) if !is_refusal(&error) => Err(Fault::from(error)),
-        Err(MigrateError::ExecuteMigration(error, _)) if is_lost_connection(&error) => Err(Fault::from(error)),
+        Err(MigrateError::ExecuteMigration(error, _)) if is_lost_connection(&error) || is_lost_lock(&error) => {
+            Err(Fault::from(error))
+        }
         migrated => Ok(migrated.context(CANNOT_PREPARE)),
     }
 }
@@ -83,6 +85,12 @@ fn is_refusal(error: &sqlx::Error) -> bool {
 fn is_lost_connection(error: &sqlx::Error) -> bool {
     let code = error.as_database_error().and_then(|error| error.code());
     code.is_none_or(|code| ["08", "57P", "25P03"].iter().any(|class| code.starts_with(class)))
+}
+
+/// A deadlock with the processes that go on selling, or a `lock_timeout` that the role has. Postgres has undone the migration.
+fn is_lost_lock(error: &sqlx::Error) -> bool {
+    let code = error.as_database_error().and_then(|error| error.code());
+    code.is_some_and(|code| ["40P01", "55P03"].contains(&&*code))
 }
 
 impl Stores {

@@ -190,6 +190,39 @@ async fn a_migration_whose_connection_is_lost_frees_its_locks_and_is_tried_again
 }
 
 #[tokio::test]
+async fn a_migration_that_loses_a_deadlock_is_tried_again() {
+    const WAITING: &str = "pg_stat_activity WHERE wait_event_type = 'Lock'";
+    let world = World::new().await;
+    // The first migration makes `sales`, `items` and `orders` in this order, and waits for anyone who is making the same.
+    let gate = world.hold_locks("CREATE TABLE items ()").await;
+    // Whoever looks for the deadlock first is its victim.
+    let mut rival = world.hold_locks("SET deadlock_timeout = '1h'; CREATE TABLE orders ()").await;
+    let gateway = world.spawn_gateway(&[]);
+    world.until_rows(WAITING, 1).await;
+    let close_the_circle = async {
+        world.until_rows(WAITING, 2).await;
+        drop(gate);
+    };
+    let (won, ()) = tokio::join!(sqlx::raw_sql("CREATE TABLE sales ()").execute(&mut rival), close_the_circle);
+    won.unwrap();
+    drop(rival);
+    until("it is ready", async || gateway.is_up("/ready").await).await;
+    gateway.create_sale(1, 1, json!({})).await;
+    gateway.retrying().user("ann").buy().await.expect(201);
+}
+
+#[tokio::test]
+async fn a_migration_that_meets_the_roles_lock_timeout_is_tried_again() {
+    let world = World::new().await;
+    world.execute("ALTER ROLE doorbuster SET lock_timeout = '200ms'").await;
+    let in_the_way = world.hold_locks("CREATE TABLE orders ()").await;
+    let gateway = world.spawn_gateway(&[]);
+    until("it says why it waits", async || gateway.process.log().contains("lock timeout")).await;
+    drop(in_the_way);
+    until("it is ready", async || gateway.is_up("/ready").await).await;
+}
+
+#[tokio::test]
 async fn a_connection_that_goes_dead_holds_up_neither_a_workers_start_nor_the_answer_to_a_new_sale() {
     let world = World::new().await;
     let (of_gateway, of_worker) =
