@@ -77,20 +77,23 @@ pub fn check_encoding(ServerFacts { encoding, .. }: &ServerFacts) -> Result<()> 
 
 /// A wrong password, a missing database or a missing right, which waiting will not mend.
 fn is_refusal(error: &sqlx::Error) -> bool {
-    let code = error.as_database_error().and_then(|error| error.code());
-    code.is_some_and(|code| ["28", "3D", "42"].iter().any(|class| code.starts_with(class)))
+    sqlstate_begins_with(error, &["28", "3D", "42"]).unwrap_or(false)
 }
 
 /// The connection broke, or Postgres ended it: on shutting down, or because this process was silent for too long.
 fn is_lost_connection(error: &sqlx::Error) -> bool {
-    let code = error.as_database_error().and_then(|error| error.code());
-    code.is_none_or(|code| ["08", "57P", "25P03"].iter().any(|class| code.starts_with(class)))
+    sqlstate_begins_with(error, &["08", "57P", "25P03"]).unwrap_or(true)
 }
 
 /// A deadlock with the processes that go on selling, or a `lock_timeout` that the role has. Postgres has undone the migration.
 fn is_lost_lock(error: &sqlx::Error) -> bool {
-    let code = error.as_database_error().and_then(|error| error.code());
-    code.is_some_and(|code| ["40P01", "55P03"].contains(&&*code))
+    sqlstate_begins_with(error, &["40P01", "55P03"]).unwrap_or(false)
+}
+
+/// `None` if the error has no SQLSTATE, because it is not Postgres's answer.
+fn sqlstate_begins_with(error: &sqlx::Error, prefixes: &[&str]) -> Option<bool> {
+    let code = error.as_database_error()?.code()?;
+    Some(prefixes.iter().any(|prefix| code.starts_with(prefix)))
 }
 
 impl Stores {

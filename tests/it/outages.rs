@@ -173,6 +173,14 @@ async fn processes_wait_for_their_servers_and_migrate_side_by_side() {
     gateways[1].until_status(&gateways[1].retrying().pays("ann", VISA).await, "confirmed").await;
 }
 
+const WAITING_FOR_LOCK: &str = "pg_stat_activity WHERE wait_event_type = 'Lock'";
+
+async fn starts_and_sells(gateway: &Api) {
+    until("it is ready", async || gateway.is_up("/ready").await).await;
+    gateway.create_sale(1, 1, json!({})).await;
+    gateway.retrying().user("ann").buy().await.expect(201);
+}
+
 #[tokio::test]
 async fn a_migration_whose_connection_is_lost_frees_its_locks_and_is_tried_again() {
     for lose_connections in [Tap::vanish, Tap::cut] {
@@ -180,35 +188,30 @@ async fn a_migration_whose_connection_is_lost_frees_its_locks_and_is_tried_again
         let (tap, in_the_way) =
             (Tap::before(&world.servers.postgres).await, world.hold_locks("CREATE TABLE orders ()").await);
         let gateway = world.spawn_gateway(&[("DATABASE_URL", &tap.url)]);
-        world.until_rows("pg_stat_activity WHERE wait_event_type = 'Lock'", 1).await;
+        world.until_rows(WAITING_FOR_LOCK, 1).await;
         lose_connections(&tap);
         drop(in_the_way);
-        until("it is ready", async || gateway.is_up("/ready").await).await;
-        gateway.create_sale(1, 1, json!({})).await;
-        gateway.retrying().user("ann").buy().await.expect(201);
+        starts_and_sells(&gateway).await;
     }
 }
 
 #[tokio::test]
 async fn a_migration_that_loses_a_deadlock_is_tried_again() {
-    const WAITING: &str = "pg_stat_activity WHERE wait_event_type = 'Lock'";
     let world = World::new().await;
     // The first migration makes `sales`, `items` and `orders` in this order, and waits for anyone who is making the same.
     let gate = world.hold_locks("CREATE TABLE items ()").await;
     // Whoever looks for the deadlock first is its victim.
     let mut rival = world.hold_locks("SET deadlock_timeout = '1h'; CREATE TABLE orders ()").await;
     let gateway = world.spawn_gateway(&[]);
-    world.until_rows(WAITING, 1).await;
+    world.until_rows(WAITING_FOR_LOCK, 1).await;
     let close_the_circle = async {
-        world.until_rows(WAITING, 2).await;
+        world.until_rows(WAITING_FOR_LOCK, 2).await;
         drop(gate);
     };
     let (won, ()) = tokio::join!(sqlx::raw_sql("CREATE TABLE sales ()").execute(&mut rival), close_the_circle);
     won.unwrap();
     drop(rival);
-    until("it is ready", async || gateway.is_up("/ready").await).await;
-    gateway.create_sale(1, 1, json!({})).await;
-    gateway.retrying().user("ann").buy().await.expect(201);
+    starts_and_sells(&gateway).await;
 }
 
 #[tokio::test]
