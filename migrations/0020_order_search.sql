@@ -5,6 +5,4 @@
 CREATE INDEX orders_by_time ON orders (status, substr(uuid_send(id), 4)) WHERE status <> 'pending';
 -- Its last three bytes are random.
 CREATE INDEX orders_by_id_ending ON orders (substr(uuid_send(id), 14)) WHERE status <> 'pending';
--- one_order_per_key finds the buyers who are in lower case.
-CREATE INDEX orders_by_lowered_buyer ON orders (lower(buyer)) WHERE status <> 'pending' AND buyer <> lower(buyer);
 CREATE INDEX orders_by_reference ON orders (lower(ltrim(reference, '#'))) WHERE reference IS NOT NULL;

@@ -79,17 +79,23 @@ const OF_RANGES: &str = newest_of!(
 
 const OF_BUYER: &str = newest_of!("SELECT id FROM orders WHERE buyer = $5 AND", passes!());
 
+/// The index of buyers tells upper case from lower, and one that does not would cost every new order another entry. So
+/// `spelling` spells the name a letter at a time, in both cases, and follows only the starts that some buyer has.
 const OF_TEXT: &str = newest_of!(
-    "SELECT o.id FROM (
-        SELECT id FROM orders WHERE buyer = lower($5 COLLATE \"C\")
-        UNION SELECT id FROM orders WHERE lower(buyer) = lower($5 COLLATE \"C\") AND status <> 'pending' AND buyer <> lower(buyer)
+    "WITH RECURSIVE spelling (start) AS (
+        SELECT '' COLLATE \"C\"
+        UNION SELECT longer FROM spelling, substr($5 COLLATE \"C\", length(start) + 1, 1) letter,
+                                 unnest(ARRAY[start || lower(letter), start || upper(letter)]) longer
+              WHERE starts_with((SELECT buyer FROM orders WHERE buyer >= longer ORDER BY buyer LIMIT 1), longer)
+     )
+     SELECT o.id FROM (
+        SELECT id FROM spelling, LATERAL (SELECT id FROM orders WHERE buyer = start OFFSET 0) of_buyer
+        WHERE length(start) = length($5)
         UNION SELECT id FROM orders WHERE intent_id = $5
         UNION SELECT id FROM orders WHERE lower(ltrim(reference, '#')) = lower(ltrim($5, '#')) AND reference IS NOT NULL
         UNION SELECT order_id FROM buyer_details
               WHERE lower(details->>'receipt_email') = lower($5) AND details->>'receipt_email' IS NOT NULL
-        UNION (",
-    pending_where!("lower(buyer) = lower($5 COLLATE \"C\")"),
-    ")) named, LATERAL (SELECT id FROM orders WHERE id = named.id AND",
+     ) named, LATERAL (SELECT id FROM orders WHERE id = named.id AND",
     passes!(),
     "OFFSET 0) o"
 );
@@ -128,7 +134,8 @@ impl Store {
             OrderSearch { text: Some(text), .. } => {
                 let mut queries = vec![ask(OF_TEXT).bind(text)];
                 if let Some((digits, range)) = as_part_of_id(text) {
-                    queries.extend([in_ranges(vec![range]), ask(OF_ID_ENDING).bind(digits)]);
+                    queries.push(in_ranges(vec![range]));
+                    queries.extend((digits.len() < ID_DIGITS).then(|| ask(OF_ID_ENDING).bind(digits)));
                 }
                 queries
             }

@@ -46,6 +46,33 @@ async fn an_order_is_found_by_whatever_a_customer_can_quote() {
 }
 
 #[tokio::test]
+async fn a_buyer_is_found_in_every_spelling_and_no_neighbour_with_them() {
+    let (_world, gateway) = World::selling(20, 1).await;
+    let longest = "aB".repeat(127) + "c";
+    let mut ids = std::collections::HashMap::new();
+    for buyer in ["ann-1", "Ann-1", "aNN-1", "ANN-1", "ANN-", "Ann-10", "Ann-2", "Łukasz", "łukasz", &longest] {
+        let order = gateway.user(buyer).buy().await.expect(201);
+        if buyer.starts_with('A') {
+            gateway.cancel(&order).await.expect(200);
+        }
+        ids.insert(buyer, order["id"].clone());
+    }
+    for (wanted, buyers) in [
+        ("anN-1", vec!["ann-1", "Ann-1", "aNN-1", "ANN-1"]),
+        ("ann-1&status=pending", vec!["ann-1", "aNN-1"]),
+        ("ann-", vec!["ANN-"]),
+        ("ann", vec![]),
+        ("ann-100", vec![]),
+        ("%C5%81UKASZ", vec!["Łukasz"]),
+        (&longest.to_uppercase(), vec![&longest]),
+    ] {
+        let found = found(&gateway, &format!("q={wanted}")).await;
+        assert_eq!(found.len(), buyers.len(), "{wanted}");
+        assert!(buyers.iter().all(|buyer| found.contains(&ids[buyer])), "{wanted}");
+    }
+}
+
+#[tokio::test]
 async fn orders_are_listed_newest_first_across_items_statuses_and_pages() {
     let (world, gateway) = World::selling(9, 1).await;
     let other = json!({ "sku": "y", "name": "Y", "price": "1.00", "stock": 9 });
