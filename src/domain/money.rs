@@ -58,9 +58,14 @@ impl Currency {
         self.decimals
     }
 
+    /// Such as `$`, which many currencies share.
+    pub fn symbol(self) -> String {
+        iso_currency::Currency::from_code(self.code).map(|iso| iso.symbol().symbol).unwrap_or_default()
+    }
+
     /// Takes this currency's own code or symbol off a price, as a spreadsheet formats one.
     pub fn strip_sign(self, price: &str) -> &str {
-        let symbol = iso_currency::Currency::from_code(self.code).map(|iso| iso.symbol().symbol).unwrap_or_default();
+        let symbol = self.symbol();
         let stripped =
             [self.code, &symbol].into_iter().find_map(|sign| price.strip_prefix(sign).or(price.strip_suffix(sign)));
         stripped.unwrap_or(price).trim()

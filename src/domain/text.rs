@@ -3,7 +3,7 @@
 use super::{Invalid, Time};
 
 const MAX_SLUG_BYTES: usize = 64;
-const MAX_SKU_CHARS: usize = 64;
+pub const MAX_SKU_CHARS: usize = 64;
 const MAX_NAME_CHARS: usize = 200;
 const MAX_URL_BYTES: usize = 2_000;
 /// The longest buyer, key or provider id. Its length fits the one byte that the journal gives it.

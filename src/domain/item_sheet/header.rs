@@ -12,6 +12,17 @@ const MAX_ROWS_ABOVE_HEADER: usize = 50;
 /// An item and each of its variants may have a row, and subtotals may lie between them.
 const MAX_ENTRIES: usize = 2 * MAX_ITEMS_PER_SALE + MAX_VARIANTS_PER_SALE;
 const CURRENCY_SIGNS: [char; 6] = ['$', '€', '£', '¥', '₹', '₩'];
+/// Other words for a currency, each with its symbol. A plural's `s` is left off.
+const CURRENCY_WORDS: [(&str, &str); 8] = [
+    ("euro", "€"),
+    ("dollar", "$"),
+    ("pound", "£"),
+    ("yen", "¥"),
+    ("rupee", "₹"),
+    ("kr", "kr"),
+    ("zł", "zł"),
+    ("kč", "Kč"),
+];
 const MINOR_UNITS: [&str; 4] = ["cents", "cent", "pence", "minor"];
 const COUNTING_UNITS: [&str; 3] = ["pcs", "pieces", "pairs"];
 
@@ -91,7 +102,13 @@ pub struct Table<'a> {
 }
 
 fn is_currency(word: &str) -> bool {
-    word.contains(CURRENCY_SIGNS) || Currency::parse(word).is_ok()
+    symbol_of(word).is_some() || Currency::parse(word).is_ok()
+}
+
+/// The currency symbol that a word in lower case is, or stands for.
+fn symbol_of(word: &str) -> Option<String> {
+    let named = CURRENCY_WORDS.iter().find(|(name, _)| *name == word.strip_suffix('s').unwrap_or(word));
+    named.map(|&(_, symbol)| symbol.to_owned()).or_else(|| word.contains(CURRENCY_SIGNS).then(|| word.to_uppercase()))
 }
 
 impl Title {
@@ -110,9 +127,14 @@ impl Title {
         Self { written: written.to_owned(), name: name.join("_"), unit, is_used: false, has_values: false }
     }
 
+    /// Many currencies share a symbol, so in `CAD $` the code decides.
     fn is_in_other_currency_than(&self, currency: Currency) -> bool {
-        let names_ours = |word: &String| currency.strip_sign(&word.to_uppercase()).is_empty();
-        self.unit.iter().any(|word| is_currency(word)) && !self.unit.iter().any(names_ours)
+        let codes: Vec<_> = self.unit.iter().filter_map(|word| Currency::parse(word).ok()).collect();
+        if !codes.is_empty() {
+            return !codes.contains(&currency);
+        }
+        let symbols: Vec<_> = self.unit.iter().filter_map(|word| symbol_of(word)).collect();
+        !symbols.is_empty() && !symbols.contains(&currency.symbol())
     }
 }
 

@@ -1,9 +1,11 @@
 //! Shopify's product export, with its older or its newer headers. A product's first row has its title and its first
 //! variant. Later rows have only its handle, and another variant or just another image.
 
-use super::entry::{Entry, joined};
+use super::entry::{Entry, Value, joined};
 use super::findings::Findings;
 use super::header::Table;
+use crate::domain::ids::digest;
+use crate::domain::text::MAX_SKU_CHARS;
 
 /// The one option of a product that has none.
 const NO_OPTIONS: &str = "Default Title";
@@ -58,16 +60,30 @@ pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
             stock,
             limit_per_buyer: none.clone(),
         };
+        let item_sku = if options.is_none() && !sku.is_blank() { sku.clone() } else { as_sku(&handle) };
+        if product.row == row.number && ![&sku.text, &handle.text].contains(&&item_sku.text) {
+            findings.note(row.number, format_args!("has the SKU {}, since its handle is too long", item_sku.text));
+        }
         match options {
-            None => entries.push(entry(sku.or(handle), none.clone(), name, price, stock)),
+            None => entries.push(entry(item_sku, none.clone(), name, price, stock)),
             Some(options) => {
                 if product.row == row.number {
-                    entries.push(entry(handle.clone(), none.clone(), name, price.blank(), stock.blank()));
+                    entries.push(entry(item_sku.clone(), none.clone(), name, price.blank(), stock.blank()));
                 }
-                entries.push(entry(handle, sku.or(options.clone()), options, price, stock));
+                entries.push(entry(item_sku, sku.or(options.clone()), options, price, stock));
             }
         }
         entries.len()
     });
     entries
+}
+
+/// A handle is made of the product's title, and can be longer than a SKU. Then a digest takes the place of its end, which is
+/// often all that tells two colours apart.
+fn as_sku(handle: &Value) -> Value {
+    if handle.text.chars().count() <= MAX_SKU_CHARS {
+        return handle.clone();
+    }
+    let end = format!("-{}", hex::encode(digest::<4>(&[handle.text.as_bytes()])));
+    handle.with_text(handle.text.chars().take(MAX_SKU_CHARS - end.len()).chain(end.chars()).collect::<String>())
 }

@@ -90,6 +90,22 @@ fn what_cannot_be_read_is_named_by_row_column_and_cause() {
 }
 
 #[test]
+fn a_header_names_its_currency_by_code_symbol_or_word() {
+    for (title, its_own, another) in [
+        ("Price (CAD $)", "CAD", "USD"),
+        ("Price (R$)", "BRL", "USD"),
+        ("Price in Euros", "EUR", "USD"),
+        ("Price (dollars)", "AUD", "EUR"),
+        ("Price (kr.)", "DKK", "EUR"),
+        ("Price [Kč]", "CZK", "PLN"),
+    ] {
+        let sheet = format!("sku,name,{title},stock\na,A,25,5");
+        assert_eq!(shown(&list(sheet.as_bytes(), its_own).unwrap()), ["a|A|2500|5|1"], "{title}");
+        assert!(list(sheet.as_bytes(), another).unwrap_err().contains("is in another currency"), "{title}");
+    }
+}
+
+#[test]
 fn all_errors_are_reported_at_once() {
     let said = errors("sku,name,price,Qty\na,,x,1\nb,B,1,1\n,C,1,-2\nb,B,1,1");
     let places: Vec<_> = said.lines().map(|line| line.split_once(':').unwrap().0.replace(", column", "")).collect();
@@ -111,6 +127,17 @@ fn other_columns_and_totals_are_left_out_and_named() {
         errors("sku,name,price,stock\na,A,1,5\nTotal,All,1,6")
             .starts_with("row 3, column sku: looks like a totals row")
     );
+}
+
+#[test]
+fn a_totals_row_is_known_by_its_name_if_it_has_no_real_sku() {
+    let sheet = |last: &str| format!("sku,name,price,stock\na,A,25,5\nb,B,25,7\n{last}");
+    for totals in ["-,Total,50,12", "2,TOTAL:,50,12", "2 items,Grand total,50,12", "N/A,Sum,50,12"] {
+        assert_eq!(items(&sheet(totals)).len(), 2, "{totals}");
+    }
+    for item in ["T-1,Total,50,12", "471,Total 90,50,12", "471,Total,50,3"] {
+        assert_eq!(items(&sheet(item)).len(), 3, "{item}");
+    }
 }
 
 #[test]
@@ -161,6 +188,19 @@ fn a_shopify_product_with_and_without_options_is_refused() {
 }
 
 #[test]
+fn shopify_handles_that_are_too_long_for_a_sku_are_shortened_and_stay_apart() {
+    let tee = "mens-organic-cotton-heavyweight-oversized-graphic-t-shirt-washed";
+    let rows =
+        format!("{tee}-black,Black,S,B-S,1,5\n{tee}-black,,M,B-M,2,5\n{tee}-white,White,S,W-S,3,5\n{tee},Plain,S,,4,5");
+    let header = "Handle,Title,Option1 Value,Variant SKU,Variant Inventory Qty,Variant Price";
+    let ItemList { items, notes, .. } = list(format!("{header}\n{rows}").as_bytes(), "EUR").unwrap();
+    assert_eq!(Vec::from_iter(items.iter().map(|item| item.variants.len())), [2, 1, 1]);
+    assert!(items.iter().all(|item| item.sku.starts_with(&tee[..55])));
+    assert_eq!((items[2].sku.as_str(), notes.len()), (tee, 2));
+    assert_eq!(notes[0], format!("row 2: has the SKU {}, since its handle is too long", items[0].sku));
+}
+
+#[test]
 fn both_of_shopifys_exports_give_sizes_as_variants() {
     let rows = "trail,Trail,\"<p>Two,\nlines</p>\",9,Red,TR-9,12,129.00,1,active\ntrail,,,10,Red,,-2,139.00,,\ntrail,,,,,,,,,\n\
                 cap,Cap,,Default Title,,'0042,3,20.00,,draft\nold,Old,,S,,O-S,1,5.00,,archived\nold,,,M,,O-M,1,5.00,,";
@@ -193,6 +233,22 @@ fn woocommerces_export_gives_variations_as_variants_at_the_prices_of_the_start()
         ["TOP|Top|5500|-|1; TOP-S|S|-|4; TOP-M|M|4500|6", "4|Card|1000|7|1", "SOCK|Sock|900|8|1; S|S|-|8; M|M|-|8"]
     );
     assert!(errors(&format!("{header}\n2,variation,A,A,4,,,55,GONE,S")).contains("Parent: names no variable product"));
+}
+
+#[test]
+fn variations_that_woocommerce_does_not_offer_are_left_out_and_named() {
+    let sheet = "ID,Type,SKU,Name,Published,Stock,Regular price,Parent,Attribute 1 value(s)\n\
+                 1,variable,TOP,Top,1,,,,\n2,variation,TOP-S,,1,4,55,TOP,S\n3,variation,TOP-M,,0,6,55,TOP,M\n4,variation,TOP-L,,1,2,,TOP,L\n\
+                 5,variable,NEW,Draft,'-1,,,,\n6,variation,NEW-S,,'-1,3,9,NEW,S\n7,variable,OLD,Old,1,8,,,\n8,variation,OLD-S,,0,parent,9,OLD,S";
+    let read = list(sheet.as_bytes(), "EUR").unwrap();
+    assert_eq!(shown(&read), ["TOP|Top|5500|-|1; TOP-S|S|-|4", "NEW|Draft|900|-|1; NEW-S|S|-|3"]);
+    let notes = [
+        "row 4: left out, since it is disabled",
+        "row 5: left out, since it has no price",
+        "row 9: left out, since it is disabled",
+        "row 8: left out, since it has no variation to sell",
+    ];
+    assert_eq!(read.notes, notes);
 }
 
 /// A workbook whose second sheet has these rows. Style 1 is a date.

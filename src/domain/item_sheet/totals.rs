@@ -49,7 +49,14 @@ fn label_of(entry: &Entry) -> &str {
 }
 
 fn may_be_totals(entry: &Entry) -> bool {
-    label_of(entry).is_empty() || is_label(label_of(entry))
+    let is_named_total = LABELS.contains(&entry.name.text.trim_end_matches(':').to_lowercase().as_str());
+    label_of(entry).is_empty() || is_label(label_of(entry)) || is_named_total && is_filler(&entry.sku.text)
+}
+
+/// What a totals row has in place of a SKU: a dash, `n/a`, or a count such as `2 items`.
+fn is_filler(sku: &str) -> bool {
+    let first_word = sku.split(' ').next().unwrap_or_default();
+    sku.eq_ignore_ascii_case("n/a") || !first_word.contains(char::is_alphabetic)
 }
 
 /// Such as `TOTAL:` or `Total (2 items)`, but not `TOTAL-90`.

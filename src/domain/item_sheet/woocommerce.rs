@@ -20,8 +20,8 @@ struct Prices {
 
 pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> Vec<Entry> {
     let [kind, name, stock] = ["type", "name", "stock"].map(|name| table.required(&[name], findings));
-    let [id, sku, parent, sale, sale_starts, sale_ends] =
-        ["id", "sku", "parent", "sale_price", "date_sale_price_starts", "date_sale_price_ends"]
+    let [id, sku, parent, published, sale, sale_starts, sale_ends] =
+        ["id", "sku", "parent", "published", "sale_price", "date_sale_price_starts", "date_sale_price_ends"]
             .map(|name| table.optional(&[name], findings));
     let prices = Prices { regular: table.prices(&["regular_price"], findings), sale, sale_starts, sale_ends };
     let attribute = |number| table.optional(&[&format!("attribute_{number}_value")], findings);
@@ -36,6 +36,9 @@ pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> V
         let (variant, limit_per_buyer) = (kind.blank(), kind.blank());
         // Such as "simple, downloadable, virtual".
         match kind.text.split(',').next().unwrap_or_default().to_lowercase().as_str() {
+            // The shop offers neither. A draft's variations have -1.
+            "variation" if published.of(row).text == "0" => findings.note(row.number, "left out, since it is disabled"),
+            "variation" if price.is_blank() => findings.note(row.number, "left out, since it has no price"),
             "variation" => {
                 let name = joined(&attributes, row).unwrap_or(name);
                 let (sku, variant) = (parent.of(row).unescaped(), own_sku.or(name.clone()));
@@ -77,9 +80,21 @@ pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> V
         products[index].stock = products[index].stock.blank();
     }
     let with_variations: foldhash::HashSet<_> = variations.iter().map(|variation| &variation.sku.text).collect();
-    products.retain(|product| with_variations.contains(&product.sku.text) || has_stock(product, findings));
-    products.extend(variations);
-    products
+    let variable: foldhash::HashSet<_> = variable_products.into_values().collect();
+    let is_for_sale = |(index, product): &(usize, Entry)| {
+        if !variable.contains(index) {
+            return has_stock(product, findings);
+        }
+        let has_variations = with_variations.contains(&product.sku.text);
+        if !has_variations {
+            findings.note(product.name.row, "left out, since it has no variation to sell");
+        }
+        has_variations
+    };
+    let mut entries: Vec<_> =
+        products.into_iter().enumerate().filter(is_for_sale).map(|(_, product)| product).collect();
+    entries.extend(variations);
+    entries
 }
 
 /// Notes an entry that is left out for having none.
