@@ -5,6 +5,8 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::IgnoredAny;
 
+use super::blocklist_line::Pair;
+use super::blocklist_words::{MASK_NAMES, allows, plain};
 use super::blocklists::pack;
 use super::{blocklist_json, blocklist_line};
 use crate::domain::Invalid;
@@ -14,16 +16,16 @@ use crate::domain::decode::decode;
 const MAX_ENTRIES: usize = 2_000_000;
 const MAX_COLUMNS: usize = 100;
 const MAX_REPORTED: usize = 100;
+/// How far down a file without a header is searched for a sign that it lists ranges.
+const LINES_SAMPLED: usize = 1_000;
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
-/// What a header may call its columns, in lower case and with letters and digits only.
+/// What a header may call its columns, as [`plain`] writes it.
 const ADDRESS_COLUMNS: &[&str] =
     &["ipaddress", "ip", "cidr", "address", "network", "subnet", "prefix", "iprange", "range"];
 const START_COLUMNS: &[&str] =
     &["start", "startip", "ipstart", "startaddress", "rangestart", "from", "ipfrom", "fromip", "first", "firstip"];
 const END_COLUMNS: &[&str] =
     &["end", "endip", "ipend", "endaddress", "rangeend", "to", "ipto", "toip", "last", "lastip", "broadcast"];
-const MASK_COLUMNS: &[&str] =
-    &["netmask", "mask", "subnetmask", "prefixlength", "prefixlen", "prefix", "cidr", "bits", "wildcard"];
 
 #[derive(Debug, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Skipped {
@@ -124,6 +126,7 @@ impl Reader<'_> {
 
     fn read_lines(&mut self, text: &str) {
         let mut columns: Option<Columns> = None;
+        let lists_ranges = text.lines().take(LINES_SAMPLED).any(|line| blocklist_line::pair(line) == Some(Pair::Range));
         for (line, number) in text.lines().zip(1..) {
             let content = line.trim_matches(|c: char| c.is_whitespace() || c == '"');
             let is_comment = ["#", "//", "sep="].iter().any(|start| content.starts_with(start))
@@ -137,6 +140,8 @@ impl Reader<'_> {
                 && let Some(found) = Columns::of_header(line)
             {
                 columns = Some(found);
+            } else if content.split(SEPARATORS).any(|cell| allows(cell.trim().trim_matches('"'))) {
+                self.skip(number, "it allows, and is left out".into());
             } else if let Some(columns) = &columns {
                 let entry = columns.entry_in(line);
                 match columns.address_outside(&entry, line) {
@@ -145,6 +150,9 @@ impl Reader<'_> {
                     }
                     None => self.read_entry(number, &entry),
                 }
+            } else if lists_ranges && blocklist_line::pair(content) == Some(Pair::Unclear) {
+                let reason = "it may be a range, as other lines are; if so, begin the file with the header start,end";
+                self.skip(number, reason.into());
             } else {
                 self.read_entry(number, content);
             }
@@ -156,15 +164,14 @@ impl Columns {
     fn of_header(line: &str) -> Option<Self> {
         let separator = SEPARATORS.into_iter().max_by_key(|&separator| line.matches(separator).count())?;
         let titles = || cells(line, separator).take(MAX_COLUMNS);
-        let name = |title: &str| title.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-        let names: Vec<_> = titles().map(name).collect();
+        let names: Vec<_> = titles().map(plain).collect();
         let find = |wanted: &[&str]| wanted.iter().find_map(|wanted| names.iter().position(|name| name == wanted));
         let (first, second) = match find(START_COLUMNS).zip(find(END_COLUMNS)) {
             // A list of single addresses may also say from when to when.
             Some((start, end)) if find(ADDRESS_COLUMNS).is_none() => (start, Some(('-', end))),
             _ => {
                 let first = find(ADDRESS_COLUMNS)?;
-                let mask = find(MASK_COLUMNS).filter(|&mask| mask != first).map(|mask| ('/', mask));
+                let mask = find(MASK_NAMES).filter(|&mask| mask != first).map(|mask| ('/', mask));
                 let is_for_times = find(START_COLUMNS).is_some();
                 (first, mask.or(find(END_COLUMNS).filter(|_| !is_for_times).map(|end| ('-', end))))
             }
@@ -261,6 +268,51 @@ mod tests {
         }
     }
 
+    /// How many networks are blocked, and the lines that are skipped.
+    fn outcome(file: &str) -> (usize, Vec<usize>) {
+        let parsed = parse(file.as_bytes(), &[]).unwrap();
+        (parsed.entries, parsed.skipped.iter().map(|skipped| skipped.line).collect())
+    }
+
+    #[test]
+    fn a_table_of_ranges_without_a_header_never_gives_only_their_ends() {
+        let rows =
+            "192.0.2.8,192.0.2.11,NL\n192.0.2.16,192.0.2.31,NL\n192.0.2.32,192.0.2.79,NL\n192.0.2.99,192.0.2.99,NL";
+        assert_eq!(outcome(rows), (3, vec![1, 3]));
+        assert_eq!(outcome(&format!("start,end\n{rows}")), (5, vec![]));
+        assert_eq!(outcome("192.0.2.8,192.0.2.11\n192.0.2.32,192.0.2.79"), (4, vec![]));
+        assert_eq!(outcome("192.0.2.16 192.0.2.31\n192.0.2.64 255.255.255.192"), (2, vec![]));
+    }
+
+    #[test]
+    fn what_a_file_allows_is_not_blocked() {
+        for (file, skipped) in [
+            ("ip,action\n192.0.2.1,deny\n198.51.100.7,\"Allow\"", 3),
+            ("192.0.2.1\tblock\n198.51.100.7\tallow", 2),
+            (r#"{"deny": [{"ip": "192.0.2.1"}], "allow_list": [{"ip": "198.51.100.7"}]}"#, 2),
+            (r#"[{"ip": "192.0.2.1", "action": "deny"}, {"ip": "198.51.100.7", "action": "allow"}]"#, 2),
+            (r#"[{"action": "deny", "ips": ["192.0.2.1"]}, {"ips": ["198.51.100.7"], "action": "allow"}]"#, 2),
+        ] {
+            assert_eq!(outcome(file), (1, vec![skipped]), "{file}");
+        }
+    }
+
+    #[test]
+    fn no_mask_or_range_in_json_is_dropped() {
+        let mut expected = Vec::new();
+        pack(parse_network("192.0.2.0/24").unwrap(), &mut expected);
+        for (file, skipped) in [
+            (r#"[{"network": "192.0.2.0", "prefix_length": 24}]"#, 0),
+            (r#"[{"netmask": "255.255.255.0", "address": "192.0.2.0"}]"#, 0),
+            (r#"[{"ip": "192.0.2.0", "cidr": "/24"}]"#, 0),
+            (r#"[{"cidr": "192.0.2.0/24", "bits": 24}]"#, 0),
+            (r#"{"ips": ["192.0.2.0/24"], "ranges": ["198.51.100.0-198.51.100.127"]}"#, 1),
+        ] {
+            let parsed = parse(file.as_bytes(), &[]).unwrap();
+            assert_eq!((&parsed.packed, parsed.skipped_count), (&expected, skipped), "{file}");
+        }
+    }
+
     #[test]
     fn skipped_lines_are_reported_by_number() {
         let protected = [("10.1.2.3/32".parse().unwrap(), "your own address")];
@@ -270,6 +322,8 @@ mod tests {
         assert_eq!(parsed.skipped[0].reason, "10.0.0.0/8 covers your own address");
         assert!(parse(b"<html>Not found</html>", &[]).unwrap_err().reason.contains("line 1"));
         assert!(parse(b"{\n\"prefixes\": [\n\"192.0.2.1\",\n", &[]).unwrap_err().reason.contains("not valid JSON"));
+        let deep = format!("[\"192.0.2.1\",{}{}]", "[".repeat(100_000), "]".repeat(100_000));
+        assert!(parse(deep.as_bytes(), &[]).unwrap().skipped[0].reason.contains("over 16 levels"));
         let mixed = parse(br#"{"ips": ["192.0.2.1"], "allow": ["192.0.2.2"]}"#, &[]).unwrap();
         assert_eq!((mixed.entries, mixed.skipped_count), (1, 1));
     }
@@ -277,7 +331,8 @@ mod tests {
     #[test]
     fn no_garbled_file_blocks_a_protected_address() {
         use crate::guard::blocklists::{Blocklists, BloomSettings, Imported};
-        let samples: [&[u8]; 6] = [
+        let samples: [&[u8]; 7] = [
+            br#"{"deny":[{"ip":"10.1.2.128","bits":25,"mode":"block"}],"allow":["10.1.2.3"]}"#,
             b"10.1.2.0-10.1.2.2, 10.1.2.4 255.255.255.252\ndeny 10.1.3.*;",
             b"start,end\n10.1.2.4,10.1.2.9",
             b"# c\n10.1.2.0/25\n::ffff:10.1.2.4/126 ; SBL1\n",

@@ -46,6 +46,25 @@ pub fn read(line: &str, mut take: impl FnMut(IpNet)) -> Result<(), String> {
     Ok(())
 }
 
+/// What two rising addresses are, with no dash between them.
+#[derive(PartialEq, Eq)]
+pub enum Pair {
+    /// They begin and end a network.
+    Range,
+    /// [`read`] takes them for two addresses, but in a table of ranges they are one too.
+    Unclear,
+}
+
+/// `None` unless the line's addresses are such a pair.
+pub fn pair(line: &str) -> Option<Pair> {
+    let words = words(Some(line).filter(|line| line.len() <= MAX_LINE_BYTES)?);
+    let [start, end, note @ ..] = &words[..] else { return None };
+    let start: IpAddr = start.parse().ok()?;
+    let is_pair =
+        start < end.parse::<IpAddr>().ok()? && !is_like_mask(end) && !note.iter().any(|word| is_like_address(word));
+    is_pair.then(|| if bound_a_network(start, end) { Pair::Range } else { Pair::Unclear })
+}
+
 fn quoted(text: &str) -> String {
     format!("{:?}", text.trim().chars().take(60).collect::<String>())
 }
@@ -95,9 +114,7 @@ fn networks_in(text: &str) -> Option<Vec<IpNet>> {
             _ if !is_single(&first) => (vec![first], 0),
             ["/", length, ..] if !length.contains('.') => (vec![parse_network(&format!("{}/{length}", rest[0]))?], 2),
             ["/" | "netmask" | "mask", mask, ..] => (vec![masked(start, mask)?], 2),
-            [mask, ..] if mask.starts_with("255.") || mask.starts_with("0.") && is_like_address(mask) => {
-                (vec![masked(start, mask)?], 1)
-            }
+            [mask, ..] if is_like_mask(mask) => (vec![masked(start, mask)?], 1),
             // `192.0.2.10 - 200 requests` may be a count.
             [dash @ ("-" | "–" | "to"), end, note, ..]
                 if end.parse::<u8>().is_ok()
@@ -141,6 +158,10 @@ pub fn is_like_address(word: &str) -> bool {
     let is_dotted = is_numeric && (parts.len() > 3 || parts.len() == 3 && parts.iter().all(|part| part.len() <= 3));
     let is_hexadecimal = word.bytes().all(|b| b.is_ascii_hexdigit() || b == b':');
     is_dotted || is_hexadecimal && (word.contains("::") || word.matches(':').count() > 2) || single(word).is_some()
+}
+
+fn is_like_mask(word: &str) -> bool {
+    word.starts_with("255.") || word.starts_with("0.") && is_like_address(word)
 }
 
 /// `mask` is a netmask, or its inverse as routers write it. All zeros could mean everything or one address.

@@ -5,6 +5,7 @@ mod admin;
 pub mod blocklist_file;
 mod blocklist_json;
 mod blocklist_line;
+mod blocklist_words;
 pub mod blocklists;
 mod caller;
 mod chain;
