@@ -1636,6 +1636,61 @@ export interface components {
              */
             turns: number | null;
         };
+        /** @description The guard's settings. In a change, whatever is absent stays as it is. */
+        GuardEdit: {
+            /** Format: uint32 */
+            auth_failure_ip_threshold?: number | null;
+            /** Format: uint32 */
+            auth_failure_user_threshold?: number | null;
+            /** Format: uint32 */
+            auth_failure_window_seconds?: number | null;
+            /**
+             * Format: uint32
+             * @description Requests in one window without a token, for each address. A mobile carrier puts thousands of people behind one.
+             */
+            rate_limit_anonymous_requests?: number | null;
+            /**
+             * Format: uint32
+             * @description Requests in one window, for each signed-in client.
+             */
+            rate_limit_requests?: number | null;
+            /** Format: uint32 */
+            rate_limit_window_seconds?: number | null;
+            rules?: {
+                auth_failure_ip?: components["schemas"]["Mode"];
+                auth_failure_user?: components["schemas"]["Mode"];
+                blocked_agent?: components["schemas"]["Mode"];
+                blocked_ip?: components["schemas"]["Mode"];
+                line_address?: components["schemas"]["Mode"];
+                line_turnstile?: components["schemas"]["Mode"];
+                one_per_card?: components["schemas"]["Mode"];
+                rate_limit?: components["schemas"]["Mode"];
+                soft_blocked_ip?: components["schemas"]["Mode"];
+                timing?: components["schemas"]["Mode"];
+            };
+            /** @description Turns every enforcing rule into a watching one. */
+            shadow_mode?: boolean | null;
+            /**
+             * Format: uint32
+             * @description The length of a client's first soft block. Each further one doubles, up to 64 times this.
+             */
+            soft_block_seconds?: number | null;
+            /**
+             * Format: uint32
+             * @description Flagged requests that turn throttling into a soft block.
+             */
+            soft_block_strikes?: number | null;
+            /**
+             * Format: uint32
+             * @description How long each request of a throttled client waits.
+             */
+            throttle_delay_ms?: number | null;
+            /**
+             * Format: uint32
+             * @description Scales how much the timing detector lets gaps vary and still calls them regular. Higher flags more.
+             */
+            timing_tolerance_percent?: number | null;
+        };
         GuardEntry: {
             /** Format: date-time */
             expires_at: string | null;
@@ -3210,7 +3265,7 @@ export interface operations {
                  *       }
                  *     }
                  */
-                "application/json": components["schemas"]["GuardSettings"];
+                "application/json": components["schemas"]["GuardEdit"];
             };
         };
         responses: {

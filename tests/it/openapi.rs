@@ -74,6 +74,12 @@ fn operations_have_ids_of_their_own_and_every_json_body_an_example() {
         assert!(!takes_json || path.starts_with("/webhooks") || !example(operation).is_null(), "{path}");
     }
     // A generator would make a field with a default required, and its client would then erase what it does not mean to change.
-    let edit = &document["components"]["schemas"]["SaleEdit"];
-    assert!(edit["required"].is_null() && !fields(edit).contains("default"), "{edit}");
+    let edits: Vec<_> =
+        operations(&document).filter(|(path, method, _)| path.starts_with("/admin") && *method == "patch").collect();
+    assert!(edits.len() >= 2);
+    for (path, _, operation) in edits {
+        let reference = text(&operation["requestBody"]["content"]["application/json"]["schema"]["$ref"]);
+        let edit = document.pointer(reference.trim_start_matches('#')).unwrap();
+        assert!(edit["required"].is_null() && !fields(edit).contains("default"), "{path}: {edit}");
+    }
 }

@@ -1,6 +1,8 @@
 //! Steering the guard: its settings and shadow mode.
 
-use schemars::JsonSchema;
+use std::borrow::Cow;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::Serialize;
 use serde_json::json;
 
@@ -19,6 +21,19 @@ pub struct ShadowReport {
     stats: ShadowStats,
 }
 
+/// The settings as a request has them. Under the answer's name, a generated client would have to send what every answer has.
+struct GuardEdit;
+
+impl JsonSchema for GuardEdit {
+    fn schema_name() -> Cow<'static, str> {
+        "GuardEdit".into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        PolicyFields::json_schema(generator)
+    }
+}
+
 pub fn routes() -> Vec<Route> {
     vec![
         Route::get(Access::Admin, "/admin/guard", handler!(show_policy))
@@ -27,7 +42,7 @@ pub fn routes() -> Vec<Route> {
         Route::patch(Access::Admin, "/admin/guard", handler!(change_policy))
             .describe("adminEditGuard", "Change the guard's modes and thresholds")
             .example(json!({ "rules": { "timing": "shadow" }, "rate_limit_requests": 50 }))
-            .takes::<PolicyFields>()
+            .takes::<GuardEdit>()
             .ok::<PolicyFields>(),
         Route::post(Access::Admin, "/admin/shadow-mode", handler!(shadow_mode))
             .describe("adminSetShadowMode", "Turn shadow mode on or off")
