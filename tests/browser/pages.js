@@ -159,8 +159,13 @@ await press(page, 'Confirm…');
 await answer(page, { reference: NASTY });
 await see(page, 'the shop confirmed it');
 await shoot(page, 'shop-order');
+const reference = crypto.randomUUID();
+await admin('POST', `/admin/orders/${(await admin('POST', '/sales/own/items/x/buy', { variant: 'M' })).id}/confirm`, { reference });
+await page.getByLabel('Buyer, email, order').fill(reference);
+await press(page, 'Find');
+await see(page, 'x, M in own');
 await page.goto(`${base}/console#/sales/own`);
-await see(page, 'Revenue, taken by the shop7.00 EUR');
+await see(page, 'Revenue, taken by the shop14.00 EUR');
 await setUp({ id: 'made', name: 'Made', checkout_url: 'https://shop.example/cart' }, () => page.getByLabel("The shop's own checkout").check());
 const made = await admin('GET', '/admin/sales/made');
 assert.deepEqual([made.checkout, made.checkout_url], ['shop', 'https://shop.example/cart']);
@@ -180,10 +185,11 @@ await admin('POST', '/admin/sales', { id: 'queue', name: 'Queue', currency: 'USD
 await shop.goto(`${base}/shop?sale=queue`);
 await press(shop, 'Enter the draw');
 await see(shop, 'Places are drawn at the start');
-await admin('PATCH', '/admin/sales/queue', { starts_at: new Date().toISOString() });
+await page.goto(`${base}/console#/sales/queue`);
+await press(page, 'Edit sale');
+await answer(page, { starts_at: '' });
 await shop.reload();
 await see(shop, 'You are in line');
-await page.goto(`${base}/console#/sales/queue`);
 await press(page, 'Steer the line');
 await answer(page, { admit_per_second: '5' });
 await see(shop, 'It is your turn');
@@ -241,6 +247,7 @@ await setUp({ name: 'Spring Café', currency: 'GBP', starts_at: '2100-03-01T10:0
     await page.getByLabel(label).fill(value);
   }
   await page.getByLabel('A line').check();
+  await page.getByLabel('Joining closes').fill('2100-02-26T18:00');
   await page.getByLabel('Or from a file').setInputFiles(file('SKU,Title,Price,Quantity,Shelf\nsock,Sock,5.00,3,B4'));
   await see(page, 'Columns that are not used: Shelf');
 });
@@ -248,7 +255,7 @@ for (const text of ['Mar 1, 2100, 10:00:00 AM GMT+1', '9:00:00 AM UTC', '<doorbu
 await shoot(page, 'draft');
 assert.equal((await fetch(`${base}/sales/spring-cafe`)).status, 404);
 await page.getByRole('link', { name: 'Change' }).click();
-await see(page, 'Places are drawn on Mar 1, 2100');
+await see(page, /Places are drawn on Mar 1, 2100.*Joining closes on Feb 26, 2100/);
 await page.getByLabel('A race').check();
 for (const [name, value] of [['id', 'trail'], ['currency', 'EUR'], ['starts_at', '']]) await page.locator(`[name=${name}]`).fill(value);
 await press(page, 'Save as a draft');

@@ -126,9 +126,9 @@ export function ordersPage(wanted, filters) {
     location.hash = `${path`/orders/${text.trim()}`}?${query}`;
   }, 'inline');
   const found = loading(async (reload) => {
-    // A buyer's subject can look like an order's id.
-    const isOrder = ORDER_ID.test(wanted) && (await api('GET', path`/admin/orders?buyer=${wanted}&limit=1`)).data.length === 0;
-    if (isOrder) return details(await api('GET', path`/admin/orders/${wanted}`), reload);
+    // A buyer or a shop's reference can look like an order's id.
+    const order = ORDER_ID.test(wanted) && (await api('GET', path`/admin/orders/${wanted}`).catch((error) => (error.cause === 'not_found' ? null : Promise.reject(error))));
+    if (order) return details(order, reload);
     const query = new URLSearchParams([...filters, ['q', wanted]]);
     return card(wanted ? 'Found' : 'Latest', await pagedTable(`/admin/orders?${query}`, ORDER_COLUMNS, wanted || filters.size > 0 ? 'No order matches.' : 'No orders yet.'));
   });

@@ -1,9 +1,9 @@
 // The buttons at the top of a sale's page, and their dialogs.
 import { api, path, request } from './api.js';
 import { ask, button, choice, field, h, toast } from './dom.js';
-import { accessField, checkoutFields, instant, saleValues, timeField, timeFields } from './sale-fields.js';
+import { accessField, checkoutFields, instant, instantOrNow, saleValues, timeField, timeFields } from './sale-fields.js';
 
-const EXPORTS = { confirmed: 'To ship: paid orders', 'confirmed,refunded': 'For the books: paid and refunded orders', '': 'All, with those that were never paid' };
+const EXPORTS = { confirmed: 'To ship: paid orders', 'confirmed,refunded': 'For the books: paid and refunded orders', '': 'All, with those that failed, expired or were cancelled' };
 
 /** @type {(sale: any) => void} */
 const askToExport = ({ id }) =>
@@ -38,7 +38,9 @@ export function saleActions(sale, reload) {
     return [h('a', { class: 'button', href: path`#/setup/${sale.id}` }, 'Change'), copy, remove, button('Publish', publish, 'primary')];
   }
   const fields = () => [field('Name', 'name', { value: sale.name }), timeFields(sale), accessField(sale), ...checkoutFields(sale)];
-  const edit = () => ask('Edit the sale', fields(), 'Save', (values) => api('PATCH', url, saleValues(values)).then(reload));
+  /** @type {(values: Record<string, string>) => object} */
+  const changes = (values) => ({ ...saleValues(values), starts_at: instantOrNow(values.starts_at) });
+  const edit = () => ask('Edit the sale', fields(), 'Save', (values) => api('PATCH', url, changes(values)).then(reload));
   const toggle = async () => {
     await api('POST', `${url}/${sale.paused ? 'resume' : 'pause'}`);
     toast(sale.paused ? 'The sale is running again.' : 'The sale is paused.');

@@ -15,6 +15,12 @@ export const timeField = (label, name, iso) => field(`${label}, in ${ZONE} time`
 /** @type {(local?: string) => string | null} */
 export const instant = (local) => (local ? new Date(local).toISOString() : null);
 
+/**
+ * For an edit, in which null would leave a start as it is.
+ * @type {(local?: string) => string}
+ */
+export const instantOrNow = (local) => instant(local) ?? new Date().toISOString();
+
 /** @type {(line: any) => HTMLElement} */
 export const joiningFields = (line) =>
   h('fieldset', {}, timeField('Joining opens (empty: now)', 'opens_at', line.opens_at), timeField('Joining closes (empty: never)', 'closes_at', line.closes_at));
@@ -24,7 +30,7 @@ export const joiningFields = (line) =>
  * @type {(values: Record<string, string>, line: any) => object}
  */
 export function changedJoiningValues(values, line) {
-  const times = { opens_at: instant(values.opens_at) ?? new Date().toISOString(), closes_at: instant(values.closes_at) };
+  const times = { opens_at: instantOrNow(values.opens_at), closes_at: instant(values.closes_at) };
   return Object.fromEntries(Object.entries(times).filter(([name, time]) => time !== instant(localTime(line[name]))));
 }
 

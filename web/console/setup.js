@@ -21,7 +21,7 @@ const CHECKOUTS = {
 };
 
 /** @type {(sale: any) => string} */
-const kindOf = ({ line, starts_at }) => (!line ? 'race' : line.closes_at && Date.parse(line.closes_at) <= Date.parse(starts_at) ? 'raffle' : 'line');
+const kindOf = ({ line, starts_at }) => (!line ? 'race' : line.closes_at && Date.parse(line.closes_at) === Date.parse(starts_at) ? 'raffle' : 'line');
 
 /** @type {(iso?: string) => string | null} */
 const ifAhead = (iso) => (iso && new Date(iso) > new Date() ? iso : null);
