@@ -12,9 +12,10 @@ use super::past_sales::PastSales;
 use crate::domain::Time;
 use crate::domain::ids::ItemId;
 use crate::store::catalog::CatalogVersion;
-use crate::support::fault::{Result, with_timeout};
+use crate::support::fault::{Result, with_store_timeout, with_timeout};
 use crate::support::single_flight::Work;
 
+/// For reading every current sale. Asking whether any has changed has the limit of quick work.
 const REFRESH_TIMEOUT: Duration = Duration::from_secs(30);
 /// A sale stays current for this long after its end, for its last winners' retries. Older ones are dropped this often.
 const AFTER_THE_END: Duration = Duration::from_secs(3_600);
@@ -44,7 +45,8 @@ pub(super) struct Refresh {
 impl Refresh {
     async fn refresh(&self) -> Result<()> {
         let (store, old) = (&self.lister.inventory.store, self.current.load_full());
-        let (version, long_ago) = (store.catalog_version().await?, chrono::Utc::now() - AFTER_THE_END);
+        let version = with_store_timeout(store.catalog_version()).await?;
+        let long_ago = chrono::Utc::now() - AFTER_THE_END;
         let follows_on = |known: &CatalogVersion| {
             known.server_started_at == version.server_started_at
                 && known.deletions == version.deletions

@@ -7,10 +7,12 @@ use parking_lot::RwLock;
 use super::replica::{LineReplica, catch_up};
 use crate::domain::ids::ItemId;
 use crate::store::Store;
-use crate::support::fault::{Result, with_timeout};
+use crate::store::line::LineHead;
+use crate::support::fault::{Result, STORE_TIMEOUT, with_store_timeout, with_timeout};
 use crate::support::single_flight::Work;
 
-const TIMEOUT: Duration = Duration::from_secs(60);
+/// For loading a long line, or making its draw.
+const LOAD_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(super) struct LineRefresher {
     store: Store,
@@ -23,10 +25,11 @@ impl LineRefresher {
         Self { store, item, replica: RwLock::new(LineReplica::with_buyers()) }
     }
 
-    async fn refresh(&self) -> Result<()> {
-        let asked = Instant::now();
-        let head = self.store.line_head_once_drawn(self.item).await?;
-        catch_up(&self.replica, &self.store, head, asked).await
+    /// Whether the replica was read a moment ago, and does not have to make the draw.
+    fn is_close_to(&self, head: &LineHead) -> bool {
+        let replica = self.replica.read();
+        let is_recent = replica.read_at.is_some_and(|at| at.elapsed() < STORE_TIMEOUT);
+        is_recent && (replica.drawn.is_some() || head.shuffled().is_none())
     }
 }
 
@@ -34,7 +37,11 @@ impl Work for LineRefresher {
     const NAME: &'static str = "line reads";
     const MAX_WAITING: usize = 16_384;
 
+    /// While this waits on a dead connection, nobody hears of their turn. So it waits long only where there is much to do.
     async fn run(&self) -> Result<()> {
-        with_timeout(TIMEOUT, "Postgres", self.refresh()).await
+        let asked = Instant::now();
+        let head = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;
+        let limit = if self.is_close_to(&head) { STORE_TIMEOUT } else { LOAD_TIMEOUT };
+        with_timeout(limit, "Postgres", catch_up(&self.replica, &self.store, head, asked)).await
     }
 }

@@ -17,6 +17,7 @@ mod chaos;
 mod clusters;
 mod connections;
 mod crowded_reads;
+mod dead_connections;
 mod deleting;
 mod dev;
 mod drafts;
