@@ -25,8 +25,14 @@ pub struct Told {
 }
 
 impl Told {
+    /// A client gives up after two seconds, so it sees a rightful 408 only if it has stalled itself in the middle of its
+    /// request. That counts as no answer. An earlier 408 is a wrong answer.
     pub fn was_not_served(&self) -> bool {
-        !is_final(&self.answer)
+        const READ_TIMEOUT: Duration = Duration::from_secs(5);
+        match self.answer.status {
+            408 => self.answered - self.sent > READ_TIMEOUT,
+            _ => !is_final(&self.answer),
+        }
     }
 }
 
@@ -49,8 +55,8 @@ pub struct Clients {
     pub may_use_new_fields: Cell<bool>,
 }
 
-fn is_final(answer: &Answer) -> bool {
-    !matches!(answer.status, 0 | 503)
+pub fn is_final(answer: &Answer) -> bool {
+    !matches!(answer.status, 0 | 408 | 503)
 }
 
 impl Clients {

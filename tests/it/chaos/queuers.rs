@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use super::clients::Clients;
+use super::clients::{Clients, is_final};
 use crate::harness::*;
 
 const LINE: &str = "/sales/queue/items/x/line";
@@ -59,7 +59,7 @@ pub async fn queue(clients: &Clients, has_sizes: bool, healed: &Cell<bool>) -> V
                     let (api, sent) = (gateway.user(&buyer).key("k").with("x-request-id", &buyer), Instant::now());
                     let answer = api.post("/sales/queue/items/x/buy", body.clone()).await;
                     // Whose turn it is, only Postgres knows. So a 503 here is not held against promise 6.
-                    if !matches!(answer.status, 0 | 503) && answer.code() != "not_admitted" {
+                    if is_final(&answer) && answer.code() != "not_admitted" {
                         clients.note(&buyer, gateway, sent, &answer);
                     }
                     answer
