@@ -199,12 +199,7 @@ impl Fleet {
         world.provider(json!({ "refund_events": (["both", "charge", "refund"][seed as usize % 3]) })).await;
         let (first, second) = tokio::join!(world.gateway(&settings), world.gateway(&settings));
         // The guard's rules are rebuilt at a low priority, so on a saturated machine a change can get a 503.
-        let watch_timing =
-            async || first.admin().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await;
-        let changed = eventually("the guard is changed", async || {
-            Some(watch_timing().await).filter(|answer| answer.status != 503)
-        });
-        changed.await.expect(200);
+        first.admin().retrying().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await.expect(200);
         let workers = [world.worker(&settings), world.worker(&settings)];
         Self {
             gateways: [first, second],
