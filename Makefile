@@ -40,7 +40,7 @@ chaos: servers
 		cargo test --locked --test it the_promises_hold_under_faults -- --nocapture
 
 # The commit of the last release.
-RELEASE ?= ade0313
+RELEASE ?= 2a3f7bf
 
 # Rolls a fleet from that release to this checkout in the middle of a sale.
 upgrade: SEEDS ?= 1-12

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::scenario::{self, BLOCKED_ADDRESSES, BLOCKED_AGENT, ENTRANTS, LINE};
+use super::scenario::{self, BLOCKED_ADDRESSES, BLOCKED_AGENT, BUYER_OF_A_SIZE, ENTRANTS, LINE};
 use super::snapshot::{self, RedisServer, read_json};
 use crate::harness::*;
 
@@ -94,6 +94,11 @@ pub async fn run_to_its_end(recording: &Path, redis: RedisServer) {
         (&intent["amount"], text(&intent["currency"]), text(&intent["customer"])),
         (&json!(3_998), "eur", "cus_1")
     );
+    if let Some(reserved) = orders.get(BUYER_OF_A_SIZE) {
+        let order = gateway.until_status(reserved, "confirmed").await;
+        assert_eq!((text(&order["variant"]), text(&order["amount"])), ("M", "25.00"));
+        assert_eq!((text(&order["metadata"]["gift"]), world.charges(&order).await), ("yes", 1));
+    }
     the_line_goes_on(&world, &gateway).await;
 
     // Nine confirmed orders hold a unit, and so does the one that was refunded without a restock.
@@ -142,7 +147,7 @@ async fn retries_find_their_orders(gateway: &Api, purchases: &[Value]) -> BTreeM
         assert_eq!(scenario::send(gateway, purchase).await.expect(200)["id"], order["id"]);
         orders.insert(text(&order["buyer"]).trim_end_matches(char::is_numeric).to_owned(), order.clone());
     }
-    assert_eq!(orders.len(), ENDS.len());
+    assert_eq!(orders.keys().filter(|buyer| *buyer != BUYER_OF_A_SIZE).count(), ENDS.len());
     orders
 }
 

@@ -1,7 +1,7 @@
 //! A sale that is stopped with work of every kind unfinished, and recorded. Each buyer is named after what becomes of
 //! their order here, and `reopening.rs` says how it must end.
 //!
-//! It uses only what the first release offered, so that it runs with every program.
+//! It runs with the last release's program and with today's. Earlier recordings lack what has been added to it since.
 
 use std::cell::RefCell;
 use std::path::Path;
@@ -15,6 +15,8 @@ use crate::{notifications, webhooks};
 
 pub const LINE: &str = "/sales/drawn/items/x/line";
 pub const ENTRANTS: [&str; 6] = ["entrant0", "entrant1", "entrant2", "entrant3", "entrant4", "entrant5"];
+/// Their hold is a journal entry of format 2, which the first recording lacks.
+pub const BUYER_OF_A_SIZE: &str = "reserved-size";
 pub const BLOCKED_AGENT: &str = "grabber/1.0";
 /// One is blocked by hand, and one by a list.
 pub const BLOCKED_ADDRESSES: [&str; 2] = ["192.0.2.1", "198.51.100.7"];
@@ -156,8 +158,9 @@ impl Scenario<'_> {
         self.world.redis_key(&format!("{{item:{item}}}:state")).await.unwrap()
     }
 
-    async fn lock_item_of(&self, sale: &str) -> sqlx::PgConnection {
-        self.world.hold_locks(&format!("SELECT FROM items WHERE sale_id = '{sale}' FOR UPDATE")).await
+    /// `sales` is a pattern for `LIKE`.
+    async fn lock_items_of(&self, sales: &str) -> sqlx::PgConnection {
+        self.world.hold_locks(&format!("SELECT FROM items WHERE sale_id LIKE '{sales}' FOR UPDATE")).await
     }
 
     async fn finish_orders(&self) {
@@ -201,7 +204,7 @@ impl Scenario<'_> {
             self.gateway.user(buyer).post("/sales/empty/items/x/buy", json!({})).await.refused(409, "sold_out");
         }
         self.world.redis(&["HSET", &self.state_key("empty").await, "free", "1"]).await;
-        let lock = self.lock_item_of("empty").await;
+        let lock = self.lock_items_of("empty").await;
         let order = self.buy_at(self.impatient_gateway, "empty", json!({ "sub": "rejected" }), json!({})).await;
         drop(lock);
         self.gateway.until_status(&order, "rejected").await;
@@ -300,6 +303,9 @@ impl Scenario<'_> {
         self.world.bank(&self.order_of("authenticated"), "succeed").await;
         self.world.until_rows("inbox WHERE done_at IS NULL", 1).await;
         self.create_sale(10, 2, json!({ "id": "journaled", "currency": "EUR" })).await;
+        let variants = json!([{ "sku": "S", "stock": 1 }, { "sku": "M", "stock": 2, "price": "25.00" }]);
+        let item = json!({ "sku": "x", "name": "X", "price": "19.99", "variants": variants });
+        self.create_sale(0, 1, json!({ "id": "journaled-sizes", "items": [item] })).await;
     }
 
     /// What the API says of everything that is stored, as `path`, `claims` and `answer`.
@@ -321,13 +327,15 @@ impl Scenario<'_> {
 
     /// Returns the lock that keeps them there.
     async fn leave_holds_in_the_journal(&self) -> sqlx::PgConnection {
-        let lock = self.lock_item_of("journaled").await;
+        let lock = self.lock_items_of("journaled%").await;
         let with_everything = json!({ "sub": "reserved-to-pay", "tier": "vip", "customer": "cus_1" });
-        for (claims, body) in [
-            (json!({ "sub": "reserved" }), json!({})),
-            (with_everything, json!({ "quantity": 2, "payment_method": "pm_card_saved" })),
+        let of_a_size = json!({ "variant": "M", "payment_method": VISA, "metadata": { "gift": "yes" } });
+        for (sale, claims, body) in [
+            ("journaled", json!({ "sub": "reserved" }), json!({})),
+            ("journaled", with_everything, json!({ "quantity": 2, "payment_method": "pm_card_saved" })),
+            ("journaled-sizes", json!({ "sub": BUYER_OF_A_SIZE }), of_a_size),
         ] {
-            assert_eq!(self.buy_at(self.impatient_gateway, "journaled", claims, body).await["status"], "reserved");
+            assert_eq!(self.buy_at(self.impatient_gateway, sale, claims, body).await["status"], "reserved");
         }
         lock
     }
