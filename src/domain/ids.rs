@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use aws_lc_rs::digest::{Context, SHA256};
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 use uuid::Uuid;
 
 use super::Time;
@@ -138,13 +138,13 @@ impl RequestKey {
 /// `a`, `b:c` differ.
 pub fn digest<const N: usize>(parts: &[&[u8]]) -> [u8; N] {
     const { assert!(N <= 32) };
-    let mut hash = Context::new(&SHA256);
+    let mut hash = Sha256::new();
     for part in parts {
-        hash.update(&(part.len() as u32).to_be_bytes());
+        hash.update((part.len() as u32).to_be_bytes());
         hash.update(part);
     }
-    let hash = hash.finish();
-    std::array::from_fn(|i| hash.as_ref()[i])
+    let hash = hash.finalize();
+    std::array::from_fn(|i| hash[i])
 }
 
 #[cfg(test)]
@@ -161,6 +161,12 @@ mod tests {
             assert!(first < id && id < last);
             assert!(id < OrderId::new(item, now + chrono::TimeDelta::milliseconds(1)));
         }
+    }
+
+    /// Stored keys and fingerprints are made of it, so it never changes.
+    #[test]
+    fn a_digest_is_the_start_of_a_sha_256() {
+        assert_eq!(hex::encode(digest::<8>(&[b"ann", b"k"])), "94edd76cdce96564");
     }
 
     #[test]

@@ -46,6 +46,14 @@ impl Client {
     }
 }
 
+/// A table of zeros whose pages have each been written to. Left to the first crowd, that would be thousands of page faults.
+fn touched_table<T: bytemuck::Zeroable>(slots: usize, word_of: fn(&T) -> &AtomicU64) -> Box<[T]> {
+    const PAGE_BYTES: usize = 4_096;
+    let table: Box<[T]> = bytemuck::zeroed_slice_box(slots);
+    table.iter().step_by(PAGE_BYTES / size_of::<T>()).for_each(|slot| word_of(slot).store(0, Relaxed));
+    table
+}
+
 /// governor's state for each slot: whose it is, and their theoretical arrival time.
 struct Table(Box<[(AtomicU64, AtomicU64)]>);
 
@@ -82,7 +90,7 @@ impl Flood {
         let limiter = |limit: u32, slots| {
             let burst = NonZeroU32::new(limit.saturating_mul(2)).unwrap_or(NonZeroU32::MIN);
             let quota = Quota::with_period(policy.window() / burst.get()).unwrap_or(Quota::per_second(NonZeroU32::MAX));
-            let table = Table(bytemuck::zeroed_slice_box(slots));
+            let table = Table(touched_table(slots, |(owner, _)| owner));
             RateLimiter::new(quota.allow_burst(burst), table, DefaultClock::default())
         };
         Self {
@@ -128,7 +136,7 @@ pub struct Repeats {
 
 impl Default for Repeats {
     fn default() -> Self {
-        Self { slots: bytemuck::zeroed_slice_box(SLOTS), started: Instant::now() }
+        Self { slots: touched_table(SLOTS, |slot| slot), started: Instant::now() }
     }
 }
 

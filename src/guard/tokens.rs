@@ -6,10 +6,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
+use sha2::Sha256;
 
 use super::caller::Denial;
 use super::claim_rules::{ClaimRules, Payload};
@@ -25,20 +26,21 @@ const USUAL_HEADERS: [&str; 2] = ["eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9", "eyJ0e
 
 /// Signs and checks HS256 tokens.
 #[derive(Clone)]
-pub struct Signer(hmac::Key);
+pub struct Signer(Hmac<Sha256>);
 
 impl Signer {
     pub fn new(secret: &Secret) -> Result<Self, String> {
         if secret.expose().len() < MIN_SECRET_BYTES {
             return Err(format!("must be at least {MIN_SECRET_BYTES} bytes; `openssl rand -hex 32` makes one"));
         }
-        Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, secret.expose().as_bytes())))
+        Hmac::new_from_slice(secret.expose().as_bytes()).map(Self).map_err(|error| error.to_string())
     }
 
     pub fn sign(&self, claims: &impl Serialize) -> String {
-        let mut token = format!("{}.", USUAL_HEADERS[0]);
+        let mut token = String::with_capacity(256);
+        token.extend([USUAL_HEADERS[0], "."]);
         URL_SAFE_NO_PAD.encode_string(serde_json::to_vec(claims).unwrap_or_default(), &mut token);
-        let tag = hmac::sign(&self.0, token.as_bytes());
+        let tag = self.0.clone().chain_update(&token).finalize().into_bytes();
         token.push('.');
         URL_SAFE_NO_PAD.encode_string(tag, &mut token);
         token
@@ -49,7 +51,7 @@ impl Signer {
         let (signed, signature) = token.rsplit_once('.').ok_or(MALFORMED)?;
         let mut tag = [0; 33];
         let length = URL_SAFE_NO_PAD.decode_slice(signature, &mut tag).map_err(|_| WRONG_SIGNATURE)?;
-        hmac::verify(&self.0, signed.as_bytes(), &tag[..length]).map_err(|_| WRONG_SIGNATURE)?;
+        self.0.clone().chain_update(signed).verify_slice(&tag[..length]).map_err(|_| WRONG_SIGNATURE)?;
         URL_SAFE_NO_PAD.decode(signed.split_once('.').ok_or(MALFORMED)?.1).map_err(|_| MALFORMED)
     }
 }

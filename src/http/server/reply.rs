@@ -14,7 +14,8 @@ use crate::support::prebuilt::{Prebuilt, etag_of};
 pub type Reply = Result<Response, Problem>;
 
 pub fn json(status: StatusCode, value: &impl Serialize) -> Response {
-    let mut body = Vec::with_capacity(384);
+    // Room for an order.
+    let mut body = Vec::with_capacity(640);
     // Our types have string keys and cannot fail to serialise.
     let _ = serde_json::to_writer(&mut body, value);
     bytes(status, "application/json", body.into())
