@@ -111,10 +111,7 @@ fn run() -> Result<()> {
         Command::Loadtest(loadtest) if loadtest.threads > 1 => {
             tokio::runtime::Builder::new_multi_thread().worker_threads(loadtest.threads.into()).enable_all().build()?
         }
-        _ => tokio::runtime::Builder::new_current_thread()
-            .thread_stack_size(crate::support::STACK_BYTES)
-            .enable_all()
-            .build()?,
+        _ => crate::support::single_threaded_runtime().thread_stack_size(crate::support::STACK_BYTES).build()?,
     };
     let result = runtime.block_on(async {
         match cli.command {

@@ -19,6 +19,13 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 /// What the main thread gets. An unoptimised build needs more than the 2 MiB that other threads would.
 pub const STACK_BYTES: usize = 8 << 20;
 
+/// A runtime for one thread. What other threads wake, such as a call that Redis has answered, runs before its own queue.
+pub fn single_threaded_runtime() -> tokio::runtime::Builder {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    builder.enable_all().global_queue_interval(2);
+    builder
+}
+
 /// Random bytes as hexadecimal text, from the system's secure generator.
 pub fn random_hex<const BYTES: usize>() -> String {
     hex::encode(rand::random::<[u8; BYTES]>())

@@ -2,6 +2,7 @@
 //!
 //! Each runs a single-threaded runtime and keeps the connections that it is dealt, so a request never moves between cores.
 //! HTTP/1.1 connections are many, and are dealt in turn. HTTP/2 connections are few, and each goes where there are fewest.
+//! The main thread serves none. It accepts them, talks to Redis and runs the jobs, which thus never queue behind requests.
 
 use std::sync::Arc;
 
@@ -25,10 +26,9 @@ pub(super) struct Seat {
 }
 
 impl Threads {
-    /// The calling thread is the first of them. The others end at `finished`.
+    /// They end at `finished`.
     pub fn start(count: usize, finished: &CancellationToken) -> Result<Self> {
-        let others = (1..count).map(|_| spawn_thread(finished.clone()));
-        let runtimes = std::iter::once(Ok(Handle::current())).chain(others).collect::<Result<Vec<_>>>()?;
+        let runtimes = (0..count).map(|_| spawn_thread(finished.clone())).collect::<Result<Vec<_>>>()?;
         Ok(Self { http2_connections: Mutex::new(vec![0; runtimes.len()]), runtimes })
     }
 
@@ -40,8 +40,7 @@ impl Threads {
     /// `None` if `limit` seats are taken.
     pub fn seat(self: &Arc<Self>, limit: usize) -> Option<Seat> {
         let mut counts = self.http2_connections.lock();
-        // The first thread also accepts and does the background work, so it comes last.
-        let thread = (0..counts.len()).rev().min_by_key(|&thread| counts[thread])?;
+        let thread = (0..counts.len()).min_by_key(|&thread| counts[thread])?;
         (counts.iter().sum::<usize>() < limit).then(|| {
             counts[thread] += 1;
             METRICS.http2_connections(thread, counts[thread]);
@@ -65,7 +64,7 @@ impl Drop for Seat {
 }
 
 fn spawn_thread(finished: CancellationToken) -> Result<Handle> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = crate::support::single_threaded_runtime().build()?;
     let handle = runtime.handle().clone();
     let thread = std::thread::Builder::new().name("gateway".into()).stack_size(crate::support::STACK_BYTES);
     thread.spawn(move || runtime.block_on(finished.cancelled())).context("cannot start a thread")?;

@@ -1,10 +1,12 @@
 //! The socket as h2 sees it.
 //!
-//! h2 flushes after every large frame. Here a flush does nothing, and what has been written leaves in one system call when
-//! h2 next reads, which it does each time that it is polled.
+//! h2 reads until the socket has no more, and flushes after every large frame. Here it may read only what its turn allows,
+//! and a flush does nothing: answers leave in one system call, once no more requests are waiting or enough have gathered.
 
 use std::io::{ErrorKind, Result};
 use std::pin::Pin;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, BytesMut};
@@ -13,18 +15,43 @@ use tokio::net::TcpStream;
 
 /// How every HTTP/2 connection begins.
 pub(in crate::http::server) const PREFACE: &[u8; 24] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+/// Answers wait for more only up to this size, which is some 70 refusals.
+const SEND_AT_BYTES: usize = 16 << 10;
 const MAX_UNSENT_BYTES: usize = 64 << 10;
+
+/// How a connection's task steers the socket, which h2 owns. Nothing here wakes that task: a task that wakes itself runs
+/// again before the runtime looks at other sockets, and a few busy connections would then starve the stores' answers.
+#[derive(Default)]
+pub(super) struct Valve {
+    allowance: AtomicUsize,
+    has_written: AtomicBool,
+}
+
+impl Valve {
+    /// Lets h2 read this many more bytes, and its last read may go beyond that. Returns what was left of the last allowance.
+    pub fn allow(&self, bytes: usize) -> usize {
+        self.allowance.swap(bytes, Relaxed)
+    }
+
+    /// Whether h2 has written since the last call. It must then be polled again, since bytes leave only when it reads.
+    pub fn has_written(&self) -> bool {
+        self.has_written.swap(false, Relaxed)
+    }
+}
 
 pub(super) struct Socket<'a> {
     stream: &'a mut TcpStream,
+    valve: &'a Valve,
+    /// Whether the last read found nothing.
+    is_drained: bool,
     unread: &'static [u8],
     unsent: BytesMut,
 }
 
 impl<'a> Socket<'a> {
     /// The preface has been read from `stream`, and h2 gets to read it again.
-    pub fn after_preface(stream: &'a mut TcpStream) -> Self {
-        Self { stream, unread: PREFACE, unsent: BytesMut::new() }
+    pub fn after_preface(stream: &'a mut TcpStream, valve: &'a Valve) -> Self {
+        Self { stream, valve, is_drained: true, unread: PREFACE, unsent: BytesMut::new() }
     }
 
     fn poll_send(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
@@ -43,11 +70,18 @@ impl AsyncRead for Socket<'_> {
         if !self.unread.is_empty() {
             return Pin::new(&mut self.unread).poll_read(cx, buffer);
         }
+        let is_blocked = (self.is_drained || self.unsent.len() >= SEND_AT_BYTES) && self.poll_send(cx)?.is_pending();
+        let allowed = self.valve.allowance.load(Relaxed);
         // A client that takes no answers gets to ask no more, or they would pile up in h2.
-        if self.poll_send(cx)?.is_pending() && self.unsent.len() >= MAX_UNSENT_BYTES {
+        if allowed == 0 || is_blocked && self.unsent.len() >= MAX_UNSENT_BYTES {
             return Poll::Pending;
         }
-        Pin::new(&mut self.stream).poll_read(cx, buffer)
+        let before = buffer.filled().len();
+        let read = Pin::new(&mut self.stream).poll_read(cx, buffer);
+        let bytes = buffer.filled().len() - before;
+        self.is_drained = bytes == 0;
+        self.valve.allow(allowed.saturating_sub(bytes));
+        read
     }
 }
 
@@ -56,10 +90,7 @@ impl AsyncWrite for Socket<'_> {
         if self.unsent.len() >= MAX_UNSENT_BYTES {
             ready!(self.poll_send(cx))?;
         }
-        if self.unsent.is_empty() {
-            // So that there is a next read.
-            cx.waker().wake_by_ref();
-        }
+        self.valve.has_written.store(true, Relaxed);
         self.unsent.extend_from_slice(bytes);
         Poll::Ready(Ok(bytes.len()))
     }
