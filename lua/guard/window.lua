@@ -1,6 +1,6 @@
 -- The sliding window, for a batch of requests in arrival order.
 --
--- KEYS     each request's client log
+-- KEYS     each request's client log, then the list of first logs that have no expiry of their own
 -- ARGV     the window in ms, how many arrivals the detector needs at least and at most, then one string with a
 --          limit (4) and flags (1) for each request
 -- Returns  {'counted', one string with a verdict (1), requests left (4) and ms (4) for each request, then the arrivals
@@ -50,7 +50,8 @@ local function refuse(log, verdict, ms)
   return verdict, 0, ms
 end
 
-local stored, arrival = redis.call('MGET', unpack(KEYS)), struct.pack(TIME, now)
+local request_count = #requests / REQUEST_BYTES
+local stored, arrival = redis.call('MGET', unpack(KEYS, 1, request_count)), struct.pack(TIME, now)
 local logs, verdicts, reply = {}, {}, { 'counted', '' }
 
 local function judge(log, limit, flags)
@@ -85,18 +86,21 @@ local function judge_packed(log, request)
   return struct.pack('>c1I4I4', judge(log, limit, flags))
 end
 
--- At a sale nearly every client is new, and all new ones that ask alike get the same verdict and the same log.
-local firsts, newcomers = {}, {}
+-- At a sale nearly every client is new, and all new ones that ask alike get the same verdict and the same first log.
+local firsts, first_logs = {}, {}
 local function first_request(request)
   local log = read_log(nil)
   local verdict = judge_packed(log, request)
   firsts[request] = { verdict = verdict, packed = pack_judged(log) }
+  first_logs[firsts[request].packed] = true
   return firsts[request]
 end
 
-for i, key in ipairs(KEYS) do
-  local request = string.sub(requests, (i - 1) * REQUEST_BYTES + 1, i * REQUEST_BYTES)
-  local log, packed = logs[key], stored[i] or newcomers[key]
+-- The new clients' logs by key, their keys, and both as MSET takes them.
+local new_logs, new_keys, to_store = {}, {}, {}
+for i = 1, request_count do
+  local key, request = KEYS[i], string.sub(requests, (i - 1) * REQUEST_BYTES + 1, i * REQUEST_BYTES)
+  local log, packed = logs[key], stored[i] or new_logs[key]
   if packed then
     if not log then
       log = read_log(packed)
@@ -105,10 +109,20 @@ for i, key in ipairs(KEYS) do
     end
     verdicts[i] = judge_packed(log, request)
   else
-    local first = firsts[request] or first_request(request)
-    verdicts[i], newcomers[key] = first.verdict, first.packed
-    redis.call('SET', key, first.packed, 'PX', ARGV[1])
+    local first, count = firsts[request] or first_request(request), #new_keys + 1
+    verdicts[i], new_logs[key] = first.verdict, first.packed
+    new_keys[count], to_store[2 * count - 1], to_store[2 * count] = key, key, first.packed
   end
+end
+
+-- Giving each key an expiry costs more than all the rest. So a crowd's first logs are stored with one write, and listed
+-- for window_cleanup.lua to delete together.
+local MIN_CROWD = 16
+if #new_keys >= MIN_CROWD then
+  redis.call('RPUSH', KEYS[request_count + 1], cmsgpack.pack(now, new_keys, first_logs))
+  redis.call('MSET', unpack(to_store))
+else
+  for key, packed in pairs(new_logs) do redis.call('SET', key, packed, 'PX', ARGV[1]) end
 end
 
 for key, log in pairs(logs) do

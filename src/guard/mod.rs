@@ -27,6 +27,7 @@ pub mod timing;
 pub mod tokens;
 pub mod turnstile;
 pub mod window;
+mod window_cleanup;
 
 pub use self::admin::{BlockStatus, Import};
 pub use self::blocklists::ANY_VERSION;

@@ -17,6 +17,7 @@ use super::sync::{self, KeepInSync, Reload};
 use super::tokens::Tokens;
 use super::turnstile::Turnstile;
 use super::window::Window;
+use super::window_cleanup::WindowCleanup;
 use crate::redis::Redis;
 use crate::store::Store;
 use crate::support::fault::Result;
@@ -57,7 +58,7 @@ pub struct Guard {
     /// Spaces out the log's lines about failing open.
     pub(super) fail_open_log: DefaultDirectRateLimiter,
     pub(super) rules: SingleFlight<Reload>,
-    pub(super) window: Window,
+    pub(super) window: Arc<Window>,
     pub(super) repeats: Repeats,
     pub(super) reads_in_window: DefaultDirectRateLimiter,
     pub(super) shadow: Arc<Shadow>,
@@ -77,7 +78,7 @@ impl Guard {
             fail_open_log: RateLimiter::direct(Quota::per_second(NonZeroU32::MIN)),
             turnstile: settings.turnstile,
             rules,
-            window: Window::new(&redis),
+            window: Window::new(&redis).into(),
             repeats: Repeats::default(),
             reads_in_window: RateLimiter::direct(READS_IN_WINDOW),
             shadow: Arc::new(Shadow::new(store.clone())),
@@ -91,6 +92,8 @@ impl Guard {
     pub fn spawn_jobs(&self, stop: &CancellationToken) {
         tokio::spawn(repeat(KeepInSync(self.rules.clone()), sync::INTERVAL, stop.clone()));
         tokio::spawn(repeat(self.shadow.clone(), shadow::FLUSH_INTERVAL, stop.clone()));
+        let cleanup = WindowCleanup { window: self.window.clone(), rules: self.rules.clone() };
+        tokio::spawn(repeat(cleanup, WindowCleanup::INTERVAL, stop.clone()));
         if let Some(jwks) = self.tokens.jwks() {
             tokio::spawn(repeat(jwks, jwks::REFRESH_INTERVAL, stop.clone()));
         }

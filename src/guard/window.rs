@@ -15,6 +15,7 @@ use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
 
 static WINDOW: Script = script!("guard/client_log.lua", "guard/window.lua");
+static CLEANUP: Script = script!("guard/client_log.lua", "guard/window_cleanup.lua"; flags = "allow-oom");
 static MARK: Script = script!("guard/client_log.lua", "guard/client_mark.lua");
 
 /// Clients are spread over this many hash tags, so that a Cluster shares them out and a batch stays in one slot.
@@ -61,30 +62,39 @@ pub struct Window {
     /// Each bucket's key prefix.
     prefixes: Vec<Bytes>,
     /// One for each bucket in a Cluster, and otherwise one for all.
-    lanes: Vec<(Batcher<Count>, Batcher<Mark>)>,
+    shards: Vec<Shard>,
+}
+
+/// The clients whose logs one call can reach.
+struct Shard {
+    count: Batcher<Count>,
+    mark: Batcher<Mark>,
 }
 
 impl Window {
     pub fn new(redis: &Redis) -> Self {
-        let lane = |_| (Batcher::new(Count(redis.clone())), Batcher::new(Mark(redis.clone())));
+        let shard = |bucket| {
+            let count = Count { redis: redis.clone(), first_logs: redis.key(format_args!("c{bucket}"), "first-logs") };
+            Shard { count: Batcher::new(count), mark: Batcher::new(Mark(redis.clone())) }
+        };
         Self {
             prefixes: (0..BUCKETS).map(|bucket| redis.key(format_args!("c{bucket}"), "")).collect(),
-            lanes: (0..if redis.is_cluster() { BUCKETS } else { 1 }).map(lane).collect(),
+            shards: (0..if redis.is_cluster() { BUCKETS } else { 1 }).map(shard).collect(),
         }
     }
 
-    /// The client's key and lane. The key is a digest, so no text of a caller's can reach into another key or slot.
-    fn locate(&self, caller: &Caller) -> (Bytes, &(Batcher<Count>, Batcher<Mark>)) {
+    /// The client's key and shard. The key is a digest, so no text of a caller's can reach into another key or slot.
+    fn locate(&self, caller: &Caller) -> (Bytes, &Shard) {
         let client: [u8; 13] = match &caller.identity {
             Some(identity) => digest(&[identity.buyer.as_bytes()]),
             None => digest(&[b"address", bucket(caller.address).to_string().as_bytes()]),
         };
         let bucket = usize::from(client[0] % BUCKETS);
-        ([&self.prefixes[bucket], &client[1..]].concat().into(), &self.lanes[bucket % self.lanes.len()])
+        ([&self.prefixes[bucket], &client[1..]].concat().into(), &self.shards[bucket % self.shards.len()])
     }
 
     pub async fn count(&self, caller: &Caller, policy: &Policy, tracked: Tracked) -> Result<Counted> {
-        let (key, (count, _)) = self.locate(caller);
+        let (key, Shard { count, .. }) = self.locate(caller);
         let limit = if policy.mode(Rule::RateLimit) == Mode::Off { u32::MAX } else { policy.limit_of(caller) };
         let flag = |applies, flag| if applies { flag } else { 0 };
         let flags = flag(tracked == Tracked::CountAndTime, TIMED)
@@ -95,13 +105,22 @@ impl Window {
 
     /// Gives the client a strike, and says for how long it is soft-blocked if that was one too many.
     pub async fn strike(&self, caller: &Caller, policy: &Policy) -> Result<Option<Duration>> {
-        let (key, (_, mark)) = self.locate(caller);
+        let (key, Shard { mark, .. }) = self.locate(caller);
         Ok(Some(mark.submit((key, *policy, Note::Strike)).await?).filter(|blocked| !blocked.is_zero()))
     }
 
     pub fn expect_retry(&self, caller: &Caller, policy: &Policy, wait: Duration) {
-        let (key, (_, mark)) = self.locate(caller);
+        let (key, Shard { mark, .. }) = self.locate(caller);
         drop(mark.submit((key, *policy, Note::ToldToWait(wait))));
+    }
+
+    /// Deletes the logs of crowds that came once and have left the window. A Cluster's node that is down stops no other.
+    pub async fn clean_up(&self, window: Duration) -> Result<()> {
+        let mut outcome = Ok(());
+        for shard in &self.shards {
+            outcome = shard.count.delete_first_logs(window).await.and(outcome);
+        }
+        outcome
     }
 }
 
@@ -112,13 +131,32 @@ struct Request {
     flags: u8,
 }
 
-struct Count(Redis);
+struct Count {
+    redis: Redis,
+    /// The key of the list of logs that have no expiry of their own.
+    first_logs: Bytes,
+}
+
+impl Count {
+    async fn delete_first_logs(&self, window: Duration) -> Result<()> {
+        let (mut keys, mut batch) = (vec![self.first_logs.clone()], Bytes::new());
+        loop {
+            let mut reply = self.redis.run(&CLEANUP, &keys, Args::default().millis(window).bytes(batch)).await?;
+            if reply.outcome() != b"due" {
+                return Ok(());
+            }
+            batch = reply.bytes()?;
+            keys.truncate(1);
+            keys.extend(reply.rest_as_bytes()?);
+        }
+    }
+}
 
 impl Batch for Count {
     type Request = Request;
     type Answer = Counted;
     const NAME: &'static str = "requests";
-    const MAX_BATCH: usize = 512;
+    const MAX_BATCH: usize = 1_024;
     const MAX_QUEUED: usize = 8_192;
 
     async fn run(&self, requests: Vec<Request>) -> Result<Vec<Counted>> {
@@ -128,9 +166,9 @@ impl Batch for Count {
             limits.put_u32(request.limit);
             limits.put_u8(request.flags);
         }
-        let keys: Vec<_> = requests.iter().map(|request| request.key.clone()).collect();
+        let keys: Vec<_> = requests.iter().map(|request| &request.key).chain([&self.first_logs]).cloned().collect();
         let args = Args::default().int(window_ms).int(MIN_ARRIVALS as u32).int(MAX_ARRIVALS as u32).bytes(limits);
-        let mut reply = self.0.run(&WINDOW, &keys, args).await?;
+        let mut reply = self.redis.run(&WINDOW, &keys, args).await?;
         let mut verdicts = reply.bytes()?;
         requests.iter().map(|request| read_verdict(request, &mut verdicts, &mut reply).ok_or_else(unexpected)).collect()
     }

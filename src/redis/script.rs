@@ -99,6 +99,10 @@ impl ScriptReply {
     pub fn bytes(&mut self) -> Result<Bytes> {
         self.values.next().and_then(Value::into_bytes).ok_or_else(unexpected)
     }
+
+    pub fn rest_as_bytes(mut self) -> Result<Vec<Bytes>> {
+        (0..self.remaining()).map(|_| self.bytes()).collect()
+    }
 }
 
 pub fn unexpected() -> Fault {

@@ -154,3 +154,34 @@ async fn the_evaluation_passes_people_and_fails_on_a_metronome() {
     assert_eq!(evaluate((0..100).map(|n| 300 + n * n * 37 % 2_000).collect()).await.json()["flagged"], 0);
     evaluate(vec![1_000; 100]).await.fails_saying("0.3% of people");
 }
+
+#[tokio::test]
+async fn a_crowd_that_is_counted_with_one_write_is_limited_exactly_and_forgotten_after_the_window() {
+    const CROWD: usize = 60;
+    let world = World::new().await;
+    let settings = [("RATE_LIMIT_REQUESTS", "2"), ("RATE_LIMIT_WINDOW_SECONDS", "3600")];
+    let (first, second) = (world.gateway(&settings).await, world.gateway(&settings).await);
+    let multiplexed = first.over_http2();
+    let visit = async |gateway: &Api, number: usize| gateway.user(&format!("b{number}")).get("/orders").await;
+    let answers = world.all_at_once(&multiplexed, (0..CROWD).map(|number| visit(&multiplexed, number))).await;
+    assert!(answers.iter().all(|answer| answer.header("x-ratelimit-remaining") == Some("1")));
+    let logs = async |without_expiry: &str| {
+        let count = "local count = 0
+            for _, key in ipairs(redis.call('KEYS', '*:{c[0-9]*')) do
+                local is_log = redis.call('TYPE', key).ok == 'string'
+                if is_log and (redis.call('PTTL', key) < 0) == (ARGV[1] == 'yes') then count = count + 1 end
+            end
+            return count";
+        world.redis(&["EVAL", count, "0", without_expiry]).await.as_usize().unwrap()
+    };
+    assert!(logs("yes").await >= 16);
+
+    // Every other one comes back, and so gets a log with an expiry, which the clean-up must leave alone.
+    for number in (0..CROWD).step_by(2) {
+        assert_eq!([visit(&second, number).await.status, visit(&second, number).await.status], [200, 429]);
+    }
+    let with_expiry = logs("no").await;
+    first.admin().retrying().patch("/admin/guard", json!({ "rate_limit_window_seconds": 1 })).await.expect(200);
+    until("the first logs are deleted", async || world.redis_key(":first-logs").await.is_none()).await;
+    assert_eq!((logs("yes").await, logs("no").await), (0, with_expiry));
+}

@@ -6,7 +6,7 @@ use fred::types::{ClusterHash, CustomCommand, Value as RedisValue};
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{Connection, PgConnection};
 
-use super::{PASSWORD, Ran, World, until};
+use super::{Answer, Api, PASSWORD, Ran, World, join_all, until};
 
 impl World {
     pub async fn postgres(&self) -> PgConnection {
@@ -53,6 +53,24 @@ impl World {
     pub async fn set_synchronous_standbys(&self, names: &str) {
         self.execute(&format!("ALTER SYSTEM SET synchronous_standby_names = '{names}'")).await;
         self.execute("SELECT pg_reload_conf()").await;
+    }
+
+    /// Has all `requests` reach `gateway` before Redis answers any, as at a real start. They must share its HTTP/2 connection.
+    pub async fn all_at_once(
+        &self,
+        gateway: &Api,
+        requests: impl Iterator<Item: Future<Output = Answer>>,
+    ) -> Vec<Answer> {
+        gateway.get("/health").await.expect(200);
+        self.servers.redis.process.freeze();
+        let thaw = async {
+            // Once these are answered, the gateway has taken the others. Twice, since a header can overtake bodies.
+            for _ in 0..2 {
+                gateway.get("/health").await.expect(200);
+            }
+            self.servers.redis.process.thaw();
+        };
+        tokio::join!(biased; join_all(requests), thaw).0
     }
 
     /// How often Redis has run `command`, also from scripts.
