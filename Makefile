@@ -30,7 +30,7 @@ packages:
 
 # Sections go in ARGS, as in: make bench ARGS='throughput drop'
 bench: servers
-	@scripts/apt-install nginx-light libnginx-mod-http-lua lua-nginx-redis lua-cjson
+	@scripts/apt-install nginx-light libnginx-mod-http-lua lua-nginx-redis lua-cjson haproxy
 	cargo bench --locked --bench compare -- $(ARGS)
 
 chaos: SEEDS ?= 1-200

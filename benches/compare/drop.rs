@@ -1,63 +1,279 @@
-//! The drop, over HTTP/2: two million attempts by a million buyers in 30 seconds, for 10,000 units in twelve sizes, with a
-//! worker on.
+//! The drop, over HTTP/2: a million buyers try for 30 seconds, for 10,000 units in twelve sizes, with a worker on.
+//!
+//! The machine's speed changes from minute to minute, so each round first measures how many refusals it answers flat out.
 
 use std::time::Duration;
 
-use doorbuster::loadtest::{Plan, Report};
+use doorbuster::loadtest::{Crowd, Plan, Rehearsal, Report, Scenario, Surge};
+use doorbuster::local::process::{Process, find_program};
 
-use crate::rig::{self, SIZES, Verdicts, median};
+use crate::harness::*;
+use crate::rig::{self, SIZES, Verdicts, cpu_seconds, median};
 
 const UNITS: u64 = 10_000;
-const RATE: u32 = 66_667;
+const BUYERS: u64 = 1_000_000;
 const ROUNDS: usize = 5;
+/// For the drops that take longer to set up, and for each rate that is tried in search of the highest.
+const FEW_ROUNDS: usize = 3;
+const RATE_STEP: u32 = 20_000;
+const GOAL: u32 = 100_000;
 const FROZEN_FOR: Duration = Duration::from_secs(10);
 /// A run with a frozen server is slow enough to measure the freeze, and not the machine.
 const RATE_WHILE_FROZEN: u32 = 8_000;
-/// All that a connection may have.
-const STREAMS: u32 = 256;
+const ENTRANTS: u64 = 50_000;
 
-pub async fn run(verdicts: &mut Verdicts) {
-    let mut p99s = Vec::new();
-    for _ in 0..ROUNDS {
-        p99s.push(one_drop(RATE, "nothing", verdicts).await.p99_ms);
+/// A new installation, with a worker on.
+struct Shop {
+    /// The load balancer, if there is one. These come first, so that they end before their servers do.
+    balancer: Option<Process>,
+    gateways: Vec<Gateway>,
+    _worker: Process,
+    /// Where the crowd goes.
+    port: u16,
+    world: World,
+}
+
+/// One drop's report, and the microseconds of processor time a request for the gateways, HAProxy, Redis and Postgres.
+struct Outcome {
+    report: Report,
+    micros: [f64; 4],
+    sold: u64,
+}
+
+impl Shop {
+    async fn open() -> Self {
+        let world = rig::world_without_gateway().await;
+        let gateway = rig::gateway_on_all_cores(&world).await;
+        Self { balancer: None, port: gateway.port, gateways: vec![gateway], _worker: world.worker(&[]), world }
     }
-    verdicts.under("the median p99 in ms", median(p99s), 100.0);
-    for frozen in ["Postgres", "the provider"] {
-        let report = one_drop(RATE_WHILE_FROZEN, frozen, verdicts).await;
-        verdicts.under("p99 in ms", report.p99_ms, 100.0);
+
+    /// With the two gateways that the shipped configuration names.
+    async fn behind_haproxy() -> Self {
+        let world = rig::world_without_gateway().await;
+        let gateways = vec![world.gateway(&[]).await, world.gateway(&[]).await];
+        let (haproxy, ports) = (find_program("haproxy").unwrap(), [gateways[0].port, gateways[1].port]);
+        let (balancer, port) = world.balancer(&haproxy, HAPROXY_CONFIGURATION, HAPROXY_ARGUMENTS, ports).await;
+        Self { balancer: Some(balancer), port, gateways, _worker: world.worker(&[]), world }
+    }
+
+    fn crowd(&self, sale: &Rehearsal, plan: Plan) -> Crowd {
+        let crowd = sale.crowd(rig::as_a_balancer(Plan { variants: 0..SIZES, ..plan })).unwrap();
+        Crowd { address: ([127, 0, 0, 1], self.port).into(), ..crowd }
+    }
+
+    /// A shoe of which nothing is left, and how many a second are refused it, flat out.
+    async fn sold_out_shoe(&self) -> (Rehearsal, f64) {
+        let sale = rig::shoe(&self.gateways[0], 0).await;
+        let report = self.crowd(&sale, rig::flat_out(BUYERS)).run().await.unwrap();
+        (sale, report.count("sold_out") as f64 / report.seconds)
+    }
+
+    async fn shoe(&self) -> Rehearsal {
+        let sale = rig::shoe(&self.gateways[0], UNITS).await;
+        // As at a real sale, the worker has finished starting.
+        tokio::time::sleep(Duration::from_secs(2)).await;
+        sale
+    }
+
+    fn cpu_seconds(&self) -> [f64; 4] {
+        let servers = &self.world.servers;
+        [
+            self.gateways.iter().map(|gateway| cpu_seconds(&gateway.process)).sum(),
+            self.balancer.as_ref().map_or(0.0, cpu_seconds),
+            cpu_seconds(&servers.redis.process),
+            cpu_seconds(&servers.postgres.process),
+        ]
+    }
+
+    async fn run(&self, sale: &Rehearsal, crowd: Crowd) -> Outcome {
+        let (rate, before) = (crowd.plan.rate.unwrap(), self.cpu_seconds());
+        let report = crowd.run().await.unwrap();
+        let after = self.cpu_seconds();
+        let micros = [0, 1, 2, 3].map(|at| (after[at] - before[at]) * 1e6 / report.requests as f64);
+        let outcome = Outcome { report, micros, sold: sale.sold().await.unwrap() };
+        outcome.print(rate);
+        assert!(self.world.rows("orders WHERE status = 'confirmed'").await > 0, "no payment is being confirmed");
+        outcome
+    }
+
+    async fn drop_at(&self, rate: u32) -> Outcome {
+        let sale = self.shoe().await;
+        self.run(&sale, self.crowd(&sale, thirty_seconds_at(rate))).await
     }
 }
 
-async fn one_drop(rate: u32, frozen: &str, verdicts: &mut Verdicts) -> Report {
-    let world = rig::world_without_gateway().await;
-    let gateway = rig::gateway_on_all_cores(&world).await;
-    let _worker = world.worker(&[]);
-    let sale = rig::shoe(&gateway, UNITS).await;
-    let plan =
-        Plan { rate: Some(rate), duration: Duration::from_secs(30), variants: 0..SIZES, ..rig::flat_out(1_000_000) };
-    // As at a real sale, the worker has finished starting.
-    tokio::time::sleep(Duration::from_secs(2)).await;
-    let victim = match frozen {
-        "Postgres" => Some(&world.servers.postgres.process),
-        "the provider" => world.sandbox_process.as_ref(),
-        _ => None,
-    };
-    // From the very start, which is when the units sell.
-    victim.iter().for_each(|victim| victim.freeze());
-    let thaw = async {
-        tokio::time::sleep(FROZEN_FOR).await;
-        victim.iter().for_each(|victim| victim.thaw());
-    };
-    let report = tokio::join!(sale.crowd(rig::over_http2(plan, STREAMS)).unwrap().run(), thaw).0.unwrap();
+fn thirty_seconds_at(rate: u32) -> Plan {
+    Plan { rate: Some(rate), duration: Duration::from_secs(30), ..rig::flat_out(BUYERS) }
+}
 
-    println!("\nAt {rate} a second, with {frozen} frozen for 10 s:\n{report}");
-    let each_second: Vec<_> = report.timeline.iter().map(|second| second.p99_ms.round()).collect();
-    println!("p99 in each second, in ms: {each_second:?}");
-    let (sold, failed) = (sale.sold().await.unwrap(), report.errors + report.unsent + report.people_refused);
-    verdicts.check(
-        sold == UNITS && report.orders == UNITS && failed == 0,
-        format_args!("{sold} sold, {failed} requests failed"),
+/// In an installation of its own, so that it warms up nothing for the drop.
+async fn flat_out_rate(shop: Shop) -> f64 {
+    shop.sold_out_shoe().await.1
+}
+
+impl Outcome {
+    fn worst_second_ms(&self) -> f64 {
+        self.report.timeline.iter().map(|second| second.p99_ms).fold(0.0, f64::max)
+    }
+
+    fn percent_created(&self) -> f64 {
+        self.report.count("created") as f64 * 100.0 / self.report.orders as f64
+    }
+
+    fn failed(&self) -> u64 {
+        self.report.errors + self.report.unsent + self.report.people_refused
+    }
+
+    fn is_exact(&self) -> bool {
+        self.sold == UNITS && self.report.orders == UNITS && self.failed() == 0
+    }
+
+    fn print(&self, rate: u32) {
+        let Self { report, micros: [gateways, haproxy, redis, postgres], sold } = self;
+        let first_seconds: Vec<_> = report.timeline.iter().take(5).map(|second| second.p99_ms.round()).collect();
+        println!(
+            "        {rate} a second: p50 {:.1} ms, p99 {:.0}, worst second {:.0}, first seconds {first_seconds:?}. \
+             Winners: p99 {:.0}, {} got 201 and {} got 202, the last after {:.2} s. {sold} sold, {} failed. \
+             µs: gateways {gateways:.1}, HAProxy {haproxy:.1}, Redis {redis:.1}, Postgres {postgres:.1}",
+            report.p50_ms,
+            report.p99_ms,
+            self.worst_second_ms(),
+            report.winners_p99_ms,
+            report.count("created"),
+            report.count("reserved"),
+            report.sold_out_at.unwrap_or(f64::NAN),
+            self.failed(),
+        );
+    }
+}
+
+fn median_of(rounds: &[Outcome], figure: impl Fn(&Outcome) -> f64) -> f64 {
+    median(rounds.iter().map(figure))
+}
+
+fn holds(rounds: &[Outcome]) -> bool {
+    median_of(rounds, |round| round.report.p99_ms) < 100.0
+        && median_of(rounds, Outcome::worst_second_ms) <= 250.0
+        && rounds.iter().all(Outcome::is_exact)
+}
+
+fn judge(what: &str, rounds: &[Outcome], verdicts: &mut Verdicts) {
+    verdicts.under(&format!("{what}: p99 in ms"), median_of(rounds, |round| round.report.p99_ms), 100.0);
+    verdicts.under(
+        &format!("{what}: the worst second's p99 in ms"),
+        median_of(rounds, Outcome::worst_second_ms),
+        250.0,
     );
-    verdicts.check(world.rows("orders WHERE status = 'confirmed'").await > 0, "payments are being confirmed");
-    report
+    verdicts.at_least(
+        &format!("{what}: percent of winners with a 201"),
+        median_of(rounds, Outcome::percent_created),
+        50.0,
+    );
+    verdicts.check(
+        rounds.iter().all(Outcome::is_exact),
+        format_args!("{what}: exactly {UNITS} sold, and no request failed"),
+    );
+    let [gateways, haproxy] = [0, 1].map(|at| median_of(rounds, |round| round.micros[at]));
+    println!(
+        "        {what}: {:.0} a second, winners' p99 {:.0} ms, gateways {gateways:.1} µs, HAProxy {haproxy:.1} µs\n",
+        median_of(rounds, |round| round.report.requests_per_second),
+        median_of(rounds, |round| round.report.winners_p99_ms),
+    );
+}
+
+/// Drops at half of what `open`'s installation refuses flat out.
+async fn at_half_capacity(rounds: usize, open: impl AsyncFn() -> Shop) -> Vec<Outcome> {
+    let mut outcomes = Vec::new();
+    for _ in 0..rounds {
+        let rate = flat_out_rate(open().await).await / 2.0;
+        outcomes.push(open().await.drop_at(rate as u32).await);
+    }
+    outcomes
+}
+
+pub async fn opening(verdicts: &mut Verdicts) {
+    judge("the drop", &at_half_capacity(ROUNDS, Shop::open).await, verdicts);
+}
+
+pub async fn through_haproxy(verdicts: &mut Verdicts) {
+    judge("through HAProxy", &at_half_capacity(FEW_ROUNDS, Shop::behind_haproxy).await, verdicts);
+}
+
+/// Steps up from the goal for as long as the drop holds, or down until it does.
+pub async fn highest_rate(verdicts: &mut Verdicts) {
+    let holds_at = async |rate| {
+        let mut rounds = Vec::new();
+        for _ in 0..FEW_ROUNDS {
+            rounds.push(Shop::open().await.drop_at(rate).await);
+        }
+        holds(&rounds)
+    };
+    let mut highest = GOAL;
+    if holds_at(GOAL).await {
+        while holds_at(highest + RATE_STEP).await {
+            highest += RATE_STEP;
+        }
+    } else {
+        highest -= RATE_STEP;
+        while highest > 0 && !holds_at(highest).await {
+            highest -= RATE_STEP;
+        }
+    }
+    verdicts.at_least("the highest rate at which the drop holds", highest.into(), GOAL.into());
+}
+
+/// One buyer in twenty has joined the line, and a fifth of those get a turn. All other buys are out of turn.
+pub async fn with_a_line(verdicts: &mut Verdicts) {
+    let mut rounds = Vec::new();
+    for _ in 0..FEW_ROUNDS {
+        let rate = flat_out_rate(Shop::open().await).await / 2.0;
+        let shop = Shop::open().await;
+        let url = shop.gateways[0].base.parse().unwrap();
+        let sale = Rehearsal::prepare_with_variants_in_line(&url, rig::signer(), &rig::sizes(UNITS)).await.unwrap();
+        // The step spreads the entrants evenly among the others.
+        let buyers = shop.crowd(&sale, Plan { buyer_step: 7_919, ..thirty_seconds_at(rate as u32) });
+        let plan = Plan { rate: None, buyer_step: 1, max_attempts: Some(ENTRANTS), ..buyers.plan.clone() };
+        let joined = Crowd { scenario: Scenario::Join, plan, ..buyers.clone() }.run().await.unwrap();
+        assert_eq!(joined.count("ok"), ENTRANTS);
+        sale.edit(&json!({ "starts_at": from_now(0.0) })).await.unwrap();
+        rounds.push(shop.run(&sale, buyers).await);
+    }
+    judge("with a line", &rounds, verdicts);
+}
+
+/// Two seconds at twice the flat-out rate leave two seconds of work behind. With a quarter of that rate still coming, the
+/// best possible is 2.7 s. With half it would be 4 s, however the gateway behaved.
+pub async fn overload(verdicts: &mut Verdicts) {
+    let (shop, lasts, mut recoveries) = (Shop::open().await, Duration::from_secs(2), Vec::new());
+    for _ in 0..ROUNDS {
+        let (sale, capacity) = shop.sold_out_shoe().await;
+        let (rate, surge) = (Some((capacity / 4.0) as u32), Some(Surge { rate: (capacity * 2.0) as u32, lasts }));
+        let plan = Plan { rate, surge, duration: Duration::from_secs(10), ..rig::flat_out(BUYERS) };
+        let report = shop.crowd(&sale, plan).run().await.unwrap();
+        assert_eq!(report.count("sold_out"), report.requests + report.unsent, "{report}");
+        let recovery = report.slow_until.unwrap_or(0.0) - lasts.as_secs_f64();
+        println!("        {capacity:.0} a second flat out, and {recovery:.1} s to recover from twice that");
+        recoveries.push(recovery);
+    }
+    verdicts.under("seconds until the p99 is under 100 ms again", median(recoveries), 3.0);
+}
+
+pub async fn with_a_frozen_server(verdicts: &mut Verdicts) {
+    for frozen in ["Postgres", "the provider"] {
+        let shop = Shop::open().await;
+        let sale = shop.shoe().await;
+        let victim = match frozen {
+            "Postgres" => &shop.world.servers.postgres.process,
+            _ => shop.world.sandbox_process.as_ref().unwrap(),
+        };
+        // From the very start, which is when the units sell.
+        victim.freeze();
+        let thaw = async {
+            tokio::time::sleep(FROZEN_FOR).await;
+            victim.thaw();
+        };
+        let outcome = tokio::join!(shop.run(&sale, shop.crowd(&sale, thirty_seconds_at(RATE_WHILE_FROZEN))), thaw).0;
+        verdicts.under(&format!("with {frozen} frozen for 10 s: p99 in ms"), outcome.report.p99_ms, 100.0);
+        verdicts.check(outcome.is_exact(), format_args!("exactly {UNITS} sold, and no request failed"));
+    }
 }

@@ -44,6 +44,9 @@ fn main() -> ExitCode {
         if wanted("throughput") {
             throughput::run(verdicts).await;
         }
+        if wanted("connections") {
+            throughput::connections(verdicts).await;
+        }
         if wanted("paths") {
             paths::run(verdicts).await;
         }
@@ -51,7 +54,22 @@ fn main() -> ExitCode {
             variants::run(verdicts).await;
         }
         if wanted("drop") {
-            drop::run(verdicts).await;
+            drop::opening(verdicts).await;
+        }
+        if wanted("highest-rate") {
+            drop::highest_rate(verdicts).await;
+        }
+        if wanted("haproxy") {
+            drop::through_haproxy(verdicts).await;
+        }
+        if wanted("line-drop") {
+            drop::with_a_line(verdicts).await;
+        }
+        if wanted("overload") {
+            drop::overload(verdicts).await;
+        }
+        if wanted("frozen") {
+            drop::with_a_frozen_server(verdicts).await;
         }
         if wanted("payments") {
             payments::run(verdicts).await;

@@ -66,10 +66,18 @@ pub fn over_http2(plan: Plan, streams: u32) -> Plan {
     Plan { protocol: Protocol::Http2 { streams }, connections, ..plan }
 }
 
-/// A shoe whose twelve sizes share out `stock`.
+/// The same on as many as a load balancer holds, each with all the streams that it may have.
+pub fn as_a_balancer(plan: Plan) -> Plan {
+    Plan { protocol: Protocol::Http2 { streams: 256 }, connections: 16, ..plan }
+}
+
+/// `stock`, shared out among the twelve sizes.
+pub fn sizes(stock: u64) -> Vec<u64> {
+    (0..SIZES).map(|size| stock / SIZES + u64::from(size < stock % SIZES)).collect()
+}
+
 pub async fn shoe(gateway: &Api, stock: u64) -> Rehearsal {
-    let stocks: Vec<_> = (0..SIZES).map(|size| stock / SIZES + u64::from(size < stock % SIZES)).collect();
-    Rehearsal::prepare_with_variants(&gateway.base.parse().unwrap(), signer(), &stocks, 1).await.unwrap()
+    Rehearsal::prepare_with_variants(&gateway.base.parse().unwrap(), signer(), &sizes(stock), 1).await.unwrap()
 }
 
 pub fn signer() -> Signer {

@@ -64,7 +64,7 @@ pub async fn crowd(verdicts: &mut Verdicts) {
     println!("10,000 connections and ten million buyers:\n{report}");
     gateway.process.log().lines().filter(|line| line.contains("WARN")).take(3).for_each(|line| println!("{line}"));
     println!("        Redis grew by {:.1} MB", (redis_bytes(&world).await - before) / 1e6);
-    verdicts.under("the gateway's peak MB", gateway.megabytes("VmHWM"), 500.0);
+    verdicts.under("the gateway's peak MB", gateway.megabytes("VmHWM"), 395.0);
     verdicts.under(
         "MB that it grew by in the last three quarters",
         samples[samples.len() - 1] - samples[samples.len() / 4],

@@ -11,8 +11,6 @@ use crate::harness::*;
 use crate::rig::{self, Verdicts, cpu_seconds, flat_out, median};
 
 const ROUNDS: usize = 5;
-/// On each HTTP/2 connection.
-const STREAMS: u32 = 64;
 const LOSERS: u64 = 200_000;
 /// More than can order in one run, so that every request is a new order.
 const WINNERS: u64 = 10_000_000;
@@ -80,8 +78,8 @@ pub async fn run(verdicts: &mut Verdicts) {
     sold_out.crowd(rig::once_each(10_000)).unwrap().run().await.unwrap();
 
     let on_all_cores = rig::gateway_on_all_cores(&world).await;
-    let over_http2 = async |sale: &Rehearsal, buyers, outcome| {
-        let crowd = sale.crowd(rig::over_http2(flat_out(buyers), STREAMS)).unwrap();
+    let over_http2 = async |sale: &Rehearsal, buyers, streams, outcome| {
+        let crowd = sale.crowd(rig::over_http2(flat_out(buyers), streams)).unwrap();
         let crowd = Crowd { address: ([127, 0, 0, 1], on_all_cores.port).into(), ..crowd };
         measure(crowd, Some(outcome), [Some(&on_all_cores.process), ours[1], ours[2]]).await
     };
@@ -93,7 +91,7 @@ pub async fn run(verdicts: &mut Verdicts) {
             let crowd = rig::crowd(bare_port, Plan { protocol, ..flat_out(LOSERS) });
             note(name, measure(crowd, None, [Some(&bare), None, None]).await);
         }
-        note("Doorbuster, sold out, HTTP/2", over_http2(&sold_out, LOSERS, "sold_out").await);
+        note("Doorbuster, sold out, HTTP/2", over_http2(&sold_out, LOSERS, 64, "sold_out").await);
         for (name, mode) in [("Doorbuster, sold out, guard rules off", "off"), ("Doorbuster, sold out", "enforce")] {
             set_rules(mode).await;
             note(name, measure(sold_out.crowd(flat_out(LOSERS)).unwrap(), Some("sold_out"), ours).await);
@@ -109,11 +107,12 @@ pub async fn run(verdicts: &mut Verdicts) {
         let orders = rig::sale(&gateway, 100_000_000).await.crowd(flat_out(WINNERS)).unwrap();
         note("Doorbuster, committed orders", measure(orders, Some("created"), ours).await);
         rig::settle(&world).await;
-        note(
-            "Doorbuster, committed orders, HTTP/2",
-            over_http2(&rig::sale(&gateway, 100_000_000).await, WINNERS, "created").await,
-        );
-        rig::settle(&world).await;
+        for (name, streams) in
+            [("Doorbuster, committed orders, HTTP/2, 64 streams", 64), ("Doorbuster, committed orders, HTTP/2", 256)]
+        {
+            note(name, over_http2(&rig::sale(&gateway, 100_000_000).await, WINNERS, streams, "created").await);
+            rig::settle(&world).await;
+        }
         for (name, script, clients) in
             [("Postgres, row per unit", "skip-locked.sql", 32), ("Postgres, hot row", "hot-row.sql", 4)]
         {
@@ -133,5 +132,26 @@ pub async fn run(verdicts: &mut Verdicts) {
     ratio("Doorbuster, sold out", "nginx, sold out", 3.6);
     ratio("Doorbuster, sold out", "Doorbuster, sold out, guard rules off", 0.85);
     ratio("Doorbuster, committed orders", "nginx, reserving", 1.3);
+    ratio("Doorbuster, committed orders, HTTP/2", "nginx, reserving", 2.0);
     ratio("Doorbuster, committed orders", "Postgres, row per unit", 2.5);
+}
+
+/// Refusals over HTTP/2, on more connections than the four of `run`.
+pub async fn connections(verdicts: &mut Verdicts) {
+    let world = rig::world_without_gateway().await;
+    let gateway = rig::gateway_on_all_cores(&world).await;
+    let sold_out = rig::sale(&gateway, 10_000).await;
+    sold_out.crowd(rig::once_each(10_000)).unwrap().run().await.unwrap();
+    let processes = [&gateway.process, &world.servers.redis.process, &world.servers.postgres.process].map(Some);
+    let mut results = Vec::new();
+    for _ in 0..ROUNDS {
+        for (name, connections, streams) in [("4 × 64", 4, 64), ("16 × 256", 16, 256), ("64 × 16", 64, 16)] {
+            let plan = Plan { protocol: Protocol::Http2 { streams }, connections, ..flat_out(LOSERS) };
+            note(&mut results, name, measure(sold_out.crowd(plan).unwrap(), Some("sold_out"), processes).await);
+        }
+    }
+    let rates = print_medians(results);
+    for (name, least) in [("16 × 256", 0.85), ("64 × 16", 0.8)] {
+        verdicts.at_least(&format!("refusals on {name} streams ÷ on 4 × 64"), rates[name] / rates["4 × 64"], least);
+    }
 }

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 
 use bytes::Buf;
 use httlib_huffman::DecoderSpeed;
+use httlib_huffman::encoder::table::ENCODE_TABLE;
 
 use super::message::{HOST, PHONE_HEADERS, Request};
 
@@ -95,11 +96,25 @@ impl Encoder {
 
     fn put_string(&mut self, block: &mut Vec<u8>, text: &str) {
         self.coded.clear();
-        // Every byte has a code.
-        let _ = httlib_huffman::encode(text.as_bytes(), &mut self.coded);
+        put_huffman(&mut self.coded, text.as_bytes());
         put_integer(block, HUFFMAN_STRING, self.coded.len());
         block.extend_from_slice(&self.coded);
     }
+}
+
+/// Four bytes at a time. The library's encoder writes one, which made it the generator's largest cost.
+fn put_huffman(coded: &mut Vec<u8>, text: &[u8]) {
+    let (mut bits, mut count) = (0_u64, 0);
+    for &byte in text {
+        let (length, code) = ENCODE_TABLE[usize::from(byte)];
+        (bits, count) = (bits << length | u64::from(code), count + length);
+        if count >= 32 {
+            count -= 32;
+            coded.extend_from_slice(&((bits >> count) as u32).to_be_bytes());
+        }
+    }
+    let padded_with_ones = (bits << 32 | u64::from(u32::MAX)) >> count;
+    coded.extend_from_slice(&(padded_with_ones as u32).to_be_bytes()[..usize::from(count.div_ceil(8))]);
 }
 
 fn put_integer(block: &mut Vec<u8>, (flags, bits): (u8, u8), value: usize) {
@@ -197,6 +212,17 @@ mod tests {
         ];
         let mut decoder = Decoder::default();
         assert_eq!(responses.map(|block| decoder.status(&hex::decode(block).unwrap())), [302, 307, 200].map(Some));
+    }
+
+    #[test]
+    fn huffman_coding_agrees_with_the_library() {
+        let all_bytes: Vec<u8> = (0..=255).collect();
+        for text in (0..=255).flat_map(|at| [&all_bytes[..at], &all_bytes[at..]]) {
+            let (mut ours, mut theirs) = (Vec::new(), Vec::new());
+            put_huffman(&mut ours, text);
+            httlib_huffman::encode(text, &mut theirs).unwrap();
+            assert_eq!(ours, theirs);
+        }
     }
 
     #[test]

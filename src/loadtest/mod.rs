@@ -17,7 +17,7 @@ mod tally;
 pub use self::crowd::{Crowd, Scenario};
 pub use self::fairness::Contest;
 pub use self::message::ORIGIN;
-pub use self::plan::{Plan, Protocol};
+pub use self::plan::{Plan, Protocol, Surge};
 pub use self::rehearsal::{Rehearsal, Thresholds};
 pub use self::report::Report;
 pub use self::run::Progress;

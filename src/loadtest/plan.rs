@@ -15,6 +15,12 @@ pub enum Protocol {
     },
 }
 
+#[derive(Debug, Clone, Copy)]
+pub struct Surge {
+    pub rate: u32,
+    pub lasts: Duration,
+}
+
 /// What the crowd does.
 #[derive(Debug, Clone)]
 pub struct Plan {
@@ -22,6 +28,8 @@ pub struct Plan {
     pub connections: u32,
     /// Shoppers' attempts a second. Flat out without it.
     pub rate: Option<u32>,
+    /// Takes the place of `rate` at the start.
+    pub surge: Option<Surge>,
     pub duration: Duration,
     /// Ends the run early.
     pub max_attempts: Option<u64>,
@@ -45,12 +53,37 @@ pub struct Plan {
     pub stuffers: u32,
 }
 
+impl Plan {
+    /// The surge's length in seconds, and its attempts.
+    fn surge(&self) -> (f64, f64) {
+        self.surge
+            .map_or((0.0, 0.0), |Surge { rate, lasts }| (lasts.as_secs_f64(), f64::from(rate) * lasts.as_secs_f64()))
+    }
+
+    /// How many attempts the shoppers should make, if that is known beforehand.
+    pub(super) fn attempts(&self) -> Option<u64> {
+        let (surge_seconds, surge_attempts) = self.surge();
+        let attempts = surge_attempts + f64::from(self.rate?) * (self.duration.as_secs_f64() - surge_seconds);
+        Some((attempts.round() as u64).min(self.max_attempts.unwrap_or(u64::MAX)))
+    }
+
+    /// How long after the start the attempt with this number is due. `None` when running flat out.
+    pub(super) fn due_after(&self, number: u64) -> Option<Duration> {
+        let ((surge_seconds, surge_attempts), number) = (self.surge(), number as f64);
+        Some(Duration::from_secs_f64(match number < surge_attempts {
+            true => number / surge_attempts * surge_seconds,
+            false => surge_seconds + (number - surge_attempts) / f64::from(self.rate?),
+        }))
+    }
+}
+
 impl Default for Plan {
     fn default() -> Self {
         Self {
             protocol: Protocol::Http1,
             connections: 256,
             rate: None,
+            surge: None,
             duration: Duration::from_secs(10),
             max_attempts: None,
             buyers: 1_000_000,
@@ -65,5 +98,18 @@ impl Default for Plan {
             bot_period: Duration::from_millis(100),
             stuffers: 0,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_surge_comes_first_and_the_rate_after_it() {
+        let plan =
+            Plan { rate: Some(10), surge: Some(Surge { rate: 100, lasts: Duration::from_secs(2) }), ..Plan::default() };
+        assert_eq!(plan.attempts(), Some(280));
+        assert_eq!([0, 100, 200, 210].map(|number| plan.due_after(number).unwrap().as_secs()), [0, 1, 2, 3]);
     }
 }

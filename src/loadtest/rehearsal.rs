@@ -34,6 +34,16 @@ pub struct Rehearsal {
     has_variants: bool,
 }
 
+fn item_with_variants(stocks: &[u64], limit_per_buyer: u32) -> serde_json::Value {
+    let variants: Vec<_> =
+        stocks.iter().zip(0..).map(|(stock, sku)| json!({ "sku": format!("{sku}"), "stock": stock })).collect();
+    json!({ "sku": "item", "name": "Item", "price": PRICE, "limit_per_buyer": limit_per_buyer, "variants": variants })
+}
+
+fn line_before_its_start() -> serde_json::Value {
+    json!({ "starts_at": chrono::Utc::now() + chrono::TimeDelta::days(1), "line": { "admit_per_second": 1_000 } })
+}
+
 impl Rehearsal {
     /// Makes a sale with one item.
     pub async fn prepare(url: &url::Url, signer: Signer, stock: u64, limit_per_buyer: u32) -> Result<Self> {
@@ -47,17 +57,20 @@ impl Rehearsal {
         stocks: &[u64],
         limit_per_buyer: u32,
     ) -> Result<Self> {
-        let variants: Vec<_> =
-            stocks.iter().zip(0..).map(|(stock, sku)| json!({ "sku": format!("{sku}"), "stock": stock })).collect();
-        let item = json!({ "sku": "item", "name": "Item", "price": PRICE, "limit_per_buyer": limit_per_buyer, "variants": variants });
-        Self::create(url, signer, stocks.iter().sum(), limit_per_buyer, json!({ "items": [item] })).await
+        let items = json!({ "items": [item_with_variants(stocks, limit_per_buyer)] });
+        Self::create(url, signer, stocks.iter().sum(), limit_per_buyer, items).await
+    }
+
+    /// The same with a line, as in [`Self::prepare_with_line`].
+    pub async fn prepare_with_variants_in_line(url: &url::Url, signer: Signer, stocks: &[u64]) -> Result<Self> {
+        let mut sale = line_before_its_start();
+        sale["items"] = json!([item_with_variants(stocks, 1)]);
+        Self::create(url, signer, stocks.iter().sum(), 1, sale).await
     }
 
     /// Makes a sale with a line that is open, and whose start is far off until it is edited.
     pub async fn prepare_with_line(url: &url::Url, signer: Signer, stock: u64) -> Result<Self> {
-        let starts_at = chrono::Utc::now() + chrono::TimeDelta::days(1);
-        Self::create(url, signer, stock, 1, json!({ "starts_at": starts_at, "line": { "admit_per_second": 1_000 } }))
-            .await
+        Self::create(url, signer, stock, 1, line_before_its_start()).await
     }
 
     /// `more` replaces fields of the sale.

@@ -24,6 +24,10 @@ pub struct Report {
     pub p50_ms: f64,
     pub p99_ms: f64,
     pub max_ms: f64,
+    /// Of the answers that showed a new order, which are too few to move the p99 of all.
+    pub winners_p99_ms: f64,
+    /// Seconds into the run from which the p99 of every tenth of a second was under 100 ms, unless it always was.
+    pub slow_until: Option<f64>,
     /// Attempts that were planned and never sent, because the run was too far behind.
     pub unsent: u64,
     /// The distinct orders that anyone was told of.
@@ -64,7 +68,7 @@ pub struct Moment {
 }
 
 impl Report {
-    pub(super) fn of(tally: &Tally, plan: &Plan, planned: Option<u64>, elapsed: Duration, cpu_share: f64) -> Self {
+    pub(super) fn of(tally: &Tally, plan: &Plan, elapsed: Duration, cpu_share: f64) -> Self {
         let shoppers = tally.outcomes.get(&Who::Shoppers).cloned().unwrap_or_default();
         let count = |test: fn(&str) -> bool| {
             shoppers.iter().filter(|(name, _)| test(name)).map(|(_, count)| count).sum::<u64>()
@@ -92,7 +96,9 @@ impl Report {
             p50_ms: tally.latencies.millis_at(0.5),
             p99_ms: tally.latencies.millis_at(0.99),
             max_ms: tally.latencies.millis_at(1.0),
-            unsent: planned.map_or(0, |planned| planned.saturating_sub(requests)),
+            winners_p99_ms: tally.winners.millis_at(0.99),
+            slow_until: tally.slow_until().map(|at| at.as_secs_f64()),
+            unsent: plan.attempts().map_or(0, |planned| planned.saturating_sub(requests)),
             orders: tally.orders.len() as u64,
             errors: count(|name| matches!(name, "no_answer" | "server_error")),
             people_refused: count(is_guard_refusal),
@@ -142,6 +148,9 @@ impl fmt::Display for Report {
             writeln!(f, "Sell-out   {:.2} s after the start", (end - self.started_at.unwrap_or(0.0)).max(0.0))?;
         }
         writeln!(f, "Orders     {}: {}", self.orders, list(Who::Shoppers, is_order))?;
+        if self.orders > 0 {
+            writeln!(f, "Winners    p99 {:.1} ms", self.winners_p99_ms)?;
+        }
         writeln!(f, "Refusals   {}", list(Who::Shoppers, |name| !is_order(name)))?;
         write!(f, "Guard      {} requests of people wrongly refused", self.people_refused)?;
         for (who, name, caught, of) in [

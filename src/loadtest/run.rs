@@ -91,7 +91,7 @@ impl Crowd {
 
         let threads = tokio::runtime::Handle::current().metrics().num_workers() as f64;
         let cpu_share = cpu_time().saturating_sub(cpu_before).as_secs_f64() / elapsed.as_secs_f64() / threads;
-        Ok(Report::of(&run.tally.lock(), &run.crowd.plan, run.planned(), elapsed, cpu_share))
+        Ok(Report::of(&run.tally.lock(), &run.crowd.plan, elapsed, cpu_share))
     }
 
     async fn connect(&self) -> std::io::Result<Connection> {
@@ -113,19 +113,12 @@ fn cpu_time() -> Duration {
 }
 
 impl Run {
-    /// How many attempts the shoppers should make, if that is known beforehand.
-    fn planned(&self) -> Option<u64> {
-        let plan = &self.crowd.plan;
-        let at_rate = plan.rate.map(|rate| (f64::from(rate) * plan.duration.as_secs_f64()).round() as u64);
-        at_rate.map(|attempts| attempts.min(plan.max_attempts.unwrap_or(u64::MAX)))
-    }
-
     /// `None` if the run is over before the attempt with this number.
     fn attempt(&self, number: u64, now: Instant) -> Option<Attempt> {
         let plan = &self.crowd.plan;
-        let last = self.planned().or(plan.max_attempts).unwrap_or(u64::MAX);
+        let last = plan.attempts().or(plan.max_attempts).unwrap_or(u64::MAX);
         let end = self.started + plan.duration + if plan.rate.is_some() { OVERTIME } else { Duration::ZERO };
-        let due = plan.rate.map_or(now, |rate| self.started + Duration::from_secs_f64(number as f64 / f64::from(rate)));
+        let due = plan.due_after(number).map_or(now, |after| self.started + after);
         (number < last && now < end).then_some(Attempt { number, due })
     }
 

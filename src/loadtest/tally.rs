@@ -11,6 +11,7 @@ use super::message::Answer;
 /// A sell-out can take less than a second, so outcomes are counted more finely.
 pub const SLICES_A_SECOND: usize = 10;
 const SLICE: Duration = Duration::from_millis(1_000 / SLICES_A_SECOND as u64);
+const SLOW: Duration = Duration::from_millis(100);
 /// An hour, in microseconds.
 const MAX_LATENCY: u64 = 3_600_000_000;
 const REFUSALS: [&str; 9] = [
@@ -81,6 +82,10 @@ pub struct Tally {
     pub last_early_at: Option<Duration>,
     pub last_order_at: Option<Duration>,
     pub latencies: Latencies,
+    /// Of the shoppers' answers that showed a new order.
+    pub winners: Latencies,
+    /// How many of each slice's answers were [`SLOW`].
+    pub slow: Vec<u64>,
     /// How late requests were sent although a connection was free: the generator's own doing.
     pub lateness: Latencies,
     pub outcomes: BTreeMap<Who, Outcomes>,
@@ -99,6 +104,8 @@ impl Default for Tally {
             last_early_at: None,
             last_order_at: None,
             latencies: Latencies::new(3),
+            winners: Latencies::new(3),
+            slow: Vec::new(),
             lateness: Latencies::new(2),
             outcomes: BTreeMap::new(),
             orders: Default::default(),
@@ -109,6 +116,12 @@ impl Default for Tally {
 }
 
 impl Tally {
+    /// The end of the last slice in which over one answer in a hundred was [`SLOW`].
+    pub fn slow_until(&self) -> Option<Duration> {
+        let is_slow = |(slow, outcomes): (&u64, &Outcomes)| slow * 100 > outcomes.values().sum();
+        Some(SLICE * (self.slow.iter().zip(&self.slices).rposition(is_slow)? as u32 + 1))
+    }
+
     /// `at` is when the answer came, from the start of the run.
     pub fn record(&mut self, who: Who, answer: Option<&Answer>, at: Duration, latency: Duration) -> &'static str {
         let outcome = outcome(answer);
@@ -126,6 +139,11 @@ impl Tally {
             let slice = at.div_duration_f64(SLICE) as usize;
             self.slices.resize_with(self.slices.len().max(slice + 1), Outcomes::new);
             *self.slices[slice].entry(outcome).or_default() += 1;
+            self.slow.resize(self.slices.len(), 0);
+            self.slow[slice] += u64::from(latency >= SLOW);
+            if is_new_order {
+                self.winners.record(latency);
+            }
             if outcome == "not_started" {
                 self.last_early_at = Some(at);
             }

@@ -2,7 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::process::Command;
 
 use doorbuster::local::process::{find_program, free_port};
 
@@ -13,22 +12,15 @@ const SHOPPERS: usize = 12;
 async fn restart_both_gateways_behind(program: &str, configuration: &str, arguments: &[&str]) {
     let Some(path) = find_program(program) else { return skip(&format!("{program} is not installed")) };
     let mut world = World::new().await;
-    let (metrics, port) = ([(); 2].map(|()| free_port().unwrap()), free_port().unwrap());
+    let metrics = [(); 2].map(|()| free_port().unwrap());
     let start = async |metrics: u16| {
         world.gateway(&[("TRUSTED_PROXIES", "127.0.0.1"), ("METRICS_LISTEN", &format!("127.0.0.1:{metrics}"))]).await
     };
     let mut gateways = [start(metrics[0]).await, start(metrics[1]).await];
     gateways[0].create_sale(1_000_000, 1, json!({})).await;
-    let configuration = configuration
-        .replace("gateway1:8080", &format!("127.0.0.1:{}", gateways[0].port))
-        .replace("gateway2:8080", &format!("127.0.0.1:{}", gateways[1].port))
-        .replace("bind :8000", &format!("bind 127.0.0.1:{port}"))
-        .replace("listen 8000", &format!("listen 127.0.0.1:{port}"));
-    std::fs::write(world.dir.path().join("balancer.conf"), configuration).unwrap();
-    let mut command = Command::new(path);
-    command.args(arguments).current_dir(world.dir.path());
-    let (mut balancer, front) = (world.spawn_command(program, command), Api::new(port));
-    balancer.wait_until(async || front.is_up("/ready").await).await.unwrap();
+    let (mut balancer, port) =
+        world.balancer(&path, configuration, arguments, gateways.each_ref().map(|gateway| gateway.port)).await;
+    let front = Api::new(port);
 
     let (done, statuses) = (Cell::new(false), RefCell::new(BTreeMap::<u16, i64>::new()));
     let shop = async |shopper: usize| {
@@ -69,8 +61,7 @@ async fn restart_both_gateways_behind(program: &str, configuration: &str, argume
 
 #[tokio::test]
 async fn haproxy_loses_no_request_in_a_rolling_restart() {
-    restart_both_gateways_behind("haproxy", include_str!("../../deploy/haproxy.cfg"), &["-db", "-f", "balancer.conf"])
-        .await;
+    restart_both_gateways_behind("haproxy", HAPROXY_CONFIGURATION, HAPROXY_ARGUMENTS).await;
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 //! One world for each test: its own servers, sandbox, gateways and workers.
 
 mod api;
+mod balancer;
 mod drand;
 mod history;
 mod mock;
@@ -19,6 +20,7 @@ pub use futures_util::future::join_all;
 pub use serde_json::{Value, json};
 
 pub use self::api::{Answer, Api, count, count_codes, sign, token};
+pub use self::balancer::{HAPROXY_ARGUMENTS, HAPROXY_CONFIGURATION};
 pub use self::drand::{RECORDED_ROUNDS, backdate_to_round, round_answer};
 pub use self::history::History;
 pub use self::mock::{Mock, Seen};
