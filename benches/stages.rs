@@ -25,6 +25,7 @@ use doorbuster::local::Servers;
 use doorbuster::payments::price_rules;
 use doorbuster::redis::Redis;
 use doorbuster::store::Store;
+use doorbuster::store::record_batches::{FastBatch, Locks};
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 
@@ -139,7 +140,11 @@ fn batches(criterion: &mut Criterion) {
         batch.bench_function(BenchmarkId::new("sold-out check", size), |b| {
             b.iter(|| {
                 let buyers: Vec<_> = (0..size).map(|_| new_buyer()).collect();
-                runtime.block_on(sold_out.check_stock(buyers.iter().map(String::as_str))).unwrap().unwrap()
+                runtime
+                    .block_on(sold_out.check_buyers(buyers.iter().map(String::as_str), None))
+                    .unwrap()
+                    .trusted()
+                    .unwrap()
             });
         });
         batch.bench_function(BenchmarkId::new("reserve script", size), |b| {
@@ -160,7 +165,8 @@ fn batches(criterion: &mut Criterion) {
                 Reservation { purchase: new_purchase(item), terms: HoldTerms { price: 100, limit: 1, epoch: 1 } }.into()
             };
             b.iter(|| {
-                runtime.block_on(store.record_newcomers(item, &(0..size).map(entry).collect::<Vec<_>>())).unwrap()
+                let batch = FastBatch::new(item, &(0..size).map(entry).collect(), 0).unwrap();
+                runtime.block_on(store.record_fast(&[batch], Locks::Wait)).unwrap()
             });
         });
     }

@@ -1,9 +1,11 @@
 -- What every item script shares. All of an item's keys share one hash tag.
 --
--- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; `quiet_until` and
---                   `watched_until`, the ends of the latest lease and watch; `shut_until` and `shut_for`, the end and
---                   the reason of the latest shut lease; `recent_end`, the number of the last order in the list of
---                   recent buyers; and during a rebuild `builder` and `builder_until`, the token and end of its lease
+-- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; during a rebuild `builder` and
+--                   `builder_until`, the token and end of its lease; and what availability.lua's leases promise:
+--                     `watched_until`            no new winner is answered before this
+--                     `quiet_until`              nothing is sold before this
+--                     `shut_until`, `shut_for`   the sale counts as closed before this, for that reason
+--                     `recent_end`               the number of the last order in the list of recent buyers
 -- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, and 'k' .. request key -> a key record
 -- KEYS[3]  journal  hash: order id -> a reservation that Postgres may not have yet
 local STATE, HOLDERS, JOURNAL = KEYS[1], KEYS[2], KEYS[3]
@@ -82,24 +84,24 @@ local function leave_to_next_rebuild()
   return true
 end
 
--- The item's own units that may be sold now: none while a sold-out lease runs.
+-- The item's own units that may be sold now: none while a lease has promised that.
 local function units_on_sale(item)
   return now_ms() < item.sold_out_until and 0 or item.free
 end
 
--- Why the item's terms let nobody buy it at `now`, or nil. `paused_in` is the revision in which a gateway knows the
+-- Why the item's terms let nobody buy it now, or nil. `paused_in` is the revision in which a gateway knows the
 -- sale to be paused, if it does. A pause holds from then on, whether or not it has reached this item.
-local function why_shut(item, now, paused_in)
+local function why_terms_close(item, paused_in)
+  local now = now_ms()
   if now < item.starts then return 'not_started' end
   if item.ends >= 0 and now >= item.ends then return 'ended' end
   if item.paused == 1 or (tonumber(paused_in) or 0) > item.revision then return 'paused' end
   return nil
 end
 
--- Why nobody can buy the item now, or nil. An edit opens it only when the shut lease has run out.
-local function why_not_selling(item, paused_in)
-  local now = now_ms()
-  return why_shut(item, now, paused_in) or now < item.shut_until and item.shut_for or nil
+-- Why nobody can buy the item now, or nil. An edit opens it only when the leases have run out.
+local function why_closed(item, paused_in)
+  return why_terms_close(item, paused_in) or now_ms() < item.shut_until and item.shut_for or nil
 end
 
 -- Stores the terms that begin at ARGV[first]: revision, price, limit, paused, starts, and ends or -1 for never.

@@ -1,119 +1,157 @@
 -- Decides a batch of purchases in arrival order, then writes the winners.
 --
--- KEYS[4]  the buyers of the latest orders, which variant_watch.lua reads
--- ARGV     the most entries that the journal may have, the format of the entries, and the revision in which the gateway
---          knows the sale to be paused, or 0; then for each purchase: its buyer's field, its key's field, the start of
---          its key record, its journal entry without the terms, and when it may win: never, as it is 'out_of_turn'; at
---          'any_price'; or only at the price that it names
--- Returns  {'stale'}, or {'decided', free units, variants, ms that are left of a watch, the item's terms of a hold, one
---          decision for each purchase}. A decision is a word, and for 'limit_reached', 'recorded' and 'journaled' a
---          colon and an order's id or key record.
+-- The gateway has built all that a winner adds to the two hashes, from the terms that it last heard. On the fast path,
+-- where every buyer is new and all units fit, those values are stored as they came. The general path judges each purchase.
+--
+-- KEYS[4]  the buyers of the latest orders, which availability.lua reads
+-- ARGV[1]  the most entries that the journal may have
+-- ARGV[2]  the format of the entries, or 0 if there are no purchases
+-- ARGV[3]  the revision in which the gateway knows the sale to be paused, or 0
+-- ARGV[4]  the terms that the values were built from
+-- ARGV[5]  a PURCHASE for each purchase
+-- ARGV[6]  a UNITS for each variant that is asked for, or nothing if the gateway already knows that not all can win
+-- then     four for each purchase: its buyer's field and a first holding, its key's field and its key record
+-- then     two for each purchase: its order's id and its journal entry
+-- Returns  {'stale'}, or {'other_terms', the terms}, or {'all_won' or 'decided', why the sale is closed or '', free units,
+--          variants, ms that are left of a lease}. After 'decided' comes one decision for each purchase: a word, and for
+--          'limit_reached', 'recorded' and 'journaled' a colon and an order's id or key record.
 --
 -- A purchase that is sent twice finds its own key record, so it is granted once.
 local item = trusted_state()
 if not item then return { 'stale' } end
 
--- An entry of this format begins with the number of its variant (int16).
-local FORMAT_WITH_VARIANT, INT16 = 2, '>i2'
-local journal_format, variants = tonumber(ARGV[2]), unpack_variants(item.variants)
+local FORMAT_WITHOUT_VARIANT, FORMAT_WITH_VARIANT = '1', '2'
+local variants = unpack_variants(item.variants)
 local has_variants = #variants > 0
-if has_variants ~= (journal_format == FORMAT_WITH_VARIANT) then return { 'stale' } end
+if ARGV[2] == (has_variants and FORMAT_WITHOUT_VARIANT or FORMAT_WITH_VARIANT) then return { 'stale' } end
 
-local FIRST_PURCHASE, ARGS_PER_PURCHASE = 4, 5
+-- The item's price, its limit and its epoch, then each variant's price.
+local terms = { struct.pack('>i8i4i8', item.price, item.limit, item.epoch) }
+for number, variant in ipairs(variants) do terms[number + 1] = struct.pack(INT64, variant.price) end
+terms = table.concat(terms)
+if ARGV[4] ~= terms then return { 'other_terms', terms } end
+
+-- A variant's number or 0, the quantity, and what the gateway holds against the purchase.
+local PURCHASE, PURCHASE_BYTES, OUT_OF_TURN, OTHER_PRICE = '>i2i4B', 7, 1, 2
+-- A variant's number or 0, and the units that the batch wants of it.
+local UNITS, UNITS_BYTES = '>i2i8', 10
+local purchases, wanted = ARGV[5], ARGV[6]
+local count = #purchases / PURCHASE_BYTES
+local FIRST_HOLDER = 7
+local FIRST_ENTRY = FIRST_HOLDER + 4 * count
+
+local closed = why_closed(item, ARGV[3])
+local free, journal_room = units_on_sale(item), tonumber(ARGV[1]) - item.journaled
+local lease_left = item.watched_until - now_ms()
+
+local function reply(outcome, ...) return { outcome, closed or '', free, item.variants, lease_left, ... } end
+if count == 0 then return reply('decided') end
+
+local buyers = {}
+for i = 1, count do buyers[i] = ARGV[FIRST_HOLDER + 4 * (i - 1)] end
+local holdings = redis.call('HMGET', HOLDERS, unpack(buyers))
+
+-- The list goes on for a while after a lease has ended, so that a gateway has time to read the earlier buyers.
+local RECENT, MAX_RECENT, RECENT_MS = KEYS[4], 20000, 5000
+
+-- `winners` are buyers' fields, and the two counts are what the hashes have grown by.
+local function save_counters(winners, new_holders, new_entries)
+  local placed = item.placed + #winners
+  if lease_left > -RECENT_MS then
+    if tonumber(redis.call('HGET', STATE, 'recent_end')) ~= item.placed then redis.call('UNLINK', RECENT) end
+    redis.call('RPUSH', RECENT, unpack(winners))
+    redis.call('LTRIM', RECENT, -MAX_RECENT, -1)
+    redis.call('PEXPIRE', RECENT, RECENT_MS)
+    redis.call('HSET', STATE, 'recent_end', placed)
+  end
+  redis.call('HSET', STATE, 'free', free, 'placed', placed,
+    'holders', item.holders + new_holders, 'journaled', item.journaled + new_entries)
+  item.variants = save_variants(variants)
+end
+
+-- The units that can be sold of this variant. One that has yet to reach Redis has none.
+local function available(number)
+  if not has_variants then return free end
+  return variants[number] and math.min(free, variants[number].free) or 0
+end
+
+local function take(number, units)
+  free = free - units
+  if has_variants then variants[number].free = variants[number].free - units end
+end
+
+-- The fast path.
+
+local function all_can_win()
+  if closed or wanted == '' or count > journal_room then return false end
+  local total = 0
+  for at = 1, #wanted, UNITS_BYTES do
+    local number, units = struct.unpack(UNITS, wanted, at)
+    total = total + units
+    if units > available(number) or total > free then return false end
+  end
+  for i = 1, count do
+    if holdings[i] then return false end
+  end
+  return true
+end
+
+if all_can_win() then
+  for at = 1, #wanted, UNITS_BYTES do take(struct.unpack(UNITS, wanted, at)) end
+  save_counters(buyers,
+    redis.call('HSET', HOLDERS, unpack(ARGV, FIRST_HOLDER, FIRST_ENTRY - 1)),
+    redis.call('HSET', JOURNAL, unpack(ARGV, FIRST_ENTRY)))
+  return reply('all_won')
+end
+
+-- The general path.
+
 -- How many of a buyer's live orders their holding names, so that a refusal can point to one.
 local MAX_NAMED_ORDERS = 4
-
--- The holdings and key records that the batch is about, by field. Each is false if there is none.
-local fields, known = {}, {}
-for at = FIRST_PURCHASE, #ARGV, ARGS_PER_PURCHASE do
-  local count = #fields
-  fields[count + 1], fields[count + 2] = ARGV[at], ARGV[at + 1]
-end
-for i, value in ipairs(redis.call('HMGET', HOLDERS, unpack(fields))) do known[fields[i]] = value end
-
-local not_selling = why_not_selling(item, ARGV[3])
-local journal_room = tonumber(ARGV[1]) - item.journaled
-
--- What is sold at `price` gets these bytes before its journal entry and after its key record.
-local function terms_at(price)
-  return {
-    hold = struct.pack('>Bi8i4i8', journal_format, price, item.limit, item.epoch),
-    record_end = struct.pack(INT64, price) .. LIVE,
-  }
-end
-
-local terms_by_price = { [item.price] = terms_at(item.price) }
-local free, winners = units_on_sale(item), 0
--- What the winners add to the two hashes, as HSET takes it, and the keys that they have taken.
-local new_holders, new_entries, granted = {}, {}, {}
+-- The holdings and key records that this batch has made, by field, and the same as HSET takes them.
+local granted, winners, new_holders, new_entries = {}, {}, {}, {}
 
 local function append(list, field, value)
   local length = #list
   list[length + 1], list[length + 2] = field, value
 end
 
-local function decide(buyer, key, record_start, entry, condition)
-  local record = known[key]
-  if record then
-    local journaled = granted[key] or redis.call('HEXISTS', JOURNAL, order_id_in(record)) == 1
-    return (journaled and 'journaled:' or 'recorded:') .. record
+local function decide(i)
+  local at = FIRST_HOLDER + 4 * (i - 1)
+  local buyer, first_holding, key, record = unpack(ARGV, at, at + 3)
+  if granted[key] then return 'journaled:' .. granted[key] end
+  local earlier = holdings[i] and redis.call('HGET', HOLDERS, key)
+  if earlier then
+    return (redis.call('HEXISTS', JOURNAL, order_id_in(earlier)) == 1 and 'journaled:' or 'recorded:') .. earlier
   end
-  if not_selling then return not_selling end
+  if closed then return closed end
 
-  local holding, quantity = known[buyer], quantity_in(record_start)
+  local number, quantity, objection = struct.unpack(PURCHASE, purchases, (i - 1) * PURCHASE_BYTES + 1)
+  local holding = granted[buyer] or holdings[i]
   local held = holding and units_in(holding) or 0
   local live_ids = held > 0 and ids_in(holding) or ''
   if held + quantity > item.limit then return 'limit_reached:' .. string.sub(live_ids, -ID_BYTES) end
-  if condition == 'out_of_turn' then return 'not_admitted' end
+  if objection == OUT_OF_TURN then return 'not_admitted' end
+  local left = available(number)
+  if quantity > left then return left == 0 and 'sold_out' or 'insufficient_stock' end
+  if objection == OTHER_PRICE then return 'price_changed' end
+  if #winners >= journal_room then return 'backlog_full' end
 
-  local available, price, variant = free, item.price, nil
-  if has_variants then
-    variant = variants[struct.unpack(INT16, entry)]
-    -- It has been added to Postgres, and its units have yet to reach Redis.
-    if not variant then return 'sold_out' end
-    available, price = math.min(free, variant.free), variant.price
-  end
-  if quantity > available then return available == 0 and 'sold_out' or 'insufficient_stock' end
-  if condition ~= 'any_price' and tonumber(condition) ~= price then return 'price_changed' end
-  if winners >= journal_room then return 'backlog_full' end
-
-  local id, terms = order_id_in(record_start), terms_by_price[price] or terms_at(price)
-  terms_by_price[price] = terms
-  if held > 0 then live_ids = string.sub(live_ids, -ID_BYTES * (MAX_NAMED_ORDERS - 1)) end
-  holding, record = pack_holding(held + quantity, live_ids .. id), record_start .. terms.record_end
-  known[buyer], known[key], granted[key] = holding, record, true
+  local id, entry = unpack(ARGV, FIRST_ENTRY + 2 * (i - 1), FIRST_ENTRY + 2 * i - 1)
+  holding = held == 0 and first_holding
+    or pack_holding(held + quantity, string.sub(live_ids, -ID_BYTES * (MAX_NAMED_ORDERS - 1)) .. id)
+  granted[buyer], granted[key], winners[#winners + 1] = holding, record, buyer
   append(new_holders, buyer, holding)
   append(new_holders, key, record)
-  append(new_entries, id, terms.hold .. entry)
-  free, winners = free - quantity, winners + 1
-  if variant then variant.free = variant.free - quantity end
+  append(new_entries, id, entry)
+  take(number, quantity)
   return 'won'
 end
 
 local decisions = {}
-for at = FIRST_PURCHASE, #ARGV, ARGS_PER_PURCHASE do
-  decisions[#decisions + 1] = decide(unpack(ARGV, at, at + ARGS_PER_PURCHASE - 1))
+for i = 1, count do decisions[i] = decide(i) end
+if #winners > 0 then
+  save_counters(winners,
+    redis.call('HSET', HOLDERS, unpack(new_holders)), redis.call('HSET', JOURNAL, unpack(new_entries)))
 end
-
--- The list goes on for a while after a watch has ended, so that a gateway has time to read the earlier buyers.
-local RECENT, MAX_RECENT, RECENT_MS = KEYS[4], 20000, 5000
-local watch_left = item.watched_until - now_ms()
-
-local function note_recent_buyers()
-  if tonumber(redis.call('HGET', STATE, 'recent_end')) ~= item.placed then redis.call('UNLINK', RECENT) end
-  local buyers = {}
-  for winner = 1, winners do buyers[winner] = new_holders[winner * 4 - 3] end
-  redis.call('RPUSH', RECENT, unpack(buyers))
-  redis.call('LTRIM', RECENT, -MAX_RECENT, -1)
-  redis.call('PEXPIRE', RECENT, RECENT_MS)
-  redis.call('HSET', STATE, 'recent_end', item.placed + winners)
-end
-
-if winners > 0 then
-  if watch_left > -RECENT_MS then note_recent_buyers() end
-  local holders = item.holders + redis.call('HSET', HOLDERS, unpack(new_holders))
-  local journaled = item.journaled + redis.call('HSET', JOURNAL, unpack(new_entries))
-  redis.call('HSET', STATE, 'free', free, 'placed', item.placed + winners, 'holders', holders, 'journaled', journaled)
-  item.variants = save_variants(variants)
-end
-return { 'decided', free, item.variants, watch_left, terms_by_price[item.price].hold, unpack(decisions) }
+return reply('decided', unpack(decisions))

@@ -3,7 +3,7 @@
 --
 -- ARGV     epoch, all units ever added, the variants, the six terms; and for a removal its units, its token, and its
 --          variant's number or 0
--- Returns  {'done', ms that are left of a sold-out lease or a watch}, {'insufficient_stock'} or {'stale'}.
+-- Returns  {'done', ms that are left of a lease}, {'insufficient_stock'} or {'stale'}.
 local FIRST_TERM = 4
 local REMOVAL = FIRST_TERM + TERM_COUNT
 local epoch, added, revision = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[FIRST_TERM])

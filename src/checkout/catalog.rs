@@ -1,6 +1,6 @@
 //! A gateway's copy of the sales: all current ones, and those past ones that are being asked for.
 
-use std::ops::Bound;
+use std::ops::{Bound, Range};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,11 +9,12 @@ use futures_util::future::try_join_all;
 use quick_cache::sync::Cache;
 
 use super::current_sales::Refresh;
-use super::joint_commit::JointCommits;
 use super::listing::{CatalogSale, Lister};
 use super::lookup::Lookup;
 use super::past_sales::PastSales;
+use super::shared_commit::SharedCommit;
 use super::state::BuyLimits;
+use crate::domain::Time;
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::item::Item;
 use crate::inventory::Inventory;
@@ -48,8 +49,8 @@ pub struct Catalog {
 impl Catalog {
     pub fn new(inventory: Inventory, limits: BuyLimits) -> Self {
         let lookup = Batcher::new(Lookup(inventory.store.clone()));
-        let joint_commits = JointCommits::new(inventory.store.clone());
-        let lister = Arc::new(Lister { inventory: inventory.clone(), limits, lookup: lookup.clone(), joint_commits });
+        let shared_commit = Batcher::new(SharedCommit(inventory.store.clone()));
+        let lister = Arc::new(Lister { inventory: inventory.clone(), limits, lookup: lookup.clone(), shared_commit });
         let refresh = Refresh { past: PastSales::new(lister.clone()).into(), lister, current: ArcSwap::default() };
         Self { inventory, limits, lookup, refresh: SingleFlight::new(refresh), pages: Cache::new(KEPT_PAGES) }
     }
@@ -151,6 +152,12 @@ impl Catalog {
         let PageOfIds { ids, is_last } = page.await?;
         let listings = try_join_all(ids.iter().map(|id| self.known_or_past(id))).await?;
         Ok((listings.into_iter().flatten().collect(), is_last))
+    }
+
+    /// The published sales that start at one of these times.
+    pub(super) fn starting_within(&self, times: Range<Time>) -> Vec<Arc<CatalogSale>> {
+        let is_starting = |listing: &&Arc<CatalogSale>| !listing.sale.draft && times.contains(&listing.sale.starts_at);
+        self.refresh.current.load().by_id.values().filter(is_starting).cloned().collect()
     }
 
     /// Whether no hold is on its way to Postgres.

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::joint_commit::JointCommits;
+use super::earmarks::{Earmark, Earmarks};
 use super::lookup::Lookup;
 use super::pause::SalePause;
 use super::record::RecordResult;
 use super::reserve::{Reserve, ReserveResult};
-use super::sold_out::SoldOutFilter;
+use super::screening::{Chance, Screening};
+use super::shared_commit::SharedCommit;
 use super::state::{BuyLimits, CheckoutState};
 use crate::domain::Time;
 use crate::domain::free_units::VariantSet;
@@ -18,7 +19,7 @@ use crate::domain::reservation::{Purchase, Refusal, RequestFingerprint};
 use crate::domain::status::Status;
 use crate::inventory::Inventory;
 use crate::inventory::cache::KeyRecord;
-use crate::store::record::ReplyLatch;
+use crate::store::record_entry::ReplyLatch;
 use crate::support::batcher::{Batcher, PendingReply};
 use crate::support::fault::{Fault, Result, with_timeout};
 
@@ -47,6 +48,7 @@ pub enum BuyOutcome {
 
 pub struct ItemCheckout {
     state: Arc<CheckoutState>,
+    screening: Screening,
     reserve: Batcher<Reserve>,
     lookup: Batcher<Lookup>,
 }
@@ -67,34 +69,38 @@ impl ItemCheckout {
         limits: BuyLimits,
         pause: SalePause,
         lookup: Batcher<Lookup>,
-        joint_commits: JointCommits,
+        shared_commit: Batcher<SharedCommit>,
     ) -> Self {
-        let cache = inventory.cache(item);
-        let sold_out = SoldOutFilter::new(cache.clone());
+        let (cache, earmarks) = (inventory.cache(item), Arc::new(Earmarks::default()));
+        let screening = Screening::new(cache.clone(), pause.clone(), earmarks.clone());
         let state =
-            Arc::new(CheckoutState { inventory: inventory.clone(), cache, limits, pause, sold_out, joint_commits });
-        Self { reserve: Batcher::new(Reserve::new(state.clone())), state, lookup }
+            Arc::new(CheckoutState { inventory: inventory.clone(), cache, limits, pause, earmarks, shared_commit });
+        Self { screening, reserve: Batcher::new(Reserve::new(state.clone())), state, lookup }
     }
 
     /// For a process with no catalog. Its caller must know that the sale is not paused.
     pub fn without_catalog(inventory: &Inventory, item: ItemId, limits: BuyLimits) -> Self {
-        let (lookup, joint_commits) = (Lookup(inventory.store.clone()), JointCommits::new(inventory.store.clone()));
-        Self::new(inventory, item, limits, SalePause::default(), Batcher::new(lookup), joint_commits)
+        let (lookup, shared_commit) = (Lookup(inventory.store.clone()), SharedCommit(inventory.store.clone()));
+        Self::new(inventory, item, limits, SalePause::default(), Batcher::new(lookup), Batcher::new(shared_commit))
     }
 
-    /// Why the sale is shut, if `buyer` can be told so without trying.
-    pub fn shuts_out(&self, buyer: &str) -> Option<Refusal> {
-        self.state.sold_out.past_buyers().shuts_out(buyer)
+    pub(super) async fn warm_up(&self) -> Result<()> {
+        self.reserve.warm_up().await
     }
 
-    /// Whether `buyer` can be told "sold out" without trying.
-    pub fn cannot_win(&self, buyer: &Arc<str>, variant: Option<VariantId>) -> impl Future<Output = Result<bool>> {
-        self.state.sold_out.refuses(buyer, variant)
+    /// Whether a purchase is worth trying. It waits while earlier ones are on their way to take the last units.
+    pub fn chance(
+        &self,
+        buyer: &Arc<str>,
+        variant: Option<VariantId>,
+        quantity: i32,
+    ) -> impl Future<Output = Result<Chance>> {
+        self.screening.chance(buyer, variant, quantity)
     }
 
     /// The variants that had units when Redis last answered.
     pub fn variants_in_stock(&self) -> VariantSet {
-        self.state.sold_out.variants_in_stock()
+        self.state.earmarks.variants_in_stock()
     }
 
     /// Whether no hold is on its way to Postgres, or out of the journal.
@@ -102,10 +108,10 @@ impl ItemCheckout {
         self.reserve.is_idle() && self.reserve.recorder.is_idle() && self.reserve.recorder.removal.is_idle()
     }
 
-    pub async fn buy(&self, purchase: Purchase) -> Result<BuyOutcome> {
+    pub async fn buy(&self, purchase: Purchase, earmark: Earmark) -> Result<BuyOutcome> {
         let (id, fingerprint, pays_now) = (purchase.id, purchase.fingerprint(), purchase.payment_method.is_some());
         let latch = ReplyLatch::default();
-        let (reserved, watch_end) = self.reserve.submit((purchase, latch.clone())).await?;
+        let (reserved, lease_end) = self.reserve.submit((purchase, latch.clone(), earmark)).await?;
         let outcome = match reserved {
             ReserveResult::Won { price, recording } => {
                 self.wait_for_record(Hold { id, fingerprint, price, pays_now, latch }, recording).await
@@ -119,8 +125,8 @@ impl ItemCheckout {
             ReserveResult::Refused(refusal) => return Ok(BuyOutcome::Refused(refusal)),
         };
         // Until then a gateway may not know of this order, and would answer a retry of it with "sold out".
-        if let Some(watch_end) = watch_end {
-            Box::pin(tokio::time::sleep_until(watch_end)).await;
+        if let Some(lease_end) = lease_end {
+            Box::pin(tokio::time::sleep_until(lease_end)).await;
         }
         outcome
     }

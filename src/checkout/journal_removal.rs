@@ -9,7 +9,7 @@ use crate::support::batcher::Batch;
 use crate::support::fault::Result;
 
 /// Far less than the age at which recovery takes an entry for left behind.
-const PAUSE_IN_COMPANY: Duration = Duration::from_millis(100);
+const BETWEEN_CALLS: Duration = Duration::from_millis(100);
 /// Under the 8,000 values that Lua can unpack.
 const MAX_ORDERS_IN_A_CALL: usize = 2_048;
 
@@ -20,14 +20,12 @@ impl Batch for JournalRemoval {
     type Request = Vec<OrderId>;
     type Answer = ();
     const NAME: &'static str = "commits leaving a journal";
-    const MAX_BATCH: usize = 256;
-    const MAX_QUEUED: usize = 256;
+    const MAX_BATCH: usize = 1_024;
+    const MAX_QUEUED: usize = 1_024;
 
-    /// While several items sell, each one's commits are small, and a call for each would cost Redis more than its orders did.
+    /// A call for each small commit would cost Redis more than its orders did.
     async fn between_calls(&self) {
-        if self.0.joint_commits.has_company() {
-            tokio::time::sleep(PAUSE_IN_COMPANY).await;
-        }
+        tokio::time::sleep(BETWEEN_CALLS).await;
     }
 
     async fn run(&self, commits: Vec<Vec<OrderId>>) -> Result<Vec<()>> {

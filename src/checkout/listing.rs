@@ -6,10 +6,10 @@ use arc_swap::ArcSwapOption;
 use bytes::Bytes;
 
 use super::item::ItemCheckout;
-use super::joint_commit::JointCommits;
 use super::lookup::Lookup;
 use super::pause::SalePause;
 use super::remaining::Remaining;
+use super::shared_commit::SharedCommit;
 use super::state::BuyLimits;
 use crate::domain::free_units::{FreeUnits, VariantSet};
 use crate::domain::ids::ItemId;
@@ -75,9 +75,9 @@ impl std::ops::Deref for LazyCheckout {
     type Target = ItemCheckout;
 
     fn deref(&self) -> &ItemCheckout {
-        let Lister { inventory, limits, lookup, joint_commits } = &*self.lister;
+        let Lister { inventory, limits, lookup, shared_commit } = &*self.lister;
         self.built.get_or_init(|| {
-            ItemCheckout::new(inventory, self.item, *limits, self.pause.clone(), lookup.clone(), joint_commits.clone())
+            ItemCheckout::new(inventory, self.item, *limits, self.pause.clone(), lookup.clone(), shared_commit.clone())
         })
     }
 }
@@ -87,7 +87,7 @@ pub(super) struct Lister {
     pub inventory: Inventory,
     pub limits: BuyLimits,
     pub lookup: Batcher<Lookup>,
-    pub joint_commits: JointCommits,
+    pub shared_commit: Batcher<SharedCommit>,
 }
 
 impl Lister {

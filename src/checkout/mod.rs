@@ -1,27 +1,32 @@
 //! The buy path: Redis decides who wins, fast, and Postgres checks that decision once per batch.
 //!
-//! `item.rs` takes one purchase through `reserve.rs` and `record.rs`. `sold_out.rs` spares both to most who cannot win.
+//! `screening.rs` turns away those who cannot win. `item.rs` takes the others through `reserve.rs` and `record.rs`.
 
 pub mod catalog;
 mod current_sales;
+mod earmarks;
 mod find_order;
 mod holds;
 mod item;
-mod joint_commit;
 mod journal_removal;
+mod lease;
 pub mod listing;
 mod lookup;
-mod past_buyers;
 mod past_sales;
 mod pause;
 mod record;
 mod remaining;
 mod reserve;
-mod sold_out;
+mod screening;
+mod shared_commit;
 mod state;
+mod warm_up;
 
+pub use self::earmarks::Earmark;
 pub use self::find_order::Found;
 pub use self::holds::Holds;
 pub use self::item::{BuyOutcome, ItemCheckout};
 pub use self::lookup::HasOrders;
+pub use self::screening::Chance;
 pub use self::state::BuyLimits;
+pub use self::warm_up::WarmUp;

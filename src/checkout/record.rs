@@ -2,18 +2,27 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
-use tokio::sync::Notify;
+use tokio::sync::watch;
+use tokio::time::{Instant, timeout_at};
 
-use super::joint_commit::RECORD_TIMEOUT;
 use super::journal_removal::JournalRemoval;
+use super::shared_commit::RECORD_TIMEOUT;
 use super::state::CheckoutState;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::record_outcome::RecordOutcome;
-use crate::store::record::{Entry, Recorded};
+use crate::store::record::Recorded;
+use crate::store::record_batches::{FastBatch, Locks};
+use crate::store::record_entry::Entry;
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Result, with_timeout};
+use crate::support::fault::{Fault, Result, with_timeout};
+
+/// Up to this size, what a call costs by itself matters beside what its orders do.
+pub(super) const SMALL_BATCH: usize = 128;
+/// A commit that takes longer than this is slow, and no longer holds back the next call to Redis.
+const MAX_BACKPRESSURE: Duration = Duration::from_millis(25);
 
 pub(super) struct RecordResult {
     pub outcome: RecordOutcome,
@@ -23,11 +32,11 @@ pub(super) struct RecordResult {
 
 pub(super) struct Recorder {
     state: Arc<CheckoutState>,
-    /// Whether the last batch had buyers with earlier orders. The next one probably has too, and then the short way
-    /// of recording would be tried in vain.
+    /// Whether the last batch had buyers with earlier orders. The next one probably has too, and then the fast path
+    /// would be tried in vain.
     expects_past_buyers: AtomicBool,
-    /// Told when a batch's transaction has ended.
-    pub batch_ended: Notify,
+    /// When the commit that is under way began.
+    commit: watch::Sender<Option<Instant>>,
     pub removal: Batcher<JournalRemoval>,
 }
 
@@ -37,21 +46,41 @@ impl Recorder {
             removal: Batcher::new(JournalRemoval(state.clone())),
             state,
             expects_past_buyers: AtomicBool::default(),
-            batch_ended: Notify::new(),
+            commit: watch::Sender::default(),
         }
     }
 
+    /// Returns when the commit that is under way has ended, or has turned out to be slow.
+    pub async fn wait_for_commit(&self) {
+        let mut commit = self.commit.subscribe();
+        let Some(began) = *commit.borrow() else { return };
+        let _ = timeout_at(began + MAX_BACKPRESSURE, commit.changed()).await;
+    }
+
     async fn commit(&self, entries: &Arc<[Entry]>) -> Result<Recorded> {
-        let (store, item) = (&self.state.inventory.store, self.state.cache.item());
-        let recorded = match self.expects_past_buyers.load(Relaxed) {
-            true => store.record(item, entries).await?,
-            false => match self.state.joint_commits.record(item, entries).await? {
-                Some(recorded) => recorded,
-                None => store.record_newcomers(item, entries).await?,
-            },
-        };
+        if !self.expects_past_buyers.load(Relaxed)
+            && let Some(expires_at) = self.commit_fast(entries).await?
+        {
+            return Ok(Recorded::all_fit(entries.len(), expires_at));
+        }
+        let recorded = self.state.inventory.store.record(self.state.cache.item(), entries).await?;
         self.expects_past_buyers.store(recorded.met_earlier_orders, Relaxed);
         Ok(recorded)
+    }
+
+    /// Returns when the holds end, or `None` if the batch needs the general path.
+    async fn commit_fast(&self, entries: &Arc<[Entry]>) -> Result<Option<Time>> {
+        let Some(batch) = FastBatch::new(self.state.cache.item(), entries, self.state.earmarks.count()) else {
+            return Ok(None);
+        };
+        if entries.len() <= SMALL_BATCH {
+            match self.state.shared_commit.submit(batch.clone()).await {
+                // Another gateway may have had the item's lock, or another item's order could not be stored.
+                Ok(None) | Err(Fault::Unstorable(_) | Fault::Overloaded(_)) => {}
+                recorded => return recorded,
+            }
+        }
+        Ok(self.state.inventory.store.record_fast(&[batch], Locks::Wait).await?.pop().map(|(_, holds_end)| holds_end))
     }
 }
 
@@ -65,8 +94,9 @@ impl Batch for Recorder {
 
     async fn run(&self, entries: Vec<Entry>) -> Result<Vec<RecordResult>> {
         let entries: Arc<[Entry]> = entries.into();
+        self.commit.send_replace(Some(Instant::now()));
         let recorded = with_timeout(RECORD_TIMEOUT, "Postgres", self.commit(&entries)).await;
-        self.batch_ended.notify_waiters();
+        self.commit.send_replace(None);
         let Recorded { outcomes, expires_at, rebuild_to, .. } = recorded?;
         let ids = entries.iter().map(|entry| entry.reservation.purchase.id).collect();
         match rebuild_to {

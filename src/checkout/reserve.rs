@@ -5,22 +5,20 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::record::{RecordResult, Recorder};
-use super::sold_out::BUSY_BATCH;
+use super::earmarks::Earmark;
+use super::record::{RecordResult, Recorder, SMALL_BATCH};
 use super::state::CheckoutState;
 use crate::domain::reservation::{Purchase, Refusal, Reservation};
 use crate::domain::status::Status;
 use crate::inventory::cache::{Cached, Decision, Decisions, KeyRecord, MAX_RESERVE_BATCH};
 use crate::inventory::keeps_going_stale;
-use crate::store::record::{Entry, ReplyLatch};
+use crate::store::record_entry::{Entry, ReplyLatch};
 use crate::support::batcher::{Batch, Batcher, PendingReply};
 use crate::support::fault::{Result, with_timeout};
 use crate::support::single_flight::{SingleFlight, Work};
 
 /// How long buyers wait for a rebuild before they get 503.
 const REBUILD_WAIT: Duration = Duration::from_millis(500);
-/// A slow Postgres holds up the next call to Redis for no longer than this.
-const MAX_WAIT_FOR_COMMIT: Duration = Duration::from_millis(25);
 
 pub(super) enum ReserveResult {
     Won {
@@ -48,6 +46,15 @@ impl Reserve {
             rebuild: SingleFlight::new(Rebuild(state.clone())),
             state,
         }
+    }
+
+    /// A call with no purchases, which loads the script and brings the item's terms and what is left of it.
+    pub async fn warm_up(&self) -> Result<()> {
+        let CheckoutState { cache, limits, pause, earmarks, .. } = &*self.state;
+        if let Cached::Trusted(decisions) = cache.reserve(&[], limits.max_backlog, pause.revision()).await? {
+            earmarks.hear(Some(decisions.availability), []);
+        }
+        Ok(())
     }
 
     async fn decide(&self, purchases: &[Purchase]) -> Result<Decisions> {
@@ -86,37 +93,33 @@ impl Reserve {
 }
 
 impl Batch for Reserve {
-    type Request = (Purchase, ReplyLatch);
-    /// With the time before which the buyer must not hear of an order, if a gateway is watching the item.
+    type Request = (Purchase, ReplyLatch, Earmark);
+    /// With the time before which the buyer must not hear of an order, if a gateway has a lease.
     type Answer = (ReserveResult, Option<Instant>);
     const NAME: &'static str = "buyers";
     const MAX_BATCH: usize = MAX_RESERVE_BATCH;
     /// About 50 ms of work. Beyond it, an early 503 serves a buyer better than a late answer.
     const MAX_QUEUED: usize = 8_192;
 
-    /// A crowd that is spread over several items makes small batches. Their winners would wait for the item's last commit
-    /// anyway, so they wait here, and one call to Redis takes them all.
+    /// While a few winners wait for a commit to end, the next few would only join them. They wait here instead, and one call
+    /// to Redis takes them all. A crowd is not held back, since the losers behind it are waiting to hear of the sell-out.
     async fn between_calls(&self) {
-        let batch_ended = self.recorder.batch_ended.notified();
-        if self.state.joint_commits.has_company() && !self.recorder.is_idle() {
-            let _ = tokio::time::timeout(MAX_WAIT_FOR_COMMIT, batch_ended).await;
+        if (1..=SMALL_BATCH).contains(&self.recorder.queued()) {
+            self.recorder.wait_for_commit().await;
         }
     }
 
     async fn run(&self, requests: Vec<Self::Request>) -> Result<Vec<Self::Answer>> {
-        let (purchases, latches): (Vec<_>, Vec<_>) = requests.into_iter().unzip();
-        let decisions = self.decide(&purchases).await?;
-        let is_shut = |decision: &Decision| {
-            matches!(decision, Decision::Refused(Refusal::NotStarted | Refusal::Paused | Refusal::Ended))
-        };
-        if !decisions.each.iter().any(is_shut) {
-            self.state.sold_out.note_free_units(&decisions.free);
-        } else if purchases.len() >= BUSY_BATCH {
-            self.state.sold_out.past_buyers().keep_while_shut(self.state.pause.clone());
+        let (purchases, latches, mut earmarks): (Vec<_>, Vec<_>, Vec<_>) = requests.into_iter().collect();
+        let decisions = self.decide(&purchases).await;
+        for (earmark, decision) in earmarks.iter_mut().zip(decisions.iter().flat_map(|decisions| &decisions.each)) {
+            earmark.has_won = matches!(decision, Decision::Won(_));
         }
-        let watch_end = (!decisions.watch_left.is_zero()).then(|| Instant::now() + decisions.watch_left);
-        let decided = decisions.each.into_iter().zip(purchases).zip(latches);
-        Ok(decided.map(|((decision, purchase), latch)| (self.act_on(decision, purchase, latch), watch_end)).collect())
+        self.state.earmarks.hear(decisions.as_ref().ok().map(|decisions| decisions.availability.clone()), earmarks);
+        let Decisions { lease_left, each, .. } = decisions?;
+        let lease_end = (!lease_left.is_zero()).then(|| Instant::now() + lease_left);
+        let decided = each.into_iter().zip(purchases).zip(latches);
+        Ok(decided.map(|((decision, purchase), latch)| (self.act_on(decision, purchase, latch), lease_end)).collect())
     }
 }
 

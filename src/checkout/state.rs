@@ -1,12 +1,14 @@
 //! What the steps of one item's buy path share.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::joint_commit::JointCommits;
+use super::earmarks::Earmarks;
 use super::pause::SalePause;
-use super::sold_out::SoldOutFilter;
+use super::shared_commit::SharedCommit;
 use crate::inventory::Inventory;
 use crate::inventory::cache::ItemCache;
+use crate::support::batcher::Batcher;
 
 #[derive(Debug, Clone, Copy)]
 pub struct BuyLimits {
@@ -21,6 +23,6 @@ pub(super) struct CheckoutState {
     pub cache: ItemCache,
     pub limits: BuyLimits,
     pub pause: SalePause,
-    pub sold_out: SoldOutFilter,
-    pub joint_commits: JointCommits,
+    pub earmarks: Arc<Earmarks>,
+    pub shared_commit: Batcher<SharedCommit>,
 }

@@ -1,6 +1,7 @@
 //! What is left of an item and of each of its variants.
 
 use super::ids::VariantId;
+use super::reservation::Refusal;
 use super::variant::{MAX_VARIANTS_PER_ITEM, Variant};
 
 /// The units that no order holds.
@@ -55,6 +56,21 @@ impl std::fmt::Display for FreeUnits {
             true => write!(f, "{} free units", self.item),
             false => write!(f, "{} free units ({:?} by variant)", self.total(), self.variants),
         }
+    }
+}
+
+/// Whether an item is on sale at one instant, and what is left of it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Availability {
+    /// Set if the sale has not started, is paused or has ended.
+    pub closed: Option<Refusal>,
+    pub free: FreeUnits,
+}
+
+impl Availability {
+    /// Why nobody can have `variant`, or an item without any.
+    pub fn refusal(&self, variant: Option<VariantId>) -> Option<Refusal> {
+        self.closed.or_else(|| (self.free.of(variant) <= 0).then_some(Refusal::SoldOut))
     }
 }
 

@@ -101,8 +101,14 @@ impl Guard {
         Ok(())
     }
 
-    /// The stages that count: the sliding window and the timing detector.
-    pub async fn count(&self, caller: &Caller, counting: Counting) -> Result<Passed, Denial> {
+    /// The stages that count: the sliding window and the timing detector. `on_throttle` is called before a request is
+    /// made to wait.
+    pub async fn count(
+        &self,
+        caller: &Caller,
+        counting: Counting,
+        on_throttle: impl FnOnce(),
+    ) -> Result<Passed, Denial> {
         let policy = {
             let rules = self.rules.current.load();
             let (policy, mode) = (&rules.policy, rules.policy.mode(Rule::RateLimit));
@@ -128,10 +134,16 @@ impl Guard {
             rules.policy
         };
         // Boxed, so that its size is not part of every lost buy's future.
-        Box::pin(self.count_in_shared_log(caller, policy, counting)).await
+        Box::pin(self.count_in_shared_log(caller, policy, counting, on_throttle)).await
     }
 
-    async fn count_in_shared_log(&self, caller: &Caller, policy: Policy, counting: Counting) -> Result<Passed, Denial> {
+    async fn count_in_shared_log(
+        &self,
+        caller: &Caller,
+        policy: Policy,
+        counting: Counting,
+        on_throttle: impl FnOnce(),
+    ) -> Result<Passed, Denial> {
         let timed =
             matches!(counting, Counting::WindowAndTiming | Counting::LostBuy) && policy.mode(Rule::Timing) != Mode::Off;
         if !timed && policy.mode(Rule::RateLimit) == Mode::Off {
@@ -158,6 +170,7 @@ impl Guard {
         }
         let flagged = timing::is_too_regular(&counted.arrivals, policy.timing_tolerance_percent);
         if (flagged || counted.verdict == Verdict::Throttled) && self.enforces(&policy, Rule::Timing, caller) {
+            on_throttle();
             passed.retry_after = Some(self.throttle(caller, &policy, flagged).await?);
         }
         Ok(passed)

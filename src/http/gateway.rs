@@ -11,7 +11,7 @@ use super::refusals::{self, Refusals};
 use super::sandbox_bank::SandboxBank;
 use super::upstream::Upstream;
 use crate::checkout::catalog::Catalog;
-use crate::checkout::{BuyLimits, HasOrders, Holds};
+use crate::checkout::{BuyLimits, HasOrders, Holds, WarmUp};
 use crate::guard::accounts::Accounts;
 use crate::guard::{Guard, GuardSettings};
 use crate::inventory::Inventory;
@@ -108,6 +108,7 @@ impl Gateway {
 
     pub(super) fn spawn_jobs(&self, stop: &CancellationToken) {
         tokio::spawn(repeat(self.catalog.clone(), CATALOG_INTERVAL, stop.clone()));
+        tokio::spawn(repeat(WarmUp::new(self.catalog.clone()), WarmUp::INTERVAL, stop.clone()));
         // Workers do this too. Gateways that answered 202 should not depend on one being up.
         tokio::spawn(recovery::run(self.catalog.inventory.clone(), stop.clone()));
         tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));

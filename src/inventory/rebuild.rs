@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use futures_util::TryStreamExt;
 
-use super::cache::{HolderField, ItemCache, KeyRecord, RebuildLease, RebuildStart, SOLD_OUT_LEASE};
+use super::cache::{HolderField, ItemCache, KeyRecord, LONG_LEASE, RebuildLease, RebuildStart};
 use super::stores::Inventory;
 use crate::domain::item::ItemTerms;
 use crate::domain::reservation::RequestFingerprint;
@@ -62,8 +62,8 @@ impl Inventory {
             fault = lease.keep() => return Err(fault),
         };
         if terms.epoch > 1 {
-            // The lost state may have given a gateway a sold-out lease.
-            tokio::time::sleep_until(closed + SOLD_OUT_LEASE).await;
+            // The lost state may have given a gateway a lease.
+            tokio::time::sleep_until(closed + LONG_LEASE).await;
             tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilding an item's Redis state");
         }
         lease.install(&terms, staged).await?;

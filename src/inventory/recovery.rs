@@ -9,7 +9,7 @@ use super::stores::Inventory;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::reservation::Reservation;
 use crate::store::dead_letters::DeadLetterKind;
-use crate::store::record::Entry;
+use crate::store::record_entry::Entry;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 
 /// An entry that this version cannot read may be in a newer one's format, which records it within seconds.

@@ -6,8 +6,12 @@ use std::time::Duration;
 use super::audit::{Auditor, LEASE, StoredAudit};
 use crate::store::audit::Violation;
 use crate::store::leases::Lease;
+use crate::store::outbox::BURST_DELAY;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
+
+/// An audit gives way to a burst of orders, but not to one that goes on and on.
+const MAX_WAITS_FOR_BURST: usize = 3;
 
 pub struct AuditJob {
     pub auditor: Auditor,
@@ -53,6 +57,12 @@ impl Job for AuditJob {
 
     async fn pass(&self) -> Result<Pass> {
         let store = &self.auditor.inventory.store;
+        for _ in 0..MAX_WAITS_FOR_BURST {
+            if !with_store_timeout(store.is_in_burst()).await? {
+                break;
+            }
+            tokio::time::sleep(BURST_DELAY).await;
+        }
         let Some(lease) = with_store_timeout(store.take_lease(LEASE, self.interval)).await? else {
             return Ok(Pass::Done);
         };

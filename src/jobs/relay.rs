@@ -1,7 +1,7 @@
 //! Carries outbox rows to NATS, to Redis and into the shop's notifications. Every destination tolerates a repeat.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, stream};
 use tokio::sync::Notify;
@@ -26,6 +26,12 @@ const RELEASES_AT_ONCE: usize = 4;
 /// A release that must wait longer for its item's rebuild is sent again later, so that other items' go first.
 const RELEASE_TIMEOUT: Duration = Duration::from_secs(2);
 const ORDERS_AT_ONCE: usize = 1_024;
+/// Passing an order on costs the servers more than selling it did. So a burst goes to NATS and the shop this many at a time,
+/// and after each such pass the relay rests for some times as long as it took.
+const ORDERS_PER_PASS: usize = 256;
+const REST_PER_PASS: u32 = 3;
+/// A pass that took longer was waiting for a server, and not working.
+const MAX_REST: Duration = Duration::from_millis(250);
 /// A listener whose server vanished without a word is replaced after this long. Polling covers the gap.
 const LISTEN_FOR: Duration = Duration::from_secs(60);
 
@@ -156,7 +162,9 @@ impl Job for Relay {
             Destination::Terms => (Kinds::Others, TERMS_PER_PASS),
             Destination::Nats(_) | Destination::Shop { .. } => (Kinds::Others, ROWS_PER_PASS),
         };
-        let rows = with_store_timeout(store.take_outbox(self.topic(), kinds, limit)).await?;
+        let is_paced = matches!(self.destination, Destination::Nats(_) | Destination::Shop { listening: true });
+        let (began, max_orders) = (Instant::now(), if is_paced { ORDERS_PER_PASS } else { limit * ORDERS_AT_ONCE });
+        let rows = with_store_timeout(store.take_outbox(self.topic(), kinds, limit, max_orders)).await?;
         if rows.is_empty() {
             return Ok(Pass::Done);
         }
@@ -171,7 +179,12 @@ impl Job for Relay {
         let done: Vec<_> =
             rows.iter().zip(&outcomes).filter(|(_, outcome)| outcome.is_ok()).map(|(row, _)| row.id).collect();
         with_store_timeout(store.finish_outbox(&done)).await?;
-        outcomes.into_iter().collect::<Result<()>>().map(|()| Pass::after(rows.len(), limit))
+        outcomes.into_iter().collect::<Result<()>>()?;
+        if is_paced && rows.iter().map(|row| row.order_ids.len()).sum::<usize>() >= max_orders {
+            tokio::time::sleep((began.elapsed() * REST_PER_PASS).min(MAX_REST)).await;
+            return Ok(Pass::More);
+        }
+        Ok(Pass::after(rows.len(), limit))
     }
 }
 

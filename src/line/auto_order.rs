@@ -10,7 +10,7 @@ use futures_util::future::try_join_all;
 use parking_lot::RwLock;
 
 use super::replica::LineReplica;
-use crate::checkout::{BuyLimits, BuyOutcome, ItemCheckout};
+use crate::checkout::{BuyLimits, BuyOutcome, Earmark, ItemCheckout};
 use crate::domain::ids::{ItemId, OrderId, RequestKey};
 use crate::domain::line::LapseReason;
 use crate::domain::reservation::{Purchase, Refusal};
@@ -37,7 +37,8 @@ pub(super) async fn place_orders(inventory: &Inventory, item: ItemId, replica: &
     let checkout = ItemCheckout::without_catalog(inventory, item, LIMITS);
     let place = async |turn: &UnusedTurn| match orders.get(&turn.ticket) {
         Some(order) => {
-            checkout.buy(purchase(&line.head, turn, order)).await.map(|outcome| lapse_after(&outcome, order))
+            let bought = checkout.buy(purchase(&line.head, turn, order), Earmark::default()).await;
+            bought.map(|outcome| lapse_after(&outcome, order))
         }
         // It has been erased.
         None => Ok(Some(LapseReason::Withdrew)),

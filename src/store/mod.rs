@@ -37,6 +37,8 @@ pub mod overview;
 pub mod payments;
 mod pool;
 pub mod record;
+pub mod record_batches;
+pub mod record_entry;
 pub mod refund_reports;
 pub mod refunds;
 pub mod replay;

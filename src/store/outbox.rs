@@ -14,6 +14,8 @@ use crate::support::fault::Result;
 
 /// How long after an order was queued for payment the reaper starts to wonder about its message.
 pub const REDRIVE_AFTER: Duration = Duration::from_secs(5);
+/// How long the payments and notifications of a burst of orders wait, so that they take nothing from the buyers behind it.
+pub const BURST_DELAY: Duration = Duration::from_secs(2);
 /// How long a relay has to deliver what it took.
 const TAKEN_FOR: Duration = Duration::from_secs(3);
 
@@ -47,18 +49,23 @@ pub struct OutboxRow {
 }
 
 impl Store {
-    pub async fn take_outbox(&self, topic: Topic, kinds: Kinds, limit: usize) -> Result<Vec<OutboxRow>> {
+    /// Takes up to `limit` rows, and stops after the one with which they name `orders` orders.
+    pub async fn take_outbox(&self, topic: Topic, kinds: Kinds, limit: usize, orders: usize) -> Result<Vec<OutboxRow>> {
         let rows = sqlx::query_as(
-            "WITH taken AS (
-                UPDATE outbox SET available_at = now() + $3 WHERE id = ANY(ARRAY(
-                    SELECT id FROM outbox WHERE topic = $1 AND done_at IS NULL AND available_at <= now() AND (kind = 'release') = $4
-                    ORDER BY available_at LIMIT $2 FOR UPDATE SKIP LOCKED))
+            "WITH due AS (
+                SELECT id, cardinality(order_ids) AS orders FROM outbox
+                WHERE topic = $1 AND done_at IS NULL AND available_at <= now() AND (kind = 'release') = $4
+                ORDER BY available_at LIMIT $2 FOR UPDATE SKIP LOCKED
+             ), counted AS (
+                SELECT id, sum(orders) OVER (ROWS UNBOUNDED PRECEDING) - orders AS orders_before FROM due
+             ), taken AS (
+                UPDATE outbox SET available_at = now() + $3 WHERE id = ANY(ARRAY(SELECT id FROM counted WHERE orders_before < $5))
                 RETURNING id, kind, order_ids, item_id, epoch, tickets, created_at
              )
              SELECT * FROM taken ORDER BY id",
         );
         let rows = rows.bind(<&str>::from(topic)).bind(limit as i64).bind(TAKEN_FOR).bind(kinds == Kinds::Releases);
-        Ok(rows.fetch_all(&self.pool).await?)
+        Ok(rows.bind(orders as i64).fetch_all(&self.pool).await?)
     }
 
     pub async fn finish_outbox(&self, ids: &[i64]) -> Result<()> {
@@ -74,6 +81,15 @@ impl Store {
             "SELECT min(created_at) FROM outbox WHERE topic = $1 AND done_at IS NULL AND kind <> 'retry'",
         );
         Ok(oldest.bind(<&str>::from(topic)).fetch_one(&self.pool).await?)
+    }
+
+    /// Whether a burst of orders has been recorded within the last [`BURST_DELAY`].
+    pub async fn is_in_burst(&self) -> Result<bool> {
+        let delayed = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT FROM outbox WHERE topic = 'notice' AND done_at IS NULL AND available_at > now()
+                            AND available_at = created_at + $1)",
+        );
+        Ok(delayed.bind(BURST_DELAY).fetch_one(&self.pool).await?)
     }
 
     /// Calls `wake` whenever a row is committed. Returns only when the connection is lost.

@@ -86,11 +86,13 @@ impl Store {
         Ok(ids.len())
     }
 
-    /// Notes that these orders' messages go out only now, so that they are not taken for lost.
+    /// Notes that these orders' messages go out only now, so that they are not taken for lost. Those that are far
+    /// from due are left as they are.
     pub async fn queued_late(&self, ids: &[OrderId]) -> Result<()> {
         let postpone = sqlx::query(
             "UPDATE orders SET due_at = now() + $2 WHERE id = ANY(ARRAY(
-                SELECT id FROM orders WHERE id = ANY($1) AND status = 'pending' AND due_at IS NOT NULL FOR NO KEY UPDATE SKIP LOCKED))",
+                SELECT id FROM orders WHERE id = ANY($1) AND status = 'pending' AND due_at - now() < $2 / 2
+                FOR NO KEY UPDATE SKIP LOCKED))",
         );
         postpone.bind(ids).bind(REDRIVE_AFTER).execute(&self.pool).await?;
         Ok(())

@@ -1,14 +1,7 @@
-//! Recording a batch of Redis's winners: one transaction, which touches the item's hot row once.
+//! The general path of recording: under the item's row lock, each of Redis's winners is judged against what Postgres has.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-
-use sqlx::Arguments;
-use sqlx::error::BoxDynError;
-use sqlx::postgres::PgArguments;
-use sqlx::types::Json;
-
-use super::outbox::REDRIVE_AFTER;
+use super::record_batches::{self, Locks};
+use super::record_entry::{Entry, ReplyLatch, reservations};
 use super::stock::LockedItem;
 use super::{Store, buyer_details, transition};
 use crate::domain::Time;
@@ -18,32 +11,7 @@ use crate::domain::record_outcome::{Earlier, RecordOutcome, decide_outcomes};
 use crate::domain::reservation::Reservation;
 use crate::domain::status::Status;
 use crate::support::fault::Result;
-
-/// Settles a race over a buyer who waits for an answer. Their request may stop waiting and tell them 202, or the
-/// transaction may store their hold as a plain refusal. Whichever side closes the latch first rules out the other.
-#[derive(Clone, Default)]
-pub struct ReplyLatch(Arc<AtomicBool>);
-
-impl ReplyLatch {
-    /// True for the first caller only.
-    pub fn close(&self) -> bool {
-        let was_closed = self.0.swap(true, Ordering::Relaxed);
-        !was_closed
-    }
-}
-
-/// A reservation to record.
-pub struct Entry {
-    pub reservation: Reservation,
-    /// `None` for an entry from the journal, whose buyer may have been told 202.
-    pub latch: Option<ReplyLatch>,
-}
-
-impl From<Reservation> for Entry {
-    fn from(reservation: Reservation) -> Self {
-        Self { reservation, latch: None }
-    }
-}
+use crate::support::metrics::{BuyPath, BuyStep, METRICS};
 
 pub struct Recorded {
     pub outcomes: Vec<RecordOutcome>,
@@ -67,18 +35,16 @@ impl Store {
     pub async fn record(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
         let mut locked = self.lock_item(item).await?;
         let earlier = locked.earlier_orders(entries).await?;
-        let outcomes =
-            decide_outcomes(Some(locked.terms.free_units()), &earlier, entries.iter().map(|entry| &entry.reservation));
+        let outcomes = decide_outcomes(Some(locked.terms.free_units()), &earlier, reservations(entries));
         let new =
             || entries.iter().zip(outcomes.iter().copied()).filter(|(_, outcome)| *outcome != RecordOutcome::Stored);
 
         let (fitting, rejected): (Vec<_>, Vec<_>) = new().partition(|(_, outcome)| *outcome == RecordOutcome::Fits);
         let fitting: Vec<_> = fitting.into_iter().map(|(entry, _)| &entry.reservation).collect();
-        let expires_at =
-            if fitting.is_empty() { None } else { insert(&mut *locked.tx, item, Checked::ByCaller, &fitting).await? };
         // A shop confirms its own orders, the free ones too.
         let needs_nothing = |each: &&&Reservation| each.amount() == 0 && locked.terms.checkout == Checkout::Stripe;
         let free: Vec<_> = fitting.iter().filter(needs_nothing).map(|each| each.purchase.id).collect();
+        let expires_at = locked.insert(fitting).await?;
         transition::apply(&mut locked.tx, &free, Status::Pending, Status::Confirmed, "it is free").await?;
         for &(entry, outcome) in &rejected {
             locked.reject(entry, outcome).await?;
@@ -92,6 +58,7 @@ impl Store {
             rebuild.bind(item).bind(epoch).execute(&mut *locked.tx).await?;
         }
         locked.commit().await?;
+        METRICS.purchases(BuyStep::Record, BuyPath::General, entries.len());
         Ok(Recorded {
             outcomes,
             expires_at,
@@ -99,117 +66,19 @@ impl Store {
             met_earlier_orders: !earlier.is_empty(),
         })
     }
-
-    /// Like [`Self::record`], in one round trip if the batch is of the usual kind: it all fits, it is not free, and
-    /// none of its buyers has ordered the item before. The item's row is then locked for no longer than Postgres needs.
-    pub async fn record_newcomers(&self, item: ItemId, entries: &[Entry]) -> Result<Recorded> {
-        let batch: Vec<_> = entries.iter().map(|entry| &entry.reservation).collect();
-        if let Some(epoch) = epoch_if_usual(entries)
-            && let Some(expires_at) = insert(&self.pool, item, Checked::AsNewcomers { epoch }, &batch).await?
-        {
-            return Ok(Recorded::all_fit(entries.len(), expires_at));
-        }
-        self.record(item, entries).await
-    }
-
-    /// Records the batches of different items in one transaction, which waits for no lock. Each comes with its
-    /// [`epoch_if_usual`]. Returns the items whose batches were recorded, and when their holds end.
-    pub async fn record_newcomers_of_items(&self, batches: &[(ItemId, i64, &[Entry])]) -> Result<Vec<(ItemId, Time)>> {
-        let (items, epochs): (Vec<_>, Vec<_>) = batches.iter().map(|&(item, epoch, _)| (item, epoch)).unzip();
-        let all: Vec<_> = batches.iter().flat_map(|(.., entries)| *entries).map(|entry| &entry.reservation).collect();
-        let mut arguments = PgArguments::default();
-        arguments.add(items).and(arguments.add(epochs)).map_err(sqlx::Error::Encode)?;
-        add_orders(&mut arguments, &all).map_err(sqlx::Error::Encode)?;
-        let has_details = all.iter().any(|r| r.purchase.details.is_some());
-        let details = has_details.then(|| column(&all, |r| r.purchase.details.as_deref().map(Json)));
-        arguments
-            .add(column(&all, |r| r.purchase.id.item()))
-            .and(arguments.add(details))
-            .map_err(sqlx::Error::Encode)?;
-        match sqlx::query_as_with(RECORD_OF_ITEMS, arguments).fetch_all(&self.pool).await {
-            Err(sqlx::Error::Database(error)) if error.is_check_violation() => Ok(Vec::new()),
-            recorded => Ok(recorded?),
-        }
-    }
-}
-
-/// The epoch of a batch that may be of the usual kind: it is all of one epoch, not free, and agrees with itself.
-pub fn epoch_if_usual(entries: &[Entry]) -> Option<i64> {
-    let (batch, epoch) = (entries.iter().map(|entry| &entry.reservation), entries.first()?.reservation.terms.epoch);
-    let is_usual = batch.clone().all(|each| each.terms.epoch == epoch && each.amount() > 0)
-        && decide_outcomes(None, &[], batch).iter().all(|outcome| *outcome == RecordOutcome::Fits);
-    is_usual.then_some(epoch)
-}
-
-/// Who makes sure that a batch fits.
-#[derive(Clone, Copy)]
-enum Checked {
-    /// The caller has, and holds the item's lock.
-    ByCaller,
-    /// The statement does, and inserts nothing unless all buyers are new, all units fit and this is the item's epoch.
-    AsNewcomers { epoch: i64 },
-}
-
-const RECORD: &str = "SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)";
-const RECORD_WITH_DETAILS: &str =
-    "WITH recorded AS MATERIALIZED (SELECT record_orders($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14) AS holds_end),
-     stored AS (
-        INSERT INTO buyer_details (order_id, details)
-        SELECT id, details FROM recorded, unnest($4::uuid[], $15::jsonb[]) AS won (id, details)
-        WHERE holds_end IS NOT NULL AND details IS NOT NULL
-     )
-     SELECT holds_end FROM recorded";
-
-const RECORD_OF_ITEMS: &str =
-    "SELECT * FROM record_newcomers_of_items($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16)";
-
-fn column<'a, T>(batch: &[&'a Reservation], value: impl Fn(&'a Reservation) -> T) -> Vec<T> {
-    batch.iter().copied().map(value).collect()
-}
-
-/// Adds the arguments from the third to the fourteenth, which both SQL functions share.
-fn add_orders(arguments: &mut PgArguments, batch: &[&Reservation]) -> Result<(), BoxDynError> {
-    arguments.add(REDRIVE_AFTER)?;
-    arguments.add(column(batch, |r| r.purchase.id))?;
-    arguments.add(column(batch, |r| r.purchase.key))?;
-    arguments.add(column(batch, |r| r.purchase.buyer.as_str()))?;
-    arguments.add(column(batch, |r| r.purchase.quantity))?;
-    arguments.add(column(batch, Reservation::amount))?;
-    arguments.add(column(batch, |r| r.terms.limit))?;
-    arguments.add(column(batch, |r| r.purchase.payment_method.as_deref()))?;
-    arguments.add(column(batch, |r| r.purchase.customer.as_deref()))?;
-    arguments.add(column(batch, |r| r.purchase.vip))?;
-    arguments.add(column(batch, |r| r.purchase.request_id.as_str()))?;
-    arguments.add(batch.iter().any(|r| r.purchase.variant.is_some()).then(|| column(batch, |r| r.purchase.variant)))
-}
-
-/// Calls `record_orders` of `migrations/0010_variants.sql`.
-async fn insert(
-    executor: impl sqlx::PgExecutor<'_>,
-    item: ItemId,
-    checked: Checked,
-    batch: &[&Reservation],
-) -> Result<Option<Time>> {
-    let newcomers_in_epoch = match checked {
-        Checked::ByCaller => None,
-        Checked::AsNewcomers { epoch } => Some(epoch),
-    };
-    let has_details = batch.iter().any(|r| r.purchase.details.is_some());
-    let mut arguments = PgArguments::default();
-    arguments.add(item).and(arguments.add(newcomers_in_epoch)).map_err(sqlx::Error::Encode)?;
-    add_orders(&mut arguments, batch).map_err(sqlx::Error::Encode)?;
-    if has_details {
-        arguments.add(column(batch, |r| r.purchase.details.as_deref().map(Json))).map_err(sqlx::Error::Encode)?;
-    }
-    let insert = sqlx::query_scalar_with(if has_details { RECORD_WITH_DETAILS } else { RECORD }, arguments);
-    // `fetch_all` reads on to the end of the exchange, which is after the commit.
-    match (insert.fetch_all(executor).await, checked) {
-        (Err(sqlx::Error::Database(error)), Checked::AsNewcomers { .. }) if error.is_check_violation() => Ok(None),
-        (inserted, _) => Ok(inserted?.pop().flatten()),
-    }
 }
 
 impl LockedItem {
+    /// Returns when the holds end.
+    async fn insert(&mut self, fitting: Vec<&Reservation>) -> Result<Option<Time>> {
+        if fitting.is_empty() {
+            return Ok(None);
+        }
+        let inserted =
+            record_batches::insert(&mut *self.tx, &[(self.terms.item, fitting)], None, 0, Locks::Wait).await?;
+        Ok(inserted.first().map(|&(_, holds_end)| holds_end))
+    }
+
     async fn earlier_orders(&mut self, entries: &[Entry]) -> Result<Vec<Earlier>> {
         let buyers: Vec<&str> = entries.iter().map(|entry| entry.reservation.purchase.buyer.as_str()).collect();
         let earlier = sqlx::query_as(

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use parking_lot::Mutex;
+use tokio::runtime::{Handle, Id};
 use tokio::sync::oneshot;
 
 use super::fault::{Fault, Result};
@@ -38,16 +39,25 @@ struct Shared<B: Batch> {
     queue: Mutex<Queue<B>>,
 }
 
-type ReplySender<B> = oneshot::Sender<Result<<B as Batch>::Answer>>;
+/// Where an answer goes.
+struct Caller<T> {
+    reply: oneshot::Sender<Result<T>>,
+    runtime: Id,
+}
 
 struct Queue<B: Batch> {
-    waiting: VecDeque<(B::Request, ReplySender<B>)>,
+    waiting: VecDeque<(B::Request, Caller<B::Answer>)>,
+    /// Those that requests have come from.
+    runtimes: Vec<Handle>,
     draining: bool,
 }
 
 impl<B: Batch> Batcher<B> {
     pub fn new(batch: B) -> Self {
-        Self(Arc::new(Shared { batch, queue: Mutex::new(Queue { waiting: VecDeque::new(), draining: false }) }))
+        Self(Arc::new(Shared {
+            batch,
+            queue: Mutex::new(Queue { waiting: VecDeque::new(), runtimes: Vec::new(), draining: false }),
+        }))
     }
 
     /// Queues a request now. It is carried out whether or not the reply is awaited.
@@ -57,7 +67,11 @@ impl<B: Batch> Batcher<B> {
         if queue.waiting.len() >= B::MAX_QUEUED {
             let _ = reply.send(Err(Fault::Overloaded(B::NAME)));
         } else {
-            queue.waiting.push_back((request, reply));
+            let here = Handle::current();
+            queue.waiting.push_back((request, Caller { reply, runtime: here.id() }));
+            if queue.runtimes.iter().all(|known| known.id() != here.id()) {
+                queue.runtimes.push(here);
+            }
             if !queue.draining {
                 queue.draining = true;
                 drop(queue);
@@ -65,6 +79,11 @@ impl<B: Batch> Batcher<B> {
             }
         }
         PendingReply(answer)
+    }
+
+    /// The requests that wait for the next call.
+    pub fn queued(&self) -> usize {
+        self.0.queue.lock().waiting.len()
     }
 
     pub fn is_idle(&self) -> bool {
@@ -88,7 +107,7 @@ impl<B: Batch> std::ops::Deref for Batcher<B> {
 
 async fn drain<B: Batch>(shared: Arc<Shared<B>>) {
     loop {
-        let (requests, replies): (Vec<_>, Vec<_>) = {
+        let (requests, callers): (Vec<_>, Vec<_>) = {
             let mut queue = shared.queue.lock();
             let size = queue.waiting.len().min(B::MAX_BATCH);
             if size == 0 {
@@ -98,13 +117,28 @@ async fn drain<B: Batch>(shared: Arc<Shared<B>>) {
             queue.waiting.drain(..size).unzip()
         };
         METRICS.batch(B::NAME, requests.len());
-        // A failed send means that the caller has gone, which changes nothing here.
-        match shared.batch.run(requests).await {
-            Ok(answers) => replies.into_iter().zip(answers).for_each(|(reply, answer)| drop(reply.send(Ok(answer)))),
-            Err(fault) => replies.into_iter().for_each(|reply| drop(reply.send(Err(fault.clone())))),
-        }
+        let answers: Vec<_> = match shared.batch.run(requests).await {
+            Ok(answers) => answers.into_iter().map(Ok).collect(),
+            Err(fault) => callers.iter().map(|_| Err(fault.clone())).collect(),
+        };
+        let runtimes = shared.queue.lock().runtimes.clone();
+        deliver(callers.into_iter().zip(answers).collect(), &runtimes);
         shared.batch.between_calls().await;
     }
+}
+
+/// Waking a task on another thread is a system call. So each thread gets all of its answers in one task, and wakes its own.
+fn deliver<T: Send + 'static>(mut answered: Vec<(Caller<T>, Result<T>)>, runtimes: &[Handle]) {
+    // A failed send means that the caller has gone, which changes nothing here.
+    let send = |(caller, answer): (Caller<T>, _)| drop(caller.reply.send(answer));
+    let here = Handle::current().id();
+    for runtime in runtimes.iter().filter(|runtime| runtime.id() != here) {
+        let theirs: Vec<_> = answered.extract_if(.., |(caller, _)| caller.runtime == runtime.id()).collect();
+        if !theirs.is_empty() {
+            runtime.spawn(async move { theirs.into_iter().for_each(send) });
+        }
+    }
+    answered.into_iter().for_each(send);
 }
 
 /// The answer to one submitted request.
@@ -137,6 +171,22 @@ mod tests {
             self.0.lock().push(numbers.len());
             Ok(numbers.into_iter().map(|n| n * 2).collect())
         }
+    }
+
+    #[test]
+    fn callers_on_several_threads_each_get_their_own_answer() {
+        let (batcher, all_done) = (Batcher::new(Doubler::default()), std::sync::Arc::new(tokio::sync::Barrier::new(3)));
+        let call = |thread: u32| {
+            let (batcher, all_done) = (batcher.clone(), all_done.clone());
+            tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(async {
+                for number in thread * 1_000..(thread + 1) * 1_000 {
+                    assert_eq!(batcher.submit(number).await.unwrap(), number * 2);
+                }
+                // This thread may be the one that makes the calls.
+                all_done.wait().await;
+            });
+        };
+        std::thread::scope(|scope| (0..3).for_each(|thread| drop(scope.spawn(move || call(thread)))));
     }
 
     #[tokio::test]

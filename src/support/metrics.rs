@@ -18,7 +18,23 @@ pub enum TryOutcome {
     Failed,
 }
 
+#[derive(Clone, Copy, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum BuyStep {
+    Reserve,
+    Record,
+}
+
+/// How a step has dealt with a batch: as a whole, or one purchase at a time.
+#[derive(Clone, Copy, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum BuyPath {
+    Fast,
+    General,
+}
+
 pub struct Metrics {
+    purchases: Family<Labels<2>, Counter>,
     payment_tries: Family<Labels<1>, Counter>,
     account_refusals: Family<Labels<1>, Counter>,
     guard_verdicts: Family<Labels<2>, Counter>,
@@ -30,6 +46,7 @@ pub struct Metrics {
 }
 
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
+    purchases: Family::default(),
     payment_tries: Family::default(),
     account_refusals: Family::default(),
     guard_verdicts: Family::default(),
@@ -57,6 +74,10 @@ impl Metrics {
         self.batch_sizes.get_or_create(&[("batch", name)]).observe(size as f64);
     }
 
+    pub fn purchases(&self, step: BuyStep, path: BuyPath, count: usize) {
+        self.purchases.get_or_create(&[("step", step.into()), ("path", path.into())]).inc_by(count as u64);
+    }
+
     pub fn payment_step(&self, result: &'static str) {
         self.payment_steps.get_or_create(&[("result", result)]).inc();
     }
@@ -77,6 +98,7 @@ impl Metrics {
 
     pub fn registry(&self) -> Registry {
         let mut registry = Registry::with_prefix("doorbuster");
+        registry.register("purchases", "Purchases that each step took by each path", self.purchases.clone());
         registry.register("guard_verdicts", "Requests that tripped a rule", self.guard_verdicts.clone());
         registry.register(
             "guard_failed_open",

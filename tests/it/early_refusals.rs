@@ -19,12 +19,15 @@ async fn in_a_crowd(gateway: &Api, steps: impl Future<Output = ()>) {
     tokio::join!(strangers, async { is_done.set((steps.await, true).1) });
 }
 
-/// Waits until a stranger is refused with `code` by the gateway alone, which shows in the lack of a shared count.
-async fn until_refused_early(gateway: &Api, code: &str) {
-    let mut probes = 0..;
+/// Waits until a stranger is refused with `code` during a lease, and with no shared count.
+async fn until_refused_early(world: &World, gateway: &Api, code: &str) {
+    let (state, mut probes) = (world.redis_key(":state").await.unwrap(), 0..);
     until(&format!("{code} is answered early"), async || {
         let answer = gateway.user(&format!("{code}{:?}", probes.next())).buy_with(json!({ "quantity": 2 })).await;
-        answer.code() == code && answer.header("ratelimit").is_none()
+        let lease_end = world.redis(&["HGET", &state, "shut_until"]).await.as_i64();
+        answer.code() == code
+            && answer.header("ratelimit").is_none()
+            && lease_end > Some(from_now(0.0).timestamp_millis())
     })
     .await;
 }
@@ -45,7 +48,7 @@ async fn an_early_refusal_misleads_no_winner_and_outlasts_no_change() {
             ("ended", json!({ "ends_at": from_now(-1.0) }), json!({ "ends_at": from_now(600.0) })),
         ] {
             edit(shut).await;
-            until_refused_early(&busy, code).await;
+            until_refused_early(&world, &busy, code).await;
             assert_eq!(busy.user(text(&winner["buyer"])).key("k").buy().await.expect(200)["id"], winner["id"]);
             edit(open).await;
             winner = busy.user(&format!("after-{code}")).key("k").buy().await.expect(201);
@@ -70,7 +73,7 @@ async fn nobody_is_told_not_started_once_it_has() {
     };
     in_a_crowd(&gateway, async {
         start_in(600.0).await;
-        until_refused_early(&gateway, "not_started").await;
+        until_refused_early(&world, &gateway, "not_started").await;
         let starts_at = start_in(2.0).await;
         tokio::time::sleep((starts_at - from_now(0.0)).to_std().unwrap_or_default()).await;
         gateway.user("punctual").buy().await.expect(201);

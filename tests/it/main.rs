@@ -39,6 +39,7 @@ mod models;
 mod notifications;
 mod one_per_card;
 mod openapi;
+mod opening;
 mod operators;
 mod order_search;
 mod outages;

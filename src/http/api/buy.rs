@@ -7,8 +7,8 @@ use serde_json::json;
 
 use super::order_fields::{Buy, CheckedBuy};
 use super::sales;
-use crate::checkout::BuyOutcome;
 use crate::checkout::listing::{CatalogItem, CatalogSale};
+use crate::checkout::{BuyOutcome, Chance, Earmark};
 use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::money::Checkout;
@@ -38,9 +38,9 @@ impl ValidBuy<'_> {
         &self.listing.items[self.position]
     }
 
-    /// For a variant, the refusal names those that are left. It is built again only when they change.
-    fn sold_out(&self) -> Problem {
-        let Some(variant) = self.asked.variant else { return Refusal::SoldOut.into() };
+    /// A sold-out variant's refusal names those that are left. It is built again only when they change.
+    fn refused(&self, refusal: Refusal) -> Problem {
+        let (Refusal::SoldOut, Some(variant)) = (refusal, self.asked.variant) else { return refusal.into() };
         let CatalogItem { item, checkout, sold_out_answer } = self.catalog_item();
         let left = checkout.variants_in_stock().without(variant);
         if let Some((_, body)) = sold_out_answer.load().as_deref().filter(|(offered, _)| *offered == left) {
@@ -94,19 +94,29 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         return Box::pin(buy_in_line(gateway, request, valid)).await;
     }
     let CatalogItem { item, checkout, .. } = valid.catalog_item();
-    if let Some(refusal) = checkout.shuts_out(&request.identity()?.buyer) {
-        request.count(&gateway.guard, Counting::LostBuy).await?;
-        return Err(refusal.into());
-    }
-    // A quantity over the limit goes on to be told `limit_reached`, even when the item is sold out.
-    if valid.asked.quantity <= item.limit_per_buyer
-        && checkout.cannot_win(&request.identity()?.buyer, valid.asked.variant).await?
-    {
-        request.count(&gateway.guard, Counting::LostBuy).await?;
-        return Err(valid.sold_out());
-    }
-    request.count(&gateway.guard, Counting::WindowAndTiming).await?;
-    Box::pin(try_to_win(request, valid, TurnStatus::InTurn)).await
+    // A quantity over the limit takes no units, and is told `limit_reached` even when the item is sold out.
+    let is_over_limit = valid.asked.quantity > item.limit_per_buyer;
+    let units = if is_over_limit { 0 } else { valid.asked.quantity };
+    let earmark = match checkout.chance(&request.identity()?.buyer, valid.asked.variant, units).await? {
+        Chance::MayWin(earmark) => earmark,
+        Chance::Loses(Refusal::SoldOut) if is_over_limit => Earmark::default(),
+        Chance::Loses(refusal) => {
+            request.count(&gateway.guard, Counting::LostBuy).await?;
+            return Err(valid.refused(refusal));
+        }
+    };
+    Box::pin(count_and_try(gateway, request, valid, earmark)).await
+}
+
+async fn count_and_try(
+    gateway: &Gateway,
+    request: &mut ApiRequest<'_>,
+    valid: ValidBuy<'_>,
+    mut earmark: Earmark,
+) -> Reply {
+    // Nobody should wait for a bot's units while the bot is being slowed down.
+    request.count_and_tell(&gateway.guard, Counting::WindowAndTiming, || earmark = Earmark::default()).await?;
+    try_to_win(request, valid, TurnStatus::InTurn, earmark).await
 }
 
 async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
@@ -118,7 +128,7 @@ async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: Val
         return Err(line.refusal().into());
     }
     request.count(&gateway.guard, Counting::WindowAndTiming).await?;
-    match try_to_win(request, valid, turn_status).await {
+    match try_to_win(request, valid, turn_status, Earmark::default()).await {
         Err(problem) if problem.code == Code::NotAdmitted && turn_status == TurnStatus::Unknown => {
             Err(Fault::of("Postgres", "the line could not be read").into())
         }
@@ -132,7 +142,7 @@ async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: Val
 /// Someone who is not invited cannot win, but may be retrying a purchase from before the sale was closed to them.
 async fn replay_only(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
     request.count(&gateway.guard, Counting::WindowAndTiming).await?;
-    try_to_win(request, valid, TurnStatus::HadOne).await.map_err(as_if_no_such_item)
+    try_to_win(request, valid, TurnStatus::HadOne, Earmark::default()).await.map_err(as_if_no_such_item)
 }
 
 fn as_if_no_such_item(problem: Problem) -> Problem {
@@ -154,7 +164,12 @@ async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<Val
     valid.await.map_err(|problem| if is_visible { problem } else { as_if_no_such_item(problem) })
 }
 
-async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_status: TurnStatus) -> Reply {
+async fn try_to_win(
+    request: &ApiRequest<'_>,
+    mut valid: ValidBuy<'_>,
+    turn_status: TurnStatus,
+    earmark: Earmark,
+) -> Reply {
     let (identity, payment_method) = (request.identity()?, valid.asked.payment_method.take());
     let (sale, CatalogItem { item, checkout, .. }) = (&valid.listing.sale, valid.catalog_item());
     let own_id = OrderId::new(item.id, chrono::Utc::now());
@@ -189,7 +204,7 @@ async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_stat
             _ => reply::json(StatusCode::CREATED, &order),
         })
     };
-    match checkout.buy(purchase).await? {
+    match checkout.buy(purchase, earmark).await? {
         BuyOutcome::Created { price: 0, .. } if sale.checkout == Checkout::Stripe => answer(won(0, Status::Confirmed)),
         BuyOutcome::Created { price, expires_at } => answer(OrderView { expires_at, ..won(price, Status::Pending) }),
         BuyOutcome::Reserved { price } => answer(won(price, Status::Reserved)),
@@ -198,7 +213,6 @@ async fn try_to_win(request: &ApiRequest<'_>, mut valid: ValidBuy<'_>, turn_stat
         BuyOutcome::Refused(refusal @ Refusal::PriceChanged(price)) => {
             Err(Problem::from(refusal).with_price(sale.currency.format(price)))
         }
-        BuyOutcome::Refused(Refusal::SoldOut) => Err(valid.sold_out()),
-        BuyOutcome::Refused(refusal) => Err(refusal.into()),
+        BuyOutcome::Refused(refusal) => Err(valid.refused(refusal)),
     }
 }

@@ -52,8 +52,18 @@ pub struct ApiRequest<'a> {
 
 impl<'a> ApiRequest<'a> {
     /// Takes the request through the guard's counting stages.
-    pub async fn count(&mut self, guard: &Guard, counting: Counting) -> Result<(), Problem> {
-        self.passed = guard.count(&self.caller, counting).await.map_err(|denial| self.denied(denial))?;
+    pub fn count(&mut self, guard: &Guard, counting: Counting) -> impl Future<Output = Result<(), Problem>> {
+        self.count_and_tell(guard, counting, || {})
+    }
+
+    /// The same, and calls `on_throttle` before the request is made to wait.
+    pub async fn count_and_tell(
+        &mut self,
+        guard: &Guard,
+        counting: Counting,
+        on_throttle: impl FnOnce(),
+    ) -> Result<(), Problem> {
+        self.passed = guard.count(&self.caller, counting, on_throttle).await.map_err(|denial| self.denied(denial))?;
         Ok(())
     }
 

@@ -1,16 +1,16 @@
 //! The bytes that Redis keeps for an item. `lua/inventory/item.lua` lays out the keys.
 //!
 //! A journal entry outlives the process that wrote it, so it starts with a format number. Format 1, big-endian:
-//! price (8), limit (4) and epoch (8), added by the script; then key (16), quantity (4), VIP (1), and buyer, payment
+//! price (8), limit (4) and epoch (8); then key (16), quantity (4), VIP (1), and buyer, payment
 //! method, customer and request id, each after a one-byte length. If the purchase has buyer's details, they follow
 //! as JSON, to the entry's end. Format 2 is for items with variants, and has the variant's number (2) before the key.
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
-use crate::domain::free_units::FreeUnits;
+use crate::domain::free_units::{Availability, FreeUnits};
 use crate::domain::ids::{OrderId, RequestKey, VariantId};
 use crate::domain::item::ItemTerms;
-use crate::domain::reservation::{HoldTerms, Purchase, RequestFingerprint, Reservation};
+use crate::domain::reservation::{HoldTerms, Purchase, Refusal, RequestFingerprint, Reservation};
 use crate::domain::status::Status;
 use crate::redis::ScriptReply;
 use crate::support::fault::Result;
@@ -34,6 +34,21 @@ pub struct KeyRecord {
     pub price: i64,
     /// How it ended, once its units have been released.
     pub final_status: Option<Status>,
+}
+
+/// An item's terms as `reserve.lua` packs them: its price (8), limit (4) and epoch (8), then each variant's price (8).
+/// Empty until Redis has sent them.
+#[derive(Clone, Default)]
+pub struct KnownTerms(pub Bytes);
+
+impl KnownTerms {
+    /// All zeros while they are not known, which the script answers with the right ones.
+    pub fn of(&self, variant: Option<VariantId>) -> HoldTerms {
+        let mut packed = &self.0[..];
+        let terms = hold_terms(&mut packed).unwrap_or(HoldTerms { price: 0, limit: 0, epoch: 0 });
+        let price = variant.and_then(|variant| packed.as_chunks().0.get(variant.index()));
+        HoldTerms { price: price.map_or(terms.price, |price| i64::from_be_bytes(*price)), ..terms }
+    }
 }
 
 /// Writes values into one allocation and hands each out as its own slice.
@@ -65,11 +80,6 @@ impl Encoder {
         self.pack(&[&[status_byte(Some(status))]])
     }
 
-    /// The start of a key record. The script adds the price and the status.
-    pub fn key_record_start(&mut self, id: OrderId, fingerprint: RequestFingerprint) -> Bytes {
-        self.pack(&[id.as_bytes(), &fingerprint.quantity.to_be_bytes(), &fingerprint.digest])
-    }
-
     pub fn key_record(&mut self, KeyRecord { id, fingerprint, price, final_status }: KeyRecord) -> Bytes {
         let quantity = fingerprint.quantity.to_be_bytes();
         self.pack(&[id.as_bytes(), &quantity, &fingerprint.digest, &price.to_be_bytes(), &[status_byte(final_status)]])
@@ -79,15 +89,12 @@ impl Encoder {
         self.pack(&[&units.to_be_bytes(), live_order.as_ref().map_or(&[], |id| id.as_bytes())])
     }
 
-    /// What a purchase asks of the price: `any_price`, or a number.
-    pub fn expected_price(&mut self, price: Option<i64>) -> Bytes {
-        price.map_or(Bytes::from_static(b"any_price"), |price| {
-            self.pack(&[itoa::Buffer::new().format(price).as_bytes()])
-        })
-    }
-
-    /// A journal entry without the terms of its hold, which the script puts in front.
-    pub fn entry(&mut self, purchase: &Purchase) -> Bytes {
+    /// A journal entry.
+    pub fn entry(&mut self, purchase: &Purchase, terms: HoldTerms) -> Bytes {
+        self.0.put_u8(journal_format(purchase));
+        self.0.put_i64(terms.price);
+        self.0.put_i32(terms.limit);
+        self.0.put_i64(terms.epoch);
         purchase.variant.into_iter().for_each(|variant| self.0.put_i16(variant.0));
         self.0.put_slice(purchase.key.0.as_bytes());
         self.0.put_i32(purchase.quantity);
@@ -125,13 +132,26 @@ pub fn pack_variants(terms: &ItemTerms) -> Vec<u8> {
     numbers.flat_map(i64::to_be_bytes).collect()
 }
 
-/// Reads an item's free units and packed variants from a reply. Also returns each variant's price.
-pub fn free_units_and_prices(reply: &mut ScriptReply) -> Result<(FreeUnits, Vec<i64>)> {
+/// Reads an item's free units and packed variants from a reply.
+pub fn free_units(reply: &mut ScriptReply) -> Result<FreeUnits> {
     let (item, packed) = (reply.int()?, reply.bytes()?);
     let variants = packed.as_chunks::<8>().0.as_chunks::<3>().0.iter();
-    let (variants, prices) =
-        variants.map(|&[free, price, _added]| (i64::from_be_bytes(free), i64::from_be_bytes(price))).unzip();
-    Ok((FreeUnits { item, variants }, prices))
+    Ok(FreeUnits { item, variants: variants.map(|&[free, _price, _added]| i64::from_be_bytes(free)).collect() })
+}
+
+/// Reads why the sale is closed, then the same.
+pub fn availability(reply: &mut ScriptReply) -> Result<Availability> {
+    Ok(Availability { closed: why_closed(&reply.bytes()?), free: free_units(reply)? })
+}
+
+/// Reads a word of `why_closed` in `item.lua`.
+pub fn why_closed(word: &[u8]) -> Option<Refusal> {
+    match word {
+        b"not_started" => Some(Refusal::NotStarted),
+        b"paused" => Some(Refusal::Paused),
+        b"ended" => Some(Refusal::Ended),
+        _ => None,
+    }
 }
 
 fn status_byte(final_status: Option<Status>) -> u8 {
@@ -165,10 +185,7 @@ pub fn key_record(mut bytes: &[u8]) -> Option<KeyRecord> {
     })
 }
 
-pub fn hold_terms(bytes: &mut &[u8]) -> Option<HoldTerms> {
-    if !matches!(bytes.try_get_u8().ok()?, FORMAT_WITHOUT_VARIANT | FORMAT_WITH_VARIANT) {
-        return None;
-    }
+fn hold_terms(bytes: &mut &[u8]) -> Option<HoldTerms> {
     Some(HoldTerms {
         price: bytes.try_get_i64().ok()?,
         limit: bytes.try_get_i32().ok()?,
@@ -177,8 +194,12 @@ pub fn hold_terms(bytes: &mut &[u8]) -> Option<HoldTerms> {
 }
 
 pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
-    let has_variant = entry.first() == Some(&FORMAT_WITH_VARIANT);
     let bytes = &mut entry;
+    let has_variant = match bytes.try_get_u8().ok()? {
+        FORMAT_WITHOUT_VARIANT => false,
+        FORMAT_WITH_VARIANT => true,
+        _ => return None,
+    };
     let terms = hold_terms(bytes)?;
     let purchase = Purchase {
         id,
@@ -225,7 +246,7 @@ mod tests {
         assert_eq!(terms, HoldTerms { price: 1999, limit: 2, epoch: 3 });
         assert_eq!((&*purchase.buyer, purchase.quantity, purchase.vip, &*purchase.request_id), ("ann", 2, true, "r1"));
         assert_eq!((purchase.payment_method.as_deref(), purchase.customer.as_deref()), (Some("pm_1"), None));
-        assert_eq!(Encoder::with_capacity(0).entry(&purchase), &details[..]);
+        assert_eq!(Encoder::with_capacity(0).entry(&purchase, terms), entry);
         assert!((0..entry.len()).all(|cut| reservation(id, &entry[..cut]).is_none()));
     }
 
@@ -236,8 +257,9 @@ mod tests {
         let id = OrderId::from_bytes([7; 16]);
         let mut expected = reservation(id, &[b"\x01", &terms[..], &details[2..]].concat()).unwrap();
         expected.purchase.variant = Some(VariantId(250));
-        assert_eq!(Encoder::with_capacity(0).entry(&expected.purchase), &details[..]);
-        assert_eq!(reservation(id, &[b"\x02", &terms[..], details].concat()), Some(expected));
+        let entry = [b"\x02", &terms[..], details].concat();
+        assert_eq!(Encoder::with_capacity(0).entry(&expected.purchase, expected.terms), entry);
+        assert_eq!(reservation(id, &entry), Some(expected));
         assert_eq!(reservation(id, &[b"\x03", &terms[..], details].concat()), None);
     }
 }

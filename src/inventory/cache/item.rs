@@ -1,10 +1,12 @@
 //! One item's keys, and the scripts that bring them up to what Postgres has committed.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 
-use super::codec::{self, Encoder};
+use super::codec::{self, Encoder, KnownTerms};
 use crate::domain::free_units::FreeUnits;
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::item::ItemTerms;
@@ -63,7 +65,7 @@ impl Counters {
         Ok(Self {
             epoch: reply.int()?,
             revision: reply.int()?,
-            free: codec::free_units_and_prices(reply)?.0,
+            free: codec::free_units(reply)?,
             placed: reply.int()?,
             journaled: reply.int()?,
         })
@@ -75,25 +77,26 @@ impl Counters {
 pub struct ItemCache {
     pub(super) redis: Redis,
     item: ItemId,
-    /// State, holders and journal.
-    pub(super) keys: [Bytes; 3],
-    recent_buyers: Bytes,
+    /// State, holders, journal and recent buyers.
+    pub(super) keys: [Bytes; 4],
+    /// What the last call to reserve found.
+    pub(super) terms: Arc<Mutex<KnownTerms>>,
 }
 
 impl ItemCache {
     pub fn new(redis: &Redis, item: ItemId) -> Self {
-        let keys = ["state", "holders", "journal"].map(|name| redis.item_key(item, name));
-        Self { redis: redis.clone(), item, keys, recent_buyers: redis.item_key(item, "recent") }
+        let keys = ["state", "holders", "journal", "recent"].map(|name| redis.item_key(item, name));
+        Self { redis: redis.clone(), item, keys, terms: Arc::default() }
     }
 
     pub fn item(&self) -> ItemId {
         self.item
     }
 
-    /// The item's keys, and the list of its recent buyers.
-    pub(super) fn keys_with_recent_buyers(&self) -> [Bytes; 4] {
-        let [state, holders, journal] = self.keys.clone();
-        [state, holders, journal, self.recent_buyers.clone()]
+    /// State, holders and journal, and `fourth` in the place of the recent buyers.
+    pub(super) fn keys_with(&self, fourth: Bytes) -> [Bytes; 4] {
+        let [state, holders, journal, _recent_buyers] = self.keys.clone();
+        [state, holders, journal, fourth]
     }
 
     /// Runs a script that may find the item stale, and otherwise has `read` make sense of its reply.
@@ -122,8 +125,8 @@ impl ItemCache {
         self.run(&RELEASE, args, |_| Ok(())).await
     }
 
-    /// Applies `terms` unless Redis has later ones. Returns what is left of a sold-out lease or a watch, during
-    /// which a gateway may still answer as if nothing had changed.
+    /// Applies `terms` unless Redis has later ones. Returns what is left of a lease, during which
+    /// a gateway may still answer as if nothing had changed.
     pub async fn sync(&self, terms: &ItemTerms) -> Result<Cached<Duration>> {
         self.run(&SYNC, sync_args(terms), |mut reply| reply.millis()).await
     }

@@ -37,7 +37,7 @@ pub struct JournalPage {
 
 impl ItemCache {
     pub(super) fn journal_key(&self) -> Bytes {
-        let [_state, _holders, journal] = &self.keys;
+        let [_state, _holders, journal, _recent_buyers] = &self.keys;
         journal.clone()
     }
 
@@ -55,8 +55,8 @@ impl ItemCache {
         Ok(JournalPage { reservations, unreadable, next })
     }
 
-    fn keys_with_set_aside(&self, id: &[u8]) -> Vec<Bytes> {
-        [&self.keys[..], &[self.redis.item_key(self.item(), format_args!("set-aside:{}", hex::encode(id)))]].concat()
+    fn keys_with_set_aside(&self, id: &[u8]) -> [Bytes; 4] {
+        self.keys_with(self.redis.item_key(self.item(), format_args!("set-aside:{}", hex::encode(id))))
     }
 
     /// Takes an entry out of the journal, and keeps it for a while. `id` is as the journal has it.

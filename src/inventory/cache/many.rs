@@ -23,7 +23,7 @@ pub async fn counters_of(redis: &Redis, items: &[ItemId]) -> Vec<Result<Cached<C
     let read = |reply: &mut ScriptReply| {
         Ok(if reply.int()? == 0 { Cached::Stale } else { Cached::Trusted(Counters::read(reply)?) })
     };
-    read_each(redis, items, (&INSPECT, COUNTERS_PER_CALL), |cache| cache.keys.to_vec(), read).await
+    read_each(redis, items, (&INSPECT, COUNTERS_PER_CALL), |cache| cache.keys[..3].to_vec(), read).await
 }
 
 /// The length of each item's journal.

@@ -34,7 +34,7 @@ pub struct RebuildLease {
     cache: ItemCache,
     token: Bytes,
     /// The item's keys, and this rebuild's staging hash.
-    keys: Vec<Bytes>,
+    keys: [Bytes; 4],
     /// The epoch that the snapshot must exceed.
     pub redis_epoch: i64,
 }
@@ -57,7 +57,7 @@ impl ItemCache {
             b"current" => Ok(RebuildStart::Current),
             b"busy" => Ok(RebuildStart::Busy),
             b"closed" => {
-                let keys = [&self.keys[..], &[staging]].concat();
+                let keys = self.keys_with(staging);
                 Ok(RebuildStart::Closed(Box::new(RebuildLease {
                     cache: self.clone(),
                     token,

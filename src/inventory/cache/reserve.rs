@@ -2,18 +2,31 @@
 
 use std::time::Duration;
 
-use super::codec::{self, Encoder, KeyRecord};
+use bytes::{BufMut, Bytes};
+
+use super::codec::{self, Encoder, KeyRecord, KnownTerms};
 use super::item::{Cached, ItemCache};
-use crate::domain::free_units::FreeUnits;
+use crate::domain::free_units::Availability;
 use crate::domain::reservation::{HoldTerms, Purchase, Refusal};
-use crate::redis::{Args, Script, script, unexpected};
-use crate::support::fault::Result;
+use crate::redis::{Args, Script, ScriptReply, script, unexpected};
+use crate::support::fault::{Fault, Result};
+use crate::support::metrics::{BuyPath, BuyStep, METRICS};
 
 static RESERVE: Script = script!("inventory/server.lua", "inventory/item.lua", "inventory/reserve.lua");
 
-/// Keeps one call to a few milliseconds of Redis's time, and under the 8,000 values that Lua can unpack.
+/// Keeps one call to a few milliseconds of Redis's time. Lua can unpack 8,000 values, and a winner has four in one command.
 pub const MAX_RESERVE_BATCH: usize = 512;
-const ARGS_PER_PURCHASE: usize = 5;
+const ARGS_PER_PURCHASE: usize = 6;
+/// The first call may only learn the terms, and an edit may come just after it.
+const MAX_CALLS: usize = 4;
+
+/// What the gateway holds against a purchase, as `reserve.lua` reads it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Objection {
+    None = 0,
+    OutOfTurn = 1,
+    OtherPrice = 2,
+}
 
 /// Redis's answer to one purchase.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,10 +40,10 @@ pub enum Decision {
 }
 
 pub struct Decisions {
-    /// The units left after the batch.
-    pub free: FreeUnits,
-    /// For this long a gateway may not know of these winners, and would refuse their retries.
-    pub watch_left: Duration,
+    /// After the batch.
+    pub availability: Availability,
+    /// For this long a gateway with a lease may not know of these winners, and would refuse their retries.
+    pub lease_left: Duration,
     /// One for each purchase.
     pub each: Vec<Decision>,
 }
@@ -45,51 +58,100 @@ impl ItemCache {
         max_backlog: u32,
         paused_in: Option<i64>,
     ) -> Result<Cached<Decisions>> {
-        let mut encoder = Encoder::with_capacity(purchases.len() * 192);
         let format = purchases.first().map_or(0, codec::journal_format);
-        let args = Args::with_capacity(3 + purchases.len() * ARGS_PER_PURCHASE);
-        let mut args = args.int(max_backlog).int(format).int(paused_in.unwrap_or(0));
-        for purchase in purchases {
-            args.push(encoder.buyer_field(&purchase.buyer));
-            args.push(encoder.key_field(purchase.key));
-            args.push(encoder.key_record_start(purchase.id, purchase.fingerprint()));
-            args.push(encoder.entry(purchase));
-            args.push(if purchase.out_of_turn {
-                "out_of_turn".into()
-            } else {
-                encoder.expected_price(purchase.expected_price)
-            });
+        for _ in 0..MAX_CALLS {
+            let terms = self.terms.lock().clone();
+            let args = Args::with_capacity(6 + purchases.len() * ARGS_PER_PURCHASE);
+            let args = args.int(max_backlog).int(format).int(paused_in.unwrap_or(0));
+            let mut reply = self.redis.run(&RESERVE, &self.keys, with_purchases(args, purchases, &terms)).await?;
+            match reply.outcome() {
+                b"stale" => return Ok(Cached::Stale),
+                b"other_terms" => *self.terms.lock() = KnownTerms(reply.bytes()?),
+                _ => return read_decisions(reply, purchases, &terms).map(Cached::Trusted),
+            }
         }
-        let mut reply = self.redis.run(&RESERVE, &self.keys_with_recent_buyers(), args).await?;
-        if reply.outcome() == b"stale" {
-            return Ok(Cached::Stale);
-        }
-        let ((free, prices), watch_left) = (codec::free_units_and_prices(&mut reply)?, reply.millis()?);
-        let terms = codec::hold_terms(&mut &reply.bytes()?[..]).ok_or_else(unexpected)?;
-        let each = purchases.iter().map(|purchase| {
-            let price = purchase.variant.and_then(|variant| prices.get(variant.index())).unwrap_or(&terms.price);
-            decision(&reply.bytes()?, HoldTerms { price: *price, ..terms }).ok_or_else(unexpected)
-        });
-        Ok(Cached::Trusted(Decisions { free, watch_left, each: each.collect::<Result<_>>()? }))
+        Err(Fault::of("Redis", "the item's terms keep changing"))
     }
 }
 
-fn decision(text: &[u8], terms: HoldTerms) -> Option<Decision> {
+fn objection(purchase: &Purchase, terms: HoldTerms) -> Objection {
+    match purchase.expected_price {
+        _ if purchase.out_of_turn => Objection::OutOfTurn,
+        Some(expected) if expected != terms.price => Objection::OtherPrice,
+        _ => Objection::None,
+    }
+}
+
+/// The units that the batch wants of each variant. Empty unless all of it could take the fast path: nothing is held against
+/// any purchase, each is within the limit, and no buyer comes twice.
+fn wanted_units(purchases: &[Purchase], terms: &KnownTerms) -> Vec<u8> {
+    let mut buyers = foldhash::HashSet::with_capacity_and_hasher(purchases.len(), Default::default());
+    let mut units = foldhash::HashMap::<_, i64>::default();
+    for purchase in purchases {
+        let terms = terms.of(purchase.variant);
+        if objection(purchase, terms) != Objection::None
+            || purchase.quantity > terms.limit
+            || !buyers.insert(&purchase.buyer)
+        {
+            return Vec::new();
+        }
+        *units.entry(codec::variant_number(purchase.variant)).or_default() += i64::from(purchase.quantity);
+    }
+    units
+        .into_iter()
+        .flat_map(|(variant, units)| variant.to_be_bytes().into_iter().chain(units.to_be_bytes()))
+        .collect()
+}
+
+/// Appends the script's arguments from the fourth on.
+fn with_purchases(args: Args, purchases: &[Purchase], terms: &KnownTerms) -> Args {
+    let mut asked = Vec::with_capacity(purchases.len() * 7);
+    for purchase in purchases {
+        asked.put_i16(codec::variant_number(purchase.variant));
+        asked.put_i32(purchase.quantity);
+        asked.put_u8(objection(purchase, terms.of(purchase.variant)) as u8);
+    }
+    let mut args = args.bytes(terms.0.clone()).bytes(asked).bytes(wanted_units(purchases, terms));
+
+    let mut encoder = Encoder::with_capacity(purchases.len() * 288);
+    for purchase in purchases {
+        let (id, fingerprint, price) = (purchase.id, purchase.fingerprint(), terms.of(purchase.variant).price);
+        args.push(encoder.buyer_field(&purchase.buyer));
+        args.push(encoder.holding(purchase.quantity, Some(id)));
+        args.push(encoder.key_field(purchase.key));
+        args.push(encoder.key_record(KeyRecord { id, fingerprint, price, final_status: None }));
+    }
+    for purchase in purchases {
+        args.push(encoder.id(purchase.id));
+        args.push(encoder.entry(purchase, terms.of(purchase.variant)));
+    }
+    args
+}
+
+fn read_decisions(mut reply: ScriptReply, purchases: &[Purchase], terms: &KnownTerms) -> Result<Decisions> {
+    let path = if reply.outcome() == b"all_won" { BuyPath::Fast } else { BuyPath::General };
+    let (availability, lease_left) = (codec::availability(&mut reply)?, reply.millis()?);
+    METRICS.purchases(BuyStep::Reserve, path, purchases.len());
+    let each = purchases.iter().map(|purchase| terms.of(purchase.variant)).map(|terms| match path {
+        BuyPath::Fast => Ok(Decision::Won(terms)),
+        BuyPath::General => decision(&reply.bytes()?, terms).ok_or_else(unexpected),
+    });
+    Ok(Decisions { availability, lease_left, each: each.collect::<Result<_>>()? })
+}
+
+fn decision(text: &Bytes, terms: HoldTerms) -> Option<Decision> {
     let mut parts = text.splitn(2, |&byte| byte == b':');
     let (word, value) = (parts.next()?, parts.next().unwrap_or_default());
     Some(match word {
         b"won" => Decision::Won(terms),
         b"journaled" => Decision::Journaled(codec::key_record(value)?),
         b"recorded" => Decision::Recorded(codec::key_record(value)?),
-        b"not_started" => Decision::Refused(Refusal::NotStarted),
-        b"ended" => Decision::Refused(Refusal::Ended),
-        b"paused" => Decision::Refused(Refusal::Paused),
         b"limit_reached" => Decision::Refused(Refusal::LimitReached(codec::order_id(value))),
         b"not_admitted" => Decision::Refused(Refusal::NotAdmitted),
         b"sold_out" => Decision::Refused(Refusal::SoldOut),
         b"insufficient_stock" => Decision::Refused(Refusal::InsufficientStock),
         b"price_changed" => Decision::Refused(Refusal::PriceChanged(terms.price)),
         b"backlog_full" => Decision::Refused(Refusal::BacklogFull),
-        _ => return None,
+        _ => Decision::Refused(codec::why_closed(word)?),
     })
 }

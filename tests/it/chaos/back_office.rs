@@ -24,13 +24,9 @@ pub struct BackOffice {
 
 impl BackOffice {
     pub async fn work(&self, clients: &Clients, provider: Api, mut random: StdRng, healed: &Cell<bool>) {
-        let mut allows_second_cards = false;
+        clients.change_catalog("PATCH", "/admin/sales/s", json!({ "payment_tries": 3 })).await.expect(200);
         for round in (0..).take_while(|_| !healed.get()) {
             tokio::time::sleep(Duration::from_millis(200)).await;
-            let is_upgraded = clients.may_use_new_fields.get();
-            if is_upgraded && !std::mem::replace(&mut allows_second_cards, true) {
-                clients.change_catalog("PATCH", "/admin/sales/s", json!({ "payment_tries": 3 })).await.expect(200);
-            }
             let Some(id) = pick_order(clients, &mut random) else { continue };
             let path = format!("/admin/orders/{id}");
             let order = clients.insist(round, async |gateway| gateway.admin().get(&path).await).await.body;
@@ -47,7 +43,7 @@ impl BackOffice {
             };
             let control = async |path: String| provider.post(&format!("/_sandbox/{path}"), json!({})).await;
             let latest = |list: &str| order[list].as_array()?.last()?["id"].as_str();
-            match random.random_range(if is_upgraded { 0..12 } else { 0..1 }) {
+            match random.random_range(0..12) {
                 0 => refund(json!({})).await,
                 1..5 => refund(json!({ "amount": format!("{}.{:02}", cents / 100, cents % 100) })).await,
                 action => {

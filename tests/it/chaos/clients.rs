@@ -51,8 +51,6 @@ pub struct Clients {
     pub scarce_stock: Cell<i64>,
     /// When a change first failed in a way that may have reached only one of the two stores.
     pub first_interrupted_change: OnceCell<Instant>,
-    /// False while a process of an older release is running.
-    pub may_use_new_fields: Cell<bool>,
 }
 
 pub fn is_final(answer: &Answer) -> bool {
@@ -69,7 +67,6 @@ impl Clients {
             told: RefCell::default(),
             scarce_stock: ITEMS[0].1.into(),
             first_interrupted_change: OnceCell::new(),
-            may_use_new_fields: Cell::new(false),
         };
         // On a busy machine even this can get a 503, and the retry then finds the sale there.
         let made = clients.change_catalog("POST", "/admin/sales", sale.clone()).await;
@@ -94,6 +91,17 @@ impl Clients {
     pub async fn change_catalog(&self, method: &str, path: &str, body: Value) -> Answer {
         self.insist(0, async |gateway| gateway.impatient(PATIENCE).admin().send(method, path, body.to_string()).await)
             .await
+    }
+
+    /// Makes a sale of one item whose holds last a second, and returns once both gateways can sell it without Postgres.
+    pub async fn open_short_holds(&self, id: &str, item: Value) {
+        let sale = json!({ "id": id, "name": id, "currency": "USD", "hold_seconds": 1, "items": [item] });
+        if self.change_catalog("POST", "/admin/sales", sale).await.status != 201 {
+            self.first_interrupted_change.get_or_init(Instant::now);
+        }
+        for gateway in &self.gateways {
+            until("the gateway knows the sale", async || gateway.is_up(&format!("/sales/{id}")).await).await;
+        }
     }
 
     /// Notes the answer that a buy has just got.
@@ -128,7 +136,7 @@ impl Clients {
                 sku: ITEMS[usize::from(random.random_bool(0.3))].0,
                 body: json!({ "quantity": random.random_range(1..=2), "payment_method": method }),
             };
-            if self.may_use_new_fields.get() && round % 2 == 0 {
+            if round % 2 == 0 {
                 purchase.body["expected_price"] = json!("19.99");
                 purchase.body["shipping"] = json!({ "name": purchase.buyer, "address": { "line1": purchase.key } });
             }
@@ -156,7 +164,7 @@ impl Clients {
     }
 
     async fn is_soon_given_another_try(&self, gateway: usize, order: &Value) -> bool {
-        for _ in (0..8).take_while(|_| self.may_use_new_fields.get()) {
+        for _ in 0..8 {
             tokio::time::sleep(Duration::from_millis(100)).await;
             if self.gateways[gateway].order(order).await["last_payment_error"].is_object() {
                 return true;

@@ -10,9 +10,6 @@ use crate::harness::*;
 pub async fn race_buyers(clients: &Clients, healed: &Cell<bool>) {
     for round in (0..).take_while(|_| !healed.get()) {
         tokio::time::sleep(Duration::from_millis(700)).await;
-        if !clients.may_use_new_fields.get() {
-            continue;
-        }
         let (id, key) = (format!("typo{round}"), format!("hasty{round}"));
         let variants = json!([{ "sku": "a", "stock": 1 }, { "sku": "b", "stock": 1 }]);
         let item = json!({ "sku": "typo", "name": "Typo", "price": "19.99", "variants": variants });

@@ -156,6 +156,8 @@ impl Losses {
 
 pub struct Fleet {
     pub gateways: [Gateway; 2],
+    /// The gateways' metrics.
+    pub metrics: [Api; 2],
     workers: [Process; 2],
     /// Before Redis, Postgres and NATS.
     taps: [Tap; 3],
@@ -197,12 +199,14 @@ impl Fleet {
             ("QUEUE_SILENCE_SECONDS", if seed.is_multiple_of(2) { "3600" } else { "2" }),
         ];
         world.provider(json!({ "refund_events": (["both", "charge", "refund"][seed as usize % 3]) })).await;
-        let (first, second) = tokio::join!(world.gateway(&settings), world.gateway(&settings));
+        let ((first, first_metrics), (second, second_metrics)) =
+            tokio::join!(world.monitored_gateway(&settings), world.monitored_gateway(&settings));
         // The guard's rules are rebuilt at a low priority, so on a saturated machine a change can get a 503.
         first.admin().retrying().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await.expect(200);
         let workers = [world.worker(&settings), world.worker(&settings)];
         Self {
             gateways: [first, second],
+            metrics: [first_metrics, second_metrics],
             workers,
             settings: settings.map(|(name, value)| (name, value.to_owned())).into(),
             taps,
@@ -233,7 +237,8 @@ impl Fleet {
             Member::Gateway(which) => {
                 let (gateway, stopped) = (&mut self.gateways[which], Instant::now());
                 gateway.process.stop().await;
-                *gateway = self.world.spawn_gateway_on(gateway.port, &settings);
+                let metrics = [("METRICS_LISTEN", self.metrics[which].base.trim_start_matches("http://"))];
+                *gateway = self.world.spawn_gateway_on(gateway.port, &[&settings[..], &metrics].concat());
                 gateway.process.wait_until(async || gateway.api.is_up("/ready").await).await.unwrap();
                 self.outages.push((Essential::Gateway(which), stopped..Instant::now()));
             }

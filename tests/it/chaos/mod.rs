@@ -13,6 +13,8 @@ mod clients;
 mod deletions;
 mod faults;
 mod money;
+mod openings;
+mod paths;
 mod pauses;
 mod queuers;
 mod rounds;
@@ -34,6 +36,7 @@ use rand::seq::SliceRandom;
 use self::back_office::BackOffice;
 use self::clients::Clients;
 use self::faults::{Fault, Fleet, Member};
+use self::paths::{PATHS, PathCounts};
 use self::rounds::Round;
 use self::shop::Shop;
 use self::sizes::Sizes;
@@ -54,6 +57,7 @@ struct Clean {
     money_events: [i64; 4],
     /// The holds that the shop extended, those that it confirmed, and those that it was too late for.
     shop_events: [usize; 3],
+    paths: PathCounts,
 }
 
 async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<String>> {
@@ -64,7 +68,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         to_upgrade.shuffle(&mut random);
     }
     let mut fleet = Fleet::start(seed, upgrade_from.unwrap_or_else(program_path)).await;
-    let is_over_http2 = seed % 3 == 2 && to_upgrade.is_empty();
+    let is_over_http2 = seed % 3 == 2;
     let reach = |gateway: &Gateway| if is_over_http2 { gateway.over_http2() } else { gateway.api.clone() };
     let clients = Clients::open_sale(fleet.gateways.each_ref().map(reach)).await;
     checker::watch_for_oversell(&fleet.world).await;
@@ -75,7 +79,6 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let buyers =
         join_all((0..BUYERS_AT_ONCE).map(|lane| clients.shop(StdRng::seed_from_u64(seed << 8 | lane), lane, &healed)));
     let admin = clients.restock(StdRng::seed_from_u64(!seed), &healed);
-    clients.may_use_new_fields.set(to_upgrade.is_empty());
     let back_office = BackOffice::default();
     let refunding = back_office.work(&clients, fleet.world.sandbox.clone(), StdRng::seed_from_u64(seed << 16), &healed);
     let (sizes, database) = (Sizes::default(), fleet.world.env["DATABASE_URL"].clone());
@@ -85,6 +88,8 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
     let entering = sleepers::enter(&clients, &database);
     let pausing = OptionFuture::from(is_over_http2.then(|| pauses::sell(&clients, &healed)));
+    let opening = OptionFuture::from((!is_over_http2).then(|| openings::sell(&clients, &healed)));
+    let mut paths = PathCounts::default();
     let deleting = OptionFuture::from((seed % 3 == 1).then(|| deletions::race_buyers(&clients, &healed)));
     let breaking = async {
         for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random).into_iter().enumerate() {
@@ -92,7 +97,6 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
                 // So that the old program has sold something, and a mixed fleet is seen to work before it is broken.
                 clients.buy_through_both(&format!("before-{step}")).await;
                 fleet.upgrade(member).await;
-                clients.may_use_new_fields.set(step + 1 == to_upgrade.len());
                 eprintln!("  seed {seed} has upgraded {member:?}");
             }
             fleet.drain_journal().await;
@@ -107,6 +111,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             eprintln!("  seed {seed} has been dealt {faults:?}");
             clients.buy_through_both(&format!("after-{step}")).await;
             fleet.recovered();
+            paths.read(&fleet.metrics).await;
             dealt.extend(faults.iter().map(|&(fault, _)| (fault, (faults.len() == 1).then(|| ended.elapsed()))));
         }
         healed.set(true);
@@ -120,6 +125,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             checking_out,
             entering,
             pausing,
+            opening,
             deleting,
             breaking,
             queuing
@@ -145,7 +151,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         let money_events = money::dealt(&fleet.world).await;
         let told = clients.told.borrow();
         let excused = told.iter().filter(|told| told.was_not_served()).count();
-        return Ok(Clean { dealt, answers: told.len(), excused, money_events, shop_events: shop.counts() });
+        return Ok(Clean { dealt, answers: told.len(), excused, money_events, shop_events: shop.counts(), paths });
     }
     violations.truncate(10);
     violations.push(format!("after {dealt:?}"));
@@ -213,4 +219,14 @@ async fn run_seeds(usual_seeds: &str, upgrade_from: Option<PathBuf>) {
     println!("The shop extended {extended} holds, confirmed {confirmed}, and came too late for {late}");
     let violations: Vec<_> = outcomes.iter().filter_map(|outcome| outcome.as_ref().err()).collect();
     assert!(violations.is_empty(), "{violations:#?}");
+    for (at, (step, path)) in PATHS.into_iter().enumerate() {
+        let counts: Vec<_> =
+            outcomes.iter().flatten().map(|clean| clean.paths.0[at]).filter(|&count| count > 0).collect();
+        println!(
+            "The {path} path to {step}: at least {} purchases, in {} seeds",
+            counts.iter().sum::<u64>(),
+            counts.len()
+        );
+        assert!(!counts.is_empty(), "no purchase took the {path} path to {step}");
+    }
 }

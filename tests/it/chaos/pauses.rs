@@ -11,13 +11,7 @@ const STRANGERS: usize = 40;
 
 pub async fn sell(clients: &Clients, healed: &Cell<bool>) {
     let item = json!({ "sku": "gate", "name": "Gate", "price": "19.99", "stock": 1_000 });
-    let sale = json!({ "id": "gate", "name": "Gate", "currency": "USD", "hold_seconds": 1, "items": [item] });
-    if clients.change_catalog("POST", "/admin/sales", sale).await.status != 201 {
-        clients.first_interrupted_change.get_or_init(Instant::now);
-    }
-    for gateway in &clients.gateways {
-        until("the gateway knows the sale", async || gateway.is_up("/sales/gate").await).await;
-    }
+    clients.open_short_holds("gate", item).await;
     for round in (0..).take_while(|_| !healed.get()) {
         let winner = format!("gatecrasher{round}");
         let buy = async |gateway: &Api, token: &str| {

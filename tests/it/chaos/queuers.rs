@@ -13,7 +13,6 @@ const DRAWN: usize = 8;
 /// Returns what went wrong with anyone's place.
 pub async fn queue(clients: &Clients, has_sizes: bool, healed: &Cell<bool>) -> Vec<String> {
     let mut item = json!({ "sku": "x", "name": "X", "price": "19.99", "stock": 2 });
-    let has_sizes = has_sizes && clients.may_use_new_fields.get();
     if has_sizes {
         item["variants"] = json!([{ "sku": "S", "stock": 1 }, { "sku": "M", "stock": 2 }]);
     }

@@ -44,9 +44,6 @@ pub struct Shop {
 
 impl Shop {
     pub async fn sell(&self, clients: &Clients, seed: u64, healed: &Cell<bool>) {
-        while !clients.may_use_new_fields.get() {
-            tokio::time::sleep(Duration::from_millis(50)).await;
-        }
         let item = json!({ "sku": "own", "name": "Own", "price": "19.99", "stock": STOCK });
         let sale = json!({ "id": "own", "name": "Own", "currency": "USD", "checkout": "shop", "hold_seconds": 2, "items": [item] });
         if clients.change_catalog("POST", "/admin/sales", sale.clone()).await.status != 201 {

@@ -24,11 +24,8 @@ pub struct Sizes {
 }
 
 impl Sizes {
-    /// Adds the shoe to the sale once every process knows variants, and sells it until all is healed.
+    /// Adds the shoe to the sale, and sells it until all is healed.
     pub async fn sell(&self, clients: &Clients, database: &str, seed: u64, healed: &Cell<bool>) {
-        while !clients.may_use_new_fields.get() {
-            tokio::time::sleep(Duration::from_millis(50)).await;
-        }
         watch_for_oversell(database).await;
         let variants = SIZES.map(|sku| json!({ "sku": sku, "stock": FIRST_STOCK }));
         let shoe = json!({ "sku": "shoe", "name": "Shoe", "price": "19.99", "stock": FIRST_CAP, "limit_per_buyer": LIMIT, "variants": variants });

@@ -11,11 +11,8 @@ const SCALPERS_ACCOUNTS: usize = 3;
 const LEAVER: usize = 4;
 const OURS: &str = "item_id = (SELECT id FROM items WHERE sale_id = 'raffle')";
 
-/// Sets the raffle going once every process knows such a sale. Its turns come slowly, and so meet many faults.
+/// Sets the raffle going. Its turns come slowly, and so meet many faults.
 pub async fn enter(clients: &Clients, database: &str) {
-    while !clients.may_use_new_fields.get() {
-        tokio::time::sleep(std::time::Duration::from_millis(50)).await;
-    }
     let variants = json!([{ "sku": "S", "stock": 2 * SCALPERS_ACCOUNTS }, { "sku": "M", "stock": 3 }]);
     // With a limit of two, nothing but its key keeps a turn from ordering twice.
     let item = json!({ "sku": "x", "name": "X", "price": "19.99", "limit_per_buyer": 2, "variants": variants });

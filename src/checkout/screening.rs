@@ -1,0 +1,100 @@
+//! Who can still win an item? The answer keeps everyone else away from the rate limiter's call and the reserve script.
+//!
+//! Someone cannot win if the sale is closed or what they want is sold out, and they have no order that they could be
+//! retrying. Redis says so for a batch of buyers in one call, and to a crowd `lease.rs` says so from memory.
+//!
+//! While units are left, only as many purchases go on as there are units. The rest wait here for Redis's answers to those.
+
+use std::sync::Arc;
+
+use super::earmarks::{Earmark, Earmarks, NoEarmark};
+use super::lease::LeasedBuyers;
+use super::pause::SalePause;
+use crate::domain::ids::VariantId;
+use crate::domain::reservation::Refusal;
+use crate::inventory::cache::{BuyersCheck, Cached, ItemCache};
+use crate::support::batcher::{Batch, Batcher};
+use crate::support::fault::Result;
+
+/// A batch this large means thousands of callers a second. Fewer are served well enough by asking Redis.
+const CROWD: usize = 16;
+
+pub enum Chance {
+    /// The purchase should go to Redis, and take this along.
+    MayWin(Earmark),
+    Loses(Refusal),
+}
+
+pub(super) struct Screening(Batcher<Check>);
+
+struct Check {
+    cache: ItemCache,
+    pause: SalePause,
+    earmarks: Arc<Earmarks>,
+    leased: Arc<LeasedBuyers>,
+}
+
+enum Checked {
+    Loses(Refusal),
+    HasOrdered,
+    /// Units are on sale after all, or Redis does not know.
+    MayBeOnSale,
+}
+
+impl Screening {
+    pub fn new(cache: ItemCache, pause: SalePause, earmarks: Arc<Earmarks>) -> Self {
+        let leased = Arc::new(LeasedBuyers::new(cache.clone(), pause.clone(), earmarks.clone()));
+        Self(Batcher::new(Check { cache, pause, earmarks, leased }))
+    }
+
+    pub async fn chance(&self, buyer: &Arc<str>, variant: Option<VariantId>, quantity: i32) -> Result<Chance> {
+        let Check { earmarks, leased, .. } = &*self.0;
+        loop {
+            if let Some(refusal) = leased.refusal(buyer, variant) {
+                return Ok(Chance::Loses(refusal));
+            }
+            match earmarks.earmark(variant, quantity) {
+                Ok(earmark) => return Ok(Chance::MayWin(earmark)),
+                Err(NoEarmark::AllEarmarked(changed)) => {
+                    // A crowd is about to be refused, and reading the past buyers takes a moment.
+                    if earmarks.count() >= CROWD {
+                        leased.start();
+                    }
+                    changed.await;
+                }
+                Err(NoEarmark::NothingOnSale) => match self.0.submit((buyer.clone(), variant)).await? {
+                    Checked::Loses(refusal) => return Ok(Chance::Loses(refusal)),
+                    Checked::HasOrdered => return Ok(Chance::MayWin(Earmark::default())),
+                    Checked::MayBeOnSale => {}
+                },
+            }
+        }
+    }
+}
+
+impl Batch for Check {
+    type Request = (Arc<str>, Option<VariantId>);
+    type Answer = Checked;
+    const NAME: &'static str = "sold-out checks";
+    const MAX_BATCH: usize = 2_048;
+    const MAX_QUEUED: usize = 16_384;
+
+    async fn run(&self, callers: Vec<Self::Request>) -> Result<Vec<Checked>> {
+        let checked = self.cache.check_buyers(callers.iter().map(|(buyer, _)| &**buyer), self.pause.revision()).await?;
+        let Cached::Trusted(BuyersCheck { availability, has_ordered }) = checked else {
+            self.earmarks.hear(None, []);
+            return Ok(callers.iter().map(|_| Checked::MayBeOnSale).collect());
+        };
+        let judge = |(&(_, variant), has_ordered): (&Self::Request, bool)| match availability.refusal(variant) {
+            None => Checked::MayBeOnSale,
+            Some(_) if has_ordered => Checked::HasOrdered,
+            Some(refusal) => Checked::Loses(refusal),
+        };
+        let answers: Vec<_> = callers.iter().zip(has_ordered).map(judge).collect();
+        self.earmarks.hear(Some(availability), []);
+        if answers.len() >= CROWD && answers.iter().any(|answer| matches!(answer, Checked::Loses(_))) {
+            self.leased.start();
+        }
+        Ok(answers)
+    }
+}

@@ -1,0 +1,32 @@
+//! One transaction for the small batches of all items, so that a crowd spread over a sale costs what one item's does.
+
+use crate::domain::Time;
+use crate::store::Store;
+use crate::store::record_batches::{FastBatch, Locks};
+use crate::support::batcher::Batch;
+use crate::support::fault::{Result, with_timeout};
+
+/// After this a batch is left to journal recovery, and the next one tries another connection.
+pub(super) const RECORD_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(10);
+
+pub(super) struct SharedCommit(pub Store);
+
+impl Batch for SharedCommit {
+    type Request = FastBatch;
+    /// When its holds end, if it has been recorded.
+    type Answer = Option<Time>;
+    const NAME: &'static str = "items in a commit";
+    const MAX_BATCH: usize = 256;
+    const MAX_QUEUED: usize = 8_192;
+
+    async fn run(&self, mut batches: Vec<FastBatch>) -> Result<Vec<Self::Answer>> {
+        let items: Vec<_> = batches.iter().map(|batch| batch.item).collect();
+        // An item can be here twice, if its first batch has timed out. Only that one goes in.
+        let mut seen = foldhash::HashSet::default();
+        batches.retain(|batch| seen.insert(batch.item));
+        // One item's lock must not hold up the others.
+        let recorded = with_timeout(RECORD_TIMEOUT, "Postgres", self.0.record_fast(&batches, Locks::Skip)).await?;
+        let mut recorded: foldhash::HashMap<_, _> = recorded.into_iter().collect();
+        Ok(items.iter().map(|item| recorded.remove(item)).collect())
+    }
+}
