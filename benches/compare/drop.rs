@@ -20,7 +20,9 @@ const GOAL: u32 = 100_000;
 const FROZEN_FOR: Duration = Duration::from_secs(10);
 /// A run with a frozen server is slow enough to measure the freeze, and not the machine.
 const RATE_WHILE_FROZEN: u32 = 8_000;
-const ENTRANTS: u64 = 50_000;
+const ENTRANTS: u64 = 20_000;
+/// How often each buyer tries in a drop with a line, so that those who get a turn come to use it.
+const TRIES: u64 = 6;
 
 /// A new installation, with a worker on.
 struct Shop {
@@ -205,6 +207,10 @@ pub async fn highest_rate(verdicts: &mut Verdicts) {
         let mut rounds = Vec::new();
         for _ in 0..FEW_ROUNDS {
             rounds.push(Shop::open().await.drop_at(rate).await);
+            // The median can no longer hold.
+            if rounds.iter().filter(|round| round.report.p99_ms >= 100.0).count() > FEW_ROUNDS / 2 {
+                return false;
+            }
         }
         holds(&rounds)
     };
@@ -222,21 +228,25 @@ pub async fn highest_rate(verdicts: &mut Verdicts) {
     verdicts.at_least("the highest rate at which the drop holds", highest.into(), GOAL.into());
 }
 
-/// One buyer in twenty has joined the line, and a fifth of those get a turn. All other buys are out of turn.
+/// Some of the buyers have joined the line, and half of those get a turn. All other buys are out of turn, and the rate is
+/// half of what the gateway refuses of those, flat out.
 pub async fn with_a_line(verdicts: &mut Verdicts) {
     let mut rounds = Vec::new();
     for _ in 0..FEW_ROUNDS {
-        let rate = flat_out_rate(Shop::open().await).await / 2.0;
         let shop = Shop::open().await;
         let url = shop.gateways[0].base.parse().unwrap();
         let sale = Rehearsal::prepare_with_variants_in_line(&url, rig::signer(), &rig::sizes(UNITS)).await.unwrap();
+        let entrants = Crowd { scenario: Scenario::Join, ..shop.crowd(&sale, rig::once_each(ENTRANTS)) };
+        assert_eq!(entrants.clone().run().await.unwrap().count("ok"), ENTRANTS);
+        let out_of_turn = shop.crowd(&sale, rig::flat_out(BUYERS)).run().await.unwrap().requests_per_second;
+        let rate = (out_of_turn / 2.0) as u32;
+
         // The step spreads the entrants evenly among the others.
-        let buyers = shop.crowd(&sale, Plan { buyer_step: 7_919, ..thirty_seconds_at(rate as u32) });
-        let plan = Plan { rate: None, buyer_step: 1, max_attempts: Some(ENTRANTS), ..buyers.plan.clone() };
-        let joined = Crowd { scenario: Scenario::Join, plan, ..buyers.clone() }.run().await.unwrap();
-        assert_eq!(joined.count("ok"), ENTRANTS);
+        let buyers = (u64::from(rate) * 30 / TRIES).next_multiple_of(1_000).max(ENTRANTS);
+        let plan = Plan { buyers, buyer_step: 7_919, ..thirty_seconds_at(rate) };
+        let crowd = Crowd { name: entrants.name, ..shop.crowd(&sale, plan) };
         sale.edit(&json!({ "starts_at": from_now(0.0) })).await.unwrap();
-        rounds.push(shop.run(&sale, buyers).await);
+        rounds.push(shop.run(&sale, crowd).await);
     }
     judge("with a line", &rounds, verdicts);
 }

@@ -51,8 +51,8 @@ if sells_nothing or has_sold_out_variant and now >= item.sold_out_until then
   if sells_nothing then redis.call('HSET', STATE, 'quiet_until', math.max(item.sold_out_until, lease_end)) end
   if closed then redis.call('HSET', STATE, 'shut_for', closed, 'shut_until', math.max(item.shut_until, lease_end)) end
 end
--- Also with no lease, so that new buyers are listed.
-redis.call('HSET', STATE, 'watched_until', math.max(item.watched_until, lease_end))
+-- While nothing is sold there is no new winner, so no answer must wait. It is set anyway, so that buyers are listed.
+redis.call('HSET', STATE, 'watched_until', math.max(item.watched_until, sells_nothing and now or lease_end))
 
 add(item.epoch)
 add(item.placed)

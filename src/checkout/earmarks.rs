@@ -1,6 +1,6 @@
 //! What Redis last said is left of an item, and how much of that this gateway's purchases are on their way to take.
 //!
-//! No answer rests on these figures. They choose which question Redis is asked, and when.
+//! These figures decide nobody's purchase. They choose which question Redis is asked and when, and what a refusal offers instead.
 
 use std::sync::Arc;
 
@@ -138,6 +138,15 @@ impl Earmarks {
 
     pub fn variants_in_stock(&self) -> VariantSet {
         **self.variants_in_stock.load()
+    }
+}
+
+impl Earmark {
+    /// Lets all who wait go on, so that they do not meet a failing Redis a few at a time.
+    pub fn end_after_failure(self) {
+        if let Some(earmarks) = self.earmarks.clone() {
+            earmarks.hear(None, [self]);
+        }
     }
 }
 

@@ -85,6 +85,7 @@ impl ItemCheckout {
     }
 
     pub(super) async fn warm_up(&self) -> Result<()> {
+        self.screening.warm_up().await?;
         self.reserve.warm_up().await
     }
 

@@ -19,8 +19,8 @@ use crate::store::record_entry::Entry;
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::{Fault, Result, with_timeout};
 
-/// Up to this size, what a call costs by itself matters beside what its orders do.
-pub(super) const SMALL_BATCH: usize = 128;
+/// A larger batch is worth a transaction of its own.
+const MAX_SHARED_BATCH: usize = 128;
 /// A commit that takes longer than this is slow, and no longer holds back the next call to Redis.
 const MAX_BACKPRESSURE: Duration = Duration::from_millis(25);
 
@@ -50,10 +50,10 @@ impl Recorder {
         }
     }
 
-    /// Returns when the commit that is under way has ended, or has turned out to be slow.
+    /// Returns when the commit that is under way, or else the next, has ended or has turned out to be slow.
     pub async fn wait_for_commit(&self) {
         let mut commit = self.commit.subscribe();
-        let Some(began) = *commit.borrow() else { return };
+        let began = commit.borrow().unwrap_or_else(Instant::now);
         let _ = timeout_at(began + MAX_BACKPRESSURE, commit.changed()).await;
     }
 
@@ -73,7 +73,7 @@ impl Recorder {
         let Some(batch) = FastBatch::new(self.state.cache.item(), entries, self.state.earmarks.count()) else {
             return Ok(None);
         };
-        if entries.len() <= SMALL_BATCH {
+        if entries.len() <= MAX_SHARED_BATCH {
             match self.state.shared_commit.submit(batch.clone()).await {
                 // Another gateway may have had the item's lock, or another item's order could not be stored.
                 Ok(None) | Err(Fault::Unstorable(_) | Fault::Overloaded(_)) => {}
@@ -94,7 +94,11 @@ impl Batch for Recorder {
 
     async fn run(&self, entries: Vec<Entry>) -> Result<Vec<RecordResult>> {
         let entries: Arc<[Entry]> = entries.into();
-        self.commit.send_replace(Some(Instant::now()));
+        // Only the end wakes those who wait.
+        self.commit.send_if_modified(|began| {
+            *began = Some(Instant::now());
+            false
+        });
         let recorded = with_timeout(RECORD_TIMEOUT, "Postgres", self.commit(&entries)).await;
         self.commit.send_replace(None);
         let Recorded { outcomes, expires_at, rebuild_to, .. } = recorded?;

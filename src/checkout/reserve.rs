@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::earmarks::Earmark;
-use super::record::{RecordResult, Recorder, SMALL_BATCH};
+use super::record::{RecordResult, Recorder};
 use super::state::CheckoutState;
 use crate::domain::reservation::{Purchase, Refusal, Reservation};
 use crate::domain::status::Status;
@@ -19,6 +19,8 @@ use crate::support::single_flight::{SingleFlight, Work};
 
 /// How long buyers wait for a rebuild before they get 503.
 const REBUILD_WAIT: Duration = Duration::from_millis(500);
+/// Up to this size, a call to Redis costs more than its purchases do.
+const SMALL_BATCH: usize = 32;
 
 pub(super) enum ReserveResult {
     Won {
@@ -48,13 +50,10 @@ impl Reserve {
         }
     }
 
-    /// A call with no purchases, which loads the script and brings the item's terms and what is left of it.
+    /// A call with no purchases, which loads the script and brings the item's terms.
     pub async fn warm_up(&self) -> Result<()> {
-        let CheckoutState { cache, limits, pause, earmarks, .. } = &*self.state;
-        if let Cached::Trusted(decisions) = cache.reserve(&[], limits.max_backlog, pause.revision()).await? {
-            earmarks.hear(Some(decisions.availability), []);
-        }
-        Ok(())
+        let CheckoutState { cache, limits, pause, .. } = &*self.state;
+        cache.reserve(&[], limits.max_backlog, pause.revision()).await.map(drop)
     }
 
     async fn decide(&self, purchases: &[Purchase]) -> Result<Decisions> {
@@ -101,10 +100,10 @@ impl Batch for Reserve {
     /// About 50 ms of work. Beyond it, an early 503 serves a buyer better than a late answer.
     const MAX_QUEUED: usize = 8_192;
 
-    /// While a few winners wait for a commit to end, the next few would only join them. They wait here instead, and one call
-    /// to Redis takes them all. A crowd is not held back, since the losers behind it are waiting to hear of the sell-out.
+    /// A crowd that is spread over several items makes small batches. Their winners would wait for the item's last commit
+    /// anyway, so they wait here, and one call to Redis takes them all. After a large batch, the two stores work side by side.
     async fn between_calls(&self) {
-        if (1..=SMALL_BATCH).contains(&self.recorder.queued()) {
+        if !self.recorder.is_idle() && self.recorder.queued() <= SMALL_BATCH {
             self.recorder.wait_for_commit().await;
         }
     }

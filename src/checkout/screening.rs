@@ -36,7 +36,8 @@ struct Check {
 
 enum Checked {
     Loses(Refusal),
-    HasOrdered,
+    /// They may be retrying an order. Or the sale is closed and there is no crowd, so they are counted like any buyer.
+    GoesOn,
     /// Units are on sale after all, or Redis does not know.
     MayBeOnSale,
 }
@@ -45,6 +46,11 @@ impl Screening {
     pub fn new(cache: ItemCache, pause: SalePause, earmarks: Arc<Earmarks>) -> Self {
         let leased = Arc::new(LeasedBuyers::new(cache.clone(), pause.clone(), earmarks.clone()));
         Self(Batcher::new(Check { cache, pause, earmarks, leased }))
+    }
+
+    /// Loads the script, which the first buyers after the start need.
+    pub async fn warm_up(&self) -> Result<()> {
+        self.0.submit(("".into(), None)).await.map(drop)
     }
 
     pub async fn chance(&self, buyer: &Arc<str>, variant: Option<VariantId>, quantity: i32) -> Result<Chance> {
@@ -64,7 +70,7 @@ impl Screening {
                 }
                 Err(NoEarmark::NothingOnSale) => match self.0.submit((buyer.clone(), variant)).await? {
                     Checked::Loses(refusal) => return Ok(Chance::Loses(refusal)),
-                    Checked::HasOrdered => return Ok(Chance::MayWin(Earmark::default())),
+                    Checked::GoesOn => return Ok(Chance::MayWin(Earmark::default())),
                     Checked::MayBeOnSale => {}
                 },
             }
@@ -85,14 +91,15 @@ impl Batch for Check {
             self.earmarks.hear(None, []);
             return Ok(callers.iter().map(|_| Checked::MayBeOnSale).collect());
         };
+        let is_crowd = callers.len() >= CROWD;
         let judge = |(&(_, variant), has_ordered): (&Self::Request, bool)| match availability.refusal(variant) {
             None => Checked::MayBeOnSale,
-            Some(_) if has_ordered => Checked::HasOrdered,
+            Some(refusal) if has_ordered || refusal != Refusal::SoldOut && !is_crowd => Checked::GoesOn,
             Some(refusal) => Checked::Loses(refusal),
         };
         let answers: Vec<_> = callers.iter().zip(has_ordered).map(judge).collect();
         self.earmarks.hear(Some(availability), []);
-        if answers.len() >= CROWD && answers.iter().any(|answer| matches!(answer, Checked::Loses(_))) {
+        if is_crowd && answers.iter().any(|answer| matches!(answer, Checked::Loses(_))) {
             self.leased.start();
         }
         Ok(answers)

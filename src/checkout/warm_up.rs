@@ -38,14 +38,14 @@ impl Job for WarmUp {
         let now = chrono::Utc::now();
         let mut starting = self.catalog.starting_within(now - LEAD..now + LEAD);
         let starts = starting.iter().map(|listing| (listing.sale.id.clone(), listing.sale.starts_at)).collect();
-        let done = std::mem::replace(&mut *self.done.lock(), starts);
-        starting.retain(|listing| !done.contains(&(listing.sale.id.clone(), listing.sale.starts_at)));
+        starting.retain(|listing| !self.done.lock().contains(&(listing.sale.id.clone(), listing.sale.starts_at)));
         if !starting.is_empty() {
             for listed in starting.iter().flat_map(|listing| &listing.items).take(MAX_ITEMS) {
                 listed.checkout.warm_up().await?;
             }
             with_store_timeout(self.catalog.inventory.store.warm_up_recording()).await?;
         }
+        *self.done.lock() = starts;
         Ok(Pass::Done)
     }
 }

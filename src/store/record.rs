@@ -58,7 +58,7 @@ impl Store {
             rebuild.bind(item).bind(epoch).execute(&mut *locked.tx).await?;
         }
         locked.commit().await?;
-        METRICS.purchases(BuyStep::Record, BuyPath::General, entries.len());
+        METRICS.purchases(BuyStep::Record, BuyPath::General, new().count());
         Ok(Recorded {
             outcomes,
             expires_at,

@@ -148,6 +148,11 @@ async fn a_gateway_that_answers_sold_out_by_itself_never_misleads_a_winner() {
                 world.redis(&["HGET", &state, "quiet_until"]).await.as_i64() > Some(from_now(0.0).timestamp_millis())
             };
             until("the busy gateway has its lease", leased).await;
+            let answers_wait_until = world.redis(&["HGET", &state, "watched_until"]).await.as_i64();
+            assert!(
+                answers_wait_until <= Some(from_now(0.0).timestamp_millis()),
+                "a winner's retry would be held back"
+            );
             busy.user(&format!("winner{}", round - 1)).key("k").buy().await.expect(200);
             let _paused = pause_the_crowd.write().await;
             other.restock(1).await.expect(200);

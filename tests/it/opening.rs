@@ -13,13 +13,17 @@ async fn new_buyers_take_the_fast_path_and_a_retry_or_a_second_order_the_general
     gateway.create_sale(100, 2, json!({})).await;
     let first = gateway.over_http2().crowd("new", 50).await;
     assert_eq!(count(&first, 201), 50);
-    assert_eq!([purchases(&metrics, "reserve", "fast").await, purchases(&metrics, "record", "fast").await], [50; 2]);
+    assert_eq!(purchases(&metrics, "reserve", "fast").await, 50);
+    // Recovery takes the general path, and on a slow machine it may have come first for some.
+    let recorded_fast = purchases(&metrics, "record", "fast").await;
+    assert!(recorded_fast > 0);
 
     assert_eq!(gateway.user("new0").key("k").buy().await.expect(200)["id"], first[0].body["id"]);
     gateway.user("new0").key("second").buy().await.expect(201);
     gateway.user("new0").key("third").buy().await.refused(409, "limit_reached");
     assert_eq!(purchases(&metrics, "reserve", "general").await, 3);
-    assert_eq!(purchases(&metrics, "record", "general").await, 1);
+    assert_eq!(purchases(&metrics, "record", "fast").await, recorded_fast);
+    until("the rest are counted", async || purchases(&metrics, "record", "general").await == 51 - recorded_fast).await;
     gateway.audit_is_clean().await;
 }
 
@@ -113,4 +117,15 @@ async fn a_gateway_warms_up_when_the_start_is_near() {
     };
     until("the script and the statement have run with no buyer", moves_the_start).await;
     assert_eq!(world.rows("orders").await + world.rows("outbox WHERE topic <> 'stock'").await, 0);
+}
+
+#[tokio::test]
+async fn a_lone_early_buyer_is_counted_in_the_shared_window() {
+    let world = World::new().await;
+    let gateway = world.gateway(&[("RATE_LIMIT_REQUESTS", "100"), ("RATE_LIMIT_WINDOW_SECONDS", "3600")]).await;
+    gateway.create_sale(10, 1, json!({ "starts_at": from_now(3_600.0) })).await;
+    for remaining in ["99", "98", "97"] {
+        let answer = gateway.user("early").buy().await;
+        assert_eq!((answer.code(), answer.header("x-ratelimit-remaining")), ("not_started", Some(remaining)));
+    }
 }

@@ -115,8 +115,15 @@ async fn count_and_try(
     mut earmark: Earmark,
 ) -> Reply {
     // Nobody should wait for a bot's units while the bot is being slowed down.
-    request.count_and_tell(&gateway.guard, Counting::WindowAndTiming, || earmark = Earmark::default()).await?;
-    try_to_win(request, valid, TurnStatus::InTurn, earmark).await
+    match request.count_and_tell(&gateway.guard, Counting::WindowAndTiming, || earmark = Earmark::default()).await {
+        Ok(()) => try_to_win(request, valid, TurnStatus::InTurn, earmark).await,
+        Err(problem) => {
+            if problem.code == Code::Unavailable {
+                earmark.end_after_failure();
+            }
+            Err(problem)
+        }
+    }
 }
 
 async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
