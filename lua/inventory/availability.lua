@@ -2,8 +2,8 @@
 -- some buyers, or for a gateway that keeps them all, who has ordered since it last asked.
 --
 -- That gateway also gets a lease, if anything is sold out or closed. Until the lease ends no new winner is answered, so
--- the gateway can refuse everyone whom it does not know, and none of them is a winner with a retry. If nothing at all is
--- on sale, nothing is sold until then either.
+-- the gateway can refuse everyone whom it does not know, and none of them is a winner with a retry. If nothing at all
+-- is on sale, nothing is sold until then either.
 --
 -- KEYS[4]  the buyers of the latest orders, which reserve.lua lists during a lease and for a while after it
 -- ARGV     the revision in which the gateway knows the sale to be paused, or 0; and then one of
@@ -51,7 +51,7 @@ if sells_nothing or has_sold_out_variant and now >= item.sold_out_until then
   if sells_nothing then redis.call('HSET', STATE, 'quiet_until', math.max(item.sold_out_until, lease_end)) end
   if closed then redis.call('HSET', STATE, 'shut_for', closed, 'shut_until', math.max(item.shut_until, lease_end)) end
 end
--- While nothing is sold there is no new winner, so no answer must wait. It is set anyway, so that buyers are listed.
+-- While nothing is sold there is no new winner, so no answer must wait. It is set anyway, to have buyers listed.
 redis.call('HSET', STATE, 'watched_until', math.max(item.watched_until, sells_nothing and now or lease_end))
 
 add(item.epoch)

@@ -1,7 +1,8 @@
 -- Decides a batch of purchases in arrival order, then writes the winners.
 --
 -- The gateway has built all that a winner adds to the two hashes, from the terms that it last heard. On the fast path,
--- where every buyer is new and all units fit, those values are stored as they came. The general path judges each purchase.
+-- where every buyer is new and all units fit, those values are stored as they came. The general path judges each
+-- purchase.
 --
 -- KEYS[4]  the buyers of the latest orders, which availability.lua reads
 -- ARGV[1]  the most entries that the journal may have
@@ -12,9 +13,9 @@
 -- ARGV[6]  a UNITS for each variant that is asked for, or nothing if the gateway already knows that not all can win
 -- then     four for each purchase: its buyer's field and a first holding, its key's field and its key record
 -- then     two for each purchase: its order's id and its journal entry
--- Returns  {'stale'}, or {'other_terms', the terms}, or {'all_won' or 'decided', why the sale is closed or '', free units,
---          variants, ms that are left of a lease}. After 'decided' comes one decision for each purchase: a word, and for
---          'limit_reached', 'recorded' and 'journaled' a colon and an order's id or key record.
+-- Returns  {'stale'}, or {'other_terms', the terms}, or {'all_won' or 'decided', why the sale is closed or '', free
+--          units, variants, ms that are left of a lease}. After 'decided' comes one decision for each purchase: a word,
+--          and for 'limit_reached', 'recorded' and 'journaled' a colon and an order's id or key record.
 --
 -- A purchase that is sent twice finds its own key record, so it is granted once.
 local item = trusted_state()
