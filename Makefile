@@ -36,7 +36,7 @@ bench: servers
 chaos: SEEDS ?= 1-200
 chaos: servers
 	cargo build --release --locked
-	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster CHAOS_CROWDS=1 CHAOS_SEEDS=$(SEEDS) CHAOS_AT_ONCE=$${CHAOS_AT_ONCE:-5} \
+	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster CHAOS_SEEDS=$(SEEDS) CHAOS_AT_ONCE=$${CHAOS_AT_ONCE:-5} \
 		cargo test --locked --test it the_promises_hold_under_faults -- --nocapture
 
 # The commit of the last release.

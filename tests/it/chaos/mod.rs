@@ -4,8 +4,6 @@
 //! `CHAOS_SEEDS=1-200` picks the seeds and `CHAOS_AT_ONCE` how many run side by side. A seed fixes the faults and each
 //! buyer's choices; how they interleave is up to the machine.
 //!
-//! `CHAOS_CROWDS` adds crowds. They need a release build: an unoptimised gateway keeps other buyers waiting behind them.
-//!
 //! The upgrade run is the same, but its fleet starts from an older program, and each round begins by replacing one process.
 
 mod availability;
@@ -90,8 +88,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
     let entering = sleepers::enter(&clients, &database);
     let pausing = OptionFuture::from(is_over_http2.then(|| pauses::sell(&clients, &healed)));
-    let has_crowds = !is_over_http2 && std::env::var_os("CHAOS_CROWDS").is_some();
-    let opening = OptionFuture::from(has_crowds.then(|| openings::sell(&clients, &healed)));
+    let opening = OptionFuture::from((!is_over_http2).then(|| openings::sell(&clients, &healed)));
     let mut paths = PathCounts::default();
     let deleting = OptionFuture::from((seed % 3 == 1).then(|| deletions::race_buyers(&clients, &healed)));
     let breaking = async {

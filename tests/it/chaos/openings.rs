@@ -9,7 +9,7 @@ use crate::harness::*;
 
 /// Enough for a gateway to count them with one write, to hold some back, and to take a lease.
 const CROWD: usize = 48;
-/// Longer than a lone buyer's, since a gateway on a saturated machine can take seconds over a whole crowd.
+/// Longer than a lone buyer's, since an unoptimised gateway on a busy machine takes seconds over a whole crowd.
 const CROWDS_PATIENCE: Duration = Duration::from_secs(10);
 const SIZES: [(&str, u32); 2] = [("S", 2), ("M", 10)];
 
