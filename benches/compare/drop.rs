@@ -77,6 +77,15 @@ impl Shop {
         sale
     }
 
+    /// Before its start, and with those who have joined.
+    async fn shoe_with_a_line(&self) -> (Rehearsal, Crowd) {
+        let url = self.gateways[0].base.parse().unwrap();
+        let sale = Rehearsal::prepare_with_variants_in_line(&url, rig::signer(), &rig::sizes(UNITS)).await.unwrap();
+        let entrants = Crowd { scenario: Scenario::Join, ..self.crowd(&sale, rig::once_each(ENTRANTS)) };
+        assert_eq!(entrants.clone().run().await.unwrap().count("ok"), ENTRANTS);
+        (sale, entrants)
+    }
+
     fn cpu_seconds(&self) -> [f64; 4] {
         let servers = &self.world.servers;
         [
@@ -234,10 +243,7 @@ pub async fn with_a_line(verdicts: &mut Verdicts) {
     let mut rounds = Vec::new();
     for _ in 0..FEW_ROUNDS {
         let shop = Shop::open().await;
-        let url = shop.gateways[0].base.parse().unwrap();
-        let sale = Rehearsal::prepare_with_variants_in_line(&url, rig::signer(), &rig::sizes(UNITS)).await.unwrap();
-        let entrants = Crowd { scenario: Scenario::Join, ..shop.crowd(&sale, rig::once_each(ENTRANTS)) };
-        assert_eq!(entrants.clone().run().await.unwrap().count("ok"), ENTRANTS);
+        let (sale, entrants) = shop.shoe_with_a_line().await;
         let out_of_turn = shop.crowd(&sale, rig::flat_out(BUYERS)).run().await.unwrap().requests_per_second;
         let rate = (out_of_turn / 2.0) as u32;
 
@@ -249,6 +255,39 @@ pub async fn with_a_line(verdicts: &mut Verdicts) {
         rounds.push(shop.run(&sale, crowd).await);
     }
     judge("with a line", &rounds, verdicts);
+}
+
+/// The line has started and is held, so every buy is out of turn. A few of the buyers have joined it.
+pub async fn out_of_turn(verdicts: &mut Verdicts) {
+    let shop = Shop::open().await;
+    let ((sold_out, _), (line, entrants)) = (shop.sold_out_shoe().await, shop.shoe_with_a_line().await);
+    line.edit(&json!({ "starts_at": from_now(0.0), "line": { "admit_per_second": 0 } })).await.unwrap();
+    // Over the time in which requests were sent: a few wait for a frozen Postgres well beyond it.
+    let rate = async |sale, outcome| {
+        let crowd = Crowd { name: entrants.name.clone(), ..shop.crowd(sale, rig::flat_out(BUYERS)) };
+        let seconds = crowd.plan.duration.as_secs_f64();
+        crowd.run().await.unwrap().count(outcome) as f64 / seconds
+    };
+    // The generator has no name of its own for `not_admitted`.
+    const NOT_ADMITTED: &str = "other";
+    let (postgres, mut rounds) = (&shop.world.servers.postgres.process, Vec::new());
+    for _ in 0..ROUNDS {
+        let (base, up) = (rate(&sold_out, "sold_out").await, rate(&line, NOT_ADMITTED).await);
+        postgres.freeze();
+        let frozen = rate(&line, NOT_ADMITTED).await;
+        postgres.thaw();
+        println!("        A second: {base:.0} sold out, {up:.0} out of turn, and {frozen:.0} with Postgres frozen");
+        rounds.push([base / up, base / frozen]);
+        // The worker's jobs catch up.
+        tokio::time::sleep(Duration::from_secs(1)).await;
+    }
+    for (at, postgres) in ["up", "frozen"].into_iter().enumerate() {
+        let cost = median(rounds.iter().map(|round| round[at]));
+        verdicts.check(
+            cost <= 1.2,
+            format_args!("a buy out of turn with Postgres {postgres} ÷ a sold-out one: {cost:.2} (at most 1.2)"),
+        );
+    }
 }
 
 /// Two seconds at twice the flat-out rate leave two seconds of work behind. With a quarter of that rate still coming, the

@@ -65,6 +65,9 @@ fn main() -> ExitCode {
         if wanted("line-drop") {
             drop::with_a_line(verdicts).await;
         }
+        if wanted("out-of-turn") {
+            drop::out_of_turn(verdicts).await;
+        }
         if wanted("overload") {
             drop::overload(verdicts).await;
         }

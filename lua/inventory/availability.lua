@@ -1,9 +1,8 @@
 -- Who can still win? Says whether the sale is closed and what is left, and who has ordered the item: either which of
 -- some buyers, or for a gateway that keeps them all, who has ordered since it last asked.
 --
--- That gateway also gets a lease, if anything is sold out or closed. Until the lease ends no new winner is answered, so
--- the gateway can refuse everyone whom it does not know, and none of them is a winner with a retry. If nothing at all
--- is on sale, nothing is sold until then either.
+-- That gateway also gets a lease. Until the lease ends no new winner is answered, so nobody whom the gateway does not
+-- know is a winner with a retry. If nothing at all is on sale, nothing is sold until then either.
 --
 -- KEYS[4]  the buyers of the latest orders, which reserve.lua lists during a lease and for a while after it
 -- ARGV     the revision in which the gateway knows the sale to be paused, or 0; and then one of
@@ -36,15 +35,13 @@ if epoch and epoch ~= item.epoch or #new_buyers ~= missing
 end
 
 -- What an earlier lease still holds back gets no new one, or it could be held back for ever.
-local closed, has_sold_out_variant, variants_free = why_terms_close(item, ARGV[1]), false, 0
-for _, variant in ipairs(unpack_variants(item.variants)) do
-  has_sold_out_variant, variants_free = has_sold_out_variant or variant.free <= 0, variants_free + variant.free
-end
-local is_sold_out = item.free <= 0 or has_sold_out_variant and variants_free <= 0
+local closed, variants, variants_free = why_terms_close(item, ARGV[1]), unpack_variants(item.variants), 0
+for _, variant in ipairs(variants) do variants_free = variants_free + variant.free end
+local is_sold_out = item.free <= 0 or #variants > 0 and variants_free <= 0
 local sells_nothing = closed or is_sold_out and now >= item.shut_until
 
 local lease_end = now
-if sells_nothing or has_sold_out_variant and now >= item.sold_out_until then
+if sells_nothing or now >= item.sold_out_until then
   lease_end = now + (sells_nothing and ARGV[3] or ARGV[4])
   -- A lease never delays the start.
   if closed == 'not_started' then lease_end = math.min(lease_end, item.starts) end

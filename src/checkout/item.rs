@@ -99,6 +99,11 @@ impl ItemCheckout {
         self.screening.chance(buyer, variant, quantity)
     }
 
+    /// What to tell a buyer whose turn it is not. `None` if they may be retrying an order.
+    pub fn refusal_out_of_turn(&self, buyer: &Arc<str>) -> impl Future<Output = Result<Option<Refusal>>> {
+        self.screening.refusal_out_of_turn(buyer)
+    }
+
     /// The variants that had units when Redis last answered.
     pub fn variants_in_stock(&self) -> VariantSet {
         self.state.earmarks.variants_in_stock()

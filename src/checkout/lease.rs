@@ -13,8 +13,7 @@ use parking_lot::RwLock;
 
 use super::earmarks::Earmarks;
 use super::pause::SalePause;
-use crate::domain::free_units::Availability;
-use crate::domain::ids::VariantId;
+use crate::domain::free_units::{Attempt, Availability};
 use crate::domain::reservation::Refusal;
 use crate::inventory::cache::{ItemCache, Lease, SHORT_LEASE};
 use crate::support::fault::{Fault, Result};
@@ -60,10 +59,10 @@ impl LeasedBuyers {
     }
 
     /// Why `buyer` cannot win, if that is certain without asking Redis.
-    pub fn refusal(&self, buyer: &str, variant: Option<VariantId>) -> Option<Refusal> {
+    pub fn refusal(&self, buyer: &str, attempt: Attempt) -> Option<Refusal> {
         let known = self.known.read();
         let known = known.as_ref().filter(|known| Instant::now() < known.lease_end)?;
-        let refusal = known.availability.refusal(variant)?;
+        let refusal = known.availability.refusal_of(attempt)?;
         // Read first, so that busy cores share the cache line instead of fighting over it.
         if !self.is_used.load(Relaxed) {
             self.is_used.store(true, Relaxed);

@@ -1,7 +1,7 @@
 //! Who can still win an item? The answer keeps everyone else away from the rate limiter's call and the reserve script.
 //!
-//! Someone cannot win if the sale is closed or what they want is sold out, and they have no order that they could be
-//! retrying. Redis says so for a batch of buyers in one call, and to a crowd `lease.rs` says so from memory.
+//! Someone cannot win if the sale is closed, what they want is sold out or it is not their turn, and they have no order
+//! that they could be retrying. Redis says so for a batch of buyers in one call, and to a crowd `lease.rs` says so from memory.
 //!
 //! While units are left, only as many purchases go on as there are units. The rest wait here for Redis's answers to those.
 
@@ -10,6 +10,7 @@ use std::sync::Arc;
 use super::earmarks::{Earmark, Earmarks, NoEarmark};
 use super::lease::LeasedBuyers;
 use super::pause::SalePause;
+use crate::domain::free_units::Attempt;
 use crate::domain::ids::VariantId;
 use crate::domain::reservation::Refusal;
 use crate::inventory::cache::{BuyersCheck, Cached, ItemCache};
@@ -50,13 +51,13 @@ impl Screening {
 
     /// Loads the script, which the first buyers after the start need.
     pub async fn warm_up(&self) -> Result<()> {
-        self.0.submit(("".into(), None)).await.map(drop)
+        self.0.submit(("".into(), Attempt::For(None))).await.map(drop)
     }
 
     pub async fn chance(&self, buyer: &Arc<str>, variant: Option<VariantId>, quantity: i32) -> Result<Chance> {
         let Check { earmarks, leased, .. } = &*self.0;
         loop {
-            if let Some(refusal) = leased.refusal(buyer, variant) {
+            if let Some(refusal) = leased.refusal(buyer, Attempt::For(variant)) {
                 return Ok(Chance::Loses(refusal));
             }
             match earmarks.earmark(variant, quantity) {
@@ -68,7 +69,7 @@ impl Screening {
                     }
                     changed.await;
                 }
-                Err(NoEarmark::NothingOnSale) => match self.0.submit((buyer.clone(), variant)).await? {
+                Err(NoEarmark::NothingOnSale) => match self.0.submit((buyer.clone(), Attempt::For(variant))).await? {
                     Checked::Loses(refusal) => return Ok(Chance::Loses(refusal)),
                     Checked::GoesOn => return Ok(Chance::MayWin(Earmark::default())),
                     Checked::MayBeOnSale => {}
@@ -76,10 +77,21 @@ impl Screening {
             }
         }
     }
+
+    /// What to tell a buyer whose turn it is not. `None` if they may be retrying an order.
+    pub async fn refusal_out_of_turn(&self, buyer: &Arc<str>) -> Result<Option<Refusal>> {
+        if let Some(refusal) = self.0.leased.refusal(buyer, Attempt::OutOfTurn) {
+            return Ok(Some(refusal));
+        }
+        Ok(match self.0.submit((buyer.clone(), Attempt::OutOfTurn)).await? {
+            Checked::Loses(refusal) => Some(refusal),
+            Checked::GoesOn | Checked::MayBeOnSale => None,
+        })
+    }
 }
 
 impl Batch for Check {
-    type Request = (Arc<str>, Option<VariantId>);
+    type Request = (Arc<str>, Attempt);
     type Answer = Checked;
     const NAME: &'static str = "sold-out checks";
     const MAX_BATCH: usize = 2_048;
@@ -92,9 +104,10 @@ impl Batch for Check {
             return Ok(callers.iter().map(|_| Checked::MayBeOnSale).collect());
         };
         let is_crowd = callers.len() >= CROWD;
-        let judge = |(&(_, variant), has_ordered): (&Self::Request, bool)| match availability.refusal(variant) {
+        let judge = |(&(_, attempt), has_ordered): (&Self::Request, bool)| match availability.refusal_of(attempt) {
             None => Checked::MayBeOnSale,
-            Some(refusal) if has_ordered || refusal != Refusal::SoldOut && !is_crowd => Checked::GoesOn,
+            Some(_) if has_ordered => Checked::GoesOn,
+            Some(_) if availability.closed.is_some() && !is_crowd && attempt != Attempt::OutOfTurn => Checked::GoesOn,
             Some(refusal) => Checked::Loses(refusal),
         };
         let answers: Vec<_> = callers.iter().zip(has_ordered).map(judge).collect();

@@ -67,7 +67,23 @@ pub struct Availability {
     pub free: FreeUnits,
 }
 
+/// What decides whether a buyer with no order of the item can win it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Attempt {
+    /// For this variant, or for an item without any.
+    For(Option<VariantId>),
+    /// In a line, while it is not their turn.
+    OutOfTurn,
+}
+
 impl Availability {
+    pub fn refusal_of(&self, attempt: Attempt) -> Option<Refusal> {
+        match attempt {
+            Attempt::For(variant) => self.refusal(variant),
+            Attempt::OutOfTurn => self.closed.or(Some(Refusal::NotAdmitted)),
+        }
+    }
+
     /// Why nobody can have `variant`, or an item without any.
     pub fn refusal(&self, variant: Option<VariantId>) -> Option<Refusal> {
         self.closed.or_else(|| (self.free.of(variant) <= 0).then_some(Refusal::SoldOut))

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{RwLock, RwLockReadGuard};
+use tokio::sync::Semaphore;
 
 use super::join::{Entrant, Join, Joined};
 use super::presence;
@@ -12,7 +13,6 @@ use super::replica::{KnownTurn, LineReplica};
 use super::status::{LineStatus, TurnStatus};
 use super::withdraw::{Withdraw, Withdrawal};
 use crate::domain::ids::{ItemId, VariantId};
-use crate::domain::reservation::Refusal;
 use crate::inventory::Inventory;
 use crate::store::Store;
 use crate::support::batcher::{Batch, Batcher};
@@ -27,6 +27,12 @@ const REFRESH_AFTER: Duration = Duration::from_millis(100);
 const REFRESH_WAIT: Duration = Duration::from_millis(50);
 /// How long a request waits before it concludes that the buyer has no place, or no turn.
 const MISS_WAIT: Duration = Duration::from_secs(2);
+/// A poll tells of a turn only this long after its gateway has read it. So a replica that is younger than this has every
+/// turn that anyone has been told of, and can refuse a buy by itself.
+const TURN_KNOWN_AFTER: Duration = Duration::from_millis(100);
+/// Once Postgres has not answered for this long, only [`PATIENT_WAITERS`] buys wait for it.
+const MAX_SILENCE: Duration = Duration::from_millis(250);
+const PATIENT_WAITERS: usize = 16;
 /// A replica that nobody has asked of for this long is dropped.
 const UNUSED_FOR: Duration = Duration::from_secs(3_600);
 
@@ -51,7 +57,8 @@ impl Lines {
         let new = || {
             let join = Batcher::new(Join { store: store.clone(), item });
             let withdraw = Batcher::new(Withdraw { store: store.clone(), item });
-            Arc::new(Line { join, withdraw, refresher: SingleFlight::new(LineRefresher::new(store.clone(), item)) })
+            let refresher = SingleFlight::new(LineRefresher::new(store.clone(), item));
+            Arc::new(Line { join, withdraw, refresher, patient_waiters: Semaphore::new(PATIENT_WAITERS) })
         };
         self.lines.write().entry(item).or_insert_with(new).clone()
     }
@@ -90,10 +97,20 @@ impl Job for Lines {
     }
 }
 
+impl LineStatus {
+    /// Returns once every gateway would let the buyer buy, if this says that they may.
+    pub async fn until_known_everywhere(&self) {
+        if let Some(left) = self.turn_known_since.and_then(|since| TURN_KNOWN_AFTER.checked_sub(since.elapsed())) {
+            Box::pin(tokio::time::sleep(left)).await;
+        }
+    }
+}
+
 pub struct Line {
     refresher: SingleFlight<LineRefresher>,
     join: Batcher<Join>,
     withdraw: Batcher<Withdraw>,
+    patient_waiters: Semaphore,
 }
 
 impl Line {
@@ -108,10 +125,16 @@ impl Line {
 
     /// Sees to it that the replica is at most 200 ms old, as long as Postgres answers.
     async fn keep_fresh(&self) {
-        let age = self.replica().read_at.map_or(Duration::MAX, |at| at.elapsed());
+        let age = self.replica().age();
         if age > REFRESH_AFTER * 2 {
             let _ = self.refresh_within(REFRESH_WAIT).await;
-        } else if age > REFRESH_AFTER && self.refresher.is_idle() {
+        } else if age > REFRESH_AFTER {
+            self.start_refresh();
+        }
+    }
+
+    fn start_refresh(&self) {
+        if self.refresher.is_idle() {
             drop(self.refresher.request());
         }
     }
@@ -160,23 +183,54 @@ impl Line {
         Ok(self.replica().visit(buyer))
     }
 
-    /// Whether it is the buyer's turn. Before saying no, it looks for one that another gateway may have told them of.
+    /// Whether it is the buyer's turn. It never says no to someone whom another gateway has told that it is.
     pub async fn turn_status(&self, buyer: &str, variant: Option<VariantId>) -> TurnStatus {
-        if self.replica().turn_status(buyer, variant) == TurnStatus::InTurn {
+        let (known, age) = {
+            let replica = self.replica();
+            (replica.turn_status(buyer, variant), replica.age())
+        };
+        if known == TurnStatus::InTurn {
             self.keep_fresh().await;
             return self.replica().turn_status(buyer, variant);
         }
-        let refreshed = self.refresh_within(MISS_WAIT).await;
-        match (self.replica().turn_status(buyer, variant), refreshed) {
-            (TurnStatus::NeverHadOne | TurnStatus::ForAnotherVariant, Err(_)) => TurnStatus::Unknown,
-            (turn_status, _) => turn_status,
+        if age < TURN_KNOWN_AFTER {
+            if age > TURN_KNOWN_AFTER / 3 {
+                self.start_refresh();
+            }
+            return known;
+        }
+        let is_refreshed = self.refresh_for(buyer).await;
+        let replica = self.replica();
+        match replica.turn_status(buyer, variant) {
+            TurnStatus::NeverHadOne | TurnStatus::ForAnotherVariant if !is_refreshed && replica.may_have(buyer) => {
+                TurnStatus::Unknown
+            }
+            turn_status => turn_status,
         }
     }
 
-    /// Why a buyer whose turn status is [`TurnStatus::NeverHadOne`] cannot buy. Finding that out has just refreshed the
-    /// replica, so this knows of an edit that the gateway's catalog may not have read yet.
-    pub fn refusal(&self) -> Refusal {
-        self.replica().refusal()
+    /// Waits for a refresh, and says whether it came. While Postgres is silent only a few entrants wait, so that a crowd
+    /// does not fill the gateway with waiting requests.
+    async fn refresh_for(&self, buyer: &str) -> bool {
+        let permit = self.replica().may_have(buyer).then(|| self.patient_waiters.try_acquire().ok()).flatten();
+        let patience = || {
+            let silence = self.replica().unanswered_since.map(|since| since.elapsed());
+            MAX_SILENCE.checked_sub(silence.unwrap_or_default())
+        };
+        if permit.is_none() && patience().is_none() {
+            self.start_refresh();
+            return false;
+        }
+        let silence = async {
+            while let Some(left) = patience() {
+                tokio::time::sleep(left).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            refreshed = self.refresh_within(MISS_WAIT) => refreshed.is_ok(),
+            () = silence, if permit.is_none() => false,
+        }
     }
 
     pub(super) async fn read_afresh<T>(&self, read: impl FnOnce(&LineReplica) -> T) -> Result<T> {

@@ -40,7 +40,9 @@ impl Work for LineRefresher {
     /// While this waits on a dead connection, nobody hears of their turn. So it waits long only where there is much to do.
     async fn run(&self) -> Result<()> {
         let asked = Instant::now();
+        self.replica.write().unanswered_since.get_or_insert(asked);
         let head = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;
+        self.replica.write().unanswered_since = None;
         let limit = if self.is_close_to(&head) { STORE_TIMEOUT } else { LOAD_TIMEOUT };
         with_timeout(limit, "Postgres", catch_up(&self.replica, &self.store, head, asked)).await
     }

@@ -33,6 +33,7 @@ pub(super) struct KnownTurn {
     pub outcome: Option<TurnOutcome>,
     pub lapse_reason: Option<LapseReason>,
     pub order_id: Option<OrderId>,
+    pub known_since: Instant,
 }
 
 impl KnownTurn {
@@ -46,6 +47,8 @@ pub(super) struct LineReplica {
     pub head: Option<LineHead>,
     /// When the read that gave `head` began.
     pub read_at: Option<Instant>,
+    /// Since when Postgres has been asked for a newer head, and has given none.
+    pub unanswered_since: Option<Instant>,
     /// Tickets by a keyed 64-bit hash of their buyer. Workers have no use for them.
     tickets: Option<Vec<foldhash::HashMap<u64, u32>>>,
     hasher: std::hash::RandomState,
@@ -71,6 +74,16 @@ impl LineReplica {
     pub fn ticket(&self, buyer: &str) -> Option<u32> {
         let hash = self.hasher.hash_one(buyer);
         self.tickets.as_ref()?[hash as usize % TICKET_MAPS].get(&hash).copied()
+    }
+
+    /// How long ago the last read began.
+    pub fn age(&self) -> Duration {
+        self.read_at.map_or(Duration::MAX, |at| at.elapsed())
+    }
+
+    /// Whether the buyer has joined, or the line has not been read yet.
+    pub fn may_have(&self, buyer: &str) -> bool {
+        self.head.is_none() || self.ticket(buyer).is_some()
     }
 
     pub fn has_had_a_turn(&self, buyer: &str) -> bool {
@@ -157,7 +170,7 @@ impl LineReplica {
     }
 
     fn add_turn(&mut self, Turn { ticket, buyer, ends_at, outcome, variant, lapse_reason, order_id, .. }: Turn) {
-        self.turns.insert(ticket, KnownTurn { ends_at, outcome, lapse_reason, order_id });
+        self.turns.insert(ticket, KnownTurn { ends_at, outcome, lapse_reason, order_id, known_since: Instant::now() });
         self.have_had_turns.insert(self.hasher.hash_one(buyer.as_str()));
         self.requeue(ticket, variant);
     }

@@ -1,5 +1,7 @@
 //! What a replica says to shoppers and to the buy path.
 
+use std::time::Instant;
+
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -8,7 +10,6 @@ use super::replica::{KnownTurn, LineReplica};
 use crate::domain::Time;
 use crate::domain::ids::{OrderId, VariantId};
 use crate::domain::line::{LapseReason, TurnOutcome};
-use crate::domain::reservation::Refusal;
 use crate::store::line::LineHead;
 
 /// Lets someone wait in three lines at once within the default rate limit.
@@ -59,6 +60,9 @@ pub struct LineStatus {
     /// With `lapsed`, if `auto_order` could not place the order.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lapse_reason: Option<LapseReason>,
+    /// With `admitted`: when this gateway learned of the turn.
+    #[serde(skip)]
+    pub(super) turn_known_since: Option<Instant>,
 }
 
 /// Where a buyer stands with their turn.
@@ -70,7 +74,7 @@ pub enum TurnStatus {
     /// They may have an order that a retry is asking for.
     HadOne,
     NeverHadOne,
-    /// Not in turn as far as this gateway knows, and Postgres could not be asked.
+    /// They may be in line, but are not in turn as far as this gateway knows, and Postgres could not be asked.
     Unknown,
 }
 
@@ -89,16 +93,6 @@ impl LineReplica {
             Some(_) => TurnStatus::ForAnotherVariant,
             None if self.has_had_a_turn(buyer) => TurnStatus::HadOne,
             None => TurnStatus::NeverHadOne,
-        }
-    }
-
-    /// What to tell someone who has never had a turn. Redis says the same, in this order, where a unit is at stake.
-    pub fn refusal(&self) -> Refusal {
-        match &self.head {
-            Some(head) if head.now < head.starts_at => Refusal::NotStarted,
-            Some(head) if head.ended => Refusal::Ended,
-            Some(head) if head.paused => Refusal::Paused,
-            _ => Refusal::NotAdmitted,
         }
     }
 
@@ -138,6 +132,7 @@ impl LineReplica {
             .min(longest),
             ticket,
             turn_ends_at: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.ends_at),
+            turn_known_since: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.known_since),
             holds_may_return: (state == LineState::SoldOut).then_some(head.holds_may_return(variant)),
             order_id: turn.and_then(|turn| turn.order_id),
             lapse_reason: turn.and_then(|turn| turn.lapse_reason),

@@ -110,6 +110,28 @@ pub async fn kill_item_primary(nodes: &mut [Server]) {
 }
 
 #[tokio::test]
+async fn a_redis_cluster_forgets_a_crowd_that_was_counted_with_one_write() {
+    let mut world = World::new().await;
+    let nodes = redis_cluster(&mut world).await;
+    let gateway = world.gateway(&[("RATE_LIMIT_WINDOW_SECONDS", "3600")]).await;
+    let gateway = gateway.over_http2();
+    let has_keys = async |pattern: &str| {
+        let keys =
+            join_all(nodes.iter().map(async |node| redis_at(&node.url, &["KEYS", pattern]).await.unwrap())).await;
+        keys.iter().any(|keys| keys.array_len() > Some(0))
+    };
+    // A batch holds the clients of one of 64 shares.
+    let is_in_share = |buyer: &String| doorbuster::domain::ids::digest::<13>(&[buyer.as_bytes()])[0] % 64 == 7;
+    let buyers = (0..).map(|number| format!("b{number}")).filter(is_in_share).take(60);
+    let visits = buyers.map(async |buyer| gateway.user(&buyer).get("/orders").await);
+    assert_eq!(count(&all_at_once(&Vec::from_iter(&nodes), &gateway, visits).await, 200), 60);
+    assert!(has_keys("*{c7}*first-logs").await);
+
+    gateway.admin().retrying().patch("/admin/guard", json!({ "rate_limit_window_seconds": 1 })).await.expect(200);
+    until("its logs are deleted", async || !has_keys("*{c7}*first-logs").await).await;
+}
+
+#[tokio::test]
 async fn a_redis_cluster_keeps_selling_after_it_loses_the_items_primary() {
     let mut world = World::new().await;
     let mut nodes = redis_cluster(&mut world).await;

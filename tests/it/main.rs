@@ -42,6 +42,7 @@ mod openapi;
 mod opening;
 mod operators;
 mod order_search;
+mod out_of_turn;
 mod outages;
 mod pages;
 mod partial_refunds;

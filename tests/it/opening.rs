@@ -34,7 +34,7 @@ async fn a_double_tap_within_one_batch_is_one_order() {
     gateway.user("first").buy().await.expect(201);
     let taps =
         (0..60).map(async |tap| gateway.user(&format!("b{}", tap / 3)).key(["k", "k", "other"][tap % 3]).buy().await);
-    let answers = world.all_at_once(&gateway, taps).await;
+    let answers = all_at_once(&[&world.servers.redis], &gateway, taps).await;
     assert_eq!(count(&answers, 201), 20);
     gateway.until_counts([100, 21, 79]).await;
     assert_eq!(world.rows("orders").await, 21);
@@ -62,7 +62,7 @@ async fn only_as_many_purchases_go_to_redis_as_can_win_and_a_retry_among_the_res
     let buyers =
         (0..100).map(|number| (format!("b{number}"), "S")).chain([("early".into(), "S"), ("other".into(), "M")]);
     let buys = buyers.map(async |(buyer, size)| gateway.user(&buyer).key("k").buy_size(size).await);
-    let answers = world.all_at_once(&gateway, buys).await;
+    let answers = all_at_once(&[&world.servers.redis], &gateway, buys).await;
     assert_eq!((count(&answers[..100], 201), count_codes(&answers, "sold_out")), (5, 95));
     assert_eq!((answers[100].status, &answers[100].body["id"], answers[101].status), (200, &early["id"], 201));
     // The winners and the retry.
@@ -77,8 +77,23 @@ async fn units_that_earlier_purchases_do_not_take_go_to_those_who_waited() {
     let price = |number| if number < 20 { "1.00" } else { "19.99" };
     let buy =
         async |number| gateway.user(&format!("b{number}")).buy_with(json!({ "expected_price": price(number) })).await;
-    let answers = world.all_at_once(&gateway, (0..23).map(buy)).await;
+    let answers = all_at_once(&[&world.servers.redis], &gateway, (0..23).map(buy)).await;
     assert_eq!(count(&answers[20..], 201), 3, "{answers:?}");
+}
+
+#[tokio::test]
+async fn those_who_wait_for_the_last_unit_hear_of_a_failing_redis_together() {
+    for fail_mode in ["open", "closed"] {
+        let world = World::new().await;
+        let gateway = world.gateway(&[("GUARD_FAIL_MODE", fail_mode), ("REDIS_TIMEOUT_MS", "3000")]).await;
+        gateway.create_sale(2, 1, json!({})).await;
+        gateway.user("first").retrying().buy().await.expect(201);
+        world.servers.redis.process.freeze();
+        // Were they let on in rounds that double, this would take eight timeouts.
+        let impatient = gateway.over_http2().impatient(std::time::Duration::from_secs(20));
+        let buys = (0..200).map(async |number| impatient.user(&format!("b{number}")).buy().await);
+        assert_eq!(count(&join_all(buys).await, 503), 200, "{fail_mode}");
+    }
 }
 
 #[tokio::test]

@@ -163,7 +163,8 @@ async fn a_crowd_that_is_counted_with_one_write_is_limited_exactly_and_forgotten
     let (first, second) = (world.gateway(&settings).await, world.gateway(&settings).await);
     let multiplexed = first.over_http2();
     let visit = async |gateway: &Api, number: usize| gateway.user(&format!("b{number}")).get("/orders").await;
-    let answers = world.all_at_once(&multiplexed, (0..CROWD).map(|number| visit(&multiplexed, number))).await;
+    let answers =
+        all_at_once(&[&world.servers.redis], &multiplexed, (0..CROWD).map(|number| visit(&multiplexed, number))).await;
     assert!(answers.iter().all(|answer| answer.header("x-ratelimit-remaining") == Some("1")));
     let logs = async |without_expiry: &str| {
         let count = "local count = 0

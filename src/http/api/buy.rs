@@ -127,22 +127,27 @@ async fn count_and_try(
 }
 
 async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
-    let line = gateway.lines.of(valid.catalog_item().item.id);
-    let turn_status = line.turn_status(&request.identity()?.buyer, valid.asked.variant).await;
-    if turn_status == TurnStatus::NeverHadOne {
-        // They can have no order, so there is nothing to ask Redis.
+    let (CatalogItem { item, checkout, .. }, buyer) = (valid.catalog_item(), &request.identity()?.buyer);
+    let turn_status = gateway.lines.of(item.id).turn_status(buyer, valid.asked.variant).await;
+    // The others have or have had a turn, and Redis may have more to tell them, such as the order that they have.
+    if matches!(turn_status, TurnStatus::NeverHadOne | TurnStatus::Unknown)
+        && let Some(refusal) = checkout.refusal_out_of_turn(buyer).await?
+    {
         request.count(&gateway.guard, Counting::LostBuy).await?;
-        return Err(line.refusal().into());
+        return Err(explain_turn(refusal.into(), turn_status));
     }
     request.count(&gateway.guard, Counting::WindowAndTiming).await?;
-    match try_to_win(request, valid, turn_status, Earmark::default()).await {
-        Err(problem) if problem.code == Code::NotAdmitted && turn_status == TurnStatus::Unknown => {
-            Err(Fault::of("Postgres", "the line could not be read").into())
+    let reply = Box::pin(try_to_win(request, valid, turn_status, Earmark::default())).await;
+    reply.map_err(|problem| explain_turn(problem, turn_status))
+}
+
+fn explain_turn(problem: Problem, turn_status: TurnStatus) -> Problem {
+    match (problem.code, turn_status) {
+        (Code::NotAdmitted, TurnStatus::Unknown) => Fault::of("Postgres", "the line could not be read").into(),
+        (Code::NotAdmitted, TurnStatus::ForAnotherVariant) => {
+            Problem::new(Code::NotAdmitted, "your turn is for another variant; join the line again to change it")
         }
-        Err(problem) if problem.code == Code::NotAdmitted && turn_status == TurnStatus::ForAnotherVariant => {
-            Err(Problem::new(Code::NotAdmitted, "your turn is for another variant; join the line again to change it"))
-        }
-        reply => reply,
+        _ => problem,
     }
 }
 

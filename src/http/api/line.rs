@@ -102,14 +102,15 @@ fn not_in_line() -> Problem {
     Problem::new(Code::NotFound, "you have not joined this line")
 }
 
-fn answer(status: Option<LineStatus>) -> Reply {
+async fn answer(status: Option<LineStatus>) -> Reply {
     let status = status.ok_or_else(not_in_line)?;
+    status.until_known_everywhere().await;
     Ok(reply::with_header(reply::ok(&status)?, "cache-control", "no-store"))
 }
 
 async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     request.count(&gateway.guard, Counting::Local).await?;
-    answer(named(gateway, request).await?.poll(&request.identity()?.buyer).await?)
+    answer(named(gateway, request).await?.poll(&request.identity()?.buyer).await?).await
 }
 
 /// Joining again finds the same place, after a reload or on another device.
@@ -131,7 +132,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         // They may have withdrawn through another gateway.
         match line.poll_afresh(buyer).await.unwrap_or_else(|_| line.known(buyer)) {
             None => {}
-            status => return answer(status),
+            status => return answer(status).await,
         }
     }
     // A Turnstile token works once, so one who has joined elsewhere must be found before it is asked for.
@@ -143,7 +144,9 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         }
         let joined = match line.join(entrant.clone()).await {
             // Without Postgres nothing can have changed, and someone in their turn must still hear of it.
-            Err(_) if only_asks_for_place && line.knows_as(buyer, entrant.variant) => return answer(line.known(buyer)),
+            Err(_) if only_asks_for_place && line.knows_as(buyer, entrant.variant) => {
+                return answer(line.known(buyer)).await;
+            }
             joined => joined?,
         };
         match joined {
@@ -167,7 +170,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
         }
     }
-    answer(line.poll_afresh(buyer).await?)
+    answer(line.poll_afresh(buyer).await?).await
 }
 
 /// Also returns their Turnstile token.

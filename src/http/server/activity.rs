@@ -68,6 +68,10 @@ impl AsyncRead for Watched<'_> {
         if !self.unread.is_empty() {
             let length = self.unread.len().min(buffer.remaining());
             buffer.put_slice(self.unread.drain(..length).as_slice());
+            // The rest of the request goes with it. Before a second read, hyper would double its buffer for good.
+            if let Poll::Ready(Err(error)) = Pin::new(&mut self.stream).poll_read(cx, buffer) {
+                return Poll::Ready(Err(error));
+            }
             return Poll::Ready(Ok(()));
         }
         let polled = Pin::new(&mut self.stream).poll_read(cx, buffer);

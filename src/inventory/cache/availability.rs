@@ -20,7 +20,7 @@ static BUYERS: Script =
 
 /// A lease while nothing is on sale, and so the longest that units which come back wait for it.
 pub const LONG_LEASE: Duration = Duration::from_millis(100);
-/// A lease while some variants are on sale, and so the longest that their winners' answers wait for it.
+/// A lease while something is on sale, and so the longest that its winners' answers wait for it.
 pub const SHORT_LEASE: Duration = Duration::from_millis(40);
 const PAGE_FIELDS: u32 = 2_000;
 

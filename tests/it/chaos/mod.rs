@@ -183,9 +183,12 @@ async fn the_promises_hold_while_the_fleet_is_upgraded() {
 }
 
 async fn run_seeds(usual_seeds: &str, upgrade_from: Option<PathBuf>) {
+    // A fleet of debug builds keeps a core busy. Several would starve each other, and the checker would find buying down.
+    static MACHINE: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
+    let _alone = MACHINE.lock().await;
     let seeds = std::env::var("CHAOS_SEEDS").unwrap_or(usual_seeds.into());
     let (first, last) = seeds.split_once('-').unwrap_or((&seeds, &seeds));
-    let at_once = std::env::var("CHAOS_AT_ONCE").map_or(2, |count| count.parse().unwrap());
+    let at_once = std::env::var("CHAOS_AT_ONCE").map_or(1, |count| count.parse().unwrap());
     let runs = futures_util::stream::iter(first.parse::<u64>().unwrap()..=last.parse().unwrap());
     let runs = runs.map(|seed| run_apart(seed, upgrade_from.clone()));
     let outcomes: Vec<_> = runs.buffer_unordered(at_once).collect().await;

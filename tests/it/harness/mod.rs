@@ -26,7 +26,7 @@ pub use self::history::History;
 pub use self::mock::{Mock, Seen};
 pub use self::provider_key::ProviderKey;
 pub use self::ran::Ran;
-pub use self::stores::redis_at;
+pub use self::stores::{all_at_once, redis_at};
 pub use self::tap::Tap;
 pub use self::world::{Gateway, World};
 

@@ -55,24 +55,6 @@ impl World {
         self.execute("SELECT pg_reload_conf()").await;
     }
 
-    /// Has all `requests` reach `gateway` before Redis answers any, as at a real start. They must share its HTTP/2 connection.
-    pub async fn all_at_once(
-        &self,
-        gateway: &Api,
-        requests: impl Iterator<Item: Future<Output = Answer>>,
-    ) -> Vec<Answer> {
-        gateway.get("/health").await.expect(200);
-        self.servers.redis.process.freeze();
-        let thaw = async {
-            // Once these are answered, the gateway has taken the others. Twice, since a header can overtake bodies.
-            for _ in 0..2 {
-                gateway.get("/health").await.expect(200);
-            }
-            self.servers.redis.process.thaw();
-        };
-        tokio::join!(biased; join_all(requests), thaw).0
-    }
-
     /// How often Redis has run `command`, also from scripts.
     pub async fn redis_calls(&self, command: &str) -> u64 {
         let stats = self.redis(&["INFO", "commandstats"]).await.into_string().unwrap();
@@ -140,4 +122,22 @@ pub async fn redis_at(url: &str, command: &[&str]) -> Result<RedisValue, fred::e
         .await;
     let _ = client.quit().await;
     reply
+}
+
+/// Has all `requests` reach `gateway` before `redis` answers any, as at a real start. They must share its HTTP/2 connection.
+pub async fn all_at_once(
+    redis: &[&Server],
+    gateway: &Api,
+    requests: impl Iterator<Item: Future<Output = Answer>>,
+) -> Vec<Answer> {
+    gateway.get("/health").await.expect(200);
+    redis.iter().for_each(|node| node.process.freeze());
+    let thaw = async {
+        // Once these are answered, the gateway has taken the others. Twice, since a header can overtake bodies.
+        for _ in 0..2 {
+            gateway.get("/health").await.expect(200);
+        }
+        redis.iter().for_each(|node| node.process.thaw());
+    };
+    tokio::join!(biased; join_all(requests), thaw).0
 }
