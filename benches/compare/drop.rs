@@ -260,26 +260,26 @@ pub async fn with_a_line(verdicts: &mut Verdicts) {
 /// The line has started and is held, so every buy is out of turn. A few of the buyers have joined it.
 pub async fn out_of_turn(verdicts: &mut Verdicts) {
     let shop = Shop::open().await;
-    let ((sold_out, _), (line, entrants)) = (shop.sold_out_shoe().await, shop.shoe_with_a_line().await);
-    line.edit(&json!({ "starts_at": from_now(0.0), "line": { "admit_per_second": 0 } })).await.unwrap();
-    // Over the time in which requests were sent: a few wait for a frozen Postgres well beyond it.
-    let rate = async |sale, outcome| {
-        let crowd = Crowd { name: entrants.name.clone(), ..shop.crowd(sale, rig::flat_out(BUYERS)) };
-        let seconds = crowd.plan.duration.as_secs_f64();
-        crowd.run().await.unwrap().count(outcome) as f64 / seconds
-    };
-    // The generator has no name of its own for `not_admitted`.
-    const NOT_ADMITTED: &str = "other";
+    let (sold_out, _) = shop.sold_out_shoe().await;
     let (postgres, mut rounds) = (&shop.world.servers.postgres.process, Vec::new());
     for _ in 0..ROUNDS {
-        let (base, up) = (rate(&sold_out, "sold_out").await, rate(&line, NOT_ADMITTED).await);
+        // New buyers each time, since one who has lost often is counted in Redis.
+        let (line, entrants) = shop.shoe_with_a_line().await;
+        line.edit(&json!({ "starts_at": from_now(0.0), "line": { "admit_per_second": 0 } })).await.unwrap();
+        let rate = async |sale| {
+            let crowd = Crowd { name: entrants.name.clone(), ..shop.crowd(sale, rig::flat_out(BUYERS)) };
+            let (seconds, report) = (crowd.plan.duration.as_secs_f64(), crowd.run().await.unwrap());
+            // Only entrants are told 503, when nobody can say whether their turn has come.
+            assert!(report.orders + report.people_refused == 0 && report.errors <= ENTRANTS, "{report}");
+            // Over the time in which they were sent: a few wait for a frozen Postgres well beyond it.
+            report.requests as f64 / seconds
+        };
+        let (base, up) = (rate(&sold_out).await, rate(&line).await);
         postgres.freeze();
-        let frozen = rate(&line, NOT_ADMITTED).await;
+        let frozen = rate(&line).await;
         postgres.thaw();
         println!("        A second: {base:.0} sold out, {up:.0} out of turn, and {frozen:.0} with Postgres frozen");
         rounds.push([base / up, base / frozen]);
-        // The worker's jobs catch up.
-        tokio::time::sleep(Duration::from_secs(1)).await;
     }
     for (at, postgres) in ["up", "frozen"].into_iter().enumerate() {
         let cost = median(rounds.iter().map(|round| round[at]));

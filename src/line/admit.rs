@@ -25,6 +25,8 @@ use crate::support::repeat::{Job, Pass};
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long after a poll its gateway may report it, with room to spare.
 const REPORT_DELAY: Duration = Duration::from_secs(2);
+/// How long a visit waits for the holds in the journal to be recorded.
+const RECORDING_WAIT: Duration = Duration::from_millis(150);
 /// Lines that were not busy at their last visit, for each pass. So a crowd of them does not hold up those that were.
 const NEWLY_WOKEN_PER_PASS: usize = 32;
 const LINES_AT_ONCE: usize = 4;
@@ -84,13 +86,19 @@ impl Admitter {
         // By this head, since losers were looked for by it.
         let may_get_losers = unlocked.terms.auto_order
             && unlocked.choices().any(|variant| unlocked.is_sold_out(variant) && unlocked.holds_may_return(variant));
+        let visited_at = unlocked.now;
         // Before the lock, so that joining does not wait for a shuffle.
         catch_up(replica, store, unlocked, Instant::now()).await?;
         let cache = self.inventory.cache(item);
         let in_redis = cache.counters().await;
         let counters = in_redis.as_ref().ok().and_then(|cached| cached.clone().trusted());
         // A hold in the journal is a used turn and a sold unit that Postgres cannot see yet.
-        let all_recorded = counters.as_ref().is_some_and(|counters| counters.journaled == 0);
+        let all_recorded = match &counters {
+            Some(counters) => {
+                counters.journaled == 0 || cache.wait_until_recorded(RECORDING_WAIT).await.unwrap_or(false)
+            }
+            None => false,
+        };
 
         let mut line = store.lock_line(item).await?;
         // Taken before anything is changed: the replica must not count on a revision that may be rolled back.
@@ -102,8 +110,11 @@ impl Admitter {
         if head.turns_can_run_out() {
             prolong_blocked_turns(&mut line, counters.is_some()).await?;
         }
-        let overdue =
-            if all_recorded && head.turns_can_run_out() { OverdueTurns::Lapse } else { OverdueTurns::StayOpen };
+        let overdue = match all_recorded && head.turns_can_run_out() {
+            // One that ended later may have been used since the journal was looked at.
+            true => OverdueTurns::Lapse { ended_by: visited_at },
+            false => OverdueTurns::StayOpen,
+        };
         let supplies = line.close_turns(overdue).await?;
         let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
         let room = room(&supplies, &head);

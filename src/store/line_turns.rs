@@ -58,7 +58,7 @@ pub struct Turn {
 /// What becomes of the open turns whose time has run out.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum OverdueTurns {
-    Lapse,
+    Lapse { ended_by: Time },
     StayOpen,
 }
 
@@ -104,7 +104,7 @@ impl LockedLine {
                     WHEN EXISTS (SELECT",
             order_of_ticket!(),
             ") THEN 'ordered'
-                    WHEN ends_at <= now() AND $2 THEN 'lapsed' END AS outcome
+                    WHEN ends_at <= $2 THEN 'lapsed' END AS outcome
                 FROM line_turns t WHERE item_id = $1 AND outcome IS NULL
              ), finished AS (
                 SELECT ticket, outcome FROM open WHERE outcome IS NOT NULL UNION ALL
@@ -137,7 +137,11 @@ impl LockedLine {
                 ON held.variant IS NOT DISTINCT FROM v.id
              WHERE NOT EXISTS (SELECT FROM outbox WHERE topic = 'stock' AND done_at IS NULL AND item_id = $1 AND kind = 'release')",
         ));
-        let close = close.bind(self.head.item).bind(overdue == OverdueTurns::Lapse).bind(self.head.revision);
+        let lapse_by = match overdue {
+            OverdueTurns::Lapse { ended_by } => Some(ended_by),
+            OverdueTurns::StayOpen => None,
+        };
+        let close = close.bind(self.head.item).bind(lapse_by).bind(self.head.revision);
         Ok(close.bind(first).bind(last).bind(!self.head.variants.is_empty()).fetch_all(&mut *self.tx).await?)
     }
 

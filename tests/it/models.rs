@@ -171,6 +171,23 @@ async fn play_at_random(cache: &ItemCache, mut terms: ItemTerms, template: &Orde
 }
 
 #[tokio::test]
+async fn waiting_for_the_journal_is_for_its_present_holds_and_not_for_later_ones() {
+    let (world, _, redis) = stores(5, 1).await;
+    let cache = ItemCache::new(&redis, ItemId(1));
+    let [first, later] = ["first", "later"].map(|buyer| purchase(buyer.into(), 0, 1));
+    let hold = async |purchase: &Purchase| cache.reserve(std::slice::from_ref(purchase), 9, None).await.unwrap();
+    hold(&first).await;
+    let scans = world.redis_calls("hscan").await;
+    let buying_goes_on = async {
+        until("the wait has begun", async || world.redis_calls("hscan").await > scans).await;
+        hold(&later).await;
+        cache.remove_from_journal(&[first.id]).await.unwrap();
+    };
+    assert!(tokio::join!(cache.wait_until_recorded(PATIENCE), buying_goes_on).0.unwrap());
+    assert!(!cache.wait_until_recorded(Duration::from_millis(30)).await.unwrap());
+}
+
+#[tokio::test]
 async fn the_window_agrees_with_a_list_of_times() {
     const WINDOW_MS: u64 = 600_000;
     let (_world, _, redis) = stores(0, 1).await;

@@ -1,6 +1,6 @@
 //! Reading and trimming the journal. These work in any state of the item, since a rebuild depends on them.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
@@ -53,6 +53,28 @@ impl ItemCache {
         let next = Some(reply.bytes()?).filter(|cursor| *cursor != SCAN_START);
         let (reservations, unreadable) = codec::journal_entries(reply)?;
         Ok(JournalPage { reservations, unreadable, next })
+    }
+
+    /// Waits up to `limit` for the holds that are in the journal now to leave it, and says whether they have. While people
+    /// keep buying, it is never empty. A backlog of more than a page is not waited for.
+    pub async fn wait_until_recorded(&self, limit: Duration) -> Result<bool> {
+        const LOOK_EVERY: Duration = Duration::from_millis(10);
+        let (began, mut awaited) = (Instant::now(), None::<foldhash::HashSet<OrderId>>);
+        loop {
+            let JournalPage { reservations, unreadable, next } = self.journal_page(None).await?;
+            if next.is_some() || !unreadable.is_empty() {
+                return Ok(false);
+            }
+            let mut ids = reservations.iter().map(|reservation| reservation.purchase.id);
+            let awaited = awaited.get_or_insert_with(|| ids.clone().collect());
+            if !ids.any(|id| awaited.contains(&id)) {
+                return Ok(true);
+            }
+            if began.elapsed() >= limit {
+                return Ok(false);
+            }
+            tokio::time::sleep(LOOK_EVERY).await;
+        }
     }
 
     fn keys_with_set_aside(&self, id: &[u8]) -> [Bytes; 4] {
