@@ -99,7 +99,7 @@ impl ItemCheckout {
         self.screening.chance(buyer, variant, quantity)
     }
 
-    /// What to tell a buyer whose turn it is not. `None` if they may be retrying an order.
+    /// What to tell a buyer whose turn it is not. `None` if they may be retrying an order, or Redis cannot tell.
     pub fn refusal_out_of_turn(&self, buyer: &Arc<str>) -> impl Future<Output = Result<Option<Refusal>>> {
         self.screening.refusal_out_of_turn(buyer)
     }

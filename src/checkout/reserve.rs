@@ -97,8 +97,8 @@ impl Batch for Reserve {
     type Answer = (ReserveResult, Option<Instant>);
     const NAME: &'static str = "buyers";
     const MAX_BATCH: usize = MAX_RESERVE_BATCH;
-    /// Under a second of work. Beyond it, an early 503 serves a buyer better than a late answer.
-    const MAX_QUEUED: usize = 16_384;
+    /// About 50 ms of work. Beyond it, an early 503 serves a buyer better than a late answer.
+    const MAX_QUEUED: usize = 8_192;
 
     /// A crowd that is spread over several items makes small batches. Their winners would wait for the item's last commit
     /// anyway, so they wait here, and one call to Redis takes them all. After a large batch, the two stores work side by side.

@@ -78,7 +78,7 @@ impl Screening {
         }
     }
 
-    /// What to tell a buyer whose turn it is not. `None` if they may be retrying an order.
+    /// What to tell a buyer whose turn it is not. `None` if they may be retrying an order, or Redis cannot tell.
     pub async fn refusal_out_of_turn(&self, buyer: &Arc<str>) -> Result<Option<Refusal>> {
         if let Some(refusal) = self.0.leased.refusal(buyer, Attempt::OutOfTurn) {
             return Ok(Some(refusal));

@@ -6,6 +6,10 @@ use serde::{Deserialize, Serialize};
 use super::draw::{MAX_ENTRANTS, commitment};
 use super::{Invalid, Time, beacon, in_range, text};
 
+/// Neither a poll nor a notification tells of a turn that is younger than this. So a gateway whose replica of the line is
+/// younger than this has every turn that anyone has heard of, and can refuse a buy by itself.
+pub const TURN_KNOWN_AFTER: std::time::Duration = std::time::Duration::from_millis(100);
+
 const MAX_TURN_SECONDS: u32 = 7 * 86_400;
 const MAX_ADMIT_PER_SECOND: u32 = 10_000;
 

@@ -157,7 +157,7 @@ impl Batch for Count {
     type Answer = Counted;
     const NAME: &'static str = "requests";
     const MAX_BATCH: usize = 1_024;
-    const MAX_QUEUED: usize = 16_384;
+    const MAX_QUEUED: usize = 8_192;
 
     async fn run(&self, requests: Vec<Request>) -> Result<Vec<Counted>> {
         let window_ms = requests.last().map_or(0, |request| request.window_seconds * 1_000);

@@ -13,6 +13,7 @@ use super::replica::{KnownTurn, LineReplica};
 use super::status::{LineStatus, TurnStatus};
 use super::withdraw::{Withdraw, Withdrawal};
 use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::line::TURN_KNOWN_AFTER;
 use crate::inventory::Inventory;
 use crate::store::Store;
 use crate::support::batcher::{Batch, Batcher};
@@ -27,9 +28,6 @@ const REFRESH_AFTER: Duration = Duration::from_millis(100);
 const REFRESH_WAIT: Duration = Duration::from_millis(50);
 /// How long a request waits before it concludes that the buyer has no place, or no turn.
 const MISS_WAIT: Duration = Duration::from_secs(2);
-/// A poll tells of a turn only this long after its gateway has read it. So a replica that is younger than this has every
-/// turn that anyone has been told of, and can refuse a buy by itself.
-const TURN_KNOWN_AFTER: Duration = Duration::from_millis(100);
 /// Once Postgres has not answered for this long, only [`PATIENT_WAITERS`] buys wait for it.
 const MAX_SILENCE: Duration = Duration::from_millis(250);
 const PATIENT_WAITERS: usize = 16;
@@ -98,7 +96,7 @@ impl Job for Lines {
 }
 
 impl LineStatus {
-    /// Returns once every gateway would let the buyer buy, if this says that they may.
+    /// If this tells of a turn, returns once no gateway would refuse it from a replica that lacks it.
     pub async fn until_known_everywhere(&self) {
         if let Some(left) = self.turn_known_since.and_then(|since| TURN_KNOWN_AFTER.checked_sub(since.elapsed())) {
             Box::pin(tokio::time::sleep(left)).await;
@@ -183,7 +181,7 @@ impl Line {
         Ok(self.replica().visit(buyer))
     }
 
-    /// Whether it is the buyer's turn. It never says no to someone whom another gateway has told that it is.
+    /// Whether it is the buyer's turn. While Postgres answers, that includes a turn which another gateway has told them of.
     pub async fn turn_status(&self, buyer: &str, variant: Option<VariantId>) -> TurnStatus {
         let (known, age) = {
             let replica = self.replica();
@@ -213,10 +211,7 @@ impl Line {
     /// does not fill the gateway with waiting requests.
     async fn refresh_for(&self, buyer: &str) -> bool {
         let permit = self.replica().may_have(buyer).then(|| self.patient_waiters.try_acquire().ok()).flatten();
-        let patience = || {
-            let silence = self.replica().unanswered_since.map(|since| since.elapsed());
-            MAX_SILENCE.checked_sub(silence.unwrap_or_default())
-        };
+        let patience = || MAX_SILENCE.checked_sub(self.replica().silence.length());
         if permit.is_none() && patience().is_none() {
             self.start_refresh();
             return false;

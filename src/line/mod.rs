@@ -19,6 +19,7 @@ mod queues;
 mod refresher;
 mod replica;
 mod results;
+mod silence;
 mod status;
 mod summary;
 mod withdraw;

@@ -31,19 +31,25 @@ impl LineRefresher {
         let is_recent = replica.read_at.is_some_and(|at| at.elapsed() < STORE_TIMEOUT);
         is_recent && (replica.drawn.is_some() || head.shuffled().is_none())
     }
+
+    /// While this waits on a dead connection, nobody hears of their turn. So it waits long only where there is much to do.
+    async fn refresh(&self) -> Result<()> {
+        let asked = Instant::now();
+        let head = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;
+        self.replica.write().silence.restart();
+        let limit = if self.is_close_to(&head) { STORE_TIMEOUT } else { LOAD_TIMEOUT };
+        with_timeout(limit, "Postgres", catch_up(&self.replica, &self.store, head, asked)).await
+    }
 }
 
 impl Work for LineRefresher {
     const NAME: &'static str = "line reads";
     const MAX_WAITING: usize = 16_384;
 
-    /// While this waits on a dead connection, nobody hears of their turn. So it waits long only where there is much to do.
     async fn run(&self) -> Result<()> {
-        let asked = Instant::now();
-        self.replica.write().unanswered_since.get_or_insert(asked);
-        let head = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;
-        self.replica.write().unanswered_since = None;
-        let limit = if self.is_close_to(&head) { STORE_TIMEOUT } else { LOAD_TIMEOUT };
-        with_timeout(limit, "Postgres", catch_up(&self.replica, &self.store, head, asked)).await
+        self.replica.write().silence.begin_refresh();
+        let refreshed = self.refresh().await;
+        self.replica.write().silence.end_refresh(refreshed.is_err());
+        refreshed
     }
 }

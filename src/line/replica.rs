@@ -10,6 +10,7 @@ use parking_lot::RwLock;
 
 use super::presence;
 use super::queues::Queues;
+use super::silence::Silence;
 use crate::domain::Time;
 use crate::domain::draw::Drawn;
 use crate::domain::ids::{OrderId, VariantId};
@@ -47,8 +48,7 @@ pub(super) struct LineReplica {
     pub head: Option<LineHead>,
     /// When the read that gave `head` began.
     pub read_at: Option<Instant>,
-    /// Since when Postgres has been asked for a newer head, and has given none.
-    pub unanswered_since: Option<Instant>,
+    pub silence: Silence,
     /// Tickets by a keyed 64-bit hash of their buyer. Workers have no use for them.
     tickets: Option<Vec<foldhash::HashMap<u64, u32>>>,
     hasher: std::hash::RandomState,
@@ -141,6 +141,7 @@ impl LineReplica {
         }
         self.variants.extend(variants);
         self.loaded = end;
+        self.silence.restart();
         self.seen.resize_with((end as usize).div_ceil(8), AtomicU8::default);
         new.for_each(|ticket| self.requeue(ticket, None));
     }

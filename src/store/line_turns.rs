@@ -8,7 +8,7 @@ use super::line::LockedLine;
 use super::{Store, Tx, order_of_ticket};
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId, VariantId};
-use crate::domain::line::{LapseReason, TurnOutcome};
+use crate::domain::line::{LapseReason, TURN_KNOWN_AFTER, TurnOutcome};
 use crate::support::fault::{Fault, Result};
 
 /// A prolonged turn has at least half of this left when buying works again.
@@ -235,8 +235,8 @@ impl LockedLine {
                 FROM revised
              ), announced AS (
                 -- Someone who entered below today's price has not won.
-                INSERT INTO outbox (topic, kind, item_id, tickets)
-                SELECT 'notice', 'turn_started', $1, array_agg(given) FROM unnest($2::integer[]) given
+                INSERT INTO outbox (topic, kind, item_id, tickets, available_at)
+                SELECT 'notice', 'turn_started', $1, array_agg(given), clock_timestamp() + $6 FROM unnest($2::integer[]) given
                 WHERE NOT EXISTS (SELECT FROM standing_orders WHERE item_id = $1 AND ticket = given AND price < ($5::bigint[])[greatest(variant, 1)] OFFSET 0)
                 HAVING count(*) > 0
              )
@@ -250,7 +250,8 @@ impl LockedLine {
         absent.serialize_into(&mut bitmap).map_err(|error| Fault::of("the log of turns", error))?;
         let begin = begin.bind(self.head.item).bind(tickets).bind(f64::from(self.head.terms.turn_seconds));
         let prices: Vec<_> = self.head.choices().map(|variant| self.head.price_of(variant)).collect();
-        begin.bind(bitmap).bind(prices).execute(&mut *self.tx).await?;
+        // Twice, since the turns are not committed yet.
+        begin.bind(bitmap).bind(prices).bind(TURN_KNOWN_AFTER * 2).execute(&mut *self.tx).await?;
         Ok(())
     }
 }

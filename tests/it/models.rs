@@ -175,7 +175,7 @@ async fn waiting_for_the_journal_is_for_its_present_holds_and_not_for_later_ones
     let (world, _, redis) = stores(5, 1).await;
     let cache = ItemCache::new(&redis, ItemId(1));
     let [first, later] = ["first", "later"].map(|buyer| purchase(buyer.into(), 0, 1));
-    let hold = async |purchase: &Purchase| cache.reserve(std::slice::from_ref(purchase), 9, None).await.unwrap();
+    let hold = async |purchase: &Purchase| drop(cache.reserve(std::slice::from_ref(purchase), 9, None).await.unwrap());
     hold(&first).await;
     let scans = world.redis_calls("hscan").await;
     let buying_goes_on = async {

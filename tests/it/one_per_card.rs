@@ -78,6 +78,8 @@ async fn it_is_a_guard_rule_for_one_item_of_a_stripe_sale() {
         settled(&gateway, &gateway.pays("bob", "pm_unknown").await).await["last_payment_error"]["code"],
         "payment_refused"
     );
+    // Until Redis has his unit back, it counts against Bob's limit.
+    gateway.until_counts([9, 1, 8]).await;
 
     for (buyer, changes, status) in [
         ("bob", json!({ "shadow_mode": true }), "confirmed"),
