@@ -15,7 +15,8 @@ const BUYERS: u64 = 1_000_000;
 const ROUNDS: usize = 5;
 /// For the drops that take longer to set up, and for each rate that is tried in search of the highest.
 const FEW_ROUNDS: usize = 3;
-const RATE_STEP: u32 = 20_000;
+const LOW_RATES: [u32; 4] = [5_000, 10_000, 15_000, 20_000];
+const RATE_STEP: usize = 20_000;
 const GOAL: u32 = 100_000;
 const FROZEN_FOR: Duration = Duration::from_secs(10);
 /// A run with a frozen server is slow enough to measure the freeze, and not the machine.
@@ -210,7 +211,7 @@ pub async fn through_haproxy(verdicts: &mut Verdicts) {
     judge("through HAProxy", &at_half_capacity(FEW_ROUNDS, Shop::behind_haproxy).await, verdicts);
 }
 
-/// Steps up from the goal for as long as the drop holds, or down until it does.
+/// Steps up for as long as the drop holds.
 pub async fn highest_rate(verdicts: &mut Verdicts) {
     let holds_at = async |rate| {
         let mut rounds = Vec::new();
@@ -223,16 +224,12 @@ pub async fn highest_rate(verdicts: &mut Verdicts) {
         }
         holds(&rounds)
     };
-    let mut highest = GOAL;
-    if holds_at(GOAL).await {
-        while holds_at(highest + RATE_STEP).await {
-            highest += RATE_STEP;
+    let mut highest = 0;
+    for rate in LOW_RATES.into_iter().chain((40_000..).step_by(RATE_STEP)) {
+        if !holds_at(rate).await {
+            break;
         }
-    } else {
-        highest -= RATE_STEP;
-        while highest > 0 && !holds_at(highest).await {
-            highest -= RATE_STEP;
-        }
+        highest = rate;
     }
     verdicts.at_least("the highest rate at which the drop holds", highest.into(), GOAL.into());
 }
