@@ -18,7 +18,7 @@ use super::{auto_order, losers, presence};
 use crate::domain::ids::ItemId;
 use crate::inventory::Inventory;
 use crate::store::line::{LineHead, LockedLine};
-use crate::store::line_turns::{OverdueTurns, Prolonged, Supply};
+use crate::store::line_turns::{Prolonged, Supply};
 use crate::support::fault::{Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
@@ -110,12 +110,9 @@ impl Admitter {
         if head.turns_can_run_out() {
             prolong_blocked_turns(&mut line, counters.is_some()).await?;
         }
-        let overdue = match all_recorded && head.turns_can_run_out() {
-            // One that ended later may have been used since the journal was looked at.
-            true => OverdueTurns::Lapse { ended_by: visited_at },
-            false => OverdueTurns::StayOpen,
-        };
-        let supplies = line.close_turns(overdue).await?;
+        // A turn that ended later may have been used since the journal was looked at.
+        let lapse_by = (all_recorded && head.turns_can_run_out()).then_some(visited_at);
+        let supplies = line.close_turns(lapse_by).await?;
         let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
         let room = room(&supplies, &head);
         let wanted = room.min(allowed);
@@ -160,7 +157,7 @@ impl Admitter {
     /// So that those who ordered just before the end are shown their order.
     async fn close_last_turns(&self, item: ItemId) -> Result<Outlook> {
         let mut line = self.inventory.store.lock_line(item).await?;
-        let has_open_turns = line.close_turns(OverdueTurns::StayOpen).await?.iter().any(|supply| supply.open_turns > 0);
+        let has_open_turns = line.close_turns(None).await?.iter().any(|supply| supply.open_turns > 0);
         let head = line.commit().await?;
         let may_get_orders = has_open_turns && losers::over_at(&head).is_some_and(|over_at| head.now < over_at);
         Ok(if may_get_orders { Outlook::Blocked { look_within: WHILE_WAITING } } else { Outlook::Asleep })

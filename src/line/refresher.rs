@@ -28,8 +28,7 @@ impl LineRefresher {
     /// Whether the replica was read a moment ago, and does not have to make the draw.
     fn is_close_to(&self, head: &LineHead) -> bool {
         let replica = self.replica.read();
-        let is_recent = replica.read_at.is_some_and(|at| at.elapsed() < STORE_TIMEOUT);
-        is_recent && (replica.drawn.is_some() || head.shuffled().is_none())
+        replica.age() < STORE_TIMEOUT && (replica.drawn.is_some() || head.shuffled().is_none())
     }
 
     /// While this waits on a dead connection, nobody hears of their turn. So it waits long only where there is much to do.

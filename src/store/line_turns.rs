@@ -55,13 +55,6 @@ pub struct Turn {
     pub order_id: Option<OrderId>,
 }
 
-/// What becomes of the open turns whose time has run out.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum OverdueTurns {
-    Lapse { ended_by: Time },
-    StayOpen,
-}
-
 /// Whose open turns are kept from running out.
 #[derive(Debug, Clone, Copy)]
 pub enum Prolonged<'a> {
@@ -92,11 +85,11 @@ impl Store {
 }
 
 impl LockedLine {
-    /// Ends the turns that were used or have run out, and returns what there is for more.
+    /// Ends the turns that were used or had run out at `lapse_by`, and returns what there is for more. With `None`, none lapses.
     ///
     /// It is one statement, so an order is seen either in both its turn and `taken` or in neither. Units count only
     /// once Redis has them back, since that is where they will be bought; until then nothing is returned.
-    pub async fn close_turns(&mut self, overdue: OverdueTurns) -> Result<Vec<Supply>> {
+    pub async fn close_turns(&mut self, lapse_by: Option<Time>) -> Result<Vec<Supply>> {
         let (first, last) = OrderId::bounds(self.head.item);
         let close = sqlx::query_as(concat!(
             "WITH open AS (
@@ -137,10 +130,6 @@ impl LockedLine {
                 ON held.variant IS NOT DISTINCT FROM v.id
              WHERE NOT EXISTS (SELECT FROM outbox WHERE topic = 'stock' AND done_at IS NULL AND item_id = $1 AND kind = 'release')",
         ));
-        let lapse_by = match overdue {
-            OverdueTurns::Lapse { ended_by } => Some(ended_by),
-            OverdueTurns::StayOpen => None,
-        };
         let close = close.bind(self.head.item).bind(lapse_by).bind(self.head.revision);
         Ok(close.bind(first).bind(last).bind(!self.head.variants.is_empty()).fetch_all(&mut *self.tx).await?)
     }
