@@ -2,45 +2,51 @@
 
 use std::borrow::Cow;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+pub use encoding_rs::Encoding;
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 
-/// Decodes a file as people's tools save it: by its byte-order mark, else as UTF-16 if half its first bytes are NUL,
-/// else as UTF-8, else as Windows-1252. Line ends become `\n`.
-pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, &'static str> {
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") || bytes.starts_with(b"\x1F\x8B") {
-        return Err("this is a workbook or an archive; save or unpack it as text or CSV first");
+/// A file's text, with `\n` for line ends.
+pub struct Decoded<'a> {
+    pub text: Cow<'a, str>,
+    pub encoding: &'static Encoding,
+}
+
+pub fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
+    Ok(decode_as(bytes, None)?.text)
+}
+
+/// A byte-order mark decides, then `charset`, and then the detector.
+pub fn decode_as<'a>(bytes: &'a [u8], charset: Option<&'static Encoding>) -> Result<Decoded<'a>, String> {
+    let (mut text, encoding, is_damaged) = charset.unwrap_or_else(|| detect(bytes)).decode(bytes);
+    if text.contains('\0') {
+        return Err(
+            "this is not text; if it is a workbook or an archive, save or unpack it as text or CSV first".into()
+        );
     }
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (guess(bytes), 0));
-    if encoding == WINDOWS_1252 && !is_western(bytes) {
-        return Err("the file is damaged, or in a code page other than Windows-1252; save it as UTF-8");
-    }
-    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
-    let text = text.filter(|text| !text.contains('\0')).ok_or("this is not text in UTF-8, UTF-16 or Windows-1252")?;
-    if !text.contains(['\r', '\u{feff}', '\u{1a}']) {
-        return Ok(text);
+    if is_damaged {
+        return Err(format!("the file is damaged, or not in {}; save it as UTF-8", encoding.name()));
     }
     // A mark in the middle comes from joining files, and Ctrl-Z from old exports.
-    Ok(text
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n")
-        .replace(['\u{feff}', '\u{1a}'], "")
-        .into())
+    if text.contains(['\r', '\u{feff}', '\u{1a}']) {
+        let unix = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+        text = unix.replace(['\u{feff}', '\u{1a}'], "").into();
+    }
+    Ok(Decoded { text, encoding })
 }
 
-/// Any bytes decode as Windows-1252, so other code pages and damaged UTF-8 are told by their look: Western words have
-/// few accents in a row, and those hardly ever happen to be valid UTF-8.
-fn is_western(bytes: &[u8]) -> bool {
-    !bytes.windows(4).any(|run| run.iter().all(|&byte| byte > 0xA0))
-        && bytes.utf8_chunks().all(|chunk| chunk.valid().is_ascii())
-}
-
-fn guess(bytes: &[u8]) -> &'static Encoding {
+fn detect(bytes: &[u8]) -> &'static Encoding {
     match bytes {
+        // The detector never answers UTF-16, and every release has read that without a byte-order mark.
         [1..=255, 0, 1..=255, 0, ..] => UTF_16LE,
         [0, 1..=255, 0, 1..=255, ..] => UTF_16BE,
+        // The detector would say so too, but far more slowly.
         _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
+        _ => {
+            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+            detector.feed(bytes, true);
+            detector.guess(None, Utf8Detection::Allow)
+        }
     }
 }
 
@@ -61,9 +67,27 @@ mod tests {
         ] {
             assert_eq!(decode(&bytes).unwrap(), "Café €\nx");
         }
-        for other in [&b"Caf\xC3\xA9 \xE9"[..], b"\xEA\xE0\xF4\xE5"] {
-            assert!(decode(other).unwrap_err().contains("save it as UTF-8"));
+        assert!(decode(b"\xEF\xBB\xBFCaf\xC3\xA9 \xE9").unwrap_err().contains("save it as UTF-8"));
+        assert!(decode(b"PK\x03\x04\x14\0...").unwrap_err().contains("workbook"));
+    }
+
+    #[test]
+    fn names_in_a_code_page_come_out_as_typed() {
+        for (label, name) in [
+            ("windows-1252", "Größe M"),
+            ("windows-1252", "Crème brûlée"),
+            ("windows-1252", "Camiseta niño"),
+            ("windows-1252", "Blåbær trøje"),
+            ("windows-1252", "Men’s tee – red"),
+            ("windows-1250", "Čepice šedá, dětská velikost"),
+            ("windows-1250", "Koszulka żółta, męska"),
+            ("windows-1251", "Шапка серая, детская"),
+            ("windows-1253", "Μπλούζα μαύρη"),
+            ("shift_jis", "黒いシャツ"),
+        ] {
+            let text = format!("sku;name;price;stock\nA;{name};25,00;5\n");
+            let bytes = Encoding::for_label(label.as_bytes()).unwrap().encode(&text).0;
+            assert_eq!(decode(&bytes).unwrap(), text);
         }
-        assert!(decode(b"PK\x03\x04....").unwrap_err().contains("workbook"));
     }
 }

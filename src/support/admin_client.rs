@@ -86,12 +86,16 @@ fn read_answer(status: http::StatusCode, body: &[u8]) -> Result<Value> {
         serde_json::from_slice(body).with_context(|| format!("the answer ({status}) is not from a gateway"))?;
     if !status.is_success() {
         let code = answer["code"].as_str().unwrap_or("no code");
+        let text = |value: &Value| value.as_str().unwrap_or_default().replace(char::is_control, " ");
+        let columns = answer["columns"].as_array().map_or_else(String::new, |columns| {
+            let columns = columns.iter().map(text).collect::<Vec<_>>().join(", ");
+            format!("\nThe file's columns are: {columns}. To say which holds what, add --column FIELD=HEADER")
+        });
         if let Some(errors) = answer["errors"].as_array().filter(|errors| errors.len() > 1) {
-            let text = |error: &Value, field| error[field].as_str().unwrap_or_default().replace(char::is_control, " ");
-            let line = |error| format!("\n  {}: {}", text(error, "field"), text(error, "reason"));
-            bail!("{} errors ({code}):{}", errors.len(), errors.iter().map(line).collect::<String>());
+            let line = |error: &Value| format!("\n  {}: {}", text(&error["field"]), text(&error["reason"]));
+            bail!("{} errors ({code}):{}{columns}", errors.len(), errors.iter().map(line).collect::<String>());
         }
-        bail!("{} ({code})", answer["detail"].as_str().unwrap_or(status.as_str()));
+        bail!("{} ({code}){columns}", answer["detail"].as_str().unwrap_or(status.as_str()));
     }
     Ok(answer)
 }

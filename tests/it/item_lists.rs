@@ -62,3 +62,32 @@ async fn a_price_that_is_only_for_a_time_is_judged_by_the_sales_start() {
         assert_eq!(shown["notes"].as_array().unwrap().len(), 1, "{shown}");
     }
 }
+
+#[tokio::test]
+async fn a_file_in_another_language_and_code_page_is_read_once_its_columns_are_named() {
+    let (world, gateway) = World::selling(1, 1).await;
+    let sheet = "Ceník\nKód;Název;Cena;Skladem\nC-1;Čepice šedá, dětská velikost;25,00;5\n";
+    let file = encoding_rs::WINDOWS_1250.encode(sheet).0.into_owned();
+    let preview = async |query: &str| {
+        gateway.admin().send("POST", &format!("/admin/item-lists/preview?currency=USD{query}"), file.clone()).await
+    };
+    assert_eq!(preview("").await.expect(422)["columns"], json!(["Kód", "Název", "Cena", "Skladem"]));
+    let columns = "&column=sku:K%C3%B3d&column=name:N%C3%A1zev&column=price:Cena&column=stock:Skladem";
+    let shown = preview(columns).await.expect(200);
+    assert_eq!(shown["items"][0]["name"], "Čepice šedá, dětská velikost");
+    assert_eq!(shown["encoding"], "windows-1250");
+    assert_eq!(preview(&format!("{columns}&charset=latin1")).await.expect(200)["encoding"], "windows-1252");
+    assert_eq!(preview("&charset=klingon").await.expect(422)["field"], "charset");
+    preview("&charset=utf-8").await.refused(400, "bad_request");
+
+    std::fs::write(world.dir.path().join("items.csv"), &file).unwrap();
+    world.cli(&gateway, "sales add-items s items.csv").await.fails_saying("columns are: Kód, Název, Cena, Skladem");
+    let flags = "--column sku=Kód --column name=Název --column price=Cena --column stock=Skladem --charset cp1250";
+    let added = world.cli(&gateway, &format!("sales add-items s items.csv {flags} --json")).await.json();
+    assert_eq!((&added["items"][1]["price"], &added["encoding"]), (&json!("25.00"), &json!("windows-1250")));
+
+    let twin = json!({ "sku": "c-1", "name": "Cap", "price": "5.00", "stock": 1 });
+    let added = gateway.admin().post("/admin/sales/s/items", twin.clone()).await.expect(201);
+    assert!(text(&added["warnings"][0]).starts_with("c-1 and C-1 differ only in case"), "{added}");
+    assert_eq!(gateway.admin().post("/admin/sales/s/items?column=sku:a", twin).await.expect(422)["field"], "column");
+}

@@ -38,7 +38,7 @@ export async function request(method, url, body, headers = {}) {
   if (response.status === 401 && token) setToken(null);
   const problem = await response.json().catch(() => ({}));
   const errors = problem.errors?.map((/** @type {any} */ error) => `${error.field}: ${error.reason}`).join('\n');
-  throw new Error(errors ?? problem.detail ?? `The gateway answered ${response.status}.`, { cause: problem.code });
+  throw Object.assign(new Error(errors ?? problem.detail ?? `The gateway answered ${response.status}.`, { cause: problem.code }), { columns: problem.columns });
 }
 
 /** @type {(...call: Parameters<typeof request>) => Promise<any>} */

@@ -1,7 +1,7 @@
 // The products of a drop that is being set up: typed in with their sizes, or read from a file.
-import { api, path } from './api.js';
-import { button, fill, h, reason } from './dom.js';
-import { fileField, itemListPreview } from './item-list.js';
+import { path } from './api.js';
+import { button, h } from './dom.js';
+import { itemFile } from './item-list.js';
 import { variantsTable } from './variants.js';
 
 /** A draft with more keeps its items as they are. They are changed on its own page. */
@@ -44,10 +44,10 @@ function product(item) {
 /**
  * @param {any[]} saved The draft's items.
  * @param {() => {currency: string, startsAt: string | null}} terms What the prices in a file depend on.
- * @returns {{element: HTMLElement, read: () => {items: object[], file?: File}, readFileAgain: () => Promise<void>}}
+ * @returns {{element: HTMLElement, read: () => object[], file: ReturnType<typeof itemFile>}}
  */
 export function productsEditor(saved, terms) {
-  const [entered, list, preview] = [saved.map(asEntered), h('div', { class: 'stack' }), h('div', { class: 'stack' })];
+  const [entered, list] = [saved.map(asEntered), h('div', { class: 'stack' })];
   const kept = entered.length > MAX_PRODUCTS_TYPED ? entered : [];
   /** @type {Product[]} */
   const products = [];
@@ -58,19 +58,12 @@ export function productsEditor(saved, terms) {
   if (entered.length === 0) add();
   if (kept.length === 0) entered.forEach((item) => add(item));
 
-  const picker = fileField('Or from a file', false);
-  const input = /** @type {HTMLInputElement} */ (picker.querySelector('input'));
-  const readFileAgain = async () => {
-    const file = input.files?.[0];
-    if (!file) return fill(preview);
+  const file = itemFile('Or from a file', false, () => {
     const { currency, startsAt } = terms();
-    const shown = await api('POST', path`/admin/item-lists/preview?currency=${currency}` + (startsAt ? path`&starts_at=${startsAt}` : ''), file)
-      .then(itemListPreview, (error) => h('p', { class: 'error', role: 'alert' }, reason(error)));
-    if (file === input.files?.[0]) fill(preview, shown, button('Leave the file out', () => ((input.value = ''), fill(preview))));
-  };
-  input.addEventListener('change', readFileAgain);
+    return path`/admin/item-lists/preview?currency=${currency}` + (startsAt ? path`&starts_at=${startsAt}` : '');
+  });
   const element = h('div', { class: 'stack' },
     kept.length > 0 && h('p', {}, `Its ${kept.length.toLocaleString()} products stay. Change them on the draft's own page.`),
-    list, button('Add another product', () => add()), picker, preview);
-  return { element, read: () => ({ items: [...kept, ...products.flatMap(({ read }) => read())], file: input.files?.[0] }), readFileAgain };
+    list, button('Add another product', () => add()), file.element);
+  return { element, read: () => [...kept, ...products.flatMap(({ read }) => read())], file };
 }

@@ -81,10 +81,10 @@ function setupForm(sale) {
   ];
   const page = form(steps, 'Save as a draft', async (values) => {
     if (values.kind !== 'race' && !values.starts_at) throw new Error(schedule(values));
-    const { items, file } = products.read();
+    const items = products.read();
     const draft = { id: values.id, currency: values.currency, draft: true, checkout: values.checkout, line: lineValues(values), items, ...saleValues(values) };
     savedId = (await (savedId ? api('PUT', path`/admin/sales/${savedId}`, draft) : api('POST', '/admin/sales', draft))).id;
-    if (file) await api('POST', path`/admin/sales/${savedId}/items`, file);
+    if (products.file.isChosen()) await products.file.addTo(path`/admin/sales/${savedId}`);
     location.hash = path`/sales/${savedId}`;
   });
 
@@ -103,7 +103,7 @@ function setupForm(sale) {
     if (name === 'checkout') fill(ofCheckout, checkoutFields({ ...NEW_SALE, ...values(), checkout: value, checkout_url: '' }));
     showChoices();
   });
-  for (const name of ['currency', 'starts_at']) input(name).addEventListener('change', products.readFileAgain);
+  for (const name of ['currency', 'starts_at']) input(name).addEventListener('change', products.file.readAgain);
   fill(ofLine, lineFields({ ...NEW_LINE, ...sale.line, closes_at: kindOf(sale) === 'line' ? sale.line.closes_at : null }));
   fill(ofCheckout, checkoutFields(sale));
   showChoices();

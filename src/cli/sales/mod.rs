@@ -31,6 +31,13 @@ enum Action {
         /// Show what would be added, and add nothing
         #[arg(long)]
         dry_run: bool,
+        /// Which column holds what, as in sku=Artikelnummer. The fields are sku, name, price, stock, variant,
+        /// limit_per_buyer and currency
+        #[arg(long, value_name = "FIELD=HEADER", value_parser = named_column)]
+        column: Vec<String>,
+        /// The file's encoding, such as windows-1250 [default: detected]
+        #[arg(long)]
+        charset: Option<String>,
     },
     /// Add variants to an item from a JSON file: {"variants": […]}
     AddVariants { sale: String, sku: String, file: PathBuf },
@@ -118,11 +125,11 @@ impl Sales {
             Action::Create { file } => {
                 show::sale(output, &send("POST", "/admin/sales".into(), read_file(&file)?).await?)
             }
-            Action::AddItems { sale, file, dry_run: false } => {
-                show::sale(output, &send("POST", of(&sale, "/items"), read_file(&file)?).await?)
-            }
-            Action::AddItems { sale, file, dry_run: true } => {
-                show::preview(output, &send("POST", of(&sale, "/items?dry_run=true"), read_file(&file)?).await?)
+            Action::AddItems { sale, file, dry_run, column, charset } => {
+                let mut parameters = vec![("dry_run", dry_run.then(|| "true".to_owned())), ("charset", charset)];
+                parameters.extend(column.into_iter().map(|column| ("column", Some(column))));
+                let answer = send("POST", of(&sale, "/items") + &query(&parameters), read_file(&file)?).await?;
+                if dry_run { show::preview(output, &answer) } else { show::sale(output, &answer) }
             }
             Action::AddVariants { sale, sku, file } => {
                 let path = of(&sale, &format!("/items/{}/variants", escaped(&sku)));
@@ -179,6 +186,12 @@ impl Sales {
         }
         Ok(())
     }
+}
+
+/// `sku=Artikelnummer` as the API takes it.
+fn named_column(flag: &str) -> Result<String> {
+    let (field, header) = flag.split_once(['=', ':']).context("must be FIELD=HEADER, such as sku=Artikelnummer")?;
+    Ok(format!("{field}:{header}"))
 }
 
 /// The file appears only once it is whole.

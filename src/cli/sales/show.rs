@@ -50,6 +50,10 @@ fn items(output: &Output, whole: &Value, counts: &[&str]) {
         output.remark("ignored columns", &ignored.join(", ").into());
     }
     output.remark("note", &whole["notes"]);
+    if let Some(encoding) = whole["encoding"].as_str() {
+        output
+            .remark("encoding", &format!("{encoding}; if names look wrong, give the right one with --charset").into());
+    }
 }
 
 pub fn lines(output: &Output, lines: &Value) {

@@ -30,12 +30,14 @@ pub struct Value {
     column: Rc<str>,
     pub text: String,
     pub kind: Kind,
+    format: Option<Rc<str>>,
 }
 
 impl Column {
     pub fn of(&self, row: &Row) -> Value {
-        let Cell { text, kind } = self.index.and_then(|index| row.cells.get(index)).cloned().unwrap_or_default();
-        Value { row: row.number, column: self.label.clone(), text, kind }
+        let Cell { text, kind, format } =
+            self.index.and_then(|index| row.cells.get(index)).cloned().unwrap_or_default();
+        Value { row: row.number, column: self.label.clone(), text, kind, format }
     }
 }
 
@@ -44,9 +46,21 @@ impl Value {
         self.text.is_empty()
     }
 
+    /// What a workbook shows for a number that has a format.
+    pub fn shown(&self) -> Option<String> {
+        let format = ssfmt::NumberFormat::parse(self.format.as_deref()?).ok()?;
+        Some(format.try_format(self.text.parse().ok()?, &Default::default()).ok()?.trim().to_owned())
+    }
+
+    /// A code that a workbook keeps as a number, with the zeros that it shows before it: `00123` for 123.
+    pub fn with_leading_zeros(self) -> Self {
+        let is_padded = |shown: &String| shown.len() > self.text.len() && shown.trim_start_matches('0') == self.text;
+        self.shown().filter(is_padded).map_or(self.clone(), |shown| self.with_text(shown))
+    }
+
     /// The same place with other text.
     pub fn with_text(&self, text: impl Into<String>) -> Self {
-        Self { row: self.row, column: self.column.clone(), text: text.into(), kind: Kind::Text }
+        Self { row: self.row, column: self.column.clone(), text: text.into(), kind: Kind::Text, format: None }
     }
 
     pub fn blank(&self) -> Self {
@@ -85,6 +99,7 @@ pub fn joined(options: &[Column], row: &Row) -> Option<Value> {
     options.reduce(|name, option| Value {
         text: format!("{} / {}", name.text, option.text),
         kind: if matches!(option.kind, Kind::Date | Kind::Error) { option.kind } else { name.kind },
+        format: None,
         ..name
     })
 }

@@ -9,6 +9,8 @@ pub struct Findings {
     /// Each with its row.
     errors: Vec<(usize, Invalid)>,
     notes: Vec<String>,
+    /// Also those beyond the limit.
+    notes_in_all: usize,
 }
 
 impl Findings {
@@ -28,9 +30,16 @@ impl Findings {
     }
 
     pub fn note(&mut self, row: usize, note: impl std::fmt::Display) {
+        self.notes_in_all += 1;
         if self.notes.len() < MAX_NOTES {
             self.notes.push(format!("row {row}: {note}"));
         }
+    }
+
+    /// A note on the whole file, which is listed before those on rows.
+    pub fn note_first(&mut self, note: String) {
+        self.notes_in_all += 1;
+        self.notes.insert(0, note);
     }
 
     pub fn has_errors(&self) -> bool {
@@ -47,6 +56,10 @@ impl Findings {
         self.errors.sort_by_key(|(row, _)| *row);
         self.errors.dedup();
         let errors: Vec<_> = self.errors.into_iter().map(|(_, invalid)| invalid).take(MAX_LISTED_ERRORS).collect();
+        if self.notes_in_all > MAX_NOTES {
+            self.notes.truncate(MAX_NOTES - 1);
+            self.notes.push(format!("and {} more notes", self.notes_in_all - self.notes.len()));
+        }
         if errors.is_empty() { Ok(self.notes) } else { Err(errors) }
     }
 }

@@ -1,71 +1,14 @@
 //! Finding a sheet's header, its layout and its columns.
 
 use super::entry::Column;
+use super::fields::{Field, NamedColumn};
 use super::findings::Findings;
 use super::row::{Row, Rows};
+use super::title::Title;
 use crate::domain::Invalid;
-use crate::domain::money::Currency;
-use crate::domain::sale::{MAX_ITEMS_PER_SALE, MAX_VARIANTS_PER_SALE};
 
 /// How far down the header may stand, below a title and notes.
 const MAX_ROWS_ABOVE_HEADER: usize = 50;
-/// An item and each of its variants may have a row, and subtotals may lie between them.
-const MAX_ENTRIES: usize = 2 * MAX_ITEMS_PER_SALE + MAX_VARIANTS_PER_SALE;
-const CURRENCY_SIGNS: [char; 6] = ['$', '€', '£', '¥', '₹', '₩'];
-/// Other words for a currency, each with its symbol. A plural's `s` is left off.
-const CURRENCY_WORDS: [(&str, &str); 8] = [
-    ("euro", "€"),
-    ("dollar", "$"),
-    ("pound", "£"),
-    ("yen", "¥"),
-    ("rupee", "₹"),
-    ("kr", "kr"),
-    ("zł", "zł"),
-    ("kč", "Kč"),
-];
-const MINOR_UNITS: [&str; 4] = ["cents", "cent", "pence", "minor"];
-const COUNTING_UNITS: [&str; 3] = ["pcs", "pieces", "pairs"];
-
-/// Each column's own name, and then what else a plain sheet may call it, the likeliest first.
-pub const SKU: &[&str] = &[
-    "sku",
-    "sku_code",
-    "product_sku",
-    "item_sku",
-    "product_code",
-    "item_code",
-    "stock_code",
-    "article_number",
-    "article_no",
-    "item_number",
-    "item_no",
-    "part_number",
-    "style_code",
-    "code",
-    "product_id",
-    "item_id",
-];
-pub const NAME: &[&str] =
-    &["name", "product_name", "item_name", "title", "product_title", "product", "item", "description"];
-pub const PRICE: &[&str] =
-    &["price", "unit_price", "price_each", "price_per_unit", "selling_price", "sale_price", "retail_price"];
-pub const STOCK: &[&str] = &[
-    "stock",
-    "stock_quantity",
-    "stock_qty",
-    "quantity",
-    "qty",
-    "inventory",
-    "inventory_quantity",
-    "inventory_qty",
-    "available",
-    "quantity_available",
-    "qty_available",
-    "on_hand",
-    "qty_on_hand",
-    "in_stock",
-    "units",
-];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Layout {
@@ -74,86 +17,52 @@ pub enum Layout {
     WooCommerce,
 }
 
-/// One cell of the header.
-struct Title {
-    written: String,
-    /// Its words in lower case, joined by `_`.
-    name: String,
-    /// The words in brackets, or a last word such as `eur` or `pcs`.
-    unit: Vec<String>,
-    is_used: bool,
-    has_values: bool,
-}
-
 pub struct Header {
     pub row: usize,
     pub layout: Layout,
-    pub prices_are_in_minor_units: bool,
+    /// The column that prices are taken from.
+    pub price: Option<usize>,
     titles: Vec<Title>,
+    named: Vec<Named>,
 }
 
-/// A header, and the rows below it.
-pub struct Table<'a> {
-    pub header: &'a mut Header,
-    pub rows: Rows<'a>,
-    /// `None` for a workbook.
-    pub separator: Option<u8>,
-    pub currency: Currency,
-}
-
-fn is_currency(word: &str) -> bool {
-    symbol_of(word).is_some() || Currency::parse(word).is_ok()
-}
-
-/// The currency symbol that a word in lower case is, or stands for.
-fn symbol_of(word: &str) -> Option<String> {
-    let named = CURRENCY_WORDS.iter().find(|(name, _)| *name == word.strip_suffix('s').unwrap_or(word));
-    named.map(|&(_, symbol)| symbol.to_owned()).or_else(|| word.contains(CURRENCY_SIGNS).then(|| word.to_uppercase()))
-}
-
-impl Title {
-    fn new(written: &str) -> Self {
-        let words = |text: &str| {
-            let words = text.split(|c: char| c.is_whitespace() || "-_.,:*#)]".contains(c));
-            words.filter(|word| !word.is_empty()).map(str::to_lowercase).collect::<Vec<_>>()
-        };
-        let (name, in_brackets) = written.split_once(['(', '[']).unwrap_or((written, ""));
-        let (mut name, mut unit) = (words(name), words(in_brackets));
-        let is_unit = |word: &str| is_currency(word) || MINOR_UNITS.contains(&word) || COUNTING_UNITS.contains(&word);
-        if name.len() > 1 {
-            unit.extend(name.pop_if(|last| is_unit(last)));
-            name.pop_if(|last| last == "in");
-        }
-        Self { written: written.to_owned(), name: name.join("_"), unit, is_used: false, has_values: false }
-    }
-
-    /// Many currencies share a symbol, so in `CAD $` the code decides.
-    fn is_in_other_currency_than(&self, currency: Currency) -> bool {
-        let codes: Vec<_> = self.unit.iter().filter_map(|word| Currency::parse(word).ok()).collect();
-        if !codes.is_empty() {
-            return !codes.contains(&currency);
-        }
-        let symbols: Vec<_> = self.unit.iter().filter_map(|word| symbol_of(word)).collect();
-        !symbols.is_empty() && !symbols.contains(&currency.symbol())
-    }
+/// A column that the user has named.
+struct Named {
+    column: NamedColumn,
+    /// The columns that have its header.
+    indexes: Vec<usize>,
+    is_taken: bool,
 }
 
 impl Header {
-    /// Reads up to the first whole header. If there is none, it gives the first row that looks like one.
-    pub fn find(rows: Rows<'_>) -> Option<Self> {
-        let mut partial = None;
-        for header in rows.take(MAX_ROWS_ABOVE_HEADER).map_while(Result::ok).map(|row| Self::of(&row)) {
+    /// Reads up to the first whole header. If there is none, it gives the row that looks most like one.
+    pub fn find(rows: Rows<'_>, named: &[NamedColumn]) -> Option<Self> {
+        let mut best: Option<Self> = None;
+        for header in rows.take(MAX_ROWS_ABOVE_HEADER).map_while(Result::ok).map(|row| Self::of(&row, named)) {
             if header.is_complete() {
                 return Some(header);
             }
-            partial = partial.or(Some(header).filter(|header| header.required_columns() > 1));
+            best = best.into_iter().chain([header]).min_by_key(Self::rank);
         }
-        partial
+        best
     }
 
-    fn of(row: &Row) -> Self {
-        let titles = row.cells.iter().map(|cell| Title::new(&cell.text)).collect();
-        let mut header = Self { row: row.number, layout: Layout::Plain, prices_are_in_minor_units: false, titles };
+    /// The lowest is the likeliest to be the header: a whole one, then one with some known columns, then a row that is
+    /// wide enough to be one. Among equals it is the first.
+    pub fn rank(&self) -> impl Ord + use<> {
+        let width = self.columns().len().min(Field::REQUIRED.len());
+        (!self.is_complete(), self.required_columns() < 2, std::cmp::Reverse(width), self.row)
+    }
+
+    fn of(row: &Row, named: &[NamedColumn]) -> Self {
+        let titles: Vec<_> = row.cells.iter().map(|cell| Title::new(&cell.text)).collect();
+        let find = |column: &NamedColumn| {
+            let header = column.header.to_lowercase();
+            let indexes = (0..titles.len()).filter(|&index| titles[index].written.to_lowercase() == header).collect();
+            Named { column: column.clone(), indexes, is_taken: false }
+        };
+        let named: Vec<_> = named.iter().map(find).collect();
+        let mut header = Self { row: row.number, layout: Layout::Plain, price: None, titles, named };
         if header.has(&["handle", "url_handle"]) && header.has(&["option1_value"]) {
             header.layout = Layout::Shopify;
         } else if ["type", "regular_price"].iter().all(|name| header.has(&[name])) && header.has(&["id", "parent"]) {
@@ -167,16 +76,86 @@ impl Header {
     }
 
     fn required_columns(&self) -> usize {
-        [SKU, NAME, PRICE, STOCK].iter().filter(|names| self.has(names)).count()
+        let is_there = |field: &Field| match self.named.iter().find(|named| named.column.field == *field) {
+            Some(named) => !named.indexes.is_empty(),
+            None => self.has(field.titles()),
+        };
+        Field::REQUIRED.into_iter().filter(is_there).count()
     }
 
     pub fn is_complete(&self) -> bool {
-        self.layout != Layout::Plain || self.required_columns() == 4
+        self.layout != Layout::Plain || self.required_columns() == Field::REQUIRED.len()
+    }
+
+    /// The file's columns, as it writes them.
+    pub fn columns(&self) -> Vec<String> {
+        self.titles.iter().map(|title| title.written.clone()).filter(|title| !title.is_empty()).collect()
+    }
+
+    /// How many cells there are up to the last with a name, and in all.
+    pub fn widths(&self) -> (usize, usize) {
+        (self.titles.iter().rposition(|title| !title.written.is_empty()).map_or(0, |last| last + 1), self.titles.len())
+    }
+
+    pub fn price_title(&self) -> Option<&Title> {
+        self.titles.get(self.price?)
+    }
+
+    pub fn is_named(&self, field: Field) -> bool {
+        self.named.iter().any(|named| named.column.field == field)
+    }
+
+    /// `None` unless the user has named a column for `field`.
+    pub fn take_named(&mut self, field: Field) -> Option<Column> {
+        let named = self.named.iter_mut().find(|named| named.column.field == field)?;
+        named.is_taken = true;
+        let index = named.indexes.first().copied();
+        index.into_iter().for_each(|index| self.titles[index].is_used = true);
+        Some(Column { index, label: named.column.header.as_str().into() })
+    }
+
+    /// The column with the earliest of `names` among those that `fits`. One without a unit comes before one with, and
+    /// one that the user has not named for another field before one that they have.
+    pub fn take(&mut self, names: &[&str], fits: impl Fn(&Title) -> bool, findings: &mut Findings) -> Column {
+        let is_named = |index| self.named.iter().any(|named| named.indexes.contains(&index));
+        let rank = |index, title: &Title| {
+            Some((is_named(index), names.iter().position(|name| *name == title.name)?, !title.unit.is_empty()))
+        };
+        let is_free = |&(index, title): &(usize, &Title)| (!title.is_used || is_named(index)) && fits(title);
+        let candidates = self.titles.iter().enumerate().filter(is_free);
+        let mut ranked: Vec<_> = candidates.filter_map(|(index, title)| Some((rank(index, title)?, index))).collect();
+        ranked.sort_unstable();
+        let Some(&(best, index)) = ranked.first() else { return Column { index: None, label: names[0].into() } };
+        let title = &mut self.titles[index];
+        title.is_used = true;
+        let label = if self.layout == Layout::Plain && best.1 == 0 { names[0] } else { &title.written };
+        if ranked.get(1).is_some_and(|&(next, _)| next == best) {
+            findings.error(self.row, label, "is named twice");
+        }
+        Column { index: Some(index), label: label.into() }
+    }
+
+    /// Once the layout has taken its columns, refuses each named one that could not be used.
+    pub fn check_named_columns(&self, findings: &mut Findings) {
+        for Named { column: NamedColumn { field, header }, indexes, is_taken } in &self.named {
+            let reason = match indexes.len() {
+                0 => format!("the file has no column {header:?}"),
+                1 if *is_taken => continue,
+                1 => format!("a column for {} cannot be named in {:?}'s export", <&str>::from(field), self.layout),
+                _ => format!("the file has more than one column {header:?}"),
+            };
+            findings.fail(Invalid::new("column", reason));
+        }
     }
 
     /// Counts a column among the ignored ones after all.
     pub fn ignore(&mut self, column: &Column) {
         column.index.into_iter().for_each(|index| self.titles[index].is_used = false);
+    }
+
+    pub fn note_values_of(&mut self, row: &Row) {
+        self.titles.resize_with(self.titles.len().max(row.cells.len()), || Title::new(""));
+        self.titles.iter_mut().zip(&row.cells).for_each(|(title, cell)| title.has_values |= !cell.text.is_empty());
     }
 
     pub fn ignored_columns(&self) -> Vec<String> {
@@ -188,102 +167,19 @@ impl Header {
         ignored.filter_map(label).collect()
     }
 
-    /// The column with the earliest of `names` among those that `fits`. One without a unit comes before one with.
-    fn take(&mut self, names: &[&str], fits: impl Fn(&Title) -> bool, findings: &mut Findings) -> Column {
-        let rank = |title: &Title| Some((names.iter().position(|name| *name == title.name)?, !title.unit.is_empty()));
-        let candidates = self.titles.iter().enumerate().filter(|(_, title)| !title.is_used && fits(title));
-        let mut ranked: Vec<_> = candidates.filter_map(|(index, title)| Some((rank(title)?, index))).collect();
-        ranked.sort_unstable();
-        let Some(&(best, index)) = ranked.first() else { return Column { index: None, label: names[0].into() } };
-        let title = &mut self.titles[index];
-        title.is_used = true;
-        let label = if self.layout == Layout::Plain && best.0 == 0 { names[0] } else { &title.written };
-        if ranked.get(1).is_some_and(|&(next, _)| next == best) {
-            findings.error(self.row, label, "is named twice");
+    /// An offer may stand in such a column, and the items would then go on sale at the wrong price.
+    pub fn note_ignored_prices(&self, findings: &mut Findings) {
+        let Some(price) = self.price_title() else { return };
+        for title in self.titles.iter().filter(|title| !title.is_used && title.has_values) {
+            if title.looks_like_a_price(price) {
+                let (ignored, used) = (&title.written, &price.written);
+                findings.note_first(format!("the column {ignored:?} looks like a price, but prices are from {used:?}"));
+            }
         }
-        Column { index: Some(index), label: label.into() }
     }
 
-    fn repeats_as(&self, row: &Row) -> bool {
+    pub fn repeats_as(&self, row: &Row) -> bool {
         self.titles.iter().zip(&row.cells).all(|(title, cell)| title.written.eq_ignore_ascii_case(&cell.text))
             && row.cells.len() > 1
     }
-}
-
-impl Table<'_> {
-    pub fn optional(&mut self, names: &[&str], findings: &mut Findings) -> Column {
-        self.header.take(names, |_| true, findings)
-    }
-
-    pub fn required(&mut self, names: &[&str], findings: &mut Findings) -> Column {
-        let column = self.optional(names, findings);
-        if column.index.is_none() {
-            findings.error(self.header.row, &column.label, "is missing");
-        }
-        column
-    }
-
-    /// A required column of prices, which must not name a currency other than the sale's.
-    pub fn prices(&mut self, names: &[&str], findings: &mut Findings) -> Column {
-        let currency = self.currency;
-        let column = self.header.take(names, |title| !title.is_in_other_currency_than(currency), findings);
-        let Some(index) = column.index else {
-            let other = self.required(names, findings);
-            if let Some(index) = other.index {
-                let reason = format!("is in another currency than the sale's {}", currency.code());
-                findings.error(self.header.row, &self.header.titles[index].written, reason);
-            }
-            return other;
-        };
-        let unit = &self.header.titles[index].unit;
-        self.header.prices_are_in_minor_units = unit.iter().any(|word| MINOR_UNITS.contains(&word.as_str()));
-        column
-    }
-
-    /// Gives `read` each row below the header, unless that has errors. It answers with how many entries there now are.
-    pub fn read_rows(&mut self, findings: &mut Findings, mut read: impl FnMut(&Row, &mut Findings) -> usize) {
-        if findings.has_errors() {
-            return;
-        }
-        let width = self.header.titles.len();
-        let named = self.header.titles.iter().rposition(|title| !title.written.is_empty()).map_or(0, |last| last + 1);
-        while let Some(row) = self.rows.next().filter(|_| !findings.is_full()) {
-            let row = match row {
-                Ok(row) if self.header.repeats_as(&row) => continue,
-                Ok(row) => row,
-                Err(invalid) => return findings.fail(invalid),
-            };
-            if self.separator == Some(b',') && !fits_between_commas(&row, named, width, findings) {
-                continue;
-            }
-            let titles = &mut self.header.titles;
-            titles.resize_with(titles.len().max(row.cells.len()), || Title::new(""));
-            titles.iter_mut().zip(&row.cells).for_each(|(title, cell)| title.has_values |= !cell.text.is_empty());
-            if read(&row, findings) > MAX_ENTRIES {
-                let limits =
-                    format!("a sale has at most {MAX_ITEMS_PER_SALE} items and {MAX_VARIANTS_PER_SALE} variants");
-                return findings.fail(Invalid::new("items", limits));
-            }
-        }
-    }
-}
-
-/// A comma in a name or a number without quotes shifts the cells after it. The header has `width` cells, of which the last
-/// with a name is number `named`.
-fn fits_between_commas(row: &Row, named: usize, width: usize, findings: &mut Findings) -> bool {
-    let is_numeric = |cell: &super::row::Cell| cell.text.starts_with(|c: char| c.is_ascii_digit());
-    if let Some(index) = (named..row.cells.len()).find(|&index| !row.cells[index].text.is_empty()) {
-        let reason = "has a value but no name in the header; is a comma or a quote out of place?";
-        findings.error(row.number, &(index + 1).to_string(), reason);
-    } else if row.cells.len() > width && row.cells.windows(2).any(|pair| pair.iter().all(is_numeric)) {
-        // An empty last column hides the shift.
-        findings.error(
-            row.number,
-            "price",
-            "the row has more cells than the header; put a number with a comma in quotes",
-        );
-    } else {
-        return true;
-    }
-    false
 }

@@ -3,9 +3,12 @@
 //! It has the name, price and limit of the entry without a variant, whose stock is the shared cap; or if there is no such
 //! entry, those of the first.
 
+use rust_decimal::{Decimal, RoundingStrategy};
+
+use super::doubts;
 use super::entry::{Entry, Value};
 use super::findings::Findings;
-use super::numbers::Notation;
+use super::numbers::{Notation, has_two_readings};
 use super::row::Kind;
 use crate::domain::item::{CheckedItem, MAX_QUANTITY, NO_CAP};
 use crate::domain::money::PriceRules;
@@ -27,7 +30,9 @@ impl Reading {
         if let Err(invalid) = check_sale_size(groups.len(), variants) {
             findings.fail(invalid);
         }
-        groups.iter().map(|entries| self.item(entries, findings)).collect()
+        let items: Vec<_> = groups.iter().map(|entries| self.item(entries, findings)).collect();
+        doubts::note_all(&groups, &items, self.rules.currency, findings);
+        items
     }
 
     fn item(&self, entries: &[Entry], findings: &mut Findings) -> CheckedItem {
@@ -72,11 +77,20 @@ impl Reading {
 
     fn price(&self, value: &Value, findings: &mut Findings) -> i64 {
         let (currency, amount) = (self.rules.currency, self.rules.currency.strip_sign(&value.text));
+        let rounded = rounded_as_shown(value, if self.prices_are_in_minor_units { 0 } else { currency.decimals() });
+        let amount = rounded.as_deref().unwrap_or(amount);
         let decimal = match self.prices_are_in_minor_units {
             true => self.notation.whole_in(amount, value.kind).map(|minor| currency.format(minor)),
             false => self.notation.decimal(amount, value.kind, currency.decimals()),
         };
-        number(value, decimal, |decimal| self.rules.price(&decimal), findings)
+        let price = number(value, decimal, |decimal| self.rules.price(&decimal), findings);
+        let (written, read) = (&value.text, currency.format(price));
+        if rounded.is_some() {
+            findings.note(value.row, format_args!("the price {written} was taken as it is shown, as {read}"));
+        } else if value.kind == Kind::Text && has_two_readings(amount) && currency.decimals() > 0 {
+            findings.note(value.row, format_args!("the price {written} was read as {read}"));
+        }
+        price
     }
 
     fn stock(&self, value: &Value, findings: &mut Findings) -> i64 {
@@ -87,6 +101,16 @@ impl Reading {
         let limit = if value.is_blank() { return 1 } else { self.notation.whole(value) };
         number(value, limit, |limit| in_range("", limit, 1, MAX_QUANTITY), findings)
     }
+}
+
+/// A workbook's price with more than `decimals`, as a formula gives, rounded as its cell shows it.
+fn rounded_as_shown(value: &Value, decimals: u32) -> Option<String> {
+    let exact = value.text.parse::<Decimal>().ok().filter(|exact| exact.scale() > decimals)?;
+    let shown: String = value.shown()?.chars().filter(|c| c.is_ascii_digit() || *c == '.').collect();
+    let shown = shown.trim_matches('.').parse::<Decimal>().ok()?;
+    // A format can also scale a number, as a percentage does.
+    (exact.round_dp_with_strategy(shown.scale(), RoundingStrategy::MidpointAwayFromZero) == shown)
+        .then(|| shown.to_string())
 }
 
 /// In the order in which their SKUs first appear.

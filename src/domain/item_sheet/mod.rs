@@ -3,7 +3,9 @@
 //!
 //! A file's rows are read one at a time. Its layout turns them into entries, and entries with one SKU make an item.
 
+mod doubts;
 mod entry;
+mod fields;
 mod findings;
 mod header;
 mod items;
@@ -11,26 +13,40 @@ mod numbers;
 mod plain;
 mod row;
 mod shopify;
+mod table;
 #[cfg(test)]
 mod tests;
 mod text_rows;
+mod title;
 mod totals;
 mod woocommerce;
 mod workbook;
 
+pub use self::fields::NamedColumn;
 use self::findings::Findings;
 use self::header::{Header, Layout};
 use self::numbers::Notation;
 use self::row::Rows;
-use super::decode::decode;
+use self::table::Table;
+use self::title::Title;
 use super::item::CheckedItem;
 use super::money::PriceRules;
 use super::{Invalid, Time};
+
+/// What a reader must know beside the file.
+pub struct Options {
+    pub rules: PriceRules,
+    /// When the items go on sale, which decides whether a price that is only for a time applies.
+    pub start: Time,
+    pub columns: Vec<NamedColumn>,
+}
 
 /// What was read from a file.
 #[derive(Debug, Default)]
 pub struct ItemList {
     pub items: Vec<CheckedItem>,
+    /// All of the file's columns.
+    pub columns: Vec<String>,
     pub ignored_columns: Vec<String>,
     /// What else was left out or changed, such as a totals row.
     pub notes: Vec<String>,
@@ -38,61 +54,49 @@ pub struct ItemList {
 
 #[derive(Debug)]
 pub enum SheetError {
-    /// It is neither text nor a workbook.
+    /// It is no workbook that can be opened.
     Unreadable(String),
-    /// All that is wrong with it, in the order of its rows.
-    Invalid(Vec<Invalid>),
-}
-
-impl From<Invalid> for SheetError {
-    fn from(invalid: Invalid) -> Self {
-        Self::Invalid(vec![invalid])
-    }
+    /// All that is wrong with it, in the order of its rows, and the columns that it has.
+    Invalid { errors: Vec<Invalid>, columns: Vec<String> },
 }
 
 pub fn is_workbook(file: &[u8]) -> bool {
     file.starts_with(b"PK\x03\x04")
 }
 
-/// Reads all of a file's items. When they go on sale, their `start`, decides whether a price that is only for a time applies.
-pub fn read(file: &[u8], rules: PriceRules, start: Time) -> Result<ItemList, SheetError> {
-    if is_workbook(file) { read_workbook(file, rules, start) } else { read_text(file, rules, start) }
-}
-
-fn read_text(file: &[u8], rules: PriceRules, start: Time) -> Result<ItemList, SheetError> {
-    let text = decode(file).map_err(|reason| SheetError::Unreadable(reason.into()))?;
+pub fn read_text(text: &str, options: &Options) -> Result<ItemList, SheetError> {
     let try_separator = |separator| {
-        let mut rows = text_rows::rows(&text, separator);
-        Some((Header::find(&mut rows)?, rows, separator))
+        let mut rows = text_rows::rows(text, separator);
+        Some((Header::find(&mut rows, &options.columns)?, rows, separator))
     };
-    let found = text_rows::SEPARATORS.into_iter().filter_map(try_separator);
-    let found = found.min_by_key(|(header, ..)| (!header.is_complete(), header.row));
+    let found = text_rows::SEPARATORS.into_iter().filter_map(try_separator).min_by_key(|(header, ..)| header.rank());
     let (header, mut rows, separator) = found.ok_or_else(no_header)?;
-    read_table(header, &mut rows, Some(separator), rules, start)
+    read_table(header, &mut rows, Some(separator), options)
 }
 
 /// Reads the first visible sheet that has a whole header.
-fn read_workbook(file: &[u8], rules: PriceRules, start: Time) -> Result<ItemList, SheetError> {
+pub fn read_workbook(file: &[u8], options: &Options) -> Result<ItemList, SheetError> {
     let mut workbook = workbook::Workbook::open(file).map_err(SheetError::Unreadable)?;
-    let (sheets, mut first_error) = (workbook.visible_sheets(), None);
+    let (sheets, mut refusals) = (workbook.visible_sheets(), Vec::new());
     for sheet in &sheets {
         let mut rows = workbook.rows(sheet).map_err(SheetError::Unreadable)?;
-        let Some(header) = Header::find(&mut rows) else { continue };
-        let is_complete = header.is_complete();
-        match read_table(header, &mut rows, None, rules, start) {
+        let Some(header) = Header::find(&mut rows, &options.columns) else { continue };
+        let (is_complete, rank) = (header.is_complete(), header.rank());
+        match read_table(header, &mut rows, None, options) {
             Ok(mut list) => {
                 list.notes.extend((sheets.len() > 1).then(|| format!("only the sheet {sheet:?} was read")));
                 return Ok(list);
             }
             Err(error) if is_complete => return Err(error),
-            Err(error) => first_error = first_error.or(Some(error)),
+            Err(error) => refusals.push((rank, error)),
         }
     }
-    Err(first_error.unwrap_or_else(|| no_header().into()))
+    Err(refusals.into_iter().min_by(|a, b| a.0.cmp(&b.0)).map_or_else(no_header, |(_, error)| error))
 }
 
-fn no_header() -> Invalid {
-    Invalid::new("body", "no row names the columns sku, name, price and stock")
+fn no_header() -> SheetError {
+    let errors = vec![Invalid::new("body", "no row names the columns sku, name, price and stock")];
+    SheetError::Invalid { errors, columns: Vec::new() }
 }
 
 /// `separator` is `None` for a workbook.
@@ -100,11 +104,10 @@ fn read_table(
     mut header: Header,
     rows: Rows<'_>,
     separator: Option<u8>,
-    rules: PriceRules,
-    start: Time,
+    &Options { rules, start, .. }: &Options,
 ) -> Result<ItemList, SheetError> {
     let mut findings = Findings::default();
-    let mut table = header::Table { header: &mut header, rows, separator, currency: rules.currency };
+    let mut table = Table { header: &mut header, rows, separator, currency: rules.currency };
     let mut entries = match table.header.layout {
         Layout::Plain => plain::entries(&mut table, &mut findings),
         Layout::Shopify => shopify::entries(&mut table, &mut findings),
@@ -114,11 +117,15 @@ fn read_table(
     if header.layout == Layout::Plain {
         totals::remove(&mut entries, notation, &mut findings);
     }
-    let reading = items::Reading { rules, notation, prices_are_in_minor_units: header.prices_are_in_minor_units };
-    let items = reading.items(entries, &mut findings);
-    let notes = findings.into_notes().map_err(SheetError::Invalid)?;
-    if items.is_empty() {
-        return Err(Invalid::new("body", "there are no items below the header").into());
+    let prices_are_in_minor_units = header.price_title().is_some_and(Title::is_in_minor_units);
+    let items = items::Reading { rules, notation, prices_are_in_minor_units }.items(entries, &mut findings);
+    if items.is_empty() && !findings.has_errors() {
+        findings.fail(Invalid::new("body", "there are no items below the header"));
     }
-    Ok(ItemList { items, ignored_columns: header.ignored_columns(), notes })
+    header.note_ignored_prices(&mut findings);
+    let columns = header.columns();
+    match findings.into_notes() {
+        Ok(notes) => Ok(ItemList { items, columns, ignored_columns: header.ignored_columns(), notes }),
+        Err(errors) => Err(SheetError::Invalid { errors, columns }),
+    }
 }

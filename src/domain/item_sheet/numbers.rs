@@ -20,11 +20,26 @@ enum Mark {
     Thousands,
 }
 
+/// Where the last point or comma stands, unless it is one of several.
+fn decimal_mark(number: &str) -> Option<usize> {
+    number.rfind(['.', ',']).filter(|&at| number.matches(&number[at..=at]).count() == 1)
+}
+
+fn could_be_thousands(whole: &str, fraction: &str) -> bool {
+    fraction.len() == 3 && whole.len() <= 3 && !whole.starts_with('0')
+}
+
+/// Whether a number has the one form that can mean two things.
+pub fn has_two_readings(number: &str) -> bool {
+    decimal_mark(number).is_some_and(|at| could_be_thousands(&number[..at], &number[at + 1..]))
+}
+
 impl Notation {
     pub fn of<'a>(separator: Option<u8>, prices: impl Iterator<Item = &'a str>) -> Self {
         let mut notation = Self { separator, has_decimal_points: false, has_decimal_commas: false };
         for price in prices {
-            let last_mark = price.rfind(['.', ',']).filter(|at| (2..=3).contains(&(price.len() - at)));
+            let is_certain = |at: &usize| at + 1 < price.len() && !could_be_thousands(&price[..*at], &price[at + 1..]);
+            let last_mark = decimal_mark(price).filter(is_certain);
             notation.has_decimal_points |= last_mark.is_some_and(|at| price[at..].starts_with('.'));
             notation.has_decimal_commas |= last_mark.is_some_and(|at| price[at..].starts_with(','));
         }
@@ -37,17 +52,14 @@ impl Notation {
             return Ok(text.to_owned());
         }
         let digits = |part: &str| !part.is_empty() && part.bytes().all(|b| b.is_ascii_digit());
-        // The last point or comma is the decimal mark, unless it is one of several.
-        let mark = text.rfind(['.', ',']).filter(|&at| text.matches(&text[at..=at]).count() == 1);
-        let (whole, fraction) = mark.map_or((text, "0"), |at| (&text[..at], &text[at + 1..]));
+        let (whole, fraction) = decimal_mark(text).map_or((text, "0"), |at| (&text[..at], &text[at + 1..]));
         let groups: Vec<_> = whole.split(GROUPERS).collect();
         let well_grouped =
             groups.len() == 1 || groups[0].len() <= 3 && groups[1..].iter().all(|group| group.len() == 3);
         if !(well_grouped && digits(fraction) && groups.iter().all(|group| digits(group))) {
             return Err("is not a number");
         }
-        let could_be_thousands = fraction.len() == 3 && whole.len() <= 3 && !whole.starts_with('0');
-        let mark = match could_be_thousands {
+        let mark = match could_be_thousands(whole, fraction) {
             true => self.mark_before(fraction, text.contains('.'), decimals).ok_or(AMBIGUOUS)?,
             false => Mark::Decimal,
         };
@@ -82,7 +94,7 @@ impl Notation {
             3.. if !is_known && !is_point_between_commas => None,
             _ if !is_files_decimal_mark => Some(Mark::Thousands),
             3.. => Some(Mark::Decimal),
-            1.. if is_point_between_commas && fraction != "000" => Some(Mark::Decimal),
+            1.. if is_point_between_commas && fraction != "000" => is_known.then_some(Mark::Decimal),
             _ if fits_as_decimals || decimals > 0 && is_known => None,
             _ => Some(Mark::Thousands),
         }

@@ -1,41 +1,34 @@
 //! A shop's own sheet: a row for each item or variant.
 
 use super::entry::Entry;
+use super::fields::Field;
 use super::findings::Findings;
-use super::header::{NAME, PRICE, SKU, STOCK, Table};
-
-const LIMIT: &[&str] = &[
-    "limit_per_buyer",
-    "limit",
-    "limit_per_customer",
-    "limit_per_person",
-    "max_per_buyer",
-    "max_per_customer",
-    "max_per_person",
-    "purchase_limit",
-];
+use super::table::Table;
 
 pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
-    let (sku, name) = (table.required(SKU, findings), table.required(NAME, findings));
-    let (price, stock) = (table.prices(PRICE, findings), table.required(STOCK, findings));
-    let (limit, variant) = (table.optional(LIMIT, findings), table.optional(&["variant", "size"], findings));
+    let [sku, name] = [Field::Sku, Field::Name].map(|field| table.required(field, field.titles(), findings));
+    let price = table.prices(Field::Price.titles(), findings);
+    let stock = table.required(Field::Stock, Field::Stock.titles(), findings);
+    let [limit, variant] =
+        [Field::LimitPerBuyer, Field::Variant].map(|field| table.optional(field, field.titles(), findings));
     let mut entries = Vec::new();
     table.read_rows(findings, |row, _| {
         let [sku, variant, name, price, stock, limit_per_buyer] =
             [&sku, &variant, &name, &price, &stock, &limit].map(|column| column.of(row));
         if [&sku, &variant, &name, &price, &stock].iter().any(|value| !value.is_blank()) {
-            entries.push(Entry { sku, variant, name, price, stock, limit_per_buyer });
+            entries.push(Entry { sku: sku.with_leading_zeros(), variant, name, price, stock, limit_per_buyer });
         }
         entries.len()
     });
-    let mut skus = foldhash::HashSet::default();
-    if &*variant.label == "variant" || !entries.iter().all(|entry| entry.sku.is_blank() || skus.insert(&entry.sku.text))
+    let (mut skus, is_named) = (foldhash::HashSet::default(), table.header.is_named(Field::Variant));
+    if &*variant.label == "variant" && !is_named
+        || !entries.iter().all(|entry| entry.sku.is_blank() || skus.insert(&entry.sku.text))
     {
         return entries;
     }
     // Each row has a SKU of its own, so only their names can say which are sizes of one product.
     let mut names = foldhash::HashSet::default();
-    if !entries.iter().filter(|entry| has_size(entry)).all(|entry| names.insert(&entry.name.text)) {
+    if is_named || !entries.iter().filter(|entry| has_size(entry)).all(|entry| names.insert(&entry.name.text)) {
         return group_by_name(entries, findings);
     }
     entries.iter_mut().for_each(|entry| entry.variant = entry.variant.blank());

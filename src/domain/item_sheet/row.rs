@@ -1,5 +1,7 @@
 //! A sheet's rows, whichever kind of file they come from.
 
+use std::rc::Rc;
+
 use crate::domain::Invalid;
 
 /// Shopify's export has a column for each metafield and market.
@@ -11,7 +13,7 @@ pub const MAX_CELL_BYTES: usize = 1_024;
 pub type Rows<'a> = &'a mut dyn Iterator<Item = Result<Row, Invalid>>;
 
 pub struct Row {
-    /// As an editor counts lines.
+    /// As a spreadsheet shows it: a cell with several lines is in one row.
     pub number: usize,
     pub cells: Vec<Cell>,
 }
@@ -20,6 +22,8 @@ pub struct Row {
 pub struct Cell {
     pub text: String,
     pub kind: Kind,
+    /// How a workbook shows a number, such as `0.00`.
+    pub format: Option<Rc<str>>,
 }
 
 /// A workbook knows what a cell holds. In a text file, all is text.
@@ -36,7 +40,7 @@ pub enum Kind {
 
 impl Cell {
     pub fn new(text: &str, kind: Kind) -> Self {
-        Self { text: text[..text.floor_char_boundary(MAX_CELL_BYTES)].trim().to_owned(), kind }
+        Self { text: text[..text.floor_char_boundary(MAX_CELL_BYTES)].trim().to_owned(), kind, format: None }
     }
 }
 

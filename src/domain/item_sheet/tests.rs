@@ -4,10 +4,24 @@ use super::*;
 use crate::domain::item::NO_CAP;
 
 fn list(file: &[u8], currency: &str) -> Result<ItemList, String> {
-    read(file, PriceRules::plain(currency), "2027-03-01T10:00:00Z".parse().unwrap()).map_err(|error| match error {
+    list_with(file, currency, &[])
+}
+
+fn list_with(file: &[u8], currency: &str, columns: &[&str]) -> Result<ItemList, String> {
+    let (rules, start) = (PriceRules::plain(currency), "2027-03-01T10:00:00Z".parse().unwrap());
+    let options = Options { rules, start, columns: NamedColumn::parse_all(columns.iter()).map_err(|e| e.to_string())? };
+    let read = match is_workbook(file) {
+        true => read_workbook(file, &options),
+        false => read_text(&crate::domain::decode::decode(file)?, &options),
+    };
+    read.map_err(|error| match error {
         SheetError::Unreadable(reason) => reason,
-        SheetError::Invalid(all) => all.iter().map(Invalid::to_string).collect::<Vec<_>>().join("\n"),
+        SheetError::Invalid { errors, .. } => errors.iter().map(Invalid::to_string).collect::<Vec<_>>().join("\n"),
     })
+}
+
+fn notes(text: &str) -> Vec<String> {
+    list(text.as_bytes(), "EUR").unwrap().notes
 }
 
 /// Each item as `sku|name|price|stock|limit`, and then its variants as `sku|name|price|stock`.
@@ -49,14 +63,16 @@ fn a_mark_before_three_digits_is_refused_only_where_both_readings_fit() {
     for (currency, separator, price, stock, expected) in [
         ("USD", ',', "$1,299", "1,200", "129900|1200"),
         ("USD", ',', "1,200", "1,000", "120000|1000"),
-        ("USD", ',', "12.500", "3.0", "1250|3"),
+        ("USD", ',', "12.5000", "3.0", "1250|3"),
+        ("EUR", ',', "1.250", "4", "price: \"1.250\" is ambiguous"),
         ("EUR", ';', "1.200 €", "5.000", "120000|5000"),
         ("EUR", ';', "1,299", "1,200", "129900|1200"),
         ("JPY", ',', "1,200", "1", "1200|1"),
         ("KWD", ',', "12.000", "1", "12000|1"),
         ("KWD", ',', "1,299", "1", "price: \"1,299\" is ambiguous"),
         ("EUR", ';', "12,500", "1", "price: \"12,500\" is ambiguous"),
-        ("USD", ',', "19.999", "1", "price: USD has 2 decimal places"),
+        ("USD", ',', "19.999", "1", "price: \"19.999\" is ambiguous"),
+        ("USD", ',', "19.9999", "1", "price: USD has 2 decimal places"),
         ("USD", ',', "5", "1.000", "stock: \"1.000\" is ambiguous"),
         ("EUR", ';', "25.00", "5.000", "stock: \"5.000\" is ambiguous"),
     ] {
@@ -213,7 +229,7 @@ fn both_of_shopifys_exports_give_sizes_as_variants() {
             shown(&read),
             ["trail|Trail|12900|-|1; TR-9|9 / Red|-|12; 10 / Red|10 / Red|13900|0", "0042|Cap|2000|3|1"]
         );
-        assert_eq!((read.ignored_columns.len(), read.notes.len()), (2, 3), "{read:?}");
+        assert_eq!((read.ignored_columns.len(), read.notes.len()), (2, 5), "{read:?}");
     }
     assert_eq!(
         errors("Handle,Title,Option1 Value,Variant Price\na,A,9,5"),
@@ -245,13 +261,14 @@ fn variations_that_woocommerce_does_not_offer_are_left_out_and_named() {
     let notes = [
         "row 4: left out, since it is disabled",
         "row 5: left out, since it has no price",
+        "row 6: Draft is not published in the shop, and goes on sale here all the same",
         "row 9: left out, since it is disabled",
         "row 8: left out, since it has no variation to sell",
     ];
     assert_eq!(read.notes, notes);
 }
 
-/// A workbook whose second sheet has these rows. Style 1 is a date.
+/// A workbook whose second sheet has these rows. Style 1 is a date, 2 has two decimals, 3 five digits, 4 a prefix and 5 dollars.
 fn workbook(rows: &str) -> Vec<u8> {
     const TYPES: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let sheet = |rows: &str| format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");
@@ -272,7 +289,9 @@ fn workbook(rows: &str) -> Vec<u8> {
         ),
         (
             "xl/styles.xml",
-            r#"<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/></cellXfs></styleSheet>"#.into(),
+            r#"<styleSheet><numFmts><numFmt numFmtId="164" formatCode="00000"/><numFmt numFmtId="165" formatCode="\A\-0"/>
+               <numFmt numFmtId="166" formatCode="[$$-409]#,##0.00"/></numFmts><cellXfs><xf numFmtId="0"/><xf numFmtId="14"/>
+               <xf numFmtId="4"/><xf numFmtId="164"/><xf numFmtId="165"/><xf numFmtId="166"/></cellXfs></styleSheet>"#.into(),
         ),
         ("xl/a.xml", sheet("")),
         ("xl/b.xml", sheet(rows)),
@@ -304,6 +323,128 @@ fn a_workbooks_numbers_are_exact_and_its_dates_and_errors_are_no_text() {
     assert!(read(r#"<c r="XFD3"><v>1</v></c>"#).unwrap_err().contains("more than 1000 columns"));
     assert!(read(&"<c/>".repeat(500_000)).unwrap_err().contains("unpacks to more than"));
     assert!(list(b"PK\x03\x04 and no more", "EUR").unwrap_err().contains("not an .xlsx workbook"));
+}
+
+#[test]
+fn a_workbooks_prices_and_skus_are_taken_as_they_are_shown() {
+    let read = |sku_style: u8, price_style: u8, price: &str| {
+        let sku = format!(r#"<c s="{sku_style}"><v>123</v></c><c t="str"><v>Tee</v></c>"#);
+        let price = format!(r#"<c s="{price_style}"><f>A1*1.19</f><v>{price}</v></c><c><v>5</v></c>"#);
+        let read = list(&workbook(&format!(r#"{}<row r="2">{sku}{price}</row>"#, workbook_header())), "EUR")?;
+        Ok::<_, String>(format!("{} {}", shown(&read)[0], read.notes[..read.notes.len() - 1].join(" ")))
+    };
+    assert_eq!(read(3, 2, "1299.5").unwrap(), "00123|Tee|129950|5|1 ");
+    assert_eq!(
+        read(0, 2, "1019.992").unwrap(),
+        "123|Tee|101999|5|1 row 2: the price 1019.992 was taken as it is shown, as 1019.99"
+    );
+    assert_eq!(read(0, 3, "19.99").unwrap(), "123|Tee|1999|5|1 ", "a price that fits is never rounded");
+    assert_eq!(read(4, 0, "5").unwrap(), "123|Tee|500|5|1 row 2: has the SKU 123, though its cell shows A-123");
+    assert_eq!(read(0, 5, "5").unwrap(), "123|Tee|500|5|1 prices such as $5.00 were taken to be in the sale's EUR");
+    assert_eq!(read(0, 0, "19.992").unwrap_err(), "row 2, column price: EUR has 2 decimal places");
+}
+
+#[test]
+fn no_number_format_makes_the_reader_panic() {
+    let samples: [&[u8]; 4] =
+        [b"#,##0.00 [$E-407];[Red]-0.0E+00", b"# ??/??;\\A\"x\"0%", b"_($* #,##0,,_);[>5]0;@", b"[h]:mm:ss.000 yyyy"];
+    crate::support::fuzz::fuzz(&samples, |format| {
+        for number in ["0", "123", "-1.5", "1e300", "0.000001"] {
+            let format = Some(String::from_utf8_lossy(format).into());
+            let row =
+                row::Row { number: 1, cells: vec![row::Cell { format, ..row::Cell::new(number, row::Kind::Number) }] };
+            let shown = entry::Column { index: Some(0), label: "price".into() }.of(&row).shown();
+            assert!(shown.is_none_or(|shown| shown.len() < 10_000));
+        }
+    });
+}
+
+#[test]
+fn a_price_with_two_readings_is_never_read_without_a_word() {
+    let sheet = "sku,name,price,stock\na,A,12.500,1\nb,B,9.99,1\nc,C,\"1,299\",1";
+    assert_eq!(items(sheet), ["a|A|1250|1|1", "b|B|999|1|1", "c|C|129900|1|1"]);
+    assert_eq!(
+        notes(sheet),
+        ["row 2: the price 12.500 was read as 12.50", "row 4: the price 1,299 was read as 1299.00"]
+    );
+}
+
+#[test]
+fn a_column_of_currencies_must_have_the_sales() {
+    let sheet = |currency: &str| format!("sku,name,price,Currency,stock\na,A,25,{currency},5");
+    assert_eq!(errors(&sheet("JPY")), "row 2, column currency: is JPY, but the sale is in EUR");
+    assert!(errors(&sheet("$")).contains("is $, but the sale is in EUR"));
+    for same in ["eur", "€", "Euro", ""] {
+        assert_eq!((items(&sheet(same)), notes(&sheet(same)).len()), (vec!["a|A|2500|5|1".into()], 0), "{same}");
+    }
+    assert_eq!(notes(&sheet("Franken")), ["row 2: has its price in EUR, since \"Franken\" is no known currency"]);
+}
+
+#[test]
+fn what_is_more_often_a_slip_is_noted() {
+    let sized = |rows: &str| format!("sku,name,size,price,stock\n{rows}");
+    for (sheet, note) in [
+        (
+            "sku,name,price,special_price,qty\na,A,55,45,4".into(),
+            r#"the column "special_price" looks like a price, but"#,
+        ),
+        ("sku,name,price,Offer (EUR),qty\na,A,55,45,4".into(), r#"the column "Offer (EUR)" looks like a price, but"#),
+        ("sku,name,price,qty\na,A,55,0".into(), "row 2: a has no stock"),
+        (sized("B,Boot,42,9,5\nB,Boot,,9,7\nB,Boot,44,9,6"), "row 3: has no variant, so its stock of 7 is a cap"),
+        (sized("B,Boot,42,9,5\nB,Boot,43,9,7\nb,Boot,44,9,6"), "row 4: b and B differ only in case, and are two items"),
+        (sized("B,Boot,m,9,5\nB,Boot,M,9,7"), "row 3: M and m differ only in case, and are two variants"),
+        ("sku,name,EU Size,price,qty\na,Boot,42,9,1\nb,Boot,43,9,1".into(), "row 3: Boot is an item of its own"),
+    ] {
+        assert!(matches!(&notes(&sheet)[..], [only] if only.starts_with(note)), "{:?}", notes(&sheet));
+    }
+    assert!(notes(&sized("B,Boot,,9,7\nB,Boot,42,9,5")).is_empty());
+    assert!(notes("sku,name,price,special_price,qty\na,A,55,,4").is_empty());
+    let many =
+        notes(&(0..150).fold("sku,name,price,qty,rrp".into(), |rows: String, n| format!("{rows}\n{n},{n},1,0,2")));
+    assert!(many.len() == 100 && many[0].contains("rrp") && many[99] == "and 52 more notes", "{many:?}");
+}
+
+#[test]
+fn the_user_names_the_columns_of_any_other_layout() {
+    let read = |sheet: &str, columns: &[&str]| list_with(sheet.as_bytes(), "EUR", columns);
+    let sheet = "Voorraad 2027\nNummer;Omschrijving;Tarief;Actietarief;Aantal;Maat: EU;name\nS-42;Schoen;25,00;20;5;42;x\nS-43;Schoen;25,00;;7;43;y";
+    let columns = ["sku:nummer", "name:Omschrijving", "price:Tarief", "stock:Aantal", "variant:Maat: EU"];
+    let list = read(sheet, &columns).unwrap();
+    assert_eq!(shown(&list), ["S|Schoen|2500|-|1; S-42|42|-|5; S-43|43|-|7"]);
+    assert_eq!((list.ignored_columns, list.notes.len()), (vec!["Actietarief".into(), "name".into()], 1));
+    assert_eq!(shown(&read("name,price,stock\nCap,5,1", &["sku:name"]).unwrap()), ["Cap|Cap|500|1|1"]);
+
+    let shopify = "Handle,Title,Option1 Value,Variant Price,Berlin\na,A,,5,3";
+    assert_eq!(shown(&read(shopify, &["stock:Berlin"]).unwrap()), ["a|A|500|3|1"]);
+    for (sheet, columns, complaint) in [
+        (sheet, &["sku:Numer"][..], "column: the file has no column \"Numer\""),
+        (sheet, &["colour:Maat"], "column: must be FIELD:HEADER"),
+        (sheet, &["sku:Nummer", "SKU:Aantal"], "column: names two columns for sku"),
+        ("a,a,name,price,stock", &["sku:a"], "column: the file has more than one column"),
+        ("sku,name,Tarief (USD),stock", &["price:Tarief (USD)"], "row 1, column Tarief (USD): is in another currency"),
+        (shopify, &["stock:Berlin", "variant:Title"], "column: a column for variant cannot be named in Shopify's"),
+    ] {
+        let said = read(sheet, columns).unwrap_err();
+        assert!(said.starts_with(complaint), "{said}");
+    }
+}
+
+#[test]
+fn shopifys_shared_skus_drafts_and_untracked_stock_are_read_and_named() {
+    let header = "Handle,Title,Body (HTML),Option1 Value,Variant SKU,Variant Inventory Tracker,Variant Inventory Qty,Variant Price,Status";
+    let rows = "hat,Hat,\"Two\nlines\",XS,HAT,shopify,,9,active\nhat,,,S,HAT,shopify,4,9,\nhat,,,M,HAT,shopify,6,9,\n\
+                new,New,,Default Title,,shopify,2,9,draft\ncard,Card,,Default Title,,,3,9,active\ngone,Gone,,S,,,,9,active";
+    let read = list(format!("{header}\n{rows}").as_bytes(), "EUR").unwrap();
+    assert_eq!(shown(&read), ["hat|Hat|900|-|1; S|S|-|4; M|M|-|6", "new|New|900|2|1", "card|Card|900|3|1"]);
+    let notes = [
+        "row 2: left out, since it gives no quantity of hat",
+        "row 5: new is a draft in the shop, and goes on sale here all the same",
+        "row 6: the stock of card is not tracked, and was taken as 3",
+        "row 7: left out, since it gives no quantity of gone",
+    ];
+    assert_eq!(read.notes, notes);
+    let said = errors(&format!("{header}\n{}", rows.replace("4,9,", "4,nine,")));
+    assert!(said.starts_with("row 3, column Variant Price"), "rows are counted as a spreadsheet shows them: {said}");
 }
 
 #[test]

@@ -9,30 +9,26 @@ pub const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
 
 pub fn rows(text: &str, separator: u8) -> impl Iterator<Item = Result<Row, Invalid>> {
     let reader = ReaderBuilder::new().delimiter(separator).build();
-    let mut rows = TextRows { reader, rest: text.as_bytes(), line: 1, has_added_line_end: false };
+    let mut rows = TextRows { reader, rest: text.as_bytes(), rows_read: 0, has_added_line_end: false };
     std::iter::from_fn(move || rows.read().transpose()).filter(|row| !row.as_ref().is_ok_and(Row::is_blank))
 }
 
 struct TextRows<'a> {
     reader: Reader,
     rest: &'a [u8],
-    line: usize,
+    rows_read: usize,
     /// The last row is ended by a line end of ours, so that one which stays open can be told from it.
     has_added_line_end: bool,
 }
 
 impl TextRows<'_> {
-    fn advance(&mut self, bytes: usize) {
-        let (read, rest) = self.rest.split_at(bytes);
-        (self.line, self.rest) = (self.line + read.iter().filter(|&&byte| byte == b'\n').count(), rest);
-    }
-
     fn read(&mut self) -> Result<Option<Row>, Invalid> {
-        self.advance(self.rest.iter().take_while(|&&byte| byte == b'\n').count());
+        let empty_rows = self.rest.iter().take_while(|&&byte| byte == b'\n').count();
+        (self.rest, self.rows_read) = (&self.rest[empty_rows..], self.rows_read + empty_rows + 1);
         if self.rest.is_empty() {
             return Ok(None);
         }
-        let (mut row, mut column) = (Row { number: self.line, cells: Vec::new() }, 0);
+        let (mut row, mut column) = (Row { number: self.rows_read, cells: Vec::new() }, 0);
         let (mut field, mut buffer) = (Vec::new(), [0; MAX_CELL_BYTES]);
         loop {
             if self.rest.is_empty() {
@@ -42,7 +38,7 @@ impl TextRows<'_> {
                 self.rest = b"\n";
             }
             let (result, read, written) = self.reader.read_field(self.rest, &mut buffer);
-            self.advance(read);
+            self.rest = &self.rest[read..];
             field.extend(&buffer[..written.min(MAX_CELL_BYTES - field.len())]);
             if let ReadFieldResult::Field { record_end } = result {
                 row.set(column, cell(&String::from_utf8_lossy(&field)))?;

@@ -4,9 +4,10 @@
 use chrono::NaiveDate;
 
 use super::entry::{Column, Entry, Value, joined};
+use super::fields::Field;
 use super::findings::Findings;
-use super::header::Table;
 use super::row::Row;
+use super::table::Table;
 use crate::domain::Time;
 
 const MAX_ATTRIBUTES: usize = 10;
@@ -19,19 +20,28 @@ struct Prices {
 }
 
 pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> Vec<Entry> {
-    let [kind, name, stock] = ["type", "name", "stock"].map(|name| table.required(&[name], findings));
-    let [id, sku, parent, published, sale, sale_starts, sale_ends] =
-        ["id", "sku", "parent", "published", "sale_price", "date_sale_price_starts", "date_sale_price_ends"]
-            .map(|name| table.optional(&[name], findings));
-    let prices = Prices { regular: table.prices(&["regular_price"], findings), sale, sale_starts, sale_ends };
-    let attribute = |number| table.optional(&[&format!("attribute_{number}_value")], findings);
+    let [name, stock] = [Field::Name, Field::Stock].map(|field| table.required(field, &[field.into()], findings));
+    let sku = table.optional(Field::Sku, &["sku"], findings);
+    let [kind, id, parent, published] =
+        ["type", "id", "parent", "published"].map(|name| table.other(&[name], findings));
+    let regular = table.prices(&["regular_price"], findings);
+    // Whoever names the column of prices wants those prices.
+    let [sale, sale_starts, sale_ends] = ["sale_price", "date_sale_price_starts", "date_sale_price_ends"].map(|name| {
+        if table.header.is_named(Field::Price) {
+            Column { index: None, label: name.into() }
+        } else {
+            table.other(&[name], findings)
+        }
+    });
+    let prices = Prices { regular, sale, sale_starts, sale_ends };
+    let attribute = |number| table.other(&[&format!("attribute_{number}_value")], findings);
     let attributes: Vec<_> = (1..=MAX_ATTRIBUTES).map(attribute).collect();
 
     // A variation may come before its product, so its `sku` is first what it calls that.
     let (mut products, mut variations) = (Vec::<Entry>::new(), Vec::new());
     let mut variable_products = foldhash::HashMap::<String, usize>::default();
     table.read_rows(findings, |row, findings| {
-        let (kind, id, own_sku, name) = (kind.of(row), id.of(row), sku.of(row).unescaped(), name.of(row).unescaped());
+        let (kind, id, own_sku, name) = (kind.of(row), id.of(row), code(&sku, row), name.of(row).unescaped());
         let (price, stock) = (prices.on(start, row, findings), stock.of(row).unescaped().not_below_zero(findings));
         let (variant, limit_per_buyer) = (kind.blank(), kind.blank());
         // Such as "simple, downloadable, virtual".
@@ -41,10 +51,17 @@ pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> V
             "variation" if price.is_blank() => findings.note(row.number, "left out, since it has no price"),
             "variation" => {
                 let name = joined(&attributes, row).unwrap_or(name);
-                let (sku, variant) = (parent.of(row).unescaped(), own_sku.or(name.clone()));
+                let (sku, variant) = (code(&parent, row), own_sku.or(name.clone()));
                 variations.push(Entry { sku, variant, name, price, stock, limit_per_buyer });
             }
             known @ ("simple" | "variable") => {
+                if ["-1", "0"].contains(&published.of(row).unescaped().text.as_str()) {
+                    let name = &name.text;
+                    findings.note(
+                        row.number,
+                        format_args!("{name} is not published in the shop, and goes on sale here all the same"),
+                    );
+                }
                 if known == "variable" {
                     let references = [format!("id:{}", id.text), own_sku.text.clone()];
                     variable_products
@@ -95,6 +112,10 @@ pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> V
         products.into_iter().enumerate().filter(is_for_sale).map(|(_, product)| product).collect();
     entries.extend(variations);
     entries
+}
+
+fn code(column: &Column, row: &Row) -> Value {
+    column.of(row).unescaped().with_leading_zeros()
 }
 
 /// Notes an entry that is left out for having none.

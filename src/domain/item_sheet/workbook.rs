@@ -1,8 +1,9 @@
 //! The rows of an .xlsx workbook. Cells are streamed, so one in a far corner costs nothing.
 
 use std::io::{Cursor, Read};
+use std::rc::Rc;
 
-use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Style, Xlsx};
 
 use super::row::{Cell, Kind, Row};
 use crate::domain::Invalid;
@@ -10,6 +11,8 @@ use crate::domain::Invalid;
 /// Real workbooks unpack to 10 or 20 times their size.
 const MAX_EXPANSION: u64 = 100;
 const MAX_UNPACKED_BYTES: u64 = 128 << 20;
+/// As in Excel.
+const MAX_FORMAT_BYTES: usize = 255;
 
 pub struct Workbook<'a>(Xlsx<Cursor<&'a [u8]>>);
 
@@ -32,12 +35,15 @@ impl<'a> Workbook<'a> {
 
     pub fn rows(&mut self, sheet: &str) -> Result<impl Iterator<Item = Result<Row, Invalid>>, String> {
         let mut cells = self.0.worksheet_cells_reader(sheet).map_err(unreadable)?;
+        let formats: Vec<_> = cells.styles().iter().map(number_format).collect();
         let next_filled = move || loop {
-            let read = match cells.next_cell() {
+            let (read, style) = match cells.next_cell_with_style_id() {
                 Ok(read) => read?,
                 Err(error) => return Some(Err(Invalid::new("body", unreadable(error)))),
             };
             if let Some(cell) = cell(read.get_value()) {
+                let format = formats.get(style).cloned().flatten().filter(|_| cell.kind == Kind::Number);
+                let cell = Cell { format, ..cell };
                 return Some(Ok((read.get_position().0 as usize + 1, read.get_position().1 as usize, cell)));
             }
         };
@@ -71,6 +77,11 @@ fn check_unpacked_size(file: &[u8]) -> Result<(), String> {
         }
     }
     Ok(())
+}
+
+fn number_format(style: &Style) -> Option<Rc<str>> {
+    let code = style.number_format.as_ref()?.format_code.as_str();
+    (code != "General" && code.len() <= MAX_FORMAT_BYTES).then(|| code.into())
 }
 
 /// `None` if it is empty.

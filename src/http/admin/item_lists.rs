@@ -8,13 +8,13 @@ use serde_json::json;
 use tokio::sync::Semaphore;
 
 use super::sale_change::{COMMIT_TIMEOUT, current, named_afresh, once_sent};
-use crate::domain::Time;
-use crate::domain::decode::decode;
+use crate::domain::decode::{Decoded, Encoding, decode_as};
 use crate::domain::item::{CheckedItem, NO_CAP, NewItem};
-use crate::domain::item_sheet::{self, ItemList};
+use crate::domain::item_sheet::{self, ItemList, NamedColumn, Options};
 use crate::domain::money::{Checkout, Currency, PriceRules};
 use crate::domain::sale::check_all_items;
 use crate::domain::variant::CheckedVariant;
+use crate::domain::{Invalid, Time};
 use crate::guard::Access;
 use crate::http::api::sales::SaleView;
 use crate::http::gateway::Gateway;
@@ -43,10 +43,15 @@ pub struct NewItems {
 #[derive(Serialize, JsonSchema)]
 pub struct ItemListPreview {
     items: Vec<PreviewedItem>,
-    /// The columns of a sheet that were not used.
+    /// All columns of a sheet.
+    columns: Vec<String>,
+    /// Those that were not used.
     ignored_columns: Vec<String>,
     /// What else was left out or changed, such as a totals row. At most 100.
     notes: Vec<String>,
+    /// The file's encoding, if it is not UTF-8. If names look wrong, give the right one as `charset`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    encoding: Option<&'static str>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -73,6 +78,8 @@ pub fn routes() -> Vec<Route> {
     let takes_list = |route: Route| {
         let example = json!({ "items": [{ "sku": "cap", "name": "Cap", "price": "24.50", "stock": 40 }] });
         let route = route.takes::<NewItems>().example(example).takes_text("text/csv").takes_text(WORKBOOK);
+        let columns = json!({ "type": "array", "items": { "type": "string", "pattern": "^[A-Za-z_]+:.+$" } });
+        let route = route.optional_query("column", columns).optional_query("charset", non_empty_text());
         route.max_body_bytes(MAX_FILE_BYTES).deadline(LONG_DEADLINE)
     };
     vec![
@@ -96,15 +103,16 @@ pub fn routes() -> Vec<Route> {
 async fn add(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let is_dry_run = request.query("dry_run", "true or false")? == Some(true);
     let sale = &named_afresh(gateway, request).await?.sale;
-    let list = read(request, price_rules(sale.checkout, sale.currency)?, Some(sale.starts_at)).await?;
+    let (list, encoding) = read(request, price_rules(sale.checkout, sale.currency)?, Some(sale.starts_at)).await?;
     if is_dry_run {
         with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.check_adding_items(&sale.id, &list.items)).await?;
-        return reply::ok(&ItemListPreview::of(list, sale.currency));
+        return reply::ok(&ItemListPreview::of(list, encoding, sale.currency));
     }
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(sale, &list.items)).await?;
     let listing = once_sent(gateway, &sale.id, gateway.catalog.inventory.load(&items)).await?;
-    let say_what_was_left_out =
-        |view: &mut SaleView| (view.ignored_columns, view.notes) = (Some(list.ignored_columns), Some(list.notes));
+    let say_what_was_left_out = |view: &mut SaleView| {
+        (view.ignored_columns, view.notes, view.encoding) = (Some(list.ignored_columns), Some(list.notes), encoding)
+    };
     current(gateway, &listing, StatusCode::CREATED, say_what_was_left_out).await
 }
 
@@ -112,26 +120,54 @@ async fn add(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 async fn preview(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let currency = Currency::parse(&request.required_query::<String>("currency", "an ISO 4217 code")?)?;
     let starts_at = request.query("starts_at", "an RFC 3339 time")?;
-    reply::ok(&ItemListPreview::of(read(request, price_rules(Checkout::Shop, currency)?, starts_at).await?, currency))
+    let (list, encoding) = read(request, price_rules(Checkout::Shop, currency)?, starts_at).await?;
+    reply::ok(&ItemListPreview::of(list, encoding, currency))
 }
 
-async fn read(request: &ApiRequest<'_>, rules: PriceRules, starts_at: Option<Time>) -> Result<ItemList, Problem> {
+/// The name of a file's encoding, if it is not UTF-8.
+type OtherEncoding = Option<&'static str>;
+
+async fn read(
+    request: &ApiRequest<'_>,
+    rules: PriceRules,
+    starts_at: Option<Time>,
+) -> Result<(ItemList, OtherEncoding), Problem> {
     let start = starts_at.unwrap_or_default().max(chrono::Utc::now());
-    let (file, permit) = (request.body.clone(), READERS.acquire().await);
+    let options = Options { rules, start, columns: NamedColumn::parse_all(request.query_values("column"))? };
+    let (charset, file, permit) = (charset(request)?, request.body.clone(), READERS.acquire().await);
     let is_labelled_csv = request.header("content-type").is_some_and(|label| label.contains("csv"));
     let read = move || {
         // The permit goes with the work, which outlasts a caller that gives up.
         let _permit = permit;
-        // By its first character, since browsers and curl label a CSV file in all sorts of ways.
-        match decode(&file).ok().filter(|text| !is_labelled_csv && is_json(text)) {
-            Some(text) => {
-                let items = check_all_items(json_items(text.trim_end())?, rules).map_err(Problem::invalid_all)?;
-                Ok(ItemList { items, ..ItemList::default() })
-            }
-            None => Ok(item_sheet::read(&file, rules, start)?),
+        if item_sheet::is_workbook(&file) {
+            let mut list = item_sheet::read_workbook(&file, &options)?;
+            list.notes.extend(charset.map(|_| "charset was not used, since a workbook has its own".to_owned()));
+            return Ok((list, None));
         }
+        let Decoded { text, encoding } =
+            decode_as(&file, charset).map_err(|reason| Problem::new(Code::BadRequest, reason))?;
+        // By its first character, since browsers and curl label a CSV file in all sorts of ways.
+        let list = match !is_labelled_csv && is_json(&text) {
+            true => read_json(&text, &options)?,
+            false => item_sheet::read_text(&text, &options)?,
+        };
+        Ok((list, (encoding != encoding_rs::UTF_8).then(|| encoding.name())))
     };
     in_background("item lists", read).await?
+}
+
+fn charset(request: &ApiRequest<'_>) -> Result<Option<&'static Encoding>, Invalid> {
+    let unknown = || Invalid::new("charset", "must name an encoding, such as windows-1250");
+    let label = request.query_values("charset").next();
+    label.map(|label| Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(unknown)).transpose()
+}
+
+fn read_json(text: &str, options: &Options) -> Result<ItemList, Problem> {
+    if !options.columns.is_empty() {
+        return Err(Invalid::new("column", "is for a sheet, and this file is JSON").into());
+    }
+    let items = check_all_items(json_items(text.trim_end())?, options.rules).map_err(Problem::invalid_all)?;
+    Ok(ItemList { items, ..ItemList::default() })
 }
 
 /// Also with comments before it, so that they are what the complaint is about.
@@ -156,7 +192,8 @@ fn json_items(text: &str) -> Result<Vec<NewItem>, Problem> {
 }
 
 impl ItemListPreview {
-    fn of(ItemList { items, ignored_columns, notes }: ItemList, currency: Currency) -> Self {
+    fn of(list: ItemList, encoding: OtherEncoding, currency: Currency) -> Self {
+        let ItemList { items, columns, ignored_columns, notes } = list;
         let variant = |CheckedVariant { sku, name, price, stock }| PreviewedVariant {
             sku,
             name,
@@ -171,6 +208,6 @@ impl ItemListPreview {
             limit_per_buyer,
             variants: variants.into_iter().map(variant).collect(),
         };
-        Self { items: items.into_iter().map(item).collect(), ignored_columns, notes }
+        Self { items: items.into_iter().map(item).collect(), columns, ignored_columns, notes, encoding }
     }
 }

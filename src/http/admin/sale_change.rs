@@ -92,5 +92,13 @@ fn warnings(rules: PriceRules, items: &[Item]) -> Vec<String> {
             item.variants.iter().filter_map(|variant| Some((format!("{} {}", item.sku, variant.sku), variant.price?)));
         std::iter::once((item.sku.clone(), item.price)).chain(own_prices)
     });
-    prices.filter(|&(_, price)| rules.is_below_minimum(price)).take(MAX_WARNINGS).map(warn).collect()
+    let mut skus = foldhash::HashMap::default();
+    let twins = items.iter().filter_map(|item| {
+        let first = skus.insert(item.sku.to_lowercase(), &item.sku)?;
+        Some(format!(
+            "{} and {first} differ only in case, and are two items, each with its own limit per buyer",
+            item.sku
+        ))
+    });
+    prices.filter(|&(_, price)| rules.is_below_minimum(price)).map(warn).chain(twins).take(MAX_WARNINGS).collect()
 }

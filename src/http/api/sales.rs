@@ -67,6 +67,9 @@ pub struct SaleView<'a> {
     /// Likewise what else of it was left out or changed, such as a totals row. At most 100.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub notes: Option<Vec<String>>,
+    /// Likewise the file's encoding, if it is not UTF-8.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub encoding: Option<&'static str>,
     /// Only in the answer to `GET /admin/sales/{sale}`, and only if its orders could be added up within two seconds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub totals: Option<SaleTotals>,
@@ -195,6 +198,7 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[It
         warnings: None,
         ignored_columns: None,
         notes: None,
+        encoding: None,
         totals: None,
     }
 }

@@ -48,9 +48,15 @@ enum Extra {
     Price(String),
     OrderStatus(Status),
     HoldLimit(Time),
-    Errors(Vec<Invalid>),
+    Errors(Box<Errors>),
     /// The whole body, built beforehand.
     Body(Bytes),
+}
+
+#[derive(Debug)]
+struct Errors {
+    errors: Vec<Invalid>,
+    columns: Vec<String>,
 }
 
 /// An RFC 9457 problem.
@@ -71,6 +77,9 @@ pub struct ProblemBody<'a> {
     /// For a list of items, all that is wrong with it, up to 1,000. `field` is the first's.
     #[serde(skip_serializing_if = "Option::is_none")]
     errors: Option<&'a [Invalid]>,
+    /// For a sheet of items, the columns that it has. `column=FIELD:HEADER` says which is which.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    columns: Option<&'a [String]>,
     /// With `limit_reached`, an order that the buyer has.
     #[serde(skip_serializing_if = "Option::is_none")]
     order_id: Option<OrderId>,
@@ -119,14 +128,19 @@ impl Problem {
         Self { extra: Some(Extra::Body(body)), ..Refusal::SoldOut.into() }
     }
 
-    /// The detail has the first few, for a client that shows only that.
     pub fn invalid_all(errors: Vec<Invalid>) -> Self {
+        Self::invalid_sheet(errors, Vec::new())
+    }
+
+    /// The detail has the first few, for a client that shows only that.
+    fn invalid_sheet(errors: Vec<Invalid>, columns: Vec<String>) -> Self {
         const MAX_IN_DETAIL: usize = 10;
         let more =
             errors.len().checked_sub(MAX_IN_DETAIL).filter(|&more| more > 0).map(|more| format!("and {more} more"));
         let lines: Vec<_> = errors.iter().take(MAX_IN_DETAIL).map(Invalid::to_string).chain(more).collect();
         let field = errors.first().map(|first| first.field.as_str().into());
-        Self { field, extra: Some(Extra::Errors(errors)), ..Self::new(Code::InvalidRequest, lines.join("\n")) }
+        let extra = Some(Extra::Errors(Box::new(Errors { errors, columns })));
+        Self { field, extra, ..Self::new(Code::InvalidRequest, lines.join("\n")) }
     }
 
     pub fn not_found(what: &str) -> Self {
@@ -152,6 +166,7 @@ impl Problem {
 
     fn body_offering(&self, available_variants: Option<&[&str]>) -> Bytes {
         let status = self.code.status();
+        let listed = if let Some(Extra::Errors(listed)) = &self.extra { Some(listed) } else { None };
         let body = ProblemBody {
             r#type: "about:blank",
             title: status.canonical_reason().unwrap_or_default(),
@@ -160,7 +175,8 @@ impl Problem {
             detail: &self.detail,
             retryable: self.code.is_retryable(),
             field: self.field.as_deref(),
-            errors: if let Some(Extra::Errors(errors)) = &self.extra { Some(errors) } else { None },
+            errors: listed.map(|listed| listed.errors.as_slice()),
+            columns: listed.map(|listed| listed.columns.as_slice()).filter(|columns| !columns.is_empty()),
             order_id: if let Some(Extra::Order(id)) = self.extra { Some(id) } else { None },
             price: if let Some(Extra::Price(price)) = &self.extra { Some(price) } else { None },
             order_status: if let Some(Extra::OrderStatus(status)) = self.extra { Some(status) } else { None },
@@ -196,7 +212,7 @@ impl Problem {
         let (status, body, id) = (self.code.status(), self.body(), RequestId::generate());
         let head = format!(
             "HTTP/1.1 {status}\r\ncontent-type: {CONTENT_TYPE}\r\ncontent-length: {}\r\nx-request-id: {}\r\n\
-             retry-after: 1\r\nconnection: close\r\n\r\n",
+             cache-control: no-store\r\nretry-after: 1\r\nconnection: close\r\n\r\n",
             body.len(),
             id.as_str()
         );
@@ -214,7 +230,7 @@ impl From<SheetError> for Problem {
     fn from(error: SheetError) -> Self {
         match error {
             SheetError::Unreadable(reason) => Self::new(Code::BadRequest, reason),
-            SheetError::Invalid(errors) => Self::invalid_all(errors),
+            SheetError::Invalid { errors, columns } => Self::invalid_sheet(errors, columns),
         }
     }
 }

@@ -99,16 +99,20 @@ impl<'a> ApiRequest<'a> {
 
     /// A query parameter. `expected` says what it should be, for the error.
     pub fn query<T: FromStr>(&self, name: &str, expected: &str) -> Result<Option<T>, Invalid> {
-        let mut pairs = form_urlencoded::parse(self.head.uri.query().unwrap_or_default().as_bytes());
         let parse = |text: Cow<str>| text.parse().ok().filter(|_| !text.contains('\0'));
-        let value = pairs.find(|(key, _)| key == name).map(|(_, value)| parse(value));
+        let value = self.query_values(name).next().map(parse);
         value.map(|value| value.ok_or_else(|| Invalid::new(name, format!("must be {expected}")))).transpose()
+    }
+
+    /// Each value of a query parameter that may be repeated.
+    pub fn query_values(&self, name: &str) -> impl Iterator<Item = Cow<'a, str>> {
+        let pairs = form_urlencoded::parse(self.head.uri.query().unwrap_or_default().as_bytes());
+        pairs.filter(move |(key, _)| key == name).map(|(_, value)| value)
     }
 
     /// A query parameter that may be repeated, or list its values between commas.
     pub fn query_list<T: FromStr>(&self, name: &str, expected: &str) -> Result<Vec<T>, Invalid> {
-        let pairs = form_urlencoded::parse(self.head.uri.query().unwrap_or_default().as_bytes());
-        let lists: Vec<_> = pairs.filter(|(key, _)| key == name).map(|(_, list)| list).collect();
+        let lists: Vec<_> = self.query_values(name).collect();
         let values = lists.iter().flat_map(|list| list.split(',')).filter(|value| !value.is_empty());
         values.map(|value| value.parse().map_err(|_| Invalid::new(name, format!("must be {expected}")))).collect()
     }
