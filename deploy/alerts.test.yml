@@ -3,14 +3,25 @@ rule_files: [alerts.yml]
 tests:
   - interval: 1m
     input_series:
-      - {series: 'doorbuster_job_last_success_timestamp_seconds{task="reaper"}', values: '0+60x10 600x20'}
+      - {series: 'doorbuster_job_last_success_timestamp_seconds{task="reaper", instance="a"}', values: '0+60x10 600x20'}
+      - {series: 'doorbuster_job_last_success_timestamp_seconds{task="reaper", instance="b"}', values: '0+60x30'}
     alert_rule_test:
       - {eval_time: 10m, alertname: DoorbusterJobNotRunning}
       - eval_time: 25m
         alertname: DoorbusterJobNotRunning
         exp_alerts:
-          - exp_labels: {task: reaper, severity: page}
-            exp_annotations: {summary: "No process has finished the job reaper for five minutes"}
+          - exp_labels: {instance: a, task: reaper, severity: page}
+            exp_annotations: {summary: "a has not finished the job reaper for five minutes"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_panics_total{instance="a"}', values: '0x15 1x15'}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: DoorbusterPanic}
+      - eval_time: 25m
+        alertname: DoorbusterPanic
+        exp_alerts:
+          - exp_labels: {instance: a, severity: page}
+            exp_annotations: {summary: "a has met a bug, which has failed a request, a batch or a job's pass"}
   - interval: 1m
     input_series:
       - {series: 'doorbuster_store_up{store="redis"}', values: '1x10 stale'}

@@ -5,9 +5,13 @@ groups:
     rules:
       - alert: DoorbusterJobNotRunning
         # Allow more than five minutes if you have set an interval longer than that.
-        expr: time() - max by (task) (doorbuster_job_last_success_timestamp_seconds{task!="jwks"}) > 300
+        expr: time() - max by (instance, task) (doorbuster_job_last_success_timestamp_seconds{task!="jwks"}) > 300
         labels: {severity: page}
-        annotations: {summary: "No process has finished the job {{ $labels.task }} for five minutes"}
+        annotations: {summary: "{{ $labels.instance }} has not finished the job {{ $labels.task }} for five minutes"}
+      - alert: DoorbusterPanic
+        expr: sum by (instance) (increase(doorbuster_panics_total[15m])) > 0
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} has met a bug, which has failed a request, a batch or a job's pass"}
       - alert: DoorbusterNoWorker
         expr: absent(doorbuster_store_up)
         for: 2m

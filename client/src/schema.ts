@@ -1111,6 +1111,40 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/sales/{sale}/items/{sku}/line/cards": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Have a card's bank agree to a later charge, before joining a line with auto_order */
+        post: operations["setUpCard"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/sales/{sale}/items/{sku}/line/cards/{id}/sandbox-authentication": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Pass or fail the 3-D Secure check of your card's setup, in dev only */
+        post: operations["authenticateCardInSandbox"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/shop": {
         parameters: {
             query?: never;
@@ -1442,7 +1476,10 @@ export interface components {
             full_audit_at: string | null;
             /** @description True when there are no violations. Repairs do not count against it. */
             ok: boolean;
-            /** @description Items on which Redis had drifted from Postgres, and which have been rebuilt. */
+            /**
+             * @description Items on which Redis had drifted from Postgres, and which have been rebuilt. Also orders that were made
+             *     as their turn was ending, and whose turn now counts as used.
+             */
             repaired: components["schemas"]["Violation"][];
             /**
              * @description The newest 100 unrefunded payments for orders that this database does not have. It has lost them in a failover
@@ -1507,6 +1544,12 @@ export interface components {
             shipping?: components["schemas"]["Shipping"] | null;
             /** @description The SKU of one of the item's variants. Required if it has any. */
             variant?: string | null;
+        };
+        CardSetup: {
+            /** @description Present if the bank must hear from the shopper first. */
+            next_action?: components["schemas"]["NextAction"] | null;
+            /** @description Join the line with it. */
+            setup_intent: string;
         };
         /** @enum {string} */
         CheckResult: "ok" | "warning" | "failed";
@@ -1593,12 +1636,12 @@ export interface components {
             /**
              * Format: int64
              * @description How many orders have lost their `metadata`, `shipping` and `receipt_email`. One that a lost draw left standing
-             *     is deleted whole.
+             *     is deleted whole. Holds that are dead letters count too.
              */
             erased: number;
             /**
              * Format: int64
-             * @description How many keep theirs because they are not settled yet. Erase again once they are.
+             * @description How many keep theirs because they are not settled yet, or are dead letters that cannot be read. Erase again later.
              */
             still_open: number;
         };
@@ -1777,6 +1820,8 @@ export interface components {
             skipped: components["schemas"]["Skipped"][];
             /** Format: uint */
             skipped_count: number;
+            /** @description What was imported but is probably a mistake. */
+            warnings: string[];
         };
         /**
          * @example {
@@ -1847,7 +1892,11 @@ export interface components {
         };
         /** @description What a file holds. Its `items` can be sent as a sale's. */
         ItemListPreview: {
-            /** @description The columns of a sheet that were not used. */
+            /** @description All columns of a sheet. */
+            columns: string[];
+            /** @description The file's encoding, if it is not UTF-8. If names look wrong, give the right one as `charset`. */
+            encoding?: string | null;
+            /** @description Those that were not used. */
             ignored_columns: string[];
             items: components["schemas"]["PreviewedItem"][];
             /** @description What else was left out or changed, such as a totals row. At most 100. */
@@ -1891,13 +1940,15 @@ export interface components {
             metadata?: {
                 [key: string]: string;
             } | null;
-            /** @description Required where Stripe takes the money. */
+            /** @description A card whose bank has not been asked, and so may want to hear from the winner. */
             payment_method?: string | null;
             /** Format: int32 */
             quantity?: number | null;
             receipt_email?: string | null;
             /** @description Takes a new place at the back, if the turn has lapsed or its order has ended unpaid. */
             rejoin?: boolean | null;
+            /** @description A card that has been set up with `POST …/line/cards`. Where Stripe takes the money, this or `payment_method` is required. */
+            setup_intent?: string | null;
             shipping?: components["schemas"]["Shipping"] | null;
             /** @description The Turnstile widget's response, where the line asks for one. */
             turnstile_token?: string | null;
@@ -1971,6 +2022,8 @@ export interface components {
             lapse_reason?: components["schemas"]["LapseReason"] | null;
             /** @description With `ordered`. */
             order_id?: components["schemas"]["OrderId"] | null;
+            /** @description While the sale is paused, no turn begins and open ones keep their time. The draw is still made at the start. */
+            paused: boolean;
             /**
              * Format: uint32
              * @description The place among those who want the same variant, counted from 1. Without variants it is the rank.
@@ -1999,6 +2052,8 @@ export interface components {
             turn_ends_at?: string | null;
             /** @description The SKU of the variant that the entry is for. Null if the item has no variants. */
             variant: string | null;
+            /** @description What a request to join asked for and did not get. */
+            warnings?: string[];
         };
         LineSummary: {
             /** Format: uint32 */
@@ -2245,6 +2300,8 @@ export interface components {
             status: components["schemas"]["Status"];
             /** @description The variant's SKU. Null if the item has no variants. */
             variant: string | null;
+            /** @description What the request asked for and did not get. Only in the answer to that request. */
+            warnings?: string[];
         };
         /** @description An order, as shoppers, admins and notifications show it. */
         OrderDetails: {
@@ -2300,6 +2357,8 @@ export interface components {
             status: components["schemas"]["Status"];
             /** @description The variant's SKU. Null if the item has no variants. */
             variant: string | null;
+            /** @description What the request asked for and did not get. Only in the answer to that request. */
+            warnings?: string[];
         };
         /**
          * Format: uuid
@@ -2391,6 +2450,8 @@ export interface components {
             available_variants?: string[] | null;
             /** @description Stable, and meant for programs. New codes may appear. */
             code: string;
+            /** @description For a sheet of items, the columns that it has. `column=FIELD:HEADER` says which is which. */
+            columns?: string[] | null;
             detail: string;
             /** @description For a list of items, all that is wrong with it, up to 1,000. `field` is the first's. */
             errors?: components["schemas"]["FieldError"][] | null;
@@ -2467,7 +2528,7 @@ export interface components {
             ready: boolean;
         };
         ReadinessCheck: {
-            /** @description `sale`, `workers`, `provider`, `notifications`, `shadow_mode` or `wait`. */
+            /** @description `sale`, `workers`, `provider`, `notifications`, `shadow_mode`, `wait` or `addresses`. */
             check: string;
             detail: string;
             result: components["schemas"]["CheckResult"];
@@ -2562,6 +2623,8 @@ export interface components {
             currency: string;
             /** @description To all but admins, a draft does not exist. */
             draft: boolean;
+            /** @description Likewise the file's encoding, if it is not UTF-8. */
+            encoding?: string | null;
             /** Format: date-time */
             ends_at: string | null;
             /** Format: int32 */
@@ -2615,6 +2678,8 @@ export interface components {
             currency?: string | null;
             /** @description False publishes a draft. True needs a sale without orders and entrants. */
             draft?: boolean | null;
+            /** @description A start over ten minutes in the past is taken for a slip if it would draw a line that has entrants. This says that it is meant. */
+            draw_now?: boolean;
             /** @description Null makes the sale open-ended. */
             ends_at?: string | null;
             /** Format: int32 */
@@ -2677,6 +2742,12 @@ export interface components {
             refunded: string;
             /** @description The amounts of all orders that were paid, before refunds. */
             revenue: string;
+        };
+        SetUpCard: {
+            /** @description The provider's `pm_…` id. */
+            payment_method: string;
+            /** @description The Turnstile widget's response, where the line asks for one. Joining then needs no other. */
+            turnstile_token?: string | null;
         };
         ShadowReport: {
             by_rule: {
@@ -2812,7 +2883,7 @@ export interface components {
         };
     };
     responses: {
-        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 403 forbidden, 403 blocked, 403 not_admitted, 403 challenge_failed, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
+        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 challenge_failed, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
         Problem: {
             headers: {
                 [name: string]: unknown;
@@ -3285,6 +3356,8 @@ export interface operations {
     adminPreviewItems: {
         parameters: {
             query: {
+                column?: string[];
+                charset?: string;
                 currency: string;
                 starts_at?: string;
             };
@@ -3843,6 +3916,8 @@ export interface operations {
     adminAddItems: {
         parameters: {
             query?: {
+                column?: string[];
+                charset?: string;
                 dry_run?: boolean;
             };
             header?: never;
@@ -5240,6 +5315,8 @@ export interface operations {
                     "application/json": components["schemas"]["LineStatus"];
                 };
             };
+            /** @description card_declined */
+            402: components["responses"]["Problem"];
             /** @description blocked, challenge_failed, too_many_entries */
             403: components["responses"]["Problem"];
             /** @description limit_reached, price_changed, not_started, ended, invalid_state */
@@ -5267,6 +5344,87 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["Withdrawn"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    setUpCard: {
+        parameters: {
+            query?: never;
+            header?: {
+                "Idempotency-Key"?: string;
+            };
+            path: {
+                sale: string;
+                sku: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "payment_method": "pm_card_visa"
+                 *     }
+                 */
+                "application/json": components["schemas"]["SetUpCard"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["CardSetup"];
+                };
+            };
+            /** @description card_declined */
+            402: components["responses"]["Problem"];
+            /** @description blocked, challenge_failed */
+            403: components["responses"]["Problem"];
+            /** @description not_started, ended, invalid_state */
+            409: components["responses"]["Problem"];
+            /** @description invalid_request, idempotency_mismatch */
+            422: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    authenticateCardInSandbox: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                sku: string;
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "passed": true
+                 *     }
+                 */
+                "application/json": components["schemas"]["BankAnswer"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["CardSetup"];
                 };
             };
             /** @description invalid_state */

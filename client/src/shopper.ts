@@ -3,7 +3,7 @@ import { Exchange } from './exchange.js';
 import { type CallOptions, Gateway, isRefusal, newKey, nullIfNotFound, wait } from './http.js';
 import { Purchases } from './purchases.js';
 import { claimsOf } from './token.js';
-import type { BuyRequest, ItemName, LineStatus, Order, PageConfig, PayRequest, Sale, StandingOrder } from './types.js';
+import type { BuyRequest, CardSetup, ItemName, LineStatus, Order, PageConfig, PayRequest, Sale, StandingOrder } from './types.js';
 
 const MAX_TRIES = 20;
 const MAX_CHALLENGES = 2;
@@ -38,6 +38,19 @@ export class SignedOut extends Error {
 /** Whether an order may still be paid for. */
 export function isOpen(order: Order): boolean {
   return order.status === 'reserved' || order.status === 'pending' || order.status === 'payment_in_progress';
+}
+
+/** Sends a request, and again with a Turnstile token if it turns out to need one. */
+async function withChallenge<T>(challenge: JoinOptions['challenge'], send: (turnstileToken?: string) => Promise<T>): Promise<T> {
+  let turnstileToken: string | undefined;
+  for (let challenges = 0; ; challenges += 1) {
+    try {
+      return await send(turnstileToken);
+    } catch (error) {
+      if (!challenge || challenges === MAX_CHALLENGES || !isRefusal(error, 'challenge_failed')) throw error;
+      turnstileToken = await challenge();
+    }
+  }
 }
 
 export class Shopper {
@@ -164,16 +177,24 @@ export class Shopper {
   /** Joins an item's line, or changes the variant and keeps the rank. */
   async joinLine(item: ItemName, { variant, order, rejoin, challenge, ...options }: JoinOptions = {}): Promise<LineStatus> {
     const { token } = await this.session();
-    let turnstileToken: string | undefined;
-    for (let challenges = 0; ; challenges += 1) {
-      const body = { ...order, variant, rejoin, turnstile_token: turnstileToken };
-      try {
-        return await this.gateway.call('post', '/sales/{sale}/items/{sku}/line', { ...options, path: item, body, token });
-      } catch (error) {
-        if (!challenge || challenges === MAX_CHALLENGES || !isRefusal(error, 'challenge_failed')) throw error;
-        turnstileToken = await challenge();
-      }
-    }
+    return withChallenge(challenge, (turnstile_token) =>
+      this.gateway.call('post', '/sales/{sale}/items/{sku}/line', { ...options, path: item, body: { ...order, variant, rejoin, turnstile_token }, token }));
+  }
+
+  /**
+   * Has a card's bank agree to a later charge, for a line with `auto_order`. Give any `next_action` to Stripe.js, and
+   * then join with the `setup_intent` in `order`.
+   */
+  async setUpCard(item: ItemName, paymentMethod: string, { challenge, ...options }: Omit<JoinOptions, 'variant' | 'order' | 'rejoin'> = {}): Promise<CardSetup> {
+    const call = { ...options, path: item, idempotencyKey: newKey(), token: (await this.session()).token };
+    return withChallenge(challenge, (turnstile_token) =>
+      this.gateway.call('post', '/sales/{sale}/items/{sku}/line/cards', { ...call, body: { payment_method: paymentMethod, turnstile_token } }));
+  }
+
+  /** Passes or fails the 3-D Secure check of a card's setup, against `doorbuster dev` only. */
+  async authenticateCardInSandbox(item: ItemName, id: string, passed: boolean, options: CallOptions = {}): Promise<CardSetup> {
+    const call = { ...options, path: { ...item, id }, body: { passed }, token: (await this.session()).token };
+    return this.gateway.call('post', '/sales/{sale}/items/{sku}/line/cards/{id}/sandbox-authentication', call);
   }
 
   /** Gives up the buyer's place, if they have one. */

@@ -12,8 +12,9 @@ export type LineStatus = Schemas['LineStatus'];
 export type PageConfig = Schemas['PageConfig'];
 export type Problem = Schemas['Problem'];
 export type BuyRequest = Schemas['Buy'];
+export type CardSetup = Schemas['CardSetup'];
 /** What a line with `auto_order` takes beside the variant. */
-export type StandingOrder = Omit<BuyRequest, 'variant'>;
+export type StandingOrder = Omit<BuyRequest, 'variant'> & Pick<Schemas['JoinLine'], 'setup_intent'>;
 export type PayRequest = Schemas['Pay'];
 export type RefundRequest = Schemas['Refund'];
 

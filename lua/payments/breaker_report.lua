@@ -2,8 +2,8 @@
 --
 -- KEYS[1]  the hash of throttle.lua
 -- KEYS[2]  set: the orders that have failed since the last success
--- ARGV     'ok', 'failed', 'account_refused' or 'unused' (a probe that made no call), the order id, the threshold,
---          the pause in ms, and the call's permit: 'regular' or 'probe'
+-- ARGV     'ok', 'failed', 'account_refused', 'terms_refused' or 'unused' (a probe that made no call), the order id,
+--          the threshold, the pause in ms, and the call's permit: 'regular' or 'probe'
 -- Returns  {'open'} or {'closed'}.
 local STATE, FAILING = KEYS[1], KEYS[2]
 local report, order, threshold, pause_ms, permit = unpack(ARGV)
@@ -14,7 +14,7 @@ if report == 'ok' then
 end
 
 local open = redis.call('HEXISTS', STATE, 'open_until') == 1
-if report == 'failed' or report == 'account_refused' then
+if report == 'failed' or report == 'account_refused' or report == 'terms_refused' and not open then
   open = open or report == 'account_refused'
   if not open then
     redis.call('SADD', FAILING, order)

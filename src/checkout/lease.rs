@@ -16,7 +16,7 @@ use super::pause::SalePause;
 use crate::domain::free_units::{Attempt, Availability};
 use crate::domain::reservation::Refusal;
 use crate::inventory::cache::{ItemCache, Lease, SHORT_LEASE};
-use crate::support::fault::{Fault, Result};
+use crate::support::fault::{Fault, Result, catch_panic};
 
 /// About 8 MB, and a second of Redis's time to read.
 const MAX_KEPT_ORDERS: i64 = 500_000;
@@ -79,7 +79,7 @@ impl LeasedBuyers {
         let this = self.clone();
         tokio::spawn(async move {
             // Whatever ends it, Redis is simply asked about each batch of callers again.
-            let crowd_has_gone = matches!(this.keep_renewing().await, Ok(Some(())));
+            let crowd_has_gone = matches!(catch_panic("the lease", this.keep_renewing()).await, Ok(Some(())));
             *this.known.write() = None;
             if !crowd_has_gone {
                 tokio::time::sleep(PAUSE_AFTER_FAILURE).await;

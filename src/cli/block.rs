@@ -82,6 +82,7 @@ impl Block {
                     return Ok(());
                 }
                 output.one(&answer, &["name", "imported", "skipped_count"]);
+                output.remark("warning", &answer["warnings"]);
                 if let Some(skipped) =
                     answer["skipped"].as_array().filter(|skipped| !skipped.is_empty() && !output.json)
                 {

@@ -182,7 +182,7 @@ fn spawn_payments(
         if let Some(work) = work
             && let Some(jobs) = stop.run_until_cancelled(async { work.jobs(work.stores.wait().await?).await }).await
         {
-            jobs?.run(stop.clone()).await;
+            jobs?.run(stop.clone()).await?;
         }
         stop.cancelled().await;
         Ok(())

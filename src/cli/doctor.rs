@@ -15,7 +15,7 @@ use super::work::Work;
 use crate::payments::queue::Queue;
 use crate::payments::stripe::{Dispute, Filter, Intent};
 use crate::redis::Redis;
-use crate::store::READ_ONLY;
+use crate::store::{READ_ONLY, Store};
 use crate::support::fault::{Fault, with_timeout};
 use crate::support::secret::Secret;
 
@@ -37,6 +37,12 @@ struct RedisUrl {
 struct NatsUrl {
     #[arg(long, env)]
     nats_url: Secret,
+}
+
+#[derive(Args)]
+struct PublishableKey {
+    #[arg(long, env)]
+    stripe_publishable_key: Option<Secret>,
 }
 
 /// Warnings, or what is wrong.
@@ -129,12 +135,30 @@ async fn provider() -> Finding {
     // A restricted key need not be able to read the account.
     let cannot_charge = stripe.account().await.is_ok_and(|account| !account.charges_enabled);
     ensure!(!cannot_charge || stripe.is_test_mode(), "the account cannot charge: activate it in Stripe's dashboard");
+    let publishable_key = read::<PublishableKey>()?.stripe_publishable_key;
+    stripe.check_publishable_key(publishable_key.as_ref().map(Secret::expose)).map_err(anyhow::Error::msg)?;
+    let reads_methods = stripe.check_reads_payment_methods().await.is_ok();
+    if !reads_methods && let Some(sale) = from_postgres(async |store| store.open_one_per_card_sale().await).await {
+        bail!("let the key read PaymentMethods: the sale {sale} has one_per_card, and cannot be paid without that");
+    }
+    let sets_up_cards = stripe.check_sets_up_cards().await.is_ok();
     let reads_disputes = stripe.list::<Dispute>(from_now, None).await.is_ok();
     let warnings = [
         warn_if(cannot_charge, "activate the account in Stripe's dashboard, or it cannot charge with a live key"),
         warn_if(!reads_disputes, "let the key read Disputes, or `audit --provider` fails"),
+        warn_if(!reads_methods, "let the key read PaymentMethods, or no sale with one_per_card can be paid"),
+        warn_if(
+            !sets_up_cards,
+            "let the key write Customers and SetupIntents, or a raffle's winners may have to be awake to pay",
+        ),
     ];
     Ok(warnings.into_iter().flatten().collect())
+}
+
+/// A failure counts as nothing found: Postgres has a check of its own, and has no sales before the first start.
+async fn from_postgres<T>(find: impl AsyncFnOnce(&Store) -> Result<Option<T>, Fault>) -> Option<T> {
+    let store = read::<Database>().ok()?.store().ok()?;
+    with_timeout(TIMEOUT, "Postgres", find(&store)).await.ok()?
 }
 
 /// Without a key, all is well unless something counts on Stripe.
@@ -144,10 +168,7 @@ async fn without_stripe() -> Finding {
         webhook_secrets.iter().all(|secret| secret.expose().is_empty()),
         "set STRIPE_SECRET_KEY, or unset STRIPE_WEBHOOK_SECRET if the shop takes the money itself"
     );
-    // Postgres has a check of its own, and has no sales before the first start.
-    if let Ok(Ok(store)) = read::<Database>().map(|database| database.store())
-        && let Ok(Some(sale)) = with_timeout(TIMEOUT, "Postgres", store.open_stripe_sale()).await
-    {
+    if let Some(sale) = from_postgres(async |store| store.open_stripe_sale().await).await {
         bail!("set STRIPE_SECRET_KEY: the sale {sale} is paid through Stripe");
     }
     Ok(Vec::new())

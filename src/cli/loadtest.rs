@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{Args, value_parser};
 
 use super::output::{Output, say};
-use super::settings::{count, millis, named, seconds, web_url};
+use super::settings::{WebUrl, count, millis, named, seconds};
 use crate::domain::variant::MAX_VARIANTS_PER_ITEM;
 use crate::guard::tokens::Signer;
 use crate::loadtest::{Contest, Plan, Progress, Protocol, Raffles, Rehearsal, Thresholds};
@@ -16,7 +16,7 @@ use crate::support::secret::Secret;
 #[derive(Args)]
 pub struct Loadtest {
     /// The gateway
-    #[arg(long, env, default_value = "http://127.0.0.1:8080", value_parser = web_url)]
+    #[arg(long, env, default_value = "http://127.0.0.1:8080", hide_env_values = true, value_parser = WebUrl::CalledWithToken)]
     url: url::Url,
     /// Signs the buyers' tokens, and an admin's for making the sale
     #[arg(long, env, hide_env_values = true)]

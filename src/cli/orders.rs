@@ -114,6 +114,7 @@ impl Orders {
                 "dispute_status",
             ],
         );
+        output.remark("warning", &order["warnings"]);
         for (name, columns) in LISTS {
             output.section(name, rows(&order[name]), columns);
         }

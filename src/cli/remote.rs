@@ -7,14 +7,14 @@ use clap::Args;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::output::Output;
-use super::settings::web_url;
+use super::settings::WebUrl;
 use crate::support::admin_client::AdminClient;
 use crate::support::secret::Secret;
 
 #[derive(Args)]
 pub struct Remote {
     /// The gateway
-    #[arg(long, env, global = true, default_value = "http://127.0.0.1:8080", value_parser = web_url)]
+    #[arg(long, env, global = true, default_value = "http://127.0.0.1:8080", hide_env_values = true, value_parser = WebUrl::CalledWithToken)]
     url: url::Url,
     /// An admin's token, from `doorbuster token --role admin` or from signing in
     #[arg(long, env, global = true, hide_env_values = true)]

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::Args;
 
-use super::settings::{switch, web_url};
+use super::settings::{WebUrl, switch};
 use super::startup::stop_signal;
 use crate::http::server::listener::listen;
 use crate::local::sandbox::{self, SandboxSettings};
@@ -21,7 +21,7 @@ pub struct Sandbox {
     #[arg(long, env, hide_env_values = true)]
     stripe_secret_key: Secret,
     /// Where the sandbox sends events, such as http://127.0.0.1:8080/webhooks/stripe
-    #[arg(long, env, value_parser = web_url)]
+    #[arg(long, env, hide_env_values = true, value_parser = WebUrl::MayHaveLogin)]
     sandbox_webhook_url: Option<url::Url>,
     /// Signs them
     #[arg(long, env, hide_env_values = true, value_delimiter = ',')]

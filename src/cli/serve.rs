@@ -9,7 +9,7 @@ use ipnet::IpNet;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
-use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, switch, web_url};
+use super::settings::{Monitoring, Provider, Stores, WebUrl, count, millis, named, seconds, switch, web_url};
 use super::startup::{retry_until_ok, stop_signal};
 use crate::checkout::BuyLimits;
 use crate::domain::address::parse_network;
@@ -81,7 +81,7 @@ pub struct GatewayOptions {
     #[arg(long, env, value_delimiter = ',', value_parser = origin)]
     cors_origins: Vec<String>,
     /// Where /gateway/* is proxied
-    #[arg(long, env, value_parser = web_url)]
+    #[arg(long, env, hide_env_values = true, value_parser = WebUrl::MayHaveLogin)]
     upstream_url: Option<url::Url>,
     /// How long the upstream may take to begin its answer
     #[arg(long, env, default_value = "30", value_parser = seconds(600))]
@@ -99,7 +99,7 @@ pub struct TokenOptions {
     #[arg(long, env, hide_env_values = true)]
     pub jwt_secret: Option<Secret>,
     /// The keys of the shop's own identity provider
-    #[arg(long, env, value_parser = web_url)]
+    #[arg(long, env, hide_env_values = true, value_parser = WebUrl::MayHaveLogin)]
     jwks_url: Option<url::Url>,
     /// The iss that its tokens must have
     #[arg(long, env)]
@@ -167,7 +167,7 @@ struct GuardOptions {
     #[arg(long, env, hide_env_values = true)]
     turnstile_secret: Option<Secret>,
     /// Where its tokens are checked
-    #[arg(long, env, default_value = "https://challenges.cloudflare.com/turnstile/v0/siteverify", value_parser = web_url)]
+    #[arg(long, env, default_value = "https://challenges.cloudflare.com/turnstile/v0/siteverify", hide_env_values = true, value_parser = WebUrl::MayHaveLogin)]
     turnstile_verify_url: url::Url,
     /// The hosts whose pages a token must come from, separated by commas [default: any]
     #[arg(long, env, value_delimiter = ',')]

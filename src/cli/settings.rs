@@ -1,10 +1,13 @@
 //! The settings that several commands share.
 
+use std::ffi::OsStr;
+use std::io::Write;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use clap::builder::{BoolishValueParser, TypedValueParser};
-use clap::{Args, value_parser};
+use clap::error::ErrorKind;
+use clap::{Arg, Args, Command, value_parser};
 
 use crate::http::server::monitor::Monitor;
 use crate::payments::stripe::Stripe;
@@ -37,6 +40,31 @@ pub fn web_url(text: &str) -> Result<url::Url, &'static str> {
         .ok()
         .filter(|url| matches!(url.scheme(), "http" | "https"))
         .ok_or("must be an http:// or https:// URL")
+}
+
+/// Reads a URL that we call. It may hold a password, so unlike clap's own parsers this never quotes it.
+#[derive(Clone, Copy)]
+pub enum WebUrl {
+    /// A `user:password@` in it is sent as Basic authentication.
+    MayHaveLogin,
+    /// Its calls have a token in `Authorization`, which leaves no room for a login.
+    CalledWithToken,
+}
+
+impl TypedValueParser for WebUrl {
+    type Value = url::Url;
+
+    fn parse_ref(&self, _: &Command, setting: Option<&Arg>, text: &OsStr) -> Result<url::Url, clap::Error> {
+        let name = setting.map(|setting| setting.get_id().as_str().to_uppercase()).unwrap_or_default();
+        let refuse = |reason| clap::Error::raw(ErrorKind::ValueValidation, format!("{name} {reason}\n"));
+        let mut url = web_url(&text.to_string_lossy()).map_err(refuse)?;
+        if matches!(self, Self::CalledWithToken) && (!url.username().is_empty() || url.password().is_some()) {
+            let _ =
+                writeln!(std::io::stderr(), "warning: the login in {name} is not sent, since its calls carry a token");
+            let _ = (url.set_username(""), url.set_password(None));
+        }
+        Ok(url)
+    }
 }
 
 #[derive(Args, Clone)]
@@ -98,7 +126,7 @@ impl Monitoring {
 #[command(next_help_heading = "Payment provider")]
 pub struct Provider {
     /// Stripe's API, or the sandbox
-    #[arg(long, env, default_value = "https://api.stripe.com", value_parser = web_url)]
+    #[arg(long, env, default_value = "https://api.stripe.com", hide_env_values = true, value_parser = WebUrl::CalledWithToken)]
     pub stripe_api_base: url::Url,
     /// For sales that are paid through Stripe: needed by workers, and by gateways for 3-D Secure
     #[arg(long, env, hide_env_values = true)]

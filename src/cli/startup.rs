@@ -133,7 +133,20 @@ pub async fn check_redis(redis: &Redis) -> fault::Result<Result<Vec<&'static str
             "REDIS_URL: this Redis is in Cluster mode, so begin the URL with redis-cluster:// or rediss-cluster://"
         )));
     }
-    Ok(check_primaries(&redis.infos().await?))
+    let infos = redis.infos().await?;
+    let mut warnings = match check_primaries(&infos) {
+        Ok(warnings) => warnings,
+        unfit => return Ok(unfit),
+    };
+    match redis.scripts_may_call_info().await? {
+        Err(said) => return Ok(Err(anyhow!("REDIS_URL: this Redis does not run our scripts, which call INFO if they may: {said}"))),
+        Ok(false) if infos.iter().all(Option::is_some) => warnings.push(
+            "Redis does not allow INFO inside scripts, so only the audit notices a restart or a failover, and until then a \
+             winner's retry can be told that the item is sold out",
+        ),
+        Ok(_) => {}
+    }
+    Ok(Ok(warnings))
 }
 
 fn check_primaries(primaries: &[Option<Info>]) -> Result<Vec<&'static str>> {

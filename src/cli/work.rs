@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, value_parser};
 
-use super::settings::{Monitoring, Provider, Stores, count, millis, named, seconds, switch, web_url};
+use super::settings::{Monitoring, Provider, Stores, WebUrl, count, millis, named, seconds, switch};
 use super::startup::{retry_until_ok, stop_signal};
 use crate::http::server::monitor::Monitor;
 use crate::inventory::Inventory;
@@ -101,7 +101,7 @@ pub struct WorkerOptions {
     #[arg(long, env, default_value = "345600", value_parser = seconds(366 * 86_400))]
     retention_seconds: Duration,
     /// Where order events are sent, as Standard Webhooks
-    #[arg(long, env, value_parser = web_url)]
+    #[arg(long, env, hide_env_values = true, value_parser = WebUrl::MayHaveLogin)]
     notify_url: Option<url::Url>,
     /// Signs them: whsec_ and base64. Give several, separated by commas, while rotating
     #[arg(long, env, hide_env_values = true, value_delimiter = ',')]
@@ -113,7 +113,7 @@ pub struct WorkerOptions {
     #[arg(long, env, default_value = "5000", value_parser = millis(3_600_000))]
     notify_retry_base_ms: Duration,
     /// A relay of drand's. It is asked only for a line with a beacon, and need not be trusted
-    #[arg(long, env, default_value = "https://api.drand.sh", value_parser = web_url)]
+    #[arg(long, env, default_value = "https://api.drand.sh", hide_env_values = true, value_parser = WebUrl::MayHaveLogin)]
     drand_url: url::Url,
 }
 
@@ -215,7 +215,6 @@ impl Work {
         let jobs = jobs?;
         self.monitoring.start(Monitor { traffic: None, fleet: Some(jobs.gauges()) })?;
         tracing::info!("working");
-        jobs.run(stop).await;
-        Ok(())
+        Ok(jobs.run(stop).await?)
     }
 }

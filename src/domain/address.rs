@@ -1,6 +1,7 @@
 //! Addresses and networks, each with one spelling.
 
 use std::net::IpAddr;
+use std::sync::LazyLock;
 
 use ipnet::{IpNet, Ipv4Net};
 
@@ -33,6 +34,15 @@ pub fn show(network: &IpNet) -> String {
 /// What counts as one client: an IPv4 address, or an IPv6 /64, within which a client can pick any address it likes.
 pub fn bucket(address: IpAddr) -> IpNet {
     IpNet::new(address, if address.is_ipv4() { 32 } else { 64 }).map_or(address.into(), |network| network.trunc())
+}
+
+/// Whether a network overlaps those that only a company's or a cloud's own machines connect from.
+pub fn has_private_addresses(network: IpNet) -> bool {
+    static PRIVATE: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
+        let ranges = ["10.0.0.0/8", "100.64.0.0/10", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7"];
+        ranges.into_iter().filter_map(parse_network).collect()
+    });
+    PRIVATE.iter().any(|private| private.contains(&network) || network.contains(private))
 }
 
 #[cfg(test)]

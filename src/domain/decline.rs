@@ -30,7 +30,7 @@ pub struct PaymentError {
     /// New codes may appear.
     code: DeclineReason,
     /// An English sentence that may be shown to the shopper.
-    message: &'static str,
+    pub message: &'static str,
 }
 
 impl From<DeclineReason> for PaymentError {

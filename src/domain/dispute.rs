@@ -49,7 +49,7 @@ impl DisputeStage {
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct Dispute {
     pub provider_id: String,
-    /// In minor units.
+    /// In minor units. Once the bank has taken it, it is less whatever part the bank has given back.
     pub amount: i64,
     pub stage: DisputeStage,
     /// The provider's word for it, such as `fraudulent`.

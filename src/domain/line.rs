@@ -7,8 +7,11 @@ use super::draw::{MAX_ENTRANTS, commitment};
 use super::{Invalid, Time, beacon, in_range, text};
 
 /// Neither a poll nor a notification tells of a turn that is younger than this. So a gateway whose replica of the line is
-/// younger than this has every turn that anyone has heard of, and can refuse a buy by itself.
+/// younger than this has every turn that anyone has heard of, and can refuse a buy by itself. Giving a turn up is
+/// answered no sooner either, so such a replica also lacks every turn that anyone has been told is gone.
 pub const TURN_KNOWN_AFTER: std::time::Duration = std::time::Duration::from_millis(100);
+/// How long a buy usually takes at most to reach the journal, once its gateway has found it to be in turn.
+pub const BUY_IN_FLIGHT: std::time::Duration = std::time::Duration::from_millis(150);
 
 const MAX_TURN_SECONDS: u32 = 7 * 86_400;
 const MAX_ADMIT_PER_SECOND: u32 = 10_000;

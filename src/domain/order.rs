@@ -41,6 +41,8 @@ pub struct Order {
     pub duplicate_of: Option<OrderId>,
     pub checkout: Checkout,
     pub one_per_card: bool,
+    /// A turn placed it, for an entrant who may be asleep.
+    pub is_auto_order: bool,
     /// The shop has extended its hold.
     pub extended: bool,
     /// The shop's own number for it, once the shop has confirmed it.
@@ -96,6 +98,7 @@ impl Order {
             reference: self.reference.as_deref(),
             details: self.details(),
             next_action: None,
+            warnings: Vec::new(),
         }
     }
 }
@@ -136,9 +139,22 @@ pub struct OrderView<'a> {
     /// Present for the order's owner while the payment waits for 3-D Secure.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub next_action: Option<NextAction>,
+    /// What the request asked for and did not get. Only in the answer to that request.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<&'static str>,
 }
 
 impl<'a> OrderView<'a> {
+    /// For the answer to a request that was taken for a repeat, and so has not stored the details that it `gave`.
+    pub fn warning_unless_it_has(mut self, gave: Option<&BuyerDetails>) -> Self {
+        if gave.is_some_and(|gave| gave.clone().or(self.details) != *self.details) {
+            self.warnings.push(
+                "the request repeats an earlier one, so its shipping, receipt_email and metadata were not stored",
+            );
+        }
+        self
+    }
+
     /// An order from what Redis knows of it.
     pub fn held(
         id: OrderId,
@@ -170,6 +186,7 @@ impl<'a> OrderView<'a> {
             reference: None,
             details: BuyerDetails::none(),
             next_action: None,
+            warnings: Vec::new(),
         }
     }
 }

@@ -55,6 +55,8 @@ pub struct Payment {
     /// The order was bought without a payment method.
     pub pay_later: bool,
     pub customer: Option<String>,
+    /// Its card was set up for a raffle, to be charged while the buyer is away.
+    pub is_off_session: bool,
     /// The provider's id for it.
     pub intent_id: Option<String>,
     /// Rises each time that a worker takes the lease, and fences off the worker before.

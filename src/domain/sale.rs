@@ -78,6 +78,17 @@ impl Sale {
         Ok(())
     }
 
+    /// Otherwise nobody could enter a raffle before it is drawn.
+    pub(super) fn check_opens_before_draw(&self, now: Time) -> Result<(), Invalid> {
+        match self.line.as_ref().filter(|line| line.opens_at > now && line.opens_at >= self.starts_at) {
+            Some(line) => Err(Invalid::new(
+                "starts_at",
+                format!("must be after line.opens_at, {}, or nobody can enter the draw; move that too", line.opens_at),
+            )),
+            None => Ok(()),
+        }
+    }
+
     /// The line's close and its beacon's round follow the start.
     fn move_start(&mut self, wanted: Time, now: Time) -> Result<(), Invalid> {
         let refuse = |reason| Err(Invalid::new("starts_at", reason));
@@ -153,6 +164,9 @@ pub struct SaleEdit {
     /// Needs a sale without orders and entrants.
     pub checkout: Option<Checkout>,
     pub starts_at: Option<String>,
+    /// A start over ten minutes in the past is taken for a slip if it would draw a line that has entrants. This says that it is meant.
+    #[serde(default)]
+    pub draw_now: bool,
     /// Null makes the sale open-ended.
     #[serde(default, deserialize_with = "super::present")]
     pub ends_at: Option<Option<String>>,
@@ -256,8 +270,25 @@ pub fn check_all_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<Che
 }
 
 impl SaleEdit {
+    /// Whether it would draw the sale's lines at once and for good, with a start that is more likely mistyped than meant.
+    pub fn draws_by_a_slip(&self, sale: &Sale, now: Time) -> bool {
+        /// Clocks differ, and a form shows whole minutes.
+        const STILL_NOW: chrono::TimeDelta = chrono::TimeDelta::minutes(10);
+        let wanted = self.starts_at.as_ref().and_then(|starts_at| text::time("starts_at", starts_at).ok());
+        let awaits_draw = sale.line.is_some() && sale.drawn_at.is_none() && now < sale.starts_at;
+        awaits_draw && !self.draw_now && wanted.is_some_and(|wanted| wanted < now - STILL_NOW)
+    }
+
+    /// Whether the sale is a raffle, and the edit does not make it anything else.
+    pub(super) fn keeps_a_raffle(&self, sale: &Sale) -> bool {
+        let closes_at = sale.line.as_ref().and_then(|line| line.closes_at);
+        closes_at.is_some_and(|closes_at| closes_at <= sale.starts_at)
+            && self.line.iter().flatten().all(|line| line.closes_at != Some(None))
+    }
+
     /// Changes `sale` and `items` in place, but for what [`Self::remakes`] them. After an error they are half changed and must be thrown away.
     pub fn apply(self, sale: &mut Sale, items: &mut [Item], now: Time, rules_of: PriceRulesOf) -> Result<(), Invalid> {
+        let is_raffle = self.keeps_a_raffle(sale);
         if let Some(name) = self.name {
             text::name("name", &name)?;
             sale.name = name;
@@ -298,6 +329,9 @@ impl SaleEdit {
         sale.draft = self.draft.unwrap_or(sale.draft);
         if let Some((fields, line)) = self.line.flatten().zip(sale.line.as_mut()) {
             line.change(fields).map_err(|invalid| invalid.within("line"))?;
+        }
+        if is_raffle {
+            sale.check_opens_before_draw(now)?;
         }
         let of_variants = self.items.iter().filter(|edit| edit.variant.is_some()).count();
         check_sale_size(self.items.len() - of_variants, of_variants)?;

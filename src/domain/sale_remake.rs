@@ -89,7 +89,7 @@ impl SaleEdit {
         now: Time,
         rules_of: PriceRulesOf,
     ) -> Result<(Sale, Vec<CheckedItem>), Invalid> {
-        let old_currency = sale.currency;
+        let (old_currency, is_raffle) = (sale.currency, self.keeps_a_raffle(&sale));
         sale.currency = self.currency.as_deref().map_or(Ok(old_currency), Currency::parse)?;
         sale.checkout = self.checkout.unwrap_or(sale.checkout);
         carry_prices_over(&mut items, &self.items, old_currency, rules_of(sale.checkout, sale.currency)?)?;
@@ -105,6 +105,9 @@ impl SaleEdit {
             _ => {}
         }
         self.apply(&mut sale, &mut items, now, rules_of)?;
+        if is_raffle {
+            sale.check_opens_before_draw(now)?;
+        }
         Ok((sale, items.into_iter().map(CheckedItem::from).collect()))
     }
 }

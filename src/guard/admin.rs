@@ -33,6 +33,16 @@ pub struct Import {
     pub skipped_count: usize,
     /// The first 100 lines that were left out.
     pub skipped: Vec<Skipped>,
+    /// What was imported but is probably a mistake.
+    pub warnings: Vec<String>,
+}
+
+fn private_ranges_warning(private: &[IpNet]) -> Option<String> {
+    let ranges = private.iter().map(show).reduce(|all, range| format!("{all}, {range}"))?;
+    Some(format!(
+        "the list blocks private ranges, such as {ranges}. Your own servers there are refused unless their token has \
+         the role shop or admin: put them on the allowlist"
+    ))
 }
 
 impl Guard {
@@ -125,6 +135,7 @@ impl Guard {
             imported: parsed.entries,
             skipped_count: parsed.skipped_count,
             skipped: parsed.skipped,
+            warnings: private_ranges_warning(&parsed.private).into_iter().collect(),
         })
     }
 

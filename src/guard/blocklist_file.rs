@@ -10,12 +10,13 @@ use super::blocklist_words::{MASK_NAMES, allows, plain};
 use super::blocklists::pack;
 use super::{blocklist_json, blocklist_line};
 use crate::domain::Invalid;
-use crate::domain::address::{parse_network, show};
+use crate::domain::address::{has_private_addresses, parse_network, show};
 use crate::domain::decode::decode;
 
 const MAX_ENTRIES: usize = 2_000_000;
 const MAX_COLUMNS: usize = 100;
 const MAX_REPORTED: usize = 100;
+const MAX_PRIVATE_REPORTED: usize = 10;
 /// How far down a file without a header is searched for a sign that it lists ranges.
 const LINES_SAMPLED: usize = 1_000;
 const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
@@ -42,6 +43,8 @@ pub struct Parsed {
     pub skipped_count: usize,
     /// The first 100.
     pub skipped: Vec<Skipped>,
+    /// The first few entries that cover private addresses.
+    pub private: Vec<IpNet>,
 }
 
 /// Reads a file, leaving out entries that overlap a `protected` network, which comes with what it is.
@@ -104,6 +107,9 @@ impl Reader<'_> {
                 None => {
                     pack(network, &mut self.parsed.packed);
                     self.parsed.entries += 1;
+                    if self.parsed.private.len() < MAX_PRIVATE_REPORTED && has_private_addresses(network) {
+                        self.parsed.private.push(network);
+                    }
                 }
             }
         });

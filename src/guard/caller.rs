@@ -31,6 +31,7 @@ pub enum Denial {
     Unauthorized(&'static str),
     /// The same, where the reason names a claim.
     WrongClaim(String),
+    WrongSignature,
     NotAdmin,
     NotShop,
     Blocked,

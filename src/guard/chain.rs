@@ -1,14 +1,16 @@
 //! The guard chain, in order. A refusal skips the later stages.
 //!
 //! ```text
-//! request id → JWT → blocklists → sliding window → timing detector → shadow mode
+//! request id → JWT → blocklists → costly signature → sliding window → timing detector → shadow mode
 //! ```
 //!
 //! The request id comes first so that every answer has one; the router reads it. The JWT comes next because it costs
-//! no I/O and names the client that later stages count. Blocklists and the flood limiter work from memory, so that
+//! no I/O and names the client that later stages count. Only an identity provider's signature waits until after the
+//! blocklists, which admins and the shop's server skip. Blocklists and the flood limiter work from memory, so that
 //! what they refuse never reaches Redis. The window and the detector share one call to it. Shadow mode has the last
 //! word on each of their refusals, and none on the JWT's.
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use http::HeaderMap;
@@ -16,11 +18,13 @@ use http::header::{AUTHORIZATION, USER_AGENT};
 
 use super::caller::{Caller, Denial, Quota};
 use super::flood::Client;
+use super::forgeries::Sender;
+use super::jwks::{Token, Unverified};
 use super::policy::{Mode, Policy, Rule};
 use super::state::{FailMode, Guard};
 use super::timing;
 use super::window::{Tracked, Verdict};
-use crate::domain::identity::Role;
+use crate::domain::identity::{Identity, Role};
 use crate::support::fault::{Fault, Result};
 use crate::support::metrics::METRICS;
 
@@ -68,19 +72,45 @@ pub struct Passed {
 impl Guard {
     /// The stages that need no store: JWT, blocklists and the flood limiter.
     pub async fn identify(&self, caller: &mut Caller, headers: &HeaderMap, access: Access) -> Result<(), Denial> {
-        caller.identity = match (access, headers.get(AUTHORIZATION)) {
+        let token = match (access, headers.get(AUTHORIZATION)) {
             (Access::Open, _) => return Ok(()),
             (Access::Anonymous, _) | (Access::Public, None) => None,
             (_, None) => return Err(Denial::Unauthorized("a bearer token is required")),
-            (_, Some(header)) => Some(self.tokens.verify(header.as_bytes()).await?),
+            (_, Some(header)) => Some(self.tokens.read(header.as_bytes())?),
         };
-        match (access, caller.identity.as_ref().map(|identity| identity.role)) {
-            (Access::Admin | Access::Shop, Some(Role::Admin)) | (Access::Shop, Some(Role::Shop)) => return Ok(()),
+        let (role, unverified) = match token {
+            None => (Role::User, None),
+            Some(Token::Verified(identity)) => (caller.identity.insert(identity).role, None),
+            Some(Token::Unverified(token)) => (token.claimed_role(), Some(token)),
+        };
+        let is_for_staff = matches!(access, Access::Admin | Access::Shop);
+        if role == Role::User && !is_for_staff {
+            self.recent_addresses.note(caller.address);
+            self.check_blocklists(caller, headers)?;
+        }
+        if let Some(token) = unverified {
+            // Boxed, so that its size is not part of every request's future.
+            caller.identity = Some(Box::pin(self.check_signature(*token, caller.address)).await?);
+        }
+        match (access, role) {
+            (Access::Admin | Access::Shop, Role::Admin) | (Access::Shop, Role::Shop) => return Ok(()),
             (Access::Admin, _) => return Err(Denial::NotAdmin),
             (Access::Shop, _) => return Err(Denial::NotShop),
             _ => {}
         }
 
+        let rules = self.rules.current.load();
+        let policy = &rules.policy;
+        // A watching rule leaves this to the window, which would otherwise note the request a second time.
+        if policy.mode(Rule::RateLimit) == Mode::Enforce
+            && let Err(wait) = rules.flood.try_pass(Client::of(caller))
+        {
+            self.refuse(policy, Rule::RateLimit, caller, flooding(policy, caller, wait))?;
+        }
+        Ok(())
+    }
+
+    fn check_blocklists(&self, caller: &Caller, headers: &HeaderMap) -> Result<(), Denial> {
         let rules = self.rules.current.load();
         let (policy, lists) = (&rules.policy, &rules.lists);
         if lists.blocks(caller.address) {
@@ -92,13 +122,20 @@ impl Guard {
         if let Some(retry_after) = lists.soft_block(caller.address) {
             self.refuse(policy, Rule::SoftBlockedIp, caller, Denial::SoftBlocked { retry_after })?;
         }
-        // A watching rule leaves this to the window, which would otherwise note the request a second time.
-        if policy.mode(Rule::RateLimit) == Mode::Enforce
-            && let Err(wait) = rules.flood.try_pass(Client::of(caller))
-        {
-            self.refuse(policy, Rule::RateLimit, caller, flooding(policy, caller, wait))?;
-        }
         Ok(())
+    }
+
+    /// The one costly stage, which an address that keeps failing it is not let into.
+    async fn check_signature(&self, token: Unverified<'_>, address: IpAddr) -> Result<Identity, Denial> {
+        let sender = Sender::new(address, token.claimed_role());
+        if let Some(retry_after) = self.forgeries.wait(sender) {
+            return Err(Denial::RateLimited { retry_after, quota: None });
+        }
+        let verified = token.verify().await;
+        if matches!(verified, Err(Denial::WrongSignature)) {
+            self.forgeries.note(sender);
+        }
+        verified
     }
 
     /// The stages that count: the sliding window and the timing detector. `on_throttle` is called before a request is

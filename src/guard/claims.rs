@@ -15,7 +15,6 @@ use crate::domain::text;
 /// For an issuer whose clock runs ahead of ours. Expiry gets no such grace.
 const NOT_BEFORE_LEEWAY_SECONDS: f64 = 30.0;
 pub(super) const MALFORMED: Denial = Denial::Unauthorized("the token is malformed");
-pub(super) const WRONG_SIGNATURE: Denial = Denial::Unauthorized("the token's signature is wrong");
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Claims<'a> {

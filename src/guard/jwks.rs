@@ -10,10 +10,11 @@ use jsonwebtoken::jwk::{AlgorithmParameters, EllipticCurve, Jwk, PublicKeyUse};
 use jsonwebtoken::{Algorithm, DecodingKey};
 use quick_cache::sync::Cache;
 use serde::Deserialize;
+use tokio::sync::Semaphore;
 
 use super::caller::Denial;
 use super::claim_rules::{ClaimRules, Payload, find, is_or_lists};
-use super::claims::{Claims, MALFORMED, WRONG_SIGNATURE, payload_of, unix_now};
+use super::claims::{Claims, MALFORMED, payload_of, unix_now};
 use crate::domain::identity::{Identity, LOCAL_PREFIX, Role};
 use crate::domain::ids::digest;
 use crate::support::fault::{Fault, Result};
@@ -25,6 +26,8 @@ pub const REFRESH_INTERVAL: Duration = Duration::from_secs(300);
 /// Tokens with made-up key ids cause no more fetches than this.
 const MIN_REFETCH_INTERVAL: Duration = Duration::from_secs(5);
 const FETCH_TIMEOUT: Duration = Duration::from_secs(3);
+/// Each holds a stream, and anyone can make up a key id.
+const MAX_WAITING_FOR_KEYS: usize = 256;
 const MAX_KEYS: usize = 32;
 /// About 40 MB. A signature check costs tens of microseconds, and a shopper sends the same token again and again.
 const CACHED_TOKENS: usize = 200_000;
@@ -63,6 +66,34 @@ pub struct Jwks {
     set: ArcSwapOption<KeySet>,
     /// When an unknown key last caused a fetch. Requests wait on the lock for the one in flight.
     refetched: tokio::sync::Mutex<Option<Instant>>,
+    waiting: Semaphore,
+}
+
+/// A token whose claims are in order.
+pub enum Token<'a> {
+    Verified(Identity),
+    Unverified(Box<Unverified<'a>>),
+}
+
+/// One that anyone could have made, until [`Self::verify`] says otherwise.
+pub struct Unverified<'a> {
+    jwks: &'a Jwks,
+    token: &'a str,
+    fingerprint: [u8; 32],
+    claimed: Identity,
+    expires: f64,
+}
+
+impl Unverified<'_> {
+    pub(super) fn claimed_role(&self) -> Role {
+        self.claimed.role
+    }
+
+    pub(super) async fn verify(self) -> Result<Identity, Denial> {
+        let set = self.jwks.check_signature(self.token).await?;
+        set.verified.insert(self.fingerprint, (self.claimed.clone(), self.expires));
+        Ok(self.claimed)
+    }
 }
 
 impl Jwks {
@@ -73,22 +104,23 @@ impl Jwks {
             client: HttpClient::new(FETCH_TIMEOUT)?,
             set: ArcSwapOption::empty(),
             refetched: None.into(),
+            waiting: Semaphore::new(MAX_WAITING_FOR_KEYS),
         })
     }
 
-    pub async fn verify(&self, token: &str) -> Result<Identity, Denial> {
+    /// Checks all but the signature, which is the costly part, unless that has been checked before.
+    pub(super) fn read<'a>(&'a self, token: &'a str) -> Result<Token<'a>, Denial> {
         let fingerprint = digest(&[token.as_bytes()]);
         let cached = self.set.load().as_ref().and_then(|set| set.verified.get(&fingerprint));
         if let Some((identity, _)) = cached.filter(|(_, expires)| *expires > unix_now()) {
-            return Ok(identity);
+            return Ok(Token::Verified(identity));
         }
-        let set = self.check_signature(token).await?;
+        read_header(token)?;
         let payload = payload_of(token)?;
         let claims = Claims::read(&payload)?;
         let expires = claims.exp;
-        let identity = self.as_configured(claims, &serde_json::from_slice(&payload).map_err(|_| MALFORMED)?)?;
-        set.verified.insert(fingerprint, (identity.clone(), expires));
-        Ok(identity)
+        let claimed = self.as_configured(claims, &serde_json::from_slice(&payload).map_err(|_| MALFORMED)?)?;
+        Ok(Token::Unverified(Box::new(Unverified { jwks: self, token, fingerprint, claimed, expires })))
     }
 
     /// Returns the set that has the token's key.
@@ -96,7 +128,7 @@ impl Jwks {
         let (algorithm, key_id) = read_header(token)?;
         let fits = |key: &Key| key.algorithms.contains(&algorithm) && (key_id.is_none() || key.id == key_id);
         if !self.set.load().as_ref().is_some_and(|set| set.keys.iter().any(fits)) {
-            self.refetch().await;
+            self.refetch().await?;
         }
         let set =
             self.set.load_full().ok_or_else(|| Fault::of("the identity provider", "its keys could not be fetched"))?;
@@ -107,7 +139,7 @@ impl Jwks {
         let has_signed = |key: &Key| {
             jsonwebtoken::crypto::verify(signature, signed.as_bytes(), &key.key, algorithm).unwrap_or(false)
         };
-        if set.keys.iter().any(|key| fits(key) && has_signed(key)) { Ok(set) } else { Err(WRONG_SIGNATURE) }
+        if set.keys.iter().any(|key| fits(key) && has_signed(key)) { Ok(set) } else { Err(Denial::WrongSignature) }
     }
 
     fn as_configured(&self, claims: Claims, payload: &Payload) -> Result<Identity, Denial> {
@@ -137,13 +169,15 @@ impl Jwks {
         Ok(identity)
     }
 
-    async fn refetch(&self) {
+    async fn refetch(&self) -> Result<()> {
+        let _permit = self.waiting.try_acquire().map_err(|_| Fault::Overloaded("tokens with unknown keys"))?;
         let mut refetched = self.refetched.lock().await;
         if refetched.is_none_or(|at| at.elapsed() >= MIN_REFETCH_INTERVAL) {
             *refetched = Some(Instant::now());
             // The keys that we have stay in use, and the periodic fetch logs an outage.
             let _ = self.fetch().await;
         }
+        Ok(())
     }
 
     pub fn require_a_key(&self) -> Result<()> {

@@ -10,8 +10,10 @@ use tokio_util::sync::CancellationToken;
 use super::blocklists::BloomSettings;
 use super::client_address::TrustedProxies;
 use super::flood::Repeats;
+use super::forgeries::Forgeries;
 use super::jwks;
 use super::policy::Policy;
+use super::recent_addresses::RecentAddresses;
 use super::shadow::{self, Shadow};
 use super::sync::{self, KeepInSync, Reload};
 use super::tokens::Tokens;
@@ -52,6 +54,8 @@ pub struct GuardSettings {
 pub struct Guard {
     pub tokens: Tokens,
     pub trusted_proxies: TrustedProxies,
+    pub recent_addresses: RecentAddresses,
+    pub(super) forgeries: Forgeries,
     pub(super) store: Store,
     pub(super) redis: Redis,
     pub(super) fail_mode: FailMode,
@@ -80,6 +84,8 @@ impl Guard {
             rules,
             window: Window::new(&redis).into(),
             repeats: Repeats::default(),
+            recent_addresses: RecentAddresses::default(),
+            forgeries: Forgeries::default(),
             reads_in_window: RateLimiter::direct(READS_IN_WINDOW),
             shadow: Arc::new(Shadow::new(store.clone())),
             throttled: Semaphore::new(MAX_THROTTLED),

@@ -14,8 +14,8 @@ use sha2::Sha256;
 
 use super::caller::Denial;
 use super::claim_rules::{ClaimRules, Payload};
-use super::claims::{Claims, MALFORMED, WRONG_SIGNATURE, payload_of, unix_now};
-use super::jwks::{Jwks, JwksSettings};
+use super::claims::{Claims, MALFORMED, payload_of, unix_now};
+use super::jwks::{Jwks, JwksSettings, Token};
 use crate::domain::identity::Identity;
 use crate::support::fault::Result;
 use crate::support::secret::Secret;
@@ -50,8 +50,8 @@ impl Signer {
     fn open(&self, token: &str) -> Result<Vec<u8>, Denial> {
         let (signed, signature) = token.rsplit_once('.').ok_or(MALFORMED)?;
         let mut tag = [0; 33];
-        let length = URL_SAFE_NO_PAD.decode_slice(signature, &mut tag).map_err(|_| WRONG_SIGNATURE)?;
-        self.0.clone().chain_update(signed).verify_slice(&tag[..length]).map_err(|_| WRONG_SIGNATURE)?;
+        let length = URL_SAFE_NO_PAD.decode_slice(signature, &mut tag).map_err(|_| Denial::WrongSignature)?;
+        self.0.clone().chain_update(signed).verify_slice(&tag[..length]).map_err(|_| Denial::WrongSignature)?;
         URL_SAFE_NO_PAD.decode(signed.split_once('.').ok_or(MALFORMED)?.1).map_err(|_| MALFORMED)
     }
 }
@@ -87,6 +87,14 @@ impl Tokens {
 
     /// Checks the value of an `Authorization` header.
     pub async fn verify(&self, authorization: &[u8]) -> Result<Identity, Denial> {
+        match self.read(authorization)? {
+            Token::Verified(identity) => Ok(identity),
+            Token::Unverified(token) => token.verify().await,
+        }
+    }
+
+    /// Checks as much of it as costs next to nothing.
+    pub(super) fn read<'a>(&'a self, authorization: &'a [u8]) -> Result<Token<'a>, Denial> {
         let (scheme, token) =
             std::str::from_utf8(authorization).ok().and_then(|value| value.split_once(' ')).unwrap_or_default();
         if !scheme.eq_ignore_ascii_case("bearer") {
@@ -94,10 +102,9 @@ impl Tokens {
         }
         let token = token.trim_start();
         match (is_hs256(token), &self.signer, &self.jwks) {
-            (true, Some(signer), _) => self.verify_hs256(signer, token),
+            (true, Some(signer), _) => self.verify_hs256(signer, token).map(Token::Verified),
             (true, None, _) => Err(Denial::Unauthorized("the token is signed with HS256, and JWT_SECRET is not set")),
-            // Boxed, so that its size is not part of every request's future.
-            (false, _, Some(jwks)) => Box::pin(jwks.verify(token)).await,
+            (false, _, Some(jwks)) => jwks.read(token),
             (false, _, None) if jsonwebtoken::decode_header(token).is_err() => Err(MALFORMED),
             (false, _, None) => {
                 Err(Denial::Unauthorized("the token is not signed with HS256, and JWKS_URL is not set"))
@@ -202,7 +209,13 @@ mod tests {
             signed(json!({"sub": "a".repeat(256), "exp": exp})),
             signed(json!({"sub": "ann", "exp": exp, "customer": "../x"})),
         ] {
-            assert!(matches!(verify(&token).await, Err(Denial::Unauthorized(_) | Denial::WrongClaim(_))), "{token}");
+            assert!(
+                matches!(
+                    verify(&token).await,
+                    Err(Denial::Unauthorized(_) | Denial::WrongClaim(_) | Denial::WrongSignature)
+                ),
+                "{token}"
+            );
         }
     }
 

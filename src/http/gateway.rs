@@ -1,9 +1,11 @@
 //! What handlers work with.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
@@ -30,6 +32,8 @@ use crate::support::secret::Secret;
 
 /// How soon another gateway's edit shows in `GET /sales`, and a pause holds here even if it has not reached Redis.
 const CATALOG_INTERVAL: Duration = Duration::from_millis(250);
+/// Setting a card up and joining with it take one each. Entrants must leave most of the provider's rate limit to payments.
+const CARD_SETUPS: Quota = Quota::per_second(NonZeroU32::new(10).unwrap()).allow_burst(NonZeroU32::new(50).unwrap());
 
 pub struct GatewaySettings {
     pub limits: BuyLimits,
@@ -61,6 +65,7 @@ pub struct Gateway {
     pub(super) registration_enabled: bool,
     pub(super) upstream: Option<Upstream>,
     pub(super) stripe: Option<Stripe>,
+    pub(super) card_setups: DefaultDirectRateLimiter,
     pub(super) next_actions: Option<NextActions>,
     pub(super) webhook_secrets: Vec<Secret>,
     pub(super) inbox: Batcher<Receive>,
@@ -95,6 +100,7 @@ impl Gateway {
             auditor: Auditor { inventory, stuck_after: settings.stuck_after },
             registration_enabled: settings.registration_enabled,
             upstream: settings.upstream,
+            card_setups: RateLimiter::direct(CARD_SETUPS),
             next_actions: settings.stripe.clone().map(NextActions::new),
             stripe: settings.stripe,
             webhook_secrets: settings.webhook_secrets,

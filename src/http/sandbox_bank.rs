@@ -23,9 +23,10 @@ impl SandboxBank {
         Ok(Self { url, key, client: HttpClient::new(TIMEOUT)? })
     }
 
-    /// Ends an intent's 3-D Secure check.
+    /// Ends the 3-D Secure check of a payment's or a setup's intent.
     pub(super) async fn answer(&self, intent: &str, passed: bool) -> Result<()> {
-        let url = format!("{}/_sandbox/payment_intents/{intent}/{}", self.url, if passed { "succeed" } else { "fail" });
+        let kind = if intent.starts_with("seti_") { "setup_intents" } else { "payment_intents" };
+        let url = format!("{}/_sandbox/{kind}/{intent}/{}", self.url, if passed { "succeed" } else { "fail" });
         let request = Request::post(url).header(header::AUTHORIZATION, format!("Bearer {}", self.key.expose()));
         self.client.call(request, "").await.map(drop).map_err(|error| Fault::of("the sandbox", error))
     }

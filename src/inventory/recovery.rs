@@ -3,11 +3,13 @@
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::future::try_join_all;
 
 use super::cache::{ItemCache, JournalPage, order_id};
 use super::stores::Inventory;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::reservation::Reservation;
+use crate::store::buyer_details::Erasure;
 use crate::store::dead_letters::DeadLetterKind;
 use crate::store::record_entry::Entry;
 use crate::support::fault::{Fault, Result, with_store_timeout};
@@ -18,6 +20,14 @@ const LEFT_TO_NEWER_VERSION: Duration = Duration::from_secs(10);
 /// By the distance either way, so that a gateway whose clock is far ahead does not keep its entries young.
 fn is_older(id: OrderId, age: Duration) -> bool {
     (chrono::Utc::now() - id.created_at()).abs().to_std().is_ok_and(|distance| distance >= age)
+}
+
+const ERASED_AT_ONCE: usize = 256;
+
+/// The item and the journal's id that a dead letter's `reference` names.
+fn set_aside_entry_of(reference: &str) -> Option<(ItemId, Vec<u8>)> {
+    let (item, id) = reference.split_once('/')?;
+    Some((ItemId(item.parse().ok()?), hex::decode(id).ok()?))
 }
 
 impl Inventory {
@@ -56,11 +66,24 @@ impl Inventory {
 
     /// Returns the entry of a dead letter with this `reference` to its journal.
     pub async fn put_back(&self, reference: &str) -> Result<()> {
-        let parsed = reference.split_once('/').and_then(|(item, id)| item.parse().ok().zip(hex::decode(id).ok()));
-        let Some((item, id)) = parsed else { return Ok(()) };
-        self.cache(ItemId(item)).put_back(id.into()).await?;
-        self.active.note(ItemId(item));
+        let Some((item, id)) = set_aside_entry_of(reference) else { return Ok(()) };
+        self.cache(item).put_back(id.into()).await?;
+        self.active.note(item);
         Ok(())
+    }
+
+    /// Erases a buyer's details in Postgres, and in their holds that are dead letters.
+    pub async fn erase_details(&self, buyer: &str) -> Result<Erasure> {
+        let mut erasure = self.store.erase_details(buyer).await?;
+        let references = self.store.set_aside_holds().await?;
+        for references in references.chunks(ERASED_AT_ONCE) {
+            let entries = references.iter().filter_map(|reference| set_aside_entry_of(reference));
+            let erase = async |(item, id): (ItemId, Vec<u8>)| self.cache(item).erase_in_set_aside(&id, buyer).await;
+            for Erasure { erased, still_open } in try_join_all(entries.map(erase).collect::<Vec<_>>()).await? {
+                erasure = Erasure { erased: erasure.erased + erased, still_open: erasure.still_open + still_open };
+            }
+        }
+        Ok(erasure)
     }
 
     pub(super) async fn record_whole_journal(&self, cache: &ItemCache) -> Result<()> {

@@ -1,4 +1,5 @@
-//! Checks the promises against the stores. It repairs Redis, which is only a cache, and merely reports the rest.
+//! Checks the promises against the stores. It repairs Redis, which is only a cache, and turns that missed their
+//! order. The rest it merely reports.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -8,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::domain::Time;
-use crate::domain::ids::ItemId;
+use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::item::ItemTerms;
 use crate::inventory::active::LISTED_FOR;
 use crate::inventory::cache::{Cached, Counters, counters_of, journal_lengths};
@@ -16,7 +17,7 @@ use crate::inventory::{Drift, Inventory};
 use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
 use crate::store::Store;
-use crate::store::audit::{Findings, Violation};
+use crate::store::audit::{Findings, TURNS, Violation};
 use crate::store::audit_scope::Bookmark;
 use crate::support::fault::{Result, with_store_timeout};
 
@@ -33,7 +34,8 @@ pub struct AuditReport {
     pub ok: bool,
     /// At most 20 of each check, and 100 of `provider`.
     pub violations: Vec<Violation>,
-    /// Items on which Redis had drifted from Postgres, and which have been rebuilt.
+    /// Items on which Redis had drifted from Postgres, and which have been rebuilt. Also orders that were made
+    /// as their turn was ending, and whose turn now counts as used.
     pub repaired: Vec<Violation>,
     /// The newest 100 unrefunded payments for orders that this database does not have. It has lost them in a failover
     /// or restore, unless another installation shares the provider's account; so they do not count against `ok`.
@@ -104,7 +106,8 @@ impl Auditor {
                 }
             }
         }
-        let repaired = self.repair_all(&Vec::from_iter(items), &upcoming, &mut violations).await?;
+        let mut repaired = self.repair_all(&Vec::from_iter(items), &upcoming, &mut violations).await?;
+        repaired.extend(self.repair_turns(&mut violations).await);
         let (ok, unmatched) = (violations.is_empty(), Vec::new());
         let report =
             AuditReport { ok, violations, repaired, unmatched, checked_provider: false, checked_at, full_audit_at };
@@ -142,6 +145,27 @@ impl Auditor {
         }
         violations.extend(unchecked);
         Ok(repaired)
+    }
+
+    /// A gateway that is cut off from Postgres goes on selling to a turn that has been given up elsewhere. Moves such
+    /// orders out of `violations`.
+    async fn repair_turns(&self, violations: &mut Vec<Violation>) -> Vec<Violation> {
+        let (store, mut repaired) = (&self.inventory.store, Vec::new());
+        for mut violation in violations.extract_if(.., |violation| violation.check == TURNS).collect::<Vec<_>>() {
+            let repair = async {
+                let Ok(id) = violation.subject.parse::<OrderId>() else { return Ok(false) };
+                let Some(order) = store.order(id).await? else { return Ok(false) };
+                Ok(!store.count_turns_as_used(id.item(), &[&order.buyer]).await?.is_empty())
+            };
+            let outcome = with_store_timeout(repair).await;
+            match &outcome {
+                Ok(true) => violation.detail += "; it was made within that turn's time, which now counts as used",
+                Ok(false) => {}
+                Err(fault) => violation.detail += &format!("; it could not be looked into: {fault}"),
+            }
+            if matches!(outcome, Ok(true)) { repaired.push(violation) } else { violations.push(violation) }
+        }
+        repaired
     }
 
     /// Returns how Redis had drifted, if it had.

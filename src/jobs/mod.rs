@@ -12,7 +12,7 @@ mod retention;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::task::JoinSet;
+use tokio::task::{JoinError, JoinSet};
 use tokio_util::sync::CancellationToken;
 
 use self::audit::Auditor;
@@ -56,7 +56,8 @@ impl WorkerJobs {
         }
     }
 
-    pub async fn run(self, stop: CancellationToken) {
+    /// Fails if a job has ended by a panic, after stopping the others: a worker that lacks one must not look healthy.
+    pub async fn run(self, stop: CancellationToken) -> Result<(), JoinError> {
         let Self {
             inventory,
             worker,
@@ -122,8 +123,12 @@ impl WorkerJobs {
             jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
             let stalled = Stalled { processor, silence: worker.silence.clone(), max_silence: queue_silence };
             jobs.spawn(repeat(stalled, reaper_interval, stop.clone()));
-            jobs.spawn(worker.run(stop));
+            jobs.spawn(worker.run(stop.clone()));
         }
-        while jobs.join_next().await.is_some() {}
+        let mut outcome = Ok(());
+        while let Some(ended) = jobs.join_next().await {
+            outcome = outcome.and(ended.inspect_err(|_| stop.cancel()));
+        }
+        outcome
     }
 }

@@ -2,12 +2,9 @@
 //!
 //! Someone who has stopped polling is passed over and keeps their place. Units that come back are handed out the same
 //! way, which makes the line its own waitlist.
-//!
-//! Only lines that have been woken are visited.
 
 use std::time::{Duration, Instant};
 
-use futures_util::{StreamExt, stream};
 use parking_lot::RwLock;
 use roaring::RoaringBitmap;
 
@@ -16,46 +13,34 @@ use super::next_turns::{Attendance, NextTurns, next_in_line, room};
 use super::replica::{LineReplica, catch_up};
 use super::{auto_order, losers, presence};
 use crate::domain::ids::ItemId;
+use crate::domain::line::BUY_IN_FLIGHT;
 use crate::inventory::Inventory;
 use crate::store::line::{LineHead, LockedLine};
 use crate::store::line_turns::{Prolonged, Supply};
-use crate::support::fault::{Result, with_timeout};
-use crate::support::repeat::{Job, Pass};
+use crate::support::fault::Result;
 
-const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long after a poll its gateway may report it, with room to spare.
 const REPORT_DELAY: Duration = Duration::from_secs(2);
 /// How long a visit waits for the holds in the journal to be recorded.
 const RECORDING_WAIT: Duration = Duration::from_millis(150);
-/// Lines that were not busy at their last visit, for each pass. So a crowd of them does not hold up those that were.
-const NEWLY_WOKEN_PER_PASS: usize = 32;
-const LINES_AT_ONCE: usize = 4;
 /// How often a line is looked at while it waits for its beacon, or for the last holds of an `auto_order` to be settled.
 const WHILE_WAITING: Duration = Duration::from_millis(500);
-/// A long line's replica takes a while to load, so it is kept for the next unit that comes back.
-const REPLICA_KEPT_FOR: Duration = Duration::from_secs(900);
 
-pub struct Admitter {
-    inventory: Inventory,
-    drand: Drand,
-    visited: tokio::sync::Mutex<foldhash::HashMap<ItemId, Visited>>,
+pub(super) struct Turns {
+    pub inventory: Inventory,
+    pub drand: Drand,
 }
 
+/// What a worker keeps of a line between its visits.
 #[derive(Default)]
-struct Remembered {
+pub(super) struct Remembered {
     replica: RwLock<LineReplica>,
     /// The ranks that this worker has logged as absent.
     logged_absent: RoaringBitmap,
 }
 
-struct Visited {
-    remembered: Remembered,
-    at: Instant,
-    outlook: Outlook,
-}
-
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Outlook {
+pub(super) enum Outlook {
     /// The line may change by the mere passing of time, so it is visited again.
     Busy,
     /// It only needs a look now and then, as when nothing is left for its open turns and they must be prolonged.
@@ -64,14 +49,8 @@ enum Outlook {
     Asleep,
 }
 
-impl Admitter {
-    pub const INTERVAL: Duration = Duration::from_millis(200);
-
-    pub fn new(inventory: Inventory, drand: Drand) -> Self {
-        Self { inventory, drand, visited: Default::default() }
-    }
-
-    async fn admit(&self, item: ItemId, Remembered { replica, logged_absent }: &mut Remembered) -> Result<Outlook> {
+impl Turns {
+    pub async fn admit(&self, item: ItemId, Remembered { replica, logged_absent }: &mut Remembered) -> Result<Outlook> {
         let store = &self.inventory.store;
         let unlocked = store.line_head(item).await?;
         if let Some(due_at) = losers::due_at(&unlocked).filter(|_| unlocked.terms.auto_order) {
@@ -86,11 +65,12 @@ impl Admitter {
         // By this head, since losers were looked for by it.
         let may_get_losers = unlocked.terms.auto_order
             && unlocked.choices().any(|variant| unlocked.is_sold_out(variant) && unlocked.holds_may_return(variant));
-        let visited_at = unlocked.now;
+        let ended_by = unlocked.now - BUY_IN_FLIGHT;
         // Before the lock, so that joining does not wait for a shuffle.
         catch_up(replica, store, unlocked, Instant::now()).await?;
         let cache = self.inventory.cache(item);
-        let in_redis = cache.counters().await;
+        // A Redis that is full still answers reads, and refuses every buy.
+        let in_redis = tokio::try_join!(cache.counters(), cache.check_writable()).map(|(counters, ())| counters);
         let counters = in_redis.as_ref().ok().and_then(|cached| cached.clone().trusted());
         // A hold in the journal is a used turn and a sold unit that Postgres cannot see yet.
         let all_recorded = match &counters {
@@ -111,7 +91,7 @@ impl Admitter {
             prolong_blocked_turns(&mut line, counters.is_some()).await?;
         }
         // A turn that ended later may have been used since the journal was looked at.
-        let lapse_by = (all_recorded && head.turns_can_run_out()).then_some(visited_at);
+        let lapse_by = (all_recorded && head.turns_can_run_out()).then_some(ended_by);
         let supplies = line.close_turns(lapse_by).await?;
         let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
         let room = room(&supplies, &head);
@@ -184,54 +164,12 @@ impl Admitter {
     }
 }
 
-/// Prolongs the turns whose holders cannot buy, because Redis does not answer or nothing is left for them.
-async fn prolong_blocked_turns(line: &mut LockedLine, redis_answers: bool) -> Result<()> {
-    if !redis_answers || line.head.free == 0 {
+/// Prolongs the turns whose holders cannot buy, because Redis takes no orders or nothing is left for them.
+async fn prolong_blocked_turns(line: &mut LockedLine, redis_takes_orders: bool) -> Result<()> {
+    if !redis_takes_orders || line.head.free == 0 {
         return line.prolong_turns(Prolonged::All).await;
     }
     let variants = line.head.variants.iter().map(|variant| variant.id);
     let sold_out: Vec<_> = variants.filter(|&variant| line.head.is_sold_out(Some(variant))).collect();
     if sold_out.is_empty() { Ok(()) } else { line.prolong_turns(Prolonged::ForVariants(&sold_out)).await }
-}
-
-impl Job for Admitter {
-    fn name(&self) -> &'static str {
-        "line_turns"
-    }
-
-    async fn pass(&self) -> Result<Pass> {
-        let (store, now, mut visited) = (&self.inventory.store, Instant::now(), self.visited.lock().await);
-        visited.retain(|_, line| now - line.at < REPLICA_KEPT_FOR);
-        let busy: Vec<_> =
-            visited.iter().filter(|(_, line)| line.outlook == Outlook::Busy).map(|(&item, _)| item).collect();
-        let limit = busy.len() + NEWLY_WOKEN_PER_PASS;
-        let woken = with_timeout(TIMEOUT, "Postgres", store.woken_lines(&busy, limit)).await?;
-        if woken.is_empty() {
-            return Ok(Pass::Done);
-        }
-
-        let visit = async |item: ItemId, known: Option<Visited>| {
-            let mut remembered = known.map(|known| known.remembered).unwrap_or_default();
-            let outlook = with_timeout(TIMEOUT, "Postgres", self.admit(item, &mut remembered)).await;
-            (item, remembered, outlook)
-        };
-        let visits: Vec<_> = woken.iter().map(|line| visit(line.item, visited.remove(&line.item))).collect();
-        let visits: Vec<_> = stream::iter(visits).buffer_unordered(LINES_AT_ONCE).collect().await;
-        let (mut again, mut outcome) = (Vec::new(), Ok(Pass::after(woken.len(), limit)));
-        for (item, remembered, outlook) in visits {
-            let outlook = outlook.unwrap_or_else(|fault| {
-                outcome = Err(fault);
-                Outlook::Busy
-            });
-            match outlook {
-                Outlook::Busy => again.push((item, Duration::ZERO)),
-                Outlook::Blocked { look_within } => again.push((item, look_within)),
-                Outlook::Asleep => {}
-            }
-            visited.insert(item, Visited { remembered, at: now, outlook });
-        }
-        let answered: Vec<_> = woken.into_iter().flat_map(|line| line.wakes).collect();
-        with_timeout(TIMEOUT, "Postgres", store.wake_lines(&again, &answered)).await?;
-        outcome
-    }
 }

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use crate::domain::beacon;
 use crate::store::Store;
 use crate::store::line::LineHead;
-use crate::support::fault::{Fault, Result, with_store_timeout};
+use crate::support::fault::{Fault, Result, catch_panic, with_store_timeout};
 use crate::support::http_client::HttpClient;
 
 const TIMEOUT: Duration = Duration::from_secs(3);
@@ -38,7 +38,7 @@ impl Drand {
         }
         let (drand, sale) = (self.clone(), line.sale.clone());
         tokio::spawn(async move {
-            if let Err(fault) = drand.settle(&sale, round).await {
+            if let Err(fault) = catch_panic("drand", drand.settle(&sale, round)).await {
                 tracing::warn!(sale, round, %fault, "a draw waits for its beacon");
                 tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
             }

@@ -4,20 +4,21 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::{RwLock, RwLockReadGuard};
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::join::{Entrant, Join, Joined};
+use super::late_orders::LateOrders;
 use super::presence;
 use super::refresher::LineRefresher;
 use super::replica::{KnownTurn, LineReplica};
 use super::status::{LineStatus, TurnStatus};
 use super::withdraw::{Withdraw, Withdrawal};
 use crate::domain::ids::{ItemId, VariantId};
-use crate::domain::line::TURN_KNOWN_AFTER;
+use crate::domain::line::{BUY_IN_FLIGHT, TURN_KNOWN_AFTER};
 use crate::inventory::Inventory;
 use crate::store::Store;
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Result, with_store_timeout, with_timeout};
+use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
 use crate::support::repeat::{Job, Pass};
 use crate::support::single_flight::SingleFlight;
 
@@ -28,8 +29,12 @@ const REFRESH_AFTER: Duration = Duration::from_millis(100);
 const REFRESH_WAIT: Duration = Duration::from_millis(50);
 /// How long a request waits before it concludes that the buyer has no place, or no turn.
 const MISS_WAIT: Duration = Duration::from_secs(2);
-/// Once Postgres has not answered for this long, only [`PATIENT_WAITERS`] buys wait for it.
+/// How long a buy in turn waits to learn that the turn has not been given up.
+const IN_TURN_WAIT: Duration = Duration::from_millis(500);
+/// Once Postgres has not answered for this long, only [`PATIENT_WAITERS`] buys and polls wait for it.
 const MAX_SILENCE: Duration = Duration::from_millis(250);
+/// The same for joining and withdrawing, which cannot do without it.
+const MAX_SILENCE_FOR_COMMITS: Duration = Duration::from_secs(1);
 const PATIENT_WAITERS: usize = 16;
 /// A replica that nobody has asked of for this long is dropped.
 const UNUSED_FOR: Duration = Duration::from_secs(3_600);
@@ -56,7 +61,8 @@ impl Lines {
             let join = Batcher::new(Join { store: store.clone(), item });
             let withdraw = Batcher::new(Withdraw { store: store.clone(), item });
             let refresher = SingleFlight::new(LineRefresher::new(store.clone(), item));
-            Arc::new(Line { join, withdraw, refresher, patient_waiters: Semaphore::new(PATIENT_WAITERS) })
+            let late_orders = Batcher::new(LateOrders { inventory: self.inventory.clone(), item });
+            Arc::new(Line { join, withdraw, late_orders, refresher, patient_waiters: Semaphore::new(PATIENT_WAITERS) })
         };
         self.lines.write().entry(item).or_insert_with(new).clone()
     }
@@ -108,6 +114,7 @@ pub struct Line {
     refresher: SingleFlight<LineRefresher>,
     join: Batcher<Join>,
     withdraw: Batcher<Withdraw>,
+    late_orders: Batcher<LateOrders>,
     patient_waiters: Semaphore,
 }
 
@@ -144,7 +151,10 @@ impl Line {
             return Ok(Some(status));
         }
         // They may just have joined through another gateway.
-        self.poll_afresh(buyer).await
+        match Box::pin(self.refresh_unless_silent(self.patient_waiters.try_acquire().ok(), MISS_WAIT)).await {
+            true => Ok(self.replica().visit(buyer)),
+            false => Err(unreadable_line()),
+        }
     }
 
     /// The status of a buyer whom the replica knows, without asking further.
@@ -164,15 +174,43 @@ impl Line {
     }
 
     pub async fn join(&self, entrant: Entrant) -> Result<Joined> {
-        self.join.submit(entrant).await
+        let (_permit, buyer) = (self.permit_to_wait_for_a_commit()?, entrant.buyer.clone());
+        let joined = self.join.submit(entrant).await?;
+        if joined == Joined::GaveUpTurn {
+            self.was_used_after_all(buyer).await;
+        }
+        Ok(joined)
     }
 
-    /// A poll on this gateway shows it from then on.
+    /// A poll on this gateway shows it from then on, and no gateway that can read the line sells to its turn.
     pub async fn withdraw(&self, buyer: Arc<str>) -> Result<Withdrawal> {
-        let withdrawal = self.withdraw.submit(buyer).await?;
+        let _permit = self.permit_to_wait_for_a_commit()?;
+        let mut withdrawal = self.withdraw.submit(buyer.clone()).await?;
+        if matches!(withdrawal, Withdrawal::Done(_)) && self.was_used_after_all(buyer).await {
+            withdrawal = Withdrawal::TooLate;
+        }
         // It is committed, whether or not this works.
         let _ = self.refresh_within(MISS_WAIT).await;
         Ok(withdrawal)
+    }
+
+    /// Waits until every gateway knows that the buyer has given up their turn, and says whether one sold to it first.
+    async fn was_used_after_all(&self, buyer: Arc<str>) -> bool {
+        tokio::time::sleep(TURN_KNOWN_AFTER + BUY_IN_FLIGHT).await;
+        let looked = self.late_orders.submit(buyer).await;
+        looked
+            .inspect_err(|fault| tracing::warn!(%fault, "a turn that was given up is left to the audit"))
+            .unwrap_or(false)
+    }
+
+    /// Once Postgres has been silent for long, only a few requests wait for it. `None` while all may.
+    fn permit_to_wait_for_a_commit(&self) -> Result<Option<SemaphorePermit<'_>>> {
+        // It is by refreshes that silence is noticed.
+        if self.replica().age() > MAX_SILENCE {
+            self.start_refresh();
+        }
+        let is_silent = self.replica().silence.length() > MAX_SILENCE_FOR_COMMITS;
+        is_silent.then(|| self.patient_waiters.try_acquire().map_err(|_| unreadable_line())).transpose()
     }
 
     /// Like [`Self::poll`], but it shows every change that was committed before the call.
@@ -181,23 +219,25 @@ impl Line {
         Ok(self.replica().visit(buyer))
     }
 
-    /// Whether it is the buyer's turn. While Postgres answers, that includes a turn which another gateway has told them of.
+    /// Whether it is the buyer's turn. While Postgres answers, that includes what another gateway has told them.
     pub async fn turn_status(&self, buyer: &str, variant: Option<VariantId>) -> TurnStatus {
         let (known, age) = {
             let replica = self.replica();
             (replica.turn_status(buyer, variant), replica.age())
         };
-        if known == TurnStatus::InTurn {
-            self.keep_fresh().await;
-            return self.replica().turn_status(buyer, variant);
-        }
         if age < TURN_KNOWN_AFTER {
             if age > TURN_KNOWN_AFTER / 3 {
                 self.start_refresh();
             }
             return known;
         }
-        let is_refreshed = self.refresh_for(buyer).await;
+        let is_refreshed = if known == TurnStatus::InTurn {
+            // An open turn works without Postgres.
+            self.refresh_unless_silent(None, IN_TURN_WAIT).await
+        } else {
+            let permit = self.replica().may_have(buyer).then(|| self.patient_waiters.try_acquire().ok()).flatten();
+            self.refresh_unless_silent(permit, MISS_WAIT).await
+        };
         let replica = self.replica();
         match replica.turn_status(buyer, variant) {
             TurnStatus::NeverHadOne | TurnStatus::ForAnotherVariant if !is_refreshed && replica.may_have(buyer) => {
@@ -207,10 +247,9 @@ impl Line {
         }
     }
 
-    /// Waits for a refresh, and says whether it came. While Postgres is silent only a few entrants wait, so that a crowd
-    /// does not fill the gateway with waiting requests.
-    async fn refresh_for(&self, buyer: &str) -> bool {
-        let permit = self.replica().may_have(buyer).then(|| self.patient_waiters.try_acquire().ok()).flatten();
+    /// Waits for a refresh, and says whether it came. While Postgres is silent only the few with a `permit` wait, so
+    /// that a crowd does not fill the gateway with waiting requests.
+    async fn refresh_unless_silent(&self, permit: Option<SemaphorePermit<'_>>, limit: Duration) -> bool {
         let patience = || MAX_SILENCE.checked_sub(self.replica().silence.length());
         if permit.is_none() && patience().is_none() {
             self.start_refresh();
@@ -223,7 +262,7 @@ impl Line {
         };
         tokio::select! {
             biased;
-            refreshed = self.refresh_within(MISS_WAIT) => refreshed.is_ok(),
+            refreshed = self.refresh_within(limit) => refreshed.is_ok(),
             () = silence, if permit.is_none() => false,
         }
     }
@@ -232,6 +271,10 @@ impl Line {
         self.refresher.request().await?;
         Ok(read(&self.replica()))
     }
+}
+
+pub fn unreadable_line() -> Fault {
+    Fault::of("Postgres", "the line could not be read")
 }
 
 /// Has workers visit lines in which someone has polled.

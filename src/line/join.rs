@@ -41,6 +41,8 @@ pub struct Entrant {
 pub enum Joined {
     /// Now, or before.
     Yes,
+    /// They have changed their variant, and given up an open turn for that.
+    GaveUpTurn,
     /// Their address has used up its entries. They have a place only if the cap was not to be enforced.
     OverCap,
     /// The line asks for a challenge, and they have not been through one.
@@ -172,7 +174,7 @@ impl<'a> Changes<'a> {
         }
         self.variants.extend(variant.map(|variant| (entry.ticket, variant)));
         self.orders.extend(order);
-        Ok(())
+        if variant.is_some() && entry.stage == Stage::InTurn { Err(Joined::GaveUpTurn) } else { Ok(()) }
     }
 
     fn next_ticket(&self) -> u32 {

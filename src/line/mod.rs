@@ -6,11 +6,13 @@
 //! turn's order, and everyone counts as being there.
 
 mod admit;
+mod admitter;
 mod auto_order;
 mod drand;
 mod draws;
 mod gateway;
 mod join;
+mod late_orders;
 mod losers;
 mod next_turns;
 mod order_request;
@@ -24,14 +26,14 @@ mod status;
 mod summary;
 mod withdraw;
 
-pub use self::admit::Admitter;
+pub use self::admitter::Admitter;
 pub use self::drand::Drand;
 pub use self::draws::{DrawPage, Draws};
-pub use self::gateway::{Line, Lines, REPORT_INTERVAL};
+pub use self::gateway::{Line, Lines, REPORT_INTERVAL, unreadable_line};
 pub use self::join::{Entrant, Joined, MAX_REJOINS, MAX_TURNS_GIVEN_UP};
 pub use self::losers::Losers;
 pub use self::order_request::{OrderRefusal, OrderRequest};
 pub use self::results::Results;
-pub use self::status::{LineStatus, TurnStatus};
+pub use self::status::{LineState, LineStatus, TurnStatus};
 pub use self::summary::LineSummary;
 pub use self::withdraw::Withdrawal;

@@ -51,6 +51,9 @@ impl OrderRequest {
         if payment_method.is_none() && self.is_paid_through_stripe && price > 0 {
             return Err(OrderRefusal::NeedsPaymentMethod);
         }
+        // A saved card belongs to one customer.
+        let (given, kept) = (self.customer.clone(), earlier.and_then(|earlier| earlier.customer.clone()));
+        let customer = if self.payment_method.is_some() { given.or(kept) } else { kept.or(given) };
         let earlier_details = earlier.and_then(|earlier| earlier.details.as_ref());
         let details =
             self.details.as_deref().map(|new| new.clone().or(earlier_details.unwrap_or(BuyerDetails::none())));
@@ -61,7 +64,7 @@ impl OrderRequest {
             price,
             vip: self.vip,
             payment_method,
-            customer: self.customer.clone().or_else(|| earlier?.customer.clone()),
+            customer,
             request_id: earlier.map_or(&self.request_id, |earlier| &earlier.request_id).clone(),
             details: details.or_else(|| earlier_details.cloned()),
         })

@@ -46,6 +46,8 @@ pub struct LineStatus {
     pub eta_seconds: Option<u32>,
     /// When to poll again. Someone who stops polling is passed over until they return.
     pub retry_after_seconds: u32,
+    /// While the sale is paused, no turn begins and open ones keep their time. The draw is still made at the start.
+    pub paused: bool,
     /// With it and the published draw, anyone can work out the rank.
     pub ticket: u32,
     /// With `admitted`.
@@ -60,6 +62,9 @@ pub struct LineStatus {
     /// With `lapsed`, if `auto_order` could not place the order.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lapse_reason: Option<LapseReason>,
+    /// What a request to join asked for and did not get.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<&'static str>,
     /// With `admitted`: when this gateway learned of the turn.
     #[serde(skip)]
     pub(super) turn_known_since: Option<Instant>,
@@ -130,6 +135,8 @@ impl LineReplica {
                 (_, ahead) => MIN_POLL_SECONDS + ahead.unwrap_or(0) / AHEAD_PER_EXTRA_SECOND,
             }
             .min(longest),
+            paused: head.paused,
+            warnings: Vec::new(),
             ticket,
             turn_ends_at: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.ends_at),
             turn_known_since: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.known_since),

@@ -1,22 +1,26 @@
 //! Sends the notifications that are due, and tries again until the shop accepts them.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
 use http::{Request, StatusCode, header};
+use tokio::sync::Semaphore;
 
 use super::events::full_body;
 use super::signature::NotifyKey;
 use crate::store::Store;
 use crate::store::notifications::{Lane, Notification};
-use crate::support::fault::{Result, STORE_TIMEOUT};
+use crate::support::fault::{Result, STORE_TIMEOUT, with_timeout};
 use crate::support::http_client::HttpClient;
-use crate::support::repeat::{Job, Pass, backoff};
+use crate::support::repeat::{Job, Pass, backoff, or_leave_running};
 
 const SENT_AT_ONCE: usize = 64;
 /// Fewer, so that the shop has room for the others.
 const BULK_SENT_AT_ONCE: usize = 32;
 const TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a delivery may keep the next ones waiting.
+const PATIENCE: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(10 * 3_600);
 
 #[derive(Clone)]
@@ -33,16 +37,19 @@ pub struct Notifier {
     lane: Lane,
     store: Store,
     client: HttpClient,
-    settings: NotifySettings,
+    settings: Arc<NotifySettings>,
+    /// One for each delivery that may begin.
+    slots: Arc<Semaphore>,
 }
 
 impl Notifier {
     pub fn new(store: Store, settings: NotifySettings) -> Result<Self> {
-        Ok(Self { lane: Lane::Prompt, store, client: HttpClient::new(TIMEOUT)?, settings })
+        let (client, slots) = (HttpClient::new(TIMEOUT)?, Semaphore::new(SENT_AT_ONCE).into());
+        Ok(Self { lane: Lane::Prompt, store, client, settings: settings.into(), slots })
     }
 
     pub fn for_bulk(&self) -> Self {
-        Self { lane: Lane::Bulk, ..self.clone() }
+        Self { lane: Lane::Bulk, slots: Semaphore::new(BULK_SENT_AT_ONCE).into(), ..self.clone() }
     }
 
     async fn send(&self, notification: &Notification) -> Result<()> {
@@ -81,7 +88,7 @@ fn asked_wait(headers: &http::HeaderMap) -> Option<Duration> {
 }
 
 impl Job for Notifier {
-    const MAX_PASS: Duration = STORE_TIMEOUT.saturating_add(TIMEOUT);
+    const MAX_PASS: Duration = STORE_TIMEOUT.saturating_mul(2).saturating_add(TIMEOUT);
 
     fn name(&self) -> &'static str {
         match self.lane {
@@ -91,9 +98,18 @@ impl Job for Notifier {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let at_once = if self.lane == Lane::Bulk { BULK_SENT_AT_ONCE } else { SENT_AT_ONCE };
-        let due = self.store.take_notifications(self.lane, at_once, TIMEOUT * 2).await?;
-        join_all(due.iter().map(|notification| self.send(notification))).await.into_iter().collect::<Result<()>>()?;
-        Ok(Pass::after(due.len(), at_once))
+        // With every slot taken, this waits for the first to come free.
+        drop(self.slots.acquire().await);
+        let room = self.slots.available_permits();
+        let due = self.store.take_notifications(self.lane, room, TIMEOUT * 2).await?;
+        let pass = Pass::after(due.len(), room);
+        let deliver = |notification| {
+            let (this, slot) = (self.clone(), self.slots.clone().try_acquire_owned());
+            or_leave_running(self.name(), PATIENCE, async move {
+                let _slot = slot;
+                with_timeout(STORE_TIMEOUT + TIMEOUT, "Postgres", this.send(&notification)).await
+            })
+        };
+        join_all(due.into_iter().map(deliver)).await.into_iter().collect::<Result<()>>().map(|()| pass)
     }
 }

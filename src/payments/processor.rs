@@ -13,7 +13,7 @@ use super::one_per_card::OnePerCard;
 use super::progress::{Progress, StepError};
 use super::refunds;
 use super::steps::{AttachIntent, SettlePaid, TakeLease};
-use super::stripe::{Intent, IntentStatus, Stripe, StripeError};
+use super::stripe::{Intent, IntentStatus, Stripe, StripeError, TERMS_REFUSED};
 use super::throttle::{Breaker, Permit, ProviderThrottle, Report};
 use crate::domain::decline::DeclineReason;
 use crate::domain::ids::OrderId;
@@ -30,6 +30,8 @@ use crate::support::metrics::METRICS;
 use crate::support::repeat::backoff;
 
 const MAX_BACKOFF: Duration = Duration::from_secs(300);
+/// In multiples of the first pause before a retry.
+const REFUSED_TERMS_WAIT: u32 = 15;
 
 #[derive(Debug, Clone, Copy)]
 pub struct PaymentSettings {
@@ -109,6 +111,7 @@ impl Processor {
             Err(StepError::Provider(StripeError::Account { .. })) if order.payment.state == PaymentState::Paid => {
                 Report::Unused
             }
+            Err(StepError::Provider(StripeError::Account { code: TERMS_REFUSED, .. })) => Report::TermsRefused,
             Err(StepError::Provider(StripeError::Account { .. })) => Report::AccountRefused,
             _ if order.payment.state.is_being_ended() && order.payment.intent_id.is_none() => Report::Unused,
             _ => Report::Ok,
@@ -142,7 +145,9 @@ impl Processor {
             METRICS.account_refusals(code, 1);
             tracing::error!(%error, "the provider refuses the shop's account");
             if order.payment.state != PaymentState::Paid {
-                return Reschedule::AccountRefused(after);
+                // Other sales' orders share the queue, and may well be payable.
+                let least = if *code == TERMS_REFUSED { self.settings.retry_base * REFUSED_TERMS_WAIT } else { after };
+                return Reschedule::AccountRefused(after.max(least));
             }
         }
         if breaker == Breaker::Open || matches!(error, StripeError::RetryLater(_)) {
@@ -230,9 +235,13 @@ impl Processor {
     }
 
     async fn confirm(&self, order: &Order, intent: &str) -> Result<(Intent, Option<Failure>), StripeError> {
-        match self.stripe.confirm_intent(order, intent).await {
+        let answer = match order.payment.is_off_session {
+            true => self.stripe.confirm_off_session(order, intent).await,
+            false => self.stripe.confirm_intent(order, intent).await,
+        };
+        match answer {
             // This may be the answer that the provider remembers, to a try that has failed since.
-            Ok(answer) if order.payment.generation > 0 && answer.status != IntentStatus::Succeeded => {
+            Ok(answer) if confirms_again(order) && answer.status != IntentStatus::Succeeded => {
                 Ok((self.stripe.intent(intent).await?, None))
             }
             answer => self.or_current(answer, intent).await,
@@ -265,10 +274,15 @@ impl Processor {
     }
 }
 
+/// Whether the order's intent may be confirmed after it has once been declined.
+fn confirms_again(order: &Order) -> bool {
+    order.payment.generation > 0 || order.payment.is_off_session
+}
+
 /// An intent without a method may have been declined in this try or in the one before. Confirming tells which: the
 /// provider repeats its answer if it has seen this generation's key.
 fn needs_confirming(order: &Order, intent: &Intent) -> bool {
-    let may_be_untried = order.payment.generation > 0 && order.payment.state != PaymentState::Authenticating;
+    let may_be_untried = confirms_again(order) && order.payment.state != PaymentState::Authenticating;
     intent.status == IntentStatus::RequiresConfirmation
         || intent.status == IntentStatus::RequiresPaymentMethod && may_be_untried
 }
@@ -291,7 +305,7 @@ impl Failure {
     fn of(error: StripeError) -> Result<Self, StripeError> {
         match error {
             StripeError::Declined { reason, .. } => Ok(Self { reason, cause: error.to_string() }),
-            StripeError::Refused(_) => Ok(Self { reason: DeclineReason::PaymentRefused, cause: error.to_string() }),
+            StripeError::Refused { .. } => Ok(Self { reason: DeclineReason::PaymentRefused, cause: error.to_string() }),
             _ => Err(error),
         }
     }

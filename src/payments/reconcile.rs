@@ -129,7 +129,7 @@ async fn recheck(store: &Store, stripe: &Stripe, order: &Order, listed_at: Insta
     if let Some(intent) = &order.payment.intent_id {
         tokio::time::sleep(BETWEEN_CALLS).await;
         charge = match patiently(|| stripe.intent(intent)).await {
-            Err(StripeError::Refused(_)) => None,
+            Err(StripeError::Refused { .. }) => None,
             found => Some(found?).filter(|intent| intent.status == IntentStatus::Succeeded),
         };
     }

@@ -25,7 +25,7 @@ pub async fn advance(store: &Store, stripe: &Stripe, order: &Order, poll: Durati
     if let Some(refund) = refunds.iter().find(|refund| refund.is_unsent()) {
         let report = match stripe.create_refund(order, intent, refund).await {
             Ok(made) => RefundReport { generation: refund.generation, ..made.report(order) },
-            Err(error @ (StripeError::Declined { .. } | StripeError::Refused(_))) => {
+            Err(error @ (StripeError::Declined { .. } | StripeError::Refused { .. })) => {
                 // Someone may just have refunded it at the provider. If that leaves nothing to do, it has not failed.
                 read_refunds(store, stripe, order, intent).await?;
                 let failure = Some(error.to_string());
@@ -70,7 +70,7 @@ async fn read_refunds(store: &Store, stripe: &Stripe, order: &Order, intent: &st
 async fn read_disputes(store: &Store, stripe: &Stripe, order: &Order, intent: &str) -> Result<(), StepError> {
     let disputes = match stripe.list_all::<Dispute>(Filter::OfIntent(intent)).await {
         // A key that may not read disputes still gets their events, and must not stop refunds and payments.
-        Err(StripeError::Account { .. } | StripeError::Refused(_)) => return Ok(()),
+        Err(StripeError::Account { .. } | StripeError::Refused { .. }) => return Ok(()),
         listed => listed?,
     };
     for dispute in disputes.iter().filter_map(|dispute| dispute.report(order.currency)) {

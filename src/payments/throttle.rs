@@ -50,6 +50,9 @@ pub enum Report {
     Failed,
     /// No other order would fare better.
     AccountRefused,
+    /// No other order of its sale would. A run of these opens the breaker, but the provider is up, so they never delay
+    /// the next probe, which may be for another sale.
+    TermsRefused,
     /// The permit led to no call.
     Unused,
 }
@@ -179,7 +182,8 @@ impl LocalThrottle {
                 self.failing.clear();
                 self.open_until = None;
             }
-            Report::Failed => {
+            Report::TermsRefused if self.open_until.is_some() => {}
+            Report::Failed | Report::TermsRefused => {
                 if self.open_until.is_none() {
                     self.failing.insert(order);
                 }

@@ -13,6 +13,7 @@ use super::script::{Args, Script, ScriptReply, script};
 use crate::support::fault::Result;
 use crate::support::secret::Secret;
 
+static IDENTIFY: Script = script!("inventory/server.lua", "redis/identify.lua"; flags = "no-writes");
 static WRITABLE: Script = script!("redis/writable.lua");
 
 #[derive(Clone)]
@@ -116,9 +117,26 @@ impl Redis {
     pub async fn check_writable(&self) -> Result<()> {
         /// Their slots are spread, so that they do not all lie on one primary.
         const TAGS_ON_A_CLUSTER: u8 = 8;
-        let check = async |tag| self.run(&WRITABLE, &[self.key(format!("ready{tag}"), "")], Args::default()).await;
+        let check = |tag| self.check_writable_at(self.key(format!("ready{tag}"), ""));
         let tags = 0..if self.is_cluster() { TAGS_ON_A_CLUSTER } else { 1 };
         select_ok(tags.map(|tag| Box::pin(check(tag)))).await.map(drop)
+    }
+
+    /// The same for the primary that has `key`.
+    pub async fn check_writable_at(&self, key: Bytes) -> Result<()> {
+        self.run(&WRITABLE, &[key], Args::default()).await.map(drop)
+    }
+
+    /// Whether scripts may call `INFO`, which is how they notice a restart or a failover. The inner error is Redis's, if it
+    /// ends a script for trying.
+    pub async fn scripts_may_call_info(&self) -> Result<Result<bool, String>> {
+        let key = self.key("ready0", "");
+        let args = vec![Value::from_static_str(IDENTIFY.source), Value::Integer(1), Value::Bytes(key.clone())];
+        match self.send(&key, "EVAL", args).await {
+            Ok(reply) => Ok(Ok(ScriptReply::new(reply)?.outcome() != b"unknown")),
+            Err(error) if is_forbidden(&error) => Ok(Err(error.details().to_owned())),
+            Err(error) => Err(error.into()),
+        }
     }
 
     /// The `INFO` of each primary that can be reached, or `None` where it does not let us ask.
@@ -131,9 +149,7 @@ impl Redis {
         for reply in join_all(primaries.iter().map(|client| client::send(client, "INFO", Vec::new()))).await {
             match reply {
                 Ok(text) => infos.push(text.into_string().map(Info)),
-                Err(error) if ["NOPERM", "ERR"].iter().any(|word| error.details().starts_with(word)) => {
-                    infos.push(None)
-                }
+                Err(error) if is_forbidden(&error) => infos.push(None),
                 Err(error) => failure = error,
             }
         }
@@ -147,6 +163,10 @@ impl Redis {
         }
         Ok(())
     }
+}
+
+fn is_forbidden(error: &Error) -> bool {
+    ["NOPERM", "ERR"].iter().any(|word| error.details().starts_with(word))
 }
 
 pub struct Info(String);

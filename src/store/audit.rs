@@ -5,6 +5,7 @@ use std::time::Duration;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use super::audit_checks::TURNS;
 use super::audit_checks::{CHECKS, Needs, PARTS_OF_TABLES, WHOLE_TABLES};
 use super::audit_scope::{Bookmark, MAX_SUSPECTS, Scope};
 use super::{Store, Tx};

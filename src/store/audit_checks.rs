@@ -11,7 +11,10 @@ pub(super) enum Needs {
     Orders,
 }
 
-pub(super) const CHECKS: [(&str, Needs, &str); 7] = [
+/// The check that each order of a line has a turn.
+pub const TURNS: &str = "turns";
+
+pub(super) const CHECKS: [(&str, Needs, &str); 8] = [
     (
         "stock",
         Needs::Items,
@@ -34,6 +37,18 @@ pub(super) const CHECKS: [(&str, Needs, &str); 7] = [
         Needs::Items,
         "SELECT min(id::text), format('its buyer holds %s units under a limit of %s', sum(quantity), max(buyer_limit)), item_id
          FROM audited_orders WHERE holds_stock GROUP BY item_id, buyer HAVING sum(quantity) > max(buyer_limit)",
+    ),
+    (
+        TURNS,
+        Needs::Orders,
+        "SELECT o.id::text, CASE WHEN t.ticket IS NULL THEN 'its buyer has had no turn'
+                                 WHEN outcome IN ('lapsed', 'given_up') THEN 'its buyer''s turn ended without an order'
+                                 ELSE 'its buyer''s turn was for another variant' END, NULL::integer
+         FROM audited_orders o
+         LEFT JOIN LATERAL (SELECT ticket, variant FROM line_entries WHERE buyer = o.buyer AND item_id = o.item_id OFFSET 0) e ON true
+         LEFT JOIN LATERAL (SELECT ticket, outcome FROM line_turns WHERE item_id = o.item_id AND ticket = e.ticket OFFSET 0) t ON true
+         WHERE holds_stock AND o.item_id IN (SELECT item_id FROM lines JOIN audited_items i ON i.id = item_id)
+           AND (t.ticket IS NULL OR outcome IN ('lapsed', 'given_up') OR e.variant <> o.variant)",
     ),
     (
         "ledger_balance",

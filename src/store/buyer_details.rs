@@ -12,9 +12,9 @@ use crate::support::fault::Result;
 #[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]
 pub struct Erasure {
     /// How many orders have lost their `metadata`, `shipping` and `receipt_email`. One that a lost draw left standing
-    /// is deleted whole.
+    /// is deleted whole. Holds that are dead letters count too.
     pub erased: i64,
-    /// How many keep theirs because they are not settled yet. Erase again once they are.
+    /// How many keep theirs because they are not settled yet, or are dead letters that cannot be read. Erase again later.
     pub still_open: i64,
 }
 

@@ -49,6 +49,14 @@ impl Store {
         Ok(letters.bind(after).bind(limit).fetch_all(&self.pool).await?)
     }
 
+    /// The references of the holds that Redis may still keep. A replay that was cut short leaves one there too.
+    pub async fn set_aside_holds(&self) -> Result<Vec<String>> {
+        let references = sqlx::query_scalar(
+            "SELECT DISTINCT reference FROM dead_letters WHERE kind = 'reservation' AND (replayed_at IS NULL OR created_at > now() - interval '31 days')",
+        );
+        Ok(references.fetch_all(&self.pool).await?)
+    }
+
     pub async fn dead_letter(&self, id: i64) -> Result<Option<DeadLetter>> {
         Ok(sqlx::query_as("SELECT * FROM dead_letters WHERE id = $1").bind(id).fetch_optional(&self.pool).await?)
     }

@@ -2,9 +2,10 @@
 
 use super::ledger::{self, Posting};
 use super::orders::lock_paid;
-use super::{Store, outbox, transition};
+use super::{Store, Tx, outbox, transition};
 use crate::domain::dispute::{Dispute, DisputeStage, DisputeStatus, overall_status};
 use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
 use crate::support::fault::Result;
 
 impl Store {
@@ -12,10 +13,15 @@ impl Store {
     pub async fn apply_dispute(&self, id: OrderId, report: &Dispute) -> Result<()> {
         let mut tx = self.begin().await?;
         let Some(order) = lock_paid(&mut tx, id).await? else { return Ok(()) };
-        let known = of_order(&mut *tx, id).await?.into_iter().find(|known| known.provider_id == report.provider_id);
+        let mut known = of_order(&mut *tx, id).await?.into_iter().find(|known| known.provider_id == report.provider_id);
+        if let Some(known) = known.as_mut().filter(|known| known.stage.has_withdrawn() && report.stage.has_withdrawn())
+            && report.amount < known.amount
+        {
+            give_part_back(&mut tx, &order, known, report.amount).await?;
+        }
         let (was, stage) = (known.as_ref().map(|known| known.stage), report.stage);
         if was >= Some(stage) {
-            return Ok(());
+            return Ok(tx.commit().await?);
         }
         let was_charged_back = was >= Some(DisputeStage::Chargeback);
         // What comes back is what was taken.
@@ -56,6 +62,16 @@ impl Store {
     pub async fn disputes(&self, id: OrderId) -> Result<Vec<Dispute>> {
         of_order(&self.pool, id).await
     }
+}
+
+/// What the bank keeps only ever falls, so these reports too can come in any order.
+async fn give_part_back(tx: &mut Tx, order: &Order, dispute: &mut Dispute, kept: i64) -> Result<()> {
+    let (returned, subject) = (dispute.amount - kept, format!("{}/{kept}", dispute.provider_id));
+    let lower = sqlx::query("UPDATE disputes SET amount = $3 WHERE order_id = $1 AND provider_id = $2");
+    lower.bind(order.id).bind(&dispute.provider_id).bind(kept).execute(&mut **tx).await?;
+    dispute.amount = kept;
+    ledger::post(tx, order, Posting::DisputeReversal, &subject, returned).await?;
+    transition::note(tx, &[order.id], &format!("their bank gave {} back", order.currency.format(returned))).await
 }
 
 async fn of_order(executor: impl sqlx::PgExecutor<'_>, id: OrderId) -> Result<Vec<Dispute>> {

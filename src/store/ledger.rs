@@ -21,7 +21,7 @@ pub(super) enum Posting {
     RefundReversal,
     /// The cardholder's bank took money back.
     Dispute,
-    /// The shop won, and got it again.
+    /// The shop got it again: all of it by winning, or the part that it had refunded.
     DisputeReversal,
 }
 

@@ -128,6 +128,11 @@ impl Store {
         if head.is_draw_due() { self.lock_line(item).await?.commit().await } else { Ok(head) }
     }
 
+    pub async fn is_line_locked(&self, item: ItemId) -> Result<bool> {
+        let free = sqlx::query("SELECT FROM lines WHERE item_id = $1 FOR NO KEY UPDATE SKIP LOCKED").bind(item);
+        Ok(free.fetch_optional(&self.pool).await?.is_none())
+    }
+
     /// Locks a line, and makes its draw if that is due, so that nobody who joins from now on is in it.
     pub async fn lock_line(&self, item: ItemId) -> Result<LockedLine> {
         let mut tx = self.begin().await?;
@@ -158,6 +163,13 @@ impl LockedLine {
         self.tx.commit().await?;
         Ok(self.head)
     }
+}
+
+pub(super) async fn has_entrants(tx: &mut Tx, sale: &str) -> Result<bool> {
+    let any = sqlx::query_scalar(
+        "SELECT EXISTS (SELECT FROM lines WHERE item_id = ANY(ARRAY(SELECT id FROM items WHERE sale_id = $1)) AND entrants > 0)",
+    );
+    Ok(any.bind(sale).fetch_one(&mut **tx).await?)
 }
 
 /// Locks a sale's lines. An edit does this before it touches the sale's row, which is the order that a draw takes them in.

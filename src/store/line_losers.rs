@@ -42,9 +42,11 @@ impl Store {
         Ok(())
     }
 
+    /// A line that is locked is left for later, so that it holds up no other.
     pub async fn line_with_losers(&self) -> Result<Option<ItemId>> {
-        let due =
-            sqlx::query_scalar("SELECT item_id FROM lines WHERE losers_due_at <= now() ORDER BY losers_due_at LIMIT 1");
+        let due = sqlx::query_scalar(
+            "SELECT item_id FROM lines WHERE losers_due_at <= now() ORDER BY losers_due_at LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED",
+        );
         Ok(due.fetch_optional(&self.pool).await?)
     }
 }

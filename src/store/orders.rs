@@ -24,7 +24,10 @@ macro_rules! select_orders {
                     coalesce(o.later_methods, '{}') AS later_methods, coalesce(o.pay_keys, '{}') AS pay_keys, o.decline_reason,
                     CASE WHEN o.status = 'failed' THEN 0 WHEN so.payment_tries > 1 AND s.line @> '{\"auto_order\": true}' THEN 1
                          ELSE greatest(1, so.payment_tries - o.declines) END AS tries_left,
-                    coalesce(so.one_per_card, false) AS one_per_card,
+                    coalesce(so.one_per_card, false) AS one_per_card, coalesce(s.line @> '{\"auto_order\": true}', false) AS is_auto_order,
+                    o.customer IS NOT NULL AND s.line IS NOT NULL AND EXISTS (
+                        SELECT FROM card_setups c WHERE c.item_id = o.item_id AND c.buyer = o.buyer
+                            AND sha256(convert_to(o.payment_method, 'UTF8')) = ANY(c.methods) OFFSET 0) AS is_off_session,
                     o.claim AS lease_token, o.attempts, o.generation, o.refund_status, o.refund_restock, o.needs_sync,
                     o.dispute_status, coalesce(so.checkout, 'stripe') AS checkout, o.extended, o.reference,
                     CASE WHEN o.refund_status IS NULL THEN 0 WHEN so.checkout IS DISTINCT FROM 'shop' THEN posted_out(o.id, 'refund')

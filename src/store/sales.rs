@@ -58,6 +58,14 @@ impl Store {
         Ok(sale.fetch_optional(&self.pool).await?)
     }
 
+    /// A sale with `one_per_card` that has not ended, if there is one.
+    pub async fn open_one_per_card_sale(&self) -> Result<Option<String>> {
+        let sale = sqlx::query_scalar(
+            "SELECT id FROM sales JOIN sale_options ON sale_id = id WHERE one_per_card AND (ends_at IS NULL OR ends_at > now()) LIMIT 1",
+        );
+        Ok(sale.fetch_optional(&self.pool).await?)
+    }
+
     /// Returns the new items, which Redis has yet to load.
     pub async fn create_sale(&self, sale: &Sale, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
         commit_with_new_sale(self.begin().await?, sale, items).await
@@ -134,6 +142,11 @@ impl LockedSale {
         let edited: std::collections::HashSet<_> = edit.items.iter().map(|item| item.sku.clone()).collect();
         let (tx, sale) = (&mut self.tx, &mut self.sale);
         let was_paused = sale.paused;
+        if edit.draws_by_a_slip(sale, self.now) && super::line::has_entrants(tx, &sale.id).await? {
+            let reason = "is in the past, so the line would be drawn now and for good. Check the date. To draw now, give the \
+                          present time, or add draw_now";
+            return Err(Invalid::new("starts_at", reason).into());
+        }
         edit.apply(sale, &mut items, self.now, rules_of)?;
         if was_paused && !sale.paused {
             line_turns::resume_turns(tx, &sale.id).await?;

@@ -7,11 +7,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::runtime::{Handle, Id};
 use tokio::sync::oneshot;
 
-use super::fault::{Fault, Result};
+use super::fault::{Fault, Result, catch_panic};
 use super::metrics::METRICS;
 
 /// The call that a [`Batcher`] makes.
@@ -117,13 +118,13 @@ async fn drain<B: Batch>(shared: Arc<Shared<B>>) {
             queue.waiting.drain(..size).unzip()
         };
         METRICS.batch(B::NAME, requests.len());
-        let answers: Vec<_> = match shared.batch.run(requests).await {
+        let answers: Vec<_> = match catch_panic(B::NAME, shared.batch.run(requests)).await {
             Ok(answers) => answers.into_iter().map(Ok).collect(),
             Err(fault) => callers.iter().map(|_| Err(fault.clone())).collect(),
         };
         let runtimes = shared.queue.lock().runtimes.clone();
         deliver(callers.into_iter().zip(answers).collect(), &runtimes);
-        shared.batch.between_calls().await;
+        let _ = catch_panic::<_, Fault>(B::NAME, shared.batch.between_calls().map(Ok)).await;
     }
 }
 
@@ -168,6 +169,7 @@ mod tests {
         const MAX_QUEUED: usize = 5;
 
         async fn run(&self, numbers: Vec<u32>) -> Result<Vec<u32>> {
+            assert!(numbers != [u32::MAX], "a bug");
             self.0.lock().push(numbers.len());
             Ok(numbers.into_iter().map(|n| n * 2).collect())
         }
@@ -187,6 +189,14 @@ mod tests {
             });
         };
         std::thread::scope(|scope| (0..3).for_each(|thread| drop(scope.spawn(move || call(thread)))));
+    }
+
+    #[tokio::test]
+    async fn a_panic_fails_its_own_batch_only() {
+        let batcher = Batcher::new(Doubler::default());
+        assert!(batcher.submit(u32::MAX).await.is_err());
+        let next = tokio::time::timeout(std::time::Duration::from_secs(60), batcher.submit(2));
+        assert_eq!(next.await.unwrap().unwrap(), 4);
     }
 
     #[tokio::test]

@@ -1,8 +1,11 @@
 //! A dependency's failure. Callers can only retry or answer 503, so one type serves them all.
 
 use std::fmt::Display;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
+
+use futures_util::FutureExt;
 
 pub type Result<T, E = Fault> = std::result::Result<T, E>;
 
@@ -51,6 +54,15 @@ pub async fn with_timeout<T, E: From<Fault>>(
         Ok(result) => result,
         Err(_) => Err(Fault::of(service, format_args!("no answer within {limit:?}")).into()),
     }
+}
+
+/// Makes a fault of a panic in `work`, so that a bug costs one request, batch or pass, and not the loop that runs them.
+pub fn catch_panic<T, E: From<Fault>>(
+    service: &'static str,
+    work: impl Future<Output = Result<T, E>>,
+) -> impl Future<Output = Result<T, E>> {
+    let as_fault = move |_| Err(Fault::of(service, "it has panicked").into());
+    AssertUnwindSafe(work).catch_unwind().map(move |outcome| outcome.unwrap_or_else(as_fault))
 }
 
 /// The limit on work that is quick when all is well. A server whose host has died never closes its connections, so this

@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use base64::Engine;
 use bytes::Bytes;
 use http::{HeaderValue, Request, Response, header};
 use http_body_util::{BodyExt, Full, Limited};
@@ -86,6 +87,7 @@ impl HttpClient {
         let mut request: Request<_> =
             request.body(Full::new(body.into())).map_err(|e| CallError::NotSent(e.to_string()))?;
         request.headers_mut().entry(header::USER_AGENT).or_insert(USER_AGENT);
+        send_login_as_basic(&mut request);
         let exchange = async {
             let response = self.pool.request(request).await.map_err(|error| match error.is_connect() {
                 true => CallError::NotSent(root_cause(&error).to_string()),
@@ -100,6 +102,24 @@ impl HttpClient {
         };
         let timed_out = |_| Err(CallError::Unanswered(format!("timed out after {:?}", self.timeout)));
         tokio::time::timeout(self.timeout, exchange).await.unwrap_or_else(timed_out)
+    }
+}
+
+/// Moves a `user:password@` from a request's URL to its `Authorization` header.
+pub fn send_login_as_basic<B>(request: &mut Request<B>) {
+    let Some((login, host)) = request.uri().authority().and_then(|authority| authority.as_str().rsplit_once('@'))
+    else {
+        return;
+    };
+    let mut credentials: Vec<_> = percent_encoding::percent_decode_str(login).collect();
+    credentials.extend((!login.contains(':')).then_some(b':'));
+    let basic = HeaderValue::try_from(format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(credentials)));
+    let mut parts = request.uri().clone().into_parts();
+    parts.authority = host.parse().ok();
+    if let (Ok(mut basic), Ok(uri)) = (basic, http::Uri::from_parts(parts)) {
+        basic.set_sensitive(true);
+        request.headers_mut().insert(header::AUTHORIZATION, basic);
+        *request.uri_mut() = uri;
     }
 }
 

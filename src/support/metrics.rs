@@ -39,6 +39,7 @@ pub struct Metrics {
     account_refusals: Family<Labels<1>, Counter>,
     guard_verdicts: Family<Labels<2>, Counter>,
     guard_failed_open: Counter,
+    panics: Counter,
     http2_connections: Family<[(&'static str, usize); 1], Gauge>,
     batch_sizes: Family<Labels<1>, Histogram, fn() -> Histogram>,
     payment_steps: Family<Labels<1>, Counter>,
@@ -51,6 +52,7 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
     account_refusals: Family::default(),
     guard_verdicts: Family::default(),
     guard_failed_open: Counter::default(),
+    panics: Counter::default(),
     http2_connections: Family::default(),
     batch_sizes: Family::new_with_constructor(|| Histogram::new(exponential_buckets(1.0, 4.0, 7))),
     payment_steps: Family::default(),
@@ -64,6 +66,10 @@ impl Metrics {
 
     pub fn guard_failed_open(&self) {
         self.guard_failed_open.inc();
+    }
+
+    pub fn panicked(&self) {
+        self.panics.inc();
     }
 
     pub fn http2_connections(&self, thread: usize, count: usize) {
@@ -105,6 +111,7 @@ impl Metrics {
             "Checks that were skipped without Redis",
             self.guard_failed_open.clone(),
         );
+        registry.register("panics", "Panics, each of which is a bug", self.panics.clone());
         registry.register("http2_connections", "Open HTTP/2 connections", self.http2_connections.clone());
         registry.register("batch_size", "Requests in one call to a store", self.batch_sizes.clone());
         registry.register(

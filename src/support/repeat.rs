@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use super::fault::{Result, with_timeout};
+use super::fault::{Fault, Result, catch_panic, with_timeout};
 use super::metrics::METRICS;
 
 /// A pass that takes this long is stuck on a server that will not answer.
@@ -62,7 +62,7 @@ pub async fn repeat<J: Job>(job: J, every: Duration, stop: CancellationToken) {
         let mut failing = false;
         METRICS.job_succeeded(job.name());
         loop {
-            let result = with_timeout(J::MAX_PASS, job.name(), job.pass()).await;
+            let result = with_timeout(J::MAX_PASS, job.name(), catch_panic(job.name(), job.pass())).await;
             match (&result, std::mem::replace(&mut failing, result.is_err())) {
                 (Err(fault), false) => tracing::warn!(job = job.name(), %fault, "job is failing"),
                 (Ok(_), true) => tracing::info!(job = job.name(), "job works again"),
@@ -82,6 +82,23 @@ pub async fn repeat<J: Job>(job: J, every: Duration, stop: CancellationToken) {
     stop.run_until_cancelled(passes).await;
 }
 
+/// Waits for `work` only as long as `patience`, and then lets it go on by itself. So one slow piece of a pass does not
+/// hold up the next pass. The caller must limit how many pieces run at once.
+pub async fn or_leave_running(
+    job: &'static str,
+    patience: Duration,
+    work: impl Future<Output = Result<()>> + Send + 'static,
+) -> Result<()> {
+    let (reply, outcome) = tokio::sync::oneshot::channel();
+    tokio::spawn(async move {
+        if let Err(Err(fault)) = reply.send(work.await) {
+            tracing::warn!(job, %fault, "slow work has failed");
+        }
+    });
+    let outcome = tokio::time::timeout(patience, outcome).await;
+    outcome.map_or(Ok(()), |sent| sent.unwrap_or_else(|_| Err(Fault::of(job, "it has panicked"))))
+}
+
 /// The pause before retry number `attempt`, counted from 1: `base` doubled each time up to `cap`, then cut by up to
 /// half at random, so that what failed together does not retry together.
 pub fn backoff(attempt: i32, base: Duration, cap: Duration) -> Duration {
@@ -92,6 +109,25 @@ pub fn backoff(attempt: i32, base: Duration, cap: Duration) -> Duration {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[tokio::test]
+    async fn a_job_goes_on_after_a_panic() {
+        struct Buggy(std::sync::Once, CancellationToken);
+        impl Job for Buggy {
+            fn name(&self) -> &'static str {
+                "buggy"
+            }
+
+            async fn pass(&self) -> Result<Pass> {
+                self.0.call_once_force(|state| assert!(state.is_poisoned(), "a bug, in the first pass only"));
+                self.1.cancel();
+                Ok(Pass::Done)
+            }
+        }
+        let second_pass = CancellationToken::new();
+        repeat(Buggy(std::sync::Once::new(), second_pass.clone()), Duration::ZERO, second_pass.clone()).await;
+        assert!(second_pass.is_cancelled());
+    }
 
     #[test]
     fn backoff_doubles_up_to_its_cap() {

@@ -288,9 +288,9 @@ async function oneKeyThroughRetriesReloadsAndTabs() {
 
 /** Stripe.js cannot be fetched here. This stand-in shows only that the element calls it as its types say. */
 async function withAStandInForStripeJs() {
-  await createSale('stripe', {}, { variants: [], stock: 5 });
+  await createSale('stripe', { one_per_card: true }, { variants: [], stock: 5 });
   const fakeStripe = `window.Stripe = (key) => ({
-    elements: () => ({ create: () => ({ mount(into) { this.input = into.appendChild(Object.assign(document.createElement('input'), { ariaLabel: 'Card of ' + key })); } }) }),
+    elements: () => ({ create: (_, options) => ({ mount(into) { window.offersLink = !options.disableLink; this.input = into.appendChild(Object.assign(document.createElement('input'), { ariaLabel: 'Card of ' + key })); } }) }),
     createPaymentMethod: async ({ card }) => card.input.value ? { paymentMethod: { id: card.input.value } } : { error: { message: 'Your card number is incomplete.' } },
     handleNextAction: ({ clientSecret }) => window.bank(clientSecret.split('_secret_')[0]).then(() => ({})),
   })`;
@@ -303,6 +303,7 @@ async function withAStandInForStripeJs() {
   await press(page, 'Buy now');
   await press(page, 'Pay €1,290.00');
   await see(page, 'Your card number is incomplete.');
+  assert.equal(await page.evaluate('window.offersLink'), false);
   for (const [card, state] of [['pm_card_chargeDeclined', 'declined'], ['pm_card_authenticationRequired', 'confirmed']]) {
     await page.getByLabel('Card of pk_test_1').fill(card);
     await press(page, 'Pay €1,290.00');
@@ -376,10 +377,17 @@ async function aMembersRaffleThatOrdersByItself() {
   await press(page, 'Leave the line');
   await check(page, 'leaving');
   await press(page, 'Give up my place');
+  // A provider that cannot set cards up keeps nobody out.
+  await page.route('**/line/cards', (route) => route.fulfill(allowingOrigin({ status: 409, json: { code: 'invalid_state', retryable: false } })), { times: 1 });
   await enter(null, 46);
   await reach(page, 'entered');
   await enter('jo', 42, 'pm_card_chargeDeclined');
+  await see(page, 'Your card was declined.');
+  await enter(null, 42, 'pm_card_chargeCustomerFail');
   await reach(page, 'entered');
+  await admin('POST', '/admin/sales/raffle/pause');
+  await check(page, 'paused', 'paused-before-the-draw');
+  await admin('POST', '/admin/sales/raffle/resume');
   const link = await page.getByRole('link', { name: 'Check the draw for ticket 2' }).getAttribute('href');
   const verify = await page.context().newPage();
   await verify.goto(link);
@@ -399,7 +407,12 @@ async function aMembersRaffleThatOrdersByItself() {
   await check(page, 'failed', 'failed-in-line');
   await edit('raffle', { line: { admit_per_second: 0 } });
   await press(page, 'Join again, at the back');
-  await enter(null, 42, 'pm_card_visa', 'Join the line');
+  await enter(null, 42, 'pm_card_authenticationRequiredOnSetup', 'Join the line');
+  await check(page, 'authenticating', 'authenticating-at-entry');
+  await press(page, 'Fail the check (test)');
+  await see(page, 'Your bank could not confirm that it is you.');
+  await press(page, 'Join the line');
+  await press(page, 'Pass the check (test)');
   await reach(page, 'waiting');
   await page.reload();
   await reach(page, 'waiting');

@@ -11,11 +11,11 @@ fn terms(line: Value) -> Value {
     terms
 }
 
-fn held() -> Value {
+pub fn held() -> Value {
     terms(json!({ "admit_per_second": 0 }))
 }
 
-async fn give_turns(gateway: &Api) {
+pub async fn give_turns(gateway: &Api) {
     edit(gateway, json!({ "line": { "admit_per_second": 100 } })).await;
 }
 
@@ -23,7 +23,7 @@ async fn amend(gateway: &Api, buyer: &str, fields: Value) -> Answer {
     gateway.user(buyer).post(LINE, fields).await
 }
 
-async fn order_of(gateway: &Api, buyer: &str) -> Value {
+pub async fn order_of(gateway: &Api, buyer: &str) -> Value {
     let place = until_state(gateway, buyer, "ordered").await;
     gateway.user(buyer).get(&format!("/orders/{}", text(&place["order_id"]))).await.expect(200)
 }

@@ -32,8 +32,11 @@ async fn the_draw_waits_for_its_own_round_and_anyone_can_check_it() {
 
     // A start in the past would name a round that is already known.
     let asked = Utc::now();
-    let started =
-        gateway.admin().patch("/admin/sales/s", json!({ "starts_at": "2024-01-01T00:00:00Z" })).await.expect(200);
+    let started = gateway
+        .admin()
+        .patch("/admin/sales/s", json!({ "starts_at": "2024-01-01T00:00:00Z", "draw_now": true }))
+        .await
+        .expect(200);
     assert!(time_of(&started["line"]["beacon_round"]) > asked);
     for starts_at in [from_now(-60.0), from_now(60.0)] {
         gateway

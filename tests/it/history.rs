@@ -46,7 +46,7 @@ async fn an_idle_fleet_leaves_old_items_and_lines_alone_until_something_happens_
     restock(2).await;
     let late = gateway.user("late");
     until("it is theirs", async || late.get("/sales/old-2/items/i2/line").await.body["state"] == "admitted").await;
-    assert_eq!(world.rows("line_turns").await, 2);
+    assert_eq!(world.rows("line_turns WHERE buyer NOT LIKE 'customer-%'").await, 2);
 }
 
 #[tokio::test]

@@ -4,12 +4,12 @@ use doorbuster::local::process::free_port;
 
 use crate::harness::*;
 
-fn key_set(keys: &[&ProviderKey]) -> Value {
+pub fn key_set(keys: &[&ProviderKey]) -> Value {
     let unknown_kind = json!({ "kty": "AKP", "kid": "future" });
     json!({ "keys": keys.iter().map(|key| &key.jwk).chain([&unknown_kind]).collect::<Vec<_>>() })
 }
 
-async fn gateway(world: &World, provider: &Mock, more: Settings<'_>) -> Gateway {
+pub async fn gateway(world: &World, provider: &Mock, more: Settings<'_>) -> Gateway {
     world
         .gateway(
             &[&[("JWKS_URL", &*provider.url), ("JWT_ISSUER", "shop"), ("JWT_AUDIENCE", "doorbuster")], more].concat(),

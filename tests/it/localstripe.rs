@@ -69,4 +69,11 @@ async fn payments_work_against_localstripe() {
         gateway.until_status(&gateway.pays(buyer, text(&method["id"])).await, status).await;
     }
     gateway.until_dead_letters(0).await;
+
+    // It takes no parameter on a payment's confirm, so it cannot be asked for the charge.
+    gateway.create_sale(1, 1, json!({ "id": "r", "starts_at": from_now(600.0), "line": { "auto_order": true } })).await;
+    let card = "type=card&card[number]=4242424242424242&card[exp_month]=1&card[exp_year]=2090&card[cvc]=123";
+    let (method, fay) = (stripe.send("POST", "/v1/payment_methods", card).await.expect(200), gateway.user("fay"));
+    let setup = fay.post("/sales/r/items/x/line/cards", json!({ "payment_method": method["id"] })).await.expect(200);
+    fay.post("/sales/r/items/x/line", setup).await.expect(200);
 }

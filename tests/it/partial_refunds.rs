@@ -247,3 +247,56 @@ async fn a_process_of_the_first_release_can_neither_take_nor_settle_a_partial_re
     let settled = sqlx::raw_sql("UPDATE orders SET refund_status = 'succeeded'").execute(postgres).await;
     assert!(settled.unwrap_err().to_string().contains("this version cannot handle"));
 }
+
+#[tokio::test]
+async fn a_lost_dispute_of_a_partly_refunded_payment_costs_only_what_the_bank_keeps() {
+    let (world, gateway) = selling_at_100().await;
+    let _worker = world.worker(&[]);
+    for (buyer, webhook_loss_percent) in [("ann", 0), ("bob", 100)] {
+        let order = gateway.confirmed(buyer).await;
+        refund(&gateway, &order, json!({ "amount": "30.00" })).await.expect(202);
+        gateway.until_order(&order, "amount_refunded", "30.00").await;
+        world.provider(json!({ "webhook_loss_percent": webhook_loss_percent, "webhook_repeats": 2 })).await;
+        world.bank(&order, "dispute").await;
+        let dispute = world.provider_state().await["disputes"].as_array().unwrap().last().unwrap()["id"].clone();
+        if webhook_loss_percent == 0 {
+            gateway.until_order(&order, "dispute_status", "open").await;
+        }
+        world.sandbox.post(&format!("/_sandbox/disputes/{}/lose", text(&dispute)), json!({})).await.expect(200);
+        if webhook_loss_percent > 0 {
+            gateway.admin().post(&format!("/admin/orders/{}/sync", text(&order["id"])), json!({})).await.expect(202);
+        }
+        gateway.until_order(&order, "dispute_status", "lost").await;
+        assert_eq!(gateway.details(&order).await["disputes"][0]["amount"], "70.00");
+        assert_eq!(
+            world.rows("(SELECT FROM ledger WHERE account = 'provider' HAVING sum(amount) = 0) balanced").await,
+            1
+        );
+    }
+    gateway.audit_is_clean().await;
+}
+
+#[tokio::test]
+async fn what_a_refund_a_repeated_pay_or_a_repeated_buy_leaves_undone_is_warned_of() {
+    let (world, gateway) = selling_at_100().await;
+    let _worker = world.worker(&[]);
+    let to =
+        |street: &str| json!({ "payment_method": VISA, "shipping": { "name": "Ann", "address": { "line1": street } } });
+    let buy = async |street| gateway.user("ann").key("k").buy_with(to(street)).await.body;
+    let order = gateway.until_status(&buy("Old Road").await, "confirmed").await;
+    for (street, is_warned) in [("Old Road", false), ("New Road", true)] {
+        for answer in [gateway.act(&order, "pay", to(street)).await.expect(202), buy(street).await] {
+            assert_eq!(
+                answer["warnings"][0].as_str().is_some_and(|warning| warning.contains("shipping")),
+                is_warned,
+                "{answer}"
+            );
+        }
+    }
+    let part = world.cli(&gateway, &format!("orders refund {} --amount 30.00 --restock", text(&order["id"]))).await;
+    assert!(part.ok && part.err.contains("warning: nothing is restocked"), "{part:?}");
+    assert_eq!(
+        refund(&gateway, &order, json!({ "amount": "70.00", "restock": true })).await.expect(202)["warnings"],
+        Value::Null
+    );
+}

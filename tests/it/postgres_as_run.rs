@@ -135,3 +135,21 @@ async fn a_hold_that_can_never_be_recorded_is_set_aside_and_jams_nothing() {
     assert_eq!(count_codes(&gateway.crowd("c", 2).await, "sold_out"), 2);
     gateway.audit_is_clean().await;
 }
+
+#[tokio::test]
+async fn erasing_a_buyer_reaches_their_hold_that_is_a_dead_letter() {
+    let (world, gateway) = World::selling(10, 1).await;
+    world.execute("ALTER TABLE orders ADD CONSTRAINT unlucky CHECK (buyer <> 'ann')").await;
+    gateway.user("ann").buy_with(json!({ "receipt_email": "ann@example.com" })).await;
+    let letter = gateway.until_dead_letters(1).await.remove(0);
+    let key = eventually("it is set aside", async || world.redis_key(":set-aside:*").await).await;
+    let erase = async |buyer| gateway.admin().post("/admin/buyers/erase", json!({ "buyer": buyer })).await.expect(200);
+    assert_eq!([&erase("bob").await["erased"], &erase("ann").await["erased"]], [0, 1]);
+    assert!(!String::from_utf8_lossy(world.redis(&["GET", &key]).await.as_bytes().unwrap()).contains("example.com"));
+    assert!(world.redis(&["TTL", &key]).await.as_i64() > Some(0));
+
+    world.execute("ALTER TABLE orders DROP CONSTRAINT unlucky").await;
+    gateway.replay(&letter).await;
+    world.until_rows("orders", 1).await;
+    assert_eq!(world.rows("buyer_details").await, 0);
+}

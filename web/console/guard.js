@@ -77,7 +77,8 @@ function blocklists() {
       Undo: (list) => button('Delete', () => remove(list)),
     }, 'No list has been imported.');
     const skipped = report?.skipped.map((/** @type {any} */ line) => `Line ${line.line}: ${line.reason}`).join('\n');
-    return [upload, report && h('pre', { role: 'status' }, `Imported ${report.imported}, skipped ${report.skipped_count}.\n${skipped}`), lists];
+    return [upload, report && h('pre', { role: 'status' }, `Imported ${report.imported}, skipped ${report.skipped_count}.\n${skipped}`),
+      report?.warnings.length > 0 && h('p', { class: 'error', role: 'alert' }, `Warning: ${report.warnings.join(' ')}.`), lists];
   });
 }
 

@@ -33,7 +33,8 @@ function askToRefund(order, reload) {
   const isShops = order.checkout === 'shop';
   const warning = isShops && h('p', {}, 'This only records the refund. Return the money in the shop.');
   ask(`Refund an order of ${order.amount} ${order.currency}`, [warning, amount, units], isShops ? 'Record' : 'Refund', ({ amount, restock }) =>
-    api('POST', path`/admin/orders/${order.id}/refund`, { amount: amount.trim() || null, restock: restock === 'yes' }, key).then(reload));
+    api('POST', path`/admin/orders/${order.id}/refund`, { amount: amount.trim() || null, restock: restock === 'yes' }, key)
+      .then(({ warnings }) => warnings && toast(`Refunded, but ${warnings.join(' ')}.`)).then(reload));
 }
 
 /**

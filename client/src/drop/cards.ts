@@ -1,9 +1,9 @@
 // Taking a card: with Stripe.js, or in `doorbuster dev` from a list of the sandbox's.
 import type { Stripe, StripeCardElement } from '@stripe/stripe-js';
 
-import type { PageConfig } from '../types.js';
 import { Explained } from './controller.js';
 import { h, loadScript } from './dom.js';
+import type { Loaded } from './state.js';
 
 const STRIPE_JS = 'https://js.stripe.com/v3/';
 const SANDBOX_CARDS = {
@@ -11,6 +11,8 @@ const SANDBOX_CARDS = {
   pm_card_chargeDeclined: 'A card that is declined',
   pm_card_chargeDeclinedIncorrectCvc: 'A card with a wrong security code',
   pm_card_authenticationRequired: 'A card that needs 3-D Secure',
+  pm_card_authenticationRequiredOnSetup: 'A card that needs 3-D Secure once',
+  pm_card_chargeCustomerFail: 'A card that is accepted now and declined later',
 };
 
 export interface CardForm {
@@ -22,8 +24,8 @@ export interface CardForm {
   authenticate(clientSecret: string): Promise<void>;
 }
 
-export function cardForm(config: PageConfig, host: HTMLElement): CardForm {
-  return config.sandbox ? new SandboxCards() : new StripeCard(config.stripe_publishable_key, host);
+export function cardForm({ config, sale }: Loaded, host: HTMLElement): CardForm {
+  return config.sandbox ? new SandboxCards() : new StripeCard(config.stripe_publishable_key, sale.one_per_card, host);
 }
 
 class SandboxCards implements CardForm {
@@ -43,7 +45,7 @@ class StripeCard implements CardForm {
   readonly field = h('div', { class: 'field', role: 'group', 'aria-labelledby': 'card-label' }, h('slot', { name: 'card' }));
   private ready?: Promise<{ stripe: Stripe; card: StripeCardElement }>;
 
-  constructor(private readonly key: string | null, private readonly host: HTMLElement) {}
+  constructor(private readonly key: string | null, private readonly isOnePerCard: boolean, private readonly host: HTMLElement) {}
 
   async prepare(): Promise<void> {
     await this.load();
@@ -56,7 +58,7 @@ class StripeCard implements CardForm {
     return paymentMethod.id;
   }
 
-  /** Its outcome reaches the order through the gateway, so only a failure to show the check matters here. */
+  /** Its outcome reaches the order or the entry through the gateway, so only a failure to show the check matters here. */
   async authenticate(clientSecret: string): Promise<void> {
     const { error } = await (await this.load()).stripe.handleNextAction({ clientSecret });
     if (error?.type === 'api_connection_error') throw new Explained((words) => words.say('unanswered'));
@@ -77,7 +79,8 @@ class StripeCard implements CardForm {
     const stripe = window.Stripe?.(this.key);
     if (!stripe) throw new Error('Stripe.js did not load.');
     const { color, fontFamily } = getComputedStyle(this.field);
-    const card = stripe.elements().create('card', { style: { base: { color, fontFamily, fontSize: '16px' } } });
+    // A Link method has no card's fingerprint, so one_per_card could not check it.
+    const card = stripe.elements().create('card', { disableLink: this.isOnePerCard, style: { base: { color, fontFamily, fontSize: '16px' } } });
     this.host.querySelector(':scope > [slot=card]')?.remove();
     card.mount(this.host.appendChild(h('div', { slot: 'card' })));
     return { stripe, card };

@@ -1,12 +1,13 @@
 // Follows one item for one shopper, and carries out what they ask. It knows nothing of the page.
 import { type CallOptions, isRefusal, nullIfNotFound, Refused, Unanswered, wait } from '../http.js';
 import { isOpen, type Shopper, SignedOut } from '../shopper.js';
-import type { BuyRequest, ItemName, LineStatus, Order, PageConfig, Sale } from '../types.js';
+import type { BuyRequest, CardSetup, ItemName, LineStatus, Order, PageConfig, Sale, StandingOrder } from '../types.js';
 import { checkoutAddress, findVariant, hasPassed, needsCardToJoin, type Notice, shownPrice, type State } from './state.js';
 
 /** How often what is left is read: while it matters, and otherwise. */
 const STOCK_POLL_SECONDS = { close: 3, far: 15 };
 const LOAD_TRIES = 4;
+const CARD_SETUP_TRIES = 4;
 
 export type BuyerDetails = Pick<BuyRequest, 'metadata' | 'shipping' | 'receipt_email'>;
 
@@ -110,14 +111,20 @@ export class Controller {
   join(): Promise<void> {
     return this.act(async () => {
       this.checkChosen();
-      const { chosen: variant, quantity, loaded, place, isRejoining: rejoin } = this.state;
-      const isNew = !place || rejoin;
-      const card = needsCardToJoin(this.state) ? { payment_method: await this.page.paymentMethod() } : {};
-      const order = loaded?.sale.line?.auto_order ? { ...this.page.details(), ...card, ...(isNew && { quantity }), expected_price: shownPrice(this.state) } : undefined;
-      const options = { ...this.noteRetries(), variant, order, rejoin, challenge: (): Promise<string> => this.page.challenge() };
-      const joined = await this.shopper.joinLine(this.item, options).catch((error: unknown) => this.afterNewPrice(error));
-      this.set({ place: joined, isRejoining: undefined });
-      this.followLine(joined);
+      if (!needsCardToJoin(this.state)) return this.enter({});
+      const setup = await this.setUpCard();
+      // The first method may have been used up by now.
+      if (!setup) return this.enter({ payment_method: await this.page.paymentMethod() });
+      if (setup.next_action && this.state.loaded?.config.sandbox) return this.set({ cardAtSandboxBank: setup.setup_intent });
+      if (setup.next_action) await this.page.authenticate(setup.next_action.client_secret);
+      return this.enter({ setup_intent: setup.setup_intent });
+    });
+  }
+
+  authenticateCardInSandbox(setupIntent: string, passed: boolean): Promise<void> {
+    return this.act(async () => {
+      await this.shopper.authenticateCardInSandbox(this.item, setupIntent, passed);
+      await this.enter({ setup_intent: setupIntent }).finally(() => this.set({ cardAtSandboxBank: undefined }));
     });
   }
 
@@ -216,6 +223,25 @@ export class Controller {
 
   private checkChosen(): void {
     if (this.state.loaded?.item.variants && !this.state.chosen) throw new Explained((words) => words.say('chooseVariant'));
+  }
+
+  /** Null if the shop or its provider cannot do it just now, which must not keep anyone out of a raffle. */
+  private async setUpCard(): Promise<CardSetup | null> {
+    const options = { ...this.noteRetries(), maxTries: CARD_SETUP_TRIES, challenge: (): Promise<string> => this.page.challenge() };
+    return this.shopper.setUpCard(this.item, await this.page.paymentMethod(), options).catch((error: unknown) => {
+      if (error instanceof Unanswered || isRefusal(error, 'invalid_state')) return null;
+      throw error;
+    });
+  }
+
+  private async enter(card: Pick<StandingOrder, 'payment_method' | 'setup_intent'>): Promise<void> {
+    const { chosen: variant, quantity, loaded, place, isRejoining: rejoin } = this.state;
+    const isNew = !place || rejoin;
+    const order = loaded?.sale.line?.auto_order ? { ...this.page.details(), ...card, ...(isNew && { quantity }), expected_price: shownPrice(this.state) } : undefined;
+    const options = { ...this.noteRetries(), variant, order, rejoin, challenge: (): Promise<string> => this.page.challenge() };
+    const joined = await this.shopper.joinLine(this.item, options).catch((error: unknown) => this.afterNewPrice(error));
+    this.set({ place: joined, isRejoining: undefined });
+    this.followLine(joined);
   }
 
   private async readSale(config: PageConfig, options: CallOptions): Promise<Sale> {

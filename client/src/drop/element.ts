@@ -146,7 +146,7 @@ export class DropElement extends BaseElement {
     const [words, now] = [new Words(this.closest('[lang]')?.getAttribute('lang') || undefined, this.texts ?? {}), controller.shopper.now()];
     const screen = this.#screen(controller, words, now);
     if (state.loaded) {
-      this.#card ??= cardForm(state.loaded.config, this);
+      this.#card ??= cardForm(state.loaded, this);
       this.#view.showCardField(this.#card.field);
     }
     this.#view.show(screen, state, words, now);

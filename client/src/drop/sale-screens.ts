@@ -10,6 +10,7 @@ export function saleScreen(scene: Scene): Screen {
   if (hasPassed(sale.ends_at, now)) return { name: 'ended', title: words.say('endedTitle'), body: words.say('endedBody'), primary: back };
   if (state.isSignedOut) return signedOut(scene);
   if (!sale.line) return race(scene);
+  if (state.cardAtSandboxBank) return atSandboxBank(scene, state.cardAtSandboxBank);
   if (!state.place || state.isRejoining) return outsideLine(scene, sale.line);
   const address = scene.controller.shopper.addressOfDrawCheck(sale, scene.item.sku, state.place);
   return { ...inLine(scene, state.place), aside: { label: words.say('checkDraw', { ticket: String(state.place.ticket) }), address } };
@@ -40,6 +41,11 @@ function signedOut(scene: Scene): Screen {
 
 function paused({ words }: Scene): Screen {
   return { name: 'paused', tone: 'working', title: words.say('pausedTitle'), body: words.say('pausedBody'), showsVariants: true };
+}
+
+function atSandboxBank({ words, controller }: Scene, setupIntent: string): Screen {
+  const answer = (passed: boolean): Action => ({ label: words.say(passed ? 'sandboxPass' : 'sandboxFail'), run: () => controller.authenticateCardInSandbox(setupIntent, passed) });
+  return { name: 'authenticating', tone: 'turn', title: words.say('authenticateTitle'), body: words.say('authenticateCardBody'), primary: answer(true), secondary: answer(false) };
 }
 
 function buyAction({ state, words, controller }: Scene): Action {
@@ -117,11 +123,14 @@ function placeScreen(scene: Scene, place: LineStatus): Screen {
   const { sale, item, words, back } = scene;
   const { position, ahead, eta_seconds: eta, turn_ends_at: turnEnd } = place;
   const [autoOrder, untilDraw] = [sale.line?.auto_order, untilStart(scene, 'drawIn')];
+  // A gateway of an earlier release does not say it in polls.
+  const isPaused = place.paused ?? sale.paused;
+  if (position === null && isPaused) return { ...paused(scene), timer: untilDraw };
   if (position === null && !untilDraw) return { name: 'drawing', tone: 'working', title: words.say('drawingTitle'), body: words.say(sale.line?.beacon ? 'drawingWithBeaconBody' : 'drawingBody') };
   if (position === null) return { name: 'entered', tone: 'good', title: words.say('enteredTitle'), body: words.say(autoOrder ? 'autoOrderBody' : 'enteredBody'), timer: untilDraw };
   const figures: Screen['figures'] = [[words.say('position'), words.number(position)]];
   if (ahead !== null) figures.push([words.say('ahead'), words.number(ahead)]);
-  if (sale.paused) return { ...paused(scene), figures };
+  if (isPaused) return { ...paused(scene), figures };
   if (place.state === 'admitted' && turnEnd) {
     const timer = { label: words.say('turnEndsIn'), until: turnEnd };
     return { name: 'turn', tone: 'turn', title: words.say('turnTitle'), body: words.say('turnBody'), timer, showsQuantity: true, primary: buyAction(scene) };

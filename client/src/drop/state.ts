@@ -24,6 +24,8 @@ export interface State {
   isLeaving?: boolean;
   /** Their turn is over, and they have asked for a new place. */
   isRejoining?: boolean;
+  /** The setup of their card, while it waits for them to play the bank in `doorbuster dev`. */
+  cardAtSandboxBank?: string;
   order?: Order | null;
   /** The SKU of the variant that is ticked. */
   chosen?: string;

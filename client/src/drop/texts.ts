@@ -116,6 +116,7 @@ export const TEXTS = {
   payingBody: 'It stays reserved for you meanwhile. At a busy time this can take some minutes.',
   authenticateTitle: 'Your bank wants to check',
   authenticateBody: 'Confirm the payment with your bank to finish.',
+  authenticateCardBody: 'Confirm your card with your bank now, so that it can be charged if you win.',
   authenticate: 'Confirm with my bank',
   sandboxCard: 'Test card',
   sandboxPass: 'Pass the check (test)',

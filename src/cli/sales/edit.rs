@@ -50,6 +50,9 @@ struct SaleFlags {
     /// Likewise, or `none`
     #[arg(long, value_name = "TIME")]
     ends_at: Option<OrNone<String>>,
+    /// Says that a start in the past is meant, though it draws the line now
+    #[arg(long, requires = "starts_at")]
+    draw_now: bool,
     /// How long an unpaid order keeps its units
     #[arg(long, value_name = "SECONDS")]
     hold_seconds: Option<u32>,
@@ -121,6 +124,7 @@ impl SaleChanges {
         let line = given!(self.line; opens_at, closes_at, turn_seconds, admit_per_second, max_entries_per_address,
             turnstile, auto_order, beacon);
         changes.extend((!line.is_empty()).then(|| ("line".to_owned(), line.into())));
+        changes.extend(self.sale.draw_now.then(|| ("draw_now".to_owned(), true.into())));
         if self.sale.no_line {
             changes.extend([("line".to_owned(), Value::Null), ("draft".to_owned(), true.into())]);
         }

@@ -32,5 +32,5 @@ pub fn routes() -> Vec<Route> {
 async fn erase(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let Erase { buyer } = request.json()?;
     text::buyer("buyer", &buyer)?;
-    reply::ok(&gateway.store.erase_details(&buyer).await?)
+    reply::ok(&gateway.catalog.inventory.erase_details(&buyer).await?)
 }

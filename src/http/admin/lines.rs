@@ -3,7 +3,7 @@
 use super::sale_change::named_afresh;
 use crate::domain::beacon;
 use crate::guard::Access;
-use crate::http::api::line;
+use crate::http::api::sales::line_terms;
 use crate::http::gateway::Gateway;
 use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Page, Reply};
@@ -25,7 +25,7 @@ pub fn routes() -> Vec<Route> {
 
 async fn summaries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let listing = named_afresh(gateway, request).await?;
-    line::terms(&listing)?;
+    line_terms(&listing)?;
     let items: Vec<_> = listing.items.iter().map(|listed| &listed.item).collect();
     reply::ok(&Page::whole(gateway.lines.summaries(&listing.sale.id, &items).await?))
 }
@@ -33,7 +33,7 @@ async fn summaries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 async fn draw_without_beacon(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let refuse = |detail| Err(Problem::new(Code::InvalidState, detail));
     let listing = named_afresh(gateway, request).await?;
-    let Some(round) = line::terms(&listing)?.beacon_round else { return refuse("this sale's line has no beacon") };
+    let Some(round) = line_terms(&listing)?.beacon_round else { return refuse("this sale's line has no beacon") };
     if chrono::Utc::now() < beacon::time_of(round) {
         return refuse("the beacon's round is not due yet");
     }

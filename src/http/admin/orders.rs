@@ -196,7 +196,12 @@ async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     }
     let key = request.idempotency_key()?.map(|key| RequestKey::new(&order.buyer, key));
     let order = gateway.store.request_refund(order.id, RefundRequest { amount, restock }, key).await?;
-    Ok(reply::json(if is_shops { StatusCode::OK } else { StatusCode::ACCEPTED }, &order.view()))
+    let mut view = order.view();
+    if restock && !order.payment.refund_restock && !order.status.frees_stock() {
+        view.warnings
+            .push("nothing is restocked: units go back on sale only with the refund that completes the amount");
+    }
+    Ok(reply::json(if is_shops { StatusCode::OK } else { StatusCode::ACCEPTED }, &view))
 }
 
 async fn sync(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

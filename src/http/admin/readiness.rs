@@ -14,12 +14,13 @@ use crate::http::gateway::Gateway;
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
+use crate::payments::stripe::Stripe;
 use crate::payments::throttle::{Breaker, ProviderThrottle};
 use crate::store::workers::WorkerSetup;
 use crate::support::fault::Result;
 
 const DEADLINE: Duration = Duration::from_secs(10);
-const PROVIDER_TIMEOUT: Duration = Duration::from_secs(5);
+const PROVIDER_TIMEOUT: Duration = Duration::from_secs(8);
 const LONG_WAIT_SECONDS: u64 = 300;
 
 #[derive(Serialize, JsonSchema)]
@@ -34,7 +35,7 @@ pub struct Readiness {
 
 #[derive(Serialize, JsonSchema)]
 pub struct ReadinessCheck {
-    /// `sale`, `workers`, `provider`, `notifications`, `shadow_mode` or `wait`.
+    /// `sale`, `workers`, `provider`, `notifications`, `shadow_mode`, `wait` or `addresses`.
     check: &'static str,
     result: CheckResult,
     detail: String,
@@ -85,10 +86,11 @@ async fn readiness(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let findings = [
         ("sale", of_sale(sale, &items)),
         ("workers", of_workers(&workers)),
-        ("provider", of_provider(gateway, sale, &workers).await),
+        ("provider", of_provider(gateway, sale, &items, &workers).await),
         ("notifications", of_notifications(gateway, &workers).await?),
         ("shadow_mode", shadow_mode),
         ("wait", wait),
+        ("addresses", of_addresses(gateway)),
     ];
     let checks = Vec::from(findings.map(|(check, (result, detail))| ReadinessCheck { check, result, detail }));
     let ready = checks.iter().all(|check| check.result != CheckResult::Failed);
@@ -104,6 +106,9 @@ fn of_sale(sale: &Sale, items: &[Item]) -> Finding {
         _ if sale.draft && has_closed => failed("Its line has closed, so nobody could join. Move its start."),
         _ if sale.draft && sale.line.is_some() && sale.starts_at <= now => {
             warning("Its start has passed, so nobody will be shuffled: the line will go by who joins first.")
+        }
+        _ if sale.line.as_ref().is_some_and(|line| line.opens_at > now && line.opens_at >= sale.starts_at) => {
+            warning("Its line opens after its start, so nobody can enter the draw: it will go by who joins first.")
         }
         _ if sale.checkout == Checkout::Shop && sale.checkout_url.is_none() => {
             warning("It has no checkout_url, so the drop element cannot send winners on.")
@@ -124,22 +129,30 @@ fn of_workers(workers: &[WorkerSetup]) -> Finding {
     }
 }
 
-async fn of_provider(gateway: &Gateway, sale: &Sale, workers: &[WorkerSetup]) -> Finding {
+async fn of_provider(gateway: &Gateway, sale: &Sale, items: &[Item], workers: &[WorkerSetup]) -> Finding {
     if sale.checkout == Checkout::Shop {
         return ok("The shop takes the money in its own checkout.");
     }
     if workers.iter().all(|worker| worker.payments_per_second.is_none()) {
         return failed("No running worker has STRIPE_SECRET_KEY.");
     }
+    let tried = match &gateway.stripe {
+        Some(stripe) => tokio::time::timeout(PROVIDER_TIMEOUT, try_sale_at(stripe, gateway, sale, items)).await,
+        None => Ok(Ok(None)),
+    };
+    let doubt = match tried {
+        Err(_) => return failed("Stripe does not answer."),
+        Ok(Err(reason)) => return failed(reason),
+        Ok(Ok(doubt)) => doubt,
+    };
     if matches!(ProviderThrottle::breaker(&gateway.catalog.inventory.redis).await, Ok(Breaker::Open)) {
         return failed("The workers' latest calls to Stripe have failed. Run `doorbuster doctor` where they run.");
     }
     let Some(stripe) = &gateway.stripe else {
         return warning("This gateway has no STRIPE_SECRET_KEY to try, and cannot pass 3-D Secure on to shoppers.");
     };
-    match tokio::time::timeout(PROVIDER_TIMEOUT, stripe.check_permissions()).await {
-        Err(_) => failed("Stripe does not answer."),
-        Ok(Err(error)) => failed(format!("This gateway's key cannot charge and refund: {error}")),
+    match doubt {
+        Some(doubt) => warning(doubt),
         _ if gateway.sandbox.is_some() => ok("The sandbox answers in Stripe's place, so no real money moves."),
         _ if gateway.webhook_secrets.is_empty() => {
             warning("There is no STRIPE_WEBHOOK_SECRET, so Stripe's events are refused.")
@@ -149,6 +162,46 @@ async fn of_provider(gateway: &Gateway, sale: &Sale, workers: &[WorkerSetup]) ->
         }
         _ if stripe.is_test_mode() => warning("Stripe answers, but to a test key, so no real money moves."),
         _ => ok("Stripe answers, and the key can charge and refund."),
+    }
+}
+
+/// Tries what the sale will need of Stripe. Gives what would fail it, or else perhaps a warning.
+async fn try_sale_at(
+    stripe: &Stripe,
+    gateway: &Gateway,
+    sale: &Sale,
+    items: &[Item],
+) -> Result<Option<String>, String> {
+    stripe.check_publishable_key(gateway.stripe_publishable_key.as_deref()).map_err(|reason| format!("{reason}."))?;
+    stripe
+        .check_permissions()
+        .await
+        .map_err(|error| format!("This gateway's key cannot charge and refund: {error}"))?;
+    let prices =
+        items.iter().flat_map(|item| item.variants.iter().filter_map(|variant| variant.price).chain([item.price]));
+    if let Some(price) = prices.filter(|&price| price > 0).min() {
+        let refused = |error| {
+            format!("Stripe refuses a payment of {} {}: {error}", sale.currency.format(price), sale.currency.code())
+        };
+        stripe.check_terms(sale.currency, price).await.map_err(refused)?;
+    }
+    if sale.one_per_card {
+        let refused = |error| format!("one_per_card needs a key that may read PaymentMethods: {error}");
+        stripe.check_reads_payment_methods().await.map_err(refused)?;
+    }
+    let cannot_set_up =
+        sale.line.as_ref().is_some_and(|line| line.auto_order) && stripe.check_sets_up_cards().await.is_err();
+    let advice = "Let this gateway's key write Customers and SetupIntents, or winners may have to be awake to pay.";
+    Ok(cannot_set_up.then(|| advice.to_owned()))
+}
+
+fn of_addresses(gateway: &Gateway) -> Finding {
+    match gateway.guard.recent_addresses.shared_by_most() {
+        Some(address) => warning(format!(
+            "Most of the latest shoppers' requests came from {address}. If that is a load balancer or a CDN, add it to \
+             TRUSTED_PROXIES, or all shoppers share one address's limits and blocks."
+        )),
+        None => ok("No one address makes most of the shoppers' requests that this gateway has seen."),
     }
 }
 

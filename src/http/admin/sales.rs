@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::sale_change::{
-    CHANGE_DEADLINE, COMMIT_TIMEOUT, DELETION_TIMEOUT, MAX_JSON_BYTES, answer, current, named_afresh,
+    CHANGE_DEADLINE, COMMIT_TIMEOUT, DELETION_TIMEOUT, MAX_JSON_BYTES, answer, current, named_afresh, once_sent,
 };
 use crate::domain::item::CheckedItem;
 use crate::domain::money::Checkout;
@@ -170,9 +170,14 @@ async fn apply(gateway: &Gateway, request: &ApiRequest<'_>, edit: SaleEdit) -> R
     check_setup(gateway, edit.checkout, turnstile).await?;
     let locked = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.lock_sale(id)).await?;
     if !edit.remakes(&locked.sale, locked.now) {
+        let keeps_its_line = matches!(edit.line, Some(None)) && locked.sale.line.is_some();
+        let warning =
+            keeps_its_line.then(|| "line is null, but only a draft's line can be removed, so it stays".to_owned());
         let change = async {
             let items = locked.commit_edit(edit, price_rules).await?;
-            answer(gateway, id, inventory.sync(&items), StatusCode::OK).await
+            let listing = once_sent(gateway, id, inventory.sync(&items)).await?;
+            current(gateway, &listing, StatusCode::OK, |view| view.warnings.get_or_insert_default().extend(warning))
+                .await
         };
         return with_timeout(CHANGE_DEADLINE, "a store", change).await;
     }

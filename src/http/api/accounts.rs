@@ -102,5 +102,5 @@ async fn exchange(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 fn token(access_token: String, lasts: Duration) -> Reply {
     let token = Token { access_token, token_type: "Bearer", expires_in: lasts.as_secs() };
-    Ok(reply::with_header(reply::json(StatusCode::OK, &token), "cache-control", "no-store"))
+    reply::ok(&token)
 }

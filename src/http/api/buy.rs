@@ -22,8 +22,7 @@ use crate::http::server::problem::{Code, Problem};
 use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::{ApiRequest, SMALL_BODY_BYTES};
 use crate::http::server::route::{CountedBy, Route, handler};
-use crate::line::TurnStatus;
-use crate::support::fault::Fault;
+use crate::line::{TurnStatus, unreadable_line};
 
 /// A request that names an item and is well-formed.
 struct ValidBuy<'a> {
@@ -143,7 +142,7 @@ async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: Val
 
 fn explain_turn(problem: Problem, turn_status: TurnStatus) -> Problem {
     match (problem.code, turn_status) {
-        (Code::NotAdmitted, TurnStatus::Unknown) => Fault::of("Postgres", "the line could not be read").into(),
+        (Code::NotAdmitted, TurnStatus::Unknown) => unreadable_line().into(),
         (Code::NotAdmitted, TurnStatus::ForAnotherVariant) => {
             Problem::new(Code::NotAdmitted, "your turn is for another variant; join the line again to change it")
         }
@@ -220,7 +219,7 @@ async fn try_to_win(
         BuyOutcome::Created { price: 0, .. } if sale.checkout == Checkout::Stripe => answer(won(0, Status::Confirmed)),
         BuyOutcome::Created { price, expires_at } => answer(OrderView { expires_at, ..won(price, Status::Pending) }),
         BuyOutcome::Reserved { price } => answer(won(price, Status::Reserved)),
-        BuyOutcome::Stored(order) => answer(order.view()),
+        BuyOutcome::Stored(order) => answer(order.view().warning_unless_it_has(valid.asked.details.as_deref())),
         BuyOutcome::Remembered { id, price, status } => answer(held(id, price, status)),
         BuyOutcome::Refused(refusal @ Refusal::PriceChanged(price)) => {
             Err(Problem::from(refusal).with_price(sale.currency.format(price)))

@@ -27,7 +27,7 @@ pub struct PageConfig<'a> {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct BankAnswer {
-    passed: bool,
+    pub passed: bool,
 }
 
 pub fn routes() -> Vec<Route> {
@@ -50,7 +50,7 @@ async fn show(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
         stripe_publishable_key: gateway.stripe_publishable_key.as_deref(),
         sandbox: gateway.sandbox.is_some(),
     };
-    Ok(reply::with_header(reply::ok(&config)?, "cache-control", "no-store"))
+    reply::ok(&config)
 }
 
 async fn authenticate(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{line, sales};
+use super::sales;
 use crate::checkout::listing::CatalogSale;
 use crate::domain::draw::PublishedDraw;
 use crate::domain::draw_result::DrawResult;
@@ -51,16 +51,17 @@ async fn named_item(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(Arc<
 async fn draw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (listing, position) = named_item(gateway, request).await?;
     let item = &listing.items[position].item;
-    let (caching, page) = match gateway.draws.page(&listing.sale, line::terms(&listing)?, item.id, &item.sku).await? {
-        DrawPage::Before(page) => ("no-store", page),
-        DrawPage::Made(page) => (sales::caching(&listing, "public, max-age=3600"), page),
-    };
+    let (caching, page) =
+        match gateway.draws.page(&listing.sale, sales::line_terms(&listing)?, item.id, &item.sku).await? {
+            DrawPage::Before(page) => ("no-store", page),
+            DrawPage::Made(page) => (sales::caching(&listing, "public, max-age=3600"), page),
+        };
     Ok(reply::prebuilt(request.head, "application/json", caching, &page))
 }
 
 async fn result(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (listing, position) = named_item(gateway, request).await?;
-    line::terms(&listing)?;
+    sales::line_terms(&listing)?;
     let page = gateway.results.page(listing.items[position].item.id).await?;
     Ok(reply::prebuilt(request.head, "application/json", sales::caching(&listing, "public, max-age=5"), &page))
 }

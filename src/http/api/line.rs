@@ -7,13 +7,13 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::card_setup::saved_card;
 use super::order_fields::{Buy, CheckedBuy};
 use super::sales;
 use crate::checkout::listing::CatalogSale;
 use crate::domain::Invalid;
 use crate::domain::address::bucket;
 use crate::domain::buyer_details::{Metadata, Shipping};
-use crate::domain::line::LineTerms;
 use crate::domain::money::{Checkout, Currency};
 use crate::domain::reservation::Refusal;
 use crate::guard::Access;
@@ -25,10 +25,11 @@ use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{CountedBy, Route, handler};
 use crate::line::{
-    Entrant, Joined, Line, LineStatus, MAX_REJOINS, MAX_TURNS_GIVEN_UP, OrderRefusal, OrderRequest, Withdrawal,
+    Entrant, Joined, Line, LineState, LineStatus, MAX_REJOINS, MAX_TURNS_GIVEN_UP, OrderRefusal, OrderRequest,
+    Withdrawal,
 };
 
-/// Joining may also wait for Turnstile.
+/// Joining may also wait for Turnstile, or for the payment provider.
 const JOIN_DEADLINE: Duration = Duration::from_secs(5);
 
 /// The fields after `rejoin` are for a line with `auto_order`, and are those of a buy. Joining again changes those that
@@ -44,7 +45,9 @@ pub struct JoinLine {
     /// Takes a new place at the back, if the turn has lapsed or its order has ended unpaid.
     rejoin: Option<bool>,
     quantity: Option<i32>,
-    /// Required where Stripe takes the money.
+    /// A card that has been set up with `POST …/line/cards`. Where Stripe takes the money, this or `payment_method` is required.
+    setup_intent: Option<String>,
+    /// A card whose bank has not been asked, and so may want to hear from the winner.
     payment_method: Option<String>,
     /// The unit price that the shopper saw. At any other price the answer is 409 `price_changed`.
     expected_price: Option<String>,
@@ -70,6 +73,7 @@ pub fn routes() -> Vec<Route> {
                 Code::InvalidState,
                 Code::LimitReached,
                 Code::PriceChanged,
+                Code::CardDeclined,
                 Code::ChallengeFailed,
                 Code::TooManyEntries,
             ])
@@ -88,13 +92,9 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-pub fn terms(listing: &CatalogSale) -> Result<&LineTerms, Problem> {
-    listing.sale.line.as_ref().ok_or(Problem::new(Code::NotFound, "this sale has no line"))
-}
-
 async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Arc<Line>, Problem> {
     let (listing, position) = sales::named_item(gateway, request).await?;
-    terms(&listing)?;
+    sales::line_terms(&listing)?;
     Ok(gateway.lines.of(listing.items[position].item.id))
 }
 
@@ -105,7 +105,7 @@ fn not_in_line() -> Problem {
 async fn answer(status: Option<LineStatus>) -> Reply {
     let status = status.ok_or_else(not_in_line)?;
     status.until_known_everywhere().await;
-    Ok(reply::with_header(reply::ok(&status)?, "cache-control", "no-store"))
+    reply::ok(&status)
 }
 
 async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
@@ -119,7 +119,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     if listing.sale.draft {
         return Err(sales::still_a_draft());
     }
-    let (item, needs_challenge) = (listing.items[position].item.id, terms(&listing)?.turnstile);
+    let (item, needs_challenge) = (listing.items[position].item.id, sales::line_terms(&listing)?.turnstile);
     let (mut entrant, turnstile_token) = read_entrant(gateway, request, listing.clone(), position).await?;
     let (guard, buyer, line) = (&gateway.guard, &request.identity()?.buyer, gateway.lines.of(item));
     // Whether a request changes anything, only Postgres can say: the replica may have missed a change a moment ago.
@@ -136,7 +136,8 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         }
     }
     // A Turnstile token works once, so one who has joined elsewhere must be found before it is asked for.
-    let mut must_challenge = needs_challenge && line.poll(buyer).await?.is_none() && !line.has_withdrawn(buyer);
+    let mut must_challenge =
+        needs_challenge && !entrant.challenged && line.poll(buyer).await?.is_none() && !line.has_withdrawn(buyer);
     loop {
         if std::mem::take(&mut must_challenge) {
             guard.check_turnstile(&request.caller, turnstile_token.as_deref(), item).await?;
@@ -156,7 +157,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
                 guard.refuse(&policy, Rule::LineAddress, &request.caller, Denial::TooManyEntries)?;
                 break;
             }
-            Joined::Yes => break,
+            Joined::Yes | Joined::GaveUpTurn => break,
             Joined::Refused(refusal) => return Err(problem_of(refusal, listing.sale.currency)),
             Joined::TooManyTurnsGivenUp => {
                 return too_late(format!(
@@ -170,7 +171,18 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
         }
     }
-    answer(line.poll_afresh(buyer).await?).await
+    let mut status = line.poll_afresh(buyer).await?;
+    if let Some(status) =
+        status.as_mut().filter(|status| matches!(status.state, LineState::Ordered | LineState::Lapsed))
+    {
+        let changes_order =
+            entrant.order.is_some_and(|order| order.payment_method.is_some() || order.details.is_some());
+        let changes_variant = !line.knows_as(buyer, entrant.variant);
+        status
+            .warnings
+            .extend((changes_order || changes_variant).then_some("your turn is over, so your entry stays as it was"));
+    }
+    answer(status).await
 }
 
 /// Also returns their Turnstile token.
@@ -184,6 +196,7 @@ async fn read_entrant(
         variant,
         turnstile_token,
         rejoin,
+        setup_intent,
         quantity,
         payment_method,
         expected_price,
@@ -192,27 +205,36 @@ async fn read_entrant(
         receipt_email,
     } = request.json()?;
     let fields = Buy { variant, quantity, payment_method, expected_price, metadata, shipping, receipt_email };
-    let (auto_order, identity) = (terms(&listing)?.auto_order, request.identity()?);
+    let (auto_order, identity) = (sales::line_terms(&listing)?.auto_order, request.identity()?);
     if let Some(field) = fields.first_given_beside_variant().filter(|_| !auto_order) {
         return Err(Invalid::new(field, "is for a line with auto_order; in this one, give it when you buy").into());
     }
     let CheckedBuy { variant, payment_method, expected_price, details, .. } =
         fields.check(gateway, &mut listing, position).await?;
+    let card = match &setup_intent {
+        Some(_) if payment_method.is_some() => {
+            return Err(Invalid::new("setup_intent", "names a card, so leave payment_method out").into());
+        }
+        Some(id) => {
+            Some(Box::pin(saved_card(gateway, request, (&listing, listing.items[position].item.id), id)).await?)
+        }
+        None => None,
+    };
+    let challenged = card.as_ref().is_some_and(|card| card.challenged);
+    let (payment_method, customer) =
+        card.map_or((payment_method, identity.customer.clone()), |card| (Some(card.method), Some(card.customer)));
     let order = auto_order.then(|| OrderRequest {
         quantity,
         payment_method,
         expected_price,
         details,
-        customer: identity.customer.clone(),
+        customer,
         vip: identity.vip,
         request_id: request.caller.request_id.as_str().to_owned(),
         is_paid_through_stripe: listing.sale.checkout == Checkout::Stripe,
     });
     let (buyer, rejoin) = (identity.buyer.clone(), rejoin == Some(true));
-    Ok((
-        Entrant { buyer, variant, rejoin, order, address: None, enforce_cap: false, challenged: false },
-        turnstile_token,
-    ))
+    Ok((Entrant { buyer, variant, rejoin, order, address: None, enforce_cap: false, challenged }, turnstile_token))
 }
 
 fn problem_of(refusal: OrderRefusal, currency: Currency) -> Problem {
@@ -238,7 +260,7 @@ async fn withdraw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     if listing.sale.draft {
         return Err(not_found(not_in_line()));
     }
-    terms(&listing).map_err(not_found)?;
+    sales::line_terms(&listing).map_err(not_found)?;
     match gateway.lines.of(listing.items[position].item.id).withdraw(request.identity()?.buyer.clone()).await? {
         Withdrawal::Done(ticket) => reply::ok(&Withdrawn { ticket }),
         Withdrawal::NotInLine => Err(not_found(not_in_line())),

@@ -2,10 +2,11 @@
 
 mod accounts;
 mod buy;
+mod card_setup;
 mod config;
 mod draws;
 mod health;
-pub mod line;
+mod line;
 mod order_fields;
 pub mod orders;
 mod pages;
@@ -18,7 +19,7 @@ use crate::http::server::route::{Route, in_group};
 pub fn routes() -> Vec<Route> {
     [
         in_group("Buying", &[buy::routes, sales::routes, orders::routes, config::routes]),
-        in_group("Lines and draws", &[line::routes, draws::routes]),
+        in_group("Lines and draws", &[line::routes, card_setup::routes, draws::routes]),
         in_group("Tokens", &[accounts::routes]),
         in_group("The proxy", &[proxy::routes]),
         in_group("Pages and machines", &[health::routes, pages::routes, webhooks::routes]),

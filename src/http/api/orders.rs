@@ -92,7 +92,7 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         }
         _ => return Err(Problem::not_found("order")),
     };
-    Ok(reply::with_header(response, "cache-control", "no-store"))
+    Ok(response)
 }
 
 /// The order in the path, which is first recorded if it is only in the journal.
@@ -104,16 +104,17 @@ async fn recorded(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<OrderId
 async fn pay(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (identity, Pay { payment_method, metadata, shipping, receipt_email }) = (request.identity()?, request.json()?);
     text::provider_id("payment_method", &payment_method)?;
+    let details = BuyerDetails::checked(metadata, shipping, receipt_email)?;
     let with = PayWith {
         method: &payment_method,
         customer: identity.customer.as_deref(),
-        details: BuyerDetails::checked(metadata, shipping, receipt_email)?,
+        details: details.clone(),
         key: request.idempotency_key()?.map(|key| RequestKey::new(&identity.buyer, key)),
         request_id: request.caller.request_id.as_str(),
     };
     let _permit = gateway.shopper_queries.acquire().await;
     let order = gateway.store.pay(recorded(gateway, request).await?, &identity.buyer, with).await?;
-    Ok(reply::json(StatusCode::ACCEPTED, &order.view()))
+    Ok(reply::json(StatusCode::ACCEPTED, &order.view().warning_unless_it_has(details.as_ref())))
 }
 
 async fn cancel(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

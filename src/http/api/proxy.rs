@@ -19,7 +19,7 @@ use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{CountedBy, Route, handler};
 use crate::http::upstream::ForwardedBody;
 use crate::support::fault::{Fault, Result};
-use crate::support::http_client::root_cause;
+use crate::support::http_client::{root_cause, send_login_as_basic};
 
 const MAX_BODY_BYTES: usize = 16 << 20;
 const HOP_BY_HOP: [&str; 9] = [
@@ -68,6 +68,7 @@ async fn forward(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let forwarded = forwarded.body(body);
     let mut forwarded = forwarded.map_err(|_| Problem::new(Code::BadRequest, "the path cannot be forwarded"))?;
     *forwarded.headers_mut() = upstream_headers(request)?;
+    send_login_as_basic(&mut forwarded);
 
     let _permit = upstream.waiting.try_acquire().map_err(|_| Fault::Overloaded("upstream requests"))?;
     let mut response = match tokio::time::timeout(upstream.timeout, upstream.client.request(forwarded)).await {

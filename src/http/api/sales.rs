@@ -222,6 +222,10 @@ pub async fn named_item_even_if_hidden(
     gateway.catalog.item(&request.param("sale"), &request.param("sku")).await?.ok_or_else(no_such_item)
 }
 
+pub fn line_terms(listing: &CatalogSale) -> Result<&LineTerms, Problem> {
+    listing.sale.line.as_ref().ok_or(Problem::new(Code::NotFound, "this sale has no line"))
+}
+
 pub fn no_such_item() -> Problem {
     Problem::not_found("sale or item")
 }

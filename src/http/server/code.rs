@@ -10,6 +10,8 @@ pub enum Code {
     BadRequest,
     /// The token is missing, has expired or is not valid.
     Unauthorized,
+    /// The card's bank has refused to set it up. The detail may be shown to the shopper.
+    CardDeclined,
     /// The token's role may not do this.
     Forbidden,
     /// The address or the user agent is blocked.
@@ -74,6 +76,7 @@ impl Code {
         match self {
             BadRequest => StatusCode::BAD_REQUEST,
             Unauthorized => StatusCode::UNAUTHORIZED,
+            CardDeclined => StatusCode::PAYMENT_REQUIRED,
             Forbidden | Blocked | NotAdmitted | ChallengeFailed | TooManyEntries => StatusCode::FORBIDDEN,
             NotFound => StatusCode::NOT_FOUND,
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,

@@ -290,6 +290,7 @@ impl From<Denial> for Problem {
         match denial {
             Denial::Unauthorized(reason) => Self::new(Code::Unauthorized, reason),
             Denial::WrongClaim(reason) => Self::new(Code::Unauthorized, reason),
+            Denial::WrongSignature => Self::new(Code::Unauthorized, "the token's signature is wrong"),
             Denial::NotAdmin => Self::new(Code::Forbidden, "this needs an admin's token"),
             Denial::NotShop => Self::new(Code::Forbidden, "this needs a token with the role shop or admin"),
             Denial::Blocked => Self::new(Code::Blocked, "this client is blocked"),

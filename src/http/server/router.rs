@@ -5,9 +5,9 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use http::header::{ALLOW, RETRY_AFTER};
+use http::header::{ALLOW, CACHE_CONTROL, EXPIRES, RETRY_AFTER};
 use http::request::Parts;
-use http::{Method, StatusCode};
+use http::{HeaderValue, Method, StatusCode};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
@@ -24,7 +24,7 @@ use crate::guard::request_id::{self, RequestId};
 use crate::guard::{Access, Caller, Counting, Passed};
 use crate::http::gateway::Gateway;
 use crate::http::request_body::RequestBody;
-use crate::support::fault::{Fault, Result, with_timeout};
+use crate::support::fault::{Fault, Result, catch_panic, with_timeout};
 use crate::support::repeat::repeat;
 
 pub struct Router {
@@ -74,7 +74,7 @@ impl Router {
         (Code::MethodNotAllowed, response)
     }
 
-    /// Answers with `problem` at once, for a request that there is no room for.
+    /// Answers with `problem` at once, for a request that there is no room for, or that is malformed.
     pub(super) fn shed(&self, head: &Parts, problem: Problem) -> Response {
         let route = self.find(&head.method, head.uri.path()).map_or(self.routes.len(), |(index, _)| index);
         self.traffic.note(route, Err(problem.code), Duration::ZERO);
@@ -83,6 +83,10 @@ impl Router {
 
     fn with_common_headers(&self, head: &Parts, mut response: Response, request_id: RequestId) -> Response {
         self.cors.finish(head, &mut response);
+        // A CDN would otherwise decide for itself. The shop's own service may say it with `Expires`.
+        if !response.headers().contains_key(EXPIRES) {
+            response.headers_mut().entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
+        }
         response.headers_mut().insert(request_id::HEADER, request_id.into_header());
         response
     }
@@ -123,7 +127,7 @@ impl Router {
             caller,
             passed,
         };
-        let (code, mut response) = match self.handle(route, &mut request).await {
+        let (code, mut response) = match catch_panic("the gateway", self.handle(route, &mut request)).await {
             Ok(response) => (None, response),
             Err(problem) => {
                 problem.log(request.caller.request_id.as_str(), route.path);

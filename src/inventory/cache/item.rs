@@ -152,6 +152,11 @@ impl ItemCache {
         self.run(&INSPECT, Args::default(), |mut reply| Counters::read(&mut reply)).await
     }
 
+    /// Fails if Redis would refuse to reserve this item, as it does when its memory or its disk is full.
+    pub async fn check_writable(&self) -> Result<()> {
+        self.redis.check_writable_at(self.keys[0].clone()).await
+    }
+
     /// The counters and the journal at one instant. The journal is `None` if it has more than `max_entries`.
     pub async fn counters_and_journal(&self, max_entries: u32) -> Result<Cached<(Counters, Option<Vec<Reservation>>)>> {
         let read = |mut reply| {

@@ -9,6 +9,7 @@ use super::item::ItemCache;
 use crate::domain::ids::OrderId;
 use crate::domain::reservation::Reservation;
 use crate::redis::{Args, SCAN_START, Script, script, unexpected};
+use crate::store::buyer_details::Erasure;
 use crate::support::fault::Result;
 
 static REMOVE: Script =
@@ -19,6 +20,7 @@ static SET_ASIDE: Script =
     script!("inventory/server.lua", "inventory/item.lua", "inventory/journal_set_aside.lua"; flags = "allow-oom");
 static PUT_BACK: Script =
     script!("inventory/server.lua", "inventory/item.lua", "inventory/journal_put_back.lua"; flags = "allow-oom");
+static SET_ASIDE_ENTRY: Script = script!("inventory/set_aside_entry.lua"; flags = "allow-oom");
 static RECOVERY_LEASE: Script = script!("inventory/recovery_lease.lua"; flags = "allow-oom");
 
 /// How long a process that dies while recovering keeps the others waiting.
@@ -90,6 +92,25 @@ impl ItemCache {
     /// Undoes [`Self::set_aside`], if the entry is still kept.
     pub async fn put_back(&self, id: Bytes) -> Result<()> {
         self.redis.run(&PUT_BACK, &self.keys_with_set_aside(&id), Args::default().bytes(id)).await.map(drop)
+    }
+
+    /// Erases the buyer's details in an entry that was set aside, if it is theirs.
+    pub async fn erase_in_set_aside(&self, id: &[u8], buyer: &str) -> Result<Erasure> {
+        let keys = self.keys_with_set_aside(id);
+        let entry = self.redis.run(&SET_ASIDE_ENTRY, &keys, Args::default()).await?.bytes()?;
+        let Some(Reservation { mut purchase, terms }) =
+            codec::order_id(id).and_then(|id| codec::reservation(id, &entry))
+        else {
+            // A later release may be able to read it, so it is left as it is.
+            let names_buyer = entry.windows(buyer.len().max(1)).any(|text| text == buyer.as_bytes());
+            return Ok(Erasure { erased: 0, still_open: names_buyer.into() });
+        };
+        let has_details = purchase.buyer == buyer && purchase.details.take().is_some();
+        if has_details {
+            let without = Encoder::with_capacity(entry.len()).entry(&purchase, terms);
+            self.redis.run(&SET_ASIDE_ENTRY, &keys, Args::default().bytes(without)).await?;
+        }
+        Ok(Erasure { erased: has_details.into(), still_open: 0 })
     }
 
     fn recovery_lease_key(&self) -> Bytes {

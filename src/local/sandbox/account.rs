@@ -10,7 +10,7 @@ use anyhow::Context;
 use serde_json::{Value, json};
 
 use super::answer::Answer;
-use super::objects::{Dispute, Form, Intent, Object, Refund, new_id, now};
+use super::objects::{Dispute, Form, Intent, Object, Refund, SetupIntent, new_id, now};
 
 /// The oldest are forgotten beyond this many.
 const MAX_OBJECTS: usize = 500_000;
@@ -20,6 +20,7 @@ pub struct Account {
     pub(super) intents: BTreeMap<String, Intent>,
     pub(super) refunds: BTreeMap<String, Refund>,
     pub(super) disputes: BTreeMap<String, Dispute>,
+    pub(super) setups: BTreeMap<String, SetupIntent>,
     events: Vec<Value>,
     file: Option<File>,
 }
@@ -33,6 +34,7 @@ pub(super) fn list<T: Clone>(all: &BTreeMap<String, T>, form: &Form, show: fn(T)
             Object::PaymentIntent(intent) => (intent.created, &intent.id),
             Object::Refund(refund) => (refund.created, &refund.payment_intent),
             Object::Dispute(dispute) => (dispute.created, &dispute.payment_intent),
+            Object::SetupIntent(setup) => (setup.created, &setup.id),
         };
         created >= since && form.get("payment_intent").is_none_or(|wanted| wanted == intent)
     };
@@ -61,6 +63,10 @@ impl Account {
             Object::PaymentIntent(intent) => drop(self.intents.insert(intent.id.clone(), *intent)),
             Object::Refund(refund) => drop(self.refunds.insert(refund.id.clone(), refund)),
             Object::Dispute(dispute) => drop(self.disputes.insert(dispute.id.clone(), dispute)),
+            Object::SetupIntent(setup) => drop(self.setups.insert(setup.id.clone(), setup)),
+        }
+        if self.setups.len() > MAX_OBJECTS {
+            self.setups.pop_first();
         }
         if self.intents.len() + self.refunds.len() + self.disputes.len() > MAX_OBJECTS
             && let Some((_, oldest)) = self.intents.pop_first()
@@ -98,6 +104,7 @@ impl Account {
             "payment_intents": Vec::from_iter(self.intents.values()),
             "refunds": Vec::from_iter(self.refunds.values()),
             "disputes": Vec::from_iter(self.disputes.values()),
+            "setup_intents": Vec::from_iter(self.setups.values()),
         })
     }
 }

@@ -19,6 +19,16 @@ impl Answer {
         Self::error(404, "resource_missing", &format!("No such object: '{id}'"))
     }
 
+    /// A refusal that names a parameter and has no code.
+    pub fn bad_parameter(parameter: &str, message: &str) -> Self {
+        let error = json!({ "type": "invalid_request_error", "param": parameter, "message": message });
+        Self { status: 400, body: json!({ "error": error }), replayed: false }
+    }
+
+    pub fn declined(error: Value) -> Self {
+        Self { status: 402, body: json!({ "error": error }), replayed: false }
+    }
+
     pub fn error(status: u16, code: &str, message: &str) -> Self {
         let kind = match (status, code) {
             (402, _) => "card_error",

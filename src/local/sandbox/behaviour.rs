@@ -26,6 +26,10 @@ pub enum Call {
     ListDisputes,
     RetrieveAccount,
     RetrieveMethod,
+    CreateCustomer,
+    CreateSetup,
+    ConfirmSetup,
+    RetrieveSetup,
 }
 
 impl Call {
@@ -43,6 +47,10 @@ impl Call {
             ("GET", ["v1", "disputes"]) => (Self::ListDisputes, ""),
             ("GET", ["v1", "account"]) => (Self::RetrieveAccount, ""),
             ("GET", ["v1", "payment_methods", id]) => (Self::RetrieveMethod, id),
+            ("POST", ["v1", "customers"]) => (Self::CreateCustomer, ""),
+            ("POST", ["v1", "setup_intents"]) => (Self::CreateSetup, ""),
+            ("POST", ["v1", "setup_intents", id, "confirm"]) => (Self::ConfirmSetup, id),
+            ("GET", ["v1", "setup_intents", id]) => (Self::RetrieveSetup, id),
             _ => return None,
         })
     }
@@ -87,15 +95,23 @@ pub enum Standing {
     AccountInvalid,
     LivemodeMismatch,
     ReadOnlyKey,
+    /// It may do nothing with payment methods, customers and setups.
+    PaymentsOnlyKey,
 }
 
 impl Standing {
     pub(super) fn refusal_of(self, call: Call) -> Option<Answer> {
         match (self, call) {
             (Self::Good, _) => None,
-            (Self::ReadOnlyKey, Call::Create | Call::Confirm | Call::Cancel | Call::Refund) => {
+            (Self::ReadOnlyKey, Call::Create | Call::Confirm | Call::Cancel | Call::Refund)
+            | (
+                Self::ReadOnlyKey | Self::PaymentsOnlyKey,
+                Call::CreateCustomer | Call::CreateSetup | Call::ConfirmSetup,
+            )
+            | (Self::PaymentsOnlyKey, Call::RetrieveMethod | Call::RetrieveSetup) => {
                 Some(Answer::error(403, "", "The provided key does not have the required permissions."))
             }
+            (Self::PaymentsOnlyKey, _) => None,
             (_, Call::Create | Call::Confirm) => {
                 Some(Answer::error(400, self.into(), "Your account cannot currently make live charges."))
             }
@@ -113,6 +129,8 @@ pub struct Behaviour {
     /// This many of the next calls answer 429.
     pub rate_limited_calls: u32,
     pub account: Standing,
+    /// Intents in these currencies are refused.
+    pub missing_currencies: Vec<String>,
     /// New intents are dated this long ago, to stage an account's history.
     pub backdate_seconds: u32,
     /// The share of confirms and refunds that answer 500 without running.

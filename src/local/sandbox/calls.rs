@@ -5,8 +5,8 @@ use serde_json::json;
 use super::account::{Account, list};
 use super::answer::Answer;
 use super::behaviour::{Behaviour, Call, Standing};
-use super::objects::{Form, Object};
-use super::{intents, refunds};
+use super::objects::{Form, Object, new_id};
+use super::{cards, intents, refunds, setups};
 
 pub(super) fn run(account: &mut Account, call: Call, id: &str, form: &Form, behaviour: &Behaviour) -> Answer {
     if let Some(refusal) = behaviour.account.refusal_of(call) {
@@ -23,10 +23,15 @@ pub(super) fn run(account: &mut Account, call: Call, id: &str, form: &Form, beha
             None => Answer::missing(id),
         },
         (Call::RetrieveAccount, _) => {
-            let charges_enabled = matches!(behaviour.account, Standing::Good | Standing::ReadOnlyKey);
+            let charges_enabled =
+                matches!(behaviour.account, Standing::Good | Standing::ReadOnlyKey | Standing::PaymentsOnlyKey);
             Answer::ok(json!({ "id": "acct_sandbox", "object": "account", "charges_enabled": charges_enabled }))
         }
-        (Call::RetrieveMethod, _) => intents::show_method(id),
+        (Call::RetrieveMethod, _) => cards::show_method(id),
+        (Call::CreateCustomer, _) => Answer::ok(json!({ "id": new_id("cus"), "object": "customer" })),
+        (Call::CreateSetup, _) => setups::create(account, form),
+        (Call::ConfirmSetup, _) => setups::confirm(account, id, form),
+        (Call::RetrieveSetup, _) => setups::show(account, id),
         (_, None) => Answer::missing(id),
         (Call::Retrieve, Some(intent)) => Answer::ok(json!(Object::from(intent))),
         (Call::Cancel, Some(intent)) => intents::cancel(account, intent),

@@ -1,29 +1,13 @@
-//! The rules by which a payment intent changes, and the payment methods that the sandbox knows.
+//! The rules by which a payment intent changes.
 
 use serde_json::{Value, json};
 
 use super::account::Account;
 use super::answer::Answer;
 use super::behaviour::{Behaviour, chance};
+use super::cards::{Bank, Use, ask_bank, kind_of, unknown_method};
 use super::objects::{Form, Intent, fields_under, new_id, now};
-use crate::domain::ids::digest;
 use crate::support::random_hex;
-
-const THREE_D_SECURE: &str = "pm_card_authenticationRequired";
-/// `pm_card_visa_NAME` is a card of its own that works, and `pm_card_visa_NAME_…` is the same card entered again.
-const NAMED_CARD: &str = "pm_card_visa_";
-/// Each card that is declined, with the error's `code`, `decline_code` and `message`.
-const DECLINED: [(&str, &str, &str, &str); 4] = [
-    ("pm_card_chargeDeclined", "card_declined", "generic_decline", "Your card was declined."),
-    ("pm_card_chargeDeclinedIncorrectCvc", "incorrect_cvc", "incorrect_cvc", "Your card's security code is incorrect."),
-    (
-        "pm_card_chargeDeclinedInsufficientFunds",
-        "card_declined",
-        "insufficient_funds",
-        "Your card has insufficient funds.",
-    ),
-    ("pm_card_chargeDeclinedStolenCard", "card_declined", "stolen_card", "Your card was declined."),
-];
 
 pub(super) fn unexpected_state(intent: &Intent) -> Answer {
     let message = format!("This PaymentIntent has a status of {}.", intent.status);
@@ -35,6 +19,12 @@ pub(super) fn create(account: &mut Account, form: &Form, behaviour: &Behaviour) 
     let (Some(amount), Some(currency)) = (form.get("amount").and_then(|amount| amount.parse().ok()), currency) else {
         return Answer::error(400, "parameter_invalid", "The amount or the currency is missing or invalid.");
     };
+    if behaviour.missing_currencies.contains(currency) {
+        return Answer::bad_parameter(
+            "currency",
+            &format!("Invalid currency: {currency}. Your account does not support it."),
+        );
+    }
     let (least, most) = match currency.as_str() {
         "gbp" => (30, 99_999_999),
         "cop" => (50, 9_999_999_999),
@@ -87,32 +77,12 @@ fn update(intent: &mut Intent, form: &Form) -> Option<Answer> {
     None
 }
 
-/// The type of a method that the sandbox knows.
-fn kind_of(method: &str) -> Option<&'static str> {
-    match method {
-        "pm_link" => Some("link"),
-        "pm_card_visa" | "pm_card_mastercard" | "pm_card_saved" | THREE_D_SECURE => Some("card"),
-        _ if method.starts_with(NAMED_CARD) || DECLINED.iter().any(|(card, ..)| *card == method) => Some("card"),
-        _ => None,
-    }
-}
-
-pub(super) fn show_method(method: &str) -> Answer {
-    let Some(kind) = kind_of(method) else { return Answer::missing(method) };
-    let card = method.strip_prefix(NAMED_CARD).and_then(|rest| rest.split('_').next()).unwrap_or(method);
-    let details = match kind {
-        "card" => json!({ "fingerprint": hex::encode(digest::<8>(&[card.as_bytes()])) }),
-        _ => json!({}),
-    };
-    Answer::ok(json!({ "id": method, "object": "payment_method", "type": kind, kind: details }))
-}
-
 fn refusal_of_method(intent: &Intent, method: &str) -> Option<Answer> {
     if method == "pm_card_saved" && intent.customer.is_none() {
         return Some(Answer::error(400, "parameter_missing", "A saved payment method needs its customer."));
     }
     let Some(kind) = kind_of(method) else {
-        return Some(Answer::error(400, "resource_missing", &format!("No such PaymentMethod: '{method}'")));
+        return Some(unknown_method(method));
     };
     let types = &intent.payment_method_types;
     let is_allowed = types.iter().any(|allowed| allowed == kind) || types.is_empty() && kind == "card";
@@ -130,15 +100,20 @@ pub(super) fn confirm(account: &mut Account, mut intent: Intent, form: &Form, be
     }
     intent.last_payment_error = None;
     let method = intent.payment_method.clone().unwrap_or_default();
-    match DECLINED.iter().find(|(card, ..)| *card == method) {
-        _ if chance(behaviour.cancel_percent) => set_status(account, intent, "canceled"),
-        Some((_, code, decline_code, message)) => {
-            let error = json!({ "type": "card_error", "code": code, "decline_code": decline_code, "message": message });
-            fail(account, intent, error.clone());
-            Answer { status: 402, body: json!({ "error": error }), replayed: false }
+    let usage = match form.get("off_session").is_some_and(|value| value == "true") {
+        true => {
+            Use::ChargeOffSession { is_set_up: super::setups::is_set_up(account, &method, intent.customer.as_ref()) }
         }
-        None if method == THREE_D_SECURE => set_status(account, intent, "requires_action"),
-        None => set_status(account, intent, "succeeded"),
+        false => Use::ChargeOnSession,
+    };
+    match ask_bank(&method, usage) {
+        _ if chance(behaviour.cancel_percent) => set_status(account, intent, "canceled"),
+        Bank::Declines(error) => {
+            fail(account, intent, error.clone());
+            Answer::declined(error)
+        }
+        Bank::AsksForHolder => set_status(account, intent, "requires_action"),
+        Bank::Accepts => set_status(account, intent, "succeeded"),
     }
 }
 

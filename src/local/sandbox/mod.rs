@@ -6,11 +6,13 @@ mod account;
 mod answer;
 mod behaviour;
 mod calls;
+mod cards;
 mod disputes;
 mod idempotency;
 mod intents;
 mod objects;
 mod refunds;
+mod setups;
 mod webhooks;
 
 use std::path::PathBuf;
@@ -203,6 +205,7 @@ impl Sandbox {
             ("POST", ["payment_intents", id, outcome]) => {
                 self.change(|account, _| intents::force(account, id, outcome))
             }
+            ("POST", ["setup_intents", id, outcome]) => self.change(|account, _| setups::force(account, id, outcome)),
             ("POST", ["refunds", id, outcome]) => {
                 self.change(|account, behaviour| refunds::force(account, id, outcome, behaviour))
             }

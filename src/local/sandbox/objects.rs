@@ -51,6 +51,21 @@ pub struct Dispute {
     pub currency: String,
     pub payment_intent: String,
     pub reason: String,
+    #[serde(default)]
+    pub balance_transactions: Vec<Value>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct SetupIntent {
+    pub id: String,
+    pub created: i64,
+    pub status: String,
+    pub usage: String,
+    pub customer: Option<String>,
+    pub payment_method: Option<String>,
+    pub client_secret: String,
+    pub metadata: Form,
+    pub last_setup_error: Option<Value>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -59,6 +74,7 @@ pub enum Object {
     PaymentIntent(Box<Intent>),
     Refund(Refund),
     Dispute(Dispute),
+    SetupIntent(SetupIntent),
 }
 
 impl From<Intent> for Object {

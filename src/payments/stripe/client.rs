@@ -9,6 +9,7 @@ use super::error::{StripeError, classify};
 use super::objects::{Account, Intent, List, Listable, Refund};
 use super::units;
 use crate::domain::Time;
+use crate::domain::decline::DeclineReason;
 use crate::domain::ids::digest;
 use crate::domain::order::Order;
 use crate::domain::refund;
@@ -21,9 +22,9 @@ const API_VERSION: &str = "2024-06-20";
 /// One payment's refunds or disputes.
 const MAX_LISTED_OF_INTENT: usize = 1_000;
 
-type Form = Vec<(String, String)>;
+pub(super) type Form = Vec<(String, String)>;
 
-fn field(name: &str, value: impl ToString) -> (String, String) {
+pub(super) fn field(name: &str, value: impl ToString) -> (String, String) {
     (name.to_owned(), value.to_string())
 }
 
@@ -53,7 +54,7 @@ impl Stripe {
         Self { method_types, ..self }
     }
 
-    fn method_types(&self) -> impl Iterator<Item = (String, String)> {
+    pub(super) fn method_types(&self) -> impl Iterator<Item = (String, String)> {
         self.method_types.iter().map(|kind| field("payment_method_types[]", kind))
     }
 
@@ -67,11 +68,20 @@ impl Stripe {
         form.extend(self.method_types().chain(method_and_recipient(order)));
         form.extend(order.payment.customer.as_ref().map(|customer| field("customer", customer)));
         let described = [&form[..], &[field("description", order.description())]].concat();
-        match self.post_intent(order, &described).await {
+        let answer = match self.post_intent(order, &described).await {
             // A stand-in such as localstripe knows no description, which is not worth a failed order.
-            Err(StripeError::Refused(said)) if said.contains("description") => self.post_intent(order, &form).await,
+            Err(StripeError::Refused { said, .. }) if said.contains("description") => {
+                self.post_intent(order, &form).await
+            }
             answer => answer,
+        };
+        if let Err(StripeError::Refused { said, is_particular: false }) = &answer
+            // Whoever buys by hand can order more units, where an entrant's turn would be spent.
+            && (order.is_auto_order || !said.contains("amount_too_small"))
+        {
+            self.check_terms(order.currency, order.amount).await?;
         }
+        answer
     }
 
     /// The key covers the form, since a name or a setting may change between two attempts. A second intent is
@@ -86,6 +96,21 @@ impl Stripe {
         let form = if order.payment.generation == 0 { Form::new() } else { method_and_recipient(order) };
         let step = if form.is_empty() { "confirm" } else { "reconfirm" };
         self.post(&format!("payment_intents/{intent}/confirm"), Some(idempotency_key(order, step)), &form).await
+    }
+
+    /// Charges a card that was set up for it while its holder is away. If their bank insists on a check all the same,
+    /// the intent is confirmed again as if they were there, and then waits for them.
+    pub async fn confirm_off_session(&self, order: &Order, intent: &str) -> Result<Intent, StripeError> {
+        let confirm = async |step: &str| {
+            let form = [method_and_recipient(order), vec![field(step, true)]].concat();
+            self.post(&format!("payment_intents/{intent}/confirm"), Some(idempotency_key(order, step)), &form).await
+        };
+        match confirm("off_session").await {
+            Err(StripeError::Declined { reason: DeclineReason::AuthenticationFailed, .. }) => {
+                confirm("use_stripe_sdk").await
+            }
+            answer => answer,
+        }
     }
 
     /// Has no idempotency key: cancelling twice is harmless, and a key would make one 500 the answer for a day.
@@ -147,20 +172,6 @@ impl Stripe {
         }
     }
 
-    /// Asks for a payment and a refund that name things which do not exist. Nothing is created, and a key or an
-    /// account that may not do so is refused for that first.
-    pub async fn check_permissions(&self) -> Result<(), StripeError> {
-        let mut payment = vec![field("amount", 1_000), field("currency", "usd"), field("payment_method", "pm_doctor")];
-        payment.extend(self.method_types());
-        for (path, form) in [("payment_intents", payment), ("refunds", vec![field("payment_intent", "pi_doctor")])] {
-            match self.post::<serde::de::IgnoredAny>(path, None, &form).await {
-                Ok(_) | Err(StripeError::Refused(_) | StripeError::Declined { .. }) => {}
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(())
-    }
-
     pub async fn account(&self) -> Result<Account, StripeError> {
         self.get("account").await
     }
@@ -169,11 +180,16 @@ impl Stripe {
         self.key.expose().contains("_test_")
     }
 
-    async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, StripeError> {
+    pub(super) async fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T, StripeError> {
         self.call(self.request(Method::GET, path), &Form::new()).await
     }
 
-    async fn post<T: DeserializeOwned>(&self, path: &str, key: Option<String>, form: &Form) -> Result<T, StripeError> {
+    pub(super) async fn post<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        key: Option<String>,
+        form: &Form,
+    ) -> Result<T, StripeError> {
         let mut request =
             self.request(Method::POST, path).header(header::CONTENT_TYPE, "application/x-www-form-urlencoded");
         if let Some(key) = key {

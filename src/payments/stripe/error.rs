@@ -10,8 +10,12 @@ const MAX_MESSAGE_CHARS: usize = 300;
 /// Our names for a 401 and a 403, which have no code.
 const KEY_INVALID: &str = "key_invalid";
 const KEY_NOT_PERMITTED: &str = "key_not_permitted";
-/// The codes that are about the shop's account or key, and say nothing about the request.
-pub const ACCOUNT_CODES: [&str; 9] = [
+/// Ours for a refusal of what the shop has put into a payment, such as a currency that its account lacks. Other sales
+/// may fare better.
+pub const TERMS_REFUSED: &str = "terms_refused";
+/// The codes that are about the shop's account or key, and say nothing about the shopper.
+pub const ACCOUNT_CODES: [&str; 10] = [
+    TERMS_REFUSED,
     KEY_INVALID,
     KEY_NOT_PERMITTED,
     "testmode_charges_only",
@@ -30,8 +34,12 @@ pub enum StripeError {
     #[error("declined: {said}")]
     Declined { reason: DeclineReason, said: String },
     /// The request was refused, and would be again.
-    #[error("refused: {0}")]
-    Refused(String),
+    #[error("refused: {said}")]
+    Refused {
+        said: String,
+        /// Whether it is known to be about this payment alone, such as about its method.
+        is_particular: bool,
+    },
     /// Every such request would be refused, until the shop mends its account or its key.
     #[error("the account cannot be used: {said}")]
     Account { code: &'static str, said: String },
@@ -64,7 +72,9 @@ pub(super) fn decline_reason(error: &serde_json::Value) -> DeclineReason {
         "invalid_cvc" => DeclineReason::IncorrectCvc,
         "invalid_number" | "invalid_expiry_month" | "invalid_expiry_year" => DeclineReason::IncorrectNumber,
         "currency_not_supported" => DeclineReason::CardNotSupported,
-        "payment_intent_authentication_failure" | "authentication_required" => DeclineReason::AuthenticationFailed,
+        "payment_intent_authentication_failure" | "setup_intent_authentication_failure" | "authentication_required" => {
+            DeclineReason::AuthenticationFailed
+        }
         code => code.parse().unwrap_or(DeclineReason::CardDeclined),
     }
 }
@@ -95,9 +105,24 @@ pub(super) fn classify(response: &Response<Bytes>, personal: &[&str]) -> StripeE
         }
         402 => StripeError::Declined { reason: decline_reason(&body["error"]), said },
         // An answer without Stripe's error object came from something in between.
-        400 | 404 if body["error"].is_object() && field("type") != "idempotency_error" => StripeError::Refused(said),
+        400 | 404 if body["error"].is_object() && field("type") != "idempotency_error" => {
+            refusal(field("code"), field("param"), said)
+        }
         _ => StripeError::Unknown(said),
     }
+}
+
+/// Tells whose doing a refusal is by the parameter that it names, since many have no code.
+fn refusal(code: &str, parameter: &str, said: String) -> StripeError {
+    let is_particular = match (code, parameter.split('[').next().unwrap_or_default()) {
+        ("payment_intent_incompatible_payment_method", _) => true,
+        (_, "currency" | "payment_method_types") | ("resource_missing", "customer") => {
+            return StripeError::Account { code: TERMS_REFUSED, said };
+        }
+        ("resource_missing", _) | (_, "payment_method" | "shipping" | "receipt_email") => true,
+        _ => false,
+    };
+    StripeError::Refused { said, is_particular }
 }
 
 #[cfg(test)]
@@ -125,6 +150,7 @@ mod tests {
         assert!(outcome(400, None, r#"{"error": {"type": "idempotency_error"}}"#).starts_with("outcome unknown"));
         assert_eq!(outcome(401, None, error), "the account cannot be used: 401 check STRIPE_SECRET_KEY");
         assert!(outcome(400, None, r#"{"error": {"code": "account_invalid"}}"#).starts_with("the account"));
+        assert!(outcome(400, None, r#"{"error": {"param": "payment_method_types[0]"}}"#).starts_with("the account"));
         let quoting = r#"{"error": {"message": "ann@example.com is wrong", "param": "receipt_email"}}"#;
         assert_eq!(outcome(400, None, quoting), "refused: 400 receipt_email");
     }

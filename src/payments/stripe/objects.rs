@@ -109,6 +109,15 @@ pub struct Dispute {
     amount: i64,
     reason: Option<String>,
     pub payment_intent: Option<String>,
+    currency: Option<String>,
+    balance_transactions: Option<Vec<BalanceTransaction>>,
+}
+
+/// Money that left the shop's account or came back, without the fee, in the currency that the account is paid out in.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct BalanceTransaction {
+    amount: i64,
+    currency: Option<String>,
 }
 
 impl Dispute {
@@ -116,7 +125,26 @@ impl Dispute {
     pub(super) fn storable(self) -> Option<Self> {
         text::provider_id("id", &self.id).ok()?;
         let (status, reason) = (printable(&self.status), self.reason.as_deref().map(printable));
-        Some(Self { status, reason, payment_intent: None, ..self })
+        let mut storable = Self { status, reason, payment_intent: None, ..self };
+        let of_transactions = storable.balance_transactions.iter_mut().flatten().map(|moved| &mut moved.currency);
+        of_transactions.chain([&mut storable.currency]).flatten().for_each(|currency| *currency = printable(currency));
+        Some(storable)
+    }
+
+    /// What the bank has taken and not given back, in the dispute's currency. `None` if no transaction says so. Part of a
+    /// payment that was refunded comes back even when the dispute is lost.
+    fn kept_by_the_bank(&self) -> Option<i64> {
+        let moved = self.balance_transactions.as_deref()?;
+        let amounts = || moved.iter().map(|moved| i128::from(moved.amount));
+        let (taken, kept) = (-amounts().filter(|&amount| amount < 0).sum::<i128>(), (-amounts().sum::<i128>()).max(0));
+        let is_converted = moved.iter().any(|moved| moved.currency.is_some() && moved.currency != self.currency);
+        match taken {
+            0 => None,
+            _ if is_converted => {
+                (kept.checked_mul(self.amount.into())?.checked_add(taken / 2)? / taken).try_into().ok()
+            }
+            _ => kept.try_into().ok(),
+        }
     }
 
     pub fn report(&self, currency: Currency) -> Option<dispute::Dispute> {
@@ -128,9 +156,14 @@ impl Dispute {
             // The other warnings, and whatever Stripe adds: the shop is told, and no money is booked.
             _ => DisputeStage::Inquiry,
         };
+        let (stage, amount) = match self.kept_by_the_bank().filter(|_| stage.has_withdrawn()) {
+            Some(0) => (DisputeStage::Won, self.amount),
+            // A converted amount may fall between the currency's steps.
+            kept => (stage, kept.filter(|&kept| units::minor(currency, kept).is_some()).unwrap_or(self.amount)),
+        };
         Some(dispute::Dispute {
             provider_id: self.id.clone(),
-            amount: units::minor(currency, self.amount)?,
+            amount: units::minor(currency, amount)?,
             stage,
             reason: printable(self.reason.as_deref().unwrap_or("general")),
         })

@@ -23,7 +23,14 @@ pub struct BackOffice {
 }
 
 impl BackOffice {
-    pub async fn work(&self, clients: &Clients, provider: Api, mut random: StdRng, healed: &Cell<bool>) {
+    pub async fn work(
+        &self,
+        clients: &Clients,
+        provider: Api,
+        is_upgrade: bool,
+        mut random: StdRng,
+        healed: &Cell<bool>,
+    ) {
         clients.change_catalog("PATCH", "/admin/sales/s", json!({ "payment_tries": 3 })).await.expect(200);
         for round in (0..).take_while(|_| !healed.get()) {
             tokio::time::sleep(Duration::from_millis(200)).await;
@@ -51,7 +58,9 @@ impl BackOffice {
                     let in_dashboard = async |form| provider.send("POST", "/v1/refunds", form).await;
                     match (action, latest("refunds"), latest("disputes")) {
                         (_, _, Some(dispute)) => {
-                            control(format!("disputes/{dispute}/{}", ["win", "lose"][action % 2])).await
+                            // The last release does not book what comes back of a lost dispute, if something was refunded.
+                            let outcome = if is_upgrade { "win" } else { ["win", "lose"][action % 2] };
+                            control(format!("disputes/{dispute}/{outcome}")).await
                         }
                         (5, ..) => in_dashboard(format!("payment_intent={intent}")).await,
                         (6, Some(refund), _) => control(format!("refunds/{refund}/fail")).await,

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::availability::{Excuses, RedisWatch};
 use super::back_office::BackOffice;
 use super::clients::{Clients, LIMIT, Told};
-use super::faults::{Fleet, Losses};
+use super::faults::{Fault, Fleet, Losses};
 use super::money;
 use super::sizes::Sizes;
 use crate::harness::*;
@@ -133,25 +133,42 @@ pub async fn availability(fleet: &Fleet, clients: &Clients, redis: &RedisWatch) 
     excuses.violations(&clients.told.borrow())
 }
 
-/// In the sale with a line, nobody has an order who has had no turn, and some have had one.
-pub async fn turns(world: &World) -> Vec<String> {
-    let jumped = world
-        .rows("orders o JOIN lines USING (item_id) WHERE NOT EXISTS (SELECT FROM line_turns WHERE buyer = o.buyer)")
-        .await;
-    let wrong_size = world
-        .rows(
-            "orders o JOIN line_entries e USING (item_id, buyer) WHERE o.variant <> e.variant AND status <> 'rejected'",
-        )
-        .await;
-    let stalled = world.rows("line_turns WHERE buyer LIKE 'queuer%'").await == 0;
-    [
-        (jumped > 0).then(|| format!("{jumped} orders jumped the line")),
-        (wrong_size > 0).then(|| format!("{wrong_size} orders are not for their turn's size")),
-        stalled.then(|| "nobody got a turn".into()),
-    ]
-    .into_iter()
-    .flatten()
-    .collect()
+/// Each order of a line has a turn that was for its size and counts as used. Some have had a turn, and none ran out while
+/// nothing but a full Redis kept its holder from buying.
+pub async fn turns(fleet: &Fleet) -> Vec<String> {
+    let world = &fleet.world;
+    let without_turn = "orders o JOIN lines USING (item_id) WHERE status <> 'rejected' AND NOT EXISTS (
+        SELECT FROM line_turns t JOIN turn_log l USING (item_id), unnest(l.tickets, l.variants) AS given (ticket, variant)
+        WHERE t.item_id = o.item_id AND t.buyer = o.buyer AND given.ticket = t.ticket AND given.variant IS NOT DISTINCT FROM o.variant)";
+    let uncounted = format!(
+        "orders o JOIN line_entries e USING (item_id, buyer) JOIN line_turns t USING (item_id, ticket)
+         WHERE {LIVE} AND (t.outcome IS DISTINCT FROM 'ordered' OR o.variant <> e.variant)"
+    );
+    let began = Instant::now();
+    while world.rows(&uncounted).await > 0 && began.elapsed() < settle() {
+        tokio::time::sleep(Duration::from_millis(250)).await;
+    }
+    let mut wrong = vec![
+        (without_turn.to_owned(), "orders jumped the line"),
+        (uncounted, "orders have a turn that does not count as used for their size"),
+    ];
+    for (fault, dealt, healed) in &fleet.history {
+        let is_alone = fleet.history.iter().filter(|other| other.2 == *healed).count() == 1;
+        if let Some(healed) = healed.filter(|_| *fault == Fault::FillRedis && is_alone) {
+            // A worker needs a moment to notice.
+            let during = format!("ends_at BETWEEN timestamptz '{dealt}' + interval '1 s' AND '{healed}'");
+            let lapsed = "line_turns JOIN line_entries USING (item_id, ticket) WHERE outcome = 'lapsed' AND lapse_reason IS NULL";
+            wrong.push((format!("{lapsed} AND {during}"), "turns ran out while Redis was full"));
+        }
+    }
+    let mut violations = Vec::new();
+    for (rows, what) in wrong {
+        let count = world.rows(&rows).await;
+        violations.extend((count > 0).then(|| format!("{count} {what}")));
+    }
+    violations
+        .extend((world.rows("line_turns WHERE buyer LIKE 'queuer%'").await == 0).then(|| "nobody got a turn".into()));
+    violations
 }
 
 /// Buys until the scarce item is sold out. Exactly its stock must be held then.

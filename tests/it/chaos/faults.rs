@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use chrono::{DateTime, Utc};
 use doorbuster::local::Server;
 use doorbuster::local::process::Process;
 
@@ -47,6 +48,8 @@ pub enum Fault {
     /// The running server gets an item's old keys back, so that nothing but Postgres can tell.
     #[strum(to_string = "Old keys are put back on a running Redis")]
     RollRedisBackSilently,
+    #[strum(to_string = "Redis's memory is full")]
+    FillRedis,
     #[strum(to_string = "NATS crashes")]
     KillNats,
     #[strum(to_string = "NATS hangs")]
@@ -67,6 +70,8 @@ pub enum Fault {
     ProviderWrong,
     #[strum(to_string = "Stripe refuses the shop's account")]
     AccountRefused,
+    #[strum(to_string = "Stripe refuses every intent")]
+    IntentsRefused,
     #[strum(to_string = "Webhooks come late and repeated")]
     WebhooksRepeatedAndDelayed,
     #[strum(to_string = "Webhooks are lost")]
@@ -91,7 +96,12 @@ impl Fault {
 
     /// Whether it is a command, which only a running Redis takes.
     pub fn needs_redis(self) -> bool {
-        matches!(self, Self::FlushRedis | Self::RollRedisBackSilently)
+        matches!(self, Self::FlushRedis | Self::RollRedisBackSilently | Self::FillRedis)
+    }
+
+    /// Whether the last release kept the promises under it, so that a fleet which is being upgraded can be dealt it.
+    pub fn suits_the_last_release(self) -> bool {
+        !matches!(self, Self::FillRedis | Self::IntentsRefused)
     }
 
     /// What it takes from buyers, if anything. Promise 6 says that they do not notice the other faults.
@@ -105,6 +115,7 @@ impl Fault {
             | FlushRedis
             | RestoreRedisSnapshot
             | RollRedisBackSilently
+            | FillRedis
             | CutConnections
             | LoseRedisReply => Some(Essential::Redis),
             _ => None,
@@ -171,6 +182,8 @@ pub struct Fleet {
     /// What is missing now, and since when.
     missing: Vec<(Essential, Instant)>,
     pub outages: Vec<(Essential, Range<Instant>)>,
+    /// Each fault, with when it was dealt and when it was healed.
+    pub history: Vec<(Fault, DateTime<Utc>, Option<DateTime<Utc>>)>,
     pub world: World,
 }
 
@@ -216,6 +229,7 @@ impl Fleet {
             redis_in_doubt_since: None,
             missing: Vec::new(),
             outages: Vec::new(),
+            history: Vec::new(),
             world,
         }
     }
@@ -273,6 +287,7 @@ impl Fleet {
     pub async fn inflict(&mut self, fault: Fault, which: usize) {
         use Fault::*;
         self.missing.extend(fault.takes_away(which).map(|what| (what, Instant::now())));
+        self.history.push((fault, chrono::Utc::now(), None));
         let loses_data = matches!(fault, KillRedis | FlushRedis | RestoreRedisSnapshot | RollRedisBackSilently);
         if loses_data || fault == RestartRedis {
             self.redis_in_doubt_since.get_or_insert(Instant::now());
@@ -296,6 +311,7 @@ impl Fleet {
                 self.world.redis(&["EVAL", COPY_ITEMS, "0", "-old", ""]).await;
                 self.redis_losses.silent.push(began..Instant::now());
             }
+            FillRedis => drop(self.world.redis(&["CONFIG", "SET", "maxmemory", "1"]).await),
             KillNats => servers.nats.process.kill(),
             FreezeNats => servers.nats.process.freeze(),
             RestartNats => servers.nats.process.stop().await,
@@ -321,6 +337,7 @@ impl Fleet {
                 self.world.provider(lies).await;
             }
             AccountRefused => self.world.provider(json!({ "account": "testmode_charges_only" })).await,
+            IntentsRefused => self.world.provider(json!({ "missing_currencies": ["usd"] })).await,
             WebhooksRepeatedAndDelayed => {
                 self.world.provider(json!({ "webhook_repeats": 4, "webhook_delay_ms": 2_000 })).await
             }
@@ -346,12 +363,14 @@ impl Fleet {
     }
 
     pub async fn heal(&mut self) {
+        self.history.iter_mut().for_each(|(.., healed)| *healed = healed.or(Some(Utc::now())));
         for process in self.gateways.iter_mut().map(|gateway| &mut gateway.process).chain(&mut self.workers) {
             assert!(!process.log().contains("panicked"), "{}", process.log_tail());
             process.thaw();
             process.start().unwrap();
         }
         self.heal_servers().await;
+        self.world.redis(&["CONFIG", "SET", "maxmemory", "0"]).await;
         // The standby stays up, and so would any session with it.
         self.taps[1].point_at(&self.world.servers.postgres);
         if std::mem::take(&mut self.lacks_synchronous_standby) {
@@ -360,6 +379,7 @@ impl Fleet {
         let well = json!({
             "latency_ms": 0, "down": false, "fail_after_charge_percent": 0, "fail_before_charge_percent": 0, "cancel_percent": 0,
             "webhook_repeats": 0, "webhook_delay_ms": 0, "webhook_loss_percent": 0, "account": "good",
+            "missing_currencies": [],
         });
         self.world.provider(well).await;
     }

@@ -12,6 +12,7 @@ mod checker;
 mod clients;
 mod deletions;
 mod faults;
+mod leavers;
 mod money;
 mod openings;
 mod paths;
@@ -36,6 +37,7 @@ use rand::seq::SliceRandom;
 use self::back_office::BackOffice;
 use self::clients::Clients;
 use self::faults::{Fault, Fleet, Member};
+use self::leavers::Leavers;
 use self::paths::{PATHS, PathCounts};
 use self::rounds::Round;
 use self::shop::Shop;
@@ -63,7 +65,8 @@ struct Clean {
 async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<String>> {
     let mut random = StdRng::seed_from_u64(seed);
     let mut to_upgrade = Vec::new();
-    if upgrade_from.is_some() {
+    let is_upgrade = upgrade_from.is_some();
+    if is_upgrade {
         to_upgrade = vec![Member::Gateway(0), Member::Gateway(1), Member::Worker(0), Member::Worker(1)];
         to_upgrade.shuffle(&mut random);
     }
@@ -80,19 +83,23 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         join_all((0..BUYERS_AT_ONCE).map(|lane| clients.shop(StdRng::seed_from_u64(seed << 8 | lane), lane, &healed)));
     let admin = clients.restock(StdRng::seed_from_u64(!seed), &healed);
     let back_office = BackOffice::default();
-    let refunding = back_office.work(&clients, fleet.world.sandbox.clone(), StdRng::seed_from_u64(seed << 16), &healed);
+    let refunding =
+        back_office.work(&clients, fleet.world.sandbox.clone(), is_upgrade, StdRng::seed_from_u64(seed << 16), &healed);
     let (sizes, database) = (Sizes::default(), fleet.world.env["DATABASE_URL"].clone());
     let selling_sizes = sizes.sell(&clients, &database, seed << 24, &healed);
     let shop = Shop::default();
     let checking_out = shop.sell(&clients, seed << 32, &healed);
     let queuing = queuers::queue(&clients, seed % 2 == 1, &healed);
-    let entering = sleepers::enter(&clients, &database);
+    let entering = sleepers::enter(&clients, &database, !is_upgrade);
+    let leavers = Leavers::default();
+    let leaving = OptionFuture::from((!is_upgrade).then(|| leavers.come_and_go(&clients, &healed)));
     let pausing = OptionFuture::from(is_over_http2.then(|| pauses::sell(&clients, &healed)));
     let opening = OptionFuture::from((!is_over_http2).then(|| openings::sell(&clients, &healed)));
     let mut paths = PathCounts::default();
     let deleting = OptionFuture::from((seed % 3 == 1).then(|| deletions::race_buyers(&clients, &healed)));
     let breaking = async {
-        for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random).into_iter().enumerate() {
+        for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random, is_upgrade).into_iter().enumerate()
+        {
             if let Some(&member) = to_upgrade.get(step) {
                 // So that the old program has sold something, and a mixed fleet is seen to work before it is broken.
                 clients.buy_through_both(&format!("before-{step}")).await;
@@ -127,6 +134,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             pausing,
             opening,
             deleting,
+            leaving,
             breaking,
             queuing
         );
@@ -144,7 +152,8 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         checker::check(&fleet, &clients, &back_office, &sizes).await,
         shop.violations(&fleet.world).await,
         moved,
-        checker::turns(&fleet.world).await,
+        leavers.violations(&fleet),
+        checker::turns(&fleet).await,
     ]
     .concat();
     if violations.is_empty() {

@@ -38,7 +38,10 @@ fn moved_by_order(provider: &Value) -> BTreeMap<&str, Moved> {
         moved.charges.push(cents(intent));
         moved.refunded += total("refunds", &["succeeded"]);
         moved.bounced += total("refunds", &["failed"]);
-        moved.charged_back += total("disputes", &["needs_response", "lost"]);
+        moved.charged_back += -of_intent("disputes")
+            .flat_map(|dispute| dispute["balance_transactions"].as_array().unwrap())
+            .map(cents)
+            .sum::<i64>();
         moved.refunds_by_us += of_intent("refunds").filter(|refund| refund["metadata"]["order_id"].is_string()).count();
     }
     by_order

@@ -20,9 +20,12 @@ pub struct Round {
 }
 
 impl Round {
-    fn draw(random: &mut StdRng) -> Self {
+    fn draw(random: &mut StdRng, is_upgrade: bool) -> Self {
         let calm = Duration::from_millis(random.random_range(100..400));
-        let usual_faults: Vec<_> = Fault::VARIANTS.iter().filter(|fault| !Fault::OF_STANDBYS.contains(fault)).collect();
+        let usual_faults: Vec<_> = Fault::VARIANTS
+            .iter()
+            .filter(|fault| !Fault::OF_STANDBYS.contains(fault) && (!is_upgrade || fault.suits_the_last_release()))
+            .collect();
         let together = if random.random_bool(0.3) { 2 } else { 1 };
         let mut faults: Vec<_> =
             usual_faults.sample(random, together).map(|&&fault| (fault, random.random_range(0..2))).collect();
@@ -37,10 +40,10 @@ impl Round {
     }
 }
 
-pub fn draw(seed: u64, random: &mut StdRng) -> Vec<Round> {
-    let mut rounds: Vec<_> = (0..USUAL_ROUNDS).map(|_| Round::draw(random)).collect();
+pub fn draw(seed: u64, random: &mut StdRng, is_upgrade: bool) -> Vec<Round> {
+    let mut rounds: Vec<_> = (0..USUAL_ROUNDS).map(|_| Round::draw(random, is_upgrade)).collect();
     if let Some(&fault) = Fault::OF_STANDBYS.get((seed as usize + 3) % 4) {
-        rounds.push(Round { faults: vec![(fault, 0)], ..Round::draw(random) });
+        rounds.push(Round { faults: vec![(fault, 0)], ..Round::draw(random, is_upgrade) });
     }
     rounds
 }

@@ -11,8 +11,8 @@ const SCALPERS_ACCOUNTS: usize = 3;
 const LEAVER: usize = 4;
 const OURS: &str = "item_id = (SELECT id FROM items WHERE sale_id = 'raffle')";
 
-/// Sets the raffle going. Its turns come slowly, and so meet many faults.
-pub async fn enter(clients: &Clients, database: &str) {
+/// Sets the raffle going. Its turns come slowly, and so meet many faults. With `sets_up_cards`, some have theirs set up.
+pub async fn enter(clients: &Clients, database: &str, sets_up_cards: bool) {
     let variants = json!([{ "sku": "S", "stock": 2 * SCALPERS_ACCOUNTS }, { "sku": "M", "stock": 3 }]);
     // With a limit of two, nothing but its key keeps a turn from ordering twice.
     let item = json!({ "sku": "x", "name": "X", "price": "19.99", "limit_per_buyer": 2, "variants": variants });
@@ -31,7 +31,14 @@ pub async fn enter(clients: &Clients, database: &str) {
             _ if number.is_multiple_of(3) => ("M", DECLINED.into()),
             _ => ("M", format!("pm_card_visa_{number}")),
         };
-        let order = json!({ "variant": size, "payment_method": card });
+        let mut order = json!({ "variant": size, "payment_method": card });
+        if sets_up_cards && number % 3 == 2 {
+            let card = json!({ "payment_method": card });
+            let set_up = async |gateway: &Api| {
+                member(number, gateway).key("k").post(&format!("{LINE}/cards"), card.clone()).await
+            };
+            order = json!({ "variant": size, "setup_intent": clients.insist(number, set_up).await.expect(200)["setup_intent"] });
+        }
         clients
             .insist(number, async |gateway| member(number, gateway).post(LINE, order.clone()).await)
             .await
@@ -63,6 +70,10 @@ pub async fn violations(world: &World, clients: &Clients) -> Vec<String> {
     let orders = format!("orders WHERE {OURS} AND status <> 'rejected'");
     for (wrong, what) in [
         (format!("(SELECT FROM {orders} GROUP BY buyer HAVING count(*) > 1) twice"), "a turn ordered twice"),
+        (
+            format!("{orders} AND decline_reason = 'payment_refused'"),
+            "the provider's refusal of the shop cost a winner their order",
+        ),
         (format!("{orders} AND buyer = 'sleeper{LEAVER}'"), "someone who withdrew has an order"),
         (
             format!(

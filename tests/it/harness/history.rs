@@ -11,7 +11,7 @@ use super::{PATIENCE, World};
 #[derive(Debug, Clone, Copy)]
 pub struct History {
     pub sales: u32,
-    /// How many of those without an end have lines, in which each item has one entrant, `waiting`, who has left. Their
+    /// How many of those without an end have lines, in which each item has its buyers and `waiting`, who has left. Their
     /// numbers are the lowest.
     pub sales_with_lines: u32,
     /// A year old. One in five has expired, and the rest are paid.
@@ -67,6 +67,13 @@ impl History {
              SELECT i.id, 1, 0 FROM old_items i JOIN sales s ON s.id = i.sale_id WHERE s.line IS NOT NULL;
              INSERT INTO line_entries (item_id, ticket, buyer, variant)
              SELECT id, 0, 'waiting', CASE WHEN sku = 'i1' THEN 1 END FROM old_items JOIN lines ON item_id = id;
+             INSERT INTO line_entries (item_id, ticket, buyer, variant)
+             SELECT item_id, row_number() OVER (PARTITION BY item_id), buyer, variant FROM orders
+             WHERE holds_stock AND item_id IN (SELECT id FROM old_items JOIN lines ON item_id = id);
+             INSERT INTO line_turns (item_id, ticket, buyer, ends_at, outcome, revision)
+             SELECT item_id, ticket, buyer, now() - interval '1 year', 'ordered', 1 FROM line_entries JOIN old_items ON id = item_id WHERE ticket > 0;
+             UPDATE lines l SET revision = 1, entrants = (SELECT count(*) FROM line_entries WHERE item_id = l.item_id)
+             WHERE item_id IN (SELECT id FROM old_items);
              INSERT INTO line_wakes (item_id) SELECT id FROM old_items JOIN lines ON item_id = id;"
         );
         world.execute(&statements).await;

@@ -221,6 +221,8 @@ impl Scenario<'_> {
         self.world.until_rows("line_turns", 3).await;
         let winner = sqlx::query_scalar::<_, String>("SELECT buyer FROM line_turns LIMIT 1");
         let winner = winner.fetch_one(&mut self.world.postgres().await).await.unwrap();
+        let poll = async || self.gateway.user(&winner).get(LINE).await.body;
+        until("they hear of their turn", async || poll().await["state"] == "admitted").await;
         let order =
             self.buy_at(self.gateway, "drawn", json!({ "sub": winner }), json!({ "payment_method": VISA })).await;
         self.gateway.until_status(&order, "confirmed").await;

@@ -14,7 +14,6 @@ use super::client::{Client, MAX_OPEN_STREAMS};
 use super::socket::{Socket, Valve};
 use super::stream::{self, MAX_BUFFERED_BYTES, Stream};
 use crate::http::server::closing::{LINGER, close};
-use crate::http::server::request::MAX_HEADER_BYTES;
 use crate::http::server::timeouts::{TICK, Timeouts};
 
 /// For a connection that there is no room for: empty SETTINGS, then GOAWAY with REFUSED_STREAM and no stream processed.
@@ -25,6 +24,9 @@ const STREAM_WINDOW_BYTES: u32 = 32 << 10;
 /// What is read in one turn: some 25 buys. They are answered while they are still in the processor's cache. With hundreds
 /// parsed ahead on each of several connections, a refusal would cost twice as much, just when the gateway is behind.
 const TURN_BYTES: usize = 8_000;
+/// h2 may end the connection over a header that is far beyond this. So it is more than balancers pass on, and the
+/// limit on a request's header is applied to each stream.
+const MAX_DECODED_HEADER_BYTES: u32 = 128 << 10;
 /// Over a connection's whole life.
 const MAX_MALFORMED_REQUESTS: usize = 1_024;
 /// After GOAWAY, a client with no request in progress gets this long to acknowledge it and to take its last answers.
@@ -48,7 +50,7 @@ fn settings(is_proxy: bool) -> Builder {
     let mut builder = Builder::new();
     builder
         .max_concurrent_streams(MAX_OPEN_STREAMS)
-        .max_header_list_size(MAX_HEADER_BYTES as u32)
+        .max_header_list_size(MAX_DECODED_HEADER_BYTES)
         .initial_window_size(STREAM_WINDOW_BYTES)
         // Room for every stream's window, so that bodies which nobody reads cannot hold up the others.
         .initial_connection_window_size(STREAM_WINDOW_BYTES * MAX_OPEN_STREAMS)
@@ -146,7 +148,10 @@ impl Turns<'_> {
     fn accept_all(&mut self, cx: &mut Context<'_>) -> bool {
         loop {
             match self.connection.poll_accept(cx) {
-                Poll::Ready(Some(Ok(stream))) => self.arrived.push(stream),
+                Poll::Ready(Some(Ok((request, respond)))) => {
+                    let had_invalid_header = self.valve.had_invalid_header(respond.stream_id().as_u32());
+                    self.arrived.push(Stream { request, respond, had_invalid_header });
+                }
                 Poll::Ready(_) => return false,
                 Poll::Pending => return true,
             }

@@ -1,5 +1,6 @@
 //! HTTP/2 by prior knowledge, as load balancers speak it: many requests in each read and each write of a few connections.
 
+mod bad_headers;
 mod client;
 mod connection;
 mod socket;

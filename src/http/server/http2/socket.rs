@@ -10,14 +10,19 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, BytesMut};
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
+
+use super::bad_headers::HeaderFilter;
 
 /// How every HTTP/2 connection begins.
 pub(in crate::http::server) const PREFACE: &[u8; 24] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
 /// Answers wait for more only up to this size, which is some 70 refusals.
 const SEND_AT_BYTES: usize = 16 << 10;
 const MAX_UNSENT_BYTES: usize = 64 << 10;
+/// More than one turn can bring.
+const MAX_BAD_STREAMS: usize = 4_096;
 
 /// How a connection's task steers the socket, which h2 owns. Nothing here wakes that task: a task that wakes itself runs
 /// again before the runtime looks at other sockets, and a few busy connections would then starve the stores' answers.
@@ -25,6 +30,8 @@ const MAX_UNSENT_BYTES: usize = 64 << 10;
 pub(super) struct Valve {
     allowance: AtomicUsize,
     has_written: AtomicBool,
+    /// The streams that had an invalid header, and that h2 has yet to hand over.
+    bad_streams: Mutex<Vec<u32>>,
 }
 
 impl Valve {
@@ -37,6 +44,21 @@ impl Valve {
     pub fn has_written(&self) -> bool {
         self.has_written.swap(false, Relaxed)
     }
+
+    /// To be asked of each stream in order.
+    pub fn had_invalid_header(&self, stream: u32) -> bool {
+        let mut bad_streams = self.bad_streams.lock();
+        let is_bad = bad_streams.contains(&stream);
+        bad_streams.retain(|&later| later > stream);
+        is_bad
+    }
+
+    fn note_invalid_header(&self, stream: u32) {
+        let mut bad_streams = self.bad_streams.lock();
+        if bad_streams.len() < MAX_BAD_STREAMS {
+            bad_streams.push(stream);
+        }
+    }
 }
 
 pub(super) struct Socket<'a> {
@@ -46,12 +68,20 @@ pub(super) struct Socket<'a> {
     is_drained: bool,
     unread: &'static [u8],
     unsent: BytesMut,
+    filter: HeaderFilter,
 }
 
 impl<'a> Socket<'a> {
     /// The preface has been read from `stream`, and h2 gets to read it again.
     pub fn after_preface(stream: &'a mut TcpStream, valve: &'a Valve) -> Self {
-        Self { stream, valve, is_drained: true, unread: PREFACE, unsent: BytesMut::new() }
+        Self {
+            stream,
+            valve,
+            is_drained: true,
+            unread: PREFACE,
+            unsent: BytesMut::new(),
+            filter: HeaderFilter::default(),
+        }
     }
 
     fn poll_send(&mut self, cx: &mut Context<'_>) -> Poll<Result<()>> {
@@ -79,6 +109,8 @@ impl AsyncRead for Socket<'_> {
         let before = buffer.filled().len();
         let read = Pin::new(&mut self.stream).poll_read(cx, buffer);
         let bytes = buffer.filled().len() - before;
+        let valve = self.valve;
+        self.filter.mend(&mut buffer.filled_mut()[before..], |stream| valve.note_invalid_header(stream));
         self.is_drained = bytes == 0;
         self.valve.allow(allowed.saturating_sub(bytes));
         read

@@ -23,16 +23,23 @@ use tokio::time::timeout;
 use super::client::Client;
 use crate::http::request_body::RequestBody;
 use crate::http::server::problem::{Code, Problem};
+use crate::http::server::request::MAX_HEADER_BYTES;
 use crate::http::server::response::{Body, Response};
 use crate::http::server::timeouts::{STREAM_TIMEOUT, TICK};
 
 /// How much of a response is handed over before the client has taken any.
 pub(super) const MAX_BUFFERED_BYTES: usize = 16 << 10;
+/// What HTTP/2 counts for each field, beside its name and value.
+const FIELD_OVERHEAD_BYTES: usize = 32;
 
-pub(super) type Stream = (Request<RecvStream>, SendResponse<Bytes>);
+pub(super) struct Stream {
+    pub request: Request<RecvStream>,
+    pub respond: SendResponse<Bytes>,
+    pub had_invalid_header: bool,
+}
 
 pub(super) fn start(client: &Arc<Client>, stream: Stream) {
-    let has_room = client.has_room_for(stream.0.uri().path());
+    let has_room = client.has_room_for(stream.request.uri().path());
     let mut answering = Box::pin(answer(client.clone(), stream, has_room));
     // Unconstrained, or Tokio would make the later requests of a large batch wait for nothing.
     if tokio::task::unconstrained(&mut answering).now_or_never().is_none() {
@@ -45,7 +52,8 @@ pub(super) fn start(client: &Arc<Client>, stream: Stream) {
     }
 }
 
-async fn answer(client: Arc<Client>, (request, mut respond): Stream, has_room: bool) {
+async fn answer(client: Arc<Client>, stream: Stream, has_room: bool) {
+    let Stream { request, mut respond, had_invalid_header } = stream;
     let (server, (head, stream)) = (&client.server, request.into_parts());
     let left = head.headers.get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
     let route = |wanted| {
@@ -58,6 +66,12 @@ async fn answer(client: Arc<Client>, (request, mut respond): Stream, has_room: b
     };
     let response = if !has_room {
         server.router.shed(&head, Problem::new(Code::Overloaded, "the gateway has too many requests in progress"))
+    } else if had_invalid_header {
+        server.router.shed(&head, Problem::new(Code::BadRequest, "a header has a character that HTTP does not allow"))
+    } else if header_bytes(&head) >= MAX_HEADER_BYTES {
+        let mut too_large = Response::new(Body::prebuilt(Bytes::new()));
+        *too_large.status_mut() = StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE;
+        too_large
     } else if head.headers.contains_key(EXPECT) {
         let (wanted, is_wanted) = oneshot::channel();
         Box::pin(invite_body(is_wanted, &mut respond, route(Some(wanted)))).await
@@ -82,6 +96,11 @@ async fn answer(client: Arc<Client>, (request, mut respond): Stream, has_room: b
         // Boxed, so that its size is not part of every request's future. A stream that is dropped unfinished is reset.
         None => drop(Box::pin(send_in_parts(sending, body)).await),
     }
+}
+
+fn header_bytes(head: &http::request::Parts) -> usize {
+    let fields = head.headers.iter().map(|(name, value)| name.as_str().len() + value.len() + FIELD_OVERHEAD_BYTES);
+    fields.sum::<usize>() + head.uri.path_and_query().map_or(0, |target| target.as_str().len())
 }
 
 /// Sends `100 Continue` if `responding` comes to read the body, and so not before a refusal.

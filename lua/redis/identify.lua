@@ -1,0 +1,5 @@
+-- Says what scripts take for this server's id, which is 'unknown' where they may not call INFO.
+--
+-- KEYS[1]  any key, which picks a Cluster's primary
+-- Returns  {the id}.
+return { server_id() }
