@@ -5,5 +5,7 @@ CREATE TABLE card_setups (
     buyer text COLLATE "C",
     -- The SHA-256 of each payment method's id, so that no loser's card is kept.
     methods bytea[] NOT NULL,
+    -- How many of their requests have been let through to the provider.
+    requests integer NOT NULL,
     PRIMARY KEY (item_id, buyer)
 );

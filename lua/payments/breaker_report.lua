@@ -25,6 +25,13 @@ if report == 'failed' or report == 'account_refused' or report == 'terms_refused
     redis.call('HSET', STATE, 'open_until', time[1] * 1000 + math.floor(time[2] / 1000) + pause_ms)
   end
 end
+-- Once a refused sale's orders have ended, no success may come to close the breaker, so it is forgotten.
+local REFUSED_TERMS_FORGOTTEN_AFTER_MS = 120000
+if report == 'terms_refused' then
+  redis.call('PEXPIRE', STATE, REFUSED_TERMS_FORGOTTEN_AFTER_MS)
+elseif report ~= 'unused' then
+  redis.call('PERSIST', STATE)
+end
 -- A call from before the breaker opened may report while the probe is still out.
 if permit == 'probe' then redis.call('HDEL', STATE, 'probe_until') end
 return { open and 'open' or 'closed' }

@@ -6,40 +6,54 @@ use crate::domain::hold::{HoldCall, HoldRefusal};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::store::Store;
+use crate::store::orders::IfLocked;
 use crate::support::batcher::{Batch, Batcher};
-use crate::support::fault::{Result, with_timeout};
+use crate::support::fault::{Fault, Result, with_timeout};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
 
 pub struct Holds {
     keeping: Batcher<Calls>,
-    /// A release waits for its item's row, which a rebuild can hold for long. So releases go apart, and keep
-    /// others waiting only if the shop also confirms or extends one of the same holds just then.
+    /// A release waits for its item's row, which a rebuild can hold for long. So releases go apart.
     releasing: Batcher<Calls>,
+    /// For the calls whose order was locked, so that only they wait for it.
+    waiting: Batcher<Calls>,
 }
 
 impl Holds {
     pub fn new(store: &Store) -> Self {
-        Self { keeping: Batcher::new(Calls(store.clone())), releasing: Batcher::new(Calls(store.clone())) }
+        let calls = |if_locked| Batcher::new(Calls { store: store.clone(), if_locked });
+        Self {
+            keeping: calls(IfLocked::LeaveOut),
+            releasing: calls(IfLocked::LeaveOut),
+            waiting: calls(IfLocked::Wait),
+        }
     }
 
     /// `order` must be recorded.
     pub async fn call(&self, order: OrderId, call: HoldCall) -> Result<Result<Order, HoldRefusal>> {
-        if call == HoldCall::Release { &self.releasing } else { &self.keeping }.submit((order, call)).await
+        let batcher = if call == HoldCall::Release { &self.releasing } else { &self.keeping };
+        if let Some(answer) = batcher.submit((order, call.clone())).await? {
+            return Ok(answer);
+        }
+        self.waiting.submit((order, call)).await?.ok_or_else(|| Fault::of("Postgres", "a recorded order is gone"))
     }
 }
 
-struct Calls(Store);
+struct Calls {
+    store: Store,
+    if_locked: IfLocked,
+}
 
 impl Batch for Calls {
     type Request = (OrderId, HoldCall);
-    type Answer = Result<Order, HoldRefusal>;
+    type Answer = Option<Result<Order, HoldRefusal>>;
     const NAME: &'static str = "calls on holds";
     const MAX_BATCH: usize = 512;
     /// About a second's work.
     const MAX_QUEUED: usize = 4_096;
 
     async fn run(&self, calls: Vec<Self::Request>) -> Result<Vec<Self::Answer>> {
-        with_timeout(TIMEOUT, "Postgres", self.0.call_on_holds(&calls)).await
+        with_timeout(TIMEOUT, "Postgres", self.store.call_on_holds(&calls, self.if_locked)).await
     }
 }

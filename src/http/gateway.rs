@@ -32,8 +32,8 @@ use crate::support::secret::Secret;
 
 /// How soon another gateway's edit shows in `GET /sales`, and a pause holds here even if it has not reached Redis.
 const CATALOG_INTERVAL: Duration = Duration::from_millis(250);
-/// Setting a card up and joining with it take one each. Entrants must leave most of the provider's rate limit to payments.
-const CARD_SETUPS: Quota = Quota::per_second(NonZeroU32::new(10).unwrap()).allow_burst(NonZeroU32::new(50).unwrap());
+/// Each entrant's takes four calls, of the hundred a second that the provider allows the whole account.
+const CARD_SETUPS: Quota = Quota::per_second(NonZeroU32::new(5).unwrap()).allow_burst(NonZeroU32::new(25).unwrap());
 
 pub struct GatewaySettings {
     pub limits: BuyLimits,

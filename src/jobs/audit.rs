@@ -17,7 +17,7 @@ use crate::inventory::{Drift, Inventory};
 use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
 use crate::store::Store;
-use crate::store::audit::{Findings, TURNS, Violation};
+use crate::store::audit::{Findings, MAX_PER_CHECK, TURNS, Violation};
 use crate::store::audit_scope::Bookmark;
 use crate::support::fault::{Result, with_store_timeout};
 
@@ -150,7 +150,7 @@ impl Auditor {
     /// A gateway that is cut off from Postgres goes on selling to a turn that has been given up elsewhere. Moves such
     /// orders out of `violations`.
     async fn repair_turns(&self, violations: &mut Vec<Violation>) -> Vec<Violation> {
-        let (store, mut repaired) = (&self.inventory.store, Vec::new());
+        let (store, mut repaired, mut left) = (&self.inventory.store, Vec::new(), Vec::new());
         for mut violation in violations.extract_if(.., |violation| violation.check == TURNS).collect::<Vec<_>>() {
             let repair = async {
                 let Ok(id) = violation.subject.parse::<OrderId>() else { return Ok(false) };
@@ -163,8 +163,17 @@ impl Auditor {
                 Ok(false) => {}
                 Err(fault) => violation.detail += &format!("; it could not be looked into: {fault}"),
             }
-            if matches!(outcome, Ok(true)) { repaired.push(violation) } else { violations.push(violation) }
+            if matches!(outcome, Ok(true)) {
+                repaired.push(violation)
+            } else {
+                left.push(violation)
+            }
+            if left.len() == MAX_PER_CHECK {
+                break;
+            }
         }
+        violations.extend(left);
+        repaired.truncate(MAX_PER_CHECK);
         repaired
     }
 

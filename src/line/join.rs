@@ -43,6 +43,8 @@ pub enum Joined {
     Yes,
     /// They have changed their variant, and given up an open turn for that.
     GaveUpTurn,
+    /// They have ordered or their turn has lapsed, so nothing has changed. A replica may still show the turn as open.
+    TurnOver,
     /// Their address has used up its entries. They have a place only if the cap was not to be enforced.
     OverCap,
     /// The line asks for a challenge, and they have not been through one.
@@ -104,6 +106,7 @@ async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined
             Some(entry) => match entry.stage {
                 Stage::Withdrawn => changes.rejoin(entrant, entry),
                 Stage::TurnOver if entrant.rejoin => changes.rejoin(entrant, entry),
+                Stage::TurnOver => Err(Joined::TurnOver),
                 Stage::Waiting | Stage::InTurn if !head.ended => {
                     changes.amend(entrant, entry, orders.get(&entry.ticket))
                 }

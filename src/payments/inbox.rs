@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use futures_util::{StreamExt, stream};
+
 use super::stripe::{Event, EventKind};
 use crate::domain::order::Order;
 use crate::domain::payment::PaymentState;
@@ -13,6 +15,9 @@ use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
 /// An event of a refund or a dispute takes a transaction of its own, and a pass has a time limit.
+const TOGETHER_TIMEOUT: Duration = Duration::from_secs(2);
+const ALONE_TIMEOUT: Duration = Duration::from_secs(1);
+const ALONE_AT_ONCE: usize = 4;
 const EVENTS_PER_PASS: usize = 100;
 const RECEIVE_TIMEOUT: Duration = Duration::from_secs(3);
 
@@ -116,8 +121,20 @@ impl Job for ApplyEvents {
                 }
             }
         }
-        self.apply(&events).await?;
-        store.finish_events(&taken.iter().map(|(id, _)| id.as_str()).collect::<Vec<_>>()).await?;
-        Ok(Pass::after(taken.len(), EVENTS_PER_PASS))
+        let mut finished: Vec<_> = taken.iter().map(|(id, _)| id.as_str()).collect();
+        let mut outcome = Ok(Pass::after(taken.len(), EVENTS_PER_PASS));
+        if with_timeout(TOGETHER_TIMEOUT, "Postgres", self.apply(&events)).await.is_err() {
+            // One event's order may be locked. That event comes back later, and the others must not wait for it.
+            let alone = events.chunks(1).map(|event| with_timeout(ALONE_TIMEOUT, "Postgres", self.apply(event)));
+            let outcomes: Vec<_> = stream::iter(alone.collect::<Vec<_>>()).buffered(ALONE_AT_ONCE).collect().await;
+            for ((event, _), fault) in
+                events.iter().zip(outcomes).filter_map(|(event, applied)| Some((event, applied.err()?)))
+            {
+                finished.retain(|id| *id != event.id);
+                outcome = Err(fault);
+            }
+        }
+        store.finish_events(&finished).await?;
+        outcome
     }
 }

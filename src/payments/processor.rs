@@ -12,7 +12,7 @@ use tracing::Instrument;
 use super::one_per_card::OnePerCard;
 use super::progress::{Progress, StepError};
 use super::refunds;
-use super::steps::{AttachIntent, SettlePaid, TakeLease};
+use super::steps::{AttachIntent, Lease, SettlePaid, TakeLease};
 use super::stripe::{Intent, IntentStatus, Stripe, StripeError, TERMS_REFUSED};
 use super::throttle::{Breaker, Permit, ProviderThrottle, Report};
 use crate::domain::decline::DeclineReason;
@@ -23,6 +23,7 @@ use crate::domain::status::Status;
 use crate::store::Store;
 use crate::store::cards::CardClaim;
 use crate::store::declines::AfterDecline;
+use crate::store::orders::IfLocked;
 use crate::store::reschedule::Reschedule;
 use crate::support::batcher::Batcher;
 use crate::support::fault::{Result, with_store_timeout};
@@ -54,6 +55,8 @@ pub struct Processor {
     stripe: Stripe,
     one_per_card: OnePerCard,
     take_lease: Batcher<TakeLease>,
+    /// For the orders that were locked, so that only they wait.
+    wait_for_lease: Batcher<TakeLease>,
     attach_intent: Batcher<AttachIntent>,
     settle_paid: Batcher<SettlePaid>,
 }
@@ -66,13 +69,12 @@ impl Processor {
         one_per_card: OnePerCard,
         settings: PaymentSettings,
     ) -> Self {
+        let PaymentSettings { lease, max_wait, .. } = settings;
+        let take_lease = |if_locked| Batcher::new(TakeLease { store: store.clone(), lease, max_wait, if_locked });
         Self {
             one_per_card,
-            take_lease: Batcher::new(TakeLease {
-                store: store.clone(),
-                lease: settings.lease,
-                max_wait: settings.max_wait,
-            }),
+            take_lease: take_lease(IfLocked::LeaveOut),
+            wait_for_lease: take_lease(IfLocked::Wait),
             attach_intent: Batcher::new(AttachIntent(store.clone())),
             settle_paid: Batcher::new(SettlePaid(store.clone())),
             store,
@@ -84,11 +86,14 @@ impl Processor {
 
     /// Returns `Ok` once Postgres has committed the result, or if there was nothing to do.
     pub async fn drive(&self, id: OrderId, permit: Permit) -> Result<()> {
-        let leased = self.take_lease.submit(id).await;
-        if permit == Permit::Probe && !matches!(leased, Ok(Some(_))) {
+        let leased = match self.take_lease.submit(id).await {
+            Ok(Lease::LeftOut) => self.wait_for_lease.submit(id).await,
+            leased => leased,
+        };
+        if permit == Permit::Probe && !matches!(leased, Ok(Lease::Taken(_))) {
             self.throttle.report(id, permit, Report::Unused).await;
         }
-        let Some(order) = leased? else { return Ok(()) };
+        let Lease::Taken(order) = leased? else { return Ok(()) };
         let span = tracing::info_span!("payment", order = %id, request_id = order.request_id);
         self.drive_leased(&order, permit).instrument(span).await
     }
@@ -243,6 +248,10 @@ impl Processor {
             // This may be the answer that the provider remembers, to a try that has failed since.
             Ok(answer) if confirms_again(order) && answer.status != IntentStatus::Succeeded => {
                 Ok((self.stripe.intent(intent).await?, None))
+            }
+            // An entrant has only this one try. So it gets its attempts, and a run of these opens the breaker.
+            Err(StripeError::Refused { said, is_particular: false }) if order.is_auto_order => {
+                Err(StripeError::Unknown(said))
             }
             answer => self.or_current(answer, intent).await,
         }

@@ -14,7 +14,7 @@ use crate::domain::ids::{ItemId, OrderId};
 use crate::support::fault::{Fault, Result, with_store_timeout};
 
 /// Enough examples of one kind to act on.
-const MAX_PER_CHECK: usize = 20;
+pub const MAX_PER_CHECK: usize = 20;
 const WATCH_INTERVAL: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
@@ -88,7 +88,8 @@ async fn run_checks(tx: &mut Tx, at: Time, since: Option<&Bookmark>, stuck_after
             bookmark.suspect_items.extend(item.map(|item| item.0));
             bookmark.suspect_orders.extend(subject.parse::<OrderId>());
         }
-        let examples = found.into_iter().take(MAX_PER_CHECK);
+        // Some of these will be repaired, and must not hide those that cannot be.
+        let examples = found.into_iter().take(if check == TURNS { usize::MAX } else { MAX_PER_CHECK });
         violations.extend(examples.map(|(subject, detail, _)| Violation { check: check.into(), subject, detail }));
     }
     Ok(Findings { violations, scope, bookmark })

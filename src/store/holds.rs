@@ -7,7 +7,7 @@ use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::domain::sale::max_hold_seconds;
 use crate::domain::status::Status;
-use crate::support::fault::{Fault, Result};
+use crate::support::fault::Result;
 
 const RESOLUTIONS: [(Status, &str); 3] = [
     (Status::Confirmed, "the shop confirmed it"),
@@ -16,17 +16,26 @@ const RESOLUTIONS: [(Status, &str); 3] = [
 ];
 
 impl Store {
-    /// Carries out calls on recorded orders, in order. Each is answered with its order as it left it.
-    pub async fn call_on_holds(&self, calls: &[(OrderId, HoldCall)]) -> Result<Vec<Result<Order, HoldRefusal>>> {
+    /// Carries out calls on recorded orders, in order. Each is answered with its order as it left it, or with
+    /// `None` if it was left out.
+    pub async fn call_on_holds(
+        &self,
+        calls: &[(OrderId, HoldCall)],
+        if_locked: orders::IfLocked,
+    ) -> Result<Vec<Option<Result<Order, HoldRefusal>>>> {
         let mut tx = self.begin().await?;
-        let locked = orders::lock(&mut tx, &calls.iter().map(|(id, _)| *id).collect::<Vec<_>>()).await?;
+        let locked =
+            orders::lock_batch(&mut tx, &calls.iter().map(|(id, _)| *id).collect::<Vec<_>>(), if_locked).await?;
         // Read under the locks, so that no call finds a hold running which an earlier one was told had ended.
         let (now, limits) = clock_and_limits(&mut tx, &locked).await?;
         let mut orders: foldhash::HashMap<_, _> = locked.into_iter().map(|order| (order.id, order)).collect();
 
         let (mut answers, mut changes, mut notes) = (Vec::new(), Vec::new(), Vec::new());
         for (id, call) in calls {
-            let order = orders.get_mut(id).ok_or_else(|| Fault::of("Postgres", "a recorded order is gone"))?;
+            let Some(order) = orders.get_mut(id) else {
+                answers.push(None);
+                continue;
+            };
             let change = call.apply(order, limits.get(&order.sale).copied().unwrap_or_default(), now);
             match (&change, call) {
                 (Ok(HoldChange::Extended), HoldCall::Extend { seconds }) => {
@@ -39,7 +48,7 @@ impl Store {
                 _ => {}
             }
             changes.extend(change.iter().filter(|&&change| change != HoldChange::None).map(|&change| (*id, change)));
-            answers.push(change.map(|_| order.clone()));
+            answers.push(Some(change.map(|_| order.clone())));
         }
 
         let changed: foldhash::HashSet<_> = changes.iter().map(|(id, _)| id).collect();

@@ -9,7 +9,7 @@ mod audit_checks;
 pub mod audit_scope;
 pub mod beacons;
 pub mod buyer_details;
-mod card_setups;
+pub mod card_setups;
 pub mod cards;
 pub mod catalog;
 pub mod dead_letters;

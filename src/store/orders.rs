@@ -178,6 +178,22 @@ pub(super) async fn lock(tx: &mut Tx, ids: &[OrderId]) -> Result<Vec<Order>> {
     Ok(orders.bind(ids).fetch_all(&mut **tx).await?)
 }
 
+/// What a batch does about an order that someone else has locked.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum IfLocked {
+    Wait,
+    LeaveOut,
+}
+
+pub(super) async fn lock_batch(tx: &mut Tx, ids: &[OrderId], if_locked: IfLocked) -> Result<Vec<Order>> {
+    if if_locked == IfLocked::Wait {
+        return lock(tx, ids).await;
+    }
+    let orders =
+        sqlx::query_as(select_orders!("WHERE o.id = ANY($1) ORDER BY o.id FOR NO KEY UPDATE OF o SKIP LOCKED"));
+    Ok(orders.bind(ids).fetch_all(&mut **tx).await?)
+}
+
 pub(super) async fn lock_one(tx: &mut Tx, id: OrderId) -> Result<Option<Order>> {
     Ok(lock(tx, &[id]).await?.pop())
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::orders::{ids_where, lock, lock_one};
+use super::orders::{IfLocked, ids_where, lock, lock_batch, lock_one};
 use super::{Store, interval, ledger, outbox, refunds, transition};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
@@ -11,13 +11,26 @@ use crate::domain::status::Status;
 use crate::support::fault::Result;
 use crate::support::metrics::{METRICS, TryOutcome};
 
+pub struct Leased {
+    pub orders: Vec<Order>,
+    /// All that exist and were not left out.
+    pub looked_at: Vec<OrderId>,
+}
+
 impl Store {
     /// Takes those of `ids` that have a payment or refund to do and that nobody has, for `lease`.
     /// An order whose hold has ended, or that has waited `max_wait` beyond it, comes back as `Expiring`.
     /// A refund, or the watch on a buyer's 3-D Secure, that has used up its attempts is `dead` and waits for a replay.
-    pub async fn lease_payments(&self, ids: &[OrderId], lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
+    pub async fn lease_payments(
+        &self,
+        ids: &[OrderId],
+        lease: Duration,
+        max_wait: Duration,
+        if_locked: IfLocked,
+    ) -> Result<Leased> {
         let mut tx = self.begin().await?;
-        let mut orders = lock(&mut tx, ids).await?;
+        let mut orders = lock_batch(&mut tx, ids, if_locked).await?;
+        let looked_at = ids_where(&orders, |_| true);
         let take = sqlx::query_as(
             "UPDATE orders o SET claim = claim + 1, revision = revision + 1, busy_until = now() + $2, due_at = now() + $2,
                 ending = CASE
@@ -31,7 +44,7 @@ impl Store {
              RETURNING id, claim, payment_state(o)",
         );
         let leased: Vec<(OrderId, i32, PaymentState)> =
-            take.bind(ids).bind(interval(lease)).bind(max_wait).fetch_all(&mut *tx).await?;
+            take.bind(&looked_at).bind(interval(lease)).bind(max_wait).fetch_all(&mut *tx).await?;
         let leased: foldhash::HashMap<_, _> =
             leased.into_iter().map(|(id, token, state)| (id, (token, state))).collect();
         orders.retain_mut(|order| {
@@ -46,7 +59,7 @@ impl Store {
         for order in orders.iter_mut().filter(|order| order.payment.state == PaymentState::Queued) {
             (order.status, order.payment.state) = (Status::PaymentInProgress, PaymentState::Charging);
         }
-        Ok(orders)
+        Ok(Leased { orders, looked_at })
     }
 
     /// Extends a lease, unless the order has been released, or taken by another worker.

@@ -93,10 +93,12 @@ async fn a_setup_is_its_buyers_own_is_made_once_for_a_key_and_only_a_banks_answe
     let keyed = gateway.key("k");
     let setup = set_up(&keyed, "ann", VISA).await.expect(200);
     assert_eq!(set_up(&keyed, "ann", VISA).await.expect(200), setup);
+    assert_eq!(enter(&gateway, "bob", &setup).await.refused(422, "invalid_request")["field"], "setup_intent");
+    assert_eq!(world.provider_state().await["counts"]["retrieve_setup"], Value::Null, "he has set nothing up");
+    let failed = set_up(&gateway, "bob", THREE_D_SECURE).await.expect(200);
     for stolen in [setup, json!({ "setup_intent": "seti_none" }), json!({ "setup_intent": "../account" })] {
         assert_eq!(enter(&gateway, "bob", &stolen).await.refused(422, "invalid_request")["field"], "setup_intent");
     }
-    let failed = set_up(&gateway, "bob", THREE_D_SECURE).await.expect(200);
     bank(&world, &failed, "fail").await;
     enter(&gateway, "bob", &failed).await.refused(402, "card_declined");
     let declined = set_up(&gateway, "bob", "pm_card_chargeDeclinedIncorrectCvc").await.refused(402, "card_declined");
@@ -104,6 +106,7 @@ async fn a_setup_is_its_buyers_own_is_made_once_for_a_key_and_only_a_banks_answe
     assert_eq!(world.rows("line_entries").await, 0);
 
     world.provider(json!({ "account": "payments_only_key" })).await;
+    set_up(&gateway, "bob", THREE_D_SECURE).await.refused(409, "invalid_state");
     for number in 0..6 {
         set_up(&gateway, "bob", &format!("pm_card_visa_early{number}")).await.refused(409, "invalid_state");
     }

@@ -53,10 +53,21 @@ async fn whoever_gives_up_and_buys_at_the_same_moment_is_told_what_has_counted()
     for number in 0..10 {
         let buyer = second.user(&format!("b{number}"));
         let (gave_up, bought) = tokio::join!(give_up(&first, number), buyer.buy_size("S"));
-        let has_given_up = gave_up.status == 200 && gave_up.body["state"] != "ordered";
+        let has_given_up =
+            gave_up.status == 200 && gave_up.body["state"] != "ordered" && gave_up.body["warnings"].is_null();
         assert_eq!(bought.status, if has_given_up { 403 } else { 201 }, "{} {}", gave_up.body, bought.body);
     }
     first.audit_is_clean().await;
+}
+
+#[tokio::test]
+async fn a_change_of_size_after_buying_is_said_to_be_too_late_before_a_worker_has_closed_the_turn() {
+    let (_world, [gateway, _], worker) = in_turn_on_two_gateways(1).await;
+    drop(worker);
+    gateway.user("b0").buy_size("S").await.expect(201);
+    let status = gateway.user("b0").post(LINE, json!({ "variant": "M" })).await.expect(200);
+    assert_eq!(status["variant"], "S");
+    assert_eq!(status["warnings"], json!(["your turn is over, so your entry stays as it was"]));
 }
 
 #[tokio::test]

@@ -19,6 +19,7 @@ use doorbuster::inventory::cache::{Cached, Decision, ItemCache, JournalPage, Rem
 use doorbuster::payments::stripe::price_rules;
 use doorbuster::redis::{Args, Redis, Script};
 use doorbuster::store::Store;
+use doorbuster::store::orders::IfLocked;
 use doorbuster::store::shopper::PayWith;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
@@ -258,7 +259,10 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
                     model.has_method |= open;
                 }
                 4..8 => {
-                    store.lease_payments(&[id], Duration::ZERO, Duration::from_secs(3_600)).await.unwrap();
+                    store
+                        .lease_payments(&[id], Duration::ZERO, Duration::from_secs(3_600), IfLocked::Wait)
+                        .await
+                        .unwrap();
                     model.status = if open && model.has_method { "payment_in_progress" } else { model.status };
                 }
                 8..12 => {

@@ -64,3 +64,39 @@ async fn strangers_who_poll_or_join_while_postgres_is_frozen_do_not_fill_the_gat
     }
     world.servers.postgres.process.thaw();
 }
+
+#[tokio::test]
+async fn a_locked_order_holds_up_no_other_orders_confirm() {
+    let world = World::new().await;
+    let gateway = world.gateway(&[]).await;
+    gateway.create_sale(9, 1, json!({ "checkout": "shop" })).await;
+    let (locked, free) = (gateway.user("ann").buy().await.expect(201), gateway.user("bob").buy().await.expect(201));
+    let _lock = world.hold_locks("SELECT FROM orders WHERE buyer = 'ann' FOR UPDATE").await;
+    let confirm = async |order: &Value| gateway.settle(order, "confirm", json!({ "reference": order["id"] })).await;
+    let overtake = async {
+        world.until_rows("pg_stat_activity WHERE wait_event_type = 'Lock'", 1).await;
+        confirm(&free).await.expect(200);
+    };
+    tokio::select! {
+        answer = confirm(&locked) => panic!("the other waited until this one was given up: {}", answer.body),
+        () = overtake => {}
+    }
+}
+
+#[tokio::test]
+async fn a_locked_order_holds_up_no_other_orders_payment_or_webhook() {
+    let (world, gateway) = World::selling(9, 1).await;
+    let mut worker = world.worker(&[]);
+    let disputed = [gateway.confirmed("ann").await, gateway.confirmed("bob").await];
+    worker.stop().await;
+    world.until_rows("inbox", 2).await;
+    for order in &disputed {
+        world.bank(order, "inquire").await;
+    }
+    world.until_rows("inbox", 4).await;
+    let (_, unlocked) = (gateway.pays("cy", VISA).await, gateway.pays("dee", VISA).await);
+    let _locks = world.hold_locks("SELECT FROM orders WHERE buyer IN ('ann', 'cy') FOR UPDATE").await;
+    let _worker = world.worker(&[]);
+    gateway.until_status(&unlocked, "confirmed").await;
+    gateway.until_order(&disputed[1], "dispute_status", "open").await;
+}

@@ -113,11 +113,10 @@ export class Controller {
       this.checkChosen();
       if (!needsCardToJoin(this.state)) return this.enter({});
       const setup = await this.setUpCard();
-      // The first method may have been used up by now.
-      if (!setup) return this.enter({ payment_method: await this.page.paymentMethod() });
+      if (!setup) return this.enterWithBareCard();
       if (setup.next_action && this.state.loaded?.config.sandbox) return this.set({ cardAtSandboxBank: setup.setup_intent });
       if (setup.next_action) await this.page.authenticate(setup.next_action.client_secret);
-      return this.enter({ setup_intent: setup.setup_intent });
+      return this.enter({ setup_intent: setup.setup_intent }).catch((error: unknown) => (cannotSetUp(error) ? this.enterWithBareCard() : Promise.reject(error)));
     });
   }
 
@@ -229,9 +228,14 @@ export class Controller {
   private async setUpCard(): Promise<CardSetup | null> {
     const options = { ...this.noteRetries(), maxTries: CARD_SETUP_TRIES, challenge: (): Promise<string> => this.page.challenge() };
     return this.shopper.setUpCard(this.item, await this.page.paymentMethod(), options).catch((error: unknown) => {
-      if (error instanceof Unanswered || isRefusal(error, 'invalid_state')) return null;
+      if (cannotSetUp(error)) return null;
       throw error;
     });
+  }
+
+  /** With a new payment method, since a setup may have used the first one up. */
+  private async enterWithBareCard(): Promise<void> {
+    return this.enter({ payment_method: await this.page.paymentMethod() });
   }
 
   private async enter(card: Pick<StandingOrder, 'payment_method' | 'setup_intent'>): Promise<void> {
@@ -324,6 +328,11 @@ export class Controller {
       }
     });
   }
+}
+
+/** The last two are what a gateway of an earlier release answers. */
+function cannotSetUp(error: unknown): boolean {
+  return error instanceof Unanswered || ['invalid_state', 'not_found', 'invalid_request'].some((code) => isRefusal(error, code));
 }
 
 function explain(error: unknown): Notice {

@@ -147,10 +147,13 @@ async fn read(
         let Decoded { text, encoding } =
             decode_as(&file, charset).map_err(|reason| Problem::new(Code::BadRequest, reason))?;
         // By its first character, since browsers and curl label a CSV file in all sorts of ways.
-        let list = match !is_labelled_csv && is_json(&text) {
+        let mut list = match !is_labelled_csv && is_json(&text) {
             true => read_json(&text, &options)?,
             false => item_sheet::read_text(&text, &options)?,
         };
+        if charset.is_some_and(|charset| charset != encoding) {
+            list.notes.push(format!("charset was not used, since the file's byte-order mark says {}", encoding.name()));
+        }
         Ok((list, (encoding != encoding_rs::UTF_8).then(|| encoding.name())))
     };
     in_background("item lists", read).await?

@@ -21,11 +21,10 @@ use crate::http::server::reply::{self, Reply};
 use crate::http::server::request::ApiRequest;
 use crate::http::server::route::{Route, handler};
 use crate::payments::stripe::{CardSetup, IntentStatus, SetupIntent, Stripe, StripeError};
+use crate::store::card_setups::{MAX_CARDS, NotedCard};
 use crate::support::fault::Fault;
 use crate::support::random_hex;
 
-/// For one buyer in one line, so that nobody can test stolen cards here.
-const MAX_CARDS: i32 = 5;
 /// It makes three calls to the provider.
 const DEADLINE: Duration = Duration::from_secs(8);
 
@@ -84,7 +83,6 @@ fn entry_of(item: ItemId, buyer: &str) -> String {
     hex::encode(digest::<16>(&[item.to_string().as_bytes(), b"/", buyer.as_bytes()]))
 }
 
-/// Each use takes one of this gateway's turns to call the provider.
 fn provider<'a>(gateway: &'a Gateway, listing: &CatalogSale) -> Result<&'a Stripe, Problem> {
     let sale = &listing.sale;
     if sale.draft || sale.checkout != Checkout::Stripe || !sale.line.as_ref().is_some_and(|line| line.auto_order) {
@@ -93,13 +91,11 @@ fn provider<'a>(gateway: &'a Gateway, listing: &CatalogSale) -> Result<&'a Strip
             "only a published line with auto_order takes cards, and only through Stripe",
         ));
     }
-    let stripe = gateway.stripe.as_ref().ok_or_else(cannot_set_up)?;
-    gateway.card_setups.check().map_err(|_| Fault::Overloaded("card setups"))?;
-    Ok(stripe)
+    gateway.stripe.as_ref().ok_or_else(cannot_set_up)
 }
 
 fn cannot_set_up() -> Problem {
-    Problem::new(Code::InvalidState, "this shop cannot set cards up; join with payment_method instead")
+    Problem::new(Code::InvalidState, "the card cannot be set up; join with payment_method instead")
 }
 
 fn declined(reason: DeclineReason) -> Problem {
@@ -127,25 +123,25 @@ async fn set_up(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     });
     let noted = {
         let _permit = gateway.shopper_queries.acquire().await;
-        gateway.store.note_card_setup(item, &identity.buyer, &method, MAX_CARDS).await?
+        gateway.store.note_card_setup(item, &identity.buyer, &method).await?
     };
-    if !noted {
-        return Err(Problem::new(
-            Code::CardDeclined,
-            format!("You have tried {MAX_CARDS} cards for this item, which is the most."),
-        ));
-    }
     let setup =
         CardSetup { method: &method, customer: identity.customer.as_deref(), entry: &entry, challenged, key: &key };
-    let intent = match stripe.set_up_card(setup).await {
-        Ok(intent) => intent,
-        Err(error @ StripeError::Declined { .. }) => return Err(problem_of(error)),
-        Err(error) => {
-            // Only the bank's own answer uses up one of the buyer's cards.
-            gateway.store.forget_card_setup(item, &identity.buyer, &method).await?;
-            return Err(problem_of(error));
+    let answer = match noted {
+        NotedCard::TooManyCards => {
+            let detail = format!("You have tried {MAX_CARDS} cards for this item, which is the most.");
+            return Err(Problem::new(Code::CardDeclined, detail));
         }
+        NotedCard::TooManyRequests => return Err(cannot_set_up()),
+        _ if gateway.card_setups.check().is_err() => Err(Fault::Overloaded("card setups").into()),
+        NotedCard::New | NotedCard::Known => stripe.set_up_card(setup).await.map_err(problem_of),
     };
+    // Our failure, or the shop's, does not use up one of the buyer's cards.
+    if noted == NotedCard::New && answer.as_ref().is_err_and(|problem| problem.code != Code::CardDeclined) {
+        let _permit = gateway.shopper_queries.acquire().await;
+        gateway.store.forget_card_setup(item, &identity.buyer, &method).await?;
+    }
+    let intent = answer?;
     let next_action = match intent.status {
         IntentStatus::Succeeded => None,
         IntentStatus::RequiresAction => intent.client_secret.map(|client_secret| NextAction { client_secret }),
@@ -185,9 +181,13 @@ async fn own_setup(
     (listing, item): (&CatalogSale, ItemId),
     id: &str,
 ) -> Result<SetupIntent, Problem> {
-    let (entry, intent) =
-        (entry_of(item, &request.identity()?.buyer), provider(gateway, listing)?.setup_intent(id).await);
-    let own = intent.map_err(problem_of)?.filter(|intent| intent.is_for(&entry));
+    let (stripe, buyer) = (provider(gateway, listing)?, &request.identity()?.buyer);
+    let may_ask = {
+        let _permit = gateway.shopper_queries.acquire().await;
+        gateway.store.note_reading_of_card_setup(item, buyer).await?
+    };
+    let intent = if may_ask { stripe.setup_intent(id).await.map_err(problem_of)? } else { None };
+    let own = intent.filter(|intent| intent.is_for(&entry_of(item, buyer)));
     Ok(own.ok_or_else(|| Invalid::new("setup_intent", "is not one that you have made for this line"))?)
 }
 

@@ -138,7 +138,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     // A Turnstile token works once, so one who has joined elsewhere must be found before it is asked for.
     let mut must_challenge =
         needs_challenge && !entrant.challenged && line.poll(buyer).await?.is_none() && !line.has_withdrawn(buyer);
-    loop {
+    let joined = loop {
         if std::mem::take(&mut must_challenge) {
             guard.check_turnstile(&request.caller, turnstile_token.as_deref(), item).await?;
             entrant.challenged = true;
@@ -155,9 +155,9 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             Joined::Repeat => {}
             Joined::OverCap => {
                 guard.refuse(&policy, Rule::LineAddress, &request.caller, Denial::TooManyEntries)?;
-                break;
+                break joined;
             }
-            Joined::Yes | Joined::GaveUpTurn => break,
+            Joined::Yes | Joined::GaveUpTurn | Joined::TurnOver => break joined,
             Joined::Refused(refusal) => return Err(problem_of(refusal, listing.sale.currency)),
             Joined::TooManyTurnsGivenUp => {
                 return too_late(format!(
@@ -170,10 +170,10 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             Joined::NotOpen => return Err(Problem::new(Code::NotStarted, "the line has not opened")),
             Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
         }
-    }
+    };
     let mut status = line.poll_afresh(buyer).await?;
-    if let Some(status) =
-        status.as_mut().filter(|status| matches!(status.state, LineState::Ordered | LineState::Lapsed))
+    if let Some(status) = status.as_mut()
+        && (joined == Joined::TurnOver || matches!(status.state, LineState::Ordered | LineState::Lapsed))
     {
         let changes_order =
             entrant.order.is_some_and(|order| order.payment_method.is_some() || order.details.is_some());

@@ -81,7 +81,7 @@ impl Router {
         self.with_common_headers(head, problem.into_response(), RequestId::of(&head.headers))
     }
 
-    fn with_common_headers(&self, head: &Parts, mut response: Response, request_id: RequestId) -> Response {
+    pub(super) fn with_common_headers(&self, head: &Parts, mut response: Response, request_id: RequestId) -> Response {
         self.cors.finish(head, &mut response);
         // A CDN would otherwise decide for itself. The shop's own service may say it with `Expires`.
         if !response.headers().contains_key(EXPIRES) {

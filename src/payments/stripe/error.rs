@@ -115,8 +115,8 @@ pub(super) fn classify(response: &Response<Bytes>, personal: &[&str]) -> StripeE
 /// Tells whose doing a refusal is by the parameter that it names, since many have no code.
 fn refusal(code: &str, parameter: &str, said: String) -> StripeError {
     let is_particular = match (code, parameter.split('[').next().unwrap_or_default()) {
-        ("payment_intent_incompatible_payment_method", _) => true,
-        (_, "currency" | "payment_method_types") | ("resource_missing", "customer") => {
+        ("payment_intent_incompatible_payment_method" | "payment_intent_unexpected_state", _) => true,
+        (_, "currency" | "payment_method_types" | "return_url") => {
             return StripeError::Account { code: TERMS_REFUSED, said };
         }
         ("resource_missing", _) | (_, "payment_method" | "shipping" | "receipt_email") => true,

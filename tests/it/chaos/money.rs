@@ -63,6 +63,7 @@ pub async fn violations(world: &World, asked: &BTreeMap<String, usize>) -> Vec<S
         let kept = charges.iter().sum::<i64>() - refunded;
         let (fits_status, may_refund) = match &*status {
             _ if paid_to_shop => (charges.is_empty(), 0),
+            "confirmed" if amount == 0 => (charges.is_empty(), 0),
             "confirmed" => (charges == [amount] && kept > 0, asked.get(&id).copied().unwrap_or(0)),
             "refunded" => (charges == [amount] && kept <= bounced, asked.get(&id).copied().unwrap_or(0)),
             _ => (charges.len() <= 1 && kept == 0, 1),

@@ -21,6 +21,7 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use super::client::Client;
+use crate::guard::request_id::RequestId;
 use crate::http::request_body::RequestBody;
 use crate::http::server::problem::{Code, Problem};
 use crate::http::server::request::MAX_HEADER_BYTES;
@@ -71,7 +72,7 @@ async fn answer(client: Arc<Client>, stream: Stream, has_room: bool) {
     } else if header_bytes(&head) >= MAX_HEADER_BYTES {
         let mut too_large = Response::new(Body::prebuilt(Bytes::new()));
         *too_large.status_mut() = StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE;
-        too_large
+        server.router.with_common_headers(&head, too_large, RequestId::generate())
     } else if head.headers.contains_key(EXPECT) {
         let (wanted, is_wanted) = oneshot::channel();
         Box::pin(invite_body(is_wanted, &mut respond, route(Some(wanted)))).await
