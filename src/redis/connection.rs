@@ -115,11 +115,13 @@ impl Redis {
 
     /// Fails unless Redis, or some primary of a Cluster, takes writes, which a replica or a full one does not.
     pub async fn check_writable(&self) -> Result<()> {
-        /// Their slots are spread, so that they do not all lie on one primary.
-        const TAGS_ON_A_CLUSTER: u8 = 8;
-        let check = |tag| self.check_writable_at(self.key(format!("ready{tag}"), ""));
-        let tags = 0..if self.is_cluster() { TAGS_ON_A_CLUSTER } else { 1 };
-        select_ok(tags.map(|tag| Box::pin(check(tag)))).await.map(drop)
+        select_ok(self.probe_keys().map(|key| Box::pin(self.check_writable_at(key)))).await.map(drop)
+    }
+
+    /// Keys for a check that any primary may answer. On a Cluster their slots are spread, since some primaries may be down.
+    fn probe_keys(&self) -> impl Iterator<Item = Bytes> {
+        const KEYS_ON_A_CLUSTER: u8 = 8;
+        (0..if self.is_cluster() { KEYS_ON_A_CLUSTER } else { 1 }).map(|tag| self.key(format!("ready{tag}"), ""))
     }
 
     /// The same for the primary that has `key`.
@@ -130,13 +132,15 @@ impl Redis {
     /// Whether scripts may call `INFO`, which is how they notice a restart or a failover. The inner error is Redis's, if it
     /// ends a script for trying.
     pub async fn scripts_may_call_info(&self) -> Result<Result<bool, String>> {
-        let key = self.key("ready0", "");
-        let args = vec![Value::from_static_str(IDENTIFY.source), Value::Integer(1), Value::Bytes(key.clone())];
-        match self.send(&key, "EVAL", args).await {
-            Ok(reply) => Ok(Ok(ScriptReply::new(reply)?.outcome() != b"unknown")),
-            Err(error) if is_forbidden(&error) => Ok(Err(error.details().to_owned())),
-            Err(error) => Err(error.into()),
-        }
+        let ask = async |key: Bytes| {
+            let args = vec![Value::from_static_str(IDENTIFY.source), Value::Integer(1), Value::Bytes(key.clone())];
+            match self.send(&key, "EVAL", args).await {
+                Ok(reply) => Ok(Ok(ScriptReply::new(reply)?.outcome() != b"unknown")),
+                Err(error) if is_forbidden(&error) => Ok(Err(error.details().to_owned())),
+                Err(error) => Err(error.into()),
+            }
+        };
+        select_ok(self.probe_keys().map(|key| Box::pin(ask(key)))).await.map(|(answer, _)| answer)
     }
 
     /// The `INFO` of each primary that can be reached, or `None` where it does not let us ask.
