@@ -11,6 +11,7 @@ pub mod domain;
 #[doc(hidden)]
 pub mod guard;
 mod http;
+mod import;
 #[doc(hidden)]
 pub mod inventory;
 mod jobs;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use crate::domain::hold::{HoldCall, HoldRefusal};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
+use crate::domain::order::hold::{HoldCall, HoldRefusal};
 use crate::store::Store;
 use crate::store::orders::IfLocked;
 use crate::support::batcher::{Batch, Batcher};

@@ -2,24 +2,24 @@
 
 use std::sync::Arc;
 
-use super::earmarks::{Earmark, Earmarks};
 use super::lookup::Lookup;
 use super::pause::SalePause;
 use super::record::RecordResult;
 use super::reserve::{Reserve, ReserveResult};
+use super::screening::earmarks::{Earmark, Earmarks};
 use super::screening::{Chance, Screening};
 use super::shared_commit::SharedCommit;
 use super::state::{BuyLimits, CheckoutState};
 use crate::domain::Time;
-use crate::domain::free_units::VariantSet;
 use crate::domain::ids::{ItemId, OrderId, VariantId};
 use crate::domain::order::Order;
-use crate::domain::record_outcome::RecordOutcome;
+use crate::domain::order::record_outcome::RecordOutcome;
+use crate::domain::order::status::Status;
 use crate::domain::reservation::{Purchase, Refusal, RequestFingerprint};
-use crate::domain::status::Status;
+use crate::domain::sale::free_units::VariantSet;
 use crate::inventory::Inventory;
 use crate::inventory::cache::KeyRecord;
-use crate::store::record_entry::ReplyLatch;
+use crate::store::orders::record_entry::ReplyLatch;
 use crate::support::batcher::{Batcher, PendingReply};
 use crate::support::fault::{Fault, Result, with_timeout};
 

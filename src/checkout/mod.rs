@@ -3,30 +3,24 @@
 //! `screening.rs` turns away those who cannot win. `item.rs` takes the others through `reserve.rs` and `record.rs`.
 
 pub mod catalog;
-mod current_sales;
-mod earmarks;
 mod find_order;
 mod holds;
 mod item;
 mod journal_removal;
-mod lease;
-pub mod listing;
 mod lookup;
-mod past_sales;
 mod pause;
 mod record;
-mod remaining;
 mod reserve;
 mod screening;
 mod shared_commit;
 mod state;
 mod warm_up;
 
-pub use self::earmarks::Earmark;
 pub use self::find_order::Found;
 pub use self::holds::Holds;
 pub use self::item::{BuyOutcome, ItemCheckout};
 pub use self::lookup::HasOrders;
 pub use self::screening::Chance;
+pub use self::screening::earmarks::Earmark;
 pub use self::state::BuyLimits;
 pub use self::warm_up::WarmUp;

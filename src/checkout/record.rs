@@ -12,10 +12,10 @@ use super::shared_commit::RECORD_TIMEOUT;
 use super::state::CheckoutState;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
-use crate::domain::record_outcome::RecordOutcome;
-use crate::store::record::Recorded;
-use crate::store::record_batches::{FastBatch, Locks};
-use crate::store::record_entry::Entry;
+use crate::domain::order::record_outcome::RecordOutcome;
+use crate::store::orders::record::Recorded;
+use crate::store::orders::record_batches::{FastBatch, Locks};
+use crate::store::orders::record_entry::Entry;
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::{Fault, Result, with_timeout};
 

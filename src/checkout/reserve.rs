@@ -5,14 +5,14 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::earmarks::Earmark;
 use super::record::{RecordResult, Recorder};
+use super::screening::earmarks::Earmark;
 use super::state::CheckoutState;
+use crate::domain::order::status::Status;
 use crate::domain::reservation::{Purchase, Refusal, Reservation};
-use crate::domain::status::Status;
 use crate::inventory::cache::{Cached, Decision, Decisions, KeyRecord, MAX_RESERVE_BATCH};
 use crate::inventory::keeps_going_stale;
-use crate::store::record_entry::{Entry, ReplyLatch};
+use crate::store::orders::record_entry::{Entry, ReplyLatch};
 use crate::support::batcher::{Batch, Batcher, PendingReply};
 use crate::support::fault::{Result, with_timeout};
 use crate::support::single_flight::{SingleFlight, Work};

@@ -2,7 +2,7 @@
 
 use crate::domain::Time;
 use crate::store::Store;
-use crate::store::record_batches::{FastBatch, Locks};
+use crate::store::orders::record_batches::{FastBatch, Locks};
 use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_timeout};
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::earmarks::Earmarks;
 use super::pause::SalePause;
+use super::screening::earmarks::Earmarks;
 use super::shared_commit::SharedCommit;
 use crate::inventory::Inventory;
 use crate::inventory::cache::ItemCache;

@@ -6,12 +6,12 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, FromArgMatches};
 use serde_json::json;
 
-use super::env_file;
 use super::output::Output;
-use super::serve::Serve;
+use super::servers::serve::Serve;
+use super::servers::work::Work;
 use super::settings::{Database, Provider, named};
 use super::startup::{check_encoding, check_redis};
-use super::work::Work;
+use crate::import::env_file;
 use crate::payments::queue::Queue;
 use crate::payments::stripe::{Dispute, Filter, Intent};
 use crate::redis::Redis;

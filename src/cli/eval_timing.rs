@@ -9,9 +9,9 @@ use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
 use super::output::{Output, say};
-use crate::domain::decode::decode;
+use crate::guard::limits::timing::is_too_regular;
 use crate::guard::policy::Policy;
-use crate::guard::timing::is_too_regular;
+use crate::import::decode::decode;
 
 const PERIODS_MS: [u32; 11] = [50, 100, 140, 200, 250, 310, 400, 500, 1_000, 2_000, 10_000];
 const JITTERS_PERCENT: [u32; 3] = [0, 10, 20];

@@ -8,7 +8,7 @@ use clap::{Args, value_parser};
 
 use super::output::{Output, say};
 use super::settings::{WebUrl, count, millis, named, seconds};
-use crate::domain::variant::MAX_VARIANTS_PER_ITEM;
+use crate::domain::sale::variant::MAX_VARIANTS_PER_ITEM;
 use crate::guard::tokens::Signer;
 use crate::loadtest::{Contest, Plan, Progress, Protocol, Raffles, Rehearsal, Thresholds};
 use crate::support::secret::Secret;

@@ -1,34 +1,26 @@
 //! The command line: a file or a folder for each command.
 
+mod admin;
 mod audit;
-mod block;
-mod dead_letters;
-mod dev;
 mod doctor;
-mod env_file;
 mod eval_timing;
-mod guard;
 mod loadtest;
 mod logging;
-mod orders;
 mod output;
-mod overview;
 mod remote;
-mod sales;
-mod sandbox;
-mod serve;
+mod servers;
 mod settings;
-mod shadow;
 mod startup;
 mod token;
 mod users;
 mod verify_draw;
-mod work;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+
+use crate::import::env_file;
 
 /// A flash-sale gateway and inventory reservation engine.
 ///
@@ -49,13 +41,13 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a whole sale on this machine, with private servers, the payment sandbox and a sample sale
-    Dev(Box<dev::Dev>),
+    Dev(Box<servers::dev::Dev>),
     /// Run a gateway
-    Serve(Box<serve::Serve>),
+    Serve(Box<servers::serve::Serve>),
     /// Run the relay, payment workers and background jobs
-    Work(Box<work::Work>),
+    Work(Box<servers::work::Work>),
     /// Run a local payment provider that speaks Stripe's protocol
-    Sandbox(sandbox::Sandbox),
+    Sandbox(servers::sandbox::Sandbox),
     /// Print a token signed with JWT_SECRET
     Token(token::Token),
     /// Check the promises against the stores, and exit with 1 on a violation
@@ -63,21 +55,21 @@ enum Command {
     /// Check the settings in the environment, the servers and any Stripe key, and say what to fix
     Doctor(doctor::Doctor),
     /// Set up, check, edit, pause, restock, sum up and export sales
-    Sales(sales::Sales),
+    Sales(admin::sales::Sales),
     /// Find, show, refund and sync orders, settle the holds of a shop's checkout, and erase a buyer's personal data
-    Orders(orders::Orders),
+    Orders(admin::orders::Orders),
     /// Block and unblock addresses and user agents, and import blocklists
-    Block(block::Block),
+    Block(admin::block::Block),
     /// Show or change the guard's rules and thresholds
-    Guard(guard::Guard),
+    Guard(admin::guard::Guard),
     /// Turn shadow mode on or off, and see what the guard would have refused
-    Shadow(shadow::Shadow),
+    Shadow(admin::shadow::Shadow),
     /// List and replay work that has used up its attempts
-    DeadLetters(dead_letters::DeadLetters),
+    DeadLetters(admin::dead_letters::DeadLetters),
     /// Show the last seconds of buying, and the backlog
-    Live(overview::Live),
+    Live(admin::overview::Live),
     /// List admins' changes, newest first
-    Activity(overview::Activity),
+    Activity(admin::overview::Activity),
     /// Create and change accounts, the first admin among them
     Users(users::Users),
     /// Rehearse a drop against a running gateway

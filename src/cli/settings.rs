@@ -9,7 +9,7 @@ use clap::builder::{BoolishValueParser, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Arg, Args, Command, value_parser};
 
-use crate::http::server::monitor::Monitor;
+use crate::http::monitor::Monitor;
 use crate::payments::stripe::Stripe;
 use crate::store::Store;
 use crate::support::secret::Secret;
@@ -111,7 +111,9 @@ pub struct Monitoring {
 
 impl Monitoring {
     pub fn listen(&self) -> Result<Option<tokio::net::TcpListener>> {
-        self.metrics_listen.map(|address| crate::http::server::listener::listen(address, "METRICS_LISTEN")).transpose()
+        self.metrics_listen
+            .map(|address| crate::http::transport::listener::listen(address, "METRICS_LISTEN"))
+            .transpose()
     }
 
     pub fn start(&self, monitor: Monitor) -> Result<()> {

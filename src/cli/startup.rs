@@ -11,7 +11,8 @@ use super::settings::{Stores, named};
 use crate::inventory::Inventory;
 use crate::redis::{Info, Redis};
 use crate::store::{READ_ONLY, ServerFacts, Store};
-use crate::support::fault::{self, Fault, with_timeout};
+use crate::support::fault;
+use crate::support::fault::{Fault, with_timeout};
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(100);
 const LOG_EVERY_RETRIES: u32 = 50;

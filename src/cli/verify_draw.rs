@@ -8,9 +8,9 @@ use serde_json::json;
 
 use super::output::Output;
 use super::remote::read_file;
-use crate::domain::decode::decode;
-use crate::domain::draw::Noted;
-use crate::domain::draw_result::DrawResult;
+use crate::domain::line::draw::Noted;
+use crate::domain::line::draw_result::DrawResult;
+use crate::import::decode::decode;
 
 #[derive(Args)]
 pub struct VerifyDraw {

@@ -45,6 +45,24 @@ pub fn has_private_addresses(network: IpNet) -> bool {
     PRIVATE.iter().any(|private| private.contains(&network) || network.contains(private))
 }
 
+/// Appends a network in the form of `blocklists.networks`.
+pub fn pack(network: IpNet, packed: &mut Vec<u8>) {
+    match network.addr() {
+        IpAddr::V4(address) => packed.extend([network.prefix_len(), 4].into_iter().chain(address.octets())),
+        IpAddr::V6(address) => packed.extend([network.prefix_len(), 16].into_iter().chain(address.octets())),
+    }
+}
+
+pub fn unpack(mut packed: &[u8]) -> impl Iterator<Item = IpNet> {
+    std::iter::from_fn(move || {
+        let (&[prefix, length], rest) = packed.split_first_chunk()?;
+        let (octets, rest) = rest.split_at_checked(length.into())?;
+        packed = rest;
+        let address = <[u8; 4]>::try_from(octets).map(IpAddr::from).or(<[u8; 16]>::try_from(octets).map(IpAddr::from));
+        IpNet::new(address.ok()?, prefix).ok()
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

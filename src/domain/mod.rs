@@ -1,31 +1,16 @@
 //! Sales, orders, money and ids. Nothing here does I/O.
 
 pub mod address;
-pub mod beacon;
 pub mod buyer_details;
-pub mod decline;
-pub mod decode;
-pub mod dispute;
-pub mod draw;
-pub mod draw_result;
-pub mod free_units;
-pub mod hold;
 pub mod identity;
 pub mod ids;
-pub mod item;
-pub mod item_sheet;
 pub mod line;
 pub mod money;
 pub mod order;
 pub mod payment;
-pub mod record_outcome;
-pub mod refund;
 pub mod reservation;
 pub mod sale;
-pub mod sale_remake;
-pub mod status;
 pub mod text;
-pub mod variant;
 
 /// A point in time.
 pub type Time = chrono::DateTime<chrono::Utc>;

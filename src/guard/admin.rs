@@ -7,12 +7,13 @@ use ipnet::IpNet;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::blocklist_file::{self, Skipped};
 use super::policy::{Policy, PolicyFields};
 use super::state::Guard;
 use crate::domain::address::{parse_network, show};
+use crate::import::blocklist;
+use crate::import::blocklist::Skipped;
+use crate::store::guard::shadow::ShadowStats;
 use crate::store::guard::{EntryKind, GuardChange, GuardError};
-use crate::store::shadow::ShadowStats;
 use crate::support::background::in_background;
 use crate::support::fault::Result;
 use crate::support::repeat::Job;
@@ -124,7 +125,7 @@ impl Guard {
         let mut protected = vec![(admin.into(), "your own address")];
         protected.extend(self.trusted_proxies.0.iter().map(|&proxy| (proxy, "a trusted proxy")));
         protected.extend(["127.0.0.1", "::1"].into_iter().filter_map(parse_network).map(|host| (host, "this machine")));
-        let parsed = in_background("blocklists", move || blocklist_file::parse(&file, &protected)).await??;
+        let parsed = in_background("blocklists", move || blocklist::parse(&file, &protected)).await??;
 
         let mut change = self.store.change_guard().await?;
         change.replace_blocklist(name, &parsed.packed, parsed.entries).await?;

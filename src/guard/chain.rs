@@ -17,13 +17,13 @@ use http::HeaderMap;
 use http::header::{AUTHORIZATION, USER_AGENT};
 
 use super::caller::{Caller, Denial, Quota};
-use super::flood::Client;
-use super::forgeries::Sender;
-use super::jwks::{Token, Unverified};
+use super::limits::flood::Client;
+use super::limits::timing;
+use super::limits::window::{Tracked, Verdict};
 use super::policy::{Mode, Policy, Rule};
 use super::state::{FailMode, Guard};
-use super::timing;
-use super::window::{Tracked, Verdict};
+use super::tokens::forgeries::Sender;
+use super::tokens::jwks::{Token, Unverified};
 use crate::domain::identity::{Identity, Role};
 use crate::support::fault::{Fault, Result};
 use crate::support::metrics::METRICS;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::policy::{Mode, Policy, PolicyFields, Rule};
 use crate::domain::order::Order;
 use crate::store::Store;
-use crate::store::shadow::ShadowSample;
+use crate::store::guard::shadow::ShadowSample;
 use crate::support::fault::Result;
 use crate::support::metrics::METRICS;
 

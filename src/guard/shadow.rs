@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use super::caller::Caller;
 use super::policy::Rule;
 use crate::store::Store;
-use crate::store::shadow::ShadowSample;
+use crate::store::guard::shadow::ShadowSample;
 use crate::support::fault::Result;
 use crate::support::repeat::{Job, Pass};
 

@@ -8,7 +8,7 @@ use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 
 use super::blocklists::{Blocklists, BloomSettings, Imported};
-use super::flood::Flood;
+use super::limits::flood::Flood;
 use super::policy::{Policy, PolicyFields};
 use crate::store::Store;
 use crate::store::guard::Blocklist;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::limits::window::Window;
 use super::sync::Reload;
-use super::window::Window;
 use crate::support::fault::Result;
 use crate::support::repeat::{Job, Pass};
 use crate::support::single_flight::SingleFlight;

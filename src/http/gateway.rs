@@ -9,7 +9,8 @@ use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 
-use super::refusals::{self, Refusals};
+use super::refusals;
+use super::refusals::Refusals;
 use super::sandbox_bank::SandboxBank;
 use super::upstream::Upstream;
 use crate::checkout::catalog::Catalog;

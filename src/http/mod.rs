@@ -3,9 +3,11 @@
 mod admin;
 mod api;
 pub mod gateway;
+pub mod monitor;
 mod refusals;
 mod request_body;
 pub mod routes;
+pub mod routing;
 pub mod sandbox_bank;
-pub mod server;
+pub mod transport;
 pub mod upstream;

@@ -1,10 +1,10 @@
 //! Puts the routes, their document and the gateway together.
 
 use super::gateway::{Gateway, GatewaySettings};
-use super::server::cors::Cors;
-use super::server::openapi;
-use super::server::route::Route;
-use super::server::router::Router;
+use super::routing::cors::Cors;
+use super::routing::openapi;
+use super::routing::route::Route;
+use super::routing::router::Router;
 use super::{admin, api};
 use crate::inventory::Inventory;
 use crate::support::fault::Result;

@@ -12,8 +12,8 @@ use super::cache::{Cached, Removal};
 use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
 use super::stores::Inventory;
 use crate::domain::ids::{ItemId, VariantId};
-use crate::domain::item::{CheckedItem, Item};
 use crate::domain::sale::Sale;
+use crate::domain::sale::item::{CheckedItem, Item};
 use crate::store::sales::{LockedSale, SaleError};
 use crate::support::fault::with_timeout;
 

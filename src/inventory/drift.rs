@@ -2,7 +2,7 @@
 
 use super::cache::{Cached, Counters};
 use super::stores::Inventory;
-use crate::domain::item::ItemTerms;
+use crate::domain::sale::item::ItemTerms;
 use crate::support::fault::Result;
 
 /// A longer journal is left for the next audit: reading it would hold up Redis and the item's row.

@@ -13,9 +13,9 @@ use futures_util::TryStreamExt;
 
 use super::cache::{HolderField, ItemCache, KeyRecord, LONG_LEASE, RebuildLease, RebuildStart};
 use super::stores::Inventory;
-use crate::domain::item::ItemTerms;
 use crate::domain::reservation::RequestFingerprint;
-use crate::store::stock::LockedItem;
+use crate::domain::sale::item::ItemTerms;
+use crate::store::sales::stock::LockedItem;
 use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_store_timeout, with_timeout};
 
 const POLL_OTHER_REBUILD: Duration = Duration::from_millis(10);

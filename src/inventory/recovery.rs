@@ -9,9 +9,9 @@ use super::cache::{ItemCache, JournalPage, order_id};
 use super::stores::Inventory;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::reservation::Reservation;
-use crate::store::buyer_details::Erasure;
-use crate::store::dead_letters::DeadLetterKind;
-use crate::store::record_entry::Entry;
+use crate::store::orders::buyer_details::Erasure;
+use crate::store::orders::record_entry::Entry;
+use crate::store::queues::dead_letters::DeadLetterKind;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 
 /// An entry that this version cannot read may be in a newer one's format, which records it within seconds.

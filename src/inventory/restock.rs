@@ -4,7 +4,7 @@ use super::cache::{Cached, Removal};
 use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
 use super::stores::Inventory;
 use crate::domain::ids::{ItemId, VariantId};
-use crate::domain::variant::MAX_STOCK;
+use crate::domain::sale::variant::MAX_STOCK;
 use crate::domain::{Invalid, in_range};
 use crate::support::fault::Fault;
 

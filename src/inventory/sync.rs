@@ -10,7 +10,7 @@ use super::cache::Cached;
 use super::rebuild::{MAX_REBUILDS_PER_CHANGE, keeps_going_stale};
 use super::stores::Inventory;
 use crate::domain::ids::{ItemId, OrderId};
-use crate::domain::item::ItemTerms;
+use crate::domain::sale::item::ItemTerms;
 use crate::support::fault::{Result, with_store_timeout};
 
 const ITEMS_AT_ONCE: usize = 32;

@@ -10,15 +10,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId};
-use crate::domain::item::ItemTerms;
+use crate::domain::sale::item::ItemTerms;
 use crate::inventory::active::LISTED_FOR;
 use crate::inventory::cache::{Cached, Counters, counters_of, journal_lengths};
 use crate::inventory::{Drift, Inventory};
 use crate::payments::reconcile::{Reconciled, reconcile};
 use crate::payments::stripe::Stripe;
 use crate::store::Store;
+use crate::store::audit::scope::Bookmark;
 use crate::store::audit::{Findings, MAX_PER_CHECK, TURNS, Violation};
-use crate::store::audit_scope::Bookmark;
 use crate::support::fault::{Result, with_store_timeout};
 
 pub(super) const LEASE: &str = "audit";

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::audit::{Auditor, LEASE, StoredAudit};
 use crate::store::audit::Violation;
-use crate::store::leases::Lease;
-use crate::store::outbox::BURST_DELAY;
+use crate::store::queues::leases::Lease;
+use crate::store::queues::outbox::BURST_DELAY;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 

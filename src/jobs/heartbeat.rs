@@ -5,7 +5,7 @@ use std::time::Duration;
 use tokio_util::sync::CancellationToken;
 
 use crate::store::Store;
-use crate::store::workers::{HEARTBEAT_INTERVAL, WorkerSetup};
+use crate::store::queues::workers::{HEARTBEAT_INTERVAL, WorkerSetup};
 use crate::support::fault::{Result, with_store_timeout};
 use crate::support::random_hex;
 use crate::support::repeat::{Job, Pass, repeat};

@@ -27,7 +27,7 @@ use crate::payments::inbox::ApplyEvents;
 use crate::payments::stream_repair::StreamRepair;
 use crate::payments::stripe::ACCOUNT_CODES;
 use crate::payments::worker::Worker;
-use crate::store::workers::WorkerSetup;
+use crate::store::queues::workers::WorkerSetup;
 use crate::support::metrics::{METRICS, TryOutcome};
 use crate::support::repeat::repeat;
 

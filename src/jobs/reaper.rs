@@ -10,7 +10,7 @@ use crate::payments::consumer::Silence;
 use crate::payments::processor::Processor;
 use crate::payments::queue::Queue;
 use crate::store::Store;
-use crate::store::outbox::Topic;
+use crate::store::queues::outbox::Topic;
 use crate::support::fault::{Result, STORE_TIMEOUT, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 

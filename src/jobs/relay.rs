@@ -11,9 +11,9 @@ use crate::inventory::Inventory;
 use crate::notifications;
 use crate::payments::queue::Queue;
 use crate::store::Store;
-use crate::store::notifications::Lane;
-use crate::store::outbox::REDRIVE_AFTER;
-use crate::store::outbox::{Kinds, OutboxRow, Topic};
+use crate::store::queues::notifications::Lane;
+use crate::store::queues::outbox::REDRIVE_AFTER;
+use crate::store::queues::outbox::{Kinds, OutboxRow, Topic};
 use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
 use crate::support::repeat::{Job, Pass};
 

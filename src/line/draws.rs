@@ -7,9 +7,9 @@ use tokio::sync::Semaphore;
 
 use super::gateway::Lines;
 use crate::domain::Time;
-use crate::domain::draw::{PublishedBeacon, PublishedDraw, order_digest};
 use crate::domain::ids::ItemId;
 use crate::domain::line::LineTerms;
+use crate::domain::line::draw::{PublishedBeacon, PublishedDraw, order_digest};
 use crate::domain::sale::Sale;
 use crate::store::line::LineHead;
 use crate::support::background::in_background;

@@ -5,35 +5,22 @@
 //! in line who are still there, as far as the free units of their variant go. With `auto_order` they also place each
 //! turn's order, and everyone counts as being there.
 
-mod admit;
-mod admitter;
-mod auto_order;
-mod drand;
 mod draws;
 mod gateway;
-mod join;
-mod late_orders;
-mod losers;
-mod next_turns;
-mod order_request;
 mod presence;
-mod queues;
-mod refresher;
 mod replica;
 mod results;
-mod silence;
-mod status;
 mod summary;
-mod withdraw;
+mod turns;
 
-pub use self::admitter::Admitter;
-pub use self::drand::Drand;
 pub use self::draws::{DrawPage, Draws};
+pub use self::gateway::join::{Entrant, Joined, MAX_REJOINS, MAX_TURNS_GIVEN_UP};
+pub use self::gateway::order_request::{OrderRefusal, OrderRequest};
+pub use self::gateway::withdraw::Withdrawal;
 pub use self::gateway::{Line, Lines, REPORT_INTERVAL, unreadable_line};
-pub use self::join::{Entrant, Joined, MAX_REJOINS, MAX_TURNS_GIVEN_UP};
-pub use self::losers::Losers;
-pub use self::order_request::{OrderRefusal, OrderRequest};
+pub use self::replica::status::{LineState, LineStatus, TurnStatus};
 pub use self::results::Results;
-pub use self::status::{LineState, LineStatus, TurnStatus};
 pub use self::summary::LineSummary;
-pub use self::withdraw::Withdrawal;
+pub use self::turns::admitter::Admitter;
+pub use self::turns::drand::Drand;
+pub use self::turns::losers::Losers;

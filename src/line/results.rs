@@ -10,13 +10,13 @@ use roaring::RoaringBitmap;
 use tokio::sync::Mutex;
 
 use super::draws::published;
-use crate::domain::draw::Drawn;
-use crate::domain::draw_result::{DrawResult, Overtakings, PassReason, PassedOver, PublishedTurn};
 use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::line::draw::Drawn;
+use crate::domain::line::draw_result::{DrawResult, Overtakings, PassReason, PassedOver, PublishedTurn};
 use crate::domain::line::{LapseReason, TurnOutcome};
 use crate::inventory::Inventory;
 use crate::store::line::LineHead;
-use crate::store::turn_log::{TurnEnd, TurnLog};
+use crate::store::line::turn_log::{TurnEnd, TurnLog};
 use crate::support::background::in_background;
 use crate::support::fault::{Fault, Result, with_timeout};
 use crate::support::prebuilt::Prebuilt;

@@ -6,9 +6,9 @@ use serde::Serialize;
 use super::gateway::Lines;
 use super::replica::LineReplica;
 use crate::domain::ids::VariantId;
-use crate::domain::item::Item;
 use crate::domain::line::TurnOutcome;
-use crate::store::line_counts::{EntrantCounts, LineSize};
+use crate::domain::sale::item::Item;
+use crate::store::line::counts::{EntrantCounts, LineSize};
 use crate::support::fault::Result;
 
 const MAX_COUNTED_IN_POSTGRES: u32 = 10_000;

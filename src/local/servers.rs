@@ -4,9 +4,12 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::nats::{self, start_nats};
-use super::postgres::{self, start_postgres};
-use super::redis::{self, start_redis};
+use super::nats;
+use super::nats::start_nats;
+use super::postgres;
+use super::postgres::start_postgres;
+use super::redis;
+use super::redis::start_redis;
 use super::server::{Server, ServerSetup};
 
 /// Redis, Postgres and NATS on free loopback ports, with their data under one folder.

@@ -9,10 +9,10 @@ use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::VariantId;
 use crate::domain::order::{Order, OrderView};
 use crate::store::line::LineHead;
-use crate::store::line_losers::Loser;
-use crate::store::line_turns::Turn;
-use crate::store::notifications::Notification;
-use crate::store::outbox::OutboxRow;
+use crate::store::line::losers::Loser;
+use crate::store::line::turns::Turn;
+use crate::store::queues::notifications::Notification;
+use crate::store::queues::outbox::OutboxRow;
 
 /// The events that one order can have several times.
 const REPEATING: [&str; 4] = ["payment_declined", "partially_refunded", "disputed", "dispute_closed"];

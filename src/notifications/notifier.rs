@@ -10,7 +10,7 @@ use tokio::sync::Semaphore;
 use super::events::full_body;
 use super::signature::NotifyKey;
 use crate::store::Store;
-use crate::store::notifications::{Lane, Notification};
+use crate::store::queues::notifications::{Lane, Notification};
 use crate::support::fault::{Result, STORE_TIMEOUT, with_timeout};
 use crate::support::http_client::HttpClient;
 use crate::support::repeat::{Job, Pass, backoff, or_leave_running};

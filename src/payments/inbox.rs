@@ -6,10 +6,10 @@ use futures_util::{StreamExt, stream};
 
 use super::stripe::{Event, EventKind};
 use crate::domain::order::Order;
+use crate::domain::order::status::Status;
 use crate::domain::payment::PaymentState;
-use crate::domain::status::Status;
 use crate::store::Store;
-use crate::store::dead_letters::DeadLetterKind;
+use crate::store::queues::dead_letters::DeadLetterKind;
 use crate::support::batcher::Batch;
 use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_timeout};
 use crate::support::repeat::{Job, Pass};

@@ -9,7 +9,7 @@ use crate::domain::order::Order;
 use crate::guard::CardRule;
 use crate::guard::policy::Mode;
 use crate::store::Store;
-use crate::store::cards::CardClaim;
+use crate::store::money::cards::CardClaim;
 use crate::support::fault::{Fault, with_store_timeout};
 
 pub struct OnePerCard {

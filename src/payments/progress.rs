@@ -1,7 +1,7 @@
 //! How far a worker got with an order.
 
 use super::stripe::StripeError;
-use crate::store::reschedule::Reschedule;
+use crate::store::money::reschedule::Reschedule;
 use crate::support::fault::Fault;
 
 #[derive(Debug, thiserror::Error)]

@@ -3,13 +3,13 @@
 use std::time::{Duration, Instant};
 
 use super::stripe::{Dispute, Filter, Intent, IntentStatus, Listable, Refund, Stripe, StripeError, units};
-use crate::domain::dispute::overall_status;
 use crate::domain::ids::OrderId;
 use crate::domain::money::Checkout;
 use crate::domain::order::Order;
+use crate::domain::order::status::Status;
 use crate::domain::payment::PaymentState;
-use crate::domain::refund::RefundStatus;
-use crate::domain::status::Status;
+use crate::domain::payment::dispute::overall_status;
+use crate::domain::payment::refund::RefundStatus;
 use crate::store::Store;
 use crate::store::audit::Violation;
 use crate::support::fault::Result;

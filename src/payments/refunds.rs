@@ -9,9 +9,9 @@ use std::time::Duration;
 use super::progress::{Progress, StepError};
 use super::stripe::{Dispute, Filter, Refund, Stripe, StripeError};
 use crate::domain::order::Order;
-use crate::domain::refund::{RefundReport, RefundStatus};
+use crate::domain::payment::refund::{RefundReport, RefundStatus};
 use crate::store::Store;
-use crate::store::reschedule::Reschedule;
+use crate::store::money::reschedule::Reschedule;
 use crate::support::fault::with_store_timeout;
 
 /// Makes at most one refund, since each permit to call the provider is for one.

@@ -7,8 +7,8 @@ use std::time::Duration;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::store::Store;
+use crate::store::money::payments::Leased;
 use crate::store::orders::IfLocked;
-use crate::store::payments::Leased;
 use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_store_timeout};
 

@@ -12,7 +12,7 @@ use super::processor::Processor;
 use super::queue::{Delivery, Message, Queue};
 use super::throttle::Permit;
 use crate::domain::ids::digest;
-use crate::store::dead_letters::DeadLetterKind;
+use crate::store::queues::dead_letters::DeadLetterKind;
 use crate::support::fault::{Result, with_store_timeout};
 
 const AT_ONCE: Duration = Duration::ZERO;

@@ -13,7 +13,8 @@ use fred::types::config::Server;
 use futures_util::future::{join_all, select_ok};
 use parking_lot::Mutex;
 
-use super::client::{self, not_connected};
+use super::client;
+use super::client::not_connected;
 use crate::support::fault::{Fault, Result};
 use crate::support::single_flight::{SingleFlight, Work};
 

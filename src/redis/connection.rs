@@ -7,7 +7,8 @@ use bytes::Bytes;
 use fred::prelude::*;
 use futures_util::future::{join_all, select_ok};
 
-use super::client::{self, not_connected};
+use super::client;
+use super::client::not_connected;
 use super::cluster::Cluster;
 use super::script::{Args, Script, ScriptReply, script};
 use crate::support::fault::Result;

@@ -8,7 +8,7 @@ use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::money::Currency;
 use crate::domain::order::Order;
-use crate::domain::status::Status;
+use crate::domain::order::status::Status;
 use crate::support::fault::Result;
 
 /// What can happen to money after a payment.

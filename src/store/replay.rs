@@ -1,13 +1,16 @@
 //! An admin's replay of a dead letter.
 
-use super::dead_letters::{DeadLetter, DeadLetterKind};
+use super::money::refunds;
+use super::orders::transition;
 use super::orders::{OrderError, lock_one};
-use super::outbox::{self, REDRIVE_AFTER};
-use super::{Store, Tx, refunds, transition};
+use super::queues::dead_letters::{DeadLetter, DeadLetterKind};
+use super::queues::outbox;
+use super::queues::outbox::REDRIVE_AFTER;
+use super::{Store, Tx};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::refund::{Refund, RefundStatus};
-use crate::domain::status::Status;
+use crate::domain::order::status::Status;
+use crate::domain::payment::refund::{Refund, RefundStatus};
 use crate::support::fault::Result;
 
 const REPLAYED: &str = "an admin replayed its dead letter";

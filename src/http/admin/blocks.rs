@@ -12,10 +12,11 @@ use crate::domain::{Invalid, in_range, text};
 use crate::guard::Access;
 use crate::guard::{ANY_VERSION, BlockStatus, Import};
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Problem;
-use crate::http::server::reply::{self, Page, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{LONG_DEADLINE, Route, handler, non_empty_text};
+use crate::http::routing::problem::Problem;
+use crate::http::routing::reply;
+use crate::http::routing::reply::{Page, Reply};
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{LONG_DEADLINE, Route, handler, non_empty_text};
 use crate::store::guard::{Blocklist, EntryKind, GuardEntry};
 
 const DEFAULT_SOFT_BLOCK_SECONDS: u64 = 900;

@@ -7,10 +7,11 @@ use serde_json::json;
 use crate::domain::text;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
-use crate::store::buyer_details::Erasure;
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
+use crate::store::orders::buyer_details::Erasure;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

@@ -4,12 +4,13 @@ use http::StatusCode;
 
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Problem;
-use crate::http::server::reply::{self, Page, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
+use crate::http::routing::problem::Problem;
+use crate::http::routing::reply;
+use crate::http::routing::reply::{Page, Reply};
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
 use crate::payments::queue::Message;
-use crate::store::dead_letters::{DeadLetter, DeadLetterKind};
+use crate::store::queues::dead_letters::{DeadLetter, DeadLetterKind};
 
 pub fn routes() -> Vec<Route> {
     vec![

@@ -8,16 +8,17 @@ use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
 
 use super::orders::{statuses, statuses_schema};
-use super::sale_change::named_afresh;
+use super::sales::change::named_afresh;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::money::Checkout;
 use crate::domain::order::Order;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::reply::{self, Body, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
+use crate::http::routing::reply;
+use crate::http::routing::reply::{Body, Reply};
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
 use crate::support::fault::{Fault, Result, with_timeout};
 
 const PAGE: usize = 1_000;

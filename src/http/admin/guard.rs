@@ -9,10 +9,11 @@ use serde_json::json;
 use crate::guard::Access;
 use crate::guard::policy::PolicyFields;
 use crate::http::gateway::Gateway;
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, boolean, handler};
-use crate::store::shadow::ShadowStats;
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, boolean, handler};
+use crate::store::guard::shadow::ShadowStats;
 
 #[derive(Serialize, JsonSchema)]
 pub struct ShadowReport {

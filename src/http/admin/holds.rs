@@ -5,16 +5,17 @@ use serde::Deserialize;
 use serde_json::json;
 
 use super::orders;
-use crate::domain::hold::HoldCall;
 use crate::domain::order::OrderView;
+use crate::domain::order::hold::HoldCall;
 use crate::domain::sale::MAX_EXTENDED_HOLD_SECONDS;
 use crate::domain::{in_range, text};
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Code;
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
+use crate::http::routing::problem::Code;
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]

@@ -6,22 +6,19 @@ mod dead_letters;
 mod export;
 mod guard;
 mod holds;
-mod item_lists;
-mod items;
-mod lines;
 mod orders;
 mod overview;
-mod readiness;
-mod sale_change;
 mod sales;
-mod summary;
 
-use crate::http::server::route::{Route, in_group};
+use super::routing::route::{Route, in_group};
 
 pub fn routes() -> Vec<Route> {
     [
-        in_group("Sales and items", &[sales::routes, item_lists::routes, items::routes, lines::routes]),
-        in_group("Before and after a sale", &[readiness::routes, summary::routes]),
+        in_group(
+            "Sales and items",
+            &[sales::routes, sales::item_lists::routes, sales::items::routes, sales::lines::routes],
+        ),
+        in_group("Before and after a sale", &[sales::readiness::routes, sales::summary::routes]),
         in_group("The shop's checkout", &[holds::routes]),
         in_group("Orders and refunds", &[orders::routes, export::routes, buyers::routes]),
         in_group("The guard", &[guard::routes, blocks::routes]),

@@ -5,27 +5,28 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::sale_change::named_afresh;
-use crate::domain::dispute::DisputeStatus;
+use super::sales::change::named_afresh;
 use crate::domain::ids::RequestKey;
 use crate::domain::money::Checkout;
+use crate::domain::order::status::Status;
 use crate::domain::order::{Order, OrderView};
 use crate::domain::payment::PaymentState;
-use crate::domain::refund::{RefundRequest, RefundStatus};
-use crate::domain::status::Status;
+use crate::domain::payment::dispute::DisputeStatus;
+use crate::domain::payment::refund::{RefundRequest, RefundStatus};
 use crate::domain::text::MAX_ID_BYTES;
 use crate::domain::{Invalid, Time};
 use crate::guard::Access;
 use crate::http::api::orders;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler, non_empty_text};
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler, non_empty_text};
 use crate::payments::price_rules;
 use crate::store::ledger::LedgerEntry;
-use crate::store::order_search::OrderSearch;
 use crate::store::orders::HistoryEntry;
+use crate::store::orders::search::OrderSearch;
 
 #[derive(Serialize, JsonSchema)]
 pub struct OrderDetails<'a> {

@@ -12,11 +12,12 @@ use crate::guard::Access;
 use crate::guard::accounts::TOKEN_LIFE;
 use crate::guard::tokens::Signer;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
-use crate::store::accounts::Account;
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
+use crate::store::guard::accounts::Account;
 
 /// A login may wait for a thread to hash its password.
 const DEADLINE: Duration = Duration::from_secs(20);

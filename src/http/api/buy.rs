@@ -7,21 +7,22 @@ use serde_json::json;
 
 use super::order_fields::{Buy, CheckedBuy};
 use super::sales;
-use crate::checkout::listing::{CatalogItem, CatalogSale};
+use crate::checkout::catalog::listing::{CatalogItem, CatalogSale};
 use crate::checkout::{BuyOutcome, Chance, Earmark};
 use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::money::Checkout;
 use crate::domain::order::OrderView;
+use crate::domain::order::status::Status;
 use crate::domain::reservation::{Purchase, Refusal};
-use crate::domain::status::Status;
 use crate::guard::Access;
 use crate::guard::Counting;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::{ApiRequest, SMALL_BODY_BYTES};
-use crate::http::server::route::{CountedBy, Route, handler};
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::{ApiRequest, SMALL_BODY_BYTES};
+use crate::http::routing::route::{CountedBy, Route, handler};
 use crate::line::{TurnStatus, unreadable_line};
 
 /// A request that names an item and is well-formed.

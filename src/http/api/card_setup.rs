@@ -8,20 +8,21 @@ use serde_json::json;
 
 use super::config::BankAnswer;
 use super::sales;
-use crate::checkout::listing::CatalogSale;
-use crate::domain::decline::{DeclineReason, PaymentError};
+use crate::checkout::catalog::listing::CatalogSale;
 use crate::domain::ids::{ItemId, digest};
 use crate::domain::money::Checkout;
 use crate::domain::order::NextAction;
+use crate::domain::payment::decline::{DeclineReason, PaymentError};
 use crate::domain::{Invalid, text};
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
 use crate::payments::stripe::{CardSetup, IntentStatus, SetupIntent, Stripe, StripeError};
-use crate::store::card_setups::{MAX_CARDS, NotedCard};
+use crate::store::line::card_setups::{MAX_CARDS, NotedCard};
 use crate::support::fault::Fault;
 use crate::support::random_hex;
 

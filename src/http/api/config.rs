@@ -9,10 +9,11 @@ use crate::domain::order::OrderView;
 use crate::domain::payment::PaymentState;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
 
 #[derive(Serialize, JsonSchema)]
 pub struct PageConfig<'a> {

@@ -4,15 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::sales;
-use crate::checkout::listing::CatalogSale;
-use crate::domain::draw::PublishedDraw;
-use crate::domain::draw_result::DrawResult;
+use crate::checkout::catalog::listing::CatalogSale;
+use crate::domain::line::draw::PublishedDraw;
+use crate::domain::line::draw_result::DrawResult;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Problem;
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler, non_empty_text};
+use crate::http::routing::problem::Problem;
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler, non_empty_text};
 use crate::line::DrawPage;
 
 /// A long line's result takes seconds to build.

@@ -7,10 +7,11 @@ use serde::Serialize;
 
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
 
 #[derive(Serialize, JsonSchema)]
 pub struct Health {

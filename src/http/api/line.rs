@@ -10,7 +10,7 @@ use serde_json::json;
 use super::card_setup::saved_card;
 use super::order_fields::{Buy, CheckedBuy};
 use super::sales;
-use crate::checkout::listing::CatalogSale;
+use crate::checkout::catalog::listing::CatalogSale;
 use crate::domain::Invalid;
 use crate::domain::address::bucket;
 use crate::domain::buyer_details::{Metadata, Shipping};
@@ -20,10 +20,11 @@ use crate::guard::Access;
 use crate::guard::policy::{Mode, Rule};
 use crate::guard::{Counting, Denial};
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{CountedBy, Route, handler};
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{CountedBy, Route, handler};
 use crate::line::{
     Entrant, Joined, Line, LineState, LineStatus, MAX_REJOINS, MAX_TURNS_GIVEN_UP, OrderRefusal, OrderRequest,
     Withdrawal,

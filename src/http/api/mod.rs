@@ -14,7 +14,7 @@ mod proxy;
 pub mod sales;
 mod webhooks;
 
-use crate::http::server::route::{Route, in_group};
+use super::routing::route::{Route, in_group};
 
 pub fn routes() -> Vec<Route> {
     [

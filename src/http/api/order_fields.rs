@@ -6,13 +6,13 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::sales;
-use crate::checkout::listing::CatalogSale;
+use crate::checkout::catalog::listing::CatalogSale;
 use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
 use crate::domain::ids::VariantId;
-use crate::domain::item::MAX_QUANTITY;
+use crate::domain::sale::item::MAX_QUANTITY;
 use crate::domain::{Invalid, in_range, text};
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Problem;
+use crate::http::routing::problem::Problem;
 use crate::payments::price_rules;
 
 #[derive(Default, Deserialize, JsonSchema)]

@@ -8,17 +8,18 @@ use serde_json::json;
 use crate::checkout::Found;
 use crate::domain::buyer_details::{BuyerDetails, Metadata, Shipping};
 use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::order::status::Status;
 use crate::domain::order::{Order, OrderView};
 use crate::domain::reservation::Reservation;
-use crate::domain::status::Status;
 use crate::domain::text;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Page, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
-use crate::store::shopper::PayWith;
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::{Page, Reply};
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
+use crate::store::orders::shopper::PayWith;
 
 /// Each of `metadata`, `shipping` and `receipt_email` that is given replaces the order's.
 #[derive(Deserialize, JsonSchema)]

@@ -5,10 +5,11 @@ use std::sync::LazyLock;
 
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::Problem;
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler};
+use crate::http::routing::problem::Problem;
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler};
 use crate::support::prebuilt::Prebuilt;
 
 /// Nothing is fetched from elsewhere, nothing inline runs, and no script can turn text into markup.

@@ -5,10 +5,11 @@ use serde::Serialize;
 
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
-use crate::http::server::problem::{Code, Problem};
-use crate::http::server::reply::{self, Reply};
-use crate::http::server::request::ApiRequest;
-use crate::http::server::route::{Route, handler, non_empty_text};
+use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::reply;
+use crate::http::routing::reply::Reply;
+use crate::http::routing::request::ApiRequest;
+use crate::http::routing::route::{Route, handler, non_empty_text};
 use crate::payments::stripe::Event;
 use crate::payments::stripe::verify_signature;
 

@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::codec::{self, Encoder};
+use super::codec;
+use super::codec::Encoder;
 use super::item::{Cached, ItemCache};
-use crate::domain::free_units::Availability;
+use crate::domain::sale::free_units::Availability;
 use crate::redis::{Args, SCAN_START, Script, ScriptReply, script, unexpected};
 use crate::support::fault::Result;
 

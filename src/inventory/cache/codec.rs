@@ -7,11 +7,11 @@
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
-use crate::domain::free_units::{Availability, FreeUnits};
 use crate::domain::ids::{OrderId, RequestKey, VariantId};
-use crate::domain::item::ItemTerms;
+use crate::domain::order::status::Status;
 use crate::domain::reservation::{HoldTerms, Purchase, Refusal, RequestFingerprint, Reservation};
-use crate::domain::status::Status;
+use crate::domain::sale::free_units::{Availability, FreeUnits};
+use crate::domain::sale::item::ItemTerms;
 use crate::redis::ScriptReply;
 use crate::support::fault::Result;
 

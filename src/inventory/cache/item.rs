@@ -6,12 +6,13 @@ use std::time::Duration;
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use super::codec::{self, Encoder, KnownTerms};
-use crate::domain::free_units::FreeUnits;
+use super::codec;
+use super::codec::{Encoder, KnownTerms};
 use crate::domain::ids::{ItemId, VariantId};
-use crate::domain::item::ItemTerms;
 use crate::domain::order::Order;
 use crate::domain::reservation::Reservation;
+use crate::domain::sale::free_units::FreeUnits;
+use crate::domain::sale::item::ItemTerms;
 use crate::redis::{Args, Redis, Script, ScriptReply, script, unexpected};
 use crate::support::fault::Result;
 

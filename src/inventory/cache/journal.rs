@@ -4,12 +4,13 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
-use super::codec::{self, Encoder};
+use super::codec;
+use super::codec::Encoder;
 use super::item::ItemCache;
 use crate::domain::ids::OrderId;
 use crate::domain::reservation::Reservation;
 use crate::redis::{Args, SCAN_START, Script, script, unexpected};
-use crate::store::buyer_details::Erasure;
+use crate::store::orders::buyer_details::Erasure;
 use crate::support::fault::Result;
 
 static REMOVE: Script =

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use super::codec::{Encoder, KeyRecord, pack_variants};
 use super::item::{ItemCache, with_terms};
 use crate::domain::ids::{OrderId, RequestKey};
-use crate::domain::item::ItemTerms;
+use crate::domain::sale::item::ItemTerms;
 use crate::redis::{Args, Script, script, unexpected};
 use crate::support::fault::{Fault, Result};
 

@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use bytes::{BufMut, Bytes};
 
-use super::codec::{self, Encoder, KeyRecord, KnownTerms};
+use super::codec;
+use super::codec::{Encoder, KeyRecord, KnownTerms};
 use super::item::{Cached, ItemCache};
-use crate::domain::free_units::Availability;
 use crate::domain::reservation::{HoldTerms, Purchase, Refusal};
+use crate::domain::sale::free_units::Availability;
 use crate::redis::{Args, Script, ScriptReply, script, unexpected};
 use crate::support::fault::{Fault, Result};
 use crate::support::metrics::{BuyPath, BuyStep, METRICS};

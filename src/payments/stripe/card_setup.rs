@@ -6,7 +6,7 @@ use serde_json::Value;
 use super::client::{Stripe, field};
 use super::error::{StripeError, decline_reason};
 use super::objects::IntentStatus;
-use crate::domain::decline::DeclineReason;
+use crate::domain::payment::decline::DeclineReason;
 use crate::domain::text;
 
 #[derive(Deserialize)]

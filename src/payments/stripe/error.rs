@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use http::Response;
 
-use crate::domain::decline::DeclineReason;
+use crate::domain::payment::decline::DeclineReason;
 use crate::support::fault::Fault;
 
 const MAX_MESSAGE_CHARS: usize = 300;

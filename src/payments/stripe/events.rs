@@ -6,7 +6,7 @@ use super::objects::{Dispute, Intent, Refund};
 use super::units;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::refund::{RefundReport, RefundStatus};
+use crate::domain::payment::refund::{RefundReport, RefundStatus};
 use crate::domain::text;
 
 /// What we keep of an event. Fields may be added, never changed: stored events outlive a release.

@@ -5,12 +5,13 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{decline_reason, printable};
 use super::units;
-use crate::domain::decline::DeclineReason;
-use crate::domain::dispute::{self, DisputeStage};
 use crate::domain::ids::OrderId;
 use crate::domain::money::Currency;
 use crate::domain::order::Order;
-use crate::domain::refund::{RefundReport, RefundStatus};
+use crate::domain::payment::decline::DeclineReason;
+use crate::domain::payment::dispute;
+use crate::domain::payment::dispute::DisputeStage;
+use crate::domain::payment::refund::{RefundReport, RefundStatus};
 use crate::domain::text;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Deserialize)]

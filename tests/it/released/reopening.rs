@@ -5,8 +5,10 @@ use std::path::Path;
 
 use chrono::{DateTime, TimeDelta, Utc};
 
-use super::scenario::{self, BLOCKED_ADDRESSES, BLOCKED_AGENT, BUYER_OF_A_SIZE, ENTRANTS, LINE};
-use super::snapshot::{self, RedisServer, read_json};
+use super::scenario;
+use super::scenario::{BLOCKED_ADDRESSES, BLOCKED_AGENT, BUYER_OF_A_SIZE, ENTRANTS, LINE};
+use super::snapshot;
+use super::snapshot::{RedisServer, read_json};
 use crate::harness::*;
 
 /// Each buyer of the scenario, the status that their order must end in, and how often they must have been charged.

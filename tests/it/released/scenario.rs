@@ -9,9 +9,10 @@ use std::path::Path;
 use doorbuster::local::process::free_port;
 
 use super::interface::Interface;
-use super::snapshot::{self, write_json};
+use super::snapshot;
+use super::snapshot::write_json;
 use crate::harness::*;
-use crate::{notifications, webhooks};
+use crate::payments::{notifications, webhooks};
 
 pub const LINE: &str = "/sales/drawn/items/x/line";
 pub const ENTRANTS: [&str; 6] = ["entrant0", "entrant1", "entrant2", "entrant3", "entrant4", "entrant5"];

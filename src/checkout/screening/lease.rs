@@ -1,0 +1,129 @@
+//! A gateway's own set of a crowded item's past buyers, with which it refuses everyone else with no call to Redis.
+//!
+//! The set is used only during a lease from Redis, in which no winner is answered whom the set could lack. Each renewal
+//! brings the new buyers and what is left. `lua/inventory/availability.lua` has Redis's side.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use parking_lot::RwLock;
+
+use super::earmarks::Earmarks;
+use crate::checkout::pause::SalePause;
+use crate::domain::reservation::Refusal;
+use crate::domain::sale::free_units::{Attempt, Availability};
+use crate::inventory::cache::{ItemCache, Lease, SHORT_LEASE};
+use crate::support::fault::{Fault, Result, catch_panic};
+
+/// About 8 MB, and a second of Redis's time to read.
+const MAX_KEPT_ORDERS: i64 = 500_000;
+/// So that a renewal which comes late still comes in time.
+const RENEWALS_PER_LEASE: u32 = 5;
+/// The set is dropped when it has been of no use for this long.
+const IDLE_FOR: Duration = Duration::from_millis(200);
+/// Otherwise a gateway that cannot keep up would have Redis list all buyers over and over.
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(250);
+
+pub(super) struct LeasedBuyers {
+    cache: ItemCache,
+    pause: SalePause,
+    earmarks: Arc<Earmarks>,
+    known: RwLock<Option<Known>>,
+    is_running: AtomicBool,
+    is_used: AtomicBool,
+}
+
+struct Known {
+    /// Hashes of the past buyers. Someone else who collides with one is merely asked about.
+    buyers: foldhash::HashSet<u64>,
+    availability: Availability,
+    lease_end: Instant,
+}
+
+impl Known {
+    fn hash(&self, buyer: &[u8]) -> u64 {
+        self.buyers.hasher().hash_one(buyer)
+    }
+
+    fn add(&mut self, buyer: &[u8]) {
+        self.buyers.insert(self.hash(buyer));
+    }
+}
+
+impl LeasedBuyers {
+    pub fn new(cache: ItemCache, pause: SalePause, earmarks: Arc<Earmarks>) -> Self {
+        Self { cache, pause, earmarks, known: RwLock::default(), is_running: false.into(), is_used: false.into() }
+    }
+
+    /// Why `buyer` cannot win, if that is certain without asking Redis.
+    pub fn refusal(&self, buyer: &str, attempt: Attempt) -> Option<Refusal> {
+        let known = self.known.read();
+        let known = known.as_ref().filter(|known| Instant::now() < known.lease_end)?;
+        let refusal = known.availability.refusal_of(attempt)?;
+        // Read first, so that busy cores share the cache line instead of fighting over it.
+        if !self.is_used.load(Relaxed) {
+            self.is_used.store(true, Relaxed);
+        }
+        (!known.buyers.contains(&known.hash(buyer.as_bytes()))).then_some(refusal)
+    }
+
+    /// Keeps the set for as long as a crowd is refused, with its help or by Redis.
+    pub fn start(self: &Arc<Self>) {
+        self.is_used.store(true, Relaxed);
+        if self.is_running.swap(true, Relaxed) {
+            return;
+        }
+        let this = self.clone();
+        tokio::spawn(async move {
+            // Whatever ends it, Redis is simply asked about each batch of callers again.
+            let crowd_has_gone = matches!(catch_panic("the lease", this.keep_renewing()).await, Ok(Some(())));
+            *this.known.write() = None;
+            if !crowd_has_gone {
+                tokio::time::sleep(PAUSE_AFTER_FAILURE).await;
+            }
+            this.is_running.store(false, Relaxed);
+        });
+    }
+
+    /// Returns when the crowd has gone, or with `None` if the set cannot be kept.
+    async fn keep_renewing(&self) -> Result<Option<()>> {
+        let take_lease = async |known| {
+            let lease = self.cache.take_lease(known, self.pause.revision()).await?.trusted();
+            Ok::<_, Fault>(lease.filter(|lease| lease.version.placed <= MAX_KEPT_ORDERS))
+        };
+        // From this lease on Redis lists the new buyers, so the renewal brings those whom the scan misses.
+        let Some(Lease { mut version, availability, .. }) = take_lease(None).await? else { return Ok(None) };
+        let mut known = Known { buyers: Default::default(), availability, lease_end: Instant::now() };
+        self.cache.past_buyers(|buyer| known.add(buyer)).await?;
+        *self.known.write() = Some(known);
+
+        let mut last_used = Instant::now();
+        while last_used.elapsed() < IDLE_FOR {
+            let asked = Instant::now();
+            let Some(lease) = take_lease(Some(version)).await? else { return Ok(None) };
+            self.apply(&lease, asked);
+            version = lease.version;
+            tokio::time::sleep(lease.length.max(SHORT_LEASE) / RENEWALS_PER_LEASE).await;
+            if self.is_used.swap(false, Relaxed) {
+                last_used = Instant::now();
+            }
+        }
+        Ok(Some(()))
+    }
+
+    fn apply(&self, lease: &Lease, asked: Instant) {
+        // Otherwise the answers to those purchases bring newer figures.
+        if self.earmarks.count() == 0 {
+            self.earmarks.hear(Some(lease.availability.clone()), []);
+        }
+        let Some(known) = &mut *self.known.write() else { return };
+        lease.new_buyers.iter().for_each(|buyer| known.add(buyer));
+        if !lease.length.is_zero() {
+            // Counted from before we asked, and less a tenth in case our clock runs slower than Redis's.
+            (known.availability, known.lease_end) = (lease.availability.clone(), asked + lease.length * 9 / 10);
+        }
+    }
+}

@@ -1,0 +1,123 @@
+//! `doorbuster orders`.
+
+use anyhow::Result;
+use clap::{Args, Subcommand};
+use serde_json::json;
+
+use crate::cli::output::rows;
+use crate::cli::remote::{Remote, escaped, query};
+
+#[derive(Args)]
+pub struct Orders {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// List or find orders, newest first
+    #[command(visible_alias = "find")]
+    List {
+        /// A buyer, an email, an order's id or its start or end, a payment's id, or the shop's order number
+        text: Option<String>,
+        #[arg(long)]
+        sale: Option<String>,
+        /// One or more, such as confirmed,refunded
+        #[arg(long)]
+        status: Option<String>,
+        /// How many to show, up to 1000
+        #[arg(long, default_value_t = 25)]
+        limit: u32,
+        /// Go on from where an earlier list has ended
+        #[arg(long)]
+        cursor: Option<String>,
+    },
+    /// Show an order with its history, refunds, disputes and ledger. --json adds where to ship it
+    Show { id: String },
+    /// Refund an order, or a part of it
+    Refund {
+        id: String,
+        /// Such as 5.00 [default: whatever is left]
+        #[arg(long)]
+        amount: Option<String>,
+        /// Put its units back on sale, if this refund completes its amount
+        #[arg(long)]
+        restock: bool,
+        /// Makes a refund with an amount safe to run again: a key counts once
+        #[arg(long)]
+        key: Option<String>,
+    },
+    /// In a sale with the shop's own checkout: make a hold last at least this many seconds from now
+    Extend { id: String, seconds: u32 },
+    /// Likewise: say that the shop has been paid, under its own order number
+    Confirm { id: String, reference: String },
+    /// Likewise: put a hold's units back on sale
+    Release { id: String },
+    /// Read an order's refunds and disputes from the provider, in case their webhooks were lost
+    Sync { id: String },
+    /// Erase the metadata, shipping and receipt email of a buyer's orders
+    Erase { buyer: String },
+}
+
+/// The lists of an order's details, each with its columns.
+const LISTS: [(&str, &[&str]); 4] = [
+    ("history", &["at", "status", "cause"]),
+    ("refunds", &["created_at", "amount", "status", "made_at_provider"]),
+    ("disputes", &["id", "amount", "status", "reason"]),
+    ("ledger", &["at", "kind", "account", "amount"]),
+];
+
+impl Orders {
+    pub async fn run(self) -> Result<()> {
+        let (client, output) = (self.remote.client()?, &self.remote.output);
+        let of = |id: &str, rest: &str| format!("/admin/orders/{}{rest}", escaped(id));
+        let order = match self.action {
+            Action::List { text, sale, status, limit, cursor } => {
+                let limit = Some(limit.to_string());
+                let query =
+                    query(&[("q", text), ("sale", sale), ("status", status), ("limit", limit), ("cursor", cursor)]);
+                let columns = ["id", "created_at", "sale", "sku", "variant", "buyer", "amount", "status"];
+                output.page(&client.get(&format!("/admin/orders{query}")).await?, &columns);
+                return Ok(());
+            }
+            Action::Show { id } => client.get(&of(&id, "")).await?,
+            Action::Refund { id, amount, restock, key } => {
+                client.post_with_key(&of(&id, "/refund"), key, &json!({ "amount": amount, "restock": restock })).await?
+            }
+            Action::Extend { id, seconds } => client.post(&of(&id, "/extend"), &json!({ "seconds": seconds })).await?,
+            Action::Confirm { id, reference } => {
+                client.post(&of(&id, "/confirm"), &json!({ "reference": reference })).await?
+            }
+            Action::Release { id } => client.post(&of(&id, "/release"), &json!({})).await?,
+            Action::Sync { id } => client.post(&of(&id, "/sync"), &json!({})).await?,
+            Action::Erase { buyer } => {
+                let erasure = client.post("/admin/buyers/erase", &json!({ "buyer": buyer })).await?;
+                output.one(&erasure, &["erased", "still_open"]);
+                return Ok(());
+            }
+        };
+        output.one(
+            &order,
+            &[
+                "id",
+                "buyer",
+                "sku",
+                "variant",
+                "status",
+                "expires_at",
+                "reference",
+                "amount",
+                "amount_refunded",
+                "refund_status",
+                "dispute_status",
+            ],
+        );
+        output.remark("warning", &order["warnings"]);
+        for (name, columns) in LISTS {
+            output.section(name, rows(&order[name]), columns);
+        }
+        Ok(())
+    }
+}

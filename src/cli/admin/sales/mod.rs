@@ -1,0 +1,205 @@
+//! `doorbuster sales`.
+
+mod edit;
+mod show;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use clap::{Args, Subcommand};
+use serde_json::json;
+
+use crate::cli::remote::{Remote, escaped, query, read_file};
+use crate::support::admin_client::AdminClient;
+
+#[derive(Args)]
+pub struct Sales {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Create a sale from a JSON file. With "draft": true, only admins see it until `publish`
+    Create { file: PathBuf },
+    /// Add items from JSON, CSV, .xlsx, or Shopify's or WooCommerce's export: all of them or none
+    AddItems {
+        sale: String,
+        file: PathBuf,
+        /// Show what would be added, and add nothing
+        #[arg(long)]
+        dry_run: bool,
+        /// Which column holds what, as in sku=Artikelnummer. The fields are sku, name, price, stock, variant,
+        /// limit_per_buyer and currency
+        #[arg(long, value_name = "FIELD=HEADER", value_parser = named_column)]
+        column: Vec<String>,
+        /// The file's encoding, such as windows-1250 [default: detected]
+        #[arg(long)]
+        charset: Option<String>,
+    },
+    /// Add variants to an item from a JSON file: {"variants": […]}
+    AddVariants { sale: String, sku: String, file: PathBuf },
+    /// Change a sale. What is not given stays as it is
+    Edit {
+        sale: String,
+        #[command(flatten)]
+        changes: Box<edit::SaleChanges>,
+    },
+    /// Change an item, or one of its variants
+    EditItem {
+        sale: String,
+        #[command(flatten)]
+        changes: edit::ItemChanges,
+    },
+    /// Replace a sale that has no orders and no entrants with the one in a JSON file
+    Replace { sale: String, file: PathBuf },
+    /// Copy a sale with its items and their whole stock, as a draft
+    Copy {
+        sale: String,
+        new_id: String,
+        /// [default: the original's]
+        #[arg(long)]
+        name: Option<String>,
+        /// Its other times move with it [default: the original's start, or now if that has passed]
+        #[arg(long)]
+        starts_at: Option<String>,
+    },
+    /// Delete a sale, or one of its items or variants, that has no orders and no entrants
+    Delete {
+        sale: String,
+        sku: Option<String>,
+        #[arg(long, requires = "sku")]
+        variant: Option<String>,
+    },
+    /// Check that all that a sale needs is there, and exit with 1 if it is not
+    Readiness { sale: String },
+    /// Show a draft to shoppers
+    Publish { sale: String },
+    /// List sales
+    List,
+    /// Show a sale's items and stock
+    Show { sale: String },
+    /// Show what has been sold by size, the funnel, and what the guard refused
+    Summary { sale: String },
+    /// Show how each item's line stands
+    Lines { sale: String },
+    /// Stop waiting for drand, and draw with the seed alone. The published draw says so for ever
+    DrawWithoutBeacon { sale: String },
+    /// Stop selling until `resume`
+    Pause { sale: String },
+    /// Sell again
+    Resume { sale: String },
+    /// Add units, or remove them with a negative number
+    Restock {
+        sale: String,
+        sku: String,
+        #[arg(allow_negative_numbers = true)]
+        delta: i64,
+        /// The variant whose stock changes [default: the item's own, which with variants is their shared cap]
+        #[arg(long)]
+        variant: Option<String>,
+        /// Makes it safe to run again: a key counts once
+        #[arg(long)]
+        key: Option<String>,
+    },
+    /// Write a sale's orders as CSV
+    Export {
+        sale: String,
+        /// Only these, such as `confirmed` for what to ship, or `confirmed,refunded` [default: all]
+        #[arg(long)]
+        status: Option<String>,
+        /// The file to write, which appears only once it is whole [default: standard output]
+        #[arg(long, short)]
+        output: Option<PathBuf>,
+    },
+}
+
+impl Sales {
+    pub async fn run(self) -> Result<()> {
+        let (client, output) = (self.remote.client()?, &self.remote.output);
+        let of = |sale: &str, rest: &str| format!("/admin/sales/{}{rest}", escaped(sale));
+        let send = async |method, path: String, body: Vec<u8>| client.send(client.request(method, &path), body).await;
+        match self.action {
+            Action::Create { file } => {
+                show::sale(output, &send("POST", "/admin/sales".into(), read_file(&file)?).await?)
+            }
+            Action::AddItems { sale, file, dry_run, column, charset } => {
+                let mut parameters = vec![("dry_run", dry_run.then(|| "true".to_owned())), ("charset", charset)];
+                parameters.extend(column.into_iter().map(|column| ("column", Some(column))));
+                let answer = send("POST", of(&sale, "/items") + &query(&parameters), read_file(&file)?).await?;
+                if dry_run { show::preview(output, &answer) } else { show::sale(output, &answer) }
+            }
+            Action::AddVariants { sale, sku, file } => {
+                let path = of(&sale, &format!("/items/{}/variants", escaped(&sku)));
+                show::sale(output, &send("POST", path, read_file(&file)?).await?)
+            }
+            Action::Edit { sale, changes } => show::sale(output, &send("PATCH", of(&sale, ""), changes.body()?).await?),
+            Action::EditItem { sale, changes } => {
+                show::sale(output, &send("PATCH", of(&sale, ""), changes.body()?).await?)
+            }
+            Action::Replace { sale, file } => show::sale(output, &send("PUT", of(&sale, ""), read_file(&file)?).await?),
+            Action::Copy { sale, new_id, name, starts_at } => {
+                let copy = json!({ "id": new_id, "name": name, "starts_at": starts_at });
+                show::sale(output, &client.post(&of(&sale, "/copy"), &copy).await?)
+            }
+            Action::Delete { sale, sku: None, .. } => {
+                output.one(&send("DELETE", of(&sale, ""), Vec::new()).await?, &["id", "deleted"])
+            }
+            Action::Delete { sale, sku: Some(sku), variant } => {
+                let variant = variant.map_or_else(String::new, |variant| format!("/variants/{}", escaped(&variant)));
+                let path = of(&sale, &format!("/items/{}{variant}", escaped(&sku)));
+                show::sale(output, &send("DELETE", path, Vec::new()).await?)
+            }
+            Action::Readiness { sale } => {
+                let readiness = client.get(&of(&sale, "/readiness")).await?;
+                output.rows_of(&readiness, "checks", &["check", "result", "detail"]);
+                ensure!(readiness["ready"] == true, "the sale is not ready");
+            }
+            Action::Publish { sale } => {
+                let published = json!({ "draft": false }).to_string();
+                show::sale(output, &send("PATCH", of(&sale, ""), published.into()).await?)
+            }
+            Action::List => show::list(output, &client.list("/sales").await?),
+            Action::Show { sale } => show::sale(output, &client.get(&of(&sale, "")).await?),
+            Action::Summary { sale } => show::summary(output, &client.get(&of(&sale, "/summary")).await?),
+            Action::Lines { sale } => show::lines(output, &client.get(&of(&sale, "/lines")).await?),
+            Action::DrawWithoutBeacon { sale } => {
+                show::lines(output, &client.post(&of(&sale, "/draw-without-beacon"), &json!({})).await?)
+            }
+            Action::Pause { sale } => show::sale(output, &client.post(&of(&sale, "/pause"), &json!({})).await?),
+            Action::Resume { sale } => show::sale(output, &client.post(&of(&sale, "/resume"), &json!({})).await?),
+            Action::Restock { sale, sku, delta, variant, key } => {
+                let path = of(&sale, &format!("/items/{}/restock", escaped(&sku)));
+                let mut body = json!({ "delta": delta });
+                variant.into_iter().for_each(|variant| body["variant"] = variant.into());
+                show::sale(output, &client.post_with_key(&path, key, &body).await?)
+            }
+            Action::Export { sale, status, output: file } => {
+                let path = of(&sale, "/orders.csv") + &query(&[("status", status)]);
+                match file {
+                    None => client.download(&path, std::io::stdout()).await?,
+                    Some(file) => download_whole(&client, &path, &file).await?,
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// `sku=Artikelnummer` as the API takes it.
+fn named_column(flag: &str) -> Result<String> {
+    let (field, header) = flag.split_once(['=', ':']).context("must be FIELD=HEADER, such as sku=Artikelnummer")?;
+    Ok(format!("{field}:{header}"))
+}
+
+/// The file appears only once it is whole.
+async fn download_whole(client: &AdminClient, path: &str, destination: &Path) -> Result<()> {
+    let partial = destination.with_added_extension("part");
+    let file = std::fs::File::create(&partial).with_context(|| format!("cannot write {}", partial.display()))?;
+    let downloaded = client.download(path, file).await;
+    downloaded
+        .and_then(|()| Ok(std::fs::rename(&partial, destination)?))
+        .inspect_err(|_| drop(std::fs::remove_file(&partial)))
+}

@@ -1,0 +1,6 @@
+//! Commands that run until they are stopped.
+
+pub mod dev;
+pub mod sandbox;
+pub mod serve;
+pub mod work;

@@ -1,0 +1,209 @@
+//! An order as it is stored, and as callers see it.
+
+pub mod hold;
+pub mod record_outcome;
+pub mod status;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use self::status::Status;
+use super::Time;
+use super::buyer_details::BuyerDetails;
+use super::ids::{OrderId, RequestKey, VariantId};
+use super::money::{Checkout, Currency};
+use super::payment::Payment;
+use super::payment::decline::PaymentError;
+use super::payment::dispute::DisputeStatus;
+use super::payment::refund::RefundStatus;
+use super::reservation::RequestFingerprint;
+use super::sale::Sale;
+use super::sale::item::Item;
+
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct Order {
+    pub id: OrderId,
+    pub sale: String,
+    pub sale_name: String,
+    pub sku: String,
+    pub item_name: String,
+    pub variant_id: Option<VariantId>,
+    pub variant_sku: Option<String>,
+    pub variant_name: Option<String>,
+    pub buyer: String,
+    pub request_key: RequestKey,
+    pub quantity: i32,
+    /// In minor units.
+    pub amount: i64,
+    #[sqlx(try_from = "String")]
+    pub currency: Currency,
+    pub status: Status,
+    pub expires_at: Option<Time>,
+    /// It is a refusal or a duplicate rather than an order, and is listed nowhere.
+    pub refused: bool,
+    /// The order that already had its key.
+    pub duplicate_of: Option<OrderId>,
+    pub checkout: Checkout,
+    pub one_per_card: bool,
+    /// A turn placed it, for an entrant who may be asleep.
+    pub is_auto_order: bool,
+    /// The shop has extended its hold.
+    pub extended: bool,
+    /// The shop's own number for it, once the shop has confirmed it.
+    pub reference: Option<String>,
+    pub vip: bool,
+    pub request_id: String,
+    #[sqlx(json(nullable))]
+    pub buyer_details: Option<BuyerDetails>,
+    #[sqlx(flatten)]
+    pub payment: Payment,
+}
+
+impl Order {
+    /// What the request that made this order asked for.
+    pub fn fingerprint(&self) -> RequestFingerprint {
+        let method = self.payment.first_method.as_deref().filter(|_| !self.payment.pay_later);
+        RequestFingerprint::new(self.variant_id, self.quantity, method)
+    }
+
+    pub fn details(&self) -> &BuyerDetails {
+        self.buyer_details.as_ref().unwrap_or(BuyerDetails::none())
+    }
+
+    /// What a receipt and the provider's dashboard call it.
+    pub fn description(&self) -> String {
+        let variant = self.variant_name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
+        format!("{} × {}{variant} ({})", self.quantity, self.item_name, self.sale_name).replace(char::is_control, " ")
+    }
+
+    pub fn view(&self) -> OrderView<'_> {
+        OrderView {
+            id: self.id,
+            sale: &self.sale,
+            sku: &self.sku,
+            variant: self.variant_sku.as_deref(),
+            buyer: &self.buyer,
+            quantity: self.quantity,
+            amount: self.currency.format(self.amount),
+            currency: self.currency.code(),
+            status: self.status,
+            created_at: self.id.created_at(),
+            expires_at: self.expires_at,
+            payment_tries_left: self.payment.tries_left,
+            last_payment_error: self
+                .payment
+                .decline_reason
+                .filter(|_| !self.status.was_confirmed())
+                .map(PaymentError::from),
+            refund_status: self.payment.refund_status,
+            amount_refunded: self.currency.format(self.payment.amount_refunded),
+            dispute_status: self.payment.dispute_status,
+            checkout: self.checkout,
+            reference: self.reference.as_deref(),
+            details: self.details(),
+            next_action: None,
+            warnings: Vec::new(),
+        }
+    }
+}
+
+/// An order, as shoppers, admins and notifications show it.
+#[derive(Debug, Serialize, JsonSchema)]
+#[schemars(rename = "Order")]
+pub struct OrderView<'a> {
+    pub id: OrderId,
+    pub sale: &'a str,
+    pub sku: &'a str,
+    /// The variant's SKU. Null if the item has no variants.
+    pub variant: Option<&'a str>,
+    pub buyer: &'a str,
+    pub quantity: i32,
+    /// The total, as a decimal string.
+    pub amount: String,
+    pub currency: &'a str,
+    pub status: Status,
+    pub created_at: Time,
+    /// When the hold ends. Null while the order waits in the payment queue, and once it is settled.
+    pub expires_at: Option<Time>,
+    /// How many more payment methods may fail before the order does. A try that is running counts.
+    pub payment_tries_left: i32,
+    /// Null until a try fails, and again once another begins.
+    pub last_payment_error: Option<PaymentError>,
+    /// `pending` while any refund is, and otherwise the status of the one that changed last.
+    pub refund_status: Option<RefundStatus>,
+    /// The sum of the refunds that have succeeded, as a decimal string.
+    pub amount_refunded: String,
+    pub dispute_status: Option<DisputeStatus>,
+    /// Who takes its money.
+    pub checkout: Checkout,
+    /// The shop's own number for it. Null until the shop confirms it.
+    pub reference: Option<&'a str>,
+    #[serde(flatten)]
+    pub details: &'a BuyerDetails,
+    /// Present for the order's owner while the payment waits for 3-D Secure.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next_action: Option<NextAction>,
+    /// What the request asked for and did not get. Only in the answer to that request.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<&'static str>,
+}
+
+impl<'a> OrderView<'a> {
+    /// For the answer to a request that was taken for a repeat, and so has not stored the details that it `gave`.
+    pub fn warning_unless_it_has(mut self, gave: Option<&BuyerDetails>) -> Self {
+        if gave.is_some_and(|gave| gave.clone().or(self.details) != *self.details) {
+            self.warnings.push(
+                "the request repeats an earlier one, so its shipping, receipt_email and metadata were not stored",
+            );
+        }
+        self
+    }
+
+    /// An order from what Redis knows of it.
+    pub fn held(
+        id: OrderId,
+        sale: &'a Sale,
+        (item, variant): (&'a Item, Option<VariantId>),
+        buyer: &'a str,
+        quantity: i32,
+        price: i64,
+        status: Status,
+    ) -> Self {
+        Self {
+            id,
+            sale: &sale.id,
+            sku: &item.sku,
+            variant: item.variant_sku(variant),
+            buyer,
+            quantity,
+            amount: sale.currency.format(price.saturating_mul(quantity.into())),
+            currency: sale.currency.code(),
+            status,
+            created_at: id.created_at(),
+            expires_at: None,
+            payment_tries_left: if status == Status::Failed { 0 } else { sale.payment_tries },
+            last_payment_error: None,
+            refund_status: None,
+            amount_refunded: sale.currency.format(0),
+            dispute_status: None,
+            checkout: sale.checkout,
+            reference: None,
+            details: BuyerDetails::none(),
+            next_action: None,
+            warnings: Vec::new(),
+        }
+    }
+}
+
+/// What the shopper's browser needs to finish a payment.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+pub struct NextAction {
+    /// Pass it to Stripe.js's `handleNextAction`. Never log or store it.
+    pub client_secret: String,
+}
+
+impl std::fmt::Debug for NextAction {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("NextAction")
+    }
+}

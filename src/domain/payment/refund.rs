@@ -1,0 +1,80 @@
+//! An order's refunds, whether an admin asked for them here or made them at the provider.
+
+use serde::{Deserialize, Serialize};
+
+use crate::domain::Time;
+use crate::domain::ids::RequestKey;
+
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, sqlx::Type, schemars::JsonSchema, strum::IntoStaticStr,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum RefundStatus {
+    Pending,
+    Succeeded,
+    Failed,
+}
+
+/// A row of `refunds`, whose columns `migrations/0008_refunds_and_disputes.sql` explains.
+#[derive(Debug, Clone, sqlx::FromRow)]
+pub struct Refund {
+    pub number: i32,
+    pub amount: i64,
+    pub status: RefundStatus,
+    pub provider_id: Option<String>,
+    pub generation: Option<i32>,
+    pub takes_rest: bool,
+    pub restock: bool,
+    pub request_key: Option<RequestKey>,
+    pub replays: i32,
+    pub reversed: bool,
+    pub created_at: Time,
+}
+
+impl Refund {
+    /// We have asked for it, and do not know of the provider having made it.
+    pub fn is_unsent(&self) -> bool {
+        self.status == RefundStatus::Pending && self.provider_id.is_none()
+    }
+
+    pub fn request(&self) -> RefundRequest {
+        RefundRequest { amount: Some(self.amount).filter(|_| !self.takes_rest), restock: self.restock }
+    }
+}
+
+/// The sum of the refunds that have not failed and that pass `test`.
+pub fn total_where(refunds: &[Refund], test: impl Fn(&Refund) -> bool) -> i64 {
+    let counted = refunds.iter().filter(|refund| refund.status != RefundStatus::Failed && test(refund));
+    counted.fold(0, |total, refund| total.saturating_add(refund.amount))
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct RefundRequest {
+    /// `None` for whatever is left.
+    pub amount: Option<i64>,
+    /// Whether the units go back on sale, if this refund completes the order's amount.
+    pub restock: bool,
+}
+
+/// What the provider says of a refund.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct RefundReport {
+    /// `None` if the provider refused to make it.
+    pub id: Option<String>,
+    /// Set if we asked for it.
+    pub generation: Option<i32>,
+    /// In minor units. An event that the first release stored has none.
+    pub amount: Option<i64>,
+    pub status: RefundStatus,
+    pub failure: Option<String>,
+}
+
+impl RefundReport {
+    /// The refund that it is about, if we know of it.
+    pub fn subject<'a>(&self, refunds: &'a [Refund]) -> Option<&'a Refund> {
+        let by_id = refunds.iter().find(|refund| self.id.is_some() && refund.provider_id == self.id);
+        by_id.or_else(|| refunds.iter().find(|refund| refund.is_unsent() && refund.generation == self.generation))
+    }
+}

@@ -1,0 +1,139 @@
+//! Making a sale anew from one that exists: as a copy, or in its place when an edit changes what orders and entries rest on.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::item::{CheckedItem, Item, ItemEdit};
+use super::{Sale, SaleEdit};
+use crate::domain::line::draw;
+use crate::domain::line::{LineFields, LineTerms};
+use crate::domain::money::{Currency, PriceRules, PriceRulesOf};
+use crate::domain::{Invalid, Time, text};
+
+/// A draft to make with another sale's terms, items and whole stock.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SaleCopy {
+    pub id: String,
+    /// Defaults to the original's.
+    pub name: Option<String>,
+    /// Its other times move with it. Defaults to the original's start, or to now if that has passed.
+    pub starts_at: Option<String>,
+}
+
+impl SaleCopy {
+    pub fn of(self, original: Sale, items: Vec<Item>, now: Time) -> Result<(Sale, Vec<CheckedItem>), Invalid> {
+        text::slug("id", &self.id)?;
+        let name = self.name.unwrap_or_else(|| original.name.clone());
+        text::name("name", &name)?;
+        let starts_at =
+            self.starts_at.map_or(Ok(original.starts_at.max(now)), |time| text::time("starts_at", &time))?;
+        let shift = starts_at - original.starts_at;
+        let ends_at = original.ends_at.map(|ends_at| ends_at + shift);
+        let mut copy = Sale { id: self.id, name, starts_at, ends_at, draft: true, paused: false, ..original };
+        if let Some(line) = &mut copy.line {
+            (line.opens_at, line.closes_at) =
+                (line.opens_at + shift, line.closes_at.map(|closes_at| closes_at + shift));
+            copy.renew_line(&LineFields::default(), now);
+        }
+        Ok((copy, items.into_iter().map(CheckedItem::from).collect()))
+    }
+}
+
+impl Sale {
+    /// Gives it a line with a new seed, and the terms of the one that it had.
+    fn renew_line(&mut self, fields: &LineFields, now: Time) {
+        let old = self.line.take();
+        let kind = LineFields {
+            auto_order: fields.auto_order.or(old.as_ref().map(|old| old.auto_order)),
+            beacon: fields.beacon.or(old.as_ref().map(|old| old.beacon)),
+            ..LineFields::default()
+        };
+        let seed = draw::new_seed(kind.beacon == Some(true));
+        let new = LineTerms::new(now, self.starts_at, &seed, &kind);
+        let LineTerms { commitment, auto_order, beacon, beacon_round, .. } = new.clone();
+        self.line = Some(LineTerms { commitment, auto_order, beacon, beacon_round, ..old.unwrap_or(new) });
+        (self.line_seed, self.drawn_at) = (Some(seed), None);
+    }
+}
+
+impl SaleEdit {
+    /// Whether it changes what orders and entries rest on, and so needs a sale that has none.
+    pub fn remakes(&self, sale: &Sale, now: Time) -> bool {
+        let changes_line = match (&self.line, &sale.line) {
+            (Some(Some(fields)), Some(line)) => {
+                fields.auto_order.is_some_and(|wanted| wanted != line.auto_order)
+                    || fields.beacon.is_some_and(|wanted| wanted != line.beacon)
+            }
+            (Some(Some(_)), None) => true,
+            (Some(None), Some(_)) => self.may_remove_line(sale),
+            _ => false,
+        };
+        let has_started_line = sale.line.is_some() && (sale.drawn_at.is_some() || sale.starts_at <= now);
+        changes_line
+            || self.currency.as_ref().is_some_and(|code| !code.eq_ignore_ascii_case(sale.currency.code()))
+            || self.checkout.is_some_and(|checkout| checkout != sale.checkout)
+            || self.draft == Some(true) && !sale.draft
+            || self.starts_at.is_some() && sale.draft && has_started_line
+    }
+
+    /// Programs written before there were drafts send null for a line that is to stay as it is.
+    fn may_remove_line(&self, sale: &Sale) -> bool {
+        sale.draft || self.draft == Some(true)
+    }
+
+    /// The sale and the items that take the place of these.
+    pub fn remake(
+        mut self,
+        mut sale: Sale,
+        mut items: Vec<Item>,
+        now: Time,
+        rules_of: PriceRulesOf,
+    ) -> Result<(Sale, Vec<CheckedItem>), Invalid> {
+        let (old_currency, is_raffle) = (sale.currency, self.keeps_a_raffle(&sale));
+        sale.currency = self.currency.as_deref().map_or(Ok(old_currency), Currency::parse)?;
+        sale.checkout = self.checkout.unwrap_or(sale.checkout);
+        carry_prices_over(&mut items, &self.items, old_currency, rules_of(sale.checkout, sale.currency)?)?;
+        if let Some(starts_at) = self.starts_at.take() {
+            let starts_at = text::time("starts_at", &starts_at)?;
+            sale.line.iter_mut().for_each(|line| line.follow_start(sale.starts_at, starts_at));
+            sale.starts_at = starts_at;
+        }
+        match &self.line {
+            Some(Some(fields)) => sale.renew_line(fields, now),
+            Some(None) if self.may_remove_line(&sale) => sale.line = None,
+            _ if sale.line.is_some() => sale.renew_line(&LineFields::default(), now),
+            _ => {}
+        }
+        self.apply(&mut sale, &mut items, now, rules_of)?;
+        if is_raffle {
+            sale.check_opens_before_draw(now)?;
+        }
+        Ok((sale, items.into_iter().map(CheckedItem::from).collect()))
+    }
+}
+
+/// Each price keeps its figure, so 129.00 dollars become 129.00 euros. Those that `edits` will set are left to them.
+fn carry_prices_over(items: &mut [Item], edits: &[ItemEdit], from: Currency, rules: PriceRules) -> Result<(), Invalid> {
+    let sets_price =
+        |edit: &&ItemEdit| edit.price.as_ref().is_some_and(|price| price.is_some() || edit.variant.is_some());
+    let edited: foldhash::HashSet<_> =
+        edits.iter().filter(sets_price).map(|edit| (edit.sku.as_str(), edit.variant.as_deref())).collect();
+    for item in items {
+        let own_prices =
+            item.variants.iter_mut().filter_map(|variant| Some((Some(&*variant.sku), variant.price.as_mut()?)));
+        for (variant, price) in own_prices.chain([(None, &mut item.price)]) {
+            if !edited.contains(&(&item.sku, variant)) {
+                let figure = from.format(*price);
+                let advise = |invalid: Invalid| {
+                    Invalid::new(
+                        "currency",
+                        format!("{} costs {figure}, but {}; give its new price in items", item.sku, invalid.reason),
+                    )
+                };
+                *price = rules.price(&figure).map_err(advise)?;
+            }
+        }
+    }
+    Ok(())
+}

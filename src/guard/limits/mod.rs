@@ -1,0 +1,5 @@
+//! Rate limits and bot detection.
+
+pub mod flood;
+pub mod timing;
+pub mod window;

@@ -1,0 +1,98 @@
+//! A new connection: which protocol it speaks, and what it is told if there is no room for it.
+
+use std::io::{Read, Write};
+use std::net::IpAddr;
+use std::pin::pin;
+use std::sync::Arc;
+
+use tokio::io::AsyncReadExt;
+use tokio::net::TcpStream;
+
+use super::activity::{Activity, Watched};
+use super::closing::{SHORT_LINGER, close};
+use super::http1;
+use super::http1::too_many_connections;
+use super::http2;
+use super::http2::PREFACE;
+use super::permits::{ConnectionPermit, Spare};
+use super::state::ServerState;
+use super::timeouts::Timeouts;
+
+/// HTTP/2 connections, beyond which only trusted proxies get more. Each can hold far more memory than one of HTTP/1.1.
+const MAX_HTTP2_CONNECTIONS: usize = 1_024;
+
+enum Next {
+    Nothing,
+    Http2,
+    Refusal,
+}
+
+pub(super) async fn serve(
+    server: Arc<ServerState>,
+    stream: std::net::TcpStream,
+    peer: IpAddr,
+    permit: ConnectionPermit,
+) {
+    let Ok(mut stream) = stream.set_nodelay(true).and_then(|()| TcpStream::from_std(stream)) else { return };
+    let spare = permit.spare.as_ref();
+    let is_proxy = spare.is_none() && server.router.gateway.guard.trusted_proxies.trusts(peer);
+    let evicted = async {
+        match spare {
+            Some(spare) => spare.evicted().await,
+            None => std::future::pending().await,
+        }
+    };
+    let next = tokio::select! {
+        biased;
+        next = serve_unless_http2(Timeouts { server: &server, is_proxy }, &mut stream, peer, spare) => next,
+        () = evicted => Next::Refusal,
+    };
+    match next {
+        Next::Nothing => {}
+        Next::Refusal => stream.into_std().into_iter().for_each(refuse),
+        Next::Http2 => {
+            let limit = if is_proxy { usize::MAX } else { MAX_HTTP2_CONNECTIONS };
+            match spare.is_none().then(|| server.threads.seat(limit)).flatten() {
+                Some(seat) => http2::take_over(stream, http2::Client { server, peer, is_proxy, seat, _permit: permit }),
+                None => close(&mut stream, http2::REFUSAL, SHORT_LINGER).await,
+            }
+        }
+    }
+}
+
+async fn serve_unless_http2(
+    timeouts: Timeouts<'_>,
+    stream: &mut TcpStream,
+    peer: IpAddr,
+    spare: Option<&Spare>,
+) -> Next {
+    let activity = Activity::default();
+    let mut socket = Watched::new(stream, &activity);
+    let opening = timeouts.watch(&activity, || false, pin!(read_opening(&mut socket))).await;
+    match opening {
+        Ok(opening) if opening == PREFACE => return Next::Http2,
+        Ok(opening) => http1::serve(timeouts, socket.unread(opening), &activity, peer, spare).await,
+        Err(timed_out) => http1::give_up(stream, timed_out).await,
+    }
+    Next::Nothing
+}
+
+/// Reads for as long as what has come could be HTTP/2's preface.
+async fn read_opening(socket: &mut Watched<'_>) -> Vec<u8> {
+    let (mut opening, mut length) = ([0; PREFACE.len()], 0);
+    while length < PREFACE.len() && PREFACE.starts_with(&opening[..length]) {
+        let Ok(read @ 1..) = socket.read(&mut opening[length..]).await else { break };
+        length += read;
+    }
+    opening[..length].to_vec()
+}
+
+/// Turns away a connection that there is not even a spare permit for, without waiting for anything.
+pub(super) fn refuse(mut stream: std::net::TcpStream) {
+    let mut received = [0; 4_096];
+    let _ = stream.read(&mut received);
+    let _ = match received.starts_with(PREFACE) {
+        true => stream.write(http2::REFUSAL),
+        false => stream.write(&too_many_connections().into_wire()),
+    };
+}

@@ -1,0 +1,142 @@
+//! `--env-file`: settings from a file, which become the defaults of the flags that they name.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+use clap::Command;
+
+use super::decode::decode;
+
+pub const VARIABLE: &str = "DOORBUSTER_ENV_FILE";
+
+pub type Settings = BTreeMap<String, String>;
+
+pub fn read(path: &Path) -> Result<Settings> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let text = decode(&bytes).map_err(|reason| anyhow!("{}: {reason}", path.display()))?;
+    // The line itself may be a secret.
+    parse(&text).map_err(|(line, reason)| anyhow!("{}: line {line} {reason}", path.display()))
+}
+
+/// By the usual dotenv rules, but `$` is never expanded. An error comes with its line's number.
+fn parse(text: &str) -> Result<Settings, (usize, &'static str)> {
+    let (mut settings, mut rest) = (Settings::new(), text.trim_start());
+    while !rest.is_empty() {
+        let (at, (line, after_line)) = (text.len() - rest.len(), split_line(rest));
+        let refuse = |reason| (text[..at].matches('\n').count() + 1, reason);
+        if line.starts_with('#') {
+            rest = after_line.trim_start();
+            continue;
+        }
+        let (name, written) = line.split_once('=').ok_or_else(|| refuse("is not KEY=value"))?;
+        let from_value = &rest[line.len() - written.trim_start().len()..];
+        let (value, after_value) = match written.trim_start().chars().next() {
+            Some(quote @ ('"' | '\'')) => quoted(&from_value[1..], quote).map_err(refuse)?,
+            _ => (without_comment(written).trim().to_owned(), after_line),
+        };
+        let name = name.strip_prefix("export").filter(|name| name.starts_with([' ', '\t'])).unwrap_or(name);
+        settings.insert(name.trim().to_owned(), value);
+        rest = after_value.trim_start();
+    }
+    Ok(settings)
+}
+
+fn split_line(text: &str) -> (&str, &str) {
+    text.split_once('\n').unwrap_or((text, ""))
+}
+
+/// A `#` begins a comment only after a space.
+fn without_comment(value: &str) -> &str {
+    let comment = value.match_indices('#').find(|(at, _)| value[..*at].ends_with(char::is_whitespace));
+    comment.map_or(value, |(at, _)| &value[..at])
+}
+
+/// Reads from just after an opening quote to the one that ends a line, and gives the lines that follow too.
+fn quoted(text: &str, quote: char) -> Result<(String, &str), &'static str> {
+    let (mut value, mut characters, mut has_inner_quote) = (String::new(), text.chars(), false);
+    while let Some(character) = characters.next() {
+        let (rest_of_line, later_lines) = split_line(characters.as_str());
+        match character {
+            // This one opens a later setting's value.
+            _ if character == quote
+                && value.contains('\n')
+                && !rest_of_line.trim().is_empty()
+                && value.ends_with('=') =>
+            {
+                break;
+            }
+            _ if character == quote && rest_of_line.trim_start().chars().next().is_none_or(|next| next == '#') => {
+                return Ok((value, later_lines));
+            }
+            '\n' if has_inner_quote => break,
+            '\\' if quote == '"' => match characters.next() {
+                Some('n') => value.push('\n'),
+                Some(plain @ ('"' | '\\' | '$' | '`')) => value.push(plain),
+                other => value.extend(['\\'].into_iter().chain(other)),
+            },
+            _ => value.push(character),
+        }
+        has_inner_quote |= character == quote;
+    }
+    Err("has a quote that is not closed at the end of its value")
+}
+
+/// As [`read`] and a shell both take it.
+pub fn render(settings: &Settings) -> String {
+    let line = |(name, value): (&String, &String)| {
+        if value.chars().all(|c| c.is_alphanumeric() || "_-./:@,+=%".contains(c)) {
+            return format!("{name}={value}\n");
+        }
+        let escaped = ['\\', '"', '$', '`'].iter().fold(value.clone(), |value, &c| value.replace(c, &format!("\\{c}")));
+        format!("{name}=\"{escaped}\"\n")
+    };
+    settings.iter().map(line).collect()
+}
+
+/// The file has to be read before the arguments are parsed, so its flag is looked for by hand.
+pub fn apply(command: Command) -> Result<Command> {
+    let arguments: Vec<_> = std::env::args_os().collect();
+    let separate = arguments.windows(2).find(|pair| pair[0] == "--env-file").map(|pair| PathBuf::from(&pair[1]));
+    let joined =
+        arguments.iter().find_map(|argument| argument.to_str()?.strip_prefix("--env-file=").map(PathBuf::from));
+    match separate.or(joined).or(std::env::var_os(VARIABLE).map(PathBuf::from)) {
+        Some(path) => Ok(with_defaults(command, &read(&path)?)),
+        None => Ok(command),
+    }
+}
+
+pub fn with_defaults(command: Command, settings: &Settings) -> Command {
+    let set = |arg: clap::Arg| match arg.get_env().and_then(|name| settings.get(name.to_str()?)) {
+        Some(value) => arg.required(false).default_value(value.clone()).hide_default_value(true),
+        None => arg,
+    };
+    command.mut_args(set).mut_subcommands(|subcommand| with_defaults(subcommand, settings))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_read_as_dotenv_files_mean_them() {
+        for (line, value) in [
+            ("A=abc # from the vault", "abc"),
+            ("A=a#b$c", "a#b$c"),
+            ("A=#b", "#b"),
+            ("A= # none", ""),
+            ("export\tA = two words ", "two words"),
+            (r#"A="a # b" # c"#, "a # b"),
+            (r#"A="a\nb\"\\\d""#, "a\nb\"\\\\d"),
+            (r"A='a\n'", r"a\n"),
+            ("A='two\nlines'", "two\nlines"),
+            (r#"A="{"k": 1}""#, r#"{"k": 1}"#),
+        ] {
+            let settings = parse(&format!("# B=0\n\n{line}\n  B=1")).unwrap();
+            assert_eq!(settings, Settings::from([("A".into(), value.into()), ("B".into(), "1".into())]), "{line}");
+            assert_eq!(parse(&render(&settings)), Ok(settings));
+        }
+        assert_eq!(parse("A=1\n\nsecret").unwrap_err().0, 3);
+        assert_eq!(parse("A=1\nB=\"open\nC=\"x\"\nD=2").map_err(|(line, _)| line).err(), Some(2));
+    }
+}

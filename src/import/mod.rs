@@ -1,0 +1,6 @@
+//! Every reader of users' files: item lists, blocklists and env files. Nothing here asks a store.
+
+pub mod blocklist;
+pub mod decode;
+pub mod env_file;
+pub mod item_list;

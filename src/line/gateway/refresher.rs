@@ -1,0 +1,54 @@
+//! Keeps a gateway's replica of one line up to date.
+
+use std::time::{Duration, Instant};
+
+use parking_lot::RwLock;
+
+use crate::domain::ids::ItemId;
+use crate::line::replica::{LineReplica, catch_up};
+use crate::store::Store;
+use crate::store::line::LineHead;
+use crate::support::fault::{Result, STORE_TIMEOUT, with_store_timeout, with_timeout};
+use crate::support::single_flight::Work;
+
+/// For loading a long line, or making its draw.
+const LOAD_TIMEOUT: Duration = Duration::from_secs(60);
+
+pub(super) struct LineRefresher {
+    store: Store,
+    pub item: ItemId,
+    pub replica: RwLock<LineReplica>,
+}
+
+impl LineRefresher {
+    pub fn new(store: Store, item: ItemId) -> Self {
+        Self { store, item, replica: RwLock::new(LineReplica::with_buyers()) }
+    }
+
+    /// Whether the replica was read a moment ago, and does not have to make the draw.
+    fn is_close_to(&self, head: &LineHead) -> bool {
+        let replica = self.replica.read();
+        replica.age() < STORE_TIMEOUT && (replica.drawn.is_some() || head.shuffled().is_none())
+    }
+
+    /// While this waits on a dead connection, nobody hears of their turn. So it waits long only where there is much to do.
+    async fn refresh(&self) -> Result<()> {
+        let asked = Instant::now();
+        let head = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;
+        self.replica.write().silence.restart();
+        let limit = if self.is_close_to(&head) { STORE_TIMEOUT } else { LOAD_TIMEOUT };
+        with_timeout(limit, "Postgres", catch_up(&self.replica, &self.store, head, asked)).await
+    }
+}
+
+impl Work for LineRefresher {
+    const NAME: &'static str = "line reads";
+    const MAX_WAITING: usize = 16_384;
+
+    async fn run(&self) -> Result<()> {
+        self.replica.write().silence.begin_refresh();
+        let refreshed = self.refresh().await;
+        self.replica.write().silence.end_refresh(refreshed.is_err());
+        refreshed
+    }
+}

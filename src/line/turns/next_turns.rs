@@ -1,0 +1,110 @@
+//! Whose turn is next: the first in line who are still there, as far as their variant's units and the shared ones go.
+
+use roaring::RoaringBitmap;
+
+use crate::domain::ids::VariantId;
+use crate::line::replica::LineReplica;
+use crate::line::replica::queues::Queues;
+use crate::store::line::LineHead;
+use crate::store::line::turns::Supply;
+
+/// Who has polled lately.
+pub(super) struct Attendance<F: Fn(u32) -> bool> {
+    pub has_polled: F,
+    /// False after a gap in the reports, as when Redis has lost them. The fastest pollers show up first then, so nobody
+    /// is passed over until everyone has had time to.
+    pub absence_is_known: bool,
+}
+
+/// How many buyers `units` serve, if each takes the most that they may.
+fn buyers_for(units: i64, head: &LineHead) -> u64 {
+    units.unsigned_abs().div_ceil(head.limit_per_buyer.unsigned_abs().into())
+}
+
+fn room_in_variant(supply: &Supply, head: &LineHead) -> u64 {
+    buyers_for(supply.free, head).saturating_sub(supply.open_turns.unsigned_abs())
+}
+
+/// How many more turns the free units can serve.
+pub(super) fn room(supplies: &[Supply], head: &LineHead) -> u64 {
+    // A turn whose variant has nothing left for it counts on none of the shared units.
+    let counted_on = supplies.iter().map(|supply| supply.open_turns.unsigned_abs().min(buyers_for(supply.free, head)));
+    let shared = supplies.first().map_or(0, |supply| buyers_for(supply.shared_free, head));
+    shared.saturating_sub(counted_on.sum()).min(supplies.iter().map(|supply| room_in_variant(supply, head)).sum())
+}
+
+/// The first turns, as many as there is stock for, go by the draw alone: not to whoever is back the soonest.
+struct FirstRound<'a> {
+    queues: &'a Queues,
+    head: &'a LineHead,
+    /// The rank at which the shared stock is used up, or the draw ends.
+    end: u32,
+}
+
+impl<'a> FirstRound<'a> {
+    fn new(queues: &'a Queues, head: &'a LineHead, supplies: &[Supply]) -> Self {
+        let mut round = Self { queues, head, end: 0 };
+        let mut beyond = head.shuffled().unwrap_or(0);
+        while round.end < beyond {
+            let middle = round.end.midpoint(beyond);
+            let served: u64 = supplies.iter().map(|supply| round.served_up_to(middle, supply.variant)).sum();
+            if served <= buyers_for(head.stock, head) { round.end = middle + 1 } else { beyond = middle }
+        }
+        round
+    }
+
+    fn places(&self, variant: Option<VariantId>) -> u64 {
+        buyers_for(self.head.variant(variant).map_or(i64::MAX, |variant| variant.stock), self.head)
+    }
+
+    fn served_up_to(&self, rank: u32, variant: Option<VariantId>) -> u64 {
+        self.queues.get(variant).map_or(0, |queue| queue.ranks.rank(rank)).min(self.places(variant))
+    }
+
+    /// The first rank that is not in it, of those who want `variant`.
+    fn end_for(&self, variant: Option<VariantId>) -> u32 {
+        let first_left_out =
+            self.queues.get(variant).and_then(|queue| queue.ranks.select(self.places(variant).try_into().ok()?));
+        first_left_out.map_or(self.end, |rank| rank.min(self.end))
+    }
+}
+
+pub(super) struct NextTurns {
+    /// In the order of their ranks.
+    pub tickets: Vec<i32>,
+    /// The ranks that would be among them, had they polled.
+    pub absent: RoaringBitmap,
+}
+
+/// Up to `wanted` turns.
+pub(super) fn next_in_line(
+    replica: &LineReplica,
+    head: &LineHead,
+    supplies: &[Supply],
+    attendance: &Attendance<impl Fn(u32) -> bool>,
+    wanted: u64,
+) -> NextTurns {
+    let first_round = FirstRound::new(&replica.queues, head, supplies);
+    let (mut candidates, mut absent) = (Vec::new(), RoaringBitmap::new());
+    for supply in supplies {
+        let Some(queue) = replica.queues.get(supply.variant) else { continue };
+        let first_round_end = first_round.end_for(supply.variant);
+        let is_there = |rank| rank < first_round_end || (attendance.has_polled)(replica.ticket_at(rank));
+        let waiting = queue.waiting.iter().map(|rank| (rank, is_there(rank)));
+        let not_passed_over = waiting.filter(|&(_, is_there)| is_there || !attendance.absence_is_known);
+        let room = room_in_variant(supply, head).min(wanted) as usize;
+        let of_variant: Vec<_> = not_passed_over.take(room).collect();
+        // Whoever is further back was not even looked at.
+        let looked_up_to =
+            if of_variant.len() < room { u32::MAX } else { of_variant.last().map_or(0, |&(rank, _)| rank) };
+        let mut looked_at = queue.waiting.clone();
+        looked_at.remove_range(looked_up_to..);
+        absent |= looked_at;
+        candidates.extend(of_variant);
+    }
+    candidates.sort_unstable();
+    let there = candidates.into_iter().take_while(|&(_, is_there)| is_there);
+    let ranks: RoaringBitmap = there.take(wanted as usize).map(|(rank, _)| rank).collect();
+    absent.remove_range(ranks.max().unwrap_or(0)..);
+    NextTurns { tickets: ranks.iter().map(|rank| replica.ticket_at(rank) as i32).collect(), absent: absent - &ranks }
+}

@@ -1,0 +1,99 @@
+//! The audit's questions to Postgres, all asked of one snapshot so that work in flight cannot look like a fault.
+
+mod checks;
+pub mod scope;
+
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+pub use self::checks::TURNS;
+use self::checks::{CHECKS, Needs, PARTS_OF_TABLES, WHOLE_TABLES};
+use self::scope::{Bookmark, MAX_SUSPECTS, Scope};
+use super::{Store, Tx};
+use crate::domain::Time;
+use crate::domain::ids::{ItemId, OrderId};
+use crate::support::fault::{Fault, Result, with_store_timeout};
+
+/// Enough examples of one kind to act on.
+pub const MAX_PER_CHECK: usize = 20;
+const WATCH_INTERVAL: Duration = Duration::from_secs(3);
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Violation {
+    pub check: String,
+    /// The item or order that it concerns.
+    pub subject: String,
+    pub detail: String,
+}
+
+pub struct Findings {
+    pub violations: Vec<Violation>,
+    /// What was looked at. `None` for everything.
+    pub scope: Option<Scope>,
+    pub bookmark: Bookmark,
+}
+
+impl Store {
+    /// Audits what has changed `since` an earlier audit, or else everything.
+    pub async fn audit(&self, since: Option<&Bookmark>, stuck_after: Duration) -> Result<Findings> {
+        let (begin, lock) =
+            ("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL work_mem = '64MB'", rand::random());
+        let start = async {
+            let mut tx = self.pool.begin_with(begin).await?;
+            // A full audit reads whole tables, unlike everything else.
+            let start = sqlx::query_scalar(
+                "SELECT now(), pg_advisory_xact_lock($1)::text, set_config('enable_seqscan', $2::text, true),
+                        set_config('statement_timeout', '30min', true)",
+            );
+            let at = start.bind(lock).bind(since.is_none()).fetch_one(&mut *tx).await?;
+            Ok((tx, at))
+        };
+        let (mut tx, at) = with_store_timeout(start).await?;
+        tokio::select! {
+            findings = run_checks(&mut tx, at, since, stuck_after) => findings,
+            () = self.until_free(lock) => Err(Fault::of("Postgres", "the audit's connection was lost")),
+        }
+    }
+
+    /// Returns once the audit's transaction no longer holds `lock`. The checks may take minutes, so a time limit could not
+    /// tell them from a connection whose other end has died.
+    async fn until_free(&self, lock: i64) {
+        loop {
+            tokio::time::sleep(WATCH_INTERVAL).await;
+            let is_free = sqlx::query_scalar("SELECT pg_try_advisory_xact_lock($1)").bind(lock).fetch_one(&self.pool);
+            if let Ok(Ok(true)) = tokio::time::timeout(WATCH_INTERVAL, is_free).await {
+                return;
+            }
+        }
+    }
+}
+
+async fn run_checks(tx: &mut Tx, at: Time, since: Option<&Bookmark>, stuck_after: Duration) -> Result<Findings> {
+    let scope = match since {
+        Some(last) => Some(Scope::since(tx, last, stuck_after).await?),
+        None => None,
+    };
+    let (tables, nothing) = (if scope.is_some() { PARTS_OF_TABLES } else { WHOLE_TABLES }, Scope::default());
+    let Scope { items, orders } = scope.as_ref().unwrap_or(&nothing);
+    let mut bookmark = Bookmark { at, suspect_items: Default::default(), suspect_orders: Default::default() };
+    let mut violations = Vec::new();
+    for (check, needs, query) in CHECKS {
+        let (firsts, lasts): (Vec<_>, Vec<_>) = match needs {
+            Needs::Items => items.iter().map(|&item| OrderId::bounds(item)).unzip(),
+            Needs::Orders => orders.iter().copied().unzip(),
+        };
+        let query = sqlx::query_as(sqlx::AssertSqlSafe(format!("{tables} {query} LIMIT $2"))).persistent(false);
+        let query = query.bind(stuck_after).bind(MAX_SUSPECTS).bind(items).bind(firsts).bind(lasts);
+        let found: Vec<(String, String, Option<ItemId>)> = query.fetch_all(&mut **tx).await?;
+        for (subject, _, item) in &found {
+            bookmark.suspect_items.extend(item.map(|item| item.0));
+            bookmark.suspect_orders.extend(subject.parse::<OrderId>());
+        }
+        // Some of these will be repaired, and must not hide those that cannot be.
+        let examples = found.into_iter().take(if check == TURNS { usize::MAX } else { MAX_PER_CHECK });
+        violations.extend(examples.map(|(subject, detail, _)| Violation { check: check.into(), subject, detail }));
+    }
+    Ok(Findings { violations, scope, bookmark })
+}

@@ -1,0 +1,69 @@
+//! What an audit of recent changes looks at: what has an outbox row since the last audit, what is overdue, and what the last
+//! audit found wrong.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::domain::Time;
+use crate::domain::ids::{ItemId, OrderId};
+use crate::store::Tx;
+use crate::support::fault::Result;
+
+/// For each check, how many of its subjects the next audit looks at again.
+pub(super) const MAX_SUSPECTS: i64 = 1_000;
+
+/// Where an audit left off.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Bookmark {
+    /// When its snapshot was taken, on Postgres's clock.
+    pub(in crate::store) at: Time,
+    pub(super) suspect_items: BTreeSet<i32>,
+    pub(super) suspect_orders: BTreeSet<OrderId>,
+}
+
+#[derive(Default)]
+pub struct Scope {
+    /// Every item that any of `orders` belongs to, and those that have changed themselves.
+    pub items: Vec<ItemId>,
+    /// The first and last ids of ranges that do not overlap. Each lies within one item and a quarter of an hour, which is what the first
+    /// 13 characters of an id say.
+    pub(in crate::store) orders: Vec<(OrderId, OrderId)>,
+}
+
+impl Scope {
+    pub(in crate::store) async fn since(tx: &mut Tx, last: &Bookmark, stuck_after: Duration) -> Result<Self> {
+        // A row that is still waiting comes up again once it is done, so none slips between two snapshots.
+        macro_rules! of_recent_rows {
+            ($query:literal) => {
+                concat!(
+                    "WITH recent AS (SELECT item_id, order_ids FROM outbox WHERE done_at >= $1
+                                     UNION ALL SELECT item_id, order_ids FROM outbox WHERE done_at IS NULL) ",
+                    $query
+                )
+            };
+        }
+        let changed_items =
+            sqlx::query_scalar(of_recent_rows!("SELECT DISTINCT item_id FROM recent WHERE item_id IS NOT NULL"));
+        let changed_items: Vec<ItemId> = changed_items.bind(last.at).fetch_all(&mut **tx).await?;
+        let changed_orders = sqlx::query_as(of_recent_rows!(
+            "SELECT min(id)::uuid, max(id)::uuid FROM (SELECT unnest(order_ids)::text COLLATE \"C\" AS id FROM recent) named
+             GROUP BY left(id, 13)"
+        ));
+        let mut orders: Vec<(OrderId, OrderId)> = changed_orders.bind(last.at).fetch_all(&mut **tx).await?;
+        let overdue = sqlx::query_scalar(
+            "(SELECT id FROM orders WHERE status = 'pending' AND expires_at < now() - $1 LIMIT $2) UNION ALL
+             (SELECT id FROM orders WHERE status <> 'pending' AND due_at IS NOT NULL AND least(expires_at, due_at) < now() - $1 LIMIT $2)",
+        );
+        let overdue: Vec<OrderId> = overdue.bind(stuck_after).bind(MAX_SUSPECTS).fetch_all(&mut **tx).await?;
+
+        orders.extend(overdue.iter().chain(&last.suspect_orders).map(|&order| (order, order)));
+        orders.sort_unstable_by_key(|&(first, last)| (first, std::cmp::Reverse(last)));
+        orders.dedup_by(|(first, _), (_, last_of_earlier)| first <= last_of_earlier);
+        let suspects = last.suspect_items.iter().map(|&item| ItemId(item));
+        let items: BTreeSet<_> =
+            orders.iter().map(|(first, _)| first.item()).chain(changed_items).chain(suspects).collect();
+        Ok(Self { items: items.into_iter().collect(), orders })
+    }
+}

@@ -1,0 +1,56 @@
+//! How many lines stand, counted in Postgres.
+
+use crate::domain::ids::{ItemId, VariantId};
+use crate::store::Store;
+use crate::support::fault::Result;
+
+#[derive(sqlx::FromRow)]
+pub struct LineSize {
+    pub item: ItemId,
+    #[sqlx(try_from = "i32")]
+    pub entrants: u32,
+    /// Once the draw is due, this is certain even if it has not been made: the next to join makes it first.
+    pub drawn: Option<i32>,
+    /// The line has a beacon, and neither its round nor an admin has settled that.
+    pub lacks_beacon: bool,
+}
+
+/// Those in one line who name one variant, by what has become of their turns.
+#[derive(sqlx::FromRow)]
+pub struct EntrantCounts {
+    pub item: ItemId,
+    pub variant: Option<VariantId>,
+    pub waiting: i64,
+    pub admitted: i64,
+    pub ordered: i64,
+    pub lapsed: i64,
+    pub withdrawn: i64,
+}
+
+impl Store {
+    pub async fn line_sizes(&self, sale: &str) -> Result<Vec<LineSize>> {
+        let sizes = sqlx::query_as(
+            "SELECT i.id AS item, l.entrants,
+                    coalesce(l.drawn, CASE WHEN s.drawn_at IS NOT NULL OR s.starts_at <= now() THEN l.entrants END) AS drawn,
+                    s.line->>'beacon_round' IS NOT NULL AND NOT EXISTS (SELECT FROM beacons WHERE sale_id = $1) AS lacks_beacon
+             FROM sales s JOIN items i ON i.sale_id = s.id, LATERAL (SELECT * FROM lines WHERE item_id = i.id OFFSET 0) l
+             WHERE s.id = $1",
+        );
+        Ok(sizes.bind(sale).fetch_all(&self.pool).await?)
+    }
+
+    /// It reads every entry of these lines.
+    pub async fn count_entrants(&self, items: &[ItemId]) -> Result<Vec<EntrantCounts>> {
+        let counts = sqlx::query_as(
+            "SELECT item, counts.* FROM unnest($1::integer[]) item, LATERAL (
+                SELECT variant, count(*) FILTER (WHERE t.buyer IS NULL OR outcome = 'given_up') AS waiting,
+                       count(t.buyer) FILTER (WHERE outcome IS NULL) AS admitted,
+                       count(*) FILTER (WHERE outcome = 'ordered') AS ordered,
+                       count(*) FILTER (WHERE outcome = 'lapsed' AND lapse_reason IS DISTINCT FROM 'withdrew') AS lapsed,
+                       count(*) FILTER (WHERE lapse_reason = 'withdrew') AS withdrawn
+                FROM line_entries LEFT JOIN line_turns t USING (item_id, ticket) WHERE item_id = item GROUP BY variant
+             ) counts",
+        );
+        Ok(counts.bind(items).fetch_all(&self.pool).await?)
+    }
+}

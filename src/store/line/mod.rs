@@ -1,0 +1,193 @@
+//! A line and its draw. Whatever changes it, its entries or its turns holds the lock of its row in `lines`.
+
+mod beacons;
+pub mod card_setups;
+pub mod counts;
+pub mod entries;
+mod late_orders;
+pub mod losers;
+pub mod standing_orders;
+pub mod turn_log;
+pub mod turns;
+pub mod wakes;
+
+use sqlx::types::Json;
+
+use super::{Store, Tx, variants_column};
+use crate::domain::Time;
+use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::line::LineTerms;
+use crate::domain::line::draw::{draw, mix};
+use crate::domain::sale::variant::Variant;
+use crate::support::fault::Result;
+
+macro_rules! select_head {
+    ($rest:literal) => {
+        concat!(
+            "SELECT l.item_id AS item, s.id AS sale, i.sku, s.line AS terms, s.line_seed AS seed, s.starts_at, s.drawn_at,
+                    s.paused, coalesce(s.ends_at <= clock_timestamp(), false) AS ended, i.stock - i.taken AS free,
+                    i.stock, i.limit_per_buyer, l.entrants, l.drawn, l.revision, l.may_return, clock_timestamp() AS now,
+                    extract(epoch FROM now() - greatest(l.admitted_at, now() - interval '1 second'))::float8 AS seconds_since_last_turn,
+                    s.ends_at, i.price, b.signature AS beacon_signature, b.sale_id IS NOT NULL AS is_beacon_settled,
+                    l.returning_variants, ",
+            variants_column!(),
+            " FROM lines l JOIN items i ON i.id = l.item_id JOIN sales s ON s.id = i.sale_id
+              LEFT JOIN beacons b ON b.sale_id = s.id WHERE l.item_id = $1 ",
+            $rest
+        )
+    };
+}
+
+/// A line at one moment on Postgres's clock, without its entries and turns.
+#[derive(Clone, sqlx::FromRow)]
+pub struct LineHead {
+    pub item: ItemId,
+    pub sale: String,
+    pub sku: String,
+    pub terms: Json<LineTerms>,
+    pub seed: String,
+    pub starts_at: Time,
+    pub ends_at: Option<Time>,
+    pub drawn_at: Option<Time>,
+    pub beacon_signature: Option<String>,
+    /// The round's signature is stored, or an admin has done without it.
+    pub is_beacon_settled: bool,
+    pub price: i64,
+    pub paused: bool,
+    pub ended: bool,
+    pub free: i64,
+    pub stock: i64,
+    pub limit_per_buyer: i32,
+    #[sqlx(try_from = "i32")]
+    pub entrants: u32,
+    /// How many are in the draw, once that is fixed.
+    pub drawn: Option<i32>,
+    pub revision: i64,
+    pub may_return: bool,
+    pub now: Time,
+    /// Up to one.
+    pub seconds_since_last_turn: f64,
+    pub returning_variants: Option<Vec<VariantId>>,
+    #[sqlx(json)]
+    pub variants: Vec<Variant>,
+}
+
+impl LineHead {
+    /// One item's draw reveals the seed, so from then on all of the sale's are due, whatever becomes of its start.
+    pub fn is_draw_due(&self) -> bool {
+        self.drawn.is_none() && (self.drawn_at.is_some() || self.starts_at <= self.now)
+    }
+
+    /// Nobody has a rank meanwhile.
+    pub fn awaits_beacon(&self) -> bool {
+        self.terms.beacon && !self.is_beacon_settled && self.drawn.is_some_and(|entrants| entrants > 0)
+    }
+
+    /// How many are shuffled, once their order is known.
+    pub fn shuffled(&self) -> Option<u32> {
+        self.drawn.filter(|_| !self.awaits_beacon()).map(i32::unsigned_abs)
+    }
+
+    /// The tickets in their drawn order. It takes a while for a long line.
+    pub fn shuffle(&self) -> Vec<u32> {
+        draw(&mix(&self.seed, self.beacon_signature.as_deref()), &self.sale, &self.sku, self.shuffled().unwrap_or(0))
+    }
+
+    pub fn price_of(&self, variant: Option<VariantId>) -> i64 {
+        self.variant(variant).and_then(|variant| variant.price).unwrap_or(self.price)
+    }
+
+    /// Each variant, or `None` alone for an item without any.
+    pub fn choices(&self) -> impl Iterator<Item = Option<VariantId>> {
+        self.variants.iter().map(|variant| Some(variant.id)).chain(self.variants.is_empty().then_some(None))
+    }
+
+    /// A turn that places its own order waits only for us, and a pause stops every turn's clock.
+    pub fn turns_can_run_out(&self) -> bool {
+        !self.paused && !self.terms.auto_order
+    }
+
+    pub fn variant(&self, id: Option<VariantId>) -> Option<&Variant> {
+        self.variants.get(id?.index())
+    }
+
+    pub fn is_sold_out(&self, variant: Option<VariantId>) -> bool {
+        self.free == 0 || self.variant(variant).is_some_and(|variant| variant.taken == variant.stock)
+    }
+
+    /// Whether an unpaid hold that ends could put `variant` on sale again.
+    pub fn holds_may_return(&self, variant: Option<VariantId>) -> bool {
+        let returning = variant.zip(self.returning_variants.as_ref());
+        self.may_return && !self.ended && returning.is_none_or(|(variant, returning)| returning.contains(&variant))
+    }
+}
+
+/// A transaction that holds a line's lock.
+pub struct LockedLine {
+    pub(super) tx: Tx,
+    pub head: LineHead,
+}
+
+impl Store {
+    pub async fn line_head(&self, item: ItemId) -> Result<LineHead> {
+        Ok(sqlx::query_as(select_head!("")).bind(item).fetch_one(&self.pool).await?)
+    }
+
+    /// Like [`Self::line_head`], but first makes the draw if that is due.
+    pub async fn line_head_once_drawn(&self, item: ItemId) -> Result<LineHead> {
+        let head = self.line_head(item).await?;
+        if head.is_draw_due() { self.lock_line(item).await?.commit().await } else { Ok(head) }
+    }
+
+    pub async fn is_line_locked(&self, item: ItemId) -> Result<bool> {
+        let free = sqlx::query("SELECT FROM lines WHERE item_id = $1 FOR NO KEY UPDATE SKIP LOCKED").bind(item);
+        Ok(free.fetch_optional(&self.pool).await?.is_none())
+    }
+
+    /// Locks a line, and makes its draw if that is due, so that nobody who joins from now on is in it.
+    pub async fn lock_line(&self, item: ItemId) -> Result<LockedLine> {
+        let mut tx = self.begin().await?;
+        sqlx::query("SELECT FROM lines WHERE item_id = $1 FOR NO KEY UPDATE").bind(item).execute(&mut *tx).await?;
+        let mut head: LineHead = sqlx::query_as(select_head!("")).bind(item).fetch_one(&mut *tx).await?;
+        if head.is_draw_due() {
+            let fix_entrants = sqlx::query(
+                "WITH revealed AS (
+                    UPDATE sales SET drawn_at = now() WHERE id = $2 AND drawn_at IS NULL
+                 )
+                 UPDATE lines SET drawn = entrants WHERE item_id = $1",
+            );
+            fix_entrants.bind(item).bind(&head.sale).execute(&mut *tx).await?;
+            (head.drawn, head.drawn_at) = (Some(head.entrants as i32), head.drawn_at.or(Some(head.now)));
+        }
+        Ok(LockedLine { tx, head })
+    }
+}
+
+impl LockedLine {
+    /// The revision for the statement that follows, which must also store it in `lines`.
+    pub(super) fn next_revision(&mut self) -> i64 {
+        self.head.revision += 1;
+        self.head.revision
+    }
+
+    pub async fn commit(self) -> Result<LineHead> {
+        self.tx.commit().await?;
+        Ok(self.head)
+    }
+}
+
+pub(super) async fn has_entrants(tx: &mut Tx, sale: &str) -> Result<bool> {
+    let any = sqlx::query_scalar(
+        "SELECT EXISTS (SELECT FROM lines WHERE item_id = ANY(ARRAY(SELECT id FROM items WHERE sale_id = $1)) AND entrants > 0)",
+    );
+    Ok(any.bind(sale).fetch_one(&mut **tx).await?)
+}
+
+/// Locks a sale's lines. An edit does this before it touches the sale's row, which is the order that a draw takes them in.
+pub(super) async fn lock_lines_of(tx: &mut Tx, sale: &str) -> Result<()> {
+    let lock = sqlx::query(
+        "SELECT FROM lines WHERE item_id = ANY(ARRAY(SELECT id FROM items WHERE sale_id = $1)) ORDER BY item_id FOR NO KEY UPDATE",
+    );
+    lock.bind(sale).execute(&mut **tx).await?;
+    Ok(())
+}

@@ -1,0 +1,92 @@
+//! What the entrants of an `auto_order` line have asked their turn to order.
+
+use sqlx::types::Json;
+
+use super::LockedLine;
+use crate::domain::buyer_details::BuyerDetails;
+use crate::domain::ids::VariantId;
+use crate::store::order_of_ticket;
+use crate::support::fault::Result;
+
+#[derive(Debug, Clone, PartialEq, sqlx::FromRow)]
+pub struct StandingOrder {
+    pub ticket: i32,
+    pub variant: Option<VariantId>,
+    pub quantity: i32,
+    /// The most that a unit may cost.
+    pub price: i64,
+    pub vip: bool,
+    pub payment_method: Option<String>,
+    pub customer: Option<String>,
+    pub request_id: String,
+    #[sqlx(json(nullable))]
+    pub details: Option<BuyerDetails>,
+}
+
+/// An open turn that has no order yet.
+#[derive(sqlx::FromRow)]
+pub struct UnusedTurn {
+    pub ticket: i32,
+    pub buyer: String,
+    /// How many of the buyer's holds Postgres has rejected.
+    pub rejections: i64,
+}
+
+impl LockedLine {
+    /// Those of `tickets` that have one.
+    pub async fn standing_orders(&mut self, tickets: &[i32]) -> Result<foldhash::HashMap<i32, StandingOrder>> {
+        if tickets.is_empty() {
+            return Ok(Default::default());
+        }
+        let orders = sqlx::query_as(
+            "SELECT ticket, nullif(variant, 0::smallint) AS variant, quantity, price, vip, payment_method, customer, request_id, details
+             FROM standing_orders WHERE item_id = $1 AND ticket = ANY($2)",
+        );
+        let orders: Vec<StandingOrder> = orders.bind(self.head.item).bind(tickets).fetch_all(&mut *self.tx).await?;
+        Ok(orders.into_iter().map(|order| (order.ticket, order)).collect())
+    }
+
+    /// Stores or replaces them. Someone who has lost one variant can lose another.
+    pub async fn save_standing_orders(&mut self, orders: &[StandingOrder]) -> Result<()> {
+        fn column<'a, T>(orders: &'a [StandingOrder], of: impl Fn(&'a StandingOrder) -> T) -> Vec<T> {
+            orders.iter().map(of).collect()
+        }
+        let save = sqlx::query(
+            "INSERT INTO standing_orders (item_id, ticket, variant, quantity, price, vip, payment_method, customer, request_id, details)
+             SELECT $1, * FROM unnest($2::integer[], $3::smallint[], $4::integer[], $5::bigint[], $6::boolean[], $7::text[], $8::text[],
+                                      $9::text[], $10::jsonb[])
+             ON CONFLICT (item_id, ticket) DO UPDATE
+                SET (variant, quantity, price, vip, payment_method, customer, details, told_lost) =
+                    (excluded.variant, excluded.quantity, excluded.price, excluded.vip, excluded.payment_method, excluded.customer,
+                     excluded.details, standing_orders.told_lost AND standing_orders.variant = excluded.variant)",
+        );
+        save.bind(self.head.item)
+            .bind(column(orders, |order| order.ticket))
+            .bind(column(orders, |order| stored_variant(order.variant)))
+            .bind(column(orders, |order| order.quantity))
+            .bind(column(orders, |order| order.price))
+            .bind(column(orders, |order| order.vip))
+            .bind(column(orders, |order| order.payment_method.as_deref()))
+            .bind(column(orders, |order| order.customer.as_deref()))
+            .bind(column(orders, |order| order.request_id.as_str()))
+            .bind(column(orders, |order| order.details.as_ref().map(Json)))
+            .execute(&mut *self.tx)
+            .await?;
+        Ok(())
+    }
+
+    pub async fn unused_turns(&mut self) -> Result<Vec<UnusedTurn>> {
+        let turns = sqlx::query_as(concat!(
+            "SELECT ticket, buyer,
+                    (SELECT count(*) FROM orders WHERE buyer = t.buyer AND item_id = $1 AND status = 'rejected' AND NOT refused) AS rejections
+             FROM line_turns t WHERE item_id = $1 AND outcome IS NULL AND NOT EXISTS (SELECT",
+            order_of_ticket!(),
+            "OFFSET 0)",
+        ));
+        Ok(turns.bind(self.head.item).fetch_all(&mut *self.tx).await?)
+    }
+}
+
+pub(super) fn stored_variant(variant: Option<VariantId>) -> i16 {
+    variant.map_or(0, |variant| variant.0)
+}

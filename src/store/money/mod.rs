@@ -1,0 +1,9 @@
+//! Payments, refunds and disputes. Each step is a commit of its own, and no transaction spans a call to the provider.
+
+pub mod cards;
+pub mod declines;
+mod disputes;
+pub mod payments;
+mod refund_reports;
+pub mod refunds;
+pub mod reschedule;

@@ -1,0 +1,107 @@
+//! The shop's calls on holds: one transaction for each batch.
+
+use super::transition;
+use crate::domain::Time;
+use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
+use crate::domain::order::hold::{HoldCall, HoldChange, HoldRefusal};
+use crate::domain::order::status::Status;
+use crate::domain::sale::max_hold_seconds;
+use crate::store::sales::stock;
+use crate::store::{Store, Tx, orders};
+use crate::support::fault::Result;
+
+const RESOLUTIONS: [(Status, &str); 3] = [
+    (Status::Confirmed, "the shop confirmed it"),
+    (Status::Cancelled, "the shop released it"),
+    (Status::Expired, "the hold ended before the shop released it"),
+];
+
+impl Store {
+    /// Carries out calls on recorded orders, in order. Each is answered with its order as it left it, or with
+    /// `None` if it was left out.
+    pub async fn call_on_holds(
+        &self,
+        calls: &[(OrderId, HoldCall)],
+        if_locked: orders::IfLocked,
+    ) -> Result<Vec<Option<Result<Order, HoldRefusal>>>> {
+        let mut tx = self.begin().await?;
+        let locked =
+            orders::lock_batch(&mut tx, &calls.iter().map(|(id, _)| *id).collect::<Vec<_>>(), if_locked).await?;
+        // Read under the locks, so that no call finds a hold running which an earlier one was told had ended.
+        let (now, limits) = clock_and_limits(&mut tx, &locked).await?;
+        let mut orders: foldhash::HashMap<_, _> = locked.into_iter().map(|order| (order.id, order)).collect();
+
+        let (mut answers, mut changes, mut notes) = (Vec::new(), Vec::new(), Vec::new());
+        for (id, call) in calls {
+            let Some(order) = orders.get_mut(id) else {
+                answers.push(None);
+                continue;
+            };
+            let change = call.apply(order, limits.get(&order.sale).copied().unwrap_or_default(), now);
+            match (&change, call) {
+                (Ok(HoldChange::Extended), HoldCall::Extend { seconds }) => {
+                    notes.push((*id, format!("the shop extended the hold to at least {seconds} s from then")));
+                }
+                // The shop may have charged for it, so whoever looks the order up must see this.
+                (Err(HoldRefusal::Ended(_)), HoldCall::Confirm { reference }) => {
+                    notes.push((*id, format!("the shop came too late to confirm it as {reference:?}")));
+                }
+                _ => {}
+            }
+            changes.extend(change.iter().filter(|&&change| change != HoldChange::None).map(|&change| (*id, change)));
+            answers.push(Some(change.map(|_| order.clone())));
+        }
+
+        let changed: foldhash::HashSet<_> = changes.iter().map(|(id, _)| id).collect();
+        save(&mut tx, &orders.values().filter(|order| changed.contains(&order.id)).collect::<Vec<_>>()).await?;
+        transition::note_each(&mut tx, &notes).await?;
+        // Each kind of ending locks its items in order, but two kinds together would not.
+        let ended = changes.iter().filter(|(_, change)| matches!(change, HoldChange::Became(to) if to.frees_stock()));
+        stock::lock_items(&mut tx, &ended.map(|(id, _)| id.item()).collect::<Vec<_>>()).await?;
+        for (status, cause) in RESOLUTIONS {
+            let resolved = changes.iter().filter(|(_, change)| *change == HoldChange::Became(status));
+            transition::apply(
+                &mut tx,
+                &resolved.map(|(id, _)| *id).collect::<Vec<_>>(),
+                Status::Pending,
+                status,
+                cause,
+            )
+            .await?;
+        }
+        tx.commit().await?;
+        Ok(answers)
+    }
+}
+
+/// Postgres's clock, and how far the holds of each sale of `orders` can be extended.
+async fn clock_and_limits(tx: &mut Tx, orders: &[Order]) -> Result<(Time, foldhash::HashMap<String, i32>)> {
+    let read = sqlx::query_as(
+        "SELECT clock_timestamp(), id, max_hold_seconds, hold_seconds
+         FROM sales LEFT JOIN sale_options ON sale_id = id WHERE id = ANY($1)",
+    );
+    let sales: Vec<_> = orders.iter().map(|order| order.sale.as_str()).collect();
+    let sales: Vec<(Time, String, Option<i32>, i32)> = read.bind(sales).fetch_all(&mut **tx).await?;
+    let now = sales.iter().map(|sale| sale.0).max().unwrap_or_default();
+    Ok((now, sales.into_iter().map(|(_, id, set, hold)| (id, max_hold_seconds(set, hold))).collect()))
+}
+
+/// Writes what the calls have changed, apart from the status.
+async fn save(tx: &mut Tx, orders: &[&Order]) -> Result<()> {
+    if orders.is_empty() {
+        return Ok(());
+    }
+    let update = sqlx::query(
+        "UPDATE orders o SET expires_at = coalesce(new.expires_at, o.expires_at), extended = new.extended, reference = new.reference
+         FROM unnest($1::uuid[], $2::timestamptz[], $3::boolean[], $4::text[]) AS new (id, expires_at, extended, reference)
+         WHERE o.id = ANY($1) AND o.id = new.id",
+    );
+    let update = update
+        .bind(orders.iter().map(|order| order.id).collect::<Vec<_>>())
+        .bind(orders.iter().map(|order| order.expires_at).collect::<Vec<_>>())
+        .bind(orders.iter().map(|order| order.extended).collect::<Vec<_>>())
+        .bind(orders.iter().map(|order| order.reference.as_deref()).collect::<Vec<_>>());
+    update.execute(&mut **tx).await?;
+    Ok(())
+}

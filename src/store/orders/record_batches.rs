@@ -1,0 +1,135 @@
+//! The statement that inserts new orders: `record_batches` of `migrations/0021_record_batches.sql`.
+//!
+//! On its own it is the fast path, a whole transaction in one round trip. The general path in `record.rs` ends with it too.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::try_join_all;
+use sqlx::types::Json;
+
+use super::record_entry::{Entry, reservations};
+use crate::domain::Time;
+use crate::domain::ids::ItemId;
+use crate::domain::order::record_outcome::{RecordOutcome, decide_outcomes};
+use crate::domain::reservation::Reservation;
+use crate::store::queues::outbox::{BURST_DELAY, REDRIVE_AFTER};
+use crate::store::{Store, interval};
+use crate::support::fault::Result;
+use crate::support::metrics::{BuyPath, BuyStep, METRICS};
+
+/// With this many purchases under way at once, thousands come each second. Their payments and notifications then wait.
+const BURST: usize = 32;
+/// The relay takes a burst's orders a few at a time, so the reaper allows this much longer for their messages.
+const RELAYING_A_BURST: Duration = Duration::from_secs(10);
+/// A gateway that is opening a sale uses this many connections, and the pool hands out all that it has in turn.
+const CONNECTIONS_TO_WARM: std::ops::RangeInclusive<u32> = 3..=8;
+
+/// One item's batch that may take the fast path.
+#[derive(Clone)]
+pub struct FastBatch {
+    pub item: ItemId,
+    epoch: i64,
+    entries: Arc<[Entry]>,
+    /// The item's other purchases that the gateway has under way.
+    behind: usize,
+}
+
+impl FastBatch {
+    /// The fast path needs one epoch, a price above zero, no key twice and no buyer over the limit.
+    pub fn new(item: ItemId, entries: &Arc<[Entry]>, behind: usize) -> Option<Self> {
+        let (batch, epoch) = (reservations(entries), entries.first()?.reservation.terms.epoch);
+        let is_fit = batch.clone().all(|each| each.terms.epoch == epoch && each.amount() > 0)
+            && decide_outcomes(None, &[], batch).iter().all(|outcome| *outcome == RecordOutcome::Fits);
+        is_fit.then(|| Self { item, epoch, entries: entries.clone(), behind })
+    }
+}
+
+/// What to do about an item whose row someone else has locked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Locks {
+    Wait,
+    Skip,
+}
+
+impl Store {
+    /// Records those of `batches` that fit whole, in an epoch that is still the item's, and none of whose buyers has ordered
+    /// the item before. Returns their items, and when their holds end. The rest need [`Self::record`].
+    pub async fn record_fast(&self, batches: &[FastBatch], locks: Locks) -> Result<Vec<(ItemId, Time)>> {
+        let epochs = batches.iter().map(|batch| batch.epoch).collect();
+        let orders: Vec<_> = batches.iter().map(|batch| (batch.item, reservations(&batch.entries).collect())).collect();
+        let behind = batches.iter().map(|batch| batch.behind).sum();
+        let recorded = match insert(&self.pool, &orders, Some(epochs), behind, locks).await {
+            Err(sqlx::Error::Database(error)) if error.is_check_violation() => Vec::new(),
+            recorded => recorded?,
+        };
+        let was_recorded = |batch: &&FastBatch| recorded.iter().any(|(item, _)| *item == batch.item);
+        let count = batches.iter().filter(was_recorded).map(|batch| batch.entries.len()).sum();
+        METRICS.purchases(BuyStep::Record, BuyPath::Fast, count);
+        Ok(recorded)
+    }
+
+    /// Opens connections, and has each prepare and plan the statement, which would cost a sale's first batches some 10 ms each.
+    pub async fn warm_up_recording(&self) -> Result<()> {
+        let count = self.pool.size().clamp(*CONNECTIONS_TO_WARM.start(), *CONNECTIONS_TO_WARM.end());
+        try_join_all((0..count).map(|_| self.record_fast(&[], Locks::Wait))).await.map(drop)
+    }
+}
+
+/// With an epoch for each batch, the statement checks that it fits. Without, the caller has, and holds the item's lock.
+/// `behind` counts the purchases that are yet to come to this.
+pub(in crate::store) async fn insert(
+    executor: impl sqlx::PgExecutor<'_>,
+    batches: &[(ItemId, Vec<&Reservation>)],
+    epochs: Option<Vec<i64>>,
+    behind: usize,
+    locks: Locks,
+) -> sqlx::Result<Vec<(ItemId, Time)>> {
+    let (mut orders, mut order_items) = (Vec::<&Reservation>::new(), Vec::new());
+    let (mut items, mut units, mut firsts, mut lasts) = (Vec::new(), Vec::<i64>::new(), Vec::new(), Vec::new());
+    for (item, batch) in batches {
+        items.push(*item);
+        units.push(batch.iter().map(|each| i64::from(each.purchase.quantity)).sum());
+        firsts.push(orders.len() as i32 + 1);
+        orders.extend(batch);
+        order_items.resize(orders.len(), *item);
+        lasts.push(orders.len() as i32);
+    }
+    let (relay_after, redrive_after) = match orders.len() + behind >= BURST {
+        true => (BURST_DELAY, BURST_DELAY + RELAYING_A_BURST + REDRIVE_AFTER),
+        false => (Duration::ZERO, REDRIVE_AFTER),
+    };
+    let has_variants = orders.iter().any(|each| each.purchase.variant.is_some());
+    let has_details = orders.iter().any(|each| each.purchase.details.is_some());
+    sqlx::query_as(
+        "SELECT * FROM record_batches($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21)",
+    )
+    .bind(locks == Locks::Skip)
+    .bind(interval(relay_after))
+    .bind(redrive_after)
+    .bind(items)
+    .bind(epochs)
+    .bind(units)
+    .bind(firsts)
+    .bind(lasts)
+    .bind(order_items)
+    .bind(column(&orders, |each| each.purchase.id))
+    .bind(column(&orders, |each| each.purchase.key))
+    .bind(column(&orders, |each| each.purchase.buyer.as_str()))
+    .bind(column(&orders, |each| each.purchase.quantity))
+    .bind(column(&orders, Reservation::amount))
+    .bind(column(&orders, |each| each.terms.limit))
+    .bind(column(&orders, |each| each.purchase.payment_method.as_deref()))
+    .bind(column(&orders, |each| each.purchase.customer.as_deref()))
+    .bind(column(&orders, |each| each.purchase.vip))
+    .bind(column(&orders, |each| each.purchase.request_id.as_str()))
+    .bind(has_variants.then(|| column(&orders, |each| each.purchase.variant)))
+    .bind(has_details.then(|| column(&orders, |each| each.purchase.details.as_deref().map(Json))))
+    // This reads on to the end of the exchange, which is after the commit.
+    .fetch_all(executor)
+    .await
+}
+
+fn column<'a, T>(orders: &[&'a Reservation], value: impl Fn(&'a Reservation) -> T) -> Vec<T> {
+    orders.iter().copied().map(value).collect()
+}

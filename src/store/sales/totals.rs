@@ -1,0 +1,32 @@
+//! What a sale has sold, whoever took the money.
+
+use crate::domain::ids::{ItemId, OrderId};
+use crate::store::Store;
+use crate::support::fault::Result;
+
+/// Amounts are in minor units.
+#[derive(sqlx::FromRow)]
+pub struct Totals {
+    pub paid_units: i64,
+    pub held_units: i64,
+    pub revenue: i64,
+    pub refunded: i64,
+}
+
+impl Store {
+    pub async fn totals(&self, items: &[ItemId]) -> Result<Totals> {
+        let totals = sqlx::query_as(
+            "SELECT coalesce(sum(quantity) FILTER (WHERE status = 'confirmed'), 0) AS paid_units,
+                    coalesce(sum(quantity) FILTER (WHERE status IN ('pending', 'payment_in_progress')), 0) AS held_units,
+                    least(coalesce(sum(amount) FILTER (WHERE was_paid), 0), $3)::bigint AS revenue,
+                    least(coalesce(sum((SELECT sum(amount) FROM refunds WHERE order_id = o.id AND status = 'succeeded'))
+                                   FILTER (WHERE was_paid AND refund_status IS NOT NULL), 0), $3)::bigint AS refunded
+             FROM unnest($1::uuid[], $2::uuid[]) AS item (first, last), LATERAL (
+                SELECT id, status, quantity, amount, refund_status, status IN ('confirmed', 'refunded') AS was_paid
+                FROM orders WHERE id BETWEEN first AND last OFFSET 0
+             ) o",
+        );
+        let (firsts, lasts): (Vec<_>, Vec<_>) = items.iter().map(|&item| OrderId::bounds(item)).unzip();
+        Ok(totals.bind(firsts).bind(lasts).bind(i64::MAX).fetch_one(&self.pool).await?)
+    }
+}

@@ -1,0 +1,9 @@
+//! Tokens, accounts, blocklists and rate limits.
+
+mod accounts;
+mod blocklists;
+mod forged_tokens;
+mod identity_provider;
+mod invitations;
+mod rate_limits;
+mod third_parties;

@@ -1,0 +1,4 @@
+//! The source and the docs, held against each other.
+
+mod layout;
+mod readme;
