@@ -96,12 +96,10 @@ services:
   nats:
     image: nats:2.11-alpine
     restart: unless-stopped
-    command: [nats-server, --jetstream, --store_dir, /data, --http_port, "8222", --user, doorbuster, --pass, "${SERVER_PASSWORD:?}"]
-    volumes: ["nats:/data"]
+    command: [nats-server, --http_port, "8222", --user, doorbuster, --pass, "${SERVER_PASSWORD:?}"]
     healthcheck: {<<: *often, test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8222/healthz"]}
 
 volumes:
   sandbox:
   redis:
   postgres:
-  nats:

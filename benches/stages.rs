@@ -7,13 +7,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
+use doorbuster::domain::address::pack;
 use doorbuster::domain::identity::{Identity, Role};
 use doorbuster::domain::ids::{ItemId, OrderId, RequestKey};
 use doorbuster::domain::reservation::{HoldTerms, Purchase, Reservation};
 use doorbuster::domain::sale::NewSale;
 use doorbuster::guard::Caller;
 use doorbuster::guard::Claims;
-use doorbuster::guard::blocklists::{Blocklists, BloomSettings, Imported, pack};
+use doorbuster::guard::blocklists::{Blocklists, BloomSettings, Imported};
 use doorbuster::guard::client_address::{FORWARDED_FOR, TrustedProxies};
 use doorbuster::guard::limits::flood::{Client, Flood, Repeats};
 use doorbuster::guard::limits::timing;
@@ -26,7 +27,8 @@ use doorbuster::local::Servers;
 use doorbuster::payments::price_rules;
 use doorbuster::redis::Redis;
 use doorbuster::store::Store;
-use doorbuster::store::orders::record_batches::{FastBatch, Locks};
+use doorbuster::store::orders::IfLocked;
+use doorbuster::store::orders::record_batches::FastBatch;
 use futures_util::FutureExt;
 use futures_util::future::join_all;
 
@@ -167,7 +169,7 @@ fn batches(criterion: &mut Criterion) {
             };
             b.iter(|| {
                 let batch = FastBatch::new(item, &(0..size).map(entry).collect(), 0).unwrap();
-                runtime.block_on(store.record_fast(&[batch], Locks::Wait)).unwrap()
+                runtime.block_on(store.record_fast(&[batch], IfLocked::Wait)).unwrap()
             });
         });
     }

@@ -6,12 +6,14 @@
 -- another, whose units do not fit, or that one of its buyers has ordered before. A variant that they do not fit is rare
 -- enough to be left to its constraint. Without `batch_epochs`, the caller holds the locks and has checked all that.
 --
+-- Payments and notifications begin after `delay`.
+--
 -- The `batch_` arrays have an element for each item, and the others one for each order. An item's orders are next to each
 -- other: those from its `batch_firsts` to its `batch_lasts`. `variant_ids` and `all_details` are null if no order has any.
 --
--- It takes the place of record_orders and record_newcomers_of_items, which earlier releases call during an upgrade.
+-- It takes the place of record_orders and record_newcomers_of_items, which the second release calls during an upgrade.
 CREATE FUNCTION record_batches(
-    skip_locked boolean, relay_after interval, redrive_after interval,
+    skip_locked boolean, delay interval,
     batch_items integer[], batch_epochs bigint[], batch_units bigint[], batch_firsts integer[], batch_lasts integer[],
     item_ids integer[], ids uuid[], keys uuid[], buyers text[], quantities integer[], amounts bigint[], limits integer[],
     methods text[], customers text[], vips boolean[], request_ids text[], variant_ids smallint[], all_details jsonb[]
@@ -41,7 +43,7 @@ BEGIN
     SELECT won.*, 'pending', true, method IS NULL,
            CASE WHEN method IS NULL THEN now() + holds[array_position(recorded, item)] END,
            CASE WHEN method IS NOT NULL THEN holds[array_position(recorded, item)] END,
-           CASE WHEN method IS NOT NULL THEN now() + redrive_after END
+           CASE WHEN method IS NOT NULL THEN now() + delay END
     -- In a select list the arrays are read side by side, where in FROM each would first be copied into a table.
     FROM (SELECT unnest(item_ids), unnest(ids), unnest(keys), unnest(buyers), unnest(quantities), unnest(amounts),
                  unnest(limits), unnest(methods), unnest(customers), unnest(vips), unnest(request_ids), unnest(variant_ids))
@@ -55,7 +57,7 @@ BEGIN
     END IF;
 
     INSERT INTO outbox (topic, kind, order_ids, available_at)
-    SELECT topic, kind, order_ids, now() + relay_after
+    SELECT topic, kind, order_ids, now() + delay
     FROM unnest(batch_items, batch_firsts, batch_lasts) AS batch (item, first, last), LATERAL (VALUES
         ('notice', 'created', ids[first:last]),
         ('payment', 'queued', ARRAY(

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use doorbuster::loadtest::{Crowd, Plan, Rehearsal, Scenario};
 use doorbuster::local::process::Process;
-use doorbuster::support::http_client::HttpClient;
+use doorbuster::support::http_client;
 
 use crate::harness::*;
 use crate::rig::{self, Verdicts, cpu_seconds, flat_out, median};
@@ -72,12 +72,12 @@ impl Installation {
     /// Runs `work` while the reader reads, and an admin searches the orders.
     async fn beside_reader<T>(&self, work: impl Future<Output = T>) -> T {
         let read = async {
-            let client = HttpClient::new(PATIENCE).unwrap();
+            let client = http_client::client(PATIENCE).unwrap();
             let mut pace = tokio::time::interval(Duration::from_secs(1) / PAGES_A_SECOND);
             pace.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
             for path in self.pages.iter().cycle().skip(self.read.get()) {
                 pace.tick().await;
-                let page = client.call(http::Request::get(format!("{}{path}", self.gateway.base)), "").await.unwrap();
+                let page = http_client::call(client.get(format!("{}{path}", self.gateway.base))).await.unwrap();
                 assert_eq!(page.status(), 200, "{path}");
                 self.read.set(self.read.get() + 1);
             }

@@ -39,7 +39,7 @@ pub fn server_threads() -> usize {
 
 /// A world without the long timeouts and loose limits that the tests use.
 pub async fn world_without_gateway() -> World {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     world.env.retain(|name, _| name.ends_with("_URL") || name.starts_with("STRIPE_") || name == "JWT_SECRET");
     world.env.insert("GATEWAY_THREADS".into(), server_threads().to_string());
     // The generator stands for a load balancer, and for a shop's page on another origin.

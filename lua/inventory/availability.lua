@@ -49,7 +49,7 @@ if sells_nothing or now >= item.sold_out_until then
   if closed then redis.call('HSET', STATE, 'shut_for', closed, 'shut_until', math.max(item.shut_until, lease_end)) end
 end
 -- While nothing is sold there is no new winner, so no answer must wait. It is set anyway, to have buyers listed.
-redis.call('HSET', STATE, 'watched_until', math.max(item.watched_until, sells_nothing and now or lease_end))
+redis.call('HSET', STATE, 'watched_until', math.max(item.winners_wait_until, sells_nothing and now or lease_end))
 
 add(item.epoch)
 add(item.placed)

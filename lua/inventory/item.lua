@@ -58,10 +58,10 @@ local NUMBERS = {
 local function trusted_state_in(state, holders, journal)
   local values = redis.call('HMGET', state, 'builder', 'server', 'quiet_until', 'watched_until', 'variants',
     'shut_until', 'shut_for', unpack(NUMBERS))
-  local is_being_rebuilt, built_on, lease_end, watch_end, variants, shut_until, shut_for = unpack(values)
+  local is_being_rebuilt, built_on, lease_end, winners_wait_until, variants, shut_until, shut_for = unpack(values)
   if is_being_rebuilt or built_on ~= server_id() then return nil end
   local item = {
-    sold_out_until = tonumber(lease_end) or 0, watched_until = tonumber(watch_end) or 0, variants = variants or '',
+    sold_out_until = tonumber(lease_end) or 0, winners_wait_until = tonumber(winners_wait_until) or 0, variants = variants or '',
     shut_until = tonumber(shut_until) or 0, shut_for = shut_for,
   }
   local before_numbers = #values - #NUMBERS

@@ -43,7 +43,7 @@ local FIRST_ENTRY = FIRST_HOLDER + 4 * count
 
 local closed = why_closed(item, ARGV[3])
 local free, journal_room = units_on_sale(item), tonumber(ARGV[1]) - item.journaled
-local lease_left = item.watched_until - now_ms()
+local lease_left = item.winners_wait_until - now_ms()
 
 local function reply(outcome, ...) return { outcome, closed or '', free, item.variants, lease_left, ... } end
 if count == 0 then return reply('decided') end

@@ -37,4 +37,4 @@ if remove and redis.call('HGET', STATE, 'removal') ~= token then
   redis.call('HSET', STATE, 'free', item.free, 'removal', token)
   save_variants(variants)
 end
-return { 'done', math.max(item.sold_out_until, item.watched_until) - now_ms() }
+return { 'done', math.max(item.sold_out_until, item.winners_wait_until) - now_ms() }

@@ -13,8 +13,9 @@ use super::state::CheckoutState;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::order::record_outcome::RecordOutcome;
+use crate::store::orders::IfLocked;
 use crate::store::orders::record::Recorded;
-use crate::store::orders::record_batches::{FastBatch, Locks};
+use crate::store::orders::record_batches::FastBatch;
 use crate::store::orders::record_entry::Entry;
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::{Fault, Result, with_timeout};
@@ -80,7 +81,14 @@ impl Recorder {
                 recorded => return recorded,
             }
         }
-        Ok(self.state.inventory.store.record_fast(&[batch], Locks::Wait).await?.pop().map(|(_, holds_end)| holds_end))
+        Ok(self
+            .state
+            .inventory
+            .store
+            .record_fast(&[batch], IfLocked::Wait)
+            .await?
+            .pop()
+            .map(|(_, holds_end)| holds_end))
     }
 }
 

@@ -2,7 +2,8 @@
 
 use crate::domain::Time;
 use crate::store::Store;
-use crate::store::orders::record_batches::{FastBatch, Locks};
+use crate::store::orders::IfLocked;
+use crate::store::orders::record_batches::FastBatch;
 use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_timeout};
 
@@ -25,7 +26,8 @@ impl Batch for SharedCommit {
         let mut seen = foldhash::HashSet::default();
         batches.retain(|batch| seen.insert(batch.item));
         // One item's lock must not hold up the others.
-        let recorded = with_timeout(RECORD_TIMEOUT, "Postgres", self.0.record_fast(&batches, Locks::Skip)).await?;
+        let recorded =
+            with_timeout(RECORD_TIMEOUT, "Postgres", self.0.record_fast(&batches, IfLocked::LeaveOut)).await?;
         let mut recorded: foldhash::HashMap<_, _> = recorded.into_iter().collect();
         Ok(items.iter().map(|item| recorded.remove(item)).collect())
     }

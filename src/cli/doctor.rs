@@ -12,8 +12,8 @@ use super::servers::work::Work;
 use super::settings::{Database, Provider, named};
 use super::startup::{check_encoding, check_redis};
 use crate::import::env_file;
-use crate::payments::queue::Queue;
 use crate::payments::stripe::{Dispute, Filter, Intent};
+use crate::payments::wake_ups::WakeUps;
 use crate::redis::Redis;
 use crate::store::{READ_ONLY, Store};
 use crate::support::fault::{Fault, with_timeout};
@@ -118,10 +118,9 @@ async fn redis() -> Finding {
 
 async fn nats() -> Finding {
     let url = read::<NatsUrl>()?.nats_url;
-    named("NATS_URL", Queue::check_url(&url))?;
-    let queue = Queue::connect(&url, "doctor", 1).await?;
-    queue.connected().context("check NATS_URL and its credentials, and that the server is running")?;
-    queue.check_jetstream().await.context("start nats-server with --jetstream")?;
+    named("NATS_URL", WakeUps::check_url(&url))?;
+    let wake_ups = WakeUps::connect(&url, "doctor").await?;
+    wake_ups.check_connected().context("check NATS_URL and its credentials, and that the server is running")?;
     Ok(Vec::new())
 }
 

@@ -64,10 +64,10 @@ impl VerifyDraw {
             "beacon_skipped": beacon.map(|beacon| beacon.skipped), "turns_checked": turns.as_ref().map(Vec::len),
             "ticket": self.ticket, "rank": rank, "position": rank, "turn": turn, "passed_over": reason.map(|group| group.reason),
         });
-        let usual = ["sale", "sku", "verified", "entrants", "ticket", "rank", "position"];
+        let first_columns = ["sale", "sku", "verified", "entrants", "ticket", "rank", "position"];
         let others = ["beacon_round", "starts_at", "beacon_skipped", "turns_checked", "turn", "passed_over"];
         let others = others.into_iter().filter(|name| !verdict[name].is_null());
-        self.output.one(&verdict, &usual.into_iter().chain(others).collect::<Vec<_>>());
+        self.output.one(&verdict, &first_columns.into_iter().chain(others).collect::<Vec<_>>());
         if beacon.is_some_and(|beacon| beacon.skipped) {
             eprintln!(
                 "warning: an admin had this draw made without its beacon, so the shop could have known the order"

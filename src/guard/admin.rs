@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::policy::{Policy, PolicyFields};
+use super::policy::{Policy, PolicyEdit};
 use super::state::Guard;
 use crate::domain::address::{parse_network, show};
 use crate::import::blocklist;
@@ -56,7 +56,7 @@ impl Guard {
         Ok(self.rules.request().await?)
     }
 
-    pub async fn change_policy(&self, fields: &PolicyFields) -> Result<(), GuardError> {
+    pub async fn change_policy(&self, fields: &PolicyEdit) -> Result<(), GuardError> {
         self.rules.defaults.with(fields)?;
         let mut change = self.store.change_guard().await?;
         let mut stored = change.policy().await?;

@@ -101,7 +101,7 @@ impl Guard {
 
         let rules = self.rules.current.load();
         let policy = &rules.policy;
-        // A watching rule leaves this to the window, which would otherwise note the request a second time.
+        // A rule in shadow mode leaves this to the window, which would otherwise note the request a second time.
         if policy.mode(Rule::RateLimit) == Mode::Enforce
             && let Err(wait) = rules.flood.try_pass(Client::of(caller))
         {
@@ -157,7 +157,7 @@ impl Guard {
             };
             if stays_here {
                 // The flood limiter allows twice the limit, so a second cell holds this request to the limit itself.
-                // A watching rule has not taken the first.
+                // A rule in shadow mode has not taken the first.
                 let cells = match mode {
                     Mode::Off => 0,
                     Mode::Enforce => 1,
@@ -230,7 +230,7 @@ impl Guard {
         self.window.expect_retry(caller, &self.rules.current.load().policy, wait);
     }
 
-    /// Shadow mode: whether a rule that has tripped may act. If it is only watching, the request is noted instead.
+    /// Shadow mode: whether a rule that has tripped may act. If it is in shadow mode, the request is noted instead.
     pub(super) fn enforces(&self, policy: &Policy, rule: Rule, caller: &Caller) -> bool {
         let mode = policy.mode(rule);
         METRICS.guard_verdict(rule.into(), mode.into());

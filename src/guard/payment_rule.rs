@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::policy::{Mode, Policy, PolicyFields, Rule};
+use super::policy::{Mode, Policy, PolicyEdit, Rule};
 use crate::domain::order::Order;
 use crate::store::Store;
 use crate::store::guard::shadow::ShadowSample;
@@ -23,7 +23,7 @@ impl CardRule {
     }
 
     pub async fn mode(&self) -> Result<Mode> {
-        let changes = PolicyFields::from_stored(&self.store.guard_policy().await?);
+        let changes = PolicyEdit::from_stored(&self.store.guard_policy().await?);
         Ok(self.policy.with(&changes).unwrap_or(self.policy).mode(Rule::OnePerCard))
     }
 

@@ -51,15 +51,27 @@ pub enum Mode {
     Off,
 }
 
+fn by_rule<S: serde::Serializer>(modes: &[Mode; Rule::COUNT], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(Rule::VARIANTS.iter().zip(modes))
+}
+
 /// Declares each threshold once, with its default and its limits.
 macro_rules! thresholds {
     ($($(#[doc = $doc:literal])* $name:ident: $default:literal in $min:literal..=$max:literal,)*) => {
-        #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+        /// The guard's settings.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
+        #[schemars(rename = "GuardSettings")]
         pub struct Policy {
-            /// Turns every enforcing rule into a watching one.
+            /// Turns every enforcing rule into one in shadow mode.
             pub shadow_mode: bool,
+            #[serde(rename = "rules", serialize_with = "by_rule")]
+            #[schemars(with = "BTreeMap<Rule, Mode>")]
             modes: [Mode; Rule::COUNT],
-            $(pub $name: u32,)*
+            $(
+                $(#[doc = $doc])*
+                #[schemars(range(min = $min, max = $max))]
+                pub $name: u32,
+            )*
         }
 
         impl Default for Policy {
@@ -68,12 +80,12 @@ macro_rules! thresholds {
             }
         }
 
-        /// The guard's settings. In a change, whatever is absent stays as it is.
+        /// A change to the guard's settings. Whatever is absent stays as it is.
         #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields)]
-        #[schemars(rename = "GuardSettings")]
-        pub struct PolicyFields {
-            /// Turns every enforcing rule into a watching one.
+        #[schemars(rename = "GuardEdit")]
+        pub struct PolicyEdit {
+            /// Turns every enforcing rule into one in shadow mode.
             #[serde(skip_serializing_if = "Option::is_none")]
             pub shadow_mode: Option<bool>,
             #[serde(default)]
@@ -87,16 +99,11 @@ macro_rules! thresholds {
         }
 
         impl Policy {
-            pub fn with(mut self, fields: &PolicyFields) -> Result<Self, Invalid> {
+            pub fn with(mut self, fields: &PolicyEdit) -> Result<Self, Invalid> {
                 self.shadow_mode = fields.shadow_mode.unwrap_or(self.shadow_mode);
                 fields.rules.iter().for_each(|(&rule, &mode)| self.modes[rule as usize] = mode);
                 $(self.$name = in_range(stringify!($name), fields.$name.unwrap_or(self.$name), $min, $max)?;)*
                 Ok(self)
-            }
-
-            pub fn fields(&self) -> PolicyFields {
-                let rules = Rule::VARIANTS.iter().copied().zip(self.modes).collect();
-                PolicyFields { shadow_mode: Some(self.shadow_mode), rules, $($name: Some(self.$name),)* }
             }
         }
     };
@@ -138,10 +145,10 @@ impl Policy {
     }
 }
 
-impl PolicyFields {
+impl PolicyEdit {
     /// Reads stored changes. A field or rule that only a later version knows is passed over.
     pub fn from_stored(stored: &serde_json::Value) -> Self {
-        let mut known = serde_json::json!(Policy::default().fields());
+        let mut known = serde_json::json!(Policy::default());
         keep_known(&mut known, stored);
         serde_json::from_value(known).unwrap_or_default()
     }
@@ -173,10 +180,10 @@ mod tests {
     fn changes_add_up_and_survive_a_later_version() {
         let mut stored = serde_json::json!({"from_the_future": 1, "rules": {"future_rule": "off"}});
         for change in [r#"{"rules": {"timing": "off"}, "rate_limit_requests": 5}"#, r#"{"shadow_mode": true}"#] {
-            serde_json::from_str::<PolicyFields>(change).unwrap().store_into(&mut stored);
+            serde_json::from_str::<PolicyEdit>(change).unwrap().store_into(&mut stored);
         }
         let policy =
-            Policy { soft_block_seconds: 7, ..Policy::default() }.with(&PolicyFields::from_stored(&stored)).unwrap();
+            Policy { soft_block_seconds: 7, ..Policy::default() }.with(&PolicyEdit::from_stored(&stored)).unwrap();
         assert_eq!((policy.mode(Rule::Timing), policy.mode(Rule::RateLimit)), (Mode::Off, Mode::Shadow));
         assert_eq!((policy.rate_limit_requests, policy.soft_block_seconds), (5, 7));
         assert_eq!(stored["rules"]["future_rule"], "off");

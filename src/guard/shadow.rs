@@ -1,4 +1,4 @@
-//! Counts what watching rules would have refused, and passes the counts on to Postgres twice a second.
+//! Counts what rules in shadow mode would have refused, and passes the counts on to Postgres twice a second.
 
 use std::collections::BTreeMap;
 use std::time::Duration;

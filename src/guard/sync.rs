@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 
 use super::blocklists::{Blocklists, BloomSettings, Imported};
 use super::limits::flood::Flood;
-use super::policy::{Policy, PolicyFields};
+use super::policy::{Policy, PolicyEdit};
 use crate::store::Store;
 use crate::store::guard::Blocklist;
 use crate::support::background::in_background;
@@ -60,7 +60,7 @@ impl Reload {
             return Ok(());
         }
         let policy =
-            self.defaults.with(&PolicyFields::from_stored(&self.store.guard_policy().await?)).unwrap_or(self.defaults);
+            self.defaults.with(&PolicyEdit::from_stored(&self.store.guard_policy().await?)).unwrap_or(self.defaults);
         let (entries, lists) = (self.store.guard_entries().await?, self.store.blocklists().await?);
         let same_lists = before.map_or(lists.is_empty(), |before| before.lists == lists);
         let networks = if same_lists { None } else { Some(self.store.blocklist_networks().await?) };

@@ -7,7 +7,7 @@ use tokio::sync::Semaphore;
 use super::caller::Caller;
 use crate::domain::ids::{ItemId, digest};
 use crate::support::fault::{Fault, Result};
-use crate::support::http_client::HttpClient;
+use crate::support::http_client;
 use crate::support::secret::Secret;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
@@ -20,14 +20,14 @@ pub struct Turnstile {
     secret: Secret,
     /// In lower case. Empty for any.
     hostnames: Vec<String>,
-    client: HttpClient,
+    client: reqwest::Client,
     permits: Semaphore,
 }
 
 impl Turnstile {
     pub fn new(url: url::Url, secret: Secret, hostnames: &[String]) -> Result<Self> {
         let hostnames = hostnames.iter().map(|name| name.trim().to_lowercase()).filter(|name| !name.is_empty());
-        let (client, permits) = (HttpClient::new(TIMEOUT)?, Semaphore::new(MAX_AT_ONCE));
+        let (client, permits) = (http_client::client(TIMEOUT)?, Semaphore::new(MAX_AT_ONCE));
         Ok(Self { url, secret, hostnames: hostnames.collect(), client, permits })
     }
 
@@ -50,9 +50,9 @@ impl Turnstile {
             "secret": self.secret.expose(), "response": token, "remoteip": caller.address,
             "idempotency_key": self.idempotency_key(token, caller, line),
         });
-        let request = http::Request::post(self.url.as_str()).header("content-type", "application/json");
+        let request = self.client.post(self.url.as_str()).header("content-type", "application/json");
         let answer =
-            self.client.call(request, body.to_string()).await.map_err(|error| Fault::of("Turnstile", error))?;
+            http_client::call(request.body(body.to_string())).await.map_err(|error| Fault::of("Turnstile", error))?;
         let verdict: serde_json::Value = serde_json::from_slice(answer.body()).unwrap_or_default();
         // An error of ours or of theirs says nothing about the shopper.
         let mut codes = verdict["error-codes"].as_array().into_iter().flatten().filter_map(|code| code.as_str());

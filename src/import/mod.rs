@@ -1,6 +1,8 @@
 //! Every reader of users' files: item lists, blocklists and env files. Nothing here asks a store.
 
 pub mod blocklist;
+mod csv;
 pub mod decode;
 pub mod env_file;
 pub mod item_list;
+mod row;

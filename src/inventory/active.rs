@@ -33,7 +33,7 @@ const BETWEEN_GAPS_IN_AN_OUTAGE: Duration = Duration::from_secs(20);
 
 #[derive(Clone)]
 pub struct ActiveItems {
-    marks: Batcher<Mark>,
+    marks: Batcher<MarkActive>,
     known: Arc<Mutex<Known>>,
 }
 
@@ -56,7 +56,7 @@ impl ActiveItems {
 
     pub(super) fn new(redis: Redis) -> Self {
         let known = Known { items: Default::default(), last_read: None, last_gap: Instant::now() };
-        Self { marks: Batcher::new(Mark { redis, has_lost_marks: false.into() }), known: Arc::new(known.into()) }
+        Self { marks: Batcher::new(MarkActive { redis, has_lost_marks: false.into() }), known: Arc::new(known.into()) }
     }
 
     /// Notes that `item` is active now. It waits for nothing, and cannot fail.
@@ -103,7 +103,7 @@ impl ActiveItems {
     }
 
     async fn read(&self, span: Duration) -> Result<(Bytes, Vec<ItemId>)> {
-        let Mark { redis, has_lost_marks } = &*self.marks;
+        let MarkActive { redis, has_lost_marks } = &*self.marks;
         let tells_of_loss = has_lost_marks.swap(false, Relaxed);
         let args = Args::default().millis(span).bytes(crate::support::random_hex::<8>()).int(tells_of_loss);
         let reply = redis.run(&READ, &keys(redis), args).await;
@@ -147,13 +147,13 @@ fn keys(redis: &Redis) -> [Bytes; 2] {
     ["items", "token"].map(|name| redis.key("active", name))
 }
 
-struct Mark {
+struct MarkActive {
     redis: Redis,
     /// The next read of the list passes this on to every process.
     has_lost_marks: AtomicBool,
 }
 
-impl Batch for Mark {
+impl Batch for MarkActive {
     type Request = ItemId;
     type Answer = ();
     const NAME: &'static str = "marks of active items";

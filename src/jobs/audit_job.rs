@@ -22,20 +22,16 @@ pub struct AuditJob {
 impl AuditJob {
     async fn audit(&self) -> Result<StoredAudit> {
         let last = StoredAudit::last(&self.auditor.inventory.store).await?;
-        if last.as_ref().is_some_and(|last| self.is_full_audit_due(last)) {
+        let is_selling = !self.auditor.inventory.active.since(None).is_empty();
+        let since_full =
+            |last: &StoredAudit| Some((chrono::Utc::now() - last.report.full_audit_at?).to_std().unwrap_or_default());
+        if last.as_ref().is_some_and(|last| is_full_audit_due(since_full(last), self.full_interval, is_selling)) {
             match self.auditor.audit_since(None).await {
                 Ok(audit) => return Ok(audit),
                 Err(fault) => tracing::warn!(%fault, "the full audit has failed; auditing what has changed"),
             }
         }
         self.auditor.audit_since(last).await
-    }
-
-    /// A full audit takes a core of Postgres for a while, so it waits for a quiet moment, up to one more interval.
-    fn is_full_audit_due(&self, last: &StoredAudit) -> bool {
-        let is_quiet = self.auditor.inventory.active.since(None).is_empty();
-        let wait = if is_quiet { self.full_interval } else { self.full_interval * 2 };
-        last.report.full_audit_at.is_none_or(|at| at + wait <= chrono::Utc::now())
     }
 
     /// Without this, audits that outlast the interval would overlap, and each would void the result of the one before.
@@ -46,6 +42,11 @@ impl AuditJob {
             let _ = with_store_timeout(self.auditor.inventory.store.renew_lease(lease, self.interval)).await;
         }
     }
+}
+
+/// A full audit takes a core of Postgres for a while, so while anything is selling it waits, for up to one more interval.
+fn is_full_audit_due(since_last: Option<Duration>, interval: Duration, is_selling: bool) -> bool {
+    since_last.is_none_or(|since| since >= if is_selling { interval * 2 } else { interval })
 }
 
 impl Job for AuditJob {
@@ -78,5 +79,22 @@ impl Job for AuditJob {
             tracing::warn!("the audit's result was refused: its lease has passed to another process");
         }
         Ok(Pass::Done)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_audit_gives_way_to_a_sale_for_one_interval_at_most() {
+        let is_due = |hours, is_selling| {
+            is_full_audit_due(Some(Duration::from_hours(hours)), Duration::from_hours(24), is_selling)
+        };
+        assert_eq!(
+            [is_due(23, false), is_due(24, false), is_due(47, true), is_due(48, true)],
+            [false, true, false, true]
+        );
+        assert!(is_full_audit_due(None, Duration::from_hours(24), true));
     }
 }

@@ -9,8 +9,8 @@ use prometheus_client::registry::Registry;
 use super::audit::StoredAudit;
 use crate::inventory::Inventory;
 use crate::inventory::cache::journal_lengths;
-use crate::payments::queue::Queue;
 use crate::payments::throttle::{Breaker, ProviderThrottle};
+use crate::payments::wake_ups::WakeUps;
 use crate::support::fault::{Result, with_timeout};
 
 /// Only the newest items and their variants get a series of their own, which bounds the labels.
@@ -34,19 +34,16 @@ fn age(since: Option<crate::domain::Time>) -> i64 {
 pub struct FleetGauges {
     pub inventory: Inventory,
     /// `None` on an installation without Stripe.
-    pub queue: Option<Queue>,
+    pub wake_ups: Option<WakeUps>,
 }
 
 impl FleetGauges {
     /// A store that does not answer leaves its gauges out, and shows in `store_up`.
     pub async fn add_to(&self, registry: &mut Registry) {
-        let (postgres, redis, nats) = tokio::join!(
-            with_timeout(TIMEOUT, "", self.postgres()),
-            with_timeout(TIMEOUT, "", self.redis()),
-            with_timeout(TIMEOUT, "", self.nats())
-        );
+        let (postgres, redis) =
+            tokio::join!(with_timeout(TIMEOUT, "", self.postgres()), with_timeout(TIMEOUT, "", self.redis()));
         let mut stores = vec![("postgres", postgres), ("redis", redis)];
-        stores.extend(self.queue.is_some().then_some(("nats", nats)));
+        stores.extend(self.wake_ups.iter().map(|nats| ("nats", nats.check_connected().map(|()| Gauges::new()))));
         let up =
             stores.iter().map(|(store, read)| (vec![("store", (*store).to_owned())], read.is_ok().into())).collect();
         let read = stores.into_iter().flat_map(|(_, read)| read.unwrap_or_default());
@@ -82,6 +79,11 @@ impl FleetGauges {
                 of_queues(|queue| queue.depth),
             ),
             ("outbox_age_seconds", "The age of the oldest of them", of_queues(|queue| age(queue.oldest))),
+            (
+                "queue_depth",
+                "Orders that are due for a payment worker; scale workers on it",
+                one(store.payments_due().await?),
+            ),
             ("payment_backlog", "Orders that wait for a worker or for the provider", one(backlog.payments)),
             ("dead_letters", "Dead letters that nobody has replayed", one(backlog.dead_letters)),
             (
@@ -118,10 +120,5 @@ impl FleetGauges {
             ("journal_depth", "Holds that wait for Postgres", one(depth)),
             ("journal_age_seconds", "The age of the oldest in a sample of them", one(age(oldest))),
         ])
-    }
-
-    async fn nats(&self) -> Result<Gauges> {
-        let Some(queue) = &self.queue else { return Ok(Gauges::new()) };
-        Ok(vec![("queue_depth", "Messages in the payment stream; scale workers on it", one(queue.backlog().await?.0))])
     }
 }

@@ -17,32 +17,37 @@ use tokio_util::sync::CancellationToken;
 
 use self::audit::Auditor;
 use self::audit_job::AuditJob;
-use self::reaper::{Reaper, Redrive, Stalled};
-use self::relay::{Destination, POLL, Relay, Watch};
+use self::reaper::Reaper;
+use self::relay::{Destination, OutboxListener, POLL, Relay};
 use self::retention::Retention;
 use crate::inventory::Inventory;
 use crate::line::{Admitter, Drand, Losers};
 use crate::notifications::Notifier;
 use crate::payments::inbox::ApplyEvents;
-use crate::payments::stream_repair::StreamRepair;
 use crate::payments::stripe::ACCOUNT_CODES;
+use crate::payments::wake_ups::{Listener, WakeUps};
 use crate::payments::worker::Worker;
 use crate::store::queues::workers::WorkerSetup;
 use crate::support::metrics::{METRICS, TryOutcome};
 use crate::support::repeat::repeat;
 
+/// The jobs that only an installation with Stripe has.
+pub struct PaymentJobs {
+    pub worker: Worker,
+    pub wake_ups: WakeUps,
+    pub listener: Listener,
+}
+
 /// Everything that `doorbuster work` runs.
 pub struct WorkerJobs {
     pub inventory: Inventory,
-    /// `None` on an installation without Stripe.
-    pub worker: Option<Worker>,
+    pub payments: Option<PaymentJobs>,
     pub payments_per_second: u32,
     pub max_payment_wait: Duration,
     pub notify: Option<Notifier>,
     pub drand: Drand,
     pub auditor: Auditor,
     pub reaper_interval: Duration,
-    pub queue_silence: Duration,
     pub audit_interval: Duration,
     pub full_audit_interval: Duration,
     pub retention: Duration,
@@ -52,7 +57,7 @@ impl WorkerJobs {
     pub fn gauges(&self) -> gauges::FleetGauges {
         gauges::FleetGauges {
             inventory: self.inventory.clone(),
-            queue: self.worker.as_ref().map(|worker| worker.queue.clone()),
+            wake_ups: self.payments.as_ref().map(|payments| payments.wake_ups.clone()),
         }
     }
 
@@ -60,14 +65,13 @@ impl WorkerJobs {
     pub async fn run(self, stop: CancellationToken) -> Result<(), JoinError> {
         let Self {
             inventory,
-            worker,
+            payments,
             payments_per_second,
             max_payment_wait,
             notify,
             drand,
             auditor,
             reaper_interval,
-            queue_silence,
             audit_interval,
             full_audit_interval,
             retention,
@@ -81,14 +85,14 @@ impl WorkerJobs {
             METRICS.account_refusals(code, 0);
         }
 
-        let payments_per_second = worker.as_ref().map(|_| payments_per_second as i32);
+        let payments_per_second = payments.as_ref().map(|_| payments_per_second as i32);
         jobs.spawn(heartbeat::run(
             store.clone(),
             WorkerSetup { payments_per_second, notifies: notify.is_some() },
             stop.clone(),
         ));
 
-        let to_nats = worker.as_ref().map(|worker| Destination::Nats(Box::new(worker.queue.clone())));
+        let to_nats = payments.as_ref().map(|payments| Destination::Nats(payments.wake_ups.clone()));
         let destinations = to_nats.into_iter().chain([
             Destination::Releases,
             Destination::Terms,
@@ -99,7 +103,7 @@ impl WorkerJobs {
         for relay in &relays {
             jobs.spawn(repeat(relay.clone(), relay.poll_interval(), stop.clone()));
         }
-        jobs.spawn(repeat(Watch { store: store.clone(), relays }, POLL, stop.clone()));
+        jobs.spawn(repeat(OutboxListener { store: store.clone(), relays }, POLL, stop.clone()));
         jobs.spawn(repeat(ApplyEvents(store.clone()), POLL, stop.clone()));
         jobs.spawn(repeat(
             Losers { store: store.clone(), shop_listens: notify.is_some() },
@@ -117,12 +121,8 @@ impl WorkerJobs {
         let audit = AuditJob { auditor, interval: audit_interval, full_interval: full_audit_interval };
         jobs.spawn(repeat(audit, audit_interval / 4, stop.clone()));
         jobs.spawn(repeat(Retention::new(inventory, retention), retention.min(retention::INTERVAL), stop.clone()));
-        if let Some(worker) = worker {
-            let (processor, queue) = (worker.processor.clone(), worker.queue.clone());
-            jobs.spawn(repeat(StreamRepair::new(queue.clone()), reaper_interval, stop.clone()));
-            jobs.spawn(repeat(Redrive { store, queue }, reaper_interval, stop.clone()));
-            let stalled = Stalled { processor, silence: worker.silence.clone(), max_silence: queue_silence };
-            jobs.spawn(repeat(stalled, reaper_interval, stop.clone()));
+        if let Some(PaymentJobs { worker, listener, .. }) = payments {
+            jobs.spawn(repeat(listener, POLL, stop.clone()));
             jobs.spawn(worker.run(stop.clone()));
         }
         let mut outcome = Ok(());

@@ -9,15 +9,14 @@ use tokio::sync::Notify;
 use crate::domain::order::Order;
 use crate::inventory::Inventory;
 use crate::notifications;
-use crate::payments::queue::Queue;
+use crate::payments::wake_ups::WakeUps;
 use crate::store::Store;
-use crate::store::queues::notifications::Lane;
-use crate::store::queues::outbox::REDRIVE_AFTER;
+use crate::store::queues::notifications::Priority;
 use crate::store::queues::outbox::{Kinds, OutboxRow, Topic};
 use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
-/// How often tables are polled for rows that came with no signal: retries that fall due, notices and webhooks.
+/// How often tables are polled for rows that came with no signal: those of a burst, notices and webhooks.
 pub const POLL: Duration = Duration::from_millis(100);
 /// A row holds up to 1,024 orders.
 const ROWS_PER_PASS: usize = 32;
@@ -26,7 +25,7 @@ const RELEASES_AT_ONCE: usize = 4;
 /// A release that must wait longer for its item's rebuild is sent again later, so that other items' go first.
 const RELEASE_TIMEOUT: Duration = Duration::from_secs(2);
 const ORDERS_AT_ONCE: usize = 1_024;
-/// Passing an order on costs the servers more than selling it did. So a burst goes to NATS and the shop this many at a time,
+/// Passing an order on costs the servers more than selling it did. So a burst goes to the shop this many at a time,
 /// and after each such pass the relay rests for some times as long as it took.
 const ORDERS_PER_PASS: usize = 256;
 const REST_PER_PASS: u32 = 3;
@@ -36,7 +35,8 @@ const MAX_REST: Duration = Duration::from_millis(250);
 const LISTEN_FOR: Duration = Duration::from_secs(60);
 
 pub enum Destination {
-    Nats(Box<Queue>),
+    /// NATS, to wake the payment workers.
+    Nats(WakeUps),
     /// Redis, for units that have come back.
     Releases,
     /// Redis, for edits, restocks and rebuilds. One edit can make thousands, which releases must not wait for.
@@ -81,26 +81,19 @@ impl Relay {
         Ok(named.into_iter().filter_map(|(row, id)| Some((row, orders.get(&id)?.clone()))).collect())
     }
 
-    async fn to_nats(&self, queue: &Queue, rows: &[OutboxRow]) -> Result<()> {
-        for chunk in self.orders_of(rows).await?.chunks(ORDERS_AT_ONCE) {
-            queue.publish(&chunk.iter().map(|(row, order)| (row.id, order)).collect::<Vec<_>>()).await?;
-        }
-        let is_late = |row: &&OutboxRow| row.created_at + REDRIVE_AFTER / 2 < chrono::Utc::now();
-        let late: Vec<_> = rows.iter().filter(is_late).flat_map(|row| row.order_ids.iter().copied()).collect();
-        if late.is_empty() { Ok(()) } else { self.inventory.store.queued_late(&late).await }
-    }
-
     async fn to_shop(&self, rows: &[OutboxRow]) -> Result<()> {
         let store = &self.inventory.store;
         for chunk in self.orders_of(rows).await?.chunks(ORDERS_AT_ONCE) {
             let notices: Vec<_> = chunk.iter().map(|(row, order)| notifications::of_order(row, order)).collect();
-            store.queue_notifications(&notices, Lane::Prompt).await?;
+            store.queue_notifications(&notices, Priority::Prompt).await?;
         }
         for (row, item) in rows.iter().filter_map(|row| Some((row, row.item_id?))) {
-            let (line, turns) = (store.line_head(item).await?, store.turns_of(item, &row.tickets).await?);
+            let (line, turns) = (store.line_snapshot(item).await?, store.turns_of(item, &row.tickets).await?);
             let notice = if row.kind == "lost" { notifications::of_lapse } else { notifications::of_turn };
             let notices: Vec<_> = turns.iter().map(|turn| notice(&line, row.created_at, turn)).collect();
-            store.queue_notifications(&notices, if row.kind == "lost" { Lane::Bulk } else { Lane::Prompt }).await?;
+            store
+                .queue_notifications(&notices, if row.kind == "lost" { Priority::Bulk } else { Priority::Prompt })
+                .await?;
         }
         Ok(())
     }
@@ -154,15 +147,15 @@ impl Job for Relay {
 
     async fn pass(&self) -> Result<Pass> {
         let store = &self.inventory.store;
-        if let Destination::Nats(queue) = &self.destination {
-            queue.connected()?;
+        if let Destination::Nats(wake_ups) = &self.destination {
+            wake_ups.check_connected()?;
         }
         let (kinds, limit) = match self.destination {
             Destination::Releases => (Kinds::Releases, ROWS_PER_PASS),
             Destination::Terms => (Kinds::Others, TERMS_PER_PASS),
             Destination::Nats(_) | Destination::Shop { .. } => (Kinds::Others, ROWS_PER_PASS),
         };
-        let is_paced = matches!(self.destination, Destination::Nats(_) | Destination::Shop { listening: true });
+        let is_paced = matches!(self.destination, Destination::Shop { listening: true });
         let (began, max_orders) = (Instant::now(), if is_paced { ORDERS_PER_PASS } else { limit * ORDERS_AT_ONCE });
         let rows = with_store_timeout(store.take_outbox(self.topic(), kinds, limit, max_orders)).await?;
         if rows.is_empty() {
@@ -170,7 +163,7 @@ impl Job for Relay {
         }
         let all_done = |()| vec![Ok(()); rows.len()];
         let outcomes = match &self.destination {
-            Destination::Nats(queue) => all_done(with_store_timeout(self.to_nats(queue, &rows)).await?),
+            Destination::Nats(wake_ups) => all_done(with_store_timeout(wake_ups.send()).await?),
             Destination::Shop { listening: true } => all_done(with_store_timeout(self.to_shop(&rows)).await?),
             Destination::Shop { listening: false } => all_done(()),
             Destination::Releases => self.release(&rows).await,
@@ -189,12 +182,12 @@ impl Job for Relay {
 }
 
 /// Wakes a relay the moment a row for it commits.
-pub struct Watch {
+pub struct OutboxListener {
     pub store: Store,
     pub relays: Vec<Arc<Relay>>,
 }
 
-impl Job for Watch {
+impl Job for OutboxListener {
     fn name(&self) -> &'static str {
         "outbox_listener"
     }
@@ -202,7 +195,7 @@ impl Job for Watch {
     async fn pass(&self) -> Result<Pass> {
         let wake =
             |topic| self.relays.iter().filter(|relay| relay.topic() == topic).for_each(|relay| relay.wake.notify_one());
-        match tokio::time::timeout(LISTEN_FOR, self.store.watch_outbox(wake)).await {
+        match tokio::time::timeout(LISTEN_FOR, self.store.listen_to_outbox(wake)).await {
             Ok(lost) => lost.map(|()| Pass::Done),
             Err(_) => Ok(Pass::More),
         }

@@ -11,7 +11,7 @@ use crate::domain::ids::ItemId;
 use crate::domain::line::LineTerms;
 use crate::domain::line::draw::{PublishedBeacon, PublishedDraw, order_digest};
 use crate::domain::sale::Sale;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::support::background::in_background;
 use crate::support::fault::Result;
 use crate::support::prebuilt::Prebuilt;
@@ -50,11 +50,11 @@ impl Draws {
             Err(guard) => guard,
         };
         let inventory = &self.lines.inventory;
-        let head = inventory.public_reads.ask_postgres(inventory.store.line_head_once_drawn(item)).await?;
-        let Some(entrants) = head.shuffled() else {
-            return Ok(DrawPage::Before(Prebuilt::json(&published(&head, &[]))));
+        let snapshot = inventory.public_reads.ask_postgres(inventory.store.line_head_once_drawn(item)).await?;
+        let Some(entrants) = snapshot.shuffled() else {
+            return Ok(DrawPage::Before(Prebuilt::json(&published(&snapshot, &[]))));
         };
-        let publish = move || Prebuilt::json(&published(&head, &head.shuffle()));
+        let publish = move || Prebuilt::json(&published(&snapshot, &snapshot.shuffle()));
         let made = if entrants <= MAX_SHUFFLED_IN_PLACE {
             publish()
         } else {
@@ -80,14 +80,14 @@ fn promised(sale: &str, sku: &str, terms: &LineTerms, starts_at: Time) -> Publis
 }
 
 /// `order` is the line's drawn order, if it has one yet.
-pub(super) fn published(head: &LineHead, order: &[u32]) -> PublishedDraw {
-    let mut draw = promised(&head.sale, &head.sku, &head.terms, head.starts_at);
-    draw.entrants = head.drawn.map(i32::unsigned_abs);
-    if head.shuffled().is_some() {
-        (draw.seed, draw.order_digest) = (Some(head.seed.clone()), Some(order_digest(order)));
+pub(super) fn published(snapshot: &LineSnapshot, order: &[u32]) -> PublishedDraw {
+    let mut draw = promised(&snapshot.sale, &snapshot.sku, &snapshot.terms, snapshot.starts_at);
+    draw.entrants = snapshot.drawn.map(i32::unsigned_abs);
+    if snapshot.shuffled().is_some() {
+        (draw.seed, draw.order_digest) = (Some(snapshot.seed.clone()), Some(order_digest(order)));
     }
-    if let Some(beacon) = draw.beacon.as_mut().filter(|_| head.is_beacon_settled) {
-        (beacon.signature, beacon.skipped) = (head.beacon_signature.clone(), head.beacon_signature.is_none());
+    if let Some(beacon) = draw.beacon.as_mut().filter(|_| snapshot.is_beacon_settled) {
+        (beacon.signature, beacon.skipped) = (snapshot.beacon_signature.clone(), snapshot.beacon_signature.is_none());
     }
     draw
 }

@@ -15,7 +15,7 @@ const RING_SLOTS: usize = 8;
 
 pub struct Presence {
     /// For how long gateways have been reporting. Until that covers a round of polls, absence proves nothing.
-    pub watched_for: Duration,
+    pub reported_for: Duration,
     bitmap: Bytes,
 }
 
@@ -43,5 +43,5 @@ pub async fn add(redis: &Redis, item: ItemId, bitmap: Vec<u8>, window: Duration)
 
 pub async fn read(redis: &Redis, item: ItemId) -> Result<Presence> {
     let mut reply = redis.run(&READ, &keys(redis, item), Args::default()).await?;
-    Ok(Presence { watched_for: reply.millis()?, bitmap: reply.bytes()? })
+    Ok(Presence { reported_for: reply.millis()?, bitmap: reply.bytes()? })
 }

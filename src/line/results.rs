@@ -15,7 +15,7 @@ use crate::domain::line::draw::Drawn;
 use crate::domain::line::draw_result::{DrawResult, Overtakings, PassReason, PassedOver, PublishedTurn};
 use crate::domain::line::{LapseReason, TurnOutcome};
 use crate::inventory::Inventory;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::store::line::turn_log::{TurnEnd, TurnLog};
 use crate::support::background::in_background;
 use crate::support::fault::{Fault, Result, with_timeout};
@@ -80,13 +80,13 @@ impl Results {
 
     async fn build(&self, item: ItemId) -> Result<Prebuilt> {
         let (Inventory { store, public_reads, .. }, began) = (&self.inventory, Instant::now());
-        let head = public_reads.ask_postgres(store.line_head_once_drawn(item)).await?;
-        let version = (head.revision, head.shuffled().is_some());
+        let snapshot = public_reads.ask_postgres(store.line_head_once_drawn(item)).await?;
+        let version = (snapshot.revision, snapshot.shuffled().is_some());
         let page = match self.built.get(&item).filter(|built| built.version == version && version.1) {
             Some(unchanged) => unchanged.page,
             None => {
-                let log = with_timeout(READ_TIMEOUT, "Postgres", store.turn_log(&head)).await?;
-                let build = move || result(&head, &log).map(|result| Prebuilt::json(&result).with_gzip());
+                let log = with_timeout(READ_TIMEOUT, "Postgres", store.turn_log(&snapshot)).await?;
+                let build = move || result(&snapshot, &log).map(|result| Prebuilt::json(&result).with_gzip());
                 in_background("a published result", build).await??
             }
         };
@@ -96,31 +96,31 @@ impl Results {
     }
 }
 
-fn result(head: &LineHead, log: &TurnLog) -> Result<DrawResult> {
-    let order = head.shuffle();
-    let draw = published(head, &order);
-    // The log may be newer than the head.
-    let turns = if head.shuffled().is_some() { turns(head, log) } else { Some(Vec::new()) };
-    let passed_over = passed_over(head, log, &Drawn::new(order), turns.as_deref().unwrap_or_default())?;
-    Ok(DrawResult { draw, auto_order: head.terms.auto_order, turns, passed_over })
+fn result(snapshot: &LineSnapshot, log: &TurnLog) -> Result<DrawResult> {
+    let order = snapshot.shuffle();
+    let draw = published(snapshot, &order);
+    // The log may be newer than the snapshot.
+    let turns = if snapshot.shuffled().is_some() { turns(snapshot, log) } else { Some(Vec::new()) };
+    let passed_over = passed_over(snapshot, log, &Drawn::new(order), turns.as_deref().unwrap_or_default())?;
+    Ok(DrawResult { draw, auto_order: snapshot.terms.auto_order, turns, passed_over })
 }
 
 fn has_withdrawn(end: &TurnEnd) -> bool {
     end.lapse_reason == Some(LapseReason::Withdrew)
 }
 
-fn sku(head: &LineHead, variant: Option<VariantId>) -> Option<&str> {
-    head.variant(variant).map(|variant| variant.sku.as_str())
+fn sku(snapshot: &LineSnapshot, variant: Option<VariantId>) -> Option<&str> {
+    snapshot.variant(variant).map(|variant| variant.sku.as_str())
 }
 
 /// `None` if the log lacks any, as it does those that the first release gave.
-fn turns(head: &LineHead, log: &TurnLog) -> Option<Vec<PublishedTurn>> {
+fn turns(snapshot: &LineSnapshot, log: &TurnLog) -> Option<Vec<PublishedTurn>> {
     let mut ends: foldhash::HashMap<_, _> = log.ends.iter().map(|end| (end.ticket, end)).collect();
     let given =
         log.given.iter().flat_map(|batch| batch.tickets.iter().zip(&batch.variants).map(|turn| (batch.at, turn)));
     // Only a ticket's last turn has its end stored, and any before it were given up.
     let publish = |(at, (ticket, variant)): (_, (&i32, &Option<VariantId>))| {
-        let (ticket, variant) = (ticket.unsigned_abs(), sku(head, *variant).map(str::to_owned));
+        let (ticket, variant) = (ticket.unsigned_abs(), sku(snapshot, *variant).map(str::to_owned));
         let (outcome, lapse_reason) =
             ends.remove(&ticket).map_or((Some(TurnOutcome::GivenUp), None), |end| (end.outcome, end.lapse_reason));
         PublishedTurn { ticket, variant, at, outcome, lapse_reason }
@@ -130,7 +130,12 @@ fn turns(head: &LineHead, log: &TurnLog) -> Option<Vec<PublishedTurn>> {
     ends.into_values().all(has_withdrawn).then_some(turns)
 }
 
-fn passed_over(head: &LineHead, log: &TurnLog, drawn: &Drawn, turns: &[PublishedTurn]) -> Result<Vec<PassedOver>> {
+fn passed_over(
+    snapshot: &LineSnapshot,
+    log: &TurnLog,
+    drawn: &Drawn,
+    turns: &[PublishedTurn],
+) -> Result<Vec<PassedOver>> {
     let absent = log.given.iter().try_fold(RoaringBitmap::new(), |all, batch| batch.absent().map(|more| all | more))?;
     let changed: RoaringBitmap = log.changed_variant.iter().map(|ticket| ticket.unsigned_abs()).collect();
     let mut withdrawn: RoaringBitmap = log.ends.iter().filter(|end| has_withdrawn(end)).map(|end| end.ticket).collect();
@@ -139,7 +144,7 @@ fn passed_over(head: &LineHead, log: &TurnLog, drawn: &Drawn, turns: &[Published
     let (overtakings, mut groups) = (Overtakings::new(drawn, turns), BTreeMap::<_, Vec<u32>>::new());
     for ticket in overtakings.tickets() {
         let variant =
-            overtakings.first_variant(ticket).or_else(|| sku(head, log.variants.get(ticket as usize).copied()));
+            overtakings.first_variant(ticket).or_else(|| sku(snapshot, log.variants.get(ticket as usize).copied()));
         let reason = match () {
             _ if withdrawn.contains(ticket) => PassReason::Withdrew,
             _ if absent.contains(drawn.rank(ticket)) => PassReason::Absent,

@@ -12,7 +12,7 @@ use super::rehearsal::Rehearsal;
 use crate::domain::identity::Role;
 use crate::guard::Claims;
 use crate::guard::tokens::Signer;
-use crate::support::http_client::HttpClient;
+use crate::support::http_client;
 
 const SCALPERS: u64 = 10;
 const CARDS_EACH: u64 = 5;
@@ -72,7 +72,7 @@ impl Raffles {
     /// `None` unless payments go to the sandbox, which alone has so many cards.
     pub async fn run(&self) -> Result<Option<RaffleResults>> {
         let (client, trial) =
-            (HttpClient::new(TIMEOUT)?, Rehearsal::prepare(&self.url, self.signer.clone(), 1, 1).await?);
+            (http_client::client(TIMEOUT)?, Rehearsal::prepare(&self.url, self.signer.clone(), 1, 1).await?);
         let pays = self.pays_with_named_card(&client, &trial).await;
         trial.end().await?;
         if !pays? {
@@ -92,7 +92,7 @@ impl Raffles {
         }))
     }
 
-    async fn pays_with_named_card(&self, client: &HttpClient, trial: &Rehearsal) -> Result<bool> {
+    async fn pays_with_named_card(&self, client: &reqwest::Client, trial: &Rehearsal) -> Result<bool> {
         let card = json!({ "payment_method": format!("{NAMED_CARD}trial") });
         let (status, order) = self.send(client, trial, "trial", ("POST", "buy"), card.to_string()).await?;
         let (path, began) = (format!("/admin/orders/{}", order["id"].as_str().unwrap_or_default()), Instant::now());
@@ -106,7 +106,7 @@ impl Raffles {
         Ok(false)
     }
 
-    async fn raffle(&self, client: &HttpClient, defence: Defence) -> Result<Winnings> {
+    async fn raffle(&self, client: &reqwest::Client, defence: Defence) -> Result<Winnings> {
         let starts_at = chrono::Utc::now() + chrono::TimeDelta::days(1);
         let line = json!({ "closes_at": starts_at, "admit_per_second": 1_000, "auto_order": true });
         let terms = json!({ "starts_at": starts_at, "line": line, "one_per_card": defence == Defence::OnePerCard });
@@ -135,7 +135,7 @@ impl Raffles {
         })
     }
 
-    async fn enter_everyone(&self, client: &HttpClient, sale: &Rehearsal, defence: Defence) -> Result<()> {
+    async fn enter_everyone(&self, client: &reqwest::Client, sale: &Rehearsal, defence: Defence) -> Result<()> {
         let person =
             |number: u64| (format!("{}{number}", ["awake", "asleep"][number as usize % 2]), format!("person{number}"));
         let account = |number: u64| {
@@ -158,7 +158,7 @@ impl Raffles {
     }
 
     /// Returns only with an error.
-    async fn keep_polling(&self, client: &HttpClient, sale: &Rehearsal) -> Result<()> {
+    async fn keep_polling(&self, client: &reqwest::Client, sale: &Rehearsal) -> Result<()> {
         loop {
             let poll = async |number| {
                 self.send(client, sale, &format!("awake{number}"), ("GET", "line"), String::new()).await.map(drop)
@@ -180,7 +180,7 @@ impl Raffles {
 
     async fn send(
         &self,
-        client: &HttpClient,
+        client: &reqwest::Client,
         Rehearsal { sale, .. }: &Rehearsal,
         buyer: &str,
         (method, route): (&str, &str),
@@ -188,9 +188,8 @@ impl Raffles {
     ) -> Result<(u16, Value)> {
         let token = self.signer.sign(&Claims::new(format!("{sale}-{buyer}"), Role::User, TIMEOUT));
         let url = format!("{}/sales/{sale}/items/item/{route}", self.url.as_str().trim_end_matches('/'));
-        let request =
-            http::Request::builder().method(method).uri(url).header("authorization", format!("Bearer {token}"));
-        let answer = client.call(request, body).await.context("the gateway did not answer")?;
+        let request = client.request(method.parse()?, url).bearer_auth(token);
+        let answer = http_client::call(request.body(body)).await.context("the gateway did not answer")?;
         Ok((answer.status().as_u16(), serde_json::from_slice(answer.body()).unwrap_or_default()))
     }
 }

@@ -29,7 +29,7 @@ pub struct StopSignals {
 }
 
 impl StopSignals {
-    pub const USUAL: Self = Self { orderly: Signal::SIGTERM, abrupt: Signal::SIGKILL };
+    pub const STANDARD: Self = Self { orderly: Signal::SIGTERM, abrupt: Signal::SIGKILL };
 }
 
 pub struct Process {
@@ -206,6 +206,6 @@ pub fn free_port() -> Result<u16> {
 /// Looks for a program on `PATH`, then where packages put servers.
 pub fn find_program(name: &str) -> Option<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let usual = ["/usr/sbin", "/usr/local/sbin", "/opt/homebrew/bin"].map(PathBuf::from);
-    std::env::split_paths(&path).chain(usual).map(|dir| dir.join(name)).find(|program| program.is_file())
+    let well_known = ["/usr/sbin", "/usr/local/sbin", "/opt/homebrew/bin"].map(PathBuf::from);
+    std::env::split_paths(&path).chain(well_known).map(|dir| dir.join(name)).find(|program| program.is_file())
 }

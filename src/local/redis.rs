@@ -22,7 +22,7 @@ pub async fn start_redis(setup: &ServerSetup) -> Result<Server> {
     write_private(&dir.join("redis.conf"), &config)?;
     let mut command = Command::new(program().context("redis-server is not installed")?);
     command.arg("./redis.conf").current_dir(dir);
-    let mut process = Process::spawn(command, &dir.join("log"), StopSignals::USUAL)?;
+    let mut process = Process::spawn(command, &dir.join("log"), StopSignals::STANDARD)?;
     process.wait_until(async || is_listening(*port).await).await?;
     Ok(Server { process, port: *port, url: format!("redis://:{password}@127.0.0.1:{port}") })
 }

@@ -8,7 +8,7 @@ use crate::domain::Time;
 use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::VariantId;
 use crate::domain::order::{Order, OrderView};
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::store::line::losers::Loser;
 use crate::store::line::turns::Turn;
 use crate::store::queues::notifications::Notification;
@@ -83,7 +83,7 @@ pub fn full_body(notification: &Notification) -> String {
 }
 
 /// The notification that a turn in line has begun. A ticket has one turn, and another for each that it gives up.
-pub fn of_turn(line: &LineHead, at: Time, turn: &Turn) -> Notification {
+pub fn of_turn(line: &LineSnapshot, at: Time, turn: &Turn) -> Notification {
     let variant = line.variant(turn.variant).map(|variant| variant.sku.as_str());
     let data =
         TurnStarted { sale: &line.sale, sku: &line.sku, variant, buyer: &turn.buyer, turn_ends_at: turn.ends_at };
@@ -94,19 +94,19 @@ pub fn of_turn(line: &LineHead, at: Time, turn: &Turn) -> Notification {
 }
 
 /// The notification that an entrant's turn could not place their order.
-pub fn of_lapse(line: &LineHead, at: Time, turn: &Turn) -> Notification {
+pub fn of_lapse(line: &LineSnapshot, at: Time, turn: &Turn) -> Notification {
     of_loss(line, at, (turn.ticket, &turn.buyer, turn.variant), serde_json::json!(turn.lapse_reason), "lapsed")
 }
 
 /// The notification that nothing is left for an entrant, or that the sale is over.
-pub fn of_loser(line: &LineHead, loser: &Loser) -> Notification {
+pub fn of_loser(line: &LineSnapshot, loser: &Loser) -> Notification {
     let reason = if line.ended && !line.is_sold_out(loser.variant) { "ended" } else { "sold_out" };
     let occasion = format!("lost_{}", loser.variant.map_or(0, |variant| variant.0));
     of_loss(line, line.now, (loser.ticket, &loser.buyer, loser.variant), reason.into(), &occasion)
 }
 
 fn of_loss(
-    line: &LineHead,
+    line: &LineSnapshot,
     at: Time,
     (ticket, buyer, variant): (u32, &str, Option<VariantId>),
     reason: Value,

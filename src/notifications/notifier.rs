@@ -4,15 +4,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::join_all;
-use http::{Request, StatusCode, header};
+use http::{StatusCode, header};
 use tokio::sync::Semaphore;
 
 use super::events::full_body;
 use super::signature::NotifyKey;
 use crate::store::Store;
-use crate::store::queues::notifications::{Lane, Notification};
+use crate::store::queues::notifications::{Notification, Priority};
 use crate::support::fault::{Result, STORE_TIMEOUT, with_timeout};
-use crate::support::http_client::HttpClient;
+use crate::support::http_client;
 use crate::support::repeat::{Job, Pass, backoff, or_leave_running};
 
 const SENT_AT_ONCE: usize = 64;
@@ -34,9 +34,9 @@ pub struct NotifySettings {
 
 #[derive(Clone)]
 pub struct Notifier {
-    lane: Lane,
+    priority: Priority,
     store: Store,
-    client: HttpClient,
+    client: reqwest::Client,
     settings: Arc<NotifySettings>,
     /// One for each delivery that may begin.
     slots: Arc<Semaphore>,
@@ -44,24 +44,26 @@ pub struct Notifier {
 
 impl Notifier {
     pub fn new(store: Store, settings: NotifySettings) -> Result<Self> {
-        let (client, slots) = (HttpClient::new(TIMEOUT)?, Semaphore::new(SENT_AT_ONCE).into());
-        Ok(Self { lane: Lane::Prompt, store, client, settings: settings.into(), slots })
+        let (client, slots) = (http_client::client(TIMEOUT)?, Semaphore::new(SENT_AT_ONCE).into());
+        Ok(Self { priority: Priority::Prompt, store, client, settings: settings.into(), slots })
     }
 
     pub fn for_bulk(&self) -> Self {
-        Self { lane: Lane::Bulk, slots: Semaphore::new(BULK_SENT_AT_ONCE).into(), ..self.clone() }
+        Self { priority: Priority::Bulk, slots: Semaphore::new(BULK_SENT_AT_ONCE).into(), ..self.clone() }
     }
 
     async fn send(&self, notification: &Notification) -> Result<()> {
         let (id, now) = (&notification.id, chrono::Utc::now().timestamp());
         let body = full_body(notification);
         let signatures: Vec<_> = self.settings.keys.iter().map(|key| key.sign(id, now, &body)).collect();
-        let request = Request::post(self.settings.url.as_str())
+        let request = self
+            .client
+            .post(self.settings.url.as_str())
             .header(header::CONTENT_TYPE, "application/json")
             .header("webhook-id", id)
             .header("webhook-timestamp", now)
             .header("webhook-signature", signatures.join(" "));
-        let answered = self.client.call(request, body).await;
+        let answered = http_client::call(request.body(body)).await;
         let error = match &answered {
             Ok(answer) if answer.status().is_success() => return self.store.notification_delivered(id).await,
             Ok(answer) => format!("the shop answered {}", answer.status()),
@@ -91,9 +93,9 @@ impl Job for Notifier {
     const MAX_PASS: Duration = STORE_TIMEOUT.saturating_mul(2).saturating_add(TIMEOUT);
 
     fn name(&self) -> &'static str {
-        match self.lane {
-            Lane::Prompt => "notifications",
-            Lane::Bulk => "bulk_notifications",
+        match self.priority {
+            Priority::Prompt => "notifications",
+            Priority::Bulk => "bulk_notifications",
         }
     }
 
@@ -101,7 +103,7 @@ impl Job for Notifier {
         // With every slot taken, this waits for the first to come free.
         drop(self.slots.acquire().await);
         let room = self.slots.available_permits();
-        let due = self.store.take_notifications(self.lane, room, TIMEOUT * 2).await?;
+        let due = self.store.take_notifications(self.priority, room, TIMEOUT * 2).await?;
         let pass = Pass::after(due.len(), room);
         let deliver = |notification| {
             let (this, slot) = (self.clone(), self.slots.clone().try_acquire_owned());

@@ -95,7 +95,7 @@ impl ApplyEvents {
                 EventKind::Succeeded { .. } | EventKind::Canceled | EventKind::PaymentFailed => {}
             }
         }
-        if unsure.is_empty() { Ok(()) } else { store.wake_workers(&unsure).await }
+        if unsure.is_empty() { Ok(()) } else { store.check_payments_now(&unsure).await }
     }
 }
 

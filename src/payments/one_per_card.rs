@@ -29,7 +29,7 @@ impl OnePerCard {
         let mode = with_store_timeout(self.rule.mode()).await?;
         let fingerprint = match mode {
             Mode::Off => None,
-            // A rule that only watches must not fail a payment.
+            // A rule in shadow mode must not fail a payment.
             Mode::Shadow => stripe.card_fingerprint(method).await.unwrap_or(None),
             Mode::Enforce => stripe.card_fingerprint(method).await?,
         };

@@ -1,7 +1,7 @@
 //! Moves one order's payment or refund as far as it can go.
 //!
 //! It starts from whatever Postgres and the provider say now, so it is the same code for a first try, a retry, a
-//! redrive after a crash, a cancel and an expiry. Two rules keep money and stock in step:
+//! resumption after a crash, a cancel and an expiry. Two rules keep money and stock in step:
 //! - An intent is confirmed only after its id was stored on an order that was still in progress.
 //! - An order with an intent gives up its stock only after the provider has said "canceled".
 
@@ -12,10 +12,9 @@ use tracing::Instrument;
 use super::one_per_card::OnePerCard;
 use super::progress::{Progress, StepError};
 use super::refunds;
-use super::steps::{AttachIntent, Lease, SettlePaid, TakeLease};
+use super::steps::{AttachIntent, SettlePaid};
 use super::stripe::{Intent, IntentStatus, Stripe, StripeError, TERMS_REFUSED};
 use super::throttle::{Breaker, Permit, ProviderThrottle, Report};
-use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::domain::order::status::Status;
 use crate::domain::payment::PaymentState;
@@ -24,7 +23,6 @@ use crate::store::Store;
 use crate::store::money::cards::CardClaim;
 use crate::store::money::declines::AfterDecline;
 use crate::store::money::reschedule::Reschedule;
-use crate::store::orders::IfLocked;
 use crate::support::batcher::Batcher;
 use crate::support::fault::{Result, with_store_timeout};
 use crate::support::metrics::METRICS;
@@ -54,9 +52,6 @@ pub struct Processor {
     pub settings: PaymentSettings,
     stripe: Stripe,
     one_per_card: OnePerCard,
-    take_lease: Batcher<TakeLease>,
-    /// For the orders that were locked, so that only they wait.
-    wait_for_lease: Batcher<TakeLease>,
     attach_intent: Batcher<AttachIntent>,
     settle_paid: Batcher<SettlePaid>,
 }
@@ -69,12 +64,8 @@ impl Processor {
         one_per_card: OnePerCard,
         settings: PaymentSettings,
     ) -> Self {
-        let PaymentSettings { lease, max_wait, .. } = settings;
-        let take_lease = |if_locked| Batcher::new(TakeLease { store: store.clone(), lease, max_wait, if_locked });
         Self {
             one_per_card,
-            take_lease: take_lease(IfLocked::LeaveOut),
-            wait_for_lease: take_lease(IfLocked::Wait),
             attach_intent: Batcher::new(AttachIntent(store.clone())),
             settle_paid: Batcher::new(SettlePaid(store.clone())),
             store,
@@ -84,21 +75,13 @@ impl Processor {
         }
     }
 
-    /// Returns `Ok` once Postgres has committed the result, or if there was nothing to do.
-    pub async fn drive(&self, id: OrderId, permit: Permit) -> Result<()> {
-        let leased = match self.take_lease.submit(id).await {
-            Ok(Lease::LeftOut) => self.wait_for_lease.submit(id).await,
-            leased => leased,
-        };
-        if permit == Permit::Probe && !matches!(leased, Ok(Lease::Taken(_))) {
-            self.throttle.report(id, permit, Report::Unused).await;
-        }
-        let Lease::Taken(order) = leased? else { return Ok(()) };
-        let span = tracing::info_span!("payment", order = %id, request_id = order.request_id);
-        self.drive_leased(&order, permit).instrument(span).await
+    /// Works on a claimed order. Returns `Ok` once Postgres has committed the result.
+    pub async fn drive(&self, order: &Order, permit: Permit) -> Result<()> {
+        let span = tracing::info_span!("payment", order = %order.id, request_id = order.request_id);
+        self.advance(order, permit).instrument(span).await
     }
 
-    async fn drive_leased(&self, order: &Order, permit: Permit) -> Result<()> {
+    async fn advance(&self, order: &Order, permit: Permit) -> Result<()> {
         let work = async {
             if order.status == Status::PaymentInProgress {
                 self.pay(order).await

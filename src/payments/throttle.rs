@@ -19,8 +19,8 @@ static REPORT: Script = script!("payments/breaker_report.lua"; flags = "allow-oo
 
 /// How far the fleet may run ahead of its rate: a tenth more in any one second.
 const BURST: Duration = Duration::from_millis(100);
-/// Permits are fetched this far ahead at high rates, and lapse after it, so that none are saved up.
-const PERMIT_LIFE: Duration = Duration::from_millis(20);
+/// One grant is for at most this much of the rate, so that other workers get their share.
+const MAX_GRANT_SPAN: Duration = Duration::from_millis(20);
 /// Another worker's probe may close the breaker at any time.
 const MAX_WAIT: Duration = Duration::from_millis(250);
 /// Without Redis, up to this many workers together stay within the rate.
@@ -64,61 +64,51 @@ pub enum Breaker {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-enum Answer {
-    Go(u32),
+pub enum Grant {
+    /// This many orders may go to the provider now.
+    Permits(usize),
+    /// One may, to test whether the provider is back.
     Probe,
     Wait(Duration),
-}
-
-struct PermitsInHand {
-    count: u32,
-    lapse_at: Instant,
 }
 
 pub struct ProviderThrottle {
     redis: Redis,
     keys: [Bytes; 2],
     settings: ThrottleSettings,
-    /// The lock also serves those who wait in the order of their coming.
-    permits: tokio::sync::Mutex<PermitsInHand>,
     local: Mutex<LocalThrottle>,
 }
 
 impl ProviderThrottle {
     pub fn new(redis: Redis, settings: ThrottleSettings) -> Self {
         let keys = ["gate", "failing"].map(|name| redis.key("provider", name));
-        Self {
-            redis,
-            keys,
-            settings,
-            permits: PermitsInHand { count: 0, lapse_at: Instant::now() }.into(),
-            local: Mutex::default(),
+        Self { redis, keys, settings, local: Mutex::default() }
+    }
+
+    fn gap(&self) -> Duration {
+        (Duration::from_secs(1) / self.settings.per_second).max(Duration::from_micros(1))
+    }
+
+    /// The most permits to ask for at once.
+    pub fn max_grant(&self) -> usize {
+        (MAX_GRANT_SPAN.div_duration_f64(self.gap()) as usize).max(1)
+    }
+
+    /// Asks to take up to `wanted` orders to the provider now.
+    pub async fn ask(&self, wanted: usize) -> Grant {
+        match self.ask_redis(wanted).await.unwrap_or_else(|_| self.local.lock().ask(Instant::now(), &self.settings)) {
+            Grant::Wait(wait) => Grant::Wait(wait.min(MAX_WAIT)),
+            grant => grant,
         }
     }
 
-    /// Waits until one more order may be taken to the provider.
-    pub async fn permit(&self) -> Permit {
-        let mut permits = self.permits.lock().await;
-        while permits.count == 0 || permits.lapse_at < Instant::now() {
-            match self.ask().await.unwrap_or_else(|_| self.local.lock().ask(Instant::now(), &self.settings)) {
-                Answer::Go(count) => *permits = PermitsInHand { count, lapse_at: Instant::now() + PERMIT_LIFE },
-                Answer::Probe => return Permit::Probe,
-                Answer::Wait(wait) => tokio::time::sleep(wait.min(MAX_WAIT)).await,
-            }
-        }
-        permits.count -= 1;
-        Permit::Regular
-    }
-
-    async fn ask(&self) -> Result<Answer> {
-        let gap_us = (1_000_000 / self.settings.per_second).max(1);
-        let wanted = (PERMIT_LIFE.as_micros() as u32 / gap_us).max(1);
-        let args = Args::default().int(wanted).int(gap_us).int(BURST.as_micros() as i64);
+    async fn ask_redis(&self, wanted: usize) -> Result<Grant> {
+        let args = Args::default().int(wanted as i64).int(self.gap().as_micros() as i64).int(BURST.as_micros() as i64);
         let mut reply = self.redis.run(&THROTTLE, &self.keys, args.millis(self.settings.probe_timeout)).await?;
         match reply.outcome() {
-            b"go" => Ok(Answer::Go(reply.int()? as u32)),
-            b"probe" => Ok(Answer::Probe),
-            b"wait" => Ok(Answer::Wait(reply.millis()?)),
+            b"go" => Ok(Grant::Permits(reply.int()? as usize)),
+            b"probe" => Ok(Grant::Probe),
+            b"wait" => Ok(Grant::Wait(reply.millis()?)),
             _ => Err(unexpected()),
         }
     }
@@ -133,6 +123,11 @@ impl ProviderThrottle {
             Ok(_) => Breaker::Closed,
             Err(_) => local,
         }
+    }
+
+    /// Gives back a probe for which no order was left.
+    pub async fn return_probe(&self) {
+        self.report(OrderId::from_bytes([0; 16]), Permit::Probe, Report::Unused).await;
     }
 
     /// The shared breaker's state.
@@ -152,18 +147,18 @@ struct LocalThrottle {
 }
 
 impl LocalThrottle {
-    fn ask(&mut self, now: Instant, settings: &ThrottleSettings) -> Answer {
+    fn ask(&mut self, now: Instant, settings: &ThrottleSettings) -> Grant {
         let not_before = if self.open_until.is_some() { self.open_until.max(self.probe_until) } else { self.next };
         if let Some(wait) = not_before.and_then(|then| then.checked_duration_since(now)).filter(|wait| !wait.is_zero())
         {
-            return Answer::Wait(wait);
+            return Grant::Wait(wait);
         }
         if self.open_until.is_some() {
             self.probe_until = Some(now + settings.probe_timeout);
-            return Answer::Probe;
+            return Grant::Probe;
         }
         self.next = Some(now + Duration::from_secs(WORKERS_ASSUMED_WITHOUT_REDIS.into()) / settings.per_second);
-        Answer::Go(1)
+        Grant::Permits(1)
     }
 
     fn report(
@@ -211,21 +206,18 @@ mod tests {
         let [a, b] = [1, 2].map(|n| OrderId::from_bytes([n; 16]));
         assert_eq!(
             [local.ask(start, &settings), local.ask(start, &settings)],
-            [Answer::Go(1), Answer::Wait(seconds(1))]
+            [Grant::Permits(1), Grant::Wait(seconds(1))]
         );
 
         let reports = [a, a, b].map(|order| local.report(start, order, Permit::Regular, Report::Failed, &settings));
         assert_eq!(reports, [Breaker::Closed, Breaker::Closed, Breaker::Open]);
-        assert_eq!(local.ask(start, &settings), Answer::Wait(seconds(5)));
+        assert_eq!(local.ask(start, &settings), Grant::Wait(seconds(5)));
 
         let later = start + seconds(5);
-        assert_eq!(
-            [local.ask(later, &settings), local.ask(later, &settings)],
-            [Answer::Probe, Answer::Wait(seconds(9))]
-        );
+        assert_eq!([local.ask(later, &settings), local.ask(later, &settings)], [Grant::Probe, Grant::Wait(seconds(9))]);
         local.report(later, b, Permit::Regular, Report::Failed, &settings);
-        assert_eq!(local.ask(later, &settings), Answer::Wait(seconds(9)), "a straggler does not end the probe");
+        assert_eq!(local.ask(later, &settings), Grant::Wait(seconds(9)), "a straggler does not end the probe");
         assert_eq!(local.report(later, a, Permit::Probe, Report::Ok, &settings), Breaker::Closed);
-        assert_eq!(local.ask(later, &settings), Answer::Go(1));
+        assert_eq!(local.ask(later, &settings), Grant::Permits(1));
     }
 }

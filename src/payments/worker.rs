@@ -1,94 +1,112 @@
-//! Takes orders from the queue to the processor: a task for each, so concurrency follows the queue up to its cap.
+//! The payment worker's loop: see what is due, get permits from the rate limit, claim that many orders, and give each to
+//! the processor in a task of its own.
+//!
+//! With nothing due it sleeps until the next order is, until NATS wakes it, or until its timer runs out.
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::Semaphore;
+use parking_lot::Mutex;
+use tokio::sync::{Notify, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::consumer::{Lanes, Silence};
-use super::processor::Processor;
-use super::queue::{Delivery, Message, Queue};
-use super::throttle::Permit;
-use crate::domain::ids::digest;
-use crate::store::queues::dead_letters::DeadLetterKind;
-use crate::support::fault::{Result, with_store_timeout};
+use super::lanes::RoundRobin;
+use super::processor::{PaymentSettings, Processor};
+use super::throttle::{Grant, Permit};
+use crate::store::money::claims::PerLane;
+use crate::support::fault::{Fault, Result, with_store_timeout};
+use crate::support::metrics::METRICS;
+use crate::support::repeat::{Job, Pass, repeat};
 
-const AT_ONCE: Duration = Duration::ZERO;
-const RETRY_DELAY: Duration = Duration::from_secs(1);
-const MAX_KEPT_PAYLOAD_BYTES: usize = 4_096;
+const MAX_CLAIM: usize = 256;
+/// The pause after a claim that got nothing, because another worker was quicker or the due orders are locked.
+const RETRY_EMPTY_CLAIM: Duration = Duration::from_millis(250);
 /// How long payments in flight get to finish at a stop. One that needs longer is resumed by another worker.
 const STOP_GRACE: Duration = Duration::from_secs(10);
+/// Released metric labels of work that this loop covers: finding orders whose wake-up was lost, and overdue ones.
+const ALSO_REPORTS_AS: [&str; 2] = ["redrive", "stalled_payments"];
 
+#[derive(Clone)]
 pub struct Worker {
-    pub processor: Arc<Processor>,
-    pub queue: Queue,
-    pub max_concurrency: usize,
-    /// Messages pulled ahead, for each lane. Kept to a moment's work, so that other workers get their share.
-    pub prefetch: usize,
-    pub silence: Silence,
+    processor: Arc<Processor>,
+    /// One for each payment that may be in flight.
+    slots: Arc<Semaphore>,
+    lanes: Arc<Mutex<RoundRobin>>,
+    tasks: TaskTracker,
+    wake: Arc<Notify>,
+    timer: Duration,
 }
 
 impl Worker {
-    pub async fn run(self, stop: CancellationToken) {
-        let mut lanes = Lanes::open(&self.queue, self.prefetch, self.processor.settings.lease, &stop);
-        let tasks = TaskTracker::new();
-        stop.run_until_cancelled(self.dispatch(&mut lanes, &tasks)).await;
-
-        tasks.close();
-        let finish = async {
-            while let Some(delivery) = lanes.take() {
-                delivery.give_back(AT_ONCE).await;
-            }
-            tasks.wait().await;
-        };
-        let _ = tokio::time::timeout(STOP_GRACE, finish).await;
-        self.queue.flush().await;
+    /// It looks for due orders when `wake` is signalled, and at least once in each `timer`.
+    pub fn new(processor: Processor, max_concurrency: usize, wake: Arc<Notify>, timer: Duration) -> Self {
+        let (processor, slots) = (processor.into(), Semaphore::new(max_concurrency).into());
+        Self { processor, slots, lanes: Arc::default(), tasks: TaskTracker::new(), wake, timer }
     }
 
-    async fn dispatch(&self, lanes: &mut Lanes, tasks: &TaskTracker) -> Option<()> {
-        let slots = Arc::new(Semaphore::new(self.max_concurrency));
-        loop {
-            lanes.wait(&self.silence).await?;
-            let slot = slots.clone().acquire_owned().await.ok()?;
-            // The lane is chosen last, so that a VIP who arrived during the wait goes first.
-            let permit = self.processor.throttle.permit().await;
-            let (delivery, processor) = (lanes.take()?, self.processor.clone());
-            tasks.spawn(async move {
-                handle(&processor, &delivery, permit).await;
+    pub async fn run(self, stop: CancellationToken) {
+        repeat(self.clone(), self.timer, stop).await;
+        self.tasks.close();
+        let _ = tokio::time::timeout(STOP_GRACE, self.tasks.wait()).await;
+    }
+
+    /// Returns how many orders it has claimed.
+    async fn claim_and_start(self, wanted: PerLane, permit: Permit) -> Result<usize> {
+        let Processor { store, throttle, settings: PaymentSettings { lease, max_wait, .. }, .. } = &*self.processor;
+        let claimed = with_store_timeout(store.claim_orders(wanted, *lease, *max_wait)).await;
+        if permit == Permit::Probe && !claimed.as_ref().is_ok_and(|orders| !orders.is_empty()) {
+            throttle.return_probe().await;
+        }
+        let orders = claimed?;
+        let count = orders.len();
+        METRICS.batch("payment claims", count);
+        for order in orders {
+            // Only this loop takes slots, and it asked for no more orders than were free.
+            let (slot, worker) = (self.slots.clone().try_acquire_owned(), self.clone());
+            self.tasks.spawn(async move {
+                if let Err(fault) = worker.processor.drive(&order, permit).await {
+                    tracing::warn!(order = %order.id, %fault, "a payment is left until its lease runs out");
+                }
                 drop(slot);
+                // A slot is free, and the order may be due again before the loop would next look.
+                worker.wake.notify_one();
             });
         }
+        Ok(count)
     }
 }
 
-async fn handle(processor: &Processor, delivery: &Delivery, permit: Permit) {
-    let work = async {
-        match serde_json::from_slice::<Message>(delivery.payload()) {
-            Ok(message) => processor.drive(message.order_id, permit).await,
-            Err(error) => set_aside_unreadable(processor, delivery.payload(), &error).await,
-        }
-    };
-    let keep = async {
-        loop {
-            tokio::time::sleep(processor.settings.lease / 3).await;
-            delivery.still_working().await;
-        }
-    };
-    tokio::select! {
-        result = work => match result {
-            Ok(()) => delivery.acknowledge().await,
-            // Postgres is down, so the message is the only note of this work that we can keep.
-            Err(_) => delivery.give_back(RETRY_DELAY).await,
-        },
-        () = keep => {}
+impl Job for Worker {
+    fn name(&self) -> &'static str {
+        "payment_queue"
     }
-}
 
-async fn set_aside_unreadable(processor: &Processor, payload: &[u8], error: &serde_json::Error) -> Result<()> {
-    let kept = String::from_utf8_lossy(&payload[..payload.len().min(MAX_KEPT_PAYLOAD_BYTES)]).replace('\0', "\u{fffd}");
-    let error = format!("the message cannot be read: {:?} error at column {}", error.classify(), error.column());
-    let reference = hex::encode(digest::<16>(&[payload]));
-    with_store_timeout(processor.store.add_dead_letter(DeadLetterKind::Message, &reference, None, &kept, &error)).await
+    fn wake(&self) -> Option<&Notify> {
+        Some(&self.wake)
+    }
+
+    async fn pass(&self) -> Result<Pass> {
+        let Processor { store, throttle, .. } = &*self.processor;
+        let room = self.slots.available_permits().min(throttle.max_grant()).min(MAX_CLAIM);
+        let due = with_store_timeout(store.due_orders(room)).await?;
+        ALSO_REPORTS_AS.into_iter().for_each(|name| METRICS.job_succeeded(name));
+        let wanted = room.min(due.counts.iter().sum());
+        if wanted == 0 {
+            return Ok(due.next_in.map_or(Pass::Done, Pass::AgainIn));
+        }
+        // Permits come before the claim, so that no order is leased while it waits for the rate limit or the breaker.
+        let (permit, count) = match throttle.ask(wanted).await {
+            Grant::Permits(count) => (Permit::Regular, count),
+            Grant::Probe => (Permit::Probe, 1),
+            Grant::Wait(wait) => return Ok(Pass::AgainIn(wait)),
+        };
+        let shares = self.lanes.lock().share(count, due.counts);
+        // In a task, so that a stop cannot come between claiming orders and starting on them.
+        let claimed = self.tasks.spawn(self.clone().claim_and_start(shares, permit)).await;
+        match claimed.map_err(|error| Fault::of("payment_queue", error))?? {
+            0 => Ok(Pass::AgainIn(RETRY_EMPTY_CLAIM)),
+            _ => Ok(Pass::More),
+        }
+    }
 }

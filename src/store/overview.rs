@@ -52,11 +52,20 @@ impl Store {
         let depths = sqlx::query_as(
             "SELECT name, count(id) AS depth, min(created_at) AS oldest
              FROM unnest(ARRAY['payment', 'stock', 'notice']) name
-             LEFT JOIN outbox ON topic = name AND done_at IS NULL AND kind <> 'retry' GROUP BY name
+             LEFT JOIN outbox ON topic = name AND done_at IS NULL GROUP BY name
              UNION ALL SELECT 'inbox', count(*), min(received_at) FROM inbox WHERE done_at IS NULL
              UNION ALL SELECT 'notifications', count(*), min(available_at) FROM notifications WHERE done_at IS NULL",
         );
         Ok(depths.fetch_all(&self.pool).await?)
+    }
+
+    /// How many orders are due for a payment worker, counted up to 200,000.
+    pub async fn payments_due(&self) -> Result<i64> {
+        let due = sqlx::query_scalar(
+            "SELECT count(*) FROM (SELECT FROM orders WHERE status = 'pending' AND due_at <= now()
+                                   UNION ALL SELECT FROM orders WHERE status <> 'pending' AND due_at <= now() LIMIT 200000) due",
+        );
+        Ok(due.fetch_one(&self.pool).await?)
     }
 
     pub async fn backlog(&self) -> Result<Backlog> {

@@ -5,7 +5,6 @@ use super::orders::transition;
 use super::orders::{OrderError, lock_one};
 use super::queues::dead_letters::{DeadLetter, DeadLetterKind};
 use super::queues::outbox;
-use super::queues::outbox::REDRIVE_AFTER;
 use super::{Store, Tx};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
@@ -16,10 +15,10 @@ use crate::support::fault::Result;
 const REPLAYED: &str = "an admin replayed its dead letter";
 
 impl Store {
-    /// Gives a dead letter a fresh set of attempts, once. `order` is the order that its payload names, if any.
-    pub async fn replay(&self, letter: &DeadLetter, order: Option<OrderId>) -> Result<(), OrderError> {
+    /// Gives a dead letter a fresh set of attempts, once.
+    pub async fn replay(&self, letter: &DeadLetter) -> Result<(), OrderError> {
         let mut tx = self.begin().await?;
-        let order = match order {
+        let order = match letter.order_id {
             Some(id) => lock_one(&mut tx, id).await?,
             None => None,
         };
@@ -32,7 +31,6 @@ impl Store {
             (DeadLetterKind::Payment, Some(order)) if order.status == Status::PaymentInProgress => {
                 revive(&mut tx, order.id).await?
             }
-            (DeadLetterKind::Message, Some(order)) => outbox::wake_worker(&mut tx, &[order.id]).await?,
             (DeadLetterKind::Webhook, _) => {
                 let again = sqlx::query(
                     "INSERT INTO inbox (event_id, event) VALUES ($1, $2::jsonb)
@@ -47,7 +45,8 @@ impl Store {
                 );
                 again.bind(&letter.reference).bind(letter.order_id).bind(&letter.payload).execute(&mut *tx).await?;
             }
-            // The order has been settled since, or the message names none.
+            // The order has been settled since, or it is a queue message of an earlier release. Any order that such a
+            // message named is due without it.
             _ => {}
         }
         Ok(tx.commit().await?)
@@ -88,10 +87,9 @@ async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<()
 /// twice: the order keeps its intent, and an intent succeeds once.
 async fn revive(tx: &mut Tx, id: OrderId) -> Result<()> {
     let revive = sqlx::query(
-        "UPDATE orders SET dead = false, attempts = 0, attempt_errors = NULL, generation = generation + 1, due_at = now() + $2
-         WHERE id = $1",
+        "UPDATE orders SET dead = false, attempts = 0, attempt_errors = NULL, generation = generation + 1 WHERE id = $1",
     );
-    revive.bind(id).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
+    revive.bind(id).execute(&mut **tx).await?;
     transition::note(tx, &[id], REPLAYED).await?;
-    outbox::wake_worker(tx, &[id]).await
+    outbox::queue_for_worker(tx, &[id]).await
 }

@@ -4,35 +4,35 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use bytes::Bytes;
-use http_body_util::{BodyExt, Empty};
 use serde_json::Value;
 
-use super::http_client::{HttpClient, USER_AGENT, pool};
+use super::http_client::{self, CallError};
 use super::secret::Secret;
 
 /// The audit and large imports take a while.
 const TIMEOUT: Duration = Duration::from_secs(330);
+const MAX_DOWNLOAD: Duration = Duration::from_secs(86_400);
 
 #[derive(Clone)]
 pub struct AdminClient {
-    http: HttpClient,
+    http: reqwest::Client,
     base: String,
     token: Secret,
 }
 
 impl AdminClient {
     pub fn new(url: &url::Url, token: Secret) -> Result<Self> {
-        Ok(Self { http: HttpClient::new(TIMEOUT)?, base: url.as_str().trim_end_matches('/').to_owned(), token })
+        Ok(Self { http: http_client::client(TIMEOUT)?, base: url.as_str().trim_end_matches('/').to_owned(), token })
     }
 
-    pub fn request(&self, method: &str, path: &str) -> http::request::Builder {
-        let request = http::Request::builder().method(method).uri(format!("{}{path}", self.base));
-        request.header("user-agent", USER_AGENT).header("authorization", format!("Bearer {}", self.token.expose()))
+    pub fn request(&self, method: &str, path: &str) -> reqwest::RequestBuilder {
+        let method = reqwest::Method::from_bytes(method.as_bytes()).unwrap_or_default();
+        self.http.request(method, format!("{}{path}", self.base)).bearer_auth(self.token.expose())
     }
 
     /// Returns the answer's JSON, or an error with the problem's detail.
-    pub async fn send(&self, request: http::request::Builder, body: impl Into<Bytes>) -> Result<Value> {
-        let response = self.http.call(request, body).await.with_context(|| self.unreachable())?;
+    pub async fn send(&self, request: reqwest::RequestBuilder, body: impl Into<Bytes>) -> Result<Value> {
+        let response = http_client::call(request.body(body.into())).await.with_context(|| self.unreachable())?;
         read_answer(response.status(), response.body())
     }
 
@@ -53,14 +53,16 @@ impl AdminClient {
 
     /// Copies an answer of any size to `destination` as it arrives.
     pub async fn download(&self, path: &str, mut destination: impl std::io::Write) -> Result<()> {
-        let request = pool()?.request(self.request("GET", path).body(Empty::<Bytes>::new())?);
-        let response = tokio::time::timeout(TIMEOUT, request).await?.with_context(|| self.unreachable())?;
-        let (status, mut body) = (response.status(), response.into_body());
-        if !status.is_success() {
-            return read_answer(status, &body.collect().await?.to_bytes()).map(drop);
+        let request = self.request("GET", path).timeout(MAX_DOWNLOAD).send();
+        let response = tokio::time::timeout(TIMEOUT, request).await?.map_err(CallError::from);
+        let mut response = response.with_context(|| self.unreachable())?;
+        if !response.status().is_success() {
+            return read_answer(response.status(), &response.bytes().await?).map(drop);
         }
-        while let Some(frame) = tokio::time::timeout(TIMEOUT, body.frame()).await? {
-            destination.write_all(&frame.context("the download was cut short")?.into_data().unwrap_or_default())?;
+        while let Some(chunk) =
+            tokio::time::timeout(TIMEOUT, response.chunk()).await?.context("the download was cut short")?
+        {
+            destination.write_all(&chunk)?;
         }
         Ok(destination.flush()?)
     }

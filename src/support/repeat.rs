@@ -13,11 +13,15 @@ const MAX_PASS: Duration = Duration::from_secs(300);
 /// The same for every job: a frequent one must not spin, and a rare one must not sit out a short outage.
 const PAUSE_AFTER_FAULT: Duration = Duration::from_millis(500);
 
-/// Whether a pass stopped at its batch limit.
+/// When a pass wants the next one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pass {
+    /// After the job's interval.
     Done,
+    /// At once, since it stopped at its batch limit.
     More,
+    /// After this long, if that is sooner than the interval.
+    AgainIn(Duration),
 }
 
 impl Pass {
@@ -71,15 +75,22 @@ pub async fn repeat<J: Job>(job: J, every: Duration, stop: CancellationToken) {
             if !failing {
                 METRICS.job_succeeded(job.name());
             }
-            match (result, job.wake()) {
-                (Ok(Pass::More), _) => tokio::task::yield_now().await,
-                (Ok(Pass::Done), Some(wake)) => drop(tokio::time::timeout(every, wake.notified()).await),
-                (Ok(Pass::Done), None) => tokio::time::sleep(every).await,
-                (Err(_), _) => tokio::time::sleep(PAUSE_AFTER_FAULT).await,
+            match result {
+                Ok(Pass::More) => tokio::task::yield_now().await,
+                Ok(Pass::Done) => sleep_unless_woken(every, job.wake()).await,
+                Ok(Pass::AgainIn(wait)) => sleep_unless_woken(wait.min(every), job.wake()).await,
+                Err(_) => tokio::time::sleep(PAUSE_AFTER_FAULT).await,
             }
         }
     };
     stop.run_until_cancelled(passes).await;
+}
+
+async fn sleep_unless_woken(time: Duration, wake: Option<&Notify>) {
+    match wake {
+        Some(wake) => drop(tokio::time::timeout(time, wake.notified()).await),
+        None => tokio::time::sleep(time).await,
+    }
 }
 
 /// Waits for `work` only as long as `patience`, and then lets it go on by itself. So one slow piece of a pass does not
@@ -127,6 +138,75 @@ mod tests {
         let second_pass = CancellationToken::new();
         repeat(Buggy(std::sync::Once::new(), second_pass.clone()), Duration::ZERO, second_pass.clone()).await;
         assert!(second_pass.is_cancelled());
+    }
+
+    /// Runs a job of a ten-second interval whose passes end as given, and returns the millisecond in which each began.
+    async fn times_of_passes(ends: Vec<Result<Pass>>, wake_at: Option<Duration>) -> Vec<u128> {
+        struct Scripted {
+            ends: Vec<Result<Pass>>,
+            began: parking_lot::Mutex<Vec<tokio::time::Instant>>,
+            wake: Notify,
+            stop: CancellationToken,
+        }
+        impl Job for Scripted {
+            fn name(&self) -> &'static str {
+                "scripted"
+            }
+
+            fn wake(&self) -> Option<&Notify> {
+                Some(&self.wake)
+            }
+
+            async fn pass(&self) -> Result<Pass> {
+                self.began.lock().push(tokio::time::Instant::now());
+                self.ends.get(self.began.lock().len() - 1).cloned().unwrap_or_else(|| {
+                    self.stop.cancel();
+                    Ok(Pass::Done)
+                })
+            }
+        }
+        let job = std::sync::Arc::new(Scripted {
+            ends,
+            began: Default::default(),
+            wake: Notify::new(),
+            stop: Default::default(),
+        });
+        let wake = async {
+            if let Some(time) = wake_at {
+                tokio::time::sleep(time).await;
+                job.wake.notify_one();
+            }
+        };
+        tokio::join!(repeat(job.clone(), Duration::from_secs(10), job.stop.clone()), wake);
+        let began = job.began.lock();
+        began.iter().map(|at| (*at - began[0]).as_millis()).collect()
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_pass_says_when_the_next_one_begins() {
+        let again_in = |seconds| Ok(Pass::AgainIn(Duration::from_secs(seconds)));
+        let ends =
+            vec![Ok(Pass::More), Ok(Pass::Done), again_in(2), again_in(60), Err(Fault::of("a store", "it is down"))];
+        assert_eq!(times_of_passes(ends, None).await, [0, 0, 10_000, 12_000, 22_000, 22_500]);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_wake_up_ends_a_wait_but_not_the_pause_after_a_fault() {
+        let wake_at = Some(Duration::from_millis(100));
+        assert_eq!(times_of_passes(vec![Ok(Pass::Done)], wake_at).await, [0, 100]);
+        assert_eq!(times_of_passes(vec![Err(Fault::of("a store", "it is down"))], wake_at).await, [0, 500]);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn slow_work_is_left_to_finish_by_itself() {
+        let (began, (done, is_done)) = (tokio::time::Instant::now(), tokio::sync::oneshot::channel());
+        let slow = async {
+            tokio::time::sleep(Duration::from_secs(60)).await;
+            done.send(()).map_err(|()| Fault::of("the test", "it has ended"))
+        };
+        or_leave_running("slow", Duration::from_secs(1), slow).await.unwrap();
+        assert_eq!(began.elapsed().as_secs(), 1);
+        is_done.await.unwrap();
     }
 
     #[test]

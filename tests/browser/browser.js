@@ -1,4 +1,4 @@
-// What the browser tests share. tests/it/pages.rs starts `doorbuster dev` and passes its settings on.
+// What the browser tests share. tests/it/gateway/pages.rs starts `doorbuster dev` and passes its settings on.
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { chromium } from 'playwright-core';

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 
-use super::listing::{CatalogSale, Lister};
+use super::listing::{CatalogBuilder, CatalogSale};
 use super::past_sales::PastSales;
 use crate::domain::Time;
 use crate::domain::ids::ItemId;
@@ -37,14 +37,14 @@ impl CurrentSales {
 }
 
 pub(super) struct Refresh {
-    pub lister: Arc<Lister>,
+    pub builder: Arc<CatalogBuilder>,
     pub current: ArcSwap<CurrentSales>,
     pub past: Arc<PastSales>,
 }
 
 impl Refresh {
     async fn refresh(&self) -> Result<()> {
-        let (store, old) = (&self.lister.inventory.store, self.current.load_full());
+        let (store, old) = (&self.builder.inventory.store, self.current.load_full());
         let version = with_store_timeout(store.catalog_version()).await?;
         let long_ago = chrono::Utc::now() - AFTER_THE_END;
         let follows_on = |known: &CatalogVersion| {
@@ -74,7 +74,7 @@ impl Refresh {
             None => true,
         });
         let items = store.items_of_sales(&sales.iter().map(|sale| sale.id.as_str()).collect::<Vec<_>>()).await?;
-        self.lister.list_all(sales, items, |id| old.by_id.get(id)).into_iter().for_each(|listing| new.insert(listing));
+        self.builder.list_all(sales, items, |id| old.by_id.get(id)).into_iter().for_each(|listing| new.insert(listing));
         if starts_afresh {
             self.past.forget();
         }

@@ -67,7 +67,7 @@ impl CatalogSale {
 pub struct LazyCheckout {
     item: ItemId,
     pause: SalePause,
-    lister: Arc<Lister>,
+    builder: Arc<CatalogBuilder>,
     built: OnceLock<ItemCheckout>,
 }
 
@@ -75,7 +75,7 @@ impl std::ops::Deref for LazyCheckout {
     type Target = ItemCheckout;
 
     fn deref(&self) -> &ItemCheckout {
-        let Lister { inventory, limits, lookup, shared_commit } = &*self.lister;
+        let CatalogBuilder { inventory, limits, lookup, shared_commit } = &*self.builder;
         self.built.get_or_init(|| {
             ItemCheckout::new(inventory, self.item, *limits, self.pause.clone(), lookup.clone(), shared_commit.clone())
         })
@@ -83,14 +83,14 @@ impl std::ops::Deref for LazyCheckout {
 }
 
 /// What all listings share.
-pub(super) struct Lister {
+pub(super) struct CatalogBuilder {
     pub inventory: Inventory,
     pub limits: BuyLimits,
     pub lookup: Batcher<Lookup>,
     pub shared_commit: Batcher<SharedCommit>,
 }
 
-impl Lister {
+impl CatalogBuilder {
     /// `items` are those of all `sales`. `before` finds a sale's earlier listing.
     pub fn list_all<'a>(
         self: &Arc<Self>,
@@ -118,7 +118,7 @@ impl Lister {
                 None => Arc::new(LazyCheckout {
                     item: item.id,
                     pause: pause.clone(),
-                    lister: self.clone(),
+                    builder: self.clone(),
                     built: OnceLock::new(),
                 }),
             };

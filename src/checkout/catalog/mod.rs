@@ -14,7 +14,7 @@ use futures_util::future::try_join_all;
 use quick_cache::sync::Cache;
 
 use self::current_sales::Refresh;
-use self::listing::{CatalogSale, Lister};
+use self::listing::{CatalogBuilder, CatalogSale};
 use self::past_sales::PastSales;
 use super::lookup::Lookup;
 use super::shared_commit::SharedCommit;
@@ -55,8 +55,9 @@ impl Catalog {
     pub fn new(inventory: Inventory, limits: BuyLimits) -> Self {
         let lookup = Batcher::new(Lookup(inventory.store.clone()));
         let shared_commit = Batcher::new(SharedCommit(inventory.store.clone()));
-        let lister = Arc::new(Lister { inventory: inventory.clone(), limits, lookup: lookup.clone(), shared_commit });
-        let refresh = Refresh { past: PastSales::new(lister.clone()).into(), lister, current: ArcSwap::default() };
+        let builder =
+            Arc::new(CatalogBuilder { inventory: inventory.clone(), limits, lookup: lookup.clone(), shared_commit });
+        let refresh = Refresh { past: PastSales::new(builder.clone()).into(), builder, current: ArcSwap::default() };
         Self { inventory, limits, lookup, refresh: SingleFlight::new(refresh), pages: Cache::new(KEPT_PAGES) }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use quick_cache::sync::Cache;
 use quick_cache::{OptionsBuilder, Weighter};
 
-use super::listing::{CatalogSale, Lister};
+use super::listing::{CatalogBuilder, CatalogSale};
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
 
@@ -17,7 +17,7 @@ const USUAL_SIZE: u64 = 20;
 pub(super) struct PastSales(Batcher<Load>);
 
 struct Load {
-    lister: Arc<Lister>,
+    builder: Arc<CatalogBuilder>,
     kept: Cache<String, Arc<CatalogSale>, BySize>,
 }
 
@@ -33,7 +33,7 @@ impl Weighter<String, Arc<CatalogSale>> for BySize {
 }
 
 impl PastSales {
-    pub fn new(lister: Arc<Lister>) -> Self {
+    pub fn new(builder: Arc<CatalogBuilder>) -> Self {
         let usual_count = (MAX_KEPT / USUAL_SIZE) as usize;
         // One shard, since a sale that is heavier than its shard's share would never be kept.
         let kept = match OptionsBuilder::new()
@@ -45,7 +45,7 @@ impl PastSales {
             Ok(options) => Cache::with_options(options, BySize, Default::default(), Default::default()),
             Err(_) => Cache::with_weighter(usual_count, MAX_KEPT, BySize),
         };
-        Self(Batcher::new(Load { lister, kept }))
+        Self(Batcher::new(Load { builder, kept }))
     }
 
     pub fn kept(&self, id: &str) -> Option<Arc<CatalogSale>> {
@@ -74,7 +74,7 @@ impl Batch for Load {
     const MAX_QUEUED: usize = 16_384;
 
     async fn run(&self, ids: Vec<String>) -> Result<Vec<Self::Answer>> {
-        let inventory = &self.lister.inventory;
+        let inventory = &self.builder.inventory;
         let kept: Vec<_> = ids.iter().map(|id| self.kept.get(id)).collect();
         let missing: Vec<_> =
             ids.iter().zip(&kept).filter(|(_, kept)| kept.is_none()).map(|(id, _)| id.as_str()).collect();
@@ -87,7 +87,7 @@ impl Batch for Load {
             Ok((sales, items))
         };
         let (sales, items) = inventory.public_reads.ask_postgres(read).await?;
-        let loaded = self.lister.list_all(sales, items, |_| None);
+        let loaded = self.builder.list_all(sales, items, |_| None);
         loaded.iter().for_each(|listing| self.kept.insert(listing.sale.id.clone(), listing.clone()));
         let answer = |(id, kept): (&String, Self::Answer)| {
             kept.or_else(|| loaded.iter().find(|new| new.sale.id == *id).cloned())

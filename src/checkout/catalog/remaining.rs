@@ -15,7 +15,7 @@ use crate::support::fault::{Result, with_timeout};
 use crate::support::single_flight::{SingleFlight, Work};
 
 const FRESH_FOR: Duration = Duration::from_millis(500);
-/// All items are read this often, in case one has changed unmarked, as a process of the first release leaves it.
+/// All items are read this often, in case Redis has lost the mark that one is active.
 const READ_ALL_AFTER: Duration = Duration::from_secs(30);
 /// After this a reader gets the last figures.
 const MAX_WAIT: Duration = Duration::from_secs(1);

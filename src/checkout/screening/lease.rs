@@ -7,9 +7,10 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::RwLock;
+use tokio::time::Instant;
 
 use super::earmarks::Earmarks;
 use crate::checkout::pause::SalePause;
@@ -31,25 +32,41 @@ pub(super) struct LeasedBuyers {
     cache: ItemCache,
     pause: SalePause,
     earmarks: Arc<Earmarks>,
-    known: RwLock<Option<Known>>,
+    known: RwLock<Option<Leased>>,
     is_running: AtomicBool,
     is_used: AtomicBool,
 }
 
-struct Known {
+struct Leased {
     /// Hashes of the past buyers. Someone else who collides with one is merely asked about.
     buyers: foldhash::HashSet<u64>,
     availability: Availability,
     lease_end: Instant,
 }
 
-impl Known {
+impl Leased {
     fn hash(&self, buyer: &[u8]) -> u64 {
         self.buyers.hasher().hash_one(buyer)
     }
 
     fn add(&mut self, buyer: &[u8]) {
         self.buyers.insert(self.hash(buyer));
+    }
+
+    fn may_have_ordered(&self, buyer: &str) -> bool {
+        self.buyers.contains(&self.hash(buyer.as_bytes()))
+    }
+
+    /// `None` once the lease has ended.
+    fn refusal_for_new_buyers(&self, attempt: Attempt) -> Option<Refusal> {
+        self.availability.refusal_of(attempt).filter(|_| Instant::now() < self.lease_end)
+    }
+
+    /// The lease is counted from when we `asked` for it, less a tenth in case our clock runs slower than Redis's.
+    fn renew(&mut self, availability: &Availability, asked: Instant, length: Duration) {
+        if !length.is_zero() {
+            (self.availability, self.lease_end) = (availability.clone(), asked + length * 9 / 10);
+        }
     }
 }
 
@@ -61,13 +78,13 @@ impl LeasedBuyers {
     /// Why `buyer` cannot win, if that is certain without asking Redis.
     pub fn refusal(&self, buyer: &str, attempt: Attempt) -> Option<Refusal> {
         let known = self.known.read();
-        let known = known.as_ref().filter(|known| Instant::now() < known.lease_end)?;
-        let refusal = known.availability.refusal_of(attempt)?;
+        let known = known.as_ref()?;
+        let refusal = known.refusal_for_new_buyers(attempt)?;
         // Read first, so that busy cores share the cache line instead of fighting over it.
         if !self.is_used.load(Relaxed) {
             self.is_used.store(true, Relaxed);
         }
-        (!known.buyers.contains(&known.hash(buyer.as_bytes()))).then_some(refusal)
+        (!known.may_have_ordered(buyer)).then_some(refusal)
     }
 
     /// Keeps the set for as long as a crowd is refused, with its help or by Redis.
@@ -96,7 +113,7 @@ impl LeasedBuyers {
         };
         // From this lease on Redis lists the new buyers, so the renewal brings those whom the scan misses.
         let Some(Lease { mut version, availability, .. }) = take_lease(None).await? else { return Ok(None) };
-        let mut known = Known { buyers: Default::default(), availability, lease_end: Instant::now() };
+        let mut known = Leased { buyers: Default::default(), availability, lease_end: Instant::now() };
         self.cache.past_buyers(|buyer| known.add(buyer)).await?;
         *self.known.write() = Some(known);
 
@@ -121,9 +138,40 @@ impl LeasedBuyers {
         }
         let Some(known) = &mut *self.known.write() else { return };
         lease.new_buyers.iter().for_each(|buyer| known.add(buyer));
-        if !lease.length.is_zero() {
-            // Counted from before we asked, and less a tenth in case our clock runs slower than Redis's.
-            (known.availability, known.lease_end) = (lease.availability.clone(), asked + lease.length * 9 / 10);
-        }
+        known.renew(&lease.availability, asked, lease.length);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::time::advance;
+
+    use super::*;
+    use crate::domain::sale::free_units::FreeUnits;
+
+    const BUY: Attempt = Attempt::For(None);
+
+    fn with_units(units: i64) -> Availability {
+        Availability { closed: None, free: FreeUnits::new(units, &[]) }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn memory_refuses_only_within_a_lease_that_is_counted_from_the_asking() {
+        let (asked, millis) = (Instant::now(), Duration::from_millis);
+        let mut leased = Leased { buyers: Default::default(), availability: with_units(0), lease_end: asked };
+        assert_eq!(leased.refusal_for_new_buyers(BUY), None);
+
+        advance(millis(30)).await;
+        leased.renew(&with_units(0), asked, millis(100));
+        advance(millis(59)).await;
+        assert_eq!(leased.refusal_for_new_buyers(BUY), Some(Refusal::SoldOut));
+        leased.renew(&with_units(0), Instant::now(), Duration::ZERO);
+        advance(millis(1)).await;
+        assert_eq!(leased.refusal_for_new_buyers(BUY), None, "a renewal that was refused adds no time");
+
+        leased.renew(&with_units(1), Instant::now(), millis(100));
+        assert_eq!(leased.refusal_for_new_buyers(BUY), None);
+        leased.add(b"ann");
+        assert!(leased.may_have_ordered("ann") && !leased.may_have_ordered("bob"));
     }
 }

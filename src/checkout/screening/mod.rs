@@ -15,7 +15,7 @@ use self::lease::LeasedBuyers;
 use super::pause::SalePause;
 use crate::domain::ids::VariantId;
 use crate::domain::reservation::Refusal;
-use crate::domain::sale::free_units::Attempt;
+use crate::domain::sale::free_units::{Attempt, Availability};
 use crate::inventory::cache::{BuyersCheck, Cached, ItemCache};
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
@@ -107,17 +107,43 @@ impl Batch for Check {
             return Ok(callers.iter().map(|_| Checked::MayBeOnSale).collect());
         };
         let is_crowd = callers.len() >= CROWD;
-        let judge = |(&(_, attempt), has_ordered): (&Self::Request, bool)| match availability.refusal_of(attempt) {
-            None => Checked::MayBeOnSale,
-            Some(_) if has_ordered => Checked::GoesOn,
-            Some(_) if availability.closed.is_some() && !is_crowd && attempt != Attempt::OutOfTurn => Checked::GoesOn,
-            Some(refusal) => Checked::Loses(refusal),
-        };
-        let answers: Vec<_> = callers.iter().zip(has_ordered).map(judge).collect();
+        let answers = callers.iter().zip(has_ordered);
+        let answers: Vec<_> =
+            answers.map(|((_, attempt), has_ordered)| judge(&availability, *attempt, has_ordered, is_crowd)).collect();
         self.earmarks.hear(Some(availability), []);
         if is_crowd && answers.iter().any(|answer| matches!(answer, Checked::Loses(_))) {
             self.leased.start();
         }
         Ok(answers)
+    }
+}
+
+/// A past buyer goes on, since they may be retrying an order. So does a lone buyer in a closed sale, whom the reserve script
+/// can tell more exactly why.
+fn judge(availability: &Availability, attempt: Attempt, has_ordered: bool, is_crowd: bool) -> Checked {
+    match availability.refusal_of(attempt) {
+        None => Checked::MayBeOnSale,
+        Some(_) if has_ordered => Checked::GoesOn,
+        Some(_) if availability.closed.is_some() && !is_crowd && attempt != Attempt::OutOfTurn => Checked::GoesOn,
+        Some(refusal) => Checked::Loses(refusal),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::sale::free_units::FreeUnits;
+
+    #[test]
+    fn only_those_who_cannot_be_retrying_an_order_are_refused_early() {
+        let judge = |closed, units, has_ordered, is_crowd| {
+            judge(&Availability { closed, free: FreeUnits::new(units, &[]) }, Attempt::For(None), has_ordered, is_crowd)
+        };
+        assert!(matches!(judge(None, 1, false, true), Checked::MayBeOnSale));
+        assert!(matches!(judge(None, 0, false, false), Checked::Loses(Refusal::SoldOut)));
+        assert!(matches!(judge(None, 0, true, true), Checked::GoesOn));
+        assert!(matches!(judge(Some(Refusal::Paused), 1, false, true), Checked::Loses(Refusal::Paused)));
+        assert!(matches!(judge(Some(Refusal::Paused), 1, true, true), Checked::GoesOn));
+        assert!(matches!(judge(Some(Refusal::Paused), 1, false, false), Checked::GoesOn));
     }
 }

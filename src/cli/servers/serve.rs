@@ -15,7 +15,7 @@ use crate::cli::startup::{retry_until_ok, stop_signal};
 use crate::domain::address::parse_network;
 use crate::guard::blocklists::BloomSettings;
 use crate::guard::client_address::TrustedProxies;
-use crate::guard::policy::{Policy, PolicyFields};
+use crate::guard::policy::{Policy, PolicyEdit};
 use crate::guard::tokens::{Signer, Tokens};
 use crate::guard::turnstile::Turnstile;
 use crate::guard::{ClaimRules, FailMode, GuardSettings, JwksSettings, RequiredClaim};
@@ -235,7 +235,7 @@ impl TokenOptions {
 
 impl GuardOptions {
     fn settings(&self, tokens: Tokens) -> Result<GuardSettings> {
-        let fields = PolicyFields {
+        let fields = PolicyEdit {
             shadow_mode: Some(self.shadow_mode_enabled),
             rate_limit_requests: Some(self.rate_limit_requests),
             rate_limit_anonymous_requests: Some(self.rate_limit_anonymous_requests),
@@ -243,7 +243,7 @@ impl GuardOptions {
             auth_failure_ip_threshold: Some(self.auth_failure_ip_threshold),
             auth_failure_user_threshold: Some(self.auth_failure_user_threshold),
             auth_failure_window_seconds: Some(self.auth_failure_window_seconds),
-            ..PolicyFields::default()
+            ..PolicyEdit::default()
         };
         Ok(GuardSettings {
             tokens,

@@ -5,22 +5,22 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, value_parser};
+use tokio::sync::Notify;
 
 use crate::cli::settings::{Monitoring, Provider, Stores, WebUrl, count, millis, named, seconds, switch};
 use crate::cli::startup::{retry_until_ok, stop_signal};
 use crate::http::monitor::Monitor;
 use crate::inventory::Inventory;
-use crate::jobs::WorkerJobs;
 use crate::jobs::audit::Auditor;
+use crate::jobs::{PaymentJobs, WorkerJobs};
 use crate::line::Drand;
 use crate::notifications::NotifyKey;
 use crate::notifications::{Notifier, NotifySettings};
-use crate::payments::consumer::Silence;
 use crate::payments::one_per_card::OnePerCard;
 use crate::payments::processor::{PaymentSettings, Processor};
-use crate::payments::queue::Queue;
 use crate::payments::stripe::Stripe;
 use crate::payments::throttle::{ProviderThrottle, ThrottleSettings};
+use crate::payments::wake_ups::WakeUps;
 use crate::payments::worker::Worker;
 use crate::support::fault::with_store_timeout;
 use crate::support::secret::Secret;
@@ -35,7 +35,7 @@ pub struct Work {
     /// nats://USER:PASSWORD@HOST, or tls://; several, separated by commas, for a cluster. Needed with Stripe only
     #[arg(long, env, hide_env_values = true)]
     pub nats_url: Option<Secret>,
-    /// Copies of the payment stream, when it is created; 3 on a cluster
+    /// Has no effect, since nothing is stored in NATS
     #[arg(long, env, default_value = "1", value_parser = count(5))]
     pub nats_replicas: u32,
     /// As on the gateways. Workers apply the guard's rule one_per_card
@@ -88,7 +88,7 @@ pub struct WorkerOptions {
     /// How often expired holds and overdue payments are looked for
     #[arg(long, env, default_value = "5", value_parser = seconds(3_600))]
     reaper_interval_seconds: Duration,
-    /// How long a worker waits for a message before it takes overdue orders straight from Postgres
+    /// How long a worker waits for NATS before it looks for due orders itself, if REAPER_INTERVAL_SECONDS is longer
     #[arg(long, env, default_value = "20", value_parser = seconds(86_400))]
     queue_silence_seconds: Duration,
     /// How often one of the workers audits what has changed
@@ -146,11 +146,11 @@ impl Work {
     pub fn stripe_and_nats(&self) -> Result<Option<(Stripe, &Secret)>> {
         let Some(stripe) = self.provider.client()? else { return Ok(None) };
         let nats_url = self.nats_url.as_ref().context("NATS_URL is required with STRIPE_SECRET_KEY")?;
-        named("NATS_URL", Queue::check_url(nats_url))?;
+        named("NATS_URL", WakeUps::check_url(nats_url))?;
         Ok(Some((stripe.allowing(self.worker.stripe_payment_method_types.clone()), nats_url)))
     }
 
-    async fn payment_worker(&self, inventory: &Inventory) -> Result<Option<Worker>> {
+    async fn payment_jobs(&self, inventory: &Inventory) -> Result<Option<PaymentJobs>> {
         let (options, store) = (&self.worker, &inventory.store);
         let Some((stripe, nats_url)) = self.stripe_and_nats()? else {
             if let Some(sale) = retry_until_ok(|| with_store_timeout(store.open_stripe_sale())).await {
@@ -158,9 +158,8 @@ impl Work {
             }
             return Ok(None);
         };
-        let per_second = options.payments_per_second();
         let throttle = ThrottleSettings {
-            per_second,
+            per_second: options.payments_per_second(),
             failure_threshold: options.breaker_failure_threshold,
             open_for: options.breaker_open_ms,
             probe_timeout: self.provider.stripe_timeout_ms + Duration::from_secs(1),
@@ -176,27 +175,27 @@ impl Work {
         let throttle = ProviderThrottle::new(inventory.redis.clone(), throttle);
         let one_per_card = OnePerCard::new(store.clone(), self.shadow_mode_enabled);
         let installation = retry_until_ok(|| with_store_timeout(store.installation())).await;
-        Ok(Some(Worker {
-            processor: Arc::new(Processor::new(store.clone(), stripe, throttle, one_per_card, payments)),
-            queue: Queue::connect(nats_url, &installation, self.nats_replicas as usize).await?,
-            max_concurrency: options.payment_max_concurrency as usize,
-            prefetch: (per_second / 4).min(options.payment_max_concurrency).max(2) as usize,
-            silence: Silence::default(),
+        let processor = Processor::new(store.clone(), stripe, throttle, one_per_card, payments);
+        let (wake_ups, wake) = (WakeUps::connect(nats_url, &installation).await?, Arc::new(Notify::new()));
+        let timer = options.queue_silence_seconds.min(options.reaper_interval_seconds);
+        Ok(Some(PaymentJobs {
+            listener: wake_ups.listener(wake.clone()).await?,
+            worker: Worker::new(processor, options.payment_max_concurrency as usize, wake, timer),
+            wake_ups,
         }))
     }
 
     pub async fn jobs(&self, inventory: Inventory) -> Result<WorkerJobs> {
-        let (options, store, worker) = (&self.worker, &inventory.store, self.payment_worker(&inventory).await?);
-        retry_until_ok(|| with_store_timeout(store.set_has_stripe(worker.is_some()))).await;
+        let (options, store, payments) = (&self.worker, &inventory.store, self.payment_jobs(&inventory).await?);
+        retry_until_ok(|| with_store_timeout(store.set_has_stripe(payments.is_some()))).await;
         Ok(WorkerJobs {
-            worker,
+            payments,
             payments_per_second: options.payments_per_second(),
             max_payment_wait: options.payment_max_wait_seconds,
             notify: options.notify()?.map(|settings| Notifier::new(store.clone(), settings)).transpose()?,
             drand: Drand::new(store.clone(), &options.drand_url)?,
             auditor: Auditor { inventory: inventory.clone(), stuck_after: self.stores.audit_stuck_after_seconds },
             reaper_interval: options.reaper_interval_seconds,
-            queue_silence: options.queue_silence_seconds,
             audit_interval: options.audit_interval_seconds,
             full_audit_interval: options.full_audit_interval_seconds,
             retention: options.retention_seconds,

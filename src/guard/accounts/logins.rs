@@ -72,9 +72,9 @@ impl Guard {
             (_, Rule::AuthFailureIp) => policy.auth_failure_ip_threshold,
             _ => policy.auth_failure_user_threshold,
         };
-        // A watching rule counts apart, so that enforcing it later finds no block left over.
-        let watching = [u8::from(policy.mode(rule) == Mode::Shadow)];
-        let counter = hex::encode(digest::<12>(&[<&str>::from(rule).as_bytes(), &watching, subject.as_bytes()]));
+        // A rule in shadow mode counts apart, so that enforcing it later finds no block left over.
+        let is_shadow = [u8::from(policy.mode(rule) == Mode::Shadow)];
+        let counter = hex::encode(digest::<12>(&[<&str>::from(rule).as_bytes(), &is_shadow, subject.as_bytes()]));
         let args = Args::default().bytes(<&str>::from(action)).bytes(id.to_owned());
         let args = args.int(threshold).int(policy.auth_failure_window_seconds * 1_000);
         let mut reply = self.redis.run(&FAILURES, &[self.redis.key(counter, "failures")], args).await?;

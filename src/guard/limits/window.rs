@@ -68,14 +68,14 @@ pub struct Window {
 /// The clients whose logs one call can reach.
 struct Shard {
     count: Batcher<Count>,
-    mark: Batcher<Mark>,
+    mark: Batcher<FlagClients>,
 }
 
 impl Window {
     pub fn new(redis: &Redis) -> Self {
         let shard = |bucket| {
             let count = Count { redis: redis.clone(), first_logs: redis.key(format_args!("c{bucket}"), "first-logs") };
-            Shard { count: Batcher::new(count), mark: Batcher::new(Mark(redis.clone())) }
+            Shard { count: Batcher::new(count), mark: Batcher::new(FlagClients(redis.clone())) }
         };
         Self {
             prefixes: (0..BUCKETS).map(|bucket| redis.key(format_args!("c{bucket}"), "")).collect(),
@@ -199,9 +199,9 @@ enum Note {
     ToldToWait(Duration),
 }
 
-struct Mark(Redis);
+struct FlagClients(Redis);
 
-impl Batch for Mark {
+impl Batch for FlagClients {
     type Request = (Bytes, Policy, Note);
     /// For how long the client is now soft-blocked.
     type Answer = Duration;

@@ -18,7 +18,7 @@ use crate::domain::identity::{Identity, LOCAL_PREFIX, Role};
 use crate::domain::ids::digest;
 use crate::guard::caller::Denial;
 use crate::support::fault::{Fault, Result};
-use crate::support::http_client::HttpClient;
+use crate::support::http_client;
 use crate::support::repeat::{Job, Pass};
 
 /// How long a key that the provider has withdrawn can still be accepted.
@@ -62,7 +62,7 @@ struct KeySet {
 pub struct Jwks {
     settings: JwksSettings,
     rules: ClaimRules,
-    client: HttpClient,
+    client: reqwest::Client,
     set: ArcSwapOption<KeySet>,
     /// When an unknown key last caused a fetch. Requests wait on the lock for the one in flight.
     refetched: tokio::sync::Mutex<Option<Instant>>,
@@ -101,7 +101,7 @@ impl Jwks {
         Ok(Self {
             settings,
             rules,
-            client: HttpClient::new(FETCH_TIMEOUT)?,
+            client: http_client::client(FETCH_TIMEOUT)?,
             set: ArcSwapOption::empty(),
             refetched: None.into(),
             waiting: Semaphore::new(MAX_WAITING_FOR_KEYS),
@@ -192,8 +192,7 @@ impl Jwks {
 
     pub async fn fetch(&self) -> Result<()> {
         let trouble = |detail: &dyn std::fmt::Display| Fault::of("the identity provider", detail);
-        let answer =
-            self.client.call(http::Request::get(self.settings.url.as_str()), "").await.map_err(|e| trouble(&e))?;
+        let answer = http_client::call(self.client.get(self.settings.url.as_str())).await.map_err(|e| trouble(&e))?;
         let document: serde_json::Value = serde_json::from_slice(answer.body()).unwrap_or_default();
         let listed = document["keys"].as_array().filter(|_| answer.status().is_success());
         let listed =

@@ -9,7 +9,6 @@ use crate::http::routing::reply;
 use crate::http::routing::reply::{Page, Reply};
 use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{Route, handler};
-use crate::payments::queue::Message;
 use crate::store::queues::dead_letters::{DeadLetter, DeadLetterKind};
 
 pub fn routes() -> Vec<Route> {
@@ -33,9 +32,7 @@ async fn replay(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let missing = || Problem::not_found("dead letter");
     let id = request.param("id").parse().map_err(|_| missing())?;
     let letter = gateway.store.dead_letter(id).await?.ok_or_else(missing)?;
-    // A message that an older version could not read may make sense to this one.
-    let named = || Some(serde_json::from_str::<Message>(letter.payload.as_deref()?).ok()?.order_id);
-    gateway.store.replay(&letter, letter.order_id.or_else(named)).await?;
+    gateway.store.replay(&letter).await?;
     if letter.kind == DeadLetterKind::Reservation {
         // After the letter is closed, so that another failure makes a new one. If this fails, it can be replayed again.
         gateway.catalog.inventory.put_back(&letter.reference).await?;

@@ -1,13 +1,11 @@
 //! Steering the guard: its settings and shadow mode.
 
-use std::borrow::Cow;
-
-use schemars::{JsonSchema, Schema, SchemaGenerator};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::json;
 
 use crate::guard::Access;
-use crate::guard::policy::PolicyFields;
+use crate::guard::policy::{Policy, PolicyEdit};
 use crate::http::gateway::Gateway;
 use crate::http::routing::reply;
 use crate::http::routing::reply::Reply;
@@ -22,41 +20,28 @@ pub struct ShadowReport {
     stats: ShadowStats,
 }
 
-/// The settings as a request has them. Under the answer's name, a generated client would have to send what every answer has.
-struct GuardEdit;
-
-impl JsonSchema for GuardEdit {
-    fn schema_name() -> Cow<'static, str> {
-        "GuardEdit".into()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        PolicyFields::json_schema(generator)
-    }
-}
-
 pub fn routes() -> Vec<Route> {
     vec![
         Route::get(Access::Admin, "/admin/guard", handler!(show_policy))
             .describe("adminGetGuard", "Show the guard's modes and thresholds")
-            .ok::<PolicyFields>(),
+            .ok::<Policy>(),
         Route::patch(Access::Admin, "/admin/guard", handler!(change_policy))
             .describe("adminEditGuard", "Change the guard's modes and thresholds")
             .example(json!({ "rules": { "timing": "shadow" }, "rate_limit_requests": 50 }))
-            .takes::<GuardEdit>()
-            .ok::<PolicyFields>(),
+            .takes::<PolicyEdit>()
+            .ok::<Policy>(),
         Route::post(Access::Admin, "/admin/shadow-mode", handler!(shadow_mode))
             .describe("adminSetShadowMode", "Turn shadow mode on or off")
             .required_query("enabled", boolean())
-            .ok::<PolicyFields>(),
+            .ok::<Policy>(),
         Route::get(Access::Admin, "/admin/shadow-stats", handler!(shadow_stats))
-            .describe("adminGetShadowStats", "Show what watching rules would have refused in 24 hours")
+            .describe("adminGetShadowStats", "Show what rules in shadow mode would have refused in 24 hours")
             .ok::<ShadowReport>(),
     ]
 }
 
 async fn show_policy(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
-    reply::ok(&gateway.guard.policy().fields())
+    reply::ok(&gateway.guard.policy())
 }
 
 async fn change_policy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
@@ -66,7 +51,7 @@ async fn change_policy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply
 
 async fn shadow_mode(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let shadow_mode = Some(request.required_query("enabled", "true or false")?);
-    gateway.guard.change_policy(&PolicyFields { shadow_mode, ..PolicyFields::default() }).await?;
+    gateway.guard.change_policy(&PolicyEdit { shadow_mode, ..PolicyEdit::default() }).await?;
     show_policy(gateway, request).await
 }
 

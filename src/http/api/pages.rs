@@ -16,46 +16,14 @@ use crate::support::prebuilt::Prebuilt;
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; \
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
-macro_rules! files {
-    ($($name:literal),* $(,)?) => {
-        &[$(($name, include_bytes!(concat!(env!("CARGO_MANIFEST_DIR"), "/web/", $name)))),*]
-    };
-}
-
-/// Each is served under its file name alone, whichever folder it is in.
-const FILES: &[(&str, &[u8])] = files![
-    "console/api.js",
-    "console/before.js",
-    "console/charts.js",
-    "console/console.html",
-    "console/console.js",
-    "console/guard.js",
-    "console/item-list.js",
-    "console/items.js",
-    "console/line.js",
-    "console/operations.js",
-    "console/orders.js",
-    "console/products.js",
-    "console/results.js",
-    "console/sale-actions.js",
-    "console/sale-fields.js",
-    "console/sale.js",
-    "console/sales.js",
-    "console/setup.js",
-    "console/traffic.js",
-    "console/variants.js",
-    "docs.html",
-    "docs.js",
-    "dom.js",
-    "drop.js",
-    "icon.svg",
-    "shop.html",
-    "shop.js",
-    "shop-client.js",
-    "style.css",
-    "verify.html",
-    "verify.js",
-];
+/// Each is served under its file name alone, whichever folder it is in. `verify/` is only the source of `verify.js`.
+#[derive(rust_embed::Embed)]
+#[folder = "web"]
+#[exclude = "verify/*"]
+#[exclude = "tsconfig.json"]
+#[exclude = "*/.*"]
+#[exclude = ".*"]
+struct Files;
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -81,9 +49,12 @@ pub fn routes() -> Vec<Route> {
 }
 
 fn serve(request: &ApiRequest, name: &str) -> Reply {
-    static BY_NAME: LazyLock<BTreeMap<&str, Prebuilt>> = LazyLock::new(|| {
-        let name = |path: &'static str| path.rsplit('/').next().unwrap_or(path);
-        FILES.iter().map(|(path, content)| (name(path), Prebuilt::new(bytes::Bytes::from_static(content)))).collect()
+    static BY_NAME: LazyLock<BTreeMap<String, Prebuilt>> = LazyLock::new(|| {
+        let named = |path: &str| {
+            let content = Files::get(path)?.data.into_owned();
+            Some((path.rsplit('/').next()?.to_owned(), Prebuilt::new(content.into())))
+        };
+        Files::iter().filter_map(|path| named(&path)).collect()
     });
     let file = BY_NAME.get(name).ok_or_else(|| Problem::not_found("file"))?;
     let content_type = match name.rsplit('.').next() {

@@ -18,8 +18,9 @@ use crate::http::routing::reply::{Body, Reply};
 use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{CountedBy, Route, handler};
 use crate::http::upstream::ForwardedBody;
+use crate::http::upstream::send_login_as_basic;
 use crate::support::fault::{Fault, Result};
-use crate::support::http_client::{root_cause, send_login_as_basic};
+use crate::support::http_client::root_cause;
 
 const MAX_BODY_BYTES: usize = 16 << 20;
 const HOP_BY_HOP: [&str; 9] = [

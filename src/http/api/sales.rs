@@ -240,9 +240,9 @@ pub fn still_a_draft() -> Problem {
     Problem::new(Code::InvalidState, "the sale is a draft; publish it first")
 }
 
-/// `usual`, unless not everyone may see the sale.
-pub fn caching(listing: &CatalogSale, usual: &'static str) -> &'static str {
-    if listing.sale.is_visible_to(None) { usual } else { CACHING_BY_TOKEN }
+/// `if_public`, unless not everyone may see the sale.
+pub fn caching(listing: &CatalogSale, if_public: &'static str) -> &'static str {
+    if listing.sale.is_visible_to(None) { if_public } else { CACHING_BY_TOKEN }
 }
 
 /// The variant that a request names. If another gateway has just added it, `listing` is replaced by a newer copy.

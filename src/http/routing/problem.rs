@@ -189,14 +189,15 @@ impl Problem {
 
     pub fn into_response(self) -> Response {
         // Nearly every answer of a sale is one of these, so they are built once.
-        static USUAL: LazyLock<[(Problem, &[u8]); 4]> = LazyLock::new(|| {
+        static PREBUILT: LazyLock<[(Problem, &[u8]); 4]> = LazyLock::new(|| {
             [Refusal::SoldOut, Refusal::NotStarted, Refusal::Paused, Refusal::Ended]
                 .map(|refusal| (refusal.into(), &*Problem::from(refusal).body().to_vec().leak()))
         });
-        let usual = || USUAL.iter().find(|(usual, _)| usual.code == self.code && usual.detail == self.detail);
+        let prebuilt =
+            || PREBUILT.iter().find(|(prebuilt, _)| prebuilt.code == self.code && prebuilt.detail == self.detail);
         let body = match self.extra {
             Some(Extra::Body(body)) => body,
-            _ => usual().map_or_else(|| self.body(), |(_, body)| Bytes::from_static(body)),
+            _ => prebuilt().map_or_else(|| self.body(), |(_, body)| Bytes::from_static(body)),
         };
         let mut response = response::bytes(self.code.status(), CONTENT_TYPE, body);
         if let Some(wait) = self.retry_after {

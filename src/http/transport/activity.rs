@@ -43,7 +43,7 @@ impl Activity {
 }
 
 /// The socket, noting when a request begins to arrive and whenever a response moves on.
-pub(super) struct Watched<'a> {
+pub(super) struct TrackedSocket<'a> {
     pub stream: &'a mut TcpStream,
     activity: &'a Activity,
     /// What has been read from the socket, and is to be read again.
@@ -52,7 +52,7 @@ pub(super) struct Watched<'a> {
     has_yielded: bool,
 }
 
-impl<'a> Watched<'a> {
+impl<'a> TrackedSocket<'a> {
     pub fn new(stream: &'a mut TcpStream, activity: &'a Activity) -> Self {
         Self { stream, activity, unread: Vec::new(), has_yielded: false }
     }
@@ -63,7 +63,7 @@ impl<'a> Watched<'a> {
     }
 }
 
-impl AsyncRead for Watched<'_> {
+impl AsyncRead for TrackedSocket<'_> {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<Result<()>> {
         if !self.unread.is_empty() {
             let length = self.unread.len().min(buffer.remaining());
@@ -82,7 +82,7 @@ impl AsyncRead for Watched<'_> {
     }
 }
 
-impl AsyncWrite for Watched<'_> {
+impl AsyncWrite for TrackedSocket<'_> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<Result<usize>> {
         // Going to the back of the run queue makes a busy thread handle many requests and then send many answers, which
         // is kinder to the processor's caches than entering the kernel's TCP after each. An idle one is back at once.

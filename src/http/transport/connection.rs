@@ -8,13 +8,13 @@ use std::sync::Arc;
 use tokio::io::AsyncReadExt;
 use tokio::net::TcpStream;
 
-use super::activity::{Activity, Watched};
+use super::activity::{Activity, TrackedSocket};
 use super::closing::{SHORT_LINGER, close};
 use super::http1;
 use super::http1::too_many_connections;
 use super::http2;
 use super::http2::PREFACE;
-use super::permits::{ConnectionPermit, Spare};
+use super::permits::{ConnectionPermit, Overflow};
 use super::state::ServerState;
 use super::timeouts::Timeouts;
 
@@ -34,17 +34,17 @@ pub(super) async fn serve(
     permit: ConnectionPermit,
 ) {
     let Ok(mut stream) = stream.set_nodelay(true).and_then(|()| TcpStream::from_std(stream)) else { return };
-    let spare = permit.spare.as_ref();
-    let is_proxy = spare.is_none() && server.router.gateway.guard.trusted_proxies.trusts(peer);
+    let overflow = permit.overflow.as_ref();
+    let is_proxy = overflow.is_none() && server.router.gateway.guard.trusted_proxies.trusts(peer);
     let evicted = async {
-        match spare {
-            Some(spare) => spare.evicted().await,
+        match overflow {
+            Some(overflow) => overflow.evicted().await,
             None => std::future::pending().await,
         }
     };
     let next = tokio::select! {
         biased;
-        next = serve_unless_http2(Timeouts { server: &server, is_proxy }, &mut stream, peer, spare) => next,
+        next = serve_unless_http2(Timeouts { server: &server, is_proxy }, &mut stream, peer, overflow) => next,
         () = evicted => Next::Refusal,
     };
     match next {
@@ -52,8 +52,8 @@ pub(super) async fn serve(
         Next::Refusal => stream.into_std().into_iter().for_each(refuse),
         Next::Http2 => {
             let limit = if is_proxy { usize::MAX } else { MAX_HTTP2_CONNECTIONS };
-            match spare.is_none().then(|| server.threads.seat(limit)).flatten() {
-                Some(seat) => http2::take_over(stream, http2::Client { server, peer, is_proxy, seat, _permit: permit }),
+            match overflow.is_none().then(|| server.threads.take_slot(limit)).flatten() {
+                Some(slot) => http2::take_over(stream, http2::Client { server, peer, is_proxy, slot, _permit: permit }),
                 None => close(&mut stream, http2::REFUSAL, SHORT_LINGER).await,
             }
         }
@@ -64,21 +64,21 @@ async fn serve_unless_http2(
     timeouts: Timeouts<'_>,
     stream: &mut TcpStream,
     peer: IpAddr,
-    spare: Option<&Spare>,
+    overflow: Option<&Overflow>,
 ) -> Next {
     let activity = Activity::default();
-    let mut socket = Watched::new(stream, &activity);
-    let opening = timeouts.watch(&activity, || false, pin!(read_opening(&mut socket))).await;
+    let mut socket = TrackedSocket::new(stream, &activity);
+    let opening = timeouts.enforce(&activity, || false, pin!(read_opening(&mut socket))).await;
     match opening {
         Ok(opening) if opening == PREFACE => return Next::Http2,
-        Ok(opening) => http1::serve(timeouts, socket.unread(opening), &activity, peer, spare).await,
+        Ok(opening) => http1::serve(timeouts, socket.unread(opening), &activity, peer, overflow).await,
         Err(timed_out) => http1::give_up(stream, timed_out).await,
     }
     Next::Nothing
 }
 
 /// Reads for as long as what has come could be HTTP/2's preface.
-async fn read_opening(socket: &mut Watched<'_>) -> Vec<u8> {
+async fn read_opening(socket: &mut TrackedSocket<'_>) -> Vec<u8> {
     let (mut opening, mut length) = ([0; PREFACE.len()], 0);
     while length < PREFACE.len() && PREFACE.starts_with(&opening[..length]) {
         let Ok(read @ 1..) = socket.read(&mut opening[length..]).await else { break };
@@ -87,7 +87,7 @@ async fn read_opening(socket: &mut Watched<'_>) -> Vec<u8> {
     opening[..length].to_vec()
 }
 
-/// Turns away a connection that there is not even a spare permit for, without waiting for anything.
+/// Turns away a connection that there is not even an overflow permit for, without waiting for anything.
 pub(super) fn refuse(mut stream: std::net::TcpStream) {
     let mut received = [0; 4_096];
     let _ = stream.read(&mut received);

@@ -12,9 +12,9 @@ use hyper::server::conn::http1;
 use hyper_util::rt::TokioIo;
 use tokio::net::TcpStream;
 
-use super::activity::{Activity, Phase, Watched};
+use super::activity::{Activity, Phase, TrackedSocket};
 use super::closing::{LINGER, SHORT_LINGER, close};
-use super::permits::{Spare, is_urgent};
+use super::permits::{Overflow, is_urgent};
 use super::timeouts::{TimedOut, Timeouts};
 use crate::http::request_body::RequestBody;
 use crate::http::routing::problem::{Code, Problem};
@@ -25,10 +25,10 @@ const MAX_BUFFER_BYTES: usize = 2 * MAX_HEADER_BYTES;
 
 pub(super) async fn serve(
     timeouts: Timeouts<'_>,
-    socket: Watched<'_>,
+    socket: TrackedSocket<'_>,
     activity: &Activity,
     peer: IpAddr,
-    spare: Option<&Spare>,
+    overflow: Option<&Overflow>,
 ) {
     let server = timeouts.server;
     // Each streamed response holds a clone, so that a pause in it is not taken for idleness.
@@ -37,16 +37,16 @@ pub(super) async fn serve(
     let service = hyper::service::service_fn(|request: http::Request<_>| async move {
         activity.enter(Phase::Handling);
         let (head, body) = request.into_parts();
-        let mut response = if spare.is_some() && !is_urgent(head.uri.path().as_bytes()) {
+        let mut response = if overflow.is_some() && !is_urgent(head.uri.path().as_bytes()) {
             server.router.shed(&head, too_many_connections())
         } else {
-            if let Some(spare) = spare {
-                spare.keep();
+            if let Some(overflow) = overflow {
+                overflow.keep();
             }
             server.router.respond(&head, RequestBody::Http1(body), peer, server.limits.read_timeout).await
         };
         activity.enter(Phase::Idle);
-        if spare.is_some() || server.is_stopping() {
+        if overflow.is_some() || server.is_stopping() {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         } else if !has_told_timeout.swap(true, Relaxed) && !response.headers().contains_key(CONNECTION) {
             let timeout = HeaderValue::try_from(format!("timeout={}", server.limits.idle_timeout.as_secs())).ok();
@@ -63,10 +63,10 @@ pub(super) async fn serve(
         .max_header_size(MAX_HEADER_BYTES)
         .serve_connection(TokioIo::new(socket), service);
 
-    let ended = timeouts.watch(activity, || Arc::strong_count(streams) > 1, &mut connection).await;
+    let ended = timeouts.enforce(activity, || Arc::strong_count(streams) > 1, &mut connection).await;
     let stream = connection.into_parts().io.into_inner().stream;
     match ended {
-        Ok(_) => close(stream, &[], if spare.is_some() { SHORT_LINGER } else { LINGER }).await,
+        Ok(_) => close(stream, &[], if overflow.is_some() { SHORT_LINGER } else { LINGER }).await,
         Err(timed_out) => give_up(stream, timed_out).await,
     }
 }

@@ -18,7 +18,7 @@ use crate::http::routing::router::Router;
 
 /// Deep enough for a crowd that connects in the same instant. The kernel caps it at `somaxconn`.
 const ACCEPT_BACKLOG: u32 = 16_384;
-/// Descriptors that are kept for the stores, the provider and the spare permits.
+/// Descriptors that are kept for the stores, the provider and the overflow permits.
 const RESERVED_DESCRIPTORS: u64 = 128;
 /// How long requests in flight get to finish at a stop.
 const STOP_GRACE: Duration = Duration::from_secs(15);

@@ -1,4 +1,4 @@
-//! The limit on open connections, and the few spare permits beyond it that let admins and health checks in.
+//! The limit on open connections, and the few overflow permits beyond it that let admins and health checks in.
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
@@ -10,11 +10,11 @@ use std::task::Poll;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
-pub(super) const SPARE_PERMITS: usize = 48;
+pub(super) const OVERFLOW_PERMITS: usize = 48;
 /// How many of them may go to connections that have not yet said what they want.
 const MAX_UNDECLARED: usize = 32;
-/// The last spare permits are only for requests that are known to be urgent.
-const RESERVED_FOR_URGENT: usize = (SPARE_PERMITS - MAX_UNDECLARED) / 2;
+/// The last overflow permits are only for requests that are known to be urgent.
+const RESERVED_FOR_URGENT: usize = (OVERFLOW_PERMITS - MAX_UNDECLARED) / 2;
 const URGENT_PATHS: [&str; 3] = ["/admin/", "/health", "/ready"];
 
 pub(super) fn is_urgent(path: &[u8]) -> bool {
@@ -24,16 +24,16 @@ pub(super) fn is_urgent(path: &[u8]) -> bool {
 /// The right to keep a connection open.
 pub(super) struct ConnectionPermit {
     _permit: OwnedSemaphorePermit,
-    pub spare: Option<Spare>,
+    pub overflow: Option<Overflow>,
 }
 
-/// A spare permit serves one urgent request. Until that request has come, a newer connection can evict its holder, so
-/// that a crowd cannot keep admins out by sitting on the spares.
-pub(super) struct Spare {
+/// An overflow permit serves one urgent request. Until that request has come, a newer connection can evict its holder, so
+/// that a crowd cannot keep admins out by sitting on the overflow permits.
+pub(super) struct Overflow {
     eviction: Mutex<Option<oneshot::Receiver<()>>>,
 }
 
-impl Spare {
+impl Overflow {
     /// Returns if the connection must make room.
     pub async fn evicted(&self) {
         poll_fn(|cx| match self.eviction.lock().as_mut() {
@@ -52,21 +52,21 @@ impl Spare {
 pub(super) struct ConnectionPermits {
     capacity: usize,
     regular: Arc<Semaphore>,
-    spare: Arc<Semaphore>,
-    /// The means to evict each holder of a spare who can still be evicted, oldest first.
+    overflow: Arc<Semaphore>,
+    /// The means to evict each holder of an overflow who can still be evicted, oldest first.
     evictable: Mutex<VecDeque<oneshot::Sender<()>>>,
 }
 
 impl ConnectionPermits {
     pub fn new(capacity: usize) -> Self {
-        let [regular, spare] = [capacity, SPARE_PERMITS].map(|permits| Arc::new(Semaphore::new(permits)));
-        Self { capacity, regular, spare, evictable: Mutex::default() }
+        let [regular, overflow] = [capacity, OVERFLOW_PERMITS].map(|permits| Arc::new(Semaphore::new(permits)));
+        Self { capacity, regular, overflow, evictable: Mutex::default() }
     }
 
     /// `stream` must not block.
     pub fn take(&self, stream: &TcpStream) -> Option<ConnectionPermit> {
         if let Ok(permit) = self.regular.clone().try_acquire_owned() {
-            return Some(ConnectionPermit { _permit: permit, spare: None });
+            return Some(ConnectionPermit { _permit: permit, overflow: None });
         }
         // By the time that a busy gateway accepts a connection, its request has nearly always arrived.
         let mut start = [0; 16];
@@ -81,13 +81,13 @@ impl ConnectionPermits {
             let _ = evictable.pop_front().map(|oldest| oldest.send(()));
         }
         // Those that were evicted may not have gone yet.
-        if !declared && self.spare.available_permits() <= RESERVED_FOR_URGENT {
+        if !declared && self.overflow.available_permits() <= RESERVED_FOR_URGENT {
             return None;
         }
-        let permit = self.spare.clone().try_acquire_owned().ok()?;
+        let permit = self.overflow.clone().try_acquire_owned().ok()?;
         let (evict, eviction) = oneshot::channel();
         evictable.push_back(evict);
-        Some(ConnectionPermit { _permit: permit, spare: Some(Spare { eviction: Mutex::new(Some(eviction)) }) })
+        Some(ConnectionPermit { _permit: permit, overflow: Some(Overflow { eviction: Mutex::new(Some(eviction)) }) })
     }
 
     /// Whether nine in ten permits are taken.
@@ -96,6 +96,6 @@ impl ConnectionPermits {
     }
 
     pub fn are_all_back(&self) -> bool {
-        self.regular.available_permits() == self.capacity && self.spare.available_permits() == SPARE_PERMITS
+        self.regular.available_permits() == self.capacity && self.overflow.available_permits() == OVERFLOW_PERMITS
     }
 }

@@ -20,7 +20,7 @@ pub(super) struct Threads {
 }
 
 /// One HTTP/2 connection's place on a thread.
-pub(super) struct Seat {
+pub(super) struct ThreadSlot {
     threads: Arc<Threads>,
     thread: usize,
 }
@@ -37,25 +37,25 @@ impl Threads {
         &self.runtimes[number % self.runtimes.len()]
     }
 
-    /// `None` if `limit` seats are taken.
-    pub fn seat(self: &Arc<Self>, limit: usize) -> Option<Seat> {
+    /// `None` if `limit` slots are taken.
+    pub fn take_slot(self: &Arc<Self>, limit: usize) -> Option<ThreadSlot> {
         let mut counts = self.http2_connections.lock();
         let thread = (0..counts.len()).min_by_key(|&thread| counts[thread])?;
         (counts.iter().sum::<usize>() < limit).then(|| {
             counts[thread] += 1;
             METRICS.http2_connections(thread, counts[thread]);
-            Seat { threads: self.clone(), thread }
+            ThreadSlot { threads: self.clone(), thread }
         })
     }
 }
 
-impl Seat {
+impl ThreadSlot {
     pub fn runtime(&self) -> Handle {
         self.threads.runtimes[self.thread].clone()
     }
 }
 
-impl Drop for Seat {
+impl Drop for ThreadSlot {
     fn drop(&mut self) {
         let count = &mut self.threads.http2_connections.lock()[self.thread];
         *count -= 1;

@@ -44,7 +44,7 @@ impl Timeouts<'_> {
     }
 
     /// Runs `work` for as long as `activity` shows it getting somewhere. It is polled at every tick.
-    pub async fn watch<T>(
+    pub async fn enforce<T>(
         self,
         activity: &Activity,
         is_streaming: impl Fn() -> bool,

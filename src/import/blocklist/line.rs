@@ -21,11 +21,26 @@ const OTHER_DIRECTIVES: [&str; 7] =
 const BLOCKING_DIRECTIVES: [&str; 4] = ["deny from", "require not ip", "deny", "exitaddress"];
 const ALLOWING_DIRECTIVES: [&str; 2] = ["allow", "require ip"];
 
-/// Gives each network of the line to `take`, or says why none can be.
-pub fn read(line: &str, mut take: impl FnMut(IpNet)) -> Result<(), String> {
+/// What a line blocks.
+#[derive(Default)]
+pub struct Entry {
+    pub networks: Vec<IpNet>,
+    /// Set if the line is two rising addresses with no dash between them.
+    pub pair: Option<Pair>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pair {
+    /// They begin and end a network, and were read as its range.
+    Range,
+    /// They were read as two addresses, but in a file of ranges they would be one too.
+    TwoAddresses,
+}
+
+/// The error says why nothing of the line can be taken.
+pub fn read(line: &str) -> Result<Entry, String> {
     if let Some(network) = parse_network(line) {
-        take(network);
-        return Ok(());
+        return Ok(Entry { networks: vec![network], pair: None });
     }
     if line.len() > MAX_LINE_BYTES {
         return Err(format!("{} has more than {MAX_LINE_BYTES} bytes", quoted(line)));
@@ -33,36 +48,17 @@ pub fn read(line: &str, mut take: impl FnMut(IpNet)) -> Result<(), String> {
     let line = [" //", "#"].iter().fold(line, |line, comment| line.split(comment).next().unwrap_or(line));
     let lower = line.trim().to_lowercase();
     let is_directive = |names: &[&str]| names.iter().any(|name| after_words(&lower, name).is_some());
-    let networks = match () {
-        _ if is_directive(&OTHER_DIRECTIVES) => Vec::new(),
-        _ if is_directive(&ALLOWING_DIRECTIVES) => return Err(format!("{} allows, and is left out", quoted(line))),
-        _ if is_directive(&BLOCKING_DIRECTIVES) => {
-            let directives = lower.split(';').map(str::trim).filter(|directive| !directive.is_empty());
-            directives.map(of_directive).collect::<Option<Vec<_>>>().ok_or_else(|| not_understood(line))?.concat()
-        }
-        _ => networks_in(without_remark(&lower)).ok_or_else(|| not_understood(line))?,
-    };
-    networks.into_iter().for_each(take);
-    Ok(())
-}
-
-/// What two rising addresses are, with no dash between them.
-#[derive(PartialEq, Eq)]
-pub enum Pair {
-    /// They begin and end a network.
-    Range,
-    /// [`read`] takes them for two addresses, but in a table of ranges they are one too.
-    Unclear,
-}
-
-/// `None` unless the line's addresses are such a pair.
-pub fn pair(line: &str) -> Option<Pair> {
-    let words = words(Some(line).filter(|line| line.len() <= MAX_LINE_BYTES)?);
-    let [start, end, note @ ..] = &words[..] else { return None };
-    let start: IpAddr = start.parse().ok()?;
-    let is_pair =
-        start < end.parse::<IpAddr>().ok()? && !is_like_mask(end) && !note.iter().any(|word| is_like_address(word));
-    is_pair.then(|| if bound_a_network(start, end) { Pair::Range } else { Pair::Unclear })
+    if is_directive(&OTHER_DIRECTIVES) {
+        Ok(Entry::default())
+    } else if is_directive(&ALLOWING_DIRECTIVES) {
+        Err(format!("{} allows, and is left out", quoted(line)))
+    } else if is_directive(&BLOCKING_DIRECTIVES) {
+        let directives = lower.split(';').map(str::trim).filter(|directive| !directive.is_empty());
+        let networks = directives.map(of_directive).collect::<Option<Vec<_>>>().ok_or_else(|| not_understood(line))?;
+        Ok(Entry { networks: networks.concat(), pair: None })
+    } else {
+        entry_in(without_remark(&lower)).ok_or_else(|| not_understood(line))
+    }
 }
 
 fn quoted(text: &str) -> String {
@@ -78,7 +74,7 @@ fn after_words<'a>(line: &'a str, words: &str) -> Option<&'a str> {
 }
 
 fn of_directive(directive: &str) -> Option<Vec<IpNet>> {
-    networks_in(BLOCKING_DIRECTIVES.iter().find_map(|name| after_words(directive, name))?)
+    Some(entry_in(BLOCKING_DIRECTIVES.iter().find_map(|name| after_words(directive, name))?)?.networks)
 }
 
 /// Spamhaus begins a comment with ` ;`, where others only separate addresses so.
@@ -105,9 +101,9 @@ fn words(text: &str) -> Vec<&str> {
     words
 }
 
-fn networks_in(text: &str) -> Option<Vec<IpNet>> {
-    let (words, mut networks) = (words(text), Vec::new());
-    let mut rest = &words[..];
+fn entry_in(text: &str) -> Option<Entry> {
+    let (words, mut networks, mut pair) = (words(text), Vec::new(), None);
+    let (mut rest, mut words_read) = (&words[..], 0);
     while let Some((first, after)) = rest.split_first().and_then(|(word, after)| Some((single(word)?, after))) {
         let start = first.addr();
         let (found, used) = match after {
@@ -127,15 +123,22 @@ fn networks_in(text: &str) -> Option<Vec<IpNet>> {
                 (range(start, end)?, 2)
             }
             [end, ..] if networks.is_empty() && bound_a_network(start, end) => {
+                pair = Some(Pair::Range);
                 (range(start, end).filter(|range| !may_be_chance(range))?, 1)
+            }
+            [end, ..] if networks.is_empty() && end.parse().is_ok_and(|end: IpAddr| start < end) => {
+                pair = Some(Pair::TwoAddresses);
+                (vec![first], 0)
             }
             _ => (vec![first], 0),
         };
         networks.extend(found);
+        words_read += 1 + used;
         rest = &after[used..];
     }
     let is_cut_short = matches!(rest, ["-" | "–" | "/"] | ["/", ..]);
-    (!networks.is_empty() && !is_cut_short && !rest.iter().any(|word| is_like_address(word))).then_some(networks)
+    (!networks.is_empty() && !is_cut_short && !rest.iter().any(|word| is_like_address(word)))
+        .then_some(Entry { networks, pair: pair.filter(|_| words_read == 2) })
 }
 
 /// An address, also with a port or with stars for its last parts.
@@ -202,8 +205,7 @@ mod tests {
     use crate::domain::address::show;
 
     fn networks(line: &str) -> Result<String, String> {
-        let mut found = Vec::new();
-        read(line, |network| found.push(show(&network))).map(|()| found.join(" "))
+        read(line).map(|entry| entry.networks.iter().map(show).collect::<Vec<_>>().join(" "))
     }
 
     #[test]

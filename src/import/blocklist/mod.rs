@@ -2,6 +2,7 @@
 
 mod json;
 mod line;
+mod table;
 mod words;
 
 use ipnet::IpNet;
@@ -9,26 +10,19 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::IgnoredAny;
 
-use self::line::Pair;
-use self::words::{MASK_NAMES, allows, plain};
+use self::line::{Entry, Pair};
+use self::table::Table;
+use self::words::allows;
+use super::csv;
 use super::decode::decode;
 use crate::domain::Invalid;
-use crate::domain::address::{has_private_addresses, pack, parse_network, show};
+use crate::domain::address::{has_private_addresses, pack, show};
 
 const MAX_ENTRIES: usize = 2_000_000;
-const MAX_COLUMNS: usize = 100;
 const MAX_REPORTED: usize = 100;
 const MAX_PRIVATE_REPORTED: usize = 10;
-/// How far down a file without a header is searched for a sign that it lists ranges.
+/// How far down a file is searched for a header, and for a sign that it lists ranges.
 const LINES_SAMPLED: usize = 1_000;
-const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
-/// What a header may call its columns, as [`plain`] writes it.
-const ADDRESS_COLUMNS: &[&str] =
-    &["ipaddress", "ip", "cidr", "address", "network", "subnet", "prefix", "iprange", "range"];
-const START_COLUMNS: &[&str] =
-    &["start", "startip", "ipstart", "startaddress", "rangestart", "from", "ipfrom", "fromip", "first", "firstip"];
-const END_COLUMNS: &[&str] =
-    &["end", "endip", "ipend", "endaddress", "rangeend", "to", "ipto", "toip", "last", "lastip", "broadcast"];
 
 #[derive(Debug, PartialEq, Eq, Serialize, JsonSchema)]
 pub struct Skipped {
@@ -82,40 +76,32 @@ struct Reader<'a> {
     protected: &'a [(IpNet, &'a str)],
 }
 
-/// Where a table's header says that the addresses are.
-struct Columns {
-    separator: char,
-    first: usize,
-    /// That of a range's end or of a mask, and the sign that joins it to the first.
-    second: Option<(char, usize)>,
-    /// Whether the first is called a range's start.
-    has_start: bool,
-    /// Then a separator in a row only parts addresses.
-    is_only_column: bool,
-}
-
 impl Reader<'_> {
     fn skip(&mut self, line: usize, reason: String) {
         self.parsed.skipped_count += 1;
         self.parsed.skipped.extend((self.parsed.skipped.len() < MAX_REPORTED).then_some(Skipped { line, reason }));
     }
 
-    fn read_entry(&mut self, line: usize, entry: &str) {
-        let read = line::read(entry, |network| {
-            self.readable += 1;
-            match self.protected.iter().find(|(kept, _)| kept.contains(&network) || network.contains(kept)) {
-                Some((_, what)) => self.skip(line, format!("{} covers {what}", show(&network))),
-                None if self.parsed.entries > MAX_ENTRIES => {}
-                None => {
-                    pack(network, &mut self.parsed.packed);
-                    self.parsed.entries += 1;
-                    if self.parsed.private.len() < MAX_PRIVATE_REPORTED && has_private_addresses(network) {
-                        self.parsed.private.push(network);
-                    }
+    fn add(&mut self, line: usize, entry: Result<Entry, String>) {
+        match entry {
+            Ok(entry) => entry.networks.into_iter().for_each(|network| self.add_network(line, network)),
+            Err(reason) => self.skip(line, reason),
+        }
+    }
+
+    fn add_network(&mut self, line: usize, network: IpNet) {
+        self.readable += 1;
+        match self.protected.iter().find(|(kept, _)| kept.contains(&network) || network.contains(kept)) {
+            Some((_, what)) => self.skip(line, format!("{} covers {what}", show(&network))),
+            None if self.parsed.entries > MAX_ENTRIES => {}
+            None => {
+                pack(network, &mut self.parsed.packed);
+                self.parsed.entries += 1;
+                if self.parsed.private.len() < MAX_PRIVATE_REPORTED && has_private_addresses(network) {
+                    self.parsed.private.push(network);
                 }
             }
-        });
-        read.unwrap_or_else(|reason| self.skip(line, reason));
+        }
     }
 
     /// `line` is `None` for a whole document.
@@ -123,115 +109,74 @@ impl Reader<'_> {
         let mut position = 0;
         let walked = json::walk(json, &mut |entry| {
             position += 1;
-            match entry {
-                Ok(entry) => self.read_entry(line.unwrap_or(position), entry),
-                Err(reason) => self.skip(line.unwrap_or(position), reason),
-            }
+            self.add(line.unwrap_or(position), entry.and_then(line::read));
         });
         walked
             .unwrap_or_else(|error| self.skip(line.unwrap_or(position + 1), format!("it is not valid JSON: {error}")));
     }
 
+    /// Lines are read as a plain list, unless a header comes before the first address.
     fn read_lines(&mut self, text: &str) {
-        let mut columns: Option<Columns> = None;
-        let lists_ranges = text.lines().take(LINES_SAMPLED).any(|line| line::pair(line) == Some(Pair::Range));
-        for (line, number) in text.lines().zip(1..) {
-            let content = line.trim_matches(|c: char| c.is_whitespace() || c == '"');
-            let is_comment = ["#", "//", "sep="].iter().any(|start| content.starts_with(start))
-                || content.starts_with(';') && columns.is_none();
-            if is_comment || content.chars().all(|c| SEPARATORS.contains(&c) || c.is_whitespace() || c == '"') {
+        let (mut table, mut lines_with_content, lists_ranges) = (None, 0, lists_ranges(text));
+        for (raw, number) in text.lines().zip(1..) {
+            let content = unquoted(raw);
+            if is_comment_or_empty(content, table.is_some()) {
                 continue;
             }
             if content.starts_with('{') {
                 self.read_json(content, Some(number));
-            } else if self.readable == 0
-                && let Some(found) = Columns::of_header(line)
+                continue;
+            }
+            lines_with_content += 1;
+            if self.readable == 0
+                && lines_with_content <= LINES_SAMPLED
+                && let Some(found) = Table::with_header(raw)
             {
-                columns = Some(found);
-            } else if content.split(SEPARATORS).any(|cell| allows(cell.trim().trim_matches('"'))) {
-                self.skip(number, "it allows, and is left out".into());
-            } else if let Some(columns) = &columns {
-                let entry = columns.entry_in(line);
-                match columns.address_outside(&entry, line) {
-                    Some(other) => {
-                        self.skip(number, format!("it also has {}, in a column of unknown meaning", show(&other)))
-                    }
-                    None => self.read_entry(number, &entry),
-                }
-            } else if lists_ranges && line::pair(content) == Some(Pair::Unclear) {
-                let reason = "it may be a range, as other lines are; if so, begin the file with the header start,end";
-                self.skip(number, reason.into());
-            } else {
-                self.read_entry(number, content);
+                table = Some(found);
+                continue;
             }
+            let entry = match &mut table {
+                _ if content.split(is_separator).map(unquoted).any(allows) => Err("it allows, and is left out".into()),
+                Some(table) => table.read(raw),
+                None => line::read(content).and_then(|entry| refuse_unclear_pair(entry, lists_ranges)),
+            };
+            self.add(number, entry);
         }
     }
 }
 
-impl Columns {
-    fn of_header(line: &str) -> Option<Self> {
-        let separator = SEPARATORS.into_iter().max_by_key(|&separator| line.matches(separator).count())?;
-        let titles = || cells(line, separator).take(MAX_COLUMNS);
-        let names: Vec<_> = titles().map(plain).collect();
-        let find = |wanted: &[&str]| wanted.iter().find_map(|wanted| names.iter().position(|name| name == wanted));
-        let (first, second) = match find(START_COLUMNS).zip(find(END_COLUMNS)) {
-            // A list of single addresses may also say from when to when.
-            Some((start, end)) if find(ADDRESS_COLUMNS).is_none() => (start, Some(('-', end))),
-            _ => {
-                let first = find(ADDRESS_COLUMNS)?;
-                let mask = find(MASK_NAMES).filter(|&mask| mask != first).map(|mask| ('/', mask));
-                let is_for_times = find(START_COLUMNS).is_some();
-                (first, mask.or(find(END_COLUMNS).filter(|_| !is_for_times).map(|end| ('-', end))))
-            }
-        };
-        titles().all(|title| parse_network(title).is_none()).then_some(Self {
-            separator,
-            first,
-            second,
-            has_start: find(ADDRESS_COLUMNS).is_none(),
-            is_only_column: names.len() == 1,
-        })
-    }
-
-    /// A row's addresses, written as a line of text would.
-    fn entry_in(&self, line: &str) -> String {
-        let cell = |index| cells(line, self.separator).nth(index).unwrap_or_default();
-        let first = cell(self.first);
-        match self.second.map(|(sign, index)| (sign, cell(index).trim_start_matches('/'))) {
-            Some((_, whole)) if whole.contains('/') => whole.to_owned(),
-            // Beside a single address, a column such as `last` may hold a date.
-            Some(('-', second)) if !line::is_like_address(second) && !self.has_start => first.to_owned(),
-            Some((sign, second)) if !second.is_empty() && !first.contains('/') => format!("{first}{sign}{second}"),
-            _ if self.is_only_column => line.to_owned(),
-            _ => first.to_owned(),
-        }
-    }
-
-    /// An address in another column of the row, which `entry` does not cover.
-    fn address_outside(&self, entry: &str, line: &str) -> Option<IpNet> {
-        let is_used =
-            |index| self.is_only_column || index == self.first || self.second.is_some_and(|(_, at)| at == index);
-        let others = cells(line, self.separator).take(MAX_COLUMNS).enumerate().filter(|&(index, _)| !is_used(index));
-        others.filter_map(|(_, cell)| parse_network(cell)).find(|other| {
-            let mut is_covered = false;
-            line::read(entry, |network| is_covered |= network.contains(other)).is_ok() && !is_covered
-        })
-    }
+fn unquoted(text: &str) -> &str {
+    text.trim_matches(|c: char| c.is_whitespace() || c == '"')
 }
 
-/// Splits at separators outside quotes.
-fn cells(line: &str, separator: char) -> impl Iterator<Item = &str> {
-    let mut quoted = false;
-    let splits = move |c: char| {
-        quoted ^= c == '"';
-        c == separator && !quoted
-    };
-    line.split(splits).map(|cell| cell.trim_matches(|c: char| c.is_whitespace() || c == '"'))
+fn is_separator(c: char) -> bool {
+    u8::try_from(c).is_ok_and(|byte| csv::SEPARATORS.contains(&byte))
+}
+
+/// In a table, a line that begins with `;` is a row whose first cell is empty.
+fn is_comment_or_empty(line: &str, is_in_table: bool) -> bool {
+    ["#", "//", "sep="].iter().any(|start| line.starts_with(start))
+        || line.starts_with(';') && !is_in_table
+        || line.split(is_separator).all(|cell| unquoted(cell).is_empty())
+}
+
+/// Whether one of the file's first lines is a range that is written as two addresses with no dash.
+fn lists_ranges(text: &str) -> bool {
+    text.lines().take(LINES_SAMPLED).any(|line| line::read(line).is_ok_and(|entry| entry.pair == Some(Pair::Range)))
+}
+
+/// In a file of ranges, blocking only the two addresses of a pair would be a silent misreading.
+fn refuse_unclear_pair(entry: Entry, lists_ranges: bool) -> Result<Entry, String> {
+    if lists_ranges && entry.pair == Some(Pair::TwoAddresses) {
+        return Err("it may be a range, as other lines are; if so, begin the file with the header start,end".into());
+    }
+    Ok(entry)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::domain::address::parse_network;
 
     #[test]
     fn every_feed_gives_the_same_list() {
@@ -251,6 +196,7 @@ mod tests {
             "Start IP,End IP,Country\n192.0.2.1,192.0.2.1,NL\n2001:db8::,2001:db8:ffff:ffff:ffff:ffff:ffff:ffff,NL",
             "network;netmask\n192.0.2.1;255.255.255.255\n2001:db8::;/32",
             "ip\n192.0.2.1, 2001:db8::/32",
+            "ip,comment\n192.0.2.1,\"a scan\n# of two lines\"\n2001:db8::/32,",
             "ExitNode 0011\nExitAddress 192.0.2.1 2026-11-10 09:30:05\nExitAddress 2001:db8::/32",
             "<RequireAll>\nRequire all granted\nRequire not ip 192.0.2.1 2001:db8::/32\n</RequireAll>",
         ] {

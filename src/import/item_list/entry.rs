@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::findings::Findings;
-use super::row::{Cell, Kind, Row};
+use crate::import::row::{Cell, Kind, Row};
 
 /// With a `variant`, the other values are that variant's, and `sku` is its item's.
 pub struct Entry {

@@ -3,9 +3,9 @@
 use super::entry::Column;
 use super::fields::{Field, NamedColumn};
 use super::findings::Findings;
-use super::row::{Row, Rows};
 use super::title::Title;
 use crate::domain::Invalid;
+use crate::import::row::{Row, Rows};
 
 /// How far down the header may stand, below a title and notes.
 const MAX_ROWS_ABOVE_HEADER: usize = 50;

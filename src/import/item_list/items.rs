@@ -9,12 +9,12 @@ use super::doubts;
 use super::entry::{Entry, Value};
 use super::findings::Findings;
 use super::numbers::{Notation, has_two_readings};
-use super::row::Kind;
 use crate::domain::money::PriceRules;
 use crate::domain::sale::check_sale_size;
 use crate::domain::sale::item::{CheckedItem, MAX_QUANTITY, NO_CAP};
 use crate::domain::sale::variant::{CheckedVariant, MAX_STOCK, MAX_VARIANTS_PER_ITEM, check_variant_count};
 use crate::domain::{Invalid, in_range, text};
+use crate::import::row::Kind;
 
 /// How one file's values are read. Each method notes what is wrong, and then its result is never used.
 pub struct Reading {

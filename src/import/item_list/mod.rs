@@ -11,12 +11,10 @@ mod header;
 mod items;
 mod numbers;
 mod plain;
-mod row;
 mod shopify;
 mod table;
 #[cfg(test)]
 mod tests;
-mod text_rows;
 mod title;
 mod totals;
 mod woocommerce;
@@ -26,9 +24,10 @@ pub use self::fields::NamedColumn;
 use self::findings::Findings;
 use self::header::{Header, Layout};
 use self::numbers::Notation;
-use self::row::Rows;
 use self::table::Table;
 use self::title::Title;
+use super::csv;
+use super::row::Rows;
 use crate::domain::money::PriceRules;
 use crate::domain::sale::item::CheckedItem;
 use crate::domain::{Invalid, Time};
@@ -65,12 +64,12 @@ pub fn is_workbook(file: &[u8]) -> bool {
 }
 
 pub fn read_text(text: &str, options: &Options) -> Result<ItemList, SheetError> {
-    let try_separator = |separator| {
-        let mut rows = text_rows::rows(text, separator);
-        Some((Header::find(&mut rows, &options.columns)?, rows, separator))
+    let find_header = |separator| {
+        let mut rows = csv::Reader::new(separator).rows(text);
+        Some((Header::find(&mut rows, &options.columns)?, rows))
     };
-    let found = text_rows::SEPARATORS.into_iter().filter_map(try_separator).min_by_key(|(header, ..)| header.rank());
-    let (header, mut rows, separator) = found.ok_or_else(no_header)?;
+    let (separator, (header, mut rows)) =
+        csv::best_separator(find_header, |(header, _)| header.rank()).ok_or_else(no_header)?;
     read_table(header, &mut rows, Some(separator), options)
 }
 

@@ -1,7 +1,7 @@
 //! Numbers as people write them. Only one form can mean two things: a single mark before three digits, as in `1,299`.
 
 use super::entry::Value;
-use super::row::Kind;
+use crate::import::row::Kind;
 
 const GROUPERS: [char; 7] = ['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’'];
 const AMBIGUOUS: &str = "is ambiguous: the mark could be for thousands or for decimals. Write thousands without one, and \
@@ -15,7 +15,7 @@ pub struct Notation {
     has_decimal_commas: bool,
 }
 
-enum Mark {
+enum MarkMeaning {
     Decimal,
     Thousands,
 }
@@ -61,11 +61,11 @@ impl Notation {
         }
         let mark = match could_be_thousands(whole, fraction) {
             true => self.mark_before(fraction, text.contains('.'), decimals).ok_or(AMBIGUOUS)?,
-            false => Mark::Decimal,
+            false => MarkMeaning::Decimal,
         };
         Ok(match mark {
-            Mark::Decimal => format!("{}.{fraction}", groups.concat()),
-            Mark::Thousands => format!("{whole}{fraction}"),
+            MarkMeaning::Decimal => format!("{}.{fraction}", groups.concat()),
+            MarkMeaning::Thousands => format!("{whole}{fraction}"),
         })
     }
 
@@ -80,7 +80,7 @@ impl Notation {
     }
 
     /// What a point or a comma before the three digits of `fraction` means, if that can be told.
-    fn mark_before(self, fraction: &str, is_point: bool, decimals: u32) -> Option<Mark> {
+    fn mark_before(self, fraction: &str, is_point: bool, decimals: u32) -> Option<MarkMeaning> {
         let is_known = self.has_decimal_points || self.has_decimal_commas;
         let is_files_decimal_mark = match (is_known, is_point) {
             (true, true) => self.has_decimal_points,
@@ -92,11 +92,11 @@ impl Notation {
         let fits_as_decimals = fraction.bytes().skip(decimals as usize).all(|b| b == b'0');
         match decimals {
             3.. if !is_known && !is_point_between_commas => None,
-            _ if !is_files_decimal_mark => Some(Mark::Thousands),
-            3.. => Some(Mark::Decimal),
-            1.. if is_point_between_commas && fraction != "000" => is_known.then_some(Mark::Decimal),
+            _ if !is_files_decimal_mark => Some(MarkMeaning::Thousands),
+            3.. => Some(MarkMeaning::Decimal),
+            1.. if is_point_between_commas && fraction != "000" => is_known.then_some(MarkMeaning::Decimal),
             _ if fits_as_decimals || decimals > 0 && is_known => None,
-            _ => Some(Mark::Thousands),
+            _ => Some(MarkMeaning::Thousands),
         }
     }
 }

@@ -4,11 +4,11 @@ use super::entry::Column;
 use super::fields::Field;
 use super::findings::Findings;
 use super::header::Header;
-use super::row::{Cell, Row, Rows};
 use super::title::{names_currency, names_other_currency};
 use crate::domain::Invalid;
 use crate::domain::money::Currency;
 use crate::domain::sale::{MAX_ITEMS_PER_SALE, MAX_VARIANTS_PER_SALE};
+use crate::import::row::{Cell, Row, Rows};
 
 /// An item and each of its variants may have a row, and subtotals may lie between them.
 const MAX_ENTRIES: usize = 2 * MAX_ITEMS_PER_SALE + MAX_VARIANTS_PER_SALE;

@@ -351,8 +351,13 @@ fn no_number_format_makes_the_reader_panic() {
     crate::support::fuzz::fuzz(&samples, |format| {
         for number in ["0", "123", "-1.5", "1e300", "0.000001"] {
             let format = Some(String::from_utf8_lossy(format).into());
-            let row =
-                row::Row { number: 1, cells: vec![row::Cell { format, ..row::Cell::new(number, row::Kind::Number) }] };
+            let row = crate::import::row::Row {
+                number: 1,
+                cells: vec![crate::import::row::Cell {
+                    format,
+                    ..crate::import::row::Cell::new(number, crate::import::row::Kind::Number)
+                }],
+            };
             let shown = entry::Column { index: Some(0), label: "price".into() }.of(&row).shown();
             assert!(shown.is_none_or(|shown| shown.len() < 10_000));
         }

@@ -6,9 +6,9 @@ use chrono::NaiveDate;
 use super::entry::{Column, Entry, Value, joined};
 use super::fields::Field;
 use super::findings::Findings;
-use super::row::Row;
 use super::table::Table;
 use crate::domain::Time;
+use crate::import::row::Row;
 
 const MAX_ATTRIBUTES: usize = 10;
 

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Style, Xlsx};
 
-use super::row::{Cell, Kind, Row};
 use crate::domain::Invalid;
+use crate::import::row::{Cell, Kind, Row};
 
 /// Real workbooks unpack to 10 or 20 times their size.
 const MAX_EXPANSION: u64 = 100;

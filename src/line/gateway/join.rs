@@ -11,7 +11,7 @@ use crate::domain::line::draw::MAX_ENTRANTS;
 use crate::store::Store;
 use crate::store::line::entries::{KnownEntry, NewEntry, Stage};
 use crate::store::line::standing_orders::StandingOrder;
-use crate::store::line::{LineHead, LockedLine};
+use crate::store::line::{LineSnapshot, LockedLine};
 use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_timeout};
 
@@ -86,19 +86,19 @@ impl Batch for Join {
 }
 
 async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined>> {
-    let head = line.head.clone();
+    let snapshot = line.snapshot.clone();
     let known = line.entries_of(&entrants.iter().map(|entrant| &*entrant.buyer).collect::<Vec<_>>()).await?;
-    let with_orders: Vec<_> = known.iter().filter(|_| head.terms.auto_order).map(|entry| entry.ticket).collect();
+    let with_orders: Vec<_> = known.iter().filter(|_| snapshot.terms.auto_order).map(|entry| entry.ticket).collect();
     let orders = line.standing_orders(&with_orders).await?;
     let known: foldhash::HashMap<&str, _> = known.iter().map(|entry| (entry.buyer.as_str(), entry)).collect();
-    let cap = head.terms.max_entries_per_address;
+    let cap = snapshot.terms.max_entries_per_address;
     let counted_as: Vec<_> =
         entrants.iter().map(|entrant| cap.and(entrant.address).map(|net| net.to_string())).collect();
     let addresses: Vec<_> = counted_as.iter().filter_map(Option::as_deref).collect();
     let counts = if addresses.is_empty() { Vec::new() } else { line.entries_from(&addresses).await? };
     let counts = counts.iter().map(|(address, count)| (address.as_str(), count.unsigned_abs())).collect();
 
-    let (mut changes, mut seen) = (Changes::new(&head, counts), foldhash::HashSet::default());
+    let (mut changes, mut seen) = (Changes::new(&snapshot, counts), foldhash::HashSet::default());
     let answers = entrants.iter().zip(&counted_as).map(|(entrant, address)| {
         let joined = match known.get(&*entrant.buyer) {
             _ if !seen.insert(&entrant.buyer) => Err(Joined::Repeat),
@@ -107,7 +107,7 @@ async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined
                 Stage::Withdrawn => changes.rejoin(entrant, entry),
                 Stage::TurnOver if entrant.rejoin => changes.rejoin(entrant, entry),
                 Stage::TurnOver => Err(Joined::TurnOver),
-                Stage::Waiting | Stage::InTurn if !head.ended => {
+                Stage::Waiting | Stage::InTurn if !snapshot.ended => {
                     changes.amend(entrant, entry, orders.get(&entry.ticket))
                 }
                 _ => Ok(()),
@@ -121,7 +121,7 @@ async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined
 
 /// What a batch does to a line. Each step gives as its error any answer but a plain yes.
 struct Changes<'a> {
-    head: &'a LineHead,
+    snapshot: &'a LineSnapshot,
     entries_by_address: foldhash::HashMap<&'a str, u32>,
     retired: Vec<i32>,
     entries: Vec<NewEntry<'a>>,
@@ -131,18 +131,18 @@ struct Changes<'a> {
 }
 
 impl<'a> Changes<'a> {
-    fn new(head: &'a LineHead, entries_by_address: foldhash::HashMap<&'a str, u32>) -> Self {
+    fn new(snapshot: &'a LineSnapshot, entries_by_address: foldhash::HashMap<&'a str, u32>) -> Self {
         let (retired, entries, counted_addresses, variants, orders) = Default::default();
-        Self { head, entries_by_address, retired, entries, counted_addresses, variants, orders }
+        Self { snapshot, entries_by_address, retired, entries, counted_addresses, variants, orders }
     }
 
     fn join(&mut self, entrant: &'a Entrant, address: Option<&'a str>) -> Result<(), Joined> {
         self.check_open()?;
-        if self.head.terms.turnstile && !entrant.challenged {
+        if self.snapshot.terms.turnstile && !entrant.challenged {
             return Err(Joined::Unchallenged);
         }
         let count = address.map(|address| self.entries_by_address.get(address).copied().unwrap_or(0));
-        let over_cap = count.zip(self.head.terms.max_entries_per_address).is_some_and(|(count, cap)| count >= cap);
+        let over_cap = count.zip(self.snapshot.terms.max_entries_per_address).is_some_and(|(count, cap)| count >= cap);
         if !(over_cap && entrant.enforce_cap) {
             self.add_entry(entrant, 0)?;
             self.counted_addresses.extend(address);
@@ -169,10 +169,10 @@ impl<'a> Changes<'a> {
     fn amend(&mut self, entrant: &Entrant, entry: &KnownEntry, earlier: Option<&StandingOrder>) -> Result<(), Joined> {
         let variant = entrant.variant.filter(|_| entrant.variant != entry.variant);
         let order = self.standing_order(entrant, entry.ticket, earlier)?.filter(|order| Some(order) != earlier);
-        if (variant.is_some() || order.is_some()) && entry.is_being_ordered_for(self.head) {
+        if (variant.is_some() || order.is_some()) && entry.is_being_ordered_for(self.snapshot) {
             return Err(Joined::BeingOrderedFor);
         }
-        if variant.is_some() && entry.keeps_a_unit(self.head) && entry.turns_given_up >= MAX_TURNS_GIVEN_UP {
+        if variant.is_some() && entry.keeps_a_unit(self.snapshot) && entry.turns_given_up >= MAX_TURNS_GIVEN_UP {
             return Err(Joined::TooManyTurnsGivenUp);
         }
         self.variants.extend(variant.map(|variant| (entry.ticket, variant)));
@@ -181,11 +181,11 @@ impl<'a> Changes<'a> {
     }
 
     fn next_ticket(&self) -> u32 {
-        self.head.entrants + self.entries.len() as u32
+        self.snapshot.entrants + self.entries.len() as u32
     }
 
     fn check_open(&self) -> Result<(), Joined> {
-        let LineHead { now, terms, ended, .. } = self.head;
+        let LineSnapshot { now, terms, ended, .. } = self.snapshot;
         match terms.closes_at.is_some_and(|closes_at| closes_at <= *now) {
             _ if *now < terms.opens_at => Err(Joined::NotOpen),
             has_closed if has_closed || *ended || self.next_ticket() >= MAX_ENTRANTS => Err(Joined::Closed),
@@ -200,7 +200,7 @@ impl<'a> Changes<'a> {
         earlier: Option<&StandingOrder>,
     ) -> Result<Option<StandingOrder>, Joined> {
         let order =
-            entrant.order.as_ref().map(|order| order.standing_order(self.head, (ticket, entrant.variant), earlier));
+            entrant.order.as_ref().map(|order| order.standing_order(self.snapshot, (ticket, entrant.variant), earlier));
         order.transpose().map_err(Joined::Refused)
     }
 

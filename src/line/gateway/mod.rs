@@ -95,9 +95,9 @@ impl Job for Lines {
                 outcome = presence::add(&self.inventory.redis, line.refresher.item, bitmap, window).await.and(outcome);
                 if line
                     .replica()
-                    .head
+                    .snapshot
                     .as_ref()
-                    .is_some_and(|head| head.drawn.is_some() && !head.ended && !head.terms.auto_order)
+                    .is_some_and(|snapshot| snapshot.drawn.is_some() && !snapshot.ended && !snapshot.terms.auto_order)
                 {
                     drop(self.wakes.submit(line.refresher.item));
                 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::VariantId;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::store::line::standing_orders::StandingOrder;
 
 /// When joining again, whatever is absent stays as it was.
@@ -32,11 +32,11 @@ pub enum OrderRefusal {
 impl OrderRequest {
     pub(super) fn standing_order(
         &self,
-        head: &LineHead,
+        snapshot: &LineSnapshot,
         (ticket, variant): (i32, Option<VariantId>),
         earlier: Option<&StandingOrder>,
     ) -> Result<StandingOrder, OrderRefusal> {
-        let price_now = head.price_of(variant);
+        let price_now = snapshot.price_of(variant);
         // Finding one's place again must not agree to a price that has risen since.
         let price_before = earlier.filter(|earlier| earlier.variant == variant).map(|earlier| earlier.price);
         let price = match self.expected_price {
@@ -44,7 +44,7 @@ impl OrderRequest {
             Some(expected) if expected == price_now || Some(expected) == price_before => expected,
             Some(_) => return Err(OrderRefusal::PriceChanged(price_now)),
         };
-        if self.quantity.is_some_and(|quantity| quantity > head.limit_per_buyer) {
+        if self.quantity.is_some_and(|quantity| quantity > snapshot.limit_per_buyer) {
             return Err(OrderRefusal::OverLimit);
         }
         let payment_method = self.payment_method.clone().or_else(|| earlier?.payment_method.clone());

@@ -1,13 +1,14 @@
 //! Keeps a gateway's replica of one line up to date.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::RwLock;
+use tokio::time::Instant;
 
 use crate::domain::ids::ItemId;
 use crate::line::replica::{LineReplica, catch_up};
 use crate::store::Store;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::support::fault::{Result, STORE_TIMEOUT, with_store_timeout, with_timeout};
 use crate::support::single_flight::Work;
 
@@ -26,18 +27,18 @@ impl LineRefresher {
     }
 
     /// Whether the replica was read a moment ago, and does not have to make the draw.
-    fn is_close_to(&self, head: &LineHead) -> bool {
+    fn is_close_to(&self, snapshot: &LineSnapshot) -> bool {
         let replica = self.replica.read();
-        replica.age() < STORE_TIMEOUT && (replica.drawn.is_some() || head.shuffled().is_none())
+        replica.age() < STORE_TIMEOUT && (replica.drawn.is_some() || snapshot.shuffled().is_none())
     }
 
     /// While this waits on a dead connection, nobody hears of their turn. So it waits long only where there is much to do.
     async fn refresh(&self) -> Result<()> {
         let asked = Instant::now();
-        let head = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;
+        let snapshot = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;
         self.replica.write().silence.restart();
-        let limit = if self.is_close_to(&head) { STORE_TIMEOUT } else { LOAD_TIMEOUT };
-        with_timeout(limit, "Postgres", catch_up(&self.replica, &self.store, head, asked)).await
+        let limit = if self.is_close_to(&snapshot) { STORE_TIMEOUT } else { LOAD_TIMEOUT };
+        with_timeout(limit, "Postgres", catch_up(&self.replica, &self.store, snapshot, asked)).await
     }
 }
 

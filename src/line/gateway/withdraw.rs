@@ -29,7 +29,7 @@ impl Withdraw {
         let entries = line.entries_of(buyers).await?;
         let answer = |entry: &KnownEntry| match entry.stage {
             Stage::TurnOver => Withdrawal::TooLate,
-            _ if entry.is_being_ordered_for(&line.head) => Withdrawal::TooLate,
+            _ if entry.is_being_ordered_for(&line.snapshot) => Withdrawal::TooLate,
             _ => Withdrawal::Done(entry.ticket.unsigned_abs()),
         };
         let answers: foldhash::HashMap<_, _> =

@@ -8,9 +8,10 @@ pub mod status;
 use std::hash::BuildHasher;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::RwLock;
+use tokio::time::Instant;
 
 use self::queues::Queues;
 use self::silence::Silence;
@@ -20,7 +21,7 @@ use crate::domain::ids::{OrderId, VariantId};
 use crate::domain::line::draw::Drawn;
 use crate::domain::line::{LapseReason, TurnOutcome};
 use crate::store::Store;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::store::line::turns::Turn;
 use crate::support::background::in_background;
 use crate::support::fault::Result;
@@ -49,8 +50,8 @@ impl KnownTurn {
 
 #[derive(Default)]
 pub(super) struct LineReplica {
-    pub head: Option<LineHead>,
-    /// When the read that gave `head` began.
+    pub snapshot: Option<LineSnapshot>,
+    /// When the read that gave `snapshot` began.
     pub read_at: Option<Instant>,
     pub silence: Silence,
     /// Tickets by a keyed 64-bit hash of their buyer. Workers have no use for them.
@@ -87,7 +88,7 @@ impl LineReplica {
 
     /// Whether the buyer has joined, or the line has not been read yet.
     pub fn may_have(&self, buyer: &str) -> bool {
-        self.head.is_none() || self.ticket(buyer).is_some()
+        self.snapshot.is_none() || self.ticket(buyer).is_some()
     }
 
     pub fn has_had_a_turn(&self, buyer: &str) -> bool {
@@ -113,13 +114,13 @@ impl LineReplica {
     }
 
     /// The longest that anyone is told to wait between polls.
-    pub fn longest_poll_interval(head: &LineHead) -> Duration {
-        Duration::from_secs((head.entrants / POLLS_PER_SECOND).clamp(2, 30).into())
+    pub fn longest_poll_interval(snapshot: &LineSnapshot) -> Duration {
+        Duration::from_secs((snapshot.entrants / POLLS_PER_SECOND).clamp(2, 30).into())
     }
 
     /// For how long a poll shows that someone is still there: enough to miss two.
-    fn presence_window(head: &LineHead) -> Duration {
-        Self::longest_poll_interval(head) * 3 + Duration::from_secs(4)
+    fn presence_window(snapshot: &LineSnapshot) -> Duration {
+        Self::longest_poll_interval(snapshot) * 3 + Duration::from_secs(4)
     }
 
     pub fn note_seen(&self, ticket: u32) {
@@ -133,7 +134,7 @@ impl LineReplica {
     pub fn take_seen(&self) -> Option<(Vec<u8>, Duration)> {
         let last = self.seen.iter().rposition(|byte| byte.load(Relaxed) != 0)?;
         let take = |byte: &AtomicU8| if byte.load(Relaxed) == 0 { 0 } else { byte.swap(0, Relaxed) };
-        Some((self.seen[..=last].iter().map(take).collect(), Self::presence_window(self.head.as_ref()?)))
+        Some((self.seen[..=last].iter().map(take).collect(), Self::presence_window(self.snapshot.as_ref()?)))
     }
 
     /// Adds the tickets up to `end`. `buyers` and `variants` are theirs, or empty where this replica keeps none.
@@ -186,21 +187,21 @@ impl LineReplica {
     }
 }
 
-/// Brings `replica` up to `head`, which was read at `read_at`. Only one call may run at a time.
+/// Brings `replica` up to `snapshot`, which was read at `read_at`. Only one call may run at a time.
 pub(super) async fn catch_up(
     replica: &RwLock<LineReplica>,
     store: &Store,
-    head: LineHead,
+    snapshot: LineSnapshot,
     read_at: Instant,
 ) -> Result<()> {
     let (loaded, keeps_buyers, undrawn, revision) = {
         let replica = replica.read();
-        let revision = replica.head.as_ref().map_or(0, |head| head.revision);
+        let revision = replica.snapshot.as_ref().map_or(0, |snapshot| snapshot.revision);
         (replica.loaded, replica.tickets.is_some(), replica.drawn.is_none(), revision)
     };
-    let (item, has_variants) = (head.item, !head.variants.is_empty());
-    for first in (loaded..head.entrants).step_by(ENTRIES_PER_READ as usize) {
-        let end = head.entrants.min(first + ENTRIES_PER_READ);
+    let (item, has_variants) = (snapshot.item, !snapshot.variants.is_empty());
+    for first in (loaded..snapshot.entrants).step_by(ENTRIES_PER_READ as usize) {
+        let end = snapshot.entrants.min(first + ENTRIES_PER_READ);
         let buyers = if keeps_buyers { store.line_buyers(item, first, end).await? } else { Vec::new() };
         let variants = if has_variants { store.line_variants(item, first, end).await? } else { Vec::new() };
         replica.write().add_entries(end, &buyers, &variants);
@@ -208,13 +209,13 @@ pub(super) async fn catch_up(
     }
 
     let mut drawn = None;
-    if undrawn && head.shuffled().is_some() {
+    if undrawn && snapshot.shuffled().is_some() {
         let variants = replica.read().variants.clone();
-        drawn = Some(shuffle(head.clone(), variants).await?);
+        drawn = Some(shuffle(snapshot.clone(), variants).await?);
     }
-    // These may be newer than `head`, and are then simply read again next time.
+    // These may be newer than `snapshot`, and are then simply read again next time.
     let (mut changes, mut turns) = (Vec::new(), Vec::new());
-    if head.revision > revision {
+    if snapshot.revision > revision {
         if has_variants {
             changes = store.variant_changes_since(item, revision).await?;
         }
@@ -227,15 +228,15 @@ pub(super) async fn catch_up(
     }
     changes.into_iter().for_each(|(ticket, variant)| replica.requeue(ticket.unsigned_abs(), Some(variant)));
     turns.into_iter().for_each(|turn| replica.add_turn(turn));
-    (replica.head, replica.read_at) = (Some(head), Some(read_at));
+    (replica.snapshot, replica.read_at) = (Some(snapshot), Some(read_at));
     Ok(())
 }
 
 /// Makes the draw, and queues all tickets. Off the request threads, so that other sales do not notice.
-async fn shuffle(head: LineHead, variants: Vec<VariantId>) -> Result<(Drawn, Queues)> {
+async fn shuffle(snapshot: LineSnapshot, variants: Vec<VariantId>) -> Result<(Drawn, Queues)> {
     in_background("the draw", move || {
-        let drawn = Drawn::new(head.shuffle());
-        let by_rank = (0..head.entrants).map(|rank| variants.get(drawn.ticket_at(rank) as usize).copied());
+        let drawn = Drawn::new(snapshot.shuffle());
+        let by_rank = (0..snapshot.entrants).map(|rank| variants.get(drawn.ticket_at(rank) as usize).copied());
         let queues = Queues::of_ranks(by_rank);
         (drawn, queues)
     })

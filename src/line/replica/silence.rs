@@ -1,6 +1,8 @@
 //! How long Postgres has left the refreshes of a line's replica without an answer.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use tokio::time::Instant;
 
 #[derive(Default)]
 pub(in crate::line) struct Silence {
@@ -36,17 +38,22 @@ impl Silence {
 mod tests {
     use super::*;
 
-    #[test]
-    fn it_goes_on_over_failures_in_a_row_and_an_old_failure_is_forgotten() {
-        let long = Duration::from_secs(4);
-        let ago = |time| Instant::now().checked_sub(time);
-        for (failed_at, goes_on) in [(Instant::now().checked_add(long), true), (ago(long / 2), false)] {
-            let mut silence = Silence { since: ago(long), failed_at };
-            assert_eq!(silence.length() >= long, goes_on);
+    #[tokio::test(start_paused = true)]
+    async fn it_goes_on_over_failures_in_a_row_and_an_old_failure_is_forgotten() {
+        let (mut silence, second) = (Silence::default(), Duration::from_secs(1));
+        for failures in 1..=2 {
             silence.begin_refresh();
-            assert_eq!(silence.length() >= long, goes_on);
-            silence.end_refresh(false);
-            assert!(silence.length().is_zero());
+            tokio::time::advance(second).await;
+            silence.end_refresh(true);
+            assert_eq!(silence.length(), second * failures);
         }
+        tokio::time::advance(Silence::FORGOTTEN_AFTER).await;
+        assert!(silence.length().is_zero());
+
+        silence.begin_refresh();
+        tokio::time::advance(second).await;
+        assert_eq!(silence.length(), second);
+        silence.end_refresh(false);
+        assert!(silence.length().is_zero());
     }
 }

@@ -1,16 +1,15 @@
 //! What a replica says to shoppers and to the buy path.
 
-use std::time::Instant;
-
 use schemars::JsonSchema;
 use serde::Serialize;
+use tokio::time::Instant;
 
 use super::queues::Queue;
 use super::{KnownTurn, LineReplica};
 use crate::domain::Time;
 use crate::domain::ids::{OrderId, VariantId};
 use crate::domain::line::{LapseReason, TurnOutcome};
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 
 /// Lets someone wait in three lines at once within the default rate limit.
 const MIN_POLL_SECONDS: u32 = 2;
@@ -85,15 +84,17 @@ pub enum TurnStatus {
 
 impl LineReplica {
     /// Whether a turn is open now.
-    fn is_open(&self, turn: &KnownTurn, head: &LineHead) -> bool {
-        let now = || head.now + self.read_at.map(|at| at.elapsed()).unwrap_or_default();
-        turn.outcome.is_none() && (!head.turns_can_run_out() || now() < turn.ends_at)
+    fn is_open(&self, turn: &KnownTurn, snapshot: &LineSnapshot) -> bool {
+        let now = || snapshot.now + self.read_at.map(|at| at.elapsed()).unwrap_or_default();
+        turn.outcome.is_none() && (!snapshot.turns_can_run_out() || now() < turn.ends_at)
     }
 
     pub fn turn_status(&self, buyer: &str, variant: Option<VariantId>) -> TurnStatus {
         let turn = self.ticket(buyer).and_then(|ticket| Some((self.turns.get(&ticket)?, self.variant(ticket))));
-        match turn.zip(self.head.as_ref()) {
-            Some(((turn, _), head)) if !self.is_open(turn, head) || head.terms.auto_order => TurnStatus::HadOne,
+        match turn.zip(self.snapshot.as_ref()) {
+            Some(((turn, _), snapshot)) if !self.is_open(turn, snapshot) || snapshot.terms.auto_order => {
+                TurnStatus::HadOne
+            }
             Some(((_, named), _)) if named == variant => TurnStatus::InTurn,
             Some(_) => TurnStatus::ForAnotherVariant,
             None if self.has_had_a_turn(buyer) => TurnStatus::HadOne,
@@ -103,30 +104,30 @@ impl LineReplica {
 
     /// The buyer's status, unless they have withdrawn. It also notes that they are still there.
     pub fn visit(&self, buyer: &str) -> Option<LineStatus> {
-        let (ticket, head) = (self.ticket(buyer)?, self.head.as_ref()?);
+        let (ticket, snapshot) = (self.ticket(buyer)?, self.snapshot.as_ref()?);
         self.note_seen(ticket);
         let (rank, turn, variant) = (self.rank(ticket), self.turn(ticket), self.variant(ticket));
         let queue = self.queues.get(variant).filter(|_| !turn.is_some_and(KnownTurn::is_withdrawal))?;
         let state = match turn {
             Some(KnownTurn { outcome: Some(TurnOutcome::Ordered), .. }) => LineState::Ordered,
-            Some(turn) if !self.is_open(turn, head) => LineState::Lapsed,
+            Some(turn) if !self.is_open(turn, snapshot) => LineState::Lapsed,
             // Before the start, the units may simply not have been added yet.
-            _ if head.ended || head.is_sold_out(variant) && rank.is_some() => LineState::SoldOut,
+            _ if snapshot.ended || snapshot.is_sold_out(variant) && rank.is_some() => LineState::SoldOut,
             Some(_) => LineState::Admitted,
             None => LineState::Waiting,
         };
         let ahead = rank.filter(|_| turn.is_none()).map(|rank| queue.ahead_of(rank));
-        let longest = Self::longest_poll_interval(head).as_secs() as u32;
-        let until_start = (head.starts_at - head.now).num_seconds().clamp(0, longest.into()) as u32 + 1;
+        let longest = Self::longest_poll_interval(snapshot).as_secs() as u32;
+        let until_start = (snapshot.starts_at - snapshot.now).num_seconds().clamp(0, longest.into()) as u32 + 1;
         Some(LineStatus {
             state,
-            variant: head.variant(variant).map(|variant| variant.sku.clone()),
+            variant: snapshot.variant(variant).map(|variant| variant.sku.clone()),
             rank: rank.map(|rank| rank + 1),
             position: rank.map(|rank| if variant.is_some() { queue.ranks.rank(rank) as u32 } else { rank + 1 }),
             ahead,
             eta_seconds: match state {
                 LineState::Admitted => Some(0),
-                LineState::Waiting => ahead.and_then(|ahead| eta_seconds(head, queue, ahead)),
+                LineState::Waiting => ahead.and_then(|ahead| eta_seconds(snapshot, queue, ahead)),
                 _ => None,
             },
             retry_after_seconds: match (rank, ahead) {
@@ -135,12 +136,12 @@ impl LineReplica {
                 (_, ahead) => MIN_POLL_SECONDS + ahead.unwrap_or(0) / AHEAD_PER_EXTRA_SECOND,
             }
             .min(longest),
-            paused: head.paused,
+            paused: snapshot.paused,
             warnings: Vec::new(),
             ticket,
             turn_ends_at: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.ends_at),
             turn_known_since: turn.filter(|_| state == LineState::Admitted).map(|turn| turn.known_since),
-            holds_may_return: (state == LineState::SoldOut).then_some(head.holds_may_return(variant)),
+            holds_may_return: (state == LineState::SoldOut).then_some(snapshot.holds_may_return(variant)),
             order_id: turn.and_then(|turn| turn.order_id),
             lapse_reason: turn.and_then(|turn| turn.lapse_reason),
         })
@@ -148,9 +149,62 @@ impl LineReplica {
 }
 
 /// At the rate at which turns have been given in the queue so far, and never faster than they may be.
-fn eta_seconds(head: &LineHead, queue: &Queue, ahead: u32) -> Option<u32> {
-    let allowed = Some(f64::from(head.terms.admit_per_second)).filter(|&rate| rate > 0.0 && !head.paused)?;
-    let running = (head.now - head.drawn_at?).as_seconds_f64().max(1.0);
+fn eta_seconds(snapshot: &LineSnapshot, queue: &Queue, ahead: u32) -> Option<u32> {
+    let allowed = Some(f64::from(snapshot.terms.admit_per_second)).filter(|&rate| rate > 0.0 && !snapshot.paused)?;
+    let running = (snapshot.now - snapshot.drawn_at?).as_seconds_f64().max(1.0);
     let so_far = if queue.served() == 0 { allowed } else { f64::from(queue.served()) / running };
     Some((f64::from(ahead + 1) / so_far.min(allowed)).ceil() as u32)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::store::line::turns::Turn;
+
+    const TURN: Duration = Duration::from_secs(60);
+
+    /// Ann has a turn that has just begun, and Bob waits.
+    fn replica(change: impl FnOnce(&mut LineSnapshot)) -> LineReplica {
+        let (mut replica, mut snapshot) = (LineReplica::with_buyers(), LineSnapshot::sample());
+        change(&mut snapshot);
+        replica.add_entries(2, &["ann".into(), "bob".into()], &[]);
+        replica.add_turn(Turn {
+            ticket: 0,
+            buyer: "ann".into(),
+            ends_at: snapshot.now + TURN,
+            outcome: None,
+            variant: None,
+            turns_given_up: 0,
+            lapse_reason: None,
+            order_id: None,
+        });
+        (replica.snapshot, replica.read_at) = (Some(snapshot), Some(Instant::now()));
+        replica
+    }
+
+    fn standing(replica: &LineReplica, buyer: &str) -> (TurnStatus, Option<LineState>) {
+        (replica.turn_status(buyer, None), replica.visit(buyer).map(|status| status.state))
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_turn_runs_out_on_time_even_if_postgres_is_not_read_again() {
+        let replica = replica(|_| {});
+        tokio::time::advance(TURN - Duration::from_millis(1)).await;
+        assert_eq!(standing(&replica, "ann"), (TurnStatus::InTurn, Some(LineState::Admitted)));
+        tokio::time::advance(Duration::from_millis(1)).await;
+        assert_eq!(standing(&replica, "ann"), (TurnStatus::HadOne, Some(LineState::Lapsed)));
+        assert_eq!(standing(&replica, "bob"), (TurnStatus::NeverHadOne, Some(LineState::Waiting)));
+        assert_eq!(standing(&replica, "cy"), (TurnStatus::NeverHadOne, None));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_pause_stops_a_turns_clock_and_an_auto_order_turn_has_none() {
+        let (paused, auto_order) = (replica(|line| line.paused = true), replica(|line| line.terms.auto_order = true));
+        tokio::time::advance(TURN * 10).await;
+        assert_eq!(standing(&paused, "ann"), (TurnStatus::InTurn, Some(LineState::Admitted)));
+        // Its holder cannot buy beside the order that is being placed for them.
+        assert_eq!(standing(&auto_order, "ann"), (TurnStatus::HadOne, Some(LineState::Admitted)));
+    }
 }

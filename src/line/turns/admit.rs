@@ -3,13 +3,15 @@
 //! Someone who has stopped polling is passed over and keeps their place. Units that come back are handed out the same
 //! way, which makes the line its own waitlist.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::RwLock;
 use roaring::RoaringBitmap;
+use tokio::time::Instant;
 
 use super::drand::Drand;
-use super::next_turns::{Attendance, NextTurns, next_in_line, room};
+use super::next_turns::{Attendance, NextTurns, next_in_line};
+use super::plan::{NextVisit, Plan, Visit, WHILE_WAITING, has_usable_turn};
 use super::{auto_order, losers};
 use crate::domain::ids::ItemId;
 use crate::domain::line::BUY_IN_FLIGHT;
@@ -17,15 +19,13 @@ use crate::inventory::Inventory;
 use crate::line::presence;
 use crate::line::replica::{LineReplica, catch_up};
 use crate::store::line::turns::{Prolonged, Supply};
-use crate::store::line::{LineHead, LockedLine};
+use crate::store::line::{LineSnapshot, LockedLine};
 use crate::support::fault::Result;
 
 /// How long after a poll its gateway may report it, with room to spare.
 const REPORT_DELAY: Duration = Duration::from_secs(2);
 /// How long a visit waits for the holds in the journal to be recorded.
 const RECORDING_WAIT: Duration = Duration::from_millis(150);
-/// How often a line is looked at while it waits for its beacon, or for the last holds of an `auto_order` to be settled.
-const WHILE_WAITING: Duration = Duration::from_millis(500);
 
 pub(super) struct Turns {
     pub inventory: Inventory,
@@ -40,32 +40,26 @@ pub(super) struct Remembered {
     logged_absent: RoaringBitmap,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Outlook {
-    /// The line may change by the mere passing of time, so it is visited again.
-    Busy,
-    /// It only needs a look now and then, as when nothing is left for its open turns and they must be prolonged.
-    Blocked { look_within: Duration },
-    /// Nothing happens in it until something wakes it.
-    Asleep,
-}
-
 impl Turns {
-    pub async fn admit(&self, item: ItemId, Remembered { replica, logged_absent }: &mut Remembered) -> Result<Outlook> {
+    pub async fn admit(
+        &self,
+        item: ItemId,
+        Remembered { replica, logged_absent }: &mut Remembered,
+    ) -> Result<NextVisit> {
         let store = &self.inventory.store;
-        let unlocked = store.line_head(item).await?;
+        let unlocked = store.line_snapshot(item).await?;
         if let Some(due_at) = losers::due_at(&unlocked).filter(|_| unlocked.terms.auto_order) {
             store.expect_losers(item, due_at).await?;
         }
         if unlocked.now < unlocked.starts_at {
-            return Ok(Outlook::Asleep);
+            return Ok(NextVisit::WhenWoken);
         }
         if unlocked.ended {
             return self.close_last_turns(item).await;
         }
-        // By this head, since losers were looked for by it.
-        let may_get_losers = unlocked.terms.auto_order
-            && unlocked.choices().any(|variant| unlocked.is_sold_out(variant) && unlocked.holds_may_return(variant));
+        // From the snapshot that `expect_losers` was given. A later one could show that the last hold has been paid, and the
+        // line would then sleep with nobody having looked for its losers.
+        let may_get_losers = losers::may_follow(&unlocked);
         let ended_by = unlocked.now - BUY_IN_FLIGHT;
         // Before the lock, so that joining does not wait for a shuffle.
         catch_up(replica, store, unlocked, Instant::now()).await?;
@@ -83,94 +77,76 @@ impl Turns {
 
         let mut line = store.lock_line(item).await?;
         // Taken before anything is changed: the replica must not count on a revision that may be rolled back.
-        let head = line.head.clone();
-        if head.awaits_beacon() {
+        let snapshot = line.snapshot.clone();
+        if snapshot.awaits_beacon() {
             self.drand.ask_for_round_of(&line.commit().await?);
-            return Ok(Outlook::Blocked { look_within: WHILE_WAITING });
+            return Ok(NextVisit::Within(WHILE_WAITING));
         }
-        if head.turns_can_run_out() {
+        if snapshot.turns_can_run_out() {
             prolong_blocked_turns(&mut line, counters.is_some()).await?;
         }
         // A turn that ended later may have been used since the journal was looked at.
-        let lapse_by = (all_recorded && head.turns_can_run_out()).then_some(ended_by);
+        let lapse_by = (all_recorded && snapshot.turns_can_run_out()).then_some(ended_by);
         let supplies = line.close_turns(lapse_by).await?;
-        let allowed = (f64::from(head.terms.admit_per_second) * head.seconds_since_last_turn) as u64;
-        let room = room(&supplies, &head);
-        let wanted = room.min(allowed);
-        let can_be_used = |supply: &Supply| supply.open_turns > 0 && supply.free.min(supply.shared_free) > 0;
-        let waits_for_the_rate = room > 0 && allowed == 0 && head.terms.admit_per_second > 0;
-        let mut outlook = match () {
-            _ if head.paused => Outlook::Asleep,
-            _ if !all_recorded || supplies.is_empty() || supplies.iter().any(can_be_used) || waits_for_the_rate => {
-                Outlook::Busy
-            }
-            _ if may_get_losers => Outlook::Blocked { look_within: WHILE_WAITING },
-            _ if supplies.iter().any(|supply| supply.open_turns > 0) => {
-                Outlook::Blocked { look_within: line.prolonged_for() / 4 }
-            }
-            _ => Outlook::Asleep,
-        };
-        let (mut has_open_turns, mut newly_absent) = (supplies.iter().any(can_be_used), RoaringBitmap::new());
-        if wanted > 0 && all_recorded && !head.paused && !head.ended && head.shuffled().is_some() {
-            catch_up(replica, store, head.clone(), Instant::now()).await?;
-            let (NextTurns { tickets, absent }, is_polled) = self.next_turns(replica, &head, &supplies, wanted).await?;
+        let Plan { turns: wanted, mut next_visit } =
+            Visit { snapshot: &snapshot, supplies: &supplies, all_recorded, may_get_losers }.plan(line.prolonged_for());
+        let (mut has_open_turns, mut newly_absent) = (supplies.iter().any(has_usable_turn), RoaringBitmap::new());
+        if wanted > 0 {
+            catch_up(replica, store, snapshot.clone(), Instant::now()).await?;
+            let NextTurns { tickets, absent } = self.next_turns(replica, &snapshot, &supplies, wanted).await?;
             if !tickets.is_empty() {
                 (has_open_turns, newly_absent) = (true, absent - &*logged_absent);
                 line.begin_turns(&tickets, &newly_absent).await?;
-            }
-            // The first release's gateways report polls too, but wake nothing.
-            if !tickets.is_empty() || is_polled {
-                outlook = Outlook::Busy;
+                next_visit = NextVisit::Soon;
             }
         }
         line.commit().await?;
         *logged_absent |= newly_absent;
-        if head.terms.auto_order && has_open_turns && all_recorded {
+        if snapshot.terms.auto_order && has_open_turns && all_recorded {
             auto_order::place_orders(&self.inventory, item, replica).await?;
         }
         if in_redis?.trusted().is_none() {
             // No buyer will set off the rebuild, since nobody can buy without a turn.
             self.inventory.rebuild_if_stale(&cache).await?;
         }
-        Ok(outlook)
+        Ok(next_visit)
     }
 
     /// So that those who ordered just before the end are shown their order.
-    async fn close_last_turns(&self, item: ItemId) -> Result<Outlook> {
+    async fn close_last_turns(&self, item: ItemId) -> Result<NextVisit> {
         let mut line = self.inventory.store.lock_line(item).await?;
         let has_open_turns = line.close_turns(None).await?.iter().any(|supply| supply.open_turns > 0);
-        let head = line.commit().await?;
-        let may_get_orders = has_open_turns && losers::over_at(&head).is_some_and(|over_at| head.now < over_at);
-        Ok(if may_get_orders { Outlook::Blocked { look_within: WHILE_WAITING } } else { Outlook::Asleep })
+        let snapshot = line.commit().await?;
+        let may_get_orders = has_open_turns && losers::over_at(&snapshot).is_some_and(|over_at| snapshot.now < over_at);
+        Ok(if may_get_orders { NextVisit::Within(WHILE_WAITING) } else { NextVisit::WhenWoken })
     }
 
-    /// Also says whether anyone has polled lately, where that matters.
     async fn next_turns(
         &self,
         replica: &RwLock<LineReplica>,
-        head: &LineHead,
+        snapshot: &LineSnapshot,
         supplies: &[Supply],
         wanted: u64,
-    ) -> Result<(NextTurns, bool)> {
-        if head.terms.auto_order {
+    ) -> Result<NextTurns> {
+        if snapshot.terms.auto_order {
             let everyone = Attendance { has_polled: |_| true, absence_is_known: true };
-            return Ok((next_in_line(&replica.read(), head, supplies, &everyone, wanted), false));
+            return Ok(next_in_line(&replica.read(), snapshot, supplies, &everyone, wanted));
         }
-        let presence = presence::read(&self.inventory.redis, head.item).await?;
+        let presence = presence::read(&self.inventory.redis, snapshot.item).await?;
         let attendance = Attendance {
             has_polled: |ticket| presence.includes(ticket),
-            absence_is_known: presence.watched_for > LineReplica::longest_poll_interval(head) + REPORT_DELAY,
+            absence_is_known: presence.reported_for > LineReplica::longest_poll_interval(snapshot) + REPORT_DELAY,
         };
-        Ok((next_in_line(&replica.read(), head, supplies, &attendance, wanted), !presence.watched_for.is_zero()))
+        Ok(next_in_line(&replica.read(), snapshot, supplies, &attendance, wanted))
     }
 }
 
 /// Prolongs the turns whose holders cannot buy, because Redis takes no orders or nothing is left for them.
 async fn prolong_blocked_turns(line: &mut LockedLine, redis_takes_orders: bool) -> Result<()> {
-    if !redis_takes_orders || line.head.free == 0 {
+    if !redis_takes_orders || line.snapshot.free == 0 {
         return line.prolong_turns(Prolonged::All).await;
     }
-    let variants = line.head.variants.iter().map(|variant| variant.id);
-    let sold_out: Vec<_> = variants.filter(|&variant| line.head.is_sold_out(Some(variant))).collect();
+    let variants = line.snapshot.variants.iter().map(|variant| variant.id);
+    let sold_out: Vec<_> = variants.filter(|&variant| line.snapshot.is_sold_out(Some(variant))).collect();
     if sold_out.is_empty() { Ok(()) } else { line.prolong_turns(Prolonged::ForVariants(&sold_out)).await }
 }

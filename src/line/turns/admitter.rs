@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use futures_util::{StreamExt, stream};
 use parking_lot::Mutex;
 
-use super::admit::{Outlook, Remembered, Turns};
+use super::admit::{Remembered, Turns};
 use super::drand::Drand;
+use super::plan::NextVisit;
 use crate::domain::ids::ItemId;
 use crate::inventory::Inventory;
 use crate::store::line::wakes::WokenLine;
@@ -37,14 +38,14 @@ struct Visits {
     last: foldhash::HashMap<ItemId, Visited>,
     /// With when each began.
     under_way: foldhash::HashMap<ItemId, Instant>,
-    /// Visits that have ended, whose lines have yet to be woken again as their outlook says.
-    ended: Vec<(WokenLine, Outlook)>,
+    /// Visits that have ended, whose lines have yet to be woken again for their next visit.
+    ended: Vec<(WokenLine, NextVisit)>,
 }
 
 struct Visited {
     remembered: Remembered,
     at: Instant,
-    outlook: Outlook,
+    next_visit: NextVisit,
 }
 
 impl Admitter {
@@ -65,28 +66,28 @@ impl Admitter {
         let admit = async {
             // Otherwise many locked lines would take all connections.
             if others_are_slow && self.turns.inventory.store.is_line_locked(item).await? {
-                return Ok(Outlook::Busy);
+                return Ok(NextVisit::Soon);
             }
             self.turns.admit(item, &mut remembered).await
         };
         let outcome = with_timeout(TIMEOUT, "Postgres", catch_panic(self.name(), admit)).await;
-        let (outlook, mut visits) = (*outcome.as_ref().unwrap_or(&Outlook::Busy), self.visits.lock());
+        let (next_visit, mut visits) = (*outcome.as_ref().unwrap_or(&NextVisit::Soon), self.visits.lock());
         visits.under_way.remove(&item);
-        visits.last.insert(item, Visited { remembered, at, outlook });
-        visits.ended.push((line, outlook));
+        visits.last.insert(item, Visited { remembered, at, next_visit });
+        visits.ended.push((line, next_visit));
         outcome.map(drop)
     }
 
-    /// Deletes the wakes that visits have answered, and makes those that their outlooks ask for.
+    /// Deletes the wakes that visits have answered, and makes those for the next visits.
     async fn wake_again(&self) -> Result<()> {
         let ended = std::mem::take(&mut self.visits.lock().ended);
         if ended.is_empty() {
             return Ok(());
         }
-        let again = ended.iter().filter_map(|(line, outlook)| match outlook {
-            Outlook::Busy => Some((line.item, Duration::ZERO)),
-            Outlook::Blocked { look_within } => Some((line.item, *look_within)),
-            Outlook::Asleep => None,
+        let again = ended.iter().filter_map(|(line, next_visit)| match next_visit {
+            NextVisit::Soon => Some((line.item, Duration::ZERO)),
+            NextVisit::Within(time) => Some((line.item, *time)),
+            NextVisit::WhenWoken => None,
         });
         let again: Vec<_> = again.collect();
         let answered: Vec<_> = ended.into_iter().flat_map(|(line, _)| line.wakes).collect();
@@ -103,7 +104,7 @@ impl Job for Admitter {
         let (busy, under_way): (Vec<_>, Vec<_>) = {
             let mut visits = self.visits.lock();
             visits.last.retain(|_, line| line.at.elapsed() < REPLICA_KEPT_FOR);
-            let busy = visits.last.iter().filter(|(_, line)| line.outlook == Outlook::Busy).map(|(&item, _)| item);
+            let busy = visits.last.iter().filter(|(_, line)| line.next_visit == NextVisit::Soon).map(|(&item, _)| item);
             (busy.collect(), visits.under_way.keys().copied().collect())
         };
         let limit = busy.len() + under_way.len() + NEWLY_WOKEN_PER_PASS;

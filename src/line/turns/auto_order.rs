@@ -15,7 +15,7 @@ use crate::domain::line::LapseReason;
 use crate::domain::reservation::{Purchase, Refusal};
 use crate::inventory::Inventory;
 use crate::line::replica::LineReplica;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::store::line::standing_orders::{StandingOrder, UnusedTurn};
 use crate::support::fault::Result;
 
@@ -25,19 +25,19 @@ const ORDERS_AT_ONCE: usize = 2_048;
 pub(super) async fn place_orders(inventory: &Inventory, item: ItemId, replica: &RwLock<LineReplica>) -> Result<()> {
     // Under the line's lock, so that nobody withdraws, and no other worker gives up on a turn, meanwhile.
     let mut line = inventory.store.lock_line(item).await?;
-    if line.head.paused {
+    if line.snapshot.paused {
         return line.commit().await.map(drop);
     }
     let mut turns = line.unused_turns().await?;
     let orders = line.standing_orders(&turns.iter().map(|turn| turn.ticket).collect::<Vec<_>>()).await?;
-    turns.retain(|turn| orders.get(&turn.ticket).is_none_or(|order| !line.head.is_sold_out(order.variant)));
+    turns.retain(|turn| orders.get(&turn.ticket).is_none_or(|order| !line.snapshot.is_sold_out(order.variant)));
     turns.sort_by_cached_key(|turn| replica.read().rank(turn.ticket.unsigned_abs()));
     turns.truncate(ORDERS_AT_ONCE);
 
     let checkout = ItemCheckout::without_catalog(inventory, item, LIMITS);
     let place = async |turn: &UnusedTurn| match orders.get(&turn.ticket) {
         Some(order) => {
-            let bought = checkout.buy(purchase(&line.head, turn, order), Earmark::default()).await;
+            let bought = checkout.buy(purchase(&line.snapshot, turn, order), Earmark::default()).await;
             bought.map(|outcome| lapse_after(&outcome, order))
         }
         // It has been erased.
@@ -58,11 +58,11 @@ pub(super) async fn place_orders(inventory: &Inventory, item: ItemId, replica: &
     line.commit().await.map(drop)
 }
 
-fn purchase(head: &LineHead, turn: &UnusedTurn, order: &StandingOrder) -> Purchase {
+fn purchase(snapshot: &LineSnapshot, turn: &UnusedTurn, order: &StandingOrder) -> Purchase {
     // No Idempotency-Key can have a line break. A hold that Postgres has rejected keeps its key, so the next gets another.
     let key = format!("turn\n{}\n{}", turn.ticket, turn.rejections);
     Purchase {
-        id: OrderId::new(head.item, chrono::Utc::now()),
+        id: OrderId::new(snapshot.item, chrono::Utc::now()),
         key: RequestKey::new(&turn.buyer, key.as_bytes()),
         buyer: turn.buyer.clone(),
         variant: order.variant,
@@ -72,7 +72,7 @@ fn purchase(head: &LineHead, turn: &UnusedTurn, order: &StandingOrder) -> Purcha
         vip: order.vip,
         request_id: order.request_id.clone(),
         details: order.details.clone().map(Arc::new),
-        expected_price: Some(head.price_of(order.variant).min(order.price)),
+        expected_price: Some(snapshot.price_of(order.variant).min(order.price)),
         out_of_turn: false,
     }
 }

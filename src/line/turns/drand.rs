@@ -8,9 +8,9 @@ use serde::Deserialize;
 
 use crate::domain::line::beacon;
 use crate::store::Store;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::support::fault::{Fault, Result, catch_panic, with_store_timeout};
-use crate::support::http_client::HttpClient;
+use crate::support::http_client;
 
 const TIMEOUT: Duration = Duration::from_secs(3);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
@@ -18,7 +18,7 @@ const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
 #[derive(Clone)]
 pub struct Drand {
     store: Store,
-    client: HttpClient,
+    client: reqwest::Client,
     base: String,
     /// The sales whose round is being asked for.
     asking: Arc<Mutex<foldhash::HashSet<String>>>,
@@ -27,11 +27,11 @@ pub struct Drand {
 impl Drand {
     pub fn new(store: Store, url: &url::Url) -> Result<Self> {
         let base = url.as_str().trim_end_matches('/').to_owned();
-        Ok(Self { store, client: HttpClient::new(TIMEOUT)?, base, asking: Arc::default() })
+        Ok(Self { store, client: http_client::client(TIMEOUT)?, base, asking: Arc::default() })
     }
 
     /// Asks for the line's round once its time has come. That runs apart, so a slow relay holds up no other line's turns.
-    pub(super) fn ask_for_round_of(&self, line: &LineHead) {
+    pub(super) fn ask_for_round_of(&self, line: &LineSnapshot) {
         let Some(round) = line.terms.beacon_round.filter(|&round| beacon::time_of(round) <= line.now) else { return };
         if !self.asking.lock().insert(line.sale.clone()) {
             return;
@@ -56,8 +56,8 @@ impl Drand {
         struct Round {
             signature: String,
         }
-        let request = http::Request::get(format!("{}/{}/public/{round}", self.base, beacon::CHAIN));
-        let answer = self.client.call(request, "").await.map_err(|error| Fault::of("drand", error))?;
+        let request = self.client.get(format!("{}/{}/public/{round}", self.base, beacon::CHAIN));
+        let answer = http_client::call(request).await.map_err(|error| Fault::of("drand", error))?;
         let Round { signature } = serde_json::from_slice(answer.body())
             .map_err(|_| Fault::of("drand", format_args!("DRAND_URL answered {} without a round", answer.status())))?;
         let check =

@@ -7,7 +7,7 @@ use crate::domain::Time;
 use crate::domain::ids::VariantId;
 use crate::notifications;
 use crate::store::Store;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::support::fault::{Result, STORE_TIMEOUT};
 use crate::support::repeat::{Job, Pass};
 
@@ -26,19 +26,24 @@ impl Losers {
     pub const INTERVAL: Duration = Duration::from_secs(1);
 }
 
-fn gone(line: &LineHead) -> Vec<Option<VariantId>> {
+fn gone(line: &LineSnapshot) -> Vec<Option<VariantId>> {
     let is_running = line.shuffled().is_some() && !line.ended;
     line.choices()
         .filter(|&variant| is_running && line.is_sold_out(variant) && !line.holds_may_return(variant))
         .collect()
 }
 
-pub(super) fn over_at(line: &LineHead) -> Option<Time> {
+pub(super) fn over_at(line: &LineSnapshot) -> Option<Time> {
     line.ends_at.map(|ends_at| ends_at + AFTER_THE_END)
 }
 
+/// Whether a variant is sold out with holds still unpaid. Its entrants have lost once the last of those is paid.
+pub(super) fn may_follow(line: &LineSnapshot) -> bool {
+    line.terms.auto_order && line.choices().any(|variant| line.is_sold_out(variant) && line.holds_may_return(variant))
+}
+
 /// When a line may next have losers, as it stands now.
-pub(super) fn due_at(line: &LineHead) -> Option<Time> {
+pub(super) fn due_at(line: &LineSnapshot) -> Option<Time> {
     if gone(line).is_empty() { over_at(line) } else { Some(line.now) }
 }
 
@@ -55,15 +60,15 @@ impl Job for Losers {
             return Ok(Pass::Done);
         }
         let mut line = self.store.lock_line(item).await?;
-        let head = line.head.clone();
-        let not_over_until = over_at(&head).filter(|&over_at| head.now < over_at);
-        let losers = match head.ended && not_over_until.is_none() {
+        let snapshot = line.snapshot.clone();
+        let not_over_until = over_at(&snapshot).filter(|&over_at| snapshot.now < over_at);
+        let losers = match snapshot.ended && not_over_until.is_none() {
             true => line.take_remaining_entrants(LOSERS_PER_PASS).await?,
-            false => line.take_losers_of(&gone(&head), LOSERS_PER_PASS).await?,
+            false => line.take_losers_of(&gone(&snapshot), LOSERS_PER_PASS).await?,
         };
         let to_tell = losers.iter().filter(|loser| loser.is_news && self.shop_listens);
-        let news: Vec<_> = to_tell.map(|loser| notifications::of_loser(&head, loser)).collect();
-        let again_at = if losers.len() == LOSERS_PER_PASS { Some(head.now) } else { not_over_until };
+        let news: Vec<_> = to_tell.map(|loser| notifications::of_loser(&snapshot, loser)).collect();
+        let again_at = if losers.len() == LOSERS_PER_PASS { Some(snapshot.now) } else { not_over_until };
         line.tell_losers(&news, again_at).await?;
         line.commit().await.map(|_| Pass::More)
     }

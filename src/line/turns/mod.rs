@@ -6,3 +6,4 @@ mod auto_order;
 pub mod drand;
 pub mod losers;
 mod next_turns;
+mod plan;

@@ -5,7 +5,7 @@ use roaring::RoaringBitmap;
 use crate::domain::ids::VariantId;
 use crate::line::replica::LineReplica;
 use crate::line::replica::queues::Queues;
-use crate::store::line::LineHead;
+use crate::store::line::LineSnapshot;
 use crate::store::line::turns::Supply;
 
 /// Who has polled lately.
@@ -17,44 +17,45 @@ pub(super) struct Attendance<F: Fn(u32) -> bool> {
 }
 
 /// How many buyers `units` serve, if each takes the most that they may.
-fn buyers_for(units: i64, head: &LineHead) -> u64 {
-    units.unsigned_abs().div_ceil(head.limit_per_buyer.unsigned_abs().into())
+fn buyers_for(units: i64, snapshot: &LineSnapshot) -> u64 {
+    units.unsigned_abs().div_ceil(snapshot.limit_per_buyer.unsigned_abs().into())
 }
 
-fn room_in_variant(supply: &Supply, head: &LineHead) -> u64 {
-    buyers_for(supply.free, head).saturating_sub(supply.open_turns.unsigned_abs())
+fn room_in_variant(supply: &Supply, snapshot: &LineSnapshot) -> u64 {
+    buyers_for(supply.free, snapshot).saturating_sub(supply.open_turns.unsigned_abs())
 }
 
 /// How many more turns the free units can serve.
-pub(super) fn room(supplies: &[Supply], head: &LineHead) -> u64 {
+pub(super) fn room(supplies: &[Supply], snapshot: &LineSnapshot) -> u64 {
     // A turn whose variant has nothing left for it counts on none of the shared units.
-    let counted_on = supplies.iter().map(|supply| supply.open_turns.unsigned_abs().min(buyers_for(supply.free, head)));
-    let shared = supplies.first().map_or(0, |supply| buyers_for(supply.shared_free, head));
-    shared.saturating_sub(counted_on.sum()).min(supplies.iter().map(|supply| room_in_variant(supply, head)).sum())
+    let counted_on =
+        supplies.iter().map(|supply| supply.open_turns.unsigned_abs().min(buyers_for(supply.free, snapshot)));
+    let shared = supplies.first().map_or(0, |supply| buyers_for(supply.shared_free, snapshot));
+    shared.saturating_sub(counted_on.sum()).min(supplies.iter().map(|supply| room_in_variant(supply, snapshot)).sum())
 }
 
 /// The first turns, as many as there is stock for, go by the draw alone: not to whoever is back the soonest.
 struct FirstRound<'a> {
     queues: &'a Queues,
-    head: &'a LineHead,
+    snapshot: &'a LineSnapshot,
     /// The rank at which the shared stock is used up, or the draw ends.
     end: u32,
 }
 
 impl<'a> FirstRound<'a> {
-    fn new(queues: &'a Queues, head: &'a LineHead, supplies: &[Supply]) -> Self {
-        let mut round = Self { queues, head, end: 0 };
-        let mut beyond = head.shuffled().unwrap_or(0);
+    fn new(queues: &'a Queues, snapshot: &'a LineSnapshot, supplies: &[Supply]) -> Self {
+        let mut round = Self { queues, snapshot, end: 0 };
+        let mut beyond = snapshot.shuffled().unwrap_or(0);
         while round.end < beyond {
             let middle = round.end.midpoint(beyond);
             let served: u64 = supplies.iter().map(|supply| round.served_up_to(middle, supply.variant)).sum();
-            if served <= buyers_for(head.stock, head) { round.end = middle + 1 } else { beyond = middle }
+            if served <= buyers_for(snapshot.stock, snapshot) { round.end = middle + 1 } else { beyond = middle }
         }
         round
     }
 
     fn places(&self, variant: Option<VariantId>) -> u64 {
-        buyers_for(self.head.variant(variant).map_or(i64::MAX, |variant| variant.stock), self.head)
+        buyers_for(self.snapshot.variant(variant).map_or(i64::MAX, |variant| variant.stock), self.snapshot)
     }
 
     fn served_up_to(&self, rank: u32, variant: Option<VariantId>) -> u64 {
@@ -79,12 +80,12 @@ pub(super) struct NextTurns {
 /// Up to `wanted` turns.
 pub(super) fn next_in_line(
     replica: &LineReplica,
-    head: &LineHead,
+    snapshot: &LineSnapshot,
     supplies: &[Supply],
     attendance: &Attendance<impl Fn(u32) -> bool>,
     wanted: u64,
 ) -> NextTurns {
-    let first_round = FirstRound::new(&replica.queues, head, supplies);
+    let first_round = FirstRound::new(&replica.queues, snapshot, supplies);
     let (mut candidates, mut absent) = (Vec::new(), RoaringBitmap::new());
     for supply in supplies {
         let Some(queue) = replica.queues.get(supply.variant) else { continue };
@@ -92,7 +93,7 @@ pub(super) fn next_in_line(
         let is_there = |rank| rank < first_round_end || (attendance.has_polled)(replica.ticket_at(rank));
         let waiting = queue.waiting.iter().map(|rank| (rank, is_there(rank)));
         let not_passed_over = waiting.filter(|&(_, is_there)| is_there || !attendance.absence_is_known);
-        let room = room_in_variant(supply, head).min(wanted) as usize;
+        let room = room_in_variant(supply, snapshot).min(wanted) as usize;
         let of_variant: Vec<_> = not_passed_over.take(room).collect();
         // Whoever is further back was not even looked at.
         let looked_up_to =

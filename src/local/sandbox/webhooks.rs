@@ -9,7 +9,7 @@ use tokio::sync::Semaphore;
 use super::behaviour::{Behaviour, chance};
 use crate::payments::stripe::signature_header;
 use crate::support::fault::Result;
-use crate::support::http_client::HttpClient;
+use crate::support::http_client;
 use crate::support::repeat::backoff;
 use crate::support::secret::Secret;
 
@@ -24,7 +24,7 @@ pub struct Webhooks {
 }
 
 struct Endpoint {
-    client: HttpClient,
+    client: reqwest::Client,
     url: url::Url,
     secret: Secret,
     sending: Semaphore,
@@ -33,7 +33,7 @@ struct Endpoint {
 impl Webhooks {
     pub fn new(url: url::Url, secret: Secret) -> Result<Self> {
         let endpoint = Endpoint {
-            client: HttpClient::new(Duration::from_secs(5))?,
+            client: http_client::client(Duration::from_secs(5))?,
             url,
             secret,
             sending: Semaphore::new(SENT_AT_ONCE),
@@ -64,8 +64,8 @@ impl Endpoint {
         for attempt in 1..=MAX_ATTEMPTS {
             let sending = self.sending.acquire().await;
             let signature = signature_header(&self.secret, chrono::Utc::now().timestamp(), &body);
-            let request = http::Request::post(self.url.as_str()).header("content-type", "application/json");
-            let answer = self.client.call(request.header("Stripe-Signature", signature), body.clone()).await;
+            let request = self.client.post(self.url.as_str()).header("content-type", "application/json");
+            let answer = http_client::call(request.header("Stripe-Signature", signature).body(body.clone())).await;
             drop(sending);
             if answer.is_ok_and(|answer| answer.status().is_success()) {
                 return;

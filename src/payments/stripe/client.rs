@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use http::{Method, Request, header};
+use http::{Method, header};
 use serde::de::DeserializeOwned;
 
 use super::error::{StripeError, classify};
@@ -14,7 +14,7 @@ use crate::domain::order::Order;
 use crate::domain::payment::decline::DeclineReason;
 use crate::domain::payment::refund;
 use crate::support::fault::Fault;
-use crate::support::http_client::{CallError, HttpClient};
+use crate::support::http_client;
 use crate::support::secret::Secret;
 
 /// A version that still takes `payment_method_types`, which is what keeps a confirm from needing a `return_url`.
@@ -37,7 +37,7 @@ pub enum Filter<'a> {
 
 #[derive(Clone)]
 pub struct Stripe {
-    client: HttpClient,
+    client: reqwest::Client,
     base: String,
     key: Secret,
     method_types: Vec<String>,
@@ -46,7 +46,7 @@ pub struct Stripe {
 impl Stripe {
     pub fn new(base: &url::Url, key: Secret, timeout: Duration) -> Result<Self, Fault> {
         let base = base.as_str().trim_end_matches('/').to_owned();
-        Ok(Self { client: HttpClient::new(timeout)?, base, key, method_types: vec!["card".into()] })
+        Ok(Self { client: http_client::client(timeout)?, base, key, method_types: vec!["card".into()] })
     }
 
     /// The types of payment method that new intents allow.
@@ -198,17 +198,16 @@ impl Stripe {
         self.call(request, form).await
     }
 
-    fn request(&self, method: Method, path: &str) -> http::request::Builder {
-        Request::builder()
-            .method(method)
-            .uri(format!("{}/v1/{path}", self.base))
-            .header(header::AUTHORIZATION, format!("Bearer {}", self.key.expose()))
+    fn request(&self, method: Method, path: &str) -> reqwest::RequestBuilder {
+        self.client
+            .request(method, format!("{}/v1/{path}", self.base))
+            .bearer_auth(self.key.expose())
             .header("Stripe-Version", API_VERSION)
     }
 
-    async fn call<T: DeserializeOwned>(&self, request: http::request::Builder, form: &Form) -> Result<T, StripeError> {
-        let response = self.client.call(request, encode(form)).await;
-        let response = response.map_err(|error: CallError| StripeError::Unknown(error.to_string()))?;
+    async fn call<T: DeserializeOwned>(&self, request: reqwest::RequestBuilder, form: &Form) -> Result<T, StripeError> {
+        let response = http_client::call(request.body(encode(form))).await;
+        let response = response.map_err(|error| StripeError::Unknown(error.to_string()))?;
         if !response.status().is_success() {
             let is_personal = |name: &str| name.starts_with("shipping") || name == "receipt_email";
             let personal = form.iter().filter(|(name, _)| is_personal(name)).map(|(_, value)| value.as_str());

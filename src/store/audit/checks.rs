@@ -101,7 +101,7 @@ pub(super) const CHECKS: [(&str, Needs, &str); 8] = [
             OR refund_status = 'pending' AND (due_at < now() - $1 OR due_at IS NULL)
          UNION ALL
          SELECT 'outbox', format('%s %s rows have waited since %s', count(*), topic, min(created_at)), NULL
-         FROM outbox WHERE done_at IS NULL AND created_at < now() - $1 AND kind <> 'retry' GROUP BY topic
+         FROM outbox WHERE done_at IS NULL AND created_at < now() - $1 GROUP BY topic
          UNION ALL
          SELECT 'inbox', format('%s events have waited since %s', count(*), min(received_at)), NULL
          FROM inbox WHERE done_at IS NULL AND received_at < now() - $1 HAVING count(*) > 0",

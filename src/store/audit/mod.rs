@@ -18,7 +18,7 @@ use crate::support::fault::{Fault, Result, with_store_timeout};
 
 /// Enough examples of one kind to act on.
 pub const MAX_PER_CHECK: usize = 20;
-const WATCH_INTERVAL: Duration = Duration::from_secs(3);
+const LIVENESS_INTERVAL: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
 pub struct Violation {
@@ -61,9 +61,9 @@ impl Store {
     /// tell them from a connection whose other end has died.
     async fn until_free(&self, lock: i64) {
         loop {
-            tokio::time::sleep(WATCH_INTERVAL).await;
+            tokio::time::sleep(LIVENESS_INTERVAL).await;
             let is_free = sqlx::query_scalar("SELECT pg_try_advisory_xact_lock($1)").bind(lock).fetch_one(&self.pool);
-            if let Ok(Ok(true)) = tokio::time::timeout(WATCH_INTERVAL, is_free).await {
+            if let Ok(Ok(true)) = tokio::time::timeout(LIVENESS_INTERVAL, is_free).await {
                 return;
             }
         }

@@ -1,5 +1,5 @@
-//! What an audit of recent changes looks at: what has an outbox row since the last audit, what is overdue, and what the last
-//! audit found wrong.
+//! What an audit of recent changes looks at: what has an outbox row or an audit mark since the last audit, what is
+//! overdue, and what the last audit found wrong.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -34,12 +34,15 @@ pub struct Scope {
 
 impl Scope {
     pub(in crate::store) async fn since(tx: &mut Tx, last: &Bookmark, stuck_after: Duration) -> Result<Self> {
-        // A row that is still waiting comes up again once it is done, so none slips between two snapshots.
+        // No change slips between two snapshots. An outbox row comes up again once it is done. A mark has the time at which
+        // its transaction began, so those of the minute before the last audit are read again.
         macro_rules! of_recent_rows {
             ($query:literal) => {
                 concat!(
                     "WITH recent AS (SELECT item_id, order_ids FROM outbox WHERE done_at >= $1
-                                     UNION ALL SELECT item_id, order_ids FROM outbox WHERE done_at IS NULL) ",
+                                     UNION ALL SELECT item_id, order_ids FROM outbox WHERE done_at IS NULL
+                                     UNION ALL SELECT NULL, ARRAY[order_id] FROM audit_marks
+                                               WHERE marked_at >= $1 - interval '1 minute') ",
                     $query
                 )
             };
@@ -53,8 +56,8 @@ impl Scope {
         ));
         let mut orders: Vec<(OrderId, OrderId)> = changed_orders.bind(last.at).fetch_all(&mut **tx).await?;
         let overdue = sqlx::query_scalar(
-            "(SELECT id FROM orders WHERE status = 'pending' AND expires_at < now() - $1 LIMIT $2) UNION ALL
-             (SELECT id FROM orders WHERE status <> 'pending' AND due_at IS NOT NULL AND least(expires_at, due_at) < now() - $1 LIMIT $2)",
+            "(SELECT id FROM orders WHERE status = 'pending' AND expires_at < now() - $1::interval LIMIT $2) UNION ALL
+             (SELECT id FROM orders WHERE status <> 'pending' AND due_at IS NOT NULL AND least(expires_at, due_at) < now() - $1::interval LIMIT $2)",
         );
         let overdue: Vec<OrderId> = overdue.bind(stuck_after).bind(MAX_SUSPECTS).fetch_all(&mut **tx).await?;
 

@@ -2,7 +2,7 @@
 
 use sqlx::PgExecutor;
 
-use super::{LineHead, LockedLine};
+use super::{LineSnapshot, LockedLine};
 use crate::domain::ids::{ItemId, VariantId};
 use crate::store::{Store, order_of_ticket};
 use crate::support::fault::Result;
@@ -22,13 +22,13 @@ pub struct KnownEntry {
 
 impl KnownEntry {
     /// Whether a unit is set aside for their turn.
-    pub fn keeps_a_unit(&self, head: &LineHead) -> bool {
-        self.stage == Stage::InTurn && !head.is_sold_out(self.variant)
+    pub fn keeps_a_unit(&self, snapshot: &LineSnapshot) -> bool {
+        self.stage == Stage::InTurn && !snapshot.is_sold_out(self.variant)
     }
 
     /// Then Redis may already hold their order, so nothing of it can change.
-    pub fn is_being_ordered_for(&self, head: &LineHead) -> bool {
-        head.terms.auto_order && self.keeps_a_unit(head)
+    pub fn is_being_ordered_for(&self, snapshot: &LineSnapshot) -> bool {
+        snapshot.terms.auto_order && self.keeps_a_unit(snapshot)
     }
 }
 
@@ -96,14 +96,14 @@ impl LockedLine {
                     t.buyer IS NOT NULL AND EXISTS (SELECT FROM orders WHERE buyer = e.buyer AND item_id = $2 AND holds_stock OFFSET 0) AS holds_stock
              FROM line_entries e LEFT JOIN line_turns t USING (item_id, ticket) WHERE e.buyer = ANY($1) AND item_id = $2",
         ));
-        let entries = entries.bind(buyers).bind(self.head.item).bind(self.head.turns_can_run_out());
+        let entries = entries.bind(buyers).bind(self.snapshot.item).bind(self.snapshot.turns_can_run_out());
         Ok(entries.fetch_all(&mut *self.tx).await?)
     }
 
     pub async fn entries_from(&mut self, addresses: &[&str]) -> Result<Vec<(String, i32)>> {
         let counts =
             sqlx::query_as("SELECT address, entries FROM line_addresses WHERE item_id = $1 AND address = ANY($2)");
-        Ok(counts.bind(self.head.item).bind(addresses).fetch_all(&mut *self.tx).await?)
+        Ok(counts.bind(self.snapshot.item).bind(addresses).fetch_all(&mut *self.tx).await?)
     }
 
     /// Gives `entries` the next tickets, and counts an entry for each of `addresses`.
@@ -121,7 +121,7 @@ impl LockedLine {
              UPDATE lines SET entrants = entrants + cardinality($3) WHERE item_id = $1",
         );
         let (buyers, variants): (Vec<_>, Vec<_>) = entries.iter().map(|entry| (entry.buyer, entry.variant)).unzip();
-        let enter = enter.bind(self.head.item).bind(self.head.entrants as i32).bind(buyers).bind(variants);
+        let enter = enter.bind(self.snapshot.item).bind(self.snapshot.entrants as i32).bind(buyers).bind(variants);
         let rejoins: Vec<_> = entries.iter().map(|entry| entry.rejoins).collect();
         enter.bind(addresses).bind(rejoins).execute(&mut *self.tx).await?;
         Ok(())
@@ -142,7 +142,7 @@ impl LockedLine {
              )
              UPDATE lines SET revision = $2 WHERE item_id = $1",
         ));
-        retire.bind(self.head.item).bind(self.next_revision()).bind(tickets).execute(&mut *self.tx).await?;
+        retire.bind(self.snapshot.item).bind(self.next_revision()).bind(tickets).execute(&mut *self.tx).await?;
         Ok(())
     }
 
@@ -161,7 +161,7 @@ impl LockedLine {
              UPDATE lines SET revision = $2 WHERE item_id = $1",
         );
         let (tickets, variants): (Vec<_>, Vec<_>) = changes.unzip();
-        let change = change.bind(self.head.item).bind(self.next_revision()).bind(tickets).bind(variants);
+        let change = change.bind(self.snapshot.item).bind(self.next_revision()).bind(tickets).bind(variants);
         change.execute(&mut *self.tx).await?;
         Ok(())
     }

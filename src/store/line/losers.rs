@@ -5,7 +5,7 @@ use super::standing_orders::stored_variant;
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, VariantId};
 use crate::store::queues::notifications;
-use crate::store::queues::notifications::{Lane, Notification};
+use crate::store::queues::notifications::{Notification, Priority};
 use crate::store::{Store, order_of_ticket};
 use crate::support::fault::Result;
 
@@ -61,7 +61,7 @@ impl LockedLine {
              RETURNING ticket, false AS was_told"
         ));
         let variants: Vec<_> = variants.iter().copied().map(stored_variant).collect();
-        Ok(take.bind(self.head.item).bind(limit as i64).bind(variants).fetch_all(&mut *self.tx).await?)
+        Ok(take.bind(self.snapshot.item).bind(limit as i64).bind(variants).fetch_all(&mut *self.tx).await?)
     }
 
     /// Deletes up to `limit` standing orders of a sale that is over.
@@ -71,14 +71,14 @@ impl LockedLine {
                 SELECT ticket FROM standing_orders WHERE item_id = $1 ORDER BY ticket LIMIT $2))
              RETURNING ticket, told_lost AS was_told"
         ));
-        Ok(take.bind(self.head.item).bind(limit as i64).fetch_all(&mut *self.tx).await?)
+        Ok(take.bind(self.snapshot.item).bind(limit as i64).fetch_all(&mut *self.tx).await?)
     }
 
     /// Queues the news for the shop, and says when to look at the line again.
     pub async fn tell_losers(&mut self, news: &[Notification], again_at: Option<Time>) -> Result<()> {
-        notifications::queue(&mut *self.tx, news, Lane::Bulk).await?;
+        notifications::queue(&mut *self.tx, news, Priority::Bulk).await?;
         let note = sqlx::query("UPDATE lines SET losers_due_at = $2 WHERE item_id = $1");
-        note.bind(self.head.item).bind(again_at).execute(&mut *self.tx).await?;
+        note.bind(self.snapshot.item).bind(again_at).execute(&mut *self.tx).await?;
         Ok(())
     }
 }

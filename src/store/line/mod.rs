@@ -21,7 +21,7 @@ use crate::domain::line::draw::{draw, mix};
 use crate::domain::sale::variant::Variant;
 use crate::support::fault::Result;
 
-macro_rules! select_head {
+macro_rules! select_snapshot {
     ($rest:literal) => {
         concat!(
             "SELECT l.item_id AS item, s.id AS sale, i.sku, s.line AS terms, s.line_seed AS seed, s.starts_at, s.drawn_at,
@@ -40,7 +40,7 @@ macro_rules! select_head {
 
 /// A line at one moment on Postgres's clock, without its entries and turns.
 #[derive(Clone, sqlx::FromRow)]
-pub struct LineHead {
+pub struct LineSnapshot {
     pub item: ItemId,
     pub sale: String,
     pub sku: String,
@@ -72,7 +72,7 @@ pub struct LineHead {
     pub variants: Vec<Variant>,
 }
 
-impl LineHead {
+impl LineSnapshot {
     /// One item's draw reveals the seed, so from then on all of the sale's are due, whatever becomes of its start.
     pub fn is_draw_due(&self) -> bool {
         self.drawn.is_none() && (self.drawn_at.is_some() || self.starts_at <= self.now)
@@ -125,18 +125,18 @@ impl LineHead {
 /// A transaction that holds a line's lock.
 pub struct LockedLine {
     pub(super) tx: Tx,
-    pub head: LineHead,
+    pub snapshot: LineSnapshot,
 }
 
 impl Store {
-    pub async fn line_head(&self, item: ItemId) -> Result<LineHead> {
-        Ok(sqlx::query_as(select_head!("")).bind(item).fetch_one(&self.pool).await?)
+    pub async fn line_snapshot(&self, item: ItemId) -> Result<LineSnapshot> {
+        Ok(sqlx::query_as(select_snapshot!("")).bind(item).fetch_one(&self.pool).await?)
     }
 
-    /// Like [`Self::line_head`], but first makes the draw if that is due.
-    pub async fn line_head_once_drawn(&self, item: ItemId) -> Result<LineHead> {
-        let head = self.line_head(item).await?;
-        if head.is_draw_due() { self.lock_line(item).await?.commit().await } else { Ok(head) }
+    /// Like [`Self::line_snapshot`], but first makes the draw if that is due.
+    pub async fn line_head_once_drawn(&self, item: ItemId) -> Result<LineSnapshot> {
+        let snapshot = self.line_snapshot(item).await?;
+        if snapshot.is_draw_due() { self.lock_line(item).await?.commit().await } else { Ok(snapshot) }
     }
 
     pub async fn is_line_locked(&self, item: ItemId) -> Result<bool> {
@@ -148,31 +148,32 @@ impl Store {
     pub async fn lock_line(&self, item: ItemId) -> Result<LockedLine> {
         let mut tx = self.begin().await?;
         sqlx::query("SELECT FROM lines WHERE item_id = $1 FOR NO KEY UPDATE").bind(item).execute(&mut *tx).await?;
-        let mut head: LineHead = sqlx::query_as(select_head!("")).bind(item).fetch_one(&mut *tx).await?;
-        if head.is_draw_due() {
+        let mut snapshot: LineSnapshot = sqlx::query_as(select_snapshot!("")).bind(item).fetch_one(&mut *tx).await?;
+        if snapshot.is_draw_due() {
             let fix_entrants = sqlx::query(
                 "WITH revealed AS (
                     UPDATE sales SET drawn_at = now() WHERE id = $2 AND drawn_at IS NULL
                  )
                  UPDATE lines SET drawn = entrants WHERE item_id = $1",
             );
-            fix_entrants.bind(item).bind(&head.sale).execute(&mut *tx).await?;
-            (head.drawn, head.drawn_at) = (Some(head.entrants as i32), head.drawn_at.or(Some(head.now)));
+            fix_entrants.bind(item).bind(&snapshot.sale).execute(&mut *tx).await?;
+            (snapshot.drawn, snapshot.drawn_at) =
+                (Some(snapshot.entrants as i32), snapshot.drawn_at.or(Some(snapshot.now)));
         }
-        Ok(LockedLine { tx, head })
+        Ok(LockedLine { tx, snapshot })
     }
 }
 
 impl LockedLine {
     /// The revision for the statement that follows, which must also store it in `lines`.
     pub(super) fn next_revision(&mut self) -> i64 {
-        self.head.revision += 1;
-        self.head.revision
+        self.snapshot.revision += 1;
+        self.snapshot.revision
     }
 
-    pub async fn commit(self) -> Result<LineHead> {
+    pub async fn commit(self) -> Result<LineSnapshot> {
         self.tx.commit().await?;
-        Ok(self.head)
+        Ok(self.snapshot)
     }
 }
 
@@ -190,4 +191,41 @@ pub(super) async fn lock_lines_of(tx: &mut Tx, sale: &str) -> Result<()> {
     );
     lock.bind(sale).execute(&mut **tx).await?;
     Ok(())
+}
+
+#[cfg(test)]
+impl LineSnapshot {
+    /// A drawn line of 20, for 10 units, that may give 100 turns a second.
+    pub fn sample() -> Self {
+        let now = Time::UNIX_EPOCH;
+        let terms = serde_json::json!({
+            "opens_at": now, "turn_seconds": 60, "admit_per_second": 100, "turnstile": false, "commitment": "",
+        });
+        Self {
+            item: ItemId(1),
+            sale: "s".into(),
+            sku: "x".into(),
+            terms: Json(serde_json::from_value(terms).unwrap()),
+            seed: String::new(),
+            starts_at: now,
+            ends_at: None,
+            drawn_at: Some(now),
+            beacon_signature: None,
+            is_beacon_settled: false,
+            price: 100,
+            paused: false,
+            ended: false,
+            free: 10,
+            stock: 10,
+            limit_per_buyer: 1,
+            entrants: 20,
+            drawn: Some(20),
+            revision: 0,
+            may_return: false,
+            now,
+            seconds_since_last_turn: 1.0,
+            returning_variants: None,
+            variants: Vec::new(),
+        }
+    }
 }

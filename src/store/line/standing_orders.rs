@@ -42,7 +42,7 @@ impl LockedLine {
             "SELECT ticket, nullif(variant, 0::smallint) AS variant, quantity, price, vip, payment_method, customer, request_id, details
              FROM standing_orders WHERE item_id = $1 AND ticket = ANY($2)",
         );
-        let orders: Vec<StandingOrder> = orders.bind(self.head.item).bind(tickets).fetch_all(&mut *self.tx).await?;
+        let orders: Vec<StandingOrder> = orders.bind(self.snapshot.item).bind(tickets).fetch_all(&mut *self.tx).await?;
         Ok(orders.into_iter().map(|order| (order.ticket, order)).collect())
     }
 
@@ -60,7 +60,7 @@ impl LockedLine {
                     (excluded.variant, excluded.quantity, excluded.price, excluded.vip, excluded.payment_method, excluded.customer,
                      excluded.details, standing_orders.told_lost AND standing_orders.variant = excluded.variant)",
         );
-        save.bind(self.head.item)
+        save.bind(self.snapshot.item)
             .bind(column(orders, |order| order.ticket))
             .bind(column(orders, |order| stored_variant(order.variant)))
             .bind(column(orders, |order| order.quantity))
@@ -83,7 +83,7 @@ impl LockedLine {
             order_of_ticket!(),
             "OFFSET 0)",
         ));
-        Ok(turns.bind(self.head.item).fetch_all(&mut *self.tx).await?)
+        Ok(turns.bind(self.snapshot.item).fetch_all(&mut *self.tx).await?)
     }
 }
 

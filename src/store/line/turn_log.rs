@@ -2,7 +2,7 @@
 
 use roaring::RoaringBitmap;
 
-use super::LineHead;
+use super::LineSnapshot;
 use super::entries;
 use crate::domain::Time;
 use crate::domain::ids::VariantId;
@@ -48,25 +48,25 @@ pub struct TurnLog {
 }
 
 impl Store {
-    pub async fn turn_log(&self, head: &LineHead) -> Result<TurnLog> {
+    pub async fn turn_log(&self, snapshot: &LineSnapshot) -> Result<TurnLog> {
         let mut tx = self.pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
         let given =
             sqlx::query_as("SELECT at, tickets, variants, absent FROM turn_log WHERE item_id = $1 ORDER BY revision");
-        let given = given.bind(head.item).fetch_all(&mut *tx).await?;
+        let given = given.bind(snapshot.item).fetch_all(&mut *tx).await?;
         let ends = sqlx::query_as(
             "SELECT ticket, outcome, (SELECT lapse_reason FROM line_entries WHERE item_id = $1 AND ticket = t.ticket)
              FROM line_turns t WHERE item_id = $1",
         );
-        let ends = ends.bind(head.item).fetch_all(&mut *tx).await?;
+        let ends = ends.bind(snapshot.item).fetch_all(&mut *tx).await?;
         let changed =
             sqlx::query_scalar("SELECT ticket FROM line_entries WHERE item_id = $1 AND changed_in IS NOT NULL");
-        let changed_variant = changed.bind(head.item).fetch_all(&mut *tx).await?;
+        let changed_variant = changed.bind(snapshot.item).fetch_all(&mut *tx).await?;
         let mut variants = Vec::new();
-        if !head.variants.is_empty() {
-            let entrants = sqlx::query_scalar("SELECT entrants FROM lines WHERE item_id = $1").bind(head.item);
+        if !snapshot.variants.is_empty() {
+            let entrants = sqlx::query_scalar("SELECT entrants FROM lines WHERE item_id = $1").bind(snapshot.item);
             let entrants = i32::unsigned_abs(entrants.fetch_one(&mut *tx).await?);
             for first in (0..entrants).step_by(ENTRIES_PER_READ as usize) {
-                variants.extend(entries::variants_of(&mut *tx, head.item, first, first + ENTRIES_PER_READ).await?);
+                variants.extend(entries::variants_of(&mut *tx, snapshot.item, first, first + ENTRIES_PER_READ).await?);
             }
         }
         tx.commit().await?;

@@ -90,7 +90,7 @@ impl LockedLine {
     /// It is one statement, so an order is seen either in both its turn and `taken` or in neither. Units count only
     /// once Redis has them back, since that is where they will be bought; until then nothing is returned.
     pub async fn close_turns(&mut self, lapse_by: Option<Time>) -> Result<Vec<Supply>> {
-        let (first, last) = OrderId::bounds(self.head.item);
+        let (first, last) = OrderId::bounds(self.snapshot.item);
         let close = sqlx::query_as(concat!(
             "WITH open AS (
                 SELECT ticket, (SELECT variant FROM line_entries WHERE $6 AND item_id = $1 AND ticket = t.ticket), CASE
@@ -113,7 +113,7 @@ impl LockedLine {
                 DELETE FROM standing_orders WHERE item_id = $1 AND ticket = ANY(ARRAY(SELECT ticket FROM finished))
              ), unpaid AS NOT MATERIALIZED (",
             select_unpaid!("$4", "$5"),
-            "), outlook AS (
+            "), supply AS (
                 SELECT stock - taken AS free, EXISTS (SELECT FROM closed) AS closed_any,
                        stock > taken OR EXISTS (SELECT FROM unpaid) AS may_return,
                        ARRAY(SELECT id FROM variants v WHERE item_id = $1 AND (v.stock > v.taken OR id IN (SELECT variant FROM unpaid))
@@ -121,22 +121,22 @@ impl LockedLine {
                 FROM items WHERE id = $1
              ), noted AS (
                 UPDATE lines l SET revision = $3 + closed_any::integer, may_return = o.may_return, returning_variants = o.returning_variants
-                FROM outlook o WHERE item_id = $1
+                FROM supply o WHERE item_id = $1
                     AND (closed_any OR (l.may_return, l.returning_variants) IS DISTINCT FROM (o.may_return, o.returning_variants))
              )
              SELECT v.id AS variant, coalesce(v.stock - v.taken, free) AS free, free AS shared_free, coalesce(turns, 0) AS open_turns
-             FROM outlook LEFT JOIN variants v ON v.item_id = $1
+             FROM supply LEFT JOIN variants v ON v.item_id = $1
              LEFT JOIN (SELECT variant, count(*) AS turns FROM open WHERE outcome IS NULL GROUP BY variant) held
                 ON held.variant IS NOT DISTINCT FROM v.id
              WHERE NOT EXISTS (SELECT FROM outbox WHERE topic = 'stock' AND done_at IS NULL AND item_id = $1 AND kind = 'release')",
         ));
-        let close = close.bind(self.head.item).bind(lapse_by).bind(self.head.revision);
-        Ok(close.bind(first).bind(last).bind(!self.head.variants.is_empty()).fetch_all(&mut *self.tx).await?)
+        let close = close.bind(self.snapshot.item).bind(lapse_by).bind(self.snapshot.revision);
+        Ok(close.bind(first).bind(last).bind(!self.snapshot.variants.is_empty()).fetch_all(&mut *self.tx).await?)
     }
 
     /// Those of `tickets` whose standing order is for more units than are left, with no hold to come back that would help.
     pub async fn short_for_good(&mut self, tickets: &[i32]) -> Result<Vec<i32>> {
-        let (first, last) = OrderId::bounds(self.head.item);
+        let (first, last) = OrderId::bounds(self.snapshot.item);
         let short = sqlx::query_scalar(concat!(
             "WITH unpaid AS (",
             select_unpaid!("$3", "$4"),
@@ -146,7 +146,7 @@ impl LockedLine {
                AND (i.stock - i.taken < quantity AND NOT EXISTS (SELECT FROM unpaid)
                     OR v.stock - v.taken < quantity AND NOT EXISTS (SELECT FROM unpaid WHERE variant = v.id))",
         ));
-        Ok(short.bind(self.head.item).bind(tickets).bind(first).bind(last).fetch_all(&mut *self.tx).await?)
+        Ok(short.bind(self.snapshot.item).bind(tickets).bind(first).bind(last).fetch_all(&mut *self.tx).await?)
     }
 
     /// Ends these tickets' turns without an order, whether or not they have begun. The shop hears of each that did not
@@ -170,7 +170,7 @@ impl LockedLine {
         );
         let (tickets, reasons): (Vec<_>, Vec<_>) = lapses.iter().copied().unzip();
         lapse
-            .bind(self.head.item)
+            .bind(self.snapshot.item)
             .bind(self.next_revision())
             .bind(tickets)
             .bind(reasons)
@@ -181,7 +181,7 @@ impl LockedLine {
 
     /// How long a turn has left just after it was prolonged. That is done again once half of it has passed.
     pub fn prolonged_for(&self) -> Duration {
-        Duration::from_secs(self.head.terms.turn_seconds.min(MAX_PROLONGED_SECONDS).into())
+        Duration::from_secs(self.snapshot.terms.turn_seconds.min(MAX_PROLONGED_SECONDS).into())
     }
 
     /// Keeps open turns from running out, while their holders cannot buy through no fault of their own.
@@ -201,13 +201,13 @@ impl LockedLine {
             Prolonged::ForVariants(variants) => Some(variants),
         };
         let prolonged = prolong
-            .bind(self.head.item)
-            .bind(self.head.revision)
+            .bind(self.snapshot.item)
+            .bind(self.snapshot.revision)
             .bind(seconds)
             .bind(variants)
             .execute(&mut *self.tx)
             .await?;
-        self.head.revision += prolonged.rows_affected() as i64;
+        self.snapshot.revision += prolonged.rows_affected() as i64;
         Ok(())
     }
 
@@ -237,8 +237,8 @@ impl LockedLine {
         );
         let mut bitmap = Vec::new();
         absent.serialize_into(&mut bitmap).map_err(|error| Fault::of("the log of turns", error))?;
-        let begin = begin.bind(self.head.item).bind(tickets).bind(f64::from(self.head.terms.turn_seconds));
-        let prices: Vec<_> = self.head.choices().map(|variant| self.head.price_of(variant)).collect();
+        let begin = begin.bind(self.snapshot.item).bind(tickets).bind(f64::from(self.snapshot.terms.turn_seconds));
+        let prices: Vec<_> = self.snapshot.choices().map(|variant| self.snapshot.price_of(variant)).collect();
         // Twice, since the turns are not committed yet.
         begin.bind(bitmap).bind(prices).bind(TURN_KNOWN_AFTER * 2).execute(&mut *self.tx).await?;
         Ok(())

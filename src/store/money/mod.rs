@@ -1,6 +1,7 @@
 //! Payments, refunds and disputes. Each step is a commit of its own, and no transaction spans a call to the provider.
 
 pub mod cards;
+pub mod claims;
 pub mod declines;
 mod disputes;
 pub mod payments;

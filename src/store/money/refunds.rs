@@ -11,7 +11,6 @@ use crate::store::orders::{OrderError, lock_one};
 use crate::store::queues::dead_letters;
 use crate::store::queues::dead_letters::DeadLetterKind;
 use crate::store::queues::outbox;
-use crate::store::queues::outbox::REDRIVE_AFTER;
 use crate::store::{Store, Tx};
 use crate::support::fault::Result;
 
@@ -102,7 +101,7 @@ pub(in crate::store) async fn request(
 /// A free order has no money to wait for.
 async fn take_back_free(tx: &mut Tx, order: &Order, wanted: RefundRequest) -> Result<()> {
     let mark = sqlx::query(
-        "UPDATE orders SET refund_status = 'succeeded', refund_restock = $2, revision = revision + 1
+        "UPDATE orders SET refund_status = 'succeeded', refund_restock = $2
          WHERE id = $1",
     );
     mark.bind(order.id).bind(wanted.restock).execute(&mut **tx).await?;
@@ -120,7 +119,7 @@ async fn record_shops_refund(
     let (amount, takes_rest) = (wanted.amount.unwrap_or(left), wanted.amount.is_none());
     let record = sqlx::query(
         "WITH marked AS (
-            UPDATE orders SET refund_status = 'succeeded', refund_restock = $6, revision = revision + 1 WHERE id = $1
+            UPDATE orders SET refund_status = 'succeeded', refund_restock = $6 WHERE id = $1
          )
          INSERT INTO refunds (order_id, number, amount, status, generation, takes_rest, restock, request_key)
          SELECT $1, coalesce(max(number), 0) + 1, $2, 'succeeded', 0, $3, $4, $5 FROM refunds WHERE order_id = $1",
@@ -146,7 +145,7 @@ async fn start(tx: &mut Tx, id: OrderId, wanted: RefundRequest, left: i64, key: 
     let (amount, takes_rest) = (wanted.amount.unwrap_or(left), wanted.amount.is_none());
     let start = sqlx::query(
         "WITH raised AS (
-            UPDATE orders SET received = true, generation = generation + 1, revision = revision + 1,
+            UPDATE orders SET received = true, generation = generation + 1,
                               refund_restock = refund_restock OR $6
             WHERE id = $1 RETURNING generation
          )
@@ -172,26 +171,26 @@ pub(in crate::store) async fn sync(tx: &mut Tx, id: OrderId) -> Result<()> {
 /// Gives the order fresh attempts. A worker that has it now loses its lease, since it has not seen the new work.
 pub(in crate::store) async fn hand_to_worker(tx: &mut Tx, id: OrderId) -> Result<()> {
     let reset = sqlx::query(
-        "UPDATE orders SET claim = claim + 1, revision = revision + 1, attempts = 0, attempt_errors = NULL, dead = false,
-                           busy_until = NULL, due_at = now() + $2
+        "UPDATE orders SET claim = claim + 1, attempts = 0, attempt_errors = NULL, dead = false,
+                           busy_until = NULL
          WHERE id = $1",
     );
-    reset.bind(id).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
-    outbox::wake_worker(tx, &[id]).await
+    reset.bind(id).execute(&mut **tx).await?;
+    outbox::queue_for_worker(tx, &[id]).await
 }
 
 /// Makes the order show a refund that is pending, or else the one whose number has just `changed`. While one is
 /// pending the order stays due, so that a worker asks about it if its event is lost.
 pub(super) async fn summarise(tx: &mut Tx, id: OrderId, changed: Option<i32>) -> Result<()> {
     let summarise = sqlx::query(
-        "UPDATE orders SET refund_status = shown.status, refund_id = shown.provider_id, revision = revision + 1,
+        "UPDATE orders SET refund_status = shown.status, refund_id = shown.provider_id,
             dead = dead AND shown.status = $3,
-            due_at = CASE WHEN (shown.status = $3 OR needs_sync) AND NOT dead THEN coalesce(due_at, now() + $4) END
+            due_at = CASE WHEN (shown.status = $3 OR needs_sync) AND NOT dead THEN coalesce(due_at, now()) END
          FROM (SELECT status, provider_id FROM refunds WHERE order_id = $1
                ORDER BY status = $3 DESC, number = $2 DESC, number DESC LIMIT 1) shown
          WHERE id = $1",
     );
-    summarise.bind(id).bind(changed).bind(RefundStatus::Pending).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
+    summarise.bind(id).bind(changed).bind(RefundStatus::Pending).execute(&mut **tx).await?;
     Ok(())
 }
 

@@ -10,8 +10,6 @@ use crate::domain::payment::PaymentState;
 use crate::store::orders::lock_one;
 use crate::store::queues::dead_letters;
 use crate::store::queues::dead_letters::DeadLetterKind;
-use crate::store::queues::outbox;
-use crate::store::queues::outbox::REDRIVE_AFTER;
 use crate::store::{Store, Tx, interval};
 use crate::support::fault::Result;
 
@@ -71,19 +69,19 @@ impl Store {
             }
             Reschedule::Waiting { poll } => wait(&mut tx, &order, poll, None).await?,
             Reschedule::Authenticating { poll, bank_time } => wait(&mut tx, &order, poll, Some(bank_time)).await?,
-            Reschedule::RefundPending { poll } => watch_refunds(&mut tx, order.id, poll).await?,
+            Reschedule::RefundPending { poll } => poll_refunds_after(&mut tx, order.id, poll).await?,
             // Unless another refund has been reported since.
-            Reschedule::RefundsSettled => watch_refunds(&mut tx, order.id, REDRIVE_AFTER).await?,
+            Reschedule::RefundsSettled => poll_refunds_after(&mut tx, order.id, Duration::ZERO).await?,
         }
         Ok(tx.commit().await?)
     }
 }
 
-/// The wait is kept in Postgres, not as a delayed redelivery, which would hold one of the stream's slots.
+/// Backs off: the order is not claimed before then, even if something else makes it due.
 async fn come_back(tx: &mut Tx, id: OrderId, after: Duration) -> Result<()> {
-    let wait = sqlx::query("UPDATE orders SET busy_until = now() + $2, due_at = now() + $2 + $3 WHERE id = $1");
-    wait.bind(id).bind(interval(after)).bind(REDRIVE_AFTER).execute(&mut **tx).await?;
-    outbox::wake_worker_after(tx, &[id], after).await
+    let wait = sqlx::query("UPDATE orders SET busy_until = now() + $2, due_at = now() + $2 WHERE id = $1");
+    wait.bind(id).bind(interval(after)).execute(&mut **tx).await?;
+    Ok(())
 }
 
 /// `bank_time` is set if the shopper must pass their bank's check.
@@ -106,7 +104,7 @@ async fn wait(tx: &mut Tx, order: &Order, poll: Duration, bank_time: Option<Dura
 }
 
 /// Leaves a paid order, which is due again after `poll` if it has a pending refund.
-async fn watch_refunds(tx: &mut Tx, id: OrderId, poll: Duration) -> Result<()> {
+async fn poll_refunds_after(tx: &mut Tx, id: OrderId, poll: Duration) -> Result<()> {
     let watch = sqlx::query(
         "UPDATE orders SET needs_sync = false, busy_until = NULL, attempts = 0,
                            due_at = CASE WHEN refund_status = 'pending' THEN now() + $2 END

@@ -169,8 +169,9 @@ impl Store {
 
     /// Whether an order's history has an entry that is at most this old.
     pub async fn has_moved_within(&self, id: OrderId, age: Duration) -> Result<bool> {
-        let moved =
-            sqlx::query_scalar("SELECT EXISTS (SELECT FROM order_history WHERE order_id = $1 AND at >= now() - $2)");
+        let moved = sqlx::query_scalar(
+            "SELECT EXISTS (SELECT FROM order_history WHERE order_id = $1 AND at >= now() - $2::interval)",
+        );
         Ok(moved.bind(id).bind(interval(age)).fetch_one(&self.pool).await?)
     }
 
@@ -188,7 +189,7 @@ pub(super) async fn lock(tx: &mut Tx, ids: &[OrderId]) -> Result<Vec<Order>> {
     Ok(orders.bind(ids).fetch_all(&mut **tx).await?)
 }
 
-/// What a batch does about an order that someone else has locked.
+/// What a batch does about a row that someone else has locked.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum IfLocked {
     Wait,

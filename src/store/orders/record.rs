@@ -1,7 +1,7 @@
 //! The general path of recording: under the item's row lock, each of Redis's winners is judged against what Postgres has.
 
+use super::IfLocked;
 use super::record_batches;
-use super::record_batches::Locks;
 use super::record_entry::{Entry, ReplyLatch, reservations};
 use super::{buyer_details, transition};
 use crate::domain::Time;
@@ -77,7 +77,7 @@ impl LockedItem {
             return Ok(None);
         }
         let inserted =
-            record_batches::insert(&mut *self.tx, &[(self.terms.item, fitting)], None, 0, Locks::Wait).await?;
+            record_batches::insert(&mut *self.tx, &[(self.terms.item, fitting)], None, 0, IfLocked::Wait).await?;
         Ok(inserted.first().map(|&(_, holds_end)| holds_end))
     }
 
@@ -101,7 +101,7 @@ impl LockedItem {
             "WITH stored AS (
                 INSERT INTO orders (id, request_key, item_id, buyer, quantity, amount, buyer_limit, payment_method, vip,
                                     request_id, refused, duplicate_of, variant, pay_later, status, holds_stock)
-                VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $8 IS NULL, 'rejected', false)
+                VALUES ($1, $2, $3, $4, $5, $6, $7, $8::text, $9, $10, $11, $12, $13, $8 IS NULL, 'rejected', false)
                 ON CONFLICT (id) DO UPDATE SET refused = true, request_key = $2 WHERE $11
                 RETURNING id, refused
              )

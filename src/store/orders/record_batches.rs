@@ -8,20 +8,19 @@ use std::time::Duration;
 use futures_util::future::try_join_all;
 use sqlx::types::Json;
 
+use super::IfLocked;
 use super::record_entry::{Entry, reservations};
 use crate::domain::Time;
 use crate::domain::ids::ItemId;
 use crate::domain::order::record_outcome::{RecordOutcome, decide_outcomes};
 use crate::domain::reservation::Reservation;
-use crate::store::queues::outbox::{BURST_DELAY, REDRIVE_AFTER};
+use crate::store::queues::outbox::BURST_DELAY;
 use crate::store::{Store, interval};
 use crate::support::fault::Result;
 use crate::support::metrics::{BuyPath, BuyStep, METRICS};
 
 /// With this many purchases under way at once, thousands come each second. Their payments and notifications then wait.
 const BURST: usize = 32;
-/// The relay takes a burst's orders a few at a time, so the reaper allows this much longer for their messages.
-const RELAYING_A_BURST: Duration = Duration::from_secs(10);
 /// A gateway that is opening a sale uses this many connections, and the pool hands out all that it has in turn.
 const CONNECTIONS_TO_WARM: std::ops::RangeInclusive<u32> = 3..=8;
 
@@ -45,21 +44,14 @@ impl FastBatch {
     }
 }
 
-/// What to do about an item whose row someone else has locked.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Locks {
-    Wait,
-    Skip,
-}
-
 impl Store {
     /// Records those of `batches` that fit whole, in an epoch that is still the item's, and none of whose buyers has ordered
     /// the item before. Returns their items, and when their holds end. The rest need [`Self::record`].
-    pub async fn record_fast(&self, batches: &[FastBatch], locks: Locks) -> Result<Vec<(ItemId, Time)>> {
+    pub async fn record_fast(&self, batches: &[FastBatch], if_locked: IfLocked) -> Result<Vec<(ItemId, Time)>> {
         let epochs = batches.iter().map(|batch| batch.epoch).collect();
         let orders: Vec<_> = batches.iter().map(|batch| (batch.item, reservations(&batch.entries).collect())).collect();
         let behind = batches.iter().map(|batch| batch.behind).sum();
-        let recorded = match insert(&self.pool, &orders, Some(epochs), behind, locks).await {
+        let recorded = match insert(&self.pool, &orders, Some(epochs), behind, if_locked).await {
             Err(sqlx::Error::Database(error)) if error.is_check_violation() => Vec::new(),
             recorded => recorded?,
         };
@@ -72,7 +64,7 @@ impl Store {
     /// Opens connections, and has each prepare and plan the statement, which would cost a sale's first batches some 10 ms each.
     pub async fn warm_up_recording(&self) -> Result<()> {
         let count = self.pool.size().clamp(*CONNECTIONS_TO_WARM.start(), *CONNECTIONS_TO_WARM.end());
-        try_join_all((0..count).map(|_| self.record_fast(&[], Locks::Wait))).await.map(drop)
+        try_join_all((0..count).map(|_| self.record_fast(&[], IfLocked::Wait))).await.map(drop)
     }
 }
 
@@ -83,7 +75,7 @@ pub(in crate::store) async fn insert(
     batches: &[(ItemId, Vec<&Reservation>)],
     epochs: Option<Vec<i64>>,
     behind: usize,
-    locks: Locks,
+    if_locked: IfLocked,
 ) -> sqlx::Result<Vec<(ItemId, Time)>> {
     let (mut orders, mut order_items) = (Vec::<&Reservation>::new(), Vec::new());
     let (mut items, mut units, mut firsts, mut lasts) = (Vec::new(), Vec::<i64>::new(), Vec::new(), Vec::new());
@@ -95,18 +87,14 @@ pub(in crate::store) async fn insert(
         order_items.resize(orders.len(), *item);
         lasts.push(orders.len() as i32);
     }
-    let (relay_after, redrive_after) = match orders.len() + behind >= BURST {
-        true => (BURST_DELAY, BURST_DELAY + RELAYING_A_BURST + REDRIVE_AFTER),
-        false => (Duration::ZERO, REDRIVE_AFTER),
-    };
+    let delay = if orders.len() + behind >= BURST { BURST_DELAY } else { Duration::ZERO };
     let has_variants = orders.iter().any(|each| each.purchase.variant.is_some());
     let has_details = orders.iter().any(|each| each.purchase.details.is_some());
     sqlx::query_as(
-        "SELECT * FROM record_batches($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21)",
+        "SELECT * FROM record_batches($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)",
     )
-    .bind(locks == Locks::Skip)
-    .bind(interval(relay_after))
-    .bind(redrive_after)
+    .bind(if_locked == IfLocked::LeaveOut)
+    .bind(interval(delay))
     .bind(items)
     .bind(epochs)
     .bind(units)

@@ -51,21 +51,21 @@ macro_rules! pending_where {
 }
 
 macro_rules! newest_of {
-    ($($part:expr),*) => {
-        concat!("SELECT id FROM (", $($part,)* ") found ORDER BY substr(uuid_send(id), 4) DESC LIMIT $3")
+    ($found:expr) => {
+        concat!("SELECT id FROM (", $found, ") found ORDER BY substr(uuid_send(id), 4) DESC LIMIT $3")
     };
 }
 
-const OF_ALL: &str = newest_of!(
+const OF_ALL: &str = newest_of!(concat!(
     "SELECT id FROM unnest($1::text[]) wanted, LATERAL (
         SELECT id FROM orders WHERE status = wanted AND status <> 'pending' AND NOT refused AND substr(uuid_send(id), 4) < $4
         ORDER BY substr(uuid_send(id), 4) DESC LIMIT $3
      ) of_status UNION ALL ",
     pending_where!("true")
-);
+));
 
 /// Within ranges of ids that each lie in one item. Only those whose newest orders are newest can add to the page.
-const OF_RANGES: &str = newest_of!(
+const OF_RANGES: &str = newest_of!(concat!(
     "SELECT id FROM (
         SELECT first, last FROM unnest($5::uuid[], $6::uuid[]) AS range (first, last), LATERAL (
             SELECT id FROM orders WHERE id BETWEEN first AND last AND",
@@ -75,13 +75,13 @@ const OF_RANGES: &str = newest_of!(
      ) range, LATERAL (SELECT id FROM orders WHERE id BETWEEN first AND last AND",
     passes!(),
     "ORDER BY id DESC LIMIT $3) of_range"
-);
+));
 
-const OF_BUYER: &str = newest_of!("SELECT id FROM orders WHERE buyer = $5 AND", passes!());
+const OF_BUYER: &str = newest_of!(concat!("SELECT id FROM orders WHERE buyer = $5 AND", passes!()));
 
 /// The index of buyers tells upper case from lower, and one that does not would cost every new order another entry. So
 /// `spelling` spells the name a letter at a time, in both cases, and follows only the starts that some buyer has.
-const OF_TEXT: &str = newest_of!(
+const OF_TEXT: &str = newest_of!(concat!(
     "WITH RECURSIVE spelling (start) AS (
         SELECT '' COLLATE \"C\"
         UNION SELECT longer FROM spelling, substr($5 COLLATE \"C\", length(start) + 1, 1) letter,
@@ -98,17 +98,17 @@ const OF_TEXT: &str = newest_of!(
      ) named, LATERAL (SELECT id FROM orders WHERE id = named.id AND",
     passes!(),
     "OFFSET 0) o"
-);
+));
 
 /// `$5` is hexadecimal digits.
-const OF_ID_ENDING: &str = newest_of!(
+const OF_ID_ENDING: &str = newest_of!(concat!(
     "SELECT o.id FROM (
         SELECT id FROM orders WHERE substr(uuid_send(id), 14) = decode(right($5, 6), 'hex') AND status <> 'pending' OFFSET 0
      ) ending, LATERAL (SELECT id FROM orders WHERE id = ending.id AND encode(uuid_send(id), 'hex') LIKE '%' || $5 AND",
     passes!(),
     "OFFSET 0) o UNION ALL ",
     pending_where!("encode(uuid_send(id), 'hex') LIKE '%' || $5")
-);
+));
 
 impl Store {
     /// Up to `limit` orders, from just after the order `after`.

@@ -10,7 +10,6 @@ use crate::domain::order::Order;
 use crate::domain::order::status::Status;
 use crate::domain::payment::PaymentState;
 use crate::store::queues::outbox;
-use crate::store::queues::outbox::REDRIVE_AFTER;
 use crate::store::{Store, Tx};
 use crate::support::fault::Result;
 
@@ -54,10 +53,10 @@ impl Store {
         }
         let queue = sqlx::query(
             "UPDATE orders SET payment_method = coalesce(payment_method, $2), customer = coalesce($3, customer), request_id = $4,
-                               hold_left = expires_at - now(), expires_at = NULL, due_at = now() + $5, pay_keys = pay_keys || $6
+                               hold_left = expires_at - now(), expires_at = NULL, pay_keys = pay_keys || $5
              WHERE id = $1 AND expires_at > now()",
         );
-        let queue = queue.bind(id).bind(with.method).bind(with.customer).bind(with.request_id).bind(REDRIVE_AFTER);
+        let queue = queue.bind(id).bind(with.method).bind(with.customer).bind(with.request_id);
         if queue.bind(with.key.as_slice()).execute(&mut *tx).await?.rows_affected() == 0 {
             return Err(OrderError::InvalidState("the order's hold has ended".into()));
         }
@@ -73,7 +72,7 @@ impl Store {
         if let Some(details) = with.details {
             buyer_details::save(&mut tx, id, &details.or(order.details())).await?;
         }
-        outbox::wake_worker(&mut tx, &[id]).await?;
+        outbox::queue_for_worker(&mut tx, &[id]).await?;
         let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
         tx.commit().await?;
         Ok(order)

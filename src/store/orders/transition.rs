@@ -73,29 +73,25 @@ pub(super) async fn end_at_provider(tx: &mut Tx, ids: &[OrderId], ending: Status
     apply(tx, ids, Status::Pending, Status::PaymentInProgress, "its payment is being cancelled at the provider")
         .await?;
     let ask = sqlx::query(
-        "UPDATE orders SET ending = $2, due_at = now(), expires_at = CASE WHEN $2 = 'expired' THEN now() ELSE expires_at END
+        "UPDATE orders SET ending = $2, expires_at = CASE WHEN $2 = 'expired' THEN now() ELSE expires_at END
          WHERE id = ANY($1)",
     );
     ask.bind(ids).bind(ending).execute(&mut **tx).await?;
-    outbox::wake_worker(tx, ids).await
+    outbox::queue_for_worker(tx, ids).await
 }
 
 /// Adds a history row for something that happened to orders without changing their status.
-///
-/// The audit finds what has changed by when its outbox row was finished, so this leaves one that needs no relay. Its time
-/// lies ahead, so that an audit which begins before the commit does not take it for old.
+/// It also marks them for the next audit.
 pub(in crate::store) async fn note(tx: &mut Tx, ids: &[OrderId], cause: &str) -> Result<()> {
     let insert = sqlx::query(
-        "WITH for_the_audit AS (
-            INSERT INTO outbox (topic, kind, order_ids, done_at) VALUES ('notice', 'noted', $1, now() + interval '1 minute')
-         )
+        "WITH marked AS (INSERT INTO audit_marks (order_id) SELECT unnest($1::uuid[]))
          INSERT INTO order_history (order_id, status, cause) SELECT id, status, $2 FROM orders WHERE id = ANY($1)",
     );
     insert.bind(ids).bind(cause).execute(&mut **tx).await?;
     Ok(())
 }
 
-/// Like [`note`], with a cause for each order.
+/// Adds a history row with its own cause for each order, for changes that the audit does not check.
 pub(super) async fn note_each(tx: &mut Tx, notes: &[(OrderId, String)]) -> Result<()> {
     if notes.is_empty() {
         return Ok(());

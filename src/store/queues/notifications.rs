@@ -26,7 +26,7 @@ pub struct Notification {
 
 /// Each has a sender of its own, so that neither waits for the other.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Lane {
+pub enum Priority {
     Prompt,
     /// For the losers of a draw, who can be millions.
     Bulk,
@@ -36,7 +36,7 @@ pub enum Lane {
 pub(in crate::store) async fn queue(
     postgres: impl PgExecutor<'_>,
     notifications: &[Notification],
-    lane: Lane,
+    priority: Priority,
 ) -> Result<()> {
     let insert = sqlx::query(
         "INSERT INTO notifications (id, order_id, body, is_bulk) SELECT *, $4 FROM unnest($1::text[], $2::uuid[], $3::text[])
@@ -45,13 +45,13 @@ pub(in crate::store) async fn queue(
     let insert = insert.bind(notifications.iter().map(|n| n.id.as_str()).collect::<Vec<_>>());
     let insert = insert.bind(notifications.iter().map(|n| n.order_id).collect::<Vec<_>>());
     let insert = insert.bind(notifications.iter().map(|n| n.body.as_str()).collect::<Vec<_>>());
-    insert.bind(lane == Lane::Bulk).execute(postgres).await?;
+    insert.bind(priority == Priority::Bulk).execute(postgres).await?;
     Ok(())
 }
 
 impl Store {
-    pub async fn queue_notifications(&self, notifications: &[Notification], lane: Lane) -> Result<()> {
-        queue(&self.pool, notifications, lane).await
+    pub async fn queue_notifications(&self, notifications: &[Notification], priority: Priority) -> Result<()> {
+        queue(&self.pool, notifications, priority).await
     }
 
     pub async fn count_bulk_notifications(&self) -> Result<i64> {
@@ -61,7 +61,12 @@ impl Store {
     }
 
     /// Takes notifications that are due. They come back after `taken_for` unless their result has been stored.
-    pub async fn take_notifications(&self, lane: Lane, limit: usize, taken_for: Duration) -> Result<Vec<Notification>> {
+    pub async fn take_notifications(
+        &self,
+        priority: Priority,
+        limit: usize,
+        taken_for: Duration,
+    ) -> Result<Vec<Notification>> {
         let take = sqlx::query_as(
             "UPDATE notifications SET available_at = now() + $2 WHERE id = ANY(ARRAY(
                 SELECT id FROM notifications WHERE done_at IS NULL AND available_at <= now() AND is_bulk = $3
@@ -69,7 +74,12 @@ impl Store {
              RETURNING id, order_id, body, jsonb_array_length(attempt_errors) AS attempts,
                        (SELECT details FROM buyer_details d WHERE d.order_id = notifications.order_id) AS buyer_details",
         );
-        Ok(take.bind(limit as i64).bind(interval(taken_for)).bind(lane == Lane::Bulk).fetch_all(&self.pool).await?)
+        Ok(take
+            .bind(limit as i64)
+            .bind(interval(taken_for))
+            .bind(priority == Priority::Bulk)
+            .fetch_all(&self.pool)
+            .await?)
     }
 
     pub async fn notification_delivered(&self, id: &str) -> Result<()> {

@@ -9,11 +9,9 @@ use sqlx::postgres::PgListener;
 
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId};
-use crate::store::{Store, Tx, interval};
+use crate::store::{Store, Tx};
 use crate::support::fault::Result;
 
-/// How long after an order was queued for payment the reaper starts to wonder about its message.
-pub const REDRIVE_AFTER: Duration = Duration::from_secs(5);
 /// How long the payments and notifications of a burst of orders wait, so that they take nothing from the buyers behind it.
 pub const BURST_DELAY: Duration = Duration::from_secs(2);
 /// How long a relay has to deliver what it took.
@@ -22,7 +20,7 @@ const TAKEN_FOR: Duration = Duration::from_secs(3);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::EnumString)]
 #[strum(serialize_all = "snake_case")]
 pub enum Topic {
-    /// Orders that a payment worker should look at.
+    /// Orders that have come due, for which payment workers are woken.
     Payment,
     /// Changes for Redis: `release`, `sync` and `rebuild`.
     Stock,
@@ -75,14 +73,6 @@ impl Store {
         Ok(())
     }
 
-    /// When the oldest undelivered row of `topic` that is ready to go was written.
-    pub async fn oldest_waiting(&self, topic: Topic) -> Result<Option<Time>> {
-        let oldest = sqlx::query_scalar(
-            "SELECT min(created_at) FROM outbox WHERE topic = $1 AND done_at IS NULL AND kind <> 'retry'",
-        );
-        Ok(oldest.bind(<&str>::from(topic)).fetch_one(&self.pool).await?)
-    }
-
     /// Whether a burst of orders has been recorded within the last [`BURST_DELAY`].
     pub async fn is_in_burst(&self) -> Result<bool> {
         let delayed = sqlx::query_scalar(
@@ -93,7 +83,7 @@ impl Store {
     }
 
     /// Calls `wake` whenever a row is committed. Returns only when the connection is lost.
-    pub async fn watch_outbox(&self, wake: impl Fn(Topic)) -> Result<()> {
+    pub async fn listen_to_outbox(&self, wake: impl Fn(Topic)) -> Result<()> {
         let mut listener = PgListener::connect_with(&self.pool).await?;
         listener.listen("doorbuster_outbox").await?;
         while let Some(notification) = listener.try_recv().await? {
@@ -112,23 +102,20 @@ pub(in crate::store) async fn sync_items(tx: &mut Tx, items: &[ItemId]) -> Resul
 
 /// Tells the shop of something that happened to an order without changing its status.
 pub(in crate::store) async fn announce(tx: &mut Tx, order: OrderId, event: &str) -> Result<()> {
-    let insert = sqlx::query("INSERT INTO outbox (topic, kind, order_ids) VALUES ('notice', $1, ARRAY[$2])");
+    let insert = sqlx::query("INSERT INTO outbox (topic, kind, order_ids) VALUES ('notice', $1, ARRAY[$2::uuid])");
     insert.bind(event).bind(order).execute(&mut **tx).await?;
     Ok(())
 }
 
-/// Asks a payment worker to look at `orders`.
-pub(in crate::store) async fn wake_worker(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
-    wake_worker_after(tx, orders, Duration::ZERO).await
-}
-
-pub(in crate::store) async fn wake_worker_after(tx: &mut Tx, orders: &[OrderId], delay: Duration) -> Result<()> {
+/// Makes `orders` due for a payment worker, and has the workers woken. An order that one has leased comes due when that
+/// lease ends.
+pub(in crate::store) async fn queue_for_worker(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     if !orders.is_empty() {
-        let insert = sqlx::query(
-            "INSERT INTO outbox (topic, kind, order_ids, available_at) VALUES ('payment', $1, $2, now() + $3)",
+        let queue = sqlx::query(
+            "WITH due AS (UPDATE orders SET due_at = greatest(now(), busy_until) WHERE id = ANY($1))
+             INSERT INTO outbox (topic, kind, order_ids) VALUES ('payment', 'queued', $1)",
         );
-        let kind = if delay.is_zero() { "queued" } else { "retry" };
-        insert.bind(kind).bind(orders).bind(interval(delay)).execute(&mut **tx).await?;
+        queue.bind(orders).execute(&mut **tx).await?;
     }
     Ok(())
 }

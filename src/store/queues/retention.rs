@@ -1,4 +1,4 @@
-//! Deleting what is finished. Every statement asks for `done_at`, so unfinished work is never touched.
+//! Deleting what is finished. Unfinished work has no `done_at`, so it is never touched.
 
 use std::time::Duration;
 
@@ -8,22 +8,29 @@ use crate::store::Store;
 use crate::support::fault::Result;
 
 macro_rules! delete_finished {
-    ($table:literal) => {
+    ($table:literal, $since:literal) => {
         concat!(
             "DELETE FROM ",
             $table,
             " WHERE ctid = ANY(ARRAY(SELECT ctid FROM ",
             $table,
-            " WHERE done_at < now() - $1 LIMIT $2 FOR UPDATE SKIP LOCKED))"
+            " WHERE ",
+            $since,
+            " < now() - $1::interval LIMIT $2 FOR UPDATE SKIP LOCKED))"
         )
     };
 }
 
 impl Store {
-    /// Deletes up to `limit` rows from each queue that were finished over `age` ago. Returns the most from any one.
+    /// Deletes up to `limit` rows from each queue, and audit marks, that were finished over `age` ago. Returns the most from any one.
     pub async fn delete_finished(&self, age: Duration, limit: usize) -> Result<usize> {
         let mut most = 0;
-        for delete in [delete_finished!("outbox"), delete_finished!("inbox"), delete_finished!("notifications")] {
+        for delete in [
+            delete_finished!("outbox", "done_at"),
+            delete_finished!("inbox", "done_at"),
+            delete_finished!("notifications", "done_at"),
+            delete_finished!("audit_marks", "marked_at"),
+        ] {
             let deleted = sqlx::query(delete).bind(age).bind(limit as i64).execute(&self.pool).await?;
             most = most.max(deleted.rows_affected() as usize);
         }
@@ -40,7 +47,7 @@ impl Store {
     ) -> Result<Vec<(ItemId, i64)>> {
         let ended = sqlx::query_as(
             "SELECT i.id, i.epoch FROM sales s, LATERAL (SELECT id, epoch FROM items WHERE sale_id = s.id AND cached OFFSET 0) i
-             WHERE s.ends_at >= coalesce($1, '-infinity') AND s.ends_at < $2
+             WHERE s.ends_at >= coalesce($1::timestamptz, '-infinity') AND s.ends_at < $2
              UNION ALL
              SELECT id, epoch FROM items i WHERE id = ANY($3) AND cached AND (SELECT ends_at FROM sales WHERE id = i.sale_id) < $1
              LIMIT $4",

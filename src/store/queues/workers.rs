@@ -35,7 +35,8 @@ impl Store {
     }
 
     pub async fn running_workers(&self) -> Result<Vec<WorkerSetup>> {
-        let workers = sqlx::query_as("SELECT payments_per_second, notifies FROM workers WHERE seen_at > now() - $1");
+        let workers =
+            sqlx::query_as("SELECT payments_per_second, notifies FROM workers WHERE seen_at > now() - $1::interval");
         Ok(workers.bind(ALIVE_FOR).fetch_all(&self.pool).await?)
     }
 

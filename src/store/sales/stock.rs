@@ -113,7 +113,7 @@ impl LockedItem {
     pub async fn restock(&mut self, variant: Option<VariantId>, delta: i64, key: Option<&[u8]>) -> Result<()> {
         let restock = sqlx::query(
             "WITH remembered AS (
-                INSERT INTO restocks (item_id, key, delta, variant) SELECT $1, $3, $2, $4 WHERE $3 IS NOT NULL
+                INSERT INTO restocks (item_id, key, delta, variant) SELECT $1, $3::bytea, $2::bigint, $4::smallint WHERE $3 IS NOT NULL
              ), of_variant AS (
                 UPDATE variants SET stock = stock + $2, added = added + greatest($2, 0) WHERE item_id = $1 AND id = $4
              )

@@ -117,7 +117,7 @@ async fn a_slow_audit_keeps_its_lease() {
 
 #[tokio::test]
 async fn an_audit_whose_connection_has_vanished_gives_way_to_the_next() {
-    let (world, gateway) = World::selling(10, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(10, 1).await;
     let (tap, lock) = (Tap::before(&world.servers.postgres).await, world.hold_locks("LOCK ledger").await);
     let _worker = world.worker(&[("DATABASE_URL", &tap.url), ("AUDIT_INTERVAL_SECONDS", "1")]);
     world.until_rows("pg_locks WHERE NOT granted", 1).await;
@@ -129,7 +129,7 @@ async fn an_audit_whose_connection_has_vanished_gives_way_to_the_next() {
 
 #[tokio::test]
 async fn a_lease_holder_that_was_frozen_past_its_term_has_its_late_write_refused() {
-    let (world, _gateway) = World::selling(10, 1).await;
+    let (world, _gateway) = World::selling_on_own_servers(10, 1).await;
     let lock = world.hold_locks("LOCK ledger").await;
     let sleeper = world.worker(&[("AUDIT_INTERVAL_SECONDS", "1")]);
     world.until_rows("pg_locks WHERE NOT granted", 1).await;

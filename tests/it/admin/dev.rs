@@ -28,7 +28,7 @@ pub async fn start_with(dir: &Path, port: u16, settings: Settings<'_>) -> (Proce
     command.envs(settings.iter().copied());
     let log = dir.join("output");
     let _ = std::fs::remove_file(&log);
-    let mut dev = Process::spawn(command, &log, StopSignals::USUAL).unwrap();
+    let mut dev = Process::spawn(command, &log, StopSignals::STANDARD).unwrap();
     dev.wait_until(async || std::fs::read_to_string(&log).is_ok_and(|output| output.contains("Ctrl-C"))).await.unwrap();
     let env = std::fs::read_to_string(dir.join(".doorbuster/env")).unwrap();
     (

@@ -7,7 +7,7 @@ const HISTORY: History = History { sales: 25, sales_with_lines: 4, orders_per_it
 const OPEN_ITEMS: u64 = 200;
 
 async fn with_history() -> World {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     assert!(world.run(&["users", "list"], &[]).await.ok);
     HISTORY.write(&world).await;
     world
@@ -176,7 +176,7 @@ async fn pages_have_an_etag_and_only_active_items_are_read_again() {
 
 #[tokio::test]
 async fn a_hold_whose_mark_was_lost_is_recorded_all_the_same() {
-    let (world, _survivor) = World::selling(5, 1).await;
+    let (world, _survivor) = World::selling_on_own_servers(5, 1).await;
     let tap = Tap::before(&world.servers.postgres).await;
     let mut doomed = world.gateway(&[("DATABASE_URL", &tap.url), ("RECORD_BUDGET_MS", "50")]).await;
     let (list, token) =

@@ -16,7 +16,7 @@ async fn buy(buyer: &Api, item: usize) -> Answer {
 
 #[tokio::test]
 async fn a_pause_after_a_restart_of_redis_rebuilds_nothing_and_stops_every_item() {
-    let (mut world, gateway) = World::selling(1, 1).await;
+    let (mut world, gateway) = World::selling_on_own_servers(1, 1).await;
     create_large_sale(&gateway, Value::Null).await;
     world.servers.redis.process.stop().await;
     world.servers.redis.process.start().unwrap();
@@ -37,7 +37,7 @@ async fn a_pause_after_a_restart_of_redis_rebuilds_nothing_and_stops_every_item(
 
 #[tokio::test]
 async fn a_pause_that_has_not_reached_redis_holds_on_every_gateway_and_misleads_no_winner() {
-    let (world, gateway) = World::selling(100_000, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(100_000, 1).await;
     let tap = Tap::before(&world.servers.redis).await;
     let cut_off = world.gateway(&[("REDIS_URL", &tap.url), ("REDIS_TIMEOUT_MS", "200")]).await;
     let order = gateway.user("ann").key("k").buy().await.expect(201);
@@ -68,7 +68,7 @@ async fn a_release_does_not_wait_for_other_items_rebuilds() {
 
 #[tokio::test]
 async fn a_stale_item_is_loaded_before_its_sale_starts() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let gateway = world.gateway(&[]).await;
     gateway.create_sale(1, 1, json!({ "starts_at": from_now(300.0) })).await;
     world.redis(&["FLUSHALL"]).await;
@@ -81,9 +81,9 @@ async fn a_stale_item_is_loaded_before_its_sale_starts() {
 
 #[tokio::test]
 async fn its_orders_and_lines_are_listed_in_a_few_queries() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let tap = Tap::before(&world.servers.postgres).await;
-    let (gateway, lister) = (world.gateway(&[]).await, world.gateway(&[("DATABASE_URL", &tap.url)]).await);
+    let (gateway, builder) = (world.gateway(&[]).await, world.gateway(&[("DATABASE_URL", &tap.url)]).await);
     create_large_sale(&gateway, json!({})).await;
     let (mut worker, mut bought) = (world.worker(&[]), Vec::new());
     for (buyer, item) in [("ann", 3), ("bob", 3), ("cy", 170), ("di", ITEMS - 1)] {
@@ -96,10 +96,10 @@ async fn its_orders_and_lines_are_listed_in_a_few_queries() {
     gateway.user("ed").post("/sales/big/items/i3/line", json!({})).await.expect(200);
 
     let results = tap.count_replies(b"SELECT ");
-    let first = lister.admin().get("/admin/sales/big/orders?limit=3").await.expect(200);
+    let first = builder.admin().get("/admin/sales/big/orders?limit=3").await.expect(200);
     let rest =
-        lister.admin().get(&format!("/admin/sales/big/orders?cursor={}", text(&first["next"]))).await.expect(200);
-    let lines = lister.admin().get("/admin/sales/big/lines").await.expect(200)["data"].clone();
+        builder.admin().get(&format!("/admin/sales/big/orders?cursor={}", text(&first["next"]))).await.expect(200);
+    let lines = builder.admin().get("/admin/sales/big/lines").await.expect(200)["data"].clone();
     assert!((results() as usize) < ITEMS / 2);
     let listed =
         [&first, &rest].into_iter().flat_map(|page| page["data"].as_array().unwrap()).map(|order| order["id"].clone());

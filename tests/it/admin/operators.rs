@@ -99,7 +99,7 @@ async fn the_export_has_every_row_and_no_live_formula() {
 
 #[tokio::test]
 async fn doctor_says_what_to_fix() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let results = async |settings: Settings<'_>| {
         let ran = world.run(&["doctor", "--json"], settings).await;
         let rows = serde_json::from_str::<Value>(&ran.out).unwrap()["data"].take();

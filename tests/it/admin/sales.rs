@@ -97,7 +97,7 @@ async fn a_restock_counts_once_per_key_and_never_takes_sold_units() {
 
 #[tokio::test]
 async fn showing_stock_costs_no_store_call_per_request() {
-    let (world, gateway) = World::selling(10, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(10, 1).await;
     gateway.crowd("a", 4).await;
     until("the list shows the sales", async || {
         gateway.get("/sales").await.body["data"][0]["items"][0]["remaining"] == 6

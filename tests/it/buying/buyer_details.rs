@@ -20,7 +20,7 @@ fn assert_has_details(order: &Value) {
 
 #[tokio::test]
 async fn they_survive_the_journal_reach_the_shop_and_stripe_and_can_be_erased() {
-    let (mut world, shop) = (World::new().await, Mock::start(204, "").await);
+    let (mut world, shop) = (World::with_own_servers().await, Mock::start(204, "").await);
     let debug = ("LOG_LEVEL", "debug");
     let mut doomed = world.gateway(&[("RECORD_BUDGET_MS", "50"), debug]).await;
     doomed.create_sale(9, 3, json!({ "name": "Spring drop" })).await;

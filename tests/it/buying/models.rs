@@ -19,7 +19,6 @@ use doorbuster::inventory::cache::{Cached, Decision, ItemCache, JournalPage, Rem
 use doorbuster::payments::stripe::price_rules;
 use doorbuster::redis::{Args, Redis, Script};
 use doorbuster::store::Store;
-use doorbuster::store::orders::IfLocked;
 use doorbuster::store::orders::shopper::PayWith;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
@@ -29,7 +28,7 @@ use crate::harness::*;
 
 /// The stores of a sale whose item has this stock and limit, with no gateway running.
 async fn stores(stock: u32, limit: u32) -> (World, Store, Redis) {
-    let (world, _) = World::selling(stock, limit).await;
+    let (world, _) = World::selling_on_own_servers(stock, limit).await;
     let store = Store::new(&world.servers.postgres.url.clone().into(), 4).unwrap();
     let redis =
         Redis::connect(&world.servers.redis.url.clone().into(), &world.installation().await, PATIENCE).await.unwrap();
@@ -260,10 +259,7 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
                     model.has_method |= open;
                 }
                 4..8 => {
-                    store
-                        .lease_payments(&[id], Duration::ZERO, Duration::from_secs(3_600), IfLocked::Wait)
-                        .await
-                        .unwrap();
+                    store.claim_orders([99; 4], Duration::ZERO, Duration::from_secs(3_600)).await.unwrap();
                     model.status = if open && model.has_method { "payment_in_progress" } else { model.status };
                 }
                 8..12 => {

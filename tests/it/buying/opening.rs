@@ -29,7 +29,7 @@ async fn new_buyers_take_the_fast_path_and_a_retry_or_a_second_order_the_general
 
 #[tokio::test]
 async fn a_double_tap_within_one_batch_is_one_order() {
-    let (world, gateway) = World::selling(100, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(100, 1).await;
     let gateway = gateway.over_http2();
     gateway.user("first").buy().await.expect(201);
     let taps =
@@ -53,7 +53,7 @@ async fn a_gateway_that_has_not_heard_of_an_edit_sells_at_the_new_price_and_limi
 
 #[tokio::test]
 async fn only_as_many_purchases_go_to_redis_as_can_win_and_a_retry_among_the_rest_finds_its_order() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let (gateway, metrics) = world.monitored_gateway(&[]).await;
     let gateway = gateway.over_http2();
     gateway.create_sizes(&[("S", 6), ("M", 100)], json!({}), json!({})).await;
@@ -71,7 +71,7 @@ async fn only_as_many_purchases_go_to_redis_as_can_win_and_a_retry_among_the_res
 
 #[tokio::test]
 async fn units_that_earlier_purchases_do_not_take_go_to_those_who_waited() {
-    let (world, gateway) = World::selling(4, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(4, 1).await;
     let gateway = gateway.over_http2();
     gateway.user("first").buy().await.expect(201);
     let price = |number| if number < 20 { "1.00" } else { "19.99" };
@@ -84,7 +84,7 @@ async fn units_that_earlier_purchases_do_not_take_go_to_those_who_waited() {
 #[tokio::test]
 async fn those_who_wait_for_the_last_unit_hear_of_a_failing_redis_together() {
     for fail_mode in ["open", "closed"] {
-        let world = World::new().await;
+        let world = World::with_own_servers().await;
         let gateway = world.gateway(&[("GUARD_FAIL_MODE", fail_mode), ("REDIS_TIMEOUT_MS", "3000")]).await;
         gateway.create_sale(2, 1, json!({})).await;
         gateway.user("first").retrying().buy().await.expect(201);

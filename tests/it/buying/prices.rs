@@ -53,7 +53,7 @@ async fn a_free_item_is_confirmed_with_no_card_and_no_call() {
         assert_eq!(gateway.refund(&orders[0], true).await.expect(202)["status"], "refunded");
     }
     gateway.until_counts([2, 1, 1]).await;
-    world.send_stray_messages().await;
+    world.offer_all_orders_to_workers().await;
     assert_eq!((&world.provider_state().await["counts"], world.rows("ledger").await), (&json!({}), 0));
     assert_eq!(world.rows("outbox WHERE kind = 'confirmed'").await, 2);
     gateway.audit_is_clean().await;

@@ -4,7 +4,7 @@ use crate::harness::*;
 
 /// Sells 3, lets `snapshot` look at Redis, sells 3 more, and lets `damage` loose. Exactly 4 more must sell.
 async fn survives(snapshot: impl AsyncFnOnce(&mut World), damage: impl AsyncFnOnce(&mut World)) {
-    let (mut world, gateway) = World::selling(10, 1).await;
+    let (mut world, gateway) = World::selling_on_own_servers(10, 1).await;
     gateway.crowd("a", 3).await;
     snapshot(&mut world).await;
     let winners = gateway.crowd("b", 3).await;
@@ -94,7 +94,7 @@ async fn postgres_refuses_what_a_wrong_redis_grants() {
 
 #[tokio::test]
 async fn flushed_scripts_and_a_lost_reply_change_nothing() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let tap = Tap::before(&world.servers.redis).await;
     let gateway = world.gateway(&[("REDIS_URL", &tap.url)]).await;
     gateway.create_sale(10, 5, json!({})).await;

@@ -5,7 +5,7 @@ use crate::line::{LINE, until_state, while_polling};
 
 /// A world in which no process has a setting of Stripe's, or of NATS.
 async fn without_stripe() -> World {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     world.env.retain(|name, _| !name.starts_with("STRIPE_") && name != "NATS_URL");
     world
 }

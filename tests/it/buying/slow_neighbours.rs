@@ -7,7 +7,7 @@ use crate::line::{LINE, drawn, line_sale, until_state};
 
 #[tokio::test]
 async fn locked_lines_hold_up_no_other_lines_turns() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
     let skus = ["x", "a", "b", "c", "d", "e", "f", "g", "h", "i", "j"];
     let items = skus.map(|sku| json!({ "sku": sku, "name": sku, "price": "1.00", "stock": 9 }));
@@ -50,7 +50,7 @@ async fn a_hung_notification_holds_up_no_other() {
 
 #[tokio::test]
 async fn strangers_who_poll_or_join_while_postgres_is_frozen_do_not_fill_the_gateway() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let gateway = world.gateway(&[]).await;
     line_sale(&gateway, 1, json!({})).await;
     drawn(&gateway, 1).await;
@@ -67,7 +67,7 @@ async fn strangers_who_poll_or_join_while_postgres_is_frozen_do_not_fill_the_gat
 
 #[tokio::test]
 async fn a_locked_order_holds_up_no_other_orders_confirm() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let gateway = world.gateway(&[]).await;
     gateway.create_sale(9, 1, json!({ "checkout": "shop" })).await;
     let (locked, free) = (gateway.user("ann").buy().await.expect(201), gateway.user("bob").buy().await.expect(201));

@@ -87,7 +87,7 @@ async fn a_retry_gets_its_order_and_with_another_size_is_a_mismatch_even_if_that
             assert_eq!(refusal["order_id"], order["id"]);
         }
         if round == 1 {
-            world.redis(&["FLUSHALL"]).await;
+            world.redis(&["FLUSHDB"]).await;
         }
     }
 }
@@ -144,7 +144,7 @@ async fn a_size_keeps_its_own_units_through_release_restock_and_rebuild() {
     assert_eq!((of_sizes(&gateway, "stock").await, gateway.counts().await), (json!([1, 5]), [6, 1, 5]));
     gateway.audit_is_clean().await;
 
-    world.redis(&["FLUSHALL"]).await;
+    world.redis(&["FLUSHDB"]).await;
     let paid =
         gateway.retrying().user("cy").buy_with(json!({ "variant": "a", "payment_method": VISA })).await.expect(201);
     gateway.user("di").buy_size("a").await.refused(409, "sold_out");
@@ -205,7 +205,7 @@ async fn postgres_refuses_a_size_that_a_wrong_redis_grants_and_the_audit_checks_
     gateway.admin().get("/admin/audit").await.expect(200);
     until_remaining(&gateway, json!([0, 5])).await;
 
-    // Nothing may change the item's units without its variants', as the first release would.
+    // Nothing may change the item's units without its variants'.
     let mut postgres = world.postgres().await;
     for (change, refusal) in [
         ("UPDATE items SET taken = 0", "not those of its variants"),

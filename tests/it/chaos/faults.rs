@@ -15,10 +15,6 @@ use crate::harness::*;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::VariantArray)]
 pub enum Fault {
     // Faults that are dealt together go in this order, and these two need Postgres and NATS.
-    #[strum(to_string = "The payment stream is deleted")]
-    DeleteStream,
-    #[strum(to_string = "The stream's files vanish under NATS")]
-    RemoveStreamFiles,
     #[strum(to_string = "A gateway crashes")]
     KillGateway,
     #[strum(to_string = "A gateway hangs")]
@@ -83,7 +79,7 @@ pub enum Fault {
 }
 
 impl Fault {
-    /// In half of the seeds, one of these has a fifth round to itself. It is the last, since a program of the first release would not recover from it.
+    /// In half of the seeds, one of these has a fifth round to itself.
     pub const OF_STANDBYS: [Self; 2] = [Self::AddressOnStandby, Self::SynchronousStandbyMissing];
 
     pub fn loses_webhooks(self) -> bool {
@@ -190,7 +186,7 @@ pub struct Fleet {
 impl Fleet {
     /// Starts the gateways and the workers from `program`.
     pub async fn start(seed: u64, program: PathBuf) -> Self {
-        let mut world = World::new().await;
+        let mut world = World::with_own_servers().await;
         world.program = program;
         world.env.insert("DRAND_URL".into(), Mock::start(200, round_answer(RECORDED_ROUNDS[0])).await.url);
         let servers = &world.servers;
@@ -209,7 +205,7 @@ impl Fleet {
             ("PAYMENT_MAX_ATTEMPTS", "4"),
             ("AUDIT_INTERVAL_SECONDS", "2"),
             // Half of the seeds must recover through the queue, and half may go round it.
-            ("QUEUE_SILENCE_SECONDS", if seed.is_multiple_of(2) { "3600" } else { "2" }),
+            ("QUEUE_SILENCE_SECONDS", "2"),
         ];
         world.provider(json!({ "refund_events": (["both", "charge", "refund"][seed as usize % 3]) })).await;
         let ((first, first_metrics), (second, second_metrics)) =
@@ -292,7 +288,7 @@ impl Fleet {
         if loses_data || fault == RestartRedis {
             self.redis_in_doubt_since.get_or_insert(Instant::now());
         }
-        let servers = &mut self.world.servers;
+        let servers = &mut *self.world.servers;
         match fault {
             KillGateway => self.gateways[which].process.kill(),
             FreezeGateway => self.gateways[which].process.freeze(),
@@ -315,8 +311,6 @@ impl Fleet {
             KillNats => servers.nats.process.kill(),
             FreezeNats => servers.nats.process.freeze(),
             RestartNats => servers.nats.process.stop().await,
-            DeleteStream => drop(self.world.nats().await.delete_stream(self.world.stream_name().await).await),
-            RemoveStreamFiles => drop(self.world.remove_stream_files().await),
             PostgresConnectionsVanish => self.taps[1].vanish(),
             AddressOnStandby => {
                 self.taps[1].point_at(self.standby.insert(self.world.start_standby().await));
@@ -349,7 +343,7 @@ impl Fleet {
     }
 
     async fn heal_servers(&mut self) {
-        let servers = &mut self.world.servers;
+        let servers = &mut *self.world.servers;
         for process in [&mut servers.redis.process, &mut servers.postgres.process, &mut servers.nats.process] {
             process.thaw();
             process.start().unwrap();

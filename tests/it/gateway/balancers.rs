@@ -11,7 +11,7 @@ const SHOPPERS: usize = 12;
 
 async fn restart_both_gateways_behind(program: &str, configuration: &str, arguments: &[&str]) {
     let Some(path) = find_program(program) else { return skip(&format!("{program} is not installed")) };
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let metrics = [(); 2].map(|()| free_port().unwrap());
     let start = async |metrics: u16| {
         world.gateway(&[("TRUSTED_PROXIES", "127.0.0.1"), ("METRICS_LISTEN", &format!("127.0.0.1:{metrics}"))]).await

@@ -171,7 +171,7 @@ async fn a_bad_request_ends_its_stream_and_a_bad_frame_its_connection() {
 
 #[tokio::test]
 async fn neither_a_reset_nor_a_lost_connection_cancels_a_purchase() {
-    let (world, gateway) = World::selling(10, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(10, 1).await;
     let connection = Connection::to(&gateway).await;
     // The buys stop at the rate limit, before anything has been reserved.
     world.servers.redis.process.freeze();
@@ -188,7 +188,7 @@ async fn neither_a_reset_nor_a_lost_connection_cancels_a_purchase() {
 
 #[tokio::test]
 async fn requests_beyond_the_limits_get_503_at_once_and_admins_still_get_in() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let (gateway, metrics) = world.monitored_gateway(&[("MAX_STREAMS", "600"), ("REDIS_TIMEOUT_MS", "60000")]).await;
     gateway.create_sale(1_000, 1, json!({})).await;
     let (resetting, other) = (Connection::to(&gateway).await, Connection::to(&gateway).await);

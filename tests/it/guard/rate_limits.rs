@@ -158,7 +158,7 @@ async fn the_evaluation_passes_people_and_fails_on_a_metronome() {
 #[tokio::test]
 async fn a_crowd_that_is_counted_with_one_write_is_limited_exactly_and_forgotten_after_the_window() {
     const CROWD: usize = 60;
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let settings = [("RATE_LIMIT_REQUESTS", "2"), ("RATE_LIMIT_WINDOW_SECONDS", "3600")];
     let (first, second) = (world.gateway(&settings).await, world.gateway(&settings).await);
     let multiplexed = first.over_http2();

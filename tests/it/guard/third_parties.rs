@@ -26,7 +26,7 @@ async fn only_what_is_meant_to_be_cached_may_be() {
 
 #[tokio::test]
 async fn a_login_in_a_url_is_sent_as_basic_authentication_and_never_shown() {
-    let (world, server) = (World::new().await, Mock::start(500, "").await);
+    let (world, server) = (World::with_own_servers().await, Mock::start(500, "").await);
     let url = |path: &str| format!("{}/{path}", server.url.replace("://", "://us%40er:hunter%3A2@"));
     let (notify, upstream, keys) = (url("notify"), url("upstream"), url("keys"));
     let settings = [
@@ -118,7 +118,7 @@ async fn without_info_in_scripts(redis_port: u16) -> u16 {
 
 #[tokio::test]
 async fn doctor_notices_a_redis_whose_scripts_may_not_call_info() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let redis = &world.servers.redis;
     let managed =
         redis.url.replace(&format!(":{}", redis.port), &format!(":{}", without_info_in_scripts(redis.port).await));

@@ -3,9 +3,10 @@
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
-use doorbuster::support::http_client::{HttpClient, connector};
+use http_body_util::{BodyExt, Full};
 use hyper_util::client::legacy::Client;
-use hyper_util::rt::TokioExecutor;
+use hyper_util::client::legacy::connect::HttpConnector;
+use hyper_util::rt::{TokioExecutor, TokioTimer};
 use jsonwebtoken::{EncodingKey, Header};
 
 use super::{JWT_SECRET, PATIENCE, Value, eventually, join_all, json, text, until};
@@ -66,17 +67,30 @@ pub fn count_codes(answers: &[Answer], code: &str) -> usize {
 #[derive(Clone)]
 pub struct Api {
     pub base: String,
-    client: HttpClient,
+    /// hyper's own, which sends a path and headers exactly as they are given.
+    client: Client<HttpConnector, Full<Bytes>>,
+    timeout: Duration,
     headers: Vec<(String, String)>,
     retries: bool,
     speaks_http2: bool,
+}
+
+fn new_client(speaks_http2: bool) -> Client<HttpConnector, Full<Bytes>> {
+    let mut connector = HttpConnector::new();
+    connector.set_nodelay(true);
+    let mut builder = Client::builder(TokioExecutor::new());
+    if !speaks_http2 {
+        builder.pool_timer(TokioTimer::new()).pool_idle_timeout(doorbuster::support::http_client::IDLE_TIMEOUT);
+    }
+    builder.http2_only(speaks_http2).build(connector)
 }
 
 impl Api {
     pub fn new(port: u16) -> Self {
         Self {
             base: format!("http://127.0.0.1:{port}"),
-            client: HttpClient::new(USUAL_TIMEOUT).unwrap(),
+            client: new_client(false),
+            timeout: USUAL_TIMEOUT,
             headers: Vec::new(),
             retries: false,
             speaks_http2: false,
@@ -85,14 +99,7 @@ impl Api {
 
     /// Gives up on an answer after `timeout`, as a real client would.
     pub fn impatient(&self, timeout: Duration) -> Self {
-        let client = match self.speaks_http2 {
-            true => HttpClient::with_pool(
-                Client::builder(TokioExecutor::new()).http2_only(true).build(connector().unwrap()),
-                timeout,
-            ),
-            false => HttpClient::new(timeout).unwrap(),
-        };
-        Self { client, ..self.clone() }
+        Self { client: new_client(self.speaks_http2), timeout, ..self.clone() }
     }
 
     /// On one new connection, which its clones share.
@@ -156,7 +163,13 @@ impl Api {
     async fn send_once(&self, method: &str, path: &str, body: Bytes) -> Answer {
         let request = http::Request::builder().method(method).uri(format!("{}{path}", self.base));
         let request = self.headers.iter().fold(request, |request, (name, value)| request.header(name, value));
-        match self.client.call(request, body).await.map(http::Response::into_parts) {
+        let exchange = async {
+            let mut request = request.body(Full::new(body))?;
+            request.headers_mut().entry("user-agent").or_insert("doorbuster-tests".parse()?);
+            let (head, body) = self.client.request(request).await?.into_parts();
+            anyhow::Ok((head, body.collect().await?.to_bytes()))
+        };
+        match tokio::time::timeout(self.timeout, exchange).await.unwrap_or_else(|elapsed| Err(elapsed.into())) {
             Ok((head, raw)) => Answer {
                 status: head.status.as_u16(),
                 headers: head.headers,
@@ -164,7 +177,7 @@ impl Api {
                 raw,
             },
             Err(error) => {
-                Answer { status: 0, headers: Default::default(), body: Value::Null, raw: error.to_string().into() }
+                Answer { status: 0, headers: Default::default(), body: Value::Null, raw: format!("{error:#}").into() }
             }
         }
     }

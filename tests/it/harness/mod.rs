@@ -1,4 +1,4 @@
-//! One world for each test: its own servers, sandbox, gateways and workers.
+//! One world for each test: its databases, its payment sandbox, and the gateways and workers that it starts.
 
 mod api;
 mod balancer;
@@ -8,6 +8,7 @@ mod mock;
 mod provider;
 mod provider_key;
 mod ran;
+mod shared;
 mod stores;
 mod tap;
 mod world;

@@ -6,9 +6,21 @@ use fred::types::{ClusterHash, CustomCommand, Value as RedisValue};
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{Connection, PgConnection};
 
+use super::world::{NEEDS_OWN_SERVERS, WorldServers};
 use super::{Answer, Api, PASSWORD, Ran, World, join_all, until};
 
+/// What reaches beyond one test's database.
+const WHOLE_SERVER_SQL: [&str; 5] = ["pg_stat_activity", "pg_locks", "ALTER SYSTEM", " ROLE ", " DATABASE "];
+const WHOLE_SERVER_COMMANDS: [&str; 9] =
+    ["ACL", "CLIENT", "CONFIG", "DEBUG", "FLUSHALL", "INFO", "REPLICAOF", "SAVE", "SCRIPT"];
+
 impl World {
+    #[track_caller]
+    fn check_sql(&self, sql: &str) {
+        let is_shared = matches!(self.servers, WorldServers::Shared(_));
+        assert!(!(is_shared && WHOLE_SERVER_SQL.iter().any(|word| sql.contains(word))), "{NEEDS_OWN_SERVERS}");
+    }
+
     pub async fn postgres(&self) -> PgConnection {
         // PgBouncer refuses the parameter.
         let options = self.env["DATABASE_URL"].parse::<PgConnectOptions>().unwrap().extra_float_digits(None);
@@ -16,11 +28,13 @@ impl World {
     }
 
     pub async fn execute(&self, statements: &str) {
+        self.check_sql(statements);
         sqlx::raw_sql(sqlx::AssertSqlSafe(statements)).execute(&mut self.postgres().await).await.unwrap();
     }
 
     /// Counts rows, given what follows `FROM`.
     pub async fn rows(&self, from: &str) -> i64 {
+        self.check_sql(from);
         let count = sqlx::query_scalar(sqlx::AssertSqlSafe(format!("SELECT count(*) FROM {from}")));
         count.fetch_one(&mut self.postgres().await).await.unwrap()
     }
@@ -63,7 +77,11 @@ impl World {
     }
 
     pub async fn redis(&self, command: &[&str]) -> RedisValue {
-        redis_at(&self.servers.redis.url, command).await.unwrap()
+        let url = match &self.servers {
+            WorldServers::Shared(share) if !WHOLE_SERVER_COMMANDS.contains(&command[0]) => &share.redis_url,
+            own => &own.redis.url,
+        };
+        redis_at(url, command).await.unwrap()
     }
 
     /// Kills Redis, and leaves it only what its last `SAVE` had.
@@ -89,28 +107,22 @@ impl World {
         sqlx::query_scalar("SELECT id FROM installation").fetch_one(&mut self.postgres().await).await.unwrap()
     }
 
-    pub async fn stream_name(&self) -> String {
-        format!("DOORBUSTER_{}", self.installation().await)
+    /// Has NATS wake every worker.
+    pub async fn wake_workers(&self) {
+        self.execute("INSERT INTO outbox (topic, kind) VALUES ('payment', 'queued')").await;
     }
 
-    /// Takes the payment stream's files from under a running NATS, and says whether there were any.
-    pub async fn remove_stream_files(&self) -> bool {
-        let streams = self.dir.path().join("nats/data/jetstream/$G/streams");
-        std::fs::remove_dir_all(streams.join(self.stream_name().await).join("msgs")).is_ok()
+    /// Makes every order due, and returns once a worker has had its chance to claim them. What it takes is then finished.
+    pub async fn offer_all_orders_to_workers(&self) {
+        self.execute("UPDATE orders SET due_at = now() WHERE due_at IS NOT NULL").await;
+        let store = doorbuster::store::Store::new(&self.env["DATABASE_URL"].clone().into(), 1).unwrap();
+        self.wake_workers().await;
+        until("no order can be claimed", async || store.due_orders(1).await.unwrap().counts == [0; 4]).await;
+        self.until_no_order_is_leased().await;
     }
 
-    /// Wakes a worker for every order, and waits until the messages have been handled.
-    pub async fn send_stray_messages(&self) {
-        self.execute("INSERT INTO outbox (topic, kind, order_ids) SELECT 'payment', 'queued', ARRAY[id] FROM orders")
-            .await;
-        self.until_rows("outbox WHERE done_at IS NULL", 0).await;
-        until("the stray messages are handled", async || self.queued().await == Some(0)).await;
-    }
-
-    /// How many messages the payment stream holds, once it exists.
-    pub async fn queued(&self) -> Option<u64> {
-        let stream = self.nats().await.get_stream(self.stream_name().await).await;
-        Some(stream.ok()?.cached_info().state.messages)
+    pub async fn until_no_order_is_leased(&self) {
+        self.until_rows("orders WHERE busy_until > now()", 0).await;
     }
 }
 

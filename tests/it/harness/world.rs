@@ -1,4 +1,4 @@
-//! A test's own servers and sandbox, and the processes that it starts on them.
+//! A test's stores and sandbox, and the processes that it starts on them.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -10,6 +10,7 @@ use doorbuster::local::{Postgres, ServerSetup, Servers, start_postgres};
 use serde_json::{Value, json};
 use sqlx::{Connection, PgConnection};
 
+use super::shared::Share;
 use super::{Api, JWT_SECRET, Mock, PASSWORD, Ran, STRIPE_KEY, Settings, WEBHOOK_SECRET, program, program_path, sign};
 
 /// A running gateway, which can be used as its own [`Api`].
@@ -38,8 +39,31 @@ impl std::ops::Deref for Gateway {
     }
 }
 
+pub enum WorldServers {
+    Own(Box<Servers>),
+    Shared(Share),
+}
+
+pub(super) const NEEDS_OWN_SERVERS: &str = "this would disturb other tests: use World::with_own_servers";
+
+impl std::ops::Deref for WorldServers {
+    type Target = Servers;
+
+    fn deref(&self) -> &Servers {
+        let Self::Own(servers) = self else { panic!("{NEEDS_OWN_SERVERS}") };
+        servers
+    }
+}
+
+impl std::ops::DerefMut for WorldServers {
+    fn deref_mut(&mut self) -> &mut Servers {
+        let Self::Own(servers) = self else { panic!("{NEEDS_OWN_SERVERS}") };
+        servers
+    }
+}
+
 pub struct World {
-    pub servers: Servers,
+    pub servers: WorldServers,
     pub sandbox: Api,
     /// The build that processes are started from.
     pub program: PathBuf,
@@ -55,16 +79,29 @@ pub struct World {
 }
 
 impl World {
+    /// On the servers that tests share, with a database that is already migrated.
     pub async fn new() -> Self {
+        Self::on(WorldServers::Shared(Share::new().await), tempfile::tempdir().unwrap()).await
+    }
+
+    /// For a test that stops, reconfigures or measures a server, or needs an empty database.
+    pub async fn with_own_servers() -> Self {
         let dir = tempfile::tempdir().unwrap();
         copy_empty_database(&dir.path().join("postgres")).await;
-        let servers = Servers::start(dir.path(), PASSWORD).await.unwrap();
+        Self::on(WorldServers::Own(Servers::start(dir.path(), PASSWORD).await.unwrap().into()), dir).await
+    }
+
+    async fn on(servers: WorldServers, dir: tempfile::TempDir) -> Self {
+        let (database_url, redis_url, nats_url) = match &servers {
+            WorldServers::Own(own) => (&own.postgres.url, &own.redis.url, &own.nats.url),
+            WorldServers::Shared(share) => (&share.database_url, &share.redis_url, &share.nats_url),
+        };
         let (sandbox_port, webhook_port) = (free_port().unwrap(), free_port().unwrap());
         let sandbox = Api::new(sandbox_port).bearer(STRIPE_KEY);
         let env = [
-            ("DATABASE_URL", &*servers.postgres.url),
-            ("REDIS_URL", &servers.redis.url),
-            ("NATS_URL", &servers.nats.url),
+            ("DATABASE_URL", database_url.as_str()),
+            ("REDIS_URL", redis_url),
+            ("NATS_URL", nats_url),
             ("JWT_SECRET", JWT_SECRET),
             ("STRIPE_API_BASE", &sandbox.base),
             ("STRIPE_SECRET_KEY", STRIPE_KEY),
@@ -81,8 +118,6 @@ impl World {
             ("PAYMENT_AUTHENTICATION_SECONDS", "1"),
             ("BREAKER_OPEN_MS", "300"),
             ("AUDIT_INTERVAL_SECONDS", "3600"),
-            // Or a worker would go round a broken queue, and no test would notice it.
-            ("QUEUE_SILENCE_SECONDS", "3600"),
         ];
         let env = env.into_iter().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
         let mut world = Self {
@@ -115,10 +150,17 @@ impl World {
 
     /// A world with one gateway and a sale `s` whose item `x` has this stock and limit.
     pub async fn selling(stock: u32, limit: u32) -> (Self, Gateway) {
-        let world = Self::new().await;
-        let gateway = world.gateway(&[]).await;
+        Self::new().await.with_sale(stock, limit).await
+    }
+
+    pub async fn selling_on_own_servers(stock: u32, limit: u32) -> (Self, Gateway) {
+        Self::with_own_servers().await.with_sale(stock, limit).await
+    }
+
+    async fn with_sale(self, stock: u32, limit: u32) -> (Self, Gateway) {
+        let gateway = self.gateway(&[]).await;
         gateway.create_sale(stock, limit, json!({})).await;
-        (world, gateway)
+        (self, gateway)
     }
 
     pub fn command(&self, arguments: &[&str], settings: Settings) -> Command {
@@ -138,7 +180,7 @@ impl World {
 
     pub fn spawn_command(&self, name: &str, command: Command) -> Process {
         let log = self.dir.path().join(format!("{}-{name}.log", self.logs.fetch_add(1, Ordering::Relaxed)));
-        Process::spawn(command, &log, StopSignals::USUAL).unwrap()
+        Process::spawn(command, &log, StopSignals::STANDARD).unwrap()
     }
 
     /// Starts a gateway and does not wait for it.
@@ -198,7 +240,7 @@ impl World {
 }
 
 /// `initdb` would take longer than most tests do, so it runs once for each version of Postgres.
-async fn copy_empty_database(to: &Path) {
+pub(super) async fn copy_empty_database(to: &Path) {
     static MAKING: tokio::sync::Mutex<()> = tokio::sync::Mutex::const_new(());
     let setup = ServerSetup::new(to.to_owned(), PASSWORD).unwrap();
     let version = Ran::of({

@@ -120,7 +120,7 @@ async fn nobody_pays_more_than_they_entered_at_or_gets_less_than_they_asked_for(
 
 #[tokio::test]
 async fn a_turn_orders_once_whatever_becomes_of_the_worker_or_of_redis() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let gateway = world.gateway(&[]).await;
     let mut sale = terms(json!({ "turn_seconds": 1 }));
     sale["checkout"] = "shop".into();

@@ -29,8 +29,13 @@ async fn every_turn_and_every_reason_is_published_and_a_favour_shows() {
         until_state(&gateway, &line[5], "admitted").await;
         let order = gateway.user(&line[1]).buy_size("S").await.expect(201);
         until_state(&gateway, &line[1], "ordered").await;
-        // Longer than a poll counts for.
-        tokio::time::sleep(std::time::Duration::from_secs(14)).await;
+        // As if the others had gone on polling for longer than a poll counts. The first report may still have old polls.
+        let forget_polls = "for _, key in ipairs(redis.call('KEYS', '*:seen-[0-9]')) do redis.call('DEL', key) end";
+        for _ in 0..2 {
+            world.redis(&["EVAL", forget_polls, "0"]).await;
+            until("polls are reported", async || world.redis_key(":seen-[0-9]").await.is_some()).await;
+        }
+        world.redis(&["DECRBY", &world.redis_key(":seen-since").await.unwrap(), "60000"]).await;
         gateway.cancel(&order).await.expect(200);
         until_state(&gateway, &line[3], "admitted").await;
     };

@@ -5,7 +5,7 @@ use crate::harness::*;
 
 #[tokio::test]
 async fn a_turn_stays_open_while_redis_is_full() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
     line_sale(&gateway, 1, json!({ "turn_seconds": 4 })).await;
     drawn(&gateway, 1).await;

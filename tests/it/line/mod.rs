@@ -208,7 +208,7 @@ async fn a_pause_stops_the_turn_clock_and_the_rate_can_be_changed() {
 
 #[tokio::test]
 async fn a_poll_costs_no_store_call_of_its_own() {
-    let (mut world, gateway) = World::selling(1, 1).await;
+    let (mut world, gateway) = World::selling_on_own_servers(1, 1).await;
     join(&gateway, "ann").await.refused(404, "not_found");
     gateway.user("bob").buy().await.expect(201);
     gateway.admin().patch("/admin/sales/s", json!({ "line": {} })).await.refused(409, "invalid_state");
@@ -261,7 +261,7 @@ async fn farming_meets_a_cap_and_a_challenge_unless_they_only_watch() {
 
 #[tokio::test]
 async fn places_and_turns_survive_the_loss_of_a_cluster_node_and_of_all_data() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let mut nodes = redis_cluster(&mut world).await;
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
     line_sale(&gateway, 1, json!({})).await;
@@ -298,7 +298,7 @@ async fn the_load_test_shows_that_bots_gain_from_a_race_and_scalpers_from_accoun
 
 #[tokio::test]
 async fn a_turn_outlasts_an_outage_of_redis_and_a_drawn_start_cannot_be_put_off() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
     line_sale(&gateway, 1, json!({})).await;
     let line = drawn(&gateway, 2).await;

@@ -40,7 +40,7 @@ async fn whoever_one_gateway_tells_of_their_turn_can_buy_at_once_on_a_crowded_ot
 
 #[tokio::test]
 async fn a_gateway_without_postgres_refuses_strangers_and_still_finds_a_winners_order() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let tap = Tap::before(&world.servers.postgres).await;
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
     let cut_off = world.gateway(&[("DATABASE_URL", &tap.url), ("RECORD_BUDGET_MS", "50")]).await;
@@ -62,7 +62,7 @@ async fn a_gateway_without_postgres_refuses_strangers_and_still_finds_a_winners_
 
 #[tokio::test]
 async fn buys_out_of_turn_leave_room_for_another_sale_while_postgres_is_frozen() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let gateway = world.gateway(&[("MAX_STREAMS", "100"), ("RECORD_BUDGET_MS", "50")]).await;
     let gateway = gateway.over_http2();
     line_sale(&gateway, 5, json!({ "admit_per_second": 0 })).await;

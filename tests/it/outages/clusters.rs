@@ -6,6 +6,7 @@ use doorbuster::local::process::{free_port, is_listening};
 use doorbuster::local::{Server, ServerSetup, start_nats, start_redis};
 
 use crate::harness::*;
+use crate::payments::queue::NO_TIMER;
 
 fn setup(world: &World, name: &str, extra_config: String) -> ServerSetup {
     ServerSetup { extra_config, ..ServerSetup::new(world.dir.path().join(name), PASSWORD).unwrap() }
@@ -17,7 +18,7 @@ async fn says(server: &Server, command: &[&str], words: &str) -> bool {
 
 #[tokio::test]
 async fn a_sentinel_failover_that_loses_writes_oversells_nothing_and_misleads_no_winner() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let primary_port = world.servers.redis.port;
     world.redis(&["CONFIG", "SET", "repl-diskless-sync-delay", "0"]).await;
     let replica = start_redis(&setup(&world, "replica", format!("replicaof 127.0.0.1 {primary_port}"))).await.unwrap();
@@ -111,7 +112,7 @@ pub async fn kill_item_primary(nodes: &mut [Server]) {
 
 #[tokio::test]
 async fn a_redis_cluster_forgets_a_crowd_that_was_counted_with_one_write() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let nodes = redis_cluster(&mut world).await;
     let gateway = world.gateway(&[("RATE_LIMIT_WINDOW_SECONDS", "3600")]).await;
     let gateway = gateway.over_http2();
@@ -133,7 +134,7 @@ async fn a_redis_cluster_forgets_a_crowd_that_was_counted_with_one_write() {
 
 #[tokio::test]
 async fn a_redis_cluster_keeps_selling_after_it_loses_the_items_primary() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let mut nodes = redis_cluster(&mut world).await;
     for node in &nodes[..3] {
         let set_policy =
@@ -165,7 +166,7 @@ async fn a_redis_cluster_keeps_selling_after_it_loses_the_items_primary() {
 #[tokio::test]
 async fn a_dead_primary_stops_only_its_own_items_and_the_guard_says_that_it_fails_open() {
     const ITEMS: usize = 24;
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let mut nodes = redis_cluster(&mut world).await;
     let listen = format!("127.0.0.1:{}", free_port().unwrap());
     let as_one_server = [("REDIS_URL", &*nodes[0].url), ("LISTEN", &listen)];
@@ -220,7 +221,7 @@ async fn a_dead_primary_stops_only_its_own_items_and_the_guard_says_that_it_fail
 }
 
 #[tokio::test]
-async fn a_jetstream_cluster_keeps_paying_after_it_loses_its_leader() {
+async fn a_nats_cluster_keeps_waking_workers_while_one_node_is_left() {
     let (world, gateway) = World::selling(40, 1).await;
     let ports = [(); 3].map(|()| free_port().unwrap());
     let routes = ports.map(|port| format!("\"nats://127.0.0.1:{port}\"")).join(", ");
@@ -232,20 +233,22 @@ async fn a_jetstream_cluster_keeps_paying_after_it_loses_its_leader() {
     };
     let mut nodes = join_all(ports.into_iter().enumerate().map(node)).await;
     let urls = nodes.iter().map(|node| node.url.as_str()).collect::<Vec<_>>().join(",");
-    let _worker = world.worker(&[("NATS_URL", &urls), ("NATS_REPLICAS", "3"), ("PAYMENT_MAX_CONCURRENCY", "2")]);
+    let _worker = world.worker(
+        &[&NO_TIMER[..], &[("NATS_URL", &urls), ("NATS_REPLICAS", "3"), ("PAYMENT_MAX_CONCURRENCY", "2")]].concat(),
+    );
     gateway.until_status(&gateway.pays("first", VISA).await, "confirmed").await;
 
     world.provider(json!({ "latency_ms": 100 })).await;
     let buyers: Vec<_> = (0..39).map(|number| format!("b{number}")).collect();
     join_all(buyers[..20].iter().map(|buyer| gateway.pays(buyer, VISA))).await;
-    let options = async_nats::ConnectOptions::with_user_and_password("doorbuster".into(), PASSWORD.into());
-    let stream = async_nats::jetstream::new(options.connect(&nodes[0].url).await.unwrap());
-    let stream = stream.get_stream(world.stream_name().await).await.unwrap();
-    let cluster = stream.cached_info().cluster.clone().unwrap();
-    assert_eq!(cluster.replicas.len(), 2);
-    nodes[cluster.leader.unwrap()[1..].parse::<usize>().unwrap()].process.kill();
+    world.until_rows("orders WHERE status = 'confirmed'", 21).await;
+    nodes[..2].iter_mut().for_each(|node| node.process.kill());
     join_all(buyers[20..].iter().map(|buyer| gateway.pays(buyer, VISA))).await;
 
-    world.until_rows("orders WHERE status = 'confirmed'", 40).await;
+    until("all are paid", async || {
+        world.wake_workers().await;
+        world.rows("orders WHERE status = 'confirmed'").await == 40
+    })
+    .await;
     gateway.audit_is_clean().await;
 }

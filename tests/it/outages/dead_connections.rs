@@ -5,7 +5,7 @@ use crate::line::{LINE, join, line_sale};
 
 #[tokio::test]
 async fn a_line_is_read_again_soon_after_its_connection_has_gone_dead() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let (tap, healthy) = (Tap::before(&world.servers.postgres).await, world.gateway(&[]).await);
     line_sale(&healthy, 1, json!({})).await;
     join(&healthy, "ann").await.expect(200);

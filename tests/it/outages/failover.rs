@@ -60,7 +60,7 @@ impl Pair {
 
 #[tokio::test]
 async fn a_failover_to_a_synchronous_standby_takes_back_no_order() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let pair = Pair::around(&mut world, "synchronous_standby_names = '*'").await;
     world.until_rows("pg_stat_replication WHERE sync_state = 'sync'", 1).await;
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
@@ -97,7 +97,7 @@ async fn a_failover_to_a_synchronous_standby_takes_back_no_order() {
 
 #[tokio::test]
 async fn after_a_failover_to_a_standby_that_was_behind_the_audit_names_the_lost_payments() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let pair = Pair::around(&mut world, "synchronous_standby_names = ''").await;
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
     gateway.create_sale(5, 1, json!({})).await;
@@ -126,7 +126,7 @@ async fn after_a_failover_to_a_standby_that_was_behind_the_audit_names_the_lost_
 
 #[tokio::test]
 async fn edits_that_a_failover_has_lost_are_undone_and_hide_no_later_ones() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let pair = Pair::around(&mut world, "synchronous_standby_names = ''").await;
     let gateway = world.gateway(&[]).await;
     let (admin, items) = (gateway.admin(), json!([{ "sku": "x", "name": "X", "price": "1.00", "stock": 1 }]));

@@ -14,7 +14,7 @@ const ITEM_LOCK: &str = "SELECT FROM items FOR UPDATE";
 
 #[tokio::test]
 async fn without_postgres_buyers_get_202_until_the_backlog_is_full() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let gateway = world.gateway(&[SHORT_BUDGET, ("MAX_BACKLOG", "5")]).await;
     gateway.create_sale(10, 1, json!({})).await;
     let early = gateway.crowd("early", 1).await.remove(0).body;
@@ -101,7 +101,7 @@ async fn a_202_that_postgres_must_refuse_becomes_a_rejected_order() {
 
 #[tokio::test]
 async fn without_redis_buying_is_503_and_the_guard_fails_as_configured() {
-    let (mut world, open) = World::selling(10, 1).await;
+    let (mut world, open) = World::selling_on_own_servers(10, 1).await;
     let closed = world.gateway(&[("GUARD_FAIL_MODE", "closed")]).await;
     world.servers.redis.process.kill();
     for gateway in [&open, &closed] {
@@ -120,7 +120,7 @@ async fn without_redis_buying_is_503_and_the_guard_fails_as_configured() {
 
 #[tokio::test]
 async fn a_full_redis_sells_nothing_is_not_ready_and_still_takes_stock_back() {
-    let (world, gateway) = World::selling(10, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(10, 1).await;
     let (worker, order) = (world.worker(&[]), gateway.user("ann").buy().await.expect(201));
     until("the worker runs", async || worker.log().contains("working")).await;
     world.redis(&["CONFIG", "SET", "maxmemory", "1"]).await;
@@ -135,17 +135,18 @@ async fn a_full_redis_sells_nothing_is_not_ready_and_still_takes_stock_back() {
 }
 
 #[tokio::test]
-async fn without_nats_orders_wait_and_holds_still_expire() {
-    let mut world = World::new().await;
+async fn without_nats_orders_are_paid_and_holds_still_expire() {
+    let mut world = World::with_own_servers().await;
     world.servers.nats.process.kill();
-    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    let gateway = world.gateway(&[]).await;
     gateway.create_sale(2, 1, json!({ "hold_seconds": 1 })).await;
     let (paying, unpaid) = (gateway.pays("ann", VISA).await, gateway.user("bob").buy().await.expect(201));
-    gateway.until_status(&unpaid, "expired").await;
-    gateway.until_counts([2, 1, 1]).await;
+    world.until_rows("orders WHERE expires_at < now()", 1).await;
     assert_eq!(gateway.order(&paying).await["expires_at"], Value::Null, "our queue does not count against the hold");
 
-    world.servers.nats.process.start().unwrap();
+    let _worker = world.worker(&[]);
+    gateway.until_status(&unpaid, "expired").await;
+    gateway.until_counts([2, 1, 1]).await;
     gateway.until_status(&paying, "confirmed").await;
 }
 
@@ -167,7 +168,7 @@ async fn a_stopping_gateway_finishes_what_is_in_flight() {
 
 #[tokio::test]
 async fn processes_wait_for_their_servers_and_migrate_side_by_side() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     world.servers.postgres.process.kill();
     world.servers.redis.process.kill();
     let (gateways, _worker) = ([world.spawn_gateway(&[]), world.spawn_gateway(&[])], world.worker(&[]));
@@ -191,7 +192,7 @@ async fn starts_and_sells(gateway: &Api) {
 #[tokio::test]
 async fn a_migration_whose_connection_is_lost_frees_its_locks_and_is_tried_again() {
     for lose_connections in [Tap::vanish, Tap::cut] {
-        let world = World::new().await;
+        let world = World::with_own_servers().await;
         let (tap, in_the_way) =
             (Tap::before(&world.servers.postgres).await, world.hold_locks("CREATE TABLE orders ()").await);
         let gateway = world.spawn_gateway(&[("DATABASE_URL", &tap.url)]);
@@ -223,7 +224,7 @@ async fn a_migration_that_loses_a_deadlock_is_tried_again() {
 
 #[tokio::test]
 async fn a_migration_that_meets_the_roles_lock_timeout_is_tried_again() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     world.execute("ALTER ROLE doorbuster SET lock_timeout = '200ms'").await;
     let in_the_way = world.hold_locks("CREATE TABLE orders ()").await;
     let gateway = world.spawn_gateway(&[]);
@@ -234,7 +235,7 @@ async fn a_migration_that_meets_the_roles_lock_timeout_is_tried_again() {
 
 #[tokio::test]
 async fn a_connection_that_goes_dead_holds_up_neither_a_workers_start_nor_the_answer_to_a_new_sale() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let (of_gateway, of_worker) =
         (Tap::before(&world.servers.postgres).await, Tap::before(&world.servers.postgres).await);
     let gateway = world.gateway(&[("DATABASE_URL", &of_gateway.url)]).await;
@@ -253,7 +254,7 @@ async fn a_connection_that_goes_dead_holds_up_neither_a_workers_start_nor_the_an
 
 #[tokio::test]
 async fn a_start_is_refused_on_an_evicting_redis_and_warned_without_persistence() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     world.redis(&["CONFIG", "SET", "maxmemory-policy", "allkeys-lru"]).await;
     world.run(&["work"], &[]).await.fails_saying("noeviction");
     world.redis(&["CONFIG", "SET", "maxmemory-policy", "noeviction", "appendonly", "no"]).await;
@@ -307,7 +308,7 @@ async fn overload_is_shed_early_and_admin_routes_stay_usable() {
     if doorbuster::support::raise_descriptor_limit() < 2 * QUEUE_AND_ONE_BATCH as u64 {
         return skip("the limit on open files is too low");
     }
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let gateway = world.gateway(&[("REDIS_TIMEOUT_MS", "60000")]).await;
     gateway.create_sale(10, 1, json!({})).await;
     world.servers.redis.process.freeze();

@@ -70,7 +70,7 @@ async fn sell_across_a_restart(world: &World, pooler: &mut Process) {
 #[tokio::test]
 async fn a_sale_runs_behind_pgbouncer() {
     let Some(version) = version().await else { return skip("pgbouncer is not installed") };
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let mut pooler = if version[..] >= PREPARES_SINCE[..] {
         assert!(world.run(&["users", "list"], &[]).await.ok);
         for setting in ROLE_SETTINGS {

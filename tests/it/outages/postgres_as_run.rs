@@ -6,7 +6,7 @@ const OUR_BACKENDS: &str = "pg_stat_activity WHERE application_name = 'doorbuste
 
 #[tokio::test]
 async fn sessions_with_a_standby_are_not_kept() {
-    let (world, _) = World::selling(100, 1).await;
+    let (world, _) = World::selling_on_own_servers(100, 1).await;
     let (standby, address) = (world.start_standby().await, Tap::before(&world.servers.postgres).await);
     let gateway = world.gateway(&[("DATABASE_URL", &address.url)]).await;
     let doctor = world.run(&["doctor"], &[("DATABASE_URL", &standby.url)]).await;
@@ -24,7 +24,7 @@ async fn sessions_with_a_standby_are_not_kept() {
 
 #[tokio::test]
 async fn sessions_that_have_become_read_only_are_dropped() {
-    let (world, gateway) = World::selling(100, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(100, 1).await;
     gateway.crowd("before", 10).await;
     let set_read_only = async |value: &str| {
         world.execute(&format!("ALTER SYSTEM SET default_transaction_read_only = {value}")).await;
@@ -48,7 +48,7 @@ async fn sessions_that_have_become_read_only_are_dropped() {
 #[tokio::test]
 async fn commits_that_wait_for_a_missing_standby_stay_within_the_pool() {
     const POOL: i64 = 4;
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let gateway = world.gateway(&[("DATABASE_CONNECTIONS", "4"), ("RECORD_BUDGET_MS", "50")]).await;
     let item = |number| json!({ "sku": format!("i{number}"), "name": "Item", "price": "1.00", "stock": 1_000 });
     gateway.create_sale(0, 1, json!({ "items": Vec::from_iter((0..40).map(item)) })).await;
@@ -73,7 +73,7 @@ async fn commits_that_wait_for_a_missing_standby_stay_within_the_pool() {
 
 #[tokio::test]
 async fn a_database_that_is_not_utf8_is_refused_before_anything_is_made_in_it() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     world.execute("CREATE DATABASE latin ENCODING 'LATIN1' TEMPLATE template0").await;
     let url = format!("{}/latin", world.servers.postgres.url.rsplit_once('/').unwrap().0);
     world.env.insert("DATABASE_URL".into(), url);
@@ -88,7 +88,7 @@ async fn a_database_that_is_not_utf8_is_refused_before_anything_is_made_in_it() 
 
 #[tokio::test]
 async fn an_ordinary_role_runs_a_sale_and_a_slow_audit() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let roles = format!(
         "CREATE ROLE owner; CREATE ROLE app LOGIN PASSWORD '{PASSWORD}' IN ROLE owner NOINHERIT; ALTER ROLE app SET role = owner;
          GRANT CREATE ON SCHEMA public TO owner"
@@ -112,7 +112,7 @@ async fn an_ordinary_role_runs_a_sale_and_a_slow_audit() {
 
 #[tokio::test]
 async fn a_hold_that_can_never_be_recorded_is_set_aside_and_jams_nothing() {
-    let (world, gateway) = World::selling(10, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(10, 1).await;
     world.execute("ALTER TABLE orders ADD CONSTRAINT unlucky CHECK (buyer <> 'a3')").await;
     let lock = world.hold_locks("LOCK orders").await;
     let hasty = world.gateway(&[("RECORD_BUDGET_MS", "50")]).await;
@@ -138,7 +138,7 @@ async fn a_hold_that_can_never_be_recorded_is_set_aside_and_jams_nothing() {
 
 #[tokio::test]
 async fn erasing_a_buyer_reaches_their_hold_that_is_a_dead_letter() {
-    let (world, gateway) = World::selling(10, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(10, 1).await;
     world.execute("ALTER TABLE orders ADD CONSTRAINT unlucky CHECK (buyer <> 'ann')").await;
     gateway.user("ann").buy_with(json!({ "receipt_email": "ann@example.com" })).await;
     let letter = gateway.until_dead_letters(1).await.remove(0);

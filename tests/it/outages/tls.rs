@@ -19,7 +19,7 @@ async fn a_sale_runs_over_verified_tls_with_credentials() {
     if find_program("openssl").is_none() {
         return skip("openssl is not installed");
     }
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let mut openssl = Command::new("sh");
     openssl.args(["-ec", MAKE_CERTIFICATES]).current_dir(world.dir.path());
     assert!(Ran::of(openssl).await.ok);
@@ -83,7 +83,7 @@ async fn a_sale_runs_over_verified_tls_with_credentials() {
 
 #[tokio::test]
 async fn a_sale_runs_on_a_postgres_that_asks_for_scram() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let postgres = Postgres::at(&world.dir.path().join("postgres")).unwrap();
     world
         .execute(&format!("SET password_encryption = 'scram-sha-256'; ALTER ROLE doorbuster PASSWORD '{PASSWORD}'"))

@@ -5,7 +5,7 @@ pub mod notifications;
 mod one_per_card;
 mod partial_refunds;
 mod provider_account;
-mod queue;
+pub mod queue;
 mod refunds;
 mod second_card;
 pub mod webhooks;
@@ -140,7 +140,7 @@ async fn a_cancel_between_create_and_confirm_is_never_charged_or_else_confirmed(
     assert_eq!(gateway.cancel(&early).await.expect(200)["status"], "cancelled");
 
     world.provider(json!({ "hold": ["before", "confirm"] })).await;
-    until("the worker is done with it", async || world.queued().await == Some(0)).await;
+    world.until_no_order_is_leased().await;
     let late = gateway.pays("bob", VISA).await;
     world.until_provider_holds(1).await;
     assert_eq!(gateway.cancel(&late).await.expect(202)["status"], "payment_in_progress");

@@ -235,20 +235,6 @@ async fn a_part_that_failed_and_was_made_again_is_not_made_a_third_time_by_its_d
 }
 
 #[tokio::test]
-async fn a_process_of_the_first_release_can_neither_take_nor_settle_a_partial_refund() {
-    let (world, gateway) = selling_at_100().await;
-    let mut worker = world.worker(&[]);
-    let order = gateway.confirmed("ann").await;
-    worker.stop().await;
-    refund(&gateway, &order, json!({ "amount": "5.00" })).await.expect(202);
-    let postgres = &mut world.postgres().await;
-    let taken = sqlx::raw_sql("UPDATE orders SET claim = claim + 1").execute(&mut *postgres).await;
-    assert_eq!(taken.unwrap().rows_affected(), 0);
-    let settled = sqlx::raw_sql("UPDATE orders SET refund_status = 'succeeded'").execute(postgres).await;
-    assert!(settled.unwrap_err().to_string().contains("this version cannot handle"));
-}
-
-#[tokio::test]
 async fn a_lost_dispute_of_a_partly_refunded_payment_costs_only_what_the_bank_keeps() {
     let (world, gateway) = selling_at_100().await;
     let _worker = world.worker(&[]);

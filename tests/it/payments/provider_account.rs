@@ -7,7 +7,7 @@ use crate::line::LINE;
 
 #[tokio::test]
 async fn a_refusal_of_the_account_keeps_orders_waiting_and_is_named_by_a_metric_and_by_doctor() {
-    let ((world, gateway), port) = (World::selling(9, 1).await, free_port().unwrap());
+    let ((world, gateway), port) = (World::selling_on_own_servers(9, 1).await, free_port().unwrap());
     let _worker = world.worker(&[("PAYMENT_MAX_ATTEMPTS", "1"), ("METRICS_LISTEN", &format!("127.0.0.1:{port}"))]);
     let metrics = async || String::from_utf8_lossy(&Api::new(port).get("/metrics").await.raw).into_owned();
     for (standing, code, named) in [
@@ -44,7 +44,7 @@ async fn a_refusal_of_the_account_keeps_orders_waiting_and_is_named_by_a_metric_
 
 #[tokio::test]
 async fn doctor_finds_an_empty_key_set() {
-    let (world, provider) = (World::new().await, Mock::start(200, r#"{"keys": []}"#).await);
+    let (world, provider) = (World::with_own_servers().await, Mock::start(200, r#"{"keys": []}"#).await);
     let doctor =
         world.run(&["doctor"], &[("JWKS_URL", &provider.url), ("JWT_ISSUER", "i"), ("JWT_AUDIENCE", "a")]).await;
     assert!(!doctor.ok && doctor.out.contains("key set is empty"), "{doctor:?}");
@@ -131,7 +131,7 @@ async fn a_refusal_that_names_no_cause_is_the_shops_if_a_bare_payment_is_refused
 
 #[tokio::test]
 async fn doctor_and_readiness_fail_for_keys_of_two_modes_and_for_one_that_cannot_read_cards() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     let (live, _worker) = ([("STRIPE_PUBLISHABLE_KEY", "pk_live_1")], world.worker(&[]));
     let (mixed, gateway) =
         (world.gateway(&live).await, world.gateway(&[("STRIPE_PUBLISHABLE_KEY", "pk_test_1")]).await);

@@ -65,13 +65,13 @@ async fn a_webhook_that_overtakes_the_worker_confirms_once() {
     let order = gateway.pays("ann", VISA).await;
     gateway.until_status(&order, "confirmed").await;
     world.provider(json!({ "hold": null })).await;
-    until("the worker has finished too", async || world.queued().await == Some(0)).await;
+    world.until_no_order_is_leased().await;
     assert_eq!((world.rows("order_history WHERE status = 'confirmed'").await, world.rows("ledger").await), (1, 2));
 }
 
 #[tokio::test]
 async fn only_a_fresh_signature_under_a_current_secret_is_accepted() {
-    let mut world = World::new().await;
+    let mut world = World::with_own_servers().await;
     let gateway = world.gateway(&[("STRIPE_WEBHOOK_SECRET", "whsec_new,whsec_old,")]).await;
     let intent = json!({ "id": "pi_1", "status": "succeeded", "amount": 1, "currency": "usd", "metadata": { "order_id": uuid::Uuid::nil() } });
     let ours = event("evt_1", "succeeded", &intent);

@@ -1,4 +1,4 @@
-//! The payment worker under crashes, repeated messages, limits and an ailing provider.
+//! The payment worker under crashes, repeated wake-ups, limits and an ailing provider.
 
 use crate::harness::*;
 
@@ -20,33 +20,23 @@ async fn a_worker_killed_after_any_step_leaves_one_charge_and_a_confirmed_order(
         assert_eq!((world.charges(&order).await, world.intents(&order).await.len()), (1, 1), "{hold:?}");
         heir.stop().await;
     }
-
-    // After the commit, and before NATS heard the acknowledgement.
-    let tap = Tap::before(&world.servers.nats).await;
-    world.provider(json!({ "hold": ["after", "confirm"] })).await;
-    let (mut doomed, order) = (world.worker(&[("NATS_URL", &tap.url)]), gateway.pays("unacknowledged", VISA).await);
-    world.until_provider_holds(1).await;
-    tap.go_deaf();
-    world.provider(json!({ "hold": null })).await;
-    gateway.until_status(&order, "confirmed").await;
-    doomed.kill();
-    assert!(world.queued().await > Some(0));
-    let _heir = world.worker(&[]);
-    until("the message is handled again", async || world.queued().await == Some(0)).await;
-    assert_eq!((world.charges(&order).await, world.rows("ledger").await), (1, 10));
+    assert_eq!(world.rows("ledger").await, 8);
     gateway.audit_is_clean().await;
 }
 
 #[tokio::test]
-async fn duplicate_deliveries_to_several_workers_do_nothing() {
+async fn a_leased_order_is_claimed_by_no_other_worker_however_often_they_are_woken() {
     let (world, gateway) = World::selling(10, 1).await;
     let _workers = [world.worker(&[("PAYMENT_LEASE_SECONDS", "60")]), world.worker(&[("PAYMENT_LEASE_SECONDS", "60")])];
     world.provider(json!({ "hold": ["before", "create"] })).await;
     let order = gateway.pays("ann", VISA).await;
     world.until_provider_holds(1).await;
-    world.execute("INSERT INTO outbox (topic, kind, order_ids) SELECT 'payment', 'queued', ARRAY[id] FROM orders, generate_series(1, 20)").await;
-    world.until_rows("outbox WHERE done_at IS NULL", 0).await;
-    until("the duplicates are acknowledged", async || world.queued().await == Some(1)).await;
+    for _ in 0..20 {
+        world.execute("UPDATE orders SET due_at = now()").await;
+        world.wake_workers().await;
+        world.until_rows("outbox WHERE done_at IS NULL", 0).await;
+    }
+    assert_eq!(world.rows("orders WHERE claim = 1").await, 1);
     world.provider(json!({ "hold": null })).await;
     gateway.until_status(&order, "confirmed").await;
     let counts = &world.provider_state().await["counts"];
@@ -98,7 +88,7 @@ async fn vips_go_first_without_starving_the_others() {
 
 #[tokio::test]
 async fn an_open_breaker_keeps_attempts_and_lets_one_probe_through_while_buying_goes_on() {
-    let (world, gateway) = World::selling(40, 1).await;
+    let (world, gateway) = World::selling_on_own_servers(40, 1).await;
     world.provider(json!({ "down": true })).await;
     let redis = Tap::before(&world.servers.redis).await;
     let settings = [
@@ -147,7 +137,7 @@ async fn only_the_probes_own_report_lets_another_probe_through() {
 
 #[tokio::test]
 async fn payments_go_on_without_redis() {
-    let (mut world, gateway) = World::selling(10, 1).await;
+    let (mut world, gateway) = World::selling_on_own_servers(10, 1).await;
     let (worker, order) = (world.worker(&[]), gateway.user("ann").buy().await.expect(201));
     until("the worker runs", async || worker.log().contains("working")).await;
     world.servers.redis.process.kill();
@@ -169,7 +159,7 @@ async fn the_last_attempt_leaves_a_dead_letter_that_only_an_admin_replays() {
     );
 
     world.provider(json!({ "fail_before_charge_percent": 0 })).await;
-    world.send_stray_messages().await;
+    world.offer_all_orders_to_workers().await;
     assert_eq!(world.rows("orders WHERE dead AND claim = 3").await, 1);
     gateway.replay(&letter).await;
     gateway.until_status(&order, "confirmed").await;
@@ -188,7 +178,7 @@ async fn a_dead_letter_in_the_middle_of_three_d_secure_waits_for_its_replay_too(
 
     world.provider(json!({ "down": false, "webhook_loss_percent": 100 })).await;
     world.bank(&order, "succeed").await;
-    world.send_stray_messages().await;
+    world.offer_all_orders_to_workers().await;
     assert_eq!(gateway.order(&order).await["status"], "payment_in_progress");
     gateway.replay(&letter).await;
     gateway.until_status(&order, "confirmed").await;
@@ -215,27 +205,6 @@ async fn no_order_waits_for_ever() {
     gateway.all_pay("in-the-queue", 1, json!({})).await;
     world.until_rows("orders WHERE status = 'expired'", 3).await;
     gateway.until_counts([10, 0, 10]).await;
-}
-
-#[tokio::test]
-async fn an_unreadable_message_stays_in_the_stream_until_postgres_can_take_it() {
-    let (mut world, gateway) = World::selling(1, 1).await;
-    let (_worker, nats, installation) = (world.worker(&[]), world.nats().await, world.installation().await);
-    until("the stream exists", async || world.queued().await.is_some()).await;
-    world.servers.postgres.process.kill();
-    nats.publish(format!("doorbuster.{installation}.payments.standard"), "not\0json".into())
-        .await
-        .unwrap()
-        .await
-        .unwrap();
-    let stream = nats.get_stream(format!("DOORBUSTER_{installation}")).await.unwrap();
-    until("it comes again", async || stream.consumer_info("standard").await.is_ok_and(|info| info.num_redelivered > 0))
-        .await;
-
-    world.servers.postgres.process.start().unwrap();
-    let letter = gateway.until_dead_letters(1).await.remove(0);
-    assert_eq!((text(&letter["kind"]), text(&letter["payload"])), ("message", "not\u{fffd}json"));
-    until("it is acknowledged", async || world.queued().await == Some(0)).await;
 }
 
 #[tokio::test]

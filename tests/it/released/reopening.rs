@@ -59,7 +59,7 @@ fn says_the_same(then: &Value, now: &Value, moved: TimeDelta) -> bool {
 }
 
 pub async fn run_to_its_end(recording: &Path, redis: RedisServer) {
-    let (mut world, shop) = (World::new().await, Mock::start(204, "").await);
+    let (mut world, shop) = (World::with_own_servers().await, Mock::start(204, "").await);
     let sandbox_state = world.dir.path().join("sandbox.jsonl");
     std::fs::copy(recording.join("sandbox.jsonl"), &sandbox_state).unwrap();
     scenario::set_up(&mut world, &shop, &sandbox_state).await;
@@ -109,7 +109,7 @@ pub async fn run_to_its_end(recording: &Path, redis: RedisServer) {
     for queue in ["outbox", "inbox", "notifications"] {
         world.until_rows(&format!("{queue} WHERE done_at IS NULL"), 0).await;
     }
-    until("the stream is empty", async || world.queued().await == Some(0)).await;
+    world.until_rows("orders WHERE due_at <= now()", 0).await;
     assert_eq!(gateway.until_dead_letters(1).await[0]["kind"], "webhook", "it still contradicts its order");
     let heard: BTreeSet<_> = shop.seen().iter().map(|request| request.body().clone()).collect();
     assert!(unsent.iter().all(|body| heard.contains(body.as_bytes())), "{unsent:#?}");
@@ -130,7 +130,7 @@ async fn assert_work_of_every_kind_waits(world: &World) {
     ] {
         assert_eq!(world.rows(rows).await, count, "{rows}");
     }
-    assert!(world.queued().await >= Some(3) && world.redis_key(":journal").await.is_some());
+    assert!(world.redis_key(":journal").await.is_some());
 }
 
 async fn the_guard_and_the_account_work(gateway: &Api) {

@@ -56,7 +56,7 @@ struct Scenario<'a> {
 }
 
 pub async fn record(recording: &Path) {
-    let (mut world, shop) = (World::new().await, Mock::start(204, "").await);
+    let (mut world, shop) = (World::with_own_servers().await, Mock::start(204, "").await);
     let sandbox_state = world.dir.path().join("sandbox.jsonl");
     set_up(&mut world, &shop, &sandbox_state).await;
     let ports = [(); 2].map(|()| free_port().unwrap());
@@ -249,8 +249,12 @@ impl Scenario<'_> {
         intent["amount"] = 1.into();
         webhooks::deliver(self.gateway, &webhooks::event("evt_wrong_amount", "succeeded", &intent)).await;
 
-        let subject = format!("doorbuster.{}.payments.standard", self.world.installation().await);
-        self.world.nats().await.publish(subject, "not json".into()).await.unwrap().await.unwrap();
+        // Only the first two releases write this kind, but a database may still have one.
+        self.world
+            .execute(
+                "INSERT INTO dead_letters (kind, reference, payload, errors) VALUES ('message', 'm', 'not json', '[]')",
+            )
+            .await;
 
         self.world.until_rows("outbox WHERE topic = 'notice' AND done_at IS NULL", 0).await;
         self.world.until_rows("notifications WHERE done_at IS NULL", 0).await;

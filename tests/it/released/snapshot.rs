@@ -55,20 +55,6 @@ pub async fn save(world: &World, recording: &Path) {
 
     let keys = world.redis(&["EVAL", DUMP_KEYS, "0"]).await.into_string().unwrap();
     write_json(&recording.join("redis.json"), &serde_json::from_str(&keys).unwrap());
-
-    let stream = world.nats().await.get_stream(world.stream_name().await).await.unwrap();
-    let (info, mut messages, mut consumers) = (stream.cached_info(), Vec::new(), Vec::new());
-    for sequence in info.state.first_sequence..=info.state.last_sequence {
-        if let Ok(message) = stream.get_raw_message(sequence).await {
-            let body = std::str::from_utf8(&message.payload).unwrap();
-            messages.push(json!({ "subject": message.subject.as_str(), "body": body }));
-        }
-    }
-    for lane in ["standard", "vip"] {
-        consumers.push(json!(stream.consumer_info(lane).await.unwrap().config));
-    }
-    let queue = json!({ "stream": info.config, "consumers": consumers, "messages": messages });
-    write_json(&recording.join("nats.json"), &queue);
 }
 
 /// Loads what was saved at `saved_at`. Postgres's times move forward as if that had been just now, since otherwise
@@ -93,7 +79,16 @@ pub async fn load(world: &World, recording: &Path, saved_at: DateTime<Utc>, redi
         world.redis(&["EVAL", ADOPT_ITEMS, "0"]).await;
     }
 
-    let (nats, queue) = (world.nats().await, read_json(&recording.join("nats.json")));
+    if recording.join("nats.json").exists() {
+        load_stream(world, &read_json(&recording.join("nats.json"))).await;
+    }
+    TimeDelta::seconds(seconds)
+}
+
+/// The first two releases queued payments in a JetStream stream. The orders that its messages name must still be paid.
+async fn load_stream(world: &World, queue: &Value) {
+    assert!(queue["messages"].as_array().unwrap().len() >= 3);
+    let nats = world.nats().await;
     let config: async_nats::jetstream::stream::Config = serde_json::from_value(queue["stream"].clone()).unwrap();
     let stream = nats.create_stream(config).await.unwrap();
     for consumer in queue["consumers"].as_array().unwrap() {
@@ -104,5 +99,4 @@ pub async fn load(world: &World, recording: &Path, saved_at: DateTime<Utc>, redi
         let (subject, body) = (text(&message["subject"]).to_owned(), text(&message["body"]).to_owned());
         nats.publish(subject, body.into()).await.unwrap().await.unwrap();
     }
-    TimeDelta::seconds(seconds)
 }

@@ -38,11 +38,21 @@ impl Visit<'_> for NamedPaths {
         visit::visit_path(self, path);
     }
 
+    /// `pub(in crate::store)` is no import.
+    fn visit_vis_restricted(&mut self, _: &syn::VisRestricted) {}
+
     fn visit_item_mod(&mut self, module: &syn::ItemMod) {
         if module.ident != "tests" {
             visit::visit_item_mod(self, module);
         }
     }
+}
+
+/// Each file's text in a folder of the project, by its module.
+pub fn sources_in(folder: &str) -> BTreeMap<Module, String> {
+    let mut sources = BTreeMap::new();
+    read_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join(folder), &[], &mut sources);
+    sources
 }
 
 fn read_sources(folder: &Path, module: &[String], sources: &mut BTreeMap<Module, String>) {
@@ -109,8 +119,7 @@ fn circles(mut imports: Imports) -> Vec<String> {
 
 #[test]
 fn no_files_or_folders_import_each_other_in_a_circle() {
-    let mut sources = BTreeMap::new();
-    read_sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), &[], &mut sources);
+    let sources = sources_in("src");
     let imports = imports(&sources);
     for depth in (1..=sources.keys().map(Vec::len).max().unwrap()).rev() {
         let circles = circles(folded(&imports, depth));
@@ -124,8 +133,7 @@ fn no_files_or_folders_import_each_other_in_a_circle() {
 #[test]
 fn the_files_functions_and_tests_that_the_architecture_page_names_exist() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let mut tests = BTreeMap::new();
-    read_sources(&root.join("tests/it"), &[], &mut tests);
+    let tests = sources_in("tests/it");
     // Split at the backticks, the page alternates between prose and code.
     let page: Vec<_> = include_str!("../../../docs/architecture.md").split('`').collect();
     for at in (1..page.len()).step_by(2) {

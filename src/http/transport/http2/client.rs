@@ -3,9 +3,9 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use crate::http::transport::permits::{ConnectionPermit, SPARE_PERMITS, is_urgent};
+use crate::http::transport::permits::{ConnectionPermit, OVERFLOW_PERMITS, is_urgent};
 use crate::http::transport::state::ServerState;
-use crate::http::transport::threads::Seat;
+use crate::http::transport::threads::ThreadSlot;
 
 /// What a client is told that it may have open. A load balancer that needs more opens another connection.
 pub(super) const MAX_OPEN_STREAMS: u32 = 256;
@@ -17,7 +17,7 @@ pub(in crate::http::transport) struct Client {
     pub server: Arc<ServerState>,
     pub peer: IpAddr,
     pub is_proxy: bool,
-    pub seat: Seat,
+    pub slot: ThreadSlot,
     pub _permit: ConnectionPermit,
 }
 
@@ -33,6 +33,6 @@ impl Client {
         let goes_round = !self.is_proxy && !self.server.router.gateway.guard.trusted_proxies.0.is_empty();
         let limit = if goes_round { all.div_ceil(2) } else { all };
         self.requests_in_progress() < MAX_IN_PROGRESS
-            && (waiting < limit || waiting < limit + SPARE_PERMITS && is_urgent(path.as_bytes()))
+            && (waiting < limit || waiting < limit + OVERFLOW_PERMITS && is_urgent(path.as_bytes()))
     }
 }

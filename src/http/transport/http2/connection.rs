@@ -33,10 +33,10 @@ const MAX_MALFORMED_REQUESTS: usize = 1_024;
 /// After GOAWAY, a client with no request in progress gets this long to acknowledge it and to take its last answers.
 const GOAWAY_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Moves a connection whose preface has been read to the thread of its seat.
+/// Moves a connection whose preface has been read to the thread of its slot.
 pub(in crate::http::transport) fn take_over(stream: TcpStream, client: Client) {
     let Ok(stream) = stream.into_std() else { return };
-    client.seat.runtime().spawn(async move {
+    client.slot.runtime().spawn(async move {
         let (Ok(mut stream), client) = (TcpStream::from_std(stream), Arc::new(client)) else { return };
         let valve = Valve::default();
         let handshake = settings(client.is_proxy).handshake(Socket::after_preface(&mut stream, &valve));

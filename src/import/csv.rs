@@ -1,0 +1,89 @@
+//! CSV and its kin, for item lists and blocklists alike, in memory that does not grow with a row's length.
+
+use csv_core::{ReadFieldResult, ReaderBuilder};
+
+use super::row::{Cell, Kind, MAX_CELL_BYTES, Row};
+use crate::domain::Invalid;
+
+pub const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
+
+/// Reads a header with each separator in turn, and keeps the reading with the lowest `rank`.
+pub fn best_separator<T, R: Ord>(read: impl Fn(u8) -> Option<T>, rank: impl Fn(&T) -> R) -> Option<(u8, T)> {
+    let readings = SEPARATORS.into_iter().filter_map(|separator| Some((separator, read(separator)?)));
+    readings.min_by_key(|(_, reading)| rank(reading))
+}
+
+pub struct Reader(Box<csv_core::Reader>);
+
+impl Reader {
+    pub fn new(separator: u8) -> Self {
+        Self(ReaderBuilder::new().delimiter(separator).build().into())
+    }
+
+    /// The rows of a whole file that have anything in them.
+    pub fn rows(mut self, text: &str) -> impl Iterator<Item = Result<Row, Invalid>> {
+        let mut cursor = Cursor::at_start_of(text);
+        std::iter::from_fn(move || cursor.read(&mut self.0).transpose())
+            .filter(|row| !row.as_ref().is_ok_and(Row::is_blank))
+    }
+
+    /// The cells of one line, taken by itself. A quoted cell that goes on in the next line ends with this one.
+    pub fn cells(&mut self, line: &str) -> Result<Vec<String>, Invalid> {
+        let mut read = |line: &str| {
+            self.0.reset();
+            Cursor::at_start_of(line).read(&mut self.0)
+        };
+        let row = read(line).or_else(|_| read(&format!("{line}\"")))?;
+        Ok(row.into_iter().flat_map(|row| row.cells).map(|cell| cell.text).collect())
+    }
+}
+
+struct Cursor<'a> {
+    rest: &'a [u8],
+    rows_read: usize,
+    /// The last row is ended by a line end of ours, so that a quote which stays open can be noticed.
+    has_added_line_end: bool,
+}
+
+impl<'a> Cursor<'a> {
+    fn at_start_of(text: &'a str) -> Self {
+        Self { rest: text.as_bytes(), rows_read: 0, has_added_line_end: false }
+    }
+
+    fn read(&mut self, reader: &mut csv_core::Reader) -> Result<Option<Row>, Invalid> {
+        let empty_rows = self.rest.iter().take_while(|&&byte| byte == b'\n').count();
+        (self.rest, self.rows_read) = (&self.rest[empty_rows..], self.rows_read + empty_rows + 1);
+        if self.rest.is_empty() {
+            return Ok(None);
+        }
+        let (mut row, mut column) = (Row { number: self.rows_read, cells: Vec::new() }, 0);
+        let (mut field, mut buffer) = (Vec::new(), [0; MAX_CELL_BYTES]);
+        loop {
+            if self.rest.is_empty() {
+                if std::mem::replace(&mut self.has_added_line_end, true) {
+                    return Err(Invalid::new(format!("row {}", row.number), "has a quote that is never closed"));
+                }
+                self.rest = b"\n";
+            }
+            let (result, read, written) = reader.read_field(self.rest, &mut buffer);
+            self.rest = &self.rest[read..];
+            field.extend(&buffer[..written.min(MAX_CELL_BYTES - field.len())]);
+            if let ReadFieldResult::Field { record_end } = result {
+                row.set(column, cell(&String::from_utf8_lossy(&field)))?;
+                field.clear();
+                column += 1;
+                if record_end {
+                    return Ok(Some(row));
+                }
+            }
+        }
+    }
+}
+
+fn cell(raw: &str) -> Cell {
+    // A space before a quote hides it from the reader.
+    match raw.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(quoted) if raw.starts_with(' ') => Cell::new(&quoted.replace("\"\"", "\""), Kind::Text),
+        _ => Cell::new(raw, Kind::Text),
+    }
+}
