@@ -179,7 +179,7 @@ mod tests {
         };
         tokio::join!(repeat(job.clone(), Duration::from_secs(10), job.stop.clone()), wake);
         let began = job.began.lock();
-        began.iter().map(|at| (*at - began[0]).as_millis()).collect()
+        began.iter().take(job.ends.len() + 1).map(|at| (*at - began[0]).as_millis()).collect()
     }
 
     #[tokio::test(start_paused = true)]
