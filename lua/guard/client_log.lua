@@ -1,4 +1,4 @@
--- The start of the guard's scripts: one client's log, packed into one string.
+-- Prepended to the guard's scripts. Reads and writes one client's rate-limit log, which is packed into one string.
 --
 --   header    blocked until (6), throttled until (6), retry expected at (6), past blocks (1), strikes (1),
 --             requests in the window (4), number of arrivals (1)
@@ -9,7 +9,7 @@
 local HEADER, HEADER_BYTES = '>I6I6I6BBI4B', 25
 local TIME, ARRIVAL_BYTES = '>I6', 6
 local ENTRY, ENTRY_BYTES = '>I6I4', 10
--- Long enough to see a slow bot's next arrival, and to know a repeat offender.
+-- How long a log is kept if it has arrivals (to see a slow bot's next one) or past blocks (to know a repeat offender).
 local ARRIVALS_KEPT_MS, BLOCKS_KEPT_MS = 120000, 3600000
 
 local clock = redis.call('TIME')

@@ -1,4 +1,4 @@
--- Notes something about clients: a strike from the timing detector, or that they were told when to retry.
+-- Updates clients' logs with a strike from the timing detector, or with the time at which they were told to retry.
 --
 -- KEYS     each client's log
 -- ARGV     the window in ms, how long a strike throttles in ms, the strikes that make a block, the first block's length

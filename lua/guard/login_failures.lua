@@ -1,5 +1,6 @@
 -- Counts the failed logins of one address or username over a sliding window.
--- A try is counted before its password is checked and taken back if it was right, so parallel tries cannot slip past.
+-- A try is counted before its password is checked, and taken back if it was right, so parallel tries
+-- cannot exceed the limit.
 --
 -- KEYS[1]  sorted set: try -> when it began, in ms
 -- ARGV     'look', 'count', 'forgive' or 'clear'; the try's id; the threshold; the window in ms
@@ -11,7 +12,7 @@ if action == 'clear' then redis.call('DEL', KEYS[1]) end
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 redis.call('ZREMRANGEBYSCORE', KEYS[1], 0, now - window)
--- The script may be sent twice.
+-- The call may be sent twice. A try that is already counted stays allowed.
 if redis.call('ZSCORE', KEYS[1], try) then return { 'open' } end
 local deciding = redis.call('ZRANGE', KEYS[1], -threshold, -threshold, 'WITHSCORES')
 if redis.call('ZCARD', KEYS[1]) >= threshold then return { 'locked', deciding[2] + window - now } end

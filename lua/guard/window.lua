@@ -1,6 +1,6 @@
--- The sliding window, for a batch of requests in arrival order.
+-- The sliding-window rate limiter, for a batch of requests in arrival order.
 --
--- KEYS     each request's client log, then the list of first logs that have no expiry of their own
+-- KEYS     each request's client log, then the list of new clients' logs that were stored without an expiry
 -- ARGV     the window in ms, how many arrivals the detector needs at least and at most, then one string with a
 --          limit (4) and flags (1) for each request
 -- Returns  {'counted', one string with a verdict (1), requests left (4) and ms (4) for each request, then the arrivals
@@ -11,11 +11,11 @@
 --          b  soft-blocked for so many ms
 local window_ms, min_arrivals, max_arrivals = tonumber(ARGV[1]), tonumber(ARGV[2]), tonumber(ARGV[3])
 local requests, REQUEST, REQUEST_BYTES = ARGV[4], '>I4B', 5
--- The flags: the request is timed; a soft block refuses it; the limit refuses it, rather than only watching.
+-- The flags: the timing detector sees the request; a soft block refuses it; the limit refuses it (off in shadow mode).
 local TIMED, BLOCK_REFUSES, LIMIT_REFUSES = 1, 2, 4
 -- A longer log is coarsened, to bound the work of a request under a very high limit.
 local MAX_ENTRIES = 1024
--- A request that comes this close to when it was told to come is a retry, and is not timed.
+-- A request this close to its Retry-After time is a retry, and is hidden from the timing detector.
 local RETRY_EARLY_MS, RETRY_LATE_MS = 100, 2000
 
 local function drop_expired(log)
@@ -28,7 +28,7 @@ local function drop_expired(log)
   if at > 1 then log.window = string.sub(log.window, at) end
 end
 
--- Moves entries to the end of their 1/256 of the window: they leave it a little later, never earlier.
+-- Merges entries by rounding their times up to 1/256 of the window: they expire a little later, never earlier.
 local function coarsen(window)
   local step, entries, last, sum = math.ceil(window_ms / 256), {}, nil, 0
   for at = 1, #window, ENTRY_BYTES do
@@ -86,7 +86,8 @@ local function judge_packed(log, request)
   return struct.pack('>c1I4I4', judge(log, limit, flags))
 end
 
--- At a sale nearly every client is new, and all new ones that ask alike get the same verdict and the same first log.
+-- Fast path. At a sale nearly every client is new, and all new clients with the same limit and flags get the same
+-- verdict and the same first log, so both are computed once.
 local firsts, first_logs = {}, {}
 local function first_request(request)
   local log = read_log(nil)
@@ -115,8 +116,8 @@ for i = 1, request_count do
   end
 end
 
--- Giving each key an expiry costs more than all the rest. So a crowd's first logs are stored with one write, and listed
--- for window_cleanup.lua to delete together.
+-- Giving each key an expiry costs more than the rest of the script. So when a batch has many new clients, their first
+-- logs are stored with one MSET and no expiry, and listed for window_cleanup.lua to delete together.
 local MIN_CROWD = 16
 if #new_keys >= MIN_CROWD then
   redis.call('RPUSH', KEYS[request_count + 1], cmsgpack.pack(now, new_keys, first_logs))

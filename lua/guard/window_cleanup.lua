@@ -7,7 +7,7 @@
 local BATCHES = KEYS[1]
 local batch = redis.call('LINDEX', BATCHES, 0)
 
--- Another gateway may have been quicker.
+-- Another gateway may have deleted this batch already.
 if batch and redis.sha1hex(batch) == ARGV[2] then
   local _, _, first_logs = cmsgpack.unpack(batch)
   local unchanged = {}

@@ -1,4 +1,4 @@
--- Lists items as active now, and drops those that have long been quiet.
+-- Marks items as active now, and drops the marks that have expired.
 --
 -- KEYS[1]  sorted set: item -> when it was last marked
 -- ARGV     for how many ms a mark is kept, then the items

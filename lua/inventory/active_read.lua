@@ -1,7 +1,7 @@
 -- Reads which items have been marked lately.
 --
 -- KEYS[1]  sorted set: item -> when it was last marked
--- KEYS[2]  the list's token
+-- KEYS[2]  a random token that is part of the list's identity
 -- ARGV     how many ms to look back, a new token, and 1 if it must replace the old one because marks have been lost
 -- Returns  {'active', the list's identity, then the items}. The identity changes whenever the list may have lost marks.
 local ACTIVE, TOKEN = KEYS[1], KEYS[2]

@@ -1,11 +1,12 @@
--- Who can still win? Says whether the sale is closed and what is left, and who has ordered the item: either which of
--- some buyers, or for a gateway that keeps them all, who has ordered since it last asked.
+-- Tells a gateway who can still win: whether the sale is closed, what is left, and who has ordered the item.
+-- 'check' looks up the given buyers. 'lease' is for a gateway that caches all past buyers, and lists those who have
+-- ordered since its last call.
 --
--- That gateway also gets a lease. Until the lease ends no new winner is answered, so nobody whom the gateway does not
--- know is a winner with a retry. If nothing at all is on sale, nothing is sold until then either.
+-- Until a lease ends no new winner is answered, so a buyer who is missing from the gateway's cache cannot be a winner
+-- who is retrying. If nothing at all is on sale, nothing is sold until the lease ends either.
 --
 -- KEYS[4]  the buyers of the latest orders, which reserve.lua lists during a lease and for a while after it
--- ARGV     the revision in which the gateway knows the sale to be paused, or 0; and then one of
+-- ARGV     the sale's revision if the gateway knows the sale to be paused, or 0; and then one of
 --          'check', buyers' fields
 --          'lease', its ms if nothing is on sale, its ms otherwise, and to renew one, the epoch and the number of
 --          orders that the gateway knows
@@ -34,7 +35,8 @@ if epoch and epoch ~= item.epoch or #new_buyers ~= missing
   return { 'stale' }
 end
 
--- What an earlier lease still holds back gets no new one, or it could be held back for ever.
+-- If only an earlier lease keeps units off sale, no new lease is granted, or renewals could keep
+-- them off sale for ever.
 local closed, variants, variants_free = why_terms_close(item, ARGV[1]), unpack_variants(item.variants), 0
 for _, variant in ipairs(variants) do variants_free = variants_free + variant.free end
 local is_sold_out = item.free <= 0 or #variants > 0 and variants_free <= 0
@@ -48,12 +50,13 @@ if sells_nothing or now >= item.sold_out_until then
   if sells_nothing then redis.call('HSET', STATE, 'quiet_until', math.max(item.sold_out_until, lease_end)) end
   if closed then redis.call('HSET', STATE, 'shut_for', closed, 'shut_until', math.max(item.shut_until, lease_end)) end
 end
--- While nothing is sold there is no new winner, so no answer must wait. It is set anyway, to have buyers listed.
+-- While nothing is sold there is no new winner, so no answer has to wait. `watched_until` is set anyway, because it
+-- also makes reserve.lua list the recent buyers.
 redis.call('HSET', STATE, 'watched_until', math.max(item.winners_wait_until, sells_nothing and now or lease_end))
 
 add(item.epoch)
 add(item.placed)
--- `now` has been rounded down.
+-- One ms less, since `now` has been rounded down.
 add(lease_end - now - 1)
 for _, buyer in ipairs(new_buyers) do add(string.sub(buyer, #BUYER_PREFIX + 1)) end
 return reply

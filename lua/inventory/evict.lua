@@ -1,4 +1,4 @@
--- Deletes an ended item's keys, unless its journal still holds something.
+-- Deletes the keys of an item that has ended or is being deleted, unless its journal still has entries.
 --
 -- Returns  {'done'} or {'busy'}.
 if redis.call('EXISTS', JOURNAL) == 1 then return { 'busy' } end

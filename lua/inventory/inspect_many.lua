@@ -1,6 +1,6 @@
 -- Reads the counters of several items.
 --
--- KEYS     each item's three
+-- KEYS     each item's state, holders and journal
 -- Returns  {'states', then for each item 0 if it is stale, or 1, epoch, revision, free, variants, placed and journal
 --          length}.
 local KEYS_PER_ITEM, reply = 3, { 'states' }

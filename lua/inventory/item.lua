@@ -1,10 +1,11 @@
 -- What every item script shares. All of an item's keys share one hash tag.
 --
 -- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; during a rebuild `builder` and
---                   `builder_until`, the token and end of its lease; and what availability.lua's leases promise:
---                     `watched_until`            no new winner is answered before this
---                     `quiet_until`              nothing is sold before this
---                     `shut_until`, `shut_for`   the sale counts as closed before this, for that reason
+--                   `builder_until`, the token and end of its lease; and the promises made to gateways that hold a
+--                   lease from availability.lua, with times in ms:
+--                     `watched_until`            winners' answers are delayed until then (`winners_wait_until` below)
+--                     `quiet_until`              the item counts as sold out until then (`sold_out_until` below)
+--                     `shut_until`, `shut_for`   the sale counts as closed until then, and the reason to give
 --                     `recent_end`               the number of the last order in the list of recent buyers
 -- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, and 'k' .. request key -> a key record
 -- KEYS[3]  journal  hash: order id -> a reservation that Postgres may not have yet
@@ -40,7 +41,7 @@ local function unpack_variants(packed)
   return variants
 end
 
--- Returns them packed.
+-- Stores the variants, and returns them packed.
 local function save_variants(variants)
   if #variants == 0 then return '' end
   local parts = {}
@@ -69,28 +70,28 @@ local function trusted_state_in(state, holders, journal)
     item[name] = tonumber(values[before_numbers + i])
     if not item[name] then return nil end
   end
-  -- A key that has been lost or changed no longer has the length that was noted.
+  -- The state records the length of both hashes. A mismatch means that a key was lost or changed.
   if item.holders ~= redis.call('HLEN', holders) or item.journaled ~= redis.call('HLEN', journal) then return nil end
   return item
 end
 
 local function trusted_state() return trusted_state_in(STATE, HOLDERS, JOURNAL) end
 
--- For an item that is not trusted: whether a change that Postgres has committed can be left to its next rebuild. It can
--- unless one has begun, whose snapshot may be older. The state is marked, so that it stays untrusted until then.
+-- For a stale item: whether a change that Postgres has committed can be left to the next rebuild. It cannot if a
+-- rebuild has begun, whose snapshot may predate the change. Deleting `server` keeps the item stale until it is rebuilt.
 local function leave_to_next_rebuild()
   if redis.call('HEXISTS', STATE, 'builder') == 1 then return false end
   redis.call('HDEL', STATE, 'server')
   return true
 end
 
--- The item's own units that may be sold now: none while a lease has promised that.
+-- The item's own units that may be sold now: none while a lease has promised that it stays sold out.
 local function units_on_sale(item)
   return now_ms() < item.sold_out_until and 0 or item.free
 end
 
--- Why the item's terms let nobody buy it now, or nil. `paused_in` is the revision in which a gateway knows the
--- sale to be paused, if it does. A pause holds from then on, whether or not it has reached this item.
+-- Why the item's terms let nobody buy it now, or nil. `paused_in` is the sale's revision, if a gateway knows the sale
+-- to be paused. If that is newer than the item's revision, the pause applies although it has not been synced here yet.
 local function why_terms_close(item, paused_in)
   local now = now_ms()
   if now < item.starts then return 'not_started' end
@@ -99,7 +100,8 @@ local function why_terms_close(item, paused_in)
   return nil
 end
 
--- Why nobody can buy the item now, or nil. An edit opens it only when the leases have run out.
+-- Why nobody can buy the item now, or nil. An edit that reopens the sale takes effect only once
+-- the leases have expired.
 local function why_closed(item, paused_in)
   return why_terms_close(item, paused_in) or now_ms() < item.shut_until and item.shut_for or nil
 end

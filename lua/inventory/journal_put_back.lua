@@ -1,6 +1,6 @@
--- Returns an entry that was set aside to the journal. The item's counters lack it, so the item is then stale.
+-- Moves a set-aside entry back into the journal. The item's counters do not include it, so the item is marked stale.
 --
--- KEYS[4]  where it is kept
+-- KEYS[4]  the key of the set-aside entry
 -- ARGV     its id
 -- Returns  {'done'}, or {'gone'} if it is not kept.
 local entry = redis.call('GETDEL', KEYS[4])

@@ -1,6 +1,6 @@
 -- Moves an entry that can never be recorded out of the journal. Its units come back with the rebuild that this forces.
 --
--- KEYS[4]  where it is kept
+-- KEYS[4]  the key for the set-aside entry
 -- ARGV     its id, and for how many ms it is kept
 -- Returns  {'done'}.
 local entry = redis.call('HGET', JOURNAL, ARGV[1])

@@ -1,5 +1,5 @@
--- Starts a rebuild: stops sales of the item and names the builder. The lease only saves work, because a builder
--- that was replaced can no longer stage or install.
+-- Starts a rebuild: stops sales of the item and stores the builder's token. The lease only avoids duplicate work.
+-- Safety comes from the token: a builder that was replaced can no longer stage or install.
 --
 -- ARGV     the lowest epoch that needs no rebuild, the builder's token, its lease in ms
 -- Returns  {'current'}, {'busy'} while another builder's lease runs, or {'closed', the epoch that Redis has}.

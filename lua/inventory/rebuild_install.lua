@@ -4,7 +4,8 @@
 -- ARGV     the builder's token, epoch, free, placed, added, variants, the number of staged fields, then the terms
 -- Returns  {'done'} or {'replaced'}.
 --
--- The token shows that the item has stayed closed since this builder emptied the journal: the snapshot lacks no hold.
+-- A matching token proves that the item has stayed closed since this builder emptied the journal, so the
+-- snapshot has every hold.
 local STAGING, FIRST_TERM = KEYS[4], 8
 local token, epoch, free, placed, added, variants = unpack(ARGV)
 local staged = tonumber(ARGV[7])

@@ -1,4 +1,5 @@
--- Lets one process at a time recover an item's journal. It only saves work: recording an entry twice changes nothing.
+-- A lock that lets one process at a time recover an item's journal. It only avoids duplicate work: recording an entry
+-- twice changes nothing.
 --
 -- KEYS[1]  exists while a process has the lease
 -- ARGV     the length of the lease in ms

@@ -7,10 +7,11 @@ local item = trusted_state()
 local epoch = tonumber(ARGV[1])
 if not item and leave_to_next_rebuild() then return { 'done' } end
 if not item or item.epoch < epoch then return { 'stale' } end
--- A later snapshot already knows that they have ended.
+-- The item was rebuilt after these orders ended, so its stock already includes their units.
 if item.epoch > epoch then return { 'done' } end
 
--- Drops `id` from a holding's ids, but leaves one to name while the buyer holds any units.
+-- Drops `id` from a holding's ids, but never the only one, so that 'limit_reached' can name an order while the
+-- buyer holds any units.
 local function without(ids, id)
   if #ids <= ID_BYTES then return ids end
   for at = 1, #ids, ID_BYTES do

@@ -1,13 +1,13 @@
 -- Decides a batch of purchases in arrival order, then writes the winners.
 --
--- The gateway has built all that a winner adds to the two hashes, from the terms that it last heard. On the fast path,
--- where every buyer is new and all units fit, those values are stored as they came. The general path judges each
--- purchase.
+-- The gateway builds in advance every value that a winner adds to the holders and the journal, from its cached copy of
+-- the item's terms. On the fast path, where every buyer is new and all units fit, those values are stored as they came.
+-- The general path judges each purchase.
 --
 -- KEYS[4]  the buyers of the latest orders, which availability.lua reads
 -- ARGV[1]  the most entries that the journal may have
 -- ARGV[2]  the format of the entries, or 0 if there are no purchases
--- ARGV[3]  the revision in which the gateway knows the sale to be paused, or 0
+-- ARGV[3]  the sale's revision if the gateway knows the sale to be paused, or 0
 -- ARGV[4]  the terms that the values were built from
 -- ARGV[5]  a PURCHASE for each purchase
 -- ARGV[6]  a UNITS for each variant that is asked for, or nothing if the gateway already knows that not all can win
@@ -32,7 +32,7 @@ for number, variant in ipairs(variants) do terms[number + 1] = struct.pack(INT64
 terms = table.concat(terms)
 if ARGV[4] ~= terms then return { 'other_terms', terms } end
 
--- A variant's number or 0, the quantity, and what the gateway holds against the purchase.
+-- A variant's number or 0, the quantity, and the gateway's own reason to refuse the purchase, or 0.
 local PURCHASE, PURCHASE_BYTES, OUT_OF_TURN, OTHER_PRICE = '>i2i4B', 7, 1, 2
 -- A variant's number or 0, and the units that the batch wants of it.
 local UNITS, UNITS_BYTES = '>i2i8', 10
@@ -52,7 +52,8 @@ local buyers = {}
 for i = 1, count do buyers[i] = ARGV[FIRST_HOLDER + 4 * (i - 1)] end
 local holdings = redis.call('HMGET', HOLDERS, unpack(buyers))
 
--- The list goes on for a while after a lease has ended, so that a gateway has time to read the earlier buyers.
+-- Recent buyers are listed until RECENT_MS after a lease has ended, so that a gateway has time to scan all past buyers
+-- before its first renewal.
 local RECENT, MAX_RECENT, RECENT_MS = KEYS[4], 20000, 5000
 
 -- `winners` are buyers' fields, and the two counts are what the hashes have grown by.
@@ -70,7 +71,7 @@ local function save_counters(winners, new_holders, new_entries)
   item.variants = save_variants(variants)
 end
 
--- The units that can be sold of this variant. One that has yet to reach Redis has none.
+-- The units that can be sold of this variant. A variant that has not been synced to Redis yet has none.
 local function available(number)
   if not has_variants then return free end
   return variants[number] and math.min(free, variants[number].free) or 0
@@ -107,9 +108,9 @@ end
 
 -- The general path.
 
--- How many of a buyer's live orders their holding names, so that a refusal can point to one.
+-- The most live order ids that a buyer's holding keeps, so that a refusal can name one.
 local MAX_NAMED_ORDERS = 4
--- The holdings and key records that this batch has made, by field, and the same as HSET takes them.
+-- What this batch has granted: holdings and key records by field, the winners, and HSET's arguments for both hashes.
 local granted, winners, new_holders, new_entries = {}, {}, {}, {}
 
 local function append(list, field, value)

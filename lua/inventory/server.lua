@@ -1,4 +1,4 @@
--- What scripts ask of the server itself.
+-- Helpers that read the Redis server's clock and id, each at most once per script call.
 
 local known_now
 local function now_ms()

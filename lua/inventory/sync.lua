@@ -1,5 +1,6 @@
 -- Brings an item up to Postgres's terms and added stock, and optionally takes free units off sale.
--- Terms and additions are totals of which Redis keeps the highest, so repeats and reordering change nothing.
+-- Terms carry a revision and added stock is a running total. Redis keeps the highest of each, so repeated or reordered
+-- calls change nothing.
 --
 -- ARGV     epoch, all units ever added, the variants, the six terms; and for a removal its units, its token, and its
 --          variant's number or 0
@@ -29,7 +30,8 @@ for number, sent in ipairs(unpack_variants(ARGV[3])) do
 end
 save_variants(variants)
 
--- Removals hold the item's row lock, so only the latest one can be sent again.
+-- The token makes a repeated removal do nothing. One token is enough: removals hold the item's row lock, so only the
+-- latest can be sent again.
 if remove and redis.call('HGET', STATE, 'removal') ~= token then
   local owner = variants[remove_from] or item
   if remove > owner.free then return { 'insufficient_stock' } end

@@ -1,5 +1,5 @@
--- The start of the presence scripts. Who in a line has polled lately is a bit for each ticket, in a ring of bitmaps
--- that expire by themselves.
+-- Prepended to the presence scripts. They track who in a line has polled lately, as one bit for each ticket in a ring
+-- of bitmaps that expire by themselves.
 --
 -- KEYS[1]     the time since which gateways have been reporting without a break
 -- KEYS[2]     scratch

@@ -4,7 +4,8 @@
 -- Returns  {'added'}.
 local window, bitmap = tonumber(ARGV[1]), ARGV[2]
 
--- Each slot takes the reports of one period. With two to spare, it has expired by the time that it is used again.
+-- Each slot takes the reports of one period. The ring is two slots longer than the window, so a slot has
+-- expired before it is reused.
 local period_ms = math.ceil(window / (#RING - 2))
 local period = math.floor(now / period_ms)
 local slot = RING[period % #RING + 1]

@@ -25,13 +25,15 @@ if report == 'failed' or report == 'account_refused' or report == 'terms_refused
     redis.call('HSET', STATE, 'open_until', time[1] * 1000 + math.floor(time[2] / 1000) + pause_ms)
   end
 end
--- Once a refused sale's orders have ended, no success may come to close the breaker, so it is forgotten.
+-- If the sale whose terms were refused runs out of orders, no success may ever come to close the breaker. So the
+-- breaker's state expires.
 local REFUSED_TERMS_FORGOTTEN_AFTER_MS = 120000
 if report == 'terms_refused' then
   redis.call('PEXPIRE', STATE, REFUSED_TERMS_FORGOTTEN_AFTER_MS)
 elseif report ~= 'unused' then
   redis.call('PERSIST', STATE)
 end
--- A call from before the breaker opened may report while the probe is still out.
+-- Only the probe's own report ends the probe: a call from before the breaker opened may report while
+-- the probe is in flight.
 if permit == 'probe' then redis.call('HDEL', STATE, 'probe_until') end
 return { open and 'open' or 'closed' }

@@ -1,4 +1,4 @@
--- The fleet's way to the provider: the circuit breaker, then the rate (a generic cell rate algorithm).
+-- Gates all workers' calls to the provider: first the circuit breaker, then a rate limit (generic cell rate algorithm).
 --
 -- KEYS[1]  hash: `open_until` and `probe_until` in ms, `next` in microseconds
 -- ARGV     permits wanted, microseconds between payments, the burst in microseconds, a probe's time limit in ms

@@ -22,7 +22,7 @@ impl Catalog {
         if let Ok(Some(reservation)) = journaled {
             return Ok(Some(Found::Reserved(reservation)));
         }
-        // It may have left the journal for Postgres between the two looks.
+        // The order may have moved from the journal to Postgres between the two lookups above.
         match self.lookup.submit(id).await? {
             Some(order) => Ok(Some(recorded(order))),
             None => journaled.map(|_| None),

@@ -14,9 +14,10 @@ const TIMEOUT: Duration = Duration::from_secs(3);
 
 pub struct Holds {
     keeping: Batcher<Calls>,
-    /// A release waits for its item's row, which a rebuild can hold for long. So releases go apart.
+    /// Releases have their own batcher, since a release waits for its item's row lock, which a
+    /// rebuild can hold for long.
     releasing: Batcher<Calls>,
-    /// For the calls whose order was locked, so that only they wait for it.
+    /// Retries the calls whose order was locked, so that no other call waits for that lock.
     waiting: Batcher<Calls>,
 }
 

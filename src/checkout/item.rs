@@ -1,4 +1,4 @@
-//! One item's buy path in one gateway: reserve, wait a moment for the record, and say what came of it.
+//! One item's buy path in one gateway: reserve in Redis, wait briefly for the commit in Postgres, and answer.
 
 use std::sync::Arc;
 
@@ -78,7 +78,7 @@ impl ItemCheckout {
         Self { screening, reserve: Batcher::new(Reserve::new(state.clone())), state, lookup }
     }
 
-    /// For a process with no catalog. Its caller must know that the sale is not paused.
+    /// For a process with no catalog, and so no view of pauses. The caller must check that the sale is not paused.
     pub fn without_catalog(inventory: &Inventory, item: ItemId, limits: BuyLimits) -> Self {
         let (lookup, shared_commit) = (Lookup(inventory.store.clone()), SharedCommit(inventory.store.clone()));
         Self::new(inventory, item, limits, SalePause::default(), Batcher::new(lookup), Batcher::new(shared_commit))
@@ -89,7 +89,7 @@ impl ItemCheckout {
         self.reserve.warm_up().await
     }
 
-    /// Whether a purchase is worth trying. It waits while earlier ones are on their way to take the last units.
+    /// Whether a purchase is worth sending to Redis. Waits while purchases in flight have earmarked all the units left.
     pub fn chance(
         &self,
         buyer: &Arc<str>,
@@ -109,7 +109,7 @@ impl ItemCheckout {
         self.state.earmarks.variants_in_stock()
     }
 
-    /// Whether no hold is on its way to Postgres, or out of the journal.
+    /// Whether no hold is waiting to be reserved, recorded or removed from the journal.
     pub fn is_idle(&self) -> bool {
         self.reserve.is_idle() && self.reserve.recorder.is_idle() && self.reserve.recorder.removal.is_idle()
     }
@@ -126,11 +126,12 @@ impl ItemCheckout {
                 Ok(BuyOutcome::Refused(Refusal::IdempotencyMismatch))
             }
             ReserveResult::KeyInUse { record, last_known } => self.replay(record, last_known).await,
-            // It names an order of the buyer's, which may be news to them.
+            // This refusal names one of the buyer's orders, perhaps a new one, so it waits for the
+            // lease below as a win does.
             ReserveResult::Refused(refusal @ Refusal::LimitReached { .. }) => Ok(BuyOutcome::Refused(refusal)),
             ReserveResult::Refused(refusal) => return Ok(BuyOutcome::Refused(refusal)),
         };
-        // Until then a gateway may not know of this order, and would answer a retry of it with "sold out".
+        // Until its lease ends, a gateway may not know of this order, and would answer a retry of it with "sold out".
         if let Some(lease_end) = lease_end {
             Box::pin(tokio::time::sleep_until(lease_end)).await;
         }
@@ -139,8 +140,8 @@ impl ItemCheckout {
 
     async fn wait_for_record(&self, hold: Hold, recording: PendingReply<RecordResult>) -> Result<BuyOutcome> {
         let Ok(recorded) = self.within_budget(recording).await else {
-            // The journal has the hold, and recovery will record it. But if Postgres is just now storing it as a
-            // refusal, the buyer must not hear that it is theirs.
+            // The journal has the hold, and recovery will record it, so the answer is 202. But if the transaction has
+            // closed the latch, it is storing the hold as a refusal, and the buyer must not be told that they have won.
             return match hold.latch.close() {
                 true => Ok(BuyOutcome::Reserved { price: hold.price }),
                 false => Err(Fault::of("Postgres", "it did not confirm a refusal in time")),
@@ -152,12 +153,12 @@ impl ItemCheckout {
                 expires_at: recorded.expires_at.filter(|_| !hold.pays_now),
             }),
             RecordOutcome::Refused(refusal) => Ok(BuyOutcome::Refused(refusal)),
-            // Recovery was quicker than this gateway.
+            // Recovery recorded the hold before this gateway did.
             RecordOutcome::Stored => {
                 let order = self.read_order(hold.id).await.unwrap_or(None);
                 Ok(answer_with(order, hold.fingerprint).unwrap_or(BuyOutcome::Reserved { price: hold.price }))
             }
-            // Redis had forgotten the order that this key already has.
+            // The key already has an order, which Redis had lost.
             RecordOutcome::Duplicate(first) => {
                 let order = self.read_order(first).await.unwrap_or(None);
                 answer_with(order, hold.fingerprint)
@@ -173,7 +174,7 @@ impl ItemCheckout {
         if order.is_none() && last_known == Status::Reserved {
             return Ok(remembered);
         }
-        // Postgres may have refused this hold or lost it. A rebuild or the audit will then take it out of Redis.
+        // Postgres may have refused this hold or lost it. A rebuild or the audit will then remove the hold from Redis.
         answer_with(order, record.fingerprint)
             .ok_or_else(|| Fault::of("Redis", "it remembers an order that Postgres does not have"))
     }

@@ -1,4 +1,5 @@
-//! The last step of a purchase: its order leaves the journal. No answer depends on that, and if it fails, recovery drops the entry.
+//! The last step of a purchase: removing its recorded order from the journal. No answer waits for this step, and if it
+//! fails, recovery removes the entry.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,7 +9,7 @@ use crate::domain::ids::OrderId;
 use crate::support::batcher::Batch;
 use crate::support::fault::Result;
 
-/// Far less than the age at which recovery takes an entry for left behind.
+/// Far less than the age at which recovery treats a journal entry as abandoned.
 const BETWEEN_CALLS: Duration = Duration::from_millis(100);
 /// Under the 8,000 values that Lua can unpack.
 const MAX_ORDERS_IN_A_CALL: usize = 2_048;
@@ -23,7 +24,8 @@ impl Batch for JournalRemoval {
     const MAX_BATCH: usize = 1_024;
     const MAX_QUEUED: usize = 1_024;
 
-    /// A call for each small commit would cost Redis more than its orders did.
+    /// Gathers several commits into one call: a call for each small commit would cost Redis more than
+    /// reserving its orders did.
     async fn between_calls(&self) {
         tokio::time::sleep(BETWEEN_CALLS).await;
     }

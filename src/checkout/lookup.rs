@@ -1,4 +1,4 @@
-//! Reading orders in batches, so that a crowd that polls or retries holds one connection between them.
+//! Reading orders in batches, so that a crowd that polls or retries shares one Postgres connection.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,7 +20,7 @@ impl Batch for Lookup {
     const MAX_BATCH: usize = 1_024;
     const MAX_QUEUED: usize = 16_384;
 
-    /// The id of a duplicate hold finds the order that it duplicates: whoever was given it has won that order.
+    /// The id of a duplicate hold resolves to the original order, which is the one that its buyer has won.
     async fn run(&self, ids: Vec<OrderId>) -> Result<Vec<Option<Order>>> {
         let mut orders = with_timeout(LOOKUP_TIMEOUT, "Postgres", self.0.orders(&ids)).await?;
         let originals: Vec<_> = orders.iter().filter_map(|order| order.duplicate_of).collect();
@@ -32,7 +32,7 @@ impl Batch for Lookup {
     }
 }
 
-/// Whether a buyer has any order. In a crowd nearly nobody has, and they can be told so without a query each.
+/// Whether a buyer has any order. In a crowd nearly nobody has one, so one batched query saves a query for each buyer.
 pub struct HasOrders(pub Store);
 
 impl Batch for HasOrders {

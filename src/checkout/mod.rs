@@ -1,6 +1,6 @@
 //! The buy path: Redis decides who wins, fast, and Postgres checks that decision once per batch.
 //!
-//! `screening.rs` turns away those who cannot win. `item.rs` takes the others through `reserve.rs` and `record.rs`.
+//! `screening/` refuses buyers who cannot win. `item.rs` takes the others through `reserve.rs` and `record.rs`.
 
 pub mod catalog;
 mod find_order;

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::domain::sale::Sale;
 
-/// All of a sale's items share it, so a pause reaches them at once.
+/// One flag shared by all of a sale's items, so that a pause reaches them at once.
 #[derive(Clone, Default)]
 pub(super) struct SalePause(Arc<AtomicI64>);
 
@@ -15,7 +15,7 @@ impl SalePause {
         self.0.store(if sale.paused { sale.revision } else { 0 }, Relaxed);
     }
 
-    /// The revision in which the sale is paused.
+    /// The sale's revision if it is paused, and otherwise `None`.
     pub fn revision(&self) -> Option<i64> {
         Some(self.0.load(Relaxed)).filter(|&revision| revision > 0)
     }

@@ -20,9 +20,9 @@ use crate::store::orders::record_entry::Entry;
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::{Fault, Result, with_timeout};
 
-/// A larger batch is worth a transaction of its own.
+/// Batches up to this size share a transaction with other items'. A larger one is worth a transaction of its own.
 const MAX_SHARED_BATCH: usize = 128;
-/// A commit that takes longer than this is slow, and no longer holds back the next call to Redis.
+/// The longest that a commit delays the next call to Redis, counted from the commit's start.
 const MAX_BACKPRESSURE: Duration = Duration::from_millis(25);
 
 pub(super) struct RecordResult {
@@ -36,7 +36,7 @@ pub(super) struct Recorder {
     /// Whether the last batch had buyers with earlier orders. The next one probably has too, and then the fast path
     /// would be tried in vain.
     expects_past_buyers: AtomicBool,
-    /// When the commit that is under way began.
+    /// When the commit in flight began, if there is one.
     commit: watch::Sender<Option<Instant>>,
     pub removal: Batcher<JournalRemoval>,
 }
@@ -51,7 +51,7 @@ impl Recorder {
         }
     }
 
-    /// Returns when the commit that is under way, or else the next, has ended or has turned out to be slow.
+    /// Waits for the commit in flight, or else the next one, to end. Gives up after [`MAX_BACKPRESSURE`].
     pub async fn wait_for_commit(&self) {
         let mut commit = self.commit.subscribe();
         let began = commit.borrow().unwrap_or_else(Instant::now);
@@ -69,14 +69,15 @@ impl Recorder {
         Ok(recorded)
     }
 
-    /// Returns when the holds end, or `None` if the batch needs the general path.
+    /// Tries the fast path. Returns the holds' expiry time, or `None` if the batch needs the general path.
     async fn commit_fast(&self, entries: &Arc<[Entry]>) -> Result<Option<Time>> {
         let Some(batch) = FastBatch::new(self.state.cache.item(), entries, self.state.earmarks.count()) else {
             return Ok(None);
         };
         if entries.len() <= MAX_SHARED_BATCH {
             match self.state.shared_commit.submit(batch.clone()).await {
-                // Another gateway may have had the item's lock, or another item's order could not be stored.
+                // Retry alone. Another gateway may have held the item's lock, another item's order may have failed the
+                // shared transaction, or its queue was full.
                 Ok(None) | Err(Fault::Unstorable(_) | Fault::Overloaded(_)) => {}
                 recorded => return recorded,
             }
@@ -97,12 +98,12 @@ impl Batch for Recorder {
     type Answer = RecordResult;
     const NAME: &'static str = "orders";
     const MAX_BATCH: usize = 1_024;
-    /// What does not fit is answered 202 and recorded from the journal.
+    /// A winner who finds the queue full is answered 202, and recorded later from the journal.
     const MAX_QUEUED: usize = 16_384;
 
     async fn run(&self, entries: Vec<Entry>) -> Result<Vec<RecordResult>> {
         let entries: Arc<[Entry]> = entries.into();
-        // Only the end wakes those who wait.
+        // Store the start time without notifying: `wait_for_commit` must wake only when the commit ends.
         self.commit.send_if_modified(|began| {
             *began = Some(Instant::now());
             false
@@ -115,7 +116,7 @@ impl Batch for Recorder {
             None => drop(self.removal.submit(ids)),
             Some(epoch) => {
                 let rebuilding = tokio::spawn(remove_and_rebuild(self.state.clone(), ids, epoch));
-                // So that a retry of these answers already meets the corrected state.
+                // Wait briefly for the rebuild, so that a buyer who retries after this answer finds Redis corrected.
                 let _ = tokio::time::timeout(self.state.limits.record_budget / 2, rebuilding).await;
             }
         }
@@ -123,7 +124,8 @@ impl Batch for Recorder {
     }
 }
 
-/// No answer depends on this. If it fails, recovery drops the entries and the outbox has the item rebuilt.
+/// No answer depends on this succeeding. If it fails, recovery removes the journal entries, and an outbox row
+/// triggers the rebuild.
 async fn remove_and_rebuild(state: Arc<CheckoutState>, recorded: Vec<OrderId>, epoch: i64) -> Result<()> {
     state.cache.remove_from_journal(&recorded).await?;
     state.inventory.rebuild(&state.cache, epoch).await

@@ -19,7 +19,7 @@ use crate::support::single_flight::{SingleFlight, Work};
 
 /// How long buyers wait for a rebuild before they get 503.
 const REBUILD_WAIT: Duration = Duration::from_millis(500);
-/// Up to this size, a call to Redis costs more than its purchases do.
+/// Up to this batch size, the fixed cost of a call to Redis exceeds the cost of the purchases in it.
 const SMALL_BATCH: usize = 32;
 
 pub(super) enum ReserveResult {
@@ -50,7 +50,7 @@ impl Reserve {
         }
     }
 
-    /// A call with no purchases, which loads the script and brings the item's terms.
+    /// A call with no purchases, which loads the script and caches the item's terms.
     pub async fn warm_up(&self) -> Result<()> {
         let CheckoutState { cache, limits, pause, .. } = &*self.state;
         cache.reserve(&[], limits.max_backlog, pause.revision()).await.map(drop)
@@ -66,7 +66,8 @@ impl Reserve {
 
     async fn ask_redis(&self, purchases: &[Purchase]) -> Result<Cached<Decisions>> {
         let CheckoutState { inventory, cache, limits, pause, .. } = &*self.state;
-        // Before, in case this process dies during the call, and after, for whoever has looked in between.
+        // Mark the item active before the call, in case this process dies during it. Mark it again afterwards, for any
+        // reader that checked the item while the call was in flight.
         inventory.active.note(cache.item());
         let decisions = cache.reserve(purchases, limits.max_backlog, pause.revision()).await;
         inventory.active.note(cache.item());
@@ -93,15 +94,16 @@ impl Reserve {
 
 impl Batch for Reserve {
     type Request = (Purchase, ReplyLatch, Earmark);
-    /// With the time before which the buyer must not hear of an order, if a gateway has a lease.
+    /// The result, and the end of any gateway's lease. The buyer must not be told of an order before that time.
     type Answer = (ReserveResult, Option<Instant>);
     const NAME: &'static str = "buyers";
     const MAX_BATCH: usize = MAX_RESERVE_BATCH;
     /// About 50 ms of work. Beyond it, an early 503 serves a buyer better than a late answer.
     const MAX_QUEUED: usize = 8_192;
 
-    /// A crowd that is spread over several items makes small batches. Their winners would wait for the item's last commit
-    /// anyway, so they wait here, and one call to Redis takes them all. After a large batch, the two stores work side by side.
+    /// Backpressure: while few winners are queued, the next call to Redis waits for the item's commit in flight. A
+    /// crowd spread over several items makes small batches, whose winners would wait for that commit anyway, so waiting
+    /// here merges them into one call. After a large batch nothing waits, and Redis and Postgres work in parallel.
     async fn between_calls(&self) {
         if !self.recorder.is_idle() && self.recorder.queued() <= SMALL_BATCH {
             self.recorder.wait_for_commit().await;
@@ -122,7 +124,7 @@ impl Batch for Reserve {
     }
 }
 
-/// One rebuild serves everyone who found the item stale, and goes on after they have stopped waiting.
+/// One rebuild serves all buyers who found the item stale, and continues after they have timed out.
 struct Rebuild(Arc<CheckoutState>);
 
 impl Work for Rebuild {

@@ -14,7 +14,7 @@ use crate::support::batcher::Batcher;
 pub struct BuyLimits {
     /// How long a buyer waits for Postgres before being answered from Redis alone.
     pub record_budget: Duration,
-    /// How many holds of one item may wait for Postgres.
+    /// The most holds of one item that may wait in the journal to be recorded.
     pub max_backlog: u32,
 }
 

@@ -1,4 +1,4 @@
-//! Gets a gateway ready just before a sale starts, so that its first buyers find nothing cold.
+//! Loads scripts, item terms and query plans just before a sale starts, so that its first buyers do not wait for them.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,14 +10,15 @@ use crate::domain::Time;
 use crate::support::fault::{Result, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 
-/// How long before its start a sale is warmed up. One that is published later, up to this long after its start, is too.
+/// How long before its start a sale is warmed up. A sale that is published late is still warmed up until this
+/// long after its start.
 const LEAD: Duration = Duration::from_secs(3);
-/// A crowd that is spread over more items makes no burst on any one of them.
+/// The most items to warm up. A crowd that is spread over more makes no burst on any one of them.
 const MAX_ITEMS: usize = 16;
 
 pub struct WarmUp {
     catalog: Arc<Catalog>,
-    /// The sales that have been warmed up, each with the start that it had.
+    /// The sales that have been warmed up, each with its start time, so that a rescheduled one is warmed up again.
     done: Mutex<Vec<(String, Time)>>,
 }
 

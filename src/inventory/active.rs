@@ -1,9 +1,9 @@
 //! Which items are active: lately bought, released or changed, or with holds in their journal. Recovery, the audit and
 //! sale pages look at these, and not at every item that there ever was.
 //!
-//! A process marks each item that it touches in one list in Redis, and follows that list. A mark cannot be written by the
-//! item's own script, since on a Cluster the two are on different nodes. So marks can be lost. When that may have
-//! happened there is a gap, after which everything is looked at once.
+//! Each process marks the items that it touches in one shared list in Redis, and polls that list. The item's own script
+//! cannot write the mark, since on a Cluster the item and the list are on different nodes. So marks can be lost. A time
+//! when that may have happened is called a gap, and after a gap every item is checked once.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -22,9 +22,9 @@ use crate::support::repeat::{Job, Pass};
 static MARK: Script = script!("inventory/server.lua", "inventory/active_mark.lua"; flags = "allow-oom");
 static READ: Script = script!("inventory/server.lua", "inventory/active_read.lua"; flags = "allow-oom");
 
-/// A busy item is marked this often, so a mark stands for this long after it.
+/// A busy item is marked at most this often, so a mark also covers activity for this long after it.
 pub const MARK_INTERVAL: Duration = Duration::from_secs(1);
-/// How long Redis keeps a mark, and how long a process does.
+/// How long Redis keeps a mark. `REMEMBERED_FOR` is how long a process does.
 pub const LISTED_FOR: Duration = Duration::from_secs(3_600);
 pub const REMEMBERED_FOR: Duration = Duration::from_secs(60);
 /// A process that has not read the list for this long does not know what is active.
@@ -39,9 +39,9 @@ pub struct ActiveItems {
 
 struct Known {
     items: foldhash::HashMap<ItemId, Activity>,
-    /// When the last read of the list began, and the identity that it had.
+    /// When the last read of the list began, and the list's identity then. The identity changes when marks may be lost.
     last_read: Option<(Instant, Bytes)>,
-    /// What was active before the process started is a gap too.
+    /// When marks may last have been missed. The start of the process counts, since earlier activity is unknown.
     last_gap: Instant,
 }
 
@@ -59,7 +59,7 @@ impl ActiveItems {
         Self { marks: Batcher::new(MarkActive { redis, has_lost_marks: false.into() }), known: Arc::new(known.into()) }
     }
 
-    /// Notes that `item` is active now. It waits for nothing, and cannot fail.
+    /// Marks `item` as active now. Does not wait for Redis, and cannot fail.
     pub fn note(&self, item: ItemId) {
         let (now, mut known) = (Instant::now(), self.known.lock());
         let activity = known.items.entry(item).or_insert(Activity { latest: now, marked_here: None });
@@ -83,7 +83,7 @@ impl ActiveItems {
         known.items.iter().filter(|(_, activity)| Some(activity.latest) >= then).map(|(&item, _)| item).collect()
     }
 
-    /// The positions of those of `items` that have been active since `then`. `None` if that is not known.
+    /// The indexes in `items` of those that have been active since `then`. `None` if marks may have been missed.
     pub fn among(&self, items: &[ItemId], then: Instant) -> Option<Vec<usize>> {
         let known = self.known.lock();
         let is_following = known.last_read.as_ref().is_some_and(|(read, _)| read.elapsed() < MAX_LAG);
@@ -113,7 +113,7 @@ impl ActiveItems {
     }
 }
 
-/// Follows the list.
+/// Polls the list in Redis for other processes' marks.
 impl Job for ActiveItems {
     fn name(&self) -> &'static str {
         "active_items"
@@ -123,7 +123,8 @@ impl Job for ActiveItems {
         let (began, last_read) = (Instant::now(), self.known.lock().last_read.clone());
         let unseen = last_read.as_ref().map_or(REMEMBERED_FOR, |(read, _)| began - *read);
         let (identity, items) = self.read(unseen + MARK_INTERVAL * 2).await.inspect_err(|_| {
-            // On a Cluster, other nodes' items go on selling meanwhile.
+            // On a Cluster, items on other nodes keep selling while the list is unreachable, so
+            // declare a gap now and then.
             let mut known = self.known.lock();
             if unseen.min(began - known.last_gap) > BETWEEN_GAPS_IN_AN_OUTAGE {
                 known.last_gap = began;
@@ -149,7 +150,7 @@ fn keys(redis: &Redis) -> [Bytes; 2] {
 
 struct MarkActive {
     redis: Redis,
-    /// The next read of the list passes this on to every process.
+    /// Set when writing marks has failed. The next read then changes the list's identity, so every process sees a gap.
     has_lost_marks: AtomicBool,
 }
 

@@ -1,8 +1,9 @@
-//! Deleting what nobody has ordered, while buyers may be trying to.
+//! Deleting sales, items and variants that nobody has ordered, safely against concurrent buys.
 //!
-//! A hold is in Redis's journal until its order is committed, which takes the item's row lock. So under that lock, an item with no
-//! order and an empty journal has no hold. Its keys are deleted in the same script that finds the journal empty. It then sells nothing
-//! until it is rebuilt, which takes the lock too. If the transaction fails, it is rebuilt for its next buyer.
+//! A hold stays in Redis's journal until its order is committed, which takes the item's row lock. So under that lock,
+//! an item with no order and an empty journal has no hold. One script checks that the journal is empty and deletes the
+//! item's keys. The item then sells nothing until it is rebuilt, which needs the row lock too. If the deletion's
+//! transaction fails, the item is rebuilt for its next buyer.
 
 use std::time::Duration;
 
@@ -18,7 +19,7 @@ use crate::store::sales::{LockedSale, SaleError};
 use crate::support::fault::with_timeout;
 
 const EVICTED_AT_ONCE: usize = 250;
-/// Every other change to a sale waits meanwhile, a pause among them.
+/// Short, because the sale is locked meanwhile, so every other change to it waits, even a pause.
 const REDIS_TIMEOUT: Duration = Duration::from_secs(2);
 
 impl Inventory {
@@ -30,9 +31,10 @@ impl Inventory {
         Ok(locked.commit().await?)
     }
 
-    /// Puts what `make` makes of a sale and its items in their place. Returns the new items, which Redis has yet to load.
+    /// Replaces a sale and its items with what `make` builds from them. Returns the new items, which
+    /// Redis has yet to load.
     ///
-    /// They have new numbers, so a gateway that still has the old terms can sell nothing under them.
+    /// The new items have new ids, so a gateway that still has the old terms can sell nothing under them.
     pub async fn replace_sale(
         &self,
         mut locked: LockedSale,
@@ -45,7 +47,7 @@ impl Inventory {
         locked.commit_with_new_sale(&sale, &items).await
     }
 
-    /// Returns the items that remain, whose terms Redis must be told.
+    /// Returns the sale's remaining items, which the caller must sync to Redis.
     pub async fn delete_item(&self, sale: &str, item: ItemId) -> Result<Vec<ItemId>, SaleError> {
         let mut locked = self.store.lock_sale(sale).await?;
         let items = locked.lock_unused_items(Some(item)).await?;
@@ -70,8 +72,8 @@ impl Inventory {
         Ok(locked.delete_items(items).await?)
     }
 
-    /// The other variants go on selling, so this one's units are removed as a restock would remove them. That fails if any is held.
-    /// Returns the sale's items, whose terms Redis must be told.
+    /// The other variants keep selling, so the item's keys stay and this variant's units are removed as in a negative
+    /// restock. That fails if any unit is held. Returns the sale's items, which the caller must sync to Redis.
     pub async fn delete_variant(&self, sale: &str, item: ItemId, variant: VariantId) -> Result<Vec<ItemId>, SaleError> {
         let cache = self.cache(item);
         for _ in 0..MAX_REBUILDS_PER_CHANGE {
@@ -87,11 +89,11 @@ impl Inventory {
                     return Ok(items);
                 }
                 Cached::Trusted(Removal::InsufficientStock) => {
-                    // Redis now has the new revision, so that must last.
+                    // Commit anyway: Redis already has the sale's new revision, so Postgres must keep it.
                     locked.commit().await?;
                     return Err(SaleError::InUse("variant"));
                 }
-                // The rebuild needs the lock.
+                // Commit first, since the rebuild needs the item's row lock.
                 Cached::Stale => self.rebuild(&cache, locked.commit().await?.epoch).await?,
             }
         }

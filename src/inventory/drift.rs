@@ -5,7 +5,8 @@ use super::stores::Inventory;
 use crate::domain::sale::item::ItemTerms;
 use crate::support::fault::Result;
 
-/// A longer journal is left for the next audit: reading it would hold up Redis and the item's row.
+/// An item with a longer journal is left for the next audit: reading it would block Redis and hold the
+/// item's row lock too long.
 const MAX_JOURNAL: u32 = 5_000;
 
 pub struct Drift {
@@ -17,8 +18,8 @@ pub struct Drift {
 impl Inventory {
     /// Compares an item's row with its counters in `redis`. Both were read a moment ago, without a lock.
     ///
-    /// Terms of an earlier revision are no drift: adding an item or a variant revises the sale, and tells Redis of that item alone.
-    /// They are brought up to date here, which unlike a rebuild stops no sales.
+    /// Redis having an older revision of the terms is not drift: adding an item or a variant raises the sale's
+    /// revision, but syncs only that item. Such terms are synced here, which unlike a rebuild does not stop sales.
     pub async fn drift(&self, unlocked: &ItemTerms, redis: Counters) -> Result<Option<Drift>> {
         let cache = self.cache(unlocked.item);
         if (redis.epoch, redis.revision, redis.free, redis.placed)
@@ -28,7 +29,8 @@ impl Inventory {
         }
 
         // Under the row lock nothing is recorded or released, so each hold is in the journal, in Postgres or in both,
-        // and the difference can be worked out exactly. The outbox is read first: what it has finished, Redis has.
+        // and the difference can be worked out exactly. The outbox is read before Redis, so every outbox row seen as
+        // done is already in Redis's counters.
         let mut locked = self.store.lock_item(unlocked.item).await?;
         let owed = locked.owes_redis().await?;
         let Cached::Trusted((redis, Some(mut journal))) = cache.counters_and_journal(MAX_JOURNAL).await? else {
@@ -43,7 +45,8 @@ impl Inventory {
         journal.iter().for_each(|entry| free.take(entry.purchase.variant, entry.purchase.quantity.into()));
         let placed = terms.placed + journal.len() as i64;
         let free_agrees = redis.free == free || (owed && !redis.free.exceeds(&free));
-        // An edit takes no item's lock, so Redis may be ahead of `terms`. Ahead of Postgres now, it has an edit that was lost.
+        // An edit does not take the item's lock, so Redis's revision may be newer than that of `terms`. Only if it is
+        // also newer than a fresh read does Redis have an edit that Postgres lost.
         let latest = self.store.terms(&[unlocked.item]).await?.pop().map_or(terms.revision, |now| now.revision);
         let terms_agree = redis.revision <= latest;
         if redis.epoch == terms.epoch && redis.placed == placed && free_agrees && terms_agree {

@@ -1,5 +1,5 @@
-//! What anyone can set off by reading a page. It waits in queues of its own, and so has at most one call to Redis and two to
-//! Postgres under way, however many read.
+//! Concurrency limits for the reads that anyone can trigger by loading a page. They wait in queues of their own, with
+//! at most one read of Redis and two of Postgres in flight, however many people are reading.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use tokio::sync::Semaphore;
 
 use crate::support::fault::{Result, with_timeout};
 
-/// For a read, with its time in the queue.
+/// Timeout for a read, including its time in the queue.
 const POSTGRES_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub struct PublicReads {

@@ -21,7 +21,7 @@ use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_store_timeout, wi
 const POLL_OTHER_REBUILD: Duration = Duration::from_millis(10);
 const MAX_REBUILD: Duration = Duration::from_secs(120);
 const FIELDS_PER_CALL: usize = 2_000;
-/// A change that finds the item stale this often is racing something that keeps breaking it.
+/// A change gives up after finding the item stale this many times: something keeps invalidating the item.
 pub(super) const MAX_REBUILDS_PER_CHANGE: usize = 3;
 
 pub fn keeps_going_stale() -> Fault {
@@ -62,7 +62,7 @@ impl Inventory {
             fault = lease.keep() => return Err(fault),
         };
         if terms.epoch > 1 {
-            // The lost state may have given a gateway a lease.
+            // A gateway may still hold a lease from the state that was lost. Wait until any such lease has expired.
             tokio::time::sleep_until(closed + LONG_LEASE).await;
             tracing::info!(item = %terms.item, epoch = terms.epoch, "rebuilding an item's Redis state");
         }
@@ -71,12 +71,12 @@ impl Inventory {
         Ok(())
     }
 
-    /// The item is closed meanwhile, so each step has a time limit of its own.
+    /// The item sells nothing during a rebuild, so each step has a timeout of its own.
     async fn stage_snapshot(&self, cache: &ItemCache, lease: &RebuildLease) -> Result<(ItemTerms, i64)> {
         let _permit = self.snapshots.acquire().await;
         self.record_whole_journal(cache).await?;
         let mut locked = match with_store_timeout(self.store.lock_item(cache.item())).await {
-            // The item is gone, so nothing else would ever delete the key that closed it.
+            // The item has been deleted, so nothing else would ever delete the state key that `close` wrote.
             Err(gone @ Fault::Unstorable(_)) => return cache.evict().await.and(Err(gone)),
             locked => locked?,
         };

@@ -14,25 +14,27 @@ use crate::store::orders::record_entry::Entry;
 use crate::store::queues::dead_letters::DeadLetterKind;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 
-/// An entry that this version cannot read may be in a newer one's format, which records it within seconds.
+/// How long an unreadable entry stays in the journal before it is set aside. It may be in the format of a newer
+/// release, whose processes will record it within seconds.
 const LEFT_TO_NEWER_VERSION: Duration = Duration::from_secs(10);
 
-/// By the distance either way, so that a gateway whose clock is far ahead does not keep its entries young.
+/// Uses the absolute difference, so that entries from a gateway whose clock is far ahead do not stay
+/// too young to recover.
 fn is_older(id: OrderId, age: Duration) -> bool {
     (chrono::Utc::now() - id.created_at()).abs().to_std().is_ok_and(|distance| distance >= age)
 }
 
 const ERASED_AT_ONCE: usize = 256;
 
-/// The item and the journal's id that a dead letter's `reference` names.
+/// Parses a dead letter's `reference` into its item and the id of its journal entry.
 fn set_aside_entry_of(reference: &str) -> Option<(ItemId, Vec<u8>)> {
     let (item, id) = reference.split_once('/')?;
     Some((ItemId(item.parse().ok()?), hex::decode(id).ok()?))
 }
 
 impl Inventory {
-    /// Records reservations read from the journal, then drops them from it. One that can never be recorded is set aside.
-    /// Returns the epoch to rebuild to, if Postgres found Redis to be wrong.
+    /// Records reservations read from the journal, then drops them from it. One that can never be recorded is set
+    /// aside. Returns the epoch to rebuild to, if Postgres found Redis to be wrong.
     pub async fn record_journaled(&self, cache: &ItemCache, reservations: Vec<Reservation>) -> Result<Option<i64>> {
         let entries: Vec<_> = reservations.into_iter().map(Entry::from).collect();
         let (mut batches, mut rebuild_to) = (vec![&entries[..]], None);
@@ -55,7 +57,8 @@ impl Inventory {
         Ok(rebuild_to)
     }
 
-    /// Otherwise the entry would keep its journal from ever emptying, and so its item from ever being rebuilt.
+    /// Turns an entry that can never be recorded into a dead letter. Left in the journal, it would keep the journal
+    /// from ever emptying, and so the item from ever being rebuilt.
     async fn set_aside(&self, cache: &ItemCache, id: Bytes, reason: &str) -> Result<()> {
         let (reference, order) = (format!("{}/{}", cache.item(), hex::encode(&id)), order_id(&id));
         let letter = self.store.add_dead_letter(DeadLetterKind::Reservation, &reference, order, &reference, reason);

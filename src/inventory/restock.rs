@@ -59,7 +59,7 @@ impl Inventory {
                     Cached::Trusted(Removal::Done) => {}
                     Cached::Trusted(Removal::InsufficientStock) => return Err(RestockError::InsufficientStock),
                     Cached::Stale => {
-                        // The rebuild needs the lock.
+                        // Commit first, since the rebuild needs the item's row lock.
                         let terms = locked.commit().await?;
                         self.rebuild(&cache, terms.epoch).await?;
                         continue;

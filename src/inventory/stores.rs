@@ -1,4 +1,4 @@
-//! Both stores together. The other files of this folder add what keeps them in step.
+//! Postgres and Redis together. The other files of this folder add the methods that keep them in sync.
 
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ pub struct Inventory {
     pub redis: Redis,
     pub active: ActiveItems,
     pub public_reads: Arc<PublicReads>,
-    /// Rebuilds may use a quarter of the pool, however many items have gone stale together.
+    /// Limits concurrent rebuilds to a quarter of the connection pool, however many items have gone stale together.
     pub(super) snapshots: Arc<Semaphore>,
 }
 

@@ -1,6 +1,7 @@
 //! Bringing Redis up to what Postgres has committed: new items, edits, added stock and released units.
 //!
-//! A stale item is not rebuilt for a change. It sells nothing until someone needs it, and that rebuild finds the change.
+//! A change does not trigger the rebuild of a stale item. The item sells nothing until it is next needed and rebuilt,
+//! and that rebuild reads the change from Postgres.
 
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use crate::domain::sale::item::ItemTerms;
 use crate::support::fault::{Result, with_store_timeout};
 
 const ITEMS_AT_ONCE: usize = 32;
-/// Fewer, so that a buyer's rebuild does not queue behind many of them.
+/// Lower than `ITEMS_AT_ONCE`, so that a rebuild for a buyer does not queue behind many loads.
 const LOADS_AT_ONCE: usize = 4;
 const MAX_RELEASE_BATCH: usize = 500;
 
@@ -24,7 +25,7 @@ impl Inventory {
         self.sync_each(&with_store_timeout(self.store.terms(items)).await?).await.into_iter().collect()
     }
 
-    /// The same, and loads those that are new, so that they can be bought while Postgres is down.
+    /// Like [`Self::sync`], and also loads new items into Redis, so that they can be bought while Postgres is down.
     pub async fn load(&self, items: &[ItemId]) -> Result<()> {
         self.load_each(items).await?.into_iter().try_for_each(|(_, loaded)| loaded)
     }

@@ -1,4 +1,4 @@
-//! Published draws. Anyone may ask for any line's, so this loads no replica.
+//! Published draws. Anyone may ask for any line's draw, so serving one does not load the line's replica.
 
 use std::sync::Arc;
 
@@ -17,13 +17,15 @@ use crate::support::fault::Result;
 use crate::support::prebuilt::Prebuilt;
 
 const KEPT_DRAWS: usize = 10_000;
-/// A longer line would keep a request thread for over a tenth of a millisecond.
+/// Longer lines are shuffled on a background thread: they would block a request thread for over a
+/// tenth of a millisecond.
 const MAX_SHUFFLED_IN_PLACE: u32 = 2_000;
 
 pub enum DrawPage {
-    /// It has only the commitment, and while it waits for its beacon, the number of entrants.
+    /// The draw is not made yet. The page has only the commitment, plus the number of entrants
+    /// while it awaits its beacon.
     Before(Prebuilt),
-    /// It never changes again.
+    /// The draw is made, and the page never changes again.
     Made(Prebuilt),
 }
 
@@ -40,11 +42,12 @@ impl Draws {
     }
 
     pub async fn page(&self, sale: &Sale, terms: &LineTerms, item: ItemId, sku: &str) -> Result<DrawPage> {
-        // `sale` may lag behind a start that was just brought forward, while polls already show their ranks.
+        // Check the replica too: `sale` may not have a start that was just brought forward, while
+        // polls already show ranks.
         if sale.drawn_at.is_none() && chrono::Utc::now() < sale.starts_at && !self.lines.has_draw_of(item) {
             return Ok(DrawPage::Before(Prebuilt::json(&promised(&sale.id, sku, terms, sale.starts_at))));
         }
-        // Others who ask meanwhile wait for this one.
+        // On a cache miss, concurrent requests wait for the first one to build the page.
         let first_to_ask = match self.made.get_value_or_guard_async(&item).await {
             Ok(made) => return Ok(DrawPage::Made(made)),
             Err(guard) => guard,
@@ -59,7 +62,7 @@ impl Draws {
             publish()
         } else {
             let permit = self.shuffling.clone().acquire_owned().await;
-            // The permit goes with the work, which outlasts a caller that gives up.
+            // The closure owns the permit, since the shuffle keeps running if the caller is cancelled.
             in_background("a published draw", move || (publish(), permit).0).await?
         };
         let _ = first_to_ask.insert(made.clone());

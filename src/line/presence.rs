@@ -1,4 +1,5 @@
-//! Who in an item's line has polled lately. Losing it costs nobody their place: it fills again within one round of polls.
+//! Who in an item's line has polled lately. If Redis loses this, nobody loses their place: one
+//! round of polls restores it.
 
 use std::time::Duration;
 
@@ -14,7 +15,8 @@ static READ: Script = script!("line/presence.lua", "line/presence_read.lua");
 const RING_SLOTS: usize = 8;
 
 pub struct Presence {
-    /// For how long gateways have been reporting. Until that covers a round of polls, absence proves nothing.
+    /// For how long gateways have been reporting. Until that covers a round of polls, a missing ticket
+    /// may still be polling.
     pub reported_for: Duration,
     bitmap: Bytes,
 }

@@ -1,4 +1,5 @@
-//! Published results: a draw with its turns. Anyone may ask for any line's, so one is built at a time, and kept.
+//! Published results: a draw with its turns. Anyone may ask for any line's result, so they are built
+//! one at a time and cached.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -21,12 +22,12 @@ use crate::support::background::in_background;
 use crate::support::fault::{Fault, Result, with_timeout};
 use crate::support::prebuilt::Prebuilt;
 
-/// That of the longest line fits.
+/// The cache's capacity. The result of the longest line fits.
 const MAX_KEPT_BYTES: u64 = 160 << 20;
-/// With no more than this many expected, the cache is not split into shards that a large one would not fit.
+/// The expected number of entries. It is low so that the cache is not split into shards too small for a large result.
 const USUALLY_KEPT: usize = 32;
 const MIN_KEPT_FOR: Duration = Duration::from_secs(1);
-/// A result is kept this many times as long as it took to build, which bounds what readers can make a gateway spend.
+/// A result is cached for this many times as long as it took to build, which bounds the work that readers can cause.
 const KEPT_PER_BUILDING: u32 = 10;
 const READ_TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -73,7 +74,8 @@ impl Results {
             return Ok(page);
         }
         let results = self.clone();
-        // A task of its own, which outlasts a caller that gives up. Their retry then finds the page.
+        // Built in its own task, which keeps running if the caller is cancelled. A retry then finds
+        // the page in the cache.
         let build = tokio::spawn(async move { (results.build(item).await, building).0 });
         build.await.map_err(|error| Fault::of("a published result", error))?
     }
@@ -113,12 +115,12 @@ fn sku(snapshot: &LineSnapshot, variant: Option<VariantId>) -> Option<&str> {
     snapshot.variant(variant).map(|variant| variant.sku.as_str())
 }
 
-/// `None` if the log lacks any, as it does those that the first release gave.
+/// The turns to publish. `None` if any is missing from the log, as are the turns given by the first release.
 fn turns(snapshot: &LineSnapshot, log: &TurnLog) -> Option<Vec<PublishedTurn>> {
     let mut ends: foldhash::HashMap<_, _> = log.ends.iter().map(|end| (end.ticket, end)).collect();
     let given =
         log.given.iter().flat_map(|batch| batch.tickets.iter().zip(&batch.variants).map(|turn| (batch.at, turn)));
-    // Only a ticket's last turn has its end stored, and any before it were given up.
+    // Only a ticket's last turn has its outcome stored. Any earlier turn of that ticket was given up.
     let publish = |(at, (ticket, variant)): (_, (&i32, &Option<VariantId>))| {
         let (ticket, variant) = (ticket.unsigned_abs(), sku(snapshot, *variant).map(str::to_owned));
         let (outcome, lapse_reason) =

@@ -1,4 +1,5 @@
-//! How a sale's lines stand, for admins. Short lines are counted together in Postgres, and long ones from their replicas.
+//! Counts of a sale's lines, for admins. Short lines are counted together in Postgres, and long
+//! ones from their replicas.
 
 use schemars::JsonSchema;
 use serde::Serialize;

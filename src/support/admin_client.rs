@@ -71,7 +71,7 @@ impl AdminClient {
         format!("no answer from the gateway at {}", self.base)
     }
 
-    /// With a `key`, a repeat counts once.
+    /// With an idempotency `key`, a repeated request takes effect once.
     pub async fn post_with_key(&self, path: &str, key: Option<String>, body: &Value) -> Result<Value> {
         let request =
             key.into_iter().fold(self.request("POST", path), |request, key| request.header("idempotency-key", key));

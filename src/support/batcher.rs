@@ -1,7 +1,7 @@
 //! Turns many concurrent requests into few calls.
 //!
-//! It has no timer of its own. A request that finds the batcher idle goes out at once, and a batch is whatever queued while
-//! the last call was in flight. The call runs in a task of its own, so a caller that goes away cancels nothing.
+//! It has no timer of its own. A request that finds the batcher idle goes out at once, and a batch is whatever queued
+//! while the last call was in flight. The call runs in a task of its own, so a caller that goes away cancels nothing.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use super::metrics::METRICS;
 pub trait Batch: Send + Sync + 'static {
     type Request: Send + 'static;
     type Answer: Send + 'static;
-    /// What waits in the queue, for the error when it is full and for the metrics.
+    /// A plural noun for the queued requests, used in the "queue is full" error and as a metrics label.
     const NAME: &'static str;
     const MAX_BATCH: usize;
     const MAX_QUEUED: usize;
@@ -48,7 +48,7 @@ struct Caller<T> {
 
 struct Queue<B: Batch> {
     waiting: VecDeque<(B::Request, Caller<B::Answer>)>,
-    /// Those that requests have come from.
+    /// The runtimes that requests have come from.
     runtimes: Vec<Handle>,
     draining: bool,
 }
@@ -128,7 +128,8 @@ async fn drain<B: Batch>(shared: Arc<Shared<B>>) {
     }
 }
 
-/// Waking a task on another thread is a system call. So each thread gets all of its answers in one task, and wakes its own.
+/// Sends the answers to their callers. Waking a task on another thread is a system call, so each other thread gets one
+/// task with all of its answers, and wakes its callers locally.
 fn deliver<T: Send + 'static>(mut answered: Vec<(Caller<T>, Result<T>)>, runtimes: &[Handle]) {
     // A failed send means that the caller has gone, which changes nothing here.
     let send = |(caller, answer): (Caller<T>, _)| drop(caller.reply.send(answer));
@@ -184,7 +185,7 @@ mod tests {
                 for number in thread * 1_000..(thread + 1) * 1_000 {
                     assert_eq!(batcher.submit(number).await.unwrap(), number * 2);
                 }
-                // This thread may be the one that makes the calls.
+                // Keep this runtime alive: it may be running the batcher's task for the other threads.
                 all_done.wait().await;
             });
         };

@@ -14,7 +14,7 @@ pub enum Fault {
     /// The detail is for the log, never for a client.
     #[error("{service}: {detail}")]
     Unavailable { service: &'static str, detail: Arc<str> },
-    /// Postgres cannot store these values, however often it is asked.
+    /// Postgres rejects these values, so a retry cannot help.
     #[error("Postgres: {0}")]
     Unstorable(Arc<str>),
     /// A bounded queue is full.
@@ -44,7 +44,7 @@ impl From<sqlx::Error> for Fault {
     }
 }
 
-/// Gives up on `work` after `limit`. A frozen server keeps its connections open, so only a clock notices it.
+/// Fails if `work` takes longer than `limit`. A frozen server keeps its connections open, so only a timeout detects it.
 pub async fn with_timeout<T, E: From<Fault>>(
     limit: Duration,
     service: &'static str,
@@ -56,7 +56,8 @@ pub async fn with_timeout<T, E: From<Fault>>(
     }
 }
 
-/// Makes a fault of a panic in `work`, so that a bug costs one request, batch or pass, and not the loop that runs them.
+/// Turns a panic in `work` into a fault, so that a bug fails one request, batch or pass, and not
+/// the loop that runs them.
 pub fn catch_panic<T, E: From<Fault>>(
     service: &'static str,
     work: impl Future<Output = Result<T, E>>,
@@ -65,8 +66,8 @@ pub fn catch_panic<T, E: From<Fault>>(
     AssertUnwindSafe(work).catch_unwind().map(move |outcome| outcome.unwrap_or_else(as_fault))
 }
 
-/// The limit on work that is quick when all is well. A server whose host has died never closes its connections, so this
-/// is how soon we turn to the one that has taken over.
+/// The default timeout for store calls that are normally quick. A server whose host has died never closes its
+/// connections, so this is also how soon we switch to its replacement after a failover.
 pub const STORE_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub async fn with_store_timeout<T>(work: impl Future<Output = Result<T>>) -> Result<T> {

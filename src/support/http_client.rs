@@ -12,7 +12,7 @@ use rustls::ClientConfig;
 use super::fault::{Fault, Result};
 
 pub const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
-/// Shorter than most servers keep an idle connection, so that a request seldom meets one that is closing.
+/// Shorter than most servers' keep-alive timeout, so that a request seldom reuses a connection that is being closed.
 pub const IDLE_TIMEOUT: Duration = Duration::from_secs(4);
 pub const MAX_IDLE_PER_HOST: usize = 512;
 const MAX_ANSWER_BYTES: usize = 8 << 20;
@@ -44,7 +44,7 @@ pub fn client(timeout: Duration) -> Result<Client> {
         .map_err(|error| Fault::of("the HTTP client", error))
 }
 
-/// It never quotes the URL, which may hold a secret.
+/// A failed call. The message never includes the URL, which may hold a secret.
 #[derive(Debug, thiserror::Error)]
 pub enum CallError {
     /// The server certainly did not see the request.

@@ -96,8 +96,8 @@ impl Metrics {
         self.account_refusals.get_or_create(&[("code", code)]).inc_by(count);
     }
 
-    /// Also called when a job starts, so that one which never succeeds still grows old. The label is not `job`, which
-    /// Prometheus sets itself.
+    /// Also called when a job starts, so that a job which never succeeds still has a timestamp that grows old. The
+    /// label is not `job`, which Prometheus sets itself.
     pub fn job_succeeded(&self, name: &'static str) {
         self.job_successes.get_or_create(&[("task", name)]).set(chrono::Utc::now().timestamp());
     }

@@ -16,10 +16,11 @@ pub mod single_flight;
 use aws_lc_rs::hmac;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
-/// What the main thread gets. An unoptimised build needs more than the 2 MiB that other threads would.
+/// The stack size for spawned threads, equal to the main thread's. An unoptimised build needs more
+/// than the default 2 MiB.
 pub const STACK_BYTES: usize = 8 << 20;
 
-/// A runtime for one thread. What other threads wake, such as a call that Redis has answered, runs before its own queue.
+/// A single-threaded runtime. Tasks woken from other threads, as by a reply from Redis, run ahead of its local queue.
 pub fn single_threaded_runtime() -> tokio::runtime::Builder {
     let mut builder = tokio::runtime::Builder::new_current_thread();
     builder.enable_all().global_queue_interval(2);

@@ -12,9 +12,9 @@ use serde::Serialize;
 #[derive(Clone)]
 pub struct Prebuilt {
     pub body: Bytes,
-    /// The same in gzip, if that was worth making, with a tag of its own.
+    /// The gzipped body with its own ETag, if one was made.
     pub gzipped: Option<(Bytes, HeaderValue)>,
-    /// It follows from the body, so every gateway gives the same one.
+    /// A hash of the body, so every gateway gives the same ETag.
     pub etag: HeaderValue,
 }
 

@@ -1,4 +1,4 @@
-//! Runs a job's single pass again and again, and spaces out retries.
+//! Runs a background job's pass in a loop, and provides backoff for retries.
 
 use std::time::Duration;
 
@@ -8,12 +8,13 @@ use tokio_util::sync::CancellationToken;
 use super::fault::{Fault, Result, catch_panic, with_timeout};
 use super::metrics::METRICS;
 
-/// A pass that takes this long is stuck on a server that will not answer.
+/// The default timeout for a pass. One that takes this long is stuck on a server that will not answer.
 const MAX_PASS: Duration = Duration::from_secs(300);
-/// The same for every job: a frequent one must not spin, and a rare one must not sit out a short outage.
+/// The retry delay after a failed pass. It is the same for every job: a frequent job must not spin, and a rare one must
+/// not wait its whole interval after a short outage.
 const PAUSE_AFTER_FAULT: Duration = Duration::from_millis(500);
 
-/// When a pass wants the next one.
+/// When the next pass should start.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pass {
     /// After the job's interval.
@@ -93,8 +94,8 @@ async fn sleep_unless_woken(time: Duration, wake: Option<&Notify>) {
     }
 }
 
-/// Waits for `work` only as long as `patience`, and then lets it go on by itself. So one slow piece of a pass does not
-/// hold up the next pass. The caller must limit how many pieces run at once.
+/// Waits up to `patience` for `work`, and then leaves it running in the background, so that one slow piece of a pass
+/// does not delay the next pass. The caller must limit how many pieces run at once.
 pub async fn or_leave_running(
     job: &'static str,
     patience: Duration,

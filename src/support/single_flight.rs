@@ -1,14 +1,15 @@
 //! Lets many callers share one run of some work, such as reading a table again.
 //!
 //! A caller never joins a run that is under way, which may have started too early to see what the caller needs. All
-//! who ask during one run share the next. The work runs in a task of its own, so a caller that goes away cancels nothing.
+//! who ask during one run share the next. The work runs in a task of its own, so a caller that goes
+//! away cancels nothing.
 
 use super::batcher::{Batch, Batcher, PendingReply};
 use super::fault::Result;
 
 /// The work that a [`SingleFlight`] runs.
 pub trait Work: Send + Sync + 'static {
-    /// What waits for it, for the error when too many do and for the metrics.
+    /// A plural noun for the waiting callers, used in the "queue is full" error and as a metrics label.
     const NAME: &'static str;
     const MAX_WAITING: usize;
 

@@ -1,5 +1,5 @@
-//! The sales that can still be bought from. A gateway keeps them all, so that finding an item costs no store call and works
-//! while Postgres is down.
+//! The sales that can still be bought from. A gateway keeps them all, so that finding an item costs no store call and
+//! works while Postgres is down.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -15,9 +15,10 @@ use crate::store::sales::catalog::CatalogVersion;
 use crate::support::fault::{Result, with_store_timeout, with_timeout};
 use crate::support::single_flight::Work;
 
-/// For reading every current sale. Asking whether any has changed has the limit of quick work.
+/// Timeout for reading every current sale. The check whether any has changed uses the shorter `STORE_TIMEOUT`.
 const REFRESH_TIMEOUT: Duration = Duration::from_secs(30);
-/// A sale stays current for this long after its end, for its last winners' retries. Older ones are dropped this often.
+/// A sale stays current for this long after its end, so that its last winners can retry. It is also how often older
+/// sales are dropped from the catalog.
 const AFTER_THE_END: Duration = Duration::from_secs(3_600);
 
 #[derive(Clone, Default)]
@@ -66,7 +67,7 @@ impl Refresh {
                 new.insert(listing.clone());
                 false
             }
-            // Before the items are read, which for a large sale takes a while.
+            // Apply a pause now, without waiting for the items to be read, which for a large sale takes a while.
             Some(listing) => {
                 listing.pause.follow(sale);
                 true

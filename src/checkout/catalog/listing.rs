@@ -26,16 +26,16 @@ pub struct CatalogSale {
     by_sku: foldhash::HashMap<String, usize>,
     pub(in crate::checkout) pause: SalePause,
     pub remaining: Remaining,
-    /// Its public page, and the figures that this shows.
+    /// The cached public page, and the stock figures that it was built from.
     pub page: tokio::sync::Mutex<Option<(Arc<[FreeUnits]>, Prebuilt)>>,
 }
 
 pub struct CatalogItem {
     /// As of the sale's last edit. Its stock figures are not kept current.
     pub item: Item,
-    /// It outlasts an edit of the sale.
+    /// Shared with the listing that replaces this one when the sale is edited.
     pub checkout: Arc<LazyCheckout>,
-    /// The last answer to a buyer of a sold-out variant, and the variants that it offers instead.
+    /// The cached "sold out" answer for a variant, with the in-stock variants that it offers instead.
     pub sold_out_answer: ArcSwapOption<(VariantSet, Bytes)>,
 }
 
@@ -52,7 +52,7 @@ impl CatalogSale {
         self.items.iter().map(|listed| listed.item.id).collect()
     }
 
-    /// Its items and their variants, counted together.
+    /// The number of items plus the number of their variants.
     pub fn size(&self) -> usize {
         self.items.iter().map(|listed| 1 + listed.item.variants.len()).sum()
     }
@@ -82,7 +82,7 @@ impl std::ops::Deref for LazyCheckout {
     }
 }
 
-/// What all listings share.
+/// The dependencies that all listings share.
 pub(super) struct CatalogBuilder {
     pub inventory: Inventory,
     pub limits: BuyLimits,
@@ -91,7 +91,8 @@ pub(super) struct CatalogBuilder {
 }
 
 impl CatalogBuilder {
-    /// `items` are those of all `sales`. `before` finds a sale's earlier listing.
+    /// Builds a listing for each of `sales`. `items` holds the items of them all. `before` finds a
+    /// sale's earlier listing.
     pub fn list_all<'a>(
         self: &Arc<Self>,
         sales: Vec<Sale>,

@@ -29,9 +29,9 @@ use crate::support::fault::{Fault, Result, with_timeout};
 use crate::support::repeat::{Job, Pass};
 use crate::support::single_flight::SingleFlight;
 
-/// How long a request for an unknown sale or item waits to hear whether it is new.
+/// Timeout for the catalog refresh that checks whether an unknown sale or item has just been created.
 const MISS_TIMEOUT: Duration = Duration::from_secs(1);
-/// A page of the list ends early rather than have more items and variants. The largest sale fits.
+/// The most items and variants on one page of the list of sales: the page ends early instead. The largest sale fits.
 const MAX_SIZE_OF_PAGE: i64 = 70_000;
 const KEPT_PAGES: usize = 256;
 
@@ -47,7 +47,7 @@ pub struct Catalog {
     pub(super) limits: BuyLimits,
     pub(super) lookup: Batcher<Lookup>,
     refresh: SingleFlight<Refresh>,
-    /// By the catalog's version, the cursor and the limit.
+    /// Cached pages of the list of sales, keyed by the catalog's version, the cursor and the limit.
     pages: Cache<(Option<CatalogVersion>, String, usize), PageOfIds>,
 }
 
@@ -70,7 +70,7 @@ impl Catalog {
         self.refresh.current.load().by_id.get(id).cloned().or_else(|| self.refresh.past.kept(id))
     }
 
-    /// Whether the copy has this sale. It asks no store.
+    /// Whether this sale is in memory. Never queries a store.
     pub fn knows(&self, id: &str) -> bool {
         self.known(id).is_some()
     }
@@ -82,12 +82,13 @@ impl Catalog {
         }
     }
 
-    /// Looks in the copy, and on a miss once more in a fresh one: another gateway may just have changed the sale.
+    /// Looks in the catalog, and on a miss refreshes it and looks again: another gateway may just
+    /// have changed the sale.
     async fn find<T>(&self, sale: &str, look: impl Fn(Arc<CatalogSale>) -> Option<T>) -> Result<Option<T>> {
         if let Some(found) = self.known(sale).and_then(&look) {
             return Ok(Some(found));
         }
-        // Boxed, so that its size is not part of every request's future.
+        // Boxed, so that this slow path does not enlarge every request's future.
         let afresh = Box::pin(async {
             with_timeout(MISS_TIMEOUT, "Postgres", self.refresh()).await?;
             self.known_or_past(sale).await
@@ -104,7 +105,7 @@ impl Catalog {
         self.find(sale, |listing| listing.position_of_sku(sku).map(|position| (listing, position))).await
     }
 
-    /// The same, from a copy that also knows `variant`.
+    /// Like [`Self::item`], but by id. Refreshes the catalog if it lacks `variant`.
     pub async fn item_by_id(
         &self,
         id: ItemId,
@@ -124,7 +125,7 @@ impl Catalog {
         .await
     }
 
-    /// The sale, if it still has `item` at `position`, and that has a variant with this SKU.
+    /// The item's sale, if `item` is still at `position` in it and has a variant with this SKU.
     pub async fn sale_with_variant(&self, item: &Item, position: usize, sku: &str) -> Result<Option<Arc<CatalogSale>>> {
         let has_it = |newer: &Item| newer.id == item.id && newer.find_variant(sku).is_ok();
         self.find(&item.sale_id, |listing| has_it(&listing.items.get(position)?.item).then_some(listing)).await
@@ -134,7 +135,8 @@ impl Catalog {
     /// past sales may be left out.
     pub async fn sales(&self, after: &str, limit: usize) -> Result<(Vec<Arc<CatalogSale>>, bool)> {
         let all = self.all_sales(after, limit).await;
-        // If Postgres is there, it was only the readers' queue that was too long.
+        // If Postgres answers a refresh, the read failed only because the queue of public reads was too long. Return
+        // that error, and keep the partial list below for outages.
         if all.is_ok() || with_timeout(MISS_TIMEOUT / 2, "Postgres", self.refresh()).await.is_ok() {
             return all;
         }

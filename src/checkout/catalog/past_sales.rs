@@ -1,4 +1,4 @@
-//! Sales that ended long ago. They are read when someone asks, and only so many are kept.
+//! A cache of bounded size for sales that ended long ago. They are loaded on demand.
 
 use std::sync::Arc;
 
@@ -9,11 +9,11 @@ use super::listing::{CatalogBuilder, CatalogSale};
 use crate::support::batcher::{Batch, Batcher};
 use crate::support::fault::Result;
 
-/// In items and variants. The largest sale fits, and so does a page of the list.
+/// The cache's capacity, in items and variants. The largest sale fits, and so does a page of the list of sales.
 const MAX_KEPT: u64 = 100_000;
 const USUAL_SIZE: u64 = 20;
 
-/// A sale that changes is listed among the current ones, which hide its copy here.
+/// Needs no invalidation on an edit: an edited sale joins the current sales, which are searched first.
 pub(super) struct PastSales(Batcher<Load>);
 
 struct Load {
@@ -55,7 +55,7 @@ impl PastSales {
     /// `None` if there is no such sale.
     pub async fn get(&self, id: &str) -> Result<Option<Arc<CatalogSale>>> {
         match self.kept(id) {
-            // Postgres would refuse the whole batch for it.
+            // Postgres would fail the whole batch over an id with a NUL byte.
             None if !id.contains('\0') => self.0.submit(id.to_owned()).await,
             kept => Ok(kept),
         }

@@ -1,5 +1,5 @@
-//! A sale's remaining stock for its public page. However many are watching, it is read at most twice a second, and then
-//! only for the items that have been active.
+//! A cache of a sale's remaining stock, for its public page. However many people load the page, the stock is read at
+//! most twice a second, and then only for the items that have been active.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -17,7 +17,7 @@ use crate::support::single_flight::{SingleFlight, Work};
 const FRESH_FOR: Duration = Duration::from_millis(500);
 /// All items are read this often, in case Redis has lost the mark that one is active.
 const READ_ALL_AFTER: Duration = Duration::from_secs(30);
-/// After this a reader gets the last figures.
+/// How long a request waits for a new reading before it gets the cached figures.
 const MAX_WAIT: Duration = Duration::from_secs(1);
 const POSTGRES_TIMEOUT: Duration = Duration::from_millis(250);
 
@@ -33,10 +33,10 @@ struct StockReader {
 }
 
 struct Reading {
-    /// The same allocation for as long as the figures are the same.
+    /// Stays the same allocation until a figure changes, so that a change shows in the pointer.
     free: Arc<[FreeUnits]>,
     fresh_until: Instant,
-    /// When the last reading began, and the last one of all items. `None` if a store did not answer.
+    /// When the last reading began, and when the last reading of all items began. `None` if a store did not answer.
     taken_at: Option<(Instant, Instant)>,
 }
 
@@ -60,7 +60,7 @@ impl Remaining {
         self.reader.last.lock().free.clone()
     }
 
-    /// Makes the next [`Self::get`] look for changes, so that an admin sees their own.
+    /// Makes the next [`Self::get`] look for changes, so that an admin sees their own edit at once.
     pub fn invalidate(&self) {
         self.reader.last.lock().fresh_until = Instant::now();
     }
@@ -84,10 +84,11 @@ impl StockReader {
         }
     }
 
-    /// From Redis, or for an item that Redis cannot speak for, from Postgres. Also says whether every store answered.
+    /// Reads free units from Redis, or from Postgres for an item that is stale or unreadable in Redis. Also says
+    /// whether every store answered.
     async fn read(&self, items: &[ItemId]) -> (Vec<Option<FreeUnits>>, bool) {
         let Inventory { store, redis, public_reads, .. } = &self.inventory;
-        // What the items were listed with is from Postgres too.
+        // A listing that was just built has its figures from Postgres, so there is no need to query it again.
         let has_fresh_rows = self.listed_at.elapsed() < FRESH_FOR && self.last.lock().taken_at.is_none();
         let in_redis = public_reads.ask_redis(counters_of(redis, items)).await;
         let mut all_answered = in_redis.iter().all(Result::is_ok);

@@ -1,6 +1,8 @@
-//! What Redis last said is left of an item, and how much of that this gateway's purchases are on their way to take.
+//! Limits how many purchases go to Redis at once. Tracks the stock that Redis last reported for an item, and how much
+//! of it this gateway's purchases in flight have earmarked.
 //!
-//! These figures decide nobody's purchase. They choose which question Redis is asked and when, and what a refusal offers instead.
+//! These figures never decide a purchase. They only choose which script is called and when, and which variants a
+//! refusal offers instead.
 
 use std::sync::Arc;
 
@@ -21,9 +23,9 @@ pub(in crate::checkout) struct Earmarks {
 
 #[derive(Default)]
 struct Units {
-    /// `None` until Redis has answered, and after it has failed to. Every earmark is then granted.
+    /// Redis's last report. `None` before its first answer and after a failed call, when every earmark is granted.
     heard: Option<Availability>,
-    /// The earmarks, and their units.
+    /// The number of earmarks. `earmarked` is the sum of their units.
     count: usize,
     earmarked: i64,
     by_variant: foldhash::HashMap<Option<VariantId>, VariantUnits>,
@@ -32,8 +34,9 @@ struct Units {
 #[derive(Default)]
 struct VariantUnits {
     earmarked: i64,
-    /// The units of the earmarks that have won nothing since the variant's stock last moved. As many more may be earmarked,
-    /// so that a crowd which fails for other reasons, such as an old price, does not queue for the last unit one at a time.
+    /// Extra units that may be earmarked beyond the stock: those of the earmarks that have won nothing since the
+    /// variant's stock last changed. Without this, a crowd that fails for another reason, such as an old price, would
+    /// queue for the last unit one at a time.
     overbooking: i64,
     waiting: Arc<Notify>,
 }
@@ -42,11 +45,12 @@ struct VariantUnits {
 pub(in crate::checkout) enum NoEarmark {
     /// The sale is closed, or what is asked for is sold out.
     NothingOnSale,
-    /// This is ready once another try is worth while.
+    /// Purchases in flight have earmarked all units. The future completes when it is worth trying again.
     AllEarmarked(OwnedNotified),
 }
 
-/// The units that one purchase is on its way to take. They count until it is dropped. The default one earmarks nothing.
+/// The units that one purchase in flight may take. They stay earmarked until this guard is dropped. The default
+/// value earmarks nothing.
 #[derive(Default)]
 pub struct Earmark {
     earmarks: Option<Arc<Earmarks>>,
@@ -68,7 +72,7 @@ impl Units {
         })
     }
 
-    /// Thousands may be waiting, so only those are woken who need not wait again.
+    /// Thousands may be waiting, so this wakes only those whose variant now has units to earmark or is off sale.
     fn wake_waiting(&self) {
         for (&variant, of_variant) in &self.by_variant {
             if self.has_nothing_on_sale(variant) || !self.is_all_earmarked(variant) {
@@ -105,13 +109,13 @@ impl Earmarks {
         Ok(earmark)
     }
 
-    /// How many purchases are on their way to Redis's decision.
+    /// How many earmarked purchases are waiting for Redis's decision.
     pub fn count(&self) -> usize {
         self.units.lock().count
     }
 
-    /// Takes in what Redis has said, or that it has failed to, and ends the earmarks that this was the answer to. Both happen
-    /// at once, or the units that have just been taken would seem to be free.
+    /// Stores the stock that Redis has reported (`None` after a failure) and releases the `answered` earmarks. Both
+    /// happen under one lock, or the units that have just been sold would briefly seem free.
     pub fn hear(&self, heard: Option<Availability>, answered: impl IntoIterator<Item = Earmark>) {
         if let Some(variants) = heard.as_ref().map(|heard| heard.free.variants_in_stock())
             && variants != self.variants_in_stock()
@@ -142,7 +146,7 @@ impl Earmarks {
 }
 
 impl Earmark {
-    /// Lets all who wait go on, so that they do not meet a failing Redis a few at a time.
+    /// Releases the earmark and every waiting purchase, so that they do not run into a failing Redis a few at a time.
     pub fn end_after_failure(self) {
         if let Some(earmarks) = self.earmarks.clone() {
             earmarks.hear(None, [self]);
@@ -174,7 +178,7 @@ mod tests {
         Some(Availability { closed: None, free: FreeUnits { item, variants: variants.to_vec() } })
     }
 
-    /// What an earmark that must wait is waiting for.
+    /// The notification that a purchase waits on when all units are earmarked.
     fn wait(earmarks: &Arc<Earmarks>, variant: Option<VariantId>) -> std::pin::Pin<Box<OwnedNotified>> {
         let Err(NoEarmark::AllEarmarked(changed)) = earmarks.earmark(variant, 1) else {
             unreachable!("it need not wait")

@@ -1,7 +1,9 @@
-//! A gateway's own set of a crowded item's past buyers, with which it refuses everyone else with no call to Redis.
+//! How a crowd is refused without calling Redis: the gateway caches the item's past buyers, who might be retrying an
+//! order, and refuses everyone else from memory.
 //!
-//! The set is used only during a lease from Redis, in which no winner is answered whom the set could lack. Each renewal
-//! brings the new buyers and what is left. `lua/inventory/availability.lua` has Redis's side.
+//! The cache is used only during a lease from Redis. Until the lease ends, no winner who is missing from the cache is
+//! answered. Each renewal brings the new buyers and the remaining stock. Redis's side is in
+//! `lua/inventory/availability.lua`.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -19,13 +21,14 @@ use crate::domain::sale::free_units::{Attempt, Availability};
 use crate::inventory::cache::{ItemCache, Lease, SHORT_LEASE};
 use crate::support::fault::{Fault, Result, catch_panic};
 
-/// About 8 MB, and a second of Redis's time to read.
+/// An item with more orders gets no cache. This many take about 8 MB, and a second of Redis's time to read.
 const MAX_KEPT_ORDERS: i64 = 500_000;
-/// So that a renewal which comes late still comes in time.
+/// Several, so that a late renewal still arrives before the lease ends.
 const RENEWALS_PER_LEASE: u32 = 5;
-/// The set is dropped when it has been of no use for this long.
+/// The cache is dropped when it has not been used for this long.
 const IDLE_FOR: Duration = Duration::from_millis(200);
-/// Otherwise a gateway that cannot keep up would have Redis list all buyers over and over.
+/// Delay before loading the cache again. Without it, a gateway that cannot keep up would have Redis list all
+/// buyers over and over.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(250);
 
 pub(super) struct LeasedBuyers {
@@ -38,7 +41,7 @@ pub(super) struct LeasedBuyers {
 }
 
 struct Leased {
-    /// Hashes of the past buyers. Someone else who collides with one is merely asked about.
+    /// Hashes of the past buyers. A collision is harmless: that buyer is checked in Redis instead.
     buyers: foldhash::HashSet<u64>,
     availability: Availability,
     lease_end: Instant,
@@ -62,7 +65,7 @@ impl Leased {
         self.availability.refusal_of(attempt).filter(|_| Instant::now() < self.lease_end)
     }
 
-    /// The lease is counted from when we `asked` for it, less a tenth in case our clock runs slower than Redis's.
+    /// The lease is counted from when we `asked` for it, and cut by a tenth in case our clock runs slower than Redis's.
     fn renew(&mut self, availability: &Availability, asked: Instant, length: Duration) {
         if !length.is_zero() {
             (self.availability, self.lease_end) = (availability.clone(), asked + length * 9 / 10);
@@ -80,14 +83,15 @@ impl LeasedBuyers {
         let known = self.known.read();
         let known = known.as_ref()?;
         let refusal = known.refusal_for_new_buyers(attempt)?;
-        // Read first, so that busy cores share the cache line instead of fighting over it.
+        // Load before storing, so that busy cores share the CPU cache line instead of contending for it.
         if !self.is_used.load(Relaxed) {
             self.is_used.store(true, Relaxed);
         }
         (!known.may_have_ordered(buyer)).then_some(refusal)
     }
 
-    /// Keeps the set for as long as a crowd is refused, with its help or by Redis.
+    /// Starts the task that loads the cache and renews the lease, unless it is running. The task runs for as long as a
+    /// crowd is being refused, from the cache or by Redis.
     pub fn start(self: &Arc<Self>) {
         self.is_used.store(true, Relaxed);
         if self.is_running.swap(true, Relaxed) {
@@ -95,7 +99,7 @@ impl LeasedBuyers {
         }
         let this = self.clone();
         tokio::spawn(async move {
-            // Whatever ends it, Redis is simply asked about each batch of callers again.
+            // However the task ends, screening falls back to asking Redis about each batch of callers.
             let crowd_has_gone = matches!(catch_panic("the lease", this.keep_renewing()).await, Ok(Some(())));
             *this.known.write() = None;
             if !crowd_has_gone {
@@ -105,13 +109,14 @@ impl LeasedBuyers {
         });
     }
 
-    /// Returns when the crowd has gone, or with `None` if the set cannot be kept.
+    /// Returns `Some` once the cache is idle, or `None` if it cannot be kept: it is stale, or the
+    /// item has too many orders.
     async fn keep_renewing(&self) -> Result<Option<()>> {
         let take_lease = async |known| {
             let lease = self.cache.take_lease(known, self.pause.revision()).await?.trusted();
             Ok::<_, Fault>(lease.filter(|lease| lease.version.placed <= MAX_KEPT_ORDERS))
         };
-        // From this lease on Redis lists the new buyers, so the renewal brings those whom the scan misses.
+        // The first lease makes Redis list new buyers, so the first renewal brings any buyers that the scan misses.
         let Some(Lease { mut version, availability, .. }) = take_lease(None).await? else { return Ok(None) };
         let mut known = Leased { buyers: Default::default(), availability, lease_end: Instant::now() };
         self.cache.past_buyers(|buyer| known.add(buyer)).await?;
@@ -132,7 +137,7 @@ impl LeasedBuyers {
     }
 
     fn apply(&self, lease: &Lease, asked: Instant) {
-        // Otherwise the answers to those purchases bring newer figures.
+        // Skipped while purchases are in flight, since their replies bring newer stock figures than the lease's.
         if self.earmarks.count() == 0 {
             self.earmarks.hear(Some(lease.availability.clone()), []);
         }

@@ -1,9 +1,12 @@
-//! Who can still win an item? The answer keeps everyone else away from the rate limiter's call and the reserve script.
+//! Refuses buyers who cannot win an item early, so that they cost no call to the shared rate
+//! limiter or the reserve script.
 //!
-//! Someone cannot win if the sale is closed, what they want is sold out or it is not their turn, and they have no order
-//! that they could be retrying. Redis says so for a batch of buyers in one call, and to a crowd `lease.rs` says so from memory.
+//! Someone cannot win if the sale is closed, what they want is sold out or it is not their turn, and they
+//! have no order that they could be retrying. One call to Redis checks a batch of buyers. For a crowd,
+//! `lease.rs` answers from memory.
 //!
-//! While units are left, only as many purchases go on as there are units. The rest wait here for Redis's answers to those.
+//! While units are left, only as many purchases go to Redis as there are units. The rest wait here
+//! until those are answered.
 
 pub mod earmarks;
 mod lease;
@@ -24,7 +27,7 @@ use crate::support::fault::Result;
 const CROWD: usize = 16;
 
 pub enum Chance {
-    /// The purchase should go to Redis, and take this along.
+    /// The purchase should go to Redis, holding this earmark.
     MayWin(Earmark),
     Loses(Refusal),
 }
@@ -40,9 +43,10 @@ struct Check {
 
 enum Checked {
     Loses(Refusal),
-    /// They may be retrying an order. Or the sale is closed and there is no crowd, so they are counted like any buyer.
+    /// The buyer may be retrying an order. Or the sale is closed and there is no crowd, so the request goes through the
+    /// rate limiter like any other buy.
     GoesOn,
-    /// Units are on sale after all, or Redis does not know.
+    /// Units are on sale after all, or the item is stale in Redis.
     MayBeOnSale,
 }
 
@@ -66,7 +70,7 @@ impl Screening {
             match earmarks.earmark(variant, quantity) {
                 Ok(earmark) => return Ok(Chance::MayWin(earmark)),
                 Err(NoEarmark::AllEarmarked(changed)) => {
-                    // A crowd is about to be refused, and reading the past buyers takes a moment.
+                    // A crowd is about to be refused. Start loading the past buyers now, since that takes a moment.
                     if earmarks.count() >= CROWD {
                         leased.start();
                     }
@@ -118,8 +122,8 @@ impl Batch for Check {
     }
 }
 
-/// A past buyer goes on, since they may be retrying an order. So does a lone buyer in a closed sale, whom the reserve script
-/// can tell more exactly why.
+/// A past buyer is let through, since they may be retrying an order. So is a buyer in a closed sale when there is no
+/// crowd, since the reserve script can give a more exact reason for refusing.
 fn judge(availability: &Availability, attempt: Attempt, has_ordered: bool, is_crowd: bool) -> Checked {
     match availability.refusal_of(attempt) {
         None => Checked::MayBeOnSale,

@@ -19,13 +19,14 @@ static LEASE: Script =
 static BUYERS: Script =
     script!("inventory/server.lua", "inventory/item.lua", "inventory/buyers_scan.lua"; flags = "no-writes");
 
-/// A lease while nothing is on sale, and so the longest that units which come back wait for it.
+/// The length of a lease while nothing is on sale, and so the longest that returned units wait to go on sale.
 pub const LONG_LEASE: Duration = Duration::from_millis(100);
-/// A lease while something is on sale, and so the longest that its winners' answers wait for it.
+/// The length of a lease while something is on sale, and so the longest that a winner's answer is delayed.
 pub const SHORT_LEASE: Duration = Duration::from_millis(40);
 const PAGE_FIELDS: u32 = 2_000;
 
-/// Names one set of past buyers: within an epoch, only an order adds to it and nothing takes from it.
+/// The version of an item's set of past buyers. Within an epoch, only a new order adds to the set
+/// and nothing is removed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct BuyersVersion {
     pub epoch: i64,
@@ -39,18 +40,19 @@ pub struct BuyersCheck {
     pub has_ordered: Vec<bool>,
 }
 
-/// Redis's answer to a gateway that keeps an item's past buyers.
+/// Redis's answer to a gateway that caches an item's past buyers.
 pub struct Lease {
     pub availability: Availability,
-    /// For this long no winner is answered whom `version` lacks. Zero if Redis promises nothing.
+    /// For this long, no winner who ordered after `version` is answered. Zero if no lease was granted.
     pub length: Duration,
     pub version: BuyersVersion,
-    /// Those who have ordered since the version that was asked about.
+    /// The buyers who have ordered since the version that the gateway sent.
     pub new_buyers: Vec<Bytes>,
 }
 
 impl ItemCache {
-    /// `paused_in` is the revision of the sale in which the caller knows it to be paused.
+    /// Reads the item's availability and which of `buyers` have ordered it. `paused_in` is the sale's revision, if the
+    /// caller knows the sale to be paused.
     pub async fn check_buyers(
         &self,
         buyers: impl ExactSizeIterator<Item = &str>,
@@ -70,8 +72,8 @@ impl ItemCache {
         self.run(&CHECK, args, read).await
     }
 
-    /// Takes a lease, or renews one whose buyers have reached `known`. That is stale too if Redis no longer knows who has
-    /// ordered since.
+    /// Takes a lease, or renews one for a cache of buyers at version `known`. The answer is also stale if Redis no
+    /// longer has the list of buyers since that version.
     pub async fn take_lease(&self, known: Option<BuyersVersion>, paused_in: Option<i64>) -> Result<Cached<Lease>> {
         let args = Args::default().int(paused_in.unwrap_or(0)).bytes("lease").millis(LONG_LEASE).millis(SHORT_LEASE);
         let args = known.into_iter().fold(args, |args, known| args.int(known.epoch).int(known.placed));
@@ -86,7 +88,7 @@ impl ItemCache {
         self.run(&LEASE, args, read).await
     }
 
-    /// Calls `each` for every past buyer. It may miss those who order meanwhile.
+    /// Calls `each` for every past buyer. It may miss buyers who order during the scan.
     pub async fn past_buyers(&self, mut each: impl FnMut(&[u8])) -> Result<()> {
         let mut cursor = SCAN_START;
         loop {

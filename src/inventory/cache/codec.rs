@@ -32,7 +32,7 @@ pub struct KeyRecord {
     pub id: OrderId,
     pub fingerprint: RequestFingerprint,
     pub price: i64,
-    /// How it ended, once its units have been released.
+    /// The order's final status, once its units have been released.
     pub final_status: Option<Status>,
 }
 
@@ -42,7 +42,7 @@ pub struct KeyRecord {
 pub struct KnownTerms(pub Bytes);
 
 impl KnownTerms {
-    /// All zeros while they are not known, which the script answers with the right ones.
+    /// All zeros until the terms are known. The script then replies with the right terms, and the call is retried.
     pub fn of(&self, variant: Option<VariantId>) -> HoldTerms {
         let mut packed = &self.0[..];
         let terms = hold_terms(&mut packed).unwrap_or(HoldTerms { price: 0, limit: 0, epoch: 0 });
@@ -139,12 +139,12 @@ pub fn free_units(reply: &mut ScriptReply) -> Result<FreeUnits> {
     Ok(FreeUnits { item, variants: variants.map(|&[free, _price, _added]| i64::from_be_bytes(free)).collect() })
 }
 
-/// Reads why the sale is closed, then the same.
+/// Reads why the sale is closed, if it is, and then the free units.
 pub fn availability(reply: &mut ScriptReply) -> Result<Availability> {
     Ok(Availability { closed: why_closed(&reply.bytes()?), free: free_units(reply)? })
 }
 
-/// Reads a word of `why_closed` in `item.lua`.
+/// Parses the word that `why_closed` in `item.lua` returns.
 pub fn why_closed(word: &[u8]) -> Option<Refusal> {
     match word {
         b"not_started" => Some(Refusal::NotStarted),
@@ -218,7 +218,7 @@ pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
     Some(Reservation { purchase, terms })
 }
 
-/// Reads the rest of a script's reply as pairs of id and entry. Also returns the ids of those that make no sense.
+/// Reads the rest of a script's reply as pairs of id and entry. Also returns the ids of entries that cannot be decoded.
 pub fn journal_entries(mut reply: ScriptReply) -> Result<(Vec<Reservation>, Vec<Bytes>)> {
     let (mut reservations, mut unreadable) = (Vec::new(), Vec::new());
     while reply.remaining() > 0 {

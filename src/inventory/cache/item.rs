@@ -1,4 +1,4 @@
-//! One item's keys, and the scripts that bring them up to what Postgres has committed.
+//! One item's keys in Redis, and the scripts that apply changes which Postgres has committed.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -80,7 +80,7 @@ pub struct ItemCache {
     item: ItemId,
     /// State, holders, journal and recent buyers.
     pub(super) keys: [Bytes; 4],
-    /// What the last call to reserve found.
+    /// The item's terms, cached from the last call to `reserve`.
     pub(super) terms: Arc<Mutex<KnownTerms>>,
 }
 
@@ -94,13 +94,13 @@ impl ItemCache {
         self.item
     }
 
-    /// State, holders and journal, and `fourth` in the place of the recent buyers.
+    /// The state, holders and journal keys, with `fourth` in place of the recent buyers' key.
     pub(super) fn keys_with(&self, fourth: Bytes) -> [Bytes; 4] {
         let [state, holders, journal, _recent_buyers] = self.keys.clone();
         [state, holders, journal, fourth]
     }
 
-    /// Runs a script that may find the item stale, and otherwise has `read` make sense of its reply.
+    /// Runs a script, and decodes its reply with `read` unless the script finds the item stale.
     pub(super) async fn run<T>(
         &self,
         script: &'static Script,
@@ -111,8 +111,8 @@ impl ItemCache {
         if reply.outcome() == b"stale" { Ok(Cached::Stale) } else { read(reply).map(Cached::Trusted) }
     }
 
-    /// Puts back the units of `orders`, which ended in `epoch`. Like [`Self::sync`], it is done at once for a stale item
-    /// that nobody is rebuilding, since the next rebuild will find the change in Postgres.
+    /// Puts back the units of `orders`, which ended in `epoch`. Like [`Self::sync`], it reports success for a stale
+    /// item that nobody is rebuilding, since the next rebuild will find the change in Postgres.
     pub async fn release(&self, epoch: i64, orders: &[Order]) -> Result<Cached<()>> {
         let mut encoder = Encoder::with_capacity(orders.len() * 96);
         let mut args = Args::with_capacity(1 + orders.len() * 5).int(epoch);
@@ -126,8 +126,8 @@ impl ItemCache {
         self.run(&RELEASE, args, |_| Ok(())).await
     }
 
-    /// Applies `terms` unless Redis has later ones. Returns what is left of a lease, during which
-    /// a gateway may still answer as if nothing had changed.
+    /// Applies `terms` unless Redis has later ones. Returns the time left on any lease, during which a gateway may
+    /// still answer as if nothing had changed.
     pub async fn sync(&self, terms: &ItemTerms) -> Result<Cached<Duration>> {
         self.run(&SYNC, sync_args(terms), |mut reply| reply.millis()).await
     }
@@ -168,7 +168,7 @@ impl ItemCache {
         self.run(&INSPECT, Args::default().int(max_entries), read).await
     }
 
-    /// Deletes the item's keys and says whether it could: a journal that is not empty is never deleted.
+    /// Deletes the item's keys, unless its journal has entries. Returns whether it did.
     pub async fn evict(&self) -> Result<bool> {
         Ok(self.redis.run(&EVICT, &self.keys, Args::default()).await?.outcome() == b"done")
     }

@@ -1,4 +1,4 @@
-//! Reading and trimming the journal. These work in any state of the item, since a rebuild depends on them.
+//! Reading and trimming the journal. These calls also work on a stale or closed item, since a rebuild depends on them.
 
 use std::time::{Duration, Instant};
 
@@ -24,15 +24,15 @@ static PUT_BACK: Script =
 static SET_ASIDE_ENTRY: Script = script!("inventory/set_aside_entry.lua"; flags = "allow-oom");
 static RECOVERY_LEASE: Script = script!("inventory/recovery_lease.lua"; flags = "allow-oom");
 
-/// How long a process that dies while recovering keeps the others waiting.
+/// The length of the recovery lease, and so how long other processes wait if its holder dies.
 const RECOVERY_LEASE_MS: u32 = 3_000;
 const PAGE_ENTRIES: u32 = 1_000;
-/// An entry may hold personal data, so it is not kept for ever.
+/// How long a set-aside entry is kept. It may hold personal data, so it must expire.
 const SET_ASIDE_FOR: Duration = Duration::from_secs(30 * 86_400);
 
 pub struct JournalPage {
     pub reservations: Vec<Reservation>,
-    /// The ids of the entries that make no sense.
+    /// The ids of the entries that cannot be decoded.
     pub unreadable: Vec<Bytes>,
     /// The cursor of the next page, if there is one.
     pub next: Option<Bytes>,
@@ -58,8 +58,9 @@ impl ItemCache {
         Ok(JournalPage { reservations, unreadable, next })
     }
 
-    /// Waits up to `limit` for the holds that are in the journal now to leave it, and says whether they have. While people
-    /// keep buying, it is never empty. A backlog of more than a page is not waited for.
+    /// Waits up to `limit` for the holds that are in the journal now to leave it, and says whether they have. Later
+    /// holds are ignored, since the journal is never empty while people keep buying. Returns false at once for a
+    /// backlog of more than a page.
     pub async fn wait_until_recorded(&self, limit: Duration) -> Result<bool> {
         const LOOK_EVERY: Duration = Duration::from_millis(10);
         let (began, mut awaited) = (Instant::now(), None::<foldhash::HashSet<OrderId>>);
@@ -84,7 +85,7 @@ impl ItemCache {
         self.keys_with(self.redis.item_key(self.item(), format_args!("set-aside:{}", hex::encode(id))))
     }
 
-    /// Takes an entry out of the journal, and keeps it for a while. `id` is as the journal has it.
+    /// Moves an entry from the journal to a key of its own, which expires. `id` is the raw field name in the journal.
     pub async fn set_aside(&self, id: Bytes) -> Result<()> {
         let keys = self.keys_with_set_aside(&id);
         self.redis.run(&SET_ASIDE, &keys, Args::default().bytes(id).millis(SET_ASIDE_FOR)).await.map(drop)
@@ -102,7 +103,7 @@ impl ItemCache {
         let Some(Reservation { mut purchase, terms }) =
             codec::order_id(id).and_then(|id| codec::reservation(id, &entry))
         else {
-            // A later release may be able to read it, so it is left as it is.
+            // The entry cannot be decoded. A later release may be able to read it, so it is left as it is.
             let names_buyer = entry.windows(buyer.len().max(1)).any(|text| text == buyer.as_bytes());
             return Ok(Erasure { erased: 0, still_open: names_buyer.into() });
         };

@@ -1,4 +1,4 @@
-//! Reading many items, in calls that are short enough for buyers not to notice them, one call at a time.
+//! Reading many items. The calls are short and, except on a Cluster, made one at a time, so they do not delay buyers.
 
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
@@ -12,7 +12,7 @@ static INSPECT: Script =
     script!("inventory/server.lua", "inventory/item.lua", "inventory/inspect_many.lua"; flags = "no-writes");
 static LENGTHS: Script = script!("inventory/journal_lengths.lua"; flags = "no-writes");
 
-/// Each takes Redis about half a millisecond.
+/// Each call takes Redis about half a millisecond.
 const COUNTERS_PER_CALL: usize = 50;
 const LENGTHS_PER_CALL: usize = 250;
 /// On a Cluster each item has a slot of its own, and so needs a call of its own.

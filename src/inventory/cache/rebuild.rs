@@ -18,7 +18,8 @@ static STAGE: Script =
 static INSTALL: Script =
     script!("inventory/server.lua", "inventory/item.lua", "inventory/rebuild_install.lua"; flags = "allow-oom");
 
-/// How long a process that has died keeps an item closed before another takes over.
+/// The length of the rebuild lease, and so how long an item stays closed after its builder dies
+/// before another takes over.
 const LEASE_MS: u32 = 1_000;
 
 pub enum RebuildStart {
@@ -35,11 +36,11 @@ pub struct RebuildLease {
     token: Bytes,
     /// The item's keys, and this rebuild's staging hash.
     keys: [Bytes; 4],
-    /// The epoch that the snapshot must exceed.
+    /// Redis's current epoch. The snapshot's epoch must be higher.
     pub redis_epoch: i64,
 }
 
-/// One field of an item's holders.
+/// One field of an item's `holders` hash.
 pub enum HolderField {
     Key(RequestKey, KeyRecord),
     Buyer { buyer: String, units: i32, live_order: Option<OrderId> },
@@ -93,7 +94,7 @@ impl RebuildLease {
         self.run(&STAGE, args).await
     }
 
-    /// Renews the lease for as long as it is polled. Returns only when that fails.
+    /// Keeps renewing the lease while the future is polled. Returns only when a renewal fails.
     pub async fn keep(&self) -> Fault {
         loop {
             tokio::time::sleep(Duration::from_millis((LEASE_MS / 4).into())).await;
@@ -103,7 +104,8 @@ impl RebuildLease {
         }
     }
 
-    /// Opens the item with `terms` and the `staged` number of fields.
+    /// Reopens the item with `terms` and the staged holders. `staged` is their number of fields,
+    /// which the script checks.
     pub async fn install(&self, terms: &ItemTerms, staged: i64) -> Result<()> {
         let args = Args::default().bytes(self.token.clone());
         let args = args.int(terms.epoch).int(terms.free).int(terms.placed).int(terms.added);

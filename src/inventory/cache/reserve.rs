@@ -15,13 +15,14 @@ use crate::support::metrics::{BuyPath, BuyStep, METRICS};
 
 static RESERVE: Script = script!("inventory/server.lua", "inventory/item.lua", "inventory/reserve.lua");
 
-/// Keeps one call to a few milliseconds of Redis's time. Lua can unpack 8,000 values, and a winner has four in one command.
+/// Keeps one call to a few milliseconds of Redis's time. Lua can unpack 8,000 values, and each winner
+/// adds four to one command.
 pub const MAX_RESERVE_BATCH: usize = 512;
 const ARGS_PER_PURCHASE: usize = 6;
-/// The first call may only learn the terms, and an edit may come just after it.
+/// The most tries for one batch. The first call may only fetch the item's terms, and an edit may change them again.
 const MAX_CALLS: usize = 4;
 
-/// What the gateway holds against a purchase, as `reserve.lua` reads it.
+/// A reason to refuse a purchase that the gateway has already found, encoded as `reserve.lua` reads it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Objection {
     None = 0,
@@ -41,7 +42,7 @@ pub enum Decision {
 }
 
 pub struct Decisions {
-    /// After the batch.
+    /// What is left after the batch.
     pub availability: Availability,
     /// For this long a gateway with a lease may not know of these winners, and would refuse their retries.
     pub lease_left: Duration,
@@ -50,9 +51,9 @@ pub struct Decisions {
 }
 
 impl ItemCache {
-    /// Decides `purchases` in order. No hold is granted while the journal has `max_backlog` entries. All of them
-    /// name a variant if the item has any, and otherwise none does. `paused_in` is the revision of the sale in which the
-    /// caller knows it to be paused.
+    /// Decides `purchases` in order. No hold is granted while the journal has `max_backlog` entries. Every purchase
+    /// must name a variant if the item has variants, and none may otherwise. `paused_in` is the sale's revision, if the
+    /// caller knows the sale to be paused.
     pub async fn reserve(
         &self,
         purchases: &[Purchase],
@@ -83,8 +84,8 @@ fn objection(purchase: &Purchase, terms: HoldTerms) -> Objection {
     }
 }
 
-/// The units that the batch wants of each variant. Empty unless all of it could take the fast path: nothing is held against
-/// any purchase, each is within the limit, and no buyer comes twice.
+/// The units that the batch wants of each variant. Empty unless the whole batch qualifies for the fast path: no
+/// purchase has an [`Objection`], each is within the limit, and no buyer appears twice.
 fn wanted_units(purchases: &[Purchase], terms: &KnownTerms) -> Vec<u8> {
     let mut buyers = foldhash::HashSet::with_capacity_and_hasher(purchases.len(), Default::default());
     let mut units = foldhash::HashMap::<_, i64>::default();

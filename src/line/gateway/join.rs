@@ -1,4 +1,4 @@
-//! Joining: one transaction for each batch, and a place is committed before it is told of.
+//! Joining a line: one transaction for each batch. A buyer is told of their place only after it is committed.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,9 +16,9 @@ use crate::support::batcher::Batch;
 use crate::support::fault::{Result, with_timeout};
 
 const TIMEOUT: Duration = Duration::from_secs(3);
-/// Otherwise someone could keep a unit from the others for ever, by changing to and fro.
+/// Without a limit, someone could keep a unit from the others for ever by switching variants back and forth.
 pub const MAX_TURNS_GIVEN_UP: i16 = 3;
-/// Each takes a new ticket, so one account could otherwise fill a line.
+/// Each rejoin takes a new ticket, so without a limit one account could fill a line.
 pub const MAX_REJOINS: i16 = 10;
 
 #[derive(Clone)]
@@ -27,11 +27,11 @@ pub struct Entrant {
     pub variant: Option<VariantId>,
     /// Whether they want a new place at the back, should their turn be over.
     pub rejoin: bool,
-    /// In a line with `auto_order`.
+    /// What to order in their turn. Only in a line with `auto_order`.
     pub order: Option<OrderRequest>,
     /// The address to count the entry against, should the line have a cap. `None` while the cap's rule is off.
     pub address: Option<IpNet>,
-    /// False while the cap's rule only watches.
+    /// False while the cap's rule is in shadow mode.
     pub enforce_cap: bool,
     /// Whether the guard has been asked about their Turnstile token, and has let them through.
     pub challenged: bool,
@@ -39,7 +39,7 @@ pub struct Entrant {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Joined {
-    /// Now, or before.
+    /// They have a place, new or from an earlier join.
     Yes,
     /// They have changed their variant, and given up an open turn for that.
     GaveUpTurn,
@@ -49,7 +49,8 @@ pub enum Joined {
     OverCap,
     /// The line asks for a challenge, and they have not been through one.
     Unchallenged,
-    /// They asked for another variant during a turn, and have given up too many that way. They keep this one.
+    /// They asked for another variant during a turn, but have given up too many turns that way. They
+    /// keep the current turn.
     TooManyTurnsGivenUp,
     TooManyRejoins,
     /// They asked to rejoin, and have an order that holds stock.
@@ -57,7 +58,7 @@ pub enum Joined {
     /// They asked for a change while their turn places their order.
     BeingOrderedFor,
     Refused(OrderRefusal),
-    /// The batch had another request of theirs, so this one must be sent again.
+    /// The same buyer has an earlier request in this batch, so this one must be retried.
     Repeat,
     NotOpen,
     Closed,
@@ -119,7 +120,7 @@ async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined
     changes.save(line).await.map(|()| answers)
 }
 
-/// What a batch does to a line. Each step gives as its error any answer but a plain yes.
+/// The changes that a batch makes to a line. Its methods return every answer other than `Joined::Yes` as an `Err`.
 struct Changes<'a> {
     snapshot: &'a LineSnapshot,
     entries_by_address: foldhash::HashMap<&'a str, u32>,
@@ -151,7 +152,7 @@ impl<'a> Changes<'a> {
         if over_cap { Err(Joined::OverCap) } else { Ok(()) }
     }
 
-    /// They have been through the challenge and been counted for their address once, which is enough.
+    /// Skips the challenge and the address cap, which applied when the buyer first joined.
     fn rejoin(&mut self, entrant: &'a Entrant, entry: &KnownEntry) -> Result<(), Joined> {
         if entry.holds_stock {
             return Err(Joined::HasOrder);

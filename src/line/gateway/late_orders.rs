@@ -1,5 +1,5 @@
-//! A buyer can give up their turn on one gateway while their buy is on its way through another. Then the order stands,
-//! and the turn counts as used.
+//! Settles a race: a buyer gives up their turn on one gateway while their buy is in flight on another. The order then
+//! stands, and the turn counts as used.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,7 +12,7 @@ use crate::support::fault::{Result, with_timeout};
 const RECORDING_WAIT: Duration = Duration::from_millis(500);
 const TIMEOUT: Duration = Duration::from_secs(1);
 
-/// Answers for each buyer whether their turn turned out to be used. What this misses, the audit finds.
+/// Answers for each buyer whether their turn was used after all. The audit catches any case that this misses.
 pub(super) struct LateOrders {
     pub inventory: Inventory,
     pub item: ItemId,
@@ -27,7 +27,7 @@ impl Batch for LateOrders {
 
     async fn run(&self, buyers: Vec<Arc<str>>) -> Result<Vec<bool>> {
         let count = async {
-            // Without Redis nobody has bought.
+            // An error is ignored: while Redis is down nobody can buy.
             let _ = self.inventory.cache(self.item).wait_until_recorded(RECORDING_WAIT).await;
             self.inventory
                 .store

@@ -29,20 +29,20 @@ use crate::support::repeat::{Job, Pass};
 use crate::support::single_flight::SingleFlight;
 
 pub const REPORT_INTERVAL: Duration = Duration::from_millis(500);
-/// A poll that finds the replica this old starts a refresh, and one that finds it twice as old waits for it.
+/// A poll that finds the replica this old starts a refresh. One that finds it twice as old also waits for the refresh.
 const REFRESH_AFTER: Duration = Duration::from_millis(100);
-/// How long a request that has a replica to fall back on waits for a newer one.
+/// How long a poll waits for a refresh before it answers from the old replica.
 const REFRESH_WAIT: Duration = Duration::from_millis(50);
-/// How long a request waits before it concludes that the buyer has no place, or no turn.
+/// How long a request waits for a refresh when the replica shows no place or no turn for the buyer.
 const MISS_WAIT: Duration = Duration::from_secs(2);
-/// How long a buy in turn waits to learn that the turn has not been given up.
+/// How long a buy with an open turn waits for a refresh, to check that the turn has not been given up.
 const IN_TURN_WAIT: Duration = Duration::from_millis(500);
 /// Once Postgres has not answered for this long, only [`PATIENT_WAITERS`] buys and polls wait for it.
 const MAX_SILENCE: Duration = Duration::from_millis(250);
-/// The same for joining and withdrawing, which cannot do without it.
+/// Like [`MAX_SILENCE`], for joins and withdrawals. These cannot be answered without Postgres, so they wait longer.
 const MAX_SILENCE_FOR_COMMITS: Duration = Duration::from_secs(1);
 const PATIENT_WAITERS: usize = 16;
-/// A replica that nobody has asked of for this long is dropped.
+/// A replica that has not been refreshed for this long is unused, and is dropped.
 const UNUSED_FOR: Duration = Duration::from_secs(3_600);
 
 /// The lines that this gateway has been asked about.
@@ -73,14 +73,14 @@ impl Lines {
         self.lines.write().entry(item).or_insert_with(new).clone()
     }
 
-    /// Whether this gateway has a replica of the line, and that has its draw. It asks no store.
+    /// Whether this gateway has a replica of the line with the draw made. Never queries a store.
     pub(super) fn has_draw_of(&self, item: ItemId) -> bool {
         let line = self.lines.read().get(&item).cloned();
         line.is_some_and(|line| line.replica().drawn.is_some())
     }
 }
 
-/// Tells Redis who has polled, and wakes their lines: it may be their turn, now that they are there.
+/// Reports to Redis who has polled, and wakes their lines, since an entrant who is back may be due a turn.
 impl Job for Lines {
     fn name(&self) -> &'static str {
         "line_presence"
@@ -108,7 +108,8 @@ impl Job for Lines {
 }
 
 impl LineStatus {
-    /// If this tells of a turn, returns once no gateway would refuse it from a replica that lacks it.
+    /// If this status announces a turn, waits until the turn is [`TURN_KNOWN_AFTER`] old. Before that, another gateway
+    /// could refuse the buy from a replica that lacks the turn.
     pub async fn until_known_everywhere(&self) {
         if let Some(left) = self.turn_known_since.and_then(|since| TURN_KNOWN_AFTER.checked_sub(since.elapsed())) {
             Box::pin(tokio::time::sleep(left)).await;
@@ -130,11 +131,11 @@ impl Line {
     }
 
     async fn refresh_within(&self, limit: Duration) -> Result<()> {
-        // Boxed, so that its size is not part of every poll's future.
+        // Boxed, so that this slow path does not enlarge every poll's future.
         Box::pin(with_timeout(limit, "Postgres", self.refresher.request())).await
     }
 
-    /// Sees to it that the replica is at most 200 ms old, as long as Postgres answers.
+    /// Keeps the replica at most 200 ms old, as long as Postgres answers.
     async fn keep_fresh(&self) {
         let age = self.replica().age();
         if age > REFRESH_AFTER * 2 {
@@ -163,7 +164,7 @@ impl Line {
         }
     }
 
-    /// The status of a buyer whom the replica knows, without asking further.
+    /// The buyer's status from the replica as it is, without a refresh.
     pub fn known(&self, buyer: &str) -> Option<LineStatus> {
         self.replica().visit(buyer)
     }
@@ -173,7 +174,7 @@ impl Line {
         replica.ticket(buyer).and_then(|ticket| replica.turn(ticket)).is_some_and(KnownTurn::is_withdrawal)
     }
 
-    /// Whether the replica has the buyer down for `variant`.
+    /// Whether the replica shows the buyer in line for `variant`.
     pub fn knows_as(&self, buyer: &str, variant: Option<VariantId>) -> bool {
         let replica = self.replica();
         replica.ticket(buyer).is_some_and(|ticket| replica.variant(ticket) == variant) && replica.visit(buyer).is_some()
@@ -188,19 +189,21 @@ impl Line {
         Ok(joined)
     }
 
-    /// A poll on this gateway shows it from then on, and no gateway that can read the line sells to its turn.
+    /// Takes the buyer out of the line. Once this returns, polls on this gateway show the withdrawal, and no gateway
+    /// that can read the line accepts a buy for their turn.
     pub async fn withdraw(&self, buyer: Arc<str>) -> Result<Withdrawal> {
         let _permit = self.permit_to_wait_for_a_commit()?;
         let mut withdrawal = self.withdraw.submit(buyer.clone()).await?;
         if matches!(withdrawal, Withdrawal::Done(_)) && self.was_used_after_all(buyer).await {
             withdrawal = Withdrawal::TooLate;
         }
-        // It is committed, whether or not this works.
+        // The withdrawal is already committed, so a failed refresh is ignored.
         let _ = self.refresh_within(MISS_WAIT).await;
         Ok(withdrawal)
     }
 
-    /// Waits until every gateway knows that the buyer has given up their turn, and says whether one sold to it first.
+    /// Waits until every gateway knows that the buyer has given up their turn, and says whether a buy
+    /// of theirs got in first.
     async fn was_used_after_all(&self, buyer: Arc<str>) -> bool {
         tokio::time::sleep(TURN_KNOWN_AFTER + BUY_IN_FLIGHT).await;
         let looked = self.late_orders.submit(buyer).await;
@@ -209,9 +212,10 @@ impl Line {
             .unwrap_or(false)
     }
 
-    /// Once Postgres has been silent for long, only a few requests wait for it. `None` while all may.
+    /// Load shedding: once Postgres has not answered for [`MAX_SILENCE_FOR_COMMITS`], a request needs one of a few
+    /// permits to wait for it, and fails without one. `None` while no permit is needed.
     fn permit_to_wait_for_a_commit(&self) -> Result<Option<SemaphorePermit<'_>>> {
-        // It is by refreshes that silence is noticed.
+        // Only a refresh detects that Postgres is not answering, so start one if the replica is old.
         if self.replica().age() > MAX_SILENCE {
             self.start_refresh();
         }
@@ -225,7 +229,8 @@ impl Line {
         Ok(self.replica().visit(buyer))
     }
 
-    /// Whether it is the buyer's turn. While Postgres answers, that includes what another gateway has told them.
+    /// Whether it is the buyer's turn. While Postgres answers, this sees any turn that another
+    /// gateway has told them of.
     pub async fn turn_status(&self, buyer: &str, variant: Option<VariantId>) -> TurnStatus {
         let (known, age) = {
             let replica = self.replica();
@@ -253,8 +258,8 @@ impl Line {
         }
     }
 
-    /// Waits for a refresh, and says whether it came. While Postgres is silent only the few with a `permit` wait, so
-    /// that a crowd does not fill the gateway with waiting requests.
+    /// Waits for a refresh, and says whether it succeeded. Once Postgres has not answered for [`MAX_SILENCE`], only the
+    /// few callers with a `permit` wait, so that a crowd does not fill the gateway with waiting requests.
     async fn refresh_unless_silent(&self, permit: Option<SemaphorePermit<'_>>, limit: Duration) -> bool {
         let patience = || MAX_SILENCE.checked_sub(self.replica().silence.length());
         if permit.is_none() && patience().is_none() {
@@ -291,7 +296,7 @@ impl Batch for Wake {
     type Answer = ();
     const NAME: &'static str = "wakes of lines";
     const MAX_BATCH: usize = 8_192;
-    /// One that is dropped is repeated with the next poll.
+    /// A wake that is dropped because the queue is full is sent again after the next poll.
     const MAX_QUEUED: usize = 8_192;
 
     async fn run(&self, items: Vec<ItemId>) -> Result<Vec<()>> {

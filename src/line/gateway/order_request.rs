@@ -7,7 +7,7 @@ use crate::domain::ids::VariantId;
 use crate::store::line::LineSnapshot;
 use crate::store::line::standing_orders::StandingOrder;
 
-/// When joining again, whatever is absent stays as it was.
+/// When a buyer joins again, the fields that they leave out keep their earlier values.
 #[derive(Clone)]
 pub struct OrderRequest {
     pub quantity: Option<i32>,
@@ -25,7 +25,7 @@ pub struct OrderRequest {
 pub enum OrderRefusal {
     NeedsPaymentMethod,
     OverLimit,
-    /// With the price as it is now.
+    /// Holds the current price.
     PriceChanged(i64),
 }
 
@@ -37,7 +37,7 @@ impl OrderRequest {
         earlier: Option<&StandingOrder>,
     ) -> Result<StandingOrder, OrderRefusal> {
         let price_now = snapshot.price_of(variant);
-        // Finding one's place again must not agree to a price that has risen since.
+        // Joining again just to find one's place must not accept a price that has risen since.
         let price_before = earlier.filter(|earlier| earlier.variant == variant).map(|earlier| earlier.price);
         let price = match self.expected_price {
             None => price_before.unwrap_or(price_now),
@@ -51,7 +51,8 @@ impl OrderRequest {
         if payment_method.is_none() && self.is_paid_through_stripe && price > 0 {
             return Err(OrderRefusal::NeedsPaymentMethod);
         }
-        // A saved card belongs to one customer.
+        // A saved card belongs to one customer, so a new customer replaces the old only along with
+        // a new payment method.
         let (given, kept) = (self.customer.clone(), earlier.and_then(|earlier| earlier.customer.clone()));
         let customer = if self.payment_method.is_some() { given.or(kept) } else { kept.or(given) };
         let earlier_details = earlier.and_then(|earlier| earlier.details.as_ref());

@@ -12,7 +12,7 @@ use crate::store::line::LineSnapshot;
 use crate::support::fault::{Result, STORE_TIMEOUT, with_store_timeout, with_timeout};
 use crate::support::single_flight::Work;
 
-/// For loading a long line, or making its draw.
+/// Timeout for a refresh that has to load a long line or make its draw.
 const LOAD_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub(super) struct LineRefresher {
@@ -26,13 +26,14 @@ impl LineRefresher {
         Self { store, item, replica: RwLock::new(LineReplica::with_buyers()) }
     }
 
-    /// Whether the replica was read a moment ago, and does not have to make the draw.
+    /// Whether catching up to `snapshot` will be quick: the replica was read recently, and need not compute the draw.
     fn is_close_to(&self, snapshot: &LineSnapshot) -> bool {
         let replica = self.replica.read();
         replica.age() < STORE_TIMEOUT && (replica.drawn.is_some() || snapshot.shuffled().is_none())
     }
 
-    /// While this waits on a dead connection, nobody hears of their turn. So it waits long only where there is much to do.
+    /// While a refresh hangs on a dead connection, nobody hears of their turn. So the long timeout is used only when
+    /// there is much to load.
     async fn refresh(&self) -> Result<()> {
         let asked = Instant::now();
         let snapshot = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;

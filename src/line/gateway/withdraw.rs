@@ -11,7 +11,7 @@ use crate::support::fault::{Result, with_store_timeout};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Withdrawal {
-    /// With the ticket that they had.
+    /// Holds the ticket that they had.
     Done(u32),
     NotInLine,
     /// Their turn is over, or is placing their order.

@@ -26,11 +26,11 @@ use crate::store::line::turns::Turn;
 use crate::support::background::in_background;
 use crate::support::fault::Result;
 
-/// Loading is done in steps that keep the request threads waiting for a millisecond or two.
+/// A line is loaded in chunks of this size, each of which blocks the request threads for only a millisecond or two.
 const ENTRIES_PER_READ: u32 = 10_000;
-/// The longest interval grows with the line, so that all of it polls about this often a second.
+/// The target rate of polls for a whole line. The longest poll interval grows with the line to keep near it.
 const POLLS_PER_SECOND: u32 = 20_000;
-/// The tickets are spread over this many maps, since one that grows stops everything while it does.
+/// The tickets are sharded over this many maps, since resizing one large map would block every request on the line.
 const TICKET_MAPS: usize = 256;
 
 #[derive(Clone, Copy)]
@@ -54,7 +54,7 @@ pub(super) struct LineReplica {
     /// When the read that gave `snapshot` began.
     pub read_at: Option<Instant>,
     pub silence: Silence,
-    /// Tickets by a keyed 64-bit hash of their buyer. Workers have no use for them.
+    /// Tickets by a keyed 64-bit hash of their buyer. `None` in a worker, which never looks buyers up.
     tickets: Option<Vec<foldhash::HashMap<u64, u32>>>,
     hasher: std::hash::RandomState,
     loaded: u32,
@@ -71,7 +71,8 @@ pub(super) struct LineReplica {
 }
 
 impl LineReplica {
-    /// A gateway's replica, which finds a buyer's ticket. A worker's, the default, knows only tickets and turns.
+    /// A gateway's replica, which can look up a buyer's ticket. A worker uses the default, which knows
+    /// only tickets and turns.
     pub fn with_buyers() -> Self {
         Self { tickets: Some(vec![Default::default(); TICKET_MAPS]), ..Self::default() }
     }
@@ -108,7 +109,7 @@ impl LineReplica {
         self.variants.get(ticket as usize).copied()
     }
 
-    /// The ticket's turn, unless it has given that up and waits again.
+    /// The ticket's turn, unless the entrant has given it up and is waiting again.
     pub fn turn(&self, ticket: u32) -> Option<&KnownTurn> {
         self.turns.get(&ticket).filter(|turn| turn.outcome != Some(TurnOutcome::GivenUp))
     }
@@ -118,7 +119,7 @@ impl LineReplica {
         Duration::from_secs((snapshot.entrants / POLLS_PER_SECOND).clamp(2, 30).into())
     }
 
-    /// For how long a poll shows that someone is still there: enough to miss two.
+    /// For how long a poll counts its entrant as present: long enough that they can miss two polls.
     fn presence_window(snapshot: &LineSnapshot) -> Duration {
         Self::longest_poll_interval(snapshot) * 3 + Duration::from_secs(4)
     }
@@ -130,7 +131,8 @@ impl LineReplica {
         }
     }
 
-    /// Who has polled since the last call, if anyone, and for how long that counts.
+    /// Takes the bitmap of tickets that have polled since the last call, if any have, with how long
+    /// they count as present.
     pub fn take_seen(&self) -> Option<(Vec<u8>, Duration)> {
         let last = self.seen.iter().rposition(|byte| byte.load(Relaxed) != 0)?;
         let take = |byte: &AtomicU8| if byte.load(Relaxed) == 0 { 0 } else { byte.swap(0, Relaxed) };
@@ -151,7 +153,7 @@ impl LineReplica {
         new.for_each(|ticket| self.requeue(ticket, None));
     }
 
-    /// Brings a ticket's place in the queues up to its turn, and to `variant` if one is given.
+    /// Updates a ticket's place in the queues to match its turn, and moves it to `variant` if one is given.
     fn requeue(&mut self, ticket: u32, variant: Option<VariantId>) {
         if ticket >= self.loaded {
             // It is queued when it is loaded.
@@ -213,7 +215,7 @@ pub(super) async fn catch_up(
         let variants = replica.read().variants.clone();
         drawn = Some(shuffle(snapshot.clone(), variants).await?);
     }
-    // These may be newer than `snapshot`, and are then simply read again next time.
+    // These reads may return changes newer than `snapshot`. That is harmless: the next catch-up applies them again.
     let (mut changes, mut turns) = (Vec::new(), Vec::new());
     if snapshot.revision > revision {
         if has_variants {
@@ -232,7 +234,8 @@ pub(super) async fn catch_up(
     Ok(())
 }
 
-/// Makes the draw, and queues all tickets. Off the request threads, so that other sales do not notice.
+/// Computes the draw, and queues all tickets. Runs on a background thread, so that requests for other
+/// sales are not delayed.
 async fn shuffle(snapshot: LineSnapshot, variants: Vec<VariantId>) -> Result<(Drawn, Queues)> {
     in_background("the draw", move || {
         let drawn = Drawn::new(snapshot.shuffle());

@@ -1,4 +1,4 @@
-//! A line's ranks, sorted by the variant that each names. The line of an item without variants is one queue.
+//! A line's ranks, in one queue for each variant. The line of an item without variants is one queue.
 
 use roaring::RoaringBitmap;
 
@@ -6,14 +6,14 @@ use crate::domain::ids::VariantId;
 
 #[derive(Default)]
 pub(in crate::line) struct Queue {
-    /// Everyone who names its variant and has not withdrawn.
+    /// The ranks of everyone who wants this variant and has not withdrawn.
     pub ranks: RoaringBitmap,
-    /// Those of them who have not had a turn.
+    /// The subset of `ranks` that has not had a turn.
     pub waiting: RoaringBitmap,
 }
 
 impl Queue {
-    /// How many of them wait before `rank`.
+    /// How many entrants are waiting ahead of `rank`.
     pub fn ahead_of(&self, rank: u32) -> u32 {
         rank.checked_sub(1).map_or(0, |before| self.waiting.rank(before) as u32)
     }
@@ -42,7 +42,7 @@ impl Queues {
         &mut self.0[index]
     }
 
-    /// Queues in which everybody waits, from the variant at each rank.
+    /// Builds queues in which everybody is waiting. `variants` gives the variant of each rank, in order.
     pub fn of_ranks(variants: impl Iterator<Item = Option<VariantId>>) -> Self {
         let mut queues = Self::default();
         variants.zip(0..).for_each(|(variant, rank)| _ = queues.get_or_add(variant).ranks.insert(rank));

@@ -12,7 +12,7 @@ pub(in crate::line) struct Silence {
 }
 
 impl Silence {
-    /// A failure says nothing about Postgres once nobody has asked again for this long.
+    /// A failed refresh stops counting as silence if no other has begun within this time, since Postgres may be back.
     const FORGOTTEN_AFTER: Duration = Duration::from_millis(100);
 
     pub fn length(&self) -> Duration {
@@ -24,7 +24,7 @@ impl Silence {
         *self = Self { since: Instant::now().checked_sub(self.length()), failed_at: None };
     }
 
-    /// Postgres has answered one query of several.
+    /// Restarts the clock, because Postgres has answered one of a refresh's queries.
     pub fn restart(&mut self) {
         self.since = Some(Instant::now());
     }

@@ -11,9 +11,9 @@ use crate::domain::ids::{OrderId, VariantId};
 use crate::domain::line::{LapseReason, TurnOutcome};
 use crate::store::line::LineSnapshot;
 
-/// Lets someone wait in three lines at once within the default rate limit.
+/// The shortest poll interval. It lets someone wait in three lines at once within the default rate limit.
 const MIN_POLL_SECONDS: u32 = 2;
-/// People poll a second more slowly for each this many ahead of them.
+/// The poll interval grows by a second for every this many entrants ahead.
 const AHEAD_PER_EXTRA_SECOND: u32 = 100;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
@@ -75,7 +75,7 @@ pub enum TurnStatus {
     InTurn,
     /// It is their turn, but not for this variant.
     ForAnotherVariant,
-    /// They may have an order that a retry is asking for.
+    /// They have had a turn, so the buy may be a retry of an existing order.
     HadOne,
     NeverHadOne,
     /// They may be in line, but are not in turn as far as this gateway knows, and Postgres could not be asked.
@@ -148,7 +148,7 @@ impl LineReplica {
     }
 }
 
-/// At the rate at which turns have been given in the queue so far, and never faster than they may be.
+/// Assumes the queue's average rate of turns so far, capped at `admit_per_second`.
 fn eta_seconds(snapshot: &LineSnapshot, queue: &Queue, ahead: u32) -> Option<u32> {
     let allowed = Some(f64::from(snapshot.terms.admit_per_second)).filter(|&rate| rate > 0.0 && !snapshot.paused)?;
     let running = (snapshot.now - snapshot.drawn_at?).as_seconds_f64().max(1.0);

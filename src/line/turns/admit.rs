@@ -1,4 +1,5 @@
-//! Gives turns: to the first people in line who are still there, as many as the free units can serve, at the sale's rate.
+//! Gives turns: to the first people in line who are still there, as many as the free units can
+//! serve, at the sale's rate.
 //!
 //! Someone who has stopped polling is passed over and keeps their place. Units that come back are handed out the same
 //! way, which makes the line its own waitlist.
@@ -22,7 +23,7 @@ use crate::store::line::turns::{Prolonged, Supply};
 use crate::store::line::{LineSnapshot, LockedLine};
 use crate::support::fault::Result;
 
-/// How long after a poll its gateway may report it, with room to spare.
+/// The longest that a gateway takes to report a poll, with a margin.
 const REPORT_DELAY: Duration = Duration::from_secs(2);
 /// How long a visit waits for the holds in the journal to be recorded.
 const RECORDING_WAIT: Duration = Duration::from_millis(150);
@@ -57,14 +58,14 @@ impl Turns {
         if unlocked.ended {
             return self.close_last_turns(item).await;
         }
-        // From the snapshot that `expect_losers` was given. A later one could show that the last hold has been paid, and the
-        // line would then sleep with nobody having looked for its losers.
+        // Use the same snapshot as `expect_losers` above. If the last hold were paid in between, a later snapshot would
+        // show no reason to come back, and the line would sleep with no search for its losers scheduled.
         let may_get_losers = losers::may_follow(&unlocked);
         let ended_by = unlocked.now - BUY_IN_FLIGHT;
-        // Before the lock, so that joining does not wait for a shuffle.
+        // Catch up before taking the line's lock, so that joins do not wait for a shuffle.
         catch_up(replica, store, unlocked, Instant::now()).await?;
         let cache = self.inventory.cache(item);
-        // A Redis that is full still answers reads, and refuses every buy.
+        // Check writes too: a Redis that is full still answers reads, but refuses every buy.
         let in_redis = tokio::try_join!(cache.counters(), cache.check_writable()).map(|(counters, ())| counters);
         let counters = in_redis.as_ref().ok().and_then(|cached| cached.clone().trusted());
         // A hold in the journal is a used turn and a sold unit that Postgres cannot see yet.
@@ -76,7 +77,7 @@ impl Turns {
         };
 
         let mut line = store.lock_line(item).await?;
-        // Taken before anything is changed: the replica must not count on a revision that may be rolled back.
+        // Copied before any change, so that the replica never catches up to a revision that may be rolled back.
         let snapshot = line.snapshot.clone();
         if snapshot.awaits_beacon() {
             self.drand.ask_for_round_of(&line.commit().await?);
@@ -85,7 +86,8 @@ impl Turns {
         if snapshot.turns_can_run_out() {
             prolong_blocked_turns(&mut line, counters.is_some()).await?;
         }
-        // A turn that ended later may have been used since the journal was looked at.
+        // Only turns that ran out by `ended_by` may lapse. A later one may have been used after
+        // the journal was checked.
         let lapse_by = (all_recorded && snapshot.turns_can_run_out()).then_some(ended_by);
         let supplies = line.close_turns(lapse_by).await?;
         let Plan { turns: wanted, mut next_visit } =
@@ -106,13 +108,14 @@ impl Turns {
             auto_order::place_orders(&self.inventory, item, replica).await?;
         }
         if in_redis?.trusted().is_none() {
-            // No buyer will set off the rebuild, since nobody can buy without a turn.
+            // Rebuild the stale item here. No buyer will trigger that, since nobody can buy without a turn.
             self.inventory.rebuild_if_stale(&cache).await?;
         }
         Ok(next_visit)
     }
 
-    /// So that those who ordered just before the end are shown their order.
+    /// Closes the used turns of a sale that has ended, so that those who ordered just before the end
+    /// are shown their order.
     async fn close_last_turns(&self, item: ItemId) -> Result<NextVisit> {
         let mut line = self.inventory.store.lock_line(item).await?;
         let has_open_turns = line.close_turns(None).await?.iter().any(|supply| supply.open_turns > 0);

@@ -1,5 +1,5 @@
-//! The job that visits lines to give their turns. Only those that have been woken are visited, and a visit that is slow,
-//! as when its line is locked, holds up no other.
+//! The job that visits lines to give their turns. Only those that have been woken are visited, and a visit that is
+//! slow, as when its line is locked, holds up no other.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -17,14 +17,17 @@ use crate::support::fault::{Result, catch_panic, with_timeout};
 use crate::support::repeat::{Job, Pass, or_leave_running};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
-/// Lines that were not busy at their last visit, for each pass. So a crowd of them does not hold up those that were.
+/// How many idle lines a pass takes on top of those that were busy at their last visit. The limit keeps a flood of
+/// newly woken lines from delaying the busy ones.
 const NEWLY_WOKEN_PER_PASS: usize = 32;
 const LINES_AT_ONCE: usize = 4;
-/// How long a pass waits for one visit. After that the visit goes on by itself.
+/// How long a pass waits for one visit. After that the visit continues in the background.
 const PATIENCE: Duration = Duration::from_millis(250);
-/// Each visit takes a connection to Postgres. With this many under way, the pass waits for the next however long it takes.
+/// Each visit takes a Postgres connection. With this many running, a pass waits for each further visit to finish
+/// instead of leaving it in the background.
 const MAX_UNDER_WAY: usize = 2 * LINES_AT_ONCE;
-/// A long line's replica takes a while to load, so it is kept for the next unit that comes back.
+/// How long a worker caches a line's replica. A long line takes a while to load, and is needed again
+/// when a unit comes back.
 const REPLICA_KEPT_FOR: Duration = Duration::from_secs(900);
 
 #[derive(Clone)]
@@ -36,7 +39,7 @@ pub struct Admitter {
 #[derive(Default)]
 struct Visits {
     last: foldhash::HashMap<ItemId, Visited>,
-    /// With when each began.
+    /// The visits that are running, and when each began.
     under_way: foldhash::HashMap<ItemId, Instant>,
     /// Visits that have ended, whose lines have yet to be woken again for their next visit.
     ended: Vec<(WokenLine, NextVisit)>,
@@ -64,7 +67,8 @@ impl Admitter {
             (visits.last.remove(&item).map(|last| last.remembered).unwrap_or_default(), others_are_slow)
         };
         let admit = async {
-            // Otherwise many locked lines would take all connections.
+            // While other visits are slow, skip a locked line. Otherwise visits waiting for locks could
+            // take every connection.
             if others_are_slow && self.turns.inventory.store.is_line_locked(item).await? {
                 return Ok(NextVisit::Soon);
             }
@@ -78,7 +82,7 @@ impl Admitter {
         outcome.map(drop)
     }
 
-    /// Deletes the wakes that visits have answered, and makes those for the next visits.
+    /// Deletes the wake rows that finished visits have handled, and inserts those that schedule the next visits.
     async fn wake_again(&self) -> Result<()> {
         let ended = std::mem::take(&mut self.visits.lock().ended);
         if ended.is_empty() {
@@ -118,7 +122,7 @@ impl Job for Admitter {
         };
         let outcomes: Vec<_> = stream::iter(woken).map(visit).buffer_unordered(LINES_AT_ONCE).collect().await;
         self.wake_again().await?;
-        // One line that fails must not slow the passes down for the others.
+        // Fail the pass only if every visit failed, so that one broken line does not put the others on the retry delay.
         match outcomes.iter().find_map(|outcome| outcome.clone().err()) {
             Some(fault) if outcomes.iter().all(Result::is_err) => Err(fault),
             Some(fault) => {

@@ -1,7 +1,7 @@
 //! Places the orders of open turns, through the same reserve and record as a buy.
 //!
-//! A turn is committed before its order is tried, and stays open until Postgres has that order. The purchase's key
-//! follows from the ticket, so however often it is tried, by whichever worker, it wins once.
+//! A turn is committed before its order is tried, and stays open until Postgres has that order. The purchase's key is
+//! derived from the ticket, so retries by any worker create only one order.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,7 +23,8 @@ const LIMITS: BuyLimits = BuyLimits { record_budget: Duration::from_secs(1), max
 const ORDERS_AT_ONCE: usize = 2_048;
 
 pub(super) async fn place_orders(inventory: &Inventory, item: ItemId, replica: &RwLock<LineReplica>) -> Result<()> {
-    // Under the line's lock, so that nobody withdraws, and no other worker gives up on a turn, meanwhile.
+    // Hold the line's lock throughout, so that nobody withdraws and no other worker lapses a turn
+    // while its order is placed.
     let mut line = inventory.store.lock_line(item).await?;
     if line.snapshot.paused {
         return line.commit().await.map(drop);
@@ -40,7 +41,7 @@ pub(super) async fn place_orders(inventory: &Inventory, item: ItemId, replica: &
             let bought = checkout.buy(purchase(&line.snapshot, turn, order), Earmark::default()).await;
             bought.map(|outcome| lapse_after(&outcome, order))
         }
-        // It has been erased.
+        // The standing order has been erased.
         None => Ok(Some(LapseReason::Withdrew)),
     };
     let reasons = try_join_all(turns.iter().map(place).collect::<Vec<_>>()).await?;
@@ -59,7 +60,8 @@ pub(super) async fn place_orders(inventory: &Inventory, item: ItemId, replica: &
 }
 
 fn purchase(snapshot: &LineSnapshot, turn: &UnusedTurn, order: &StandingOrder) -> Purchase {
-    // No Idempotency-Key can have a line break. A hold that Postgres has rejected keeps its key, so the next gets another.
+    // The line breaks keep this key apart from every client's Idempotency-Key, which cannot contain one. A hold that
+    // Postgres has rejected keeps its key, so the number of rejections gives the next try a new one.
     let key = format!("turn\n{}\n{}", turn.ticket, turn.rejections);
     Purchase {
         id: OrderId::new(snapshot.item, chrono::Utc::now()),
@@ -77,7 +79,8 @@ fn purchase(snapshot: &LineSnapshot, turn: &UnusedTurn, order: &StandingOrder) -
     }
 }
 
-/// `None` if the turn has its order, or may get it at the next try: Redis can be a moment behind Postgres.
+/// Why the turn should lapse. `None` if it has its order, or may get it on a retry: Redis can be a
+/// moment behind Postgres.
 fn lapse_after(outcome: &BuyOutcome, order: &StandingOrder) -> Option<LapseReason> {
     match outcome {
         BuyOutcome::Refused(Refusal::PriceChanged(price)) if *price > order.price => Some(LapseReason::PriceRose),

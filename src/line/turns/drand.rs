@@ -30,7 +30,8 @@ impl Drand {
         Ok(Self { store, client: http_client::client(TIMEOUT)?, base, asking: Arc::default() })
     }
 
-    /// Asks for the line's round once its time has come. That runs apart, so a slow relay holds up no other line's turns.
+    /// Fetches the line's round once its time has come, in a task of its own so that a slow drand relay
+    /// delays no other line.
     pub(super) fn ask_for_round_of(&self, line: &LineSnapshot) {
         let Some(round) = line.terms.beacon_round.filter(|&round| beacon::time_of(round) <= line.now) else { return };
         if !self.asking.lock().insert(line.sale.clone()) {

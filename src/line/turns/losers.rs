@@ -12,9 +12,10 @@ use crate::support::fault::{Result, STORE_TIMEOUT};
 use crate::support::repeat::{Job, Pass};
 
 const LOSERS_PER_PASS: usize = 1_000;
-/// Losers are found only as fast as the shop takes their notifications, so that the table of those stays small.
+/// Backpressure: no more losers are looked for while this many notifications await the shop, so
+/// their table stays small.
 const MAX_QUEUED: i64 = 5_000;
-/// For the last orders to be recorded.
+/// Grace period after the sale's end, for the last orders to be recorded.
 const AFTER_THE_END: Duration = Duration::from_secs(5);
 
 pub struct Losers {
@@ -37,12 +38,12 @@ pub(super) fn over_at(line: &LineSnapshot) -> Option<Time> {
     line.ends_at.map(|ends_at| ends_at + AFTER_THE_END)
 }
 
-/// Whether a variant is sold out with holds still unpaid. Its entrants have lost once the last of those is paid.
+/// Whether a variant is sold out with holds still unpaid. Its waiting entrants lose once the last such hold is paid.
 pub(super) fn may_follow(line: &LineSnapshot) -> bool {
     line.terms.auto_order && line.choices().any(|variant| line.is_sold_out(variant) && line.holds_may_return(variant))
 }
 
-/// When a line may next have losers, as it stands now.
+/// When to look for the line's losers next: now if a variant is gone for good, and otherwise just after the sale's end.
 pub(super) fn due_at(line: &LineSnapshot) -> Option<Time> {
     if gone(line).is_empty() { over_at(line) } else { Some(line.now) }
 }

@@ -1,4 +1,5 @@
-//! Whose turn is next: the first in line who are still there, as far as their variant's units and the shared ones go.
+//! Picks who gets the next turns: the first in line who are still polling, limited by their variant's
+//! units and the item's cap.
 
 use roaring::RoaringBitmap;
 
@@ -11,8 +12,8 @@ use crate::store::line::turns::Supply;
 /// Who has polled lately.
 pub(super) struct Attendance<F: Fn(u32) -> bool> {
     pub has_polled: F,
-    /// False after a gap in the reports, as when Redis has lost them. The fastest pollers show up first then, so nobody
-    /// is passed over until everyone has had time to.
+    /// False after a gap in the reports, as when Redis has lost them. The fastest pollers would then reappear first, so
+    /// nobody is passed over until everyone has had time to poll again.
     pub absence_is_known: bool,
 }
 
@@ -27,14 +28,15 @@ fn room_in_variant(supply: &Supply, snapshot: &LineSnapshot) -> u64 {
 
 /// How many more turns the free units can serve.
 pub(super) fn room(supplies: &[Supply], snapshot: &LineSnapshot) -> u64 {
-    // A turn whose variant has nothing left for it counts on none of the shared units.
+    // An open turn that its variant has no units for uses none of the shared units.
     let counted_on =
         supplies.iter().map(|supply| supply.open_turns.unsigned_abs().min(buyers_for(supply.free, snapshot)));
     let shared = supplies.first().map_or(0, |supply| buyers_for(supply.shared_free, snapshot));
     shared.saturating_sub(counted_on.sum()).min(supplies.iter().map(|supply| room_in_variant(supply, snapshot)).sum())
 }
 
-/// The first turns, as many as there is stock for, go by the draw alone: not to whoever is back the soonest.
+/// The draw's winners: the first ranks, as many as there is stock for. They get a turn whether or not they poll, so
+/// that these turns go by the draw alone and not to whoever polls soonest.
 struct FirstRound<'a> {
     queues: &'a Queues,
     snapshot: &'a LineSnapshot,
@@ -62,7 +64,7 @@ impl<'a> FirstRound<'a> {
         self.queues.get(variant).map_or(0, |queue| queue.ranks.rank(rank)).min(self.places(variant))
     }
 
-    /// The first rank that is not in it, of those who want `variant`.
+    /// The first rank outside the first round, among those who want `variant`.
     fn end_for(&self, variant: Option<VariantId>) -> u32 {
         let first_left_out =
             self.queues.get(variant).and_then(|queue| queue.ranks.select(self.places(variant).try_into().ok()?));
@@ -73,11 +75,11 @@ impl<'a> FirstRound<'a> {
 pub(super) struct NextTurns {
     /// In the order of their ranks.
     pub tickets: Vec<i32>,
-    /// The ranks that would be among them, had they polled.
+    /// The ranks that were passed over because they have not polled.
     pub absent: RoaringBitmap,
 }
 
-/// Up to `wanted` turns.
+/// Picks up to `wanted` entrants for the next turns.
 pub(super) fn next_in_line(
     replica: &LineReplica,
     snapshot: &LineSnapshot,
@@ -95,7 +97,7 @@ pub(super) fn next_in_line(
         let not_passed_over = waiting.filter(|&(_, is_there)| is_there || !attendance.absence_is_known);
         let room = room_in_variant(supply, snapshot).min(wanted) as usize;
         let of_variant: Vec<_> = not_passed_over.take(room).collect();
-        // Whoever is further back was not even looked at.
+        // Ranks further back were not examined, so they do not count as absent.
         let looked_up_to =
             if of_variant.len() < room { u32::MAX } else { of_variant.last().map_or(0, |&(rank, _)| rank) };
         let mut looked_at = queue.waiting.clone();

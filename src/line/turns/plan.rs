@@ -1,4 +1,4 @@
-//! What a visit to a line decides: how many turns to give, and when to come back. It asks no store.
+//! What a visit to a line decides: how many turns to give, and when to come back. It does no I/O.
 
 use std::time::Duration;
 
@@ -13,7 +13,8 @@ pub(super) const WHILE_WAITING: Duration = Duration::from_millis(500);
 pub(super) enum NextVisit {
     /// In the next pass, since turns can run out or more can be given as time passes.
     Soon,
-    /// It waits for something else, such as units for its open turns, which must be prolonged meanwhile.
+    /// Within this time. The line waits for something else, such as units for open turns, which
+    /// must be prolonged meanwhile.
     Within(Duration),
     /// Nothing can change until a join, a poll, an edit or a returned unit wakes it.
     WhenWoken,
@@ -23,7 +24,7 @@ pub(super) enum NextVisit {
 pub(super) struct Visit<'a> {
     pub snapshot: &'a LineSnapshot,
     pub supplies: &'a [Supply],
-    /// Whether Redis's journal was empty. If not, Postgres counts some sold units as free.
+    /// Whether the holds in Redis's journal have all been recorded. If not, Postgres counts some sold units as free.
     pub all_recorded: bool,
     pub may_get_losers: bool,
 }

@@ -5,10 +5,11 @@ use crate::store::Store;
 use crate::support::fault::Result;
 
 impl Store {
-    /// Stores a round's checked signature, or with `None` that the draws are made without it. Only the first call for a
-    /// sale counts, and only if the sale has started under that round. Says whether the sale now stands as asked.
+    /// Stores a round's verified signature. `None` stores that the sale's draws go ahead without a beacon. Only the
+    /// first call for a sale counts, and only if the sale has started and `round` is still its round. Returns whether
+    /// the stored value is `signature`.
     pub async fn settle_beacon(&self, sale: &str, round: u64, signature: Option<&str>) -> Result<bool> {
-        // The lock waits for an edit that is moving the start, and with it the round.
+        // `FOR SHARE` waits for a concurrent edit that moves the start, which also changes the round.
         let settle = sqlx::query(
             "INSERT INTO beacons (sale_id, signature)
              SELECT id, $3 FROM sales WHERE id = $1 AND starts_at <= now() AND (line->>'beacon_round')::bigint = $2 FOR SHARE

@@ -4,9 +4,10 @@ use crate::domain::ids::ItemId;
 use crate::store::Store;
 use crate::support::fault::Result;
 
-/// For one buyer in one line, so that nobody can test stolen cards here.
+/// The most cards for one buyer in one line, so that nobody can test stolen cards here.
 pub const MAX_CARDS: i32 = 5;
-/// Likewise, so that nobody can use up the provider's rate limit. It leaves room for many retries.
+/// The most requests for one buyer in one line, so that nobody can use up the provider's rate limit. It leaves
+/// room for many retries.
 const MAX_REQUESTS: i32 = 60;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
@@ -46,7 +47,7 @@ impl Store {
         Ok(count.bind(item).bind(buyer).bind(MAX_REQUESTS).execute(&self.pool).await?.rows_affected() > 0)
     }
 
-    /// For a card whose bank was never asked.
+    /// Takes a card off the buyer's count, for a setup that failed before the card's bank was asked.
     pub async fn forget_card_setup(&self, item: ItemId, buyer: &str, method: &str) -> Result<()> {
         let forget = sqlx::query(
             "UPDATE card_setups SET methods = array_remove(methods, sha256($3)) WHERE item_id = $1 AND buyer = $2",

@@ -1,4 +1,4 @@
-//! How many lines stand, counted in Postgres.
+//! Counts of lines' entrants and turns, computed in Postgres.
 
 use crate::domain::ids::{ItemId, VariantId};
 use crate::store::Store;
@@ -9,13 +9,14 @@ pub struct LineSize {
     pub item: ItemId,
     #[sqlx(try_from = "i32")]
     pub entrants: u32,
-    /// Once the draw is due, this is certain even if it has not been made: the next to join makes it first.
+    /// How many are in the draw. Known as soon as the draw is due, even if it is not made yet: the
+    /// next join makes it first.
     pub drawn: Option<i32>,
-    /// The line has a beacon, and neither its round nor an admin has settled that.
+    /// The line uses a beacon, but its round has not been stored and no admin has skipped it.
     pub lacks_beacon: bool,
 }
 
-/// Those in one line who name one variant, by what has become of their turns.
+/// The entrants of one line who want one variant, counted by the state of their turns.
 #[derive(sqlx::FromRow)]
 pub struct EntrantCounts {
     pub item: ItemId,
@@ -39,7 +40,7 @@ impl Store {
         Ok(sizes.bind(sale).fetch_all(&self.pool).await?)
     }
 
-    /// It reads every entry of these lines.
+    /// Scans every entry of these lines, so it suits only short ones.
     pub async fn count_entrants(&self, items: &[ItemId]) -> Result<Vec<EntrantCounts>> {
         let counts = sqlx::query_as(
             "SELECT item, counts.* FROM unnest($1::integer[]) item, LATERAL (

@@ -26,7 +26,7 @@ impl KnownEntry {
         self.stage == Stage::InTurn && !snapshot.is_sold_out(self.variant)
     }
 
-    /// Then Redis may already hold their order, so nothing of it can change.
+    /// Whether `auto_order` is placing their order. Redis may already hold it, so their entry must not change.
     pub fn is_being_ordered_for(&self, snapshot: &LineSnapshot) -> bool {
         snapshot.terms.auto_order && self.keeps_a_unit(snapshot)
     }
@@ -58,7 +58,7 @@ impl Store {
         Ok(buyers.bind(item).bind(first as i32).bind(end as i32).fetch_one(&self.pool).await?)
     }
 
-    /// Likewise their variants, in the line of an item that has some.
+    /// The variants of the tickets in `first..end`, in order. Only for an item that has variants.
     pub async fn line_variants(&self, item: ItemId, first: u32, end: u32) -> Result<Vec<VariantId>> {
         variants_of(&self.pool, item, first, end).await
     }

@@ -1,4 +1,4 @@
-//! Orders that came as their turn was being given up, or was running out.
+//! Orders that raced with their turn being given up or running out.
 
 use chrono::TimeDelta;
 
@@ -7,7 +7,8 @@ use crate::domain::ids::{ItemId, OrderId, VariantId};
 use crate::store::{Store, order_of_ticket};
 use crate::support::fault::Result;
 
-/// For clocks that differ, and for a buy that was slowed down after its turn was checked.
+/// How long after its turn's end an order still counts for the turn. It allows for clock skew, and for a buy that was
+/// delayed after its turn was checked.
 const LEEWAY: TimeDelta = TimeDelta::minutes(1);
 
 #[derive(sqlx::FromRow)]
@@ -17,13 +18,13 @@ struct UsedTurn {
     ends_at: Time,
     order: OrderId,
     variant: Option<VariantId>,
-    /// The line has the turn down as unused, or for another variant.
+    /// The line records the turn as unused, or as being for another variant.
     is_misrecorded: bool,
 }
 
 impl Store {
-    /// Finds those of `buyers` who have an order of their turn's time and variant, and sees to it that their turn counts
-    /// as used, even if they have withdrawn or changed their variant.
+    /// Returns those of `buyers` who placed an order within their turn's time and for its variant. Marks their turns as
+    /// used, even if they have since withdrawn or changed their variant.
     pub async fn count_turns_as_used(&self, item: ItemId, buyers: &[&str]) -> Result<Vec<String>> {
         let mut line = self.lock_line(item).await?;
         let find = sqlx::query_as(concat!(

@@ -15,11 +15,11 @@ pub struct Loser {
     pub ticket: u32,
     pub buyer: String,
     pub variant: Option<VariantId>,
-    /// False if they have been told before, or have an order after all.
+    /// Whether to notify the shop. False if their loss was already reported, or they have an order after all.
     pub is_news: bool,
 }
 
-/// Takes a statement that returns rows of `standing_orders`, and whether each had been told before.
+/// Builds a query for `Loser` rows. `$taken` is a statement on `standing_orders` that returns `ticket` and `was_told`.
 macro_rules! select_losers {
     ($taken:literal) => {
         concat!(
@@ -34,7 +34,7 @@ macro_rules! select_losers {
 }
 
 impl Store {
-    /// Has the line looked at for losers by `due_at`.
+    /// Schedules a search for the line's losers at `due_at`, unless an earlier one is scheduled.
     pub async fn expect_losers(&self, item: ItemId, due_at: Time) -> Result<()> {
         let expect = sqlx::query(
             "UPDATE lines SET losers_due_at = $2 WHERE item_id = $1 AND (losers_due_at IS NULL OR losers_due_at > $2)",
@@ -43,7 +43,7 @@ impl Store {
         Ok(())
     }
 
-    /// A line that is locked is left for later, so that it holds up no other.
+    /// The line whose search for losers is most overdue. Skips locked lines, so that they delay no other.
     pub async fn line_with_losers(&self) -> Result<Option<ItemId>> {
         let due = sqlx::query_scalar(
             "SELECT item_id FROM lines WHERE losers_due_at <= now() ORDER BY losers_due_at LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED",
@@ -53,7 +53,8 @@ impl Store {
 }
 
 impl LockedLine {
-    /// Up to `limit` of those who want one of `variants` and have not been told. Their orders stand, for a restock.
+    /// Marks as told, and returns, up to `limit` entrants who want one of `variants` and have not been told that they
+    /// lost. Their standing orders are kept, in case of a restock.
     pub async fn take_losers_of(&mut self, variants: &[Option<VariantId>], limit: usize) -> Result<Vec<Loser>> {
         let take = sqlx::query_as(select_losers!(
             "UPDATE standing_orders SET told_lost = true WHERE item_id = $1 AND ticket = ANY(ARRAY(
@@ -74,7 +75,7 @@ impl LockedLine {
         Ok(take.bind(self.snapshot.item).bind(limit as i64).fetch_all(&mut *self.tx).await?)
     }
 
-    /// Queues the news for the shop, and says when to look at the line again.
+    /// Queues the notifications for the shop, and schedules the line's next search for losers.
     pub async fn tell_losers(&mut self, news: &[Notification], again_at: Option<Time>) -> Result<()> {
         notifications::queue(&mut *self.tx, news, Priority::Bulk).await?;
         let note = sqlx::query("UPDATE lines SET losers_due_at = $2 WHERE item_id = $1");

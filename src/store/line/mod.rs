@@ -1,4 +1,4 @@
-//! A line and its draw. Whatever changes it, its entries or its turns holds the lock of its row in `lines`.
+//! A line and its draw. Every change to a line, its entries or its turns holds the lock on its row in `lines`.
 
 mod beacons;
 pub mod card_setups;
@@ -50,7 +50,7 @@ pub struct LineSnapshot {
     pub ends_at: Option<Time>,
     pub drawn_at: Option<Time>,
     pub beacon_signature: Option<String>,
-    /// The round's signature is stored, or an admin has done without it.
+    /// The round's signature is stored, or an admin has skipped the beacon.
     pub is_beacon_settled: bool,
     pub price: i64,
     pub paused: bool,
@@ -65,7 +65,7 @@ pub struct LineSnapshot {
     pub revision: i64,
     pub may_return: bool,
     pub now: Time,
-    /// Up to one.
+    /// Capped at one second.
     pub seconds_since_last_turn: f64,
     pub returning_variants: Option<Vec<VariantId>>,
     #[sqlx(json)]
@@ -73,12 +73,13 @@ pub struct LineSnapshot {
 }
 
 impl LineSnapshot {
-    /// One item's draw reveals the seed, so from then on all of the sale's are due, whatever becomes of its start.
+    /// One item's draw reveals the sale's seed, so from then on the draws of all its items are due,
+    /// even if the start moves.
     pub fn is_draw_due(&self) -> bool {
         self.drawn.is_none() && (self.drawn_at.is_some() || self.starts_at <= self.now)
     }
 
-    /// Nobody has a rank meanwhile.
+    /// Whether the entrants are fixed but the shuffle still needs its drand round. Nobody has a rank meanwhile.
     pub fn awaits_beacon(&self) -> bool {
         self.terms.beacon && !self.is_beacon_settled && self.drawn.is_some_and(|entrants| entrants > 0)
     }
@@ -102,7 +103,8 @@ impl LineSnapshot {
         self.variants.iter().map(|variant| Some(variant.id)).chain(self.variants.is_empty().then_some(None))
     }
 
-    /// A turn that places its own order waits only for us, and a pause stops every turn's clock.
+    /// False with `auto_order`, where a turn waits for a worker and not for the buyer, and during a pause, which
+    /// stops every turn's clock.
     pub fn turns_can_run_out(&self) -> bool {
         !self.paused && !self.terms.auto_order
     }
@@ -184,7 +186,8 @@ pub(super) async fn has_entrants(tx: &mut Tx, sale: &str) -> Result<bool> {
     Ok(any.bind(sale).fetch_one(&mut **tx).await?)
 }
 
-/// Locks a sale's lines. An edit does this before it touches the sale's row, which is the order that a draw takes them in.
+/// Locks a sale's lines. An edit calls this before it locks the sale's row. A draw locks in the same order, so
+/// the two cannot deadlock.
 pub(super) async fn lock_lines_of(tx: &mut Tx, sale: &str) -> Result<()> {
     let lock = sqlx::query(
         "SELECT FROM lines WHERE item_id = ANY(ARRAY(SELECT id FROM items WHERE sale_id = $1)) ORDER BY item_id FOR NO KEY UPDATE",

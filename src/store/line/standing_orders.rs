@@ -33,7 +33,7 @@ pub struct UnusedTurn {
 }
 
 impl LockedLine {
-    /// Those of `tickets` that have one.
+    /// The standing orders of those of `tickets` that have one.
     pub async fn standing_orders(&mut self, tickets: &[i32]) -> Result<foldhash::HashMap<i32, StandingOrder>> {
         if tickets.is_empty() {
             return Ok(Default::default());
@@ -46,7 +46,8 @@ impl LockedLine {
         Ok(orders.into_iter().map(|order| (order.ticket, order)).collect())
     }
 
-    /// Stores or replaces them. Someone who has lost one variant can lose another.
+    /// Stores or replaces standing orders. A change of variant clears `told_lost`, since the entrant can
+    /// lose the new one too.
     pub async fn save_standing_orders(&mut self, orders: &[StandingOrder]) -> Result<()> {
         fn column<'a, T>(orders: &'a [StandingOrder], of: impl Fn(&'a StandingOrder) -> T) -> Vec<T> {
             orders.iter().map(of).collect()

@@ -39,11 +39,11 @@ pub struct TurnEnd {
 /// One line's turns at one moment.
 pub struct TurnLog {
     pub given: Vec<LoggedTurns>,
-    /// Of each ticket's latest turn.
+    /// The outcome of each ticket's latest turn.
     pub ends: Vec<TurnEnd>,
-    /// Each ticket's. Empty if the item has none.
+    /// Each ticket's variant. Empty if the item has no variants.
     pub variants: Vec<VariantId>,
-    /// The tickets that have changed theirs.
+    /// The tickets that have changed their variant.
     pub changed_variant: Vec<i32>,
 }
 

@@ -11,10 +11,12 @@ use crate::domain::line::{LapseReason, TURN_KNOWN_AFTER, TurnOutcome};
 use crate::store::{Store, Tx, order_of_ticket};
 use crate::support::fault::{Fault, Result};
 
-/// A prolonged turn has at least half of this left when buying works again.
+/// The most time that prolonging leaves on a turn. It is prolonged again at half of that, so at least half is left
+/// when buying works again.
 const MAX_PROLONGED_SECONDS: u32 = 30;
 
-/// The variant of each hold that may yet come back, among the orders with ids from `first` to `last`.
+/// Selects the variant of each unpaid hold, whose units may yet come back, among the orders with ids
+/// from `first` to `last`.
 #[rustfmt::skip]
 macro_rules! select_unpaid {
     ($first:literal, $last:literal) => {
@@ -62,7 +64,7 @@ pub enum Prolonged<'a> {
     ForVariants(&'a [VariantId]),
 }
 
-/// The free units of one variant, or of an item without any, beside the turns that count on them.
+/// The free units of one variant, or of an item without variants, and the number of open turns that may buy them.
 #[derive(Debug, sqlx::FromRow)]
 pub struct Supply {
     pub variant: Option<VariantId>,
@@ -85,10 +87,11 @@ impl Store {
 }
 
 impl LockedLine {
-    /// Ends the turns that were used or had run out at `lapse_by`, and returns what there is for more. With `None`, none lapses.
+    /// Closes the turns that were used or had run out at `lapse_by`, and returns the supply for new turns. If
+    /// `lapse_by` is `None`, no turn lapses.
     ///
-    /// It is one statement, so an order is seen either in both its turn and `taken` or in neither. Units count only
-    /// once Redis has them back, since that is where they will be bought; until then nothing is returned.
+    /// It is one statement, so an order is seen either in both its turn and `taken` or in neither. While a release is
+    /// still in the outbox the result is empty: units are bought in Redis, so they count only once Redis has them back.
     pub async fn close_turns(&mut self, lapse_by: Option<Time>) -> Result<Vec<Supply>> {
         let (first, last) = OrderId::bounds(self.snapshot.item);
         let close = sqlx::query_as(concat!(
@@ -134,7 +137,8 @@ impl LockedLine {
         Ok(close.bind(first).bind(last).bind(!self.snapshot.variants.is_empty()).fetch_all(&mut *self.tx).await?)
     }
 
-    /// Those of `tickets` whose standing order is for more units than are left, with no hold to come back that would help.
+    /// Those of `tickets` whose standing order is for more units than are left, with no unpaid hold
+    /// that could free more.
     pub async fn short_for_good(&mut self, tickets: &[i32]) -> Result<Vec<i32>> {
         let (first, last) = OrderId::bounds(self.snapshot.item);
         let short = sqlx::query_scalar(concat!(
@@ -149,8 +153,8 @@ impl LockedLine {
         Ok(short.bind(self.snapshot.item).bind(tickets).bind(first).bind(last).fetch_all(&mut *self.tx).await?)
     }
 
-    /// Ends these tickets' turns without an order, whether or not they have begun. The shop hears of each that did not
-    /// withdraw.
+    /// Ends these tickets' turns without an order, whether or not the turns have begun. The shop is notified of
+    /// each, except withdrawals.
     pub async fn lapse_turns(&mut self, lapses: &[(i32, LapseReason)]) -> Result<()> {
         let lapse = sqlx::query(
             "WITH explained AS (
@@ -179,7 +183,7 @@ impl LockedLine {
         Ok(())
     }
 
-    /// How long a turn has left just after it was prolonged. That is done again once half of it has passed.
+    /// How long a turn has left just after it was prolonged. It is prolonged again once half of that has passed.
     pub fn prolonged_for(&self) -> Duration {
         Duration::from_secs(self.snapshot.terms.turn_seconds.min(MAX_PROLONGED_SECONDS).into())
     }
@@ -239,7 +243,8 @@ impl LockedLine {
         absent.serialize_into(&mut bitmap).map_err(|error| Fault::of("the log of turns", error))?;
         let begin = begin.bind(self.snapshot.item).bind(tickets).bind(f64::from(self.snapshot.terms.turn_seconds));
         let prices: Vec<_> = self.snapshot.choices().map(|variant| self.snapshot.price_of(variant)).collect();
-        // Twice, since the turns are not committed yet.
+        // The notification is delayed by twice `TURN_KNOWN_AFTER`, to allow for the time until
+        // these turns are committed.
         begin.bind(bitmap).bind(prices).bind(TURN_KNOWN_AFTER * 2).execute(&mut *self.tx).await?;
         Ok(())
     }

@@ -23,8 +23,8 @@ impl Store {
         Ok(woken.bind(first).bind(limit as i64).fetch_all(&self.pool).await?)
     }
 
-    /// Wakes each of these lines after its delay, and deletes the wakes that have been `answered` with a visit.
-    /// A line gets no second delayed wake, or each would go on to make the next.
+    /// Schedules a visit to each of these lines after its delay, and deletes the wakes that visits have `answered`. A
+    /// line with a delayed wake pending gets no second one, or each would keep its own chain of visits going.
     pub async fn wake_lines(&self, lines: &[(ItemId, Duration)], answered: &[i64]) -> Result<()> {
         let wake = sqlx::query(
             "WITH answered AS (DELETE FROM line_wakes WHERE id = ANY(ARRAY(SELECT id FROM line_wakes WHERE id = ANY($2) FOR UPDATE SKIP LOCKED)))

@@ -19,7 +19,7 @@ impl Store {
 
     /// Expires up to `limit` orders that no worker has taken within `max_wait`.
     pub async fn expire_queued(&self, limit: usize, max_wait: Duration) -> Result<usize> {
-        // `vip` is named because the index begins with it.
+        // The condition on `vip` is always true. It is there because `vip` is the index's first column.
         let find = "SELECT id, intent_id IS NOT NULL FROM orders WHERE status = 'pending' AND vip IN (false, true) AND due_at <= now() - $2::interval
                     LIMIT $1 FOR NO KEY UPDATE SKIP LOCKED";
         self.expire(find, limit, max_wait, Status::Pending, "it waited too long for a payment worker").await
@@ -35,7 +35,8 @@ impl Store {
         self.expire(find, limit, max_wait, Status::PaymentInProgress, "the provider could not be reached in time").await
     }
 
-    /// `find` gives each order's id, and whether it has an intent, as one that was declined can still be paid.
+    /// `find` selects each order's id and whether it has a payment intent. An intent is cancelled at the provider
+    /// first, since even a declined one can still be paid.
     async fn expire(
         &self,
         find: &'static str,

@@ -18,8 +18,8 @@ const RESOLUTIONS: [(Status, &str); 3] = [
 ];
 
 impl Store {
-    /// Carries out calls on recorded orders, in order. Each is answered with its order as it left it, or with
-    /// `None` if it was left out.
+    /// Applies calls to recorded orders, in order. Each call is answered with the order's state after it, or with
+    /// `None` if the order was left out.
     pub async fn call_on_holds(
         &self,
         calls: &[(OrderId, HoldCall)],
@@ -28,7 +28,8 @@ impl Store {
         let mut tx = self.begin().await?;
         let locked =
             orders::lock_batch(&mut tx, &calls.iter().map(|(id, _)| *id).collect::<Vec<_>>(), if_locked).await?;
-        // Read under the locks, so that no call finds a hold running which an earlier one was told had ended.
+        // Read the clock after taking the locks, so that no call sees a hold as running after an earlier
+        // call saw it as ended.
         let (now, limits) = clock_and_limits(&mut tx, &locked).await?;
         let mut orders: foldhash::HashMap<_, _> = locked.into_iter().map(|order| (order.id, order)).collect();
 
@@ -43,7 +44,8 @@ impl Store {
                 (Ok(HoldChange::Extended), HoldCall::Extend { seconds }) => {
                     notes.push((*id, format!("the shop extended the hold to at least {seconds} s from then")));
                 }
-                // The shop may have charged for it, so whoever looks the order up must see this.
+                // The shop may already have charged the buyer, so the late confirmation must show
+                // in the order's history.
                 (Err(HoldRefusal::Ended(_)), HoldCall::Confirm { reference }) => {
                     notes.push((*id, format!("the shop came too late to confirm it as {reference:?}")));
                 }
@@ -56,7 +58,8 @@ impl Store {
         let changed: foldhash::HashSet<_> = changes.iter().map(|(id, _)| id).collect();
         save(&mut tx, &orders.values().filter(|order| changed.contains(&order.id)).collect::<Vec<_>>()).await?;
         transition::note_each(&mut tx, &notes).await?;
-        // Each kind of ending locks its items in order, but two kinds together would not.
+        // Lock all affected items at once, to avoid a deadlock. Each transition below locks its items in id order, but
+        // two transitions in a row would not.
         let ended = changes.iter().filter(|(_, change)| matches!(change, HoldChange::Became(to) if to.frees_stock()));
         stock::lock_items(&mut tx, &ended.map(|(id, _)| id.item()).collect::<Vec<_>>()).await?;
         for (status, cause) in RESOLUTIONS {

@@ -91,7 +91,7 @@ impl Store {
         Ok(sqlx::query_as(select_orders!("WHERE o.intent_id = ANY($1)")).bind(intents).fetch_all(&self.pool).await?)
     }
 
-    /// When the oldest order was made, or if there is none, this database.
+    /// The time of the oldest order, or if there is none, of the database's first migration.
     pub async fn first_order_time(&self) -> Result<Time> {
         let starts: Vec<_> = self.all_item_ids().await?.into_iter().map(|item| OrderId::bounds(item).0).collect();
         let firsts = sqlx::query_scalar(
@@ -153,7 +153,7 @@ impl Store {
         Ok(page.bind(firsts).bind(lasts).bind(limit as i64).bind(statuses).fetch_all(&self.pool).await?)
     }
 
-    /// When each of these orders that has been confirmed was.
+    /// The confirmation time of each of these orders that has been confirmed.
     pub async fn confirmation_times(&self, ids: &[OrderId]) -> Result<foldhash::HashMap<OrderId, Time>> {
         let times = sqlx::query_as(
             "SELECT order_id, min(at) FROM order_history WHERE order_id = ANY($1) AND status = 'confirmed' GROUP BY order_id",

@@ -1,4 +1,5 @@
-//! The general path of recording: under the item's row lock, each of Redis's winners is judged against what Postgres has.
+//! The general path of recording: under the item's row lock, each of Redis's winners is judged
+//! against what Postgres has.
 
 use super::IfLocked;
 use super::record_batches;
@@ -17,7 +18,7 @@ use crate::support::metrics::{BuyPath, BuyStep, METRICS};
 
 pub struct Recorded {
     pub outcomes: Vec<RecordOutcome>,
-    /// When the holds of the new orders without a payment method end.
+    /// The expiry time of the new orders that have no payment method.
     pub expires_at: Option<Time>,
     /// Set if the batch showed Redis to be wrong: the epoch that a rebuild must reach.
     pub rebuild_to: Option<i64>,
@@ -51,7 +52,7 @@ impl Store {
         for &(entry, outcome) in &rejected {
             locked.reject(entry, outcome).await?;
         }
-        // A hold from another epoch was in a journal that Redis lost, and the snapshot since then lacks it.
+        // A hold from another epoch was in a journal that Redis lost, so the rebuild since then has not counted it.
         let epoch = locked.terms.epoch;
         let suspect = !rejected.is_empty() || new().any(|(entry, _)| entry.reservation.terms.epoch != epoch);
         if suspect {
@@ -71,7 +72,7 @@ impl Store {
 }
 
 impl LockedItem {
-    /// Returns when the holds end.
+    /// Inserts the orders, and returns their holds' expiry time.
     async fn insert(&mut self, fitting: Vec<&Reservation>) -> Result<Option<Time>> {
         if fitting.is_empty() {
             return Ok(None);
@@ -91,8 +92,9 @@ impl LockedItem {
         Ok(earlier.bind(buyers).bind(self.terms.item).fetch_all(&mut *self.tx).await?)
     }
 
-    /// A buyer who was told 202 keeps a `rejected` order under their key. One who is still waiting gets a plain
-    /// refusal, which is not remembered under the key, even if recovery has stored it as `rejected` meanwhile.
+    /// Stores a hold that does not fit. A buyer who was told 202 keeps a `rejected` order under their key. One who
+    /// is still waiting gets a plain refusal and their key stays free, even if recovery has stored the hold as
+    /// `rejected` meanwhile.
     async fn reject(&mut self, entry: &Entry, outcome: RecordOutcome) -> Result<()> {
         let Reservation { purchase, terms } = &entry.reservation;
         let duplicate_of = if let RecordOutcome::Duplicate(first) = outcome { Some(first) } else { None };

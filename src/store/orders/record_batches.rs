@@ -1,6 +1,7 @@
 //! The statement that inserts new orders: `record_batches` of `migrations/0021_record_batches.sql`.
 //!
-//! On its own it is the fast path, a whole transaction in one round trip. The general path in `record.rs` ends with it too.
+//! On its own it is the fast path, a whole transaction in one round trip. The general path in
+//! `record.rs` ends with it too.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,9 +20,11 @@ use crate::store::{Store, interval};
 use crate::support::fault::Result;
 use crate::support::metrics::{BuyPath, BuyStep, METRICS};
 
-/// With this many purchases under way at once, thousands come each second. Their payments and notifications then wait.
+/// With this many purchases in flight, thousands are arriving each second. Their payments and notifications are then
+/// delayed by [`BURST_DELAY`].
 const BURST: usize = 32;
-/// A gateway that is opening a sale uses this many connections, and the pool hands out all that it has in turn.
+/// The fewest and most connections to warm up. A gateway needs this many when a sale opens, and the pool rotates
+/// through all its open connections, so each should be warm.
 const CONNECTIONS_TO_WARM: std::ops::RangeInclusive<u32> = 3..=8;
 
 /// One item's batch that may take the fast path.
@@ -30,7 +33,7 @@ pub struct FastBatch {
     pub item: ItemId,
     epoch: i64,
     entries: Arc<[Entry]>,
-    /// The item's other purchases that the gateway has under way.
+    /// How many more purchases of the item the gateway has in flight, for detecting a burst.
     behind: usize,
 }
 
@@ -45,8 +48,9 @@ impl FastBatch {
 }
 
 impl Store {
-    /// Records those of `batches` that fit whole, in an epoch that is still the item's, and none of whose buyers has ordered
-    /// the item before. Returns their items, and when their holds end. The rest need [`Self::record`].
+    /// The fast path. Records each batch whose units all fit, whose epoch is still the item's, and none of whose
+    /// buyers has ordered the item before. Returns those batches' items and their holds' expiry times. The rest
+    /// need [`Self::record`].
     pub async fn record_fast(&self, batches: &[FastBatch], if_locked: IfLocked) -> Result<Vec<(ItemId, Time)>> {
         let epochs = batches.iter().map(|batch| batch.epoch).collect();
         let orders: Vec<_> = batches.iter().map(|batch| (batch.item, reservations(&batch.entries).collect())).collect();
@@ -61,15 +65,16 @@ impl Store {
         Ok(recorded)
     }
 
-    /// Opens connections, and has each prepare and plan the statement, which would cost a sale's first batches some 10 ms each.
+    /// Opens connections, and has each prepare and plan the statement. Otherwise that would cost a sale's first
+    /// batches some 10 ms each.
     pub async fn warm_up_recording(&self) -> Result<()> {
         let count = self.pool.size().clamp(*CONNECTIONS_TO_WARM.start(), *CONNECTIONS_TO_WARM.end());
         try_join_all((0..count).map(|_| self.record_fast(&[], IfLocked::Wait))).await.map(drop)
     }
 }
 
-/// With an epoch for each batch, the statement checks that it fits. Without, the caller has, and holds the item's lock.
-/// `behind` counts the purchases that are yet to come to this.
+/// With `epochs`, one for each batch, the statement itself checks that each batch fits. Without, the caller must have
+/// checked, and must hold the item's lock. `behind` counts further purchases in flight, for detecting a burst.
 pub(in crate::store) async fn insert(
     executor: impl sqlx::PgExecutor<'_>,
     batches: &[(ItemId, Vec<&Reservation>)],
@@ -113,7 +118,7 @@ pub(in crate::store) async fn insert(
     .bind(column(&orders, |each| each.purchase.request_id.as_str()))
     .bind(has_variants.then(|| column(&orders, |each| each.purchase.variant)))
     .bind(has_details.then(|| column(&orders, |each| each.purchase.details.as_deref().map(Json))))
-    // This reads on to the end of the exchange, which is after the commit.
+    // `fetch_all` reads to the end of Postgres's response, so on the fast path it returns only after the commit.
     .fetch_all(executor)
     .await
 }

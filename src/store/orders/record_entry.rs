@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::domain::reservation::Reservation;
 
-/// Settles a race over a buyer who waits for an answer. Their request may stop waiting and tell them 202, or the
-/// transaction may store their hold as a plain refusal. Whichever side closes the latch first rules out the other.
+/// Settles a race between a waiting request and its transaction. The request may time out and answer 202, or the
+/// transaction may store the hold as a plain refusal. Whichever side closes the latch first rules out the other.
 #[derive(Clone, Default)]
 pub struct ReplyLatch(Arc<AtomicBool>);
 

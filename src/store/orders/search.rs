@@ -1,5 +1,5 @@
-//! Finding orders among millions, newest first. Each way of asking has an index, or looks only at the pending orders.
-//! The exception is a status within one sale, which walks that sale's orders until the page is full.
+//! Finding orders among millions, newest first. Each kind of search uses an index, or scans only the pending orders.
+//! The exception is a status within one sale, which scans that sale's orders until the page is full.
 
 use strum::VariantArray;
 use uuid::Uuid;
@@ -10,7 +10,8 @@ use crate::domain::order::status::Status;
 use crate::store::Store;
 use crate::support::fault::Result;
 
-/// At an id's start, the digits that name its item. At its end, those that are indexed.
+/// The shortest part of an id that can be searched for. The first six digits name the item, and the
+/// last six are indexed.
 const MIN_ID_DIGITS: usize = 6;
 const ID_DIGITS: usize = 32;
 
@@ -25,7 +26,7 @@ pub struct OrderSearch {
     pub statuses: Vec<Status>,
 }
 
-/// What every order that is found must pass. `$4` is a bound on the part of an id that sorts by time.
+/// The filter that every query shares. `$4` is the page cursor: an upper bound on the part of an id that sorts by time.
 macro_rules! passes {
     () => {
         " NOT refused AND status = ANY($1) AND ($2::integer[] IS NULL OR item_id IN (SELECT unnest($2)))
@@ -64,7 +65,8 @@ const OF_ALL: &str = newest_of!(concat!(
     pending_where!("true")
 ));
 
-/// Within ranges of ids that each lie in one item. Only those whose newest orders are newest can add to the page.
+/// Searches ranges of ids that each lie within one item. Only the `$3` ranges with the most recent orders can add to
+/// the page, so only those are read further.
 const OF_RANGES: &str = newest_of!(concat!(
     "SELECT id FROM (
         SELECT first, last FROM unnest($5::uuid[], $6::uuid[]) AS range (first, last), LATERAL (
@@ -79,8 +81,8 @@ const OF_RANGES: &str = newest_of!(concat!(
 
 const OF_BUYER: &str = newest_of!(concat!("SELECT id FROM orders WHERE buyer = $5 AND", passes!()));
 
-/// The index of buyers tells upper case from lower, and one that does not would cost every new order another entry. So
-/// `spelling` spells the name a letter at a time, in both cases, and follows only the starts that some buyer has.
+/// The index of buyers is case-sensitive, and a case-insensitive one would cost every new order another index entry. So
+/// `spelling` builds the name a letter at a time, in both cases, and follows only the prefixes that some buyer has.
 const OF_TEXT: &str = newest_of!(concat!(
     "WITH RECURSIVE spelling (start) AS (
         SELECT '' COLLATE \"C\"

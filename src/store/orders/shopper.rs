@@ -23,8 +23,8 @@ pub struct PayWith<'a> {
 }
 
 impl PayWith<'_> {
-    /// A request that is sent again must not use up another try. Only a new key says that a method which has
-    /// failed is to be tried once more.
+    /// A retried request must not use up another payment try. Only a new idempotency key asks for a method that has
+    /// failed to be tried again.
     fn is_repeat(&self, order: &Order) -> bool {
         let payment = &order.payment;
         match self.key {
@@ -61,7 +61,7 @@ impl Store {
             return Err(OrderError::InvalidState("the order's hold has ended".into()));
         }
         if order.payment.first_method.is_some() {
-            // The provider remembers the decline under the old generation's keys.
+            // Start a new generation: under the old one's idempotency keys, the provider would replay the decline.
             let retry = sqlx::query(
                 "UPDATE orders SET later_methods = array_append(later_methods, $2), retried_at = now(), decline_reason = NULL,
                                    generation = generation + 1
@@ -100,7 +100,7 @@ impl Store {
 async fn check_buyer_may_end_hold(tx: &mut Tx, order: &Order) -> Result<(), OrderError> {
     let now: Time = sqlx::query_scalar("SELECT clock_timestamp()").fetch_one(&mut **tx).await?;
     let reason = match order.expires_at {
-        // The shop may have been told that it has expired, so it must end that way.
+        // The shop may already have been told that the hold has expired, so it must end as expired, not cancelled.
         Some(end) if end <= now => "the order's hold has ended",
         _ if order.extended => "the shop may be taking the payment, so only it can release the order",
         _ => return Ok(()),

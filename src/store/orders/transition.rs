@@ -9,8 +9,8 @@ use crate::store::sales::stock;
 use crate::store::{Tx, ledger};
 use crate::support::fault::{Fault, Result};
 
-/// Moves those of `ids` that are in `from` to `to`, and returns them. Their history rows, ledger entries of payments, released
-/// stock and outbox events go into the same transaction.
+/// Moves those of `ids` that are in `from` to `to`, and returns them. Their history rows, ledger entries of payments,
+/// released stock and outbox events go into the same transaction.
 ///
 /// When a decline, a cancel and an expiry race, `status = $from` lets exactly one through, so stock rises once.
 pub(in crate::store) async fn apply(
@@ -55,7 +55,7 @@ pub(in crate::store) async fn apply(
     Ok(moved)
 }
 
-/// Moves one locked order. Reaching a status twice does nothing.
+/// Changes the status of one locked order. Does nothing if the order already has that status.
 pub(super) async fn apply_to(tx: &mut Tx, order: &Order, to: Status, cause: &str) -> Result<(), OrderError> {
     if order.status.can_become(to) {
         apply(tx, &[order.id], order.status, to, cause).await?;
