@@ -1,4 +1,4 @@
-//! Addresses and networks, each with one spelling.
+//! Parsing, showing and packing IP addresses and networks, each in one canonical form.
 
 use std::net::IpAddr;
 use std::sync::LazyLock;
@@ -36,7 +36,7 @@ pub fn bucket(address: IpAddr) -> IpNet {
     IpNet::new(address, if address.is_ipv4() { 32 } else { 64 }).map_or(address.into(), |network| network.trunc())
 }
 
-/// Whether a network overlaps those that only a company's or a cloud's own machines connect from.
+/// Whether a network overlaps a private range, from which only an organisation's or a cloud's own machines connect.
 pub fn has_private_addresses(network: IpNet) -> bool {
     static PRIVATE: LazyLock<Vec<IpNet>> = LazyLock::new(|| {
         let ranges = ["10.0.0.0/8", "100.64.0.0/10", "172.16.0.0/12", "192.168.0.0/16", "fc00::/7"];

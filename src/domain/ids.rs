@@ -82,7 +82,7 @@ impl OrderId {
         (Self(Uuid::from_u128(first)), Self(Uuid::from_u128(first | low(u128::MAX, 104))))
     }
 
-    /// All but the item, which sorts the orders of all items by time.
+    /// The id without its item. These bytes sort the orders of all items by time.
     pub fn time_part(self) -> [u8; 13] {
         let [_, _, _, time_part @ ..] = *self.as_bytes();
         time_part
@@ -163,7 +163,7 @@ mod tests {
         }
     }
 
-    /// Stored keys and fingerprints are made of it, so it never changes.
+    /// Stored keys and fingerprints are made with `digest`, so its output must never change.
     #[test]
     fn a_digest_is_the_start_of_a_sha_256() {
         assert_eq!(hex::encode(digest::<8>(&[b"ann", b"k"])), "94edd76cdce96564");

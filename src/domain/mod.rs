@@ -1,4 +1,4 @@
-//! Sales, orders, money and ids. Nothing here does I/O.
+//! The core types and their rules: sales, orders, payments, lines, money and ids. Nothing here does I/O.
 
 pub mod address;
 pub mod buyer_details;
@@ -47,7 +47,7 @@ pub fn in_range<T: PartialOrd + std::fmt::Display>(field: &str, value: T, min: T
     }
 }
 
-/// Tells a null field from an absent one.
+/// A serde helper that tells a null field (`Some(None)`) from an absent one (`None`).
 fn present<'de, D: serde::Deserializer<'de>, T: serde::Deserialize<'de>>(field: D) -> Result<Option<T>, D::Error> {
     T::deserialize(field).map(Some)
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Invalid;
 
-/// A million units at this price still fit a 64-bit amount.
+/// The highest price with the shop's own checkout. A million units at this price still fit a 64-bit amount.
 const MAX_SHOP_PRICE: i64 = 999_999_999_999;
 
 /// Who takes a sale's money.
@@ -100,7 +100,7 @@ pub struct PriceRules {
     pub max_amount: i64,
     /// The least in one payment, for most accounts.
     pub usual_minimum: i64,
-    /// The smallest amount that the provider can tell from zero.
+    /// Amounts must be a multiple of this: the smallest amount that the provider can tell from zero.
     pub step: i64,
 }
 
@@ -108,7 +108,7 @@ pub struct PriceRules {
 pub type PriceRulesOf = fn(Checkout, Currency) -> Result<PriceRules, Invalid>;
 
 impl PriceRules {
-    /// What a shop can charge is its own affair.
+    /// The rules for the shop's own checkout, where no provider's limits apply.
     pub fn of_shop(currency: Currency) -> Self {
         Self { currency, max_amount: MAX_SHOP_PRICE, usual_minimum: 0, step: 1 }
     }
@@ -177,7 +177,7 @@ mod tests {
             ..Default::default()
         })]
 
-        /// The model works on the digits alone.
+        /// The expected value is worked out from the digits alone, without decimal arithmetic.
         #[test]
         fn a_price_is_its_digits_or_is_refused(whole in "[0-9]{1,9}", fraction in "[0-9]{0,2}0{0,3}[0-9]?", yen: bool) {
             let (currency, decimals) = if yen { ("JPY", 0) } else { ("USD", 2) };

@@ -19,9 +19,9 @@ pub struct Purchase {
     pub vip: bool,
     pub request_id: String,
     pub details: Option<Arc<BuyerDetails>>,
-    /// The unit price that the buyer saw, at which alone it may win. This is not journaled.
+    /// The unit price that the buyer saw. At any other price the purchase is refused. This is not journaled.
     pub expected_price: Option<i64>,
-    /// It may find its earlier order, but not win. This is not journaled.
+    /// The buyer has no turn, so the purchase can only find its earlier order, and cannot win. This is not journaled.
     pub out_of_turn: bool,
 }
 
@@ -35,7 +35,7 @@ impl Purchase {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct RequestFingerprint {
     pub quantity: i32,
-    /// Of the variant and the payment method.
+    /// A digest of the variant and the payment method.
     pub digest: [u8; 8],
 }
 
@@ -77,13 +77,13 @@ pub enum Refusal {
     NotStarted,
     Ended,
     Paused,
-    /// With one of the buyer's live orders, unless the quantity alone is over the limit.
+    /// Carries one of the buyer's live orders, unless the quantity alone is over the limit.
     LimitReached(Option<OrderId>),
     /// The sale has a line, and it is not the buyer's turn.
     NotAdmitted,
     SoldOut,
     InsufficientStock,
-    /// With the price as it is now.
+    /// Carries the current price.
     PriceChanged(i64),
     /// Too many holds are waiting for Postgres.
     BacklogFull,

@@ -65,7 +65,7 @@ impl Guard {
         self.apply(change).await
     }
 
-    /// Adds an entry. A block also takes back the exceptions within it.
+    /// Adds an entry. Blocking a network also removes the `Unblocked` exceptions within it.
     pub async fn add_network(
         &self,
         kind: EntryKind,
@@ -80,7 +80,8 @@ impl Guard {
         self.apply(change).await
     }
 
-    /// Removes the entries within `network`. Unblocking what a list or a wider range covers leaves an exception.
+    /// Removes the entries within `network`. If an imported list or a wider range still blocks it, an
+    /// exception is added.
     pub async fn remove_network(&self, kind: EntryKind, network: IpNet) -> Result<(), GuardError> {
         self.rules.request().await?;
         let mut change = self.store.change_guard().await?;
@@ -119,8 +120,8 @@ impl Guard {
         }
     }
 
-    /// Replaces the list `name`. Public feeds list private ranges too, so entries that would shut out our own
-    /// proxies, this machine or the `admin` are left out.
+    /// Replaces the list `name`. Public feeds list private ranges too, so entries that would block our own proxies,
+    /// this machine or the `admin` are left out.
     pub async fn import(&self, name: &str, file: bytes::Bytes, admin: IpAddr) -> Result<Import, GuardError> {
         let mut protected = vec![(admin.into(), "your own address")];
         protected.extend(self.trusted_proxies.0.iter().map(|&proxy| (proxy, "a trusted proxy")));

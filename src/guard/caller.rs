@@ -29,7 +29,7 @@ pub struct Caller {
 #[derive(Debug, Clone)]
 pub enum Denial {
     Unauthorized(&'static str),
-    /// The same, where the reason names a claim.
+    /// Like `Unauthorized`, with a reason that names a claim.
     WrongClaim(String),
     WrongSignature,
     NotAdmin,

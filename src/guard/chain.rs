@@ -4,11 +4,12 @@
 //! request id → JWT → blocklists → costly signature → sliding window → timing detector → shadow mode
 //! ```
 //!
-//! The request id comes first so that every answer has one; the router reads it. The JWT comes next because it costs
-//! no I/O and names the client that later stages count. Only an identity provider's signature waits until after the
-//! blocklists, which admins and the shop's server skip. Blocklists and the flood limiter work from memory, so that
-//! what they refuse never reaches Redis. The window and the detector share one call to it. Shadow mode has the last
-//! word on each of their refusals, and none on the JWT's.
+//! The request id comes first so that every answer has one; the router reads it. The JWT comes next because
+//! it costs no I/O and names the client that later stages count. Only the check of an identity provider's
+//! signature waits until after the blocklists, which admins and the shop's server skip. The blocklists and
+//! the flood limiter (an in-process rate limit) work from memory, so what they refuse never reaches Redis.
+//! The sliding window (the exact rate limit) and the timing detector share one Redis call. A rule in shadow
+//! mode only records what it would refuse; the JWT check has no such mode.
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -38,24 +39,26 @@ pub enum Access {
     /// Anyone, and tokens are not looked at, so that an expired one cannot get in the way of signing in.
     Anonymous,
     Shopper,
-    /// Admins skip the stages after the JWT, so that no rule can lock them out of undoing it.
+    /// Admins skip the stages after the JWT, so that a mistaken rule cannot keep them from undoing it.
     Admin,
-    /// The shop's server, or an admin. Both skip those stages.
+    /// The shop's server, or an admin. Both skip the stages after the JWT.
     Shop,
 }
 
 /// How a request counts against its client.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Counting {
-    /// In the window, and its rhythm is nobody's business: pages poll on a timer.
+    /// Counted by the rate limiter in Redis, but not by the timing detector, since pages poll on a timer.
     Window,
-    /// In the window and the timing detector.
+    /// Counted in Redis by both the rate limiter and the timing detector.
     WindowAndTiming,
-    /// A buy that cannot win. It needs no exact count, so it stays in this process unless its client keeps coming.
+    /// A buy that cannot win. It needs no exact count, so it is counted in this process, unless its client
+    /// has made many.
     LostBuy,
-    /// A cacheable read with a token: in the window, unless such reads are a crowd.
+    /// A cacheable read with a token. Counted in Redis, unless the gateway gets too many such reads; then
+    /// in this process.
     WindowUnlessCrowded,
-    /// A cacheable read or a poll of a line, which costs no store call.
+    /// Counted in this process only: a cacheable read or a poll of a line, which itself calls no store.
     Local,
 }
 
@@ -65,7 +68,7 @@ pub struct Passed {
     pub quota: Option<Quota>,
     /// Set if the request was throttled.
     pub retry_after: Option<Duration>,
-    /// Whether it left its arrival time for the timing detector.
+    /// Whether the request's arrival time was stored for the timing detector.
     pub timed: bool,
 }
 
@@ -101,7 +104,7 @@ impl Guard {
 
         let rules = self.rules.current.load();
         let policy = &rules.policy;
-        // A rule in shadow mode leaves this to the window, which would otherwise note the request a second time.
+        // In shadow mode only the sliding window checks the rate here, or the request would be recorded twice.
         if policy.mode(Rule::RateLimit) == Mode::Enforce
             && let Err(wait) = rules.flood.try_pass(Client::of(caller))
         {
@@ -125,7 +128,8 @@ impl Guard {
         Ok(())
     }
 
-    /// The one costly stage, which an address that keeps failing it is not let into.
+    /// Checks an identity provider's signature, the one costly stage. An address that has sent too many wrong
+    /// signatures is rate limited before the check.
     async fn check_signature(&self, token: Unverified<'_>, address: IpAddr) -> Result<Identity, Denial> {
         let sender = Sender::new(address, token.claimed_role());
         if let Some(retry_after) = self.forgeries.wait(sender) {
@@ -156,8 +160,8 @@ impl Guard {
                 Counting::Local => true,
             };
             if stays_here {
-                // The flood limiter allows twice the limit, so a second cell holds this request to the limit itself.
-                // A rule in shadow mode has not taken the first.
+                // The flood limiter allows twice the limit, so taking two cells holds this request to the limit itself.
+                // `identify` has taken the first, unless the rule is in shadow mode.
                 let cells = match mode {
                     Mode::Off => 0,
                     Mode::Enforce => 1,
@@ -225,12 +229,13 @@ impl Guard {
         Ok(delay)
     }
 
-    /// Notes that a timed request was told to come back after `wait`, so that doing so does not look like a bot.
+    /// Records that a timed request was told to retry after `wait`, so that the timing detector ignores a
+    /// punctual retry.
     pub fn expect_retry(&self, caller: &Caller, wait: Duration) {
         self.window.expect_retry(caller, &self.rules.current.load().policy, wait);
     }
 
-    /// Shadow mode: whether a rule that has tripped may act. If it is in shadow mode, the request is noted instead.
+    /// Whether a rule that has tripped may refuse the request. In shadow mode it may not, and the request is recorded.
     pub(super) fn enforces(&self, policy: &Policy, rule: Rule, caller: &Caller) -> bool {
         let mode = policy.mode(rule);
         METRICS.guard_verdict(rule.into(), mode.into());

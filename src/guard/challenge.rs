@@ -12,7 +12,8 @@ impl Guard {
         self.turnstile.is_some()
     }
 
-    /// When the check cannot be made, an enforcing rule answers 503: a place lasts, so it is not given on trust.
+    /// If Turnstile cannot be asked, an enforcing rule fails closed with 503, because a place in line is
+    /// kept once given.
     pub async fn check_turnstile(&self, caller: &Caller, token: Option<&str>, line: ItemId) -> Result<(), Denial> {
         let policy = self.policy();
         let passed = match (&self.turnstile, token.filter(|token| token.len() <= MAX_TOKEN_BYTES)) {

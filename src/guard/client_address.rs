@@ -6,7 +6,7 @@ use http::{HeaderMap, HeaderName};
 use ipnet::IpNet;
 
 pub const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
-/// Bounds the work that one header can cause.
+/// The most `X-Forwarded-For` entries that are read, which bounds the work that one header can cause.
 const MAX_HOPS: usize = 16;
 
 #[derive(Debug, Clone, Default)]

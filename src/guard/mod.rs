@@ -1,4 +1,5 @@
-//! The guard chain: it stops bots and abuse without stopping people. `chain.rs` shows the stages in their order.
+//! The checks before a handler, which stop bots and abuse without stopping people: tokens, blocklists, rate limits and
+//! bot detection, along with accounts and the guard's settings. `chain.rs` shows the stages in their order.
 
 pub mod accounts;
 mod admin;

@@ -11,7 +11,7 @@ use crate::support::metrics::METRICS;
 
 pub struct CardRule {
     store: Store,
-    /// What applies until an admin changes it.
+    /// The default policy, which applies until an admin changes it.
     policy: Policy,
 }
 
@@ -27,7 +27,7 @@ impl CardRule {
         Ok(self.policy.with(&changes).unwrap_or(self.policy).mode(Rule::OnePerCard))
     }
 
-    /// Notes that an order's card is another buyer's.
+    /// Records that the rule has tripped: the order's card already pays for another buyer.
     pub async fn note_tripped(&self, mode: Mode, order: &Order) -> Result<()> {
         let rule: &str = Rule::OnePerCard.into();
         METRICS.guard_verdict(rule, mode.into());

@@ -153,7 +153,7 @@ impl PolicyEdit {
         serde_json::from_value(known).unwrap_or_default()
     }
 
-    /// Lays these changes over stored ones.
+    /// Merges these changes into the stored ones.
     pub fn store_into(&self, stored: &mut serde_json::Value) {
         for (name, value) in serde_json::json!(self).as_object().into_iter().flatten() {
             match value.as_object() {

@@ -1,4 +1,5 @@
-//! The addresses of the latest shoppers' requests. If most are the same, that is a proxy which `TRUSTED_PROXIES` lacks.
+//! The addresses of the latest shoppers' requests. If most are the same, a proxy is probably missing from
+//! `TRUSTED_PROXIES`.
 
 use std::collections::VecDeque;
 use std::net::IpAddr;
@@ -6,14 +7,14 @@ use std::net::IpAddr;
 use parking_lot::Mutex;
 
 const KEPT: usize = 200;
-/// Fewer requests say nothing.
+/// With fewer requests than this, no address is reported.
 const MIN_SAMPLE: usize = 20;
 
 #[derive(Default)]
 pub struct RecentAddresses(Mutex<VecDeque<IpAddr>>);
 
 impl RecentAddresses {
-    /// It is only a sample, so no request waits to be in it.
+    /// Skips the address if the lock is taken. This is only a sample, so no request should wait for it.
     pub(super) fn note(&self, address: IpAddr) {
         if let Some(mut recent) = self.0.try_lock() {
             recent.truncate(KEPT - 1);

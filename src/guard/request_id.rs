@@ -1,4 +1,4 @@
-//! The id that follows a request through every log line, the outbox and the queue.
+//! The id that follows a request through every log line, and into its order and that order's payment.
 
 use std::cell::Cell;
 
@@ -33,7 +33,7 @@ impl RequestId {
     }
 
     pub fn into_header(mut self) -> HeaderValue {
-        // It never repeats, so HTTP/2 should not remember it in the place of headers that do.
+        // The id never repeats, so it is kept out of HTTP/2's header table, where it would evict headers that do.
         self.0.set_sensitive(true);
         self.0
     }

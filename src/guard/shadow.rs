@@ -18,7 +18,7 @@ const SAMPLES_PER_RULE_AND_FLUSH: i64 = 5;
 pub struct Shadow {
     store: Store,
     unflushed: Mutex<(BTreeMap<&'static str, i64>, Vec<ShadowSample>)>,
-    /// So that a reader who flushes first also waits for a flush that is under way.
+    /// Held during a flush, so that a reader who flushes first also waits for a flush that is under way.
     flushing: tokio::sync::Mutex<()>,
 }
 

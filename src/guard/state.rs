@@ -30,7 +30,7 @@ use crate::support::single_flight::SingleFlight;
 
 /// Each throttled request holds a connection and a timer. Beyond this many, they are refused instead.
 const MAX_THROTTLED: usize = 1_024;
-/// How many cacheable reads a gateway counts in the shared window. The rest it counts by itself.
+/// The rate of cacheable reads that a gateway counts in Redis's sliding window. It counts the rest in its own process.
 const READS_IN_WINDOW: Quota =
     Quota::per_second(NonZeroU32::new(250).unwrap()).allow_burst(NonZeroU32::new(2_000).unwrap());
 
@@ -46,7 +46,7 @@ pub enum FailMode {
 pub struct GuardSettings {
     pub tokens: Tokens,
     pub trusted_proxies: TrustedProxies,
-    /// What applies until an admin changes it.
+    /// The default policy, which applies until an admin changes it.
     pub policy: Policy,
     pub bloom: BloomSettings,
     pub fail_mode: FailMode,
@@ -61,7 +61,7 @@ pub struct Guard {
     pub(super) store: Store,
     pub(super) redis: Redis,
     pub(super) fail_mode: FailMode,
-    /// Spaces out the log's lines about failing open.
+    /// Rate limits the log's warnings about failing open.
     pub(super) fail_open_log: DefaultDirectRateLimiter,
     pub(super) rules: SingleFlight<Reload>,
     pub(super) window: Arc<Window>,

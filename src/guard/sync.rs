@@ -22,7 +22,7 @@ pub const INTERVAL: Duration = Duration::from_millis(200);
 const RESYNC_INTERVAL: Duration = Duration::from_secs(60);
 const TIMEOUT: Duration = Duration::from_secs(60);
 
-/// What is in force.
+/// The settings, blocklists and flood limiter that are in force.
 pub struct Rules {
     pub policy: Policy,
     pub lists: Blocklists,
@@ -53,7 +53,7 @@ impl Reload {
     }
 
     async fn reload(&self) -> Result<()> {
-        // Read first: whatever changes while we load has a later revision, and is loaded next time.
+        // The revision is read first, so a change made during the load has a later one, and is loaded next time.
         let revision = with_store_timeout(self.store.guard_revision()).await?;
         let before = self.loaded.lock().clone();
         if before.as_ref().is_some_and(|before| before.revision == revision && before.at.elapsed() < RESYNC_INTERVAL) {

@@ -18,7 +18,7 @@ pub(super) const MAX_TOKEN_BYTES: usize = 2_048;
 pub struct Turnstile {
     url: url::Url,
     secret: Secret,
-    /// In lower case. Empty for any.
+    /// The hostnames whose pages may show the widget, in lower case. Empty allows any.
     hostnames: Vec<String>,
     client: reqwest::Client,
     permits: Semaphore,
@@ -31,8 +31,8 @@ impl Turnstile {
         Ok(Self { url, secret, hostnames: hostnames.collect(), client, permits })
     }
 
-    /// A token is spent by its first check, unless the repeat has the same key. That follows from the token, the buyer
-    /// and the line, so a retry passes on any gateway and nobody else can use the token.
+    /// Cloudflare accepts a token only once, unless the repeat has the same idempotency key. The key is derived from
+    /// the token, the buyer and the line, so a retry passes on any gateway and nobody else can use the token.
     fn idempotency_key(&self, token: &str, caller: &Caller, line: ItemId) -> uuid::Uuid {
         let buyer = caller.identity.as_ref().map_or("", |identity| &identity.buyer);
         let key =
@@ -54,7 +54,7 @@ impl Turnstile {
         let answer =
             http_client::call(request.body(body.to_string())).await.map_err(|error| Fault::of("Turnstile", error))?;
         let verdict: serde_json::Value = serde_json::from_slice(answer.body()).unwrap_or_default();
-        // An error of ours or of theirs says nothing about the shopper.
+        // A wrong secret or an internal error at Cloudflare is a fault, and not a failed challenge.
         let mut codes = verdict["error-codes"].as_array().into_iter().flatten().filter_map(|code| code.as_str());
         let not_their_fault = codes.find(|code| code.contains("secret") || *code == "internal-error");
         match (verdict["success"].as_bool(), not_their_fault) {

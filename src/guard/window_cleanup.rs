@@ -1,4 +1,5 @@
-//! Deletes the rate limiter's logs of crowds that came once. They were stored a batch at a time, with no expiry of their own.
+//! Deletes the rate limiter's logs of clients that came only once. To save time in a crowd, those are stored in batches
+//! and without an expiry.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,7 +16,7 @@ pub(super) struct WindowCleanup {
 }
 
 impl WindowCleanup {
-    /// A log that has left the window counts for nothing, so only Redis's memory waits for this.
+    /// A log older than the window no longer affects any limit, so a late clean-up only costs Redis memory.
     pub const INTERVAL: Duration = Duration::from_secs(5);
 }
 

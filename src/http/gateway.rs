@@ -1,4 +1,4 @@
-//! What handlers work with.
+//! [`Gateway`]: the state that all handlers share, and its background jobs.
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -31,9 +31,10 @@ use crate::support::prebuilt::Prebuilt;
 use crate::support::repeat::repeat;
 use crate::support::secret::Secret;
 
-/// How soon another gateway's edit shows in `GET /sales`, and a pause holds here even if it has not reached Redis.
+/// How often the catalog is refreshed. That is how soon another gateway's edit shows in `GET /sales`, and how soon a
+/// pause takes effect here even if it has not reached Redis.
 const CATALOG_INTERVAL: Duration = Duration::from_millis(250);
-/// Each entrant's takes four calls, of the hundred a second that the provider allows the whole account.
+/// The rate limit on card setups. Each takes four of the hundred calls a second that the provider allows the account.
 const CARD_SETUPS: Quota = Quota::per_second(NonZeroU32::new(5).unwrap()).allow_burst(NonZeroU32::new(25).unwrap());
 
 pub struct GatewaySettings {
@@ -116,7 +117,7 @@ impl Gateway {
     pub(super) fn spawn_jobs(&self, stop: &CancellationToken) {
         tokio::spawn(repeat(self.catalog.clone(), CATALOG_INTERVAL, stop.clone()));
         tokio::spawn(repeat(WarmUp::new(self.catalog.clone()), WarmUp::INTERVAL, stop.clone()));
-        // Workers do this too. Gateways that answered 202 should not depend on one being up.
+        // Workers run recovery too, but holds that were answered with 202 should be recorded even if no worker is up.
         tokio::spawn(recovery::run(self.catalog.inventory.clone(), stop.clone()));
         tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));
         tokio::spawn(repeat(self.refusals.clone(), refusals::FLUSH_INTERVAL, stop.clone()));

@@ -1,4 +1,5 @@
-//! The gateway's HTTP face: the server, shoppers' routes and admins' routes.
+//! The gateway's HTTP server. `transport/` handles connections, `routing/` takes a request to its handler, and the
+//! handlers are in `api/` for shoppers and `admin/` for admins.
 
 mod admin;
 mod api;

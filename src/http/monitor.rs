@@ -17,7 +17,7 @@ use crate::jobs::gauges::FleetGauges;
 use crate::support::metrics::METRICS;
 
 const MAX_CONNECTIONS: usize = 16;
-/// A connection serves one request.
+/// The timeout of a whole connection, which serves only one request.
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// What a process adds to the common metrics.

@@ -1,4 +1,4 @@
-//! Counts what the guard refuses of each sale's requests, for its summary. A crash loses the last second's.
+//! Counts the guard's refusals for each sale, for its summary. A crash loses the last second's counts.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -17,7 +17,7 @@ type Counts = BTreeMap<(String, &'static str), i64>;
 pub struct Refusals {
     store: Store,
     unflushed: Mutex<Counts>,
-    /// So that a reader who flushes first also waits for a flush that is under way.
+    /// Held during a flush, so that a reader who flushes first also waits for a flush that is under way.
     flushing: tokio::sync::Mutex<()>,
 }
 

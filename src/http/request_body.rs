@@ -14,7 +14,7 @@ pub enum RequestBody {
         stream: RecvStream,
         /// What is yet to come, if the request has said how long it is.
         left: Option<u64>,
-        /// Told when the body is first read, if the client waits for `100 Continue`.
+        /// Signalled when the body is first read, if the client waits for `100 Continue`.
         wanted: Option<oneshot::Sender<()>>,
     },
 }
@@ -34,7 +34,7 @@ impl Body for RequestBody {
                 let _ = wanted.take().map(|wanted| wanted.send(()));
                 let Some(data) = ready!(stream.poll_data(cx)) else { return Poll::Ready(None) };
                 let data = data.map_err(|_| BrokenBody)?;
-                // The client may send more only as this is read. It fails for a stream that has been reset.
+                // Flow control: lets the client send as many bytes again. It fails for a stream that has been reset.
                 let _ = stream.flow_control().release_capacity(data.len());
                 *left = left.map(|left| left.saturating_sub(data.len() as u64));
                 Poll::Ready(Some(Ok(Frame::data(data))))

@@ -24,7 +24,8 @@ use super::request_body::RequestBody;
 use crate::support::fault::Result;
 use crate::support::http_client::{self, CONNECT_TIMEOUT, IDLE_TIMEOUT, MAX_IDLE_PER_HOST};
 
-/// Requests that wait for the upstream's answer to begin. A slow upstream must not use up the gateway's descriptors.
+/// The most requests that may wait for the upstream's answer to begin, so that a slow upstream cannot use up the
+/// gateway's file descriptors.
 const MAX_WAITING: usize = 1_024;
 
 pub struct Upstream {

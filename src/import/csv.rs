@@ -41,7 +41,7 @@ impl Reader {
 struct Cursor<'a> {
     rest: &'a [u8],
     rows_read: usize,
-    /// The last row is ended by a line end of ours, so that a quote which stays open can be noticed.
+    /// Whether a final line end has been added. If the row is still not complete after that, a quote was never closed.
     has_added_line_end: bool,
 }
 
@@ -81,7 +81,7 @@ impl<'a> Cursor<'a> {
 }
 
 fn cell(raw: &str) -> Cell {
-    // A space before a quote hides it from the reader.
+    // csv-core does not see a quote that follows a space, so such a cell is unquoted here.
     match raw.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
         Some(quoted) if raw.starts_with(' ') => Cell::new(&quoted.replace("\"\"", "\""), Kind::Text),
         _ => Cell::new(raw, Kind::Text),

@@ -27,7 +27,7 @@ pub fn decode_as<'a>(bytes: &'a [u8], charset: Option<&'static Encoding>) -> Res
     if is_damaged {
         return Err(format!("the file is damaged, or not in {}; save it as UTF-8", encoding.name()));
     }
-    // A mark in the middle comes from joining files, and Ctrl-Z from old exports.
+    // A byte-order mark in the middle comes from joining files, and Ctrl-Z from old exports.
     if text.contains(['\r', '\u{feff}', '\u{1a}']) {
         let unix = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
         text = unix.replace(['\u{feff}', '\u{1a}'], "").into();
@@ -37,10 +37,10 @@ pub fn decode_as<'a>(bytes: &'a [u8], charset: Option<&'static Encoding>) -> Res
 
 fn detect(bytes: &[u8]) -> &'static Encoding {
     match bytes {
-        // The detector never answers UTF-16, and every release has read that without a byte-order mark.
+        // The detector never answers UTF-16, so UTF-16 without a byte-order mark is recognised by its zero bytes.
         [1..=255, 0, 1..=255, 0, ..] => UTF_16LE,
         [0, 1..=255, 0, 1..=255, ..] => UTF_16BE,
-        // The detector would say the same, many times more slowly.
+        // Fast path: the detector would say the same, many times more slowly.
         _ if str::from_utf8(bytes).is_ok() => UTF_8,
         _ => {
             let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

@@ -15,11 +15,11 @@ pub type Settings = BTreeMap<String, String>;
 pub fn read(path: &Path) -> Result<Settings> {
     let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
     let text = decode(&bytes).map_err(|reason| anyhow!("{}: {reason}", path.display()))?;
-    // The line itself may be a secret.
+    // The error gives only the line's number, since its text may be a secret.
     parse(&text).map_err(|(line, reason)| anyhow!("{}: line {line} {reason}", path.display()))
 }
 
-/// By the usual dotenv rules, but `$` is never expanded. An error comes with its line's number.
+/// Parses by the common dotenv rules, but `$` is never expanded. An error comes with its line's number.
 fn parse(text: &str) -> Result<Settings, (usize, &'static str)> {
     let (mut settings, mut rest) = (Settings::new(), text.trim_start());
     while !rest.is_empty() {
@@ -52,13 +52,13 @@ fn without_comment(value: &str) -> &str {
     comment.map_or(value, |(at, _)| &value[..at])
 }
 
-/// Reads from just after an opening quote to the one that ends a line, and gives the lines that follow too.
+/// Reads a quoted value, from just after its opening quote to the quote that ends a line. Also returns the later lines.
 fn quoted(text: &str, quote: char) -> Result<(String, &str), &'static str> {
     let (mut value, mut characters, mut has_inner_quote) = (String::new(), text.chars(), false);
     while let Some(character) = characters.next() {
         let (rest_of_line, later_lines) = split_line(characters.as_str());
         match character {
-            // This one opens a later setting's value.
+            // This quote opens a later setting's value, so the current one was never closed.
             _ if character == quote
                 && value.contains('\n')
                 && !rest_of_line.trim().is_empty()
@@ -82,7 +82,7 @@ fn quoted(text: &str, quote: char) -> Result<(String, &str), &'static str> {
     Err("has a quote that is not closed at the end of its value")
 }
 
-/// As [`read`] and a shell both take it.
+/// Writes settings in a form that both [`read`] and a shell accept.
 pub fn render(settings: &Settings) -> String {
     let line = |(name, value): (&String, &String)| {
         if value.chars().all(|c| c.is_alphanumeric() || "_-./:@,+=%".contains(c)) {

@@ -1,4 +1,4 @@
-//! Every reader of users' files: item lists, blocklists and env files. Nothing here asks a store.
+//! Parsers for users' files: item lists, blocklists and env files. Nothing here calls Postgres or Redis.
 
 pub mod blocklist;
 mod csv;

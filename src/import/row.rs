@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use crate::domain::Invalid;
 
-/// Shopify's export has a column for each metafield and market.
+/// The limit is high because Shopify's export has a column for each metafield and market.
 pub const MAX_COLUMNS: usize = 1_000;
-/// A longer cell is cut. No value that is used can be this long, so it is still refused.
+/// A longer cell is cut to this size. That is still too long for any field that is used, so it is still refused.
 pub const MAX_CELL_BYTES: usize = 1_024;
 
 /// Only the rows that have anything in them. They end with the first error.

@@ -1,5 +1,5 @@
-//! Checks the promises against the stores. It repairs Redis, which is only a cache, and turns that missed their
-//! order. The rest it merely reports.
+//! The audit: checks that the invariants hold in Postgres and Redis. It repairs Redis, which is only a cache, and turns
+//! that were recorded as unused although they made an order. Everything else it only reports.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -53,7 +53,7 @@ pub struct AuditReport {
 pub struct StoredAudit {
     #[serde(flatten)]
     pub report: AuditReport,
-    /// The first release stores none.
+    /// Where the next audit goes on from. A stored audit may lack it, and the next one is then full.
     bookmark: Option<Bookmark>,
 }
 
@@ -125,7 +125,7 @@ impl Auditor {
         for items in items.chunks(ITEMS_PER_READ) {
             let terms = with_store_timeout(self.inventory.store.terms(items)).await?;
             let items: Vec<_> = terms.iter().map(|terms| terms.item).collect();
-            // In case a hold's mark was lost and nobody has noticed.
+            // Items with journal entries are marked active, in case the gateway's own mark was lost unnoticed.
             let journals = items.iter().zip(journal_lengths(&self.inventory.redis, &items).await);
             journals
                 .filter(|(_, length)| matches!(length, Ok(1..)))
@@ -147,8 +147,8 @@ impl Auditor {
         Ok(repaired)
     }
 
-    /// A gateway that is cut off from Postgres goes on selling to a turn that has been given up elsewhere. Moves such
-    /// orders out of `violations`.
+    /// Repairs turns that ended without an order although one was made: a gateway that is cut off from Postgres goes on
+    /// selling to a turn that was given up elsewhere. Returns the repairs, and removes them from `violations`.
     async fn repair_turns(&self, violations: &mut Vec<Violation>) -> Vec<Violation> {
         let (store, mut repaired, mut left) = (&self.inventory.store, Vec::new(), Vec::new());
         for mut violation in violations.extract_if(.., |violation| violation.check == TURNS).collect::<Vec<_>>() {
@@ -177,7 +177,7 @@ impl Auditor {
         repaired
     }
 
-    /// Returns how Redis had drifted, if it had.
+    /// Rebuilds the item in Redis if it has drifted from Postgres, and returns how it had drifted.
     async fn repair(
         &self,
         terms: &ItemTerms,

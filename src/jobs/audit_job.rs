@@ -10,7 +10,7 @@ use crate::store::queues::outbox::BURST_DELAY;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 
-/// An audit gives way to a burst of orders, but not to one that goes on and on.
+/// How many times an audit waits for a burst of orders to end before it runs anyway.
 const MAX_WAITS_FOR_BURST: usize = 3;
 
 pub struct AuditJob {
@@ -34,7 +34,8 @@ impl AuditJob {
         self.auditor.audit_since(last).await
     }
 
-    /// Without this, audits that outlast the interval would overlap, and each would void the result of the one before.
+    /// Keeps renewing the lease. Otherwise audits that outlast the interval would overlap, and each would invalidate
+    /// the result of the one before.
     async fn keep(&self, lease: Lease) -> Infallible {
         loop {
             tokio::time::sleep(self.interval / 3).await;
@@ -44,7 +45,7 @@ impl AuditJob {
     }
 }
 
-/// A full audit takes a core of Postgres for a while, so while anything is selling it waits, for up to one more interval.
+/// A full audit keeps one Postgres core busy for a while, so during a sale it is put off, for up to one more interval.
 fn is_full_audit_due(since_last: Option<Duration>, interval: Duration, is_selling: bool) -> bool {
     since_last.is_none_or(|since| since >= if is_selling { interval * 2 } else { interval })
 }

@@ -38,7 +38,7 @@ pub struct FleetGauges {
 }
 
 impl FleetGauges {
-    /// A store that does not answer leaves its gauges out, and shows in `store_up`.
+    /// If a store does not answer, its gauges are left out and its `store_up` is 0.
     pub async fn add_to(&self, registry: &mut Registry) {
         let (postgres, redis) =
             tokio::join!(with_timeout(TIMEOUT, "", self.postgres()), with_timeout(TIMEOUT, "", self.redis()));

@@ -21,7 +21,7 @@ struct Heartbeat {
 pub async fn run(store: Store, setup: WorkerSetup, stop: CancellationToken) {
     let id = random_hex::<8>();
     repeat(Heartbeat { store: store.clone(), id: id.clone(), setup }, HEARTBEAT_INTERVAL, stop).await;
-    // If this fails, the row merely grows old.
+    // If this fails, the worker counts as dead once its heartbeat is old.
     let _ = tokio::time::timeout(FAREWELL_TIMEOUT, store.forget_worker(&id)).await;
 }
 

@@ -1,4 +1,5 @@
-//! Background work. Every job is safe to run in any number of processes at once.
+//! The background jobs (outbox relays, reaper, journal recovery, audit, retention, heartbeat), the fleet's gauges, and
+//! [`WorkerJobs`], which starts a worker's jobs. Every job is safe to run in any number of processes at once.
 
 pub mod audit;
 mod audit_job;
@@ -61,7 +62,8 @@ impl WorkerJobs {
         }
     }
 
-    /// Fails if a job has ended by a panic, after stopping the others: a worker that lacks one must not look healthy.
+    /// Runs all jobs until `stop`. If one panics, it stops the others and fails: a worker that lacks a job
+    /// must not look healthy.
     pub async fn run(self, stop: CancellationToken) -> Result<(), JoinError> {
         let Self {
             inventory,
@@ -77,7 +79,7 @@ impl WorkerJobs {
             retention,
         } = self;
         let (store, mut jobs) = (inventory.store.clone(), JoinSet::new());
-        // Prometheus sees an increase only in a counter that it has seen before.
+        // Counters start at 0, because Prometheus sees an increase only in a counter that it has seen before.
         for outcome in [TryOutcome::Paid, TryOutcome::Failed] {
             METRICS.payment_tries(outcome, 0);
         }

@@ -1,4 +1,5 @@
-//! Expires the orders that the provider cannot charge. It needs only Postgres, so holds end while all else is down.
+//! Expires orders whose time is up. It needs only Postgres, so holds end even while everything else is down. An order
+//! that the provider could still charge is left for a payment worker to cancel there.
 
 use std::time::Duration;
 

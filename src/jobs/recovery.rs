@@ -1,4 +1,4 @@
-//! Records the holds that their gateway did not: it died, or Postgres was away.
+//! Recovery: records the holds that a gateway left in Redis's journal because it died or Postgres was down.
 
 use std::time::{Duration, Instant};
 
@@ -15,14 +15,14 @@ use crate::support::fault::{Result, STORE_TIMEOUT, with_store_timeout};
 use crate::support::repeat::{Job, Pass, repeat};
 
 const INTERVAL: Duration = Duration::from_secs(1);
-/// A younger entry is most likely in its own gateway's hands.
+/// Younger journal entries are left alone: their own gateway is most likely still recording them.
 const MIN_AGE: Duration = Duration::from_secs(1);
 const JOURNALS_AT_ONCE: usize = 2;
-/// After a sweep, the job rests for this many times as long as that took.
+/// After a sweep, the job sleeps for this multiple of the time that the sweep took.
 const REST_PER_SWEEP: u32 = 20;
 const MAX_REST: Duration = Duration::from_secs(10);
 
-/// Runs recovery, and what tells it where to look, until `stop`.
+/// Runs recovery until `stop`, with the two jobs that tell it which items are active.
 pub async fn run(inventory: Inventory, stop: CancellationToken) {
     let mut jobs = JoinSet::new();
     jobs.spawn(repeat(inventory.active.clone(), ActiveItems::FOLLOW_INTERVAL, stop.clone()));
@@ -31,7 +31,7 @@ pub async fn run(inventory: Inventory, stop: CancellationToken) {
     while jobs.join_next().await.is_some() {}
 }
 
-/// Visits the journals of active items. One that has entries stays active.
+/// Records the journal entries of active items. An item whose journal has entries stays active.
 struct Recovery {
     inventory: Inventory,
     last_look: Mutex<Option<Instant>>,
@@ -40,7 +40,7 @@ struct Recovery {
 impl Recovery {
     async fn recover(&self, item: ItemId) -> Result<()> {
         let cache = self.inventory.cache(item);
-        // Otherwise every process would record the same entries, with live orders queueing behind them all.
+        // Without the lease every process would record the same entries, and live orders would queue behind them all.
         if !cache.take_recovery_lease().await? {
             return Ok(());
         }
@@ -78,7 +78,8 @@ impl Job for Recovery {
     }
 }
 
-/// After a gap in what is known to be active, looks once at the length of every journal.
+/// Checks the length of every item's journal once after a gap, which is a time when marks of active items may have been
+/// lost. Items with entries are marked active again.
 struct Sweep {
     inventory: Inventory,
     progress: tokio::sync::Mutex<SweepProgress>,
@@ -87,7 +88,7 @@ struct Sweep {
 #[derive(Default)]
 struct SweepProgress {
     after_gap: Option<Instant>,
-    /// Those whose Cluster node is down wait here.
+    /// Items whose journal has yet to be read, such as those whose Cluster node is down.
     unread: Vec<ItemId>,
 }
 
@@ -100,7 +101,7 @@ impl Job for Sweep {
         let (Inventory { active, redis, store, .. }, mut progress) = (&self.inventory, self.progress.lock().await);
         let gap = active.last_gap();
         if progress.after_gap != Some(gap) {
-            // Until then a gateway may count on a mark that has been lost.
+            // A gateway marks an item only once in `MARK_INTERVAL`, so until then it may rely on a mark that was lost.
             tokio::time::sleep_until((gap + MARK_INTERVAL).into()).await;
             let unread = with_store_timeout(store.cached_item_ids()).await?;
             *progress = SweepProgress { after_gap: Some(gap), unread };
@@ -117,7 +118,7 @@ impl Job for Sweep {
             }
         }
         progress.unread = unread;
-        // An overloaded Redis loses marks again and again, and must not be swept without a break for that.
+        // An overloaded Redis keeps losing marks. Without this pause it would also be swept without a break.
         tokio::time::sleep((began.elapsed() * REST_PER_SWEEP).min(MAX_REST)).await;
         outcome
     }

@@ -16,22 +16,23 @@ use crate::store::queues::outbox::{Kinds, OutboxRow, Topic};
 use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
-/// How often tables are polled for rows that came with no signal: those of a burst, notices and webhooks.
+/// How often tables are polled for rows that come with no Postgres `NOTIFY`: those of a burst, notices and webhooks.
 pub const POLL: Duration = Duration::from_millis(100);
-/// A row holds up to 1,024 orders.
+/// The most outbox rows in one pass. A row holds up to 1,024 orders.
 const ROWS_PER_PASS: usize = 32;
 const TERMS_PER_PASS: usize = 256;
 const RELEASES_AT_ONCE: usize = 4;
-/// A release that must wait longer for its item's rebuild is sent again later, so that other items' go first.
+/// A release that waits longer than this for its item's rebuild is retried later, so that other items' go first.
 const RELEASE_TIMEOUT: Duration = Duration::from_secs(2);
 const ORDERS_AT_ONCE: usize = 1_024;
-/// Passing an order on costs the servers more than selling it did. So a burst goes to the shop this many at a time,
-/// and after each such pass the relay rests for some times as long as it took.
+/// Queueing an order's notification costs the servers more than selling it did. So a burst is relayed to the shop this
+/// many orders at a time, and after each full pass the relay sleeps [`REST_PER_PASS`] times as long as the pass took.
 const ORDERS_PER_PASS: usize = 256;
 const REST_PER_PASS: u32 = 3;
-/// A pass that took longer was waiting for a server, and not working.
+/// The cap on that sleep. A pass slow enough to reach it was waiting for a server, not working.
 const MAX_REST: Duration = Duration::from_millis(250);
-/// A listener whose server vanished without a word is replaced after this long. Polling covers the gap.
+/// The `LISTEN` connection is replaced this often, in case its server vanished without closing it. Polling
+/// covers the gap.
 const LISTEN_FOR: Duration = Duration::from_secs(60);
 
 pub enum Destination {
@@ -39,7 +40,7 @@ pub enum Destination {
     Nats(WakeUps),
     /// Redis, for units that have come back.
     Releases,
-    /// Redis, for edits, restocks and rebuilds. One edit can make thousands, which releases must not wait for.
+    /// Redis, for edits, restocks and rebuilds. One edit can make thousands of rows, which releases must not wait for.
     Terms,
     Shop {
         listening: bool,
@@ -57,7 +58,8 @@ impl Relay {
         Self { inventory, destination, wake: Notify::new() }
     }
 
-    /// The gateway that changes terms tells Redis itself, so that relay is only a fallback.
+    /// The relay of terms polls less often. It is only a fallback, since the gateway that changes terms
+    /// tells Redis itself.
     pub fn poll_interval(&self) -> Duration {
         if matches!(self.destination, Destination::Terms) { POLL * 5 } else { POLL }
     }
@@ -126,7 +128,7 @@ impl Relay {
     }
 }
 
-/// It is left for a newer version, which wrote it.
+/// The error for a row of an unknown kind. A newer version wrote the row, and it stays in the outbox for that version.
 fn unknown_kind(row: &OutboxRow) -> Fault {
     Fault::of("outbox", format_args!("row {} has the unknown kind {}", row.id, row.kind))
 }

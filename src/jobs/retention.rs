@@ -1,7 +1,7 @@
 //! Deletes finished queue rows and ended sales' Redis keys, a little at a time.
 //!
-//! Nothing depends on them: a very late duplicate still meets the order's status and the ledger's primary key, and
-//! a very late retry makes the gateway rebuild the item.
+//! Correctness does not depend on either: a very late duplicate is still stopped by the order's status and the ledger's
+//! primary key, and a very late retry makes the gateway rebuild the item.
 
 use std::time::Duration;
 
@@ -42,7 +42,7 @@ impl Job for Retention {
         let active = self.inventory.active.within(LISTED_FOR).await?;
         let (items, mut evicted) = (store.cached_items_that_ended(ended, &active, ITEMS_PER_PASS).await?, 0);
         for &(item, epoch) in &items {
-            // One whose journal has entries is active, and so comes up again.
+            // An item whose journal has entries is not evicted. It stays active, so a later pass tries it again.
             if self.inventory.cache(item).evict().await? {
                 store.mark_evicted(item, epoch).await?;
                 evicted += 1;

@@ -82,7 +82,8 @@ pub fn full_body(notification: &Notification) -> String {
     notification.buyer_details.as_ref().and_then(with_details).unwrap_or_else(|| notification.body.clone())
 }
 
-/// The notification that a turn in line has begun. A ticket has one turn, and another for each that it gives up.
+/// The notification that a turn in line has begun. A ticket gets another turn for each that it gives up, so the id
+/// includes that count.
 pub fn of_turn(line: &LineSnapshot, at: Time, turn: &Turn) -> Notification {
     let variant = line.variant(turn.variant).map(|variant| variant.sku.as_str());
     let data =

@@ -1,4 +1,5 @@
-//! Events for the shop, as Standard Webhooks. They have their own table and job, so a slow shop delays nothing else.
+//! Webhooks to the shop: their bodies, their Standard Webhooks signatures, and the job that sends and retries them.
+//! They have their own table and job, so a slow shop delays nothing else.
 
 mod events;
 mod notifier;

@@ -16,17 +16,17 @@ use crate::support::http_client;
 use crate::support::repeat::{Job, Pass, backoff, or_leave_running};
 
 const SENT_AT_ONCE: usize = 64;
-/// Fewer, so that the shop has room for the others.
+/// Bulk notifications are sent fewer at a time, so that the shop has capacity left for the prompt ones.
 const BULK_SENT_AT_ONCE: usize = 32;
 const TIMEOUT: Duration = Duration::from_secs(10);
-/// How long a delivery may keep the next ones waiting.
+/// How long a pass waits for a delivery. A slower one goes on in the background, so that it does not delay the next.
 const PATIENCE: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(10 * 3_600);
 
 #[derive(Clone)]
 pub struct NotifySettings {
     pub url: url::Url,
-    /// Each signs every notification, which is how they rotate.
+    /// Every key signs every notification, so that keys can be rotated.
     pub keys: Vec<NotifyKey>,
     pub max_attempts: i32,
     pub retry_base: Duration,
@@ -38,7 +38,7 @@ pub struct Notifier {
     store: Store,
     client: reqwest::Client,
     settings: Arc<NotifySettings>,
-    /// One for each delivery that may begin.
+    /// The concurrency limit: one slot for each delivery that may be in flight.
     slots: Arc<Semaphore>,
 }
 

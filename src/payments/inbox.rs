@@ -1,4 +1,5 @@
-//! The provider's webhooks: stored by a gateway before it answers, applied by a worker through the usual transitions.
+//! The provider's webhooks. A gateway stores each before it answers, and a worker then applies it with the same status
+//! transitions as a payment uses.
 
 use std::time::Duration;
 
@@ -14,7 +15,8 @@ use crate::support::batcher::Batch;
 use crate::support::fault::{Fault, Result, STORE_TIMEOUT, with_timeout};
 use crate::support::repeat::{Job, Pass};
 
-/// An event of a refund or a dispute takes a transaction of its own, and a pass has a time limit.
+/// The timeout for applying a pass's events together. Each event of a refund or a dispute takes a transaction of its
+/// own, and the whole pass has a timeout too.
 const TOGETHER_TIMEOUT: Duration = Duration::from_secs(2);
 const ALONE_TIMEOUT: Duration = Duration::from_secs(1);
 const ALONE_AT_ONCE: usize = 4;
@@ -58,7 +60,7 @@ impl ApplyEvents {
                 Some(id) => order.id == id,
                 None => order.payment.intent_id.as_ref() == Some(&event.intent),
             };
-            // An unknown order belongs to other business on the same account.
+            // An event with no matching order belongs to other business on the same Stripe account.
             let Some(order) = orders.iter().find(is_meant) else { continue };
             match event.mismatch(order) {
                 None => fitting.push((event, order)),
@@ -69,7 +71,7 @@ impl ApplyEvents {
             }
         }
 
-        // First, since the event of a refund or a dispute may have overtaken that of its payment.
+        // Payments are settled first, since a refund's or a dispute's event may arrive before its payment's.
         let newly_paid =
             fitting.iter().filter(|(event, order)| event.proves_payment() && order.payment.state != PaymentState::Paid);
         let newly_paid: Vec<_> = newly_paid.map(|(_, order)| order.id).collect();
@@ -124,7 +126,8 @@ impl Job for ApplyEvents {
         let mut finished: Vec<_> = taken.iter().map(|(id, _)| id.as_str()).collect();
         let mut outcome = Ok(Pass::after(taken.len(), EVENTS_PER_PASS));
         if with_timeout(TOGETHER_TIMEOUT, "Postgres", self.apply(&events)).await.is_err() {
-            // One event's order may be locked. That event comes back later, and the others must not wait for it.
+            // One event's order may be locked. So each is retried alone, and only those that fail again are
+            // left for later.
             let alone = events.chunks(1).map(|event| with_timeout(ALONE_TIMEOUT, "Postgres", self.apply(event)));
             let outcomes: Vec<_> = stream::iter(alone.collect::<Vec<_>>()).buffered(ALONE_AT_ONCE).collect().await;
             for ((event, _), fault) in

@@ -6,7 +6,7 @@ use crate::store::money::claims::PerLane;
 /// One round. A lane with nothing due is skipped.
 const ROUND: [Lane; 8] = [Ending, Vip, Ending, Vip, Ending, Vip, Standard, FollowUp];
 
-/// The place in [`ROUND`]. It is kept between claims, since at a low rate each is for a single order.
+/// The position in [`ROUND`]. It is kept between claims, since at a low rate each claim is for a single order.
 #[derive(Default)]
 pub(super) struct RoundRobin(usize);
 

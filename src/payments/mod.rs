@@ -1,4 +1,6 @@
-//! From a recorded order to money: the worker, the breaker, and the provider's webhooks.
+//! Charging and refunding orders. `worker.rs` claims due orders from Postgres, `throttle.rs` is the rate limit and the
+//! circuit breaker, and `processor.rs` makes the calls, through `stripe/`. `inbox.rs` applies the provider's webhooks,
+//! and `reconcile.rs` compares orders with the provider's records.
 
 pub mod inbox;
 mod lanes;

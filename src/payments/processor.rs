@@ -29,18 +29,18 @@ use crate::support::metrics::METRICS;
 use crate::support::repeat::backoff;
 
 const MAX_BACKOFF: Duration = Duration::from_secs(300);
-/// In multiples of the first pause before a retry.
+/// The shortest wait before retrying a payment whose terms the provider refuses, in multiples of `retry_base`.
 const REFUSED_TERMS_WAIT: u32 = 15;
 
 #[derive(Debug, Clone, Copy)]
 pub struct PaymentSettings {
-    /// How long a worker that has gone silent keeps an order.
+    /// How long a claimed order stays with a worker that has stopped renewing its lease.
     pub lease: Duration,
-    /// How long an order may wait on us before it expires.
+    /// How long an order may wait for a worker or for the provider to be reachable before it expires.
     pub max_wait: Duration,
     pub max_attempts: i32,
     pub retry_base: Duration,
-    /// How often the provider is asked about a payment or refund that is out of our hands, in case its webhook is lost.
+    /// How often the provider is polled about a payment or refund that is still pending, in case its webhook is lost.
     pub poll: Duration,
     /// The least time for 3-D Secure, however little of the hold is left.
     pub bank_time: Duration,
@@ -95,7 +95,7 @@ impl Processor {
         };
         let report = match progress {
             Err(StepError::Provider(StripeError::Unknown(_))) => Report::Failed,
-            // A key that may charge but not refund must not stop payments.
+            // An API key that may charge but not refund must not open the breaker and so stop payments.
             Err(StepError::Provider(StripeError::Account { .. })) if order.payment.state == PaymentState::Paid => {
                 Report::Unused
             }
@@ -121,7 +121,7 @@ impl Processor {
     async fn renew_payment_lease(&self, order: &Order) -> std::convert::Infallible {
         loop {
             tokio::time::sleep(self.settings.lease / 3).await;
-            // If the lease lapses, another worker repeats our calls under the same keys, which is safe.
+            // If the lease lapses, another worker repeats our calls with the same idempotency keys, which is safe.
             let _ = with_store_timeout(self.store.renew_payment_lease(order, self.settings.lease)).await;
         }
     }
@@ -133,7 +133,7 @@ impl Processor {
             METRICS.account_refusals(code, 1);
             tracing::error!(%error, "the provider refuses the shop's account");
             if order.payment.state != PaymentState::Paid {
-                // Other sales' orders share the queue, and may well be payable.
+                // Refused terms back off longer, to leave the queue to other sales' orders, which may be payable.
                 let least = if *code == TERMS_REFUSED { self.settings.retry_base * REFUSED_TERMS_WAIT } else { after };
                 return Reschedule::AccountRefused(after.max(least));
             }
@@ -143,7 +143,7 @@ impl Processor {
         }
         tracing::warn!(attempt, %error, "a call to the provider failed");
         let error = error.to_string();
-        // An order that is being ended keeps trying, since only the provider's word can free its stock.
+        // An order that is being ended retries without limit: its stock is freed only once the provider has cancelled.
         if attempt >= self.settings.max_attempts && !order.payment.state.is_being_ended() {
             Reschedule::Dead { error }
         } else {
@@ -228,11 +228,12 @@ impl Processor {
             false => self.stripe.confirm_intent(order, intent).await,
         };
         match answer {
-            // This may be the answer that the provider remembers, to a try that has failed since.
+            // This may be the provider's cached answer to a confirm that has failed since, so read the current state.
             Ok(answer) if confirms_again(order) && answer.status != IntentStatus::Succeeded => {
                 Ok((self.stripe.intent(intent).await?, None))
             }
-            // An entrant has only this one try. So it gets its attempts, and a run of these opens the breaker.
+            // An entrant of an `auto_order` line has only this one try. So a refusal with no clear cause is treated as
+            // an error: it is retried, and a run of them opens the breaker.
             Err(StripeError::Refused { said, is_particular: false }) if order.is_auto_order => {
                 Err(StripeError::Unknown(said))
             }
@@ -240,7 +241,7 @@ impl Processor {
         }
     }
 
-    /// After a refusal the intent may be in any state, even paid, so we read it and act on that.
+    /// Returns the intent in `answer`. After a refusal the intent may be in any state, even paid, so it is read again.
     async fn or_current(
         &self,
         answer: Result<Intent, StripeError>,
@@ -271,15 +272,15 @@ fn confirms_again(order: &Order) -> bool {
     order.payment.generation > 0 || order.payment.is_off_session
 }
 
-/// An intent without a method may have been declined in this try or in the one before. Confirming tells which: the
-/// provider repeats its answer if it has seen this generation's key.
+/// Whether to confirm the intent. One without a payment method may have been declined in this try or in the one before.
+/// Confirming tells which: the provider repeats its answer if it has seen this generation's idempotency key.
 fn needs_confirming(order: &Order, intent: &Intent) -> bool {
     let may_be_untried = confirms_again(order) && order.payment.state != PaymentState::Authenticating;
     intent.status == IntentStatus::RequiresConfirmation
         || intent.status == IntentStatus::RequiresPaymentMethod && may_be_untried
 }
 
-/// A clear no from the provider, or from `one_per_card`.
+/// A definite refusal of a try, by the provider or by `one_per_card`.
 struct Failure {
     /// For the shopper.
     reason: DeclineReason,
@@ -293,7 +294,7 @@ impl Failure {
         Self { reason: DeclineReason::CardAlreadyUsed, cause }
     }
 
-    /// Gives back an error that says nothing for certain about the payment.
+    /// Converts a definite refusal. Any other error says nothing certain about the payment, and is returned as it is.
     fn of(error: StripeError) -> Result<Self, StripeError> {
         match error {
             StripeError::Declined { reason, .. } => Ok(Self { reason, cause: error.to_string() }),

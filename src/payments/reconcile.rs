@@ -15,21 +15,21 @@ use crate::store::audit::Violation;
 use crate::support::fault::Result;
 use crate::support::repeat::backoff;
 
-/// The provider's lists are held in memory. Orders beyond them are looked up one by one.
+/// The most objects of one provider list to hold in memory. Orders beyond them are looked up one by one.
 const MAX_LISTED: usize = 1_000_000;
 const MAX_VIOLATIONS: usize = 100;
 const ORDERS_PER_PAGE: usize = 1_000;
-/// Leaves most of the provider's rate limit to payments.
+/// The pause between calls, which leaves most of the provider's rate limit to payments.
 const BETWEEN_CALLS: Duration = Duration::from_millis(100);
 /// How far our clock may be ahead of the provider's.
 const CLOCK_MARGIN: Duration = Duration::from_secs(600);
-/// A call that is rate limited is made this often, over about half a minute.
+/// The most attempts at a call that is rate limited. They take about half a minute.
 const MAX_ATTEMPTS: i32 = 12;
 
 #[derive(Default)]
 pub struct Reconciled {
     pub violations: Vec<Violation>,
-    /// Money that is kept for orders which Postgres does not have, newest first.
+    /// Unrefunded payments for orders that Postgres does not have, newest first.
     pub unmatched: Vec<Violation>,
 }
 
@@ -87,7 +87,7 @@ pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
             break;
         }
     }
-    // What is left in `paid` belongs to no order that the walk has met.
+    // What is left in `paid` belongs to none of the orders that were read above.
     let is_unmet = |intent: &&Intent| {
         intent.status == IntentStatus::Succeeded && paid.contains_key(&order_of(intent)) && is_kept(intent)
     };
@@ -119,9 +119,10 @@ async fn without_order(store: &Store, charges: Vec<&Intent>) -> Result<Vec<Viola
     Ok(unmatched)
 }
 
-/// Makes sure that a disagreement is not just the age of the lists.
+/// Checks a disagreement against fresh data from the provider, since the lists may just be out of date.
 async fn recheck(store: &Store, stripe: &Stripe, order: &Order, listed_at: Instant) -> Result<Option<String>> {
-    // Such an order is left to the next audit: during a sale they come faster than the provider may be asked about them.
+    // An order that has changed since the lists were read is left to the next audit. During a sale, orders change
+    // faster than the provider's rate limit lets us ask about them.
     if store.has_moved_within(order.id, listed_at.elapsed()).await? {
         return Ok(None);
     }
@@ -137,7 +138,7 @@ async fn recheck(store: &Store, stripe: &Stripe, order: &Order, listed_at: Insta
         aftermath.refunds = list_all(stripe, Filter::OfIntent(id)).await?;
         aftermath.disputes = list_all(stripe, Filter::OfIntent(id)).await?;
     }
-    // A real fault shows against the order both before and after the provider was asked.
+    // The order may change during those calls, so it counts only if it disagrees both before and after them.
     let compare = |order: &Order| disagreement(order, charge.as_ref(), &aftermath);
     Ok(store.order(order.id).await?.as_ref().and_then(compare).and(compare(order)))
 }
@@ -196,7 +197,7 @@ async fn list_all<T: Listable>(stripe: &Stripe, filter: Filter<'_>) -> Result<Ve
     }
 }
 
-/// Makes a call again while the provider says that it is busy.
+/// Retries a call with backoff while the provider says that it is busy.
 async fn patiently<T, F: Future<Output = Result<T, StripeError>>>(call: impl Fn() -> F) -> Result<T, StripeError> {
     for attempt in 1..MAX_ATTEMPTS {
         match call().await {

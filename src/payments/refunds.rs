@@ -14,7 +14,7 @@ use crate::store::Store;
 use crate::store::money::reschedule::Reschedule;
 use crate::support::fault::with_store_timeout;
 
-/// Makes at most one refund, since each permit to call the provider is for one.
+/// Makes at most one refund, since the worker holds one permit of the provider's rate limit.
 pub async fn advance(store: &Store, stripe: &Stripe, order: &Order, poll: Duration) -> Progress {
     let intent = order.payment.intent_id.as_deref().unwrap_or_default();
     read_refunds(store, stripe, order, intent).await?;
@@ -26,7 +26,7 @@ pub async fn advance(store: &Store, stripe: &Stripe, order: &Order, poll: Durati
         let report = match stripe.create_refund(order, intent, refund).await {
             Ok(made) => RefundReport { generation: refund.generation, ..made.report(order) },
             Err(error @ (StripeError::Declined { .. } | StripeError::Refused { .. })) => {
-                // Someone may just have refunded it at the provider. If that leaves nothing to do, it has not failed.
+                // Someone may just have refunded it at the provider. If nothing is left to refund, ours has not failed.
                 read_refunds(store, stripe, order, intent).await?;
                 let failure = Some(error.to_string());
                 RefundReport {
@@ -38,7 +38,7 @@ pub async fn advance(store: &Store, stripe: &Stripe, order: &Order, poll: Durati
                 }
             }
             Err(error @ (StripeError::Unknown(_) | StripeError::StillUnknown(_))) => {
-                // It may have gone through all the same.
+                // The outcome is unknown, so check whether the provider made the refund before counting a failure.
                 read_refunds(store, stripe, order, intent).await?;
                 let now = with_store_timeout(store.refunds(order.id)).await?;
                 if now.iter().any(|now| now.number == refund.number && now.is_unsent()) {
@@ -69,7 +69,7 @@ async fn read_refunds(store: &Store, stripe: &Stripe, order: &Order, intent: &st
 
 async fn read_disputes(store: &Store, stripe: &Stripe, order: &Order, intent: &str) -> Result<(), StepError> {
     let disputes = match stripe.list_all::<Dispute>(Filter::OfIntent(intent)).await {
-        // A key that may not read disputes still gets their events, and must not stop refunds and payments.
+        // An API key that may not read disputes still gets their webhooks, and must not stop refunds and payments.
         Err(StripeError::Account { .. } | StripeError::Refused { .. }) => return Ok(()),
         listed => listed?,
     };

@@ -1,6 +1,6 @@
 //! The two writes that a successful payment makes after its claim, batched across the payments in flight.
 //!
-//! Every write of a payment has a time limit: the worker keeps renewing its lease, so nobody else would step in.
+//! Every write of a payment has a timeout. The worker keeps renewing its lease, so no other would take over a hung one.
 
 use crate::domain::ids::OrderId;
 use crate::store::Store;

@@ -1,9 +1,8 @@
-//! The way to the provider: a circuit breaker and a rate, shared by all workers through Redis.
+//! The rate limit and the circuit breaker for calls to the provider, shared by all workers through Redis.
 //!
-//! The breaker opens when calls for several different orders fail in a row, so that one poisoned order cannot shut out
-//! the rest. A refusal of the shop's account opens it at once.
-//! After a pause it lets one probe through, and any success closes it. Without Redis each process keeps its
-//! own breaker, and a fraction of the rate.
+//! The breaker opens when calls for several different orders fail in a row, so that one bad order cannot block the
+//! rest. A refusal of the shop's account opens it at once. After a pause it lets one probe through, and any success
+//! closes it. Without Redis each process keeps its own breaker, and a fraction of the rate.
 
 use std::time::{Duration, Instant};
 
@@ -17,11 +16,11 @@ use crate::support::fault::Result;
 static THROTTLE: Script = script!("payments/throttle.lua"; flags = "allow-oom");
 static REPORT: Script = script!("payments/breaker_report.lua"; flags = "allow-oom");
 
-/// How far the fleet may run ahead of its rate: a tenth more in any one second.
+/// The burst allowance: all workers together may exceed the rate by a tenth in any one second.
 const BURST: Duration = Duration::from_millis(100);
-/// One grant is for at most this much of the rate, so that other workers get their share.
+/// One grant has at most the permits that the rate allows in this time, so that other workers get their share.
 const MAX_GRANT_SPAN: Duration = Duration::from_millis(20);
-/// Another worker's probe may close the breaker at any time.
+/// The longest wait before asking again, since another worker's probe may close the breaker at any time.
 const MAX_WAIT: Duration = Duration::from_millis(250);
 /// Without Redis, up to this many workers together stay within the rate.
 const WORKERS_ASSUMED_WITHOUT_REDIS: u32 = 4;
@@ -48,10 +47,10 @@ pub enum Permit {
 pub enum Report {
     Ok,
     Failed,
-    /// No other order would fare better.
+    /// The shop's account was refused, so every other order would fail too.
     AccountRefused,
-    /// No other order of its sale would. A run of these opens the breaker, but the provider is up, so they never delay
-    /// the next probe, which may be for another sale.
+    /// The sale's terms were refused, so its other orders would fail too. A run of these opens the breaker. But the
+    /// provider is up, so they never delay the next probe, which may be for another sale.
     TermsRefused,
     /// The permit led to no call.
     Unused,
@@ -67,7 +66,7 @@ pub enum Breaker {
 pub enum Grant {
     /// This many orders may go to the provider now.
     Permits(usize),
-    /// One may, to test whether the provider is back.
+    /// One order may go, to test whether the provider is back.
     Probe,
     Wait(Duration),
 }
@@ -125,7 +124,7 @@ impl ProviderThrottle {
         }
     }
 
-    /// Gives back a probe for which no order was left.
+    /// Gives back a probe permit that was not used, because no order could be claimed.
     pub async fn return_probe(&self) {
         self.report(OrderId::from_bytes([0; 16]), Permit::Probe, Report::Unused).await;
     }
@@ -137,7 +136,7 @@ impl ProviderThrottle {
     }
 }
 
-/// The rules of the two scripts, for one process.
+/// The fallback while Redis is down: the rules of `throttle.lua` and `breaker_report.lua`, for one process.
 #[derive(Default)]
 struct LocalThrottle {
     failing: foldhash::HashSet<OrderId>,

@@ -52,7 +52,7 @@ impl WakeUps {
             _ => options,
         };
         let client = options.connect(servers).await.map_err(nats)?;
-        // Not under `payments.`, where the stream of earlier releases would take it for an order.
+        // Not under `payments.`, since a JetStream stream left on the NATS server could capture the message there.
         let wake_ups = Self { client, subject: format!("doorbuster.{installation}.wake").into() };
         let asked = std::time::Instant::now();
         while wake_ups.check_connected().is_err() && asked.elapsed() < TIMEOUT {

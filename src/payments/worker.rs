@@ -1,7 +1,7 @@
-//! The payment worker's loop: see what is due, get permits from the rate limit, claim that many orders, and give each to
-//! the processor in a task of its own.
+//! The payment worker's loop: see what is due, get permits from the rate limit, claim that many orders, and give each
+//! to the processor in a task of its own.
 //!
-//! With nothing due it sleeps until the next order is, until NATS wakes it, or until its timer runs out.
+//! With nothing due, it sleeps until the next order comes due, NATS wakes it, or its timer runs out.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,13 +24,14 @@ const MAX_CLAIM: usize = 256;
 const RETRY_EMPTY_CLAIM: Duration = Duration::from_millis(250);
 /// How long payments in flight get to finish at a stop. One that needs longer is resumed by another worker.
 const STOP_GRACE: Duration = Duration::from_secs(10);
-/// Released metric labels of work that this loop covers: finding orders whose wake-up was lost, and overdue ones.
+/// Job names that this loop also reports success under, because they are published metric labels. The loop does what
+/// they stand for: finding overdue orders, and orders whose wake-up was lost.
 const ALSO_REPORTS_AS: [&str; 2] = ["redrive", "stalled_payments"];
 
 #[derive(Clone)]
 pub struct Worker {
     processor: Arc<Processor>,
-    /// One for each payment that may be in flight.
+    /// The concurrency limit: one slot for each payment that may be in flight.
     slots: Arc<Semaphore>,
     lanes: Arc<Mutex<RoundRobin>>,
     tasks: TaskTracker,

@@ -8,7 +8,7 @@ use fred::types::{ClusterHash, CustomCommand};
 
 use crate::support::fault::{Fault, Result, with_timeout};
 
-/// Batching keeps few commands in flight, so this many mean that Redis has stopped answering.
+/// The limit on queued commands. Batching keeps few in flight, so this many mean that Redis has stopped answering.
 const MAX_BUFFERED_COMMANDS: usize = 20_000;
 const RECONNECT_DELAY_MS: u32 = 100;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);

@@ -18,7 +18,7 @@ use super::client::not_connected;
 use crate::support::fault::{Fault, Result};
 use crate::support::single_flight::{SingleFlight, Work};
 
-/// While a node is down, each command for it asks who has its slots now.
+/// The shortest time between two reads of the slot map. While a node is down, each command for it asks for one.
 const BETWEEN_DISCOVERIES: Duration = Duration::from_millis(100);
 
 #[derive(Clone)]
@@ -88,7 +88,7 @@ impl Discover {
         Config { server: ServerConfig::Centralized { server: server.clone() }, ..self.config.clone() }
     }
 
-    /// Asks the nodes that the URL names, of which some may be replicas by now.
+    /// Reads the slot map from the nodes that the URL names, some of which may be replicas by now.
     async fn ask_named_nodes(&self) -> Result<ClusterRouting> {
         let ask = async |server: Server| {
             let client = client::connect(self.config_of(&server), self.timeout).await?;
@@ -106,7 +106,7 @@ impl Discover {
         outcome
     }
 
-    /// Waits a moment for the connection, and goes on trying after that.
+    /// Makes a client for a primary. It waits up to a second for the connection, then keeps trying in the background.
     async fn new_primary(&self, server: &Server) -> Result<Arc<Primary>> {
         let client = client::build(Config { fail_fast: false, ..self.config_of(server) }, self.timeout)?;
         let connection = client.connect();

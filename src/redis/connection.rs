@@ -68,7 +68,7 @@ impl Redis {
         };
         let reply = client::send(client, command, args).await;
         if reply.as_ref().is_err_and(|error| error.details().starts_with("READONLY")) {
-            // The primary was demoted under us.
+            // The server has been demoted to a replica, so reconnect to find the new primary.
             let _ = tokio::time::timeout(self.timeout, client.force_reconnection()).await;
         }
         reply
@@ -94,7 +94,8 @@ impl Redis {
         matches!(self.servers, Servers::Cluster(_))
     }
 
-    /// Whether the URL names one server, and that is in Cluster mode. Proxies and servers that hide `INFO` show it too.
+    /// Whether the URL names a single server that is really in Cluster mode. The test is a command across two slots,
+    /// which also works through proxies and on servers that hide `INFO`.
     pub async fn is_cluster_in_disguise(&self) -> Result<bool> {
         let Servers::One(client) = &self.servers else { return Ok(false) };
         let in_two_slots = ["a", "b"].map(|tag| Value::Bytes(self.key(tag, "")));
@@ -119,19 +120,20 @@ impl Redis {
         select_ok(self.probe_keys().map(|key| Box::pin(self.check_writable_at(key)))).await.map(drop)
     }
 
-    /// Keys for a check that any primary may answer. On a Cluster their slots are spread, since some primaries may be down.
+    /// Keys for a check that any primary may answer. On a Cluster their slots are spread, since some
+    /// primaries may be down.
     fn probe_keys(&self) -> impl Iterator<Item = Bytes> {
         const KEYS_ON_A_CLUSTER: u8 = 8;
         (0..if self.is_cluster() { KEYS_ON_A_CLUSTER } else { 1 }).map(|tag| self.key(format!("ready{tag}"), ""))
     }
 
-    /// The same for the primary that has `key`.
+    /// Like [`Self::check_writable`], for the primary that has `key`.
     pub async fn check_writable_at(&self, key: Bytes) -> Result<()> {
         self.run(&WRITABLE, &[key], Args::default()).await.map(drop)
     }
 
-    /// Whether scripts may call `INFO`, which is how they notice a restart or a failover. The inner error is Redis's, if it
-    /// ends a script for trying.
+    /// Whether scripts may call `INFO`, which is how they notice a restart or a failover. The inner error is Redis's
+    /// message, if it aborts a script that tries.
     pub async fn scripts_may_call_info(&self) -> Result<Result<bool, String>> {
         let ask = async |key: Bytes| {
             let args = vec![Value::from_static_str(IDENTIFY.source), Value::Integer(1), Value::Bytes(key.clone())];

@@ -1,4 +1,5 @@
-//! Redis: the connection, key names and script loading. The client library's types stay in this folder.
+//! The Redis client, for one server, Sentinel or a Cluster, with key names and Lua script calls. The client library's
+//! types stay in this folder.
 
 mod client;
 mod cluster;

@@ -21,7 +21,7 @@ pub(super) enum Posting {
     RefundReversal,
     /// The cardholder's bank took money back.
     Dispute,
-    /// The shop got it again: all of it by winning, or the part that it had refunded.
+    /// Disputed money came back to the shop: all of it if the shop won, or else the part that it had refunded.
     DisputeReversal,
 }
 
@@ -37,8 +37,8 @@ pub struct LedgerEntry {
 }
 
 /// Posts each order's amount into the provider's account: from `sales` for an order that is confirmed, and otherwise
-/// from `owed_to_buyers`. The primary key refuses a second payment. A free order has none, nor has one that the shop has
-/// confirmed under a reference of its own.
+/// from `owed_to_buyers`. The primary key refuses a second payment. A free order has none, nor has one that the shop
+/// has confirmed under a reference of its own.
 pub(super) async fn post_payments(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     let insert = sqlx::query(
         "INSERT INTO ledger (order_id, kind, account, amount, currency)
@@ -52,7 +52,8 @@ pub(super) async fn post_payments(tx: &mut Tx, orders: &[OrderId]) -> Result<()>
     Ok(())
 }
 
-/// `subject` names the refund or dispute, which the primary key lets have one posting of each kind.
+/// Posts money that moved after a payment. `subject` names the refund or dispute; the primary key allows each subject
+/// one posting of each kind.
 pub(super) async fn post(tx: &mut Tx, order: &Order, posting: Posting, subject: &str, amount: i64) -> Result<()> {
     let into_provider = if matches!(posting, Posting::Refund | Posting::Dispute) { -amount } else { amount };
     let other_account = match posting {

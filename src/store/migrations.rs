@@ -8,11 +8,12 @@ use sqlx::{ConnectOptions, Connection, Executor, PgConnection};
 use super::Store;
 use crate::domain::Time;
 
-/// For every step but the migrations themselves, which take as long as the tables are large.
+/// The timeout for every step but the migrations themselves, whose time grows with the tables.
 const STEP_TIMEOUT: Duration = Duration::from_secs(10);
 const LOOK_FOR_SESSION_EVERY: Duration = Duration::from_secs(2);
 
-/// Has Postgres end a session whose process has gone silent, which frees its locks. Not every server has the second setting.
+/// Has Postgres end the session after five idle seconds, which frees the locks of a frozen process. Not every server
+/// has the second setting.
 const END_WHEN_SILENT: &str = "SET idle_in_transaction_session_timeout = '5s'; \
                                DO $$ BEGIN SET idle_session_timeout = '5s'; EXCEPTION WHEN OTHERS THEN NULL; END $$";
 
@@ -27,7 +28,8 @@ impl Store {
         migrator.set_ignore_missing(true);
         // A connection of its own: no statement timeout, and closing it is sure to free the lock.
         let mut connection = in_time(self.pool.connect_options().connect()).await??;
-        // The lock is a session's, which a pooler may leave held. So a start with nothing to apply does not take it.
+        // The advisory lock belongs to the session, so a connection pooler may leave it held. It is therefore taken
+        // only if there is a migration to apply.
         let applied = in_time(connection.list_applied_migrations(&migrator.table_name)).await?.unwrap_or_default();
         let is_applied =
             |ours: &Migration| applied.iter().any(|was| (was.version, &was.checksum) == (ours.version, &ours.checksum));
@@ -42,7 +44,8 @@ impl Store {
         Ok(connection.close().await?)
     }
 
-    /// A connection that went dead without closing would wait for its answer for ever, so another one looks for its session.
+    /// Returns once the migrating session has left `pg_stat_activity`. That is checked over another connection, since
+    /// one that died without closing would wait for its answer for ever.
     async fn until_ended(&self, (pid, began): Session) {
         loop {
             tokio::time::sleep(LOOK_FOR_SESSION_EVERY).await;

@@ -1,4 +1,5 @@
-//! Postgres: the record of what was sold and paid.
+//! All of the SQL, as methods of [`Store`]. Postgres is the record of what was sold and paid. The sub-folders hold
+//! sales, orders, money, lines, the guard's tables, the work queues and the audit.
 //!
 //! Locks are always taken in one order: order rows by id, then item rows by id. An edit takes a sale's lines by
 //! id, then the sale's row, then its items. An item's row lock also covers its variants.
@@ -26,7 +27,7 @@ pub use self::pool::READ_ONLY;
 use crate::support::fault::{Fault, Result};
 use crate::support::secret::Secret;
 
-/// The column `variants` of the item `i`.
+/// SQL for a column `variants`: the variants of the item `i`, as a JSON array.
 macro_rules! variants_column {
     () => {
         "(SELECT coalesce(jsonb_agg(v ORDER BY v.id), '[]') FROM variants v WHERE v.item_id = i.id) AS variants"
@@ -34,7 +35,7 @@ macro_rules! variants_column {
 }
 use variants_column;
 
-/// What follows `SELECT` to find the order of `t`, which is a line's entry or its turn.
+/// SQL to put after `SELECT …` that finds the order made with the ticket of `t`, a row of a line's entries or turns.
 macro_rules! order_of_ticket {
     () => {
         " FROM orders WHERE buyer = t.buyer AND item_id = t.item_id AND status <> 'rejected' AND id <> ALL(coalesce(
@@ -85,7 +86,7 @@ impl Store {
     }
 
     pub async fn server_facts(&self) -> sqlx::Result<ServerFacts> {
-        // A connection of its own says why it failed, where the pool would only time out.
+        // A direct connection reports why it failed, whereas the pool would only report a timeout.
         let mut connection = self.pool.connect_options().connect().await?;
         let facts = sqlx::query_as(
             "SELECT current_setting('fsync') = 'on' AND current_setting('synchronous_commit') <> 'off' AS is_durable,
@@ -115,8 +116,9 @@ fn options(url: &Secret) -> Result<PgConnectOptions> {
     Ok(options.application_name("doorbuster").disable_statement_logging())
 }
 
-/// Takes the next revision number of `topic`, and keeps other changes to it waiting until `tx` ends. It follows the
-/// clock, so that after a restore it is still above the lost ones that Redis and the gateways remember.
+/// Takes the next revision number of `topic`, and locks out other changes to that topic until `tx` ends.
+/// Revisions follow the clock, so that after a restore new ones are still above the lost ones that Redis
+/// and the gateways remember.
 async fn next_revision(tx: &mut Tx, topic: &str) -> Result<i64> {
     let query = sqlx::query_scalar(
         "UPDATE revisions SET revision = greatest(revision + 1, (extract(epoch FROM now()) * 1000)::bigint)
@@ -125,7 +127,7 @@ async fn next_revision(tx: &mut Tx, topic: &str) -> Result<i64> {
     Ok(query.bind(topic).fetch_one(&mut **tx).await?)
 }
 
-/// A duration as Postgres's `interval` takes it: in whole microseconds.
+/// Rounds a duration down to whole microseconds, as Postgres's `interval` requires.
 fn interval(duration: Duration) -> Duration {
     Duration::from_micros(duration.as_micros() as u64)
 }

@@ -77,7 +77,7 @@ impl Store {
         Ok(backlog.fetch_one(&self.pool).await?)
     }
 
-    /// Notes a change before it is made, so that none can be made without a trace.
+    /// Logs an admin's change before it is made, so that none can be made without a trace.
     pub async fn begin_admin_action(&self, action: NewAdminAction<'_>) -> Result<i64> {
         let insert = sqlx::query_scalar(
             "INSERT INTO admin_actions (admin, method, target, body, request_id) VALUES ($1, $2, $3, $4, $5) RETURNING id",

@@ -1,4 +1,4 @@
-//! The pool, and which connections may stay in it: only those that can write, and that are known to lead somewhere.
+//! The connection pool, and its health checks: a connection stays only while its server answers and takes writes.
 
 use std::num::NonZeroU32;
 use std::pin::pin;
@@ -12,21 +12,23 @@ use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool, Row};
 pub const READ_ONLY: &str = "DATABASE_URL leads to a read-only server, such as a standby";
 
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(3);
-/// Leaves a caller time to connect afresh.
+/// The timeout of a health check. It is below [`ACQUIRE_TIMEOUT`], to leave time for making a new connection.
 const CHECK_TIMEOUT: Duration = Duration::from_secs(2);
-/// A connection in steady use was checked as it came back; one that has rested may have outlived a restart.
+/// A connection that has been idle this long is checked before use, since the server may have restarted. A busier one
+/// was checked when it was last returned.
 const CHECK_AFTER_IDLE: Duration = Duration::from_secs(1);
-/// A transaction of ours that lasts this long is waiting for something.
+/// One of our transactions that lasts this long counts as stalled: it is waiting for something.
 const STALLED_AFTER: Duration = Duration::from_millis(250);
 
 /// - A frozen process must not keep an item's row lock, hence the limit on idle transactions.
-/// - Every query here is meant to use an index. A plan that was cached while `orders` was nearly empty would scan it
-///   through the first minute of a sale, so scans are off; and JIT with them, which their inflated cost would set off.
-/// - Planning a batch afresh for each array of values would cost as much as running it.
+/// - Every query here is meant to use an index. A plan cached while `orders` was nearly empty would scan that table
+///   through a sale's first minute, so sequential scans are off. So is JIT, which their inflated cost would trigger.
+/// - Plans are generic, since planning a batch again for each array of values would cost as much as running it.
 const SESSION_SETTINGS: &str = "SET idle_in_transaction_session_timeout = '5s'; SET statement_timeout = '30s'; \
                                 SET enable_seqscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan";
 
-/// Ends a statement that waits for a lock once its caller has gone. Not every server has the setting.
+/// Has Postgres cancel a statement that waits for a lock once its client has disconnected. Not every server
+/// has the setting.
 const NOTICE_HANG_UPS: &str =
     "DO $$ BEGIN SET client_connection_check_interval = '1s'; EXCEPTION WHEN OTHERS THEN NULL; END $$";
 
@@ -54,7 +56,7 @@ pub(super) fn new(options: PgConnectOptions, max_connections: u32) -> PgPool {
 
 async fn set_up(connection: &mut PgConnection) -> sqlx::Result<()> {
     if !can_write(connection).await? {
-        // sqlx tries again, and in the end reports only that it has timed out.
+        // Logged here, because sqlx retries the connection and in the end reports only a timeout.
         static LOG: LazyLock<DefaultDirectRateLimiter> =
             LazyLock::new(|| RateLimiter::direct(Quota::per_second(NonZeroU32::MIN)));
         if LOG.check().is_ok() {
@@ -71,9 +73,10 @@ async fn can_write(connection: &mut PgConnection) -> sqlx::Result<bool> {
     Ok(connection.fetch_all("SHOW transaction_read_only").await?.iter().all(|row| row.try_get(0).ok() == Some("off")))
 }
 
-/// A connection whose caller gave up is still waiting for its answer. If the server has vanished, it must make room for
-/// a new one. But a commit that waits for a synchronous standby goes on waiting when its connection is closed, so such a
-/// connection keeps its place: otherwise the server would fill up with backends that nobody uses.
+/// Checks a connection that is returned to the pool. If its caller gave up, it is still waiting for a reply. If the
+/// server has vanished, it is dropped to make room for a new one. But it is kept while any of our transactions is
+/// stalled: a commit that waits for a synchronous standby outlives its connection, so reconnecting would fill the
+/// server with unused backends.
 async fn check_returned(connection: &mut PgConnection, stalls: Arc<Stalls>) -> sqlx::Result<bool> {
     let mut check = pin!(can_write(connection));
     loop {
@@ -85,7 +88,7 @@ async fn check_returned(connection: &mut PgConnection, stalls: Arc<Stalls>) -> s
     }
 }
 
-/// Looks for stalled transactions of ours, over one connection beside the pool.
+/// Detects stalled transactions of ours, over one connection outside the pool, and briefly caches the answer.
 struct Stalls {
     options: PgConnectOptions,
     last_look: tokio::sync::Mutex<Option<(Instant, bool)>>,
@@ -102,7 +105,8 @@ impl Stalls {
         exist
     }
 
-    /// An ordinary role may not see what a backend waits for, or since when. It does see its transaction's id.
+    /// Whether a transaction id is in two samples taken [`STALLED_AFTER`] apart. An ordinary role can see those ids,
+    /// but may not see what a backend waits for, or since when.
     async fn look(&self) -> sqlx::Result<bool> {
         const WRITING: &str = "SELECT backend_xid::text FROM pg_stat_activity
                                WHERE application_name = current_setting('application_name') AND backend_xid IS NOT NULL";

@@ -45,8 +45,8 @@ impl Store {
                 );
                 again.bind(&letter.reference).bind(letter.order_id).bind(&letter.payload).execute(&mut *tx).await?;
             }
-            // The order has been settled since, or it is a queue message of an earlier release. Any order that such a
-            // message named is due without it.
+            // Nothing to retry here: the order has been settled since, the letter is a hold that the caller puts back
+            // in Redis, or it is a `Message`, whose orders are due in Postgres without it.
             _ => {}
         }
         Ok(tx.commit().await?)
@@ -58,7 +58,7 @@ async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<()
     let is_dead =
         sqlx::query_scalar("SELECT dead FROM orders WHERE id = $1").bind(order.id).fetch_one(&mut **tx).await?;
     if is_dead && reference == order.id.to_string() {
-        // New keys. The worker first looks whether the provider has made the refund after all.
+        // The retry gets new idempotency keys. The worker first checks whether the provider made the refund after all.
         let new_keys = "UPDATE refunds SET replays = replays + 1 WHERE order_id = $1 AND provider_id IS NULL";
         sqlx::query(new_keys).bind(order.id).execute(&mut **tx).await?;
         transition::note(tx, &[order.id], REPLAYED).await?;
@@ -66,7 +66,7 @@ async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<()
     }
     let all = refunds::of_order(&mut **tx, order.id).await?;
     let named = all.iter().rfind(|refund| refunds::dead_letter_reference(order.id, refund) == reference);
-    // A refund that bounced would bounce again, so replaying it only marks it as dealt with.
+    // A refund that the buyer's bank returned would be returned again, so a replay only closes its dead letter.
     let Some(failed) = named.filter(|refund| refund.status == RefundStatus::Failed && !refund.reversed) else {
         return Ok(());
     };

@@ -5,14 +5,14 @@ use drand_verify::{G2PubkeyRfc, Pubkey};
 use crate::domain::Time;
 
 pub const CHAIN: &str = "52db9ba70e0cc0f6eaf7803dd07447a1f5477735fd3f661792ba94600c84e971";
-/// Pinned, since a key that is fetched with the round proves nothing.
+/// The chain's public key. It is pinned, since a key that is fetched with the round would prove nothing.
 const PUBLIC_KEY: &str = "83cf0f2896adee7eb8b5f01fcad3912212c437e0073e911fb90022d3e760183c8c4b450b6a0a6c3ac6a5776a2d106451\
                           0d1fec758c921cc22b0e17e63aaf4bcb5ed66304de9cf809bd274ca73bab4af5a6e9c76a4bc09e76eae8991ef5ece45a";
 const FIRST_ROUND_UNIX_SECONDS: i64 = 1_692_803_367;
 const PERIOD_SECONDS: i64 = 3;
 
-/// The first round after `start`. A start within a second counts as its end, which leaves at least a second in which the
-/// number of entrants is known and the round is not.
+/// The first round after `start`. The start is rounded up to a whole second, which leaves at least a second in which
+/// the number of entrants is known and the round is not.
 pub fn round_after(start: Time) -> u64 {
     let start = start.timestamp() + i64::from(start.timestamp_subsec_nanos() > 0);
     ((start - FIRST_ROUND_UNIX_SECONDS).div_euclid(PERIOD_SECONDS) + 2).max(1).unsigned_abs()
@@ -23,7 +23,7 @@ pub fn time_of(round: u64) -> Time {
     Time::from_timestamp(FIRST_ROUND_UNIX_SECONDS.saturating_add(since_first), 0).unwrap_or(Time::MAX_UTC)
 }
 
-/// A round has one signature, and it counts only in lower-case hexadecimal: another spelling would be another draw.
+/// Verifies a round's signature. Only lower-case hexadecimal passes, since another spelling would give another draw.
 pub fn is_signature_of(round: u64, signature: &str) -> bool {
     let verify = || {
         let key = G2PubkeyRfc::from_variable(&hex::decode(PUBLIC_KEY).ok()?).ok()?;

@@ -1,4 +1,5 @@
-//! The rule of a draw, what is published of it, and how that is checked. `web/verify/check.js` does the same in a browser.
+//! The rule of a draw, what is published of it, and how that is checked. `web/verify/check.js` does the
+//! same in a browser.
 
 use aws_lc_rs::digest::{Context, SHA256, digest};
 use schemars::JsonSchema;
@@ -7,9 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::beacon;
 use crate::domain::{Time, text};
 
-/// Every gateway keeps about 25 bytes for each.
+/// The most entrants in one line. Every gateway keeps about 25 bytes for each.
 pub const MAX_ENTRANTS: u32 = 10_000_000;
-/// Begins the seed of a line with a beacon. So the commitment promises the beacon too, and a shop cannot drop it unseen.
+/// The prefix of the seed of a line with a beacon. The commitment thus covers the use of a beacon, so a shop cannot
+/// drop it unnoticed.
 const WITH_BEACON: &str = "beacon-";
 
 pub fn new_seed(has_beacon: bool) -> String {
@@ -20,7 +22,7 @@ pub fn commitment(seed: &str) -> String {
     hex::encode(digest(&SHA256, seed.as_bytes()))
 }
 
-/// What a draw is shuffled with.
+/// The input of the shuffle: the seed, and the beacon's signature if there is one.
 pub fn mix(seed: &str, beacon_signature: Option<&str>) -> String {
     beacon_signature.map_or_else(|| seed.to_owned(), |signature| format!("{seed}:{signature}"))
 }
@@ -54,10 +56,10 @@ pub struct PublishedBeacon {
     pub skipped: bool,
 }
 
-/// What someone wrote down in time. Without it, a published draw is only checked against itself.
+/// Values that the verifier wrote down before the draw. Without them, a published draw is only checked against itself.
 #[derive(Debug, Default)]
 pub struct Noted<'a> {
-    /// These two go into the shuffle, so a shop that could vary them could pick among orders.
+    /// The sale and the SKU go into the shuffle, so a shop that could vary them could choose among outcomes.
     pub sale: Option<&'a str>,
     pub sku: Option<&'a str>,
     pub commitment: Option<&'a str>,
@@ -65,7 +67,7 @@ pub struct Noted<'a> {
     pub entrants: Option<u32>,
 }
 
-/// Why a published draw or result is not to be believed.
+/// Why a published draw or result fails verification.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Unverified(pub String);
@@ -121,7 +123,8 @@ impl PublishedBeacon {
     }
 }
 
-/// A drawn order, both ways. Ranks count from 0, and those who joined after the draw follow in order.
+/// A draw's result, for looking up ranks by ticket and tickets by rank. Ranks count from 0, and those who joined after
+/// the draw follow in order.
 #[derive(Debug)]
 pub struct Drawn {
     order: Vec<u32>,

@@ -55,7 +55,7 @@ pub enum PassReason {
     Unexplained,
 }
 
-/// Who was overtaken by a list of turns.
+/// Works out from a list of turns which tickets were overtaken: left waiting while a later rank got a turn.
 pub struct Overtakings<'a> {
     drawn: &'a Drawn,
     /// The latest rank that has had a turn: in all, and at each variant.
@@ -87,7 +87,7 @@ impl<'a> Overtakings<'a> {
         all
     }
 
-    /// In the order of their ranks.
+    /// The overtaken tickets, in the order of their ranks.
     pub fn tickets(&self) -> impl Iterator<Item = u32> {
         let before_the_latest = (0..self.latest).map(|rank| self.drawn.ticket_at(rank));
         before_the_latest.filter(|ticket| self.first_turns.get(ticket).is_none_or(|first| first.was_overtaken))
@@ -98,7 +98,7 @@ impl<'a> Overtakings<'a> {
         self.first_turns.get(&ticket)?.variant
     }
 
-    /// Whether `variant` being taken can be why a ticket had to wait.
+    /// Whether "no unit of `variant` was free" can be the true reason why `ticket` had to wait.
     pub fn can_be_for_lack_of(&self, ticket: u32, variant: Option<&'a str>) -> bool {
         variant.is_some()
             && match self.first_turns.get(&ticket) {
@@ -109,7 +109,7 @@ impl<'a> Overtakings<'a> {
 }
 
 impl DrawResult {
-    /// Checks that the turns follow `drawn`, except for a reason that can be true.
+    /// Checks that the turns follow the order in `drawn`, and that each overtaken ticket has a reason that can be true.
     pub fn verify_turns(&self, drawn: &Drawn) -> Result<(), Unverified> {
         let Some(turns) = &self.turns else { return Ok(()) };
         let mut served = foldhash::HashSet::default();

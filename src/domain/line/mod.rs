@@ -1,4 +1,5 @@
-//! A line's terms, and what can become of a turn.
+//! Lines, which are waiting rooms: their terms and the outcomes of a turn here, and in the other files the draw, its
+//! beacon and its published result.
 
 pub mod beacon;
 pub mod draw;
@@ -10,11 +11,11 @@ use serde::{Deserialize, Serialize};
 use self::draw::{MAX_ENTRANTS, commitment};
 use super::{Invalid, Time, in_range, text};
 
-/// Neither a poll nor a notification tells of a turn that is younger than this. So a gateway whose replica of the line is
-/// younger than this has every turn that anyone has heard of, and can refuse a buy by itself. Giving a turn up is
-/// answered no sooner either, so such a replica also lacks every turn that anyone has been told is gone.
+/// No poll or notification reveals a turn until it is this old. So a gateway whose replica of the line is fresher than
+/// this knows every turn that anyone has heard of, and can refuse a buy from memory. The answer to giving up a turn is
+/// delayed as long, so such a replica also has no turn that anyone has been told is gone.
 pub const TURN_KNOWN_AFTER: std::time::Duration = std::time::Duration::from_millis(100);
-/// How long a buy usually takes at most to reach the journal, once its gateway has found it to be in turn.
+/// The longest that a buy normally takes to reach the journal, once its gateway has found that the buyer has a turn.
 pub const BUY_IN_FLIGHT: std::time::Duration = std::time::Duration::from_millis(150);
 
 const MAX_TURN_SECONDS: u32 = 7 * 86_400;
@@ -91,7 +92,7 @@ impl LineTerms {
         }
     }
 
-    /// `auto_order` and `beacon` are not changed so, but by making the sale anew.
+    /// Applies an edit. `auto_order` and `beacon` are ignored here: changing them needs a remake of the sale.
     pub fn change(&mut self, fields: LineFields) -> Result<(), Invalid> {
         self.opens_at = fields.opens_at.map_or(Ok(self.opens_at), |time| text::time("opens_at", &time))?;
         if let Some(closes_at) = fields.closes_at {

@@ -1,7 +1,7 @@
 //! What a shop with its own checkout can do to a hold: extend it, charge, and then confirm it; or release it.
 //!
-//! A hold is confirmed, released or expires, exactly once, and whoever comes later is told which. One whose time is up
-//! has expired, whether or not the reaper has come by: its units may be someone else's at any moment.
+//! A hold is confirmed, released or expires, exactly once, and a later call is told which. A hold whose time is up
+//! counts as expired even before the reaper has run, since its units may go to someone else at any moment.
 
 use chrono::TimeDelta;
 

@@ -1,4 +1,5 @@
-//! An order as it is stored, and as callers see it.
+//! An order as it is stored, and as callers see it. The other files hold its state machine, the shop's calls on a hold,
+//! and the rules for recording reservations.
 
 pub mod hold;
 pub mod record_outcome;
@@ -39,13 +40,13 @@ pub struct Order {
     pub currency: Currency,
     pub status: Status,
     pub expires_at: Option<Time>,
-    /// It is a refusal or a duplicate rather than an order, and is listed nowhere.
+    /// The row records a refused or duplicate reservation rather than an order, and is listed nowhere.
     pub refused: bool,
-    /// The order that already had its key.
+    /// For a duplicate, the order that already had its request key.
     pub duplicate_of: Option<OrderId>,
     pub checkout: Checkout,
     pub one_per_card: bool,
-    /// A turn placed it, for an entrant who may be asleep.
+    /// A turn in an `auto_order` line placed it, so its buyer may be away.
     pub is_auto_order: bool,
     /// The shop has extended its hold.
     pub extended: bool,
@@ -149,7 +150,8 @@ pub struct OrderView<'a> {
 }
 
 impl<'a> OrderView<'a> {
-    /// For the answer to a request that was taken for a repeat, and so has not stored the details that it `gave`.
+    /// Adds a warning if the order lacks details that the request `gave`. That happens when the request was treated as
+    /// a retry, and so stored nothing.
     pub fn warning_unless_it_has(mut self, gave: Option<&BuyerDetails>) -> Self {
         if gave.is_some_and(|gave| gave.clone().or(self.details) != *self.details) {
             self.warnings.push(

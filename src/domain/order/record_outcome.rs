@@ -1,6 +1,6 @@
-//! Postgres's check of Redis's winners: which reservations of a batch become orders.
+//! Decides which of a batch of Redis's reservations become orders in Postgres.
 //!
-//! While Redis has lost nothing, all of them do. The rules here are what keeps an item from overselling when it has.
+//! All of them do, unless Redis has lost data. Then the rules here are what keeps an item from overselling.
 
 use foldhash::{HashMap, HashMapExt, HashSet};
 
@@ -25,7 +25,7 @@ pub struct Earlier {
 pub enum RecordOutcome {
     /// It becomes an order.
     Fits,
-    /// This very reservation was stored before, as an order or as a duplicate.
+    /// This same reservation has been stored before, as an order or as a duplicate.
     Stored,
     /// Another order has its key.
     Duplicate(OrderId),
@@ -58,7 +58,8 @@ pub fn decide_outcomes<'a>(
     let mut holdings: HashMap<&str, Holding> = HashMap::with_capacity(batch.len());
     let mut stored: HashSet<OrderId> =
         earlier.iter().filter(|order| !order.did_not_fit).map(|order| order.id).collect();
-    // Such a hold is judged once more, only so that a buyer who still waits for it gets the refusal.
+    // A hold that was refused before is judged again and refused again, so that a buyer who still waits
+    // gets the answer.
     let did_not_fit: HashSet<OrderId> =
         earlier.iter().filter(|order| order.did_not_fit).map(|order| order.id).collect();
     for order in earlier {

@@ -89,7 +89,7 @@ mod tests {
 
     use super::*;
 
-    /// Every walk from `Reserved` to a status with no way out. Another try repeats earlier steps, so it is left out.
+    /// Every path from `Reserved` to a final status. Going back to `Pending` only repeats steps, so it is left out.
     fn lives(so_far: Vec<Status>) -> Vec<Vec<Status>> {
         assert!(so_far.len() <= Status::VARIANTS.len(), "the machine has a cycle: {so_far:?}");
         let last = *so_far.last().unwrap();

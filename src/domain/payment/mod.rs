@@ -1,4 +1,4 @@
-//! An order's payment.
+//! The state of an order's payment, with its declines, refunds and disputes.
 
 pub mod decline;
 pub mod dispute;
@@ -11,7 +11,7 @@ use super::ids::RequestKey;
 
 /// Where a payment stands. Postgres works it out, in `payment_state` of `migrations/0006_payment_state.sql`.
 ///
-/// The hold's clock runs while the next move is the shopper's, the bank's or an admin's, and not while it is ours.
+/// The hold counts down while the payment waits for the shopper, the bank or an admin, but not while it waits for us.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type)]
 #[sqlx(type_name = "text", rename_all = "snake_case")]
 pub enum PaymentState {
@@ -19,7 +19,7 @@ pub enum PaymentState {
     AwaitingMethod,
     /// It waits for a worker.
     Queued,
-    /// A worker is at it, or will try again, or the provider is still processing it.
+    /// A worker has it or will retry it, or the provider is still processing it.
     Charging,
     /// The buyer must pass their bank's check, such as 3-D Secure.
     Authenticating,
@@ -50,9 +50,9 @@ pub struct Payment {
     pub first_method: Option<String>,
     /// The methods of the tries after the first.
     pub later_methods: Vec<String>,
-    /// The keys that `pay` was called with.
+    /// The idempotency keys that `pay` was called with.
     pub pay_keys: Vec<RequestKey>,
-    /// The tries that have not failed, a running one among them.
+    /// How many more tries may fail before the order does. A try that is running counts.
     pub tries_left: i32,
     /// Why the latest try failed.
     pub decline_reason: Option<DeclineReason>,
@@ -61,16 +61,17 @@ pub struct Payment {
     pub customer: Option<String>,
     /// Its card was set up for a raffle, to be charged while the buyer is away.
     pub is_off_session: bool,
-    /// The provider's id for it.
+    /// The provider's id of the payment intent.
     pub intent_id: Option<String>,
-    /// Rises each time that a worker takes the lease, and fences off the worker before.
+    /// The fencing token. It rises each time that a worker claims the order, so the previous worker's
+    /// writes are refused.
     pub lease_token: i32,
-    /// How many have failed.
+    /// How many of a worker's attempts have failed.
     pub attempts: i32,
-    /// Part of the provider's idempotency keys. It rises when an answer that the provider remembers no longer counts:
+    /// Part of the provider's idempotency keys. It rises when the provider's cached answer must no longer be reused:
     /// with another try, a refusal of the account, an admin's replay or a new refund.
     pub generation: i32,
-    /// Of a refund that is pending, or else of the one that changed last.
+    /// The status of a pending refund, or else of the refund that changed last.
     pub refund_status: Option<RefundStatus>,
     /// Whether the units go back on sale when the whole amount has been refunded.
     pub refund_restock: bool,

@@ -65,7 +65,7 @@ pub struct RefundReport {
     pub id: Option<String>,
     /// Set if we asked for it.
     pub generation: Option<i32>,
-    /// In minor units. An event that the first release stored has none.
+    /// In minor units. A stored event may lack it.
     pub amount: Option<i64>,
     pub status: RefundStatus,
     pub failure: Option<String>,

@@ -7,9 +7,9 @@ use crate::domain::reservation::Refusal;
 /// The units that no order holds.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct FreeUnits {
-    /// Of the item's own stock. With variants, that is the cap which they share.
+    /// The free units of the item's own stock. With variants, that stock is the cap which they share.
     pub item: i64,
-    /// Of each variant's own stock. Empty for an item without variants.
+    /// The free units of each variant's own stock. Empty for an item without variants.
     pub variants: Vec<i64>,
 }
 
@@ -67,7 +67,7 @@ pub struct Availability {
     pub free: FreeUnits,
 }
 
-/// What decides whether a buyer with no order of the item can win it.
+/// What a buyer with no order of the item asks for, as far as that decides whether they can win.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Attempt {
     /// For this variant, or for an item without any.
@@ -84,7 +84,7 @@ impl Availability {
         }
     }
 
-    /// Why nobody can have `variant`, or an item without any.
+    /// Why nobody can buy `variant` now, or the item if it has no variants. `None` if somebody can.
     pub fn refusal(&self, variant: Option<VariantId>) -> Option<Refusal> {
         self.closed.or_else(|| (self.free.of(variant) <= 0).then_some(Refusal::SoldOut))
     }

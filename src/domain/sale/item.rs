@@ -10,7 +10,7 @@ use crate::domain::money::{Checkout, PriceRules};
 use crate::domain::{Invalid, Time, in_range, text};
 
 pub const MAX_QUANTITY: i32 = 1_000_000;
-/// The stock of an item whose variants share no cap: the most that they can have together, so it never binds.
+/// The stock of an item whose variants share no cap. It is the most that they can have together, so it limits nothing.
 pub const NO_CAP: i64 = MAX_STOCK * MAX_VARIANTS_PER_ITEM as i64;
 
 #[derive(Debug, Clone, sqlx::FromRow)]
@@ -112,7 +112,7 @@ impl Item {
         FreeUnits::new(self.stock - self.taken, &self.variants)
     }
 
-    /// Those that have not been deleted.
+    /// The variants that have not been deleted.
     pub fn listed_variants(&self) -> impl Iterator<Item = &Variant> {
         self.variants.iter().filter(|variant| !variant.is_deleted)
     }

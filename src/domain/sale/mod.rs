@@ -1,4 +1,5 @@
-//! Sales: what an admin may write, and what is stored.
+//! Sales: what an admin may write, and what is stored. The other files hold items, variants, free units,
+//! and copying or remaking a sale.
 
 pub mod free_units;
 pub mod item;
@@ -16,7 +17,7 @@ use super::line::{LineFields, LineTerms};
 use super::money::{Checkout, Currency, PriceRules, PriceRulesOf};
 use super::{Invalid, MAX_LISTED_ERRORS, Time, in_range, text};
 
-/// A sale is shown, and paused, as a whole.
+/// The limit exists because a sale is shown, and paused, as a whole.
 pub const MAX_ITEMS_PER_SALE: usize = 5_000;
 /// Enough for that many items in twelve sizes.
 pub const MAX_VARIANTS_PER_SALE: usize = 60_000;
@@ -53,7 +54,7 @@ pub struct Sale {
     pub line: Option<LineTerms>,
     /// When the line's draw was made, and its seed published.
     pub drawn_at: Option<Time>,
-    /// Set only on a new sale, to be stored. It is never read back this way.
+    /// The seed of the line's draw. It is set only on a new sale, to be stored, and is never loaded into this field.
     #[sqlx(skip)]
     pub line_seed: Option<String>,
 }
@@ -84,7 +85,7 @@ impl Sale {
         Ok(())
     }
 
-    /// Otherwise nobody could enter a raffle before it is drawn.
+    /// Fails if the line has yet to open and would not open before the start, since nobody could then enter the draw.
     pub(super) fn check_opens_before_draw(&self, now: Time) -> Result<(), Invalid> {
         match self.line.as_ref().filter(|line| line.opens_at > now && line.opens_at >= self.starts_at) {
             Some(line) => Err(Invalid::new(
@@ -95,12 +96,12 @@ impl Sale {
         }
     }
 
-    /// The line's close and its beacon's round follow the start.
+    /// Moves the start, and with it the line's close and its beacon's round.
     fn move_start(&mut self, wanted: Time, now: Time) -> Result<(), Invalid> {
         let refuse = |reason| Err(Invalid::new("starts_at", reason));
         let has_beacon = self.line.as_ref().is_some_and(|line| line.beacon);
         if has_beacon && (self.drawn_at.is_some() || self.starts_at <= now) {
-            // A form that shows whole seconds sends back a start that it has not changed.
+            // A form that shows only whole seconds sends an unchanged start back without its milliseconds.
             let is_unchanged = wanted.timestamp() == self.starts_at.timestamp();
             return if is_unchanged { Ok(()) } else { refuse("cannot change once a line with a beacon has started") };
         }
@@ -276,23 +277,25 @@ pub fn check_all_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<Che
 }
 
 impl SaleEdit {
-    /// Whether it would draw the sale's lines at once and for good, with a start that is more likely mistyped than meant.
+    /// Whether the edit looks like a typo: it moves the start well into the past, which would draw the
+    /// lines at once and for good.
     pub fn draws_by_a_slip(&self, sale: &Sale, now: Time) -> bool {
-        /// Clocks differ, and a form shows whole minutes.
+        /// A start this far back still counts as now, since clocks differ and a form shows whole minutes.
         const STILL_NOW: chrono::TimeDelta = chrono::TimeDelta::minutes(10);
         let wanted = self.starts_at.as_ref().and_then(|starts_at| text::time("starts_at", starts_at).ok());
         let awaits_draw = sale.line.is_some() && sale.drawn_at.is_none() && now < sale.starts_at;
         awaits_draw && !self.draw_now && wanted.is_some_and(|wanted| wanted < now - STILL_NOW)
     }
 
-    /// Whether the sale is a raffle, and the edit does not make it anything else.
+    /// Whether the sale is a raffle (its line closes by the start), and the edit does not remove the closing time.
     pub(super) fn keeps_a_raffle(&self, sale: &Sale) -> bool {
         let closes_at = sale.line.as_ref().and_then(|line| line.closes_at);
         closes_at.is_some_and(|closes_at| closes_at <= sale.starts_at)
             && self.line.iter().flatten().all(|line| line.closes_at != Some(None))
     }
 
-    /// Changes `sale` and `items` in place, but for what [`Self::remakes`] them. After an error they are half changed and must be thrown away.
+    /// Applies the edit to `sale` and `items` in place, except for changes that need a remake (see [`Self::remakes`]).
+    /// After an error they are half changed and must be thrown away.
     pub fn apply(self, sale: &mut Sale, items: &mut [Item], now: Time, rules_of: PriceRulesOf) -> Result<(), Invalid> {
         let is_raffle = self.keeps_a_raffle(sale);
         if let Some(name) = self.name {

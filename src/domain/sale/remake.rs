@@ -1,4 +1,5 @@
-//! Making a sale anew from one that exists: as a copy, or in its place when an edit changes what orders and entries rest on.
+//! Making a new sale from an existing one: as a copy, or as its replacement (a remake) when an edit changes terms that
+//! orders and line entries depend on.
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -58,7 +59,7 @@ impl Sale {
 }
 
 impl SaleEdit {
-    /// Whether it changes what orders and entries rest on, and so needs a sale that has none.
+    /// Whether the edit changes terms that orders and line entries depend on, and so needs a sale that has none.
     pub fn remakes(&self, sale: &Sale, now: Time) -> bool {
         let changes_line = match (&self.line, &sale.line) {
             (Some(Some(fields)), Some(line)) => {
@@ -77,7 +78,7 @@ impl SaleEdit {
             || self.starts_at.is_some() && sale.draft && has_started_line
     }
 
-    /// Programs written before there were drafts send null for a line that is to stay as it is.
+    /// Only a draft's line can be removed, since some clients send null for a line that is to stay as it is.
     fn may_remove_line(&self, sale: &Sale) -> bool {
         sale.draft || self.draft == Some(true)
     }
@@ -113,7 +114,8 @@ impl SaleEdit {
     }
 }
 
-/// Each price keeps its figure, so 129.00 dollars become 129.00 euros. Those that `edits` will set are left to them.
+/// Converts prices to a new currency at the same figure, so 129.00 dollars become 129.00 euros. Prices that `edits`
+/// will set are skipped.
 fn carry_prices_over(items: &mut [Item], edits: &[ItemEdit], from: Currency, rules: PriceRules) -> Result<(), Invalid> {
     let sets_price =
         |edit: &&ItemEdit| edit.price.as_ref().is_some_and(|price| price.is_some() || edit.variant.is_some());

@@ -22,7 +22,7 @@ pub struct Variant {
     pub taken: i64,
     /// All units that it has ever been given, its first stock included.
     pub added: i64,
-    /// It only keeps its number, and has no units.
+    /// A deleted variant has no units. It stays in the list so that the others keep their numbers.
     pub is_deleted: bool,
 }
 

@@ -32,7 +32,7 @@ pub(super) struct Try<'a> {
 }
 
 impl Guard {
-    /// A try by `caller`, or a refusal if their address is locked out already.
+    /// Begins a login try by `caller`, or refuses it if their address is locked out already.
     pub(super) async fn try_login<'a>(&'a self, caller: &'a Caller) -> Result<Try<'a>, Denial> {
         let (policy, address) = (self.policy(), bucket(caller.address).to_string());
         if policy.mode(Rule::AuthFailureIp) == Mode::Enforce {
@@ -58,7 +58,7 @@ impl Guard {
             .map(drop)
     }
 
-    /// Returns how long `subject` is locked out.
+    /// Applies `action` to the failure counter of `subject`. Returns how long `subject` is locked out, if it is.
     async fn failures(
         &self,
         policy: &Policy,
@@ -72,7 +72,7 @@ impl Guard {
             (_, Rule::AuthFailureIp) => policy.auth_failure_ip_threshold,
             _ => policy.auth_failure_user_threshold,
         };
-        // A rule in shadow mode counts apart, so that enforcing it later finds no block left over.
+        // A rule in shadow mode has separate counters, so that enforcing it later does not start with old lockouts.
         let is_shadow = [u8::from(policy.mode(rule) == Mode::Shadow)];
         let counter = hex::encode(digest::<12>(&[<&str>::from(rule).as_bytes(), &is_shadow, subject.as_bytes()]));
         let args = Args::default().bytes(<&str>::from(action)).bytes(id.to_owned());
@@ -104,7 +104,7 @@ impl Try<'_> {
 
     pub async fn forgive(&self) {
         for (rule, subject) in &self.counters {
-            // At worst one failure too many is counted.
+            // If Redis fails here, at worst one failure too many is counted.
             let _ = self.guard.failures(&self.policy, *rule, subject, Action::Forgive, &self.id).await;
         }
     }

@@ -1,4 +1,4 @@
-//! Registering and signing in.
+//! Built-in accounts: registering and signing in, with password hashing and limits on failed logins.
 
 mod logins;
 mod passwords;
@@ -103,16 +103,17 @@ impl Accounts {
         name: &str,
         password: String,
     ) -> Result<Claims<'static>, Denial> {
-        // First, so that a flood is shed without a call to Redis for each try.
+        // Checked first, so that a flood of logins is refused without a call to Redis for each.
         self.passwords.has_room()?;
         let mut attempt = guard.try_login(caller).await?;
-        // The rest waits for a hashing thread: a flood then holds few Postgres connections, and good logins that are
-        // merely queueing do not fill the failure counters.
+        // The remaining steps wait for a hashing thread. A flood then holds few Postgres connections, and good logins
+        // that are only queueing do not fill the failure counters.
         let permit = self.passwords.permit().await?;
-        // No account has an empty name, so one that cannot exist fails like any other unknown one.
+        // An invalid name becomes the empty one, which no account has, so it fails like any other unknown name.
         let name = username(name).unwrap_or_default();
         let account = self.store.account(&name).await?;
-        // Otherwise a stranger could lock anyone out by failing in their name.
+        // Tries from an address that the account has signed in from do not count against the username. Otherwise a
+        // stranger could lock anyone out by failing in their name.
         let address = bucket(caller.address).to_string();
         if !account.as_ref().is_some_and(|account| account.known_addresses.contains(&address)) {
             attempt.also_against(&name);

@@ -1,5 +1,5 @@
-//! Argon2id, kept away from buying: a hash takes 19 MiB and tens of milliseconds, so only a few run at once, on
-//! threads of their own at a low priority, and only so many wait.
+//! Argon2id password hashing. A hash takes 19 MiB and tens of milliseconds. To keep that from slowing purchases, only a
+//! few run at once, on low-priority threads, and the queue for them is bounded.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use crate::support::background::in_background;
 use crate::support::fault::{Fault, Result};
 
-/// About two seconds of work for each hashing thread.
+/// The queue's length for each hashing thread: about two seconds of work.
 const WAITING_PER_THREAD: usize = 64;
 const CORES_PER_THREAD: usize = 4;
 const FULL: Fault = Fault::Overloaded("logins");
@@ -35,7 +35,7 @@ impl Default for Passwords {
 }
 
 impl Passwords {
-    /// Fails if nobody more can wait, without joining them.
+    /// Fails if the queue is full. It does not take a place in the queue.
     pub fn has_room(&self) -> Result<()> {
         if self.permits.available_permits() > 0 { Ok(()) } else { Err(FULL) }
     }
@@ -57,7 +57,8 @@ impl HashPermit {
             .map_err(failed)
     }
 
-    /// Without a `hash` it does the same work and says no, so that an unknown user takes as long as a wrong password.
+    /// Without a `hash` it does the same work and returns false, so that an unknown user takes as long as a
+    /// wrong password.
     pub async fn verify(self, password: String, hash: Option<String>) -> Result<bool> {
         self.run(move || match hash.as_deref().map(PasswordHash::new) {
             Some(Ok(hash)) => Argon2::default().verify_password(password.as_bytes(), &hash).is_ok(),
@@ -70,7 +71,7 @@ impl HashPermit {
     }
 
     async fn run<T: Send + 'static>(self, work: impl FnOnce() -> T + Send + 'static) -> Result<T> {
-        // The thread owns the permit, so a caller who hangs up frees nothing early.
+        // The thread owns the permit, so the permit is held until the hash ends even if the caller hangs up.
         let with_permit = move || {
             let _permit = self.0;
             work()

@@ -1,4 +1,4 @@
-//! The blocklists in memory.
+//! The blocklists in memory: entries set one by one (this file), and imported lists (`imported.rs`).
 //!
 //! A Bloom filter answers "not listed" for nearly everyone from a table that fits the processor's cache. Each of its
 //! hits is confirmed against the exact list, so an innocent address that collides passes. Ranges sit in a prefix trie.
@@ -19,10 +19,10 @@ use crate::domain::address::{is_single, parse_network};
 use crate::store::guard::{EntryKind, GuardEntry};
 use crate::support::fault::Result;
 
-/// Agents are only ever blocked one by one, so their filter need not be as large as the addresses'.
+/// User agents are only blocked one by one, so their Bloom filter can be smaller than that of the addresses.
 const MAX_AGENT_CAPACITY: usize = 50_000;
 
-/// After a name, as in `curl/*`, it blocks every `User-Agent` that has that name among its products.
+/// A suffix, as in `curl/*`, that blocks every `User-Agent` which lists that product name, in any version.
 pub const ANY_VERSION: &str = "/*";
 
 pub struct Blocklists {
@@ -33,7 +33,7 @@ pub struct Blocklists {
     ranges: JointPrefixSet<IpNet>,
     agent_filter: Bloom<[u8]>,
     agents: foldhash::HashSet<Vec<u8>>,
-    /// Those that are blocked in any version, in lower case.
+    /// The product names that are blocked in any version, in lower case.
     agent_names: foldhash::HashSet<Vec<u8>>,
     unblocked: JointPrefixSet<IpNet>,
     allowed: JointPrefixSet<IpNet>,
@@ -77,7 +77,7 @@ impl Blocklists {
         self.blocks_network(address.into())
     }
 
-    /// Whether all of `network` is blocked by one entry. An exception yields to a narrower block made by hand.
+    /// Whether all of `network` is blocked by one entry. A narrower block made by hand overrides an exception.
     pub fn blocks_network(&self, network: IpNet) -> bool {
         let address = network.addr();
         let maybe_listed =

@@ -1,7 +1,8 @@
-//! What a gateway knows of its clients without asking Redis: who floods it, and who keeps coming back.
+//! In-process limits that need no Redis: the flood limiter ([`Flood`]), and a count of each client's lost
+//! buys ([`Repeats`]).
 //!
-//! Both are tables of a fixed size, indexed by a keyed hash and without locks, so that ten million clients cost what
-//! ten do. When two clients meet in one slot, the table forgets one, which only ever errs towards letting it pass.
+//! Both are lock-free tables of a fixed size, indexed by a keyed hash, so ten million clients cost no more than ten.
+//! When two clients collide in a slot, the table forgets one, which can only let a request pass, never refuse it.
 
 use std::hash::BuildHasher;
 use std::num::NonZeroU32;
@@ -19,9 +20,10 @@ use crate::domain::address::bucket;
 use crate::guard::caller::Caller;
 use crate::guard::policy::Policy;
 
-/// 8 MiB for repeats, and 16 MiB for each limiter.
+/// Slots in a table: 8 MiB for [`Repeats`], and 16 MiB for the limiter of signed-in clients. The anonymous
+/// one has a quarter.
 const SLOTS: usize = 1 << 20;
-/// After this many lost buys at one gateway, a client's requests go to the shared log.
+/// After this many lost buys at one gateway, a client's are counted in Redis, where the timing detector sees them.
 const REPEATS_BEFORE_TIMING: u8 = 8;
 const FORGET_REPEATS_AFTER_SECONDS: u16 = 120;
 
@@ -46,7 +48,8 @@ impl Client {
     }
 }
 
-/// A table of zeros whose pages have each been written to. Left to the first crowd, that would be thousands of page faults.
+/// A table of zeros with every memory page written once, so that the first crowd does not pay for thousands
+/// of page faults.
 fn touched_table<T: bytemuck::Zeroable>(slots: usize, word_of: fn(&T) -> &AtomicU64) -> Box<[T]> {
     const PAGE_BYTES: usize = 4_096;
     let table: Box<[T]> = bytemuck::zeroed_slice_box(slots);
@@ -54,7 +57,8 @@ fn touched_table<T: bytemuck::Zeroable>(slots: usize, word_of: fn(&T) -> &Atomic
     table
 }
 
-/// governor's state for each slot: whose it is, and their theoretical arrival time.
+/// governor's GCRA state for each slot: the hash of the client that owns it, and that client's theoretical
+/// arrival time.
 struct Table(Box<[(AtomicU64, AtomicU64)]>);
 
 impl StateStore for Table {
@@ -78,8 +82,8 @@ impl StateStore for Table {
 
 type Limiter = RateLimiter<Client, Table, DefaultClock>;
 
-/// Sheds what is far over the limit before it costs a call to Redis. It allows twice the window's limit, so that it
-/// never refuses what the exact window would let pass.
+/// An in-process rate limiter that refuses clients far over the limit before they cost a call to Redis. It allows twice
+/// the sliding window's limit, so that it never refuses what the exact window would let pass.
 pub struct Flood {
     signed_in: Limiter,
     anonymous: Limiter,
@@ -99,7 +103,8 @@ impl Flood {
         }
     }
 
-    /// Takes one cell, or says how long until there are two, which is what the dearest request needs.
+    /// Takes one cell (governor's unit of quota). If none is free, it says how long until two are, the most
+    /// that a request needs.
     pub fn try_pass(&self, client: Client) -> Result<(), Duration> {
         let limiter = if client.signed_in { &self.signed_in } else { &self.anonymous };
         limiter
@@ -112,7 +117,7 @@ impl Flood {
 struct Visitor {
     /// Enough of the client's hash to tell them from others in the slot.
     id: [u8; 5],
-    /// Counted from the table's start, and wrapping round.
+    /// When the client was last seen, in seconds since the table was made. It wraps round.
     last_second: u16,
     visits: u8,
 }
@@ -141,13 +146,14 @@ impl Default for Repeats {
 }
 
 impl Repeats {
-    /// Counts a visit, and says whether the client has made many.
+    /// Counts a lost buy, and says whether the client has lately made more than `REPEATS_BEFORE_TIMING`.
     pub fn keeps_coming(&self, client: Client) -> bool {
         let (slot, now) = (client.slot(&self.slots), self.started.elapsed().as_secs() as u16);
         let ([id @ .., _, _, _], owner) = (client.hash.to_be_bytes(), Visitor::unpack(slot.load(Relaxed)));
         let is_recent = now.wrapping_sub(owner.last_second) <= FORGET_REPEATS_AFTER_SECONDS;
         if owner.id != id && is_recent && owner.visits > 1 {
-            // A passer-by only wears the owner's count down, so a crowd cannot hide a bot.
+            // A colliding client only lowers the owner's count by one, so a crowd cannot easily push a bot
+            // out of its slot.
             slot.store(Visitor { visits: owner.visits - 1, ..owner }.pack(), Relaxed);
             return false;
         }

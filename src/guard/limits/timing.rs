@@ -8,17 +8,17 @@ use std::ops::Range;
 struct Band {
     mean_gap_ms: Range<f64>,
     gaps: usize,
-    /// Deviation over mean. Gaps that are jittered evenly by ±20% come to 0.115.
+    /// The threshold for standard deviation over mean. Gaps that are jittered evenly by ±20% come to 0.115.
     regular_below: f64,
 }
 
-/// Requests under 25 ms apart are bursts of parallel calls, whose gaps say nothing. The window stops those in seconds.
+/// Requests under 25 ms apart are not judged: they are bursts of parallel calls, which the rate limit stops in seconds.
 const BANDS: [Band; 4] = [
     Band { mean_gap_ms: 25.0..160.0, gaps: 44, regular_below: 0.22 },
-    // Where people hammer a button, and keep time well. Only a machine's precision counts here.
+    // People who hammer a button at this speed are very regular, so only a machine's precision is flagged.
     Band { mean_gap_ms: 160.0..285.0, gaps: 44, regular_below: 0.06 },
     Band { mean_gap_ms: 285.0..f64::INFINITY, gaps: 44, regular_below: 0.2 },
-    // At a low speed a long run would take minutes, so a short one counts if it is steadier.
+    // At a low speed 44 gaps would take minutes, so 22 are enough if they are more regular.
     Band { mean_gap_ms: 450.0..f64::INFINITY, gaps: 22, regular_below: 0.138 },
 ];
 

@@ -1,5 +1,6 @@
-//! The sliding window: exact across gateways, on Redis's clock, in one script call for each batch of requests.
-//! The same log feeds the timing detector, since a load balancer hides a bot's rhythm from any one gateway.
+//! The sliding-window rate limiter. It is exact across gateways, runs on Redis's clock, and takes one script call for
+//! each batch of requests. Each client has a log of its requests in Redis. That log also feeds the timing detector,
+//! since behind a load balancer no one gateway sees all of a bot's requests.
 
 use std::time::Duration;
 
@@ -20,7 +21,8 @@ static MARK: Script = script!("guard/client_log.lua", "guard/client_mark.lua");
 
 /// Clients are spread over this many hash tags, so that a Cluster shares them out and a batch stays in one slot.
 const BUCKETS: u8 = 64;
-/// How long one strike keeps a client throttled: long enough to see its rhythm again at the lower speed.
+/// How long one strike keeps a client throttled: long enough for the timing detector to judge it again at
+/// the lower speed.
 const THROTTLED_FOR: Duration = Duration::from_secs(30);
 
 /// The flags of a request, as `window.lua` reads them.
@@ -65,7 +67,7 @@ pub struct Window {
     shards: Vec<Shard>,
 }
 
-/// The clients whose logs one call can reach.
+/// The batchers for the clients whose logs one script call can reach.
 struct Shard {
     count: Batcher<Count>,
     mark: Batcher<FlagClients>,
@@ -83,7 +85,8 @@ impl Window {
         }
     }
 
-    /// The client's key and shard. The key is a digest, so no text of a caller's can reach into another key or slot.
+    /// The client's key and shard. The key is a digest, so a caller cannot craft a name that lands in
+    /// another key or slot.
     fn locate(&self, caller: &Caller) -> (Bytes, &Shard) {
         let client: [u8; 13] = match &caller.identity {
             Some(identity) => digest(&[identity.buyer.as_bytes()]),
@@ -114,7 +117,8 @@ impl Window {
         drop(mark.submit((key, *policy, Note::ToldToWait(wait))));
     }
 
-    /// Deletes the logs of crowds that came once and have left the window. A Cluster's node that is down stops no other.
+    /// Deletes the logs that were stored without an expiry, once they are older than `window`. A Cluster node that is
+    /// down does not stop the clean-up of the others.
     pub async fn clean_up(&self, window: Duration) -> Result<()> {
         let mut outcome = Ok(());
         for shard in &self.shards {
@@ -133,7 +137,7 @@ struct Request {
 
 struct Count {
     redis: Redis,
-    /// The key of the list of logs that have no expiry of their own.
+    /// The key of the list of new clients' logs, which `window.lua` stores without an expiry to save time.
     first_logs: Bytes,
 }
 

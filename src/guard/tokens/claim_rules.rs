@@ -42,7 +42,8 @@ impl ClaimRules {
         self.buyer.is_none() && self.required.is_empty()
     }
 
-    /// `identity` as the rules count it. Admins and the shop's server are no shoppers, and pass as they are.
+    /// Checks the required claims, and takes the buyer from the configured one. Admins and the shop's
+    /// server are exempt.
     pub(in crate::guard) fn apply(&self, identity: Identity, payload: &Payload) -> Result<Identity, Denial> {
         if identity.role != Role::User {
             return Ok(identity);
@@ -91,7 +92,8 @@ pub(in crate::guard) fn find<'a>(payload: &'a Payload, name: &str) -> Option<&'a
     payload.get(name).or_else(by_path).filter(|claim| !claim.is_null())
 }
 
-/// By its text, since some providers write `true` as `"true"`.
+/// Whether `claim` is `wanted`, or is a list that has it. Values are compared as text, since some providers write
+/// `true` as `"true"`.
 pub(super) fn is_or_lists(claim: &Value, wanted: &str) -> bool {
     let each = claim.as_array().map_or(std::slice::from_ref(claim), Vec::as_slice);
     each.iter().any(|value| as_text(value).is_some_and(|text| text == wanted))

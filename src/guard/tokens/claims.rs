@@ -12,7 +12,7 @@ use crate::domain::identity::{Identity, Role};
 use crate::domain::text;
 use crate::guard::caller::Denial;
 
-/// For an issuer whose clock runs ahead of ours. Expiry gets no such grace.
+/// Clock skew allowed on `nbf`, for an issuer whose clock runs ahead of ours. `exp` gets none.
 const NOT_BEFORE_LEEWAY_SECONDS: f64 = 30.0;
 pub(super) const MALFORMED: Denial = Denial::Unauthorized("the token is malformed");
 
@@ -24,7 +24,7 @@ pub struct Claims<'a> {
     pub exp: f64,
     #[serde(skip_serializing)]
     pub nbf: Option<f64>,
-    /// An identity provider may put anything here, and only two values mean something to us.
+    /// An identity provider may put anything here. Only `"admin"` and `"shop"` mean something to us.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub role: Option<serde_json::Value>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -10,12 +10,13 @@ use quick_cache::sync::Cache;
 use crate::domain::address::bucket;
 use crate::domain::identity::Role;
 
-/// Ten a second, after a burst of twenty.
+/// The rate limit on wrong signatures: ten a second, after a burst of twenty.
 const FORGIVEN_AFTER: Duration = Duration::from_millis(100);
 const BURST: u32 = 20;
 const MAX_SENDERS: usize = 65_536;
 
-/// Tokens that claim to be staff's are counted apart, so that shoppers' forgeries never keep an admin out.
+/// The rate limit's key. Tokens that claim an admin's or the shop's role are counted separately, so that shoppers'
+/// forgeries never lock an admin out.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Sender {
     network: IpNet,
@@ -28,7 +29,7 @@ impl Sender {
     }
 }
 
-/// For each sender, when all of its forgeries will have been forgiven.
+/// A leaky bucket for each sender, stored as the time at which it will be empty.
 pub struct Forgeries(Cache<Sender, Instant>);
 
 impl Default for Forgeries {

@@ -21,15 +21,16 @@ use crate::support::fault::{Fault, Result};
 use crate::support::http_client;
 use crate::support::repeat::{Job, Pass};
 
-/// How long a key that the provider has withdrawn can still be accepted.
+/// How often the keys are fetched, and so how long a key that the provider has withdrawn can still be accepted.
 pub const REFRESH_INTERVAL: Duration = Duration::from_secs(300);
-/// Tokens with made-up key ids cause no more fetches than this.
+/// The shortest time between fetches caused by unknown key ids, since anyone can make those up.
 const MIN_REFETCH_INTERVAL: Duration = Duration::from_secs(5);
 const FETCH_TIMEOUT: Duration = Duration::from_secs(3);
-/// Each holds a stream, and anyone can make up a key id.
+/// The most requests that may wait for such a fetch. Each holds a connection or an HTTP/2 stream meanwhile.
 const MAX_WAITING_FOR_KEYS: usize = 256;
 const MAX_KEYS: usize = 32;
-/// About 40 MB. A signature check costs tens of microseconds, and a shopper sends the same token again and again.
+/// The size of the cache of verified tokens, about 40 MB. A signature check costs tens of microseconds, and a shopper
+/// sends the same token again and again.
 const CACHED_TOKENS: usize = 200_000;
 const OF_RSA_KEYS: [Algorithm; 6] =
     [Algorithm::RS256, Algorithm::RS384, Algorithm::RS512, Algorithm::PS256, Algorithm::PS384, Algorithm::PS512];
@@ -52,7 +53,7 @@ struct Key {
     key: DecodingKey,
 }
 
-/// One published set. The cache belongs to it, so that a withdrawn key's tokens go with it.
+/// One published key set. It owns the cache of verified tokens, so withdrawing a key also drops its cached tokens.
 struct KeySet {
     published: Vec<Jwk>,
     keys: Vec<Key>,
@@ -69,13 +70,13 @@ pub struct Jwks {
     waiting: Semaphore,
 }
 
-/// A token whose claims are in order.
+/// A token whose claims are valid. Its signature may not have been checked yet.
 pub enum Token<'a> {
     Verified(Identity),
     Unverified(Box<Unverified<'a>>),
 }
 
-/// One that anyone could have made, until [`Self::verify`] says otherwise.
+/// A token whose signature has not been checked, so it may be forged until [`Self::verify`] succeeds.
 pub struct Unverified<'a> {
     jwks: &'a Jwks,
     token: &'a str,
@@ -108,7 +109,7 @@ impl Jwks {
         })
     }
 
-    /// Checks all but the signature, which is the costly part, unless that has been checked before.
+    /// Checks everything but the signature, which is the costly part. A token in the cache is returned as verified.
     pub(in crate::guard) fn read<'a>(&'a self, token: &'a str) -> Result<Token<'a>, Denial> {
         let fingerprint = digest(&[token.as_bytes()]);
         let cached = self.set.load().as_ref().and_then(|set| set.verified.get(&fingerprint));
@@ -174,7 +175,7 @@ impl Jwks {
         let mut refetched = self.refetched.lock().await;
         if refetched.is_none_or(|at| at.elapsed() >= MIN_REFETCH_INTERVAL) {
             *refetched = Some(Instant::now());
-            // The keys that we have stay in use, and the periodic fetch logs an outage.
+            // If the fetch fails, the keys that we have stay in use, and the periodic fetch logs the outage.
             let _ = self.fetch().await;
         }
         Ok(())

@@ -1,4 +1,5 @@
-//! JWTs: HS256 under `JWT_SECRET`, checked here, and the shop's own, checked in `jwks.rs`.
+//! Checking and signing JWTs. HS256 tokens under `JWT_SECRET` are checked here, and an identity provider's
+//! in `jwks.rs`.
 //!
 //! Every request pays for the HS256 check, so it is made directly on the HMAC with a prepared key, at a fraction of
 //! the general library's cost. The key is chosen by us and never by the token's `alg`.
@@ -64,7 +65,7 @@ impl Signer {
 pub struct Tokens {
     signer: Option<Signer>,
     jwks: Option<Arc<Jwks>>,
-    /// They apply to the identity provider's tokens, or where there is none, to those under `JWT_SECRET`.
+    /// The rules for the identity provider's tokens or, if there is no provider, for tokens under `JWT_SECRET`.
     rules: ClaimRules,
 }
 
@@ -98,7 +99,7 @@ impl Tokens {
         }
     }
 
-    /// Checks as much of it as costs next to nothing.
+    /// Makes the cheap checks of an `Authorization` header: everything but an identity provider's signature.
     pub(super) fn read<'a>(&'a self, authorization: &'a [u8]) -> Result<Token<'a>, Denial> {
         let (scheme, token) =
             std::str::from_utf8(authorization).ok().and_then(|value| value.split_once(' ')).unwrap_or_default();
@@ -126,8 +127,8 @@ impl Tokens {
         self.rules.apply(identity, &serde_json::from_slice(&payload).map_err(|_| MALFORMED)?)
     }
 
-    /// The claims of a token for the same buyer with no role, and how long it lasts: `at_most`, and never beyond the end
-    /// of the first. `identity` is what [`Self::verify`] has made of `authorization`.
+    /// The claims of a new token for the same buyer with no role, and how long it lasts: `at_most`, and never beyond
+    /// the original token's expiry. `identity` is what [`Self::verify`] returned for `authorization`.
     pub fn exchange(
         &self,
         identity: &Identity,

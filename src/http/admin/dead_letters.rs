@@ -34,7 +34,7 @@ async fn replay(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let letter = gateway.store.dead_letter(id).await?.ok_or_else(missing)?;
     gateway.store.replay(&letter).await?;
     if letter.kind == DeadLetterKind::Reservation {
-        // After the letter is closed, so that another failure makes a new one. If this fails, it can be replayed again.
+        // After the letter is closed, so that another failure makes a new letter. If this call fails, replay again.
         gateway.catalog.inventory.put_back(&letter.reference).await?;
     }
     Ok(reply::json(StatusCode::ACCEPTED, &gateway.store.dead_letter(id).await?.ok_or_else(missing)?))

@@ -60,7 +60,7 @@ async fn orders(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 fn rows(orders: &[Order], paid_at: &foldhash::HashMap<OrderId, Time>) -> Result<Bytes> {
     let failed = |error: &dyn std::fmt::Display| Fault::of("export", error);
     let time = |time: Time| time.to_rfc3339_opts(chrono::SecondsFormat::Millis, true);
-    // Quoting all text keeps a semicolon in it from starting a new cell where that is the separator.
+    // All text is quoted, so that a semicolon in it starts no new cell in a spreadsheet that splits on semicolons.
     let mut writer = csv::WriterBuilder::new();
     let mut writer =
         writer.terminator(csv::Terminator::CRLF).quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());

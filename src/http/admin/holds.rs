@@ -62,7 +62,7 @@ pub fn routes() -> Vec<Route> {
 
 async fn extend(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let ExtendHold { seconds } = request.json()?;
-    // Anything longer than a hold can be is answered alike, with `hold_limit`.
+    // Any value beyond the longest possible hold is clamped, and so gets the same `hold_limit` refusal.
     let too_long = 2 * MAX_EXTENDED_HOLD_SECONDS;
     let seconds = in_range("seconds", seconds, 1, i64::MAX)?.try_into().unwrap_or(too_long).min(too_long);
     call(gateway, request, HoldCall::Extend { seconds }).await

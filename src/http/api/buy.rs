@@ -38,7 +38,8 @@ impl ValidBuy<'_> {
         &self.listing.items[self.position]
     }
 
-    /// A sold-out variant's refusal names those that are left. It is built again only when they change.
+    /// The problem for `refusal`. A sold-out variant's lists the variants that are left, and is cached
+    /// until they change.
     fn refused(&self, refusal: Refusal) -> Problem {
         let (Refusal::SoldOut, Some(variant)) = (refusal, self.asked.variant) else { return refusal.into() };
         let CatalogItem { item, checkout, sold_out_answer } = self.catalog_item();
@@ -86,7 +87,7 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             return Err(problem);
         }
     };
-    // The longer ways are boxed, so that the many who lose do not pay for the size of their futures.
+    // The slower paths are boxed, so that their size is not part of the future of the many requests that lose.
     if !sales::is_visible(&valid.listing, request) {
         return Box::pin(replay_only(gateway, request, valid)).await;
     }
@@ -114,7 +115,7 @@ async fn count_and_try(
     valid: ValidBuy<'_>,
     mut earmark: Earmark,
 ) -> Reply {
-    // Nobody should wait for a bot's units while the bot is being slowed down.
+    // A throttled request drops its earmark, so that other buyers do not wait for those units while it sleeps.
     match request.count_and_tell(&gateway.guard, Counting::WindowAndTiming, || earmark = Earmark::default()).await {
         Ok(()) => try_to_win(request, valid, TurnStatus::InTurn, earmark).await,
         Err(problem) => {
@@ -129,7 +130,7 @@ async fn count_and_try(
 async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
     let (CatalogItem { item, checkout, .. }, buyer) = (valid.catalog_item(), &request.identity()?.buyer);
     let turn_status = gateway.lines.of(item.id).turn_status(buyer, valid.asked.variant).await;
-    // The others have or have had a turn, and Redis may have more to tell them, such as the order that they have.
+    // Fast path for buyers with no known turn. The others go on to Redis, which may have an earlier order of theirs.
     if matches!(turn_status, TurnStatus::NeverHadOne | TurnStatus::Unknown)
         && let Some(refusal) = checkout.refusal_out_of_turn(buyer).await?
     {

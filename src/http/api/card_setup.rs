@@ -1,4 +1,5 @@
-//! Setting a card up for a raffle. Its bank is asked while the entrant is there, so that a winner can sleep.
+//! Setting a card up for a raffle. Its bank is asked while the entrant is present, so that a winner can be
+//! charged while away.
 
 use std::time::Duration;
 
@@ -79,7 +80,7 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-/// What the provider keeps in place of the buyer and the line.
+/// A digest of the buyer and the line, which the provider stores in their place.
 fn entry_of(item: ItemId, buyer: &str) -> String {
     hex::encode(digest::<16>(&[item.to_string().as_bytes(), b"/", buyer.as_bytes()]))
 }
@@ -137,7 +138,7 @@ async fn set_up(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         _ if gateway.card_setups.check().is_err() => Err(Fault::Overloaded("card setups").into()),
         NotedCard::New | NotedCard::Known => stripe.set_up_card(setup).await.map_err(problem_of),
     };
-    // Our failure, or the shop's, does not use up one of the buyer's cards.
+    // A failure that is ours or the shop's does not count against the buyer's limit on cards.
     if noted == NotedCard::New && answer.as_ref().is_err_and(|problem| problem.code != Code::CardDeclined) {
         let _permit = gateway.shopper_queries.acquire().await;
         gateway.store.forget_card_setup(item, &identity.buyer, &method).await?;
@@ -151,7 +152,8 @@ async fn set_up(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     reply::ok(&CardSetupView { setup_intent: intent.id, next_action })
 }
 
-/// No bank is asked for someone who could not enter. Says whether they have been through the line's challenge.
+/// Refuses someone who could not join the line, so that no bank is asked for them. Returns whether they have just been
+/// through the line's challenge.
 async fn check_may_enter(
     gateway: &Gateway,
     request: &ApiRequest<'_>,

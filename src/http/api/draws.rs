@@ -35,7 +35,8 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-/// Only those who are invited to a sale see its commitment. So that stands in for a token, and they can pass on a link.
+/// Like `sales::named_item`, but the line's commitment in the query also gives access. Only invited buyers can see the
+/// commitment, so it stands in for a token, and they can share a link to the draw.
 async fn named_item(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<(Arc<CatalogSale>, usize), Problem> {
     let (listing, position) = sales::named_item_even_if_hidden(gateway, request).await?;
     let shown = request.query::<String>("commitment", "the line's commitment").unwrap_or(None);

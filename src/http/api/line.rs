@@ -123,7 +123,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (item, needs_challenge) = (listing.items[position].item.id, sales::line_terms(&listing)?.turnstile);
     let (mut entrant, turnstile_token) = read_entrant(gateway, request, listing.clone(), position).await?;
     let (guard, buyer, line) = (&gateway.guard, &request.identity()?.buyer, gateway.lines.of(item));
-    // Whether a request changes anything, only Postgres can say: the replica may have missed a change a moment ago.
+    // Any other request goes to Postgres, since the replica may be too old to tell whether it changes anything.
     let only_asks_for_place = !entrant.rejoin && entrant.order.is_none();
     let policy = guard.policy();
     let cap = policy.mode(Rule::LineAddress);
@@ -136,7 +136,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             status => return answer(status).await,
         }
     }
-    // A Turnstile token works once, so one who has joined elsewhere must be found before it is asked for.
+    // A Turnstile token works only once, so check first whether the buyer has joined through another gateway.
     let mut must_challenge =
         needs_challenge && !entrant.challenged && line.poll(buyer).await?.is_none() && !line.has_withdrawn(buyer);
     let joined = loop {
@@ -145,7 +145,8 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             entrant.challenged = true;
         }
         let joined = match line.join(entrant.clone()).await {
-            // Without Postgres nothing can have changed, and someone in their turn must still hear of it.
+            // If Postgres is down, nothing can have changed, so the replica answers: a buyer must still
+            // learn of their turn.
             Err(_) if only_asks_for_place && line.knows_as(buyer, entrant.variant) => {
                 return answer(line.known(buyer)).await;
             }
@@ -255,7 +256,7 @@ fn too_late(detail: String) -> Reply {
 }
 
 async fn withdraw(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    // Someone who is no longer invited may still have an order standing.
+    // Hidden sales are included, since someone who is no longer invited may still have a standing order.
     let (listing, position) = sales::named_item_even_if_hidden(gateway, request).await?;
     let not_found = |problem| if sales::is_visible(&listing, request) { problem } else { sales::no_such_item() };
     if listing.sale.draft {

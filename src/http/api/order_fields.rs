@@ -57,7 +57,7 @@ impl Buy {
         fields.into_iter().find_map(|(name, is_given)| is_given.then_some(name))
     }
 
-    /// `listing` is replaced by a newer copy if only that knows the variant.
+    /// Checks the fields. If only a newer copy of the sale has the variant, `listing` is replaced by that copy.
     pub async fn check(
         self,
         gateway: &Gateway,

@@ -12,7 +12,8 @@ use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{Route, handler};
 use crate::support::prebuilt::Prebuilt;
 
-/// Nothing is fetched from elsewhere, nothing inline runs, and no script can turn text into markup.
+/// The Content Security Policy: nothing is fetched from elsewhere, nothing inline runs, and no script can
+/// turn text into markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self'; \
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
@@ -92,6 +93,6 @@ async fn shop(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn asset(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let name = request.param("file");
-    // Pages have routes of their own, where the sample shop can be turned off.
+    // HTML is served only by the pages' own routes, so that the sample shop cannot be reached here outside `dev`.
     if name.ends_with(".html") { Err(Problem::not_found("file")) } else { serve(request, &name) }
 }

@@ -34,7 +34,8 @@ const HOP_BY_HOP: [&str; 9] = [
     "transfer-encoding",
     "upgrade",
 ];
-/// What the upstream will take our word for. Some frameworks read `_` as `-`, so both spellings are removed.
+/// Prefixes of the headers that the upstream trusts us to set, so a client's own are removed. Some frameworks read `_`
+/// as `-`, so both spellings are.
 const OURS: [&str; 4] = ["doorbuster-", "x-forwarded-for", "x-real-ip", "forwarded"];
 const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b',');
 

@@ -25,11 +25,13 @@ use crate::support::fault::Fault;
 use crate::support::prebuilt::Prebuilt;
 
 const CACHING: &str = "public, max-age=1";
-/// What depends on the token, as a draft and a sale by invitation do, must not be kept for whoever asks next.
+/// `Cache-Control` for answers that depend on the token, such as a draft or a sale by invitation. No shared
+/// cache may keep them.
 const CACHING_BY_TOKEN: &str = "private, no-cache";
 /// How many sales are read at a time while all of them are hidden from the caller.
 const HIDDEN_SALES_AT_ONCE: usize = 1_000;
-/// The page of a sale with more items and variants is worth compressing, which would keep a request thread too long.
+/// The page of a sale with more items and variants than this is built and compressed in the background, since that
+/// would block a request thread for too long.
 const MAX_SIZE_BUILT_IN_PLACE: usize = 100;
 
 #[derive(Serialize, JsonSchema)]
@@ -235,12 +237,12 @@ pub fn is_visible(listing: &CatalogSale, request: &ApiRequest<'_>) -> bool {
     listing.sale.is_visible_to(request.caller.identity.as_ref())
 }
 
-/// What an admin is told who tries to buy or join in a draft.
+/// The refusal for an admin who tries to buy or join a line in a draft.
 pub fn still_a_draft() -> Problem {
     Problem::new(Code::InvalidState, "the sale is a draft; publish it first")
 }
 
-/// `if_public`, unless not everyone may see the sale.
+/// The `Cache-Control` value: `if_public` if everyone may see the sale, and otherwise a private one.
 pub fn caching(listing: &CatalogSale, if_public: &'static str) -> &'static str {
     if listing.sale.is_visible_to(None) { if_public } else { CACHING_BY_TOKEN }
 }

@@ -26,7 +26,7 @@ pub(super) async fn handle_and_log(gateway: &Gateway, request: &mut ApiRequest<'
     let action = with_timeout(NOTE_TIMEOUT, "Postgres", gateway.store.begin_admin_action(fields)).await?;
     let reply = handler(gateway, request).await;
     let status = reply.as_ref().map_or_else(|problem| problem.code.status(), |response| response.status());
-    // The change is made and on record, so a failure here must not turn its answer into an error, or hold it up.
+    // The change is made and logged. Storing its status must not turn the answer into an error, or delay it long.
     let store = gateway.store.clone();
     let noted = tokio::spawn(async move { with_store_timeout(store.end_admin_action(action, status.as_u16())).await });
     let _ = tokio::time::timeout(NOTE_TIMEOUT / 3, noted).await;

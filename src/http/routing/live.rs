@@ -24,7 +24,7 @@ pub struct LiveSecond {
     pub p99_ms: u64,
 }
 
-/// A bucket's count is kept under its position.
+/// Adds counts to the current second in Redis. A latency bucket's count is stored under the bucket's index.
 pub async fn add(redis: &Redis, outcomes: impl Iterator<Item = (&'static str, u64)>, buckets: &[u64]) -> Result<()> {
     let named = outcomes.map(|(name, count)| (name.to_owned(), count));
     let counts = named

@@ -1,4 +1,5 @@
-//! What happens to every request between its connection and its handler. `router.rs` shows the steps in their order.
+//! What happens to every request between its connection and its handler: routing, CORS, errors and metrics, and the
+//! types that routes are declared with. `router.rs` shows the steps in their order.
 
 mod admin_log;
 mod code;

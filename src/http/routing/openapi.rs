@@ -12,7 +12,7 @@ use super::route::{Content, Route, non_empty_text};
 use crate::guard::Access;
 use crate::notifications;
 
-/// What the document shows of a route that takes any method. Each is added to the operation's id.
+/// The methods that the document lists for a route that takes any. Each is appended to the operation's id.
 const USUAL_METHODS: [&str; 5] = ["Get", "Post", "Put", "Patch", "Delete"];
 
 /// A type's schema differs by direction: a field with a default is optional in a request, and present in a response.
@@ -125,7 +125,8 @@ fn render_notifications(generator: &mut SchemaGenerator) -> Value {
     webhooks
 }
 
-/// Generators take a field with a default for one that is always there, and would send a null that erases it.
+/// Removes `default`. Client generators treat a field with a default as always present, and would send a
+/// null that erases its value.
 fn without_default(schema: &mut Schema) {
     schema.remove("default");
 }

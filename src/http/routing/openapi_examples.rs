@@ -1,4 +1,4 @@
-//! Examples of the answers that matter most. A test holds them against a real gateway's.
+//! Examples of the answers that matter most. A test compares them with a real gateway's.
 
 use serde_json::{Value, json};
 

@@ -148,8 +148,8 @@ impl Problem {
         Self::new(Code::NotFound, format!("there is no such {what}"))
     }
 
-    /// Refusals are logged only at the debug level, and an outage once a second: it fails every request alike, and a
-    /// line for each would only add to it.
+    /// Refusals are logged only at the debug level. An outage is logged once a second: it fails every request alike,
+    /// and a line for each would only add load.
     pub fn log(&self, request_id: &str, route: &str) {
         static OUTAGES: LazyLock<DefaultDirectRateLimiter> =
             LazyLock::new(|| RateLimiter::direct(Quota::per_second(std::num::NonZeroU32::MIN)));
@@ -188,7 +188,7 @@ impl Problem {
     }
 
     pub fn into_response(self) -> Response {
-        // Nearly every answer of a sale is one of these, so they are built once.
+        // Nearly every answer during a sale is one of these four, so their bodies are built once.
         static PREBUILT: LazyLock<[(Problem, &[u8]); 4]> = LazyLock::new(|| {
             [Refusal::SoldOut, Refusal::NotStarted, Refusal::Paused, Refusal::Ended]
                 .map(|refusal| (refusal.into(), &*Problem::from(refusal).body().to_vec().leak()))
@@ -209,7 +209,7 @@ impl Problem {
         response
     }
 
-    /// A whole last response, for a connection on which hyper has no request to answer.
+    /// A complete HTTP/1.1 response that closes the connection, for when hyper has no request to answer.
     pub fn into_wire(self) -> Vec<u8> {
         let (status, body, id) = (self.code.status(), self.body(), RequestId::generate());
         let head = format!(

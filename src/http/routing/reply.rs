@@ -53,7 +53,7 @@ fn accepts_gzip(request: &Parts) -> bool {
     })
 }
 
-/// The same for a [`Page`] of prebuilt JSON.
+/// Like [`prebuilt`], for a [`Page`] of prebuilt JSON values.
 pub fn prebuilt_list(request: &Parts, caching: &'static str, data: &[Prebuilt], next: Option<&str>) -> Response {
     let end = format!("],\"next\":{}}}", serde_json::json!(next));
     let etag =
@@ -71,7 +71,7 @@ fn unless_known(
     content_type: &'static str,
     body: impl FnOnce() -> Body,
 ) -> Response {
-    // A proxy that compresses a body makes its tag a weak one.
+    // A proxy that compresses a body turns its ETag into a weak one (`W/`), so that form matches too.
     let is_ours = |tag: &[u8]| tag == b"*" || tag.strip_prefix(b"W/").unwrap_or(tag) == etag.as_bytes();
     let tags =
         request.headers.get_all(IF_NONE_MATCH).into_iter().flat_map(|tags| tags.as_bytes().split(|&byte| byte == b','));

@@ -29,10 +29,10 @@ pub const MAX_HEADER_BYTES: usize = 16 << 10;
 pub const SMALL_BODY_BYTES: usize = 16 << 10;
 pub(super) const DEFAULT_PAGE: usize = 100;
 pub(super) const MAX_PAGE: usize = 1_000;
-/// A body gets the read timeout, and a second more for each this many bytes that it may have.
+/// A body's timeout is the read timeout, plus a second for each this many bytes of its size limit.
 const SLOWEST_UPLOAD_BYTES_PER_SECOND: usize = 1 << 20;
-/// Anyone may send a webhook's worth of bytes, so only this many bodies beyond the small size are read at once.
-/// Admins' do not count.
+/// Limits how many bodies over [`SMALL_BODY_BYTES`] are read at once, since anyone may send a large one to the webhook
+/// route. Admins' bodies do not count.
 static LARGE_BODIES: Semaphore = Semaphore::const_new(256);
 
 pub struct ApiRequest<'a> {
@@ -56,7 +56,7 @@ impl<'a> ApiRequest<'a> {
         self.count_and_tell(guard, counting, || {})
     }
 
-    /// The same, and calls `on_throttle` before the request is made to wait.
+    /// Like [`Self::count`], and calls `on_throttle` before the request is made to wait.
     pub async fn count_and_tell(
         &mut self,
         guard: &Guard,
@@ -136,8 +136,8 @@ impl<'a> ApiRequest<'a> {
         let Some(body) = self.unread.take().filter(|body| !body.is_end_stream()) else { return Ok(()) };
         let timeout = self.read_timeout + Duration::from_secs((limit / SLOWEST_UPLOAD_BYTES_PER_SECOND) as u64);
         let (started, mut collect) = (self.started, pin!(collect(body, limit, self.is_admins())));
-        // A body nearly always comes with its header, so no timer is set for it. A request that waits is polled
-        // every second, which is soon enough to notice one that is late.
+        // A body nearly always arrives with its header, so no timer is set for it. The connection polls a waiting
+        // request every second, which is often enough to notice the timeout.
         let collected = poll_fn(|cx| match collect.as_mut().poll(cx) {
             Poll::Pending if started.elapsed() > timeout => Poll::Ready(None),
             polled => polled.map(Some),
@@ -194,7 +194,7 @@ pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
             comment_in(body).unwrap_or_else(|| Problem::new(Code::BadRequest, "the body must be a JSON object"))
         );
     }
-    // Following the path costs time, so it is only done to explain an error.
+    // Tracking the path to the faulty field costs time, so the body is parsed that way only after an error.
     serde_json::from_slice(body).map_err(|error| {
         if !error.is_data() {
             return comment_in(body)
@@ -209,7 +209,7 @@ pub fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
     })
 }
 
-/// The complaint about JSON whose first fault is a comment.
+/// The problem to answer with if the JSON's first syntax error is a comment.
 fn comment_in(body: &[u8]) -> Option<Problem> {
     let error = serde_json::from_slice::<serde::de::IgnoredAny>(body).err()?;
     let line = body.split(|&byte| byte == b'\n').nth(error.line().checked_sub(1)?)?;

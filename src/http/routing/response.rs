@@ -16,7 +16,8 @@ use hyper::body::{Frame, SizeHint};
 use crate::guard::Quota;
 use crate::support::fault::Fault;
 
-/// hyper reuses a response's map for the next request, so this is room for a phone's headers too.
+/// The capacity of a response's header map. hyper reuses the map for the next request, so a phone's headers
+/// must fit too.
 const USUAL_HEADERS: usize = 24;
 const MAX_SLICE_BYTES: usize = 64 << 10;
 
@@ -27,7 +28,7 @@ pub enum Body {
         parts: VecDeque<Bytes>,
         length: usize,
     },
-    /// A fault cuts the connection, so that the client cannot take what it got for all of it.
+    /// An error aborts the response, so that the client cannot mistake a partial body for a complete one.
     Streamed(UnsyncBoxBody<Bytes, Fault>),
 }
 
@@ -36,12 +37,12 @@ impl Body {
         Self::Shared { length: parts.iter().map(Bytes::len).sum(), parts }
     }
 
-    /// One that many responses share.
+    /// A body that many responses share.
     pub fn prebuilt(bytes: Bytes) -> Self {
         if bytes.len() <= MAX_SLICE_BYTES { Self::Whole(bytes) } else { Self::shared([bytes].into()) }
     }
 
-    /// All of it, if it is in one piece of at most `limit` bytes.
+    /// Takes the whole body, if it is in one piece of at most `limit` bytes.
     pub(in crate::http) fn take_if_at_most(&mut self, limit: usize) -> Option<Bytes> {
         match self {
             Self::Whole(bytes) if bytes.len() <= limit => Some(std::mem::take(bytes)),

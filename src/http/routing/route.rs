@@ -33,7 +33,8 @@ pub enum CountedBy {
     Nobody,
     /// The router, before the handler.
     Router(Counting),
-    /// The router: in the shared window if there is a token and no crowd, and otherwise in this process alone.
+    /// The router: in Redis if there is a token and the gateway is not flooded with such reads, and
+    /// otherwise in this process.
     RouterIfSignedIn,
     /// The handler, because the way to count depends on what it finds.
     Handler,
@@ -47,7 +48,7 @@ pub struct Route {
     pub(super) counted_by: CountedBy,
     /// The router reads up to this much before the handler starts. `None` leaves the body to the handler.
     pub(super) max_body_bytes: Option<usize>,
-    /// After this the answer is 503. `None` where every step has its own limit.
+    /// The handler's timeout, after which the answer is 503. `None` where every step has its own timeout.
     pub(super) deadline: Option<Duration>,
     pub(super) handler: Handler,
     pub(super) description: Description,
@@ -64,10 +65,10 @@ pub(super) struct Description {
     pub parameters: Vec<Value>,
     pub takes: Vec<Content>,
     pub body_is_optional: bool,
-    /// Of the JSON that it takes.
+    /// An example of the JSON body that it takes.
     pub example: Option<Value>,
     pub gives: Vec<Success>,
-    /// Beyond those that follow from its access, its path and its body.
+    /// Error codes beyond those that follow from its access, its path and its body.
     pub refusals: Vec<Code>,
     pub has_etag: bool,
 }
@@ -146,7 +147,7 @@ impl Route {
         Self { deadline: Some(deadline), ..self }
     }
 
-    /// For a handler that reads its own body and keeps its own time.
+    /// For a handler that reads its own body and sets its own timeouts.
     pub fn self_managed(self, counted_by: CountedBy) -> Self {
         Self { counted_by, max_body_bytes: None, deadline: None, ..self }
     }

@@ -1,4 +1,4 @@
-//! The way of a request: find its route, pass the guard chain, run its handler, and finish the response.
+//! The request path: find the route, pass the guard chain, run the handler, and finish the response.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -91,7 +91,8 @@ impl Router {
         request_id: RequestId,
     ) -> Response {
         self.cors.finish(head, &mut response);
-        // A CDN would otherwise decide for itself. The shop's own service may say it with `Expires`.
+        // Without `Cache-Control` a CDN would decide for itself. A proxied answer may control caching with
+        // `Expires` instead.
         if !response.headers().contains_key(EXPIRES) {
             response.headers_mut().entry(CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
         }
@@ -166,7 +167,8 @@ impl Router {
             return Err(request.denied(denial));
         }
         match route.counted_by {
-            // Buys and polls. What the others need is boxed, so that its size is not part of these futures.
+            // Fast path for buys and polls. The other routes' steps are boxed, so that their size is not
+            // part of this future.
             CountedBy::Handler => (route.handler)(&self.gateway, request).await,
             _ => Box::pin(self.count_and_handle(route, request)).await,
         }
@@ -186,7 +188,7 @@ impl Router {
         }
         let Some(deadline) = route.deadline else { return (route.handler)(&self.gateway, request).await };
         let span = tracing::info_span!("request", request_id = request.caller.request_id.as_str());
-        // The shop's calls are many, and each is in its order's history.
+        // Only admins' changes are logged. The shop's calls are many, and each is in its order's history anyway.
         let is_admins_change = matches!(route.access, Access::Admin | Access::Shop)
             && request.is_admins()
             && route.method != Some(Method::GET);
@@ -198,7 +200,7 @@ impl Router {
         with_timeout(deadline, "a store", handling.instrument(span)).await
     }
 
-    /// Adds what the guard has to say, and lets it know of a `Retry-After` that the client may now follow.
+    /// Adds the rate limit headers, and tells the timing detector of a `Retry-After` that the client may now follow.
     fn add_guard_headers(&self, request: &ApiRequest, response: &mut Response) {
         let Passed { quota, retry_after, timed } = request.passed;
         if timed && matches!(response.status(), StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE) {

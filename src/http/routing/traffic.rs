@@ -115,7 +115,7 @@ impl Job for Publish {
         "live_traffic"
     }
 
-    /// Counts that cannot be published are dropped: later they would show as a spike that never was.
+    /// Counts that cannot be published are dropped, since publishing them later would show a false spike.
     async fn pass(&self) -> Result<Pass> {
         let totals = self.traffic.totals(self.buy_route);
         let before = std::mem::replace(&mut *self.published.lock(), totals);

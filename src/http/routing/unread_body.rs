@@ -1,7 +1,7 @@
 //! A request that is answered before its body has been read, as by a 401.
 //!
-//! The next request cannot be found until that body has passed. So a small one is read and dropped, and otherwise the
-//! answer says that the connection closes. In HTTP/2 only the stream does.
+//! In HTTP/1.1 the next request cannot be read until that body has been. So a small body is read and dropped, and
+//! otherwise the answer says that the connection closes. In HTTP/2 only the stream closes.
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ use super::request::SMALL_BODY_BYTES;
 use super::response::Response;
 use crate::http::request_body::RequestBody;
 
-/// Enough for a body that was sent in a packet of its own.
+/// How long to wait for the body: enough for one that was sent in a packet of its own.
 const DRAIN_TIMEOUT: Duration = Duration::from_millis(100);
 
 pub(super) async fn pass_over(head: &Parts, unread: Option<RequestBody>, response: &mut Response) {
@@ -26,7 +26,7 @@ pub(super) async fn pass_over(head: &Parts, unread: Option<RequestBody>, respons
 }
 
 async fn drain_or_close(head: &Parts, body: RequestBody, response: &mut Response) {
-    // Reading would invite a body that the client has only offered.
+    // With `Expect`, reading would send `100 Continue` and so ask for a body that the client has not sent yet.
     let is_worth_reading = body.size_hint().lower() <= SMALL_BODY_BYTES as u64 && !head.headers.contains_key(EXPECT);
     let drain = tokio::time::timeout(DRAIN_TIMEOUT, Limited::new(body, SMALL_BODY_BYTES).collect());
     if !(is_worth_reading && matches!(drain.await, Ok(Ok(_)))) {

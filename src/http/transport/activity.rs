@@ -1,4 +1,4 @@
-//! What a connection is doing, and whether it is getting anywhere.
+//! Tracks what a connection is doing and whether it makes progress, for the timeouts in `timeouts.rs`.
 
 use std::io::Result;
 use std::pin::Pin;
@@ -31,7 +31,7 @@ impl Activity {
         Phase::from_repr(self.phase.load(Relaxed)).unwrap_or(Phase::Idle)
     }
 
-    /// How often a phase has been entered. While this stays the same, the connection is getting nowhere.
+    /// How many times a phase has been entered. While this stays the same, the connection is making no progress.
     pub fn steps(&self) -> u64 {
         self.steps.load(Relaxed)
     }
@@ -42,13 +42,13 @@ impl Activity {
     }
 }
 
-/// The socket, noting when a request begins to arrive and whenever a response moves on.
+/// A socket that updates its [`Activity`] when a request begins to arrive and whenever part of a response is sent.
 pub(super) struct TrackedSocket<'a> {
     pub stream: &'a mut TcpStream,
     activity: &'a Activity,
     /// What has been read from the socket, and is to be read again.
     unread: Vec<u8>,
-    /// Whether the next write has let the other connections go first.
+    /// Whether the task has already yielded to other connections before the next write.
     has_yielded: bool,
 }
 
@@ -68,7 +68,8 @@ impl AsyncRead for TrackedSocket<'_> {
         if !self.unread.is_empty() {
             let length = self.unread.len().min(buffer.remaining());
             buffer.put_slice(self.unread.drain(..length).as_slice());
-            // The rest of the request goes with it. Before a second read, hyper would double its buffer for good.
+            // The rest of the request is read in the same call. Before a second read, hyper would double
+            // its buffer for good.
             if let Poll::Ready(Err(error)) = Pin::new(&mut self.stream).poll_read(cx, buffer) {
                 return Poll::Ready(Err(error));
             }
@@ -84,15 +85,15 @@ impl AsyncRead for TrackedSocket<'_> {
 
 impl AsyncWrite for TrackedSocket<'_> {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<Result<usize>> {
-        // Going to the back of the run queue makes a busy thread handle many requests and then send many answers, which
-        // is kinder to the processor's caches than entering the kernel's TCP after each. An idle one is back at once.
+        // Yielding before a write makes a busy thread handle many requests and then send many answers, which uses the
+        // processor's caches better than entering the kernel's TCP after each. An idle thread resumes at once.
         if !self.has_yielded {
             self.has_yielded = true;
             cx.waker().wake_by_ref();
             return Poll::Pending;
         }
         let polled = Pin::new(&mut self.stream).poll_write(cx, bytes);
-        // A full socket is waited for. Yielding again then would spin.
+        // If the socket's buffer is full, the retry must not yield again, or the task would spin.
         self.has_yielded = polled.is_pending();
         if polled.is_ready() && self.activity.phase() != Phase::Handling {
             self.activity.enter(Phase::Idle);

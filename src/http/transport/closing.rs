@@ -5,7 +5,8 @@ use std::time::Duration;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-/// Closing with unread input resets the connection, which can destroy our last answer on its way.
+/// How long to keep reading before closing. A close with unread input resets the connection, which can destroy our last
+/// answer on its way.
 pub(super) const LINGER: Duration = Duration::from_millis(500);
 /// For a connection that is over a limit.
 pub(super) const SHORT_LINGER: Duration = Duration::from_millis(20);

@@ -18,7 +18,8 @@ use super::permits::{ConnectionPermit, Overflow};
 use super::state::ServerState;
 use super::timeouts::Timeouts;
 
-/// HTTP/2 connections, beyond which only trusted proxies get more. Each can hold far more memory than one of HTTP/1.1.
+/// The limit on HTTP/2 connections, which only trusted proxies may exceed. Each can hold far more memory
+/// than an HTTP/1.1 one.
 const MAX_HTTP2_CONNECTIONS: usize = 1_024;
 
 enum Next {
@@ -87,7 +88,7 @@ async fn read_opening(socket: &mut TrackedSocket<'_>) -> Vec<u8> {
     opening[..length].to_vec()
 }
 
-/// Turns away a connection that there is not even an overflow permit for, without waiting for anything.
+/// Refuses a connection that could not get or keep an overflow permit, without waiting for anything.
 pub(super) fn refuse(mut stream: std::net::TcpStream) {
     let mut received = [0; 4_096];
     let _ = stream.read(&mut received);

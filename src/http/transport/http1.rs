@@ -20,7 +20,7 @@ use crate::http::request_body::RequestBody;
 use crate::http::routing::problem::{Code, Problem};
 use crate::http::routing::request::MAX_HEADER_BYTES;
 
-/// hyper would let each connection's grow to 400 KB.
+/// The cap on a connection's buffer, which hyper would let grow to 400 KB.
 const MAX_BUFFER_BYTES: usize = 2 * MAX_HEADER_BYTES;
 
 pub(super) async fn serve(

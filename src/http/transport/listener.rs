@@ -1,4 +1,4 @@
-//! The listener: it accepts connections, deals them to the threads, and ends them in good order.
+//! The listener: it accepts connections, spreads them over the threads, and shuts down gracefully.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -81,7 +81,8 @@ pub async fn serve(router: Router, listener: TcpListener, limits: ServerLimits, 
         }
     }
     drop(listener);
-    // Only now, since from here on each answer closes its connection, and its client connects anew.
+    // Set only after the listener is closed, since from here on each answer closes its connection and the
+    // client reconnects.
     server.router.gateway.stopping.store(true, Ordering::Relaxed);
     let drained = async {
         while !(server.permits.are_all_back() && server.router.gateway.catalog.is_idle()) {

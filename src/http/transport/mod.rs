@@ -1,4 +1,5 @@
-//! Connections. A request goes from `listener.rs` through `connection.rs`, and then `http1.rs` or `http2`, to the router.
+//! Connections, with their limits, timeouts and threads. A request goes from `listener.rs` through `connection.rs`, and
+//! then `http1.rs` or `http2/`, to the router.
 
 mod activity;
 mod closing;

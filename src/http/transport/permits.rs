@@ -11,9 +11,9 @@ use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 pub(super) const OVERFLOW_PERMITS: usize = 48;
-/// How many of them may go to connections that have not yet said what they want.
+/// How many overflow permits may go to connections whose request has not arrived yet.
 const MAX_UNDECLARED: usize = 32;
-/// The last overflow permits are only for requests that are known to be urgent.
+/// The last overflow permits are only for requests that are known to be for one of [`URGENT_PATHS`].
 const RESERVED_FOR_URGENT: usize = (OVERFLOW_PERMITS - MAX_UNDECLARED) / 2;
 const URGENT_PATHS: [&str; 3] = ["/admin/", "/health", "/ready"];
 
@@ -27,14 +27,14 @@ pub(super) struct ConnectionPermit {
     pub overflow: Option<Overflow>,
 }
 
-/// An overflow permit serves one urgent request. Until that request has come, a newer connection can evict its holder, so
-/// that a crowd cannot keep admins out by sitting on the overflow permits.
+/// An overflow permit serves one urgent request. Until that request has arrived, a newer connection can evict the
+/// holder, so that a crowd of idle connections cannot take all overflow permits and keep admins out.
 pub(super) struct Overflow {
     eviction: Mutex<Option<oneshot::Receiver<()>>>,
 }
 
 impl Overflow {
-    /// Returns if the connection must make room.
+    /// Returns when the connection has been evicted and must close.
     pub async fn evicted(&self) {
         poll_fn(|cx| match self.eviction.lock().as_mut() {
             Some(eviction) => Pin::new(eviction).poll(cx).map(drop),
@@ -53,7 +53,7 @@ pub(super) struct ConnectionPermits {
     capacity: usize,
     regular: Arc<Semaphore>,
     overflow: Arc<Semaphore>,
-    /// The means to evict each holder of an overflow who can still be evicted, oldest first.
+    /// A sender that evicts each connection which has an overflow permit and can still be evicted, oldest first.
     evictable: Mutex<VecDeque<oneshot::Sender<()>>>,
 }
 
@@ -63,7 +63,8 @@ impl ConnectionPermits {
         Self { capacity, regular, overflow, evictable: Mutex::default() }
     }
 
-    /// `stream` must not block.
+    /// A regular permit, or else an overflow permit unless the request is seen not to be urgent. `stream`
+    /// must be non-blocking.
     pub fn take(&self, stream: &TcpStream) -> Option<ConnectionPermit> {
         if let Ok(permit) = self.regular.clone().try_acquire_owned() {
             return Some(ConnectionPermit { _permit: permit, overflow: None });
@@ -80,7 +81,7 @@ impl ConnectionPermits {
         if evictable.len() >= MAX_UNDECLARED {
             let _ = evictable.pop_front().map(|oldest| oldest.send(()));
         }
-        // Those that were evicted may not have gone yet.
+        // Evicted connections may not have returned their permits yet, so the reserve is checked too.
         if !declared && self.overflow.available_permits() <= RESERVED_FOR_URGENT {
             return None;
         }

@@ -12,9 +12,9 @@ use crate::http::routing::router::Router;
 pub struct ServerLimits {
     pub threads: usize,
     pub max_connections: usize,
-    /// HTTP/2 requests that may be waiting for anything at once.
+    /// The most HTTP/2 requests that may be waiting for anything at once.
     pub max_streams: usize,
-    /// For a request's header, and again for its body.
+    /// The timeout for a request's header, and again for its body.
     pub read_timeout: Duration,
     pub idle_timeout: Duration,
 }

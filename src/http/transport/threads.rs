@@ -1,8 +1,9 @@
 //! The threads that serve connections.
 //!
-//! Each runs a single-threaded runtime and keeps the connections that it is dealt, so a request never moves between cores.
-//! HTTP/1.1 connections are many, and are dealt in turn. HTTP/2 connections are few, and each goes where there are fewest.
-//! The main thread serves none. It accepts them, talks to Redis and runs the jobs, which thus never queue behind requests.
+//! Each runs a single-threaded runtime and keeps the connections that it is given, so a request never moves between
+//! cores. HTTP/1.1 connections are many, and are assigned round robin. HTTP/2 connections are few, and each goes to the
+//! thread with the fewest. The main thread serves none: it accepts connections, talks to Redis and runs the jobs, so
+//! that work never queues behind requests.
 
 use std::sync::Arc;
 
@@ -26,7 +27,7 @@ pub(super) struct ThreadSlot {
 }
 
 impl Threads {
-    /// They end at `finished`.
+    /// Starts `count` threads, which end when `finished` is cancelled.
     pub fn start(count: usize, finished: &CancellationToken) -> Result<Self> {
         let runtimes = (0..count).map(|_| spawn_thread(finished.clone())).collect::<Result<Vec<_>>>()?;
         Ok(Self { http2_connections: Mutex::new(vec![0; runtimes.len()]), runtimes })
@@ -37,7 +38,8 @@ impl Threads {
         &self.runtimes[number % self.runtimes.len()]
     }
 
-    /// `None` if `limit` slots are taken.
+    /// Assigns an HTTP/2 connection to the thread with the fewest. `None` if there are `limit` such
+    /// connections already.
     pub fn take_slot(self: &Arc<Self>, limit: usize) -> Option<ThreadSlot> {
         let mut counts = self.http2_connections.lock();
         let thread = (0..counts.len()).min_by_key(|&thread| counts[thread])?;

@@ -1,4 +1,4 @@
-//! How long a connection may keep us waiting.
+//! A connection's read and idle timeouts.
 //!
 //! A timer for each request would cost every request something. Instead the connection notes what it is doing, and a
 //! slow tick ends it if that has not changed for too long.
@@ -14,7 +14,8 @@ pub(super) const TICK: Duration = Duration::from_secs(1);
 pub(super) const STREAM_TIMEOUT: Duration = Duration::from_secs(75);
 /// When nine in ten permits are taken, idle connections make room after this long.
 const CROWDED_IDLE_TIMEOUT: Duration = Duration::from_secs(2);
-/// At a stop, a load balancer gets this long to send on an idle connection, and so be told that it closes, or to close it.
+/// At a stop, a load balancer's idle connection stays open this long. The balancer can then close it, or send a request
+/// and be told in the answer that it closes.
 const PROXY_STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub(super) enum TimedOut {
@@ -30,8 +31,9 @@ pub(super) struct Timeouts<'a> {
 }
 
 impl Timeouts<'_> {
-    /// Closing an idle HTTP/1.1 connection cannot be announced, and loses a request that is just then on its way. A load
-    /// balancer would answer 502 for it, so its connections are never closed sooner than it has been told.
+    /// The idle timeout. Closing an idle HTTP/1.1 connection cannot be announced, and loses a request that
+    /// is just then on its way. A load balancer would answer 502 for it, so its timeout is not shortened
+    /// when the gateway is crowded.
     pub fn idle(self, has_been_used: bool) -> Duration {
         let limits = &self.server.limits;
         match (self.server.is_stopping(), self.is_proxy) {
@@ -43,7 +45,7 @@ impl Timeouts<'_> {
         }
     }
 
-    /// Runs `work` for as long as `activity` shows it getting somewhere. It is polled at every tick.
+    /// Runs `work` until it ends, or until `activity` shows no progress for too long. `work` is polled at every tick.
     pub async fn enforce<T>(
         self,
         activity: &Activity,
@@ -60,7 +62,7 @@ impl Timeouts<'_> {
             }
             stuck_for = if activity.steps() == steps_at_last_tick { stuck_for + TICK } else { Duration::ZERO };
             steps_at_last_tick = activity.steps();
-            // However long it has been idle, the time that it gets at a stop counts from the stop.
+            // A proxy's idle time restarts at a stop, so that it gets the whole of `PROXY_STOP_TIMEOUT`.
             if self.server.is_stopping() && !std::mem::replace(&mut knows_of_stop, true) && self.is_proxy {
                 stuck_for = Duration::ZERO;
             }

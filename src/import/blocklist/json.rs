@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use super::words::{MASK_NAMES, allows, plain};
 use crate::domain::address::parse_network;
 
-/// Each level reads its text again. Azure's list, the deepest known, has five.
+/// The limit on nesting, since each level parses its text again. Azure's list, the deepest known, has five levels.
 const MAX_DEPTH: usize = 16;
 /// The fields that hold addresses at AWS, Google, Azure, Oracle, Cloudflare, Fastly, Tor, Spamhaus and AbuseIPDB, as
 /// [`plain`] writes them. The empty name is that of a bare list.
@@ -38,7 +38,8 @@ const ACTION_FIELDS: [&str; 4] = ["action", "mode", "type", "policy"];
 
 type Take<'a> = &'a mut dyn FnMut(Result<&str, String>);
 
-/// Gives `take` each text that should be an address, and a complaint for each address that is in some other field or is allowed.
+/// Calls `take` with each text that should be an address, and with an error for each address that is in an unknown
+/// field or that the file allows.
 pub fn walk(document: &str, take: Take<'_>) -> serde_json::Result<()> {
     walk_value(serde_json::from_str::<&RawValue>(document)?.get(), Surroundings::default(), take)
 }
@@ -47,7 +48,7 @@ pub fn walk(document: &str, take: Take<'_>) -> serde_json::Result<()> {
 #[derive(Clone, Copy, Default)]
 struct Surroundings<'a> {
     field: &'a str,
-    /// From another field of the same object.
+    /// A prefix length or netmask from another field of the same object.
     mask: Option<&'a str>,
     is_allowed: bool,
     depth: usize,
@@ -64,7 +65,7 @@ fn walk_value(json: &str, around: Surroundings<'_>, take: Take<'_>) -> serde_jso
     }
 }
 
-/// Reads it twice, since a mask or an action may come after the address that it is for.
+/// Reads the object twice, since a mask or an action may come after the address that it is for.
 fn walk_object(json: &str, around: Surroundings<'_>, take: Take<'_>) -> serde_json::Result<()> {
     let (mut mask, mut is_allowed) = (None, around.is_allowed);
     each_member(json, |field, value| {

@@ -1,8 +1,8 @@
-//! One line of a blocklist. It is understood whole or not at all: blocking only a range's first address would be a silent
-//! misreading.
+//! Parses one line of a blocklist. A line is understood whole or refused, since blocking only the first address of a
+//! range would be a silent mistake.
 //!
-//! A line begins with its addresses, each perhaps with a netmask or a range's end. What follows is a note, such as a count or
-//! a country, unless it has something like an address in it.
+//! A line begins with its addresses, each perhaps with a netmask or a range's end. What follows is a note, such as a
+//! count or a country, unless it has something like an address in it.
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
@@ -12,12 +12,14 @@ use crate::domain::address::{is_single, parse_network};
 
 /// Enough for 50,000 addresses on one line.
 const MAX_LINE_BYTES: usize = 1 << 20;
-/// Two addresses that begin and end a network of at least 2⁴ are taken for its range, also without a dash.
+/// Two addresses that are the first and last of a network of at least 2⁴ addresses are read as a range,
+/// even without a dash.
 const MIN_HOST_BITS_OF_PAIR: u8 = 4;
-/// How the lines begin that say nothing of addresses in Tor's list of exits, and in Apache's configuration.
+/// The starts of lines that name no address to block, in Tor's list of exits and in Apache's configuration.
 const OTHER_DIRECTIVES: [&str; 7] =
     ["exitnode", "published", "laststatus", "order", "require all granted", "<requireall>", "</requireall>"];
-/// Those of nginx, Apache and Tor, the longer before the shorter.
+/// The directives of nginx, Apache and Tor that give addresses to block. Longer ones come first, so that
+/// they match first.
 const BLOCKING_DIRECTIVES: [&str; 4] = ["deny from", "require not ip", "deny", "exitaddress"];
 const ALLOWING_DIRECTIVES: [&str; 2] = ["allow", "require ip"];
 
@@ -77,7 +79,8 @@ fn of_directive(directive: &str) -> Option<Vec<IpNet>> {
     Some(entry_in(BLOCKING_DIRECTIVES.iter().find_map(|name| after_words(directive, name))?)?.networks)
 }
 
-/// Spamhaus begins a comment with ` ;`, where others only separate addresses so.
+/// Cuts off a comment that begins with ` ;`, as Spamhaus writes them. Other lists put ` ;` between
+/// addresses, which stay.
 fn without_remark(line: &str) -> &str {
     let is_remark = |at: &usize| {
         let next = line[at + 2..].trim_start().split([' ', ';', ',', '/', '-']).next();
@@ -86,7 +89,7 @@ fn without_remark(line: &str) -> &str {
     line.match_indices(" ;").map(|(at, _)| at).find(is_remark).map_or(line, |at| &line[..at])
 }
 
-/// Dashes and slashes are words of their own.
+/// Splits a line into words. Dashes and slashes are words of their own.
 fn words(text: &str) -> Vec<&str> {
     let parts = text.split(|c: char| c.is_whitespace() || ",;|\"'".contains(c));
     let mut words = Vec::new();
@@ -154,7 +157,7 @@ fn single(word: &str) -> Option<IpNet> {
         .or_else(with_stars)
 }
 
-/// Also a mistyped one, but not a date or a time.
+/// Whether `word` looks like an address, even a mistyped one. A date or a time does not.
 pub fn is_like_address(word: &str) -> bool {
     let parts: Vec<_> = word.split('.').collect();
     let is_numeric = parts.iter().all(|part| part.bytes().all(|b| b.is_ascii_digit() || b == b'*'));
@@ -167,7 +170,8 @@ fn is_like_mask(word: &str) -> bool {
     word.starts_with("255.") || word.starts_with("0.") && is_like_address(word)
 }
 
-/// `mask` is a netmask, or its inverse as routers write it. All zeros could mean everything or one address.
+/// `mask` is a netmask, or its inverse as routers write it. All zeros is refused: it could mean everything
+/// or one address.
 fn masked(address: IpAddr, mask: &str) -> Option<IpNet> {
     let mask: Ipv4Addr = mask.parse().ok().filter(|mask: &Ipv4Addr| address.is_ipv4() && !mask.is_unspecified())?;
     let length = ipnet::ipv4_mask_to_prefix(mask).or(ipnet::ipv4_mask_to_prefix(!mask)).ok()?;
@@ -194,7 +198,8 @@ fn bound_a_network(start: IpAddr, end: &str) -> bool {
     networks.iter().all(|network| host_bits(network) >= if networks.len() == 1 { MIN_HOST_BITS_OF_PAIR } else { 8 })
 }
 
-/// Two unrelated addresses can end in 0 and in 255. Blocking all between them would block much of the internet.
+/// Whether a supposed range spans more than one /8. Two unrelated addresses can happen to end in 0 and 255, and
+/// blocking everything between them would block much of the internet.
 fn may_be_chance(range: &[IpNet]) -> bool {
     matches!(range, [IpNet::V4(first), .., IpNet::V4(last)] if first.addr().octets()[0] != last.addr().octets()[0])
 }

@@ -71,7 +71,7 @@ pub fn parse(file: &[u8], protected: &[(IpNet, &str)]) -> Result<Parsed, Invalid
 
 struct Reader<'a> {
     parsed: Parsed,
-    /// The networks that were understood, the protected ones among them.
+    /// How many networks were understood, including the protected ones that were left out.
     readable: usize,
     protected: &'a [(IpNet, &'a str)],
 }

@@ -21,7 +21,7 @@ pub struct Table {
 }
 
 enum Columns {
-    /// There is only one, so a separator in a row only parts addresses.
+    /// The table has only one column, so a separator in a row just separates addresses.
     WholeLine,
     Address(usize),
     AddressAndMask(usize, usize),

@@ -1,4 +1,4 @@
-//! Notes on what a file may well say, but what is more often a slip.
+//! Warnings about values that are valid, but are more often a mistake.
 
 use super::entry::{Entry, Value};
 use super::findings::Findings;
@@ -30,7 +30,7 @@ pub fn note_all(groups: &[Vec<Entry>], items: &[CheckedItem], currency: Currency
     }
 }
 
-/// Notes each value that an earlier one equals but for its case. `say` gets the earlier one first.
+/// Notes each value that differs from an earlier one at most in case. `say` gets the earlier one first.
 fn note_twins<'a>(values: impl Iterator<Item = &'a Value>, findings: &mut Findings, say: fn(&str, &str) -> String) {
     let mut earlier = foldhash::HashMap::default();
     for value in values {
@@ -40,7 +40,7 @@ fn note_twins<'a>(values: impl Iterator<Item = &'a Value>, findings: &mut Findin
     }
 }
 
-/// A row without a variant sets the cap. Below its item's first row, it is likelier to be a size that was left out.
+/// A row without a variant sets the cap. If it is not its item's first row, its size was more likely forgotten.
 fn note_late_cap(entries: &[Entry], item: &CheckedItem, findings: &mut Findings) {
     if let Some(own) = entries.iter().skip(1).find(|entry| entry.variant.is_blank() && !entry.stock.is_blank()) {
         let (sku, cap) = (&item.sku, item.stock);
@@ -56,7 +56,7 @@ fn note_other_spelling(sku: &Value, findings: &mut Findings) {
     }
 }
 
-/// A workbook's currency format is often the computer's own, so it is no reason to refuse.
+/// Only a note, not an error: a workbook's currency format is often just the computer's default.
 fn note_other_currency<'a>(entries: impl Iterator<Item = &'a Entry>, currency: Currency, findings: &mut Findings) {
     let mut shown = entries.filter_map(|entry| entry.price.shown());
     if let Some(shown) = shown.find(|shown| names_other_currency(&shown.replace(char::is_numeric, " "), currency)) {

@@ -18,7 +18,7 @@ pub enum Field {
     Currency,
 }
 
-/// A user's word that the column under `header` holds `field`.
+/// A user's instruction that the column under `header` holds `field`.
 #[derive(Debug, Clone)]
 pub struct NamedColumn {
     pub field: Field,

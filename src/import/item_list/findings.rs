@@ -1,4 +1,4 @@
-//! What a reader has to say of a file.
+//! The errors and notes that are collected while a file is read.
 
 use crate::domain::{Invalid, MAX_LISTED_ERRORS};
 
@@ -9,7 +9,7 @@ pub struct Findings {
     /// Each with its row.
     errors: Vec<(usize, Invalid)>,
     notes: Vec<String>,
-    /// Also those beyond the limit.
+    /// The number of notes, including those dropped beyond [`MAX_NOTES`].
     notes_in_all: usize,
 }
 
@@ -46,12 +46,12 @@ impl Findings {
         !self.errors.is_empty()
     }
 
-    /// Then there is no use in reading on.
+    /// Whether the limit on errors is reached, so that there is no use in reading on.
     pub fn is_full(&self) -> bool {
         self.errors.len() >= MAX_LISTED_ERRORS
     }
 
-    /// The notes, or if there are any, the errors.
+    /// The errors if there are any, and otherwise the notes.
     pub fn into_notes(mut self) -> Result<Vec<String>, Vec<Invalid>> {
         self.errors.sort_by_key(|(row, _)| *row);
         self.errors.dedup();

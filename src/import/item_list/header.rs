@@ -35,7 +35,8 @@ struct Named {
 }
 
 impl Header {
-    /// Reads up to the first whole header. If there is none, it gives the row that looks most like one.
+    /// Reads up to the first header with all required columns. If there is none, it returns the row that
+    /// looks most like one.
     pub fn find(rows: Rows<'_>, named: &[NamedColumn]) -> Option<Self> {
         let mut best: Option<Self> = None;
         for header in rows.take(MAX_ROWS_ABOVE_HEADER).map_while(Result::ok).map(|row| Self::of(&row, named)) {
@@ -47,8 +48,8 @@ impl Header {
         best
     }
 
-    /// The lowest is the likeliest to be the header: a whole one, then one with some known columns, then a row that is
-    /// wide enough to be one. Among equals it is the first.
+    /// A sort key, lowest for the likeliest header: one with all required columns, then one with some of them, then a
+    /// row that is wide enough. Among equals the first row wins.
     pub fn rank(&self) -> impl Ord + use<> {
         let width = self.columns().len().min(Field::REQUIRED.len());
         (!self.is_complete(), self.required_columns() < 2, std::cmp::Reverse(width), self.row)
@@ -92,7 +93,7 @@ impl Header {
         self.titles.iter().map(|title| title.written.clone()).filter(|title| !title.is_empty()).collect()
     }
 
-    /// How many cells there are up to the last with a name, and in all.
+    /// The number of cells up to the last one with a name, and the number of all cells.
     pub fn widths(&self) -> (usize, usize) {
         (self.titles.iter().rposition(|title| !title.written.is_empty()).map_or(0, |last| last + 1), self.titles.len())
     }
@@ -114,8 +115,8 @@ impl Header {
         Some(Column { index, label: named.column.header.as_str().into() })
     }
 
-    /// The column with the earliest of `names` among those that `fits`. One without a unit comes before one with, and
-    /// one that the user has not named for another field before one that they have.
+    /// Takes the column that passes `fits` and whose title comes earliest in `names`. A title without a unit is
+    /// preferred to one with, and a column that the user has named for another field is the last choice.
     pub fn take(&mut self, names: &[&str], fits: impl Fn(&Title) -> bool, findings: &mut Findings) -> Column {
         let is_named = |index| self.named.iter().any(|named| named.indexes.contains(&index));
         let rank = |index, title: &Title| {
@@ -167,7 +168,8 @@ impl Header {
         ignored.filter_map(label).collect()
     }
 
-    /// An offer may stand in such a column, and the items would then go on sale at the wrong price.
+    /// Notes each unused column that looks like a price. It may hold a discount, and the items would sell
+    /// at the wrong price.
     pub fn note_ignored_prices(&self, findings: &mut Findings) {
         let Some(price) = self.price_title() else { return };
         for title in self.titles.iter().filter(|title| !title.is_used && title.has_values) {

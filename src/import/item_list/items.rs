@@ -1,7 +1,7 @@
 //! Checks entries, and makes an item of those that share a SKU.
 //!
-//! It has the name, price and limit of the entry without a variant, whose stock is the shared cap; or if there is no such
-//! entry, those of the first.
+//! The item takes its name, price and limit from the entry without a variant, whose stock is the shared cap. If there
+//! is no such entry, it takes them from the first.
 
 use rust_decimal::{Decimal, RoundingStrategy};
 
@@ -16,7 +16,8 @@ use crate::domain::sale::variant::{CheckedVariant, MAX_STOCK, MAX_VARIANTS_PER_I
 use crate::domain::{Invalid, in_range, text};
 use crate::import::row::Kind;
 
-/// How one file's values are read. Each method notes what is wrong, and then its result is never used.
+/// How one file's values are read. A method that finds an error adds it to the findings, and returns a
+/// value that is never used.
 pub struct Reading {
     pub rules: PriceRules,
     pub notation: Notation,
@@ -113,7 +114,7 @@ fn rounded_as_shown(value: &Value, decimals: u32) -> Option<String> {
         .then(|| shown.to_string())
 }
 
-/// In the order in which their SKUs first appear.
+/// Groups entries by SKU, in the order in which the SKUs first appear.
 fn group(entries: Vec<Entry>, findings: &mut Findings) -> Vec<Vec<Entry>> {
     let (mut groups, mut group_of_sku) = (Vec::<Vec<Entry>>::new(), foldhash::HashMap::default());
     for entry in entries {
@@ -127,7 +128,7 @@ fn group(entries: Vec<Entry>, findings: &mut Findings) -> Vec<Vec<Entry>> {
         if let Some(first) = group.iter().find(|earlier| earlier.variant.text == entry.variant.text) {
             named.refuse(format!("{} is in row {} too", named.text, first.variant.row), findings);
         } else if let Err(invalid) = check_variant_count(variants) {
-            // One too many is kept, so that only that one is refused.
+            // The first variant over the limit is kept in the group, so that the error is reported only once.
             if variants == MAX_VARIANTS_PER_ITEM + 1 {
                 named.refuse(invalid.reason, findings);
                 group.push(entry);

@@ -35,7 +35,7 @@ use crate::domain::{Invalid, Time};
 /// What a reader must know beside the file.
 pub struct Options {
     pub rules: PriceRules,
-    /// When the items go on sale, which decides whether a price that is only for a time applies.
+    /// When the items go on sale, which decides whether a time-limited price applies.
     pub start: Time,
     pub columns: Vec<NamedColumn>,
 }
@@ -73,7 +73,7 @@ pub fn read_text(text: &str, options: &Options) -> Result<ItemList, SheetError> 
     read_table(header, &mut rows, Some(separator), options)
 }
 
-/// Reads the first visible sheet that has a whole header.
+/// Reads the first visible sheet whose header has all required columns.
 pub fn read_workbook(file: &[u8], options: &Options) -> Result<ItemList, SheetError> {
     let mut workbook = workbook::Workbook::open(file).map_err(SheetError::Unreadable)?;
     let (sheets, mut refusals) = (workbook.visible_sheets(), Vec::new());

@@ -1,4 +1,5 @@
-//! Numbers as people write them. Only one form can mean two things: a single mark before three digits, as in `1,299`.
+//! Parses numbers as people write them. Only one form is ambiguous: a single point or comma (a "mark") before three
+//! digits, as in `1,299`.
 
 use super::entry::Value;
 use crate::import::row::Kind;
@@ -7,7 +8,7 @@ const GROUPERS: [char; 7] = ['.', ',', ' ', '\u{a0}', '\u{202f}', '\'', '’'];
 const AMBIGUOUS: &str = "is ambiguous: the mark could be for thousands or for decimals. Write thousands without one, and \
                          decimals with other than three digits";
 
-/// What a file shows of how it writes decimals.
+/// The evidence in one file of whether it writes decimals with a point or a comma.
 #[derive(Clone, Copy)]
 pub struct Notation {
     separator: Option<u8>,

@@ -103,7 +103,7 @@ pub fn entries(table: &mut Table<'_>, findings: &mut Findings) -> Vec<Entry> {
     entries
 }
 
-/// Shopify lets a product's variants share a SKU. Then each has its options in place of that.
+/// Shopify lets a product's variants share a SKU. Such variants get their options as their SKU instead.
 fn tell_apart_by_options(entries: &mut [Entry]) {
     let key = |entry: &Entry| (entry.sku.text.clone(), entry.variant.text.clone());
     let mut uses = foldhash::HashMap::<_, usize>::default();
@@ -113,8 +113,8 @@ fn tell_apart_by_options(entries: &mut [Entry]) {
     }
 }
 
-/// A handle is made of the product's title, and can be longer than a SKU. Then a digest takes the place of its end, which is
-/// often all that tells two colours apart.
+/// Makes a SKU of a handle, which is derived from the product's title and can be too long. Its end is then replaced by
+/// a digest rather than cut off, since the end is often all that tells two colours apart.
 fn as_sku(handle: &Value) -> Value {
     if handle.text.chars().count() <= MAX_SKU_CHARS {
         return handle.clone();

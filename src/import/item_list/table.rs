@@ -58,7 +58,8 @@ impl Table<'_> {
         column
     }
 
-    /// Gives `read` each row below the header, unless that has errors. It answers with how many entries there now are.
+    /// Calls `read` for each row below the header, unless the header has errors. `read` returns the number
+    /// of entries so far.
     pub fn read_rows(&mut self, findings: &mut Findings, mut read: impl FnMut(&Row, &mut Findings) -> usize) {
         let currencies = self.optional(Field::Currency, Field::Currency.titles(), findings);
         self.header.check_named_columns(findings);
@@ -96,15 +97,15 @@ impl Table<'_> {
     }
 }
 
-/// A comma in a name or a number without quotes shifts the cells after it. The header has `width` cells, of which the last
-/// with a name is number `named`.
+/// Checks that no unquoted comma in a name or a number has shifted the row's cells. The header has `width` cells, and
+/// the last one with a name is number `named`.
 fn fits_between_commas(row: &Row, named: usize, width: usize, findings: &mut Findings) -> bool {
     let is_numeric = |cell: &Cell| cell.text.starts_with(|c: char| c.is_ascii_digit());
     if let Some(index) = (named..row.cells.len()).find(|&index| !row.cells[index].text.is_empty()) {
         let reason = "has a value but no name in the header; is a comma or a quote out of place?";
         findings.error(row.number, &(index + 1).to_string(), reason);
     } else if row.cells.len() > width && row.cells.windows(2).any(|pair| pair.iter().all(is_numeric)) {
-        // An empty last column hides the shift.
+        // If the row's last column is empty, the shift shows only as an extra cell.
         findings.error(
             row.number,
             "price",

@@ -268,7 +268,8 @@ fn variations_that_woocommerce_does_not_offer_are_left_out_and_named() {
     assert_eq!(read.notes, notes);
 }
 
-/// A workbook whose second sheet has these rows. Style 1 is a date, 2 has two decimals, 3 five digits, 4 a prefix and 5 dollars.
+/// A workbook whose second sheet has these rows. Style 1 is a date, 2 has two decimals, 3 five digits, 4 a
+/// prefix and 5 dollars.
 fn workbook(rows: &str) -> Vec<u8> {
     const TYPES: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let sheet = |rows: &str| format!("<worksheet><sheetData>{rows}</sheetData></worksheet>");

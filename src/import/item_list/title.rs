@@ -44,8 +44,8 @@ fn symbol_of(word: &str) -> Option<String> {
     named.map(|&(_, symbol)| symbol.to_owned()).or_else(|| word.contains(CURRENCY_SIGNS).then(|| word.to_uppercase()))
 }
 
-/// Whether `text` names a currency, by its code, symbol or word, and not this one. Many currencies share a symbol, so in
-/// `CAD $` the code decides.
+/// Whether `text` names a currency, by its code, symbol or word, and not this one. Many currencies share a symbol, so
+/// in `CAD $` the code decides.
 pub fn names_other_currency(text: &str, currency: Currency) -> bool {
     let words = words(text);
     let codes: Vec<_> = words.iter().filter_map(|word| Currency::parse(word).ok()).collect();

@@ -19,7 +19,8 @@ const LABELS: [&str; 12] = [
     "suma",
 ];
 
-/// Takes out the rows that add others up. One that only says so is an error, so that it neither goes on sale nor vanishes.
+/// Removes the rows that add others up. A row that is labelled as a total but has another sum is an error, so that it
+/// neither goes on sale nor vanishes unnoticed.
 pub fn remove(entries: &mut Vec<Entry>, notation: Notation, findings: &mut Findings) {
     let stock = |entry: &Entry| notation.whole(&entry.stock).map(i64::from).ok();
     let of_all: i64 = entries.iter().filter(|entry| !may_be_totals(entry)).filter_map(stock).sum();

@@ -1,5 +1,5 @@
-//! WooCommerce's product export. A variable product has a row, and each of its variations has one that names it as `Parent`,
-//! by its SKU or as `id:11`.
+//! WooCommerce's product export. A variable product has a row, and each of its variations has one that names it as
+//! `Parent`, by its SKU or as `id:11`.
 
 use chrono::NaiveDate;
 
@@ -25,7 +25,7 @@ pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> V
     let [kind, id, parent, published] =
         ["type", "id", "parent", "published"].map(|name| table.other(&[name], findings));
     let regular = table.prices(&["regular_price"], findings);
-    // Whoever names the column of prices wants those prices.
+    // If the user names the column of prices, the export's sale prices are ignored.
     let [sale, sale_starts, sale_ends] = ["sale_price", "date_sale_price_starts", "date_sale_price_ends"].map(|name| {
         if table.header.is_named(Field::Price) {
             Column { index: None, label: name.into() }
@@ -37,7 +37,7 @@ pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> V
     let attribute = |number| table.other(&[&format!("attribute_{number}_value")], findings);
     let attributes: Vec<_> = (1..=MAX_ATTRIBUTES).map(attribute).collect();
 
-    // A variation may come before its product, so its `sku` is first what it calls that.
+    // A variation may come before its product, so until all rows are read its `sku` holds its `Parent` reference.
     let (mut products, mut variations) = (Vec::<Entry>::new(), Vec::new());
     let mut variable_products = foldhash::HashMap::<String, usize>::default();
     table.read_rows(findings, |row, findings| {
@@ -46,7 +46,8 @@ pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> V
         let (variant, limit_per_buyer) = (kind.blank(), kind.blank());
         // Such as "simple, downloadable, virtual".
         match kind.text.split(',').next().unwrap_or_default().to_lowercase().as_str() {
-            // The shop offers neither. A draft's variations have -1.
+            // The shop sells no variation that is disabled or has no price. Those of a draft have -1 here,
+            // and are kept.
             "variation" if published.of(row).text == "0" => findings.note(row.number, "left out, since it is disabled"),
             "variation" if price.is_blank() => findings.note(row.number, "left out, since it has no price"),
             "variation" => {
@@ -92,7 +93,7 @@ pub fn entries(table: &mut Table<'_>, start: Time, findings: &mut Findings) -> V
         }
         has_stock(variation, findings)
     });
-    // A stock that they share becomes the cap. Otherwise WooCommerce does not count the product's.
+    // If the variations share the product's stock, it becomes the cap. Otherwise WooCommerce ignores it, and so do we.
     for (index, _) in shares_stock.into_iter().filter(|(_, shares)| !shares) {
         products[index].stock = products[index].stock.blank();
     }
@@ -118,7 +119,7 @@ fn code(column: &Column, row: &Row) -> Value {
     column.of(row).unescaped().with_leading_zeros()
 }
 
-/// Notes an entry that is left out for having none.
+/// Whether the entry has a stock figure. If not, it notes that the entry is left out.
 fn has_stock(entry: &Entry, findings: &mut Findings) -> bool {
     if entry.stock.is_blank() {
         findings.note(entry.name.row, "left out, since its stock is not counted");

@@ -8,10 +8,10 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Style, Xlsx};
 use crate::domain::Invalid;
 use crate::import::row::{Cell, Kind, Row};
 
-/// Real workbooks unpack to 10 or 20 times their size.
+/// The limit on unpacked size over file size, against zip bombs. Real workbooks unpack to 10 or 20 times their size.
 const MAX_EXPANSION: u64 = 100;
 const MAX_UNPACKED_BYTES: u64 = 128 << 20;
-/// As in Excel.
+/// The longest number format, as in Excel.
 const MAX_FORMAT_BYTES: usize = 255;
 
 pub struct Workbook<'a>(Xlsx<Cursor<&'a [u8]>>);

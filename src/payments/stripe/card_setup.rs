@@ -38,18 +38,18 @@ impl SetupIntent {
 
 pub struct CardSetup<'a> {
     pub method: &'a str,
-    /// The shop's own, from the buyer's token. Without it, the card gets a new one.
+    /// The shop's Stripe customer id, from the buyer's token. Without it, a new customer is made for the card.
     pub customer: Option<&'a str>,
-    /// Stands for the buyer and the line, which alone may use the result.
+    /// A digest of the buyer and the line. Only that buyer may use the setup, and only in that line.
     pub entry: &'a str,
     /// Whether the buyer has been through the line's challenge.
     pub challenged: bool,
-    /// The same for a request that is sent again.
+    /// The start of the idempotency keys. It is the same when the request is retried.
     pub key: &'a str,
 }
 
 impl Stripe {
-    /// Asks the card's bank, which may first want to hear from its holder.
+    /// Creates and confirms a setup intent. The card's bank may first ask its holder for 3-D Secure.
     pub async fn set_up_card(&self, setup: CardSetup<'_>) -> Result<SetupIntent, StripeError> {
         #[derive(Deserialize)]
         struct Customer {
@@ -70,7 +70,7 @@ impl Stripe {
             .await
     }
 
-    /// `None` if there is none with this id, which may come from a shopper.
+    /// `None` if there is no such setup. `id` may come from a shopper, so its form is checked first.
     pub async fn setup_intent(&self, id: &str) -> Result<Option<SetupIntent>, StripeError> {
         if !id.starts_with("seti_") || text::provider_id("id", id).is_err() {
             return Ok(None);

@@ -8,8 +8,8 @@ use super::objects::Intent;
 use super::units;
 use crate::domain::money::Currency;
 
-/// Takes the answer to a call that names something which does not exist. Such a call does nothing, and a key or an
-/// account that may not make it is refused for that first.
+/// Tells from `answer` whether a call is permitted. The call must name an object that does not exist, so that it does
+/// nothing: Stripe checks the key and the account before it finds that the object is missing.
 fn is_permitted(answer: Result<IgnoredAny, StripeError>) -> Result<(), StripeError> {
     match answer {
         Ok(_) | Err(StripeError::Refused { .. } | StripeError::Declined { .. }) => Ok(()),
@@ -36,8 +36,8 @@ impl Stripe {
         is_permitted(self.post("setup_intents/seti_doctor/confirm", None, &Vec::new()).await)
     }
 
-    /// Makes an intent that has nothing of any shopper's, and cancels it. If even that is refused, every such payment
-    /// would be. `amount` is in minor units.
+    /// Checks that the account can charge `amount` (in minor units) in `currency`, by creating an intent with no
+    /// shopper's data and cancelling it. If even that is refused, every such payment would be.
     pub async fn check_terms(&self, currency: Currency, amount: i64) -> Result<(), StripeError> {
         let mut form = vec![
             field("amount", units::amount(currency, amount)),
@@ -47,7 +47,7 @@ impl Stripe {
         form.extend(self.method_types());
         match self.post::<Intent>("payment_intents", None, &form).await {
             Ok(intent) => {
-                // It has no method and nobody has its secret, so it is harmless if it stays.
+                // The intent has no payment method and nobody has its secret, so it is harmless if the cancel fails.
                 let _ = self.cancel_intent(&intent.id).await;
                 Ok(())
             }
@@ -56,7 +56,8 @@ impl Stripe {
         }
     }
 
-    /// A card that a page has taken with one mode's key cannot be charged with the other's.
+    /// Fails if one key is for test mode and the other for live mode: a card taken in one cannot be charged
+    /// in the other.
     pub fn check_publishable_key(&self, key: Option<&str>) -> Result<(), String> {
         let [ours, other] = if self.is_test_mode() { ["test", "live"] } else { ["live", "test"] };
         match key.is_some_and(|key| key.starts_with(&format!("pk_{other}_"))) {

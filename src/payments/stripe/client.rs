@@ -19,7 +19,7 @@ use crate::support::secret::Secret;
 
 /// A version that still takes `payment_method_types`, which is what keeps a confirm from needing a `return_url`.
 const API_VERSION: &str = "2024-06-20";
-/// One payment's refunds or disputes.
+/// The most refunds or disputes that are read for one payment.
 const MAX_LISTED_OF_INTENT: usize = 1_000;
 
 pub(super) type Form = Vec<(String, String)>;
@@ -69,14 +69,16 @@ impl Stripe {
         form.extend(order.payment.customer.as_ref().map(|customer| field("customer", customer)));
         let described = [&form[..], &[field("description", order.description())]].concat();
         let answer = match self.post_intent(order, &described).await {
-            // A stand-in such as localstripe knows no description, which is not worth a failed order.
+            // A stand-in such as localstripe refuses `description`. That should not fail the order, so
+            // retry without it.
             Err(StripeError::Refused { said, .. }) if said.contains("description") => {
                 self.post_intent(order, &form).await
             }
             answer => answer,
         };
         if let Err(StripeError::Refused { said, is_particular: false }) = &answer
-            // Whoever buys by hand can order more units, where an entrant's turn would be spent.
+            // If the shop's terms are at fault, the order waits instead of failing. But an ordinary purchase that is
+            // too small fails: its buyer can order more units, whereas an entrant would lose their only turn.
             && (order.is_auto_order || !said.contains("amount_too_small"))
         {
             self.check_terms(order.currency, order.amount).await?;
@@ -84,8 +86,8 @@ impl Stripe {
         answer
     }
 
-    /// The key covers the form, since a name or a setting may change between two attempts. A second intent is
-    /// harmless: only the one that the order stores is ever confirmed.
+    /// The idempotency key includes a digest of the form, since a name or a setting may change between two attempts. A
+    /// second intent is harmless: only the one that the order stores is ever confirmed.
     async fn post_intent(&self, order: &Order, form: &Form) -> Result<Intent, StripeError> {
         let step = format!("create-{}", hex::encode(digest::<4>(&[encode(form).as_bytes()])));
         self.post("payment_intents", Some(idempotency_key(order, &step)), form).await
@@ -98,8 +100,8 @@ impl Stripe {
         self.post(&format!("payment_intents/{intent}/confirm"), Some(idempotency_key(order, step)), &form).await
     }
 
-    /// Charges a card that was set up for it while its holder is away. If their bank insists on a check all the same,
-    /// the intent is confirmed again as if they were there, and then waits for them.
+    /// Charges a saved card while its holder is away. If their bank still insists on 3-D Secure, the intent is
+    /// confirmed again as if they were present, and then waits for them.
     pub async fn confirm_off_session(&self, order: &Order, intent: &str) -> Result<Intent, StripeError> {
         let confirm = async |step: &str| {
             let form = [method_and_recipient(order), vec![field(step, true)]].concat();
@@ -113,7 +115,7 @@ impl Stripe {
         }
     }
 
-    /// Has no idempotency key: cancelling twice is harmless, and a key would make one 500 the answer for a day.
+    /// Has no idempotency key: cancelling twice is harmless, and with a key Stripe would repeat a 500 for a day.
     pub async fn cancel_intent(&self, intent: &str) -> Result<Intent, StripeError> {
         self.post(&format!("payment_intents/{intent}/cancel"), None, &Form::new()).await
     }
@@ -122,14 +124,15 @@ impl Stripe {
         self.get(&format!("payment_intents/{intent}")).await
     }
 
-    /// The same for one card number on one account. `None` for a method that is no card.
+    /// Stripe's fingerprint, which is the same for one card number on one account. `None` if the method is not a card.
     pub async fn card_fingerprint(&self, method: &str) -> Result<Option<String>, StripeError> {
         let method: serde_json::Value = self.get(&format!("payment_methods/{method}")).await?;
         Ok(method["card"]["fingerprint"].as_str().map(str::to_owned))
     }
 
-    /// A refund of whatever is left cannot be made twice, so each attempt has a new key, which gets past a 500 that
-    /// Stripe remembers. One with an amount could be, so it keeps its key until an admin replays it.
+    /// A refund of whatever is left cannot be made twice, so each attempt has a new idempotency key, which
+    /// avoids a 500 that Stripe has cached. A refund of an amount could be made twice, so it keeps its key
+    /// until an admin replays it.
     pub async fn create_refund(
         &self,
         order: &Order,

@@ -10,8 +10,8 @@ const MAX_MESSAGE_CHARS: usize = 300;
 /// Our names for a 401 and a 403, which have no code.
 const KEY_INVALID: &str = "key_invalid";
 const KEY_NOT_PERMITTED: &str = "key_not_permitted";
-/// Ours for a refusal of what the shop has put into a payment, such as a currency that its account lacks. Other sales
-/// may fare better.
+/// Our code for a refusal of the terms that the shop chose for a payment, such as a currency that its account lacks.
+/// Payments of other sales may still work.
 pub const TERMS_REFUSED: &str = "terms_refused";
 /// The codes that are about the shop's account or key, and say nothing about the shopper.
 pub const ACCOUNT_CODES: [&str; 10] = [
@@ -27,7 +27,7 @@ pub const ACCOUNT_CODES: [&str; 10] = [
     "tls_version_unsupported",
 ];
 
-/// How a call can go wrong. Only the first three say for certain that it did nothing.
+/// How a call can fail. Only `Declined`, `Refused` and `Account` mean for certain that it did nothing.
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum StripeError {
     /// The card was declined. The intent can still be paid until it is cancelled.
@@ -37,7 +37,7 @@ pub enum StripeError {
     #[error("refused: {said}")]
     Refused {
         said: String,
-        /// Whether it is known to be about this payment alone, such as about its method.
+        /// Whether the cause is known to lie in this one payment, such as in its payment method.
         is_particular: bool,
     },
     /// Every such request would be refused, until the shop mends its account or its key.
@@ -60,7 +60,7 @@ impl From<StripeError> for Fault {
     }
 }
 
-/// The provider's words, made fit for a log line and for Postgres.
+/// Shortens the provider's text and removes control characters, so that it can be logged and stored in Postgres.
 pub(super) fn printable(text: &str) -> String {
     text.chars().filter(|c| !c.is_control()).take(MAX_MESSAGE_CHARS).collect()
 }
@@ -79,7 +79,7 @@ pub(super) fn decline_reason(error: &serde_json::Value) -> DeclineReason {
     }
 }
 
-/// `personal` are the texts of the request that no log may have.
+/// Turns an error response into a [`StripeError`]. `personal` is the request's personal data, which must not be logged.
 pub(super) fn classify(response: &Response<Bytes>, personal: &[&str]) -> StripeError {
     let body: serde_json::Value = serde_json::from_slice(response.body()).unwrap_or_default();
     let field = |name: &str| body["error"][name].as_str().unwrap_or_default();
@@ -104,7 +104,7 @@ pub(super) fn classify(response: &Response<Bytes>, personal: &[&str]) -> StripeE
             StripeError::StillUnknown(said)
         }
         402 => StripeError::Declined { reason: decline_reason(&body["error"]), said },
-        // An answer without Stripe's error object came from something in between.
+        // An answer without Stripe's error object came from a proxy on the way, so its outcome is unknown.
         400 | 404 if body["error"].is_object() && field("type") != "idempotency_error" => {
             refusal(field("code"), field("param"), said)
         }
@@ -112,7 +112,8 @@ pub(super) fn classify(response: &Response<Bytes>, personal: &[&str]) -> StripeE
     }
 }
 
-/// Tells whose doing a refusal is by the parameter that it names, since many have no code.
+/// Tells whether the shop's terms or this one payment caused a refusal. Many have no code, so their `param`
+/// is used too.
 fn refusal(code: &str, parameter: &str, said: String) -> StripeError {
     let is_particular = match (code, parameter.split('[').next().unwrap_or_default()) {
         ("payment_intent_incompatible_payment_method" | "payment_intent_unexpected_state", _) => true,

@@ -33,7 +33,7 @@ pub enum EventKind {
     /// Not final: the intent can still be paid.
     PaymentFailed,
     Refund(RefundEvent),
-    /// The older generation's word of a new refund. It does not say which, nor how that refund stands.
+    /// `charge.refunded`, Stripe's older event for a new refund. It names neither the refund nor its status.
     ChargeRefunded,
     Dispute {
         dispute: Dispute,

@@ -1,4 +1,4 @@
-//! All that is Stripe's: the client, its objects, units and errors, and its webhooks' signatures and events.
+//! Everything specific to Stripe: the client, its objects, units and errors, and its webhooks' signatures and events.
 
 mod card_setup;
 mod checks;

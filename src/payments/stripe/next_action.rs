@@ -10,7 +10,7 @@ use crate::domain::order::{NextAction, Order};
 use crate::domain::payment::PaymentState;
 
 const CACHED_SECRETS: usize = 10_000;
-/// Shoppers' polling must not use up the provider's rate limit, which payments need.
+/// The rate limit on fetching secrets. Shoppers' polling must not use up the provider's limit, which payments need.
 const LOOKUPS_PER_SECOND: std::num::NonZeroU32 = std::num::NonZeroU32::MIN.saturating_add(9);
 
 pub struct NextActions {

@@ -22,7 +22,7 @@ pub enum IntentStatus {
     RequiresAction,
     Succeeded,
     Canceled,
-    /// `processing`, `requires_capture`, and whatever Stripe adds: not final, and not ours to move.
+    /// `processing`, `requires_capture`, and any status that Stripe adds: not final, and we can only wait.
     #[serde(other)]
     Processing,
 }
@@ -122,7 +122,7 @@ struct BalanceTransaction {
 }
 
 impl Dispute {
-    /// With nothing in it that Postgres would refuse.
+    /// A copy with nothing in it that Postgres would refuse. `None` if its id is malformed.
     pub(super) fn storable(self) -> Option<Self> {
         text::provider_id("id", &self.id).ok()?;
         let (status, reason) = (printable(&self.status), self.reason.as_deref().map(printable));
@@ -132,8 +132,8 @@ impl Dispute {
         Some(storable)
     }
 
-    /// What the bank has taken and not given back, in the dispute's currency. `None` if no transaction says so. Part of a
-    /// payment that was refunded comes back even when the dispute is lost.
+    /// What the bank has taken and not given back, in the dispute's currency. `None` if no transaction says so. Part of
+    /// a payment that was refunded comes back even when the dispute is lost.
     fn kept_by_the_bank(&self) -> Option<i64> {
         let moved = self.balance_transactions.as_deref()?;
         let amounts = || moved.iter().map(|moved| i128::from(moved.amount));
@@ -154,12 +154,13 @@ impl Dispute {
             "lost" => DisputeStage::Lost,
             "won" => DisputeStage::Won,
             "warning_closed" | "prevented" | "charge_refunded" => DisputeStage::InquiryClosed,
-            // The other warnings, and whatever Stripe adds: the shop is told, and no money is booked.
+            // The other `warning_…` statuses, and any that Stripe adds: the shop is told, and the ledger is
+            // not changed.
             _ => DisputeStage::Inquiry,
         };
         let (stage, amount) = match self.kept_by_the_bank().filter(|_| stage.has_withdrawn()) {
             Some(0) => (DisputeStage::Won, self.amount),
-            // A converted amount may fall between the currency's steps.
+            // An amount converted from the payout currency may not be a valid one in the order's.
             kept => (stage, kept.filter(|&kept| units::minor(currency, kept).is_some()).unwrap_or(self.amount)),
         };
         Some(dispute::Dispute {

@@ -8,8 +8,8 @@ const MAX_AMOUNT: i64 = 99_999_999;
 const MAX_AMOUNT_IDR: i64 = 999_999_999_999;
 const MAX_AMOUNT_COP: i64 = 9_999_999_999;
 const MAX_AMOUNT_INR: i64 = 999_999_999;
-/// Stripe does not charge the last two. Its documents disagree on the units of the first, and a wrong guess would be a
-/// charge 100 times too large.
+/// Stripe does not charge IQD or LYD. Its documents disagree on the units of UGX, and a wrong guess would be a charge
+/// 100 times too large.
 const REFUSED: [&str; 3] = ["UGX", "IQD", "LYD"];
 
 /// Converts ISO minor units to Stripe's, which differ for two currencies.

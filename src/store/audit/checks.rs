@@ -1,17 +1,17 @@
-//! What the audit asks of Postgres. Each query gives a subject, a detail, and the item if the subject is not an order.
+//! The audit's SQL checks. Each row is a violation: a subject, a detail, and the item if the subject is not an order.
 //!
-//! The tables named `audited_…` are the whole tables in a full audit, and otherwise the part that is in its scope. `$1` is
-//! how long work may be overdue before it counts as stuck.
+//! The tables named `audited_…` are the whole tables in a full audit, and otherwise the part that is in its scope. `$1`
+//! is how long work may be overdue before it counts as stuck.
 
-/// What a check needs to see whole.
+/// Which rows a check must be given when only part of the tables is audited.
 #[derive(Clone, Copy)]
 pub(super) enum Needs {
-    /// All orders of an item.
+    /// All orders of each item in scope, since the check adds them up.
     Items,
     Orders,
 }
 
-/// The check that each order of a line has a turn.
+/// The name of the check that each order in a sale with a line was made with a turn.
 pub const TURNS: &str = "turns";
 
 pub(super) const CHECKS: [(&str, Needs, &str); 8] = [
@@ -116,7 +116,7 @@ pub(super) const WHOLE_TABLES: &str = "
          audited_refunds AS NOT MATERIALIZED (SELECT * FROM refunds),
          audited_disputes AS NOT MATERIALIZED (SELECT * FROM disputes)";
 
-/// `$3` are the items, and `$4` and `$5` the first and last ids of ranges of orders, which must not overlap.
+/// `$3` is the item ids. `$4` and `$5` are the first and last ids of ranges of orders, which must not overlap.
 pub(super) const PARTS_OF_TABLES: &str = "
     WITH ranges AS (SELECT * FROM unnest($4::uuid[], $5::uuid[]) AS range (first, last)),
          audited_items AS NOT MATERIALIZED (SELECT * FROM items WHERE id = ANY($3)),

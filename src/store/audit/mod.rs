@@ -1,4 +1,5 @@
-//! The audit's questions to Postgres, all asked of one snapshot so that work in flight cannot look like a fault.
+//! The Postgres half of the audit: its checks (`checks.rs`) and the rows that they cover (`scope.rs`). All checks read
+//! one snapshot, so that work in flight cannot look like a violation.
 
 mod checks;
 pub mod scope;
@@ -16,7 +17,7 @@ use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId};
 use crate::support::fault::{Fault, Result, with_store_timeout};
 
-/// Enough examples of one kind to act on.
+/// The most violations that one check reports, which is enough to act on.
 pub const MAX_PER_CHECK: usize = 20;
 const LIVENESS_INTERVAL: Duration = Duration::from_secs(3);
 
@@ -42,7 +43,7 @@ impl Store {
             ("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL work_mem = '64MB'", rand::random());
         let start = async {
             let mut tx = self.pool.begin_with(begin).await?;
-            // A full audit reads whole tables, unlike everything else.
+            // Sequential scans are off for our connections, but a full audit reads whole tables and needs them.
             let start = sqlx::query_scalar(
                 "SELECT now(), pg_advisory_xact_lock($1)::text, set_config('enable_seqscan', $2::text, true),
                         set_config('statement_timeout', '30min', true)",
@@ -57,8 +58,8 @@ impl Store {
         }
     }
 
-    /// Returns once the audit's transaction no longer holds `lock`. The checks may take minutes, so a time limit could not
-    /// tell them from a connection whose other end has died.
+    /// Returns once the audit's transaction no longer holds the advisory `lock`, which means that its connection is
+    /// lost. A timeout would not do: the checks may take minutes, so a slow one would look like a dead connection.
     async fn until_free(&self, lock: i64) {
         loop {
             tokio::time::sleep(LIVENESS_INTERVAL).await;
@@ -91,7 +92,7 @@ async fn run_checks(tx: &mut Tx, at: Time, since: Option<&Bookmark>, stuck_after
             bookmark.suspect_items.extend(item.map(|item| item.0));
             bookmark.suspect_orders.extend(subject.parse::<OrderId>());
         }
-        // Some of these will be repaired, and must not hide those that cannot be.
+        // All `TURNS` violations are kept: some will be repaired, and must not crowd out those that cannot be.
         let examples = found.into_iter().take(if check == TURNS { usize::MAX } else { MAX_PER_CHECK });
         violations.extend(examples.map(|(subject, detail, _)| Violation { check: check.into(), subject, detail }));
     }

@@ -11,7 +11,7 @@ use crate::domain::ids::{ItemId, OrderId};
 use crate::store::Tx;
 use crate::support::fault::Result;
 
-/// For each check, how many of its subjects the next audit looks at again.
+/// The most violations of one check that the next audit looks at again.
 pub(super) const MAX_SUSPECTS: i64 = 1_000;
 
 /// Where an audit left off.
@@ -27,15 +27,16 @@ pub struct Bookmark {
 pub struct Scope {
     /// Every item that any of `orders` belongs to, and those that have changed themselves.
     pub items: Vec<ItemId>,
-    /// The first and last ids of ranges that do not overlap. Each lies within one item and a quarter of an hour, which is what the first
-    /// 13 characters of an id say.
+    /// The first and last ids of ranges of orders, which do not overlap. The ids in a range share their first 13
+    /// characters, so they belong to one item and one quarter of an hour.
     pub(in crate::store) orders: Vec<(OrderId, OrderId)>,
 }
 
 impl Scope {
     pub(in crate::store) async fn since(tx: &mut Tx, last: &Bookmark, stuck_after: Duration) -> Result<Self> {
-        // No change slips between two snapshots. An outbox row comes up again once it is done. A mark has the time at which
-        // its transaction began, so those of the minute before the last audit are read again.
+        // No change may be missed between two snapshots. An outbox row is read while it waits and again once it is
+        // done. An audit mark has its transaction's start time and commits later, so marks are read from a minute
+        // before the last audit.
         macro_rules! of_recent_rows {
             ($query:literal) => {
                 concat!(

@@ -1,4 +1,4 @@
-//! Accounts made here, for shops without logins of their own and for admins.
+//! Built-in accounts, for admins and for shops without logins of their own.
 
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -51,7 +51,7 @@ impl Store {
         Ok(accounts.bind(after).bind(limit).fetch_all(&self.pool).await?)
     }
 
-    /// Changes what is given. `None` if there is no such account.
+    /// Sets whichever of `role` and `hash` is given. `None` if there is no such account.
     pub async fn edit_account(
         &self,
         username: &str,

@@ -1,4 +1,5 @@
-//! The guard's lists and settings. Every change takes a revision, which is how other gateways notice it.
+//! The guard's tables: blocklists and settings here, `accounts.rs` for logins, and `shadow.rs` for shadow mode's
+//! counts. Every change to the lists or settings raises a revision number, which is how other gateways notice it.
 
 pub mod accounts;
 pub mod shadow;
@@ -13,7 +14,7 @@ use super::{Store, Tx, next_revision};
 use crate::domain::{Invalid, Time};
 use crate::support::fault::{Fault, Result};
 
-/// Every gateway reloads all of them on each change.
+/// The most entries that are set one by one. Every gateway reloads them all on each change.
 const MAX_ENTRIES: i64 = 50_000;
 const MAX_BLOCKLISTS: i64 = 100;
 const MAX_IMPORTED_NETWORKS: i64 = 5_000_000;
@@ -95,7 +96,7 @@ impl Store {
 }
 
 impl GuardChange {
-    /// Commits, unless that would leave more than gateways are prepared to hold.
+    /// Commits, unless the lists would then be over their size limits, which bound a gateway's memory.
     pub async fn commit(mut self) -> Result<(), GuardError> {
         let sizes = sqlx::query_as(
             "WITH lapsed AS (DELETE FROM guard_entries WHERE expires_at <= now())

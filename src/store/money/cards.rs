@@ -9,14 +9,14 @@ impl Store {
         Ok(sqlx::query_scalar("SELECT card_key FROM installation").fetch_one(&self.pool).await?)
     }
 
-    /// Says whether a card is the latest that another buyer has tried for an order which holds stock. If not, or with
-    /// `even_if_taken`, it is `order`'s from now on.
+    /// Checks whether the card is taken: whether it is the latest card tried for another buyer's order that holds
+    /// stock. If it is free, or with `even_if_taken`, it is stored as the card of `order`.
     ///
-    /// A decline does not free it. After 3-D Secure the browser can pay the intent with a card that we never see, and
-    /// one decoy would then do for any number of orders.
+    /// A decline does not free the card. After 3-D Secure the browser can pay the intent with a card that we never see,
+    /// so one decoy card could otherwise be used for any number of orders.
     pub async fn claim_card(&self, order: &Order, card_hash: &[u8], even_if_taken: bool) -> Result<CardClaim> {
         let mut tx = self.begin().await?;
-        // Of two claims at once, the second waits here, and its next statement sees the first.
+        // If two claims of one card race, the second waits for this lock, and its next statement sees the first.
         let lock = card_hash.first_chunk().copied().map_or(0, i64::from_be_bytes);
         sqlx::query("SELECT pg_advisory_xact_lock($1)").bind(lock).execute(&mut *tx).await?;
         let claim = sqlx::query_scalar(

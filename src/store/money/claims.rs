@@ -1,4 +1,4 @@
-//! The payment queue: the orders whose `due_at` has come. A claim is the only way in which one reaches a worker.
+//! The payment queue: the orders whose `due_at` has passed. A worker gets an order only by claiming it here.
 //!
 //! Whatever gives a worker something to do sets `due_at`: a purchase with a card, a cancel, a refund, a retry. A claim
 //! moves it to the end of the worker's lease, so the order of a worker that dies comes due again by itself.
@@ -36,8 +36,8 @@ pub struct DueOrders {
     pub next_in: Option<Duration>,
 }
 
-/// Runs `$select` on the orders `o` of each lane, with `$rest` after that condition, and gives `lane` beside the results.
-/// `lane` counts from 1.
+/// SQL that runs `$select` on the orders `o` of each lane, with `$rest` appended to the lane's condition. Each result
+/// row also gets a column `lane`, counted from 1.
 macro_rules! in_each_lane {
     ($select:literal, $rest:expr) => {
         concat!(
@@ -56,7 +56,8 @@ macro_rules! in_each_lane {
     };
 }
 
-/// Due orders that no worker has. One whose attempts are used up (`dead`) waits for a replay, or for its hold to end.
+/// SQL for the due orders that no worker has leased, longest due first. An order whose attempts are used up (`dead`)
+/// waits for a replay, or for its hold to end.
 macro_rules! claimable {
     () => {
         "due_at <= now() AND (busy_until IS NULL OR busy_until <= now()) AND CASE payment_state(o)
@@ -70,7 +71,7 @@ macro_rules! claimable {
 impl Store {
     /// Counts the orders that could be claimed now, up to `limit` in each lane.
     pub async fn due_orders(&self, limit: usize) -> Result<DueOrders> {
-        // One statement, so that an order which comes due meanwhile is in one of its two answers.
+        // One statement, so that an order which comes due meanwhile is either counted or found for `next_in`.
         let due = sqlx::query_as(concat!(
             "SELECT ARRAY(SELECT lane FROM (",
             in_each_lane!("SELECT", concat!(claimable!(), " LIMIT $1")),
@@ -85,8 +86,8 @@ impl Store {
         })
     }
 
-    /// Leases up to `wanted` due orders, passing over any that are locked. An order whose hold has ended, or that has
-    /// waited `max_wait` beyond it, comes back as `Expiring`.
+    /// Leases up to `wanted` due orders, skipping any that are locked. An order whose hold has ended, or that has
+    /// waited `max_wait` longer than its hold, is returned as `Expiring`.
     pub async fn claim_orders(&self, wanted: PerLane, lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
         let mut tx = self.begin().await?;
         let claim = sqlx::query_scalar(concat!(

@@ -16,13 +16,13 @@ pub enum AfterDecline {
     AnotherTry,
     /// It has no try or no time left, and the worker must end it.
     MustEnd,
-    /// Someone else has moved it on.
+    /// The order has changed status or passed to another worker. Nothing was stored.
     LeaseLost,
 }
 
 impl Store {
-    /// Notes why a try failed. With tries left, the order gets back what remained of its own hold, and never the
-    /// extra time that was for the bank.
+    /// Records why a try failed. With tries and time left, the order goes back to `pending` for the rest of its own
+    /// hold, without any extra time that it was granted for 3-D Secure.
     pub async fn note_decline(&self, leased: &Order, reason: DeclineReason, cause: &str) -> Result<AfterDecline> {
         let mut tx = self.begin().await?;
         let still_ours = |order: &Order| {
@@ -36,7 +36,8 @@ impl Store {
              RETURNING coalesce(own_hold_ends_at, expires_at, now() + hold_left), now()",
         );
         let (hold_ends, now): (Time, Time) = note.bind(order.id).bind(reason).fetch_one(&mut *tx).await?;
-        // Otherwise someone with many accounts could keep a unit while they go through their cards.
+        // `CardAlreadyUsed` ends the order. Otherwise someone with many accounts could keep a unit on hold while they
+        // go through their cards.
         let is_last_try = order.payment.tries_left <= 1 || reason == DeclineReason::CardAlreadyUsed;
         if is_last_try || order.payment.state.is_being_ended() || hold_ends <= now {
             tx.commit().await?;

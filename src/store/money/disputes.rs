@@ -12,7 +12,8 @@ use crate::store::{Store, Tx};
 use crate::support::fault::Result;
 
 impl Store {
-    /// Applies the provider's word on a dispute, unless we know of a later stage. Steps that it skips are made up.
+    /// Applies the provider's report of a dispute, unless a later stage is stored already. If the report skips stages,
+    /// their ledger postings and notifications are made too.
     pub async fn apply_dispute(&self, id: OrderId, report: &Dispute) -> Result<()> {
         let mut tx = self.begin().await?;
         let Some(order) = lock_paid(&mut tx, id).await? else { return Ok(()) };
@@ -27,7 +28,7 @@ impl Store {
             return Ok(tx.commit().await?);
         }
         let was_charged_back = was >= Some(DisputeStage::Chargeback);
-        // What comes back is what was taken.
+        // After a chargeback the stored amount is used, so that a reversal returns exactly what was taken.
         let amount = known.filter(|_| was_charged_back).map_or(report.amount, |known| known.amount);
         let save = sqlx::query(
             "INSERT INTO disputes (order_id, provider_id, amount, stage, reason) VALUES ($1, $2, $3, $4, $5)
@@ -67,7 +68,8 @@ impl Store {
     }
 }
 
-/// What the bank keeps only ever falls, so these reports too can come in any order.
+/// Records that the bank has returned part of a chargeback. The amount `kept` only ever falls, so these reports too may
+/// arrive in any order.
 async fn give_part_back(tx: &mut Tx, order: &Order, dispute: &mut Dispute, kept: i64) -> Result<()> {
     let (returned, subject) = (dispute.amount - kept, format!("{}/{kept}", dispute.provider_id));
     let lower = sqlx::query("UPDATE disputes SET amount = $3 WHERE order_id = $1 AND provider_id = $2");

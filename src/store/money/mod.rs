@@ -1,4 +1,5 @@
-//! Payments, refunds and disputes. Each step is a commit of its own, and no transaction spans a call to the provider.
+//! The SQL of payments, refunds and disputes, and of the payment queue (`claims.rs`). Each step is a commit of its own,
+//! and no transaction spans a call to the provider.
 
 pub mod cards;
 pub mod claims;

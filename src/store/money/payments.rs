@@ -11,8 +11,9 @@ use crate::support::fault::Result;
 use crate::support::metrics::{METRICS, TryOutcome};
 
 impl Store {
-    /// Stores each order's intent, and returns the pairs that took: orders still in progress and without
-    /// another intent. Only such an intent may be confirmed, which is why an order without one can be ended on the spot.
+    /// Stores each order's intent id, and returns the pairs that were stored: orders still in progress and
+    /// without another intent. Only a stored intent may be confirmed, so an order without one can end
+    /// without asking the provider.
     pub async fn attach_intents(&self, orders: &[OrderId], intents: &[String]) -> Result<Vec<(OrderId, String)>> {
         let attach = sqlx::query_as(
             "UPDATE orders o SET intent_id = new.intent FROM unnest($1::uuid[], $2::text[]) AS new (id, intent)
@@ -23,8 +24,8 @@ impl Store {
         Ok(attach.bind(orders).bind(intents).fetch_all(&self.pool).await?)
     }
 
-    /// The provider has these orders' money. Those that are open are confirmed; those that had already ended hold no
-    /// stock, so their money goes back.
+    /// Records that the provider has taken these orders' money. Open orders are confirmed. Orders that had already
+    /// ended hold no stock, so they are refunded.
     pub async fn settle_paid(&self, ids: &[OrderId], cause: &str) -> Result<()> {
         let mut tx = self.begin().await?;
         let orders = lock(&mut tx, ids).await?;

@@ -1,4 +1,4 @@
-//! Applies the provider's word on refunds. An order becomes `refunded`, and its units return, only once refunds that
+//! Applies the provider's reports of refunds. An order becomes `refunded`, and its units return, only once refunds that
 //! have succeeded add up to its amount.
 
 use super::refunds;
@@ -23,7 +23,7 @@ impl Store {
             return Ok(());
         }
         let mut tx = self.begin().await?;
-        // Failures first, so that a refund which has bounced never counts towards completing the amount.
+        // Failures first, so that a refund that succeeded and then failed never counts towards the full amount.
         let (failed, others): (Vec<_>, Vec<_>) =
             reports.iter().partition(|report| report.status == RefundStatus::Failed);
         for report in failed.into_iter().chain(others) {
@@ -33,8 +33,8 @@ impl Store {
         Ok(tx.commit().await?)
     }
 
-    /// Applies one event's report. If that would refund more than was paid, the news of another refund's failure is
-    /// still on its way, and a worker reads them all from the provider instead.
+    /// Applies the report in one webhook. If that would refund more than was paid, the webhook of another refund's
+    /// failure is still on its way, so a worker is asked to read all the refunds from the provider instead.
     pub async fn apply_refund_event(&self, id: OrderId, report: &RefundReport) -> Result<()> {
         let mut tx = self.begin().await?;
         let Some(order) = lock_paid(&mut tx, id).await? else { return Ok(()) };
@@ -125,7 +125,8 @@ async fn fail(tx: &mut Tx, order: &Order, refund: &Refund, reason: Option<&str>)
     dead_letters::insert(tx, DeadLetterKind::Refund, &reference, Some(order.id), None, &one_error(&error)).await
 }
 
-/// An unsent refund of whatever is left follows the other refunds, and is dropped if they have left nothing.
+/// Updates the amount of an unsent refund of "whatever is left" after other refunds have changed, and deletes that
+/// refund if they have left nothing.
 async fn estimate_the_rest(tx: &mut Tx, order: &Order) -> Result<()> {
     let all = refunds::of_order(&mut **tx, order.id).await?;
     let Some(rest) = all.iter().find(|refund| refund.is_unsent() && refund.takes_rest) else { return Ok(()) };

@@ -1,4 +1,4 @@
-//! Asking for refunds, and keeping an order's summary of them. `refund_reports.rs` applies what comes of them.
+//! Requesting refunds, and keeping an order's refund columns up to date. `refund_reports.rs` applies the results.
 
 use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::money::Checkout;
@@ -14,7 +14,7 @@ use crate::store::queues::outbox;
 use crate::store::{Store, Tx};
 use crate::support::fault::Result;
 
-/// Beyond this many, only what is left can be refunded.
+/// Once an order has this many refunds, the only further one allowed is of everything that is left.
 const MAX_PARTIAL_REFUNDS: usize = 50;
 
 impl Store {
@@ -98,7 +98,7 @@ pub(in crate::store) async fn request(
     }
 }
 
-/// A free order has no money to wait for.
+/// Refunds a free order at once, since no money has to move.
 async fn take_back_free(tx: &mut Tx, order: &Order, wanted: RefundRequest) -> Result<()> {
     let mark = sqlx::query(
         "UPDATE orders SET refund_status = 'succeeded', refund_restock = $2
@@ -108,7 +108,7 @@ async fn take_back_free(tx: &mut Tx, order: &Order, wanted: RefundRequest) -> Re
     transition::apply(tx, &[order.id], Status::Confirmed, Status::Refunded, "an admin took it back").await.map(drop)
 }
 
-/// The shop has returned the money itself, so there is nothing to wait for and nothing to post.
+/// Records a refund that the shop has made itself, so there is no call to the provider and no ledger posting.
 async fn record_shops_refund(
     tx: &mut Tx,
     order: &Order,
@@ -134,13 +134,13 @@ async fn record_shops_refund(
     outbox::announce(tx, order.id, "partially_refunded").await
 }
 
-/// The order had ended, and holds no stock.
+/// Refunds a payment that succeeded after its order had ended and given up its stock.
 pub(super) async fn return_late_money(tx: &mut Tx, order: &Order) -> Result<()> {
     transition::note(tx, &[order.id], "money arrived after the order had ended; refunding it").await?;
     start(tx, order.id, RefundRequest { amount: None, restock: false }, order.amount, None).await
 }
 
-/// `left` is what no refund covers yet.
+/// Inserts a pending refund and queues the order for a worker. `left` is the amount that no refund covers yet.
 async fn start(tx: &mut Tx, id: OrderId, wanted: RefundRequest, left: i64, key: Option<RequestKey>) -> Result<()> {
     let (amount, takes_rest) = (wanted.amount.unwrap_or(left), wanted.amount.is_none());
     let start = sqlx::query(
@@ -168,7 +168,8 @@ pub(in crate::store) async fn sync(tx: &mut Tx, id: OrderId) -> Result<()> {
     hand_to_worker(tx, id).await
 }
 
-/// Gives the order fresh attempts. A worker that has it now loses its lease, since it has not seen the new work.
+/// Queues the order with its attempts reset. A worker that has it now loses its lease, since that worker
+/// has not seen the new work.
 pub(in crate::store) async fn hand_to_worker(tx: &mut Tx, id: OrderId) -> Result<()> {
     let reset = sqlx::query(
         "UPDATE orders SET claim = claim + 1, attempts = 0, attempt_errors = NULL, dead = false,
@@ -179,8 +180,8 @@ pub(in crate::store) async fn hand_to_worker(tx: &mut Tx, id: OrderId) -> Result
     outbox::queue_for_worker(tx, &[id]).await
 }
 
-/// Makes the order show a refund that is pending, or else the one whose number has just `changed`. While one is
-/// pending the order stays due, so that a worker asks about it if its event is lost.
+/// Copies one refund's status to the order's row: a pending refund if there is one, or else number `changed`. While a
+/// refund is pending the order keeps a `due_at`, so that a worker polls the provider in case the webhook is lost.
 pub(super) async fn summarise(tx: &mut Tx, id: OrderId, changed: Option<i32>) -> Result<()> {
     let summarise = sqlx::query(
         "UPDATE orders SET refund_status = shown.status, refund_id = shown.provider_id,
@@ -194,7 +195,7 @@ pub(super) async fn summarise(tx: &mut Tx, id: OrderId, changed: Option<i32>) ->
     Ok(())
 }
 
-/// What names a failed refund's dead letter.
+/// The reference under which a failed refund's dead letter is stored.
 pub(in crate::store) fn dead_letter_reference(order: OrderId, refund: &Refund) -> String {
     if refund.takes_rest { order.to_string() } else { format!("{order}/{}", refund.number) }
 }

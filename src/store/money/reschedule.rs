@@ -1,4 +1,4 @@
-//! How a worker lets go of an order, and when one comes back to it.
+//! Releasing a worker's lease on an order, and setting when the order is due again.
 
 use std::time::Duration;
 
@@ -13,36 +13,37 @@ use crate::store::queues::dead_letters::DeadLetterKind;
 use crate::store::{Store, Tx, interval};
 use crate::support::fault::Result;
 
-/// Keeps an order that fails for days from growing without bound.
+/// The most errors stored for one order, so that the row of one that fails for days stays bounded.
 const MAX_KEPT_ERRORS: i32 = 50;
 
-/// Why a worker lets go of an order, and when one comes back to it.
+/// Why a worker releases an order, and when the order is due again.
 #[derive(Debug, Clone, strum::IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Reschedule {
     /// The provider could not be asked. No attempt is used.
     Later(Duration),
-    /// The provider refuses the shop's account. No attempt is used, and the next call has new keys.
+    /// The provider refuses the shop's account. No attempt is used, and the next call has new idempotency keys.
     #[strum(serialize = "later")]
     AccountRefused(Duration),
     /// An attempt failed, and there will be another.
     Retry { after: Duration, error: String },
     /// The last attempt failed.
     Dead { error: String },
-    /// The next move is the provider's, so the hold's clock runs. Look again after `poll`.
+    /// The provider is still processing the payment, so the hold counts down. Check again after `poll`.
     Waiting { poll: Duration },
-    /// The same for the shopper's bank. If that has only just begun, it gets at least `bank_time`, once for an order.
+    /// Like `Waiting`, but for 3-D Secure. When the check begins, the hold is extended to at least `bank_time`, at most
+    /// once for an order.
     #[strum(serialize = "waiting")]
     Authenticating { poll: Duration, bank_time: Duration },
     #[strum(serialize = "waiting")]
     RefundPending { poll: Duration },
-    /// Nobody needs to come back.
+    /// No refund is pending, so the order need not come due again.
     #[strum(serialize = "settled")]
     RefundsSettled,
 }
 
 impl Store {
-    /// Gives up a lease. Does nothing if the order has moved on or another worker has taken it.
+    /// Releases a worker's lease. Does nothing if the order has changed status or another worker has claimed it.
     pub async fn release_payment_lease(&self, leased: &Order, reschedule: Reschedule) -> Result<()> {
         let mut tx = self.begin().await?;
         let still_ours = |order: &Order| {
@@ -70,21 +71,21 @@ impl Store {
             Reschedule::Waiting { poll } => wait(&mut tx, &order, poll, None).await?,
             Reschedule::Authenticating { poll, bank_time } => wait(&mut tx, &order, poll, Some(bank_time)).await?,
             Reschedule::RefundPending { poll } => poll_refunds_after(&mut tx, order.id, poll).await?,
-            // Unless another refund has been reported since.
+            // The order comes due again only if another pending refund has been reported meanwhile.
             Reschedule::RefundsSettled => poll_refunds_after(&mut tx, order.id, Duration::ZERO).await?,
         }
         Ok(tx.commit().await?)
     }
 }
 
-/// Backs off: the order is not claimed before then, even if something else makes it due.
+/// Backs off: the order cannot be claimed until `after` has passed, even if something else makes it due.
 async fn come_back(tx: &mut Tx, id: OrderId, after: Duration) -> Result<()> {
     let wait = sqlx::query("UPDATE orders SET busy_until = now() + $2, due_at = now() + $2 WHERE id = $1");
     wait.bind(id).bind(interval(after)).execute(&mut **tx).await?;
     Ok(())
 }
 
-/// `bank_time` is set if the shopper must pass their bank's check.
+/// Releases the order until `poll` has passed or its hold ends. `bank_time` is set if it waits for 3-D Secure.
 async fn wait(tx: &mut Tx, order: &Order, poll: Duration, bank_time: Option<Duration>) -> Result<()> {
     let being_ended = order.payment.state.is_being_ended();
     let mut hold_ends = start_hold_clock(tx, order.id).await?;
@@ -103,7 +104,7 @@ async fn wait(tx: &mut Tx, order: &Order, poll: Duration, bank_time: Option<Dura
     Ok(())
 }
 
-/// Leaves a paid order, which is due again after `poll` if it has a pending refund.
+/// Releases a paid order. It is due again after `poll` if it has a pending refund.
 async fn poll_refunds_after(tx: &mut Tx, id: OrderId, poll: Duration) -> Result<()> {
     let watch = sqlx::query(
         "UPDATE orders SET needs_sync = false, busy_until = NULL, attempts = 0,
@@ -114,7 +115,8 @@ async fn poll_refunds_after(tx: &mut Tx, id: OrderId, poll: Duration) -> Result<
     Ok(())
 }
 
-/// Lets what is left of a payment's hold run from now, unless it is running, and returns its end. A refund has none.
+/// Starts the countdown of what is left of a payment's hold, unless it is running, and returns when the hold ends.
+/// `None` for a refund, which has no hold.
 async fn start_hold_clock(tx: &mut Tx, id: OrderId) -> Result<Option<Time>> {
     let start = sqlx::query_scalar(
         "UPDATE orders SET expires_at = coalesce(expires_at, now() + hold_left)
@@ -133,7 +135,7 @@ async fn count_attempt(tx: &mut Tx, id: OrderId, error: &str) -> Result<serde_js
     Ok(count.bind(id).bind(error).bind(MAX_KEPT_ERRORS).fetch_one(&mut **tx).await?)
 }
 
-/// Writes the dead letter. A payment's hold runs again from here, so that its stock comes back if no admin acts.
+/// Makes the order a dead letter. A payment's hold counts down again, so that its stock comes back if no admin acts.
 async fn give_up(tx: &mut Tx, order: &Order, error: &str) -> Result<()> {
     let errors = count_attempt(tx, order.id, error).await?;
     let hold_ends = start_hold_clock(tx, order.id).await?;

@@ -49,7 +49,8 @@ impl Store {
         Ok(letters.bind(after).bind(limit).fetch_all(&self.pool).await?)
     }
 
-    /// The references of the holds that Redis may still keep. A replay that was cut short leaves one there too.
+    /// The references of dead-lettered holds whose journal entry Redis may still keep aside. Replayed ones of the last
+    /// 31 days count too, since a replay that was cut short leaves its entry there.
     pub async fn set_aside_holds(&self) -> Result<Vec<String>> {
         let references = sqlx::query_scalar(
             "SELECT DISTINCT reference FROM dead_letters WHERE kind = 'reservation' AND (replayed_at IS NULL OR created_at > now() - interval '31 days')",
@@ -61,7 +62,7 @@ impl Store {
         Ok(sqlx::query_as("SELECT * FROM dead_letters WHERE id = $1").bind(id).fetch_optional(&self.pool).await?)
     }
 
-    /// Keeps something that no retry can help.
+    /// Stores a dead letter at once, for something that no retry can help.
     pub async fn add_dead_letter(
         &self,
         kind: DeadLetterKind,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::store::Store;
 use crate::support::fault::Result;
 
-/// How long a worker has to apply what it took.
+/// The lease on events that a worker has taken. After it, unfinished ones can be taken again.
 const TAKEN_FOR: Duration = Duration::from_secs(3);
 
 impl Store {
@@ -20,7 +20,7 @@ impl Store {
         Ok(())
     }
 
-    /// Takes events to apply, as ids and JSON. They come back unless they are finished in time.
+    /// Leases events to apply, as ids and JSON. Any that are not finished within `TAKEN_FOR` are given out again.
     pub async fn take_events(&self, limit: usize) -> Result<Vec<(String, String)>> {
         let take = sqlx::query_as(
             "UPDATE inbox SET available_at = now() + $2 WHERE event_id = ANY(ARRAY(

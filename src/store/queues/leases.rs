@@ -1,5 +1,5 @@
-//! Leases for jobs that should run alone. Holding one only saves work: what makes a late holder harmless is that its
-//! write names its fencing token, and Postgres refuses any but the latest.
+//! Leases for jobs that should run in one process at a time. A lease only avoids duplicate work. Safety comes from its
+//! fencing token: a result is stored only with the latest token, so a holder whose lease has passed on does no harm.
 
 use std::time::Duration;
 

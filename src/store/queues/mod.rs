@@ -1,4 +1,5 @@
-//! Tables of work that waits, and the leases and heartbeats of the workers that do it.
+//! Work queues in Postgres (outbox, inbox, notifications, dead letters) and their clean-up, job leases, and workers'
+//! heartbeats. The payment queue is in `../money/claims.rs`.
 
 pub mod dead_letters;
 mod inbox;

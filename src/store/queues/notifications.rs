@@ -17,14 +17,14 @@ pub struct Notification {
     pub order_id: Option<OrderId>,
     /// Without the buyer's details, so that erasing those leaves no copy.
     pub body: String,
-    /// Read when it is taken to be sent.
+    /// Read only when the notification is taken to be sent.
     #[sqlx(json(nullable))]
     pub buyer_details: Option<BuyerDetails>,
-    /// How many have failed so far.
+    /// How many deliveries have failed so far.
     pub attempts: i32,
 }
 
-/// Each has a sender of its own, so that neither waits for the other.
+/// Each priority has a sender of its own, so that neither waits for the other.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Priority {
     Prompt,
@@ -32,7 +32,7 @@ pub enum Priority {
     Bulk,
 }
 
-/// One whose id is already there is left alone.
+/// Queues notifications, skipping any whose id is stored already.
 pub(in crate::store) async fn queue(
     postgres: impl PgExecutor<'_>,
     notifications: &[Notification],
@@ -60,7 +60,7 @@ impl Store {
             .await?)
     }
 
-    /// Takes notifications that are due. They come back after `taken_for` unless their result has been stored.
+    /// Leases notifications that are due. Each is due again after `taken_for`, unless its result has been stored.
     pub async fn take_notifications(
         &self,
         priority: Priority,

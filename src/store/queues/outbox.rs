@@ -1,7 +1,7 @@
-//! The outbox: what a commit owes to NATS, Redis and the shop.
+//! The outbox: rows, committed together with a change, that say what NATS, Redis or the shop must be told.
 //!
-//! A relay takes rows by pushing their `available_at` ahead, so no transaction stays open while it delivers, and the
-//! rows of a relay that dies come back by themselves. Delivery is therefore at least once.
+//! A relay leases rows by moving their `available_at` ahead, so no transaction stays open while it delivers, and the
+//! rows of a relay that dies become available again. Delivery is therefore at least once.
 
 use std::time::Duration;
 
@@ -12,9 +12,10 @@ use crate::domain::ids::{ItemId, OrderId};
 use crate::store::{Store, Tx};
 use crate::support::fault::Result;
 
-/// How long the payments and notifications of a burst of orders wait, so that they take nothing from the buyers behind it.
+/// How long the payments and notifications of a burst of orders are delayed, so that they do not slow down the
+/// purchases that are still arriving.
 pub const BURST_DELAY: Duration = Duration::from_secs(2);
-/// How long a relay has to deliver what it took.
+/// The lease on rows that a relay has taken. After it, unfinished ones can be taken again.
 const TAKEN_FOR: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::EnumString)]
@@ -47,7 +48,7 @@ pub struct OutboxRow {
 }
 
 impl Store {
-    /// Takes up to `limit` rows, and stops after the one with which they name `orders` orders.
+    /// Leases up to `limit` rows. It stops early after the row that brings the number of order ids to `orders`.
     pub async fn take_outbox(&self, topic: Topic, kinds: Kinds, limit: usize, orders: usize) -> Result<Vec<OutboxRow>> {
         let rows = sqlx::query_as(
             "WITH due AS (
@@ -107,8 +108,8 @@ pub(in crate::store) async fn announce(tx: &mut Tx, order: OrderId, event: &str)
     Ok(())
 }
 
-/// Makes `orders` due for a payment worker, and has the workers woken. An order that one has leased comes due when that
-/// lease ends.
+/// Makes `orders` due for a payment worker, and queues a wake-up for the workers. An order that is leased comes due
+/// when its lease ends.
 pub(in crate::store) async fn queue_for_worker(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     if !orders.is_empty() {
         let queue = sqlx::query(

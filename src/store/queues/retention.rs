@@ -22,7 +22,8 @@ macro_rules! delete_finished {
 }
 
 impl Store {
-    /// Deletes up to `limit` rows from each queue, and audit marks, that were finished over `age` ago. Returns the most from any one.
+    /// Deletes up to `limit` rows that were finished over `age` ago from each queue and from the audit marks. Returns
+    /// the largest number deleted from any one table.
     pub async fn delete_finished(&self, age: Duration, limit: usize) -> Result<usize> {
         let mut most = 0;
         for delete in [
@@ -37,8 +38,8 @@ impl Store {
         Ok(most)
     }
 
-    /// Up to `limit` items with keys in Redis, with their epochs: those whose sale ended between `from` and `until`, and
-    /// those of `also` whose sale ended earlier.
+    /// Up to `limit` items with keys in Redis, with their epochs: those whose sale ended between `from` and `until`,
+    /// and those of `also` whose sale ended earlier.
     pub async fn cached_items_that_ended(
         &self,
         (from, until): (Option<Time>, Time),

@@ -6,7 +6,7 @@ use crate::store::Store;
 use crate::support::fault::Result;
 
 pub const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(5);
-/// A worker that has been silent for this long is taken for dead.
+/// A worker with no heartbeat for this long counts as dead.
 const ALIVE_FOR: Duration = Duration::from_secs(20);
 
 #[derive(Clone, sqlx::FromRow)]
@@ -40,7 +40,7 @@ impl Store {
         Ok(workers.bind(ALIVE_FOR).fetch_all(&self.pool).await?)
     }
 
-    /// Why the shop last failed to take a notification that is still waiting, if it did.
+    /// The last delivery error of a notification that is still waiting, if there is one.
     pub async fn notification_trouble(&self) -> Result<Option<String>> {
         let error = sqlx::query_scalar(
             "SELECT attempt_errors->-1->>'error' FROM (

@@ -12,7 +12,7 @@ use crate::support::fault::Result;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, sqlx::FromRow)]
 pub struct CatalogVersion {
-    /// That of the sale which changed last.
+    /// The revision of the sale that changed last.
     pub revision: i64,
     /// Changes whenever a sale or an item is deleted.
     pub deletions: i64,
@@ -58,7 +58,7 @@ impl Store {
         if sales.is_empty() { Ok(Vec::new()) } else { items::of_sales(&self.pool, sales).await }
     }
 
-    /// The same, and if they are many they are decoded with the processor time that requests leave.
+    /// Like [`Self::items_of_sales`], but many rows are decoded on a low-priority thread, so as not to delay requests.
     pub async fn items_of_sales_in_background(&self, sales: &[&str]) -> Result<Vec<Item>> {
         const MAX_DECODED_IN_PLACE: usize = 50;
         let rows = items::rows_of_sales(&self.pool, sales).await?;

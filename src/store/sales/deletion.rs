@@ -1,4 +1,4 @@
-//! Deleting sales, items and variants that have no orders and no entrants. `inventory::deletion` sees to Redis.
+//! Deleting sales, items and variants that have no orders and no entrants. `inventory::deletion` deals with Redis.
 
 use super::stock::{LockedItem, lock_item_in};
 use super::{LockedSale, SaleError};
@@ -7,7 +7,7 @@ use crate::store::{Tx, next_revision};
 use crate::support::fault::Result;
 
 impl LockedSale {
-    /// Locks those of the sale's items that are `only` this one, or else all, provided that none has an order or an entrant.
+    /// Locks the item `only`, or all of the sale's items if that is `None`. Fails if any has an order or an entrant.
     pub async fn lock_unused_items(&mut self, only: Option<ItemId>) -> Result<Vec<ItemId>, SaleError> {
         let lock = sqlx::query_scalar(
             "SELECT id FROM items WHERE sale_id = $1 AND id = coalesce($2, id) ORDER BY id FOR NO KEY UPDATE",
@@ -19,7 +19,7 @@ impl LockedSale {
         }
     }
 
-    /// They must have come from [`Self::lock_unused_items`].
+    /// `items` must have come from [`Self::lock_unused_items`].
     pub async fn delete_items(&mut self, items: &[ItemId]) -> Result<()> {
         let delete = sqlx::query(
             "WITH of_restocks AS (DELETE FROM restocks WHERE item_id = ANY($1)),
@@ -32,13 +32,13 @@ impl LockedSale {
         next_revision(&mut self.tx, "deletions").await.map(drop)
     }
 
-    /// Its items must have been deleted.
+    /// Deletes the sale, whose items must have been deleted first.
     pub async fn delete(&mut self) -> Result<()> {
         sqlx::query("DELETE FROM sales WHERE id = $1").bind(&self.sale.id).execute(&mut *self.tx).await?;
         Ok(())
     }
 
-    /// Goes on to lock an item whose `variant` has no order and no entrant, and is not its last.
+    /// Also locks `item`. Fails if `variant` has an order or an entrant, or is the item's last.
     pub async fn lock_unused_variant(self, item: ItemId, variant: VariantId) -> Result<LockedItem, SaleError> {
         let mut locked = lock_item_in(self.tx, item).await?;
         if !locked.terms.variants.iter().any(|other| other.id != variant && !other.is_deleted) {
@@ -52,7 +52,7 @@ impl LockedSale {
 }
 
 impl LockedItem {
-    /// Its units must have left Redis already.
+    /// Marks a variant as deleted. Its units must have been removed from Redis first.
     pub async fn delete_variant(&mut self, variant: VariantId) -> Result<()> {
         let delete = sqlx::query(
             "UPDATE variants SET (is_deleted, stock, price, sku) = (true, 0, NULL, chr(127) || id) WHERE item_id = $1 AND id = $2",
@@ -62,7 +62,7 @@ impl LockedItem {
     }
 }
 
-/// Whether any of `items` has ever had an order or an entrant; if a `variant` is given, for that.
+/// Whether any of `items` has ever had an order or an entrant. With a `variant`, only that variant's count.
 async fn is_in_use(tx: &mut Tx, items: &[ItemId], variant: Option<VariantId>) -> Result<bool> {
     let in_use = sqlx::query_scalar(
         "SELECT EXISTS (

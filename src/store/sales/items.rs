@@ -25,7 +25,7 @@ macro_rules! select_items {
 }
 
 impl Store {
-    /// In order.
+    /// Sorted by id.
     pub async fn all_item_ids(&self) -> Result<Vec<ItemId>> {
         Ok(sqlx::query_scalar("SELECT id FROM items ORDER BY id").fetch_all(&self.pool).await?)
     }
@@ -42,7 +42,7 @@ impl Store {
         Ok(items.bind(span).fetch_all(&self.pool).await?)
     }
 
-    /// What no recorded order holds of each of `items`.
+    /// For each of `items`, the units that no recorded order holds.
     pub async fn free_units(&self, items: &[ItemId]) -> Result<Vec<(ItemId, FreeUnits)>> {
         let rows = sqlx::query_as(
             "SELECT id, stock - taken, ARRAY(SELECT v.stock - v.taken FROM variants v WHERE item_id = i.id ORDER BY v.id)

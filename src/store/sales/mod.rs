@@ -1,4 +1,5 @@
-//! Sales, as admins write them.
+//! The SQL of sales and their items. This file creates and edits sales; the others read the catalog, change stock,
+//! delete, and add up what was sold.
 
 pub mod catalog;
 mod deletion;
@@ -80,7 +81,7 @@ impl Store {
         commit_with_new_sale(self.begin().await?, sale, items).await
     }
 
-    /// Gives a sale its next revision and reads it.
+    /// Begins a change to a sale: locks it, raises its revision and reads it.
     pub async fn lock_sale(&self, id: &str) -> Result<LockedSale, SaleError> {
         let mut tx = self.begin().await?;
         let revision = next_revision(&mut tx, "catalog").await?;
@@ -91,7 +92,8 @@ impl Store {
         Ok(LockedSale { tx, sale, now })
     }
 
-    /// Adds all of `items` or none. Their prices were checked as those of `seen`, which is the sale as the caller knew it.
+    /// Adds all of `items` or none. Their prices were checked against `seen`, the caller's copy of the sale, so this
+    /// fails if the currency or checkout has changed since.
     pub async fn add_items(&self, seen: &Sale, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
         let mut locked = self.lock_sale(&seen.id).await?;
         locked.check_priced_as(seen)?;
@@ -126,7 +128,7 @@ impl Store {
 pub struct LockedSale {
     pub(super) tx: Tx,
     pub sale: Sale,
-    /// On the clock that draws go by.
+    /// The time on Postgres's clock, which also decides when a line is drawn.
     pub now: Time,
 }
 
@@ -139,14 +141,14 @@ impl LockedSale {
         Ok(self.tx.commit().await?)
     }
 
-    /// Returns its items, which Redis has yet to load.
+    /// Creates `sale` and commits. Returns the new items, which Redis has yet to load.
     pub async fn commit_with_new_sale(self, sale: &Sale, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
         commit_with_new_sale(self.tx, sale, items).await
     }
 
     /// Commits an edit, which never writes stock. Returns the items whose terms Redis must be told.
     pub async fn commit_edit(mut self, edit: SaleEdit, rules_of: PriceRulesOf) -> Result<Vec<ItemId>, SaleError> {
-        // A pause must not wait for thousands of items to be read.
+        // Items are read only if the edit changes some, so that pausing a sale does not wait for thousands of rows.
         let mut items = if edit.items.is_empty() { Vec::new() } else { self.items().await? };
         let edited: std::collections::HashSet<_> = edit.items.iter().map(|item| item.sku.clone()).collect();
         let (tx, sale) = (&mut self.tx, &mut self.sale);
@@ -176,7 +178,7 @@ impl LockedSale {
         Ok(ids)
     }
 
-    /// Has Redis told of the sale's new revision, for the items that it still has.
+    /// Queues the sale's new revision for Redis, for each item that the sale still has. Returns those items.
     pub async fn sync_items(&mut self) -> Result<Vec<ItemId>> {
         let items = sqlx::query_scalar("SELECT id FROM items WHERE sale_id = $1").bind(&self.sale.id);
         let items = items.fetch_all(&mut *self.tx).await?;

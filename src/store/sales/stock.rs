@@ -1,5 +1,6 @@
-//! An item's row under its lock. Recording, releasing, restocking and snapshots all take it, so they happen in one
-//! order, and the row's epoch says which snapshot has seen which change.
+//! An item's row lock, and the changes to stock made under it. Recording, releasing, restocking and a
+//! rebuild's snapshot all take the lock, so they happen one after another, and the row's epoch tells which
+//! changes a snapshot includes.
 
 use futures_util::{Stream, TryStreamExt};
 
@@ -62,7 +63,7 @@ impl Store {
 pub(super) async fn lock_item_in(mut tx: Tx, item: ItemId) -> Result<LockedItem> {
     let terms = sqlx::query_as(select_terms!("WHERE i.id = $1 FOR NO KEY UPDATE OF i"));
     let terms = terms.bind(item).fetch_optional(&mut *tx).await?;
-    // It has been deleted, or a restore has taken it away.
+    // The item has been deleted, or was lost when Postgres was restored from a backup.
     let terms = terms.ok_or_else(|| Fault::Unstorable(format!("there is no item {item}").into()))?;
     let mut locked = LockedItem { tx, terms };
     if !locked.terms.variants.is_empty() {
@@ -84,7 +85,8 @@ impl LockedItem {
         self.read_terms_again().await
     }
 
-    /// A statement that waited for the lock sees the item's new row beside the old rows of its sale and its variants.
+    /// Reads the terms in a new statement. One that waited for the row lock sees the item's new row, but still the old
+    /// rows of its sale and its variants.
     async fn read_terms_again(&mut self) -> Result<()> {
         let terms = sqlx::query_as(select_terms!("WHERE i.id = $1")).bind(self.terms.item);
         self.terms = terms.fetch_one(&mut *self.tx).await?;
@@ -94,7 +96,7 @@ impl LockedItem {
     /// Streams the item's orders, each buyer's together.
     pub fn snapshot(&mut self) -> impl Stream<Item = Result<SnapshotRow>> {
         let (first, last) = OrderId::bounds(self.terms.item);
-        // Sorting by an expression keeps the planner from walking every item's buyers for their order.
+        // Sorting by an expression keeps the planner from using the index on `buyer`, which covers all items' orders.
         let rows = sqlx::query_as(
             "SELECT id, buyer, request_key, variant, quantity, amount, status, holds_stock,
                     CASE WHEN NOT pay_later THEN payment_method END AS payment_method
@@ -128,7 +130,7 @@ impl LockedItem {
         Ok(sqlx::query_scalar("SELECT id FROM orders WHERE id = ANY($1)").bind(ids).fetch_all(&mut *self.tx).await?)
     }
 
-    /// Whether the outbox still owes Redis a change to this item.
+    /// Whether the outbox has a change to this item that has not reached Redis yet.
     pub async fn owes_redis(&mut self) -> Result<bool> {
         let owed = sqlx::query_scalar(
             "SELECT EXISTS (SELECT FROM outbox WHERE topic = 'stock' AND done_at IS NULL AND item_id = $1)",
@@ -137,7 +139,7 @@ impl LockedItem {
     }
 }
 
-/// Locks items in the order that [`release`] does.
+/// Locks items in id order, as [`release`] does, to avoid a deadlock. For a single item it does nothing.
 pub(in crate::store) async fn lock_items(tx: &mut Tx, items: &[ItemId]) -> Result<()> {
     if items.iter().any(|item| Some(item) != items.first()) {
         let lock = sqlx::query("SELECT FROM items WHERE id = ANY($1) ORDER BY id FOR NO KEY UPDATE");
@@ -149,7 +151,7 @@ pub(in crate::store) async fn lock_items(tx: &mut Tx, items: &[ItemId]) -> Resul
 /// Lowers `taken` by the units of `orders`, and tells Redis through the outbox.
 pub(in crate::store) async fn release(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     let mut orders = orders.to_vec();
-    // Ids begin with their item, so this both groups them and gives the order in which items are locked.
+    // An order's id begins with its item's, so sorting groups the orders by item and puts the items in lock order.
     orders.sort_unstable();
     for of_item in orders.chunk_by(|a, b| a.item() == b.item()) {
         let release = sqlx::query(

@@ -8,7 +8,8 @@ use crate::domain::order::status::Status;
 use crate::store::Store;
 use crate::support::fault::Result;
 
-/// The orders that have one status, and either one item and variant or one step in time. Amounts are in minor units.
+/// The sums of a group of orders that share a status, and either an item and variant or a step of the timeline. Amounts
+/// are in minor units.
 #[derive(sqlx::FromRow)]
 pub struct OrderSums {
     pub item: Option<ItemId>,

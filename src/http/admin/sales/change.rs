@@ -1,4 +1,4 @@
-//! The answer to a change of a sale, which is committed, and has reached Redis, before it is answered.
+//! Answering an admin's change to a sale. The answer waits until the change is committed and has reached Redis.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,9 +21,10 @@ use crate::support::fault::{Fault, with_store_timeout, with_timeout};
 
 pub const MAX_JSON_BYTES: usize = 4 << 20;
 pub const CHANGE_DEADLINE: Duration = Duration::from_secs(5);
-/// Creating may take long for its many items, but not for a Postgres that does not answer.
+/// The timeout for a step in Postgres. A route with many items has a long deadline, but must not spend it on a Postgres
+/// that does not answer.
 pub const COMMIT_TIMEOUT: Duration = Duration::from_secs(5);
-/// Enough to delete the largest sale, and to make it anew.
+/// The timeout for deleting, which is long enough to delete and remake the largest sale.
 pub const DELETION_TIMEOUT: Duration = Duration::from_secs(15);
 const MAX_WARNINGS: usize = 20;
 
@@ -59,7 +60,8 @@ pub async fn once_sent(
     Ok(listing)
 }
 
-/// Reads both stores afresh, and not behind the public's reads. `complete` adds what only this answer has.
+/// Answers with the sale as Postgres and Redis have it now, bypassing the cache and the queue of shoppers' reads.
+/// `complete` adds the fields that only this answer has.
 pub async fn current(
     gateway: &Gateway,
     listing: &CatalogSale,

@@ -28,7 +28,7 @@ use crate::payments::price_rules;
 use crate::support::background::in_background;
 use crate::support::fault::with_timeout;
 
-/// Shopify's export of the largest sale fits.
+/// The largest upload. Shopify's export of the largest sale fits.
 const MAX_FILE_BYTES: usize = 16 << 20;
 const WORKBOOK: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 /// How many files a gateway reads at once.
@@ -139,7 +139,7 @@ async fn read(
     let (charset, file, permit) = (charset(request)?, request.body.clone(), READERS.acquire().await);
     let is_labelled_csv = request.header("content-type").is_some_and(|label| label.contains("csv"));
     let read = move || {
-        // The permit goes with the work, which outlasts a caller that gives up.
+        // The permit moves into the background work, which goes on even if the caller gives up.
         let _permit = permit;
         if item_list::is_workbook(&file) {
             let mut list = item_list::read_workbook(&file, &options)?;
@@ -148,7 +148,8 @@ async fn read(
         }
         let Decoded { text, encoding } =
             decode_as(&file, charset).map_err(|reason| Problem::new(Code::BadRequest, reason))?;
-        // By its first character, since browsers and curl label a CSV file in all sorts of ways.
+        // Unless it is labelled CSV, the content decides, since browsers and curl label a CSV file in all
+        // sorts of ways.
         let mut list = match !is_labelled_csv && is_json(&text) {
             true => read_json(&text, &options)?,
             false => item_list::read_text(&text, &options)?,
@@ -175,7 +176,7 @@ fn read_json(text: &str, options: &Options) -> Result<ItemList, Problem> {
     Ok(ItemList { items, ..ItemList::default() })
 }
 
-/// Also with comments before it, so that they are what the complaint is about.
+/// Whether the text looks like JSON. Leading comments are skipped, so that the error can then be about them.
 fn is_json(text: &str) -> bool {
     let mut lines = text.lines().map(str::trim_start).filter(|line| !line.is_empty() && !line.starts_with("//"));
     lines.next().is_some_and(|line| line.starts_with(['{', '[']) || line.starts_with("/*"))

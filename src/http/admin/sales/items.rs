@@ -85,7 +85,7 @@ async fn restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         sku => sales::chosen_variant(gateway, &mut listing, position, sku.as_deref()).await?,
     };
     gateway.catalog.inventory.restock(item, variant, delta, request.idempotency_key()?).await?;
-    // It is committed, so a 503 now would invite a retry, which without a key would count twice.
+    // The restock is committed. A 503 now would invite a retry, which without an idempotency key would restock twice.
     let restocked = [item];
     let answering = answer(gateway, &listing.sale.id, gateway.catalog.inventory.sync(&restocked), StatusCode::OK);
     match tokio::time::timeout(COMMIT_TIMEOUT / 2, answering).await {

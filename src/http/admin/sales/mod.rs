@@ -1,4 +1,5 @@
-//! Setting up and steering sales.
+//! Admins' routes for sales. This file creates, edits, copies, pauses and deletes them; the others deal with items,
+//! lines, readiness and summaries.
 
 pub mod change;
 pub mod item_lists;
@@ -123,7 +124,7 @@ async fn check_setup_for(gateway: &Gateway, sale: &Sale) -> Result<(), Problem> 
     check_setup(gateway, Some(sale.checkout), sale.line.as_ref().map(|line| line.turnstile)).await
 }
 
-/// Only workers must have Stripe's key, so a gateway without any of Stripe's settings asks what they have said.
+/// Only workers must have Stripe's key, so a gateway without any Stripe setting reads what they stored in Postgres.
 async fn has_stripe(gateway: &Gateway) -> Result<bool, Problem> {
     let has_settings = gateway.stripe.is_some() || !gateway.webhook_secrets.is_empty();
     Ok(has_settings || with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.has_stripe()).await?)
@@ -135,7 +136,7 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         let [revenue, refunded] = [revenue, refunded].map(|amount| listing.sale.currency.format(amount));
         SaleTotals { paid_units, held_units, revenue, refunded }
     };
-    // The sale must be shown, and so can be steered, also while its orders cannot be read.
+    // Totals are left out if they fail or time out, so that an admin can still see and manage the sale.
     let totals = with_timeout(TOTALS_TIMEOUT, "Postgres", gateway.store.totals(&listing.item_ids())).await;
     current(gateway, &listing, StatusCode::OK, |view| view.totals = totals.ok().map(in_currency)).await
 }

@@ -166,7 +166,7 @@ async fn of_provider(gateway: &Gateway, sale: &Sale, items: &[Item], workers: &[
     }
 }
 
-/// Tries what the sale will need of Stripe. Gives what would fail it, or else perhaps a warning.
+/// Tests the Stripe calls that the sale will need. `Err` is why the sale would fail, and `Ok(Some)` is a warning.
 async fn try_sale_at(
     stripe: &Stripe,
     gateway: &Gateway,
@@ -218,7 +218,8 @@ async fn of_notifications(gateway: &Gateway, workers: &[WorkerSetup]) -> Result<
     })
 }
 
-/// Turns are given for each item, and payments for all together. They run side by side, so the slower decides.
+/// Estimates the last winner's wait. The rate of turns is for each item, and that of payments for all items together.
+/// Both run at the same time, so the slower decides.
 fn last_winners_wait(sale: &Sale, items: &[Item], workers: &[WorkerSetup]) -> (Option<u64>, Finding) {
     let units = items.iter().map(|item| item.free_units().total().unsigned_abs());
     let payments = workers.iter().filter_map(|worker| worker.payments_per_second).min();

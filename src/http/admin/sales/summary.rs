@@ -1,4 +1,4 @@
-//! How a sale is going, or went. It is worked out from the orders, so it is the same on every gateway and at any later time.
+//! A sale's summary. It is worked out from the orders, so it is the same on every gateway and at any later time.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -160,7 +160,7 @@ async fn sums_and_timeline(gateway: &Gateway, items: &[ItemId]) -> Result<(Vec<O
         |step| TimelineStep { starts_at: first + TimeDelta::milliseconds(step * step_millis), ..Default::default() };
     let mut timeline: Vec<_> = (0..=last_step).map(empty).collect();
     for (step, orders) in sums.iter().filter_map(|orders| Some((orders.step?, orders))) {
-        // An order may have come between the two queries.
+        // Clamped, since an order may have been made between the two queries.
         let step = &mut timeline[step.clamp(0, last_step) as usize];
         *match orders.status {
             Status::Confirmed => &mut step.paid_units,
@@ -194,7 +194,7 @@ fn rows_of<'a>(
         variants.iter().filter_map(|variant| sums_of(variant.map(|variant| variant.id)).last_sold_at).max();
     let row = |variant: Option<&'a crate::domain::sale::variant::Variant>| {
         let id = variant.map(|variant| variant.id);
-        // One that has units of its own left has run into the cap.
+        // A sold-out variant with units of its own left was stopped by the shared cap, so the item's last sale counts.
         let has_own_units = variant.is_some_and(|variant| variant.taken < variant.stock);
         let last_sold_at = if has_own_units { last_of_any } else { sums_of(id).last_sold_at };
         ItemSummary {

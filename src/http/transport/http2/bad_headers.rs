@@ -1,7 +1,7 @@
 //! Keeps one request's invalid header from ending the connection that it shares with others.
 //!
-//! h2 takes a header value with a control character, or a path or host that is not UTF-8, for an error of the whole
-//! connection, and HAProxy passes such values on, also in trailers. So the bytes are looked at before h2 gets them. An
+//! To h2, a header value with a control character, or a path or host that is not UTF-8, is an error of the whole
+//! connection, and HAProxy passes such values on, also in trailers. So the bytes are checked before h2 gets them. An
 //! invalid value is overwritten in place, which keeps HPACK's table in step, and its request is then answered 400.
 //!
 //! Values in Huffman code are left alone. HAProxy writes none, and Envoy, which does, refuses invalid ones itself.
@@ -26,7 +26,7 @@ pub(super) struct HeaderFilter {
 #[derive(Default)]
 struct Frame {
     stream: u32,
-    /// Of its payload.
+    /// The bytes of its payload that have yet to come.
     bytes_left: usize,
     has_headers: bool,
     expects_pad_length: bool,
@@ -152,7 +152,7 @@ impl Expected {
 }
 
 impl Number {
-    /// It begins in the bits of `mask`, and goes on if those are all set.
+    /// Begins an HPACK integer. It starts in the bits of `mask`, and continues in later bytes if those are all set.
     fn begin(self, byte: u8, mask: u8) -> Expected {
         let value = usize::from(byte & mask);
         if byte & mask == mask { Expected::RestOfNumber { number: self, value, shift: 0 } } else { self.end(value) }
@@ -198,7 +198,8 @@ mod tests {
         [&(payload.len() as u32).to_be_bytes()[1..], &[kind, flags, 0, 0, 0, stream], payload].concat()
     }
 
-    /// Streams 3 and 5 have the given bytes in a value and in a host. Everything else is valid, and full of control bytes.
+    /// Streams 3 and 5 have the given bytes in a value and in a host. Everything else is valid, and full of
+    /// control bytes.
     fn frames(value: u8, host: u8) -> Vec<u8> {
         let long = [&b"\x3F\xE1\x1F\x82\x0F\x2B\x7F\x49"[..], &[b'a'; 200], b"\x00\x01n\x83\x01\x02\x03\x40\x01e\x00"]
             .concat();

@@ -7,9 +7,10 @@ use crate::http::transport::permits::{ConnectionPermit, OVERFLOW_PERMITS, is_urg
 use crate::http::transport::state::ServerState;
 use crate::http::transport::threads::ThreadSlot;
 
-/// What a client is told that it may have open. A load balancer that needs more opens another connection.
+/// The number of open streams that a client is allowed. A load balancer that needs more opens another connection.
 pub(super) const MAX_OPEN_STREAMS: u32 = 256;
-/// A request goes on when its stream is reset, so a client can have more in progress than it has open.
+/// The limit on one connection's running handlers. A handler goes on when its stream is reset, so there can be more of
+/// them than open streams.
 const MAX_IN_PROGRESS: usize = 2 * MAX_OPEN_STREAMS as usize;
 
 /// The connection and each of its requests hold a clone, so a stop waits for them all.
@@ -29,7 +30,7 @@ impl Client {
     /// Admins and health checks get in beyond the gateway's limit.
     pub(super) fn has_room_for(self: &Arc<Self>, path: &str) -> bool {
         let (waiting, all) = (Arc::strong_count(&self.server.waiting_streams) - 1, self.server.limits.max_streams);
-        // Whoever goes round the load balancer must leave it room.
+        // If there are trusted proxies, a client that bypasses them gets only half of the limit, to leave them room.
         let goes_round = !self.is_proxy && !self.server.router.gateway.guard.trusted_proxies.0.is_empty();
         let limit = if goes_round { all.div_ceil(2) } else { all };
         self.requests_in_progress() < MAX_IN_PROGRESS

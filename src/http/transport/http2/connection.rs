@@ -1,4 +1,5 @@
-//! One HTTP/2 connection. It takes turns with the thread's others: in each it reads a few requests and answers them.
+//! One HTTP/2 connection. It shares its thread with others by taking turns: in each turn it reads a few
+//! requests and answers them.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -22,18 +23,19 @@ pub(in crate::http::transport) const REFUSAL: &[u8] = b"\0\0\0\x04\0\0\0\0\0\
     \0\0\x08\x07\0\0\0\0\0\0\0\0\0\0\0\0\x07";
 /// How much of a body may come before its handler reads it.
 const STREAM_WINDOW_BYTES: u32 = 32 << 10;
-/// What is read in one turn: some 25 buys. They are answered while they are still in the processor's cache. With hundreds
-/// parsed ahead on each of several connections, a refusal would cost twice as much, just when the gateway is behind.
+/// The bytes read in one turn: some 25 buys, which are answered while they are still in the processor's
+/// cache. With hundreds parsed ahead on each of several connections, a refusal would cost twice as much,
+/// just when the gateway is behind.
 const TURN_BYTES: usize = 8_000;
-/// h2 may end the connection over a header that is far beyond this. So it is more than balancers pass on, and the
-/// limit on a request's header is applied to each stream.
+/// h2's limit on a request's headers. h2 may end the whole connection over headers far beyond it, so it is set above
+/// what load balancers pass on. Our own, lower limit is applied to each stream.
 const MAX_DECODED_HEADER_BYTES: u32 = 128 << 10;
-/// Over a connection's whole life.
+/// How many malformed requests a connection may send in its whole life, unless it is a trusted proxy's.
 const MAX_MALFORMED_REQUESTS: usize = 1_024;
 /// After GOAWAY, a client with no request in progress gets this long to acknowledge it and to take its last answers.
 const GOAWAY_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Moves a connection whose preface has been read to the thread of its slot.
+/// Moves a connection whose preface has been read to the thread that `client.slot` assigns it, and serves it there.
 pub(in crate::http::transport) fn take_over(stream: TcpStream, client: Client) {
     let Ok(stream) = stream.into_std() else { return };
     client.slot.runtime().spawn(async move {
@@ -58,7 +60,8 @@ fn settings(is_proxy: bool) -> Builder {
         .max_send_buffer_size(MAX_BUFFERED_BYTES)
         // A balancer resets all its streams if all their shoppers hang up. More than that at once ends the connection.
         .max_pending_accept_reset_streams(MAX_OPEN_STREAMS as usize)
-        // What a balancer passes on is not its fault, and must not cost the other shoppers on its connection their answers.
+        // A load balancer only forwards malformed requests, so they must not end the connection that other
+        // shoppers share.
         .max_local_error_reset_streams((!is_proxy).then_some(MAX_MALFORMED_REQUESTS));
     builder
 }
@@ -117,10 +120,11 @@ impl Turns<'_> {
         self.valve.allow(TURN_BYTES);
         let mut is_open = self.accept_all(cx);
         let (has_more, count) = (self.valve.allow(0) == 0, self.arrived.len());
-        // The last one's body may be in the next turn. Were it started now, it would need a task to wait in.
+        // The last request is held back if more is to be read: its body may come next turn, and waiting
+        // would need a task.
         let whole = count - usize::from(has_more && count > left_over);
         if is_open && whole > 0 {
-            // h2 wakes whoever polled it last for each answer. That must not be this task, which would then not yield.
+            // For each answer, h2 wakes whoever polled it last. A no-op waker goes last, or this task would not yield.
             is_open = self.accept_all(&mut Context::from_waker(Waker::noop()));
         }
         self.arrived.drain(..whole).for_each(|stream| stream::start(client, stream));

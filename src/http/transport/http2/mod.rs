@@ -1,4 +1,5 @@
-//! HTTP/2 by prior knowledge, as load balancers speak it: many requests in each read and each write of a few connections.
+//! HTTP/2 by prior knowledge (h2c), as load balancers speak it: a few connections, with many requests in each read and
+//! write. `connection.rs` drives a connection, and `stream.rs` answers one request.
 
 mod bad_headers;
 mod client;

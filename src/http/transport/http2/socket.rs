@@ -1,7 +1,8 @@
 //! The socket as h2 sees it.
 //!
-//! h2 reads until the socket has no more, and flushes after every large frame. Here it may read only what its turn allows,
-//! and a flush does nothing: answers leave in one system call, once no more requests are waiting or enough have gathered.
+//! h2 reads until the socket has no more, and flushes after every large frame. Here it may read only what
+//! its turn allows, and a flush does nothing: answers leave in one system call, once no more requests are
+//! waiting or enough have gathered.
 
 use std::io::{ErrorKind, Result};
 use std::pin::Pin;
@@ -18,14 +19,15 @@ use super::bad_headers::HeaderFilter;
 
 /// How every HTTP/2 connection begins.
 pub(in crate::http::transport) const PREFACE: &[u8; 24] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
-/// Answers wait for more only up to this size, which is some 70 refusals.
+/// Buffered answers are sent once they reach this size, which is some 70 refusals.
 const SEND_AT_BYTES: usize = 16 << 10;
 const MAX_UNSENT_BYTES: usize = 64 << 10;
-/// More than one turn can bring.
+/// The most streams with an invalid header to remember. It is more than one turn can bring.
 const MAX_BAD_STREAMS: usize = 4_096;
 
-/// How a connection's task steers the socket, which h2 owns. Nothing here wakes that task: a task that wakes itself runs
-/// again before the runtime looks at other sockets, and a few busy connections would then starve the stores' answers.
+/// The controls through which a connection's task limits the socket, which h2 owns. Nothing here wakes that task: a
+/// task that wakes itself runs again before the runtime looks at other sockets, so a few busy connections would starve
+/// the replies from Redis and Postgres.
 #[derive(Default)]
 pub(super) struct Valve {
     allowance: AtomicUsize,
@@ -35,7 +37,8 @@ pub(super) struct Valve {
 }
 
 impl Valve {
-    /// Lets h2 read this many more bytes, and its last read may go beyond that. Returns what was left of the last allowance.
+    /// Lets h2 read this many more bytes; its last read may go beyond that. Returns what was left of the
+    /// last allowance.
     pub fn allow(&self, bytes: usize) -> usize {
         self.allowance.swap(bytes, Relaxed)
     }
@@ -45,7 +48,7 @@ impl Valve {
         self.has_written.swap(false, Relaxed)
     }
 
-    /// To be asked of each stream in order.
+    /// Must be called for streams in rising order, since it forgets `stream` and all earlier ones.
     pub fn had_invalid_header(&self, stream: u32) -> bool {
         let mut bad_streams = self.bad_streams.lock();
         let is_bad = bad_streams.contains(&stream);
@@ -102,7 +105,7 @@ impl AsyncRead for Socket<'_> {
         }
         let is_blocked = (self.is_drained || self.unsent.len() >= SEND_AT_BYTES) && self.poll_send(cx)?.is_pending();
         let allowed = self.valve.allowance.load(Relaxed);
-        // A client that takes no answers gets to ask no more, or they would pile up in h2.
+        // Backpressure: nothing more is read from a client that does not read its answers, or they would pile up in h2.
         if allowed == 0 || is_blocked && self.unsent.len() >= MAX_UNSENT_BYTES {
             return Poll::Pending;
         }

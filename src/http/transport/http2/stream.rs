@@ -1,7 +1,7 @@
 //! One HTTP/2 request and its response.
 //!
-//! Most are answered from memory, in the connection's own task. One that has to wait gets a task of its own, which runs to
-//! its end whatever becomes of the stream or the connection: a reset cancels no purchase.
+//! Most are answered from memory, in the connection's own task. One that has to wait gets a task of its own, which runs
+//! to its end whatever becomes of the stream or the connection: a reset cancels no purchase.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
@@ -42,11 +42,11 @@ pub(super) struct Stream {
 pub(super) fn start(client: &Arc<Client>, stream: Stream) {
     let has_room = client.has_room_for(stream.request.uri().path());
     let mut answering = Box::pin(answer(client.clone(), stream, has_room));
-    // Unconstrained, or Tokio would make the later requests of a large batch wait for nothing.
+    // Exempt from Tokio's task budget, which would make the later requests of a large batch wait needlessly.
     if tokio::task::unconstrained(&mut answering).now_or_never().is_none() {
         let waiting = client.server.waiting_streams.clone();
         tokio::spawn(async move {
-            // Each tick polls it, which is how a late body is noticed.
+            // It is polled at every tick, which is how a body's timeout is noticed.
             while timeout(TICK, &mut answering).await.is_err() {}
             drop(waiting);
         });
@@ -104,7 +104,7 @@ fn header_bytes(head: &http::request::Parts) -> usize {
     fields.sum::<usize>() + head.uri.path_and_query().map_or(0, |target| target.as_str().len())
 }
 
-/// Sends `100 Continue` if `responding` comes to read the body, and so not before a refusal.
+/// Sends `100 Continue` only once `responding` starts to read the body, so a request refused earlier gets none.
 async fn invite_body(
     is_wanted: oneshot::Receiver<()>,
     respond: &mut SendResponse<Bytes>,
