@@ -1,5 +1,5 @@
 # A whole installation with the payment sandbox. It needs two secrets in the environment or in .env, and two more for
-# sales that are paid through Stripe; see docs/deploying.md.
+# sales that are paid through Stripe; see docs/operate/deploying.md.
 x-doorbuster: &doorbuster
   build: .
   restart: unless-stopped

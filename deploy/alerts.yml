@@ -1,4 +1,4 @@
-# Prometheus alert rules. docs/runbook.md says what to do about each.
+# Prometheus alert rules. docs/operate/runbook.md says what to do about each.
 # Every worker reports the fleet's gauges, hence the max().
 groups:
   - name: doorbuster

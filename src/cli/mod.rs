@@ -161,7 +161,7 @@ mod tests {
     #[test]
     fn the_settings_page_has_every_setting_with_its_default_and_no_other() {
         Cli::command().debug_assert();
-        let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/settings.md")).unwrap();
+        let page = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/operate/settings.md")).unwrap();
         let rows = page.lines().filter_map(|line| line.strip_prefix("| `")?.split_once("` |"));
         let default =
             |rest: &str| Some(rest.split('|').next()?.trim().strip_prefix('`')?.strip_suffix('`')?.to_owned());

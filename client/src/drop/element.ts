@@ -1,4 +1,4 @@
-// <doorbuster-drop>: ties the controller, the screens and the view to the page. docs/drop-element.md is its manual.
+// <doorbuster-drop>: ties the controller, the screens and the view to the page. docs/integrate/drop-element.md is its manual.
 import { STORAGE_KEY } from '../purchases.js';
 import { Shopper, type ShopperOptions } from '../shopper.js';
 import type { LineStatus, Order } from '../types.js';

@@ -147,7 +147,7 @@ impl Drawn {
     }
 }
 
-/// The tickets `0..entrants` in their drawn order: a Fisher-Yates shuffle, as `docs/draw.md` spells it out.
+/// The tickets `0..entrants` in their drawn order: a Fisher-Yates shuffle, as `docs/integrate/draw.md` spells it out.
 pub fn draw(seed: &str, sale: &str, sku: &str, entrants: u32) -> Vec<u32> {
     let key = digest(&SHA256, format!("{seed}:{sale}:{sku}:{entrants}").as_bytes());
     let block = |counter: u32| {
@@ -175,7 +175,7 @@ pub fn order_digest(order: &[u32]) -> String {
 mod tests {
     use super::*;
 
-    /// Published draws must stay checkable, so this never changes. It is what the program in `docs/draw.md` prints.
+    /// Published draws must stay checkable, so this never changes. It is what the program in `docs/integrate/draw.md` prints.
     #[test]
     fn the_draw_follows_the_documented_rule() {
         assert_eq!(draw("seed", "sale", "sku", 10), [4, 5, 9, 8, 1, 2, 0, 7, 6, 3]);

@@ -1,7 +1,7 @@
 //! The timing detector: are the gaps between a client's requests too regular for a person?
 //!
 //! The measure is the gaps' standard deviation over their mean, so it is the same at any speed. The bands were fitted
-//! to recordings of real people with `doorbuster eval-timing`; `docs/guard.md` has the results and what gets past.
+//! to recordings of real people with `doorbuster eval-timing`; `docs/operate/guard.md` has the results and what gets past.
 
 use std::ops::Range;
 

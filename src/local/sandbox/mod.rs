@@ -1,4 +1,4 @@
-//! A payment provider that speaks Stripe's protocol, for demos and tests. `docs/payments.md` describes its controls.
+//! A payment provider that speaks Stripe's protocol, for demos and tests. `docs/integrate/payments.md` describes its controls.
 //!
 //! It shares nothing with the Stripe client but the signature function, so that each checks the other.
 

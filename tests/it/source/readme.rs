@@ -14,7 +14,7 @@ async fn the_documented_commands_work() {
     let makefile = include_str!("../../../Makefile");
 
     let mut script = String::new();
-    for page in [include_str!("../../../README.md"), include_str!("../../../docs/shop-guide.md")] {
+    for page in [include_str!("../../../README.md"), include_str!("../../../docs/integrate/shop-guide.md")] {
         for line in page.split("```sh\n").skip(1).flat_map(|block| block.split("```").next().unwrap().lines()) {
             match line.strip_prefix("make ").and_then(|rest| rest.split(' ').next()) {
                 Some(target) => assert!(makefile.contains(&format!("\n{target}:")), "{line}"),
