@@ -1,20 +1,25 @@
-.PHONY: run test test-newest test-vendure packages bench chaos upgrade record-release servers
+.PHONY: run test test-slow test-newest test-vendure packages bench chaos mutants upgrade record-release servers
 
 # A whole sale on this machine. Flags go in ARGS, as in: make run ARGS='--listen 127.0.0.1:9000'
 run: servers
 	cargo run --profile quick --locked -- dev $(ARGS)
 
-# Most tests wait for servers, so more of them run at once than there are cores. The fault runs judge how soon buyers are
-# answered, so they have the machine to themselves.
-RUN_TESTS = cargo test --locked -- --skip chaos:: && cargo test --locked --test it chaos::
-test test-newest: export RUST_TEST_THREADS ?= $(shell echo $$(($$(getconf _NPROCESSORS_ONLN) + 2)))
+# Most tests wait for servers, so more of them run at once than there are cores.
+test test-newest: export RUST_TEST_THREADS ?= $(shell cores=$$(getconf _NPROCESSORS_ONLN); echo $$((cores > 12 ? 16 : cores + 4)))
+RUN_TESTS = cargo test --locked -- --skip chaos:: --skip gateway::pages::
+# The fault runs judge how soon buyers are answered, so they have the machine to themselves.
+RUN_SLOW_TESTS = cargo test --locked --test it gateway::pages:: && cargo test --locked --test it chaos::
 
 test: servers
 	$(RUN_TESTS)
 
-# The same tests on the newest Valkey, NATS and Postgres.
+# The pages in a browser, and three short fault runs.
+test-slow: servers
+	$(RUN_SLOW_TESTS)
+
+# Both, on the newest Valkey, NATS and Postgres.
 test-newest: servers
-	newest=$$(scripts/newest-servers) && export PATH=$$newest:$$PATH && $(RUN_TESTS)
+	newest=$$(scripts/newest-servers) && export PATH=$$newest:$$PATH && $(RUN_TESTS) && $(RUN_SLOW_TESTS)
 
 # The Vendure plugin, between real Vendure and this checkout. It needs Node.
 test-vendure: servers packages
@@ -38,6 +43,10 @@ chaos: servers
 	cargo build --release --locked
 	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster CHAOS_SEEDS=$(SEEDS) CHAOS_AT_ONCE=$${CHAOS_AT_ONCE:-5} \
 		cargo test --locked --test it the_promises_hold_under_faults -- --nocapture
+
+# Removes one safeguard at a time, and requires that the fault run notices.
+mutants: servers
+	scripts/mutants
 
 # The commit of the last release.
 RELEASE ?= 2a3f7bf

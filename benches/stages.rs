@@ -79,7 +79,7 @@ fn in_memory(criterion: &mut Criterion) {
     let (flood, repeats, mut clients) =
         (Flood::new(&Policy::default()), Repeats::default(), clients.iter().copied().cycle());
     stage.bench_function("flood limiter", |b| b.iter(|| flood.try_pass(clients.next().unwrap())));
-    stage.bench_function("repeat callers", |b| b.iter(|| repeats.keeps_coming(clients.next().unwrap())));
+    stage.bench_function("repeat callers", |b| b.iter(|| repeats.note_and_is_frequent(clients.next().unwrap())));
 
     let arrivals: Vec<u64> = (0..timing::MAX_ARRIVALS as u64).map(|n| n * n * 40).collect();
     stage.bench_function("timing detector", |b| b.iter(|| timing::is_too_regular(black_box(&arrivals), 100)));

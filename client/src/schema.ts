@@ -682,7 +682,7 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** Show what watching rules would have refused in 24 hours */
+        /** Show what rules in shadow mode would have refused in 24 hours */
         get: operations["adminGetShadowStats"];
         put?: never;
         post?: never;
@@ -1679,7 +1679,7 @@ export interface components {
              */
             turns: number | null;
         };
-        /** @description The guard's settings. In a change, whatever is absent stays as it is. */
+        /** @description A change to the guard's settings. Whatever is absent stays as it is. */
         GuardEdit: {
             /** Format: uint32 */
             auth_failure_ip_threshold?: number | null;
@@ -1711,7 +1711,7 @@ export interface components {
                 soft_blocked_ip?: components["schemas"]["Mode"];
                 timing?: components["schemas"]["Mode"];
             };
-            /** @description Turns every enforcing rule into a watching one. */
+            /** @description Turns every enforcing rule into one in shadow mode. */
             shadow_mode?: boolean | null;
             /**
              * Format: uint32
@@ -1746,27 +1746,26 @@ export interface components {
             /** @description Pass it as `cursor` to get the next page. Null on the last. */
             next: string | null;
         };
-        /** @description The guard's settings. In a change, whatever is absent stays as it is. */
+        /** @description The guard's settings. */
         GuardSettings: {
             /** Format: uint32 */
-            auth_failure_ip_threshold?: number | null;
+            auth_failure_ip_threshold: number;
             /** Format: uint32 */
-            auth_failure_user_threshold?: number | null;
+            auth_failure_user_threshold: number;
             /** Format: uint32 */
-            auth_failure_window_seconds?: number | null;
+            auth_failure_window_seconds: number;
             /**
              * Format: uint32
              * @description Requests in one window without a token, for each address. A mobile carrier puts thousands of people behind one.
              */
-            rate_limit_anonymous_requests?: number | null;
+            rate_limit_anonymous_requests: number;
             /**
              * Format: uint32
              * @description Requests in one window, for each signed-in client.
              */
-            rate_limit_requests?: number | null;
+            rate_limit_requests: number;
             /** Format: uint32 */
-            rate_limit_window_seconds?: number | null;
-            /** @default {} */
+            rate_limit_window_seconds: number;
             rules: {
                 auth_failure_ip?: components["schemas"]["Mode"];
                 auth_failure_user?: components["schemas"]["Mode"];
@@ -1779,28 +1778,28 @@ export interface components {
                 soft_blocked_ip?: components["schemas"]["Mode"];
                 timing?: components["schemas"]["Mode"];
             };
-            /** @description Turns every enforcing rule into a watching one. */
-            shadow_mode?: boolean | null;
+            /** @description Turns every enforcing rule into one in shadow mode. */
+            shadow_mode: boolean;
             /**
              * Format: uint32
              * @description The length of a client's first soft block. Each further one doubles, up to 64 times this.
              */
-            soft_block_seconds?: number | null;
+            soft_block_seconds: number;
             /**
              * Format: uint32
              * @description Flagged requests that turn throttling into a soft block.
              */
-            soft_block_strikes?: number | null;
+            soft_block_strikes: number;
             /**
              * Format: uint32
              * @description How long each request of a throttled client waits.
              */
-            throttle_delay_ms?: number | null;
+            throttle_delay_ms: number;
             /**
              * Format: uint32
              * @description Scales how much the timing detector lets gaps vary and still calls them regular. Higher flags more.
              */
-            timing_tolerance_percent?: number | null;
+            timing_tolerance_percent: number;
         };
         Health: {
             status: string;

@@ -40,7 +40,7 @@ end
 local closed, variants, variants_free = why_terms_close(item, ARGV[1]), unpack_variants(item.variants), 0
 for _, variant in ipairs(variants) do variants_free = variants_free + variant.free end
 local is_sold_out = item.free <= 0 or #variants > 0 and variants_free <= 0
-local sells_nothing = closed or is_sold_out and now >= item.shut_until
+local sells_nothing = closed or is_sold_out and now >= item.closed_until
 
 local lease_end = now
 if sells_nothing or now >= item.sold_out_until then
@@ -48,7 +48,7 @@ if sells_nothing or now >= item.sold_out_until then
   -- A lease never delays the start.
   if closed == 'not_started' then lease_end = math.min(lease_end, item.starts) end
   if sells_nothing then redis.call('HSET', STATE, 'quiet_until', math.max(item.sold_out_until, lease_end)) end
-  if closed then redis.call('HSET', STATE, 'shut_for', closed, 'shut_until', math.max(item.shut_until, lease_end)) end
+  if closed then redis.call('HSET', STATE, 'shut_for', closed, 'shut_until', math.max(item.closed_until, lease_end)) end
 end
 -- While nothing is sold there is no new winner, so no answer has to wait. `watched_until` is set anyway, because it
 -- also makes reserve.lua list the recent buyers.

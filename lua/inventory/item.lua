@@ -59,11 +59,12 @@ local NUMBERS = {
 local function trusted_state_in(state, holders, journal)
   local values = redis.call('HMGET', state, 'builder', 'server', 'quiet_until', 'watched_until', 'variants',
     'shut_until', 'shut_for', unpack(NUMBERS))
-  local is_being_rebuilt, built_on, lease_end, winners_wait_until, variants, shut_until, shut_for = unpack(values)
+  local is_being_rebuilt, built_on, sold_out_until, winners_wait_until, variants, closed_until, closed_reason =
+    unpack(values)
   if is_being_rebuilt or built_on ~= server_id() then return nil end
   local item = {
-    sold_out_until = tonumber(lease_end) or 0, winners_wait_until = tonumber(winners_wait_until) or 0, variants = variants or '',
-    shut_until = tonumber(shut_until) or 0, shut_for = shut_for,
+    sold_out_until = tonumber(sold_out_until) or 0, winners_wait_until = tonumber(winners_wait_until) or 0,
+    variants = variants or '', closed_until = tonumber(closed_until) or 0, closed_reason = closed_reason,
   }
   local before_numbers = #values - #NUMBERS
   for i, name in ipairs(NUMBERS) do
@@ -103,7 +104,7 @@ end
 -- Why nobody can buy the item now, or nil. An edit that reopens the sale takes effect only once
 -- the leases have expired.
 local function why_closed(item, paused_in)
-  return why_terms_close(item, paused_in) or now_ms() < item.shut_until and item.shut_for or nil
+  return why_terms_close(item, paused_in) or now_ms() < item.closed_until and item.closed_reason or nil
 end
 
 -- Stores the terms that begin at ARGV[first]: revision, price, limit, paused, starts, and ends or -1 for never.

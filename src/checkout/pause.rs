@@ -11,7 +11,7 @@ use crate::domain::sale::Sale;
 pub(super) struct SalePause(Arc<AtomicI64>);
 
 impl SalePause {
-    pub fn follow(&self, sale: &Sale) {
+    pub fn update_from(&self, sale: &Sale) {
         self.0.store(if sale.paused { sale.revision } else { 0 }, Relaxed);
     }
 

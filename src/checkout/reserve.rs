@@ -116,7 +116,7 @@ impl Batch for Reserve {
         for (earmark, decision) in earmarks.iter_mut().zip(decisions.iter().flat_map(|decisions| &decisions.each)) {
             earmark.has_won = matches!(decision, Decision::Won(_));
         }
-        self.state.earmarks.hear(decisions.as_ref().ok().map(|decisions| decisions.availability.clone()), earmarks);
+        self.state.earmarks.update(decisions.as_ref().ok().map(|decisions| decisions.availability.clone()), earmarks);
         let Decisions { lease_left, each, .. } = decisions?;
         let lease_end = (!lease_left.is_zero()).then(|| Instant::now() + lease_left);
         let decided = each.into_iter().zip(purchases).zip(latches);

@@ -99,7 +99,7 @@ pub struct PriceRules {
     /// The most in one payment.
     pub max_amount: i64,
     /// The least in one payment, for most accounts.
-    pub usual_minimum: i64,
+    pub typical_minimum: i64,
     /// Amounts must be a multiple of this: the smallest amount that the provider can tell from zero.
     pub step: i64,
 }
@@ -110,7 +110,7 @@ pub type PriceRulesOf = fn(Checkout, Currency) -> Result<PriceRules, Invalid>;
 impl PriceRules {
     /// The rules for the shop's own checkout, where no provider's limits apply.
     pub fn of_shop(currency: Currency) -> Self {
-        Self { currency, max_amount: MAX_SHOP_PRICE, usual_minimum: 0, step: 1 }
+        Self { currency, max_amount: MAX_SHOP_PRICE, typical_minimum: 0, step: 1 }
     }
 
     /// Reads a price into minor units. Zero is a free item.
@@ -134,7 +134,7 @@ impl PriceRules {
 
     /// Whether the provider is likely to refuse one unit at this price.
     pub fn is_below_minimum(self, price: i64) -> bool {
-        (1..self.usual_minimum).contains(&price)
+        (1..self.typical_minimum).contains(&price)
     }
 
     pub fn can_charge(self, amount: i64) -> bool {
@@ -154,7 +154,7 @@ impl TryFrom<String> for Currency {
 impl PriceRules {
     /// Up to eight digits, in single minor units.
     pub fn plain(code: &str) -> Self {
-        Self { currency: Currency::parse(code).unwrap(), max_amount: 99_999_999, usual_minimum: 50, step: 1 }
+        Self { currency: Currency::parse(code).unwrap(), max_amount: 99_999_999, typical_minimum: 50, step: 1 }
     }
 }
 

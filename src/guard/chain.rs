@@ -57,7 +57,7 @@ pub enum Counting {
     LostBuy,
     /// A cacheable read with a token. Counted in Redis, unless the gateway gets too many such reads; then
     /// in this process.
-    WindowUnlessCrowded,
+    WindowUnlessBusy,
     /// Counted in this process only: a cacheable read or a poll of a line, which itself calls no store.
     Local,
 }
@@ -155,8 +155,8 @@ impl Guard {
             let (policy, mode) = (&rules.policy, rules.policy.mode(Rule::RateLimit));
             let stays_here = match counting {
                 Counting::Window | Counting::WindowAndTiming => false,
-                Counting::WindowUnlessCrowded => self.reads_in_window.check().is_err(),
-                Counting::LostBuy => !self.repeats.keeps_coming(Client::of(caller)),
+                Counting::WindowUnlessBusy => self.reads_in_window.check().is_err(),
+                Counting::LostBuy => !self.repeats.note_and_is_frequent(Client::of(caller)),
                 Counting::Local => true,
             };
             if stays_here {
@@ -192,7 +192,7 @@ impl Guard {
         }
 
         let tracked = if timed { Tracked::CountAndTime } else { Tracked::Count };
-        let Some(counted) = self.unless_down(self.window.count(caller, &policy, tracked).await)? else {
+        let Some(counted) = self.or_fail_open(self.window.count(caller, &policy, tracked).await)? else {
             return Ok(Passed::default());
         };
         let mut passed = Passed { quota: Some(counted.quota), retry_after: None, timed };
@@ -219,7 +219,7 @@ impl Guard {
 
     /// The graduated response: a flagged client is slowed down, and soft-blocked if it goes on.
     async fn throttle(&self, caller: &Caller, policy: &Policy, flagged: bool) -> Result<Duration, Denial> {
-        if flagged && let Some(Some(retry_after)) = self.unless_down(self.window.strike(caller, policy).await)? {
+        if flagged && let Some(Some(retry_after)) = self.or_fail_open(self.window.strike(caller, policy).await)? {
             return Err(Denial::SoftBlocked { retry_after });
         }
         let delay = Duration::from_millis(policy.throttle_delay_ms.into());
@@ -251,7 +251,7 @@ impl Guard {
     }
 
     /// `None` if Redis failed and the guard fails open.
-    pub(super) fn unless_down<T>(&self, result: Result<T>) -> Result<Option<T>, Denial> {
+    pub(super) fn or_fail_open<T>(&self, result: Result<T>) -> Result<Option<T>, Denial> {
         match (result, self.fail_mode) {
             (Ok(value), _) => Ok(Some(value)),
             (Err(fault @ Fault::Unavailable { .. }), FailMode::Open) => {

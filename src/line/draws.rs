@@ -53,7 +53,7 @@ impl Draws {
             Err(guard) => guard,
         };
         let inventory = &self.lines.inventory;
-        let snapshot = inventory.public_reads.ask_postgres(inventory.store.line_head_once_drawn(item)).await?;
+        let snapshot = inventory.public_reads.ask_postgres(inventory.store.line_snapshot_after_draw(item)).await?;
         let Some(entrants) = snapshot.shuffled() else {
             return Ok(DrawPage::Before(Prebuilt::json(&published(&snapshot, &[]))));
         };

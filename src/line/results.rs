@@ -25,10 +25,10 @@ use crate::support::prebuilt::Prebuilt;
 /// The cache's capacity. The result of the longest line fits.
 const MAX_KEPT_BYTES: u64 = 160 << 20;
 /// The expected number of entries. It is low so that the cache is not split into shards too small for a large result.
-const USUALLY_KEPT: usize = 32;
+const EXPECTED_ENTRIES: usize = 32;
 const MIN_KEPT_FOR: Duration = Duration::from_secs(1);
 /// A result is cached for this many times as long as it took to build, which bounds the work that readers can cause.
-const KEPT_PER_BUILDING: u32 = 10;
+const TTL_PER_BUILD_TIME: u32 = 10;
 const READ_TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Clone)]
@@ -59,7 +59,7 @@ impl Results {
     pub fn new(inventory: Inventory) -> Self {
         Self {
             inventory,
-            built: Cache::with_weighter(USUALLY_KEPT, MAX_KEPT_BYTES, ByBytes).into(),
+            built: Cache::with_weighter(EXPECTED_ENTRIES, MAX_KEPT_BYTES, ByBytes).into(),
             building: Arc::default(),
         }
     }
@@ -82,7 +82,7 @@ impl Results {
 
     async fn build(&self, item: ItemId) -> Result<Prebuilt> {
         let (Inventory { store, public_reads, .. }, began) = (&self.inventory, Instant::now());
-        let snapshot = public_reads.ask_postgres(store.line_head_once_drawn(item)).await?;
+        let snapshot = public_reads.ask_postgres(store.line_snapshot_after_draw(item)).await?;
         let version = (snapshot.revision, snapshot.shuffled().is_some());
         let page = match self.built.get(&item).filter(|built| built.version == version && version.1) {
             Some(unchanged) => unchanged.page,
@@ -92,7 +92,7 @@ impl Results {
                 in_background("a published result", build).await??
             }
         };
-        let fresh_until = Instant::now() + (began.elapsed() * KEPT_PER_BUILDING).max(MIN_KEPT_FOR);
+        let fresh_until = Instant::now() + (began.elapsed() * TTL_PER_BUILD_TIME).max(MIN_KEPT_FOR);
         self.built.insert(item, Built { page: page.clone(), version, fresh_until });
         Ok(page)
     }

@@ -20,7 +20,7 @@ const SENT_AT_ONCE: usize = 64;
 const BULK_SENT_AT_ONCE: usize = 32;
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a pass waits for a delivery. A slower one goes on in the background, so that it does not delay the next.
-const PATIENCE: Duration = Duration::from_millis(100);
+const MAX_WAIT_PER_DELIVERY: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(10 * 3_600);
 
 #[derive(Clone)]
@@ -107,7 +107,7 @@ impl Job for Notifier {
         let pass = Pass::after(due.len(), room);
         let deliver = |notification| {
             let (this, slot) = (self.clone(), self.slots.clone().try_acquire_owned());
-            or_leave_running(self.name(), PATIENCE, async move {
+            or_leave_running(self.name(), MAX_WAIT_PER_DELIVERY, async move {
                 let _slot = slot;
                 with_timeout(STORE_TIMEOUT + TIMEOUT, "Postgres", this.send(&notification)).await
             })

@@ -234,7 +234,7 @@ impl Processor {
             }
             // An entrant of an `auto_order` line has only this one try. So a refusal with no clear cause is treated as
             // an error: it is retried, and a run of them opens the breaker.
-            Err(StripeError::Refused { said, is_particular: false }) if order.is_auto_order => {
+            Err(StripeError::Refused { said, is_about_this_payment: false }) if order.is_auto_order => {
                 Err(StripeError::Unknown(said))
             }
             answer => self.or_current(answer, intent).await,

@@ -35,12 +35,12 @@ pub struct Reconciled {
 
 /// What has happened at the provider since a payment was made.
 #[derive(Default)]
-struct Aftermath {
+struct RefundsAndDisputes {
     refunds: Vec<Refund>,
     disputes: Vec<Dispute>,
 }
 
-impl Aftermath {
+impl RefundsAndDisputes {
     /// In the provider's units.
     fn refunded(&self) -> i64 {
         let succeeded = self.refunds.iter().filter(|refund| refund.status() == RefundStatus::Succeeded);
@@ -51,14 +51,14 @@ impl Aftermath {
 pub async fn reconcile(store: &Store, stripe: &Stripe) -> Result<Reconciled> {
     let (listed_at, since) = (Instant::now(), Filter::Since(store.first_order_time().await? - CLOCK_MARGIN));
     let intents = list_all::<Intent>(stripe, since).await?;
-    let mut aftermaths: foldhash::HashMap<String, Aftermath> = Default::default();
+    let mut aftermaths: foldhash::HashMap<String, RefundsAndDisputes> = Default::default();
     for refund in list_all::<Refund>(stripe, since).await? {
         aftermaths.entry(refund.payment_intent.clone().unwrap_or_default()).or_default().refunds.push(refund);
     }
     for dispute in list_all::<Dispute>(stripe, since).await? {
         aftermaths.entry(dispute.payment_intent.clone().unwrap_or_default()).or_default().disputes.push(dispute);
     }
-    let nothing = Aftermath::default();
+    let nothing = RefundsAndDisputes::default();
     let aftermath = |intent: Option<&str>| intent.and_then(|intent| aftermaths.get(intent)).unwrap_or(&nothing);
     let is_kept = |intent: &Intent| aftermath(Some(&intent.id)).refunded() < intent.amount;
     let mut paid: foldhash::HashMap<_, Vec<&Intent>> = Default::default();
@@ -126,10 +126,10 @@ async fn recheck(store: &Store, stripe: &Stripe, order: &Order, listed_at: Insta
     if store.has_moved_within(order.id, listed_at.elapsed()).await? {
         return Ok(None);
     }
-    let (mut charge, mut aftermath) = (None, Aftermath::default());
+    let (mut charge, mut aftermath) = (None, RefundsAndDisputes::default());
     if let Some(intent) = &order.payment.intent_id {
         tokio::time::sleep(BETWEEN_CALLS).await;
-        charge = match patiently(|| stripe.intent(intent)).await {
+        charge = match retry_while_busy(|| stripe.intent(intent)).await {
             Err(StripeError::Refused { .. }) => None,
             found => Some(found?).filter(|intent| intent.status == IntentStatus::Succeeded),
         };
@@ -143,7 +143,7 @@ async fn recheck(store: &Store, stripe: &Stripe, order: &Order, listed_at: Insta
     Ok(store.order(order.id).await?.as_ref().and_then(compare).and(compare(order)))
 }
 
-fn disagreement(order: &Order, charge: Option<&Intent>, aftermath: &Aftermath) -> Option<String> {
+fn disagreement(order: &Order, charge: Option<&Intent>, aftermath: &RefundsAndDisputes) -> Option<String> {
     let (is_paid, currency) = (order.payment.state == PaymentState::Paid, order.currency);
     match charge {
         _ if order.status == Status::PaymentInProgress => None,
@@ -163,7 +163,7 @@ fn disagreement(order: &Order, charge: Option<&Intent>, aftermath: &Aftermath) -
     }
 }
 
-fn refund_disagreement(order: &Order, aftermath: &Aftermath) -> Option<String> {
+fn refund_disagreement(order: &Order, aftermath: &RefundsAndDisputes) -> Option<String> {
     let (theirs, ours) =
         (units::minor(order.currency, aftermath.refunded()).unwrap_or(0), order.payment.amount_refunded);
     let is_being_settled = order.payment.refund_status == Some(RefundStatus::Pending);
@@ -172,7 +172,7 @@ fn refund_disagreement(order: &Order, aftermath: &Aftermath) -> Option<String> {
         .then(|| format!("the provider has refunded {shown_theirs} of it, and the ledger {shown_ours}"))
 }
 
-fn dispute_disagreement(order: &Order, aftermath: &Aftermath) -> Option<String> {
+fn dispute_disagreement(order: &Order, aftermath: &RefundsAndDisputes) -> Option<String> {
     let disputes: Vec<_> = aftermath.disputes.iter().filter_map(|dispute| dispute.report(order.currency)).collect();
     let charged_back = disputes.iter().filter(|dispute| dispute.stage.has_withdrawn()).map(|dispute| dispute.amount);
     let theirs = (overall_status(&disputes), charged_back.fold(0, i64::saturating_add));
@@ -187,7 +187,7 @@ async fn list_all<T: Listable>(stripe: &Stripe, filter: Filter<'_>) -> Result<Ve
     let mut all: Vec<T> = Vec::new();
     loop {
         let after = all.last().map(|last| last.id().to_owned());
-        let page = patiently(|| stripe.list::<T>(filter, after.as_deref())).await?;
+        let page = retry_while_busy(|| stripe.list::<T>(filter, after.as_deref())).await?;
         let is_last = page.is_last();
         all.extend(page.data);
         if is_last || all.len() >= MAX_LISTED {
@@ -198,7 +198,9 @@ async fn list_all<T: Listable>(stripe: &Stripe, filter: Filter<'_>) -> Result<Ve
 }
 
 /// Retries a call with backoff while the provider says that it is busy.
-async fn patiently<T, F: Future<Output = Result<T, StripeError>>>(call: impl Fn() -> F) -> Result<T, StripeError> {
+async fn retry_while_busy<T, F: Future<Output = Result<T, StripeError>>>(
+    call: impl Fn() -> F,
+) -> Result<T, StripeError> {
     for attempt in 1..MAX_ATTEMPTS {
         match call().await {
             Err(StripeError::RetryLater(_)) => {}

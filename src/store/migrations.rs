@@ -27,14 +27,15 @@ impl Store {
         // During a rolling upgrade an old binary meets a newer schema.
         migrator.set_ignore_missing(true);
         // A connection of its own: no statement timeout, and closing it is sure to free the lock.
-        let mut connection = in_time(self.pool.connect_options().connect()).await??;
+        let mut connection = with_step_timeout(self.pool.connect_options().connect()).await??;
         // The advisory lock belongs to the session, so a connection pooler may leave it held. It is therefore taken
         // only if there is a migration to apply.
-        let applied = in_time(connection.list_applied_migrations(&migrator.table_name)).await?.unwrap_or_default();
+        let applied =
+            with_step_timeout(connection.list_applied_migrations(&migrator.table_name)).await?.unwrap_or_default();
         let is_applied =
             |ours: &Migration| applied.iter().any(|was| (was.version, &was.checksum) == (ours.version, &ours.checksum));
         if !migrator.iter().all(is_applied) {
-            let session = in_time(prepare_session(&mut connection)).await??;
+            let session = with_step_timeout(prepare_session(&mut connection)).await??;
             tokio::select! {
                 biased;
                 migrated = migrator.run_direct(None, &mut connection, false) => migrated?,
@@ -52,7 +53,7 @@ impl Store {
             let exists = sqlx::query_scalar(
                 "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE pid = $1 AND backend_start IS NOT DISTINCT FROM $2)",
             );
-            if let Ok(Ok(false)) = in_time(exists.bind(pid).bind(began).fetch_one(&self.pool)).await {
+            if let Ok(Ok(false)) = with_step_timeout(exists.bind(pid).bind(began).fetch_one(&self.pool)).await {
                 return;
             }
         }
@@ -65,7 +66,7 @@ async fn prepare_session(connection: &mut PgConnection) -> sqlx::Result<Session>
     own.persistent(false).fetch_one(connection).await
 }
 
-async fn in_time<T>(step: impl Future<Output = T>) -> sqlx::Result<T> {
+async fn with_step_timeout<T>(step: impl Future<Output = T>) -> sqlx::Result<T> {
     tokio::time::timeout(STEP_TIMEOUT, step).await.map_err(|_| lost("no answer in time"))
 }
 

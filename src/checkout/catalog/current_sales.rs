@@ -69,7 +69,7 @@ impl Refresh {
             }
             // Apply a pause now, without waiting for the items to be read, which for a large sale takes a while.
             Some(listing) => {
-                listing.pause.follow(sale);
+                listing.pause.update_from(sale);
                 true
             }
             None => true,

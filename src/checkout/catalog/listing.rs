@@ -112,7 +112,7 @@ impl CatalogBuilder {
         let by_sku = items.iter().enumerate().map(|(index, item)| (item.sku.clone(), index)).collect();
         let remaining = Remaining::new(&self.inventory, &items);
         let pause = before.map(|before| before.pause.clone()).unwrap_or_default();
-        pause.follow(&sale);
+        pause.update_from(&sale);
         let list = |item: Item| {
             let checkout = match before.and_then(|before| before.items.get(before.position_of(item.id)?)) {
                 Some(listed) => listed.checkout.clone(),

@@ -11,7 +11,7 @@ use crate::support::fault::Result;
 
 /// The cache's capacity, in items and variants. The largest sale fits, and so does a page of the list of sales.
 const MAX_KEPT: u64 = 100_000;
-const USUAL_SIZE: u64 = 20;
+const TYPICAL_SALE_SIZE: u64 = 20;
 
 /// Needs no invalidation on an edit: an edited sale joins the current sales, which are searched first.
 pub(super) struct PastSales(Batcher<Load>);
@@ -34,16 +34,16 @@ impl Weighter<String, Arc<CatalogSale>> for BySize {
 
 impl PastSales {
     pub fn new(builder: Arc<CatalogBuilder>) -> Self {
-        let usual_count = (MAX_KEPT / USUAL_SIZE) as usize;
+        let expected_entries = (MAX_KEPT / TYPICAL_SALE_SIZE) as usize;
         // One shard, since a sale that is heavier than its shard's share would never be kept.
         let kept = match OptionsBuilder::new()
             .shards(1)
-            .estimated_items_capacity(usual_count)
+            .estimated_items_capacity(expected_entries)
             .weight_capacity(MAX_KEPT)
             .build()
         {
             Ok(options) => Cache::with_options(options, BySize, Default::default(), Default::default()),
-            Err(_) => Cache::with_weighter(usual_count, MAX_KEPT, BySize),
+            Err(_) => Cache::with_weighter(expected_entries, MAX_KEPT, BySize),
         };
         Self(Batcher::new(Load { builder, kept }))
     }

@@ -116,7 +116,7 @@ impl Earmarks {
 
     /// Stores the stock that Redis has reported (`None` after a failure) and releases the `answered` earmarks. Both
     /// happen under one lock, or the units that have just been sold would briefly seem free.
-    pub fn hear(&self, heard: Option<Availability>, answered: impl IntoIterator<Item = Earmark>) {
+    pub fn update(&self, heard: Option<Availability>, answered: impl IntoIterator<Item = Earmark>) {
         if let Some(variants) = heard.as_ref().map(|heard| heard.free.variants_in_stock())
             && variants != self.variants_in_stock()
         {
@@ -149,7 +149,7 @@ impl Earmark {
     /// Releases the earmark and every waiting purchase, so that they do not run into a failing Redis a few at a time.
     pub fn end_after_failure(self) {
         if let Some(earmarks) = self.earmarks.clone() {
-            earmarks.hear(None, [self]);
+            earmarks.update(None, [self]);
         }
     }
 }
@@ -189,7 +189,7 @@ mod tests {
     #[test]
     fn earmarks_stop_at_a_variants_units_and_at_the_shared_cap() {
         let earmarks = Arc::new(Earmarks::default());
-        earmarks.hear(on_sale(3, [2, 5]), []);
+        earmarks.update(on_sale(3, [2, 5]), []);
         let small = earmarks.earmark(SMALL, 2).unwrap();
         drop(wait(&earmarks, SMALL));
         let _large = earmarks.earmark(LARGE, 1).unwrap();
@@ -202,13 +202,13 @@ mod tests {
     fn those_who_wait_sleep_through_a_sale_and_are_woken_by_the_sell_out_or_a_failure() {
         for last in [on_sale(7, [0, 0]), None] {
             let earmarks = Arc::new(Earmarks::default());
-            earmarks.hear(on_sale(9, [2, 0]), []);
+            earmarks.update(on_sale(9, [2, 0]), []);
             let [mut first, second] = [(); 2].map(|()| earmarks.earmark(SMALL, 1).unwrap());
             let mut waiting = wait(&earmarks, SMALL);
             first.has_won = true;
-            earmarks.hear(on_sale(8, [1, 0]), [first]);
+            earmarks.update(on_sale(8, [1, 0]), [first]);
             assert!(waiting.as_mut().now_or_never().is_none());
-            earmarks.hear(last.clone(), [second]);
+            earmarks.update(last.clone(), [second]);
             assert!(waiting.now_or_never().is_some());
             assert_eq!(earmarks.earmark(SMALL, 1).is_ok(), last.is_none());
         }
@@ -218,19 +218,19 @@ mod tests {
     fn twice_as_many_may_try_after_each_round_that_takes_nothing_until_the_stock_moves() {
         let earmarks = Arc::new(Earmarks::default());
         let earmark_all = || Vec::from_iter(std::iter::from_fn(|| earmarks.earmark(SMALL, 1).ok()));
-        earmarks.hear(on_sale(99, [2, 50]), []);
+        earmarks.update(on_sale(99, [2, 50]), []);
         // The other size goes on selling meanwhile.
         for (expected, small, large) in [(2, 2, 49), (4, 2, 48), (8, 1, 48), (1, 1, 48)] {
             let round = earmark_all();
             assert_eq!(round.len(), expected);
-            earmarks.hear(on_sale(99, [small, large]), round);
+            earmarks.update(on_sale(99, [small, large]), round);
         }
     }
 
     #[test]
     fn nothing_is_earmarked_while_the_sale_is_closed() {
         let earmarks = Arc::new(Earmarks::default());
-        earmarks.hear(on_sale(9, [1, 1]).map(|open| Availability { closed: Some(Refusal::Paused), ..open }), []);
+        earmarks.update(on_sale(9, [1, 1]).map(|open| Availability { closed: Some(Refusal::Paused), ..open }), []);
         assert!(matches!(earmarks.earmark(SMALL, 1), Err(NoEarmark::NothingOnSale)));
     }
 }

@@ -139,7 +139,7 @@ impl LeasedBuyers {
     fn apply(&self, lease: &Lease, asked: Instant) {
         // Skipped while purchases are in flight, since their replies bring newer stock figures than the lease's.
         if self.earmarks.count() == 0 {
-            self.earmarks.hear(Some(lease.availability.clone()), []);
+            self.earmarks.update(Some(lease.availability.clone()), []);
         }
         let Some(known) = &mut *self.known.write() else { return };
         lease.new_buyers.iter().for_each(|buyer| known.add(buyer));

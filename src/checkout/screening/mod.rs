@@ -107,14 +107,14 @@ impl Batch for Check {
     async fn run(&self, callers: Vec<Self::Request>) -> Result<Vec<Checked>> {
         let checked = self.cache.check_buyers(callers.iter().map(|(buyer, _)| &**buyer), self.pause.revision()).await?;
         let Cached::Trusted(BuyersCheck { availability, has_ordered }) = checked else {
-            self.earmarks.hear(None, []);
+            self.earmarks.update(None, []);
             return Ok(callers.iter().map(|_| Checked::MayBeOnSale).collect());
         };
         let is_crowd = callers.len() >= CROWD;
         let answers = callers.iter().zip(has_ordered);
         let answers: Vec<_> =
             answers.map(|((_, attempt), has_ordered)| judge(&availability, *attempt, has_ordered, is_crowd)).collect();
-        self.earmarks.hear(Some(availability), []);
+        self.earmarks.update(Some(availability), []);
         if is_crowd && answers.iter().any(|answer| matches!(answer, Checked::Loses(_))) {
             self.leased.start();
         }

@@ -85,7 +85,7 @@ pub struct WorkerOptions {
     /// How long the breaker stays open before it lets a probe through
     #[arg(long, env, default_value = "5000", value_parser = millis(3_600_000))]
     breaker_open_ms: Duration,
-    /// How often expired holds and overdue payments are looked for
+    /// How often expired holds are looked for, and due payments if NATS says nothing
     #[arg(long, env, default_value = "5", value_parser = seconds(3_600))]
     reaper_interval_seconds: Duration,
     /// How long a worker waits for NATS before it looks for due orders itself, if REAPER_INTERVAL_SECONDS is longer

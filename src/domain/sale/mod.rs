@@ -279,7 +279,7 @@ pub fn check_all_items(items: Vec<NewItem>, rules: PriceRules) -> Result<Vec<Che
 impl SaleEdit {
     /// Whether the edit looks like a typo: it moves the start well into the past, which would draw the
     /// lines at once and for good.
-    pub fn draws_by_a_slip(&self, sale: &Sale, now: Time) -> bool {
+    pub fn would_draw_by_mistake(&self, sale: &Sale, now: Time) -> bool {
         /// A start this far back still counts as now, since clocks differ and a form shows whole minutes.
         const STILL_NOW: chrono::TimeDelta = chrono::TimeDelta::minutes(10);
         let wanted = self.starts_at.as_ref().and_then(|starts_at| text::time("starts_at", starts_at).ok());

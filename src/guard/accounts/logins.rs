@@ -37,7 +37,7 @@ impl Guard {
         let (policy, address) = (self.policy(), bucket(caller.address).to_string());
         if policy.mode(Rule::AuthFailureIp) == Mode::Enforce {
             let locked = self.failures(&policy, Rule::AuthFailureIp, &address, Action::Look, "").await;
-            if let Some(Some(retry_after)) = self.unless_down(locked)? {
+            if let Some(Some(retry_after)) = self.or_fail_open(locked)? {
                 self.refuse(&policy, Rule::AuthFailureIp, caller, Denial::SoftBlocked { retry_after })?;
             }
         }
@@ -92,7 +92,7 @@ impl Try<'_> {
     pub async fn count(&self) -> Result<(), Denial> {
         for (rule, subject) in &self.counters {
             let locked = self.guard.failures(&self.policy, *rule, subject, Action::Count, &self.id).await;
-            if let Some(Some(retry_after)) = self.guard.unless_down(locked)?
+            if let Some(Some(retry_after)) = self.guard.or_fail_open(locked)?
                 && self.guard.enforces(&self.policy, *rule, self.caller)
             {
                 self.forgive().await;

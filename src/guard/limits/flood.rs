@@ -147,7 +147,7 @@ impl Default for Repeats {
 
 impl Repeats {
     /// Counts a lost buy, and says whether the client has lately made more than `REPEATS_BEFORE_TIMING`.
-    pub fn keeps_coming(&self, client: Client) -> bool {
+    pub fn note_and_is_frequent(&self, client: Client) -> bool {
         let (slot, now) = (client.slot(&self.slots), self.started.elapsed().as_secs() as u16);
         let ([id @ .., _, _, _], owner) = (client.hash.to_be_bytes(), Visitor::unpack(slot.load(Relaxed)));
         let is_recent = now.wrapping_sub(owner.last_second) <= FORGET_REPEATS_AFTER_SECONDS;
@@ -182,9 +182,9 @@ mod tests {
     #[test]
     fn a_repeat_caller_stands_out_from_passers_by() {
         let repeats = Repeats::default();
-        let seen: Vec<_> = (0..9).map(|_| repeats.keeps_coming(client(1))).collect();
+        let seen: Vec<_> = (0..9).map(|_| repeats.note_and_is_frequent(client(1))).collect();
         assert_eq!(seen.iter().position(|&seen| seen), Some(8));
-        assert!(!repeats.keeps_coming(client(2)));
-        assert!(repeats.keeps_coming(client(1)));
+        assert!(!repeats.note_and_is_frequent(client(2)));
+        assert!(repeats.note_and_is_frequent(client(1)));
     }
 }

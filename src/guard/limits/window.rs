@@ -17,7 +17,7 @@ use crate::support::fault::Result;
 
 static WINDOW: Script = script!("guard/client_log.lua", "guard/window.lua");
 static CLEANUP: Script = script!("guard/client_log.lua", "guard/window_cleanup.lua"; flags = "allow-oom");
-static MARK: Script = script!("guard/client_log.lua", "guard/client_mark.lua");
+static FLAG_CLIENT: Script = script!("guard/client_log.lua", "guard/client_mark.lua");
 
 /// Clients are spread over this many hash tags, so that a Cluster shares them out and a batch stays in one slot.
 const BUCKETS: u8 = 64;
@@ -222,7 +222,7 @@ impl Batch for FlagClients {
             Note::ToldToWait(wait) => args.millis(*wait),
         });
         let keys: Vec<_> = marks.into_iter().map(|(key, ..)| key).collect();
-        let mut reply = self.0.run(&MARK, &keys, args).await?;
+        let mut reply = self.0.run(&FLAG_CLIENT, &keys, args).await?;
         keys.iter().map(|_| reply.millis()).collect()
     }
 }

@@ -28,7 +28,7 @@ use crate::support::secret::Secret;
 
 pub const MIN_SECRET_BYTES: usize = 32;
 /// `{"alg":"HS256","typ":"JWT"}`, and the same with its fields swapped: nearly every signer writes one of them.
-const USUAL_HEADERS: [&str; 2] = ["eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9", "eyJ0eXAiOiJKV1QiLCJhbGciOiJIUzI1NiJ9"];
+const COMMON_JWT_HEADERS: [&str; 2] = ["eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9", "eyJ0eXAiOiJKV1QiLCJhbGciOiJIUzI1NiJ9"];
 
 /// Signs and checks HS256 tokens.
 #[derive(Clone)]
@@ -44,7 +44,7 @@ impl Signer {
 
     pub fn sign(&self, claims: &impl Serialize) -> String {
         let mut token = String::with_capacity(256);
-        token.extend([USUAL_HEADERS[0], "."]);
+        token.extend([COMMON_JWT_HEADERS[0], "."]);
         URL_SAFE_NO_PAD.encode_string(serde_json::to_vec(claims).unwrap_or_default(), &mut token);
         let tag = self.0.clone().chain_update(&token).finalize().into_bytes();
         token.push('.');
@@ -153,7 +153,8 @@ fn is_hs256(token: &str) -> bool {
     }
     let header = token.split_once('.').unwrap_or_default().0;
     let parsed = || serde_json::from_slice::<Header>(&URL_SAFE_NO_PAD.decode(header).ok()?).ok();
-    USUAL_HEADERS.contains(&header) || parsed().is_some_and(|header| header.alg == "HS256" && header.crit.is_none())
+    COMMON_JWT_HEADERS.contains(&header)
+        || parsed().is_some_and(|header| header.alg == "HS256" && header.crit.is_none())
 }
 
 #[cfg(test)]
@@ -205,7 +206,7 @@ mod tests {
         let signed = |claims: Value| by_library(Algorithm::HS256, SECRET, &claims);
         for token in [
             format!("{}.{payload}.", URL_SAFE_NO_PAD.encode(r#"{"alg":"none"}"#)),
-            format!("{}.{payload}.", USUAL_HEADERS[0]),
+            format!("{}.{payload}.", COMMON_JWT_HEADERS[0]),
             by_library(Algorithm::HS512, SECRET, &good),
             by_library(Algorithm::HS256, &SECRET.to_uppercase(), &good),
             signed(json!({"sub": "ann", "exp": unix_now() - 1.0})),

@@ -187,7 +187,7 @@ async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let Refund { amount, restock } = request.json()?;
     let order = named(gateway, request).await?;
     let is_shops = order.checkout == Checkout::Shop;
-    if !is_shops && !request.is_admins() {
+    if !is_shops && !request.is_from_admin() {
         return Err(Problem::new(Code::Forbidden, "only an admin may refund an order that was paid through Stripe"));
     }
     let amount =

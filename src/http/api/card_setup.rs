@@ -107,7 +107,7 @@ fn declined(reason: DeclineReason) -> Problem {
 fn problem_of(error: StripeError) -> Problem {
     match error {
         StripeError::Declined { reason, .. } => declined(reason),
-        StripeError::Refused { is_particular: true, .. } => declined(DeclineReason::PaymentRefused),
+        StripeError::Refused { is_about_this_payment: true, .. } => declined(DeclineReason::PaymentRefused),
         StripeError::Refused { .. } | StripeError::Account { .. } => cannot_set_up().caused_by(error.into()),
         _ => Fault::from(error).into(),
     }

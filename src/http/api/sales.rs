@@ -272,7 +272,8 @@ async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     // The cursor is a sale's id, so a page must end with one that the caller may see.
     let (listings, is_last) = loop {
         let (mut listings, is_last) = gateway.catalog.sales(&after, at_once).await?;
-        if listings.iter().any(|listing| listing.sale.access.is_some() || listing.sale.draft && request.is_admins()) {
+        if listings.iter().any(|listing| listing.sale.access.is_some() || listing.sale.draft && request.is_from_admin())
+        {
             caching = CACHING_BY_TOKEN;
         }
         let last = listings.last().map(|last| last.sale.id.clone()).filter(|_| !is_last);

@@ -93,7 +93,7 @@ impl Code {
     }
 
     /// Whether it is one of the guard's refusals.
-    pub fn is_guards(self) -> bool {
+    pub fn is_guard_refusal(self) -> bool {
         use Code::*;
         matches!(self, Unauthorized | Blocked | ChallengeFailed | TooManyEntries | RateLimited | SoftBlocked)
     }

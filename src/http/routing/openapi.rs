@@ -13,7 +13,7 @@ use crate::guard::Access;
 use crate::notifications;
 
 /// The methods that the document lists for a route that takes any. Each is appended to the operation's id.
-const USUAL_METHODS: [&str; 5] = ["Get", "Post", "Put", "Patch", "Delete"];
+const DOCUMENTED_METHODS: [&str; 5] = ["Get", "Post", "Put", "Patch", "Delete"];
 
 /// A type's schema differs by direction: a field with a default is optional in a request, and present in a response.
 struct Schemas {
@@ -147,7 +147,7 @@ pub fn document(routes: &[Route]) -> Value {
         let (path, id) = (route.path.replace('*', ""), route.description.operation_id);
         let operations = match &route.method {
             Some(method) => vec![(method.as_str(), id.to_owned())],
-            None => USUAL_METHODS.map(|method| (method, format!("{id}{method}"))).into(),
+            None => DOCUMENTED_METHODS.map(|method| (method, format!("{id}{method}"))).into(),
         };
         for (method, id) in operations {
             paths[&path][method.to_lowercase()] = render_operation(route, &path, &id, &mut schemas);

@@ -128,14 +128,14 @@ impl<'a> ApiRequest<'a> {
     }
 
     /// Whether it has an admin's token.
-    pub fn is_admins(&self) -> bool {
+    pub fn is_from_admin(&self) -> bool {
         self.caller.identity.as_ref().is_some_and(|identity| identity.role == Role::Admin)
     }
 
     pub async fn read_body(&mut self, limit: usize) -> Result<(), Problem> {
         let Some(body) = self.unread.take().filter(|body| !body.is_end_stream()) else { return Ok(()) };
         let timeout = self.read_timeout + Duration::from_secs((limit / SLOWEST_UPLOAD_BYTES_PER_SECOND) as u64);
-        let (started, mut collect) = (self.started, pin!(collect(body, limit, self.is_admins())));
+        let (started, mut collect) = (self.started, pin!(collect(body, limit, self.is_from_admin())));
         // A body nearly always arrives with its header, so no timer is set for it. The connection polls a waiting
         // request every second, which is often enough to notice the timeout.
         let collected = poll_fn(|cx| match collect.as_mut().poll(cx) {

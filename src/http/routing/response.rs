@@ -18,7 +18,7 @@ use crate::support::fault::Fault;
 
 /// The capacity of a response's header map. hyper reuses the map for the next request, so a phone's headers
 /// must fit too.
-const USUAL_HEADERS: usize = 24;
+const HEADER_MAP_CAPACITY: usize = 24;
 const MAX_SLICE_BYTES: usize = 64 << 10;
 
 pub enum Body {
@@ -101,7 +101,7 @@ pub type Response = http::Response<Body>;
 
 pub fn bytes(status: StatusCode, content_type: &'static str, body: Bytes) -> Response {
     let mut response = Response::new(Body::Whole(body));
-    response.headers_mut().reserve(USUAL_HEADERS);
+    response.headers_mut().reserve(HEADER_MAP_CAPACITY);
     *response.status_mut() = status;
     response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(content_type));
     response

@@ -21,7 +21,7 @@ use super::response::Response;
 use super::route::{CountedBy, Route};
 use super::traffic;
 use super::traffic::{Publish, Traffic};
-use super::unread_body::{announce_close, pass_over};
+use super::unread_body::{announce_close, discard_unread_body};
 use crate::guard::request_id;
 use crate::guard::request_id::RequestId;
 use crate::guard::{Access, Caller, Counting, Passed};
@@ -113,12 +113,12 @@ impl Router {
             self.with_common_headers(head, response, request_id)
         };
         if let Some(mut preflight) = self.cors.preflight(head) {
-            pass_over(head, Some(body), &mut preflight).await;
+            discard_unread_body(head, Some(body), &mut preflight).await;
             return finish(unrouted, None, preflight, request_id);
         }
         let Some((index, params)) = self.find(&head.method, head.uri.path()) else {
             let (code, mut refusal) = self.refuse(head.uri.path());
-            pass_over(head, Some(body), &mut refusal).await;
+            discard_unread_body(head, Some(body), &mut refusal).await;
             return finish(unrouted, Some(code), refusal, request_id);
         };
 
@@ -140,14 +140,14 @@ impl Router {
             Ok(response) => (None, response),
             Err(problem) => {
                 problem.log(request.caller.request_id.as_str(), route.path);
-                if problem.code.is_guards() && route.access != Access::Admin {
+                if problem.code.is_guard_refusal() && route.access != Access::Admin {
                     self.note_refusal(&request, problem.code);
                 }
                 (Some(problem.code), problem.into_response())
             }
         };
         self.add_guard_headers(&request, &mut response);
-        pass_over(head, request.unread.take(), &mut response).await;
+        discard_unread_body(head, request.unread.take(), &mut response).await;
         if request.is_body_cut_short {
             announce_close(&mut response);
         }
@@ -179,7 +179,7 @@ impl Router {
             CountedBy::Nobody | CountedBy::Handler => {}
             CountedBy::Router(counting) => request.count(&self.gateway.guard, counting).await?,
             CountedBy::RouterIfSignedIn if request.caller.identity.is_some() => {
-                request.count(&self.gateway.guard, Counting::WindowUnlessCrowded).await?
+                request.count(&self.gateway.guard, Counting::WindowUnlessBusy).await?
             }
             CountedBy::RouterIfSignedIn => request.count(&self.gateway.guard, Counting::Local).await?,
         }
@@ -190,7 +190,7 @@ impl Router {
         let span = tracing::info_span!("request", request_id = request.caller.request_id.as_str());
         // Only admins' changes are logged. The shop's calls are many, and each is in its order's history anyway.
         let is_admins_change = matches!(route.access, Access::Admin | Access::Shop)
-            && request.is_admins()
+            && request.is_from_admin()
             && route.method != Some(Method::GET);
         let handling = if is_admins_change {
             Box::pin(handle_and_log(&self.gateway, request, route.handler))

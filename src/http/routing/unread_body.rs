@@ -18,7 +18,7 @@ use crate::http::request_body::RequestBody;
 /// How long to wait for the body: enough for one that was sent in a packet of its own.
 const DRAIN_TIMEOUT: Duration = Duration::from_millis(100);
 
-pub(super) async fn pass_over(head: &Parts, unread: Option<RequestBody>, response: &mut Response) {
+pub(super) async fn discard_unread_body(head: &Parts, unread: Option<RequestBody>, response: &mut Response) {
     if let Some(body) = unread.filter(|body| !body.is_end_stream()) {
         // Boxed, so that its size is not part of every request's future.
         Box::pin(drain_or_close(head, body, response)).await;

@@ -51,16 +51,16 @@ pub struct Lease {
 }
 
 impl ItemCache {
-    /// Reads the item's availability and which of `buyers` have ordered it. `paused_in` is the sale's revision, if the
+    /// Reads the item's availability and which of `buyers` have ordered it. `paused_revision` is the sale's revision, if the
     /// caller knows the sale to be paused.
     pub async fn check_buyers(
         &self,
         buyers: impl ExactSizeIterator<Item = &str>,
-        paused_in: Option<i64>,
+        paused_revision: Option<i64>,
     ) -> Result<Cached<BuyersCheck>> {
         let mut has_ordered = vec![false; buyers.len()];
         let mut encoder = Encoder::with_capacity(buyers.len() * 48);
-        let mut args = Args::with_capacity(2 + buyers.len()).int(paused_in.unwrap_or(0)).bytes("check");
+        let mut args = Args::with_capacity(2 + buyers.len()).int(paused_revision.unwrap_or(0)).bytes("check");
         buyers.for_each(|buyer| args.push(encoder.buyer_field(buyer)));
         let read = |mut reply: ScriptReply| {
             let availability = codec::availability(&mut reply)?;
@@ -74,8 +74,13 @@ impl ItemCache {
 
     /// Takes a lease, or renews one for a cache of buyers at version `known`. The answer is also stale if Redis no
     /// longer has the list of buyers since that version.
-    pub async fn take_lease(&self, known: Option<BuyersVersion>, paused_in: Option<i64>) -> Result<Cached<Lease>> {
-        let args = Args::default().int(paused_in.unwrap_or(0)).bytes("lease").millis(LONG_LEASE).millis(SHORT_LEASE);
+    pub async fn take_lease(
+        &self,
+        known: Option<BuyersVersion>,
+        paused_revision: Option<i64>,
+    ) -> Result<Cached<Lease>> {
+        let args =
+            Args::default().int(paused_revision.unwrap_or(0)).bytes("lease").millis(LONG_LEASE).millis(SHORT_LEASE);
         let args = known.into_iter().fold(args, |args, known| args.int(known.epoch).int(known.placed));
         let read = |mut reply: ScriptReply| {
             Ok(Lease {

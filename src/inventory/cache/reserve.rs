@@ -52,19 +52,19 @@ pub struct Decisions {
 
 impl ItemCache {
     /// Decides `purchases` in order. No hold is granted while the journal has `max_backlog` entries. Every purchase
-    /// must name a variant if the item has variants, and none may otherwise. `paused_in` is the sale's revision, if the
+    /// must name a variant if the item has variants, and none may otherwise. `paused_revision` is the sale's revision, if the
     /// caller knows the sale to be paused.
     pub async fn reserve(
         &self,
         purchases: &[Purchase],
         max_backlog: u32,
-        paused_in: Option<i64>,
+        paused_revision: Option<i64>,
     ) -> Result<Cached<Decisions>> {
         let format = purchases.first().map_or(0, codec::journal_format);
         for _ in 0..MAX_CALLS {
             let terms = self.terms.lock().clone();
             let args = Args::with_capacity(6 + purchases.len() * ARGS_PER_PURCHASE);
-            let args = args.int(max_backlog).int(format).int(paused_in.unwrap_or(0));
+            let args = args.int(max_backlog).int(format).int(paused_revision.unwrap_or(0));
             let mut reply = self.redis.run(&RESERVE, &self.keys, with_purchases(args, purchases, &terms)).await?;
             match reply.outcome() {
                 b"stale" => return Ok(Cached::Stale),

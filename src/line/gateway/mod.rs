@@ -37,11 +37,11 @@ const REFRESH_WAIT: Duration = Duration::from_millis(50);
 const MISS_WAIT: Duration = Duration::from_secs(2);
 /// How long a buy with an open turn waits for a refresh, to check that the turn has not been given up.
 const IN_TURN_WAIT: Duration = Duration::from_millis(500);
-/// Once Postgres has not answered for this long, only [`PATIENT_WAITERS`] buys and polls wait for it.
+/// Once Postgres has not answered for this long, only [`MAX_WAITERS_IN_OUTAGE`] buys and polls wait for it.
 const MAX_SILENCE: Duration = Duration::from_millis(250);
 /// Like [`MAX_SILENCE`], for joins and withdrawals. These cannot be answered without Postgres, so they wait longer.
 const MAX_SILENCE_FOR_COMMITS: Duration = Duration::from_secs(1);
-const PATIENT_WAITERS: usize = 16;
+const MAX_WAITERS_IN_OUTAGE: usize = 16;
 /// A replica that has not been refreshed for this long is unused, and is dropped.
 const UNUSED_FOR: Duration = Duration::from_secs(3_600);
 
@@ -68,7 +68,13 @@ impl Lines {
             let withdraw = Batcher::new(Withdraw { store: store.clone(), item });
             let refresher = SingleFlight::new(LineRefresher::new(store.clone(), item));
             let late_orders = Batcher::new(LateOrders { inventory: self.inventory.clone(), item });
-            Arc::new(Line { join, withdraw, late_orders, refresher, patient_waiters: Semaphore::new(PATIENT_WAITERS) })
+            Arc::new(Line {
+                join,
+                withdraw,
+                late_orders,
+                refresher,
+                outage_permits: Semaphore::new(MAX_WAITERS_IN_OUTAGE),
+            })
         };
         self.lines.write().entry(item).or_insert_with(new).clone()
     }
@@ -122,7 +128,7 @@ pub struct Line {
     join: Batcher<Join>,
     withdraw: Batcher<Withdraw>,
     late_orders: Batcher<LateOrders>,
-    patient_waiters: Semaphore,
+    outage_permits: Semaphore,
 }
 
 impl Line {
@@ -154,19 +160,19 @@ impl Line {
     /// `None` if the buyer has not joined.
     pub async fn poll(&self, buyer: &str) -> Result<Option<LineStatus>> {
         self.keep_fresh().await;
-        if let Some(status) = self.replica().visit(buyer) {
+        if let Some(status) = self.replica().poll(buyer) {
             return Ok(Some(status));
         }
         // They may just have joined through another gateway.
-        match Box::pin(self.refresh_unless_silent(self.patient_waiters.try_acquire().ok(), MISS_WAIT)).await {
-            true => Ok(self.replica().visit(buyer)),
+        match Box::pin(self.refresh_unless_silent(self.outage_permits.try_acquire().ok(), MISS_WAIT)).await {
+            true => Ok(self.replica().poll(buyer)),
             false => Err(unreadable_line()),
         }
     }
 
     /// The buyer's status from the replica as it is, without a refresh.
     pub fn known(&self, buyer: &str) -> Option<LineStatus> {
-        self.replica().visit(buyer)
+        self.replica().poll(buyer)
     }
 
     pub fn has_withdrawn(&self, buyer: &str) -> bool {
@@ -177,7 +183,7 @@ impl Line {
     /// Whether the replica shows the buyer in line for `variant`.
     pub fn knows_as(&self, buyer: &str, variant: Option<VariantId>) -> bool {
         let replica = self.replica();
-        replica.ticket(buyer).is_some_and(|ticket| replica.variant(ticket) == variant) && replica.visit(buyer).is_some()
+        replica.ticket(buyer).is_some_and(|ticket| replica.variant(ticket) == variant) && replica.poll(buyer).is_some()
     }
 
     pub async fn join(&self, entrant: Entrant) -> Result<Joined> {
@@ -220,13 +226,13 @@ impl Line {
             self.start_refresh();
         }
         let is_silent = self.replica().silence.length() > MAX_SILENCE_FOR_COMMITS;
-        is_silent.then(|| self.patient_waiters.try_acquire().map_err(|_| unreadable_line())).transpose()
+        is_silent.then(|| self.outage_permits.try_acquire().map_err(|_| unreadable_line())).transpose()
     }
 
     /// Like [`Self::poll`], but it shows every change that was committed before the call.
     pub async fn poll_afresh(&self, buyer: &str) -> Result<Option<LineStatus>> {
         self.refresh_within(MISS_WAIT).await?;
-        Ok(self.replica().visit(buyer))
+        Ok(self.replica().poll(buyer))
     }
 
     /// Whether it is the buyer's turn. While Postgres answers, this sees any turn that another
@@ -246,7 +252,7 @@ impl Line {
             // An open turn works without Postgres.
             self.refresh_unless_silent(None, IN_TURN_WAIT).await
         } else {
-            let permit = self.replica().may_have(buyer).then(|| self.patient_waiters.try_acquire().ok()).flatten();
+            let permit = self.replica().may_have(buyer).then(|| self.outage_permits.try_acquire().ok()).flatten();
             self.refresh_unless_silent(permit, MISS_WAIT).await
         };
         let replica = self.replica();

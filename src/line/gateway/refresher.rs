@@ -36,7 +36,7 @@ impl LineRefresher {
     /// there is much to load.
     async fn refresh(&self) -> Result<()> {
         let asked = Instant::now();
-        let snapshot = with_store_timeout(self.store.line_head_once_drawn(self.item)).await?;
+        let snapshot = with_store_timeout(self.store.line_snapshot_after_draw(self.item)).await?;
         self.replica.write().silence.restart();
         let limit = if self.is_close_to(&snapshot) { STORE_TIMEOUT } else { LOAD_TIMEOUT };
         with_timeout(limit, "Postgres", catch_up(&self.replica, &self.store, snapshot, asked)).await

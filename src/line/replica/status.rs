@@ -103,7 +103,7 @@ impl LineReplica {
     }
 
     /// The buyer's status, unless they have withdrawn. It also notes that they are still there.
-    pub fn visit(&self, buyer: &str) -> Option<LineStatus> {
+    pub fn poll(&self, buyer: &str) -> Option<LineStatus> {
         let (ticket, snapshot) = (self.ticket(buyer)?, self.snapshot.as_ref()?);
         self.note_seen(ticket);
         let (rank, turn, variant) = (self.rank(ticket), self.turn(ticket), self.variant(ticket));
@@ -185,7 +185,7 @@ mod tests {
     }
 
     fn standing(replica: &LineReplica, buyer: &str) -> (TurnStatus, Option<LineState>) {
-        (replica.turn_status(buyer, None), replica.visit(buyer).map(|status| status.state))
+        (replica.turn_status(buyer, None), replica.poll(buyer).map(|status| status.state))
     }
 
     #[tokio::test(start_paused = true)]

@@ -60,7 +60,7 @@ impl Turns {
         }
         // Use the same snapshot as `expect_losers` above. If the last hold were paid in between, a later snapshot would
         // show no reason to come back, and the line would sleep with no search for its losers scheduled.
-        let may_get_losers = losers::may_follow(&unlocked);
+        let may_get_losers = losers::may_get_losers(&unlocked);
         let ended_by = unlocked.now - BUY_IN_FLIGHT;
         // Catch up before taking the line's lock, so that joins do not wait for a shuffle.
         catch_up(replica, store, unlocked, Instant::now()).await?;

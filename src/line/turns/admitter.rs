@@ -22,7 +22,7 @@ const TIMEOUT: Duration = Duration::from_secs(10);
 const NEWLY_WOKEN_PER_PASS: usize = 32;
 const LINES_AT_ONCE: usize = 4;
 /// How long a pass waits for one visit. After that the visit continues in the background.
-const PATIENCE: Duration = Duration::from_millis(250);
+const MAX_WAIT_PER_VISIT: Duration = Duration::from_millis(250);
 /// Each visit takes a Postgres connection. With this many running, a pass waits for each further visit to finish
 /// instead of leaving it in the background.
 const MAX_UNDER_WAY: usize = 2 * LINES_AT_ONCE;
@@ -62,7 +62,8 @@ impl Admitter {
         let (item, at) = (line.item, Instant::now());
         let (mut remembered, others_are_slow) = {
             let mut visits = self.visits.lock();
-            let others_are_slow = visits.under_way.values().filter(|began| at - **began >= PATIENCE).count() > 1;
+            let others_are_slow =
+                visits.under_way.values().filter(|began| at - **began >= MAX_WAIT_PER_VISIT).count() > 1;
             visits.under_way.insert(item, at);
             (visits.last.remove(&item).map(|last| last.remembered).unwrap_or_default(), others_are_slow)
         };
@@ -118,7 +119,7 @@ impl Job for Admitter {
 
         let visit = |line| {
             let has_room = self.visits.lock().under_way.len() < MAX_UNDER_WAY;
-            or_leave_running(self.name(), if has_room { PATIENCE } else { TIMEOUT }, self.clone().visit(line))
+            or_leave_running(self.name(), if has_room { MAX_WAIT_PER_VISIT } else { TIMEOUT }, self.clone().visit(line))
         };
         let outcomes: Vec<_> = stream::iter(woken).map(visit).buffer_unordered(LINES_AT_ONCE).collect().await;
         self.wake_again().await?;

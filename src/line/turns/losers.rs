@@ -16,7 +16,7 @@ const LOSERS_PER_PASS: usize = 1_000;
 /// their table stays small.
 const MAX_QUEUED: i64 = 5_000;
 /// Grace period after the sale's end, for the last orders to be recorded.
-const AFTER_THE_END: Duration = Duration::from_secs(5);
+const RECORDING_GRACE: Duration = Duration::from_secs(5);
 
 pub struct Losers {
     pub store: Store,
@@ -27,7 +27,7 @@ impl Losers {
     pub const INTERVAL: Duration = Duration::from_secs(1);
 }
 
-fn gone(line: &LineSnapshot) -> Vec<Option<VariantId>> {
+fn variants_gone_for_good(line: &LineSnapshot) -> Vec<Option<VariantId>> {
     let is_running = line.shuffled().is_some() && !line.ended;
     line.choices()
         .filter(|&variant| is_running && line.is_sold_out(variant) && !line.holds_may_return(variant))
@@ -35,17 +35,17 @@ fn gone(line: &LineSnapshot) -> Vec<Option<VariantId>> {
 }
 
 pub(super) fn over_at(line: &LineSnapshot) -> Option<Time> {
-    line.ends_at.map(|ends_at| ends_at + AFTER_THE_END)
+    line.ends_at.map(|ends_at| ends_at + RECORDING_GRACE)
 }
 
 /// Whether a variant is sold out with holds still unpaid. Its waiting entrants lose once the last such hold is paid.
-pub(super) fn may_follow(line: &LineSnapshot) -> bool {
+pub(super) fn may_get_losers(line: &LineSnapshot) -> bool {
     line.terms.auto_order && line.choices().any(|variant| line.is_sold_out(variant) && line.holds_may_return(variant))
 }
 
 /// When to look for the line's losers next: now if a variant is gone for good, and otherwise just after the sale's end.
 pub(super) fn due_at(line: &LineSnapshot) -> Option<Time> {
-    if gone(line).is_empty() { over_at(line) } else { Some(line.now) }
+    if variants_gone_for_good(line).is_empty() { over_at(line) } else { Some(line.now) }
 }
 
 impl Job for Losers {
@@ -65,7 +65,7 @@ impl Job for Losers {
         let not_over_until = over_at(&snapshot).filter(|&over_at| snapshot.now < over_at);
         let losers = match snapshot.ended && not_over_until.is_none() {
             true => line.take_remaining_entrants(LOSERS_PER_PASS).await?,
-            false => line.take_losers_of(&gone(&snapshot), LOSERS_PER_PASS).await?,
+            false => line.take_losers_of(&variants_gone_for_good(&snapshot), LOSERS_PER_PASS).await?,
         };
         let to_tell = losers.iter().filter(|loser| loser.is_news && self.shop_listens);
         let news: Vec<_> = to_tell.map(|loser| notifications::of_loser(&snapshot, loser)).collect();

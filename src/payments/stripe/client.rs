@@ -76,7 +76,7 @@ impl Stripe {
             }
             answer => answer,
         };
-        if let Err(StripeError::Refused { said, is_particular: false }) = &answer
+        if let Err(StripeError::Refused { said, is_about_this_payment: false }) = &answer
             // If the shop's terms are at fault, the order waits instead of failing. But an ordinary purchase that is
             // too small fails: its buyer can order more units, whereas an entrant would lose their only turn.
             && (order.is_auto_order || !said.contains("amount_too_small"))

@@ -38,7 +38,7 @@ pub enum StripeError {
     Refused {
         said: String,
         /// Whether the cause is known to lie in this one payment, such as in its payment method.
-        is_particular: bool,
+        is_about_this_payment: bool,
     },
     /// Every such request would be refused, until the shop mends its account or its key.
     #[error("the account cannot be used: {said}")]
@@ -115,7 +115,7 @@ pub(super) fn classify(response: &Response<Bytes>, personal: &[&str]) -> StripeE
 /// Tells whether the shop's terms or this one payment caused a refusal. Many have no code, so their `param`
 /// is used too.
 fn refusal(code: &str, parameter: &str, said: String) -> StripeError {
-    let is_particular = match (code, parameter.split('[').next().unwrap_or_default()) {
+    let is_about_this_payment = match (code, parameter.split('[').next().unwrap_or_default()) {
         ("payment_intent_incompatible_payment_method" | "payment_intent_unexpected_state", _) => true,
         (_, "currency" | "payment_method_types" | "return_url") => {
             return StripeError::Account { code: TERMS_REFUSED, said };
@@ -123,7 +123,7 @@ fn refusal(code: &str, parameter: &str, said: String) -> StripeError {
         ("resource_missing", _) | (_, "payment_method" | "shipping" | "receipt_email") => true,
         _ => false,
     };
-    StripeError::Refused { said, is_particular }
+    StripeError::Refused { said, is_about_this_payment }
 }
 
 #[cfg(test)]

@@ -34,7 +34,7 @@ pub fn minor(currency: Currency, amount: i64) -> Option<i64> {
 
 /// The least that Stripe charges, in minor units, for an account that is paid out in this currency. For any other
 /// account it is the equivalent of its own currency's minimum, which we cannot know.
-fn usual_minimum(currency: Currency) -> i64 {
+fn typical_minimum(currency: Currency) -> i64 {
     match currency.code() {
         "GBP" => 30,
         "AED" | "MYR" | "PLN" | "RON" => 200,
@@ -62,7 +62,7 @@ pub fn price_rules(currency: Currency) -> Result<PriceRules, Invalid> {
         (_, 3) => (MAX_AMOUNT, 10),
         _ => (MAX_AMOUNT, 1),
     };
-    Ok(PriceRules { currency, max_amount, usual_minimum: usual_minimum(currency), step })
+    Ok(PriceRules { currency, max_amount, typical_minimum: typical_minimum(currency), step })
 }
 
 #[cfg(test)]

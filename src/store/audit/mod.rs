@@ -54,13 +54,13 @@ impl Store {
         let (mut tx, at) = with_store_timeout(start).await?;
         tokio::select! {
             findings = run_checks(&mut tx, at, since, stuck_after) => findings,
-            () = self.until_free(lock) => Err(Fault::of("Postgres", "the audit's connection was lost")),
+            () = self.until_connection_lost(lock) => Err(Fault::of("Postgres", "the audit's connection was lost")),
         }
     }
 
     /// Returns once the audit's transaction no longer holds the advisory `lock`, which means that its connection is
     /// lost. A timeout would not do: the checks may take minutes, so a slow one would look like a dead connection.
-    async fn until_free(&self, lock: i64) {
+    async fn until_connection_lost(&self, lock: i64) {
         loop {
             tokio::time::sleep(LIVENESS_INTERVAL).await;
             let is_free = sqlx::query_scalar("SELECT pg_try_advisory_xact_lock($1)").bind(lock).fetch_one(&self.pool);

@@ -136,7 +136,7 @@ impl Store {
     }
 
     /// Like [`Self::line_snapshot`], but first makes the draw if that is due.
-    pub async fn line_head_once_drawn(&self, item: ItemId) -> Result<LineSnapshot> {
+    pub async fn line_snapshot_after_draw(&self, item: ItemId) -> Result<LineSnapshot> {
         let snapshot = self.line_snapshot(item).await?;
         if snapshot.is_draw_due() { self.lock_line(item).await?.commit().await } else { Ok(snapshot) }
     }

@@ -54,19 +54,19 @@ impl Store {
         // The buyer cancelled while we were talking to the provider.
         let is_newly_ended = order.payment.state.is_being_ended() && !leased.payment.state.is_being_ended();
         match reschedule {
-            Reschedule::Later(after) => come_back(&mut tx, order.id, after).await?,
+            Reschedule::Later(after) => back_off(&mut tx, order.id, after).await?,
             Reschedule::AccountRefused(after) => {
                 let new_keys = "UPDATE orders SET generation = generation + 1 WHERE id = $1";
                 sqlx::query(new_keys).bind(order.id).execute(&mut *tx).await?;
-                come_back(&mut tx, order.id, after).await?;
+                back_off(&mut tx, order.id, after).await?;
             }
             Reschedule::Retry { after, error } => {
                 count_attempt(&mut tx, order.id, &error).await?;
-                come_back(&mut tx, order.id, after).await?;
+                back_off(&mut tx, order.id, after).await?;
             }
             Reschedule::Dead { error } => give_up(&mut tx, &order, &error).await?,
             Reschedule::Waiting { .. } | Reschedule::Authenticating { .. } if is_newly_ended => {
-                come_back(&mut tx, order.id, Duration::ZERO).await?;
+                back_off(&mut tx, order.id, Duration::ZERO).await?;
             }
             Reschedule::Waiting { poll } => wait(&mut tx, &order, poll, None).await?,
             Reschedule::Authenticating { poll, bank_time } => wait(&mut tx, &order, poll, Some(bank_time)).await?,
@@ -79,7 +79,7 @@ impl Store {
 }
 
 /// Backs off: the order cannot be claimed until `after` has passed, even if something else makes it due.
-async fn come_back(tx: &mut Tx, id: OrderId, after: Duration) -> Result<()> {
+async fn back_off(tx: &mut Tx, id: OrderId, after: Duration) -> Result<()> {
     let wait = sqlx::query("UPDATE orders SET busy_until = now() + $2, due_at = now() + $2 WHERE id = $1");
     wait.bind(id).bind(interval(after)).execute(&mut **tx).await?;
     Ok(())
@@ -106,12 +106,12 @@ async fn wait(tx: &mut Tx, order: &Order, poll: Duration, bank_time: Option<Dura
 
 /// Releases a paid order. It is due again after `poll` if it has a pending refund.
 async fn poll_refunds_after(tx: &mut Tx, id: OrderId, poll: Duration) -> Result<()> {
-    let watch = sqlx::query(
+    let release = sqlx::query(
         "UPDATE orders SET needs_sync = false, busy_until = NULL, attempts = 0,
                            due_at = CASE WHEN refund_status = 'pending' THEN now() + $2 END
          WHERE id = $1",
     );
-    watch.bind(id).bind(interval(poll)).execute(&mut **tx).await?;
+    release.bind(id).bind(interval(poll)).execute(&mut **tx).await?;
     Ok(())
 }
 

@@ -14,7 +14,7 @@ use crate::support::fault::Result;
 pub enum DeadLetterKind {
     Payment,
     Refund,
-    /// A queue message that could not be read.
+    /// A NATS message that an earlier release could not read.
     Message,
     /// A provider event that contradicts its order.
     Webhook,

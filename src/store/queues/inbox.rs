@@ -6,7 +6,7 @@ use crate::store::Store;
 use crate::support::fault::Result;
 
 /// The lease on events that a worker has taken. After it, unfinished ones can be taken again.
-const TAKEN_FOR: Duration = Duration::from_secs(3);
+const LEASE: Duration = Duration::from_secs(3);
 
 impl Store {
     /// Stores events as JSON under their ids. One that is already there is left alone.
@@ -20,7 +20,7 @@ impl Store {
         Ok(())
     }
 
-    /// Leases events to apply, as ids and JSON. Any that are not finished within `TAKEN_FOR` are given out again.
+    /// Leases events to apply, as ids and JSON. Any that are not finished within `LEASE` are given out again.
     pub async fn take_events(&self, limit: usize) -> Result<Vec<(String, String)>> {
         let take = sqlx::query_as(
             "UPDATE inbox SET available_at = now() + $2 WHERE event_id = ANY(ARRAY(
@@ -28,7 +28,7 @@ impl Store {
                 ORDER BY available_at LIMIT $1 FOR UPDATE SKIP LOCKED))
              RETURNING event_id, event::text",
         );
-        Ok(take.bind(limit as i64).bind(TAKEN_FOR).fetch_all(&self.pool).await?)
+        Ok(take.bind(limit as i64).bind(LEASE).fetch_all(&self.pool).await?)
     }
 
     pub async fn finish_events(&self, ids: &[&str]) -> Result<()> {

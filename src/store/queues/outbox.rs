@@ -16,7 +16,7 @@ use crate::support::fault::Result;
 /// purchases that are still arriving.
 pub const BURST_DELAY: Duration = Duration::from_secs(2);
 /// The lease on rows that a relay has taken. After it, unfinished ones can be taken again.
-const TAKEN_FOR: Duration = Duration::from_secs(3);
+const LEASE: Duration = Duration::from_secs(3);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::EnumString)]
 #[strum(serialize_all = "snake_case")]
@@ -63,7 +63,7 @@ impl Store {
              )
              SELECT * FROM taken ORDER BY id",
         );
-        let rows = rows.bind(<&str>::from(topic)).bind(limit as i64).bind(TAKEN_FOR).bind(kinds == Kinds::Releases);
+        let rows = rows.bind(<&str>::from(topic)).bind(limit as i64).bind(LEASE).bind(kinds == Kinds::Releases);
         Ok(rows.bind(orders as i64).fetch_all(&self.pool).await?)
     }
 

@@ -153,7 +153,7 @@ impl LockedSale {
         let edited: std::collections::HashSet<_> = edit.items.iter().map(|item| item.sku.clone()).collect();
         let (tx, sale) = (&mut self.tx, &mut self.sale);
         let was_paused = sale.paused;
-        if edit.draws_by_a_slip(sale, self.now) && super::line::has_entrants(tx, &sale.id).await? {
+        if edit.would_draw_by_mistake(sale, self.now) && super::line::has_entrants(tx, &sale.id).await? {
             let reason = "is in the past, so the line would be drawn now and for good. Check the date. To draw now, give the \
                           present time, or add draw_now";
             return Err(Invalid::new("starts_at", reason).into());

@@ -259,6 +259,8 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
                     model.has_method |= open;
                 }
                 4..8 => {
+                    // A claim passes over locked orders, and a refused step rolls back only after it has returned.
+                    world.execute("SELECT FROM orders FOR UPDATE").await;
                     store.claim_orders([99; 4], Duration::ZERO, Duration::from_secs(3_600)).await.unwrap();
                     model.status = if open && model.has_method { "payment_in_progress" } else { model.status };
                 }

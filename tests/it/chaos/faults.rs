@@ -11,10 +11,10 @@ use doorbuster::local::process::Process;
 use super::availability::Essential;
 use crate::harness::*;
 
-/// Each is shown as the table of recovery times names it.
+/// Each is shown as the run's report names it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::Display, strum::VariantArray)]
 pub enum Fault {
-    // Faults that are dealt together go in this order, and these two need Postgres and NATS.
+    // Faults that are dealt together go in this order.
     #[strum(to_string = "A gateway crashes")]
     KillGateway,
     #[strum(to_string = "A gateway hangs")]
@@ -204,7 +204,6 @@ impl Fleet {
             ("PAYMENT_POLL_SECONDS", "1"),
             ("PAYMENT_MAX_ATTEMPTS", "4"),
             ("AUDIT_INTERVAL_SECONDS", "2"),
-            // Half of the seeds must recover through the queue, and half may go round it.
             ("QUEUE_SILENCE_SECONDS", "2"),
         ];
         world.provider(json!({ "refund_events": (["both", "charge", "refund"][seed as usize % 3]) })).await;

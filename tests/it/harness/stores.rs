@@ -36,7 +36,17 @@ impl World {
     pub async fn rows(&self, from: &str) -> i64 {
         self.check_sql(from);
         let count = sqlx::query_scalar(sqlx::AssertSqlSafe(format!("SELECT count(*) FROM {from}")));
-        count.fetch_one(&mut self.postgres().await).await.unwrap()
+        let kept = self.kept_connection.lock().unwrap().take().filter(|(url, _)| *url == self.env["DATABASE_URL"]);
+        let mut connection = match kept {
+            Some((_, connection)) => connection,
+            None => self.postgres().await,
+        };
+        let count = count.persistent(false).fetch_one(&mut connection).await.unwrap();
+        // A test with servers of its own may break or count connections.
+        if matches!(self.servers, WorldServers::Shared(_)) {
+            *self.kept_connection.lock().unwrap() = Some((self.env["DATABASE_URL"].clone(), connection));
+        }
+        count
     }
 
     pub async fn until_rows(&self, from: &str, count: i64) {

@@ -74,6 +74,8 @@ pub struct World {
     sandbox_port: u16,
     gateways: AtomicU32,
     logs: AtomicU32,
+    /// For counting rows, with the URL that it was made for. A new one for each count would be much of a test's cost.
+    pub(super) kept_connection: std::sync::Mutex<Option<(String, PgConnection)>>,
     pub sandbox_process: Option<Process>,
     pub dir: tempfile::TempDir,
 }
@@ -129,6 +131,7 @@ impl World {
             sandbox_port,
             gateways: 0.into(),
             logs: 0.into(),
+            kept_connection: None.into(),
             sandbox_process: None,
             dir,
         };

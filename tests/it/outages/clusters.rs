@@ -1,4 +1,4 @@
-//! Redis Sentinel, Redis Cluster and a JetStream cluster, each with a node killed mid-sale.
+//! Redis Sentinel, Redis Cluster and a NATS cluster, each with a node killed mid-sale.
 
 use std::process::Command;
 

@@ -205,7 +205,7 @@ async fn a_migration_whose_connection_is_lost_frees_its_locks_and_is_tried_again
 
 #[tokio::test]
 async fn a_migration_that_loses_a_deadlock_is_tried_again() {
-    let world = World::new().await;
+    let world = World::with_own_servers().await;
     // The first migration makes `sales`, `items` and `orders` in this order, and waits for anyone who is making the same.
     let gate = world.hold_locks("CREATE TABLE items ()").await;
     // Whoever looks for the deadlock first is its victim.

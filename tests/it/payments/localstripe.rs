@@ -24,7 +24,8 @@ async fn payments_work_against_localstripe() {
         if !in_namespace("true").output().is_ok_and(|output| output.status.success()) {
             return skip("no network namespace can be made; it takes root, unshare and ip");
         }
-        let mut again = in_namespace(r#"exec "$0" --exact localstripe::payments_work_against_localstripe --quiet"#);
+        let mut again =
+            in_namespace(r#"exec "$0" --exact payments::localstripe::payments_work_against_localstripe --quiet"#);
         again.arg(std::env::current_exe().unwrap());
         let ran = Ran::of(again).await;
         return assert!(ran.ok && ran.out.contains("1 passed"), "{}{}", ran.out, ran.err);

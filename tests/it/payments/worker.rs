@@ -138,7 +138,7 @@ async fn only_the_probes_own_report_lets_another_probe_through() {
 #[tokio::test]
 async fn payments_go_on_without_redis() {
     let (mut world, gateway) = World::selling_on_own_servers(10, 1).await;
-    let (worker, order) = (world.worker(&[]), gateway.user("ann").buy().await.expect(201));
+    let (worker, order) = (world.worker(&[("REDIS_TIMEOUT_MS", "1000")]), gateway.user("ann").buy().await.expect(201));
     until("the worker runs", async || worker.log().contains("working")).await;
     world.servers.redis.process.kill();
     gateway.act(&order, "pay", json!({ "payment_method": VISA })).await.expect(202);

@@ -131,6 +131,19 @@ fn no_files_or_folders_import_each_other_in_a_circle() {
 }
 
 #[test]
+fn a_folder_imports_only_those_below_it_on_the_architecture_page() {
+    let layout = include_str!("../../../docs/architecture.md").split("\n## Layout").nth(1).unwrap();
+    let listed: Vec<_> = layout.lines().filter_map(|row| row.strip_prefix("| `src/")?.split('`').next()).collect();
+    let place = |module: &Module| listed.iter().position(|folder| *folder == module[0]).expect("it is in the table");
+    let is_folder = |module: &&Module| !matches!(module[0].as_str(), "lib" | "main");
+    for (from, targets) in folded(&imports(&sources_in("src")), 1).iter().filter(|(from, _)| is_folder(from)) {
+        for to in targets.iter().filter(|to| !to.is_empty()) {
+            assert!(place(from) < place(to), "{from:?} imports {to:?}");
+        }
+    }
+}
+
+#[test]
 fn the_files_functions_and_tests_that_the_architecture_page_names_exist() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let tests = sources_in("tests/it");

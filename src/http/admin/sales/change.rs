@@ -86,7 +86,7 @@ pub async fn current(
 fn warnings(rules: PriceRules, items: &[Item]) -> Vec<String> {
     let money = |amount| format!("{} {}", rules.currency.format(amount), rules.currency.code());
     let warn = |(sku, price): (String, i64)| {
-        let (price, minimum) = (money(price), money(rules.usual_minimum));
+        let (price, minimum) = (money(price), money(rules.typical_minimum));
         format!(
             "{sku} costs {price}, under the payment provider's usual minimum of {minimum}: a smaller order will fail"
         )

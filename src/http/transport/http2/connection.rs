@@ -12,7 +12,7 @@ use tokio::net::TcpStream;
 use tokio::time::{Instant, MissedTickBehavior};
 
 use super::client::{Client, MAX_OPEN_STREAMS};
-use super::socket::{Socket, Valve};
+use super::socket::{ReadBudget, Socket};
 use super::stream;
 use super::stream::{MAX_BUFFERED_BYTES, Stream};
 use crate::http::transport::closing::{LINGER, close};
@@ -26,7 +26,7 @@ const STREAM_WINDOW_BYTES: u32 = 32 << 10;
 /// The bytes read in one turn: some 25 buys, which are answered while they are still in the processor's
 /// cache. With hundreds parsed ahead on each of several connections, a refusal would cost twice as much,
 /// just when the gateway is behind.
-const TURN_BYTES: usize = 8_000;
+const ROUND_BYTES: usize = 8_000;
 /// h2's limit on a request's headers. h2 may end the whole connection over headers far beyond it, so it is set above
 /// what load balancers pass on. Our own, lower limit is applied to each stream.
 const MAX_DECODED_HEADER_BYTES: u32 = 128 << 10;
@@ -40,10 +40,10 @@ pub(in crate::http::transport) fn take_over(stream: TcpStream, client: Client) {
     let Ok(stream) = stream.into_std() else { return };
     client.slot.runtime().spawn(async move {
         let (Ok(mut stream), client) = (TcpStream::from_std(stream), Arc::new(client)) else { return };
-        let valve = Valve::default();
-        let handshake = settings(client.is_proxy).handshake(Socket::after_preface(&mut stream, &valve));
+        let budget = ReadBudget::default();
+        let handshake = settings(client.is_proxy).handshake(Socket::after_preface(&mut stream, &budget));
         if let Ok(Ok(connection)) = tokio::time::timeout(client.server.limits.read_timeout, handshake).await {
-            serve(Turns { connection, valve: &valve, arrived: Vec::new() }, &client).await;
+            serve(Rounds { connection, budget: &budget, arrived: Vec::new() }, &client).await;
         }
         close(&mut stream, &[], LINGER).await;
     });
@@ -66,7 +66,7 @@ fn settings(is_proxy: bool) -> Builder {
     builder
 }
 
-async fn serve(mut turns: Turns<'_>, client: &Arc<Client>) {
+async fn serve(mut turns: Rounds<'_>, client: &Arc<Client>) {
     let timeouts = Timeouts { server: &client.server, is_proxy: client.is_proxy };
     let mut tick = tokio::time::interval(TICK);
     tick.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -89,9 +89,9 @@ async fn serve(mut turns: Turns<'_>, client: &Arc<Client>) {
             }
             turn = poll_fn(|cx| turns.poll_next(client, cx)) => {
                 match turn {
-                    Turn::Closed => return,
-                    Turn::Requests => (last_busy, has_been_used) = (Instant::now(), true),
-                    Turn::OtherFrames => {}
+                    Round::Closed => return,
+                    Round::Requests => (last_busy, has_been_used) = (Instant::now(), true),
+                    Round::OtherFrames => {}
                 }
                 // A connection that always has more must not keep the thread from the others.
                 tokio::task::yield_now().await;
@@ -100,26 +100,26 @@ async fn serve(mut turns: Turns<'_>, client: &Arc<Client>) {
     }
 }
 
-struct Turns<'a> {
+struct Rounds<'a> {
     connection: Connection<Socket<'a>, Bytes>,
-    valve: &'a Valve,
+    budget: &'a ReadBudget,
     /// Requests that have been read and not yet started.
     arrived: Vec<Stream>,
 }
 
 /// What a turn has brought.
-enum Turn {
+enum Round {
     Requests,
     OtherFrames,
     Closed,
 }
 
-impl Turns<'_> {
-    fn poll_next(&mut self, client: &Arc<Client>, cx: &mut Context<'_>) -> Poll<Turn> {
+impl Rounds<'_> {
+    fn poll_next(&mut self, client: &Arc<Client>, cx: &mut Context<'_>) -> Poll<Round> {
         let left_over = self.arrived.len();
-        self.valve.allow(TURN_BYTES);
+        self.budget.allow(ROUND_BYTES);
         let mut is_open = self.accept_all(cx);
-        let (has_more, count) = (self.valve.allow(0) == 0, self.arrived.len());
+        let (has_more, count) = (self.budget.allow(0) == 0, self.arrived.len());
         // The last request is held back if more is to be read: its body may come next turn, and waiting
         // would need a task.
         let whole = count - usize::from(has_more && count > left_over);
@@ -130,19 +130,19 @@ impl Turns<'_> {
         self.arrived.drain(..whole).for_each(|stream| stream::start(client, stream));
         if !(is_open && self.send_answers(cx)) {
             self.arrived.drain(..).for_each(|stream| stream::start(client, stream));
-            return Poll::Ready(Turn::Closed);
+            return Poll::Ready(Round::Closed);
         }
         match (count, has_more) {
             (0, false) if self.arrived.is_empty() => Poll::Pending,
-            (0, _) => Poll::Ready(Turn::OtherFrames),
-            _ => Poll::Ready(Turn::Requests),
+            (0, _) => Poll::Ready(Round::OtherFrames),
+            _ => Poll::Ready(Round::Requests),
         }
     }
 
     /// Says whether the connection is still open.
     fn send_answers(&mut self, cx: &mut Context<'_>) -> bool {
         while self.accept_all(cx) {
-            if !self.valve.has_written() {
+            if !self.budget.has_written() {
                 return true;
             }
         }
@@ -154,7 +154,7 @@ impl Turns<'_> {
         loop {
             match self.connection.poll_accept(cx) {
                 Poll::Ready(Some(Ok((request, respond)))) => {
-                    let had_invalid_header = self.valve.had_invalid_header(respond.stream_id().as_u32());
+                    let had_invalid_header = self.budget.had_invalid_header(respond.stream_id().as_u32());
                     self.arrived.push(Stream { request, respond, had_invalid_header });
                 }
                 Poll::Ready(_) => return false,

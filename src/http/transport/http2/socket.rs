@@ -29,14 +29,14 @@ const MAX_BAD_STREAMS: usize = 4_096;
 /// task that wakes itself runs again before the runtime looks at other sockets, so a few busy connections would starve
 /// the replies from Redis and Postgres.
 #[derive(Default)]
-pub(super) struct Valve {
+pub(super) struct ReadBudget {
     allowance: AtomicUsize,
     has_written: AtomicBool,
     /// The streams that had an invalid header, and that h2 has yet to hand over.
     bad_streams: Mutex<Vec<u32>>,
 }
 
-impl Valve {
+impl ReadBudget {
     /// Lets h2 read this many more bytes; its last read may go beyond that. Returns what was left of the
     /// last allowance.
     pub fn allow(&self, bytes: usize) -> usize {
@@ -66,7 +66,7 @@ impl Valve {
 
 pub(super) struct Socket<'a> {
     stream: &'a mut TcpStream,
-    valve: &'a Valve,
+    budget: &'a ReadBudget,
     /// Whether the last read found nothing.
     is_drained: bool,
     unread: &'static [u8],
@@ -76,10 +76,10 @@ pub(super) struct Socket<'a> {
 
 impl<'a> Socket<'a> {
     /// The preface has been read from `stream`, and h2 gets to read it again.
-    pub fn after_preface(stream: &'a mut TcpStream, valve: &'a Valve) -> Self {
+    pub fn after_preface(stream: &'a mut TcpStream, budget: &'a ReadBudget) -> Self {
         Self {
             stream,
-            valve,
+            budget,
             is_drained: true,
             unread: PREFACE,
             unsent: BytesMut::new(),
@@ -104,7 +104,7 @@ impl AsyncRead for Socket<'_> {
             return Pin::new(&mut self.unread).poll_read(cx, buffer);
         }
         let is_blocked = (self.is_drained || self.unsent.len() >= SEND_AT_BYTES) && self.poll_send(cx)?.is_pending();
-        let allowed = self.valve.allowance.load(Relaxed);
+        let allowed = self.budget.allowance.load(Relaxed);
         // Backpressure: nothing more is read from a client that does not read its answers, or they would pile up in h2.
         if allowed == 0 || is_blocked && self.unsent.len() >= MAX_UNSENT_BYTES {
             return Poll::Pending;
@@ -112,10 +112,10 @@ impl AsyncRead for Socket<'_> {
         let before = buffer.filled().len();
         let read = Pin::new(&mut self.stream).poll_read(cx, buffer);
         let bytes = buffer.filled().len() - before;
-        let valve = self.valve;
-        self.filter.mend(&mut buffer.filled_mut()[before..], |stream| valve.note_invalid_header(stream));
+        let budget = self.budget;
+        self.filter.mend(&mut buffer.filled_mut()[before..], |stream| budget.note_invalid_header(stream));
         self.is_drained = bytes == 0;
-        self.valve.allow(allowed.saturating_sub(bytes));
+        self.budget.allow(allowed.saturating_sub(bytes));
         read
     }
 }
@@ -125,7 +125,7 @@ impl AsyncWrite for Socket<'_> {
         if self.unsent.len() >= MAX_UNSENT_BYTES {
             ready!(self.poll_send(cx))?;
         }
-        self.valve.has_written.store(true, Relaxed);
+        self.budget.has_written.store(true, Relaxed);
         self.unsent.extend_from_slice(bytes);
         Poll::Ready(Ok(bytes.len()))
     }
