@@ -142,7 +142,7 @@ impl ItemCheckout {
         let Ok(recorded) = self.within_budget(recording).await else {
             // The journal has the hold, and recovery will record it, so the answer is 202. But if the transaction has
             // closed the latch, it is storing the hold as a refusal, and the buyer must not be told that they have won.
-            return match hold.latch.close() {
+            return match hold.latch.try_close() {
                 true => Ok(BuyOutcome::Reserved { price: hold.price }),
                 false => Err(Fault::of("Postgres", "it did not confirm a refusal in time")),
             };

@@ -55,6 +55,7 @@ impl RequestFingerprint {
 pub struct HoldTerms {
     pub price: i64,
     pub limit: i32,
+    /// Counts the item's rebuilds. A hold from before the last one is checked more closely when it is recorded.
     pub epoch: i64,
 }
 

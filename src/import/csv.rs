@@ -2,7 +2,7 @@
 
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
-use super::row::{Cell, Kind, MAX_CELL_BYTES, Row};
+use super::row::{Cell, Kind, MAX_CELL_BYTES, MAX_COLUMNS, Row};
 use crate::domain::Invalid;
 
 pub const SEPARATORS: [u8; 4] = [b',', b';', b'\t', b'|'];
@@ -13,28 +13,41 @@ pub fn best_separator<T, R: Ord>(read: impl Fn(u8) -> Option<T>, rank: impl Fn(&
     readings.min_by_key(|(_, reading)| rank(reading))
 }
 
-pub struct Reader(Box<csv_core::Reader>);
+pub struct Reader {
+    parser: Box<csv_core::Reader>,
+    separator: char,
+}
 
 impl Reader {
     pub fn new(separator: u8) -> Self {
-        Self(ReaderBuilder::new().delimiter(separator).build().into())
+        Self { parser: ReaderBuilder::new().delimiter(separator).build().into(), separator: separator.into() }
     }
 
     /// The rows of a whole file that have anything in them.
     pub fn rows(mut self, text: &str) -> impl Iterator<Item = Result<Row, Invalid>> {
         let mut cursor = Cursor::at_start_of(text);
-        std::iter::from_fn(move || cursor.read(&mut self.0).transpose())
+        std::iter::from_fn(move || cursor.read(&mut self.parser).transpose())
             .filter(|row| !row.as_ref().is_ok_and(Row::is_blank))
     }
 
-    /// The cells of one line, taken by itself. A quoted cell that goes on in the next line ends with this one.
-    pub fn cells(&mut self, line: &str) -> Result<Vec<String>, Invalid> {
-        let mut read = |line: &str| {
-            self.0.reset();
-            Cursor::at_start_of(line).read(&mut self.0)
-        };
-        let row = read(line).or_else(|_| read(&format!("{line}\"")))?;
-        Ok(row.into_iter().flat_map(|row| row.cells).map(|cell| cell.text).collect())
+    /// The first [`MAX_COLUMNS`] cells of one line, each whole. A quoted cell that goes on in the next line ends with this one.
+    pub fn cells(&mut self, line: &str) -> Vec<String> {
+        // csv-core does not see a quote that follows a space.
+        let line = line.replace(&format!("{} \"", self.separator), &format!("{}\"", self.separator));
+        let (mut rest, mut cell, mut length, mut cells) = (line.as_bytes(), vec![0; line.len() + 1], 0, Vec::new());
+        self.parser.reset();
+        while cells.len() < MAX_COLUMNS {
+            let (result, read, written) = self.parser.read_field(rest, &mut cell[length..]);
+            (rest, length) = (&rest[read..], length + written);
+            match result {
+                ReadFieldResult::Field { .. } => {
+                    cells.push(String::from_utf8_lossy(&cell[..std::mem::take(&mut length)]).trim().to_owned())
+                }
+                ReadFieldResult::InputEmpty => {}
+                ReadFieldResult::End | ReadFieldResult::OutputFull => break,
+            }
+        }
+        cells
     }
 }
 

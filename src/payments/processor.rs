@@ -151,6 +151,8 @@ impl Processor {
         }
     }
 
+    /// Checks the card if the sale asks for that, finds or creates the intent, confirms it, cancels it if it has failed or
+    /// the order is being ended, and then stores the result.
     async fn pay(&self, order: &Order) -> Progress {
         let being_ended = order.payment.state.is_being_ended();
         let mut refusal = None;
@@ -168,9 +170,14 @@ impl Processor {
             (None, _) if being_ended => return self.unpaid(order, None, "it was ended").await,
             (None, Some(refusal)) => return self.fail_without_intent(order, refusal).await,
             (None, None) => match self.stripe.create_intent(order).await {
-                Ok(intent) if self.attach_intent.submit((order.id, intent.id.clone())).await? => intent,
-                // The order ended meanwhile. Nobody will confirm this intent, so it can be left as it is.
-                Ok(_) => return Ok(None),
+                Ok(intent) => {
+                    let is_stored = self.attach_intent.submit((order.id, intent.id.clone())).await?;
+                    if !is_stored {
+                        // The order ended meanwhile. Nobody will confirm this intent, so it can be left as it is.
+                        return Ok(None);
+                    }
+                    intent
+                }
                 Err(error) => return self.fail_without_intent(order, &Failure::of(error)?).await,
             },
         };

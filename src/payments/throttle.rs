@@ -18,8 +18,6 @@ static REPORT: Script = script!("payments/breaker_report.lua"; flags = "allow-oo
 
 /// The burst allowance: all workers together may exceed the rate by a tenth in any one second.
 const BURST: Duration = Duration::from_millis(100);
-/// One grant has at most the permits that the rate allows in this time, so that other workers get their share.
-const MAX_GRANT_SPAN: Duration = Duration::from_millis(20);
 /// The longest wait before asking again, since another worker's probe may close the breaker at any time.
 const MAX_WAIT: Duration = Duration::from_millis(250);
 /// Without Redis, up to this many workers together stay within the rate.
@@ -90,7 +88,7 @@ impl ProviderThrottle {
 
     /// The most permits to ask for at once.
     pub fn max_grant(&self) -> usize {
-        (MAX_GRANT_SPAN.div_duration_f64(self.gap()) as usize).max(1)
+        (BURST.div_duration_f64(self.gap()) as usize).max(1)
     }
 
     /// Asks to take up to `wanted` orders to the provider now.

@@ -14,6 +14,7 @@ use tokio_util::task::TaskTracker;
 use super::lanes::RoundRobin;
 use super::processor::{PaymentSettings, Processor};
 use super::throttle::{Grant, Permit};
+use crate::domain::order::Order;
 use crate::store::money::claims::PerLane;
 use crate::support::fault::{Fault, Result, with_store_timeout};
 use crate::support::metrics::METRICS;
@@ -52,29 +53,41 @@ impl Worker {
         let _ = tokio::time::timeout(STOP_GRACE, self.tasks.wait()).await;
     }
 
-    /// Returns how many orders it has claimed.
-    async fn claim_and_start(self, wanted: PerLane, permit: Permit) -> Result<usize> {
-        let Processor { store, throttle, settings: PaymentSettings { lease, max_wait, .. }, .. } = &*self.processor;
-        let claimed = with_store_timeout(store.claim_orders(wanted, *lease, *max_wait)).await;
-        if permit == Permit::Probe && !claimed.as_ref().is_ok_and(|orders| !orders.is_empty()) {
-            throttle.return_probe().await;
+    /// Claims up to `permits` of the orders that are `due`, and starts on each. Returns how many that was.
+    async fn use_permits(self, permit: Permit, permits: usize, due: PerLane) -> Result<usize> {
+        let started = self.claim_and_start(permit, permits, due).await;
+        if permit == Permit::Probe && !started.as_ref().is_ok_and(|&count| count > 0) {
+            self.processor.throttle.return_probe().await;
         }
-        let orders = claimed?;
-        let count = orders.len();
-        METRICS.batch("payment claims", count);
-        for order in orders {
-            // Only this loop takes slots, and it asked for no more orders than were free.
-            let (slot, worker) = (self.slots.clone().try_acquire_owned(), self.clone());
-            self.tasks.spawn(async move {
-                if let Err(fault) = worker.processor.drive(&order, permit).await {
-                    tracing::warn!(order = %order.id, %fault, "a payment is left until its lease runs out");
-                }
-                drop(slot);
-                // A slot is free, and the order may be due again before the loop would next look.
-                worker.wake.notify_one();
-            });
+        started
+    }
+
+    /// A lane may give fewer orders than were counted, as when one is locked. The other lanes then get its permits.
+    async fn claim_and_start(&self, permit: Permit, permits: usize, mut due: PerLane) -> Result<usize> {
+        let Processor { store, settings: PaymentSettings { lease, max_wait, .. }, .. } = &*self.processor;
+        let mut started = 0;
+        while started < permits && due != PerLane::default() {
+            let shares = self.lanes.lock().share(permits - started, due);
+            let orders = with_store_timeout(store.claim_orders(shares, *lease, *max_wait)).await?;
+            METRICS.batch("payment claims", orders.len());
+            started += orders.len();
+            orders.into_iter().for_each(|order| self.start(order, permit));
+            due.iter_mut().zip(shares).for_each(|(due, share)| *due -= share);
         }
-        Ok(count)
+        Ok(started)
+    }
+
+    fn start(&self, order: Order, permit: Permit) {
+        // Only the worker's loop takes slots, and it has asked for no more orders than were free.
+        let (slot, worker) = (self.slots.clone().try_acquire_owned(), self.clone());
+        self.tasks.spawn(async move {
+            if let Err(fault) = worker.processor.drive(&order, permit).await {
+                tracing::warn!(order = %order.id, %fault, "a payment is left until its lease runs out");
+            }
+            drop(slot);
+            // A slot is free, and the order may be due again before the loop would next look.
+            worker.wake.notify_one();
+        });
     }
 }
 
@@ -102,9 +115,8 @@ impl Job for Worker {
             Grant::Probe => (Permit::Probe, 1),
             Grant::Wait(wait) => return Ok(Pass::AgainIn(wait)),
         };
-        let shares = self.lanes.lock().share(count, due.counts);
         // In a task, so that a stop cannot come between claiming orders and starting on them.
-        let claimed = self.tasks.spawn(self.clone().claim_and_start(shares, permit)).await;
+        let claimed = self.tasks.spawn(self.clone().use_permits(permit, count, due.counts)).await;
         match claimed.map_err(|error| Fault::of("payment_queue", error))?? {
             0 => Ok(Pass::AgainIn(RETRY_EMPTY_CLAIM)),
             _ => Ok(Pass::More),

@@ -49,9 +49,7 @@ pub(in crate::checkout) enum NoEarmark {
     AllEarmarked(OwnedNotified),
 }
 
-/// The units that one purchase in flight may take. They stay earmarked until this guard is dropped. The default
-/// value earmarks nothing.
-#[derive(Default)]
+/// The units that one purchase in flight may take. They stay earmarked until this guard is dropped.
 pub struct Earmark {
     earmarks: Option<Arc<Earmarks>>,
     variant: Option<VariantId>,
@@ -146,6 +144,11 @@ impl Earmarks {
 }
 
 impl Earmark {
+    /// For a purchase that needs no units set aside, such as a retry.
+    pub fn none() -> Self {
+        Self { earmarks: None, variant: None, units: 0, has_won: false }
+    }
+
     /// Releases the earmark and every waiting purchase, so that they do not run into a failing Redis a few at a time.
     pub fn end_after_failure(self) {
         if let Some(earmarks) = self.earmarks.clone() {

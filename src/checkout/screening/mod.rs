@@ -78,7 +78,7 @@ impl Screening {
                 }
                 Err(NoEarmark::NothingOnSale) => match self.0.submit((buyer.clone(), Attempt::For(variant))).await? {
                     Checked::Loses(refusal) => return Ok(Chance::Loses(refusal)),
-                    Checked::GoesOn => return Ok(Chance::MayWin(Earmark::default())),
+                    Checked::GoesOn => return Ok(Chance::MayWin(Earmark::none())),
                     Checked::MayBeOnSale => {}
                 },
             }

@@ -100,7 +100,7 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let units = if is_over_limit { 0 } else { valid.asked.quantity };
     let earmark = match checkout.chance(&request.identity()?.buyer, valid.asked.variant, units).await? {
         Chance::MayWin(earmark) => earmark,
-        Chance::Loses(Refusal::SoldOut) if is_over_limit => Earmark::default(),
+        Chance::Loses(Refusal::SoldOut) if is_over_limit => Earmark::none(),
         Chance::Loses(refusal) => {
             request.count(&gateway.guard, Counting::LostBuy).await?;
             return Err(valid.refused(refusal));
@@ -116,7 +116,7 @@ async fn count_and_try(
     mut earmark: Earmark,
 ) -> Reply {
     // A throttled request drops its earmark, so that other buyers do not wait for those units while it sleeps.
-    match request.count_and_tell(&gateway.guard, Counting::WindowAndTiming, || earmark = Earmark::default()).await {
+    match request.count_and_tell(&gateway.guard, Counting::WindowAndTiming, || earmark = Earmark::none()).await {
         Ok(()) => try_to_win(request, valid, TurnStatus::InTurn, earmark).await,
         Err(problem) => {
             if problem.code == Code::Unavailable {
@@ -138,7 +138,7 @@ async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: Val
         return Err(explain_turn(refusal.into(), turn_status));
     }
     request.count(&gateway.guard, Counting::WindowAndTiming).await?;
-    let reply = Box::pin(try_to_win(request, valid, turn_status, Earmark::default())).await;
+    let reply = Box::pin(try_to_win(request, valid, turn_status, Earmark::none())).await;
     reply.map_err(|problem| explain_turn(problem, turn_status))
 }
 
@@ -155,7 +155,7 @@ fn explain_turn(problem: Problem, turn_status: TurnStatus) -> Problem {
 /// Someone who is not invited cannot win, but may be retrying a purchase from before the sale was closed to them.
 async fn replay_only(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
     request.count(&gateway.guard, Counting::WindowAndTiming).await?;
-    try_to_win(request, valid, TurnStatus::HadOne, Earmark::default()).await.map_err(as_if_no_such_item)
+    try_to_win(request, valid, TurnStatus::HadOne, Earmark::none()).await.map_err(as_if_no_such_item)
 }
 
 fn as_if_no_such_item(problem: Problem) -> Problem {

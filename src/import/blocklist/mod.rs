@@ -196,6 +196,8 @@ mod tests {
             "Start IP,End IP,Country\n192.0.2.1,192.0.2.1,NL\n2001:db8::,2001:db8:ffff:ffff:ffff:ffff:ffff:ffff,NL",
             "network;netmask\n192.0.2.1;255.255.255.255\n2001:db8::;/32",
             "ip\n192.0.2.1, 2001:db8::/32",
+            "name, comment, ip\nx, \"scan, ssh\", 192.0.2.1\ny, , \"2001:db8::/32\"",
+            "Name, first name;IP\nx;192.0.2.1\ny;2001:db8::/32",
             "ip,comment\n192.0.2.1,\"a scan\n# of two lines\"\n2001:db8::/32,",
             "ExitNode 0011\nExitAddress 192.0.2.1 2026-11-10 09:30:05\nExitAddress 2001:db8::/32",
             "<RequireAll>\nRequire all granted\nRequire not ip 192.0.2.1 2001:db8::/32\n</RequireAll>",
@@ -236,6 +238,12 @@ mod tests {
         assert_eq!(outcome(&format!("start,end\n{rows}")), (5, vec![]));
         assert_eq!(outcome("192.0.2.8,192.0.2.11\n192.0.2.32,192.0.2.79"), (4, vec![]));
         assert_eq!(outcome("192.0.2.16 192.0.2.31\n192.0.2.64 255.255.255.192"), (2, vec![]));
+    }
+
+    #[test]
+    fn a_long_cell_of_addresses_is_read_whole() {
+        let networks: Vec<_> = (0..200).map(|number| format!("10.0.{number}.0/24")).collect();
+        assert_eq!(outcome(&format!("ip,comment\n\"{}\",many", networks.join(", "))), (200, vec![]));
     }
 
     #[test]

@@ -30,26 +30,34 @@ enum Columns {
     StartAndEnd(usize, usize),
 }
 
-impl Table {
-    /// `None` unless `line` is a header.
-    pub fn with_header(line: &str) -> Option<Self> {
-        let titles = |separator| csv::Reader::new(separator).cells(line).ok();
-        let (separator, titles) = csv::best_separator(titles, |titles| Reverse(titles.len()))?;
+impl Columns {
+    fn named_by(titles: &[String]) -> Option<Self> {
         if titles.iter().any(|title| parse_network(title).is_some()) {
             return None;
         }
         let names: Vec<_> = titles.iter().map(|title| plain(title)).collect();
         let find = |wanted: &[&str]| wanted.iter().find_map(|wanted| names.iter().position(|name| name == wanted));
         let mask = find(MASK_NAMES).filter(|&mask| Some(mask) != find(ADDRESS_COLUMNS));
-        let columns = match (find(ADDRESS_COLUMNS), mask, find(START_COLUMNS), find(END_COLUMNS)) {
-            (Some(_), ..) if names.len() == 1 => Columns::WholeLine,
-            (Some(address), Some(mask), ..) => Columns::AddressAndMask(address, mask),
-            (Some(address), None, None, Some(end)) => Columns::AddressAndMaybeEnd(address, end),
+        Some(match (find(ADDRESS_COLUMNS), mask, find(START_COLUMNS), find(END_COLUMNS)) {
+            (Some(_), ..) if names.len() == 1 => Self::WholeLine,
+            (Some(address), Some(mask), ..) => Self::AddressAndMask(address, mask),
+            (Some(address), None, None, Some(end)) => Self::AddressAndMaybeEnd(address, end),
             // Beside an address, a start and an end are times.
-            (Some(address), ..) => Columns::Address(address),
-            (None, _, Some(start), Some(end)) => Columns::StartAndEnd(start, end),
+            (Some(address), ..) => Self::Address(address),
+            (None, _, Some(start), Some(end)) => Self::StartAndEnd(start, end),
             (None, ..) => return None,
+        })
+    }
+}
+
+impl Table {
+    /// `None` unless `line` is a header.
+    pub fn with_header(line: &str) -> Option<Self> {
+        let read = |separator| {
+            let titles = csv::Reader::new(separator).cells(line);
+            Some((Columns::named_by(&titles)?, titles.len()))
         };
+        let (separator, (columns, _)) = csv::best_separator(read, |(_, width)| Reverse(*width))?;
         Some(Self { reader: csv::Reader::new(separator), columns })
     }
 
@@ -62,7 +70,7 @@ impl Table {
             | Columns::AddressAndMaybeEnd(first, second)
             | Columns::StartAndEnd(first, second) => (first, Some(second)),
         };
-        let cells = self.reader.cells(row).map_err(|invalid| format!("it {}", invalid.reason))?;
+        let cells = self.reader.cells(row);
         let cell = |index: Option<usize>| index.and_then(|index| cells.get(index)).map_or("", String::as_str);
         let entry = line::read(&self.as_line(cell(Some(first)), cell(second).trim_start_matches('/')))?;
         let others = cells.iter().enumerate().filter(|&(index, _)| index != first && Some(index) != second);

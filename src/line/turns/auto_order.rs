@@ -38,7 +38,7 @@ pub(super) async fn place_orders(inventory: &Inventory, item: ItemId, replica: &
     let checkout = ItemCheckout::without_catalog(inventory, item, LIMITS);
     let place = async |turn: &UnusedTurn| match orders.get(&turn.ticket) {
         Some(order) => {
-            let bought = checkout.buy(purchase(&line.snapshot, turn, order), Earmark::default()).await;
+            let bought = checkout.buy(purchase(&line.snapshot, turn, order), Earmark::none()).await;
             bought.map(|outcome| lapse_after(&outcome, order))
         }
         // The standing order has been erased.

@@ -98,7 +98,7 @@ impl LockedItem {
     async fn reject(&mut self, entry: &Entry, outcome: RecordOutcome) -> Result<()> {
         let Reservation { purchase, terms } = &entry.reservation;
         let duplicate_of = if let RecordOutcome::Duplicate(first) = outcome { Some(first) } else { None };
-        let refused = entry.latch.as_ref().is_some_and(ReplyLatch::close) || duplicate_of.is_some();
+        let refused = entry.latch.as_ref().is_some_and(ReplyLatch::try_close) || duplicate_of.is_some();
         let insert = sqlx::query(
             "WITH stored AS (
                 INSERT INTO orders (id, request_key, item_id, buyer, quantity, amount, buyer_limit, payment_method, vip,

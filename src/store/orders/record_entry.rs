@@ -12,7 +12,7 @@ pub struct ReplyLatch(Arc<AtomicBool>);
 
 impl ReplyLatch {
     /// True for the first caller only.
-    pub fn close(&self) -> bool {
+    pub fn try_close(&self) -> bool {
         let was_closed = self.0.swap(true, Ordering::Relaxed);
         !was_closed
     }

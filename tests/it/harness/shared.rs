@@ -18,6 +18,10 @@ use super::world::copy_empty_database;
 /// More than there are tests.
 const REDIS_DATABASES: u32 = 4_096;
 
+/// Nothing here has to survive a crash.
+const POSTGRES_CONFIG: &str = "max_connections = 1000\nshared_buffers = 128MB\nautovacuum = off\n\
+                               fsync = off\nfull_page_writes = off\nwal_level = minimal\nmax_wal_senders = 0";
+
 /// Databases whose tests have ended. The next test to begin drops them, since `Drop` cannot wait for Postgres.
 static FINISHED: Mutex<Vec<u32>> = Mutex::new(Vec::new());
 
@@ -66,7 +70,7 @@ async fn start() -> Servers {
         |name, extra_config| ServerSetup { extra_config, ..ServerSetup::new(dir.join(name), PASSWORD).unwrap() };
     copy_empty_database(&dir.join("postgres")).await;
     let servers = Servers {
-        postgres: start_postgres(&setup("postgres", "max_connections = 1000\nfsync = off".into())).await.unwrap(),
+        postgres: start_postgres(&setup("postgres", POSTGRES_CONFIG.into())).await.unwrap(),
         redis: start_redis(&setup("redis", format!("databases {REDIS_DATABASES}"))).await.unwrap(),
         nats: start_nats(&setup("nats", String::new())).await.unwrap(),
     };

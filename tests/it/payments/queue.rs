@@ -83,3 +83,18 @@ async fn a_cancel_does_not_wait_behind_other_buyers_payments() {
         world.rows(&format!("order_history WHERE status = 'confirmed' AND position < ({cancelled_at})")).await <= 3
     );
 }
+
+#[tokio::test]
+async fn a_locked_vip_order_costs_the_others_none_of_their_permits() {
+    let (world, gateway) = World::selling_on_own_servers(9, 1).await;
+    gateway.all_pay("vip", 1, json!({ "tier": "vip" })).await;
+    gateway.all_pay("standard", 1, json!({})).await;
+    let _lock = world.hold_locks("SELECT FROM orders WHERE vip FOR UPDATE").await;
+    // Its one slot goes to the VIP's lane first. The provider holds the call, so no further claim follows.
+    world.provider(json!({ "hold": ["before", "create"] })).await;
+    let redis = Tap::before(&world.servers.redis).await;
+    let permits = redis.count_replies(b"$2\r\ngo");
+    let _worker = world.worker(&[("PAYMENT_MAX_CONCURRENCY", "1"), ("REDIS_URL", &redis.url)]);
+    world.until_provider_holds(1).await;
+    assert_eq!(permits(), 1);
+}
