@@ -1,4 +1,4 @@
-//! A private NATS with JetStream.
+//! A private NATS. It has JetStream only so that an earlier release can run on it, as in the upgrade tests.
 
 use std::path::PathBuf;
 use std::process::Command;
