@@ -56,6 +56,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/audit/last": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show the last audits, without running one */
+        get: operations["adminGetLastAudits"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/block-agent": {
         parameters: {
             query?: never;
@@ -155,7 +172,8 @@ export interface paths {
         get: operations["adminListBlocks"];
         put?: never;
         post?: never;
-        delete?: never;
+        /** Remove one entry of that list, and no other. A repeat changes nothing */
+        delete: operations["adminRemoveBlock"];
         options?: never;
         head?: never;
         patch?: never;
@@ -206,6 +224,23 @@ export interface paths {
         put?: never;
         /** Replay a dead letter */
         post: operations["adminReplayDeadLetter"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/entries": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Find up to 100 entries in lines. `q` is a buyer, or the email of a standing order */
+        get: operations["adminFindEntries"];
+        put?: never;
+        post?: never;
         delete?: never;
         options?: never;
         head?: never;
@@ -407,7 +442,7 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** Show a sale with its stock and totals as they are now */
+        /** Show a sale with its stock and totals as they are now. Its `ETag` is for `If-Match` */
         get: operations["adminGetSale"];
         /** Replace a sale that has no orders and no entrants, in every field and with all its items */
         put: operations["adminReplaceSale"];
@@ -580,7 +615,7 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** Export a sale's orders */
+        /** Export a sale's orders. `to_ship` gives the confirmed ones whose money is not going back, and the header `X-Left-Out` counts the other confirmed ones */
         get: operations["adminExportOrders"];
         put?: never;
         post?: never;
@@ -1145,6 +1180,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/sales/{sale}/items/{sku}/line/order": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show what your turn will order, in a line with `auto_order` */
+        get: operations["getEnteredOrder"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/shop": {
         parameters: {
             query?: never;
@@ -1627,6 +1679,14 @@ export interface components {
             /** @description In the order in which they were given. Null if some were given by a version that kept no such record. */
             turns: components["schemas"]["PublishedTurn"][] | null;
         };
+        EnteredOrder: {
+            payment_method: string | null;
+            /** @description The most that a unit may cost. At a higher price the turn lapses, unless the entrant joins again with that price. */
+            price: string;
+            /** Format: int32 */
+            quantity: number;
+            variant: string | null;
+        };
         EntryKind: ("blocked" | "soft_blocked" | "blocked_agent") | "unblocked" | "allowed";
         Erase: {
             /** @description The subject of the buyer's token. */
@@ -1656,6 +1716,19 @@ export interface components {
         FieldError: {
             field: string;
             reason: string;
+        };
+        FoundEntry: {
+            buyer: string;
+            sale: string;
+            sku: string;
+            /** Format: int32 */
+            ticket: number;
+        };
+        /** @description Part of a list. */
+        FoundEntryPage: {
+            data: components["schemas"]["FoundEntry"][];
+            /** @description Pass it as `cursor` to get the next page. Null on the last. */
+            next: string | null;
         };
         Funnel: {
             /**
@@ -1738,6 +1811,8 @@ export interface components {
             /** Format: date-time */
             expires_at: string | null;
             kind: components["schemas"]["EntryKind"];
+            /** @description For a block that has no effect, the entry of the allowlist that wins over it. */
+            overruled_by?: string | null;
             value: string;
         };
         /** @description Part of a list. */
@@ -1959,6 +2034,15 @@ export interface components {
         };
         /** @description Why a turn has ended without an order, other than by running out. */
         LapseReason: "withdrew" | "price_rose" | "too_few_left" | "over_limit";
+        /** @description Each is null until there has been one. */
+        LastAudits: {
+            /** @description The last audit of everything that someone asked for. */
+            full: components["schemas"]["AuditReport"] | null;
+            /** @description The workers' last periodic audit. */
+            periodic: components["schemas"]["AuditReport"] | null;
+            /** @description The last one that also compared every order with the provider. */
+            provider: components["schemas"]["AuditReport"] | null;
+        };
         LedgerEntry: {
             /** @description `provider`, `sales`, `owed_to_buyers` or `disputes`. */
             account: string;
@@ -2560,6 +2644,25 @@ export interface components {
             password: string;
             username: string;
         };
+        RemovedEntry: {
+            kind: components["schemas"]["EntryKind"];
+            value: string;
+        };
+        ReplayedLetter: {
+            /** Format: date-time */
+            created_at: string;
+            /** @description Each attempt's `at` and `error`. */
+            errors: unknown;
+            /** Format: int64 */
+            id: number;
+            kind: components["schemas"]["DeadLetterKind"];
+            /** @description Null if it is being tried again. Otherwise why the letter was only closed, and what is still owed. */
+            not_retried: string | null;
+            order_id: components["schemas"]["OrderId"] | null;
+            payload: string | null;
+            /** Format: date-time */
+            replayed_at: string | null;
+        };
         Restock: {
             /**
              * Format: int64
@@ -2712,6 +2815,11 @@ export interface components {
             funnel: components["schemas"]["Funnel"];
             /** @description A row for each variant, and for each item without any. */
             items: components["schemas"]["ItemSummary"][];
+            /**
+             * Format: int64
+             * @description The units of orders that are `refunded`, whether or not they went back on sale.
+             */
+            refunded_units: number;
             /** @description How many of the sale's requests the guard has refused, by the problem's code. Those of shadow mode passed, and are not here. */
             refused: {
                 [key: string]: number;
@@ -2882,7 +2990,7 @@ export interface components {
         };
     };
     responses: {
-        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 challenge_failed, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
+        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 challenge_failed, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 412 changed_meanwhile, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
         Problem: {
             headers: {
                 [name: string]: unknown;
@@ -2902,6 +3010,7 @@ export interface operations {
     adminListActions: {
         parameters: {
             query?: {
+                order?: string;
                 cursor?: string;
                 limit?: number;
             };
@@ -2991,6 +3100,28 @@ export interface operations {
                 };
                 content: {
                     "application/json": components["schemas"]["AuditReport"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminGetLastAudits: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["LastAudits"];
                 };
             };
             "4XX": components["responses"]["Problem"];
@@ -3216,6 +3347,31 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    adminRemoveBlock: {
+        parameters: {
+            query: {
+                kind: components["schemas"]["EntryKind"];
+                value: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["RemovedEntry"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     adminEraseBuyer: {
         parameters: {
             query?: never;
@@ -3283,13 +3439,37 @@ export interface operations {
         };
         requestBody?: never;
         responses: {
-            /** @description Under way */
+            /** @description Under way, unless `not_retried` says why not */
             202: {
                 headers: {
                     [name: string]: unknown;
                 };
                 content: {
-                    "application/json": components["schemas"]["DeadLetter"];
+                    "application/json": components["schemas"]["ReplayedLetter"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminFindEntries: {
+        parameters: {
+            query: {
+                q: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["FoundEntryPage"];
                 };
             };
             "4XX": components["responses"]["Problem"];
@@ -3727,7 +3907,9 @@ export interface operations {
     adminReplaceSale: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                "If-Match"?: string;
+            };
             path: {
                 sale: string;
             };
@@ -3778,6 +3960,8 @@ export interface operations {
             };
             /** @description invalid_state, already_exists */
             409: components["responses"]["Problem"];
+            /** @description changed_meanwhile */
+            412: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -3811,7 +3995,9 @@ export interface operations {
     adminEditSale: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                "If-Match"?: string;
+            };
             path: {
                 sale: string;
             };
@@ -3845,6 +4031,8 @@ export interface operations {
             };
             /** @description invalid_state */
             409: components["responses"]["Problem"];
+            /** @description changed_meanwhile */
+            412: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -4172,6 +4360,7 @@ export interface operations {
         parameters: {
             query?: {
                 status?: components["schemas"]["Status"][];
+                to_ship?: boolean;
             };
             header?: never;
             path: {
@@ -4889,6 +5078,7 @@ export interface operations {
     listOrders: {
         parameters: {
             query?: {
+                sale?: string;
                 cursor?: string;
                 limit?: number;
             };
@@ -5428,6 +5618,31 @@ export interface operations {
             };
             /** @description invalid_state */
             409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    getEnteredOrder: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                sku: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["EnteredOrder"];
+                };
+            };
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };

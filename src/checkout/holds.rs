@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::order::hold::{HoldCall, HoldRefusal};
+use crate::domain::order::hold::{Actor, HoldCall, HoldRefusal};
 use crate::store::Store;
 use crate::store::orders::IfLocked;
 use crate::support::batcher::{Batch, Batcher};
@@ -32,12 +32,15 @@ impl Holds {
     }
 
     /// `order` must be recorded.
-    pub async fn call(&self, order: OrderId, call: HoldCall) -> Result<Result<Order, HoldRefusal>> {
+    pub async fn call(&self, order: OrderId, call: HoldCall, actor: Actor) -> Result<Result<Order, HoldRefusal>> {
         let batcher = if call == HoldCall::Release { &self.releasing } else { &self.keeping };
-        if let Some(answer) = batcher.submit((order, call.clone())).await? {
+        if let Some(answer) = batcher.submit((order, call.clone(), actor)).await? {
             return Ok(answer);
         }
-        self.waiting.submit((order, call)).await?.ok_or_else(|| Fault::of("Postgres", "a recorded order is gone"))
+        self.waiting
+            .submit((order, call, actor))
+            .await?
+            .ok_or_else(|| Fault::of("Postgres", "a recorded order is gone"))
     }
 }
 
@@ -47,7 +50,7 @@ struct Calls {
 }
 
 impl Batch for Calls {
-    type Request = (OrderId, HoldCall);
+    type Request = (OrderId, HoldCall, Actor);
     type Answer = Option<Result<Order, HoldRefusal>>;
     const NAME: &'static str = "calls on holds";
     const MAX_BATCH: usize = 512;

@@ -13,7 +13,7 @@ use crate::domain::address::{parse_network, show};
 use crate::import::blocklist;
 use crate::import::blocklist::Skipped;
 use crate::store::guard::shadow::ShadowStats;
-use crate::store::guard::{EntryKind, GuardChange, GuardError};
+use crate::store::guard::{EntryKind, GuardChange, GuardEntry, GuardError};
 use crate::support::background::in_background;
 use crate::support::fault::Result;
 use crate::support::repeat::Job;
@@ -96,15 +96,23 @@ impl Guard {
         Ok(())
     }
 
-    pub async fn block_agent(&self, agent: &str) -> Result<(), GuardError> {
+    /// Removes one entry, and changes no other.
+    pub async fn remove_entry(&self, kind: EntryKind, value: &str) -> Result<(), GuardError> {
         let mut change = self.store.change_guard().await?;
-        change.add(EntryKind::BlockedAgent, agent, None).await?;
+        change.remove(kind, value).await?;
         self.apply(change).await
     }
 
-    pub async fn unblock_agent(&self, agent: &str) -> Result<(), GuardError> {
+    /// The allowlist's entry that makes a block of addresses have no effect, if there is one.
+    pub fn overruling(&self, entry: &GuardEntry) -> Option<String> {
+        let is_block = matches!(entry.kind, EntryKind::Blocked | EntryKind::SoftBlocked);
+        let network = parse_network(&entry.value).filter(|_| is_block)?;
+        self.rules.current.load().lists.allowing(network).as_ref().map(show)
+    }
+
+    pub async fn block_agent(&self, agent: &str) -> Result<(), GuardError> {
         let mut change = self.store.change_guard().await?;
-        change.remove(EntryKind::BlockedAgent, agent).await?;
+        change.add(EntryKind::BlockedAgent, agent, None).await?;
         self.apply(change).await
     }
 

@@ -48,6 +48,17 @@ pub struct AuditReport {
     pub full_audit_at: Option<Time>,
 }
 
+/// Each is null until there has been one.
+#[derive(Serialize, JsonSchema)]
+pub struct LastAudits {
+    /// The workers' last periodic audit.
+    pub periodic: Option<AuditReport>,
+    /// The last audit of everything that someone asked for.
+    pub full: Option<AuditReport>,
+    /// The last one that also compared every order with the provider.
+    pub provider: Option<AuditReport>,
+}
+
 /// The workers' last audit, as it is kept with their lease.
 #[derive(Serialize, Deserialize)]
 pub struct StoredAudit {
@@ -79,7 +90,23 @@ impl Auditor {
             report.violations.extend(violations);
             (report.ok, report.unmatched, report.checked_provider) = (report.violations.is_empty(), unmatched, true);
         }
+        // Whoever asked still gets the report, which may have taken minutes.
+        if let Err(fault) =
+            with_store_timeout(self.inventory.store.keep_audit_report(report.checked_provider, &report)).await
+        {
+            tracing::warn!(%fault, "the audit's report could not be kept");
+        }
         Ok(report)
+    }
+
+    pub async fn last_audits(&self) -> Result<LastAudits> {
+        let store = &self.inventory.store;
+        let read = |report: Option<serde_json::Value>| serde_json::from_value(report?).ok();
+        Ok(LastAudits {
+            periodic: StoredAudit::last(store).await?.map(|last| last.report),
+            full: read(store.audit_report(false).await?),
+            provider: read(store.audit_report(true).await?),
+        })
     }
 
     /// Audits what has changed since the workers' last audit, or everything if they have made none.

@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::Store;
 use crate::domain::Time;
+use crate::domain::ids::OrderId;
 use crate::support::fault::Result;
 
 #[derive(Debug, sqlx::FromRow)]
@@ -95,13 +96,16 @@ impl Store {
         Ok(())
     }
 
-    /// Newest first, from just before the action `before`.
-    pub async fn admin_actions(&self, before: i64, limit: i64) -> Result<Vec<AdminAction>> {
+    /// Newest first, from just before the action `before`. With an `order`, only those on it.
+    pub async fn admin_actions(&self, order: Option<OrderId>, before: i64, limit: i64) -> Result<Vec<AdminAction>> {
         let actions = sqlx::query_as(
             "SELECT a.*, (SELECT username FROM accounts WHERE id = CASE WHEN a.admin ~ '^local:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
                                                                         THEN substr(a.admin, 7)::uuid END)
-             FROM admin_actions a WHERE a.id < $1 ORDER BY a.id DESC LIMIT $2",
+             FROM ((SELECT * FROM admin_actions WHERE $3::uuid IS NULL AND id < $1 ORDER BY id DESC LIMIT $2)
+                   UNION ALL SELECT * FROM admin_actions
+                             WHERE target LIKE '/admin/orders/%' AND lower(split_part(target, '/', 4)) = $3::text AND id < $1) a
+             ORDER BY a.id DESC LIMIT $2",
         );
-        Ok(actions.bind(before).bind(limit).fetch_all(&self.pool).await?)
+        Ok(actions.bind(before).bind(limit).bind(order).fetch_all(&self.pool).await?)
     }
 }

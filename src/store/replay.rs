@@ -8,15 +8,23 @@ use super::queues::outbox;
 use super::{Store, Tx};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
+use crate::domain::order::hold::Actor;
 use crate::domain::order::status::Status;
-use crate::domain::payment::refund::{Refund, RefundStatus};
+use crate::domain::payment::refund::{Refund, RefundStatus, total_where};
 use crate::support::fault::Result;
 
 const REPLAYED: &str = "an admin replayed its dead letter";
 
+/// What a replay has done.
+pub enum Replay {
+    Retried,
+    /// It has only closed the letter. The text says why, and what is still owed.
+    Closed(String),
+}
+
 impl Store {
     /// Gives a dead letter a fresh set of attempts, once.
-    pub async fn replay(&self, letter: &DeadLetter) -> Result<(), OrderError> {
+    pub async fn replay(&self, letter: &DeadLetter) -> Result<Replay, OrderError> {
         let mut tx = self.begin().await?;
         let order = match letter.order_id {
             Some(id) => lock_one(&mut tx, id).await?,
@@ -24,37 +32,58 @@ impl Store {
         };
         let mark = sqlx::query("UPDATE dead_letters SET replayed_at = now() WHERE id = $1 AND replayed_at IS NULL");
         if mark.bind(letter.id).execute(&mut *tx).await?.rows_affected() == 0 {
-            return Ok(());
+            return Ok(Replay::Closed("it had been replayed before; its order's history says what came of it".into()));
         }
-        match (letter.kind, order) {
-            (DeadLetterKind::Refund, Some(order)) => replay_refund(&mut tx, &order, &letter.reference).await?,
-            (DeadLetterKind::Payment, Some(order)) if order.status == Status::PaymentInProgress => {
-                revive(&mut tx, order.id).await?
-            }
-            (DeadLetterKind::Webhook, _) => {
-                let again = sqlx::query(
-                    "INSERT INTO inbox (event_id, event) VALUES ($1, $2::jsonb)
-                     ON CONFLICT (event_id) DO UPDATE SET done_at = NULL, available_at = now()",
-                );
-                again.bind(&letter.reference).bind(&letter.payload).execute(&mut *tx).await?;
-            }
-            (DeadLetterKind::Notification, _) => {
-                let again = sqlx::query(
-                    "INSERT INTO notifications (id, order_id, body) VALUES ($1, $2, $3)
-                     ON CONFLICT (id) DO UPDATE SET done_at = NULL, available_at = now(), attempt_errors = '[]'",
-                );
-                again.bind(&letter.reference).bind(letter.order_id).bind(&letter.payload).execute(&mut *tx).await?;
-            }
-            // Nothing to retry here: the order has been settled since, the letter is a hold that the caller puts back
-            // in Redis, or it is a `Message`, whose orders are due in Postgres without it.
-            _ => {}
+        let replay = retry(&mut tx, letter, order.as_ref()).await?;
+        if let (Replay::Closed(why), Some(order)) = (&replay, order) {
+            transition::note(&mut tx, &[order.id], &format!("an admin closed its dead letter: {why}")).await?;
         }
-        Ok(tx.commit().await?)
+        tx.commit().await?;
+        Ok(replay)
     }
 }
 
+async fn retry(tx: &mut Tx, letter: &DeadLetter, order: Option<&Order>) -> Result<Replay> {
+    match (letter.kind, order) {
+        (DeadLetterKind::Refund, Some(order)) => return replay_refund(tx, order, &letter.reference).await,
+        (DeadLetterKind::Payment, Some(order)) if order.status == Status::PaymentInProgress => {
+            revive(tx, order.id).await?
+        }
+        (DeadLetterKind::Payment, Some(Order { status, .. })) => {
+            return Ok(Replay::Closed(format!(
+                "the order is {status}, so there is no payment to take and nothing is owed"
+            )));
+        }
+        (DeadLetterKind::Payment | DeadLetterKind::Refund, None) => {
+            return Ok(Replay::Closed(
+                "its order is not in this database; look for its payment at the provider".into(),
+            ));
+        }
+        (DeadLetterKind::Webhook, _) => {
+            let again = sqlx::query(
+                "INSERT INTO inbox (event_id, event) VALUES ($1, $2::jsonb)
+                 ON CONFLICT (event_id) DO UPDATE SET done_at = NULL, available_at = now()",
+            );
+            again.bind(&letter.reference).bind(&letter.payload).execute(&mut **tx).await?;
+        }
+        (DeadLetterKind::Notification, _) => {
+            let again = sqlx::query(
+                "INSERT INTO notifications (id, order_id, body) VALUES ($1, $2, $3)
+                 ON CONFLICT (id) DO UPDATE SET done_at = NULL, available_at = now(), attempt_errors = '[]'",
+            );
+            again.bind(&letter.reference).bind(letter.order_id).bind(&letter.payload).execute(&mut **tx).await?;
+        }
+        // The caller puts the hold back in Redis.
+        (DeadLetterKind::Reservation, _) => {}
+        (DeadLetterKind::Message, _) => {
+            return Ok(Replay::Closed("its orders are due in Postgres without it, so nothing is owed".into()));
+        }
+    }
+    Ok(Replay::Retried)
+}
+
 /// The letter is for an order whose attempts are used up, or for a refund that the provider failed.
-async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<()> {
+async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<Replay> {
     let is_dead =
         sqlx::query_scalar("SELECT dead FROM orders WHERE id = $1").bind(order.id).fetch_one(&mut **tx).await?;
     if is_dead && reference == order.id.to_string() {
@@ -62,24 +91,32 @@ async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<()
         let new_keys = "UPDATE refunds SET replays = replays + 1 WHERE order_id = $1 AND provider_id IS NULL";
         sqlx::query(new_keys).bind(order.id).execute(&mut **tx).await?;
         transition::note(tx, &[order.id], REPLAYED).await?;
-        return refunds::hand_to_worker(tx, order.id).await;
+        return refunds::hand_to_worker(tx, order.id).await.map(|()| Replay::Retried);
     }
     let all = refunds::of_order(&mut **tx, order.id).await?;
     let named = all.iter().rfind(|refund| refunds::dead_letter_reference(order.id, refund) == reference);
-    // A refund that the buyer's bank returned would be returned again, so a replay only closes its dead letter.
-    let Some(failed) = named.filter(|refund| refund.status == RefundStatus::Failed && !refund.reversed) else {
-        return Ok(());
+    let Some(failed) = named.filter(|refund| refund.status == RefundStatus::Failed) else {
+        return Ok(Replay::Closed("its refund has gone ahead since, so nothing more is owed".into()));
     };
+    let money = |amount| format!("{} {}", order.currency.format(amount), order.currency.code());
     let is_made_up = |later: &Refund| {
         later.number > failed.number && later.amount == failed.amount && later.status != RefundStatus::Failed
     };
-    if all.iter().any(is_made_up) {
-        return Ok(());
+    let owed = failed.amount.min(order.amount - total_where(&all, |_| true));
+    if owed <= 0 || all.iter().any(is_made_up) {
+        return Ok(Replay::Closed("a later refund has made up for it, so nothing more is owed".into()));
     }
-    match refunds::request(tx, order, failed.request(), None).await {
+    // A refund that the buyer's bank returned would be returned again.
+    if failed.reversed {
+        let owed = money(owed);
+        return Ok(Replay::Closed(format!(
+            "the buyer's bank returned the refund, so {owed} is still owed; pay them another way"
+        )));
+    }
+    match refunds::request(tx, order, failed.request(), None, Actor::Admin).await {
+        Ok(()) => Ok(Replay::Retried),
         Err(OrderError::Fault(fault)) => Err(fault),
-        // It cannot be asked for any more, as when the order has been refunded since.
-        _ => Ok(()),
+        Err(refusal) => Ok(Replay::Closed(format!("{} has not been refunded: {refusal}", money(owed)))),
     }
 }
 

@@ -1,5 +1,6 @@
 //! A client for a gateway's own API, for the commands that work through one.
 
+use std::io::Write;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -52,12 +53,16 @@ impl AdminClient {
     }
 
     /// Copies an answer of any size to `destination` as it arrives.
-    pub async fn download(&self, path: &str, mut destination: impl std::io::Write) -> Result<()> {
+    pub async fn download(&self, path: &str, mut destination: impl Write) -> Result<()> {
         let request = self.request("GET", path).timeout(MAX_DOWNLOAD).send();
         let response = tokio::time::timeout(TIMEOUT, request).await?.map_err(CallError::from);
         let mut response = response.with_context(|| self.unreachable())?;
         if !response.status().is_success() {
             return read_answer(response.status(), &response.bytes().await?).map(drop);
+        }
+        if let Some(count) = response.headers().get("x-left-out").and_then(|count| count.to_str().ok()) {
+            let _ =
+                writeln!(std::io::stderr(), "left out, since their money is going back or was charged back: {count}");
         }
         while let Some(chunk) =
             tokio::time::timeout(TIMEOUT, response.chunk()).await?.context("the download was cut short")?

@@ -43,6 +43,8 @@ enum Action {
     Status { ip: String },
     /// List blocks and imported lists
     List,
+    /// Remove one row of that list, and no other
+    RemoveEntry { kind: String, value: String },
 }
 
 impl Block {
@@ -90,10 +92,14 @@ impl Block {
                     output.table(&answer, skipped, &["line", "reason"]);
                 }
             }
+            Action::RemoveEntry { kind, value } => {
+                let path = format!("/admin/blocks?kind={}&value={}", escaped(kind), escaped(value));
+                output.one(&client.send(client.request("DELETE", &path), "").await?, &["kind", "value"]);
+            }
             Action::List => {
                 let (entries, lists) = (client.list("/admin/blocks").await?, client.list("/admin/blocklists").await?);
                 let whole = json!({ "blocks": entries, "blocklists": lists });
-                output.table(&whole, &entries, &["kind", "value", "expires_at"]);
+                output.table(&whole, &entries, &["kind", "value", "expires_at", "overruled_by"]);
                 if !output.json && !lists.is_empty() {
                     say("");
                     output.table(&whole, &lists, LISTS);

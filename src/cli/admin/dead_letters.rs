@@ -45,6 +45,7 @@ impl DeadLetters {
         };
         let columns = ["id", "kind", "order_id", "created_at", "replayed_at", "last_error"];
         self.remote.output.table(&json!({ "data": letters }), &letters.iter().map(row).collect::<Vec<_>>(), &columns);
+        letters.iter().for_each(|letter| self.remote.output.remark("not retried", &letter["not_retried"]));
         Ok(())
     }
 }

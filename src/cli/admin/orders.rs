@@ -57,6 +57,8 @@ enum Action {
     Release { id: String },
     /// Read an order's refunds and disputes from the provider, in case their webhooks were lost
     Sync { id: String },
+    /// Find the entries in lines of a buyer or an email, as for someone who has never ordered
+    Entries { text: String },
     /// Erase the metadata, shipping and receipt email of a buyer's orders
     Erase { buyer: String },
 }
@@ -92,6 +94,11 @@ impl Orders {
             }
             Action::Release { id } => client.post(&of(&id, "/release"), &json!({})).await?,
             Action::Sync { id } => client.post(&of(&id, "/sync"), &json!({})).await?,
+            Action::Entries { text } => {
+                let found = client.get(&format!("/admin/entries?q={}", escaped(&text))).await?;
+                output.page(&found, &["buyer", "sale", "sku", "ticket"]);
+                return Ok(());
+            }
             Action::Erase { buyer } => {
                 let erasure = client.post("/admin/buyers/erase", &json!({ "buyer": buyer })).await?;
                 output.one(&erasure, &["erased", "still_open"]);

@@ -33,13 +33,20 @@ pub struct Activity {
     /// Go on from where an earlier list has ended
     #[arg(long)]
     cursor: Option<String>,
+    /// Only what was done to this order
+    #[arg(long, value_name = "ID")]
+    order: Option<String>,
     #[command(flatten)]
     remote: Remote,
 }
 
 impl Activity {
     pub async fn run(self) -> Result<()> {
-        let query = crate::cli::remote::query(&[("limit", Some(self.limit.to_string())), ("cursor", self.cursor)]);
+        let query = crate::cli::remote::query(&[
+            ("limit", Some(self.limit.to_string())),
+            ("cursor", self.cursor),
+            ("order", self.order),
+        ]);
         let page = self.remote.client()?.get(&format!("/admin/actions{query}")).await?;
         self.remote.output.page(&page, &["at", "admin", "username", "method", "target", "status"]);
         Ok(())

@@ -22,6 +22,15 @@ pub enum HoldCall {
     Release,
 }
 
+/// Who has called, in the words of an order's history.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display)]
+pub enum Actor {
+    #[strum(to_string = "the shop")]
+    Shop,
+    #[strum(to_string = "an admin")]
+    Admin,
+}
+
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum HoldRefusal {
     #[error("the hold has ended, and the order is {0}")]

@@ -1,10 +1,11 @@
 //! Sales: what an admin may write, and what is stored. The other files hold items, variants, free units,
-//! and copying or remaking a sale.
+//! versions, and copying or remaking a sale.
 
 pub mod free_units;
 pub mod item;
 pub mod remake;
 pub mod variant;
+pub mod version;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -96,7 +96,12 @@ impl Blocklists {
     }
 
     pub fn allows(&self, network: IpNet) -> bool {
-        self.allowed.get_spm(&network).is_some()
+        self.allowing(network).is_some()
+    }
+
+    /// The widest entry of the allowlist that covers `network`.
+    pub fn allowing(&self, network: IpNet) -> Option<IpNet> {
+        self.allowed.get_spm(&network)
     }
 
     /// Whether an imported list or a wider block covers any part of `network`.

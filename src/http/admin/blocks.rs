@@ -8,7 +8,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use crate::domain::address::parse_network;
-use crate::domain::{Invalid, in_range, text};
+use crate::domain::{Invalid, Time, in_range, text};
 use crate::guard::Access;
 use crate::guard::{ANY_VERSION, BlockStatus, Import};
 use crate::http::gateway::Gateway;
@@ -33,6 +33,23 @@ pub struct AgentStatus {
     hint: Option<String>,
 }
 
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "GuardEntry")]
+pub struct EntryView {
+    kind: EntryKind,
+    value: String,
+    expires_at: Option<Time>,
+    /// For a block that has no effect, the entry of the allowlist that wins over it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    overruled_by: Option<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct RemovedEntry {
+    kind: EntryKind,
+    value: String,
+}
+
 pub fn routes() -> Vec<Route> {
     let seconds = json!({
         "type": "integer", "minimum": 1, "maximum": MAX_SOFT_BLOCK_SECONDS, "default": DEFAULT_SOFT_BLOCK_SECONDS,
@@ -40,7 +57,12 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::get(Access::Admin, "/admin/blocks", handler!(entries))
             .describe("adminListBlocks", "List the blocks and exceptions that were made one by one")
-            .paged::<GuardEntry>(),
+            .paged::<EntryView>(),
+        Route::delete(Access::Admin, "/admin/blocks", handler!(remove_entry))
+            .describe("adminRemoveBlock", "Remove one entry of that list, and no other. A repeat changes nothing")
+            .required_query("kind", json!({ "$ref": "#/components/schemas/EntryKind" }))
+            .required_query("value", non_empty_text())
+            .ok::<RemovedEntry>(),
         Route::post(Access::Admin, "/admin/block-ip/{ip}", handler!(block))
             .describe("adminBlockIp", "Block an address, or a CIDR with its slash written %2F")
             .ok::<BlockStatus>(),
@@ -154,15 +176,31 @@ async fn block_agent(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn unblock_agent(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let user_agent = user_agent(request)?;
-    gateway.guard.unblock_agent(&user_agent).await?;
+    gateway.guard.remove_entry(EntryKind::BlockedAgent, &user_agent).await?;
     reply::ok(&AgentStatus { user_agent, blocked: false, hint: None })
 }
 
 async fn entries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (cursor, limit) = request.page::<u32>()?;
     let first = cursor.unwrap_or(0) as usize;
-    let entries = gateway.store.guard_entries().await?.into_iter().skip(first).take(limit + 1).collect();
+    let view = |entry: GuardEntry| EntryView {
+        overruled_by: gateway.guard.overruling(&entry),
+        kind: entry.kind,
+        value: entry.value,
+        expires_at: entry.expires_at,
+    };
+    let entries = gateway.store.guard_entries().await?.into_iter().skip(first).take(limit + 1).map(view).collect();
     reply::ok(&Page::of(entries, limit, |_| (first + limit).to_string()))
+}
+
+async fn remove_entry(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let kind = request.required_query("kind", "blocked, unblocked, allowed, soft_blocked or blocked_agent")?;
+    let mut value: String = request.required_query("value", "the entry's value")?;
+    if kind != EntryKind::BlockedAgent {
+        value = parse_network(&value).ok_or(Invalid::new("value", "must be an address or a CIDR"))?.to_string();
+    }
+    gateway.guard.remove_entry(kind, &value).await?;
+    reply::ok(&RemovedEntry { kind, value })
 }
 
 async fn blocklists(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {

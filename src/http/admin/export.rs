@@ -9,16 +9,17 @@ use hyper::body::Frame;
 
 use super::orders::{statuses, statuses_schema};
 use super::sales::change::named_afresh;
-use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::money::Checkout;
 use crate::domain::order::Order;
+use crate::domain::order::status::Status;
+use crate::domain::{Invalid, Time};
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
 use crate::http::routing::reply;
 use crate::http::routing::reply::{Body, Reply};
 use crate::http::routing::request::ApiRequest;
-use crate::http::routing::route::{Route, handler};
+use crate::http::routing::route::{Route, boolean, handler};
 use crate::support::fault::{Fault, Result, with_timeout};
 
 const PAGE: usize = 1_000;
@@ -32,28 +33,43 @@ const HEADER: &str = "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,
 pub fn routes() -> Vec<Route> {
     vec![
         Route::get(Access::Admin, "/admin/sales/{sale}/orders.csv", handler!(orders))
-            .describe("adminExportOrders", "Export a sale's orders")
+            .describe("adminExportOrders", "Export a sale's orders. `to_ship` gives the confirmed ones whose money is not going back, and the header \
+                 `X-Left-Out` counts the other confirmed ones")
             .optional_query("status", statuses_schema())
-            .gives_text("text/csv"),
+            .optional_query("to_ship", boolean())
+            .gives_text("text/csv")
+            .deadline(PAGE_TIMEOUT),
     ]
 }
 
 async fn orders(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let listing = named_afresh(gateway, request).await?;
-    let (store, wanted) = (gateway.store.clone(), std::sync::Arc::new((listing.item_ids(), statuses(request)?)));
+    let (store, items, statuses) = (gateway.store.clone(), listing.item_ids(), statuses(request)?);
+    let is_to_ship = request.query("to_ship", "true or false")? == Some(true);
+    let (statuses, left_out) = match is_to_ship {
+        true if !statuses.is_empty() => return Err(Invalid::new("to_ship", "cannot be combined with status").into()),
+        true => (vec![Status::Confirmed], store.orders_not_to_ship(&items).await?),
+        false => (statuses, Default::default()),
+    };
+    let (left_out_count, wanted) = (left_out.len(), std::sync::Arc::new((items, statuses, left_out)));
     let pages = stream::try_unfold(None, move |after| {
         let (store, wanted) = (store.clone(), wanted.clone());
         with_timeout(PAGE_TIMEOUT, "Postgres", async move {
-            let (items, statuses) = &*wanted;
-            let orders = store.orders_of_items(items, statuses, after, PAGE).await?;
+            let (items, statuses, left_out) = &*wanted;
+            let mut orders = store.orders_of_items(items, statuses, after, PAGE).await?;
+            let Some(last) = orders.last().map(|last| last.id) else { return Ok(None) };
+            orders.retain(|order| !left_out.contains(&order.id));
             let paid_at = store.confirmation_times(&orders.iter().map(|order| order.id).collect::<Vec<_>>()).await?;
-            orders.last().map(|last| Ok((rows(&orders, &paid_at)?, Some(last.id)))).transpose()
+            Ok(Some((rows(&orders, &paid_at)?, Some(last))))
         })
     });
     let frames = stream::iter([Ok(Bytes::from_static(HEADER.as_bytes()))]).chain(pages).map_ok(Frame::data);
     let mut response = reply::bytes(http::StatusCode::OK, "text/csv; charset=utf-8", Bytes::new());
     let disposition = format!("attachment; filename=\"{}-orders.csv\"", listing.sale.id).parse().ok();
     response.headers_mut().extend(disposition.map(|value| (http::header::CONTENT_DISPOSITION, value)));
+    if is_to_ship {
+        response.headers_mut().insert("x-left-out", left_out_count.into());
+    }
     Ok(response.map(|_| Body::Streamed(StreamBody::new(frames).boxed_unsync())))
 }
 

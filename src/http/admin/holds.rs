@@ -81,5 +81,5 @@ async fn release(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn call(gateway: &Gateway, request: &ApiRequest<'_>, call: HoldCall) -> Reply {
     let recorded = orders::named(gateway, request).await?;
-    reply::ok(&gateway.holds.call(recorded.id, call).await??.view())
+    reply::ok(&gateway.holds.call(recorded.id, call, orders::actor(request)).await??.view())
 }

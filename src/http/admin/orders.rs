@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::sales::change::named_afresh;
 use crate::domain::ids::RequestKey;
 use crate::domain::money::Checkout;
+use crate::domain::order::hold::Actor;
 use crate::domain::order::status::Status;
 use crate::domain::order::{Order, OrderView};
 use crate::domain::payment::PaymentState;
@@ -156,6 +157,10 @@ pub(super) async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result
     gateway.catalog.recorded_order(request.order_id()?).await?.ok_or_else(|| Problem::not_found("order"))
 }
 
+pub(super) fn actor(request: &ApiRequest<'_>) -> Actor {
+    if request.is_from_admin() { Actor::Admin } else { Actor::Shop }
+}
+
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (store, order) = (&gateway.store, named(gateway, request).await?);
     let (refunds, disputes) = (store.refunds(order.id).await?, store.disputes(order.id).await?);
@@ -196,7 +201,7 @@ async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         return Err(Invalid::new("amount", "must be more than zero").into());
     }
     let key = request.idempotency_key()?.map(|key| RequestKey::new(&order.buyer, key));
-    let order = gateway.store.request_refund(order.id, RefundRequest { amount, restock }, key).await?;
+    let order = gateway.store.request_refund(order.id, RefundRequest { amount, restock }, key, actor(request)).await?;
     let mut view = order.view();
     if restock && !order.payment.refund_restock && !order.status.frees_stock() {
         view.warnings

@@ -13,8 +13,8 @@ use crate::http::routing::live::LiveSecond;
 use crate::http::routing::reply;
 use crate::http::routing::reply::{Page, Reply};
 use crate::http::routing::request::ApiRequest;
-use crate::http::routing::route::{LONG_DEADLINE, Route, boolean, handler};
-use crate::jobs::audit::AuditReport;
+use crate::http::routing::route::{LONG_DEADLINE, Route, boolean, handler, non_empty_text};
+use crate::jobs::audit::{AuditReport, LastAudits};
 use crate::store::overview::{AdminAction, Backlog};
 use crate::support::fault::with_timeout;
 
@@ -33,6 +33,7 @@ pub fn routes() -> Vec<Route> {
             .ok::<Live>(),
         Route::get(Access::Admin, "/admin/actions", handler!(actions))
             .describe("adminListActions", "List admins' changes, newest first")
+            .optional_query("order", non_empty_text())
             .paged::<AdminAction>(),
         Route::get(Access::Admin, "/admin/audit", handler!(audit))
             .describe(
@@ -43,6 +44,9 @@ pub fn routes() -> Vec<Route> {
             .optional_query("provider", boolean())
             .ok::<AuditReport>()
             .deadline(LONG_DEADLINE),
+        Route::get(Access::Admin, "/admin/audit/last", handler!(last_audits))
+            .describe("adminGetLastAudits", "Show the last audits, without running one")
+            .ok::<LastAudits>(),
     ]
 }
 
@@ -53,7 +57,8 @@ async fn live(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
 
 async fn actions(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (cursor, limit) = request.page()?;
-    let actions = gateway.store.admin_actions(cursor.unwrap_or(i64::MAX), limit as i64 + 1).await?;
+    let order = request.query("order", "an order's id")?;
+    let actions = gateway.store.admin_actions(order, cursor.unwrap_or(i64::MAX), limit as i64 + 1).await?;
     reply::ok(&Page::of(actions, limit, |action| action.id.to_string()))
 }
 
@@ -69,4 +74,8 @@ async fn audit(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         (Some(true), None) => gateway.auditor.audit_recent().await?,
         _ => gateway.auditor.audit_all(provider).await?,
     })
+}
+
+async fn last_audits(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
+    reply::ok(&gateway.auditor.last_audits().await?)
 }

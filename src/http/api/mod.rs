@@ -12,6 +12,7 @@ pub mod orders;
 mod pages;
 mod proxy;
 pub mod sales;
+mod standing_order;
 mod webhooks;
 
 use super::routing::route::{Route, in_group};
@@ -19,7 +20,7 @@ use super::routing::route::{Route, in_group};
 pub fn routes() -> Vec<Route> {
     [
         in_group("Buying", &[buy::routes, sales::routes, orders::routes, config::routes]),
-        in_group("Lines and draws", &[line::routes, card_setup::routes, draws::routes]),
+        in_group("Lines and draws", &[line::routes, standing_order::routes, card_setup::routes, draws::routes]),
         in_group("Tokens", &[accounts::routes]),
         in_group("The proxy", &[proxy::routes]),
         in_group("Pages and machines", &[health::routes, pages::routes, webhooks::routes]),

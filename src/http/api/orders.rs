@@ -18,7 +18,7 @@ use crate::http::routing::problem::{Code, Problem};
 use crate::http::routing::reply;
 use crate::http::routing::reply::{Page, Reply};
 use crate::http::routing::request::ApiRequest;
-use crate::http::routing::route::{Route, handler};
+use crate::http::routing::route::{Route, handler, non_empty_text};
 use crate::store::orders::shopper::PayWith;
 
 /// Each of `metadata`, `shipping` and `receipt_email` that is given replaces the order's.
@@ -37,6 +37,7 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::get(Access::Shopper, "/orders", handler!(list))
             .describe("listOrders", "List your orders, newest first")
+            .optional_query("sale", non_empty_text())
             .paged::<OrderView>(),
         Route::get(Access::Shopper, "/orders/{id}", handler!(show))
             .describe("getOrder", "Show one of your orders")
@@ -62,11 +63,12 @@ pub fn page(orders: &[Order], limit: usize) -> Reply {
 
 async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let ((cursor, limit), buyer) = (request.page()?, &request.identity()?.buyer);
+    let sale: Option<String> = request.query("sale", "a sale's id")?;
     if !gateway.has_orders.submit(buyer.clone()).await? {
         return page(&[], limit);
     }
     let _permit = gateway.shopper_queries.acquire().await;
-    page(&gateway.store.orders_of_buyer(buyer, cursor, limit as i64 + 1).await?, limit)
+    page(&gateway.store.orders_of_buyer(buyer, sale.as_deref(), cursor, limit as i64 + 1).await?, limit)
 }
 
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

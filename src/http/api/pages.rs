@@ -61,11 +61,12 @@ fn serve(request: &ApiRequest, name: &str) -> Reply {
     let content_type = match name.rsplit('.').next() {
         Some("html") => "text/html; charset=utf-8",
         Some("css") => "text/css; charset=utf-8",
+        Some("json") => "application/json",
         Some("svg") => "image/svg+xml",
         _ => "text/javascript; charset=utf-8",
     };
-    // Every shopper loads the drop element, so a CDN or their browser should keep it.
-    let caching = if name == "drop.js" { "public, max-age=300" } else { "no-cache" };
+    // Every shopper loads the drop element, and perhaps a language of it, so a CDN or their browser should keep them.
+    let caching = if name.starts_with("drop") { "public, max-age=300" } else { "no-cache" };
     let headers = [("content-security-policy", POLICY), ("x-content-type-options", "nosniff")];
     let response = reply::prebuilt(request.head, content_type, caching, file);
     Ok(headers.into_iter().fold(response, |response, (name, value)| reply::with_header(response, name, value)))

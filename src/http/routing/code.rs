@@ -50,6 +50,8 @@ pub enum Code {
     HoldLimit,
     /// The id, SKU or name is taken.
     AlreadyExists,
+    /// It has changed since the `ETag` in `If-Match` was given.
+    ChangedMeanwhile,
     /// The body is over the route's limit.
     PayloadTooLarge,
     /// A value cannot be used, and `field` says which.
@@ -83,6 +85,7 @@ impl Code {
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,
             SoldOut | InsufficientStock | LimitReached | PriceChanged | NotStarted | Ended | Paused | InvalidState
             | HoldEnded | HoldLimit | AlreadyExists => StatusCode::CONFLICT,
+            ChangedMeanwhile => StatusCode::PRECONDITION_FAILED,
             PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
             InvalidRequest | IdempotencyMismatch => StatusCode::UNPROCESSABLE_ENTITY,
             RateLimited | SoftBlocked => StatusCode::TOO_MANY_REQUESTS,

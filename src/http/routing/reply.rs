@@ -71,16 +71,19 @@ fn unless_known(
     content_type: &'static str,
     body: impl FnOnce() -> Body,
 ) -> Response {
-    // A proxy that compresses a body turns its ETag into a weak one (`W/`), so that form matches too.
-    let is_ours = |tag: &[u8]| tag == b"*" || tag.strip_prefix(b"W/").unwrap_or(tag) == etag.as_bytes();
-    let tags =
-        request.headers.get_all(IF_NONE_MATCH).into_iter().flat_map(|tags| tags.as_bytes().split(|&byte| byte == b','));
-    let mut response = match tags.map(<[u8]>::trim_ascii).any(is_ours) {
+    let mut response = match lists_etag(request, IF_NONE_MATCH, etag.as_bytes()) {
         true => bytes(StatusCode::NOT_MODIFIED, content_type, Default::default()),
         false => bytes(StatusCode::OK, content_type, Default::default()).map(|_| body()),
     };
     response.headers_mut().insert(ETAG, etag);
     response
+}
+
+/// Whether the request's `header` is `*` or lists `etag`. A proxy that compresses a body turns its ETag into a weak one
+/// (`W/`), so that form matches too.
+pub fn lists_etag(request: &Parts, header: HeaderName, etag: &[u8]) -> bool {
+    let tags = request.headers.get_all(header).into_iter().flat_map(|tags| tags.as_bytes().split(|&byte| byte == b','));
+    tags.map(<[u8]>::trim_ascii).any(|tag| tag == b"*" || tag.strip_prefix(b"W/").unwrap_or(tag) == etag)
 }
 
 /// Part of a list.

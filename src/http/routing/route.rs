@@ -229,6 +229,11 @@ impl Route {
         self.parameter(json!({ "in": "header", "name": "Idempotency-Key", "required": false, "schema": schema }))
     }
 
+    pub fn honours_if_match(self) -> Self {
+        let parameter = json!({ "in": "header", "name": "If-Match", "required": false, "schema": non_empty_text() });
+        self.refuses(&[Code::ChangedMeanwhile]).parameter(parameter)
+    }
+
     pub fn paged<T: JsonSchema>(self) -> Self {
         let limit = json!({ "type": "integer", "minimum": 1, "maximum": MAX_PAGE, "default": DEFAULT_PAGE });
         self.optional_query("cursor", json!({ "type": "string" })).optional_query("limit", limit).ok::<Page<T>>()

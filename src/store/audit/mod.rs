@@ -58,6 +58,20 @@ impl Store {
         }
     }
 
+    /// Replaces the last report of its kind.
+    pub async fn keep_audit_report(&self, checked_provider: bool, report: &(impl Serialize + Sync)) -> Result<()> {
+        let keep = sqlx::query(
+            "INSERT INTO audit_reports VALUES ($1, $2) ON CONFLICT (checked_provider) DO UPDATE SET report = $2",
+        );
+        keep.bind(checked_provider).bind(sqlx::types::Json(report)).execute(&self.pool).await?;
+        Ok(())
+    }
+
+    pub async fn audit_report(&self, checked_provider: bool) -> Result<Option<serde_json::Value>> {
+        let report = sqlx::query_scalar("SELECT report FROM audit_reports WHERE checked_provider = $1");
+        Ok(report.bind(checked_provider).fetch_optional(&self.pool).await?)
+    }
+
     /// Returns once the audit's transaction no longer holds the advisory `lock`, which means that its connection is
     /// lost. A timeout would not do: the checks may take minutes, so a slow one would look like a dead connection.
     async fn until_connection_lost(&self, lock: i64) {

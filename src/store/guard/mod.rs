@@ -19,8 +19,9 @@ const MAX_ENTRIES: i64 = 50_000;
 const MAX_BLOCKLISTS: i64 = 100;
 const MAX_IMPORTED_NETWORKS: i64 = 5_000_000;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema, sqlx::Type)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema, sqlx::Type, strum::EnumString)]
 #[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
 #[sqlx(type_name = "text", rename_all = "snake_case")]
 pub enum EntryKind {
     Blocked,
@@ -32,7 +33,7 @@ pub enum EntryKind {
     BlockedAgent,
 }
 
-#[derive(Debug, Serialize, JsonSchema, sqlx::FromRow)]
+#[derive(Debug, sqlx::FromRow)]
 pub struct GuardEntry {
     pub kind: EntryKind,
     pub value: String,

@@ -3,6 +3,7 @@
 mod beacons;
 pub mod card_setups;
 pub mod counts;
+pub mod entrants;
 pub mod entries;
 mod late_orders;
 pub mod losers;

@@ -4,9 +4,19 @@ use sqlx::types::Json;
 
 use super::LockedLine;
 use crate::domain::buyer_details::BuyerDetails;
-use crate::domain::ids::VariantId;
-use crate::store::order_of_ticket;
+use crate::domain::ids::{ItemId, VariantId};
+use crate::store::{Store, order_of_ticket};
 use crate::support::fault::Result;
+
+macro_rules! select_standing_orders {
+    ($test:literal) => {
+        concat!(
+            "SELECT ticket, nullif(variant, 0::smallint) AS variant, quantity, price, vip, payment_method, customer, request_id, details
+             FROM standing_orders WHERE item_id = $1 AND ",
+            $test
+        )
+    };
+}
 
 #[derive(Debug, Clone, PartialEq, sqlx::FromRow)]
 pub struct StandingOrder {
@@ -32,16 +42,22 @@ pub struct UnusedTurn {
     pub rejections: i64,
 }
 
+impl Store {
+    pub async fn standing_order_of(&self, item: ItemId, buyer: &str) -> Result<Option<StandingOrder>> {
+        let order = sqlx::query_as(select_standing_orders!(
+            "ticket = (SELECT ticket FROM line_entries WHERE item_id = $1 AND buyer = $2)"
+        ));
+        Ok(order.bind(item).bind(buyer).fetch_optional(&self.pool).await?)
+    }
+}
+
 impl LockedLine {
     /// The standing orders of those of `tickets` that have one.
     pub async fn standing_orders(&mut self, tickets: &[i32]) -> Result<foldhash::HashMap<i32, StandingOrder>> {
         if tickets.is_empty() {
             return Ok(Default::default());
         }
-        let orders = sqlx::query_as(
-            "SELECT ticket, nullif(variant, 0::smallint) AS variant, quantity, price, vip, payment_method, customer, request_id, details
-             FROM standing_orders WHERE item_id = $1 AND ticket = ANY($2)",
-        );
+        let orders = sqlx::query_as(select_standing_orders!("ticket = ANY($2)"));
         let orders: Vec<StandingOrder> = orders.bind(self.snapshot.item).bind(tickets).fetch_all(&mut *self.tx).await?;
         Ok(orders.into_iter().map(|order| (order.ticket, order)).collect())
     }

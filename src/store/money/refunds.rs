@@ -3,6 +3,7 @@
 use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::money::Checkout;
 use crate::domain::order::Order;
+use crate::domain::order::hold::Actor;
 use crate::domain::order::status::Status;
 use crate::domain::payment::PaymentState;
 use crate::domain::payment::refund::{Refund, RefundRequest, RefundStatus, total_where};
@@ -24,6 +25,7 @@ impl Store {
         id: OrderId,
         wanted: RefundRequest,
         key: Option<RequestKey>,
+        actor: Actor,
     ) -> Result<Order, OrderError> {
         let mut tx = self.begin().await?;
         let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
@@ -31,7 +33,7 @@ impl Store {
         match refunds.iter().find(|refund| key.is_some() && refund.request_key == key) {
             Some(earlier) if earlier.request() != wanted => return Err(OrderError::IdempotencyMismatch),
             Some(_) => {}
-            None => request(&mut tx, &order, wanted, key).await?,
+            None => request(&mut tx, &order, wanted, key, actor).await?,
         }
         let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
         tx.commit().await?;
@@ -64,6 +66,7 @@ pub(in crate::store) async fn request(
     order: &Order,
     wanted: RefundRequest,
     key: Option<RequestKey>,
+    actor: Actor,
 ) -> Result<(), OrderError> {
     if order.payment.state != PaymentState::Paid {
         return Err(OrderError::InvalidState(format!("the order is {} and has received no money", order.status)));
@@ -87,7 +90,7 @@ pub(in crate::store) async fn request(
         _ if order.payment.amount_charged_back > 0 => {
             refuse("the payment has been charged back, so the provider would refuse a refund".into())
         }
-        _ if order.checkout == Checkout::Shop => Ok(record_shops_refund(tx, order, wanted, left, key).await?),
+        _ if order.checkout == Checkout::Shop => Ok(record_shops_refund(tx, order, wanted, left, key, actor).await?),
         _ => {
             let amount =
                 wanted.amount.map(|amount| format!(" of {}", order.currency.format(amount))).unwrap_or_default();
@@ -115,6 +118,7 @@ async fn record_shops_refund(
     wanted: RefundRequest,
     left: i64,
     key: Option<RequestKey>,
+    actor: Actor,
 ) -> Result<()> {
     let (amount, takes_rest) = (wanted.amount.unwrap_or(left), wanted.amount.is_none());
     let record = sqlx::query(
@@ -126,7 +130,10 @@ async fn record_shops_refund(
     );
     let record = record.bind(order.id).bind(amount).bind(takes_rest).bind(wanted.restock).bind(key);
     record.bind(wanted.restock && amount == left).execute(&mut **tx).await?;
-    let cause = format!("the shop refunded {}", order.currency.format(amount));
+    let cause = match actor {
+        Actor::Shop => format!("the shop refunded {}", order.currency.format(amount)),
+        Actor::Admin => format!("an admin recorded a refund of {}", order.currency.format(amount)),
+    };
     if amount == left {
         return transition::apply(tx, &[order.id], Status::Confirmed, Status::Refunded, &cause).await.map(drop);
     }

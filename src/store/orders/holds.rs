@@ -4,37 +4,40 @@ use super::transition;
 use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
-use crate::domain::order::hold::{HoldCall, HoldChange, HoldRefusal};
+use crate::domain::order::hold::{Actor, HoldCall, HoldChange, HoldRefusal};
 use crate::domain::order::status::Status;
 use crate::domain::sale::max_hold_seconds;
 use crate::store::sales::stock;
 use crate::store::{Store, Tx, orders};
 use crate::support::fault::Result;
 
-const RESOLUTIONS: [(Status, &str); 3] = [
-    (Status::Confirmed, "the shop confirmed it"),
-    (Status::Cancelled, "the shop released it"),
-    (Status::Expired, "the hold ended before the shop released it"),
-];
+/// The statuses that a call can give a hold, each with its cause for the history.
+fn resolutions(actor: Actor) -> [(Actor, Status, String); 3] {
+    [
+        (actor, Status::Confirmed, format!("{actor} confirmed it")),
+        (actor, Status::Cancelled, format!("{actor} released it")),
+        (actor, Status::Expired, format!("the hold ended before {actor} released it")),
+    ]
+}
 
 impl Store {
     /// Applies calls to recorded orders, in order. Each call is answered with the order's state after it, or with
     /// `None` if the order was left out.
     pub async fn call_on_holds(
         &self,
-        calls: &[(OrderId, HoldCall)],
+        calls: &[(OrderId, HoldCall, Actor)],
         if_locked: orders::IfLocked,
     ) -> Result<Vec<Option<Result<Order, HoldRefusal>>>> {
         let mut tx = self.begin().await?;
         let locked =
-            orders::lock_batch(&mut tx, &calls.iter().map(|(id, _)| *id).collect::<Vec<_>>(), if_locked).await?;
+            orders::lock_batch(&mut tx, &calls.iter().map(|(id, ..)| *id).collect::<Vec<_>>(), if_locked).await?;
         // Read the clock after taking the locks, so that no call sees a hold as running after an earlier
         // call saw it as ended.
         let (now, limits) = clock_and_limits(&mut tx, &locked).await?;
         let mut orders: foldhash::HashMap<_, _> = locked.into_iter().map(|order| (order.id, order)).collect();
 
         let (mut answers, mut changes, mut notes) = (Vec::new(), Vec::new(), Vec::new());
-        for (id, call) in calls {
+        for (id, call, actor) in calls {
             let Some(order) = orders.get_mut(id) else {
                 answers.push(None);
                 continue;
@@ -42,34 +45,38 @@ impl Store {
             let change = call.apply(order, limits.get(&order.sale).copied().unwrap_or_default(), now);
             match (&change, call) {
                 (Ok(HoldChange::Extended), HoldCall::Extend { seconds }) => {
-                    notes.push((*id, format!("the shop extended the hold to at least {seconds} s from then")));
+                    notes.push((*id, format!("{actor} extended the hold to at least {seconds} s from then")));
                 }
                 // The shop may already have charged the buyer, so the late confirmation must show
                 // in the order's history.
                 (Err(HoldRefusal::Ended(_)), HoldCall::Confirm { reference }) => {
-                    notes.push((*id, format!("the shop came too late to confirm it as {reference:?}")));
+                    notes.push((*id, format!("{actor} came too late to confirm it as {reference:?}")));
                 }
                 _ => {}
             }
-            changes.extend(change.iter().filter(|&&change| change != HoldChange::None).map(|&change| (*id, change)));
+            changes.extend(
+                change.iter().filter(|&&change| change != HoldChange::None).map(|&change| (*id, change, *actor)),
+            );
             answers.push(Some(change.map(|_| order.clone())));
         }
 
-        let changed: foldhash::HashSet<_> = changes.iter().map(|(id, _)| id).collect();
+        let changed: foldhash::HashSet<_> = changes.iter().map(|(id, ..)| id).collect();
         save(&mut tx, &orders.values().filter(|order| changed.contains(&order.id)).collect::<Vec<_>>()).await?;
         transition::note_each(&mut tx, &notes).await?;
         // Lock all affected items at once, to avoid a deadlock. Each transition below locks its items in id order, but
         // two transitions in a row would not.
-        let ended = changes.iter().filter(|(_, change)| matches!(change, HoldChange::Became(to) if to.frees_stock()));
-        stock::lock_items(&mut tx, &ended.map(|(id, _)| id.item()).collect::<Vec<_>>()).await?;
-        for (status, cause) in RESOLUTIONS {
-            let resolved = changes.iter().filter(|(_, change)| *change == HoldChange::Became(status));
+        let ended =
+            changes.iter().filter(|(_, change, _)| matches!(change, HoldChange::Became(to) if to.frees_stock()));
+        stock::lock_items(&mut tx, &ended.map(|(id, ..)| id.item()).collect::<Vec<_>>()).await?;
+        for (actor, status, cause) in [Actor::Shop, Actor::Admin].into_iter().flat_map(resolutions) {
+            let resolved =
+                changes.iter().filter(|&&(_, change, by)| (change, by) == (HoldChange::Became(status), actor));
             transition::apply(
                 &mut tx,
-                &resolved.map(|(id, _)| *id).collect::<Vec<_>>(),
+                &resolved.map(|(id, ..)| *id).collect::<Vec<_>>(),
                 Status::Pending,
                 status,
-                cause,
+                &cause,
             )
             .await?;
         }

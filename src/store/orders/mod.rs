@@ -111,14 +111,20 @@ impl Store {
     }
 
     /// A buyer's orders, newest first, from just after the order `after`.
-    pub async fn orders_of_buyer(&self, buyer: &str, after: Option<OrderId>, limit: i64) -> Result<Vec<Order>> {
+    pub async fn orders_of_buyer(
+        &self,
+        buyer: &str,
+        sale: Option<&str>,
+        after: Option<OrderId>,
+        limit: i64,
+    ) -> Result<Vec<Order>> {
         // Past its first three bytes, which name the item, an id sorts by time.
         let orders = sqlx::query_as(select_orders!(
-            "WHERE o.buyer = $1 AND NOT o.refused
+            "WHERE o.buyer = $1 AND NOT o.refused AND ($4::text IS NULL OR (SELECT sale_id FROM items WHERE id = o.item_id) = $4)
                AND ($2::uuid IS NULL OR substr(uuid_send(o.id), 4) < substr(uuid_send($2), 4))
              ORDER BY substr(uuid_send(o.id), 4) DESC LIMIT $3"
         ));
-        Ok(orders.bind(buyer).bind(after).bind(limit).fetch_all(&self.pool).await?)
+        Ok(orders.bind(buyer).bind(after).bind(limit).bind(sale).fetch_all(&self.pool).await?)
     }
 
     /// Whether each of `buyers` has ever ordered.

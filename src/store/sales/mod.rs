@@ -17,6 +17,7 @@ use crate::domain::ids::ItemId;
 use crate::domain::money::PriceRulesOf;
 use crate::domain::sale::item::{CheckedItem, Item};
 use crate::domain::sale::variant::{CheckedVariant, check_variant_count};
+use crate::domain::sale::version::Version;
 use crate::domain::sale::{Sale, SaleEdit, check_sale_size};
 use crate::domain::{Invalid, Time};
 use crate::support::fault::{Fault, Result};
@@ -86,10 +87,13 @@ impl Store {
         let mut tx = self.begin().await?;
         let revision = next_revision(&mut tx, "catalog").await?;
         line::lock_lines_of(&mut tx, id).await?;
-        let revise = sqlx::query_scalar("UPDATE sales SET revision = $2 WHERE id = $1 RETURNING clock_timestamp()");
-        let now = revise.bind(id).bind(revision).fetch_optional(&mut *tx).await?.ok_or(SaleError::NotFound)?;
+        let revise = sqlx::query_as(
+            "UPDATE sales SET revision = $2 WHERE id = $1 RETURNING clock_timestamp(), (SELECT revision FROM sales WHERE id = $1)",
+        );
+        let revised = revise.bind(id).bind(revision).fetch_optional(&mut *tx).await?;
+        let (now, revision_before) = revised.ok_or(SaleError::NotFound)?;
         let sale = sqlx::query_as(select_sales!("WHERE id = $1")).bind(id).fetch_one(&mut *tx).await?;
-        Ok(LockedSale { tx, sale, now })
+        Ok(LockedSale { tx, sale, now, revision_before })
     }
 
     /// Adds all of `items` or none. Their prices were checked against `seen`, the caller's copy of the sale, so this
@@ -130,11 +134,17 @@ pub struct LockedSale {
     pub sale: Sale,
     /// The time on Postgres's clock, which also decides when a line is drawn.
     pub now: Time,
+    revision_before: i64,
 }
 
 impl LockedSale {
     pub async fn items(&mut self) -> Result<Vec<Item>> {
         items::of_sales(&mut *self.tx, &[&self.sale.id]).await
+    }
+
+    /// The version that this transaction found.
+    pub async fn version_before(&mut self) -> Result<Version> {
+        Ok(Version::of(self.revision_before, &self.items().await?))
     }
 
     pub async fn commit(self) -> Result<()> {

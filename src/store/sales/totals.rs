@@ -29,4 +29,22 @@ impl Store {
         let (firsts, lasts): (Vec<_>, Vec<_>) = items.iter().map(|&item| OrderId::bounds(item)).unzip();
         Ok(totals.bind(firsts).bind(lasts).bind(i64::MAX).fetch_one(&self.pool).await?)
     }
+
+    /// The orders that are still `confirmed`, although all their money is going back or has been charged back: a
+    /// refund of all that was left is pending or has failed, or a dispute is lost.
+    pub async fn orders_not_to_ship(&self, items: &[ItemId]) -> Result<foldhash::HashSet<OrderId>> {
+        let orders = sqlx::query_scalar(
+            "SELECT id FROM unnest($1::uuid[], $2::uuid[]) AS item (first, last), LATERAL (
+                SELECT id FROM orders o WHERE id BETWEEN first AND last AND status = 'confirmed' AND (
+                    dispute_status = 'lost' OR refund_status IS NOT NULL AND amount <= (
+                        SELECT coalesce(sum(amount) FILTER (WHERE status <> 'failed'), 0)
+                               + coalesce(max(amount) FILTER (WHERE status = 'failed' AND number = latest), 0)
+                        FROM (SELECT *, max(number) OVER () AS latest FROM refunds WHERE order_id = o.id) r
+                    )
+                ) OFFSET 0
+             ) o",
+        );
+        let (firsts, lasts): (Vec<_>, Vec<_>) = items.iter().map(|&item| OrderId::bounds(item)).unzip();
+        Ok(orders.bind(firsts).bind(lasts).fetch_all(&self.pool).await?.into_iter().collect())
+    }
 }

@@ -10,3 +10,4 @@ mod large_sales;
 mod operators;
 mod order_search;
 mod sales;
+mod two_admins;

@@ -105,3 +105,13 @@ async fn orders_are_listed_newest_first_across_items_statuses_and_pages() {
         listed.err
     );
 }
+
+#[tokio::test]
+async fn a_buyer_lists_their_orders_of_one_sale() {
+    let (_world, gateway) = World::selling(5, 1).await;
+    gateway.create_sale(5, 1, json!({ "id": "other" })).await;
+    let order = gateway.user("ann").buy().await.expect(201);
+    gateway.user("ann").key("2").post("/sales/other/items/x/buy", json!({})).await.expect(201);
+    let listed = gateway.user("ann").get("/orders?sale=s").await.expect(200)["data"].take();
+    assert_eq!((listed.as_array().unwrap().len(), &listed[0]["id"]), (1, &order["id"]));
+}

@@ -8,6 +8,7 @@ use bytes::{Buf, BufMut};
 use doorbuster::domain::ids::{ItemId, OrderId, RequestKey, VariantId};
 use doorbuster::domain::money::Currency;
 use doorbuster::domain::order::Order;
+use doorbuster::domain::order::hold::Actor;
 use doorbuster::domain::order::status::Status;
 use doorbuster::domain::payment::PaymentState;
 use doorbuster::domain::payment::refund::{RefundReport, RefundRequest, RefundStatus};
@@ -288,7 +289,9 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
                     (model.status, model.received) = (if in_progress { "confirmed" } else { model.status }, true);
                 }
                 16..18 => {
-                    let _ = store.request_refund(id, RefundRequest { amount: None, restock: true }, None).await;
+                    let _ = store
+                        .request_refund(id, RefundRequest { amount: None, restock: true }, None, Actor::Admin)
+                        .await;
                     model.refund = model.refund.or(model.received.then_some(RefundStatus::Pending));
                 }
                 _ => {

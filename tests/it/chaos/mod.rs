@@ -11,6 +11,7 @@ mod back_office;
 mod checker;
 mod clients;
 mod deletions;
+mod editors;
 mod faults;
 mod leavers;
 mod money;
@@ -97,6 +98,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let opening = OptionFuture::from((!is_over_http2).then(|| openings::sell(&clients, &healed)));
     let mut paths = PathCounts::default();
     let deleting = OptionFuture::from((seed % 3 == 1).then(|| deletions::race_buyers(&clients, &healed)));
+    let editing = OptionFuture::from((seed % 3 == 2 && !is_upgrade).then(|| editors::count_up(&clients, &healed)));
     let breaking = async {
         for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random, is_upgrade).into_iter().enumerate()
         {
@@ -124,7 +126,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., moved) = tokio::join!(
+        let (.., lost_edits, moved) = tokio::join!(
             buyers,
             admin,
             refunding,
@@ -136,12 +138,13 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             deleting,
             leaving,
             breaking,
+            editing,
             queuing
         );
         buyers_gone.set(true);
-        moved
+        [moved, lost_edits.unwrap_or_default()].concat()
     };
-    let (moved, redis_watch) = tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));
+    let (seen_while_selling, redis_watch) = tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));
     if dealt.iter().any(|(fault, _)| fault.loses_webhooks()) {
         back_office.sync(&clients).await;
     }
@@ -151,7 +154,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         sleepers::violations(&fleet.world, &clients).await,
         checker::check(&fleet, &clients, &back_office, &sizes).await,
         shop.violations(&fleet.world).await,
-        moved,
+        seen_while_selling,
         leavers.violations(&fleet),
         checker::turns(&fleet).await,
     ]

@@ -137,3 +137,31 @@ async fn shadow_mode_counts_what_it_lets_pass_loosens_nothing_else_and_leaves_no
         Some(true)
     );
 }
+
+#[tokio::test]
+async fn one_entry_is_removed_and_no_other_and_an_overruled_block_says_so() {
+    let world = World::new().await;
+    let gateway = world.gateway(&[]).await;
+    for path in [
+        "block-ip/10.0.0.0%2F8",
+        "block-ip/10.1.1.1",
+        "block-ip/10.2.2.2",
+        "block-ip/11.0.0.1",
+        "allow-ip/11.0.0.0%2F8",
+    ] {
+        add(&gateway, path).await;
+    }
+    remove(&gateway, "block-ip/10.3.3.3").await;
+    remove(&gateway, "blocks?kind=unblocked&value=10.3.3.3").await;
+    remove(&gateway, "blocks?kind=blocked&value=10.2.2.2%2F32").await;
+    for _ in 0..2 {
+        assert!(world.cli(&gateway, "block remove-entry blocked 10.0.0.0/8").await.ok);
+    }
+    let left = json!([
+        { "kind": "allowed", "value": "11.0.0.0/8", "expires_at": null },
+        { "kind": "blocked", "value": "10.1.1.1/32", "expires_at": null },
+        { "kind": "blocked", "value": "11.0.0.1/32", "expires_at": null, "overruled_by": "11.0.0.0/8" },
+    ]);
+    assert_eq!(gateway.admin().get("/admin/blocks").await.expect(200)["data"], left);
+    assert_eq!(gateway.admin().delete("/admin/blocks?kind=blocked&value=x").await.expect(422)["field"], "value");
+}

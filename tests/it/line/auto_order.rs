@@ -211,3 +211,24 @@ async fn an_order_from_just_before_the_end_is_shown_and_the_end_is_final() {
     order_of(&gateway, "b0").await;
     gateway.admin().patch("/admin/sales/s", json!({ "ends_at": null })).await.refused(422, "invalid_request");
 }
+
+#[tokio::test]
+async fn an_entrant_sees_what_their_turn_will_order_and_an_admin_finds_them_by_email() {
+    let world = World::new().await;
+    let gateway = world.gateway(&[]).await;
+    gateway.create_sizes(&[("S", 2)], json!({ "limit_per_buyer": 3 }), held()).await;
+    let entry = json!({ "variant": "S", "quantity": 3, "payment_method": VISA, "receipt_email": "Ann@example.com" });
+    amend(&gateway, "ann", entry).await.expect(200);
+    edit(&gateway, json!({ "items": [{ "sku": "x", "price": "25.00" }] })).await;
+
+    let entered = async |buyer| gateway.user(buyer).get(&format!("{LINE}/order")).await;
+    assert_eq!(
+        entered("ann").await.expect(200),
+        json!({ "variant": "S", "quantity": 3, "price": "19.99", "payment_method": VISA })
+    );
+    entered("bob").await.refused(404, "not_found");
+    for text in ["ann", "ann@EXAMPLE.com"] {
+        let found = world.cli(&gateway, &format!("orders entries {text} --json")).await.json();
+        assert_eq!(found["data"], json!([{ "buyer": "ann", "sale": "s", "sku": "x", "ticket": 0 }]));
+    }
+}

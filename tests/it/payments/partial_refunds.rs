@@ -286,3 +286,45 @@ async fn what_a_refund_a_repeated_pay_or_a_repeated_buy_leaves_undone_is_warned_
         Value::Null
     );
 }
+
+#[tokio::test]
+async fn orders_whose_money_is_going_back_are_not_exported_to_ship_and_a_replay_says_what_is_owed() {
+    let (world, gateway) = selling_at_100().await;
+    let _worker = world.worker(&[]);
+    let [_, part, returned, pending, lost] =
+        join_all(["paid", "part", "returned", "pending", "lost"].map(|buyer| gateway.confirmed(buyer)))
+            .await
+            .try_into()
+            .unwrap();
+    world.provider(json!({ "refunds": "pending" })).await;
+    refund(&gateway, &part, json!({ "amount": "5.00" })).await.expect(202);
+    for order in [&returned, &pending] {
+        refund(&gateway, order, json!({})).await.expect(202);
+    }
+    world.until_rows("refunds WHERE provider_id IS NOT NULL", 3).await;
+    world.settle_refund(&returned, "fail").await;
+    gateway.until_order(&returned, "refund_status", "failed").await;
+    world.bank(&lost, "dispute").await;
+    gateway.until_order(&lost, "dispute_status", "open").await;
+    let dispute = gateway.details(&lost).await["disputes"][0]["id"].take();
+    world.sandbox.post(&format!("/_sandbox/disputes/{}/lose", text(&dispute)), json!({})).await.expect(200);
+    gateway.until_order(&lost, "dispute_status", "lost").await;
+
+    let export = world.cli(&gateway, "sales export s --to-ship").await;
+    let mut buyers: Vec<_> = export.out.lines().skip(1).filter_map(|row| row.split(',').nth(3)).collect();
+    buyers.sort_unstable();
+    assert_eq!((buyers, export.err.trim().ends_with(": 3")), (vec!["\"paid\"", "\"part\""], true), "{}", export.err);
+    gateway.admin().get("/admin/sales/s/orders.csv?to_ship=true&status=pending").await.refused(422, "invalid_request");
+
+    let replay = async || {
+        let letter = gateway.until_dead_letters(1).await.remove(0);
+        gateway.admin().post(&format!("/admin/dead-letters/{}/replay", letter["id"]), json!({})).await.expect(202)
+    };
+    assert_eq!(replay().await["not_retried"], Value::Null);
+    world.settle_refund(&part, "succeed").await;
+    gateway.until_order(&part, "amount_refunded", "5.00").await;
+    world.settle_refund(&part, "fail").await;
+    let owed = "the buyer's bank returned the refund, so 5.00 USD is still owed; pay them another way";
+    assert_eq!(replay().await["not_retried"], owed);
+    assert!(gateway.details(&part).await["history"].to_string().contains(owed));
+}

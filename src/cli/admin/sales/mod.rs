@@ -107,9 +107,12 @@ enum Action {
     /// Write a sale's orders as CSV
     Export {
         sale: String,
-        /// Only these, such as `confirmed` for what to ship, or `confirmed,refunded` [default: all]
+        /// Only these, such as `confirmed,refunded` [default: all]
         #[arg(long)]
         status: Option<String>,
+        /// Only confirmed orders whose money is not going back
+        #[arg(long, conflicts_with = "status")]
+        to_ship: bool,
         /// The file to write, which appears only once it is whole [default: standard output]
         #[arg(long, short)]
         output: Option<PathBuf>,
@@ -176,8 +179,9 @@ impl Sales {
                 variant.into_iter().for_each(|variant| body["variant"] = variant.into());
                 show::sale(output, &client.post_with_key(&path, key, &body).await?)
             }
-            Action::Export { sale, status, output: file } => {
-                let path = of(&sale, "/orders.csv") + &query(&[("status", status)]);
+            Action::Export { sale, status, to_ship, output: file } => {
+                let path = of(&sale, "/orders.csv")
+                    + &query(&[("status", status), ("to_ship", to_ship.then(|| "true".into()))]);
                 match file {
                     None => client.download(&path, std::io::stdout()).await?,
                     Some(file) => download_whole(&client, &path, &file).await?,

@@ -64,8 +64,11 @@ pub fn lines(output: &Output, lines: &Value) {
 
 pub fn summary(output: &Output, summary: &Value) {
     let mut totals = summary["totals"].clone();
-    (totals["remaining"], totals["currency"]) = (summary["remaining"].clone(), summary["currency"].clone());
-    output.table(summary, &[totals], &["paid_units", "held_units", "remaining", "revenue", "refunded", "currency"]);
+    for name in ["remaining", "refunded_units", "currency"] {
+        totals[name] = summary[name].clone();
+    }
+    let columns = ["paid_units", "held_units", "refunded_units", "remaining", "revenue", "refunded", "currency"];
+    output.table(summary, &[totals], &columns);
     let by_size = ["sku", "variant", "paid_units", "held_units", "remaining", "revenue", "refunded", "sold_out_at"];
     output.section("By size", rows(&summary["items"]), &by_size);
     let funnel = &summary["funnel"];

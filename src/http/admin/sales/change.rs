@@ -4,10 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use http::StatusCode;
+use http::header::{ETAG, IF_MATCH};
 
 use crate::checkout::catalog::listing::CatalogSale;
 use crate::domain::money::PriceRules;
 use crate::domain::sale::item::Item;
+use crate::domain::sale::version::Version;
 use crate::http::api::sales;
 use crate::http::api::sales::SaleView;
 use crate::http::gateway::Gateway;
@@ -17,9 +19,11 @@ use crate::http::routing::reply::Reply;
 use crate::http::routing::request::ApiRequest;
 use crate::inventory::cache::{Cached, counters_of};
 use crate::payments::price_rules;
+use crate::store::sales::LockedSale;
 use crate::support::fault::{Fault, with_store_timeout, with_timeout};
 
-pub const MAX_JSON_BYTES: usize = 4 << 20;
+/// A sale with the most items and variants fits.
+pub const MAX_JSON_BYTES: usize = 16 << 20;
 pub const CHANGE_DEADLINE: Duration = Duration::from_secs(5);
 /// The timeout for a step in Postgres. A route with many items has a long deadline, but must not spend it on a Postgres
 /// that does not answer.
@@ -32,6 +36,18 @@ const MAX_WARNINGS: usize = 20;
 pub async fn named_afresh(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Arc<CatalogSale>, Problem> {
     with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.catalog.refresh()).await?;
     sales::named(gateway, request).await
+}
+
+/// Begins a change to a sale, unless the request's `If-Match` names another version than the sale has.
+pub async fn lock_if_unchanged(gateway: &Gateway, request: &ApiRequest<'_>, id: &str) -> Result<LockedSale, Problem> {
+    let mut locked = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.lock_sale(id)).await?;
+    if request.head.headers.contains_key(IF_MATCH) {
+        let version = with_timeout(COMMIT_TIMEOUT, "Postgres", locked.version_before()).await?;
+        if !reply::lists_etag(request.head, IF_MATCH, version.etag().as_bytes()) {
+            return Err(Problem::new(Code::ChangedMeanwhile, "the sale has changed since it was read; read it again"));
+        }
+    }
+    Ok(locked)
 }
 
 /// Answers with the sale as it is now, once `sending` has brought Redis up to a committed change.
@@ -80,7 +96,9 @@ pub async fn current(
     let mut view = sales::view(listing, &free, &items);
     view.warnings = Some(warnings(price_rules(listing.sale.checkout, listing.sale.currency)?, &items));
     complete(&mut view);
-    Ok(reply::json(status, &view))
+    let (mut response, etag) = (reply::json(status, &view), Version::of(listing.sale.revision, &items).etag());
+    response.headers_mut().extend(etag.parse().ok().map(|etag| (ETAG, etag)));
+    Ok(response)
 }
 
 fn warnings(rules: PriceRules, items: &[Item]) -> Vec<String> {

@@ -16,7 +16,8 @@ use serde::Serialize;
 use serde_json::json;
 
 use self::change::{
-    CHANGE_DEADLINE, COMMIT_TIMEOUT, DELETION_TIMEOUT, MAX_JSON_BYTES, answer, current, named_afresh, once_sent,
+    CHANGE_DEADLINE, COMMIT_TIMEOUT, DELETION_TIMEOUT, MAX_JSON_BYTES, answer, current, lock_if_unchanged,
+    named_afresh, once_sent,
 };
 use crate::domain::money::Checkout;
 use crate::domain::sale::item::CheckedItem;
@@ -59,10 +60,14 @@ pub fn routes() -> Vec<Route> {
             .max_body_bytes(MAX_JSON_BYTES)
             .deadline(LONG_DEADLINE),
         Route::get(Access::Admin, "/admin/sales/{sale}", handler!(show))
-            .describe("adminGetSale", "Show a sale with its stock and totals as they are now")
+            .describe(
+                "adminGetSale",
+                "Show a sale with its stock and totals as they are now. Its `ETag` is for `If-Match`",
+            )
             .ok::<SaleView>(),
         Route::patch(Access::Admin, "/admin/sales/{sale}", handler!(edit))
             .describe("adminEditSale", "Edit or publish a sale, and edit its items, but never their stock")
+            .honours_if_match()
             .takes::<SaleEdit>()
             .example(json!({ "hold_seconds": 900, "items": [{ "sku": "runner", "price": "119.00" }] }))
             .ok::<SaleView>()
@@ -74,6 +79,7 @@ pub fn routes() -> Vec<Route> {
                 "adminReplaceSale",
                 "Replace a sale that has no orders and no entrants, in every field and with all its items",
             )
+            .honours_if_match()
             .takes::<NewSale>()
             .example(sale)
             .ok::<SaleView>()
@@ -161,8 +167,8 @@ async fn replace(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (old, inventory) = (sales::named(gateway, request).await?, &gateway.catalog.inventory);
     let (sale, items) = parse_json_file::<NewSale>(&request.body)?.check(just_now(), price_rules)?;
     check_setup_for(gateway, &sale).await?;
-    let (id, locking) = (sale.id.clone(), gateway.store.lock_sale(&old.sale.id));
-    let replace = async { inventory.replace_sale(locking.await?, |_, _| Ok((sale, items))).await };
+    let (id, locked) = (sale.id.clone(), lock_if_unchanged(gateway, request, &old.sale.id).await?);
+    let replace = inventory.replace_sale(locked, |_, _| Ok((sale, items)));
     let items = with_timeout(DELETION_TIMEOUT, "a store", replace).await?;
     answer(gateway, &id, inventory.load(&items), StatusCode::OK).await
 }
@@ -178,7 +184,7 @@ async fn apply(gateway: &Gateway, request: &ApiRequest<'_>, edit: SaleEdit) -> R
     let (id, inventory) = (&sales::named(gateway, request).await?.sale.id, &gateway.catalog.inventory);
     let turnstile = edit.line.as_ref().and_then(|line| line.as_ref()?.turnstile);
     check_setup(gateway, edit.checkout, turnstile).await?;
-    let locked = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.lock_sale(id)).await?;
+    let locked = lock_if_unchanged(gateway, request, id).await?;
     if !edit.remakes(&locked.sale, locked.now) {
         let keeps_its_line = matches!(edit.line, Some(None)) && locked.sale.line.is_some();
         let warning =

@@ -35,6 +35,8 @@ pub struct SaleSummary<'a> {
     totals: SaleTotals,
     /// Units that no recorded order holds.
     remaining: i64,
+    /// The units of orders that are `refunded`, whether or not they went back on sale.
+    refunded_units: i64,
     /// A row for each variant, and for each item without any.
     items: Vec<ItemSummary<'a>>,
     funnel: Funnel,
@@ -83,6 +85,7 @@ pub struct TimelineStep {
 struct Sums {
     paid_units: i64,
     held_units: i64,
+    refunded_units: i64,
     revenue: i64,
     refunded: i64,
     last_sold_at: Option<Time>,
@@ -92,6 +95,7 @@ impl Sums {
     fn add(&mut self, orders: &OrderSums) {
         match orders.status {
             Status::Confirmed => self.paid_units += orders.units,
+            Status::Refunded => self.refunded_units += orders.units,
             status if status.is_open() => self.held_units += orders.units,
             _ => {}
         }
@@ -141,6 +145,7 @@ async fn summary(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     reply::ok(&SaleSummary {
         currency: sale.currency.code(),
         totals: of_sale.totals(sale.currency),
+        refunded_units: of_sale.refunded_units,
         remaining: items.iter().map(|item| item.free_units().total()).sum(),
         items: items.iter().flat_map(|item| rows_of(item, &by_variant, sale.currency)).collect(),
         funnel,
