@@ -78,6 +78,8 @@ const reference = loading(async () => {
   /** @type {(name: string) => HTMLElement} */
   const group = (name) => card(name, routes.filter(({ operation }) => operation['x-group'] === name).map(routeView));
   const errors = table(/** @type {any[]} */ (codes), { Status: (row) => row.status, Code: (row) => h('code', {}, row.code), Meaning: (row) => row.meaning }, '');
+  // The browser looked for the address's target before it was there.
+  setTimeout(() => document.getElementById(location.hash.slice(1))?.scrollIntoView());
   return [
     buy && firstCall(buy, components.schemas),
     card('', h('p', {}, info.description)),

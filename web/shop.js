@@ -19,10 +19,12 @@ function guestToken() {
     localStorage.setItem('guest', JSON.stringify(guest));
     await post('/auth/register', guest);
     const login = await post('/auth/login', guest);
-    if (!login.access_token) session = null;
     return login.access_token ?? Promise.reject(new Error(login.detail));
   };
-  if (!session || session.until < Date.now()) session = { value: signIn(), until: Date.now() + 20 * 60_000 };
+  if (!session || session.until < Date.now()) {
+    session = { value: signIn(), until: Date.now() + 20 * 60_000 };
+    session.value.catch(() => (session = null));
+  }
   return session.value;
 }
 

@@ -56,6 +56,7 @@ export interface CallOptions {
 
 export interface Call<O> extends CallOptions {
   path?: PathParameters<O>;
+  query?: Record<string, string | undefined>;
   body?: RequestBody<O>;
   idempotencyKey?: string;
   /** Is asked before each try. */
@@ -94,10 +95,11 @@ export class Gateway {
   /** Sends a request again while its answer is `retryable` or never comes, as soon as `Retry-After` allows. */
   async call<P extends keyof paths, M extends Method>(method: M, route: P, call: Call<Operation<P, M>>): Promise<Answer<Operation<P, M>>> {
     const names = call.path as Record<string, string> | undefined;
+    const query = String(new URLSearchParams(Object.entries(call.query ?? {}).filter((pair): pair is [string, string] => pair[1] !== undefined)));
     const url = this.url + route.replace(/\{(\w+)\}/g, (_, name: string) => {
       if (!names?.[name]) throw new TypeError(`The ${name} for ${route} is missing.`);
       return encodeURIComponent(names[name]);
-    });
+    }) + (query && `?${query}`);
     for (let tries = 1; ; tries += 1) {
       // A public read has no header of ours, so that a browser sends no preflight and a CDN can answer it.
       const headers = new Headers();

@@ -1,5 +1,5 @@
 // For browsers.
 export { type CallOptions, isRefusal, Refused, Unanswered } from './http.js';
-export { isOpen, type JoinOptions, Shopper, type ShopperOptions, SignedOut } from './shopper.js';
+export { type BuyOptions, isOpen, type JoinOptions, Shopper, type ShopperOptions, SignedOut } from './shopper.js';
 export type { components, operations, paths } from './schema.js';
 export type * from './types.js';

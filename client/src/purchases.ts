@@ -2,7 +2,7 @@
 import { newKey } from './http.js';
 import type { BuyRequest, ItemName } from './types.js';
 
-export const STORAGE_KEY = 'doorbuster-purchases';
+const STORAGE_KEY = 'doorbuster-purchases';
 const MAX_CHOICES = 10;
 
 /** What a retry must repeat. */
@@ -15,8 +15,10 @@ export interface Purchase {
   choices: Choice[];
 }
 
-interface Remembered {
+export interface Remembered {
   purchase?: Purchase;
+  /** When it was last sent, on the browser's clock, if no answer has come since. */
+  unansweredSince?: number;
   orderId?: string;
 }
 
@@ -36,11 +38,16 @@ export class Purchases {
       const { key, choices } = this.of(buyer, item).purchase ?? { key: newKey(), choices: [] };
       const others = choices.filter((earlier) => JSON.stringify(earlier) !== JSON.stringify(choice));
       const purchase = { key, choices: [choice, ...others].slice(0, MAX_CHOICES) };
-      this.save(buyer, item, { purchase });
+      this.save(buyer, item, { ...this.of(buyer, item), purchase, unansweredSince: Date.now() });
       return purchase;
     };
     const locks = globalThis.navigator?.locks as LockManager | undefined;
     return locks ? locks.request(STORAGE_KEY, begin).catch(begin) : begin();
+  }
+
+  /** The key is kept, since a try in another tab may still win. */
+  noteRefusal(buyer: string, item: ItemName): void {
+    this.save(buyer, item, { ...this.of(buyer, item), unansweredSince: undefined });
   }
 
   /** Ends the item's purchase, so that the next one gets a new key. */

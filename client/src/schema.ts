@@ -1900,20 +1900,20 @@ export interface components {
         /**
          * @example {
          *       "limit_per_buyer": 1,
-         *       "name": "Runner",
-         *       "price": "129.00",
+         *       "name": "Court Low",
+         *       "price": "149.00",
          *       "remaining": 89,
-         *       "sku": "runner",
+         *       "sku": "court",
          *       "variants": [
          *         {
          *           "name": "EU 42",
-         *           "price": "129.00",
+         *           "price": "149.00",
          *           "remaining": 49,
          *           "sku": "42"
          *         },
          *         {
          *           "name": "EU 43",
-         *           "price": "129.00",
+         *           "price": "149.00",
          *           "remaining": 40,
          *           "sku": "43"
          *         }
@@ -2316,12 +2316,12 @@ export interface components {
         /**
          * @description An order, as shoppers, admins and notifications show it.
          * @example {
-         *       "amount": "129.00",
+         *       "amount": "149.00",
          *       "amount_refunded": "0.00",
          *       "buyer": "customer-17",
          *       "checkout": "stripe",
          *       "created_at": "2027-03-01T09:00:00.139Z",
-         *       "currency": "EUR",
+         *       "currency": "USD",
          *       "dispute_status": null,
          *       "expires_at": "2027-03-01T09:10:00.142Z",
          *       "id": "00000119-f3a8-8c41-a2d7-51c09be47e12",
@@ -2332,9 +2332,9 @@ export interface components {
          *       "receipt_email": null,
          *       "reference": null,
          *       "refund_status": null,
-         *       "sale": "spring",
+         *       "sale": "sample",
          *       "shipping": null,
-         *       "sku": "runner",
+         *       "sku": "court",
          *       "status": "pending",
          *       "variant": "42"
          *     }
@@ -2431,6 +2431,8 @@ export interface components {
             reference: string | null;
             /** @description `pending` while any refund is, and otherwise the status of the one that changed last. */
             refund_status: components["schemas"]["RefundStatus"] | null;
+            /** @description How much can still be refunded. Null if no refund can be asked for, as after a chargeback. */
+            refundable: string | null;
             refunds: components["schemas"]["RefundEntry"][];
             /** @description The request that bought it, or that paid for it. */
             request_id: string;
@@ -2634,6 +2636,8 @@ export interface components {
             id: string | null;
             /** @description True if it was not asked for here, but for example in Stripe's dashboard. */
             made_at_provider: boolean;
+            /** @description Whether it was asked for with `restock`. */
+            restock: boolean;
             status: components["schemas"]["RefundStatus"];
         };
         /** @enum {string} */
@@ -2678,28 +2682,28 @@ export interface components {
          *       "access": null,
          *       "checkout": "stripe",
          *       "checkout_url": null,
-         *       "currency": "EUR",
+         *       "currency": "USD",
          *       "draft": false,
          *       "ends_at": null,
          *       "hold_seconds": 600,
-         *       "id": "spring",
+         *       "id": "sample",
          *       "items": [
          *         {
          *           "limit_per_buyer": 1,
-         *           "name": "Runner",
-         *           "price": "129.00",
+         *           "name": "Court Low",
+         *           "price": "149.00",
          *           "remaining": 89,
-         *           "sku": "runner",
+         *           "sku": "court",
          *           "variants": [
          *             {
          *               "name": "EU 42",
-         *               "price": "129.00",
+         *               "price": "149.00",
          *               "remaining": 49,
          *               "sku": "42"
          *             },
          *             {
          *               "name": "EU 43",
-         *               "price": "129.00",
+         *               "price": "149.00",
          *               "remaining": 40,
          *               "sku": "43"
          *             }
@@ -2708,7 +2712,7 @@ export interface components {
          *       ],
          *       "line": null,
          *       "max_hold_seconds": 3600,
-         *       "name": "Spring drop",
+         *       "name": "The sample drop",
          *       "one_per_card": false,
          *       "paused": false,
          *       "payment_tries": 3,
@@ -3841,7 +3845,7 @@ export interface operations {
                  *         {
                  *           "limit_per_buyer": 1,
                  *           "name": "Runner",
-                 *           "price": "129.00",
+                 *           "price": "149.00",
                  *           "sku": "runner",
                  *           "variants": [
                  *             {
@@ -3925,7 +3929,7 @@ export interface operations {
                  *         {
                  *           "limit_per_buyer": 1,
                  *           "name": "Runner",
-                 *           "price": "129.00",
+                 *           "price": "149.00",
                  *           "sku": "runner",
                  *           "variants": [
                  *             {
@@ -5336,7 +5340,7 @@ export interface operations {
             content: {
                 /**
                  * @example {
-                 *       "expected_price": "129.00",
+                 *       "expected_price": "149.00",
                  *       "variant": "42"
                  *     }
                  */

@@ -1,9 +1,9 @@
 // A shopper's side of a sale: buy, wait in line, pay and follow an order.
 import { Exchange } from './exchange.js';
-import { type CallOptions, Gateway, isRefusal, newKey, nullIfNotFound, wait } from './http.js';
-import { Purchases } from './purchases.js';
+import { type CallOptions, Gateway, isRefusal, newKey, nullIfNotFound, Refused, wait } from './http.js';
+import { Purchases, type Remembered } from './purchases.js';
 import { claimsOf } from './token.js';
-import type { BuyRequest, CardSetup, ItemName, LineStatus, Order, PageConfig, PayRequest, Sale, StandingOrder } from './types.js';
+import type { BuyRequest, CardSetup, EnteredOrder, ItemName, LineStatus, Order, PageConfig, PayRequest, Sale, StandingOrder } from './types.js';
 
 const MAX_TRIES = 20;
 const MAX_CHALLENGES = 2;
@@ -14,6 +14,11 @@ export interface ShopperOptions {
   gateway: string;
   /** Gives a current token for the signed-in buyer, or nothing if there is none. It is called often, so let it cache. */
   getToken: () => string | null | undefined | Promise<string | null | undefined>;
+}
+
+export interface BuyOptions extends CallOptions {
+  /** The ids of orders that the buyer has been shown, so that this purchase is meant to be another. */
+  knownOrders?: string[];
 }
 
 export interface JoinOptions extends CallOptions {
@@ -112,7 +117,13 @@ export class Shopper {
    * Buys, with one key for the purchase through retries, reloads and other tabs. If an earlier try got no answer and has
    * won after all, its order is returned, even if it was for another variant.
    */
-  async buy(item: ItemName, request: BuyRequest = {}, options: CallOptions = {}): Promise<Order> {
+  async buy(item: ItemName, request: BuyRequest = {}, { knownOrders, ...options }: BuyOptions = {}): Promise<Order> {
+    const order = await this.buyUnderKeptKey(item, request, options);
+    // The key was that of a purchase whose answer was lost, and whose order has been found since. Now there is a new key.
+    return knownOrders?.includes(order.id) ? this.buyUnderKeptKey(item, request, options) : order;
+  }
+
+  private async buyUnderKeptKey(item: ItemName, request: BuyRequest, options: CallOptions): Promise<Order> {
     const { buyer, token } = await this.session();
     const { variant = null, quantity = 1, payment_method = null } = request;
     const { key, choices } = await this.purchases.begin(buyer, item, { variant, quantity, payment_method });
@@ -125,6 +136,7 @@ export class Shopper {
         this.purchases.finish(buyer, item, order.id);
         return order;
       } catch (error) {
+        if (error instanceof Refused) this.purchases.noteRefusal(buyer, item);
         if (!isRefusal(error, 'idempotency_mismatch')) throw error;
         mismatch = error;
       }
@@ -139,13 +151,28 @@ export class Shopper {
 
   /** The buyer's latest order for an item, for a page that has just loaded. */
   async latestOrder(item: ItemName, options: CallOptions = {}): Promise<Order | null> {
-    const { buyer, token } = await this.session();
-    const id = this.purchases.of(buyer, item).orderId;
+    const id = this.remembered(await this.buyer(), item).orderId;
     // This also finds an order that is only `reserved`, which the list lacks.
     const remembered = id ? await this.order(id, options).catch(nullIfNotFound) : null;
     if (remembered && isOpen(remembered)) return remembered;
-    const { data } = await this.gateway.call('get', '/orders', { ...options, token });
-    return data.find(({ sale, sku }) => sale === item.sale && sku === item.sku) ?? remembered;
+    return (await this.orders(item, options))[0] ?? remembered;
+  }
+
+  /** All of the buyer's recorded orders for an item, newest first. They have no `next_action`. */
+  async orders(item: ItemName, options: CallOptions = {}): Promise<Order[]> {
+    const { token } = await this.session();
+    const orders: Order[] = [];
+    for (let cursor: string | null | undefined; cursor !== null; ) {
+      const page: { data: Order[]; next: string | null } = await this.gateway.call('get', '/orders', { ...options, query: { sale: item.sale, cursor }, token });
+      orders.push(...page.data.filter(({ sale, sku }) => sale === item.sale && sku === item.sku));
+      cursor = page.next;
+    }
+    return orders;
+  }
+
+  /** @internal What this browser remembers of the buyer's last purchase of an item. */
+  remembered(buyer: string, item: ItemName): Remembered {
+    return this.purchases.of(buyer, item);
   }
 
   /** Pays for an order that is `pending` with an `expires_at`: it has no method yet, or its last one was declined. */
@@ -207,6 +234,12 @@ export class Shopper {
   async placeInLine(item: ItemName, options: CallOptions = {}): Promise<LineStatus | null> {
     const { token } = await this.session();
     return this.gateway.call('get', '/sales/{sale}/items/{sku}/line', { ...options, path: item, token }).catch(nullIfNotFound);
+  }
+
+  /** What the buyer's turn will order, in a line with `auto_order`. Null if nothing. */
+  async enteredOrder(item: ItemName, options: CallOptions = {}): Promise<EnteredOrder | null> {
+    const { token } = await this.session();
+    return this.gateway.call('get', '/sales/{sale}/items/{sku}/line/order', { ...options, path: item, token }).catch(nullIfNotFound);
   }
 
   /**

@@ -9,6 +9,7 @@ export type Variant = Schemas['Variant'];
 export type Order = Schemas['Order'];
 export type OrderDetails = Schemas['OrderDetails'];
 export type LineStatus = Schemas['LineStatus'];
+export type EnteredOrder = Schemas['EnteredOrder'];
 export type PageConfig = Schemas['PageConfig'];
 export type Problem = Schemas['Problem'];
 export type BuyRequest = Schemas['Buy'];

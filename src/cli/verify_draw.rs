@@ -73,6 +73,12 @@ impl VerifyDraw {
                 "warning: an admin had this draw made without its beacon, so the shop could have known the order"
             );
         }
+        let is_unknown = |ticket: &u32| Some(*ticket) >= draw.entrants && turn.is_none() && reason.is_none();
+        if let Some(ticket) = self.ticket.filter(is_unknown) {
+            eprintln!(
+                "warning: ticket {ticket} is not in this result; its rank holds only if it was given out after the draw"
+            );
+        }
         if turns.is_none() {
             eprintln!("warning: the file has no turns, so only the ranks were checked");
         }

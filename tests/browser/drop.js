@@ -1,55 +1,30 @@
 // The drop element in each of its states, on a phone, in a shop of another origin; and the client under it.
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import axe from 'axe-core';
-import { Shopper } from 'doorbuster-client';
 import { verifyNotification } from 'doorbuster-client/server';
 
-import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot, until } from './browser.js';
+import { admin, atProvider, checkAccessible, edit, finish, inSeconds, NASTY, ordersOf, press, runJourneys, see, seeNo, shoot, sql, until } from './browser.js';
+import { allowingOrigin, cancel, createSale, PHONE, pick, reach, shopperAs, visit } from './shopper.js';
 import { heard, origin, shop } from './test-shop.js';
 
-const { URL: gateway, DATABASE_URL, NOTIFY_SECRET } = process.env;
-const PHONE = { width: 360, height: 640 };
-const SIZES = { 39: 6, 40: 10, 41: 20, 42: 28, 43: 1, 44: 22, 45: 8, 46: 0 };
+const { URL: gateway, NOTIFY_SECRET, ONLY } = process.env;
 /** Something to press, or a sign that the page will go on by itself. */
 const NEXT_STEPS = 'a:not(.aside), button[aria-disabled=false], [role=timer], [data-tone=working]';
 const checked = new Set();
-
-const inSeconds = (seconds) => new Date(Date.now() + seconds * 1000).toISOString();
-const edit = (sale, changes) => admin('PATCH', `/admin/sales/${sale}`, changes);
-const ordersOf = async (sale) => (await admin('GET', `/admin/sales/${sale}/orders`)).data;
-const shopperAs = (buyer) => new Shopper({ gateway, getToken: () => shop.customerToken(buyer) });
-const pick = (page, size) => page.getByRole('radio', { name: `EU ${size}` }).check();
-const reach = (page, state) => page.locator(`doorbuster-drop[state=${state}]`).waitFor();
-const allowingOrigin = (answer) => ({ ...answer, headers: { ...answer.headers, 'access-control-allow-origin': origin, 'access-control-expose-headers': 'retry-after' } });
-
-function createSale(id, sale = {}, item = {}) {
-  const variants = Object.entries(SIZES).map(([sku, stock]) => ({ sku, name: `EU ${sku}`, stock }));
-  return admin('POST', '/admin/sales', { id, name: id, currency: 'EUR', payment_tries: 3, items: [{ sku: 'x', name: 'Court Low', price: '1290.00', variants, ...item }], ...sale });
-}
-
-/** Opens the product page. `prepare` can set routes before it loads. */
-async function visit(query, prepare) {
-  const browser = await newBrowser({ viewport: PHONE }, new RegExp(`^(${origin}|https://js.stripe.com|https://challenges.cloudflare.com)/`));
-  const page = await browser.newPage();
-  await prepare?.(page);
-  await page.goto(`${origin}/?${query}`);
-  return page;
-}
 
 /** Waits for a state, and requires that it is accessible, fits the phone and has a next step. */
 async function check(page, state, picture = state, nextStep = NEXT_STEPS) {
   await reach(page, state);
   await shoot(page, `drop-${picture}`);
-  await page.evaluate(axe.source);
-  const { violations } = await page.evaluate(() => window.axe.run());
-  assert.deepEqual(violations.map(({ id, nodes }) => `${picture}: ${id}: ${nodes.map((node) => node.failureSummary)}`), []);
+  await checkAccessible(page, picture);
   assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.width, picture);
   await page.locator('doorbuster-drop').locator(nextStep).filter({ visible: true }).first().waitFor();
   checked.add(state);
 }
+
+/** Presses Enter on the main button, which has the focus, once that takes a press. */
+const enter = (page) => page.locator('button.primary:focus[aria-disabled=false]').waitFor().then(() => page.keyboard.press('Enter'));
 
 async function raceAndPayInPlace() {
   await createSale('race', { starts_at: inSeconds(7_200) });
@@ -72,15 +47,16 @@ async function raceAndPayInPlace() {
   await pick(page, 43);
   await press(page, 'Buy now');
   await see(page, 'EU 43 is sold out. Choose another.');
-  await page.unroute('**/sales/race');
   await check(page, 'open', 'size-sold-out', 'label:not(.gone) [type=radio]');
   await edit('race', { items: [{ sku: 'x', variant: '42', price: '139.00' }] });
 
   // From here on by keyboard.
   await page.getByRole('radio', { name: 'EU 43' }).focus();
-  for (const key of ['ArrowLeft', 'Tab', 'Enter']) await page.keyboard.press(key);
-  await see(page, 'The price is now €139.00.');
-  await page.keyboard.press('Enter');
+  for (const key of ['ArrowLeft', 'Tab']) await page.keyboard.press(key);
+  await enter(page);
+  await see(page, 'The price is now €139.00. Press the button again');
+  await page.unroute('**/sales/race');
+  await enter(page);
   await check(page, 'pay');
   assert.equal(await page.locator('doorbuster-drop').evaluate((drop) => drop.shadowRoot.activeElement.textContent), 'Reserved for you');
 
@@ -133,6 +109,8 @@ async function endsWithoutAnOrder() {
   await check(other, 'sold-out');
   await other.close();
   await press(page, 'Cancel the reservation');
+  await check(page, 'cancelling');
+  await press(page, 'Yes, cancel it');
   await check(page, 'cancelled');
   await againWith();
   await page.getByLabel('Test card').selectOption('pm_card_chargeDeclined');
@@ -141,7 +119,7 @@ async function endsWithoutAnOrder() {
   await againWith(() => edit('small', { hold_seconds: 1 }));
   await check(page, 'expired');
 
-  const lost = { ...(await ordersOf('small'))[0], id: '00000000-0000-8000-8000-000000000000', status: 'reserved' };
+  const lost = { ...(await ordersOf('small'))[0], id: '00000000-0000-8000-8000-000000000000', status: 'reserved', created_at: inSeconds(1) };
   await againWith(() => page.route('**/buy', (route) => route.fulfill(allowingOrigin({ status: 202, json: lost }))));
   await check(page, 'rejected');
   await press(page, 'Try again');
@@ -194,23 +172,24 @@ async function lineAndTheShopsCheckout() {
   await edit('draw', { line: { admit_per_second: 5 } });
   await check(page, 'turn');
   assert.equal(await page.title(), 'It is your turn! · The shop');
-  await page.keyboard.press('Enter');
+  await enter(page);
   await page.waitForURL(`${origin}/checkout?from=drop&order=*`);
   const id = new URL(page.url()).searchParams.get('order');
   await page.goBack();
   await check(page, 'held');
   assert.equal((await shop.order(id)).variant, '43');
   await shop.extend(id, 900);
-  await press(page, 'Cancel the reservation');
+  await cancel(page);
   await see(page, 'The shop may be taking the payment');
   await shop.confirm(id, 'A-17');
   await see(page, 'Your order number is A-17.');
+  await seeNo(page, 'The shop may be taking the payment');
   await assert.rejects(shop.release(id), { code: 'invalid_state' });
   assert.equal((await shop.refund(id, { amount: '5.00', key: 'r1' })).amount_refunded, '5.00');
   await page.close();
 
   const elsewhere = await visit('sale=draw&as=cy', (page) => Promise.all([
-    page.route('**/orders', (route) => route.fulfill(allowingOrigin({ json: { data: [], next: null } }))),
+    page.route('**/orders?*', (route) => route.fulfill(allowingOrigin({ json: { data: [], next: null } }))),
     page.route('**/orders/*', (route) => route.fulfill(allowingOrigin({ status: 404, json: { code: 'not_found', retryable: false } }))),
   ]));
   await check(elsewhere, 'turn-used');
@@ -248,7 +227,7 @@ async function oneKeyThroughRetriesReloadsAndTabs() {
   });
   const finishWith = async (count) => {
     assert.deepEqual([(await ordersOf('keys')).length, new Set(tries.splice(0).map(({ key }) => key)).size], [count, 1]);
-    await press(page, 'Cancel the reservation');
+    await cancel(page);
     await press(page, 'Try again');
   };
 
@@ -264,7 +243,7 @@ async function oneKeyThroughRetriesReloadsAndTabs() {
   fates = ['silent'];
   await press(page, 'Buy now');
   await until(async () => (await ordersOf('keys')).length === 2);
-  await browser.route('**/orders', (route) => route.abort());
+  await browser.route('**/orders?*', (route) => route.abort());
   await page.reload();
   await pick(page, 44);
   await press(page, 'Buy now');
@@ -274,8 +253,7 @@ async function oneKeyThroughRetriesReloadsAndTabs() {
 
   const tab = await browser.newPage();
   await tab.goto(page.url());
-  await reach(tab, 'open');
-  await browser.unroute('**/orders');
+  await press(tab, 'Try again');
   fates = ['silent'];
   await pick(tab, 44);
   await press(tab, 'Buy now');
@@ -292,7 +270,7 @@ async function withAStandInForStripeJs() {
   const fakeStripe = `window.Stripe = (key) => ({
     elements: () => ({ create: (_, options) => ({ mount(into) { window.offersLink = !options.disableLink; this.input = into.appendChild(Object.assign(document.createElement('input'), { ariaLabel: 'Card of ' + key })); } }) }),
     createPaymentMethod: async ({ card }) => card.input.value ? { paymentMethod: { id: card.input.value } } : { error: { message: 'Your card number is incomplete.' } },
-    handleNextAction: ({ clientSecret }) => window.bank(clientSecret.split('_secret_')[0]).then(() => ({})),
+    handleNextAction: ({ clientSecret }) => (window.opened = !window.opened) ? Promise.reject(new Error('The frame was blocked.')) : window.bank(clientSecret.split('_secret_')[0]).then(() => ({})),
   })`;
   const page = await visit('sale=stripe&as=ed', async (page) => {
     await page.exposeFunction('bank', async (intent) => void (await atProvider(`payment_intents/${intent}/succeed`)));
@@ -304,11 +282,14 @@ async function withAStandInForStripeJs() {
   await press(page, 'Pay €1,290.00');
   await see(page, 'Your card number is incomplete.');
   assert.equal(await page.evaluate('window.offersLink'), false);
-  for (const [card, state] of [['pm_card_chargeDeclined', 'declined'], ['pm_card_authenticationRequired', 'confirmed']]) {
+  for (const [card, state] of [['pm_card_chargeDeclined', 'declined'], ['pm_card_authenticationRequired', 'authenticating']]) {
     await page.getByLabel('Card of pk_test_1').fill(card);
     await press(page, 'Pay €1,290.00');
     await reach(page, state);
   }
+  await see(page, "Your bank's check could not be shown. The frame was blocked.");
+  await press(page, 'Confirm with my bank');
+  await reach(page, 'confirmed');
   assert.equal((await ordersOf('stripe'))[0].receipt_email, 'ed@example.com');
   await page.close();
 }
@@ -320,10 +301,10 @@ async function beforeAnythingIsKnownAndInAnotherLook() {
   await page.reload();
   await check(page, 'not-invited');
   await createSale('later', { starts_at: inSeconds(200_000) }, { limit_per_buyer: 2 });
-  await page.route('**/config', (route) => route.fulfill(allowingOrigin({ status: 403, json: { code: 'blocked', detail: 'blocked', retryable: false } })), { times: 1 });
+  await page.route('**/config', (route) => route.fulfill(allowingOrigin({ status: 403, json: { code: 'blocked', detail: 'blocked', retryable: false } })));
   await page.reload();
   await check(page, 'error');
-  await press(page, 'Try again');
+  await page.unroute('**/config');
   await check(page, 'signed-out');
 
   await page.goto(`${origin}/?sale=later&as=flo&lang=de`);
@@ -365,25 +346,28 @@ async function aMembersRaffleThatOrdersByItself() {
   await createSale('raffle', { starts_at: inSeconds(7_200), line, access: 'members' });
   const page = await visit('sale=raffle&as=hal');
   await reach(page, 'not-invited');
-  const enter = async (as, size, card = 'pm_card_visa', button = 'Enter the draw') => {
+  const join = async (as, size, card = 'pm_card_visa', button = 'Enter the draw') => {
     if (as) await page.goto(`${origin}/?sale=raffle&as=${as}-members`);
     await pick(page, size);
     await page.getByLabel('Test card').selectOption(card);
     await check(page, 'line-open', 'enter-with-card');
     await press(page, button);
   };
-  await enter('ida', 46);
+  await join('ida', 46);
   await check(page, 'entered', 'entered-with-card');
+  await edit('raffle', { items: [{ sku: 'x', variant: '46', price: '1390.00' }] });
+  await page.reload();
+  await check(page, 'needs-agreement');
   await press(page, 'Leave the line');
   await check(page, 'leaving');
   await press(page, 'Give up my place');
   // A provider that cannot set cards up keeps nobody out.
   await page.route('**/line/cards', (route) => route.fulfill(allowingOrigin({ status: 409, json: { code: 'invalid_state', retryable: false } })), { times: 1 });
-  await enter(null, 46);
+  await join(null, 46);
   await reach(page, 'entered');
-  await enter('jo', 42, 'pm_card_chargeDeclined');
+  await join('jo', 42, 'pm_card_chargeDeclined');
   await see(page, 'Your card was declined.');
-  await enter(null, 42, 'pm_card_chargeCustomerFail');
+  await join(null, 42, 'pm_card_chargeCustomerFail');
   await reach(page, 'entered');
   await admin('POST', '/admin/sales/raffle/pause');
   await check(page, 'paused', 'paused-before-the-draw');
@@ -392,12 +376,13 @@ async function aMembersRaffleThatOrdersByItself() {
   const verify = await page.context().newPage();
   await verify.goto(link);
   await see(verify, 'The draw has not been made yet');
+  await seeNo(verify, 'is not the one that you noted');
 
   await edit('raffle', { starts_at: inSeconds(0) });
   await page.reload();
   await check(page, 'drawing');
   const backdate = `UPDATE sales SET starts_at = to_timestamp(1692803367 + 998 * 3), line = line || '{"beacon_round": 1000}' WHERE id = 'raffle'`;
-  execFileSync('psql', [DATABASE_URL, '--command', backdate]);
+  sql(backdate);
   await check(page, 'waiting', 'waiting-with-card');
   const inTurn = { state: 'admitted', variant: '42', rank: 1, position: 1, ahead: null, eta_seconds: 0, retry_after_seconds: 1, ticket: 2 };
   await page.route('**/line', (route) => route.fulfill(allowingOrigin({ json: inTurn })));
@@ -407,7 +392,7 @@ async function aMembersRaffleThatOrdersByItself() {
   await check(page, 'failed', 'failed-in-line');
   await edit('raffle', { line: { admit_per_second: 0 } });
   await press(page, 'Join again, at the back');
-  await enter(null, 42, 'pm_card_authenticationRequiredOnSetup', 'Join the line');
+  await join(null, 42, 'pm_card_authenticationRequiredOnSetup', 'Join the line');
   await check(page, 'authenticating', 'authenticating-at-entry');
   await press(page, 'Fail the check (test)');
   await see(page, 'Your bank could not confirm that it is you.');
@@ -430,8 +415,15 @@ async function aMembersRaffleThatOrdersByItself() {
   await press(verify, 'Check');
   for (const text of ['The draw checks out', "drand's round 1000", '2, all in order', 'No unit of your size was free.']) await see(verify, text);
   await shoot(verify, 'verify');
-  await verify.evaluate(axe.source);
-  assert.deepEqual((await verify.evaluate(() => window.axe.run())).violations.map(({ id }) => id), []);
+  await checkAccessible(verify, 'verify');
+  assert.ok((await verify.getByText('The draw checks out').boundingBox()).y > 0, 'the verdict is in view');
+  await see(verify, 'counts only those who want yours');
+  await verify.getByLabel('Your ticket').fill('99');
+  await press(verify, 'Check');
+  await see(verify, 'Ticket 99 is not in this result');
+  await verify.getByLabel('A saved result').setInputFiles({ name: 'page.html', mimeType: 'text/html', buffer: Buffer.from('<html>') });
+  await press(verify, 'Check');
+  await see(verify, 'page.html is not a saved result.');
   const result = await admin('GET', '/sales/raffle/items/x/draw/result');
   const signature = 'b33bf3667cbd5a82de3a24b4e0e9fe5513cc1a0e840368c6e31f5fcfa79bea03f73896b25883abf2853d10337fb8fa41';
   for (const [forged, complaint] of [
@@ -444,17 +436,22 @@ async function aMembersRaffleThatOrdersByItself() {
     await press(verify, 'Check');
     await see(verify, complaint);
   }
+
+  // A second link in the same tab, with a commitment that the shop no longer has.
+  await createSale('undrawn', { starts_at: inSeconds(7_200), line: {} });
+  await verify.goto(`${gateway}/verify#sale=undrawn&sku=x&commitment=${result.commitment}`);
+  await see(verify, "The shop's commitment is not the one that you noted.");
+  await seeNo(verify, 'The draw does not check out');
   await page.context().close();
 }
 
-await Promise.all([
-  exchangesATokenWhileItWaits().then(aMembersRaffleThatOrdersByItself),
-  raceAndPayInPlace().then(endsWithoutAnOrder).then(withAStandInForStripeJs),
-  lineAndTheShopsCheckout().then(oneKeyThroughRetriesReloadsAndTabs).then(beforeAnythingIsKnownAndInAnotherLook),
+await runJourneys([
+  aMembersRaffleThatOrdersByItself, raceAndPayInPlace, lineAndTheShopsCheckout, endsWithoutAnOrder, oneKeyThroughRetriesReloadsAndTabs,
+  exchangesATokenWhileItWaits, withAStandInForStripeJs, beforeAnythingIsKnownAndInAnotherLook,
 ]);
 await finish();
 
 const screens = readFileSync(new URL('../../client/src/drop/screen.ts', import.meta.url), 'utf8');
 const states = screens.match(/ScreenName =([^;]+)/)[1].match(/[a-z-]+/g);
-assert.deepEqual([...checked].sort(), states.sort());
+if (!ONLY) assert.deepEqual([...checked].sort(), states.sort());
 assert.ok(gzipSync(await (await fetch(`${gateway}/assets/drop.js`)).arrayBuffer()).length < 25_000);

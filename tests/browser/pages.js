@@ -2,25 +2,11 @@
 import assert from 'node:assert/strict';
 import { readFile } from 'node:fs/promises';
 
-import { admin, atProvider, finish, NASTY, newBrowser, press, see, shoot, until } from './browser.js';
+import { answer, file, go, open } from './admin.js';
+import { admin, atProvider, button, checkAccessible, finish, NASTY, press, see, seeNo, shoot, until } from './browser.js';
+import './test-shop.js';
 
 const { URL: base, ADMIN_PASSWORD } = process.env;
-
-async function open(path) {
-  const page = await (await newBrowser({ viewport: { width: 1280, height: 900 }, timezoneId: 'Europe/Berlin' })).newPage();
-  await page.goto(base + path);
-  return page;
-}
-
-const go = (page, name) => page.getByRole('navigation').getByRole('link', { name }).click();
-const file = (text) => ({ name: 'file.csv', mimeType: 'text/csv', buffer: Buffer.from(text) });
-
-async function answer(page, values) {
-  const dialog = page.getByRole('dialog');
-  for (const [name, value] of Object.entries(values)) await dialog.locator(`[name=${name}]`).fill(value);
-  await dialog.locator('.primary').click();
-  await dialog.waitFor({ state: 'detached' });
-}
 
 /** Fills in the guided page, with `more` for what is not typed, and saves the draft. */
 async function setUp(values, more) {
@@ -38,17 +24,14 @@ async function publish() {
   await page.getByRole('button', { name: 'Pause' }).waitFor();
 }
 
-async function refreshUntil(page, text) {
-  while (!(await page.getByText(text).count())) await press(page, 'Refresh');
-}
-
 // Signing in, by keyboard alone.
 const page = await open('/console');
 await page.getByLabel('Username').waitFor();
 await page.keyboard.type('admin');
 await page.keyboard.press('Tab');
 await page.keyboard.type('wrong password\n');
-await see(page, 'the username or the password is wrong');
+await see(page, /the username or the password is wrong/i);
+await page.locator('button[aria-busy=false]').first().waitFor();
 await page.keyboard.press('ControlOrMeta+A');
 await page.keyboard.type(`${ADMIN_PASSWORD}\n`);
 await see(page, 'The sample drop');
@@ -93,14 +76,13 @@ await see(shop, 'It is yours');
 
 // The order, its refund, and the live view.
 await see(page, '● created');
-await press(page, 'Refresh');
 await page.locator('a[href^="#/orders/"]').click();
 await see(page, 'a worker took it');
 await press(page, 'Refund…');
 await answer(page, { amount: '2.50' });
-await refreshUntil(page, 'a refund of 2.50 succeeded');
+await see(page, 'a refund of 2.50 succeeded');
 await atProvider(`payment_intents/${await page.getByText(/^pi_/).textContent()}/dispute`);
-await refreshUntil(page, 'Dispute: fraudulent');
+await see(page, 'Dispute: fraudulent');
 await shoot(page, 'order');
 const payment = await page.getByText(/^pi_/).textContent();
 await page.getByLabel('Buyer, email, order').fill(NASTY);
@@ -158,10 +140,11 @@ assert.ok(tries[2].at - tries[1].at >= 3000, 'it waits as Retry-After says');
 await page.goto(`${base}/console#/orders/${held.id}`);
 await press(page, 'Extend…');
 await answer(page, { seconds: '900' });
-await see(page, 'the shop extended the hold');
+await see(page, 'an admin extended the hold');
 await press(page, 'Confirm…');
 await answer(page, { reference: NASTY });
-await see(page, 'the shop confirmed it');
+await see(page, 'an admin confirmed it');
+await page.getByRole('row', { name: /admin Confirmed .* as the shop's order <script>/ }).waitFor();
 await shoot(page, 'shop-order');
 const reference = crypto.randomUUID();
 await admin('POST', `/admin/orders/${(await admin('POST', '/sales/own/items/x/buy', { variant: 'M' })).id}/confirm`, { reference });
@@ -178,10 +161,10 @@ await page.goto(`${base}/console#/sales/shared`);
 await see(page, "under the payment provider's usual minimum");
 await page.locator('a[href^="#/orders/"]').click();
 await see(page, `${NASTY}, Köln`);
-await refreshUntil(page, 'refused: 400');
+await see(page, 'refused: 400');
 await press(page, 'Erase personal data…');
 await answer(page, {});
-await see(page, 'Orders erased: 1.');
+await see(page, 'Orders and entries erased: 1.');
 
 // A line: the waiting view, and the console steering it.
 const items = [{ sku: 'x', name: 'X', price: '5.00', stock: 1 }];
@@ -229,10 +212,10 @@ await see(page, 'This sale has no items yet.');
 await press(page, 'Add an item');
 await page.getByLabel('SKU of variant 1').focus();
 for (const size of [39, 40, 41, 42, 43, 44, 45, 46]) {
-  for (const cell of [`${size}`, `EU ${size}`, '5', size === 46 ? '139.00' : '']) await page.keyboard.insertText(cell).then(() => page.keyboard.press('Tab'));
+  for (const [cell, key] of [[`${size}`, 'Tab'], [`EU ${size}`, 'Tab'], ['5', 'Tab'], [size === 46 ? '139,00' : '', 'Enter']]) await page.keyboard.insertText(cell).then(() => page.keyboard.press(key));
 }
 await shoot(page, 'sizes-form');
-await answer(page, { sku: 'runner', name: 'Runner', price: '129.00' });
+await answer(page, { product_sku: 'runner', product_name: 'Runner', product_price: '129.00' });
 const largest = page.getByRole('row', { name: /EU 46 139.00 EUR/ });
 await press(largest, 'Restock');
 await answer(page, { delta: '2' });
@@ -242,7 +225,7 @@ await shop.getByRole('radio', { name: 'EU 46' }).check();
 await press(shop, 'Buy now');
 await see(shop, 'Pay €139.00');
 await largest.getByRole('cell', { name: '6', exact: true }).waitFor();
-await refreshUntil(page, 'runner, 46');
+await see(page, 'runner, 46');
 await shoot(page, 'sizes');
 
 // A drop is set up from a table and a file, previewed, changed, copied, published and sold out, in the admin's own zone.
@@ -255,7 +238,8 @@ await setUp({ name: 'Spring Café', currency: 'GBP', starts_at: '2100-03-01T10:0
   await page.getByLabel('Or from a file').setInputFiles(file('SKU,Title,Price,Quantity,Shelf\nsock,Sock,5.00,3,B4'));
   await see(page, 'Columns that are not used: Shelf');
 });
-for (const text of ['Mar 1, 2100, 10:00:00 AM GMT+1', '9:00:00 AM UTC', '<doorbuster-drop sale="spring-cafe" sku="TR/1">', 'One worker is running', '£99.00']) await see(page, text);
+for (const text of ['Mar 1, 2100, 10:00:00 AM GMT+1', '9:00:00 AM UTC', 'One worker is running', '£99.00']) await see(page, text);
+assert.match(await page.getByLabel('The snippet').inputValue(), /<doorbuster-drop sale="spring-cafe" sku="TR\/1" sign-in-url=/);
 await shoot(page, 'draft');
 assert.equal((await fetch(`${base}/sales/spring-cafe`)).status, 404);
 await page.getByRole('link', { name: 'Change' }).click();
@@ -276,7 +260,6 @@ await shop.goto(`${base}/shop?sale=trail`);
 await shop.getByRole('radio', { name: '9.5' }).check();
 for (const label of ['Buy now', 'Pay €99.00']) await press(shop, label);
 await page.getByRole('row', { name: 'Trail, 9.5 1 0 0 99.00' }).waitFor();
-await page.reload();
 for (const text of ['● paid 1', 'When each size sold out', 'Orders: 1 confirmed.']) await see(page, text);
 await shoot(page, 'finished');
 await press(page, 'Export orders');
@@ -292,7 +275,6 @@ await page.getByLabel('Address, CIDR or user agent').fill(NASTY);
 await press(page, 'Apply');
 await page.getByRole('cell', { name: NASTY }).waitFor();
 await fetch(`${base}/sales`, { headers: { 'user-agent': NASTY } });
-await page.reload();
 await page.getByRole('cell', { name: '/sales', exact: true }).waitFor();
 await page.getByLabel('List name').fill('feed');
 await page.getByLabel('File, as downloaded').setInputFiles(file('192.0.2.1\n<b>x</b>'));
@@ -303,18 +285,19 @@ await press(page, 'Remove');
 await see(page, 'Nothing has been blocked one by one.');
 
 // Dead letters, through an error and back.
-await page.route('**/admin/dead-letters*', (route) => route.abort(), { times: 1 });
+await page.route('**/admin/dead-letters*', (route) => route.abort());
 await go(page, 'Dead letters');
 await see(page, 'The gateway does not answer.');
-await press(page, 'Try again');
+await page.unroute('**/admin/dead-letters*');
 await see(page, 'No dead letters.');
+await seeNo(page, 'The gateway does not answer.');
 await atProvider('behaviour', { refunds: 'failed' });
 await go(page, 'Sales');
 await page.getByRole('link', { name: 'The sample drop' }).click();
 await page.locator('a[href^="#/orders/"]').click();
 await press(page, 'Refund…');
 await answer(page, {});
-await refreshUntil(page, 'the refund failed');
+await see(page, 'the refund failed');
 await atProvider('behaviour', { refunds: 'succeeded' });
 await go(page, 'Dead letters');
 await press(page, 'Replay');
@@ -323,35 +306,49 @@ await see(page, 'No dead letters.');
 await go(page, 'Audit');
 await see(page, 'The promises hold');
 await go(page, 'Activity');
-await press(page, 'Show more');
-await see(page, 'POST /admin/sales/nasty/pause');
+await see(page, 'Replayed dead letter');
+await shoot(page, 'activity');
+await until(async () => (await page.getByRole('cell', { name: 'Paused nasty' }).count()) || button(page, 'Show more').click({ timeout: 1_000 }).then(() => false, () => false));
+await page.getByRole('cell', { name: 'Paused nasty' }).getByRole('link').waitFor();
 await page.getByRole('cell', { name: 'admin', exact: true }).first().waitFor();
 
 // A long list shows its first rows, and the others are found by search.
 const many = Array.from({ length: 301 }, (_, number) => ({ sku: `row-${number}`, name: 'Row', price: '1.00', stock: 1 }));
 await admin('POST', '/admin/sales', { id: 'long', name: 'Long', currency: 'EUR', items: many });
 await page.goto(`${base}/console#/sales/long`);
-await page.getByLabel('Showing 300 of 301 rows').fill('row-300');
+await page.getByLabel('Showing 100 of 301 rows').last().fill('row-300');
 await page.getByText('row-300', { exact: true }).waitFor();
 
-// On a phone nothing sticks out sideways.
+// On a phone nothing sticks out sideways, with large text either.
 await page.setViewportSize({ width: 375, height: 800 });
-const places = { 'sales/shoe': 'Latest orders', 'sales/made': 'One worker', setup: 'Product SKU', orders: 'in sample', [`orders/${held.id}`]: 'Ledger', guard: 'Latest that would', activity: 'POST /admin' };
+const places = { 'sales/shoe': 'Latest orders', 'sales/made': 'One worker', setup: 'Product SKU', orders: 'in sample', [`orders/${held.id}`]: 'Ledger', guard: 'Latest that would', activity: 'Replayed dead letter', audit: 'The promises hold', 'dead-letters': 'No dead letters', sales: 'The sample drop', 'sales/trail': 'When each size' };
 for (const [place, loaded] of Object.entries(places)) {
   await page.goto(`${base}/console#/${place}`);
   await see(page, loaded);
   await page.locator('.loading').first().waitFor({ state: 'detached' });
-  const scrolling = await page.locator('html, nav, .scroll').evaluateAll((all) => all.filter((element) => element.scrollWidth > element.clientWidth).map((element) => element.textContent));
-  assert.deepEqual(scrolling, [], place);
-  await shoot(page, `phone-${place.replace('/', '-').slice(0, 10)}`);
+  const scrolling = (selector) => page.locator(selector).evaluateAll((all) => all.filter((element) => element.scrollWidth > element.clientWidth).map((element) => element.textContent.slice(0, 80)));
+  assert.deepEqual(await scrolling('html, nav, .scroll'), [], place);
+  await checkAccessible(page, place);
+  await shoot(page, `phone-${place.replace('/', '-').slice(0, 12)}`);
+  const setTextSize = (size) => page.evaluate((size) => (document.documentElement.style.fontSize = size), size);
+  await setTextSize('200%');
+  assert.deepEqual(await scrolling('html'), [], `${place}, with large text`);
+  await setTextSize('');
 }
 await press(page, 'Sign out');
 await see(page, 'Sign in to the console');
 
 const docs = await open('/docs');
-for (const text of ['/sales/spring/items/runner/buy', 'order.confirmed', 'Error codes']) await see(docs, text);
+for (const text of ['/sales/sample/items/court/buy', 'order.confirmed', 'Error codes']) await see(docs, text);
 await docs.getByText('/sales/{sale}/items/{sku}/buy').click();
 await see(docs, 'Held while Postgres is slow');
 await shoot(docs, 'docs');
+const [, address, body] = /POST (\S+)[^]*-d '(.*)'/.exec(await docs.locator('pre').first().textContent());
+assert.equal((await admin('POST', address.replace(base, ''), JSON.parse(body))).status, 'pending');
+const isAtTheTop = async (id) => Math.abs((await docs.locator(id).boundingBox()).y) < 50;
+await docs.getByRole('link', { name: 'Buy', exact: true }).click();
+await until(() => isAtTheTop('#Buy'));
+await docs.goto('about:blank').then(() => docs.goto(`${base}/docs#Order`));
+await until(() => isAtTheTop('#Order'));
 
 await finish();

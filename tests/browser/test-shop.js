@@ -13,21 +13,24 @@ export const origin = new URL(NOTIFY_URL).origin;
 export const shop = new Shop({ gateway, jwtSecret });
 /** Each verified notification, with the request that brought it. */
 export const heard = [];
+/** The customers for whom the token route answers 503. */
+export const refusing = new Set();
 
 const page = (query) => `<!doctype html>
 <html lang="${query.get('lang') ?? 'en-GB'}">
   <meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>The shop</title><link rel="icon" href="data:,">
   <main>
     <h1 style="font: 600 1rem system-ui">The shop</h1>
-    <doorbuster-drop sale="${query.get('sale')}" sku="x" sign-in-url="/sign-in" turnstile-sitekey="site-key"></doorbuster-drop>
+    <doorbuster-drop sale="${query.get('sale')}" sku="x" sign-in-url="/sign-in" turnstile-sitekey="site-key" ${query.has('language') ? `language="${query.get('language')}"` : ''}></doorbuster-drop>
   </main>
-  <script>document.querySelector('doorbuster-drop').getToken = async () => (await fetch('/token?as=${query.get('as') ?? ''}')).text();</script>
+  <script>document.querySelector('doorbuster-drop').getToken = () => fetch('/token?as=${query.get('as') ?? ''}&seconds=${query.get('seconds') ?? 900}').then((answer) => (answer.ok ? answer.text() : null));</script>
   <script src="${gateway}/assets/drop.js"></script>
 </html>`;
 
 const server = createServer(async (request, response) => {
   const { pathname, searchParams: query } = new URL(request.url, origin);
-  if (pathname === '/token') return response.end(query.get('as') && (await shop.customerToken(query.get('as'), { access: query.get('as').split('-').slice(1) })));
+  if (pathname === '/token' && refusing.has(query.get('as'))) return response.writeHead(503).end();
+  if (pathname === '/token') return response.end(query.get('as') && (await shop.customerToken(query.get('as'), { seconds: Number(query.get('seconds')), access: query.get('as').split('-').slice(1) })));
   if (pathname.endsWith('/public/1000')) return response.end(JSON.stringify({ round: 1000, signature: ROUND_1000 }));
   if (pathname === '/notifications') {
     const body = Buffer.concat(await request.toArray()).toString();

@@ -1,12 +1,14 @@
 // Taking a card: with Stripe.js, or in `doorbuster dev` from a list of the sandbox's.
-import type { Stripe, StripeCardElement } from '@stripe/stripe-js';
+import type { Stripe, StripeCardElement, StripeElementLocale } from '@stripe/stripe-js';
 
-import { Explained } from './controller.js';
 import { h, loadScript } from './dom.js';
+import { Explained } from './notices.js';
 import type { Loaded } from './state.js';
+import { recall, remember } from './storage.js';
 
 const STRIPE_JS = 'https://js.stripe.com/v3/';
-const SANDBOX_CARDS = {
+const CARD_NAME = 'doorbuster-card';
+const SANDBOX_CARDS: Record<string, string> = {
   pm_card_visa: 'A card that works',
   pm_card_chargeDeclined: 'A card that is declined',
   pm_card_chargeDeclinedIncorrectCvc: 'A card with a wrong security code',
@@ -21,11 +23,13 @@ export interface CardForm {
   /** Gets it ready. It may be called any number of times. */
   prepare(): Promise<void>;
   paymentMethod(): Promise<string>;
+  /** What to call a payment method, if it was made in this browser. */
+  nameOf(paymentMethod: string): string | undefined;
   authenticate(clientSecret: string): Promise<void>;
 }
 
-export function cardForm({ config, sale }: Loaded, host: HTMLElement): CardForm {
-  return config.sandbox ? new SandboxCards() : new StripeCard(config.stripe_publishable_key, sale.one_per_card, host);
+export function cardForm({ config, sale }: Loaded, host: HTMLElement, language?: string): CardForm {
+  return config.sandbox ? new SandboxCards() : new StripeCard(config.stripe_publishable_key, sale.one_per_card, host, language);
 }
 
 class SandboxCards implements CardForm {
@@ -37,6 +41,10 @@ class SandboxCards implements CardForm {
     return this.field.value;
   }
 
+  nameOf(paymentMethod: string): string | undefined {
+    return SANDBOX_CARDS[paymentMethod];
+  }
+
   async authenticate(): Promise<void> {}
 }
 
@@ -45,7 +53,7 @@ class StripeCard implements CardForm {
   readonly field = h('div', { class: 'field', role: 'group', 'aria-labelledby': 'card-label' }, h('slot', { name: 'card' }));
   private ready?: Promise<{ stripe: Stripe; card: StripeCardElement }>;
 
-  constructor(private readonly key: string | null, private readonly isOnePerCard: boolean, private readonly host: HTMLElement) {}
+  constructor(private readonly key: string | null, private readonly isOnePerCard: boolean, private readonly host: HTMLElement, private readonly language = 'auto') {}
 
   async prepare(): Promise<void> {
     await this.load();
@@ -55,13 +63,24 @@ class StripeCard implements CardForm {
     const { stripe, card } = await this.load();
     const { paymentMethod, error } = await stripe.createPaymentMethod({ type: 'card', card });
     if (!paymentMethod) throw new Explained((words) => error.message ?? words.say('paymentUnavailable'));
+    if (paymentMethod.card) remember('localStorage', CARD_NAME, `${paymentMethod.id} ${paymentMethod.card.brand.toUpperCase()} •••• ${paymentMethod.card.last4}`);
     return paymentMethod.id;
+  }
+
+  nameOf(paymentMethod: string): string | undefined {
+    return recall('localStorage', CARD_NAME)?.split(`${paymentMethod} `)[1];
   }
 
   /** Its outcome reaches the order or the entry through the gateway, so only a failure to show the check matters here. */
   async authenticate(clientSecret: string): Promise<void> {
-    const { error } = await (await this.load()).stripe.handleNextAction({ clientSecret });
-    if (error?.type === 'api_connection_error') throw new Explained((words) => words.say('unanswered'));
+    const { stripe } = await this.load();
+    try {
+      const { error } = await stripe.handleNextAction({ clientSecret });
+      if (error && error.type !== 'card_error' && !error.code?.endsWith('authentication_failure')) throw new Error(error.message);
+    } catch (error) {
+      console.error(error);
+      throw new Explained((words) => words.say('authenticateFailed', { reason: error instanceof Error ? error.message : '' }));
+    }
   }
 
   private load(): Promise<{ stripe: Stripe; card: StripeCardElement }> {
@@ -76,7 +95,7 @@ class StripeCard implements CardForm {
   private async mount(): Promise<{ stripe: Stripe; card: StripeCardElement }> {
     if (!this.key) throw new Error('Set STRIPE_PUBLISHABLE_KEY on the gateways.');
     if (!window.Stripe) await loadScript(STRIPE_JS);
-    const stripe = window.Stripe?.(this.key);
+    const stripe = window.Stripe?.(this.key, { locale: this.language as StripeElementLocale });
     if (!stripe) throw new Error('Stripe.js did not load.');
     const { color, fontFamily } = getComputedStyle(this.field);
     // A Link method has no card's fingerprint, so one_per_card could not check it.

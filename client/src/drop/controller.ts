@@ -1,29 +1,29 @@
-// Follows one item for one shopper, and carries out what they ask. It knows nothing of the page.
-import { type CallOptions, isRefusal, nullIfNotFound, Refused, Unanswered, wait } from '../http.js';
-import { isOpen, type Shopper, SignedOut } from '../shopper.js';
-import type { BuyRequest, CardSetup, ItemName, LineStatus, Order, PageConfig, Sale, StandingOrder } from '../types.js';
-import { checkoutAddress, findVariant, hasPassed, needsCardToJoin, type Notice, shownPrice, type State } from './state.js';
+// Carries out what the shopper asks, one thing at a time. It knows nothing of the page.
+import { type CallOptions, isRefusal, Refused, Unanswered, wait } from '../http.js';
+import { isOpen, Shopper, SignedOut } from '../shopper.js';
+import type { BuyRequest, CardSetup, ItemName, Order, StandingOrder } from '../types.js';
+import { Cache } from './cache.js';
+import { type KeptToken, lacksValidToken, TokenUnavailable } from './kept-token.js';
+import { explain, Explained, type Notice } from './notices.js';
+import { checkoutAddress, type Facts, findVariant, type Intent, isInLine, needsCard, selection } from './state.js';
+import { recall, remember } from './storage.js';
 
-/** How often what is left is read: while it matters, and otherwise. */
-const STOCK_POLL_SECONDS = { close: 3, far: 15 };
-const LOAD_TRIES = 4;
 const CARD_SETUP_TRIES = 4;
+/** How often, and how many seconds apart, a request is made again for want of a token. */
+const TOKEN_RETRY = { tries: 15, seconds: 1 };
+/** The refusals that the screen shows by itself once the sale and the place have been read again. */
+const SHOWN_BY_THE_SCREEN = ['sold_out', 'paused', 'ended', 'not_started', 'not_admitted'];
+const STALE_REFUSAL_SHOWN_MS = 5_000;
 
 export type BuyerDetails = Pick<BuyRequest, 'metadata' | 'shipping' | 'receipt_email'>;
-
-/** A failure whose notice is ready to be shown. */
-export class Explained extends Error {
-  constructor(readonly notice: Notice) {
-    super();
-  }
-}
 
 /** What the controller needs from the page. */
 export interface Page {
   render(): void;
   goTo(address: string): void;
   details(): BuyerDetails;
-  forgetToken(): void;
+  /** Tells the other tabs that the shopper's facts may have changed. */
+  announce(): void;
   /** A Turnstile token. */
   challenge(): Promise<string>;
   /** The `pm_…` id of the card that the shopper has entered. */
@@ -32,313 +32,189 @@ export interface Page {
   authenticate(clientSecret: string): Promise<void>;
 }
 
-type Loop = 'sale' | 'line' | 'order';
-
 export class Controller {
-  readonly state: State = { quantity: 1, prices: new Map() };
-  private readonly loops = new Map<Loop, AbortController>();
-  private isStopped = false;
+  readonly shopper: Shopper;
+  readonly cache: Cache;
+  intent: Intent;
+  notice?: Notice;
+  /** An action of the shopper's is under way. */
+  isBusy = false;
+  /** Its request is being made again. */
+  isRetrying = false;
+  private readonly variantKey: string;
 
-  constructor(readonly shopper: Shopper, private readonly item: ItemName, private readonly page: Page) {}
-
-  /** Loads everything afresh. */
-  start(): void {
-    this.set({ hasFailed: false, isNotInvited: false, notice: undefined });
-    this.run('sale', async (options) => {
-      const config = await this.shopper.config({ ...options, maxTries: LOAD_TRIES });
-      let known = await this.readSale(config, { ...options, maxTries: LOAD_TRIES });
-      this.findShopper();
-      for (;;) {
-        if (!hasPassed(known.starts_at, this.shopper.now()) && !this.state.isSignedOut) void this.shopper.prepare();
-        const isClose = !this.state.order && hasPassed(known.starts_at, this.shopper.now() + 30_000) && !document.hidden;
-        await wait(STOCK_POLL_SECONDS[isClose && !hasPassed(known.ends_at, this.shopper.now()) ? 'close' : 'far'], options.signal);
-        known = await this.readSale(config, options);
-      }
-    });
+  constructor(gateway: string, private readonly item: ItemName, private readonly token: KeptToken, private readonly page: Page, private readonly lifetime: AbortSignal) {
+    this.shopper = new Shopper({ gateway, getToken: token.get.bind(token) });
+    this.variantKey = `doorbuster-variant ${item.sale}/${item.sku}`;
+    this.intent = { variant: recall('sessionStorage', this.variantKey) };
+    this.cache = new Cache(this.shopper, token, item, gateway, {
+      changed: (): void => page.render(),
+      placeMoved: (): void => void (this.intent = {}),
+      // Only the tab that is being looked at opens the bank's window by itself.
+      needsAuthentication: (order): void => void (!this.cache.facts?.config.sandbox && !document.hidden && this.authenticate(order)),
+    }, lifetime);
+    this.cache.sale.refresh();
   }
 
-  stop(): void {
-    this.isStopped = true;
-    this.loops.forEach((loop) => loop.abort());
+  /** Notes what the shopper has ticked or begun. Nothing is sent. */
+  intend(changes: Intent): void {
+    if (changes.variant) remember('sessionStorage', this.variantKey, changes.variant);
+    [this.intent, this.notice] = [{ ...this.intent, ...changes }, undefined];
+    this.page.render();
   }
 
-  /** Finds the shopper's place and order: after loading, signing in, or a purchase in another tab. */
-  findShopper(): void {
-    const sale = this.state.loaded?.sale;
-    if (this.state.isNotInvited) return this.start();
-    if (!sale) return;
-    this.set({ isSignedOut: false });
-    if (sale.line) this.followLine();
-    this.run('order', async (options) => {
-      const buyer = await this.shopper.buyer();
-      if (this.state.order && this.state.order.buyer !== buyer) this.dismissOrder();
-      // Before the start nobody has an order, and the early crowd should not all ask for one.
-      if (!hasPassed(sale.starts_at, this.shopper.now())) return;
-      // Buying works without the list of orders, as while the database is down, and finds an earlier order too.
-      const latest = await this.shopper.latestOrder(this.item, { signal: options.signal, maxTries: 2 }).catch((error: unknown) => {
-        if (error instanceof Unanswered) return null;
-        throw error;
-      });
-      // One that ended unpaid must not take the place of a Buy button that is about to be pressed, or of a new place in line.
-      // A used turn names its own.
-      const isWorthShowing = latest && (isOpen(latest) || latest.status === 'confirmed' || latest.status === 'refunded');
-      const order = isWorthShowing ? latest : this.state.order;
-      if (order) this.followOrder(order);
-    });
-  }
-
-  choose(chosen: string | undefined): void {
-    this.set({ chosen, notice: undefined });
-  }
-
-  setQuantity(quantity: number): void {
-    this.set({ quantity });
-  }
-
-  buy(): Promise<void> {
-    return this.act(async () => {
-      const { chosen, quantity, loaded } = this.state;
-      this.checkChosen();
-      const request = { ...this.page.details(), variant: chosen, quantity, expected_price: shownPrice(this.state) };
-      const order = await this.shopper.buy(this.item, request, this.noteRetries()).catch((error: unknown) => this.afterRefusal(error));
-      this.followOrder(order);
-      const address = loaded && checkoutAddress(loaded.sale, order);
+  /** `facts` are those on the screen, so nobody is charged a price that they have not seen. */
+  buy(facts: Facts): Promise<void> {
+    return this.act(async (options) => {
+      const request = { ...this.page.details(), ...this.chosen(facts) };
+      const knownOrders = facts.orders.map(({ id }) => id);
+      const order = await this.withToken(() => this.shopper.buy(this.item, request, { ...options, knownOrders })).catch((error: unknown) => this.afterRefusal(error, facts, request));
+      this.cache.setOrder(order);
+      const address = checkoutAddress(facts.sale, order);
       if (address && isOpen(order)) this.page.goTo(address);
     });
   }
 
-  /** Also changes the variant. */
-  join(): Promise<void> {
-    return this.act(async () => {
-      this.checkChosen();
-      if (!needsCardToJoin(this.state)) return this.enter({});
-      const setup = await this.setUpCard();
-      if (!setup) return this.enterWithBareCard();
-      if (setup.next_action && this.state.loaded?.config.sandbox) return this.set({ cardAtSandboxBank: setup.setup_intent });
+  /** Also changes an entry: its variant, quantity, price or card. */
+  join(facts: Facts): Promise<void> {
+    return this.act(async (options) => {
+      const enter = this.entry(facts, options);
+      if (!needsCard(facts, this.intent)) return enter({});
+      // With a new payment method, since a setup may have used the first one up.
+      const enterWithBareCard = async (): Promise<void> => enter({ payment_method: await this.page.paymentMethod() });
+      const setup = await this.setUpCard(options);
+      if (!setup) return enterWithBareCard();
+      if (setup.next_action && facts.config.sandbox) return this.intend({ cardAtSandboxBank: setup.setup_intent });
       if (setup.next_action) await this.page.authenticate(setup.next_action.client_secret);
-      return this.enter({ setup_intent: setup.setup_intent }).catch((error: unknown) => (cannotSetUp(error) ? this.enterWithBareCard() : Promise.reject(error)));
+      return enter({ setup_intent: setup.setup_intent }).catch((error: unknown) => (cannotSetUp(error) ? enterWithBareCard() : Promise.reject(error)));
     });
   }
 
-  authenticateCardInSandbox(setupIntent: string, passed: boolean): Promise<void> {
-    return this.act(async () => {
-      await this.shopper.authenticateCardInSandbox(this.item, setupIntent, passed);
-      await this.enter({ setup_intent: setupIntent }).finally(() => this.set({ cardAtSandboxBank: undefined }));
+  authenticateCardInSandbox(facts: Facts, setupIntent: string, passed: boolean): Promise<void> {
+    return this.act(async (options) => {
+      await this.shopper.authenticateCardInSandbox(this.item, setupIntent, passed, options);
+      await this.entry(facts, options)({ setup_intent: setupIntent }).finally(() => this.intend({ cardAtSandboxBank: undefined }));
     });
-  }
-
-  /** Shows the way into the line again. Nothing is sent until they join. */
-  offerToRejoin(): void {
-    this.loops.get('order')?.abort();
-    this.set({ isRejoining: true, order: null, notice: undefined });
-  }
-
-  askToLeave(isLeaving: boolean): void {
-    this.set({ isLeaving, notice: undefined });
   }
 
   leave(): Promise<void> {
-    return this.act(async () => {
-      await this.shopper.leaveLine(this.item, this.noteRetries()).finally(() => this.set({ isLeaving: false }));
-      this.loops.get('line')?.abort();
-      this.set({ place: null });
+    return this.act(async (options) => {
+      await this.withToken(() => this.shopper.leaveLine(this.item, options)).finally(() => (this.intent.isLeaving = false));
+      this.cache.place.set(null);
     });
   }
 
   pay({ id }: Order): Promise<void> {
-    return this.act(async () => {
+    return this.act(async (options) => {
       const request = { ...this.page.details(), payment_method: await this.page.paymentMethod() };
-      this.followOrder(await this.shopper.pay(id, request, this.noteRetries()));
+      this.cache.setOrder(await this.withToken(() => this.shopper.pay(id, request, options)));
     });
   }
 
   cancel({ id }: Order): Promise<void> {
-    return this.act(async () => this.followOrder(await this.shopper.cancel(id, this.noteRetries())));
+    return this.act(async (options) => this.cache.setOrder(await this.withToken(() => this.shopper.cancel(id, options)).finally(() => (this.intent.cancelling = undefined))));
   }
 
-  authenticate({ next_action }: Order): Promise<void> {
-    return this.act(async () => void (next_action && (await this.page.authenticate(next_action.client_secret))));
+  authenticate({ next_action: action }: Order): Promise<void> {
+    return this.act(async () => void (action && (await this.page.authenticate(action.client_secret))));
   }
 
   authenticateInSandbox({ id }: Order, passed: boolean): Promise<void> {
-    return this.act(async () => this.followOrder(await this.shopper.authenticateInSandbox(id, passed)));
+    return this.act(async (options) => this.cache.setOrder(await this.shopper.authenticateInSandbox(id, passed, options)));
   }
 
-  /** Shows why something has failed. */
-  report(error: unknown): void {
-    this.set(this.isSignedOutBy(error) ? { isSignedOut: true } : { notice: explain(error) });
+  private async act(action: (options: CallOptions) => Promise<void>): Promise<void> {
+    if (this.isBusy) return;
+    [this.isBusy, this.notice] = [true, undefined];
+    this.page.render();
+    const failure = await action({ signal: this.lifetime, onRetry: () => (this.isRetrying = true) }).then(() => undefined, (error: unknown) => ({ error }));
+    if (this.lifetime.aborted) return;
+    [this.isBusy, this.isRetrying, this.notice] = [false, false, failure && explain(failure.error)];
+    // A request that failed may have been carried out, or refused for a change that this tab has not heard of.
+    // The crowd that is told of a sell-out has nothing to look for.
+    if (failure && !(failure.error instanceof Explained)) this.cache.refreshShopper();
+    this.page.announce();
+    this.page.render();
   }
 
-  /** Leaves a settled order behind, to buy again. */
-  dismissOrder(): void {
-    this.set({ order: null, notice: undefined });
-  }
-
-  private set(changes: Partial<State>): void {
-    Object.assign(this.state, changes);
-    if (!this.isStopped) this.page.render();
-  }
-
-  private noteRetries(): CallOptions {
-    return { onRetry: () => this.set({ isReconnecting: true }) };
-  }
-
-  /** Runs a loop in place of the one before. Its calls are tried for as long as it takes. */
-  private run(name: Loop, loop: (options: CallOptions) => Promise<void>): void {
-    this.loops.get(name)?.abort();
-    if (this.isStopped) return;
-    const running = new AbortController();
-    this.loops.set(name, running);
-    loop({ ...this.noteRetries(), signal: running.signal, maxTries: Infinity }).catch((error: unknown) => {
-      if (running.signal.aborted) return;
-      const isSignedOut = this.isSignedOutBy(error);
-      if (name === 'sale' && (isSignedOut || isRefusal(error, 'not_found'))) {
-        console.error(`doorbuster-drop: there is no sale ${this.item.sale}, or it is by invitation and this visitor has none`);
-        return this.set({ isNotInvited: true, isReconnecting: false, loaded: undefined, order: null, place: undefined });
+  /** Makes a request again while the shop gives no token, or one that the gateway refuses. It is never made for another buyer. */
+  private async withToken<T>(request: () => Promise<T>): Promise<T> {
+    let { buyer } = this.cache;
+    for (let tries = 1; ; tries += 1) {
+      try {
+        const current = await this.shopper.buyer();
+        if ((buyer ??= current) === current) return await request();
+        break;
+      } catch (error) {
+        if (tries === TOKEN_RETRY.tries || !(lacksValidToken(error) || error instanceof TokenUnavailable)) throw error;
+        this.token.forget();
+        this.isRetrying = true;
+        await wait(TOKEN_RETRY.seconds, this.lifetime);
       }
-      if (!isSignedOut) console.error('doorbuster-drop:', error);
-      this.set(isSignedOut ? { isSignedOut, order: null, place: null } : { hasFailed: true, isReconnecting: false, notice: error instanceof Refused ? explain(error) : undefined });
-    });
-  }
-
-  /** Runs one action of the shopper's at a time. */
-  private async act(action: () => Promise<void>): Promise<void> {
-    if (this.state.isBusy) return;
-    this.set({ isBusy: true, notice: undefined });
-    try {
-      await action();
-    } catch (error) {
-      this.report(error);
     }
-    this.set({ isBusy: false, isReconnecting: false });
+    throw new SignedOut();
   }
 
-  private isSignedOutBy(error: unknown): boolean {
-    if (!isRefusal(error, 'unauthorized')) return error instanceof SignedOut;
-    console.error(`doorbuster-drop: the gateway refused what getToken gave: ${error.message}`);
-    this.page.forgetToken();
-    return true;
-  }
-
-  private checkChosen(): void {
-    if (this.state.loaded?.item.variants && !this.state.chosen) throw new Explained((words) => words.say('chooseVariant'));
+  private chosen(facts: Facts): Pick<BuyRequest, 'variant' | 'quantity' | 'expected_price'> {
+    const { variant, quantity, price } = selection(facts, this.intent);
+    if (facts.item.variants && !variant) throw new Explained((words) => words.say('chooseVariant'));
+    return { variant: variant?.sku, quantity, expected_price: price };
   }
 
   /** Null if the shop or its provider cannot do it just now, which must not keep anyone out of a raffle. */
-  private async setUpCard(): Promise<CardSetup | null> {
-    const options = { ...this.noteRetries(), maxTries: CARD_SETUP_TRIES, challenge: (): Promise<string> => this.page.challenge() };
-    return this.shopper.setUpCard(this.item, await this.page.paymentMethod(), options).catch((error: unknown) => {
+  private async setUpCard(options: CallOptions): Promise<CardSetup | null> {
+    const [method, challenge] = [await this.page.paymentMethod(), (): Promise<string> => this.page.challenge()];
+    return this.withToken(() => this.shopper.setUpCard(this.item, method, { ...options, maxTries: CARD_SETUP_TRIES, challenge })).catch((error: unknown) => {
       if (cannotSetUp(error)) return null;
       throw error;
     });
   }
 
-  /** With a new payment method, since a setup may have used the first one up. */
-  private async enterWithBareCard(): Promise<void> {
-    return this.enter({ payment_method: await this.page.paymentMethod() });
+  /** Fixes what is entered as the screen has it now, and gives the function that sends it with a card. */
+  private entry(facts: Facts, options: CallOptions): (card: Pick<StandingOrder, 'payment_method' | 'setup_intent'>) => Promise<void> {
+    const chosen = this.chosen(facts);
+    const { variant, quantity, expected_price } = chosen;
+    const [rejoin, challenge] = [facts.place && !isInLine(facts.place) ? true : undefined, (): Promise<string> => this.page.challenge()];
+    // A gateway of an earlier release does not say what was entered, and the quantity then stays as it is.
+    const terms = { expected_price, ...((facts.entered || !isInLine(facts.place)) && { quantity }) };
+    return async (card) => {
+      const order = facts.sale.line?.auto_order ? { ...this.page.details(), ...card, ...terms } : undefined;
+      const joining = this.withToken(() => this.shopper.joinLine(this.item, { ...options, variant: variant ?? undefined, order, rejoin, challenge }));
+      this.cache.place.set(await joining.catch((error: unknown) => this.afterRefusal(error, facts, chosen)));
+      this.intent = {};
+      if (!order) return;
+      this.cache.entered.clear();
+      this.cache.entered.refresh();
+    };
   }
 
-  private async enter(card: Pick<StandingOrder, 'payment_method' | 'setup_intent'>): Promise<void> {
-    const { chosen: variant, quantity, loaded, place, isRejoining: rejoin } = this.state;
-    const isNew = !place || rejoin;
-    const order = loaded?.sale.line?.auto_order ? { ...this.page.details(), ...card, ...(isNew && { quantity }), expected_price: shownPrice(this.state) } : undefined;
-    const options = { ...this.noteRetries(), variant, order, rejoin, challenge: (): Promise<string> => this.page.challenge() };
-    const joined = await this.shopper.joinLine(this.item, options).catch((error: unknown) => this.afterNewPrice(error));
-    this.set({ place: joined, isRejoining: undefined });
-    this.followLine(joined);
-  }
-
-  private async readSale(config: PageConfig, options: CallOptions): Promise<Sale> {
-    const sale = await this.shopper.sale(this.item.sale, options);
-    const item = this.item.sku ? sale.items.find(({ sku }) => sku === this.item.sku) : sale.items[0];
-    if (!item) throw new Error(`The sale ${sale.id} has no item ${this.item.sku}. It has: ${sale.items.slice(0, 10).map(({ sku }) => sku).join(', ')}`);
-    this.item.sku = item.sku;
-    // Once Buy can be pressed, only a refusal changes a price, so that none slips under a finger.
-    const mayChange = !hasPassed(sale.starts_at, this.shopper.now() + 5_000);
-    for (const { sku, price } of [{ sku: '', price: item.price }, ...(item.variants ?? [])]) {
-      if (mayChange || !this.state.prices.has(sku)) this.state.prices.set(sku, price);
+  /** Takes in what a refusal says of the sale, and throws what the shopper is to be told. */
+  private afterRefusal(error: unknown, facts: Facts, { variant, quantity }: BuyRequest): never {
+    if (!(error instanceof Refused)) throw error;
+    const { code, price, order_id: earlier, available_variants: available } = error.problem;
+    this.cache.want(earlier);
+    if (code === 'price_changed' && price) {
+      this.cache.correctSale((_, item) => ((findVariant(item, variant) ?? item).price = price));
+      throw new Explained((words) => words.say('priceChanged', { price: words.money(price, facts.sale.currency) }));
     }
-    this.set({ loaded: { config, sale, item }, isReconnecting: false });
-    return sale;
-  }
-
-  /** Takes in what a refusal says. Returns the buyer's earlier order if that is why. */
-  private async afterRefusal(error: unknown): Promise<Order> {
-    const { loaded, chosen } = this.state;
-    if (!(error instanceof Refused) || !loaded) throw error;
-    const { code, order_id: earlier, available_variants: available } = error.problem;
-    if (code === 'limit_reached' && earlier) {
-      this.report(error);
-      return this.shopper.order(earlier);
+    if (code === 'insufficient_stock') {
+      const isShort = (now = this.cache.facts): boolean => now === undefined || now.sale === facts.sale || (findVariant(now.item, variant) ?? now.item).remaining < (quantity ?? 1);
+      throw new Explained(explain(error).say, isShort);
     }
+    if (!SHOWN_BY_THE_SCREEN.includes(code)) throw error;
+    if (code === 'paused') this.cache.correctSale((sale) => (sale.paused = true));
     if (code === 'sold_out') {
-      loaded.item.variants?.filter(({ sku }) => !available?.includes(sku)).forEach((variant) => (variant.remaining = 0));
-      if (!available?.length) loaded.item.remaining = 0;
-      const variant = findVariant(loaded.item, chosen)?.name;
-      throw new Explained((words) => (variant && available?.length ? words.say('variantSoldOut', { variant }) : ''));
+      this.cache.correctSale((_, item) => [...(item.variants ?? []), item].forEach((each) => {
+        if (each === item ? !available?.length : !available?.includes(each.sku)) each.remaining = 0;
+      }));
     }
-    return this.afterNewPrice(error);
-  }
-
-  /** Shows the new price, if that is why a request was refused. */
-  private afterNewPrice(error: unknown): never {
-    const { loaded, chosen, prices } = this.state;
-    const price = isRefusal(error, 'price_changed') && error.problem.price;
-    if (!price || !loaded) throw error;
-    prices.set(chosen ?? '', price);
-    throw new Explained((words) => words.say('priceChanged', { price: words.money(price, loaded.sale.currency) }));
-  }
-
-  private followLine(known?: LineStatus): void {
-    this.run('line', async (options) => {
-      const first = known ?? (await this.shopper.placeInLine(this.item, options));
-      this.set({ place: first, chosen: first?.variant ?? this.state.chosen });
-      for await (const place of this.shopper.followLine(this.item, first, options)) {
-        const before = this.state.place;
-        // The variant has been changed in another tab.
-        const chosen = before?.variant === place.variant ? this.state.chosen : (place.variant ?? undefined);
-        this.set({ place, chosen, isReconnecting: false });
-        if (place.order_id && !this.state.order && !this.state.isRejoining) this.followOrderById(place.order_id);
-      }
-      // They have withdrawn in another tab.
-      if (!['ordered', 'lapsed'].includes(this.state.place?.state ?? '')) this.set({ place: null });
-    });
-  }
-
-  private followOrderById(id: string): void {
-    this.run('order', async (options) => {
-      const order = await this.shopper.order(id, options).catch(nullIfNotFound);
-      if (order) this.followOrder(order);
-    });
-  }
-
-  private followOrder(first: Order): void {
-    this.run('order', async (options) => {
-      try {
-        for await (const order of this.shopper.follow(first, options)) {
-          const isNewAction = order.next_action && !this.state.order?.next_action;
-          this.set({ order, isReconnecting: false });
-          // Only the tab that is being looked at opens the bank's window by itself.
-          if (isNewAction && !this.state.loaded?.config.sandbox && !document.hidden) void this.authenticate(order);
-        }
-      } catch (error) {
-        if (!isRefusal(error, 'not_found')) throw error;
-        // It was only `reserved`, and was lost before it was recorded.
-        this.set({ order: { ...first, status: 'rejected' } });
-      }
-    });
+    if (facts.sale.line) this.cache.place.refresh();
+    const until = ['sold_out', 'paused'].includes(code) ? 0 : Date.now() + STALE_REFUSAL_SHOWN_MS;
+    throw new Explained(explain(error).say, () => Date.now() < until);
   }
 }
 
 /** The last two are what a gateway of an earlier release answers. */
 function cannotSetUp(error: unknown): boolean {
   return error instanceof Unanswered || ['invalid_state', 'not_found', 'invalid_request'].some((code) => isRefusal(error, code));
-}
-
-function explain(error: unknown): Notice {
-  if (error instanceof Explained) return error.notice;
-  if (isRefusal(error, 'challenge_failed')) return (words) => words.say('challengeFailed');
-  if (error instanceof Refused) return (words) => words.explain('refusal', error.code, error.message);
-  if (!(error instanceof Unanswered)) console.error(error);
-  return (words) => words.say('unanswered');
 }

@@ -1,20 +1,25 @@
 // <doorbuster-drop>: ties the controller, the screens and the view to the page. docs/integrate/drop-element.md is its manual.
-import { STORAGE_KEY } from '../purchases.js';
-import { Shopper, type ShopperOptions } from '../shopper.js';
+import { Refused } from '../http.js';
+import type { ShopperOptions } from '../shopper.js';
 import type { LineStatus, Order } from '../types.js';
 import { type CardForm, cardForm } from './cards.js';
-import { type BuyerDetails, Controller, Explained, type Page } from './controller.js';
+import { type BuyerDetails, Controller, type Page } from './controller.js';
 import { KeptToken } from './kept-token.js';
-import { orderScreen } from './order-screens.js';
-import { saleScreen } from './sale-screens.js';
-import type { Screen, ScreenName } from './screen.js';
-import { STYLES } from './styles.js';
+import { chooseLanguage, type Language, loadTranslation } from './languages.js';
+import { explain, Explained, type Notice } from './notices.js';
+import { Resource } from './resource.js';
+import type { Scene, Screen, ScreenName } from './screen.js';
+import { chooseScreen, screenWithoutSale } from './screens/index.js';
+import { leadingOrder, selection } from './state.js';
 import type { Texts } from './texts.js';
 import { turnstileToken } from './turnstile.js';
-import { View } from './view.js';
+import { View } from './view/view.js';
+import { listenForWakes } from './wake.js';
 import { Words } from './words.js';
 
 const TICK_MS = 250;
+/** How long the first screen waits for the shopper's own facts and for a translation. Buying must not depend on them. */
+const FIRST_SCREEN_WAITS_MS = 1_500;
 /** The gateway that this script came from, if it was loaded by a script tag. */
 const SCRIPT_ORIGIN = (globalThis.document?.currentScript as HTMLScriptElement | null)?.src.replace(/\/assets\/[^/]*$/, '');
 
@@ -34,8 +39,21 @@ declare global {
 /** So that importing this on a server, to render a page there, does not fail. */
 const BaseElement = globalThis.HTMLElement ?? (Object as unknown as typeof HTMLElement);
 
+/** What lasts from the element's entering a page until it leaves it, or is given another item. */
+interface Run {
+  lifetime: AbortController;
+  startedAt: number;
+  controller: Controller;
+  translation: Resource<Partial<Texts>>;
+  /** Loads the card's field. */
+  cardReady: Resource<boolean>;
+  card?: CardForm;
+  /** The last screen: its name, whether it had the card's field, and its price. */
+  shown?: { name: ScreenName; showsCard?: boolean; variant?: string; price?: string; notice?: Notice };
+}
+
 export class DropElement extends BaseElement {
-  static readonly observedAttributes = ['sale', 'sku', 'gateway'];
+  static readonly observedAttributes = ['sale', 'sku', 'gateway', 'language'];
 
   /** Replaces any of the element's texts. */
   declare texts?: Partial<Texts>;
@@ -43,21 +61,13 @@ export class DropElement extends BaseElement {
   declare details?: BuyerDetails;
 
   #getToken?: ShopperOptions['getToken'];
-  #controller?: Controller;
-  #card?: CardForm;
-  #showsCard?: boolean;
-  #ticker?: ReturnType<typeof setInterval>;
+  #run?: Run;
   #pageTitle?: string;
-  readonly #view: View;
-  readonly #token = new KeptToken(() => this.#getToken?.(), () => this.#controller?.shopper.now() ?? Date.now());
+  readonly #view = new View(this.attachShadow({ mode: 'open' }), (intent) => this.#run?.controller.intend(intent));
+  readonly #token = new KeptToken(() => this.#getToken?.(), () => this.#run?.controller.shopper.now() ?? Date.now());
 
   constructor() {
     super();
-    const [root, styles] = [this.attachShadow({ mode: 'open' }), new CSSStyleSheet()];
-    // A page's Content-Security-Policy may forbid a style element, but not this.
-    styles.replaceSync(STYLES);
-    root.adoptedStyleSheets = [styles];
-    this.#view = new View(root, (sku) => this.#controller?.choose(sku), (quantity) => this.#controller?.setQuantity(quantity));
     // The page may have set it before this script was loaded, and that would hide the setter.
     if (Object.hasOwn(this, 'getToken')) {
       this.#getToken = this.getToken;
@@ -73,92 +83,104 @@ export class DropElement extends BaseElement {
   set getToken(getToken: ShopperOptions['getToken'] | undefined) {
     this.#getToken = getToken;
     this.#token.forget();
-    this.#controller?.findShopper();
+    void this.#run?.controller.cache.changeBuyer();
   }
 
   connectedCallback(): void {
     const gateway = this.getAttribute('gateway') ?? SCRIPT_ORIGIN ?? location.origin;
-    const getToken: ShopperOptions['getToken'] = () => this.#token.get();
-    const shopper = new Shopper({ gateway, getToken });
     const item = { sale: this.getAttribute('sale') ?? '', sku: this.getAttribute('sku') ?? '' };
-    this.#controller = new Controller(shopper, item, this.#page());
-    this.#ticker = setInterval(() => this.#render(), TICK_MS);
-    addEventListener('storage', this.#onStorage);
-    this.#controller.start();
+    const [lifetime, changed] = [new AbortController(), (): void => this.#render()];
+    const announce = listenForWakes(() => `${item.sale}/${item.sku}`, () => run.controller.cache.refreshAll(), lifetime.signal);
+    const readTranslation = async ({ translation } = this.#language()): Promise<Partial<Texts>> => (translation ? loadTranslation(gateway, translation) : {});
+    const run: Run = (this.#run = {
+      lifetime,
+      startedAt: performance.now(),
+      controller: new Controller(gateway, item, this.#token, this.#page(announce), lifetime.signal),
+      translation: new Resource({ read: () => readTranslation(), changed }, lifetime.signal),
+      cardReady: new Resource({ read: () => this.#card().prepare().then(() => true), changed }, lifetime.signal),
+    });
+    const ticker = setInterval(changed, TICK_MS);
+    lifetime.signal.addEventListener('abort', () => clearInterval(ticker));
+    run.translation.refresh();
+    this.#render();
   }
 
   disconnectedCallback(): void {
-    this.#controller?.stop();
-    this.#controller = this.#card = this.#showsCard = undefined;
-    clearInterval(this.#ticker);
-    removeEventListener('storage', this.#onStorage);
+    this.#run?.lifetime.abort();
+    this.#run = undefined;
     this.#signalTurn(undefined);
   }
 
-  attributeChangedCallback(): void {
-    if (!this.#controller) return;
+  attributeChangedCallback(name: string): void {
+    if (!this.#run) return;
+    if (name === 'language') return this.#run.translation.refresh();
     this.disconnectedCallback();
     this.connectedCallback();
   }
 
-  /** Another tab has bought something. */
-  readonly #onStorage = ({ key, newValue }: StorageEvent): void => {
-    if (key === STORAGE_KEY && newValue?.includes('orderId') && !this.#controller?.state.isBusy) this.#controller?.findShopper();
-  };
+  #language(): Language {
+    return chooseLanguage(this.getAttribute('language'), this.closest('[lang]')?.getAttribute('lang') || undefined);
+  }
 
-  #page(): Page {
-    const card = (): CardForm => {
-      if (!this.#card) throw new Explained((words) => words.say('paymentUnavailable'));
-      return this.#card;
-    };
+  #card(): CardForm {
+    if (!this.#run?.card) throw new Explained((words) => words.say('paymentUnavailable'));
+    return this.#run.card;
+  }
+
+  #page(announce: () => void): Page {
     return {
+      announce,
       render: () => this.#render(),
       goTo: (address) => location.assign(address),
       details: () => this.details ?? {},
-      forgetToken: () => this.#token.forget(),
       challenge: () => turnstileToken(this, this.getAttribute('turnstile-sitekey')),
-      paymentMethod: () => card().paymentMethod(),
-      authenticate: (clientSecret) => card().authenticate(clientSecret),
+      paymentMethod: () => this.#card().paymentMethod(),
+      authenticate: (clientSecret) => this.#card().authenticate(clientSecret),
     };
   }
 
-  #screen(controller: Controller, words: Words, now: number): Screen {
-    const { state } = controller;
-    const back = { label: words.say('back'), address: this.getAttribute('back-url') ?? '/' };
-    if (state.hasFailed) {
-      const primary = { label: words.say('tryAgain'), run: (): void => controller.start() };
-      return { name: 'error', tone: 'bad', title: words.say('errorTitle'), body: words.say('errorBody'), primary, secondary: back };
-    }
-    const signInAddress = this.getAttribute('sign-in-url') ?? undefined;
-    if (state.isNotInvited) {
-      const primary = signInAddress ? { label: words.say('signIn'), address: signInAddress } : { label: words.say('tryAgain'), run: (): void => controller.start() };
-      return { name: 'not-invited', title: words.say('notInvitedTitle'), body: words.say('notInvitedBody'), primary, secondary: back };
-    }
-    if (!state.loaded) return { name: 'loading', tone: 'working', title: words.say('loading') };
-    const scene = { ...state.loaded, state, words, controller, now, back, signInAddress };
-    return state.order && !state.isSignedOut ? orderScreen(scene, state.order) : saleScreen(scene);
-  }
-
   #render(): void {
-    const controller = this.#controller;
-    if (!controller) return;
-    const { state } = controller;
-    const [words, now] = [new Words(this.closest('[lang]')?.getAttribute('lang') || undefined, this.texts ?? {}), controller.shopper.now()];
-    const screen = this.#screen(controller, words, now);
-    if (state.loaded) {
-      this.#card ??= cardForm(state.loaded, this);
-      this.#view.showCardField(this.#card.field);
-    }
-    this.#view.show(screen, state, words, now);
-    const isCardNew = screen.showsCard && !this.#showsCard;
-    this.#showsCard = screen.showsCard;
-    if (isCardNew) this.#card?.prepare().catch((error: unknown) => controller.report(error));
+    const run = this.#run;
+    if (!run) return;
+    const { controller, translation } = run;
+    const { cache, intent, isBusy } = controller;
+    const [language, now] = [this.#language(), controller.shopper.now()];
+    const words = new Words(language.locale, { ...translation.value, ...this.texts });
+    const frame = { words, controller, back: { label: words.say('back'), address: this.getAttribute('back-url') ?? '/' }, signInAddress: this.getAttribute('sign-in-url') ?? undefined };
+    const isWaiting = (cache.history.isUnknown || translation.isUnknown || cache.facts?.place === undefined) && performance.now() - run.startedAt < FIRST_SCREEN_WAITS_MS;
+    const facts = isWaiting ? undefined : cache.facts;
+    if (facts) this.#view.showCardField((run.card ??= cardForm(facts, this, language.translation)).field);
+    const cardName = run.card?.nameOf(facts?.entered?.payment_method ?? '-');
+    const scene = facts && { ...facts, ...frame, intent, selected: selection(facts, intent), isBusy, now, cardName };
+    const [screen, order] = scene ? [chooseScreen(scene), leadingOrder(scene, intent, now)] : [screenWithoutSale(frame, cache.sale, isWaiting)];
+
+    if (screen.showsCard && !run.shown?.showsCard) run.cardReady.refresh();
+    const notice = this.#notice(run, screen, scene, words);
+    this.#view.show({ screen, scene, order, notice, words, language: translation.value && language.translation && words.locale });
     if (this.getAttribute('state') === screen.name) return;
 
     this.setAttribute('state', screen.name);
     this.#signalTurn(screen.name === 'turn' ? screen.title : undefined);
-    const detail: DropChange = { state: screen.name, order: state.order ?? null, place: state.place ?? null };
+    const detail: DropChange = { state: screen.name, order: order ?? null, place: facts?.place ?? null };
     this.dispatchEvent(new CustomEvent('doorbuster-change', { detail, bubbles: true, composed: true }));
+  }
+
+  /** Drops the controller's notice once its cause has gone, and says what matters most of what is left. */
+  #notice(run: Run, screen: Screen, scene: Scene | undefined, words: Words): string | undefined {
+    const { controller, shown, cardReady } = run;
+    const { variant, price } = scene?.selected ?? {};
+    const isOld = controller.notice === shown?.notice && screen.name !== shown?.name;
+    if (isOld || controller.notice?.holds?.() === false) controller.notice = undefined;
+    const isNewPrice = shown?.name === screen.name && shown.variant === variant?.sku && shown.price !== price;
+    if (scene && price && isNewPrice && (screen.showsVariants || screen.showsQuantity)) {
+      controller.notice = { say: (words): string => words.say('newPrice', { price: words.money(price, scene.sale.currency) }) };
+    }
+    run.shown = { name: screen.name, showsCard: screen.showsCard, variant: variant?.sku, price, notice: controller.notice };
+
+    const trouble = scene?.isSignedOut || screen.name === 'not-invited' ? undefined : controller.cache.trouble;
+    if (trouble instanceof Refused && trouble.code !== 'unauthorized') return explain(trouble).say(words);
+    if (controller.isRetrying || (trouble && scene)) return words.say('reconnecting');
+    return (controller.notice ?? (screen.showsCard && cardReady.failures > 0 ? explain(cardReady.error) : undefined))?.say(words);
   }
 
   /** Reaches a shopper who is looking at another tab, or whose phone is on the table. */

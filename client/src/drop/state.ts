@@ -1,9 +1,6 @@
-// What the element knows, and what follows from it.
-import type { Item, LineStatus, Order, PageConfig, Sale, Variant } from '../types.js';
-import type { Words } from './words.js';
-
-/** A message that is put into words only when it is shown, so that it follows the language. */
-export type Notice = (words: Words) => string;
+// What a screen is worked out from: the facts that the gateway has, and what the shopper is in the middle of.
+import { isOpen } from '../shopper.js';
+import type { EnteredOrder, Item, LineStatus, Order, PageConfig, Sale, Variant } from '../types.js';
 
 export interface Loaded {
   config: PageConfig;
@@ -11,49 +8,82 @@ export interface Loaded {
   item: Item;
 }
 
-export interface State {
-  loaded?: Loaded;
-  /** Following the sale has stopped, and only trying again starts it. */
-  hasFailed?: boolean;
-  /** There is no such sale for this visitor. */
-  isNotInvited?: boolean;
-  isReconnecting?: boolean;
-  isSignedOut?: boolean;
+/** The same in every tab, and on every later day. What is undefined has not been read yet. */
+export interface Facts extends Loaded {
+  isSignedOut: boolean;
   place?: LineStatus | null;
+  /** What their turn will order, in a line with `auto_order`. */
+  entered?: EnteredOrder | null;
+  /** All of the buyer's orders of the item, newest first. */
+  orders: Order[];
+}
+
+/** What the shopper has begun in this tab. A screen uses each only while the facts still allow it. */
+export interface Intent {
+  /** The SKU of the variant that they have ticked. */
+  variant?: string;
+  quantity?: number;
   /** They have asked to give up their place, and have yet to confirm it. */
   isLeaving?: boolean;
-  /** Their turn is over, and they have asked for a new place. */
-  isRejoining?: boolean;
+  /** Likewise for the order with this id. */
+  cancelling?: string;
+  /** They have asked for the way into the line: after a turn, or although it is sold out. */
+  isJoining?: boolean;
+  isChangingCard?: boolean;
   /** The setup of their card, while it waits for them to play the bank in `doorbuster dev`. */
   cardAtSandboxBank?: string;
-  order?: Order | null;
-  /** The SKU of the variant that is ticked. */
-  chosen?: string;
+  /** The settled order that they have left behind, to buy again. */
+  dismissed?: string;
+}
+
+/** What a press would buy or enter. */
+export interface Selection {
+  variant?: Variant;
   quantity: number;
-  /** The prices on show, by variant, with '' for the item's own. */
-  prices: Map<string, string>;
-  /** An action of the shopper's is under way. */
-  isBusy?: boolean;
-  notice?: Notice;
+  /** Of one unit. */
+  price: string;
+  /** How many more units the buyer's limit allows. */
+  room: number;
 }
 
 export function findVariant(item: Item, sku: string | null | undefined): Variant | undefined {
   return item.variants?.find((variant) => variant.sku === sku);
 }
 
-export function shownPrice({ prices, chosen }: State): string {
-  return prices.get(chosen ?? '') ?? prices.get('') ?? '0';
-}
-
-/** Whether joining, or changing to the ticked variant, takes a card that the entry does not have. */
-export function needsCardToJoin(state: State): boolean {
-  const { loaded, place, prices, isRejoining } = state;
-  const hasGivenCard = place && !isRejoining && Number(prices.get(place.variant ?? '')) > 0;
-  return Boolean(loaded?.sale.line?.auto_order) && loaded?.sale.checkout === 'stripe' && Number(shownPrice(state)) > 0 && !hasGivenCard;
-}
-
 export function hasPassed(time: string | null | undefined, now: number): boolean {
   return Boolean(time) && Date.parse(time ?? '') <= now;
+}
+
+/** Whether the place can still lead to an order. */
+export function isInLine(place: LineStatus | null | undefined): boolean {
+  return Boolean(place) && place?.state !== 'ordered' && place?.state !== 'lapsed';
+}
+
+export function selection({ item, place, entered, orders }: Facts, intent: Intent): Selection {
+  const variant = findVariant(item, intent.variant) ?? findVariant(item, place?.variant);
+  const room = orders.reduce((left, order) => left - (isOpen(order) || order.status === 'confirmed' ? order.quantity : 0), item.limit_per_buyer);
+  return { variant, quantity: Math.max(1, Math.min(intent.quantity ?? entered?.quantity ?? 1, room)), price: (variant ?? item).price, room };
+}
+
+/** Whether joining, or changing the entry, takes a card. */
+export function needsCard(facts: Facts, intent: Intent): boolean {
+  const { sale, place, entered } = facts;
+  const hasCard = isInLine(place) && entered?.payment_method !== null && !intent.isChangingCard;
+  return Boolean(sale.line?.auto_order) && sale.checkout === 'stripe' && Number(selection(facts, intent).price) > 0 && !hasCard;
+}
+
+/** The order that the screen is about, if it is about one. */
+export function leadingOrder(facts: Facts, intent: Intent, now: number): Order | undefined {
+  const { sale, place, orders } = facts;
+  const [latest, open, paid] = [orders[0], orders.find(isOpen), orders.find(({ status }) => status === 'confirmed')];
+  if (open) return open;
+  if (sale.line) {
+    // An order that came to nothing gives way to a new place in line.
+    const hasMovedOn = intent.isJoining || (place && place.state !== 'ordered');
+    return paid ?? (hasMovedOn ? undefined : latest);
+  }
+  if (hasPassed(sale.ends_at, now) || selection(facts, intent).room <= 0) return paid ?? latest;
+  return latest?.id === intent.dismissed ? undefined : latest;
 }
 
 /** Where the winner of `order` goes on to pay, unless they pay in place. */

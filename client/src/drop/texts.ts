@@ -1,11 +1,14 @@
 // Every word that the element shows. A shop replaces any of them through its `texts` property.
+// web/languages has their translations, which need each new key too.
 
 export const TEXTS = {
   loading: 'Loading…',
   errorTitle: 'This drop could not be loaded',
-  errorBody: 'Check your connection, and try again. Your place and your order are safe.',
+  errorBody: 'Check your connection. This page keeps trying, and your place and your order are safe.',
+  goneTitle: 'This item is no longer on sale',
   reconnecting: 'Reconnecting… Your place and your order are safe.',
   unanswered: 'We could not reach the shop. Try again: you will not be charged twice.',
+  unexpected: 'Something went wrong on this page. Please try again.',
   tryAgain: 'Try again',
   back: 'Back to the shop',
   notInvitedTitle: 'This drop is not open to you',
@@ -18,6 +21,7 @@ export const TEXTS = {
   variant: 'Size',
   chooseVariant: 'Choose a size first.',
   quantity: 'Quantity',
+  priceFrom: 'from {price}',
   left: '{count} left',
   noneLeft: 'Sold out',
   limit: 'Limit: {count} for each person',
@@ -32,6 +36,7 @@ export const TEXTS = {
   buy: 'Buy now',
   buying: 'Reserving…',
   priceChanged: 'The price is now {price}. Press the button again if you agree.',
+  newPrice: 'The price is now {price}.',
   variantSoldOut: '{variant} is sold out. Choose another.',
   pausedTitle: 'Paused for a moment',
   pausedBody: 'Stay here. This page goes on as soon as the sale does.',
@@ -69,6 +74,7 @@ export const TEXTS = {
   waitingBody: 'Keep this page open. If you leave, you keep your place, but others may go first.',
   position: 'Your place',
   ahead: 'Still ahead',
+  next: 'You are next.',
   estimate: 'Wait, about',
   underAMinute: '< 1 min',
   progress: 'Your progress in the line',
@@ -85,11 +91,26 @@ export const TEXTS = {
   turnEndsIn: 'Your turn ends in',
   lapsedTitle: 'Your turn has run out',
   lapsedBody: 'It has gone to the next in line.',
+  noTurnBody: 'The drop ended before your turn came. You have not been charged.',
   turnUsedTitle: 'You have had your turn',
   turnUsedBody: 'You find your order in your account.',
   challengeFailed: 'We could not check that you are a person. Please try again.',
 
   chargedIfYouWin: 'Your card is charged only if you win, and no more than {price} each.',
+  chargedAtOnce: 'If any are left for you, your order is placed at once.',
+  total: 'Total',
+  cardGiven: 'The one you gave',
+  changeCard: 'Use another card',
+  saveCard: 'Save this card',
+  keepCard: 'Keep my card',
+  changeQuantity: 'Change to {count}',
+  keepQuantity: 'Keep {count}',
+  agreeTitle: 'The price has risen',
+  agreeBody: 'You entered at {before} each, and it is now {price}. Unless you agree, nothing is ordered for you.',
+  agree: 'Agree to {price} in all',
+  lowerQuantityBody: 'The limit for each person is now below what you asked for. Unless you take fewer, nothing is ordered for you.',
+  raffleSoldOutBody: 'All have been ordered. You can wait for any that come back.',
+  joinAnyway: 'Wait for returns',
   autoOrderJoinBody: 'When your turn comes, your order is placed for you.',
   autoOrderBody: 'If you win, your order is placed for you. You can close this page.',
   autoOrderSoldOutBody: 'Some orders are not paid yet. If one comes back to you, your order is placed for you.',
@@ -97,6 +118,7 @@ export const TEXTS = {
   orderingBody: 'Your order is being placed.',
   lostTitle: 'Not this time',
   lostBody: 'You have not been charged. If more are added you may still win, unless you leave the line.',
+  lostForGoodBody: 'You did not win, and you have not been charged.',
   notOrderedTitle: 'Your order was not placed',
   priceRoseBody: 'The price has risen since you entered. You have not been charged.',
   tooFewLeftBody: 'Fewer were left than you asked for. You have not been charged.',
@@ -109,6 +131,10 @@ export const TEXTS = {
   card: 'Card',
   pay: 'Pay {price}',
   cancel: 'Cancel the reservation',
+  cancellingTitle: 'Cancel your reservation?',
+  cancellingBody: 'It goes back on sale, and someone else may get it.',
+  keepOrder: 'Keep it',
+  confirmCancel: 'Yes, cancel it',
   paymentUnavailable: 'The payment form could not be loaded.',
   declinedTitle: 'That card did not work',
   declinedBody: 'It is still reserved for you. Try another card. Tries left: {count}.',
@@ -118,6 +144,7 @@ export const TEXTS = {
   authenticateBody: 'Confirm the payment with your bank to finish.',
   authenticateCardBody: 'Confirm your card with your bank now, so that it can be charged if you win.',
   authenticate: 'Confirm with my bank',
+  authenticateFailed: "Your bank's check could not be shown. {reason}",
   sandboxCard: 'Test card',
   sandboxPass: 'Pass the check (test)',
   sandboxFail: 'Fail the check (test)',
@@ -131,8 +158,17 @@ export const TEXTS = {
   unpaidBody: 'It has gone back on sale.',
   refundedTitle: 'Your order was refunded',
   refundedBody: 'The money is on its way back to you.',
+  yourOrders: 'Your orders',
+  otherOrders: 'Your other orders',
+  orderHeld: 'Not paid yet',
+  orderPaid: 'Paid',
+  orderRefunded: 'Refunded',
 };
 
+/** A text for each of a language's plural categories, of which `{count}` picks one. */
+export type Plural = Partial<Record<Intl.LDMLPluralRule, string>> & { other: string };
+type Counted = 'left' | 'limit' | 'declinedBody';
+
 /** The keys `refusal_CODE` and `payment_error_CODE` replace the gateway's own words for that code. */
-export type Texts = typeof TEXTS & Record<`refusal_${string}` | `payment_error_${string}`, string | undefined>;
+export type Texts = Omit<typeof TEXTS, Counted> & Record<Counted, string | Plural> & Record<`refusal_${string}` | `payment_error_${string}`, string | undefined>;
 export type TextKey = keyof typeof TEXTS;

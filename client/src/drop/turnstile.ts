@@ -1,6 +1,6 @@
 // Cloudflare's challenge, for a line that asks for one.
-import { Explained } from './controller.js';
 import { h, loadScript } from './dom.js';
+import { Explained } from './notices.js';
 
 const TURNSTILE_JS = 'https://challenges.cloudflare.com/turnstile/v0/api.js?render=explicit';
 

@@ -2,8 +2,9 @@
 import { type TextKey, TEXTS, type Texts } from './texts.js';
 
 export class Words {
-  private readonly locale: string | undefined;
+  readonly locale: string | undefined;
 
+  /** `replaced` are a translation's texts and the shop's own. */
   constructor(locale: string | undefined, private readonly replaced: Partial<Texts>) {
     try {
       this.locale = Intl.getCanonicalLocales(locale)[0];
@@ -12,11 +13,16 @@ export class Words {
     }
   }
 
-  say(key: TextKey, values: Record<string, string> = {}): string {
-    return (this.replaced[key] ?? TEXTS[key]).replace(/\{(\w+)\}/g, (whole, name: string) => values[name] ?? whole);
+  say(key: TextKey, values: Record<string, string | number> = {}): string {
+    const text = this.replaced[key] ?? TEXTS[key];
+    const form = typeof text === 'string' ? text : (text[new Intl.PluralRules(this.locale).select(Number(values.count))] ?? text.other);
+    return form.replace(/\{(\w+)\}/g, (whole, name: string) => {
+      const value = values[name] ?? whole;
+      return typeof value === 'number' ? this.number(value) : value;
+    });
   }
 
-  /** The shop's words for one of the gateway's codes, or else the gateway's as a sentence. */
+  /** The replacement for one of the gateway's codes, or else the gateway's as a sentence. */
   explain(kind: 'refusal' | 'payment_error', code: string, message: string): string {
     return this.replaced[`${kind}_${code}`] ?? message.replace(/^./, (first) => first.toUpperCase()).replace(/\.?$/, '.');
   }
@@ -26,9 +32,9 @@ export class Words {
   }
 
   /** With as many decimals as the gateway gives, since browsers' tables of currencies differ from ISO's. */
-  money(amount: string, currency: string): string {
+  money(amount: string, currency: string, times = 1): string {
     const decimals = amount.split('.')[1]?.length ?? 0;
-    return Number(amount).toLocaleString(this.locale, { style: 'currency', currency, minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+    return (Number(amount) * times).toLocaleString(this.locale, { style: 'currency', currency, minimumFractionDigits: decimals, maximumFractionDigits: decimals });
   }
 
   time(iso: string): string {

@@ -26,6 +26,7 @@ use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{Route, handler, non_empty_text};
 use crate::payments::price_rules;
 use crate::store::ledger::LedgerEntry;
+use crate::store::money::refunds::refundable;
 use crate::store::orders::HistoryEntry;
 use crate::store::orders::search::OrderSearch;
 
@@ -37,6 +38,8 @@ pub struct OrderDetails<'a> {
     request_id: &'a str,
     /// The provider's id of the payment.
     payment_intent: Option<&'a str>,
+    /// How much can still be refunded. Null if no refund can be asked for, as after a chargeback.
+    refundable: Option<String>,
     /// What happened after it was recorded.
     history: Vec<HistoryEntry>,
     refunds: Vec<RefundEntry>,
@@ -52,6 +55,8 @@ pub struct RefundEntry {
     status: RefundStatus,
     /// True if it was not asked for here, but for example in Stripe's dashboard.
     made_at_provider: bool,
+    /// Whether it was asked for with `restock`.
+    restock: bool,
     created_at: Time,
 }
 
@@ -164,11 +169,13 @@ pub(super) fn actor(request: &ApiRequest<'_>) -> Actor {
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (store, order) = (&gateway.store, named(gateway, request).await?);
     let (refunds, disputes) = (store.refunds(order.id).await?, store.disputes(order.id).await?);
+    let refundable = refundable(&order, &refunds).map(|amount| order.currency.format(amount));
     let refunds = refunds.into_iter().map(|refund| RefundEntry {
         id: refund.provider_id,
         amount: order.currency.format(refund.amount),
         status: refund.status,
         made_at_provider: refund.generation.is_none(),
+        restock: refund.restock,
         created_at: refund.created_at,
     });
     let disputes = disputes.into_iter().map(|dispute| DisputeEntry {
@@ -181,6 +188,7 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         order: order.view(),
         request_id: &order.request_id,
         payment_intent: order.payment.intent_id.as_deref(),
+        refundable,
         refunds: refunds.collect(),
         disputes: disputes.collect(),
         history: store.history(order.id).await?,

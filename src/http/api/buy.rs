@@ -58,7 +58,7 @@ pub fn routes() -> Vec<Route> {
     vec![
         Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/buy", handler!(buy))
             .describe("buy", "Buy. Use one key for a purchase and all its retries")
-            .example(json!({ "variant": "42", "expected_price": "129.00" }))
+            .example(json!({ "variant": "42", "expected_price": "149.00" }))
             .refuses(&[
                 Code::SoldOut,
                 Code::InsufficientStock,

@@ -18,6 +18,7 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 /// Each is served under its file name alone, whichever folder it is in. `verify/` is only the source of `verify.js`.
+/// No page loads those in `released/`. They stay as they are, because a served script keeps working once released.
 #[derive(rust_embed::Embed)]
 #[folder = "web"]
 #[exclude = "verify/*"]

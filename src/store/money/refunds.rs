@@ -73,6 +73,7 @@ pub(in crate::store) async fn request(
     }
     let refunds = of_order(&mut **tx, order.id).await?;
     let left = (order.amount - total_where(&refunds, |_| true)).max(0);
+    let obstacle = why_no_refund(order, &refunds);
     let refuse = |reason: String| Err(OrderError::InvalidState(reason));
     match wanted.amount {
         Some(amount) if amount > left => refuse(format!("only {} is left to refund", order.currency.format(left))),
@@ -84,12 +85,7 @@ pub(in crate::store) async fn request(
             refuse(format!("its refund was asked for with restock {}", !wanted.restock))
         }
         None if left == 0 => Ok(()),
-        _ if order.status != Status::Confirmed && refunds.iter().any(|refund| refund.reversed) => {
-            refuse("the buyer's bank returned the refund; pay them another way".into())
-        }
-        _ if order.payment.amount_charged_back > 0 => {
-            refuse("the payment has been charged back, so the provider would refuse a refund".into())
-        }
+        _ if obstacle.is_some() => refuse(obstacle.unwrap_or_default().into()),
         _ if order.checkout == Checkout::Shop => Ok(record_shops_refund(tx, order, wanted, left, key, actor).await?),
         _ => {
             let amount =
@@ -99,6 +95,22 @@ pub(in crate::store) async fn request(
             Ok(start(tx, order.id, wanted, left, key).await?)
         }
     }
+}
+
+fn why_no_refund(order: &Order, refunds: &[Refund]) -> Option<&'static str> {
+    if order.status != Status::Confirmed && refunds.iter().any(|refund| refund.reversed) {
+        return Some("the buyer's bank returned the refund; pay them another way");
+    }
+    (order.payment.amount_charged_back > 0)
+        .then_some("the payment has been charged back, so the provider would refuse a refund")
+}
+
+/// What [`request`] would refund at most. It is zero only for a free order, which can still be taken back.
+pub fn refundable(order: &Order, refunds: &[Refund]) -> Option<i64> {
+    let left = order.amount - total_where(refunds, |_| true);
+    let has_something_left = left > 0 || order.amount == 0 && order.status == Status::Confirmed;
+    let is_allowed = order.payment.state == PaymentState::Paid && why_no_refund(order, refunds).is_none();
+    (has_something_left && is_allowed).then_some(left)
 }
 
 /// Refunds a free order at once, since no money has to move.

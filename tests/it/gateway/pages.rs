@@ -1,45 +1,86 @@
-//! The console, the sample shop, the API page and the drop element in headless Chromium. The steps are in `tests/browser`.
+//! The console, the sample shop, the API page and the drop element in headless browsers. The steps are in `tests/browser`.
 
 use std::process::Command;
 
 use doorbuster::local::process::{find_program, free_port};
+use tokio::sync::{Mutex, OnceCell};
 
 use crate::harness::*;
 
-/// Runs a script of `tests/browser` against `doorbuster dev`, after Node has run each of `preparations`.
-async fn drive_browser(script: &str, settings: Settings<'_>, preparations: &[&[&str]]) {
-    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR"));
-    let browser = ["chromium", "chromium-browser", "google-chrome"].into_iter().find_map(find_program);
-    let (Some(browser), true) = (browser, root.join("node_modules/axe-core").exists()) else {
-        return skip("it needs Chromium, and `npm ci`");
+const CHROMIUM: &[&str] = &["chromium", "chromium-browser", "google-chrome"];
+const FIREFOX: &[&str] = &["firefox-esr", "firefox"];
+
+/// Each script runs several browsers, and that is as much as a small machine takes.
+static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
+static CLIENT_BUILT: OnceCell<()> = OnceCell::const_new();
+
+async fn node(arguments: &[&str], env: impl IntoIterator<Item = (&str, &str)>) {
+    let mut node = Command::new("node");
+    node.args(arguments).current_dir(env!("CARGO_MANIFEST_DIR")).envs(env);
+    let ran = Ran::within(PATIENCE * 15, node).await;
+    assert!(ran.ok, "{}{}", ran.out, ran.err);
+    print!("{}", ran.out);
+}
+
+/// Runs a script of `tests/browser` against a `doorbuster dev` of its own. `settings` go to both.
+async fn drive(browser: &[&str], script: &str, settings: Settings<'_>) {
+    let has_modules = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("node_modules/axe-core").exists();
+    let (Some(program), true) = (browser.iter().copied().find_map(find_program), has_modules) else {
+        return skip(&format!("it needs {}, and `npm ci`", browser[0]));
     };
-    let dir = tempfile::tempdir().unwrap();
-    let (mut dev, env) = crate::admin::dev::start_with(dir.path(), free_port().unwrap(), settings).await;
-    for arguments in preparations.iter().chain([&&[script][..]]) {
-        let mut node = Command::new("node");
-        node.args(*arguments).current_dir(root).envs(&env).envs(settings.iter().copied()).env("BROWSER", &browser);
-        let ran = Ran::within(PATIENCE * 8, node).await;
-        assert!(ran.ok, "{}{}", ran.out, ran.err);
-    }
+    let _turn = ONE_AT_A_TIME.lock().await;
+    CLIENT_BUILT.get_or_init(|| node(&["node_modules/typescript/bin/tsc", "-p", "client"], [])).await;
+    let shop = format!("http://127.0.0.1:{}", free_port().unwrap());
+    let shared = [
+        ("CORS_ORIGINS", &*shop),
+        ("NOTIFY_URL", &format!("{shop}/notifications")),
+        ("NOTIFY_SECRET", "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"),
+        // No test may reach the real network.
+        ("DRAND_URL", &shop),
+        ("REAPER_INTERVAL_SECONDS", "1"),
+    ];
+    let (dir, settings) = (tempfile::tempdir().unwrap(), [&shared, settings].concat());
+    let (mut dev, env) = crate::admin::dev::start_with(dir.path(), free_port().unwrap(), &settings).await;
+    let of_dev = env.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+    let env = of_dev.chain(settings).chain([("BROWSER", program.to_str().unwrap())]);
+    node(&[&format!("tests/browser/{script}")], env).await;
     dev.stop().await;
 }
 
 #[tokio::test]
-async fn the_pages_work_in_a_browser() {
-    // No test may reach the real network.
-    let nowhere = format!("http://127.0.0.1:{}", free_port().unwrap());
-    drive_browser("tests/browser/pages.js", &[("DRAND_URL", &nowhere)], &[]).await;
+async fn each_page_does_its_job() {
+    drive(CHROMIUM, "pages.js", &[]).await;
 }
 
 #[tokio::test]
-async fn a_shop_with_the_client_and_the_drop_element_works_in_a_browser() {
-    let shop = format!("http://127.0.0.1:{}", free_port().unwrap());
-    let settings = [
-        ("CORS_ORIGINS", &*shop),
-        ("NOTIFY_URL", &format!("{shop}/notifications")),
-        ("NOTIFY_SECRET", "whsec_MfKQ9r8GKYqrTwjUPD8ILPZIo2LaLaSw"),
-        ("DRAND_URL", &shop),
-        ("REAPER_INTERVAL_SECONDS", "1"),
-    ];
-    drive_browser("tests/browser/drop.js", &settings, &[&["node_modules/typescript/bin/tsc", "-p", "client"]]).await;
+async fn each_state_of_the_drop_element_is_accessible_and_has_a_next_step() {
+    drive(CHROMIUM, "drop.js", &[]).await;
+}
+
+#[tokio::test]
+async fn the_drop_element_holds_up_under_a_hurried_shopper() {
+    drive(CHROMIUM, "drop-journeys.js", &[]).await;
+}
+
+/// `DROP_SEEDS=1-30` picks the seeds.
+#[tokio::test]
+async fn the_drop_element_agrees_with_the_api_whatever_is_pressed() {
+    // The test's own reads count against the shopper's limit.
+    drive(CHROMIUM, "drop-random.js", &[("RATE_LIMIT_REQUESTS", "10000")]).await;
+}
+
+#[tokio::test]
+async fn the_console_holds_up_under_hurried_admins() {
+    drive(CHROMIUM, "console-journeys.js", &[("RATE_LIMIT_REQUESTS", "10000")]).await;
+}
+
+#[tokio::test]
+async fn the_main_journeys_work_in_firefox() {
+    drive(FIREFOX, "drop-journeys.js", &[("ONLY", "everyButtonTwice|twoTabs|aRaffleFromEntryToResult")]).await;
+    drive(
+        FIREFOX,
+        "console-journeys.js",
+        &[("ONLY", "twoAdmins|everyButtonTwice|errorsMarkTheirField|nothingTypedIsLost")],
+    )
+    .await;
 }

@@ -310,6 +310,11 @@ async fn orders_whose_money_is_going_back_are_not_exported_to_ship_and_a_replay_
     world.sandbox.post(&format!("/_sandbox/disputes/{}/lose", text(&dispute)), json!({})).await.expect(200);
     gateway.until_order(&lost, "dispute_status", "lost").await;
 
+    let refundable = join_all(
+        [&part, &returned, &pending, &lost].map(async |order| gateway.details(order).await["refundable"].take()),
+    );
+    assert_eq!(json!(refundable.await), json!(["95.00", "100.00", null, null]));
+
     let export = world.cli(&gateway, "sales export s --to-ship").await;
     let mut buyers: Vec<_> = export.out.lines().skip(1).filter_map(|row| row.split(',').nth(3)).collect();
     buyers.sort_unstable();

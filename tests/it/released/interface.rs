@@ -198,9 +198,11 @@ impl Interface {
         }
     }
 
-    /// The scripts that the pages load, and what the one that shops use exports.
+    /// The scripts that the pages load or once loaded, and what the one that shops use exports.
     pub async fn add_scripts(&mut self, gateway: &Api) {
-        let mut unread = ["console.js", "docs.js", "shop.js", "shop-client.js"].map(String::from).to_vec();
+        let of_pages = ["console.js", "docs.js", "shop.js", "shop-client.js"];
+        let released = ["guard.js", "operations.js", "sale.js", "setup.js"];
+        let mut unread: Vec<_> = [of_pages, released].concat().into_iter().map(String::from).collect();
         while let Some(name) = unread.pop() {
             let answer = gateway.get(&format!("/assets/{name}")).await;
             if answer.status != 200 || !self.0.insert(format!("script {name}")) {

@@ -48,7 +48,7 @@ pub struct DeletedSale {
 
 pub fn routes() -> Vec<Route> {
     let sizes = json!([{ "sku": "42", "name": "EU 42", "stock": 50 }, { "sku": "43", "name": "EU 43", "stock": 40 }]);
-    let shoe = json!({ "sku": "runner", "name": "Runner", "price": "129.00", "limit_per_buyer": 1, "variants": sizes });
+    let shoe = json!({ "sku": "runner", "name": "Runner", "price": "149.00", "limit_per_buyer": 1, "variants": sizes });
     let sale = json!({ "id": "spring", "name": "Spring drop", "currency": "EUR", "payment_tries": 3, "items": [shoe] });
     vec![
         Route::post(Access::Admin, "/admin/sales", handler!(create))

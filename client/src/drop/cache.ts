@@ -1,0 +1,253 @@
+// The element's one copy of what the gateway knows: the sale, and the shopper's place and orders. It keeps itself current.
+import { isRefusal, nullIfNotFound, Refused } from '../http.js';
+import { isOpen, type Shopper } from '../shopper.js';
+import type { EnteredOrder, Item, ItemName, LineStatus, Order, PageConfig, Sale } from '../types.js';
+import { type KeptToken, lacksValidToken, TokenUnavailable } from './kept-token.js';
+import { Resource, type Source } from './resource.js';
+import { forgetSale, readSale } from './shared-sales.js';
+import { type Facts, hasPassed, isInLine } from './state.js';
+
+/** In seconds. The stock is polled fast only while it matters. */
+const POLL = { stockClose: 3, stockFar: 15, afterOrder: 1, newOrder: 0.25, openOrder: 2, openOrderHidden: 10, unansweredBuy: 3, settledOrders: 30, placeAfterTheEnd: 60 };
+/** The longest waits between tries, in seconds. A visitor who has never been signed in must not keep asking the shop. */
+const BACKOFF = { lostToken: 3, neverSignedIn: 60, refused: 30 };
+/** How long the list of orders is polled for a buy that got no answer. */
+const UNANSWERED_BUY_MS = 60_000;
+/** A token that is missing this often in a row is no longer taken for a hiccup of the shop's. */
+const FAILURES_UNTIL_SIGNED_OUT = 4;
+const STOCK_MATTERS_BEFORE_MS = 30_000;
+
+export interface CacheListener {
+  changed(): void;
+  /** The entry's variant or ticket is not what it was. */
+  placeMoved(): void;
+  /** An order has begun to wait for 3-D Secure. */
+  needsAuthentication(order: Order): void;
+}
+
+export class Cache {
+  readonly sale: Resource<Sale>;
+  readonly place: Resource<LineStatus | null>;
+  readonly entered: Resource<EnteredOrder | null>;
+  /** The list of orders. It needs the database, and buying goes on without it. */
+  readonly history: Resource<Order[]>;
+  /** The orders that are open or not listed, each read by its id. */
+  readonly openOrders: Resource<Order[]>;
+  private config?: PageConfig;
+  /** Whose place and orders these are. */
+  buyer?: string;
+  private readonly orders = new Map<string, Order>();
+  /** Orders that the list may lack, since it has none that is only `reserved`. */
+  private readonly wanted = new Set<string>();
+  private orderPause = POLL.newOrder;
+  private readonly saleKey: string;
+
+  /** The item's `sku` is filled in if it is empty. */
+  constructor(private readonly shopper: Shopper, private readonly token: KeptToken, private readonly name: ItemName, gateway: string, private readonly listener: CacheListener, lifetime: AbortSignal) {
+    const resource = <T>(source: Pick<Source<T>, 'read' | 'pollAfter'>, learn?: (value: T, before: T | undefined) => void): Resource<T> => {
+      const changed = (before: T | undefined): void => {
+        if (made.failures > 0) this.noteFailure(made);
+        else if (made.value !== undefined) learn?.(made.value, before);
+        listener.changed();
+      };
+      const made: Resource<T> = new Resource({ ...source, maxBackoff: (error) => this.maxBackoff(error), changed }, lifetime);
+      return made;
+    };
+    this.saleKey = `${gateway} ${name.sale}`;
+    this.sale = resource({ read: () => this.readSale(), pollAfter: (sale) => this.stockPause(sale) }, (sale, before) => this.learnSale(sale, before));
+    this.place = resource({ read: (signal) => this.readPlace(signal), pollAfter: (place) => this.placePause(place) }, (place, before) => this.learnPlace(place, before));
+    this.entered = resource({ read: (signal) => shopper.enteredOrder(name, { signal, maxTries: 1 }) });
+    this.history = resource({ read: (signal) => this.readHistory(signal), pollAfter: (listed) => this.historyPause(listed) }, (listed) => this.learnHistory(listed));
+    this.openOrders = resource({ read: (signal) => this.readOpenOrders(signal), pollAfter: (read) => this.openOrdersPause(read) }, (read) => read.forEach((order) => this.learnOrder(order)));
+  }
+
+  /** Nothing until the sale has been read, or if it lacks the item. */
+  get facts(): Facts | undefined {
+    const [{ config }, sale, item] = [this, this.sale.value, this.item];
+    if (!config || !sale || !item || isRefusal(this.sale.error, 'not_found')) return undefined;
+    const isSignedOut = [this.history, this.place, this.openOrders].some(({ error, failures }) => lacksValidToken(error) && (this.history.value === undefined || failures >= FAILURES_UNTIL_SIGNED_OUT));
+    if (isSignedOut) return { config, sale, item, isSignedOut, place: null, orders: [] };
+    const orders = [...this.orders.values()].sort((one, other) => Date.parse(other.created_at) - Date.parse(one.created_at));
+    const place = sale.line ? this.place.value : null;
+    return { config, sale, item, isSignedOut, place, entered: isInLine(place) ? this.entered.value : null, orders };
+  }
+
+  /** Why the facts may be out of date. A failure of the list alone is no reason to worry a shopper. */
+  get trouble(): unknown {
+    const ofList = this.history.error;
+    return this.sale.error ?? this.place.error ?? this.openOrders.error ?? (ofList instanceof TokenUnavailable || lacksValidToken(ofList) ? ofList : undefined);
+  }
+
+  /** Reads the shopper's own facts again: after something that another tab or device may have changed. */
+  refreshShopper(): void {
+    if (!this.item) return;
+    this.history.refresh();
+    this.openOrders.refresh();
+    if (this.sale.value?.line) this.place.refresh();
+    if (this.sale.value?.line?.auto_order && isInLine(this.place.value)) this.entered.refresh();
+  }
+
+  refreshAll(): void {
+    forgetSale(this.saleKey);
+    this.sale.refresh();
+    this.refreshShopper();
+  }
+
+  /** After the page has said that someone has signed in or out. */
+  async changeBuyer(): Promise<void> {
+    this.noteBuyer(await this.shopper.buyer().catch(() => undefined));
+    this.refreshAll();
+  }
+
+  /** Takes in the answer to something that the shopper did to an order. */
+  setOrder(order: Order): void {
+    this.learnOrder(order);
+    this.orderPause = POLL.newOrder;
+    this.openOrders.refresh(this.orderPause);
+  }
+
+  /** Has an order read that an answer has only named. */
+  want(id: string | null | undefined): void {
+    if (!id || this.orders.has(id) || this.wanted.has(id)) return;
+    this.wanted.add(id);
+    this.openOrders.refresh();
+  }
+
+  /** Takes in what a refusal has said of the sale. It is newer than a poll, whose answer may be a second old. */
+  correctSale(correct: (sale: Sale, item: Item) => void): void {
+    const sale = structuredClone(this.sale.value);
+    const item = sale?.items.find(({ sku }) => sku === this.name.sku);
+    if (!sale || !item) return;
+    correct(sale, item);
+    forgetSale(this.saleKey);
+    this.sale.set(sale);
+  }
+
+  private get item(): Item | undefined {
+    return this.sale.value?.items.find(({ sku }) => sku === this.name.sku);
+  }
+
+  private async readSale(): Promise<Sale> {
+    this.config ??= await this.shopper.config({ maxTries: 1 });
+    return readSale(this.saleKey, this.shopper, this.name.sale);
+  }
+
+  private stockPause({ starts_at: start, ends_at: end }: Sale): number {
+    const now = this.shopper.now();
+    const matters = hasPassed(start, now + STOCK_MATTERS_BEFORE_MS) && !hasPassed(end, now) && ![...this.orders.values()].some(isOpen);
+    return matters && !document.hidden ? POLL.stockClose : POLL.stockFar;
+  }
+
+  private learnSale(sale: Sale, before: Sale | undefined): void {
+    this.name.sku ||= sale.items[0]?.sku ?? '';
+    const hadItem = before?.items.some(({ sku }) => sku === this.name.sku);
+    if (!this.item && (hadItem || !before)) console.error(`doorbuster-drop: the sale ${sale.id} has no item ${this.name.sku}. It has: ${sale.items.slice(0, 10).map(({ sku }) => sku).join(', ')}`);
+    const times = (of?: Sale): string => String([of?.starts_at, of?.ends_at, of?.line?.commitment]);
+    if (!sale.line) this.place.clear();
+    if (!hadItem || times(sale) !== times(before)) this.refreshShopper();
+    if (this.buyer !== undefined && !hasPassed(sale.starts_at, this.shopper.now())) void this.shopper.prepare();
+  }
+
+  private async readPlace(signal: AbortSignal): Promise<LineStatus | null> {
+    await this.identify();
+    if (isInLine(this.place.value)) void this.shopper.prepare();
+    return this.shopper.placeInLine(this.name, { signal, maxTries: 1 });
+  }
+
+  private placePause(place: LineStatus | null): number | undefined {
+    if (!isInLine(place)) return undefined;
+    return place?.state === 'sold_out' && hasPassed(this.sale.value?.ends_at, this.shopper.now()) ? POLL.placeAfterTheEnd : place?.retry_after_seconds;
+  }
+
+  private learnPlace(place: LineStatus | null, before: LineStatus | null | undefined): void {
+    this.want(place?.order_id);
+    if (place?.ticket === before?.ticket && place?.variant === before?.variant) return;
+    this.entered.clear();
+    if (this.sale.value?.line?.auto_order && isInLine(place)) this.entered.refresh();
+    if (place) this.listener.placeMoved();
+  }
+
+  private async readHistory(signal: AbortSignal): Promise<Order[]> {
+    const { orderId } = this.shopper.remembered(await this.identify(), this.name);
+    this.want(orderId);
+    // Before the start nobody has an order, and the early crowd should not all ask for one.
+    const mayHaveOrders = orderId !== undefined || hasPassed(this.sale.value?.starts_at, this.shopper.now());
+    return mayHaveOrders ? this.shopper.orders(this.name, { signal, maxTries: 1 }) : [];
+  }
+
+  /** The crowd that has no orders is not polled. */
+  private historyPause(listed: Order[]): number | undefined {
+    const { unansweredSince = 0 } = this.shopper.remembered(this.buyer ?? '', this.name);
+    if (Date.now() - unansweredSince < UNANSWERED_BUY_MS) return POLL.unansweredBuy;
+    return listed.length + this.orders.size > 0 ? POLL.settledOrders : undefined;
+  }
+
+  private learnHistory(listed: Order[]): void {
+    // The list has no `next_action`, so an order that is being followed is not taken from it.
+    const news = listed.filter((order) => !isOpen(order) || !this.orders.has(order.id));
+    news.forEach((order) => this.learnOrder(order));
+    if (news.some(isOpen)) this.openOrders.refresh();
+  }
+
+  private async readOpenOrders(signal: AbortSignal): Promise<Order[]> {
+    const openIds = (): Set<string> => new Set([...this.wanted, ...[...this.orders.values()].filter(isOpen).map(({ id }) => id)]);
+    if (openIds().size > 0) await this.identify();
+    const read = async (id: string): Promise<Order[]> => {
+      const [order, known] = [await this.shopper.order(id, { signal, maxTries: 1 }).catch(nullIfNotFound), this.orders.get(id)];
+      if (order?.id === id) return [order];
+      this.wanted.delete(id);
+      // It was only `reserved`, and was lost before it was recorded.
+      if (!order) return known ? [{ ...known, status: 'rejected' }] : [];
+      // It turned out to repeat another order.
+      this.orders.delete(id);
+      return [order];
+    };
+    return (await Promise.all([...openIds()].map(read))).flat();
+  }
+
+  private openOrdersPause(read: Order[]): number | undefined {
+    this.orderPause = Math.min(this.orderPause * 2, POLL.openOrder);
+    if (!read.some(isOpen)) return undefined;
+    return document.hidden ? POLL.openOrderHidden : this.orderPause;
+  }
+
+  private learnOrder(order: Order): void {
+    const known = this.orders.get(order.id);
+    this.wanted.delete(order.id);
+    // An answer can be overtaken, and a settled order never opens again.
+    if (known && !isOpen(known) && isOpen(order)) return;
+    this.orders.set(order.id, order);
+    if (order.next_action && !known?.next_action) this.listener.needsAuthentication(order);
+    if (!known || !isOpen(known) || isOpen(order)) return;
+    // It has just been settled: the stock matters again, and it can still be refunded.
+    this.sale.refresh(POLL.afterOrder);
+    this.history.refresh(POLL.settledOrders);
+  }
+
+  private async identify(): Promise<string> {
+    const buyer = await this.shopper.buyer();
+    if (this.noteBuyer(buyer)) this.refreshShopper();
+    return buyer;
+  }
+
+  /** Nothing of one buyer's is shown to the next. Says whether there was another before. */
+  private noteBuyer(buyer: string | undefined): boolean {
+    const isAnother = this.buyer !== undefined && buyer !== this.buyer;
+    this.buyer = buyer;
+    if (isAnother) [this.orders, this.wanted, this.place, this.entered, this.history, this.openOrders].forEach((kept) => kept.clear());
+    return isAnother;
+  }
+
+  private noteFailure({ error, failures }: Pick<Resource<unknown>, 'error' | 'failures'>): void {
+    if (isRefusal(error, 'unauthorized')) this.token.forget();
+    if (failures > 1 || (lacksValidToken(error) && !(error instanceof Refused))) return;
+    if (isRefusal(error, 'not_found')) console.error(`doorbuster-drop: there is no sale ${this.name.sale}, or it is by invitation and this visitor has none`);
+    else if (isRefusal(error, 'unauthorized')) console.error(`doorbuster-drop: the gateway refused what getToken gave: ${error.message}`);
+    else if (!(error instanceof TokenUnavailable)) console.error('doorbuster-drop:', error);
+  }
+
+  private maxBackoff(error: unknown): number | undefined {
+    if (lacksValidToken(error) || error instanceof TokenUnavailable) return this.history.value === undefined ? BACKOFF.neverSignedIn : BACKOFF.lostToken;
+    return error instanceof Refused ? BACKOFF.refused : undefined;
+  }
+}

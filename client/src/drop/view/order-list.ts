@@ -1,0 +1,28 @@
+// The buyer's orders that the screen is not about, so that none that they have paid for is ever out of sight.
+import { isOpen } from '../../shopper.js';
+import type { Order } from '../../types.js';
+import { h, setText } from '../dom.js';
+import type { Scene } from '../screen.js';
+import { findVariant } from '../state.js';
+
+export class OrderList {
+  private readonly title = h('h4');
+  private readonly list = h('ul');
+  readonly element = h('section', { part: 'orders' }, this.title, this.list);
+
+  show(scene: Scene | undefined, leading: Order | undefined): void {
+    const orders = scene?.orders.filter((order) => order.id !== leading?.id && (isOpen(order) || order.status === 'confirmed' || order.status === 'refunded')) ?? [];
+    this.element.hidden = orders.length === 0;
+    if (!scene) return;
+    const { item, words } = scene;
+    setText(this.title, words.say(leading ? 'otherOrders' : 'yourOrders'));
+    const rows = orders.map((order) => [
+      `${words.number(order.quantity)} × ${(findVariant(item, order.variant) ?? item).name}`,
+      order.reference ?? order.id,
+      words.money(order.amount, order.currency),
+      words.say(isOpen(order) ? 'orderHeld' : order.status === 'confirmed' ? 'orderPaid' : 'orderRefunded'),
+    ] as const);
+    if (this.list.textContent === rows.flat().join('')) return;
+    this.list.replaceChildren(...rows.map(([what, number, amount, status]) => h('li', {}, h('span', {}, what, h('small', {}, number)), h('span', { class: 'amount' }, amount, h('small', {}, status)))));
+  }
+}

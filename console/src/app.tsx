@@ -1,0 +1,73 @@
+// The console's frame: the navigation, the warning of an outage, and the page that the address names.
+import type { VNode } from 'preact';
+import { useEffect, useErrorBoundary, useLayoutEffect, useRef } from 'preact/hooks';
+
+import { useOutage, useOutageMonitor } from './api/health.js';
+import { session, signOut } from './api/session.js';
+import { GuardPage } from './guard/page.js';
+import { ActivityPage } from './operations/activity.js';
+import { AuditPage } from './operations/audit.js';
+import { DeadLettersPage } from './operations/dead-letters.js';
+import { OrdersPage } from './orders/page.js';
+import { hash, parseRoute, type Route } from './route.js';
+import { SalesPage } from './sale/list.js';
+import { SalePage } from './sale/page.js';
+import { SetupPage } from './setup/page.js';
+import { SignInAgain, SignInPage } from './sign-in.js';
+import { useStore } from './store.js';
+import { Button } from './ui/button.js';
+import { reasonOf, sentence } from './ui/format.js';
+import { Brand } from './ui/layout.js';
+import { noteUpheaval } from './ui/press.js';
+import { Toast } from './ui/toast.js';
+
+const PAGES = {
+  sales: ['Sales', ({ id }): VNode => (id ? <SalePage id={id} /> : <SalesPage />)],
+  setup: ['Set up', SetupPage],
+  orders: ['Orders', OrdersPage],
+  'dead-letters': ['Dead letters', DeadLettersPage],
+  guard: ['Guard', GuardPage],
+  audit: ['Audit', AuditPage],
+  activity: ['Activity', ActivityPage],
+} satisfies Record<string, [title: string, page: (route: Route) => VNode]>;
+
+type PageName = keyof typeof PAGES;
+
+function OutageWarning(): VNode {
+  useOutageMonitor();
+  const outage = useOutage();
+  // It pushes the page down as it comes, and lets it up as it goes.
+  useEffect(noteUpheaval, [outage]);
+  return <div class="outage" role="alert">{outage && `${sentence(outage)} What you see may be out of date. This page keeps trying.`}</div>;
+}
+
+/** It is made anew for each address. */
+function Main({ name, route }: { name: PageName; route: Route }): VNode {
+  const element = useRef<HTMLElement>(null);
+  const [[error], [title, Page]] = [useErrorBoundary(), PAGES[name]];
+  useLayoutEffect(() => {
+    document.title = `${title} · Doorbuster`;
+    element.current?.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }, [title]);
+  return <main ref={element} tabIndex={-1}>{error ? <p class="error" role="alert">This page has failed. {reasonOf(error)} Reload it.</p> : <Page {...route} />}</main>;
+}
+
+export function App(): VNode {
+  const [current, fragment] = [useStore(session), useStore(hash)];
+  if (!current) return <SignInPage />;
+  const route = parseRoute(fragment);
+  const name = Object.hasOwn(PAGES, route.page) ? (route.page as PageName) : 'sales';
+  return (
+    <>
+      <header>
+        <Brand />
+        <nav>{Object.entries(PAGES).map(([page, [title]]) => <a key={page} href={`#/${page}`} aria-current={page === name ? 'page' : undefined}>{title}</a>)}</nav>
+        <Button onPress={signOut}>Sign out</Button>
+      </header>
+      {current.hasEnded ? <SignInAgain /> : <OutageWarning />}
+      <Main key={fragment} name={name} route={route} />
+      <Toast />
+    </>
+  );
+}

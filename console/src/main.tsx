@@ -1,0 +1,8 @@
+// The admins' console. The gateway serves this, bundled, as /assets/console.js.
+import { QueryClientProvider } from '@tanstack/preact-query';
+import { render } from 'preact';
+
+import { cache } from './api/cache.js';
+import { App } from './app.js';
+
+render(<QueryClientProvider client={cache}><App /></QueryClientProvider>, document.getElementById('app') ?? document.body);

@@ -1,0 +1,58 @@
+// Refunding an order, and what has gone back of it.
+import type { VNode } from 'preact';
+
+import { api, bodyOf } from '../api/client.js';
+import type { OrderDetails } from '../api/types.js';
+import { EarlierAttempt, useSafeRepeat } from '../forms/earlier-attempt.js';
+import { AmountField, Choice } from '../forms/fields.js';
+import { FormDialog } from '../forms/form.js';
+import { readAmount } from '../forms/numbers.js';
+import { useForm } from '../forms/state.js';
+import { sentence } from '../ui/format.js';
+import { Figure } from '../ui/layout.js';
+import { type Columns, Table } from '../ui/table.js';
+import { toast } from '../ui/toast.js';
+import { StatusBadge } from './table.js';
+
+const UNITS = { no: 'Stay off sale', yes: 'Go back on sale' };
+
+interface RefundValues {
+  amount: string;
+  restock: keyof typeof UNITS;
+}
+
+const COLUMNS: Columns<{ what: string; amount: string; status: string }> = {
+  What: ({ what }) => what,
+  Amount: ({ amount }) => <Figure of={amount} />,
+  Status: ({ status }) => <StatusBadge status={status} />,
+};
+
+export function MoneyBackTable({ order: { refunds, disputes } }: { order: OrderDetails }): VNode {
+  const rows = [
+    ...refunds.map((refund) => ({ ...refund, what: refund.made_at_provider ? 'Refund made at Stripe' : 'Refund' })),
+    ...disputes.map((dispute) => ({ ...dispute, what: `Dispute: ${dispute.reason}` })),
+  ];
+  return <Table rows={rows} columns={COLUMNS} empty="None." isNarrow />;
+}
+
+export function RefundDialog({ order }: { order: OrderDetails }): VNode {
+  const [{ id, currency, refunds, refundable }, isShops] = [order, order.checkout === 'shop'];
+  const { earlier, send } = useSafeRepeat<RefundValues>(`refund ${id}`);
+  // Units go back only with the refund that completes the amount, so the choice is carried on to the next.
+  const restock = refunds.findLast((refund) => !refund.made_at_provider)?.restock ? 'yes' : 'no';
+  const form = useForm<RefundValues>(`refund ${id}`, earlier?.values ?? { amount: '', restock });
+  const refund = async (values: RefundValues): Promise<void> => {
+    const body = { amount: values.amount.trim() ? readAmount('amount', values.amount, currency) : null, restock: values.restock === 'yes' };
+    const answer = await send(values, (key) => bodyOf(api.POST('/admin/orders/{id}/refund', { params: { path: { id }, header: { 'Idempotency-Key': key } }, body })));
+    toast([isShops ? 'The refund is recorded.' : 'The refund is on its way.', ...(answer?.warnings ?? []).map(sentence)].join(' '));
+  };
+  return (
+    <FormDialog title={`Refund up to ${refundable} ${currency}`} state={form} label={isShops ? 'Record' : 'Refund'} onSubmit={refund} fieldByCode={{ invalid_state: 'amount' }}>
+      {isShops && <p>This only records the refund. Return the money in the shop.</p>}
+      {earlier && <EarlierAttempt at={earlier.at}>{`A refund of ${earlier.values.amount || 'all that was left'}`}</EarlierAttempt>}
+      {refunds.length > 0 && <><p>The order was {order.amount} {currency}. So far:</p><MoneyBackTable order={order} /></>}
+      <AmountField {...form.field('amount')} label="Amount (empty: all that is left)" isOptional />
+      <Choice {...form.field('restock')} label="Its units, once all is refunded" texts={UNITS} />
+    </FormDialog>
+  );
+}

@@ -1,0 +1,7 @@
+import type { VNode } from 'preact';
+
+import { addressOf } from '../route.js';
+
+export const OrderLink = ({ id }: { id: string }): VNode => <a href={addressOf('orders', id)}><code>{id}</code></a>;
+
+export const SaleLink = ({ id, children }: { id: string; children?: string }): VNode => <a href={addressOf('sales', id)}>{children ?? id}</a>;
