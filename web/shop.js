@@ -6,8 +6,8 @@ const SALE = new URLSearchParams(location.search).get('sale') ?? 'sample';
 /** @type {(path: string, body: object) => Promise<any>} */
 const post = async (path, body) => (await fetch(path, { method: 'POST', body: JSON.stringify(body) })).json();
 
-/** @type {{value: Promise<string>, until: number} | null} */
-let session = null;
+/** The page's elements share it. Each keeps the token itself. @type {Promise<string> | null} */
+let signingIn = null;
 
 /**
  * A real shop's server signs a token for its customer. Here each browser gets a guest account instead.
@@ -21,11 +21,7 @@ function guestToken() {
     const login = await post('/auth/login', guest);
     return login.access_token ?? Promise.reject(new Error(login.detail));
   };
-  if (!session || session.until < Date.now()) {
-    session = { value: signIn(), until: Date.now() + 20 * 60_000 };
-    session.value.catch(() => (session = null));
-  }
-  return session.value;
+  return (signingIn ??= signIn().finally(() => (signingIn = null)));
 }
 
 const shop = loading(async () => {

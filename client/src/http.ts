@@ -104,6 +104,7 @@ export class Gateway {
       // A public read has no header of ours, so that a browser sends no preflight and a CDN can answer it.
       const headers = new Headers();
       const token = await call.token?.();
+      call.signal?.throwIfAborted();
       if (token) headers.set('authorization', `Bearer ${token}`);
       if (call.body) headers.set('content-type', 'application/json');
       if (call.idempotencyKey) headers.set('idempotency-key', call.idempotencyKey);

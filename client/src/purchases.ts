@@ -38,7 +38,7 @@ export class Purchases {
       const { key, choices } = this.of(buyer, item).purchase ?? { key: newKey(), choices: [] };
       const others = choices.filter((earlier) => JSON.stringify(earlier) !== JSON.stringify(choice));
       const purchase = { key, choices: [choice, ...others].slice(0, MAX_CHOICES) };
-      this.save(buyer, item, { ...this.of(buyer, item), purchase, unansweredSince: Date.now() });
+      this.save(buyer, item, { purchase, unansweredSince: Date.now() });
       return purchase;
     };
     const locks = globalThis.navigator?.locks as LockManager | undefined;

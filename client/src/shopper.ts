@@ -158,13 +158,13 @@ export class Shopper {
     return (await this.orders(item, options))[0] ?? remembered;
   }
 
-  /** All of the buyer's recorded orders for an item, newest first. They have no `next_action`. */
-  async orders(item: ItemName, options: CallOptions = {}): Promise<Order[]> {
+  /** All of the buyer's recorded orders in a sale, or of one of its items, newest first. They have no `next_action`. */
+  async orders(item: { sale: string; sku?: string }, options: CallOptions = {}): Promise<Order[]> {
     const { token } = await this.session();
     const orders: Order[] = [];
     for (let cursor: string | null | undefined; cursor !== null; ) {
       const page: { data: Order[]; next: string | null } = await this.gateway.call('get', '/orders', { ...options, query: { sale: item.sale, cursor }, token });
-      orders.push(...page.data.filter(({ sale, sku }) => sale === item.sale && sku === item.sku));
+      orders.push(...page.data.filter(({ sale, sku }) => sale === item.sale && sku === (item.sku ?? sku)));
       cursor = page.next;
     }
     return orders;

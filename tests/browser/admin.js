@@ -1,5 +1,5 @@
 // What the tests of the console share.
-import { newBrowser } from './browser.js';
+import { isFirefox, newBrowser } from './browser.js';
 
 const { URL: base, ADMIN_TOKEN } = process.env;
 
@@ -28,7 +28,12 @@ export const file = (text) => ({ name: 'file.csv', mimeType: 'text/csv', buffer:
 export const dialog = (page) => page.getByRole('dialog');
 
 export async function fill(scope, values) {
-  for (const [name, value] of Object.entries(values)) await scope.locator(`[name=${name}]`).fill(value);
+  for (const [name, value] of Object.entries(values)) {
+    const input = scope.locator(`[name=${name}]`);
+    // In Firefox, Playwright's fill adds to what a number field holds.
+    if (isFirefox && (await input.getAttribute('type')) === 'number') await input.press('ControlOrMeta+A').then(() => input.press('Delete'));
+    await input.fill(value);
+  }
 }
 
 /** Fills in the open dialog and sends it. */

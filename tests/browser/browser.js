@@ -11,7 +11,7 @@ export const NASTY = '<script>alert(1)</script><img src=x onerror=alert(2)>';
 
 export const isFirefox = BROWSER.includes('firefox');
 // This channel drives an ordinary Firefox, over WebDriver BiDi.
-const browser = await (isFirefox ? firefox.launch({ executablePath: BROWSER, channel: 'moz-firefox' }) : chromium.launch({ executablePath: BROWSER, args: ['--disable-gpu', '--disable-quic'] }));
+const browser = await (isFirefox ? firefox.launch({ executablePath: BROWSER, channel: 'moz-firefox', firefoxUserPrefs: { 'focusmanager.testmode': true } }) : chromium.launch({ executablePath: BROWSER, args: ['--disable-gpu', '--disable-quic'] }));
 const troubles = [];
 
 /** A browser of its own, in which no script may fail or come from text. `expected` matches what else it may fetch. */

@@ -14,7 +14,7 @@ const PLAIN = { variants: [], stock: 9, price: '100.00' };
 const saleOf = (id) => admin('GET', `/admin/sales/${id}`);
 const orderOf = ({ id }) => admin('GET', `/admin/orders/${id}`);
 const row = (page, name) => page.getByRole('row', { name });
-const markedField = (page) => page.locator('[aria-invalid=true]:focus').getAttribute('data-label');
+const markedField = (page) => page.locator('[aria-invalid=true]').evaluate((marked) => marked === document.activeElement && marked.dataset.label);
 const exists = (id) => saleOf(id).then(() => true, () => false);
 
 async function paidOrder(sale, buyer) {
@@ -47,9 +47,9 @@ async function twoAdmins() {
 
   await press(ann, 'Pause');
   await button(bob, 'Resume').waitFor();
-  assert.equal(await ann.locator(':focus').textContent(), 'Resume');
+  assert.equal(await ann.evaluate(() => document.activeElement.textContent), 'Resume');
   await press(bob, 'Restock');
-  await answer(bob, { delta: '1242' });
+  await answer(bob, { delta: '+1.242' });
   await row(ann, /1,251 1,251/).waitFor();
   for (const page of [ann, bob]) await page.context().close();
 }
@@ -67,6 +67,29 @@ async function anEditThatCrossesAnother() {
   assert.deepEqual(sent.map(([body]) => body), Array(2).fill({ items: [{ sku: 'x', limit_per_buyer: 4 }] }));
   assert.ok(sent[0][1] && sent[0][1] !== sent[1][1]);
   await row(page, /90.00 EUR 4/).waitFor();
+  await page.context().close();
+}
+
+async function twoAdminsOnOneDraft() {
+  await createSale('shared', { draft: true });
+  const page = await openConsole('setup/shared');
+  await page.getByLabel('Product name').fill('Ours');
+  await page.getByLabel('Price of variant 2').fill('5');
+  await page.getByLabel('Or from a file').setInputFiles(file('sku,name,price,stock\nsock,Sock,5.00,3'));
+  await edit('shared', { items: [{ sku: 'x', price: '99.00' }, { sku: 'x', variant: '40', price: '7.00' }] });
+  await admin('POST', '/admin/sales/shared/items', { sku: 'y', name: 'Theirs', price: '1.00', stock: 1 });
+  await press(page, 'Save as a draft');
+  await see(page, 'Price of variant 2: was changed to “7.00” while you were editing it.');
+
+  // The answer is lost, and the repeat neither drops the file's item nor adds it twice.
+  await page.getByLabel('Price of variant 2').first().fill('5.00');
+  await cutNetwork(page, 'after', { pattern: /shared$/ });
+  await press(page, 'Save as a draft');
+  await see(page, 'It may or may not have been done.');
+  await press(page, 'Save as a draft');
+  await page.waitForURL('**/sales/shared');
+  const { items } = await saleOf('shared');
+  assert.deepEqual([items.map(({ name, price }) => [name, price]), items[0].variants[1].price], [[['Ours', '99.00'], ['Theirs', '1.00'], ['Sock', '5.00']], '5.00']);
   await page.context().close();
 }
 
@@ -138,17 +161,19 @@ async function moneyAndStockMoveOnce() {
   await loseAnswer('before', 'Refund…', { amount: '20' });
   await answer(page);
   await loseAnswer('after', 'Refund…', { amount: '5' });
-  await send(page, { amount: '6' });
+  await press(page, 'Cancel');
+  await press(page, 'Refund…');
+  await dialog(page).getByLabel('Its units').selectOption('yes');
+  await send(page);
   await see(page, 'The earlier one went through');
   assert.deepEqual(await refunds(), ['10.00', '20.00', '5.00']);
-  await dialog(page).getByLabel('Its units').selectOption('yes');
   await answer(page);
 
   // The choice to put the units back is carried on, and the page follows the refund to its end.
   await press(page, 'Refund…');
   await answer(page);
   await page.getByRole('definition').getByText('refunded').waitFor();
-  assert.deepEqual([await refunds(), await button(page, 'Refund…').count()], [['10.00', '20.00', '5.00', '6.00', '59.00'], 0]);
+  assert.deepEqual([await refunds(), await button(page, 'Refund…').count()], [['10.00', '20.00', '5.00', '5.00', '60.00'], 0]);
   await page.getByRole('link', { name: /x in once/ }).click();
   await see(page, 'Units refunded1');
   for (const moment of ['before', 'after']) await loseAnswer(moment, 'Restock', { delta: '5' }).then(() => answer(page));
@@ -243,7 +268,7 @@ async function errorsMarkTheirField() {
   // Enter goes down a row, and the second row is left empty.
   await page.getByLabel('SKU of variant 1').fill('41');
   await page.keyboard.press('Enter');
-  assert.equal(await page.locator(':focus').getAttribute('aria-label'), 'SKU of variant 2');
+  assert.equal(await page.evaluate(() => document.activeElement.ariaLabel), 'SKU of variant 2');
   for (const [label, value] of [['Stock of variant 1', '1,251'], ['SKU of variant 2', 'x'], ['SKU of variant 3', '41'], ['SKU of variant 2', ''], ['Stock of variant 3', 'two']]) await page.getByLabel(label).fill(value);
   await refused('Stock of variant 3', 'Stock of variant 3: must be a whole number.');
   await page.getByLabel('Stock of variant 3').fill('2');
@@ -425,7 +450,7 @@ async function theLargestSaleOpens() {
 
 await runJourneys([
   twoAdmins, nothingTypedIsLost, moneyAndStockMoveOnce, cutsOf('before'), cutsOf('after'), errorsMarkTheirField, everyButtonTwice, anEditThatCrossesAnother,
-  aDraftThatIsPublishedMeanwhile, whatIsOwedIsSaid, anEntrantIsFoundAndErased,
+  twoAdminsOnOneDraft, aDraftThatIsPublishedMeanwhile, whatIsOwedIsSaid, anEntrantIsFoundAndErased,
 ]);
 // These would disturb the others, or be disturbed by them.
 await runJourneys([itAsksFirstAndShowsAll, onlyThatRowGoes, anOutageIsSaidAndGoes, theLargestSaleOpens], 1);

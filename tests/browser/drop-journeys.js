@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import { TEXTS } from '../../client/dist/drop/texts.js';
 import { admin, button, cutNetwork, edit, finish, hammer, inSeconds, ordersOf, press, providerState, runJourneys, see, seeNo, shoot, until } from './browser.js';
 import { allowingOrigin, anotherTab, cancel, createSale, pick, reach, reopen, shopperAs, stateOf, visit } from './shopper.js';
-import { refusing } from './test-shop.js';
+import { refusing, shop } from './test-shop.js';
 
 const LANGUAGES = ['de', 'fr', 'es', 'it', 'pt', 'nl', 'ja'];
 const PLAIN = { variants: [], stock: 9, price: '20.00', limit_per_buyer: 3 };
@@ -128,6 +128,36 @@ async function aSoldOutRaffleTakesNoCardUnasked() {
   await page.context().close();
 }
 
+async function aSoldOutSizeTakesNoCardUnasked() {
+  await createSale('size-gone', { line: { auto_order: true } });
+  const page = await visit('sale=size-gone&as=ed');
+  await pick(page, 46);
+  await see(page, 'EU 46 is sold out.');
+  assert.equal(await page.getByLabel('Test card').isVisible(), false);
+  await page.context().close();
+}
+
+async function theNextBuyerGetsNothingOfTheLast() {
+  await createSale('next', raffle(), PLAIN);
+  const page = await visit('sale=next&as=first');
+  const signInAnother = async () => page.locator('doorbuster-drop').evaluate((drop, token) => (drop.getToken = () => token), await shop.customerToken('second'));
+  // Someone else signs in while the first one's card is being set up.
+  await page.route('**/line/cards', (route) => signInAnother().then(() => reach(page, 'line-open')).then(() => route.continue()), { times: 1 });
+  await page.getByLabel('Test card').selectOption('pm_card_chargeCustomerFail');
+  await Promise.all([page.waitForResponse('**/line/cards'), press(page, 'Enter the draw')]);
+  await press(page, 'Enter the draw');
+  await page.getByRole('definition').getByText('A card that works').waitFor();
+  assert.deepEqual(await Promise.all(['first', 'second'].map(async (buyer) => (await shopperAs(buyer).placeInLine({ sale: 'next', sku: 'x' }))?.ticket)), [undefined, 0]);
+
+  // The sale is hidden by mistake, and the entry is found again.
+  await edit('next', { access: 'members' });
+  await wake(page);
+  await reach(page, 'not-invited');
+  await edit('next', { access: null });
+  await reach(page, 'entered');
+  await page.context().close();
+}
+
 async function aTokenThatExpiresInLine() {
   await createSale('token', { line: { admit_per_second: 0 } }, PLAIN);
   const page = await visit('sale=token&as=flo&seconds=4');
@@ -136,14 +166,14 @@ async function aTokenThatExpiresInLine() {
   const unauthorized = allowingOrigin({ status: 401, json: { code: 'unauthorized', detail: 'the token has expired', retryable: false } });
   const outages = [
     [() => refusing.add('flo'), () => refusing.delete('flo'), 'signed-out'],
+    [() => refusing.add('flo') && page.reload(), () => refusing.delete('flo'), 'signed-out'],
     [() => page.context().setOffline(true), () => page.context().setOffline(false)],
     [() => page.route('**/token*', (route) => route.abort()), () => page.unroute('**/token*')],
     [() => page.route('**/line', (route) => route.fulfill(unauthorized)), () => page.unroute('**/line')],
   ];
   for (const [begin, end, worst] of outages) {
     await begin();
-    await see(page, 'Reconnecting…');
-    if (worst) await reach(page, worst);
+    await (worst ? reach(page, worst) : see(page, 'Reconnecting…'));
     await end();
     await reach(page, 'waiting');
     await seeNo(page, 'Reconnecting…');
@@ -313,6 +343,7 @@ async function inEachLanguage() {
 
 await runJourneys([
   aTokenThatExpiresInLine, aRaffleFromEntryToResult, everyButtonTwice, whatHappenedWhileAway, twoTabs, pricesFollowTheSale, aNoticeGoesWithItsCause,
-  ...['before', 'after'].flatMap((moment) => [false, true].map((closes) => cutsOf(moment, closes))), aSoldOutRaffleTakesNoCardUnasked, inEachLanguage,
+  ...['before', 'after'].flatMap((moment) => [false, true].map((closes) => cutsOf(moment, closes))), theNextBuyerGetsNothingOfTheLast,
+  aSoldOutRaffleTakesNoCardUnasked, aSoldOutSizeTakesNoCardUnasked, inEachLanguage,
 ], 4);
 await finish();

@@ -99,7 +99,7 @@ function judge(result, values) {
 function show() {
   const given = new URLSearchParams(location.hash.slice(1));
   const outcome = h('div', { class: 'stack', role: 'status', tabindex: -1 });
-  let retry = 0;
+  let [retry, isRetry] = [0, false];
   /** @type {(label: string, name: string, type?: string) => HTMLElement} */
   const optional = (label, name, type = 'text') => field(label, name, { type, required: false, value: given.get(name), min: type === 'number' && 0 });
   const questions = form([
@@ -108,14 +108,17 @@ function show() {
     h('fieldset', {}, optional('The round that you noted', 'round', 'number'), optional('The entrants that you noted', 'entrants', 'number')),
     optional("A saved result, in place of the shop's", 'file', 'file'),
   ], 'Check', async (values, data) => {
+    const wasAsked = !isRetry;
+    isRetry = false;
     clearTimeout(retry);
-    fill(outcome, h('p', { class: 'loading' }, 'Checking…'));
+    if (wasAsked) fill(outcome, h('p', { class: 'loading' }, 'Checking…'));
     try {
       fill(outcome, judge(await readResult(values, data.get('file')), values));
     } catch (error) {
       fill(outcome, h('p', { class: 'card bad' }, reason(error)));
-      if (error instanceof NoAnswer) retry = setTimeout(() => questions.isConnected && questions.requestSubmit(), RETRY_MS);
+      if (error instanceof NoAnswer) retry = setTimeout(() => (isRetry = questions.isConnected) && questions.requestSubmit(), RETRY_MS);
     }
+    if (!wasAsked) return;
     // On a phone the button is a screen below it.
     outcome.focus({ preventScroll: true });
     scrollTo(0, 0);

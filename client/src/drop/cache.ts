@@ -1,16 +1,22 @@
 // The element's one copy of what the gateway knows: the sale, and the shopper's place and orders. It keeps itself current.
 import { isRefusal, nullIfNotFound, Refused } from '../http.js';
-import { isOpen, type Shopper } from '../shopper.js';
+import { isOpen, type Shopper, SignedOut } from '../shopper.js';
 import type { EnteredOrder, Item, ItemName, LineStatus, Order, PageConfig, Sale } from '../types.js';
 import { type KeptToken, lacksValidToken, TokenUnavailable } from './kept-token.js';
 import { Resource, type Source } from './resource.js';
-import { forgetSale, readSale } from './shared-sales.js';
+import { sharedRead } from './shared-reads.js';
 import { type Facts, hasPassed, isInLine } from './state.js';
+import { recall, remember } from './storage.js';
 
 /** In seconds. The stock is polled fast only while it matters. */
-const POLL = { stockClose: 3, stockFar: 15, afterOrder: 1, newOrder: 0.25, openOrder: 2, openOrderHidden: 10, unansweredBuy: 3, settledOrders: 30, placeAfterTheEnd: 60 };
-/** The longest waits between tries, in seconds. A visitor who has never been signed in must not keep asking the shop. */
-const BACKOFF = { lostToken: 3, neverSignedIn: 60, refused: 30 };
+const POLL = { stockClose: 3, stockFar: 15, afterOrder: 1, newOrder: 0.25, openOrder: 2, openOrderHidden: 10, unansweredBuy: 3, settledOrders: 30, placeAfterTheEnd: 60, lostPlace: 10 };
+/** The longest waits between tries, in seconds. Only someone with a place or a hold to lose keeps asking the shop for a token. */
+const BACKOFF = { tokenAtStake: 3, token: 600, refused: 30 };
+const MAX_FAST_TOKEN_TRIES = 100;
+/** How old another element's read may be: for a poll, and when all elements have been woken together. */
+const SHARED_MS = { poll: 2_500, wake: 200 };
+/** How long a place that has vanished is looked for. A sale that is hidden for a moment answers the same. */
+const LOST_PLACE_MS = 60_000;
 /** How long the list of orders is polled for a buy that got no answer. */
 const UNANSWERED_BUY_MS = 60_000;
 /** A token that is missing this often in a row is no longer taken for a hiccup of the shop's. */
@@ -19,6 +25,8 @@ const STOCK_MATTERS_BEFORE_MS = 30_000;
 
 export interface CacheListener {
   changed(): void;
+  /** Someone else has signed in, or nobody is any more. This cache is of no further use. */
+  buyerChanged(): void;
   /** The entry's variant or ticket is not what it was. */
   placeMoved(): void;
   /** An order has begun to wait for 3-D Secure. */
@@ -34,30 +42,32 @@ export class Cache {
   /** The orders that are open or not listed, each read by its id. */
   readonly openOrders: Resource<Order[]>;
   private config?: PageConfig;
-  /** Whose place and orders these are. */
+  /** Whose place and orders these are. It is set once. */
   buyer?: string;
   private readonly orders = new Map<string, Order>();
   /** Orders that the list may lack, since it has none that is only `reserved`. */
   private readonly wanted = new Set<string>();
   private orderPause = POLL.newOrder;
-  private readonly saleKey: string;
+  private saleMaxAgeMs = SHARED_MS.poll;
+  private wasHidden = false;
+  private lastInLineAt = -Infinity;
 
   /** The item's `sku` is filled in if it is empty. */
-  constructor(private readonly shopper: Shopper, private readonly token: KeptToken, private readonly name: ItemName, gateway: string, private readonly listener: CacheListener, lifetime: AbortSignal) {
+  constructor(private readonly shopper: Shopper, private readonly token: KeptToken, private readonly name: ItemName, private readonly gateway: string, private readonly listener: CacheListener, lifetime: AbortSignal) {
     const resource = <T>(source: Pick<Source<T>, 'read' | 'pollAfter'>, learn?: (value: T, before: T | undefined) => void): Resource<T> => {
       const changed = (before: T | undefined): void => {
         if (made.failures > 0) this.noteFailure(made);
         else if (made.value !== undefined) learn?.(made.value, before);
+        if (made.failures === 0 && this.history.value) this.rememberStake();
         listener.changed();
       };
-      const made: Resource<T> = new Resource({ ...source, maxBackoff: (error) => this.maxBackoff(error), changed }, lifetime);
+      const made: Resource<T> = new Resource({ ...source, maxBackoff: (error) => this.maxBackoff(error, made.failures), changed }, lifetime);
       return made;
     };
-    this.saleKey = `${gateway} ${name.sale}`;
     this.sale = resource({ read: () => this.readSale(), pollAfter: (sale) => this.stockPause(sale) }, (sale, before) => this.learnSale(sale, before));
     this.place = resource({ read: (signal) => this.readPlace(signal), pollAfter: (place) => this.placePause(place) }, (place, before) => this.learnPlace(place, before));
     this.entered = resource({ read: (signal) => shopper.enteredOrder(name, { signal, maxTries: 1 }) });
-    this.history = resource({ read: (signal) => this.readHistory(signal), pollAfter: (listed) => this.historyPause(listed) }, (listed) => this.learnHistory(listed));
+    this.history = resource({ read: () => this.readHistory(), pollAfter: (listed) => this.historyPause(listed) }, (listed) => this.learnHistory(listed));
     this.openOrders = resource({ read: (signal) => this.readOpenOrders(signal), pollAfter: (read) => this.openOrdersPause(read) }, (read) => read.forEach((order) => this.learnOrder(order)));
   }
 
@@ -88,14 +98,14 @@ export class Cache {
   }
 
   refreshAll(): void {
-    forgetSale(this.saleKey);
+    this.saleMaxAgeMs = SHARED_MS.wake;
     this.sale.refresh();
     this.refreshShopper();
   }
 
   /** After the page has said that someone has signed in or out. */
   async changeBuyer(): Promise<void> {
-    this.noteBuyer(await this.shopper.buyer().catch(() => undefined));
+    await this.identify().catch((error: unknown) => error instanceof SignedOut && this.buyer !== undefined && this.listener.buyerChanged());
     this.refreshAll();
   }
 
@@ -119,7 +129,6 @@ export class Cache {
     const item = sale?.items.find(({ sku }) => sku === this.name.sku);
     if (!sale || !item) return;
     correct(sale, item);
-    forgetSale(this.saleKey);
     this.sale.set(sale);
   }
 
@@ -128,8 +137,10 @@ export class Cache {
   }
 
   private async readSale(): Promise<Sale> {
+    const maxAgeMs = this.saleMaxAgeMs;
+    this.saleMaxAgeMs = SHARED_MS.poll;
     this.config ??= await this.shopper.config({ maxTries: 1 });
-    return readSale(this.saleKey, this.shopper, this.name.sale);
+    return sharedRead(`${this.gateway} ${this.name.sale}`, maxAgeMs, () => this.shopper.sale(this.name.sale, { maxTries: 1 }));
   }
 
   private stockPause({ starts_at: start, ends_at: end }: Sale): number {
@@ -144,7 +155,9 @@ export class Cache {
     if (!this.item && (hadItem || !before)) console.error(`doorbuster-drop: the sale ${sale.id} has no item ${this.name.sku}. It has: ${sale.items.slice(0, 10).map(({ sku }) => sku).join(', ')}`);
     const times = (of?: Sale): string => String([of?.starts_at, of?.ends_at, of?.line?.commitment]);
     if (!sale.line) this.place.clear();
-    if (!hadItem || times(sale) !== times(before)) this.refreshShopper();
+    if (!hadItem || this.wasHidden) this.refreshShopper();
+    else if (sale.line && times(sale) !== times(before)) this.place.refresh();
+    this.wasHidden = false;
     if (this.buyer !== undefined && !hasPassed(sale.starts_at, this.shopper.now())) void this.shopper.prepare();
   }
 
@@ -155,24 +168,28 @@ export class Cache {
   }
 
   private placePause(place: LineStatus | null): number | undefined {
+    if (!place) return Date.now() - this.lastInLineAt < LOST_PLACE_MS ? POLL.lostPlace : undefined;
     if (!isInLine(place)) return undefined;
-    return place?.state === 'sold_out' && hasPassed(this.sale.value?.ends_at, this.shopper.now()) ? POLL.placeAfterTheEnd : place?.retry_after_seconds;
+    return place.state === 'sold_out' && hasPassed(this.sale.value?.ends_at, this.shopper.now()) ? POLL.placeAfterTheEnd : place.retry_after_seconds;
   }
 
   private learnPlace(place: LineStatus | null, before: LineStatus | null | undefined): void {
     this.want(place?.order_id);
+    if (isInLine(place)) this.lastInLineAt = Date.now();
     if (place?.ticket === before?.ticket && place?.variant === before?.variant) return;
     this.entered.clear();
     if (this.sale.value?.line?.auto_order && isInLine(place)) this.entered.refresh();
     if (place) this.listener.placeMoved();
   }
 
-  private async readHistory(signal: AbortSignal): Promise<Order[]> {
-    const { orderId } = this.shopper.remembered(await this.identify(), this.name);
+  private async readHistory(): Promise<Order[]> {
+    const [buyer, { sale, sku }] = [await this.identify(), this.name];
+    const { orderId } = this.shopper.remembered(buyer, this.name);
     this.want(orderId);
     // Before the start nobody has an order, and the early crowd should not all ask for one.
-    const mayHaveOrders = orderId !== undefined || hasPassed(this.sale.value?.starts_at, this.shopper.now());
-    return mayHaveOrders ? this.shopper.orders(this.name, { signal, maxTries: 1 }) : [];
+    if (orderId === undefined && !hasPassed(this.sale.value?.starts_at, this.shopper.now())) return [];
+    const ofSale = await sharedRead(`${this.gateway} ${sale} ${buyer}`, SHARED_MS.wake, () => this.shopper.orders({ sale }, { maxTries: 1 }));
+    return ofSale.filter((order) => order.sku === sku);
   }
 
   /** The crowd that has no orders is not polled. */
@@ -226,28 +243,32 @@ export class Cache {
 
   private async identify(): Promise<string> {
     const buyer = await this.shopper.buyer();
-    if (this.noteBuyer(buyer)) this.refreshShopper();
-    return buyer;
+    if (buyer === (this.buyer ??= buyer)) return buyer;
+    this.listener.buyerChanged();
+    throw new SignedOut();
   }
 
-  /** Nothing of one buyer's is shown to the next. Says whether there was another before. */
-  private noteBuyer(buyer: string | undefined): boolean {
-    const isAnother = this.buyer !== undefined && buyer !== this.buyer;
-    this.buyer = buyer;
-    if (isAnother) [this.orders, this.wanted, this.place, this.entered, this.history, this.openOrders].forEach((kept) => kept.clear());
-    return isAnother;
+  private get stakeKey(): string {
+    return `doorbuster-at-stake ${this.name.sale}/${this.name.sku}`;
+  }
+
+  /** Notes whether there is a place or a hold to lose, which a page that is reloaded without a token cannot find out. */
+  private rememberStake(): void {
+    const atStake = isInLine(this.place.value) || [...this.orders.values()].some(isOpen) ? 'yes' : '';
+    if (atStake !== (recall('sessionStorage', this.stakeKey) ?? '')) remember('sessionStorage', this.stakeKey, atStake);
   }
 
   private noteFailure({ error, failures }: Pick<Resource<unknown>, 'error' | 'failures'>): void {
     if (isRefusal(error, 'unauthorized')) this.token.forget();
+    if (isRefusal(error, 'not_found')) this.wasHidden = true;
     if (failures > 1 || (lacksValidToken(error) && !(error instanceof Refused))) return;
     if (isRefusal(error, 'not_found')) console.error(`doorbuster-drop: there is no sale ${this.name.sale}, or it is by invitation and this visitor has none`);
     else if (isRefusal(error, 'unauthorized')) console.error(`doorbuster-drop: the gateway refused what getToken gave: ${error.message}`);
     else if (!(error instanceof TokenUnavailable)) console.error('doorbuster-drop:', error);
   }
 
-  private maxBackoff(error: unknown): number | undefined {
-    if (lacksValidToken(error) || error instanceof TokenUnavailable) return this.history.value === undefined ? BACKOFF.neverSignedIn : BACKOFF.lostToken;
-    return error instanceof Refused ? BACKOFF.refused : undefined;
+  private maxBackoff(error: unknown, failures: number): number | undefined {
+    if (!lacksValidToken(error) && !(error instanceof TokenUnavailable)) return error instanceof Refused ? BACKOFF.refused : undefined;
+    return recall('sessionStorage', this.stakeKey) && failures < MAX_FAST_TOKEN_TRIES ? BACKOFF.tokenAtStake : BACKOFF.token;
   }
 }

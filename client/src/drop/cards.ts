@@ -100,7 +100,6 @@ class StripeCard implements CardForm {
     const { color, fontFamily } = getComputedStyle(this.field);
     // A Link method has no card's fingerprint, so one_per_card could not check it.
     const card = stripe.elements().create('card', { disableLink: this.isOnePerCard, style: { base: { color, fontFamily, fontSize: '16px' } } });
-    this.host.querySelector(':scope > [slot=card]')?.remove();
     card.mount(this.host.appendChild(h('div', { slot: 'card' })));
     return { stripe, card };
   }

@@ -20,6 +20,8 @@ export type BuyerDetails = Pick<BuyRequest, 'metadata' | 'shipping' | 'receipt_e
 /** What the controller needs from the page. */
 export interface Page {
   render(): void;
+  /** Ends this controller, with whatever it is doing and any card that was typed, and starts another. */
+  restart(): void;
   goTo(address: string): void;
   details(): BuyerDetails;
   /** Tells the other tabs that the shopper's facts may have changed. */
@@ -49,6 +51,7 @@ export class Controller {
     this.intent = { variant: recall('sessionStorage', this.variantKey) };
     this.cache = new Cache(this.shopper, token, item, gateway, {
       changed: (): void => page.render(),
+      buyerChanged: (): void => void (!lifetime.aborted && page.restart()),
       placeMoved: (): void => void (this.intent = {}),
       // Only the tab that is being looked at opens the bank's window by itself.
       needsAuthentication: (order): void => void (!this.cache.facts?.config.sandbox && !document.hidden && this.authenticate(order)),

@@ -108,12 +108,17 @@ export class DropElement extends BaseElement {
   disconnectedCallback(): void {
     this.#run?.lifetime.abort();
     this.#run = undefined;
+    this.querySelector(':scope > [slot=card]')?.remove();
     this.#signalTurn(undefined);
   }
 
   attributeChangedCallback(name: string): void {
     if (!this.#run) return;
-    if (name === 'language') return this.#run.translation.refresh();
+    if (name === 'language') this.#run.translation.refresh();
+    else this.#restart();
+  }
+
+  #restart(): void {
     this.disconnectedCallback();
     this.connectedCallback();
   }
@@ -130,6 +135,7 @@ export class DropElement extends BaseElement {
   #page(announce: () => void): Page {
     return {
       announce,
+      restart: () => this.#restart(),
       render: () => this.#render(),
       goTo: (address) => location.assign(address),
       details: () => this.details ?? {},

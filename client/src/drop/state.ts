@@ -82,7 +82,7 @@ export function leadingOrder(facts: Facts, intent: Intent, now: number): Order |
     const hasMovedOn = intent.isJoining || (place && place.state !== 'ordered');
     return paid ?? (hasMovedOn ? undefined : latest);
   }
-  if (hasPassed(sale.ends_at, now) || selection(facts, intent).room <= 0) return paid ?? latest;
+  if (paid && (hasPassed(sale.ends_at, now) || selection(facts, intent).room <= 0)) return paid;
   return latest?.id === intent.dismissed ? undefined : latest;
 }
 

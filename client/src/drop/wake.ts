@@ -1,7 +1,7 @@
 // Tells an element when its facts may have changed unseen: in another tab, on another device, or while it was offline.
 
-/** Someone who switches back and forth between windows must stay within the rate limit. */
-const MIN_GAP_MS = 5_000;
+/** Someone who switches back and forth between windows, on a page with many elements, must stay within the rate limit. */
+const MIN_GAP_MS = 15_000;
 
 /** Calls `wake` until `lifetime` ends. Returns the function that wakes the other elements of the same `item`. */
 export function listenForWakes(item: () => string, wake: () => void, lifetime: AbortSignal): () => void {

@@ -14,6 +14,7 @@ export interface Attempt<Values> {
 }
 
 const storageKey = (subject: string): string => `doorbuster-attempt ${subject}`;
+const forget = (subject: string): void => keep(localStorage, storageKey(subject), undefined);
 
 /** The last try to change `subject`, if it got no answer. */
 export function unanswered<Values>(subject: string): Attempt<Values> | undefined {
@@ -21,25 +22,38 @@ export function unanswered<Values>(subject: string): Attempt<Values> | undefined
   return attempt && Date.now() - attempt.at < REMEMBERED_MS ? attempt : undefined;
 }
 
-/**
- * Sends a change under the key of the last one that got no answer, or else under a new key. A route that takes no key
- * refuses a repeat instead: after a lost answer, the refusals in `meansDone` count as success, and give nothing.
- */
-export async function once<T>(subject: string, values: object, send: (key: string) => Promise<T>, meansDone: string[] = []): Promise<T | undefined> {
-  const earlier = unanswered(subject);
-  const [attempt, forget] = [{ key: earlier?.key ?? newKey(), at: Date.now(), values }, (): void => keep(localStorage, storageKey(subject), undefined)];
+/** Sends a change under the key of `earlier`, the last one that got no answer, or else under a new key. */
+export async function sendWithKey<T>(subject: string, values: unknown, send: (key: string) => Promise<T>, earlier = unanswered(subject)): Promise<T> {
+  const attempt = { key: earlier?.key ?? newKey(), at: Date.now(), values };
   keep(localStorage, storageKey(subject), attempt);
   try {
     const answer = await send(attempt.key);
-    forget();
+    forget(subject);
     return answer;
   } catch (error) {
-    if (!(error instanceof Refused)) throw error;
-    const isDone = earlier && meansDone.includes(error.code) && JSON.stringify(earlier.values) === JSON.stringify(values);
-    // Any other refusal says nothing about the earlier try, so its key stays.
-    if (isDone || isRefusal(error, 'idempotency_mismatch')) forget();
-    else keep(localStorage, storageKey(subject), earlier);
-    if (isDone) return undefined;
+    // A mismatch says that the earlier try went through. Any other refusal says nothing of it, so its key stays.
+    if (error instanceof Refused) keep(localStorage, storageKey(subject), error.code === 'idempotency_mismatch' ? undefined : earlier);
     throw error;
+  }
+}
+
+/** A request can be megabytes long, so only this is kept of it. */
+function digestOf(request: unknown): number {
+  let digest = 0;
+  for (const character of JSON.stringify(request)) digest = (Math.imul(digest, 31) + character.charCodeAt(0)) | 0;
+  return digest;
+}
+
+/**
+ * For a route that takes no key, and refuses a repeat instead. If the same `request` got no answer before, a refusal
+ * with the code `meansDone` counts as success.
+ */
+export async function once(subject: string, request: unknown, send: () => Promise<unknown>, meansDone: 'already_exists' | 'not_found'): Promise<void> {
+  const [digest, earlier] = [digestOf(request), unanswered(subject)];
+  try {
+    await sendWithKey(subject, digest, send);
+  } catch (error) {
+    if (earlier?.values !== digest || !isRefusal(error, meansDone)) throw error;
+    forget(subject);
   }
 }

@@ -1,6 +1,7 @@
 // Finds the field that an error is about, and says the error in the form's own words.
 import { Refused, Unanswered } from '../api/client.js';
 import { reasonOf, sentence, when, words } from '../ui/format.js';
+import type { Clash } from './merge.js';
 
 /** `field` is the name in the API, such as `items[0].variants[2].sku`. */
 export class FieldError extends Error {
@@ -8,9 +9,10 @@ export class FieldError extends Error {
     super(reason);
   }
 
-  static clash(field: string, theirs: unknown): FieldError {
-    const value = typeof theirs === 'object' ? '' : ` to ${field.endsWith('_at') && theirs ? when(String(theirs)) : `“${String(theirs)}”`}`;
-    return new FieldError(field, `was changed${value} while you were editing it. Save again to replace that with yours`);
+  static clash({ path, theirs }: Clash, more: number): FieldError {
+    const value = typeof theirs === 'object' ? '' : ` to ${path.endsWith('_at') && theirs ? when(String(theirs)) : `“${String(theirs)}”`}`;
+    const others = more > 0 ? `, and so were ${more} more of the things that you changed` : '';
+    return new FieldError(path, `was ${theirs === undefined ? 'deleted' : `changed${value}`} while you were editing it${others}. Save again to replace that with yours`);
   }
 }
 

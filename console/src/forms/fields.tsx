@@ -1,6 +1,6 @@
 // The controls of forms. Each takes a binding from the form's state, and shows the form's error if that is about it.
 import type { ComponentChildren, VNode } from 'preact';
-import { useContext, useId } from 'preact/hooks';
+import { useCallback, useContext, useId, useLayoutEffect, useRef } from 'preact/hooks';
 
 import { FaultOfForm } from './form.js';
 import type { Binding } from './state.js';
@@ -87,11 +87,14 @@ export function Options<T extends string>({ value, onChange, texts, ...labelled 
 }
 
 export function FileField({ value, onChange, isOptional, ...labelled }: Labelled & Binding<File | undefined> & { isOptional?: boolean }): VNode {
-  const follow = (input: HTMLInputElement | null): void => {
-    if (!input || input.files?.[0] === value) return;
+  const input = useRef<HTMLInputElement>(null);
+  const show = useCallback((): void => {
     const chosen = new DataTransfer();
     if (value) chosen.items.add(value);
-    input.files = chosen.files;
-  };
-  return <Field {...labelled}>{(attributes) => <input type="file" ref={follow} {...attributes} required={!isOptional} onInput={({ currentTarget }) => onChange(currentTarget.files?.[0])} />}</Field>;
+    if (input.current) input.current.files = chosen.files;
+  }, [value]);
+  useLayoutEffect(show, [show]);
+  // It is emptied as the picker opens, since a browser says nothing when the same file is picked again after a correction.
+  const events = { onClick: (): void => void (input.current && (input.current.value = '')), onCancel: show, onInput: (): void => onChange(input.current?.files?.[0]) };
+  return <Field {...labelled}>{(attributes) => <input type="file" ref={input} {...attributes} {...events} required={!isOptional && !value} />}</Field>;
 }

@@ -4,6 +4,7 @@ import { useContext, useRef, useState } from 'preact/hooks';
 import { Button } from '../ui/button.js';
 import { CloseDialog, Dialog } from '../ui/dialog.js';
 import { usePress } from '../ui/press.js';
+import { toast } from '../ui/toast.js';
 import { type ErrorHints, type Fault, FieldError, findFault } from './errors.js';
 import { type FormState, useForm } from './state.js';
 
@@ -40,6 +41,8 @@ export function Form<Values>({ state, label, onSubmit, class: style, isHarmless,
   };
   const show = (form: HTMLFormElement, error: unknown): void => {
     const found = findFault(form, error, hints);
+    // Its dialog has been closed, or its page left, while it was being sent.
+    if (!form.isConnected) return toast(found.message);
     setFault(found);
     found.control?.closest('details')?.setAttribute('open', '');
     found.control?.focus();
@@ -50,6 +53,8 @@ export function Form<Values>({ state, label, onSubmit, class: style, isHarmless,
     if (form) press.run(() => submit(form), (error) => show(form, error));
   };
   const cancel = (): void => {
+    // What has been sent cannot be called back.
+    if (press.attributes['aria-busy']) return;
     state.discard();
     close?.();
   };

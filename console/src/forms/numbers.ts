@@ -4,7 +4,11 @@ import { FieldError } from './errors.js';
 const SPACES = /[\s'’]/g;
 const GROUPED = /^\d{1,3}([.,])\d{3}(\1\d{3})*$/;
 
+/** By ISO 4217, as the gateway has it. Browsers give some of these none. */
+const WITH_THREE_DECIMALS = /^(BHD|IQD|JOD|KWD|LYD|OMR|TND)$/i;
+
 function decimalsOf(currency: string): number {
+  if (WITH_THREE_DECIMALS.test(currency)) return 3;
   return /^[a-z]{3}$/i.test(currency) ? (new Intl.NumberFormat('en', { style: 'currency', currency }).resolvedOptions().maximumFractionDigits ?? 2) : 2;
 }
 
@@ -26,6 +30,10 @@ export function readCount(field: string, typed: string): number {
   const text = typed.replace(SPACES, '');
   if (!/^\d+$/.test(text) && !GROUPED.test(text)) throw new FieldError(field, text ? 'must be a whole number' : 'must be filled in');
   return Number(text.replace(/[.,]/g, ''));
+}
+
+export function readSignedCount(field: string, typed: string): number {
+  return (/^\s*[-−]/.test(typed) ? -1 : 1) * readCount(field, typed.replace(/^\s*[-−+]/, ''));
 }
 
 /** For a number field that may be left empty. */

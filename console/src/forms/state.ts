@@ -4,6 +4,7 @@ import { useState } from 'preact/hooks';
 
 import { keep, kept } from '../store.js';
 import { FieldError } from './errors.js';
+import { type Clash, isSame, merge } from './merge.js';
 
 interface Edits<Values> {
   typed: Partial<Values>;
@@ -25,11 +26,9 @@ export interface FormState<Values> {
   field<Name extends keyof Values & string>(name: Name): Binding<Values[Name]>;
   /** Drops all edits. */
   discard(): void;
-  /** The edits on top of `latest`. Throws, once, if someone else has changed one of the same fields. */
+  /** The edits on top of `latest`. Throws, once for each, if someone else has changed one of the same fields. */
   mergeInto(latest: Values): Values;
 }
-
-export const isSame = (one: unknown, other: unknown): boolean => JSON.stringify(one) === JSON.stringify(other);
 
 /** The fields of `after` that differ from `before`. */
 export function changedFields<T extends object>(before: T, after: T): Partial<T> {
@@ -68,10 +67,15 @@ export function useForm<Values extends object>(id: string | null, current: Value
       setRestored(false);
     },
     mergeInto(latest): Values {
-      const clash = (Object.keys(typed) as (keyof Values & string)[]).find((name) => !isSame(latest[name], before[name]) && !isSame(latest[name], typed[name]));
-      if (clash === undefined) return { ...latest, ...typed };
-      save({ typed, before: { ...before, [clash]: latest[clash] } });
-      throw FieldError.clash(clash, latest[clash]);
+      const merged = { ...latest };
+      for (const name of Object.keys(typed) as (keyof Values & string)[]) {
+        const clashes: Clash[] = [];
+        merged[name] = merge(before[name], typed[name], latest[name], name, clashes) as Values[typeof name];
+        if (!clashes[0]) continue;
+        save({ typed: { ...typed, [name]: merged[name] }, before: { ...before, [name]: latest[name] } });
+        throw FieldError.clash(clashes[0], clashes.length - 1);
+      }
+      return merged;
     },
   };
 }

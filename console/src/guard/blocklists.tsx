@@ -25,7 +25,7 @@ const COLUMNS: Columns<Blocklist> = {
   Imported: (list) => when(list.imported_at),
   Undo: ({ name, entries }) => (
     <DialogButton label="Delete">
-      <Question title={`Delete the list ${name}?`} label="Delete" onSubmit={() => once(`delete list ${name}`, {}, () => slowApi.DELETE('/admin/blocklists/{name}', { params: { path: { name } } }), ['not_found'])}>
+      <Question title={`Delete the list ${name}?`} label="Delete" onSubmit={() => once(`delete list ${name}`, {}, () => slowApi.DELETE('/admin/blocklists/{name}', { params: { path: { name } } }), 'not_found')}>
         <p>It stops blocking its {counted(entries, 'entry', 'entries')}.</p>
       </Question>
     </DialogButton>
@@ -49,15 +49,17 @@ export function Blocklists(): VNode {
   const upload = async (name: string): Promise<void> => {
     if (file) setReport(await bodyOf(slowApi.POST('/admin/blocklists/{name}', { params: { path: { name } }, ...fileBody(file) })));
     setFile(undefined);
+    form.discard();
   };
   const submit = async ({ name }: typeof form.values): Promise<void> => {
     setReport(undefined);
     const present = (await readLists()).find((list) => list.name === name.trim());
     return present ? setReplacing(present) : upload(name.trim());
   };
+  // The form is emptied by the upload, and not by a question that may be cancelled.
   return (
     <Card title="Blocklists">
-      <Form state={form} class="inline" label="Import" onSubmit={submit} fieldByCode={{ bad_request: 'file', payload_too_large: 'file' }}>
+      <Form state={{ ...form, isRestored: false, discard: () => undefined }} class="inline" label="Import" onSubmit={submit} fieldByCode={{ bad_request: 'file', payload_too_large: 'file' }}>
         <TextField {...form.field('name')} label="List name" />
         <FileField name="file" field="file body" label="File, as downloaded" value={file} onChange={setFile} />
       </Form>

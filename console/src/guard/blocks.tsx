@@ -51,17 +51,18 @@ function Verdict({ ip }: { ip: string }): VNode | null {
 
 export function Blocks(): VNode {
   const entries = usePagedRead(['blocks'], (query) => bodyOf(api.GET('/admin/blocks', { params: { query } })));
-  const [[last, setLast], [kind, setKind]] = [useState(''), useState<Kind>('blocked')];
-  const form = useForm('block', { value: '' });
-  const submit = async ({ value }: typeof form.values): Promise<void> => {
+  const [last, setLast] = useState('');
+  const form = useForm<{ kind: Kind; value: string }>('block', { kind: 'blocked', value: '' });
+  const submit = async ({ kind, value }: typeof form.values): Promise<void> => {
     setLast('');
     await apply(kind, value.trim());
     if (kind !== 'blocked_agent') setLast(value.trim());
   };
+  // The action stays as it is after each use, for the next address.
   return (
     <Card title="Blocks">
-      <Form state={form} class="inline" label="Apply" onSubmit={submit}>
-        <Choice name="kind" label="Action" texts={ACTIONS} value={kind} onChange={setKind} />
+      <Form state={{ ...form, isRestored: false, discard: () => form.set({ value: '' }) }} class="inline" label="Apply" onSubmit={submit}>
+        <Choice {...form.field('kind')} label="Action" texts={ACTIONS} />
         <TextField {...form.field('value')} field="value ip user_agent" label="Address, CIDR or user agent" />
       </Form>
       {last && <Verdict ip={last} />}

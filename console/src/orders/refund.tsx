@@ -37,14 +37,15 @@ export function MoneyBackTable({ order: { refunds, disputes } }: { order: OrderD
 
 export function RefundDialog({ order }: { order: OrderDetails }): VNode {
   const [{ id, currency, refunds, refundable }, isShops] = [order, order.checkout === 'shop'];
-  const { earlier, send } = useSafeRepeat<RefundValues>(`refund ${id}`);
   // Units go back only with the refund that completes the amount, so the choice is carried on to the next.
   const restock = refunds.findLast((refund) => !refund.made_at_provider)?.restock ? 'yes' : 'no';
-  const form = useForm<RefundValues>(`refund ${id}`, earlier?.values ?? { amount: '', restock });
+  const { earlier, initial, send } = useSafeRepeat<RefundValues>(`refund ${id}`, { amount: '', restock });
+  const form = useForm(`refund ${id}`, initial);
   const refund = async (values: RefundValues): Promise<void> => {
     const body = { amount: values.amount.trim() ? readAmount('amount', values.amount, currency) : null, restock: values.restock === 'yes' };
     const answer = await send(values, (key) => bodyOf(api.POST('/admin/orders/{id}/refund', { params: { path: { id }, header: { 'Idempotency-Key': key } }, body })));
-    toast([isShops ? 'The refund is recorded.' : 'The refund is on its way.', ...(answer?.warnings ?? []).map(sentence)].join(' '));
+    const done = earlier ? 'With the earlier try, this is one refund.' : isShops ? 'The refund is recorded.' : 'The refund is on its way.';
+    toast([done, ...(answer.warnings ?? []).map(sentence)].join(' '));
   };
   return (
     <FormDialog title={`Refund up to ${refundable} ${currency}`} state={form} label={isShops ? 'Record' : 'Refund'} onSubmit={refund} fieldByCode={{ invalid_state: 'amount' }}>

@@ -15,7 +15,7 @@ import { DialogButton } from '../ui/dialog.js';
 import { hasPassed, reasonOf, sentence } from '../ui/format.js';
 import { toast } from '../ui/toast.js';
 import { useReadiness } from './before.js';
-import { ofSale, patchSale, saveEdits, type VersionedSale } from './data.js';
+import { createSale, ofSale, patchSale, saveEdits, type VersionedSale } from './data.js';
 import { ExportDialog } from './export.js';
 import { AccessField, CheckoutFields, termsForApi, termValues, TimeFields, withEmptyAsNow } from './terms.js';
 
@@ -36,11 +36,11 @@ function CopyDialog({ sale }: { sale: Sale }): VNode {
   const form = useForm(`copy ${sale.id}`, { name: sale.name, id: '', starts_at: '' });
   const copy = async ({ name, id, starts_at: start }: typeof form.values): Promise<void> => {
     const body = { name, id: id.trim(), starts_at: start || null };
-    await once(`copy ${sale.id}`, body, () => api.POST('/admin/sales/{sale}/copy', { ...ofSale(sale.id), body }), ['already_exists']);
+    await createSale(body.id, body, () => api.POST('/admin/sales/{sale}/copy', { ...ofSale(sale.id), body }));
     goTo(addressOf('sales', body.id));
   };
   return (
-    <FormDialog title="Copy as a draft" state={form} label="Copy" onSubmit={copy} fieldByCode={{ already_exists: 'id' }}>
+    <FormDialog title="Copy as a draft" state={form} label="Copy" onSubmit={copy}>
       <TextField {...form.field('name')} label="Name" />
       <TextField {...form.field('id')} label="Id, as in its address" />
       <TimeField {...form.field('starts_at')} label="Starts (empty: as the original)" />
@@ -50,7 +50,7 @@ function CopyDialog({ sale }: { sale: Sale }): VNode {
 
 function DeleteQuestion({ sale: { id, name } }: { sale: Sale }): VNode {
   const remove = async (): Promise<void> => {
-    await once(`delete ${id}`, {}, () => api.DELETE('/admin/sales/{sale}', ofSale(id)), ['not_found']);
+    await once(`delete ${id}`, {}, () => api.DELETE('/admin/sales/{sale}', ofSale(id)), 'not_found');
     goTo('#/sales');
   };
   return <Question title={`Delete ${name}?`} label="Delete" onSubmit={remove}><p>This cannot be undone. A sale with orders or entrants cannot be deleted.</p></Question>;

@@ -7,9 +7,10 @@ import type { Sale, Schemas } from '../api/types.js';
 import { EarlierAttempt, useSafeRepeat } from '../forms/earlier-attempt.js';
 import { AmountField, NumberField, TextField } from '../forms/fields.js';
 import { FormDialog, Question } from '../forms/form.js';
-import { readAmount } from '../forms/numbers.js';
+import { readAmount, readSignedCount } from '../forms/numbers.js';
 import { changedFields, useForm } from '../forms/state.js';
 import { Facts } from '../ui/layout.js';
+import { toast } from '../ui/toast.js';
 import { keyOfRow, nameOfRow, patchSale, type Row, saveEdits } from './data.js';
 
 interface RowProps {
@@ -31,19 +32,19 @@ function capHint({ item, variant }: Row, delta: number): string | false {
 
 export function RestockDialog({ sale, row }: RowProps): VNode {
   const [{ item, variant }, subject] = [row, `restock ${sale.id} ${keyOfRow(row)}`];
-  const { earlier, send } = useSafeRepeat<{ delta: string }>(subject);
-  const form = useForm(subject, earlier?.values ?? { delta: '' });
-  const restock = (values: typeof form.values): Promise<unknown> =>
-    send(values, (key) => api.POST('/admin/sales/{sale}/items/{sku}/restock', {
-      params: { path: { sale: sale.id, sku: item.sku }, header: { 'Idempotency-Key': key } },
-      body: { variant: variant?.sku, delta: Number(values.delta) },
-    }));
-  const [isCap, hint] = [item.variants !== undefined && !variant, capHint(row, Number(form.values.delta))];
+  const { earlier, initial, send } = useSafeRepeat(subject, { delta: '' });
+  const form = useForm(subject, initial);
+  const restock = async (values: typeof form.values): Promise<void> => {
+    const body = { variant: variant?.sku, delta: readSignedCount('delta', values.delta) };
+    await send(values, (key) => api.POST('/admin/sales/{sale}/items/{sku}/restock', { params: { path: { sale: sale.id, sku: item.sku }, header: { 'Idempotency-Key': key } }, body }));
+    if (earlier) toast('With the earlier try, this is one change.');
+  };
+  const [isCap, hint] = [item.variants !== undefined && !variant, capHint(row, Number(form.values.delta.replace(/[^\d-]/g, '')))];
   return (
     <FormDialog title={`${isCap ? 'Change the cap of' : 'Restock'} ${nameOfRow(row)}`} state={form} label={isCap ? 'Change' : 'Restock'} onSubmit={restock} fieldByCode={{ insufficient_stock: 'delta' }}>
       {earlier && <EarlierAttempt at={earlier.at}>{`A change by ${earlier.values.delta}`}</EarlierAttempt>}
       <Facts of={{ [isCap ? 'Cap' : 'Stock']: (isCap ? item.cap : (variant ?? item).stock)?.toLocaleString(), Remaining: (variant ?? item).remaining.toLocaleString() }} />
-      <NumberField {...form.field('delta')} label="Units to add; negative to remove" />
+      <TextField {...form.field('delta')} label="Units to add; negative to remove" />
       {hint && <p class="note warn">{hint}</p>}
     </FormDialog>
   );
@@ -83,7 +84,7 @@ export function DeleteRowQuestion({ sale, row }: RowProps): VNode {
     ? api.DELETE('/admin/sales/{sale}/items/{sku}/variants/{variant}', { params: { path: { ...path, variant: row.variant.sku } } })
     : api.DELETE('/admin/sales/{sale}/items/{sku}', { params: { path } }));
   return (
-    <Question title={`Delete ${nameOfRow(row)}?`} label="Delete" onSubmit={() => once(`delete ${sale.id} ${keyOfRow(row)}`, {}, send, ['not_found'])}>
+    <Question title={`Delete ${nameOfRow(row)}?`} label="Delete" onSubmit={() => once(`delete ${sale.id} ${keyOfRow(row)}`, {}, send, 'not_found')}>
       <p>This cannot be undone. What has orders or entrants cannot be deleted.</p>
     </Question>
   );

@@ -1,7 +1,9 @@
 // Reading a sale, and editing it without undoing what another admin has done.
+import { once, unanswered } from '../api/attempts.js';
 import { cache, type Read, useRead } from '../api/cache.js';
-import { api, bodyOf, isRefusal } from '../api/client.js';
+import { api, bodyOf, isRefusal, nullIfNotFound } from '../api/client.js';
 import type { Item, Sale, Schemas, Variant } from '../api/types.js';
+import { FieldError } from '../forms/errors.js';
 import type { FormState } from '../forms/state.js';
 
 const POLL_SECONDS = 1;
@@ -22,6 +24,15 @@ async function readSale(id: string): Promise<VersionedSale> {
 
 export function useSale(id: string): Read<VersionedSale> {
   return useRead(['sale', id], () => readSale(id), { seconds: POLL_SECONDS, enabled: id !== '' });
+}
+
+/** Makes the sale `id`. A repeat after a lost answer succeeds, and an id that another sale has is refused. */
+export async function createSale(id: string, request: object, send: () => Promise<unknown>): Promise<void> {
+  const subject = `create ${id}`;
+  const taken = (): FieldError => new FieldError('id', unanswered(subject) ? 'is taken, probably by your earlier try. Change that draft on its own page, or choose another id' : 'is that of another sale');
+  // Checked first, since after a lost answer the gateway's refusal is taken for success.
+  if (!unanswered(subject) && (await readSale(id).catch(nullIfNotFound))) throw taken();
+  await once(subject, request, send, 'already_exists').catch((error: unknown) => Promise.reject(isRefusal(error, 'already_exists') ? taken() : error));
 }
 
 /** Changes a sale, unless it has changed since `etag`. It sends nothing if there is nothing to change. */

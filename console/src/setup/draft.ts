@@ -3,8 +3,9 @@ import { once, unanswered } from '../api/attempts.js';
 import { api, Refused } from '../api/client.js';
 import type { Sale, Schemas } from '../api/types.js';
 import { FieldError } from '../forms/errors.js';
-import { changedFields, type FormState, isSame } from '../forms/state.js';
-import { patchSale, saveEdits, type VersionedSale } from '../sale/data.js';
+import { isSame } from '../forms/merge.js';
+import { changedFields, type FormState } from '../forms/state.js';
+import { createSale, patchSale, saveEdits, type VersionedSale } from '../sale/data.js';
 import { lineForApi, type LineValues, lineValues, termsForApi, type TermValues, termValues, withEmptyAsNow } from '../sale/terms.js';
 import { hasPassed } from '../ui/format.js';
 import { EMPTY_PRODUCT, isProductFilled, productForApi, productValues, type ProductValues } from './product.js';
@@ -43,6 +44,10 @@ export function draftValues(sale: Sale): DraftValues {
   return { ...values, ...lineValues(line), kind: isRaffle ? 'raffle' : 'line', opens_at: ifAhead(line.opens_at), closes_at: isRaffle ? '' : (line.closes_at ?? ''), auto_order, beacon, turnstile };
 }
 
+export function itemsNotInForm(sale: Sale): NewItem[] {
+  return hasTooManyToType(sale) ? sale.items.map((item) => productForApi(productValues(item), 'items', sale.currency)) : [];
+}
+
 /** All but the items. */
 function termsOfDraft(values: DraftValues): NewSale {
   const { kind, auto_order, beacon, turnstile } = values;
@@ -57,13 +62,13 @@ async function sendWhole(values: DraftValues, others: NewItem[], send: (body: Ne
   await send({ ...termsOfDraft(values), items }).catch((error: unknown) => {
     const at = error instanceof Refused ? Number(/^items\[(\d+)\]/.exec(error.problem.field ?? '')?.[1]) : NaN;
     if (!(error instanceof Refused) || !(at >= typed.length)) throw error;
-    throw new FieldError('file', `${error.message.replace(/^items\[\d+\]\./, `${items[at]?.sku}, `)}`);
+    throw new FieldError('file', error.message.replace(/^items\[\d+\]\./, () => `${items[at]?.sku}, `));
   });
 }
 
 /** Makes the draft with all its items in one request, so that it is made whole or not at all. */
-export function createDraft(values: DraftValues, fromFile: NewItem[]): Promise<void> {
-  return sendWhole(values, fromFile, (body) => once('create a sale', { id: body.id, name: body.name }, () => api.POST('/admin/sales', { body }), ['already_exists']));
+export function createDraft(values: DraftValues, others: NewItem[]): Promise<void> {
+  return sendWhole(values, others, (body) => createSale(body.id, body, () => api.POST('/admin/sales', { body })));
 }
 
 function changesOfTerms(before: NewSale, after: NewSale): Schemas['SaleEdit'] {
@@ -78,13 +83,13 @@ export function changeDraft(id: string, form: FormState<DraftValues>, fromFile: 
   const send = async (before: DraftValues, after: DraftValues, read: VersionedSale): Promise<void> => {
     const { sale, etag } = read;
     if (!sale.draft) throw new Error('Someone has published this sale, so nothing was saved.');
-    // If the last try went through after all, the draft has the file's items already.
+    // If the last try went through after all, the draft has the new items already.
     const present = new Set(unanswered(subject) ? sale.items.map(({ sku }) => sku) : []);
     const added = fromFile.filter(({ sku }) => !present.has(sku));
     if (after.id === before.id && isSame(after.items, before.items) && added.length === 0) return patchSale(read, changesOfTerms(termsOfDraft(before), termsOfDraft(after)));
-    const keptItems = hasTooManyToType(sale) ? sale.items.map((item) => productForApi(productValues(item), 'items', sale.currency)) : [];
+    const kept = itemsNotInForm(sale).filter(({ sku }) => !present.has(sku) || !after.items.some((typed) => typed.sku.trim() === sku));
     const replace = (body: NewSale): Promise<unknown> => api.PUT('/admin/sales/{sale}', { params: { path: { sale: id }, header: { 'If-Match': etag } }, body });
-    return sendWhole(after, [...keptItems, ...added], (body) => once(subject, { id: body.id }, () => replace(body), ['not_found']));
+    return sendWhole(after, [...kept, ...added], (body) => once(subject, { id: body.id }, () => replace(body), 'not_found'));
   };
   return saveEdits(id, form, draftValues, send);
 }

@@ -1,5 +1,5 @@
 // A file of items: choosing it, saying which column is which, and showing what it holds before anything is added.
-import { keepPreviousData, useQuery } from '@tanstack/preact-query';
+import { useQuery } from '@tanstack/preact-query';
 import type { VNode } from 'preact';
 import { useMemo, useRef, useState } from 'preact/hooks';
 
@@ -7,17 +7,17 @@ import { cache } from '../api/cache.js';
 import { Refused } from '../api/client.js';
 import type { Problem, Schemas } from '../api/types.js';
 import { FieldError } from '../forms/errors.js';
-import { Choice, FileField } from '../forms/fields.js';
+import { Choice, FileField, TextField } from '../forms/fields.js';
 import { type Row, rowsOf, textOfRow } from '../sale/data.js';
 import { skuCell } from '../sale/sku.js';
 import { Button } from '../ui/button.js';
 import { reasonOf, sentence } from '../ui/format.js';
 import { Figure } from '../ui/layout.js';
+import { useIsSettled } from '../ui/press.js';
 import { type Columns, LongTable } from '../ui/table.js';
 
 const RETRY_MS = 3_000;
 const FIELDS = { sku: 'SKU', name: 'Name', price: 'Price', stock: 'Stock', variant: 'Size', limit_per_buyer: 'Limit per buyer' };
-const ENCODINGS = ['utf-8', 'windows-1252', 'windows-1250', 'windows-1251', 'windows-1253', 'windows-1254', 'windows-1257', 'iso-8859-15', 'macintosh', 'shift_jis', 'euc-kr', 'gbk', 'big5'];
 
 type Preview = Schemas['ItemListPreview'];
 type PreviewRow = Row<Schemas['PreviewedItem'], Schemas['PreviewedVariant']>;
@@ -64,14 +64,16 @@ const COLUMNS: Columns<PreviewRow> = {
 export function useItemFile(id: string, dependsOn: string[], read: (file: File, query: FileQuery) => Promise<Preview>): ItemFile {
   const [chosen, setChosen] = useState(chosenFiles.get(id) ?? NOTHING);
   const { file, serial, columns, charset } = chosen;
-  const query = { column: Object.entries(columns).filter(([, heading]) => heading).map(([name, heading]) => `${name}:${heading}`), charset: charset || undefined };
+  const query = { column: Object.entries(columns).filter(([, heading]) => heading).map(([name, heading]) => `${name}:${heading}`), charset: charset.trim() || undefined };
   const asOutcome = (error: unknown): Outcome | Promise<never> => (error instanceof Refused && error.code !== 'unauthorized' ? { problem: error.problem } : Promise.reject(error));
   const options = {
     queryKey: ['item file', id, serial, query, dependsOn],
     queryFn: (): Promise<Outcome> => (file ? read(file, query).then((preview) => ({ preview }), asOutcome) : Promise.reject(new Error('No file is chosen.'))),
     staleTime: 'static',
   } as const;
-  const { data, error } = useQuery({ ...options, enabled: file !== undefined, placeholderData: keepPreviousData, refetchInterval: ({ state }) => state.status === 'error' && RETRY_MS });
+  // The file is not sent again for each key that is typed into a field that it depends on.
+  const hasStoppedTyping = useIsSettled(String([charset, dependsOn]));
+  const { data, error } = useQuery({ ...options, enabled: file !== undefined && hasStoppedTyping, placeholderData: (last, query) => (query?.queryKey[2] === serial ? last : undefined), refetchInterval: ({ state }) => state.status === 'error' && RETRY_MS });
   const change = (changes: Partial<Chosen>): void => {
     chosenFiles.set(id, { ...chosen, ...changes });
     setChosen({ ...chosen, ...changes });
@@ -102,15 +104,15 @@ function ColumnChoices({ list: { columns, charset, outcome, change } }: { list: 
   known.current = (outcome?.preview ?? outcome?.problem)?.columns ?? known.current;
   isOpen.current ||= outcome?.problem !== undefined || outcome?.preview.encoding != null;
   if (known.current.length === 0) return null;
-  const same = (names: string[]): Record<string, string> => ({ '': 'As detected', ...Object.fromEntries(names.filter(Boolean).map((name) => [name, name])) });
+  const texts = { '': 'As detected', ...Object.fromEntries(known.current.filter(Boolean).map((name) => [name, name])) };
   return (
     <details open={isOpen.current}>
       <summary>Columns and encoding</summary>
       <fieldset>
         {Object.entries(FIELDS).map(([name, label]) => (
-          <Choice key={name} name={`column_${name}`} label={`Column for ${label}`} texts={same(known.current)} value={columns[name] ?? ''} onChange={(heading) => change({ columns: { ...columns, [name]: heading } })} />
+          <Choice key={name} name={`column_${name}`} label={`Column for ${label}`} texts={texts} value={columns[name] ?? ''} onChange={(heading) => change({ columns: { ...columns, [name]: heading } })} />
         ))}
-        <Choice name="file_charset" label="Encoding" texts={same(ENCODINGS)} value={charset} onChange={(chosen) => change({ charset: chosen })} />
+        <TextField name="file_charset" label="Encoding" placeholder="As detected, or windows-1250" isOptional value={charset} onChange={(chosen) => change({ charset: chosen })} />
       </fieldset>
     </details>
   );

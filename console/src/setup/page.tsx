@@ -16,7 +16,7 @@ import { Card } from '../ui/layout.js';
 import { SaleLink } from '../ui/links.js';
 import { Loaded } from '../ui/loaded.js';
 import { noteUpheaval } from '../ui/press.js';
-import { changeDraft, createDraft, draftValues, type DraftValues, hasTooManyToType, NEW_DRAFT } from './draft.js';
+import { changeDraft, createDraft, draftValues, type DraftValues, hasTooManyToType, itemsNotInForm, NEW_DRAFT } from './draft.js';
 import { ItemFileFields, useItemFile } from './item-file.js';
 import { EMPTY_PRODUCT, isProductFilled, ProductFields, type ProductValues } from './product.js';
 
@@ -78,7 +78,7 @@ function SetupForm({ sale }: { sale?: Sale }): VNode {
     if (values.kind !== 'race' && !values.starts_at) throw new FieldError('starts_at', 'must be filled in, since only those who join before it are shuffled');
     if (isPublished && values.id === sale.id) throw new FieldError('id', 'is that of the published sale. Give the new draft another');
     const fromFile = (await list.check())?.items ?? [];
-    await (sale && !isPublished ? changeDraft(sale.id, form, fromFile) : createDraft(values, fromFile));
+    await (sale && !isPublished ? changeDraft(sale.id, form, fromFile) : createDraft(values, [...(sale ? itemsNotInForm(sale) : []), ...fromFile]));
     list.clear();
     goTo(addressOf('sales', values.id.trim()));
   };
@@ -94,7 +94,7 @@ function SetupForm({ sale }: { sale?: Sale }): VNode {
         </fieldset>
       </Card>
       <Card title="2. What it sells">
-        {sale?.draft && hasTooManyToType(sale) && <p>Its {sale.items.length.toLocaleString()} products stay. Change them on the draft's own page.</p>}
+        {sale && hasTooManyToType(sale) && <p>Its {sale.items.length.toLocaleString()} products stay. Change them on the sale's own page.</p>}
         <Products {...form.field('items')} />
         <ItemFileFields label="Or from a file" list={list} isOptional />
       </Card>

@@ -7,6 +7,7 @@ const SHOWN_MS = 6_000;
 
 const message = new Store('');
 let timer = 0;
+addEventListener('hashchange', () => message.set(''));
 
 export function toast(text: string): void {
   message.set(text);

@@ -31,15 +31,14 @@ impl Store {
     }
 
     /// The orders that are still `confirmed`, although all their money is going back or has been charged back: a
-    /// refund of all that was left is pending or has failed, or a dispute is lost.
+    /// dispute is lost, or the refunds add up to the amount. A failed refund counts unless it has been asked for again.
     pub async fn orders_not_to_ship(&self, items: &[ItemId]) -> Result<foldhash::HashSet<OrderId>> {
         let orders = sqlx::query_scalar(
             "SELECT id FROM unnest($1::uuid[], $2::uuid[]) AS item (first, last), LATERAL (
                 SELECT id FROM orders o WHERE id BETWEEN first AND last AND status = 'confirmed' AND (
                     dispute_status = 'lost' OR refund_status IS NOT NULL AND amount <= (
-                        SELECT coalesce(sum(amount) FILTER (WHERE status <> 'failed'), 0)
-                               + coalesce(max(amount) FILTER (WHERE status = 'failed' AND number = latest), 0)
-                        FROM (SELECT *, max(number) OVER () AS latest FROM refunds WHERE order_id = o.id) r
+                        SELECT sum(amount) FILTER (WHERE status <> 'failed' OR number = last_of_amount)
+                        FROM (SELECT *, max(number) OVER (PARTITION BY amount) AS last_of_amount FROM refunds WHERE order_id = o.id) r
                     )
                 ) OFFSET 0
              ) o",

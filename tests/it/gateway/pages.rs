@@ -80,7 +80,7 @@ async fn the_main_journeys_work_in_firefox() {
     drive(
         FIREFOX,
         "console-journeys.js",
-        &[("ONLY", "twoAdmins|everyButtonTwice|errorsMarkTheirField|nothingTypedIsLost")],
+        &[("ONLY", "twoAdmins$|everyButtonTwice|errorsMarkTheirField|nothingTypedIsLost")],
     )
     .await;
 }

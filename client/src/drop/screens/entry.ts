@@ -36,7 +36,7 @@ export function sandboxBankScreen(scene: Scene, setupIntent: string): Screen {
 }
 
 export function joinScreen(scene: Scene, line: Line): Screen {
-  const { sale, item, intent, isBusy, words, controller, now, back } = scene;
+  const { sale, item, intent, selected: { variant }, isBusy, words, controller, now, back } = scene;
   if (hasPassed(sale.ends_at, now)) return endedScreen(scene);
   if (hasPassed(line.closes_at, now)) return { name: 'line-closed', title: words.say('lineClosedTitle'), body: words.say('lineClosedBody'), primary: back };
   const timer = untilStart(scene, 'drawIn');
@@ -48,8 +48,9 @@ export function joinScreen(scene: Scene, line: Line): Screen {
   const primary = { label: words.say(isBusy ? 'joining' : kind), run: (): Promise<void> => controller.join(scene) };
   const open = { name: 'line-open', title: words.say(`${kind}Title`), body: words.say(`${kind}Body`), timer, showsVariants: true, primary } as const;
   if (!line.auto_order) return open;
-  if (!timer && item.remaining === 0 && !intent.isJoining && !isBusy) {
+  if (!timer && (variant ?? item).remaining === 0 && !intent.isJoining && !isBusy) {
     const secondary = { label: words.say('joinAnyway'), run: (): void => controller.intend({ isJoining: true }) };
+    if (variant && item.remaining > 0) return { ...open, body: words.say('autoOrderJoinBody'), warning: words.say('variantSoldOut', { variant: variant.name }), primary: { label: words.say('noneLeft') }, secondary };
     return { name: 'sold-out', tone: 'bad', title: words.say('soldOutTitle'), body: words.say('raffleSoldOutBody'), primary: back, secondary };
   }
   return { ...open, body: timer ? open.body : words.say('autoOrderJoinBody'), showsQuantity: true, showsCard: needsCard(scene, intent), terms: termsOf(scene), hint: whenCharged(scene) };

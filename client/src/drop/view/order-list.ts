@@ -4,6 +4,12 @@ import type { Order } from '../../types.js';
 import { h, setText } from '../dom.js';
 import type { Scene } from '../screen.js';
 import { findVariant } from '../state.js';
+import type { TextKey } from '../texts.js';
+
+const STATUS_TEXTS: Record<Order['status'], TextKey> = {
+  reserved: 'orderHeld', pending: 'orderHeld', payment_in_progress: 'orderHeld', confirmed: 'orderPaid', refunded: 'orderRefunded',
+  failed: 'failedTitle', expired: 'expiredTitle', cancelled: 'cancelledTitle', rejected: 'rejectedTitle',
+};
 
 export class OrderList {
   private readonly title = h('h4');
@@ -11,7 +17,9 @@ export class OrderList {
   readonly element = h('section', { part: 'orders' }, this.title, this.list);
 
   show(scene: Scene | undefined, leading: Order | undefined): void {
-    const orders = scene?.orders.filter((order) => order.id !== leading?.id && (isOpen(order) || order.status === 'confirmed' || order.status === 'refunded')) ?? [];
+    // One that came to nothing matters only if it is the latest, and an earlier one that was paid has the screen.
+    const matters = (order: Order, at: number): boolean => isOpen(order) || ['confirmed', 'refunded'].includes(order.status) || (at === 0 && leading?.status === 'confirmed');
+    const orders = scene?.orders.filter((order, at) => order.id !== leading?.id && matters(order, at)) ?? [];
     this.element.hidden = orders.length === 0;
     if (!scene) return;
     const { item, words } = scene;
@@ -20,7 +28,7 @@ export class OrderList {
       `${words.number(order.quantity)} × ${(findVariant(item, order.variant) ?? item).name}`,
       order.reference ?? order.id,
       words.money(order.amount, order.currency),
-      words.say(isOpen(order) ? 'orderHeld' : order.status === 'confirmed' ? 'orderPaid' : 'orderRefunded'),
+      words.say(STATUS_TEXTS[order.status]),
     ] as const);
     if (this.list.textContent === rows.flat().join('')) return;
     this.list.replaceChildren(...rows.map(([what, number, amount, status]) => h('li', {}, h('span', {}, what, h('small', {}, number)), h('span', { class: 'amount' }, amount, h('small', {}, status)))));

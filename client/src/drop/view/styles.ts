@@ -75,7 +75,7 @@ h4 { font-size: 0.9rem; }
 ul { padding: 0; list-style: none; }
 li { display: flex; justify-content: space-between; gap: 1rem; padding: 0.3rem 0; border-top: 1px solid var(--border); }
 li small { display: block; }
-.amount { flex: none; text-align: end; }
+.amount { flex: none; max-width: 50%; text-align: end; }
 .notice { color: var(--bad); font-weight: 600; }
 .primary, .secondary { display: grid; place-content: center; min-height: 3.25rem; padding: 0.5rem 1rem; border: 1px solid transparent; border-radius: var(--doorbuster-button-radius, 2rem); font: inherit; font-weight: 650; text-align: center; text-decoration: none; cursor: pointer; }
 .primary { background: var(--accent); color: var(--on-accent); }
