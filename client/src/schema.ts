@@ -1963,6 +1963,8 @@ export interface components {
             sku: string;
             /** @description The SKU of the variant whose name or price changes, instead of the item's. */
             variant?: string | null;
+            /** @description The SKUs of all the item's variants, in the order in which they are to be shown. */
+            variant_order?: string[] | null;
         };
         /** @description What a file holds. Its `items` can be sent as a sale's. */
         ItemListPreview: {

@@ -1,12 +1,12 @@
 //! `doorbuster audit`.
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 use serde_json::json;
 
 use super::output::{Output, say};
 use super::settings::{Provider, Stores};
-use crate::jobs::audit::Auditor;
+use crate::jobs::audit::{Auditor, LastAudits};
 
 #[derive(Args)]
 pub struct Audit {
@@ -16,6 +16,9 @@ pub struct Audit {
     /// Audit only what has changed since the workers' last audit
     #[arg(long, conflicts_with = "ask_provider")]
     recent: bool,
+    /// Run none, and show the last: the workers', or with --provider the last comparison
+    #[arg(long, conflicts_with = "recent")]
+    last: bool,
     #[command(flatten)]
     output: Output,
     #[command(flatten)]
@@ -26,11 +29,17 @@ pub struct Audit {
 
 impl Audit {
     pub async fn run(self) -> Result<()> {
-        let stripe = self.ask_provider.then(|| self.provider.required_client()).transpose()?;
+        let stripe = (self.ask_provider && !self.last).then(|| self.provider.required_client()).transpose()?;
         let auditor =
             Auditor { inventory: self.stores.connect().await?, stuck_after: self.stores.audit_stuck_after_seconds };
-        let report =
-            if self.recent { auditor.audit_recent().await? } else { auditor.audit_all(stripe.as_ref()).await? };
+        let report = if self.last {
+            let LastAudits { periodic, provider, .. } = auditor.last_audits().await?;
+            (if self.ask_provider { provider } else { periodic }).context("there has been no such audit yet")?
+        } else if self.recent {
+            auditor.audit_recent().await?
+        } else {
+            auditor.audit_all(stripe.as_ref()).await?
+        };
         auditor.inventory.active.flush().await;
         let found =
             |result, list: &[_]| list.iter().map(|finding| with_result(json!(finding), result)).collect::<Vec<_>>();

@@ -41,6 +41,17 @@ impl AdminClient {
         self.send(self.request("GET", path), "").await
     }
 
+    /// Like [`Self::get`], with the answer's `ETag` added as the field `etag`.
+    pub async fn get_with_etag(&self, path: &str) -> Result<Value> {
+        let response = http_client::call(self.request("GET", path)).await.with_context(|| self.unreachable())?;
+        let mut answer = read_answer(response.status(), response.body())?;
+        let etag = response.headers().get("etag").and_then(|etag| etag.to_str().ok());
+        if let Some((fields, etag)) = answer.as_object_mut().zip(etag) {
+            fields.insert("etag".to_owned(), etag.trim_start_matches("W/").trim_matches('"').into());
+        }
+        Ok(answer)
+    }
+
     /// Every page of a list.
     pub async fn list(&self, path: &str) -> Result<Vec<Value>> {
         let (mut rows, mut cursor) = (Vec::new(), String::new());

@@ -226,6 +226,11 @@ await press(shop, 'Buy now');
 await see(shop, 'Pay €139.00');
 await largest.getByRole('cell', { name: '6', exact: true }).waitFor();
 await see(page, 'runner, 46');
+await press(page, 'Reorder');
+await press(page, 'Move 39 down');
+await page.keyboard.press('Enter');
+await answer(page, {});
+assert.deepEqual((await admin('GET', '/admin/sales/shoe')).items[0].variants.slice(0, 3).map(({ sku }) => sku), ['40', '41', '39']);
 await shoot(page, 'sizes');
 
 // A drop is set up from a table and a file, previewed, changed, copied, published and sold out, in the admin's own zone.

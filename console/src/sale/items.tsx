@@ -9,6 +9,7 @@ import { type Columns, LongTable } from '../ui/table.js';
 import { AddFileDialog, AddItemDialog, AddVariantsDialog } from './add-items.js';
 import { DeleteRowQuestion, EditRowDialog, RestockDialog } from './change-item.js';
 import { keyOfRow, type Row, rowsOf, textOfRow } from './data.js';
+import { ReorderDialog } from './reorder.js';
 import { skuCell } from './sku.js';
 
 function RowActions({ sale, row }: { sale: Sale; row: Row }): VNode {
@@ -19,6 +20,7 @@ function RowActions({ sale, row }: { sale: Sale; row: Row }): VNode {
       {(!isGroup || item.cap != null) && <DialogButton label={isGroup ? 'Change cap' : 'Restock'}><RestockDialog sale={sale} row={row} /></DialogButton>}
       <DialogButton label="Edit"><EditRowDialog sale={sale} row={row} /></DialogButton>
       {isGroup && <DialogButton label="Add variants"><AddVariantsDialog sale={sale} item={item} /></DialogButton>}
+      {isGroup && (item.variants?.length ?? 0) > 1 && <DialogButton label="Reorder"><ReorderDialog sale={sale} item={item} /></DialogButton>}
       {(variant ?? item).taken === 0 && <DialogButton label="Delete"><DeleteRowQuestion sale={sale} row={row} /></DialogButton>}
     </div>
   );

@@ -95,6 +95,8 @@ pub struct ItemEdit {
     #[serde(default, deserialize_with = "crate::domain::present")]
     pub price: Option<Option<String>>,
     pub limit_per_buyer: Option<i32>,
+    /// The SKUs of all the item's variants, in the order in which they are to be shown.
+    pub variant_order: Option<Vec<String>>,
 }
 
 impl Item {
@@ -115,6 +117,24 @@ impl Item {
     /// The variants that have not been deleted.
     pub fn listed_variants(&self) -> impl Iterator<Item = &Variant> {
         self.variants.iter().filter(|variant| !variant.is_deleted)
+    }
+
+    /// The listed variants, in the order in which they are shown.
+    pub fn shown_variants(&self) -> Vec<&Variant> {
+        let mut shown: Vec<_> = self.listed_variants().collect();
+        shown.sort_by_key(|variant| variant.position.unwrap_or(i16::MAX));
+        shown
+    }
+
+    fn reorder_variants(&mut self, skus: &[String]) -> Result<(), Invalid> {
+        let position = |variant: &Variant| skus.iter().position(|sku| *sku == variant.sku)?.try_into().ok();
+        if skus.len() != self.listed_variants().count()
+            || self.listed_variants().any(|variant| position(variant).is_none())
+        {
+            return Err(Invalid::new("variant_order", "must list each of the item's variants once"));
+        }
+        self.variants.iter_mut().for_each(|variant| variant.position = position(variant));
+        Ok(())
     }
 
     pub fn variant(&self, id: Option<VariantId>) -> Option<&Variant> {
@@ -147,10 +167,12 @@ impl Item {
 
 impl From<Item> for CheckedItem {
     /// With its whole stock, sold or not.
-    fn from(Item { sku, name, price, stock, limit_per_buyer, variants, .. }: Item) -> Self {
-        let listed = variants.into_iter().filter(|variant| !variant.is_deleted);
-        let variants = listed.map(|Variant { sku, name, price, stock, .. }| CheckedVariant { sku, name, price, stock });
-        Self { sku, name, price, stock, limit_per_buyer, variants: variants.collect() }
+    fn from(item: Item) -> Self {
+        let shown = item.shown_variants().into_iter().cloned();
+        let variants =
+            shown.map(|Variant { sku, name, price, stock, .. }| CheckedVariant { sku, name, price, stock }).collect();
+        let Item { sku, name, price, stock, limit_per_buyer, .. } = item;
+        Self { sku, name, price, stock, limit_per_buyer, variants }
     }
 }
 
@@ -191,6 +213,7 @@ impl ItemEdit {
         let item = item.ok_or_else(|| Invalid::new("sku", "the sale has no such item"))?;
         self.name.as_deref().map(|name| text::name("name", name)).transpose()?;
         let price = self.price.map(|price| price.map(|price| rules.price(&price)).transpose()).transpose()?;
+        self.variant_order.map(|skus| item.reorder_variants(&skus)).transpose()?;
         let Some(variant) = self.variant else {
             item.name = self.name.unwrap_or_else(|| item.name.clone());
             item.price = price.flatten().unwrap_or(item.price);

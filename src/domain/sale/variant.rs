@@ -24,6 +24,8 @@ pub struct Variant {
     pub added: i64,
     /// A deleted variant has no units. It stays in the list so that the others keep their numbers.
     pub is_deleted: bool,
+    /// Where it is shown among its item's variants, if they have been reordered since it was added.
+    pub position: Option<i16>,
 }
 
 /// A variant to add to an item.

@@ -150,7 +150,7 @@ pub fn routes() -> Vec<Route> {
 }
 
 fn item_view<'a>(item: &'a Item, currency: Currency, free: &FreeUnits, current: Option<&Item>) -> ItemView<'a> {
-    let variants = item.listed_variants().map(|variant| {
+    let variants = item.shown_variants().into_iter().map(|variant| {
         let current = current.and_then(|item| item.variant(Some(variant.id)));
         VariantView {
             sku: &variant.sku,

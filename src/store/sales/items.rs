@@ -131,14 +131,15 @@ async fn insert_variants(tx: &mut Tx, variants: &[NumberedVariant<'_>]) -> Resul
 pub(super) async fn save_edited(tx: &mut Tx, item: &Item) -> Result<()> {
     let update = sqlx::query(
         "WITH edited AS (UPDATE items SET (name, price, limit_per_buyer) = ($2, $3, $4) WHERE id = $1 RETURNING id)
-         UPDATE variants v SET (name, price) = (new.name, new.price)
-         FROM edited, unnest($5::text[], $6::bigint[]) WITH ORDINALITY AS new (name, price, id)
+         UPDATE variants v SET (name, price, position) = (new.name, new.price, new.position)
+         FROM edited, unnest($5::text[], $6::bigint[], $7::smallint[]) WITH ORDINALITY AS new (name, price, position, id)
          WHERE v.item_id = edited.id AND v.id = new.id",
     );
     let update = update.bind(item.id).bind(&item.name).bind(item.price).bind(item.limit_per_buyer);
     let update = update
         .bind(item.variants.iter().map(|variant| variant.name.as_str()).collect::<Vec<_>>())
-        .bind(item.variants.iter().map(|variant| variant.price).collect::<Vec<_>>());
+        .bind(item.variants.iter().map(|variant| variant.price).collect::<Vec<_>>())
+        .bind(item.variants.iter().map(|variant| variant.position).collect::<Vec<_>>());
     update.execute(&mut **tx).await?;
     Ok(())
 }

@@ -147,9 +147,10 @@ async fn a_lease_holder_that_was_frozen_past_its_term_has_its_late_write_refused
 
 #[tokio::test]
 async fn the_last_audit_of_each_kind_is_kept_for_every_admin() {
-    let (_world, gateway) = World::selling(1, 1).await;
+    let (world, gateway) = World::selling(1, 1).await;
     let get = async |path: &str| gateway.admin().get(&format!("/admin/audit{path}")).await.expect(200);
     assert_eq!(get("/last").await, json!({ "periodic": null, "full": null, "provider": null }));
     let (provider, _, full) = (get("?provider=true").await, get("").await, get("").await);
     assert_eq!(get("/last").await, json!({ "periodic": null, "full": full, "provider": provider }));
+    assert_eq!(world.run(&["audit", "--last", "--provider", "--json"], &[]).await.json(), provider);
 }

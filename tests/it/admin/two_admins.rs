@@ -43,8 +43,13 @@ async fn of_edits_that_were_based_on_one_version_one_is_made() {
     let made = answers.iter().find(|answer| answer.status == 200).unwrap();
     assert_eq!(gateway.admin().get(SALE).await.body["name"], made.body["name"]);
 
+    let shown = world.cli(&gateway, "sales show s --json").await.json();
+    let edit = format!("sales edit s --payment-tries 2 --if-match {}", text(&shown["etag"]));
+    assert!(world.cli(&gateway, &edit).await.ok);
+    assert!(world.cli(&gateway, &edit).await.err.contains("changed_meanwhile"));
+
     // As a compressing proxy passes it on, and among others.
-    let weak = format!("\"other\", W/{}", made.header("etag").unwrap());
+    let weak = format!("\"other\", W/{}", etag(&gateway).await);
     for tag in [&weak, "*"] {
         gateway.admin().with("if-match", tag).patch(SALE, json!({ "hold_seconds": 9 })).await.expect(200);
     }

@@ -326,3 +326,38 @@ async fn a_size_shows_in_the_payment_the_notification_the_export_the_metrics_and
     let rehearsal = world.cli(&gateway, rehearse).await;
     assert!(rehearsal.ok && rehearsal.out.contains("12 of 12 variants sold out"), "{rehearsal:?}");
 }
+
+#[tokio::test]
+async fn variants_are_shown_in_a_new_order_and_keep_their_stock_and_orders() {
+    let world = World::new().await;
+    let gateway = world.gateway(&[]).await;
+    gateway.create_sizes(&[("41", 1), ("43", 3), ("42", 2)], json!({}), json!({})).await;
+    let order = gateway.user("ann").buy_size("42").await.expect(201);
+    for wrong in [json!(["41", "42"]), json!(["41", "42", "42"]), json!(["41", "42", "43", "44"])] {
+        let edit =
+            gateway.admin().patch("/admin/sales/s", json!({ "items": [{ "sku": "x", "variant_order": wrong }] })).await;
+        assert_eq!(edit.expect(422)["field"], "items[0].variant_order");
+    }
+    assert!(world.cli(&gateway, "sales edit-item s x --variant-order 41 42 43").await.ok);
+    gateway
+        .admin()
+        .post("/admin/sales/s/items/x/variants", json!({ "variants": [{ "sku": "40", "stock": 4 }] }))
+        .await
+        .expect(201);
+
+    let left = |sale: Value| -> Value {
+        sale["items"][0]["variants"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|size| json!([size["sku"], size["remaining"]]))
+            .collect()
+    };
+    assert_eq!(
+        left(gateway.admin().get("/admin/sales/s").await.expect(200)),
+        json!([["41", 1], ["42", 1], ["43", 3], ["40", 4]])
+    );
+    let copy = gateway.admin().post("/admin/sales/s/copy", json!({ "id": "copy" })).await.expect(201);
+    assert_eq!(left(copy), json!([["41", 1], ["42", 2], ["43", 3], ["40", 4]]));
+    assert_eq!(gateway.order(&order).await["variant"], "42");
+}

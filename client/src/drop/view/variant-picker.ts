@@ -26,8 +26,9 @@ export class VariantPicker {
     this.grid.style.setProperty('--longest-word', String(Math.max(...variants.flatMap(({ name }) => name.split(/\s/).map((word) => word.length)))));
     setText(this.legend, words.say('variant'));
     this.options.forEach(({ label }, sku) => (label.hidden = !variants.some((variant) => variant.sku === sku)));
-    for (const { sku, name, price, remaining } of variants) {
+    for (const [at, { sku, name, price, remaining }] of variants.entries()) {
       const option = this.options.get(sku) ?? this.add(sku);
+      if (this.grid.children[at] !== option.label) this.grid.insertBefore(option.label, this.grid.children[at] ?? null);
       setText(option.name, name);
       setText(option.price, pricesDiffer ? words.money(price, currency) : undefined);
       setText(option.left, remaining > 0 ? words.say('left', { count: remaining }) : words.say('noneLeft'));

@@ -146,12 +146,15 @@ pub struct ItemChanges {
     price: Option<OrNone<String>>,
     #[arg(long, value_name = "COUNT")]
     limit_per_buyer: Option<u32>,
+    /// All of the item's variants, in the order in which they are to be shown
+    #[arg(long, value_name = "SKU", num_args = 1..)]
+    variant_order: Option<Vec<String>>,
 }
 
 impl ItemChanges {
     pub fn body(&self) -> Result<Vec<u8>> {
-        let mut item = given!(self; name, price, limit_per_buyer);
-        ensure!(!item.is_empty(), "nothing to change: give --name, --price or --limit-per-buyer");
+        let mut item = given!(self; name, price, limit_per_buyer, variant_order);
+        ensure!(!item.is_empty(), "nothing to change: give --name, --price, --limit-per-buyer or --variant-order");
         item.extend(given!(self; variant));
         item.insert("sku".to_owned(), self.sku.as_str().into());
         Ok(json!({ "items": [item] }).to_string().into())

@@ -46,15 +46,24 @@ enum Action {
         sale: String,
         #[command(flatten)]
         changes: Box<edit::SaleChanges>,
+        #[command(flatten)]
+        based_on: BasedOn,
     },
     /// Change an item, or one of its variants
     EditItem {
         sale: String,
         #[command(flatten)]
         changes: edit::ItemChanges,
+        #[command(flatten)]
+        based_on: BasedOn,
     },
     /// Replace a sale that has no orders and no entrants with the one in a JSON file
-    Replace { sale: String, file: PathBuf },
+    Replace {
+        sale: String,
+        file: PathBuf,
+        #[command(flatten)]
+        based_on: BasedOn,
+    },
     /// Copy a sale with its items and their whole stock, as a draft
     Copy {
         sale: String,
@@ -119,11 +128,27 @@ enum Action {
     },
 }
 
+#[derive(Args)]
+struct BasedOn {
+    /// Refuse if the sale has changed since `show` gave this etag
+    #[arg(long, value_name = "ETAG")]
+    if_match: Option<String>,
+}
+
 impl Sales {
     pub async fn run(self) -> Result<()> {
         let (client, output) = (self.remote.client()?, &self.remote.output);
         let of = |sale: &str, rest: &str| format!("/admin/sales/{}{rest}", escaped(sale));
         let send = async |method, path: String, body: Vec<u8>| client.send(client.request(method, &path), body).await;
+        let change = async |method, sale: &str, BasedOn { if_match }, body: Vec<u8>| {
+            let etags = if_match.into_iter().map(|etag| format!("\"{}\"", etag.trim_matches('"')));
+            client
+                .send(
+                    etags.fold(client.request(method, &of(sale, "")), |request, etag| request.header("if-match", etag)),
+                    body,
+                )
+                .await
+        };
         match self.action {
             Action::Create { file } => {
                 show::sale(output, &send("POST", "/admin/sales".into(), read_file(&file)?).await?)
@@ -138,11 +163,15 @@ impl Sales {
                 let path = of(&sale, &format!("/items/{}/variants", escaped(&sku)));
                 show::sale(output, &send("POST", path, read_file(&file)?).await?)
             }
-            Action::Edit { sale, changes } => show::sale(output, &send("PATCH", of(&sale, ""), changes.body()?).await?),
-            Action::EditItem { sale, changes } => {
-                show::sale(output, &send("PATCH", of(&sale, ""), changes.body()?).await?)
+            Action::Edit { sale, changes, based_on } => {
+                show::sale(output, &change("PATCH", &sale, based_on, changes.body()?).await?)
             }
-            Action::Replace { sale, file } => show::sale(output, &send("PUT", of(&sale, ""), read_file(&file)?).await?),
+            Action::EditItem { sale, changes, based_on } => {
+                show::sale(output, &change("PATCH", &sale, based_on, changes.body()?).await?)
+            }
+            Action::Replace { sale, file, based_on } => {
+                show::sale(output, &change("PUT", &sale, based_on, read_file(&file)?).await?)
+            }
             Action::Copy { sale, new_id, name, starts_at } => {
                 let copy = json!({ "id": new_id, "name": name, "starts_at": starts_at });
                 show::sale(output, &client.post(&of(&sale, "/copy"), &copy).await?)
@@ -165,7 +194,7 @@ impl Sales {
                 show::sale(output, &send("PATCH", of(&sale, ""), published.into()).await?)
             }
             Action::List => show::list(output, &client.list("/sales").await?),
-            Action::Show { sale } => show::sale(output, &client.get(&of(&sale, "")).await?),
+            Action::Show { sale } => show::sale(output, &client.get_with_etag(&of(&sale, "")).await?),
             Action::Summary { sale } => show::summary(output, &client.get(&of(&sale, "/summary")).await?),
             Action::Lines { sale } => show::lines(output, &client.get(&of(&sale, "/lines")).await?),
             Action::DrawWithoutBeacon { sale } => {

@@ -18,7 +18,8 @@ pub fn list(output: &Output, sales: &[Value]) {
 pub fn sale(output: &Output, sale: &Value) {
     output.one(sale, &["id", "name", "currency", "starts_at", "ends_at", "paused", "checkout", "payment_tries"]);
     if !output.json {
-        output.one(sale, &["access", "one_per_card", "draft"]);
+        let etag = sale.get("etag").map(|_| "etag");
+        output.one(sale, &["access", "one_per_card", "draft"].into_iter().chain(etag).collect::<Vec<_>>());
         if sale["line"].is_object() {
             output.one(&sale["line"], &["opens_at", "closes_at", "auto_order", "beacon_round", "commitment"]);
         }

@@ -193,7 +193,8 @@ fn rows_of<'a>(
     currency: Currency,
 ) -> Vec<ItemSummary<'a>> {
     let free = item.free_units();
-    let variants: Vec<_> = item.listed_variants().map(Some).chain(item.variants.is_empty().then_some(None)).collect();
+    let variants: Vec<_> =
+        item.shown_variants().into_iter().map(Some).chain(item.variants.is_empty().then_some(None)).collect();
     let sums_of = |variant: Option<VariantId>| by_variant.get(&(item.id, variant)).copied().unwrap_or_default();
     let last_of_any =
         variants.iter().filter_map(|variant| sums_of(variant.map(|variant| variant.id)).last_sold_at).max();
