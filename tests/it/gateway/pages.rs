@@ -3,15 +3,15 @@
 use std::process::Command;
 
 use doorbuster::local::process::{find_program, free_port};
-use tokio::sync::{Mutex, OnceCell};
+use tokio::sync::{OnceCell, Semaphore};
 
 use crate::harness::*;
 
 const CHROMIUM: &[&str] = &["chromium", "chromium-browser", "google-chrome"];
 const FIREFOX: &[&str] = &["firefox-esr", "firefox"];
 
-/// Each script runs several browsers, and that is as much as a small machine takes.
-static ONE_AT_A_TIME: Mutex<()> = Mutex::const_new(());
+/// Each script runs several browsers, and two of them are as much as a small machine takes.
+static RUNNING: Semaphore = Semaphore::const_new(2);
 static CLIENT_BUILT: OnceCell<()> = OnceCell::const_new();
 
 async fn node(arguments: &[&str], env: impl IntoIterator<Item = (&str, &str)>) {
@@ -28,7 +28,7 @@ async fn drive(browser: &[&str], script: &str, settings: Settings<'_>) {
     let (Some(program), true) = (browser.iter().copied().find_map(find_program), has_modules) else {
         return skip(&format!("it needs {}, and `npm ci`", browser[0]));
     };
-    let _turn = ONE_AT_A_TIME.lock().await;
+    let _turn = RUNNING.acquire().await;
     CLIENT_BUILT.get_or_init(|| node(&["node_modules/typescript/bin/tsc", "-p", "client"], [])).await;
     let shop = format!("http://127.0.0.1:{}", free_port().unwrap());
     let shared = [
