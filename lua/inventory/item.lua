@@ -1,8 +1,8 @@
 -- What every item script shares. All of an item's keys share one hash tag.
 --
 -- KEYS[1]  state    hash: the item's terms and counters; `variants`, if it has any; during a rebuild `builder` and
---                   `builder_until`, the token and end of its lease; and the promises made to gateways that hold a
---                   lease from availability.lua, with times in ms:
+--                   `builder_until`, the token and end of its lease; `in_doubt` after a restore of Postgres; and the
+--                   promises made to gateways that hold a lease from availability.lua, with times in ms:
 --                     `watched_until`            winners' answers are delayed until then (`winners_wait_until` below)
 --                     `quiet_until`              the item counts as sold out until then (`sold_out_until` below)
 --                     `shut_until`, `shut_for`   the sale counts as closed until then, and the reason to give

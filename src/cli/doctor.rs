@@ -2,16 +2,17 @@
 
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use clap::{Args, FromArgMatches};
+use anyhow::{Context, Result, bail, ensure};
+use clap::{Args, ValueEnum};
+use futures_util::future::{LocalBoxFuture, join_all};
 use serde_json::json;
 
 use super::output::Output;
 use super::servers::serve::Serve;
 use super::servers::work::Work;
+use super::setting_files::read;
 use super::settings::{Database, Provider, named};
 use super::startup::{check_encoding, check_redis};
-use crate::import::env_file;
 use crate::payments::stripe::{Dispute, Filter, Intent};
 use crate::payments::wake_ups::WakeUps;
 use crate::redis::Redis;
@@ -23,51 +24,45 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Args)]
 pub struct Doctor {
+    /// The process whose settings these are [default: both, unless they plainly belong to one]
+    #[arg(long = "for", env = "DOCTOR_FOR")]
+    process: Option<Process>,
     #[command(flatten)]
     output: Output,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Process {
+    Gateway,
+    Worker,
+    Both,
+}
+
+// Settings are read a few at a time, so that one which is missing does not hide the state of the others.
+
 #[derive(Args)]
 struct RedisUrl {
-    #[arg(long, env)]
+    #[arg(long, env, hide_env_values = true)]
     redis_url: Secret,
 }
 
 #[derive(Args)]
 struct NatsUrl {
-    #[arg(long, env)]
+    #[arg(long, env, hide_env_values = true)]
     nats_url: Secret,
 }
 
 #[derive(Args)]
 struct PublishableKey {
-    #[arg(long, env)]
+    #[arg(long, env, hide_env_values = true)]
     stripe_publishable_key: Option<Secret>,
 }
 
 /// Warnings, or what is wrong.
-type Finding = Result<Vec<&'static str>>;
+type Finding = Result<Vec<String>>;
 
-/// Reads some settings as their command would, so that one which is missing does not hide the state of the others.
-fn read<T: Args + FromArgMatches>() -> Result<T> {
-    let command = env_file::apply(T::augment_args(clap::Command::new("doorbuster")))?;
-    let matches = command.try_get_matches_from(["doorbuster"]).map_err(|error| {
-        let message = error
-            .to_string()
-            .split("\n\n")
-            .next()
-            .unwrap_or_default()
-            .split_whitespace()
-            .skip(1)
-            .collect::<Vec<_>>()
-            .join(" ");
-        anyhow!(message.replace("the following required arguments were not provided:", "set"))
-    })?;
-    Ok(T::from_arg_matches(&matches)?)
-}
-
-fn warn_if(condition: bool, warning: &'static str) -> Option<&'static str> {
-    condition.then_some(warning)
+fn warn_if(condition: bool, warning: &'static str) -> Option<String> {
+    condition.then(|| warning.to_owned())
 }
 
 async fn gateway() -> Finding {
@@ -106,14 +101,16 @@ async fn postgres() -> Finding {
     check_encoding(&facts)?;
     ensure!(!facts.is_read_only, "{READ_ONLY}: name an address that follows the primary");
     let warning = "turn fsync and synchronous_commit on, or a crash can lose orders that were answered 201";
-    Ok(warn_if(!facts.is_durable, warning).into_iter().collect())
+    let newer = from_postgres(async |store| store.newer_schema().await).await.map(|newer| newer.to_string());
+    Ok(warn_if(!facts.is_durable, warning).into_iter().chain(newer).collect())
 }
 
 async fn redis() -> Finding {
     let url = read::<RedisUrl>()?.redis_url;
     named("REDIS_URL", Redis::check_url(&url))?;
     let check = async { check_redis(&Redis::connect(&url, "doctor", TIMEOUT).await?).await };
-    check.await.context("check REDIS_URL, and that the server is running")?
+    let warnings = check.await.context("check REDIS_URL, and that the server is running")??;
+    Ok(warnings.into_iter().map(str::to_owned).collect())
 }
 
 async fn nats() -> Finding {
@@ -173,32 +170,59 @@ async fn without_stripe() -> Finding {
     Ok(Vec::new())
 }
 
+/// The process that these settings are for, if they lack what only the other needs and have what only it needs.
+fn evident_process(has_stripe_key: bool) -> Option<Process> {
+    let has_nats = read::<NatsUrl>().is_ok();
+    let serve = read::<Serve>().ok().filter(|serve| !serve.with_worker)?;
+    let notifies = read::<Work>().is_ok_and(|work| work.worker.notifies());
+    match serve.gateway.tokens.has_keys() {
+        true => (has_stripe_key && !has_nats && !notifies).then_some(Process::Gateway),
+        false => (has_nats || notifies).then_some(Process::Worker),
+    }
+}
+
+/// The result of a check that was left out on the evidence of the settings alone.
+fn left_out(reason: &str) -> Finding {
+    Ok(vec![format!("not checked, since {reason}. Say which they are with --for")])
+}
+
 impl Doctor {
     pub async fn run(self) -> Result<()> {
         let has_key = !matches!(read::<Provider>().and_then(|provider| provider.client()), Ok(None));
-        let payments = async {
-            if has_key {
-                let (nats, provider) = tokio::join!(nats(), provider());
-                vec![("NATS", nats), ("Stripe", provider)]
-            } else {
-                vec![("without Stripe", without_stripe().await)]
-            }
-        };
-        let (gateway, postgres, redis, payments) = tokio::join!(gateway(), postgres(), redis(), payments);
-        let mut findings = vec![
-            ("gateway settings", gateway),
-            ("worker settings", worker()),
-            ("Postgres", postgres),
-            ("Redis", redis),
-        ];
-        findings.extend(payments);
+        let process = self.process.or_else(|| evident_process(has_key)).unwrap_or(Process::Both);
+        let with_worker = read::<Serve>().is_ok_and(|serve| serve.with_worker);
+        let (is_gateway, is_worker) = (process != Process::Worker, process != Process::Gateway || with_worker);
+        let mut checks: Vec<(&str, LocalBoxFuture<Finding>)> = Vec::new();
+        if is_gateway {
+            checks.push(("gateway settings", Box::pin(gateway())));
+        } else if self.process.is_none() {
+            let reason = "settings without JWT_SECRET or JWKS_URL are a worker's";
+            checks.push(("gateway settings", Box::pin(async { left_out(reason) })));
+        }
+        if is_worker {
+            checks.push(("worker settings", Box::pin(async { worker() })));
+        } else if self.process.is_none() {
+            let reason = "settings with Stripe's key and without NATS_URL are a gateway's";
+            checks.push(("worker settings", Box::pin(async { left_out(reason) })));
+        }
+        checks.push(("Postgres", Box::pin(postgres())));
+        checks.push(("Redis", Box::pin(redis())));
+        if has_key && is_worker {
+            checks.push(("NATS", Box::pin(nats())));
+        }
+        if has_key {
+            checks.push(("Stripe", Box::pin(provider())));
+        } else if is_worker {
+            checks.push(("without Stripe", Box::pin(without_stripe())));
+        }
+        let findings = join_all(checks.into_iter().map(async |(check, finding)| (check, finding.await))).await;
         let mut rows = Vec::new();
         for (check, finding) in &findings {
             let mut row =
                 |result: &str, fix: Option<String>| rows.push(json!({ "check": check, "result": result, "fix": fix }));
             match finding {
                 Ok(warnings) if warnings.is_empty() => row("ok", None),
-                Ok(warnings) => warnings.iter().for_each(|warning| row("warning", Some((*warning).to_owned()))),
+                Ok(warnings) => warnings.iter().for_each(|warning| row("warning", Some(warning.clone()))),
                 Err(error) => row("failed", Some(format!("{error:#}"))),
             }
         }

@@ -1,6 +1,7 @@
 //! The command line: a file or a folder for each command.
 
 mod admin;
+mod after_restore;
 mod audit;
 mod doctor;
 mod eval_timing;
@@ -9,6 +10,7 @@ mod logging;
 mod output;
 mod remote;
 mod servers;
+mod setting_files;
 mod settings;
 mod startup;
 mod token;
@@ -17,21 +19,21 @@ mod verify_draw;
 
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use crate::import::env_file;
+const VERSION: &str = concat!(env!("CARGO_PKG_VERSION"), " (", env!("DOORBUSTER_COMMIT"), ")");
 
 /// A flash-sale gateway and inventory reservation engine.
 ///
 /// Every setting is both a flag and an environment variable. `doorbuster dev` needs none.
 #[derive(Parser)]
-#[command(version, max_term_width = 110)]
+#[command(version = VERSION, max_term_width = 110)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
     /// Reads settings from KEY=value lines, such as the `env` that `dev` writes. Flags and the environment win over it.
-    #[arg(long, env = env_file::VARIABLE, global = true, value_name = "FILE", help_heading = "Everywhere")]
+    #[arg(long, env = setting_files::ENV_FILE_VARIABLE, global = true, value_name = "FILE", help_heading = "Everywhere")]
     env_file: Option<std::path::PathBuf>,
     /// One of error, warn, info and debug. Logs are JSON lines on standard error; debug adds every refused request.
     #[arg(long, env, global = true, default_value = "info", help_heading = "Everywhere")]
@@ -52,11 +54,13 @@ enum Command {
     Token(token::Token),
     /// Check the promises against the stores, and exit with 1 on a violation
     Audit(audit::Audit),
+    /// After Postgres was restored or lost commits: pause running sales, rebuild Redis, and list what to reconcile
+    AfterRestore(after_restore::AfterRestore),
     /// Check the settings in the environment, the servers and any Stripe key, and say what to fix
     Doctor(doctor::Doctor),
     /// Set up, check, edit, pause, restock, sum up and export sales
     Sales(admin::sales::Sales),
-    /// Find, show, refund and sync orders, settle the holds of a shop's checkout, and erase a buyer's personal data
+    /// Find, show, correct, refund and sync orders, settle the holds of a shop's checkout, and erase a buyer's personal data
     Orders(admin::orders::Orders),
     /// Block and unblock addresses and user agents, and import blocklists
     Block(admin::block::Block),
@@ -70,8 +74,10 @@ enum Command {
     Live(admin::overview::Live),
     /// List admins' changes, newest first
     Activity(admin::overview::Activity),
-    /// Create and change accounts, the first admin among them
+    /// Create, change, disable and remove accounts, the first admin among them
     Users(users::Users),
+    /// Sign in and out, and change your own password
+    Session(admin::session::Session),
     /// Rehearse a drop against a running gateway
     Loadtest(Box<loadtest::Loadtest>),
     /// Measure the timing detector against recordings of people and simulated bots
@@ -82,6 +88,8 @@ enum Command {
     Openapi,
     /// Print a shell's completions
     Completions { shell: clap_complete::Shell },
+    /// Write a manual page for each command into a folder
+    Manual { folder: std::path::PathBuf },
 }
 
 /// Runs the program with the process's arguments.
@@ -96,7 +104,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run() -> Result<()> {
-    let matches = env_file::apply(Cli::command())?.get_matches();
+    let matches = setting_files::apply(Cli::command())?.get_matches();
     let cli = Cli::from_arg_matches(&matches)?;
     logging::start(cli.log_level);
     let runtime = match &cli.command {
@@ -113,6 +121,7 @@ fn run() -> Result<()> {
             Command::Sandbox(sandbox) => sandbox.run().await,
             Command::Token(token) => token.run(),
             Command::Audit(audit) => audit.run().await,
+            Command::AfterRestore(after) => after.run().await,
             Command::Doctor(doctor) => doctor.run().await,
             Command::Sales(sales) => sales.run().await,
             Command::Orders(orders) => orders.run().await,
@@ -128,12 +137,15 @@ fn run() -> Result<()> {
                 output::say(String::from_utf8_lossy(&script));
                 Ok(())
             }
+            Command::Manual { folder } => clap_mangen::generate_to(Cli::command(), &folder)
+                .with_context(|| format!("cannot write in {}", folder.display())),
             Command::Openapi => {
                 output::say(format_args!("{:#}", crate::http::routes::document()));
                 Ok(())
             }
             Command::VerifyDraw(verify) => verify.run(),
             Command::Users(users) => users.run().await,
+            Command::Session(session) => session.run().await,
             Command::Loadtest(loadtest) => loadtest.run().await,
             Command::EvalTiming(evaluation) => evaluation.run(),
         }

@@ -16,7 +16,7 @@ pub struct Remote {
     /// The gateway
     #[arg(long, env, global = true, default_value = "http://127.0.0.1:8080", hide_env_values = true, value_parser = WebUrl::CalledWithToken)]
     url: url::Url,
-    /// An admin's token, from `doorbuster token --role admin` or from signing in
+    /// An admin's token, from `doorbuster session login` or `doorbuster token --role admin`
     #[arg(long, env, global = true, hide_env_values = true)]
     admin_token: Option<Secret>,
     #[command(flatten)]
@@ -30,6 +30,11 @@ impl Remote {
             .clone()
             .context("ADMIN_TOKEN is required. With `doorbuster dev`, add --env-file .doorbuster/env")?;
         AdminClient::new(&self.url, token)
+    }
+
+    /// For a route that looks at no token.
+    pub fn client_without_token(&self) -> Result<AdminClient> {
+        AdminClient::new(&self.url, "none".to_owned().into())
     }
 }
 

@@ -12,10 +12,11 @@ use crate::inventory::Inventory;
 use crate::redis::{Info, Redis};
 use crate::store::{READ_ONLY, ServerFacts, Store};
 use crate::support::fault;
-use crate::support::fault::{Fault, with_timeout};
+use crate::support::fault::{Fault, with_store_timeout, with_timeout};
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(100);
 const LOG_EVERY_RETRIES: u32 = 50;
+const RESTORE_CHECK_TIMEOUT: Duration = Duration::from_secs(3);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Is cancelled by Ctrl-C, `kill` or a closed terminal.
@@ -119,9 +120,16 @@ impl Stores {
     pub async fn wait(&self) -> Result<Inventory> {
         let store = self.check()?;
         retry_until_ok(|| migrate(&store)).await?;
+        if let Some(newer) = retry_until_ok(|| with_store_timeout(store.newer_schema())).await {
+            tracing::warn!("{newer}. That is safe only during an upgrade to the next release");
+        }
         let inventory = retry_until_ok(|| self.join(&store)).await;
         for warning in retry_until_ok(|| check_redis(&inventory.redis)).await? {
             tracing::warn!("{warning}");
+        }
+        // A commit may hang, as while no standby answers. That must not keep a gateway from selling.
+        if let Err(fault) = with_timeout(RESTORE_CHECK_TIMEOUT, "a store", inventory.check_for_restore()).await {
+            tracing::warn!(%fault, "starting before the check for a restore is over");
         }
         Ok(inventory)
     }

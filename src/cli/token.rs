@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
 
 use super::output::say;
@@ -39,6 +39,7 @@ pub struct Token {
 
 impl Token {
     pub fn run(self) -> Result<()> {
+        ensure!(self.role != Role::Support, "only an account can have the role support: make one with `users add`");
         text::buyer("--sub", &self.sub)?;
         self.customer.as_ref().map(|customer| text::provider_id("--customer", customer)).transpose()?;
         let claims = Claims {

@@ -8,9 +8,10 @@ use super::output::Output;
 use super::settings::Database;
 use super::startup::migrate;
 use crate::domain::identity::Role;
-use crate::guard::accounts::Accounts;
+use crate::guard::accounts::{AccountEdit, Accounts, LastAdmin, generated_password};
+use crate::store::guard::accounts::AccountSearch;
 
-const COLUMNS: [&str; 5] = ["username", "role", "email", "id", "created_at"];
+const COLUMNS: [&str; 6] = ["username", "role", "email", "id", "created_at", "disabled"];
 const PAGE: i64 = 1_000;
 
 #[derive(Args)]
@@ -37,14 +38,14 @@ enum Action {
     },
     /// List accounts
     List(Database),
-    /// Change an account's role. Tokens that it already has keep theirs for up to 30 minutes
+    /// Change an account's role. That ends its sessions
     SetRole {
         username: String,
         role: Role,
         #[command(flatten)]
         database: Database,
     },
-    /// Give an account a new password
+    /// Give an account a new password. That ends its sessions
     ResetPassword {
         username: String,
         #[command(flatten)]
@@ -52,6 +53,19 @@ enum Action {
         #[command(flatten)]
         database: Database,
     },
+    /// End an account's sessions, and keep it from signing in
+    Disable(Named),
+    /// Let a disabled account sign in again
+    Enable(Named),
+    /// Remove an account, unless it is the last admin. Its orders stay
+    Remove(Named),
+}
+
+#[derive(Args)]
+struct Named {
+    username: String,
+    #[command(flatten)]
+    database: Database,
 }
 
 #[derive(Args)]
@@ -67,7 +81,7 @@ impl Password {
         if self.password_stdin {
             return Ok((std::io::stdin().lines().next().context("no password on standard input")??, None));
         }
-        let generated = crate::support::random_hex::<12>();
+        let generated = generated_password();
         Ok((generated.clone(), Some(generated)))
     }
 }
@@ -77,10 +91,17 @@ impl Users {
         let (Action::Add { database, .. }
         | Action::List(database)
         | Action::SetRole { database, .. }
+        | Action::Disable(Named { database, .. })
+        | Action::Enable(Named { database, .. })
+        | Action::Remove(Named { database, .. })
         | Action::ResetPassword { database, .. }) = &self.action;
         let store = database.store()?;
         migrate(&store).await??;
         let accounts = Accounts::new(store.clone());
+        let set_disabled = async |username: &str, disabled| {
+            let edit = AccountEdit { disabled: Some(disabled), ..AccountEdit::default() };
+            accounts.edit(username, edit, LastAdmin::Stays).await
+        };
         let (account, generated) = match self.action {
             Action::Add { username, role, email, password, .. } => {
                 let (password, generated) = password.get()?;
@@ -88,13 +109,22 @@ impl Users {
             }
             Action::ResetPassword { username, password, .. } => {
                 let (password, generated) = password.get()?;
-                (accounts.edit(&username, None, Some(password)).await?, generated)
+                let edit = AccountEdit { password: Some(password), ..AccountEdit::default() };
+                (accounts.edit(&username, edit, LastAdmin::Stays).await?, generated)
             }
-            Action::SetRole { username, role, .. } => (accounts.edit(&username, Some(role), None).await?, None),
+            Action::SetRole { username, role, .. } => {
+                // Whoever can run this can also make a new admin.
+                let edit = AccountEdit { role: Some(role), ..AccountEdit::default() };
+                (accounts.edit(&username, edit, LastAdmin::MayGo).await?, None)
+            }
+            Action::Disable(Named { username, .. }) => (set_disabled(&username, true).await?, None),
+            Action::Enable(Named { username, .. }) => (set_disabled(&username, false).await?, None),
+            Action::Remove(Named { username, .. }) => (accounts.remove(&username).await?, None),
             Action::List(_) => {
-                let mut all = store.accounts("", PAGE).await?;
+                let everyone = AccountSearch::default();
+                let mut all = store.accounts(&everyone, "", PAGE).await?;
                 while let Some(last) = all.last()
-                    && let page = store.accounts(&last.username, PAGE).await?
+                    && let page = store.accounts(&everyone, &last.username, PAGE).await?
                     && !page.is_empty()
                 {
                     all.extend(page);

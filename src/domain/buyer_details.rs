@@ -55,6 +55,29 @@ pub struct ShippingAddress {
     pub country: Option<String>,
 }
 
+/// A correction of an order's details. A field that is given replaces the old one whole, and null erases it.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DetailsEdit {
+    #[serde(default, deserialize_with = "super::present")]
+    metadata: Option<Option<Metadata>>,
+    #[serde(default, deserialize_with = "super::present")]
+    shipping: Option<Option<Shipping>>,
+    #[serde(default, deserialize_with = "super::present")]
+    receipt_email: Option<Option<String>>,
+}
+
+impl DetailsEdit {
+    pub fn applied_to(self, old: &BuyerDetails) -> Result<BuyerDetails, Invalid> {
+        let checked = BuyerDetails::checked(
+            self.metadata.unwrap_or_else(|| Some(old.metadata.clone())),
+            self.shipping.unwrap_or_else(|| old.shipping.clone()).map(Box::new),
+            self.receipt_email.unwrap_or_else(|| old.receipt_email.clone()),
+        );
+        Ok(checked?.unwrap_or_default())
+    }
+}
+
 impl std::fmt::Debug for BuyerDetails {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str("BuyerDetails")

@@ -17,6 +17,8 @@ pub enum Role {
     Admin,
     /// The shop's server, which settles the holds of sales with its own checkout.
     Shop,
+    /// Reads sales, orders and activity, and corrects an order's details. Only an account made here can have it.
+    Support,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]

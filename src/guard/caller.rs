@@ -32,8 +32,7 @@ pub enum Denial {
     /// Like `Unauthorized`, with a reason that names a claim.
     WrongClaim(String),
     WrongSignature,
-    NotAdmin,
-    NotShop,
+    Forbidden(&'static str),
     Blocked,
     ChallengeFailed,
     TooManyEntries,

@@ -39,10 +39,29 @@ pub enum Access {
     /// Anyone, and tokens are not looked at, so that an expired one cannot get in the way of signing in.
     Anonymous,
     Shopper,
-    /// Admins skip the stages after the JWT, so that a mistaken rule cannot keep them from undoing it.
+    /// This and the following skip the stages after the JWT, so that a mistaken rule cannot keep an admin from undoing it.
     Admin,
-    /// The shop's server, or an admin. Both skip the stages after the JWT.
+    /// The shop's server, or an admin.
     Shop,
+    /// Support, or an admin.
+    Support,
+    ShopOrSupport,
+}
+
+impl Access {
+    /// For a route of the staff's: the roles that may call it, and what any other is told.
+    pub fn staff(self) -> Option<(&'static [Role], &'static str)> {
+        use Role::{Admin, Shop, Support};
+        match self {
+            Self::Open | Self::Public | Self::Anonymous | Self::Shopper => None,
+            Self::Admin => Some((&[Admin], "this needs an admin's token")),
+            Self::Shop => Some((&[Admin, Shop], "this needs a token with the role shop or admin")),
+            Self::Support => Some((&[Admin, Support], "this needs an admin's token, or one of support")),
+            Self::ShopOrSupport => {
+                Some((&[Admin, Shop, Support], "this needs a token with the role shop or admin, or one of support"))
+            }
+        }
+    }
 }
 
 /// How a request counts against its client.
@@ -86,8 +105,7 @@ impl Guard {
             Some(Token::Verified(identity)) => (caller.identity.insert(identity).role, None),
             Some(Token::Unverified(token)) => (token.claimed_role(), Some(token)),
         };
-        let is_for_staff = matches!(access, Access::Admin | Access::Shop);
-        if role == Role::User && !is_for_staff {
+        if role == Role::User && access.staff().is_none() {
             self.recent_addresses.note(caller.address);
             self.check_blocklists(caller, headers)?;
         }
@@ -95,11 +113,8 @@ impl Guard {
             // Boxed, so that its size is not part of every request's future.
             caller.identity = Some(Box::pin(self.check_signature(*token, caller.address)).await?);
         }
-        match (access, role) {
-            (Access::Admin | Access::Shop, Role::Admin) | (Access::Shop, Role::Shop) => return Ok(()),
-            (Access::Admin, _) => return Err(Denial::NotAdmin),
-            (Access::Shop, _) => return Err(Denial::NotShop),
-            _ => {}
+        if let Some((roles, refusal)) = access.staff() {
+            return if roles.contains(&role) { Ok(()) } else { Err(Denial::Forbidden(refusal)) };
         }
 
         let rules = self.rules.current.load();

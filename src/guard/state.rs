@@ -18,6 +18,8 @@ use super::shadow::Shadow;
 use super::sync;
 use super::sync::{KeepInSync, Reload};
 use super::tokens::Tokens;
+use super::tokens::ended_sessions;
+use super::tokens::ended_sessions::ReadEndedSessions;
 use super::tokens::forgeries::Forgeries;
 use super::tokens::jwks;
 use super::turnstile::Turnstile;
@@ -64,6 +66,7 @@ pub struct Guard {
     /// Rate limits the log's warnings about failing open.
     pub(super) fail_open_log: DefaultDirectRateLimiter,
     pub(super) rules: SingleFlight<Reload>,
+    pub(super) ended_sessions: SingleFlight<ReadEndedSessions>,
     pub(super) window: Arc<Window>,
     pub(super) repeats: Repeats,
     pub(super) reads_in_window: DefaultDirectRateLimiter,
@@ -77,6 +80,9 @@ impl Guard {
     pub async fn load(store: Store, redis: Redis, settings: GuardSettings) -> Result<Self> {
         let rules = SingleFlight::new(Reload::new(store.clone(), settings.policy, settings.bloom)?);
         rules.request().await?;
+        let list = settings.tokens.ended_sessions.clone();
+        let ended_sessions = SingleFlight::new(ReadEndedSessions { store: store.clone(), list });
+        ended_sessions.request().await?;
         Ok(Self {
             tokens: settings.tokens,
             trusted_proxies: settings.trusted_proxies,
@@ -84,6 +90,7 @@ impl Guard {
             fail_open_log: RateLimiter::direct(Quota::per_second(NonZeroU32::MIN)),
             turnstile: settings.turnstile,
             rules,
+            ended_sessions,
             window: Window::new(&redis).into(),
             repeats: Repeats::default(),
             recent_addresses: RecentAddresses::default(),
@@ -96,9 +103,16 @@ impl Guard {
         })
     }
 
+    /// Has this gateway refuse the sessions that were just ended, without waiting for its next look.
+    pub async fn notice_ended_sessions(&self) {
+        // The change is committed. If this read fails, a later one finds it.
+        let _ = self.ended_sessions.request().await;
+    }
+
     /// Keeps the lists, the settings and the identity provider's keys current until `stop`.
     pub fn spawn_jobs(&self, stop: &CancellationToken) {
         tokio::spawn(repeat(KeepInSync(self.rules.clone()), sync::INTERVAL, stop.clone()));
+        tokio::spawn(repeat(self.ended_sessions.clone(), ended_sessions::INTERVAL, stop.clone()));
         tokio::spawn(repeat(self.shadow.clone(), shadow::FLUSH_INTERVAL, stop.clone()));
         let cleanup = WindowCleanup { window: self.window.clone(), rules: self.rules.clone() };
         tokio::spawn(repeat(cleanup, WindowCleanup::INTERVAL, stop.clone()));

@@ -1,14 +1,11 @@
-//! `--env-file`: settings from a file, which become the defaults of the flags that they name.
+//! Reading and writing files of `KEY=value` lines.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
-use clap::Command;
 
 use super::decode::decode;
-
-pub const VARIABLE: &str = "DOORBUSTER_ENV_FILE";
 
 pub type Settings = BTreeMap<String, String>;
 
@@ -92,26 +89,6 @@ pub fn render(settings: &Settings) -> String {
         format!("{name}=\"{escaped}\"\n")
     };
     settings.iter().map(line).collect()
-}
-
-/// The file has to be read before the arguments are parsed, so its flag is looked for by hand.
-pub fn apply(command: Command) -> Result<Command> {
-    let arguments: Vec<_> = std::env::args_os().collect();
-    let separate = arguments.windows(2).find(|pair| pair[0] == "--env-file").map(|pair| PathBuf::from(&pair[1]));
-    let joined =
-        arguments.iter().find_map(|argument| argument.to_str()?.strip_prefix("--env-file=").map(PathBuf::from));
-    match separate.or(joined).or(std::env::var_os(VARIABLE).map(PathBuf::from)) {
-        Some(path) => Ok(with_defaults(command, &read(&path)?)),
-        None => Ok(command),
-    }
-}
-
-pub fn with_defaults(command: Command, settings: &Settings) -> Command {
-    let set = |arg: clap::Arg| match arg.get_env().and_then(|name| settings.get(name.to_str()?)) {
-        Some(value) => arg.required(false).default_value(value.clone()).hide_default_value(true),
-        None => arg,
-    };
-    command.mut_args(set).mut_subcommands(|subcommand| with_defaults(subcommand, settings))
 }
 
 #[cfg(test)]

@@ -4,10 +4,12 @@ pub mod active;
 pub mod cache;
 mod deletion;
 mod drift;
+mod forgotten;
 mod public_reads;
 mod rebuild;
 mod recovery;
 mod restock;
+mod restore;
 mod stores;
 mod sync;
 

@@ -2,7 +2,8 @@
 //!
 //! The order matters:
 //! 1. Close the item, so that the journal stops growing.
-//! 2. Record the journal, so that Postgres knows every hold and no 202 is rejected later.
+//! 2. Record the journal, so that Postgres knows every hold and no 202 is rejected later. If Postgres then still
+//!    lacks orders, it has been restored, and the sale is paused.
 //! 3. Raise the epoch and take the snapshot under the item's row lock. Every release is then either in the snapshot
 //!    and carries an older epoch, or is not and carries the new one.
 //! 4. Commit, and only then install, so that Redis never has an epoch that Postgres does not.
@@ -75,6 +76,9 @@ impl Inventory {
     async fn stage_snapshot(&self, cache: &ItemCache, lease: &RebuildLease) -> Result<(ItemTerms, i64)> {
         let _permit = self.snapshots.acquire().await;
         self.record_whole_journal(cache).await?;
+        if let Some(old_state) = &lease.old_state {
+            self.rescue_forgotten(cache, old_state).await?;
+        }
         let mut locked = match with_store_timeout(self.store.lock_item(cache.item())).await {
             // The item has been deleted, so nothing else would ever delete the state key that `close` wrote.
             Err(gone @ Fault::Unstorable(_)) => return cache.evict().await.and(Err(gone)),

@@ -68,6 +68,9 @@ impl Inventory {
             }
             locked.restock(variant, delta, key).await?;
             locked.commit().await?;
+            if delta < 0 {
+                self.cover_with_watermark().await;
+            }
             return Ok(());
         }
         Err(keeps_going_stale().into())

@@ -10,6 +10,7 @@ use super::public_reads::PublicReads;
 use crate::domain::ids::ItemId;
 use crate::redis::Redis;
 use crate::store::Store;
+use crate::support::single_flight::SingleFlight;
 
 #[derive(Clone)]
 pub struct Inventory {
@@ -19,6 +20,13 @@ pub struct Inventory {
     pub public_reads: Arc<PublicReads>,
     /// Limits concurrent rebuilds to a quarter of the connection pool, however many items have gone stale together.
     pub(super) snapshots: Arc<Semaphore>,
+    pub(super) watermark: SingleFlight<RaiseWatermark>,
+}
+
+/// `restore.rs` has its work.
+pub(super) struct RaiseWatermark {
+    pub store: Store,
+    pub redis: Redis,
 }
 
 impl Inventory {
@@ -27,6 +35,7 @@ impl Inventory {
             active: ActiveItems::new(redis.clone()),
             public_reads: PublicReads::new(store.pool_size()).into(),
             snapshots: Semaphore::new(store.pool_size().div_ceil(4).max(2) as usize).into(),
+            watermark: SingleFlight::new(RaiseWatermark { store: store.clone(), redis: redis.clone() }),
             store,
             redis,
         }

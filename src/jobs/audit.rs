@@ -19,6 +19,7 @@ use crate::payments::stripe::Stripe;
 use crate::store::Store;
 use crate::store::audit::scope::Bookmark;
 use crate::store::audit::{Findings, MAX_PER_CHECK, TURNS, Violation};
+use crate::store::restore::RestoreFinding;
 use crate::support::fault::{Result, with_store_timeout};
 
 pub(super) const LEASE: &str = "audit";
@@ -116,6 +117,8 @@ impl Auditor {
 
     pub(super) async fn audit_since(&self, last: Option<StoredAudit>) -> Result<StoredAudit> {
         let (Inventory { store, active, .. }, checked_at) = (&self.inventory, chrono::Utc::now());
+        // If this fails, the checks below say what does not answer.
+        let _ = self.inventory.check_for_restore().await;
         let since = last.as_ref().and_then(|last| last.bookmark.as_ref());
         let full_audit_at = since.and(last.as_ref()).map_or(Some(checked_at), |last| last.report.full_audit_at);
         let Findings { mut violations, scope, bookmark } = store.audit(since, self.stuck_after).await?;
@@ -135,6 +138,7 @@ impl Auditor {
         }
         let mut repaired = self.repair_all(&Vec::from_iter(items), &upcoming, &mut violations).await?;
         repaired.extend(self.repair_turns(&mut violations).await);
+        violations.extend(with_store_timeout(store.unseen_findings(MAX_PER_CHECK)).await?.iter().map(of_restore));
         let (ok, unmatched) = (violations.is_empty(), Vec::new());
         let report =
             AuditReport { ok, violations, repaired, unmatched, checked_provider: false, checked_at, full_audit_at };
@@ -231,4 +235,11 @@ impl Auditor {
 
 fn of_redis(subject: &str, detail: String) -> Violation {
     Violation { check: "redis".into(), subject: subject.into(), detail }
+}
+
+fn of_restore(finding: &RestoreFinding) -> Violation {
+    let item = [&finding.sale, &finding.sku, &finding.variant].into_iter().flatten().cloned().collect::<Vec<_>>();
+    let subject = finding.order.map_or_else(|| item.join(" "), |order| order.to_string());
+    let detail = format!("Postgres has lost commits: {}. `doorbuster after-restore` lists all", finding.advice());
+    Violation { check: "restore".into(), subject, detail }
 }

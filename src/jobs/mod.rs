@@ -117,7 +117,11 @@ impl WorkerJobs {
             jobs.spawn(repeat(notifier, POLL, stop.clone()));
         }
 
-        jobs.spawn(repeat(Reaper { store: store.clone(), max_wait: max_payment_wait }, reaper_interval, stop.clone()));
+        jobs.spawn(repeat(
+            Reaper { inventory: inventory.clone(), max_wait: max_payment_wait },
+            reaper_interval,
+            stop.clone(),
+        ));
         jobs.spawn(repeat(Admitter::new(inventory.clone(), drand), Admitter::INTERVAL, stop.clone()));
         jobs.spawn(recovery::run(inventory.clone(), stop.clone()));
         let audit = AuditJob { auditor, interval: audit_interval, full_interval: full_audit_interval };

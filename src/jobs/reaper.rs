@@ -3,14 +3,14 @@
 
 use std::time::Duration;
 
-use crate::store::Store;
+use crate::inventory::Inventory;
 use crate::support::fault::{Result, STORE_TIMEOUT};
 use crate::support::repeat::{Job, Pass};
 
 const ORDERS_PER_PASS: usize = 500;
 
 pub struct Reaper {
-    pub store: Store,
+    pub inventory: Inventory,
     pub max_wait: Duration,
 }
 
@@ -22,9 +22,12 @@ impl Job for Reaper {
     }
 
     async fn pass(&self) -> Result<Pass> {
-        let unpaid = self.store.expire_unpaid(ORDERS_PER_PASS).await?;
-        let queued = self.store.expire_queued(ORDERS_PER_PASS, self.max_wait).await?;
-        let unstarted = self.store.expire_unstarted(ORDERS_PER_PASS, self.max_wait).await?;
+        // After a restore, an order that looks unpaid may have been paid.
+        self.inventory.check_for_restore().await?;
+        let store = &self.inventory.store;
+        let unpaid = store.expire_unpaid(ORDERS_PER_PASS).await?;
+        let queued = store.expire_queued(ORDERS_PER_PASS, self.max_wait).await?;
+        let unstarted = store.expire_unstarted(ORDERS_PER_PASS, self.max_wait).await?;
         Ok(Pass::after(unpaid.max(queued).max(unstarted), ORDERS_PER_PASS))
     }
 }

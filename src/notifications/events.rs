@@ -15,13 +15,13 @@ use crate::store::queues::notifications::Notification;
 use crate::store::queues::outbox::OutboxRow;
 
 /// The events that one order can have several times.
-const REPEATING: [&str; 4] = ["payment_declined", "partially_refunded", "disputed", "dispute_closed"];
+const REPEATING: [&str; 5] = ["payment_declined", "updated", "partially_refunded", "disputed", "dispute_closed"];
 
 type SchemaOfData = fn(&mut SchemaGenerator) -> Schema;
 const ORDER: SchemaOfData = SchemaGenerator::subschema_for::<OrderView>;
 
 /// Each `type` of notification, what it means, and what its `data` is.
-pub const KINDS: [(&str, &str, SchemaOfData); 13] = [
+pub const KINDS: [(&str, &str, SchemaOfData); 14] = [
     ("order.created", "An order is recorded", ORDER),
     ("order.confirmed", "It is paid: ship it", ORDER),
     ("order.payment_declined", "A card failed, and the buyer may try another", ORDER),
@@ -29,6 +29,7 @@ pub const KINDS: [(&str, &str, SchemaOfData); 13] = [
     ("order.expired", "Its hold ended unpaid", ORDER),
     ("order.cancelled", "The buyer cancelled it, or the shop released it", ORDER),
     ("order.rejected", "It was held after Redis had lost data, and did not fit", ORDER),
+    ("order.updated", "Its address, email or metadata has been corrected", ORDER),
     ("order.partially_refunded", "Some of the money has gone back", ORDER),
     ("order.refunded", "All of the money has gone back", ORDER),
     ("order.disputed", "The cardholder disputes the payment", ORDER),

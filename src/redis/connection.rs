@@ -10,7 +10,7 @@ use futures_util::future::{join_all, select_ok};
 use super::client;
 use super::client::not_connected;
 use super::cluster::Cluster;
-use super::script::{Args, Script, ScriptReply, script};
+use super::script::{Args, SCAN_START, Script, ScriptReply, script};
 use crate::support::fault::Result;
 use crate::support::secret::Secret;
 
@@ -146,12 +146,36 @@ impl Redis {
         select_ok(self.probe_keys().map(|key| Box::pin(ask(key)))).await.map(|(answer, _)| answer)
     }
 
-    /// The `INFO` of each primary that can be reached, or `None` where it does not let us ask.
-    pub async fn infos(&self) -> Result<Vec<Option<Info>>> {
-        let primaries = match &self.servers {
+    fn primaries(&self) -> Vec<Client> {
+        match &self.servers {
             Servers::One(client) => vec![client.clone()],
             Servers::Cluster(cluster) => cluster.primaries(),
-        };
+        }
+    }
+
+    /// The keys that match `pattern`, on each primary that allows `SCAN`. It looks at every key, so it is slow.
+    pub async fn keys_like(&self, pattern: Bytes) -> Result<Vec<Bytes>> {
+        const KEYS_PER_CALL: i64 = 1_000;
+        let mut keys = Vec::new();
+        for client in self.primaries() {
+            let mut cursor = Some(SCAN_START);
+            while let Some(from) = cursor.take() {
+                let args =
+                    vec![from.into(), "MATCH".into(), pattern.clone().into(), "COUNT".into(), KEYS_PER_CALL.into()];
+                let (next, page): (Bytes, Vec<Bytes>) = match client::send(&client, "SCAN", args).await {
+                    Err(error) if is_forbidden(&error) => break,
+                    reply => reply?.convert()?,
+                };
+                keys.extend(page);
+                cursor = Some(next).filter(|next| *next != SCAN_START);
+            }
+        }
+        Ok(keys)
+    }
+
+    /// The `INFO` of each primary that can be reached, or `None` where it does not let us ask.
+    pub async fn infos(&self) -> Result<Vec<Option<Info>>> {
+        let primaries = self.primaries();
         let (mut infos, mut failure) = (Vec::new(), not_connected());
         for reply in join_all(primaries.iter().map(|client| client::send(client, "INFO", Vec::new()))).await {
             match reply {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use sqlx::migrate::{Migrate, MigrateError, Migration};
+use sqlx::migrate::{Migrate, MigrateError, Migration, Migrator};
 use sqlx::{ConnectOptions, Connection, Executor, PgConnection};
 
 use super::Store;
@@ -20,12 +20,33 @@ const END_WHEN_SILENT: &str = "SET idle_in_transaction_session_timeout = '5s'; \
 /// The process id of a session's backend, and when it began, if this role may see that.
 type Session = (i32, Option<Time>);
 
+/// A database that a later release has migrated.
+#[derive(Debug, thiserror::Error)]
+#[error("the database is from a newer version: it has migration {found}, and this program knows them up to {known}")]
+pub struct NewerSchema {
+    found: i64,
+    known: i64,
+}
+
+fn migrator() -> Migrator {
+    let mut migrator = sqlx::migrate!();
+    // During a rolling upgrade an old binary meets a newer schema.
+    migrator.set_ignore_missing(true);
+    migrator
+}
+
 impl Store {
+    /// Fails if the database has never been migrated.
+    pub async fn newer_schema(&self) -> crate::support::fault::Result<Option<NewerSchema>> {
+        let found = sqlx::query_scalar("SELECT coalesce(max(version), 0) FROM _sqlx_migrations");
+        let found = found.fetch_one(&self.pool).await?;
+        let known = migrator().iter().map(|migration| migration.version).max().unwrap_or_default();
+        Ok((found > known).then_some(NewerSchema { found, known }))
+    }
+
     /// Applies pending migrations under Postgres's advisory lock, so that any number of processes may start at once.
     pub async fn migrate(&self) -> Result<(), MigrateError> {
-        let mut migrator = sqlx::migrate!();
-        // During a rolling upgrade an old binary meets a newer schema.
-        migrator.set_ignore_missing(true);
+        let migrator = migrator();
         // A connection of its own: no statement timeout, and closing it is sure to free the lock.
         let mut connection = with_step_timeout(self.pool.connect_options().connect()).await??;
         // The advisory lock belongs to the session, so a connection pooler may leave it held. It is therefore taken

@@ -15,6 +15,7 @@ pub mod overview;
 mod pool;
 pub mod queues;
 pub mod replay;
+pub mod restore;
 pub mod sales;
 
 use std::str::FromStr;

@@ -99,11 +99,13 @@ impl Store {
     /// Newest first, from just before the action `before`. With an `order`, only those on it.
     pub async fn admin_actions(&self, order: Option<OrderId>, before: i64, limit: i64) -> Result<Vec<AdminAction>> {
         let actions = sqlx::query_as(
-            "SELECT a.*, (SELECT username FROM accounts WHERE id = CASE WHEN a.admin ~ '^local:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
-                                                                        THEN substr(a.admin, 7)::uuid END)
+            "SELECT a.*, coalesce((SELECT username FROM accounts WHERE id = account),
+                                  (SELECT removed_username FROM account_states WHERE account_id = account)) AS username
              FROM ((SELECT * FROM admin_actions WHERE $3::uuid IS NULL AND id < $1 ORDER BY id DESC LIMIT $2)
                    UNION ALL SELECT * FROM admin_actions
-                             WHERE target LIKE '/admin/orders/%' AND lower(split_part(target, '/', 4)) = $3::text AND id < $1) a
+                             WHERE target LIKE '/admin/orders/%' AND lower(split_part(target, '/', 4)) = $3::text AND id < $1) a,
+                  LATERAL (SELECT CASE WHEN a.admin ~ '^local:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
+                                       THEN substr(a.admin, 7)::uuid END AS account) subject
              ORDER BY a.id DESC LIMIT $2",
         );
         Ok(actions.bind(before).bind(limit).bind(order).fetch_all(&self.pool).await?)

@@ -53,7 +53,8 @@ export const seeNo = (page, text) => page.getByText(text).filter({ visible: true
 export const button = (scope, name) => scope.getByRole('button', { name, exact: true }).first();
 export const press = (scope, name) => button(scope, name).click();
 /** Saves a picture if SCREENSHOTS names a folder. */
-export const shoot = (page, name) => SCREENSHOTS && page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true, animations: 'disabled' });
+// In Firefox, Playwright adds a style for a screenshot, which our pages' policy refuses.
+export const shoot = (page, name) => SCREENSHOTS && !isFirefox && page.screenshot({ path: `${SCREENSHOTS}/${name}.png`, fullPage: true, animations: 'disabled' });
 
 export async function admin(method, path, body) {
   const response = await fetch(base + path, { method, headers: { authorization: `Bearer ${ADMIN_TOKEN}` }, body: JSON.stringify(body) });

@@ -12,4 +12,5 @@ mod line;
 mod outages;
 mod payments;
 mod released;
+mod running;
 mod source;

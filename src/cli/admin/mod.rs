@@ -6,4 +6,5 @@ pub mod guard;
 pub mod orders;
 pub mod overview;
 pub mod sales;
+pub mod session;
 pub mod shadow;

@@ -1,8 +1,8 @@
 //! `doorbuster orders`.
 
 use anyhow::Result;
-use clap::{Args, Subcommand};
-use serde_json::json;
+use clap::{ArgGroup, Args, Subcommand};
+use serde_json::{Value, json};
 
 use crate::cli::output::rows;
 use crate::cli::remote::{Remote, escaped, query};
@@ -36,6 +36,20 @@ enum Action {
     },
     /// Show an order with its history, refunds, disputes and ledger. --json adds where to ship it
     Show { id: String },
+    /// Correct an order's address, email or metadata
+    #[command(group(ArgGroup::new("changes").required(true).multiple(true)))]
+    Correct {
+        id: String,
+        /// The whole address, as JSON like that of `show --json`
+        #[arg(long, group = "changes", value_parser = parse_json)]
+        shipping: Option<Value>,
+        /// An empty one erases it
+        #[arg(long, group = "changes")]
+        receipt_email: Option<String>,
+        /// All pairs, as a JSON object
+        #[arg(long, group = "changes", value_parser = parse_json)]
+        metadata: Option<Value>,
+    },
     /// Refund an order, or a part of it
     Refund {
         id: String,
@@ -71,6 +85,10 @@ const LISTS: [(&str, &[&str]); 4] = [
     ("ledger", &["at", "kind", "account", "amount"]),
 ];
 
+fn parse_json(text: &str) -> serde_json::Result<Value> {
+    serde_json::from_str(text)
+}
+
 impl Orders {
     pub async fn run(self) -> Result<()> {
         let (client, output) = (self.remote.client()?, &self.remote.output);
@@ -85,6 +103,12 @@ impl Orders {
                 return Ok(());
             }
             Action::Show { id } => client.get(&of(&id, "")).await?,
+            Action::Correct { id, shipping, receipt_email, metadata } => {
+                let email = receipt_email.map(|email| json!(Some(email).filter(|email| !email.is_empty())));
+                let fields = [("shipping", shipping), ("receipt_email", email), ("metadata", metadata)];
+                let edit: Value = fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
+                client.send(client.request("PATCH", &of(&id, "")), edit.to_string()).await?
+            }
             Action::Refund { id, amount, restock, key } => {
                 client.post_with_key(&of(&id, "/refund"), key, &json!({ "amount": amount, "restock": restock })).await?
             }

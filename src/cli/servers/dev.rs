@@ -11,7 +11,8 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
 use super::serve::{GatewayOptions, Serve};
-use super::work::{Work, WorkerOptions};
+use super::work::{NatsOptions, WorkerOptions};
+use super::worker_thread::{WorkerThread, on_own_thread};
 use crate::cli::output::say;
 use crate::cli::settings::{Database, Monitoring, Provider, Stores, millis};
 use crate::cli::startup::stop_signal;
@@ -105,6 +106,12 @@ impl Dev {
             state_file: Some(self.dir.join("sandbox.jsonl")),
         })?;
 
+        let sandbox_listener = sandbox_listener.into_std()?;
+        on_own_thread(async move {
+            sandbox.serve(TcpListener::from_std(sandbox_listener)?).await;
+            Ok(())
+        })?;
+
         let stores = Stores {
             database: Database { database_url: servers.postgres.url.clone().into(), database_connections: 16 },
             redis_url: servers.redis.url.clone().into(),
@@ -117,16 +124,6 @@ impl Dev {
             stripe_timeout_ms: Duration::from_secs(10),
         };
         let payment_rate = self.worker.payment_rate_per_second.unwrap_or(PAYMENTS_PER_SECOND);
-        let nats_url = Some(servers.nats.url.clone().into());
-        let work = Work {
-            stores: stores.clone(),
-            nats_url,
-            nats_replicas: 1,
-            shadow_mode_enabled: self.gateway.shadow_mode_enabled(),
-            provider: provider.clone(),
-            worker: self.worker,
-            monitoring: Monitoring::default(),
-        };
         let serve = Serve {
             gateway: self.gateway,
             stores,
@@ -134,17 +131,19 @@ impl Dev {
             stripe_webhook_secret: vec![secret("STRIPE_WEBHOOK_SECRET")],
             monitoring: self.monitoring,
             stripe_publishable_key: None,
+            with_worker: !self.no_worker,
             sandbox: Some(SandboxBank::new(sandbox_url.clone(), secret("STRIPE_SECRET_KEY"))?),
         };
         serve.settings()?;
-        work.worker.notify()?;
+        let nats = NatsOptions { nats_url: Some(servers.nats.url.clone().into()), nats_replicas: 1 };
+        let work = Some(serve.work(nats, self.worker)?).filter(|_| serve.with_worker);
 
         let start = async {
             let inventory = serve.stores.wait().await?;
             set_up_shop(&inventory, &env["ADMIN_PASSWORD"]).await?;
-            serve.load(&inventory).await
+            anyhow::Ok((serve.load(&inventory).await?, WorkerThread::start_if_any(work, &stop).await?))
         };
-        let Some(router) = stop.run_until_cancelled(start).await.transpose()? else { return Ok(()) };
+        let Some((router, worker)) = stop.run_until_cancelled(start).await.transpose()? else { return Ok(()) };
         let signer = Signer::new(&secret("JWT_SECRET")).map_err(anyhow::Error::msg)?;
         let token = |sub, role| signer.sign(&Claims::new(sub, role, TOKEN_LIFE));
         env.remove("SERVER_PASSWORD");
@@ -160,35 +159,9 @@ impl Dev {
         env.extend(joining.map(|(name, value)| (name.to_owned(), value)));
         write_private(&self.dir.join("env"), &env_file::render(&env))?;
 
-        let payments =
-            spawn_payments(sandbox, sandbox_listener.into_std()?, (!self.no_worker).then_some(work), stop.clone())?;
         greet(&url, &self.dir, &env["ADMIN_PASSWORD"], &token(format!("shopper-{}", random_hex::<3>()), Role::User));
-        let served = serve.serve(router, listener, stop.clone()).await;
-        stop.cancel();
-        served.and(payments.await?)
+        serve.serve(router, listener, worker, stop).await
     }
-}
-
-/// The worker and the sandbox get a thread of their own, as they would get a process, so that they delay no buyer.
-fn spawn_payments(
-    sandbox: std::sync::Arc<Sandbox>,
-    listener: std::net::TcpListener,
-    work: Option<Work>,
-    stop: CancellationToken,
-) -> Result<tokio::task::JoinHandle<Result<()>>> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let run = async move {
-        let _stop_all_on_failure = stop.drop_guard_ref();
-        tokio::spawn(sandbox.serve(TcpListener::from_std(listener)?));
-        if let Some(work) = work
-            && let Some(jobs) = stop.run_until_cancelled(async { work.jobs(work.stores.wait().await?).await }).await
-        {
-            jobs?.run(stop.clone()).await?;
-        }
-        stop.cancelled().await;
-        Ok(())
-    };
-    Ok(tokio::task::spawn_blocking(move || runtime.block_on(run)))
 }
 
 /// Two runs must not share a folder. The servers inherit the lock, so it also lasts until a killed run's have ended.

@@ -4,3 +4,4 @@ pub mod dev;
 pub mod sandbox;
 pub mod serve;
 pub mod work;
+mod worker_thread;

@@ -9,14 +9,17 @@ use ipnet::IpNet;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
+use super::work::{NatsOptions, Work, WorkerOptions};
+use super::worker_thread::WorkerThread;
 use crate::checkout::BuyLimits;
+use crate::cli::setting_files;
 use crate::cli::settings::{Monitoring, Provider, Stores, WebUrl, count, millis, named, seconds, switch, web_url};
 use crate::cli::startup::{retry_until_ok, stop_signal};
 use crate::domain::address::parse_network;
 use crate::guard::blocklists::BloomSettings;
 use crate::guard::client_address::TrustedProxies;
 use crate::guard::policy::{Policy, PolicyEdit};
-use crate::guard::tokens::{Signer, Tokens};
+use crate::guard::tokens::{MAX_OTHER_SECRETS, Signer, Tokens};
 use crate::guard::turnstile::Turnstile;
 use crate::guard::{ClaimRules, FailMode, GuardSettings, JwksSettings, RequiredClaim};
 use crate::http::gateway::GatewaySettings;
@@ -45,6 +48,9 @@ pub struct Serve {
     /// Stripe's pk_… key, with which the drop element takes cards
     #[arg(long, env, hide_env_values = true)]
     pub stripe_publishable_key: Option<Secret>,
+    /// Also do a worker's work, for one machine. The worker's own settings then come from the environment or --env-file
+    #[arg(long, env, default_value = "false", num_args = 0..=1, default_missing_value = "true", action = clap::ArgAction::Set, value_parser = switch())]
+    pub with_worker: bool,
     #[command(flatten)]
     pub monitoring: Monitoring,
     #[arg(skip)]
@@ -99,6 +105,9 @@ pub struct TokenOptions {
     /// Signs and verifies HS256 tokens; at least 32 bytes
     #[arg(long, env, hide_env_values = true)]
     pub jwt_secret: Option<Secret>,
+    /// Also accepted, and never used to sign: for changing JWT_SECRET. Up to 4, separated by commas
+    #[arg(long, env, hide_env_values = true, value_delimiter = ',')]
+    jwt_other_secrets: Vec<Secret>,
     /// The keys of the shop's own identity provider
     #[arg(long, env, hide_env_values = true, value_parser = WebUrl::MayHaveLogin)]
     jwks_url: Option<url::Url>,
@@ -175,6 +184,12 @@ struct GuardOptions {
     turnstile_hostnames: Vec<String>,
 }
 
+/// A list's secrets without the spaces around them, and without empty ones, with which anyone could sign.
+fn listed(secrets: &[Secret]) -> Vec<Secret> {
+    let trimmed = secrets.iter().map(|secret| secret.expose().trim());
+    trimmed.filter(|secret| !secret.is_empty()).map(|secret| secret.to_owned().into()).collect()
+}
+
 fn required_claim(text: &str) -> Result<Option<RequiredClaim>, &'static str> {
     if text.trim().is_empty() { Ok(None) } else { text.parse().map(Some) }
 }
@@ -202,13 +217,19 @@ fn error_rate(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|rate| (1e-9..1.0).contains(rate)).ok_or("must be at least 0.000000001 and below 1")
 }
 
-impl GatewayOptions {
-    pub fn shadow_mode_enabled(&self) -> bool {
-        self.guard.shadow_mode_enabled
-    }
-}
-
 impl TokenOptions {
+    pub fn has_keys(&self) -> bool {
+        self.jwt_secret.is_some() || self.jwks_url.is_some()
+    }
+
+    fn other_keys(&self) -> Result<Vec<Signer>> {
+        let secrets = listed(&self.jwt_other_secrets);
+        ensure!(secrets.len() <= MAX_OTHER_SECRETS, "JWT_OTHER_SECRETS may have at most {MAX_OTHER_SECRETS} secrets");
+        ensure!(secrets.is_empty() || self.jwt_secret.is_some(), "JWT_SECRET is required with JWT_OTHER_SECRETS");
+        let key = |(secret, number)| named(&format!("JWT_OTHER_SECRETS: secret {number}"), Signer::new(secret));
+        secrets.iter().zip(1..).map(key).collect()
+    }
+
     pub fn tokens(&self) -> Result<Tokens> {
         let signer = named("JWT_SECRET", self.jwt_secret.as_ref().map(Signer::new).transpose())?;
         let required =
@@ -229,7 +250,7 @@ impl TokenOptions {
             buyer: claim_name(&self.jwt_buyer_claim).filter(|name| name != "sub"),
             required: self.jwt_required_claims.iter().flatten().cloned().collect(),
         };
-        Ok(Tokens::new(signer, jwks, rules)?)
+        Ok(Tokens::new(signer, jwks, rules)?.also_accepting(self.other_keys()?))
     }
 }
 
@@ -268,9 +289,6 @@ impl GuardOptions {
 impl Serve {
     pub fn settings(&self) -> Result<GatewaySettings> {
         let options = &self.gateway;
-        // Anyone could sign with an empty secret.
-        let webhook_secrets =
-            self.stripe_webhook_secret.iter().map(|secret| Secret::from(secret.expose().trim().to_owned()));
         // It is shown to everyone, so a secret key in its place must stop the start.
         let publishable_key =
             self.stripe_publishable_key.as_ref().map(|key| key.expose()).filter(|key| !key.is_empty());
@@ -285,7 +303,7 @@ impl Serve {
                 .map(|url| Upstream::new(url, options.upstream_timeout_seconds))
                 .transpose()?,
             stripe: self.provider.client()?,
-            webhook_secrets: webhook_secrets.filter(|secret| !secret.expose().is_empty()).collect(),
+            webhook_secrets: listed(&self.stripe_webhook_secret),
             stripe_publishable_key: publishable_key.map(str::to_owned),
             sandbox: self.sandbox.clone(),
             stuck_after: self.stores.audit_stuck_after_seconds,
@@ -305,7 +323,22 @@ impl Serve {
         .await
     }
 
-    pub async fn serve(&self, router: Router, listener: TcpListener, stop: CancellationToken) -> Result<()> {
+    /// A worker with this gateway's stores and provider.
+    pub fn work(&self, nats: NatsOptions, worker: WorkerOptions) -> Result<Work> {
+        let (stores, provider) = (self.stores.clone(), self.provider.clone());
+        let (shadow_mode_enabled, monitoring) = (self.gateway.guard.shadow_mode_enabled, Monitoring::default());
+        let work = Work { stores, nats, shadow_mode_enabled, provider, worker, monitoring };
+        work.check_settings().map(|()| work)
+    }
+
+    /// Serves until `stop`, or until the `worker` beside it fails.
+    pub async fn serve(
+        &self,
+        router: Router,
+        listener: TcpListener,
+        worker: Option<WorkerThread>,
+        stop: CancellationToken,
+    ) -> Result<()> {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         let limits = ServerLimits {
             threads: self.gateway.gateway_threads.map_or(cores, |threads| threads as usize),
@@ -314,20 +347,29 @@ impl Serve {
             read_timeout: self.gateway.read_timeout_seconds,
             idle_timeout: self.gateway.idle_timeout_seconds,
         };
-        self.monitoring.start(Monitor { traffic: Some(router.traffic.clone()), fleet: None })?;
-        listener::serve(router, listener, limits, stop).await
+        let fleet = worker.as_ref().map(|worker| worker.gauges.clone());
+        self.monitoring.start(Monitor { traffic: Some(router.traffic.clone()), fleet })?;
+        let served = listener::serve(router, listener, limits, stop.clone()).await;
+        stop.cancel();
+        match worker {
+            Some(worker) => served.and(worker.ended().await),
+            None => served,
+        }
     }
 
     pub async fn run(self) -> Result<()> {
         // A bad setting or a taken port should stop the start now, not after the wait for the stores.
         self.settings()?;
+        let work = self.with_worker.then(|| self.work(setting_files::read()?, setting_files::read()?)).transpose()?;
         drop((listener::listen(self.gateway.listen, "LISTEN")?, self.monitoring.listen()?));
         let stop = stop_signal()?;
-        let Some(router) = stop.run_until_cancelled(async { self.load(&self.stores.wait().await?).await }).await else {
-            return Ok(());
+        let start = async {
+            let router = self.load(&self.stores.wait().await?).await?;
+            anyhow::Ok((router, WorkerThread::start_if_any(work, &stop).await?))
         };
-        let (router, listener) = (router?, listener::listen(self.gateway.listen, "LISTEN")?);
+        let Some((router, worker)) = stop.run_until_cancelled(start).await.transpose()? else { return Ok(()) };
+        let listener = listener::listen(self.gateway.listen, "LISTEN")?;
         tracing::info!(address = %listener.local_addr()?, "serving");
-        self.serve(router, listener, stop).await
+        self.serve(router, listener, worker, stop).await
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, value_parser};
 use tokio::sync::Notify;
+use tokio_util::sync::CancellationToken;
 
 use crate::cli::settings::{Monitoring, Provider, Stores, WebUrl, count, millis, named, seconds, switch};
 use crate::cli::startup::{retry_until_ok, stop_signal};
@@ -32,12 +33,8 @@ const DEFAULT_PAYMENTS_PER_SECOND: u32 = 20;
 pub struct Work {
     #[command(flatten)]
     pub stores: Stores,
-    /// nats://USER:PASSWORD@HOST, or tls://; several, separated by commas, for a cluster. Needed with Stripe only
-    #[arg(long, env, hide_env_values = true)]
-    pub nats_url: Option<Secret>,
-    /// Has no effect, since nothing is stored in NATS
-    #[arg(long, env, default_value = "1", value_parser = count(5))]
-    pub nats_replicas: u32,
+    #[command(flatten)]
+    pub nats: NatsOptions,
     /// As on the gateways. Workers apply the guard's rule one_per_card
     #[arg(long, env, default_value = "false", num_args = 0..=1, default_missing_value = "true", action = clap::ArgAction::Set, value_parser = switch())]
     pub shadow_mode_enabled: bool,
@@ -47,6 +44,16 @@ pub struct Work {
     pub worker: WorkerOptions,
     #[command(flatten)]
     pub monitoring: Monitoring,
+}
+
+#[derive(Args)]
+pub struct NatsOptions {
+    /// nats://USER:PASSWORD@HOST, or tls://; several, separated by commas, for a cluster. Needed with Stripe only
+    #[arg(long, env, hide_env_values = true)]
+    pub nats_url: Option<Secret>,
+    /// Has no effect, since nothing is stored in NATS
+    #[arg(long, env, default_value = "1", value_parser = count(5))]
+    pub nats_replicas: u32,
 }
 
 #[derive(Args, Clone)]
@@ -128,6 +135,10 @@ impl WorkerOptions {
         self.payment_rate_per_second.unwrap_or(DEFAULT_PAYMENTS_PER_SECOND)
     }
 
+    pub fn notifies(&self) -> bool {
+        self.notify_url.is_some()
+    }
+
     pub fn notify(&self) -> Result<Option<NotifySettings>> {
         let Some(url) = self.notify_url.clone() else { return Ok(None) };
         ensure!(!self.notify_secret.is_empty(), "NOTIFY_SECRET is required with NOTIFY_URL");
@@ -143,9 +154,9 @@ impl WorkerOptions {
 
 impl Work {
     /// `None` without a Stripe key: then there are no payments, and nothing for NATS to carry.
-    pub fn stripe_and_nats(&self) -> Result<Option<(Stripe, &Secret)>> {
+    fn stripe_and_nats(&self) -> Result<Option<(Stripe, &Secret)>> {
         let Some(stripe) = self.provider.client()? else { return Ok(None) };
-        let nats_url = self.nats_url.as_ref().context("NATS_URL is required with STRIPE_SECRET_KEY")?;
+        let nats_url = self.nats.nats_url.as_ref().context("NATS_URL is required with STRIPE_SECRET_KEY")?;
         named("NATS_URL", WakeUps::check_url(nats_url))?;
         Ok(Some((stripe.allowing(self.worker.stripe_payment_method_types.clone()), nats_url)))
     }
@@ -185,7 +196,7 @@ impl Work {
         }))
     }
 
-    pub async fn jobs(&self, inventory: Inventory) -> Result<WorkerJobs> {
+    async fn jobs(&self, inventory: Inventory) -> Result<WorkerJobs> {
         let (options, store, payments) = (&self.worker, &inventory.store, self.payment_jobs(&inventory).await?);
         retry_until_ok(|| with_store_timeout(store.set_has_stripe(payments.is_some()))).await;
         Ok(WorkerJobs {
@@ -203,15 +214,21 @@ impl Work {
         })
     }
 
-    pub async fn run(self) -> Result<()> {
+    pub fn check_settings(&self) -> Result<()> {
         self.stripe_and_nats()?;
-        self.worker.notify()?;
+        self.worker.notify().map(drop)
+    }
+
+    /// Waits for the servers. `None` if `stop` came first.
+    pub async fn prepare(&self, stop: &CancellationToken) -> Result<Option<WorkerJobs>> {
+        stop.run_until_cancelled(async { self.jobs(self.stores.wait().await?).await }).await.transpose()
+    }
+
+    pub async fn run(self) -> Result<()> {
+        self.check_settings()?;
         drop(self.monitoring.listen()?);
         let stop = stop_signal()?;
-        let Some(jobs) = stop.run_until_cancelled(async { self.jobs(self.stores.wait().await?).await }).await else {
-            return Ok(());
-        };
-        let jobs = jobs?;
+        let Some(jobs) = self.prepare(&stop).await? else { return Ok(()) };
         self.monitoring.start(Monitor { traffic: None, fleet: Some(jobs.gauges()) })?;
         tracing::info!("working");
         Ok(jobs.run(stop).await?)

@@ -68,7 +68,7 @@ impl Sale {
     /// Whether the sale exists for this caller.
     pub fn is_visible_to(&self, caller: Option<&Identity>) -> bool {
         if self.draft {
-            return caller.is_some_and(|caller| caller.role == Role::Admin);
+            return caller.is_some_and(|caller| matches!(caller.role, Role::Admin | Role::Support));
         }
         let Some(word) = &self.access else { return true };
         caller.is_some_and(|caller| caller.role != Role::User || caller.access.contains(word))

@@ -1,22 +1,18 @@
-//! Built-in accounts: registering and signing in, with password hashing and limits on failed logins.
+//! Built-in accounts. This file creates, changes and removes them; the others sign them in, hash their passwords and
+//! limit failed logins.
 
 mod logins;
 mod passwords;
-
-use std::time::Duration;
+mod sessions;
 
 use self::passwords::Passwords;
-use super::caller::{Caller, Denial};
-use super::state::Guard;
-use super::tokens::claims::Claims;
+pub use self::sessions::{SignedIn, TokenGrant};
 use crate::domain::Invalid;
-use crate::domain::address::bucket;
-use crate::domain::identity::{LOCAL_PREFIX, Role};
+use crate::domain::identity::Role;
 use crate::store::Store;
-use crate::store::guard::accounts::Account;
+use crate::store::guard::accounts::{Account, AccountKey, LockedAccount};
 use crate::support::fault::Fault;
 
-pub const TOKEN_LIFE: Duration = Duration::from_secs(30 * 60);
 const MAX_USERNAME_BYTES: usize = 64;
 const MAX_EMAIL_BYTES: usize = 254;
 const MIN_PASSWORD_CHARS: usize = 8;
@@ -28,6 +24,8 @@ pub enum AccountError {
     Taken,
     #[error("there is no such account")]
     NotFound,
+    #[error("it is the last admin; make another first")]
+    LastAdmin,
     #[error(transparent)]
     Invalid(#[from] Invalid),
     #[error(transparent)]
@@ -42,6 +40,28 @@ fn username(text: &str) -> Result<String, Invalid> {
     Err(Invalid::new("username", format!("must be 1 to {MAX_USERNAME_BYTES} ASCII characters without spaces")))
 }
 
+pub fn check_password(field: &str, password: &str) -> Result<(), Invalid> {
+    if password.chars().count() >= MIN_PASSWORD_CHARS && password.len() <= MAX_PASSWORD_BYTES {
+        return Ok(());
+    }
+    let rule = format!("must have at least {MIN_PASSWORD_CHARS} characters and at most {MAX_PASSWORD_BYTES} bytes");
+    Err(Invalid::new(field, rule))
+}
+
+/// What is `None` stays as it is.
+#[derive(Default)]
+pub struct AccountEdit {
+    pub role: Option<Role>,
+    pub disabled: Option<bool>,
+    pub password: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum LastAdmin {
+    Stays,
+    MayGo,
+}
+
 pub struct Accounts {
     store: Store,
     passwords: Passwords,
@@ -53,11 +73,7 @@ impl Accounts {
     }
 
     async fn hash(&self, password: String) -> Result<String, AccountError> {
-        if password.chars().count() < MIN_PASSWORD_CHARS || password.len() > MAX_PASSWORD_BYTES {
-            let rule =
-                format!("must have at least {MIN_PASSWORD_CHARS} characters and at most {MAX_PASSWORD_BYTES} bytes");
-            return Err(Invalid::new("password", rule).into());
-        }
+        check_password("password", &password)?;
         Ok(self.passwords.permit().await?.hash(password).await?)
     }
 
@@ -82,49 +98,41 @@ impl Accounts {
         self.store.create_account(&name, email, &hash, role).await?.ok_or(AccountError::Taken)
     }
 
-    pub async fn edit(
-        &self,
-        name: &str,
-        role: Option<Role>,
-        password: Option<String>,
-    ) -> Result<Account, AccountError> {
-        let hash = match password {
+    /// Any change ends the account's sessions. With `LastAdmin::Stays`, one that would leave no admin is refused.
+    pub async fn edit(&self, name: &str, edit: AccountEdit, last_admin: LastAdmin) -> Result<Account, AccountError> {
+        let hash = match edit.password {
             Some(password) => Some(self.hash(password).await?),
             None => None,
         };
-        self.store.edit_account(&username(name)?, role, hash.as_deref()).await?.ok_or(AccountError::NotFound)
+        let mut locked = self.lock(name).await?;
+        let before = (locked.account.role, locked.account.disabled);
+        let (role, disabled) = (edit.role.unwrap_or(before.0), edit.disabled.unwrap_or(before.1));
+        if (role, disabled) == before && hash.is_none() {
+            return Ok(locked.account);
+        }
+        if last_admin == LastAdmin::Stays && (role != Role::Admin || disabled) && locked.is_last_admin().await? {
+            return Err(AccountError::LastAdmin);
+        }
+        let password_hash = hash.unwrap_or(locked.account.password_hash);
+        locked.account = Account { role, disabled, password_hash, ..locked.account };
+        Ok(locked.save().await?)
     }
 
-    /// Returns the claims of a token for the account.
-    pub async fn log_in(
-        &self,
-        guard: &Guard,
-        caller: &Caller,
-        name: &str,
-        password: String,
-    ) -> Result<Claims<'static>, Denial> {
-        // Checked first, so that a flood of logins is refused without a call to Redis for each.
-        self.passwords.has_room()?;
-        let mut attempt = guard.try_login(caller).await?;
-        // The remaining steps wait for a hashing thread. A flood then holds few Postgres connections, and good logins
-        // that are only queueing do not fill the failure counters.
-        let permit = self.passwords.permit().await?;
-        // An invalid name becomes the empty one, which no account has, so it fails like any other unknown name.
-        let name = username(name).unwrap_or_default();
-        let account = self.store.account(&name).await?;
-        // Tries from an address that the account has signed in from do not count against the username. Otherwise a
-        // stranger could lock anyone out by failing in their name.
-        let address = bucket(caller.address).to_string();
-        if !account.as_ref().is_some_and(|account| account.known_addresses.contains(&address)) {
-            attempt.also_against(&name);
+    pub async fn remove(&self, name: &str) -> Result<Account, AccountError> {
+        let mut locked = self.lock(name).await?;
+        if locked.is_last_admin().await? {
+            return Err(AccountError::LastAdmin);
         }
-        attempt.count().await?;
-        let right = permit.verify(password, account.as_ref().map(|account| account.password_hash.clone())).await?;
-        let account = account.filter(|_| right).ok_or(Denial::Unauthorized("the username or the password is wrong"))?;
-        attempt.forgive().await;
-        if account.known_addresses.first() != Some(&address) {
-            self.store.remember_address(account.id, &address).await?;
-        }
-        Ok(Claims::new(format!("{LOCAL_PREFIX}{}", account.id), account.role, TOKEN_LIFE))
+        Ok(locked.remove().await?)
     }
+
+    async fn lock(&self, name: &str) -> Result<LockedAccount, AccountError> {
+        let name = username(name).map_err(|_| AccountError::NotFound)?;
+        self.store.lock_account(AccountKey::Username(&name)).await?.ok_or(AccountError::NotFound)
+    }
+}
+
+/// For an account whose owner has yet to choose one.
+pub fn generated_password() -> String {
+    crate::support::random_hex::<12>()
 }

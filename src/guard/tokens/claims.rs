@@ -7,8 +7,9 @@ use std::time::{Duration, SystemTime};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Deserializer, Serialize};
+use uuid::Uuid;
 
-use crate::domain::identity::{Identity, Role};
+use crate::domain::identity::{Identity, LOCAL_PREFIX, Role};
 use crate::domain::text;
 use crate::guard::caller::Denial;
 
@@ -24,7 +25,7 @@ pub struct Claims<'a> {
     pub exp: f64,
     #[serde(skip_serializing)]
     pub nbf: Option<f64>,
-    /// An identity provider may put anything here. Only `"admin"` and `"shop"` mean something to us.
+    /// An identity provider may put anything here. Only the names of our roles mean something to us.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub role: Option<serde_json::Value>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -34,6 +35,18 @@ pub struct Claims<'a> {
     /// A word, or several in a list or with spaces between them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub access: Option<serde_json::Value>,
+    /// Only in the tokens of accounts made here.
+    #[serde(rename = "doorbuster_session", skip_serializing_if = "Option::is_none")]
+    pub session: Option<Session>,
+}
+
+/// The time from signing in until the account's sessions are ended or it is too old. It spans many tokens.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Session {
+    /// The account's, when it began.
+    pub generation: i64,
+    /// In Unix seconds.
+    pub began: u64,
 }
 
 fn text_or_whole_number<'de: 'a, 'a, D: Deserializer<'de>>(claim: D) -> Result<Cow<'a, str>, D::Error> {
@@ -62,7 +75,7 @@ fn text_or_whole_number<'de: 'a, 'a, D: Deserializer<'de>>(claim: D) -> Result<C
 }
 
 /// A token's claims as JSON, whether or not its signature is good.
-pub(super) fn payload_of(token: &str) -> Result<Vec<u8>, Denial> {
+pub(in crate::guard) fn payload_of(token: &str) -> Result<Vec<u8>, Denial> {
     URL_SAFE_NO_PAD.decode(token.split('.').nth(1).ok_or(MALFORMED)?).map_err(|_| MALFORMED)
 }
 
@@ -82,7 +95,7 @@ fn whole_seconds<S: serde::Serializer>(seconds: &f64, serializer: S) -> Result<S
     serializer.serialize_u64(*seconds as u64)
 }
 
-pub(super) fn unix_now() -> f64 {
+pub(in crate::guard) fn unix_now() -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
 }
 
@@ -92,12 +105,18 @@ impl<'a> Claims<'a> {
             Role::User => None,
             Role::Admin => Some("admin".into()),
             Role::Shop => Some("shop".into()),
+            Role::Support => Some("support".into()),
         };
         Self { sub: sub.into(), exp: unix_now() + lasts.as_secs_f64(), role, ..Self::default() }
     }
 
     pub(in crate::guard) fn read(payload: &'a [u8]) -> Result<Self, Denial> {
         serde_json::from_slice(payload).map_err(|_| why_unreadable(payload))
+    }
+
+    /// The account made here that the subject names, if it names one.
+    pub(in crate::guard) fn account(&self) -> Option<Uuid> {
+        self.sub.strip_prefix(LOCAL_PREFIX)?.parse().ok()
     }
 
     pub(in crate::guard) fn identity(self) -> Result<Identity, Denial> {
@@ -119,6 +138,8 @@ impl<'a> Claims<'a> {
             role: match self.role.as_ref().and_then(serde_json::Value::as_str) {
                 Some("admin") => Role::Admin,
                 Some("shop") => Role::Shop,
+                // A shop's own tokens may use this word for its own staff.
+                Some("support") if self.session.is_some() && self.account().is_some() => Role::Support,
                 _ => Role::User,
             },
             vip: self.tier.is_some_and(|tier| tier == "vip"),

@@ -6,6 +6,7 @@
 
 pub mod claim_rules;
 pub mod claims;
+pub mod ended_sessions;
 pub mod forgeries;
 pub mod jwks;
 
@@ -20,6 +21,7 @@ use sha2::Sha256;
 
 use self::claim_rules::{ClaimRules, Payload};
 use self::claims::{Claims, MALFORMED, payload_of, unix_now};
+use self::ended_sessions::EndedSessions;
 use self::jwks::{Jwks, JwksSettings, Token};
 use super::caller::Denial;
 use crate::domain::identity::Identity;
@@ -27,6 +29,8 @@ use crate::support::fault::Result;
 use crate::support::secret::Secret;
 
 pub const MIN_SECRET_BYTES: usize = 32;
+/// A forged token costs one signature for each.
+pub const MAX_OTHER_SECRETS: usize = 4;
 /// `{"alg":"HS256","typ":"JWT"}`, and the same with its fields swapped: nearly every signer writes one of them.
 const COMMON_JWT_HEADERS: [&str; 2] = ["eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9", "eyJ0eXAiOiJKV1QiLCJhbGciOiJIUzI1NiJ9"];
 
@@ -64,15 +68,22 @@ impl Signer {
 
 pub struct Tokens {
     signer: Option<Signer>,
+    /// The keys of `JWT_OTHER_SECRETS`, which never sign.
+    other_keys: Vec<Signer>,
     jwks: Option<Arc<Jwks>>,
     /// The rules for the identity provider's tokens or, if there is no provider, for tokens under `JWT_SECRET`.
     rules: ClaimRules,
+    pub(super) ended_sessions: Arc<EndedSessions>,
 }
 
 impl Tokens {
     pub fn new(signer: Option<Signer>, jwks: Option<JwksSettings>, rules: ClaimRules) -> Result<Self> {
         let jwks = jwks.map(|settings| Jwks::new(settings, rules.clone())).transpose()?.map(Arc::new);
-        Ok(Self { signer, jwks, rules })
+        Ok(Self { signer, other_keys: Vec::new(), jwks, rules, ended_sessions: Arc::default() })
+    }
+
+    pub fn also_accepting(self, other_keys: Vec<Signer>) -> Self {
+        Self { other_keys, ..self }
     }
 
     pub fn signer(&self) -> Option<&Signer> {
@@ -119,8 +130,12 @@ impl Tokens {
     }
 
     fn verify_hs256(&self, signer: &Signer, token: &str) -> Result<Identity, Denial> {
-        let payload = signer.open(token)?;
-        let identity = Claims::read(&payload)?.identity()?;
+        let payload = signer
+            .open(token)
+            .or_else(|denial| self.other_keys.iter().find_map(|key| key.open(token).ok()).ok_or(denial))?;
+        let claims = Claims::read(&payload)?;
+        self.ended_sessions.check(&claims)?;
+        let identity = claims.identity()?;
         if self.jwks.is_some() || self.rules.is_empty() {
             return Ok(identity);
         }
@@ -138,8 +153,12 @@ impl Tokens {
         let mut claims: Payload = serde_json::from_slice(&payload_of(authorization)?).map_err(|_| MALFORMED)?;
         let (now, first_end) = (unix_now(), claims.get("exp").and_then(serde_json::Value::as_f64).ok_or(MALFORMED)?);
         let exp = first_end.min(now + at_most.as_secs_f64()).floor();
-        let is_ours = |name: &str| ["tier", "customer", "access"].contains(&name);
+        let is_ours = |name: &str| ["tier", "customer", "access", "doorbuster_session"].contains(&name);
         claims.retain(|name, _| name != "role" && (is_ours(name) || self.rules.reads(name)));
+        // It ends with the account's session, but is too old to be refreshed, which would bring the role back.
+        if let Some(began) = claims.get_mut("doorbuster_session").and_then(|session| session.get_mut("began")) {
+            *began = 0.into();
+        }
         claims.extend([("sub".into(), (*identity.buyer).into()), ("exp".into(), (exp as u64).into())]);
         Ok((claims, Duration::try_from_secs_f64(exp - now).unwrap_or_default()))
     }

@@ -25,7 +25,7 @@ pub struct Erase {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Admin, "/admin/entries", handler!(find_entries))
+        Route::get(Access::Support, "/admin/entries", handler!(find_entries))
             .describe(
                 "adminFindEntries",
                 "Find up to 100 entries in lines. `q` is a buyer, or the email of a standing order",

@@ -71,7 +71,9 @@ async fn extend(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 async fn confirm(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let ConfirmOrder { reference } = request.json()?;
     text::reference("reference", &reference)?;
-    call(gateway, request, HoldCall::Confirm { reference }).await
+    let confirmed = call(gateway, request, HoldCall::Confirm { reference }).await?;
+    gateway.catalog.inventory.cover_with_watermark().await;
+    Ok(confirmed)
 }
 
 async fn release(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

@@ -9,6 +9,7 @@ mod holds;
 mod orders;
 mod overview;
 mod sales;
+mod users;
 
 use super::routing::route::{Route, in_group};
 
@@ -22,6 +23,7 @@ pub fn routes() -> Vec<Route> {
         in_group("The shop's checkout", &[holds::routes]),
         in_group("Orders and refunds", &[orders::routes, export::routes, buyers::routes]),
         in_group("The guard", &[guard::routes, blocks::routes]),
+        in_group("Staff", &[users::routes]),
         in_group("Operations", &[dead_letters::routes, overview::routes]),
     ]
     .into_iter()

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::sales::change::named_afresh;
+use crate::domain::buyer_details::DetailsEdit;
 use crate::domain::ids::RequestKey;
 use crate::domain::money::Checkout;
 use crate::domain::order::hold::Actor;
@@ -82,11 +83,11 @@ pub struct Refund {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Admin, "/admin/sales/{sale}/orders", handler!(list))
+        Route::get(Access::Support, "/admin/sales/{sale}/orders", handler!(list))
             .describe("adminListSaleOrders", "List a sale's orders, item by item")
             .optional_query("status", statuses_schema())
             .paged::<OrderView>(),
-        Route::get(Access::Admin, "/admin/orders", handler!(search))
+        Route::get(Access::Support, "/admin/orders", handler!(search))
             .describe(
                 "adminListOrders",
                 "List orders, newest first. `q` is a buyer, an email, an order's id or its start or end, a payment's id or a reference",
@@ -97,9 +98,16 @@ pub fn routes() -> Vec<Route> {
             .optional_query("sale", non_empty_text())
             .optional_query("status", statuses_schema())
             .paged::<OrderView>(),
-        Route::get(Access::Shop, "/admin/orders/{id}", handler!(show))
+        Route::get(Access::ShopOrSupport, "/admin/orders/{id}", handler!(show))
             .describe("adminGetOrder", "Show an order with its history, refunds, disputes and ledger")
             .ok::<OrderDetails>(),
+        Route::patch(Access::Support, "/admin/orders/{id}", handler!(correct))
+            .describe("adminCorrectOrder", "Correct an order's address, email or metadata")
+            .example(json!({ "receipt_email": "ann@example.com" }))
+            .refuses(&[Code::InvalidState])
+            .takes::<DetailsEdit>()
+            .ok::<OrderView>()
+            .logs_only(&[]),
         Route::post(Access::Shop, "/admin/orders/{id}/refund", handler!(refund))
             .describe("adminRefundOrder", "Refund an order, or a part of it. Send an Idempotency-Key with an amount")
             .example(json!({ "amount": "5.00" }))
@@ -194,6 +202,11 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         history: store.history(order.id).await?,
         ledger: store.ledger(order.id, order.currency).await?,
     })
+}
+
+async fn correct(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (edit, order) = (request.json()?, named(gateway, request).await?);
+    reply::ok(&gateway.store.correct_details(order.id, edit).await?.view())
 }
 
 async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

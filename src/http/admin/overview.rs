@@ -16,6 +16,7 @@ use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{LONG_DEADLINE, Route, boolean, handler, non_empty_text};
 use crate::jobs::audit::{AuditReport, LastAudits};
 use crate::store::overview::{AdminAction, Backlog};
+use crate::store::restore::RestoreFinding;
 use crate::support::fault::with_timeout;
 
 #[derive(Serialize, JsonSchema)]
@@ -28,10 +29,10 @@ pub struct Live {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Admin, "/admin/live", handler!(live))
+        Route::get(Access::Support, "/admin/live", handler!(live))
             .describe("adminGetLive", "Show the last two minutes of buying, and the payment backlog")
             .ok::<Live>(),
-        Route::get(Access::Admin, "/admin/actions", handler!(actions))
+        Route::get(Access::Support, "/admin/actions", handler!(actions))
             .describe("adminListActions", "List admins' changes, newest first")
             .optional_query("order", non_empty_text())
             .paged::<AdminAction>(),
@@ -47,6 +48,13 @@ pub fn routes() -> Vec<Route> {
         Route::get(Access::Admin, "/admin/audit/last", handler!(last_audits))
             .describe("adminGetLastAudits", "Show the last audits, without running one")
             .ok::<LastAudits>(),
+        Route::get(Access::Support, "/admin/restore-findings", handler!(restore_findings))
+            .describe(
+                "adminListRestoreFindings",
+                "List what to reconcile after Postgres has lost commits, newest first",
+            )
+            .optional_query("sale", non_empty_text())
+            .paged::<RestoreFinding>(),
     ]
 }
 
@@ -78,4 +86,10 @@ async fn audit(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn last_audits(gateway: &Gateway, _: &mut ApiRequest<'_>) -> Reply {
     reply::ok(&gateway.auditor.last_audits().await?)
+}
+
+async fn restore_findings(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let ((cursor, limit), sale) = (request.page()?, request.query::<String>("sale", "a sale's id")?);
+    let findings = gateway.store.restore_findings(sale.as_deref(), cursor.unwrap_or(i64::MAX), limit as i64 + 1);
+    reply::ok(&Page::of(findings.await?, limit, |finding| finding.id.to_string()))
 }

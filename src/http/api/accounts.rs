@@ -1,4 +1,4 @@
-//! Registering, signing in, and exchanging an identity provider's token for ours.
+//! Registering, signing in and out, changing one's password, and exchanging an identity provider's token for ours.
 
 use std::time::Duration;
 
@@ -9,8 +9,9 @@ use serde_json::json;
 
 use crate::domain::identity::Role;
 use crate::guard::Access;
-use crate::guard::accounts::TOKEN_LIFE;
+use crate::guard::accounts::{SignedIn, TokenGrant, check_password};
 use crate::guard::tokens::Signer;
+use crate::guard::tokens::ended_sessions::TOKEN_LIFE;
 use crate::http::gateway::Gateway;
 use crate::http::routing::problem::{Code, Problem};
 use crate::http::routing::reply;
@@ -20,7 +21,7 @@ use crate::http::routing::route::{Route, handler};
 use crate::store::guard::accounts::Account;
 
 /// A login may wait for a thread to hash its password.
-const DEADLINE: Duration = Duration::from_secs(20);
+pub const DEADLINE: Duration = Duration::from_secs(20);
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -36,6 +37,19 @@ pub struct Registration {
 pub struct Login {
     username: String,
     password: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PasswordChange {
+    password: String,
+    /// At least 8 characters.
+    new_password: String,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct SignedOut {
+    signed_out: bool,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -60,6 +74,21 @@ pub fn routes() -> Vec<Route> {
             .example(json!({ "username": "ann", "password": "a long password" }))
             .refuses(&[Code::Unauthorized, Code::Forbidden])
             .takes::<Login>()
+            .ok::<Token>()
+            .deadline(DEADLINE),
+        Route::post(Access::Shopper, "/auth/refresh", handler!(refresh))
+            .describe("refreshSession", "Get a new token for an account's session, which lasts up to twelve hours")
+            .refuses(&[Code::Forbidden])
+            .ok::<Token>(),
+        Route::post(Access::Shopper, "/auth/logout", handler!(log_out))
+            .describe("logOut", "End all of the account's sessions")
+            .refuses(&[Code::Forbidden])
+            .ok::<SignedOut>(),
+        Route::post(Access::Shopper, "/auth/password", handler!(change_password))
+            .describe("changePassword", "Change the account's password. That ends its sessions, and begins a new one")
+            .example(json!({ "password": "a long password", "new_password": "a longer password" }))
+            .refuses(&[Code::Forbidden])
+            .takes::<PasswordChange>()
             .ok::<Token>()
             .deadline(DEADLINE),
         Route::post(Access::Shopper, "/auth/exchange", handler!(exchange))
@@ -91,14 +120,40 @@ async fn register(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn log_in(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (signer, Login { username, password }) = (signer(gateway)?, request.json()?);
-    let claims = gateway.accounts.log_in(&gateway.guard, &request.caller, &username, password).await?;
-    token(signer.sign(&claims), TOKEN_LIFE)
+    granted(signer, gateway.accounts.log_in(&gateway.guard, &request.caller, &username, password).await?)
+}
+
+fn signed_in(request: &ApiRequest<'_>) -> Result<SignedIn, Problem> {
+    Ok(SignedIn::of(request.header("authorization").unwrap_or_default())?)
+}
+
+async fn refresh(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    granted(signer(gateway)?, gateway.accounts.refresh(&signed_in(request)?).await?)
+}
+
+async fn log_out(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    gateway.accounts.log_out(&signed_in(request)?).await?;
+    gateway.guard.notice_ended_sessions().await;
+    reply::ok(&SignedOut { signed_out: true })
+}
+
+async fn change_password(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let (signed_in, PasswordChange { password, new_password }) = (signed_in(request)?, request.json()?);
+    check_password("new_password", &new_password)?;
+    let Gateway { accounts, guard, .. } = gateway;
+    let grant = accounts.change_password(guard, &request.caller, &signed_in, password, new_password).await?;
+    guard.notice_ended_sessions().await;
+    granted(signer(gateway)?, grant)
 }
 
 async fn exchange(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let authorization = request.header("authorization").unwrap_or_default();
     let (claims, lasts) = gateway.guard.tokens.exchange(request.identity()?, authorization, TOKEN_LIFE)?;
     token(signer(gateway)?.sign(&claims), lasts)
+}
+
+fn granted(signer: &Signer, TokenGrant { claims, lasts }: TokenGrant) -> Reply {
+    token(signer.sign(&claims), lasts)
 }
 
 fn token(access_token: String, lasts: Duration) -> Reply {

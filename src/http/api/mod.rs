@@ -1,6 +1,6 @@
 //! Shoppers' routes, and those that anyone may call. Each file declares its own, beside their handlers.
 
-mod accounts;
+pub mod accounts;
 mod buy;
 mod card_setup;
 mod config;

@@ -272,7 +272,9 @@ async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     // The cursor is a sale's id, so a page must end with one that the caller may see.
     let (listings, is_last) = loop {
         let (mut listings, is_last) = gateway.catalog.sales(&after, at_once).await?;
-        if listings.iter().any(|listing| listing.sale.access.is_some() || listing.sale.draft && request.is_from_admin())
+        if listings
+            .iter()
+            .any(|listing| listing.sale.access.is_some() || listing.sale.draft && is_visible(listing, request))
         {
             caching = CACHING_BY_TOKEN;
         }

@@ -1,5 +1,6 @@
 //! The OpenAPI document: each route's own description, with schemas from the types that handlers read and write.
 
+use clap::ValueEnum;
 use schemars::generate::SchemaSettings;
 use schemars::transform::RecursiveTransform;
 use schemars::{Schema, SchemaGenerator};
@@ -9,6 +10,7 @@ use strum::{EnumMessage, VariantArray};
 use super::openapi_examples as examples;
 use super::problem::{Code, ProblemBody};
 use super::route::{Content, Route, non_empty_text};
+use crate::domain::identity::Role;
 use crate::guard::Access;
 use crate::notifications;
 
@@ -40,7 +42,7 @@ fn codes_of(route: &Route) -> impl Iterator<Item = Code> {
         Access::Open => &[],
         Access::Anonymous => &[Blocked, RateLimited, SoftBlocked],
         Access::Public | Access::Shopper => &[Unauthorized, Blocked, RateLimited, SoftBlocked],
-        Access::Shop | Access::Admin => &[Unauthorized, Forbidden],
+        Access::Shop | Access::Admin | Access::Support | Access::ShopOrSupport => &[Unauthorized, Forbidden],
     };
     let (has_body, has_names) = (!description.takes.is_empty(), route.path.contains('{'));
     Code::VARIANTS.iter().copied().filter(move |code| match code {
@@ -63,8 +65,8 @@ fn render_operation(route: &Route, path: &str, id: &str, schemas: &mut Schemas) 
         Access::Anonymous => ("Shoppers", json!([])),
         Access::Public => ("Shoppers", json!([{}, { "bearer": [] }])),
         Access::Shopper => ("Shoppers", json!([{ "bearer": [] }])),
-        Access::Shop => ("The shop's server", json!([{ "bearer": [] }])),
-        Access::Admin => ("Admins", json!([{ "bearer": [] }])),
+        Access::Shop | Access::ShopOrSupport => ("The shop's server", json!([{ "bearer": [] }])),
+        Access::Admin | Access::Support => ("Admins", json!([{ "bearer": [] }])),
     };
     let problem = json!({ "$ref": "#/components/responses/Problem" });
     let mut operation = json!({
@@ -72,6 +74,7 @@ fn render_operation(route: &Route, path: &str, id: &str, schemas: &mut Schemas) 
         "summary": description.summary,
         "tags": [tag],
         "x-group": description.group,
+        "x-roles": route.access.staff().map_or(Role::value_variants(), |(roles, _)| roles),
         "x-error-codes": codes_of(route).map(<&str>::from).collect::<Vec<_>>(),
         "security": security,
         "parameters": in_path.chain(description.parameters.iter().cloned()).collect::<Vec<_>>(),

@@ -293,8 +293,7 @@ impl From<Denial> for Problem {
             Denial::Unauthorized(reason) => Self::new(Code::Unauthorized, reason),
             Denial::WrongClaim(reason) => Self::new(Code::Unauthorized, reason),
             Denial::WrongSignature => Self::new(Code::Unauthorized, "the token's signature is wrong"),
-            Denial::NotAdmin => Self::new(Code::Forbidden, "this needs an admin's token"),
-            Denial::NotShop => Self::new(Code::Forbidden, "this needs a token with the role shop or admin"),
+            Denial::Forbidden(reason) => Self::new(Code::Forbidden, reason),
             Denial::Blocked => Self::new(Code::Blocked, "this client is blocked"),
             Denial::RateLimited { retry_after, .. } => {
                 wait(retry_after, Self::new(Code::RateLimited, "too many requests"))
@@ -327,6 +326,6 @@ problems! {
     SaleError { NotFound => NotFound, Exists => AlreadyExists, HasNoVariants => InvalidState, InUse => InvalidState, LastVariant => InvalidState } wraps Invalid, Fault;
     RestockError { InsufficientStock => InsufficientStock, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     OrderError { NotFound => NotFound, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
-    AccountError { Taken => AlreadyExists, NotFound => NotFound } wraps Invalid, Fault;
+    AccountError { Taken => AlreadyExists, NotFound => NotFound, LastAdmin => InvalidState } wraps Invalid, Fault;
     GuardError {} wraps Invalid, Fault;
 }

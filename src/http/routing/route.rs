@@ -51,6 +51,8 @@ pub struct Route {
     /// The handler's timeout, after which the answer is 503. `None` where every step has its own timeout.
     pub(super) deadline: Option<Duration>,
     pub(super) handler: Handler,
+    /// The fields of the body whose values the activity list may have. `None` for all.
+    pub(super) logged_fields: Option<&'static [&'static str]>,
     pub(super) description: Description,
 }
 
@@ -103,7 +105,7 @@ pub fn boolean() -> Value {
 impl Route {
     pub fn any(access: Access, path: &'static str, handler: Handler) -> Self {
         let counted_by = match access {
-            Access::Open | Access::Admin | Access::Shop => CountedBy::Nobody,
+            Access::Open | Access::Admin | Access::Shop | Access::Support | Access::ShopOrSupport => CountedBy::Nobody,
             Access::Public => CountedBy::RouterIfSignedIn,
             Access::Anonymous | Access::Shopper => CountedBy::Router(Counting::Window),
         };
@@ -115,6 +117,7 @@ impl Route {
             max_body_bytes: Some(SMALL_BODY_BYTES),
             deadline: Some(DEADLINE),
             handler,
+            logged_fields: None,
             description: Description::default(),
         }
     }
@@ -145,6 +148,11 @@ impl Route {
 
     pub fn deadline(self, deadline: Duration) -> Self {
         Self { deadline: Some(deadline), ..self }
+    }
+
+    /// For a body that may have a password or personal data.
+    pub fn logs_only(self, fields: &'static [&'static str]) -> Self {
+        Self { logged_fields: Some(fields), ..self }
     }
 
     /// For a handler that reads its own body and sets its own timeouts.

@@ -22,9 +22,10 @@ use super::route::{CountedBy, Route};
 use super::traffic;
 use super::traffic::{Publish, Traffic};
 use super::unread_body::{announce_close, discard_unread_body};
+use crate::domain::identity::Role;
 use crate::guard::request_id;
 use crate::guard::request_id::RequestId;
-use crate::guard::{Access, Caller, Counting, Passed};
+use crate::guard::{Caller, Counting, Passed};
 use crate::http::gateway::Gateway;
 use crate::http::request_body::RequestBody;
 use crate::support::fault::{Fault, Result, catch_panic, with_timeout};
@@ -140,7 +141,7 @@ impl Router {
             Ok(response) => (None, response),
             Err(problem) => {
                 problem.log(request.caller.request_id.as_str(), route.path);
-                if problem.code.is_guard_refusal() && route.access != Access::Admin {
+                if problem.code.is_guard_refusal() && route.access.staff().is_none() {
                     self.note_refusal(&request, problem.code);
                 }
                 (Some(problem.code), problem.into_response())
@@ -188,12 +189,12 @@ impl Router {
         }
         let Some(deadline) = route.deadline else { return (route.handler)(&self.gateway, request).await };
         let span = tracing::info_span!("request", request_id = request.caller.request_id.as_str());
-        // Only admins' changes are logged. The shop's calls are many, and each is in its order's history anyway.
-        let is_admins_change = matches!(route.access, Access::Admin | Access::Shop)
-            && request.is_from_admin()
+        // The shop's calls are not logged: they are many, and each is in its order's history anyway.
+        let is_logged = route.access.staff().is_some()
+            && request.identity()?.role != Role::Shop
             && route.method != Some(Method::GET);
-        let handling = if is_admins_change {
-            Box::pin(handle_and_log(&self.gateway, request, route.handler))
+        let handling = if is_logged {
+            Box::pin(handle_and_log(&self.gateway, request, route))
         } else {
             (route.handler)(&self.gateway, request)
         };

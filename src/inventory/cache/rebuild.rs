@@ -4,11 +4,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::codec::{Encoder, KeyRecord, pack_variants};
+use super::codec::{Encoder, KeyRecord, free_units, pack_variants};
 use super::item::{ItemCache, with_terms};
 use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::sale::free_units::FreeUnits;
 use crate::domain::sale::item::ItemTerms;
-use crate::redis::{Args, Script, script, unexpected};
+use crate::redis::{Args, Script, ScriptReply, script, unexpected};
 use crate::support::fault::{Fault, Result};
 
 static CLOSE: Script =
@@ -38,6 +39,23 @@ pub struct RebuildLease {
     keys: [Bytes; 4],
     /// Redis's current epoch. The snapshot's epoch must be higher.
     pub redis_epoch: i64,
+    /// `None` if Redis had none.
+    pub old_state: Option<OldState>,
+}
+
+/// What Redis knew of an item when it was closed.
+pub struct OldState {
+    /// How many orders Postgres must have once the journal is recorded.
+    pub placed: i64,
+    /// Whether Postgres is known to have lost commits since the state was built.
+    pub is_in_doubt: bool,
+    pub free: FreeUnits,
+}
+
+impl OldState {
+    fn read(reply: &mut ScriptReply) -> Result<Self> {
+        Ok(Self { placed: reply.int()?, is_in_doubt: reply.int()? == 1, free: free_units(reply)? })
+    }
 }
 
 /// One field of an item's `holders` hash.
@@ -64,6 +82,7 @@ impl ItemCache {
                     token,
                     keys,
                     redis_epoch: reply.int()?,
+                    old_state: (reply.remaining() > 0).then(|| OldState::read(&mut reply)).transpose()?,
                 })))
             }
             _ => Err(unexpected()),

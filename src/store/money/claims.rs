@@ -87,7 +87,8 @@ impl Store {
     }
 
     /// Leases up to `wanted` due orders, skipping any that are locked. An order whose hold has ended, or that has
-    /// waited `max_wait` longer than its hold, is returned as `Expiring`.
+    /// waited `max_wait` longer than its hold, is returned as `Expiring`. One that has been queued for that long is left
+    /// to the reaper: it may come from a backup, and have been charged under a key that the provider has forgotten.
     pub async fn claim_orders(&self, wanted: PerLane, lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
         let mut tx = self.begin().await?;
         let claim = sqlx::query_scalar(concat!(
@@ -97,7 +98,7 @@ impl Store {
                     WHEN payment_state(o) IN ('charging', 'authenticating') AND has_waited_too_long(o, $3) THEN 'expired'
                     ELSE ending END
              WHERE id = ANY(ARRAY(SELECT id FROM (",
-            in_each_lane!("SELECT id", concat!(claimable!(), " LIMIT ($1::bigint[])[lane] FOR NO KEY UPDATE SKIP LOCKED")),
+            in_each_lane!("SELECT id", concat!("(status <> 'pending' OR due_at > now() - $3::interval) AND ", claimable!(), " LIMIT ($1::bigint[])[lane] FOR NO KEY UPDATE SKIP LOCKED")),
             ") due)) RETURNING id"
         ));
         let claim = claim.bind(wanted.map(|count| count as i64)).bind(interval(lease)).bind(max_wait);

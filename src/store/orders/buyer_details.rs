@@ -1,11 +1,14 @@
-//! Storing and erasing buyers' personal data.
+//! Storing, correcting and erasing buyers' personal data.
 
 use schemars::JsonSchema;
 use serde::Serialize;
 use sqlx::types::Json;
 
-use crate::domain::buyer_details::BuyerDetails;
+use super::{OrderError, lock_one, transition};
+use crate::domain::buyer_details::{BuyerDetails, DetailsEdit};
 use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
+use crate::domain::order::status::Status;
 use crate::store::{Store, Tx};
 use crate::support::fault::Result;
 
@@ -19,6 +22,28 @@ pub struct Erasure {
 }
 
 impl Store {
+    /// Tells the shop, unless nothing changes.
+    pub async fn correct_details(&self, id: OrderId, edit: DetailsEdit) -> Result<Order, OrderError> {
+        let mut tx = self.begin().await?;
+        let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
+        let details = edit.applied_to(order.details())?;
+        if details == *order.details() {
+            return Ok(order);
+        }
+        // The details are part of the calls to the provider, and a repeated call must be the same as the first.
+        if order.status == Status::PaymentInProgress {
+            return Err(OrderError::InvalidState("its payment is in progress; correct it when that is over".into()));
+        }
+        save(&mut tx, id, &details).await?;
+        transition::note_each(&mut tx, &[(id, "its details were corrected".into())]).await?;
+        let announce =
+            sqlx::query("INSERT INTO outbox (topic, kind, order_ids) VALUES ('notice', 'updated', ARRAY[$1::uuid])");
+        announce.bind(id).execute(&mut *tx).await?;
+        let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
+        tx.commit().await?;
+        Ok(order)
+    }
+
     /// Erases the details of a buyer's settled orders. The orders, their history and the ledger stay.
     pub async fn erase_details(&self, buyer: &str) -> Result<Erasure> {
         let erase = sqlx::query_as(

@@ -96,6 +96,20 @@ impl Store {
         Ok(LockedSale { tx, sale, now, revision_before })
     }
 
+    /// Pauses a sale after a restore, unless it is paused or gone. Redis hears of it through the outbox.
+    pub async fn pause_after_restore(&self, id: &str) -> Result<()> {
+        let mut locked = match self.lock_sale(id).await {
+            Ok(locked) if !locked.sale.paused => locked,
+            Err(SaleError::Fault(fault)) => return Err(fault),
+            _ => return Ok(()),
+        };
+        let pause = sqlx::query("UPDATE sales SET (paused, paused_at) = (true, now()) WHERE id = $1");
+        pause.bind(id).execute(&mut *locked.tx).await?;
+        locked.sync_items().await?;
+        tracing::warn!(sale = id, "the sale is paused, since Postgres has lost commits");
+        locked.commit().await
+    }
+
     /// Adds all of `items` or none. Their prices were checked against `seen`, the caller's copy of the sale, so this
     /// fails if the currency or checkout has changed since.
     pub async fn add_items(&self, seen: &Sale, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {

@@ -120,28 +120,6 @@ async fn doctor_says_what_to_fix() {
 }
 
 #[tokio::test]
-async fn every_admin_route_refuses_whoever_is_not_an_admin() {
-    let (world, gateway) = World::selling(1, 1).await;
-    let document = gateway.get("/openapi.json").await.expect(200);
-    let expired = sign(json!({ "sub": "boss", "role": "admin", "exp": 1 }));
-    let mut checked = 0;
-    for (path, methods) in document["paths"].as_object().unwrap().iter().filter(|(path, _)| path.starts_with("/admin"))
-    {
-        for method in methods.as_object().unwrap().keys().map(|method| method.to_uppercase()) {
-            let path = path.replace(['{', '}'], "");
-            for (caller, status) in
-                [(gateway.api.clone(), 401), (gateway.bearer(&expired), 401), (gateway.user("ann"), 403)]
-            {
-                assert_eq!(caller.send(&method, &path, "{}").await.status, status, "{method} {path}");
-            }
-            checked += 1;
-        }
-    }
-    assert!(checked > 30);
-    assert_eq!(world.rows("admin_actions").await, 1);
-}
-
-#[tokio::test]
 async fn only_listed_origins_may_call_from_a_page() {
     let world = World::new().await;
     let gateway = world.gateway(&[("CORS_ORIGINS", "https://shop.example/,https://other.example")]).await;

@@ -1,6 +1,6 @@
 //! Tokens, accounts, blocklists and rate limits.
 
-mod accounts;
+pub mod accounts;
 mod blocklists;
 mod forged_tokens;
 mod identity_provider;

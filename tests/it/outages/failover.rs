@@ -1,5 +1,6 @@
 //! Postgres's primary is killed mid-sale, and a standby is promoted in its place.
 
+use std::collections::BTreeSet;
 use std::process::Command;
 
 use doorbuster::local::{Server, ServerSetup, start_postgres};
@@ -96,7 +97,7 @@ async fn a_failover_to_a_synchronous_standby_takes_back_no_order() {
 }
 
 #[tokio::test]
-async fn after_a_failover_to_a_standby_that_was_behind_the_audit_names_the_lost_payments() {
+async fn after_a_failover_to_a_standby_that_was_behind_the_sale_pauses_and_the_audit_names_the_lost_payments() {
     let mut world = World::with_own_servers().await;
     let pair = Pair::around(&mut world, "synchronous_standby_names = ''").await;
     let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
@@ -114,13 +115,23 @@ async fn after_a_failover_to_a_standby_that_was_behind_the_audit_names_the_lost_
 
     let ran = world.run(&["audit", "--provider", "--json"], &[]).await;
     let report: Value = serde_json::from_str(&ran.out).unwrap();
-    let subjects = |list: &str| Vec::from_iter(report[list].as_array().unwrap().iter().map(|found| &found["subject"]));
-    assert_eq!([subjects("unmatched"), subjects("violations")], [[&lost["id"]], [&unpaid["id"]]]);
-    assert_eq!(count_codes(&gateway.crowd("late", 6).await, "sold_out"), 3);
-    gateway.until_counts([5, 5, 0]).await;
+    let subjects = |list: &str, check: &str| {
+        let of_check = report[list].as_array().unwrap().iter().filter(|found| found["check"] == check);
+        BTreeSet::from_iter(of_check.map(|found| text(&found["subject"])))
+    };
+    let (lost_id, unpaid_id) = (text(&lost["id"]), text(&unpaid["id"]));
+    assert_eq!(
+        [subjects("unmatched", "provider"), subjects("violations", "provider")],
+        [[lost_id].into(), [unpaid_id].into()]
+    );
+    assert!(subjects("violations", "restore").is_superset(&[lost_id, "s x"].into()), "{report}");
+    assert_eq!(count_codes(&gateway.crowd("early", 6).await, "paused"), 6);
 
     world.refund_in_dashboard(&lost).await;
     world.refund_in_dashboard(&unpaid).await;
+    gateway.admin().retrying().post("/admin/sales/s/resume", json!({})).await.expect(200);
+    assert_eq!(count_codes(&gateway.crowd("late", 6).await, "sold_out"), 3);
+    gateway.until_counts([5, 5, 0]).await;
     gateway.audit_is_clean().await;
 }
 

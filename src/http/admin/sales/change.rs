@@ -38,6 +38,11 @@ pub async fn named_afresh(gateway: &Gateway, request: &ApiRequest<'_>) -> Result
     sales::named(gateway, request).await
 }
 
+/// After a restore, a new item must not get the id of a lost one that Redis still has. Call it before taking any lock.
+pub async fn prepare_for_new_items(gateway: &Gateway) -> Result<(), Fault> {
+    with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.catalog.inventory.check_for_restore()).await
+}
+
 /// Begins a change to a sale, unless the request's `If-Match` names another version than the sale has.
 pub async fn lock_if_unchanged(gateway: &Gateway, request: &ApiRequest<'_>, id: &str) -> Result<LockedSale, Problem> {
     let mut locked = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.lock_sale(id)).await?;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tokio::sync::Semaphore;
 
-use super::change::{COMMIT_TIMEOUT, current, named_afresh, once_sent};
+use super::change::{COMMIT_TIMEOUT, current, named_afresh, once_sent, prepare_for_new_items};
 use crate::domain::money::{Checkout, Currency, PriceRules};
 use crate::domain::sale::check_all_items;
 use crate::domain::sale::item::{CheckedItem, NO_CAP, NewItem};
@@ -110,6 +110,7 @@ async fn add(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.check_adding_items(&sale.id, &list.items)).await?;
         return reply::ok(&ItemListPreview::of(list, encoding, sale.currency));
     }
+    prepare_for_new_items(gateway).await?;
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.add_items(sale, &list.items)).await?;
     let listing = once_sent(gateway, &sale.id, gateway.catalog.inventory.load(&items)).await?;
     let say_what_was_left_out = |view: &mut SaleView| {

@@ -14,7 +14,7 @@ use crate::line::LineSummary;
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Admin, "/admin/sales/{sale}/lines", handler!(summaries))
+        Route::get(Access::Support, "/admin/sales/{sale}/lines", handler!(summaries))
             .describe("adminListLines", "Show how each item's line stands")
             .ok::<Page<LineSummary>>(),
         Route::post(Access::Admin, "/admin/sales/{sale}/draw-without-beacon", handler!(draw_without_beacon))

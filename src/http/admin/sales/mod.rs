@@ -17,7 +17,7 @@ use serde_json::json;
 
 use self::change::{
     CHANGE_DEADLINE, COMMIT_TIMEOUT, DELETION_TIMEOUT, MAX_JSON_BYTES, answer, current, lock_if_unchanged,
-    named_afresh, once_sent,
+    named_afresh, once_sent, prepare_for_new_items,
 };
 use crate::domain::money::Checkout;
 use crate::domain::sale::item::CheckedItem;
@@ -59,7 +59,7 @@ pub fn routes() -> Vec<Route> {
             .refuses(&[Code::AlreadyExists])
             .max_body_bytes(MAX_JSON_BYTES)
             .deadline(LONG_DEADLINE),
-        Route::get(Access::Admin, "/admin/sales/{sale}", handler!(show))
+        Route::get(Access::Support, "/admin/sales/{sale}", handler!(show))
             .describe(
                 "adminGetSale",
                 "Show a sale with its stock and totals as they are now. Its `ETag` is for `If-Match`",
@@ -149,6 +149,7 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 
 async fn insert(gateway: &Gateway, (sale, items): (Sale, Vec<CheckedItem>)) -> Reply {
     check_setup_for(gateway, &sale).await?;
+    prepare_for_new_items(gateway).await?;
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", gateway.store.create_sale(&sale, &items)).await?;
     answer(gateway, &sale.id, gateway.catalog.inventory.load(&items), StatusCode::CREATED).await
 }
@@ -167,6 +168,7 @@ async fn replace(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (old, inventory) = (sales::named(gateway, request).await?, &gateway.catalog.inventory);
     let (sale, items) = parse_json_file::<NewSale>(&request.body)?.check(just_now(), price_rules)?;
     check_setup_for(gateway, &sale).await?;
+    prepare_for_new_items(gateway).await?;
     let (id, locked) = (sale.id.clone(), lock_if_unchanged(gateway, request, &old.sale.id).await?);
     let replace = inventory.replace_sale(locked, |_, _| Ok((sale, items)));
     let items = with_timeout(DELETION_TIMEOUT, "a store", replace).await?;
@@ -181,9 +183,13 @@ async fn delete(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 }
 
 async fn apply(gateway: &Gateway, request: &ApiRequest<'_>, edit: SaleEdit) -> Reply {
-    let (id, inventory) = (&sales::named(gateway, request).await?.sale.id, &gateway.catalog.inventory);
+    let (known, inventory) = (sales::named(gateway, request).await?, &gateway.catalog.inventory);
+    let id = &known.sale.id;
     let turnstile = edit.line.as_ref().and_then(|line| line.as_ref()?.turnstile);
     check_setup(gateway, edit.checkout, turnstile).await?;
+    if edit.remakes(&known.sale, chrono::Utc::now()) {
+        prepare_for_new_items(gateway).await?;
+    }
     let locked = lock_if_unchanged(gateway, request, id).await?;
     if !edit.remakes(&locked.sale, locked.now) {
         let keeps_its_line = matches!(edit.line, Some(None)) && locked.sale.line.is_some();

@@ -66,7 +66,7 @@ fn failed(detail: impl Into<String>) -> Finding {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Admin, "/admin/sales/{sale}/readiness", handler!(readiness))
+        Route::get(Access::Support, "/admin/sales/{sale}/readiness", handler!(readiness))
             .describe(
                 "adminGetSaleReadiness",
                 "Check that all that a sale needs is there, and how long its last winner will wait",

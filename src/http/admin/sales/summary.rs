@@ -116,7 +116,7 @@ impl Sums {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Admin, "/admin/sales/{sale}/summary", handler!(summary))
+        Route::get(Access::Support, "/admin/sales/{sale}/summary", handler!(summary))
             .describe(
                 "adminGetSaleSummary",
                 "Show what a sale has sold by size and over time, its funnel, and what the guard refused",
