@@ -330,7 +330,8 @@ export interface paths {
         delete?: never;
         options?: never;
         head?: never;
-        patch?: never;
+        /** Correct an order's address, email or metadata */
+        patch: operations["adminCorrectOrder"];
         trace?: never;
     };
     "/admin/orders/{id}/confirm": {
@@ -412,6 +413,23 @@ export interface paths {
         put?: never;
         /** Read an order's refunds and disputes from the provider, in case their webhooks were lost */
         post: operations["adminSyncOrder"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/restore-findings": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List what to reconcile after Postgres has lost commits, newest first */
+        get: operations["adminListRestoreFindings"];
+        put?: never;
+        post?: never;
         delete?: never;
         options?: never;
         head?: never;
@@ -745,6 +763,59 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/users": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List accounts. `q` is the start of a name, and `staff` leaves out shoppers */
+        get: operations["adminListUsers"];
+        put?: never;
+        /** Make an account, with a generated password */
+        post: operations["adminAddUser"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/users/{username}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** Remove an account, unless it is the last admin. Its orders stay */
+        delete: operations["adminRemoveUser"];
+        options?: never;
+        head?: never;
+        /** Change an account's role, or disable or enable it. That ends its sessions */
+        patch: operations["adminChangeUser"];
+        trace?: never;
+    };
+    "/admin/users/{username}/reset-password": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Give an account a generated password. That ends its sessions */
+        post: operations["adminResetPassword"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/assets/{file}": {
         parameters: {
             query?: never;
@@ -790,6 +861,57 @@ export interface paths {
         put?: never;
         /** Get a token for 30 minutes */
         post: operations["logIn"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/logout": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** End all of the account's sessions */
+        post: operations["logOut"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/password": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Change the account's password. That ends its sessions, and begins a new one */
+        post: operations["changePassword"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/refresh": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Get a new token for an account's session, which lasts up to twelve hours */
+        post: operations["refreshSession"];
         delete?: never;
         options?: never;
         head?: never;
@@ -1471,15 +1593,57 @@ export interface webhooks {
         patch?: never;
         trace?: never;
     };
+    "order.updated": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Its address, email or metadata has been corrected */
+        post: operations["on_order_updated"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
 }
 export interface components {
     schemas: {
         Account: {
             /** Format: date-time */
             created_at: string;
+            /** @description A disabled account cannot sign in. */
+            disabled: boolean;
             email: string | null;
             /** Format: uuid */
             id: string;
+            role: components["schemas"]["Role"];
+            username: string;
+        };
+        AccountChange: {
+            disabled?: boolean | null;
+            role?: components["schemas"]["Role"] | null;
+        };
+        /** @description Part of a list. */
+        AccountPage: {
+            data: components["schemas"]["Account"][];
+            /** @description Pass it as `cursor` to get the next page. Null on the last. */
+            next: string | null;
+        };
+        AccountWithPassword: {
+            /** Format: date-time */
+            created_at: string;
+            /** @description A disabled account cannot sign in. */
+            disabled: boolean;
+            email: string | null;
+            /** Format: uuid */
+            id: string;
+            /** @description It is generated, and shown only this once. */
+            password: string;
             role: components["schemas"]["Role"];
             username: string;
         };
@@ -1637,6 +1801,14 @@ export interface components {
             /** @description It is free again. */
             id: string;
         };
+        /** @description A correction of an order's details. A field that is given replaces the old one whole, and null erases it. */
+        DetailsEdit: {
+            metadata?: {
+                [key: string]: string;
+            } | null;
+            receipt_email?: string | null;
+            shipping?: components["schemas"]["Shipping"] | null;
+        };
         DisputeEntry: {
             amount: string;
             /** @description The provider's id. */
@@ -1717,6 +1889,7 @@ export interface components {
             field: string;
             reason: string;
         };
+        FindingKind: "forgotten_order" | "open_order" | "surplus_stock";
         FoundEntry: {
             buyer: string;
             sale: string;
@@ -2231,6 +2404,11 @@ export interface components {
             username: string;
         };
         Mode: ("enforce" | "off") | "shadow";
+        NewAccount: {
+            email?: string | null;
+            role: components["schemas"]["Role"];
+            username: string;
+        };
         /** @description An item to add to a sale. */
         NewItem: {
             /**
@@ -2479,6 +2657,11 @@ export interface components {
             /** @description The one that they want. */
             variant: string | null;
         };
+        PasswordChange: {
+            /** @description At least 8 characters. */
+            new_password: string;
+            password: string;
+        };
         /** @description Each of `metadata`, `shipping` and `receipt_email` that is given replaces the order's. */
         Pay: {
             /** @description The shop's own pairs of strings: up to 20, and 2 KiB in all. */
@@ -2678,7 +2861,33 @@ export interface components {
             /** @description The SKU of the variant. Without it, the item's own stock changes, which with variants is their shared cap. */
             variant?: string | null;
         };
-        Role: ("user" | "admin") | "shop";
+        /** @description Something to reconcile after Postgres has lost commits, in a restore or a failover. */
+        RestoreFinding: {
+            /** @description Redis knows the buyers of their latest orders only. */
+            buyer: string | null;
+            /** Format: date-time */
+            found_at: string;
+            /** Format: int64 */
+            id: number;
+            kind: components["schemas"]["FindingKind"];
+            order: components["schemas"]["OrderId"] | null;
+            /** Format: int64 */
+            quantity: number;
+            /** @description Whether its sale has been resumed since. */
+            resumed: boolean;
+            /** @description Null, like `sku`, if the item was lost too. */
+            sale: string | null;
+            sku: string | null;
+            /** @description Not known for a forgotten order. */
+            variant: string | null;
+        };
+        /** @description Part of a list. */
+        RestoreFindingPage: {
+            data: components["schemas"]["RestoreFinding"][];
+            /** @description Pass it as `cursor` to get the next page. Null on the last. */
+            next: string | null;
+        };
+        Role: ("user" | "admin") | "shop" | "support";
         /**
          * @example {
          *       "access": null,
@@ -2898,6 +3107,9 @@ export interface components {
             line2?: string | null;
             postal_code?: string | null;
             state?: string | null;
+        };
+        SignedOut: {
+            signed_out: boolean;
         };
         Skipped: {
             /**
@@ -3660,6 +3872,41 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    adminCorrectOrder: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "receipt_email": "ann@example.com"
+                 *     }
+                 */
+                "application/json": components["schemas"]["DetailsEdit"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Order"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     confirmOrder: {
         parameters: {
             query?: never;
@@ -3826,6 +4073,32 @@ export interface operations {
             };
             /** @description invalid_state */
             409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminListRestoreFindings: {
+        parameters: {
+            query?: {
+                sale?: string;
+                cursor?: string;
+                limit?: number;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["RestoreFindingPage"];
+                };
+            };
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -4581,6 +4854,152 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    adminListUsers: {
+        parameters: {
+            query?: {
+                q?: string;
+                staff?: boolean;
+                cursor?: string;
+                limit?: number;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["AccountPage"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminAddUser: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "role": "support",
+                 *       "username": "desk"
+                 *     }
+                 */
+                "application/json": components["schemas"]["NewAccount"];
+            };
+        };
+        responses: {
+            /** @description Made */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["AccountWithPassword"];
+                };
+            };
+            /** @description already_exists */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminRemoveUser: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                username: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The account as it was */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Account"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminChangeUser: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                username: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "disabled": true
+                 *     }
+                 */
+                "application/json": components["schemas"]["AccountChange"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Account"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminResetPassword: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                username: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["AccountWithPassword"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     getAsset: {
         parameters: {
             query?: never;
@@ -4659,6 +5078,88 @@ export interface operations {
             };
             /** @description unauthorized */
             401: components["responses"]["Problem"];
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    logOut: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["SignedOut"];
+                };
+            };
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    changePassword: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "new_password": "a longer password",
+                 *       "password": "a long password"
+                 *     }
+                 */
+                "application/json": components["schemas"]["PasswordChange"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Token"];
+                };
+            };
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    refreshSession: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Token"];
+                };
+            };
             /** @description forbidden, blocked */
             403: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
@@ -6128,6 +6629,38 @@ export interface operations {
                     timestamp: string;
                     /** @constant */
                     type: "order.rejected";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_order_updated: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["Order"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "order.updated";
                 };
             };
         };

@@ -2,8 +2,9 @@
 import type { VNode } from 'preact';
 import { useEffect, useErrorBoundary, useLayoutEffect, useRef } from 'preact/hooks';
 
+import { signOut } from './api/account.js';
 import { useOutage, useOutageMonitor } from './api/health.js';
-import { session, signOut } from './api/session.js';
+import { accountOf, session } from './api/session.js';
 import { GuardPage } from './guard/page.js';
 import { ActivityPage } from './operations/activity.js';
 import { AuditPage } from './operations/audit.js';
@@ -14,8 +15,11 @@ import { SalesPage } from './sale/list.js';
 import { SalePage } from './sale/page.js';
 import { SetupPage } from './setup/page.js';
 import { SignInAgain, SignInPage } from './sign-in.js';
+import { ChangePasswordDialog } from './staff/account.js';
+import { StaffPage } from './staff/page.js';
 import { useStore } from './store.js';
 import { Button } from './ui/button.js';
+import { DialogButton } from './ui/dialog.js';
 import { reasonOf, sentence } from './ui/format.js';
 import { Brand } from './ui/layout.js';
 import { noteUpheaval } from './ui/press.js';
@@ -29,9 +33,12 @@ const PAGES = {
   guard: ['Guard', GuardPage],
   audit: ['Audit', AuditPage],
   activity: ['Activity', ActivityPage],
+  staff: ['Staff', StaffPage],
 } satisfies Record<string, [title: string, page: (route: Route) => VNode]>;
 
 type PageName = keyof typeof PAGES;
+
+const PAGES_OF_SUPPORT: PageName[] = ['sales', 'orders', 'activity'];
 
 function OutageWarning(): VNode {
   useOutageMonitor();
@@ -56,14 +63,18 @@ function Main({ name, route }: { name: PageName; route: Route }): VNode {
 export function App(): VNode {
   const [current, fragment] = [useStore(session), useStore(hash)];
   if (!current) return <SignInPage />;
-  const route = parseRoute(fragment);
-  const name = Object.hasOwn(PAGES, route.page) ? (route.page as PageName) : 'sales';
+  const account = accountOf(current.token);
+  const [route, pages] = [parseRoute(fragment), account?.isSupport ? PAGES_OF_SUPPORT : (Object.keys(PAGES) as PageName[])];
+  const name = pages.find((page) => page === route.page) ?? 'sales';
   return (
     <>
       <header>
         <Brand />
-        <nav>{Object.entries(PAGES).map(([page, [title]]) => <a key={page} href={`#/${page}`} aria-current={page === name ? 'page' : undefined}>{title}</a>)}</nav>
-        <Button onPress={signOut}>Sign out</Button>
+        <nav>{pages.map((page) => <a key={page} href={`#/${page}`} aria-current={page === name ? 'page' : undefined}>{PAGES[page][0]}</a>)}</nav>
+        <div class="row push">
+          {account && <DialogButton label="Password" isForSupport><ChangePasswordDialog /></DialogButton>}
+          <Button onPress={signOut}>Sign out</Button>
+        </div>
       </header>
       {current.hasEnded ? <SignInAgain /> : <OutageWarning />}
       <Main key={fragment} name={name} route={route} />

@@ -1,8 +1,9 @@
 import type { VNode } from 'preact';
 import { useLayoutEffect } from 'preact/hooks';
 
+import { signOut, wasSignOutUnheard } from './api/account.js';
 import { api, bodyOf } from './api/client.js';
-import { signIn, signOut } from './api/session.js';
+import { signIn } from './api/session.js';
 import { TextField } from './forms/fields.js';
 import { Form } from './forms/form.js';
 import { useForm } from './forms/state.js';
@@ -10,9 +11,9 @@ import { Button } from './ui/button.js';
 import { Dialog } from './ui/dialog.js';
 import { Brand, Card } from './ui/layout.js';
 
-/** Only an admin's token gets in. */
+/** Only the token of an admin or of support gets in. */
 async function signInWith(token: string): Promise<void> {
-  await api.GET('/admin/guard', { headers: { authorization: `Bearer ${token}` } });
+  await api.GET('/admin/actions', { params: { query: { limit: 1 } }, headers: { authorization: `Bearer ${token}` } });
   signIn(token);
 }
 
@@ -35,7 +36,17 @@ function SignInForms(): VNode {
   );
 }
 
-export const SignInPage = (): VNode => <main class="narrow"><h1><Brand /></h1><Card title="Sign in to the console"><SignInForms /></Card></main>;
+export function SignInPage(): VNode {
+  return (
+    <main class="narrow">
+      <h1><Brand /></h1>
+      <Card title="Sign in to the console">
+        {wasSignOutUnheard() && <p class="note bad" role="alert">This tab is signed out, but the gateway did not answer, so others may not be. Sign in and out again to end them.</p>}
+        <SignInForms />
+      </Card>
+    </main>
+  );
+}
 
 /** Stands over the page, so that nothing on it is lost. */
 export function SignInAgain(): VNode {

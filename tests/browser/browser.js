@@ -99,6 +99,8 @@ export async function hammer(target, { untilItChanges = true, timeout } = {}) {
       if (performance.now() - lastUnchanged > 300) return;
       const under = document.elementFromPoint(x, y);
       (under?.shadowRoot?.elementFromPoint(x, y) ?? under)?.closest('button, label')?.click();
+      // A shop's styles can put any of the element's new buttons under the finger.
+      if (waits && hasChanged()) host?.shadowRoot.querySelectorAll('button').forEach((other) => other.checkVisibility() && other.click());
     }
   }, untilItChanges, { timeout });
 }

@@ -1,4 +1,4 @@
-// The admin's token, which lasts as long as the tab.
+// The token of whoever has signed in, which lasts as long as the tab.
 import { Store } from '../store.js';
 
 const TOKEN = 'doorbuster-admin-token';
@@ -14,15 +14,19 @@ export const session = new Store<Session | null>(stored === null ? null : { toke
 
 export const adminToken = (): string | undefined => session.get()?.token;
 
+/** What a token says of the account made here that it belongs to, if any. It decides only what is shown. */
+export function accountOf(token: string | undefined): { id: string; isSupport: boolean } | undefined {
+  try {
+    const claims = JSON.parse(atob((token?.split('.')[1] ?? '').replaceAll('-', '+').replaceAll('_', '/'))) as { sub: string; role?: string; doorbuster_session?: unknown };
+    return claims.doorbuster_session ? { id: claims.sub.replace('local:', ''), isSupport: claims.role === 'support' } : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export function signIn(token: string): void {
   sessionStorage.setItem(TOKEN, token);
   session.set({ token });
-}
-
-/** Also forgets what was typed into forms, which the next person at this tab must not see. */
-export function signOut(): void {
-  sessionStorage.clear();
-  location.reload();
 }
 
 export function noteRefused(token: string): void {

@@ -42,7 +42,7 @@ interface TextProps extends Labelled, Binding<string> {
   maxLength?: number;
   placeholder?: string;
   inputMode?: 'decimal' | 'numeric';
-  autocomplete?: 'username' | 'current-password';
+  autocomplete?: 'username' | 'current-password' | 'new-password';
 }
 
 export function TextField({ label, field, name, value, onChange, isOptional, type = 'text', ...input }: TextProps): VNode {

@@ -9,9 +9,11 @@ import { DialogButton } from '../ui/dialog.js';
 import { when, words } from '../ui/format.js';
 import { Card, Facts, Figure } from '../ui/layout.js';
 import { SaleLink } from '../ui/links.js';
+import { ForAdmins } from '../ui/roles.js';
 import { type Columns, Table } from '../ui/table.js';
 import { toast } from '../ui/toast.js';
 import { EraseButton, HoldButtons, ofOrder } from './actions.js';
+import { CorrectDialog } from './correct.js';
 import { MoneyBackTable, RefundDialog } from './refund.js';
 import { StatusBadge, whatWasBought } from './table.js';
 
@@ -40,17 +42,23 @@ function Summary({ order }: { order: OrderDetails }): VNode {
       <div class="row">
         {order.refundable !== null && <DialogButton label="Refund…" class="primary"><RefundDialog order={order} /></DialogButton>}
         {isShops && order.status === 'pending' && <HoldButtons order={order} />}
-        {order.ledger.length > 0 && <Button onPress={sync}>Sync with Stripe</Button>}
+        {order.ledger.length > 0 && <ForAdmins><Button onPress={sync}>Sync with Stripe</Button></ForAdmins>}
       </div>
     </Card>
   );
 }
 
-function Recipient({ order: { buyer, shipping, receipt_email: email, metadata } }: { order: OrderDetails }): VNode {
+function Recipient({ order }: { order: OrderDetails }): VNode {
+  const { buyer, shipping, receipt_email: email, metadata } = order;
   const { line1, line2, postal_code: postalCode, city, state, country } = shipping?.address ?? {};
   const address = shipping && [shipping.name, line1, line2, postalCode, city, state, country].filter(Boolean).join(', ');
   const pairs = Object.entries(metadata ?? {}).map(([name, value]) => `${name}: ${value}`).join('; ');
-  return <Card title="Recipient"><Facts of={{ 'Ship to': address, Phone: shipping?.phone, Email: email, Metadata: pairs || null }} /><EraseButton buyer={buyer} /></Card>;
+  return (
+    <Card title="Recipient">
+      <Facts of={{ 'Ship to': address, Phone: shipping?.phone, Email: email, Metadata: pairs || null }} />
+      <div class="row"><DialogButton label="Correct…" isForSupport><CorrectDialog order={order} /></DialogButton><EraseButton buyer={buyer} /></div>
+    </Card>
+  );
 }
 
 export function OrderCards({ order }: { order: OrderDetails }): VNode {
@@ -63,7 +71,7 @@ export function OrderCards({ order }: { order: OrderDetails }): VNode {
         <Card title="History"><Table rows={[{ at: order.created_at, status: 'reserved' as const, cause: 'the buyer bought it' }, ...order.history]} columns={HISTORY} /></Card>
         <Card title="Ledger"><Table rows={order.ledger} columns={LEDGER} empty={order.checkout === 'shop' ? 'The shop takes the money, and keeps its own books.' : 'No money has moved.'} /></Card>
       </div>
-      <Card title="What admins did"><ActionTable order={order.id} empty="Nothing." /></Card>
+      <Card title="What staff did"><ActionTable order={order.id} empty="Nothing." /></Card>
     </>
   );
 }

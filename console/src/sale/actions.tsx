@@ -14,6 +14,7 @@ import { Button } from '../ui/button.js';
 import { DialogButton } from '../ui/dialog.js';
 import { hasPassed, reasonOf, sentence } from '../ui/format.js';
 import { toast } from '../ui/toast.js';
+import { ResumeQuestion, useFindings } from './after-restore.js';
 import { useReadiness } from './before.js';
 import { createSale, ofSale, patchSale, saveEdits, type VersionedSale } from './data.js';
 import { ExportDialog } from './export.js';
@@ -87,6 +88,7 @@ function BackToDraftQuestion({ read }: { read: VersionedSale }): VNode {
 export function SaleActions({ read }: { read: VersionedSale }): VNode {
   const { sale } = read;
   const isUntouched = sale.items.every(({ taken }) => taken === 0);
+  const asksFirst = Boolean(useFindings(sale).data?.length);
   const pauseOrResume = async (): Promise<void> => {
     await api.POST(sale.paused ? '/admin/sales/{sale}/resume' : '/admin/sales/{sale}/pause', ofSale(sale.id));
     toast(sale.paused ? 'The sale is running again.' : 'The sale is paused.');
@@ -101,7 +103,8 @@ export function SaleActions({ read }: { read: VersionedSale }): VNode {
       {!sale.draft && isUntouched && <DialogButton label="Back to draft"><BackToDraftQuestion read={read} /></DialogButton>}
       {isUntouched && <DialogButton label="Delete"><DeleteQuestion sale={sale} /></DialogButton>}
       {sale.draft && <DialogButton label="Publish" class="primary"><PublishQuestion read={read} /></DialogButton>}
-      {!sale.draft && <Button class="primary" onPress={pauseOrResume}>{sale.paused ? 'Resume' : 'Pause'}</Button>}
+      {asksFirst && <DialogButton label="Resume…" class="primary"><ResumeQuestion sale={sale} /></DialogButton>}
+      {!sale.draft && !asksFirst && <Button class="primary" onPress={pauseOrResume}>{sale.paused ? 'Resume' : 'Pause'}</Button>}
     </>
   );
 }

@@ -5,6 +5,7 @@ import { useMemo } from 'preact/hooks';
 import type { Item, Sale, Variant } from '../api/types.js';
 import { DialogButton } from '../ui/dialog.js';
 import { Card, Figure } from '../ui/layout.js';
+import { useIsSupport } from '../ui/roles.js';
 import { type Columns, LongTable } from '../ui/table.js';
 import { AddFileDialog, AddItemDialog, AddVariantsDialog } from './add-items.js';
 import { DeleteRowQuestion, EditRowDialog, RestockDialog } from './change-item.js';
@@ -28,6 +29,7 @@ function RowActions({ sale, row }: { sale: Sale; row: Row }): VNode {
 
 export function ItemsCard({ sale }: { sale: Sale }): VNode {
   const rows = useMemo(() => rowsOf<Item, Variant>(sale.items), [sale.items]);
+  const isSupport = useIsSupport();
   const columns: Columns<Row> = {
     SKU: skuCell,
     Name: ({ item, variant }) => (variant ?? item).name,
@@ -35,7 +37,7 @@ export function ItemsCard({ sale }: { sale: Sale }): VNode {
     Limit: ({ item, variant }) => !variant && <Figure of={item.limit_per_buyer} />,
     Stock: ({ item, variant }) => <><Figure of={(variant ?? item).stock} />{!variant && item.cap != null && <> <Figure of={`(cap ${item.cap.toLocaleString()})`} /></>}</>,
     Remaining: ({ item, variant }) => <Figure of={(variant ?? item).remaining} />,
-    Change: (row) => <RowActions sale={sale} row={row} />,
+    ...(!isSupport && { Change: (row: Row) => <RowActions sale={sale} row={row} /> }),
   };
   return (
     <Card title="Stock and prices">

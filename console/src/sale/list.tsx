@@ -8,6 +8,7 @@ import type { Sale } from '../api/types.js';
 import { hasPassed, when } from '../ui/format.js';
 import { Badge, Card, Figure } from '../ui/layout.js';
 import { SaleLink } from '../ui/links.js';
+import { ForAdmins } from '../ui/roles.js';
 import { type Columns, PagedTable } from '../ui/table.js';
 
 /** This route counts against the admin's own rate limit. */
@@ -36,7 +37,7 @@ export function SalesPage(): VNode {
   const sales = usePagedRead(['sales'], (query) => bodyOf(api.GET('/sales', { params: { query } })), POLL_SECONDS);
   return (
     <>
-      <div class="row"><h1>Sales</h1><a class="button primary push" href="#/setup">Set up a drop</a></div>
+      <div class="row"><h1>Sales</h1><ForAdmins><a class="button primary push" href="#/setup">Set up a drop</a></ForAdmins></div>
       <Card><PagedTable read={sales} columns={COLUMNS} keyOf={({ id }) => id} empty="No sales yet." /></Card>
     </>
   );

@@ -10,7 +10,9 @@ import { addressOf } from '../route.js';
 import { hasPassed } from '../ui/format.js';
 import { Badge, Card } from '../ui/layout.js';
 import { Loaded } from '../ui/loaded.js';
+import { ForAdmins } from '../ui/roles.js';
 import { SaleActions } from './actions.js';
+import { FindingsCard } from './after-restore.js';
 import { BeforeTheStart } from './before.js';
 import { ofSale, useSale, type VersionedSale } from './data.js';
 import { ItemsCard } from './items.js';
@@ -44,8 +46,9 @@ function SaleDetails({ read, error, readAt }: { read: VersionedSale; error?: Err
         <SaleState sale={sale} isStale={error !== undefined} />
         {sale.access && <span class="badge">By invitation: {sale.access}</span>}
         {sale.one_per_card && <Badge>One buyer for each card</Badge>}
-        <div class="row push"><SaleActions read={read} /></div>
+        <div class="row push"><ForAdmins><SaleActions read={read} /></ForAdmins></div>
       </div>
+      <FindingsCard sale={sale} />
       {!sale.draft && hasPassed(sale.starts_at) ? <Results sale={sale} /> : <BeforeTheStart sale={sale} />}
       <ItemsCard sale={sale} />
       {sale.line && <LineCard sale={sale} line={sale.line} />}

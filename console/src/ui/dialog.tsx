@@ -3,6 +3,7 @@ import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 
 import { Button, type ButtonProps } from './button.js';
 import { noteUpheaval, useIsSettled } from './press.js';
+import { useIsSupport } from './roles.js';
 
 /** Closes the dialog that a component stands in. */
 export const CloseDialog = createContext<(() => void) | undefined>(undefined);
@@ -28,9 +29,10 @@ export function Dialog({ title, onCancel, children }: { title: string; onCancel?
   );
 }
 
-/** A button that opens the dialog that is its child. */
-export function DialogButton({ label, children, ...button }: Omit<ButtonProps, 'children' | 'onPress'> & { label: string; children: ComponentChildren }): VNode {
+/** A button that opens the dialog that is its child. Only admins see it, unless it `isForSupport` too. */
+export function DialogButton({ label, children, isForSupport, ...button }: Omit<ButtonProps, 'children' | 'onPress'> & { label: string; children: ComponentChildren; isForSupport?: boolean }): VNode | null {
   const [isOpen, setOpen] = useState(false);
+  if (useIsSupport() && !isForSupport) return null;
   return (
     <>
       <Button {...button} onPress={() => setOpen(true)}>{label}</Button>

@@ -75,6 +75,11 @@ async fn the_console_holds_up_under_hurried_admins() {
 }
 
 #[tokio::test]
+async fn staff_sign_in_and_out_and_see_what_their_role_allows() {
+    drive(CHROMIUM, "staff.js", &[("RATE_LIMIT_REQUESTS", "10000")]).await;
+}
+
+#[tokio::test]
 async fn the_main_journeys_work_in_firefox() {
     drive(FIREFOX, "drop-journeys.js", &[("ONLY", "everyButtonTwice|twoTabs|aRaffleFromEntryToResult")]).await;
     drive(
