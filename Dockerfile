@@ -1,8 +1,11 @@
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
+# For --version, since the image is built without git.
+ARG DOORBUSTER_COMMIT=
+ARG PROFILE=release
 COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry --mount=type=cache,target=/source/target \
-    cargo build --release --locked && cp target/release/doorbuster /usr/local/bin/
+    cargo build --profile "$PROFILE" --locked && cp "target/$PROFILE/doorbuster" /usr/local/bin/
 
 FROM debian:bookworm-slim
 # Debian drops old versions from its archive, so pinned ones would break the build. curl is for health checks.

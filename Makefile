@@ -1,4 +1,4 @@
-.PHONY: run test test-slow test-newest test-vendure packages bench chaos mutants upgrade record-release servers
+.PHONY: run test test-slow test-newest test-vendure test-package test-images dist packages bench chaos mutants upgrade record-release servers
 
 # A whole sale on this machine. Flags go in ARGS, as in: make run ARGS='--listen 127.0.0.1:9000'
 run: servers
@@ -25,6 +25,21 @@ test-newest: servers
 test-vendure: servers packages
 	cargo build --locked
 	npm test --prefix integrations/vendure
+
+# A .deb, a tarball and their checksums, in target/dist.
+dist:
+	@scripts/apt-install dpkg-dev
+	cargo build --release --locked
+	scripts/dist target/release/doorbuster target/dist
+
+# That package on a new Debian in QEMU. This and the next need root.
+test-package:
+	cargo build --release --locked
+	tests/package/run target/release/doorbuster
+
+# The Dockerfile and the compose file, in Podman.
+test-images:
+	tests/images/run
 
 # The client and the Vendure plugin, as files for `npm install`.
 packages:

@@ -1,7 +1,9 @@
-# A whole installation with the payment sandbox. It needs two secrets in the environment or in .env, and two more for
+# A whole installation. It needs two secrets in the environment or in .env, and two more for
 # sales that are paid through Stripe; see docs/operate/deploying.md.
 x-doorbuster: &doorbuster
-  build: .
+  image: doorbuster
+  build: {context: ., args: [DOORBUSTER_COMMIT]}
+  pull_policy: build
   restart: unless-stopped
   read_only: true
   stop_grace_period: 20s
@@ -32,9 +34,12 @@ services:
       METRICS_LISTEN: 0.0.0.0:9090
       JWT_SECRET: ${JWT_SECRET:?}
       CORS_ORIGINS: ${CORS_ORIGINS:-}
-      TRUSTED_PROXIES: ${TRUSTED_PROXIES:-}
+      # A proxy on the host arrives from the network's gateway. The port is published on the host's loopback only.
+      TRUSTED_PROXIES: 172.29.80.1,${TRUSTED_PROXIES:-}
+      DOCTOR_FOR: gateway
       IDLE_TIMEOUT_SECONDS: ${IDLE_TIMEOUT_SECONDS:-75}
       # A setting without a value here is passed on only if it is set. Add any other that you need.
+      JWT_OTHER_SECRETS:
       TURNSTILE_SECRET:
       JWKS_URL:
       JWT_ISSUER:
@@ -45,7 +50,7 @@ services:
       STRIPE_WEBHOOK_SECRET: ${STRIPE_WEBHOOK_SECRET:-}
       STRIPE_PUBLISHABLE_KEY: ${STRIPE_PUBLISHABLE_KEY:-}
     ports: ["127.0.0.1:8080:8080"]
-    ulimits: {nofile: 65536}
+    ulimits: {nofile: "${OPEN_FILES:-65536}"}
     depends_on: *stores-are-up
     healthcheck: {<<: *often, test: [CMD, curl, -fs, "http://127.0.0.1:8080/ready"]}
 
@@ -56,6 +61,7 @@ services:
       <<: *settings
       NATS_URL: nats://doorbuster:${SERVER_PASSWORD:?}@nats:4222
       METRICS_LISTEN: 0.0.0.0:9091
+      DOCTOR_FOR: worker
       NOTIFY_URL:
       NOTIFY_SECRET:
     depends_on: {<<: *stores-are-up, nats: {condition: service_healthy}}
@@ -63,12 +69,12 @@ services:
 
   sandbox:
     <<: *doorbuster
+    profiles: [sandbox]
     command: [sandbox]
     environment:
       SANDBOX_LISTEN: 0.0.0.0:12111
       SANDBOX_WEBHOOK_URL: http://gateway:8080/webhooks/stripe
       SANDBOX_STATE_FILE: /data/sandbox.jsonl
-      # Without Stripe nothing calls it.
       STRIPE_SECRET_KEY: ${STRIPE_SECRET_KEY:-unused}
       STRIPE_WEBHOOK_SECRET: ${STRIPE_WEBHOOK_SECRET:-unused}
     volumes: ["sandbox:/data"]
@@ -98,6 +104,10 @@ services:
     restart: unless-stopped
     command: [nats-server, --http_port, "8222", --user, doorbuster, --pass, "${SERVER_PASSWORD:?}"]
     healthcheck: {<<: *often, test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8222/healthz"]}
+
+networks:
+  default:
+    ipam: {config: [{subnet: 172.29.80.0/24, gateway: 172.29.80.1}]}
 
 volumes:
   sandbox:

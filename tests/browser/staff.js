@@ -84,7 +84,7 @@ async function supportReadsAndCorrects() {
   await admin('PATCH', `/admin/orders/${order.id}`, { shipping: { ...shipping, name: 'Ann Weber' } });
   await answer(page, { country: 'DE' });
   assert.deepEqual((await admin('GET', `/admin/orders/${order.id}`)).shipping, { name: 'Ann Weber', carrier: 'DHL', address: { ...shipping.address, city: 'Köln' } });
-  await row(page, /desk Corrected the shipping/).waitFor();
+  await row(page, /desk Corrected the shipping.* Done/).waitFor();
   assert.deepEqual(refused, []);
   await page.context().close();
 }

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 
 use crate::cli::settings::{WebUrl, switch};
@@ -37,6 +37,8 @@ pub struct Sandbox {
 
 impl Sandbox {
     pub async fn run(self) -> Result<()> {
+        let is_live = self.stripe_secret_key.expose().contains("_live_");
+        ensure!(!is_live, "STRIPE_SECRET_KEY is a live key, which the sandbox must not have: it takes no real money");
         let secret = self
             .stripe_webhook_secret
             .into_iter()

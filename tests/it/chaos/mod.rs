@@ -23,6 +23,7 @@ mod rounds;
 mod shop;
 mod sizes;
 mod sleepers;
+mod staff;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -99,6 +100,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let mut paths = PathCounts::default();
     let deleting = OptionFuture::from((seed % 3 == 1).then(|| deletions::race_buyers(&clients, &healed)));
     let editing = OptionFuture::from((seed % 3 == 2 && !is_upgrade).then(|| editors::count_up(&clients, &healed)));
+    let staffing = OptionFuture::from((seed % 3 == 1 && !is_upgrade).then(|| staff::come_and_go(&clients, &healed)));
     let breaking = async {
         for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random, is_upgrade).into_iter().enumerate()
         {
@@ -126,7 +128,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., lost_edits, moved) = tokio::join!(
+        let (.., of_sessions, lost_edits, moved) = tokio::join!(
             buyers,
             admin,
             refunding,
@@ -138,11 +140,12 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             deleting,
             leaving,
             breaking,
+            staffing,
             editing,
             queuing
         );
         buyers_gone.set(true);
-        [moved, lost_edits.unwrap_or_default()].concat()
+        [moved, lost_edits.unwrap_or_default(), of_sessions.unwrap_or_default()].concat()
     };
     let (seen_while_selling, redis_watch) = tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));
     if dealt.iter().any(|(fault, _)| fault.loses_webhooks()) {
@@ -159,6 +162,10 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         checker::turns(&fleet).await,
     ]
     .concat();
+    // No fault here makes Postgres lose a commit.
+    if fleet.world.rows("restore_findings").await > 0 {
+        violations.push("a restore was seen where there was none".into());
+    }
     if violations.is_empty() {
         let money_events = money::dealt(&fleet.world).await;
         let told = clients.told.borrow();

@@ -1,5 +1,7 @@
 //! One process as a whole installation, and what each process needs.
 
+use doorbuster::local::process::{find_program, free_port};
+
 use crate::harness::*;
 
 #[tokio::test]
@@ -52,4 +54,29 @@ async fn the_version_names_the_commit_and_each_command_has_a_manual_page() {
     assert!(!head.ok || version.contains(&format!(" ({:.12})", head.out)), "{version}");
     assert!(Ran::of(manual).await.ok);
     assert!(std::fs::read_to_string(dir.path().join("doorbuster-serve.1")).unwrap().contains("WITH_WORKER"));
+}
+
+#[tokio::test]
+async fn caddy_speaks_http2_to_it_names_the_real_client_and_bridges_a_restart() {
+    let Some(caddy) = find_program("caddy") else { return skip("caddy is not installed") };
+    let (world, port) = (World::new().await, free_port().unwrap());
+    let (mut gateway, metrics) = world.monitored_gateway(&[("TRUSTED_PROXIES", "127.0.0.1")]).await;
+    gateway.create_sale(2, 1, json!({})).await;
+    let site =
+        include_str!("../../../deploy/Caddyfile").replace("127.0.0.1:8080", &format!("127.0.0.1:{}", gateway.port));
+    let site = site.replace("drop.example.com", &format!("http://127.0.0.1:{port}"));
+    std::fs::write(world.dir.path().join("Caddyfile"), format!("{{\nadmin off\ndefault_bind 127.0.0.1\n}}\n{site}"))
+        .unwrap();
+    let mut command = std::process::Command::new(caddy);
+    command.arg("run").current_dir(world.dir.path()).env_clear().env("HOME", world.dir.path());
+    let (mut caddy, front) = (world.spawn_command("caddy", command), Api::new(port));
+    caddy.wait_until(async || front.is_up("/ready").await).await.unwrap();
+    assert!(metrics.metric("http2_connections").await > 0.0);
+
+    gateway.admin().post("/admin/block-ip/203.0.113.7", json!({})).await.expect(200);
+    gateway.from("203.0.113.7").user("ann").buy().await.refused(403, "blocked");
+    front.from("203.0.113.7").user("ann").buy().await.expect(201);
+    gateway.process.stop().await;
+    let bob = front.user("bob");
+    tokio::join!(biased; bob.buy(), async { gateway.process.start().unwrap() }).0.expect(201);
 }

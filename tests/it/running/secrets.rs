@@ -90,6 +90,7 @@ async fn each_secret_can_be_in_a_file_and_a_bad_one_is_named_and_not_shown() {
             "{doctor:?}"
         );
     }
+    world.run(&["sandbox"], &[("STRIPE_SECRET_KEY", "sk_live_hunter2")]).await.fails_saying("is a live key");
     assert_eq!(world.rows("pg_tables WHERE schemaname = 'public'").await, 0);
     let under_others = token_under(&world, &format!("{NEW}2"), "bob").await;
 
