@@ -3,7 +3,8 @@ ALTER TABLE accounts
     ADD CONSTRAINT known_role CHECK (role IN ('user', 'admin', 'shop', 'support')) NOT VALID;
 CREATE INDEX accounts_of_staff ON accounts (username) WHERE role <> 'user';
 
--- An account has a row once its sessions have been ended. The row outlasts the account, as its tokens do.
+-- An account has a row once its sessions have been ended. The row outlasts the account, as its tokens do. The nil id
+-- stands for all staff.
 CREATE TABLE account_states (
     account_id uuid PRIMARY KEY,
     -- The revision of `sessions` that last ended its sessions. A token of an earlier generation is refused.

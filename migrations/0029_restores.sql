@@ -4,12 +4,12 @@ INSERT INTO revisions (topic) VALUES ('watermark');
 -- What someone must reconcile after Postgres has lost commits.
 CREATE TABLE restore_findings (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
-    kind text NOT NULL CONSTRAINT known_kind CHECK (kind IN ('forgotten_order', 'open_order', 'surplus_stock')),
+    kind text NOT NULL CONSTRAINT known_kind CHECK (kind IN ('forgotten_order', 'open_order', 'surplus_stock', 'deleted_item')),
     -- The item may be lost too.
     item_id integer NOT NULL,
     -- 0 for none, or if it is not known.
     variant smallint NOT NULL,
-    -- The nil id for surplus stock.
+    -- The nil id if it is about no order.
     order_id uuid NOT NULL,
     buyer text,
     quantity bigint NOT NULL,

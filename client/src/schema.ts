@@ -1889,7 +1889,7 @@ export interface components {
             field: string;
             reason: string;
         };
-        FindingKind: "forgotten_order" | "open_order" | "surplus_stock";
+        FindingKind: "forgotten_order" | "open_order" | "surplus_stock" | "deleted_item";
         FoundEntry: {
             buyer: string;
             sale: string;

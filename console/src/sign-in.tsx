@@ -41,7 +41,7 @@ export function SignInPage(): VNode {
     <main class="narrow">
       <h1><Brand /></h1>
       <Card title="Sign in to the console">
-        {wasSignOutUnheard() && <p class="note bad" role="alert">This tab is signed out, but the gateway did not answer, so others may not be. Sign in and out again to end them.</p>}
+        {wasSignOutUnheard() && <p class="note bad" role="alert">This tab is signed out, but the gateway did not confirm it, so others may not be. Sign in and out again to end them.</p>}
         <SignInForms />
       </Card>
     </main>

@@ -37,7 +37,7 @@ fn with_default(flag: Arg, in_env_file: &Settings) -> Arg {
     let from_file = if is_secret { secret_file_of(&name, in_env_file) } else { Ok(None) };
     let separator = flag.get_value_delimiter();
     match from_file.and_then(|path| {
-        path.map(|path| read_secret(&path, separator).context(format!("{name}_FILE: {path}"))).transpose()
+        path.map(|path| read_secret(&name, &path, separator).context(format!("{name}_FILE: {path}"))).transpose()
     }) {
         // The variable is dropped, since an empty one would hide the default.
         Ok(Some(secret)) => defaulting(flag.env(None), secret),
@@ -77,8 +77,8 @@ fn secret_file_of(name: &str, in_env_file: &Settings) -> Result<Option<String>> 
     Ok(None)
 }
 
-/// Blank lines and the spaces around a secret are dropped. Only a list, which has a `separator`, may have several or none.
-fn read_secret(path: &str, separator: Option<char>) -> Result<String> {
+/// Blank lines and the spaces around a secret are dropped. Only a list, which has a `separator`, may have several.
+fn read_secret(name: &str, path: &str, separator: Option<char>) -> Result<String> {
     let file = std::fs::metadata(path).context("cannot be read")?;
     // It is read once for each command that has the setting, which a pipe would not allow.
     ensure!(file.is_file(), "is not a regular file");
@@ -87,9 +87,10 @@ fn read_secret(path: &str, separator: Option<char>) -> Result<String> {
     let text = decode(&bytes).map_err(anyhow::Error::msg)?;
     let lines: Vec<_> = text.lines().map(str::trim).filter(|line| !line.is_empty()).collect();
     match (separator, &lines[..]) {
+        // This list is empty except while a secret is being changed.
+        (_, []) if name != "JWT_OTHER_SECRETS" => bail!("is empty"),
         (Some(separator), _) => Ok(lines.join(&separator.to_string())),
         (None, [secret]) => Ok((*secret).to_owned()),
-        (None, []) => bail!("is empty"),
         (None, _) => bail!("has {} lines, and must have only the secret", lines.len()),
     }
 }

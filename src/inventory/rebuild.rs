@@ -75,6 +75,7 @@ impl Inventory {
     /// The item sells nothing during a rebuild, so each step has a timeout of its own.
     async fn stage_snapshot(&self, cache: &ItemCache, lease: &RebuildLease) -> Result<(ItemTerms, i64)> {
         let _permit = self.snapshots.acquire().await;
+        self.require_no_restore().await?;
         self.record_whole_journal(cache).await?;
         if let Some(old_state) = &lease.old_state {
             self.rescue_forgotten(cache, old_state).await?;

@@ -2,7 +2,8 @@
 //!
 //! Redis is otherwise only a cache, but then it is the one that knows more. There are two signs:
 //! - The watermark, a count that Postgres raises and Redis copies, is higher in Redis. That is the only sign of a lost
-//!   payment or a lost removal of stock. It is raised after those, and checked before holds expire or items are created.
+//!   payment or a lost removal of stock. It is raised after those, and checked before holds expire, units go back on sale
+//!   or items are created.
 //! - An item that is about to be rebuilt has had more orders in Redis than in Postgres. `forgotten.rs` looks for that.
 //!
 //! Either way, each sale that could sell a unit twice is paused, and what must be reconciled is stored as findings.
@@ -13,16 +14,16 @@ use std::time::Duration;
 use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::cache::{items_in, offer_watermark};
+use super::forgotten::offer_briefly;
 use super::rebuild::MAX_REBUILDS_PER_CHANGE;
 use super::stores::{Inventory, RaiseWatermark};
 use crate::domain::ids::ItemId;
+use crate::store::restore::{FindingKind, NewFinding};
 use crate::support::fault::{Fault, Result, with_store_timeout, with_timeout};
 use crate::support::single_flight::Work;
 
 /// How long a shop's holds are kept for it to confirm them again.
 const KEEP_HOLDS_FOR: Duration = Duration::from_secs(3_600);
-/// Without Redis there is nothing to compare with, and whoever asked goes on.
-const REDIS_TIMEOUT: Duration = Duration::from_secs(1);
 const STEP_TIMEOUT: Duration = Duration::from_secs(60);
 const ITEMS_AT_ONCE: usize = 32;
 /// How long an answer waits for the watermark to cover its change.
@@ -33,7 +34,7 @@ impl Work for RaiseWatermark {
     const MAX_WAITING: usize = 16_384;
 
     async fn run(&self) -> Result<()> {
-        let offer = |watermark| with_timeout(REDIS_TIMEOUT, "Redis", offer_watermark(&self.redis, watermark));
+        let offer = |watermark| offer_briefly(&self.redis, watermark);
         // Redis is read first, so what it has was committed before Postgres is asked.
         let Ok(seen) = offer(0).await else { return Ok(()) };
         match with_store_timeout(self.store.raise_watermark(seen)).await? {
@@ -63,18 +64,25 @@ impl Inventory {
     pub async fn settle_restore(&self) -> Result<()> {
         let store = &self.store;
         with_timeout(STEP_TIMEOUT, "Postgres", store.hold_open_orders(KEEP_HOLDS_FOR)).await?;
-        let mut items = BTreeSet::from_iter(items_in(&self.redis).await?);
-        if items.is_empty() {
-            items.extend(with_store_timeout(store.cached_item_ids()).await?);
-        }
-        let each_item = || stream::iter(items.clone()).map(Ok);
-        each_item()
-            .try_for_each_concurrent(ITEMS_AT_ONCE, |item| async move { self.cache(item).doubt().await })
-            .await?;
-        // Other processes need not begin all this again. An item in doubt is compared by whoever rebuilds it.
         let seen = offer_watermark(&self.redis, 0).await?;
+        let mut items = BTreeSet::from_iter(items_in(&self.redis).await?);
+        items.extend(with_store_timeout(store.cached_item_ids()).await?);
+        let doubt = |item| async move { Ok::<_, Fault>((item, self.cache(item).doubt().await?)) };
+        let doubted: Vec<_> = stream::iter(items.clone()).map(doubt).buffered(ITEMS_AT_ONCE).try_collect().await?;
+        let items_where = |known| Vec::from_iter(doubted.iter().filter(|each| each.1 == known).map(|each| each.0));
+        // An item is missing from a Redis that has lost its data too, but then so is the watermark.
+        if self.is_behind(seen).await? {
+            for (item, quantity) in with_store_timeout(store.unsold_of(&items_where(false))).await? {
+                let finding = NewFinding { kind: FindingKind::DeletedItem, order: None, variant: None, quantity };
+                with_store_timeout(store.add_findings(item, &[finding])).await?;
+            }
+        }
+        // Other processes need not begin all this again. An item in doubt is compared by whoever rebuilds it.
         with_store_timeout(store.catch_up(seen, items.last().copied())).await?;
-        each_item().try_for_each_concurrent(ITEMS_AT_ONCE, |item| self.rebuild_or_drop(item)).await
+        stream::iter(items_where(true))
+            .map(Ok)
+            .try_for_each_concurrent(ITEMS_AT_ONCE, |item| self.rebuild_or_drop(item))
+            .await
     }
 
     async fn rebuild_or_drop(&self, item: ItemId) -> Result<()> {

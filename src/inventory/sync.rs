@@ -66,6 +66,7 @@ impl Inventory {
 
     /// Puts the units of orders that ended in `epoch` back on sale.
     pub async fn release(&self, item: ItemId, epoch: i64, orders: &[OrderId]) -> Result<()> {
+        self.require_no_restore().await?;
         let cache = self.cache(item);
         for ids in orders.chunks(MAX_RELEASE_BATCH) {
             let orders = self.store.orders(ids).await?;

@@ -7,8 +7,10 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Store;
+use super::orders::transition;
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId, VariantId};
+use crate::domain::order::status::Status;
 use crate::support::fault::Result;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema, sqlx::Type)]
@@ -21,6 +23,8 @@ pub enum FindingKind {
     OpenOrder,
     /// Postgres counts this many more units as free than Redis did.
     SurplusStock,
+    /// The item has been deleted or replaced since. Its units may have been sold under an item that is lost.
+    DeletedItem,
 }
 
 /// Something to reconcile after Postgres has lost commits, in a restore or a failover.
@@ -73,6 +77,37 @@ macro_rules! open_orders {
 }
 
 impl Store {
+    /// `None` if the database has not been migrated yet.
+    pub async fn watermark(&self) -> Result<Option<i64>> {
+        Ok(sqlx::query_scalar("SELECT revision FROM revisions WHERE topic = 'watermark'")
+            .fetch_optional(&self.pool)
+            .await?)
+    }
+
+    /// Those of `items` that Redis should have, that could have been deleted, and that can still be sold. With their stock.
+    pub async fn unsold_of(&self, items: &[ItemId]) -> Result<Vec<(ItemId, i64)>> {
+        let unsold = sqlx::query_as(
+            "SELECT i.id, least(i.stock, (SELECT sum(stock)::bigint FROM variants WHERE item_id = i.id))
+             FROM items i JOIN sales s ON s.id = sale_id LEFT JOIN sale_options o USING (sale_id)
+             WHERE i.id = ANY($1) AND epoch > 0 AND placed = 0 AND draft IS NOT TRUE AND (ends_at IS NULL OR ends_at > now())",
+        );
+        Ok(unsold.bind(items).fetch_all(&self.pool).await?)
+    }
+
+    /// Ends those of `ids` that are still open here, although Redis has seen them end. They are then no longer in doubt.
+    pub async fn end_again(&self, ids: &[OrderId]) -> Result<()> {
+        let mut tx = self.begin().await?;
+        let open = sqlx::query_scalar(
+            "SELECT id FROM orders WHERE id = ANY($1) AND status IN ('pending', 'payment_in_progress') ORDER BY id FOR NO KEY UPDATE",
+        );
+        let open: Vec<OrderId> = open.bind(ids).fetch_all(&mut *tx).await?;
+        for from in [Status::Pending, Status::PaymentInProgress] {
+            transition::apply(&mut tx, &open, from, Status::Expired, "it had ended before a restore").await?;
+        }
+        sqlx::query("DELETE FROM restore_findings WHERE order_id = ANY($1)").bind(open).execute(&mut *tx).await?;
+        Ok(tx.commit().await?)
+    }
+
     /// Raises the watermark and returns it, unless it is below `seen`, which an earlier call has returned.
     pub async fn raise_watermark(&self, seen: i64) -> Result<Option<i64>> {
         let raise = sqlx::query_scalar(
@@ -194,6 +229,9 @@ impl RestoreFinding {
                 "the database has forgotten this order; if it was paid, ship it or refund it".into()
             }
             FindingKind::OpenOrder => "it is unpaid here; if it was paid since, confirm it again or refund it".into(),
+            FindingKind::DeletedItem => {
+                "it was deleted or replaced since; set it up again, less the forgotten orders that have no sale".into()
+            }
             FindingKind::SurplusStock => {
                 format!("{quantity} of its free units were sold or removed; restock it by -{quantity} before resuming")
             }

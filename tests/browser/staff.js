@@ -105,13 +105,13 @@ async function aSessionIsRenewedAndEnded() {
   const token = await tokenIn(page);
   const cut = await cutNetwork(page, 'before', { pattern: /logout/ });
   await press(page, 'Sign out');
-  await see(page, 'This tab is signed out, but the gateway did not answer');
+  await see(page, 'This tab is signed out, but the gateway did not confirm it');
   await cut.mend();
   assert.equal(await statusWith(token), 200);
   await signIn(page, account);
   await press(page, 'Sign out');
   await see(page, 'Sign in to the console');
-  await seeNo(page, 'the gateway did not answer');
+  await seeNo(page, 'the gateway did not confirm it');
   assert.equal(await statusWith(token), 401);
   await page.context().close();
 }

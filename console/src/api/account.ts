@@ -1,6 +1,6 @@
 // Keeping an account's session alive through a working day, and ending it.
 import { keep, kept } from '../store.js';
-import { api, bodyOf, quickApi, Unanswered } from './client.js';
+import { api, bodyOf, isRefusal, quickApi } from './client.js';
 import { accountOf, adminToken, session, signIn } from './session.js';
 
 /** A token lasts 30 minutes, so it outlives many tries that fail. */
@@ -29,7 +29,7 @@ export function keepSessionAlive(): void {
 
 /** Also forgets what was typed into forms, which the next person at this tab must not see. */
 export async function signOut(): Promise<void> {
-  const isUnheard = accountOf(adminToken()) && (await quickApi.POST('/auth/logout').then(() => false, (error: unknown) => error instanceof Unanswered));
+  const isUnheard = accountOf(adminToken()) && (await quickApi.POST('/auth/logout').then(() => false, (error: unknown) => !isRefusal(error, 'unauthorized')));
   sessionStorage.clear();
   keep(sessionStorage, UNHEARD, isUnheard || undefined);
   location.reload();

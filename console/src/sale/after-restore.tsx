@@ -15,6 +15,7 @@ type Finding = Schemas['RestoreFinding'];
 const ADVICE: Record<Finding['kind'], string> = {
   surplus_stock: 'These units count as free, but were sold or removed. Take them off the stock.',
   forgotten_order: 'The database has forgotten this order. If it was paid, ship it or refund it.',
+  deleted_item: 'It was deleted or replaced since. Set it up again, less the forgotten orders that after-restore lists without a sale.',
   open_order: 'It is unpaid here. If it was paid since, confirm it again or refund it.',
 };
 const COLUMNS: Columns<Finding> = {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
-use super::{Accounts, username};
+use super::directory::{Accounts, username};
 use crate::domain::address::bucket;
 use crate::domain::identity::LOCAL_PREFIX;
 use crate::guard::caller::{Caller, Denial};

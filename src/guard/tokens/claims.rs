@@ -41,7 +41,7 @@ pub struct Claims<'a> {
 }
 
 /// The time from signing in until the account's sessions are ended or it is too old. It spans many tokens.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Session {
     /// The account's, when it began.
     pub generation: i64,

@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 use arc_swap::ArcSwap;
 use uuid::Uuid;
 
-use super::claims::Claims;
+use super::claims::{Claims, Session};
 use crate::guard::caller::Denial;
 use crate::store::Store;
+use crate::store::guard::accounts::ALL_STAFF;
 use crate::support::fault::{Result, with_store_timeout};
 use crate::support::repeat::{Job, Pass};
 use crate::support::single_flight::{SingleFlight, Work};
@@ -37,11 +38,13 @@ impl EndedSessions {
     pub(super) fn check(&self, claims: &Claims) -> Result<(), Denial> {
         let Some(account) = claims.account() else { return Ok(()) };
         // The last release's tokens have no session.
-        let generation = claims.session.map_or(0, |session| session.generation);
-        match self.0.load().generations.get(&account) {
-            Some(&current) if generation < current => Err(SESSION_ENDED),
-            _ => Ok(()),
-        }
+        let Session { generation, began } = claims.session.unwrap_or_default();
+        let generations = &self.0.load().generations;
+        let is_of_account = generations.get(&account).is_some_and(|&current| generation < current);
+        // A generation is a time in milliseconds.
+        let is_of_staff =
+            claims.role.is_some() && generations.get(&ALL_STAFF).is_some_and(|&at| began < at.unsigned_abs() / 1_000);
+        if is_of_account || is_of_staff { Err(SESSION_ENDED) } else { Ok(()) }
     }
 }
 

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::checkout::catalog::listing::CatalogSale;
 use crate::domain::Time;
+use crate::domain::identity::{Identity, Role};
 use crate::domain::ids::VariantId;
 use crate::domain::line::LineTerms;
 use crate::domain::money::{Checkout, Currency};
@@ -234,7 +235,9 @@ pub fn no_such_item() -> Problem {
 }
 
 pub fn is_visible(listing: &CatalogSale, request: &ApiRequest<'_>) -> bool {
-    listing.sale.is_visible_to(request.caller.identity.as_ref())
+    // Support may look at a hidden sale, and do nothing in it.
+    let counts = |caller: &&Identity| caller.role != Role::Support || request.head.method == http::Method::GET;
+    listing.sale.is_visible_to(request.caller.identity.as_ref().filter(counts))
 }
 
 /// The refusal for an admin who tries to buy or join a line in a draft.

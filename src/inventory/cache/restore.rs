@@ -10,8 +10,8 @@ use crate::support::fault::Result;
 
 static WATERMARK: Script = script!("restore/watermark.lua"; flags = "allow-oom");
 static DOUBT: Script = script!("inventory/server.lua", "inventory/item.lua", "restore/doubt.lua"; flags = "allow-oom");
-static LIVE_ORDERS: Script =
-    script!("inventory/server.lua", "inventory/item.lua", "restore/live_orders_scan.lua"; flags = "no-writes");
+static ORDERS: Script =
+    script!("inventory/server.lua", "inventory/item.lua", "restore/orders_scan.lua"; flags = "no-writes");
 static HOLDINGS: Script =
     script!("inventory/server.lua", "inventory/item.lua", "restore/holdings_scan.lua"; flags = "no-writes");
 
@@ -50,14 +50,14 @@ impl<T> OrderScan<'_, T> {
 }
 
 impl ItemCache {
-    /// Stops the item from selling until a rebuild has compared it with Postgres.
-    pub async fn doubt(&self) -> Result<()> {
-        self.redis.run(&DOUBT, &self.keys, Args::default()).await.map(drop)
+    /// Stops the item from selling until a rebuild has compared it with Postgres. Returns whether Redis has it.
+    pub async fn doubt(&self) -> Result<bool> {
+        Ok(self.redis.run(&DOUBT, &self.keys, Args::default()).await?.outcome() == b"done")
     }
 
-    /// The orders that hold units, each with its quantity.
-    pub fn live_orders(&self) -> OrderScan<'_, i64> {
-        OrderScan { cache: self, script: &LIVE_ORDERS, read: ScriptReply::int, cursor: Some(SCAN_START) }
+    /// Its orders, each with the units that it holds.
+    pub fn orders(&self) -> OrderScan<'_, i64> {
+        OrderScan { cache: self, script: &ORDERS, read: ScriptReply::int, cursor: Some(SCAN_START) }
     }
 
     /// Each buyer's latest orders that hold units, with that buyer.

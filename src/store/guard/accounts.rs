@@ -11,6 +11,8 @@ use crate::domain::identity::Role;
 use crate::store::{Store, Tx, next_revision};
 use crate::support::fault::Result;
 
+/// Stands for all staff among the ended sessions.
+pub const ALL_STAFF: Uuid = Uuid::nil();
 const MAX_KNOWN_ADDRESSES: i32 = 16;
 
 macro_rules! select_accounts {
@@ -133,15 +135,16 @@ impl Store {
         Ok(ended.bind(after).bind(within).fetch_all(&self.pool).await?)
     }
 
-    /// Ends the sessions of every account but shoppers'.
+    /// Ends the sessions of every account but shoppers', also of accounts that this database has forgotten.
     pub async fn end_staff_sessions(&self) -> Result<()> {
         let mut tx = self.begin().await?;
         let revision = next_revision(&mut tx, "sessions").await?;
         let end = sqlx::query(
-            "INSERT INTO account_states (account_id, generation, disabled) SELECT id, $1, false FROM accounts WHERE role <> 'user'
+            "INSERT INTO account_states (account_id, generation, disabled) SELECT id, $1::bigint, false FROM accounts WHERE role <> 'user'
+             UNION ALL SELECT $2::uuid, $1, false
              ON CONFLICT (account_id) DO UPDATE SET generation = $1",
         );
-        end.bind(revision).execute(&mut *tx).await?;
+        end.bind(revision).bind(ALL_STAFF).execute(&mut *tx).await?;
         Ok(tx.commit().await?)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use doorbuster::domain::ids::OrderId;
 use doorbuster::local::Postgres;
 
 use super::staff::new_token;
@@ -89,6 +90,9 @@ async fn after_restore_pauses_and_names_the_forgotten_orders_and_the_sale_then_g
     let (mut world, gateway) = restorable().await;
     let staff = new_token(&gateway, "leaver", "admin").await;
     let forgotten = sell_around_a_dump(&world, &gateway).await;
+    let newcomer = new_token(&gateway, "newcomer", "admin").await;
+    // Sessions are dated to the second.
+    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
     drop(gateway);
     world.restore().await;
 
@@ -101,7 +105,9 @@ async fn after_restore_pauses_and_names_the_forgotten_orders_and_the_sale_then_g
     assert!(world.run(&["after-restore", "--list"], &[]).await.out.contains("restock it by -3"));
 
     let gateway = world.gateway(&[]).await;
-    gateway.bearer(&staff).get("/admin/actions").await.expect(401);
+    for token in [staff, newcomer] {
+        gateway.bearer(&token).get("/admin/actions").await.expect(401);
+    }
     is_paused(&gateway).await;
     gateway.audit_is_clean().await;
     // The shop has refunded one of the three.
@@ -157,6 +163,73 @@ async fn a_hold_that_was_paid_after_the_dump_does_not_expire_back_onto_the_shelf
     until("the sale is paused", async || gateway.user("bob").buy().await.code() == "paused").await;
     gateway.settle(&order, "confirm", json!({ "reference": "A-1" })).await.expect(200);
     gateway.until_counts([1, 1, 0]).await;
+}
+
+#[tokio::test]
+async fn a_hold_that_expires_while_redis_cannot_be_asked_is_not_sold_either() {
+    let (mut world, gateway) = restorable().await;
+    gateway.create_sale(1, 1, json!({ "checkout": "shop" })).await;
+    let order = gateway.user("ann").buy().await.expect(201);
+    world.dump().await;
+    gateway.settle(&order, "confirm", json!({ "reference": "A-1" })).await.expect(200);
+    until_recorded(&world).await;
+    world.restore().await;
+    // What a reaper does when Redis does not answer it, and then what the relay does once Redis is back.
+    world.execute("UPDATE orders SET expires_at = now()").await;
+    let store = doorbuster::store::Store::new(&world.env["DATABASE_URL"].clone().into(), 4).unwrap();
+    assert_eq!(store.expire_unpaid(1).await.unwrap(), 1);
+    let (url, installation) = (world.env["REDIS_URL"].clone().into(), world.installation().await);
+    let redis = doorbuster::redis::Redis::connect(&url, &installation, PATIENCE).await.unwrap();
+    let (inventory, id) =
+        (doorbuster::inventory::Inventory::new(store, redis), text(&order["id"]).parse::<OrderId>().unwrap());
+    assert!(inventory.release(id.item(), 1, &[id]).await.is_err());
+    inventory.check_for_restore().await.unwrap();
+    assert_eq!(of_kind(&findings(&gateway).await, "surplus_stock", "quantity"), set(["1"]));
+    assert_eq!(count(&gateway.crowd("late", 2).await, 201), 0);
+}
+
+#[tokio::test]
+async fn a_hold_whose_unit_was_sold_to_another_after_the_dump_ends_and_leaves_a_surplus() {
+    let (mut world, gateway) = restorable().await;
+    gateway.create_sale(1, 1, json!({ "checkout": "shop" })).await;
+    let (hold, worker) = (gateway.user("ann").buy().await.expect(201), world.worker(&[]));
+    world.dump().await;
+    gateway.cancel(&hold).await.expect(200);
+    gateway.until_counts([1, 0, 1]).await;
+    sell(&gateway, "bob", json!({})).await;
+    until_recorded(&world).await;
+    drop((gateway, worker));
+    world.restore().await;
+
+    let found = world.after_restore().await["findings"].take();
+    assert_eq!(
+        [of_kind(&found, "surplus_stock", "quantity"), of_kind(&found, "open_order", "buyer")],
+        [set(["1"]), set([])]
+    );
+    let gateway = world.gateway(&[]).await;
+    gateway.restock(-1).await.expect(200);
+    gateway.until_counts([0, 0, 0]).await;
+}
+
+#[tokio::test]
+async fn a_sale_that_was_replaced_after_the_dump_is_not_sold_again_in_its_old_form() {
+    let (mut world, gateway) = restorable().await;
+    gateway.create_sale(1, 1, json!({})).await;
+    world.dump().await;
+    gateway.admin().patch("/admin/sales/s", json!({ "draft": true })).await.expect(200);
+    gateway.admin().patch("/admin/sales/s", json!({ "draft": false, "checkout": "shop" })).await.expect(200);
+    sell(&gateway, "ann", json!({})).await;
+    until_recorded(&world).await;
+    world.restore().await;
+
+    let is_paused = async || {
+        let answer = gateway.user("bob").buy().await;
+        assert!(answer.status >= 400, "{answer:?}");
+        answer.code() == "paused"
+    };
+    until("the sale is paused", is_paused).await;
+    world.until_rows("restore_findings", 2).await;
+    assert_eq!(of_kind(&findings(&gateway).await, "deleted_item", "sale"), set(["s"]));
 }
 
 #[tokio::test]

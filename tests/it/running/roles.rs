@@ -76,3 +76,14 @@ async fn every_route_lets_in_the_roles_that_it_is_for_and_no_other() {
     let by_others = "admin_actions WHERE admin IN (SELECT 'local:' || id FROM accounts WHERE role <> 'admin')";
     assert_eq!(world.rows(by_others).await, 1);
 }
+
+#[tokio::test]
+async fn support_sees_a_sale_by_invitation_and_cannot_buy_in_it() {
+    let world = World::new().await;
+    let gateway = world.gateway(&[]).await;
+    gateway.create_sale(1, 1, json!({ "access": "members" })).await;
+    let support = gateway.bearer(&new_token(&gateway, "desk", "support").await);
+    assert_eq!(support.get("/sales").await.expect(200)["data"][0]["id"], "s");
+    support.get("/admin/sales/s").await.expect(200);
+    support.buy().await.refused(404, "not_found");
+}
