@@ -1,4 +1,4 @@
-.PHONY: run test test-slow test-newest test-vendure test-package test-images dist packages bench chaos mutants upgrade record-release servers
+.PHONY: run test test-slow test-large test-newest test-vendure test-package test-images dist packages bench chaos mutants upgrade record-release servers
 
 # A whole sale on this machine. Flags go in ARGS, as in: make run ARGS='--listen 127.0.0.1:9000'
 run: servers
@@ -17,7 +17,12 @@ test: servers
 test-slow: servers
 	$(RUN_SLOW_TESTS)
 
-# Both, on the newest Valkey, NATS and Postgres.
+# Cancels a sale of 100,000 orders.
+test-large: servers
+	cargo build --release --locked
+	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster cargo test --locked --test it a_hundred_thousand_orders -- --ignored --nocapture
+
+# `test` and `test-slow`, on the newest Valkey, NATS and Postgres.
 test-newest: servers
 	newest=$$(scripts/newest-servers) && export PATH=$$newest:$$PATH && $(RUN_TESTS) && $(RUN_SLOW_TESTS)
 

@@ -114,6 +114,7 @@ fn new_purchase(item: ItemId) -> Purchase {
         details: None,
         expected_price: None,
         out_of_turn: false,
+        is_retake: false,
     }
 }
 

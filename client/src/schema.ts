@@ -237,7 +237,7 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** Find up to 100 entries in lines. `q` is a buyer, or the email of a standing order */
+        /** Find up to 100 entries in lines. `q` is a buyer, a username, or the email of a standing order */
         get: operations["adminFindEntries"];
         put?: never;
         post?: never;
@@ -306,7 +306,7 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** List orders, newest first. `q` is a buyer, an email, an order's id or its start or end, a payment's id or a reference */
+        /** List orders, newest first. `q` is a buyer, a username, an email, words of the recipient's name, an order's id or its start or end, a payment's id or a reference */
         get: operations["adminListOrders"];
         put?: never;
         post?: never;
@@ -377,7 +377,7 @@ export interface paths {
         };
         get?: never;
         put?: never;
-        /** Refund an order, or a part of it. Send an Idempotency-Key with an amount */
+        /** Refund an order, or a part of it. Send an Idempotency-Key with an amount or a quantity */
         post: operations["adminRefundOrder"];
         delete?: never;
         options?: never;
@@ -473,6 +473,76 @@ export interface paths {
         patch: operations["adminEditSale"];
         trace?: never;
     };
+    "/admin/sales/{sale}/buyers/{buyer}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show a buyer's entries, turns and orders, and say how it went for them */
+        get: operations["adminGetBuyer"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/buyers/{buyer}/admit": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Give a buyer the next turn in an item's line, whether or not they have joined */
+        post: operations["adminAdmitBuyer"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/buyers/{buyer}/remove": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** End a buyer's entries and unpaid orders, and keep them from joining and buying */
+        post: operations["adminRemoveBuyer"];
+        /** Let a removed buyer join and buy again */
+        delete: operations["adminLiftRemoval"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/cancel": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show what cancelling the sale would do */
+        get: operations["adminPreviewCancellation"];
+        put?: never;
+        /** Call a sale off for good: end it and its unpaid orders, and if asked refund the paid ones */
+        post: operations["adminCancelSale"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/sales/{sale}/copy": {
         parameters: {
             query?: never;
@@ -550,9 +620,26 @@ export interface paths {
         };
         get?: never;
         put?: never;
-        /** Add or remove units */
+        /** Add or remove units, now or at a time */
         post: operations["adminRestock"];
         delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/items/{sku}/restock/{id}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** Withdraw a restock whose time has not come */
+        delete: operations["adminWithdrawRestock"];
         options?: never;
         head?: never;
         patch?: never;
@@ -1415,7 +1502,7 @@ export interface webhooks {
         };
         get?: never;
         put?: never;
-        /** The buyer cancelled it, or the shop released it */
+        /** The buyer cancelled it, the shop released it, its buyer was removed or its sale cancelled */
         post: operations["on_order_cancelled"];
         delete?: never;
         options?: never;
@@ -1610,6 +1697,23 @@ export interface webhooks {
         patch?: never;
         trace?: never;
     };
+    "sale.cancelled": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** An admin has called the sale off */
+        post: operations["on_sale_cancelled"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
 }
 export interface components {
     schemas: {
@@ -1673,6 +1777,13 @@ export interface components {
             data: components["schemas"]["AdminAction"][];
             /** @description Pass it as `cursor` to get the next page. Null on the last. */
             next: string | null;
+        };
+        AdmitBuyer: {
+            /** @description Up to 500 characters. Only staff see it. */
+            reason: string;
+            sku: string;
+            /** @description Required if the item has any. */
+            variant?: string | null;
         };
         AgentStatus: {
             blocked: boolean;
@@ -1761,6 +1872,112 @@ export interface components {
             /** @description The SKU of one of the item's variants. Required if it has any. */
             variant?: string | null;
         };
+        BuyerEntry: {
+            /**
+             * Format: uint32
+             * @description While they wait: how many who want the same are ahead of them.
+             */
+            ahead: number | null;
+            /** @description Whether they entered too late for the shuffle. */
+            entered_after_draw: boolean;
+            /**
+             * Format: date-time
+             * @description Null for an entry from a version that did not keep it.
+             */
+            entered_at: string | null;
+            /**
+             * Format: uint32
+             * @description How many tickets the line has given out.
+             */
+            entrants: number;
+            interventions: components["schemas"]["ExplainedIntervention"][];
+            /**
+             * Format: date-time
+             * @description When a later rank first went ahead of them because they had stopped polling.
+             */
+            passed_over_at: string | null;
+            /**
+             * Format: uint32
+             * @description Counted from 1. Null until the draw.
+             */
+            rank: number | null;
+            sku: string;
+            state: components["schemas"]["EntryState"];
+            /** Format: uint32 */
+            ticket: number;
+            turns: components["schemas"]["BuyerTurn"][];
+            variant: string | null;
+        };
+        BuyerInSale: {
+            /** @description How it went for them, in words that can be passed on to them. It has no admin's reason. */
+            answer: string;
+            buyer: string;
+            /** @description Up to 100. Someone who has rejoined has several for one item. */
+            entries: components["schemas"]["BuyerEntry"][];
+            /** @description The newest 1,000. */
+            orders: components["schemas"]["Order"][];
+            /** @description Null unless they are removed. */
+            removal: components["schemas"]["Removal"] | null;
+        };
+        BuyerTurn: {
+            /** Format: date-time */
+            began_at: string;
+            /**
+             * Format: date-time
+             * @description When it ran out, or would have. Null for one that was given up before their latest.
+             */
+            ends_at: string | null;
+            lapse_reason: components["schemas"]["LapseReason"] | null;
+            /** @description Null while it is open. */
+            outcome: components["schemas"]["TurnOutcome"] | null;
+            variant: string | null;
+        };
+        CancelSale: {
+            /** @description Whether to refund every paid order. In the shop's own checkout, the shop is told to. */
+            refund: boolean;
+        };
+        Cancellation: {
+            /** Format: date-time */
+            at: string;
+            /**
+             * Format: int64
+             * @description The orders that have yet to be ended or refunded here. Shown to admins.
+             */
+            orders_left?: number | null;
+            /** @description Whether paid orders are refunded. */
+            refund: boolean;
+            /**
+             * Format: int64
+             * @description The other paid orders. With `refund`, their refund has failed, they were charged back, or the shop has yet to refund
+             *     them. Shown to admins.
+             */
+            still_paid?: number | null;
+        };
+        /** @description What cancelling the sale now would touch. */
+        CancellationPreview: {
+            /**
+             * Format: uint64
+             * @description How many tickets its lines have given out.
+             */
+            entrants: number;
+            /** @description What refunding `paid_orders` would cost. */
+            paid_amount: string;
+            /**
+             * Format: int64
+             * @description Those that are `confirmed`, and have no refund under way.
+             */
+            paid_orders: number;
+            /**
+             * Format: int64
+             * @description Those with a refund under way.
+             */
+            refunding_orders: number;
+            /**
+             * Format: int64
+             * @description Those that hold units and are not paid.
+             */
+            unpaid_orders: number;
+        };
         CardSetup: {
             /** @description Present if the bank must hear from the shopper first. */
             next_action?: components["schemas"]["NextAction"] | null;
@@ -1774,6 +1991,8 @@ export interface components {
         ConfirmOrder: {
             /** @description The shop's own number for the order, of up to 255 bytes. */
             reference: string;
+            /** @description If the hold has ended, buy its units anew if they are free, at its price. The answer is then the new order. */
+            retake?: boolean;
         };
         DeadLetter: {
             /** Format: date-time */
@@ -1837,6 +2056,11 @@ export interface components {
              * @description How many tickets are shuffled. Null until the start.
              */
             entrants: number | null;
+            /**
+             * @description What admins did to tickets, in that order. Their reasons are not published.
+             * @default []
+             */
+            interventions: components["schemas"]["Intervention"][];
             /** @description The SHA-256 of the tickets in their drawn order, four big-endian bytes each. Null until the draw. */
             order_digest: string | null;
             /**
@@ -1860,6 +2084,7 @@ export interface components {
             variant: string | null;
         };
         EntryKind: ("blocked" | "soft_blocked" | "blocked_agent") | "unblocked" | "allowed";
+        EntryState: ("waiting" | "lapsed" | "ordered" | "withdrawn" | "removed") | "admitted" | "sold_out";
         Erase: {
             /** @description The subject of the buyer's token. */
             buyer: string;
@@ -1877,7 +2102,16 @@ export interface components {
              */
             still_open: number;
         };
+        /** @description An intervention, with the reason that is not published. */
+        ExplainedIntervention: {
+            /** Format: date-time */
+            at: string;
+            kind: components["schemas"]["InterventionKind"];
+            reason: string;
+        };
         ExtendHold: {
+            /** @description The shop's own number for the order. The hold can then be extended and confirmed under no other. */
+            reference?: string | null;
             /**
              * Format: int64
              * @description The hold lasts at least this long from now. It is never shortened.
@@ -2070,6 +2304,14 @@ export interface components {
             /** @description What was imported but is probably a mistake. */
             warnings: string[];
         };
+        Intervention: {
+            /** Format: date-time */
+            at: string;
+            kind: components["schemas"]["InterventionKind"];
+            /** Format: uint32 */
+            ticket: number;
+        };
+        InterventionKind: "removed" | "admitted";
         /**
          * @example {
          *       "limit_per_buyer": 1,
@@ -2104,6 +2346,11 @@ export interface components {
              * @description It spans the variants.
              */
             limit_per_buyer: number;
+            /**
+             * Format: date-time
+             * @description When more units go on sale, of any of its variants. Absent unless a restock is set for a time.
+             */
+            more_at?: string | null;
             name: string;
             /** @description A decimal string. */
             price: string;
@@ -2161,7 +2408,7 @@ export interface components {
             name: string;
             /**
              * Format: int64
-             * @description The units of orders that are `confirmed`.
+             * @description The units of orders that are `confirmed`, less those taken back.
              */
             paid_units: number;
             /** @description What has gone back of that. */
@@ -2208,7 +2455,7 @@ export interface components {
             variant?: string | null;
         };
         /** @description Why a turn has ended without an order, other than by running out. */
-        LapseReason: "withdrew" | "price_rose" | "too_few_left" | "over_limit";
+        LapseReason: "withdrew" | "price_rose" | "too_few_left" | "over_limit" | "removed";
         /** @description Each is null until there has been one. */
         LastAudits: {
             /** @description The last audit of everything that someone asked for. */
@@ -2278,6 +2525,8 @@ export interface components {
             holds_may_return?: boolean | null;
             /** @description With `lapsed`, if `auto_order` could not place the order. */
             lapse_reason?: components["schemas"]["LapseReason"] | null;
+            /** @description The sale's notice, if it has one. */
+            notice?: string | null;
             /** @description With `ordered`. */
             order_id?: components["schemas"]["OrderId"] | null;
             /** @description While the sale is paused, no turn begins and open ones keep their time. The draw is still made at the start. */
@@ -2459,11 +2708,13 @@ export interface components {
             line?: components["schemas"]["LineFields"] | null;
             /**
              * Format: int32
-             * @description How far the shop can extend a hold from its order's creation, up to a week. Defaults to 3600, or to
+             * @description How far the shop can extend a hold from its order's creation, up to 60 days. Defaults to 3600, or to
              *     `hold_seconds` if that is longer.
              */
             max_hold_seconds?: number | null;
             name: string;
+            /** @description Up to 500 characters of plain text, which every shopper's page shows. */
+            notice?: string | null;
             /** @description Whether one card pays for only one buyer's orders of an item. Defaults to false, and needs Stripe. */
             one_per_card?: boolean | null;
             /**
@@ -2473,6 +2724,8 @@ export interface components {
             payment_tries?: number | null;
             /** @description RFC 3339 with an offset. Defaults to now. */
             starts_at?: string | null;
+            /** @description An IANA name, such as Europe/Berlin. Forms show the sale's times in it, and a copy keeps their hours on its clock. */
+            time_zone?: string | null;
         };
         /** @description A variant to add to an item. */
         NewVariant: {
@@ -2509,6 +2762,7 @@ export interface components {
          *       "metadata": {},
          *       "payment_tries_left": 3,
          *       "quantity": 1,
+         *       "quantity_returned": 0,
          *       "receipt_email": null,
          *       "reference": null,
          *       "refund_status": null,
@@ -2524,6 +2778,8 @@ export interface components {
             amount: string;
             /** @description The sum of the refunds that have succeeded, as a decimal string. */
             amount_refunded: string;
+            /** @description The only reference under which the shop may confirm it, if `extend` has named one. */
+            bound_to?: string | null;
             buyer: string;
             /** @description Who takes its money. */
             checkout: components["schemas"]["Checkout"];
@@ -2552,6 +2808,11 @@ export interface components {
             payment_tries_left: number;
             /** Format: int32 */
             quantity: number;
+            /**
+             * Format: int32
+             * @description The units that refunds by quantity have taken back. Once it is `refunded`, all of them.
+             */
+            quantity_returned: number;
             receipt_email: string | null;
             /** @description The shop's own number for it. Null until the shop confirms it. */
             reference: string | null;
@@ -2572,6 +2833,8 @@ export interface components {
             amount: string;
             /** @description The sum of the refunds that have succeeded, as a decimal string. */
             amount_refunded: string;
+            /** @description The only reference under which the shop may confirm it, if `extend` has named one. */
+            bound_to?: string | null;
             buyer: string;
             /** @description Who takes its money. */
             checkout: components["schemas"]["Checkout"];
@@ -2606,6 +2869,11 @@ export interface components {
             payment_tries_left: number;
             /** Format: int32 */
             quantity: number;
+            /**
+             * Format: int32
+             * @description The units that refunds by quantity have taken back. Once it is `refunded`, all of them.
+             */
+            quantity_returned: number;
             receipt_email: string | null;
             /** @description The shop's own number for it. Null until the shop confirms it. */
             reference: string | null;
@@ -2616,6 +2884,11 @@ export interface components {
             refunds: components["schemas"]["RefundEntry"][];
             /** @description The request that bought it, or that paid for it. */
             request_id: string;
+            /**
+             * Format: int32
+             * @description How many units can still be taken back.
+             */
+            returnable: number;
             sale: string;
             shipping: components["schemas"]["Shipping"] | null;
             sku: string;
@@ -2650,7 +2923,7 @@ export interface components {
             /** @description For Stripe.js. */
             stripe_publishable_key: string | null;
         };
-        PassReason: "withdrew" | "variant_taken" | "absent" | "changed_variant" | "unexplained";
+        PassReason: "withdrew" | "variant_taken" | "absent" | "changed_variant" | "removed" | "unexplained";
         PassedOver: {
             reason: components["schemas"]["PassReason"];
             tickets: number[];
@@ -2810,7 +3083,15 @@ export interface components {
         Refund: {
             /** @description A decimal string. Defaults to whatever is left. */
             amount?: string | null;
-            /** @description Whether its units go back on sale, if this refund completes the order's amount and succeeds. Defaults to false. */
+            /**
+             * Format: int32
+             * @description In place of `amount`: takes back this many units, at their price.
+             */
+            quantity?: number | null;
+            /**
+             * @description Whether units go back on sale once it succeeds: those of `quantity`, or else all that are left if it completes the
+             *     order's amount. Defaults to false.
+             */
             restock?: boolean;
         };
         RefundEntry: {
@@ -2821,6 +3102,11 @@ export interface components {
             id: string | null;
             /** @description True if it was not asked for here, but for example in Stripe's dashboard. */
             made_at_provider: boolean;
+            /**
+             * Format: int32
+             * @description The units that it takes back, if it was asked for by quantity.
+             */
+            quantity: number | null;
             /** @description Whether it was asked for with `restock`. */
             restock: boolean;
             status: components["schemas"]["RefundStatus"];
@@ -2832,6 +3118,15 @@ export interface components {
             /** @description At least 8 characters. */
             password: string;
             username: string;
+        };
+        Removal: {
+            /** Format: date-time */
+            at: string;
+            reason: string;
+        };
+        RemoveBuyer: {
+            /** @description Up to 500 characters. Only staff see it. */
+            reason: string;
         };
         RemovedEntry: {
             kind: components["schemas"]["EntryKind"];
@@ -2853,6 +3148,8 @@ export interface components {
             replayed_at: string | null;
         };
         Restock: {
+            /** @description RFC 3339 with an offset. The units then go on sale at that time, and `delta` must add some. */
+            at?: string | null;
             /**
              * Format: int64
              * @description Units to add, or to remove if negative.
@@ -2891,6 +3188,7 @@ export interface components {
         /**
          * @example {
          *       "access": null,
+         *       "cancellation": null,
          *       "checkout": "stripe",
          *       "checkout_url": null,
          *       "currency": "USD",
@@ -2924,15 +3222,19 @@ export interface components {
          *       "line": null,
          *       "max_hold_seconds": 3600,
          *       "name": "The sample drop",
+         *       "notice": null,
          *       "one_per_card": false,
          *       "paused": false,
          *       "payment_tries": 3,
-         *       "starts_at": "2027-03-01T09:00:00Z"
+         *       "starts_at": "2027-03-01T09:00:00Z",
+         *       "time_zone": null
          *     }
          */
         Sale: {
             /** @description The word that a token's `access` claim needs. Null unless the sale is by invitation. */
             access: string | null;
+            /** @description Null unless it has been called off. */
+            cancellation: components["schemas"]["Cancellation"] | null;
             /** @description Who takes the money. */
             checkout: components["schemas"]["Checkout"];
             /** @description Where a winner goes to pay, with `order` added to the query. */
@@ -2960,6 +3262,8 @@ export interface components {
             name: string;
             /** @description Likewise what else of it was left out or changed, such as a totals row. At most 100. */
             notes?: string[] | null;
+            /** @description Plain text for every shopper. */
+            notice: string | null;
             /** @description Whether one card pays for only one buyer's orders of an item. */
             one_per_card: boolean;
             paused: boolean;
@@ -2968,19 +3272,28 @@ export interface components {
              * @description How many payment methods a buyer may try for one order.
              */
             payment_tries: number;
+            /** @description The soonest first. Shown to admins. */
+            scheduled_restocks?: components["schemas"]["ScheduledRestock"][] | null;
             /** Format: date-time */
             starts_at: string;
+            /** @description An IANA name. */
+            time_zone: string | null;
             /** @description Only in the answer to `GET /admin/sales/{sale}`, and only if its orders could be added up within two seconds. */
             totals?: components["schemas"]["SaleTotals"] | null;
             /** @description What is allowed but probably a mistake, for up to 20 items. Shown to admins. */
             warnings?: string[] | null;
+        };
+        SaleCancelled: {
+            /** @description Whether paid orders are to be refunded. In its own checkout, that is up to the shop. */
+            refund: boolean;
+            sale: string;
         };
         /** @description A draft to make with another sale's terms, items and whole stock. */
         SaleCopy: {
             id: string;
             /** @description Defaults to the original's. */
             name?: string | null;
-            /** @description Its other times move with it. Defaults to the original's start, or to now if that has passed. */
+            /** @description Its other times move with it, on the clock of the sale's `time_zone`. Defaults to the original's start, or to now if that has passed. */
             starts_at?: string | null;
         };
         /** @description Changes to a sale. Absent fields stay as they are, and stock is changed by restocking only. */
@@ -3010,6 +3323,8 @@ export interface components {
              */
             max_hold_seconds?: number | null;
             name?: string | null;
+            /** @description Up to 500 characters of plain text, which every shopper's page shows. Null or an empty one removes it. */
+            notice?: string | null;
             /** @description Cards that paid while it was off are not known. */
             one_per_card?: boolean | null;
             /**
@@ -3018,6 +3333,8 @@ export interface components {
              */
             payment_tries?: number | null;
             starts_at?: string | null;
+            /** @description An IANA name. It moves none of the sale's times. Null removes it. */
+            time_zone?: string | null;
         };
         /** @description Part of a list. */
         SalePage: {
@@ -3032,7 +3349,7 @@ export interface components {
             items: components["schemas"]["ItemSummary"][];
             /**
              * Format: int64
-             * @description The units of orders that are `refunded`, whether or not they went back on sale.
+             * @description The units of orders that are `refunded` and those taken back of others, whether or not they went back on sale.
              */
             refunded_units: number;
             /** @description How many of the sale's requests the guard has refused, by the problem's code. Those of shadow mode passed, and are not here. */
@@ -3057,13 +3374,24 @@ export interface components {
             held_units: number;
             /**
              * Format: int64
-             * @description The units of orders that are `confirmed`.
+             * @description The units of orders that are `confirmed`, less those taken back.
              */
             paid_units: number;
             /** @description What has gone back of that. */
             refunded: string;
             /** @description The amounts of all orders that were paid, before refunds. */
             revenue: string;
+        };
+        /** @description Units that go on sale at a time. */
+        ScheduledRestock: {
+            /** Format: date-time */
+            at: string;
+            /** Format: int64 */
+            delta: number;
+            /** Format: int64 */
+            id: number;
+            sku: string;
+            variant: string | null;
         };
         SetUpCard: {
             /** @description The provider's `pm_…` id. */
@@ -3155,6 +3483,11 @@ export interface components {
         Variant: {
             /** @description Whether the price is its own. Shown to admins. */
             has_own_price?: boolean | null;
+            /**
+             * Format: date-time
+             * @description When more units of it go on sale. Absent unless a restock is set for a time.
+             */
+            more_at?: string | null;
             name: string;
             /** @description Its own price, or else the item's. */
             price: string;
@@ -3208,7 +3541,7 @@ export interface components {
         };
     };
     responses: {
-        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 challenge_failed, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 412 changed_meanwhile, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
+        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 removed, 403 challenge_failed, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 412 changed_meanwhile, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
         Problem: {
             headers: {
                 [name: string]: unknown;
@@ -3936,7 +4269,7 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
-            /** @description invalid_state, hold_ended */
+            /** @description sold_out, insufficient_stock, limit_reached, paused, invalid_state, hold_ended */
             409: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
@@ -4316,6 +4649,199 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    adminGetBuyer: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                buyer: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["BuyerInSale"];
+                };
+            };
+            /** @description invalid_request */
+            422: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminAdmitBuyer: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                buyer: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "reason": "Our page failed in their turn",
+                 *       "sku": "runner",
+                 *       "variant": "42"
+                 *     }
+                 */
+                "application/json": components["schemas"]["AdmitBuyer"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["BuyerInSale"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            /** @description invalid_request */
+            422: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminRemoveBuyer: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                buyer: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "reason": "Forty accounts with one card"
+                 *     }
+                 */
+                "application/json": components["schemas"]["RemoveBuyer"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["BuyerInSale"];
+                };
+            };
+            /** @description invalid_request */
+            422: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminLiftRemoval: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                buyer: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["BuyerInSale"];
+                };
+            };
+            /** @description invalid_request */
+            422: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminPreviewCancellation: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["CancellationPreview"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminCancelSale: {
+        parameters: {
+            query?: never;
+            header?: {
+                "If-Match"?: string;
+            };
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "refund": true
+                 *     }
+                 */
+                "application/json": components["schemas"]["CancelSale"];
+            };
+        };
+        responses: {
+            /** @description It has ended, and its `cancellation` counts the orders that are left */
+            202: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Sale"];
+                };
+            };
+            /** @description invalid_state */
+            409: components["responses"]["Problem"];
+            /** @description changed_meanwhile */
+            412: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     adminCopySale: {
         parameters: {
             query?: never;
@@ -4509,6 +5035,32 @@ export interface operations {
             409: components["responses"]["Problem"];
             /** @description invalid_request, idempotency_mismatch */
             422: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminWithdrawRestock: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                sku: string;
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Sale"];
+                };
+            };
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -5878,7 +6430,7 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
-            /** @description blocked, not_admitted */
+            /** @description blocked, not_admitted, removed */
             403: components["responses"]["Problem"];
             /** @description sold_out, insufficient_stock, limit_reached, price_changed, not_started, ended, paused, invalid_state */
             409: components["responses"]["Problem"];
@@ -5977,6 +6529,8 @@ export interface operations {
                     "application/json": components["schemas"]["LineStatus"];
                 };
             };
+            /** @description blocked, removed */
+            403: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -6013,7 +6567,7 @@ export interface operations {
             };
             /** @description card_declined */
             402: components["responses"]["Problem"];
-            /** @description blocked, challenge_failed, too_many_entries */
+            /** @description blocked, removed, challenge_failed, too_many_entries */
             403: components["responses"]["Problem"];
             /** @description limit_reached, price_changed, not_started, ended, invalid_state */
             409: components["responses"]["Problem"];
@@ -6661,6 +7215,38 @@ export interface operations {
                     timestamp: string;
                     /** @constant */
                     type: "order.updated";
+                };
+            };
+        };
+        responses: {
+            /** @description Taken. After any other answer it is sent again */
+            "2XX": {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+        };
+    };
+    on_sale_cancelled: {
+        parameters: {
+            query?: never;
+            header: {
+                "webhook-id": string;
+                "webhook-timestamp": string;
+                "webhook-signature": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                "application/json": {
+                    data: components["schemas"]["SaleCancelled"];
+                    /** Format: date-time */
+                    timestamp: string;
+                    /** @constant */
+                    type: "sale.cancelled";
                 };
             };
         };

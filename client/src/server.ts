@@ -54,14 +54,20 @@ export class Shop {
     return this.gateway.call('get', '/admin/orders/{id}', this.about(id, options));
   }
 
-  /** Makes a hold last at least this long from now. Charge only after it has returned. */
-  extend(id: string, seconds: number, options: CallOptions = {}): Promise<Order> {
-    return this.gateway.call('post', '/admin/orders/{id}/extend', { ...this.about(id, options), body: { seconds } });
+  /**
+   * Makes a hold last at least this long from now. Charge only after it has returned.
+   * Give your order's number as `reference`, and the hold cannot pay for another of your orders.
+   */
+  extend(id: string, seconds: number, { reference, ...options }: CallOptions & { reference?: string } = {}): Promise<Order> {
+    return this.gateway.call('post', '/admin/orders/{id}/extend', { ...this.about(id, options), body: { seconds, reference } });
   }
 
-  /** Says that you have been paid. After `Unanswered`, call it again with the same reference until it is answered. */
-  confirm(id: string, reference: string, options: CallOptions = {}): Promise<Order> {
-    return this.gateway.call('post', '/admin/orders/{id}/confirm', { ...this.about(id, options), body: { reference } });
+  /**
+   * Says that you have been paid. After `Unanswered`, call it again with the same reference until it is answered.
+   * With `retake`, a hold that has ended is bought anew if its units are free, and the answer is then an order with a new id.
+   */
+  confirm(id: string, reference: string, { retake, ...options }: CallOptions & { retake?: boolean } = {}): Promise<Order> {
+    return this.gateway.call('post', '/admin/orders/{id}/confirm', { ...this.about(id, options), body: { reference, retake } });
   }
 
   /** Puts a hold's units back on sale. */
@@ -69,7 +75,7 @@ export class Shop {
     return this.gateway.call('post', '/admin/orders/{id}/release', this.about(id, options));
   }
 
-  /** Records a refund that you have made. With an `amount`, give your own id for it as `key`, so that it counts once. */
+  /** Records a refund that you have made. With an `amount` or a `quantity`, give your own id for it as `key`, so that it counts once. */
   refund(id: string, { key = newKey(), ...body }: RefundRequest & { key?: string } = {}, options: CallOptions = {}): Promise<Order> {
     return this.gateway.call('post', '/admin/orders/{id}/refund', { ...this.about(id, options), body, idempotencyKey: key });
   }
@@ -103,12 +109,18 @@ export interface LineLost {
   reason: 'sold_out' | 'ended' | 'price_rose' | 'too_few_left' | 'over_limit';
 }
 
+export interface SaleCancelled {
+  sale: string;
+  /** Whether paid orders are to be refunded. In your own checkout, that is up to you. */
+  refund: boolean;
+}
+
 /** More types may be added, so ignore those that you do not know. */
 export type Notification = {
   /** The same for each repeat of one event. */
   id: string;
   timestamp: string;
-} & ({ type: `order.${string}`; data: Order } | { type: 'line.turn_started'; data: TurnStarted } | { type: 'line.lost'; data: LineLost });
+} & ({ type: `order.${string}`; data: Order } | { type: 'line.turn_started'; data: TurnStarted } | { type: 'line.lost'; data: LineLost } | { type: 'sale.cancelled'; data: SaleCancelled });
 
 /**
  * Reads a notification, and throws unless NOTIFY_SECRET has signed it within the last five minutes.

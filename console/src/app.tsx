@@ -5,6 +5,7 @@ import { useEffect, useErrorBoundary, useLayoutEffect, useRef } from 'preact/hoo
 import { signOut } from './api/account.js';
 import { useOutage, useOutageMonitor } from './api/health.js';
 import { accountOf, session } from './api/session.js';
+import { BuyerPage } from './buyer/page.js';
 import { GuardPage } from './guard/page.js';
 import { ActivityPage } from './operations/activity.js';
 import { AuditPage } from './operations/audit.js';
@@ -29,6 +30,7 @@ const PAGES = {
   sales: ['Sales', ({ id }): VNode => (id ? <SalePage id={id} /> : <SalesPage />)],
   setup: ['Set up', SetupPage],
   orders: ['Orders', OrdersPage],
+  buyers: ['Buyer', BuyerPage],
   'dead-letters': ['Dead letters', DeadLettersPage],
   guard: ['Guard', GuardPage],
   audit: ['Audit', AuditPage],
@@ -38,7 +40,9 @@ const PAGES = {
 
 type PageName = keyof typeof PAGES;
 
-const PAGES_OF_SUPPORT: PageName[] = ['sales', 'orders', 'activity'];
+const PAGES_OF_SUPPORT: PageName[] = ['sales', 'orders', 'buyers', 'activity'];
+/** Only links lead to these. */
+const NOT_IN_NAVIGATION: PageName[] = ['buyers'];
 
 function OutageWarning(): VNode {
   useOutageMonitor();
@@ -70,7 +74,7 @@ export function App(): VNode {
     <>
       <header>
         <Brand />
-        <nav>{pages.map((page) => <a key={page} href={`#/${page}`} aria-current={page === name ? 'page' : undefined}>{PAGES[page][0]}</a>)}</nav>
+        <nav>{pages.filter((page) => !NOT_IN_NAVIGATION.includes(page)).map((page) => <a key={page} href={`#/${page}`} aria-current={page === name ? 'page' : undefined}>{PAGES[page][0]}</a>)}</nav>
         <div class="row push">
           {account && <DialogButton label="Password" isForSupport><ChangePasswordDialog /></DialogButton>}
           <Button onPress={signOut}>Sign out</Button>

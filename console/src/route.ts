@@ -17,7 +17,7 @@ export function parseRoute(fragment: string): Route {
   return { page, id: new URLSearchParams(`id=${id}`).get('id') ?? '', query: new URLSearchParams(query) };
 }
 
-export function addressOf(page: 'sales' | 'setup' | 'orders', id = '', query: Record<string, string> = {}): string {
+export function addressOf(page: 'sales' | 'setup' | 'orders' | 'buyers', id = '', query: Record<string, string> = {}): string {
   const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value)));
   return `#/${page}${id && `/${encodeURIComponent(id)}`}${search && `?${search}`}`;
 }

@@ -7,10 +7,11 @@
 --                     `quiet_until`              the item counts as sold out until then (`sold_out_until` below)
 --                     `shut_until`, `shut_for`   the sale counts as closed until then, and the reason to give
 --                     `recent_end`               the number of the last order in the list of recent buyers
--- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, and 'k' .. request key -> a key record
+-- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, 'k' .. request key -> a key record, and 'r' .. order id -> the
+--                   units that have been released of an order that kept others
 -- KEYS[3]  journal  hash: order id -> a reservation that Postgres may not have yet
 local STATE, HOLDERS, JOURNAL = KEYS[1], KEYS[2], KEYS[3]
-local BUYER_PREFIX = 'b'
+local BUYER_PREFIX, RELEASED_PREFIX = 'b', 'r'
 
 -- Numbers in packed values are big-endian.
 local INT32, INT32_BYTES, INT64, ID_BYTES = '>i4', 4, '>i8', 16

@@ -1,7 +1,7 @@
--- Puts the units of ended orders back on sale. A hold is released once, however often it is sent.
+-- Puts the units that orders no longer hold back on sale. Each is released once, however often its order is sent.
 --
 -- ARGV     the epoch in which the orders ended, then for each: buyer field, key field, order id, final status,
---          and its variant's number or 0
+--          its variant's number or 0, and the units that it still holds
 -- Returns  {'done'}, or {'stale'} when the item must first be rebuilt up to that epoch.
 local item = trusted_state()
 local epoch = tonumber(ARGV[1])
@@ -22,19 +22,26 @@ local function without(ids, id)
   return ids
 end
 
-local FIRST_ORDER, ARGS_PER_ORDER = 2, 5
+local FIRST_ORDER, ARGS_PER_ORDER = 2, 6
 local variants = unpack_variants(item.variants)
 for at = FIRST_ORDER, #ARGV, ARGS_PER_ORDER do
-  local buyer, key, id, final_status, number = unpack(ARGV, at, at + ARGS_PER_ORDER - 1)
-  local holding, record = unpack(redis.call('HMGET', HOLDERS, buyer, key))
+  local buyer, key, id, final_status, number, kept = unpack(ARGV, at, at + ARGS_PER_ORDER - 1)
+  local holding, record, released = unpack(redis.call('HMGET', HOLDERS, buyer, key, RELEASED_PREFIX .. id))
   if holding and record and order_id_in(record) == id and is_live(record) then
-    local quantity = quantity_in(record)
-    local held = units_in(holding) - quantity
-    local live_ids = held > 0 and without(ids_in(holding), id) or ''
-    redis.call('HSET', HOLDERS, buyer, pack_holding(held, live_ids), key, with_final_status(record, final_status))
-    redis.call('HINCRBY', STATE, 'free', quantity)
+    -- What is kept only falls, so an older reading of the order releases nothing.
+    local before = tonumber(released) or 0
+    local units = math.max(quantity_in(record) - kept - before, 0)
+    local held, live_ids = units_in(holding) - units, ids_in(holding)
+    if kept == '0' then
+      live_ids, record = without(live_ids, id), with_final_status(record, final_status)
+    end
+    redis.call('HSET', HOLDERS, buyer, pack_holding(held, held > 0 and live_ids or ''), key, record)
+    if is_live(record) then
+      redis.call('HINCRBY', STATE, 'holders', redis.call('HSET', HOLDERS, RELEASED_PREFIX .. id, before + units))
+    end
+    redis.call('HINCRBY', STATE, 'free', units)
     local variant = variants[tonumber(number)]
-    if variant then variant.free = variant.free + quantity end
+    if variant then variant.free = variant.free + units end
   end
 end
 save_variants(variants)

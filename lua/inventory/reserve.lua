@@ -32,8 +32,8 @@ for number, variant in ipairs(variants) do terms[number + 1] = struct.pack(INT64
 terms = table.concat(terms)
 if ARGV[4] ~= terms then return { 'other_terms', terms } end
 
--- A variant's number or 0, the quantity, and the gateway's own reason to refuse the purchase, or 0.
-local PURCHASE, PURCHASE_BYTES, OUT_OF_TURN, OTHER_PRICE = '>i2i4B', 7, 1, 2
+-- A variant's number or 0, the quantity, and the gateway's own reason to refuse the purchase, or RETAKE, or 0.
+local PURCHASE, PURCHASE_BYTES, OUT_OF_TURN, OTHER_PRICE, RETAKE = '>i2i4B', 7, 1, 2, 3
 -- A variant's number or 0, and the units that the batch wants of it.
 local UNITS, UNITS_BYTES = '>i2i8', 10
 local purchases, wanted = ARGV[5], ARGV[6]
@@ -43,6 +43,8 @@ local FIRST_ENTRY = FIRST_HOLDER + 4 * count
 
 local closed = why_closed(item, ARGV[3])
 local free, journal_room = units_on_sale(item), tonumber(ARGV[1]) - item.journaled
+-- After the end only a retake can win. Its buyer has ordered before, so no gateway's lease refuses them from memory.
+if closed == 'ended' then free = item.free end
 local lease_left = item.winners_wait_until - now_ms()
 
 local function reply(outcome, ...) return { outcome, closed or '', free, item.variants, lease_left, ... } end
@@ -126,9 +128,9 @@ local function decide(i)
   if earlier then
     return (redis.call('HEXISTS', JOURNAL, order_id_in(earlier)) == 1 and 'journaled:' or 'recorded:') .. earlier
   end
-  if closed then return closed end
-
   local number, quantity, objection = struct.unpack(PURCHASE, purchases, (i - 1) * PURCHASE_BYTES + 1)
+  if closed and not (closed == 'ended' and objection == RETAKE) then return closed end
+
   local holding = granted[buyer] or holdings[i]
   local held = holding and units_in(holding) or 0
   local live_ids = held > 0 and ids_in(holding) or ''

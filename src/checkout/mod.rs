@@ -11,6 +11,7 @@ mod lookup;
 mod pause;
 mod record;
 mod reserve;
+mod retake;
 mod screening;
 mod shared_commit;
 mod state;

@@ -58,10 +58,12 @@ enum Command {
     AfterRestore(after_restore::AfterRestore),
     /// Check the settings in the environment, the servers and any Stripe key, and say what to fix
     Doctor(doctor::Doctor),
-    /// Set up, check, edit, pause, restock, sum up and export sales
+    /// Set up, check, edit, pause, restock, cancel, sum up and export sales
     Sales(admin::sales::Sales),
     /// Find, show, correct, refund and sync orders, settle the holds of a shop's checkout, and erase a buyer's personal data
     Orders(admin::orders::Orders),
+    /// See how a sale went for a buyer, remove them, or give them the next turn
+    Buyers(admin::buyers::Buyers),
     /// Block and unblock addresses and user agents, and import blocklists
     Block(admin::block::Block),
     /// Show or change the guard's rules and thresholds
@@ -125,6 +127,7 @@ fn run() -> Result<()> {
             Command::Doctor(doctor) => doctor.run().await,
             Command::Sales(sales) => sales.run().await,
             Command::Orders(orders) => orders.run().await,
+            Command::Buyers(buyers) => buyers.run().await,
             Command::Block(block) => block.run().await,
             Command::Guard(guard) => guard.run().await,
             Command::Live(live) => live.run().await,

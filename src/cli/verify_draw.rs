@@ -9,7 +9,8 @@ use serde_json::json;
 use super::output::Output;
 use super::remote::read_file;
 use crate::domain::line::draw::Noted;
-use crate::domain::line::draw_result::DrawResult;
+use crate::domain::line::draw_result::InterventionKind::{Admitted, Removed};
+use crate::domain::line::draw_result::{DrawResult, tickets_of};
 use crate::import::decode::decode;
 
 #[derive(Args)]
@@ -43,7 +44,7 @@ impl VerifyDraw {
         let file = read_file(&self.file)?;
         let result: DrawResult = serde_json::from_str(&decode(&file).map_err(anyhow::Error::msg)?)
             .context("this is not a published draw")?;
-        let DrawResult { draw, turns, passed_over, .. } = &result;
+        let DrawResult { draw, turns, passed_over, interventions, .. } = &result;
         let drawn = draw.verify(&Noted {
             sale: self.sale.as_deref(),
             sku: self.sku.as_deref(),
@@ -56,21 +57,37 @@ impl VerifyDraw {
         let rank = self.ticket.map(|ticket| u64::from(drawn.rank(ticket)) + 1);
         let turn = turns.iter().flatten().position(|turn| Some(turn.ticket) == self.ticket).map(|index| index + 1);
         let reason = passed_over.iter().find(|group| self.ticket.is_some_and(|ticket| group.tickets.contains(&ticket)));
+        let [removed, admitted] = [Removed, Admitted].map(|kind| tickets_of(interventions, kind).len());
         let beacon = draw.beacon.as_ref();
         // With variants, a poll's `position` counts only those who want the same one, and its `rank` is this.
         let verdict = json!({
             "sale": draw.sale, "sku": draw.sku, "verified": true, "entrants": draw.entrants,
             "beacon_round": beacon.map(|beacon| beacon.round), "starts_at": beacon.map(|beacon| beacon.starts_at),
             "beacon_skipped": beacon.map(|beacon| beacon.skipped), "turns_checked": turns.as_ref().map(Vec::len),
+            "removed": removed, "admitted": admitted,
             "ticket": self.ticket, "rank": rank, "position": rank, "turn": turn, "passed_over": reason.map(|group| group.reason),
         });
         let first_columns = ["sale", "sku", "verified", "entrants", "ticket", "rank", "position"];
-        let others = ["beacon_round", "starts_at", "beacon_skipped", "turns_checked", "turn", "passed_over"];
+        let others = [
+            "beacon_round",
+            "starts_at",
+            "beacon_skipped",
+            "turns_checked",
+            "turn",
+            "passed_over",
+            "removed",
+            "admitted",
+        ];
         let others = others.into_iter().filter(|name| !verdict[name].is_null());
         self.output.one(&verdict, &first_columns.into_iter().chain(others).collect::<Vec<_>>());
         if beacon.is_some_and(|beacon| beacon.skipped) {
             eprintln!(
                 "warning: an admin had this draw made without its beacon, so the shop could have known the order"
+            );
+        }
+        if !interventions.is_empty() {
+            eprintln!(
+                "warning: the shop has stepped in: it removed {removed} tickets, and admitted {admitted} out of order"
             );
         }
         let is_unknown = |ticket: &u32| Some(*ticket) >= draw.entrants && turn.is_none() && reason.is_none();

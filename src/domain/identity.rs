@@ -7,6 +7,11 @@ use serde::{Deserialize, Serialize};
 /// Starts the subject of every account made here. Outside identity providers may not use it.
 pub const LOCAL_PREFIX: &str = "local:";
 
+/// The account made here that a subject names, if it names one.
+pub fn account_of(subject: &str) -> Option<uuid::Uuid> {
+    subject.strip_prefix(LOCAL_PREFIX)?.parse().ok()
+}
+
 #[derive(
     Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, sqlx::Type, schemars::JsonSchema, clap::ValueEnum,
 )]

@@ -23,6 +23,8 @@ pub struct Purchase {
     pub expected_price: Option<i64>,
     /// The buyer has no turn, so the purchase can only find its earlier order, and cannot win. This is not journaled.
     pub out_of_turn: bool,
+    /// The shop buys an ended hold anew, which it may also do after the sale's end. This is not journaled.
+    pub is_retake: bool,
 }
 
 impl Purchase {

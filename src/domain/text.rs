@@ -5,6 +5,7 @@ use super::{Invalid, Time};
 const MAX_SLUG_BYTES: usize = 64;
 pub const MAX_SKU_CHARS: usize = 64;
 const MAX_NAME_CHARS: usize = 200;
+const MAX_NOTICE_CHARS: usize = 500;
 const MAX_URL_BYTES: usize = 2_000;
 /// The longest buyer, key or provider id. Its length fits the one byte that the journal gives it.
 pub const MAX_ID_BYTES: usize = 255;
@@ -44,8 +45,22 @@ pub fn sku(field: &str, text: &str) -> Result<(), Invalid> {
 
 /// A name for people to read. Line breaks are allowed, since spreadsheet cells have them.
 pub fn name(field: &str, text: &str) -> Result<(), Invalid> {
-    if text.trim().is_empty() || text.chars().count() > MAX_NAME_CHARS {
-        return Err(Invalid::new(field, format!("must be 1 to {MAX_NAME_CHARS} characters")));
+    plain(field, text, MAX_NAME_CHARS)
+}
+
+/// A notice to shoppers, or an admin's reason.
+pub fn notice(field: &str, text: &str) -> Result<(), Invalid> {
+    plain(field, text, MAX_NOTICE_CHARS)
+}
+
+pub fn time_zone(field: &str, text: &str) -> Result<chrono_tz::Tz, Invalid> {
+    chrono_tz::Tz::from_str_insensitive(text.trim())
+        .map_err(|_| Invalid::new(field, "must be an IANA name, such as Europe/Berlin"))
+}
+
+fn plain(field: &str, text: &str, max_chars: usize) -> Result<(), Invalid> {
+    if text.trim().is_empty() || text.chars().count() > max_chars {
+        return Err(Invalid::new(field, format!("must be 1 to {max_chars} characters")));
     }
     if text.chars().any(|c| c.is_control() && !matches!(c, '\n' | '\r' | '\t')) {
         return Err(Invalid::new(field, "must not contain control characters"));

@@ -33,7 +33,7 @@ use crate::support::secret::Secret;
 
 /// How often the catalog is refreshed. That is how soon another gateway's edit shows in `GET /sales`, and how soon a
 /// pause takes effect here even if it has not reached Redis.
-const CATALOG_INTERVAL: Duration = Duration::from_millis(250);
+pub(super) const CATALOG_INTERVAL: Duration = Duration::from_millis(250);
 /// The rate limit on card setups. Each takes four of the hundred calls a second that the provider allows the account.
 const CARD_SETUPS: Quota = Quota::per_second(NonZeroU32::new(5).unwrap()).allow_burst(NonZeroU32::new(25).unwrap());
 

@@ -28,7 +28,7 @@ impl Inventory {
         let items = locked.lock_unused_items(None).await?;
         self.delete_items(&mut locked, &items, "sale").await?;
         locked.delete().await?;
-        Ok(locked.commit().await?)
+        Ok(locked.commit_deletion().await?)
     }
 
     /// Replaces a sale and its items with what `make` builds from them. Returns the new items, which
@@ -40,6 +40,9 @@ impl Inventory {
         mut locked: LockedSale,
         make: impl FnOnce(Sale, Vec<Item>) -> Result<(Sale, Vec<CheckedItem>), SaleError>,
     ) -> Result<Vec<ItemId>, SaleError> {
+        if locked.sale.cancellation.is_some() {
+            return Err(SaleError::InvalidState("the sale is cancelled; copy it to run it again".into()));
+        }
         let old_items = locked.lock_unused_items(None).await?;
         let (sale, items) = make(locked.sale.clone(), locked.items().await?)?;
         self.delete_items(&mut locked, &old_items, "sale").await?;
@@ -53,7 +56,7 @@ impl Inventory {
         let items = locked.lock_unused_items(Some(item)).await?;
         self.delete_items(&mut locked, &items, "item").await?;
         let remaining = locked.sync_items().await?;
-        locked.commit().await?;
+        locked.commit_deletion().await?;
         Ok(remaining)
     }
 

@@ -97,7 +97,7 @@ async fn stage_holders(locked: &mut LockedItem, lease: &RebuildLease) -> Result<
     let (mut fields, mut staged) = (Vec::new(), 0);
     let mut holder: Option<HolderField> = None;
     while let Some(row) = with_timeout(STORE_TIMEOUT * 2, "Postgres", rows.try_next()).await? {
-        let (held, live) = if row.holds_stock { (row.quantity, Some(row.id)) } else { (0, None) };
+        let (held, live) = if row.holds_stock { (row.quantity - row.restocked, Some(row.id)) } else { (0, None) };
         let record = KeyRecord {
             id: row.id,
             fingerprint: RequestFingerprint::new(row.variant, row.quantity, row.payment_method.as_deref()),
@@ -105,6 +105,7 @@ async fn stage_holders(locked: &mut LockedItem, lease: &RebuildLease) -> Result<
             final_status: (!row.holds_stock).then_some(row.status),
         };
         fields.push(HolderField::Key(row.request_key, record));
+        fields.extend((row.holds_stock && row.restocked > 0).then_some(HolderField::Released(row.id, row.restocked)));
         match &mut holder {
             Some(HolderField::Buyer { buyer, units, live_order }) if *buyer == row.buyer => {
                 (*units, *live_order) = (*units + held, live.or(*live_order));

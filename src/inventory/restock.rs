@@ -37,10 +37,8 @@ impl Inventory {
         let cache = self.cache(item);
         for _ in 0..MAX_REBUILDS_PER_CHANGE {
             let mut locked = self.store.lock_item(item).await?;
-            if let Some(key) = key
-                && let Some(earlier) = locked.earlier_restock(key).await?
-            {
-                return if earlier == (variant, delta) { Ok(()) } else { Err(RestockError::IdempotencyMismatch) };
+            if let Some(earlier) = locked.earlier_restock(key).await? {
+                return if earlier == (variant, delta, None) { Ok(()) } else { Err(RestockError::IdempotencyMismatch) };
             }
             let (stock, free) = match variant.map(|variant| locked.terms.variants.get(variant.index())) {
                 Some(Some(variant)) if !variant.is_deleted => (variant.stock, variant.stock - variant.taken),

@@ -1,14 +1,16 @@
-//! The background jobs (outbox relays, reaper, journal recovery, audit, retention, heartbeat), the fleet's gauges, and
+//! The background jobs (outbox relays, reaper, cancellations, restocks, journal recovery, audit, retention, heartbeat), the fleet's gauges, and
 //! [`WorkerJobs`], which starts a worker's jobs. Every job is safe to run in any number of processes at once.
 
 pub mod audit;
 mod audit_job;
+mod cancellations;
 pub mod gauges;
 mod heartbeat;
 mod reaper;
 pub mod recovery;
 mod relay;
 mod retention;
+mod scheduled_restocks;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,9 +20,11 @@ use tokio_util::sync::CancellationToken;
 
 use self::audit::Auditor;
 use self::audit_job::AuditJob;
+use self::cancellations::Cancellations;
 use self::reaper::Reaper;
 use self::relay::{Destination, OutboxListener, POLL, Relay};
 use self::retention::Retention;
+use self::scheduled_restocks::ScheduledRestocks;
 use crate::inventory::Inventory;
 use crate::line::{Admitter, Drand, Losers};
 use crate::notifications::Notifier;
@@ -123,6 +127,8 @@ impl WorkerJobs {
             stop.clone(),
         ));
         jobs.spawn(repeat(Admitter::new(inventory.clone(), drand), Admitter::INTERVAL, stop.clone()));
+        jobs.spawn(repeat(Cancellations(store.clone()), Cancellations::INTERVAL, stop.clone()));
+        jobs.spawn(repeat(ScheduledRestocks(inventory.clone()), ScheduledRestocks::INTERVAL, stop.clone()));
         jobs.spawn(recovery::run(inventory.clone(), stop.clone()));
         let audit = AuditJob { auditor, interval: audit_interval, full_interval: full_audit_interval };
         jobs.spawn(repeat(audit, audit_interval / 4, stop.clone()));

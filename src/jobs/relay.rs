@@ -90,6 +90,13 @@ impl Relay {
             store.queue_notifications(&notices, Priority::Prompt).await?;
         }
         for (row, item) in rows.iter().filter_map(|row| Some((row, row.item_id?))) {
+            if row.kind == "sale_cancelled" {
+                let sale = store.sale_of_item(item).await?.unwrap_or_default();
+                let notices =
+                    Vec::from_iter(store.sales(&[&sale]).await?.iter().filter_map(notifications::of_cancellation));
+                store.queue_notifications(&notices, Priority::Prompt).await?;
+                continue;
+            }
             let (line, turns) = (store.line_snapshot(item).await?, store.turns_of(item, &row.tickets).await?);
             let notice = if row.kind == "lost" { notifications::of_lapse } else { notifications::of_turn };
             let notices: Vec<_> = turns.iter().map(|turn| notice(&line, row.created_at, turn)).collect();

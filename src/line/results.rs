@@ -13,7 +13,9 @@ use tokio::sync::Mutex;
 use super::draws::published;
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::line::draw::Drawn;
-use crate::domain::line::draw_result::{DrawResult, Overtakings, PassReason, PassedOver, PublishedTurn};
+use crate::domain::line::draw_result::{
+    DrawResult, InterventionKind, Overtakings, PassReason, PassedOver, PublishedTurn, tickets_of,
+};
 use crate::domain::line::{LapseReason, TurnOutcome};
 use crate::inventory::Inventory;
 use crate::store::line::LineSnapshot;
@@ -104,7 +106,13 @@ fn result(snapshot: &LineSnapshot, log: &TurnLog) -> Result<DrawResult> {
     // The log may be newer than the snapshot.
     let turns = if snapshot.shuffled().is_some() { turns(snapshot, log) } else { Some(Vec::new()) };
     let passed_over = passed_over(snapshot, log, &Drawn::new(order), turns.as_deref().unwrap_or_default())?;
-    Ok(DrawResult { draw, auto_order: snapshot.terms.auto_order, turns, passed_over })
+    Ok(DrawResult {
+        draw,
+        auto_order: snapshot.terms.auto_order,
+        turns,
+        passed_over,
+        interventions: log.interventions.clone(),
+    })
 }
 
 fn has_withdrawn(end: &TurnEnd) -> bool {
@@ -129,7 +137,7 @@ fn turns(snapshot: &LineSnapshot, log: &TurnLog) -> Option<Vec<PublishedTurn>> {
     };
     let mut turns: Vec<_> = given.rev().map(publish).collect();
     turns.reverse();
-    ends.into_values().all(has_withdrawn).then_some(turns)
+    ends.into_values().all(|end| end.lapse_reason.is_some_and(LapseReason::is_leaving)).then_some(turns)
 }
 
 fn passed_over(
@@ -143,12 +151,15 @@ fn passed_over(
     let mut withdrawn: RoaringBitmap = log.ends.iter().filter(|end| has_withdrawn(end)).map(|end| end.ticket).collect();
     turns.iter().for_each(|turn| _ = withdrawn.remove(turn.ticket));
 
-    let (overtakings, mut groups) = (Overtakings::new(drawn, turns), BTreeMap::<_, Vec<u32>>::new());
+    let (overtakings, mut groups) =
+        (Overtakings::new(drawn, turns, &log.interventions), BTreeMap::<_, Vec<u32>>::new());
+    let removed = tickets_of(&log.interventions, InterventionKind::Removed);
     for ticket in overtakings.tickets() {
         let variant =
             overtakings.first_variant(ticket).or_else(|| sku(snapshot, log.variants.get(ticket as usize).copied()));
         let reason = match () {
             _ if withdrawn.contains(ticket) => PassReason::Withdrew,
+            _ if removed.contains(ticket) && overtakings.has_had_no_turn(ticket) => PassReason::Removed,
             _ if absent.contains(drawn.rank(ticket)) => PassReason::Absent,
             _ if overtakings.can_be_for_lack_of(ticket, variant) => PassReason::VariantTaken,
             _ if changed.contains(ticket) => PassReason::ChangedVariant,

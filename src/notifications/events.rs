@@ -8,6 +8,8 @@ use crate::domain::Time;
 use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::VariantId;
 use crate::domain::order::{Order, OrderView};
+use crate::domain::sale::Sale;
+use crate::domain::sale::day::Cancellation;
 use crate::store::line::LineSnapshot;
 use crate::store::line::losers::Loser;
 use crate::store::line::turns::Turn;
@@ -21,22 +23,34 @@ type SchemaOfData = fn(&mut SchemaGenerator) -> Schema;
 const ORDER: SchemaOfData = SchemaGenerator::subschema_for::<OrderView>;
 
 /// Each `type` of notification, what it means, and what its `data` is.
-pub const KINDS: [(&str, &str, SchemaOfData); 14] = [
+pub const KINDS: [(&str, &str, SchemaOfData); 15] = [
     ("order.created", "An order is recorded", ORDER),
     ("order.confirmed", "It is paid: ship it", ORDER),
     ("order.payment_declined", "A card failed, and the buyer may try another", ORDER),
     ("order.failed", "Its last card failed", ORDER),
     ("order.expired", "Its hold ended unpaid", ORDER),
-    ("order.cancelled", "The buyer cancelled it, or the shop released it", ORDER),
+    (
+        "order.cancelled",
+        "The buyer cancelled it, the shop released it, its buyer was removed or its sale cancelled",
+        ORDER,
+    ),
     ("order.rejected", "It was held after Redis had lost data, and did not fit", ORDER),
     ("order.updated", "Its address, email or metadata has been corrected", ORDER),
     ("order.partially_refunded", "Some of the money has gone back", ORDER),
     ("order.refunded", "All of the money has gone back", ORDER),
     ("order.disputed", "The cardholder disputes the payment", ORDER),
     ("order.dispute_closed", "The bank has decided", ORDER),
+    ("sale.cancelled", "An admin has called the sale off", SchemaGenerator::subschema_for::<SaleCancelled>),
     ("line.turn_started", "A buyer's turn has begun", SchemaGenerator::subschema_for::<TurnStarted>),
     ("line.lost", "In a line with auto_order, a buyer will get nothing", SchemaGenerator::subschema_for::<LineLost>),
 ];
+
+#[derive(Serialize, JsonSchema)]
+struct SaleCancelled<'a> {
+    sale: &'a str,
+    /// Whether paid orders are to be refunded. In its own checkout, that is up to the shop.
+    refund: bool,
+}
 
 #[derive(Serialize, JsonSchema)]
 struct TurnStarted<'a> {
@@ -81,6 +95,15 @@ pub fn full_body(notification: &Notification) -> String {
         Some(body.to_string())
     };
     notification.buyer_details.as_ref().and_then(with_details).unwrap_or_else(|| notification.body.clone())
+}
+
+/// The shop hears of it a second time if refunds are asked for later.
+pub fn of_cancellation(sale: &Sale) -> Option<Notification> {
+    let Cancellation { at, refund } = sale.cancellation?;
+    let data = SaleCancelled { sale: &sale.id, refund };
+    let body = serde_json::json!({ "type": "sale.cancelled", "timestamp": at, "data": data });
+    let id = format!("msg_{}_cancelled_{refund}", at.timestamp_micros());
+    Some(Notification { id, order_id: None, body: body.to_string(), buyer_details: None, attempts: 0 })
 }
 
 /// The notification that a turn in line has begun. A ticket gets another turn for each that it gives up, so the id

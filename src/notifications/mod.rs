@@ -5,6 +5,6 @@ mod events;
 mod notifier;
 mod signature;
 
-pub use self::events::{KINDS, of_lapse, of_loser, of_order, of_turn};
+pub use self::events::{KINDS, of_cancellation, of_lapse, of_loser, of_order, of_turn};
 pub use self::notifier::{Notifier, NotifySettings};
 pub use self::signature::NotifyKey;

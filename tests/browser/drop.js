@@ -445,9 +445,23 @@ async function aMembersRaffleThatOrdersByItself() {
   await page.context().close();
 }
 
+async function removedAndCalledOff() {
+  await createSale('off', { line: { admit_per_second: 0 } }, { variants: [], stock: 1 });
+  const page = await visit('sale=off&as=sly');
+  await press(page, 'Join the line');
+  await reach(page, 'waiting');
+  await admin('POST', '/admin/sales/off/buyers/sly/remove', { reason: 'A bot' });
+  await check(page, 'removed');
+  await page.reload();
+  await reach(page, 'removed');
+  await admin('POST', '/admin/sales/off/cancel', { refund: true });
+  await check(page, 'sale-cancelled');
+  await page.context().close();
+}
+
 await runJourneys([
   aMembersRaffleThatOrdersByItself, raceAndPayInPlace, lineAndTheShopsCheckout, endsWithoutAnOrder, oneKeyThroughRetriesReloadsAndTabs,
-  exchangesATokenWhileItWaits, withAStandInForStripeJs, beforeAnythingIsKnownAndInAnotherLook,
+  exchangesATokenWhileItWaits, withAStandInForStripeJs, beforeAnythingIsKnownAndInAnotherLook, removedAndCalledOff,
 ]);
 await finish();
 

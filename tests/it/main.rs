@@ -13,4 +13,5 @@ mod outages;
 mod payments;
 mod released;
 mod running;
+mod sale_day;
 mod source;

@@ -83,20 +83,32 @@ export function checkDraw({ sale, sku, commitment, seed, entrants, order_digest:
 }
 
 /**
- * Throws unless the turns follow the ranks, except for a reason that can be true.
+ * The tickets that the shop says it has removed, or admitted. An earlier release published none.
+ * @type {(result: Result, kind: 'removed' | 'admitted') => Set<number>}
+ */
+export function ticketsOf({ interventions }, kind) {
+  return new Set((interventions ?? []).filter((done) => done.kind === kind).map(({ ticket }) => ticket));
+}
+
+/**
+ * Throws unless the turns follow the ranks, except for a reason that can be true. An admitted ticket stands outside the order.
  * @type {(result: Result, drawn: Drawn) => void}
  */
-export function checkTurns({ turns, passed_over: passedOver, auto_order: autoOrder }, drawn) {
+export function checkTurns(result, drawn) {
+  const { turns, passed_over: passedOver, auto_order: autoOrder } = result;
+  const [removed, admitted] = [ticketsOf(result, 'removed'), ticketsOf(result, 'admitted')];
   /** @type {Map<number, {variant: string | null, wasOvertaken: boolean, wasOvertakenAtVariant: boolean}>} */
   const firstTurns = new Map();
   /** The latest rank that has had a turn at each variant. @type {Map<string | null, number>} */
   const latestAt = new Map();
   const served = new Set();
   let latest = 0;
-  for (const { ticket, variant = null, outcome } of turns ?? []) {
+  for (const { ticket, variant = null, outcome, lapse_reason: lapseReason } of turns ?? []) {
     demand(Number.isInteger(ticket) && ticket >= 0 && ticket < MAX_ENTRANTS, `No line has a ticket ${ticket}.`);
     demand(!served.has(ticket), `Ticket ${ticket} got a second turn.`);
+    demand(lapseReason !== 'removed' || removed.has(ticket), `Ticket ${ticket} was removed, and that is not listed.`);
     if (outcome !== 'given_up') served.add(ticket);
+    if (admitted.has(ticket)) continue;
     const [rank, latestAtVariant] = [drawn.rank(ticket), latestAt.get(variant) ?? 0];
     if (!firstTurns.has(ticket)) firstTurns.set(ticket, { variant, wasOvertaken: rank < latest, wasOvertakenAtVariant: rank < latestAtVariant });
     latestAt.set(variant, Math.max(rank, latestAtVariant));
@@ -107,6 +119,7 @@ export function checkTurns({ turns, passed_over: passedOver, auto_order: autoOrd
   const canBeTrue = (reason, variant, ticket) => {
     if (reason === 'absent') return !autoOrder;
     if (reason === 'withdrew') return !served.has(ticket);
+    if (reason === 'removed') return removed.has(ticket);
     if (reason === 'changed_variant') return !latestAt.has(null);
     const first = firstTurns.get(ticket);
     const nobodyLaterGotIt = first ? first.variant === variant && !first.wasOvertakenAtVariant : (latestAt.get(variant) ?? -1) < drawn.rank(ticket);
@@ -118,6 +131,6 @@ export function checkTurns({ turns, passed_over: passedOver, auto_order: autoOrd
   }
   for (let rank = 0; rank < latest; rank += 1) {
     const ticket = drawn.ticketAt(rank);
-    demand(isExplained[rank] || firstTurns.get(ticket)?.wasOvertaken === false, `Ticket ${ticket} was passed over for no reason that holds.`);
+    demand(isExplained[rank] || admitted.has(ticket) || firstTurns.get(ticket)?.wasOvertaken === false, `Ticket ${ticket} was passed over for no reason that holds.`);
   }
 }

@@ -1,6 +1,6 @@
 // The page on which a shopper checks a draw. Its address can fill the form: /verify#sale=…&sku=…&ticket=…&commitment=…&round=…
 import { brand, card, facts, field, fill, form, h, mount, reason, when } from '../dom.js';
-import { checkDraw, checkTurns } from './check.js';
+import { checkDraw, checkTurns, ticketsOf } from './check.js';
 
 /** @typedef {import('./check.js').Result} Result */
 /** @typedef {import('./check.js').Noted} Noted */
@@ -15,6 +15,7 @@ const WHY_PASSED_OVER = {
   variant_taken: 'No unit of your size was free.',
   absent: 'Your page was not open when your turn came.',
   withdrew: 'You withdrew.',
+  removed: 'The shop removed you from the sale.',
   changed_variant: 'You wanted another size at the time.',
 };
 
@@ -55,12 +56,13 @@ function beforeTheDraw({ commitment, beacon, entrants }, noted) {
 }
 
 /** @type {(result: Result, rank: number, ticket: number) => HTMLElement} */
-function ofTicket({ turns, passed_over: passedOver, entrants }, rank, ticket) {
+function ofTicket({ turns, passed_over: passedOver, entrants, interventions }, rank, ticket) {
+  const done = (interventions ?? []).filter((each) => each.ticket === ticket).map(({ kind, at }) => `${kind === 'removed' ? 'Removed it' : 'Admitted it'} on ${when(at)}`);
   const turn = turns?.findIndex((each) => each.ticket === ticket) ?? -1;
   const group = passedOver?.find(({ tickets }) => tickets.includes(ticket));
   const wasDrawn = ticket < (entrants ?? 0);
   // The result says nothing of how many joined after the draw, so such a ticket is known only by what became of it.
-  if (!wasDrawn && turn < 0 && !group) {
+  if (!wasDrawn && turn < 0 && !group && done.length === 0) {
     const drawn = entrants ? `The draw had the tickets 0 to ${entrants - 1}.` : 'The draw had no tickets.';
     return card(`Ticket ${ticket} is not in this result`, h('p', { class: 'warn' }, `${drawn} Check the number. If you joined after the draw, you stand behind those, and show up here with your turn.`));
   }
@@ -68,7 +70,8 @@ function ofTicket({ turns, passed_over: passedOver, entrants }, rank, ticket) {
   return card(`Ticket ${ticket}`, facts({
     Rank: `${(rank + 1).toLocaleString()}${wasDrawn ? '' : ', as it joined after the draw'}`,
     Turn: turns && (turn < 0 ? 'None so far' : `Number ${(turn + 1).toLocaleString()}, on ${when(turns[turn].at)}`),
-    'Passed over': turns && (group ? WHY_PASSED_OVER[group.reason] : 'No. Nobody of a later rank went first.'),
+    'Passed over': turns && (group ? WHY_PASSED_OVER[group.reason] : `No. Nobody of a later rank went first${interventions?.some(({ kind }) => kind === 'admitted') ? ', except those whom the shop admitted' : ''}.`),
+    ...(done.length > 0 && { 'The shop': done.join('. ') }),
   }), hasVariants && h('p', { class: 'muted' }, "The rank is among all entrants. Where there are sizes, your place on the shop's page counts only those who want yours, so it can be a lower number."));
 }
 
@@ -78,10 +81,18 @@ function verdict(result, noted, ticket) {
   checkTurns(result, drawn);
   const { beacon, entrants, turns } = result;
   const randomness = beacon?.signature ? `drand's round ${beacon.round}, the first after the start on ${when(beacon.starts_at)}` : "The shop's seed alone";
-  const checked = facts({ Entrants: entrants?.toLocaleString(), Randomness: randomness, Turns: turns ? `${turns.length.toLocaleString()}, all in order` : 'Not published' });
+  const [removed, admitted] = [ticketsOf(result, 'removed').size, ticketsOf(result, 'admitted').size];
+  const checked = facts({
+    Entrants: entrants?.toLocaleString(),
+    Randomness: randomness,
+    Turns: turns ? `${turns.length.toLocaleString()}, all in order${admitted > 0 ? ' but for those admitted' : ''}` : 'Not published',
+    'Removed by the shop': removed.toLocaleString(),
+    'Admitted by the shop': admitted.toLocaleString(),
+  });
+  const steppedIn = removed + admitted > 0 && h('p', { class: 'warn' }, 'The shop has stepped in: it removed entrants, or admitted them out of order. Its reasons are not published.');
   const warning = beacon?.skipped && h('p', { class: 'warn' }, 'The shop promised public randomness, and then drew without it. It could have known the order.');
   const unchecked = !turns && h('p', { class: 'warn' }, 'The turns are not published, so only the ranks could be checked.');
-  return [h('section', { class: 'card' }, h('h2', { class: 'good' }, 'The draw checks out'), warning, unchecked, checked), ticket !== undefined && ofTicket(result, drawn.rank(ticket), ticket)];
+  return [h('section', { class: 'card' }, h('h2', { class: 'good' }, 'The draw checks out'), warning, steppedIn, unchecked, checked), ticket !== undefined && ofTicket(result, drawn.rank(ticket), ticket)];
 }
 
 /** @type {(result: Result, values: Record<string, string>) => HTMLElement | (HTMLElement | false)[]} */

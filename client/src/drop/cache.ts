@@ -8,8 +8,8 @@ import { sharedRead } from './shared-reads.js';
 import { type Facts, hasPassed, isInLine } from './state.js';
 import { recall, remember } from './storage.js';
 
-/** In seconds. The stock is polled fast only while it matters. */
-const POLL = { stockClose: 3, stockFar: 15, afterOrder: 1, newOrder: 0.25, openOrder: 2, openOrderHidden: 10, unansweredBuy: 3, settledOrders: 30, placeAfterTheEnd: 60, lostPlace: 10 };
+/** In seconds. The sale is polled fastest while its stock matters, and on any visible page often enough to show a notice within ten. */
+const POLL = { saleClose: 3, saleFar: 5, saleHidden: 15, afterOrder: 1, newOrder: 0.25, openOrder: 2, openOrderHidden: 10, unansweredBuy: 3, settledOrders: 30, placeAfterTheEnd: 60, lostPlace: 10 };
 /** The longest waits between tries, in seconds. Only someone with a place or a hold to lose keeps asking the shop for a token. */
 const BACKOFF = { tokenAtStake: 3, token: 600, refused: 30 };
 const MAX_FAST_TOKEN_TRIES = 100;
@@ -64,7 +64,7 @@ export class Cache {
       const made: Resource<T> = new Resource({ ...source, maxBackoff: (error) => this.maxBackoff(error, made.failures), changed }, lifetime);
       return made;
     };
-    this.sale = resource({ read: () => this.readSale(), pollAfter: (sale) => this.stockPause(sale) }, (sale, before) => this.learnSale(sale, before));
+    this.sale = resource({ read: () => this.readSale(), pollAfter: (sale) => this.salePause(sale) }, (sale, before) => this.learnSale(sale, before));
     this.place = resource({ read: (signal) => this.readPlace(signal), pollAfter: (place) => this.placePause(place) }, (place, before) => this.learnPlace(place, before));
     this.entered = resource({ read: (signal) => shopper.enteredOrder(name, { signal, maxTries: 1 }) });
     this.history = resource({ read: () => this.readHistory(), pollAfter: (listed) => this.historyPause(listed) }, (listed) => this.learnHistory(listed));
@@ -78,14 +78,14 @@ export class Cache {
     const isSignedOut = [this.history, this.place, this.openOrders].some(({ error, failures }) => lacksValidToken(error) && (this.history.value === undefined || failures >= FAILURES_UNTIL_SIGNED_OUT));
     if (isSignedOut) return { config, sale, item, isSignedOut, place: null, orders: [] };
     const orders = [...this.orders.values()].sort((one, other) => Date.parse(other.created_at) - Date.parse(one.created_at));
-    const place = sale.line ? this.place.value : null;
-    return { config, sale, item, isSignedOut, place, entered: isInLine(place) ? this.entered.value : null, orders };
+    const place = sale.line && !this.isRemoved ? this.place.value : null;
+    return { config, sale, item, isSignedOut, isRemoved: this.isRemoved, place, entered: isInLine(place) ? this.entered.value : null, orders };
   }
 
   /** Why the facts may be out of date. A failure of the list alone is no reason to worry a shopper. */
   get trouble(): unknown {
     const ofList = this.history.error;
-    return this.sale.error ?? this.place.error ?? this.openOrders.error ?? (ofList instanceof TokenUnavailable || lacksValidToken(ofList) ? ofList : undefined);
+    return this.sale.error ?? (this.isRemoved ? undefined : this.place.error) ?? this.openOrders.error ?? (ofList instanceof TokenUnavailable || lacksValidToken(ofList) ? ofList : undefined);
   }
 
   /** Reads the shopper's own facts again: after something that another tab or device may have changed. */
@@ -132,6 +132,11 @@ export class Cache {
     this.sale.set(sale);
   }
 
+  /** In a line, polls say so. Without one, only the refusal of a buy does. */
+  private get isRemoved(): boolean {
+    return isRefusal(this.place.error, 'removed');
+  }
+
   private get item(): Item | undefined {
     return this.sale.value?.items.find(({ sku }) => sku === this.name.sku);
   }
@@ -143,10 +148,10 @@ export class Cache {
     return sharedRead(`${this.gateway} ${this.name.sale}`, maxAgeMs, () => this.shopper.sale(this.name.sale, { maxTries: 1 }));
   }
 
-  private stockPause({ starts_at: start, ends_at: end }: Sale): number {
+  private salePause({ starts_at: start, ends_at: end }: Sale): number {
     const now = this.shopper.now();
     const matters = hasPassed(start, now + STOCK_MATTERS_BEFORE_MS) && !hasPassed(end, now) && ![...this.orders.values()].some(isOpen);
-    return matters && !document.hidden ? POLL.stockClose : POLL.stockFar;
+    return document.hidden ? POLL.saleHidden : matters ? POLL.saleClose : POLL.saleFar;
   }
 
   private learnSale(sale: Sale, before: Sale | undefined): void {
@@ -261,7 +266,7 @@ export class Cache {
   private noteFailure({ error, failures }: Pick<Resource<unknown>, 'error' | 'failures'>): void {
     if (isRefusal(error, 'unauthorized')) this.token.forget();
     if (isRefusal(error, 'not_found')) this.wasHidden = true;
-    if (failures > 1 || (lacksValidToken(error) && !(error instanceof Refused))) return;
+    if (failures > 1 || isRefusal(error, 'removed') || (lacksValidToken(error) && !(error instanceof Refused))) return;
     if (isRefusal(error, 'not_found')) console.error(`doorbuster-drop: there is no sale ${this.name.sale}, or it is by invitation and this visitor has none`);
     else if (isRefusal(error, 'unauthorized')) console.error(`doorbuster-drop: the gateway refused what getToken gave: ${error.message}`);
     else if (!(error instanceof TokenUnavailable)) console.error('doorbuster-drop:', error);

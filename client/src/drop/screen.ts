@@ -5,7 +5,7 @@ import type { Words } from './words.js';
 
 /** It is also the element's `state` attribute. */
 export type ScreenName =
-  | 'loading' | 'error' | 'not-invited' | 'signed-out' | 'upcoming' | 'open' | 'paused' | 'sold-out' | 'ended'
+  | 'loading' | 'error' | 'not-invited' | 'signed-out' | 'upcoming' | 'open' | 'paused' | 'sold-out' | 'ended' | 'sale-cancelled' | 'removed'
   | 'line-upcoming' | 'line-open' | 'line-closed' | 'entered' | 'needs-agreement' | 'drawing' | 'waiting' | 'leaving' | 'line-sold-out'
   | 'turn' | 'ordering' | 'lost' | 'lapsed' | 'turn-used'
   | 'held' | 'pay' | 'declined' | 'paying' | 'authenticating' | 'cancelling' | 'confirmed' | 'failed' | 'expired' | 'cancelled' | 'rejected' | 'refunded';

@@ -11,6 +11,8 @@ export interface Loaded {
 /** The same in every tab, and on every later day. What is undefined has not been read yet. */
 export interface Facts extends Loaded {
   isSignedOut: boolean;
+  /** The shop has removed them from the sale. */
+  isRemoved?: boolean;
   place?: LineStatus | null;
   /** What their turn will order, in a line with `auto_order`. */
   entered?: EnteredOrder | null;
@@ -61,7 +63,7 @@ export function isInLine(place: LineStatus | null | undefined): boolean {
 
 export function selection({ item, place, entered, orders }: Facts, intent: Intent): Selection {
   const variant = findVariant(item, intent.variant) ?? findVariant(item, place?.variant);
-  const room = orders.reduce((left, order) => left - (isOpen(order) || order.status === 'confirmed' ? order.quantity : 0), item.limit_per_buyer);
+  const room = orders.reduce((left, order) => left - (isOpen(order) || order.status === 'confirmed' ? order.quantity - (order.quantity_returned || 0) : 0), item.limit_per_buyer);
   return { variant, quantity: Math.max(1, Math.min(intent.quantity ?? entered?.quantity ?? 1, room)), price: (variant ?? item).price, room };
 }
 
@@ -77,6 +79,8 @@ export function leadingOrder(facts: Facts, intent: Intent, now: number): Order |
   const { sale, place, orders } = facts;
   const [latest, open, paid] = [orders[0], orders.find(isOpen), orders.find(({ status }) => status === 'confirmed')];
   if (open) return open;
+  // An order that came to nothing is explained by the cancellation or the removal.
+  if (sale.cancellation || facts.isRemoved) return paid ?? orders.find(({ status }) => status === 'refunded');
   if (sale.line) {
     // An order that came to nothing gives way to a new place in line.
     const hasMovedOn = intent.isJoining || (place && place.state !== 'ordered');

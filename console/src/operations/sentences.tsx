@@ -2,8 +2,8 @@
 import type { ComponentChildren, VNode } from 'preact';
 
 import type { paths, Schemas } from '../api/types.js';
-import { when, words } from '../ui/format.js';
-import { OrderLink, SaleLink } from '../ui/links.js';
+import { counted, when, words } from '../ui/format.js';
+import { BuyerLink, OrderLink, SaleLink } from '../ui/links.js';
 
 type Method = 'post' | 'put' | 'patch' | 'delete';
 type AdminPath = Extract<keyof paths, `/admin/${string}`>;
@@ -17,6 +17,7 @@ interface Call {
   body: Fields;
   sale: VNode;
   order: VNode;
+  buyer: VNode;
 }
 
 const text = (value: unknown): string => (value === null ? 'nothing' : typeof value === 'object' ? JSON.stringify(value) : String(value));
@@ -46,18 +47,23 @@ const SENTENCES: Record<Change, (call: Call) => ComponentChildren> = {
   'POST /admin/sales/{sale}/copy': ({ sale, body }) => <>Copied {sale} as <SaleLink id={text(body.id)} /></>,
   'POST /admin/sales/{sale}/pause': ({ sale }) => <>Paused {sale}</>,
   'POST /admin/sales/{sale}/resume': ({ sale }) => <>Resumed {sale}</>,
+  'POST /admin/sales/{sale}/cancel': ({ sale, body }) => <>Called off {sale}, {body.refund ? 'with' : 'without'} refunds</>,
+  'POST /admin/sales/{sale}/buyers/{buyer}/remove': ({ sale, buyer, body }) => <>Removed {buyer} from {sale}: {text(body.reason)}</>,
+  'DELETE /admin/sales/{sale}/buyers/{buyer}/remove': ({ sale, buyer }) => <>Allowed {buyer} in {sale} again</>,
+  'POST /admin/sales/{sale}/buyers/{buyer}/admit': ({ sale, buyer, body }) => <>Gave {buyer} the next turn for {[body.sku, body.variant].filter(Boolean).join(' ')} in {sale}: {text(body.reason)}</>,
   'POST /admin/sales/{sale}/draw-without-beacon': ({ sale }) => <>Drew {sale} without drand</>,
   'POST /admin/sales/{sale}/items': ({ sale, named }) => (named.dry_run === 'true' ? <>Previewed items for {sale}</> : <>Added items to {sale}</>),
   'DELETE /admin/sales/{sale}/items/{sku}': ({ sale, named }) => <>Deleted {named.sku} from {sale}</>,
-  'POST /admin/sales/{sale}/items/{sku}/restock': ({ sale, named, body }) => <>Changed the stock of {[named.sku, body.variant].filter(Boolean).join(' ')} in {sale} by {Number(body.delta) > 0 && '+'}{text(body.delta)}</>,
+  'POST /admin/sales/{sale}/items/{sku}/restock': ({ sale, named, body }) => <>Changed the stock of {[named.sku, body.variant].filter(Boolean).join(' ')} in {sale} by {Number(body.delta) > 0 && '+'}{text(body.delta)}{Boolean(body.at) && `, from ${when(text(body.at))}`}</>,
+  'DELETE /admin/sales/{sale}/items/{sku}/restock/{id}': ({ sale, named }) => <>Withdrew a restock of {named.sku} in {sale}</>,
   'POST /admin/sales/{sale}/items/{sku}/variants': ({ sale, named }) => <>Added variants to {named.sku} in {sale}</>,
   'DELETE /admin/sales/{sale}/items/{sku}/variants/{variant}': ({ sale, named }) => <>Deleted {named.sku} {named.variant} from {sale}</>,
   'POST /admin/item-lists/preview': () => 'Previewed a file of items',
-  'POST /admin/orders/{id}/refund': ({ order, body }) => <>Refunded {text(body.amount ?? 'all that was left')} of {order}{body.restock === true && ', with its units back on sale'}</>,
+  'POST /admin/orders/{id}/refund': ({ order, body }) => <>Refunded {body.quantity ? counted(Number(body.quantity), 'unit') : text(body.amount ?? 'all that was left')} of {order}{body.restock === true && ', with its units back on sale'}</>,
   'PATCH /admin/orders/{id}': ({ order, body }) => <>Corrected the {Object.keys(body).map(words).join(' and ').toLowerCase() || 'details'} of {order}</>,
   'POST /admin/orders/{id}/sync': ({ order }) => <>Synced {order} with Stripe</>,
-  'POST /admin/orders/{id}/confirm': ({ order, body }) => <>Confirmed {order} as the shop's order {text(body.reference)}</>,
-  'POST /admin/orders/{id}/extend': ({ order, body }) => <>Extended the hold of {order} to {text(body.seconds)} s from then</>,
+  'POST /admin/orders/{id}/confirm': ({ order, body }) => <>Confirmed {order} as the shop's order {text(body.reference)}{body.retake === true && ', even if its hold had ended'}</>,
+  'POST /admin/orders/{id}/extend': ({ order, body }) => <>Extended the hold of {order} to {text(body.seconds)} s from then{Boolean(body.reference) && `, for the shop's order ${text(body.reference)}`}</>,
   'POST /admin/orders/{id}/release': ({ order }) => <>Released the hold of {order}</>,
   'POST /admin/buyers/erase': ({ body }) => `Erased the personal data of ${text(body.buyer)}`,
   'POST /admin/dead-letters/{id}/replay': ({ named }) => `Replayed dead letter ${named.id}`,
@@ -99,7 +105,7 @@ export function inWords({ method, target, body }: Schemas['AdminAction']): Compo
     // Reading the path's parts as a query decodes them, and does not throw on a stray percent sign.
     const parts = Object.entries(match.groups ?? {}).map(([name, part]) => `${name}=${part.replace(/[+&]/g, encodeURIComponent)}`);
     const named: Call['named'] = Object.fromEntries(new URLSearchParams([query, ...parts].join('&')));
-    return say({ named, body: parseBody(body), sale: <SaleLink id={named.sale ?? ''} />, order: <OrderLink id={named.id ?? ''} /> });
+    return say({ named, body: parseBody(body), sale: <SaleLink id={named.sale ?? ''} />, order: <OrderLink id={named.id ?? ''} />, buyer: <BuyerLink sale={named.sale ?? ''} buyer={named.buyer ?? ''} /> });
   }
   return `${method} ${target}`;
 }

@@ -6,26 +6,35 @@ import type { Order } from '../api/types.js';
 import { NumberField, TextField } from '../forms/fields.js';
 import { FormDialog, Question } from '../forms/form.js';
 import { useForm } from '../forms/state.js';
+import { addressOf, goTo } from '../route.js';
 import { DialogButton } from '../ui/dialog.js';
 import { toast } from '../ui/toast.js';
 
 export const ofOrder = ({ id }: Order): { params: { path: { id: string } } } => ({ params: { path: { id } } });
 
-function ConfirmDialog({ order }: { order: Order }): VNode {
-  const form = useForm(`confirm ${order.id}`, { reference: '' });
+/** With `retake`, it is for a hold that has ended, and leads to the order that takes its place. */
+export function ConfirmDialog({ order, retake }: { order: Order; retake?: boolean }): VNode {
+  const form = useForm(`confirm ${order.id}`, { reference: order.bound_to ?? '' });
+  const confirm = async ({ reference }: typeof form.values): Promise<void> => {
+    const { id } = await bodyOf(api.POST('/admin/orders/{id}/confirm', { ...ofOrder(order), body: { reference: reference.trim(), retake } }));
+    if (id !== order.id) goTo(addressOf('orders', id));
+  };
   return (
-    <FormDialog title="Confirm that the shop has been paid" state={form} label="Confirm" onSubmit={({ reference }) => api.POST('/admin/orders/{id}/confirm', { ...ofOrder(order), body: { reference: reference.trim() } })}>
+    <FormDialog title="Confirm that the shop has been paid" state={form} label="Confirm" onSubmit={confirm}>
+      {retake && <p>The hold has ended. If its units are free, they are bought anew at its price, as a new order.</p>}
       <TextField {...form.field('reference')} label="The shop's order number" />
     </FormDialog>
   );
 }
 
 function ExtendDialog({ order }: { order: Order }): VNode {
-  const form = useForm(`extend ${order.id}`, { seconds: '' });
-  const extend = ({ seconds }: typeof form.values): Promise<unknown> => api.POST('/admin/orders/{id}/extend', { ...ofOrder(order), body: { seconds: Number(seconds) } });
+  const form = useForm(`extend ${order.id}`, { seconds: '', reference: order.bound_to ?? '' });
+  const extend = ({ seconds, reference }: typeof form.values): Promise<unknown> =>
+    api.POST('/admin/orders/{id}/extend', { ...ofOrder(order), body: { seconds: Number(seconds), reference: reference.trim() || undefined } });
   return (
-    <FormDialog title="Extend the hold" state={form} label="Extend" onSubmit={extend} fieldByCode={{ hold_limit: 'seconds' }}>
+    <FormDialog title="Extend the hold" state={form} label="Extend" onSubmit={extend} fieldByCode={{ hold_limit: 'seconds', invalid_state: 'reference' }}>
       <NumberField {...form.field('seconds')} label="Seconds from now" min={1} />
+      <TextField {...form.field('reference')} label="The shop's order number, the only one that it may then pay for (empty: any)" isOptional />
     </FormDialog>
   );
 }

@@ -8,11 +8,11 @@ import { Button } from '../ui/button.js';
 import { DialogButton } from '../ui/dialog.js';
 import { when, words } from '../ui/format.js';
 import { Card, Facts, Figure } from '../ui/layout.js';
-import { SaleLink } from '../ui/links.js';
+import { BuyerLink, SaleLink } from '../ui/links.js';
 import { ForAdmins } from '../ui/roles.js';
 import { type Columns, Table } from '../ui/table.js';
 import { toast } from '../ui/toast.js';
-import { EraseButton, HoldButtons, ofOrder } from './actions.js';
+import { ConfirmDialog, EraseButton, HoldButtons, ofOrder } from './actions.js';
 import { CorrectDialog } from './correct.js';
 import { MoneyBackTable, RefundDialog } from './refund.js';
 import { StatusBadge, whatWasBought } from './table.js';
@@ -30,18 +30,20 @@ function Summary({ order }: { order: OrderDetails }): VNode {
         Refund: order.refund_status && <StatusBadge status={order.refund_status} />,
         Dispute: order.dispute_status && <StatusBadge status={order.dispute_status} />,
         'Last decline': order.last_payment_error?.message,
-        Buyer: order.buyer,
+        Buyer: <BuyerLink sale={order.sale} buyer={order.buyer} />,
         Item: <SaleLink id={order.sale}>{`${order.quantity} × ${whatWasBought(order)}`}</SaleLink>,
+        'Taken back': order.quantity_returned > 0 && `${order.quantity_returned} of ${order.quantity}`,
         Amount: `${order.amount} ${order.currency}`,
         Refunded: `${order.amount_refunded} ${order.currency}`,
         'Hold ends': when(order.expires_at),
-        "The shop's order": isShops && order.reference,
+        "The shop's order": isShops && (order.reference ?? order.bound_to),
         Payment: !isShops && order.payment_intent,
         'Request id': order.request_id,
       }} />
       <div class="row">
         {order.refundable !== null && <DialogButton label="Refund…" class="primary"><RefundDialog order={order} /></DialogButton>}
         {isShops && order.status === 'pending' && <HoldButtons order={order} />}
+        {isShops && ['expired', 'cancelled'].includes(order.status) && <DialogButton label="Paid late…"><ConfirmDialog order={order} retake /></DialogButton>}
         {order.ledger.length > 0 && <ForAdmins><Button onPress={sync}>Sync with Stripe</Button></ForAdmins>}
       </div>
     </Card>

@@ -10,7 +10,7 @@ import { useForm } from '../forms/state.js';
 import { addressOf, goTo, type Route } from '../route.js';
 import { words } from '../ui/format.js';
 import { Card } from '../ui/layout.js';
-import { SaleLink } from '../ui/links.js';
+import { BuyerLink, SaleLink } from '../ui/links.js';
 import { Loaded } from '../ui/loaded.js';
 import { type Columns, Table } from '../ui/table.js';
 import { EraseButton } from './actions.js';
@@ -21,7 +21,7 @@ const ORDER_ID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const STATUSES: Order['status'][] = ['confirmed', 'pending', 'payment_in_progress', 'refunded', 'failed', 'expired', 'cancelled'];
 const STATUS_TEXTS: Record<string, string> = { '': 'Any', ...Object.fromEntries(STATUSES.map((status) => [status, words(status)])) };
 const ENTRY_COLUMNS: Columns<Schemas['FoundEntry']> = {
-  Buyer: ({ buyer }) => buyer,
+  Buyer: ({ sale, buyer }) => <BuyerLink sale={sale} buyer={buyer} />,
   Line: ({ sale, sku }) => <SaleLink id={sale}>{`${sku} in ${sale}`}</SaleLink>,
   Ticket: ({ ticket }) => ticket,
   'Personal data': ({ buyer }) => <EraseButton buyer={buyer} />,
@@ -45,6 +45,7 @@ function Found({ wanted, sale, status }: Search): VNode {
     <>
       <Card title={wanted ? 'Found' : 'Latest'}><OrderTable search={search} empty={wanted || sale || status ? 'No order matches.' : 'No orders yet.'} /></Card>
       {wanted && <Entries wanted={wanted} />}
+      {wanted && sale && <p class="muted">If that is a buyer's id, they have a page even without an order or an entry: <BuyerLink sale={sale} buyer={wanted} />.</p>}
     </>
   );
 }
@@ -63,7 +64,7 @@ export function OrdersPage({ id, query }: Route): VNode {
       <h1>Orders</h1>
       <Card>
         <Form state={form} class="inline" label="Find" isHarmless onSubmit={async ({ wanted, sale, status }) => goTo(addressOf('orders', wanted.trim(), { sale: sale.trim(), status }))}>
-          <TextField {...form.field('wanted')} label="Buyer, email, order, payment or reference" type="search" isOptional />
+          <TextField {...form.field('wanted')} label="Buyer, name, email, order, payment or reference" type="search" isOptional />
           <TextField {...form.field('sale')} label="Sale's id" isOptional />
           <Choice {...form.field('status')} label="Status" texts={STATUS_TEXTS} />
         </Form>

@@ -6,7 +6,7 @@ import { api, bodyOf } from '../api/client.js';
 import type { Order } from '../api/types.js';
 import { when } from '../ui/format.js';
 import { Badge, Figure, type Tone } from '../ui/layout.js';
-import { OrderLink } from '../ui/links.js';
+import { BuyerLink, OrderLink } from '../ui/links.js';
 import { type Columns, PagedTable } from '../ui/table.js';
 
 const TONES: Record<string, Tone> = { confirmed: 'good', succeeded: 'good', won: 'good', pending: 'warn', payment_in_progress: 'warn', open: 'warn', failed: 'bad', rejected: 'bad', lost: 'bad' };
@@ -18,10 +18,10 @@ export function StatusBadge({ status, of }: { status: string; of?: string }): VN
 
 export const whatWasBought = ({ sku, variant, sale }: Order): string => `${variant ? `${sku}, ${variant}` : sku} in ${sale}`;
 
-const COLUMNS: Columns<Order> = {
+export const ORDER_COLUMNS: Columns<Order> = {
   Order: ({ id }) => <OrderLink id={id} />,
   Item: whatWasBought,
-  Buyer: ({ buyer }) => buyer,
+  Buyer: ({ sale, buyer }) => <BuyerLink sale={sale} buyer={buyer} />,
   Amount: ({ amount, currency }) => <Figure of={`${amount} ${currency}`} />,
   Status: ({ status, dispute_status: dispute }) => <><StatusBadge status={status} /> {dispute && <StatusBadge status={dispute} of="dispute" />}</>,
   Created: (order) => when(order.created_at),
@@ -29,5 +29,5 @@ const COLUMNS: Columns<Order> = {
 
 export function OrderTable({ search, empty }: { search: { q?: string; sale?: string; status?: Order['status'][] }; empty: string }): VNode {
   const orders = usePagedRead(['orders', search], (page) => bodyOf(api.GET('/admin/orders', { params: { query: { ...search, ...page } } })));
-  return <PagedTable read={orders} columns={COLUMNS} keyOf={({ id }) => id} empty={empty} />;
+  return <PagedTable read={orders} columns={ORDER_COLUMNS} keyOf={({ id }) => id} empty={empty} />;
 }

@@ -16,8 +16,10 @@ import { hasPassed, reasonOf, sentence } from '../ui/format.js';
 import { toast } from '../ui/toast.js';
 import { ResumeQuestion, useFindings } from './after-restore.js';
 import { useReadiness } from './before.js';
+import { CancelDialog } from './cancellation.js';
 import { createSale, ofSale, patchSale, saveEdits, type VersionedSale } from './data.js';
 import { ExportDialog } from './export.js';
+import { NoticeDialog } from './notice.js';
 import { AccessField, CheckoutFields, termsForApi, termValues, TimeFields, withEmptyAsNow } from './terms.js';
 
 function EditDialog({ sale }: { sale: Sale }): VNode {
@@ -44,7 +46,7 @@ function CopyDialog({ sale }: { sale: Sale }): VNode {
     <FormDialog title="Copy as a draft" state={form} label="Copy" onSubmit={copy}>
       <TextField {...form.field('name')} label="Name" />
       <TextField {...form.field('id')} label="Id, as in its address" />
-      <TimeField {...form.field('starts_at')} label="Starts (empty: as the original)" />
+      <TimeField {...form.field('starts_at')} label="Starts (empty: as the original)" zone={sale.time_zone} />
     </FormDialog>
   );
 }
@@ -88,6 +90,7 @@ function BackToDraftQuestion({ read }: { read: VersionedSale }): VNode {
 export function SaleActions({ read }: { read: VersionedSale }): VNode {
   const { sale } = read;
   const isUntouched = sale.items.every(({ taken }) => taken === 0);
+  const isRunnable = !sale.draft && !sale.cancellation;
   const asksFirst = Boolean(useFindings(sale).data?.length);
   const pauseOrResume = async (): Promise<void> => {
     await api.POST(sale.paused ? '/admin/sales/{sale}/resume' : '/admin/sales/{sale}/pause', ofSale(sale.id));
@@ -99,12 +102,14 @@ export function SaleActions({ read }: { read: VersionedSale }): VNode {
       {sale.draft && <a class="button" href={addressOf('setup', sale.id)}>Change</a>}
       {!sale.draft && <DialogButton label="Export orders"><ExportDialog id={sale.id} /></DialogButton>}
       {!sale.draft && <DialogButton label="Edit sale"><EditDialog sale={sale} /></DialogButton>}
+      {!sale.draft && <DialogButton label="Notice"><NoticeDialog sale={sale} /></DialogButton>}
       <DialogButton label="Copy"><CopyDialog sale={sale} /></DialogButton>
-      {!sale.draft && isUntouched && <DialogButton label="Back to draft"><BackToDraftQuestion read={read} /></DialogButton>}
+      {isRunnable && isUntouched && <DialogButton label="Back to draft"><BackToDraftQuestion read={read} /></DialogButton>}
       {isUntouched && <DialogButton label="Delete"><DeleteQuestion sale={sale} /></DialogButton>}
+      {isRunnable && <DialogButton label="Call off…"><CancelDialog sale={sale} /></DialogButton>}
       {sale.draft && <DialogButton label="Publish" class="primary"><PublishQuestion read={read} /></DialogButton>}
       {asksFirst && <DialogButton label="Resume…" class="primary"><ResumeQuestion sale={sale} /></DialogButton>}
-      {!sale.draft && !asksFirst && <Button class="primary" onPress={pauseOrResume}>{sale.paused ? 'Resume' : 'Pause'}</Button>}
+      {isRunnable && !asksFirst && <Button class="primary" onPress={pauseOrResume}>{sale.paused ? 'Resume' : 'Pause'}</Button>}
     </>
   );
 }

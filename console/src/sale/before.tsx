@@ -29,13 +29,14 @@ export function useReadiness(id: string): Read<Schemas['Readiness']> {
   return useRead(['readiness', id], () => bodyOf(api.GET('/admin/sales/{sale}/readiness', ofSale(id))), { seconds: READINESS_POLL_SECONDS });
 }
 
-function StartCard({ sale: { starts_at: start, ends_at: end, line } }: { sale: Sale }): VNode {
+function StartCard({ sale: { starts_at: start, ends_at: end, line, time_zone: zone } }: { sale: Sale }): VNode {
   const isAhead = !hasPassed(start);
   return (
     <Card title="Starts">
       <p class="figure">{isAhead ? when(start) : 'When it is published'}</p>
       <Facts of={{
         'Your zone': ZONE,
+        [`In ${zone}`]: isAhead && zone !== null && when(start, zone),
         'In UTC': isAhead && when(start, 'UTC'),
         'Joining opens': line !== null && when(line.opens_at),
         'Joining closes': line !== null && (line.closes_at ? when(line.closes_at) : 'At the end'),

@@ -9,6 +9,7 @@ import { AmountField, NumberField, TextField } from '../forms/fields.js';
 import { FormDialog, Question } from '../forms/form.js';
 import { readAmount, readSignedCount } from '../forms/numbers.js';
 import { changedFields, useForm } from '../forms/state.js';
+import { TimeField } from '../forms/time-field.js';
 import { Facts } from '../ui/layout.js';
 import { toast } from '../ui/toast.js';
 import { keyOfRow, nameOfRow, patchSale, type Row, saveEdits } from './data.js';
@@ -32,10 +33,10 @@ function capHint({ item, variant }: Row, delta: number): string | false {
 
 export function RestockDialog({ sale, row }: RowProps): VNode {
   const [{ item, variant }, subject] = [row, `restock ${sale.id} ${keyOfRow(row)}`];
-  const { earlier, initial, send } = useSafeRepeat(subject, { delta: '' });
+  const { earlier, initial, send } = useSafeRepeat(subject, { delta: '', at: '' });
   const form = useForm(subject, initial);
   const restock = async (values: typeof form.values): Promise<void> => {
-    const body = { variant: variant?.sku, delta: readSignedCount('delta', values.delta) };
+    const body = { variant: variant?.sku, delta: readSignedCount('delta', values.delta), at: values.at || undefined };
     await send(values, (key) => api.POST('/admin/sales/{sale}/items/{sku}/restock', { params: { path: { sale: sale.id, sku: item.sku }, header: { 'Idempotency-Key': key } }, body }));
     if (earlier) toast('With the earlier try, this is one change.');
   };
@@ -45,6 +46,7 @@ export function RestockDialog({ sale, row }: RowProps): VNode {
       {earlier && <EarlierAttempt at={earlier.at}>{`A change by ${earlier.values.delta}`}</EarlierAttempt>}
       <Facts of={{ [isCap ? 'Cap' : 'Stock']: (isCap ? item.cap : (variant ?? item).stock)?.toLocaleString(), Remaining: (variant ?? item).remaining.toLocaleString() }} />
       <TextField {...form.field('delta')} label="Units to add; negative to remove" />
+      <TimeField {...form.field('at')} label="When (empty: now)" zone={sale.time_zone} />
       {hint && <p class="note warn">{hint}</p>}
     </FormDialog>
   );

@@ -29,13 +29,13 @@ const COLUMNS: Columns<LineRow> = {
   Withdrawn: count('withdrawn'),
 };
 
-function SteerDialog({ id, line }: { id: string; line: Line }): VNode {
+function SteerDialog({ id, line, zone }: { id: string; line: Line; zone: string | null }): VNode {
   const form = useForm(`steer ${id}`, lineValues(line));
   const save = (): Promise<void> => saveEdits(id, form, (sale) => lineValues(sale.line ?? line), (before, after, read) => {
     const changes = withEmptyAsNow(changedFields(lineForApi(before), lineForApi(after)));
     return patchSale(read, Object.keys(changes).length > 0 ? { line: changes } : {});
   });
-  return <FormDialog title="Steer the line" state={form} label="Save" onSubmit={save}><LineFields form={form} /></FormDialog>;
+  return <FormDialog title="Steer the line" state={form} label="Save" onSubmit={save}><LineFields form={form} zone={zone} /></FormDialog>;
 }
 
 function WaitingForBeacon({ id, line }: { id: string; line: Line }): VNode {
@@ -51,12 +51,12 @@ function WaitingForBeacon({ id, line }: { id: string; line: Line }): VNode {
   );
 }
 
-export function LineCard({ sale: { id, items }, line }: { sale: Sale; line: Line }): VNode {
+export function LineCard({ sale: { id, items, time_zone: zone }, line }: { sale: Sale; line: Line }): VNode {
   const lines = useRead(['lines', id], () => bodyOf(api.GET('/admin/sales/{sale}/lines', ofSale(id))), { seconds: 1 });
   return (
     <Card title="Line">
       <Facts of={{
-        Joining: `${when(line.opens_at)} to ${line.closes_at ? when(line.closes_at) : 'the end'}`,
+        Joining: `${when(line.opens_at, zone)} to ${line.closes_at ? when(line.closes_at, zone) : 'the end'}`,
         Turns: `${line.turn_seconds} s each, up to ${line.admit_per_second} a second`,
         Orders: line.auto_order ? 'Placed by each turn' : 'Placed by the shopper, in their turn',
         Randomness: line.beacon ? `The seed, and drand's round ${line.beacon_round}` : 'The seed alone',
@@ -65,7 +65,7 @@ export function LineCard({ sale: { id, items }, line }: { sale: Sale; line: Line
       }} />
       {lines.data?.data.some(({ awaits_beacon: waits }) => waits) && <WaitingForBeacon id={id} line={line} />}
       <Loaded read={lines}>{({ data }) => <LongTable<LineRow> rows={rowsOf(data)} columns={COLUMNS} textOf={keyOfRow} empty="The sale has no items yet." />}</Loaded>
-      <DialogButton label="Steer the line"><SteerDialog id={id} line={line} /></DialogButton>
+      <DialogButton label="Steer the line"><SteerDialog id={id} zone={zone} line={line} /></DialogButton>
     </Card>
   );
 }

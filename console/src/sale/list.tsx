@@ -19,6 +19,7 @@ const remaining = (sale: Sale): number => sale.items.reduce((sum, item) => sum +
 export function SaleState({ sale, isStale }: { sale: Sale; isStale?: boolean }): VNode {
   if (useOutage() !== undefined || isStale) return <Badge tone="warn">Not known</Badge>;
   if (sale.draft) return <Badge tone="warn">Draft</Badge>;
+  if (sale.cancellation) return <Badge tone="bad">Cancelled</Badge>;
   if (hasPassed(sale.ends_at)) return <Badge>Ended</Badge>;
   if (sale.paused) return <Badge tone="warn">Paused</Badge>;
   if (!hasPassed(sale.starts_at)) return <Badge>Scheduled</Badge>;

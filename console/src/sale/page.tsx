@@ -14,10 +14,13 @@ import { ForAdmins } from '../ui/roles.js';
 import { SaleActions } from './actions.js';
 import { FindingsCard } from './after-restore.js';
 import { BeforeTheStart } from './before.js';
+import { CancellationCard } from './cancellation.js';
 import { ofSale, useSale, type VersionedSale } from './data.js';
 import { ItemsCard } from './items.js';
 import { LineCard } from './line.js';
 import { SaleState } from './list.js';
+import { Notice } from './notice.js';
+import { RestocksToCome } from './restocks-to-come.js';
 import { Results } from './results.js';
 import { Traffic } from './traffic.js';
 
@@ -48,9 +51,12 @@ function SaleDetails({ read, error, readAt }: { read: VersionedSale; error?: Err
         {sale.one_per_card && <Badge>One buyer for each card</Badge>}
         <div class="row push"><ForAdmins><SaleActions read={read} /></ForAdmins></div>
       </div>
+      <Notice sale={sale} />
+      <CancellationCard sale={sale} />
       <FindingsCard sale={sale} />
       {!sale.draft && hasPassed(sale.starts_at) ? <Results sale={sale} /> : <BeforeTheStart sale={sale} />}
       <ItemsCard sale={sale} />
+      <RestocksToCome sale={sale} />
       {sale.line && <LineCard sale={sale} line={sale.line} />}
     </>
   );
@@ -65,7 +71,7 @@ export function SalePage({ id }: { id: string }): VNode {
       {sale.data && !sale.data.sale.draft && (
         <Card title="Latest orders">
           <OrderTable search={{ sale: id }} empty="No orders yet." />
-          <a href={addressOf('orders', '', { sale: id })}>Search and filter them</a>
+          <a href={addressOf('orders', '', { sale: id })}>Search them, or find a buyer</a>
         </Card>
       )}
     </>

@@ -5,7 +5,7 @@ import type { Line, Sale, Schemas } from '../api/types.js';
 import { Checkbox, NumberField, TextField } from '../forms/fields.js';
 import { numberOrNull } from '../forms/numbers.js';
 import type { FormState } from '../forms/state.js';
-import { TimeField } from '../forms/time-field.js';
+import { TimeField, ZoneField } from '../forms/time-field.js';
 
 const DEFAULT_MAX_HOLD_SECONDS = 3_600;
 
@@ -13,6 +13,7 @@ export interface TermValues {
   name: string;
   starts_at: string;
   ends_at: string;
+  time_zone: string;
   access: string;
   checkout: Sale['checkout'];
   checkout_url: string;
@@ -40,6 +41,7 @@ export function termValues(sale: Sale): TermValues {
     name: sale.name,
     starts_at: sale.starts_at,
     ends_at: sale.ends_at ?? '',
+    time_zone: sale.time_zone ?? '',
     access: sale.access ?? '',
     checkout: sale.checkout,
     checkout_url: sale.checkout_url ?? '',
@@ -56,6 +58,7 @@ export function termsForApi(values: TermValues): Omit<Schemas['NewSale'], 'id' |
     name: values.name.trim(),
     starts_at: values.starts_at || null,
     ends_at: values.ends_at || null,
+    time_zone: values.time_zone || null,
     access: values.access.trim() || null,
     checkout: values.checkout,
     checkout_url: values.checkout_url.trim() || null,
@@ -94,10 +97,13 @@ export function withEmptyAsNow<Changes extends { starts_at?: string | null; open
 /** A raffle's entries close at its start, so an error about their closing is shown there. */
 export function TimeFields({ form, isRaffle }: { form: FormWith<TermValues>; isRaffle?: boolean }): VNode {
   return (
-    <fieldset>
-      <TimeField {...form.field('starts_at')} label="Starts (empty: now)" field={isRaffle ? 'starts_at line.closes_at' : undefined} />
-      <TimeField {...form.field('ends_at')} label="Ends (empty: never)" />
-    </fieldset>
+    <>
+      <ZoneField {...form.field('time_zone')} />
+      <fieldset>
+        <TimeField {...form.field('starts_at')} label="Starts (empty: now)" field={isRaffle ? 'starts_at line.closes_at' : undefined} zone={form.values.time_zone} />
+        <TimeField {...form.field('ends_at')} label="Ends (empty: never)" zone={form.values.time_zone} />
+      </fieldset>
+    </>
   );
 }
 
@@ -119,12 +125,12 @@ export function CheckoutFields({ form }: { form: FormWith<TermValues> }): VNode 
   );
 }
 
-export function LineFields({ form, isRaffle }: { form: FormWith<LineValues>; isRaffle?: boolean }): VNode {
+export function LineFields({ form, zone, isRaffle }: { form: FormWith<LineValues>; zone: string | null; isRaffle?: boolean }): VNode {
   return (
     <>
       <fieldset>
-        <TimeField {...form.field('opens_at')} field="line.opens_at" label="Joining opens (empty: now)" />
-        {!isRaffle && <TimeField {...form.field('closes_at')} field="line.closes_at" label="Joining closes (empty: never)" />}
+        <TimeField {...form.field('opens_at')} field="line.opens_at" label="Joining opens (empty: now)" zone={zone} />
+        {!isRaffle && <TimeField {...form.field('closes_at')} field="line.closes_at" label="Joining closes (empty: never)" zone={zone} />}
       </fieldset>
       <fieldset>
         <NumberField {...form.field('admit_per_second')} field="line.admit_per_second" label="Turns a second; 0 holds the line" min={0} />

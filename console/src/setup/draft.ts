@@ -27,7 +27,7 @@ export interface DraftValues extends TermValues, LineValues {
 }
 
 export const NEW_DRAFT: DraftValues = {
-  id: '', name: '', currency: 'USD', starts_at: '', ends_at: '', access: '', items: [EMPTY_PRODUCT],
+  id: '', name: '', currency: 'USD', starts_at: '', ends_at: '', time_zone: '', access: '', items: [EMPTY_PRODUCT],
   checkout: 'stripe', checkout_url: '', hold_seconds: '600', max_hold_seconds: '', payment_tries: '3', one_per_card: false,
   kind: 'race', opens_at: '', closes_at: '', admit_per_second: '100', turn_seconds: '120', max_entries_per_address: '', auto_order: false, beacon: false, turnstile: false,
 };
@@ -88,7 +88,7 @@ export function changeDraft(id: string, form: FormState<DraftValues>, fromFile: 
     const added = fromFile.filter(({ sku }) => !present.has(sku));
     if (after.id === before.id && isSame(after.items, before.items) && added.length === 0) return patchSale(read, changesOfTerms(termsOfDraft(before), termsOfDraft(after)));
     const kept = itemsNotInForm(sale).filter(({ sku }) => !present.has(sku) || !after.items.some((typed) => typed.sku.trim() === sku));
-    const replace = (body: NewSale): Promise<unknown> => api.PUT('/admin/sales/{sale}', { params: { path: { sale: id }, header: { 'If-Match': etag } }, body });
+    const replace = (body: NewSale): Promise<unknown> => api.PUT('/admin/sales/{sale}', { params: { path: { sale: id }, header: { 'If-Match': etag } }, body: { ...body, notice: sale.notice } });
     return sendWhole(after, [...kept, ...added], (body) => once(subject, { id: body.id }, () => replace(body), 'not_found'));
   };
   return saveEdits(id, form, draftValues, send);

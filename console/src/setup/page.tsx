@@ -33,16 +33,16 @@ const CHECKOUTS: Record<DraftValues['checkout'], [string, string]> = {
 const idFrom = (name: string): string => name.normalize('NFKD').toLowerCase().replace(/\p{M}/gu, '').replace(/[^a-z0-9]+/g, '-').replace(/^-|-$/g, '').slice(0, 64);
 
 /** What will happen and when, in words. */
-function schedule({ kind, starts_at: starts, ends_at: ends, opens_at: opens, closes_at: closes }: DraftValues): string {
-  const start = starts ? `on ${when(starts)}` : 'as soon as it is published';
-  const joining = `Shoppers can join ${opens ? `from ${when(opens)}` : 'as soon as it is published'}.`;
+function schedule({ kind, starts_at: starts, ends_at: ends, opens_at: opens, closes_at: closes, time_zone: zone }: DraftValues): string {
+  const start = starts ? `on ${when(starts, zone)}` : 'as soon as it is published';
+  const joining = `Shoppers can join ${opens ? `from ${when(opens, zone)}` : 'as soon as it is published'}.`;
   const beginnings = {
     race: `Buying starts ${start}.`,
-    line: `${joining} Places are drawn ${start}.${closes ? ` Joining closes on ${when(closes)}.` : ''}`,
+    line: `${joining} Places are drawn ${start}.${closes ? ` Joining closes on ${when(closes, zone)}.` : ''}`,
     raffle: `${joining} Entries close, and the winners are drawn, ${start}.`,
   };
   const beginning = kind !== 'race' && !starts ? 'Give it a start: only those who join before it are shuffled.' : beginnings[kind];
-  return `${beginning} It ends ${ends ? `on ${when(ends)}` : 'only when you end it'}.`;
+  return `${beginning} It ends ${ends ? `on ${when(ends, zone)}` : 'only when you end it'}.`;
 }
 
 function Products({ name, value: products, onChange }: Binding<ProductValues[]>): VNode {
@@ -103,7 +103,7 @@ function SetupForm({ sale }: { sale?: Sale }): VNode {
         <TimeFields form={form} isRaffle={isRaffle} />
         {values.kind !== 'race' && (
           <>
-            <LineFields form={form} isRaffle={isRaffle} />
+            <LineFields form={form} zone={values.time_zone} isRaffle={isRaffle} />
             <Checkbox {...form.field('auto_order')} field="line.auto_order" label="Entrants order as they join, and need not be there for their turn" />
             <Checkbox {...form.field('beacon')} field="line.beacon" label="Draw with drand's public randomness, which the shop cannot know in advance" />
             <Checkbox {...form.field('turnstile')} field="line.turnstile" label="Joining needs a Turnstile challenge" />

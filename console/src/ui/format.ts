@@ -2,8 +2,17 @@
 
 export const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 
-export function when(time: string | number | null | undefined, timeZone?: string): string {
-  return time ? new Date(time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'long', timeZone }) : '–';
+/** `zone`, unless it is empty or this browser lacks it. */
+export function knownZone(zone: string | null | undefined): string | undefined {
+  try {
+    return zone ? new Intl.DateTimeFormat(undefined, { timeZone: zone }) && zone : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function when(time: string | number | null | undefined, zone?: string | null): string {
+  return time ? new Date(time).toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'long', timeZone: knownZone(zone) }) : '–';
 }
 
 export const hasPassed = (time: string | null | undefined): boolean => Boolean(time) && Date.parse(time ?? '') <= Date.now();

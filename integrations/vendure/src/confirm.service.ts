@@ -52,11 +52,12 @@ export class ConfirmService implements OnApplicationBootstrap, OnModuleDestroy {
   private async confirm({ id, holdId, orderId, reference }: DoorbusterHoldClaim): Promise<void> {
     const claims = this.connection.rawConnection.getRepository(DoorbusterHoldClaim);
     try {
-      await this.holds.shop.confirm(holdId, reference, { maxTries: 1 });
+      const confirmed = await this.holds.shop.confirm(holdId, reference, { retake: true, maxTries: 1 });
+      if (confirmed.id !== holdId) Logger.info(`Order ${reference} was paid after its hold ${holdId} had ended. Its units were free, and are now ${confirmed.id}.`, LOG_CONTEXT);
       await claims.update({ id }, { state: 'confirmed' });
     } catch (error) {
-      // Any other refusal, such as that of a wrong secret, can still be mended.
-      if (!(error instanceof Refused && [404, 409].includes(error.problem.status))) throw error;
+      // Any other refusal, such as that of a wrong secret or a paused sale, can still be mended.
+      if (!(error instanceof Refused && [404, 409].includes(error.problem.status)) || error.code === 'paused') throw error;
       if (!(await claims.update({ id, state: 'paid' }, { state: 'lost' })).affected) return;
       Logger.error(`Order ${reference} has been paid, but its hold ${holdId} is lost: ${error.message}`, LOG_CONTEXT);
       await this.eventBus.publish(new HoldLostEvent(orderId, holdId, error.message));

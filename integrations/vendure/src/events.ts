@@ -1,6 +1,6 @@
 import { type ID, type RequestContext, VendureEvent } from '@vendure/core';
 
-/** An order has been paid, and its hold had ended: the unit may be someone else's. Refund it, or find it another. */
+/** An order has been paid, and its hold had ended and could not be taken again. Refund it, or find it another. */
 export class HoldLostEvent extends VendureEvent {
   constructor(readonly orderId: ID, readonly holdId: string, readonly reason: string) {
     super();

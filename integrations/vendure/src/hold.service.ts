@@ -47,7 +47,7 @@ export class HoldService {
     if (new Set(holdIds).size < lines.length) return REFUSALS.inUse;
     for (const [at, holdId] of holdIds.entries()) {
       // A cart can change without an interceptor, as when two are merged, so everything is checked again.
-      const refusal = (await this.check(order, lines[at].productVariant, lines[at].quantity, holdId)) ?? (await this.claim(ctx, order, holdId)) ?? (await this.extend(holdId));
+      const refusal = (await this.check(order, lines[at].productVariant, lines[at].quantity, holdId)) ?? (await this.claim(ctx, order, holdId)) ?? (await this.extend(order, holdId));
       if (refusal) return refusal;
     }
     return undefined;
@@ -83,15 +83,15 @@ export class HoldService {
     await claims.delete({ holdId, orderId, state: 'paying' });
   }
 
-  /** Doorbuster would confirm only one of two carts with the same hold, but by then both would have been charged. */
+  /** Notes the hold as this order's, so that it is confirmed once the order is paid. */
   private async claim(ctx: RequestContext, order: Order, holdId: string): Promise<string | undefined> {
     const claims = this.connection.getRepository(ctx, DoorbusterHoldClaim);
     await claims.createQueryBuilder().insert().values({ holdId, orderId: order.id, reference: order.code, state: 'paying' }).orIgnore().updateEntity(false).execute();
     return (await claims.existsBy({ holdId, orderId: order.id })) ? undefined : REFUSALS.inUse;
   }
 
-  private extend(holdId: string): Promise<string | undefined> {
-    return this.shop.extend(holdId, this.options.paymentSeconds ?? DEFAULT_PAYMENT_SECONDS).then(() => undefined, explain);
+  private extend(order: Order, holdId: string): Promise<string | undefined> {
+    return this.shop.extend(holdId, this.options.paymentSeconds ?? DEFAULT_PAYMENT_SECONDS, { reference: order.code }).then(() => undefined, explain);
   }
 }
 
@@ -108,6 +108,7 @@ function mismatch(hold: Hold, order: Order, { customFields: drop }: ProductVaria
 
 function explain(error: unknown): string {
   if (isRefusal(error, 'not_found')) return REFUSALS.noHold;
+  if (isRefusal(error, 'invalid_state')) return REFUSALS.inUse;
   if (isRefusal(error, 'hold_limit')) Logger.warn("A sale's max_hold_seconds leave no room for paymentSeconds.", LOG_CONTEXT);
   if (error instanceof Refused && error.problem.status === 409) return REFUSALS.ended;
   Logger.error(`Doorbuster could not be asked: ${String(error)}`, LOG_CONTEXT);

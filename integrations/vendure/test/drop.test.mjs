@@ -169,7 +169,7 @@ test('an order that costs nothing is not placed once its hold has ended', PATIEN
   assert.equal((await flo.goTo('PaymentSettled')).transitionError, REFUSALS.ended);
 });
 
-test('the shop hears of an order that was paid and could not be confirmed in time', PATIENCE, async () => {
+test('a late payment takes its unit again if it is free, and otherwise the shop hears of it', PATIENCE, async () => {
   const ed = customers[4];
   const [hold, lost] = [await holdCap(ed), []];
   vendure.server.app.get(EventBus).ofType(HoldLostEvent).subscribe(({ holdId }) => lost.push(holdId));
@@ -185,12 +185,25 @@ test('the shop hears of an order that was paid and could not be confirmed in tim
   await other.checkOut();
   assert.equal((await other.pay()).state, 'PaymentSettled');
 
-  await ed.add('S', hold.id);
-  await ed.checkOut();
-  network.fate = (path) => (path.endsWith('/confirm') ? 'refuse' : 'pass');
-  assert.equal((await ed.pay()).state, 'PaymentSettled');
-  await admin('POST', `/admin/orders/${hold.id}/release`);
-  network.fate = () => 'pass';
+  const payWhileHoldEnds = async (customer, { id }, meanwhile) => {
+    await customer.add('S', id);
+    const { code } = await customer.checkOut();
+    assert.equal((await admin('GET', `/admin/orders/${id}`)).bound_to, code);
+    network.fate = (path) => (path.endsWith('/confirm') ? 'refuse' : 'pass');
+    assert.equal((await customer.pay()).state, 'PaymentSettled');
+    await admin('POST', `/admin/orders/${id}/release`);
+    await meanwhile?.();
+    network.fate = () => 'pass';
+    return code;
+  };
+  const code = await payWhileHoldEnds(customers[6], await holdCap(customers[6]));
+  await until(async () => (await admin('GET', `/admin/orders?q=${code}&status=confirmed`)).data.length === 1);
+
+  await payWhileHoldEnds(ed, hold, async () => {
+    const small = async () => (await admin('GET', '/admin/sales/caps')).items[0].variants[0];
+    await until(async () => (({ stock, taken, remaining }) => stock - taken === remaining)(await small()));
+    await admin('POST', '/admin/sales/caps/items/cap/restock', { variant: 'S', delta: -(await small()).remaining });
+  });
   await until(() => lost.length > 0);
   assert.deepEqual(lost, [hold.id]);
 });

@@ -1,6 +1,7 @@
 //! Commands that work through a gateway's admin routes.
 
 pub mod block;
+pub mod buyers;
 pub mod dead_letters;
 pub mod guard;
 pub mod orders;

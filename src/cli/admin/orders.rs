@@ -20,7 +20,7 @@ enum Action {
     /// List or find orders, newest first
     #[command(visible_alias = "find")]
     List {
-        /// A buyer, an email, an order's id or its start or end, a payment's id, or the shop's order number
+        /// A buyer, a username, an email, a recipient's name, an order's id or its start or end, a payment's id, or the shop's order number
         text: Option<String>,
         #[arg(long)]
         sale: Option<String>,
@@ -56,17 +56,32 @@ enum Action {
         /// Such as 5.00 [default: whatever is left]
         #[arg(long)]
         amount: Option<String>,
-        /// Put its units back on sale, if this refund completes its amount
+        /// Take back this many units, at their price
+        #[arg(long, conflicts_with = "amount")]
+        quantity: Option<u32>,
+        /// Put units back on sale: those of --quantity, or else all that are left if this completes its amount
         #[arg(long)]
         restock: bool,
-        /// Makes a refund with an amount safe to run again: a key counts once
+        /// Makes a refund with an amount or a quantity safe to run again: a key counts once
         #[arg(long)]
         key: Option<String>,
     },
     /// In a sale with the shop's own checkout: make a hold last at least this many seconds from now
-    Extend { id: String, seconds: u32 },
+    Extend {
+        id: String,
+        seconds: u32,
+        /// Bind it to this order of the shop's
+        #[arg(long)]
+        reference: Option<String>,
+    },
     /// Likewise: say that the shop has been paid, under its own order number
-    Confirm { id: String, reference: String },
+    Confirm {
+        id: String,
+        reference: String,
+        /// If the hold has ended, buy its units anew if they are free
+        #[arg(long)]
+        retake: bool,
+    },
     /// Likewise: put a hold's units back on sale
     Release { id: String },
     /// Read an order's refunds and disputes from the provider, in case their webhooks were lost
@@ -109,12 +124,22 @@ impl Orders {
                 let edit: Value = fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
                 client.send(client.request("PATCH", &of(&id, "")), edit.to_string()).await?
             }
-            Action::Refund { id, amount, restock, key } => {
-                client.post_with_key(&of(&id, "/refund"), key, &json!({ "amount": amount, "restock": restock })).await?
+            Action::Refund { id, amount, quantity, restock, key } => {
+                let mut refund = json!({ "amount": amount, "restock": restock });
+                quantity.into_iter().for_each(|quantity| refund["quantity"] = quantity.into());
+                client.post_with_key(&of(&id, "/refund"), key, &refund).await?
             }
-            Action::Extend { id, seconds } => client.post(&of(&id, "/extend"), &json!({ "seconds": seconds })).await?,
-            Action::Confirm { id, reference } => {
-                client.post(&of(&id, "/confirm"), &json!({ "reference": reference })).await?
+            Action::Extend { id, seconds, reference } => {
+                let mut extension = json!({ "seconds": seconds });
+                reference.into_iter().for_each(|reference| extension["reference"] = reference.into());
+                client.post(&of(&id, "/extend"), &extension).await?
+            }
+            Action::Confirm { id, reference, retake } => {
+                let mut confirmation = json!({ "reference": reference });
+                if retake {
+                    confirmation["retake"] = true.into();
+                }
+                client.post(&of(&id, "/confirm"), &confirmation).await?
             }
             Action::Release { id } => client.post(&of(&id, "/release"), &json!({})).await?,
             Action::Sync { id } => client.post(&of(&id, "/sync"), &json!({})).await?,
@@ -143,6 +168,8 @@ impl Orders {
                 "amount_refunded",
                 "refund_status",
                 "dispute_status",
+                "quantity",
+                "quantity_returned",
             ],
         );
         output.remark("warning", &order["warnings"]);

@@ -135,4 +135,13 @@ pub enum LapseReason {
     TooFewLeft,
     /// The limit for each buyer has been lowered below their quantity.
     OverLimit,
+    /// An admin removed them from the sale.
+    Removed,
+}
+
+impl LapseReason {
+    /// Whether the ticket has left the line, with or without a turn.
+    pub fn is_leaving(self) -> bool {
+        matches!(self, Self::Withdrew | Self::Removed)
+    }
 }

@@ -15,9 +15,13 @@ pub enum HoldCall {
     /// The hold is to last at least this long from now.
     Extend {
         seconds: i32,
+        /// Binds the hold to this order of the shop's.
+        reference: Option<String>,
     },
     Confirm {
         reference: String,
+        /// The shop would buy it anew, so a hold that still has its units counts even if its time is up.
+        retake: bool,
     },
     Release,
 }
@@ -39,6 +43,8 @@ pub enum HoldRefusal {
     BeyondLimit(Time),
     #[error("the order is {0} already, under the reference {1:?}")]
     AlreadyConfirmed(Status, String),
+    #[error("the hold is bound to the shop's order {0:?}")]
+    BoundTo(String),
     #[error("the order is paid through Stripe, and not in the shop's checkout")]
     PaidThroughStripe,
 }
@@ -54,6 +60,14 @@ pub enum HoldChange {
 }
 
 impl HoldCall {
+    fn reference(&self) -> Option<&String> {
+        match self {
+            Self::Extend { reference, .. } => reference.as_ref(),
+            Self::Confirm { reference, .. } => Some(reference),
+            Self::Release => None,
+        }
+    }
+
     /// Carries the call out on `order` as of `now`. A refused call leaves it as it was.
     pub fn apply(&self, order: &mut Order, max_hold_seconds: i32, now: Time) -> Result<HoldChange, HoldRefusal> {
         if order.checkout != Checkout::Shop {
@@ -61,28 +75,38 @@ impl HoldCall {
         }
         if let Some(confirmed_as) = &order.reference {
             return match self {
-                Self::Confirm { reference } if reference == confirmed_as => Ok(HoldChange::None),
+                Self::Confirm { reference, .. } if reference == confirmed_as => Ok(HoldChange::None),
                 _ => Err(HoldRefusal::AlreadyConfirmed(order.status, confirmed_as.clone())),
             };
         }
+        if let Some((bound_to, _)) =
+            order.bound_to.as_ref().zip(self.reference()).filter(|(bound, named)| bound != named)
+        {
+            return Err(HoldRefusal::BoundTo(bound_to.clone()));
+        }
         let is_pending = order.status == Status::Pending;
-        let runs_until = order.expires_at.filter(|&end| is_pending && now < end);
+        if is_pending && order.called_off.is_some() && *self != Self::Release {
+            return Err(HoldRefusal::Ended(Status::Cancelled));
+        }
+        let is_retake = matches!(self, Self::Confirm { retake: true, .. });
+        let runs_until = order.expires_at.filter(|&end| is_pending && (now < end || is_retake));
         match (self, runs_until) {
             (Self::Release, None) if !is_pending => Ok(HoldChange::None),
             (Self::Release, None) => Ok(resolve(order, Status::Expired)),
             (_, None) => Err(HoldRefusal::Ended(if is_pending { Status::Expired } else { order.status })),
             (Self::Release, Some(_)) => Ok(resolve(order, Status::Cancelled)),
-            (Self::Confirm { reference }, Some(_)) => {
+            (Self::Confirm { reference, .. }, Some(_)) => {
                 order.reference = Some(reference.clone());
                 Ok(resolve(order, Status::Confirmed))
             }
-            (&Self::Extend { seconds }, Some(end)) => {
+            (&Self::Extend { seconds, ref reference }, Some(end)) => {
                 let wanted = now + TimeDelta::seconds(seconds.into());
                 let latest = end.max(order.id.created_at() + TimeDelta::seconds(max_hold_seconds.into()));
                 if wanted > latest {
                     return Err(HoldRefusal::BeyondLimit(latest));
                 }
                 (order.expires_at, order.extended) = (Some(end.max(wanted)), true);
+                order.bound_to = order.bound_to.take().or_else(|| reference.clone());
                 Ok(HoldChange::Extended)
             }
         }

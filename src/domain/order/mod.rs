@@ -34,6 +34,10 @@ pub struct Order {
     pub buyer: String,
     pub request_key: RequestKey,
     pub quantity: i32,
+    /// The units that refunds by quantity have taken back.
+    pub returned: i32,
+    /// The units that count towards the item's `taken` and the buyer's limit.
+    pub held: i32,
     /// In minor units.
     pub amount: i64,
     #[sqlx(try_from = "String")]
@@ -52,6 +56,9 @@ pub struct Order {
     pub extended: bool,
     /// The shop's own number for it, once the shop has confirmed it.
     pub reference: Option<String>,
+    /// The only reference under which the shop may confirm it.
+    pub bound_to: Option<String>,
+    pub called_off: Option<CalledOff>,
     pub vip: bool,
     pub request_id: String,
     #[sqlx(json(nullable))]
@@ -60,11 +67,26 @@ pub struct Order {
     pub payment: Payment,
 }
 
+/// Why an order must not be paid any more.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, sqlx::Type, strum::IntoStaticStr)]
+#[sqlx(type_name = "text", rename_all = "snake_case")]
+pub enum CalledOff {
+    #[strum(serialize = "the sale was cancelled")]
+    SaleCancelled,
+    #[strum(serialize = "its buyer was removed from the sale")]
+    BuyerRemoved,
+}
+
 impl Order {
     /// What the request that made this order asked for.
     pub fn fingerprint(&self) -> RequestFingerprint {
         let method = self.payment.first_method.as_deref().filter(|_| !self.payment.pay_later);
         RequestFingerprint::new(self.variant_id, self.quantity, method)
+    }
+
+    /// Whether it is called off, and nothing is ending it yet.
+    pub fn must_be_ended(&self) -> bool {
+        self.called_off.is_some() && self.status.is_open() && !self.payment.state.is_being_ended()
     }
 
     pub fn details(&self) -> &BuyerDetails {
@@ -85,6 +107,7 @@ impl Order {
             variant: self.variant_sku.as_deref(),
             buyer: &self.buyer,
             quantity: self.quantity,
+            quantity_returned: if self.status == Status::Refunded { self.quantity } else { self.returned },
             amount: self.currency.format(self.amount),
             currency: self.currency.code(),
             status: self.status,
@@ -101,6 +124,7 @@ impl Order {
             dispute_status: self.payment.dispute_status,
             checkout: self.checkout,
             reference: self.reference.as_deref(),
+            bound_to: self.bound_to.as_deref(),
             details: self.details(),
             next_action: None,
             warnings: Vec::new(),
@@ -119,6 +143,8 @@ pub struct OrderView<'a> {
     pub variant: Option<&'a str>,
     pub buyer: &'a str,
     pub quantity: i32,
+    /// The units that refunds by quantity have taken back. Once it is `refunded`, all of them.
+    pub quantity_returned: i32,
     /// The total, as a decimal string.
     pub amount: String,
     pub currency: &'a str,
@@ -139,6 +165,9 @@ pub struct OrderView<'a> {
     pub checkout: Checkout,
     /// The shop's own number for it. Null until the shop confirms it.
     pub reference: Option<&'a str>,
+    /// The only reference under which the shop may confirm it, if `extend` has named one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bound_to: Option<&'a str>,
     #[serde(flatten)]
     pub details: &'a BuyerDetails,
     /// Present for the order's owner while the payment waits for 3-D Secure.
@@ -178,6 +207,7 @@ impl<'a> OrderView<'a> {
             variant: item.variant_sku(variant),
             buyer,
             quantity,
+            quantity_returned: 0,
             amount: sale.currency.format(price.saturating_mul(quantity.into())),
             currency: sale.currency.code(),
             status,
@@ -190,6 +220,7 @@ impl<'a> OrderView<'a> {
             dispute_status: None,
             checkout: sale.checkout,
             reference: None,
+            bound_to: None,
             details: BuyerDetails::none(),
             next_action: None,
             warnings: Vec::new(),

@@ -118,6 +118,7 @@ mod tests {
             details: None,
             expected_price: None,
             out_of_turn: false,
+            is_retake: false,
         };
         Reservation { purchase, terms: HoldTerms { price: 100, limit, epoch: 1 } }
     }

@@ -26,6 +26,7 @@ pub struct Refund {
     pub provider_id: Option<String>,
     pub generation: Option<i32>,
     pub takes_rest: bool,
+    pub quantity: Option<i32>,
     pub restock: bool,
     pub request_key: Option<RequestKey>,
     pub replays: i32,
@@ -40,7 +41,8 @@ impl Refund {
     }
 
     pub fn request(&self) -> RefundRequest {
-        RefundRequest { amount: Some(self.amount).filter(|_| !self.takes_rest), restock: self.restock }
+        let of_amount = if self.takes_rest { RefundOf::Rest } else { RefundOf::Amount(self.amount) };
+        RefundRequest { of: self.quantity.map_or(of_amount, RefundOf::Units), restock: self.restock }
     }
 }
 
@@ -52,10 +54,18 @@ pub fn total_where(refunds: &[Refund], test: impl Fn(&Refund) -> bool) -> i64 {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct RefundRequest {
-    /// `None` for whatever is left.
-    pub amount: Option<i64>,
-    /// Whether the units go back on sale, if this refund completes the order's amount.
+    pub of: RefundOf,
+    /// Whether its units go back on sale: those that it names, or else all that are left if it completes the order's amount.
     pub restock: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum RefundOf {
+    /// Whatever is left.
+    Rest,
+    Amount(i64),
+    /// Takes this many units back, at their price.
+    Units(i32),
 }
 
 /// What the provider says of a refund.

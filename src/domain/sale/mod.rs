@@ -1,6 +1,7 @@
 //! Sales: what an admin may write, and what is stored. The other files hold items, variants, free units,
 //! versions, and copying or remaking a sale.
 
+pub mod day;
 pub mod free_units;
 pub mod item;
 pub mod remake;
@@ -10,6 +11,7 @@ pub mod version;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use self::day::{Cancellation, ScheduledRestock};
 use self::item::{CheckedItem, Item, ItemEdit, NewItem};
 use self::variant::check_each;
 use super::identity::{Identity, Role};
@@ -27,7 +29,7 @@ const MAX_PAYMENT_TRIES: i32 = 5;
 const DEFAULT_HOLD_SECONDS: i32 = 600;
 const DEFAULT_MAX_HOLD_SECONDS: i32 = 3_600;
 /// The furthest that a hold can be extended.
-pub const MAX_EXTENDED_HOLD_SECONDS: i32 = 7 * 86_400;
+pub const MAX_EXTENDED_HOLD_SECONDS: i32 = 60 * 86_400;
 
 #[derive(Debug, Clone, sqlx::FromRow)]
 pub struct Sale {
@@ -49,6 +51,16 @@ pub struct Sale {
     /// Only admins see it, and nobody can buy or join.
     pub draft: bool,
     pub paused: bool,
+    pub notice: Option<String>,
+    /// An IANA name.
+    pub time_zone: Option<String>,
+    #[sqlx(json(nullable))]
+    pub cancellation: Option<Cancellation>,
+    /// The buyers who may not join or buy, sorted.
+    pub removed: Vec<String>,
+    /// The soonest first.
+    #[sqlx(json)]
+    pub scheduled_restocks: Vec<ScheduledRestock>,
     /// Rises with every change to the sale or its items.
     pub revision: i64,
     #[sqlx(json(nullable))]
@@ -63,6 +75,10 @@ pub struct Sale {
 impl Sale {
     pub fn max_hold_seconds(&self) -> i32 {
         max_hold_seconds(self.max_hold_seconds, self.hold_seconds)
+    }
+
+    pub fn has_removed(&self, buyer: &str) -> bool {
+        self.removed.binary_search_by(|removed| removed.as_str().cmp(buyer)).is_ok()
     }
 
     /// Whether the sale exists for this caller.
@@ -145,13 +161,17 @@ pub struct NewSale {
     pub checkout: Option<Checkout>,
     /// Where the drop element sends a winner, with `order` added to the query.
     pub checkout_url: Option<String>,
-    /// How far the shop can extend a hold from its order's creation, up to a week. Defaults to 3600, or to
+    /// How far the shop can extend a hold from its order's creation, up to 60 days. Defaults to 3600, or to
     /// `hold_seconds` if that is longer.
     pub max_hold_seconds: Option<i32>,
     /// Makes it a sale by invitation: only tokens whose `access` claim is, or lists, this word can see, join or buy.
     pub access: Option<String>,
     /// Whether one card pays for only one buyer's orders of an item. Defaults to false, and needs Stripe.
     pub one_per_card: Option<bool>,
+    /// Up to 500 characters of plain text, which every shopper's page shows.
+    pub notice: Option<String>,
+    /// An IANA name, such as Europe/Berlin. Forms show the sale's times in it, and a copy keeps their hours on its clock.
+    pub time_zone: Option<String>,
     #[serde(default)]
     pub items: Vec<NewItem>,
     /// Makes buyers take turns.
@@ -192,6 +212,12 @@ pub struct SaleEdit {
     pub access: Option<Option<String>>,
     /// Cards that paid while it was off are not known.
     pub one_per_card: Option<bool>,
+    /// Up to 500 characters of plain text, which every shopper's page shows. Null or an empty one removes it.
+    #[serde(default, deserialize_with = "super::present")]
+    pub notice: Option<Option<String>>,
+    /// An IANA name. It moves none of the sale's times. Null removes it.
+    #[serde(default, deserialize_with = "super::present")]
+    pub time_zone: Option<Option<String>>,
     #[serde(default)]
     pub items: Vec<ItemEdit>,
     /// Adding one needs a sale without orders and entrants. Null removes a draft's, and leaves any other as it is.
@@ -222,6 +248,11 @@ impl NewSale {
             one_per_card: false,
             draft: self.draft.unwrap_or(false),
             paused: false,
+            notice: None,
+            time_zone: None,
+            cancellation: None,
+            removed: Vec::new(),
+            scheduled_restocks: Vec::new(),
             revision: 0,
             line: None,
             line_seed,
@@ -241,6 +272,8 @@ impl NewSale {
             max_hold_seconds: Some(self.max_hold_seconds),
             access: Some(self.access),
             one_per_card: self.one_per_card,
+            notice: Some(self.notice),
+            time_zone: Some(self.time_zone),
             line: Some(self.line),
             ..SaleEdit::default()
         };
@@ -299,6 +332,18 @@ impl SaleEdit {
     /// After an error they are half changed and must be thrown away.
     pub fn apply(self, sale: &mut Sale, items: &mut [Item], now: Time, rules_of: PriceRulesOf) -> Result<(), Invalid> {
         let is_raffle = self.keeps_a_raffle(sale);
+        let times = [("starts_at", self.starts_at.is_some()), ("ends_at", self.ends_at.is_some())];
+        if let Some((field, _)) = times.into_iter().find(|&(_, is_given)| is_given && sale.cancellation.is_some()) {
+            return Err(Invalid::new(field, "cannot change, since the sale is cancelled; copy it to run it again"));
+        }
+        if let Some(notice) = self.notice {
+            sale.notice = notice.filter(|notice| !notice.trim().is_empty());
+            sale.notice.as_deref().map(|notice| text::notice("notice", notice)).transpose()?;
+        }
+        if let Some(zone) = self.time_zone {
+            sale.time_zone =
+                zone.map(|zone| text::time_zone("time_zone", &zone)).transpose()?.map(|zone| zone.name().into());
+        }
         if let Some(name) = self.name {
             text::name("name", &name)?;
             sale.name = name;

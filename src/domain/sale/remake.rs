@@ -1,6 +1,7 @@
 //! Making a new sale from an existing one: as a copy, or as its replacement (a remake) when an edit changes terms that
 //! orders and line entries depend on.
 
+use chrono_tz::Tz;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -18,7 +19,7 @@ pub struct SaleCopy {
     pub id: String,
     /// Defaults to the original's.
     pub name: Option<String>,
-    /// Its other times move with it. Defaults to the original's start, or to now if that has passed.
+    /// Its other times move with it, on the clock of the sale's `time_zone`. Defaults to the original's start, or to now if that has passed.
     pub starts_at: Option<String>,
 }
 
@@ -29,16 +30,34 @@ impl SaleCopy {
         text::name("name", &name)?;
         let starts_at =
             self.starts_at.map_or(Ok(original.starts_at.max(now)), |time| text::time("starts_at", &time))?;
-        let shift = starts_at - original.starts_at;
-        let ends_at = original.ends_at.map(|ends_at| ends_at + shift);
-        let mut copy = Sale { id: self.id, name, starts_at, ends_at, draft: true, paused: false, ..original };
+        let zone = original.time_zone.as_deref().map_or(Ok(Tz::UTC), |zone| text::time_zone("time_zone", zone))?;
+        let moved = |time| moved_with(time, original.starts_at, starts_at, zone);
+        let mut copy = Sale {
+            id: self.id,
+            name,
+            starts_at,
+            ends_at: original.ends_at.filter(|_| original.cancellation.is_none()).map(moved),
+            draft: true,
+            paused: false,
+            notice: None,
+            ..original.clone()
+        };
         if let Some(line) = &mut copy.line {
-            (line.opens_at, line.closes_at) =
-                (line.opens_at + shift, line.closes_at.map(|closes_at| closes_at + shift));
+            (line.opens_at, line.closes_at) = (moved(line.opens_at), line.closes_at.map(moved));
             copy.renew_line(&LineFields::default(), now);
         }
         Ok((copy, items.into_iter().map(CheckedItem::from).collect()))
     }
+}
+
+/// Moves `time` as far on the clock of `zone` as the start moves, so that it keeps its hour across a change of the clocks.
+/// An hour that is skipped or comes twice there is moved by the time between the starts instead, and so is one that would
+/// change its side of the start.
+fn moved_with(time: Time, old_start: Time, new_start: Time, zone: Tz) -> Time {
+    let on_clock = |time: Time| time.with_timezone(&zone).naive_local();
+    let moved = (on_clock(time) + (on_clock(new_start) - on_clock(old_start))).and_local_timezone(zone).single();
+    let keeps_its_side = |moved: &Time| moved.cmp(&new_start) == time.cmp(&old_start);
+    moved.map(|moved| moved.to_utc()).filter(keeps_its_side).unwrap_or(time + (new_start - old_start))
 }
 
 impl Sale {
@@ -138,4 +157,23 @@ fn carry_prices_over(items: &mut [Item], edits: &[ItemEdit], from: Currency, rul
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_copy_keeps_its_hours_across_a_change_of_the_clocks() {
+        let at = |time: &str| text::time("t", time).unwrap();
+        let (start, before_the_change) = (at("2027-03-20T10:00:00+01:00"), at("2027-03-27T10:00:00+01:00"));
+        let moved = |time, to| moved_with(at(time), start, to, Tz::Europe__Berlin);
+        assert_eq!(moved("2027-03-22T18:00:00+01:00", before_the_change), at("2027-03-29T18:00:00+02:00"));
+        assert_eq!(
+            moved("2027-03-13T09:00:00+01:00", at("2027-04-03T10:00:00+02:00")),
+            at("2027-03-27T09:00:00+01:00")
+        );
+        // There is no half past two on that night.
+        assert_eq!(moved("2027-03-21T02:30:00+01:00", before_the_change), at("2027-03-28T03:30:00+02:00"));
+    }
 }

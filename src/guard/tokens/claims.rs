@@ -9,7 +9,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Deserializer, Serialize};
 use uuid::Uuid;
 
-use crate::domain::identity::{Identity, LOCAL_PREFIX, Role};
+use crate::domain::identity::{Identity, Role, account_of};
 use crate::domain::text;
 use crate::guard::caller::Denial;
 
@@ -114,9 +114,8 @@ impl<'a> Claims<'a> {
         serde_json::from_slice(payload).map_err(|_| why_unreadable(payload))
     }
 
-    /// The account made here that the subject names, if it names one.
     pub(in crate::guard) fn account(&self) -> Option<Uuid> {
-        self.sub.strip_prefix(LOCAL_PREFIX)?.parse().ok()
+        account_of(&self.sub)
     }
 
     pub(in crate::guard) fn identity(self) -> Result<Identity, Denial> {

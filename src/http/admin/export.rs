@@ -28,7 +28,8 @@ const PAGE_TIMEOUT: std::time::Duration = std::time::Duration::from_secs(30);
 const HEADER: &str = "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,created_at,expires_at,refund_status,\
     amount_refunded,dispute_status,receipt_email,metadata,shipping_name,shipping_line1,shipping_line2,shipping_city,\
     shipping_state,shipping_postal_code,shipping_country,shipping_phone,shipping_carrier,shipping_tracking_number,\
-    variant,reference,item_name,variant_name,unit_price,checkout,payment_intent,paid_at,amount_charged_back\r\n";
+    variant,reference,item_name,variant_name,unit_price,checkout,payment_intent,paid_at,amount_charged_back,\
+    quantity_returned,quantity_kept\r\n";
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -108,7 +109,7 @@ fn rows(orders: &[Order], paid_at: &foldhash::HashMap<OrderId, Time>) -> Result<
             &inert(details.receipt_email.as_deref().unwrap_or_default()),
             &metadata,
         ];
-        let last: [&str; 9] = [
+        let last: [&str; 11] = [
             &inert(order.variant.unwrap_or_default()),
             &inert(order.reference.unwrap_or_default()),
             &inert(&stored.item_name),
@@ -118,6 +119,8 @@ fn rows(orders: &[Order], paid_at: &foldhash::HashMap<OrderId, Time>) -> Result<
             stored.payment.intent_id.as_deref().unwrap_or_default(),
             &paid_at.get(&order.id).copied().map(time).unwrap_or_default(),
             &stored.currency.format(stored.payment.amount_charged_back),
+            &order.quantity_returned.to_string(),
+            &(order.quantity - order.quantity_returned).to_string(),
         ];
         writer
             .write_record(row.into_iter().chain(shipping.iter().map(|text| &**text)).chain(last))

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::orders;
 use crate::domain::order::OrderView;
-use crate::domain::order::hold::HoldCall;
+use crate::domain::order::hold::{HoldCall, HoldRefusal};
 use crate::domain::sale::MAX_EXTENDED_HOLD_SECONDS;
 use crate::domain::{in_range, text};
 use crate::guard::Access;
@@ -17,12 +17,17 @@ use crate::http::routing::reply::Reply;
 use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{Route, handler};
 
+/// The hold that a retake made can end too, if the gateway fails before confirming it and the shop is late again.
+const MAX_RETAKES: u32 = 5;
+
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ExtendHold {
     /// The hold lasts at least this long from now. It is never shortened.
     #[schemars(range(min = 1))]
     seconds: i64,
+    /// The shop's own number for the order. The hold can then be extended and confirmed under no other.
+    reference: Option<String>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -30,6 +35,9 @@ pub struct ExtendHold {
 pub struct ConfirmOrder {
     /// The shop's own number for the order, of up to 255 bytes.
     reference: String,
+    /// If the hold has ended, buy its units anew if they are free, at its price. The answer is then the new order.
+    #[serde(default)]
+    retake: bool,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -50,7 +58,14 @@ pub fn routes() -> Vec<Route> {
                 "Say that the shop has been paid. A repeat with the same reference changes nothing",
             )
             .example(json!({ "reference": "A-1017" }))
-            .refuses(&[Code::HoldEnded, Code::InvalidState])
+            .refuses(&[
+                Code::HoldEnded,
+                Code::InvalidState,
+                Code::SoldOut,
+                Code::InsufficientStock,
+                Code::LimitReached,
+                Code::Paused,
+            ])
             .takes::<ConfirmOrder>()
             .ok::<OrderView>(),
         Route::post(Access::Shop, "/admin/orders/{id}/release", handler!(release))
@@ -61,19 +76,30 @@ pub fn routes() -> Vec<Route> {
 }
 
 async fn extend(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let ExtendHold { seconds } = request.json()?;
+    let ExtendHold { seconds, reference } = request.json()?;
+    reference.as_deref().map(|reference| text::reference("reference", reference)).transpose()?;
     // Any value beyond the longest possible hold is clamped, and so gets the same `hold_limit` refusal.
     let too_long = 2 * MAX_EXTENDED_HOLD_SECONDS;
     let seconds = in_range("seconds", seconds, 1, i64::MAX)?.try_into().unwrap_or(too_long).min(too_long);
-    call(gateway, request, HoldCall::Extend { seconds }).await
+    call(gateway, request, HoldCall::Extend { seconds, reference }).await
 }
 
 async fn confirm(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let ConfirmOrder { reference } = request.json()?;
+    let ConfirmOrder { reference, retake } = request.json()?;
     text::reference("reference", &reference)?;
-    let confirmed = call(gateway, request, HoldCall::Confirm { reference }).await?;
+    let (mut order, mut retakes_left) = (orders::named(gateway, request).await?, if retake { MAX_RETAKES } else { 0 });
+    let confirmed = loop {
+        let call = HoldCall::Confirm { reference: reference.clone(), retake };
+        match gateway.holds.call(order.id, call, orders::actor(request)).await? {
+            Err(HoldRefusal::Ended(_)) if retakes_left > 0 && order.called_off.is_none() => {
+                order = gateway.catalog.retake(&order, &reference, request.caller.request_id.as_str()).await??;
+                retakes_left -= 1;
+            }
+            answer => break answer?,
+        }
+    };
     gateway.catalog.inventory.cover_with_watermark().await;
-    Ok(confirmed)
+    reply::ok(&confirmed.view())
 }
 
 async fn release(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

@@ -22,6 +22,7 @@ pub fn routes() -> Vec<Route> {
         in_group("Before and after a sale", &[sales::readiness::routes, sales::summary::routes]),
         in_group("The shop's checkout", &[holds::routes]),
         in_group("Orders and refunds", &[orders::routes, export::routes, buyers::routes]),
+        in_group("Sale day", &[buyers::in_sale::routes, sales::cancellation::routes]),
         in_group("The guard", &[guard::routes, blocks::routes]),
         in_group("Staff", &[users::routes]),
         in_group("Operations", &[dead_letters::routes, overview::routes]),

@@ -14,9 +14,9 @@ use crate::domain::order::status::Status;
 use crate::domain::order::{Order, OrderView};
 use crate::domain::payment::PaymentState;
 use crate::domain::payment::dispute::DisputeStatus;
-use crate::domain::payment::refund::{RefundRequest, RefundStatus};
+use crate::domain::payment::refund::{RefundOf, RefundRequest, RefundStatus};
 use crate::domain::text::MAX_ID_BYTES;
-use crate::domain::{Invalid, Time};
+use crate::domain::{Invalid, Time, in_range};
 use crate::guard::Access;
 use crate::http::api::orders;
 use crate::http::gateway::Gateway;
@@ -27,7 +27,7 @@ use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{Route, handler, non_empty_text};
 use crate::payments::price_rules;
 use crate::store::ledger::LedgerEntry;
-use crate::store::money::refunds::refundable;
+use crate::store::money::refunds::{refundable, returnable};
 use crate::store::orders::HistoryEntry;
 use crate::store::orders::search::OrderSearch;
 
@@ -41,6 +41,8 @@ pub struct OrderDetails<'a> {
     payment_intent: Option<&'a str>,
     /// How much can still be refunded. Null if no refund can be asked for, as after a chargeback.
     refundable: Option<String>,
+    /// How many units can still be taken back.
+    returnable: i32,
     /// What happened after it was recorded.
     history: Vec<HistoryEntry>,
     refunds: Vec<RefundEntry>,
@@ -56,6 +58,8 @@ pub struct RefundEntry {
     status: RefundStatus,
     /// True if it was not asked for here, but for example in Stripe's dashboard.
     made_at_provider: bool,
+    /// The units that it takes back, if it was asked for by quantity.
+    quantity: Option<i32>,
     /// Whether it was asked for with `restock`.
     restock: bool,
     created_at: Time,
@@ -76,7 +80,11 @@ pub struct DisputeEntry {
 pub struct Refund {
     /// A decimal string. Defaults to whatever is left.
     amount: Option<String>,
-    /// Whether its units go back on sale, if this refund completes the order's amount and succeeds. Defaults to false.
+    /// In place of `amount`: takes back this many units, at their price.
+    #[schemars(range(min = 1))]
+    quantity: Option<i32>,
+    /// Whether units go back on sale once it succeeds: those of `quantity`, or else all that are left if it completes the
+    /// order's amount. Defaults to false.
     #[serde(default)]
     restock: bool,
 }
@@ -90,7 +98,7 @@ pub fn routes() -> Vec<Route> {
         Route::get(Access::Support, "/admin/orders", handler!(search))
             .describe(
                 "adminListOrders",
-                "List orders, newest first. `q` is a buyer, an email, an order's id or its start or end, a payment's id or a reference",
+                "List orders, newest first. `q` is a buyer, a username, an email, words of the recipient's name, an order's id or its start or end, a payment's id or a reference",
             )
             .refuses(&[Code::NotFound])
             .optional_query("q", json!({ "type": "string", "maxLength": MAX_ID_BYTES }))
@@ -109,7 +117,7 @@ pub fn routes() -> Vec<Route> {
             .ok::<OrderView>()
             .logs_only(&[]),
         Route::post(Access::Shop, "/admin/orders/{id}/refund", handler!(refund))
-            .describe("adminRefundOrder", "Refund an order, or a part of it. Send an Idempotency-Key with an amount")
+            .describe("adminRefundOrder", "Refund an order, or a part of it. Send an Idempotency-Key with an amount or a quantity")
             .example(json!({ "amount": "5.00" }))
             .refuses(&[Code::InvalidState])
             .idempotent()
@@ -177,12 +185,14 @@ pub(super) fn actor(request: &ApiRequest<'_>) -> Actor {
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (store, order) = (&gateway.store, named(gateway, request).await?);
     let (refunds, disputes) = (store.refunds(order.id).await?, store.disputes(order.id).await?);
+    let returnable = returnable(&order, &refunds);
     let refundable = refundable(&order, &refunds).map(|amount| order.currency.format(amount));
     let refunds = refunds.into_iter().map(|refund| RefundEntry {
         id: refund.provider_id,
         amount: order.currency.format(refund.amount),
         status: refund.status,
         made_at_provider: refund.generation.is_none(),
+        quantity: refund.quantity,
         restock: refund.restock,
         created_at: refund.created_at,
     });
@@ -197,6 +207,7 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         request_id: &order.request_id,
         payment_intent: order.payment.intent_id.as_deref(),
         refundable,
+        returnable,
         refunds: refunds.collect(),
         disputes: disputes.collect(),
         history: store.history(order.id).await?,
@@ -210,7 +221,7 @@ async fn correct(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
 }
 
 async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let Refund { amount, restock } = request.json()?;
+    let Refund { amount, quantity, restock } = request.json()?;
     let order = named(gateway, request).await?;
     let is_shops = order.checkout == Checkout::Shop;
     if !is_shops && !request.is_from_admin() {
@@ -218,15 +229,19 @@ async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     }
     let amount =
         amount.map(|amount| price_rules(order.checkout, order.currency)?.amount("amount", &amount)).transpose()?;
-    if amount == Some(0) {
-        return Err(Invalid::new("amount", "must be more than zero").into());
-    }
+    let of = match (amount, quantity) {
+        (Some(_), Some(_)) => return Err(Invalid::new("quantity", "sets the amount, so leave that out").into()),
+        (Some(0), None) => return Err(Invalid::new("amount", "must be more than zero").into()),
+        (Some(amount), None) => RefundOf::Amount(amount),
+        (None, Some(units)) => RefundOf::Units(in_range("quantity", units, 1, order.quantity)?),
+        (None, None) => RefundOf::Rest,
+    };
     let key = request.idempotency_key()?.map(|key| RequestKey::new(&order.buyer, key));
-    let order = gateway.store.request_refund(order.id, RefundRequest { amount, restock }, key, actor(request)).await?;
+    let order = gateway.store.request_refund(order.id, RefundRequest { of, restock }, key, actor(request)).await?;
     let mut view = order.view();
-    if restock && !order.payment.refund_restock && !order.status.frees_stock() {
+    if restock && quantity.is_none() && !order.payment.refund_restock && !order.status.frees_stock() {
         view.warnings
-            .push("nothing is restocked: units go back on sale only with the refund that completes the amount");
+            .push("nothing is restocked: units go back on sale only with a quantity, or with the refund that completes the amount");
     }
     Ok(reply::json(if is_shops { StatusCode::OK } else { StatusCode::ACCEPTED }, &view))
 }

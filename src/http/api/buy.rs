@@ -68,6 +68,7 @@ pub fn routes() -> Vec<Route> {
                 Code::Ended,
                 Code::Paused,
                 Code::NotAdmitted,
+                Code::Removed,
                 Code::InvalidState,
             ])
             .idempotent()
@@ -89,7 +90,10 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     };
     // The slower paths are boxed, so that their size is not part of the future of the many requests that lose.
     if !sales::is_visible(&valid.listing, request) {
-        return Box::pin(replay_only(gateway, request, valid)).await;
+        return Box::pin(replay_only(gateway, request, valid, sales::no_such_item())).await;
+    }
+    if let Err(removed) = sales::check_not_removed(&valid.listing, request) {
+        return Box::pin(replay_only(gateway, request, valid, removed)).await;
     }
     if valid.listing.sale.line.is_some() {
         return Box::pin(buy_in_line(gateway, request, valid)).await;
@@ -152,14 +156,15 @@ fn explain_turn(problem: Problem, turn_status: TurnStatus) -> Problem {
     }
 }
 
-/// Someone who is not invited cannot win, but may be retrying a purchase from before the sale was closed to them.
-async fn replay_only(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
+/// Someone who is not invited or was removed cannot win, but may be retrying a purchase from before the sale was closed to them.
+async fn replay_only(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>, refusal: Problem) -> Reply {
     request.count(&gateway.guard, Counting::WindowAndTiming).await?;
-    try_to_win(request, valid, TurnStatus::HadOne, Earmark::none()).await.map_err(as_if_no_such_item)
+    try_to_win(request, valid, TurnStatus::HadOne, Earmark::none()).await.map_err(|problem| hidden_by(refusal, problem))
 }
 
-fn as_if_no_such_item(problem: Problem) -> Problem {
-    if problem.code.status().is_server_error() { problem } else { sales::no_such_item() }
+/// `refusal` in place of any problem but a failure of ours.
+fn hidden_by(refusal: Problem, problem: Problem) -> Problem {
+    if problem.code.status().is_server_error() { problem } else { refusal }
 }
 
 async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<ValidBuy<'a>, Problem> {
@@ -174,7 +179,7 @@ async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<Val
         let asked = fields.check(gateway, &mut listing, position).await?;
         Ok(ValidBuy { listing, position, asked, key: request.idempotency_key()? })
     };
-    valid.await.map_err(|problem| if is_visible { problem } else { as_if_no_such_item(problem) })
+    valid.await.map_err(|problem| if is_visible { problem } else { hidden_by(sales::no_such_item(), problem) })
 }
 
 async fn try_to_win(
@@ -198,6 +203,7 @@ async fn try_to_win(
         details: valid.asked.details.clone(),
         expected_price: valid.asked.expected_price,
         out_of_turn: turn_status != TurnStatus::InTurn,
+        is_retake: false,
         request_id: request.caller.request_id.as_str().to_owned(),
     };
     let held = |id, price, status| {

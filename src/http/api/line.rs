@@ -26,8 +26,7 @@ use crate::http::routing::reply::Reply;
 use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{CountedBy, Route, handler};
 use crate::line::{
-    Entrant, Joined, Line, LineState, LineStatus, MAX_REJOINS, MAX_TURNS_GIVEN_UP, OrderRefusal, OrderRequest,
-    Withdrawal,
+    Entrant, Joined, LineState, LineStatus, MAX_REJOINS, MAX_TURNS_GIVEN_UP, OrderRefusal, OrderRequest, Withdrawal,
 };
 
 /// Joining may also wait for Turnstile, or for the payment provider.
@@ -58,6 +57,16 @@ pub struct JoinLine {
 }
 
 #[derive(Serialize, JsonSchema)]
+#[schemars(rename = "LineStatus")]
+pub struct Place<'a> {
+    #[serde(flatten)]
+    status: LineStatus,
+    /// The sale's notice, if it has one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    notice: Option<&'a str>,
+}
+
+#[derive(Serialize, JsonSchema)]
 pub struct Withdrawn {
     /// The ticket that has been given up.
     ticket: u32,
@@ -77,13 +86,15 @@ pub fn routes() -> Vec<Route> {
                 Code::CardDeclined,
                 Code::ChallengeFailed,
                 Code::TooManyEntries,
+                Code::Removed,
             ])
             .may_take::<JoinLine>()
-            .ok::<LineStatus>()
+            .ok::<Place>()
             .deadline(JOIN_DEADLINE),
         Route::get(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(poll))
             .describe("pollLine", "Poll your place in line")
-            .ok::<LineStatus>()
+            .refuses(&[Code::Removed])
+            .ok::<Place>()
             .self_managed(CountedBy::Handler),
         Route::delete(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(withdraw))
             .describe("leaveLine", "Give up your place in line")
@@ -93,25 +104,22 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-async fn named(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<Arc<Line>, Problem> {
-    let (listing, position) = sales::named_item(gateway, request).await?;
-    sales::line_terms(&listing)?;
-    Ok(gateway.lines.of(listing.items[position].item.id))
-}
-
 fn not_in_line() -> Problem {
     Problem::new(Code::NotFound, "you have not joined this line")
 }
 
-async fn answer(status: Option<LineStatus>) -> Reply {
+async fn answer(listing: &CatalogSale, status: Option<LineStatus>) -> Reply {
     let status = status.ok_or_else(not_in_line)?;
     status.until_known_everywhere().await;
-    reply::ok(&status)
+    reply::ok(&Place { status, notice: listing.sale.notice.as_deref() })
 }
 
 async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     request.count(&gateway.guard, Counting::Local).await?;
-    answer(named(gateway, request).await?.poll(&request.identity()?.buyer).await?).await
+    let (listing, position) = sales::named_item(gateway, request).await?;
+    sales::line_terms(&listing)?;
+    sales::check_not_removed(&listing, request)?;
+    answer(&listing, gateway.lines.of(listing.items[position].item.id).poll(&request.identity()?.buyer).await?).await
 }
 
 /// Joining again finds the same place, after a reload or on another device.
@@ -120,6 +128,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     if listing.sale.draft {
         return Err(sales::still_a_draft());
     }
+    sales::check_not_removed(&listing, request)?;
     let (item, needs_challenge) = (listing.items[position].item.id, sales::line_terms(&listing)?.turnstile);
     let (mut entrant, turnstile_token) = read_entrant(gateway, request, listing.clone(), position).await?;
     let (guard, buyer, line) = (&gateway.guard, &request.identity()?.buyer, gateway.lines.of(item));
@@ -133,7 +142,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         // They may have withdrawn through another gateway.
         match line.poll_afresh(buyer).await.unwrap_or_else(|_| line.known(buyer)) {
             None => {}
-            status => return answer(status).await,
+            status => return answer(&listing, status).await,
         }
     }
     // A Turnstile token works only once, so check first whether the buyer has joined through another gateway.
@@ -148,7 +157,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             // If Postgres is down, nothing can have changed, so the replica answers: a buyer must still
             // learn of their turn.
             Err(_) if only_asks_for_place && line.knows_as(buyer, entrant.variant) => {
-                return answer(line.known(buyer)).await;
+                return answer(&listing, line.known(buyer)).await;
             }
             joined => joined?,
         };
@@ -169,6 +178,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             Joined::TooManyRejoins => return too_late(format!("you have rejoined this line {MAX_REJOINS} times")),
             Joined::HasOrder => return too_late("you have an order of this item, so you cannot rejoin".into()),
             Joined::BeingOrderedFor => return too_late("your turn is placing your order, so it cannot change".into()),
+            Joined::Removed => return Err(sales::removed()),
             Joined::NotOpen => return Err(Problem::new(Code::NotStarted, "the line has not opened")),
             Joined::Closed => return Err(Problem::new(Code::Ended, "the line is closed")),
         }
@@ -184,7 +194,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             .warnings
             .extend((changes_order || changes_variant).then_some("your turn is over, so your entry stays as it was"));
     }
-    answer(status).await
+    answer(&listing, status).await
 }
 
 /// Also returns their Turnstile token.

@@ -6,12 +6,13 @@ use futures_util::future::try_join_all;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::checkout::catalog::listing::CatalogSale;
+use crate::checkout::catalog::listing::{CatalogItem, CatalogSale};
 use crate::domain::Time;
 use crate::domain::identity::{Identity, Role};
 use crate::domain::ids::VariantId;
 use crate::domain::line::LineTerms;
 use crate::domain::money::{Checkout, Currency};
+use crate::domain::sale::day::{Cancellation, ScheduledRestock};
 use crate::domain::sale::free_units::FreeUnits;
 use crate::domain::sale::item::Item;
 use crate::guard::Access;
@@ -59,6 +60,15 @@ pub struct SaleView<'a> {
     /// To all but admins, a draft does not exist.
     draft: bool,
     paused: bool,
+    /// Plain text for every shopper.
+    notice: Option<&'a str>,
+    /// An IANA name.
+    time_zone: Option<&'a str>,
+    /// Null unless it has been called off.
+    pub cancellation: Option<CancellationView>,
+    /// The soonest first. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scheduled_restocks: Option<&'a [ScheduledRestock]>,
     items: Vec<ItemView<'a>>,
     /// Null unless buyers take turns.
     line: Option<&'a LineTerms>,
@@ -79,10 +89,24 @@ pub struct SaleView<'a> {
     pub totals: Option<SaleTotals>,
 }
 
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Cancellation")]
+pub struct CancellationView {
+    #[serde(flatten)]
+    terms: Cancellation,
+    /// The orders that have yet to be ended or refunded here. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub orders_left: Option<i64>,
+    /// The other paid orders. With `refund`, their refund has failed, they were charged back, or the shop has yet to refund
+    /// them. Shown to admins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub still_paid: Option<i64>,
+}
+
 /// What has been sold, whoever took the money.
 #[derive(Serialize, JsonSchema)]
 pub struct SaleTotals {
-    /// The units of orders that are `confirmed`.
+    /// The units of orders that are `confirmed`, less those taken back.
     pub paid_units: i64,
     /// The units of recorded orders that wait to be paid.
     pub held_units: i64,
@@ -103,6 +127,9 @@ pub struct ItemView<'a> {
     limit_per_buyer: i32,
     /// Units that can still be sold in all, at most a second old.
     remaining: i64,
+    /// When more units go on sale, of any of its variants. Absent unless a restock is set for a time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    more_at: Option<Time>,
     /// All units that can be sold, whether or not they have been. Shown to admins.
     #[serde(skip_serializing_if = "Option::is_none")]
     stock: Option<i64>,
@@ -126,6 +153,9 @@ pub struct VariantView<'a> {
     price: String,
     /// Units of it that can still be sold, at most a second old.
     remaining: i64,
+    /// When more units of it go on sale. Absent unless a restock is set for a time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    more_at: Option<Time>,
     /// Whether the price is its own. Shown to admins.
     #[serde(skip_serializing_if = "Option::is_none")]
     has_own_price: Option<bool>,
@@ -150,7 +180,13 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-fn item_view<'a>(item: &'a Item, currency: Currency, free: &FreeUnits, current: Option<&Item>) -> ItemView<'a> {
+fn item_view<'a>(
+    item: &'a Item,
+    currency: Currency,
+    free: &FreeUnits,
+    current: Option<&Item>,
+    to_come: &[&ScheduledRestock],
+) -> ItemView<'a> {
     let variants = item.shown_variants().into_iter().map(|variant| {
         let current = current.and_then(|item| item.variant(Some(variant.id)));
         VariantView {
@@ -158,6 +194,10 @@ fn item_view<'a>(item: &'a Item, currency: Currency, free: &FreeUnits, current: 
             name: &variant.name,
             price: currency.format(variant.price.unwrap_or(item.price)),
             remaining: free.of(Some(variant.id)),
+            more_at: to_come
+                .iter()
+                .find(|restock| restock.variant.as_ref() == Some(&variant.sku))
+                .map(|restock| restock.at),
             has_own_price: current.map(|_| variant.price.is_some()),
             stock: current.map(|variant| variant.stock),
             taken: current.map(|variant| variant.taken),
@@ -169,6 +209,7 @@ fn item_view<'a>(item: &'a Item, currency: Currency, free: &FreeUnits, current: 
         price: currency.format(item.price),
         limit_per_buyer: item.limit_per_buyer,
         remaining: free.total(),
+        more_at: to_come.first().map(|restock| restock.at),
         stock: current.map(Item::total_stock),
         taken: current.map(|item| item.taken),
         cap: current.filter(|item| !item.variants.is_empty()).and_then(Item::own_stock),
@@ -181,7 +222,11 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[It
     let sale = &listing.sale;
     let now = |item: &Item| current.get(current.binary_search_by_key(&item.id, |now| now.id).ok()?);
     let items = listing.items.iter().zip(remaining);
-    let items = items.map(|(listed, free)| item_view(&listed.item, sale.currency, free, now(&listed.item)));
+    let mut to_come = foldhash::HashMap::<_, Vec<_>>::default();
+    sale.scheduled_restocks.iter().for_each(|restock| to_come.entry(&restock.sku).or_default().push(restock));
+    let items = items.map(|(CatalogItem { item, .. }, free)| {
+        item_view(item, sale.currency, free, now(item), to_come.get(&item.sku).map_or(&[], Vec::as_slice))
+    });
     SaleView {
         id: &sale.id,
         name: &sale.name,
@@ -197,6 +242,10 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[It
         one_per_card: sale.one_per_card,
         draft: sale.draft,
         paused: sale.paused,
+        notice: sale.notice.as_deref(),
+        time_zone: sale.time_zone.as_deref(),
+        cancellation: sale.cancellation.map(|terms| CancellationView { terms, orders_left: None, still_paid: None }),
+        scheduled_restocks: None,
         items: items.collect(),
         line: sale.line.as_ref(),
         warnings: None,
@@ -238,6 +287,14 @@ pub fn is_visible(listing: &CatalogSale, request: &ApiRequest<'_>) -> bool {
     // Support may look at a hidden sale, and do nothing in it.
     let counts = |caller: &&Identity| caller.role != Role::Support || request.head.method == http::Method::GET;
     listing.sale.is_visible_to(request.caller.identity.as_ref().filter(counts))
+}
+
+pub fn check_not_removed(listing: &CatalogSale, request: &ApiRequest<'_>) -> Result<(), Problem> {
+    if listing.sale.has_removed(&request.identity()?.buyer) { Err(removed()) } else { Ok(()) }
+}
+
+pub fn removed() -> Problem {
+    Problem::new(Code::Removed, "the shop has removed you from this sale")
 }
 
 /// The refusal for an admin who tries to buy or join a line in a draft.

@@ -18,6 +18,8 @@ pub enum Code {
     Blocked,
     /// It is not this buyer's turn in line.
     NotAdmitted,
+    /// An admin has removed this buyer from the sale.
+    Removed,
     /// Joining needs a valid Turnstile token.
     ChallengeFailed,
     /// Too many people have joined from this address.
@@ -79,7 +81,7 @@ impl Code {
             BadRequest => StatusCode::BAD_REQUEST,
             Unauthorized => StatusCode::UNAUTHORIZED,
             CardDeclined => StatusCode::PAYMENT_REQUIRED,
-            Forbidden | Blocked | NotAdmitted | ChallengeFailed | TooManyEntries => StatusCode::FORBIDDEN,
+            Forbidden | Blocked | NotAdmitted | Removed | ChallengeFailed | TooManyEntries => StatusCode::FORBIDDEN,
             NotFound => StatusCode::NOT_FOUND,
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,

@@ -280,7 +280,7 @@ impl From<HoldRefusal> for Problem {
             HoldRefusal::Ended(status) => (Code::HoldEnded, Some(Extra::OrderStatus(status))),
             HoldRefusal::BeyondLimit(latest) => (Code::HoldLimit, Some(Extra::HoldLimit(latest))),
             HoldRefusal::AlreadyConfirmed(status, _) => (Code::InvalidState, Some(Extra::OrderStatus(status))),
-            HoldRefusal::PaidThroughStripe => (Code::InvalidState, None),
+            HoldRefusal::PaidThroughStripe | HoldRefusal::BoundTo(_) => (Code::InvalidState, None),
         };
         Self { extra, ..Self::new(code, refusal.to_string()) }
     }
@@ -323,7 +323,7 @@ macro_rules! problems {
 }
 
 problems! {
-    SaleError { NotFound => NotFound, Exists => AlreadyExists, HasNoVariants => InvalidState, InUse => InvalidState, LastVariant => InvalidState } wraps Invalid, Fault;
+    SaleError { NotFound => NotFound, Exists => AlreadyExists, HasNoVariants => InvalidState, InUse => InvalidState, LastVariant => InvalidState, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     RestockError { InsufficientStock => InsufficientStock, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     OrderError { NotFound => NotFound, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     AccountError { Taken => AlreadyExists, NotFound => NotFound, LastAdmin => InvalidState } wraps Invalid, Fault;

@@ -72,6 +72,11 @@ impl Encoder {
         self.pack(&[b"k", key.0.as_bytes()])
     }
 
+    /// The field and the value for the units that have been released of an order that kept others.
+    pub fn released(&mut self, id: OrderId, units: i32) -> (Bytes, Bytes) {
+        (self.pack(&[b"r", id.as_bytes()]), units.to_string().into())
+    }
+
     pub fn id(&mut self, id: OrderId) -> Bytes {
         self.pack(&[id.as_bytes()])
     }
@@ -214,6 +219,7 @@ pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
         details: if bytes.is_empty() { None } else { Some(serde_json::from_slice(bytes).ok()?) },
         expected_price: None,
         out_of_turn: false,
+        is_retake: false,
     };
     Some(Reservation { purchase, terms })
 }

@@ -111,17 +111,17 @@ impl ItemCache {
         if reply.outcome() == b"stale" { Ok(Cached::Stale) } else { read(reply).map(Cached::Trusted) }
     }
 
-    /// Puts back the units of `orders`, which ended in `epoch`. Like [`Self::sync`], it reports success for a stale
+    /// Puts back the units that `orders` gave up in `epoch`. Like [`Self::sync`], it reports success for a stale
     /// item that nobody is rebuilding, since the next rebuild will find the change in Postgres.
     pub async fn release(&self, epoch: i64, orders: &[Order]) -> Result<Cached<()>> {
         let mut encoder = Encoder::with_capacity(orders.len() * 96);
-        let mut args = Args::with_capacity(1 + orders.len() * 5).int(epoch);
+        let mut args = Args::with_capacity(1 + orders.len() * 6).int(epoch);
         for order in orders {
             args.push(encoder.buyer_field(&order.buyer));
             args.push(encoder.key_field(order.request_key));
             args.push(encoder.id(order.id));
             args.push(encoder.final_status(order.status));
-            args = args.int(codec::variant_number(order.variant_id));
+            args = args.int(codec::variant_number(order.variant_id)).int(order.held);
         }
         self.run(&RELEASE, args, |_| Ok(())).await
     }

@@ -61,6 +61,7 @@ impl OldState {
 /// One field of an item's `holders` hash.
 pub enum HolderField {
     Key(RequestKey, KeyRecord),
+    Released(OrderId, i32),
     Buyer { buyer: String, units: i32, live_order: Option<OrderId> },
 }
 
@@ -104,6 +105,7 @@ impl RebuildLease {
         for field in fields {
             let (name, value) = match field {
                 HolderField::Key(key, record) => (encoder.key_field(*key), encoder.key_record(*record)),
+                HolderField::Released(id, units) => encoder.released(*id, *units),
                 HolderField::Buyer { buyer, units, live_order } => {
                     (encoder.buyer_field(buyer), encoder.holding(*units, *live_order))
                 }

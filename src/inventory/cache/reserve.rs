@@ -28,6 +28,8 @@ enum Objection {
     None = 0,
     OutOfTurn = 1,
     OtherPrice = 2,
+    /// No objection, but a request that the sale's end be no reason to refuse it.
+    Retake = 3,
 }
 
 /// Redis's answer to one purchase.
@@ -79,6 +81,7 @@ impl ItemCache {
 fn objection(purchase: &Purchase, terms: HoldTerms) -> Objection {
     match purchase.expected_price {
         _ if purchase.out_of_turn => Objection::OutOfTurn,
+        _ if purchase.is_retake => Objection::Retake,
         Some(expected) if expected != terms.price => Objection::OtherPrice,
         _ => Objection::None,
     }

@@ -60,6 +60,7 @@ pub enum Joined {
     Refused(OrderRefusal),
     /// The same buyer has an earlier request in this batch, so this one must be retried.
     Repeat,
+    Removed,
     NotOpen,
     Closed,
 }
@@ -88,7 +89,8 @@ impl Batch for Join {
 
 async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined>> {
     let snapshot = line.snapshot.clone();
-    let known = line.entries_of(&entrants.iter().map(|entrant| &*entrant.buyer).collect::<Vec<_>>()).await?;
+    let buyers: Vec<_> = entrants.iter().map(|entrant| &*entrant.buyer).collect();
+    let (known, removed) = (line.entries_of(&buyers).await?, line.removed_among(&buyers).await?);
     let with_orders: Vec<_> = known.iter().filter(|_| snapshot.terms.auto_order).map(|entry| entry.ticket).collect();
     let orders = line.standing_orders(&with_orders).await?;
     let known: foldhash::HashMap<&str, _> = known.iter().map(|entry| (entry.buyer.as_str(), entry)).collect();
@@ -103,6 +105,7 @@ async fn enter(line: &mut LockedLine, entrants: &[Entrant]) -> Result<Vec<Joined
     let answers = entrants.iter().zip(&counted_as).map(|(entrant, address)| {
         let joined = match known.get(&*entrant.buyer) {
             _ if !seen.insert(&entrant.buyer) => Err(Joined::Repeat),
+            _ if removed.iter().any(|removed| **removed == *entrant.buyer) => Err(Joined::Removed),
             None => changes.join(entrant, address.as_deref()),
             Some(entry) => match entry.stage {
                 Stage::Withdrawn => changes.rejoin(entrant, entry),

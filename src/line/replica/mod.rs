@@ -44,7 +44,7 @@ pub(super) struct KnownTurn {
 
 impl KnownTurn {
     pub fn is_withdrawal(&self) -> bool {
-        self.lapse_reason == Some(LapseReason::Withdrew)
+        self.lapse_reason.is_some_and(LapseReason::is_leaving)
     }
 }
 

@@ -104,8 +104,14 @@ impl LineReplica {
 
     /// The buyer's status, unless they have withdrawn. It also notes that they are still there.
     pub fn poll(&self, buyer: &str) -> Option<LineStatus> {
-        let (ticket, snapshot) = (self.ticket(buyer)?, self.snapshot.as_ref()?);
+        let ticket = self.ticket(buyer)?;
         self.note_seen(ticket);
+        self.status_of(ticket)
+    }
+
+    /// `None` if the ticket has left the line.
+    pub fn status_of(&self, ticket: u32) -> Option<LineStatus> {
+        let snapshot = self.snapshot.as_ref()?;
         let (rank, turn, variant) = (self.rank(ticket), self.turn(ticket), self.variant(ticket));
         let queue = self.queues.get(variant).filter(|_| !turn.is_some_and(KnownTurn::is_withdrawal))?;
         let state = match turn {

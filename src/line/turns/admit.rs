@@ -11,7 +11,7 @@ use roaring::RoaringBitmap;
 use tokio::time::Instant;
 
 use super::drand::Drand;
-use super::next_turns::{Attendance, NextTurns, next_in_line};
+use super::next_turns::{Attendance, NextTurns, next_admitted, next_in_line};
 use super::plan::{NextVisit, Plan, Visit, WHILE_WAITING, has_usable_turn};
 use super::{auto_order, losers};
 use crate::domain::ids::ItemId;
@@ -95,7 +95,14 @@ impl Turns {
         let (mut has_open_turns, mut newly_absent) = (supplies.iter().any(has_usable_turn), RoaringBitmap::new());
         if wanted > 0 {
             catch_up(replica, store, snapshot.clone(), Instant::now()).await?;
-            let NextTurns { tickets, absent } = self.next_turns(replica, &snapshot, &supplies, wanted).await?;
+            let NextTurns { tickets, absent } = {
+                let admitted = line.admitted().await?;
+                let tickets = next_admitted(&replica.read(), &snapshot, &supplies, &admitted, wanted);
+                match tickets.is_empty() {
+                    true => self.next_turns(replica, &snapshot, &supplies, wanted).await?,
+                    false => NextTurns { tickets, absent: RoaringBitmap::new() },
+                }
+            };
             if !tickets.is_empty() {
                 (has_open_turns, newly_absent) = (true, absent - &*logged_absent);
                 line.begin_turns(&tickets, &newly_absent).await?;

@@ -76,6 +76,7 @@ fn purchase(snapshot: &LineSnapshot, turn: &UnusedTurn, order: &StandingOrder) -
         details: order.details.clone().map(Arc::new),
         expected_price: Some(snapshot.price_of(order.variant).min(order.price)),
         out_of_turn: false,
+        is_retake: false,
     }
 }
 

@@ -79,6 +79,23 @@ pub(super) struct NextTurns {
     pub absent: RoaringBitmap,
 }
 
+/// Picks up to `wanted` of the tickets that admins have `admitted`: those that still wait, and whose variant has a unit.
+pub(super) fn next_admitted(
+    replica: &LineReplica,
+    snapshot: &LineSnapshot,
+    supplies: &[Supply],
+    admitted: &[u32],
+    wanted: u64,
+) -> Vec<i32> {
+    let mut room: foldhash::HashMap<_, _> =
+        supplies.iter().map(|supply| (supply.variant, room_in_variant(supply, snapshot))).collect();
+    let takes_a_unit = |&&ticket: &&u32| {
+        let room = room.get_mut(&replica.variant(ticket)).filter(|room| **room > 0 && replica.turn(ticket).is_none());
+        room.map(|room| *room -= 1).is_some()
+    };
+    admitted.iter().filter(takes_a_unit).take(wanted as usize).map(|&ticket| ticket as i32).collect()
+}
+
 /// Picks up to `wanted` entrants for the next turns.
 pub(super) fn next_in_line(
     replica: &LineReplica,

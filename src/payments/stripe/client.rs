@@ -145,7 +145,9 @@ impl Stripe {
             field("metadata[order_id]", order.id),
             field("metadata[generation]", generation),
         ];
-        form.extend(refund.request().amount.map(|amount| field("amount", units::amount(order.currency, amount))));
+        if !refund.takes_rest {
+            form.push(field("amount", units::amount(order.currency, refund.amount)));
+        }
         let attempt = if refund.takes_rest { order.payment.attempts } else { 0 };
         let key = format!("{}-refund-{generation}-{}-{attempt}", order.id, refund.replays);
         self.post("refunds", Some(key), &form).await

@@ -14,20 +14,20 @@ pub(super) enum Needs {
 /// The name of the check that each order in a sale with a line was made with a turn.
 pub const TURNS: &str = "turns";
 
-pub(super) const CHECKS: [(&str, Needs, &str); 8] = [
+pub(super) const CHECKS: [(&str, Needs, &str); 9] = [
     (
         "stock",
         Needs::Items,
         "SELECT sale_id || '/' || sku, format('stock is %s, taken is %s, and live orders hold %s', stock, taken, coalesce(held, 0)), id
          FROM audited_items
-         LEFT JOIN (SELECT item_id AS id, sum(quantity) AS held FROM audited_orders WHERE holds_stock GROUP BY 1) live USING (id)
+         LEFT JOIN (SELECT item_id AS id, sum(quantity - coalesce(restocked, 0)) AS held FROM audited_orders WHERE holds_stock GROUP BY 1) live USING (id)
          WHERE taken <> coalesce(held, 0) OR taken > stock
          UNION ALL
          SELECT i.sale_id || '/' || i.sku || '/' || coalesce(v.sku, 'no variant'),
                 format('stock is %s, taken is %s, and live orders hold %s', coalesce(v.stock, 0), coalesce(v.taken, 0), coalesce(held, 0)),
                 i.id
          FROM audited_variants v
-         FULL JOIN (SELECT item_id, coalesce(variant, 0) AS id, sum(quantity) AS held FROM audited_orders
+         FULL JOIN (SELECT item_id, coalesce(variant, 0) AS id, sum(quantity - coalesce(restocked, 0)) AS held FROM audited_orders
                     WHERE holds_stock AND item_id IN (SELECT item_id FROM audited_variants) GROUP BY 1, 2) live USING (item_id, id)
          JOIN items i ON i.id = item_id
          WHERE coalesce(v.taken, 0) <> coalesce(held, 0) OR v.taken > v.stock",
@@ -35,8 +35,8 @@ pub(super) const CHECKS: [(&str, Needs, &str); 8] = [
     (
         "buyer_limit",
         Needs::Items,
-        "SELECT min(id::text), format('its buyer holds %s units under a limit of %s', sum(quantity), max(buyer_limit)), item_id
-         FROM audited_orders WHERE holds_stock GROUP BY item_id, buyer HAVING sum(quantity) > max(buyer_limit)",
+        "SELECT min(id::text), format('its buyer holds %s units under a limit of %s', sum(quantity - coalesce(restocked, 0)), max(buyer_limit)), item_id
+         FROM audited_orders WHERE holds_stock GROUP BY item_id, buyer HAVING sum(quantity - coalesce(restocked, 0)) > max(buyer_limit)",
     ),
     (
         TURNS,
@@ -47,7 +47,7 @@ pub(super) const CHECKS: [(&str, Needs, &str); 8] = [
          FROM audited_orders o
          LEFT JOIN LATERAL (SELECT ticket, variant FROM line_entries WHERE buyer = o.buyer AND item_id = o.item_id OFFSET 0) e ON true
          LEFT JOIN LATERAL (SELECT ticket, outcome FROM line_turns WHERE item_id = o.item_id AND ticket = e.ticket OFFSET 0) t ON true
-         WHERE holds_stock AND o.item_id IN (SELECT item_id FROM lines JOIN audited_items i ON i.id = item_id)
+         WHERE holds_stock AND retakes IS NULL AND o.item_id IN (SELECT item_id FROM lines JOIN audited_items i ON i.id = item_id)
            AND (t.ticket IS NULL OR outcome IN ('lapsed', 'given_up') OR e.variant <> o.variant)",
     ),
     (
@@ -70,7 +70,7 @@ pub(super) const CHECKS: [(&str, Needs, &str); 8] = [
                     WHERE stage IN ('chargeback', 'lost') GROUP BY 1) d USING (id)
          WHERE reference IS NULL AND (coalesce(paid, 0) <> CASE WHEN state = 'paid' OR status IN ('confirmed', 'refunded') THEN amount ELSE 0 END
             OR coalesce(kept, 0) <> coalesce(paid, 0) - coalesce(refunded, 0) - coalesce(charged_back, 0)
-            OR status = 'confirmed' AND refunded >= amount)",
+            OR status = 'confirmed' AND amount > 0 AND refunded >= amount)",
     ),
     (
         "shop_checkout",
@@ -84,6 +84,15 @@ pub(super) const CHECKS: [(&str, Needs, &str); 8] = [
                     OR refunded > amount OR amount > 0 AND (status = 'refunded') <> (coalesce(refunded, 0) = amount)
                     OR EXISTS (SELECT FROM ledger WHERE order_id = o.id)
                ELSE reference IS NOT NULL END",
+    ),
+    (
+        "returned_units",
+        Needs::Orders,
+        "SELECT id::text, format('%s of its %s units count as returned and %s as restocked, and its refunds took back %s',
+                                 coalesce(returned, 0), quantity, coalesce(restocked, 0), coalesce(units, 0)), NULL::integer
+         FROM audited_orders LEFT JOIN (SELECT order_id AS id, sum(quantity) AS units FROM audited_refunds
+                                        WHERE quantity IS NOT NULL AND (status = 'succeeded' OR reversed) GROUP BY 1) r USING (id)
+         WHERE restocked > returned OR returned > quantity OR status = 'confirmed' AND coalesce(returned, 0) <> coalesce(units, 0)",
     ),
     (
         "money_without_stock",

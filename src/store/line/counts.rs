@@ -47,8 +47,8 @@ impl Store {
                 SELECT variant, count(*) FILTER (WHERE t.buyer IS NULL OR outcome = 'given_up') AS waiting,
                        count(t.buyer) FILTER (WHERE outcome IS NULL) AS admitted,
                        count(*) FILTER (WHERE outcome = 'ordered') AS ordered,
-                       count(*) FILTER (WHERE outcome = 'lapsed' AND lapse_reason IS DISTINCT FROM 'withdrew') AS lapsed,
-                       count(*) FILTER (WHERE lapse_reason = 'withdrew') AS withdrawn
+                       count(*) FILTER (WHERE outcome = 'lapsed' AND coalesce(lapse_reason NOT IN ('withdrew', 'removed'), true)) AS lapsed,
+                       count(*) FILTER (WHERE lapse_reason IN ('withdrew', 'removed')) AS withdrawn
                 FROM line_entries LEFT JOIN line_turns t USING (item_id, ticket) WHERE item_id = item GROUP BY variant
              ) counts",
         );

@@ -15,11 +15,13 @@ pub struct FoundEntry {
 }
 
 impl Store {
-    /// The entries of the buyer `text`, and those whose standing order has that email. The newest items come first.
+    /// The entries of the buyer or the account `text`, and those whose standing order has that email. The newest items come first.
     pub async fn find_entries(&self, text: &str, limit: i64) -> Result<Vec<FoundEntry>> {
         let entries = sqlx::query_as(
             "SELECT buyer, sale_id AS sale, sku, ticket FROM (
                 SELECT item_id, ticket, buyer FROM line_entries WHERE buyer = $1
+                UNION SELECT item_id, ticket, buyer FROM line_entries
+                      WHERE buyer = (SELECT 'local:' || id FROM accounts WHERE username = lower($1)) COLLATE \"C\"
                 UNION SELECT item_id, ticket, (SELECT buyer FROM line_entries WHERE item_id = s.item_id AND ticket = s.ticket)
                       FROM standing_orders s
                       WHERE lower(details->>'receipt_email') = lower($1) AND details->>'receipt_email' IS NOT NULL

@@ -88,7 +88,7 @@ impl LockedLine {
     pub async fn entries_of(&mut self, buyers: &[&str]) -> Result<Vec<KnownEntry>> {
         let entries = sqlx::query_as(concat!(
             "SELECT e.buyer, ticket, e.variant, turns_given_up, rejoins,
-                    CASE WHEN lapse_reason = 'withdrew' THEN 'withdrawn'
+                    CASE WHEN lapse_reason IN ('withdrew', 'removed') THEN 'withdrawn'
                          WHEN t.buyer IS NULL OR outcome = 'given_up' THEN 'waiting'
                          WHEN outcome IS NOT NULL OR ends_at <= now() AND $3 OR EXISTS (SELECT",
             order_of_ticket!(),

@@ -1,10 +1,12 @@
 //! A line and its draw. Every change to a line, its entries or its turns holds the lock on its row in `lines`.
 
 mod beacons;
+pub mod buyer_history;
 pub mod card_setups;
 pub mod counts;
 pub mod entrants;
 pub mod entries;
+pub mod interventions;
 mod late_orders;
 pub mod losers;
 pub mod standing_orders;
@@ -149,7 +151,13 @@ impl Store {
 
     /// Locks a line, and makes its draw if that is due, so that nobody who joins from now on is in it.
     pub async fn lock_line(&self, item: ItemId) -> Result<LockedLine> {
-        let mut tx = self.begin().await?;
+        LockedLine::within(self.begin().await?, item).await
+    }
+}
+
+impl LockedLine {
+    /// Like [`Store::lock_line`], in a transaction that has begun.
+    pub(super) async fn within(mut tx: Tx, item: ItemId) -> Result<Self> {
         sqlx::query("SELECT FROM lines WHERE item_id = $1 FOR NO KEY UPDATE").bind(item).execute(&mut *tx).await?;
         let mut snapshot: LineSnapshot = sqlx::query_as(select_snapshot!("")).bind(item).fetch_one(&mut *tx).await?;
         if snapshot.is_draw_due() {
@@ -163,11 +171,9 @@ impl Store {
             (snapshot.drawn, snapshot.drawn_at) =
                 (Some(snapshot.entrants as i32), snapshot.drawn_at.or(Some(snapshot.now)));
         }
-        Ok(LockedLine { tx, snapshot })
+        Ok(Self { tx, snapshot })
     }
-}
 
-impl LockedLine {
     /// The revision for the statement that follows, which must also store it in `lines`.
     pub(super) fn next_revision(&mut self) -> i64 {
         self.snapshot.revision += 1;

@@ -6,6 +6,7 @@ use super::LineSnapshot;
 use super::entries;
 use crate::domain::Time;
 use crate::domain::ids::VariantId;
+use crate::domain::line::draw_result::Intervention;
 use crate::domain::line::{LapseReason, TurnOutcome};
 use crate::store::Store;
 use crate::support::fault::{Fault, Result};
@@ -45,6 +46,7 @@ pub struct TurnLog {
     pub variants: Vec<VariantId>,
     /// The tickets that have changed their variant.
     pub changed_variant: Vec<i32>,
+    pub interventions: Vec<Intervention>,
 }
 
 impl Store {
@@ -61,6 +63,9 @@ impl Store {
         let changed =
             sqlx::query_scalar("SELECT ticket FROM line_entries WHERE item_id = $1 AND changed_in IS NOT NULL");
         let changed_variant = changed.bind(snapshot.item).fetch_all(&mut *tx).await?;
+        let interventions =
+            sqlx::query_as("SELECT kind, ticket, at FROM line_interventions WHERE item_id = $1 ORDER BY id");
+        let interventions = interventions.bind(snapshot.item).fetch_all(&mut *tx).await?;
         let mut variants = Vec::new();
         if !snapshot.variants.is_empty() {
             let entrants = sqlx::query_scalar("SELECT entrants FROM lines WHERE item_id = $1").bind(snapshot.item);
@@ -70,6 +75,6 @@ impl Store {
             }
         }
         tx.commit().await?;
-        Ok(TurnLog { given, ends, variants, changed_variant })
+        Ok(TurnLog { given, ends, variants, changed_variant, interventions })
     }
 }

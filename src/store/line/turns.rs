@@ -154,7 +154,7 @@ impl LockedLine {
     }
 
     /// Ends these tickets' turns without an order, whether or not the turns have begun. The shop is notified of
-    /// each, except withdrawals.
+    /// each, except withdrawals and removals.
     pub async fn lapse_turns(&mut self, lapses: &[(i32, LapseReason)]) -> Result<()> {
         let lapse = sqlx::query(
             "WITH explained AS (
@@ -168,7 +168,7 @@ impl LockedLine {
                 DELETE FROM standing_orders WHERE item_id = $1 AND ticket = ANY($3)
              ), announced AS (
                 INSERT INTO outbox (topic, kind, item_id, tickets)
-                SELECT 'notice', 'lost', $1, array_agg(ticket) FROM explained WHERE lapse_reason <> 'withdrew' HAVING count(*) > 0
+                SELECT 'notice', 'lost', $1, array_agg(ticket) FROM explained WHERE lapse_reason NOT IN ('withdrew', 'removed') HAVING count(*) > 0
              )
              UPDATE lines SET revision = $2 WHERE item_id = $1",
         );

@@ -87,7 +87,8 @@ impl Store {
     }
 
     /// Leases up to `wanted` due orders, skipping any that are locked. An order whose hold has ended, or that has
-    /// waited `max_wait` longer than its hold, is returned as `Expiring`. One that has been queued for that long is left
+    /// waited `max_wait` longer than its hold, is returned as `Expiring`, and one that is called off as `Cancelling`.
+    /// One that has been queued for that long is left
     /// to the reaper: it may come from a backup, and have been charged under a key that the provider has forgotten.
     pub async fn claim_orders(&self, wanted: PerLane, lease: Duration, max_wait: Duration) -> Result<Vec<Order>> {
         let mut tx = self.begin().await?;
@@ -106,10 +107,18 @@ impl Store {
         let mut orders = lock(&mut tx, &ids).await?;
         let starting = ids_where(&orders, |order| order.payment.state == PaymentState::Queued);
         transition::apply(&mut tx, &starting, Status::Pending, Status::PaymentInProgress, "a worker took it").await?;
-        tx.commit().await?;
         for order in orders.iter_mut().filter(|order| order.payment.state == PaymentState::Queued) {
             (order.status, order.payment.state) = (Status::PaymentInProgress, PaymentState::Charging);
         }
+        if orders.iter().any(Order::must_be_ended) {
+            let end = sqlx::query("UPDATE orders SET ending = 'cancelled' WHERE id = ANY($1)");
+            end.bind(ids_where(&orders, Order::must_be_ended)).execute(&mut *tx).await?;
+            orders
+                .iter_mut()
+                .filter(|order| order.must_be_ended())
+                .for_each(|order| order.payment.state = PaymentState::Cancelling);
+        }
+        tx.commit().await?;
         Ok(orders)
     }
 

@@ -2,10 +2,11 @@
 
 use super::refunds;
 use crate::domain::ids::OrderId;
+use crate::domain::order::Order;
 use crate::domain::order::status::Status;
 use crate::domain::payment::PaymentState;
 use crate::store::orders::transition;
-use crate::store::orders::{ids_where, lock, lock_one};
+use crate::store::orders::{calling_off, ids_where, lock, lock_one};
 use crate::store::{Store, ledger};
 use crate::support::fault::Result;
 use crate::support::metrics::{METRICS, TryOutcome};
@@ -25,18 +26,17 @@ impl Store {
     }
 
     /// Records that the provider has taken these orders' money. Open orders are confirmed. Orders that had already
-    /// ended hold no stock, so they are refunded.
+    /// ended hold no stock, so they are refunded, and so are those that were called off.
     pub async fn settle_paid(&self, ids: &[OrderId], cause: &str) -> Result<()> {
         let mut tx = self.begin().await?;
         let orders = lock(&mut tx, ids).await?;
-        let mut confirmed = 0;
+        let (called_off, mut confirmed) = (calling_off::cancel(&mut tx, &orders).await?, 0);
         for from in [Status::PaymentInProgress, Status::Pending] {
             let open = ids_where(&orders, |order| order.status == from);
             confirmed += transition::apply(&mut tx, &open, from, Status::Confirmed, cause).await?.len();
         }
-        for late in
-            orders.iter().filter(|order| order.status.frees_stock() && order.payment.state != PaymentState::Paid)
-        {
+        let has_ended = |order: &&Order| order.status.frees_stock() || called_off.contains(&order.id);
+        for late in orders.iter().filter(has_ended).filter(|order| order.payment.state != PaymentState::Paid) {
             ledger::post_payments(&mut tx, &[late.id]).await?;
             refunds::return_late_money(&mut tx, late).await?;
         }
@@ -52,7 +52,7 @@ impl Store {
         let order = lock_one(&mut tx, id).await?.filter(|order| order.payment.intent_id.as_deref() == intent);
         let Some(order) = order else { return Ok(()) };
         let (to, cause) = match order.payment.state {
-            PaymentState::Cancelling => (Status::Cancelled, "the buyer cancelled"),
+            PaymentState::Cancelling => (Status::Cancelled, order.called_off.map_or("the buyer cancelled", Into::into)),
             PaymentState::Expiring => (Status::Expired, "the hold ended"),
             _ => (Status::Failed, cause),
         };

@@ -1,7 +1,7 @@
 //! Applies the provider's reports of refunds. An order becomes `refunded`, and its units return, only once refunds that
 //! have succeeded add up to its amount.
 
-use super::refunds;
+use super::{refunds, returns};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::domain::order::status::Status;
@@ -88,7 +88,7 @@ async fn add_made_at_provider(tx: &mut Tx, order: &Order, provider_id: &str, amo
     let insert = sqlx::query_as(
         "INSERT INTO refunds (order_id, number, amount, status, provider_id)
          SELECT $1, coalesce(max(number), 0) + 1, $2, 'pending', $3 FROM refunds WHERE order_id = $1
-         RETURNING number, amount, status, provider_id, generation, takes_rest, restock, request_key, replays, reversed, created_at",
+         RETURNING number, amount, status, provider_id, generation, takes_rest, quantity, restock, request_key, replays, reversed, created_at",
     );
     Ok(insert.bind(order.id).bind(amount).bind(provider_id).fetch_one(&mut **tx).await?)
 }
@@ -96,10 +96,13 @@ async fn add_made_at_provider(tx: &mut Tx, order: &Order, provider_id: &str, amo
 async fn succeed(tx: &mut Tx, order: &Order, refund: &Refund) -> Result<()> {
     ledger::post(tx, order, Posting::Refund, &refund.number.to_string(), refund.amount).await?;
     let completes = order.payment.amount_refunded.saturating_add(refund.amount) >= order.amount;
+    if let Some(units) = refund.quantity.filter(|_| order.status == Status::Confirmed) {
+        returns::take_back(tx, order, units, refund.restock).await?;
+    }
     if completes && order.status == Status::Confirmed {
         let restock = sqlx::query("UPDATE orders SET refund_restock = refund_restock OR $2 WHERE id = $1");
-        restock.bind(order.id).bind(refund.restock).execute(&mut **tx).await?;
-        transition::apply(tx, &[order.id], Status::Confirmed, Status::Refunded, "the refund succeeded").await?;
+        restock.bind(order.id).bind(refund.restock && refund.quantity.is_none()).execute(&mut **tx).await?;
+        returns::complete(tx, order, "the refund succeeded").await?;
     } else if completes {
         transition::note(tx, &[order.id], "the refund succeeded").await?;
         outbox::announce(tx, order.id, "refunded").await?;

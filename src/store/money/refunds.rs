@@ -1,12 +1,14 @@
 //! Requesting refunds, and keeping an order's refund columns up to date. `refund_reports.rs` applies the results.
 
+use super::returns;
+use crate::domain::Invalid;
 use crate::domain::ids::{OrderId, RequestKey};
 use crate::domain::money::Checkout;
 use crate::domain::order::Order;
 use crate::domain::order::hold::Actor;
 use crate::domain::order::status::Status;
 use crate::domain::payment::PaymentState;
-use crate::domain::payment::refund::{Refund, RefundRequest, RefundStatus, total_where};
+use crate::domain::payment::refund::{Refund, RefundOf, RefundRequest, RefundStatus, total_where};
 use crate::store::orders::transition;
 use crate::store::orders::{OrderError, lock_one};
 use crate::store::queues::dead_letters;
@@ -55,7 +57,7 @@ impl Store {
 
 pub(in crate::store) async fn of_order(executor: impl sqlx::PgExecutor<'_>, id: OrderId) -> Result<Vec<Refund>> {
     let refunds = sqlx::query_as(
-        "SELECT number, amount, status, provider_id, generation, takes_rest, restock, request_key, replays, reversed, created_at
+        "SELECT number, amount, status, provider_id, generation, takes_rest, quantity, restock, request_key, replays, reversed, created_at
          FROM refunds WHERE order_id = $1 ORDER BY number",
     );
     Ok(refunds.bind(id).fetch_all(executor).await?)
@@ -75,25 +77,89 @@ pub(in crate::store) async fn request(
     let left = (order.amount - total_where(&refunds, |_| true)).max(0);
     let obstacle = why_no_refund(order, &refunds);
     let refuse = |reason: String| Err(OrderError::InvalidState(reason));
-    match wanted.amount {
-        Some(amount) if amount > left => refuse(format!("only {} is left to refund", order.currency.format(left))),
-        Some(_) if refunds.len() >= MAX_PARTIAL_REFUNDS => {
-            refuse(format!("the order has {MAX_PARTIAL_REFUNDS} refunds; now only all that is left can be refunded"))
+    let amount = match wanted.of {
+        RefundOf::Amount(amount) if amount > left => {
+            return refuse(format!("only {} is left to refund", order.currency.format(left)));
         }
-        None if order.amount == 0 && order.status == Status::Confirmed => Ok(take_back_free(tx, order, wanted).await?),
-        None if left == 0 && wanted.restock != order.payment.refund_restock && !order.status.frees_stock() => {
-            refuse(format!("its refund was asked for with restock {}", !wanted.restock))
+        RefundOf::Amount(_) | RefundOf::Units(_) if refunds.len() >= MAX_PARTIAL_REFUNDS => {
+            return refuse(format!(
+                "the order has {MAX_PARTIAL_REFUNDS} refunds; now only all that is left can be refunded"
+            ));
         }
-        None if left == 0 => Ok(()),
-        _ if obstacle.is_some() => refuse(obstacle.unwrap_or_default().into()),
-        _ if order.checkout == Checkout::Shop => Ok(record_shops_refund(tx, order, wanted, left, key, actor).await?),
-        _ => {
-            let amount =
-                wanted.amount.map(|amount| format!(" of {}", order.currency.format(amount))).unwrap_or_default();
-            let restock = if wanted.restock { " with restock" } else { "" };
-            transition::note(tx, &[order.id], &format!("an admin asked for a refund{amount}{restock}")).await?;
-            Ok(start(tx, order.id, wanted, left, key).await?)
+        RefundOf::Amount(amount) => amount,
+        RefundOf::Units(units) => match returnable(order, &refunds) {
+            most if units > most => {
+                return Err(Invalid::new("quantity", format!("is more than the {most} left to take back")).into());
+            }
+            // Earlier refunds of an amount may have left less than their price.
+            _ => left.min(order.amount / i64::from(order.quantity) * i64::from(units)),
+        },
+        RefundOf::Rest if order.amount == 0 && order.status == Status::Confirmed => {
+            return Ok(take_back_free(tx, order, wanted).await?);
         }
+        RefundOf::Rest
+            if left == 0 && wanted.restock != order.payment.refund_restock && !order.status.frees_stock() =>
+        {
+            return refuse(format!("its refund was asked for with restock {}", !wanted.restock));
+        }
+        RefundOf::Rest if left == 0 => return Ok(()),
+        RefundOf::Rest => left,
+    };
+    if let Some(obstacle) = obstacle {
+        return refuse(obstacle.into());
+    }
+    let new = NewRefund { wanted, amount, completes: amount == left, key };
+    if order.checkout == Checkout::Shop || order.amount == 0 {
+        return Ok(record_without_provider(tx, order, new, actor).await?);
+    }
+    let what = match wanted.of {
+        RefundOf::Rest => String::new(),
+        RefundOf::Amount(_) => format!(" of {}", order.currency.format(amount)),
+        RefundOf::Units(units) => format!(" of {} for {units} of its units", order.currency.format(amount)),
+    };
+    let restock = if wanted.restock { " with restock" } else { "" };
+    transition::note(tx, &[order.id], &format!("an admin asked for a refund{what}{restock}")).await?;
+    Ok(start(tx, order.id, new).await?)
+}
+
+/// A refund that has passed its checks.
+#[derive(Clone, Copy)]
+struct NewRefund {
+    wanted: RefundRequest,
+    amount: i64,
+    /// Whether no money is left after it.
+    completes: bool,
+    key: Option<RequestKey>,
+}
+
+impl NewRefund {
+    fn units(&self) -> Option<i32> {
+        if let RefundOf::Units(units) = self.wanted.of { Some(units) } else { None }
+    }
+
+    fn restocks_the_rest(&self) -> bool {
+        self.wanted.restock && self.completes && self.units().is_none()
+    }
+
+    async fn insert(&self, tx: &mut Tx, order: OrderId, status: RefundStatus, generation: i32) -> Result<()> {
+        let insert = sqlx::query(
+            "INSERT INTO refunds (order_id, number, amount, status, generation, takes_rest, quantity, restock, request_key)
+             SELECT $1, coalesce(max(number), 0) + 1, $2, $3, $4, $5, $6, $7, $8 FROM refunds WHERE order_id = $1",
+        );
+        let insert =
+            insert.bind(order).bind(self.amount).bind(status).bind(generation).bind(self.wanted.of == RefundOf::Rest);
+        insert.bind(self.units()).bind(self.wanted.restock).bind(self.key).execute(&mut **tx).await?;
+        Ok(())
+    }
+}
+
+/// How many units a refund by quantity can still take back.
+pub fn returnable(order: &Order, refunds: &[Refund]) -> i32 {
+    let pending =
+        refunds.iter().filter(|refund| refund.status == RefundStatus::Pending).filter_map(|refund| refund.quantity);
+    match refundable(order, refunds) {
+        Some(_) if order.status == Status::Confirmed => order.quantity - order.returned - pending.sum::<i32>(),
+        _ => 0,
     }
 }
 
@@ -120,34 +186,24 @@ async fn take_back_free(tx: &mut Tx, order: &Order, wanted: RefundRequest) -> Re
          WHERE id = $1",
     );
     mark.bind(order.id).bind(wanted.restock).execute(&mut **tx).await?;
-    transition::apply(tx, &[order.id], Status::Confirmed, Status::Refunded, "an admin took it back").await.map(drop)
+    returns::complete(tx, order, "an admin took it back").await
 }
 
-/// Records a refund that the shop has made itself, so there is no call to the provider and no ledger posting.
-async fn record_shops_refund(
-    tx: &mut Tx,
-    order: &Order,
-    wanted: RefundRequest,
-    left: i64,
-    key: Option<RequestKey>,
-    actor: Actor,
-) -> Result<()> {
-    let (amount, takes_rest) = (wanted.amount.unwrap_or(left), wanted.amount.is_none());
-    let record = sqlx::query(
-        "WITH marked AS (
-            UPDATE orders SET refund_status = 'succeeded', refund_restock = $6 WHERE id = $1
-         )
-         INSERT INTO refunds (order_id, number, amount, status, generation, takes_rest, restock, request_key)
-         SELECT $1, coalesce(max(number), 0) + 1, $2, 'succeeded', 0, $3, $4, $5 FROM refunds WHERE order_id = $1",
-    );
-    let record = record.bind(order.id).bind(amount).bind(takes_rest).bind(wanted.restock).bind(key);
-    record.bind(wanted.restock && amount == left).execute(&mut **tx).await?;
-    let cause = match actor {
-        Actor::Shop => format!("the shop refunded {}", order.currency.format(amount)),
-        Actor::Admin => format!("an admin recorded a refund of {}", order.currency.format(amount)),
+/// Records a refund that the shop has made itself, or the return of free units. No money moves here, so there is no call
+/// to the provider and no ledger posting.
+async fn record_without_provider(tx: &mut Tx, order: &Order, new: NewRefund, actor: Actor) -> Result<()> {
+    let mark = sqlx::query("UPDATE orders SET refund_status = 'succeeded', refund_restock = $2 WHERE id = $1");
+    mark.bind(order.id).bind(new.restocks_the_rest()).execute(&mut **tx).await?;
+    new.insert(tx, order.id, RefundStatus::Succeeded, 0).await?;
+    let (amount, units) = (order.currency.format(new.amount), new.units().unwrap_or(0));
+    returns::take_back(tx, order, units, new.wanted.restock).await?;
+    let mut cause = match actor {
+        Actor::Shop => format!("the shop refunded {amount}"),
+        Actor::Admin => format!("an admin recorded a refund of {amount}"),
     };
-    if amount == left {
-        return transition::apply(tx, &[order.id], Status::Confirmed, Status::Refunded, &cause).await.map(drop);
+    cause.extend(new.units().map(|units| format!(" for {units} of its units")));
+    if new.completes && (order.amount > 0 || order.returned + units == order.quantity) {
+        return returns::complete(tx, order, &cause).await;
     }
     transition::note(tx, &[order.id], &cause).await?;
     outbox::announce(tx, order.id, "partially_refunded").await
@@ -156,26 +212,19 @@ async fn record_shops_refund(
 /// Refunds a payment that succeeded after its order had ended and given up its stock.
 pub(super) async fn return_late_money(tx: &mut Tx, order: &Order) -> Result<()> {
     transition::note(tx, &[order.id], "money arrived after the order had ended; refunding it").await?;
-    start(tx, order.id, RefundRequest { amount: None, restock: false }, order.amount, None).await
+    let wanted = RefundRequest { of: RefundOf::Rest, restock: false };
+    start(tx, order.id, NewRefund { wanted, amount: order.amount, completes: true, key: None }).await
 }
 
-/// Inserts a pending refund and queues the order for a worker. `left` is the amount that no refund covers yet.
-async fn start(tx: &mut Tx, id: OrderId, wanted: RefundRequest, left: i64, key: Option<RequestKey>) -> Result<()> {
-    let (amount, takes_rest) = (wanted.amount.unwrap_or(left), wanted.amount.is_none());
-    let start = sqlx::query(
-        "WITH raised AS (
-            UPDATE orders SET received = true, generation = generation + 1,
-                              refund_restock = refund_restock OR $6
-            WHERE id = $1 RETURNING generation
-         )
-         INSERT INTO refunds (order_id, number, amount, status, generation, takes_rest, restock, request_key)
-         SELECT $1, (SELECT coalesce(max(number), 0) + 1 FROM refunds WHERE order_id = $1), $2, 'pending', generation, $3, $4, $5
-         FROM raised",
+/// Inserts a pending refund and queues the order for a worker.
+async fn start(tx: &mut Tx, id: OrderId, new: NewRefund) -> Result<()> {
+    let raise = sqlx::query_scalar(
+        "UPDATE orders SET received = true, generation = generation + 1, refund_restock = refund_restock OR $2
+         WHERE id = $1 RETURNING generation",
     );
-    let restocks_at_the_end = wanted.restock && amount == left;
-    let start = start.bind(id).bind(amount).bind(takes_rest).bind(wanted.restock).bind(key).bind(restocks_at_the_end);
-    start.execute(&mut **tx).await?;
-    if takes_rest {
+    let generation = raise.bind(id).bind(new.restocks_the_rest()).fetch_one(&mut **tx).await?;
+    new.insert(tx, id, RefundStatus::Pending, generation).await?;
+    if new.wanted.of == RefundOf::Rest {
         dead_letters::close(tx, DeadLetterKind::Refund, &id.to_string()).await?;
     }
     summarise(tx, id, None).await?;

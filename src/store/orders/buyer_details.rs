@@ -9,6 +9,7 @@ use crate::domain::buyer_details::{BuyerDetails, DetailsEdit};
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::domain::order::status::Status;
+use crate::store::queues::outbox;
 use crate::store::{Store, Tx};
 use crate::support::fault::Result;
 
@@ -36,9 +37,7 @@ impl Store {
         }
         save(&mut tx, id, &details).await?;
         transition::note_each(&mut tx, &[(id, "its details were corrected".into())]).await?;
-        let announce =
-            sqlx::query("INSERT INTO outbox (topic, kind, order_ids) VALUES ('notice', 'updated', ARRAY[$1::uuid])");
-        announce.bind(id).execute(&mut *tx).await?;
+        outbox::announce(&mut tx, id, "updated").await?;
         let order = lock_one(&mut tx, id).await?.ok_or(OrderError::NotFound)?;
         tx.commit().await?;
         Ok(order)
@@ -69,7 +68,8 @@ impl Store {
 
 pub(in crate::store) async fn save(tx: &mut Tx, order: OrderId, details: &BuyerDetails) -> Result<()> {
     let save = sqlx::query(
-        "INSERT INTO buyer_details (order_id, details) VALUES ($1, $2) ON CONFLICT (order_id) DO UPDATE SET details = $2",
+        "INSERT INTO buyer_details (order_id, details, recipient) VALUES ($1, $2, name_words($2::jsonb #>> '{shipping,name}'))
+         ON CONFLICT (order_id) DO UPDATE SET (details, recipient) = ($2, excluded.recipient)",
     );
     save.bind(order).bind(Json(details)).execute(&mut **tx).await?;
     Ok(())

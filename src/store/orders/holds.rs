@@ -44,12 +44,12 @@ impl Store {
             };
             let change = call.apply(order, limits.get(&order.sale).copied().unwrap_or_default(), now);
             match (&change, call) {
-                (Ok(HoldChange::Extended), HoldCall::Extend { seconds }) => {
+                (Ok(HoldChange::Extended), HoldCall::Extend { seconds, .. }) => {
                     notes.push((*id, format!("{actor} extended the hold to at least {seconds} s from then")));
                 }
                 // The shop may already have charged the buyer, so the late confirmation must show
                 // in the order's history.
-                (Err(HoldRefusal::Ended(_)), HoldCall::Confirm { reference }) => {
+                (Err(HoldRefusal::Ended(_)), HoldCall::Confirm { reference, .. }) => {
                     notes.push((*id, format!("{actor} came too late to confirm it as {reference:?}")));
                 }
                 _ => {}
@@ -83,6 +83,24 @@ impl Store {
         tx.commit().await?;
         Ok(answers)
     }
+
+    /// Has the hold `new` take the place of one that has ended: at its amount, which is what the shop has been paid.
+    pub async fn note_retake(&self, ended: &Order, new: OrderId, reference: &str) -> Result<()> {
+        let mut tx = self.begin().await?;
+        let adopt = sqlx::query(
+            "UPDATE orders SET (retakes, amount, bound_to, extended) = ($2, $3, $4, true) WHERE id = $1 AND retakes IS NULL AND status = 'pending'",
+        );
+        if adopt.bind(new).bind(ended.id).bind(ended.amount).bind(reference).execute(&mut *tx).await?.rows_affected()
+            > 0
+        {
+            let notes = [
+                (new, format!("it was bought in place of {}", ended.id)),
+                (ended.id, format!("it was bought anew as {new}")),
+            ];
+            transition::note_each(&mut tx, &notes).await?;
+        }
+        Ok(tx.commit().await?)
+    }
 }
 
 /// Postgres's clock, and how far the holds of each sale of `orders` can be extended.
@@ -103,15 +121,17 @@ async fn save(tx: &mut Tx, orders: &[&Order]) -> Result<()> {
         return Ok(());
     }
     let update = sqlx::query(
-        "UPDATE orders o SET expires_at = coalesce(new.expires_at, o.expires_at), extended = new.extended, reference = new.reference
-         FROM unnest($1::uuid[], $2::timestamptz[], $3::boolean[], $4::text[]) AS new (id, expires_at, extended, reference)
+        "UPDATE orders o SET expires_at = coalesce(new.expires_at, o.expires_at), extended = new.extended, reference = new.reference,
+                             bound_to = new.bound_to
+         FROM unnest($1::uuid[], $2::timestamptz[], $3::boolean[], $4::text[], $5::text[]) AS new (id, expires_at, extended, reference, bound_to)
          WHERE o.id = ANY($1) AND o.id = new.id",
     );
     let update = update
         .bind(orders.iter().map(|order| order.id).collect::<Vec<_>>())
         .bind(orders.iter().map(|order| order.expires_at).collect::<Vec<_>>())
         .bind(orders.iter().map(|order| order.extended).collect::<Vec<_>>())
-        .bind(orders.iter().map(|order| order.reference.as_deref()).collect::<Vec<_>>());
+        .bind(orders.iter().map(|order| order.reference.as_deref()).collect::<Vec<_>>())
+        .bind(orders.iter().map(|order| order.bound_to.as_deref()).collect::<Vec<_>>());
     update.execute(&mut **tx).await?;
     Ok(())
 }

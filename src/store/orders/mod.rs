@@ -1,6 +1,7 @@
 //! Reading orders.
 
 pub mod buyer_details;
+pub mod calling_off;
 mod expiry;
 mod holds;
 pub mod record;
@@ -39,7 +40,10 @@ macro_rules! select_orders {
                         SELECT FROM card_setups c WHERE c.item_id = o.item_id AND c.buyer = o.buyer
                             AND sha256(convert_to(o.payment_method, 'UTF8')) = ANY(c.methods) OFFSET 0) AS is_off_session,
                     o.claim AS lease_token, o.attempts, o.generation, o.refund_status, o.refund_restock, o.needs_sync,
-                    o.dispute_status, coalesce(so.checkout, 'stripe') AS checkout, o.extended, o.reference,
+                    o.dispute_status, coalesce(so.checkout, 'stripe') AS checkout, o.extended, o.reference, o.bound_to,
+                    coalesce(o.returned, 0) AS returned, units_held(o) AS held,
+                    coalesce((SELECT 'sale_cancelled' FROM cancellations WHERE sale_id = s.id),
+                             (SELECT 'buyer_removed' FROM removals WHERE sale_id = s.id AND buyer = o.buyer)) AS called_off,
                     CASE WHEN o.refund_status IS NULL THEN 0 WHEN so.checkout IS DISTINCT FROM 'shop' THEN posted_out(o.id, 'refund')
                          ELSE (SELECT coalesce(sum(amount), 0)::bigint FROM refunds WHERE order_id = o.id) END AS amount_refunded,
                     CASE WHEN o.dispute_status IS NULL THEN 0 ELSE posted_out(o.id, 'dispute') END AS amount_charged_back

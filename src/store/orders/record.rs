@@ -85,7 +85,7 @@ impl LockedItem {
     async fn earlier_orders(&mut self, entries: &[Entry]) -> Result<Vec<Earlier>> {
         let buyers: Vec<&str> = entries.iter().map(|entry| entry.reservation.purchase.buyer.as_str()).collect();
         let earlier = sqlx::query_as(
-            "SELECT id, buyer, request_key, buyer_limit, CASE WHEN holds_stock THEN quantity ELSE 0 END AS held,
+            "SELECT id, buyer, request_key, buyer_limit, units_held(orders) AS held,
                     status = 'rejected' AND duplicate_of IS NULL AS did_not_fit
              FROM orders WHERE buyer = ANY($1) AND item_id = $2",
         );

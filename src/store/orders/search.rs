@@ -19,7 +19,7 @@ const ID_DIGITS: usize = 32;
 pub struct OrderSearch {
     /// A buyer, exactly.
     pub buyer: Option<String>,
-    /// A buyer, an email, an order's id or its start or end, a payment's id or a reference.
+    /// A buyer, a username, an email, words of the recipient's name, an order's id or its start or end, a payment's id or a reference.
     pub text: Option<String>,
     pub items: Option<Vec<ItemId>>,
     /// Empty for all.
@@ -93,6 +93,12 @@ const OF_TEXT: &str = newest_of!(concat!(
      SELECT o.id FROM (
         SELECT id FROM spelling, LATERAL (SELECT id FROM orders WHERE buyer = start OFFSET 0) of_buyer
         WHERE length(start) = length($5)
+        UNION SELECT id FROM orders WHERE buyer = (SELECT 'local:' || id FROM accounts WHERE username = lower($5)) COLLATE \"C\"
+        UNION SELECT order_id FROM buyer_details WHERE recipient @> nullif(name_words($5), '{}') AND recipient IS NOT NULL
+        UNION SELECT order_id FROM unnest(ARRAY(
+                SELECT unnest(order_ids) FROM outbox WHERE topic = 'notice' AND done_at IS NULL AND kind = 'created')) unindexed,
+              LATERAL (SELECT order_id FROM buyer_details WHERE order_id = unindexed
+                          AND name_words(details #>> '{shipping,name}') @> nullif(name_words($5), '{}') OFFSET 0) of_name
         UNION SELECT id FROM orders WHERE intent_id = $5
         UNION SELECT id FROM orders WHERE lower(ltrim(reference, '#')) = lower(ltrim($5, '#')) AND reference IS NOT NULL
         UNION SELECT order_id FROM buyer_details

@@ -29,7 +29,7 @@ pub(in crate::store) async fn apply(
     let update = sqlx::query_as(
         "WITH moved AS (
             UPDATE orders SET
-                status = $3, holds_stock = NOT ($6 OR $3 = 'refunded' AND refund_restock),
+                status = $3, holds_stock = NOT ($6 OR $3 = 'refunded' AND refund_restock AND returned IS NOT DISTINCT FROM restocked),
                 received = received OR $3 = 'confirmed', needs_action = false, ending = NULL,
                 expires_at = CASE WHEN $3 = 'expired' THEN expires_at END,
                 due_at = CASE WHEN $3 = 'payment_in_progress' THEN due_at END,
@@ -66,7 +66,7 @@ pub(super) async fn apply_to(tx: &mut Tx, order: &Order, to: Status, cause: &str
 }
 
 /// Has a worker cancel these open orders' intents, after which they become `ending`: `Cancelled` or `Expired`.
-pub(super) async fn end_at_provider(tx: &mut Tx, ids: &[OrderId], ending: Status) -> Result<()> {
+pub(in crate::store) async fn end_at_provider(tx: &mut Tx, ids: &[OrderId], ending: Status) -> Result<()> {
     if ids.is_empty() {
         return Ok(());
     }
@@ -92,7 +92,7 @@ pub(in crate::store) async fn note(tx: &mut Tx, ids: &[OrderId], cause: &str) ->
 }
 
 /// Adds a history row with its own cause for each order, for changes that the audit does not check.
-pub(super) async fn note_each(tx: &mut Tx, notes: &[(OrderId, String)]) -> Result<()> {
+pub(in crate::store) async fn note_each(tx: &mut Tx, notes: &[(OrderId, String)]) -> Result<()> {
     if notes.is_empty() {
         return Ok(());
     }

@@ -1,5 +1,6 @@
 //! Deleting sales, items and variants that have no orders and no entrants. `inventory::deletion` deals with Redis.
 
+use super::items::drop_orphans;
 use super::stock::{LockedItem, lock_item_in};
 use super::{LockedSale, SaleError};
 use crate::domain::ids::{ItemId, OrderId, VariantId};
@@ -38,6 +39,12 @@ impl LockedSale {
         Ok(())
     }
 
+    /// Commits a deletion that no new sale takes the place of.
+    pub async fn commit_deletion(mut self) -> Result<()> {
+        drop_orphans(&mut self.tx).await?;
+        self.commit().await
+    }
+
     /// Also locks `item`. Fails if `variant` has an order or an entrant, or is the item's last.
     pub async fn lock_unused_variant(self, item: ItemId, variant: VariantId) -> Result<LockedItem, SaleError> {
         let mut locked = lock_item_in(self.tx, item).await?;
@@ -58,7 +65,7 @@ impl LockedItem {
             "UPDATE variants SET (is_deleted, stock, price, sku) = (true, 0, NULL, chr(127) || id) WHERE item_id = $1 AND id = $2",
         );
         delete.bind(self.terms.item).bind(variant).execute(&mut *self.tx).await?;
-        Ok(())
+        drop_orphans(&mut self.tx).await
     }
 }
 

@@ -143,3 +143,15 @@ pub(super) async fn save_edited(tx: &mut Tx, item: &Item) -> Result<()> {
     update.execute(&mut **tx).await?;
     Ok(())
 }
+
+/// Deletes the removals and scheduled restocks of sales, items and variants that are gone.
+pub(super) async fn drop_orphans(tx: &mut Tx) -> Result<()> {
+    let drop = sqlx::query(
+        "WITH of_buyers AS (DELETE FROM removals r WHERE NOT EXISTS (SELECT FROM sales WHERE id = r.sale_id))
+         DELETE FROM scheduled_restocks r WHERE NOT EXISTS (
+            SELECT FROM items i WHERE (i.sale_id, i.sku) = (r.sale_id, r.sku)
+               AND (r.variant = '' OR EXISTS (SELECT FROM variants WHERE item_id = i.id AND sku = r.variant)))",
+    );
+    drop.execute(&mut **tx).await?;
+    Ok(())
+}

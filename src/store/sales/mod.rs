@@ -1,9 +1,12 @@
 //! The SQL of sales and their items. This file creates and edits sales; the others read the catalog, change stock,
 //! delete, and add up what was sold.
 
+mod cancellation;
 pub mod catalog;
 mod deletion;
 mod items;
+pub mod removals;
+pub mod scheduled_restocks;
 pub mod stock;
 pub mod summary;
 pub mod totals;
@@ -27,7 +30,11 @@ macro_rules! select_sales {
         concat!(
             "SELECT id, name, currency, starts_at, ends_at, hold_seconds, paused, revision, line, drawn_at,
                     coalesce(payment_tries, 1) AS payment_tries, coalesce(checkout, 'stripe') AS checkout, checkout_url, max_hold_seconds,
-                    access, coalesce(one_per_card, false) AS one_per_card, coalesce(draft, false) AS draft
+                    access, coalesce(one_per_card, false) AS one_per_card, coalesce(draft, false) AS draft, notice, time_zone,
+                    (SELECT jsonb_build_object('at', at, 'refund', refund) FROM cancellations c WHERE c.sale_id = sales.id) AS cancellation,
+                    ARRAY(SELECT buyer FROM removals r WHERE r.sale_id = sales.id ORDER BY buyer) AS removed,
+                    (SELECT coalesce(jsonb_agg(to_jsonb(r) || jsonb_build_object('variant', nullif(variant, '')) ORDER BY at, r.id), '[]')
+                     FROM scheduled_restocks r WHERE r.sale_id = sales.id) AS scheduled_restocks
              FROM sales LEFT JOIN sale_options ON sale_id = id ",
             $rest
         )
@@ -47,6 +54,10 @@ pub enum SaleError {
     InUse(&'static str),
     #[error("it is the item's last variant; delete the item, or add another variant first")]
     LastVariant,
+    #[error("{0}")]
+    InvalidState(String),
+    #[error("this Idempotency-Key was used with other values")]
+    IdempotencyMismatch,
     #[error(transparent)]
     Invalid(#[from] Invalid),
     #[error(transparent)]
@@ -234,6 +245,7 @@ async fn commit_with_new_sale(mut tx: Tx, sale: &Sale, items: &[CheckedItem]) ->
     }
     save_options(&mut tx, sale).await?;
     let ids = items::insert(&mut tx, &sale.id, items).await?;
+    items::drop_orphans(&mut tx).await?;
     tx.commit().await?;
     Ok(ids)
 }
@@ -261,15 +273,18 @@ fn count_variants(items: &[Item]) -> usize {
 
 async fn save_options(tx: &mut Tx, sale: &Sale) -> Result<()> {
     let save = sqlx::query(
-        "INSERT INTO sale_options (sale_id, payment_tries, checkout, checkout_url, max_hold_seconds, access, one_per_card, draft)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT (sale_id)
-         DO UPDATE SET (payment_tries, checkout_url, max_hold_seconds, access, one_per_card, draft) = ($2, $4, $5, $6, $7, $8)",
+        "INSERT INTO sale_options (sale_id, payment_tries, checkout, checkout_url, max_hold_seconds, access, one_per_card, draft, notice, time_zone)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) ON CONFLICT (sale_id)
+         DO UPDATE SET (payment_tries, checkout_url, max_hold_seconds, access, one_per_card, draft, notice, time_zone)
+                     = ($2, $4, $5, $6, $7, $8, $9, $10)",
     );
     let save = save.bind(&sale.id).bind(sale.payment_tries).bind(sale.checkout).bind(&sale.checkout_url);
     save.bind(sale.max_hold_seconds)
         .bind(&sale.access)
         .bind(sale.one_per_card)
         .bind(sale.draft)
+        .bind(&sale.notice)
+        .bind(&sale.time_zone)
         .execute(&mut **tx)
         .await?;
     Ok(())

@@ -4,6 +4,7 @@
 
 use futures_util::{Stream, TryStreamExt};
 
+use crate::domain::Time;
 use crate::domain::ids::{ItemId, OrderId, RequestKey, VariantId};
 use crate::domain::order::status::Status;
 use crate::domain::sale::item::ItemTerms;
@@ -43,6 +44,8 @@ pub struct SnapshotRow {
     pub payment_method: Option<String>,
     pub status: Status,
     pub holds_stock: bool,
+    /// Its units that went back on sale while it lived.
+    pub restocked: i32,
 }
 
 impl Store {
@@ -98,17 +101,26 @@ impl LockedItem {
         let (first, last) = OrderId::bounds(self.terms.item);
         // Sorting by an expression keeps the planner from using the index on `buyer`, which covers all items' orders.
         let rows = sqlx::query_as(
-            "SELECT id, buyer, request_key, variant, quantity, amount, status, holds_stock,
+            "SELECT id, buyer, request_key, variant, quantity, amount, status, holds_stock, coalesce(restocked, 0) AS restocked,
                     CASE WHEN NOT pay_later THEN payment_method END AS payment_method
              FROM orders WHERE id BETWEEN $1 AND $2 AND NOT refused ORDER BY buyer || ''",
         );
         rows.bind(first).bind(last).fetch(&mut *self.tx).map_err(Fault::from)
     }
 
-    /// The variant and delta of an earlier restock under `key`.
-    pub async fn earlier_restock(&mut self, key: &[u8]) -> Result<Option<(Option<VariantId>, i64)>> {
-        let earlier = sqlx::query_as("SELECT variant, delta FROM restocks WHERE item_id = $1 AND key = $2");
+    /// The variant, the delta and the time that was set of an earlier restock under `key`.
+    pub async fn earlier_restock(
+        &mut self,
+        key: Option<&[u8]>,
+    ) -> Result<Option<(Option<VariantId>, i64, Option<Time>)>> {
+        let Some(key) = key else { return Ok(None) };
+        let earlier = sqlx::query_as("SELECT variant, delta, at FROM restocks WHERE item_id = $1 AND key = $2");
         Ok(earlier.bind(self.terms.item).bind(key).fetch_optional(&mut *self.tx).await?)
+    }
+
+    /// The stock of `variant`, or the item's own. `None` if it has no such variant.
+    pub fn stock_of(&self, variant: Option<VariantId>) -> Option<i64> {
+        variant.map_or(Some(self.terms.stock), |variant| Some(self.terms.variants.get(variant.index())?.stock))
     }
 
     /// Changes the stock. Added units reach Redis through the outbox; removed ones must have left Redis already.
@@ -148,7 +160,26 @@ pub(in crate::store) async fn lock_items(tx: &mut Tx, items: &[ItemId]) -> Resul
     Ok(())
 }
 
-/// Lowers `taken` by the units of `orders`, and tells Redis through the outbox.
+/// Puts some units of an order back on sale while it keeps the rest. The caller counts them in its `restocked`.
+pub(in crate::store) async fn release_some(
+    tx: &mut Tx,
+    order: OrderId,
+    variant: Option<VariantId>,
+    units: i32,
+) -> Result<()> {
+    let release = sqlx::query(
+        "WITH lowered AS (
+            UPDATE items SET taken = taken - $4::integer WHERE id = $1 RETURNING id, epoch
+         ), of_variant AS (
+            UPDATE variants v SET taken = taken - $4 FROM lowered WHERE v.item_id = lowered.id AND v.id = $3
+         )
+         INSERT INTO outbox (topic, kind, item_id, epoch, order_ids) SELECT 'stock', 'release', $1, epoch, ARRAY[$2::uuid] FROM lowered",
+    );
+    release.bind(order.item()).bind(order).bind(variant).bind(units).execute(&mut **tx).await?;
+    Ok(())
+}
+
+/// Lowers `taken` by the units that `orders` have held, and tells Redis through the outbox.
 pub(in crate::store) async fn release(tx: &mut Tx, orders: &[OrderId]) -> Result<()> {
     let mut orders = orders.to_vec();
     // An order's id begins with its item's, so sorting groups the orders by item and puts the items in lock order.
@@ -156,12 +187,12 @@ pub(in crate::store) async fn release(tx: &mut Tx, orders: &[OrderId]) -> Result
     for of_item in orders.chunk_by(|a, b| a.item() == b.item()) {
         let release = sqlx::query(
             "WITH lowered AS (
-                UPDATE items SET taken = taken - (SELECT sum(quantity) FROM orders WHERE id = ANY($2))
+                UPDATE items SET taken = taken - (SELECT sum(quantity - coalesce(restocked, 0)) FROM orders WHERE id = ANY($2))
                 WHERE id = $1 RETURNING id, epoch
              ), of_variants AS (
                 -- It reads `lowered`, so that the item is locked first.
                 UPDATE variants v SET taken = taken - freed.units
-                FROM lowered, (SELECT variant, sum(quantity) AS units FROM orders WHERE id = ANY($2) GROUP BY variant) freed
+                FROM lowered, (SELECT variant, sum(quantity - coalesce(restocked, 0)) AS units FROM orders WHERE id = ANY($2) GROUP BY variant) freed
                 WHERE v.item_id = lowered.id AND v.id = freed.variant
              )
              INSERT INTO outbox (topic, kind, item_id, epoch, order_ids) SELECT 'stock', 'release', $1, epoch, $2 FROM lowered",

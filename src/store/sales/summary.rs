@@ -18,6 +18,8 @@ pub struct OrderSums {
     pub status: Status,
     pub orders: i64,
     pub units: i64,
+    /// How many of `units` refunds by quantity have taken back.
+    pub returned: i64,
     pub amount: i64,
     pub refunded: i64,
     pub last_ordered_at: Time,
@@ -46,12 +48,13 @@ impl Store {
     pub async fn order_sums(&self, items: &[ItemId], start: Time, step_millis: i64) -> Result<Vec<OrderSums>> {
         let sums = sqlx::query_as(
             "SELECT item_id AS item, variant, step, status, sum(orders)::bigint AS orders, sum(units)::bigint AS units,
+                    coalesce(sum(returned), 0)::bigint AS returned,
                     least(sum(amount), $5)::bigint AS amount, least(coalesce(sum(refunded), 0), $5)::bigint AS refunded,
                     timestamptz 'epoch' + max(last) * interval '1 millisecond' AS last_ordered_at
              FROM unnest($1::uuid[], $2::uuid[]) AS item (first_id, last_id), LATERAL (
-                SELECT item_id, variant, status, (made - $3) / $4 AS step, count(*) AS orders, sum(quantity) AS units,
+                SELECT item_id, variant, status, (made - $3) / $4 AS step, count(*) AS orders, sum(quantity) AS units, sum(returned) AS returned,
                        sum(amount) AS amount, sum(refunded) AS refunded, max(made) AS last
-                FROM (SELECT item_id, variant, status, quantity, amount, order_millis(id) AS made,
+                FROM (SELECT item_id, variant, status, quantity, returned, amount, order_millis(id) AS made,
                              CASE WHEN refund_status IS NOT NULL
                                   THEN (SELECT sum(amount) FROM refunds WHERE order_id = o.id AND status = 'succeeded') END AS refunded
                       FROM orders o WHERE id BETWEEN first_id AND last_id AND NOT refused OFFSET 0) o

@@ -16,13 +16,13 @@ pub struct Totals {
 impl Store {
     pub async fn totals(&self, items: &[ItemId]) -> Result<Totals> {
         let totals = sqlx::query_as(
-            "SELECT coalesce(sum(quantity) FILTER (WHERE status = 'confirmed'), 0) AS paid_units,
+            "SELECT coalesce(sum(quantity - coalesce(returned, 0)) FILTER (WHERE status = 'confirmed'), 0) AS paid_units,
                     coalesce(sum(quantity) FILTER (WHERE status IN ('pending', 'payment_in_progress')), 0) AS held_units,
                     least(coalesce(sum(amount) FILTER (WHERE was_paid), 0), $3)::bigint AS revenue,
                     least(coalesce(sum((SELECT sum(amount) FROM refunds WHERE order_id = o.id AND status = 'succeeded'))
                                    FILTER (WHERE was_paid AND refund_status IS NOT NULL), 0), $3)::bigint AS refunded
              FROM unnest($1::uuid[], $2::uuid[]) AS item (first, last), LATERAL (
-                SELECT id, status, quantity, amount, refund_status, status IN ('confirmed', 'refunded') AS was_paid
+                SELECT id, status, quantity, returned, amount, refund_status, status IN ('confirmed', 'refunded') AS was_paid
                 FROM orders WHERE id BETWEEN first AND last OFFSET 0
              ) o",
         );

@@ -11,7 +11,7 @@ use doorbuster::domain::order::Order;
 use doorbuster::domain::order::hold::Actor;
 use doorbuster::domain::order::status::Status;
 use doorbuster::domain::payment::PaymentState;
-use doorbuster::domain::payment::refund::{RefundReport, RefundRequest, RefundStatus};
+use doorbuster::domain::payment::refund::{RefundOf, RefundReport, RefundRequest, RefundStatus};
 use doorbuster::domain::reservation::{HoldTerms, Purchase, Refusal, Reservation};
 use doorbuster::domain::sale::free_units::FreeUnits;
 use doorbuster::domain::sale::item::{ItemTerms, NewItem};
@@ -51,6 +51,7 @@ fn purchase(buyer: String, key: u32, quantity: i32) -> Purchase {
         details: None,
         expected_price: None,
         out_of_turn: false,
+        is_retake: false,
     }
 }
 
@@ -141,7 +142,8 @@ async fn play_at_random(cache: &ItemCache, mut terms: ItemTerms, template: &Orde
                 let recent = shelf.orders.len().saturating_sub(12)..shelf.orders.len();
                 let (order, live) = &mut shelf.orders[random.random_range(recent)];
                 let (id, buyer, request_key, variant_id) = (order.id, order.buyer.clone(), order.key, order.variant);
-                let ended = Order { id, buyer, request_key, variant_id, status: Status::Expired, ..template.clone() };
+                let ended =
+                    Order { id, buyer, request_key, variant_id, status: Status::Expired, held: 0, ..template.clone() };
                 assert_eq!(cache.release(terms.epoch, &[ended]).await.unwrap(), Cached::Trusted(()));
                 *live = false;
             }
@@ -290,7 +292,7 @@ async fn any_order_of_events_leaves_an_order_where_the_model_does() {
                 }
                 16..18 => {
                     let _ = store
-                        .request_refund(id, RefundRequest { amount: None, restock: true }, None, Actor::Admin)
+                        .request_refund(id, RefundRequest { of: RefundOf::Rest, restock: true }, None, Actor::Admin)
                         .await;
                     model.refund = model.refund.or(model.received.then_some(RefundStatus::Pending));
                 }

@@ -244,7 +244,7 @@ async fn the_shop_role_may_settle_its_own_holds_and_nothing_else() {
         (confirm(&gateway, &held, &"r".repeat(256)).await, "reference"),
         (extend(&gateway, &held, 0).await, "seconds"),
         (edit(json!({ "checkout_url": "javascript:alert(1)" })).await, "checkout_url"),
-        (edit(json!({ "max_hold_seconds": 604_801 })).await, "max_hold_seconds"),
+        (edit(json!({ "max_hold_seconds": 60 * 86_400 + 1 })).await, "max_hold_seconds"),
     ] {
         assert_eq!(answer.refused(422, "invalid_request")["field"], field);
     }

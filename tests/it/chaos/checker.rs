@@ -28,16 +28,20 @@ struct Row {
 }
 
 /// Has Postgres note any moment at which an item or a buyer holds too much. Both can only begin with a new order or a
-/// lower stock.
+/// lower stock. A refund's quantity is read as JSON, since the last release has no such column.
 pub async fn watch_for_oversell(world: &World) {
     let watch = format!(
         "CREATE TABLE oversold (what text);
+         CREATE FUNCTION units_kept(o orders) RETURNS bigint LANGUAGE plpgsql AS $$ BEGIN
+             RETURN o.quantity - (SELECT coalesce(sum((to_jsonb(r) ->> 'quantity')::integer), 0) FROM refunds r
+                                  WHERE order_id = o.id AND restock AND status = 'succeeded');
+         END $$;
          CREATE FUNCTION note_oversell() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
              INSERT INTO oversold
-             SELECT format('%s: %s units of %s', NEW.sku, sum(quantity), NEW.stock) FROM orders WHERE item_id = NEW.id AND {LIVE}
-             HAVING sum(quantity) > NEW.stock
-             UNION ALL SELECT format('%s holds %s of %s', buyer, sum(quantity), NEW.sku) FROM orders WHERE item_id = NEW.id AND {LIVE}
-             GROUP BY buyer HAVING sum(quantity) > {LIMIT};
+             SELECT format('%s: %s units of %s', NEW.sku, sum(units_kept(orders)), NEW.stock) FROM orders WHERE item_id = NEW.id AND {LIVE}
+             HAVING sum(units_kept(orders)) > NEW.stock
+             UNION ALL SELECT format('%s holds %s of %s', buyer, sum(units_kept(orders)), NEW.sku) FROM orders WHERE item_id = NEW.id AND {LIVE}
+             GROUP BY buyer HAVING sum(units_kept(orders)) > {LIMIT};
              RETURN NULL;
          END $$;
          CREATE CONSTRAINT TRIGGER note_oversell AFTER UPDATE OF placed, stock ON items
@@ -161,11 +165,7 @@ pub async fn turns(fleet: &Fleet) -> Vec<String> {
             wrong.push((format!("{lapsed} AND {during}"), "turns ran out while Redis was full"));
         }
     }
-    let mut violations = Vec::new();
-    for (rows, what) in wrong {
-        let count = world.rows(&rows).await;
-        violations.extend((count > 0).then(|| format!("{count} {what}")));
-    }
+    let mut violations = world.violations(wrong).await;
     violations
         .extend((world.rows("line_turns WHERE buyer LIKE 'queuer%'").await == 0).then(|| "nobody got a turn".into()));
     violations

@@ -15,6 +15,7 @@ mod editors;
 mod faults;
 mod leavers;
 mod money;
+mod on_duty;
 mod openings;
 mod paths;
 mod pauses;
@@ -40,6 +41,7 @@ use self::back_office::BackOffice;
 use self::clients::Clients;
 use self::faults::{Fault, Fleet, Member};
 use self::leavers::Leavers;
+use self::on_duty::OnDuty;
 use self::paths::{PATHS, PathCounts};
 use self::rounds::Round;
 use self::shop::Shop;
@@ -101,6 +103,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let deleting = OptionFuture::from((seed % 3 == 1).then(|| deletions::race_buyers(&clients, &healed)));
     let editing = OptionFuture::from((seed % 3 == 2 && !is_upgrade).then(|| editors::count_up(&clients, &healed)));
     let staffing = OptionFuture::from((seed % 3 == 1 && !is_upgrade).then(|| staff::come_and_go(&clients, &healed)));
+    let on_duty = (seed.is_multiple_of(2) && !is_upgrade).then(|| OnDuty::work(&clients, &back_office, &healed));
     let breaking = async {
         for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random, is_upgrade).into_iter().enumerate()
         {
@@ -128,7 +131,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., of_sessions, lost_edits, moved) = tokio::join!(
+        let (.., on_duty, of_sessions, lost_edits, moved) = tokio::join!(
             buyers,
             admin,
             refunding,
@@ -140,14 +143,16 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             deleting,
             leaving,
             breaking,
+            OptionFuture::from(on_duty),
             staffing,
             editing,
             queuing
         );
         buyers_gone.set(true);
-        [moved, lost_edits.unwrap_or_default(), of_sessions.unwrap_or_default()].concat()
+        (on_duty, [moved, lost_edits.unwrap_or_default(), of_sessions.unwrap_or_default()].concat())
     };
-    let (seen_while_selling, redis_watch) = tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));
+    let ((on_duty, seen_while_selling), redis_watch) =
+        tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));
     if dealt.iter().any(|(fault, _)| fault.loses_webhooks()) {
         back_office.sync(&clients).await;
     }
@@ -155,6 +160,9 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let mut violations = [
         checker::availability(&fleet, &clients, &redis_watch).await,
         sleepers::violations(&fleet.world, &clients).await,
+        OptionFuture::from(on_duty.as_ref().map(|done| done.violations(&fleet.world, &clients, &back_office)))
+            .await
+            .unwrap_or_default(),
         checker::check(&fleet, &clients, &back_office, &sizes).await,
         shop.violations(&fleet.world).await,
         seen_while_selling,

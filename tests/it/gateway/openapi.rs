@@ -49,7 +49,11 @@ async fn the_examples_are_what_a_gateway_takes_and_gives() {
 
     let mut sent = 0;
     for (path, method, operation) in operations(&document).filter(|(.., operation)| !example(operation).is_null()) {
-        let path = path.replace("{sale}", "spring").replace("{sku}", "runner").replace("{id}", text(&order["id"]));
+        let path = path
+            .replace("{sale}", "spring")
+            .replace("{sku}", "runner")
+            .replace("{buyer}", "ann")
+            .replace("{id}", text(&order["id"]));
         let caller = if path.starts_with("/admin") { gateway.admin() } else { gateway.user("ann") };
         let answer =
             caller.send(&method.to_uppercase(), &format!("{path}?currency=EUR"), example(operation).to_string()).await;

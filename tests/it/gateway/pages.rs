@@ -80,6 +80,11 @@ async fn staff_sign_in_and_out_and_see_what_their_role_allows() {
 }
 
 #[tokio::test]
+async fn the_person_on_duty_works_in_the_console_and_shoppers_see_it() {
+    drive(CHROMIUM, "sale-day.js", &[("RATE_LIMIT_REQUESTS", "10000")]).await;
+}
+
+#[tokio::test]
 async fn the_main_journeys_work_in_firefox() {
     drive(FIREFOX, "drop-journeys.js", &[("ONLY", "everyButtonTwice|twoTabs|aRaffleFromEntryToResult")]).await;
     drive(

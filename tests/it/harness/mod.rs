@@ -29,7 +29,7 @@ pub use self::provider_key::ProviderKey;
 pub use self::ran::Ran;
 pub use self::stores::{all_at_once, redis_at};
 pub use self::tap::Tap;
-pub use self::world::{Gateway, World};
+pub use self::world::{Gateway, World, megabytes};
 
 pub const JWT_SECRET: &str = "test-secret-test-secret-test-secret";
 pub const STRIPE_KEY: &str = "sk_test_harness";

@@ -12,11 +12,11 @@ use doorbuster::store::Store;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use tokio::sync::OnceCell;
 
-use super::PASSWORD;
 use super::world::copy_empty_database;
+use super::{PASSWORD, redis_at};
 
-/// More than there are tests.
-const REDIS_DATABASES: u32 = 4_096;
+/// The most that a URL can name. They are used in rotation.
+const REDIS_DATABASES: u32 = 256;
 
 /// Nothing here has to survive a crash.
 const POSTGRES_CONFIG: &str = "max_connections = 1000\nshared_buffers = 128MB\nautovacuum = off\n\
@@ -43,12 +43,9 @@ impl Share {
         execute(&servers.postgres.url, drops.chain([format!("CREATE DATABASE test{number} TEMPLATE migrated")])).await;
         let database_url = url_of(servers, &format!("test{number}"));
         execute(&database_url, [format!("UPDATE installation SET id = '{number:08}'")]).await;
-        Self {
-            number,
-            database_url,
-            redis_url: format!("{}/{number}", servers.redis.url),
-            nats_url: servers.nats.url.clone(),
-        }
+        let redis_url = format!("{}/{}", servers.redis.url, number % REDIS_DATABASES);
+        redis_at(&redis_url, &["FLUSHDB"]).await.unwrap();
+        Self { number, database_url, redis_url, nats_url: servers.nats.url.clone() }
     }
 }
 

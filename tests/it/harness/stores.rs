@@ -49,6 +49,16 @@ impl World {
         count
     }
 
+    /// Says how many there are of each kind of rows that should not exist, given what follows `FROM` and what they are.
+    pub async fn violations(&self, wrong: Vec<(String, &str)>) -> Vec<String> {
+        let mut violations = Vec::new();
+        for (rows, what) in wrong {
+            let count = self.rows(&rows).await;
+            violations.extend((count > 0).then(|| format!("{count} {what}")));
+        }
+        violations
+    }
+
     pub async fn until_rows(&self, from: &str, count: i64) {
         until(&format!("there are {count} rows in {from}"), async || self.rows(from).await == count).await;
     }

@@ -21,14 +21,16 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    /// Its memory on Linux, and 0 elsewhere: `VmRSS` for now, or `VmHWM` for the peak.
     pub fn megabytes(&self, field: &str) -> f64 {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", self.process.pid().unwrap())).unwrap_or_default();
-        let kilobytes =
-            status.lines().find(|line| line.starts_with(field)).and_then(|line| line.split_whitespace().nth(1));
-        kilobytes.map_or(0.0, |kilobytes| kilobytes.parse::<f64>().unwrap() / 1_024.0)
+        megabytes(&self.process, field)
     }
+}
+
+/// A process's memory on Linux, and 0 elsewhere: `VmRSS` for now, or `VmHWM` for the peak.
+pub fn megabytes(process: &Process, field: &str) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{}/status", process.pid().unwrap())).unwrap_or_default();
+    let kilobytes = status.lines().find(|line| line.starts_with(field)).and_then(|line| line.split_whitespace().nth(1));
+    kilobytes.map_or(0.0, |kilobytes| kilobytes.parse::<f64>().unwrap() / 1_024.0)
 }
 
 impl std::ops::Deref for Gateway {

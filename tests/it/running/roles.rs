@@ -4,8 +4,9 @@ use super::staff::new_token;
 use crate::harness::*;
 
 /// Beside admins. Every other route under /admin is for admins alone.
-const FOR_SUPPORT: [&str; 12] = [
+const FOR_SUPPORT: [&str; 13] = [
     "GET /admin/sales/{sale}",
+    "GET /admin/sales/{sale}/buyers/{buyer}",
     "GET /admin/sales/{sale}/lines",
     "GET /admin/sales/{sale}/orders",
     "GET /admin/sales/{sale}/readiness",

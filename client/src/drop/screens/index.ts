@@ -8,15 +8,17 @@ import type { Scene, Screen } from '../screen.js';
 import { leadingOrder } from '../state.js';
 import { lineScreen } from './line.js';
 import { orderScreen } from './order.js';
-import { raceScreen, signedOutScreen } from './sale.js';
+import { calledOffScreen, raceScreen, signedOutScreen } from './sale.js';
 
 /** One or two failures in a row are shown as loading. */
 const FAILURES_UNTIL_ERROR = 3;
 
 export function chooseScreen(scene: Scene): Screen {
   const { sale, item, place, intent, words, now, controller } = scene;
-  if (scene.isSignedOut) return signedOutScreen(scene);
   const order = leadingOrder(scene, intent, now);
+  const calledOff = calledOffScreen(scene, order);
+  if (calledOff) return calledOff;
+  if (scene.isSignedOut) return signedOutScreen(scene);
   const screen = order ? orderScreen(scene, order) : sale.line ? lineScreen(scene, sale.line) : raceScreen(scene);
   if (!place || screen.name === 'line-open') return screen;
   return { ...screen, aside: { label: words.say('checkDraw', { ticket: String(place.ticket) }), address: controller.shopper.addressOfDrawCheck(sale, item.sku, place) } };

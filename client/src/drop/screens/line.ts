@@ -1,11 +1,11 @@
 // The screens of a sale with a line, for a shopper whose order is not what matters now.
 import type { LineStatus } from '../../types.js';
 import type { Scene, Screen } from '../screen.js';
-import { hasPassed, isInLine } from '../state.js';
+import { findVariant, hasPassed, isInLine } from '../state.js';
 import { afterTurn, entryChange, joinScreen, type Line, sandboxBankScreen, termsOf } from './entry.js';
 import { buyAction, pausedScreen, untilStart } from './sale.js';
 
-const LAPSE_TEXTS = { withdrew: undefined, price_rose: 'priceRoseBody', too_few_left: 'tooFewLeftBody', over_limit: 'overLimitBody' } as const;
+const LAPSE_TEXTS = { withdrew: undefined, removed: undefined, price_rose: 'priceRoseBody', too_few_left: 'tooFewLeftBody', over_limit: 'overLimitBody' } as const;
 
 export function lineScreen(scene: Scene, line: Line): Screen {
   const { sale, place, entered, intent, words, controller, now, back } = scene;
@@ -52,10 +52,11 @@ function placeScreen(scene: Scene, { auto_order: autoOrder, beacon }: Line, plac
   if (place.state === 'sold_out') {
     const othersLeft = item.variants?.some(({ sku, remaining }) => sku !== place.variant && remaining > 0);
     const hint = othersLeft ? words.say('otherVariantsLeft') : undefined;
-    if (autoOrder && place.holds_may_return) return { name: 'line-sold-out', tone: 'working', title: words.say('lineSoldOutTitle'), body: words.say('autoOrderSoldOutBody'), figures, hint };
+    const mayGetOne = place.holds_may_return || Boolean((findVariant(item, place.variant) ?? item).more_at);
+    if (autoOrder && mayGetOne) return { name: 'line-sold-out', tone: 'working', title: words.say('lineSoldOutTitle'), body: words.say(place.holds_may_return ? 'autoOrderSoldOutBody' : 'autoOrderBody'), figures, hint };
     if (autoOrder) return { name: 'lost', tone: 'bad', title: words.say('lostTitle'), body: words.say('lostBody'), figures, hint, primary: back };
-    const [title, body] = place.holds_may_return ? (['lineSoldOutTitle', 'lineSoldOutBody'] as const) : (['soldOutTitle', 'lineGoneBody'] as const);
-    return { name: 'line-sold-out', tone: place.holds_may_return ? 'working' : 'bad', title: words.say(title), body: words.say(body), figures, hint, secondary: back };
+    const body = place.holds_may_return ? 'lineSoldOutBody' : mayGetOne ? 'waitingBody' : 'lineGoneBody';
+    return { name: 'line-sold-out', tone: mayGetOne ? 'working' : 'bad', title: words.say(mayGetOne ? 'lineSoldOutTitle' : 'soldOutTitle'), body: words.say(body), figures, hint, secondary: back };
   }
   if (eta !== null) figures.push([words.say('estimate'), words.estimate(eta)]);
   const body = [ahead === 0 ? words.say('next') : '', words.say(autoOrder ? 'autoOrderBody' : 'waitingBody')].join(' ').trim();

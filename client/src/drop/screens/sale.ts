@@ -1,4 +1,5 @@
 // The screens of a sale without a line, and the pieces that a line's screens share with them.
+import type { Order } from '../../types.js';
 import type { Action, Scene, Screen } from '../screen.js';
 import { hasPassed } from '../state.js';
 
@@ -8,6 +9,14 @@ export function untilStart({ sale, words, now }: Scene, label: 'startsIn' | 'dra
 
 export function endedScreen({ words, back }: Scene): Screen {
   return { name: 'ended', title: words.say('endedTitle'), body: words.say('endedBody'), primary: back };
+}
+
+/** For a sale that is cancelled, or a shopper who is removed from it. A paid order that stands keeps its own screen. */
+export function calledOffScreen({ sale: { cancellation }, isRemoved, words, back }: Scene, order: Order | undefined): Screen | undefined {
+  const isPaid = order?.status === 'confirmed';
+  if (order?.status === 'refunded' || (isPaid && !cancellation?.refund)) return undefined;
+  if (cancellation) return { name: 'sale-cancelled', tone: 'bad', title: words.say('saleCancelledTitle'), body: words.say(isPaid ? 'refundComingBody' : 'saleCancelledBody'), primary: back };
+  return isRemoved ? { name: 'removed', tone: 'bad', title: words.say('removedTitle'), body: words.say('removedBody'), primary: back } : undefined;
 }
 
 export function pausedScreen({ words }: Scene): Screen {
@@ -35,7 +44,10 @@ export function raceScreen(scene: Scene): Screen {
     return { name: 'upcoming', title: words.say('upcomingTitle'), body, timer: untilStart(scene, 'startsIn'), ...choices, primary: { label: words.say('notOpenYet') } };
   }
   if (sale.paused) return pausedScreen(scene);
-  if (item.remaining === 0 && !isBusy) return { name: 'sold-out', tone: 'bad', title: words.say('soldOutTitle'), body: words.say('soldOutBody'), primary: back };
+  if (item.remaining === 0 && !isBusy) {
+    const timer = item.more_at ? { label: words.say('moreIn'), until: item.more_at } : undefined;
+    return { name: 'sold-out', tone: 'bad', title: words.say(timer ? 'lineSoldOutTitle' : 'soldOutTitle'), body: words.say('soldOutBody'), timer, primary: back };
+  }
   const isGone = variant?.remaining === 0 && !isBusy;
   return {
     name: 'open',

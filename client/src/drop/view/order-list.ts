@@ -25,7 +25,7 @@ export class OrderList {
     const { item, words } = scene;
     setText(this.title, words.say(leading ? 'otherOrders' : 'yourOrders'));
     const rows = orders.map((order) => [
-      `${words.number(order.quantity)} × ${(findVariant(item, order.variant) ?? item).name}`,
+      `${words.number(order.quantity)} × ${(findVariant(item, order.variant) ?? item).name}${order.status === 'confirmed' && order.quantity_returned ? ` · ${words.say('returned', { count: order.quantity_returned })}` : ''}`,
       order.reference ?? order.id,
       words.money(order.amount, order.currency),
       words.say(STATUS_TEXTS[order.status]),

@@ -68,7 +68,7 @@ legend, .labelled > span { margin-bottom: 0.4rem; padding: 0; font-weight: 600; 
 select, .field { min-height: 3rem; padding: 0.8rem; border: 1px solid var(--muted); border-radius: calc(var(--radius) * 0.7); background: var(--background); color: inherit; font: inherit; }
 
 .actions { display: grid; gap: 0.5rem; }
-.actions:not(:has(> :not([hidden], [role=alert], slot), .notice:not([hidden]))), [role=alert]:has([hidden]) { display: contents; }
+.actions:not(:has(> :not([hidden], [role=alert], slot), .notice:not([hidden]))), [role=alert]:has([hidden]), .announced:has([hidden]) { display: contents; }
 .aside, .more { justify-self: center; padding: 0.4rem; border: 0; background: none; color: var(--muted); font: inherit; font-size: 0.9rem; text-align: center; text-decoration: underline; cursor: pointer; }
 .terms dd { font-size: 1rem; }
 h4 { font-size: 0.9rem; }
@@ -76,6 +76,7 @@ ul { padding: 0; list-style: none; }
 li { display: flex; justify-content: space-between; gap: 1rem; padding: 0.3rem 0; border-top: 1px solid var(--border); }
 li small { display: block; }
 .amount { flex: none; max-width: 50%; text-align: end; }
+.sale-notice { padding: 0.7rem 1rem; border-inline-start: 4px solid var(--accent); background: color-mix(in srgb, var(--accent) 7%, var(--background)); white-space: pre-line; }
 .notice { color: var(--bad); font-weight: 600; }
 .primary, .secondary { display: grid; place-content: center; min-height: 3.25rem; padding: 0.5rem 1rem; border: 1px solid transparent; border-radius: var(--doorbuster-button-radius, 2rem); font: inherit; font-weight: 650; text-align: center; text-decoration: none; cursor: pointer; }
 .primary { background: var(--accent); color: var(--on-accent); }

@@ -35,6 +35,7 @@ export class View {
   private readonly name = h('h2', { id: 'name' });
   private readonly price = h('p', { class: 'price' });
   private readonly about = h('p', { class: 'about' });
+  private readonly saleNotice = h('p', { class: 'sale-notice', part: 'sale-notice' });
   private readonly title = h('h3', { tabindex: '-1' });
   private readonly body = h('p');
   private readonly timerLabel = h('span', { id: 'timer-label' });
@@ -73,23 +74,25 @@ export class View {
     const [alerts, actions] = [h('div', { role: 'alert' }, this.notice), [this.primary, this.secondary, this.more].flatMap(({ button, link }) => [button, link])];
     const product = h('div', { class: 'product' }, this.name, this.price, this.about);
     const footer = h('div', { class: 'actions' }, alerts, this.hint, h('slot', { name: 'challenge' }), ...actions, this.aside);
-    this.whole.append(h('slot'), product, this.status, this.picker.element, this.quantity, this.card, this.terms, footer, this.orders.element);
+    this.whole.append(h('slot'), product, h('div', { role: 'status', class: 'announced' }, this.saleNotice), this.status, this.picker.element, this.quantity, this.card, this.terms, footer, this.orders.element);
     root.append(this.whole);
   }
 
   show({ screen, scene, order, notice, words, language }: Picture): void {
     const hadFocus = this.root.activeElement;
     const isNew = this.shown !== screen.name;
+    const noticeMoves = (scene?.sale.notice ?? '') !== this.saleNotice.textContent;
     const isTheStart = isNew && screen.name === 'open' && AWAITING_THE_START.includes(this.shown ?? 'loading');
     // As the countdown goes, the button must stay under the finger that is waiting on it.
     if (isNew) this.status.style.minHeight = this.shown === 'upcoming' && screen.name === 'open' ? `${this.status.offsetHeight}px` : '';
     // On a new screen anything may have moved under the finger, so for a moment nothing takes a tap.
-    if (isNew) this.settledAt = isTheStart ? 0 : performance.now() + SETTLE_MS;
+    if (isNew || noticeMoves) this.settledAt = isTheStart ? 0 : performance.now() + SETTLE_MS;
     this.whole.classList.toggle('settling', performance.now() < this.settledAt);
     if (language) this.whole.lang = language;
     else this.whole.removeAttribute('lang');
 
     this.showProduct(scene, order);
+    setText(this.saleNotice, scene?.sale.notice ?? undefined);
     this.showStatus(screen, words, scene?.now ?? 0);
     this.showChoices(screen, scene, words);
     showPairs(this.terms, screen.terms);
@@ -122,9 +125,11 @@ export class View {
     const lowest = prices.reduce((one, other) => (Number(other) < Number(one) ? other : one));
     const price = words.money(lowest, sale.currency);
     setText(this.price, prices.every((each) => each === lowest) ? price : words.say('priceFrom', { price }));
+    const { more_at: moreAt } = selected.variant ?? item;
+    const more = moreAt && words.say('moreAt', { time: words.time(moreAt) });
     const about = order
-      ? [findVariant(item, order.variant)?.name, order.quantity > 1 && `× ${words.number(order.quantity)}`]
-      : [!item.variants && item.remaining > 0 && words.say('left', { count: item.remaining }), words.say('limit', { count: item.limit_per_buyer })];
+      ? [findVariant(item, order.variant)?.name, order.quantity > 1 && `× ${words.number(order.quantity)}`, order.status === 'confirmed' && order.quantity_returned > 0 && words.say('returned', { count: order.quantity_returned })]
+      : [!item.variants && item.remaining > 0 && words.say('left', { count: item.remaining }), words.say('limit', { count: item.limit_per_buyer }), more];
     setText(this.about, about.filter(Boolean).join(' · '));
   }
 

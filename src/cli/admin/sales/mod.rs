@@ -1,5 +1,6 @@
 //! `doorbuster sales`.
 
+mod cancel;
 mod edit;
 mod show;
 
@@ -112,7 +113,14 @@ enum Action {
         /// Makes it safe to run again: a key counts once
         #[arg(long)]
         key: Option<String>,
+        /// When the units go on sale, such as 2027-03-01T18:00:00+01:00 [default: now]
+        #[arg(long, value_name = "TIME")]
+        at: Option<String>,
     },
+    /// Withdraw a restock whose time has not come. `show` lists their ids
+    WithdrawRestock { sale: String, sku: String, id: u64 },
+    /// Call a sale off for good. It first shows what it will do, and asks
+    Cancel(cancel::Cancel),
     /// Write a sale's orders as CSV
     Export {
         sale: String,
@@ -202,12 +210,18 @@ impl Sales {
             }
             Action::Pause { sale } => show::sale(output, &client.post(&of(&sale, "/pause"), &json!({})).await?),
             Action::Resume { sale } => show::sale(output, &client.post(&of(&sale, "/resume"), &json!({})).await?),
-            Action::Restock { sale, sku, delta, variant, key } => {
+            Action::Restock { sale, sku, delta, variant, key, at } => {
                 let path = of(&sale, &format!("/items/{}/restock", escaped(&sku)));
                 let mut body = json!({ "delta": delta });
                 variant.into_iter().for_each(|variant| body["variant"] = variant.into());
+                at.into_iter().for_each(|at| body["at"] = at.into());
                 show::sale(output, &client.post_with_key(&path, key, &body).await?)
             }
+            Action::WithdrawRestock { sale, sku, id } => {
+                let path = of(&sale, &format!("/items/{}/restock/{id}", escaped(&sku)));
+                show::sale(output, &send("DELETE", path, Vec::new()).await?)
+            }
+            Action::Cancel(cancel) => show::sale(output, &cancel.run(&client).await?),
             Action::Export { sale, status, to_ship, output: file } => {
                 let path = of(&sale, "/orders.csv")
                     + &query(&[("status", status), ("to_ship", to_ship.then(|| "true".into()))]);

@@ -19,14 +19,25 @@ pub fn sale(output: &Output, sale: &Value) {
     output.one(sale, &["id", "name", "currency", "starts_at", "ends_at", "paused", "checkout", "payment_tries"]);
     if !output.json {
         let etag = sale.get("etag").map(|_| "etag");
-        output.one(sale, &["access", "one_per_card", "draft"].into_iter().chain(etag).collect::<Vec<_>>());
+        output.one(
+            sale,
+            &["access", "one_per_card", "draft", "time_zone", "notice"].into_iter().chain(etag).collect::<Vec<_>>(),
+        );
         if sale["line"].is_object() {
             output.one(&sale["line"], &["opens_at", "closes_at", "auto_order", "beacon_round", "commitment"]);
         }
         if sale["totals"].is_object() {
             output.one(&sale["totals"], &["paid_units", "held_units", "revenue", "refunded"]);
         }
+        if sale["cancellation"].is_object() {
+            output.section(
+                "Cancelled",
+                std::slice::from_ref(&sale["cancellation"]),
+                &["at", "refund", "orders_left", "still_paid"],
+            );
+        }
         items(output, sale, &["stock", "taken", "remaining"]);
+        output.section("Restocks to come", rows(&sale["scheduled_restocks"]), &["id", "sku", "variant", "delta", "at"]);
     }
     output.remark("warning", &sale["warnings"]);
 }

@@ -100,6 +100,12 @@ pub async fn current(
     let free: Vec<_> = ids.iter().zip(in_redis).map(|(id, free)| free.unwrap_or_else(|| in_postgres(id))).collect();
     let mut view = sales::view(listing, &free, &items);
     view.warnings = Some(warnings(price_rules(listing.sale.checkout, listing.sale.currency)?, &items));
+    if let Some(cancellation) = &mut view.cancellation {
+        let counts = with_store_timeout(gateway.store.count_orders_to_cancel(&listing.sale.id, &ids)).await?;
+        cancellation.orders_left = Some(counts.unpaid_orders + counts.refunding_orders + counts.not_yet_asked);
+        cancellation.still_paid = Some(counts.paid_orders - counts.not_yet_asked);
+    }
+    view.scheduled_restocks = Some(&listing.sale.scheduled_restocks);
     complete(&mut view);
     let (mut response, etag) = (reply::json(status, &view), Version::of(listing.sale.revision, &items).etag());
     response.headers_mut().extend(etag.parse().ok().map(|etag| (ETAG, etag)));

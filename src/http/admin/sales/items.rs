@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::change::{CHANGE_DEADLINE, COMMIT_TIMEOUT, DELETION_TIMEOUT, MAX_JSON_BYTES, answer};
 use crate::domain::sale::variant::{NewVariant, check_variants};
+use crate::domain::text;
 use crate::guard::Access;
 use crate::http::api::sales;
 use crate::http::api::sales::SaleView;
@@ -31,6 +32,8 @@ pub struct Restock {
     variant: Option<String>,
     /// Units to add, or to remove if negative.
     delta: i64,
+    /// RFC 3339 with an offset. The units then go on sale at that time, and `delta` must add some.
+    at: Option<String>,
 }
 
 pub fn routes() -> Vec<Route> {
@@ -44,13 +47,17 @@ pub fn routes() -> Vec<Route> {
             .max_body_bytes(MAX_JSON_BYTES)
             .deadline(CHANGE_DEADLINE),
         Route::post(Access::Admin, "/admin/sales/{sale}/items/{sku}/restock", handler!(restock))
-            .describe("adminRestock", "Add or remove units")
+            .describe("adminRestock", "Add or remove units, now or at a time")
             .idempotent()
             .takes::<Restock>()
             .example(json!({ "variant": "42", "delta": 10 }))
             .refuses(&[Code::InsufficientStock])
             .ok::<SaleView>()
             .gives::<SaleView>(202, "Saved; it goes on sale when Redis answers")
+            .deadline(CHANGE_DEADLINE),
+        Route::delete(Access::Admin, "/admin/sales/{sale}/items/{sku}/restock/{id}", handler!(withdraw_restock))
+            .describe("adminWithdrawRestock", "Withdraw a restock whose time has not come")
+            .ok::<SaleView>()
             .deadline(CHANGE_DEADLINE),
         Route::delete(Access::Admin, "/admin/sales/{sale}/items/{sku}", handler!(delete_item))
             .describe("adminDeleteItem", "Delete an item that has no orders and no entrants")
@@ -79,12 +86,19 @@ async fn add_variants(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply 
 
 async fn restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (mut listing, position) = sales::named_item(gateway, request).await?;
-    let (item, Restock { variant, delta }) = (listing.items[position].item.id, request.json()?);
+    let (item, Restock { variant, delta, at }) = (listing.items[position].item.id, request.json()?);
     let variant = match variant {
         None if listing.items[position].item.own_stock().is_some() => None,
         sku => sales::chosen_variant(gateway, &mut listing, position, sku.as_deref()).await?,
     };
-    gateway.catalog.inventory.restock(item, variant, delta, request.idempotency_key()?).await?;
+    let key = request.idempotency_key()?;
+    match at.map(|at| text::time("at", &at)).transpose()? {
+        None => gateway.catalog.inventory.restock(item, variant, delta, key).await?,
+        Some(at) => {
+            let locked = gateway.store.lock_sale(&listing.sale.id).await?;
+            locked.schedule_restock(&listing.items[position].item, variant, (delta, at), key).await?;
+        }
+    }
     // The restock is committed. A 503 now would invite a retry, which without an idempotency key would restock twice.
     let restocked = [item];
     let answering = answer(gateway, &listing.sale.id, gateway.catalog.inventory.sync(&restocked), StatusCode::OK);
@@ -92,6 +106,16 @@ async fn restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         Ok(Ok(response)) => Ok(response),
         _ => Ok(reply::json(StatusCode::ACCEPTED, &sales::view(&listing, &listing.remaining.get().await, &[]))),
     }
+}
+
+async fn withdraw_restock(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    let not_to_come = || Problem::new(Code::NotFound, "no such restock is to come; it may have been made or withdrawn");
+    let (sale, id) =
+        (&sales::named(gateway, request).await?.sale.id, request.param("id").parse().map_err(|_| not_to_come())?);
+    if !gateway.store.lock_sale(sale).await?.withdraw_restock(&request.param("sku").replace('\0', ""), id).await? {
+        return Err(not_to_come());
+    }
+    answer(gateway, sale, async { Ok(()) }, StatusCode::OK).await
 }
 
 async fn delete_item(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

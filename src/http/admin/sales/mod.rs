@@ -1,6 +1,7 @@
 //! Admins' routes for sales. This file creates, edits, copies, pauses and deletes them; the others deal with items,
 //! lines, readiness and summaries.
 
+pub mod cancellation;
 pub mod change;
 pub mod item_lists;
 pub mod items;

@@ -35,7 +35,7 @@ pub struct SaleSummary<'a> {
     totals: SaleTotals,
     /// Units that no recorded order holds.
     remaining: i64,
-    /// The units of orders that are `refunded`, whether or not they went back on sale.
+    /// The units of orders that are `refunded` and those taken back of others, whether or not they went back on sale.
     refunded_units: i64,
     /// A row for each variant, and for each item without any.
     items: Vec<ItemSummary<'a>>,
@@ -94,7 +94,10 @@ struct Sums {
 impl Sums {
     fn add(&mut self, orders: &OrderSums) {
         match orders.status {
-            Status::Confirmed => self.paid_units += orders.units,
+            Status::Confirmed => {
+                self.paid_units += orders.units - orders.returned;
+                self.refunded_units += orders.returned;
+            }
             Status::Refunded => self.refunded_units += orders.units,
             status if status.is_open() => self.held_units += orders.units,
             _ => {}
@@ -171,7 +174,8 @@ async fn sums_and_timeline(gateway: &Gateway, items: &[ItemId]) -> Result<(Vec<O
             Status::Confirmed => &mut step.paid_units,
             status if status.is_open() => &mut step.held_units,
             _ => &mut step.ended_units,
-        } += orders.units;
+        } += orders.units - orders.returned;
+        step.ended_units += orders.returned;
     }
     Ok((sums, timeline))
 }

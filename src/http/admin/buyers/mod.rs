@@ -1,4 +1,7 @@
-//! Finding entrants, and erasing a buyer's personal data.
+//! Buyers, for staff. This file finds entrants and erases personal data; the others deal with one buyer in one sale.
+
+mod explanation;
+pub mod in_sale;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -28,7 +31,7 @@ pub fn routes() -> Vec<Route> {
         Route::get(Access::Support, "/admin/entries", handler!(find_entries))
             .describe(
                 "adminFindEntries",
-                "Find up to 100 entries in lines. `q` is a buyer, or the email of a standing order",
+                "Find up to 100 entries in lines. `q` is a buyer, a username, or the email of a standing order",
             )
             .required_query("q", non_empty_text())
             .ok::<Page<FoundEntry>>(),
