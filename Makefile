@@ -20,7 +20,7 @@ test-slow: servers
 # Cancels a sale of 100,000 orders.
 test-large: servers
 	cargo build --release --locked
-	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster cargo test --locked --test it a_hundred_thousand_orders -- --ignored --nocapture
+	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster cargo test --locked --test it -- a_hundred_thousand_orders a_million_codes --ignored --nocapture
 
 # `test` and `test-slow`, on the newest Valkey, NATS and Postgres.
 test-newest: servers

@@ -40,8 +40,14 @@ fn new_buyer() -> String {
 }
 
 fn new_caller() -> Caller {
-    let identity =
-        Identity { buyer: new_buyer().into(), role: Role::User, vip: false, customer: None, access: Vec::new() };
+    let identity = Identity {
+        buyer: new_buyer().into(),
+        role: Role::User,
+        vip: false,
+        customer: None,
+        access: Vec::new(),
+        guest: None,
+    };
     Caller {
         request_id: RequestId::generate(),
         address: Ipv4Addr::LOCALHOST.into(),
@@ -115,6 +121,7 @@ fn new_purchase(item: ItemId) -> Purchase {
         expected_price: None,
         out_of_turn: false,
         is_retake: false,
+        lines: Vec::new(),
     }
 }
 

@@ -3,6 +3,8 @@ ALTER TABLE sale_options ADD notice text, ADD time_zone text;
 CREATE TABLE cancellations (
     sale_id text COLLATE "C" PRIMARY KEY REFERENCES sales ON DELETE CASCADE,
     at timestamptz NOT NULL DEFAULT now(),
+    -- The sale's own start is moved to before its end.
+    planned_start timestamptz NOT NULL,
     -- Whether paid orders are refunded.
     refund boolean NOT NULL,
     -- The paid orders up to this id have had their refunds asked for.
@@ -21,6 +23,7 @@ CREATE TABLE removals (
     at timestamptz NOT NULL DEFAULT now(),
     PRIMARY KEY (sale_id, buyer)
 );
+CREATE INDEX removals_by_time ON removals (at);
 
 -- A row is deleted as its units are added.
 CREATE TABLE scheduled_restocks (

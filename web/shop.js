@@ -10,10 +10,10 @@ const post = async (path, body) => (await fetch(path, { method: 'POST', body: JS
 let signingIn = null;
 
 /**
- * A real shop's server signs a token for its customer. Here each browser gets a guest account instead.
+ * A real shop's server signs a token for its customer. Here each browser gets a throwaway account instead.
  * @returns {Promise<string>}
  */
-function guestToken() {
+function customerToken() {
   const signIn = async () => {
     const guest = JSON.parse(localStorage.getItem('guest') ?? 'null') ?? { username: `guest-${crypto.randomUUID()}`, password: crypto.randomUUID() };
     localStorage.setItem('guest', JSON.stringify(guest));
@@ -31,8 +31,10 @@ const shop = loading(async () => {
   const drops = sale.items.map((/** @type {{sku: string}} */ { sku }) => {
     const drop = document.createElement('doorbuster-drop');
     Object.entries({ sale: sale.id, sku, 'back-url': location.href }).forEach(([name, value]) => drop.setAttribute(name, value));
-    return Object.assign(drop, { getToken: guestToken });
+    drop.toggleAttribute('guests', sale.guests);
+    return sale.guests ? drop : Object.assign(drop, { getToken: customerToken });
   });
-  return [h('h1', {}, sale.name), h('div', { class: 'drops' }, drops)];
+  const [other, name] = SALE === 'festival' ? ['sample', 'the sample drop'] : ['festival', 'the sample festival'];
+  return [h('h1', {}, sale.name), h('div', { class: 'drops' }, drops), h('p', {}, h('a', { href: `?sale=${other}` }, `See ${name}`))];
 });
 mount(h('header', {}, brand('Sample shop')), h('main', {}, shop));

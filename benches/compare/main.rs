@@ -8,6 +8,7 @@
 mod harness;
 
 mod baselines;
+mod before;
 mod drop;
 mod guard;
 mod history;
@@ -19,6 +20,7 @@ mod rig;
 mod scale;
 mod shop;
 mod throughput;
+mod tickets;
 mod variants;
 
 use std::process::ExitCode;
@@ -52,6 +54,12 @@ fn main() -> ExitCode {
         }
         if wanted("variants") {
             variants::run(verdicts).await;
+        }
+        if wanted("tickets") {
+            tickets::run(verdicts).await;
+        }
+        if wanted("before") {
+            before::run(verdicts).await;
         }
         if wanted("drop") {
             drop::opening(verdicts).await;

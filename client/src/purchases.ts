@@ -6,7 +6,7 @@ const STORAGE_KEY = 'doorbuster-purchases';
 const MAX_CHOICES = 10;
 
 /** What a retry must repeat. */
-export type Choice = Pick<BuyRequest, 'variant' | 'quantity' | 'payment_method'>;
+export type Choice = Pick<BuyRequest, 'variant' | 'quantity' | 'lines' | 'payment_method'>;
 
 export interface Purchase {
   /** Its Idempotency-Key, which is kept until it has got an order. */

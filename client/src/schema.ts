@@ -543,6 +543,75 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/admin/sales/{sale}/code-counts": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Count a sale's codes, and those that are used */
+        get: operations["adminCountCodes"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/codes": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List codes with their use. `q` is the start of one */
+        get: operations["adminListCodes"];
+        put?: never;
+        /** Make codes, or import the shop's own from JSON or a file. All are added or none */
+        post: operations["adminAddCodes"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/codes.csv": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Export the codes that are not revoked. With `link`, the address of the drop's page, each gets its link */
+        get: operations["adminExportCodes"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/sales/{sale}/codes/{code}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** Revoke a code. The tokens that it has given end within 30 minutes */
+        delete: operations["adminRevokeCode"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/sales/{sale}/copy": {
         parameters: {
             query?: never;
@@ -920,6 +989,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/auth/challenge": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Get an ALTCHA challenge, of protocol 2 */
+        get: operations["getChallenge"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/auth/exchange": {
         parameters: {
             query?: never;
@@ -931,6 +1017,23 @@ export interface paths {
         put?: never;
         /** Exchange an identity provider's token for one that is far cheaper to check */
         post: operations["exchangeToken"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/auth/guest": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Get a guest's token for 30 days. A solution that is sent again gives the same guest */
+        post: operations["becomeGuest"];
         delete?: never;
         options?: never;
         head?: never;
@@ -997,7 +1100,7 @@ export interface paths {
         };
         get?: never;
         put?: never;
-        /** Get a new token for an account's session, which lasts up to twelve hours */
+        /** Get a new token for an account's session, which lasts up to twelve hours, or for a guest */
         post: operations["refreshSession"];
         delete?: never;
         options?: never;
@@ -1406,6 +1509,23 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/sales/{sale}/redeem": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Get a token with the sale's `access`: for your own buyer, or without a token, for a buyer who is the code */
+        post: operations["redeemCode"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/shop": {
         parameters: {
             query?: never;
@@ -1751,6 +1871,25 @@ export interface components {
             role: components["schemas"]["Role"];
             username: string;
         };
+        /** @description Either `count` or `codes`. A file of codes may be sent in place of this. */
+        AddCodes: {
+            /** @description The shop's own, each of 6 to 64 letters, digits, `-` and `_`. */
+            codes?: string[] | null;
+            /**
+             * Format: uint
+             * @description How many to make.
+             */
+            count?: number | null;
+            /**
+             * Format: int32
+             * @description How many buyers may redeem each. Defaults to 1.
+             */
+            uses?: number | null;
+        };
+        AddedCodes: {
+            codes: string[];
+            warnings?: string[];
+        };
         /** @description A change that an admin asked for. */
         AdminAction: {
             /** @description The token's subject. */
@@ -1782,7 +1921,7 @@ export interface components {
             /** @description Up to 500 characters. Only staff see it. */
             reason: string;
             sku: string;
-            /** @description Required if the item has any. */
+            /** @description Required if the item has any, unless they choose in their turn, as with `mixed_orders`. */
             variant?: string | null;
         };
         AgentStatus: {
@@ -1829,6 +1968,12 @@ export interface components {
         BankAnswer: {
             passed: boolean;
         };
+        /** @description One of the two. */
+        BecomeGuest: {
+            /** @description The payload of ALTCHA's widget: a challenge and its solution, as JSON in Base64. */
+            altcha?: string | null;
+            turnstile_token?: string | null;
+        };
         BlockStatus: {
             allowed: boolean;
             hard_blocked: boolean;
@@ -1852,6 +1997,8 @@ export interface components {
         Buy: {
             /** @description The unit price that the shopper saw. At any other price the answer is 409 `price_changed`. */
             expected_price?: string | null;
+            /** @description In a sale with `mixed_orders`, in place of `variant`, `quantity` and `expected_price`: up to 20, granted whole or not at all. */
+            lines?: components["schemas"]["BuyLine"][] | null;
             /** @description The shop's own pairs of strings: up to 20, and 2 KiB in all. */
             metadata?: {
                 [key: string]: string;
@@ -1871,6 +2018,17 @@ export interface components {
             shipping?: components["schemas"]["Shipping"] | null;
             /** @description The SKU of one of the item's variants. Required if it has any. */
             variant?: string | null;
+        };
+        BuyLine: {
+            /** @description The unit price that the shopper saw. */
+            expected_price?: string | null;
+            /**
+             * Format: int32
+             * @description Defaults to 1.
+             */
+            quantity?: number | null;
+            /** @description The SKU of one of the item's variants, which no other line has. */
+            variant: string;
         };
         BuyerEntry: {
             /**
@@ -1944,6 +2102,11 @@ export interface components {
              * @description The orders that have yet to be ended or refunded here. Shown to admins.
              */
             orders_left?: number | null;
+            /**
+             * Format: date-time
+             * @description When the sale was to start. Its `starts_at` is no later than its cancellation.
+             */
+            planned_start: string;
             /** @description Whether paid orders are refunded. */
             refund: boolean;
             /**
@@ -1988,6 +2151,17 @@ export interface components {
         CheckResult: "ok" | "warning" | "failed";
         /** @description Who takes a sale's money. */
         Checkout: "stripe" | "shop";
+        CodeCounts: {
+            /** Format: int64 */
+            codes: number;
+            /** Format: int64 */
+            revoked: number;
+            /**
+             * Format: int64
+             * @description Those that someone has redeemed.
+             */
+            used: number;
+        };
         ConfirmOrder: {
             /** @description The shop's own number for the order, of up to 255 bytes. */
             reference: string;
@@ -2075,7 +2249,16 @@ export interface components {
             /** @description In the order in which they were given. Null if some were given by a version that kept no such record. */
             turns: components["schemas"]["PublishedTurn"][] | null;
         };
+        EnteredLine: {
+            /** @description The most that a unit may cost. */
+            price: string;
+            /** Format: int32 */
+            quantity: number;
+            variant: string;
+        };
         EnteredOrder: {
+            /** @description With mixed orders, what it asks for of each variant. `quantity` is then their sum, and `price` the highest. */
+            lines?: components["schemas"]["EnteredLine"][];
             payment_method: string | null;
             /** @description The most that a unit may cost. At a higher price the turn lapses, unless the entrant joins again with that price. */
             price: string;
@@ -2123,7 +2306,7 @@ export interface components {
             field: string;
             reason: string;
         };
-        FindingKind: "forgotten_order" | "open_order" | "surplus_stock" | "deleted_item";
+        FindingKind: "forgotten_order" | "open_order" | "surplus_stock" | "deleted_item" | "due_restock" | "lost_edit";
         FoundEntry: {
             buyer: string;
             sale: string;
@@ -2433,6 +2616,7 @@ export interface components {
         JoinLine: {
             /** @description The unit price that the shopper saw. At any other price the answer is 409 `price_changed`. */
             expected_price?: string | null;
+            lines?: components["schemas"]["BuyLine"][] | null;
             metadata?: {
                 [key: string]: string;
             } | null;
@@ -2450,7 +2634,7 @@ export interface components {
             turnstile_token?: string | null;
             /**
              * @description The SKU of one of the item's variants. Required if it has any. Joining again with another changes it, and
-             *     keeps the rank.
+             *     keeps the rank. With `mixed_orders` a turn is for the item, and they choose in it.
              */
             variant?: string | null;
         };
@@ -2582,7 +2766,7 @@ export interface components {
             /** Format: uint32 */
             ordered: number;
             sku: string;
-            /** @description The same for each variant. */
+            /** @description The same for each variant. Empty with mixed orders. */
             variants: components["schemas"]["VariantSummary"][];
             /** Format: uint32 */
             waiting: number;
@@ -2696,6 +2880,8 @@ export interface components {
             draft?: boolean | null;
             /** @description Defaults to never. */
             ends_at?: string | null;
+            /** @description Whether guests' tokens may join and buy. Defaults to false. */
+            guests?: boolean | null;
             /**
              * Format: int32
              * @description How long an unpaid order keeps its units. Defaults to 600.
@@ -2712,6 +2898,8 @@ export interface components {
              *     `hold_seconds` if that is longer.
              */
             max_hold_seconds?: number | null;
+            /** @description Whether one order may have several variants of an item. A turn in its line is then for the item. Defaults to false. */
+            mixed_orders?: boolean | null;
             name: string;
             /** @description Up to 500 characters of plain text, which every shopper's page shows. */
             notice?: string | null;
@@ -2759,9 +2947,18 @@ export interface components {
          *       "expires_at": "2027-03-01T09:10:00.142Z",
          *       "id": "00000119-f3a8-8c41-a2d7-51c09be47e12",
          *       "last_payment_error": null,
+         *       "lines": [
+         *         {
+         *           "price": "149.00",
+         *           "quantity": 1,
+         *           "quantity_returned": 0,
+         *           "variant": "42"
+         *         }
+         *       ],
          *       "metadata": {},
          *       "payment_tries_left": 3,
          *       "quantity": 1,
+         *       "quantity_restocked": 0,
          *       "quantity_returned": 0,
          *       "receipt_email": null,
          *       "reference": null,
@@ -2795,6 +2992,8 @@ export interface components {
             id: components["schemas"]["OrderId"];
             /** @description Null until a try fails, and again once another begins. */
             last_payment_error: components["schemas"]["PaymentError"] | null;
+            /** @description One for each variant in it. */
+            lines: components["schemas"]["OrderLine"][];
             /** @description The shop's own pairs of strings. */
             metadata: {
                 [key: string]: string;
@@ -2806,8 +3005,16 @@ export interface components {
              * @description How many more payment methods may fail before the order does. A try that is running counts.
              */
             payment_tries_left: number;
-            /** Format: int32 */
+            /**
+             * Format: int32
+             * @description Of all its lines.
+             */
             quantity: number;
+            /**
+             * Format: int32
+             * @description How many of those went back on sale, and no longer count towards the buyer's limit.
+             */
+            quantity_restocked: number;
             /**
              * Format: int32
              * @description The units that refunds by quantity have taken back. Once it is `refunded`, all of them.
@@ -2822,7 +3029,7 @@ export interface components {
             shipping: components["schemas"]["Shipping"] | null;
             sku: string;
             status: components["schemas"]["Status"];
-            /** @description The variant's SKU. Null if the item has no variants. */
+            /** @description The variant's SKU. Null if the item has no variants, and for an order of several. */
             variant: string | null;
             /** @description What the request asked for and did not get. Only in the answer to that request. */
             warnings?: string[];
@@ -2854,6 +3061,8 @@ export interface components {
             /** @description Null until a try fails, and again once another begins. */
             last_payment_error: components["schemas"]["PaymentError"] | null;
             ledger: components["schemas"]["LedgerEntry"][];
+            /** @description One for each variant in it. */
+            lines: components["schemas"]["OrderLine"][];
             /** @description The shop's own pairs of strings. */
             metadata: {
                 [key: string]: string;
@@ -2867,8 +3076,16 @@ export interface components {
              * @description How many more payment methods may fail before the order does. A try that is running counts.
              */
             payment_tries_left: number;
-            /** Format: int32 */
+            /**
+             * Format: int32
+             * @description Of all its lines.
+             */
             quantity: number;
+            /**
+             * Format: int32
+             * @description How many of those went back on sale, and no longer count towards the buyer's limit.
+             */
+            quantity_restocked: number;
             /**
              * Format: int32
              * @description The units that refunds by quantity have taken back. Once it is `refunded`, all of them.
@@ -2893,7 +3110,7 @@ export interface components {
             shipping: components["schemas"]["Shipping"] | null;
             sku: string;
             status: components["schemas"]["Status"];
-            /** @description The variant's SKU. Null if the item has no variants. */
+            /** @description The variant's SKU. Null if the item has no variants, and for an order of several. */
             variant: string | null;
             /** @description What the request asked for and did not get. Only in the answer to that request. */
             warnings?: string[];
@@ -2906,6 +3123,19 @@ export interface components {
          *     time-ordered range of the primary key.
          */
         OrderId: string;
+        OrderLine: {
+            /** @description Of one unit, as a decimal string. */
+            price: string;
+            /** Format: int32 */
+            quantity: number;
+            /**
+             * Format: int32
+             * @description The units that refunds by quantity have taken back. Once the order is `refunded`, all of them.
+             */
+            quantity_returned: number;
+            /** @description The variant's SKU. Null if the item has no variants. */
+            variant: string | null;
+        };
         /** @description Part of a list. */
         OrderPage: {
             data: components["schemas"]["Order"][];
@@ -2952,6 +3182,33 @@ export interface components {
             code: components["schemas"]["DeclineReason"];
             /** @description An English sentence that may be shown to the shopper. */
             message: string;
+        };
+        PresaleCode: {
+            /** @description Up to 20 of them. */
+            buyers: string[];
+            code: string;
+            /**
+             * Format: date-time
+             * @description When the first of those did.
+             */
+            first_used_at: string | null;
+            revoked: boolean;
+            /**
+             * Format: int32
+             * @description How many have.
+             */
+            used: number;
+            /**
+             * Format: int32
+             * @description How many buyers may redeem it.
+             */
+            uses: number;
+        };
+        /** @description Part of a list. */
+        PresaleCodePage: {
+            data: components["schemas"]["PresaleCode"][];
+            /** @description Pass it as `cursor` to get the next page. Null on the last. */
+            next: string | null;
         };
         PreviewedItem: {
             /** Format: int32 */
@@ -3001,6 +3258,11 @@ export interface components {
             /** @description The field that is at fault. */
             field?: string | null;
             /**
+             * Format: uint
+             * @description For a request with `lines`, the one that could not be served, counted from 0.
+             */
+            line?: number | null;
+            /**
              * Format: date-time
              * @description With `hold_limit`, the latest that the hold can end.
              */
@@ -3011,12 +3273,19 @@ export interface components {
             order_status?: components["schemas"]["Status"] | null;
             /** @description With `price_changed`, the unit price as it is now. */
             price?: string | null;
+            /**
+             * Format: int64
+             * @description With `sold_out` and `insufficient_stock`, the units that are left for that line.
+             */
+            remaining?: number | null;
             /** @description Whether to send the same request again, after `Retry-After`. */
             retryable: boolean;
             /** Format: uint16 */
             status: number;
             title: string;
             type: string;
+            /** @description That line's variant. */
+            variant?: string | null;
         };
         /** @description The round of drand's quicknet that a draw mixes in. */
         PublishedBeacon: {
@@ -3071,7 +3340,7 @@ export interface components {
             ready: boolean;
         };
         ReadinessCheck: {
-            /** @description `sale`, `workers`, `provider`, `notifications`, `shadow_mode`, `wait` or `addresses`. */
+            /** @description `sale`, `workers`, `provider`, `notifications`, `shadow_mode`, `wait` or `addresses`, and where they apply `guests` and `codes`. */
             check: string;
             detail: string;
             result: components["schemas"]["CheckResult"];
@@ -3079,6 +3348,12 @@ export interface components {
         Received: {
             /** @description False for an event that cannot be about one of our orders. */
             stored: boolean;
+        };
+        Redeem: {
+            /** @description In any letter case. */
+            code: string;
+            /** @description For a guest: if the code has only one use, the buyer is the code, so that its holder can come back on another device. */
+            portable?: boolean;
         };
         Refund: {
             /** @description A decimal string. Defaults to whatever is left. */
@@ -3093,6 +3368,8 @@ export interface components {
              *     order's amount. Defaults to false.
              */
             restock?: boolean;
+            /** @description With `quantity`, the SKU of the variant whose units they are. Required for an order of several. */
+            variant?: string | null;
         };
         RefundEntry: {
             amount: string;
@@ -3110,6 +3387,8 @@ export interface components {
             /** @description Whether it was asked for with `restock`. */
             restock: boolean;
             status: components["schemas"]["RefundStatus"];
+            /** @description In an order of several variants, the SKU of the one that those are of. */
+            variant: string | null;
         };
         /** @enum {string} */
         RefundStatus: "pending" | "succeeded" | "failed";
@@ -3194,6 +3473,7 @@ export interface components {
          *       "currency": "USD",
          *       "draft": false,
          *       "ends_at": null,
+         *       "guests": false,
          *       "hold_seconds": 600,
          *       "id": "sample",
          *       "items": [
@@ -3221,6 +3501,7 @@ export interface components {
          *       ],
          *       "line": null,
          *       "max_hold_seconds": 3600,
+         *       "mixed_orders": false,
          *       "name": "The sample drop",
          *       "notice": null,
          *       "one_per_card": false,
@@ -3246,6 +3527,8 @@ export interface components {
             encoding?: string | null;
             /** Format: date-time */
             ends_at: string | null;
+            /** @description Whether guests' tokens may join and buy. */
+            guests: boolean;
             /** Format: int32 */
             hold_seconds: number;
             id: string;
@@ -3259,6 +3542,8 @@ export interface components {
              * @description How far the shop can extend a hold from its order's creation.
              */
             max_hold_seconds: number;
+            /** @description Whether one order may have several variants of an item. A turn in its line is then for the item. */
+            mixed_orders: boolean;
             name: string;
             /** @description Likewise what else of it was left out or changed, such as a totals row. At most 100. */
             notes?: string[] | null;
@@ -3312,6 +3597,8 @@ export interface components {
             draw_now?: boolean;
             /** @description Null makes the sale open-ended. */
             ends_at?: string | null;
+            /** @description Guests keep the orders that they have. */
+            guests?: boolean | null;
             /** Format: int32 */
             hold_seconds?: number | null;
             items?: components["schemas"]["ItemEdit"][];
@@ -3322,6 +3609,8 @@ export interface components {
              * @description Null brings back the default.
              */
             max_hold_seconds?: number | null;
+            /** @description In a sale with a line, or to turn it off, this needs a sale without orders and entrants. */
+            mixed_orders?: boolean | null;
             name?: string | null;
             /** @description Up to 500 characters of plain text, which every shopper's page shows. Null or an empty one removes it. */
             notice?: string | null;
@@ -3541,7 +3830,7 @@ export interface components {
         };
     };
     responses: {
-        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 removed, 403 challenge_failed, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 412 changed_meanwhile, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
+        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 removed, 403 challenge_failed, 403 invalid_code, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 412 changed_meanwhile, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
         Problem: {
             headers: {
                 [name: string]: unknown;
@@ -4842,6 +5131,152 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    adminCountCodes: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["CodeCounts"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminListCodes: {
+        parameters: {
+            query?: {
+                q?: string;
+                used?: boolean;
+                cursor?: string;
+                limit?: number;
+            };
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["PresaleCodePage"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminAddCodes: {
+        parameters: {
+            query?: {
+                uses?: number;
+                column?: string;
+            };
+            header?: {
+                "Idempotency-Key"?: string;
+            };
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "count": 100
+                 *     }
+                 */
+                "application/json": components["schemas"]["AddCodes"];
+                "text/csv": string;
+            };
+        };
+        responses: {
+            /** @description Added */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["AddedCodes"];
+                };
+            };
+            /** @description invalid_request, idempotency_mismatch */
+            422: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminExportCodes: {
+        parameters: {
+            query?: {
+                link?: string;
+                used?: boolean;
+            };
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/csv": string;
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminRevokeCode: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+                code: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["PresaleCode"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     adminCopySale: {
         parameters: {
             query?: never;
@@ -5576,6 +6011,30 @@ export interface operations {
             "5XX": components["responses"]["Problem"];
         };
     };
+    getChallenge: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": unknown;
+                };
+            };
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     exchangeToken: {
         parameters: {
             query?: never;
@@ -5595,6 +6054,39 @@ export interface operations {
                 };
             };
             /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    becomeGuest: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "altcha": "eyJjaGFsbGVuZ2UiOnsi…"
+                 *     }
+                 */
+                "application/json": components["schemas"]["BecomeGuest"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Token"];
+                };
+            };
+            /** @description forbidden, blocked, challenge_failed */
             403: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
@@ -6430,7 +6922,7 @@ export interface operations {
                     "application/json": components["schemas"]["Order"];
                 };
             };
-            /** @description blocked, not_admitted, removed */
+            /** @description forbidden, blocked, not_admitted, removed */
             403: components["responses"]["Problem"];
             /** @description sold_out, insufficient_stock, limit_reached, price_changed, not_started, ended, paused, invalid_state */
             409: components["responses"]["Problem"];
@@ -6529,7 +7021,7 @@ export interface operations {
                     "application/json": components["schemas"]["LineStatus"];
                 };
             };
-            /** @description blocked, removed */
+            /** @description forbidden, blocked, removed */
             403: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
@@ -6567,7 +7059,7 @@ export interface operations {
             };
             /** @description card_declined */
             402: components["responses"]["Problem"];
-            /** @description blocked, removed, challenge_failed, too_many_entries */
+            /** @description forbidden, blocked, removed, challenge_failed, too_many_entries */
             403: components["responses"]["Problem"];
             /** @description limit_reached, price_changed, not_started, ended, invalid_state */
             409: components["responses"]["Problem"];
@@ -6636,7 +7128,7 @@ export interface operations {
             };
             /** @description card_declined */
             402: components["responses"]["Problem"];
-            /** @description blocked, challenge_failed */
+            /** @description forbidden, blocked, removed, challenge_failed */
             403: components["responses"]["Problem"];
             /** @description not_started, ended, invalid_state */
             409: components["responses"]["Problem"];
@@ -6704,6 +7196,41 @@ export interface operations {
                     "application/json": components["schemas"]["EnteredOrder"];
                 };
             };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    redeemCode: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                sale: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "code": "K7QM3XWD9HTP"
+                 *     }
+                 */
+                "application/json": components["schemas"]["Redeem"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Token"];
+                };
+            };
+            /** @description forbidden, blocked, invalid_code */
+            403: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };

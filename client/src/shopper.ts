@@ -125,12 +125,12 @@ export class Shopper {
 
   private async buyUnderKeptKey(item: ItemName, request: BuyRequest, options: CallOptions): Promise<Order> {
     const { buyer, token } = await this.session();
-    const { variant = null, quantity = 1, payment_method = null } = request;
-    const { key, choices } = await this.purchases.begin(buyer, item, { variant, quantity, payment_method });
+    const { variant = null, lines, quantity = lines ? null : 1, payment_method = null } = request;
+    const { key, choices } = await this.purchases.begin(buyer, item, { variant, quantity, payment_method, lines });
     let mismatch: unknown;
     for (const choice of choices) {
       // Once the key is known to have an order, a request under it can only find that order, and never makes another.
-      const call = { ...options, path: item, body: { ...request, ...choice }, idempotencyKey: key, token };
+      const call = { ...options, path: item, body: { ...request, lines: undefined, ...choice, ...(choice.lines && { expected_price: undefined }) }, idempotencyKey: key, token };
       try {
         const order = await this.gateway.call('post', '/sales/{sale}/items/{sku}/buy', call);
         this.purchases.finish(buyer, item, order.id);

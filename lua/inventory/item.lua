@@ -7,8 +7,8 @@
 --                     `quiet_until`              the item counts as sold out until then (`sold_out_until` below)
 --                     `shut_until`, `shut_for`   the sale counts as closed until then, and the reason to give
 --                     `recent_end`               the number of the last order in the list of recent buyers
--- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, 'k' .. request key -> a key record, and 'r' .. order id -> the
---                   units that have been released of an order that kept others
+-- KEYS[2]  holders  hash: 'b' .. buyer -> a holding, 'k' .. request key -> a key record, and 'r' .. order id -> a
+--                   LINE for each line of an order that kept some units, with those that it has released
 -- KEYS[3]  journal  hash: order id -> a reservation that Postgres may not have yet
 local STATE, HOLDERS, JOURNAL = KEYS[1], KEYS[2], KEYS[3]
 local BUYER_PREFIX, RELEASED_PREFIX = 'b', 'r'
@@ -21,13 +21,15 @@ local function pack_holding(units, ids) return struct.pack(INT32, units) .. ids 
 local function units_in(holding) return (struct.unpack(INT32, holding)) end
 local function ids_in(holding) return string.sub(holding, INT32_BYTES + 1) end
 
--- A key record is an order's id, its quantity (int32), a digest of its variant and payment method (8 bytes), its
--- price (int64), and one last byte: LIVE, or once its units have been released, the status that it ended in.
+-- A key record is an order's id, its quantity (int32), a digest of its variants and payment method (8 bytes), its
+-- price or for a mixed order its amount (int64), and one last byte: LIVE, or once its units have been released, the status that it ended in.
 local LIVE = '-'
 local function order_id_in(record) return string.sub(record, 1, ID_BYTES) end
-local function quantity_in(record) return (struct.unpack(INT32, record, ID_BYTES + 1)) end
 local function is_live(record) return string.sub(record, -1) == LIVE end
 local function with_final_status(record, status) return string.sub(record, 1, -2) .. status end
+
+-- A line of an order is its variant's number or 0, and some units.
+local LINE, LINE_BYTES = '>i2i4', 6
 
 -- An item's variants are packed in the order of their numbers, each as its free units, its price and all the units that
 -- it has ever been given. The item's own `free` is then what is left of the cap that they share.
@@ -92,13 +94,16 @@ local function units_on_sale(item)
   return now_ms() < item.sold_out_until and 0 or item.free
 end
 
--- Why the item's terms let nobody buy it now, or nil. `paused_in` is the sale's revision, if a gateway knows the sale
--- to be paused. If that is newer than the item's revision, the pause applies although it has not been synced here yet.
+-- `paused_in` is the sale's revision, if a gateway knows the sale to be paused. If that is newer than the item's
+-- revision, the pause applies although it has not been synced here yet.
+local function is_paused(item, paused_in) return item.paused == 1 or (tonumber(paused_in) or 0) > item.revision end
+
+-- Why the item's terms let nobody buy it now, or nil.
 local function why_terms_close(item, paused_in)
   local now = now_ms()
   if now < item.starts then return 'not_started' end
   if item.ends >= 0 and now >= item.ends then return 'ended' end
-  if item.paused == 1 or (tonumber(paused_in) or 0) > item.revision then return 'paused' end
+  if is_paused(item, paused_in) then return 'paused' end
   return nil
 end
 

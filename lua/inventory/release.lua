@@ -1,7 +1,7 @@
 -- Puts the units that orders no longer hold back on sale. Each is released once, however often its order is sent.
 --
--- ARGV     the epoch in which the orders ended, then for each: buyer field, key field, order id, final status,
---          its variant's number or 0, and the units that it still holds
+-- ARGV     the epoch in which the orders ended, then for each: buyer field, key field, order id, its final
+--          status or LIVE if it keeps some units, and a LINE for each of its lines with the units that it no longer holds
 -- Returns  {'done'}, or {'stale'} when the item must first be rebuilt up to that epoch.
 local item = trusted_state()
 local epoch = tonumber(ARGV[1])
@@ -22,26 +22,36 @@ local function without(ids, id)
   return ids
 end
 
-local FIRST_ORDER, ARGS_PER_ORDER = 2, 6
+local FIRST_ORDER, ARGS_PER_ORDER = 2, 5
 local variants = unpack_variants(item.variants)
+
+-- Gives the variants what `lines` have released beyond `before`. Returns those units, and all that is then released.
+local function release(lines, before)
+  local units, after = 0, {}
+  for at = 1, #lines, LINE_BYTES do
+    local number, released = struct.unpack(LINE, lines, at)
+    local earlier = before and select(2, struct.unpack(LINE, before, at)) or 0
+    -- What is released only rises, so an older reading of the order releases nothing.
+    local more = math.max(released - earlier, 0)
+    if variants[number] then variants[number].free = variants[number].free + more end
+    units, after[#after + 1] = units + more, struct.pack(LINE, number, earlier + more)
+  end
+  return units, table.concat(after)
+end
+
 for at = FIRST_ORDER, #ARGV, ARGS_PER_ORDER do
-  local buyer, key, id, final_status, number, kept = unpack(ARGV, at, at + ARGS_PER_ORDER - 1)
-  local holding, record, released = unpack(redis.call('HMGET', HOLDERS, buyer, key, RELEASED_PREFIX .. id))
+  local buyer, key, id, final_status, lines = unpack(ARGV, at, at + ARGS_PER_ORDER - 1)
+  local holding, record, before = unpack(redis.call('HMGET', HOLDERS, buyer, key, RELEASED_PREFIX .. id))
   if holding and record and order_id_in(record) == id and is_live(record) then
-    -- What is kept only falls, so an older reading of the order releases nothing.
-    local before = tonumber(released) or 0
-    local units = math.max(quantity_in(record) - kept - before, 0)
+    local units, released = release(lines, before)
     local held, live_ids = units_in(holding) - units, ids_in(holding)
-    if kept == '0' then
+    if final_status == LIVE then
+      redis.call('HINCRBY', STATE, 'holders', redis.call('HSET', HOLDERS, RELEASED_PREFIX .. id, released))
+    else
       live_ids, record = without(live_ids, id), with_final_status(record, final_status)
     end
     redis.call('HSET', HOLDERS, buyer, pack_holding(held, held > 0 and live_ids or ''), key, record)
-    if is_live(record) then
-      redis.call('HINCRBY', STATE, 'holders', redis.call('HSET', HOLDERS, RELEASED_PREFIX .. id, before + units))
-    end
     redis.call('HINCRBY', STATE, 'free', units)
-    local variant = variants[tonumber(number)]
-    if variant then variant.free = variant.free + units end
   end
 end
 save_variants(variants)

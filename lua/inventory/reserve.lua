@@ -6,11 +6,12 @@
 --
 -- KEYS[4]  the buyers of the latest orders, which availability.lua reads
 -- ARGV[1]  the most entries that the journal may have
--- ARGV[2]  the format of the entries, or 0 if there are no purchases
+-- ARGV[2]  the format of the entries that are not mixed, or 0 if there are no purchases
 -- ARGV[3]  the sale's revision if the gateway knows the sale to be paused, or 0
 -- ARGV[4]  the terms that the values were built from
 -- ARGV[5]  a PURCHASE for each purchase
 -- ARGV[6]  a UNITS for each variant that is asked for, or nothing if the gateway already knows that not all can win
+-- ARGV[7]  a LINE for each line of each mixed purchase
 -- then     four for each purchase: its buyer's field and a first holding, its key's field and its key record
 -- then     two for each purchase: its order's id and its journal entry
 -- Returns  {'stale'}, or {'other_terms', the terms}, or {'all_won' or 'decided', why the sale is closed or '', free
@@ -32,13 +33,14 @@ for number, variant in ipairs(variants) do terms[number + 1] = struct.pack(INT64
 terms = table.concat(terms)
 if ARGV[4] ~= terms then return { 'other_terms', terms } end
 
--- A variant's number or 0, the quantity, and the gateway's own reason to refuse the purchase, or RETAKE, or 0.
+-- A variant's number, or 0, or for a mixed purchase the negated number of its lines; the quantity; and the gateway's
+-- own reason to refuse the purchase, or RETAKE, or 0.
 local PURCHASE, PURCHASE_BYTES, OUT_OF_TURN, OTHER_PRICE, RETAKE = '>i2i4B', 7, 1, 2, 3
 -- A variant's number or 0, and the units that the batch wants of it.
 local UNITS, UNITS_BYTES = '>i2i8', 10
 local purchases, wanted = ARGV[5], ARGV[6]
 local count = #purchases / PURCHASE_BYTES
-local FIRST_HOLDER = 7
+local FIRST_HOLDER = 8
 local FIRST_ENTRY = FIRST_HOLDER + 4 * count
 
 local closed = why_closed(item, ARGV[3])
@@ -120,24 +122,38 @@ local function append(list, field, value)
   list[length + 1], list[length + 2] = field, value
 end
 
+-- The variants and units of the next purchase, given what its PURCHASE says.
+local next_line = 1
+local function read_lines(number, quantity)
+  if number >= 0 then return { { number, quantity } } end
+  local lines = {}
+  for i = 1, -number do
+    lines[i], next_line = { struct.unpack(LINE, ARGV[7], next_line) }, next_line + LINE_BYTES
+  end
+  return lines
+end
+
 local function decide(i)
-  local at = FIRST_HOLDER + 4 * (i - 1)
+  local number, quantity, objection = struct.unpack(PURCHASE, purchases, (i - 1) * PURCHASE_BYTES + 1)
+  local lines, at = read_lines(number, quantity), FIRST_HOLDER + 4 * (i - 1)
   local buyer, first_holding, key, record = unpack(ARGV, at, at + 3)
   if granted[key] then return 'journaled:' .. granted[key] end
   local earlier = holdings[i] and redis.call('HGET', HOLDERS, key)
   if earlier then
     return (redis.call('HEXISTS', JOURNAL, order_id_in(earlier)) == 1 and 'journaled:' or 'recorded:') .. earlier
   end
-  local number, quantity, objection = struct.unpack(PURCHASE, purchases, (i - 1) * PURCHASE_BYTES + 1)
   if closed and not (closed == 'ended' and objection == RETAKE) then return closed end
+  if closed and is_paused(item, ARGV[3]) then return 'paused' end
 
   local holding = granted[buyer] or holdings[i]
   local held = holding and units_in(holding) or 0
   local live_ids = held > 0 and ids_in(holding) or ''
   if held + quantity > item.limit then return 'limit_reached:' .. string.sub(live_ids, -ID_BYTES) end
   if objection == OUT_OF_TURN then return 'not_admitted' end
-  local left = available(number)
-  if quantity > left then return left == 0 and 'sold_out' or 'insufficient_stock' end
+  for _, line in ipairs(lines) do
+    local left = available(line[1])
+    if line[2] > left or quantity > free then return left == 0 and 'sold_out' or 'insufficient_stock' end
+  end
   if objection == OTHER_PRICE then return 'price_changed' end
   if #winners >= journal_room then return 'backlog_full' end
 
@@ -148,7 +164,7 @@ local function decide(i)
   append(new_holders, buyer, holding)
   append(new_holders, key, record)
   append(new_entries, id, entry)
-  take(number, quantity)
+  for _, line in ipairs(lines) do take(line[1], line[2]) end
   return 'won'
 end
 

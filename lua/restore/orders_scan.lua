@@ -2,6 +2,7 @@
 --
 -- ARGV     cursor, page size
 -- Returns  {'page', next cursor, then each order's id and the units that it holds}.
+local function quantity_in(record) return (struct.unpack(INT32, record, ID_BYTES + 1)) end
 local cursor, fields = unpack(redis.call('HSCAN', HOLDERS, ARGV[1], 'MATCH', 'k*', 'COUNT', ARGV[2]))
 local reply = { 'page', cursor }
 for i = 2, #fields, 2 do

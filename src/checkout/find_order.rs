@@ -8,7 +8,7 @@ use crate::support::fault::{Result, with_timeout};
 
 pub enum Found {
     Recorded(Box<Order>),
-    Reserved(Reservation),
+    Reserved(Box<Reservation>),
 }
 
 impl Catalog {
@@ -20,7 +20,7 @@ impl Catalog {
         }
         let journaled = self.inventory.cache(id.item()).journal_entry(id).await;
         if let Ok(Some(reservation)) = journaled {
-            return Ok(Some(Found::Reserved(reservation)));
+            return Ok(Some(Found::Reserved(Box::new(reservation))));
         }
         // The order may have moved from the journal to Postgres between the two lookups above.
         match self.lookup.submit(id).await? {
@@ -34,7 +34,7 @@ impl Catalog {
         match self.find_order(id).await? {
             Some(Found::Recorded(order)) => Ok(Some(*order)),
             Some(Found::Reserved(reservation)) => {
-                self.inventory.record_journaled(&self.inventory.cache(id.item()), vec![reservation]).await?;
+                self.inventory.record_journaled(&self.inventory.cache(id.item()), vec![*reservation]).await?;
                 self.lookup.submit(id).await
             }
             None => Ok(None),

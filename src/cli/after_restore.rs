@@ -82,6 +82,7 @@ impl AfterRestore {
 
 async fn recover(inventory: &Inventory) -> Result<()> {
     let (store, now) = (&inventory.store, chrono::Utc::now());
+    inventory.name_lost_edits().await?;
     for sale in store.sales_not_ended_by(now).await?.iter().filter(|sale| !sale.draft && sale.starts_at <= now) {
         store.pause_after_restore(&sale.id).await?;
     }

@@ -64,6 +64,8 @@ enum Command {
     Orders(admin::orders::Orders),
     /// See how a sale went for a buyer, remove them, or give them the next turn
     Buyers(admin::buyers::Buyers),
+    /// Make, import, export and revoke a sale's presale codes
+    Codes(admin::codes::Codes),
     /// Block and unblock addresses and user agents, and import blocklists
     Block(admin::block::Block),
     /// Show or change the guard's rules and thresholds
@@ -128,6 +130,7 @@ fn run() -> Result<()> {
             Command::Sales(sales) => sales.run().await,
             Command::Orders(orders) => orders.run().await,
             Command::Buyers(buyers) => buyers.run().await,
+            Command::Codes(codes) => codes.run().await,
             Command::Block(block) => block.run().await,
             Command::Guard(guard) => guard.run().await,
             Command::Live(live) => live.run().await,

@@ -55,3 +55,14 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>> {
     let read = if path == "-" { std::fs::read("/dev/stdin") } else { std::fs::read(path) };
     read.with_context(|| format!("cannot read {}", path.display()))
 }
+
+/// Writes to standard output, or to a file that appears only once it is whole.
+pub async fn download(client: &AdminClient, path: &str, destination: Option<&Path>) -> Result<()> {
+    let Some(destination) = destination else { return client.download(path, std::io::stdout()).await };
+    let partial = destination.with_added_extension("part");
+    let file = std::fs::File::create(&partial).with_context(|| format!("cannot write {}", partial.display()))?;
+    let downloaded = client.download(path, file).await;
+    downloaded
+        .and_then(|()| Ok(std::fs::rename(&partial, destination)?))
+        .inspect_err(|_| drop(std::fs::remove_file(&partial)))
+}

@@ -35,4 +35,14 @@ pub struct Identity {
     pub customer: Option<String>,
     /// The words of the token's `access` claim, which open sales by invitation.
     pub access: Vec<String>,
+    /// Set for a buyer without an account, whose token opens only what has opted in.
+    pub guest: Option<Guest>,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Guest {
+    /// They have solved a challenge, and may take part in sales with `guests`.
+    OfChallenge,
+    /// They are a presale code, and may take part in its sale.
+    OfCode { sale: Box<str> },
 }

@@ -22,11 +22,14 @@ impl fmt::Display for ItemId {
 }
 
 /// A variant's number within its item, counted from 1 without gaps.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Deserialize, sqlx::Type)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize, sqlx::Type)]
 #[sqlx(transparent)]
 pub struct VariantId(pub i16);
 
 impl VariantId {
+    /// What a mixed order's row has in place of a variant.
+    pub const MIXED: Self = Self(0);
+
     /// The variant at `index` in its item's list.
     pub fn at(index: usize) -> Self {
         Self(index as i16 + 1)

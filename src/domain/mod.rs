@@ -2,6 +2,7 @@
 
 pub mod address;
 pub mod buyer_details;
+pub mod codes;
 pub mod identity;
 pub mod ids;
 pub mod line;

@@ -35,6 +35,8 @@ pub enum Denial {
     Forbidden(&'static str),
     Blocked,
     ChallengeFailed,
+    /// Why a challenge makes no guest.
+    NoGuest(&'static str),
     TooManyEntries,
     RateLimited {
         retry_after: Duration,

@@ -38,7 +38,10 @@ pub enum Access {
     Public,
     /// Anyone, and tokens are not looked at, so that an expired one cannot get in the way of signing in.
     Anonymous,
+    /// Anyone with a token that is not a guest's.
     Shopper,
+    /// Anyone with a token. The handler must check that its sale takes guests.
+    ShopperOrGuest,
     /// This and the following skip the stages after the JWT, so that a mistaken rule cannot keep an admin from undoing it.
     Admin,
     /// The shop's server, or an admin.
@@ -53,7 +56,7 @@ impl Access {
     pub fn staff(self) -> Option<(&'static [Role], &'static str)> {
         use Role::{Admin, Shop, Support};
         match self {
-            Self::Open | Self::Public | Self::Anonymous | Self::Shopper => None,
+            Self::Open | Self::Public | Self::Anonymous | Self::Shopper | Self::ShopperOrGuest => None,
             Self::Admin => Some((&[Admin], "this needs an admin's token")),
             Self::Shop => Some((&[Admin, Shop], "this needs a token with the role shop or admin")),
             Self::Support => Some((&[Admin, Support], "this needs an admin's token, or one of support")),
@@ -112,6 +115,9 @@ impl Guard {
         if let Some(token) = unverified {
             // Boxed, so that its size is not part of every request's future.
             caller.identity = Some(Box::pin(self.check_signature(*token, caller.address)).await?);
+        }
+        if access == Access::Shopper && caller.identity.as_ref().is_some_and(|identity| identity.guest.is_some()) {
+            return Err(Denial::Forbidden("a guest's token does not open this"));
         }
         if let Some((roles, refusal)) = access.staff() {
             return if roles.contains(&role) { Ok(()) } else { Err(Denial::Forbidden(refusal)) };

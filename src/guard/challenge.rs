@@ -20,7 +20,7 @@ impl Guard {
             _ if policy.mode(Rule::LineTurnstile) == Mode::Off => Ok(true),
             (None, _) => Err(Fault::of("Turnstile", "TURNSTILE_SECRET is not set on this gateway")),
             (Some(_), None) => Ok(false),
-            (Some(turnstile), Some(token)) => turnstile.verify(token, caller, line).await,
+            (Some(turnstile), Some(token)) => turnstile.verify(token, caller, &line.to_string()).await,
         };
         match passed {
             Ok(true) => Ok(()),

@@ -45,6 +45,21 @@ pub enum FailMode {
     Closed,
 }
 
+/// What may make a guest.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum GuestChallenge {
+    Any,
+    Altcha,
+    Turnstile,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct GuestSettings {
+    /// How many tries a solution takes on average.
+    pub work: u32,
+    pub challenge: GuestChallenge,
+}
+
 pub struct GuardSettings {
     pub tokens: Tokens,
     pub trusted_proxies: TrustedProxies,
@@ -53,12 +68,14 @@ pub struct GuardSettings {
     pub bloom: BloomSettings,
     pub fail_mode: FailMode,
     pub turnstile: Option<Turnstile>,
+    pub guests: GuestSettings,
 }
 
 pub struct Guard {
     pub tokens: Tokens,
     pub trusted_proxies: TrustedProxies,
     pub recent_addresses: RecentAddresses,
+    pub guests: GuestSettings,
     pub(super) forgeries: Forgeries,
     pub(super) store: Store,
     pub(super) redis: Redis,
@@ -89,6 +106,7 @@ impl Guard {
             fail_mode: settings.fail_mode,
             fail_open_log: RateLimiter::direct(Quota::per_second(NonZeroU32::MIN)),
             turnstile: settings.turnstile,
+            guests: settings.guests,
             rules,
             ended_sessions,
             window: Window::new(&redis).into(),

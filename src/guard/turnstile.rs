@@ -1,11 +1,11 @@
-//! Cloudflare Turnstile, as a check at joining a line.
+//! Cloudflare Turnstile, as a check at joining a line or becoming a guest.
 
 use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
 use super::caller::Caller;
-use crate::domain::ids::{ItemId, digest};
+use crate::domain::ids::digest;
 use crate::support::fault::{Fault, Result};
 use crate::support::http_client;
 use crate::support::secret::Secret;
@@ -32,11 +32,10 @@ impl Turnstile {
     }
 
     /// Cloudflare accepts a token only once, unless the repeat has the same idempotency key. The key is derived from
-    /// the token, the buyer and the line, so a retry passes on any gateway and nobody else can use the token.
-    fn idempotency_key(&self, token: &str, caller: &Caller, line: ItemId) -> uuid::Uuid {
+    /// the token, the buyer and the `purpose`, such as a line, so a retry passes on any gateway and nobody else can use the token.
+    fn idempotency_key(&self, token: &str, caller: &Caller, purpose: &str) -> uuid::Uuid {
         let buyer = caller.identity.as_ref().map_or("", |identity| &identity.buyer);
-        let key =
-            digest(&[self.secret.expose().as_bytes(), token.as_bytes(), buyer.as_bytes(), line.to_string().as_bytes()]);
+        let key = digest(&[self.secret.expose().as_bytes(), token.as_bytes(), buyer.as_bytes(), purpose.as_bytes()]);
         uuid::Builder::from_random_bytes(key).into_uuid()
     }
 
@@ -44,11 +43,11 @@ impl Turnstile {
         self.hostnames.is_empty() || hostname.is_some_and(|name| self.hostnames.contains(&name.to_lowercase()))
     }
 
-    pub(super) async fn verify(&self, token: &str, caller: &Caller, line: ItemId) -> Result<bool> {
+    pub(super) async fn verify(&self, token: &str, caller: &Caller, purpose: &str) -> Result<bool> {
         let _permit = self.permits.try_acquire().map_err(|_| Fault::Overloaded("Turnstile checks"))?;
         let body = serde_json::json!({
             "secret": self.secret.expose(), "response": token, "remoteip": caller.address,
-            "idempotency_key": self.idempotency_key(token, caller, line),
+            "idempotency_key": self.idempotency_key(token, caller, purpose),
         });
         let request = self.client.post(self.url.as_str()).header("content-type", "application/json");
         let answer =

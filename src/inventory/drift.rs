@@ -42,7 +42,7 @@ impl Inventory {
         let terms = locked.commit().await?;
 
         let mut free = terms.free_units();
-        journal.iter().for_each(|entry| free.take(entry.purchase.variant, entry.purchase.quantity.into()));
+        journal.iter().for_each(|entry| free.take(&entry.purchase));
         let placed = terms.placed + journal.len() as i64;
         let free_agrees = redis.free == free || (owed && !redis.free.exceeds(&free));
         // An edit does not take the item's lock, so Redis's revision may be newer than that of `terms`. Only if it is

@@ -18,7 +18,7 @@ pub(super) async fn offer_briefly(redis: &Redis, watermark: i64) -> Result<i64> 
 
 impl Inventory {
     /// Fails, and has the restore dealt with, if Postgres has lost commits and that has not been done yet.
-    pub(super) async fn require_no_restore(&self) -> Result<()> {
+    pub async fn require_no_restore(&self) -> Result<()> {
         if self.is_behind(offer_briefly(&self.redis, 0).await.unwrap_or(0)).await? {
             drop(self.watermark.request());
             return Err(Fault::of("Postgres", "it has lost commits, and is being compared with Redis"));

@@ -98,14 +98,29 @@ async fn stage_holders(locked: &mut LockedItem, lease: &RebuildLease) -> Result<
     let mut holder: Option<HolderField> = None;
     while let Some(row) = with_timeout(STORE_TIMEOUT * 2, "Postgres", rows.try_next()).await? {
         let (held, live) = if row.holds_stock { (row.quantity - row.restocked, Some(row.id)) } else { (0, None) };
+        let mixed: Vec<_> = row
+            .mixed_lines
+            .iter()
+            .flatten()
+            .map(|&(variant, units, restocked)| (Some(variant), units, restocked))
+            .collect();
+        let lines = if mixed.is_empty() { &[(row.variant, row.quantity, row.restocked)] } else { &mixed[..] };
         let record = KeyRecord {
             id: row.id,
-            fingerprint: RequestFingerprint::new(row.variant, row.quantity, row.payment_method.as_deref()),
-            price: row.amount / i64::from(row.quantity.max(1)),
+            fingerprint: RequestFingerprint::new(
+                lines.iter().map(|&(variant, units, _)| (variant, units)),
+                row.payment_method.as_deref(),
+            ),
+            price: if mixed.is_empty() { row.amount / i64::from(row.quantity.max(1)) } else { row.amount },
             final_status: (!row.holds_stock).then_some(row.status),
         };
         fields.push(HolderField::Key(row.request_key, record));
-        fields.extend((row.holds_stock && row.restocked > 0).then_some(HolderField::Released(row.id, row.restocked)));
+        if row.holds_stock && row.restocked > 0 {
+            fields.push(HolderField::Released(
+                row.id,
+                lines.iter().map(|&(variant, _, restocked)| (variant, restocked)).collect(),
+            ));
+        }
         match &mut holder {
             Some(HolderField::Buyer { buyer, units, live_order }) if *buyer == row.buyer => {
                 (*units, *live_order) = (*units + held, live.or(*live_order));

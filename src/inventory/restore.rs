@@ -8,7 +8,7 @@
 //!
 //! Either way, each sale that could sell a unit twice is paused, and what must be reconciled is stored as findings.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
@@ -63,7 +63,9 @@ impl Inventory {
     /// Compares all that Redis has with Postgres, and rebuilds it. It is safe to repeat, and to run beside sales.
     pub async fn settle_restore(&self) -> Result<()> {
         let store = &self.store;
+        self.name_lost_edits().await?;
         with_timeout(STEP_TIMEOUT, "Postgres", store.hold_open_orders(KEEP_HOLDS_FOR)).await?;
+        with_timeout(STEP_TIMEOUT, "Postgres", store.withdraw_due_restocks()).await?;
         let seen = offer_watermark(&self.redis, 0).await?;
         let mut items = BTreeSet::from_iter(items_in(&self.redis).await?);
         items.extend(with_store_timeout(store.cached_item_ids()).await?);
@@ -83,6 +85,23 @@ impl Inventory {
             .map(Ok)
             .try_for_each_concurrent(ITEMS_AT_ONCE, |item| self.rebuild_or_drop(item))
             .await
+    }
+
+    /// Stores a finding for each sale of which Redis has newer terms. This must come before any pause, which is a revision too.
+    pub async fn name_lost_edits(&self) -> Result<()> {
+        let read = |item| async move { Ok::<_, Fault>((item, self.cache(item).revision().await?)) };
+        let items = items_in(&self.redis).await?;
+        let revisions: BTreeMap<_, _> =
+            stream::iter(items.clone()).map(read).buffered(ITEMS_AT_ONCE).try_collect().await?;
+        for terms in with_timeout(STEP_TIMEOUT, "Postgres", self.store.terms(&items)).await? {
+            if revisions.get(&terms.item) > Some(&terms.revision) && !terms.paused {
+                // The finding pauses the sale, so this leaves out its other items.
+                let is_new = with_store_timeout(self.store.terms(&[terms.item])).await?.iter().any(|now| !now.paused);
+                let finding = NewFinding { kind: FindingKind::LostEdit, order: None, variant: None, quantity: 0 };
+                with_store_timeout(self.store.add_findings(terms.item, is_new.then_some(finding).as_slice())).await?;
+            }
+        }
+        Ok(())
     }
 
     async fn rebuild_or_drop(&self, item: ItemId) -> Result<()> {

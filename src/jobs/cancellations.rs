@@ -1,5 +1,5 @@
 //! Works through a cancelled sale's orders: it ends the unpaid ones, and then asks for the refunds. Its place is kept in
-//! Postgres, so any worker goes on after a crash.
+//! Postgres, so any worker goes on after a crash. It also ends what is left of removed buyers' holds.
 
 use std::time::Duration;
 
@@ -48,6 +48,7 @@ impl Job for Cancellations {
     }
 
     async fn pass(&self) -> Result<Pass> {
+        with_store_timeout(self.0.end_holds_of_removed_buyers()).await?;
         let mut soonest = Pass::Done;
         for work in with_store_timeout(self.0.cancellations_under_way()).await? {
             soonest = match (soonest, with_store_timeout(self.advance(&work)).await?) {

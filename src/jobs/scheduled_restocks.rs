@@ -25,11 +25,14 @@ impl Job for ScheduledRestocks {
         let Some(sale) = with_store_timeout(inventory.store.sale_with_due_restock()).await? else {
             return Ok(Pass::Done);
         };
+        // In a backup, a restock that was made since is still to come.
+        inventory.require_no_restore().await?;
         let items = match inventory.store.lock_sale(&sale).await {
             Ok(locked) => locked.make_due_restocks().await?,
             Err(SaleError::Fault(fault)) => return Err(fault),
             Err(gone) => return Err(Fault::of("Postgres", gone)),
         };
+        inventory.cover_with_watermark().await;
         // If this fails, the outbox brings the units to Redis.
         inventory.sync(&items).await.map(|()| Pass::More)
     }

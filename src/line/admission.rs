@@ -3,6 +3,7 @@
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::line::draw::MAX_ENTRANTS;
 use crate::domain::line::draw_result::InterventionKind;
+use crate::domain::reservation::PurchaseLine;
 use crate::store::Store;
 use crate::store::line::LockedLine;
 use crate::store::line::entries::{KnownEntry, NewEntry, Stage};
@@ -24,6 +25,8 @@ pub struct Admission<'a> {
 pub async fn admit(store: &Store, item: ItemId, admission: Admission<'_>) -> Result<(), SaleError> {
     let refuse = |reason: &str| Err(SaleError::InvalidState(reason.into()));
     let (mut line, Admission { buyer, variant, reason, .. }) = (store.lock_line(item).await?, admission);
+    // With mixed orders, a turn is for the item.
+    let variant = variant.filter(|_| line.snapshot.mixed_variants.is_empty());
     let (entry, admitted) = (line.entries_of(&[buyer]).await?.pop(), line.admitted().await?);
     let is_admitted = entry.as_ref().is_some_and(|entry| admitted.contains(&entry.ticket.unsigned_abs()));
     let ticket = match entry {
@@ -64,19 +67,22 @@ pub async fn admit(store: &Store, item: ItemId, admission: Admission<'_>) -> Res
 /// themselves, so that nobody is charged for what they did not ask for.
 async fn give_standing_order(line: &mut LockedLine, ticket: i32, admission: &Admission<'_>) -> Result<(), SaleError> {
     let earlier = line.standing_orders(&[ticket]).await?.remove(&ticket);
-    if earlier.as_ref().is_some_and(|earlier| earlier.variant == admission.variant) {
+    let (is_mixed, price) = (!line.snapshot.mixed_variants.is_empty(), line.snapshot.price_of(admission.variant));
+    if earlier.as_ref().is_some_and(|earlier| is_mixed || earlier.variant == admission.variant) {
         return Ok(());
     }
+    let only_line = admission.variant.filter(|_| is_mixed).map(|variant| PurchaseLine { variant, quantity: 1, price });
     let order = StandingOrder {
         ticket,
         variant: admission.variant,
         quantity: 1,
-        price: line.snapshot.price_of(admission.variant),
+        price,
+        lines: Vec::new(),
         vip: false,
         payment_method: None,
         customer: None,
         request_id: admission.request_id.to_owned(),
         details: earlier.and_then(|earlier| earlier.details),
     };
-    Ok(line.save_standing_orders(&[order]).await?)
+    Ok(line.save_standing_orders(&[order.with_lines(only_line.into_iter().collect())]).await?)
 }

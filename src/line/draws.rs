@@ -44,8 +44,8 @@ impl Draws {
     pub async fn page(&self, sale: &Sale, terms: &LineTerms, item: ItemId, sku: &str) -> Result<DrawPage> {
         // Check the replica too: `sale` may not have a start that was just brought forward, while
         // polls already show ranks.
-        if sale.drawn_at.is_none() && chrono::Utc::now() < sale.starts_at && !self.lines.has_draw_of(item) {
-            return Ok(DrawPage::Before(Prebuilt::json(&promised(&sale.id, sku, terms, sale.starts_at))));
+        if sale.drawn_at.is_none() && chrono::Utc::now() < sale.planned_start() && !self.lines.has_draw_of(item) {
+            return Ok(DrawPage::Before(Prebuilt::json(&promised(&sale.id, sku, terms, sale.planned_start()))));
         }
         // On a cache miss, concurrent requests wait for the first one to build the page.
         let first_to_ask = match self.made.get_value_or_guard_async(&item).await {

@@ -8,6 +8,7 @@ use super::gateway::Lines;
 use super::replica::LineReplica;
 use crate::domain::ids::VariantId;
 use crate::domain::line::TurnOutcome;
+use crate::domain::sale::Sale;
 use crate::domain::sale::item::Item;
 use crate::store::line::counts::{EntrantCounts, LineSize};
 use crate::support::fault::Result;
@@ -23,7 +24,7 @@ pub struct LineSummary {
     pub awaits_beacon: bool,
     #[serde(flatten)]
     pub counts: LineCounts,
-    /// The same for each variant.
+    /// The same for each variant. Empty with mixed orders.
     pub variants: Vec<VariantSummary>,
 }
 
@@ -77,11 +78,12 @@ impl LineSummary {
 
 impl Lines {
     /// One for each of a sale's `items`, which must be in the order of their ids.
-    pub async fn summaries(&self, sale: &str, items: &[&Item]) -> Result<Vec<LineSummary>> {
+    pub async fn summaries(&self, sale: &Sale, items: &[&Item]) -> Result<Vec<LineSummary>> {
         let empty = |item: &&Item| {
             let variants = item
                 .variants
                 .iter()
+                .filter(|_| !sale.mixed_orders)
                 .map(|variant| VariantSummary { sku: variant.sku.clone(), counts: LineCounts::default() });
             LineSummary {
                 sku: item.sku.clone(),
@@ -95,7 +97,7 @@ impl Lines {
         let position_of = |id| items.binary_search_by_key(&id, |item| item.id).ok();
 
         let mut short = Vec::new();
-        for LineSize { item, entrants, drawn, lacks_beacon } in store.line_sizes(sale).await? {
+        for LineSize { item, entrants, drawn, lacks_beacon } in store.line_sizes(&sale.id).await? {
             let Some(summary) = position_of(item).map(|position| &mut summaries[position]) else { continue };
             summary.drawn = drawn.map(i32::unsigned_abs);
             summary.awaits_beacon = lacks_beacon && drawn > Some(0);

@@ -27,6 +27,8 @@ pub enum Scenario {
     Read,
     /// The same without a token.
     ReadAnonymously,
+    /// Posts the plan's body to the crowd's path, without a token.
+    PostAnonymously,
 }
 
 #[derive(Clone)]
@@ -58,7 +60,7 @@ impl Crowd {
     pub(super) fn write_request(&self, request: &mut Request, scenario: Scenario, group: &str, buyer: u64, key: u64) {
         let plan = &self.plan;
         request.clear();
-        request.is_post = matches!(scenario, Scenario::Buy | Scenario::Join);
+        request.is_post = matches!(scenario, Scenario::Buy | Scenario::Join | Scenario::PostAnonymously);
         request.path.push_str(&self.path);
         if let Some(item) = buyer.checked_rem(plan.items) {
             request.path.push_str(itoa::Buffer::new().format(item));
@@ -66,11 +68,11 @@ impl Crowd {
         request.path.push_str(match scenario {
             Scenario::Buy => "/buy",
             Scenario::Join | Scenario::Poll => "/line",
-            Scenario::Read | Scenario::ReadAnonymously => "",
+            Scenario::Read | Scenario::ReadAnonymously | Scenario::PostAnonymously => "",
         });
         let _ = write!(request.forwarded_for, "{}", Ipv4Addr::from(FIRST_ADDRESS + (buyer % ADDRESSES) as u32));
         request.if_none_match.extend(plan.etag.as_deref());
-        if scenario != Scenario::ReadAnonymously {
+        if !matches!(scenario, Scenario::ReadAnonymously | Scenario::PostAnonymously) {
             request.authorization.push_str("Bearer ");
             match plan.tokens.as_ref().and_then(|tokens| tokens.get(buyer as usize)) {
                 Some(token) => request.authorization.push_str(token),
@@ -95,6 +97,9 @@ impl Crowd {
 
     fn write_body(&self, body: &mut String, scenario: Scenario, buyer: u64) {
         let Plan { variants, payment_method, .. } = &self.plan;
+        if let Some(given) = &self.plan.body {
+            return body.push_str(given);
+        }
         body.push('{');
         if let Some(variant) = buyer.checked_rem(variants.end - variants.start) {
             body.extend([r#""variant":""#, itoa::Buffer::new().format(variants.start + variant), r#"","#]);

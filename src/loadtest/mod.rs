@@ -2,6 +2,7 @@
 
 mod crowd;
 mod fairness;
+pub mod guests;
 mod hpack;
 mod html;
 mod http1;

@@ -46,6 +46,8 @@ pub struct Plan {
     pub items: u64,
     /// The buyers' tokens by their numbers, if the generator is not to sign them.
     pub tokens: Option<Arc<[String]>>,
+    /// What is posted, if the generator is not to write it.
+    pub body: Option<String>,
     /// What readers send as `If-None-Match`.
     pub etag: Option<String>,
     pub bots: u32,
@@ -93,6 +95,7 @@ impl Default for Plan {
             variants: 0..0,
             items: 0,
             tokens: None,
+            body: None,
             etag: None,
             bots: 0,
             bot_period: Duration::from_millis(100),

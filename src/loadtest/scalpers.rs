@@ -8,6 +8,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::guests::make_guests;
 use super::rehearsal::Rehearsal;
 use crate::domain::identity::Role;
 use crate::guard::Claims;
@@ -22,6 +23,8 @@ const PEOPLE_PER_ACCOUNT: u64 = 20;
 const NAMED_CARD: &str = "pm_card_visa_";
 const TIMEOUT: Duration = Duration::from_secs(900);
 const TRIAL_TIMEOUT: Duration = Duration::from_secs(20);
+/// How long a scalper's computer makes guests.
+const SOLVING: Duration = Duration::from_secs(5);
 const POLL_INTERVAL: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,6 +54,13 @@ pub struct Winnings {
 }
 
 #[derive(Debug, Serialize)]
+pub struct GuestWinnings {
+    pub seconds_of_solving: u64,
+    pub with_neither: Winnings,
+    pub with_one_per_card: Winnings,
+}
+
+#[derive(Debug, Serialize)]
 pub struct RaffleResults {
     pub people: u64,
     pub units: u64,
@@ -60,6 +70,8 @@ pub struct RaffleResults {
     pub with_neither: Winnings,
     pub with_one_per_card: Winnings,
     pub with_phones_counted: Winnings,
+    /// What one scalper wins in a sale with `guests`, with this computer. `None` if the gateway made them none.
+    pub as_guests: Option<GuestWinnings>,
     /// False in shadow mode, where the rule refuses nobody and is not judged.
     pub one_per_card_enforces: bool,
 }
@@ -79,22 +91,33 @@ impl Raffles {
             return Ok(None);
         }
         let guard = trial.admin.get("/admin/guard").await?;
+        let guests = make_guests(&client, &self.url, SOLVING).await?;
+        let as_guests = match guests.is_empty() {
+            true => None,
+            false => Some(GuestWinnings {
+                seconds_of_solving: SOLVING.as_secs(),
+                with_neither: self.raffle(&client, Defence::None, &guests).await?,
+                with_one_per_card: self.raffle(&client, Defence::OnePerCard, &guests).await?,
+            }),
+        };
         Ok(Some(RaffleResults {
+            as_guests,
             people: self.people,
             units: self.units,
             scalpers: SCALPERS,
             accounts_each: self.accounts_each(),
             cards_each: CARDS_EACH,
-            with_neither: self.raffle(&client, Defence::None).await?,
-            with_one_per_card: self.raffle(&client, Defence::OnePerCard).await?,
-            with_phones_counted: self.raffle(&client, Defence::CountPhones).await?,
+            with_neither: self.raffle(&client, Defence::None, &[]).await?,
+            with_one_per_card: self.raffle(&client, Defence::OnePerCard, &[]).await?,
+            with_phones_counted: self.raffle(&client, Defence::CountPhones, &[]).await?,
             one_per_card_enforces: guard["shadow_mode"] == false && guard["rules"]["one_per_card"] == "enforce",
         }))
     }
 
     async fn pays_with_named_card(&self, client: &reqwest::Client, trial: &Rehearsal) -> Result<bool> {
         let card = json!({ "payment_method": format!("{NAMED_CARD}trial") });
-        let (status, order) = self.send(client, trial, "trial", ("POST", "buy"), card.to_string()).await?;
+        let (status, order) =
+            self.send(client, trial, &self.token(trial, "trial"), ("POST", "buy"), card.to_string()).await?;
         let (path, began) = (format!("/admin/orders/{}", order["id"].as_str().unwrap_or_default()), Instant::now());
         while status < 300 && began.elapsed() < TRIAL_TIMEOUT {
             match trial.admin.get(&path).await?["status"].as_str() {
@@ -106,12 +129,14 @@ impl Raffles {
         Ok(false)
     }
 
-    async fn raffle(&self, client: &reqwest::Client, defence: Defence) -> Result<Winnings> {
+    /// With the tokens of `guests`, one scalper enters those in place of all scalpers' accounts.
+    async fn raffle(&self, client: &reqwest::Client, defence: Defence, guests: &[String]) -> Result<Winnings> {
         let starts_at = chrono::Utc::now() + chrono::TimeDelta::days(1);
         let line = json!({ "closes_at": starts_at, "admit_per_second": 1_000, "auto_order": true });
-        let terms = json!({ "starts_at": starts_at, "line": line, "one_per_card": defence == Defence::OnePerCard });
+        let mut terms = json!({ "starts_at": starts_at, "line": line, "one_per_card": defence == Defence::OnePerCard });
+        guests.first().into_iter().for_each(|_| terms["guests"] = true.into());
         let sale = Rehearsal::create(&self.url, self.signer.clone(), self.units, 1, terms).await?;
-        self.enter_everyone(client, &sale, defence).await?;
+        self.enter_everyone(client, &sale, defence, guests).await?;
         let lines = sale.admin.get(&format!("/admin/sales/{}/lines", sale.sale)).await?;
         let entrants = lines["data"][0]["entrants"].as_u64().context("the line could not be read")?;
 
@@ -129,31 +154,45 @@ impl Raffles {
         let (asleep, by_people) = (won_by("-asleep") as f64, (won_by("-asleep") + won_by("-awake")).max(1) as f64);
         Ok(Winnings {
             scalpers_entries: entrants.saturating_sub(self.people),
-            scalpers_units: won_by("-scalper"),
+            scalpers_units: won_by("-scalper") + won_by("guest:"),
             sleepers_percent: asleep * 100.0 / by_people,
             sampling_error_percent: 150.0 * ((1.0 - by_people / self.people as f64) / by_people).sqrt(),
         })
     }
 
-    async fn enter_everyone(&self, client: &reqwest::Client, sale: &Rehearsal, defence: Defence) -> Result<()> {
-        let person =
-            |number: u64| (format!("{}{number}", ["awake", "asleep"][number as usize % 2]), format!("person{number}"));
+    async fn enter_everyone(
+        &self,
+        client: &reqwest::Client,
+        sale: &Rehearsal,
+        defence: Defence,
+        guests: &[String],
+    ) -> Result<()> {
+        let person = |number: u64| {
+            (
+                self.token(sale, &format!("{}{number}", ["awake", "asleep"][number as usize % 2])),
+                format!("person{number}"),
+            )
+        };
+        let guest =
+            |(token, number): (&String, u64)| (token.clone(), format!("guestcard{}_{number}", number % CARDS_EACH));
         let account = |number: u64| {
             let (scalper, account) = (number % SCALPERS, number / SCALPERS);
             let buyer = format!("scalper{scalper}-{}", if defence == Defence::CountPhones { 0 } else { account });
-            (buyer, format!("scalper{scalper}card{}_{account}", account % CARDS_EACH))
+            (self.token(sale, &buyer), format!("scalper{scalper}card{}_{account}", account % CARDS_EACH))
         };
-        let enter = async |(buyer, card): (String, String)| {
+        let enter = async |(token, card): (String, String)| {
             let body = json!({ "payment_method": format!("{NAMED_CARD}{card}") });
-            let (status, answer) = self.send(client, sale, &buyer, ("POST", "line"), body.to_string()).await?;
+            let (status, answer) = self.send(client, sale, &token, ("POST", "line"), body.to_string()).await?;
             // A scalper whose accounts count as one buyer meets the rate limit.
             ensure!(
                 status == 200 || status == 429 && defence == Defence::CountPhones,
-                "{buyer} could not enter: {answer}"
+                "{card} could not enter: {answer}"
             );
             Ok(())
         };
-        let everyone = (0..SCALPERS * self.accounts_each()).map(account).chain((0..self.people).map(person));
+        let accounts = if guests.is_empty() { SCALPERS * self.accounts_each() } else { 0 };
+        let everyone =
+            (0..accounts).map(account).chain(guests.iter().zip(0..).map(guest)).chain((0..self.people).map(person));
         stream::iter(everyone).map(enter).buffer_unordered(self.connections as usize).try_collect().await
     }
 
@@ -161,7 +200,9 @@ impl Raffles {
     async fn keep_polling(&self, client: &reqwest::Client, sale: &Rehearsal) -> Result<()> {
         loop {
             let poll = async |number| {
-                self.send(client, sale, &format!("awake{number}"), ("GET", "line"), String::new()).await.map(drop)
+                self.send(client, sale, &self.token(sale, &format!("awake{number}")), ("GET", "line"), String::new())
+                    .await
+                    .map(drop)
             };
             let polls = stream::iter((0..self.people).step_by(2)).map(poll).buffer_unordered(self.connections as usize);
             polls.try_collect::<()>().await?;
@@ -178,15 +219,18 @@ impl Raffles {
         Ok(())
     }
 
+    fn token(&self, Rehearsal { sale, .. }: &Rehearsal, buyer: &str) -> String {
+        self.signer.sign(&Claims::new(format!("{sale}-{buyer}"), Role::User, TIMEOUT))
+    }
+
     async fn send(
         &self,
         client: &reqwest::Client,
         Rehearsal { sale, .. }: &Rehearsal,
-        buyer: &str,
+        token: &str,
         (method, route): (&str, &str),
         body: String,
     ) -> Result<(u16, Value)> {
-        let token = self.signer.sign(&Claims::new(format!("{sale}-{buyer}"), Role::User, TIMEOUT));
         let url = format!("{}/sales/{sale}/items/item/{route}", self.url.as_str().trim_end_matches('/'));
         let request = client.request(method.parse()?, url).bearer_auth(token);
         let answer = http_client::call(request.body(body)).await.context("the gateway did not answer")?;
@@ -231,6 +275,15 @@ impl fmt::Display for RaffleResults {
                 "\n  {name:<20}{scalpers_entries:>17}{scalpers_units:>14}   {sleepers_percent:.1}% (fair is 50 ± {sampling_error_percent:.1})"
             )?;
         }
-        Ok(())
+        let Some(GuestWinnings { seconds_of_solving: seconds, with_neither, with_one_per_card }) = &self.as_guests
+        else {
+            return Ok(());
+        };
+        let (guests, units, by_card_units) =
+            (with_neither.scalpers_entries, with_neither.scalpers_units, with_one_per_card.scalpers_units);
+        write!(
+            f,
+            "\n\nWith guests, one scalper made {guests} of them in {seconds} s on this computer. They won {units} units, and {by_card_units} with {by_card}."
+        )
     }
 }

@@ -99,7 +99,7 @@ pub fn full_body(notification: &Notification) -> String {
 
 /// The shop hears of it a second time if refunds are asked for later.
 pub fn of_cancellation(sale: &Sale) -> Option<Notification> {
-    let Cancellation { at, refund } = sale.cancellation?;
+    let Cancellation { at, refund, .. } = sale.cancellation?;
     let data = SaleCancelled { sale: &sale.id, refund };
     let body = serde_json::json!({ "type": "sale.cancelled", "timestamp": at, "data": data });
     let id = format!("msg_{}_cancelled_{refund}", at.timestamp_micros());

@@ -6,6 +6,7 @@ use super::orders::{OrderError, lock_one};
 use super::queues::dead_letters::{DeadLetter, DeadLetterKind};
 use super::queues::outbox;
 use super::{Store, Tx};
+use crate::domain::Time;
 use crate::domain::ids::OrderId;
 use crate::domain::order::Order;
 use crate::domain::order::hold::Actor;
@@ -99,8 +100,16 @@ async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<Re
         return Ok(Replay::Closed("its refund has gone ahead since, so nothing more is owed".into()));
     };
     let money = |amount| format!("{} {}", order.currency.format(amount), order.currency.code());
+    let failed_at =
+        sqlx::query_scalar("SELECT max(created_at) FROM dead_letters WHERE kind = 'refund' AND reference = $1");
+    let failed_at: Option<Time> = failed_at.bind(reference).fetch_one(&mut **tx).await?;
     let is_made_up = |later: &Refund| {
-        later.number > failed.number && later.amount == failed.amount && later.status != RefundStatus::Failed
+        // Returns of one unit each are all alike, so only one that was asked for after the failure can be meant to replace it.
+        let may_replace = failed.quantity.is_none() || Some(later.created_at) > failed_at;
+        later.number > failed.number
+            && later.amount == failed.amount
+            && later.status != RefundStatus::Failed
+            && may_replace
     };
     let owed = failed.amount.min(order.amount - total_where(&all, |_| true));
     if owed <= 0 || all.iter().any(is_made_up) {

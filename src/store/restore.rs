@@ -25,6 +25,10 @@ pub enum FindingKind {
     SurplusStock,
     /// The item has been deleted or replaced since. Its units may have been sold under an item that is lost.
     DeletedItem,
+    /// A restock of this many units was due, and may have been made and sold since. It has been withdrawn.
+    DueRestock,
+    /// Redis knew of a later change to the sale, such as a price, a pause or its cancellation.
+    LostEdit,
 }
 
 /// Something to reconcile after Postgres has lost commits, in a restore or a failover.
@@ -160,6 +164,24 @@ impl Store {
         Ok(())
     }
 
+    /// Turns the restocks that are due into findings.
+    pub async fn withdraw_due_restocks(&self) -> Result<()> {
+        let sales = sqlx::query_scalar("SELECT DISTINCT sale_id FROM scheduled_restocks WHERE at <= now()");
+        let sales: Vec<String> = sales.fetch_all(&self.pool).await?;
+        for sale in &sales {
+            self.pause_after_restore(sale).await?;
+        }
+        let list = sqlx::query(
+            "WITH due AS (DELETE FROM scheduled_restocks WHERE at <= now() AND sale_id = ANY($1) RETURNING *)
+             INSERT INTO restore_findings (kind, item_id, variant, order_id, quantity)
+             SELECT 'due_restock', i.id, coalesce(v.id, 0), '00000000-0000-0000-0000-000000000000', sum(delta)
+             FROM due JOIN items i USING (sale_id, sku) LEFT JOIN variants v ON (v.item_id, v.sku) = (i.id, due.variant) GROUP BY i.id, v.id
+             ON CONFLICT ON CONSTRAINT one_finding_per_subject DO UPDATE SET (quantity, found_at, is_listed) = (excluded.quantity, now(), false)",
+        );
+        list.bind(&sales).execute(&self.pool).await?;
+        Ok(())
+    }
+
     /// Those of `ids` that are neither orders nor dead letters.
     pub async fn unknown_orders(&self, ids: &[OrderId]) -> Result<Vec<OrderId>> {
         let unknown = sqlx::query_scalar(
@@ -229,6 +251,10 @@ impl RestoreFinding {
                 "the database has forgotten this order; if it was paid, ship it or refund it".into()
             }
             FindingKind::OpenOrder => "it is unpaid here; if it was paid since, confirm it again or refund it".into(),
+            FindingKind::DueRestock => {
+                "this restock may have been made and sold since, and is withdrawn; restock what is left of it".into()
+            }
+            FindingKind::LostEdit => "a later change to the sale is lost; repeat it".into(),
             FindingKind::DeletedItem => {
                 "it was deleted or replaced since; set it up again, less the forgotten orders that have no sale".into()
             }

@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 
 import { answer, dialog, fill, go, open, openConsole, send } from './admin.js';
-import { admin, button, checkAccessible, cutNetwork, edit, finish, hammer, inSeconds, NASTY, ordersOf, press, runJourneys, see, seeNo, shoot, until } from './browser.js';
-import { createSale, PHONE, reach, shopperAs, visit } from './shopper.js';
+import { admin, button, cutNetwork, edit, finish, hammer, inSeconds, NASTY, ordersOf, press, runJourneys, see, seeNo, until } from './browser.js';
+import { createSale, look, reach, shopperAs, visit } from './shopper.js';
 
 const PLAIN = { variants: [], stock: 9, price: '100.00', limit_per_buyer: 4 };
 const VISA = { payment_method: 'pm_card_visa' };
@@ -14,13 +14,6 @@ async function paid(sale, buyer, quantity = 1) {
   const { id } = await shopperAs(buyer).buy({ sale, sku: 'x' }, { ...VISA, quantity });
   await until(async () => (await admin('GET', `/admin/orders/${id}`)).status === 'confirmed');
   return id;
-}
-
-async function look(page, name) {
-  await page.setViewportSize(PHONE);
-  await checkAccessible(page, name);
-  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.width, name);
-  await shoot(page, name);
 }
 
 async function aNoticeReachesEveryoneAsText() {

@@ -1,7 +1,8 @@
 // What the tests of the drop element share: a sale of one shoe, and a shopper on a phone in the test shop.
+import assert from 'node:assert/strict';
 import { Shopper } from 'doorbuster-client';
 
-import { admin, newBrowser, press } from './browser.js';
+import { admin, checkAccessible, newBrowser, press, shoot } from './browser.js';
 import { origin, shop } from './test-shop.js';
 
 export const PHONE = { width: 360, height: 640 };
@@ -26,6 +27,14 @@ export async function visit(query, prepare) {
   await prepare?.(page);
   await page.goto(`${origin}/?${query}`);
   return page;
+}
+
+/** Requires that the page is accessible and fits a phone, and takes its picture. */
+export async function look(page, name) {
+  await page.setViewportSize(PHONE);
+  await checkAccessible(page, name);
+  assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.width, name);
+  await shoot(page, name);
 }
 
 export async function anotherTab(page) {

@@ -27,6 +27,14 @@ const page = (query) => `<!doctype html>
   <script src="${gateway}/assets/drop.js"></script>
 </html>`;
 
+/** A whole drop, which needs nothing more from the shop. */
+const staticPage = (query) => `<!doctype html>
+<html lang="en-GB">
+  <meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><title>The festival</title><link rel="icon" href="data:,">
+  <main><h1 style="font: 600 1rem system-ui">The festival</h1><doorbuster-drop sale="${query.get('sale')}" sku="x" guests="${query.get('guests')}" turnstile-sitekey="site-key"></doorbuster-drop></main>
+  <script src="${gateway}/assets/drop.js"></script>
+</html>`;
+
 const server = createServer(async (request, response) => {
   const { pathname, searchParams: query } = new URL(request.url, origin);
   if (pathname === '/token' && refusing.has(query.get('as'))) return response.writeHead(503).end();
@@ -38,6 +46,6 @@ const server = createServer(async (request, response) => {
     return response.end();
   }
   response.setHeader('content-type', 'text/html');
-  return response.end(pathname === '/' ? page(query) : `<!doctype html><link rel="icon" href="data:,"><h1>${pathname}</h1>`);
+  return response.end(pathname === '/' ? (query.has('guests') ? staticPage : page)(query) : `<!doctype html><link rel="icon" href="data:,"><h1>${pathname}</h1>`);
 });
 await once(server.listen(new URL(origin).port, '127.0.0.1').unref(), 'listening');

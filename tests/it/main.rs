@@ -15,3 +15,4 @@ mod released;
 mod running;
 mod sale_day;
 mod source;
+mod tickets;

@@ -51,16 +51,16 @@ class SandboxCards implements CardForm {
 class StripeCard implements CardForm {
   /** Stripe's fields cannot live in a shadow tree, so they are a child of the host that this slot shows. */
   readonly field = h('div', { class: 'field', role: 'group', 'aria-labelledby': 'card-label' }, h('slot', { name: 'card' }));
-  private ready?: Promise<{ stripe: Stripe; card: StripeCardElement }>;
+  #ready?: Promise<{ stripe: Stripe; card: StripeCardElement }>;
 
   constructor(private readonly key: string | null, private readonly isOnePerCard: boolean, private readonly host: HTMLElement, private readonly language = 'auto') {}
 
   async prepare(): Promise<void> {
-    await this.load();
+    await this.#load();
   }
 
   async paymentMethod(): Promise<string> {
-    const { stripe, card } = await this.load();
+    const { stripe, card } = await this.#load();
     const { paymentMethod, error } = await stripe.createPaymentMethod({ type: 'card', card });
     if (!paymentMethod) throw new Explained((words) => error.message ?? words.say('paymentUnavailable'));
     if (paymentMethod.card) remember('localStorage', CARD_NAME, `${paymentMethod.id} ${paymentMethod.card.brand.toUpperCase()} •••• ${paymentMethod.card.last4}`);
@@ -73,7 +73,7 @@ class StripeCard implements CardForm {
 
   /** Its outcome reaches the order or the entry through the gateway, so only a failure to show the check matters here. */
   async authenticate(clientSecret: string): Promise<void> {
-    const { stripe } = await this.load();
+    const { stripe } = await this.#load();
     try {
       const { error } = await stripe.handleNextAction({ clientSecret });
       if (error && error.type !== 'card_error' && !error.code?.endsWith('authentication_failure')) throw new Error(error.message);
@@ -83,16 +83,16 @@ class StripeCard implements CardForm {
     }
   }
 
-  private load(): Promise<{ stripe: Stripe; card: StripeCardElement }> {
-    this.ready ??= this.mount().catch((error: unknown) => {
+  #load(): Promise<{ stripe: Stripe; card: StripeCardElement }> {
+    this.#ready ??= this.#mount().catch((error: unknown) => {
       console.error(error);
-      this.ready = undefined;
+      this.#ready = undefined;
       throw new Explained((words) => words.say('paymentUnavailable'));
     });
-    return this.ready;
+    return this.#ready;
   }
 
-  private async mount(): Promise<{ stripe: Stripe; card: StripeCardElement }> {
+  async #mount(): Promise<{ stripe: Stripe; card: StripeCardElement }> {
     if (!this.key) throw new Error('Set STRIPE_PUBLISHABLE_KEY on the gateways.');
     if (!window.Stripe) await loadScript(STRIPE_JS);
     const stripe = window.Stripe?.(this.key, { locale: this.language as StripeElementLocale });

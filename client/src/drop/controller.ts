@@ -23,6 +23,7 @@ export interface Page {
   /** Ends this controller, with whatever it is doing and any card that was typed, and starts another. */
   restart(): void;
   goTo(address: string): void;
+  /** With a guest's email. It throws while that is asked for and missing. */
   details(): BuyerDetails;
   /** Tells the other tabs that the shopper's facts may have changed. */
   announce(): void;
@@ -43,16 +44,17 @@ export class Controller {
   isBusy = false;
   /** Its request is being made again. */
   isRetrying = false;
-  private readonly variantKey: string;
+  readonly #variantKey: string;
 
   constructor(gateway: string, private readonly item: ItemName, private readonly token: KeptToken, private readonly page: Page, private readonly lifetime: AbortSignal) {
     this.shopper = new Shopper({ gateway, getToken: token.get.bind(token) });
-    this.variantKey = `doorbuster-variant ${item.sale}/${item.sku}`;
-    this.intent = { variant: recall('sessionStorage', this.variantKey) };
+    this.#variantKey = `doorbuster-variant ${item.sale}/${item.sku}`;
+    const quantities = recall('sessionStorage', `${this.#variantKey} lines`);
+    this.intent = { variant: recall('sessionStorage', this.#variantKey), quantities: quantities ? JSON.parse(quantities) : undefined };
     this.cache = new Cache(this.shopper, token, item, gateway, {
       changed: (): void => page.render(),
       buyerChanged: (): void => void (!lifetime.aborted && page.restart()),
-      placeMoved: (): void => void (this.intent = {}),
+      placeMoved: (): void => this.#forgetWhatWasBegun(),
       // Only the tab that is being looked at opens the bank's window by itself.
       needsAuthentication: (order): void => void (!this.cache.facts?.config.sandbox && !document.hidden && this.authenticate(order)),
     }, lifetime);
@@ -61,17 +63,18 @@ export class Controller {
 
   /** Notes what the shopper has ticked or begun. Nothing is sent. */
   intend(changes: Intent): void {
-    if (changes.variant) remember('sessionStorage', this.variantKey, changes.variant);
+    if (changes.variant) remember('sessionStorage', this.#variantKey, changes.variant);
+    if (changes.quantities) remember('sessionStorage', `${this.#variantKey} lines`, JSON.stringify(changes.quantities));
     [this.intent, this.notice] = [{ ...this.intent, ...changes }, undefined];
     this.page.render();
   }
 
   /** `facts` are those on the screen, so nobody is charged a price that they have not seen. */
   buy(facts: Facts): Promise<void> {
-    return this.act(async (options) => {
-      const request = { ...this.page.details(), ...this.chosen(facts) };
+    return this.#act(async (options) => {
+      const request = { ...this.page.details(), ...this.#chosen(facts) };
       const knownOrders = facts.orders.map(({ id }) => id);
-      const order = await this.withToken(() => this.shopper.buy(this.item, request, { ...options, knownOrders })).catch((error: unknown) => this.afterRefusal(error, facts, request));
+      const order = await this.#withToken(() => this.shopper.buy(this.item, request, { ...options, knownOrders })).catch((error: unknown) => this.#afterRefusal(error, facts, request));
       this.cache.setOrder(order);
       const address = checkoutAddress(facts.sale, order);
       if (address && isOpen(order)) this.page.goTo(address);
@@ -80,12 +83,12 @@ export class Controller {
 
   /** Also changes an entry: its variant, quantity, price or card. */
   join(facts: Facts): Promise<void> {
-    return this.act(async (options) => {
-      const enter = this.entry(facts, options);
+    return this.#act(async (options) => {
+      const enter = this.#entry(facts, options);
       if (!needsCard(facts, this.intent)) return enter({});
       // With a new payment method, since a setup may have used the first one up.
       const enterWithBareCard = async (): Promise<void> => enter({ payment_method: await this.page.paymentMethod() });
-      const setup = await this.setUpCard(options);
+      const setup = await this.#setUpCard(options);
       if (!setup) return enterWithBareCard();
       if (setup.next_action && facts.config.sandbox) return this.intend({ cardAtSandboxBank: setup.setup_intent });
       if (setup.next_action) await this.page.authenticate(setup.next_action.client_secret);
@@ -94,39 +97,44 @@ export class Controller {
   }
 
   authenticateCardInSandbox(facts: Facts, setupIntent: string, passed: boolean): Promise<void> {
-    return this.act(async (options) => {
+    return this.#act(async (options) => {
       await this.shopper.authenticateCardInSandbox(this.item, setupIntent, passed, options);
-      await this.entry(facts, options)({ setup_intent: setupIntent }).finally(() => this.intend({ cardAtSandboxBank: undefined }));
+      await this.#entry(facts, options)({ setup_intent: setupIntent }).finally(() => this.intend({ cardAtSandboxBank: undefined }));
     });
   }
 
   leave(): Promise<void> {
-    return this.act(async (options) => {
-      await this.withToken(() => this.shopper.leaveLine(this.item, options)).finally(() => (this.intent.isLeaving = false));
+    return this.#act(async (options) => {
+      await this.#withToken(() => this.shopper.leaveLine(this.item, options)).finally(() => (this.intent.isLeaving = false));
       this.cache.place.set(null);
     });
   }
 
   pay({ id }: Order): Promise<void> {
-    return this.act(async (options) => {
+    return this.#act(async (options) => {
       const request = { ...this.page.details(), payment_method: await this.page.paymentMethod() };
-      this.cache.setOrder(await this.withToken(() => this.shopper.pay(id, request, options)));
+      this.cache.setOrder(await this.#withToken(() => this.shopper.pay(id, request, options)));
     });
   }
 
   cancel({ id }: Order): Promise<void> {
-    return this.act(async (options) => this.cache.setOrder(await this.withToken(() => this.shopper.cancel(id, options)).finally(() => (this.intent.cancelling = undefined))));
+    return this.#act(async (options) => this.cache.setOrder(await this.#withToken(() => this.shopper.cancel(id, options)).finally(() => (this.intent.cancelling = undefined))));
   }
 
   authenticate({ next_action: action }: Order): Promise<void> {
-    return this.act(async () => void (action && (await this.page.authenticate(action.client_secret))));
+    return this.#act(async () => void (action && (await this.page.authenticate(action.client_secret))));
   }
 
   authenticateInSandbox({ id }: Order, passed: boolean): Promise<void> {
-    return this.act(async (options) => this.cache.setOrder(await this.shopper.authenticateInSandbox(id, passed, options)));
+    return this.#act(async (options) => this.cache.setOrder(await this.shopper.authenticateInSandbox(id, passed, options)));
   }
 
-  private async act(action: (options: CallOptions) => Promise<void>): Promise<void> {
+  /** A place in line now says what was chosen, except for the lines that are chosen in a turn. */
+  #forgetWhatWasBegun(): void {
+    this.intent = this.cache.sale.value?.line?.auto_order ? {} : { quantities: this.intent.quantities };
+  }
+
+  async #act(action: (options: CallOptions) => Promise<void>): Promise<void> {
     if (this.isBusy) return;
     [this.isBusy, this.notice] = [true, undefined];
     this.page.render();
@@ -141,7 +149,7 @@ export class Controller {
   }
 
   /** Makes a request again while the shop gives no token, or one that the gateway refuses. It is never made for another buyer. */
-  private async withToken<T>(request: () => Promise<T>): Promise<T> {
+  async #withToken<T>(request: () => Promise<T>): Promise<T> {
     let { buyer } = this.cache;
     for (let tries = 1; ; tries += 1) {
       try {
@@ -158,33 +166,36 @@ export class Controller {
     throw new SignedOut();
   }
 
-  private chosen(facts: Facts): Pick<BuyRequest, 'variant' | 'quantity' | 'expected_price'> {
-    const { variant, quantity, price } = selection(facts, this.intent);
+  #chosen(facts: Facts): Pick<BuyRequest, 'variant' | 'quantity' | 'expected_price' | 'lines'> {
+    const { variant, quantity, price, lines } = selection(facts, this.intent);
+    if (lines?.length === 0) throw new Explained((words) => words.say('chooseQuantity'));
+    if (lines) return { lines: lines.map((line) => ({ variant: line.variant.sku, quantity: line.quantity, expected_price: line.variant.price })) };
     if (facts.item.variants && !variant) throw new Explained((words) => words.say('chooseVariant'));
     return { variant: variant?.sku, quantity, expected_price: price };
   }
 
   /** Null if the shop or its provider cannot do it just now, which must not keep anyone out of a raffle. */
-  private async setUpCard(options: CallOptions): Promise<CardSetup | null> {
+  async #setUpCard(options: CallOptions): Promise<CardSetup | null> {
     const [method, challenge] = [await this.page.paymentMethod(), (): Promise<string> => this.page.challenge()];
-    return this.withToken(() => this.shopper.setUpCard(this.item, method, { ...options, maxTries: CARD_SETUP_TRIES, challenge })).catch((error: unknown) => {
+    return this.#withToken(() => this.shopper.setUpCard(this.item, method, { ...options, maxTries: CARD_SETUP_TRIES, challenge })).catch((error: unknown) => {
       if (cannotSetUp(error)) return null;
       throw error;
     });
   }
 
   /** Fixes what is entered as the screen has it now, and gives the function that sends it with a card. */
-  private entry(facts: Facts, options: CallOptions): (card: Pick<StandingOrder, 'payment_method' | 'setup_intent'>) => Promise<void> {
-    const chosen = this.chosen(facts);
-    const { variant, quantity, expected_price } = chosen;
+  #entry(facts: Facts, options: CallOptions): (card: Pick<StandingOrder, 'payment_method' | 'setup_intent'>) => Promise<void> {
+    const autoOrder = facts.sale.line?.auto_order;
+    const [chosen, details] = [facts.sale.mixed_orders && !autoOrder ? {} : this.#chosen(facts), autoOrder && this.page.details()];
+    const { variant, quantity, expected_price, lines } = chosen;
     const [rejoin, challenge] = [facts.place && !isInLine(facts.place) ? true : undefined, (): Promise<string> => this.page.challenge()];
     // A gateway of an earlier release does not say what was entered, and the quantity then stays as it is.
-    const terms = { expected_price, ...((facts.entered || !isInLine(facts.place)) && { quantity }) };
+    const terms = { expected_price, lines, ...((facts.entered || !isInLine(facts.place)) && { quantity }) };
     return async (card) => {
-      const order = facts.sale.line?.auto_order ? { ...this.page.details(), ...card, ...terms } : undefined;
-      const joining = this.withToken(() => this.shopper.joinLine(this.item, { ...options, variant: variant ?? undefined, order, rejoin, challenge }));
-      this.cache.place.set(await joining.catch((error: unknown) => this.afterRefusal(error, facts, chosen)));
-      this.intent = {};
+      const order = details ? { ...details, ...card, ...terms } : undefined;
+      const joining = this.#withToken(() => this.shopper.joinLine(this.item, { ...options, variant: variant ?? undefined, order, rejoin, challenge }));
+      this.cache.place.set(await joining.catch((error: unknown) => this.#afterRefusal(error, facts, chosen)));
+      this.#forgetWhatWasBegun();
       if (!order) return;
       this.cache.entered.clear();
       this.cache.entered.refresh();
@@ -192,13 +203,19 @@ export class Controller {
   }
 
   /** Takes in what a refusal says of the sale, and throws what the shopper is to be told. */
-  private afterRefusal(error: unknown, facts: Facts, { variant, quantity }: BuyRequest): never {
+  #afterRefusal(error: unknown, facts: Facts, request: BuyRequest): never {
     if (!(error instanceof Refused)) throw error;
-    const { code, price, order_id: earlier, available_variants: available } = error.problem;
+    const { code, price, order_id: earlier, available_variants: available, variant: ofLine, remaining } = error.problem;
+    const [variant, { quantity }] = [ofLine ?? request.variant, request];
+    const name = ofLine ? `${findVariant(facts.item, ofLine)?.name}: ` : '';
     this.cache.want(earlier);
     if (code === 'price_changed' && price) {
       this.cache.correctSale((_, item) => ((findVariant(item, variant) ?? item).price = price));
-      throw new Explained((words) => words.say('priceChanged', { price: words.money(price, facts.sale.currency) }));
+      throw new Explained((words) => name + words.say('priceChanged', { price: words.money(price, facts.sale.currency) }));
+    }
+    if (remaining !== undefined) {
+      this.cache.sale.refresh();
+      throw new Explained((words) => name + (remaining ? words.say('left', { count: remaining }) : words.say('noneLeft')));
     }
     if (code === 'insufficient_stock') {
       const isShort = (now = this.cache.facts): boolean => now === undefined || now.sale === facts.sale || (findVariant(now.item, variant) ?? now.item).remaining < (quantity ?? 1);

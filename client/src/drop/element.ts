@@ -12,6 +12,7 @@ import type { Scene, Screen, ScreenName } from './screen.js';
 import { chooseScreen, screenWithoutSale } from './screens/index.js';
 import { leadingOrder, selection } from './state.js';
 import type { Texts } from './texts.js';
+import { TokenSource } from './token-source.js';
 import { turnstileToken } from './turnstile.js';
 import { View } from './view/view.js';
 import { listenForWakes } from './wake.js';
@@ -43,17 +44,18 @@ const BaseElement = globalThis.HTMLElement ?? (Object as unknown as typeof HTMLE
 interface Run {
   lifetime: AbortController;
   startedAt: number;
+  tokens: TokenSource;
   controller: Controller;
   translation: Resource<Partial<Texts>>;
   /** Loads the card's field. */
   cardReady: Resource<boolean>;
   card?: CardForm;
   /** The last screen: its name, whether it had the card's field, and its price. */
-  shown?: { name: ScreenName; showsCard?: boolean; variant?: string; price?: string; notice?: Notice };
+  shown?: { name: ScreenName; showsCard?: boolean; asksFor?: string; choice: string; price?: string; notice?: Notice };
 }
 
 export class DropElement extends BaseElement {
-  static readonly observedAttributes = ['sale', 'sku', 'gateway', 'language'];
+  static readonly observedAttributes = ['sale', 'sku', 'gateway', 'language', 'guests'];
 
   /** Replaces any of the element's texts. */
   declare texts?: Partial<Texts>;
@@ -63,8 +65,9 @@ export class DropElement extends BaseElement {
   #getToken?: ShopperOptions['getToken'];
   #run?: Run;
   #pageTitle?: string;
+  #hadCodeOrGuest = false;
   readonly #view = new View(this.attachShadow({ mode: 'open' }), (intent) => this.#run?.controller.intend(intent));
-  readonly #token = new KeptToken(() => this.#getToken?.(), () => this.#run?.controller.shopper.now() ?? Date.now());
+  readonly #token = new KeptToken(() => this.#run?.tokens.token(), () => this.#run?.controller.shopper.now() ?? Date.now());
 
   constructor() {
     super();
@@ -92,8 +95,19 @@ export class DropElement extends BaseElement {
     const [lifetime, changed] = [new AbortController(), (): void => this.#render()];
     const announce = listenForWakes(() => `${item.sale}/${item.sku}`, () => run.controller.cache.refreshAll(), lifetime.signal);
     const readTranslation = async ({ translation } = this.#language()): Promise<Partial<Texts>> => (translation ? loadTranslation(gateway, translation) : {});
+    const tokens = new TokenSource({
+      gateway,
+      sale: item.sale,
+      takesGuests: this.hasAttribute('guests'),
+      hasAccounts: () => this.#getToken !== undefined || this.hasAttribute('sign-in-url'),
+      ownToken: async () => this.#getToken?.(),
+      challenge: this.getAttribute('guests') === 'turnstile' ? (): Promise<string> => this.#challenge() : undefined,
+    });
+    // A code's token is for one sale.
+    if (this.#hadCodeOrGuest) this.#token.forget();
     const run: Run = (this.#run = {
       lifetime,
+      tokens,
       startedAt: performance.now(),
       controller: new Controller(gateway, item, this.#token, this.#page(announce), lifetime.signal),
       translation: new Resource({ read: () => readTranslation(), changed }, lifetime.signal),
@@ -106,6 +120,7 @@ export class DropElement extends BaseElement {
   }
 
   disconnectedCallback(): void {
+    this.#hadCodeOrGuest = this.#run?.tokens.entry !== undefined;
     this.#run?.lifetime.abort();
     this.#run = undefined;
     this.querySelector(':scope > [slot=card]')?.remove();
@@ -132,14 +147,39 @@ export class DropElement extends BaseElement {
     return this.#run.card;
   }
 
+  #challenge(): Promise<string> {
+    return turnstileToken(this, this.getAttribute('turnstile-sitekey'));
+  }
+
+  #details(): BuyerDetails {
+    const { input } = this.#view;
+    if (input.name === 'email' && input.validity.valid) return { receipt_email: input.value, ...this.details };
+    if (this.#run?.shown?.asksFor !== 'email') return this.details ?? {};
+    input.focus();
+    throw new Explained((words) => words.say('emailMissing'));
+  }
+
+  /** Adds the fields that only a guest or the holder of a code fills in. */
+  #withGuestFields(screen: Screen, { tokens: { entry, isGuest } }: Run, words: Words): Screen {
+    if (isGuest && (screen.showsCard || screen.isLastStep) && !this.details?.receipt_email) return { ...screen, asksFor: 'email' };
+    if (screen.name !== 'not-invited' || !entry || !(entry.wasCodeRefused || this.hasAttribute('guests'))) return screen;
+    const run = (): void => {
+      entry.offered = this.#view.input.value.trim();
+      this.getToken = this.#getToken;
+    };
+    const warning = entry.wasCodeRefused && !entry.offered ? words.say('codeRefused') : undefined;
+    const body = this.hasAttribute('sign-in-url') ? screen.body : undefined;
+    return { ...screen, body, asksFor: 'code', warning, primary: { label: words.say('useCode'), run }, more: screen.primary?.address ? screen.primary : undefined };
+  }
+
   #page(announce: () => void): Page {
     return {
       announce,
       restart: () => this.#restart(),
       render: () => this.#render(),
       goTo: (address) => location.assign(address),
-      details: () => this.details ?? {},
-      challenge: () => turnstileToken(this, this.getAttribute('turnstile-sitekey')),
+      details: () => this.#details(),
+      challenge: () => this.#challenge(),
       paymentMethod: () => this.#card().paymentMethod(),
       authenticate: (clientSecret) => this.#card().authenticate(clientSecret),
     };
@@ -158,7 +198,8 @@ export class DropElement extends BaseElement {
     if (facts) this.#view.showCardField((run.card ??= cardForm(facts, this, language.translation)).field);
     const cardName = run.card?.nameOf(facts?.entered?.payment_method ?? '-');
     const scene = facts && { ...facts, ...frame, intent, selected: selection(facts, intent), isBusy, now, cardName };
-    const [screen, order] = scene ? [chooseScreen(scene), leadingOrder(scene, intent, now)] : [screenWithoutSale(frame, cache.sale, isWaiting)];
+    const [chosen, order] = scene ? [chooseScreen(scene), leadingOrder(scene, intent, now)] : [screenWithoutSale(frame, cache.sale, isWaiting)];
+    const screen = this.#withGuestFields(chosen, run, words);
 
     if (screen.showsCard && !run.shown?.showsCard) run.cardReady.refresh();
     const notice = this.#notice(run, screen, scene, words);
@@ -174,14 +215,15 @@ export class DropElement extends BaseElement {
   /** Drops the controller's notice once its cause has gone, and says what matters most of what is left. */
   #notice(run: Run, screen: Screen, scene: Scene | undefined, words: Words): string | undefined {
     const { controller, shown, cardReady } = run;
-    const { variant, price } = scene?.selected ?? {};
+    const { variant, price, lines } = scene?.selected ?? {};
+    const choice = String([variant?.sku, lines?.map((line) => [line.variant.sku, line.quantity])]);
     const isOld = controller.notice === shown?.notice && screen.name !== shown?.name;
     if (isOld || controller.notice?.holds?.() === false) controller.notice = undefined;
-    const isNewPrice = shown?.name === screen.name && shown.variant === variant?.sku && shown.price !== price;
+    const isNewPrice = shown?.name === screen.name && shown.choice === choice && shown.price !== price;
     if (scene && price && isNewPrice && (screen.showsVariants || screen.showsQuantity)) {
       controller.notice = { say: (words): string => words.say('newPrice', { price: words.money(price, scene.sale.currency) }) };
     }
-    run.shown = { name: screen.name, showsCard: screen.showsCard, variant: variant?.sku, price, notice: controller.notice };
+    run.shown = { name: screen.name, showsCard: screen.showsCard, asksFor: screen.asksFor, choice, price, notice: controller.notice };
 
     const trouble = scene?.isSignedOut || screen.name === 'not-invited' ? undefined : controller.cache.trouble;
     if (trouble instanceof Refused && trouble.code !== 'unauthorized') return explain(trouble).say(words);

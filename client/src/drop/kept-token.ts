@@ -18,41 +18,41 @@ export function lacksValidToken(error: unknown): boolean {
 }
 
 export class KeptToken {
-  private kept?: { token: string; expiresAt: number; renewAt: number };
-  private asking?: Promise<Token>;
+  #kept?: { token: string; expiresAt: number; renewAt: number };
+  #asking?: Promise<Token>;
 
   /** `now` is the server's time, since a phone's clock can be far off. */
   constructor(private readonly source: ShopperOptions['getToken'], private readonly now: () => number) {}
 
   /** A token that is about to expire stays in use while the next is asked for, so that a slow or failing shop stops nothing. */
   async get(): Promise<Token> {
-    const { kept } = this;
-    if (!kept || this.now() >= kept.expiresAt) return this.ask();
+    const kept = this.#kept;
+    if (!kept || this.now() >= kept.expiresAt) return this.#ask();
     if (this.now() >= kept.renewAt) {
       kept.renewAt = this.now() + RENEW_AGAIN_MS;
-      this.ask().catch(() => undefined);
+      this.#ask().catch(() => undefined);
     }
     return kept.token;
   }
 
   forget(): void {
-    this.kept = this.asking = undefined;
+    this.#kept = this.#asking = undefined;
   }
 
-  private ask(): Promise<Token> {
-    if (this.asking) return this.asking;
-    const asking = (this.asking = this.askThePage());
+  #ask(): Promise<Token> {
+    if (this.#asking) return this.#asking;
+    const asking = (this.#asking = this.#askThePage());
     const keep = (token: Token): void => {
-      if (this.asking !== asking) return;
-      this.asking = undefined;
+      if (this.#asking !== asking) return;
+      this.#asking = undefined;
       const expiresAt = (claimsOf(token ?? '').exp ?? 0) * 1000;
-      if (token) this.kept = { token, expiresAt, renewAt: Math.max(expiresAt - RENEW_BEFORE_MS, this.now() + RENEW_AGAIN_MS) };
+      if (token) this.#kept = { token, expiresAt, renewAt: Math.max(expiresAt - RENEW_BEFORE_MS, this.now() + RENEW_AGAIN_MS) };
     };
     asking.then(keep, () => keep(null));
     return asking;
   }
 
-  private async askThePage(): Promise<Token> {
+  async #askThePage(): Promise<Token> {
     try {
       const late = new Promise<never>((_, reject) => setTimeout(reject, TIMEOUT_MS, new Error('It did not answer.')));
       const token = await Promise.race([late, Promise.resolve().then(this.source)]);

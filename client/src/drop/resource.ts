@@ -21,11 +21,11 @@ export class Resource<T> {
   error?: unknown;
   /** How many tries have failed in a row. */
   failures = 0;
-  private running?: AbortController;
+  #running?: AbortController;
 
   /** Nothing is read once `lifetime` is aborted. */
   constructor(private readonly source: Source<T>, private readonly lifetime: AbortSignal) {
-    lifetime.addEventListener('abort', () => this.running?.abort());
+    lifetime.addEventListener('abort', () => this.#running?.abort());
   }
 
   /** Whether the first try has yet to end. */
@@ -35,12 +35,12 @@ export class Resource<T> {
 
   /** Reads again. An answer that is on its way is dropped, since it may be older than the reason for this call. */
   refresh(afterSeconds = 0): void {
-    this.running?.abort();
+    this.#running?.abort();
     if (this.lifetime.aborted) return;
-    const { signal } = (this.running = new AbortController());
+    const { signal } = (this.#running = new AbortController());
     (afterSeconds > 0 ? wait(afterSeconds, signal) : Promise.resolve()).then(() => this.source.read(signal)).then(
       (value) => signal.aborted || this.set(value),
-      (error: unknown) => signal.aborted || this.fail(error),
+      (error: unknown) => signal.aborted || this.#fail(error),
     );
   }
 
@@ -48,18 +48,18 @@ export class Resource<T> {
   set(value: T): void {
     const [before, seconds] = [this.value, this.source.pollAfter?.(value)];
     [this.value, this.error, this.failures] = [value, undefined, 0];
-    if (seconds === undefined) this.running?.abort();
+    if (seconds === undefined) this.#running?.abort();
     else this.refresh(seconds);
     this.source.changed(before);
   }
 
   /** Forgets everything, and reads nothing until the next refresh. */
   clear(): void {
-    this.running?.abort();
+    this.#running?.abort();
     [this.value, this.error, this.failures] = [undefined, undefined, 0];
   }
 
-  private fail(error: unknown): void {
+  #fail(error: unknown): void {
     [this.error, this.failures] = [error, this.failures + 1];
     const asked = error instanceof Unanswered && error.cause instanceof Response ? Number(error.cause.headers.get('retry-after')) : 0;
     this.refresh(Math.max(asked || 0, Math.min(2 ** (this.failures - 1), this.source.maxBackoff?.(error) ?? MAX_BACKOFF_SECONDS)));

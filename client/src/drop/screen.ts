@@ -36,6 +36,10 @@ export interface Screen {
   showsVariants?: boolean;
   showsQuantity?: boolean;
   showsCard?: boolean;
+  /** Its main button orders with no payment after it, so a guest gives their email here. */
+  isLastStep?: boolean;
+  /** A field to type into. */
+  asksFor?: 'email' | 'code';
   primary?: Action;
   secondary?: Action;
   /** A lesser action, which looks like a link. */

@@ -25,6 +25,8 @@ export interface Intent {
   /** The SKU of the variant that they have ticked. */
   variant?: string;
   quantity?: number;
+  /** With mixed orders, in place of those two: the quantity of each variant. */
+  quantities?: Record<string, number>;
   /** They have asked to give up their place, and have yet to confirm it. */
   isLeaving?: boolean;
   /** Likewise for the order with this id. */
@@ -42,8 +44,10 @@ export interface Intent {
 export interface Selection {
   variant?: Variant;
   quantity: number;
-  /** Of one unit. */
+  /** Of one unit, or of all `lines`. */
   price: string;
+  /** With mixed orders, what is chosen of each variant. `quantity` is then 1. */
+  lines?: { variant: Variant; quantity: number }[];
   /** How many more units the buyer's limit allows. */
   room: number;
 }
@@ -61,9 +65,15 @@ export function isInLine(place: LineStatus | null | undefined): boolean {
   return Boolean(place) && place?.state !== 'ordered' && place?.state !== 'lapsed';
 }
 
-export function selection({ item, place, entered, orders }: Facts, intent: Intent): Selection {
+export function selection({ sale, item, place, entered, orders }: Facts, intent: Intent): Selection {
   const variant = findVariant(item, intent.variant) ?? findVariant(item, place?.variant);
-  const room = orders.reduce((left, order) => left - (isOpen(order) || order.status === 'confirmed' ? order.quantity - (order.quantity_returned || 0) : 0), item.limit_per_buyer);
+  const room = orders.reduce((left, order) => left - (isOpen(order) || order.status === 'confirmed' ? order.quantity - (order.quantity_restocked || 0) : 0), item.limit_per_buyer);
+  if (sale.mixed_orders && item.variants) {
+    const quantities = new Map(intent.quantities ? Object.entries(intent.quantities) : entered?.lines?.map((line) => [line.variant, line.quantity]));
+    const lines = item.variants.map((each) => ({ variant: each, quantity: quantities.get(each.sku) ?? 0 })).filter(({ quantity }) => quantity > 0);
+    const total = lines.reduce((sum, line) => sum + Number(line.variant.price) * line.quantity, 0);
+    return { quantity: 1, price: total.toFixed(item.price.split('.')[1]?.length ?? 0), room, lines };
+  }
   return { variant, quantity: Math.max(1, Math.min(intent.quantity ?? entered?.quantity ?? 1, room)), price: (variant ?? item).price, room };
 }
 

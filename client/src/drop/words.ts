@@ -43,7 +43,7 @@ export class Words {
 
   estimate(seconds: number): string {
     if (seconds < 60) return this.say('underAMinute');
-    return seconds < 5_400 ? this.inUnit(Math.round(seconds / 60), 'minute') : this.inUnit(Math.round(seconds / 3_600), 'hour');
+    return seconds < 5_400 ? this.#inUnit(Math.round(seconds / 60), 'minute') : this.#inUnit(Math.round(seconds / 3_600), 'hour');
   }
 
   /** Such as 04:59, 1:04:59 or 2d 1:04:59. */
@@ -53,10 +53,10 @@ export class Words {
     const twoDigits = (part: number): string => (Math.floor(part) % 60).toLocaleString(this.locale, { minimumIntegerDigits: 2 });
     const clock = `${twoDigits(seconds / 60)}:${twoDigits(seconds)}`;
     if (seconds < 3_600) return clock;
-    return `${days > 0 ? `${this.inUnit(days, 'day', 'narrow')} ` : ''}${this.number(hours)}:${clock}`;
+    return `${days > 0 ? `${this.#inUnit(days, 'day', 'narrow')} ` : ''}${this.number(hours)}:${clock}`;
   }
 
-  private inUnit(value: number, unit: string, unitDisplay: 'short' | 'narrow' = 'short'): string {
+  #inUnit(value: number, unit: string, unitDisplay: 'short' | 'narrow' = 'short'): string {
     return value.toLocaleString(this.locale, { style: 'unit', unit, unitDisplay });
   }
 }

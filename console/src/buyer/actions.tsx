@@ -30,7 +30,8 @@ function RemoveDialog({ sale, page: { buyer } }: Props): VNode {
 function AdmitDialog({ sale, page: { buyer, entries } }: Props): VNode {
   const latest = entries.at(-1);
   const form = useForm(`admit ${sale.id} ${buyer}`, { sku: latest?.sku ?? sale.items[0]?.sku ?? '', variant: latest?.variant ?? '', reason: '' });
-  const variants = sale.items.find(({ sku }) => sku === form.values.sku)?.variants;
+  const choosesInTurn = sale.mixed_orders && !sale.line?.auto_order;
+  const variants = choosesInTurn ? undefined : sale.items.find(({ sku }) => sku === form.values.sku)?.variants;
   const admit = ({ sku, variant, reason }: typeof form.values): Promise<unknown> =>
     api.POST('/admin/sales/{sale}/buyers/{buyer}/admit', { ...ofBuyer(sale.id, buyer), body: { sku, variant: (variants && variant) || null, reason } });
   return (

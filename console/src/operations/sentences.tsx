@@ -58,6 +58,8 @@ const SENTENCES: Record<Change, (call: Call) => ComponentChildren> = {
   'DELETE /admin/sales/{sale}/items/{sku}/restock/{id}': ({ sale, named }) => <>Withdrew a restock of {named.sku} in {sale}</>,
   'POST /admin/sales/{sale}/items/{sku}/variants': ({ sale, named }) => <>Added variants to {named.sku} in {sale}</>,
   'DELETE /admin/sales/{sale}/items/{sku}/variants/{variant}': ({ sale, named }) => <>Deleted {named.sku} {named.variant} from {sale}</>,
+  'POST /admin/sales/{sale}/codes': ({ sale, body }) => <>{body.count ? `Made ${counted(Number(body.count), 'code')}` : 'Imported codes'} for {sale}</>,
+  'DELETE /admin/sales/{sale}/codes/{code}': ({ sale, named }) => <>Revoked the code {named.code} of {sale}</>,
   'POST /admin/item-lists/preview': () => 'Previewed a file of items',
   'POST /admin/orders/{id}/refund': ({ order, body }) => <>Refunded {body.quantity ? counted(Number(body.quantity), 'unit') : text(body.amount ?? 'all that was left')} of {order}{body.restock === true && ', with its units back on sale'}</>,
   'PATCH /admin/orders/{id}': ({ order, body }) => <>Corrected the {Object.keys(body).map(words).join(' and ').toLowerCase() || 'details'} of {order}</>,

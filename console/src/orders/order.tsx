@@ -18,6 +18,7 @@ import { MoneyBackTable, RefundDialog } from './refund.js';
 import { StatusBadge, whatWasBought } from './table.js';
 
 const HISTORY: Columns<Schemas['HistoryEntry']> = { When: ({ at }) => when(at), Status: ({ status }) => <StatusBadge status={status} />, Why: ({ cause }) => cause };
+const LINES: Columns<Schemas['OrderLine']> = { Variant: ({ variant }) => variant, Units: ({ quantity }) => <Figure of={quantity} />, Each: ({ price }) => <Figure of={price} />, 'Taken back': (line) => <Figure of={line.quantity_returned} /> };
 const LEDGER: Columns<Schemas['LedgerEntry']> = { When: ({ at }) => when(at), Kind: ({ kind }) => words(kind), Account: ({ account }) => account, Amount: ({ amount }) => <Figure of={amount} /> };
 
 function Summary({ order }: { order: OrderDetails }): VNode {
@@ -40,6 +41,7 @@ function Summary({ order }: { order: OrderDetails }): VNode {
         Payment: !isShops && order.payment_intent,
         'Request id': order.request_id,
       }} />
+      {order.lines.length > 1 && <Table rows={order.lines} columns={LINES} isNarrow />}
       <div class="row">
         {order.refundable !== null && <DialogButton label="Refund…" class="primary"><RefundDialog order={order} /></DialogButton>}
         {isShops && order.status === 'pending' && <HoldButtons order={order} />}

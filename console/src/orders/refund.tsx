@@ -19,6 +19,7 @@ const UNITS = { no: 'Stay off sale', yes: 'Go back on sale' };
 interface RefundValues {
   amount: string;
   quantity?: string;
+  variant?: string;
   restock: keyof typeof UNITS;
 }
 
@@ -30,7 +31,7 @@ const COLUMNS: Columns<{ what: string; amount: string; status: string }> = {
 
 export function MoneyBackTable({ order: { refunds, disputes } }: { order: OrderDetails }): VNode {
   const rows = [
-    ...refunds.map((refund) => ({ ...refund, what: refund.made_at_provider ? 'Refund made at Stripe' : refund.quantity ? `Refund of ${counted(refund.quantity, 'unit')}` : 'Refund' })),
+    ...refunds.map((refund) => ({ ...refund, what: refund.made_at_provider ? 'Refund made at Stripe' : refund.quantity ? `Refund of ${counted(refund.quantity, 'unit')}${refund.variant ? ` of ${refund.variant}` : ''}` : 'Refund' })),
     ...disputes.map((dispute) => ({ ...dispute, what: `Dispute: ${dispute.reason}` })),
   ];
   return <Table rows={rows} columns={COLUMNS} empty="None." isNarrow />;
@@ -40,11 +41,12 @@ export function RefundDialog({ order }: { order: OrderDetails }): VNode {
   const [{ id, currency, refunds, refundable }, isShops] = [order, order.checkout === 'shop'];
   // Without a quantity, units go back only with the refund that completes the amount, so the choice is carried on to the next.
   const restock = refunds.findLast((refund) => !refund.made_at_provider && !refund.quantity)?.restock ? 'yes' : 'no';
-  const { earlier, initial, send } = useSafeRepeat<RefundValues>(`refund ${id}`, { amount: '', quantity: '', restock });
+  const { earlier, initial, send } = useSafeRepeat<RefundValues>(`refund ${id}`, { amount: '', quantity: '', variant: '', restock });
   const form = useForm(`refund ${id}`, initial);
-  const { quantity = '' } = form.values;
+  const { quantity = '', variant = '' } = form.values;
+  const variants = Object.fromEntries(order.lines.map((line) => [line.variant, `${line.variant}, at ${line.price}`]));
   const refund = async (values: RefundValues): Promise<void> => {
-    const what = values.quantity ? { quantity: Number(values.quantity) } : { amount: values.amount.trim() ? readAmount('amount', values.amount, currency) : null };
+    const what = values.quantity ? { quantity: Number(values.quantity), variant: values.variant || undefined } : { amount: values.amount.trim() ? readAmount('amount', values.amount, currency) : null };
     const body = { ...what, restock: values.restock === 'yes' };
     const answer = await send(values, (key) => bodyOf(api.POST('/admin/orders/{id}/refund', { params: { path: { id }, header: { 'Idempotency-Key': key } }, body })));
     const done = earlier ? 'With the earlier try, this is one refund.' : isShops ? 'The refund is recorded.' : 'The refund is on its way.';
@@ -56,6 +58,7 @@ export function RefundDialog({ order }: { order: OrderDetails }): VNode {
       {earlier && <EarlierAttempt at={earlier.at}>{`A refund of ${earlier.values.quantity ? counted(Number(earlier.values.quantity), 'unit') : earlier.values.amount || 'all that was left'}`}</EarlierAttempt>}
       {refunds.length > 0 && <><p>The order was {order.amount} {currency}. So far:</p><MoneyBackTable order={order} /></>}
       {order.quantity > 1 && <NumberField {...form.field('quantity')} value={quantity} label={`Units to take back, at their price (of ${order.returnable}; empty: refund an amount)`} min={1} isOptional />}
+      {quantity && order.lines.length > 1 && <Choice {...form.field('variant')} value={variant} label="Of which variant" texts={{ '': 'Choose one', ...variants }} />}
       {!quantity && <AmountField {...form.field('amount')} label="Amount (empty: all that is left)" isOptional />}
       <Choice {...form.field('restock')} label={quantity ? 'Those units' : 'Its units, once all is refunded'} texts={UNITS} />
     </FormDialog>

@@ -16,7 +16,10 @@ export function StatusBadge({ status, of }: { status: string; of?: string }): VN
   return <Badge tone={TONES[status]}>{of ? `${of} ${status}` : status}</Badge>;
 }
 
-export const whatWasBought = ({ sku, variant, sale }: Order): string => `${variant ? `${sku}, ${variant}` : sku} in ${sale}`;
+export const whatWasBought = ({ sku, variant, lines, sale }: Order): string => {
+  const kinds = lines.length > 1 ? lines.map((line) => `${line.quantity} ${line.variant}`).join(' + ') : variant;
+  return `${kinds ? `${sku}, ${kinds}` : sku} in ${sale}`;
+};
 
 export const ORDER_COLUMNS: Columns<Order> = {
   Order: ({ id }) => <OrderLink id={id} />,

@@ -20,7 +20,7 @@ import { CancelDialog } from './cancellation.js';
 import { createSale, ofSale, patchSale, saveEdits, type VersionedSale } from './data.js';
 import { ExportDialog } from './export.js';
 import { NoticeDialog } from './notice.js';
-import { AccessField, CheckoutFields, termsForApi, termValues, TimeFields, withEmptyAsNow } from './terms.js';
+import { AccessFields, CheckoutFields, termsForApi, termValues, TimeFields, withEmptyAsNow } from './terms.js';
 
 function EditDialog({ sale }: { sale: Sale }): VNode {
   const form = useForm(`edit ${sale.id}`, termValues(sale));
@@ -29,7 +29,7 @@ function EditDialog({ sale }: { sale: Sale }): VNode {
     <FormDialog title="Edit the sale" state={form} label="Save" onSubmit={save}>
       <TextField {...form.field('name')} label="Name" />
       <TimeFields form={form} />
-      <AccessField form={form} />
+      <AccessFields form={form} />
       <CheckoutFields form={form} />
     </FormDialog>
   );

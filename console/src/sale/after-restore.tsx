@@ -15,6 +15,8 @@ type Finding = Schemas['RestoreFinding'];
 const ADVICE: Record<Finding['kind'], string> = {
   surplus_stock: 'These units count as free, but were sold or removed. Take them off the stock.',
   forgotten_order: 'The database has forgotten this order. If it was paid, ship it or refund it.',
+  due_restock: 'A restock of these units was due, and may have been made and sold since. It has been withdrawn. Restock what is left of it.',
+  lost_edit: 'A later change to the sale is lost, such as a price, a pause or its cancellation. Repeat it.',
   deleted_item: 'It was deleted or replaced since. Set it up again, less the forgotten orders that after-restore lists without a sale.',
   open_order: 'It is unpaid here. If it was paid since, confirm it again or refund it.',
 };

@@ -5,6 +5,7 @@ import type { paths } from '../api/types.js';
 import { Choice } from '../forms/fields.js';
 import { FormDialog } from '../forms/form.js';
 import { useForm } from '../forms/state.js';
+import { saveFile } from '../ui/download.js';
 import { counted } from '../ui/format.js';
 import { toast } from '../ui/toast.js';
 
@@ -15,16 +16,12 @@ const QUERIES: Record<keyof typeof TEXTS, paths['/admin/sales/{sale}/orders.csv'
   'for-the-books': { status: ['confirmed', 'refunded'] },
   all: {},
 };
-/** How long the browser has to save the file. */
-const KEPT_MS = 60_000;
 
 export function ExportDialog({ id }: { id: string }): VNode {
   const form = useForm<{ which: keyof typeof TEXTS }>(null, { which: 'to-ship' });
   const download = async ({ which }: typeof form.values): Promise<void> => {
     const call = slowApi.GET('/admin/sales/{sale}/orders.csv', { params: { path: { sale: id }, query: QUERIES[which] }, parseAs: 'blob' });
-    const href = URL.createObjectURL(await bodyOf(call));
-    Object.assign(document.createElement('a'), { href, download: `${id}-orders-${which}.csv` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), KEPT_MS);
+    saveFile(`${id}-orders-${which}.csv`, await bodyOf(call));
     const leftOut = Number((await call).response.headers.get('x-left-out'));
     if (leftOut > 0) toast(`Left out: ${counted(leftOut, 'order')} whose money is going back or was charged back.`);
   };

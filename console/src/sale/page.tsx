@@ -15,6 +15,7 @@ import { SaleActions } from './actions.js';
 import { FindingsCard } from './after-restore.js';
 import { BeforeTheStart } from './before.js';
 import { CancellationCard } from './cancellation.js';
+import { CodesCard } from './codes.js';
 import { ofSale, useSale, type VersionedSale } from './data.js';
 import { ItemsCard } from './items.js';
 import { LineCard } from './line.js';
@@ -48,6 +49,7 @@ function SaleDetails({ read, error, readAt }: { read: VersionedSale; error?: Err
         <h1>{sale.name}</h1>
         <SaleState sale={sale} isStale={error !== undefined} />
         {sale.access && <span class="badge">By invitation: {sale.access}</span>}
+        {sale.guests && <Badge>Takes guests</Badge>}
         {sale.one_per_card && <Badge>One buyer for each card</Badge>}
         <div class="row push"><ForAdmins><SaleActions read={read} /></ForAdmins></div>
       </div>
@@ -58,6 +60,7 @@ function SaleDetails({ read, error, readAt }: { read: VersionedSale; error?: Err
       <ItemsCard sale={sale} />
       <RestocksToCome sale={sale} />
       {sale.line && <LineCard sale={sale} line={sale.line} />}
+      <ForAdmins><CodesCard sale={sale} /></ForAdmins>
     </>
   );
 }

@@ -21,6 +21,8 @@ export interface TermValues {
   max_hold_seconds: string;
   payment_tries: string;
   one_per_card: boolean;
+  guests: boolean;
+  mixed_orders: boolean;
 }
 
 export interface LineValues {
@@ -49,6 +51,8 @@ export function termValues(sale: Sale): TermValues {
     max_hold_seconds: hasOwnMaxHold ? String(sale.max_hold_seconds) : '',
     payment_tries: String(sale.payment_tries),
     one_per_card: sale.one_per_card,
+    guests: sale.guests,
+    mixed_orders: sale.mixed_orders,
   };
 }
 
@@ -63,6 +67,8 @@ export function termsForApi(values: TermValues): Omit<Schemas['NewSale'], 'id' |
     checkout: values.checkout,
     checkout_url: values.checkout_url.trim() || null,
     hold_seconds: Number(values.hold_seconds),
+    guests: values.guests,
+    mixed_orders: values.mixed_orders,
     one_per_card: values.checkout === 'stripe' && values.one_per_card,
     ...(values.checkout === 'shop' ? { max_hold_seconds: numberOrNull(values.max_hold_seconds) } : { payment_tries: Number(values.payment_tries) }),
   };
@@ -107,8 +113,15 @@ export function TimeFields({ form, isRaffle }: { form: FormWith<TermValues>; isR
   );
 }
 
-export function AccessField({ form }: { form: FormWith<TermValues> }): VNode {
-  return <TextField {...form.field('access')} label="Invitation: only for tokens whose access claim has this word (empty: for everyone)" isOptional />;
+/** Who may buy, and how. */
+export function AccessFields({ form }: { form: FormWith<TermValues> }): VNode {
+  return (
+    <>
+      <TextField {...form.field('access')} label="Invitation: only for holders of a code, and tokens whose access claim has this word (empty: for everyone)" isOptional />
+      <Checkbox {...form.field('guests')} label="Guests may take part, without an account" />
+      <Checkbox {...form.field('mixed_orders')} label="One order may have several variants of an item" />
+    </>
+  );
 }
 
 /** What depends on who takes the money. */

@@ -28,7 +28,7 @@ export interface DraftValues extends TermValues, LineValues {
 
 export const NEW_DRAFT: DraftValues = {
   id: '', name: '', currency: 'USD', starts_at: '', ends_at: '', time_zone: '', access: '', items: [EMPTY_PRODUCT],
-  checkout: 'stripe', checkout_url: '', hold_seconds: '600', max_hold_seconds: '', payment_tries: '3', one_per_card: false,
+  checkout: 'stripe', checkout_url: '', hold_seconds: '600', max_hold_seconds: '', payment_tries: '3', one_per_card: false, guests: false, mixed_orders: false,
   kind: 'race', opens_at: '', closes_at: '', admit_per_second: '100', turn_seconds: '120', max_entries_per_address: '', auto_order: false, beacon: false, turnstile: false,
 };
 

@@ -9,7 +9,7 @@ import { Form } from '../forms/form.js';
 import { type Binding, useForm } from '../forms/state.js';
 import { addressOf, goTo, type Route } from '../route.js';
 import { useSale } from '../sale/data.js';
-import { AccessField, CheckoutFields, LineFields, TimeFields } from '../sale/terms.js';
+import { AccessFields, CheckoutFields, LineFields, TimeFields } from '../sale/terms.js';
 import { Button } from '../ui/button.js';
 import { when } from '../ui/format.js';
 import { Card } from '../ui/layout.js';
@@ -110,7 +110,7 @@ function SetupForm({ sale }: { sale?: Sale }): VNode {
           </>
         )}
         <p class="note" role="status">{schedule(values)}</p>
-        <AccessField form={form} />
+        <AccessFields form={form} />
       </Card>
       <Card title="4. Who takes the money">
         <Options {...form.field('checkout')} label="Where winners pay" texts={CHECKOUTS} />

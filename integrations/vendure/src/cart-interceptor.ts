@@ -1,6 +1,7 @@
 // Keeps a drop's products out of every cart but that of the customer who holds them.
 import {
   EventBus,
+  idsAreEqual,
   type Injector,
   type Order,
   type OrderInterceptor,
@@ -25,8 +26,9 @@ export class CartInterceptor implements OrderInterceptor {
   async willAddItemToOrder(_: RequestContext, order: Order, { productVariant, quantity, customFields }: WillAddItemToOrderInput): Promise<string | void> {
     if (!isInDrop(productVariant)) return;
     const holdId = customFields?.doorbusterHold;
-    if (holdId && order.lines.some((line) => line.customFields.doorbusterHold === holdId)) return REFUSALS.inUse;
-    return this.holds.check(order, productVariant, quantity, holdId);
+    // A mixed hold is in the cart once for each of its variants.
+    if (holdId && order.lines.some((line) => line.customFields.doorbusterHold === holdId && idsAreEqual(line.productVariantId, productVariant.id))) return REFUSALS.inUse;
+    return this.holds.check(order, holdId, [{ productVariant, quantity }]);
   }
 
   async willAdjustOrderLine(ctx: RequestContext, order: Order, { orderLine, quantity, customFields }: WillAdjustOrderLineInput): Promise<string | void> {

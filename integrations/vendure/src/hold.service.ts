@@ -1,6 +1,6 @@
 // Checks, extends and releases the holds of a cart. Each check returns what to tell the customer, or nothing if all is well.
 import { Inject, Injectable } from '@nestjs/common';
-import { type ID, idsAreEqual, Logger, type Order, OrderLine, type ProductVariant, type RequestContext, TransactionalConnection } from '@vendure/core';
+import { type ID, idsAreEqual, Logger, type Order, OrderLine, type RequestContext, TransactionalConnection } from '@vendure/core';
 import { isRefusal, type Order as Hold, Refused, Shop } from 'doorbuster-client/server';
 
 import { isInDrop } from './custom-fields';
@@ -13,10 +13,13 @@ const DEFAULT_PAYMENT_SECONDS = 600;
 export const REFUSALS = {
   noHold: 'This product is part of a drop, and needs your own reservation of it.',
   wrongChoice: 'Your reservation is for another size or quantity.',
+  incomplete: 'Your reservation has more in it than your cart. Add the rest, or make a new reservation.',
   inUse: 'Your reservation is in a cart already.',
   ended: 'Your reservation has run out.',
   unreachable: 'Your reservation cannot be checked just now. Please try again.',
 };
+
+type Wanted = Pick<OrderLine, 'productVariant' | 'quantity'>;
 
 @Injectable()
 export class HoldService {
@@ -26,13 +29,13 @@ export class HoldService {
     this.shop = new Shop(options);
   }
 
-  /** Whether `holdId` is a running hold of the order's customer, for exactly this variant and quantity. */
-  async check(order: Order, variant: ProductVariant, quantity: number, holdId: string | null | undefined): Promise<string | undefined> {
+  /** Whether `holdId` is a running hold of the order's customer, with a line for each of `wanted`, and with `isAll` no other. */
+  async check(order: Order, holdId: string | null | undefined, wanted: Wanted[], isAll = false): Promise<string | undefined> {
     if (!holdId || !order.customerId) return REFUSALS.noHold;
     try {
       const hold = await this.shop.order(holdId);
       // An id can be spelled in several ways, and each would count as a hold of its own here.
-      return hold.id === holdId ? mismatch(hold, order, variant, quantity) : REFUSALS.noHold;
+      return hold.id === holdId ? mismatch(hold, order, wanted, isAll) : REFUSALS.noHold;
     } catch (error) {
       return explain(error);
     }
@@ -43,23 +46,21 @@ export class HoldService {
     // A further payment for an order that an admin has changed.
     if (order.orderPlacedAt) return undefined;
     const lines = await this.dropLines(ctx, order);
-    const holdIds = lines.map(holdOf);
-    if (new Set(holdIds).size < lines.length) return REFUSALS.inUse;
-    for (const [at, holdId] of holdIds.entries()) {
+    for (const holdId of new Set(lines.map(holdOf))) {
       // A cart can change without an interceptor, as when two are merged, so everything is checked again.
-      const refusal = (await this.check(order, lines[at].productVariant, lines[at].quantity, holdId)) ?? (await this.claim(ctx, order, holdId)) ?? (await this.extend(order, holdId));
+      const refusal = (await this.check(order, holdId, lines.filter((line) => holdOf(line) === holdId), true)) ?? (await this.claim(ctx, order, holdId)) ?? (await this.extend(order, holdId));
       if (refusal) return refusal;
     }
     return undefined;
   }
 
   /** The holds that the order's drop lines name. */
-  async holdsOf(ctx: RequestContext, order: Order): Promise<string[]> {
-    return (await this.dropLines(ctx, order)).map(holdOf);
+  async holdsOf(ctx: RequestContext, order: Pick<Order, 'id'>): Promise<string[]> {
+    return [...new Set((await this.dropLines(ctx, order)).map(holdOf))];
   }
 
-  async releaseIfRemoved({ ctx, orderId, lineId, holdId, buyer }: LineRemovalEvent): Promise<void> {
-    const isStillThere = await this.connection.getRepository(ctx, OrderLine).existsBy({ id: lineId });
+  async releaseIfRemoved({ ctx, orderId, holdId, buyer }: LineRemovalEvent): Promise<void> {
+    const isStillThere = (await this.holdsOf(ctx, { id: orderId })).includes(holdId);
     if (!isStillThere) await this.release(ctx, orderId, holdId, buyer);
   }
 
@@ -68,7 +69,7 @@ export class HoldService {
     for (const holdId of await this.holdsOf(ctx, order)) await this.release(ctx, order.id, holdId, String(order.customerId));
   }
 
-  private async dropLines(ctx: RequestContext, order: Order): Promise<OrderLine[]> {
+  private async dropLines(ctx: RequestContext, order: Pick<Order, 'id'>): Promise<OrderLine[]> {
     const all = await this.connection.getRepository(ctx, OrderLine).find({ where: { order: { id: order.id } }, relations: { productVariant: true } });
     return all.filter((line) => isInDrop(line.productVariant) && line.quantity > 0);
   }
@@ -99,10 +100,13 @@ function holdOf(line: OrderLine): string {
   return line.customFields.doorbusterHold ?? '';
 }
 
-function mismatch(hold: Hold, order: Order, { customFields: drop }: ProductVariant, quantity: number): string | undefined {
+function mismatch(hold: Hold, order: Order, wanted: Wanted[], isAll: boolean): string | undefined {
+  const drops = wanted.map(({ productVariant: { customFields: drop }, quantity }) => ({ ...drop, variant: drop.doorbusterVariant || null, quantity }));
   const isOwn = hold.buyer === String(order.customerId) && hold.checkout === 'shop';
-  if (!isOwn || hold.sale !== drop.doorbusterSale || hold.sku !== drop.doorbusterSku) return REFUSALS.noHold;
-  if (hold.variant !== (drop.doorbusterVariant || null) || hold.quantity !== quantity) return REFUSALS.wrongChoice;
+  if (!isOwn || drops.some((drop) => hold.sale !== drop.doorbusterSale || hold.sku !== drop.doorbusterSku)) return REFUSALS.noHold;
+  if (new Set(drops.map(({ variant }) => variant)).size < drops.length) return REFUSALS.inUse;
+  if (!drops.every((drop) => hold.lines.some(({ variant, quantity }) => variant === drop.variant && quantity === drop.quantity))) return REFUSALS.wrongChoice;
+  if (isAll && drops.length < hold.lines.length) return REFUSALS.incomplete;
   return hold.status === 'pending' && Date.parse(hold.expires_at ?? '') > Date.now() ? undefined : REFUSALS.ended;
 }
 

@@ -169,6 +169,22 @@ test('an order that costs nothing is not placed once its hold has ended', PATIEN
   assert.equal((await flo.goTo('PaymentSettled')).transitionError, REFUSALS.ended);
 });
 
+test('a mixed hold is paid for whole or not at all', PATIENCE, async () => {
+  await admin('PATCH', '/admin/sales/caps', { mixed_orders: true, items: [{ sku: 'cap', limit_per_buyer: 3 }] });
+  const gil = customers[7];
+  await gil.remove();
+  const hold = await gil.doorbuster.buy({ sale: 'caps', sku: 'cap' }, { lines: [{ variant: 'S', quantity: 2 }, { variant: 'M' }] });
+  assert.equal((await gil.add('S', hold.id, 3)).interceptorError, REFUSALS.wrongChoice);
+  await gil.add('S', hold.id, 2);
+  const { lines } = await gil.add('M', hold.id);
+  await gil.remove(lines.at(-1));
+  assert.equal((await gil.checkOut()).transitionError, REFUSALS.incomplete);
+  await gil.add('M', hold.id);
+  await gil.checkOut();
+  assert.equal((await gil.pay()).state, 'PaymentSettled');
+  await untilStatus(hold, 'confirmed');
+});
+
 test('a late payment takes its unit again if it is free, and otherwise the shop hears of it', PATIENCE, async () => {
   const ed = customers[4];
   const [hold, lost] = [await holdCap(ed), []];

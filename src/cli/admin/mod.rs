@@ -2,6 +2,7 @@
 
 pub mod block;
 pub mod buyers;
+pub mod codes;
 pub mod dead_letters;
 pub mod guard;
 pub mod orders;

@@ -59,6 +59,9 @@ enum Action {
         /// Take back this many units, at their price
         #[arg(long, conflicts_with = "amount")]
         quantity: Option<u32>,
+        /// The variant that those are of, in an order of several
+        #[arg(long, requires = "quantity")]
+        variant: Option<String>,
         /// Put units back on sale: those of --quantity, or else all that are left if this completes its amount
         #[arg(long)]
         restock: bool,
@@ -124,9 +127,10 @@ impl Orders {
                 let edit: Value = fields.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
                 client.send(client.request("PATCH", &of(&id, "")), edit.to_string()).await?
             }
-            Action::Refund { id, amount, quantity, restock, key } => {
+            Action::Refund { id, amount, quantity, variant, restock, key } => {
                 let mut refund = json!({ "amount": amount, "restock": restock });
                 quantity.into_iter().for_each(|quantity| refund["quantity"] = quantity.into());
+                variant.into_iter().for_each(|variant| refund["variant"] = variant.into());
                 client.post_with_key(&of(&id, "/refund"), key, &refund).await?
             }
             Action::Extend { id, seconds, reference } => {

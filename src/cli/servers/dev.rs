@@ -40,7 +40,7 @@ const REDIS_TIMEOUT: Duration = Duration::from_secs(1);
 const TOKEN_LIFE: Duration = Duration::from_secs(30 * 86_400);
 /// After a kill, the last run's servers take a moment to end.
 const WAIT_FOR_LAST_RUN: Duration = Duration::from_secs(3);
-const SAMPLE_SALE: &str = include_str!("sample_sale.json");
+const SAMPLE_SALES: [&str; 2] = [include_str!("sample_sale.json"), include_str!("sample_festival.json")];
 
 #[derive(Args)]
 pub struct Dev {
@@ -194,25 +194,29 @@ fn secrets(path: &Path) -> Result<Settings> {
     Ok(secrets)
 }
 
-/// Makes the admin and the sample sale, unless an earlier run has.
+/// Makes the admin and the sample sales, unless an earlier run has.
 async fn set_up_shop(inventory: &Inventory, admin_password: &str) -> Result<()> {
     match Accounts::new(inventory.store.clone()).create("admin", None, admin_password.to_owned(), Role::Admin).await {
         Ok(_) | Err(AccountError::Taken) => {}
         Err(error) => return Err(error.into()),
     }
     let now = chrono::SubsecRound::trunc_subsecs(chrono::Utc::now(), 0);
-    let (sale, items) = serde_json::from_str::<NewSale>(SAMPLE_SALE)?.check(now, price_rules)?;
-    match inventory.store.create_sale(&sale, &items).await {
-        Ok(items) => Ok(inventory.sync(&items).await?),
-        Err(SaleError::Exists(_)) => Ok(()),
-        Err(error) => Err(error.into()),
+    for sample in SAMPLE_SALES {
+        let (sale, items) = serde_json::from_str::<NewSale>(sample)?.check(now, price_rules)?;
+        match inventory.store.create_sale(&sale, &items).await {
+            Ok(items) => inventory.sync(&items).await?,
+            Err(SaleError::Exists(_)) => {}
+            Err(error) => return Err(error.into()),
+        }
     }
+    Ok(())
 }
 
 fn greet(url: &str, dir: &Path, admin_password: &str, shopper_token: &str) {
     say(format_args!(
         "Doorbuster is ready at {url}\n\n  \
          Sample shop   {url}/shop\n  \
+         Festival      {url}/shop?sale=festival\n  \
          API           {url}/docs\n  \
          Console       {url}/console\n  \
          Admin login   admin / {admin_password}\n  \

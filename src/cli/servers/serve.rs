@@ -21,7 +21,7 @@ use crate::guard::client_address::TrustedProxies;
 use crate::guard::policy::{Policy, PolicyEdit};
 use crate::guard::tokens::{MAX_OTHER_SECRETS, Signer, Tokens};
 use crate::guard::turnstile::Turnstile;
-use crate::guard::{ClaimRules, FailMode, GuardSettings, JwksSettings, RequiredClaim};
+use crate::guard::{ClaimRules, FailMode, GuardSettings, GuestChallenge, GuestSettings, JwksSettings, RequiredClaim};
 use crate::http::gateway::GatewaySettings;
 use crate::http::monitor::Monitor;
 use crate::http::routes;
@@ -173,7 +173,7 @@ struct GuardOptions {
     /// What the guard does without Redis. Buying always answers 503 then
     #[arg(long, env, default_value = "open")]
     guard_fail_mode: FailMode,
-    /// Cloudflare Turnstile's secret key, for lines that ask for a token
+    /// Cloudflare Turnstile's secret key, for guests and for lines that ask for a token
     #[arg(long, env, hide_env_values = true)]
     turnstile_secret: Option<Secret>,
     /// Where its tokens are checked
@@ -182,6 +182,12 @@ struct GuardOptions {
     /// The hosts whose pages a token must come from, separated by commas [default: any]
     #[arg(long, env, value_delimiter = ',')]
     turnstile_hostnames: Vec<String>,
+    /// How many tries a guest's challenge takes on average. The default is about a second on a phone
+    #[arg(long, env, default_value = "5000", value_parser = value_parser!(u32).range(..=10_000_000))]
+    guest_work: u32,
+    /// What may make a guest
+    #[arg(long, env, default_value = "any")]
+    guest_challenge: GuestChallenge,
 }
 
 /// A list's secrets without the spaces around them, and without empty ones, with which anyone could sign.
@@ -256,6 +262,8 @@ impl TokenOptions {
 
 impl GuardOptions {
     fn settings(&self, tokens: Tokens) -> Result<GuardSettings> {
+        let has_secret = self.turnstile_secret.is_some() || self.guest_challenge != GuestChallenge::Turnstile;
+        ensure!(has_secret, "TURNSTILE_SECRET is required with GUEST_CHALLENGE=turnstile");
         let fields = PolicyEdit {
             shadow_mode: Some(self.shadow_mode_enabled),
             rate_limit_requests: Some(self.rate_limit_requests),
@@ -277,6 +285,7 @@ impl GuardOptions {
                 error_rate: self.bloom_filter_error_rate,
             },
             fail_mode: self.guard_fail_mode,
+            guests: GuestSettings { work: self.guest_work, challenge: self.guest_challenge },
             turnstile: self
                 .turnstile_secret
                 .clone()

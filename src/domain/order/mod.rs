@@ -2,12 +2,14 @@
 //! and the rules for recording reservations.
 
 pub mod hold;
+pub mod lines;
 pub mod record_outcome;
 pub mod status;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use self::lines::{Line, LineView, StoredLine};
 use self::status::Status;
 use super::Time;
 use super::buyer_details::BuyerDetails;
@@ -17,7 +19,7 @@ use super::payment::Payment;
 use super::payment::decline::PaymentError;
 use super::payment::dispute::DisputeStatus;
 use super::payment::refund::RefundStatus;
-use super::reservation::RequestFingerprint;
+use super::reservation::{PurchaseLine, RequestFingerprint};
 use super::sale::Sale;
 use super::sale::item::Item;
 
@@ -28,16 +30,22 @@ pub struct Order {
     pub sale_name: String,
     pub sku: String,
     pub item_name: String,
+    /// This and the next two are `None` for an item without variants, and for a mixed order.
     pub variant_id: Option<VariantId>,
     pub variant_sku: Option<String>,
     pub variant_name: Option<String>,
+    /// Set for a mixed order. [`Self::lines`] serves for any.
+    #[sqlx(json(nullable))]
+    pub mixed_lines: Option<Vec<StoredLine>>,
     pub buyer: String,
     pub request_key: RequestKey,
     pub quantity: i32,
     /// The units that refunds by quantity have taken back.
     pub returned: i32,
-    /// The units that count towards the item's `taken` and the buyer's limit.
-    pub held: i32,
+    /// How many of those went back on sale.
+    pub restocked: i32,
+    /// Whether its other units count towards the item's `taken` and the buyer's limit.
+    pub holds_stock: bool,
     /// In minor units.
     pub amount: i64,
     #[sqlx(try_from = "String")]
@@ -81,7 +89,29 @@ impl Order {
     /// What the request that made this order asked for.
     pub fn fingerprint(&self) -> RequestFingerprint {
         let method = self.payment.first_method.as_deref().filter(|_| !self.payment.pay_later);
-        RequestFingerprint::new(self.variant_id, self.quantity, method)
+        RequestFingerprint::new(self.lines().iter().map(|line| (line.variant, line.quantity)), method)
+    }
+
+    /// In the order of their variants.
+    pub fn lines(&self) -> Vec<Line<'_>> {
+        match &self.mixed_lines {
+            Some(lines) => lines.iter().map(StoredLine::as_line).collect(),
+            None => vec![self.line_of(None)],
+        }
+    }
+
+    /// That line of a mixed order, or else the whole order as one line.
+    pub fn line_of(&self, variant: Option<VariantId>) -> Line<'_> {
+        let mut mixed = self.mixed_lines.iter().flatten().map(StoredLine::as_line);
+        mixed.find(|line| line.variant == variant).unwrap_or(Line {
+            variant: self.variant_id,
+            sku: self.variant_sku.as_deref(),
+            name: self.variant_name.as_deref(),
+            quantity: self.quantity,
+            price: self.amount / i64::from(self.quantity.max(1)),
+            returned: self.returned,
+            restocked: self.restocked,
+        })
     }
 
     /// Whether it is called off, and nothing is ending it yet.
@@ -95,8 +125,11 @@ impl Order {
 
     /// What a receipt and the provider's dashboard call it.
     pub fn description(&self) -> String {
-        let variant = self.variant_name.as_ref().map(|name| format!(", {name}")).unwrap_or_default();
-        format!("{} × {}{variant} ({})", self.quantity, self.item_name, self.sale_name).replace(char::is_control, " ")
+        /// With the sale's name, that stays within the 1,000 characters that Stripe takes.
+        const MAX_CHARACTERS: usize = 750;
+        let what = self.lines().iter().map(|line| line.describe(&self.item_name)).collect::<Vec<_>>().join("; ");
+        format!("{} ({})", String::from_iter(what.chars().take(MAX_CHARACTERS)), self.sale_name)
+            .replace(char::is_control, " ")
     }
 
     pub fn view(&self) -> OrderView<'_> {
@@ -108,6 +141,12 @@ impl Order {
             buyer: &self.buyer,
             quantity: self.quantity,
             quantity_returned: if self.status == Status::Refunded { self.quantity } else { self.returned },
+            quantity_restocked: if self.holds_stock || self.status != Status::Refunded {
+                self.restocked
+            } else {
+                self.quantity
+            },
+            lines: self.lines().iter().map(|line| line.view(self.currency, self.status == Status::Refunded)).collect(),
             amount: self.currency.format(self.amount),
             currency: self.currency.code(),
             status: self.status,
@@ -139,12 +178,17 @@ pub struct OrderView<'a> {
     pub id: OrderId,
     pub sale: &'a str,
     pub sku: &'a str,
-    /// The variant's SKU. Null if the item has no variants.
+    /// The variant's SKU. Null if the item has no variants, and for an order of several.
     pub variant: Option<&'a str>,
     pub buyer: &'a str,
+    /// Of all its lines.
     pub quantity: i32,
     /// The units that refunds by quantity have taken back. Once it is `refunded`, all of them.
     pub quantity_returned: i32,
+    /// How many of those went back on sale, and no longer count towards the buyer's limit.
+    pub quantity_restocked: i32,
+    /// One for each variant in it.
+    pub lines: Vec<LineView<'a>>,
     /// The total, as a decimal string.
     pub amount: String,
     pub currency: &'a str,
@@ -190,25 +234,36 @@ impl<'a> OrderView<'a> {
         self
     }
 
-    /// An order from what Redis knows of it.
+    /// An order from what Redis knows of it. Its `mixed` lines, if it has any, take the place of the variant, the quantity and the price.
     pub fn held(
         id: OrderId,
-        sale: &'a Sale,
-        (item, variant): (&'a Item, Option<VariantId>),
+        (sale, item): (&'a Sale, &'a Item),
         buyer: &'a str,
-        quantity: i32,
-        price: i64,
+        (variant, quantity, price): (Option<VariantId>, i32, i64),
+        mixed: &[PurchaseLine],
         status: Status,
     ) -> Self {
+        let line = |variant, quantity, price| Line {
+            variant,
+            sku: item.variant_sku(variant),
+            quantity,
+            price,
+            ..Line::default()
+        };
+        let mut lines: Vec<_> = mixed.iter().map(|each| line(Some(each.variant), each.quantity, each.price)).collect();
+        lines.extend(mixed.is_empty().then(|| line(variant, quantity, price)));
+        lines.sort_by_key(|line| line.variant);
         Self {
             id,
             sale: &sale.id,
             sku: &item.sku,
-            variant: item.variant_sku(variant),
+            variant: lines.first().filter(|_| lines.len() == 1).and_then(|only| only.sku),
             buyer,
-            quantity,
+            quantity: lines.iter().map(|line| line.quantity).sum(),
             quantity_returned: 0,
-            amount: sale.currency.format(price.saturating_mul(quantity.into())),
+            quantity_restocked: 0,
+            lines: lines.iter().map(|line| line.view(sale.currency, false)).collect(),
+            amount: sale.currency.format(lines.iter().map(Line::amount).fold(0, i64::saturating_add)),
             currency: sale.currency.code(),
             status,
             created_at: id.created_at(),

@@ -78,17 +78,17 @@ pub fn decide_outcomes<'a>(
         }
         let holding = holdings.entry(&purchase.buyer).or_default();
         let quantity = i64::from(purchase.quantity);
-        let available = free.as_ref().map_or(i64::MAX, |free| free.of(purchase.variant));
+        let shortage = if refused_before {
+            Some(Refusal::SoldOut)
+        } else {
+            free.as_ref().and_then(|free| free.shortage(purchase))
+        };
         let outcome = if holding.units + quantity > holding.limit.max(terms.limit).into() {
             RecordOutcome::Refused(Refusal::LimitReached(holding.order))
-        } else if quantity > available || refused_before {
-            RecordOutcome::Refused(if available == 0 || refused_before {
-                Refusal::SoldOut
-            } else {
-                Refusal::InsufficientStock
-            })
+        } else if let Some(shortage) = shortage {
+            RecordOutcome::Refused(shortage)
         } else {
-            free.iter_mut().for_each(|free| free.take(purchase.variant, quantity));
+            free.iter_mut().for_each(|free| free.take(purchase));
             holding.add(purchase.id, purchase.quantity, terms.limit);
             RecordOutcome::Fits
         };
@@ -119,6 +119,7 @@ mod tests {
             expected_price: None,
             out_of_turn: false,
             is_retake: false,
+            lines: Vec::new(),
         };
         Reservation { purchase, terms: HoldTerms { price: 100, limit, epoch: 1 } }
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::domain::Time;
-use crate::domain::ids::RequestKey;
+use crate::domain::ids::{RequestKey, VariantId};
 
 #[derive(
     Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, sqlx::Type, schemars::JsonSchema, strum::IntoStaticStr,
@@ -27,6 +27,8 @@ pub struct Refund {
     pub generation: Option<i32>,
     pub takes_rest: bool,
     pub quantity: Option<i32>,
+    /// The line that `quantity` is of, in a mixed order.
+    pub variant: Option<VariantId>,
     pub restock: bool,
     pub request_key: Option<RequestKey>,
     pub replays: i32,
@@ -42,7 +44,10 @@ impl Refund {
 
     pub fn request(&self) -> RefundRequest {
         let of_amount = if self.takes_rest { RefundOf::Rest } else { RefundOf::Amount(self.amount) };
-        RefundRequest { of: self.quantity.map_or(of_amount, RefundOf::Units), restock: self.restock }
+        RefundRequest {
+            of: self.quantity.map_or(of_amount, |units| RefundOf::Units(self.variant, units)),
+            restock: self.restock,
+        }
     }
 }
 
@@ -64,8 +69,8 @@ pub enum RefundOf {
     /// Whatever is left.
     Rest,
     Amount(i64),
-    /// Takes this many units back, at their price.
-    Units(i32),
+    /// Takes this many units back, at their price. A mixed order's are of one variant.
+    Units(Option<VariantId>, i32),
 }
 
 /// What the provider says of a refund.

@@ -14,6 +14,8 @@ pub struct Cancellation {
     pub at: Time,
     /// Whether paid orders are refunded.
     pub refund: bool,
+    /// When the sale was to start. Its `starts_at` is no later than its cancellation.
+    pub planned_start: Time,
 }
 
 /// Units that go on sale at a time.

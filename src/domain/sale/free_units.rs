@@ -2,7 +2,7 @@
 
 use super::variant::{MAX_VARIANTS_PER_ITEM, Variant};
 use crate::domain::ids::VariantId;
-use crate::domain::reservation::Refusal;
+use crate::domain::reservation::{Purchase, Refusal};
 
 /// The units that no order holds.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -32,10 +32,29 @@ impl FreeUnits {
         if self.variants.is_empty() { self.item } else { self.item.min(self.variants.iter().sum()) }
     }
 
-    pub fn take(&mut self, variant: Option<VariantId>, units: i64) {
-        self.item -= units;
-        if let Some(free) = variant.and_then(|variant| self.variants.get_mut(variant.index())) {
-            *free -= units;
+    /// Why `purchase` does not fit. `None` if it does.
+    pub fn shortage(&self, purchase: &Purchase) -> Option<Refusal> {
+        let mut shared = self.item;
+        for (variant, units) in purchase.units() {
+            let left = self.of(variant).min(shared).max(0);
+            if i64::from(units) > left {
+                return Some(match variant.filter(|_| !purchase.lines.is_empty()) {
+                    Some(variant) => Refusal::LineShort { variant, left },
+                    None if left == 0 => Refusal::SoldOut,
+                    None => Refusal::InsufficientStock,
+                });
+            }
+            shared -= i64::from(units);
+        }
+        None
+    }
+
+    pub fn take(&mut self, purchase: &Purchase) {
+        self.item -= i64::from(purchase.quantity);
+        for (variant, units) in purchase.units() {
+            if let Some(free) = variant.and_then(|variant| self.variants.get_mut(variant.index())) {
+                *free -= i64::from(units);
+            }
         }
     }
 

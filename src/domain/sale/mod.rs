@@ -48,6 +48,8 @@ pub struct Sale {
     /// The word that a token's `access` claim needs, if the sale is by invitation.
     pub access: Option<String>,
     pub one_per_card: bool,
+    pub mixed_orders: bool,
+    pub guests: bool,
     /// Only admins see it, and nobody can buy or join.
     pub draft: bool,
     pub paused: bool,
@@ -75,6 +77,11 @@ pub struct Sale {
 impl Sale {
     pub fn max_hold_seconds(&self) -> i32 {
         max_hold_seconds(self.max_hold_seconds, self.hold_seconds)
+    }
+
+    /// Its start, as it was before any cancellation.
+    pub fn planned_start(&self) -> Time {
+        self.cancellation.map_or(self.starts_at, |cancellation| cancellation.planned_start)
     }
 
     pub fn has_removed(&self, buyer: &str) -> bool {
@@ -168,6 +175,10 @@ pub struct NewSale {
     pub access: Option<String>,
     /// Whether one card pays for only one buyer's orders of an item. Defaults to false, and needs Stripe.
     pub one_per_card: Option<bool>,
+    /// Whether one order may have several variants of an item. A turn in its line is then for the item. Defaults to false.
+    pub mixed_orders: Option<bool>,
+    /// Whether guests' tokens may join and buy. Defaults to false.
+    pub guests: Option<bool>,
     /// Up to 500 characters of plain text, which every shopper's page shows.
     pub notice: Option<String>,
     /// An IANA name, such as Europe/Berlin. Forms show the sale's times in it, and a copy keeps their hours on its clock.
@@ -212,6 +223,10 @@ pub struct SaleEdit {
     pub access: Option<Option<String>>,
     /// Cards that paid while it was off are not known.
     pub one_per_card: Option<bool>,
+    /// In a sale with a line, or to turn it off, this needs a sale without orders and entrants.
+    pub mixed_orders: Option<bool>,
+    /// Guests keep the orders that they have.
+    pub guests: Option<bool>,
     /// Up to 500 characters of plain text, which every shopper's page shows. Null or an empty one removes it.
     #[serde(default, deserialize_with = "super::present")]
     pub notice: Option<Option<String>>,
@@ -246,6 +261,8 @@ impl NewSale {
             max_hold_seconds: None,
             access: None,
             one_per_card: false,
+            guests: false,
+            mixed_orders: false,
             draft: self.draft.unwrap_or(false),
             paused: false,
             notice: None,
@@ -272,6 +289,8 @@ impl NewSale {
             max_hold_seconds: Some(self.max_hold_seconds),
             access: Some(self.access),
             one_per_card: self.one_per_card,
+            guests: self.guests,
+            mixed_orders: self.mixed_orders,
             notice: Some(self.notice),
             time_zone: Some(self.time_zone),
             line: Some(self.line),
@@ -380,6 +399,8 @@ impl SaleEdit {
                 "needs checkout stripe: only the shop sees its own checkout's cards",
             ));
         }
+        sale.mixed_orders = self.mixed_orders.unwrap_or(sale.mixed_orders);
+        sale.guests = self.guests.unwrap_or(sale.guests);
         sale.paused = self.paused.unwrap_or(sale.paused);
         sale.draft = self.draft.unwrap_or(sale.draft);
         if let Some((fields, line)) = self.line.flatten().zip(sale.line.as_mut()) {

@@ -29,9 +29,9 @@ impl SaleCopy {
         let name = self.name.unwrap_or_else(|| original.name.clone());
         text::name("name", &name)?;
         let starts_at =
-            self.starts_at.map_or(Ok(original.starts_at.max(now)), |time| text::time("starts_at", &time))?;
+            self.starts_at.map_or(Ok(original.planned_start().max(now)), |time| text::time("starts_at", &time))?;
         let zone = original.time_zone.as_deref().map_or(Ok(Tz::UTC), |zone| text::time_zone("time_zone", zone))?;
-        let moved = |time| moved_with(time, original.starts_at, starts_at, zone);
+        let moved = |time| moved_with(time, original.planned_start(), starts_at, zone);
         let mut copy = Sale {
             id: self.id,
             name,
@@ -93,6 +93,7 @@ impl SaleEdit {
         changes_line
             || self.currency.as_ref().is_some_and(|code| !code.eq_ignore_ascii_case(sale.currency.code()))
             || self.checkout.is_some_and(|checkout| checkout != sale.checkout)
+            || self.mixed_orders.is_some_and(|wanted| wanted != sale.mixed_orders && (!wanted || sale.line.is_some()))
             || self.draft == Some(true) && !sale.draft
             || self.starts_at.is_some() && sale.draft && has_started_line
     }

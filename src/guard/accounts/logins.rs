@@ -1,4 +1,5 @@
-//! Credential stuffing: failed logins are counted for each address and, separately, for each username.
+//! Credential stuffing: failed logins are counted for each address and, separately, for each username. Wrong presale codes
+//! are counted for each address under the same rule, but apart from its logins.
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -23,7 +24,7 @@ enum Action {
 }
 
 /// One try at a password, and the counters that it falls under.
-pub(super) struct Try<'a> {
+pub struct Try<'a> {
     guard: &'a Guard,
     caller: &'a Caller,
     policy: Policy,
@@ -31,10 +32,23 @@ pub(super) struct Try<'a> {
     counters: Vec<(Rule, String)>,
 }
 
+fn codes_of(address: IpAddr) -> String {
+    format!("codes {}", bucket(address))
+}
+
 impl Guard {
     /// Begins a login try by `caller`, or refuses it if their address is locked out already.
     pub(super) async fn try_login<'a>(&'a self, caller: &'a Caller) -> Result<Try<'a>, Denial> {
-        let (policy, address) = (self.policy(), bucket(caller.address).to_string());
+        self.begin_try(caller, bucket(caller.address).to_string()).await
+    }
+
+    /// Likewise for a presale code. The caller counts it only if it is wrong, since a crowd with right ones can share an address.
+    pub async fn begin_guess<'a>(&'a self, caller: &'a Caller) -> Result<Try<'a>, Denial> {
+        self.begin_try(caller, codes_of(caller.address)).await
+    }
+
+    async fn begin_try<'a>(&'a self, caller: &'a Caller, address: String) -> Result<Try<'a>, Denial> {
+        let policy = self.policy();
         if policy.mode(Rule::AuthFailureIp) == Mode::Enforce {
             let locked = self.failures(&policy, Rule::AuthFailureIp, &address, Action::Look, "").await;
             if let Some(Some(retry_after)) = self.or_fail_open(locked)? {
@@ -53,9 +67,10 @@ impl Guard {
     }
 
     pub(in crate::guard) async fn forget_failures(&self, address: IpAddr) -> Result<()> {
-        self.failures(&self.policy(), Rule::AuthFailureIp, &bucket(address).to_string(), Action::Clear, "")
-            .await
-            .map(drop)
+        for subject in [bucket(address).to_string(), codes_of(address)] {
+            self.failures(&self.policy(), Rule::AuthFailureIp, &subject, Action::Clear, "").await?;
+        }
+        Ok(())
     }
 
     /// Applies `action` to the failure counter of `subject`. Returns how long `subject` is locked out, if it is.

@@ -144,6 +144,7 @@ impl<'a> Claims<'a> {
             vip: self.tier.is_some_and(|tier| tier == "vip"),
             customer: self.customer,
             access: self.access.as_ref().map(words_of).unwrap_or_default(),
+            guest: None,
         })
     }
 }

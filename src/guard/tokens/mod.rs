@@ -1,75 +1,40 @@
-//! Checking and signing JWTs. HS256 tokens under `JWT_SECRET` are checked here, and an identity provider's
-//! in `jwks.rs`.
-//!
-//! Every request pays for the HS256 check, so it is made directly on the HMAC with a prepared key, at a fraction of
-//! the general library's cost. The key is chosen by us and never by the token's `alg`.
+//! Checking JWTs: those under `JWT_SECRET`, guests' and an identity provider's.
 
 pub mod claim_rules;
 pub mod claims;
 pub mod ended_sessions;
 pub mod forgeries;
+pub mod guests;
 pub mod jwks;
+mod signer;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use hmac::{Hmac, KeyInit, Mac};
-use serde::{Deserialize, Serialize};
-use sha2::Sha256;
+use serde::Deserialize;
 
 use self::claim_rules::{ClaimRules, Payload};
 use self::claims::{Claims, MALFORMED, payload_of, unix_now};
 use self::ended_sessions::EndedSessions;
+use self::guests::GuestKeys;
 use self::jwks::{Jwks, JwksSettings, Token};
+use self::signer::COMMON_JWT_HEADERS;
+pub use self::signer::{MIN_SECRET_BYTES, Signer};
 use super::caller::Denial;
 use crate::domain::identity::Identity;
 use crate::support::fault::Result;
-use crate::support::secret::Secret;
 
-pub const MIN_SECRET_BYTES: usize = 32;
 /// A forged token costs one signature for each.
 pub const MAX_OTHER_SECRETS: usize = 4;
-/// `{"alg":"HS256","typ":"JWT"}`, and the same with its fields swapped: nearly every signer writes one of them.
-const COMMON_JWT_HEADERS: [&str; 2] = ["eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9", "eyJ0eXAiOiJKV1QiLCJhbGciOiJIUzI1NiJ9"];
-
-/// Signs and checks HS256 tokens.
-#[derive(Clone)]
-pub struct Signer(Hmac<Sha256>);
-
-impl Signer {
-    pub fn new(secret: &Secret) -> Result<Self, String> {
-        if secret.expose().len() < MIN_SECRET_BYTES {
-            return Err(format!("must be at least {MIN_SECRET_BYTES} bytes; `openssl rand -hex 32` makes one"));
-        }
-        Hmac::new_from_slice(secret.expose().as_bytes()).map(Self).map_err(|error| error.to_string())
-    }
-
-    pub fn sign(&self, claims: &impl Serialize) -> String {
-        let mut token = String::with_capacity(256);
-        token.extend([COMMON_JWT_HEADERS[0], "."]);
-        URL_SAFE_NO_PAD.encode_string(serde_json::to_vec(claims).unwrap_or_default(), &mut token);
-        let tag = self.0.clone().chain_update(&token).finalize().into_bytes();
-        token.push('.');
-        URL_SAFE_NO_PAD.encode_string(tag, &mut token);
-        token
-    }
-
-    /// Returns the payload of a token that this key has signed.
-    fn open(&self, token: &str) -> Result<Vec<u8>, Denial> {
-        let (signed, signature) = token.rsplit_once('.').ok_or(MALFORMED)?;
-        let mut tag = [0; 33];
-        let length = URL_SAFE_NO_PAD.decode_slice(signature, &mut tag).map_err(|_| Denial::WrongSignature)?;
-        self.0.clone().chain_update(signed).verify_slice(&tag[..length]).map_err(|_| Denial::WrongSignature)?;
-        URL_SAFE_NO_PAD.decode(signed.split_once('.').ok_or(MALFORMED)?.1).map_err(|_| MALFORMED)
-    }
-}
 
 pub struct Tokens {
     signer: Option<Signer>,
     /// The keys of `JWT_OTHER_SECRETS`, which never sign.
     other_keys: Vec<Signer>,
+    /// Those of `JWT_SECRET`, and then those of the others.
+    guest_keys: Vec<GuestKeys>,
     jwks: Option<Arc<Jwks>>,
     /// The rules for the identity provider's tokens or, if there is no provider, for tokens under `JWT_SECRET`.
     rules: ClaimRules,
@@ -79,11 +44,22 @@ pub struct Tokens {
 impl Tokens {
     pub fn new(signer: Option<Signer>, jwks: Option<JwksSettings>, rules: ClaimRules) -> Result<Self> {
         let jwks = jwks.map(|settings| Jwks::new(settings, rules.clone())).transpose()?.map(Arc::new);
-        Ok(Self { signer, other_keys: Vec::new(), jwks, rules, ended_sessions: Arc::default() })
+        let guest_keys = signer.iter().map(GuestKeys::of).collect();
+        Ok(Self { signer, other_keys: Vec::new(), guest_keys, jwks, rules, ended_sessions: Arc::default() })
     }
 
-    pub fn also_accepting(self, other_keys: Vec<Signer>) -> Self {
+    pub fn also_accepting(mut self, other_keys: Vec<Signer>) -> Self {
+        self.guest_keys.extend(other_keys.iter().map(GuestKeys::of));
         Self { other_keys, ..self }
+    }
+
+    /// Those that sign.
+    pub fn guest_keys(&self) -> Result<&GuestKeys, Denial> {
+        self.guest_keys.first().ok_or(Denial::Forbidden("guests and codes need JWT_SECRET, which is not set"))
+    }
+
+    pub(super) fn all_guest_keys(&self) -> &[GuestKeys] {
+        &self.guest_keys
     }
 
     pub fn signer(&self) -> Option<&Signer> {
@@ -118,6 +94,11 @@ impl Tokens {
             return Err(Denial::Unauthorized("a bearer token is required"));
         }
         let token = token.trim_start();
+        if token.starts_with(guests::HEADER) {
+            let mut verdicts = self.guest_keys.iter().map(|keys| keys.verify(token));
+            let verdict = verdicts.find(|verdict| !matches!(verdict, Err(Denial::WrongSignature)));
+            return verdict.unwrap_or(Err(Denial::WrongSignature)).map(Token::Verified);
+        }
         match (is_hs256(token), &self.signer, &self.jwks) {
             (true, Some(signer), _) => self.verify_hs256(signer, token).map(Token::Verified),
             (true, None, _) => Err(Denial::Unauthorized("the token is signed with HS256, and JWT_SECRET is not set")),
@@ -208,7 +189,14 @@ mod tests {
         let identity = verify(&by_library(Algorithm::HS256, SECRET, &claims)).await.unwrap();
         assert_eq!(
             identity,
-            Identity { buyer: "é\"a".into(), role: Role::User, vip: true, customer: None, access: Vec::new() }
+            Identity {
+                buyer: "é\"a".into(),
+                role: Role::User,
+                vip: true,
+                customer: None,
+                access: Vec::new(),
+                guest: None
+            }
         );
 
         let ours = signer().sign(&Claims::new("ann", Role::Admin, Duration::from_secs(60)));

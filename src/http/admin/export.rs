@@ -3,21 +3,20 @@
 use std::borrow::Cow;
 
 use bytes::Bytes;
-use futures_util::{StreamExt, TryStreamExt, stream};
-use http_body_util::{BodyExt, StreamBody};
-use hyper::body::Frame;
+use futures_util::stream;
 
 use super::orders::{statuses, statuses_schema};
 use super::sales::change::named_afresh;
 use crate::domain::ids::OrderId;
 use crate::domain::money::Checkout;
 use crate::domain::order::Order;
+use crate::domain::order::lines::LineView;
 use crate::domain::order::status::Status;
 use crate::domain::{Invalid, Time};
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
 use crate::http::routing::reply;
-use crate::http::routing::reply::{Body, Reply};
+use crate::http::routing::reply::Reply;
 use crate::http::routing::request::ApiRequest;
 use crate::http::routing::route::{Route, boolean, handler};
 use crate::support::fault::{Fault, Result, with_timeout};
@@ -29,7 +28,7 @@ const HEADER: &str = "\u{feff}id,sale,sku,buyer,quantity,amount,currency,status,
     amount_refunded,dispute_status,receipt_email,metadata,shipping_name,shipping_line1,shipping_line2,shipping_city,\
     shipping_state,shipping_postal_code,shipping_country,shipping_phone,shipping_carrier,shipping_tracking_number,\
     variant,reference,item_name,variant_name,unit_price,checkout,payment_intent,paid_at,amount_charged_back,\
-    quantity_returned,quantity_kept\r\n";
+    quantity_returned,quantity_kept,line,order_amount\r\n";
 
 pub fn routes() -> Vec<Route> {
     vec![
@@ -64,14 +63,11 @@ async fn orders(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             Ok(Some((rows(&orders, &paid_at)?, Some(last))))
         })
     });
-    let frames = stream::iter([Ok(Bytes::from_static(HEADER.as_bytes()))]).chain(pages).map_ok(Frame::data);
-    let mut response = reply::bytes(http::StatusCode::OK, "text/csv; charset=utf-8", Bytes::new());
-    let disposition = format!("attachment; filename=\"{}-orders.csv\"", listing.sale.id).parse().ok();
-    response.headers_mut().extend(disposition.map(|value| (http::header::CONTENT_DISPOSITION, value)));
+    let mut response = reply::csv_download(&format!("{}-orders.csv", listing.sale.id), HEADER, pages);
     if is_to_ship {
         response.headers_mut().insert("x-left-out", left_out_count.into());
     }
-    Ok(response.map(|_| Body::Streamed(StreamBody::new(frames).boxed_unsync())))
+    Ok(response)
 }
 
 fn rows(orders: &[Order], paid_at: &foldhash::HashMap<OrderId, Time>) -> Result<Bytes> {
@@ -81,8 +77,12 @@ fn rows(orders: &[Order], paid_at: &foldhash::HashMap<OrderId, Time>) -> Result<
     let mut writer = csv::WriterBuilder::new();
     let mut writer =
         writer.terminator(csv::Terminator::CRLF).quote_style(csv::QuoteStyle::NonNumeric).from_writer(Vec::new());
-    for stored in orders {
-        let order = stored.view();
+    // A mixed order has a row for each line. What was refunded or charged back is on its first, so that every column adds up.
+    let numbered = orders.iter().flat_map(|order| order.lines().into_iter().zip(1..).map(move |line| (order, line)));
+    for (stored, (line, number)) in numbered {
+        let (order, currency) = (stored.view(), stored.currency);
+        let once = |amount| currency.format(if number == 1 { amount } else { 0 });
+        let LineView { price, quantity_returned, .. } = line.view(currency, order.status == Status::Refunded);
         let details = order.details;
         let metadata =
             if details.metadata.is_empty() { String::new() } else { serde_json::json!(details.metadata).to_string() };
@@ -97,30 +97,32 @@ fn rows(orders: &[Order], paid_at: &foldhash::HashMap<OrderId, Time>) -> Result<
             order.sale,
             &inert(order.sku),
             &inert(order.buyer),
-            &order.quantity.to_string(),
-            &order.amount,
+            &line.quantity.to_string(),
+            &currency.format(line.amount()),
             order.currency,
             order.status.into(),
             &time(order.created_at),
             &order.expires_at.map(time).unwrap_or_default(),
             order.refund_status.map_or("", Into::into),
-            &order.amount_refunded,
+            &once(stored.payment.amount_refunded),
             order.dispute_status.map_or("", Into::into),
             &inert(details.receipt_email.as_deref().unwrap_or_default()),
             &metadata,
         ];
-        let last: [&str; 11] = [
-            &inert(order.variant.unwrap_or_default()),
+        let last: [&str; 13] = [
+            &inert(line.sku.unwrap_or_default()),
             &inert(order.reference.unwrap_or_default()),
             &inert(&stored.item_name),
-            &inert(stored.variant_name.as_deref().unwrap_or_default()),
-            &stored.currency.format(stored.amount / i64::from(stored.quantity.max(1))),
+            &inert(line.name.unwrap_or_default()),
+            &price,
             if order.checkout == Checkout::Shop { "shop" } else { "stripe" },
             stored.payment.intent_id.as_deref().unwrap_or_default(),
             &paid_at.get(&order.id).copied().map(time).unwrap_or_default(),
-            &stored.currency.format(stored.payment.amount_charged_back),
-            &order.quantity_returned.to_string(),
-            &(order.quantity - order.quantity_returned).to_string(),
+            &once(stored.payment.amount_charged_back),
+            &quantity_returned.to_string(),
+            &(line.quantity - quantity_returned).to_string(),
+            &number.to_string(),
+            &order.amount,
         ];
         writer
             .write_record(row.into_iter().chain(shipping.iter().map(|text| &**text)).chain(last))

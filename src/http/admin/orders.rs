@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::sales::change::named_afresh;
 use crate::domain::buyer_details::DetailsEdit;
-use crate::domain::ids::RequestKey;
+use crate::domain::ids::{RequestKey, VariantId};
 use crate::domain::money::Checkout;
 use crate::domain::order::hold::Actor;
 use crate::domain::order::status::Status;
@@ -60,6 +60,8 @@ pub struct RefundEntry {
     made_at_provider: bool,
     /// The units that it takes back, if it was asked for by quantity.
     quantity: Option<i32>,
+    /// In an order of several variants, the SKU of the one that those are of.
+    variant: Option<String>,
     /// Whether it was asked for with `restock`.
     restock: bool,
     created_at: Time,
@@ -83,6 +85,8 @@ pub struct Refund {
     /// In place of `amount`: takes back this many units, at their price.
     #[schemars(range(min = 1))]
     quantity: Option<i32>,
+    /// With `quantity`, the SKU of the variant whose units they are. Required for an order of several.
+    variant: Option<String>,
     /// Whether units go back on sale once it succeeds: those of `quantity`, or else all that are left if it completes the
     /// order's amount. Defaults to false.
     #[serde(default)]
@@ -185,7 +189,7 @@ pub(super) fn actor(request: &ApiRequest<'_>) -> Actor {
 async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (store, order) = (&gateway.store, named(gateway, request).await?);
     let (refunds, disputes) = (store.refunds(order.id).await?, store.disputes(order.id).await?);
-    let returnable = returnable(&order, &refunds);
+    let returnable = returnable(&order, &refunds, None);
     let refundable = refundable(&order, &refunds).map(|amount| order.currency.format(amount));
     let refunds = refunds.into_iter().map(|refund| RefundEntry {
         id: refund.provider_id,
@@ -193,6 +197,7 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         status: refund.status,
         made_at_provider: refund.generation.is_none(),
         quantity: refund.quantity,
+        variant: refund.variant.and_then(|variant| order.line_of(Some(variant)).sku).map(str::to_owned),
         restock: refund.restock,
         created_at: refund.created_at,
     });
@@ -220,8 +225,18 @@ async fn correct(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     reply::ok(&gateway.store.correct_details(order.id, edit).await?.view())
 }
 
+/// The variant of the line that `sku` names, if the order is mixed.
+fn named_line(order: &Order, sku: Option<&str>) -> Result<Option<VariantId>, Invalid> {
+    let is_mixed = order.mixed_lines.is_some();
+    match (sku, order.lines().into_iter().find(|line| line.sku == sku)) {
+        (None, _) if is_mixed => Err(Invalid::new("variant", "is required, since the order has several")),
+        (Some(_), None) => Err(Invalid::new("variant", "is not in the order")),
+        (_, line) => Ok(line.and_then(|line| line.variant).filter(|_| is_mixed)),
+    }
+}
+
 async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    let Refund { amount, quantity, restock } = request.json()?;
+    let Refund { amount, quantity, variant, restock } = request.json()?;
     let order = named(gateway, request).await?;
     let is_shops = order.checkout == Checkout::Shop;
     if !is_shops && !request.is_from_admin() {
@@ -231,9 +246,12 @@ async fn refund(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         amount.map(|amount| price_rules(order.checkout, order.currency)?.amount("amount", &amount)).transpose()?;
     let of = match (amount, quantity) {
         (Some(_), Some(_)) => return Err(Invalid::new("quantity", "sets the amount, so leave that out").into()),
+        (_, None) if variant.is_some() => return Err(Invalid::new("quantity", "is required with variant").into()),
         (Some(0), None) => return Err(Invalid::new("amount", "must be more than zero").into()),
         (Some(amount), None) => RefundOf::Amount(amount),
-        (None, Some(units)) => RefundOf::Units(in_range("quantity", units, 1, order.quantity)?),
+        (None, Some(units)) => {
+            RefundOf::Units(named_line(&order, variant.as_deref())?, in_range("quantity", units, 1, order.quantity)?)
+        }
         (None, None) => RefundOf::Rest,
     };
     let key = request.idempotency_key()?.map(|key| RequestKey::new(&order.buyer, key));

@@ -7,11 +7,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::domain::identity::Role;
+use crate::domain::identity::{Guest, Identity, Role};
 use crate::guard::Access;
 use crate::guard::accounts::{SignedIn, TokenGrant, check_password};
 use crate::guard::tokens::Signer;
 use crate::guard::tokens::ended_sessions::TOKEN_LIFE;
+use crate::guard::tokens::guests::GUEST_LIFE;
 use crate::http::gateway::Gateway;
 use crate::http::routing::problem::{Code, Problem};
 use crate::http::routing::reply;
@@ -76,8 +77,11 @@ pub fn routes() -> Vec<Route> {
             .takes::<Login>()
             .ok::<Token>()
             .deadline(DEADLINE),
-        Route::post(Access::Shopper, "/auth/refresh", handler!(refresh))
-            .describe("refreshSession", "Get a new token for an account's session, which lasts up to twelve hours")
+        Route::post(Access::ShopperOrGuest, "/auth/refresh", handler!(refresh))
+            .describe(
+                "refreshSession",
+                "Get a new token for an account's session, which lasts up to twelve hours, or for a guest",
+            )
             .refuses(&[Code::Forbidden])
             .ok::<Token>(),
         Route::post(Access::Shopper, "/auth/logout", handler!(log_out))
@@ -98,7 +102,7 @@ pub fn routes() -> Vec<Route> {
     ]
 }
 
-fn signer(gateway: &Gateway) -> Result<&Signer, Problem> {
+pub(super) fn signer(gateway: &Gateway) -> Result<&Signer, Problem> {
     gateway
         .guard
         .tokens
@@ -128,6 +132,13 @@ fn signed_in(request: &ApiRequest<'_>) -> Result<SignedIn, Problem> {
 }
 
 async fn refresh(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    if let Identity { buyer, guest: Some(Guest::OfChallenge), .. } = request.identity()? {
+        // It loses any `access`, so that a revoked code stops working.
+        return token(
+            gateway.guard.tokens.guest_keys()?.sign(buyer, &Guest::OfChallenge, None, GUEST_LIFE),
+            GUEST_LIFE,
+        );
+    }
     granted(signer(gateway)?, gateway.accounts.refresh(&signed_in(request)?).await?)
 }
 
@@ -156,7 +167,7 @@ fn granted(signer: &Signer, TokenGrant { claims, lasts }: TokenGrant) -> Reply {
     token(signer.sign(&claims), lasts)
 }
 
-fn token(access_token: String, lasts: Duration) -> Reply {
+pub(super) fn token(access_token: String, lasts: Duration) -> Reply {
     let token = Token { access_token, token_type: "Bearer", expires_in: lasts.as_secs() };
     reply::ok(&token)
 }

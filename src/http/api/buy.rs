@@ -10,15 +10,16 @@ use super::sales;
 use crate::checkout::catalog::listing::{CatalogItem, CatalogSale};
 use crate::checkout::{BuyOutcome, Chance, Earmark};
 use crate::domain::buyer_details::BuyerDetails;
-use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::ids::{OrderId, RequestKey, VariantId};
 use crate::domain::money::Checkout;
 use crate::domain::order::OrderView;
 use crate::domain::order::status::Status;
-use crate::domain::reservation::{Purchase, Refusal};
+use crate::domain::reservation::{AskedLine, Purchase, PurchaseLine, Refusal, amount_of};
+use crate::domain::sale::variant::Variant;
 use crate::guard::Access;
 use crate::guard::Counting;
 use crate::http::gateway::Gateway;
-use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::problem::{Code, Problem, RefusedLine};
 use crate::http::routing::reply;
 use crate::http::routing::reply::Reply;
 use crate::http::routing::request::{ApiRequest, SMALL_BODY_BYTES};
@@ -41,7 +42,21 @@ impl ValidBuy<'_> {
     /// The problem for `refusal`. A sold-out variant's lists the variants that are left, and is cached
     /// until they change.
     fn refused(&self, refusal: Refusal) -> Problem {
-        let (Refusal::SoldOut, Some(variant)) = (refusal, self.asked.variant) else { return refusal.into() };
+        let variant = match (refusal, self.asked.variant) {
+            (Refusal::SoldOut, Some(variant)) => variant,
+            (Refusal::LineShort { variant, left }, _) => return self.about_line(refusal.into(), variant, Some(left)),
+            (Refusal::LinePriceChanged { variant, price }, _) => {
+                return self.about_line(
+                    Problem::from(refusal).with_price(self.listing.sale.currency.format(price)),
+                    variant,
+                    None,
+                );
+            }
+            (Refusal::PriceChanged(price), _) => {
+                return Problem::from(refusal).with_price(self.listing.sale.currency.format(price));
+            }
+            _ => return refusal.into(),
+        };
         let CatalogItem { item, checkout, sold_out_answer } = self.catalog_item();
         let left = checkout.variants_in_stock().without(variant);
         if let Some((_, body)) = sold_out_answer.load().as_deref().filter(|(offered, _)| *offered == left) {
@@ -52,11 +67,33 @@ impl ValidBuy<'_> {
         sold_out_answer.store(Some(Arc::new((left, body.clone()))));
         Problem::sold_out_with(body)
     }
+
+    fn about_line(&self, problem: Problem, variant: VariantId, remaining: Option<i64>) -> Problem {
+        let CatalogItem { item, checkout, .. } = self.catalog_item();
+        let in_stock = checkout.variants_in_stock();
+        let has_units =
+            |other: &&Variant| if other.id == variant { remaining != Some(0) } else { in_stock.contains(other.id) };
+        problem.about_line(RefusedLine {
+            line: self.asked.lines.iter().position(|line| line.variant == variant).unwrap_or(0),
+            variant: item.variant_sku(Some(variant)).unwrap_or_default().to_owned(),
+            remaining,
+            available_variants: remaining
+                .map(|_| item.variants.iter().filter(has_units).map(|variant| variant.sku.clone()).collect()),
+        })
+    }
+
+    /// The variant and the units by which to tell whether it can win. Of several lines, that is a sold-out one if there is any.
+    fn scarcest(&self) -> (Option<VariantId>, i32) {
+        let Some(first) = self.asked.lines.first() else { return (self.asked.variant, self.asked.quantity) };
+        let in_stock = self.catalog_item().checkout.variants_in_stock();
+        let line = self.asked.lines.iter().find(|line| !in_stock.contains(line.variant)).unwrap_or(first);
+        (Some(line.variant), line.quantity)
+    }
 }
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/buy", handler!(buy))
+        Route::post(Access::ShopperOrGuest, "/sales/{sale}/items/{sku}/buy", handler!(buy))
             .describe("buy", "Buy. Use one key for a purchase and all its retries")
             .example(json!({ "variant": "42", "expected_price": "149.00" }))
             .refuses(&[
@@ -92,8 +129,8 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     if !sales::is_visible(&valid.listing, request) {
         return Box::pin(replay_only(gateway, request, valid, sales::no_such_item())).await;
     }
-    if let Err(removed) = sales::check_not_removed(&valid.listing, request) {
-        return Box::pin(replay_only(gateway, request, valid, removed)).await;
+    if let Err(refusal) = sales::check_may_take_part(&valid.listing, request) {
+        return Box::pin(replay_only(gateway, request, valid, refusal)).await;
     }
     if valid.listing.sale.line.is_some() {
         return Box::pin(buy_in_line(gateway, request, valid)).await;
@@ -101,15 +138,17 @@ async fn buy(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let CatalogItem { item, checkout, .. } = valid.catalog_item();
     // A quantity over the limit takes no units, and is told `limit_reached` even when the item is sold out.
     let is_over_limit = valid.asked.quantity > item.limit_per_buyer;
-    let units = if is_over_limit { 0 } else { valid.asked.quantity };
-    let earmark = match checkout.chance(&request.identity()?.buyer, valid.asked.variant, units).await? {
-        Chance::MayWin(earmark) => earmark,
-        Chance::Loses(Refusal::SoldOut) if is_over_limit => Earmark::none(),
-        Chance::Loses(refusal) => {
-            request.count(&gateway.guard, Counting::LostBuy).await?;
-            return Err(valid.refused(refusal));
-        }
-    };
+    let (variant, units) = valid.scarcest();
+    let earmark =
+        match checkout.chance(&request.identity()?.buyer, variant, if is_over_limit { 0 } else { units }).await? {
+            Chance::MayWin(earmark) => earmark,
+            Chance::Loses(Refusal::SoldOut) if is_over_limit => Earmark::none(),
+            Chance::Loses(refusal) => {
+                request.count(&gateway.guard, Counting::LostBuy).await?;
+                let of_line = variant.filter(|_| refusal == Refusal::SoldOut && !valid.asked.lines.is_empty());
+                return Err(valid.refused(of_line.map_or(refusal, |variant| Refusal::LineShort { variant, left: 0 })));
+            }
+        };
     Box::pin(count_and_try(gateway, request, valid, earmark)).await
 }
 
@@ -133,7 +172,9 @@ async fn count_and_try(
 
 async fn buy_in_line(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>) -> Reply {
     let (CatalogItem { item, checkout, .. }, buyer) = (valid.catalog_item(), &request.identity()?.buyer);
-    let turn_status = gateway.lines.of(item.id).turn_status(buyer, valid.asked.variant).await;
+    // With mixed orders, a turn is for the item.
+    let variant = valid.asked.variant.filter(|_| !valid.listing.sale.mixed_orders);
+    let turn_status = gateway.lines.of(item.id).turn_status(buyer, variant).await;
     // Fast path for buyers with no known turn. The others go on to Redis, which may have an earlier order of theirs.
     if matches!(turn_status, TurnStatus::NeverHadOne | TurnStatus::Unknown)
         && let Some(refusal) = checkout.refusal_out_of_turn(buyer).await?
@@ -156,7 +197,7 @@ fn explain_turn(problem: Problem, turn_status: TurnStatus) -> Problem {
     }
 }
 
-/// Someone who is not invited or was removed cannot win, but may be retrying a purchase from before the sale was closed to them.
+/// Someone who is not invited or may not take part cannot win, but may be retrying a purchase from before the sale was closed to them.
 async fn replay_only(gateway: &Gateway, request: &mut ApiRequest<'_>, valid: ValidBuy<'_>, refusal: Problem) -> Reply {
     request.count(&gateway.guard, Counting::WindowAndTiming).await?;
     try_to_win(request, valid, TurnStatus::HadOne, Earmark::none()).await.map_err(|problem| hidden_by(refusal, problem))
@@ -176,7 +217,7 @@ async fn read<'a>(gateway: &Gateway, request: &mut ApiRequest<'a>) -> Result<Val
             return Err(sales::still_a_draft());
         }
         let fields = if request.body.is_empty() { Buy::default() } else { request.json()? };
-        let asked = fields.check(gateway, &mut listing, position).await?;
+        let asked = fields.check(gateway, &mut listing, position, false).await?;
         Ok(ValidBuy { listing, position, asked, key: request.idempotency_key()? })
     };
     valid.await.map_err(|problem| if is_visible { problem } else { hidden_by(sales::no_such_item(), problem) })
@@ -204,11 +245,20 @@ async fn try_to_win(
         expected_price: valid.asked.expected_price,
         out_of_turn: turn_status != TurnStatus::InTurn,
         is_retake: false,
+        lines: Vec::new(),
         request_id: request.caller.request_id.as_str().to_owned(),
     };
-    let held = |id, price, status| {
-        OrderView::held(id, sale, (item, valid.asked.variant), &identity.buyer, valid.asked.quantity, price, status)
+    let (outcome, lines) = match valid.asked.lines.is_empty() {
+        true => (checkout.buy(purchase, earmark).await?, Vec::new()),
+        false => Box::pin(buy_lines(valid.catalog_item(), purchase, &valid.asked.lines, earmark)).await?,
     };
+    let (variant, mixed) =
+        if let [only] = lines[..] { (Some(only.variant), &[][..]) } else { (valid.asked.variant, &lines[..]) };
+    let held = |id, price, status| {
+        OrderView::held(id, (sale, item), &identity.buyer, (variant, valid.asked.quantity, price), mixed, status)
+    };
+    let is_free =
+        |price| sale.checkout == Checkout::Stripe && if mixed.is_empty() { price } else { amount_of(mixed) } == 0;
     let won = |price, status| OrderView {
         details: valid.asked.details.as_deref().unwrap_or(BuyerDetails::none()),
         ..held(own_id, price, status)
@@ -223,15 +273,44 @@ async fn try_to_win(
             _ => reply::json(StatusCode::CREATED, &order),
         })
     };
-    match checkout.buy(purchase, earmark).await? {
-        BuyOutcome::Created { price: 0, .. } if sale.checkout == Checkout::Stripe => answer(won(0, Status::Confirmed)),
+    match outcome {
+        BuyOutcome::Created { price, .. } if is_free(price) => answer(won(0, Status::Confirmed)),
         BuyOutcome::Created { price, expires_at } => answer(OrderView { expires_at, ..won(price, Status::Pending) }),
         BuyOutcome::Reserved { price } => answer(won(price, Status::Reserved)),
         BuyOutcome::Stored(order) => answer(order.view().warning_unless_it_has(valid.asked.details.as_deref())),
-        BuyOutcome::Remembered { id, price, status } => answer(held(id, price, status)),
-        BuyOutcome::Refused(refusal @ Refusal::PriceChanged(price)) => {
-            Err(Problem::from(refusal).with_price(sale.currency.format(price)))
+        BuyOutcome::Remembered { id, price, status } if mixed.is_empty() => answer(held(id, price, status)),
+        // Of a mixed order Redis remembers the amount, and not each line's price.
+        BuyOutcome::Remembered { id, price, status } => {
+            answer(OrderView { amount: sale.currency.format(price), ..held(id, 0, status) })
         }
         BuyOutcome::Refused(refusal) => Err(valid.refused(refusal)),
+    }
+}
+
+/// Buys `asked`, and also returns the lines at their prices. One that expects no price is asked for at the catalog's, and
+/// again at Redis's if that has just changed.
+async fn buy_lines(
+    CatalogItem { item, checkout, .. }: &CatalogItem,
+    purchase: Purchase,
+    asked: &[AskedLine],
+    mut earmark: Earmark,
+) -> Result<(BuyOutcome, Vec<PurchaseLine>), Problem> {
+    let priced = |&AskedLine { variant, quantity, expected_price }| PurchaseLine {
+        variant,
+        quantity,
+        price: expected_price.unwrap_or(item.price_of(Some(variant))),
+    };
+    let (mut lines, mut tries_left) = (Vec::from_iter(asked.iter().map(priced)), asked.len());
+    loop {
+        let earmark = std::mem::replace(&mut earmark, Earmark::none());
+        let outcome = checkout.buy(purchase.clone().with_lines(lines.clone()), earmark).await?;
+        if let BuyOutcome::Refused(Refusal::LinePriceChanged { variant, price }) = outcome
+            && let Some(at) = asked.iter().position(|line| line.variant == variant && line.expected_price.is_none())
+            && tries_left > 0
+        {
+            (lines[at].price, tries_left) = (price, tries_left - 1);
+            continue;
+        }
+        return Ok((outcome, lines));
     }
 }

@@ -59,16 +59,23 @@ pub struct SavedCard {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/line/cards", handler!(set_up))
+        Route::post(Access::ShopperOrGuest, "/sales/{sale}/items/{sku}/line/cards", handler!(set_up))
             .describe("setUpCard", "Have a card's bank agree to a later charge, before joining a line with auto_order")
             .example(json!({ "payment_method": "pm_card_visa" }))
-            .refuses(&[Code::CardDeclined, Code::NotStarted, Code::Ended, Code::InvalidState, Code::ChallengeFailed])
+            .refuses(&[
+                Code::CardDeclined,
+                Code::NotStarted,
+                Code::Ended,
+                Code::InvalidState,
+                Code::ChallengeFailed,
+                Code::Removed,
+            ])
             .idempotent()
             .takes::<SetUpCard>()
             .ok::<CardSetupView>()
             .deadline(DEADLINE),
         Route::post(
-            Access::Shopper,
+            Access::ShopperOrGuest,
             "/sales/{sale}/items/{sku}/line/cards/{id}/sandbox-authentication",
             handler!(authenticate),
         )
@@ -160,6 +167,7 @@ async fn check_may_enter(
     (listing, item): (&CatalogSale, ItemId),
     turnstile_token: Option<&str>,
 ) -> Result<bool, Problem> {
+    sales::check_may_take_part(listing, request)?;
     let (terms, now) = (sales::line_terms(listing)?, chrono::Utc::now());
     if now < terms.opens_at {
         return Err(Problem::new(Code::NotStarted, "the line has not opened"));

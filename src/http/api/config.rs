@@ -36,7 +36,7 @@ pub fn routes() -> Vec<Route> {
         Route::get(Access::Public, "/config", handler!(show))
             .describe("getPageConfig", "The server's clock, and how a page takes a card")
             .ok::<PageConfig>(),
-        Route::post(Access::Shopper, "/orders/{id}/sandbox-authentication", handler!(authenticate))
+        Route::post(Access::ShopperOrGuest, "/orders/{id}/sandbox-authentication", handler!(authenticate))
             .describe("authenticateInSandbox", "Pass or fail your order's 3-D Secure check, in dev only")
             .example(json!({ "passed": true }))
             .refuses(&[Code::InvalidState])

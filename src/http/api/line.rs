@@ -8,19 +8,19 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::card_setup::saved_card;
-use super::order_fields::{Buy, CheckedBuy};
+use super::order_fields::{Buy, BuyLine, CheckedBuy};
 use super::sales;
 use crate::checkout::catalog::listing::CatalogSale;
 use crate::domain::Invalid;
 use crate::domain::address::bucket;
 use crate::domain::buyer_details::{Metadata, Shipping};
-use crate::domain::money::{Checkout, Currency};
-use crate::domain::reservation::Refusal;
+use crate::domain::money::Checkout;
+use crate::domain::reservation::{AskedLine, Refusal};
 use crate::guard::Access;
 use crate::guard::policy::{Mode, Rule};
 use crate::guard::{Counting, Denial};
 use crate::http::gateway::Gateway;
-use crate::http::routing::problem::{Code, Problem};
+use crate::http::routing::problem::{Code, Problem, RefusedLine};
 use crate::http::routing::reply;
 use crate::http::routing::reply::Reply;
 use crate::http::routing::request::ApiRequest;
@@ -38,7 +38,7 @@ const JOIN_DEADLINE: Duration = Duration::from_secs(5);
 #[serde(deny_unknown_fields)]
 pub struct JoinLine {
     /// The SKU of one of the item's variants. Required if it has any. Joining again with another changes it, and
-    /// keeps the rank.
+    /// keeps the rank. With `mixed_orders` a turn is for the item, and they choose in it.
     variant: Option<String>,
     /// The Turnstile widget's response, where the line asks for one.
     turnstile_token: Option<String>,
@@ -51,6 +51,7 @@ pub struct JoinLine {
     payment_method: Option<String>,
     /// The unit price that the shopper saw. At any other price the answer is 409 `price_changed`.
     expected_price: Option<String>,
+    lines: Option<Vec<BuyLine>>,
     metadata: Option<Metadata>,
     shipping: Option<Box<Shipping>>,
     receipt_email: Option<String>,
@@ -74,7 +75,7 @@ pub struct Withdrawn {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::post(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(join))
+        Route::post(Access::ShopperOrGuest, "/sales/{sale}/items/{sku}/line", handler!(join))
             .describe("joinLine", "Join an item's line, change your variant, or find your place again")
             .example(json!({ "variant": "42" }))
             .refuses(&[
@@ -91,12 +92,12 @@ pub fn routes() -> Vec<Route> {
             .may_take::<JoinLine>()
             .ok::<Place>()
             .deadline(JOIN_DEADLINE),
-        Route::get(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(poll))
+        Route::get(Access::ShopperOrGuest, "/sales/{sale}/items/{sku}/line", handler!(poll))
             .describe("pollLine", "Poll your place in line")
             .refuses(&[Code::Removed])
             .ok::<Place>()
             .self_managed(CountedBy::Handler),
-        Route::delete(Access::Shopper, "/sales/{sale}/items/{sku}/line", handler!(withdraw))
+        Route::delete(Access::ShopperOrGuest, "/sales/{sale}/items/{sku}/line", handler!(withdraw))
             .describe("leaveLine", "Give up your place in line")
             .refuses(&[Code::InvalidState])
             .ok::<Withdrawn>()
@@ -118,7 +119,7 @@ async fn poll(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     request.count(&gateway.guard, Counting::Local).await?;
     let (listing, position) = sales::named_item(gateway, request).await?;
     sales::line_terms(&listing)?;
-    sales::check_not_removed(&listing, request)?;
+    sales::check_may_take_part(&listing, request)?;
     answer(&listing, gateway.lines.of(listing.items[position].item.id).poll(&request.identity()?.buyer).await?).await
 }
 
@@ -128,7 +129,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     if listing.sale.draft {
         return Err(sales::still_a_draft());
     }
-    sales::check_not_removed(&listing, request)?;
+    sales::check_may_take_part(&listing, request)?;
     let (item, needs_challenge) = (listing.items[position].item.id, sales::line_terms(&listing)?.turnstile);
     let (mut entrant, turnstile_token) = read_entrant(gateway, request, listing.clone(), position).await?;
     let (guard, buyer, line) = (&gateway.guard, &request.identity()?.buyer, gateway.lines.of(item));
@@ -169,7 +170,7 @@ async fn join(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
                 break joined;
             }
             Joined::Yes | Joined::GaveUpTurn | Joined::TurnOver => break joined,
-            Joined::Refused(refusal) => return Err(problem_of(refusal, listing.sale.currency)),
+            Joined::Refused(refusal) => return Err(problem_of(refusal, &listing, position, &entrant)),
             Joined::TooManyTurnsGivenUp => {
                 return too_late(format!(
                     "you have given up {MAX_TURNS_GIVEN_UP} turns for another variant, so this one stands"
@@ -212,17 +213,27 @@ async fn read_entrant(
         quantity,
         payment_method,
         expected_price,
+        lines,
         metadata,
         shipping,
         receipt_email,
     } = request.json()?;
-    let fields = Buy { variant, quantity, payment_method, expected_price, metadata, shipping, receipt_email };
+    let fields = Buy { variant, quantity, payment_method, expected_price, lines, metadata, shipping, receipt_email };
     let (auto_order, identity) = (sales::line_terms(&listing)?.auto_order, request.identity()?);
     if let Some(field) = fields.first_given_beside_variant().filter(|_| !auto_order) {
         return Err(Invalid::new(field, "is for a line with auto_order; in this one, give it when you buy").into());
     }
-    let CheckedBuy { variant, payment_method, expected_price, details, .. } =
-        fields.check(gateway, &mut listing, position).await?;
+    let is_mixed = listing.sale.mixed_orders;
+    let CheckedBuy { variant, payment_method, expected_price, details, mut lines, .. } =
+        fields.check(gateway, &mut listing, position, is_mixed).await?;
+    // With mixed orders the entry is for the item, and a variant is the only line of its order.
+    let (variant, quantity, expected_price) = match variant.filter(|_| is_mixed) {
+        Some(variant) => {
+            lines.push(AskedLine { variant, quantity: quantity.unwrap_or(1), expected_price });
+            (None, None, None)
+        }
+        None => (variant, quantity, expected_price),
+    };
     let card = match &setup_intent {
         Some(_) if payment_method.is_some() => {
             return Err(Invalid::new("setup_intent", "names a card, so leave payment_method out").into());
@@ -237,6 +248,7 @@ async fn read_entrant(
         card.map_or((payment_method, identity.customer.clone()), |card| (Some(card.method), Some(card.customer)));
     let order = auto_order.then(|| OrderRequest {
         quantity,
+        lines,
         payment_method,
         expected_price,
         details,
@@ -249,14 +261,19 @@ async fn read_entrant(
     Ok((Entrant { buyer, variant, rejoin, order, address: None, enforce_cap: false, challenged }, turnstile_token))
 }
 
-fn problem_of(refusal: OrderRefusal, currency: Currency) -> Problem {
+fn problem_of(refusal: OrderRefusal, listing: &CatalogSale, position: usize, entrant: &Entrant) -> Problem {
     match refusal {
         OrderRefusal::NeedsPaymentMethod => {
             Invalid::new("payment_method", "is required, since your turn places the order").into()
         }
         OrderRefusal::OverLimit => Refusal::LimitReached(None).into(),
-        OrderRefusal::PriceChanged(price) => {
-            Problem::from(Refusal::PriceChanged(price)).with_price(currency.format(price))
+        OrderRefusal::NeedsLines => Invalid::new("lines", "is required, since your turn places the order").into(),
+        OrderRefusal::PriceChanged(variant, price) => {
+            let problem = Problem::from(Refusal::PriceChanged(price)).with_price(listing.sale.currency.format(price));
+            let mut lines = entrant.order.iter().flat_map(|order| &order.lines);
+            let Some(line) = lines.position(|line| Some(line.variant) == variant) else { return problem };
+            let variant = listing.items[position].item.variant_sku(variant).unwrap_or_default().to_owned();
+            problem.about_line(RefusedLine { line, variant, remaining: None, available_variants: None })
         }
     }
 }

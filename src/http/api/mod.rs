@@ -5,6 +5,7 @@ mod buy;
 mod card_setup;
 mod config;
 mod draws;
+mod guests;
 mod health;
 mod line;
 mod order_fields;
@@ -21,7 +22,7 @@ pub fn routes() -> Vec<Route> {
     [
         in_group("Buying", &[buy::routes, sales::routes, orders::routes, config::routes]),
         in_group("Lines and draws", &[line::routes, standing_order::routes, card_setup::routes, draws::routes]),
-        in_group("Tokens", &[accounts::routes]),
+        in_group("Tokens", &[accounts::routes, guests::routes]),
         in_group("The proxy", &[proxy::routes]),
         in_group("Pages and machines", &[health::routes, pages::routes, webhooks::routes]),
     ]

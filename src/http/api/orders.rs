@@ -35,21 +35,21 @@ pub struct Pay {
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Shopper, "/orders", handler!(list))
+        Route::get(Access::ShopperOrGuest, "/orders", handler!(list))
             .describe("listOrders", "List your orders, newest first")
             .optional_query("sale", non_empty_text())
             .paged::<OrderView>(),
-        Route::get(Access::Shopper, "/orders/{id}", handler!(show))
+        Route::get(Access::ShopperOrGuest, "/orders/{id}", handler!(show))
             .describe("getOrder", "Show one of your orders")
             .ok::<OrderView>(),
-        Route::post(Access::Shopper, "/orders/{id}/pay", handler!(pay))
+        Route::post(Access::ShopperOrGuest, "/orders/{id}/pay", handler!(pay))
             .describe("payOrder", "Pay for an order that has no method yet, or whose method was declined")
             .example(json!({ "payment_method": "pm_card_visa", "receipt_email": "ann@example.com" }))
             .refuses(&[Code::InvalidState])
             .idempotent()
             .takes::<Pay>()
             .gives::<OrderView>(202, "Queued"),
-        Route::post(Access::Shopper, "/orders/{id}/cancel", handler!(cancel))
+        Route::post(Access::ShopperOrGuest, "/orders/{id}/cancel", handler!(cancel))
             .describe("cancelOrder", "Cancel an order")
             .refuses(&[Code::InvalidState])
             .ok::<OrderView>()
@@ -81,15 +81,14 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
             };
             reply::json(StatusCode::OK, &OrderView { next_action, ..order.view() })
         }
-        Some(Found::Reserved(Reservation { purchase, terms })) if purchase.buyer == buyer => {
-            let (listing, position) = gateway
-                .catalog
-                .item_by_id(id.item(), purchase.variant)
-                .await?
-                .ok_or_else(|| Problem::not_found("order"))?;
-            let bought = (&listing.items[position].item, purchase.variant);
-            let held =
-                OrderView::held(id, &listing.sale, bought, buyer, purchase.quantity, terms.price, Status::Reserved);
+        Some(Found::Reserved(reservation)) if reservation.purchase.buyer == buyer => {
+            let Reservation { purchase, terms } = *reservation;
+            let newest = purchase.units().filter_map(|(variant, _)| variant).max();
+            let (listing, position) =
+                gateway.catalog.item_by_id(id.item(), newest).await?.ok_or_else(|| Problem::not_found("order"))?;
+            let (of, units) =
+                ((&listing.sale, &listing.items[position].item), (purchase.variant, purchase.quantity, terms.price));
+            let held = OrderView::held(id, of, buyer, units, purchase.mixed_lines(), Status::Reserved);
             let details = purchase.details.as_deref().unwrap_or(BuyerDetails::none());
             reply::json(StatusCode::OK, &OrderView { details, ..held })
         }

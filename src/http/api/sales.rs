@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::checkout::catalog::listing::{CatalogItem, CatalogSale};
 use crate::domain::Time;
-use crate::domain::identity::{Identity, Role};
+use crate::domain::identity::{Guest, Identity, Role};
 use crate::domain::ids::VariantId;
 use crate::domain::line::LineTerms;
 use crate::domain::money::{Checkout, Currency};
@@ -57,6 +57,10 @@ pub struct SaleView<'a> {
     access: Option<&'a str>,
     /// Whether one card pays for only one buyer's orders of an item.
     one_per_card: bool,
+    /// Whether guests' tokens may join and buy.
+    guests: bool,
+    /// Whether one order may have several variants of an item. A turn in its line is then for the item.
+    mixed_orders: bool,
     /// To all but admins, a draft does not exist.
     draft: bool,
     paused: bool,
@@ -240,6 +244,8 @@ pub fn view<'a>(listing: &'a CatalogSale, remaining: &[FreeUnits], current: &[It
         max_hold_seconds: sale.max_hold_seconds(),
         access: sale.access.as_deref(),
         one_per_card: sale.one_per_card,
+        guests: sale.guests,
+        mixed_orders: sale.mixed_orders,
         draft: sale.draft,
         paused: sale.paused,
         notice: sale.notice.as_deref(),
@@ -289,8 +295,19 @@ pub fn is_visible(listing: &CatalogSale, request: &ApiRequest<'_>) -> bool {
     listing.sale.is_visible_to(request.caller.identity.as_ref().filter(counts))
 }
 
-pub fn check_not_removed(listing: &CatalogSale, request: &ApiRequest<'_>) -> Result<(), Problem> {
-    if listing.sale.has_removed(&request.identity()?.buyer) { Err(removed()) } else { Ok(()) }
+/// Refuses a removed buyer, and a guest in a sale that takes none.
+pub fn check_may_take_part(listing: &CatalogSale, request: &ApiRequest<'_>) -> Result<(), Problem> {
+    let (sale, identity) = (&listing.sale, request.identity()?);
+    match &identity.guest {
+        Some(Guest::OfChallenge) if !sale.guests => {
+            Err(Problem::new(Code::Forbidden, "this sale takes no guests; sign in"))
+        }
+        Some(Guest::OfCode { sale: own }) if **own != sale.id => {
+            Err(Problem::new(Code::Forbidden, "your code is for another sale"))
+        }
+        _ if sale.has_removed(&identity.buyer) => Err(removed()),
+        _ => Ok(()),
+    }
 }
 
 pub fn removed() -> Problem {
@@ -314,16 +331,28 @@ pub async fn chosen_variant(
     position: usize,
     sku: Option<&str>,
 ) -> Result<Option<VariantId>, Problem> {
+    let chosen = listing.items[position].item.chosen_variant(sku);
+    let Some(sku) = sku.filter(|_| chosen.is_err()) else { return Ok(chosen?) };
+    // Boxed, so that its size is not part of every buy's future.
+    Box::pin(catch_up_with_variant(gateway, listing, position, sku)).await?;
+    Ok(listing.items[position].item.chosen_variant(Some(sku))?)
+}
+
+/// Replaces `listing` by a newer copy, if only that has the variant.
+pub async fn catch_up_with_variant(
+    gateway: &Gateway,
+    listing: &mut Arc<CatalogSale>,
+    position: usize,
+    sku: &str,
+) -> Result<(), Fault> {
     let item = &listing.items[position].item;
-    let chosen = item.chosen_variant(sku);
-    if let Some(sku) = sku.filter(|_| chosen.is_err() && !item.variants.is_empty())
-        // Boxed, so that its size is not part of every buy's future.
-        && let Some(newer) = Box::pin(gateway.catalog.sale_with_variant(item, position, sku)).await?
+    if !item.variants.is_empty()
+        && item.find_variant(sku).is_err()
+        && let Some(newer) = gateway.catalog.sale_with_variant(item, position, sku).await?
     {
         *listing = newer;
-        return Ok(listing.items[position].item.chosen_variant(Some(sku))?);
     }
-    Ok(chosen?)
+    Ok(())
 }
 
 async fn list(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

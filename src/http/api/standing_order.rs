@@ -4,6 +4,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::sales;
+use crate::domain::reservation::PurchaseLine;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
 use crate::http::routing::problem::Problem;
@@ -18,12 +19,23 @@ pub struct EnteredOrder<'a> {
     quantity: i32,
     /// The most that a unit may cost. At a higher price the turn lapses, unless the entrant joins again with that price.
     price: String,
+    /// With mixed orders, what it asks for of each variant. `quantity` is then their sum, and `price` the highest.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    lines: Vec<EnteredLine<'a>>,
     payment_method: Option<&'a str>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct EnteredLine<'a> {
+    variant: &'a str,
+    quantity: i32,
+    /// The most that a unit may cost.
+    price: String,
 }
 
 pub fn routes() -> Vec<Route> {
     vec![
-        Route::get(Access::Shopper, "/sales/{sale}/items/{sku}/line/order", handler!(show))
+        Route::get(Access::ShopperOrGuest, "/sales/{sale}/items/{sku}/line/order", handler!(show))
             .describe("getEnteredOrder", "Show what your turn will order, in a line with `auto_order`")
             .ok::<EnteredOrder>(),
     ]
@@ -34,7 +46,13 @@ async fn show(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (item, _permit) = (&listing.items[position].item, gateway.shopper_queries.acquire().await);
     let order = gateway.store.standing_order_of(item.id, &request.identity()?.buyer).await?;
     let order = order.ok_or_else(|| Problem::not_found("standing order"))?;
+    let line = |&PurchaseLine { variant, quantity, price }| EnteredLine {
+        variant: item.variant_sku(Some(variant)).unwrap_or_default(),
+        quantity,
+        price: listing.sale.currency.format(price),
+    };
     reply::ok(&EnteredOrder {
+        lines: order.lines.iter().map(line).collect(),
         variant: item.variant_sku(order.variant),
         quantity: order.quantity,
         price: listing.sale.currency.format(order.price),

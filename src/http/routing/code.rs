@@ -5,6 +5,7 @@ use http::StatusCode;
 /// A problem's stable name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::EnumMessage, strum::IntoStaticStr, strum::VariantArray)]
 #[strum(serialize_all = "snake_case")]
+#[expect(clippy::enum_variant_names, reason = "`invalid_code` is about a presale code")]
 pub enum Code {
     /// The request or its file cannot be read.
     BadRequest,
@@ -20,8 +21,10 @@ pub enum Code {
     NotAdmitted,
     /// An admin has removed this buyer from the sale.
     Removed,
-    /// Joining needs a valid Turnstile token.
+    /// This needs a solved challenge, or a valid Turnstile token.
     ChallengeFailed,
+    /// The presale code is unknown, used up or revoked.
+    InvalidCode,
     /// Too many people have joined from this address.
     TooManyEntries,
     /// There is no such thing, or none for this caller.
@@ -81,7 +84,9 @@ impl Code {
             BadRequest => StatusCode::BAD_REQUEST,
             Unauthorized => StatusCode::UNAUTHORIZED,
             CardDeclined => StatusCode::PAYMENT_REQUIRED,
-            Forbidden | Blocked | NotAdmitted | Removed | ChallengeFailed | TooManyEntries => StatusCode::FORBIDDEN,
+            Forbidden | Blocked | NotAdmitted | Removed | ChallengeFailed | InvalidCode | TooManyEntries => {
+                StatusCode::FORBIDDEN
+            }
             NotFound => StatusCode::NOT_FOUND,
             MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             RequestTimeout => StatusCode::REQUEST_TIMEOUT,
@@ -100,7 +105,10 @@ impl Code {
     /// Whether it is one of the guard's refusals.
     pub fn is_guard_refusal(self) -> bool {
         use Code::*;
-        matches!(self, Unauthorized | Blocked | ChallengeFailed | TooManyEntries | RateLimited | SoftBlocked)
+        matches!(
+            self,
+            Unauthorized | Blocked | ChallengeFailed | InvalidCode | TooManyEntries | RateLimited | SoftBlocked
+        )
     }
 
     pub(super) fn is_retryable(self) -> bool {

@@ -41,7 +41,8 @@ fn codes_of(route: &Route) -> impl Iterator<Item = Code> {
     let of_access: &[Code] = match route.access {
         Access::Open => &[],
         Access::Anonymous => &[Blocked, RateLimited, SoftBlocked],
-        Access::Public | Access::Shopper => &[Unauthorized, Blocked, RateLimited, SoftBlocked],
+        Access::Public => &[Unauthorized, Blocked, RateLimited, SoftBlocked],
+        Access::Shopper | Access::ShopperOrGuest => &[Unauthorized, Forbidden, Blocked, RateLimited, SoftBlocked],
         Access::Shop | Access::Admin | Access::Support | Access::ShopOrSupport => &[Unauthorized, Forbidden],
     };
     let (has_body, has_names) = (!description.takes.is_empty(), route.path.contains('{'));
@@ -64,7 +65,7 @@ fn render_operation(route: &Route, path: &str, id: &str, schemas: &mut Schemas) 
         Access::Open => ("Machines", json!([])),
         Access::Anonymous => ("Shoppers", json!([])),
         Access::Public => ("Shoppers", json!([{}, { "bearer": [] }])),
-        Access::Shopper => ("Shoppers", json!([{ "bearer": [] }])),
+        Access::Shopper | Access::ShopperOrGuest => ("Shoppers", json!([{ "bearer": [] }])),
         Access::Shop | Access::ShopOrSupport => ("The shop's server", json!([{ "bearer": [] }])),
         Access::Admin | Access::Support => ("Admins", json!([{ "bearer": [] }])),
     };

@@ -37,6 +37,7 @@ pub struct Problem {
     detail: Cow<'static, str>,
     field: Option<Box<str>>,
     extra: Option<Extra>,
+    line: Option<Box<RefusedLine>>,
     retry_after: Option<Duration>,
     /// For the log only.
     cause: Option<Box<Fault>>,
@@ -58,6 +59,15 @@ enum Extra {
 struct Errors {
     errors: Vec<Invalid>,
     columns: Vec<String>,
+}
+
+/// The line of a mixed order that could not be served.
+#[derive(Debug)]
+pub struct RefusedLine {
+    pub line: usize,
+    pub variant: String,
+    pub remaining: Option<i64>,
+    pub available_variants: Option<Vec<String>>,
 }
 
 /// An RFC 9457 problem.
@@ -96,6 +106,15 @@ pub struct ProblemBody<'a> {
     /// With `sold_out` for a variant, the SKUs of the item's variants that still have units.
     #[serde(skip_serializing_if = "Option::is_none")]
     available_variants: Option<&'a [&'a str]>,
+    /// For a request with `lines`, the one that could not be served, counted from 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    line: Option<usize>,
+    /// That line's variant.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    variant: Option<&'a str>,
+    /// With `sold_out` and `insufficient_stock`, the units that are left for that line.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    remaining: Option<i64>,
 }
 
 impl Problem {
@@ -106,6 +125,7 @@ impl Problem {
             detail: detail.into(),
             field: None,
             extra: None,
+            line: None,
             cause: None,
             retry_after: waits.then_some(Duration::from_secs(1)),
         }
@@ -117,6 +137,11 @@ impl Problem {
 
     pub fn with_price(self, price: String) -> Self {
         Self { extra: Some(Extra::Price(price)), ..self }
+    }
+
+    pub fn about_line(self, line: RefusedLine) -> Self {
+        let (field, detail) = (format!("lines[{}]", line.line), format!("{}: {}", line.variant, self.detail));
+        Self { field: Some(field.into()), detail: detail.into(), line: Some(Box::new(line)), ..self }
     }
 
     /// A body for [`Self::sold_out_with`], which offers the variants that are left.
@@ -162,7 +187,9 @@ impl Problem {
     }
 
     fn body(&self) -> Bytes {
-        self.body_offering(None)
+        let available = self.line.as_ref().and_then(|line| line.available_variants.as_ref());
+        let available = available.map(|skus| Vec::from_iter(skus.iter().map(String::as_str)));
+        self.body_offering(available.as_deref())
     }
 
     fn body_offering(&self, available_variants: Option<&[&str]>) -> Bytes {
@@ -183,6 +210,9 @@ impl Problem {
             order_status: if let Some(Extra::OrderStatus(status)) = self.extra { Some(status) } else { None },
             max_expires_at: if let Some(Extra::HoldLimit(time)) = self.extra { Some(time) } else { None },
             available_variants,
+            line: self.line.as_ref().map(|line| line.line),
+            variant: self.line.as_ref().map(|line| line.variant.as_str()),
+            remaining: self.line.as_ref().and_then(|line| line.remaining),
         };
         serde_json::to_vec(&body).unwrap_or_default().into()
     }
@@ -265,7 +295,11 @@ impl From<Refusal> for Problem {
             Refusal::InsufficientStock => {
                 Self::new(Code::InsufficientStock, "fewer units are left than were asked for")
             }
-            Refusal::PriceChanged(_) => Self::new(Code::PriceChanged, "the price is not the one that was expected"),
+            Refusal::LineShort { left: 0, .. } => Self::new(Code::SoldOut, "it is sold out"),
+            Refusal::LineShort { left, .. } => Self::new(Code::InsufficientStock, format!("only {left} left")),
+            Refusal::PriceChanged(_) | Refusal::LinePriceChanged { .. } => {
+                Self::new(Code::PriceChanged, "the price is not the one that was expected")
+            }
             Refusal::BacklogFull => Self::new(Code::Overloaded, "too many orders are waiting to be recorded"),
             Refusal::IdempotencyMismatch => {
                 Self::new(Code::IdempotencyMismatch, "this Idempotency-Key was used with other values")
@@ -302,6 +336,7 @@ impl From<Denial> for Problem {
                 wait(retry_after, Self::new(Code::SoftBlocked, "this client is blocked for a while"))
             }
             Denial::ChallengeFailed => Self::new(Code::ChallengeFailed, "joining needs a valid turnstile_token"),
+            Denial::NoGuest(reason) => Self::new(Code::ChallengeFailed, reason),
             Denial::TooManyEntries => Self::new(Code::TooManyEntries, "too many people have joined from this address"),
             Denial::Fault(fault) => fault.into(),
         }

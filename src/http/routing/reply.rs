@@ -1,13 +1,18 @@
 //! What handlers build their answers from.
 
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt, TryStreamExt, stream};
 use http::header::{ACCEPT_ENCODING, ETAG, IF_NONE_MATCH};
 use http::request::Parts;
 use http::{HeaderName, HeaderValue, StatusCode};
+use http_body_util::{BodyExt, StreamBody};
+use hyper::body::Frame;
 use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::problem::Problem;
 pub use super::response::{Body, Response, bytes};
+use crate::support::fault::Fault;
 use crate::support::prebuilt::{Prebuilt, etag_of};
 
 /// What a handler returns.
@@ -23,6 +28,19 @@ pub fn json(status: StatusCode, value: &impl Serialize) -> Response {
 
 pub fn ok(value: &impl Serialize) -> Reply {
     Ok(json(StatusCode::OK, value))
+}
+
+/// A CSV file that is sent as its `pages` are read. If one fails, the connection is cut.
+pub fn csv_download(
+    name: &str,
+    header: &'static str,
+    pages: impl Stream<Item = Result<Bytes, Fault>> + Send + 'static,
+) -> Response {
+    let frames = stream::iter([Ok(Bytes::from_static(header.as_bytes()))]).chain(pages).map_ok(Frame::data);
+    let mut response = bytes(StatusCode::OK, "text/csv; charset=utf-8", Bytes::new());
+    let disposition = format!("attachment; filename=\"{name}\"").parse().ok();
+    response.headers_mut().extend(disposition.map(|value| (http::header::CONTENT_DISPOSITION, value)));
+    response.map(|_| Body::Streamed(StreamBody::new(frames).boxed_unsync()))
 }
 
 pub fn with_header(mut response: Response, name: &'static str, value: &'static str) -> Response {

@@ -107,7 +107,7 @@ impl Route {
         let counted_by = match access {
             Access::Open | Access::Admin | Access::Shop | Access::Support | Access::ShopOrSupport => CountedBy::Nobody,
             Access::Public => CountedBy::RouterIfSignedIn,
-            Access::Anonymous | Access::Shopper => CountedBy::Router(Counting::Window),
+            Access::Anonymous | Access::Shopper | Access::ShopperOrGuest => CountedBy::Router(Counting::Window),
         };
         Self {
             method: None,
@@ -144,6 +144,10 @@ impl Route {
 
     pub fn max_body_bytes(self, bytes: usize) -> Self {
         Self { max_body_bytes: Some(bytes), ..self }
+    }
+
+    pub fn counted(self, counting: Counting) -> Self {
+        Self { counted_by: CountedBy::Router(counting), ..self }
     }
 
     pub fn deadline(self, deadline: Duration) -> Self {

@@ -18,7 +18,6 @@ mod tests;
 mod title;
 mod totals;
 mod woocommerce;
-mod workbook;
 
 pub use self::fields::NamedColumn;
 use self::findings::Findings;
@@ -28,6 +27,8 @@ use self::table::Table;
 use self::title::Title;
 use super::csv;
 use super::row::Rows;
+use super::workbook::Workbook;
+pub use super::workbook::is_workbook;
 use crate::domain::money::PriceRules;
 use crate::domain::sale::item::CheckedItem;
 use crate::domain::{Invalid, Time};
@@ -59,10 +60,6 @@ pub enum SheetError {
     Invalid { errors: Vec<Invalid>, columns: Vec<String> },
 }
 
-pub fn is_workbook(file: &[u8]) -> bool {
-    file.starts_with(b"PK\x03\x04")
-}
-
 pub fn read_text(text: &str, options: &Options) -> Result<ItemList, SheetError> {
     let find_header = |separator| {
         let mut rows = csv::Reader::new(separator).rows(text);
@@ -75,7 +72,7 @@ pub fn read_text(text: &str, options: &Options) -> Result<ItemList, SheetError> 
 
 /// Reads the first visible sheet whose header has all required columns.
 pub fn read_workbook(file: &[u8], options: &Options) -> Result<ItemList, SheetError> {
-    let mut workbook = workbook::Workbook::open(file).map_err(SheetError::Unreadable)?;
+    let mut workbook = Workbook::open(file).map_err(SheetError::Unreadable)?;
     let (sheets, mut refusals) = (workbook.visible_sheets(), Vec::new());
     for sheet in &sheets {
         let mut rows = workbook.rows(sheet).map_err(SheetError::Unreadable)?;

@@ -4,12 +4,13 @@
 //! price (8), limit (4) and epoch (8); then key (16), quantity (4), VIP (1), and buyer, payment
 //! method, customer and request id, each after a one-byte length. If the purchase has buyer's details, they follow
 //! as JSON, to the entry's end. Format 2 is for items with variants, and has the variant's number (2) before the key.
+//! Format 3 is for mixed purchases. In that place it has the number of lines (1), and each one's variant (2), quantity (4) and price (8).
 
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
 use crate::domain::ids::{OrderId, RequestKey, VariantId};
 use crate::domain::order::status::Status;
-use crate::domain::reservation::{HoldTerms, Purchase, Refusal, RequestFingerprint, Reservation};
+use crate::domain::reservation::{HoldTerms, Purchase, PurchaseLine, Refusal, RequestFingerprint, Reservation};
 use crate::domain::sale::free_units::{Availability, FreeUnits};
 use crate::domain::sale::item::ItemTerms;
 use crate::redis::ScriptReply;
@@ -17,6 +18,7 @@ use crate::support::fault::Result;
 
 const FORMAT_WITHOUT_VARIANT: u8 = 1;
 const FORMAT_WITH_VARIANT: u8 = 2;
+const FORMAT_WITH_LINES: u8 = 3;
 const LIVE: u8 = b'-';
 const FINAL_STATUSES: [(u8, Status); 5] = [
     (b'j', Status::Rejected),
@@ -31,6 +33,7 @@ const FINAL_STATUSES: [(u8, Status); 5] = [
 pub struct KeyRecord {
     pub id: OrderId,
     pub fingerprint: RequestFingerprint,
+    /// Of one unit, or of all of a mixed order.
     pub price: i64,
     /// The order's final status, once its units have been released.
     pub final_status: Option<Status>,
@@ -72,17 +75,25 @@ impl Encoder {
         self.pack(&[b"k", key.0.as_bytes()])
     }
 
-    /// The field and the value for the units that have been released of an order that kept others.
-    pub fn released(&mut self, id: OrderId, units: i32) -> (Bytes, Bytes) {
-        (self.pack(&[b"r", id.as_bytes()]), units.to_string().into())
+    pub fn released_field(&mut self, id: OrderId) -> Bytes {
+        self.pack(&[b"r", id.as_bytes()])
+    }
+
+    /// A `LINE` of `item.lua` for each variant and its units.
+    pub fn lines(&mut self, lines: impl IntoIterator<Item = (Option<VariantId>, i32)>) -> Bytes {
+        for (variant, units) in lines {
+            self.0.put_i16(variant_number(variant));
+            self.0.put_i32(units);
+        }
+        self.0.split().freeze()
     }
 
     pub fn id(&mut self, id: OrderId) -> Bytes {
         self.pack(&[id.as_bytes()])
     }
 
-    pub fn final_status(&mut self, status: Status) -> Bytes {
-        self.pack(&[&[status_byte(Some(status))]])
+    pub fn final_status(&mut self, status: Option<Status>) -> Bytes {
+        self.pack(&[&[status_byte(status)]])
     }
 
     pub fn key_record(&mut self, KeyRecord { id, fingerprint, price, final_status }: KeyRecord) -> Bytes {
@@ -96,11 +107,19 @@ impl Encoder {
 
     /// A journal entry.
     pub fn entry(&mut self, purchase: &Purchase, terms: HoldTerms) -> Bytes {
-        self.0.put_u8(journal_format(purchase));
+        self.0.put_u8(if purchase.is_mixed() { FORMAT_WITH_LINES } else { plain_format(purchase) });
         self.0.put_i64(terms.price);
         self.0.put_i32(terms.limit);
         self.0.put_i64(terms.epoch);
         purchase.variant.into_iter().for_each(|variant| self.0.put_i16(variant.0));
+        if purchase.is_mixed() {
+            self.0.put_u8(purchase.lines.len() as u8);
+            for line in &purchase.lines {
+                self.0.put_i16(line.variant.0);
+                self.0.put_i32(line.quantity);
+                self.0.put_i64(line.price);
+            }
+        }
         self.0.put_slice(purchase.key.0.as_bytes());
         self.0.put_i32(purchase.quantity);
         self.0.put_u8(purchase.vip.into());
@@ -118,9 +137,9 @@ impl Encoder {
     }
 }
 
-/// The format of a purchase's journal entry.
-pub fn journal_format(purchase: &Purchase) -> u8 {
-    if purchase.variant.is_some() { FORMAT_WITH_VARIANT } else { FORMAT_WITHOUT_VARIANT }
+/// The format of the journal entries of this purchase's item, mixed ones aside.
+pub fn plain_format(purchase: &Purchase) -> u8 {
+    if purchase.stored_variant().is_some() { FORMAT_WITH_VARIANT } else { FORMAT_WITHOUT_VARIANT }
 }
 
 /// A variant's number as scripts take it, with 0 for none.
@@ -198,17 +217,23 @@ fn hold_terms(bytes: &mut &[u8]) -> Option<HoldTerms> {
     })
 }
 
+fn line(bytes: &mut &[u8]) -> Option<PurchaseLine> {
+    let (variant, quantity) = (VariantId(bytes.try_get_i16().ok()?), bytes.try_get_i32().ok()?);
+    Some(PurchaseLine { variant, quantity, price: bytes.try_get_i64().ok()? })
+}
+
 pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
     let bytes = &mut entry;
-    let has_variant = match bytes.try_get_u8().ok()? {
-        FORMAT_WITHOUT_VARIANT => false,
-        FORMAT_WITH_VARIANT => true,
+    let (format, terms) = (bytes.try_get_u8().ok()?, hold_terms(bytes)?);
+    let (variant, lines) = match format {
+        FORMAT_WITHOUT_VARIANT => (None, Vec::new()),
+        FORMAT_WITH_VARIANT => (Some(VariantId(bytes.try_get_i16().ok()?)), Vec::new()),
+        FORMAT_WITH_LINES => (None, (0..bytes.try_get_u8().ok()?).map(|_| line(bytes)).collect::<Option<_>>()?),
         _ => return None,
     };
-    let terms = hold_terms(bytes)?;
     let purchase = Purchase {
         id,
-        variant: if has_variant { Some(VariantId(bytes.try_get_i16().ok()?)) } else { None },
+        variant,
         key: RequestKey(uuid::Uuid::from_bytes(array(bytes)?)),
         quantity: bytes.try_get_i32().ok()?,
         vip: bytes.try_get_u8().ok()? == 1,
@@ -220,6 +245,7 @@ pub fn reservation(id: OrderId, mut entry: &[u8]) -> Option<Reservation> {
         expected_price: None,
         out_of_turn: false,
         is_retake: false,
+        lines,
     };
     Some(Reservation { purchase, terms })
 }
@@ -266,6 +292,17 @@ mod tests {
         let entry = [b"\x02", &terms[..], details].concat();
         assert_eq!(Encoder::with_capacity(0).entry(&expected.purchase, expected.terms), entry);
         assert_eq!(reservation(id, &entry), Some(expected));
-        assert_eq!(reservation(id, &[b"\x03", &terms[..], details].concat()), None);
+        assert_eq!(reservation(id, &[b"\x04", &terms[..], details].concat()), None);
+    }
+
+    #[test]
+    fn a_format_3_entry_has_its_lines() {
+        let terms = b"\x03\0\0\0\0\0\0\x07\xcf\0\0\0\x04\0\0\0\0\0\0\0\x03";
+        let lines = b"\x02\0\x02\0\0\0\x01\0\0\0\0\0\0\0\x32\0\x01\0\0\0\x02\0\0\0\0\0\0\0\x64";
+        let entry = [&terms[..], lines, b"kkkkkkkkkkkkkkkk\0\0\0\x03\0\x03ann\0\0\x02r1"].concat();
+        let read = reservation(OrderId::from_bytes([7; 16]), &entry).unwrap();
+        assert!(read.purchase.units().eq([(Some(VariantId(2)), 1), (Some(VariantId(1)), 2)]));
+        assert_eq!((read.amount(), read.purchase.quantity), (250, 3));
+        assert_eq!(Encoder::with_capacity(0).entry(&read.purchase, read.terms), entry);
     }
 }

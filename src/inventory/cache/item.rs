@@ -10,6 +10,7 @@ use super::codec;
 use super::codec::{Encoder, KnownTerms};
 use crate::domain::ids::{ItemId, VariantId};
 use crate::domain::order::Order;
+use crate::domain::order::lines::Line;
 use crate::domain::reservation::Reservation;
 use crate::domain::sale::free_units::FreeUnits;
 use crate::domain::sale::item::ItemTerms;
@@ -115,13 +116,15 @@ impl ItemCache {
     /// item that nobody is rebuilding, since the next rebuild will find the change in Postgres.
     pub async fn release(&self, epoch: i64, orders: &[Order]) -> Result<Cached<()>> {
         let mut encoder = Encoder::with_capacity(orders.len() * 96);
-        let mut args = Args::with_capacity(1 + orders.len() * 6).int(epoch);
+        let mut args = Args::with_capacity(1 + orders.len() * 5).int(epoch);
         for order in orders {
             args.push(encoder.buyer_field(&order.buyer));
             args.push(encoder.key_field(order.request_key));
             args.push(encoder.id(order.id));
-            args.push(encoder.final_status(order.status));
-            args = args.int(codec::variant_number(order.variant_id)).int(order.held);
+            let keeps_some = order.holds_stock && order.restocked < order.quantity;
+            args.push(encoder.final_status(Some(order.status).filter(|_| !keeps_some)));
+            let released = |line: Line| (line.variant, if keeps_some { line.restocked } else { line.quantity });
+            args.push(encoder.lines(order.lines().into_iter().map(released)));
         }
         self.run(&RELEASE, args, |_| Ok(())).await
     }

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::codec::{Encoder, KeyRecord, free_units, pack_variants};
 use super::item::{ItemCache, with_terms};
-use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::ids::{OrderId, RequestKey, VariantId};
 use crate::domain::sale::free_units::FreeUnits;
 use crate::domain::sale::item::ItemTerms;
 use crate::redis::{Args, Script, ScriptReply, script, unexpected};
@@ -61,8 +61,13 @@ impl OldState {
 /// One field of an item's `holders` hash.
 pub enum HolderField {
     Key(RequestKey, KeyRecord),
-    Released(OrderId, i32),
-    Buyer { buyer: String, units: i32, live_order: Option<OrderId> },
+    /// The units that each line of an order has put back on sale, while it keeps others.
+    Released(OrderId, Vec<(Option<VariantId>, i32)>),
+    Buyer {
+        buyer: String,
+        units: i32,
+        live_order: Option<OrderId>,
+    },
 }
 
 impl ItemCache {
@@ -105,7 +110,7 @@ impl RebuildLease {
         for field in fields {
             let (name, value) = match field {
                 HolderField::Key(key, record) => (encoder.key_field(*key), encoder.key_record(*record)),
-                HolderField::Released(id, units) => encoder.released(*id, *units),
+                HolderField::Released(id, lines) => (encoder.released_field(*id), encoder.lines(lines.iter().copied())),
                 HolderField::Buyer { buyer, units, live_order } => {
                     (encoder.buyer_field(buyer), encoder.holding(*units, *live_order))
                 }

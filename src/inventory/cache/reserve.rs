@@ -7,7 +7,7 @@ use bytes::{BufMut, Bytes};
 use super::codec;
 use super::codec::{Encoder, KeyRecord, KnownTerms};
 use super::item::{Cached, ItemCache};
-use crate::domain::reservation::{HoldTerms, Purchase, Refusal};
+use crate::domain::reservation::{HoldTerms, Purchase, Refusal, amount_of};
 use crate::domain::sale::free_units::Availability;
 use crate::redis::{Args, Script, ScriptReply, script, unexpected};
 use crate::support::fault::{Fault, Result};
@@ -62,10 +62,10 @@ impl ItemCache {
         max_backlog: u32,
         paused_revision: Option<i64>,
     ) -> Result<Cached<Decisions>> {
-        let format = purchases.first().map_or(0, codec::journal_format);
+        let format = purchases.first().map_or(0, codec::plain_format);
         for _ in 0..MAX_CALLS {
             let terms = self.terms.lock().clone();
-            let args = Args::with_capacity(6 + purchases.len() * ARGS_PER_PURCHASE);
+            let args = Args::with_capacity(7 + purchases.len() * ARGS_PER_PURCHASE);
             let args = args.int(max_backlog).int(format).int(paused_revision.unwrap_or(0));
             let mut reply = self.redis.run(&RESERVE, &self.keys, with_purchases(args, purchases, &terms)).await?;
             match reply.outcome() {
@@ -78,11 +78,20 @@ impl ItemCache {
     }
 }
 
-fn objection(purchase: &Purchase, terms: HoldTerms) -> Objection {
+/// The refusal for the first line whose price is not the one asked for.
+fn changed_price(purchase: &Purchase, terms: &KnownTerms) -> Option<Refusal> {
+    purchase.lines.iter().find_map(|line| {
+        let price = terms.of(Some(line.variant)).price;
+        (price != line.price).then_some(Refusal::LinePriceChanged { variant: line.variant, price })
+    })
+}
+
+fn objection(purchase: &Purchase, terms: &KnownTerms) -> Objection {
     match purchase.expected_price {
         _ if purchase.out_of_turn => Objection::OutOfTurn,
         _ if purchase.is_retake => Objection::Retake,
-        Some(expected) if expected != terms.price => Objection::OtherPrice,
+        Some(expected) if expected != terms.of(purchase.variant).price => Objection::OtherPrice,
+        _ if changed_price(purchase, terms).is_some() => Objection::OtherPrice,
         _ => Objection::None,
     }
 }
@@ -93,14 +102,15 @@ fn wanted_units(purchases: &[Purchase], terms: &KnownTerms) -> Vec<u8> {
     let mut buyers = foldhash::HashSet::with_capacity_and_hasher(purchases.len(), Default::default());
     let mut units = foldhash::HashMap::<_, i64>::default();
     for purchase in purchases {
-        let terms = terms.of(purchase.variant);
         if objection(purchase, terms) != Objection::None
-            || purchase.quantity > terms.limit
+            || purchase.quantity > terms.of(None).limit
             || !buyers.insert(&purchase.buyer)
         {
             return Vec::new();
         }
-        *units.entry(codec::variant_number(purchase.variant)).or_default() += i64::from(purchase.quantity);
+        for (variant, quantity) in purchase.units() {
+            *units.entry(codec::variant_number(variant)).or_default() += i64::from(quantity);
+        }
     }
     units
         .into_iter()
@@ -112,15 +122,17 @@ fn wanted_units(purchases: &[Purchase], terms: &KnownTerms) -> Vec<u8> {
 fn with_purchases(args: Args, purchases: &[Purchase], terms: &KnownTerms) -> Args {
     let mut asked = Vec::with_capacity(purchases.len() * 7);
     for purchase in purchases {
-        asked.put_i16(codec::variant_number(purchase.variant));
+        asked.put_i16(codec::variant_number(purchase.variant) - purchase.mixed_lines().len() as i16);
         asked.put_i32(purchase.quantity);
-        asked.put_u8(objection(purchase, terms.of(purchase.variant)) as u8);
+        asked.put_u8(objection(purchase, terms) as u8);
     }
-    let mut args = args.bytes(terms.0.clone()).bytes(asked).bytes(wanted_units(purchases, terms));
-
     let mut encoder = Encoder::with_capacity(purchases.len() * 288);
+    let lines = encoder.lines(purchases.iter().filter(|purchase| purchase.is_mixed()).flat_map(Purchase::units));
+    let mut args = args.bytes(terms.0.clone()).bytes(asked).bytes(wanted_units(purchases, terms)).bytes(lines);
+
     for purchase in purchases {
-        let (id, fingerprint, price) = (purchase.id, purchase.fingerprint(), terms.of(purchase.variant).price);
+        let price = if purchase.is_mixed() { amount_of(&purchase.lines) } else { terms.of(purchase.variant).price };
+        let (id, fingerprint) = (purchase.id, purchase.fingerprint());
         args.push(encoder.buyer_field(&purchase.buyer));
         args.push(encoder.holding(purchase.quantity, Some(id)));
         args.push(encoder.key_field(purchase.key));
@@ -137,11 +149,23 @@ fn read_decisions(mut reply: ScriptReply, purchases: &[Purchase], terms: &KnownT
     let path = if reply.outcome() == b"all_won" { BuyPath::Fast } else { BuyPath::General };
     let (availability, lease_left) = (codec::availability(&mut reply)?, reply.millis()?);
     METRICS.purchases(BuyStep::Reserve, path, purchases.len());
-    let each = purchases.iter().map(|purchase| terms.of(purchase.variant)).map(|terms| match path {
-        BuyPath::Fast => Ok(Decision::Won(terms)),
-        BuyPath::General => decision(&reply.bytes()?, terms).ok_or_else(unexpected),
-    });
-    Ok(Decisions { availability, lease_left, each: each.collect::<Result<_>>()? })
+    let decide = |purchase: &Purchase| {
+        let hold_terms = terms.of(purchase.variant);
+        if matches!(path, BuyPath::Fast) {
+            return Ok(Decision::Won(hold_terms));
+        }
+        let decision = decision(&reply.bytes()?, hold_terms).ok_or_else(unexpected)?;
+        // A batch only lowers the stock, so a line that did not fit does not fit after it either.
+        let of_line = match decision {
+            _ if purchase.lines.is_empty() => None,
+            Decision::Refused(Refusal::SoldOut | Refusal::InsufficientStock) => availability.free.shortage(purchase),
+            Decision::Refused(Refusal::PriceChanged(_)) => changed_price(purchase, terms),
+            _ => None,
+        };
+        Ok(of_line.map_or(decision, Decision::Refused))
+    };
+    let each = purchases.iter().map(decide).collect::<Result<_>>()?;
+    Ok(Decisions { availability, lease_left, each })
 }
 
 fn decision(text: &Bytes, terms: HoldTerms) -> Option<Decision> {

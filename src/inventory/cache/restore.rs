@@ -55,6 +55,12 @@ impl ItemCache {
         Ok(self.redis.run(&DOUBT, &self.keys, Args::default()).await?.outcome() == b"done")
     }
 
+    /// The revision of the sale that its terms are from, or 0 if Redis has none.
+    pub async fn revision(&self) -> Result<i64> {
+        let field = self.redis.hash_field(self.keys[0].clone(), "revision".into()).await?;
+        Ok(field.and_then(|digits| String::from_utf8_lossy(&digits).parse().ok()).unwrap_or(0))
+    }
+
     /// Its orders, each with the units that it holds.
     pub fn orders(&self) -> OrderScan<'_, i64> {
         OrderScan { cache: self, script: &ORDERS, read: ScriptReply::int, cursor: Some(SCAN_START) }

@@ -12,7 +12,7 @@ use parking_lot::RwLock;
 use crate::checkout::{BuyLimits, BuyOutcome, Earmark, ItemCheckout};
 use crate::domain::ids::{ItemId, OrderId, RequestKey};
 use crate::domain::line::LapseReason;
-use crate::domain::reservation::{Purchase, Refusal};
+use crate::domain::reservation::{Purchase, PurchaseLine, Refusal};
 use crate::inventory::Inventory;
 use crate::line::replica::LineReplica;
 use crate::store::line::LineSnapshot;
@@ -63,7 +63,9 @@ fn purchase(snapshot: &LineSnapshot, turn: &UnusedTurn, order: &StandingOrder) -
     // The line breaks keep this key apart from every client's Idempotency-Key, which cannot contain one. A hold that
     // Postgres has rejected keeps its key, so the number of rejections gives the next try a new one.
     let key = format!("turn\n{}\n{}", turn.ticket, turn.rejections);
-    Purchase {
+    let at_todays_price =
+        |line: &PurchaseLine| PurchaseLine { price: snapshot.price_of(Some(line.variant)).min(line.price), ..*line };
+    let purchase = Purchase {
         id: OrderId::new(snapshot.item, chrono::Utc::now()),
         key: RequestKey::new(&turn.buyer, key.as_bytes()),
         buyer: turn.buyer.clone(),
@@ -77,7 +79,9 @@ fn purchase(snapshot: &LineSnapshot, turn: &UnusedTurn, order: &StandingOrder) -
         expected_price: Some(snapshot.price_of(order.variant).min(order.price)),
         out_of_turn: false,
         is_retake: false,
-    }
+        lines: Vec::new(),
+    };
+    purchase.with_lines(order.lines.iter().map(at_todays_price).collect())
 }
 
 /// Why the turn should lapse. `None` if it has its order, or may get it on a retry: Redis can be a
@@ -85,7 +89,12 @@ fn purchase(snapshot: &LineSnapshot, turn: &UnusedTurn, order: &StandingOrder) -
 fn lapse_after(outcome: &BuyOutcome, order: &StandingOrder) -> Option<LapseReason> {
     match outcome {
         BuyOutcome::Refused(Refusal::PriceChanged(price)) if *price > order.price => Some(LapseReason::PriceRose),
-        BuyOutcome::Refused(Refusal::InsufficientStock) => Some(LapseReason::TooFewLeft),
+        &BuyOutcome::Refused(Refusal::LinePriceChanged { variant, price }) => order
+            .lines
+            .iter()
+            .any(|line| line.variant == variant && price > line.price)
+            .then_some(LapseReason::PriceRose),
+        BuyOutcome::Refused(Refusal::InsufficientStock | Refusal::LineShort { .. }) => Some(LapseReason::TooFewLeft),
         BuyOutcome::Refused(Refusal::LimitReached(None)) => Some(LapseReason::OverLimit),
         _ => None,
     }

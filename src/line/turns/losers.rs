@@ -30,7 +30,9 @@ impl Losers {
 fn variants_gone_for_good(line: &LineSnapshot) -> Vec<Option<VariantId>> {
     let is_running = line.shuffled().is_some() && !line.ended;
     line.choices()
-        .filter(|&variant| is_running && line.is_sold_out(variant) && !line.holds_may_return(variant))
+        .filter(|&variant| {
+            is_running && line.is_sold_out(variant) && !line.holds_may_return(variant) && !line.awaits_restock(variant)
+        })
         .collect()
 }
 

@@ -14,7 +14,7 @@ pub(super) enum Needs {
 /// The name of the check that each order in a sale with a line was made with a turn.
 pub const TURNS: &str = "turns";
 
-pub(super) const CHECKS: [(&str, Needs, &str); 9] = [
+pub(super) const CHECKS: [(&str, Needs, &str); 10] = [
     (
         "stock",
         Needs::Items,
@@ -27,7 +27,8 @@ pub(super) const CHECKS: [(&str, Needs, &str); 9] = [
                 format('stock is %s, taken is %s, and live orders hold %s', coalesce(v.stock, 0), coalesce(v.taken, 0), coalesce(held, 0)),
                 i.id
          FROM audited_variants v
-         FULL JOIN (SELECT item_id, coalesce(variant, 0) AS id, sum(quantity - coalesce(restocked, 0)) AS held FROM audited_orders
+         FULL JOIN (SELECT item_id, coalesce(l.variant, 0) AS id, sum(units) AS held
+                    FROM audited_orders o, units_by_variant(o.id, o.variant, quantity, restocked) l
                     WHERE holds_stock AND item_id IN (SELECT item_id FROM audited_variants) GROUP BY 1, 2) live USING (item_id, id)
          JOIN items i ON i.id = item_id
          WHERE coalesce(v.taken, 0) <> coalesce(held, 0) OR v.taken > v.stock",
@@ -84,6 +85,15 @@ pub(super) const CHECKS: [(&str, Needs, &str); 9] = [
                     OR refunded > amount OR amount > 0 AND (status = 'refunded') <> (coalesce(refunded, 0) = amount)
                     OR EXISTS (SELECT FROM ledger WHERE order_id = o.id)
                ELSE reference IS NOT NULL END",
+    ),
+    (
+        "order_lines",
+        Needs::Orders,
+        "SELECT id::text, format('its quantity, amount, returned and restocked units are %s, and those of its lines %s', own, of_lines), NULL::integer
+         FROM audited_orders o, LATERAL (SELECT ARRAY[quantity, amount, coalesce(returned, 0), coalesce(restocked, 0)]) AS a (own),
+              LATERAL (SELECT ARRAY[sum(quantity), sum(quantity * price)::bigint, sum(returned), sum(restocked)]
+                       FROM order_lines WHERE order_id = o.id) AS b (of_lines)
+         WHERE variant = 0 AND own IS DISTINCT FROM of_lines",
     ),
     (
         "returned_units",

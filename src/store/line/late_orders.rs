@@ -28,14 +28,14 @@ impl Store {
     pub async fn count_turns_as_used(&self, item: ItemId, buyers: &[&str]) -> Result<Vec<String>> {
         let mut line = self.lock_line(item).await?;
         let find = sqlx::query_as(concat!(
-            "SELECT ticket, t.buyer, ends_at, o.id AS order, o.variant,
+            "SELECT ticket, t.buyer, ends_at, o.id AS order, CASE WHEN e.variant IS NOT NULL THEN o.variant END AS variant,
                     coalesce(outcome IN ('lapsed', 'given_up') OR e.variant <> o.variant, false) AS is_misrecorded
              FROM line_entries e JOIN line_turns t USING (item_id, ticket), LATERAL (SELECT id, variant",
             order_of_ticket!(),
             "ORDER BY id::text LIMIT 1) o
              WHERE e.buyer = ANY($2) AND item_id = $1 AND EXISTS (
                 SELECT FROM turn_log l, unnest(l.tickets, l.variants) AS given (ticket, variant)
-                WHERE l.item_id = $1 AND t.ticket = ANY(l.tickets) AND given.ticket = t.ticket AND given.variant IS NOT DISTINCT FROM o.variant)",
+                WHERE l.item_id = $1 AND t.ticket = ANY(l.tickets) AND given.ticket = t.ticket AND (given.variant IS NULL OR given.variant = o.variant))",
         ));
         let mut used: Vec<UsedTurn> = find.bind(item).bind(buyers).fetch_all(&mut *line.tx).await?;
         used.retain(|turn| turn.order.created_at() < turn.ends_at + LEEWAY);

@@ -27,12 +27,14 @@ use crate::support::fault::Result;
 macro_rules! select_snapshot {
     ($rest:literal) => {
         concat!(
-            "SELECT l.item_id AS item, s.id AS sale, i.sku, s.line AS terms, s.line_seed AS seed, s.starts_at, s.drawn_at,
+            "SELECT l.item_id AS item, s.id AS sale, i.sku, s.line AS terms, s.line_seed AS seed, s.drawn_at,
+                    coalesce((SELECT planned_start FROM cancellations WHERE sale_id = s.id), s.starts_at) AS starts_at,
+                    ARRAY(SELECT variant::text FROM scheduled_restocks WHERE sale_id = s.id AND sku = i.sku) AS restocks_to_come,
                     s.paused, coalesce(s.ends_at <= clock_timestamp(), false) AS ended, i.stock - i.taken AS free,
                     i.stock, i.limit_per_buyer, l.entrants, l.drawn, l.revision, l.may_return, clock_timestamp() AS now,
                     extract(epoch FROM now() - greatest(l.admitted_at, now() - interval '1 second'))::float8 AS seconds_since_last_turn,
                     s.ends_at, i.price, b.signature AS beacon_signature, b.sale_id IS NOT NULL AS is_beacon_settled,
-                    l.returning_variants, ",
+                    l.returning_variants, coalesce((SELECT mixed_orders FROM sale_options WHERE sale_id = s.id), false) AS mixed_orders, ",
             variants_column!(),
             " FROM lines l JOIN items i ON i.id = l.item_id JOIN sales s ON s.id = i.sale_id
               LEFT JOIN beacons b ON b.sale_id = s.id WHERE l.item_id = $1 ",
@@ -71,11 +73,27 @@ pub struct LineSnapshot {
     /// Capped at one second.
     pub seconds_since_last_turn: f64,
     pub returning_variants: Option<Vec<VariantId>>,
+    /// The SKU of each one's variant, or nothing for the item's own stock.
+    restocks_to_come: Vec<String>,
+    /// Those that the line keeps apart. With mixed orders it keeps none apart, and they are in `mixed_variants`.
     #[sqlx(json)]
     pub variants: Vec<Variant>,
+    mixed_orders: bool,
+    #[sqlx(skip)]
+    pub mixed_variants: Vec<Variant>,
 }
 
 impl LineSnapshot {
+    async fn read(postgres: impl sqlx::PgExecutor<'_>, item: ItemId) -> Result<Self> {
+        let mut line: Self = sqlx::query_as(select_snapshot!("")).bind(item).fetch_one(postgres).await?;
+        if line.mixed_orders && !line.variants.is_empty() {
+            line.free = line.free.min(line.variants.iter().map(|variant| variant.stock - variant.taken).sum());
+            line.stock = line.stock.min(line.variants.iter().map(|variant| variant.stock).sum());
+            line.mixed_variants = std::mem::take(&mut line.variants);
+        }
+        Ok(line)
+    }
+
     /// One item's draw reveals the sale's seed, so from then on the draws of all its items are due,
     /// even if the start moves.
     pub fn is_draw_due(&self) -> bool {
@@ -98,7 +116,10 @@ impl LineSnapshot {
     }
 
     pub fn price_of(&self, variant: Option<VariantId>) -> i64 {
-        self.variant(variant).and_then(|variant| variant.price).unwrap_or(self.price)
+        self.variant(variant)
+            .or_else(|| self.mixed_variants.get(variant?.index()))
+            .and_then(|variant| variant.price)
+            .unwrap_or(self.price)
     }
 
     /// Each variant, or `None` alone for an item without any.
@@ -120,6 +141,12 @@ impl LineSnapshot {
         self.free == 0 || self.variant(variant).is_some_and(|variant| variant.taken == variant.stock)
     }
 
+    /// Whether a restock that is set for a time could put `variant` on sale again.
+    pub fn awaits_restock(&self, variant: Option<VariantId>) -> bool {
+        let named = self.variant(variant).map(|variant| &variant.sku);
+        self.restocks_to_come.iter().any(|sku| sku.is_empty() || named.is_none_or(|named| named == sku))
+    }
+
     /// Whether an unpaid hold that ends could put `variant` on sale again.
     pub fn holds_may_return(&self, variant: Option<VariantId>) -> bool {
         let returning = variant.zip(self.returning_variants.as_ref());
@@ -135,7 +162,7 @@ pub struct LockedLine {
 
 impl Store {
     pub async fn line_snapshot(&self, item: ItemId) -> Result<LineSnapshot> {
-        Ok(sqlx::query_as(select_snapshot!("")).bind(item).fetch_one(&self.pool).await?)
+        LineSnapshot::read(&self.pool, item).await
     }
 
     /// Like [`Self::line_snapshot`], but first makes the draw if that is due.
@@ -159,7 +186,7 @@ impl LockedLine {
     /// Like [`Store::lock_line`], in a transaction that has begun.
     pub(super) async fn within(mut tx: Tx, item: ItemId) -> Result<Self> {
         sqlx::query("SELECT FROM lines WHERE item_id = $1 FOR NO KEY UPDATE").bind(item).execute(&mut *tx).await?;
-        let mut snapshot: LineSnapshot = sqlx::query_as(select_snapshot!("")).bind(item).fetch_one(&mut *tx).await?;
+        let mut snapshot = LineSnapshot::read(&mut *tx, item).await?;
         if snapshot.is_draw_due() {
             let fix_entrants = sqlx::query(
                 "WITH revealed AS (
@@ -235,7 +262,10 @@ impl LineSnapshot {
             now,
             seconds_since_last_turn: 1.0,
             returning_variants: None,
+            restocks_to_come: Vec::new(),
             variants: Vec::new(),
+            mixed_orders: false,
+            mixed_variants: Vec::new(),
         }
     }
 }

@@ -5,13 +5,15 @@ use sqlx::types::Json;
 use super::LockedLine;
 use crate::domain::buyer_details::BuyerDetails;
 use crate::domain::ids::{ItemId, VariantId};
+use crate::domain::reservation::PurchaseLine;
 use crate::store::{Store, order_of_ticket};
 use crate::support::fault::Result;
 
 macro_rules! select_standing_orders {
     ($test:literal) => {
         concat!(
-            "SELECT ticket, nullif(variant, 0::smallint) AS variant, quantity, price, vip, payment_method, customer, request_id, details
+            "SELECT ticket, nullif(variant, 0::smallint) AS variant, quantity, price, vip, payment_method, customer, request_id, details,
+                    coalesce(lines, '[]') AS lines
              FROM standing_orders WHERE item_id = $1 AND ",
             $test
         )
@@ -25,12 +27,23 @@ pub struct StandingOrder {
     pub quantity: i32,
     /// The most that a unit may cost.
     pub price: i64,
+    /// With mixed orders, each with the most that a unit may cost. `quantity` is then their sum, and `price` the highest.
+    #[sqlx(json)]
+    pub lines: Vec<PurchaseLine>,
     pub vip: bool,
     pub payment_method: Option<String>,
     pub customer: Option<String>,
     pub request_id: String,
     #[sqlx(json(nullable))]
     pub details: Option<BuyerDetails>,
+}
+
+impl StandingOrder {
+    /// Has it ask for `lines`, in place of its variant, quantity and price, unless there are none.
+    pub fn with_lines(self, lines: Vec<PurchaseLine>) -> Self {
+        let Some(price) = lines.iter().map(|line| line.price).max() else { return self };
+        Self { variant: None, quantity: lines.iter().map(|line| line.quantity).sum(), price, lines, ..self }
+    }
 }
 
 /// An open turn that has no order yet.
@@ -69,13 +82,13 @@ impl LockedLine {
             orders.iter().map(of).collect()
         }
         let save = sqlx::query(
-            "INSERT INTO standing_orders (item_id, ticket, variant, quantity, price, vip, payment_method, customer, request_id, details)
+            "INSERT INTO standing_orders (item_id, ticket, variant, quantity, price, vip, payment_method, customer, request_id, details, lines)
              SELECT $1, * FROM unnest($2::integer[], $3::smallint[], $4::integer[], $5::bigint[], $6::boolean[], $7::text[], $8::text[],
-                                      $9::text[], $10::jsonb[])
+                                      $9::text[], $10::jsonb[], $11::jsonb[])
              ON CONFLICT (item_id, ticket) DO UPDATE
-                SET (variant, quantity, price, vip, payment_method, customer, details, told_lost) =
+                SET (variant, quantity, price, vip, payment_method, customer, details, lines, told_lost) =
                     (excluded.variant, excluded.quantity, excluded.price, excluded.vip, excluded.payment_method, excluded.customer,
-                     excluded.details, standing_orders.told_lost AND standing_orders.variant = excluded.variant)",
+                     excluded.details, excluded.lines, standing_orders.told_lost AND standing_orders.variant = excluded.variant)",
         );
         save.bind(self.snapshot.item)
             .bind(column(orders, |order| order.ticket))
@@ -87,6 +100,7 @@ impl LockedLine {
             .bind(column(orders, |order| order.customer.as_deref()))
             .bind(column(orders, |order| order.request_id.as_str()))
             .bind(column(orders, |order| order.details.as_ref().map(Json)))
+            .bind(column(orders, |order| (!order.lines.is_empty()).then_some(Json(&order.lines))))
             .execute(&mut *self.tx)
             .await?;
         Ok(())

@@ -117,18 +117,19 @@ impl LockedLine {
              ), unpaid AS NOT MATERIALIZED (",
             select_unpaid!("$4", "$5"),
             "), supply AS (
-                SELECT stock - taken AS free, EXISTS (SELECT FROM closed) AS closed_any,
-                       stock > taken OR EXISTS (SELECT FROM unpaid) AS may_return,
+                SELECT free, EXISTS (SELECT FROM closed) AS closed_any,
+                       free > 0 OR EXISTS (SELECT FROM unpaid) AS may_return,
                        ARRAY(SELECT id FROM variants v WHERE item_id = $1 AND (v.stock > v.taken OR id IN (SELECT variant FROM unpaid))
                              ORDER BY id) AS returning_variants
-                FROM items WHERE id = $1
+                FROM (SELECT least(stock - taken, (SELECT sum(stock - taken)::bigint FROM variants WHERE item_id = $1 AND NOT $6)) AS free
+                      FROM items WHERE id = $1) item
              ), noted AS (
                 UPDATE lines l SET revision = $3 + closed_any::integer, may_return = o.may_return, returning_variants = o.returning_variants
                 FROM supply o WHERE item_id = $1
                     AND (closed_any OR (l.may_return, l.returning_variants) IS DISTINCT FROM (o.may_return, o.returning_variants))
              )
              SELECT v.id AS variant, coalesce(v.stock - v.taken, free) AS free, free AS shared_free, coalesce(turns, 0) AS open_turns
-             FROM supply LEFT JOIN variants v ON v.item_id = $1
+             FROM supply LEFT JOIN variants v ON v.item_id = $1 AND $6
              LEFT JOIN (SELECT variant, count(*) AS turns FROM open WHERE outcome IS NULL GROUP BY variant) held
                 ON held.variant IS NOT DISTINCT FROM v.id
              WHERE NOT EXISTS (SELECT FROM outbox WHERE topic = 'stock' AND done_at IS NULL AND item_id = $1 AND kind = 'release')",
@@ -148,7 +149,11 @@ impl LockedLine {
              LEFT JOIN variants v ON v.item_id = i.id AND v.id = s.variant
              WHERE s.item_id = $1 AND ticket = ANY($2)
                AND (i.stock - i.taken < quantity AND NOT EXISTS (SELECT FROM unpaid)
-                    OR v.stock - v.taken < quantity AND NOT EXISTS (SELECT FROM unpaid WHERE variant = v.id))",
+                    OR v.stock - v.taken < quantity AND NOT EXISTS (SELECT FROM unpaid WHERE variant = v.id)
+                    OR EXISTS (SELECT FROM jsonb_to_recordset(s.lines) AS l (variant smallint, quantity integer)
+                               JOIN variants of_line ON (of_line.item_id, of_line.id) = (i.id, l.variant)
+                               WHERE of_line.stock - of_line.taken < l.quantity
+                                 AND NOT EXISTS (SELECT FROM unpaid WHERE variant IN (0, l.variant))))",
         ));
         Ok(short.bind(self.snapshot.item).bind(tickets).bind(first).bind(last).fetch_all(&mut *self.tx).await?)
     }
@@ -230,7 +235,9 @@ impl LockedLine {
                 -- Someone who entered below today's price has not won.
                 INSERT INTO outbox (topic, kind, item_id, tickets, available_at)
                 SELECT 'notice', 'turn_started', $1, array_agg(given), clock_timestamp() + $6 FROM unnest($2::integer[]) given
-                WHERE NOT EXISTS (SELECT FROM standing_orders WHERE item_id = $1 AND ticket = given AND price < ($5::bigint[])[greatest(variant, 1)] OFFSET 0)
+                WHERE NOT EXISTS (SELECT FROM standing_orders WHERE item_id = $1 AND ticket = given AND CASE
+                    WHEN lines IS NULL THEN price < ($5::bigint[])[greatest(variant, 1)]
+                    ELSE EXISTS (SELECT FROM jsonb_to_recordset(lines) AS l (variant smallint, price bigint) WHERE l.price < $5[l.variant]) END OFFSET 0)
                 HAVING count(*) > 0
              )
              INSERT INTO line_turns (item_id, ticket, buyer, ends_at, revision)
@@ -242,7 +249,8 @@ impl LockedLine {
         let mut bitmap = Vec::new();
         absent.serialize_into(&mut bitmap).map_err(|error| Fault::of("the log of turns", error))?;
         let begin = begin.bind(self.snapshot.item).bind(tickets).bind(f64::from(self.snapshot.terms.turn_seconds));
-        let prices: Vec<_> = self.snapshot.choices().map(|variant| self.snapshot.price_of(variant)).collect();
+        let count = (self.snapshot.variants.len() + self.snapshot.mixed_variants.len()).max(1);
+        let prices: Vec<_> = (0..count).map(|at| self.snapshot.price_of(Some(VariantId::at(at)))).collect();
         // The notification is delayed by twice `TURN_KNOWN_AFTER`, to allow for the time until
         // these turns are committed.
         begin.bind(bitmap).bind(prices).bind(TURN_KNOWN_AFTER * 2).execute(&mut *self.tx).await?;

@@ -88,7 +88,7 @@ async fn add_made_at_provider(tx: &mut Tx, order: &Order, provider_id: &str, amo
     let insert = sqlx::query_as(
         "INSERT INTO refunds (order_id, number, amount, status, provider_id)
          SELECT $1, coalesce(max(number), 0) + 1, $2, 'pending', $3 FROM refunds WHERE order_id = $1
-         RETURNING number, amount, status, provider_id, generation, takes_rest, quantity, restock, request_key, replays, reversed, created_at",
+         RETURNING number, amount, status, provider_id, generation, takes_rest, quantity, variant, restock, request_key, replays, reversed, created_at",
     );
     Ok(insert.bind(order.id).bind(amount).bind(provider_id).fetch_one(&mut **tx).await?)
 }
@@ -97,7 +97,7 @@ async fn succeed(tx: &mut Tx, order: &Order, refund: &Refund) -> Result<()> {
     ledger::post(tx, order, Posting::Refund, &refund.number.to_string(), refund.amount).await?;
     let completes = order.payment.amount_refunded.saturating_add(refund.amount) >= order.amount;
     if let Some(units) = refund.quantity.filter(|_| order.status == Status::Confirmed) {
-        returns::take_back(tx, order, units, refund.restock).await?;
+        returns::take_back(tx, order, (refund.variant, units), refund.restock).await?;
     }
     if completes && order.status == Status::Confirmed {
         let restock = sqlx::query("UPDATE orders SET refund_restock = refund_restock OR $2 WHERE id = $1");

@@ -2,7 +2,7 @@
 
 use super::returns;
 use crate::domain::Invalid;
-use crate::domain::ids::{OrderId, RequestKey};
+use crate::domain::ids::{OrderId, RequestKey, VariantId};
 use crate::domain::money::Checkout;
 use crate::domain::order::Order;
 use crate::domain::order::hold::Actor;
@@ -57,7 +57,7 @@ impl Store {
 
 pub(in crate::store) async fn of_order(executor: impl sqlx::PgExecutor<'_>, id: OrderId) -> Result<Vec<Refund>> {
     let refunds = sqlx::query_as(
-        "SELECT number, amount, status, provider_id, generation, takes_rest, quantity, restock, request_key, replays, reversed, created_at
+        "SELECT number, amount, status, provider_id, generation, takes_rest, quantity, variant, restock, request_key, replays, reversed, created_at
          FROM refunds WHERE order_id = $1 ORDER BY number",
     );
     Ok(refunds.bind(id).fetch_all(executor).await?)
@@ -81,18 +81,18 @@ pub(in crate::store) async fn request(
         RefundOf::Amount(amount) if amount > left => {
             return refuse(format!("only {} is left to refund", order.currency.format(left)));
         }
-        RefundOf::Amount(_) | RefundOf::Units(_) if refunds.len() >= MAX_PARTIAL_REFUNDS => {
+        RefundOf::Amount(_) | RefundOf::Units(..) if refunds.len() >= MAX_PARTIAL_REFUNDS => {
             return refuse(format!(
                 "the order has {MAX_PARTIAL_REFUNDS} refunds; now only all that is left can be refunded"
             ));
         }
         RefundOf::Amount(amount) => amount,
-        RefundOf::Units(units) => match returnable(order, &refunds) {
-            most if units > most => {
+        RefundOf::Units(variant, units) => match (order.line_of(variant), returnable(order, &refunds, variant)) {
+            (_, most) if units > most => {
                 return Err(Invalid::new("quantity", format!("is more than the {most} left to take back")).into());
             }
             // Earlier refunds of an amount may have left less than their price.
-            _ => left.min(order.amount / i64::from(order.quantity) * i64::from(units)),
+            (line, _) => left.min(line.price * i64::from(units)),
         },
         RefundOf::Rest if order.amount == 0 && order.status == Status::Confirmed => {
             return Ok(take_back_free(tx, order, wanted).await?);
@@ -109,13 +109,13 @@ pub(in crate::store) async fn request(
         return refuse(obstacle.into());
     }
     let new = NewRefund { wanted, amount, completes: amount == left, key };
-    if order.checkout == Checkout::Shop || order.amount == 0 {
+    if order.checkout == Checkout::Shop || amount == 0 {
         return Ok(record_without_provider(tx, order, new, actor).await?);
     }
     let what = match wanted.of {
         RefundOf::Rest => String::new(),
         RefundOf::Amount(_) => format!(" of {}", order.currency.format(amount)),
-        RefundOf::Units(units) => format!(" of {} for {units} of its units", order.currency.format(amount)),
+        RefundOf::Units(_, units) => format!(" of {} for {units} of its units", order.currency.format(amount)),
     };
     let restock = if wanted.restock { " with restock" } else { "" };
     transition::note(tx, &[order.id], &format!("an admin asked for a refund{what}{restock}")).await?;
@@ -134,7 +134,11 @@ struct NewRefund {
 
 impl NewRefund {
     fn units(&self) -> Option<i32> {
-        if let RefundOf::Units(units) = self.wanted.of { Some(units) } else { None }
+        if let RefundOf::Units(_, units) = self.wanted.of { Some(units) } else { None }
+    }
+
+    fn variant(&self) -> Option<VariantId> {
+        if let RefundOf::Units(variant, _) = self.wanted.of { variant } else { None }
     }
 
     fn restocks_the_rest(&self) -> bool {
@@ -143,22 +147,32 @@ impl NewRefund {
 
     async fn insert(&self, tx: &mut Tx, order: OrderId, status: RefundStatus, generation: i32) -> Result<()> {
         let insert = sqlx::query(
-            "INSERT INTO refunds (order_id, number, amount, status, generation, takes_rest, quantity, restock, request_key)
-             SELECT $1, coalesce(max(number), 0) + 1, $2, $3, $4, $5, $6, $7, $8 FROM refunds WHERE order_id = $1",
+            "INSERT INTO refunds (order_id, number, amount, status, generation, takes_rest, quantity, restock, request_key, variant)
+             SELECT $1, coalesce(max(number), 0) + 1, $2, $3, $4, $5, $6, $7, $8, $9 FROM refunds WHERE order_id = $1",
         );
         let insert =
             insert.bind(order).bind(self.amount).bind(status).bind(generation).bind(self.wanted.of == RefundOf::Rest);
-        insert.bind(self.units()).bind(self.wanted.restock).bind(self.key).execute(&mut **tx).await?;
+        insert
+            .bind(self.units())
+            .bind(self.wanted.restock)
+            .bind(self.key)
+            .bind(self.variant())
+            .execute(&mut **tx)
+            .await?;
         Ok(())
     }
 }
 
-/// How many units a refund by quantity can still take back.
-pub fn returnable(order: &Order, refunds: &[Refund]) -> i32 {
-    let pending =
-        refunds.iter().filter(|refund| refund.status == RefundStatus::Pending).filter_map(|refund| refund.quantity);
+/// How many units a refund by quantity can still take back: of this line of a mixed order, or else of all.
+pub fn returnable(order: &Order, refunds: &[Refund], variant: Option<VariantId>) -> i32 {
+    let (line, is_of_it) = (order.line_of(variant), |refund: &&Refund| variant.is_none() || refund.variant == variant);
+    let pending = refunds
+        .iter()
+        .filter(is_of_it)
+        .filter(|refund| refund.status == RefundStatus::Pending)
+        .filter_map(|refund| refund.quantity);
     match refundable(order, refunds) {
-        Some(_) if order.status == Status::Confirmed => order.quantity - order.returned - pending.sum::<i32>(),
+        Some(_) if order.status == Status::Confirmed => line.quantity - line.returned - pending.sum::<i32>(),
         _ => 0,
     }
 }
@@ -196,7 +210,7 @@ async fn record_without_provider(tx: &mut Tx, order: &Order, new: NewRefund, act
     mark.bind(order.id).bind(new.restocks_the_rest()).execute(&mut **tx).await?;
     new.insert(tx, order.id, RefundStatus::Succeeded, 0).await?;
     let (amount, units) = (order.currency.format(new.amount), new.units().unwrap_or(0));
-    returns::take_back(tx, order, units, new.wanted.restock).await?;
+    returns::take_back(tx, order, (new.variant(), units), new.wanted.restock).await?;
     let mut cause = match actor {
         Actor::Shop => format!("the shop refunded {amount}"),
         Actor::Admin => format!("an admin recorded a refund of {amount}"),

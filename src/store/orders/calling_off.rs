@@ -25,6 +25,18 @@ impl Store {
         Ok(open.bind(items).bind(limit as i64).fetch_all(&self.pool).await?)
     }
 
+    /// Ends some of the open orders of those who were removed in the last day. One that is recorded later than that expires.
+    pub async fn end_holds_of_removed_buyers(&self) -> Result<()> {
+        let open = sqlx::query_scalar(
+            "SELECT id FROM removals r, LATERAL (
+                SELECT id FROM orders o WHERE buyer = r.buyer AND (status = 'pending' OR status = 'payment_in_progress' AND ending IS NULL)
+                    AND (SELECT sale_id FROM items WHERE id = o.item_id) = r.sale_id OFFSET 0
+             ) o WHERE at > now() - interval '1 day' LIMIT 1000",
+        );
+        let open: Vec<OrderId> = open.fetch_all(&self.pool).await?;
+        if open.is_empty() { Ok(()) } else { self.end_called_off(&open).await }
+    }
+
     /// Ends those of `ids` that are open and called off.
     pub async fn end_called_off(&self, ids: &[OrderId]) -> Result<()> {
         let mut tx = self.begin().await?;
@@ -49,4 +61,19 @@ pub(in crate::store) async fn cancel(tx: &mut Tx, orders: &[Order]) -> Result<Ve
         }
     }
     Ok(ids)
+}
+
+/// Cancels those of these new orders of one item that are called off.
+pub(super) async fn cancel_new(tx: &mut Tx, ids: &[OrderId]) -> Result<()> {
+    let Some(first) = ids.first() else { return Ok(()) };
+    let called_off = sqlx::query_scalar(
+        "SELECT o.id FROM orders o, items i WHERE o.id = ANY($1) AND i.id = $2
+            AND (EXISTS (SELECT FROM cancellations WHERE sale_id = i.sale_id) OR EXISTS (SELECT FROM removals WHERE (sale_id, buyer) = (i.sale_id, o.buyer)))",
+    );
+    let called_off: Vec<OrderId> = called_off.bind(ids).bind(first.item()).fetch_all(&mut **tx).await?;
+    if !called_off.is_empty() {
+        let orders = lock(tx, &called_off).await?;
+        cancel(tx, &orders).await?;
+    }
+    Ok(())
 }

@@ -28,7 +28,11 @@ macro_rules! select_orders {
     ($rest:literal) => {
         concat!(
             "SELECT o.id, i.sale_id AS sale, s.name AS sale_name, i.sku, i.name AS item_name, o.buyer, o.request_key, o.quantity,
-                    o.variant AS variant_id, v.sku AS variant_sku, v.name AS variant_name,
+                    v.id AS variant_id, v.sku AS variant_sku, v.name AS variant_name,
+                    CASE WHEN o.variant = 0 THEN (
+                        SELECT jsonb_agg(to_jsonb(l) || (SELECT jsonb_build_object('sku', sku, 'name', name) FROM variants
+                                                         WHERE item_id = o.item_id AND id = l.variant) ORDER BY variant)
+                        FROM order_lines l WHERE order_id = o.id) END AS mixed_lines,
                     o.amount, s.currency, o.status, o.expires_at, o.refused, o.duplicate_of, o.vip, o.request_id,
                     (SELECT details FROM buyer_details WHERE order_id = o.id) AS buyer_details,
                     payment_state(o) AS state, o.payment_method AS first_method, o.pay_later, o.customer, o.intent_id,
@@ -41,7 +45,7 @@ macro_rules! select_orders {
                             AND sha256(convert_to(o.payment_method, 'UTF8')) = ANY(c.methods) OFFSET 0) AS is_off_session,
                     o.claim AS lease_token, o.attempts, o.generation, o.refund_status, o.refund_restock, o.needs_sync,
                     o.dispute_status, coalesce(so.checkout, 'stripe') AS checkout, o.extended, o.reference, o.bound_to,
-                    coalesce(o.returned, 0) AS returned, units_held(o) AS held,
+                    coalesce(o.returned, 0) AS returned, coalesce(o.restocked, 0) AS restocked, o.holds_stock,
                     coalesce((SELECT 'sale_cancelled' FROM cancellations WHERE sale_id = s.id),
                              (SELECT 'buyer_removed' FROM removals WHERE sale_id = s.id AND buyer = o.buyer)) AS called_off,
                     CASE WHEN o.refund_status IS NULL THEN 0 WHEN so.checkout IS DISTINCT FROM 'shop' THEN posted_out(o.id, 'refund')

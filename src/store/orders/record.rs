@@ -4,7 +4,7 @@
 use super::IfLocked;
 use super::record_batches;
 use super::record_entry::{Entry, ReplyLatch, reservations};
-use super::{buyer_details, transition};
+use super::{buyer_details, calling_off, transition};
 use crate::domain::Time;
 use crate::domain::ids::{ItemId, RequestKey};
 use crate::domain::money::Checkout;
@@ -48,6 +48,7 @@ impl Store {
         let needs_nothing = |each: &&&Reservation| each.amount() == 0 && locked.terms.checkout == Checkout::Stripe;
         let free: Vec<_> = fitting.iter().filter(needs_nothing).map(|each| each.purchase.id).collect();
         let expires_at = locked.insert(fitting).await?;
+        calling_off::cancel_new(&mut locked.tx, &free).await?;
         transition::apply(&mut locked.tx, &free, Status::Pending, Status::Confirmed, "it is free").await?;
         for &(entry, outcome) in &rejected {
             locked.reject(entry, outcome).await?;
@@ -113,7 +114,14 @@ impl LockedItem {
         let insert = insert.bind(purchase.id).bind(key).bind(self.terms.item).bind(&purchase.buyer);
         let insert = insert.bind(purchase.quantity).bind(entry.reservation.amount()).bind(terms.limit);
         let insert = insert.bind(&purchase.payment_method).bind(purchase.vip).bind(&purchase.request_id).bind(refused);
-        insert.bind(duplicate_of).bind(purchase.variant).execute(&mut *self.tx).await?;
+        insert.bind(duplicate_of).bind(purchase.stored_variant()).execute(&mut *self.tx).await?;
+        if purchase.is_mixed() {
+            let insert = sqlx::query_as::<_, ()>(
+                "INSERT INTO order_lines SELECT * FROM unnest($1::uuid[], $2::smallint[], $3::integer[], $4::bigint[]) ON CONFLICT DO NOTHING",
+            );
+            let lines: Vec<_> = purchase.lines.iter().map(|line| (purchase.id, *line)).collect();
+            record_batches::with_lines(insert, &lines).fetch_all(&mut *self.tx).await?;
+        }
         if let Some(details) = purchase.details.as_ref().filter(|_| !refused) {
             buyer_details::save(&mut self.tx, purchase.id, details).await?;
         }

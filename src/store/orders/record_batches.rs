@@ -7,14 +7,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
+use sqlx::Postgres;
+use sqlx::postgres::PgArguments;
+use sqlx::query::QueryAs;
 use sqlx::types::Json;
 
 use super::IfLocked;
 use super::record_entry::{Entry, reservations};
 use crate::domain::Time;
-use crate::domain::ids::ItemId;
+use crate::domain::ids::{ItemId, OrderId};
 use crate::domain::order::record_outcome::{RecordOutcome, decide_outcomes};
-use crate::domain::reservation::Reservation;
+use crate::domain::reservation::{PurchaseLine, Reservation};
 use crate::store::queues::outbox::BURST_DELAY;
 use crate::store::{Store, interval};
 use crate::support::fault::Result;
@@ -93,11 +96,17 @@ pub(in crate::store) async fn insert(
         lasts.push(orders.len() as i32);
     }
     let delay = if orders.len() + behind >= BURST { BURST_DELAY } else { Duration::ZERO };
-    let has_variants = orders.iter().any(|each| each.purchase.variant.is_some());
+    let has_variants = orders.iter().any(|each| each.purchase.stored_variant().is_some());
     let has_details = orders.iter().any(|each| each.purchase.details.is_some());
-    sqlx::query_as(
-        "SELECT * FROM record_batches($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)",
-    )
+    let lines: Vec<_> = orders
+        .iter()
+        .flat_map(|each| each.purchase.mixed_lines().iter().map(|line| (each.purchase.id, *line)))
+        .collect();
+    let record = sqlx::query_as(match lines.is_empty() {
+        true => "SELECT * FROM record_batches($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20)",
+        false => "SELECT r.* FROM record_batches($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20) r,
+                                  record_lines(recorded_item, $21, $22, $23, $24, $25)",
+    })
     .bind(if_locked == IfLocked::LeaveOut)
     .bind(interval(delay))
     .bind(items)
@@ -116,11 +125,24 @@ pub(in crate::store) async fn insert(
     .bind(column(&orders, |each| each.purchase.customer.as_deref()))
     .bind(column(&orders, |each| each.purchase.vip))
     .bind(column(&orders, |each| each.purchase.request_id.as_str()))
-    .bind(has_variants.then(|| column(&orders, |each| each.purchase.variant)))
-    .bind(has_details.then(|| column(&orders, |each| each.purchase.details.as_deref().map(Json))))
+    .bind(has_variants.then(|| column(&orders, |each| each.purchase.stored_variant())))
+    .bind(has_details.then(|| column(&orders, |each| each.purchase.details.as_deref().map(Json))));
+    let record = match lines.is_empty() {
+        true => record,
+        false => with_lines(record.bind(Vec::from_iter(lines.iter().map(|(order, _)| order.item()))), &lines),
+    };
     // `fetch_all` reads to the end of Postgres's response, so on the fast path it returns only after the commit.
-    .fetch_all(executor)
-    .await
+    record.fetch_all(executor).await
+}
+
+/// Binds an array for each of the order, the variant, the quantity and the price of `lines`.
+pub(super) fn with_lines<'a, Row>(
+    query: QueryAs<'a, Postgres, Row, PgArguments>,
+    lines: &[(OrderId, PurchaseLine)],
+) -> QueryAs<'a, Postgres, Row, PgArguments> {
+    let (orders, variants, quantities, prices): (Vec<_>, Vec<_>, Vec<_>, Vec<_>) =
+        lines.iter().map(|&(order, line)| (order, line.variant, line.quantity, line.price)).collect();
+    query.bind(orders).bind(variants).bind(quantities).bind(prices)
 }
 
 fn column<'a, T>(orders: &[&'a Reservation], value: impl Fn(&'a Reservation) -> T) -> Vec<T> {

@@ -28,10 +28,10 @@ impl LockedSale {
              ), announced AS (
                 INSERT INTO outbox (topic, kind, item_id) SELECT 'notice', 'sale_cancelled', id FROM items WHERE sale_id = $1 LIMIT 1
              )
-             INSERT INTO cancellations (sale_id, refund) VALUES ($1, $2) ON CONFLICT (sale_id) DO UPDATE SET (refund, is_done) = ($2, false)",
+             INSERT INTO cancellations (sale_id, refund, planned_start) VALUES ($1, $2, $4) ON CONFLICT (sale_id) DO UPDATE SET (refund, is_done) = ($2, false)",
         );
         let end = chrono::SubsecRound::trunc_subsecs(self.now - chrono::TimeDelta::seconds(1), 3);
-        cancel.bind(&self.sale.id).bind(refund).bind(end).execute(&mut *self.tx).await?;
+        cancel.bind(&self.sale.id).bind(refund).bind(end).bind(self.sale.starts_at).execute(&mut *self.tx).await?;
         let items = self.sync_items().await?;
         self.commit().await?;
         Ok(items)

@@ -75,6 +75,8 @@ async fn is_in_use(tx: &mut Tx, items: &[ItemId], variant: Option<VariantId>) ->
         "SELECT EXISTS (
             SELECT FROM unnest($1::integer[], $2::uuid[], $3::uuid[]) AS item (id, first, last), LATERAL (
                 (SELECT FROM orders WHERE id BETWEEN first AND last AND ($4::smallint IS NULL OR variant = $4) LIMIT 1)
+                UNION ALL (SELECT FROM order_lines WHERE order_id BETWEEN first AND last AND variant = $4 LIMIT 1)
+                UNION ALL (SELECT FROM standing_orders WHERE item_id = item.id AND lines @> jsonb_build_array(jsonb_build_object('variant', $4)) LIMIT 1)
                 UNION ALL (SELECT FROM line_entries WHERE item_id = item.id AND ($4 IS NULL OR variant = $4) LIMIT 1)
                 UNION ALL (SELECT FROM turn_log WHERE item_id = item.id AND $4 = ANY(variants) LIMIT 1)
             ) used

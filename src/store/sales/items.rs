@@ -147,7 +147,10 @@ pub(super) async fn save_edited(tx: &mut Tx, item: &Item) -> Result<()> {
 /// Deletes the removals and scheduled restocks of sales, items and variants that are gone.
 pub(super) async fn drop_orphans(tx: &mut Tx) -> Result<()> {
     let drop = sqlx::query(
-        "WITH of_buyers AS (DELETE FROM removals r WHERE NOT EXISTS (SELECT FROM sales WHERE id = r.sale_id))
+        "WITH of_buyers AS (DELETE FROM removals r WHERE NOT EXISTS (SELECT FROM sales WHERE id = r.sale_id)),
+              lists AS (DELETE FROM code_lists l WHERE NOT EXISTS (SELECT FROM sales WHERE id = l.sale_id) RETURNING id),
+              of_codes AS (DELETE FROM codes WHERE list = ANY(ARRAY(SELECT id FROM lists))),
+              of_uses AS (DELETE FROM code_uses WHERE list = ANY(ARRAY(SELECT id FROM lists)))
          DELETE FROM scheduled_restocks r WHERE NOT EXISTS (
             SELECT FROM items i WHERE (i.sale_id, i.sku) = (r.sale_id, r.sku)
                AND (r.variant = '' OR EXISTS (SELECT FROM variants WHERE item_id = i.id AND sku = r.variant)))",

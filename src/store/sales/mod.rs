@@ -3,6 +3,7 @@
 
 mod cancellation;
 pub mod catalog;
+pub mod codes;
 mod deletion;
 mod items;
 pub mod removals;
@@ -31,7 +32,8 @@ macro_rules! select_sales {
             "SELECT id, name, currency, starts_at, ends_at, hold_seconds, paused, revision, line, drawn_at,
                     coalesce(payment_tries, 1) AS payment_tries, coalesce(checkout, 'stripe') AS checkout, checkout_url, max_hold_seconds,
                     access, coalesce(one_per_card, false) AS one_per_card, coalesce(draft, false) AS draft, notice, time_zone,
-                    (SELECT jsonb_build_object('at', at, 'refund', refund) FROM cancellations c WHERE c.sale_id = sales.id) AS cancellation,
+                    coalesce(guests, false) AS guests, coalesce(mixed_orders, false) AS mixed_orders,
+                    (SELECT to_jsonb(c) FROM cancellations c WHERE c.sale_id = sales.id) AS cancellation,
                     ARRAY(SELECT buyer FROM removals r WHERE r.sale_id = sales.id ORDER BY buyer) AS removed,
                     (SELECT coalesce(jsonb_agg(to_jsonb(r) || jsonb_build_object('variant', nullif(variant, '')) ORDER BY at, r.id), '[]')
                      FROM scheduled_restocks r WHERE r.sale_id = sales.id) AS scheduled_restocks
@@ -177,7 +179,11 @@ impl LockedSale {
     }
 
     /// Creates `sale` and commits. Returns the new items, which Redis has yet to load.
-    pub async fn commit_with_new_sale(self, sale: &Sale, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
+    pub async fn commit_with_new_sale(mut self, sale: &Sale, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
+        let keep_codes = sqlx::query(
+            "UPDATE code_lists SET sale_id = $2 WHERE sale_id = $1 AND NOT EXISTS (SELECT FROM sales WHERE id IN ($1, $2))",
+        );
+        keep_codes.bind(&self.sale.id).bind(&sale.id).execute(&mut *self.tx).await?;
         commit_with_new_sale(self.tx, sale, items).await
     }
 
@@ -273,10 +279,11 @@ fn count_variants(items: &[Item]) -> usize {
 
 async fn save_options(tx: &mut Tx, sale: &Sale) -> Result<()> {
     let save = sqlx::query(
-        "INSERT INTO sale_options (sale_id, payment_tries, checkout, checkout_url, max_hold_seconds, access, one_per_card, draft, notice, time_zone)
-         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10) ON CONFLICT (sale_id)
-         DO UPDATE SET (payment_tries, checkout_url, max_hold_seconds, access, one_per_card, draft, notice, time_zone)
-                     = ($2, $4, $5, $6, $7, $8, $9, $10)",
+        "INSERT INTO sale_options (sale_id, payment_tries, checkout, checkout_url, max_hold_seconds, access, one_per_card, draft, notice, time_zone,
+                                   guests, mixed_orders)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) ON CONFLICT (sale_id)
+         DO UPDATE SET (payment_tries, checkout_url, max_hold_seconds, access, one_per_card, draft, notice, time_zone, guests, mixed_orders)
+                     = ($2, $4, $5, $6, $7, $8, $9, $10, $11, $12)",
     );
     let save = save.bind(&sale.id).bind(sale.payment_tries).bind(sale.checkout).bind(&sale.checkout_url);
     save.bind(sale.max_hold_seconds)
@@ -285,6 +292,8 @@ async fn save_options(tx: &mut Tx, sale: &Sale) -> Result<()> {
         .bind(sale.draft)
         .bind(&sale.notice)
         .bind(&sale.time_zone)
+        .bind(sale.guests)
+        .bind(sale.mixed_orders)
         .execute(&mut **tx)
         .await?;
     Ok(())

@@ -59,6 +59,8 @@ impl LockedSale {
     pub async fn withdraw_restock(mut self, sku: &str, id: i64) -> Result<bool> {
         let withdraw = sqlx::query("DELETE FROM scheduled_restocks WHERE (sale_id, sku, id) = ($1, $2, $3)");
         let withdrawn = withdraw.bind(&self.sale.id).bind(sku).bind(id).execute(&mut *self.tx).await?;
+        // This wakes its lines, whose entrants may now have lost.
+        self.sync_items().await?;
         self.commit().await.map(|()| withdrawn.rows_affected() > 0)
     }
 

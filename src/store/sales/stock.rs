@@ -46,6 +46,9 @@ pub struct SnapshotRow {
     pub holds_stock: bool,
     /// Its units that went back on sale while it lived.
     pub restocked: i32,
+    /// For a mixed order: each line's variant, quantity and restocked units.
+    #[sqlx(json(nullable))]
+    pub mixed_lines: Option<Vec<(VariantId, i32, i32)>>,
 }
 
 impl Store {
@@ -102,7 +105,9 @@ impl LockedItem {
         // Sorting by an expression keeps the planner from using the index on `buyer`, which covers all items' orders.
         let rows = sqlx::query_as(
             "SELECT id, buyer, request_key, variant, quantity, amount, status, holds_stock, coalesce(restocked, 0) AS restocked,
-                    CASE WHEN NOT pay_later THEN payment_method END AS payment_method
+                    CASE WHEN NOT pay_later THEN payment_method END AS payment_method,
+                    CASE WHEN variant = 0 THEN (SELECT jsonb_agg(ARRAY[variant, quantity, restocked] ORDER BY variant)
+                                                FROM order_lines WHERE order_id = id) END AS mixed_lines
              FROM orders WHERE id BETWEEN $1 AND $2 AND NOT refused ORDER BY buyer || ''",
         );
         rows.bind(first).bind(last).fetch(&mut *self.tx).map_err(Fault::from)
@@ -192,7 +197,8 @@ pub(in crate::store) async fn release(tx: &mut Tx, orders: &[OrderId]) -> Result
              ), of_variants AS (
                 -- It reads `lowered`, so that the item is locked first.
                 UPDATE variants v SET taken = taken - freed.units
-                FROM lowered, (SELECT variant, sum(quantity - coalesce(restocked, 0)) AS units FROM orders WHERE id = ANY($2) GROUP BY variant) freed
+                FROM lowered, (SELECT l.variant, sum(units) AS units FROM orders o, units_by_variant(id, o.variant, quantity, restocked) l
+                               WHERE id = ANY($2) GROUP BY l.variant) freed
                 WHERE v.item_id = lowered.id AND v.id = freed.variant
              )
              INSERT INTO outbox (topic, kind, item_id, epoch, order_ids) SELECT 'stock', 'release', $1, epoch, $2 FROM lowered",

@@ -16,6 +16,7 @@ pub struct OrderSums {
     pub variant: Option<VariantId>,
     pub step: Option<i64>,
     pub status: Status,
+    /// A mixed order counts with its first line.
     pub orders: i64,
     pub units: i64,
     /// How many of `units` refunds by quantity have taken back.
@@ -52,12 +53,24 @@ impl Store {
                     least(sum(amount), $5)::bigint AS amount, least(coalesce(sum(refunded), 0), $5)::bigint AS refunded,
                     timestamptz 'epoch' + max(last) * interval '1 millisecond' AS last_ordered_at
              FROM unnest($1::uuid[], $2::uuid[]) AS item (first_id, last_id), LATERAL (
-                SELECT item_id, variant, status, (made - $3) / $4 AS step, count(*) AS orders, sum(quantity) AS units, sum(returned) AS returned,
+                SELECT item_id, variant, status, (made - $3) / $4 AS step, count(*) FILTER (WHERE is_first) AS orders,
+                       sum(quantity) AS units, sum(returned) AS returned,
                        sum(amount) AS amount, sum(refunded) AS refunded, max(made) AS last
-                FROM (SELECT item_id, variant, status, quantity, returned, amount, order_millis(id) AS made,
+                FROM (SELECT id, item_id, variant, status, quantity, returned, amount, order_millis(id) AS made,
                              CASE WHEN refund_status IS NOT NULL
                                   THEN (SELECT sum(amount) FROM refunds WHERE order_id = o.id AND status = 'succeeded') END AS refunded
-                      FROM orders o WHERE id BETWEEN first_id AND last_id AND NOT refused OFFSET 0) o
+                      FROM orders o WHERE id BETWEEN first_id AND last_id AND NOT refused OFFSET 0
+                ) AS o (id, item_id, of_variant, status, all_units, all_returned, all_amount, made, all_refunded), LATERAL (
+                    SELECT of_variant, all_units, all_returned, all_amount, all_refunded, true WHERE of_variant IS DISTINCT FROM 0
+                    -- What was refunded of a mixed order without naming a line is spread over its lines in their order.
+                    UNION ALL SELECT variant, quantity, returned, amount,
+                        own + least(amount - own, greatest(0, coalesce(all_refunded, 0) - sum(own) OVER () - (sum(amount - own) OVER up_to_it - amount + own))),
+                        row_number() OVER up_to_it = 1
+                    FROM (SELECT variant, quantity, returned, quantity * price AS amount, CASE WHEN all_refunded IS NULL THEN 0 ELSE (
+                              SELECT coalesce(sum(amount), 0) FROM refunds WHERE order_id = o.id AND variant = l.variant AND status = 'succeeded') END AS own
+                          FROM order_lines l WHERE of_variant = 0 AND order_id = o.id) l
+                    WINDOW up_to_it AS (ORDER BY variant)
+                ) AS line (variant, quantity, returned, amount, refunded, is_first)
                 GROUP BY 1, 2, 3, 4
              ) of_item
              GROUP BY GROUPING SETS ((item_id, variant, status), (step, status))",

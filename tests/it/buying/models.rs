@@ -52,6 +52,7 @@ fn purchase(buyer: String, key: u32, quantity: i32) -> Purchase {
         expected_price: None,
         out_of_turn: false,
         is_retake: false,
+        lines: Vec::new(),
     }
 }
 
@@ -142,8 +143,16 @@ async fn play_at_random(cache: &ItemCache, mut terms: ItemTerms, template: &Orde
                 let recent = shelf.orders.len().saturating_sub(12)..shelf.orders.len();
                 let (order, live) = &mut shelf.orders[random.random_range(recent)];
                 let (id, buyer, request_key, variant_id) = (order.id, order.buyer.clone(), order.key, order.variant);
-                let ended =
-                    Order { id, buyer, request_key, variant_id, status: Status::Expired, held: 0, ..template.clone() };
+                let ended = Order {
+                    id,
+                    buyer,
+                    request_key,
+                    variant_id,
+                    status: Status::Expired,
+                    holds_stock: false,
+                    quantity: order.quantity,
+                    ..template.clone()
+                };
                 assert_eq!(cache.release(terms.epoch, &[ended]).await.unwrap(), Cached::Trusted(()));
                 *live = false;
             }

@@ -193,6 +193,8 @@ impl Fleet {
         let taps =
             [Tap::before(&servers.redis).await, Tap::before(&servers.postgres).await, Tap::before(&servers.nats).await];
         let settings = [
+            crate::tickets::LITTLE_WORK,
+            ("TRUSTED_PROXIES", "127.0.0.1"),
             ("REDIS_URL", &*taps[0].url),
             ("DATABASE_URL", &taps[1].url),
             ("NATS_URL", &taps[2].url),

@@ -13,6 +13,7 @@ mod clients;
 mod deletions;
 mod editors;
 mod faults;
+mod festival;
 mod leavers;
 mod money;
 mod on_duty;
@@ -40,6 +41,7 @@ use rand::seq::SliceRandom;
 use self::back_office::BackOffice;
 use self::clients::Clients;
 use self::faults::{Fault, Fleet, Member};
+use self::festival::Festival;
 use self::leavers::Leavers;
 use self::on_duty::OnDuty;
 use self::paths::{PATHS, PathCounts};
@@ -104,6 +106,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let editing = OptionFuture::from((seed % 3 == 2 && !is_upgrade).then(|| editors::count_up(&clients, &healed)));
     let staffing = OptionFuture::from((seed % 3 == 1 && !is_upgrade).then(|| staff::come_and_go(&clients, &healed)));
     let on_duty = (seed.is_multiple_of(2) && !is_upgrade).then(|| OnDuty::work(&clients, &back_office, &healed));
+    let festival = (seed % 2 == 1 && !is_upgrade).then(|| Festival::sell(&clients, seed << 40, &healed));
     let breaking = async {
         for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random, is_upgrade).into_iter().enumerate()
         {
@@ -131,7 +134,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., on_duty, of_sessions, lost_edits, moved) = tokio::join!(
+        let (.., festival, on_duty, of_sessions, lost_edits, moved) = tokio::join!(
             buyers,
             admin,
             refunding,
@@ -143,15 +146,16 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             deleting,
             leaving,
             breaking,
+            OptionFuture::from(festival),
             OptionFuture::from(on_duty),
             staffing,
             editing,
             queuing
         );
         buyers_gone.set(true);
-        (on_duty, [moved, lost_edits.unwrap_or_default(), of_sessions.unwrap_or_default()].concat())
+        (festival, on_duty, [moved, lost_edits.unwrap_or_default(), of_sessions.unwrap_or_default()].concat())
     };
-    let ((on_duty, seen_while_selling), redis_watch) =
+    let ((festival, on_duty, seen_while_selling), redis_watch) =
         tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));
     if dealt.iter().any(|(fault, _)| fault.loses_webhooks()) {
         back_office.sync(&clients).await;
@@ -164,6 +168,9 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             .await
             .unwrap_or_default(),
         checker::check(&fleet, &clients, &back_office, &sizes).await,
+        OptionFuture::from(festival.as_ref().map(|sold| sold.violations(&fleet.world, &clients)))
+            .await
+            .unwrap_or_default(),
         shop.violations(&fleet.world).await,
         seen_while_selling,
         leavers.violations(&fleet),

@@ -127,12 +127,17 @@ async fn sell_out(world: &World, clients: &Clients, group: &str, is_all: impl Fn
     }
 }
 
-/// Does for each variant what the checker's watch does for each item.
+/// Does for each variant what the checker's watch does for each item. The last release has no table of lines.
 async fn watch_for_oversell(database: &str) {
     let watch = format!(
-        "CREATE OR REPLACE FUNCTION note_oversold_size() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
-             INSERT INTO oversold SELECT format('size %s: %s units of %s', NEW.sku, sum(quantity), NEW.stock)
-             FROM orders WHERE item_id = NEW.item_id AND variant = NEW.id AND {LIVE} HAVING sum(quantity) > NEW.stock;
+        "CREATE OR REPLACE FUNCTION note_oversold_size() RETURNS trigger LANGUAGE plpgsql AS $$
+         DECLARE units bigint := (SELECT coalesce(sum(quantity), 0) FROM orders WHERE item_id = NEW.item_id AND variant = NEW.id AND {LIVE});
+         BEGIN
+             IF to_regclass('order_lines') IS NOT NULL THEN
+                 units := units + (SELECT coalesce(sum(l.quantity), 0) FROM orders JOIN order_lines l ON order_id = id
+                                   WHERE item_id = NEW.item_id AND l.variant = NEW.id AND {LIVE});
+             END IF;
+             INSERT INTO oversold SELECT format('size %s: %s units of %s', NEW.sku, units, NEW.stock) WHERE units > NEW.stock;
              RETURN NULL;
          END $$;
          DROP TRIGGER IF EXISTS note_oversell ON variants;

@@ -85,6 +85,11 @@ async fn the_person_on_duty_works_in_the_console_and_shoppers_see_it() {
 }
 
 #[tokio::test]
+async fn guests_buy_for_a_family_and_codes_let_their_holders_in() {
+    drive(CHROMIUM, "tickets.js", &[("RATE_LIMIT_REQUESTS", "10000")]).await;
+}
+
+#[tokio::test]
 async fn the_main_journeys_work_in_firefox() {
     drive(FIREFOX, "drop-journeys.js", &[("ONLY", "everyButtonTwice|twoTabs|aRaffleFromEntryToResult")]).await;
     drive(

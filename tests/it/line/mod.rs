@@ -1,6 +1,6 @@
 //! The waiting line.
 
-mod auto_order;
+pub mod auto_order;
 mod beacon;
 mod card_setup;
 mod draw_results;
@@ -282,7 +282,7 @@ async fn places_and_turns_survive_the_loss_of_a_cluster_node_and_of_all_data() {
 #[tokio::test]
 async fn the_load_test_shows_that_bots_gain_from_a_race_and_scalpers_from_accounts() {
     let world = World::new().await;
-    let (gateway, _worker) = (world.gateway(&[]).await, world.worker(&[]));
+    let (gateway, _worker) = (world.gateway(&[("GUEST_WORK", "300")]).await, world.worker(&[]));
     gateway.admin().patch("/admin/guard", json!({ "rules": { "timing": "shadow" } })).await.expect(200);
     let arguments = ["loadtest", "--fairness", "--json", "--buyers", "200", "--stock", "20", "--connections", "8"];
     // Its exit code is a statistical verdict, which a fair draw fails once in a few hundred runs.
@@ -293,7 +293,10 @@ async fn the_load_test_shows_that_bots_gain_from_a_race_and_scalpers_from_accoun
     let entries = ["with_neither", "with_one_per_card", "with_phones_counted"]
         .map(|name| &report["scalpers"][name]["scalpers_entries"]);
     assert_eq!(entries, [100, 100, 10], "{report}");
-    assert_eq!(world.rows("orders JOIN order_cards ON order_id = id WHERE status = 'confirmed'").await, 20);
+    assert_eq!(world.rows("orders JOIN order_cards ON order_id = id WHERE status = 'confirmed'").await, 2 * 20);
+    let as_guests = &report["scalpers"]["as_guests"];
+    assert!(as_guests["with_neither"]["scalpers_entries"].as_u64() > Some(0), "{report}");
+    assert!(as_guests["with_one_per_card"]["scalpers_units"].as_u64() <= Some(5), "{report}");
 }
 
 #[tokio::test]

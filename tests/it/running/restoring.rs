@@ -336,3 +336,22 @@ async fn a_dump_from_a_newer_version_or_no_dump_is_named_and_nothing_changes() {
     world.run(&["after-restore"], &[]).await.fails_saying("cannot read a restored database");
     assert_eq!(world.rows("pg_tables WHERE schemaname = 'public'").await, 0);
 }
+
+#[tokio::test]
+async fn a_second_wave_and_an_edit_after_the_dump_are_named_and_the_wave_is_not_sold_again() {
+    let (mut world, gateway) = restorable().await;
+    gateway.create_sale(1, 1, json!({ "checkout": "shop" })).await;
+    sell(&gateway, "a", json!({})).await;
+    let wave = json!({ "delta": 2, "at": from_now(600.0) });
+    gateway.admin().post("/admin/sales/s/items/x/restock", wave).await.expect(200);
+    world.execute("UPDATE scheduled_restocks SET at = now()").await;
+    world.dump().await;
+    gateway.admin().patch("/admin/sales/s", json!({ "items": [{ "sku": "x", "price": "25.00" }] })).await.expect(200);
+    drop(gateway);
+    world.restore().await;
+
+    let report = world.after_restore().await;
+    assert_eq!(of_kind(&report["findings"], "due_restock", "quantity"), set(["2"]));
+    assert_eq!(of_kind(&report["findings"], "lost_edit", "sale"), set(["s"]));
+    assert_eq!(world.rows("scheduled_restocks").await, 0);
+}

@@ -52,7 +52,7 @@ async fn the_page_says_how_it_went_for_each_kind_of_buyer() {
     let first = until_answer(&gateway, &line[0], "ran out unused").await;
     let entry = &first["entries"][0];
     assert_eq!(json!([entry["rank"], entry["state"], entry["turns"][0]["outcome"]]), json!([1, "lapsed", "lapsed"]));
-    assert!(entry["entered_at"].is_string() && entry["ticket"].to_string() == line[0][1..]);
+    assert!(entry["entered_at"].is_string() && entry["ticket"] == line[0][1..].parse::<i64>().unwrap());
     assert_eq!(until_answer(&gateway, &line[1], "it is paid").await["orders"][0]["status"], "confirmed");
     until_answer(&gateway, &line[2], "it sold out to those ahead of you").await;
     until_answer(&gateway, &line[3], "you then left the line").await;

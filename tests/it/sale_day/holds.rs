@@ -92,3 +92,14 @@ async fn a_late_payment_leaves_alone_a_unit_that_is_kept_for_a_turn() {
     retake(&gateway, &order, "A").await.expect(200);
     gateway.audit_is_clean().await;
 }
+
+#[tokio::test]
+async fn a_pause_stops_a_late_payment_after_the_end_too() {
+    let (world, gateway) = selling(1).await;
+    let _worker = world.worker(&[]);
+    let order = gateway.user("ann").buy().await.expect(201);
+    let_expire(&world, &gateway, &order).await;
+    gateway.admin().post("/admin/sales/s/pause", json!({})).await.expect(200);
+    edit(&gateway, json!({ "ends_at": from_now(0.0) })).await;
+    retake(&gateway, &order, "A").await.refused(409, "paused");
+}

@@ -42,7 +42,7 @@ async fn the_money_the_stock_the_limit_the_ledger_and_the_export_follow() {
     let summary = gateway.admin().get("/admin/sales/s/summary").await.expect(200);
     assert_eq!([&summary["totals"]["paid_units"], &summary["refunded_units"]], [2, 2]);
     let export = world.cli(&gateway, "sales export s --status confirmed").await.out;
-    assert!(export.contains("quantity_returned,quantity_kept\r\n") && export.ends_with(",2,2\r\n"), "{export}");
+    assert!(export.contains("quantity_returned,quantity_kept,") && export.ends_with(",2,2,1,79.96\r\n"), "{export}");
     gateway.audit_is_clean().await;
 
     gateway.refund(&order, true).await.expect(202);

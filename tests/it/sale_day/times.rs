@@ -2,6 +2,8 @@
 
 use super::{activity, names_field};
 use crate::harness::*;
+use crate::line::auto_order::{give_turns, held};
+use crate::line::drawn_with;
 
 async fn restock_at(gateway: &Api, variant: &str, delta: i64, at: chrono::DateTime<chrono::Utc>) -> Answer {
     gateway
@@ -56,4 +58,20 @@ async fn a_second_wave_is_announced_happens_once_and_can_be_withdrawn() {
     assert_eq!(gateway.counts().await, [2, 1, 1]);
     assert!(activity(&gateway, "sale=s").await.last().unwrap().starts_with("DELETE /admin/sales/s/items/x/restock/"));
     gateway.audit_is_clean().await;
+}
+
+#[tokio::test]
+async fn nobody_is_told_that_they_lost_a_raffle_while_a_second_wave_is_to_come() {
+    let (world, shop) = (World::new().await, Mock::start(200, "").await);
+    let gateway = world.gateway(&[]).await;
+    gateway.create_sizes(&[("S", 1), ("M", 1)], json!({}), held()).await;
+    restock_at(&gateway, "S", 1, from_now(7_200.0)).await.expect(200);
+    drawn_with(&gateway, 4, |ticket| json!({ "variant": (["S", "M"][ticket % 2]), "payment_method": VISA })).await;
+    give_turns(&gateway).await;
+    let _worker = world.notifying_worker(&shop);
+    shop.until_events("order.confirmed", 2).await;
+    assert_eq!(shop.until_events("line.lost", 1).await[0]["variant"], "M");
+    world.execute("UPDATE scheduled_restocks SET at = now()").await;
+    shop.until_events("order.confirmed", 3).await;
+    assert_eq!(world.rows("standing_orders WHERE told_lost").await, 1);
 }

@@ -14,17 +14,19 @@ export function afterTurn({ sale, words, controller, now, back }: Scene): Pick<S
 
 /** What a turn would order and charge, with the choices as they are ticked. */
 export function termsOf(scene: Scene): Screen['terms'] {
-  const { sale, item, entered, intent, selected: { variant, quantity, price }, words, cardName } = scene;
-  if (item.variants && !variant) return undefined;
+  const { sale, item, entered, intent, selected: { variant, quantity, price, lines }, words, cardName } = scene;
+  if (item.variants && !variant && !lines) return undefined;
   const total = words.money(price, sale.currency, quantity);
-  const terms: Screen['terms'] = [[words.say('total'), quantity > 1 ? `${words.number(quantity)} × ${words.money(price, sale.currency)} = ${total}` : total]];
+  // The total of lines stands below them.
+  const terms: Screen['terms'] = lines ? [] : [[words.say('total'), quantity > 1 ? `${words.number(quantity)} × ${words.money(price, sale.currency)} = ${total}` : total]];
   if (entered?.payment_method && !needsCard(scene, intent)) terms.push([words.say('card'), cardName ?? words.say('cardGiven')]);
   return terms;
 }
 
 /** When the money is taken. After the draw, a unit that is free is ordered as soon as it is asked for. */
-function whenCharged({ sale, item, selected: { variant, price }, words, now }: Scene): string | undefined {
+function whenCharged({ sale, item, selected: { variant, price, lines }, words, now }: Scene): string | undefined {
   if (hasPassed(sale.starts_at, now) && (variant ?? item).remaining > 0) return words.say('chargedAtOnce');
+  if (lines) return sale.checkout === 'stripe' && Number(price) > 0 ? words.say('totalChargedIfYouWin') : undefined;
   const isCharged = sale.checkout === 'stripe' && Number(price) > 0 && (variant || !item.variants);
   return isCharged ? words.say('chargedIfYouWin', { price: words.money(price, sale.currency) }) : undefined;
 }
@@ -53,7 +55,7 @@ export function joinScreen(scene: Scene, line: Line): Screen {
     if (variant && item.remaining > 0) return { ...open, body: words.say('autoOrderJoinBody'), warning: words.say('variantSoldOut', { variant: variant.name }), primary: { label: words.say('noneLeft') }, secondary };
     return { name: 'sold-out', tone: 'bad', title: words.say('soldOutTitle'), body: words.say('raffleSoldOutBody'), primary: back, secondary };
   }
-  return { ...open, body: timer ? open.body : words.say('autoOrderJoinBody'), showsQuantity: true, showsCard: needsCard(scene, intent), terms: termsOf(scene), hint: whenCharged(scene) };
+  return { ...open, body: timer ? open.body : words.say('autoOrderJoinBody'), showsQuantity: true, isLastStep: true, showsCard: needsCard(scene, intent), terms: termsOf(scene), hint: whenCharged(scene) };
 }
 
 /**
@@ -61,11 +63,11 @@ export function joinScreen(scene: Scene, line: Line): Screen {
  * Ticking changes nothing by itself, since arrow keys tick each size on their way.
  */
 export function entryChange(scene: Scene, place: LineStatus): Partial<Screen> | undefined {
-  const { sale, item, entered, intent, selected: { variant, quantity, price }, words, controller } = scene;
+  const { sale, item, entered, intent, selected: { variant, quantity, price, lines }, words, controller } = scene;
   const [autoOrder, enteredVariant] = [sale.line?.auto_order, findVariant(item, place.variant)];
   // Until it is known what was entered, the total cannot be shown.
   const save = (label: string): Action => ({ label, run: autoOrder && entered === undefined ? undefined : (): Promise<void> => controller.join(scene) });
-  const undo = (label: string): Action => ({ label, run: () => controller.intend({ variant: enteredVariant?.sku, quantity: undefined, isChangingCard: false }) });
+  const undo = (label: string): Action => ({ label, run: () => controller.intend({ variant: enteredVariant?.sku, quantity: undefined, quantities: undefined, isChangingCard: false }) });
   const form = { showsCard: needsCard(scene, intent), hint: autoOrder ? whenCharged(scene) : undefined, more: undefined };
   if (variant && enteredVariant && variant !== enteredVariant) {
     const hint = [words.say(place.state === 'admitted' ? 'changeEndsTurn' : 'changeKeepsPlace'), form.hint].join(' ').trim();
@@ -73,14 +75,16 @@ export function entryChange(scene: Scene, place: LineStatus): Partial<Screen> | 
   }
   if (!entered) return undefined;
   const mustAgree = { ...form, name: 'needs-agreement', tone: 'bad', progress: undefined } as const;
-  if (Number(price) > Number(entered.price)) {
-    const body = words.say('agreeBody', { before: words.money(entered.price, sale.currency), price: words.money(price, sale.currency) });
+  const enteredLine = (sku: string): NonNullable<typeof entered.lines>[number] | undefined => entered.lines?.find((line) => line.variant === sku);
+  if (lines ? lines.some((line) => Number(line.variant.price) > Number(enteredLine(line.variant.sku)?.price)) : Number(price) > Number(entered.price)) {
+    const body = words.say(lines ? 'newPrice' : 'agreeBody', { before: words.money(entered.price, sale.currency), price: words.money(price, sale.currency) });
     return { ...mustAgree, title: words.say('agreeTitle'), body, primary: save(words.say('agree', { price: words.money(price, sale.currency, quantity) })) };
   }
-  const changeQuantity = save(words.say('changeQuantity', { count: quantity }));
+  const changeQuantity = save(words.say(lines ? 'changeLines' : 'changeQuantity', { count: quantity }));
   if (entered.quantity > item.limit_per_buyer) {
     return { ...mustAgree, title: words.say('limit', { count: item.limit_per_buyer }), body: words.say('lowerQuantityBody'), primary: changeQuantity };
   }
   if (intent.isChangingCard) return { ...form, primary: save(words.say('saveCard')), secondary: undo(words.say('keepCard')) };
-  return quantity === entered.quantity ? undefined : { ...form, primary: changeQuantity, secondary: undo(words.say('keepQuantity', { count: entered.quantity })) };
+  const isSame = lines ? lines.length === entered.lines?.length && lines.every((line) => enteredLine(line.variant.sku)?.quantity === line.quantity) : quantity === entered.quantity;
+  return isSame ? undefined : { ...form, primary: changeQuantity, secondary: undo(words.say(lines ? 'keepLines' : 'keepQuantity', { count: entered.quantity })) };
 }

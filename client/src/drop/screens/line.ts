@@ -3,7 +3,7 @@ import type { LineStatus } from '../../types.js';
 import type { Scene, Screen } from '../screen.js';
 import { findVariant, hasPassed, isInLine } from '../state.js';
 import { afterTurn, entryChange, joinScreen, type Line, sandboxBankScreen, termsOf } from './entry.js';
-import { buyAction, pausedScreen, untilStart } from './sale.js';
+import { buyAction, isFree, pausedScreen, untilStart } from './sale.js';
 
 const LAPSE_TEXTS = { withdrew: undefined, removed: undefined, price_rose: 'priceRoseBody', too_few_left: 'tooFewLeftBody', over_limit: 'overLimitBody' } as const;
 
@@ -47,7 +47,7 @@ function placeScreen(scene: Scene, { auto_order: autoOrder, beacon }: Line, plac
   if (isPaused) return { ...pausedScreen(scene), figures };
   if (place.state === 'admitted' && turnEnd) {
     const timer = { label: words.say('turnEndsIn'), until: turnEnd };
-    return { name: 'turn', tone: 'turn', title: words.say('turnTitle'), body: words.say('turnBody'), timer, showsQuantity: true, primary: buyAction(scene) };
+    return { name: 'turn', tone: 'turn', title: words.say('turnTitle'), body: words.say('turnBody'), timer, showsQuantity: true, isLastStep: isFree(scene), primary: buyAction(scene) };
   }
   if (place.state === 'sold_out') {
     const othersLeft = item.variants?.some(({ sku, remaining }) => sku !== place.variant && remaining > 0);

@@ -27,6 +27,8 @@ export function buyAction(scene: Scene): Action {
   return { label: scene.words.say(scene.isBusy ? 'buying' : 'buy'), run: () => scene.controller.buy(scene) };
 }
 
+export const isFree = ({ sale, selected: { price, lines } }: Scene): boolean => sale.checkout === 'stripe' && Number(price) === 0 && lines?.length !== 0;
+
 export function signedOutScreen(scene: Scene): Screen {
   const { sale, words, controller, now, back, signInAddress: address } = scene;
   const signIn = address ? { label: words.say('signIn'), address } : { label: words.say('signedIn'), run: (): void => controller.cache.refreshShopper() };
@@ -57,6 +59,7 @@ export function raceScreen(scene: Scene): Screen {
     warning: isGone ? words.say('variantSoldOut', { variant: variant.name }) : undefined,
     timer: sale.ends_at ? { label: words.say('endsIn'), until: sale.ends_at } : undefined,
     ...choices,
+    isLastStep: isFree(scene),
     primary: isGone ? { label: words.say('noneLeft') } : buyAction(scene),
   };
 }

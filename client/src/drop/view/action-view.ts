@@ -17,14 +17,14 @@ export interface ActionContext {
 export class ActionView {
   readonly button: HTMLButtonElement;
   readonly link: HTMLAnchorElement;
-  private run?: Action['run'];
-  private meaning = '';
-  private settledAt = 0;
+  #run?: Action['run'];
+  #meaning = '';
+  #settledAt = 0;
 
   constructor(kind: 'primary' | 'secondary' | 'more') {
     this.button = h('button', { type: 'button', class: kind, part: kind });
     this.link = h('a', { class: kind, part: kind });
-    this.button.addEventListener('click', () => this.run?.());
+    this.button.addEventListener('click', () => this.#run?.());
   }
 
   show(action: Action | undefined, { meaning, isBusy, isAwaited }: ActionContext): void {
@@ -33,10 +33,10 @@ export class ActionView {
     if (action?.address) this.link.href = action.address;
     // A busy button has another label for the same meaning.
     const now = `${meaning} ${action?.label}`;
-    if (!isBusy && now !== this.meaning) [this.meaning, this.settledAt] = [now, isAwaited ? 0 : performance.now() + SETTLE_MS];
-    this.run = isBusy || performance.now() < this.settledAt ? undefined : action?.run;
+    if (!isBusy && now !== this.#meaning) [this.#meaning, this.#settledAt] = [now, isAwaited ? 0 : performance.now() + SETTLE_MS];
+    this.#run = isBusy || performance.now() < this.#settledAt ? undefined : action?.run;
     // A button that is really disabled would lose the keyboard's focus.
-    this.button.setAttribute('aria-disabled', String(!this.run));
+    this.button.setAttribute('aria-disabled', String(!this.#run));
     this.button.classList.toggle('off', isBusy || !action?.run);
   }
 }

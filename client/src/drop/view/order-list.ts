@@ -11,10 +11,15 @@ const STATUS_TEXTS: Record<Order['status'], TextKey> = {
   failed: 'failedTitle', expired: 'expiredTitle', cancelled: 'cancelledTitle', rejected: 'rejectedTitle',
 };
 
+/** Such as "2 × Adult, 1 × Child". A gateway of an earlier release gives no lines. */
+export function linesInWords(order: Order, { item, words }: Scene): string {
+  return (order.lines ?? [order]).map(({ variant, quantity }) => `${words.number(quantity)} × ${(findVariant(item, variant) ?? item).name}`).join(', ');
+}
+
 export class OrderList {
-  private readonly title = h('h4');
-  private readonly list = h('ul');
-  readonly element = h('section', { part: 'orders' }, this.title, this.list);
+  readonly #title = h('h4');
+  readonly #list = h('ul');
+  readonly element = h('section', { part: 'orders' }, this.#title, this.#list);
 
   show(scene: Scene | undefined, leading: Order | undefined): void {
     // One that came to nothing matters only if it is the latest, and an earlier one that was paid has the screen.
@@ -22,15 +27,15 @@ export class OrderList {
     const orders = scene?.orders.filter((order, at) => order.id !== leading?.id && matters(order, at)) ?? [];
     this.element.hidden = orders.length === 0;
     if (!scene) return;
-    const { item, words } = scene;
-    setText(this.title, words.say(leading ? 'otherOrders' : 'yourOrders'));
+    const { words } = scene;
+    setText(this.#title, words.say(leading ? 'otherOrders' : 'yourOrders'));
     const rows = orders.map((order) => [
-      `${words.number(order.quantity)} × ${(findVariant(item, order.variant) ?? item).name}${order.status === 'confirmed' && order.quantity_returned ? ` · ${words.say('returned', { count: order.quantity_returned })}` : ''}`,
+      `${linesInWords(order, scene)}${order.status === 'confirmed' && order.quantity_returned ? ` · ${words.say('returned', { count: order.quantity_returned })}` : ''}`,
       order.reference ?? order.id,
       words.money(order.amount, order.currency),
       words.say(STATUS_TEXTS[order.status]),
     ] as const);
-    if (this.list.textContent === rows.flat().join('')) return;
-    this.list.replaceChildren(...rows.map(([what, number, amount, status]) => h('li', {}, h('span', {}, what, h('small', {}, number)), h('span', { class: 'amount' }, amount, h('small', {}, status)))));
+    if (this.#list.textContent === rows.flat().join('')) return;
+    this.#list.replaceChildren(...rows.map(([what, number, amount, status]) => h('li', {}, h('span', {}, what, h('small', {}, number)), h('span', { class: 'amount' }, amount, h('small', {}, status)))));
   }
 }

@@ -63,6 +63,8 @@ legend, .labelled > span { margin-bottom: 0.4rem; padding: 0; font-weight: 600; 
 .variants input { position: absolute; inset: -1px; width: auto; height: auto; appearance: none; border: 0; border-radius: inherit; cursor: pointer; }
 .variants input:checked { border: 2px solid var(--accent); }
 @media (hover: hover) { .variants input:hover:not(:checked) { border: 1px solid var(--muted); } }
+.lines label, .lines p { display: flex; align-items: center; justify-content: space-between; gap: 1rem; padding: 0.4rem 0; border-top: 1px solid var(--border); }
+.lines select { flex: none; width: 4.5rem; }
 .gone { background: color-mix(in srgb, var(--muted) 7%, var(--background)); }
 .gone b { color: var(--muted); text-decoration: line-through; }
 select, .field { min-height: 3rem; padding: 0.8rem; border: 1px solid var(--muted); border-radius: calc(var(--radius) * 0.7); background: var(--background); color: inherit; font: inherit; }
@@ -74,7 +76,7 @@ select, .field { min-height: 3rem; padding: 0.8rem; border: 1px solid var(--mute
 h4 { font-size: 0.9rem; }
 ul { padding: 0; list-style: none; }
 li { display: flex; justify-content: space-between; gap: 1rem; padding: 0.3rem 0; border-top: 1px solid var(--border); }
-li small { display: block; }
+li small, .lines small { display: block; }
 .amount { flex: none; max-width: 50%; text-align: end; }
 .sale-notice { padding: 0.7rem 1rem; border-inline-start: 4px solid var(--accent); background: color-mix(in srgb, var(--accent) 7%, var(--background)); white-space: pre-line; }
 .notice { color: var(--bad); font-weight: 600; }

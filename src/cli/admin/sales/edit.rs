@@ -71,6 +71,12 @@ struct SaleFlags {
     /// Whether a card pays for only one buyer's orders of an item
     #[arg(long)]
     one_per_card: Option<bool>,
+    /// Whether guests' tokens may join and buy
+    #[arg(long)]
+    guests: Option<bool>,
+    /// Whether one order may have several variants of an item
+    #[arg(long)]
+    mixed_orders: Option<bool>,
     /// Plain text that every shopper's page shows, or `none`
     #[arg(long, value_name = "TEXT")]
     notice: Option<OrNone<String>>,
@@ -126,7 +132,7 @@ impl SaleChanges {
             return read_file(file);
         }
         let mut changes = given!(self.sale; name, starts_at, ends_at, hold_seconds, max_hold_seconds, payment_tries,
-            checkout_url, access, one_per_card, notice, time_zone, currency, checkout, draft);
+            checkout_url, access, one_per_card, guests, mixed_orders, notice, time_zone, currency, checkout, draft);
         let line = given!(self.line; opens_at, closes_at, turn_seconds, admit_per_second, max_entries_per_address,
             turnstile, auto_order, beacon);
         changes.extend((!line.is_empty()).then(|| ("line".to_owned(), line.into())));

@@ -4,14 +4,13 @@ mod cancel;
 mod edit;
 mod show;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use serde_json::json;
 
-use crate::cli::remote::{Remote, escaped, query, read_file};
-use crate::support::admin_client::AdminClient;
+use crate::cli::remote::{Remote, download, escaped, query, read_file};
 
 #[derive(Args)]
 pub struct Sales {
@@ -225,10 +224,7 @@ impl Sales {
             Action::Export { sale, status, to_ship, output: file } => {
                 let path = of(&sale, "/orders.csv")
                     + &query(&[("status", status), ("to_ship", to_ship.then(|| "true".into()))]);
-                match file {
-                    None => client.download(&path, std::io::stdout()).await?,
-                    Some(file) => download_whole(&client, &path, &file).await?,
-                }
+                download(&client, &path, file.as_deref()).await?;
             }
         }
         Ok(())
@@ -239,14 +235,4 @@ impl Sales {
 fn named_column(flag: &str) -> Result<String> {
     let (field, header) = flag.split_once(['=', ':']).context("must be FIELD=HEADER, such as sku=Artikelnummer")?;
     Ok(format!("{field}:{header}"))
-}
-
-/// The file appears only once it is whole.
-async fn download_whole(client: &AdminClient, path: &str, destination: &Path) -> Result<()> {
-    let partial = destination.with_added_extension("part");
-    let file = std::fs::File::create(&partial).with_context(|| format!("cannot write {}", partial.display()))?;
-    let downloaded = client.download(path, file).await;
-    downloaded
-        .and_then(|()| Ok(std::fs::rename(&partial, destination)?))
-        .inspect_err(|_| drop(std::fs::remove_file(&partial)))
 }

@@ -21,7 +21,10 @@ pub fn sale(output: &Output, sale: &Value) {
         let etag = sale.get("etag").map(|_| "etag");
         output.one(
             sale,
-            &["access", "one_per_card", "draft", "time_zone", "notice"].into_iter().chain(etag).collect::<Vec<_>>(),
+            &["access", "one_per_card", "guests", "mixed_orders", "draft", "time_zone", "notice"]
+                .into_iter()
+                .chain(etag)
+                .collect::<Vec<_>>(),
         );
         if sale["line"].is_object() {
             output.one(&sale["line"], &["opens_at", "closes_at", "auto_order", "beacon_round", "commitment"]);

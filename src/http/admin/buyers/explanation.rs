@@ -74,8 +74,10 @@ impl Words<'_> {
                 None => "its payment is being made".into(),
             },
         };
-        let product = self.product(&order.sku, order.variant_sku.as_deref());
-        format!("You ordered {} × {product} on {}: {end}.", order.quantity, self.when(order.id.created_at()))
+        let what = Vec::from_iter(
+            order.lines().iter().map(|line| format!("{} × {}", line.quantity, self.product(&order.sku, line.sku))),
+        );
+        format!("You ordered {} on {}: {end}.", what.join(" and "), self.when(order.id.created_at()))
     }
 
     fn of_entry(&self, entry: &BuyerEntry) -> String {

@@ -52,7 +52,7 @@ pub struct RemoveBuyer {
 #[serde(deny_unknown_fields)]
 pub struct AdmitBuyer {
     sku: String,
-    /// Required if the item has any.
+    /// Required if the item has any, unless they choose in their turn, as with `mixed_orders`.
     variant: Option<String>,
     /// Up to 500 characters. Only staff see it.
     reason: String,
@@ -124,10 +124,7 @@ async fn remove(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     store.lock_sale(sale).await?.remove_buyer(&buyer, &reason).await?;
     // By then every gateway that can reach Postgres refuses them, and their last purchase has been recorded.
     tokio::time::sleep(CATALOG_INTERVAL * 2).await;
-    let orders = store.orders_of_buyer(&buyer, Some(sale), None, MAX_ORDERS).await?;
-    store
-        .end_called_off(&Vec::from_iter(orders.iter().filter(|order| order.must_be_ended()).map(|order| order.id)))
-        .await?;
+    store.end_holds_of_removed_buyers().await?;
     show(gateway, request).await
 }
 
@@ -147,7 +144,8 @@ async fn give_next_turn(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Repl
     text::notice("reason", &reason)?;
     let listed = listing.items.iter().find(|listed| listed.item.sku == sku);
     let item = &listed.ok_or(Invalid::new("sku", "the sale has no such item"))?.item;
-    let variant = item.chosen_variant(variant.as_deref())?;
+    let chooses_in_turn = listing.sale.mixed_orders && listing.sale.line.as_ref().is_some_and(|line| !line.auto_order);
+    let variant = if chooses_in_turn && variant.is_none() { None } else { item.chosen_variant(variant.as_deref())? };
     if listing.sale.draft {
         return Err(sales::still_a_draft());
     }

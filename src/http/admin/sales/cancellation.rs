@@ -68,5 +68,6 @@ async fn cancel(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let (id, CancelSale { refund }) = (&sales::named(gateway, request).await?.sale.id, request.json()?);
     let locked = lock_if_unchanged(gateway, request, id).await?;
     let items = with_timeout(COMMIT_TIMEOUT, "Postgres", locked.cancel(refund)).await?;
+    gateway.catalog.inventory.cover_with_watermark().await;
     answer(gateway, id, gateway.catalog.inventory.sync(&items), StatusCode::ACCEPTED).await
 }

@@ -28,7 +28,7 @@ async fn summaries(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let listing = named_afresh(gateway, request).await?;
     line_terms(&listing)?;
     let items: Vec<_> = listing.items.iter().map(|listed| &listed.item).collect();
-    reply::ok(&Page::whole(gateway.lines.summaries(&listing.sale.id, &items).await?))
+    reply::ok(&Page::whole(gateway.lines.summaries(&listing.sale, &items).await?))
 }
 
 async fn draw_without_beacon(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

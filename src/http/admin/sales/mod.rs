@@ -3,6 +3,7 @@
 
 pub mod cancellation;
 pub mod change;
+pub mod codes;
 pub mod item_lists;
 pub mod items;
 pub mod lines;

@@ -9,7 +9,7 @@ use super::change::named_afresh;
 use crate::domain::money::Checkout;
 use crate::domain::sale::Sale;
 use crate::domain::sale::item::Item;
-use crate::guard::Access;
+use crate::guard::{Access, GuestChallenge};
 use crate::http::gateway::Gateway;
 use crate::http::routing::reply;
 use crate::http::routing::reply::Reply;
@@ -36,7 +36,7 @@ pub struct Readiness {
 
 #[derive(Serialize, JsonSchema)]
 pub struct ReadinessCheck {
-    /// `sale`, `workers`, `provider`, `notifications`, `shadow_mode`, `wait` or `addresses`.
+    /// `sale`, `workers`, `provider`, `notifications`, `shadow_mode`, `wait` or `addresses`, and where they apply `guests` and `codes`.
     check: &'static str,
     result: CheckResult,
     detail: String,
@@ -93,7 +93,13 @@ async fn readiness(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         ("wait", wait),
         ("addresses", of_addresses(gateway)),
     ];
-    let checks = Vec::from(findings.map(|(check, (result, detail))| ReadinessCheck { check, result, detail }));
+    let guests = sale.guests.then(|| ("guests", of_guests(gateway, sale)));
+    let codes = gateway.store.has_codes(&sale.id).await?.then(|| match sale.access {
+        Some(_) => ("codes", ok("It has codes, and needs one or an invitation.")),
+        None => ("codes", warning("It has codes but no access word, so nobody needs one.")),
+    });
+    let findings = findings.into_iter().chain(guests).chain(codes);
+    let checks: Vec<_> = findings.map(|(check, (result, detail))| ReadinessCheck { check, result, detail }).collect();
     let ready = checks.iter().all(|check| check.result != CheckResult::Failed);
     reply::ok(&Readiness { ready, checks, last_winner_waits_seconds: seconds })
 }
@@ -117,6 +123,27 @@ fn of_sale(sale: &Sale, items: &[Item]) -> Finding {
         _ if sale.paused => warning("It is paused."),
         _ if sale.draft => warning("It is a draft, which shoppers cannot see until it is published."),
         _ => ok(format!("It is published. Units to sell: {units}.")),
+    }
+}
+
+fn of_guests(gateway: &Gateway, sale: &Sale) -> Finding {
+    let line = sale.line.as_ref();
+    let defences = [
+        (sale.one_per_card, "one_per_card"),
+        (sale.access.is_some(), "access"),
+        (line.is_some_and(|line| line.max_entries_per_address.is_some()), "max_entries_per_address"),
+        (
+            line.is_some_and(|line| line.turnstile) || gateway.guard.guests.challenge == GuestChallenge::Turnstile,
+            "Turnstile",
+        ),
+    ];
+    match Vec::from_iter(defences.into_iter().filter_map(|(has_it, name)| has_it.then_some(name))) {
+        _ if gateway.guard.tokens.guest_keys().is_err() => failed("Guests need JWT_SECRET, which this gateway lacks."),
+        names if names.is_empty() => warning(
+            "It takes guests, and has no other defence. A scalper's computer makes thousands of guests a minute, each with a limit of \
+             its own. Set one_per_card, give out codes, or use Turnstile.",
+        ),
+        names => ok(format!("It takes guests, and is also defended by {}.", names.join(" and "))),
     }
 }
 

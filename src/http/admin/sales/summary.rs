@@ -184,7 +184,7 @@ async fn line_funnel(gateway: &Gateway, sale: &Sale, items: &[Item]) -> Result<F
     if sale.line.is_none() {
         return Ok(Funnel::default());
     }
-    let lines = gateway.lines.summaries(&sale.id, &items.iter().collect::<Vec<_>>()).await?;
+    let lines = gateway.lines.summaries(sale, &items.iter().collect::<Vec<_>>()).await?;
     let entrants: u64 = lines.iter().map(|line| u64::from(line.counts.entrants)).sum();
     let turns =
         lines.iter().map(|line| u64::from(line.counts.admitted + line.counts.ordered + line.counts.lapsed)).sum();

@@ -16,6 +16,10 @@ const MAX_FORMAT_BYTES: usize = 255;
 
 pub struct Workbook<'a>(Xlsx<Cursor<&'a [u8]>>);
 
+pub fn is_workbook(file: &[u8]) -> bool {
+    file.starts_with(b"PK\x03\x04")
+}
+
 fn unreadable(error: impl std::fmt::Display) -> String {
     format!("this is not an .xlsx workbook that can be read ({error}); save it as .xlsx or CSV")
 }
