@@ -3352,7 +3352,10 @@ export interface components {
         Redeem: {
             /** @description In any letter case. */
             code: string;
-            /** @description For a guest: if the code has only one use, the buyer is the code, so that its holder can come back on another device. */
+            /**
+             * @description For a guest: if the code has only one use, the buyer is the code, so that its holder can come back on another device.
+             *     Once the sale is open to all, it only brings back those who have used the code, so that no guest becomes someone else.
+             */
             portable?: boolean;
         };
         Refund: {

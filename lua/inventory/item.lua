@@ -22,7 +22,8 @@ local function units_in(holding) return (struct.unpack(INT32, holding)) end
 local function ids_in(holding) return string.sub(holding, INT32_BYTES + 1) end
 
 -- A key record is an order's id, its quantity (int32), a digest of its variants and payment method (8 bytes), its
--- price or for a mixed order its amount (int64), and one last byte: LIVE, or once its units have been released, the status that it ended in.
+-- price or for a mixed order its amount (int64), and one last byte: LIVE, or once its units have been released, the
+-- status that it ended in.
 local LIVE = '-'
 local function order_id_in(record) return string.sub(record, 1, ID_BYTES) end
 local function is_live(record) return string.sub(record, -1) == LIVE end

@@ -1,7 +1,7 @@
 -- Puts the units that orders no longer hold back on sale. Each is released once, however often its order is sent.
 --
 -- ARGV     the epoch in which the orders ended, then for each: buyer field, key field, order id, its final
---          status or LIVE if it keeps some units, and a LINE for each of its lines with the units that it no longer holds
+--          status or LIVE if it keeps some units, and a LINE for each line with the units that it no longer holds
 -- Returns  {'done'}, or {'stale'} when the item must first be rebuilt up to that epoch.
 local item = trusted_state()
 local epoch = tonumber(ARGV[1])

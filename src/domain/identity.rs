@@ -43,6 +43,18 @@ pub struct Identity {
 pub enum Guest {
     /// They have solved a challenge, and may take part in sales with `guests`.
     OfChallenge,
+    /// Such a guest, who has redeemed a code of this sale.
+    Invited { sale: Box<str> },
     /// They are a presale code, and may take part in its sale.
     OfCode { sale: Box<str> },
+}
+
+impl Guest {
+    /// The only sale that their `access` opens, though others may have the same word.
+    pub fn sale(&self) -> Option<&str> {
+        match self {
+            Self::OfChallenge => None,
+            Self::Invited { sale } | Self::OfCode { sale } => Some(sale),
+        }
+    }
 }

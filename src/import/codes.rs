@@ -158,7 +158,10 @@ fn read(rows: Rows<'_>, header: Option<Header>, column: Option<&str>) -> Result<
         if cell.kind != Kind::Text {
             return fail("is a number or a date, which may have lost digits; format the column as text, and enter the codes again".into());
         }
-        let uses = match uses.filter(|uses| !uses.text.is_empty()).map(|uses| (uses, uses.text.parse())) {
+        let uses = match uses
+            .filter(|uses| !uses.text.is_empty())
+            .map(|uses| (uses, uses.text.trim_end_matches(".0").parse()))
+        {
             None => None,
             Some((_, Ok(uses @ 1..=MAX_USES))) => Some(uses),
             Some((uses, _)) => {

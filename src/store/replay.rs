@@ -110,6 +110,7 @@ async fn replay_refund(tx: &mut Tx, order: &Order, reference: &str) -> Result<Re
             && later.amount == failed.amount
             && later.status != RefundStatus::Failed
             && may_replace
+            && later.variant.zip(failed.variant).is_none_or(|(later, failed)| later == failed)
     };
     let owed = failed.amount.min(order.amount - total_where(&all, |_| true));
     if owed <= 0 || all.iter().any(is_made_up) {

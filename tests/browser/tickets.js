@@ -165,6 +165,10 @@ async function codesAreMailedUsedAndRevoked() {
   await laptop.reload();
   await reach(laptop, 'pay');
 
+  await laptop.route('**/redeem', (route) => route.abort());
+  await laptop.reload();
+  await reach(laptop, 'pay');
+
   const member = await visit('sale=pre&as=ann&code=FAN-0002');
   await press(member, 'Buy now');
   await reach(member, 'pay');
@@ -176,7 +180,15 @@ async function codesAreMailedUsedAndRevoked() {
   await look(boss, 'tickets-codes');
   await phone.reload();
   await reach(phone, 'not-invited');
-  await close(boss, phone, laptop, member);
+
+  // Once the sale is open to all, an old link does not make a guest someone else.
+  await edit('pre', { access: null });
+  const guest = await visit('sale=pre&guests');
+  await press(guest, 'Buy now');
+  await reach(guest, 'pay');
+  await guest.goto(`${guest.url()}&code=${(await admin('GET', '/admin/sales/pre/codes?used=false')).data[0].code}`);
+  await reach(guest, 'pay');
+  await close(boss, phone, laptop, member, guest);
 }
 
 async function theSampleFestivalSells() {

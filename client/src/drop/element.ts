@@ -99,8 +99,8 @@ export class DropElement extends BaseElement {
       gateway,
       sale: item.sale,
       takesGuests: this.hasAttribute('guests'),
-      hasAccounts: () => this.#getToken !== undefined || this.hasAttribute('sign-in-url'),
-      ownToken: async () => this.#getToken?.(),
+      hasAccounts: (): boolean => this.#getToken !== undefined || this.hasAttribute('sign-in-url'),
+      ownToken: async (): Promise<string | null | undefined> => this.#getToken?.(),
       challenge: this.getAttribute('guests') === 'turnstile' ? (): Promise<string> => this.#challenge() : undefined,
     });
     // A code's token is for one sale.

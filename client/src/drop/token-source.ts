@@ -31,7 +31,11 @@ export class TokenSource {
     const [host, inAddress] = [this.host, this.#inAddress];
     if (!this.entry && !host.takesGuests && !inAddress && !recall('localStorage', `doorbuster-code ${host.sale}`)) return host.ownToken();
     const { GuestEntry: Entry } = await loadGuestModule(host.gateway);
-    const ownToken = (): ReturnType<Host['ownToken']> => host.ownToken().then((own) => ((this.isGuest = !own) ? undefined : own));
+    const ownToken = async (): ReturnType<Host['ownToken']> => {
+      const own = await host.ownToken();
+      this.isGuest = !own;
+      return own || undefined;
+    };
     return (this.entry ??= new Entry({ ...host, ownToken }, inAddress)).token();
   }
 }

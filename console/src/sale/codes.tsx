@@ -12,7 +12,7 @@ import { readCount } from '../forms/numbers.js';
 import { useForm } from '../forms/state.js';
 import { DialogButton } from '../ui/dialog.js';
 import { saveFile } from '../ui/download.js';
-import { counted, when } from '../ui/format.js';
+import { counted, sentence, when } from '../ui/format.js';
 import { Badge, Card } from '../ui/layout.js';
 import { BuyerLink } from '../ui/links.js';
 import { type Columns, PagedTable } from '../ui/table.js';
@@ -26,7 +26,7 @@ const WHICH = { unused: 'Those that nobody has used', used: 'Those that are used
 const USED: Record<keyof typeof WHICH, boolean | undefined> = { unused: false, used: true, all: undefined };
 const POLL_SECONDS = 10;
 
-const sayAdded = ({ codes }: Schemas['AddedCodes']): void => toast(`Added ${counted(codes.length, 'code')}.`);
+const sayAdded = ({ codes, warnings = [] }: Schemas['AddedCodes']): void => toast([`Added ${counted(codes.length, 'code')}.`, ...warnings.map(sentence)].join(' '));
 
 function MakeDialog({ id }: { id: string }): VNode {
   const { earlier, initial, send } = useSafeRepeat(`make codes ${id}`, { count: '', uses: '1' });

@@ -5,7 +5,8 @@ export const ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
 /** `zone`, unless it is empty or this browser lacks it. */
 export function knownZone(zone: string | null | undefined): string | undefined {
   try {
-    return zone ? new Intl.DateTimeFormat(undefined, { timeZone: zone }) && zone : undefined;
+    Intl.DateTimeFormat(undefined, { timeZone: zone || undefined });
+    return zone || undefined;
   } catch {
     return undefined;
   }

@@ -212,6 +212,7 @@ test('a late payment takes its unit again if it is free, and otherwise the shop 
     network.fate = () => 'pass';
     return code;
   };
+  await customers[6].remove();
   const code = await payWhileHoldEnds(customers[6], await holdCap(customers[6]));
   await until(async () => (await admin('GET', `/admin/orders?q=${code}&status=confirmed`)).data.length === 1);
 

@@ -94,7 +94,8 @@ impl Sale {
             return caller.is_some_and(|caller| matches!(caller.role, Role::Admin | Role::Support));
         }
         let Some(word) = &self.access else { return true };
-        caller.is_some_and(|caller| caller.role != Role::User || caller.access.contains(word))
+        let is_for_it = |caller: &Identity| caller.guest.as_ref().is_none_or(|guest| guest.sale() == Some(&self.id));
+        caller.is_some_and(|caller| caller.role != Role::User || caller.access.contains(word) && is_for_it(caller))
     }
 
     fn move_end(&mut self, wanted: Option<Time>, now: Time) -> Result<(), Invalid> {

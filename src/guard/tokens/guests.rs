@@ -14,6 +14,7 @@ use crate::guard::caller::Denial;
 
 /// `{"alg":"HS256","kid":"doorbuster-guest","typ":"JWT"}`, and the dot after it.
 pub(super) const HEADER: &str = "eyJhbGciOiJIUzI1NiIsImtpZCI6ImRvb3JidXN0ZXItZ3Vlc3QiLCJ0eXAiOiJKV1QifQ.";
+const HOLDER_PREFIX: &str = "code:";
 pub const GUEST_LIFE: Duration = Duration::from_secs(30 * 86_400);
 
 #[derive(Serialize, Deserialize)]
@@ -22,7 +23,7 @@ struct GuestClaims<'a> {
     exp: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
     access: Option<&'a str>,
-    /// For the holder of a code, its sale.
+    /// The sale of the code that it was given for.
     #[serde(skip_serializing_if = "Option::is_none")]
     sale: Option<&'a str>,
 }
@@ -41,7 +42,7 @@ pub fn guest_of(kind: &str, challenge: &str) -> String {
 
 /// The buyer who is a code. Staff and the shop see buyers, so it does not show the code.
 pub fn holder_of(sale: &str, key: &str) -> String {
-    format!("code:{}", hex::encode(digest::<16>(&[sale.as_bytes(), key.as_bytes()])))
+    format!("{HOLDER_PREFIX}{}", hex::encode(digest::<16>(&[sale.as_bytes(), key.as_bytes()])))
 }
 
 impl GuestKeys {
@@ -53,10 +54,7 @@ impl GuestKeys {
     }
 
     pub fn sign(&self, buyer: &str, guest: &Guest, access: Option<&str>, lasts: Duration) -> String {
-        let (exp, sale) = (
-            Claims::new("", Role::User, lasts).exp as u64,
-            if let Guest::OfCode { sale } = guest { Some(&**sale) } else { None },
-        );
+        let (exp, sale) = (Claims::new("", Role::User, lasts).exp as u64, guest.sale());
         self.tokens.sign_under(HEADER.trim_end_matches('.'), &GuestClaims { sub: buyer, exp, access, sale })
     }
 
@@ -65,9 +63,11 @@ impl GuestKeys {
         let GuestClaims { sub, exp, access, sale } = serde_json::from_slice(&payload).map_err(|_| MALFORMED)?;
         let identity = Claims { sub: sub.into(), exp: exp as f64, access: access.map(Into::into), ..Claims::default() }
             .identity()?;
-        Ok(Identity {
-            guest: Some(sale.map_or(Guest::OfChallenge, |sale| Guest::OfCode { sale: sale.into() })),
-            ..identity
-        })
+        let guest = match sale.map(Box::from) {
+            Some(sale) if sub.starts_with(HOLDER_PREFIX) => Guest::OfCode { sale },
+            Some(sale) => Guest::Invited { sale },
+            None => Guest::OfChallenge,
+        };
+        Ok(Identity { guest: Some(guest), ..identity })
     }
 }

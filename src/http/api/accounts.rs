@@ -132,7 +132,7 @@ fn signed_in(request: &ApiRequest<'_>) -> Result<SignedIn, Problem> {
 }
 
 async fn refresh(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    if let Identity { buyer, guest: Some(Guest::OfChallenge), .. } = request.identity()? {
+    if let Identity { buyer, guest: Some(Guest::OfChallenge | Guest::Invited { .. }), .. } = request.identity()? {
         // It loses any `access`, so that a revoked code stops working.
         return token(
             gateway.guard.tokens.guest_keys()?.sign(buyer, &Guest::OfChallenge, None, GUEST_LIFE),

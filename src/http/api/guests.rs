@@ -33,6 +33,7 @@ pub struct Redeem {
     /// In any letter case.
     code: String,
     /// For a guest: if the code has only one use, the buyer is the code, so that its holder can come back on another device.
+    /// Once the sale is open to all, it only brings back those who have used the code, so that no guest becomes someone else.
     #[serde(default)]
     portable: bool,
 }
@@ -89,11 +90,18 @@ async fn redeem(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let buyer = own.map_or(&*holder, |own| &own.buyer);
     let if_single_use = if portable && own.is_some_and(|own| own.guest.is_some()) { &holder } else { buyer };
 
+    let takes_newcomers = !portable || sale.is_some_and(|sale| sale.access.is_some());
+
     // Guesses are looked at and counted under the permit, so that only a few can be under way beyond the limit.
     let _permit = gateway.shopper_queries.acquire().await;
     let guess = gateway.guard.begin_guess(&request.caller).await?;
     let redeemed = match objection(&key) {
-        None => gateway.store.redeem_code(sale.map_or("", |sale| &sale.id), &key, buyer, if_single_use).await?,
+        None => {
+            gateway
+                .store
+                .redeem_code(sale.map_or("", |sale| &sale.id), &key, [buyer, if_single_use], takes_newcomers)
+                .await?
+        }
         Some(_) => None,
     };
     let (Some(buyer), Some(sale)) = (redeemed, sale) else {
@@ -105,7 +113,7 @@ async fn redeem(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     match own.filter(|own| *own.buyer == buyer) {
         None => token(keys.sign(&buyer, &Guest::OfCode { sale: id.into() }, access, TOKEN_LIFE), TOKEN_LIFE),
         Some(own) if own.guest.is_some() => {
-            token(keys.sign(&buyer, &Guest::OfChallenge, access, TOKEN_LIFE), TOKEN_LIFE)
+            token(keys.sign(&buyer, &Guest::Invited { sale: id.into() }, access, TOKEN_LIFE), TOKEN_LIFE)
         }
         Some(own) => {
             let (mut claims, lasts) =

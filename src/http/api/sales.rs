@@ -299,7 +299,7 @@ pub fn is_visible(listing: &CatalogSale, request: &ApiRequest<'_>) -> bool {
 pub fn check_may_take_part(listing: &CatalogSale, request: &ApiRequest<'_>) -> Result<(), Problem> {
     let (sale, identity) = (&listing.sale, request.identity()?);
     match &identity.guest {
-        Some(Guest::OfChallenge) if !sale.guests => {
+        Some(Guest::OfChallenge | Guest::Invited { .. }) if !sale.guests => {
             Err(Problem::new(Code::Forbidden, "this sale takes no guests; sign in"))
         }
         Some(Guest::OfCode { sale: own }) if **own != sale.id => {

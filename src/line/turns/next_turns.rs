@@ -23,14 +23,13 @@ fn buyers_for(units: i64, snapshot: &LineSnapshot) -> u64 {
 }
 
 fn room_in_variant(supply: &Supply, snapshot: &LineSnapshot) -> u64 {
-    buyers_for(supply.free, snapshot).saturating_sub(supply.open_turns.unsigned_abs())
+    buyers_for(supply.free, snapshot).saturating_sub(supply.turns_with_a_claim())
 }
 
 /// How many more turns the free units can serve.
 pub(super) fn room(supplies: &[Supply], snapshot: &LineSnapshot) -> u64 {
     // An open turn that its variant has no units for uses none of the shared units.
-    let counted_on =
-        supplies.iter().map(|supply| supply.open_turns.unsigned_abs().min(buyers_for(supply.free, snapshot)));
+    let counted_on = supplies.iter().map(|supply| supply.turns_with_a_claim().min(buyers_for(supply.free, snapshot)));
     let shared = supplies.first().map_or(0, |supply| buyers_for(supply.shared_free, snapshot));
     shared.saturating_sub(counted_on.sum()).min(supplies.iter().map(|supply| room_in_variant(supply, snapshot)).sum())
 }

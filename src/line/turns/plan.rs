@@ -78,7 +78,7 @@ mod tests {
     ) -> (u64, NextVisit) {
         let mut snapshot = LineSnapshot::sample();
         change(&mut snapshot);
-        let supplies = &[Supply { variant: None, free, shared_free: free, open_turns }];
+        let supplies = &[Supply { variant: None, free, shared_free: free, open_turns, turns_awaiting_units: 0 }];
         let plan = Visit { snapshot: &snapshot, supplies, all_recorded, may_get_losers: false }.plan(PROLONGED_FOR);
         (plan.turns, plan.next_visit)
     }

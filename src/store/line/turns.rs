@@ -21,9 +21,9 @@ const MAX_PROLONGED_SECONDS: u32 = 30;
 macro_rules! select_unpaid {
     ($first:literal, $last:literal) => {
         concat!(
-            "SELECT variant FROM orders WHERE status = 'pending' AND expires_at IS NOT NULL AND id BETWEEN ", $first, " AND ", $last,
-            " UNION ALL SELECT variant FROM orders WHERE status = 'pending' AND due_at IS NOT NULL AND id BETWEEN ", $first, " AND ", $last,
-            " UNION ALL SELECT variant FROM orders WHERE status <> 'pending' AND due_at IS NOT NULL AND holds_stock AND id BETWEEN ",
+            "SELECT id, variant FROM orders WHERE status = 'pending' AND expires_at IS NOT NULL AND id BETWEEN ", $first, " AND ", $last,
+            " UNION ALL SELECT id, variant FROM orders WHERE status = 'pending' AND due_at IS NOT NULL AND id BETWEEN ", $first, " AND ", $last,
+            " UNION ALL SELECT id, variant FROM orders WHERE status <> 'pending' AND due_at IS NOT NULL AND holds_stock AND id BETWEEN ",
             $first, " AND ", $last
         )
     };
@@ -57,6 +57,17 @@ pub struct Turn {
     pub order_id: Option<OrderId>,
 }
 
+/// The lines of the standing order `s` of whose variants too few are free.
+macro_rules! select_short_lines {
+    () => {
+        "SELECT l.variant, of_line.sku FROM jsonb_to_recordset(s.lines) AS l (variant smallint, quantity integer)
+         JOIN variants of_line ON (of_line.item_id, of_line.id) = (s.item_id, l.variant) WHERE of_line.stock - of_line.taken < l.quantity"
+    };
+}
+
+/// In a raffle with mixed orders, this many turns may wait for units of one of their lines while those behind them are served.
+const MAX_TURNS_AWAITING_UNITS: i64 = 1_000;
+
 /// Whose open turns are kept from running out.
 #[derive(Debug, Clone, Copy)]
 pub enum Prolonged<'a> {
@@ -72,6 +83,15 @@ pub struct Supply {
     /// What is free of the item's own stock, which all variants share.
     pub shared_free: i64,
     pub open_turns: i64,
+    /// Those of them that are for a mixed order, of which a line cannot be served now.
+    pub turns_awaiting_units: i64,
+}
+
+impl Supply {
+    /// The open turns that keep units from those behind them.
+    pub fn turns_with_a_claim(&self) -> u64 {
+        (self.open_turns - self.turns_awaiting_units.min(MAX_TURNS_AWAITING_UNITS)).unsigned_abs()
+    }
 }
 
 impl Store {
@@ -100,7 +120,10 @@ impl LockedLine {
                     WHEN EXISTS (SELECT",
             order_of_ticket!(),
             ") THEN 'ordered'
-                    WHEN ends_at <= $2 THEN 'lapsed' END AS outcome
+                    WHEN ends_at <= $2 THEN 'lapsed' END AS outcome,
+                    NOT $6 AND EXISTS (SELECT FROM standing_orders s, LATERAL (",
+            select_short_lines!(),
+            ") l WHERE s.item_id = $1 AND s.ticket = t.ticket AND s.lines IS NOT NULL) AS awaits_units
                 FROM line_turns t WHERE item_id = $1 AND outcome IS NULL
              ), finished AS (
                 SELECT ticket, outcome FROM open WHERE outcome IS NOT NULL UNION ALL
@@ -119,7 +142,7 @@ impl LockedLine {
             "), supply AS (
                 SELECT free, EXISTS (SELECT FROM closed) AS closed_any,
                        free > 0 OR EXISTS (SELECT FROM unpaid) AS may_return,
-                       ARRAY(SELECT id FROM variants v WHERE item_id = $1 AND (v.stock > v.taken OR id IN (SELECT variant FROM unpaid))
+                       ARRAY(SELECT id FROM variants v WHERE item_id = $1 AND (v.stock > v.taken OR v.id IN (SELECT variant FROM unpaid))
                              ORDER BY id) AS returning_variants
                 FROM (SELECT least(stock - taken, (SELECT sum(stock - taken)::bigint FROM variants WHERE item_id = $1 AND NOT $6)) AS free
                       FROM items WHERE id = $1) item
@@ -128,9 +151,11 @@ impl LockedLine {
                 FROM supply o WHERE item_id = $1
                     AND (closed_any OR (l.may_return, l.returning_variants) IS DISTINCT FROM (o.may_return, o.returning_variants))
              )
-             SELECT v.id AS variant, coalesce(v.stock - v.taken, free) AS free, free AS shared_free, coalesce(turns, 0) AS open_turns
+             SELECT v.id AS variant, coalesce(v.stock - v.taken, free) AS free, free AS shared_free, coalesce(turns, 0) AS open_turns,
+                    coalesce(awaiting, 0) AS turns_awaiting_units
              FROM supply LEFT JOIN variants v ON v.item_id = $1 AND $6
-             LEFT JOIN (SELECT variant, count(*) AS turns FROM open WHERE outcome IS NULL GROUP BY variant) held
+             LEFT JOIN (SELECT variant, count(*) AS turns, count(*) FILTER (WHERE awaits_units) AS awaiting
+                        FROM open WHERE outcome IS NULL GROUP BY variant) held
                 ON held.variant IS NOT DISTINCT FROM v.id
              WHERE NOT EXISTS (SELECT FROM outbox WHERE topic = 'stock' AND done_at IS NULL AND item_id = $1 AND kind = 'release')",
         ));
@@ -139,7 +164,7 @@ impl LockedLine {
     }
 
     /// Those of `tickets` whose standing order is for more units than are left, with no unpaid hold
-    /// that could free more.
+    /// that could free more. One with lines also waits for a restock that is set for a time.
     pub async fn short_for_good(&mut self, tickets: &[i32]) -> Result<Vec<i32>> {
         let (first, last) = OrderId::bounds(self.snapshot.item);
         let short = sqlx::query_scalar(concat!(
@@ -150,10 +175,11 @@ impl LockedLine {
              WHERE s.item_id = $1 AND ticket = ANY($2)
                AND (i.stock - i.taken < quantity AND NOT EXISTS (SELECT FROM unpaid)
                     OR v.stock - v.taken < quantity AND NOT EXISTS (SELECT FROM unpaid WHERE variant = v.id)
-                    OR EXISTS (SELECT FROM jsonb_to_recordset(s.lines) AS l (variant smallint, quantity integer)
-                               JOIN variants of_line ON (of_line.item_id, of_line.id) = (i.id, l.variant)
-                               WHERE of_line.stock - of_line.taken < l.quantity
-                                 AND NOT EXISTS (SELECT FROM unpaid WHERE variant IN (0, l.variant))))",
+                    OR EXISTS (SELECT FROM (",
+            select_short_lines!(),
+            ") l WHERE NOT EXISTS (SELECT FROM unpaid u LEFT JOIN order_lines held ON u.variant = 0 AND held.order_id = u.id
+                                   WHERE l.variant IN (u.variant, held.variant))
+                   AND NOT EXISTS (SELECT FROM scheduled_restocks r WHERE (r.sale_id, r.sku, r.variant) = (i.sale_id, i.sku, l.sku))))",
         ));
         Ok(short.bind(self.snapshot.item).bind(tickets).bind(first).bind(last).fetch_all(&mut *self.tx).await?)
     }

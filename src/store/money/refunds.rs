@@ -91,6 +91,10 @@ pub(in crate::store) async fn request(
             (_, most) if units > most => {
                 return Err(Invalid::new("quantity", format!("is more than the {most} left to take back")).into());
             }
+            (line, _) if line.price > 0 && line.price * i64::from(units) >= left && keeps_free_units(order) => {
+                let reason = "would refund all that is left, which ends the order; take back its free units first";
+                return Err(Invalid::new("quantity", reason).into());
+            }
             // Earlier refunds of an amount may have left less than their price.
             (line, _) => left.min(line.price * i64::from(units)),
         },
@@ -120,6 +124,10 @@ pub(in crate::store) async fn request(
     let restock = if wanted.restock { " with restock" } else { "" };
     transition::note(tx, &[order.id], &format!("an admin asked for a refund{what}{restock}")).await?;
     Ok(start(tx, order.id, new).await?)
+}
+
+fn keeps_free_units(order: &Order) -> bool {
+    order.lines().iter().any(|line| line.price == 0 && line.returned < line.quantity)
 }
 
 /// A refund that has passed its checks.
@@ -206,7 +214,10 @@ async fn take_back_free(tx: &mut Tx, order: &Order, wanted: RefundRequest) -> Re
 /// Records a refund that the shop has made itself, or the return of free units. No money moves here, so there is no call
 /// to the provider and no ledger posting.
 async fn record_without_provider(tx: &mut Tx, order: &Order, new: NewRefund, actor: Actor) -> Result<()> {
-    let mark = sqlx::query("UPDATE orders SET refund_status = 'succeeded', refund_restock = $2 WHERE id = $1");
+    // The return of a free line says nothing of another line's refund, which may be pending or have failed.
+    let mark = sqlx::query(
+        "UPDATE orders SET refund_status = coalesce(refund_status, 'succeeded'), refund_restock = refund_restock OR $2 WHERE id = $1",
+    );
     mark.bind(order.id).bind(new.restocks_the_rest()).execute(&mut **tx).await?;
     new.insert(tx, order.id, RefundStatus::Succeeded, 0).await?;
     let (amount, units) = (order.currency.format(new.amount), new.units().unwrap_or(0));

@@ -151,13 +151,13 @@ impl Store {
     }
 
     /// Counts a use of the code, unless its buyer has one already: `if_single_use` for a code of one use, and otherwise `buyer`.
-    /// Returns that buyer, or `None` if the code is unknown, revoked or used up.
+    /// Returns that buyer, or `None` if the code is unknown, revoked or used up, as without `takes_newcomers` it is for a new buyer.
     pub async fn redeem_code(
         &self,
         sale: &str,
         code: &str,
-        buyer: &str,
-        if_single_use: &str,
+        [buyer, if_single_use]: [&str; 2],
+        takes_newcomers: bool,
     ) -> Result<Option<String>> {
         let find = sqlx::query_as(
             "SELECT list, buyer, used < uses, EXISTS (SELECT FROM code_uses WHERE (list, key, buyer) = (c.list, c.key, by.buyer))
@@ -168,7 +168,7 @@ impl Store {
         let found = find.bind(sale).bind(&key).bind(buyer).bind(if_single_use).fetch_optional(&self.pool).await?;
         let (list, buyer): (i32, String) = match found {
             Some((_, buyer, _, true)) => return Ok(Some(buyer)),
-            Some((list, buyer, true, false)) => (list, buyer),
+            Some((list, buyer, true, false)) if takes_newcomers => (list, buyer),
             _ => return Ok(None),
         };
         let count = sqlx::query(

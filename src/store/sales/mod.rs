@@ -181,7 +181,13 @@ impl LockedSale {
     /// Creates `sale` and commits. Returns the new items, which Redis has yet to load.
     pub async fn commit_with_new_sale(mut self, sale: &Sale, items: &[CheckedItem]) -> Result<Vec<ItemId>, SaleError> {
         let keep_codes = sqlx::query(
-            "UPDATE code_lists SET sale_id = $2 WHERE sale_id = $1 AND NOT EXISTS (SELECT FROM sales WHERE id IN ($1, $2))",
+            "WITH moved AS (
+                UPDATE code_lists SET sale_id = $2 WHERE sale_id = $1 AND NOT EXISTS (SELECT FROM sales WHERE id IN ($1, $2)) RETURNING id
+             ), renamed AS (
+                -- A buyer who is a code is named after its sale too, so they get their use back.
+                DELETE FROM code_uses WHERE $1 <> $2 AND list = (SELECT id FROM moved) AND buyer LIKE 'code:%' RETURNING list, key
+             )
+             UPDATE codes c SET used = used - 1 FROM renamed WHERE (c.list, c.key) = (renamed.list, renamed.key)",
         );
         keep_codes.bind(&self.sale.id).bind(&sale.id).execute(&mut *self.tx).await?;
         commit_with_new_sale(self.tx, sale, items).await

@@ -55,7 +55,9 @@ async fn a_code_lets_its_holder_in_and_back_in_on_another_device() {
 
     // The code's token is for its sale alone, even where another has the same access word.
     gateway.create_sale(1, 1, json!({ "id": "t", "access": "fans", "guests": true })).await;
-    assert_eq!(elsewhere.send("POST", "/sales/t/items/x/buy", "").await.status / 100, 4);
+    for holder in [&elsewhere, &guest] {
+        holder.send("POST", "/sales/t/items/x/buy", "").await.refused(404, "not_found");
+    }
     assert!(!gateway.admin().get("/admin/actions").await.body.to_string().contains(&codes[0]));
 }
 

@@ -105,8 +105,7 @@ async fn a_guests_token_opens_only_what_has_opted_in() {
     assert!(upstream.seen().is_empty());
 
     // A server of the shop's that has the secret does not take it either.
-    let mut rules = jsonwebtoken::Validation::default();
-    rules.validate_aud = false;
+    let rules = jsonwebtoken::Validation::default();
     let read = jsonwebtoken::decode::<Value>(
         &token,
         &jsonwebtoken::DecodingKey::from_secret(JWT_SECRET.as_bytes()).unwrap(),

@@ -53,3 +53,23 @@ async fn a_raffle_places_whole_orders_in_the_order_of_its_draw() {
     assert_eq!(losers, [&*line[2], &line[4]]);
     gateway.audit_is_clean().await;
 }
+
+#[tokio::test]
+async fn families_wait_for_a_second_wave_while_those_behind_them_are_served() {
+    let (world, shop) = (World::new().await, Mock::start(200, "").await);
+    let gateway = world.gateway(&[]).await;
+    festival(&gateway, [6, 0], held()).await;
+    let wave = json!({ "variant": "child", "delta": 2, "at": from_now(7_200.0) });
+    gateway.admin().post("/admin/sales/s/items/x/restock", wave).await.expect(200);
+    let line = drawn_with(&gateway, 4, |_| paying(family(1, 2))).await;
+    gateway.user(&line[3]).post(LINE, paying(json!({ "variant": "adult" }))).await.expect(200);
+    give_turns(&gateway).await;
+
+    let _worker = world.notifying_worker(&shop);
+    assert_eq!(shop.until_events("order.confirmed", 1).await[0]["buyer"], line[3]);
+    assert_eq!(world.rows("line_turns WHERE outcome = 'lapsed'").await, 0);
+    world.execute("UPDATE scheduled_restocks SET at = now()").await;
+    assert_eq!(order_of(&gateway, &line[0]).await["amount"], "140.00");
+    shop.until_events("line.lost", 2).await;
+    gateway.audit_is_clean().await;
+}

@@ -186,3 +186,28 @@ async fn the_shops_checkout_confirms_retakes_and_takes_back_lines() {
     world.execute("UPDATE order_lines SET quantity = quantity + 1 WHERE price = 3000").await;
     assert!(world.cli(&gateway, "audit").await.out.contains("order_lines"));
 }
+
+#[tokio::test]
+async fn a_free_line_goes_back_before_the_last_paid_one_and_strands_no_refund() {
+    let world = World::new().await;
+    let (gateway, worker) = (world.gateway(&[]).await, world.worker(&[]));
+    festival(&gateway, [5, 5], json!({})).await;
+    gateway
+        .admin()
+        .patch("/admin/sales/s", json!({ "items": [{ "sku": "x", "variant": "child", "price": "0.00" }] }))
+        .await
+        .expect(200);
+    let order = gateway.user("ann").buy_with(paying(family(2, 1))).await.expect(201);
+    gateway.until_status(&order, "confirmed").await;
+    drop(worker);
+    let back = async |variant, quantity| {
+        take_back(&gateway, &order, json!({ "variant": variant, "quantity": quantity, "restock": true })).await
+    };
+    back("adult", 2).await.refused(422, "invalid_request");
+    back("adult", 1).await.expect(202);
+    assert_eq!(back("child", 1).await.body["refund_status"], "pending");
+    let _worker = world.worker(&[]);
+    gateway.until_order(&order, "amount_refunded", "80.00").await;
+    until_left(&gateway, [4, 5]).await;
+    gateway.audit_is_clean().await;
+}

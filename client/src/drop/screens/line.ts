@@ -17,6 +17,9 @@ export function lineScreen(scene: Scene, line: Line): Screen {
     return { name: 'lapsed', tone: 'bad', title: words.say(reason ? 'notOrderedTitle' : 'lapsedTitle'), body: words.say(reason ?? 'lapsedBody'), ...afterTurn(scene) };
   }
   if (place.state === 'ordered') return { name: 'turn-used', title: words.say('turnUsedTitle'), body: words.say('turnUsedBody'), primary: back };
+  // A mixed order's turn waits for units of each of its lines.
+  const awaitsUnits = entered?.lines?.some(({ variant, quantity }) => quantity > (findVariant(scene.item, variant)?.remaining ?? 0));
+  if (place.state === 'admitted' && awaitsUnits) return { name: 'line-sold-out', tone: 'working', title: words.say('lineSoldOutTitle'), body: words.say('autoOrderBody') };
   if (place.state === 'admitted' && line.auto_order) return { name: 'ordering', tone: 'working', title: words.say('orderingTitle'), body: words.say('orderingBody') };
   if (hasPassed(sale.ends_at, now)) {
     // The last poll may be from before the end, and a turn may have come since.

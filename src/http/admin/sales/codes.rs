@@ -127,8 +127,12 @@ async fn add(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     let Asked { codes, uses, are_generated, name } =
         in_background("codes", move || read(&body, uses, column.as_deref())).await??;
     let added = gateway.store.add_codes(&sale.id, &codes, uses, key).await?;
-    let warnings =
-        Vec::from_iter(sale.access.is_none().then_some("the sale has no access word, so nobody needs a code"));
+    let is_shared = !sale.guests && codes.iter().any(|code| code.uses.unwrap_or(uses) > 1);
+    let warnings = [
+        sale.access.is_none().then_some("the sale has no access word, so nobody needs a code"),
+        is_shared.then_some("the sale takes no guests, so all who use one code without signing in are one buyer, and see each other's orders"),
+    ];
+    let warnings = warnings.into_iter().flatten().collect();
     let answer = move || {
         let is_repeat = |earlier: &[String]| {
             let earlier: foldhash::HashSet<_> = earlier.iter().collect();
