@@ -33,9 +33,8 @@ pub async fn run(verdicts: &mut Verdicts) {
     for _ in 0..ROUNDS {
         for (name, body) in [(ORDINARY, None), (MIXED, Some(two_lines.clone()))] {
             let sale = rig::shoe(&gateway, PLENTY).await;
-            sale.edit(&json!({ "mixed_orders": body.is_some() })).await.unwrap();
-            let item = format!("/admin{}", sale.crowd(Plan::default()).unwrap().path);
-            gateway.admin().patch(&item, json!({ "limit_per_buyer": 2 })).await.expect(200);
+            let items = json!([{ "sku": "item", "limit_per_buyer": 2 }]);
+            sale.edit(&json!({ "mixed_orders": body.is_some(), "items": items })).await.unwrap();
             let buyers = sale.crowd(Plan { variants: 0..SIZES, body, ..flat_out(PLENTY) }).unwrap();
             note(&mut results, name, measure(buyers, Some("created"), ours).await);
             rig::settle(&world).await;

@@ -1,6 +1,6 @@
 //! What the sandbox's account holds, and the events that its changes give rise to.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 use std::ops::Bound::{Excluded, Unbounded};
@@ -19,6 +19,8 @@ const MAX_OBJECTS: usize = 500_000;
 pub struct Account {
     pub(super) intents: BTreeMap<String, Intent>,
     pub(super) refunds: BTreeMap<String, Refund>,
+    /// The ids of each intent's refunds.
+    refund_ids: BTreeMap<String, BTreeSet<String>>,
     pub(super) disputes: BTreeMap<String, Dispute>,
     pub(super) setups: BTreeMap<String, SetupIntent>,
     events: Vec<Value>,
@@ -61,7 +63,10 @@ impl Account {
     fn insert(&mut self, object: Object) {
         match object {
             Object::PaymentIntent(intent) => drop(self.intents.insert(intent.id.clone(), *intent)),
-            Object::Refund(refund) => drop(self.refunds.insert(refund.id.clone(), refund)),
+            Object::Refund(refund) => {
+                self.refund_ids.entry(refund.payment_intent.clone()).or_default().insert(refund.id.clone());
+                self.refunds.insert(refund.id.clone(), refund);
+            }
             Object::Dispute(dispute) => drop(self.disputes.insert(dispute.id.clone(), dispute)),
             Object::SetupIntent(setup) => drop(self.setups.insert(setup.id.clone(), setup)),
         }
@@ -71,9 +76,14 @@ impl Account {
         if self.intents.len() + self.refunds.len() + self.disputes.len() > MAX_OBJECTS
             && let Some((_, oldest)) = self.intents.pop_first()
         {
-            self.refunds.retain(|_, refund| refund.payment_intent != oldest.id);
+            self.refund_ids.remove(&oldest.id).iter().flatten().for_each(|id| drop(self.refunds.remove(id)));
             self.disputes.retain(|_, dispute| dispute.payment_intent != oldest.id);
         }
+    }
+
+    pub(super) fn refunds_of(&self, intent: &str) -> BTreeMap<String, Refund> {
+        let ids = self.refund_ids.get(intent).into_iter().flatten();
+        ids.filter_map(|id| Some((id.clone(), self.refunds.get(id)?.clone()))).collect()
     }
 
     /// Stores an object, and announces it with each of `events`.

@@ -16,7 +16,10 @@ pub(super) fn run(account: &mut Account, call: Call, id: &str, form: &Form, beha
         (Call::Create, _) => intents::create(account, form, behaviour),
         (Call::Refund, _) => refunds::create(account, form, behaviour),
         (Call::List, _) => list(&account.intents, form, Object::from),
-        (Call::ListRefunds, _) => list(&account.refunds, form, Object::Refund),
+        (Call::ListRefunds, _) => match form.get("payment_intent") {
+            Some(intent) => list(&account.refunds_of(intent), form, Object::Refund),
+            None => list(&account.refunds, form, Object::Refund),
+        },
         (Call::ListDisputes, _) => list(&account.disputes, form, Object::Dispute),
         (Call::RetrieveRefund, _) => match account.refunds.get(id) {
             Some(refund) => Answer::ok(json!(Object::Refund(refund.clone()))),

@@ -44,7 +44,7 @@ pub(super) fn open(account: &mut Account, intent: &str, action: &str) -> Answer 
 /// even when the dispute is lost.
 pub(super) fn force(account: &mut Account, id: &str, outcome: &str) -> Answer {
     let Some(mut dispute) = account.disputes.get(id).cloned() else { return Answer::missing(id) };
-    let refunds = account.refunds.values().filter(|refund| refund.payment_intent == dispute.payment_intent);
+    let refunds = account.refunds_of(&dispute.payment_intent).into_values();
     let refunded: i64 = refunds.filter(|refund| refund.status == Refunds::Succeeded).map(|refund| refund.amount).sum();
     let (status, events, moved): (_, &[_], _) = match (dispute.status.as_str(), outcome) {
         ("warning_needs_response", "win") => ("warning_closed", &[CLOSED], 0),

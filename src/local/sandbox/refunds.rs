@@ -10,8 +10,8 @@ use super::objects::{Form, Object, Refund, fields_under, new_id, now};
 
 /// What has gone back to the buyer, or is on its way.
 fn amount_refunded(account: &Account, intent: &str) -> i64 {
-    let counts = |refund: &&Refund| refund.payment_intent == intent && refund.status != Refunds::Failed;
-    account.refunds.values().filter(counts).map(|refund| refund.amount).sum()
+    let counts = |refund: &&Refund| refund.status != Refunds::Failed;
+    account.refunds_of(intent).values().filter(counts).map(|refund| refund.amount).sum()
 }
 
 pub(super) fn create(account: &mut Account, form: &Form, behaviour: &Behaviour) -> Answer {
