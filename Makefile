@@ -6,7 +6,7 @@ run: servers
 
 # Most tests wait for servers, so more of them run at once than there are cores.
 test test-newest: export RUST_TEST_THREADS ?= $(shell cores=$$(getconf _NPROCESSORS_ONLN); echo $$((cores > 12 ? 16 : cores + 4)))
-RUN_TESTS = cargo test --locked -- --skip chaos:: --skip gateway::pages::
+RUN_TESTS = cargo test --locked -- --skip chaos:: --skip gateway::pages:: --skip at_full_size
 # The fault runs judge how soon buyers are answered, so they have the machine to themselves.
 RUN_SLOW_TESTS = cargo test --locked --test it gateway::pages:: && cargo test --locked --test it chaos::
 
@@ -17,10 +17,10 @@ test: servers
 test-slow: servers
 	$(RUN_SLOW_TESTS)
 
-# Cancels a sale of 100,000 orders.
+# Cancels a sale of 100,000 orders, and adds a million codes.
 test-large: servers
 	cargo build --release --locked
-	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster cargo test --locked --test it -- a_hundred_thousand_orders a_million_codes --ignored --nocapture
+	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster cargo test --locked --test it at_full_size -- --nocapture
 
 # `test` and `test-slow`, on the newest Valkey, NATS and Postgres.
 test-newest: servers

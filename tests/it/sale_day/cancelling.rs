@@ -158,8 +158,7 @@ async fn a_worker_killed_midway_refunds_each_order_once_while_another_sale_sells
 }
 
 #[tokio::test]
-#[ignore = "takes minutes: `make test-large` runs it"]
-async fn a_hundred_thousand_orders_are_cancelled_in_level_memory() {
+async fn at_full_size_a_hundred_thousand_orders_are_cancelled_in_level_memory() {
     let (few, many) = (cancel_many(5_000).await, cancel_many(100_000).await);
     eprintln!("a worker's peak: {few:.0} MB for 5,000 orders, and {many:.0} MB for 100,000");
     assert!(many < few * 1.5);

@@ -117,8 +117,7 @@ async fn a_file_is_added_whole_or_not_at_all_and_exported_with_links() {
 }
 
 #[tokio::test]
-#[ignore = "takes minutes: `make test-large` runs it"]
-async fn a_million_codes_are_made_exported_and_imported() {
+async fn at_full_size_a_million_codes_are_made_exported_and_imported() {
     let (world, gateway) = presale(&[]).await;
     let admin = gateway.admin().impatient(PATIENCE * 10);
     let codes = add(&admin, json!({ "count": 1_000_000 })).await;
