@@ -1,4 +1,4 @@
-.PHONY: run test test-slow test-large test-newest test-vendure test-package test-images dist packages bench chaos mutants upgrade record-release servers
+.PHONY: run test test-slow test-large test-newest test-vendure test-pretix test-package test-images dist packages bench chaos mutants upgrade record-release servers
 
 # A whole sale on this machine. Flags go in ARGS, as in: make run ARGS='--listen 127.0.0.1:9000'
 run: servers
@@ -6,7 +6,7 @@ run: servers
 
 # Most tests wait for servers, so more of them run at once than there are cores.
 test test-newest: export RUST_TEST_THREADS ?= $(shell cores=$$(getconf _NPROCESSORS_ONLN); echo $$((cores > 12 ? 16 : cores + 4)))
-RUN_TESTS = cargo test --locked -- --skip chaos:: --skip gateway::pages:: --skip at_full_size
+RUN_TESTS = cargo test --locked -- --skip chaos:: --skip gateway::pages:: --skip at_full_size --skip pretix::
 # The fault runs judge how soon buyers are answered, so they have the machine to themselves.
 RUN_SLOW_TESTS = cargo test --locked --test it gateway::pages:: && cargo test --locked --test it chaos::
 
@@ -30,6 +30,16 @@ test-newest: servers
 test-vendure: servers packages
 	cargo build --locked
 	npm test --prefix integrations/vendure
+
+# Real pretix behind nginx and a waiting room, with a browser and a crowd of 50,000.
+test-pretix: servers
+	@scripts/apt-install nginx-light chromium python3-venv
+	npm ci --silent
+	python3 -m venv target/pretix
+	target/pretix/bin/pip install --quiet --disable-pip-version-check 'pretix==2026.10.*'
+	mkdir -p target/pretix/data
+	cargo build --release --locked
+	DOORBUSTER_PROGRAM=$(CURDIR)/target/release/doorbuster cargo test --locked --test it pretix:: -- --nocapture
 
 # A .deb, a tarball and their checksums, in target/dist.
 dist:

@@ -4,7 +4,7 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 export default typescript.config(
-  { ignores: ['target', '.doorbuster', '**/dist', 'loadtest/goose', 'web/drop.js', 'web/drop-guest.js', 'web/console.js', 'web/verify.js', 'client/src/schema.ts'] },
+  { ignores: ['target', '.doorbuster', '**/dist', 'loadtest/goose', 'web/drop.js', 'web/room.js', 'web/drop-guest.js', 'web/console.js', 'web/verify.js', 'client/src/schema.ts'] },
   js.configs.recommended,
   { languageOptions: { globals: { ...globals.browser, process: false, Buffer: false, __ENV: false } } },
   {

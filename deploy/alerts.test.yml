@@ -154,3 +154,14 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations: {summary: "A draw is waiting for drand, and nobody in its line can buy"}
+  - interval: 1m
+    input_series:
+      - {series: 'doorbuster_room_waiting{room="shop"}', values: '40x40'}
+      - {series: 'doorbuster_room_arrivals_total{how="from_line"}', values: '0+5x15 75x25'}
+    alert_rule_test:
+      - {eval_time: 20m, alertname: DoorbusterRoomIsStuck}
+      - eval_time: 35m
+        alertname: DoorbusterRoomIsStuck
+        exp_alerts:
+          - exp_labels: {severity: warn, room: shop}
+            exp_annotations: {summary: "People wait in the room shop, and nobody has gone in for a while"}

@@ -74,3 +74,8 @@ groups:
         expr: min(doorbuster_full_audit_age_seconds) > 3 * 86400
         labels: {severity: warn}
         annotations: {summary: "No full audit has finished for three days"}
+      - alert: DoorbusterRoomIsStuck
+        expr: max by (room) (doorbuster_room_waiting) > 0 unless on () sum(increase(doorbuster_room_arrivals_total[5m])) > 0
+        for: 10m
+        labels: {severity: warn}
+        annotations: {summary: "People wait in the room {{ $labels.room }}, and nobody has gone in for a while"}

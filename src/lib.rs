@@ -25,6 +25,7 @@ mod notifications;
 pub mod payments;
 #[doc(hidden)]
 pub mod redis;
+mod room;
 #[doc(hidden)]
 pub mod store;
 #[doc(hidden)]

@@ -17,6 +17,7 @@ mod paths;
 mod payments;
 mod raffles;
 mod rig;
+mod rooms;
 mod scale;
 mod shop;
 mod throughput;
@@ -96,6 +97,9 @@ fn main() -> ExitCode {
         }
         if wanted("raffles") {
             raffles::run(verdicts).await;
+        }
+        if wanted("rooms") {
+            rooms::run(verdicts).await;
         }
         if wanted("history") {
             history::run(verdicts).await;

@@ -30,6 +30,12 @@ export async function solve(challenge: Challenge): Promise<string> {
   return btoa(JSON.stringify({ challenge, solution }));
 }
 
+/** @internal */
+export async function newGuestToken(gateway: Gateway, challenge?: () => Promise<string>): Promise<string> {
+  const body = challenge ? { turnstile_token: await challenge() } : { altcha: await solve((await gateway.call('get', '/auth/challenge', {})) as Challenge) };
+  return (await gateway.call('post', '/auth/guest', { body })).access_token;
+}
+
 export interface GuestOptions {
   /** The gateway's address. */
   gateway: string;
@@ -80,9 +86,7 @@ export class Guest {
   }
 
   private async make(): Promise<string> {
-    const { gateway, options: { challenge } } = this;
-    const body = challenge ? { turnstile_token: await challenge() } : { altcha: await solve((await gateway.call('get', '/auth/challenge', {})) as Challenge) };
-    return this.keep((await gateway.call('post', '/auth/guest', { body })).access_token);
+    return this.keep(await newGuestToken(this.gateway, this.options.challenge));
   }
 
   private keep(token: string): string {

@@ -4,6 +4,92 @@
  */
 
 export interface paths {
+    "/.doorbuster/auth/challenge": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Get an ALTCHA challenge, of protocol 2 */
+        get: operations["getChallengeOnSite"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/.doorbuster/auth/guest": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /** Get a guest's token for 30 days. A solution that is sent again gives the same guest */
+        post: operations["becomeGuestOnSite"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/.doorbuster/room.js": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The waiting page's script */
+        get: operations["getRoomScript"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/.doorbuster/rooms/{id}/draw": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show the commitment of the draw at `opens_at`, and its seed once it is made */
+        get: operations["getRoomDraw"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/.doorbuster/rooms/{id}/line": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show the place that the request's cookie has. Once it is their turn, this sets the pass */
+        get: operations["getRoomPlace"];
+        put?: never;
+        /** Take a place with a guest's token, and get its cookie. Each guest has one place */
+        post: operations["joinRoomLine"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/admin/actions": {
         parameters: {
             query?: never;
@@ -434,6 +520,43 @@ export interface paths {
         options?: never;
         head?: never;
         patch?: never;
+        trace?: never;
+    };
+    "/admin/rooms": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List rooms, with how many are in and waiting */
+        get: operations["adminListRooms"];
+        put?: never;
+        /** Put a waiting room before a site */
+        post: operations["adminCreateRoom"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/admin/rooms/{id}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** Show a room, with how many are in and waiting. Its `ETag` is for `If-Match` */
+        get: operations["adminGetRoom"];
+        put?: never;
+        post?: never;
+        /** Delete a room, which lets everyone in, and list the rest */
+        delete: operations["adminDeleteRoom"];
+        options?: never;
+        head?: never;
+        /** Change a room. Those who are in stay in */
+        patch: operations["adminEditRoom"];
         trace?: never;
     };
     "/admin/sales": {
@@ -1346,6 +1469,40 @@ export interface paths {
         };
         /** Whether the gateway can sell, which takes Redis but not Postgres */
         get: operations["getReadiness"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/room/check": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** For a trusted proxy: 200, perhaps with `Set-Cookie`, lets a request go on. 401 has the waiting page */
+        get: operations["checkRoom"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/room/page": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** The waiting page alone, for a proxy that drops the body of a check. It answers 401 */
+        get: operations["getRoomPage"];
         put?: never;
         post?: never;
         delete?: never;
@@ -3467,6 +3624,133 @@ export interface components {
             next: string | null;
         };
         Role: ("user" | "admin") | "shop" | "support";
+        /** @description Stored as JSON, so fields are only ever added. */
+        Room: {
+            accent_color: string | null;
+            /** Format: uint32 */
+            admit_per_second: number;
+            background_color: string | null;
+            cookie_domain: string | null;
+            /** @description Prefixes that need no pass, in this letter case. Each ends where a word does. */
+            except_paths: string[];
+            hosts: string[];
+            id: string;
+            /** Format: uint32 */
+            idle_seconds: number;
+            logo_url: string | null;
+            /** Format: uint32 */
+            max_visitors: number;
+            mode: components["schemas"]["RoomMode"];
+            /** @description The shop's name, as the waiting page shows it. */
+            name: string;
+            notice: string | null;
+            /** Format: date-time */
+            opens_at: string | null;
+            /** @description Prefixes, in any letter case. */
+            paths: string[];
+            sale: string | null;
+            turnstile_sitekey: string | null;
+            /**
+             * Format: uint32
+             * @description Those on the site, with those whose turn has come. Null while Redis is down.
+             */
+            visitors: number | null;
+            /**
+             * Format: uint32
+             * @description Those in line whose page is open. Null while Redis is down.
+             */
+            waiting: number | null;
+        };
+        /** @description A new room needs `id`, `name`, `hosts` and `max_visitors`. In an edit, absent fields stay as they are. */
+        RoomFields: {
+            /** @description Such as `#0a7d4f`. */
+            accent_color?: string | null;
+            /**
+             * Format: uint32
+             * @description The most who go in from the line in a second. A new room has 100, and 0 holds the room.
+             */
+            admit_per_second?: number | null;
+            background_color?: string | null;
+            /** @description A domain above all of `hosts`, so that one pass is good on each of them. */
+            cookie_domain?: string | null;
+            /** @description Prefixes that need no pass: assets, webhooks and returns from a bank. */
+            except_paths?: string[] | null;
+            hosts?: string[] | null;
+            /** @description It cannot change. */
+            id?: string | null;
+            /**
+             * Format: uint32
+             * @description A pass ends this long after its last request. A new room has 300.
+             */
+            idle_seconds?: number | null;
+            /** @description It must not be behind the room. */
+            logo_url?: string | null;
+            /**
+             * Format: uint32
+             * @description On the site at once.
+             */
+            max_visitors?: number | null;
+            mode?: components["schemas"]["RoomMode"] | null;
+            name?: string | null;
+            notice?: string | null;
+            /** @description Nobody is let in before it, and those who came early are shuffled. */
+            opens_at?: string | null;
+            /** @description Prefixes. A new room has `/`. */
+            paths?: string[] | null;
+            /** @description Whose stock the waiting page shows. */
+            sale?: string | null;
+            /** @description With it, a place costs Turnstile's challenge in place of the proof of work. */
+            turnstile_sitekey?: string | null;
+        };
+        RoomMode: ("enforce" | "off") | "shadow";
+        /** @description Part of a list. */
+        RoomPage: {
+            data: components["schemas"]["Room"][];
+            /** @description Pass it as `cursor` to get the next page. Null on the last. */
+            next: string | null;
+        };
+        RoomPlace: {
+            /**
+             * Format: uint32
+             * @description A guess at the wait. Null without a position, and while the room is held.
+             */
+            eta_seconds: number | null;
+            /** @description Whether this line began with a draw among those who came early. */
+            has_draw: boolean;
+            is_held: boolean;
+            /** @description The room's, or else its sale's. */
+            notice: string | null;
+            /**
+             * Format: date-time
+             * @description Null once it has passed.
+             */
+            opens_at: string | null;
+            /**
+             * Format: uint32
+             * @description Counted from 1 among those who still wait. Null without a place, and until the draw.
+             */
+            position: number | null;
+            /**
+             * Format: uint32
+             * @description Someone who stops asking is passed over until they return.
+             */
+            retry_after_seconds: number;
+            room: string;
+            state: components["schemas"]["RoomState"];
+            /** @description The first 20 items of the room's sale, unless that is a draft or by invitation. */
+            stock: components["schemas"]["RoomStock"][];
+            /**
+             * Format: uint32
+             * @description With it and the published draw, anyone can work out the rank.
+             */
+            ticket: number | null;
+        };
+        RoomState: "waiting" | "in" | "no_place";
+        RoomStock: {
+            name: string;
+            /** Format: int64 */
+            remaining: number;
+        };
         /**
          * @example {
          *       "access": null,
@@ -3833,7 +4117,7 @@ export interface components {
         };
     };
     responses: {
-        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 removed, 403 challenge_failed, 403 invalid_code, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 412 changed_meanwhile, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
+        /** @description 429 and 503 carry Retry-After. The codes are: 400 bad_request, 401 unauthorized, 401 waiting, 402 card_declined, 403 forbidden, 403 blocked, 403 not_admitted, 403 removed, 403 challenge_failed, 403 invalid_code, 403 too_many_entries, 404 not_found, 405 method_not_allowed, 408 request_timeout, 409 sold_out, 409 insufficient_stock, 409 limit_reached, 409 price_changed, 409 not_started, 409 ended, 409 paused, 409 invalid_state, 409 hold_ended, 409 hold_limit, 409 already_exists, 412 changed_meanwhile, 413 payload_too_large, 422 invalid_request, 422 idempotency_mismatch, 429 rate_limited, 429 soft_blocked, 502 bad_gateway, 503 overloaded, 503 unavailable, 504 gateway_timeout. */
         Problem: {
             headers: {
                 [name: string]: unknown;
@@ -3850,6 +4134,168 @@ export interface components {
 }
 export type $defs = Record<string, never>;
 export interface operations {
+    getChallengeOnSite: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": unknown;
+                };
+            };
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    becomeGuestOnSite: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "altcha": "eyJjaGFsbGVuZ2UiOnsi…"
+                 *     }
+                 */
+                "application/json": components["schemas"]["BecomeGuest"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Token"];
+                };
+            };
+            /** @description forbidden, blocked, challenge_failed */
+            403: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    getRoomScript: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/javascript": string;
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    getRoomDraw: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["PublishedDraw"];
+                };
+            };
+            /** @description `If-None-Match` has its `ETag` */
+            304: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    getRoomPlace: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["RoomPlace"];
+                };
+            };
+            /** @description blocked */
+            403: components["responses"]["Problem"];
+            /** @description soft_blocked */
+            429: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    joinRoomLine: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["RoomPlace"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
     adminListActions: {
         parameters: {
             query?: {
@@ -4724,6 +5170,154 @@ export interface operations {
                     "application/json": components["schemas"]["RestoreFindingPage"];
                 };
             };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminListRooms: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["RoomPage"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminCreateRoom: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "except_paths": [
+                 *         "/assets/"
+                 *       ],
+                 *       "hosts": [
+                 *         "shop.example"
+                 *       ],
+                 *       "id": "shop",
+                 *       "max_visitors": 500,
+                 *       "name": "The shop"
+                 *     }
+                 */
+                "application/json": components["schemas"]["RoomFields"];
+            };
+        };
+        responses: {
+            /** @description Created */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Room"];
+                };
+            };
+            /** @description invalid_state, already_exists */
+            409: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminGetRoom: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Room"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminDeleteRoom: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["RoomPage"];
+                };
+            };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    adminEditRoom: {
+        parameters: {
+            query?: never;
+            header?: {
+                "If-Match"?: string;
+            };
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "max_visitors": 800
+                 *     }
+                 */
+                "application/json": components["schemas"]["RoomFields"];
+            };
+        };
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "application/json": components["schemas"]["Room"];
+                };
+            };
+            /** @description changed_meanwhile */
+            412: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -6807,6 +7401,72 @@ export interface operations {
                     "application/json": components["schemas"]["Health"];
                 };
             };
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    checkRoom: {
+        parameters: {
+            query?: never;
+            header: {
+                "X-Forwarded-Host": string;
+                "X-Forwarded-Uri": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/plain": string;
+                };
+            };
+            /** @description bad_request */
+            400: components["responses"]["Problem"];
+            /** @description waiting */
+            401: components["responses"]["Problem"];
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            /** @description soft_blocked */
+            429: components["responses"]["Problem"];
+            "4XX": components["responses"]["Problem"];
+            "5XX": components["responses"]["Problem"];
+        };
+    };
+    getRoomPage: {
+        parameters: {
+            query?: never;
+            header: {
+                "X-Forwarded-Host": string;
+                "X-Forwarded-Uri": string;
+            };
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Done */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    "text/plain": string;
+                };
+            };
+            /** @description bad_request */
+            400: components["responses"]["Problem"];
+            /** @description waiting */
+            401: components["responses"]["Problem"];
+            /** @description forbidden, blocked */
+            403: components["responses"]["Problem"];
+            /** @description soft_blocked */
+            429: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };

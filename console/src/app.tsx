@@ -11,6 +11,7 @@ import { ActivityPage } from './operations/activity.js';
 import { AuditPage } from './operations/audit.js';
 import { DeadLettersPage } from './operations/dead-letters.js';
 import { OrdersPage } from './orders/page.js';
+import { RoomsPage } from './rooms/page.js';
 import { hash, parseRoute, type Route } from './route.js';
 import { SalesPage } from './sale/list.js';
 import { SalePage } from './sale/page.js';
@@ -32,6 +33,7 @@ const PAGES = {
   orders: ['Orders', OrdersPage],
   buyers: ['Buyer', BuyerPage],
   'dead-letters': ['Dead letters', DeadLettersPage],
+  rooms: ['Rooms', RoomsPage],
   guard: ['Guard', GuardPage],
   audit: ['Audit', AuditPage],
   activity: ['Activity', ActivityPage],

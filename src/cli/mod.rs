@@ -66,6 +66,8 @@ enum Command {
     Buyers(admin::buyers::Buyers),
     /// Make, import, export and revoke a sale's presale codes
     Codes(admin::codes::Codes),
+    /// Make, watch and change waiting rooms for whole sites
+    Rooms(admin::rooms::Rooms),
     /// Block and unblock addresses and user agents, and import blocklists
     Block(admin::block::Block),
     /// Show or change the guard's rules and thresholds
@@ -130,6 +132,7 @@ fn run() -> Result<()> {
             Command::Sales(sales) => sales.run().await,
             Command::Orders(orders) => orders.run().await,
             Command::Buyers(buyers) => buyers.run().await,
+            Command::Rooms(rooms) => rooms.run().await,
             Command::Codes(codes) => codes.run().await,
             Command::Block(block) => block.run().await,
             Command::Guard(guard) => guard.run().await,

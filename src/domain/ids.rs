@@ -15,6 +15,13 @@ use super::Time;
 #[sqlx(transparent)]
 pub struct ItemId(pub i32);
 
+impl ItemId {
+    /// A room's line has no item, and is named by a negative number in its place.
+    pub fn is_of_room(self) -> bool {
+        self.0 < 0
+    }
+}
+
 impl fmt::Display for ItemId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)

@@ -10,6 +10,7 @@ pub mod money;
 pub mod order;
 pub mod payment;
 pub mod reservation;
+pub mod room;
 pub mod sale;
 pub mod text;
 

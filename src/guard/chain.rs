@@ -134,7 +134,11 @@ impl Guard {
         Ok(())
     }
 
-    fn check_blocklists(&self, caller: &Caller, headers: &HeaderMap) -> Result<(), Denial> {
+    pub fn is_on_allowlist(&self, address: IpAddr) -> bool {
+        self.rules.current.load().lists.allows(address.into())
+    }
+
+    pub fn check_blocklists(&self, caller: &Caller, headers: &HeaderMap) -> Result<(), Denial> {
         let rules = self.rules.current.load();
         let (policy, lists) = (&rules.policy, &rules.lists);
         if lists.blocks(caller.address) {

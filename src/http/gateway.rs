@@ -24,6 +24,7 @@ use crate::line::{Draws, Lines, Results};
 use crate::payments::inbox::Receive;
 use crate::payments::stripe::NextActions;
 use crate::payments::stripe::Stripe;
+use crate::room::Rooms;
 use crate::store::Store;
 use crate::support::batcher::Batcher;
 use crate::support::fault::Result;
@@ -56,6 +57,7 @@ pub struct Gateway {
     pub(super) store: Store,
     pub(super) catalog: Arc<Catalog>,
     pub(super) lines: Arc<Lines>,
+    pub(super) rooms: Arc<Rooms>,
     pub(super) draws: Draws,
     pub(super) results: Results,
     pub(super) holds: Holds,
@@ -81,13 +83,16 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    /// Returns once the sales and the guard's rules are loaded.
+    /// Returns once the sales, the rooms and the guard's rules are loaded.
     pub(super) async fn load(inventory: Inventory, settings: GatewaySettings, openapi: Prebuilt) -> Result<Self> {
         let store = inventory.store.clone();
         let catalog = Catalog::new(inventory.clone(), settings.limits);
         catalog.refresh().await?;
         let lines = Arc::new(Lines::new(inventory.clone()));
+        let rooms = Arc::new(Rooms::new(inventory.clone(), lines.clone(), settings.guard.tokens.all_keys()));
+        rooms.refresh().await?;
         Ok(Self {
+            rooms,
             stripe_publishable_key: settings.stripe_publishable_key,
             sandbox: settings.sandbox,
             holds: Holds::new(&store),
@@ -121,6 +126,7 @@ impl Gateway {
         tokio::spawn(recovery::run(self.catalog.inventory.clone(), stop.clone()));
         tokio::spawn(repeat(self.lines.clone(), crate::line::REPORT_INTERVAL, stop.clone()));
         tokio::spawn(repeat(self.refusals.clone(), refusals::FLUSH_INTERVAL, stop.clone()));
+        self.rooms.spawn_jobs(stop);
         self.guard.spawn_jobs(stop);
     }
 }

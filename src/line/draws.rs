@@ -47,6 +47,11 @@ impl Draws {
         if sale.drawn_at.is_none() && chrono::Utc::now() < sale.planned_start() && !self.lines.has_draw_of(item) {
             return Ok(DrawPage::Before(Prebuilt::json(&promised(&sale.id, sku, terms, sale.planned_start()))));
         }
+        self.page_of(item).await
+    }
+
+    /// Until the draw is made, each call asks Postgres.
+    pub async fn page_of(&self, item: ItemId) -> Result<DrawPage> {
         // On a cache miss, concurrent requests wait for the first one to build the page.
         let first_to_ask = match self.made.get_value_or_guard_async(&item).await {
             Ok(made) => return Ok(DrawPage::Made(made)),

@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use super::message::Request;
+use super::message::{PHONE_HEADERS, Request};
 use super::plan::Plan;
 use crate::domain::identity::Role;
 use crate::guard::Claims;
@@ -15,6 +15,9 @@ pub(super) const PRICE: &str = "10.00";
 /// The shoppers' forwarded addresses are in 198.18.0.0/15, which is set aside for benchmarks.
 const FIRST_ADDRESS: u32 = 0xC612_0000;
 const ADDRESSES: u64 = 1 << 17;
+const SITE: &str = "shop.example";
+const PAGE: &str = "/products/court-low?size=42";
+const OTHER_COOKIES: &str = "session=4f1c9a7e5b2d48e0a6c3f8d17b9e2a50; consent=yes; ";
 /// A retry repeats the attempt this many before it.
 const RETRY_DISTANCE: u64 = 1_000;
 
@@ -29,6 +32,8 @@ pub enum Scenario {
     ReadAnonymously,
     /// Posts the plan's body to the crowd's path, without a token.
     PostAnonymously,
+    /// Asks as a shop's proxy does. The plan's tokens are the visitors' cookies.
+    Visit,
 }
 
 #[derive(Clone)]
@@ -44,7 +49,22 @@ pub struct Crowd {
     pub plan: Plan,
 }
 
+fn address_of(buyer: u64) -> Ipv4Addr {
+    Ipv4Addr::from(FIRST_ADDRESS + (buyer % ADDRESSES) as u32)
+}
+
 impl Crowd {
+    /// What a pass must have been given for, to be this visitor's.
+    pub fn headers_of_visitor(number: u64) -> [(&'static str, String); 4] {
+        let (name, agent) = PHONE_HEADERS[0];
+        [
+            (name, agent.into()),
+            ("x-forwarded-for", address_of(number).to_string()),
+            ("x-forwarded-host", SITE.into()),
+            ("x-forwarded-uri", PAGE.into()),
+        ]
+    }
+
     /// Makes `request` the shoppers' attempt with this number.
     pub(super) fn write_attempt(&self, request: &mut Request, attempt: u64) {
         // Of every hundred attempts the first are fresh and the last are retries.
@@ -68,11 +88,18 @@ impl Crowd {
         request.path.push_str(match scenario {
             Scenario::Buy => "/buy",
             Scenario::Join | Scenario::Poll => "/line",
-            Scenario::Read | Scenario::ReadAnonymously | Scenario::PostAnonymously => "",
+            Scenario::Read | Scenario::ReadAnonymously | Scenario::PostAnonymously | Scenario::Visit => "",
         });
-        let _ = write!(request.forwarded_for, "{}", Ipv4Addr::from(FIRST_ADDRESS + (buyer % ADDRESSES) as u32));
+        let _ = write!(request.forwarded_for, "{}", address_of(buyer));
         request.if_none_match.extend(plan.etag.as_deref());
-        if !matches!(scenario, Scenario::ReadAnonymously | Scenario::PostAnonymously) {
+        if scenario == Scenario::Visit {
+            request.cookie.extend([
+                OTHER_COOKIES,
+                plan.tokens.as_ref().and_then(|cookies| cookies.get(buyer as usize)).map_or("", String::as_str),
+            ]);
+            request.forwarded_host.push_str(SITE);
+            request.forwarded_uri.push_str(PAGE);
+        } else if !matches!(scenario, Scenario::ReadAnonymously | Scenario::PostAnonymously) {
             request.authorization.push_str("Bearer ");
             match plan.tokens.as_ref().and_then(|tokens| tokens.get(buyer as usize)) {
                 Some(token) => request.authorization.push_str(token),

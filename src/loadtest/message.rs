@@ -31,22 +31,65 @@ pub(super) struct Request {
     pub idempotency_key: String,
     pub forwarded_for: String,
     pub if_none_match: String,
+    pub cookie: String,
+    /// This and the next are what a shop's proxy adds when it asks about a visitor.
+    pub forwarded_host: String,
+    pub forwarded_uri: String,
     /// JSON.
     pub body: String,
 }
 
 impl Request {
-    pub const OWN_HEADERS: [&str; 4] = ["authorization", "idempotency-key", "x-forwarded-for", "if-none-match"];
+    pub const OWN_HEADERS: [&str; 7] = [
+        "authorization",
+        "idempotency-key",
+        "x-forwarded-for",
+        "if-none-match",
+        "cookie",
+        "x-forwarded-host",
+        "x-forwarded-uri",
+    ];
 
     /// The values of [`Self::OWN_HEADERS`].
-    pub fn own_headers(&self) -> [&str; 4] {
-        [&self.authorization, &self.idempotency_key, &self.forwarded_for, &self.if_none_match]
+    pub fn own_headers(&self) -> [&str; 7] {
+        [
+            &self.authorization,
+            &self.idempotency_key,
+            &self.forwarded_for,
+            &self.if_none_match,
+            &self.cookie,
+            &self.forwarded_host,
+            &self.forwarded_uri,
+        ]
     }
 
     /// Empties it, and keeps its memory for the next.
     pub fn clear(&mut self) {
-        let Self { is_post: _, path, authorization, idempotency_key, forwarded_for, if_none_match, body } = self;
-        [path, authorization, idempotency_key, forwarded_for, if_none_match, body].into_iter().for_each(String::clear);
+        let Self {
+            is_post: _,
+            path,
+            authorization,
+            idempotency_key,
+            forwarded_for,
+            if_none_match,
+            cookie,
+            forwarded_host,
+            forwarded_uri,
+            body,
+        } = self;
+        [
+            path,
+            authorization,
+            idempotency_key,
+            forwarded_for,
+            if_none_match,
+            cookie,
+            forwarded_host,
+            forwarded_uri,
+            body,
+        ]
+        .into_iter()
+        .for_each(String::clear);
     }
 }
 

@@ -16,6 +16,7 @@ mod pool;
 pub mod queues;
 pub mod replay;
 pub mod restore;
+pub mod rooms;
 pub mod sales;
 
 use std::str::FromStr;

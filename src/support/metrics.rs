@@ -1,4 +1,4 @@
-//! The process's Prometheus metrics. Every label comes from a fixed set of names in the code, or is a thread's number.
+//! The process's Prometheus metrics. Every label comes from a fixed set of names in the code, or is a thread's number or a room's id.
 
 use std::sync::LazyLock;
 
@@ -9,6 +9,12 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 type Labels<const N: usize> = [(&'static str, &'static str); N];
+
+const ROOM_GAUGES: [(&str, &str); 3] = [
+    ("room_visitors", "Visitors on a room's site"),
+    ("room_waiting", "Those who wait in a room's line"),
+    ("room_max_visitors", "A room's limit"),
+];
 
 /// How a try to pay ended.
 #[derive(Clone, Copy, strum::IntoStaticStr)]
@@ -44,6 +50,9 @@ pub struct Metrics {
     batch_sizes: Family<Labels<1>, Histogram, fn() -> Histogram>,
     payment_steps: Family<Labels<1>, Counter>,
     job_successes: Family<Labels<1>, Gauge>,
+    /// In the order of [`ROOM_GAUGES`].
+    rooms: [Family<[(&'static str, String); 1], Gauge>; 3],
+    room_arrivals: Family<Labels<1>, Counter>,
 }
 
 pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
@@ -57,6 +66,8 @@ pub static METRICS: LazyLock<Metrics> = LazyLock::new(|| Metrics {
     batch_sizes: Family::new_with_constructor(|| Histogram::new(exponential_buckets(1.0, 4.0, 7))),
     payment_steps: Family::default(),
     job_successes: Family::default(),
+    rooms: Default::default(),
+    room_arrivals: Family::default(),
 });
 
 impl Metrics {
@@ -102,6 +113,20 @@ impl Metrics {
         self.job_successes.get_or_create(&[("task", name)]).set(chrono::Utc::now().timestamp());
     }
 
+    pub fn room(&self, id: &str, values: [u32; 3]) {
+        for (gauge, value) in self.rooms.iter().zip(values) {
+            gauge.get_or_create(&[("room", id.to_owned())]).set(value.into());
+        }
+    }
+
+    pub fn room_deleted(&self, id: &str) {
+        self.rooms.iter().for_each(|gauge| _ = gauge.remove(&[("room", id.to_owned())]));
+    }
+
+    pub fn room_arrival(&self, how: &'static str) {
+        self.room_arrivals.get_or_create(&[("how", how)]).inc();
+    }
+
     pub fn registry(&self) -> Registry {
         let mut registry = Registry::with_prefix("doorbuster");
         registry.register("purchases", "Purchases that each step took by each path", self.purchases.clone());
@@ -126,6 +151,10 @@ impl Metrics {
             self.account_refusals.clone(),
         );
         registry.register("job_last_success_timestamp_seconds", "When a job last worked", self.job_successes.clone());
+        for ((name, help), gauge) in ROOM_GAUGES.into_iter().zip(&self.rooms) {
+            registry.register(name, help, gauge.clone());
+        }
+        registry.register("room_arrivals", "Passes given, by how their visitor came in", self.room_arrivals.clone());
         registry
     }
 }

@@ -6,6 +6,7 @@ pub mod batcher;
 pub mod fault;
 #[cfg(test)]
 pub mod fuzz;
+pub mod html;
 pub mod http_client;
 pub mod metrics;
 pub mod prebuilt;

@@ -12,6 +12,7 @@ mod line;
 mod outages;
 mod payments;
 mod released;
+mod rooms;
 mod running;
 mod sale_day;
 mod source;

@@ -41,6 +41,9 @@ function saleEdit({ sale, body }: Call): ComponentChildren {
 
 const SENTENCES: Record<Change, (call: Call) => ComponentChildren> = {
   'POST /admin/sales': ({ body }) => (typeof body.id === 'string' ? <>Created the {body.draft ? 'draft' : 'sale'} <SaleLink id={body.id} /></> : 'Created a sale'),
+  'POST /admin/rooms': ({ body }) => `Created the room ${text(body.id ?? '')}`,
+  'PATCH /admin/rooms/{id}': ({ named, body }) => `Edited the room ${named.id}: ${settings(body)}`,
+  'DELETE /admin/rooms/{id}': ({ named }) => `Deleted the room ${named.id}`,
   'PATCH /admin/sales/{sale}': saleEdit,
   'PUT /admin/sales/{sale}': ({ sale }) => <>Replaced {sale} with all its items</>,
   'DELETE /admin/sales/{sale}': ({ named }) => `Deleted the sale ${named.sale}`,

@@ -66,7 +66,7 @@ impl Catalog {
         self.refresh.request().await
     }
 
-    fn known(&self, id: &str) -> Option<Arc<CatalogSale>> {
+    pub fn known(&self, id: &str) -> Option<Arc<CatalogSale>> {
         self.refresh.current.load().by_id.get(id).cloned().or_else(|| self.refresh.past.kept(id))
     }
 

@@ -17,6 +17,7 @@ use crate::cli::output::say;
 use crate::cli::settings::{Database, Monitoring, Provider, Stores, millis};
 use crate::cli::startup::stop_signal;
 use crate::domain::identity::Role;
+use crate::domain::room::RoomFields;
 use crate::domain::sale::NewSale;
 use crate::guard::Claims;
 use crate::guard::accounts::{AccountError, Accounts};
@@ -29,6 +30,7 @@ use crate::inventory::Inventory;
 use crate::local::sandbox::{Sandbox, SandboxSettings};
 use crate::local::{Servers, private_dir, write_private};
 use crate::payments::price_rules;
+use crate::store::rooms::RoomError;
 use crate::store::sales::SaleError;
 use crate::support::random_hex;
 use crate::support::secret::Secret;
@@ -41,6 +43,7 @@ const TOKEN_LIFE: Duration = Duration::from_secs(30 * 86_400);
 /// After a kill, the last run's servers take a moment to end.
 const WAIT_FOR_LAST_RUN: Duration = Duration::from_secs(3);
 const SAMPLE_SALES: [&str; 2] = [include_str!("sample_sale.json"), include_str!("sample_festival.json")];
+const SAMPLE_ROOM: &str = include_str!("sample_room.json");
 
 #[derive(Args)]
 pub struct Dev {
@@ -194,7 +197,7 @@ fn secrets(path: &Path) -> Result<Settings> {
     Ok(secrets)
 }
 
-/// Makes the admin and the sample sales, unless an earlier run has.
+/// Makes the admin, the sample sales and the sample room, unless an earlier run has.
 async fn set_up_shop(inventory: &Inventory, admin_password: &str) -> Result<()> {
     match Accounts::new(inventory.store.clone()).create("admin", None, admin_password.to_owned(), Role::Admin).await {
         Ok(_) | Err(AccountError::Taken) => {}
@@ -209,7 +212,12 @@ async fn set_up_shop(inventory: &Inventory, admin_password: &str) -> Result<()> 
             Err(error) => return Err(error.into()),
         }
     }
-    Ok(())
+    let (id, terms) = serde_json::from_str::<RoomFields>(SAMPLE_ROOM)?.into_new()?;
+    match inventory.store.create_room(&id, &terms).await {
+        Err(RoomError::Fault(fault)) => Err(fault.into()),
+        // It is there already, or a room of the user's guards the shop.
+        _ => Ok(()),
+    }
 }
 
 fn greet(url: &str, dir: &Path, admin_password: &str, shopper_token: &str) {
@@ -217,6 +225,7 @@ fn greet(url: &str, dir: &Path, admin_password: &str, shopper_token: &str) {
         "Doorbuster is ready at {url}\n\n  \
          Sample shop   {url}/shop\n  \
          Festival      {url}/shop?sale=festival\n  \
+         Waiting room  {url}/console#/rooms  (hold it, then open the shop in a private window)\n  \
          API           {url}/docs\n  \
          Console       {url}/console\n  \
          Admin login   admin / {admin_password}\n  \

@@ -62,6 +62,11 @@ impl Tokens {
         &self.guest_keys
     }
 
+    /// That of `JWT_SECRET`, and then those of the other secrets.
+    pub fn all_keys(&self) -> Vec<Signer> {
+        self.signer.iter().chain(&self.other_keys).cloned().collect()
+    }
+
     pub fn signer(&self) -> Option<&Signer> {
         self.signer.as_ref()
     }

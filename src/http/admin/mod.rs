@@ -8,6 +8,7 @@ mod guard;
 mod holds;
 mod orders;
 mod overview;
+mod rooms;
 mod sales;
 mod users;
 
@@ -24,6 +25,7 @@ pub fn routes() -> Vec<Route> {
         in_group("Orders and refunds", &[orders::routes, export::routes, buyers::routes]),
         in_group("Sale day", &[buyers::in_sale::routes, sales::cancellation::routes]),
         in_group("Presale codes", &[sales::codes::routes]),
+        in_group("Rooms", &[rooms::routes]),
         in_group("The guard", &[guard::routes, blocks::routes]),
         in_group("Staff", &[users::routes]),
         in_group("Operations", &[dead_letters::routes, overview::routes]),

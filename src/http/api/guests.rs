@@ -39,19 +39,31 @@ pub struct Redeem {
 }
 
 pub fn routes() -> Vec<Route> {
-    vec![
-        Route::get(Access::Anonymous, "/auth/challenge", handler!(challenge))
-            .describe("getChallenge", "Get an ALTCHA challenge, of protocol 2")
+    let challenge_at = |path, operation_id| {
+        Route::get(Access::Anonymous, path, handler!(challenge))
+            .describe(operation_id, "Get an ALTCHA challenge, of protocol 2")
             .refuses(&[Code::Forbidden])
             .ok::<serde_json::Value>()
-            .counted(Counting::Local),
-        Route::post(Access::Anonymous, "/auth/guest", handler!(become_guest))
-            .describe("becomeGuest", "Get a guest's token for 30 days. A solution that is sent again gives the same guest")
+            .counted(Counting::Local)
+    };
+    let guest_at = |path, operation_id| {
+        Route::post(Access::Anonymous, path, handler!(become_guest))
+            .describe(
+                operation_id,
+                "Get a guest's token for 30 days. A solution that is sent again gives the same guest",
+            )
             .example(json!({ "altcha": "eyJjaGFsbGVuZ2UiOnsi…" }))
             .refuses(&[Code::ChallengeFailed, Code::Forbidden])
             .takes::<BecomeGuest>()
             .ok::<Token>()
-            .counted(Counting::Local),
+            .counted(Counting::Local)
+    };
+    vec![
+        challenge_at("/auth/challenge", "getChallenge"),
+        guest_at("/auth/guest", "becomeGuest"),
+        // A waiting page reaches only `/.doorbuster/`.
+        challenge_at("/.doorbuster/auth/challenge", "getChallengeOnSite"),
+        guest_at("/.doorbuster/auth/guest", "becomeGuestOnSite"),
         Route::post(Access::Public, "/sales/{sale}/redeem", handler!(redeem))
             .describe("redeemCode", "Get a token with the sale's `access`: for your own buyer, or without a token, for a buyer who is the code")
             .example(json!({ "code": "K7QM3XWD9HTP" }))

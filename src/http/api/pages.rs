@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
+use http::header::SET_COOKIE;
+
+use super::room_check;
 use crate::guard::Access;
 use crate::http::gateway::Gateway;
 use crate::http::routing::problem::Problem;
@@ -23,6 +26,7 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; c
 #[folder = "web"]
 #[exclude = "verify/*"]
 #[exclude = "tsconfig.json"]
+#[exclude = "languages/room.json"]
 #[exclude = "*/.*"]
 #[exclude = ".*"]
 struct Files;
@@ -47,6 +51,9 @@ pub fn routes() -> Vec<Route> {
         Route::get(Access::Open, "/assets/{file}", handler!(asset))
             .describe("getAsset", "The pages' scripts and styles")
             .gives_text("*/*"),
+        Route::get(Access::Open, "/.doorbuster/room.js", handler!(room_script))
+            .describe("getRoomScript", "The waiting page's script")
+            .gives_text("text/javascript"),
     ]
 }
 
@@ -66,8 +73,8 @@ fn serve(request: &ApiRequest, name: &str) -> Reply {
         Some("svg") => "image/svg+xml",
         _ => "text/javascript; charset=utf-8",
     };
-    // Every shopper loads the drop element, and perhaps a language of it, so a CDN or their browser should keep them.
-    let caching = if name.starts_with("drop") { "public, max-age=300" } else { "no-cache" };
+    // Every shopper loads the drop element, a language of it or the waiting page's script, so a CDN or their browser should keep them.
+    let caching = if name.starts_with("drop") || name == "room.js" { "public, max-age=300" } else { "no-cache" };
     let headers = [("content-security-policy", POLICY), ("x-content-type-options", "nosniff")];
     let response = reply::prebuilt(request.head, content_type, caching, file);
     Ok(headers.into_iter().fold(response, |response, (name, value)| reply::with_header(response, name, value)))
@@ -89,8 +96,22 @@ async fn verify(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
     serve(request, "verify.html")
 }
 
+/// The gateway stands in for the shop's proxy here, so that a room can be tried without one.
 async fn shop(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
-    if gateway.sandbox.is_some() { serve(request, "shop.html") } else { Err(Problem::not_found("route")) }
+    gateway.sandbox.as_ref().ok_or_else(|| Problem::not_found("route"))?;
+    let host = request.header("host").or(request.head.uri.host()).unwrap_or_default();
+    let room = gateway.rooms.guarding(&[host], [request.head.uri.path()].into_iter());
+    let mut checked = room_check::answer(gateway, request, room).await?;
+    if !checked.status().is_success() {
+        return Ok(checked);
+    }
+    let mut page = serve(request, "shop.html")?;
+    page.headers_mut().extend(checked.headers_mut().remove(SET_COOKIE).map(|pass| (SET_COOKIE, pass)));
+    Ok(page)
+}
+
+async fn room_script(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
+    serve(request, "room.js")
 }
 
 async fn asset(_: &Gateway, request: &mut ApiRequest<'_>) -> Reply {

@@ -11,6 +11,8 @@ pub enum Code {
     BadRequest,
     /// The token is missing, has expired or is not valid.
     Unauthorized,
+    /// The site is full, and this visitor has no pass.
+    Waiting,
     /// The card's bank has refused to set it up. The detail may be shown to the shopper.
     CardDeclined,
     /// The token's role may not do this.
@@ -82,7 +84,7 @@ impl Code {
         use Code::*;
         match self {
             BadRequest => StatusCode::BAD_REQUEST,
-            Unauthorized => StatusCode::UNAUTHORIZED,
+            Unauthorized | Waiting => StatusCode::UNAUTHORIZED,
             CardDeclined => StatusCode::PAYMENT_REQUIRED,
             Forbidden | Blocked | NotAdmitted | Removed | ChallengeFailed | InvalidCode | TooManyEntries => {
                 StatusCode::FORBIDDEN

@@ -26,10 +26,11 @@ use crate::import::item_list::SheetError;
 use crate::inventory::RestockError;
 use crate::store::guard::GuardError;
 use crate::store::orders::OrderError;
+use crate::store::rooms::RoomError;
 use crate::store::sales::SaleError;
 use crate::support::fault::Fault;
 
-const CONTENT_TYPE: &str = "application/problem+json";
+pub const CONTENT_TYPE: &str = "application/problem+json";
 
 #[derive(Debug)]
 pub struct Problem {
@@ -362,5 +363,6 @@ problems! {
     RestockError { InsufficientStock => InsufficientStock, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     OrderError { NotFound => NotFound, InvalidState => InvalidState, IdempotencyMismatch => IdempotencyMismatch } wraps Invalid, Fault;
     AccountError { Taken => AlreadyExists, NotFound => NotFound, LastAdmin => InvalidState } wraps Invalid, Fault;
+    RoomError { NotFound => NotFound, Exists => AlreadyExists, Changed => ChangedMeanwhile } wraps Invalid, Fault;
     GuardError {} wraps Invalid, Fault;
 }

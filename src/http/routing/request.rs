@@ -45,6 +45,8 @@ pub struct ApiRequest<'a> {
     pub is_body_cut_short: bool,
     pub started: Instant,
     pub read_timeout: Duration,
+    /// The other end of the connection, which may be a proxy.
+    pub peer: std::net::IpAddr,
     pub caller: Caller,
     /// What the guard wants the response to say.
     pub passed: Passed,

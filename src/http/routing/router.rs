@@ -134,6 +134,7 @@ impl Router {
             is_body_cut_short: Default::default(),
             started,
             read_timeout,
+            peer,
             caller,
             passed,
         };

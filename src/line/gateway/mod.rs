@@ -4,6 +4,7 @@ pub mod join;
 mod late_orders;
 pub mod order_request;
 mod refresher;
+pub mod room;
 pub mod withdraw;
 
 use std::sync::Arc;
@@ -99,11 +100,10 @@ impl Job for Lines {
             let seen = line.replica().take_seen();
             if let Some((bitmap, window)) = seen {
                 outcome = presence::add(&self.inventory.redis, line.refresher.item, bitmap, window).await.and(outcome);
-                if line
-                    .replica()
-                    .snapshot
-                    .as_ref()
-                    .is_some_and(|snapshot| snapshot.drawn.is_some() && !snapshot.ended && !snapshot.terms.auto_order)
+                if !line.refresher.item.is_of_room()
+                    && line.replica().snapshot.as_ref().is_some_and(|snapshot| {
+                        snapshot.drawn.is_some() && !snapshot.ended && !snapshot.terms.auto_order
+                    })
                 {
                     drop(self.wakes.submit(line.refresher.item));
                 }

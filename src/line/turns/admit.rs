@@ -23,8 +23,6 @@ use crate::store::line::turns::{Prolonged, Supply};
 use crate::store::line::{LineSnapshot, LockedLine};
 use crate::support::fault::Result;
 
-/// The longest that a gateway takes to report a poll, with a margin.
-const REPORT_DELAY: Duration = Duration::from_secs(2);
 /// How long a visit waits for the holds in the journal to be recorded.
 const RECORDING_WAIT: Duration = Duration::from_millis(150);
 
@@ -143,10 +141,7 @@ impl Turns {
             return Ok(next_in_line(&replica.read(), snapshot, supplies, &everyone, wanted));
         }
         let presence = presence::read(&self.inventory.redis, snapshot.item).await?;
-        let attendance = Attendance {
-            has_polled: |ticket| presence.includes(ticket),
-            absence_is_known: presence.reported_for > LineReplica::longest_poll_interval(snapshot) + REPORT_DELAY,
-        };
+        let attendance = Attendance::of(&presence, snapshot, |ticket| presence.includes(ticket));
         Ok(next_in_line(&replica.read(), snapshot, supplies, &attendance, wanted))
     }
 }

@@ -5,5 +5,5 @@ pub mod admitter;
 mod auto_order;
 pub mod drand;
 pub mod losers;
-mod next_turns;
+pub(super) mod next_turns;
 mod plan;

@@ -1,20 +1,35 @@
 //! Picks who gets the next turns: the first in line who are still polling, limited by their variant's
 //! units and the item's cap.
 
+use std::time::Duration;
+
 use roaring::RoaringBitmap;
 
 use crate::domain::ids::VariantId;
+use crate::line::presence::Presence;
 use crate::line::replica::LineReplica;
 use crate::line::replica::queues::Queues;
 use crate::store::line::LineSnapshot;
 use crate::store::line::turns::Supply;
 
+/// The longest that a gateway takes to report a poll, with a margin.
+const REPORT_DELAY: Duration = Duration::from_secs(2);
+
 /// Who has polled lately.
-pub(super) struct Attendance<F: Fn(u32) -> bool> {
+pub(in crate::line) struct Attendance<F: Fn(u32) -> bool> {
     pub has_polled: F,
     /// False after a gap in the reports, as when Redis has lost them. The fastest pollers would then reappear first, so
     /// nobody is passed over until everyone has had time to poll again.
     pub absence_is_known: bool,
+}
+
+impl<F: Fn(u32) -> bool> Attendance<F> {
+    pub fn of(presence: &Presence, snapshot: &LineSnapshot, has_polled: F) -> Self {
+        Self {
+            has_polled,
+            absence_is_known: presence.reported_for > LineReplica::longest_poll_interval(snapshot) + REPORT_DELAY,
+        }
+    }
 }
 
 /// How many buyers `units` serve, if each takes the most that they may.
@@ -71,7 +86,7 @@ impl<'a> FirstRound<'a> {
     }
 }
 
-pub(super) struct NextTurns {
+pub(in crate::line) struct NextTurns {
     /// In the order of their ranks.
     pub tickets: Vec<i32>,
     /// The ranks that were passed over because they have not polled.
@@ -96,7 +111,7 @@ pub(super) fn next_admitted(
 }
 
 /// Picks up to `wanted` entrants for the next turns.
-pub(super) fn next_in_line(
+pub(in crate::line) fn next_in_line(
     replica: &LineReplica,
     snapshot: &LineSnapshot,
     supplies: &[Supply],

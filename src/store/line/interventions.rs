@@ -34,6 +34,9 @@ impl LockedLine {
 
     /// Those of `buyers` who have been removed from the sale.
     pub async fn removed_among(&mut self, buyers: &[&str]) -> Result<Vec<String>> {
+        if self.snapshot.item.is_of_room() {
+            return Ok(Vec::new());
+        }
         let removed = sqlx::query_scalar(
             "SELECT buyer FROM removals WHERE sale_id = $1 AND buyer IN (SELECT unnest($2::text[]))",
         );

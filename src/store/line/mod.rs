@@ -9,6 +9,7 @@ pub mod entries;
 pub mod interventions;
 mod late_orders;
 pub mod losers;
+mod room_turns;
 pub mod standing_orders;
 pub mod turn_log;
 pub mod turns;
@@ -42,6 +43,16 @@ macro_rules! select_snapshot {
         )
     };
 }
+
+/// A room's line is always open, and is never sold out. Without stock, none of its turns goes to someone who is not there.
+const SELECT_SNAPSHOT_OF_ROOM: &str = "SELECT item_id AS item, room_id AS sale, 'room' AS sku, seed, starts_at, entrants, drawn, revision,
+        jsonb_build_object('opens_at', '1970-01-01T00:00:00Z', 'turn_seconds', 0, 'admit_per_second', 0, 'turnstile', false,
+                           'commitment', encode(sha256(convert_to(seed, 'UTF8')), 'hex')) AS terms,
+        extract(epoch FROM now() - greatest(admitted_at, now() - interval '1 second'))::float8 AS seconds_since_last_turn,
+        clock_timestamp() AS now, 1::bigint AS free, 0::bigint AS stock, 1 AS limit_per_buyer, 0::bigint AS price, may_return,
+        NULL::timestamptz AS drawn_at, NULL::timestamptz AS ends_at, false AS paused, false AS ended, NULL::text AS beacon_signature,
+        false AS is_beacon_settled, returning_variants, '{}'::text[] AS restocks_to_come, '[]'::jsonb AS variants, false AS mixed_orders
+    FROM lines JOIN room_lines USING (item_id) WHERE item_id = $1";
 
 /// A line at one moment on Postgres's clock, without its entries and turns.
 #[derive(Clone, sqlx::FromRow)]
@@ -85,7 +96,8 @@ pub struct LineSnapshot {
 
 impl LineSnapshot {
     async fn read(postgres: impl sqlx::PgExecutor<'_>, item: ItemId) -> Result<Self> {
-        let mut line: Self = sqlx::query_as(select_snapshot!("")).bind(item).fetch_one(postgres).await?;
+        let select = if item.is_of_room() { SELECT_SNAPSHOT_OF_ROOM } else { select_snapshot!("") };
+        let mut line: Self = sqlx::query_as(select).bind(item).fetch_one(postgres).await?;
         if line.mixed_orders && !line.variants.is_empty() {
             line.free = line.free.min(line.variants.iter().map(|variant| variant.stock - variant.taken).sum());
             line.stock = line.stock.min(line.variants.iter().map(|variant| variant.stock).sum());
@@ -184,13 +196,13 @@ impl Store {
 
 impl LockedLine {
     /// Like [`Store::lock_line`], in a transaction that has begun.
-    pub(super) async fn within(mut tx: Tx, item: ItemId) -> Result<Self> {
+    pub(in crate::store) async fn within(mut tx: Tx, item: ItemId) -> Result<Self> {
         sqlx::query("SELECT FROM lines WHERE item_id = $1 FOR NO KEY UPDATE").bind(item).execute(&mut *tx).await?;
         let mut snapshot = LineSnapshot::read(&mut *tx, item).await?;
         if snapshot.is_draw_due() {
             let fix_entrants = sqlx::query(
                 "WITH revealed AS (
-                    UPDATE sales SET drawn_at = now() WHERE id = $2 AND drawn_at IS NULL
+                    UPDATE sales SET drawn_at = now() WHERE id = $2 AND drawn_at IS NULL AND $1 > 0
                  )
                  UPDATE lines SET drawn = entrants WHERE item_id = $1",
             );

@@ -23,6 +23,7 @@ mod pauses;
 mod queuers;
 mod rounds;
 mod shop;
+mod site;
 mod sizes;
 mod sleepers;
 mod staff;
@@ -107,6 +108,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
     let staffing = OptionFuture::from((seed % 3 == 1 && !is_upgrade).then(|| staff::come_and_go(&clients, &healed)));
     let on_duty = (seed.is_multiple_of(2) && !is_upgrade).then(|| OnDuty::work(&clients, &back_office, &healed));
     let festival = (seed % 2 == 1 && !is_upgrade).then(|| Festival::sell(&clients, seed << 40, &healed));
+    let visiting = OptionFuture::from((seed.is_multiple_of(2) && !is_upgrade).then(|| site::visit(&clients, &healed)));
     let breaking = async {
         for (step, Round { calm, faults, lasts }) in rounds::draw(seed, &mut random, is_upgrade).into_iter().enumerate()
         {
@@ -134,7 +136,7 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
         healed.set(true);
     };
     let selling = async {
-        let (.., festival, on_duty, of_sessions, lost_edits, moved) = tokio::join!(
+        let (.., festival, on_duty, of_room, of_sessions, lost_edits, moved) = tokio::join!(
             buyers,
             admin,
             refunding,
@@ -148,12 +150,18 @@ async fn run(seed: u64, upgrade_from: Option<PathBuf>) -> Result<Clean, Vec<Stri
             breaking,
             OptionFuture::from(festival),
             OptionFuture::from(on_duty),
+            visiting,
             staffing,
             editing,
             queuing
         );
         buyers_gone.set(true);
-        (festival, on_duty, [moved, lost_edits.unwrap_or_default(), of_sessions.unwrap_or_default()].concat())
+        (
+            festival,
+            on_duty,
+            [moved, of_room.unwrap_or_default(), lost_edits.unwrap_or_default(), of_sessions.unwrap_or_default()]
+                .concat(),
+        )
     };
     let ((festival, on_duty, seen_while_selling), redis_watch) =
         tokio::join!(selling, availability::watch_redis(&redis_url, &buyers_gone));

@@ -90,6 +90,11 @@ async fn guests_buy_for_a_family_and_codes_let_their_holders_in() {
 }
 
 #[tokio::test]
+async fn visitors_wait_in_a_room_and_operators_steer_it() {
+    drive(CHROMIUM, "room.js", &[("RATE_LIMIT_REQUESTS", "10000")]).await;
+}
+
+#[tokio::test]
 async fn the_main_journeys_work_in_firefox() {
     drive(FIREFOX, "drop-journeys.js", &[("ONLY", "everyButtonTwice|twoTabs|aRaffleFromEntryToResult")]).await;
     drive(

@@ -11,6 +11,7 @@ mod ran;
 mod shared;
 mod stores;
 mod tap;
+mod visitor;
 mod world;
 
 use std::path::PathBuf;
@@ -29,6 +30,7 @@ pub use self::provider_key::ProviderKey;
 pub use self::ran::Ran;
 pub use self::stores::{all_at_once, redis_at};
 pub use self::tap::Tap;
+pub use self::visitor::{ROOM, ROOM_LINE, Visitor};
 pub use self::world::{Gateway, World, megabytes};
 
 pub const JWT_SECRET: &str = "test-secret-test-secret-test-secret";

@@ -32,7 +32,11 @@ const CALLED_LAST: &str = "/auth/logout";
 #[tokio::test]
 async fn every_route_lets_in_the_roles_that_it_is_for_and_no_other() {
     let world = World::new().await;
-    let settings = [("REGISTRATION_ENABLED", "true"), ("RATE_LIMIT_ANONYMOUS_REQUESTS", "100000")];
+    let settings = [
+        ("REGISTRATION_ENABLED", "true"),
+        ("RATE_LIMIT_ANONYMOUS_REQUESTS", "100000"),
+        ("TRUSTED_PROXIES", "127.0.0.1"),
+    ];
     let gateway = world.gateway(&settings).await;
     let mut accounts = Vec::new();
     for role in ["user", "shop", "support", "admin"] {

@@ -1,33 +1,13 @@
 //! The flags of `sales edit` and `sales edit-item`. Each is a field of the API's edit, and the gateway checks its value.
 
 use std::path::PathBuf;
-use std::str::FromStr;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use serde::Serialize;
 use serde_json::{Map, Value, json};
 
+use crate::cli::admin::flags::{OrNone, given};
 use crate::cli::remote::read_file;
-
-/// A flag's value, or the word `none`, which is sent as null.
-#[derive(Clone, Serialize)]
-struct OrNone<T>(Option<T>);
-
-impl<T: FromStr> FromStr for OrNone<T> {
-    type Err = T::Err;
-
-    fn from_str(text: &str) -> Result<Self, T::Err> {
-        Ok(Self((text != "none").then(|| text.parse()).transpose()?))
-    }
-}
-
-/// The fields of a JSON object, for those of the named flags that were given.
-macro_rules! given {
-    ($flags:expr; $($name:ident),*) => {
-        Map::from_iter([$($flags.$name.as_ref().map(|value| (stringify!($name).to_owned(), json!(value)))),*].into_iter().flatten())
-    };
-}
 
 #[derive(Args)]
 pub struct SaleChanges {

@@ -1,0 +1,159 @@
+//! One room, and whether it lets a request in.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::{HeaderMap, HeaderValue};
+use parking_lot::Mutex;
+
+use super::cookies::{Client, Cookies, Pass, Visitor, client_of, pass_of_ticket};
+use super::pace::Pace;
+use super::page::Pages;
+use super::shared_count::Ask;
+use super::visitors::{Visitors, now_ms};
+use crate::domain::room::RoomMode;
+use crate::line::{Entrant, Joined, Line, LineState, LineStatus, Lines};
+use crate::store::rooms::StoredRoom;
+use crate::support::fault::{Fault, Result};
+use crate::support::metrics::METRICS;
+
+/// A pass is renewed once it is a tenth of `idle_seconds` old, or this old. It lasts that much longer, so it never ends early.
+const MAX_RENEWAL_STEP: Duration = Duration::from_secs(30);
+
+/// A room as it is since its last edit.
+pub struct Room {
+    pub stored: StoredRoom,
+    pub pages: Pages,
+    pub(super) cookies: Cookies,
+    pub(super) lines: Arc<Lines>,
+    /// This and the next outlast edits.
+    pub(super) visitors: Arc<Visitors>,
+    pub(super) pace: Arc<Mutex<Pace>>,
+}
+
+pub enum Entry {
+    /// With the cookie of a new or renewed pass.
+    In(Option<HeaderValue>),
+    /// With their place, if they have one.
+    Waits(Option<LineStatus>),
+}
+
+/// How a request's place in line is looked up.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Lookup {
+    /// Without waiting for Postgres, since the shop's proxy is waiting.
+    InMemory,
+    Afresh,
+}
+
+impl Room {
+    pub(super) fn line(&self) -> Arc<Line> {
+        self.lines.of(self.stored.line)
+    }
+
+    fn pass_life(&self) -> Duration {
+        let idle = self.stored.terms.idle();
+        idle + (idle / 10).min(MAX_RENEWAL_STEP)
+    }
+
+    fn give_pass(&self, visitor: Visitor, headers: &HeaderMap) -> Entry {
+        let pass = Pass { visitor, ends_at: now_ms() + self.pass_life().as_millis() as i64 };
+        Entry::In(self.visitors.note(pass).then(|| self.cookies.set_pass(pass, headers)).flatten())
+    }
+
+    /// Nearly every request of a visitor ends in the first branch, which takes no lock and asks no store.
+    pub async fn enter(&self, address: IpAddr, headers: &HeaderMap, lookup: Lookup) -> Result<Entry> {
+        let (client, pass) = (client_of(address, headers), self.cookies.pass(headers));
+        let idle_until = now_ms() + i64::from(self.stored.terms.idle_seconds) * 1_000;
+        match pass {
+            Some(pass) if pass.visitor.client == client && pass.ends_at >= idle_until => Ok(Entry::In(None)),
+            // Boxed, so that its size is not part of every check's future.
+            _ => Box::pin(self.enter_without_fresh_pass(client, pass, headers, lookup)).await,
+        }
+    }
+
+    async fn enter_without_fresh_pass(
+        &self,
+        client: Client,
+        pass: Option<Pass>,
+        headers: &HeaderMap,
+        lookup: Lookup,
+    ) -> Result<Entry> {
+        let (terms, lasts, visitors) = (&self.stored.terms, self.pass_life(), &self.visitors);
+        if let Some(Pass { visitor: holder, ends_at }) = pass {
+            let visitor = Visitor { client, ..holder };
+            let is_good = match ends_at > now_ms() {
+                true => holder == visitor || visitors.may_use(visitor, lasts, false).await,
+                false => visitors.knows(visitor),
+            };
+            if is_good {
+                return Ok(self.give_pass(visitor, headers));
+            }
+        }
+        let (newcomer, admits) = (Visitor { pass: rand::random(), client }, terms.admits(chrono::Utc::now()));
+        if terms.mode != RoomMode::Enforce {
+            return Ok(self.count_in_shadow(newcomer, admits, headers));
+        }
+
+        let status = match (self.cookies.guest(headers), lookup) {
+            (None, _) => Ok(None),
+            (Some(guest), Lookup::InMemory) => Ok(self.line().known(&guest)),
+            (Some(guest), Lookup::Afresh) => self.line().poll(&guest).await,
+        };
+        if let Ok(Some(LineStatus { state: state @ (LineState::Admitted | LineState::Ordered), ticket, .. })) = status {
+            // A turn that was used still gives its pass to a second tab, or after a lost answer.
+            let visitor = Visitor { pass: pass_of_ticket(self.stored.line, ticket), client };
+            if visitors.may_use(visitor, lasts, state == LineState::Ordered).await {
+                METRICS.room_arrival("from_line");
+                return Ok(self.give_pass(visitor, headers));
+            }
+        }
+        if admits && visitors.walk_in(newcomer, lasts).await {
+            METRICS.room_arrival("walked_in");
+            return Ok(self.give_pass(newcomer, headers));
+        }
+        // A turn that has run out becomes a place in line again.
+        Ok(Entry::Waits(status?.filter(|status| matches!(status.state, LineState::Waiting | LineState::Lapsed))))
+    }
+
+    fn count_in_shadow(&self, newcomer: Visitor, admits: bool, headers: &HeaderMap) -> Entry {
+        if self.stored.terms.mode == RoomMode::Off || self.visitors.has_had_its_share(newcomer.client) {
+            return Entry::In(None);
+        }
+        let has_place = admits && self.visitors.shared.last.lock().visitors < self.stored.terms.max_visitors;
+        METRICS.room_arrival(if has_place { "walked_in" } else { "would_wait" });
+        let entry = self.give_pass(newcomer, headers);
+        if matches!(entry, Entry::In(Some(_))) {
+            self.visitors.count_walk_in(newcomer.client, self.pass_life());
+        }
+        entry
+    }
+
+    /// Gives a guest a place in line, unless they have had one. Returns it, with the cookie that finds it again.
+    pub async fn join(
+        &self,
+        guest: &Arc<str>,
+        headers: &HeaderMap,
+    ) -> Result<(Option<LineStatus>, Option<HeaderValue>)> {
+        let entrant = Entrant {
+            buyer: guest.clone(),
+            variant: None,
+            rejoin: false,
+            order: None,
+            address: None,
+            enforce_cap: false,
+            challenged: true,
+        };
+        let line = self.line();
+        if line.join(entrant).await? == Joined::Closed {
+            return Err(Fault::Overloaded("places in the room's line"));
+        }
+        let status = line.poll_afresh(guest).await?.filter(|status| status.state != LineState::Ordered);
+        if status.is_some() && self.visitors.shared.last.lock().waiting == 0 {
+            // So that nobody walks in past them before the line is next surveyed.
+            let _ = self.visitors.shared.submit(Ask::NoteWaiting(1)).await;
+        }
+        Ok((status, self.cookies.set_guest(guest, headers)))
+    }
+}
