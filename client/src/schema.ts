@@ -3657,7 +3657,7 @@ export interface components {
             visitors: number | null;
             /**
              * Format: uint32
-             * @description Those in line whose page is open. Null while Redis is down.
+             * @description Those in line whose page is in sight. Null while Redis is down.
              */
             waiting: number | null;
         };
@@ -4266,8 +4266,6 @@ export interface operations {
             };
             /** @description blocked */
             403: components["responses"]["Problem"];
-            /** @description soft_blocked */
-            429: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -7432,8 +7430,6 @@ export interface operations {
             401: components["responses"]["Problem"];
             /** @description forbidden, blocked */
             403: components["responses"]["Problem"];
-            /** @description soft_blocked */
-            429: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };
@@ -7465,8 +7461,6 @@ export interface operations {
             401: components["responses"]["Problem"];
             /** @description forbidden, blocked */
             403: components["responses"]["Problem"];
-            /** @description soft_blocked */
-            429: components["responses"]["Problem"];
             "4XX": components["responses"]["Problem"];
             "5XX": components["responses"]["Problem"];
         };

@@ -10,7 +10,8 @@
 -- Returns  {'decided', the epoch, the visitors, those who wait, '1' or '0' for each request}.
 local STATE, ENDS, NAMES = KEYS[1], KEYS[2], KEYS[3]
 local max_visitors, max_clients = tonumber(ARGV[2]), tonumber(ARGV[3])
-local PASS_BYTES, MAX_FORGOTTEN, RECOUNT_MS, WAITING_MS, KEPT_MS = 16, 4000, 2000, 5000, 2 * 86400000
+local PASS_BYTES, CLIENT_BYTES = 16, 8
+local MAX_FORGOTTEN, RECOUNT_MS, WAITING_MS, KEPT_MS = 4000, 2000, 5000, 2 * 86400000
 
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
@@ -43,7 +44,8 @@ end
 
 local function clients_of(pass)
   local count = 0
-  for _, visitor in ipairs(redis.call('ZRANGE', NAMES, '(' .. pass, '[' .. pass .. string.rep('\255', 9), 'BYLEX')) do
+  local last = pass .. string.rep('\255', CLIENT_BYTES)
+  for _, visitor in ipairs(redis.call('ZRANGE', NAMES, '(' .. pass, '[' .. last, 'BYLEX')) do
     if is_in(visitor) then count = count + 1 end
   end
   return count
@@ -52,13 +54,25 @@ end
 -- A request that is sent again finds its visitor in already.
 local decide = { report = count_in }
 function decide.walk_in(visitor, ms) return is_in(visitor) or waiting == 0 and has_place() and count_in(visitor, ms) end
-function decide.reserve(pass, ms) return (is_in(pass) or has_place()) and count_in(pass, ms) end
 function decide.is_in_use(pass) return clients_of(pass) > 0 end
+
+function decide.reserve(pass, ms)
+  return decide.is_in_use(pass) or (is_in(pass) or has_place()) and count_in(pass, ms)
+end
 
 function decide.use_pass(visitor, ms)
   local pass = string.sub(visitor, 1, PASS_BYTES)
   if is_in(pass) then visitors = visitors - forget(pass) end
   return (is_in(visitor) or clients_of(pass) < max_clients) and count_in(visitor, ms)
+end
+
+-- The name is the visitor's, and then the client that they have been until now.
+function decide.move_pass(name, ms)
+  local visitor = string.sub(name, 1, -CLIENT_BYTES - 1)
+  local earlier = string.sub(name, 1, PASS_BYTES) .. string.sub(name, -CLIENT_BYTES)
+  local others = clients_of(string.sub(name, 1, PASS_BYTES)) - (is_in(earlier) and 1 or 0)
+  if others < max_clients and is_in(earlier) then visitors = visitors - forget(earlier) end
+  return decide.use_pass(visitor, ms)
 end
 
 function decide.share_pass(visitor, ms)

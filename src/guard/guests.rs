@@ -30,6 +30,11 @@ impl Guard {
         }
     }
 
+    /// Whether this kind of challenge can make a guest here.
+    pub fn offers(&self, challenge: GuestChallenge) -> bool {
+        self.check_allows(challenge).is_ok() && (challenge != GuestChallenge::Turnstile || self.turnstile.is_some())
+    }
+
     pub fn new_challenge(&self) -> Result<Challenge, Denial> {
         self.check_allows(GuestChallenge::Altcha)?;
         let secret = Some(self.tokens.guest_keys()?.challenges.clone());

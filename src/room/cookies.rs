@@ -35,6 +35,8 @@ pub struct Pass {
     pub visitor: Visitor,
     /// In milliseconds since 1970.
     pub ends_at: i64,
+    /// How often it has moved to another client lately. Each renewal forgets one move.
+    pub moves: u8,
 }
 
 pub fn client_of(address: IpAddr, headers: &HeaderMap) -> Client {
@@ -83,18 +85,21 @@ impl Cookies {
     pub fn pass(&self, headers: &HeaderMap) -> Option<Pass> {
         let read = |text| {
             let bytes = open(&self.pass_keys, text)?;
+            let (&moves, bytes) = bytes.split_first()?;
             let ((pass, rest), ends_at) = (bytes.split_first_chunk()?, bytes.last_chunk()?);
             Some(Pass {
                 visitor: Visitor { pass: *pass, client: *rest.first_chunk()? },
                 ends_at: i64::from_be_bytes(*ends_at),
+                moves,
             })
         };
         passes_in(headers).filter_map(read).max_by_key(|pass| pass.ends_at)
     }
 
     /// It keeps the request's passes for other rooms.
-    pub fn set_pass(&self, Pass { visitor, ends_at }: Pass, headers: &HeaderMap) -> Option<HeaderValue> {
-        let mut value = seal(&self.pass_keys, &[&visitor.pass[..], &visitor.client, &ends_at.to_be_bytes()].concat())?;
+    pub fn set_pass(&self, Pass { visitor, ends_at, moves }: Pass, headers: &HeaderMap) -> Option<HeaderValue> {
+        let mut value =
+            seal(&self.pass_keys, &[&[moves], &visitor.pass[..], &visitor.client, &ends_at.to_be_bytes()].concat())?;
         let length = value.len();
         let is_for_another = |text: &&[u8]| {
             text.len() == length && URL_SAFE_NO_PAD.decode(text).is_ok() && open(&self.pass_keys, text).is_none()

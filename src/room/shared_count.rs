@@ -8,14 +8,14 @@ use bytes::Bytes;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use super::cookies::{PassId, Visitor};
+use super::cookies::{Client, PassId, Visitor};
 use crate::redis::{Args, Redis, Script, script};
 use crate::support::batcher::Batch;
-use crate::support::fault::{Result, with_timeout};
+use crate::support::fault::{Fault, Result, with_timeout};
 
 static VISITORS: Script = script!("room/visitors.lua");
 
-/// A phone changes its address now and then, and must stay in. Each of a pass's clients counts as a visitor.
+/// A browser's requests can come from several addresses at once. Each of a pass's clients counts as a visitor.
 pub const MAX_CLIENTS_OF_PASS: usize = 5;
 /// Well under the two seconds for which the shipped proxies wait.
 const TIMEOUT: Duration = Duration::from_secs(1);
@@ -31,7 +31,9 @@ pub enum Ask {
     Reserve(PassId, Duration),
     /// Granted unless the pass has too many clients. It takes the place that is kept for it.
     UsePass(Visitor, Duration),
-    /// The same, but only while another client uses the pass.
+    /// The same, in place of a client that has had the pass until now.
+    MovePass(Visitor, Client, Duration),
+    /// Like `UsePass`, but only while another client uses the pass.
     SharePass(Visitor, Duration),
     IsInUse(PassId),
     NoteWaiting(u32),
@@ -81,6 +83,9 @@ impl SharedCount {
             Ask::WalkIn(visitor, lasts) => args.bytes("walk_in").bytes(name(visitor)).millis(lasts),
             Ask::Reserve(pass, lasts) => args.bytes("reserve").bytes(pass.to_vec()).millis(lasts),
             Ask::UsePass(visitor, lasts) => args.bytes("use_pass").bytes(name(visitor)).millis(lasts),
+            Ask::MovePass(visitor, from, lasts) => {
+                args.bytes("move_pass").bytes([&name(visitor)[..], &from].concat()).millis(lasts)
+            }
             Ask::SharePass(visitor, lasts) => args.bytes("share_pass").bytes(name(visitor)).millis(lasts),
             Ask::IsInUse(pass) => args.bytes("is_in_use").bytes(pass.to_vec()).int(0),
             Ask::NoteWaiting(count) => args.bytes("note_waiting").bytes("").int(count),
@@ -102,6 +107,10 @@ impl Batch for SharedCount {
     const MAX_QUEUED: usize = 8_192;
 
     async fn run(&self, asks: Vec<Ask>) -> Result<Vec<bool>> {
+        // Those who queued behind a call that has timed out must not each wait as long.
+        if self.last.lock().is_stale {
+            return Err(Fault::of("Redis", "it did not answer the last call"));
+        }
         self.decide(&asks).await
     }
 }

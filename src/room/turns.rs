@@ -15,6 +15,8 @@ use crate::support::fault::Result;
 const MAX_TURN: Duration = Duration::from_secs(90);
 /// A place is kept for a little longer than its turn, which begins a moment later.
 const KEPT_LONGER: Duration = Duration::from_secs(1);
+/// So that the places do not stand empty for long if their turns are never committed.
+const KEPT_UNTIL_COMMIT: Duration = Duration::from_secs(5);
 /// Once nobody has waited for this long, the room gets an empty line, so that lines do not grow for ever.
 const RENEW_LINE_AFTER: Duration = Duration::from_secs(3_600);
 
@@ -43,14 +45,17 @@ impl Room {
         let mut tickets = self.line().next_tickets(present, free.min(allowed_by_rate)).await?;
 
         let lasts = terms.idle().min(MAX_TURN).max(survey.longest_poll_interval * 2 + KEPT_LONGER);
-        let reserve =
-            |&ticket: &i32| Ask::Reserve(pass_of_ticket(self.stored.line, ticket.unsigned_abs()), lasts + KEPT_LONGER);
-        let mut are_kept = self.visitors.shared.decide(&Vec::from_iter(tickets.iter().map(reserve))).await?.into_iter();
+        let reserve = async |tickets: &[i32], time| {
+            let ask = |&ticket: &i32| Ask::Reserve(pass_of_ticket(self.stored.line, ticket.unsigned_abs()), time);
+            self.visitors.shared.decide(&Vec::from_iter(tickets.iter().map(ask))).await
+        };
+        let mut are_kept = reserve(&tickets, KEPT_UNTIL_COMMIT).await?.into_iter();
         tickets.retain(|_| are_kept.next() == Some(true));
         if !tickets.is_empty() {
             line.begin_room_turns(&tickets, lasts).await?;
         }
-        line.commit().await.map(drop)
+        line.commit().await?;
+        reserve(&tickets, lasts + KEPT_LONGER).await.map(drop)
     }
 
     async fn close_turns(&self, store: &Store) -> Result<()> {

@@ -4,6 +4,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use ipnet::IpNet;
 use parking_lot::Mutex;
 
 use super::cookies::{Client, Pass, PassId, Visitor};
@@ -19,9 +20,11 @@ const REPORT_MARGIN: Duration = Duration::from_millis(400);
 /// How long it is believed that there is no place, before Redis is asked again.
 const FULL_FOR: Duration = Duration::from_millis(100);
 const READ_COUNTS_EVERY: Duration = Duration::from_secs(1);
-/// A client that keeps no cookies, such as a crawler, is a new visitor with each request. It gets this many passes, or a tenth
+/// A client that keeps no cookies, such as a crawler, is a new visitor with each request. Its address gets this many passes, or a tenth
 /// of the room, in the time that one lasts.
-const MIN_PASSES_OF_CLIENT: u32 = 100;
+const MIN_PASSES_OF_ADDRESS: u32 = 100;
+/// A browser that changes its address stays one visitor. Beyond this many moves it is taken to be several.
+const MAX_MOVES: u8 = 10;
 const FORGET_EVERY_MS: i64 = 2_000;
 
 pub fn now_ms() -> i64 {
@@ -33,8 +36,8 @@ struct Seen {
     /// Each pass's clients, with when it ends for them.
     passes: foldhash::HashMap<PassId, Vec<(Client, i64)>>,
     unreported: foldhash::HashMap<Visitor, i64>,
-    /// How many passes each client has walked in with, and when the first of them ends.
-    walk_ins: foldhash::HashMap<Client, (u32, i64)>,
+    /// How many passes each address has walked in with, and when the first of them ends.
+    walk_ins: foldhash::HashMap<IpNet, (u32, i64)>,
     /// The epoch in which Redis has been told of all `passes`.
     reported_in: i64,
     forgotten_at: i64,
@@ -50,8 +53,9 @@ impl Visitors {
         Self { shared: Batcher::new(SharedCount::new(redis, salt)), seen: Mutex::default() }
     }
 
-    /// Notes a pass that has been given or renewed. Returns false if there are too many to count, as only shadow mode allows.
-    pub fn note(&self, Pass { visitor, ends_at }: Pass) -> bool {
+    /// Notes a pass that has been given or renewed, and has it reported unless Redis `has_granted` it. Returns false if there are
+    /// too many to count, as only shadow mode allows.
+    pub fn note(&self, Pass { visitor, ends_at, .. }: Pass, has_granted: bool) -> bool {
         let seen = &mut *self.seen.lock();
         if seen.passes.len() >= 2 * MAX_VISITORS as usize && !seen.passes.contains_key(&visitor.pass) {
             return false;
@@ -59,7 +63,7 @@ impl Visitors {
         let clients = seen.passes.entry(visitor.pass).or_insert_with(|| Vec::with_capacity(1));
         clients.retain(|&(client, _)| client != visitor.client);
         clients.push((visitor.client, ends_at));
-        seen.unreported.insert(visitor, ends_at);
+        seen.unreported.extend((!has_granted).then_some((visitor, ends_at)));
         true
     }
 
@@ -79,31 +83,37 @@ impl Visitors {
             .collect()
     }
 
-    /// `None` if Redis is down. A queue that is full refuses.
-    async fn ask(&self, ask: Ask) -> Option<bool> {
-        if self.shared.last.lock().is_stale {
-            return None;
-        }
-        match self.shared.submit(ask).await {
-            Err(Fault::Overloaded(_)) => Some(false),
-            answer => answer.ok(),
-        }
+    /// Whether a client may use the pass of a turn. Once the turn `is_used`, that needs another client who is in with it.
+    pub async fn may_collect(&self, visitor: Visitor, lasts: Duration, is_used: bool) -> bool {
+        let ask = if is_used { Ask::SharePass } else { Ask::UsePass };
+        let by_itself = || (usize::from(is_used)..MAX_CLIENTS_OF_PASS).contains(&self.clients_of(visitor.pass).len());
+        self.shared
+            .submit(ask(visitor, lasts + REPORT_MARGIN))
+            .await
+            .unwrap_or_else(|_| self.knows(visitor) || by_itself())
     }
 
-    /// Whether a client may use a pass that is good. With `must_be_in_use`, it is good only while another client is in with it.
-    pub async fn may_use(&self, visitor: Visitor, lasts: Duration, must_be_in_use: bool) -> bool {
-        let ask = if must_be_in_use { Ask::SharePass } else { Ask::UsePass };
-        let by_itself =
-            || (usize::from(must_be_in_use)..MAX_CLIENTS_OF_PASS).contains(&self.clients_of(visitor.pass).len());
-        self.knows(visitor) || self.ask(ask(visitor, lasts + REPORT_MARGIN)).await.unwrap_or_else(by_itself)
+    /// Whether `client` may use a pass that was given to another.
+    pub async fn may_take_over(
+        &self,
+        Pass { visitor: holder, moves, .. }: Pass,
+        client: Client,
+        lasts: Duration,
+    ) -> bool {
+        let (visitor, lasts) = (Visitor { client, ..holder }, lasts + REPORT_MARGIN);
+        let ask =
+            if moves < MAX_MOVES { Ask::MovePass(visitor, holder.client, lasts) } else { Ask::UsePass(visitor, lasts) };
+        self.shared
+            .submit(ask)
+            .await
+            .unwrap_or_else(|_| self.knows(visitor) || self.clients_of(visitor.pass).len() < MAX_CLIENTS_OF_PASS)
     }
 
     /// Takes a place, if one is free and nobody waits.
-    pub async fn walk_in(&self, visitor: Visitor, lasts: Duration) -> bool {
+    pub async fn walk_in(&self, visitor: Visitor, address: IpNet, lasts: Duration) -> bool {
         let (last, max_visitors) = (*self.shared.last.lock(), self.shared.max_visitors.load(Relaxed));
         let is_within = |time| last.read_at.is_some_and(|at| at.elapsed() < time);
-        if is_within(FULL_FOR) && (last.waiting > 0 || last.visitors >= max_visitors)
-            || self.has_had_its_share(visitor.client)
+        if is_within(FULL_FOR) && (last.waiting > 0 || last.visitors >= max_visitors) || self.has_had_its_share(address)
         {
             return false;
         }
@@ -113,20 +123,23 @@ impl Visitors {
             last.visitors += u32::from(has_place);
             has_place
         };
-        let is_granted = self.ask(Ask::WalkIn(visitor, lasts + REPORT_MARGIN)).await.unwrap_or_else(by_itself);
+        let is_granted = match self.shared.submit(Ask::WalkIn(visitor, lasts + REPORT_MARGIN)).await {
+            Err(Fault::Overloaded(_)) => false,
+            answer => answer.unwrap_or_else(|_| by_itself()),
+        };
         if is_granted {
-            self.count_walk_in(visitor.client, lasts);
+            self.count_walk_in(address, lasts);
         }
         is_granted
     }
 
-    pub fn has_had_its_share(&self, client: Client) -> bool {
-        let share = (self.shared.max_visitors.load(Relaxed) / 10).max(MIN_PASSES_OF_CLIENT);
-        self.seen.lock().walk_ins.get(&client).is_some_and(|&(count, _)| count >= share)
+    pub fn has_had_its_share(&self, address: IpNet) -> bool {
+        let share = (self.shared.max_visitors.load(Relaxed) / 10).max(MIN_PASSES_OF_ADDRESS);
+        self.seen.lock().walk_ins.get(&address).is_some_and(|&(count, _)| count >= share)
     }
 
-    pub fn count_walk_in(&self, client: Client, lasts: Duration) {
-        self.seen.lock().walk_ins.entry(client).or_insert((0, now_ms() + lasts.as_millis() as i64)).0 += 1;
+    pub fn count_walk_in(&self, address: IpNet, lasts: Duration) {
+        self.seen.lock().walk_ins.entry(address).or_insert((0, now_ms() + lasts.as_millis() as i64)).0 += 1;
     }
 
     /// Tells Redis of the passes that were renewed here, and reads the counts.

@@ -393,7 +393,7 @@ async function whatIsOwedIsSaid() {
 async function anEntrantIsFoundAndErased() {
   await createSale('entry', { starts_at: inSeconds(7_200), line: { auto_order: true } });
   const page = await openConsole('orders');
-  await page.getByLabel('Buyer, email, order').fill('Never@example.com');
+  await page.getByLabel('Buyer, name, email').fill('Never@example.com');
   await press(page, 'Find');
   await see(page, 'No order matches.');
   await shopperAs('never').joinLine({ sale: 'entry', sku: 'x' }, { variant: '46', order: { payment_method: 'pm_card_visa', receipt_email: 'never@example.com' } });

@@ -85,10 +85,10 @@ await atProvider(`payment_intents/${await page.getByText(/^pi_/).textContent()}/
 await see(page, 'Dispute: fraudulent');
 await shoot(page, 'order');
 const payment = await page.getByText(/^pi_/).textContent();
-await page.getByLabel('Buyer, email, order').fill(NASTY);
+await page.getByLabel('Buyer, name, email').fill(NASTY);
 await press(page, 'Find');
 await see(page, 'No order matches.');
-await page.getByLabel('Buyer, email, order').fill(payment);
+await page.getByLabel('Buyer, name, email').fill(payment);
 await page.getByLabel('Status').selectOption('confirmed');
 await press(page, 'Find');
 await see(page, 'x in nasty');
@@ -148,7 +148,7 @@ await page.getByRole('row', { name: /admin Confirmed .* as the shop's order <scr
 await shoot(page, 'shop-order');
 const reference = crypto.randomUUID();
 await admin('POST', `/admin/orders/${(await admin('POST', '/sales/own/items/x/buy', { variant: 'M' })).id}/confirm`, { reference });
-await page.getByLabel('Buyer, email, order').fill(reference);
+await page.getByLabel('Buyer, name, email').fill(reference);
 await press(page, 'Find');
 await see(page, 'x, M in own');
 await page.goto(`${base}/console#/sales/own`);

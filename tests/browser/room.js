@@ -67,11 +67,17 @@ async function aHurriedVisitorKeepsOnePlaceAndGoesOnByThemselves() {
   await see(boss, 'overlaps the room sample');
   await look(boss, 'room-form');
   await answer(boss, { hosts: 'shop.example' });
-  await boss.getByRole('button', { name: 'Delete…' }).first().click();
+  await press(boss.locator('section', { hasText: 'shop.example' }), 'Delete…');
   await dialog(boss).getByText('Delete the room all?').waitFor();
   await send(boss);
   await until(async () => (await admin('GET', '/admin/rooms')).data.length === 1);
-  await editRoom({ mode: 'off' });
+
+  // A tab that is out of sight asks for no turn, and goes on as soon as it is looked at.
+  const setHidden = (value) => bob.evaluate((hidden) => Object.defineProperty(document, 'hidden', { value: hidden, configurable: true }).dispatchEvent(new Event('visibilitychange')), value);
+  await setHidden(true);
+  await until(async () => (await admin('GET', '/admin/rooms/sample')).waiting === 0);
+  await editRoom({ max_visitors: 3 });
+  await setHidden(false);
   await isIn(bob);
   await Promise.all([inside, ann, bob, boss].map((page) => page.context().close()));
 }

@@ -39,13 +39,17 @@ function takePlace(): Promise<Place> {
   return Promise.resolve(locks ? locks.request(`doorbuster-room ${room}`, take) : take());
 }
 
-/** It ends early when the phone is unlocked or back online. */
+/**
+ * It ends early when the phone is unlocked or back online. A page that is out of sight waits until it is looked at: it is passed
+ * over meanwhile and keeps its place, where a pass would run out unused.
+ */
 function pause(seconds: number): Promise<void> {
   const over = new AbortController();
   return new Promise<void>((resolve) => {
-    setTimeout(resolve, seconds * 1000);
-    addEventListener('online', () => resolve(), { signal: over.signal });
-    document.addEventListener('visibilitychange', () => document.hidden || resolve(), { signal: over.signal });
+    const end = (): void => void (document.hidden || resolve());
+    setTimeout(end, seconds * 1000);
+    addEventListener('online', end, { signal: over.signal });
+    document.addEventListener('visibilitychange', end, { signal: over.signal });
   }).finally(() => over.abort());
 }
 
@@ -86,7 +90,7 @@ async function wait(): Promise<void> {
       failures += 1;
       await pause(Math.min(2 ** failures, MAX_PAUSE_SECONDS) * (0.5 + Math.random() / 2));
       // The room may be gone, or Doorbuster may be down and the site open.
-      if (await fetch(location.href, { method: 'HEAD', cache: 'no-store', redirect: 'manual' }).then(({ status }) => status !== 401 && status < 500, () => false)) return goIn();
+      if (await fetch(location.href, { method: 'HEAD', cache: 'no-store', redirect: 'manual' }).then(({ status }) => ![401, 403, 429].includes(status) && status < 500, () => false)) return goIn();
     }
   }
 }

@@ -85,7 +85,7 @@ pub struct RoomFields {
     cookie_domain: Option<Option<String>>,
     /// With it, a place costs Turnstile's challenge in place of the proof of work.
     #[serde(default, deserialize_with = "super::present")]
-    turnstile_sitekey: Option<Option<String>>,
+    pub turnstile_sitekey: Option<Option<String>>,
 }
 
 /// The red, green and blue of a colour such as `#0a7d4f`.

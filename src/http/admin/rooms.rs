@@ -9,7 +9,7 @@ use serde_json::json;
 
 use crate::domain::Invalid;
 use crate::domain::room::{RoomFields, RoomTerms};
-use crate::guard::Access;
+use crate::guard::{Access, GuestChallenge};
 use crate::http::gateway::Gateway;
 use crate::http::routing::problem::{Code, Problem};
 use crate::http::routing::reply;
@@ -30,7 +30,7 @@ pub struct RoomView {
     terms: RoomTerms,
     /// Those on the site, with those whose turn has come. Null while Redis is down.
     visitors: Option<u32>,
-    /// Those in line whose page is open. Null while Redis is down.
+    /// Those in line whose page is in sight. Null while Redis is down.
     waiting: Option<u32>,
 }
 
@@ -82,7 +82,17 @@ async fn fields(gateway: &Gateway, request: &ApiRequest<'_>) -> Result<RoomField
     {
         return Err(Invalid::new("sale", "is not the id of a sale").into());
     }
+    fields.turnstile_sitekey.as_ref().map(|key| check_challenge(gateway, key.as_deref())).transpose()?;
     Ok(fields)
+}
+
+/// Refuses a room in which nobody could take a place.
+fn check_challenge(gateway: &Gateway, sitekey: Option<&str>) -> Result<(), Invalid> {
+    let (challenge, reason) = match sitekey.filter(|key| !key.is_empty()) {
+        Some(_) => (GuestChallenge::Turnstile, "needs TURNSTILE_SECRET, and a GUEST_CHALLENGE that allows Turnstile"),
+        None => (GuestChallenge::Altcha, "is required with GUEST_CHALLENGE=turnstile"),
+    };
+    if gateway.guard.offers(challenge) { Ok(()) } else { Err(Invalid::new("turnstile_sitekey", reason)) }
 }
 
 async fn create(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
@@ -92,6 +102,7 @@ async fn create(gateway: &Gateway, request: &mut ApiRequest<'_>) -> Reply {
         .tokens
         .signer()
         .ok_or(Problem::new(Code::InvalidState, "passes need JWT_SECRET, which is not set"))?;
+    check_challenge(gateway, terms.turnstile_sitekey.as_deref())?;
     gateway.store.create_room(&id, &terms).await?;
     answer(gateway, &id, StatusCode::CREATED).await
 }

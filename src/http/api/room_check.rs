@@ -44,7 +44,7 @@ pub fn routes() -> Vec<Route> {
         route
             .required_header("X-Forwarded-Host", non_empty_text())
             .required_header("X-Forwarded-Uri", non_empty_text())
-            .refuses(&[Code::BadRequest, Code::Waiting, Code::Forbidden, Code::Blocked, Code::SoftBlocked])
+            .refuses(&[Code::BadRequest, Code::Waiting, Code::Forbidden, Code::Blocked])
             .gives_text("text/plain")
             .self_managed(CountedBy::Handler)
     };

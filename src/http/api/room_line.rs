@@ -1,6 +1,7 @@
 //! The waiting page's own calls. The shop's proxy passes `/.doorbuster/` on as it is, so they carry the site's cookies.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use http::StatusCode;
 use http::header::SET_COOKIE;
@@ -11,7 +12,7 @@ use crate::domain::Time;
 use crate::domain::identity::Guest;
 use crate::domain::line::draw::PublishedDraw;
 use crate::domain::room::RoomMode;
-use crate::guard::{Access, Counting};
+use crate::guard::{Access, Counting, Denial};
 use crate::http::gateway::Gateway;
 use crate::http::routing::problem::{Code, Problem};
 use crate::http::routing::reply;
@@ -22,6 +23,8 @@ use crate::line::DrawPage;
 use crate::room::{Entry, Lookup, Room};
 
 const MAX_ITEMS_SHOWN: usize = 20;
+/// The shop's proxy may be waiting, and would take a slow answer for an outage.
+const MAX_WAIT_FOR_STOCK: Duration = Duration::from_millis(200);
 const POLL_SECONDS_WITHOUT_RANK: u32 = 2;
 
 #[derive(Serialize, JsonSchema)]
@@ -70,7 +73,7 @@ pub fn routes() -> Vec<Route> {
                 "getRoomPlace",
                 "Show the place that the request's cookie has. Once it is their turn, this sets the pass",
             )
-            .refuses(&[Code::Blocked, Code::SoftBlocked])
+            .refuses(&[Code::Blocked])
             .ok::<RoomPlace>(),
         Route::post(Access::ShopperOrGuest, "/.doorbuster/rooms/{id}/line", handler!(join))
             .describe("joinRoomLine", "Take a place with a guest's token, and get its cookie. Each guest has one place")
@@ -97,7 +100,8 @@ pub(super) async fn enter(
 ) -> Result<Entry, Problem> {
     let (caller, headers) = (&request.caller, &request.head.headers);
     if room.stored.terms.mode == RoomMode::Enforce {
-        gateway.guard.check_blocklists(caller, headers)?;
+        // Also for a soft block, since nginx takes no other refusal than 403.
+        gateway.guard.check_blocklists(caller, headers).map_err(|_| Denial::Blocked)?;
     }
     if gateway.guard.is_on_allowlist(caller.address) {
         return Ok(Entry::In(None));
@@ -120,7 +124,7 @@ pub(super) async fn place<'a>(gateway: &Gateway, room: &'a Room, entry: &Entry) 
         .filter(|listing| listing.sale.is_visible_to(None));
     let mut stock = Vec::new();
     if let Some(listing) = &listing {
-        let free = listing.remaining.get().await;
+        let free = tokio::time::timeout(MAX_WAIT_FOR_STOCK, listing.remaining.get()).await.unwrap_or_default();
         let items = listing.items.iter().zip(free.iter()).take(MAX_ITEMS_SHOWN);
         stock.extend(items.map(|(listed, free)| RoomStock { name: listed.item.name.clone(), remaining: free.total() }));
     }

@@ -69,6 +69,7 @@ async fn a_bad_room_is_refused_by_its_field_and_two_admins_do_not_undo_each_othe
         (json!({ "accent_color": "red;}" }), "accent_color"),
         (json!({ "logo_url": "javascript:alert(1)" }), "logo_url"),
         (json!({ "cookie_domain": "op.example" }), "cookie_domain"),
+        (json!({ "turnstile_sitekey": "key" }), "turnstile_sitekey"),
         (json!({ "id": "new" }), "id"),
     ] {
         assert_eq!(gateway.admin().patch(ROOM, changes).await.refused(422, "invalid_request")["field"], field);

@@ -19,8 +19,11 @@ async fn an_active_visitor_stays_in_whatever_changes() {
     assert!(!idler.gets_in(&gateways[1]).await);
 
     assert!(ann.gets_in(&gateways[0]).await);
-    let on_another_network = ann.shared_with(2);
-    assert!(on_another_network.gets_in(&gateways[1]).await);
+    let mut ann = ann;
+    for network in 2..10 {
+        ann = ann.shared_with(network);
+        assert!(ann.gets_in(&gateways[network % 2]).await);
+    }
     let new_secret = [("JWT_SECRET", "another secret of at least thirty-two bytes"), ("JWT_OTHER_SECRETS", JWT_SECRET)];
     let starting =
         async { assert!(ann.gets_in(&world.gateway(&[BEHIND_A_PROXY, new_secret].concat()).await.api).await) };
@@ -45,8 +48,15 @@ async fn a_pass_cannot_be_forged_used_for_another_room_or_shared_with_a_crowd() 
     }
     let friends = Vec::from_iter((1..60).map(|number| ann.shared_with(number)));
     let got_in = join_all(friends.iter().enumerate().map(|(at, friend)| friend.gets_in(&gateways[at % 2]))).await;
-    assert_eq!(got_in.iter().filter(|&&is_in| is_in).count(), 4);
+    assert_eq!(got_in.iter().filter(|&&is_in| is_in).count(), 5);
     assert!(ann.gets_in(&gateways[1]).await);
+
+    // Nor does it help to hand each new cookie on.
+    let (mut last, mut passed_on) = (friends[got_in.iter().position(|&is_in| is_in).unwrap()].shared_with(100), 0);
+    while passed_on < 50 && last.gets_in(gateway).await {
+        (last, passed_on) = (last.shared_with(101 + passed_on), passed_on + 1);
+    }
+    assert!(passed_on <= 10, "{passed_on}");
 
     // One cookie has her passes for both rooms.
     gateway.admin().patch("/admin/rooms/tickets", json!({ "admit_per_second": 1 })).await.expect(200);
@@ -94,6 +104,8 @@ async fn no_header_leads_round_it_and_the_guards_lists_apply() {
     assert!(staff.gets_in(&gateway).await && !bob.gets_in(&gateway.from(&staff.address)).await);
     gateway.admin().post(&format!("/admin/block-ip/{}", ann.address), json!({})).await.expect(200);
     ann.asks_for(&gateway, "/").await.refused(403, "blocked");
+    gateway.admin().post(&format!("/admin/soft-block-ip/{}", bob.address), json!({})).await.expect(200);
+    bob.asks_for(&gateway, "/").await.refused(403, "blocked");
     ann.polls(&gateway).await.refused(403, "blocked");
     ann.joins(&gateway).await.refused(403, "blocked");
 
