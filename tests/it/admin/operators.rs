@@ -146,7 +146,8 @@ async fn metrics_have_what_the_alerts_and_the_dashboard_use_and_the_live_view_su
     let world = World::new().await;
     let ports = [(); 2].map(|()| free_port().unwrap());
     let [of_gateway, of_worker] = ports.map(|port| format!("127.0.0.1:{port}"));
-    let (first, second) = (world.gateway(&[("METRICS_LISTEN", &of_gateway)]).await, world.gateway(&[]).await);
+    let first = world.gateway(&[("METRICS_LISTEN", &of_gateway), ("TRUSTED_PROXIES", "127.0.0.1")]).await;
+    let second = world.gateway(&[]).await;
     let _worker = world.worker(&[("METRICS_LISTEN", &of_worker)]);
     first.create_sale(3, 1, json!({})).await;
     first.until_status(&first.pays("ann", VISA).await, "confirmed").await;
@@ -156,6 +157,8 @@ async fn metrics_have_what_the_alerts_and_the_dashboard_use_and_the_live_view_su
     let sized = json!({ "sku": "y", "name": "Y", "price": "1.00", "variants": [{ "sku": "42", "stock": 1 }] });
     first.admin().post("/admin/sales/s/items", sized).await.expect(201);
     first.get("/made/up").await.expect(404);
+    first.create_room(10, json!({})).await.expect(201);
+    assert!(Visitor::new(1).gets_in(&first).await);
 
     let deployed = [include_str!("../../../deploy/alerts.yml"), include_str!("../../../deploy/grafana.json")].concat();
     let used =
@@ -171,6 +174,7 @@ async fn metrics_have_what_the_alerts_and_the_dashboard_use_and_the_live_view_su
         r#"doorbuster_requests_total{route="none",outcome="not_found"} 1"#,
         r#"doorbuster_guard_verdicts_total{rule="blocked_agent",mode="enforce"} 1"#,
         r#"doorbuster_stock_remaining{sale="s",sku="x"} 0"#,
+        r#"doorbuster_room_arrivals_total{how="walked_in"} 1"#,
         "doorbuster_audit_ok 1",
     ] {
         assert!(metrics.contains(line), "{line} is not in\n{metrics}");

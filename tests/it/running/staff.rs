@@ -196,7 +196,8 @@ async fn support_corrects_an_order_and_the_shop_hears_of_it_once_for_each_change
         (world.notifying_worker(&shop), gateway.bearer(&new_token(&gateway, "desk", "support").await));
     let shipping = |city| json!({ "name": "Ann", "address": { "city": city } });
     let bought = json!({ "payment_method": VISA, "shipping": shipping("Bonn"), "receipt_email": "ann@example.com" });
-    world.provider(json!({ "hold": ["after", "confirm"] })).await;
+    // Before the charge, for after it a webhook would end the payment.
+    world.provider(json!({ "hold": ["before", "confirm"] })).await;
     let order = gateway.user("ann").buy_with(bought).await.expect(201);
     let path = format!("/admin/orders/{}", text(&order["id"]));
     world.until_provider_holds(1).await;
