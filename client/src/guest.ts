@@ -5,6 +5,8 @@ const MAX_TRIES = 3;
 const REFRESH_AFTER_MS = 600_000;
 /** Each try is a call to the browser's own threads, so several are kept under way. */
 const TRIES_AT_ONCE = 32;
+/** Far longer than a write to `localStorage` takes to reach the other tabs. */
+const ANNOUNCE_FOR_MS = 10_000;
 
 /** The part of ALTCHA's protocol 2 that a gateway uses. */
 export interface Challenge {
@@ -47,6 +49,7 @@ export interface GuestOptions {
 export class Guest {
   private readonly gateway: Gateway;
   private readonly storageKey: string;
+  private readonly locks = globalThis.navigator?.locks as LockManager | undefined;
   private kept?: { token: string; at: number };
   private asking?: Promise<string>;
 
@@ -58,8 +61,7 @@ export class Guest {
   /** The same guest in every tab, and until they stay away for 30 days. With `wasRefused`, the gateway is asked about the token. */
   token(wasRefused = false): Promise<string> {
     const ask = (): Promise<string> => this.findOrMake(wasRefused);
-    const locks = globalThis.navigator?.locks as LockManager | undefined;
-    return (this.asking ??= Promise.resolve(locks ? locks.request(this.storageKey, ask) : ask()).finally(() => (this.asking = undefined)));
+    return (this.asking ??= Promise.resolve(this.locks ? this.locks.request(this.storageKey, ask) : ask()).finally(() => (this.asking = undefined)));
   }
 
   /**
@@ -85,8 +87,18 @@ export class Guest {
       .then(({ access_token: token }) => this.keep(token), (error: unknown) => (isRefusal(error, 'unauthorized') ? this.make() : kept.token));
   }
 
+  /**
+   * The next tab can get the lock before it sees what this one has stored. Its own guest would then replace this one, and the
+   * orders with it. So a new token is also announced in the name of a lock, which every tab sees at once.
+   */
   private async make(): Promise<string> {
-    return this.keep(await newGuestToken(this.gateway, this.options.challenge));
+    const prefix = `${this.storageKey} is `;
+    const names = (await this.locks?.query())?.held?.map(({ name }) => name) ?? [];
+    const announced = names.find((name) => name?.startsWith(prefix) && name !== prefix + this.kept?.token);
+    if (announced) return this.keep(announced.slice(prefix.length));
+    const token = await newGuestToken(this.gateway, this.options.challenge);
+    void this.locks?.request(prefix + token, () => new Promise((resolve) => setTimeout(resolve, ANNOUNCE_FOR_MS)));
+    return this.keep(token);
   }
 
   private keep(token: string): string {

@@ -63,6 +63,23 @@ async function aFamilyBuysAsGuestsOnAStaticPage() {
   await close(page, boss);
 }
 
+async function aTabThatHasYetToSeeTheStoredGuestMakesNoOther() {
+  await festival('tabs');
+  const solutions = new Set();
+  let letThrough;
+  const bothWait = new Promise((resolve) => (letThrough = resolve));
+  const page = await visit('sale=tabs&guests', (tab) => tab.context().route('**/auth/guest', (route) => bothWait.then(() => solutions.add(route.request().postData())).then(() => route.fallback())));
+  const second = await page.context().newPage();
+  await second.addInitScript(() => (Storage.prototype.getItem = () => null));
+  await second.goto(page.url());
+  await until(() => second.evaluate(async () => (await navigator.locks.query()).pending.length > 0));
+  letThrough();
+  await until(() => second.evaluate(async () => (await navigator.locks.query()).held.every(({ name }) => name.includes(' is '))));
+  await Promise.all([page, second].map((tab) => reach(tab, 'open')));
+  assert.equal(solutions.size, 1);
+  await close(page);
+}
+
 async function aKindThatSellsOutDoesNotCostTheTurn() {
   await festival('turn', { line: {} });
   await shopperAs('bob').joinLine({ sale: 'turn', sku: 'x' });
@@ -201,5 +218,5 @@ async function theSampleFestivalSells() {
   await close(page);
 }
 
-await runJourneys([aFamilyBuysAsGuestsOnAStaticPage, aKindThatSellsOutDoesNotCostTheTurn, aGuestEntersARaffleForTheFamily, aGuestIsMadeOnceTheNetworkIsBackOrByTurnstile, codesAreMailedUsedAndRevoked, theSampleFestivalSells], 2);
+await runJourneys([aFamilyBuysAsGuestsOnAStaticPage, aTabThatHasYetToSeeTheStoredGuestMakesNoOther, aKindThatSellsOutDoesNotCostTheTurn, aGuestEntersARaffleForTheFamily, aGuestIsMadeOnceTheNetworkIsBackOrByTurnstile, codesAreMailedUsedAndRevoked, theSampleFestivalSells], 2);
 await finish();
